@@ -1,0 +1,1 @@
+"""Conflict cliques from allocation tables: frames in, frames out, no Prefect."""

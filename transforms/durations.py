@@ -1,0 +1,43 @@
+"""Durations as people write them: `90s`, `2m`, `1h30m`, `-0.5s`, or plain seconds."""
+
+import re
+from datetime import timedelta
+from decimal import ROUND_HALF_UP, Decimal
+
+UNIT_MS = {"d": 86_400_000, "h": 3_600_000, "m": 60_000, "s": 1_000, "ms": 1}
+DAY_MS = UNIT_MS["d"]
+# The year 9999: beyond it, a time is a mistaken unit. It also keeps sums far from overflow.
+MAX_TIME_MS = 253_402_300_799_999
+
+_NUMBER = r"\d+(?:\.\d+)?"
+_PART = rf"({_NUMBER})\s*(ms|min|d|h|m|s)\s*"
+_LONGEST_MS = 3660 * DAY_MS
+
+
+def parse_duration(value: object) -> timedelta:
+    """Read text, seconds or a timedelta, to the nearest millisecond; raise ValueError if not."""
+    text = str(value.total_seconds() if isinstance(value, timedelta) else value).strip()
+    unsigned = text[1:] if text[:1] in "+-" else text
+    if re.fullmatch(_NUMBER, unsigned):
+        unsigned += "s"
+    if not re.fullmatch(f"(?:{_PART})+", unsigned):
+        raise ValueError(f"{text!r} is not a duration; write it like 90s, 2m or 1h30m")
+    parts = re.findall(_PART, unsigned)
+    length_ms = sum((Decimal(n) * UNIT_MS[u.removesuffix("in")] for n, u in parts), Decimal(0))
+    if length_ms > _LONGEST_MS:
+        raise ValueError(f"{text!r} is longer than ten years; check its unit")
+    sign = -1 if text.startswith("-") else 1
+    return timedelta(milliseconds=sign * int(length_ms.to_integral_value(ROUND_HALF_UP)))
+
+
+def to_ms(duration: timedelta) -> int:
+    return duration // timedelta(milliseconds=1)
+
+
+def format_ms(length_ms: int) -> str:
+    """The shortest text that `parse_duration` reads back: `1m30s`, `-0.5s`."""
+    hours, rest = divmod(abs(length_ms), UNIT_MS["h"])
+    minutes, rest = divmod(rest, UNIT_MS["m"])
+    parts = ((hours, f"{hours}h"), (minutes, f"{minutes}m"), (rest, f"{rest / 1000:g}s"))
+    text = "".join(part for amount, part in parts if amount) or "0s"
+    return f"-{text}" if length_ms < 0 else text

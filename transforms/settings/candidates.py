@@ -1,0 +1,61 @@
+"""Settings that decide which assignments an optimiser may choose from."""
+
+import re
+from pathlib import Path
+from typing import Annotated
+
+from pydantic import AfterValidator, Field
+
+from transforms.durations import parse_duration, to_ms
+from transforms.settings.fields import Section
+
+MAX_SHIFTS = 10_000
+
+
+def parse_shifts(text: str) -> range:
+    """The shifts of `from:to:step` in milliseconds, both ends included."""
+    parts = text.split(":")
+    if len(parts) != 3:
+        raise ValueError("write from:to:step, such as -2m:10m:30s")
+    first, last, step = (to_ms(parse_duration(part)) for part in parts)
+    if step <= 0 or last < first:
+        raise ValueError("write from:to:step with a positive step, and `from` no later than `to`")
+    if (last - first) % step:
+        raise ValueError("both ends are included, so the step must divide the span between them")
+    shifts = range(first, last + 1, step)
+    if len(shifts) > MAX_SHIFTS:
+        raise ValueError(f"that is more than {MAX_SHIFTS:,} shifts; choose a longer step")
+    return shifts
+
+
+def parse_window(text: str) -> tuple[int, int]:
+    """The ends of `07:00-08:00` in milliseconds since midnight."""
+    clock = r"\s*(\d{1,3}):([0-5]\d)(?::([0-5]\d))?\s*"
+    if not (match := re.fullmatch(f"{clock}-{clock}", text)):
+        raise ValueError("write two clock times, such as 07:00-08:00")
+    h0, m0, s0, h1, m1, s1 = (int(part or 0) for part in match.groups())
+    first, last = (h0 * 3600 + m0 * 60 + s0) * 1000, (h1 * 3600 + m1 * 60 + s1) * 1000
+    if last <= first:
+        raise ValueError("the end must follow the start; past midnight, write 23:30-24:30")
+    return first, last
+
+
+_Shifts = Annotated[str, AfterValidator(lambda text: parse_shifts(text) and text)]
+_Window = Annotated[str, AfterValidator(lambda text: parse_window(text) and text)]
+
+
+class CandidateSettings(Section):
+    """Candidates"""
+
+    shifts: _Shifts | None = Field(
+        None, description="time shifts as from:to:step, both ends included: --shifts=-2m:10m:30s"
+    )
+    early_weight: float = Field(1, ge=0, description="cost of each minute of shift to earlier")
+    late_weight: float = Field(1, ge=0, description="cost of each minute of shift to later")
+    pin: tuple[str, ...] = Field((), description="a train that must run as planned")
+    closures: Path | None = Field(
+        None, description="table of resource, start, end; assignments that meet one are unusable"
+    )
+    window: _Window | None = Field(
+        None, description="keep the trains that start in this span of the day: 07:00-08:00"
+    )
