@@ -28,6 +28,15 @@ READ_ROUTES = pl.Schema(
         "exit_ms": pl.Int64,
     }
 )
+READ_LIMITS = pl.Schema(
+    {
+        "train": pl.String,
+        "assignment": pl.String,
+        "is_earliest": pl.Boolean,  # binding; a latest time only costs
+        "slack_ms": pl.Int64,  # how far the assignment can move toward the limit
+        "weight": pl.Float64,  # the cost of each minute past a latest time
+    }
+)
 
 ASSIGNMENTS = pl.Schema(
     {

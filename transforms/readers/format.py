@@ -25,6 +25,7 @@ class Batch:
     runs: pl.DataFrame = field(default_factory=schemas.READ_RUNS.to_frame)
     """Trains that stand in `assignments` even if they hold no resource."""
     routes: pl.DataFrame = field(default_factory=schemas.READ_ROUTES.to_frame)
+    limits: pl.DataFrame = field(default_factory=schemas.READ_LIMITS.to_frame)
     calls: pl.DataFrame = field(default_factory=schemas.CALLS.to_frame)
     rejected: pl.DataFrame = field(default_factory=schemas.REJECTED.to_frame)
     left_out: Mapping[str, int] = field(default_factory=dict)
@@ -36,6 +37,7 @@ class Batch:
         schemas.check(self.allocations, schemas.READ_ALLOCATIONS)
         schemas.check(self.runs, schemas.READ_RUNS)
         schemas.check(self.routes, schemas.READ_ROUTES)
+        schemas.check(self.limits, schemas.READ_LIMITS)
         schemas.check(self.calls, schemas.CALLS)
         schemas.check(self.rejected, schemas.REJECTED)
 
@@ -52,6 +54,8 @@ class Format:
     """Asked of files and folders. Looks at little and leaves complaints to `read`."""
     read: Callable[[Export, Settings, int], Iterator[Batch]]
     """The number is the most rows that a batch should hold, where the format can stream."""
+    shares_names: bool = False
+    """Whether all its files form one timetable, so that a train can span them."""
     group: Callable[[Sequence[Path]], list[Export]] = _one_export_each
     time_zone: Callable[[Export, Settings], str | None] = lambda export, settings: None
     """The zone of the export's calendar, or None if it has no calendar."""

@@ -50,8 +50,16 @@ class CandidateSettings(Section):
     shifts: _Shifts | None = Field(
         None, description="time shifts as from:to:step, both ends included: --shifts=-2m:10m:30s"
     )
-    early_weight: float = Field(1, ge=0, description="cost of each minute of shift to earlier")
-    late_weight: float = Field(1, ge=0, description="cost of each minute of shift to later")
+    early_weight: float | None = Field(
+        None,
+        ge=0,
+        description="cost of each minute of shift to earlier (default: 1; 0 for SBB routes)",
+    )
+    late_weight: float | None = Field(
+        None,
+        ge=0,
+        description="cost of each minute of shift to later (default: 1; 0 for SBB routes)",
+    )
     pin: tuple[str, ...] = Field((), description="a train that must run as planned")
     closures: Path | None = Field(
         None, description="table of resource, start, end; assignments that meet one are unusable"

@@ -1,8 +1,18 @@
 """Settings that every reader shares."""
 
-from pydantic import ByteSize, Field
+from typing import Annotated
+
+from pydantic import AfterValidator, ByteSize, Field
 
 from transforms.settings.fields import Section, TimeZone
+
+
+def _known_encoding(name: str) -> str:
+    try:
+        "".encode(name)
+    except LookupError:
+        raise ValueError(f"{name!r} is not an encoding; write it like cp1250") from None
+    return name
 
 
 class ReadingSettings(Section):
@@ -14,6 +24,9 @@ class ReadingSettings(Section):
     time_zone: TimeZone | None = Field(
         None, description="zone of local times where the input names none, such as Europe/Zurich"
     )
+    encoding: Annotated[str, AfterValidator(_known_encoding)] | None = Field(
+        None, description="code page of text that is not Unicode (default: cp1252)"
+    )
     max_unpacked: ByteSize = Field(
         ByteSize(4 << 30), gt=0, description="refuse an archive that unpacks to more than this"
     )
@@ -21,5 +34,8 @@ class ReadingSettings(Section):
         False, description="the same resource name in two timetable exports is the same track"
     )
     routes: int | None = Field(
-        None, ge=1, description="keep this many route candidates for each train"
+        None,
+        ge=1,
+        description="keep this many route candidates for each train (default: 1 for an SBB instance, "
+        "8 for alternative platforms)",
     )

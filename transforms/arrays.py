@@ -1,0 +1,43 @@
+"""Between Polars columns and NumPy arrays."""
+
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+def column(frame: pl.DataFrame, name: str) -> Array:
+    """A column as an array; always read-only, so that each kernel compiles once."""
+    array = frame[name].to_numpy()
+    array.flags.writeable = False
+    return array
+
+
+def offsets_of(sizes: Array) -> Array:
+    """Where each group starts, and after them where the last one ends."""
+    offsets = np.zeros(len(sizes) + 1, np.int64)
+    np.cumsum(sizes, out=offsets[1:])
+    return offsets
+
+
+def group_offsets(codes: Array, group_count: int) -> Array:
+    """The offsets of the groups 0 to `group_count - 1` in sorted codes."""
+    return np.searchsorted(codes, np.arange(group_count + 1, dtype=codes.dtype))
+
+
+def ranges(first: Array, sizes: Array) -> Array:
+    """`first[0], first[0] + 1, ...` for `sizes[0]` steps, then the same for each next pair."""
+    offsets = offsets_of(sizes)
+    steps: Array = np.arange(offsets[-1]) + np.repeat(first - offsets[:-1], sizes)
+    return steps
+
+
+def split_evenly(offsets: Array, parts: int) -> list[tuple[int, int]]:
+    """At most `parts` ranges of whole groups with about the same weight; at least one."""
+    group_count = len(offsets) - 1
+    cuts = np.searchsorted(offsets, np.linspace(0, offsets[-1], parts + 1)[1:-1])
+    firsts = sorted({0, *(int(cut) for cut in cuts if cut < group_count)})
+    return list(zip(firsts, [*firsts[1:], group_count], strict=True))

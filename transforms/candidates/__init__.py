@@ -1,0 +1,1 @@
+"""Which assignments an optimiser may choose from, and at what cost."""

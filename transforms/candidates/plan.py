@@ -1,0 +1,64 @@
+"""Which assignment is each train's plan, which trains are pinned, and which lie in a window."""
+
+import polars as pl
+
+from transforms.clock import Clock
+from transforms.errors import InputError, first_few, suggest
+from transforms.schemas import PLANNED
+from transforms.settings.candidates import parse_window
+
+UNDATED_TRAIN = pl.col("train").str.replace(r"@\d{4}-\d\d-\d\d$", "")
+"""A train's name without the service date that timetable readers append."""
+
+
+def mark_planned(assignments: pl.DataFrame) -> pl.DataFrame:
+    """The plan is the assignment named `planned`, else the cheapest, and of those the first."""
+    rank = pl.when(pl.col("assignment") == PLANNED).then(float("-inf")).otherwise("cost")
+    is_best = rank == rank.min().over("train_id")
+    best_id = pl.when("is_best").then("base_id").min().over("train_id")
+    return (
+        assignments.with_columns(is_best=is_best)
+        .with_columns(is_planned=pl.col("base_id") == best_id)
+        .drop("is_best")
+    )
+
+
+def mark_pinned(assignments: pl.DataFrame, pins: tuple[str, ...]) -> pl.DataFrame:
+    is_pinned = pl.col("train").is_in(pins) | UNDATED_TRAIN.is_in(pins) if pins else pl.lit(False)
+    return assignments.with_columns(
+        is_pinned=is_pinned,
+        unusable_reason=pl.when(is_pinned & ~pl.col("is_planned")).then(
+            pl.lit("its train is pinned")
+        ),
+    )
+
+
+def check_pins(assignments: pl.DataFrame, pins: tuple[str, ...], *, is_daily: bool) -> list[str]:
+    """Refuse a pin that names no train. On service days it may just not run, which is a warning."""
+    if not pins:
+        return []
+    trains = assignments.select(pl.col("train").unique())
+    known = {*trains["train"], *trains.select(UNDATED_TRAIN)["train"]}
+    unknown = [pin for pin in pins if pin not in known]
+    if not unknown:
+        return []
+    message = f"--pin names no train: {first_few(map(repr, unknown))}.{suggest(unknown[0], known)}"
+    if is_daily:
+        return [message]
+    raise InputError(message)
+
+
+def in_window(assignments: pl.DataFrame, window: str, clock: Clock) -> pl.DataFrame:
+    """The trains whose plan starts in the window, its end excluded, on the first day."""
+    first_ms, stop_ms = parse_window(window)
+    if clock.first_date:
+        first_ms, stop_ms = (clock.instant_ms(clock.first_date, t) for t in (first_ms, stop_ms))
+    start = pl.col("start_ms").filter("is_planned").first().over("train_id")
+    kept = assignments.filter(start.is_between(first_ms, stop_ms, closed="left"))
+    if kept.is_empty():
+        starts = assignments["start_ms"].drop_nulls().sort()
+        raise InputError(
+            f"No train starts in --window {window}. They start from {clock.format(starts[0])} "
+            f"to {clock.format(starts[-1])}."
+        )
+    return kept

@@ -1,0 +1,1 @@
+"""From coded allocations to cliques and constraints."""

@@ -1,0 +1,31 @@
+"""Compiled loops, and running them on all cores."""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar, cast
+
+import numba
+import polars as pl
+
+from transforms.arrays import Array, split_evenly
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+_WORTH_THREADS = 50_000
+
+
+def kernel(function: _Function) -> _Function:
+    return cast(_Function, numba.njit(cache=True, nogil=True)(function))
+
+
+def on_all_cores(loop: Callable[..., None], offsets: Array, *arguments: object) -> None:
+    """Call `loop(first_group, stop_group, offsets, *arguments)` on shares of the groups.
+
+    These are plain threads, since Numba's fallback pool aborts when two tasks use it at once.
+    """
+    if offsets[-1] < _WORTH_THREADS:
+        loop(0, len(offsets) - 1, offsets, *arguments)
+        return
+    cores = pl.thread_pool_size()
+    with ThreadPoolExecutor(cores) as pool:
+        shares = split_evenly(offsets, 4 * cores)
+        list(pool.map(lambda share: loop(*share, offsets, *arguments), shares))

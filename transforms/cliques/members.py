@@ -1,0 +1,71 @@
+"""Sets of assignments in compressed rows, and building them from ranges of cliques."""
+
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from transforms.arrays import Array, column, offsets_of
+from transforms.cliques.kernels import kernel
+
+
+class Sets(NamedTuple):
+    """Set `i` is `members[offsets[i]:offsets[i + 1]]`, in ascending order."""
+
+    offsets: Array
+    members: Array
+
+    @property
+    def sizes(self) -> Array:
+        return np.diff(self.offsets)
+
+    def where(self, is_kept: Array) -> "Sets":
+        sizes = self.sizes
+        return Sets(offsets_of(sizes[is_kept]), self.members[np.repeat(is_kept, sizes)])
+
+
+def members_of(spans: pl.DataFrame, first_clique: int, stop_clique: int) -> Sets:
+    """The members of a range of cliques. O(spans + members).
+
+    A span says that `assignment` is in `count` consecutive cliques from `first`.
+    """
+    assignment, first, count = (column(spans, name) for name in ("assignment", "first", "count"))
+    sizes, by_assignment = _order_spans(assignment, first, count, first_clique, stop_clique)
+    offsets = offsets_of(sizes)
+    members = np.empty(offsets[-1], np.int32)
+    _fill(offsets, by_assignment, members)
+    return Sets(offsets, members)
+
+
+@kernel
+def _order_spans(
+    assignment: Array, first: Array, count: Array, first_clique: int, stop_clique: int
+) -> tuple[Array, Array]:
+    """Each clique's size, and the spans cut to the range, counting-sorted by assignment."""
+    changes = np.zeros(stop_clique - first_clique + 1, np.int64)
+    slot = np.zeros(assignment.max() + 2 if len(assignment) else 1, np.int64)
+    for span in range(len(assignment)):
+        low, high = max(first[span], first_clique), min(first[span] + count[span], stop_clique)
+        if low < high:
+            changes[low - first_clique] += 1
+            changes[high - first_clique] -= 1
+            slot[assignment[span] + 1] += 1
+    slot = np.cumsum(slot)
+    ordered = np.empty((slot[-1], 3), np.int32)
+    for span in range(len(assignment)):
+        low, high = max(first[span], first_clique), min(first[span] + count[span], stop_clique)
+        if low < high:
+            row = slot[assignment[span]]
+            ordered[row, 0] = assignment[span]
+            ordered[row, 1], ordered[row, 2] = low - first_clique, high - first_clique
+            slot[assignment[span]] += 1
+    return np.cumsum(changes[:-1]), ordered
+
+
+@kernel
+def _fill(offsets: Array, spans: Array, members: Array) -> None:
+    free = offsets.copy()
+    for span in range(len(spans)):
+        for clique in range(spans[span, 1], spans[span, 2]):
+            members[free[clique]] = spans[span, 0]
+            free[clique] += 1

@@ -1,0 +1,66 @@
+"""Conflicting pairs, straight from the touching rule. Shares no code with the sweep."""
+
+import numpy as np
+import polars as pl
+
+from transforms.arrays import column, ranges
+from transforms.errors import InputError
+from transforms.settings.cliques import Touching
+
+MAX_PAIRS = 100_000_000
+
+
+def meets(
+    start: pl.Expr, end: pl.Expr, other_start: pl.Expr, other_end: pl.Expr, touching: Touching
+) -> pl.Expr:
+    if touching == "conflict":
+        return (start <= other_end) & (other_start <= end)
+    return (start < other_end) & (other_start < end)
+
+
+def overlaps(
+    allocations: pl.DataFrame, touching: Touching, period_ms: int | None = None
+) -> pl.DataFrame:
+    """Each meeting of two rows on one resource: `row`, `other_row`, `start_ms`, `end_ms`.
+
+    With a period the rows must be folded and at most a period long, and two long rows can meet
+    twice. O(n log n + meetings).
+    """
+    rows = allocations.select("resource", "start_ms", "end_ms").with_row_index("row")
+    if period_ms:
+        across_seam = rows.filter(pl.col("end_ms") >= period_ms)
+        rows = pl.concat([rows, across_seam.with_columns(pl.col("start_ms", "end_ms") - period_ms)])
+    rows = rows.sort("resource", "start_ms", "row")
+    # Resources laid end to end on one axis, so that one binary search serves them all.
+    on_axis = rows.select(
+        pl.col("resource").rle_id().cast(pl.Int128) * pl.lit(2**64, pl.Int128)
+        + pl.col("start_ms").cast(pl.Int128),
+        length=(pl.col("end_ms") - pl.col("start_ms")).cast(pl.Int128),
+    )
+    starts, ends = on_axis["resource"], on_axis["resource"] + on_axis["length"]
+    position = np.arange(len(rows))
+    later = starts.search_sorted(ends, side="right").to_numpy() - position - 1
+    if later.sum() > MAX_PAIRS:
+        raise InputError(
+            f"There are about {later.sum():,} conflicting pairs, more than the {MAX_PAIRS:,} that "
+            f"can be listed; the worst is resource {rows['resource'][int(later.argmax())]!r}. "
+            "Look for allocations with a mistaken start or end, or use the cliques."
+        )
+    times = rows.drop("resource")
+    other = times[ranges(position + 1, later)].select(pl.all().name.prefix("other_"))
+    met = (
+        times[np.repeat(position, later)]
+        .hstack(other)
+        .filter(
+            meets(*map(pl.col, ("start_ms", "end_ms", "other_start_ms", "other_end_ms")), touching),
+            pl.col("row") != pl.col("other_row"),
+        )
+        .select(
+            "row",
+            "other_row",
+            start_ms="other_start_ms",
+            end_ms=pl.min_horizontal("end_ms", "other_end_ms"),
+        )
+    )
+    # Two rows that both cross the seam meet once more in their copies before it.
+    return met.filter(column(met, "start_ms") >= 0) if period_ms else met

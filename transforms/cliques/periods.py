@@ -1,0 +1,46 @@
+"""Fold merged allocations into one period, and find assignments that meet their repetition."""
+
+import polars as pl
+
+from transforms.cliques.merge import in_sweep_order
+from transforms.cliques.overlaps import meets
+from transforms.settings.cliques import Touching
+
+_START, _END = pl.col("start_ms"), pl.col("end_ms")
+
+
+def fold(allocations: pl.DataFrame, repeats: pl.DataFrame, period_ms: int) -> pl.DataFrame:
+    """Starts in `[0, period)`, in sweep order. `repeats` has `assignment` and `every_ms`."""
+    if not repeats.is_empty():
+        step = pl.col("every_ms").fill_null(period_ms)
+        allocations = (
+            allocations.join(repeats, on="assignment", how="left")
+            .with_columns(later=pl.int_ranges(0, period_ms, step))
+            .explode("later")
+            .select("resource", "assignment", _START + pl.col("later"), _END + pl.col("later"))
+        )
+    return in_sweep_order(allocations.with_columns(into_period(period_ms)))
+
+
+def into_period(period_ms: int) -> list[pl.Expr]:
+    whole_periods = _START // period_ms * period_ms
+    return [_START - whole_periods, _END - whole_periods]
+
+
+def meeting_themselves(
+    folded: pl.DataFrame, revisits: pl.Series, touching: Touching, period_ms: int
+) -> pl.DataFrame:
+    """The `assignment` and `resource` of each folded allocation that meets a repetition.
+
+    `revisits` marks the resources that some assignment holds twice.
+    """
+    too_long = folded.filter(meets(_START, _END, _START + period_ms, _END + period_ms, touching))
+    visits = folded.filter(revisits.gather(folded["resource"]))
+    # In order of start, an allocation that meets any later one meets the next one, with zero
+    # lengths first. The last visit is followed by the first, a period later.
+    visit = ["resource", "assignment"]
+    next_start, next_end = (
+        time.shift(-1).fill_null(time.first() + period_ms).over(visit) for time in (_START, _END)
+    )
+    meeting = visits.filter(meets(_START, _END, next_start, next_end, touching))
+    return pl.concat([too_long, meeting]).select(visit)

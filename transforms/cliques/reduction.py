@@ -1,0 +1,89 @@
+"""Which cliques an optimiser does not need."""
+
+import numpy as np
+
+from transforms.arrays import Array
+from transforms.cliques.kernels import kernel, on_all_cores
+from transforms.cliques.members import Sets
+
+
+def has_several_trains(sets: Sets, train_of: Array) -> Array:
+    """Assignments are numbered train by train, so a set's two ends tell."""
+    lowest, highest = sets.members[sets.offsets[:-1]], sets.members[sets.offsets[1:] - 1]
+    several: Array = train_of[lowest] != train_of[highest]
+    return several
+
+
+def is_contained(sets: Sets, is_asked: Array | None = None) -> Array:
+    """Whether each set lies inside a larger one, or equals an earlier one.
+
+    A superset holds every member, so a set is compared only with the sets that hold its rarest
+    member. Sets outside `is_asked` serve as supersets alone.
+    """
+    set_count = len(sets.offsets) - 1
+    contained = np.zeros(set_count, np.bool_)
+    if set_count:
+        asked = np.ones(set_count, np.bool_) if is_asked is None else is_asked
+        on_all_cores(_mark_contained, *sets, *_index(*sets), asked, contained)
+    return contained
+
+
+@kernel
+def _index(offsets: Array, members: Array) -> tuple[Array, Array, Array]:
+    """The sets that hold each member, in compressed rows; and a 64-bit sketch of each set."""
+    holder_offsets = np.zeros(members.max() + 2, np.int64)
+    for member in members:
+        holder_offsets[member + 1] += 1
+    holder_offsets = np.cumsum(holder_offsets)
+    free = holder_offsets.copy()
+    holders = np.empty(len(members), np.int32)
+    sketches = np.zeros(len(offsets) - 1, np.int64)
+    for this in range(len(sketches)):
+        for position in range(offsets[this], offsets[this + 1]):
+            member = members[position]
+            holders[free[member]] = this
+            free[member] += 1
+            sketches[this] |= 1 << (member & 63)
+    return holder_offsets, holders, sketches
+
+
+@kernel
+def _mark_contained(
+    first_set: int,
+    stop_set: int,
+    offsets: Array,
+    members: Array,
+    holder_offsets: Array,
+    holders: Array,
+    sketches: Array,
+    is_asked: Array,
+    contained: Array,
+) -> None:
+    for this in range(first_set, stop_set):
+        if not is_asked[this]:
+            continue
+        first, stop = offsets[this], offsets[this + 1]
+        rarest, fewest = 0, len(holders) + 1
+        for position in range(first, stop):
+            member = members[position]
+            if holder_offsets[member + 1] - holder_offsets[member] < fewest:
+                rarest, fewest = member, holder_offsets[member + 1] - holder_offsets[member]
+
+        for slot in range(holder_offsets[rarest], holder_offsets[rarest + 1]):
+            other = holders[slot]
+            if sketches[this] & ~sketches[other]:
+                continue
+            mine, theirs = first, offsets[other]
+            spare = offsets[other + 1] - theirs - (stop - first)
+            if spare == 0 and other >= this:
+                continue
+            # Walk both in order; `spare` counts the members that the other may still skip.
+            while spare >= 0 and mine < stop and members[theirs] <= members[mine]:
+                if members[theirs] == members[mine]:
+                    mine += 1
+                else:
+                    spare -= 1
+                theirs += 1
+            if mine == stop:
+                contained[this] = True
+                break

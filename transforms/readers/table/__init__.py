@@ -1,0 +1,90 @@
+"""Allocation tables, and the smaller tables that are read the same way."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+
+import polars as pl
+
+from transforms import schemas
+from transforms.clock import Clock
+from transforms.errors import EXAMPLES_SHOWN, InputError
+from transforms.readers.bad_rows import Rule, describe, refuse_bad
+from transforms.readers.format import Batch, Export, Format
+from transforms.readers.table.files import Cells, frame_cells, read_cells
+from transforms.readers.table.header import (
+    ALLOCATION_LAYOUT,
+    CLOSURE_LAYOUT,
+    SELECTION_LAYOUT,
+    match_header,
+)
+from transforms.readers.table.rows import RowReader
+from transforms.settings import Settings
+
+_EXPORT_BYTES = 128 << 20
+_ALL_ROWS = 1 << 31
+
+
+def read(export: Export, settings: Settings, batch_rows: int) -> Iterator[Batch]:
+    cells = (
+        c for path in export for c in read_cells(path, ALLOCATION_LAYOUT, settings, batch_rows)
+    )
+    return _checked(cells, settings)
+
+
+def read_frame(frame: pl.DataFrame, settings: Settings) -> Iterator[Batch]:
+    header = match_header(frame.columns, ALLOCATION_LAYOUT, settings, "the frame")
+    return _checked([frame_cells(frame, header, "the frame", first_row=0)], settings)
+
+
+def read_closures(path: Path, settings: Settings) -> tuple[pl.DataFrame, Clock]:
+    """`resource`, `start_ms` and `end_ms`. No closure is ever set aside."""
+    strict = settings.model_copy(update={"max_rejected": 0, "sheet": None})
+    batches = list(_checked(read_cells(path, CLOSURE_LAYOUT, strict, _ALL_ROWS), strict))
+    if len({batch.clock.origin for batch in batches}) > 1:
+        raise InputError(f"{path}: some closures have dates and some do not. Write all alike.")
+    closures = pl.concat(batch.allocations for batch in batches)
+    return closures.select("resource", "start_ms", "end_ms"), batches[0].clock
+
+
+def read_selection(path: Path) -> pl.DataFrame:
+    """`train`, `assignment` and `row`."""
+    frames = []
+    for cells in read_cells(path, SELECTION_LAYOUT, Settings(), _ALL_ROWS):
+        if "fault" in cells.frame:
+            fault = pl.col("fault")
+            rule = Rule(fault.is_not_null(), None, pl.col("record"), fault)
+            refuse_bad(cells.frame, [rule], cells.source)
+        frames.append(cells.frame.select("row", pl.col("train", "assignment").cast(pl.String)))
+    return pl.concat(frames)
+
+
+def _checked(all_cells: Iterable[Cells], settings: Settings) -> Iterator[Batch]:
+    """Reads on past a bad row, so that the error can count them all."""
+    readers: dict[str, RowReader] = {}
+    examples, bad_count = schemas.REJECTED.to_frame(), 0
+    for cells in all_cells:
+        reader = readers.setdefault(cells.source, RowReader(settings, cells.separator))
+        batch = reader.read(cells)
+        if not settings.max_rejected:
+            bad_count += len(batch.rejected)
+            examples = pl.concat([examples, batch.rejected]).head(EXAMPLES_SHOWN)
+        if not bad_count:
+            yield batch
+    if bad_count:
+        raise InputError(describe(examples, bad_count))
+
+
+def _group(paths: Sequence[Path]) -> list[Export]:
+    """Small files share a task."""
+    exports: list[list[Path]] = []
+    size = _EXPORT_BYTES
+    for path in paths:
+        if size >= _EXPORT_BYTES:
+            exports.append([])
+            size = 0
+        exports[-1].append(path)
+        size += path.stat().st_size
+    return [tuple(export) for export in exports]
+
+
+FORMAT = Format("table", "conflict", Path.is_file, read, shares_names=True, group=_group)

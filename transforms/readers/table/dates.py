@@ -1,0 +1,105 @@
+"""Clock times and dates in text: ISO 8601, and the local spellings of spreadsheets."""
+
+from dataclasses import dataclass
+
+import polars as pl
+
+from transforms.durations import DAY_MS, UNIT_MS
+
+_CLOCK = (
+    r"(?<hour>\d{1,6}):(?<minute>[0-5]\d)(?::(?<second>[0-5]\d(?:[.,]\d+)?))?"
+    r"(?:\s*(?<half>[ap])\.?m\.?)?"
+)
+_OFFSET = (
+    r"\s*(?<zone>z|(?:utc|gmt)?(?:(?<sign>[+-])(?<zone_hour>[01]\d):?(?<zone_minute>[0-5]\d)?)?)"
+)
+_DATE = (
+    r"(?:(?<iso_year>\d{4})[-/.](?<iso_month>\d\d?)[-/.](?<iso_day>\d\d?)"
+    r"|(?<first>\d\d?)(?<mark>[-/.]) ?(?<next>\d\d?)[-/.] ?(?<year>\d{4}|\d\d)"
+    r"|(?<named_day>\d\d?)\.?[- ](?<name>[a-z]{3,9})\.?[- ,]+(?<named_year>\d{4}|\d\d))"
+)
+_MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec"
+_RESPELLINGS = {
+    r"^(\d{4})(\d\d)(\d\d)t(\d\d)(\d\d)(\d\d)": "$1-$2-${3}t$4:$5:$6",
+    r"^(\d{4})(\d\d)(\d\d)t(\d\d)(\d\d)": "$1-$2-${3}t$4:$5",
+    r"^([a-z]{3,9})\.? (\d\d?),? ": "$2 $1 ",
+}
+
+AMBIGUOUS = "day or month may come first; say which with --date-order dmy|mdy"
+
+
+def clock_ms(text: pl.Series) -> pl.Series:
+    """`8:05`, `25:10:30.5` or `8:05 PM` in milliseconds; null for anything else."""
+    parts = text.str.to_lowercase().str.extract_groups(f"^(?<minus>-)?{_CLOCK}$").struct.unnest()
+    sign = pl.when(pl.col("minus").is_null()).then(1).otherwise(-1)
+    return parts.select(sign * _time_of_day()).to_series()
+
+
+@dataclass
+class DateReader:
+    """Reads one file's date-times, and remembers the order of day and month that it has shown."""
+
+    order: str | None
+
+    def learn(self, text: pl.Series) -> None:
+        if self.order is None:
+            pairs = text.str.extract_groups(r"^(\d\d?)[-/] ?(\d\d?)[-/]").struct.unnest()
+            day_first, month_first = pairs.select((pl.all().cast(pl.Int64) > 12).sum()).row(0)
+            if day_first or month_first:
+                self.order = "dmy" if day_first >= month_first else "mdy"
+
+    def read(self, text: pl.Series) -> pl.DataFrame:
+        """`wall_ms` as written, `offset_ms` where one is given, and `is_ambiguous`."""
+        text = text.str.to_lowercase()
+        for spelling, usual in _RESPELLINGS.items():
+            text = text.str.replace(spelling, usual)
+        parts = text.str.extract_groups(
+            rf"^{_DATE}(?:(?:t|,?\s+){_CLOCK}{_OFFSET})?$"
+        ).struct.unnest()
+
+        is_dotted = pl.col("mark") == "."
+        is_day_first = pl.lit(self.order == "dmy") if self.order else is_dotted
+        is_ambiguous = (
+            ~is_dotted & (_number("first") != _number("next")) & (self.order is None)
+        ).fill_null(False)
+        months = {name: number for number, name in enumerate(_MONTHS.split(), 1)}
+        year = pl.coalesce(map(_number, ("iso_year", "year", "named_year")))
+        month = pl.coalesce(
+            _number("iso_month"),
+            pl.col("name").str.head(3).replace_strict(months, default=None),
+            pl.when(is_day_first).then(_number("next")).otherwise(_number("first")),
+        )
+        day = pl.coalesce(
+            _number("iso_day"),
+            _number("named_day"),
+            pl.when(is_day_first).then(_number("first")).otherwise(_number("next")),
+        )
+        full_year = pl.when(year < 100).then(year + 2000).otherwise(year)
+        date = pl.format("{}-{}-{}", full_year, month, day).str.to_date("%Y-%m-%d", strict=False)
+        time = pl.when(pl.col("hour").is_null()).then(0).otherwise(_time_of_day())
+        offset = (_number("zone_hour") * 60 + _number("zone_minute").fill_null(0)) * UNIT_MS["m"]
+        return parts.select(
+            wall_ms=pl.when(~is_ambiguous & (time <= DAY_MS)).then(
+                date.cast(pl.Int64) * DAY_MS + time
+            ),
+            offset_ms=pl.when(pl.col("zone") != "").then(
+                pl.when(pl.col("sign") == "-").then(-offset).otherwise(offset).fill_null(0)
+            ),
+            is_ambiguous=is_ambiguous,
+        )
+
+
+def _number(name: str) -> pl.Expr:
+    return pl.col(name).cast(pl.Int64, strict=False)
+
+
+def _time_of_day() -> pl.Expr:
+    hour = (
+        pl.when(pl.col("half").is_null())
+        .then(_number("hour"))
+        .when(_number("hour") <= 12)
+        .then(_number("hour") % 12 + 12 * (pl.col("half") == "p"))
+    )
+    seconds = pl.col("second").str.replace(",", ".").cast(pl.Float64, strict=False).fill_null(0)
+    fraction_ms = (seconds * 1000 + 0.5000001).floor().cast(pl.Int64)
+    return (hour * 60 + _number("minute")) * UNIT_MS["m"] + fraction_ms

@@ -1,0 +1,90 @@
+"""Match a table's column names to ours."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from transforms.errors import InputError
+from transforms.settings import Settings
+
+TITLE_ROWS = 50
+"""How far down a header is looked for."""
+
+
+@dataclass(frozen=True)
+class Layout:
+    required: tuple[str, ...]
+    optional: tuple[str, ...] = ()
+
+
+ALLOCATION_LAYOUT = Layout(("resource", "train", "start", "end"), ("assignment", "cost", "every"))
+CLOSURE_LAYOUT = Layout(("resource", "start", "end"))
+SELECTION_LAYOUT = Layout(("train", "assignment"))
+_TIMES = ("start", "end", "every")
+
+
+@dataclass(frozen=True)
+class Header:
+    names: list[str]
+    positions: dict[str, int]
+    """By our name for the column."""
+    in_ms: frozenset[str]
+
+    def own_name(self, column: str) -> str:
+        return self.names[self.positions[column]]
+
+    @property
+    def unused(self) -> list[str]:
+        used = self.positions.values()
+        return [name for at, name in enumerate(self.names) if name and at not in used]
+
+
+def match_header(names: Sequence[str], layout: Layout, settings: Settings, source: str) -> Header:
+    positions, in_ms = {}, set()
+    for column in (*layout.required, *layout.optional):
+        found = _find(names, column, settings)
+        if len(found) > 1:
+            raise InputError(
+                f"{source}: the columns {' and '.join(repr(names[at]) for at, _ in found)} both "
+                f"stand for {column}. Remove one, or choose with --columns {column}=NAME."
+            )
+        if found:
+            [(positions[column], is_ms)] = found
+            if is_ms:
+                in_ms.add(column)
+    needed = [*layout.required, *(c for c in layout.optional if c in settings.columns)]
+    if missing := [column for column in needed if column not in positions]:
+        shown = ", ".join(repr(name[:40]) for name in names[:12]) or "nothing"
+        raise InputError(
+            f"{source}: no column {', '.join(missing)}; the header has {shown}. "
+            f"Add it, or give your name for it with --columns {missing[0]}=NAME."
+        )
+    return Header(list(names), positions, frozenset(in_ms))
+
+
+def best_header(
+    rows: Iterable[Sequence[str]], layout: Layout, settings: Settings
+) -> tuple[int, int]:
+    """The position of the row that looks most like the header, and how many columns it lacks."""
+    ranks = [
+        (sum(not _find(row, column, settings) for column in layout.required), len(row) < 2, at)
+        for at, row in enumerate(rows)
+    ]
+    lacking, _, position = min(ranks, default=(len(layout.required), False, 0))
+    return position, lacking
+
+
+def _find(names: Sequence[str], column: str, settings: Settings) -> list[tuple[int, bool]]:
+    """The positions of the column, each with whether it holds milliseconds."""
+    ours = {column: False} | ({f"{column}_ms": True} if column in _TIMES else {})
+    mapped = {_plain(own): ours[name] for name, own in settings.columns.items() if name in ours}
+    taken = {_plain(own) for own in settings.columns.values()}
+    usual = {name: is_ms for name, is_ms in ours.items() if name not in taken}
+    plain = [_plain(name) for name in names]
+    # Files of one run may differ, so the usual name serves where the own is absent.
+    spellings = mapped if any(name in mapped for name in plain) else usual
+    return [(at, spellings[name]) for at, name in enumerate(plain) if name in spellings]
+
+
+def _plain(name: str) -> str:
+    return re.sub(r"[\s_-]+", "_", name.strip().casefold())

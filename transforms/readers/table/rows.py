@@ -1,0 +1,233 @@
+"""Turn a table's cells into checked allocations."""
+
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+import polars as pl
+
+from transforms import schemas
+from transforms.clock import Clock
+from transforms.durations import format_ms, parse_duration, to_ms
+from transforms.errors import InputError
+from transforms.readers.bad_rows import Rule, split_bad
+from transforms.readers.format import Batch
+from transforms.readers.table import numbers
+from transforms.readers.table.dates import DateReader
+from transforms.readers.table.files import Cells
+from transforms.readers.table.times import CLOCK, LOCAL, NUMBER, ZONED, TimeReader
+from transforms.settings import Settings
+
+_NAMES = ("resource", "train", "assignment")
+_START, _END = pl.col("start_ms"), pl.col("end_ms")
+# Solvers take larger costs for infinite.
+_MAX_COST = 1e15
+_MAX_REPEATS = 3600
+
+
+@dataclass
+class _Reading:
+    """One batch on its way: its columns so far, and the rules that its rows must keep."""
+
+    cells: Cells
+    rows: pl.DataFrame
+    rules: list[Rule] = field(default_factory=list)
+
+    def forbid(self, is_broken: pl.Expr, column: str, reason: str | pl.Expr) -> None:
+        value = _as_text(column, self.cells.frame.schema[column])
+        self.rules.append(Rule(is_broken, self.cells.header.own_name(column), value, reason))
+
+    def unit(self, column: str, settings: Settings) -> str:
+        return "ms" if column in self.cells.header.in_ms else settings.time_unit
+
+
+class RowReader:
+    """Reads the batches of one file, which share its spelling of numbers and dates."""
+
+    def __init__(self, settings: Settings, separator: str | None) -> None:
+        self._settings = settings
+        self._numbers = numbers.NumberReader(settings.decimal, separator)
+        self._times = TimeReader(settings, self._numbers, DateReader(settings.date_order))
+
+    def read(self, cells: Cells) -> Batch:
+        frame = _with_plain_types(cells)
+        reading = _Reading(cells, frame)
+        if "fault" in frame:
+            fault = pl.col("fault")
+            reading.rules.append(Rule(fault.is_not_null(), None, pl.col("record"), fault))
+        self._learn_spellings(frame)
+        _read_names(reading)
+        self._read_times(reading)
+        self._read_cost(reading)
+        self._read_every(reading)
+
+        as_text = (_as_text(c, frame.schema[c]).fill_null("") for c in cells.header.positions)
+        record = pl.col("record") if "record" in frame else pl.concat_str(as_text, separator=",")
+        good, rejected = split_bad(reading.rows, reading.rules, cells.source, record)
+        kinds = _kinds(good)
+        allocations = good.select(
+            "start_ms", "end_ms", "every_ms", "row", cost="cost_value",
+            **{name: f"{name}_name" for name in _NAMES},
+        )  # fmt: skip
+        return Batch(
+            cells.source,
+            schemas.conform(allocations, schemas.READ_ALLOCATIONS),
+            self._clock(kinds, frame.schema["start"]),
+            rejected=rejected,
+            left_out={"title rows above a header": cells.title_rows},
+            notes=_notes(cells, kinds),
+            warnings=cells.warnings + _warnings(cells, kinds),
+        )
+
+    def _learn_spellings(self, frame: pl.DataFrame) -> None:
+        texts = {c: frame[c] for c in ("start", "end", "cost") if frame.schema.get(c) == pl.String}
+        spelt = [
+            t.filter(t.cast(pl.Int64, strict=False).is_null()).unique() for t in texts.values()
+        ]
+        self._numbers.learn(spelt)
+        if spelt:
+            self._times.dates.learn(pl.concat(spelt))
+
+    def _read_times(self, reading: _Reading) -> None:
+        for name in ("start", "end"):
+            times = self._times.read(reading.rows[name], reading.unit(name, self._settings))
+            reading.rows = reading.rows.hstack(times.select(pl.all().name.prefix(f"{name}_")))
+            reading.forbid(pl.col(f"{name}_ms").is_null(), name, pl.col(f"{name}_why"))
+
+        kinds = _kinds(reading.rows)
+        if len(kinds) > 1:
+            is_read = _START.is_not_null()
+            dated = (pl.col("start_kind") >= LOCAL).filter(is_read).mean() >= 0.5
+            is_dated = bool(reading.rows.select(dated).item())
+            mixed = f"the other times have {'dates' if is_dated else 'no dates'}; write all alike"
+            zoneless = "other times have a UTC offset; add one, or name the zone with --time-zone"
+            for name in ("start", "end"):
+                kind = pl.col(f"{name}_kind")
+                reading.forbid((kind >= LOCAL) != is_dated, name, mixed)
+                reading.forbid((kind == LOCAL) & (ZONED in kinds), name, zoneless)
+
+        is_backwards = _END < _START
+        if period := self._settings.period_ms:
+            wraps = is_backwards & (pl.col("end_kind") < LOCAL)
+            wrapped = pl.when(wraps).then(_START + (_END - _START) % period).otherwise(_END)
+            reading.rows = reading.rows.with_columns(end_ms=wrapped)
+        past_midnight = (
+            "the end is before the start; if it lies past midnight, write it like 24:05, "
+            "or say when the day begins with --day-starts 03:00"
+        )
+        reading.forbid(is_backwards & (pl.col("end_kind") == CLOCK), "end", past_midnight)
+        reading.forbid(is_backwards, "end", "the end is before the start; correct one of them")
+
+    def _read_cost(self, reading: _Reading) -> None:
+        if "cost" not in reading.rows:
+            reading.rows = reading.rows.with_columns(cost_value=0.0)
+            return
+        given = reading.rows["cost"]
+        if given.dtype.is_numeric():
+            value, is_blank = given, given.is_null()
+        else:
+            text = given.cast(pl.String)
+            value, is_ambiguous = self._numbers.read(text)
+            is_blank = text.fill_null("") == ""
+            reading.rows = reading.rows.with_columns(cost_is_ambiguous=is_ambiguous)
+            reading.forbid(pl.col("cost_is_ambiguous"), "cost", numbers.AMBIGUOUS)
+        cost = pl.when(is_blank).then(0.0).otherwise(value.cast(pl.Float64) + 0.0)
+        reading.rows = reading.rows.with_columns(cost_value=cost)
+        is_good = (pl.col("cost_value").abs() < _MAX_COST).fill_null(False)
+        reading.forbid(~is_good, "cost", f"not a cost; write a number below {_MAX_COST:g}")
+
+    def _read_every(self, reading: _Reading) -> None:
+        if "every" not in reading.rows:
+            reading.rows = reading.rows.with_columns(every_ms=pl.lit(None, pl.Int64))
+            return
+        given = reading.rows["every"]
+        plain = TimeReader(Settings(), self._numbers, DateReader(None))
+        times = plain.read(given, reading.unit("every", self._settings))
+        every = pl.when(times["kind"] < LOCAL).then(times["ms"])
+        is_given = pl.col("every").is_not_null()
+        if given.dtype == pl.String:
+            with_unit = given.filter(given.str.contains("[a-z]$")).unique()
+            lengths = {text: _duration_ms(text) for text in with_unit}
+            spelt = pl.col("every").replace_strict(lengths, default=None, return_dtype=pl.Int64)
+            every, is_given = pl.coalesce(every, spelt), pl.col("every") != ""  # type: ignore[assignment]
+        reading.rows = reading.rows.with_columns(every_ms=every)
+        is_length = (pl.col("every_ms") > 0).fill_null(False)
+        reading.forbid(is_given & ~is_length, "every", "not a frequency; write it like 30m")
+        if (period := self._settings.period_ms) is None:
+            reading.forbid(is_given, "every", "a frequency needs a period; pass --period")
+            return
+        uneven = f"it does not divide the period of {format_ms(period)}; use a common multiple"
+        reading.forbid(period % pl.col("every_ms") != 0, "every", uneven)
+        too_often = f"that is over {_MAX_REPEATS} times a period; write its unit, like 30m"
+        reading.forbid(pl.col("every_ms") * _MAX_REPEATS < period, "every", too_often)
+
+    def _clock(self, kinds: set[int], dtype: pl.DataType) -> Clock:
+        if ZONED in kinds:
+            zone = self._settings.time_zone or getattr(dtype, "time_zone", None) or "UTC"
+            return Clock("epoch", zone)
+        return Clock("epoch" if LOCAL in kinds else "zero")
+
+
+def _with_plain_types(cells: Cells) -> pl.DataFrame:
+    frame = cells.frame
+    for column in cells.header.positions:
+        dtype = frame.schema[column]
+        if dtype.is_nested() or dtype == pl.Object:
+            raise InputError(
+                f"{cells.source}: column {cells.header.own_name(column)} has the type {dtype}. "
+                "Store one text, number or time in each cell."
+            )
+        if isinstance(dtype, pl.Categorical | pl.Enum | pl.Null | pl.Binary):
+            frame = frame.with_columns(pl.col(column).cast(pl.String, strict=False))
+    return frame
+
+
+def _read_names(reading: _Reading) -> None:
+    for column in _NAMES:
+        name = pl.col(f"{column}_name")
+        if column not in reading.rows:
+            reading.rows = reading.rows.with_columns(
+                pl.lit(schemas.PLANNED).alias(f"{column}_name")
+            )
+            continue
+        dtype = reading.rows.schema[column]
+        text = _as_text(column, dtype)
+        if dtype.is_float():  # pandas stores whole numbers as floats once a cell is empty
+            text = pl.when(pl.col(column).is_not_nan()).then(text.str.strip_suffix(".0"))
+        reading.rows = reading.rows.with_columns(text.alias(f"{column}_name"))
+        names = reading.rows[f"{column}_name"]
+        # Blank names sort first, which spares clean tables the slower test.
+        if names.has_nulls() or (names < "!").any():
+            is_empty = name.str.strip_chars().fill_null("") == ""
+            reading.forbid(is_empty, column, "the name is empty; fill it in")
+
+
+def _as_text(column: str, dtype: pl.DataType) -> pl.Expr:
+    if dtype == pl.Duration:
+        return pl.col(column).dt.to_string("polars")
+    return pl.col(column).cast(pl.String, strict=False)
+
+
+def _kinds(rows: pl.DataFrame) -> set[int]:
+    read = (pl.col(f"{n}_kind").filter(pl.col(f"{n}_ms").is_not_null()) for n in ("start", "end"))
+    return {kind for kinds in read for kind in rows.select(kinds.unique()).to_series()}
+
+
+def _duration_ms(text: str) -> int | None:
+    with suppress(ValueError):
+        return to_ms(parse_duration(text))
+    return None
+
+
+def _notes(cells: Cells, kinds: set[int]) -> list[str]:
+    notes = []
+    if unused := cells.header.unused:
+        notes.append(f"Columns that were not used: {', '.join(map(repr, unused))}.")
+    if LOCAL in kinds:
+        notes.append("Date-times without a zone were read as UTC; --time-zone names another.")
+    return notes
+
+
+def _warnings(cells: Cells, kinds: set[int]) -> list[str]:
+    if kinds != {NUMBER, CLOCK}:
+        return []
+    return [f"{cells.source} mixes clock times and plain numbers. Check that this is meant."]

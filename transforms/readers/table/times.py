@@ -1,0 +1,134 @@
+"""A column of times, of any type or spelling, as whole milliseconds."""
+
+from dataclasses import dataclass
+
+import polars as pl
+
+from transforms.durations import DAY_MS, MAX_TIME_MS, UNIT_MS
+from transforms.readers.table import dates, numbers
+from transforms.settings import Settings
+
+NUMBER, CLOCK, LOCAL, ZONED = range(4)
+"""Kinds of time. The last two have dates."""
+
+_UNREADABLE = "not a time; write a number, a clock time like 8:05:30, or 2026-01-05T08:05:30"
+_OUT_OF_RANGE = "too large for a time; check --time-unit"
+_REPEATED = (
+    "clocks go back that night and show this time twice; add its UTC offset, "
+    "or say which is meant with --repeated-hour first|second"
+)
+_SKIPPED = "clocks go forward that night and skip this time; correct it, or check --time-zone"
+
+
+@dataclass
+class TimeReader:
+    settings: Settings
+    numbers: numbers.NumberReader
+    dates: dates.DateReader
+
+    def read(self, values: pl.Series, unit: str) -> pl.DataFrame:
+        """`ms` and `kind`; where `ms` is null, `why` says what is wrong."""
+        if values.dtype == pl.String:
+            times = self._from_text(values, unit)
+        elif values.dtype.is_numeric():
+            times = _from_numbers(values, unit)
+        else:
+            times = self._from_temporal(values)
+        return times.with_columns(pl.col("kind").cast(pl.Int8), pl.col("why").cast(pl.String))
+
+    def _from_text(self, text: pl.Series, unit: str) -> pl.DataFrame:
+        number, is_ambiguous = self.numbers.read(text)
+        as_numbers = _from_numbers(number, unit)
+        if number.null_count() == text.null_count():
+            return as_numbers
+        # Times repeat, and patterns are slow.
+        distinct = text.filter(number.is_null()).drop_nulls().unique().rename("text")
+        dated = self.dates.read(distinct)
+        local = self._from_wall(dated["wall_ms"])
+        has_offset, clock = dated["offset_ms"].is_not_null(), self._on_day(dates.clock_ms(distinct))
+        spelt = pl.select(
+            text=distinct,
+            spelt_ms=pl.coalesce(clock, dated["wall_ms"] - dated["offset_ms"], local["ms"]),
+            spelt_kind=pl.when(clock.is_not_null())
+            .then(CLOCK)
+            .when(has_offset)
+            .then(ZONED)
+            .otherwise(local["kind"]),
+            spelt_why=pl.when(dated["is_ambiguous"])
+            .then(pl.lit(dates.AMBIGUOUS))
+            .otherwise(local["why"]),
+        )
+        return (
+            as_numbers.with_columns(text=text, is_ambiguous=is_ambiguous)
+            .join(spelt, on="text", how="left", maintain_order="left")
+            .select(
+                ms=pl.coalesce("ms", "spelt_ms"),
+                kind=pl.coalesce("spelt_kind", "kind"),
+                why=pl.when("is_ambiguous")
+                .then(pl.lit(numbers.AMBIGUOUS))
+                .otherwise(pl.coalesce("spelt_why", "why")),
+            )
+        )
+
+    def _from_temporal(self, values: pl.Series) -> pl.DataFrame:
+        dtype = values.dtype
+        if not dtype.is_temporal():
+            return _from_numbers(pl.repeat(None, len(values), dtype=pl.Int64, eager=True), "ms")
+        ticks = values.to_physical().cast(pl.Int64)
+        if dtype == pl.Date:
+            ms = ticks * DAY_MS
+        else:
+            per_ms = {"ns": 1_000_000, "us": 1_000, "ms": 1}[getattr(dtype, "time_unit", "ns")]
+            ms = (ticks + per_ms // 2) // per_ms
+        times = _from_numbers(ms, "ms")
+        if dtype == pl.Time:
+            return times.with_columns(ms=self._on_day(times["ms"]), kind=CLOCK)
+        if dtype == pl.Duration:
+            return times.with_columns(kind=CLOCK)
+        if getattr(dtype, "time_zone", None):
+            return times.with_columns(kind=ZONED)
+        return self._from_wall(times["ms"])
+
+    def _from_wall(self, wall_ms: pl.Series) -> pl.DataFrame:
+        zone = self.settings.time_zone
+        if zone is None:
+            return wall_ms.to_frame("ms").with_columns(kind=LOCAL, why=pl.lit(_UNREADABLE))
+        wall = wall_ms.cast(pl.Datetime("ms"))
+        first, second = (
+            wall.dt.replace_time_zone(zone, ambiguous=which, non_existent="null").dt.epoch("ms")
+            for which in ("earliest", "latest")
+        )
+        chosen = {"first": first, "second": second}.get(self.settings.repeated_hour or "")
+        return pl.select(
+            ms=pl.when(first == second).then(first) if chosen is None else chosen,
+            kind=ZONED,
+            why=pl.when(wall_ms.is_null())
+            .then(pl.lit(_UNREADABLE))
+            .when(first.is_null())
+            .then(pl.lit(_SKIPPED))
+            .otherwise(pl.lit(_REPEATED)),
+        )
+
+    def _on_day(self, clock_ms: pl.Series) -> pl.Series:
+        if self.settings.day_starts is None:
+            return clock_ms
+        first_ms = dates.clock_ms(pl.Series([self.settings.day_starts])).item()
+        return clock_ms + clock_ms.is_between(0, first_ms, closed="left").cast(pl.Int64) * DAY_MS
+
+
+def _from_numbers(values: pl.Series, unit: str) -> pl.DataFrame:
+    value, scale = pl.col("value"), UNIT_MS[unit]
+    if values.dtype.is_integer():
+        whole = value.cast(pl.Int64, strict=False)
+        ms, fits = whole * scale, whole.is_between(-MAX_TIME_MS // scale, MAX_TIME_MS // scale)
+    else:
+        exact = value.cast(pl.Float64) * scale
+        ms, fits = (exact + 0.5).floor().cast(pl.Int64, strict=False), exact.abs() <= MAX_TIME_MS
+    frame = values.to_frame("value")
+    times = frame.select(ms=pl.when(fits).then(ms)).with_columns(kind=pl.lit(NUMBER, pl.Int8))
+    if not times["ms"].has_nulls():
+        return times.with_columns(why=pl.lit(None, pl.String))
+    is_number = values.cast(pl.Float64).is_not_nan()
+    return times.with_columns(
+        why=pl.when(is_number).then(pl.lit(_OUT_OF_RANGE)).otherwise(pl.lit(_UNREADABLE))
+    )

@@ -1,0 +1,91 @@
+"""What every stage is given: the settings, and a place for frames."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Protocol, TypeVar
+
+import polars as pl
+
+from transforms import schemas
+from transforms.settings import Settings
+from transforms.settings.cliques import Touching
+
+Piece = TypeVar("Piece")
+Result = TypeVar("Result")
+
+# Peak bytes in the hungriest stage, measured with `make bench`.
+_BYTES_PER_READ_ROW = 600
+_BYTES_PER_ROW = 240
+_BYTES_PER_MEMBER = 64
+
+
+class Workspace(Protocol):
+    """Frames by name. Names under `tables/` are the parts of published tables."""
+
+    def write(self, name: str, frame: pl.DataFrame) -> None: ...
+    def read(self, name: str, columns: Sequence[str] | None = None) -> pl.DataFrame: ...
+
+
+@dataclass(frozen=True)
+class MemoryWorkspace:
+    frames: dict[str, pl.DataFrame] = field(default_factory=dict)
+
+    def write(self, name: str, frame: pl.DataFrame) -> None:
+        self.frames[name] = frame
+
+    def read(self, name: str, columns: Sequence[str] | None = None) -> pl.DataFrame:
+        return self.frames[name].select(columns or pl.all())
+
+    def table(self, table: str) -> pl.DataFrame:
+        parts = sorted(name for name in self.frames if name.startswith(f"tables/{table}/"))
+        return pl.concat(self.frames[name] for name in parts)
+
+
+@dataclass(frozen=True)
+class Budget:
+    memory_bytes: int = 3 << 30
+    least_partitions: int = 1
+
+    @property
+    def batch_rows(self) -> int:
+        return max(1, self.memory_bytes // _BYTES_PER_READ_ROW)
+
+    def partitions(self, rows: int) -> int:
+        return max(self.least_partitions, -(-rows * _BYTES_PER_ROW // self.memory_bytes))
+
+    def slices(self, members: int) -> int:
+        return max(1, -(-members * _BYTES_PER_MEMBER // self.memory_bytes))
+
+
+@dataclass(frozen=True)
+class Job:
+    work: Workspace
+    settings: Settings
+    touching: Touching
+    budget: Budget = Budget()
+
+    def publish(self, table: str, part: int, frame: pl.DataFrame) -> int:
+        """Write one part of a published table in its declared schema; returns its row count."""
+        conformed = schemas.conform(frame, schemas.PUBLISHED[table])
+        self.work.write(f"tables/{table}/part-{part:06}", conformed)
+        return len(conformed)
+
+
+class Runner(Protocol):
+    """Runs a stage on each piece and returns the results in order: here, or as Prefect tasks."""
+
+    def __call__(
+        self, stage: Callable[[Job, Piece], Result], job: Job, pieces: Sequence[Piece]
+    ) -> list[Result]: ...
+
+
+def run_here(
+    stage: Callable[[Job, Piece], Result], job: Job, pieces: Sequence[Piece]
+) -> list[Result]:
+    return [stage(job, piece) for piece in pieces]
+
+
+def require(holds: object, invariant: str) -> None:
+    """Stop before publishing tables that cannot be right."""
+    if not holds:
+        raise RuntimeError(f"internal fault, nothing was published: expected that {invariant}")

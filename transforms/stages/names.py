@@ -1,0 +1,103 @@
+"""Gather the names of all chunks, and check what only the whole input can show."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+
+import polars as pl
+
+from transforms.clock import Clock
+from transforms.durations import format_ms
+from transforms.errors import EXAMPLES_SHOWN, InputError, counted
+from transforms.stages.coding import Chunk
+from transforms.stages.job import Job
+
+KEY = pl.concat_str("train", "assignment", separator="\0").alias("key")
+"""Sorts as the pair does, and can be searched."""
+
+
+def gather_resources(job: Job, chunks: Sequence[Chunk]) -> pl.DataFrame:
+    """`resource` and `row_count`, in order of name."""
+    frames = (job.work.read(chunk.frame("resources")) for chunk in chunks)
+    summed = _fold(frames, lambda f: f.group_by("resource").agg(pl.col("row_count").sum()))
+    return summed.sort("resource")
+
+
+def gather_assignments(job: Job, chunks: Sequence[Chunk]) -> pl.DataFrame:
+    """`train`, `assignment`, `cost`, `every_ms` and the first `start_ms`, in no order."""
+    frames = (
+        job.work.read(chunk.frame("assignments")).with_columns(chunk=pl.lit(index, pl.Int32))
+        for index, chunk in enumerate(chunks)
+    )
+    variants = _fold(
+        frames,
+        lambda frame: frame.group_by("train", "assignment", "cost", "every_ms").agg(
+            pl.col("chunk", "row").first(), pl.col("start_ms").min(), pl.col("row_count").sum()
+        ),
+        is_distinct=True,
+    )
+    if variants.select(pl.struct("train", "assignment").n_unique()).item() < len(variants):
+        raise _two_values_error(variants, chunks)
+    return variants.drop("chunk", "row", "row_count")
+
+
+def one_clock(chunks: Sequence[Chunk]) -> Clock:
+    """The run's clock. A timetable's zone and first day win over a table's."""
+    timed = [chunk for chunk in chunks if chunk.row_count] or chunks
+    dated = [chunk for chunk in timed if chunk.clock.origin == "epoch"]
+    if not dated:
+        return Clock()
+    if undated := [chunk for chunk in timed if chunk.clock.origin == "zero"]:
+        raise InputError(
+            f"{dated[0].source} has dates, but {undated[0].source} has times without dates, so "
+            "they cannot be compared. Write both the same way."
+        )
+    zoned = [chunk for chunk in dated if chunk.clock.time_zone]
+    if zoned and (naive := [chunk for chunk in dated if not chunk.clock.time_zone]):
+        raise InputError(
+            f"{zoned[0].source} has times in a known zone, but {naive[0].source} has local times "
+            "without one. Name their zone with --time-zone."
+        )
+    clocks = (chunk.clock for chunk in dated)
+    clock = min(clocks, key=lambda c: (c.first_date is None, c.time_zone or ""))
+    return replace(clock, time_zone=clock.time_zone or "UTC")
+
+
+def _fold(
+    frames: Iterable[pl.DataFrame],
+    combine: Callable[[pl.DataFrame], pl.DataFrame],
+    *,
+    is_distinct: bool = False,
+) -> pl.DataFrame:
+    """Combine as soon as the frames double, so that repeated names never pile up in memory."""
+    held: list[pl.DataFrame] = []
+    for frame in frames:
+        held.append(frame)
+        if sum(map(len, held)) > max(2 * len(held[0]), 4_000_000):
+            held = [combine(pl.concat(held, how="diagonal"))]
+    return held[0] if is_distinct and len(held) == 1 else combine(pl.concat(held, how="diagonal"))
+
+
+def _two_values_error(variants: pl.DataFrame, chunks: Sequence[Chunk]) -> InputError:
+    pair = ["train", "assignment"]
+    first = ("chunk", "row", "cost", "every_ms")
+    later = (
+        variants.sort("chunk", "row")
+        .with_columns(pl.col(first).first().over(pair).name.prefix("first_"))
+        .filter(~pl.struct(pair).is_first_distinct())
+    )
+    lines = [f"{counted(int(later['row_count'].sum()), 'bad row')}:"]
+    for row in later.head(EXAMPLES_SHOWN).iter_rows(named=True):
+        if row["cost"] != row["first_cost"]:
+            name, value, other = "cost", f"{row['cost']:.15g}", f"{row['first_cost']:.15g}"
+        else:
+            name = "every"
+            value, other = (
+                format_ms(ms) if ms else "" for ms in (row["every_ms"], row["first_every_ms"])
+            )
+        lines.append(
+            f"  {chunks[row['chunk']].source}, row {row['row']}, column {name}, value {value!r}: "
+            f"train {row['train']!r}, assignment {row['assignment']!r} has {name} {other!r} in "
+            f"{chunks[row['first_chunk']].source}, row {row['first_row']}. "
+            f"Give all rows of an assignment the same {name}."
+        )
+    return InputError("\n".join(lines))

@@ -1,0 +1,48 @@
+"""Find the unusable assignments. One that fails on any resource stands in no clique at all."""
+
+import polars as pl
+
+from transforms.candidates.closures import meeting_closures
+from transforms.cliques.find import is_revisited
+from transforms.cliques.periods import meeting_themselves
+from transforms.stages.job import Job
+from transforms.stages.partitions import Partition, load, resource_names
+
+
+def screen(job: Job, partition: Partition) -> None:
+    allocations, names = load(job, partition), resource_names(job, partition)
+    period_ms, faults = job.settings.period_ms, {}
+    if job.settings.closures:
+        closures = job.work.read("closures").with_columns(
+            pl.col("resource") - partition.first_resource
+        )
+        faults["meets a closure"] = meeting_closures(allocations, closures, job.touching, period_ms)
+    if period_ms:
+        revisits = pl.Series(is_revisited(allocations, len(names)))
+        faults["meets its own repetition"] = meeting_themselves(
+            allocations, revisits, job.touching, period_ms
+        )
+    reasons = pl.concat(
+        frame.select(
+            assignment_id="assignment", reason=f"{why} on " + names.gather(frame["resource"])
+        )
+        for why, frame in faults.items()
+    )
+    job.work.write(f"unusable/{partition.index}", _first_reason(reasons))
+
+
+def publish_assignments(job: Job, screened_partitions: int) -> int:
+    assignments = job.work.read("candidates")
+    if screened_partitions:
+        found = pl.concat(job.work.read(f"unusable/{i}") for i in range(screened_partitions))
+        assignments = assignments.join(
+            _first_reason(found), on="assignment_id", how="left", maintain_order="left"
+        ).with_columns(unusable_reason=pl.coalesce("unusable_reason", "reason"))
+    assignments = assignments.with_columns(is_usable=pl.col("unusable_reason").is_null())
+    job.work.write("usable", assignments.select("is_usable"))
+    job.work.write("trains", assignments.select("train_id"))
+    return job.publish("assignments", 0, assignments)
+
+
+def _first_reason(reasons: pl.DataFrame) -> pl.DataFrame:
+    return reasons.group_by("assignment_id").agg(pl.col("reason").min())

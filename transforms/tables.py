@@ -1,0 +1,80 @@
+"""The tables of a run, as frames."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from transforms.arrays import Array, column, group_offsets
+from transforms.clock import Clock
+from transforms.errors import InputError
+from transforms.settings.cliques import Touching
+
+
+class Csr(NamedTuple):
+    """A sparse 0/1 matrix: `scipy.sparse.csr_array((data, indices, indptr), shape)`."""
+
+    data: Array
+    indices: Array
+    indptr: Array
+    shape: tuple[int, int]
+
+
+@dataclass(frozen=True)
+class Tables:
+    """A run's tables and the rules they were made under. Each is read when it is asked for."""
+
+    scans: dict[str, pl.LazyFrame]
+    touching: Touching
+    period_ms: int | None
+    clock: Clock
+
+    def scan(self, table: str) -> pl.LazyFrame:
+        if table in self.scans:
+            return self.scans[table]
+        hint = " Run again without --linear-only, or use the flow formulation."
+        is_quadratic = table in ("clique_members", "constraints")
+        raise InputError(f"This run has no table {table!r}.{hint if is_quadratic else ''}")
+
+    def __getitem__(self, table: str) -> pl.DataFrame:
+        return self.scan(table).collect()
+
+    def __contains__(self, table: object) -> bool:
+        return table in self.scans
+
+    @property
+    def assignments(self) -> pl.DataFrame:
+        return self["assignments"]
+
+    @property
+    def allocations(self) -> pl.DataFrame:
+        return self["allocations"]
+
+    @property
+    def cliques(self) -> pl.DataFrame:
+        return self["cliques"]
+
+    @property
+    def clique_members(self) -> pl.DataFrame:
+        return self["clique_members"]
+
+    @property
+    def constraints(self) -> pl.DataFrame:
+        return self["constraints"]
+
+    @property
+    def resources(self) -> pl.DataFrame:
+        return self["resources"]
+
+    def constraints_csr(self) -> Csr:
+        """`A` of `A x <= 1`: a row for each constraint and a column for each assignment."""
+        constraints = self.constraints
+        rows = column(constraints, "constraint_id")
+        row_count = int(rows[-1]) + 1 if len(rows) else 0
+        return Csr(
+            np.ones(len(rows)),
+            constraints["assignment_id"].to_numpy(writable=True),
+            group_offsets(rows, row_count),
+            (row_count, self.scan("assignments").select(pl.len()).collect().item()),
+        )
