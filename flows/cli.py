@@ -1,0 +1,118 @@
+"""The `railcliques` command. It imports what a command needs only once that is chosen."""
+
+import argparse
+import logging
+import os
+import re
+import sys
+import traceback
+from collections.abc import Sequence
+from importlib import import_module
+
+from flows.options import add_settings
+from flows.terminal import BAD_INPUT, FAILED, printable, progress_to
+from transforms.errors import InputError
+
+_FORMULATIONS = ("cliques", "pairwise", "flow", "hull", "unreduced")
+_INTERRUPTED = 130
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = build_parser().parse_args(argv)
+    try:
+        with progress_to(logging.StreamHandler(sys.stderr)):
+            module = import_module(f"flows.commands.{arguments.module}")
+            return int(getattr(module, arguments.command)(arguments))
+    except InputError as error:
+        return _fail(str(error), BAD_INPUT)
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return FAILED
+    except (OSError, MemoryError) as error:
+        return _fail(str(error) or "out of memory; lower --memory", FAILED)
+    except KeyboardInterrupt:
+        return _fail("interrupted", _INTERRUPTED)
+    except BaseException:  # a Polars panic is no Exception, and must not exit with 1
+        traceback.print_exc()
+        return _fail("an unexpected fault; please report it with the lines above", FAILED)
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="railcliques",
+        description="Conflict cliques for railway timetable optimisation.",
+        epilog="Exit status: 0 done, 1 the answer is no, 2 bad input or usage, 3 any other failure.",
+    )
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+
+    def command(
+        name: str, module: str, summary: str, *, reads_run: bool = True
+    ) -> argparse.ArgumentParser:
+        sub = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        sub.set_defaults(module=module)
+        # So that `--shifts -2m:10m:30s` works with a space too.
+        sub._negative_number_matcher = re.compile(r"^-\d")
+        sub.add_argument("--json", action="store_true", help="print the result as JSON")
+        if reads_run:
+            sub.add_argument("out", metavar="OUT", help="an output folder, or one run's folder")
+        return sub
+
+    run = command("run", "operate", "publish the cliques of timetable exports", reads_run=False)
+    run.usage = "railcliques run INPUT... --out OUT [options]"
+    run.add_argument("inputs", nargs="+", metavar="INPUT", help="files, folders or s3:// addresses")
+    run.add_argument("--out", required=True, help="where runs are published")
+    run.add_argument("--no-prefect", action="store_true", help="run the stages without Prefect")
+    add_settings(run)
+
+    export = command("export", "optimise", "write the integer program as MPS or LP")
+    export.add_argument("model", metavar="MODEL.mps|MODEL.lp")
+    solve = command("solve", "optimise", "choose one assignment for each train with HiGHS")
+    solve.add_argument("--selection", required=True, metavar="FILE.csv", help="the file to write")
+    solve.add_argument("--time-limit", default="5m", help="for the solver (default: 5m)")
+    solve.add_argument(
+        "--allow-drops", action="store_true", help="if not all trains fit, drop as few as possible"
+    )
+    for sub in (export, solve):
+        sub.add_argument(
+            "--formulation",
+            choices=_FORMULATIONS,
+            help="default: cliques, or flow for a --linear-only run",
+        )
+
+    check = command("check", "audit", "list the conflicts of a selection, or of the plan")
+    check.add_argument("--selection", metavar="FILE.csv", help="default: the timetable as planned")
+    diff = command("diff", "audit", "compare two runs by names", reads_run=False)
+    diff.add_argument("runs", nargs=2, metavar="RUN", help="the old run, then the new")
+
+    plot = command("plot", "draw", "draw a resource's allocations and cliques")
+    plot.add_argument("resource", metavar="RESOURCE")
+    plot.add_argument("picture", metavar="PICTURE.svg|PICTURE.png")
+    plot.add_argument("--window", help="the span to draw, on the first day: 07:00-09:00")
+    plot.add_argument("--selection", metavar="FILE.csv", help="assignments to highlight")
+    report = command("report", "draw", "write a run's report as one HTML file")
+    report.add_argument("page", metavar="REPORT.html")
+
+    serve = command("serve", "operate", "run every night, without a work pool", reads_run=False)
+    serve.usage = "railcliques serve INBOX --out OUT [options]"
+    serve.add_argument("inbox", metavar="INBOX", help="the folder in which exports arrive")
+    serve.add_argument("--out", required=True, help="where runs are published")
+    serve.add_argument("--cron", default="0 2 * * *", help="when to run (default: '0 2 * * *')")
+    serve.add_argument("--cron-zone", default="UTC", help="the schedule's time zone (default: UTC)")
+    add_settings(serve)
+    release = command("release", "operate", "publish a run that the gate held back")
+    release.add_argument("run_id", nargs="?", metavar="RUN_ID", help="default: the newest held")
+    return parser
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
+        from importlib.metadata import version
+
+        print(f"railcliques {version('railcliques')}")
+        parser.exit()
+
+
+def _fail(message: str, status: int) -> int:
+    print(f"railcliques: error: {printable(message)}", file=sys.stderr)
+    return status

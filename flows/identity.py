@@ -1,0 +1,61 @@
+"""Digests that tell whether two runs would give the same tables, and may share work."""
+
+import hashlib
+import json
+import time
+from functools import cache
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+
+from flows.inputs import Stock
+
+
+@cache
+def product_version() -> str:
+    """The release, and a digest of the code, which tells apart two installs from git."""
+    root, digest = Path(__file__).parents[1], hashlib.sha256()
+    for package in ("flows", "transforms"):
+        for path in sorted((root / package).rglob("*.py")):
+            digest.update(path.read_bytes())
+    try:
+        release = version("railcliques")
+    except PackageNotFoundError:  # run from a checkout that was never installed
+        release = "0"
+    return f"{release}+{digest.hexdigest()[:12]}"
+
+
+def fingerprint(stock: Stock) -> str:
+    """Content decides. A file's name counts only where it can reach a table."""
+    settings = stock.settings
+    named = settings.for_tables().model_dump(mode="json", exclude=set(settings.files()))
+    exports = [
+        (
+            delivery.source.format,
+            delivery.source.train_prefix,
+            [file.sha256 for file in delivery.files],
+            # SBB solutions name assignments, GTFS files their tables, and `a=b` folders a column.
+            [Path(f.path).name for f in delivery.files if delivery.source.format != "table"][1:],
+            [part for f in delivery.files for part in Path(f.path).parent.parts if "=" in part],
+        )
+        for delivery in stock.deliveries
+    ]
+    extras = [(file.format, file.sha256) for file in stock.setting_files]
+    return _digest(
+        product_version(), named | {"touching": stock.touching}, exports, extras, settings.report
+    )
+
+
+def work_key(stock: Stock) -> str:
+    """Work in progress also depends on the partitions, and is not flushed, so not past a reboot."""
+    paths = [file.path for file in stock.files]
+    settings = stock.settings
+    return _digest(fingerprint(stock), paths, settings.memory, settings.partitions, _boot())[:16]
+
+
+def _boot() -> str:
+    boot_id = Path("/proc/sys/kernel/random/boot_id")
+    return boot_id.read_text() if boot_id.exists() else str((time.time() - time.monotonic()) // 60)
+
+
+def _digest(*parts: object) -> str:
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()

@@ -1,0 +1,1 @@
+"""Running the stages: with checkpoints and retries, here or through Prefect."""

@@ -1,0 +1,111 @@
+"""Run one stage on one piece: at most once, and again after a passing fault."""
+
+import errno
+import logging
+import time
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeVar, get_type_hints
+
+from pydantic import TypeAdapter
+
+from flows.store.locations import locate, write_whole
+from transforms.stages.job import Job, Piece, Result
+
+log = logging.getLogger("railcliques")
+
+RETRY_DELAYS_S = (1.0, 5.0, 20.0)
+DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_LASTING = (
+    PermissionError,
+    FileNotFoundError,
+    NotADirectoryError,
+    IsADirectoryError,
+    FileExistsError,
+)
+_QUIET_FOR_S = 1.5
+_Value = TypeVar("_Value")
+
+
+@dataclass(frozen=True)
+class Step:
+    """A stage on one piece. It holds paths and counts, never frames."""
+
+    stage: Callable[[Job, Any], Any]
+    job: Job
+    piece: Any
+    name: str
+    checkpoint: str
+
+
+Executor = Callable[[Sequence[Step]], Iterable[str]]
+"""Yields `perform(step)` for each step, in order."""
+
+
+def perform(step: Step) -> str:
+    """The stage's result as JSON, which is also its checkpoint."""
+
+    def attempt() -> str:
+        result = _adapter(step.stage).dump_json(step.stage(step.job, step.piece))
+        write_whole(locate(step.checkpoint), result, is_durable=False)
+        return result.decode()
+
+    return retrying(attempt, step.name)
+
+
+def execute_here(steps: Sequence[Step]) -> Iterable[str]:
+    return map(perform, steps)
+
+
+def retrying(action: Callable[[], _Value], what: str) -> _Value:
+    for delay_s in RETRY_DELAYS_S:
+        try:
+            return action()
+        except OSError as error:
+            if isinstance(error, _LASTING) or error.errno in (*DISK_FULL, errno.EROFS):
+                raise
+            log.warning("%s: %s. Trying again in %g s.", what, error, delay_s)
+            time.sleep(delay_s)
+    return action()
+
+
+@dataclass
+class Stages:
+    """The pipeline's runner. It skips what a dead run finished, keeps time and shows progress."""
+
+    execute: Executor
+    checkpoints: str
+    timings_s: dict[str, float] = field(default_factory=dict)
+    resumed: int = 0
+    _began: float = field(default_factory=time.monotonic)
+
+    def __call__(
+        self, stage: Callable[[Job, Piece], Result], job: Job, pieces: Sequence[Piece]
+    ) -> list[Result]:
+        began, name = time.monotonic(), stage.__name__
+        steps = [
+            Step(stage, job, piece, f"{name}-{index}", f"{self.checkpoints}/{name}-{index}.json")
+            for index, piece in enumerate(pieces)
+        ]
+        finished = ((step, locate(step.checkpoint)) for step in steps)
+        results = {step.name: path.read_text("utf-8") for step, path in finished if path.exists()}
+        self.resumed += len(results)
+        pending = [step for step in steps if step.name not in results]
+        self._show(name, len(results), len(steps))
+        for step, result in zip(pending, self.execute(pending), strict=True):
+            results[step.name] = result
+            if len(results) < len(steps):
+                self._show(name, len(results), len(steps))
+        self.timings_s[name] = round(time.monotonic() - began, 3)
+        adapter = _adapter(stage)
+        return [adapter.validate_json(results[step.name]) for step in steps]
+
+    def _show(self, name: str, done: int, count: int) -> None:
+        elapsed_s = time.monotonic() - self._began
+        level = logging.INFO if elapsed_s > _QUIET_FOR_S else logging.DEBUG
+        share = f" ({done} of {count} done)" if count > 1 else ""
+        log.log(level, "[%5.1f s] %s%s", elapsed_s, name.replace("_", " "), share)
+
+
+def _adapter(stage: Callable[..., Any]) -> TypeAdapter[Any]:
+    return TypeAdapter(get_type_hints(stage)["return"])

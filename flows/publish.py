@@ -1,0 +1,163 @@
+"""One run from end to end: exports → tables → checks → a published run."""
+
+import logging
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import UTC, datetime
+from pathlib import Path
+
+import polars as pl
+
+from flows import gate, inbox
+from flows.identity import fingerprint, product_version, work_key
+from flows.inputs import Stock, checksum_setting_files, ingest, refuse_changed, take_stock
+from flows.orchestration.stages import DISK_FULL, Executor, Stages, retrying
+from flows.settings import RunSettings
+from flows.store.locations import files_under, is_remote, locate, remove_tree, write_whole
+from flows.store.manifest import MANIFEST, Manifest, NewerFormatError, read_manifest
+from flows.store.output import Output
+from flows.store.published import Run, open_run, scan_tables
+from flows.store.workspace import FolderWorkspace
+from flows.summary import Outcome, summarise
+from transforms import schemas
+from transforms.errors import InputError
+from transforms.pipeline import Built, build_tables
+from transforms.stages.job import Budget, Job, require
+from transforms.tables import Tables
+
+log = logging.getLogger("railcliques")
+
+REPORT = "report.html"
+
+
+def publish(inputs: Sequence[str], out: str, settings: RunSettings, execute: Executor) -> Outcome:
+    output = Output(locate(out))
+    with output.locked():
+        output.point_at_newest()
+        last = _last_run(output)
+        if settings.settle:
+            inbox.wait_until_settled(inputs, settings.settle, out)
+        inbox.refuse_unfinished(inputs, out)
+        stock = retrying(lambda: take_stock(inputs, settings, out), "reading the inputs")
+        stale = inbox.staleness(inputs, settings.stale_after, out) if settings.stale_after else []
+
+        if last and last.manifest.fingerprint == fingerprint(stock) and not settings.force:
+            messages = [f"WARNING: {warning}" for warning in stale]
+            outcome = Outcome("unchanged", str(last.folder), last.manifest, messages)
+        else:
+            outcome = _build_and_shelve(stock, output, last, execute, stale)
+        kept = output.prune(settings.keep) if settings.keep else []
+        output.clear_leftovers()
+    return replace(outcome, messages=outcome.messages + kept)
+
+
+def _last_run(output: Output) -> Run | None:
+    if not output.runs():
+        return None
+    try:
+        return open_run(output.root)
+    except NewerFormatError:
+        raise
+    except InputError as error:
+        log.warning("%s This run cannot be compared with it.", error)
+        return None
+
+
+def _build_and_shelve(
+    stock: Stock, output: Output, last: Run | None, execute: Executor, warnings: list[str]
+) -> Outcome:
+    settings, work = stock.settings, output.work_folder(work_key(stock))
+    output.clear_leftovers(keeping=work)
+    # The checkpoints vouch for the tables, so they count only while those are still here.
+    if (work / "shelving").exists():
+        remove_tree(work)
+    stages = Stages(execute, str(_absolute(work) / "done"))
+    try:
+        manifest = _build(stock, output, work, stages, last, warnings)
+    except (InputError, OSError) as error:
+        # Bad input leaves nothing to resume, and a full disk needs its room back.
+        if isinstance(error, InputError) or error.errno in DISK_FULL:
+            remove_tree(work)
+        raise
+
+    messages = [f"Resumed: {stages.resumed} steps were done already."] * bool(stages.resumed)
+    objections = (
+        gate.objections(manifest.summary, last.manifest.summary, settings.max_drop) if last else []
+    )
+    write_whole(work / "shelving", b"", is_durable=False)
+    write_whole(work / "tables" / MANIFEST, f"{manifest.model_dump_json(indent=2)}\n".encode())
+    twins = [run for run in output.runs("held") if _fingerprint_of(run) == manifest.fingerprint]
+    folder = output.shelve(work / "tables", manifest.run_id, "held" if objections else "runs")
+    retrying(output.point_at_newest, "moving the pointer")
+    for twin in twins:
+        output.discard(twin)
+    remove_tree(work)
+    if objections:
+        messages += [*objections, gate.how_to_release(str(output.root), manifest.run_id)]
+    return Outcome("held" if objections else "published", str(folder), manifest, messages)
+
+
+def _build(
+    stock: Stock, output: Output, work: Path, stages: Stages, last: Run | None, warnings: list[str]
+) -> Manifest:
+    """Fill `work/tables` with everything but the manifest."""
+    began, settings, staged = time.monotonic(), stock.settings, work / "tables"
+    budget = Budget(settings.memory, settings.partitions)
+    job = Job(FolderWorkspace(str(_absolute(work))), settings.for_tables(), stock.touching, budget)
+    built = build_tables(job, stages(ingest, job, stock.deliveries), stages)
+    refuse_changed(stock.setting_files, checksum_setting_files(settings))
+
+    scans = scan_tables(staged, list(files_under(staged)))
+    tables = Tables(scans, stock.touching, settings.period_ms, built.clock)
+    _check_stored(tables, built)
+    summary = summarise(tables, built, stock.notes)
+    summary.warnings += warnings
+    run_id = output.new_run_id()
+    if settings.report:
+        from flows.reporting import compare, render  # Altair is slow to import
+
+        summary.changes = compare(last, tables) if last else None
+        write_whole(staged / REPORT, render(tables, run_id, summary).encode())
+
+    used = settings.for_tables().model_dump(mode="json") | {"touching": stock.touching}
+    return Manifest(
+        run_id=run_id,
+        created_at=datetime.now(UTC),
+        product_version=product_version(),
+        fingerprint=fingerprint(stock),
+        time_origin=built.clock.origin,
+        time_zone=built.clock.time_zone,
+        first_date=built.clock.first_date,
+        touching=stock.touching,
+        period_ms=settings.period_ms,
+        is_partial="rejected" in tables,
+        settings=used,
+        inputs=stock.files,
+        row_counts={t: built.row_counts[t] for t in schemas.PUBLISHED if t in built.row_counts},
+        files=files_under(staged),
+        partitions=built.partition_count,
+        timings_s=stages.timings_s | {"total": round(time.monotonic() - began, 3)},
+        summary=summary,
+    )
+
+
+def _check_stored(tables: Tables, built: Built) -> None:
+    """From the footers alone: the files hold what the stages say they wrote."""
+    stored = {table: scan.select(pl.len()).collect().item() for table, scan in tables.scans.items()}
+    require(stored == built.row_counts, f"the stored rows {stored} are {built.row_counts}")
+    for table, scan in tables.scans.items():
+        require(scan.collect_schema() == schemas.PUBLISHED[table], f"{table} has its schema")
+
+
+def _fingerprint_of(run: Path) -> str | None:
+    try:
+        manifest = read_manifest(run)
+    except InputError:
+        return None
+    is_ours_alone = files_under(run).keys() == {MANIFEST, *manifest.files}
+    return manifest.fingerprint if is_ours_alone else None
+
+
+def _absolute(path: Path) -> Path:
+    return path if is_remote(path) else path.absolute()

@@ -1,0 +1,83 @@
+"""All settings of a run, and reading them from a TOML file."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import ByteSize, Field
+
+from transforms.errors import InputError
+from transforms.settings import Settings
+from transforms.settings.fields import Duration, PositiveDuration, Section
+from transforms.settings.parsing import validated
+from transforms.settings.toml import read_toml
+
+
+class OperationSettings(Section):
+    """Operation (these never change a table)"""
+
+    force: bool = Field(False, description="publish even if nothing has changed")
+    report: bool = Field(
+        False, description="publish report.html, and list the changes since the last run"
+    )
+    max_drop: float = Field(
+        0.5, ge=0, le=1, description="hold back a run that loses more than this share of the last "
+        "run's trains or resources; 1 never does",
+    )  # fmt: skip
+    keep: int | None = Field(
+        None, ge=1, description="remove all but this many of the newest runs (default: keep all)"
+    )
+    settle: Duration | None = Field(
+        None, description="wait until no input has been written to for this long"
+    )
+    stale_after: PositiveDuration | None = Field(
+        None, description="warn when the newest input is older than this"
+    )
+    memory: ByteSize = Field(
+        ByteSize(3 << 30), ge=1 << 16, description="memory for one task, which sizes the partitions"
+    )
+    partitions: int = Field(1, ge=1, le=10_000, description="use at least this many partitions")
+    dask: str | None = Field(
+        None, description="run tasks on the Dask scheduler at this address: tcp://HOST:8786"
+    )
+
+
+class RunSettings(OperationSettings, Settings):
+    """Every setting of `railcliques run`, of its TOML file and of the flows."""
+
+    def for_tables(self) -> Settings:
+        return Settings.model_validate(
+            {name: getattr(self, name) for name in Settings.model_fields}
+        )
+
+    def files(self) -> dict[str, Path]:
+        """The settings that name a file."""
+        return {name: value for name, value in self if isinstance(value, Path)}
+
+
+NIGHTLY_DEFAULTS = {"report": True, "settle": "30s", "stale_after": "36h"}
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def load_settings(
+    config: str | Path | None, given: Mapping[str, Any], defaults: Mapping[str, Any] | None = None
+) -> RunSettings:
+    """What is given wins over the file, and the file over the defaults."""
+    stored = {k.replace("-", "_"): v for k, v in read_toml(Path(config)).items()} if config else {}
+    settings = validated(
+        RunSettings,
+        {**(defaults or {}), **stored, **given},
+        lambda name: flag(name) if name.split(".")[0] in given else f"{config}: {name}",
+    )
+    # Absolute, since a worker has another working folder. A file's paths count from the file.
+    paths = {
+        name: ((Path() if name in given else Path(config or "").parent) / path).absolute()
+        for name, path in settings.files().items()
+    }
+    for name, path in paths.items():
+        if not path.is_file():
+            raise InputError(f"{path}: no such file. Check the setting {name}.")
+    return settings.model_copy(update=paths)

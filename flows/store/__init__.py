@@ -1,0 +1,1 @@
+"""The output folder: runs, the pointer to the latest, and work in progress."""

@@ -1,0 +1,84 @@
+"""`manifest.json`: what a run was made from, and what it holds."""
+
+import json
+from datetime import date, datetime
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import BaseModel, ValidationError
+
+from transforms.clock import Clock
+from transforms.errors import InputError
+from transforms.settings.cliques import Touching
+
+FORMAT_VERSION = 1
+MANIFEST = "manifest.json"
+
+
+class NewerFormatError(InputError):
+    """A later release wrote this run."""
+
+
+class InputFile(BaseModel):
+    path: str
+    format: str
+    bytes: int
+    sha256: str
+
+
+class Summary(BaseModel):
+    trains: int
+    assignments: int
+    resources: int
+    allocations: int
+    cliques: int
+    members: int
+    constraints: int | None
+    busiest: list[dict[str, Any]]
+    unusable: dict[str, int]
+    left_out: dict[str, int]
+    notes: list[str]
+    warnings: list[str]
+    changes: list[str] | None = None
+    """None where the run was not compared with the one before."""
+
+
+class Manifest(BaseModel):
+    format_version: int = FORMAT_VERSION
+    run_id: str
+    created_at: datetime
+    product_version: str
+    fingerprint: str
+    time_origin: Literal["epoch", "zero"]
+    time_zone: str | None
+    first_date: date | None
+    touching: Touching
+    period_ms: int | None
+    is_partial: bool
+    settings: dict[str, Any]
+    inputs: list[InputFile]
+    row_counts: dict[str, int]
+    files: dict[str, int]
+    partitions: int
+    timings_s: dict[str, float]
+    summary: Summary
+
+    @property
+    def clock(self) -> Clock:
+        return Clock(self.time_origin, self.time_zone, self.first_date)
+
+
+def read_manifest(folder: Path) -> Manifest:
+    path = folder / MANIFEST
+    try:
+        content = json.loads(path.read_bytes())
+        if content["format_version"] > FORMAT_VERSION:
+            raise NewerFormatError(
+                f"{folder} has format version {content['format_version']}, and this release reads "
+                f"up to {FORMAT_VERSION}. Upgrade railcliques."
+            )
+        return Manifest.model_validate(content)
+    except (FileNotFoundError, NotADirectoryError):
+        raise InputError(f"{path} is missing. Restore the run, or publish a new one.") from None
+    except (json.JSONDecodeError, UnicodeDecodeError, KeyError, TypeError, ValidationError):
+        raise InputError(f"{path} is damaged. Restore the run, or publish a new one.") from None

@@ -1,0 +1,171 @@
+"""Publishing: a run becomes visible whole, and only then does the pointer move.
+
+On a disk, a lock lets one run write at a time. S3 has no lock, so there each run works under a
+name of its own and touches nothing that another could be using.
+"""
+
+import json
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from uuid import uuid4
+
+from filelock import FileLock, Timeout
+
+from flows.store.locations import (
+    TEMPORARY_PREFIX,
+    children,
+    files_under,
+    flush,
+    is_remote,
+    remove_tree,
+    temporary_beside,
+    write_whole,
+)
+from flows.store.manifest import MANIFEST, read_manifest
+from flows.store.published import POINTER, RUN_ID, latest_id
+from transforms.errors import InputError
+
+log = logging.getLogger("railcliques")
+
+_WORK = f"{TEMPORARY_PREFIX}work"
+_ID_TIME = "%Y%m%dT%H%M%S%f"
+_DEAD_AFTER = timedelta(days=2)
+
+
+@dataclass(frozen=True)
+class Output:
+    root: Path
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """The system frees the lock when its holder dies, so it cannot go stale."""
+        if is_remote(self.root):
+            yield
+            return
+        try:
+            self.root.mkdir(parents=True, exist_ok=True)
+        except (FileExistsError, NotADirectoryError):
+            raise InputError(f"{self.root} is not a folder. Choose another --out.") from None
+        lock = FileLock(self.root / ".lock")
+        try:
+            lock.acquire(blocking=False)
+        except Timeout:
+            log.warning("Another run is writing to %s; waiting for it.", self.root)
+            lock.acquire()
+        try:
+            yield
+        finally:
+            lock.release()
+
+    def runs(self, shelf: str = "runs") -> list[Path]:
+        """The complete runs in `runs` or `held`, oldest first."""
+        named = (path for path in children(self.root / shelf) if RUN_ID.fullmatch(path.name))
+        return [path for path in named if (path / MANIFEST).exists()]
+
+    def new_run_id(self) -> str:
+        """Later than every published id, even if the clock has been put back."""
+        times = [_time_of(run.name) + timedelta(milliseconds=1) for run in self.runs()[-1:]]
+        return f"{max([datetime.now(UTC), *times]).strftime(_ID_TIME)[:-3]}Z-{uuid4().hex[:8]}"
+
+    def work_folder(self, key: str) -> Path:
+        """The same key leads to the same folder, with whatever a dead run finished there."""
+        name = self.new_run_id() if is_remote(self.root) else key
+        return self.root / _WORK / name
+
+    def clear_leftovers(self, *, keeping: Path | None = None) -> None:
+        if is_remote(self.root):
+            shelves = (path for s in (_WORK, "runs", "held") for path in children(self.root / s))
+            for path in shelves:
+                is_old = (
+                    RUN_ID.fullmatch(path.name)
+                    and _time_of(path.name) < datetime.now(UTC) - _DEAD_AFTER
+                )
+                if is_old and not (path / MANIFEST).exists():
+                    remove_tree(path)
+            return
+        for path in self.root.glob(f"{TEMPORARY_PREFIX}*"):
+            if path.name != _WORK:
+                path.unlink()
+        for path in children(self.root / _WORK):
+            if path != keeping:
+                remove_tree(path)
+        with suppress(OSError):
+            (self.root / _WORK).rmdir()
+
+    def shelve(self, folder: Path, run_id: str, shelf: str = "runs") -> Path:
+        """Move a finished run into `runs` or `held`, with its data on the disk first."""
+        target = self.root / shelf / run_id
+        names = sorted(files_under(folder), key=lambda name: name == MANIFEST)
+        if is_remote(folder):
+            for name in names:
+                (folder / name).copy(target / name)  # type: ignore[attr-defined]
+            self.discard(folder)
+            return target
+        files = [folder / name for name in names]
+        for path in (*files, *{file.parent for file in files}):
+            flush(path)
+        target.parent.mkdir(exist_ok=True)
+        folder.rename(target)
+        flush(target.parent)
+        flush(self.root)
+        return target
+
+    def point_at_newest(self) -> None:
+        """Also finishes the job of a run that died between shelving and pointing."""
+        if not (runs := self.runs()):
+            return
+        run_id, current = runs[-1].name, None
+        with suppress(InputError):
+            current = latest_id(self.root)
+        relative = f"runs/{run_id}"
+        if current != run_id:
+            pointer = json.dumps({"run_id": run_id, "path": relative}, indent=2)
+            write_whole(self.root / POINTER, f"{pointer}\n".encode())
+        if not is_remote(self.root):
+            self._link(Path(relative))
+
+    def prune(self, keep: int) -> list[str]:
+        """Remove old runs, and return a warning for each that is not ours alone to remove."""
+        warnings, latest = [], latest_id(self.root)
+        for run in (*self.runs()[:-keep], *self.runs("held")[:-keep]):
+            try:
+                foreign = files_under(run).keys() - {MANIFEST, *read_manifest(run).files}
+            except InputError as error:
+                warnings.append(f"Kept {run}: {error}")
+                continue
+            if foreign:
+                warnings.append(
+                    f"Kept {run}: it holds {min(foreign)}, which is not part of the run."
+                )
+            elif run.name != latest and not run.is_symlink():
+                self.discard(run)
+        return warnings
+
+    def discard(self, run: Path) -> None:
+        """The run stops being one in a single step, before its files go."""
+        if is_remote(run):
+            (run / MANIFEST).unlink(missing_ok=True)
+        else:
+            (self.root / _WORK).mkdir(exist_ok=True)
+            run = run.rename(self.root / _WORK / uuid4().hex)
+        remove_tree(run)
+
+    def _link(self, target: Path) -> None:
+        link = self.root / "latest"
+        if link.is_symlink() and link.readlink() == target:
+            return
+        if link.exists() and not link.is_symlink():
+            log.warning("%s is not a link, so it was left alone. Read %s instead.", link, POINTER)
+            return
+        temporary = temporary_beside(link)
+        temporary.symlink_to(target, target_is_directory=True)
+        temporary.replace(link)
+        flush(self.root)
+
+
+def _time_of(run_id: str) -> datetime:
+    return datetime.strptime(run_id.split("Z")[0], _ID_TIME).replace(tzinfo=UTC)

@@ -1,0 +1,110 @@
+"""What a run says when it ends."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import polars as pl
+
+from flows.store.manifest import Manifest, Summary
+from transforms.errors import counted, first_few
+from transforms.pipeline import Built
+from transforms.tables import Tables
+
+_BUSIEST_SHOWN = 3
+
+
+@dataclass(frozen=True)
+class Outcome:
+    status: Literal["published", "unchanged", "held"]
+    folder: str
+    manifest: Manifest
+    messages: list[str]
+    """About this attempt rather than the run: why it was held, what was kept or resumed."""
+
+    def as_json(self) -> dict[str, Any]:
+        head = {"status": self.status, "run_id": self.manifest.run_id, "path": self.folder}
+        return head | self.manifest.summary.model_dump() | {"messages": self.messages}
+
+    def as_text(self) -> str:
+        heading = {
+            "published": f"Published run {self.manifest.run_id}.",
+            "unchanged": "Inputs, settings and version are unchanged, so nothing new was "
+            "published. Pass --force to publish anyway.",
+            "held": f"HELD BACK: run {self.manifest.run_id} was not published.",
+        }[self.status]
+        lines = [heading, *self.messages, *_lines(self.manifest), f"Tables: {self.folder}"]
+        return "\n".join(lines)
+
+
+def summarise(tables: Tables, built: Built, notes: list[str]) -> Summary:
+    columns = ("train", "is_usable", "unusable_reason")
+    assignments, resources = tables.scan("assignments").select(columns).collect(), tables.resources
+    warnings, reasons = list(built.remarks.warnings), {}
+    if not assignments["is_usable"].all():
+        kind = pl.col("unusable_reason").drop_nulls().str.replace(r"(?s) on .*", "")
+        reasons = dict(sorted(assignments.select(kind).to_series().value_counts().rows()))
+        stuck = assignments.filter(~pl.col("is_usable").any().over("train"))["train"].unique()
+        if len(stuck):
+            warnings.append(
+                f"No usable assignment is left for {counted(len(stuck), 'train')}: "
+                f"{first_few(stuck.sort(), 20)}. See unusable_reason in `assignments`."
+            )
+    if len(incomplete := resources.filter(~pl.col("is_complete"))["resource"]):
+        warnings.append(
+            f"Maximal cliques may be missing on {counted(len(incomplete), 'resource')}: "
+            f"{first_few(incomplete)}. Their common-instant cliques still cover every conflict. "
+            "See --max-circle-cliques and --common-instant-only."
+        )
+    ranking = ["largest_clique", "clique_count", "allocation_count"]
+    busiest = resources.sort(ranking, descending=True, maintain_order=True).head(_BUSIEST_SHOWN)
+    return Summary(
+        trains=assignments["train"].n_unique(),
+        assignments=len(assignments),
+        resources=len(resources),
+        allocations=built.row_counts["allocations"],
+        cliques=built.row_counts["cliques"],
+        members=built.member_count,
+        constraints=built.constraint_count,
+        busiest=busiest.select("resource", *ranking).to_dicts(),
+        unusable=reasons,
+        left_out=built.remarks.left_out,
+        notes=notes + built.remarks.notes,
+        warnings=warnings,
+    )
+
+
+def _lines(manifest: Manifest) -> list[str]:
+    summary = manifest.summary
+    sizes = [
+        counted(summary.trains, "train"),
+        counted(summary.assignments, "assignment"),
+        counted(summary.resources, "resource"),
+        counted(summary.allocations, "allocation"),
+    ]
+    reduced = (
+        "; members and constraints were not written"
+        if summary.constraints is None
+        else f", reduced to {counted(summary.constraints, 'constraint')}"
+    )
+    lines = [
+        ", ".join(sizes),
+        f"{counted(summary.cliques, 'clique')} with {counted(summary.members, 'member')}{reduced}",
+        "Busiest resources:",
+        *(
+            f"  {row['resource']}: {counted(row['allocation_count'], 'allocation')}, "
+            f"{counted(row['clique_count'], 'clique')}"
+            + (f", the largest of {row['largest_clique']:,}" if row["clique_count"] else "")
+            for row in summary.busiest
+        ),
+    ]
+    if manifest.first_date:
+        lines.insert(0, f"First day {manifest.first_date}, times in {manifest.time_zone}")
+    lines += [f"Unusable, {why}: {counted(n, 'assignment')}" for why, n in summary.unusable.items()]
+    lines += [f"Left out, {why}: {count:,}" for why, count in summary.left_out.items()]
+    if summary.changes is not None:
+        lines += [
+            "Since the last run:",
+            *(f"  {line}" for line in summary.changes or ["no changes"]),
+        ]
+    lines += [f"Note: {note}" for note in summary.notes]
+    return lines + [f"WARNING: {warning}" for warning in summary.warnings]
