@@ -48,6 +48,7 @@ ASSIGNMENTS = pl.Schema(
         "service_date": pl.Date,
         "shift_ms": pl.Int64,
         "is_planned": pl.Boolean,
+        "is_pinned": pl.Boolean,
         "unusable_reason": pl.String,
     }
 )

@@ -67,6 +67,10 @@ class Tables:
     def resources(self) -> pl.DataFrame:
         return self["resources"]
 
+    def format_time(self, time_ms: int) -> str:
+        """A time of this run as people read it. In a period, it has no date."""
+        return (Clock() if self.period_ms else self.clock).format(time_ms)
+
     def constraints_csr(self) -> Csr:
         """`A` of `A x <= 1`: a row for each constraint and a column for each assignment."""
         constraints = self.constraints

@@ -24,7 +24,6 @@ class Sweep(NamedTuple):
     clique_count: Array
     largest_clique: Array
     least_load: Array
-    least_loaded_after: Array  # the row whose end begins the least load
 
 
 def sweep(
@@ -40,7 +39,7 @@ def sweep(
             np.zeros(len(allocations), t)
             for t in (np.int32, np.int32, np.int64, np.int64, np.int32)
         ),
-        *(np.zeros(resource_count, np.int64) for _ in range(4)),
+        *(np.zeros(resource_count, np.int64) for _ in range(3)),
     )
     start, end = column(allocations, "start_ms"), column(allocations, "end_ms")
     on_all_cores(_sweep, offsets, start, end, touching == "conflict", period_ms or 0, seen)
@@ -91,8 +90,7 @@ def _sweep(
             has_new_start = False  # lines 12-13
             open_count -= 1
             seen.up_to_end[ending] = cliques
-            if open_count < least_load:
-                least_load, seen.least_loaded_after[resource] = open_count, ending
+            least_load = min(least_load, open_count)
 
         for row in range(starting, stop):
             seen.before_start[row] = cliques

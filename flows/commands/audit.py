@@ -1,0 +1,65 @@
+"""`check` and `diff`."""
+
+from argparse import Namespace
+from pathlib import Path
+
+import polars as pl
+
+from flows.store.published import Run, open_run, warn_if_partial
+from flows.terminal import DONE, NO, show
+from transforms.audit import conflicts
+from transforms.audit.changes import changes
+from transforms.audit.selection import selected
+from transforms.audit.wording import change_lines
+from transforms.durations import format_ms
+from transforms.errors import counted
+
+_CHANGES_SHOWN = 50
+
+
+def check(arguments: Namespace) -> int:
+    run = open_run(arguments.out)
+    warn_if_partial(run)
+    if arguments.selection:
+        chosen, subject = selected(Path(arguments.selection), run.assignments), arguments.selection
+    else:
+        chosen, subject = conflicts.planned(run), "the timetable as planned"
+    found = conflicts.check(run, chosen)
+    if arguments.json:
+        lists = {
+            k: v.to_dicts() if isinstance(v, pl.DataFrame) else v for k, v in vars(found).items()
+        }
+        show("", {"is_clean": found.is_clean, **lists}, as_json=True)
+    else:
+        show("\n".join(_finding_lines(run, found, subject)), None, as_json=False)
+    return DONE if found.is_clean else NO
+
+
+def diff(arguments: Namespace) -> int:
+    found = changes(*map(open_run, arguments.runs))
+    lines = change_lines(found, _CHANGES_SHOWN)
+    data = {"differ": bool(lines), **vars(found)}
+    show("\n".join(lines) or "The runs do not differ.", data, as_json=arguments.json)
+    return NO if lines else DONE
+
+
+def _finding_lines(run: Run, found: conflicts.Findings, subject: str) -> list[str]:
+    has_choices = run.manifest.summary.assignments > run.manifest.summary.trains
+
+    def named(train: str, assignment: str) -> str:
+        return f"{train} ({assignment})" if has_choices else train
+
+    lines = [
+        f"{resource}: {named(train, assignment)} and {named(other, others)} "
+        f"at {run.format_time(start_ms)} for {format_ms(duration_ms)}"
+        for resource, train, assignment, other, others, start_ms, _, duration_ms in found.conflicts.rows()
+    ]
+    lines += [f"Train {train} has no assignment." for train in found.without_assignment]
+    lines += [f"Train {train} has several assignments." for train in found.with_several]
+    lines += [f"{named(t, a)} is unusable: {why}." for t, a, why in found.unusable.rows()]
+    others = len(lines) - len(found.conflicts)
+    count = counted(len(found.conflicts), "conflict") if len(found.conflicts) else "No conflicts"
+    return [
+        *lines,
+        f"{count}{' and ' + counted(others, 'other fault') if others else ''} in {subject}.",
+    ]

@@ -1,0 +1,35 @@
+"""Files that a command writes for the user."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from flows.store.locations import is_remote, temporary_beside
+from flows.store.manifest import MANIFEST
+from flows.store.published import RUN_ID
+from transforms.errors import InputError
+
+
+def checked_target(name: str, *suffixes: str) -> Path:
+    """Refuse a bad target before the work, not after it."""
+    path = Path(name)
+    if is_remote(name) or path.is_dir() or path.suffix.lower() not in suffixes:
+        raise InputError(f"{name}: name a local file that ends in {' or '.join(suffixes)}.")
+    if any(RUN_ID.fullmatch(f.name) and (f / MANIFEST).exists() for f in path.resolve().parents):
+        raise InputError(f"{name} lies in a published run, which never changes. Write elsewhere.")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+    except (FileExistsError, NotADirectoryError):
+        raise InputError(f"{path.parent} is not a folder. Write elsewhere.") from None
+    return path
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A file to write that takes the target's place only when it is whole."""
+    temporary = temporary_beside(path).with_suffix(path.suffix.lower())
+    try:
+        yield temporary
+        temporary.replace(path)
+    finally:
+        temporary.unlink(missing_ok=True)

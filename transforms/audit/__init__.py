@@ -1,0 +1,1 @@
+"""Questions about a finished run, answered from its allocations alone."""

@@ -1,0 +1,96 @@
+"""What changed between two runs, by names.
+
+Service dates count from each run's first day, so that tonight's run compares with last night's.
+"""
+
+from dataclasses import dataclass
+
+import polars as pl
+
+from transforms.audit.conflicts import conflicts, planned
+from transforms.candidates.plan import UNDATED_TRAIN
+from transforms.durations import format_ms
+from transforms.tables import Tables
+
+
+@dataclass(frozen=True)
+class Changes:
+    rules: list[str]
+    trains_came: list[str]
+    trains_went: list[str]
+    trains_changed: list[str]
+    """In both runs, with other assignments, costs or allocations."""
+    resources_came: list[str]
+    resources_went: list[str]
+    conflicts_came: list[tuple[str, str, str]]
+    """As planned: the resource and its two trains."""
+    conflicts_went: list[tuple[str, str, str]]
+
+
+def changes(old: Tables, new: Tables) -> Changes:
+    trains = _trains(old), _trains(new)
+    resources = [run.scan("resources").select("resource").collect() for run in (old, new)]
+    met = _conflicts(old), _conflicts(new)
+    both = trains[0].join(trains[1], on="train").filter(pl.col("digest") != pl.col("digest_right"))
+    names = [frame.select("train") for frame in trains]
+    return Changes(
+        [
+            f"{k}: {a}, now {b}"
+            for (k, a), b in zip(_rules(old).items(), _rules(new).values(), strict=True)
+            if a != b
+        ],
+        _only(names[1], names[0])["train"].to_list(),
+        _only(names[0], names[1])["train"].to_list(),
+        both["train"].sort().to_list(),
+        _only(resources[1], resources[0])["resource"].to_list(),
+        _only(resources[0], resources[1])["resource"].to_list(),
+        _only(met[1], met[0]).rows(),
+        _only(met[0], met[1]).rows(),
+    )
+
+
+def _only(frame: pl.DataFrame, other: pl.DataFrame) -> pl.DataFrame:
+    return frame.join(other, on=frame.columns, how="anti").sort(frame.columns)
+
+
+def _rules(run: Tables) -> dict[str, object]:
+    period = format_ms(run.period_ms) if run.period_ms else "none"
+    return {"touching": run.touching, "period": period, "first day": run.clock.first_date or "none"}
+
+
+def _with_relative_names(assignments: pl.DataFrame, run: Tables) -> pl.DataFrame:
+    if run.clock.first_date is None:
+        return assignments
+    day = (pl.col("service_date") - run.clock.first_date).dt.total_days()
+    is_suffixed = pl.col("train").str.ends_with(pl.format("@{}", "service_date"))
+    suffix = pl.when(day == 0).then(pl.lit("")).otherwise(pl.format(" (day {})", day))
+    return assignments.with_columns(
+        train=pl.when(is_suffixed).then(UNDATED_TRAIN + suffix).otherwise("train")
+    )
+
+
+def _trains(run: Tables) -> pl.DataFrame:
+    """Each `train` with a `digest` of all its candidates."""
+    day = run.clock.first_date
+    zero_ms = run.clock.instant_ms(day) if day and not run.period_ms else 0
+    held = (
+        run.scan("allocations")
+        .group_by("assignment_id")
+        .agg(held=pl.struct("resource", pl.col("start_ms", "end_ms") - zero_ms).hash().sum())
+        .collect()
+    )
+    return (
+        _with_relative_names(run.assignments, run)
+        .join(held, on="assignment_id", how="left")
+        .group_by("train")
+        .agg(digest=pl.struct("assignment", "cost", "is_usable", "held").hash().sum())
+    )
+
+
+def _conflicts(run: Tables) -> pl.DataFrame:
+    trains = ("train", "other_train")
+    return (
+        conflicts(run, _with_relative_names(planned(run), run))
+        .select("resource", train=pl.min_horizontal(trains), other_train=pl.max_horizontal(trains))
+        .unique()
+    )

@@ -1,0 +1,62 @@
+"""The conflicts of a selection. Found from allocations, so that a fault in the cliques shows."""
+
+from dataclasses import dataclass
+
+import polars as pl
+
+from transforms.cliques.overlaps import overlaps
+from transforms.tables import Tables
+
+
+@dataclass(frozen=True)
+class Findings:
+    conflicts: pl.DataFrame
+    without_assignment: list[str]
+    with_several: list[str]
+    unusable: pl.DataFrame
+
+    @property
+    def is_clean(self) -> bool:
+        lists = (self.conflicts, self.without_assignment, self.with_several, self.unusable)
+        return not any(map(len, lists))
+
+
+def planned(tables: Tables) -> pl.DataFrame:
+    return tables.scan("assignments").filter("is_planned").collect()
+
+
+def allocations_of(tables: Tables, chosen: pl.DataFrame) -> pl.DataFrame:
+    is_chosen = pl.col("assignment_id").is_in(chosen["assignment_id"].implode())
+    columns = ("resource", "assignment_id", "start_ms", "end_ms")
+    return tables.scan("allocations").select(columns).filter(is_chosen).collect()
+
+
+def conflicts(tables: Tables, chosen: pl.DataFrame) -> pl.DataFrame:
+    """Each meeting of two trains among the `chosen` assignments, once, in order of time."""
+    held = allocations_of(tables, chosen).join(
+        chosen.select("assignment_id", "train", "assignment").unique(),
+        on="assignment_id",
+        maintain_order="left",
+    )
+    if period_ms := tables.period_ms:
+        held = held.with_columns(pl.col("end_ms").clip(upper_bound=pl.col("start_ms") + period_ms))
+    met = overlaps(held, tables.touching, period_ms)
+    one = held.select("resource", "train", "assignment")[met["row"]]
+    other = held.select(other_train="train", other_assignment="assignment")[met["other_row"]]
+    return (
+        pl.concat([one, other, met.select("start_ms", "end_ms")], how="horizontal")
+        .filter(pl.col("train") != pl.col("other_train"))
+        .with_columns(duration_ms=pl.col("end_ms") - pl.col("start_ms"))
+        .sort("start_ms", pl.exclude("start_ms"))
+    )
+
+
+def check(tables: Tables, chosen: pl.DataFrame) -> Findings:
+    chosen = chosen.unique("assignment_id", maintain_order=True)
+    trains = tables.assignments["train"].unique(maintain_order=True)
+    return Findings(
+        conflicts(tables, chosen),
+        trains.filter(~trains.is_in(chosen["train"].implode())).to_list(),
+        chosen.filter(pl.col("train").is_duplicated())["train"].unique().sort().to_list(),
+        chosen.filter(~pl.col("is_usable")).select("train", "assignment", "unusable_reason"),
+    )

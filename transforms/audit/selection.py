@@ -1,0 +1,48 @@
+"""A selection as a table of `train` and `assignment`."""
+
+from pathlib import Path
+
+import polars as pl
+
+from transforms.errors import InputError
+from transforms.readers.bad_rows import Rule, refuse_bad
+from transforms.readers.table import read_selection
+
+_NAMES = ("train", "assignment")
+
+
+def for_spreadsheets(chosen: pl.DataFrame) -> pl.DataFrame:
+    """A name that a spreadsheet would run as a formula gets a leading apostrophe."""
+
+    def guarded(name: pl.Expr) -> pl.Expr:
+        is_formula = name.str.contains(r"^'*\s*[=+\-@]") & ~name.str.contains(r"^[+-][\d.hms]+$")
+        return pl.when(is_formula).then("'" + name).otherwise(name)
+
+    return chosen.select(guarded(pl.col(column)).alias(column) for column in _NAMES)
+
+
+def selected(path: Path, assignments: pl.DataFrame) -> pl.DataFrame:
+    """The rows of `assignments` that a selection file names. A blank assignment selects none."""
+    if not path.exists():
+        raise InputError(f"{path}: no such file. Check the path.")
+    as_written = for_spreadsheets(assignments)
+    as_read = as_written.select(pl.all().str.strip_chars().str.normalize("NFC"))
+    spellings = pl.concat(
+        names.with_columns(assignments["assignment_id"])
+        for names in (as_written, assignments.select(_NAMES), as_read)
+    ).unique(_NAMES, keep="first")
+    rows = read_selection(path).join(spellings, on=_NAMES, how="left", maintain_order="left")
+    is_unknown = pl.col("assignment_id").is_null() & (pl.col("assignment") != "")
+    has_train = pl.col("train").is_in(spellings["train"].implode()).fill_null(False)
+    remedy = "take names from the run's `assignments` table"
+    rules = [
+        Rule(~has_train, "train", pl.col("train"), f"the run has no such train; {remedy}"),
+        Rule(
+            is_unknown,
+            "assignment",
+            pl.col("assignment"),
+            f"the train has no such assignment; {remedy}",
+        ),
+    ]
+    refuse_bad(rows, rules, str(path))
+    return assignments[rows["assignment_id"].drop_nulls().unique().sort()]

@@ -1,0 +1,1 @@
+"""Integer programs that choose one assignment for each train."""
