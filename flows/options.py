@@ -1,12 +1,14 @@
 """Command-line options, made from the settings' declarations."""
 
 import argparse
+from datetime import timedelta
 from typing import Any, Literal, get_args, get_origin
 
 from pydantic import ByteSize
 from pydantic.fields import FieldInfo
 
 from flows.settings import RunSettings, flag
+from transforms.durations import format_ms, to_ms
 from transforms.settings.fields import Section
 
 
@@ -31,6 +33,8 @@ def describe(field: FieldInfo) -> str:
     default = field.default
     if isinstance(default, ByteSize):
         default = default.human_readable().replace(".0", "")
+    if isinstance(default, timedelta):
+        default = format_ms(to_ms(default))
     has_default = default not in (None, (), {}) and not isinstance(default, bool)
     return f"{field.description} (default: {default})" if has_default else str(field.description)
 
@@ -45,7 +49,7 @@ def _option(name: str, field: FieldInfo) -> dict[str, Any]:
     if get_origin(kind) is tuple:
         return option | {
             "action": "append",
-            "metavar": "NAME",
+            "metavar": "VALUE",
             "help": f"{option['help']}; repeatable",
         }
     choices = [c for t in (kind, *get_args(kind)) if get_origin(t) is Literal for c in get_args(t)]

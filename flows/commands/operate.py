@@ -78,5 +78,7 @@ def _say_things_once() -> None:
     import prefect  # noqa: F401  # sets up the handlers
 
     own = ("prefect.flow_runs", "prefect.task_runs")
-    for handler in logging.getLogger().handlers:
-        handler.addFilter(lambda r: r.name not in own and r.levelno >= logging.WARNING)
+    for name in ("", *own):
+        for handler in logging.getLogger(name).handlers:
+            if handler.name == "console":
+                handler.addFilter(lambda r: r.name not in own and r.levelno >= logging.WARNING)

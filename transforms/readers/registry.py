@@ -8,14 +8,14 @@ from pathlib import Path
 import polars as pl
 
 from transforms.errors import InputError, first_few
-from transforms.readers import sbb, table
+from transforms.readers import cif, gtfs, railml, sbb, table
 from transforms.readers.archives import is_clutter
 from transforms.readers.format import Batch, Export, Format
 from transforms.settings import Settings
 from transforms.settings.cliques import Touching
 
 # The first that recognises a path reads it; `table` takes any file.
-FORMATS = {f.name: f for f in (sbb.FORMAT, table.FORMAT)}
+FORMATS = {f.name: f for f in (gtfs.FORMAT, cif.FORMAT, railml.FORMAT, sbb.FORMAT, table.FORMAT)}
 
 _NOT_DATA = (".md", ".pdf", ".html", ".png", ".svg", ".toml", ".log", ".md5", ".sha256")
 

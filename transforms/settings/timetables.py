@@ -1,16 +1,55 @@
 """Settings for timetable exports."""
 
 import datetime
+from pathlib import Path
+from typing import Annotated
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
-from transforms.settings.fields import Section
+from transforms.settings.fields import Duration, PositiveDuration, Section
+
+
+def _iso_date(value: object) -> object:
+    """Pydantic alone would take 20260105 for a Unix time."""
+    if not isinstance(value, str | int):
+        return value
+    try:
+        day = datetime.date.fromisoformat(str(value))
+    except ValueError:
+        raise ValueError("write a date like 2026-01-05") from None
+    if not 1900 <= day.year < 3000:
+        raise ValueError("the year must lie between 1900 and 2999")
+    return day
 
 
 class TimetableSettings(Section):
-    """Timetable exports"""
+    """Timetable exports (GTFS, CIF, railML)"""
 
-    date: datetime.date | None = Field(
+    date: Annotated[datetime.date, BeforeValidator(_iso_date)] | None = Field(
         None, description="first service day (default: tomorrow in the timetable's zone)"
     )
     days: int = Field(1, ge=1, le=400, description="number of service days")
+    headway: PositiveDuration | None = Field(
+        None, description="least distance of trains that follow each other, such as 2m"
+    )
+    setup: Duration = Field(
+        datetime.timedelta(seconds=30), description="a track is held this long before arrival"
+    )
+    release: Duration = Field(
+        datetime.timedelta(seconds=30), description="a track is held this long after departure"
+    )
+    max_turn: Duration = Field(
+        datetime.timedelta(hours=1),
+        description="a vehicle waits on the platform for its next working at most this long",
+    )
+    infer_links: Duration | None = Field(
+        None,
+        description="infer the turns (up to this long), joins and divides that an export omits",
+    )
+    infrastructure: Path | None = Field(
+        None, description="TOML file of tracks, margins and sections"
+    )
+    route_types: tuple[int, ...] = Field(
+        (), description="a GTFS route type to read (default: all rail types)"
+    )
+    time_scope: str = Field("scheduled", description="which of a railML file's times to read")

@@ -1,0 +1,123 @@
+"""CIF, the timetable format of Great Britain."""
+
+from collections import Counter
+from collections.abc import Sequence
+from datetime import date
+
+import polars as pl
+
+from transforms import schemas
+from transforms.durations import DAY_MS
+from transforms.readers.cif import records
+from transforms.readers.cif.extracts import Extract, group, in_order, is_cif, read_records
+from transforms.readers.format import Export, Format
+from transforms.settings import Settings
+from transforms.timetable.allocate import allocating
+from transforms.timetable.schedule import (
+    RUNS,
+    TRIP_CALLS,
+    Schedule,
+    days_around,
+    past_midnight,
+    service_days,
+    train_name,
+)
+
+_ASSOCIATION = ("uid", "other_uid", "place")
+_LONGEST_RUN_MS = 3 * DAY_MS - 1
+
+
+def time_zone(_export: Export, settings: Settings) -> str:
+    return settings.time_zone or "Europe/London"
+
+
+def read_schedule(export: Export, settings: Settings) -> Schedule:
+    extracts, warnings = in_order(export)
+    names, schedules, associations, locations = (
+        pl.concat(frames)
+        for frames in zip(*(_parse(e, n, settings) for n, e in enumerate(extracts)), strict=True)
+    )
+    days = days_around(settings, 0, _LONGEST_RUN_MS)
+    schedules = _after_updates(schedules, ["uid"])
+    holding = _holding(schedules, ["uid"], days)
+    runs = holding.filter(pl.col("stp") != "C", "is_train")
+    calls = (
+        locations.join(runs, on="trip", how="semi", maintain_order="left")
+        .join(names.unique("place", keep="last"), on="place", how="left", maintain_order="left")
+        .with_columns(
+            sequence=pl.int_range(1, pl.len() + 1).over("trip"), progress=pl.int_range(pl.len())
+        )
+        .pipe(past_midnight)
+    )
+    own = holding.filter(pl.col("service_date").is_in(service_days(settings)))
+    left_out = {
+        "cancelled runs": len(own.filter(stp="C")),
+        "runs of buses and ships": len(own.filter(pl.col("stp") != "C", ~pl.col("is_train"))),
+    }
+    associations = _after_updates(associations, [*_ASSOCIATION, "visit", "other_visit"])
+    ends = pl.concat([schedules["first_day"], schedules["last_day"]]).sort()
+    return Schedule(
+        str(export[0]),
+        time_zone(export, settings),
+        "by the first call's clock",
+        (ends[0], ends[-1]) if len(ends) else None,
+        schemas.conform(calls, TRIP_CALLS),
+        schemas.conform(runs.with_columns(name="uid", offset_ms=0, vehicle=None), RUNS),
+        _links(
+            _holding(associations, _ASSOCIATION, days).filter(pl.col("stp") != "C"), runs, calls
+        ),
+        Counter(left_out),
+        warnings=warnings,
+    )
+
+
+def _parse(extract: Extract, number: int, settings: Settings) -> tuple[pl.DataFrame, ...]:
+    lines, source = read_records(extract, settings), str(extract.member)
+    schedules = records.schedules(lines, source).with_columns(
+        trip=pl.format("{} (file {}, row {})", "uid", pl.lit(number + 1), "row")
+    )
+    locations = records.locations(lines, source).join(
+        schedules.select("trip", schedule_row="row"), on="schedule_row", maintain_order="left"
+    )
+    return records.place_names(lines), schedules, records.associations(lines, source), locations
+
+
+def _after_updates(dated: pl.DataFrame, identity: Sequence[str]) -> pl.DataFrame:
+    """Of the transactions on one record, the last stands."""
+    latest = dated.unique([*identity, "first_day", "stp"], keep="last", maintain_order=True)
+    return latest.filter(pl.col("transaction") != "D")
+
+
+def _holding(dated: pl.DataFrame, identity: Sequence[str], days: list[date]) -> pl.DataFrame:
+    """The record that holds on each day: C over N over O over P, which is their alphabetical order."""
+    day = pl.col("service_date")
+    return (
+        dated.join(pl.DataFrame({"service_date": days}), how="cross", maintain_order="left_right")
+        .filter(
+            day.is_between("first_day", "last_day"),
+            pl.col("weekdays").str.slice(day.dt.weekday().cast(pl.Int64) - 1, 1) == "1",
+        )
+        .sort("stp", "first_day", descending=[False, True], maintain_order=True)
+        .unique([*identity, "service_date"], keep="first", maintain_order=True)
+    )
+
+
+def _links(associations: pl.DataFrame, runs: pl.DataFrame, calls: pl.DataFrame) -> pl.DataFrame:
+    """An association's days are its base train's; the other may run a day before or after."""
+    visits = calls.join(runs, on="trip").select(
+        "place", "visit", "sequence", train=train_name(pl.col("uid"), pl.col("service_date"))
+    )
+    other_day = pl.col("service_date") + pl.duration(days="days_later")
+    others = visits.rename({"train": "other", "visit": "other_visit", "sequence": "other_sequence"})
+    return (
+        associations.with_columns(
+            train=train_name(pl.col("uid"), pl.col("service_date")),
+            other=train_name(pl.col("other_uid"), other_day),
+        )
+        .join(visits, on=["train", "place", "visit"])
+        .join(others, on=["other", "place", "other_visit"])
+        .select("train", "sequence", "other", "other_sequence")
+    )
+
+
+FORMAT = Format("cif", "allow", is_cif, allocating(read_schedule), group=group, time_zone=time_zone)

@@ -1,0 +1,145 @@
+"""The fixed-width fields of CIF records. Positions count from 1, as in the specification."""
+
+import polars as pl
+
+from transforms.readers.bad_rows import Rule, refuse_bad
+
+_TEXT, _KIND = pl.col("text"), pl.col("kind")
+_ROAD_OR_SEA_STATUS = ["B", "5", "S", "4"]
+_ROAD_OR_SEA_CATEGORY = ["BR", "BS", "SS"]
+
+
+def place_names(records: pl.DataFrame) -> pl.DataFrame:
+    named = records.filter(_KIND.is_in(["TI", "TA"]))
+    return named.select(place=pl.coalesce(_field(73, 7), _field(3, 7)), place_name=_field(19, 26))
+
+
+def schedules(records: pl.DataFrame, source: str) -> pl.DataFrame:
+    status, category = _field(30, 1).fill_null(""), _field(31, 2).fill_null("")
+    return _with_calendar(records.filter(kind="BS"), 10, source).select(
+        "row",
+        *_CALENDAR,
+        uid=_field(4, 6),
+        is_train=~status.is_in(_ROAD_OR_SEA_STATUS) & ~category.is_in(_ROAD_OR_SEA_CATEGORY),
+    )
+
+
+def associations(records: pl.DataFrame, source: str) -> pl.DataFrame:
+    days_later = _field(37, 1).replace_strict({"N": 1, "P": -1}, default=0, return_dtype=pl.Int64)
+    return _with_calendar(records.filter(kind="AA"), 16, source).select(
+        *_CALENDAR,
+        uid=_field(4, 6),
+        other_uid=_field(10, 6),
+        days_later=days_later,
+        place=_field(38, 7),
+        visit=_field(45, 1).fill_null("1"),
+        other_visit=_field(46, 1).fill_null("1"),
+    )
+
+
+def locations(records: pl.DataFrame, source: str) -> pl.DataFrame:
+    """The calls, each with the `schedule_row` of its BS record."""
+    is_origin, is_terminus = _KIND == "LO", _KIND == "LT"
+
+    def by_kind(origin: pl.Expr | None, between: pl.Expr, terminus: pl.Expr | None) -> pl.Expr:
+        return pl.when(is_origin).then(origin).when(is_terminus).then(terminus).otherwise(between)
+
+    calls = (
+        records.filter(_KIND.is_in(["BS", "LO", "LI", "LT"]))
+        .with_columns(
+            schedule_row=pl.when(_KIND == "BS").then("row").forward_fill(),
+            previous=_KIND.shift().fill_null(""),
+            following=_KIND.shift(-1).fill_null(""),
+        )
+        .filter(_KIND != "BS")
+        .with_columns(
+            place=_field(3, 7),
+            visit=_field(10, 1).fill_null("1"),
+            arrival=by_kind(None, _field(11, 5), _field(11, 5)),
+            departure=by_kind(_field(11, 5), pl.coalesce(_field(16, 5), _field(21, 5)), None),
+            is_stop=is_origin | is_terminus | _field(21, 5).is_null(),
+            track=by_kind(_field(20, 3), _field(34, 3), _field(20, 3)),
+            line=by_kind(_field(23, 3), _field(37, 3), None),
+            path=by_kind(None, _field(40, 3), _field(23, 3)),
+        )
+        .with_columns(arrival_ms=_time_ms("arrival"), departure_ms=_time_ms("departure"))
+    )
+    is_astray = (is_origin != (pl.col("previous") == "BS")) | pl.col("previous").is_in(["LT", ""])
+    is_cut = ~is_terminus & ~pl.col("following").is_in(["LI", "LT"])
+    rules = [
+        Rule(
+            is_astray | is_cut,
+            None,
+            _TEXT,
+            "a schedule runs BS, LO, LI ..., LT; restore its records",
+        ),
+        Rule(pl.col("place").is_null(), "location", _TEXT, "it is empty; fill it in"),
+        *(
+            Rule(
+                pl.col(t).is_not_null() & pl.col(f"{t}_ms").is_null(),
+                t,
+                pl.col(t),
+                "write it like 0805 or 0805H",
+            )
+            for t in ("arrival", "departure")
+        ),
+    ]
+    refuse_bad(calls, rules, source)
+    # The line out of one place is the path into the next; planners fill in either.
+    return calls.with_columns(line=pl.coalesce("line", pl.col("path").shift(-1))).drop("text")
+
+
+_CALENDAR = ("transaction", "first_day", "last_day", "weekdays", "stp")
+
+
+def _with_calendar(records: pl.DataFrame, at: int, source: str) -> pl.DataFrame:
+    dated = records.with_columns(
+        transaction=_field(3, 1).fill_null(""),
+        first_day=_date(at),
+        last_day=_date(at + 6),
+        weekdays=_field(at + 12, 7).fill_null(""),
+        stp=_field(80, 1).fill_null(""),
+    )
+    is_kept, a_date = pl.col("transaction") != "D", "not a date; write it like 260105"
+    rules = [
+        Rule(
+            ~pl.col("transaction").is_in(list("NRD")),
+            "transaction type",
+            _field(3, 1),
+            "write N, R or D",
+        ),
+        Rule(pl.col("first_day").is_null(), "start date", _field(at, 6), a_date),
+        Rule(is_kept & pl.col("last_day").is_null(), "end date", _field(at + 6, 6), a_date),
+        Rule(
+            is_kept & ~pl.col("weekdays").str.contains("^[01]{7}$"),
+            "days run",
+            pl.col("weekdays"),
+            "write seven times 0 or 1",
+        ),
+        Rule(
+            ~pl.col("stp").is_in(list("CNOP")),
+            "STP indicator",
+            pl.col("stp"),
+            "write C, N, O or P at position 80",
+        ),
+    ]
+    refuse_bad(dated, rules, source)
+    return dated
+
+
+def _field(position: int, width: int) -> pl.Expr:
+    return _TEXT.str.slice(position - 1, width).str.strip_chars().replace("", None)
+
+
+def _date(position: int) -> pl.Expr:
+    """Years from 60 lie in the 1900s; 999999 means no end."""
+    digits = _field(position, 6).replace("999999", "591231")
+    century = pl.when(digits >= "60").then(pl.lit("19")).otherwise(pl.lit("20"))
+    return (century + digits).str.to_date("%Y%m%d", strict=False)
+
+
+def _time_ms(name: str) -> pl.Expr:
+    text = pl.col(name)
+    hours, minutes = (text.str.slice(at, 2).cast(pl.Int64, strict=False) for at in (0, 2))
+    time_ms = (hours * 60 + minutes) * 60_000 + text.str.ends_with("H").cast(pl.Int64) * 30_000
+    return pl.when(text.str.contains(r"^([01][0-9]|2[0-3])[0-5][0-9]H?$")).then(time_ms)

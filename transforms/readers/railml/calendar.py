@@ -1,0 +1,94 @@
+"""railML 2 operating periods."""
+
+from dataclasses import dataclass, field
+from datetime import date, timedelta
+from xml.etree.ElementTree import Element
+
+Span = tuple[date, date]
+_ALWAYS = (date.min, date.max)
+
+
+@dataclass(frozen=True)
+class TimetablePeriod:
+    span: Span = _ALWAYS
+    holidays: frozenset[date] = frozenset()
+
+    @classmethod
+    def of(cls, element: Element) -> "TimetablePeriod":
+        days = (_date(holiday.attrib["holidayDate"]) for holiday in element.iter("holiday"))
+        return cls(_span(element, _ALWAYS), frozenset(days))
+
+
+@dataclass(frozen=True)
+class _Week:
+    code: str
+    span: Span
+    deviances: list[tuple[int, str]]
+    """Days from a holiday, and the code that holds then; the first that applies wins."""
+
+
+@dataclass(frozen=True)
+class OperatingPeriod:
+    timetable: TimetablePeriod = TimetablePeriod()
+    span: Span = _ALWAYS
+    bit_mask: str = ""
+    weeks: list[_Week] = field(default_factory=list)
+    specials: list[tuple[Span, bool]] = field(default_factory=list)
+    day_offset: int = 0
+
+    @classmethod
+    def of(cls, element: Element, timetable: TimetablePeriod) -> "OperatingPeriod":
+        span, mask = _span(element, timetable.span), "".join(element.get("bitMask", "").split())
+        if mask.strip("01") or (mask and span[0] == date.min):
+            raise ValueError("a bitMask is made of 0 and 1, and needs a startDate")
+        weeks = [
+            _Week(_code(day), _span(day, span), _deviances(day))
+            for day in element.iter("operatingDay")
+        ]
+        specials = [
+            (_span(special, span), special.get("type") == "include")
+            for special in element.iter("specialService")
+        ]
+        return cls(timetable, span, mask, weeks, specials, int(element.get("dayOffset", 0)))
+
+    def runs_on(self, day: date) -> bool:
+        if self.bit_mask:
+            # The mask spans the whole timetable period, even where the operating period is shorter.
+            first = self.span[0] if self.timetable.span[0] == date.min else self.timetable.span[0]
+            position = (day - first).days
+            return position >= 0 and self.bit_mask[position : position + 1] == "1"
+        for (first, last), is_included in self.specials:
+            if first <= day <= last:
+                return is_included
+        if not self.weeks:
+            only_special_days = any(is_included for _, is_included in self.specials)
+            return self.span[0] <= day <= self.span[1] and not only_special_days
+        return any(self._in_week(week, day) for week in self.weeks)
+
+    def _in_week(self, week: _Week, day: date) -> bool:
+        holidays = self.timetable.holidays
+        codes = (code for days, code in week.deviances if day - timedelta(days) in holidays)
+        return week.span[0] <= day <= week.span[1] and next(codes, week.code)[day.weekday()] == "1"
+
+
+def _deviances(day: Element) -> list[tuple[int, str]]:
+    ranked = sorted(day.iter("operatingDayDeviance"), key=lambda d: int(d.get("ranking", 1 << 30)))
+    return [(int(deviance.get("holidayOffset", 0)), _code(deviance)) for deviance in ranked]
+
+
+def _code(element: Element) -> str:
+    code = element.attrib["operatingCode"]
+    if len(code) != 7 or code.strip("01"):
+        raise ValueError(f"operatingCode {code!r} is not seven times 0 or 1")
+    return code
+
+
+def _span(element: Element, default: Span) -> Span:
+    first, last = (
+        element.get(end) or element.get("singleDate") for end in ("startDate", "endDate")
+    )
+    return _date(first) if first else default[0], _date(last) if last else default[1]
+
+
+def _date(text: str) -> date:
+    return date.fromisoformat(text.strip()[:10])

@@ -1,0 +1,1 @@
+"""From trains and their calls to allocations, whatever the export's format."""

@@ -1,0 +1,111 @@
+"""The stage that all timetable formats share: trains and their calls → allocations."""
+
+from collections.abc import Callable, Iterator
+from datetime import timedelta
+
+import polars as pl
+
+from transforms import schemas
+from transforms.durations import to_ms
+from transforms.errors import InputError, counted, first_few, suggest
+from transforms.readers.format import Batch, Export
+from transforms.settings import Settings
+from transforms.timetable.infrastructure import Infrastructure, load_infrastructure
+from transforms.timetable.links import link_calls
+from transforms.timetable.platforms import DEFAULT_CANDIDATES, platform_holds, with_alternatives
+from transforms.timetable.schedule import Schedule, place_on_days
+from transforms.timetable.sections import section_holds
+
+
+def allocating(
+    read_schedule: Callable[[Export, Settings], Schedule],
+) -> Callable[[Export, Settings, int], Iterator[Batch]]:
+    """A format's `read`, made from its reader of trains and calls."""
+    return lambda export, settings, _: iter([allocate(read_schedule(export, settings), settings)])
+
+
+def allocate(schedule: Schedule, settings: Settings) -> Batch:
+    infrastructure = load_infrastructure(settings)
+    runs, calls, clock = place_on_days(
+        schedule, settings, _widest_margin_ms(infrastructure, settings)
+    )
+    is_ignored = pl.col("place").is_in(infrastructure.ignore) | pl.col("track").is_in(
+        infrastructure.tracks.ignore
+    ).fill_null(False)
+    used, unlinked, notes = link_calls(calls, runs, schedule.links, settings)
+    used = used.filter(~is_ignored).with_columns(_margins(infrastructure, settings))
+
+    platforms = platform_holds(used, gap_ms=int(settings.touching == "conflict"))
+    sections, idle_sections = section_holds(used, infrastructure, settings)
+    cap = settings.routes or DEFAULT_CANDIDATES
+    allocations, capped = with_alternatives(platforms, sections, infrastructure, cap)
+    if allocations.is_empty():
+        raise InputError(
+            f"{schedule.source}: none of its {len(calls):,} calls holds a resource, since the "
+            "export identifies no platform track. Pass --headway 2m to keep following trains "
+            f"apart, or describe tracks and sections in an --infrastructure file.{schedule.track_hint}"
+        )
+
+    holding = pl.concat([platforms["call"], sections["call"], sections["to_call"]]).n_unique()
+    notes.append(
+        f"{schedule.source}: {holding / len(calls):.1%} of {len(calls):,} calls got a resource; "
+        f"{len(platforms) / len(calls):.1%} a platform track."
+    )
+    if capped:
+        notes.append(
+            f"{counted(capped, 'train')} had more than {cap} platform choices; see --routes."
+        )
+    left_out = schedule.left_out + unlinked
+    left_out["calls at ignored places or tracks"] += len(calls) - len(used)
+    left_out["platforms of stops with no known track"] += len(
+        used.filter("is_stop", pl.col("track").is_null())
+    )
+    left_out["passing points without a time"] += len(
+        used.filter(~pl.col("is_stop"), "is_interpolated")
+    )
+    left_out["first or last stops without a time"] += len(used.filter("is_stop", pl.col("arrival_ms").is_null()))
+    left_out["runs that hold no resource"] += len(runs) - allocations["train"].n_unique()
+    return Batch(
+        schedule.source,
+        allocations,
+        clock,
+        runs=schemas.conform(runs, schemas.READ_RUNS),
+        calls=calls,
+        left_out=left_out,
+        notes=schedule.notes + notes,
+        warnings=schedule.warnings + _unmatched(infrastructure, schedule, idle_sections),
+    )
+
+
+def _margins(infrastructure: Infrastructure, settings: Settings) -> list[pl.Expr]:
+    def by_place(kind: str) -> pl.Expr:
+        own = ((name, getattr(place, kind)) for name, place in infrastructure.places.items())
+        lengths = {name: to_ms(margin) for name, margin in own if margin is not None}
+        default = to_ms(getattr(settings, kind))
+        return pl.col("place").replace_strict(lengths, default=default, return_dtype=pl.Int64)
+
+    return [by_place(kind).alias(f"{kind}_ms") for kind in ("setup", "release")]
+
+
+def _widest_margin_ms(infrastructure: Infrastructure, settings: Settings) -> int:
+    """How far apart two runs can be and still meet."""
+
+    def longest(kind: str, *holders: object) -> timedelta:
+        return max(getattr(holder, kind) or timedelta(0) for holder in (settings, *holders))
+
+    places = infrastructure.places.values()
+    standing = longest("setup", *places) + longest("release", *places)
+    return to_ms(max(standing, longest("headway", *infrastructure.sections)))
+
+
+def _unmatched(infrastructure: Infrastructure, schedule: Schedule, idle: list[str]) -> list[str]:
+    """A mistyped place would silently hold nothing."""
+    warnings, known = [], set(schedule.calls["place"].unique())
+    if unknown := sorted(infrastructure.named_places - known):
+        warnings.append(
+            f"The infrastructure file names places where no train of {schedule.source} calls: "
+            f"{first_few(map(repr, unknown))}.{suggest(unknown[0], known)}"
+        )
+    if idle:
+        warnings.append(f"No train of {schedule.source} runs over {first_few(idle)}.")
+    return warnings
