@@ -63,7 +63,9 @@ def allocate(schedule: Schedule, settings: Settings) -> Batch:
     left_out["passing points without a time"] += len(
         used.filter(~pl.col("is_stop"), "is_interpolated")
     )
-    left_out["first or last stops without a time"] += len(used.filter("is_stop", pl.col("arrival_ms").is_null()))
+    left_out["first or last stops without a time"] += len(
+        used.filter("is_stop", pl.col("arrival_ms").is_null())
+    )
     left_out["runs that hold no resource"] += len(runs) - allocations["train"].n_unique()
     return Batch(
         schedule.source,

@@ -53,9 +53,7 @@ def link_calls(
     pairs, notes = pairs.select(_PAIR), []
     if settings.infer_links is not None:
         inferred = _inferred_links(calls, runs, pairs, to_ms(settings.infer_links))
-        notes.append(
-            f"{len(inferred):,} turns, joins and divides were inferred (--infer-links)."
-        )
+        notes.append(f"{len(inferred):,} turns, joins and divides were inferred (--infer-links).")
         pairs = pl.concat([pairs, inferred])
     calls = calls.with_columns(stand=_stands(pairs, len(calls)))
     return calls, Counter(dict(sorted(why_not.drop_nulls().value_counts().rows()))), notes

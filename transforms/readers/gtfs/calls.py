@@ -42,7 +42,10 @@ def read_calls(feed: Feed, all_trips: pl.Series, wanted: pl.Series, tracks: Trac
         arrival_ms=time_ms("arrival_time"),
         departure_ms=time_ms("departure_time"),
     )
-    sequence, has_time = pl.col("sequence"), pl.coalesce("arrival_time", "departure_time").is_not_null()
+    sequence, has_time = (
+        pl.col("sequence"),
+        pl.coalesce("arrival_time", "departure_time").is_not_null(),
+    )
     is_end = ((sequence == sequence.min()) | (sequence == sequence.max())).over("trip_id")
     is_repeat = ~pl.struct("trip_id", "sequence").is_first_distinct()
     feed.refuse(
@@ -52,7 +55,9 @@ def read_calls(feed: Feed, all_trips: pl.Series, wanted: pl.Series, tracks: Trac
         known("stop_id", stops["stop_id"], "stops.txt"),
         rule(pl.col("sequence").is_null(), "stop_sequence", "write a whole number"),
         rule(is_repeat, "stop_sequence", "the trip has this number twice; renumber its calls"),
-        rule(is_end & ~has_time, "arrival_time", "a trip's first and last stop need a time; add it"),
+        rule(
+            is_end & ~has_time, "arrival_time", "a trip's first and last stop need a time; add it"
+        ),
         is_time("arrival_time", "arrival_ms"),
         is_time("departure_time", "departure_ms"),
     )

@@ -1,0 +1,70 @@
+"""`plot` and `report`."""
+
+import logging
+from argparse import Namespace
+from pathlib import Path
+
+import vl_convert
+
+from flows.commands.targets import checked_target, replacing
+from flows.reporting import compare, render
+from flows.store.output import Output
+from flows.store.published import Run, open_run
+from flows.terminal import DONE, show
+from transforms.audit.selection import selected
+from transforms.errors import InputError
+from transforms.pictures.schema import draw
+from transforms.settings.candidates import parse_window
+
+log = logging.getLogger("railcliques")
+
+
+def plot(arguments: Namespace) -> int:
+    run, path = open_run(arguments.out), checked_target(arguments.picture, ".svg", ".png")
+    selection = (
+        selected(Path(arguments.selection), run.assignments) if arguments.selection else None
+    )
+    spec = draw(run, arguments.resource, _window(arguments.window, run), selection)
+    is_svg = path.suffix.lower() == ".svg"
+    picture = (
+        vl_convert.vegalite_to_svg(spec).encode()
+        if is_svg
+        else vl_convert.vegalite_to_png(spec, scale=2)
+    )
+    return _write(path, picture, arguments)
+
+
+def report(arguments: Namespace) -> int:
+    run, path = open_run(arguments.out), checked_target(arguments.page, ".html")
+    summary = run.manifest.summary
+    if summary.changes is None and (earlier := _run_before(run)):
+        summary = summary.model_copy(update={"changes": compare(earlier, run)})
+    return _write(path, render(run, run.manifest.run_id, summary).encode(), arguments)
+
+
+def _write(path: Path, content: bytes, arguments: Namespace) -> int:
+    with replacing(path) as temporary:
+        temporary.write_bytes(content)
+    show(f"Wrote {path}", {"path": str(path)}, as_json=arguments.json)
+    return DONE
+
+
+def _window(text: str | None, run: Run) -> tuple[int, int] | None:
+    if text is None:
+        return None
+    try:
+        first_ms, last_ms = parse_window(text)
+    except ValueError as error:
+        raise InputError(f"--window, value {text!r}: {error}.") from None
+    if (day := run.clock.first_date) and not run.period_ms:
+        return run.clock.instant_ms(day, first_ms), run.clock.instant_ms(day, last_ms)
+    return first_ms, last_ms
+
+
+def _run_before(run: Run) -> Run | None:
+    earlier = [p for p in Output(run.folder.parent.parent).runs() if p.name < run.manifest.run_id]
+    try:
+        return open_run(earlier[-1]) if earlier else None
+    except InputError as error:
+        log.warning("%s The report cannot compare with it.", error)
+        return None

@@ -1,0 +1,17 @@
+"""A run's report, and its changes since the run before."""
+
+from flows.store.manifest import Summary
+from transforms.audit.changes import changes
+from transforms.audit.wording import change_lines
+from transforms.pictures.report import render_report
+from transforms.tables import Tables
+
+_CHANGES_SHOWN = 5
+
+
+def compare(last: Tables, new: Tables) -> list[str]:
+    return change_lines(changes(last, new), _CHANGES_SHOWN)
+
+
+def render(tables: Tables, run_id: str, summary: Summary) -> str:
+    return render_report(tables, run_id, summary.model_dump())

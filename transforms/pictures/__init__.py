@@ -1,0 +1,1 @@
+"""The Allocation Schema and the run report."""
