@@ -1,6 +1,10 @@
 """The declared schema of each table that a reader yields or a run publishes."""
 
+from typing import TypeVar
+
 import polars as pl
+
+_Frame = TypeVar("_Frame", pl.DataFrame, pl.LazyFrame)
 
 PLANNED = "planned"
 """The assignment's name where the input gives a train only one."""
@@ -133,7 +137,7 @@ PUBLISHED = {
 }
 
 
-def conform(frame: pl.DataFrame, schema: pl.Schema) -> pl.DataFrame:
+def conform(frame: _Frame, schema: pl.Schema) -> _Frame:
     """The schema's columns in its order and types. A missing column or an overflow raises."""
     return frame.select(pl.col(name).cast(dtype) for name, dtype in schema.items())
 

@@ -9,8 +9,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import polars as pl
+import pyarrow as pa
 
 from flows.store.locations import is_remote, locate, temporary_beside
+from transforms.stages.job import Frame
 
 
 @dataclass(frozen=True)
@@ -23,7 +25,7 @@ class FolderWorkspace:
     def folder(self) -> Path:
         return locate(self.root)
 
-    def write(self, name: str, frame: pl.DataFrame) -> None:
+    def write(self, name: str, frame: Frame) -> None:
         path = self._path(name)
         if is_remote(path):
             buffer = io.BytesIO()
@@ -39,12 +41,13 @@ class FolderWorkspace:
 
     def read(self, name: str, columns: Sequence[str] | None = None) -> pl.DataFrame:
         path = self._path(name)
+        if path.suffix == ".arrow":
+            content = path.read_bytes() if is_remote(path) else pa.memory_map(str(path))
+            table = pa.ipc.open_file(content).read_all()
+            return pl.DataFrame(table.select(columns) if columns else table)
         source = io.BytesIO(path.read_bytes()) if is_remote(path) else path
         with _as_os_errors(path):
-            if path.suffix == ".parquet":
-                scan = pl.scan_parquet(source, glob=False, hive_partitioning=False)
-            else:
-                scan = pl.scan_ipc(source, glob=False, hive_partitioning=False)
+            scan = pl.scan_parquet(source, glob=False, hive_partitioning=False)
             return scan.select(columns or pl.all()).collect()
 
     def _path(self, name: str) -> Path:
@@ -52,13 +55,22 @@ class FolderWorkspace:
         return self.folder / f"{name}.{'parquet' if is_parquet else 'arrow'}"
 
 
-def _encode(name: str, frame: pl.DataFrame, target: Path | io.BytesIO) -> None:
+def _encode(name: str, frame: Frame, target: Path | io.BytesIO) -> None:
     if name.startswith("tables/"):
-        frame.write_parquet(target, compression="zstd", compression_level=1)
+        frame.lazy().sink_parquet(target, compression="zstd", compression_level=1)
     elif name.startswith("ingest/"):
-        frame.write_parquet(target, compression="lz4", statistics=False)
+        frame.lazy().sink_parquet(target, compression="lz4", statistics=False)
     else:
-        frame.write_ipc(target)
+        # One batch, so that reading maps the file and copies nothing.
+        table = (
+            (frame if isinstance(frame, pl.DataFrame) else frame.collect())
+            .rechunk()
+            .to_arrow(compat_level=pl.CompatLevel.newest())
+        )
+        with pa.ipc.new_file(
+            str(target) if isinstance(target, Path) else target, table.schema
+        ) as file:
+            file.write_table(table)
 
 
 @contextmanager

@@ -74,8 +74,9 @@ def read_side_table(
 
 
 def _code(allocations: pl.DataFrame) -> dict[str, pl.DataFrame]:
-    names = allocations["resource"].unique()
-    resource = allocations["resource"].cast(pl.Enum(names)).to_physical().cast(pl.Int32)
+    categories = pl.Categories.random()  # its own, so that the codes are dense from 0
+    coded = allocations["resource"].cast(pl.Categorical(categories))
+    names, resource = categories.to_series(), coded.to_physical().cast(pl.Int32)
     assignments, assignment = _code_assignments(allocations)
     row_counts = np.bincount(resource.to_numpy(), minlength=len(names))
     return {

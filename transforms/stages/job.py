@@ -10,6 +10,7 @@ from transforms import schemas
 from transforms.settings import Settings
 from transforms.settings.cliques import Touching
 
+Frame = pl.DataFrame | pl.LazyFrame
 Piece = TypeVar("Piece")
 Result = TypeVar("Result")
 
@@ -17,12 +18,14 @@ Result = TypeVar("Result")
 _BYTES_PER_READ_ROW = 600
 _BYTES_PER_ROW = 240
 _BYTES_PER_MEMBER = 64
+# Beyond this, each batch needs fresh memory from the system, which costs more than it saves.
+_FASTEST_BATCH_ROWS = 2_500_000
 
 
 class Workspace(Protocol):
     """Frames by name. Names under `tables/` are the parts of published tables."""
 
-    def write(self, name: str, frame: pl.DataFrame) -> None: ...
+    def write(self, name: str, frame: Frame) -> None: ...
     def read(self, name: str, columns: Sequence[str] | None = None) -> pl.DataFrame: ...
 
 
@@ -30,8 +33,8 @@ class Workspace(Protocol):
 class MemoryWorkspace:
     frames: dict[str, pl.DataFrame] = field(default_factory=dict)
 
-    def write(self, name: str, frame: pl.DataFrame) -> None:
-        self.frames[name] = frame
+    def write(self, name: str, frame: Frame) -> None:
+        self.frames[name] = frame if isinstance(frame, pl.DataFrame) else frame.collect()
 
     def read(self, name: str, columns: Sequence[str] | None = None) -> pl.DataFrame:
         return self.frames[name].select(columns or pl.all())
@@ -48,7 +51,7 @@ class Budget:
 
     @property
     def batch_rows(self) -> int:
-        return max(1, self.memory_bytes // _BYTES_PER_READ_ROW)
+        return min(max(1, self.memory_bytes // _BYTES_PER_READ_ROW), _FASTEST_BATCH_ROWS)
 
     def partitions(self, rows: int) -> int:
         return max(self.least_partitions, -(-rows * _BYTES_PER_ROW // self.memory_bytes))
@@ -64,11 +67,14 @@ class Job:
     touching: Touching
     budget: Budget = Budget()
 
-    def publish(self, table: str, part: int, frame: pl.DataFrame) -> int:
-        """Write one part of a published table in its declared schema; returns its row count."""
-        conformed = schemas.conform(frame, schemas.PUBLISHED[table])
+    def publish(self, table: str, part: int, frame: pl.DataFrame, **columns: pl.Expr) -> int:
+        """Write one part of a published table in its declared schema; returns its row count.
+
+        The `columns` are computed as the rows stream out, which spares their memory.
+        """
+        conformed = schemas.conform(frame.lazy().with_columns(**columns), schemas.PUBLISHED[table])
         self.work.write(f"tables/{table}/part-{part:06}", conformed)
-        return len(conformed)
+        return len(frame)
 
 
 class Runner(Protocol):

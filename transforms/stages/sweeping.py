@@ -83,21 +83,29 @@ def tabulate(job: Job, piece: tuple[int, int]) -> dict[str, int]:
         ).item(),
         "each clique has two members or more, and ends no earlier than it starts",
     )
-    names = resources["resource"]
-    of_clique = np.repeat(np.arange(len(names), dtype=np.uint32), column(resources, "clique_count"))
-    tables = {
-        "allocations": allocations.with_columns(
-            resource=names.gather(allocations["resource"]),
-            assignment_id="assignment",
+    name = pl.col("resource").cast(pl.UInt32).cat.to(pl.Enum(resources["resource"]))
+    of_clique = np.repeat(
+        np.arange(len(resources), dtype=np.int32), column(resources, "clique_count")
+    )
+    return {
+        "allocations": job.publish(
+            "allocations",
+            index,
+            allocations.rename({"assignment": "assignment_id", "count": "clique_count"}),
+            resource=name,
             first_clique_id=pl.col("first").cast(pl.Int64) + first_id,
-            clique_count="count",
         ),
-        "cliques": cliques.with_columns(
-            clique_id=np.arange(first_id, first_id + len(cliques)), resource=names.gather(of_clique)
+        "cliques": job.publish(
+            "cliques",
+            index,
+            cliques.with_columns(resource=of_clique),
+            resource=name,
+            clique_id=pl.int_range(pl.len()) + first_id,
         ),
-        "resources": resources.filter(pl.col("allocation_count") > 0),
+        "resources": job.publish(
+            "resources", index, resources.filter(pl.col("allocation_count") > 0)
+        ),
     }
-    return {table: job.publish(table, index, frame) for table, frame in tables.items()}
 
 
 def _find_among_usable(

@@ -1,0 +1,27 @@
+"""Print the tables of docs/performance.md and docs/models.md."""
+
+import argparse
+import tempfile
+from pathlib import Path
+
+from benchmarks.real_data import formulations, readers, reduction
+from benchmarks.scale import whole_runs
+from benchmarks.sweeps import sweeps
+
+MADE_UP = {"runs": whole_runs, "sweeps": sweeps}
+REAL = {"reduction": reduction, "readers": readers, "formulations": formulations}
+
+parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+parser.add_argument("--only", action="append", choices=[*MADE_UP, *REAL], help="repeatable")
+parser.add_argument("--rows", type=int, default=10_000_000, help="the yardstick's size")
+parser.add_argument("--data", type=Path, default=Path("../shared/data"), help="the public data")
+arguments = parser.parse_args()
+
+with tempfile.TemporaryDirectory(prefix="railcliques-bench-") as scratch:
+    for name in arguments.only or [*MADE_UP, *REAL]:
+        if name in MADE_UP:
+            MADE_UP[name](arguments.rows, Path(scratch))
+        elif arguments.data.is_dir():
+            REAL[name](arguments.data, Path(scratch))
+        else:
+            print(f"\nSkipped {name}: {arguments.data} is absent.")

@@ -1,0 +1,92 @@
+"""Whole runs: against the I/O floor, through Prefect, larger, and in other shapes."""
+
+import subprocess
+import sys
+from collections.abc import Callable
+from pathlib import Path
+
+import polars as pl
+
+from benchmarks import networks
+from benchmarks.measuring import Measured, print_table, require_equal, run_process, timed
+from flows import open_run
+
+_DIRECT = "--no-prefect"
+
+
+def network(make: Callable[[int, Path], None], rows: int, scratch: Path) -> Path:
+    folder = scratch / f"{make.__name__}-{rows}"
+    if not folder.exists():
+        folder.mkdir()
+        make(rows, folder)
+    return folder
+
+
+def whole_runs(rows: int, scratch: Path) -> None:
+    source, out = network(networks.corridors, rows, scratch), scratch / "out"
+    run_process([network(networks.corridors, 100_000, scratch), _DIRECT], out)  # compiles
+    base = run_process([source, _DIRECT], out, repeats=5)
+    floor_s, digest = _floor_s(source, out, scratch), _digest(out)
+    print_table("By stage", ["stage", "s"], base.manifest.timings_s.items())
+
+    page = scratch / "report.html"
+    command = [sys.executable, "-m", "flows", "report", str(out), str(page)]
+    report_s, _ = timed(lambda: subprocess.run(command, check=True, capture_output=True), 3)
+    print(f"\nFloor: {floor_s:.2f} s; the run takes {base.seconds / floor_s:.2f} times that.")
+    print(f"Report: {report_s:.2f} s, {page.stat().st_size / 1e6:.1f} MB.")
+
+    runs = {"yardstick": base}
+    for name, options in {
+        "through Prefect, temporary server": [],
+        "with --memory 512MiB": [_DIRECT, "--memory", "512MiB"],
+    }.items():
+        runs[name] = run_process([source, *options], out)
+        require_equal(_digest(out), digest, f"The tables of the yardstick and {name}")
+    runs["with --period 24h"] = run_process([source, _DIRECT, "--period", "24h"], out, 3)
+    for name, make, size, repeats in (
+        ("ten times the rows", networks.corridors, 10 * rows, 1),
+        ("tiny resources", networks.tiny_resources, rows // 2, 3),
+        ("one resource", networks.one_resource, rows // 2, 3),
+    ):
+        runs[name] = run_process([network(make, size, scratch), _DIRECT], out, repeats)
+    header = [
+        "run",
+        "rows",
+        "resources",
+        "members",
+        "s",
+        "in stages, s",
+        "peak GiB",
+        "ns per row and member",
+    ]
+    print_table("Whole runs", header, (_row(name, run) for name, run in runs.items()))
+
+
+def _row(name: str, run: Measured) -> list[object]:
+    summary, stages_s = run.manifest.summary, run.manifest.timings_s["total"]
+    sizes = (summary.allocations, summary.resources, summary.members)
+    return [name, *sizes, run.seconds, stages_s, run.peak_gib, round(run.ns_per_row_and_member)]
+
+
+def _floor_s(source: Path, out: Path, scratch: Path) -> float:
+    """Read, sort once and write. The keys and the tables are ready beforehand, and not timed."""
+    run = open_run(out)
+    tables = {name: run[name] for name in run.scans}
+    given = pl.read_parquet(source)
+    resource = given["resource"].cast(pl.Enum(run.resources["resource"])).to_physical()
+    key = resource.cast(pl.Int64) * 2**32 + given["start"]
+    del given
+
+    def floor() -> None:
+        pl.read_parquet(source).select("start", "end", key=key).sort("key")
+        for name, table in tables.items():
+            table.write_parquet(scratch / f"{name}.parquet", compression_level=1)
+
+    return timed(floor, 5)[0]
+
+
+def _digest(out: Path) -> dict[str, int]:
+    """Depends on every value and on the order of rows."""
+    hashed = pl.struct(pl.all()).hash().sum()
+    scans = open_run(out).scans.items()
+    return {name: scan.with_row_index().select(hashed).collect().item() for name, scan in scans}
