@@ -1,6 +1,7 @@
 """Measurements on public data: the reduction, the formulations and the readers."""
 
 import zipfile
+from functools import partial
 from pathlib import Path
 
 import highspy
@@ -8,7 +9,7 @@ import polars as pl
 
 from benchmarks.measuring import print_table, require_equal, run_process, timed
 from flows import open_run
-from transforms.arrays import offsets_of
+from transforms.arrays import Array, offsets_of
 from transforms.cliques.members import Sets
 from transforms.cliques.reduction import has_several_trains, is_contained
 from transforms.models.formulations import build_model
@@ -34,9 +35,7 @@ def reduction(data: Path, scratch: Path) -> None:
         members = run.clique_members["assignment_id"].cast(pl.Int32).to_numpy(writable=True)
         sets = Sets(offsets_of(run.cliques["size"].to_numpy()), members)
         train_of = run.assignments["train"].rle_id().to_numpy()
-        seconds, contained = timed(
-            lambda: is_contained(sets.where(has_several_trains(sets, train_of))), 7
-        )  # noqa: B023
+        seconds, contained = timed(partial(_reduce, sets, train_of), 15)
         require_equal((~contained).sum(), run.manifest.summary.constraints, "The constraints")
         rows.append([count, len(members), 1000 * seconds, 1e9 * seconds / len(members)])
     print_table("The reduction on SBB 04", ["shifts", "members", "ms", "ns per member"], rows)
@@ -74,6 +73,10 @@ def readers(data: Path, scratch: Path) -> None:
     runs = {n: run_process([*given, _DIRECT], scratch / "out", 3) for n, given in cases.items()}
     rows = ([n, r.manifest.summary.trains, r.seconds, r.peak_gib] for n, r in runs.items())
     print_table("Readers", ["input", "trains", "s", "peak GiB"], rows)
+
+
+def _reduce(sets: Sets, train_of: Array) -> Array:
+    return is_contained(sets.where(has_several_trains(sets, train_of)))
 
 
 def _solve(run: Tables, formulation: str) -> list[object]:

@@ -1,5 +1,6 @@
 """The sweep alone, against other ways to find the same cliques."""
 
+from functools import partial
 from pathlib import Path
 
 import duckdb
@@ -10,7 +11,7 @@ from benchmarks import networks
 from benchmarks.measuring import print_table, require_equal, timed
 from benchmarks.scale import network
 from transforms.cliques.find import find_cliques
-from transforms.cliques.merge import in_sweep_order
+from transforms.cliques.order import in_sweep_order
 from transforms.cliques.overlaps import overlaps
 from transforms.cliques.periods import into_period
 from transforms.settings import Settings
@@ -24,7 +25,8 @@ with events as (
     union all select resource, end_ms, 1 from allocations
 ), walked as (
     select is_end, lag(is_end) over walk as after_end, sum(1 - 2 * is_end) over walk + 1 as size
-    from events window walk as (partition by resource order by time, is_end rows unbounded preceding)
+    from events
+    window walk as (partition by resource order by time, is_end rows unbounded preceding)
 )
 select count(*), sum(size) from walked where is_end = 1 and after_end = 0 and size > 1
 """
@@ -40,8 +42,8 @@ def sweeps(rows: int, scratch: Path) -> None:
         ("DuckDB window SQL", _duckdb, large, 3),
         ("igraph on the pair graph", _igraph, small, 1),
     ):
-        ours_s, expected = timed(lambda: _ours(coded), 5)  # noqa: B023
-        other_s, counts = timed(lambda: other(coded), repeats)  # noqa: B023
+        ours_s, expected = timed(partial(_ours, coded), 5)
+        other_s, counts = timed(partial(other, coded), repeats)
         require_equal(counts, expected, f"The cliques of the sweep and of {name}")
         results.append([name, len(coded), other_s, ours_s, other_s / ours_s])
     print_table("The sweep alone", ["against", "rows", "its s", "our s", "times faster"], results)

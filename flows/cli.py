@@ -1,6 +1,7 @@
 """The `railcliques` command. It imports what a command needs only once that is chosen."""
 
 import argparse
+import gc
 import logging
 import os
 import re
@@ -15,6 +16,16 @@ from transforms.errors import InputError
 
 _FORMULATIONS = ("cliques", "pairwise", "flow", "hull", "unreduced")
 _INTERRUPTED = 130
+
+
+def console() -> None:
+    """`main` in a process of its own, tuned for one short job."""
+    # Polars hands freed memory back after half a second, and the next stage pays to get it again.
+    os.environ.setdefault("_RJEM_MALLOC_CONF", "dirty_decay_ms:4000")
+    gc.set_threshold(100_000)  # imports make many objects and no garbage
+    status = main()
+    gc.freeze()
+    sys.exit(status)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -41,7 +52,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="railcliques",
         description="Conflict cliques for railway timetable optimisation.",
-        epilog="Exit status: 0 done, 1 the answer is no, 2 bad input or usage, 3 any other failure.",
+        epilog="Exit status: 0 done, 1 the answer is no, 2 bad input or usage, 3 other failure.",
     )
     parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)

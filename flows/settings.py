@@ -34,7 +34,7 @@ class OperationSettings(Section):
         None, description="warn when the newest input is older than this"
     )
     memory: ByteSize = Field(
-        ByteSize(3 << 30), ge=1 << 16, description="memory for one task, which sizes the partitions"
+        ByteSize(1 << 30), ge=1 << 16, description="memory for one task, which sizes the partitions"
     )
     partitions: int = Field(1, ge=1, le=10_000, description="use at least this many partitions")
     dask: str | None = Field(

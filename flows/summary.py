@@ -56,7 +56,12 @@ def summarise(tables: Tables, built: Built, notes: list[str]) -> Summary:
             "See --max-circle-cliques and --common-instant-only."
         )
     ranking = ["largest_clique", "clique_count", "allocation_count"]
-    busiest = resources.sort(ranking, descending=True, maintain_order=True).head(_BUSIEST_SHOWN)
+    busiest = (
+        resources.lazy()
+        .sort([*ranking, "resource"], descending=[True, True, True, False])
+        .head(_BUSIEST_SHOWN)
+        .collect()
+    )
     return Summary(
         trains=assignments["train"].n_unique(),
         assignments=len(assignments),

@@ -1,8 +1,13 @@
+import json
 import os
+from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
 
+# Whatever this machine is set up for, tests talk only to servers that they start.
+for name in [name for name in os.environ if name.startswith(("PREFECT_", "AWS_"))]:
+    del os.environ[name]
 os.environ |= {
     "DO_NOT_TRACK": "1",
     "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
@@ -10,6 +15,12 @@ os.environ |= {
 }
 
 ROOT = Path(__file__).parents[1]
+pytest.register_assert_rewrite("tests.oracle", "tests.processes")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def own_prefect_home(tmp_path_factory):
+    os.environ["PREFECT_HOME"] = str(tmp_path_factory.mktemp("prefect-home"))
 
 
 @pytest.fixture(scope="session")
@@ -25,3 +36,58 @@ def real_data():
     if not folder.is_dir():
         pytest.skip("the real inputs in ../shared/data are absent")
     return folder
+
+
+@dataclass
+class Result:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        return json.loads(self.out)
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run a command in this process."""
+    from flows.cli import main
+
+    def call(*arguments):
+        capsys.readouterr()
+        try:
+            status = main([str(argument) for argument in arguments])
+        except SystemExit as exit:
+            status = exit.code
+        result = Result(status, *capsys.readouterr())
+        assert "Traceback" not in result.err, result.err
+        return result
+
+    return call
+
+
+@pytest.fixture
+def publish(tmp_path):
+    """Publish inputs to a new folder without Prefect, and open the run."""
+    import flows
+
+    made = []
+
+    def call(*inputs, **settings):
+        made.append(tmp_path / f"out{len(made)}")
+        flows.run(inputs, made[-1], use_prefect=False, **settings)
+        return flows.open_run(made[-1])
+
+    return call
+
+
+@pytest.fixture
+def write(tmp_path):
+    def call(name, content):
+        path = tmp_path / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return path
+
+    return call

@@ -38,7 +38,7 @@ def build_tables(job: Job, ingested: Sequence[Ingested], run: Runner) -> Built:
     if not settings.linear_only:
         refuse_too_many_members(swept, settings.max_members)
     first_ids = list(accumulate((part.clique_count for part in swept), initial=0))[:-1]
-    row_counts = Counter(plan.row_counts, assignments=assignment_count)
+    row_counts = Counter({**plan.row_counts, "assignments": assignment_count})
     for counts in run(tabulate, job, list(enumerate(first_ids))):
         row_counts.update(counts)
 

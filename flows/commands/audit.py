@@ -50,9 +50,10 @@ def _finding_lines(run: Run, found: conflicts.Findings, subject: str) -> list[st
         return f"{train} ({assignment})" if has_choices else train
 
     lines = [
-        f"{resource}: {named(train, assignment)} and {named(other, others)} "
-        f"at {run.format_time(start_ms)} for {format_ms(duration_ms)}"
-        for resource, train, assignment, other, others, start_ms, _, duration_ms in found.conflicts.rows()
+        f"{c['resource']}: {named(c['train'], c['assignment'])} and "
+        f"{named(c['other_train'], c['other_assignment'])} "
+        f"at {run.format_time(c['start_ms'])} for {format_ms(c['duration_ms'])}"
+        for c in found.conflicts.iter_rows(named=True)
     ]
     lines += [f"Train {train} has no assignment." for train in found.without_assignment]
     lines += [f"Train {train} has several assignments." for train in found.with_several]

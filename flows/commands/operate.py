@@ -12,8 +12,6 @@ from flows.store.locations import is_remote, locate
 from flows.terminal import DONE, NO, show
 from transforms.errors import InputError
 
-log = logging.getLogger("railcliques")
-
 
 def run(arguments: Namespace) -> int:
     if not arguments.no_prefect:
@@ -75,10 +73,7 @@ def release(arguments: Namespace) -> int:
 
 def _say_things_once() -> None:
     """The command prints the progress, the summary and the failure of its own flow run itself."""
-    import prefect  # noqa: F401  # sets up the handlers
+    import prefect.main  # noqa: F401  # sets up its logging
 
-    own = ("prefect.flow_runs", "prefect.task_runs")
-    for name in ("", *own):
-        for handler in logging.getLogger(name).handlers:
-            if handler.name == "console":
-                handler.addFilter(lambda r: r.name not in own and r.levelno >= logging.WARNING)
+    for name in ("prefect.flow_runs", "prefect.task_runs"):
+        logging.getLogger(name).propagate = False

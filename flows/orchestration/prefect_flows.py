@@ -2,16 +2,17 @@
 
 import logging
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from prefect import flow, get_run_logger, task
 from prefect.artifacts import create_markdown_artifact
 from prefect.cache_policies import NO_CACHE
-from prefect.states import Failed, State
-from prefect.utilities.annotations import quote
+from prefect.client.schemas.objects import State
+from prefect.states import Failed
 
 from flows.orchestration.stages import Executor, Step, perform
 from flows.publish import publish
@@ -79,9 +80,10 @@ def _publish(
 
 
 @task(cache_policy=NO_CACHE, persist_result=False)
-def _perform(step: Step) -> str | State[Any]:
+def _perform(step: Callable[[], str]) -> str | State[Any]:
+    """Takes a callable, which Prefect and Dask pass on without taking it apart."""
     try:
-        return perform(step)
+        return step()
     except (InputError, OSError) as error:
         return _failed(error)
 
@@ -98,17 +100,21 @@ def _executor(scheduler: str | None) -> Iterator[Executor]:
 
     if scheduler is None:
         # One at a time: a stage uses all cores and the whole memory budget.
-        yield lambda steps: (named(step)(quote(step)) for step in steps)
+        yield lambda steps: (
+            named(step)(partial(perform, step), return_state=True).result() for step in steps
+        )
         return
     try:
-        from prefect_dask import DaskTaskRunner
+        from prefect_dask.task_runners import DaskTaskRunner
     except ImportError:
         raise InputError("--dask needs the `dask` extra. Install railcliques[dask].") from None
 
     with DaskTaskRunner(address=scheduler) as runner:
 
         def on_cluster(steps: Sequence[Step]) -> Iterator[str]:
-            futures = [runner.submit(named(step), {"step": quote(step)}) for step in steps]
+            futures = [
+                runner.submit(named(step), {"step": partial(perform, step)}) for step in steps
+            ]
             # All must end before a failure clears the folder that they write to.
             try:
                 yield from (future.result() for future in futures)

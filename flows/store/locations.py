@@ -42,7 +42,10 @@ def files_under(folder: Path) -> dict[str, int]:
 
 
 def children(folder: Path) -> list[Path]:
-    return sorted(folder.iterdir(), key=lambda path: path.name) if folder.is_dir() else []
+    try:
+        return sorted(folder.iterdir(), key=lambda path: path.name)
+    except (FileNotFoundError, NotADirectoryError):
+        return []
 
 
 def temporary_beside(path: Path) -> Path:

@@ -47,7 +47,7 @@ def open_run(place: str | Path) -> Run:
     found = files_under(folder)
     if broken := [name for name, size in manifest.files.items() if found.get(name) != size]:
         raise InputError(
-            f"{folder / broken[0]} is missing or has changed. Restore the run, or publish a new one."
+            f"{folder / broken[0]} is missing or has changed. Restore it, or publish a new run."
         )
     return as_run(folder, manifest)
 

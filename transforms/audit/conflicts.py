@@ -17,8 +17,7 @@ class Findings:
 
     @property
     def is_clean(self) -> bool:
-        lists = (self.conflicts, self.without_assignment, self.with_several, self.unusable)
-        return not any(map(len, lists))
+        return not any(len(faults) for faults in vars(self).values())
 
 
 def planned(tables: Tables) -> pl.DataFrame:

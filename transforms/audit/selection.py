@@ -7,6 +7,7 @@ import polars as pl
 from transforms.errors import InputError
 from transforms.readers.bad_rows import Rule, refuse_bad
 from transforms.readers.table import read_selection
+from transforms.readers.text import as_seen
 
 _NAMES = ("train", "assignment")
 
@@ -26,7 +27,7 @@ def selected(path: Path, assignments: pl.DataFrame) -> pl.DataFrame:
     if not path.exists():
         raise InputError(f"{path}: no such file. Check the path.")
     as_written = for_spreadsheets(assignments)
-    as_read = as_written.select(pl.all().str.strip_chars().str.normalize("NFC"))
+    as_read = as_written.select(as_seen(pl.all()).str.strip_chars())
     spellings = pl.concat(
         names.with_columns(assignments["assignment_id"])
         for names in (as_written, assignments.select(_NAMES), as_read)

@@ -2,9 +2,9 @@
 
 import polars as pl
 
-from transforms.clock import Clock
 from transforms.cliques.overlaps import meets
 from transforms.cliques.periods import into_period
+from transforms.clock import Clock
 from transforms.durations import DAY_MS
 from transforms.errors import InputError
 from transforms.settings.cliques import Touching
@@ -39,11 +39,10 @@ def meeting_closures(
     if period_ms:
         folded = closures.with_columns(into_period(period_ms))
         closures = pl.concat(folded.with_columns(_TIMES + lap * period_ms) for lap in (-1, 0, 1))
-    times = ("start_ms", "end_ms", "start_ms_closed", "end_ms_closed")
     return (
         allocations.lazy()
         .join(closures.lazy(), on="resource", suffix="_closed")
-        .filter(meets(*map(pl.col, times), touching))
+        .filter(meets(pl.col("start_ms_closed"), pl.col("end_ms_closed"), touching))
         .select("resource", "assignment")
         .collect()
     )

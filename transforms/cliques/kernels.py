@@ -1,16 +1,35 @@
 """Compiled loops, and running them on all cores."""
 
+import logging
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar, cast
 
 import numba
 import polars as pl
+from numba.core import event
 
 from transforms.arrays import Array, split_evenly
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _WORTH_THREADS = 50_000
+
+
+class _Announcer(event.Listener):
+    """Says once why the first run after installing is slow."""
+
+    has_spoken = False
+
+    def on_start(self, _: object) -> None:
+        if not self.has_spoken:
+            logging.getLogger("railcliques").info("Compiling; later runs will skip this.")
+        self.has_spoken = True
+
+    def on_end(self, _: object) -> None:
+        return
+
+
+event.register("numba:compile", _Announcer())
 
 
 def kernel(function: _Function) -> _Function:

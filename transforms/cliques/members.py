@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from transforms.arrays import Array, column, offsets_of
-from transforms.cliques.kernels import kernel
+from transforms.cliques.kernels import kernel, on_all_cores
 
 
 class Sets(NamedTuple):
@@ -20,8 +20,11 @@ class Sets(NamedTuple):
         return np.diff(self.offsets)
 
     def where(self, is_kept: Array) -> "Sets":
-        sizes = self.sizes
-        return Sets(offsets_of(sizes[is_kept]), self.members[np.repeat(is_kept, sizes)])
+        kept = np.flatnonzero(is_kept)
+        offsets = offsets_of(self.offsets[kept + 1] - self.offsets[kept])
+        members = np.empty(offsets[-1], np.int32)
+        on_all_cores(_copy_sets, offsets, members, self.offsets[kept], self.members)
+        return Sets(offsets, members)
 
 
 def members_of(spans: pl.DataFrame, first_clique: int, stop_clique: int) -> Sets:
@@ -69,3 +72,12 @@ def _fill(offsets: Array, spans: Array, members: Array) -> None:
         for clique in range(spans[span, 1], spans[span, 2]):
             members[free[clique]] = spans[span, 0]
             free[clique] += 1
+
+
+@kernel
+def _copy_sets(
+    first: int, stop: int, offsets: Array, members: Array, origins: Array, source: Array
+) -> None:
+    for this in range(first, stop):
+        for position in range(offsets[this + 1] - offsets[this]):
+            members[offsets[this] + position] = source[origins[this] + position]

@@ -1,40 +1,11 @@
-"""Group allocations by resource, and merge those of one assignment that overlap or touch.
-
-Allocations here are coded: `resource` and `assignment` are Int32, beside `start_ms` and `end_ms`.
-"""
-
-from typing import cast
+"""Merge the coded allocations of one assignment on one resource that overlap or touch."""
 
 import numpy as np
 import polars as pl
 
 from transforms.arrays import Array, column
 from transforms.cliques.kernels import kernel
-
-
-def in_sweep_order(allocations: pl.DataFrame) -> pl.DataFrame:
-    """Sort by resource, start, zero lengths first, assignment. After merging, nothing ties."""
-    if allocations.is_empty():
-        return allocations
-    has_length = pl.col("end_ms") > pl.col("start_ms")
-    low, high = (
-        cast(int, t) for t in (allocations["start_ms"].min(), allocations["start_ms"].max())
-    )
-    assignments, resources = (
-        cast(int, allocations[c].max()) + 1 for c in ("assignment", "resource")
-    )
-    keys = [
-        (pl.col("resource"), resources),
-        (pl.col("start_ms") - low, high - low + 1),
-        (has_length, 2),
-        (pl.col("assignment"), assignments),
-    ]
-    # One packed key sorts several times faster than four.
-    dtype = pl.UInt64 if resources * (high - low + 1) * 2 * assignments < 2**64 else pl.Int128
-    packed = keys[0][0].cast(dtype)
-    for key, span in keys[1:]:
-        packed = packed * pl.lit(span, dtype) + key.cast(dtype)
-    return allocations.sort(packed)
+from transforms.cliques.order import in_sweep_order
 
 
 def merge(allocations: pl.DataFrame) -> pl.DataFrame:

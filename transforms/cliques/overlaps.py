@@ -10,9 +10,9 @@ from transforms.settings.cliques import Touching
 MAX_PAIRS = 100_000_000
 
 
-def meets(
-    start: pl.Expr, end: pl.Expr, other_start: pl.Expr, other_end: pl.Expr, touching: Touching
-) -> pl.Expr:
+def meets(other_start: pl.Expr, other_end: pl.Expr, touching: Touching) -> pl.Expr:
+    """Whether a row's `start_ms` and `end_ms` conflict with another span."""
+    start, end = pl.col("start_ms"), pl.col("end_ms")
     if touching == "conflict":
         return (start <= other_end) & (other_start <= end)
     return (start < other_end) & (other_start < end)
@@ -52,7 +52,7 @@ def overlaps(
         times[np.repeat(position, later)]
         .hstack(other)
         .filter(
-            meets(*map(pl.col, ("start_ms", "end_ms", "other_start_ms", "other_end_ms")), touching),
+            meets(pl.col("other_start_ms"), pl.col("other_end_ms"), touching),
             pl.col("row") != pl.col("other_row"),
         )
         .select(

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from transforms.cliques.merge import in_sweep_order
+from transforms.cliques.order import in_sweep_order
 from transforms.cliques.overlaps import meets
 from transforms.settings.cliques import Touching
 
@@ -23,8 +23,7 @@ def fold(allocations: pl.DataFrame, repeats: pl.DataFrame, period_ms: int) -> pl
 
 
 def into_period(period_ms: int) -> list[pl.Expr]:
-    whole_periods = _START // period_ms * period_ms
-    return [_START - whole_periods, _END - whole_periods]
+    return [_START % period_ms, _END - _START + _START % period_ms]
 
 
 def meeting_themselves(
@@ -34,7 +33,7 @@ def meeting_themselves(
 
     `revisits` marks the resources that some assignment holds twice.
     """
-    too_long = folded.filter(meets(_START, _END, _START + period_ms, _END + period_ms, touching))
+    too_long = folded.filter(meets(_START + period_ms, _END + period_ms, touching))
     visits = folded.filter(revisits.gather(folded["resource"]))
     # In order of start, an allocation that meets any later one meets the next one, with zero
     # lengths first. The last visit is followed by the first, a period later.
@@ -42,5 +41,5 @@ def meeting_themselves(
     next_start, next_end = (
         time.shift(-1).fill_null(time.first() + period_ms).over(visit) for time in (_START, _END)
     )
-    meeting = visits.filter(meets(_START, _END, next_start, next_end, touching))
+    meeting = visits.filter(meets(next_start, next_end, touching))
     return pl.concat([too_long, meeting]).select(visit)

@@ -29,8 +29,8 @@ def is_contained(sets: Sets, is_asked: Array | None = None) -> Array:
 
 
 @kernel
-def _index(offsets: Array, members: Array) -> tuple[Array, Array, Array]:
-    """The sets that hold each member, in compressed rows; and a 64-bit sketch of each set."""
+def _index(offsets: Array, members: Array) -> tuple[Array, Array, Array, Array]:
+    """The sets that hold each member, in compressed rows; each set's 64-bit sketch and its ends."""
     holder_offsets = np.zeros(members.max() + 2, np.int64)
     for member in members:
         holder_offsets[member + 1] += 1
@@ -38,13 +38,15 @@ def _index(offsets: Array, members: Array) -> tuple[Array, Array, Array]:
     free = holder_offsets.copy()
     holders = np.empty(len(members), np.int32)
     sketches = np.zeros(len(offsets) - 1, np.int64)
+    ends = np.empty((len(sketches), 2), np.int32)
     for this in range(len(sketches)):
+        ends[this, 0], ends[this, 1] = members[offsets[this]], members[offsets[this + 1] - 1]
         for position in range(offsets[this], offsets[this + 1]):
             member = members[position]
             holders[free[member]] = this
             free[member] += 1
             sketches[this] |= 1 << (member & 63)
-    return holder_offsets, holders, sketches
+    return holder_offsets, holders, sketches, ends
 
 
 @kernel
@@ -56,22 +58,32 @@ def _mark_contained(
     holder_offsets: Array,
     holders: Array,
     sketches: Array,
+    ends: Array,
     is_asked: Array,
     contained: Array,
 ) -> None:
+    last_superset = 0
     for this in range(first_set, stop_set):
         if not is_asked[this]:
             continue
         first, stop = offsets[this], offsets[this + 1]
+        sketch, lowest, highest = sketches[this], ends[this, 0], ends[this, 1]
         rarest, fewest = 0, len(holders) + 1
         for position in range(first, stop):
             member = members[position]
             if holder_offsets[member + 1] - holder_offsets[member] < fewest:
                 rarest, fewest = member, holder_offsets[member + 1] - holder_offsets[member]
 
-        for slot in range(holder_offsets[rarest], holder_offsets[rarest + 1]):
-            other = holders[slot]
-            if sketches[this] & ~sketches[other]:
+        # Neighbouring sets have neighbouring supersets, so the search goes round from the last.
+        low, high = holder_offsets[rarest], holder_offsets[rarest + 1]
+        skipped = np.searchsorted(holders[low:high], last_superset) if fewest > 64 else 0
+        for slot in range(low + skipped, high + skipped):
+            other = holders[slot if slot < high else slot - fewest]
+            if (
+                (sketch & ~sketches[other] != 0)
+                | (ends[other, 0] > lowest)
+                | (ends[other, 1] < highest)
+            ):
                 continue
             mine, theirs = first, offsets[other]
             spare = offsets[other + 1] - theirs - (stop - first)
@@ -85,5 +97,5 @@ def _mark_contained(
                     spare -= 1
                 theirs += 1
             if mine == stop:
-                contained[this] = True
+                contained[this], last_superset = True, other
                 break

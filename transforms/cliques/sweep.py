@@ -42,7 +42,8 @@ def sweep(
         *(np.zeros(resource_count, np.int64) for _ in range(3)),
     )
     start, end = column(allocations, "start_ms"), column(allocations, "end_ms")
-    on_all_cores(_sweep, offsets, start, end, touching == "conflict", period_ms or 0, seen)
+    if resource_count:
+        on_all_cores(_sweep, offsets, start, end, touching == "conflict", period_ms or 0, seen)
     return offsets, seen
 
 
@@ -57,23 +58,24 @@ def _sweep(
     period: int,
     seen: Sweep,
 ) -> None:
+    most = np.diff(offsets[first_resource : stop_resource + 1]).max()
+    end_keys, by_end = np.empty(most, np.int64), np.empty(most, np.int64)
     for resource in range(first_resource, stop_resource):
         first, stop = offsets[resource], offsets[resource + 1]
         if first == stop:
             continue
         # Lines 1-2. The starts are in order already; the ends are sorted and merged with them.
-        end_keys, open_count = _end_keys(start, end, first, stop, period)
-        by_end = np.argsort(end_keys, kind="mergesort")
+        open_count = _sort_ends(start, end, first, stop, period, end_keys, by_end)
 
         # Lines 3-4. On a circle, the sweep begins in the state in which it will finish.
-        newest_start, last = start[stop - 1], by_end[-1]
+        newest_start, last = start[stop - 1], stop - first - 1
         has_new_start = not _start_is_first(
-            newest_start, stop - 1, end_keys[last], first + last, touching_conflicts
+            newest_start, stop - 1, end_keys[last], by_end[last], touching_conflicts
         )
         starting, cliques, largest, least_load = first, 0, 0, stop - first
 
-        for position in by_end:
-            ending, end_key = first + position, end_keys[position]
+        for position in range(stop - first):
+            ending, end_key = by_end[position], end_keys[position]
             while starting < stop and _start_is_first(
                 start[starting], starting, end_key, ending, touching_conflicts
             ):  # lines 6-8
@@ -99,14 +101,30 @@ def _sweep(
 
 
 @kernel
-def _end_keys(start: Array, end: Array, first: int, stop: int, period: int) -> tuple[Array, int]:
-    """Twice each folded end, plus 1 for a zero length; and how many allocations cross the seam."""
-    keys, crossing = np.empty(stop - first, np.int64), 0
-    for row in range(first, stop):
+def _sort_ends(
+    start: Array, end: Array, first: int, stop: int, period: int, keys: Array, rows: Array
+) -> int:
+    """Fill `keys` and `rows` in order of end, and count the allocations that cross the seam.
+
+    A key is twice the folded end, plus 1 for a zero length. Ends mostly come in the order of
+    their starts, so they are inserted; if that takes too many moves, a merge sort finishes.
+    """
+    count, crossing, moves_left = stop - first, 0, 16 * (stop - first)
+    for position in range(count):
+        row = first + position
         crosses = period > 0 and end[row] >= period
-        keys[row - first] = 2 * (end[row] - crosses * period) + (end[row] == start[row])
         crossing += crosses
-    return keys, crossing
+        key, at = 2 * (end[row] - crosses * period) + (end[row] == start[row]), position
+        while moves_left > 0 and at > 0 and keys[at - 1] > key:
+            keys[at], rows[at] = keys[at - 1], rows[at - 1]
+            at, moves_left = at - 1, moves_left - 1
+        keys[at], rows[at] = key, row
+    if moves_left == 0:
+        order = np.argsort(keys[:count], kind="mergesort")
+        sorted_keys, sorted_rows = keys[order], rows[order]
+        for position in range(count):
+            keys[position], rows[position] = sorted_keys[position], sorted_rows[position]
+    return crossing
 
 
 @kernel

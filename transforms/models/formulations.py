@@ -7,7 +7,7 @@ import polars as pl
 
 from transforms.arrays import column
 from transforms.cliques.find import find_cliques
-from transforms.cliques.merge import in_sweep_order
+from transforms.cliques.order import in_sweep_order
 from transforms.cliques.overlaps import overlaps
 from transforms.models.hull import add_disjunctions
 from transforms.models.model import Model

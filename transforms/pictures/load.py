@@ -95,7 +95,7 @@ def load_chart(
         .configure_view(stroke=None)
         .configure_axis(labelFontSize=11, domain=False, ticks=False)
     )
-    return chart.to_dict() | {"datasets": {"load": cells}}
+    return {**chart.to_dict(), "datasets": {"load": cells}}
 
 
 def _label(tables: Tables, at_ms: int, step_ms: int) -> str:

@@ -78,7 +78,7 @@ def render_report(tables: Tables, run_id: str, summary: Mapping[str, Any]) -> st
         data=data,
         style=(assets / "report.css").read_text("utf-8"),
         script=(assets / "report.js").read_text("utf-8"),
-        vega=vl_convert.javascript_bundle(None).replace("</script", r"<\/script"),
+        vega=vl_convert.javascript_bundle().replace("</script", r"<\/script"),  # type: ignore[call-arg]
     )
 
 

@@ -61,7 +61,7 @@ def draw(
         title=alt.Title(title, subtitle=captions, anchor="start", fontSize=16, offset=10)
     )
     datasets = {"bars": layout.bars.to_dicts(), "cliques": layout.cliques.to_dicts()}
-    return spec.to_dict() | {"datasets": datasets}
+    return {**spec.to_dict(), "datasets": datasets}
 
 
 def frame_of(layout: Layout) -> dict[str, Any]:
@@ -86,11 +86,11 @@ def chart(
     *,
     has_marks: bool,
 ) -> Any:
-    """The one definition of the picture and the page. It reads the datasets `bars` and `cliques`."""
+    """One definition for the picture and the page. It reads the datasets `bars` and `cliques`."""
     is_dated = tables.clock.origin == "epoch" and not tables.period_ms
     x = (
         alt.X("from_ms:T")
-        .scale(type="utc", domainMin=domain[0], domainMax=domain[1], nice=False)
+        .scale(type="utc", domain=alt.expr("home"), nice=False)
         .axis(
             title=axis_title,
             labelExpr=_tick_label(is_dated),
@@ -141,10 +141,11 @@ def chart(
     has_room = (
         "scale('x', datum.to_ms) - scale('x', datum.from_ms) > 5.5 * length(datum.inside) + 8"
     )
+    is_named = f"datum.assignment != '{PLANNED}'"
     on_dark = f"({opacity}) == 1 && indexof({_DARK}, datum.fill) >= 0"
     insides = (
-        held.transform_calculate(inside=f"datum.assignment == '{PLANNED}' ? datum.train : datum.assignment")
-        .transform_filter(f"bar_px > 10 && (datum.assignment != '{PLANNED}' || datum.label == null)")
+        held.transform_calculate(inside=f"{is_named} ? datum.assignment : datum.train")
+        .transform_filter(f"bar_px > 10 && ({is_named} || datum.label == null)")
         .mark_text(
             align="left", dx=4, fontSize=9, clip=True, aria=False,
             color=alt.expr(f"{on_dark} ? 'white' : '{INK}'"),
@@ -165,7 +166,7 @@ def chart(
     )
     is_hovered = "isValid(hover.at_ms) && hover.clique_id[0] == datum.clique_id"
     # Many lines would hide the bars, so they fade until zoomed in.
-    crowding = "length(data('cliques')) * span(domain('x')) / home_span"
+    crowding = "length(data('cliques')) * span(domain('x')) / span(home)"
     faded = f"clamp(25 / ({crowding}), 0.12, 0.75)"
     lines = cliques.mark_rule(
         strokeDash=[4, 3], color=INK, y=13, y2=alt.expr("height"), clip=True, aria=False,
@@ -183,9 +184,7 @@ def chart(
     )
     return (
         alt.layer(bars, insides, lines, sizes, labels, targets)
-        .add_params(
-            alt.param("home_span", value=domain[1] - domain[0]), alt.param("bar_px", value=bar_px)
-        )
+        .add_params(alt.param("home", value=list(domain)), alt.param("bar_px", value=bar_px))
         .properties(width=WIDTH_PX, height=height_px)
         .configure_view(stroke=None)
         .configure_axis(labelFontSize=11, titleFontWeight="normal")

@@ -24,7 +24,12 @@ def split_bad(
     rows: pl.DataFrame, rules: Sequence[Rule], source: str, record: pl.Expr
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The good rows, and the bad ones with the first rule that each broke."""
-    is_bad = rows.select(pl.any_horizontal(rule.is_broken for rule in rules)).to_series()
+    is_bad = (
+        rows.lazy()
+        .select(pl.any_horizontal(rule.is_broken for rule in rules))
+        .collect()
+        .to_series()
+    )
     if not is_bad.any():
         return rows, schemas.REJECTED.to_frame()
     is_bad = is_bad.fill_null(False)

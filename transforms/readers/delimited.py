@@ -19,7 +19,7 @@ def header_cells(line: str, separator: str) -> list[str]:
         cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
     except csv.Error:
         return []
-    return [cell.strip().lstrip("\ufeff") for cell in cells]
+    return [cell.strip() for cell in cells]
 
 
 def split_cells(

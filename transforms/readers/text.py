@@ -75,9 +75,10 @@ class TextFile:
                 text = decoder.decode(block, final=not block)
             except UnicodeDecodeError as error:
                 line += error.object[: error.start].count(b"\n")
+                found = error.object[error.start : error.end]
                 raise InputError(
-                    f"{self.member}, row {line}: the bytes {error.object[error.start : error.end]!r}"
-                    f" are not {encoding} text. The file is cut short, or is no text file, or "
+                    f"{self.member}, row {line}: the bytes {found!r} are not {encoding} text. "
+                    "The file is cut short, or is no text file, or "
                     "has another encoding: save it as UTF-8, or name it with --encoding."
                 ) from None
             line += text.count("\n")
@@ -108,5 +109,18 @@ def _split_lines(whole: str) -> pl.Series:
     if "\r" in whole:
         whole = whole.replace("\r\n", "\n").replace("\r", "\n")
     lines = pl.Series([whole[:-1]]).str.split("\n").explode(empty_as_null=False)
-    # macOS writes ü as two code points; the name is the same.
-    return lines if whole.isascii() else lines.str.normalize("NFC")
+    return (
+        lines
+        if whole.isascii() and "\0" not in whole
+        else pl.select(as_seen(pl.lit(lines))).to_series()
+    )
+
+
+def as_seen(text: pl.Expr) -> pl.Expr:
+    """One spelling for what looks the same, or a name would silently become two.
+
+    macOS writes ü as two code points, and pasted text brings no-break and zero-width spaces.
+    """
+    return text.str.normalize("NFC").str.replace_many(
+        {"\u00a0": " ", "\u202f": " ", "\u200b": "", "\ufeff": "", "\0": ""}
+    )

@@ -36,6 +36,6 @@ class ReadingSettings(Section):
     routes: int | None = Field(
         None,
         ge=1,
-        description="keep this many route candidates for each train (default: 1 for an SBB instance, "
+        description="route candidates for each train (default: 1 for an SBB instance, "
         "8 for alternative platforms)",
     )

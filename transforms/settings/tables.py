@@ -14,7 +14,7 @@ Column = Literal[
 class TableSettings(Section):
     """Allocation tables"""
 
-    time_unit: Literal["ms", "s", "m", "h"] = Field("s", description="unit of plain numbers")
+    time_unit: Literal["ms", "s", "m", "h", "d"] = Field("s", description="unit of plain numbers")
     columns: dict[Column, str] = Field(
         {}, description="the file's own name for a column: --columns resource=Gleis"
     )

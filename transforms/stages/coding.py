@@ -74,13 +74,16 @@ def read_side_table(
 
 
 def _code(allocations: pl.DataFrame) -> dict[str, pl.DataFrame]:
-    categories = pl.Categories.random()  # its own, so that the codes are dense from 0
-    coded = allocations["resource"].cast(pl.Categorical(categories))
-    names, resource = categories.to_series(), coded.to_physical().cast(pl.Int32)
+    coded = (
+        allocations["resource"].to_arrow(compat_level=pl.CompatLevel.newest()).dictionary_encode()
+    )
+    names, resource = pl.Series(coded.dictionary), pl.Series(coded.indices)
     assignments, assignment = _code_assignments(allocations)
     row_counts = np.bincount(resource.to_numpy(), minlength=len(names))
     return {
-        "rows": allocations.select("start_ms", "end_ms", resource=resource, assignment=assignment),
+        "rows": pl.DataFrame({"resource": resource, "assignment": assignment}).hstack(
+            allocations.select("start_ms", "end_ms")
+        ),
         "resources": pl.DataFrame({"resource": names, "row_count": row_counts}),
         "assignments": assignments,
     }

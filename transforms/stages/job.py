@@ -14,12 +14,10 @@ Frame = pl.DataFrame | pl.LazyFrame
 Piece = TypeVar("Piece")
 Result = TypeVar("Result")
 
-# Peak bytes in the hungriest stage, measured with `make bench`.
+# Rough peak bytes in the hungriest stage; `make bench` shows what comes of them.
 _BYTES_PER_READ_ROW = 600
 _BYTES_PER_ROW = 240
 _BYTES_PER_MEMBER = 64
-# Beyond this, each batch needs fresh memory from the system, which costs more than it saves.
-_FASTEST_BATCH_ROWS = 2_500_000
 
 
 class Workspace(Protocol):
@@ -46,12 +44,12 @@ class MemoryWorkspace:
 
 @dataclass(frozen=True)
 class Budget:
-    memory_bytes: int = 3 << 30
+    memory_bytes: int = 1 << 30
     least_partitions: int = 1
 
     @property
     def batch_rows(self) -> int:
-        return min(max(1, self.memory_bytes // _BYTES_PER_READ_ROW), _FASTEST_BATCH_ROWS)
+        return max(1, self.memory_bytes // _BYTES_PER_READ_ROW)
 
     def partitions(self, rows: int) -> int:
         return max(self.least_partitions, -(-rows * _BYTES_PER_ROW // self.memory_bytes))

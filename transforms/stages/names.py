@@ -7,12 +7,27 @@ import polars as pl
 
 from transforms.clock import Clock
 from transforms.durations import format_ms
-from transforms.errors import EXAMPLES_SHOWN, InputError, counted
+from transforms.errors import EXAMPLES_SHOWN, InputError, counted, first_few
 from transforms.stages.coding import Chunk
 from transforms.stages.job import Job
 
-KEY = pl.concat_str("train", "assignment", separator="\0").alias("key")
-"""Sorts as the pair does, and can be searched."""
+
+class AssignmentOrder:
+    """Integer keys that sort as the pairs of `train` and `assignment` do, and much faster."""
+
+    def __init__(self, assignments: pl.DataFrame) -> None:
+        train, assignment = (
+            pl.col(name)
+            .cast(pl.Enum(assignments[name].unique().sort()))
+            .to_physical()
+            .cast(pl.Int64)
+            for name in ("train", "assignment")
+        )
+        self._key = train * 2**32 + assignment
+        self.ordered = assignments.with_columns(key=self._key).sort("key")
+
+    def position_of(self, named: pl.DataFrame) -> pl.Series:
+        return self.ordered["key"].search_sorted(named.select(self._key).to_series()).cast(pl.Int32)
 
 
 def gather_resources(job: Job, chunks: Sequence[Chunk]) -> pl.DataFrame:
@@ -20,6 +35,18 @@ def gather_resources(job: Job, chunks: Sequence[Chunk]) -> pl.DataFrame:
     frames = (job.work.read(chunk.frame("resources")) for chunk in chunks)
     summed = _fold(frames, lambda f: f.group_by("resource").agg(pl.col("row_count").sum()))
     return summed.sort("resource")
+
+
+def look_alikes(resources: pl.Series) -> list[str]:
+    """Warn of names that are probably one resource, whose conflicts would then be missed."""
+    plain = resources.str.to_lowercase().str.replace_all(r"[\s\p{C}]", "")
+    if plain.n_unique() == len(plain):
+        return []
+    alike = pl.DataFrame({"name": resources, "plain": plain}).filter(plain.is_duplicated())
+    return [
+        "These count as different resources, but differ only in case or spacing: "
+        f"{first_few(map(repr, alike.sort('plain', 'name')['name']), 6)}."
+    ]
 
 
 def gather_assignments(job: Job, chunks: Sequence[Chunk]) -> pl.DataFrame:

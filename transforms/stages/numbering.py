@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import cast
 
-import numpy as np
 import polars as pl
 
 from transforms import schemas
@@ -16,7 +15,13 @@ from transforms.errors import InputError
 from transforms.settings.candidates import parse_shifts
 from transforms.stages.coding import Chunk, Remarks, read_side_table
 from transforms.stages.job import Job
-from transforms.stages.names import KEY, gather_assignments, gather_resources, one_clock
+from transforms.stages.names import (
+    AssignmentOrder,
+    gather_assignments,
+    gather_resources,
+    look_alikes,
+    one_clock,
+)
 from transforms.stages.side_tables import check_rejected, prepare_closures, publish_side_tables
 
 _MAX_ASSIGNMENTS = 2**31 - 2
@@ -38,12 +43,14 @@ def number(job: Job, chunks: Sequence[Chunk]) -> Plan:
     resources = gather_resources(job, chunks)
     if resources.is_empty():
         raise InputError(f"{chunks[0].source}: no allocations. Supply at least one row.")
+    remarks.warnings += look_alikes(resources["resource"])
     clock = one_clock(chunks)
-    given = _given_assignments(job, chunks, clock)
+    order = AssignmentOrder(_given_assignments(job, chunks))
+    given = _numbered(order.ordered.drop("key"), clock)
     remarks.warnings += check_pins(given, settings.pin, is_daily=clock.first_date is not None)
     if clock.origin == "epoch" and clock.first_date is None:
         clock = replace(clock, first_date=given.select(pl.col("service_date").min()).item())
-    _write_codes(job, chunks, resources["resource"], given["key"])
+    _write_codes(job, chunks, resources["resource"], order)
 
     copies = len(parse_shifts(settings.shifts)) if settings.shifts else 1
     if len(given) * copies > _MAX_ASSIGNMENTS:
@@ -52,9 +59,9 @@ def number(job: Job, chunks: Sequence[Chunk]) -> Plan:
     if outside := given["train_id"].n_unique() - kept["train_id"].n_unique():
         remarks.left_out["trains that start outside the window"] = outside
     limits = read_side_table(job, chunks, "limits", schemas.READ_LIMITS)
-    limits = limits.with_columns(base_id=_base_ids(limits, given["key"]))
+    limits = limits.with_columns(base_id=order.position_of(limits))
     candidates = (
-        mark_pinned(kept.drop("key"), settings.pin)
+        mark_pinned(kept, settings.pin)
         .pipe(shifted, limits.drop("train", "assignment"), settings)
         .with_columns(assignment_id=pl.int_range(pl.len(), dtype=pl.Int32))
     )
@@ -70,32 +77,28 @@ def number(job: Job, chunks: Sequence[Chunk]) -> Plan:
     return Plan(clock, ranges, row_counts, remarks)
 
 
-def _given_assignments(job: Job, chunks: Sequence[Chunk], clock: Clock) -> pl.DataFrame:
-    """The input's assignments in order of name, with `base_id` and `train_id`."""
+def _given_assignments(job: Job, chunks: Sequence[Chunk]) -> pl.DataFrame:
+    """Those with allocations, and one for each run that holds no resource."""
     assignments = gather_assignments(job, chunks)
     runs = read_side_table(job, chunks, "runs", schemas.READ_RUNS)
-    if not runs.is_empty():
-        without_resource = runs.join(assignments, on="train", how="anti").select(
-            "train", assignment=pl.lit(schemas.PLANNED), cost=0.0
-        )
-        assignments = (
-            pl.concat([assignments, without_resource], how="diagonal")
-            .join(runs, on="train", how="left")
-            .with_columns(start_ms=pl.coalesce("departure_ms", "start_ms"))
-            .drop("departure_ms")
-        )
-    else:
-        assignments = assignments.with_columns(service_date=pl.lit(None, pl.Date))
-    assignments = (
-        assignments.with_columns(KEY)
-        .sort("key")
-        .with_columns(
-            base_id=pl.int_range(pl.len(), dtype=pl.Int32),
-            train_id=pl.col("train").rle_id().cast(pl.Int32),
-        )
+    if runs.is_empty():
+        return assignments.with_columns(service_date=pl.lit(None, pl.Date))
+    without_resource = runs.join(assignments, on="train", how="anti").select(
+        "train", assignment=pl.lit(schemas.PLANNED), cost=0.0
     )
-    if (with_nul := assignments.filter(pl.col("train").str.contains("\0", literal=True))).height:
-        raise InputError(f"The train name {with_nul['train'][0]!r} holds a NUL. Remove it.")
+    return (
+        pl.concat([assignments, without_resource], how="diagonal")
+        .join(runs, on="train", how="left")
+        .with_columns(start_ms=pl.coalesce("departure_ms", "start_ms"))
+        .drop("departure_ms")
+    )
+
+
+def _numbered(ordered: pl.DataFrame, clock: Clock) -> pl.DataFrame:
+    assignments = ordered.with_columns(
+        base_id=pl.int_range(pl.len(), dtype=pl.Int32),
+        train_id=pl.col("train").rle_id().cast(pl.Int32),
+    )
     if clock.origin == "epoch":
         first_start = pl.col("start_ms").min().over("train_id").cast(pl.Datetime("ms", "UTC"))
         own_date = first_start.dt.convert_time_zone(clock.time_zone or "UTC").dt.date()
@@ -103,17 +106,16 @@ def _given_assignments(job: Job, chunks: Sequence[Chunk], clock: Clock) -> pl.Da
     return mark_planned(assignments)
 
 
-def _base_ids(named: pl.DataFrame, keys: pl.Series) -> pl.Series:
-    return keys.search_sorted(named.select(KEY).to_series()).cast(pl.Int32)
-
-
-def _write_codes(job: Job, chunks: Sequence[Chunk], resources: pl.Series, keys: pl.Series) -> None:
+def _write_codes(
+    job: Job, chunks: Sequence[Chunk], resources: pl.Series, order: AssignmentOrder
+) -> None:
     """For each chunk, the network's code of each of its local codes."""
+    coded = resources.to_frame().with_columns(code=pl.int_range(pl.len(), dtype=pl.Int32))
     for chunk in chunks:
-        local = job.work.read(chunk.frame("resources"))["resource"]
+        local = job.work.read(chunk.frame("resources"))
         codes = {
-            "resource": resources.search_sorted(local).to_numpy().astype(np.int32),
-            "assignment": _base_ids(job.work.read(chunk.frame("assignments")), keys),
+            "resource": local.join(coded, on="resource", how="left", maintain_order="left")["code"],
+            "assignment": order.position_of(job.work.read(chunk.frame("assignments"))),
         }
         for kind, code in codes.items():
             job.work.write(f"codes/{chunk.name}-{kind}", pl.DataFrame({"code": code}))

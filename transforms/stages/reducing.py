@@ -4,6 +4,7 @@ Each slice first reduces its own cliques. What survives is dealt to buckets by t
 to the bucket of each of its trains, so a bucket holds every superset of the sets that it judges.
 """
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -34,14 +35,28 @@ def build_members(job: Job, piece: Slice) -> int:
     cliques = members_of(spans, piece.first_clique, piece.stop_clique)
     del spans
     _check_members(job, piece, cliques)
-    ids = np.arange(piece.first_id, piece.first_id + piece.stop_clique - piece.first_clique)
-    members = {"clique_id": np.repeat(ids, cliques.sizes), "assignment_id": cliques.members}
-    job.publish("clique_members", piece.index, pl.DataFrame(members))
-    del members
+    # Writing fills the core that the reduction's serial parts leave idle.
+    with ThreadPoolExecutor(1) as writer:
+        written = writer.submit(_publish_members, job, piece, cliques)
+        survivor_count = _reduce_slice(job, piece, cliques)
+        written.result()
+    return survivor_count
 
+
+def _publish_members(job: Job, piece: Slice, cliques: Sets) -> None:
+    sizes = cliques.sizes
+    members = {
+        "clique_id": np.repeat(np.arange(len(sizes), dtype=np.int32), sizes),
+        "assignment_id": cliques.members,
+    }
+    clique_id = pl.col("clique_id").cast(pl.Int64) + piece.first_id
+    job.publish("clique_members", piece.index, pl.DataFrame(members), clique_id=clique_id)
+
+
+def _reduce_slice(job: Job, piece: Slice, cliques: Sets) -> int:
     train_of = column(job.work.read("trains"), "train_id")
     is_shared = has_several_trains(cliques, train_of)
-    cliques, ids = cliques.where(is_shared), ids[is_shared]
+    cliques, ids = cliques.where(is_shared), piece.first_id + np.flatnonzero(is_shared)
     survives = ~is_contained(cliques)
     cliques, ids = cliques.where(survives), ids[survives]
     _write_sets(job, f"survivors/{piece.index}", cliques, clique_id=ids)

@@ -8,8 +8,8 @@ from transforms import schemas
 from transforms.candidates.closures import on_run_clock
 from transforms.clock import Clock
 from transforms.errors import InputError, counted, first_few, suggest
-from transforms.readers.table import read_closures
 from transforms.readers.bad_rows import describe
+from transforms.readers.table import read_closures
 from transforms.stages.coding import Chunk, read_side_table
 from transforms.stages.job import Job
 

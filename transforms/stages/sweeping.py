@@ -83,7 +83,9 @@ def tabulate(job: Job, piece: tuple[int, int]) -> dict[str, int]:
         ).item(),
         "each clique has two members or more, and ends no earlier than it starts",
     )
-    name = pl.col("resource").cast(pl.UInt32).cat.to(pl.Enum(resources["resource"]))
+    name = pl.col("resource").map_batches(
+        resources["resource"].gather, pl.String, is_elementwise=True
+    )
     of_clique = np.repeat(
         np.arange(len(resources), dtype=np.int32), column(resources, "clique_count")
     )

@@ -33,7 +33,7 @@ def allocate(schedule: Schedule, settings: Settings) -> Batch:
         infrastructure.tracks.ignore
     ).fill_null(False)
     used, unlinked, notes = link_calls(calls, runs, schedule.links, settings)
-    used = used.filter(~is_ignored).with_columns(_margins(infrastructure, settings))
+    used = used.filter(~is_ignored).with_columns(infrastructure.margins(settings))
 
     platforms = platform_holds(used, gap_ms=int(settings.touching == "conflict"))
     sections, idle_sections = section_holds(used, infrastructure, settings)
@@ -43,10 +43,15 @@ def allocate(schedule: Schedule, settings: Settings) -> Batch:
         raise InputError(
             f"{schedule.source}: none of its {len(calls):,} calls holds a resource, since the "
             "export identifies no platform track. Pass --headway 2m to keep following trains "
-            f"apart, or describe tracks and sections in an --infrastructure file.{schedule.track_hint}"
+            "apart, or describe tracks and sections in an --infrastructure file."
+            f"{schedule.track_hint}"
         )
 
-    holding = pl.concat([platforms["call"], sections["call"], sections["to_call"]]).n_unique()
+    holding = (
+        pl.concat([platforms["call"], sections["call"], sections["to_call"]])
+        .drop_nulls()
+        .n_unique()
+    )
     notes.append(
         f"{schedule.source}: {holding / len(calls):.1%} of {len(calls):,} calls got a resource; "
         f"{len(platforms) / len(calls):.1%} a platform track."
@@ -77,16 +82,6 @@ def allocate(schedule: Schedule, settings: Settings) -> Batch:
         notes=schedule.notes + notes,
         warnings=schedule.warnings + _unmatched(infrastructure, schedule, idle_sections),
     )
-
-
-def _margins(infrastructure: Infrastructure, settings: Settings) -> list[pl.Expr]:
-    def by_place(kind: str) -> pl.Expr:
-        own = ((name, getattr(place, kind)) for name, place in infrastructure.places.items())
-        lengths = {name: to_ms(margin) for name, margin in own if margin is not None}
-        default = to_ms(getattr(settings, kind))
-        return pl.col("place").replace_strict(lengths, default=default, return_dtype=pl.Int64)
-
-    return [by_place(kind).alias(f"{kind}_ms") for kind in ("setup", "release")]
 
 
 def _widest_margin_ms(infrastructure: Infrastructure, settings: Settings) -> int:

@@ -5,6 +5,7 @@ from typing import Annotated
 import polars as pl
 from pydantic import AfterValidator, ConfigDict, Field
 
+from transforms.durations import to_ms
 from transforms.settings import Settings
 from transforms.settings.fields import Duration, PositiveDuration, Section
 from transforms.settings.parsing import validated
@@ -57,6 +58,17 @@ class Infrastructure(_Entry):
     tracks: Tracks = Field(default_factory=Tracks)
     places: dict[str, Place] = Field(default_factory=dict)
     sections: tuple[LineSection, ...] = ()
+
+    def margins(self, settings: Settings) -> list[pl.Expr]:
+        """`setup_ms` and `release_ms` at each row's `place`."""
+
+        def by_place(kind: str) -> pl.Expr:
+            own = ((name, getattr(place, kind)) for name, place in self.places.items())
+            lengths = {name: to_ms(margin) for name, margin in own if margin is not None}
+            default = to_ms(getattr(settings, kind))
+            return pl.col("place").replace_strict(lengths, default=default, return_dtype=pl.Int64)
+
+        return [by_place(kind).alias(f"{kind}_ms") for kind in ("setup", "release")]
 
     @property
     def named_places(self) -> set[str]:

@@ -72,12 +72,9 @@ def service_days(settings: Settings) -> list[date]:
     return [settings.date + timedelta(days=day) for day in range(settings.days)]
 
 
-def days_around(settings: Settings, earliest_ms: int, latest_ms: int) -> list[date]:
-    """The service days, and all whose runs could meet theirs, given the extremes of any trip."""
-    days, reach = (
-        service_days(settings),
-        (max(latest_ms, DAY_MS) - min(earliest_ms, 0)) // DAY_MS + 1,
-    )
+def days_around(settings: Settings, latest_ms: int) -> list[date]:
+    """The service days, and all whose runs could meet theirs, given the latest time of any trip."""
+    days, reach = service_days(settings), latest_ms // DAY_MS + 1
     return [days[0] + timedelta(days=day) for day in range(-reach, len(days) + reach)]
 
 

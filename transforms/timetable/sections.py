@@ -5,6 +5,7 @@ import polars as pl
 from transforms.durations import to_ms
 from transforms.settings import Settings
 from transforms.timetable.infrastructure import Infrastructure
+from transforms.timetable.passes import with_unseen_passes
 
 _HELD = ("train", "call", "to_call", "resource", "start_ms", "end_ms")
 _SECTIONS = pl.Schema(
@@ -36,11 +37,17 @@ def section_holds(
     ]
     sections = pl.DataFrame(rows, _SECTIONS, orient="row")
     timed = calls.drop_nulls("arrival_ms")
-    # A declared section counts from one end to the other, whatever calls lie between.
+    # A declared section counts from one end to the other, whatever halts lie between.
+    ends = (
+        with_unseen_passes(timed, infrastructure)
+        .with_columns(infrastructure.margins(settings))
+        .with_row_index("position")
+    )
     declared = (
-        pl.concat(timed.join(sections.with_columns(place=end), on="place") for end in ("a", "b"))
-        .sort("call")
+        pl.concat(ends.join(sections.with_columns(place=end), on="place") for end in ("a", "b"))
+        .sort("position")
         .pipe(_legs, "section")
+        .filter(pl.col("to_position") == pl.col("position") + 1)
     )
     holds = [_blocks(declared.drop_nulls("blocks")), _headways(declared.drop_nulls("headway_ms"))]
     if settings.headway:
@@ -54,7 +61,9 @@ def section_holds(
 
 
 def _legs(calls: pl.DataFrame, *within: str) -> pl.DataFrame:
-    following = pl.col("call", "place", "arrival_ms", "release_ms").shift(-1).over("train", *within)
+    following = (
+        pl.col("^(call|position|place|arrival_ms|release_ms)$").shift(-1).over("train", *within)
+    )
     return calls.with_columns(following.name.prefix("to_")).filter(
         pl.col("to_place") != pl.col("place")
     )

@@ -70,9 +70,8 @@
     const [bars] = spec.layer;
     spec.height = schema.height_px;
     spec.datasets = { bars: records(schema.bars), cliques: records(schema.cliques) };
-    const values = { home_span: schema.domain[1] - schema.domain[0], bar_px: schema.bar_px };
+    const values = { home: schema.domain, bar_px: schema.bar_px };
     for (const param of spec.params) if (param.name in values) param.value = values[param.name];
-    [bars.encoding.x.scale.domainMin, bars.encoding.x.scale.domainMax] = schema.domain;
     bars.encoding.x.axis.title = schema.axis_title;
     state.view = await vegaEmbed("#schema", spec, EMBEDDING);
   }

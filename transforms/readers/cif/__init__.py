@@ -37,7 +37,7 @@ def read_schedule(export: Export, settings: Settings) -> Schedule:
         pl.concat(frames)
         for frames in zip(*(_parse(e, n, settings) for n, e in enumerate(extracts)), strict=True)
     )
-    days = days_around(settings, 0, _LONGEST_RUN_MS)
+    days = days_around(settings, _LONGEST_RUN_MS)
     schedules = _after_updates(schedules, ["uid"])
     holding = _holding(schedules, ["uid"], days)
     runs = holding.filter(pl.col("stp") != "C", "is_train")
@@ -89,7 +89,7 @@ def _after_updates(dated: pl.DataFrame, identity: Sequence[str]) -> pl.DataFrame
 
 
 def _holding(dated: pl.DataFrame, identity: Sequence[str], days: list[date]) -> pl.DataFrame:
-    """The record that holds on each day: C over N over O over P, which is their alphabetical order."""
+    """The record that holds on each day: C over N over O over P, as in the alphabet."""
     day = pl.col("service_date")
     return (
         dated.join(pl.DataFrame({"service_date": days}), how="cross", maintain_order="left_right")

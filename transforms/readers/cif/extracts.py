@@ -31,7 +31,7 @@ class Extract:
 
 
 def extracts_in(path: Path) -> list[Extract]:
-    """A zip from the Rail Delivery Group also holds a `.ztr` of buses and ferries, in CIF's shape."""
+    """Named files come first: a zip may also hold a `.ztr` of buses and ferries in CIF's shape."""
     found = members(path) if path.is_file() else []
     named = [member for member in found if member.name.endswith(_SUFFIXES)]
     return [extract for member in named or found if (extract := _extract(member))]

@@ -54,9 +54,9 @@ def read_schedule(export: Export, settings: Settings) -> Schedule:
     calls = past_midnight(written)
     starts = _starts(feed, rail, calls)
 
-    latest_ms = (calls["departure_ms"].max() or 0) + max(starts["offset_ms"].max() or 0, 0)  # type: ignore[operator,type-var]
+    latest_ms = _largest(calls["departure_ms"]) + _largest(starts["offset_ms"])
     runs = (
-        calendar.on(days_around(settings, 0, latest_ms))  # type: ignore[arg-type]
+        calendar.on(days_around(settings, latest_ms))
         .join(rail, on="service_id")
         .join(starts, on="trip_id")
         # The runs of a frequency overlap, so they cannot share their trip's vehicle.
@@ -82,6 +82,10 @@ def read_schedule(export: Export, settings: Settings) -> Schedule:
         feed.warnings,
         track_hint(feed),
     )
+
+
+def _largest(values: pl.Series) -> int:
+    return int(values.drop_nulls().to_numpy().max(initial=0))
 
 
 def _read_trips(feed: Feed, settings: Settings) -> pl.DataFrame:

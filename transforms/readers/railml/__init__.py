@@ -43,7 +43,7 @@ def read_schedule(export: Export, settings: Settings) -> Schedule:
     document = read_document(member, settings)
     trains = _physical_trains(document, member)
     is_dated = settings.date is not None or any(part.period for part in document.parts.values())
-    days: list[date | None] = [*days_around(settings, 0, _LONGEST_RUN_MS)] if is_dated else [None]
+    days: list[date | None] = [*days_around(settings, _LONGEST_RUN_MS)] if is_dated else [None]
     numbers = Counter(train.number for train in trains)
 
     runs, points = [], {}

@@ -130,7 +130,12 @@ def _keep(document: Document, element: Element, settings: Settings) -> None:
     own_id = element.attrib["id"]
     match element.tag:
         case "ocp":
-            document.ocps[own_id] = (_name(element, "code", "abbrevation"), _name(element, "name"))
+            code, name = _name(element, "code", "abbrevation"), _name(element, "name")
+            # Some exports repeat the code as the name, and spell it out in the description.
+            document.ocps[own_id] = (
+                code,
+                _name(element, "description", "name") if name == code else name,
+            )
         case "track":
             document.tracks[own_id] = _name(element, "name", "code") or own_id
         case "timetablePeriod":

@@ -13,7 +13,7 @@ from transforms.errors import InputError
 from transforms.readers.archives import Member, members
 from transforms.readers.delimited import header_cells, split_cells
 from transforms.readers.table.header import TITLE_ROWS, Header, Layout, best_header, match_header
-from transforms.readers.text import TextFile, glimpse
+from transforms.readers.text import TextFile, as_seen, glimpse
 from transforms.settings import Settings
 
 _SEPARATORS = ",;\t|"
@@ -53,10 +53,15 @@ def read_cells(path: Path, layout: Layout, settings: Settings, batch_rows: int) 
             yield from _delimited_cells(TextFile(member, settings), layout, batch_rows)
 
 
-def frame_cells(frame: pl.DataFrame, header: Header, source: str, first_row: int = 1) -> Cells:
+def frame_cells(
+    frame: pl.DataFrame | pl.LazyFrame, header: Header, source: str, first_row: int = 1
+) -> Cells:
     columns = {column: pl.col(header.own_name(column)) for column in header.positions}
-    rows = pl.int_range(first_row, first_row + len(frame))
-    return Cells(source, frame.select(**columns).with_columns(row=rows), header)
+    # Lazily, so that the new column comes in the same chunks and no other has to be copied.
+    numbered = frame.lazy().select(**columns).with_row_index("row")
+    return Cells(
+        source, numbered.with_columns(pl.col("row").cast(pl.Int64) + first_row).collect(), header
+    )
 
 
 def _delimited_cells(file: TextFile, layout: Layout, batch_rows: int) -> Iterator[Cells]:
@@ -72,7 +77,7 @@ def _delimited_cells(file: TextFile, layout: Layout, batch_rows: int) -> Iterato
     header = match_header(header_cells(top[at], separator), layout, settings, source)
     title_rows = sum(bool(line.strip(f"{separator} ")) for line in top[:at])
     needed = max(header.positions.values()) + 1
-    too_short = f"it has fewer cells than the header's {needed}; is the file cut short?"
+    too_short = f"it needs {needed} cells; fill them in, or copy it again if cut short"
 
     for lines in chain([first[at + 1 :]], batches):
         cells = split_cells(lines, separator, header.positions, len(header.names)).with_columns(
@@ -101,7 +106,7 @@ def _json_cells(file: TextFile, layout: Layout, batch_rows: int) -> Iterator[Cel
         as_text = pl.Struct({header.own_name(column): pl.String for column in header.positions})
         cells = frame_cells(objects.str.json_decode(as_text).struct.unnest(), header, source).frame
         cells = cells.with_columns(
-            pl.col(pl.String).str.strip_chars(),
+            as_seen(pl.col(pl.String)).str.strip_chars(),
             row=lines["row"],
             record=lines["text"],
             fault=pl.when(~lines["is_object"]).then(pl.lit(reason)),
@@ -124,7 +129,7 @@ def _parquet_cells(
         scan = scan.with_columns(**in_path).select(map(header.own_name, header.positions))
         row_count = scan.select(pl.len()).collect().item()
         for first in range(0, max(row_count, 1), batch_rows):
-            yield frame_cells(scan.slice(first, batch_rows).collect(), header, source, first + 1)
+            yield frame_cells(scan.slice(first, batch_rows), header, source, first + 1)
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
         raise InputError(
             f"{source}: not a whole Parquet file ({str(error).splitlines()[0]}). "

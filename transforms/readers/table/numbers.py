@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-_SPACERS = "[ '\u2019\u00a0\u202f]"
+_SPACERS = "[ '\u2019]"
 _MARKS = {"point": (r"\.", ","), "comma": (",", r"\.")}
 _EITHER_WAY = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
 

@@ -36,6 +36,10 @@ class _Reading:
         value = _as_text(column, self.cells.frame.schema[column])
         self.rules.append(Rule(is_broken, self.cells.header.own_name(column), value, reason))
 
+    def add(self, **columns: pl.Expr) -> None:
+        """Lazily, since adding a constant eagerly would copy every chunked column."""
+        self.rows = self.rows.lazy().with_columns(**columns).collect()
+
     def unit(self, column: str, settings: Settings) -> str:
         return "ms" if column in self.cells.header.in_ms else settings.time_unit
 
@@ -64,18 +68,19 @@ class RowReader:
         record = pl.col("record") if "record" in frame else pl.concat_str(as_text, separator=",")
         good, rejected = split_bad(reading.rows, reading.rules, cells.source, record)
         kinds = _kinds(good)
-        allocations = good.select(
+        allocations = good.lazy().select(
             "start_ms", "end_ms", "every_ms", "row", cost="cost_value",
             **{name: f"{name}_name" for name in _NAMES},
         )  # fmt: skip
         return Batch(
             cells.source,
-            schemas.conform(allocations, schemas.READ_ALLOCATIONS),
+            schemas.conform(allocations, schemas.READ_ALLOCATIONS).collect(),
             self._clock(kinds, frame.schema["start"]),
             rejected=rejected,
             left_out={"title rows above a header": cells.title_rows},
             notes=_notes(cells, kinds),
-            warnings=cells.warnings + _warnings(cells, kinds),
+            warnings=cells.warnings
+            + _warnings(cells, kinds, good, reading.unit("end", self._settings)),
         )
 
     def _learn_spellings(self, frame: pl.DataFrame) -> None:
@@ -119,7 +124,7 @@ class RowReader:
 
     def _read_cost(self, reading: _Reading) -> None:
         if "cost" not in reading.rows:
-            reading.rows = reading.rows.with_columns(cost_value=0.0)
+            reading.add(cost_value=pl.lit(0.0))
             return
         given = reading.rows["cost"]
         if given.dtype.is_numeric():
@@ -137,7 +142,7 @@ class RowReader:
 
     def _read_every(self, reading: _Reading) -> None:
         if "every" not in reading.rows:
-            reading.rows = reading.rows.with_columns(every_ms=pl.lit(None, pl.Int64))
+            reading.add(every_ms=pl.lit(None, pl.Int64))
             return
         given = reading.rows["every"]
         plain = TimeReader(Settings(), self._numbers, DateReader(None))
@@ -184,10 +189,8 @@ def _with_plain_types(cells: Cells) -> pl.DataFrame:
 def _read_names(reading: _Reading) -> None:
     for column in _NAMES:
         name = pl.col(f"{column}_name")
-        if column not in reading.rows:
-            reading.rows = reading.rows.with_columns(
-                pl.lit(schemas.PLANNED).alias(f"{column}_name")
-            )
+        if column not in reading.rows:  # closures have no train either
+            reading.add(**{f"{column}_name": pl.lit(schemas.PLANNED)})
             continue
         dtype = reading.rows.schema[column]
         text = _as_text(column, dtype)
@@ -227,7 +230,12 @@ def _notes(cells: Cells, kinds: set[int]) -> list[str]:
     return notes
 
 
-def _warnings(cells: Cells, kinds: set[int]) -> list[str]:
-    if kinds != {NUMBER, CLOCK}:
-        return []
-    return [f"{cells.source} mixes clock times and plain numbers. Check that this is meant."]
+def _warnings(cells: Cells, kinds: set[int], rows: pl.DataFrame, unit: str) -> list[str]:
+    if kinds == {NUMBER, CLOCK}:
+        return [f"{cells.source} mixes clock times and plain numbers. Check that this is meant."]
+    if kinds == {NUMBER} and unit == "s" and 0 < (rows["end_ms"] - rows["start_ms"]).max() < 1000:  # type: ignore[operator]
+        return [
+            f"No allocation of {cells.source} lasts a second. If its numbers are a spreadsheet's "
+            "days, pass --time-unit d."
+        ]
+    return []

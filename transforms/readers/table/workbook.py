@@ -18,6 +18,7 @@ from transforms.errors import InputError
 from transforms.readers.archives import Member
 from transforms.readers.table.files import Cells
 from transforms.readers.table.header import TITLE_ROWS, Layout, best_header, match_header
+from transforms.readers.text import as_seen
 from transforms.settings import Settings
 
 _LAST_YEAR_OF_BARE_TIMES = 1904
@@ -46,7 +47,7 @@ def workbook_cells(path: Path, layout: Layout, settings: Settings) -> Cells:
         for column, position in header.positions.items()
     }
     frame = pl.DataFrame(columns, schema=dict.fromkeys(columns, pl.String)).with_columns(
-        pl.all().str.normalize("NFC"), row=pl.Series([number for number, _ in body], dtype=pl.Int64)
+        as_seen(pl.all()), row=pl.Series([number for number, _ in body], dtype=pl.Int64)
     )
     return Cells(source, frame, header, title_rows=sum(map(any, rows[:at])))
 
@@ -57,7 +58,7 @@ def _sheets(path: Path) -> Iterator[tuple[str, list[list[str]]]]:
             warnings.simplefilter("ignore", UserWarning)  # of styles and extensions
             book = openpyxl.load_workbook(stream, read_only=True, data_only=True)
             for sheet in book.worksheets:
-                sheet.reset_dimensions()  # type: ignore[attr-defined]  # writers misstate them
+                sheet.reset_dimensions()  # writers misstate them
                 yield (
                     sheet.title,
                     [[_text(c, book.epoch) for c in row] for row in sheet.iter_rows()],

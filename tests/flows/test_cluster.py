@@ -1,0 +1,164 @@
+"""A real Dask scheduler with two worker processes, and a real S3 server, all on loopback."""
+
+import json
+import os
+import subprocess
+from contextlib import ExitStack, contextmanager
+
+import httpx
+import pytest
+
+import flows
+from tests.processes import (
+    BIN,
+    answers,
+    assert_same_tables,
+    call,
+    command,
+    free_port,
+    running,
+    wait_until,
+)
+
+pytestmark = pytest.mark.xdist_group("prefect")
+
+# Loaded into each worker: the first to write a sweep's cliques dies, once the test has armed it.
+SABOTEUR = """
+import os, signal
+from pathlib import Path
+from flows.store.workspace import FolderWorkspace
+
+def dying(self, name, frame, write=FolderWorkspace.write):
+    if name.startswith("swept/") and name.endswith("-cliques"):
+        try:
+            Path("armed").rename("fired")
+            os.kill(os.getpid(), signal.SIGKILL)
+        except FileNotFoundError:
+            pass
+    write(self, name, frame)
+
+FolderWorkspace.write = dying
+"""
+
+
+@pytest.fixture(scope="module")
+def s3(tmp_path_factory):
+    """The environment for a server with the bucket `rail`; this process uses it too."""
+    port = free_port()
+    url = f"http://127.0.0.1:{port}"
+    settings = {
+        "AWS_ENDPOINT_URL": url,
+        "AWS_REGION": "us-east-1",
+        "AWS_DEFAULT_REGION": "us-east-1",
+        "AWS_ACCESS_KEY_ID": "dummy",
+        "AWS_SECRET_ACCESS_KEY": "dummy",
+    }
+    server = [BIN / "moto_server", "-H", "127.0.0.1", "-p", port]
+    with (
+        running(server, tmp_path_factory.mktemp("s3") / "log"),
+        pytest.MonkeyPatch.context() as patch,
+    ):
+        wait_until(lambda: answers(url), "the S3 server")
+        httpx.put(f"{url}/rail").raise_for_status()
+        for name, value in settings.items():
+            patch.setenv(name, value)
+        yield settings
+
+
+@contextmanager
+def cluster(environment, folder):
+    (folder / "saboteur.py").write_text(SABOTEUR)
+    address = f"tcp://127.0.0.1:{free_port()}"
+    quiet = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    worker = [
+        BIN / "dask",
+        "worker",
+        address,
+        "--host",
+        "127.0.0.1",
+        "--nthreads",
+        "1",
+        "--no-nanny",
+    ]
+    commands = {
+        "scheduler": [BIN / "dask", "scheduler", "--host", address, *quiet],
+        **{name: [*worker, *quiet, "--preload", "saboteur.py"] for name in ("one", "two")},
+    }
+    with ExitStack() as stack:
+        started = [
+            stack.enter_context(running(start, folder / name, env=environment, cwd=folder))
+            for name, start in commands.items()
+        ]
+        wait_until(
+            lambda: (folder / "scheduler").read_text().count("Register worker") == 2, "two workers"
+        )
+        yield address, started[1:]
+
+
+def s3_path(place):
+    from flows.store.locations import locate
+
+    return locate(f"s3://rail/{place}")
+
+
+def test_dask_gives_the_same_tables_on_s3_and_when_a_worker_is_killed(
+    prefect_api, s3, network, publish, write, tmp_path
+):
+    expected, environment = publish(network), prefect_api | s3
+    for file in network.iterdir():
+        s3_path(f"network/{file.name}").write_bytes(file.read_bytes())
+
+    with cluster(environment, tmp_path) as (address, workers):
+
+        def run(source, out):
+            return call(
+                command("run", source, "--out", out, "--dask", address, "--partitions", "3"),
+                env=environment,
+            )
+
+        on_s3 = run("s3://rail/network", "s3://rail/dask")
+        assert on_s3.returncode == 0, on_s3.stderr
+        assert_same_tables("s3://rail/dask", expected)
+
+        bad = run(write("bad.csv", "a,b"), tmp_path / "never")
+        assert (bad.returncode, "no column" in bad.stderr, "Traceback" in bad.stderr) == (
+            2,
+            True,
+            False,
+        )
+
+        (tmp_path / "armed").touch()
+        on_disk = run(network, tmp_path / "shared")
+        assert on_disk.returncode == 0, on_disk.stderr
+        assert sorted(worker.poll() is None for worker in workers) == [False, True]
+        assert_same_tables(tmp_path / "shared", expected)
+
+
+def test_s3_has_the_same_guards_as_a_disk(s3, samples, network):
+    def run(source, *options):
+        result = call(
+            command("run", source, "--out", "s3://rail/out", "--no-prefect", "--json", *options)
+        )
+        return json.loads(result.stdout)["status"] if result.stdout else result.stderr
+
+    dead = s3_path("out/runs/20200101T000000000Z-00000000/cliques/part-000000.parquet")
+    dead.write_bytes(b"half")
+    s3_path("bad.csv").write_bytes(b"resource,train,start,end\nR,t,x,1")
+    assert [run(network), run(network)] == ["published", "unchanged"]
+    assert "s3://rail/bad.csv, row 2" in run("s3://rail/bad.csv")
+    assert run(samples / "station.csv", "--report") == "held"
+    assert call(command("release", "s3://rail/out")).returncode == 0
+    assert run(samples / "station.csv", "--report", "--keep", "1") == "unchanged"
+    latest = flows.open_run("s3://rail/out")
+    assert [path.name for path in s3_path("out/runs").iterdir()] == [latest.manifest.run_id]
+    assert (len(latest.assignments), dead.exists()) == (24, False)
+
+
+def test_two_runs_at_once_on_s3_both_publish_whole(s3, network, publish):
+    start = command("run", network, "--out", "s3://rail/race", "--no-prefect", "--force")
+    racers = [subprocess.Popen(start, stdout=subprocess.DEVNULL, env=os.environ) for _ in "ab"]
+    assert [racer.wait(300) for racer in racers] == [0, 0]
+    runs = list(s3_path("race/runs").iterdir())
+    assert len(runs) == 2
+    for run in (*runs, s3_path("race")):
+        assert_same_tables(str(run), publish(network))

@@ -1,0 +1,158 @@
+"""Real processes are killed, starved of disk and raced, while a reader watches."""
+
+import os
+import shutil
+import signal
+import subprocess
+import threading
+from contextlib import contextmanager
+
+import polars as pl
+import pytest
+
+import flows
+from tests.processes import SIGKILL, assert_same_tables, call, command, hooked
+
+OPTIONS = ("--no-prefect", "--partitions", "3", "--period", "24h", "--max-drop", "1")
+WORKSPACE = ("flows.store.workspace:FolderWorkspace", "write")
+
+# Each stage is killed as it is about to write its last piece; publishing between its steps.
+MOMENTS = {
+    "ingest": (*WORKSPACE, "args[1].endswith('-assignments')"),
+    "number": (*WORKSPACE, "args[1] == 'resource-names'"),
+    "scatter": (*WORKSPACE, "args[1].startswith('scattered/2')"),
+    "screen": (*WORKSPACE, "args[1] == 'unusable/2'"),
+    "publish_assignments": (*WORKSPACE, "args[1].startswith('tables/assignments')"),
+    "sweep": (*WORKSPACE, "args[1] == 'swept/2-cliques'"),
+    "tabulate": (*WORKSPACE, "args[1] == 'tables/cliques/part-000002'"),
+    "build_members": (*WORKSPACE, "args[1].startswith('dealt/1/2')"),
+    "reduce_bucket": (*WORKSPACE, "args[1] == 'contained/2'"),
+    "publish_constraints": (*WORKSPACE, "args[1] == 'tables/constraints/part-000002'"),
+    "half a file": ("os", "replace", "'clique_members' in str(args[1])"),
+    "before the manifest": ("os", "replace", "str(args[1]).endswith('manifest.json')"),
+    "before the move": ("os", "rename", "'/runs/' in str(args[1])"),
+    "before the pointer": ("os", "replace", "str(args[1]).endswith('latest.json')"),
+    "before the link": ("os", "replace", "str(args[1]).endswith('latest')"),
+    "before clearing up": ("shutil", "rmtree", "'-work' in str(args[0])"),
+}
+
+
+@pytest.fixture(scope="module")
+def undisturbed(network, tmp_path_factory):
+    out = tmp_path_factory.mktemp("undisturbed")
+    flows.run(network, out, use_prefect=False, period="24h")
+    return flows.open_run(out)
+
+
+@pytest.fixture
+def out(samples, tmp_path):
+    flows.run(samples / "station.csv", tmp_path / "out", use_prefect=False)
+    return tmp_path / "out"
+
+
+@contextmanager
+def watching(out):
+    """Read through both pointers in a loop; every read must find a whole run."""
+    seen, faults, done = set(), [], threading.Event()
+
+    def read():
+        while not done.wait(0.02):
+            for place in (out, out / "latest"):
+                try:
+                    run = flows.open_run(place)
+                    assert {t: len(run[t]) for t in run.scans} == run.manifest.row_counts
+                    seen.add(run.manifest.summary.trains)
+                except Exception as fault:
+                    faults.append(fault)
+
+    (reader := threading.Thread(target=read)).start()
+    try:
+        yield
+    finally:
+        done.set()
+        reader.join()
+    assert faults == []
+    assert seen
+
+
+def leftovers(out):
+    return sorted(path.name for path in out.iterdir() if path.name.startswith(".railcliques"))
+
+
+@pytest.mark.parametrize("moment", MOMENTS)
+def test_a_killed_run_harms_nothing_and_the_next_finishes_it(
+    moment, network, out, undisturbed, cli
+):
+    arguments = ("run", network, "--out", out, *OPTIONS)
+    with watching(out):
+        assert call(hooked(*MOMENTS[moment], SIGKILL, *arguments)).returncode == -signal.SIGKILL
+        is_pointed = moment in ("before the link", "before clearing up")
+        assert flows.open_run(out).manifest.summary.trains == (100 if is_pointed else 6)
+        result = cli(*arguments)
+    assert result.status == 0
+    assert ("Resumed" in result.out) == (moment != "ingest" and not moment.startswith("before"))
+    assert_same_tables(out, undisturbed)
+    assert_same_tables(out / "latest", undisturbed)
+    assert leftovers(out) == []
+
+
+def test_work_from_other_inputs_is_never_reused(network, out, cli, publish, tmp_path):
+    source = shutil.copytree(network, tmp_path / "inbox")
+    arguments = ("run", source, "--out", out, *OPTIONS)
+    call(hooked(*MOMENTS["tabulate"], SIGKILL, *arguments))
+    assert leftovers(out)
+    [file] = source.iterdir()
+    pl.read_parquet(file).with_columns(pl.col("end") + 7).write_parquet(file)
+    assert "Resumed" not in cli(*arguments).out
+    assert_same_tables(out, publish(source, period="24h"))
+    assert leftovers(out) == []
+
+
+def test_two_runs_at_once_both_publish_whole(network, out, undisturbed):
+    start = command("run", network, "--out", out, *OPTIONS, "--force")
+    with watching(out):
+        racers = [subprocess.Popen(start, stdout=subprocess.DEVNULL) for _ in "ab"]
+        assert [racer.wait(300) for racer in racers] == [0, 0]
+    _, *new = sorted((out / "runs").iterdir())
+    assert (len(new), flows.open_run(out).folder) == (2, new[-1])
+    for run in new:
+        assert_same_tables(run, undisturbed)
+
+
+@pytest.fixture
+def small_disk(tmp_path):
+    (folder := tmp_path / "disk").mkdir()
+    if (
+        not shutil.which("mount")
+        or call(["mount", "-t", "tmpfs", "-o", "size=8m", "tmpfs", folder]).returncode
+    ):
+        pytest.skip("a small file system cannot be mounted without root")
+    yield folder
+    call(["umount", "--lazy", folder])
+
+
+@pytest.mark.parametrize("free_kib", [0, 100, 1000, 2300])
+def test_a_full_disk_fails_cleanly(free_kib, small_disk, samples, network, undisturbed, cli):
+    out = small_disk / "out"
+    flows.run(samples / "station.csv", out, use_prefect=False)
+    (small_disk / "filler").write_bytes(bytes(shutil.disk_usage(out).free - 1024 * free_kib))
+    with watching(out):
+        failed = call(command("run", network, "--out", out, *OPTIONS))
+    assert (failed.returncode, "No space left" in failed.stderr) == (3, True)
+    assert "Traceback" not in failed.stderr
+    assert flows.open_run(out).manifest.summary.trains == 6
+    (small_disk / "filler").unlink()
+    assert cli("run", network, "--out", out, *OPTIONS).status == 0
+    assert_same_tables(out, undisturbed)
+
+
+def test_a_file_size_limit_fails_cleanly(network, out):
+    """What any user can test of a full disk."""
+    limited = ["bash", "-c", 'trap "" XFSZ; ulimit -f 40; exec "$@"', "-"]
+    failed = call(limited + command("run", network, "--out", out, *OPTIONS), env=os.environ)
+    assert (failed.returncode, "too large" in failed.stderr, "Traceback" in failed.stderr) == (
+        3,
+        True,
+        False,
+    )
+    assert flows.open_run(out).manifest.summary.trains == 6

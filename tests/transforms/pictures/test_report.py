@@ -1,0 +1,117 @@
+"""The report in a real browser."""
+
+import os
+import shutil
+from contextlib import contextmanager
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from tests import oracle
+from transforms.pictures import report
+
+HOSTILE = ["</script><b>", 'Zürich & "HB"', "__proto__"]
+OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+BARS, LINES = "#schema .allocations_marks path", "#schema .targets_marks line"
+
+
+@pytest.fixture
+def opened(cli, tmp_path):
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    if not chromium and not os.environ.get("CI"):
+        pytest.skip("Chromium is not on the PATH")
+
+    @contextmanager
+    def open_report(run):
+        assert cli("report", run.folder, tmp_path / "report.html").status == 0
+        with sync_playwright() as playwright:
+            page = playwright.chromium.launch(executable_path=chromium, args=OFFLINE).new_page()
+            complaints, requests = [], []
+            page.on("console", lambda message: complaints.append(message.text))
+            page.on("pageerror", lambda error: complaints.append(error.message))
+            page.on("request", lambda request: requests.append(request.url))
+            page.goto((tmp_path / "report.html").as_uri())
+            page.wait_for_selector("#load svg")
+            page.wait_for_selector(BARS, state="attached")
+            yield page
+        assert complaints == []
+        assert requests == [(tmp_path / "report.html").as_uri()]
+
+    return open_report
+
+
+def lit_by_each_line(page):
+    page.locator("#schema").scroll_into_view_if_needed()
+    counts = []
+    for line in page.locator(LINES).all():
+        box = line.bounding_box()
+        page.mouse.move(box["x"] + box["width"] / 2, box["y"] + 20)
+        page.wait_for_selector(f'{BARS}[opacity="0.12"]', state="attached")
+        counts.append(page.locator(f'{BARS}[opacity="1"]').count())
+        page.mouse.move(0, 0)
+        expect(page.locator(f'{BARS}[opacity="0.12"]')).to_have_count(0)
+    return counts
+
+
+def test_search_sort_choose_hover_and_zoom(opened, samples, publish):
+    run = publish(samples / "station.csv")
+    with opened(run) as page:
+        expect(page.locator("h1")).to_have_text("6 conflicts in the timetable as planned")
+        page.fill("#search", "platform")
+        page.click("[data-column='0']")
+        expect(page.locator("#rows button")).to_have_text([f"Platform {n}" for n in (1, 2, 3)])
+        page.click("#rows >> text=Platform 2")
+        expect(page.locator(BARS)).to_have_count(10)
+        assert lit_by_each_line(page) == run.cliques.filter(resource="Platform 2")["size"].to_list()
+
+        before = page.locator(BARS).first.get_attribute("d")
+        page.locator("#schema svg").hover(position={"x": 300, "y": 8})
+        page.mouse.wheel(0, -300)
+        expect(page.locator(BARS).first).not_to_have_attribute("d", before)
+
+
+@pytest.mark.parametrize("period", [None, "60ms"])
+def test_hovering_follows_the_touching_rule_and_the_seam(period, opened, publish, tmp_path):
+    spans = [(10, 20), (20, 30), (12, 28), (15, 15), (50, 70), (62, 66)]
+    oracle.frame_of([("R", f"t{n}", "a", *s) for n, s in enumerate(spans)]).write_csv(
+        tmp_path / "a.csv"
+    )
+    with opened(publish(tmp_path / "a.csv", touching="allow", period=period)) as page:
+        # In the period, the allocation across the seam is two bars.
+        assert lit_by_each_line(page) == ([3, 3, 2] if period else [3, 2, 2])
+
+
+def test_names_stay_text(opened, publish, tmp_path):
+    oracle.frame_of([(r, t, t, 0, 60_000) for r in HOSTILE for t in HOSTILE]).write_parquet(
+        tmp_path / "a.parquet"
+    )
+    with opened(publish(tmp_path / "a.parquet")) as page:
+        for name in HOSTILE:
+            page.fill("#search", name)
+            page.click("#rows button")
+            expect(page.locator("#chosen")).to_have_text(name)
+            expect(page.locator("#schema")).to_contain_text(name)
+            expect(page.locator("#load")).to_contain_text(name)
+        expect(page.locator("b")).to_have_count(0)
+
+
+def test_a_page_that_cannot_hold_all_says_how_to_plot_the_rest(
+    opened, samples, publish, monkeypatch
+):
+    monkeypatch.setattr(report, "MAX_SCHEMAS", 2)
+    with opened(publish(samples / "station.csv")) as page:
+        expect(page.locator("#left-out")).to_contain_text("13 of the 13 resources and draws 2")
+        page.click("#rows >> text=East switches north")
+        expect(page.locator("#caption")).to_contain_text(
+            "railcliques plot OUT 'East switches north'"
+        )
+
+
+def test_a_timetable_day_shows_changes_and_what_was_left_out(opened, samples, tmp_path):
+    import flows
+
+    for day in ("2026-01-05", "2026-01-06"):
+        flows.run(samples / "gtfs", tmp_path / "out", use_prefect=False, date=day)
+    with opened(flows.open_run(tmp_path / "out")) as page:
+        expect(page.locator("#changes")).to_contain_text("Trains that went (1): S3")
+        expect(page.locator("#left-out")).to_contain_text("trips of other modes than rail: 1")
