@@ -17,7 +17,7 @@ from flows.store.manifest import InputFile
 from transforms.errors import InputError
 from transforms.readers.archives import members
 from transforms.readers.format import Batch
-from transforms.readers.registry import Source, calendar_zone, find_sources, touching_rule
+from transforms.readers.registry import Source, calendar_zone, find_sources, touching_rule, unheeded
 from transforms.settings.cliques import Touching
 from transforms.stages.coding import Ingested, store_batches
 from transforms.stages.job import Job
@@ -41,6 +41,7 @@ class Stock:
     touching: Touching
     setting_files: list[InputFile]
     notes: list[str]
+    warnings: list[str]
 
     @property
     def files(self) -> list[InputFile]:
@@ -69,7 +70,8 @@ def take_stock(inputs: Sequence[str], settings: RunSettings, out: str) -> Stock:
             settings = settings.model_copy(update={"date": tomorrow})
             notes.append(f"The first service day is tomorrow in {zone}; --date names another.")
         touching = touching_rule(sources, settings)
-    return Stock(deliveries, settings, touching, checksum_setting_files(settings), notes)
+    setting_files = checksum_setting_files(settings)
+    return Stock(deliveries, settings, touching, setting_files, notes, unheeded(sources, settings))
 
 
 def checksum_setting_files(settings: RunSettings) -> list[InputFile]:

@@ -112,7 +112,7 @@ def _build(
     tables = Tables(scans, stock.touching, settings.period_ms, built.clock)
     _check_stored(tables, built)
     summary = summarise(tables, built, stock.notes)
-    summary.warnings += warnings
+    summary.warnings += stock.warnings + warnings
     run_id = output.new_run_id()
     if settings.report:
         from flows.reporting import compare, render  # Altair is slow to import

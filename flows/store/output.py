@@ -4,6 +4,7 @@ On a disk, a lock lets one run write at a time. S3 has no lock, so there each ru
 name of its own and touches nothing that another could be using.
 """
 
+import errno
 import json
 import logging
 from collections.abc import Iterator
@@ -162,7 +163,13 @@ class Output:
             log.warning("%s is not a link, so it was left alone. Read %s instead.", link, POINTER)
             return
         temporary = temporary_beside(link)
-        temporary.symlink_to(target, target_is_directory=True)
+        try:
+            temporary.symlink_to(target, target_is_directory=True)
+        except OSError as error:
+            if error.errno not in (errno.EPERM, errno.EOPNOTSUPP):
+                raise
+            log.warning("This file system has no links, so there is no %s. Read %s.", link, POINTER)
+            return
         temporary.replace(link)
         flush(self.root)
 

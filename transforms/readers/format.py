@@ -1,6 +1,6 @@
 """What a reader is, and what it yields."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -54,6 +54,8 @@ class Format:
     """Asked of files and folders. Looks at little and leaves complaints to `read`."""
     read: Callable[[Export, Settings, int], Iterator[Batch]]
     """The number is the most rows that a batch should hold, where the format can stream."""
+    own_settings: Collection[str]
+    """The settings that it heeds and other formats may not."""
     shares_names: bool = False
     """Whether all its files form one timetable, so that a train can span them."""
     group: Callable[[Sequence[Path]], list[Export]] = _one_export_each

@@ -87,6 +87,17 @@ def touching_rule(sources: Sequence[Source], settings: Settings) -> Touching:
     return settings.touching or next(iter(defaults))
 
 
+def unheeded(sources: Sequence[Source], settings: Settings) -> list[str]:
+    """Warn of settings that no input heeds: a `--headway` that did nothing leaves conflicts out."""
+    special = {name for kind in FORMATS.values() for name in kind.own_settings}
+    heeded = {name for source in sources for name in FORMATS[source.format].own_settings}
+    if settings.closures:  # they are read as a table
+        heeded |= {*table.FORMAT.own_settings}
+    defaults = Settings()
+    idle = sorted(n for n in special - heeded if getattr(settings, n) != getattr(defaults, n))
+    return [f"No input is of a format that uses these settings: {', '.join(idle)}."] * bool(idle)
+
+
 def calendar_zone(sources: Sequence[Source], settings: Settings) -> str | None:
     """The zone of the first export that has a calendar."""
     zones = (FORMATS[source.format].time_zone(source.paths, settings) for source in sources)

@@ -51,7 +51,7 @@ class TextFile:
     def lines(self, batch_rows: int = 1 << 62) -> Iterator[pl.DataFrame]:
         """`row` (from 1) and `text`, in batches of about that many lines."""
         held: list[pl.Series] = []
-        first_row, rest = 1, ""
+        first_row, rest, quotes = 1, "", 0
         for text in chain(self._decoded(), [None]):
             if text is None:
                 whole, rest = rest.rstrip("\x1a") + "\n", ""  # DOS ends files with Ctrl-Z
@@ -62,7 +62,9 @@ class TextFile:
                 whole, rest = joined[:cut], joined[cut:]
             if whole:
                 held.append(_split_lines(whole))
-            if held and (text is None or sum(map(len, held)) >= batch_rows):
+            # An open quote may be a cell of several lines, so wait a while for its end.
+            quotes += whole.count('"')
+            if held and (text is None or sum(map(len, held)) >= batch_rows * (1 + quotes % 2)):
                 batch = pl.concat(held, rechunk=True).to_frame("text")
                 yield batch.with_columns(row=pl.int_range(first_row, first_row + len(batch)))
                 first_row, held = first_row + len(batch), []

@@ -16,6 +16,18 @@ from transforms.timetable.platforms import DEFAULT_CANDIDATES, platform_holds, w
 from transforms.timetable.schedule import Schedule, place_on_days
 from transforms.timetable.sections import section_holds
 
+CALL_SETTINGS = (
+    "date",
+    "days",
+    "headway",
+    "setup",
+    "release",
+    "max_turn",
+    "infer_links",
+    "infrastructure",
+    "routes",
+)
+
 
 def allocating(
     read_schedule: Callable[[Export, Settings], Schedule],

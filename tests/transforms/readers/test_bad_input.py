@@ -38,6 +38,7 @@ BAD = {
     "cut parquet": (parquet_bytes()[:-20], "truncated"),
     "cut gzip": (gzip.compress((HEADER + GOOD * 99).encode())[:-12], "truncated"),
     "cut json": ('{"resource":"R","train":"t","start":1,"end":2}\n{"resource":"R"', "row 2"),
+    "json array": ('[{"resource": "R"}]', "JSON Lines"),
     "stray quote": (HEADER + 'R,"t,a,1,2,0\n' + GOOD, "1 bad row", "row 2", "quote"),
     "two stray quotes": (HEADER + 'R,"t,a,1,2,0\n' + GOOD + 'R,u",a,1,2,0\n', "row 2", "quote"),
     "mixed encodings": ((HEADER + "Zü,t,a,1,2,0\n").encode() + b"Z\xfc,u,a,1,2,0\n", "row 3"),
@@ -101,3 +102,10 @@ def test_inputs_whose_touching_defaults_differ_need_the_option(samples, cli, tmp
     inputs = (samples / "station.csv", samples / "gtfs")
     result = cli("run", *inputs, "--out", tmp_path, "--no-prefect")
     assert (result.status, "--touching" in result.err) == (2, True)
+
+
+def test_a_setting_that_no_input_heeds_is_warned_of(samples, publish):
+    [warning] = publish(
+        samples / "station.csv", headway="2m", time_unit="m"
+    ).manifest.summary.warnings
+    assert warning.endswith("uses these settings: headway.")

@@ -12,7 +12,7 @@ from transforms.readers.cif import records
 from transforms.readers.cif.extracts import Extract, group, in_order, is_cif, read_records
 from transforms.readers.format import Export, Format
 from transforms.settings import Settings
-from transforms.timetable.allocate import allocating
+from transforms.timetable.allocate import CALL_SETTINGS, allocating
 from transforms.timetable.schedule import (
     RUNS,
     TRIP_CALLS,
@@ -120,4 +120,12 @@ def _links(associations: pl.DataFrame, runs: pl.DataFrame, calls: pl.DataFrame) 
     )
 
 
-FORMAT = Format("cif", "allow", is_cif, allocating(read_schedule), group=group, time_zone=time_zone)
+FORMAT = Format(
+    "cif",
+    "allow",
+    is_cif,
+    allocating(read_schedule),
+    CALL_SETTINGS,
+    group=group,
+    time_zone=time_zone,
+)

@@ -12,7 +12,7 @@ from transforms.readers.gtfs.calendar import read_calendar
 from transforms.readers.gtfs.calls import read_calls, track_hint
 from transforms.readers.gtfs.feed import Feed, is_feed, is_time, known, rule, time_ms, unique
 from transforms.settings import Settings
-from transforms.timetable.allocate import allocating
+from transforms.timetable.allocate import CALL_SETTINGS, allocating
 from transforms.timetable.infrastructure import load_infrastructure
 from transforms.timetable.schedule import (
     LINKS,
@@ -195,4 +195,11 @@ def _stated_links(feed: Feed, runs: pl.DataFrame, calls: pl.DataFrame) -> pl.Dat
     )
 
 
-FORMAT = Format("gtfs", "allow", is_feed, allocating(read_schedule), time_zone=time_zone)
+FORMAT = Format(
+    "gtfs",
+    "allow",
+    is_feed,
+    allocating(read_schedule),
+    (*CALL_SETTINGS, "route_types"),
+    time_zone=time_zone,
+)

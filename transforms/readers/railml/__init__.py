@@ -16,7 +16,7 @@ from transforms.readers.railml.calendar import OperatingPeriod
 from transforms.readers.railml.document import Document, Point, Train, read_document
 from transforms.readers.text import glimpse
 from transforms.settings import Settings
-from transforms.timetable.allocate import allocating
+from transforms.timetable.allocate import CALL_SETTINGS, allocating
 from transforms.timetable.schedule import RUNS, TRIP_CALLS, Schedule, days_around, past_midnight
 
 _LONGEST_RUN_MS = 4 * DAY_MS - 1
@@ -205,4 +205,11 @@ def _places(document: Document) -> dict[str, tuple[str, str | None]]:
     }
 
 
-FORMAT = Format("railml", "allow", is_railml, allocating(read_schedule), time_zone=time_zone)
+FORMAT = Format(
+    "railml",
+    "allow",
+    is_railml,
+    allocating(read_schedule),
+    (*CALL_SETTINGS, "time_scope"),
+    time_zone=time_zone,
+)

@@ -201,4 +201,4 @@ def _limits(runs: _Runs) -> pl.DataFrame:
     return pl.DataFrame(rows, schemas.READ_LIMITS, orient="row")
 
 
-FORMAT = Format("sbb", "allow", recognises, read, group=group)
+FORMAT = Format("sbb", "allow", recognises, read, ["routes"], group=group)

@@ -19,6 +19,7 @@ from transforms.readers.table.header import (
 )
 from transforms.readers.table.rows import RowReader
 from transforms.settings import Settings
+from transforms.settings.tables import TableSettings
 
 _EXPORT_BYTES = 128 << 20
 _ALL_ROWS = 1 << 31
@@ -87,4 +88,12 @@ def _group(paths: Sequence[Path]) -> list[Export]:
     return [tuple(export) for export in exports]
 
 
-FORMAT = Format("table", "conflict", Path.is_file, read, shares_names=True, group=_group)
+FORMAT = Format(
+    "table",
+    "conflict",
+    Path.is_file,
+    read,
+    TableSettings.model_fields,
+    shares_names=True,
+    group=_group,
+)

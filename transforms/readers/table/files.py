@@ -1,6 +1,7 @@
 """The cells of a table file: delimited text, JSON Lines, Parquet or a workbook."""
 
 import io
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import chain
@@ -47,6 +48,8 @@ def read_cells(path: Path, layout: Layout, settings: Settings, batch_rows: int) 
             yield from _parquet_cells(member, layout, settings, batch_rows)
         elif head.startswith(_OLD_WORKBOOK) or member.entry == "content.xml":
             raise InputError(f"{path}: this kind of workbook cannot be read. Save it as .xlsx.")
+        elif re.match(r"\s*\[\s*\{", glimpse(member)):
+            raise InputError(f"{member}: a JSON array. Write JSON Lines: one object on each line.")
         elif glimpse(member).lstrip().startswith("{"):
             yield from _json_cells(TextFile(member, settings), layout, batch_rows)
         else:
