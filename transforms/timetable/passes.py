@@ -4,7 +4,7 @@ import polars as pl
 
 from transforms.timetable.infrastructure import Infrastructure
 
-_WAYS = pl.Schema({"place": pl.String, "to_place": pl.String, "via": pl.List(pl.String)})
+_WAYS = pl.Schema({"place": pl.String(), "to_place": pl.String(), "via": pl.List(pl.String)})
 
 
 def with_unseen_passes(calls: pl.DataFrame, infrastructure: Infrastructure) -> pl.DataFrame:
