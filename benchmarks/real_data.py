@@ -63,7 +63,7 @@ def readers(data: Path, scratch: Path) -> None:
     _repeat_cif(cif, tenfold, 10)
     headway = ["--headway", "2m"]
     cases: dict[str, list[object]] = {
-        "SBB 02 with its solution": [*data.glob("sbb/*02_*")],
+        "SBB 02 with its solution": [*data.glob("sbb/*02_a_*")],
         **{n: [data / f"gtfs/{n}.zip", "--date", d, *headway] for n, d in _GTFS_DATES.items()},
         "opentrack-zurich": [*data.glob("railml/*"), *headway],
         "nr-update-2019": [*data.glob("cif/nr-*"), "--date", "2019-01-30", *headway],

@@ -1,11 +1,13 @@
 import os
 import shutil
+from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import httpx
 import pytest
 
 import flows
 from tests.processes import BIN, assert_same_tables, call, command, free_port, running, wait_until
+from tests.test_docs import blocks
 
 pytestmark = pytest.mark.xdist_group("prefect")
 
@@ -128,3 +130,24 @@ def test_serve_runs_without_a_work_pool_and_its_summary_has_the_changes(
         "Trains that came (1): RE 8",
         "Trains that went (1): RE 6",
     ]
+
+
+def test_the_documented_automation_tells_of_a_failure(prefect_api, samples, write, tmp_path):
+    received = []
+
+    class Webhook(BaseHTTPRequestHandler):
+        def do_POST(self):
+            received.append(self.rfile.read(int(self.headers["Content-Length"])).decode())
+            self.send_response(204)
+            self.end_headers()
+
+    [example] = blocks(samples.parent / "docs/nightly.md", "python")
+    with HTTPServer(("127.0.0.1", 0), Webhook) as server:
+        environment = prefect_api | {"WEBHOOK_URL": f"http://127.0.0.1:{server.server_port}"}
+        created = call([BIN / "python", "-c", example], env=environment)
+        assert created.returncode == 0, created.stderr
+        call(command("run", write("bad.csv", "a,b"), "--out", tmp_path / "out"), env=prefect_api)
+        server.timeout = 120
+        server.handle_request()
+    assert "Failed: " in received[0]
+    assert "no column" in received[0]

@@ -1,0 +1,67 @@
+"""The docs' commands and examples run, and print what their comments say."""
+
+import re
+import shlex
+import sys
+from pathlib import Path
+
+import pytest
+
+from flows.settings import RunSettings, load_settings
+from tests.processes import call
+from transforms import schemas
+from transforms.settings import Settings
+from transforms.timetable.infrastructure import load_infrastructure
+
+ROOT = Path(__file__).parents[1]
+DOCS = ROOT / "docs"
+PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+
+
+# nightly.md needs a server, so tests/flows/test_prefect.py runs it.
+WITH_EXAMPLES = [p for p in PAGES if blocks(p, "(?:sh|python)") and p.name != "nightly.md"]
+
+
+@pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
+def test_examples_run(page, cli, tmp_path, monkeypatch):
+    (tmp_path / "data").symlink_to(ROOT / "data")
+    monkeypatch.chdir(tmp_path)
+    for line in "".join(blocks(page, "sh")).splitlines():
+        program, *arguments = shlex.split(line, comments=True)
+        if (program, arguments) == ("make", ["run"]):
+            [recipe] = re.findall(r"/railcliques (run .*)", (ROOT / "Makefile").read_text())
+            program, arguments = "railcliques", recipe.split()
+        if program.endswith("railcliques"):
+            result = cli(*arguments, *["--no-prefect"] * (arguments[0] == "run"))
+            assert result.status == 0, result.err
+    for code in blocks(page, "python"):
+        result = call([sys.executable, "-c", code])
+        assert result.stdout.splitlines() == re.findall(r"print\(.*  # (.*)", code), result.stderr
+
+
+def test_toml_examples_are_valid(write):
+    write("closures.csv", "")
+    [settings], [infrastructure] = (blocks(DOCS / p, "toml") for p in ("settings.md", "timetables.md"))
+    assert load_settings(write("s.toml", settings), {}).columns == {"resource": "Gleis"}
+    loaded = load_infrastructure(Settings(infrastructure=write("i.toml", infrastructure)))
+    assert loaded.named_places == {"DEPOT", "BIR", "CED"}
+
+
+def test_every_setting_and_column_is_documented():
+    documented = re.findall(r"^\| `(\w+)` \|", (DOCS / "settings.md").read_text(), re.MULTILINE)
+    assert sorted(documented) == sorted(RunSettings.model_fields)
+    tables = (DOCS / "tables.md").read_text()
+    assert [c for schema in schemas.PUBLISHED.values() for c in schema if f"`{c}`" not in tables] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\(([^)#]+)#?([^)]*)\)", page.read_text()):
+        assert (page.parent / target).exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", (page.parent / target).read_text(), re.MULTILINE)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
