@@ -1,5 +1,6 @@
 """Measurements on public data: the reduction, the formulations and the readers."""
 
+import math
 import zipfile
 from functools import partial
 from pathlib import Path
@@ -92,7 +93,7 @@ def _solve(run: Tables, formulation: str) -> list[object]:
     return [
         *size,
         relaxed.getObjectiveValue() if relaxed.getModelStatus() == optimal else "time limit",
-        exact.getObjectiveValue(),
+        cost if math.isfinite(cost := exact.getObjectiveValue()) else "none",
         seconds if exact.getModelStatus() == optimal else f"stopped at {seconds:.0f}",
     ]
 

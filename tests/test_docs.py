@@ -45,7 +45,9 @@ def test_examples_run(page, cli, tmp_path, monkeypatch):
 
 def test_toml_examples_are_valid(write):
     write("closures.csv", "")
-    [settings], [infrastructure] = (blocks(DOCS / p, "toml") for p in ("settings.md", "timetables.md"))
+    [settings], [infrastructure] = (
+        blocks(DOCS / p, "toml") for p in ("settings.md", "timetables.md")
+    )
     assert load_settings(write("s.toml", settings), {}).columns == {"resource": "Gleis"}
     loaded = load_infrastructure(Settings(infrastructure=write("i.toml", infrastructure)))
     assert loaded.named_places == {"DEPOT", "BIR", "CED"}
@@ -55,7 +57,9 @@ def test_every_setting_and_column_is_documented():
     documented = re.findall(r"^\| `(\w+)` \|", (DOCS / "settings.md").read_text(), re.MULTILINE)
     assert sorted(documented) == sorted(RunSettings.model_fields)
     tables = (DOCS / "tables.md").read_text()
-    assert [c for schema in schemas.PUBLISHED.values() for c in schema if f"`{c}`" not in tables] == []
+    assert [
+        c for schema in schemas.PUBLISHED.values() for c in schema if f"`{c}`" not in tables
+    ] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -12,7 +12,7 @@ from numba.core import event
 from transforms.arrays import Array, split_evenly
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-_WORTH_THREADS = 50_000
+_WORTH_THREADS = 200_000
 
 
 class _Announcer(event.Listener):
@@ -48,3 +48,10 @@ def on_all_cores(loop: Callable[..., None], offsets: Array, *arguments: object) 
     with ThreadPoolExecutor(cores) as pool:
         shares = split_evenly(offsets, 4 * cores)
         list(pool.map(lambda share: loop(*share, offsets, *arguments), shares))
+
+
+@kernel
+def accumulate(counts: Array) -> None:
+    """A running sum in place, since these arrays have an entry for every assignment."""
+    for index in range(1, len(counts)):
+        counts[index] += counts[index - 1]

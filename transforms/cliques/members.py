@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from transforms.arrays import Array, column, offsets_of
-from transforms.cliques.kernels import kernel, on_all_cores
+from transforms.cliques.kernels import accumulate, kernel, on_all_cores
 
 
 class Sets(NamedTuple):
@@ -20,7 +20,9 @@ class Sets(NamedTuple):
         return np.diff(self.offsets)
 
     def where(self, is_kept: Array) -> "Sets":
-        kept = np.flatnonzero(is_kept)
+        return self.take(np.flatnonzero(is_kept))
+
+    def take(self, kept: Array) -> "Sets":
         offsets = offsets_of(self.offsets[kept + 1] - self.offsets[kept])
         members = np.empty(offsets[-1], np.int32)
         on_all_cores(_copy_sets, offsets, members, self.offsets[kept], self.members)
@@ -46,14 +48,14 @@ def _order_spans(
 ) -> tuple[Array, Array]:
     """Each clique's size, and the spans cut to the range, counting-sorted by assignment."""
     changes = np.zeros(stop_clique - first_clique + 1, np.int64)
-    slot = np.zeros(assignment.max() + 2 if len(assignment) else 1, np.int64)
+    slot = np.zeros(assignment.max() + 2 if len(assignment) else 1, np.int32)
     for span in range(len(assignment)):
         low, high = max(first[span], first_clique), min(first[span] + count[span], stop_clique)
         if low < high:
             changes[low - first_clique] += 1
             changes[high - first_clique] -= 1
             slot[assignment[span] + 1] += 1
-    slot = np.cumsum(slot)
+    accumulate(slot)
     ordered = np.empty((slot[-1], 3), np.int32)
     for span in range(len(assignment)):
         low, high = max(first[span], first_clique), min(first[span] + count[span], stop_clique)
@@ -62,7 +64,8 @@ def _order_spans(
             ordered[row, 0] = assignment[span]
             ordered[row, 1], ordered[row, 2] = low - first_clique, high - first_clique
             slot[assignment[span]] += 1
-    return np.cumsum(changes[:-1]), ordered
+    accumulate(changes)
+    return changes[:-1], ordered
 
 
 @kernel

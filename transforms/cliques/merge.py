@@ -23,7 +23,7 @@ def merge(allocations: pl.DataFrame) -> pl.DataFrame:
 def _merge(resource: Array, assignment: Array, start: Array, end: Array) -> tuple[Array, Array]:
     merged_end = end.copy()
     is_kept = np.ones(len(start), np.bool_)
-    latest = np.full(assignment.max() + 1, -1, np.int64)
+    latest = np.full(assignment.max() + 1, -1, np.int32)
     for row in range(len(start)):
         before = latest[assignment[row]]
         if before >= 0 and resource[before] == resource[row] and start[row] <= merged_end[before]:

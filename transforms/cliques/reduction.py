@@ -3,7 +3,7 @@
 import numpy as np
 
 from transforms.arrays import Array
-from transforms.cliques.kernels import kernel, on_all_cores
+from transforms.cliques.kernels import accumulate, kernel, on_all_cores
 from transforms.cliques.members import Sets
 
 
@@ -28,14 +28,40 @@ def is_contained(sets: Sets, is_asked: Array | None = None) -> Array:
     return contained
 
 
+def sets_by_bucket(sets: Sets, train_of: Array, bucket_count: int) -> list[Array]:
+    """For each bucket, the sets that have a train of it. Trains go round the buckets in turn."""
+    offsets, dealt = _deal(sets.offsets, train_of[sets.members] % bucket_count, bucket_count)
+    return np.split(dealt, offsets[1:bucket_count])
+
+
+@kernel
+def _deal(offsets: Array, bucket_of: Array, bucket_count: int) -> tuple[Array, Array]:
+    starts, dealt = np.zeros(bucket_count + 2, np.int64), np.empty(0, np.int64)
+    for is_counting in (True, False):
+        last_set = np.full(bucket_count, -1, np.int64)
+        for this in range(len(offsets) - 1):
+            for position in range(offsets[this], offsets[this + 1]):
+                bucket = bucket_of[position]
+                if last_set[bucket] != this and is_counting:
+                    starts[bucket + 2] += 1
+                elif last_set[bucket] != this:
+                    dealt[starts[bucket + 1]] = this
+                    starts[bucket + 1] += 1
+                last_set[bucket] = this
+        if is_counting:
+            accumulate(starts)
+            dealt = np.empty(starts[-1], np.int64)
+    return starts, dealt
+
+
 @kernel
 def _index(offsets: Array, members: Array) -> tuple[Array, Array, Array, Array]:
     """The sets that hold each member, in compressed rows; each set's 64-bit sketch and its ends."""
-    holder_offsets = np.zeros(members.max() + 2, np.int64)
+    holder_offsets = np.zeros(members.max() + 3, np.int64)
     for member in members:
-        holder_offsets[member + 1] += 1
-    holder_offsets = np.cumsum(holder_offsets)
-    free = holder_offsets.copy()
+        holder_offsets[member + 2] += 1
+    accumulate(holder_offsets)
+    free = holder_offsets[1:]  # filling moves each start to the next one, where it belongs
     holders = np.empty(len(members), np.int32)
     sketches = np.zeros(len(offsets) - 1, np.int64)
     ends = np.empty((len(sketches), 2), np.int32)

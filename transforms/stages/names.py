@@ -11,6 +11,8 @@ from transforms.errors import EXAMPLES_SHOWN, InputError, counted, first_few
 from transforms.stages.coding import Chunk
 from transforms.stages.job import Job
 
+_MAY_REPEAT = pl.struct("train", "assignment").hash().is_duplicated()
+
 
 class AssignmentOrder:
     """Integer keys that sort as the pairs of `train` and `assignment` do, and much faster."""
@@ -55,15 +57,10 @@ def gather_assignments(job: Job, chunks: Sequence[Chunk]) -> pl.DataFrame:
         job.work.read(chunk.frame("assignments")).with_columns(chunk=pl.lit(index, pl.Int32))
         for index, chunk in enumerate(chunks)
     )
-    variants = _fold(
-        frames,
-        lambda frame: frame.group_by("train", "assignment", "cost", "every_ms").agg(
-            pl.col("chunk", "row").first(), pl.col("start_ms").min(), pl.col("row_count").sum()
-        ),
-        is_distinct=True,
-    )
-    if variants.select(pl.struct("train", "assignment").n_unique()).item() < len(variants):
-        raise _two_values_error(variants, chunks)
+    variants = _fold(frames, _combine_assignments)
+    repeated = variants.filter(_MAY_REPEAT)
+    if repeated.select("train", "assignment").is_duplicated().any():
+        raise _two_values_error(repeated, chunks)
     return variants.drop("chunk", "row", "row_count")
 
 
@@ -89,19 +86,27 @@ def one_clock(chunks: Sequence[Chunk]) -> Clock:
     return replace(clock, time_zone=clock.time_zone or "UTC")
 
 
+def _combine_assignments(frame: pl.DataFrame) -> pl.DataFrame:
+    """Most assignments lie in one chunk, and need no grouping."""
+    may_repeat = frame.select(_MAY_REPEAT).to_series()
+    combined = (
+        frame.filter(may_repeat)
+        .group_by("train", "assignment", "cost", "every_ms")
+        .agg(pl.col("chunk", "row").first(), pl.col("start_ms").min(), pl.col("row_count").sum())
+    )
+    return pl.concat([frame.filter(~may_repeat), combined.select(frame.columns)])
+
+
 def _fold(
-    frames: Iterable[pl.DataFrame],
-    combine: Callable[[pl.DataFrame], pl.DataFrame],
-    *,
-    is_distinct: bool = False,
+    frames: Iterable[pl.DataFrame], combine: Callable[[pl.DataFrame], pl.DataFrame]
 ) -> pl.DataFrame:
     """Combine as soon as the frames double, so that repeated names never pile up in memory."""
     held: list[pl.DataFrame] = []
     for frame in frames:
         held.append(frame)
         if sum(map(len, held)) > max(2 * len(held[0]), 4_000_000):
-            held = [combine(pl.concat(held, how="diagonal"))]
-    return held[0] if is_distinct and len(held) == 1 else combine(pl.concat(held, how="diagonal"))
+            held = [combine(pl.concat(held))]
+    return combine(pl.concat(held))
 
 
 def _two_values_error(variants: pl.DataFrame, chunks: Sequence[Chunk]) -> InputError:

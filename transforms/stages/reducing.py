@@ -12,7 +12,7 @@ import polars as pl
 
 from transforms.arrays import Array, column, offsets_of
 from transforms.cliques.members import Sets, members_of
-from transforms.cliques.reduction import has_several_trains, is_contained
+from transforms.cliques.reduction import has_several_trains, is_contained, sets_by_bucket
 from transforms.stages.job import Job, require
 from transforms.stages.sweeping import spans_frame
 
@@ -105,17 +105,15 @@ def _check_members(job: Job, piece: Slice, cliques: Sets) -> None:
 
 
 def _deal(job: Job, piece: Slice, sets: Sets, ids: Array, train_of: Array) -> None:
-    bucket_of = (train_of % piece.slice_count)[sets.members]
-    judge = bucket_of[sets.offsets[:-1]]
-    for bucket in range(piece.slice_count):
-        goes = np.logical_or.reduceat(bucket_of == bucket, sets.offsets[:-1])
+    judge = train_of[sets.members[sets.offsets[:-1]]] % piece.slice_count
+    for bucket, goes in enumerate(sets_by_bucket(sets, train_of, piece.slice_count)):
         _write_sets(
             job,
             f"dealt/{bucket}/{piece.index}",
-            sets.where(goes),
+            sets.take(goes),
             clique_id=ids[goes],
             is_judged=judge[goes] == bucket,
-            slice=np.full(goes.sum(), piece.index, np.int32),
+            slice=np.full(len(goes), piece.index, np.int32),
         )
 
 

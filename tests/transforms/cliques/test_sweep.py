@@ -114,8 +114,8 @@ def test_times_too_far_apart_for_a_64_bit_sort_key():
 def test_an_input_large_enough_for_threads_equals_its_resources_one_by_one():
     rng = random.Random(1)
     rows = [
-        (f"R{n % 4}", f"t{n // 2}", "a", start := rng.randrange(200_000), start + rng.randrange(60))
-        for n in range(60_000)
+        (f"R{n % 4}", f"t{n // 2}", "a", start := rng.randrange(800_000), start + rng.randrange(60))
+        for n in range(240_000)
     ]
     frame = oracle.frame_of(rows)
     alone = pl.concat(conflict_cliques(frame.filter(resource=f"R{n}")).cliques for n in range(4))
