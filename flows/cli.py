@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from flows.options import add_settings
+from flows.store.locations import storage_faults
 from flows.terminal import BAD_INPUT, FAILED, printable, progress_to
 from transforms.errors import InputError
 
@@ -39,8 +40,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return FAILED
-    except (OSError, MemoryError) as error:
-        return _fail(str(error) or "out of memory; lower --memory", FAILED)
+    except storage_faults() as error:
+        return _fail(str(error), FAILED)
+    except MemoryError:
+        return _fail("out of memory; lower --memory", FAILED)
     except KeyboardInterrupt:
         return _fail("interrupted", _INTERRUPTED)
     except BaseException:  # a Polars panic is no Exception, and must not exit with 1

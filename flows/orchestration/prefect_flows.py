@@ -17,7 +17,7 @@ from prefect.states import Failed
 from flows.orchestration.stages import Executor, Step, perform
 from flows.publish import publish
 from flows.settings import NIGHTLY_DEFAULTS, RunSettings, load_settings
-from flows.store.locations import is_remote
+from flows.store.locations import is_remote, storage_faults
 from flows.summary import Outcome
 from flows.terminal import progress_to
 from transforms.errors import InputError
@@ -64,7 +64,7 @@ def _publish(
             ]
         with progress_to(_ToFlowRun()), _executor(settings.dask) as execute:
             outcome = publish(inputs, out, settings, execute)
-    except (InputError, OSError) as error:
+    except _expected_faults() as error:
         return _failed(error)
 
     text = outcome.as_text()
@@ -84,8 +84,12 @@ def _perform(step: Callable[[], str]) -> str | State[Any]:
     """Takes a callable, which Prefect and Dask pass on without taking it apart."""
     try:
         return step()
-    except (InputError, OSError) as error:
+    except _expected_faults() as error:
         return _failed(error)
+
+
+def _expected_faults() -> tuple[type[Exception], ...]:
+    return (InputError, *storage_faults())
 
 
 def _failed(error: Exception) -> State[Any]:

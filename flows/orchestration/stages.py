@@ -9,7 +9,7 @@ from typing import Any, TypeVar, get_type_hints
 
 from pydantic import TypeAdapter
 
-from flows.store.locations import locate, write_whole
+from flows.store.locations import locate, storage_faults, write_whole
 from transforms.stages.job import Job, Piece, Result
 
 log = logging.getLogger("railcliques")
@@ -61,8 +61,11 @@ def retrying(action: Callable[[], _Value], what: str) -> _Value:
     for delay_s in RETRY_DELAYS_S:
         try:
             return action()
-        except OSError as error:
-            if isinstance(error, _LASTING) or error.errno in (*DISK_FULL, errno.EROFS):
+        except storage_faults() as error:
+            if isinstance(error, _LASTING) or getattr(error, "errno", None) in (
+                *DISK_FULL,
+                errno.EROFS,
+            ):
                 raise
             log.warning("%s: %s. Trying again in %g s.", what, error, delay_s)
             time.sleep(delay_s)

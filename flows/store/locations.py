@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import sys
 from contextlib import suppress
 from pathlib import Path
 from typing import cast
@@ -25,6 +26,12 @@ def locate(place: str | Path) -> Path:
         raise InputError(f"{place}: S3 needs the `s3` extra. Install railcliques[s3].") from None
     # Other processes write there too, so a remembered listing would lie.
     return cast(Path, UPath(str(place), use_listings_cache=False))
+
+
+def storage_faults() -> tuple[type[Exception], ...]:
+    """What a failing store raises. s3fs lets botocore's connection errors through."""
+    botocore = sys.modules.get("botocore.exceptions")
+    return (OSError, botocore.BotoCoreError) if botocore else (OSError,)
 
 
 def is_remote(place: str | Path) -> bool:

@@ -162,3 +162,11 @@ def test_two_runs_at_once_on_s3_both_publish_whole(s3, network, publish):
     assert len(runs) == 2
     for run in (*runs, s3_path("race")):
         assert_same_tables(str(run), publish(network))
+
+
+def test_a_store_that_is_down_is_a_clear_failure(s3, samples):
+    down = {"AWS_ENDPOINT_URL": f"http://127.0.0.1:{free_port()}", "AWS_MAX_ATTEMPTS": "1"}
+    start = command("run", samples / "station.csv", "--out", "s3://rail/down", "--no-prefect")
+    result = call(start, env=os.environ | down)
+    assert (result.returncode, "Could not connect" in result.stderr) == (3, True)
+    assert "Traceback" not in result.stderr

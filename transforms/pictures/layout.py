@@ -12,7 +12,7 @@ from transforms.durations import to_ms
 from transforms.errors import counted
 from transforms.tables import Tables
 
-WIDTH_PX = 900
+WIDTH_PX = 840
 LETTER_PX = 6
 LONGEST_LABEL = 28
 MAX_BARS = 2_000
@@ -73,11 +73,9 @@ def lay_out(
     first_ms, last_ms = window or ((0, period_ms) if period_ms else _extent(bars))
     lines = lines.filter(pl.col("at_ms").is_between(first_ms, last_ms))
 
-    bars, height_px, pitch_px, needed_ms = _stack(bars, first_ms, last_ms)
+    bars, height_px, pitch_px = _stack(bars, first_ms, last_ms)
     if len(bars) and bars["label"].null_count() == len(bars):
         remarks.append("too many to label: zoom in, or choose a --window")
-    if not window and not period_ms:
-        last_ms = max(last_ms, needed_ms)
     offset_ms, axis_title = _local_offset(tables, first_ms)
     times = pl.col("^.*_ms$") + offset_ms
     return Layout(
@@ -116,8 +114,8 @@ def _busiest_part(
     return near, (max(first_ms, int(centre) - reach), min(last_ms, int(centre) + reach))
 
 
-def _stack(bars: pl.DataFrame, first_ms: int, last_ms: int) -> tuple[pl.DataFrame, int, int, int]:
-    """Add `y`, `colour` and `label`; also give the height, the pitch and where labels end."""
+def _stack(bars: pl.DataFrame, first_ms: int, last_ms: int) -> tuple[pl.DataFrame, int, int]:
+    """Add `y`, `colour` and `label`; also give the height and the pitch."""
     ms_per_px = (last_ms - first_ms) / WIDTH_PX
     is_apart = pl.col("from_ms") > pl.col("to_ms").cum_max().shift().over("train") + 40 * ms_per_px
     name = UNDATED_TRAIN.str.replace(f"(?s)^(.{{{LONGEST_LABEL - 1}}})..+", "$1…")
@@ -149,8 +147,7 @@ def _stack(bars: pl.DataFrame, first_ms: int, last_ms: int) -> tuple[pl.DataFram
     bars = bars.with_columns(
         y=top + pl.col("lane") * pitch_px + pitch_px // 2, label=pl.when(is_labelled).then(name)
     )
-    label_ends = (b.last_ms + has_labels * b.label_px * ms_per_px * 1.2 for b in blocks)
-    return bars, max(height_px, 60), pitch_px, int(max(label_ends, default=0))
+    return bars, max(height_px, 60), pitch_px
 
 
 def _place(
@@ -168,7 +165,7 @@ def _place(
         busy = np.flatnonzero(busy_until[:bottom] >= block.first_ms)
         edges = np.concatenate([[-1], busy, [bottom + height]])
         top = int(edges[np.argmax(np.diff(edges) > height)]) + 1
-        room_px = 2 + has_labels * block.label_px * 1.2
+        room_px = 2 + has_labels * block.label_px * 1.1
         busy_until[top : top + height] = block.last_ms + room_px * ms_per_px
         tops[index], bottom = top + _TOP_PX, max(bottom, top + height)
         if bottom > _HEIGHT_PX and pitch_px > 1:

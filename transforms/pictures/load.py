@@ -91,7 +91,7 @@ def load_chart(
             tooltip=["resource:N", "from:N", alt.Tooltip("load:Q", format=".0%")],
         )
         .add_params(names, times)
-        .properties(width=WIDTH_PX - 220, height=alt.Step(16))
+        .properties(width=WIDTH_PX - 140, height=alt.Step(16))
         .configure_view(stroke=None)
         .configure_axis(labelFontSize=11, domain=False, ticks=False)
     )

@@ -155,7 +155,7 @@ def chart(
     )  # fmt: skip
     labels = (
         held.transform_filter("datum.label != null")
-        .mark_text(fontSize=11, color=label_colour, clip=True, aria=False, **_beside_bar())
+        .mark_text(fontSize=11, color=label_colour, clip=False, aria=False, **_beside_bar())
         .encode(x="to_ms:T", y=y, text="label:N")
     )
 
@@ -192,13 +192,12 @@ def chart(
 
 
 def _beside_bar() -> dict[str, Any]:
-    """A label stands after its bar, or inside the picture's edge if there is no room."""
-    fits = "scale('x', datum.to_ms) + 4 + 6 * length(datum.label) <= width + 6"
-    before = "min(scale('x', datum.to_ms), width) - scale('x', datum.to_ms) - 3"
-    shown = "scale('x', datum.from_ms) < width"
+    """A label stands after what is visible of its bar, in the margin if need be."""
+    start, end = "scale('x', datum.from_ms)", "scale('x', datum.to_ms)"
     return {
-        "align": alt.expr(f"{fits} || !({shown}) ? 'left' : 'right'"),
-        "dx": alt.expr(f"{fits} || !({shown}) ? 4 : {before}"),
+        "align": "left",
+        "dx": alt.expr(f"clamp({end}, 0, width) - {end} + 4"),
+        "opacity": alt.expr(f"{end} >= 0 && {start} <= width ? 1 : 0"),
     }
 
 

@@ -107,6 +107,8 @@ def calendar_zone(sources: Sequence[Source], settings: Settings) -> str | None:
 def _walk(
     path: Path, formats: Sequence[Format], ignored: set[Path], skipped: list[Path]
 ) -> Iterator[tuple[Path, Format]]:
+    if any("\udc80" <= letter <= "\udcff" for letter in str(path)):
+        raise InputError(f"{str(path)!a}: the file's name is not UTF-8. Rename it.")
     kind = next((kind for kind in formats if kind.recognises(path)), None)
     if kind or not path.is_dir():
         if not path.is_file() and not path.is_dir():

@@ -109,3 +109,9 @@ def test_a_setting_that_no_input_heeds_is_warned_of(samples, publish):
         samples / "station.csv", headway="2m", time_unit="m"
     ).manifest.summary.warnings
     assert warning.endswith("uses these settings: headway.")
+
+
+def test_a_file_name_that_is_not_unicode_is_refused(write, cli, tmp_path):
+    inbox = write("inbox/caf\udce9.csv", HEADER + GOOD).parent
+    result = cli("run", inbox, "--out", tmp_path / "out", "--no-prefect")
+    assert (result.status, "Rename it" in result.err) == (2, True)
