@@ -36,7 +36,7 @@ def reduction(data: Path, scratch: Path) -> None:
         members = run.clique_members["assignment_id"].cast(pl.Int32).to_numpy(writable=True)
         sets = Sets(offsets_of(run.cliques["size"].to_numpy()), members)
         train_of = run.assignments["train"].rle_id().to_numpy()
-        seconds, contained = timed(partial(_reduce, sets, train_of), 15)
+        seconds, contained = timed(partial(_reduce, sets, train_of), 101)
         require_equal((~contained).sum(), run.manifest.summary.constraints, "The constraints")
         rows.append([count, len(members), 1000 * seconds, 1e9 * seconds / len(members)])
     print_table("The reduction on SBB 04", ["shifts", "members", "ms", "ns per member"], rows)

@@ -4,6 +4,7 @@ import subprocess
 import sys
 from collections.abc import Callable
 from pathlib import Path
+from statistics import median
 
 import polars as pl
 
@@ -25,14 +26,20 @@ def network(make: Callable[[int, Path], None], rows: int, scratch: Path) -> Path
 def whole_runs(rows: int, scratch: Path) -> None:
     source, out = network(networks.corridors, rows, scratch), scratch / "out"
     run_process([network(networks.corridors, 100_000, scratch), _DIRECT], out)  # compiles
-    base = run_process([source, _DIRECT], out, repeats=5)
-    floor_s, digest = _floor_s(source, out, scratch), _digest(out)
+    run_process([source, _DIRECT], out)
+    floor, digest = _floor(source, out, scratch), _digest(out)
+    # In turns, so that a machine's changing speed bears on both alike.
+    turns = [(timed(floor)[0], run_process([source, _DIRECT], out)) for _ in range(7)]
+    del floor
+    floor_s = median(seconds for seconds, _ in turns)
+    fastest, _, _, base, _, _, slowest = sorted((run for _, run in turns), key=lambda r: r.seconds)
     print_table("By stage", ["stage", "s"], base.manifest.timings_s.items())
 
     page = scratch / "report.html"
     command = [sys.executable, "-m", "flows", "report", str(out), str(page)]
     report_s, _ = timed(lambda: subprocess.run(command, check=True, capture_output=True), 3)
     print(f"\nFloor: {floor_s:.2f} s; the run takes {base.seconds / floor_s:.2f} times that.")
+    print(f"The seven runs took {fastest.seconds:.2f} to {slowest.seconds:.2f} s.")
     print(f"Report: {report_s:.2f} s, {page.stat().st_size / 1e6:.1f} MB.")
 
     runs = {"yardstick": base}
@@ -68,7 +75,7 @@ def _row(name: str, run: Measured) -> list[object]:
     return [name, *sizes, run.seconds, stages_s, run.peak_gib, round(run.ns_per_row_and_member)]
 
 
-def _floor_s(source: Path, out: Path, scratch: Path) -> float:
+def _floor(source: Path, out: Path, scratch: Path) -> Callable[[], None]:
     """Read, sort once and write. The keys and the tables are ready beforehand, and not timed."""
     run = open_run(out)
     tables = {name: run[name] for name in run.scans}
@@ -82,7 +89,7 @@ def _floor_s(source: Path, out: Path, scratch: Path) -> float:
         for name, table in tables.items():
             table.write_parquet(scratch / f"{name}.parquet", compression_level=1)
 
-    return timed(floor, 5)[0]
+    return floor
 
 
 def _digest(out: Path) -> dict[str, int]:

@@ -104,12 +104,11 @@ def _mark_contained(
         low, high = holder_offsets[rarest], holder_offsets[rarest + 1]
         skipped = np.searchsorted(holders[low:high], last_superset) if fewest > 64 else 0
         for slot in range(low + skipped, high + skipped):
-            other = holders[slot if slot < high else slot - fewest]
-            if (
-                (sketch & ~sketches[other] != 0)
-                | (ends[other, 0] > lowest)
-                | (ends[other, 1] < highest)
-            ):
+            # Unsigned indices spare the innermost loop a test for negative ones.
+            other = np.uint32(holders[np.uint64(slot if slot < high else slot - fewest)])
+            if sketch & ~sketches[other]:
+                continue
+            if ends[other, 0] > lowest or ends[other, 1] < highest:
                 continue
             mine, theirs = first, offsets[other]
             spare = offsets[other + 1] - theirs - (stop - first)
@@ -123,5 +122,5 @@ def _mark_contained(
                     spare -= 1
                 theirs += 1
             if mine == stop:
-                contained[this], last_superset = True, other
+                contained[this], last_superset = True, int(other)
                 break
