@@ -12,7 +12,7 @@ from zoneinfo import ZoneInfo
 import polars as pl
 
 from flows.settings import RunSettings
-from flows.store.locations import files_under, is_remote, locate
+from flows.store.locations import TEMPORARY_PREFIX, files_under, is_remote, locate
 from flows.store.manifest import InputFile
 from transforms.errors import InputError
 from transforms.readers.archives import members
@@ -103,6 +103,8 @@ def ingest(job: Job, delivery: Delivery) -> Ingested:
 
 
 def refuse_changed(counted: list[InputFile], now: list[InputFile]) -> None:
+    if counted == now:  # spares the usual case the search for the file
+        return
     if changed := [file for file in (*counted, *now) if (file in counted) != (file in now)]:
         raise _changed(changed[0].path)
 
@@ -172,6 +174,6 @@ def _mirror() -> Iterator[_Mirror]:
         except InputError as error:
             raise InputError(mirror.original(str(error))) from None
         except (FileNotFoundError, PermissionError) as error:
-            if error.filename is None or Path(error.filename).name.startswith(".railcliques-"):
+            if error.filename is None or Path(error.filename).name.startswith(TEMPORARY_PREFIX):
                 raise
             raise InputError(f"{error.filename}: {error.strerror}. Check the file.") from None

@@ -14,8 +14,8 @@ from flows.identity import fingerprint, product_version, work_key
 from flows.inputs import Stock, checksum_setting_files, ingest, refuse_changed, take_stock
 from flows.orchestration.stages import DISK_FULL, Executor, Stages, retrying
 from flows.settings import RunSettings
-from flows.store.locations import files_under, is_remote, locate, remove_tree, write_whole
-from flows.store.manifest import MANIFEST, Manifest, NewerFormatError, read_manifest
+from flows.store.locations import absolute, files_under, locate, remove_tree, write_whole
+from flows.store.manifest import MANIFEST, Manifest, NewerFormatError
 from flows.store.output import Output
 from flows.store.published import Run, open_run, scan_tables
 from flows.store.workspace import FolderWorkspace
@@ -72,7 +72,7 @@ def _build_and_shelve(
     # The checkpoints vouch for the tables, so they count only while those are still here.
     if (work / "shelving").exists():
         remove_tree(work)
-    stages = Stages(execute, str(_absolute(work) / "done"))
+    stages = Stages(execute, absolute(work / "done"))
     try:
         manifest = _build(stock, output, work, stages, last, warnings)
     except (InputError, OSError) as error:
@@ -87,7 +87,7 @@ def _build_and_shelve(
     )
     write_whole(work / "shelving", b"", is_durable=False)
     write_whole(work / "tables" / MANIFEST, f"{manifest.model_dump_json(indent=2)}\n".encode())
-    twins = [run for run in output.runs("held") if _fingerprint_of(run) == manifest.fingerprint]
+    twins = output.held_with(manifest.fingerprint)
     folder = output.shelve(work / "tables", manifest.run_id, "held" if objections else "runs")
     retrying(output.point_at_newest, "moving the pointer")
     for twin in twins:
@@ -104,7 +104,7 @@ def _build(
     """Fill `work/tables` with everything but the manifest."""
     began, settings, staged = time.monotonic(), stock.settings, work / "tables"
     budget = Budget(settings.memory, settings.partitions)
-    job = Job(FolderWorkspace(str(_absolute(work))), settings.for_tables(), stock.touching, budget)
+    job = Job(FolderWorkspace(absolute(work)), settings.for_tables(), stock.touching, budget)
     built = build_tables(job, stages(ingest, job, stock.deliveries), stages)
     refuse_changed(stock.setting_files, checksum_setting_files(settings))
 
@@ -148,16 +148,3 @@ def _check_stored(tables: Tables, built: Built) -> None:
     require(stored == built.row_counts, f"the stored rows {stored} are {built.row_counts}")
     for table, scan in tables.scans.items():
         require(scan.collect_schema() == schemas.PUBLISHED[table], f"{table} has its schema")
-
-
-def _fingerprint_of(run: Path) -> str | None:
-    try:
-        manifest = read_manifest(run)
-    except InputError:
-        return None
-    is_ours_alone = files_under(run).keys() == {MANIFEST, *manifest.files}
-    return manifest.fingerprint if is_ours_alone else None
-
-
-def _absolute(path: Path) -> Path:
-    return path if is_remote(path) else path.absolute()

@@ -6,6 +6,7 @@ from typing import Any, Literal
 import polars as pl
 
 from flows.store.manifest import Manifest, Summary
+from transforms.audit.conflicts import stuck_trains
 from transforms.errors import counted, first_few
 from transforms.pipeline import Built
 from transforms.tables import Tables
@@ -43,11 +44,10 @@ def summarise(tables: Tables, built: Built, notes: list[str]) -> Summary:
     if not assignments["is_usable"].all():
         kind = pl.col("unusable_reason").drop_nulls().str.replace(r"(?s) on .*", "")
         reasons = dict(sorted(assignments.select(kind).to_series().value_counts().rows()))
-        stuck = assignments.filter(~pl.col("is_usable").any().over("train"))["train"].unique()
-        if len(stuck):
+        if stuck := stuck_trains(assignments):
             warnings.append(
                 f"No usable assignment is left for {counted(len(stuck), 'train')}: "
-                f"{first_few(stuck.sort(), 20)}. See unusable_reason in `assignments`."
+                f"{first_few(stuck, 20)}. See unusable_reason in `assignments`."
             )
     if len(incomplete := resources.filter(~pl.col("is_complete"))["resource"]):
         warnings.append(

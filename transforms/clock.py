@@ -25,6 +25,11 @@ class Clock:
         midnight = datetime.combine(day, time(), self._zone)
         return to_ms(midnight + timedelta(milliseconds=since_midnight_ms) - EPOCH)
 
+    def on_first_day(self, since_midnight_ms: int) -> int:
+        """A clock time of the first day; without dates, the time itself."""
+        day = self.first_date
+        return self.instant_ms(day, since_midnight_ms) if day else since_midnight_ms
+
     def format(self, time_ms: int) -> str:
         """`2026-01-05 08:05:30` in the local zone, or `25:10:30.5` without dates."""
         if self.origin == "epoch":

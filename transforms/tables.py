@@ -67,9 +67,14 @@ class Tables:
     def resources(self) -> pl.DataFrame:
         return self["resources"]
 
+    @property
+    def shown_clock(self) -> Clock:
+        """The clock of the times in the tables. In a period, they have no date."""
+        return Clock() if self.period_ms else self.clock
+
     def format_time(self, time_ms: int) -> str:
-        """A time of this run as people read it. In a period, it has no date."""
-        return (Clock() if self.period_ms else self.clock).format(time_ms)
+        """A time of this run as people read it."""
+        return self.shown_clock.format(time_ms)
 
     def constraints_csr(self) -> Csr:
         """`A` of `A x <= 1`: a row for each constraint and a column for each assignment."""

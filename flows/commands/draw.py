@@ -6,8 +6,9 @@ from pathlib import Path
 
 import vl_convert
 
-from flows.commands.targets import checked_target, replacing
+from flows.commands.targets import checked_target
 from flows.reporting import compare, render
+from flows.store.locations import replacing
 from flows.store.output import Output
 from flows.store.published import Run, open_run
 from flows.terminal import DONE, show
@@ -56,9 +57,7 @@ def _window(text: str | None, run: Run) -> tuple[int, int] | None:
         first_ms, last_ms = parse_window(text)
     except ValueError as error:
         raise InputError(f"--window, value {text!r}: {error}.") from None
-    if (day := run.clock.first_date) and not run.period_ms:
-        return run.clock.instant_ms(day, first_ms), run.clock.instant_ms(day, last_ms)
-    return first_ms, last_ms
+    return run.shown_clock.on_first_day(first_ms), run.shown_clock.on_first_day(last_ms)
 
 
 def _run_before(run: Run) -> Run | None:

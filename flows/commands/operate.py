@@ -2,13 +2,12 @@
 
 import logging
 from argparse import Namespace
-from pathlib import Path
 
 from flows import gate, launch
 from flows.options import given_settings
 from flows.orchestration.server import prefect_server
 from flows.settings import load_settings
-from flows.store.locations import is_remote, locate
+from flows.store.locations import absolute, locate
 from flows.terminal import DONE, NO, show
 from transforms.errors import InputError
 
@@ -34,9 +33,7 @@ def serve(arguments: Namespace) -> int:
         raise InputError(f"{arguments.inbox} is not a folder. Create the inbox first.")
     places = {name: getattr(arguments, name) for name in ("inbox", "out", "config")}
     parameters: dict[str, object] = {
-        name: place if is_remote(place) else str(Path(place).absolute())
-        for name, place in places.items()
-        if place
+        name: absolute(place) for name, place in places.items() if place
     }
     parameters["settings"] = checked.model_dump(mode="json", include=set(given))
 

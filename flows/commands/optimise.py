@@ -6,9 +6,11 @@ from argparse import Namespace
 import highspy
 import polars as pl
 
-from flows.commands.targets import checked_target, replacing
+from flows.commands.targets import checked_target
+from flows.store.locations import replacing
 from flows.store.published import Run, open_run, warn_if_partial
 from flows.terminal import DONE, FAILED, NO, show
+from transforms.audit.conflicts import stuck_trains, trains_without
 from transforms.audit.selection import for_spreadsheets
 from transforms.durations import parse_duration
 from transforms.errors import InputError, counted, first_few
@@ -61,8 +63,7 @@ def solve(arguments: Namespace) -> int:
 
     with replacing(path) as temporary:
         for_spreadsheets(chosen).write_csv(temporary)
-    trains = run.assignments["train"].unique(maintain_order=True)
-    dropped = trains.filter(~trains.is_in(chosen["train"].implode())).to_list()
+    dropped = trains_without(run.assignments, chosen)
     moved = chosen.filter(~pl.col("is_planned")).select("train", "assignment", "shift_ms", "cost")
     cost = round(float(chosen["cost"].sum()), 6)
     bound = None if solution.bound is None else round(solution.bound, 6) + 0.0
@@ -70,7 +71,7 @@ def solve(arguments: Namespace) -> int:
         f"Status: {solution.status}",
         f"Cost: {cost:.10g}",
         f"Bound: {'none yet' if bound is None else format(bound, '.10g')}",
-        f"Moved from the plan: {len(moved):,} of {counted(len(trains), 'train')}",
+        f"Moved from the plan: {len(moved):,} of {counted(run.manifest.summary.trains, 'train')}",
         *(
             f"  {train}: {name} (cost {paid:.10g})"
             for train, name, _, paid in moved.head(_MOVES_SHOWN).rows()
@@ -105,8 +106,8 @@ def _why_nothing(run: Run, status: str, *, may_drop: bool) -> str:
         return "No selection was found in time. Raise --time-limit."
     if may_drop:
         return "The pinned trains do not fit, and those are never dropped. Pin fewer."
-    stuck = run.assignments.filter(~pl.col("is_usable").any().over("train"))["train"]
-    cause = f" No usable assignment: {first_few(stuck.unique().sort())}." if len(stuck) else ""
+    stuck = stuck_trains(run.assignments)
+    cause = f" No usable assignment: {first_few(stuck)}." if stuck else ""
     return (
         f"Not all trains fit.{cause} Offer more candidates with --shifts or --routes, "
         "or pass --allow-drops to drop as few trains as possible."

@@ -1,10 +1,8 @@
 """Files that a command writes for the user."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
-from flows.store.locations import is_remote, temporary_beside
+from flows.store.locations import is_remote
 from flows.store.manifest import MANIFEST
 from flows.store.published import RUN_ID
 from transforms.errors import InputError
@@ -22,14 +20,3 @@ def checked_target(name: str, *suffixes: str) -> Path:
     except (FileExistsError, NotADirectoryError):
         raise InputError(f"{path.parent} is not a folder. Write elsewhere.") from None
     return path
-
-
-@contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """A file to write that takes the target's place only when it is whole."""
-    temporary = temporary_beside(path).with_suffix(path.suffix.lower())
-    try:
-        yield temporary
-        temporary.replace(path)
-    finally:
-        temporary.unlink(missing_ok=True)

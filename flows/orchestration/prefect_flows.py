@@ -5,7 +5,6 @@ import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 from prefect import flow, get_run_logger, task
@@ -17,7 +16,7 @@ from prefect.states import Failed
 from flows.orchestration.stages import Executor, Step, perform
 from flows.publish import publish
 from flows.settings import NIGHTLY_DEFAULTS, RunSettings, load_settings
-from flows.store.locations import is_remote, storage_faults
+from flows.store.locations import absolute, storage_faults
 from flows.summary import Outcome
 from flows.terminal import progress_to
 from transforms.errors import InputError
@@ -59,9 +58,7 @@ def _publish(
             config, given.model_dump(exclude_unset=True) if given else {}, defaults
         )
         if settings.dask:  # workers have other working folders
-            inputs = [
-                place if is_remote(place) else str(Path(place).absolute()) for place in inputs
-            ]
+            inputs = [absolute(place) for place in inputs]
         with progress_to(_ToFlowRun()), _executor(settings.dask) as execute:
             outcome = publish(inputs, out, settings, execute)
     except _expected_faults() as error:

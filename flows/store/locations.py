@@ -3,7 +3,8 @@
 import os
 import shutil
 import sys
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import cast
 from uuid import uuid4
@@ -38,6 +39,11 @@ def is_remote(place: str | Path) -> bool:
     return "://" in str(place)
 
 
+def absolute(place: str | Path) -> str:
+    """The place as a process in another working folder must name it."""
+    return str(place if is_remote(place) else Path(place).absolute())
+
+
 def files_under(folder: Path) -> dict[str, int]:
     """The size of each file at any depth, by its relative path."""
     if is_remote(folder):
@@ -59,20 +65,27 @@ def temporary_beside(path: Path) -> Path:
     return path.with_name(f"{TEMPORARY_PREFIX}{uuid4().hex}{path.suffix}")
 
 
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A local file to write that takes the target's place only when it is whole."""
+    temporary = temporary_beside(path).with_suffix(path.suffix.lower())
+    try:
+        yield temporary
+        temporary.replace(path)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
 def write_whole(path: Path, content: bytes, *, is_durable: bool = True) -> None:
     """A reader sees the old content or the new, never a part."""
     if is_remote(path):
         path.write_bytes(content)
         return
     path.parent.mkdir(parents=True, exist_ok=True)
-    temporary = temporary_beside(path)
-    try:
+    with replacing(path) as temporary:
         temporary.write_bytes(content)
         if is_durable:
             flush(temporary)
-        temporary.replace(path)
-    finally:
-        temporary.unlink(missing_ok=True)
     if is_durable:
         flush(path.parent)
 

@@ -64,6 +64,10 @@ class Manifest(BaseModel):
     summary: Summary
 
     @property
+    def own_files(self) -> set[str]:
+        return {MANIFEST, *self.files}
+
+    @property
     def clock(self) -> Clock:
         return Clock(self.time_origin, self.time_zone, self.first_date)
 

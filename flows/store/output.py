@@ -67,6 +67,19 @@ class Output:
         named = (path for path in children(self.root / shelf) if RUN_ID.fullmatch(path.name))
         return [path for path in named if (path / MANIFEST).exists()]
 
+    def held_with(self, fingerprint: str) -> list[Path]:
+        """The held runs of the same inputs that are whole and hold nothing else."""
+        found = []
+        for run in self.runs("held"):
+            with suppress(InputError):
+                manifest = read_manifest(run)
+                if (
+                    manifest.fingerprint == fingerprint
+                    and files_under(run).keys() == manifest.own_files
+                ):
+                    found.append(run)
+        return found
+
     def new_run_id(self) -> str:
         """Later than every published id, even if the clock has been put back."""
         times = [_time_of(run.name) + timedelta(milliseconds=1) for run in self.runs()[-1:]]
@@ -134,7 +147,7 @@ class Output:
         warnings, latest = [], latest_id(self.root)
         for run in (*self.runs()[:-keep], *self.runs("held")[:-keep]):
             try:
-                foreign = files_under(run).keys() - {MANIFEST, *read_manifest(run).files}
+                foreign = files_under(run).keys() - read_manifest(run).own_files
             except InputError as error:
                 warnings.append(f"Kept {run}: {error}")
                 continue

@@ -49,10 +49,6 @@ def open_run(place: str | Path) -> Run:
         raise InputError(
             f"{folder / broken[0]} is missing or has changed. Restore it, or publish a new run."
         )
-    return as_run(folder, manifest)
-
-
-def as_run(folder: Path, manifest: Manifest) -> Run:
     scans = scan_tables(folder, list(manifest.files))
     return Run(scans, manifest.touching, manifest.period_ms, manifest.clock, folder, manifest)
 

@@ -71,8 +71,7 @@ def _with_relative_names(assignments: pl.DataFrame, run: Tables) -> pl.DataFrame
 
 def _trains(run: Tables) -> pl.DataFrame:
     """Each `train` with a `digest` of all its candidates."""
-    day = run.clock.first_date
-    zero_ms = run.clock.instant_ms(day) if day and not run.period_ms else 0
+    zero_ms = run.shown_clock.on_first_day(0)
     held = (
         run.scan("allocations")
         .group_by("assignment_id")

@@ -50,12 +50,21 @@ def conflicts(tables: Tables, chosen: pl.DataFrame) -> pl.DataFrame:
     )
 
 
+def trains_without(assignments: pl.DataFrame, chosen: pl.DataFrame) -> list[str]:
+    """The trains, in order, that have none of the `chosen` assignments."""
+    trains = assignments["train"].unique(maintain_order=True)
+    return trains.filter(~trains.is_in(chosen["train"].implode())).to_list()
+
+
+def stuck_trains(assignments: pl.DataFrame) -> list[str]:
+    return trains_without(assignments, assignments.filter("is_usable"))
+
+
 def check(tables: Tables, chosen: pl.DataFrame) -> Findings:
     chosen = chosen.unique("assignment_id", maintain_order=True)
-    trains = tables.assignments["train"].unique(maintain_order=True)
     return Findings(
         conflicts(tables, chosen),
-        trains.filter(~trains.is_in(chosen["train"].implode())).to_list(),
+        trains_without(tables.assignments, chosen),
         chosen.filter(pl.col("train").is_duplicated())["train"].unique().sort().to_list(),
         chosen.filter(~pl.col("is_usable")).select("train", "assignment", "unusable_reason"),
     )

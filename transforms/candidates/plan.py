@@ -50,9 +50,7 @@ def check_pins(assignments: pl.DataFrame, pins: tuple[str, ...], *, is_daily: bo
 
 def in_window(assignments: pl.DataFrame, window: str, clock: Clock) -> pl.DataFrame:
     """The trains whose plan starts in the window, its end excluded, on the first day."""
-    first_ms, stop_ms = parse_window(window)
-    if clock.first_date:
-        first_ms, stop_ms = (clock.instant_ms(clock.first_date, t) for t in (first_ms, stop_ms))
+    first_ms, stop_ms = map(clock.on_first_day, parse_window(window))
     start = pl.col("start_ms").filter("is_planned").first().over("train_id")
     kept = assignments.filter(start.is_between(first_ms, stop_ms, closed="left"))
     if kept.is_empty():

@@ -28,8 +28,7 @@ def load_by_step(tables: Tables, held: pl.DataFrame) -> tuple[pl.DataFrame, int]
     step_ms = next(
         (s for s in _STEPS_MS if s >= shortest_ms), int(shortest_ms // DAY_MS + 1) * DAY_MS
     )
-    day = tables.clock.first_date
-    zero_ms = tables.clock.instant_ms(day) if day and not period_ms else 0
+    zero_ms = tables.shown_clock.on_first_day(0)
     begins = pl.col("step_ms")
     load = (
         held.lazy()

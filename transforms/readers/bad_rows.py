@@ -20,6 +20,10 @@ class Rule(NamedTuple):
     """What is wrong, then the remedy."""
 
 
+UNREADABLE_LINE = Rule(pl.col("fault").is_not_null(), None, pl.col("record"), pl.col("fault"))
+"""For rows from text, where `fault` says why the line `record` gave no cells."""
+
+
 def split_bad(
     rows: pl.DataFrame, rules: Sequence[Rule], source: str, record: pl.Expr
 ) -> tuple[pl.DataFrame, pl.DataFrame]:

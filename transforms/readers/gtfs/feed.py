@@ -7,7 +7,7 @@ import polars as pl
 
 from transforms.errors import InputError
 from transforms.readers.archives import Member, is_zip, members
-from transforms.readers.bad_rows import Rule, refuse_bad
+from transforms.readers.bad_rows import UNREADABLE_LINE, Rule, refuse_bad
 from transforms.readers.delimited import header_cells, split_cells
 from transforms.readers.text import TextFile
 from transforms.settings import Settings
@@ -68,8 +68,7 @@ class Feed:
                 self._require(name, header, required)
             wanted = {c: header.index(c.lower()) for c in columns if c.lower() in header}
             cells = split_cells(lines, ",", wanted, len(header))
-            fault = pl.col("fault")
-            self.refuse(name, cells, Rule(fault.is_not_null(), None, pl.col("record"), fault))
+            self.refuse(name, cells, UNREADABLE_LINE)
             frames.append(cells.select("row", pl.col(wanted).replace("", None)))
         self.warnings += file.warnings
         rows = pl.concat(frames, how="diagonal")

@@ -8,7 +8,7 @@ import polars as pl
 from transforms import schemas
 from transforms.clock import Clock
 from transforms.errors import EXAMPLES_SHOWN, InputError
-from transforms.readers.bad_rows import Rule, describe, refuse_bad
+from transforms.readers.bad_rows import UNREADABLE_LINE, describe, refuse_bad
 from transforms.readers.format import Batch, Export, Format
 from transforms.readers.table.files import Cells, frame_cells, read_cells
 from transforms.readers.table.header import (
@@ -52,9 +52,7 @@ def read_selection(path: Path) -> pl.DataFrame:
     frames = []
     for cells in read_cells(path, SELECTION_LAYOUT, Settings(), _ALL_ROWS):
         if "fault" in cells.frame:
-            fault = pl.col("fault")
-            rule = Rule(fault.is_not_null(), None, pl.col("record"), fault)
-            refuse_bad(cells.frame, [rule], cells.source)
+            refuse_bad(cells.frame, [UNREADABLE_LINE], cells.source)
         frames.append(cells.frame.select("row", pl.col("train", "assignment").cast(pl.String)))
     return pl.concat(frames)
 

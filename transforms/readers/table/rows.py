@@ -9,7 +9,7 @@ from transforms import schemas
 from transforms.clock import Clock
 from transforms.durations import format_ms, parse_duration, to_ms
 from transforms.errors import InputError
-from transforms.readers.bad_rows import Rule, split_bad
+from transforms.readers.bad_rows import UNREADABLE_LINE, Rule, split_bad
 from transforms.readers.format import Batch
 from transforms.readers.table import numbers
 from transforms.readers.table.dates import DateReader
@@ -56,8 +56,7 @@ class RowReader:
         frame = _with_plain_types(cells)
         reading = _Reading(cells, frame)
         if "fault" in frame:
-            fault = pl.col("fault")
-            reading.rules.append(Rule(fault.is_not_null(), None, pl.col("record"), fault))
+            reading.rules.append(UNREADABLE_LINE)
         self._learn_spellings(frame)
         _read_names(reading)
         self._read_times(reading)
