@@ -9,7 +9,7 @@ pull: null
 deployments:
   - name: nightly
     description: Publish the conflict cliques of the exports in the inbox.
-    entrypoint: flows/orchestration/prefect_flows.py:nightly
+    entrypoint: flows/prefect_flows.py:nightly
     parameters:
       inbox: inbox
       out: out/nightly

@@ -10,7 +10,7 @@ from pathlib import Path
 from statistics import median
 from typing import TypeVar
 
-from flows.store.manifest import Manifest, read_manifest
+from railcliques.flows.store.manifest import Manifest, read_manifest
 
 _Value = TypeVar("_Value")
 # A small process in between, since a direct child would inherit this one's peak memory.
@@ -47,7 +47,7 @@ def timed(action: Callable[[], _Value], repeats: int = 1) -> tuple[float, _Value
 
 def run_process(arguments: Sequence[object], out: Path, repeats: int = 1) -> Measured:
     """The median of whole `railcliques run` processes, start-up and flushing included."""
-    command = [sys.executable, "-m", "flows", "run", *map(str, arguments), "--out", str(out)]
+    command = [sys.executable, "-m", "railcliques", "run", *map(str, arguments), "--out", str(out)]
     runs = []
     for _ in range(repeats):
         shutil.rmtree(out, ignore_errors=True)

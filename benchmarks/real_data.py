@@ -9,12 +9,12 @@ import highspy
 import polars as pl
 
 from benchmarks.measuring import print_table, require_equal, run_process, timed
-from flows import open_run
-from transforms.arrays import Array, offsets_of
-from transforms.cliques.members import Sets
-from transforms.cliques.reduction import has_several_trains, is_contained
-from transforms.models.formulations import build_model
-from transforms.tables import Tables
+from railcliques import open_run
+from railcliques.transforms.arrays import Array, offsets_of
+from railcliques.transforms.cliques.members import Sets
+from railcliques.transforms.cliques.reduction import has_several_trains, is_contained
+from railcliques.transforms.models.formulations import build_model
+from railcliques.transforms.tables import Tables
 
 _DIRECT = "--no-prefect"
 _TIME_LIMIT_S = 120.0

@@ -10,7 +10,7 @@ import polars as pl
 
 from benchmarks import networks
 from benchmarks.measuring import Measured, print_table, require_equal, run_process, timed
-from flows import open_run
+from railcliques import open_run
 
 _DIRECT = "--no-prefect"
 

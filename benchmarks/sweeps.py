@@ -10,11 +10,11 @@ import polars as pl
 from benchmarks import networks
 from benchmarks.measuring import print_table, require_equal, timed
 from benchmarks.scale import network
-from transforms.cliques.find import find_cliques
-from transforms.cliques.order import in_sweep_order
-from transforms.cliques.overlaps import overlaps
-from transforms.cliques.periods import into_period
-from transforms.settings import Settings
+from railcliques.transforms.cliques.find import find_cliques
+from railcliques.transforms.cliques.order import in_sweep_order
+from railcliques.transforms.cliques.overlaps import overlaps
+from railcliques.transforms.cliques.periods import into_period
+from railcliques.transforms.settings import Settings
 
 _Counts = tuple[int, int]
 """Cliques and members."""

@@ -1,3 +1,3 @@
-from flows.cli import console
+from railcliques.flows.cli import console
 
 console()

@@ -10,10 +10,10 @@ import traceback
 from collections.abc import Sequence
 from importlib import import_module
 
-from flows.options import add_settings
-from flows.store.locations import storage_faults
-from flows.terminal import BAD_INPUT, FAILED, printable, progress_to
-from transforms.errors import InputError
+from railcliques.flows.commands.options import add_settings
+from railcliques.flows.commands.terminal import BAD_INPUT, FAILED, printable, progress_to
+from railcliques.flows.store.locations import storage_faults
+from railcliques.transforms.errors import InputError
 
 _FORMULATIONS = ("cliques", "pairwise", "flow", "hull", "unreduced")
 _INTERRUPTED = 130
@@ -33,7 +33,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = build_parser().parse_args(argv)
     try:
         with progress_to(logging.StreamHandler(sys.stderr)):
-            module = import_module(f"flows.commands.{arguments.module}")
+            module = import_module(f"railcliques.flows.commands.{arguments.module}")
             return int(getattr(module, arguments.command)(arguments))
     except InputError as error:
         return _fail(str(error), BAD_INPUT)

@@ -9,22 +9,35 @@ from pathlib import Path
 
 import polars as pl
 
-from flows import gate, inbox
-from flows.identity import fingerprint, product_version, work_key
-from flows.inputs import Stock, checksum_setting_files, ingest, refuse_changed, take_stock
-from flows.orchestration.stages import DISK_FULL, Executor, Stages, retrying
-from flows.settings import RunSettings
-from flows.store.locations import absolute, files_under, locate, remove_tree, write_whole
-from flows.store.manifest import MANIFEST, Manifest, NewerFormatError
-from flows.store.output import Output
-from flows.store.published import Run, open_run, scan_tables
-from flows.store.workspace import FolderWorkspace
-from flows.summary import Outcome, summarise
-from transforms import schemas
-from transforms.errors import InputError
-from transforms.pipeline import Built, build_tables
-from transforms.stages.job import Budget, Job, require
-from transforms.tables import Tables
+from railcliques.flows.inputs import guards
+from railcliques.flows.inputs.identity import fingerprint, product_version, work_key
+from railcliques.flows.inputs.stock import (
+    Stock,
+    checksum_setting_files,
+    ingest,
+    refuse_changed,
+    take_stock,
+)
+from railcliques.flows.orchestration.steps import DISK_FULL, Executor, StepRunner, retrying
+from railcliques.flows.results import gate
+from railcliques.flows.results.summary import Outcome, summarise
+from railcliques.flows.settings import RunSettings
+from railcliques.flows.store.locations import (
+    absolute,
+    files_under,
+    locate,
+    remove_tree,
+    write_whole,
+)
+from railcliques.flows.store.manifest import MANIFEST, Manifest, NewerFormatError
+from railcliques.flows.store.output import Output
+from railcliques.flows.store.published import Run, open_run, scan_tables
+from railcliques.flows.store.workspace import FolderWorkspace
+from railcliques.transforms import schemas
+from railcliques.transforms.errors import InputError
+from railcliques.transforms.pipeline import Built, build_tables
+from railcliques.transforms.stages.job import Budget, Job, require
+from railcliques.transforms.tables import Tables
 
 log = logging.getLogger("railcliques")
 
@@ -37,10 +50,10 @@ def publish(inputs: Sequence[str], out: str, settings: RunSettings, execute: Exe
         output.point_at_newest()
         last = _last_run(output)
         if settings.settle:
-            inbox.wait_until_settled(inputs, settings.settle, out)
-        inbox.refuse_unfinished(inputs, out)
+            guards.wait_until_settled(inputs, settings.settle, out)
+        guards.refuse_unfinished(inputs, out)
         stock = retrying(lambda: take_stock(inputs, settings, out), "reading the inputs")
-        stale = inbox.staleness(inputs, settings.stale_after, out) if settings.stale_after else []
+        stale = guards.staleness(inputs, settings.stale_after, out) if settings.stale_after else []
 
         if last and last.manifest.fingerprint == fingerprint(stock) and not settings.force:
             messages = [f"WARNING: {warning}" for warning in stale]
@@ -72,16 +85,16 @@ def _build_and_shelve(
     # The checkpoints vouch for the tables, so they count only while those are still here.
     if (work / "shelving").exists():
         remove_tree(work)
-    stages = Stages(execute, absolute(work / "done"))
+    runner = StepRunner(execute, absolute(work / "done"))
     try:
-        manifest = _build(stock, output, work, stages, last, warnings)
+        manifest = _build(stock, output, work, runner, last, warnings)
     except (InputError, OSError) as error:
         # Bad input leaves nothing to resume, and a full disk needs its room back.
         if isinstance(error, InputError) or error.errno in DISK_FULL:
             remove_tree(work)
         raise
 
-    messages = [f"Resumed: {stages.resumed} steps were done already."] * bool(stages.resumed)
+    messages = [f"Resumed: {runner.resumed} steps were done already."] * bool(runner.resumed)
     objections = (
         gate.objections(manifest.summary, last.manifest.summary, settings.max_drop) if last else []
     )
@@ -99,13 +112,18 @@ def _build_and_shelve(
 
 
 def _build(
-    stock: Stock, output: Output, work: Path, stages: Stages, last: Run | None, warnings: list[str]
+    stock: Stock,
+    output: Output,
+    work: Path,
+    runner: StepRunner,
+    last: Run | None,
+    warnings: list[str],
 ) -> Manifest:
     """Fill `work/tables` with everything but the manifest."""
     began, settings, staged = time.monotonic(), stock.settings, work / "tables"
     budget = Budget(settings.memory, settings.partitions)
     job = Job(FolderWorkspace(absolute(work)), settings.for_tables(), stock.touching, budget)
-    built = build_tables(job, stages(ingest, job, stock.deliveries), stages)
+    built = build_tables(job, runner(ingest, job, stock.deliveries), runner)
     refuse_changed(stock.setting_files, checksum_setting_files(settings))
 
     scans = scan_tables(staged, list(files_under(staged)))
@@ -115,7 +133,7 @@ def _build(
     summary.warnings += stock.warnings + warnings
     run_id = output.new_run_id()
     if settings.report:
-        from flows.reporting import compare, render  # Altair is slow to import
+        from railcliques.flows.results.reporting import compare, render  # Altair is slow to import
 
         summary.changes = compare(last, tables) if last else None
         write_whole(staged / REPORT, render(tables, run_id, summary).encode())
@@ -137,7 +155,7 @@ def _build(
         row_counts={t: built.row_counts[t] for t in schemas.PUBLISHED if t in built.row_counts},
         files=files_under(staged),
         partitions=built.partition_count,
-        timings_s=stages.timings_s | {"total": round(time.monotonic() - began, 3)},
+        timings_s=runner.timings_s | {"total": round(time.monotonic() - began, 3)},
         summary=summary,
     )
 

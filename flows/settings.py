@@ -6,11 +6,11 @@ from typing import Any
 
 from pydantic import ByteSize, Field
 
-from transforms.errors import InputError
-from transforms.settings import Settings
-from transforms.settings.fields import Duration, PositiveDuration, Section
-from transforms.settings.parsing import validated
-from transforms.settings.toml import read_toml
+from railcliques.transforms.errors import InputError
+from railcliques.transforms.settings import Settings
+from railcliques.transforms.settings.fields import Duration, PositiveDuration, Section
+from railcliques.transforms.settings.parsing import validated
+from railcliques.transforms.settings.toml import read_toml
 
 
 class OperationSettings(Section):

@@ -52,7 +52,7 @@ class Result:
 @pytest.fixture
 def cli(capsys):
     """Run a command in this process."""
-    from flows.cli import main
+    from railcliques.flows.cli import main
 
     def call(*arguments):
         capsys.readouterr()
@@ -70,14 +70,14 @@ def cli(capsys):
 @pytest.fixture
 def publish(tmp_path):
     """Publish inputs to a new folder without Prefect, and open the run."""
-    import flows
+    import railcliques
 
     made = []
 
     def call(*inputs, **settings):
         made.append(tmp_path / f"out{len(made)}")
-        flows.run(inputs, made[-1], use_prefect=False, **settings)
-        return flows.open_run(made[-1])
+        railcliques.run(inputs, made[-1], use_prefect=False, **settings)
+        return railcliques.open_run(made[-1])
 
     return call
 

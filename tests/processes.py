@@ -12,7 +12,7 @@ from pathlib import Path
 import httpx
 from polars.testing import assert_frame_equal
 
-import flows
+import railcliques
 
 BIN = Path(sys.executable).parent
 
@@ -20,7 +20,7 @@ BIN = Path(sys.executable).parent
 _HOOKED = """
 import importlib, itertools, os, signal, sys, time
 from pathlib import Path
-from flows.cli import main
+from railcliques.flows.cli import main
 owner, name, condition, action = sys.argv[1:5]
 module, _, cls = owner.partition(":")
 holder = getattr(importlib.import_module(module), cls) if cls else importlib.import_module(module)
@@ -86,7 +86,7 @@ def running(arguments, log, **options):
 
 
 def assert_same_tables(one, other):
-    one, other = (flows.open_run(r) if isinstance(r, str | Path) else r for r in (one, other))
+    one, other = (railcliques.open_run(r) if isinstance(r, str | Path) else r for r in (one, other))
     assert one.scans.keys() == other.scans.keys()
     for table in one.scans:
         assert_frame_equal(one[table], other[table])

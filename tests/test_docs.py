@@ -7,11 +7,11 @@ from pathlib import Path
 
 import pytest
 
-from flows.settings import RunSettings, load_settings
+from railcliques.flows.settings import RunSettings, load_settings
+from railcliques.transforms import schemas
+from railcliques.transforms.settings import Settings
+from railcliques.transforms.timetable.infrastructure import load_infrastructure
 from tests.processes import call
-from transforms import schemas
-from transforms.settings import Settings
-from transforms.timetable.infrastructure import load_infrastructure
 
 ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"

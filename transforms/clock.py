@@ -5,7 +5,7 @@ from datetime import UTC, date, datetime, time, timedelta
 from typing import Literal
 from zoneinfo import ZoneInfo
 
-from transforms.durations import to_ms
+from railcliques.transforms.durations import to_ms
 
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 

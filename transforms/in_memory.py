@@ -5,15 +5,15 @@ from typing import Any
 
 import polars as pl
 
-from transforms.errors import InputError
-from transforms.pipeline import build_tables
-from transforms.readers.table import read_frame
-from transforms.settings import Settings
-from transforms.settings.cliques import Touching
-from transforms.settings.parsing import validated
-from transforms.stages.coding import store_batches
-from transforms.stages.job import Job, MemoryWorkspace, run_here
-from transforms.tables import Tables
+from railcliques.transforms.errors import InputError
+from railcliques.transforms.pipeline import build_tables
+from railcliques.transforms.readers.table import read_frame
+from railcliques.transforms.settings import Settings
+from railcliques.transforms.settings.cliques import Touching
+from railcliques.transforms.settings.parsing import validated
+from railcliques.transforms.stages.coding import store_batches
+from railcliques.transforms.stages.job import Job, MemoryWorkspace, run_here
+from railcliques.transforms.tables import Tables
 
 
 def conflict_cliques(

@@ -5,14 +5,19 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import accumulate
 
-from transforms.clock import Clock
-from transforms.stages.coding import Chunk, Ingested, Remarks
-from transforms.stages.job import Job, Runner
-from transforms.stages.numbering import Plan, number
-from transforms.stages.partitions import Partition, scatter
-from transforms.stages.reducing import Slice, build_members, publish_constraints, reduce_bucket
-from transforms.stages.screening import publish_assignments, screen
-from transforms.stages.sweeping import Swept, refuse_too_many_members, sweep, tabulate
+from railcliques.transforms.clock import Clock
+from railcliques.transforms.stages.coding import Chunk, Ingested, Remarks
+from railcliques.transforms.stages.job import Job, Runner
+from railcliques.transforms.stages.numbering import Plan, number
+from railcliques.transforms.stages.partitions import Partition, scatter
+from railcliques.transforms.stages.reducing import (
+    Slice,
+    build_members,
+    publish_constraints,
+    reduce_bucket,
+)
+from railcliques.transforms.stages.screening import publish_assignments, screen
+from railcliques.transforms.stages.sweeping import Swept, refuse_too_many_members, sweep, tabulate
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from transforms.arrays import Array, column, group_offsets
-from transforms.clock import Clock
-from transforms.errors import InputError
-from transforms.settings.cliques import Touching
+from railcliques.transforms.arrays import Array, column, group_offsets
+from railcliques.transforms.clock import Clock
+from railcliques.transforms.errors import InputError
+from railcliques.transforms.settings.cliques import Touching
 
 
 class Csr(NamedTuple):

@@ -5,14 +5,14 @@ from pathlib import Path
 
 import polars as pl
 
-from flows.store.published import Run, open_run, warn_if_partial
-from flows.terminal import DONE, NO, show
-from transforms.audit import conflicts
-from transforms.audit.changes import changes
-from transforms.audit.selection import selected
-from transforms.audit.wording import change_lines
-from transforms.durations import format_ms
-from transforms.errors import counted
+from railcliques.flows.commands.terminal import DONE, NO, show
+from railcliques.flows.store.published import Run, open_run, warn_if_partial
+from railcliques.transforms.audit import conflicts
+from railcliques.transforms.audit.changes import changes
+from railcliques.transforms.audit.selection import selected
+from railcliques.transforms.audit.wording import change_lines
+from railcliques.transforms.durations import format_ms
+from railcliques.transforms.errors import counted
 
 _CHANGES_SHOWN = 50
 

@@ -6,16 +6,16 @@ from pathlib import Path
 
 import vl_convert
 
-from flows.commands.targets import checked_target
-from flows.reporting import compare, render
-from flows.store.locations import replacing
-from flows.store.output import Output
-from flows.store.published import Run, open_run
-from flows.terminal import DONE, show
-from transforms.audit.selection import selected
-from transforms.errors import InputError
-from transforms.pictures.schema import draw
-from transforms.settings.candidates import parse_window
+from railcliques.flows.commands.targets import checked_target
+from railcliques.flows.commands.terminal import DONE, show
+from railcliques.flows.results.reporting import compare, render
+from railcliques.flows.store.locations import replacing
+from railcliques.flows.store.output import Output
+from railcliques.flows.store.published import Run, open_run
+from railcliques.transforms.audit.selection import selected
+from railcliques.transforms.errors import InputError
+from railcliques.transforms.pictures.schema import draw
+from railcliques.transforms.settings.candidates import parse_window
 
 log = logging.getLogger("railcliques")
 

@@ -3,13 +3,14 @@
 import logging
 from argparse import Namespace
 
-from flows import gate, launch
-from flows.options import given_settings
-from flows.orchestration.server import prefect_server
-from flows.settings import load_settings
-from flows.store.locations import absolute, locate
-from flows.terminal import DONE, NO, show
-from transforms.errors import InputError
+from railcliques.flows.commands.options import given_settings
+from railcliques.flows.commands.terminal import DONE, NO, show
+from railcliques.flows.orchestration import launch
+from railcliques.flows.orchestration.server import prefect_server
+from railcliques.flows.results import gate
+from railcliques.flows.settings import load_settings
+from railcliques.flows.store.locations import absolute, locate
+from railcliques.transforms.errors import InputError
 
 
 def run(arguments: Namespace) -> int:
@@ -40,7 +41,7 @@ def serve(arguments: Namespace) -> int:
     from prefect.client.schemas.schedules import CronSchedule
     from prefect.types.entrypoint import EntrypointType
 
-    from flows.orchestration.prefect_flows import nightly
+    from railcliques.flows.prefect_flows import nightly
 
     try:
         schedule = CronSchedule(cron=arguments.cron, timezone=arguments.cron_zone)

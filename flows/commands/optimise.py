@@ -6,16 +6,16 @@ from argparse import Namespace
 import highspy
 import polars as pl
 
-from flows.commands.targets import checked_target
-from flows.store.locations import replacing
-from flows.store.published import Run, open_run, warn_if_partial
-from flows.terminal import DONE, FAILED, NO, show
-from transforms.audit.conflicts import stuck_trains, trains_without
-from transforms.audit.selection import for_spreadsheets
-from transforms.durations import parse_duration
-from transforms.errors import InputError, counted, first_few
-from transforms.models import solve as solver
-from transforms.models.formulations import build_model
+from railcliques.flows.commands.targets import checked_target
+from railcliques.flows.commands.terminal import DONE, FAILED, NO, show
+from railcliques.flows.store.locations import replacing
+from railcliques.flows.store.published import Run, open_run, warn_if_partial
+from railcliques.transforms.audit.conflicts import stuck_trains, trains_without
+from railcliques.transforms.audit.selection import for_spreadsheets
+from railcliques.transforms.durations import parse_duration
+from railcliques.transforms.errors import InputError, counted, first_few
+from railcliques.transforms.models import solve as solver
+from railcliques.transforms.models.formulations import build_model
 
 log = logging.getLogger("railcliques")
 

@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from flows.store.locations import is_remote
-from flows.store.manifest import MANIFEST
-from flows.store.published import RUN_ID
-from transforms.errors import InputError
+from railcliques.flows.store.locations import is_remote
+from railcliques.flows.store.manifest import MANIFEST
+from railcliques.flows.store.published import RUN_ID
+from railcliques.transforms.errors import InputError
 
 
 def checked_target(name: str, *suffixes: str) -> Path:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import cast
 from uuid import uuid4
 
-from transforms.errors import InputError
+from railcliques.transforms.errors import InputError
 
 TEMPORARY_PREFIX = ".railcliques-"
 

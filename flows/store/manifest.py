@@ -7,9 +7,9 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ValidationError
 
-from transforms.clock import Clock
-from transforms.errors import InputError
-from transforms.settings.cliques import Touching
+from railcliques.transforms.clock import Clock
+from railcliques.transforms.errors import InputError
+from railcliques.transforms.settings.cliques import Touching
 
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"

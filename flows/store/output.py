@@ -16,7 +16,7 @@ from uuid import uuid4
 
 from filelock import FileLock, Timeout
 
-from flows.store.locations import (
+from railcliques.flows.store.locations import (
     TEMPORARY_PREFIX,
     children,
     files_under,
@@ -26,9 +26,9 @@ from flows.store.locations import (
     temporary_beside,
     write_whole,
 )
-from flows.store.manifest import MANIFEST, read_manifest
-from flows.store.published import POINTER, RUN_ID, latest_id
-from transforms.errors import InputError
+from railcliques.flows.store.manifest import MANIFEST, read_manifest
+from railcliques.flows.store.published import POINTER, RUN_ID, latest_id
+from railcliques.transforms.errors import InputError
 
 log = logging.getLogger("railcliques")
 

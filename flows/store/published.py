@@ -8,10 +8,10 @@ from pathlib import Path
 
 import polars as pl
 
-from flows.store.locations import files_under, is_remote, locate
-from flows.store.manifest import MANIFEST, Manifest, read_manifest
-from transforms.errors import InputError
-from transforms.tables import Tables
+from railcliques.flows.store.locations import files_under, is_remote, locate
+from railcliques.flows.store.manifest import MANIFEST, Manifest, read_manifest
+from railcliques.transforms.errors import InputError
+from railcliques.transforms.tables import Tables
 
 log = logging.getLogger("railcliques")
 

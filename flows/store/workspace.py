@@ -11,8 +11,8 @@ from pathlib import Path
 import polars as pl
 import pyarrow as pa
 
-from flows.store.locations import is_remote, locate, temporary_beside
-from transforms.stages.job import Frame
+from railcliques.flows.store.locations import is_remote, locate, temporary_beside
+from railcliques.transforms.stages.job import Frame
 
 
 @dataclass(frozen=True)

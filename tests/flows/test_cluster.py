@@ -8,7 +8,7 @@ from contextlib import ExitStack, contextmanager
 import httpx
 import pytest
 
-import flows
+import railcliques
 from tests.processes import (
     BIN,
     answers,
@@ -26,7 +26,7 @@ pytestmark = pytest.mark.xdist_group("prefect")
 SABOTEUR = """
 import os, signal
 from pathlib import Path
-from flows.store.workspace import FolderWorkspace
+from railcliques.flows.store.workspace import FolderWorkspace
 
 def dying(self, name, frame, write=FolderWorkspace.write):
     if name.startswith("swept/") and name.endswith("-cliques"):
@@ -96,7 +96,7 @@ def cluster(environment, folder):
 
 
 def s3_path(place):
-    from flows.store.locations import locate
+    from railcliques.flows.store.locations import locate
 
     return locate(f"s3://rail/{place}")
 
@@ -149,7 +149,7 @@ def test_s3_has_the_same_guards_as_a_disk(s3, samples, network):
     assert run(samples / "station.csv", "--report") == "held"
     assert call(command("release", "s3://rail/out")).returncode == 0
     assert run(samples / "station.csv", "--report", "--keep", "1") == "unchanged"
-    latest = flows.open_run("s3://rail/out")
+    latest = railcliques.open_run("s3://rail/out")
     assert [path.name for path in s3_path("out/runs").iterdir()] == [latest.manifest.run_id]
     assert (len(latest.assignments), dead.exists()) == (24, False)
 

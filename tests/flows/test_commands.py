@@ -3,10 +3,10 @@ import csv
 import highspy
 import pytest
 
-import flows
-from flows.cli import build_parser
-from flows.settings import load_settings
-from transforms.models.formulations import FORMULATIONS
+import railcliques
+from railcliques.flows.cli import build_parser
+from railcliques.flows.settings import load_settings
+from railcliques.transforms.models.formulations import FORMULATIONS
 
 HEADER = "resource,train,assignment,start,end,cost\n"
 CROWDED = HEADER + "R,long,a,0,100,0\nR,x,a,0,40,1\nR,x,b,5,45,0.001\nR,y,a,50,90,0\n"
@@ -27,7 +27,7 @@ def test_an_exported_model_solves_to_what_solve_finds(name, formulation, station
     highs.run()
     values = zip(highs.getLp().col_names_, highs.getSolution().col_value, strict=True)
     chosen = [int(column[1:]) for column, value in values if column[0] == "x" and value > 0.5]
-    assignments = flows.open_run(station).assignments[chosen]
+    assignments = railcliques.open_run(station).assignments[chosen]
     assignments.write_csv(tmp_path / "s.csv")
     assert cli("check", station, "--selection", tmp_path / "s.csv").status == 0
     solved = cli("solve", station, "--selection", tmp_path / "s.csv", "--json").json

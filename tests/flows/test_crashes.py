@@ -10,11 +10,11 @@ from contextlib import contextmanager
 import polars as pl
 import pytest
 
-import flows
+import railcliques
 from tests.processes import SIGKILL, assert_same_tables, call, command, hooked
 
 OPTIONS = ("--no-prefect", "--partitions", "3", "--period", "24h", "--max-drop", "1")
-WORKSPACE = ("flows.store.workspace:FolderWorkspace", "write")
+WORKSPACE = ("railcliques.flows.store.workspace:FolderWorkspace", "write")
 
 # Each stage is killed as it is about to write its last piece; publishing between its steps.
 MOMENTS = {
@@ -40,13 +40,13 @@ MOMENTS = {
 @pytest.fixture(scope="module")
 def undisturbed(network, tmp_path_factory):
     out = tmp_path_factory.mktemp("undisturbed")
-    flows.run(network, out, use_prefect=False, period="24h")
-    return flows.open_run(out)
+    railcliques.run(network, out, use_prefect=False, period="24h")
+    return railcliques.open_run(out)
 
 
 @pytest.fixture
 def out(samples, tmp_path):
-    flows.run(samples / "station.csv", tmp_path / "out", use_prefect=False)
+    railcliques.run(samples / "station.csv", tmp_path / "out", use_prefect=False)
     return tmp_path / "out"
 
 
@@ -59,7 +59,7 @@ def watching(out):
         while not done.wait(0.02):
             for place in (out, out / "latest"):
                 try:
-                    run = flows.open_run(place)
+                    run = railcliques.open_run(place)
                     assert {t: len(run[t]) for t in run.scans} == run.manifest.row_counts
                     seen.add(run.manifest.summary.trains)
                 except Exception as fault:
@@ -87,7 +87,7 @@ def test_a_killed_run_harms_nothing_and_the_next_finishes_it(
     with watching(out):
         assert call(hooked(*MOMENTS[moment], SIGKILL, *arguments)).returncode == -signal.SIGKILL
         is_pointed = moment in ("before the link", "before clearing up")
-        assert flows.open_run(out).manifest.summary.trains == (100 if is_pointed else 6)
+        assert railcliques.open_run(out).manifest.summary.trains == (100 if is_pointed else 6)
         result = cli(*arguments)
     assert result.status == 0
     assert ("Resumed" in result.out) == (moment != "ingest" and not moment.startswith("before"))
@@ -114,7 +114,7 @@ def test_two_runs_at_once_both_publish_whole(network, out, undisturbed):
         racers = [subprocess.Popen(start, stdout=subprocess.DEVNULL) for _ in "ab"]
         assert [racer.wait(300) for racer in racers] == [0, 0]
     _, *new = sorted((out / "runs").iterdir())
-    assert (len(new), flows.open_run(out).folder) == (2, new[-1])
+    assert (len(new), railcliques.open_run(out).folder) == (2, new[-1])
     for run in new:
         assert_same_tables(run, undisturbed)
 
@@ -134,13 +134,13 @@ def small_disk(tmp_path):
 @pytest.mark.parametrize("free_kib", [0, 100, 1000, 2300])
 def test_a_full_disk_fails_cleanly(free_kib, small_disk, samples, network, undisturbed, cli):
     out = small_disk / "out"
-    flows.run(samples / "station.csv", out, use_prefect=False)
+    railcliques.run(samples / "station.csv", out, use_prefect=False)
     (small_disk / "filler").write_bytes(bytes(shutil.disk_usage(out).free - 1024 * free_kib))
     with watching(out):
         failed = call(command("run", network, "--out", out, *OPTIONS))
     assert (failed.returncode, "No space left" in failed.stderr) == (3, True)
     assert "Traceback" not in failed.stderr
-    assert flows.open_run(out).manifest.summary.trains == 6
+    assert railcliques.open_run(out).manifest.summary.trains == 6
     (small_disk / "filler").unlink()
     assert cli("run", network, "--out", out, *OPTIONS).status == 0
     assert_same_tables(out, undisturbed)
@@ -155,4 +155,4 @@ def test_a_file_size_limit_fails_cleanly(network, out):
         True,
         False,
     )
-    assert flows.open_run(out).manifest.summary.trains == 6
+    assert railcliques.open_run(out).manifest.summary.trains == 6

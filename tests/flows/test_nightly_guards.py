@@ -5,10 +5,10 @@ import time
 
 import pytest
 
-import flows
-from flows.orchestration import stages
-from flows.store.workspace import FolderWorkspace
-from transforms import InputError
+import railcliques
+from railcliques import InputError
+from railcliques.flows.orchestration import steps
+from railcliques.flows.store.workspace import FolderWorkspace
 
 HEADER = "resource,train,start,end\n"
 
@@ -33,10 +33,10 @@ def test_the_gate_holds_a_shrunken_run_until_it_is_released(night, cli, tmp_path
     held = night(20)
     assert (held.status, "Trains fell from 60 to 20" in held.out) == (1, True)
     [folder] = (out / "held").iterdir()
-    assert [flows.open_run(run).manifest.summary.trains for run in (out, folder)] == [60, 20]
+    assert [railcliques.open_run(run).manifest.summary.trains for run in (out, folder)] == [60, 20]
     assert f"railcliques release {out} {folder.name}" in held.out
     assert cli("release", out, folder.name).status == 0
-    assert flows.open_run(out).manifest.summary.trains == 20
+    assert railcliques.open_run(out).manifest.summary.trains == 20
     assert night(1, "--max-drop", "1").status == 0
 
 
@@ -80,7 +80,7 @@ def test_a_copy_under_way_is_waited_for(write, tmp_path):
             time.sleep(0.05)
 
     (copier := threading.Thread(target=copy_slowly)).start()
-    outcome = flows.run(path.parent, tmp_path / "out", use_prefect=False, settle="2s")
+    outcome = railcliques.run(path.parent, tmp_path / "out", use_prefect=False, settle="2s")
     copier.join()
     assert outcome.manifest.summary.trains == 20
 
@@ -103,7 +103,7 @@ def test_an_export_that_changes_while_it_is_read_is_not_published(
 
     monkeypatch.setattr(FolderWorkspace, "write", meddling)
     with pytest.raises(InputError, match="changed while it was being read"):
-        flows.run(path, tmp_path / "out", use_prefect=False)
+        railcliques.run(path, tmp_path / "out", use_prefect=False)
     assert not (tmp_path / "out/runs").exists()
 
 
@@ -127,11 +127,11 @@ def test_only_passing_faults_are_retried(fault, failures, status, attempts, nigh
         original(self, name, frame)
 
     monkeypatch.setattr(FolderWorkspace, "write", flaky)
-    monkeypatch.setattr(stages, "RETRY_DELAYS_S", (0, 0, 0))
+    monkeypatch.setattr(steps, "RETRY_DELAYS_S", (0, 0, 0))
     assert (night(5).status, len(calls)) == (status, attempts)
 
 
 def test_an_output_inside_the_inbox_is_not_read(write, tmp_path):
     write("plan.csv", plan(5))
-    runs = [flows.run(tmp_path, tmp_path / "out", use_prefect=False).status for _ in "ab"]
+    runs = [railcliques.run(tmp_path, tmp_path / "out", use_prefect=False).status for _ in "ab"]
     assert runs == ["published", "unchanged"]

@@ -5,7 +5,7 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 import httpx
 import pytest
 
-import flows
+import railcliques
 from tests.processes import BIN, assert_same_tables, call, command, free_port, running, wait_until
 from tests.test_docs import blocks
 
@@ -34,7 +34,7 @@ def test_analytics_are_off_unless_the_user_opts_in():
     show = [
         BIN / "python",
         "-c",
-        f"import flows, os; print(*map(os.getenv, {switches}))",
+        f"import railcliques, os; print(*map(os.getenv, {switches}))",
     ]
     plain = {k: v for k, v in os.environ.items() if k not in switches}
     assert call(show, env=plain).stdout == "1 false\n"
@@ -59,7 +59,7 @@ def test_bad_input_fails_the_flow_run_once_and_without_a_traceback(prefect_api, 
 def test_a_held_run_fails_the_flow_run_so_that_automations_see_it(
     prefect_api, network, samples, tmp_path
 ):
-    flows.run(network, tmp_path, use_prefect=False)
+    railcliques.run(network, tmp_path, use_prefect=False)
     result = call(command("run", samples / "station.csv", "--out", tmp_path), env=prefect_api)
     assert (result.returncode, "HELD BACK" in result.stdout) == (1, True)
     [flow_run] = query(prefect_api, "flow_runs", sort="START_TIME_DESC", limit=1)
@@ -78,8 +78,8 @@ def test_a_server_that_is_down_is_a_clear_failure(samples, tmp_path):
 
 def test_the_deployment_of_prefect_yaml_runs_on_a_worker(prefect_api, samples, publish, tmp_path):
     project = tmp_path / "project"
-    for name in ("flows", "transforms", "data"):
-        shutil.copytree(samples.parent / name, project / name)
+    for name in ("railcliques", "flows", "transforms", "data"):
+        shutil.copytree(samples.parent / name, project / name, symlinks=True)
     shutil.copy(samples.parent / "prefect.yaml", project)
     (project / "inbox").mkdir()
     shutil.copy(samples / "station.csv", project / "inbox")
@@ -94,11 +94,18 @@ def test_the_deployment_of_prefect_yaml_runs_on_a_worker(prefect_api, samples, p
     assert deployment["schedules"][0]["schedule"]["timezone"] == "Europe/Zurich"
     assert deployment["global_concurrency_limit"]["limit"] == 1
 
+    released = "flows/orchestration/prefect_flows.py:nightly"  # release 0.1's entry point
+    prefect("deploy", released, "--name", "released", "--pool", "railcliques")
+
     worker = [BIN / "prefect", "worker", "start", "--pool", "railcliques"]
     with running(worker, tmp_path / "log", env=prefect_api | {"PREFECT_WORKER_QUERY_SECONDS": "1"}):
         no_wait = 'settings={"settle": "0s"}'
-        prefect("deployment", "run", "railcliques-nightly/nightly", "--watch", "--param", no_wait)
-    run = flows.open_run(project / "out/nightly")
+        watch = ("--watch", "--watch-interval", "1", "--param", no_wait)
+        places = ("--param", "inbox=inbox", "--param", "out=out/released")
+        prefect("deployment", "run", "railcliques-nightly/released", *watch, *places)
+        prefect("deployment", "run", "railcliques-nightly/nightly", *watch)
+    assert_same_tables(project / "out/released", publish(samples / "station.csv"))
+    run = railcliques.open_run(project / "out/nightly")
     assert_same_tables(run, publish(samples / "station.csv", shifts="0s:2m:1m"))
     assert (run.folder / "report.html").exists()
     [artifact] = query(prefect_api, "artifacts", sort="CREATED_DESC", limit=1)
@@ -109,7 +116,7 @@ def test_serve_runs_without_a_work_pool_and_its_summary_has_the_changes(
     prefect_api, samples, write, tmp_path
 ):
     plan = (samples / "station.csv").read_text()
-    flows.run(write("inbox/plan.csv", plan), tmp_path / "out", use_prefect=False)
+    railcliques.run(write("inbox/plan.csv", plan), tmp_path / "out", use_prefect=False)
     write("inbox/plan.csv", plan.replace("RE 6", "RE 8"))
     serve = command("serve", "inbox", "--out", "out", "--settle", "0s", "--cron", "0 3 1 1 *")
     environment = prefect_api | {"PREFECT_RUNNER_POLL_FREQUENCY": "1"}
@@ -126,7 +133,7 @@ def test_serve_runs_without_a_work_pool_and_its_summary_has_the_changes(
             "1",
         ]
         assert call(trigger, env=prefect_api).returncode == 0, (tmp_path / "log").read_text()
-    assert flows.open_run(tmp_path / "out").manifest.summary.changes[:2] == [
+    assert railcliques.open_run(tmp_path / "out").manifest.summary.changes[:2] == [
         "Trains that came (1): RE 8",
         "Trains that went (1): RE 6",
     ]

@@ -11,10 +11,11 @@ import polars as pl
 import pyarrow.dataset
 import pytest
 
-import flows
+import railcliques
+from railcliques import InputError, conflict_cliques
+from railcliques.transforms import schemas
 from tests import oracle
 from tests.processes import assert_same_tables, call
-from transforms import InputError, conflict_cliques, schemas
 
 CONTRACT = ("assignments", "allocations", "cliques", "clique_members", "constraints", "resources")
 FORMAT_1 = Path(__file__).parent / "format_1"
@@ -89,7 +90,7 @@ def test_one_resources_members_are_built_in_slices(publish, tmp_path):
 
 def test_unchanged_content_publishes_nothing(station, write, tmp_path):
     def status(path, **settings):
-        return flows.run(path, tmp_path / "out", use_prefect=False, **settings).status
+        return railcliques.run(path, tmp_path / "out", use_prefect=False, **settings).status
 
     assert status(station) == "published"
     copy = write("renamed.csv", station.read_bytes())
@@ -109,12 +110,12 @@ def test_unchanged_content_publishes_nothing(station, write, tmp_path):
 
 def test_another_day_or_product_version_is_a_change(samples, tmp_path, monkeypatch):
     def status(day):
-        return flows.run(samples / "gtfs", tmp_path, use_prefect=False, date=day).status
+        return railcliques.run(samples / "gtfs", tmp_path, use_prefect=False, date=day).status
 
     assert [status("2026-01-07"), status("2026-01-08"), status("2026-01-08")] == [
         "published"
     ] * 2 + ["unchanged"]
-    monkeypatch.setattr("flows.identity.product_version", lambda: "9")
+    monkeypatch.setattr("railcliques.flows.inputs.identity.product_version", lambda: "9")
     assert status("2026-01-08") == "published"
 
 
@@ -123,12 +124,12 @@ def test_a_failed_run_leaves_latest_as_it_was(station, cli, write, tmp_path):
     first = cli("run", station, "--out", out, "--no-prefect", "--json").json
     assert cli("run", write("bad.csv", "x"), "--out", out, "--no-prefect").status == 2
     assert cli("run", station, "--out", out, "--no-prefect", "--max-members", "5").status == 2
-    assert flows.open_run(out).manifest.run_id == first["run_id"]
+    assert railcliques.open_run(out).manifest.run_id == first["run_id"]
     assert not list(out.glob(".railcliques*/*"))
 
 
 def test_a_wrong_sweep_is_caught_before_publishing(station, tmp_path, monkeypatch):
-    from transforms.stages import sweeping
+    from railcliques.transforms.stages import sweeping
 
     def spoiled(*arguments, find=sweeping.find_cliques):
         found = find(*arguments)
@@ -136,7 +137,7 @@ def test_a_wrong_sweep_is_caught_before_publishing(station, tmp_path, monkeypatc
 
     monkeypatch.setattr(sweeping, "find_cliques", spoiled)
     with pytest.raises(RuntimeError, match="as many members as its size"):
-        flows.run(station, tmp_path, use_prefect=False)
+        railcliques.run(station, tmp_path, use_prefect=False)
     assert not (tmp_path / "latest.json").exists()
 
 
@@ -149,7 +150,7 @@ def test_data_is_flushed_before_the_pointer_moves(station, tmp_path, monkeypatch
         fsync(descriptor)
 
     monkeypatch.setattr(os, "fsync", watched)
-    flows.run(station, tmp_path, use_prefect=False)
+    railcliques.run(station, tmp_path, use_prefect=False)
     needed = [tmp_path / "runs", *(tmp_path / "runs").rglob("*"), tmp_path / "latest.json"]
     assert [path for path in needed if path.stat().st_ino not in flushed] == []
 
@@ -165,7 +166,7 @@ def test_a_damaged_latest_run_is_refused_and_then_replaced(station, cli, tmp_pat
 
 
 def test_a_run_of_format_1_opens_whole(cli, tmp_path):
-    run = flows.open_run(FORMAT_1)
+    run = railcliques.open_run(FORMAT_1)
     assert {table: len(run[table]) for table in run.scans} == run.manifest.row_counts
     assert cli("check", FORMAT_1).out.endswith("6 conflicts in the timetable as planned.\n")
     assert cli("solve", FORMAT_1, "--selection", tmp_path / "s.csv", "--json").json["cost"] == 14
@@ -173,25 +174,25 @@ def test_a_run_of_format_1_opens_whole(cli, tmp_path):
 
 def test_a_newer_format_is_refused_for_reading_and_for_writing_over(station, cli, tmp_path):
     shutil.copytree(
-        FORMAT_1, folder := tmp_path / "runs" / flows.open_run(FORMAT_1).manifest.run_id
+        FORMAT_1, folder := tmp_path / "runs" / railcliques.open_run(FORMAT_1).manifest.run_id
     )
     (folder / "manifest.json").write_text('{"format_version": 2}')
     with pytest.raises(InputError, match=r"format version 2.*Upgrade"):
-        flows.open_run(folder)
+        railcliques.open_run(folder)
     assert cli("run", station, "--out", tmp_path, "--no-prefect").status == 2
 
 
 def test_no_prefect_and_the_library_never_import_prefect(station, tmp_path):
     script = f"""
-import sys, polars, transforms
-from flows.cli import build_parser, main
-transforms.conflict_cliques(polars.read_csv({str(station)!r}))
+import sys, polars, railcliques
+from railcliques.flows.cli import build_parser, main
+railcliques.conflict_cliques(polars.read_csv({str(station)!r}))
 assert main(["run", {str(station)!r}, "--out", {str(tmp_path)!r}, "--no-prefect"]) == 0
 assert "prefect" not in sys.modules
 """
     light = """
-import sys, flows.cli
-flows.cli.build_parser()
+import sys, railcliques.flows.cli
+railcliques.flows.cli.build_parser()
 assert not {"polars", "numba", "prefect"} & {*sys.modules}
 """
     assert [call([sys.executable, "-c", code]).returncode for code in (script, light)] == [0, 0]

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from transforms.audit.conflicts import conflicts, planned
-from transforms.candidates.plan import UNDATED_TRAIN
-from transforms.durations import format_ms
-from transforms.tables import Tables
+from railcliques.transforms.audit.conflicts import conflicts, planned
+from railcliques.transforms.candidates.plan import UNDATED_TRAIN
+from railcliques.transforms.durations import format_ms
+from railcliques.transforms.tables import Tables
 
 
 @dataclass(frozen=True)

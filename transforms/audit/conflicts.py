@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from transforms.cliques.overlaps import overlaps
-from transforms.tables import Tables
+from railcliques.transforms.cliques.overlaps import overlaps
+from railcliques.transforms.tables import Tables
 
 
 @dataclass(frozen=True)

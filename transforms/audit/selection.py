@@ -4,10 +4,10 @@ from pathlib import Path
 
 import polars as pl
 
-from transforms.errors import InputError
-from transforms.readers.bad_rows import Rule, refuse_bad
-from transforms.readers.table import read_selection
-from transforms.readers.text import as_seen
+from railcliques.transforms.errors import InputError
+from railcliques.transforms.readers.bad_rows import Rule, refuse_bad
+from railcliques.transforms.readers.table import read_selection
+from railcliques.transforms.readers.text import as_seen
 
 _NAMES = ("train", "assignment")
 

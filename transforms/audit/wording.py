@@ -1,7 +1,7 @@
 """Changes in words, for the terminal and the report alike."""
 
-from transforms.audit.changes import Changes
-from transforms.errors import first_few
+from railcliques.transforms.audit.changes import Changes
+from railcliques.transforms.errors import first_few
 
 _HEADINGS = {
     "rules": "Rules and dates that changed",

@@ -2,12 +2,12 @@
 
 import polars as pl
 
-from transforms.cliques.overlaps import meets
-from transforms.cliques.periods import into_period
-from transforms.clock import Clock
-from transforms.durations import DAY_MS
-from transforms.errors import InputError
-from transforms.settings.cliques import Touching
+from railcliques.transforms.cliques.overlaps import meets
+from railcliques.transforms.cliques.periods import into_period
+from railcliques.transforms.clock import Clock
+from railcliques.transforms.durations import DAY_MS
+from railcliques.transforms.errors import InputError
+from railcliques.transforms.settings.cliques import Touching
 
 _TIMES = pl.col("start_ms", "end_ms")
 _DAYS_AROUND = 400

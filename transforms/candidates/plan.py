@@ -2,10 +2,10 @@
 
 import polars as pl
 
-from transforms.clock import Clock
-from transforms.errors import InputError, first_few, suggest
-from transforms.schemas import PLANNED
-from transforms.settings.candidates import parse_window
+from railcliques.transforms.clock import Clock
+from railcliques.transforms.errors import InputError, first_few, suggest
+from railcliques.transforms.schemas import PLANNED
+from railcliques.transforms.settings.candidates import parse_window
 
 UNDATED_TRAIN = pl.col("train").str.replace(r"@\d{4}-\d\d-\d\d$", "")
 """A train's name without the service date that timetable readers append."""

@@ -2,9 +2,9 @@
 
 import polars as pl
 
-from transforms.durations import UNIT_MS, format_ms
-from transforms.settings import Settings
-from transforms.settings.candidates import parse_shifts
+from railcliques.transforms.durations import UNIT_MS, format_ms
+from railcliques.transforms.settings import Settings
+from railcliques.transforms.settings.candidates import parse_shifts
 
 _SHIFT = pl.col("shift_ms")
 

@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from transforms.arrays import Array, column, offsets_of
-from transforms.cliques.circle import is_covered, redo_covered
-from transforms.cliques.kernels import kernel
-from transforms.cliques.sweep import sweep
-from transforms.settings import Settings
-from transforms.settings.cliques import Touching
+from railcliques.transforms.arrays import Array, column, offsets_of
+from railcliques.transforms.cliques.circle import is_covered, redo_covered
+from railcliques.transforms.cliques.kernels import kernel
+from railcliques.transforms.cliques.sweep import sweep
+from railcliques.transforms.settings import Settings
+from railcliques.transforms.settings.cliques import Touching
 
 
 class Found(NamedTuple):

@@ -9,7 +9,7 @@ import numba
 import polars as pl
 from numba.core import event
 
-from transforms.arrays import Array, split_evenly
+from railcliques.transforms.arrays import Array, split_evenly
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _WORTH_THREADS = 200_000

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from transforms.arrays import Array, column, offsets_of
-from transforms.cliques.kernels import accumulate, kernel, on_all_cores
+from railcliques.transforms.arrays import Array, column, offsets_of
+from railcliques.transforms.cliques.kernels import accumulate, kernel, on_all_cores
 
 
 class Sets(NamedTuple):

@@ -3,9 +3,9 @@
 import numpy as np
 import polars as pl
 
-from transforms.arrays import Array, column
-from transforms.cliques.kernels import kernel
-from transforms.cliques.order import in_sweep_order
+from railcliques.transforms.arrays import Array, column
+from railcliques.transforms.cliques.kernels import kernel
+from railcliques.transforms.cliques.order import in_sweep_order
 
 
 def merge(allocations: pl.DataFrame) -> pl.DataFrame:

@@ -6,8 +6,8 @@ Coded: `resource` and `assignment` are Int32, beside `start_ms` and `end_ms`.
 import numpy as np
 import polars as pl
 
-from transforms.arrays import Array, column
-from transforms.cliques.kernels import kernel, on_all_cores
+from railcliques.transforms.arrays import Array, column
+from railcliques.transforms.cliques.kernels import kernel, on_all_cores
 
 _ORDER = ("resource", "start_ms", "end_ms", "assignment")
 _START, _END = pl.col("start_ms"), pl.col("end_ms")

@@ -3,9 +3,9 @@
 import numpy as np
 import polars as pl
 
-from transforms.arrays import column, ranges
-from transforms.errors import InputError
-from transforms.settings.cliques import Touching
+from railcliques.transforms.arrays import column, ranges
+from railcliques.transforms.errors import InputError
+from railcliques.transforms.settings.cliques import Touching
 
 MAX_PAIRS = 100_000_000
 

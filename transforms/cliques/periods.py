@@ -2,9 +2,9 @@
 
 import polars as pl
 
-from transforms.cliques.order import in_sweep_order
-from transforms.cliques.overlaps import meets
-from transforms.settings.cliques import Touching
+from railcliques.transforms.cliques.order import in_sweep_order
+from railcliques.transforms.cliques.overlaps import meets
+from railcliques.transforms.settings.cliques import Touching
 
 _START, _END = pl.col("start_ms"), pl.col("end_ms")
 

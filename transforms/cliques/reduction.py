@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from transforms.arrays import Array
-from transforms.cliques.kernels import accumulate, kernel, on_all_cores
-from transforms.cliques.members import Sets
+from railcliques.transforms.arrays import Array
+from railcliques.transforms.cliques.kernels import accumulate, kernel, on_all_cores
+from railcliques.transforms.cliques.members import Sets
 
 
 def has_several_trains(sets: Sets, train_of: Array) -> Array:

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from transforms.arrays import Array, column, group_offsets
-from transforms.cliques.kernels import kernel, on_all_cores
-from transforms.settings.cliques import Touching
+from railcliques.transforms.arrays import Array, column, group_offsets
+from railcliques.transforms.cliques.kernels import kernel, on_all_cores
+from railcliques.transforms.settings.cliques import Touching
 
 
 class Sweep(NamedTuple):

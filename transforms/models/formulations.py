@@ -5,14 +5,14 @@ from collections.abc import Callable
 import numpy as np
 import polars as pl
 
-from transforms.arrays import column
-from transforms.cliques.find import find_cliques
-from transforms.cliques.order import in_sweep_order
-from transforms.cliques.overlaps import overlaps
-from transforms.models.hull import add_disjunctions
-from transforms.models.model import Model
-from transforms.settings import Settings
-from transforms.tables import Tables
+from railcliques.transforms.arrays import column
+from railcliques.transforms.cliques.find import find_cliques
+from railcliques.transforms.cliques.order import in_sweep_order
+from railcliques.transforms.cliques.overlaps import overlaps
+from railcliques.transforms.models.hull import add_disjunctions
+from railcliques.transforms.models.model import Model
+from railcliques.transforms.settings import Settings
+from railcliques.transforms.tables import Tables
 
 
 def build_model(tables: Tables, formulation: str) -> Model:

@@ -8,13 +8,13 @@ variables that it leaves free, with its clique rows scaled by the case's weight.
 import numpy as np
 import polars as pl
 
-from transforms.arrays import column
-from transforms.cliques.find import find_cliques
-from transforms.cliques.members import members_of
-from transforms.errors import InputError
-from transforms.models.model import Model
-from transforms.settings import Settings
-from transforms.settings.cliques import Touching
+from railcliques.transforms.arrays import column
+from railcliques.transforms.cliques.find import find_cliques
+from railcliques.transforms.cliques.members import members_of
+from railcliques.transforms.errors import InputError
+from railcliques.transforms.models.model import Model
+from railcliques.transforms.settings import Settings
+from railcliques.transforms.settings.cliques import Touching
 
 MAX_ENTRIES = 100_000_000
 _START, _END = pl.col("start_ms"), pl.col("end_ms")

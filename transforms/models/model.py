@@ -4,7 +4,7 @@ import highspy
 import numpy as np
 import polars as pl
 
-from transforms.arrays import Array, column, group_offsets
+from railcliques.transforms.arrays import Array, column, group_offsets
 
 
 class Model:

@@ -7,12 +7,12 @@ import highspy
 import numpy as np
 import polars as pl
 
-from transforms.arrays import Array
-from transforms.audit.conflicts import conflicts
-from transforms.models.formulations import build_model
-from transforms.models.model import Model
-from transforms.stages.job import require
-from transforms.tables import Tables
+from railcliques.transforms.arrays import Array
+from railcliques.transforms.audit.conflicts import conflicts
+from railcliques.transforms.models.formulations import build_model
+from railcliques.transforms.models.model import Model
+from railcliques.transforms.stages.job import require
+from railcliques.transforms.tables import Tables
 
 Status = Literal["optimal", "time limit", "infeasible"]
 _STATUSES: dict[highspy.HighsModelStatus, Status] = {

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from transforms.candidates.plan import UNDATED_TRAIN
-from transforms.durations import to_ms
-from transforms.errors import counted
-from transforms.tables import Tables
+from railcliques.transforms.candidates.plan import UNDATED_TRAIN
+from railcliques.transforms.durations import to_ms
+from railcliques.transforms.errors import counted
+from railcliques.transforms.tables import Tables
 
 WIDTH_PX = 840
 LETTER_PX = 6

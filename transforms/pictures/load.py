@@ -5,10 +5,10 @@ from typing import Any
 import altair as alt
 import polars as pl
 
-from transforms.clock import Clock
-from transforms.durations import DAY_MS, UNIT_MS
-from transforms.pictures.layout import WIDTH_PX
-from transforms.tables import Tables
+from railcliques.transforms.clock import Clock
+from railcliques.transforms.durations import DAY_MS, UNIT_MS
+from railcliques.transforms.pictures.layout import WIDTH_PX
+from railcliques.transforms.tables import Tables
 
 _MINUTE = UNIT_MS["m"]
 _STEPS_MS = [1, 10, 100, 1000, 10_000, *(_MINUTE * m for m in (1, 2, 5, 10, 15, 30, 60, 120, 360))]

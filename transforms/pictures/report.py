@@ -9,12 +9,12 @@ import jinja2
 import polars as pl
 import vl_convert
 
-from transforms.audit.conflicts import allocations_of, conflicts, planned
-from transforms.durations import format_ms
-from transforms.pictures.layout import MAX_BARS, lay_out
-from transforms.pictures.load import load_by_step, load_chart
-from transforms.pictures.schema import chart, frame_of, held_on, key
-from transforms.tables import Tables
+from railcliques.transforms.audit.conflicts import allocations_of, conflicts, planned
+from railcliques.transforms.durations import format_ms
+from railcliques.transforms.pictures.layout import MAX_BARS, lay_out
+from railcliques.transforms.pictures.load import load_by_step, load_chart
+from railcliques.transforms.pictures.schema import chart, frame_of, held_on, key
+from railcliques.transforms.tables import Tables
 
 # These bound the page's size and the time it takes to make, whatever the network.
 MAX_CONFLICTS = 500

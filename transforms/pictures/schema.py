@@ -5,10 +5,10 @@ from typing import Any
 import altair as alt
 import polars as pl
 
-from transforms.errors import InputError, suggest
-from transforms.pictures.layout import WIDTH_PX, Layout, lay_out
-from transforms.schemas import PLANNED
-from transforms.tables import Tables
+from railcliques.transforms.errors import InputError, suggest
+from railcliques.transforms.pictures.layout import WIDTH_PX, Layout, lay_out
+from railcliques.transforms.schemas import PLANNED
+from railcliques.transforms.tables import Tables
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart, less its faint yellow.
 COLOURS = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00"]

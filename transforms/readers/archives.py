@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path, PurePath, PurePosixPath
 from typing import IO, cast
 
-from transforms.errors import InputError
+from railcliques.transforms.errors import InputError
 
 _BLOCK_BYTES = 1 << 22
 _DAMAGED = (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError)

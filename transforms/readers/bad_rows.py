@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import polars as pl
 
-from transforms import schemas
-from transforms.errors import EXAMPLES_SHOWN, InputError, counted
+from railcliques.transforms import schemas
+from railcliques.transforms.errors import EXAMPLES_SHOWN, InputError, counted
 
 _LONGEST_VALUE = 80
 

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import polars as pl
 
-from transforms import schemas
-from transforms.clock import Clock
-from transforms.settings import Settings
-from transforms.settings.cliques import Touching
+from railcliques.transforms import schemas
+from railcliques.transforms.clock import Clock
+from railcliques.transforms.settings import Settings
+from railcliques.transforms.settings.cliques import Touching
 
 Export = tuple[Path, ...]
 """Files or folders that are read together. The first gives the export its name."""

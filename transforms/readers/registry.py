@@ -7,12 +7,12 @@ from pathlib import Path
 
 import polars as pl
 
-from transforms.errors import InputError, first_few
-from transforms.readers import cif, gtfs, railml, sbb, table
-from transforms.readers.archives import is_clutter
-from transforms.readers.format import Batch, Export, Format
-from transforms.settings import Settings
-from transforms.settings.cliques import Touching
+from railcliques.transforms.errors import InputError, first_few
+from railcliques.transforms.readers import cif, gtfs, railml, sbb, table
+from railcliques.transforms.readers.archives import is_clutter
+from railcliques.transforms.readers.format import Batch, Export, Format
+from railcliques.transforms.settings import Settings
+from railcliques.transforms.settings.cliques import Touching
 
 # The first that recognises a path reads it; `table` takes any file.
 FORMATS = {f.name: f for f in (gtfs.FORMAT, cif.FORMAT, railml.FORMAT, sbb.FORMAT, table.FORMAT)}

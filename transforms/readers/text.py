@@ -8,9 +8,9 @@ from itertools import chain
 
 import polars as pl
 
-from transforms.errors import InputError
-from transforms.readers.archives import Member
-from transforms.settings import Settings
+from railcliques.transforms.errors import InputError
+from railcliques.transforms.readers.archives import Member
+from railcliques.transforms.settings import Settings
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",

@@ -1,10 +1,10 @@
 """The settings that decide a run's tables. Light to import, so that `--help` is quick."""
 
-from transforms.settings.candidates import CandidateSettings
-from transforms.settings.cliques import CliqueSettings
-from transforms.settings.reading import ReadingSettings
-from transforms.settings.tables import TableSettings
-from transforms.settings.timetables import TimetableSettings
+from railcliques.transforms.settings.candidates import CandidateSettings
+from railcliques.transforms.settings.cliques import CliqueSettings
+from railcliques.transforms.settings.reading import ReadingSettings
+from railcliques.transforms.settings.tables import TableSettings
+from railcliques.transforms.settings.timetables import TimetableSettings
 
 
 class Settings(

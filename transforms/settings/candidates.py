@@ -6,8 +6,8 @@ from typing import Annotated
 
 from pydantic import AfterValidator, Field
 
-from transforms.durations import parse_duration, to_ms
-from transforms.settings.fields import Section
+from railcliques.transforms.durations import parse_duration, to_ms
+from railcliques.transforms.settings.fields import Section
 
 MAX_SHIFTS = 10_000
 

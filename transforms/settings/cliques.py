@@ -4,8 +4,8 @@ from typing import Literal
 
 from pydantic import Field
 
-from transforms.durations import to_ms
-from transforms.settings.fields import PositiveDuration, Section
+from railcliques.transforms.durations import to_ms
+from railcliques.transforms.settings.fields import PositiveDuration, Section
 
 Touching = Literal["conflict", "allow"]
 

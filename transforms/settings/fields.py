@@ -13,7 +13,7 @@ from pydantic import (
     WithJsonSchema,
 )
 
-from transforms.durations import format_ms, parse_duration, to_ms
+from railcliques.transforms.durations import format_ms, parse_duration, to_ms
 
 
 class Section(BaseModel):

@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from transforms.errors import InputError, suggest
+from railcliques.transforms.errors import InputError, suggest
 
 _Model = TypeVar("_Model", bound=BaseModel)
 

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import AfterValidator, ByteSize, Field
 
-from transforms.settings.fields import Section, TimeZone
+from railcliques.transforms.settings.fields import Section, TimeZone
 
 
 def _known_encoding(name: str) -> str:

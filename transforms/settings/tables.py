@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from transforms.settings.fields import Section
+from railcliques.transforms.settings.fields import Section
 
 Column = Literal[
     "resource", "train", "assignment", "start", "end", "start_ms", "end_ms", "cost", "every"

@@ -6,7 +6,7 @@ from typing import Annotated
 
 from pydantic import BeforeValidator, Field
 
-from transforms.settings.fields import Duration, PositiveDuration, Section
+from railcliques.transforms.settings.fields import Duration, PositiveDuration, Section
 
 
 def _iso_date(value: object) -> object:

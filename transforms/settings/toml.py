@@ -5,7 +5,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from transforms.errors import InputError
+from railcliques.transforms.errors import InputError
 
 
 def read_toml(path: Path) -> dict[str, Any]:

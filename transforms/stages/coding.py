@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 import numpy as np
 import polars as pl
 
-from transforms.arrays import column
-from transforms.clock import Clock
-from transforms.readers.format import Batch
-from transforms.stages.job import Job
+from railcliques.transforms.arrays import column
+from railcliques.transforms.clock import Clock
+from railcliques.transforms.readers.format import Batch
+from railcliques.transforms.stages.job import Job
 
 SIDE_TABLES = ("runs", "routes", "limits", "calls", "rejected")
 _IDENTITY = ["train", "assignment", "cost", "every_ms"]

@@ -6,9 +6,9 @@ from typing import Protocol, TypeVar
 
 import polars as pl
 
-from transforms import schemas
-from transforms.settings import Settings
-from transforms.settings.cliques import Touching
+from railcliques.transforms import schemas
+from railcliques.transforms.settings import Settings
+from railcliques.transforms.settings.cliques import Touching
 
 Frame = pl.DataFrame | pl.LazyFrame
 Piece = TypeVar("Piece")

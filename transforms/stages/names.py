@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import polars as pl
 
-from transforms.clock import Clock
-from transforms.durations import format_ms
-from transforms.errors import EXAMPLES_SHOWN, InputError, counted, first_few
-from transforms.stages.coding import Chunk
-from transforms.stages.job import Job
+from railcliques.transforms.clock import Clock
+from railcliques.transforms.durations import format_ms
+from railcliques.transforms.errors import EXAMPLES_SHOWN, InputError, counted, first_few
+from railcliques.transforms.stages.coding import Chunk
+from railcliques.transforms.stages.job import Job
 
 _MAY_REPEAT = pl.struct("train", "assignment").hash().is_duplicated()
 

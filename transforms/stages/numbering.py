@@ -6,23 +6,27 @@ from typing import cast
 
 import polars as pl
 
-from transforms import schemas
-from transforms.arrays import column, offsets_of, split_evenly
-from transforms.candidates.plan import check_pins, in_window, mark_pinned, mark_planned
-from transforms.candidates.shifts import shifted
-from transforms.clock import Clock
-from transforms.errors import InputError
-from transforms.settings.candidates import parse_shifts
-from transforms.stages.coding import Chunk, Remarks, read_side_table
-from transforms.stages.job import Job
-from transforms.stages.names import (
+from railcliques.transforms import schemas
+from railcliques.transforms.arrays import column, offsets_of, split_evenly
+from railcliques.transforms.candidates.plan import check_pins, in_window, mark_pinned, mark_planned
+from railcliques.transforms.candidates.shifts import shifted
+from railcliques.transforms.clock import Clock
+from railcliques.transforms.errors import InputError
+from railcliques.transforms.settings.candidates import parse_shifts
+from railcliques.transforms.stages.coding import Chunk, Remarks, read_side_table
+from railcliques.transforms.stages.job import Job
+from railcliques.transforms.stages.names import (
     AssignmentOrder,
     gather_assignments,
     gather_resources,
     look_alikes,
     one_clock,
 )
-from transforms.stages.side_tables import check_rejected, prepare_closures, publish_side_tables
+from railcliques.transforms.stages.side_tables import (
+    check_rejected,
+    prepare_closures,
+    publish_side_tables,
+)
 
 _MAX_ASSIGNMENTS = 2**31 - 2
 

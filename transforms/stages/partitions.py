@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from transforms.arrays import column
-from transforms.cliques.merge import merge
-from transforms.cliques.periods import fold
-from transforms.stages.coding import Chunk
-from transforms.stages.job import Job
+from railcliques.transforms.arrays import column
+from railcliques.transforms.cliques.merge import merge
+from railcliques.transforms.cliques.periods import fold
+from railcliques.transforms.stages.coding import Chunk
+from railcliques.transforms.stages.job import Job
 
 
 @dataclass(frozen=True)

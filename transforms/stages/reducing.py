@@ -10,11 +10,15 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from transforms.arrays import Array, column, offsets_of
-from transforms.cliques.members import Sets, members_of
-from transforms.cliques.reduction import has_several_trains, is_contained, sets_by_bucket
-from transforms.stages.job import Job, require
-from transforms.stages.sweeping import spans_frame
+from railcliques.transforms.arrays import Array, column, offsets_of
+from railcliques.transforms.cliques.members import Sets, members_of
+from railcliques.transforms.cliques.reduction import (
+    has_several_trains,
+    is_contained,
+    sets_by_bucket,
+)
+from railcliques.transforms.stages.job import Job, require
+from railcliques.transforms.stages.sweeping import spans_frame
 
 
 @dataclass(frozen=True)

@@ -2,11 +2,11 @@
 
 import polars as pl
 
-from transforms.candidates.closures import meeting_closures
-from transforms.cliques.find import is_revisited
-from transforms.cliques.periods import meeting_themselves
-from transforms.stages.job import Job
-from transforms.stages.partitions import Partition, load, resource_names
+from railcliques.transforms.candidates.closures import meeting_closures
+from railcliques.transforms.cliques.find import is_revisited
+from railcliques.transforms.cliques.periods import meeting_themselves
+from railcliques.transforms.stages.job import Job
+from railcliques.transforms.stages.partitions import Partition, load, resource_names
 
 
 def screen(job: Job, partition: Partition) -> None:

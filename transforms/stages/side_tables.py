@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from transforms import schemas
-from transforms.candidates.closures import on_run_clock
-from transforms.clock import Clock
-from transforms.errors import InputError, counted, first_few, suggest
-from transforms.readers.bad_rows import describe
-from transforms.readers.table import read_closures
-from transforms.stages.coding import Chunk, read_side_table
-from transforms.stages.job import Job
+from railcliques.transforms import schemas
+from railcliques.transforms.candidates.closures import on_run_clock
+from railcliques.transforms.clock import Clock
+from railcliques.transforms.errors import InputError, counted, first_few, suggest
+from railcliques.transforms.readers.bad_rows import describe
+from railcliques.transforms.readers.table import read_closures
+from railcliques.transforms.stages.coding import Chunk, read_side_table
+from railcliques.transforms.stages.job import Job
 
 
 def check_rejected(job: Job, chunks: Sequence[Chunk]) -> list[str]:

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from transforms.arrays import column, group_offsets, offsets_of, split_evenly
-from transforms.cliques.find import Found, find_cliques
-from transforms.errors import InputError
-from transforms.stages.job import Job, require
-from transforms.stages.partitions import Partition, load, resource_names
+from railcliques.transforms.arrays import column, group_offsets, offsets_of, split_evenly
+from railcliques.transforms.cliques.find import Found, find_cliques
+from railcliques.transforms.errors import InputError
+from railcliques.transforms.stages.job import Job, require
+from railcliques.transforms.stages.partitions import Partition, load, resource_names
 
 
 @dataclass(frozen=True)

@@ -5,16 +5,20 @@ from datetime import timedelta
 
 import polars as pl
 
-from transforms import schemas
-from transforms.durations import to_ms
-from transforms.errors import InputError, counted, first_few, suggest
-from transforms.readers.format import Batch, Export
-from transforms.settings import Settings
-from transforms.timetable.infrastructure import Infrastructure, load_infrastructure
-from transforms.timetable.links import link_calls
-from transforms.timetable.platforms import DEFAULT_CANDIDATES, platform_holds, with_alternatives
-from transforms.timetable.schedule import Schedule, place_on_days
-from transforms.timetable.sections import section_holds
+from railcliques.transforms import schemas
+from railcliques.transforms.durations import to_ms
+from railcliques.transforms.errors import InputError, counted, first_few, suggest
+from railcliques.transforms.readers.format import Batch, Export
+from railcliques.transforms.settings import Settings
+from railcliques.transforms.timetable.infrastructure import Infrastructure, load_infrastructure
+from railcliques.transforms.timetable.links import link_calls
+from railcliques.transforms.timetable.platforms import (
+    DEFAULT_CANDIDATES,
+    platform_holds,
+    with_alternatives,
+)
+from railcliques.transforms.timetable.schedule import Schedule, place_on_days
+from railcliques.transforms.timetable.sections import section_holds
 
 CALL_SETTINGS = (
     "date",

@@ -5,11 +5,11 @@ from typing import Annotated
 import polars as pl
 from pydantic import AfterValidator, ConfigDict, Field
 
-from transforms.durations import to_ms
-from transforms.settings import Settings
-from transforms.settings.fields import Duration, PositiveDuration, Section
-from transforms.settings.parsing import validated
-from transforms.settings.toml import read_toml
+from railcliques.transforms.durations import to_ms
+from railcliques.transforms.settings import Settings
+from railcliques.transforms.settings.fields import Duration, PositiveDuration, Section
+from railcliques.transforms.settings.parsing import validated
+from railcliques.transforms.settings.toml import read_toml
 
 
 def _track_pattern(pattern: str) -> str:

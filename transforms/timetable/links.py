@@ -4,8 +4,8 @@ from collections import Counter
 
 import polars as pl
 
-from transforms.durations import to_ms
-from transforms.settings import Settings
+from railcliques.transforms.durations import to_ms
+from railcliques.transforms.settings import Settings
 
 _PAIR = ("call", "other_call")
 

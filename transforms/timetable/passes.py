@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from transforms.timetable.infrastructure import Infrastructure
+from railcliques.transforms.timetable.infrastructure import Infrastructure
 
 _WAYS = pl.Schema({"place": pl.String(), "to_place": pl.String(), "via": pl.List(pl.String)})
 

@@ -5,8 +5,8 @@ from itertools import combinations, islice, product
 
 import polars as pl
 
-from transforms import schemas
-from transforms.timetable.infrastructure import Infrastructure
+from railcliques.transforms import schemas
+from railcliques.transforms.timetable.infrastructure import Infrastructure
 
 DEFAULT_CANDIDATES = 8
 _PLATFORM = pl.format("{} track {}", "place", "track").alias("resource")

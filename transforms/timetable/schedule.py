@@ -7,12 +7,12 @@ from typing import Literal
 
 import polars as pl
 
-from transforms import schemas
-from transforms.clock import Clock
-from transforms.durations import DAY_MS, UNIT_MS
-from transforms.errors import EXAMPLES_SHOWN, InputError, counted
-from transforms.settings import Settings
-from transforms.settings.candidates import parse_shifts
+from railcliques.transforms import schemas
+from railcliques.transforms.clock import Clock
+from railcliques.transforms.durations import DAY_MS, UNIT_MS
+from railcliques.transforms.errors import EXAMPLES_SHOWN, InputError, counted
+from railcliques.transforms.settings import Settings
+from railcliques.transforms.settings.candidates import parse_shifts
 
 TRIP_CALLS = pl.Schema(
     {

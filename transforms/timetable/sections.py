@@ -2,10 +2,10 @@
 
 import polars as pl
 
-from transforms.durations import to_ms
-from transforms.settings import Settings
-from transforms.timetable.infrastructure import Infrastructure
-from transforms.timetable.passes import with_unseen_passes
+from railcliques.transforms.durations import to_ms
+from railcliques.transforms.settings import Settings
+from railcliques.transforms.timetable.infrastructure import Infrastructure
+from railcliques.transforms.timetable.passes import with_unseen_passes
 
 _HELD = ("train", "call", "to_call", "resource", "start_ms", "end_ms")
 _SECTIONS = pl.Schema(

@@ -1,8 +1,8 @@
 import polars as pl
 import pytest
 
+from railcliques import InputError, conflict_cliques
 from tests import oracle
-from transforms import InputError, conflict_cliques
 
 TWO_ROUTES = pl.DataFrame(
     {

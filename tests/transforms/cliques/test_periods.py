@@ -3,8 +3,8 @@ from itertools import combinations
 import polars as pl
 import pytest
 
+from railcliques import InputError, conflict_cliques
 from tests import oracle
-from transforms import InputError, conflict_cliques
 
 both_rules = pytest.mark.parametrize("touching", ["conflict", "allow"])
 FIGURE_3 = [("R", "A", "a", 0, 25), ("R", "B", "a", 20, 45), ("R", "C", "a", 40, 65)]

@@ -6,8 +6,9 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
+from railcliques import InputError, conflict_cliques
+from railcliques.transforms import schemas
 from tests import oracle
-from transforms import InputError, conflict_cliques, schemas
 
 both_rules = pytest.mark.parametrize("touching", ["conflict", "allow"])
 

@@ -6,9 +6,9 @@ import networkx as nx
 import polars as pl
 import pytest
 
+from railcliques import conflict_cliques
+from railcliques.transforms.models.formulations import FORMULATIONS, build_model
 from tests import oracle
-from transforms import conflict_cliques
-from transforms.models.formulations import FORMULATIONS, build_model
 
 both_rules = pytest.mark.parametrize("touching", ["conflict", "allow"])
 

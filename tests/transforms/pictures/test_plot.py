@@ -2,10 +2,10 @@ from xml.etree import ElementTree
 
 import pytest
 
+from railcliques import conflict_cliques
+from railcliques.transforms.pictures.layout import MAX_BARS
+from railcliques.transforms.pictures.schema import draw
 from tests import oracle
-from transforms import conflict_cliques
-from transforms.pictures.layout import MAX_BARS
-from transforms.pictures.schema import draw
 
 SVG = "{http://www.w3.org/2000/svg}"
 

@@ -7,8 +7,8 @@ from contextlib import contextmanager
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from railcliques.transforms.pictures import report
 from tests import oracle
-from transforms.pictures import report
 
 HOSTILE = ["</script><b>", 'Zürich & "HB"', "__proto__"]
 OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
@@ -108,10 +108,10 @@ def test_a_page_that_cannot_hold_all_says_how_to_plot_the_rest(
 
 
 def test_a_timetable_day_shows_changes_and_what_was_left_out(opened, samples, tmp_path):
-    import flows
+    import railcliques
 
     for day in ("2026-01-05", "2026-01-06"):
-        flows.run(samples / "gtfs", tmp_path / "out", use_prefect=False, date=day)
-    with opened(flows.open_run(tmp_path / "out")) as page:
+        railcliques.run(samples / "gtfs", tmp_path / "out", use_prefect=False, date=day)
+    with opened(railcliques.open_run(tmp_path / "out")) as page:
         expect(page.locator("#changes")).to_contain_text("Trains that went (1): S3")
         expect(page.locator("#left-out")).to_contain_text("trips of other modes than rail: 1")

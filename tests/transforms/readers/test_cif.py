@@ -2,8 +2,8 @@ import gzip
 
 import pytest
 
+from railcliques import InputError
 from tests.timetables import edited, held, runs_on, trains
-from transforms import InputError
 
 
 @pytest.fixture

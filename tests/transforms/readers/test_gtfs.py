@@ -4,8 +4,8 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
+from railcliques import InputError
 from tests.timetables import edited, held, runs_on, trains
-from transforms import InputError
 
 MONDAY = "2026-01-05"
 

@@ -1,7 +1,7 @@
 import pytest
 
+from railcliques import InputError
 from tests.timetables import edited, held, runs_on, trains
-from transforms import InputError
 
 TUESDAYS = '<operatingDay operatingCode="0100000"/>'
 

@@ -5,7 +5,7 @@ import random
 import polars as pl
 import pytest
 
-from transforms import InputError
+from railcliques import InputError
 
 
 def instance(diamonds, *, latest="08:03:00"):

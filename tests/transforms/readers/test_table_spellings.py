@@ -10,7 +10,7 @@ import polars as pl
 import pytest
 import xlsxwriter
 
-from transforms import InputError, conflict_cliques
+from railcliques import InputError, conflict_cliques
 
 CLEAN = "resource,train,start,end,cost\nZürich,007,90.5,100,1.5\nZürich,7,95,28800,0\n"
 EXPECTED = [("Zürich", "007", 90_500, 100_000, 1.5), ("Zürich", "7", 95_000, 28_800_000, 0.0)]

@@ -2,8 +2,8 @@
 
 import pytest
 
+from railcliques import InputError
 from tests.timetables import edited, held
-from transforms import InputError
 
 DAY = "2026-01-05"
 S1, S2, S3 = (f"S{n}@{DAY}" for n in (1, 2, 3))

@@ -6,14 +6,20 @@ from datetime import date
 
 import polars as pl
 
-from transforms import schemas
-from transforms.durations import DAY_MS
-from transforms.readers.cif import records
-from transforms.readers.cif.extracts import Extract, group, in_order, is_cif, read_records
-from transforms.readers.format import Export, Format
-from transforms.settings import Settings
-from transforms.timetable.allocate import CALL_SETTINGS, allocating
-from transforms.timetable.schedule import (
+from railcliques.transforms import schemas
+from railcliques.transforms.durations import DAY_MS
+from railcliques.transforms.readers.cif import records
+from railcliques.transforms.readers.cif.extracts import (
+    Extract,
+    group,
+    in_order,
+    is_cif,
+    read_records,
+)
+from railcliques.transforms.readers.format import Export, Format
+from railcliques.transforms.settings import Settings
+from railcliques.transforms.timetable.allocate import CALL_SETTINGS, allocating
+from railcliques.transforms.timetable.schedule import (
     RUNS,
     TRIP_CALLS,
     Schedule,

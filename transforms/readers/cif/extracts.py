@@ -7,12 +7,12 @@ from pathlib import Path
 
 import polars as pl
 
-from transforms.errors import InputError
-from transforms.readers.archives import Member, members
-from transforms.readers.bad_rows import Rule, refuse_bad
-from transforms.readers.format import Export
-from transforms.readers.text import TextFile, glimpse
-from transforms.settings import Settings
+from railcliques.transforms.errors import InputError
+from railcliques.transforms.readers.archives import Member, members
+from railcliques.transforms.readers.bad_rows import Rule, refuse_bad
+from railcliques.transforms.readers.format import Export
+from railcliques.transforms.readers.text import TextFile, glimpse
+from railcliques.transforms.settings import Settings
 
 _HEADER = re.compile(r"HD(.{20})(\d\d)(\d\d)(\d\d)(\d{4})(.{7})(.{7})([FU])")
 _KINDS = ["HD", "TI", "TA", "TD", "AA", "BS", "BX", "TN", "LO", "LI", "CR", "LT", "LN", "ZZ"]

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from transforms.readers.bad_rows import Rule, refuse_bad
+from railcliques.transforms.readers.bad_rows import Rule, refuse_bad
 
 _TEXT, _KIND = pl.col("text"), pl.col("kind")
 _ROAD_OR_SEA_STATUS = ["B", "5", "S", "4"]

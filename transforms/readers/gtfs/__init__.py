@@ -5,16 +5,24 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import polars as pl
 
-from transforms import schemas
-from transforms.errors import InputError
-from transforms.readers.format import Export, Format
-from transforms.readers.gtfs.calendar import read_calendar
-from transforms.readers.gtfs.calls import read_calls, track_hint
-from transforms.readers.gtfs.feed import Feed, is_feed, is_time, known, rule, time_ms, unique
-from transforms.settings import Settings
-from transforms.timetable.allocate import CALL_SETTINGS, allocating
-from transforms.timetable.infrastructure import load_infrastructure
-from transforms.timetable.schedule import (
+from railcliques.transforms import schemas
+from railcliques.transforms.errors import InputError
+from railcliques.transforms.readers.format import Export, Format
+from railcliques.transforms.readers.gtfs.calendar import read_calendar
+from railcliques.transforms.readers.gtfs.calls import read_calls, track_hint
+from railcliques.transforms.readers.gtfs.feed import (
+    Feed,
+    is_feed,
+    is_time,
+    known,
+    rule,
+    time_ms,
+    unique,
+)
+from railcliques.transforms.settings import Settings
+from railcliques.transforms.timetable.allocate import CALL_SETTINGS, allocating
+from railcliques.transforms.timetable.infrastructure import load_infrastructure
+from railcliques.transforms.timetable.schedule import (
     LINKS,
     RUNS,
     Schedule,

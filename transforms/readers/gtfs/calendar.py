@@ -5,9 +5,9 @@ from datetime import date
 
 import polars as pl
 
-from transforms.errors import InputError
-from transforms.readers.bad_rows import Rule
-from transforms.readers.gtfs.feed import Feed, rule
+from railcliques.transforms.errors import InputError
+from railcliques.transforms.readers.bad_rows import Rule
+from railcliques.transforms.readers.gtfs.feed import Feed, rule
 
 _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _ADDED, _REMOVED = "1", "2"

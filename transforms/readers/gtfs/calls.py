@@ -2,11 +2,11 @@
 
 import polars as pl
 
-from transforms import schemas
-from transforms.errors import InputError
-from transforms.readers.gtfs.feed import Feed, is_time, known, rule, time_ms, unique
-from transforms.timetable.infrastructure import Tracks
-from transforms.timetable.schedule import TRIP_CALLS
+from railcliques.transforms import schemas
+from railcliques.transforms.errors import InputError
+from railcliques.transforms.readers.gtfs.feed import Feed, is_time, known, rule, time_ms, unique
+from railcliques.transforms.timetable.infrastructure import Tracks
+from railcliques.transforms.timetable.schedule import TRIP_CALLS
 
 _FILE = "stop_times.txt"
 

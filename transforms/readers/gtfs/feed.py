@@ -5,12 +5,12 @@ from pathlib import Path
 
 import polars as pl
 
-from transforms.errors import InputError
-from transforms.readers.archives import Member, is_zip, members
-from transforms.readers.bad_rows import UNREADABLE_LINE, Rule, refuse_bad
-from transforms.readers.delimited import header_cells, split_cells
-from transforms.readers.text import TextFile
-from transforms.settings import Settings
+from railcliques.transforms.errors import InputError
+from railcliques.transforms.readers.archives import Member, is_zip, members
+from railcliques.transforms.readers.bad_rows import UNREADABLE_LINE, Rule, refuse_bad
+from railcliques.transforms.readers.delimited import header_cells, split_cells
+from railcliques.transforms.readers.text import TextFile
+from railcliques.transforms.settings import Settings
 
 _CORE_FILES = {"agency.txt", "stops.txt", "routes.txt", "trips.txt", "stop_times.txt"}
 _BATCH_ROWS = 500_000

@@ -8,16 +8,22 @@ from pathlib import Path
 
 import polars as pl
 
-from transforms.durations import DAY_MS
-from transforms.errors import InputError
-from transforms.readers.archives import Member, members
-from transforms.readers.format import Export, Format
-from transforms.readers.railml.calendar import OperatingPeriod
-from transforms.readers.railml.document import Document, Point, Train, read_document
-from transforms.readers.text import glimpse
-from transforms.settings import Settings
-from transforms.timetable.allocate import CALL_SETTINGS, allocating
-from transforms.timetable.schedule import RUNS, TRIP_CALLS, Schedule, days_around, past_midnight
+from railcliques.transforms.durations import DAY_MS
+from railcliques.transforms.errors import InputError
+from railcliques.transforms.readers.archives import Member, members
+from railcliques.transforms.readers.format import Export, Format
+from railcliques.transforms.readers.railml.calendar import OperatingPeriod
+from railcliques.transforms.readers.railml.document import Document, Point, Train, read_document
+from railcliques.transforms.readers.text import glimpse
+from railcliques.transforms.settings import Settings
+from railcliques.transforms.timetable.allocate import CALL_SETTINGS, allocating
+from railcliques.transforms.timetable.schedule import (
+    RUNS,
+    TRIP_CALLS,
+    Schedule,
+    days_around,
+    past_midnight,
+)
 
 _LONGEST_RUN_MS = 4 * DAY_MS - 1
 _Way = tuple[tuple[str, int], ...]

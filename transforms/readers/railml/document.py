@@ -10,11 +10,11 @@ from xml.etree.ElementTree import Element, ParseError
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import iterparse
 
-from transforms.durations import DAY_MS
-from transforms.errors import InputError
-from transforms.readers.archives import Member
-from transforms.readers.railml.calendar import OperatingPeriod, TimetablePeriod
-from transforms.settings import Settings
+from railcliques.transforms.durations import DAY_MS
+from railcliques.transforms.errors import InputError
+from railcliques.transforms.readers.archives import Member
+from railcliques.transforms.readers.railml.calendar import OperatingPeriod, TimetablePeriod
+from railcliques.transforms.settings import Settings
 
 _TIME = re.compile(r"(\d\d?):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?(Z|([+-])(\d\d):(\d\d))?")
 _DURATION = re.compile(r"PT(?:(\d+)H)?(?:(\d+)M)?(?:(\d+(?:\.\d+)?)S)?")

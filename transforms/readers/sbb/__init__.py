@@ -7,14 +7,14 @@ from pathlib import Path
 
 import polars as pl
 
-from transforms import schemas
-from transforms.errors import InputError, counted, first_few
-from transforms.readers.archives import members
-from transforms.readers.format import Batch, Export, Format
-from transforms.readers.sbb.documents import Instance, Solution, load
-from transforms.readers.sbb.routes import Step, best_runs, objective
-from transforms.readers.text import TextFile, glimpse
-from transforms.settings import Settings
+from railcliques.transforms import schemas
+from railcliques.transforms.errors import InputError, counted, first_few
+from railcliques.transforms.readers.archives import members
+from railcliques.transforms.readers.format import Batch, Export, Format
+from railcliques.transforms.readers.sbb.documents import Instance, Solution, load
+from railcliques.transforms.readers.sbb.routes import Step, best_runs, objective
+from railcliques.transforms.readers.text import TextFile, glimpse
+from railcliques.transforms.settings import Settings
 
 _Runs = dict[tuple[str, str], list[Step]]
 _KEYS = r'"(service_intentions|route_paths|release_time|train_runs|problem_instance_hash)"\s*:'

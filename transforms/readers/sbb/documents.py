@@ -6,10 +6,10 @@ from typing import Annotated, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
-from transforms.errors import EXAMPLES_SHOWN, InputError, counted
-from transforms.readers.archives import members
-from transforms.readers.text import TextFile
-from transforms.settings import Settings
+from railcliques.transforms.errors import EXAMPLES_SHOWN, InputError, counted
+from railcliques.transforms.readers.archives import members
+from railcliques.transforms.readers.text import TextFile
+from railcliques.transforms.settings import Settings
 
 _CLOCK = re.compile(r"(\d{1,3}):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?")
 _DURATION = re.compile(

@@ -5,9 +5,9 @@ from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise
 from typing import NamedTuple
 
-from transforms.durations import UNIT_MS
-from transforms.errors import InputError
-from transforms.readers.sbb.documents import Intention, Requirement, Route, Section
+from railcliques.transforms.durations import UNIT_MS
+from railcliques.transforms.errors import InputError
+from railcliques.transforms.readers.sbb.documents import Intention, Requirement, Route, Section
 
 
 class Step(NamedTuple):

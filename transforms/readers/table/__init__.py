@@ -5,21 +5,21 @@ from pathlib import Path
 
 import polars as pl
 
-from transforms import schemas
-from transforms.clock import Clock
-from transforms.errors import EXAMPLES_SHOWN, InputError
-from transforms.readers.bad_rows import UNREADABLE_LINE, describe, refuse_bad
-from transforms.readers.format import Batch, Export, Format
-from transforms.readers.table.files import Cells, frame_cells, read_cells
-from transforms.readers.table.header import (
+from railcliques.transforms import schemas
+from railcliques.transforms.clock import Clock
+from railcliques.transforms.errors import EXAMPLES_SHOWN, InputError
+from railcliques.transforms.readers.bad_rows import UNREADABLE_LINE, describe, refuse_bad
+from railcliques.transforms.readers.format import Batch, Export, Format
+from railcliques.transforms.readers.table.files import Cells, frame_cells, read_cells
+from railcliques.transforms.readers.table.header import (
     ALLOCATION_LAYOUT,
     CLOSURE_LAYOUT,
     SELECTION_LAYOUT,
     match_header,
 )
-from transforms.readers.table.rows import RowReader
-from transforms.settings import Settings
-from transforms.settings.tables import TableSettings
+from railcliques.transforms.readers.table.rows import RowReader
+from railcliques.transforms.settings import Settings
+from railcliques.transforms.settings.tables import TableSettings
 
 _EXPORT_BYTES = 128 << 20
 _ALL_ROWS = 1 << 31

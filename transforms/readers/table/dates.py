@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from transforms.durations import DAY_MS, UNIT_MS
+from railcliques.transforms.durations import DAY_MS, UNIT_MS
 
 _CLOCK = (
     r"(?<hour>\d{1,6}):(?<minute>[0-5]\d)(?::(?<second>[0-5]\d(?:[.,]\d+)?))?"

@@ -10,12 +10,18 @@ from urllib.parse import unquote
 
 import polars as pl
 
-from transforms.errors import InputError
-from transforms.readers.archives import Member, members
-from transforms.readers.delimited import header_cells, split_cells
-from transforms.readers.table.header import TITLE_ROWS, Header, Layout, best_header, match_header
-from transforms.readers.text import TextFile, as_seen, glimpse
-from transforms.settings import Settings
+from railcliques.transforms.errors import InputError
+from railcliques.transforms.readers.archives import Member, members
+from railcliques.transforms.readers.delimited import header_cells, split_cells
+from railcliques.transforms.readers.table.header import (
+    TITLE_ROWS,
+    Header,
+    Layout,
+    best_header,
+    match_header,
+)
+from railcliques.transforms.readers.text import TextFile, as_seen, glimpse
+from railcliques.transforms.settings import Settings
 
 _SEPARATORS = ",;\t|"
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
@@ -36,7 +42,7 @@ class Cells:
 def read_cells(path: Path, layout: Layout, settings: Settings, batch_rows: int) -> Iterator[Cells]:
     found = members(path)
     if any(member.entry == "xl/workbook.xml" for member in found):
-        from transforms.readers.table.workbook import workbook_cells  # slow to import
+        from railcliques.transforms.readers.table.workbook import workbook_cells  # slow to import
 
         yield workbook_cells(path, layout, settings)
         return

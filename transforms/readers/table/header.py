@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from transforms.errors import InputError
-from transforms.settings import Settings
+from railcliques.transforms.errors import InputError
+from railcliques.transforms.settings import Settings
 
 TITLE_ROWS = 50
 """How far down a header is looked for."""

@@ -5,17 +5,17 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
-from transforms import schemas
-from transforms.clock import Clock
-from transforms.durations import format_ms, parse_duration, to_ms
-from transforms.errors import InputError
-from transforms.readers.bad_rows import UNREADABLE_LINE, Rule, split_bad
-from transforms.readers.format import Batch
-from transforms.readers.table import numbers
-from transforms.readers.table.dates import DateReader
-from transforms.readers.table.files import Cells
-from transforms.readers.table.times import CLOCK, LOCAL, NUMBER, ZONED, TimeReader
-from transforms.settings import Settings
+from railcliques.transforms import schemas
+from railcliques.transforms.clock import Clock
+from railcliques.transforms.durations import format_ms, parse_duration, to_ms
+from railcliques.transforms.errors import InputError
+from railcliques.transforms.readers.bad_rows import UNREADABLE_LINE, Rule, split_bad
+from railcliques.transforms.readers.format import Batch
+from railcliques.transforms.readers.table import numbers
+from railcliques.transforms.readers.table.dates import DateReader
+from railcliques.transforms.readers.table.files import Cells
+from railcliques.transforms.readers.table.times import CLOCK, LOCAL, NUMBER, ZONED, TimeReader
+from railcliques.transforms.settings import Settings
 
 _NAMES = ("resource", "train", "assignment")
 _START, _END = pl.col("start_ms"), pl.col("end_ms")

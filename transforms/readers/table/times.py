@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from transforms.durations import DAY_MS, MAX_TIME_MS, UNIT_MS
-from transforms.readers.table import dates, numbers
-from transforms.settings import Settings
+from railcliques.transforms.durations import DAY_MS, MAX_TIME_MS, UNIT_MS
+from railcliques.transforms.readers.table import dates, numbers
+from railcliques.transforms.settings import Settings
 
 NUMBER, CLOCK, LOCAL, ZONED = range(4)
 """Kinds of time. The last two have dates."""

@@ -12,14 +12,19 @@ from zipfile import BadZipFile
 import openpyxl
 import polars as pl
 
-from transforms.clock import Clock
-from transforms.durations import DAY_MS
-from transforms.errors import InputError
-from transforms.readers.archives import Member
-from transforms.readers.table.files import Cells
-from transforms.readers.table.header import TITLE_ROWS, Layout, best_header, match_header
-from transforms.readers.text import as_seen
-from transforms.settings import Settings
+from railcliques.transforms.clock import Clock
+from railcliques.transforms.durations import DAY_MS
+from railcliques.transforms.errors import InputError
+from railcliques.transforms.readers.archives import Member
+from railcliques.transforms.readers.table.files import Cells
+from railcliques.transforms.readers.table.header import (
+    TITLE_ROWS,
+    Layout,
+    best_header,
+    match_header,
+)
+from railcliques.transforms.readers.text import as_seen
+from railcliques.transforms.settings import Settings
 
 _LAST_YEAR_OF_BARE_TIMES = 1904
 

@@ -5,11 +5,11 @@ from typing import Any, Literal
 
 import polars as pl
 
-from flows.store.manifest import Manifest, Summary
-from transforms.audit.conflicts import stuck_trains
-from transforms.errors import counted, first_few
-from transforms.pipeline import Built
-from transforms.tables import Tables
+from railcliques.flows.store.manifest import Manifest, Summary
+from railcliques.transforms.audit.conflicts import stuck_trains
+from railcliques.transforms.errors import counted, first_few
+from railcliques.transforms.pipeline import Built
+from railcliques.transforms.tables import Tables
 
 _BUSIEST_SHOWN = 3
 

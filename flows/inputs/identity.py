@@ -7,15 +7,16 @@ from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
-from flows.inputs import Stock
+from railcliques import flows, transforms
+from railcliques.flows.inputs.stock import Stock
 
 
 @cache
 def product_version() -> str:
     """The release, and a digest of the code, which tells apart two installs from git."""
-    root, digest = Path(__file__).parents[1], hashlib.sha256()
-    for package in ("flows", "transforms"):
-        for path in sorted((root / package).rglob("*.py")):
+    digest = hashlib.sha256()
+    for package in (flows, transforms):
+        for path in sorted(Path(package.__path__[0]).rglob("*.py")):
             digest.update(path.read_bytes())
     try:
         release = version("railcliques")

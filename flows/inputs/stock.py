@@ -11,16 +11,22 @@ from zoneinfo import ZoneInfo
 
 import polars as pl
 
-from flows.settings import RunSettings
-from flows.store.locations import TEMPORARY_PREFIX, files_under, is_remote, locate
-from flows.store.manifest import InputFile
-from transforms.errors import InputError
-from transforms.readers.archives import members
-from transforms.readers.format import Batch
-from transforms.readers.registry import Source, calendar_zone, find_sources, touching_rule, unheeded
-from transforms.settings.cliques import Touching
-from transforms.stages.coding import Ingested, store_batches
-from transforms.stages.job import Job
+from railcliques.flows.settings import RunSettings
+from railcliques.flows.store.locations import TEMPORARY_PREFIX, files_under, is_remote, locate
+from railcliques.flows.store.manifest import InputFile
+from railcliques.transforms.errors import InputError
+from railcliques.transforms.readers.archives import members
+from railcliques.transforms.readers.format import Batch
+from railcliques.transforms.readers.registry import (
+    Source,
+    calendar_zone,
+    find_sources,
+    touching_rule,
+    unheeded,
+)
+from railcliques.transforms.settings.cliques import Touching
+from railcliques.transforms.stages.coding import Ingested, store_batches
+from railcliques.transforms.stages.job import Job
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from flows.orchestration.stages import execute_here
-from flows.publish import publish
-from flows.settings import load_settings
-from flows.summary import Outcome
-from transforms.errors import InputError
+from railcliques.flows.orchestration.steps import execute_here
+from railcliques.flows.publish import publish
+from railcliques.flows.results.summary import Outcome
+from railcliques.flows.settings import load_settings
+from railcliques.transforms.errors import InputError
 
 
 def run(
@@ -23,7 +23,7 @@ def run(
     """Do what `railcliques run` does. Other keywords are its settings, such as `period="60m"`.
 
     The outcome's `status` is `published`, `unchanged` or `held`, and its `folder` holds the
-    tables. Raises `transforms.InputError` for bad input.
+    tables. Raises `InputError` for bad input.
     """
     places = [os.fspath(p) for p in ([inputs] if isinstance(inputs, str | Path) else inputs)]
     chosen = load_settings(config, settings)
@@ -32,10 +32,10 @@ def run(
             raise InputError("--dask works through Prefect. Drop --no-prefect.")
         return publish(places, str(out), chosen, execute_here)
 
-    from flows.orchestration.server import prefect_server
+    from railcliques.flows.orchestration.server import prefect_server
 
     with prefect_server():
-        from flows.orchestration.prefect_flows import HeldBackError, publish_cliques
+        from railcliques.flows.prefect_flows import HeldBackError, publish_cliques
 
         try:
             outcome = publish_cliques(places, str(out), settings=chosen)

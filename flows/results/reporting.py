@@ -1,10 +1,10 @@
 """A run's report, and its changes since the run before."""
 
-from flows.store.manifest import Summary
-from transforms.audit.changes import changes
-from transforms.audit.wording import change_lines
-from transforms.pictures.report import render_report
-from transforms.tables import Tables
+from railcliques.flows.store.manifest import Summary
+from railcliques.transforms.audit.changes import changes
+from railcliques.transforms.audit.wording import change_lines
+from railcliques.transforms.pictures.report import render_report
+from railcliques.transforms.tables import Tables
 
 _CHANGES_SHOWN = 5
 

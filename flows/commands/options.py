@@ -7,9 +7,9 @@ from typing import Any, Literal, get_args, get_origin
 from pydantic import ByteSize
 from pydantic.fields import FieldInfo
 
-from flows.settings import RunSettings, flag
-from transforms.durations import format_ms, to_ms
-from transforms.settings.fields import Section
+from railcliques.flows.settings import RunSettings, flag
+from railcliques.transforms.durations import format_ms, to_ms
+from railcliques.transforms.settings.fields import Section
 
 
 def add_settings(parser: argparse.ArgumentParser) -> None:

@@ -9,8 +9,8 @@ from typing import Any, TypeVar, get_type_hints
 
 from pydantic import TypeAdapter
 
-from flows.store.locations import locate, storage_faults, write_whole
-from transforms.stages.job import Job, Piece, Result
+from railcliques.flows.store.locations import locate, storage_faults, write_whole
+from railcliques.transforms.stages.job import Job, Piece, Result
 
 log = logging.getLogger("railcliques")
 
@@ -73,7 +73,7 @@ def retrying(action: Callable[[], _Value], what: str) -> _Value:
 
 
 @dataclass
-class Stages:
+class StepRunner:
     """The pipeline's runner. It skips what a dead run finished, keeps time and shows progress."""
 
     execute: Executor

@@ -2,11 +2,11 @@
 
 import shlex
 
-from flows.store.locations import locate
-from flows.store.manifest import Summary
-from flows.store.output import Output
-from flows.store.published import open_run
-from transforms.errors import InputError, first_few
+from railcliques.flows.store.locations import locate
+from railcliques.flows.store.manifest import Summary
+from railcliques.flows.store.output import Output
+from railcliques.flows.store.published import open_run
+from railcliques.transforms.errors import InputError, first_few
 
 
 def objections(new: Summary, last: Summary, max_drop: float) -> list[str]:

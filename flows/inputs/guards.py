@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from datetime import timedelta
 from pathlib import Path
 
-from flows.store.locations import files_under, is_remote, locate
-from transforms.durations import format_ms, to_ms
-from transforms.errors import InputError
+from railcliques.flows.store.locations import files_under, is_remote, locate
+from railcliques.transforms.durations import format_ms, to_ms
+from railcliques.transforms.errors import InputError
 
 log = logging.getLogger("railcliques")
 

@@ -1,0 +1,3 @@
+from railcliques.flows.cli import console
+
+console()
