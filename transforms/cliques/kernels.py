@@ -36,6 +36,11 @@ def kernel(function: _Function) -> _Function:
     return cast(_Function, numba.njit(cache=True, nogil=True)(function))
 
 
+def step(function: _Function) -> _Function:
+    """A named step of a kernel. It is compiled into its caller, so naming it costs no time."""
+    return cast(_Function, numba.njit(inline="always")(function))
+
+
 def on_all_cores(loop: Callable[..., None], offsets: Array, *arguments: object) -> None:
     """Call `loop(first_group, stop_group, offsets, *arguments)` on shares of the groups.
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from railcliques.transforms.arrays import Array
-from railcliques.transforms.cliques.kernels import accumulate, kernel, on_all_cores
+from railcliques.transforms.cliques.kernels import accumulate, kernel, on_all_cores, step
 from railcliques.transforms.cliques.members import Sets
 
 
@@ -30,33 +30,40 @@ def is_contained(sets: Sets, is_asked: Array | None = None) -> Array:
 
 def sets_by_bucket(sets: Sets, train_of: Array, bucket_count: int) -> list[Array]:
     """For each bucket, the sets that have a train of it. Trains go round the buckets in turn."""
-    offsets, dealt = _deal(sets.offsets, train_of[sets.members] % bucket_count, bucket_count)
-    return np.split(dealt, offsets[1:bucket_count])
+    bucket_of = train_of[sets.members] % bucket_count
+    dealt, counts = _deal(sets.offsets, bucket_of, bucket_count)
+    return np.split(dealt, np.cumsum(counts)[:-1])
 
 
 @kernel
 def _deal(offsets: Array, bucket_of: Array, bucket_count: int) -> tuple[Array, Array]:
-    starts, dealt = np.zeros(bucket_count + 2, np.int64), np.empty(0, np.int64)
-    for is_counting in (True, False):
-        last_set = np.full(bucket_count, -1, np.int64)
-        for this in range(len(offsets) - 1):
-            for position in range(offsets[this], offsets[this + 1]):
-                bucket = bucket_of[position]
-                if last_set[bucket] != this and is_counting:
-                    starts[bucket + 2] += 1
-                elif last_set[bucket] != this:
-                    dealt[starts[bucket + 1]] = this
-                    starts[bucket + 1] += 1
+    """The sets of all buckets one after another, and how many each bucket has.
+
+    `offsets`: where each set's members start. `bucket_of`: the bucket of each member.
+    `last_set`: the set that each bucket got last, so that it gets none twice.
+    """
+    # First count what each bucket gets.
+    counts, last_set = np.zeros(bucket_count, np.int64), np.full(bucket_count, -1, np.int64)
+    for this in range(len(offsets) - 1):
+        for bucket in bucket_of[offsets[this] : offsets[this + 1]]:
+            counts[bucket] += last_set[bucket] != this
+            last_set[bucket] = this
+
+    # Then put each set in the next free slot of each of its buckets.
+    dealt, free_slot = np.empty(counts.sum(), np.int64), np.cumsum(counts) - counts
+    last_set[:] = -1
+    for this in range(len(offsets) - 1):
+        for bucket in bucket_of[offsets[this] : offsets[this + 1]]:
+            if last_set[bucket] != this:
+                dealt[free_slot[bucket]] = this
+                free_slot[bucket] += 1
                 last_set[bucket] = this
-        if is_counting:
-            accumulate(starts)
-            dealt = np.empty(starts[-1], np.int64)
-    return starts, dealt
+    return dealt, counts
 
 
 @kernel
 def _index(offsets: Array, members: Array) -> tuple[Array, Array, Array, Array]:
-    """The sets that hold each member, in compressed rows; each set's 64-bit sketch and its ends."""
+    """What `_mark_contained` looks sets up by: `holder_offsets`, `holders`, `sketches`, `ends`."""
     holder_offsets = np.zeros(members.max() + 3, np.int64)
     for member in members:
         holder_offsets[member + 2] += 1
@@ -88,39 +95,60 @@ def _mark_contained(
     is_asked: Array,
     contained: Array,
 ) -> None:
+    """Fill `contained` for a range of sets.
+
+    `offsets`, `members`: the sets. `holder_offsets`, `holders`: for each assignment, the sets that
+    hold it, in order. `sketches`: for each set, bit `member % 64` of each member. `ends`: each
+    set's lowest and highest member.
+    """
     last_superset = 0
     for this in range(first_set, stop_set):
         if not is_asked[this]:
             continue
-        first, stop = offsets[this], offsets[this + 1]
         sketch, lowest, highest = sketches[this], ends[this, 0], ends[this, 1]
-        rarest, fewest = 0, len(holders) + 1
-        for position in range(first, stop):
-            member = members[position]
-            if holder_offsets[member + 1] - holder_offsets[member] < fewest:
-                rarest, fewest = member, holder_offsets[member + 1] - holder_offsets[member]
+        rarest = _rarest_member(this, offsets, members, holder_offsets)
+        first_slot, stop_slot = holder_offsets[rarest], holder_offsets[rarest + 1]
+        holder_count = stop_slot - first_slot
 
         # Neighbouring sets have neighbouring supersets, so the search goes round from the last.
-        low, high = holder_offsets[rarest], holder_offsets[rarest + 1]
-        skipped = np.searchsorted(holders[low:high], last_superset) if fewest > 64 else 0
-        for slot in range(low + skipped, high + skipped):
+        skipped = 0
+        if holder_count > 64:
+            skipped = int(np.searchsorted(holders[first_slot:stop_slot], last_superset))
+        for turn in range(first_slot + skipped, stop_slot + skipped):
+            slot = turn if turn < stop_slot else turn - holder_count
             # Unsigned indices spare the innermost loop a test for negative ones.
-            other = np.uint32(holders[np.uint64(slot if slot < high else slot - fewest)])
-            if sketch & ~sketches[other]:
+            other = np.uint32(holders[np.uint64(slot)])
+            if sketch & ~sketches[other]:  # the other lacks a member
                 continue
-            if ends[other, 0] > lowest or ends[other, 1] < highest:
+            if ends[other, 0] > lowest or ends[other, 1] < highest:  # or does not reach as far
                 continue
-            mine, theirs = first, offsets[other]
-            spare = offsets[other + 1] - theirs - (stop - first)
-            if spare == 0 and other >= this:
-                continue
-            # Walk both in order; `spare` counts the members that the other may still skip.
-            while spare >= 0 and mine < stop and members[theirs] <= members[mine]:
-                if members[theirs] == members[mine]:
-                    mine += 1
-                else:
-                    spare -= 1
-                theirs += 1
-            if mine == stop:
+            if _lies_inside(this, np.int64(other), offsets, members):
                 contained[this], last_superset = True, int(other)
                 break
+
+
+@step
+def _rarest_member(this: int, offsets: Array, members: Array, holder_offsets: Array) -> int:
+    rarest, fewest = 0, holder_offsets[-1] + 1
+    for position in range(offsets[this], offsets[this + 1]):
+        member = members[position]
+        holder_count = holder_offsets[member + 1] - holder_offsets[member]
+        if holder_count < fewest:
+            rarest, fewest = member, holder_count
+    return rarest
+
+
+@step
+def _lies_inside(this: int, other: np.int64, offsets: Array, members: Array) -> bool:
+    """Walks both sets in order. Of equal sets, only the later lies inside the earlier."""
+    mine, my_stop, theirs = offsets[this], offsets[this + 1], offsets[other]
+    spare = (offsets[other + 1] - theirs) - (my_stop - mine)  # members that the other may skip
+    if spare == 0 and other >= this:
+        spare = -1
+    while spare >= 0 and mine < my_stop and members[theirs] <= members[mine]:
+        if members[theirs] == members[mine]:
+            mine += 1
+        else:
+            spare -= 1
+        theirs += 1
+    return bool(mine == my_stop)

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from railcliques.transforms.arrays import Array, column, group_offsets
-from railcliques.transforms.cliques.kernels import kernel, on_all_cores
+from railcliques.transforms.cliques.kernels import kernel, on_all_cores, step
 from railcliques.transforms.settings.cliques import Touching
 
 
@@ -58,46 +58,79 @@ def _sweep(
     period: int,
     seen: Sweep,
 ) -> None:
-    most = np.diff(offsets[first_resource : stop_resource + 1]).max()
-    end_keys, by_end = np.empty(most, np.int64), np.empty(most, np.int64)
+    """Fill `seen` for a range of resources.
+
+    `offsets`: each resource's first row. `start`, `end`: each row's times, in order of start.
+    `by_end`: one resource's rows in order of end. `end_keys`: their ends, as `_end_key` packs them.
+    """
+    most_rows = np.diff(offsets[first_resource : stop_resource + 1]).max()
+    end_keys, by_end = np.empty(most_rows, np.int64), np.empty(most_rows, np.int64)
     for resource in range(first_resource, stop_resource):
         first, stop = offsets[resource], offsets[resource + 1]
-        if first == stop:
+        row_count = stop - first
+        if row_count == 0:
             continue
-        # Lines 1-2. The starts are in order already; the ends are sorted and merged with them.
-        open_count = _sort_ends(start, end, first, stop, period, end_keys, by_end)
 
-        # Lines 3-4. On a circle, the sweep begins in the state in which it will finish.
-        newest_start, last = start[stop - 1], stop - first - 1
+        # Lines 1-2: sort. The starts are in order already, so the two lists are walked together.
+        across_seam = _sort_ends(start, end, first, stop, period, end_keys, by_end)
+
+        # Lines 3-4: nothing is open. On a circle, begin in the state in which the sweep will end.
+        open_count, newest_start = across_seam, start[stop - 1]
+        last_key, last_ending = end_keys[row_count - 1], by_end[row_count - 1]
         has_new_start = not _start_is_first(
-            newest_start, stop - 1, end_keys[last], by_end[last], touching_conflicts
+            newest_start, stop - 1, last_key, last_ending, touching_conflicts
         )
-        starting, cliques, largest, least_load = first, 0, 0, stop - first
+        starting = first  # the next row to open
+        clique_count, largest, least_load = 0, 0, row_count
 
-        for position in range(stop - first):
+        for position in range(row_count):
             ending, end_key = by_end[position], end_keys[position]
+
+            # Lines 6-8: open every allocation that starts before this end.
             while starting < stop and _start_is_first(
                 start[starting], starting, end_key, ending, touching_conflicts
-            ):  # lines 6-8
+            ):
                 open_count += 1
                 has_new_start, newest_start = True, start[starting]
-                seen.before_start[starting] = cliques
+                seen.before_start[starting] = clique_count
                 starting += 1
-            if has_new_start and open_count > 1:  # lines 10-11
-                crosses_seam = starting == first
-                seen.start_ms[first + cliques] = newest_start
-                seen.end_ms[first + cliques] = (end_key >> 1) + crosses_seam * period
-                seen.size[first + cliques] = open_count
-                cliques, largest = cliques + 1, max(largest, open_count)
-            has_new_start = False  # lines 12-13
+
+            # Lines 10-11: at the first end after a start, those that are open form a clique.
+            if has_new_start and open_count > 1:
+                began_last_period = starting == first
+                seen.start_ms[first + clique_count] = newest_start
+                seen.end_ms[first + clique_count] = _time_of(end_key) + began_last_period * period
+                seen.size[first + clique_count] = open_count
+                clique_count += 1
+                largest = max(largest, open_count)
+
+            # Lines 12-13: close the allocation that ends.
+            has_new_start = False
             open_count -= 1
-            seen.up_to_end[ending] = cliques
+            seen.up_to_end[ending] = clique_count
             least_load = min(least_load, open_count)
 
-        for row in range(starting, stop):
-            seen.before_start[row] = cliques
-        seen.clique_count[resource], seen.largest_clique[resource] = cliques, largest
+        for row in range(starting, stop):  # on a circle, these start after the last end
+            seen.before_start[row] = clique_count
+        seen.clique_count[resource] = clique_count
+        seen.largest_clique[resource] = largest
         seen.least_load[resource] = least_load
+
+
+@step
+def _end_key(time: int, is_instant: bool) -> int:
+    """Sorts by time, and at one time puts the ends of zero-length allocations last."""
+    return 2 * time + is_instant
+
+
+@step
+def _time_of(end_key: int) -> int:
+    return end_key >> 1
+
+
+@step
+def _is_instant(end_key: int) -> bool:
+    return end_key & 1 == 1
 
 
 @kernel
@@ -106,15 +139,15 @@ def _sort_ends(
 ) -> int:
     """Fill `keys` and `rows` in order of end, and count the allocations that cross the seam.
 
-    A key is twice the folded end, plus 1 for a zero length. Ends mostly come in the order of
-    their starts, so they are inserted; if that takes too many moves, a merge sort finishes.
+    Ends mostly come in the order of their starts, so they are inserted; if that takes too many
+    moves, a merge sort finishes.
     """
     count, crossing, moves_left = stop - first, 0, 16 * (stop - first)
     for position in range(count):
         row = first + position
         crosses = period > 0 and end[row] >= period
         crossing += crosses
-        key, at = 2 * (end[row] - crosses * period) + (end[row] == start[row]), position
+        key, at = _end_key(end[row] - crosses * period, end[row] == start[row]), position
         while moves_left > 0 and at > 0 and keys[at - 1] > key:
             keys[at], rows[at] = keys[at - 1], rows[at - 1]
             at, moves_left = at - 1, moves_left - 1
@@ -135,6 +168,6 @@ def _start_is_first(
 
     Under `allow`, ends come first, then each zero length opens and closes alone, then starts.
     """
-    if start != end_key >> 1:
-        return start < end_key >> 1
-    return touching_conflicts or (end_key & 1 == 1 and starting <= ending)
+    if start != _time_of(end_key):
+        return start < _time_of(end_key)
+    return touching_conflicts or (_is_instant(end_key) and starting <= ending)
