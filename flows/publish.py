@@ -5,12 +5,14 @@ import time
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 
 import polars as pl
 
 from railcliques.flows.inputs import guards
 from railcliques.flows.inputs.identity import fingerprint, product_version, work_key
+from railcliques.flows.inputs.listing import list_inputs
 from railcliques.flows.inputs.stock import (
     Stock,
     checksum_setting_files,
@@ -49,11 +51,12 @@ def publish(inputs: Sequence[str], out: str, settings: RunSettings, execute: Exe
     with output.locked():
         output.point_at_newest()
         last = _last_run(output)
-        if settings.settle:
-            guards.wait_until_settled(inputs, settings.settle, out)
-        guards.refuse_unfinished(inputs, out)
-        stock = retrying(lambda: take_stock(inputs, settings, out), "reading the inputs")
-        stale = guards.staleness(inputs, settings.stale_after, out) if settings.stale_after else []
+        ignored = [absolute(out), *map(absolute, settings.files().values())]
+        list_now = partial(retrying, partial(list_inputs, inputs, ignored), "listing the inputs")
+        listing = guards.settled_listing(list_now, settings.settle)
+        guards.refuse_unfinished(listing)
+        stock = retrying(lambda: take_stock(listing, settings), "reading the inputs")
+        stale = guards.staleness(listing, settings.stale_after) if settings.stale_after else []
 
         if last and last.manifest.fingerprint == fingerprint(stock) and not settings.force:
             messages = [f"WARNING: {warning}" for warning in stale]
@@ -123,7 +126,7 @@ def _build(
     began, settings, staged = time.monotonic(), stock.settings, work / "tables"
     budget = Budget(settings.memory, settings.partitions)
     job = Job(FolderWorkspace(absolute(work)), settings.for_tables(), stock.touching, budget)
-    built = build_tables(job, runner(ingest, job, stock.deliveries), runner)
+    built = build_tables(job, ingest, stock.deliveries, runner)
     refuse_changed(stock.setting_files, checksum_setting_files(settings))
 
     scans = scan_tables(staged, list(files_under(staged)))

@@ -11,7 +11,7 @@ from railcliques.transforms.readers.table import read_frame
 from railcliques.transforms.settings import Settings
 from railcliques.transforms.settings.cliques import Touching
 from railcliques.transforms.settings.parsing import validated
-from railcliques.transforms.stages.coding import store_batches
+from railcliques.transforms.stages.chunks import Allocated, store_batches
 from railcliques.transforms.stages.job import Job, MemoryWorkspace, run_here
 from railcliques.transforms.tables import Tables
 
@@ -39,10 +39,13 @@ def conflict_cliques(
     chosen = validated(Settings, {"touching": touching, "period": period, **settings}, str)
     work = MemoryWorkspace()
     job = Job(work, chosen, chosen.touching or "conflict")
-    ingested = store_batches(job, 0, read_frame(_to_polars(frame), chosen))
-    built = build_tables(job, [ingested], run_here)
+    built = build_tables(job, _ingest, [_to_polars(frame)], run_here)
     scans = {table: work.table(table).lazy() for table in built.row_counts}
     return Tables(scans, job.touching, chosen.period_ms, built.clock)
+
+
+def _ingest(job: Job, frame: pl.DataFrame) -> Allocated:
+    return store_batches(job, 0, read_frame(frame, job.settings))
 
 
 def _to_polars(frame: Any) -> pl.DataFrame:

@@ -22,6 +22,7 @@ READ_ALLOCATIONS = pl.Schema(
     }
 )
 READ_RUNS = pl.Schema({"train": pl.String, "service_date": pl.Date, "departure_ms": pl.Int64})
+"""Trains that stand in `assignments` even if they hold no resource."""
 READ_ROUTES = pl.Schema(
     {
         "train": pl.String,
@@ -40,6 +41,10 @@ READ_LIMITS = pl.Schema(
         "slack_ms": pl.Int64,  # how far the assignment can move toward the limit
         "weight": pl.Float64,  # the cost of each minute past a latest time
     }
+)
+
+CODED_ALLOCATIONS = pl.Schema(
+    {"resource": pl.Int32, "assignment": pl.Int32, "start_ms": pl.Int64, "end_ms": pl.Int64}
 )
 
 ASSIGNMENTS = pl.Schema(

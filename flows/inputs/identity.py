@@ -32,7 +32,7 @@ def fingerprint(stock: Stock) -> str:
     exports = [
         (
             delivery.source.format,
-            delivery.source.train_prefix,
+            delivery.source.prefixes.train,
             [file.sha256 for file in delivery.files],
             # SBB solutions name assignments, GTFS files their tables, and `a=b` folders a column.
             [Path(f.path).name for f in delivery.files if delivery.source.format != "table"][1:],

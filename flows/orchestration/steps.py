@@ -85,6 +85,8 @@ class StepRunner:
     def __call__(
         self, stage: Callable[[Job, Piece], Result], job: Job, pieces: Sequence[Piece]
     ) -> list[Result]:
+        if not pieces:
+            return []
         began, name = time.monotonic(), stage.__name__
         steps = [
             Step(stage, job, piece, f"{name}-{index}", f"{self.checkpoints}/{name}-{index}.json")

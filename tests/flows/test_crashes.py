@@ -19,14 +19,15 @@ WORKSPACE = ("railcliques.flows.store.workspace:FolderWorkspace", "write")
 # Each stage is killed as it is about to write its last piece; publishing between its steps.
 MOMENTS = {
     "ingest": (*WORKSPACE, "args[1].endswith('-assignments')"),
-    "number": (*WORKSPACE, "args[1] == 'resource-names'"),
+    "make_candidates": (*WORKSPACE, "args[1] == 'candidates'"),
+    "plan_partitions": (*WORKSPACE, "args[1] == 'resource-names'"),
     "scatter": (*WORKSPACE, "args[1].startswith('scattered/2')"),
-    "screen": (*WORKSPACE, "args[1] == 'unusable/2'"),
+    "find_unusable": (*WORKSPACE, "args[1] == 'unusable/2'"),
     "publish_assignments": (*WORKSPACE, "args[1].startswith('tables/assignments')"),
     "sweep": (*WORKSPACE, "args[1] == 'swept/2-cliques'"),
-    "tabulate": (*WORKSPACE, "args[1] == 'tables/cliques/part-000002'"),
+    "tabulate_cliques": (*WORKSPACE, "args[1] == 'tables/cliques/part-000002'"),
     "build_members": (*WORKSPACE, "args[1].startswith('dealt/1/2')"),
-    "reduce_bucket": (*WORKSPACE, "args[1] == 'contained/2'"),
+    "find_contained": (*WORKSPACE, "args[1] == 'contained/2'"),
     "publish_constraints": (*WORKSPACE, "args[1] == 'tables/constraints/part-000002'"),
     "half a file": ("os", "replace", "'clique_members' in str(args[1])"),
     "before the manifest": ("os", "replace", "str(args[1]).endswith('manifest.json')"),
@@ -99,7 +100,7 @@ def test_a_killed_run_harms_nothing_and_the_next_finishes_it(
 def test_work_from_other_inputs_is_never_reused(network, out, cli, publish, tmp_path):
     source = shutil.copytree(network, tmp_path / "inbox")
     arguments = ("run", source, "--out", out, *OPTIONS)
-    call(hooked(*MOMENTS["tabulate"], SIGKILL, *arguments))
+    call(hooked(*MOMENTS["tabulate_cliques"], SIGKILL, *arguments))
     assert leftovers(out)
     [file] = source.iterdir()
     pl.read_parquet(file).with_columns(pl.col("end") + 7).write_parquet(file)

@@ -1,5 +1,6 @@
 import errno
 import os
+import shutil
 import threading
 import time
 
@@ -135,3 +136,27 @@ def test_an_output_inside_the_inbox_is_not_read(write, tmp_path):
     write("plan.csv", plan(5))
     runs = [railcliques.run(tmp_path, tmp_path / "out", use_prefect=False).status for _ in "ab"]
     assert runs == ["published", "unchanged"]
+
+
+def test_the_guards_see_the_files_that_are_read_and_no_others(write, cli, tmp_path):
+    old = write("elsewhere/plan.csv", plan(5))
+    os.utime(old, (0, time.time() - 40 * 3600))
+    write("inbox/delivery.log", "fresh")
+    write("inbox/.hidden/plan.csv.part", "fresh")
+    (tmp_path / "inbox/linked").symlink_to(old.parent)
+    run = ("run", tmp_path / "inbox", "--out", tmp_path / "out", "--no-prefect")
+    assert "the newest export is 40h old" in cli(*run, "--stale-after", "36h").out
+    write("elsewhere/more.csv.part", plan(3))
+    assert "more.csv.part is a copy that has not finished" in cli(*run).err
+
+
+def test_a_feed_that_gains_a_file_while_it_is_read_is_not_published(samples, tmp_path, monkeypatch):
+    feed, original = shutil.copytree(samples / "gtfs", tmp_path / "gtfs"), FolderWorkspace.write
+
+    def meddling(self, name, frame):
+        (feed / "transfers.txt").write_text("transfer_type\n")
+        original(self, name, frame)
+
+    monkeypatch.setattr(FolderWorkspace, "write", meddling)
+    with pytest.raises(InputError, match=r"transfers\.txt changed while it was being read"):
+        railcliques.run(feed, tmp_path / "out", use_prefect=False, date="2026-01-05")

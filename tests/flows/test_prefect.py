@@ -101,12 +101,19 @@ def test_the_deployment_of_prefect_yaml_runs_on_a_worker(prefect_api, samples, p
     with running(worker, tmp_path / "log", env=prefect_api | {"PREFECT_WORKER_QUERY_SECONDS": "1"}):
         no_wait = 'settings={"settle": "0s"}'
         watch = ("--watch", "--watch-interval", "1", "--param", no_wait)
-        places = ("--param", "inbox=inbox", "--param", "out=out/released")
+        places = (
+            "--param",
+            "inbox=inbox",
+            "--param",
+            "config=data/nightly.toml",
+            "--param",
+            "out=old",
+        )
         prefect("deployment", "run", "railcliques-nightly/released", *watch, *places)
         prefect("deployment", "run", "railcliques-nightly/nightly", *watch)
-    assert_same_tables(project / "out/released", publish(samples / "station.csv"))
     run = railcliques.open_run(project / "out/nightly")
     assert_same_tables(run, publish(samples / "station.csv", shifts="0s:2m:1m"))
+    assert_same_tables(run, project / "old")
     assert (run.folder / "report.html").exists()
     [artifact] = query(prefect_api, "artifacts", sort="CREATED_DESC", limit=1)
     assert f"Published run {run.manifest.run_id}" in artifact["data"]

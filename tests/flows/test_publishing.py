@@ -129,13 +129,13 @@ def test_a_failed_run_leaves_latest_as_it_was(station, cli, write, tmp_path):
 
 
 def test_a_wrong_sweep_is_caught_before_publishing(station, tmp_path, monkeypatch):
-    from railcliques.transforms.stages import sweeping
+    from railcliques.transforms.stages import cliques
 
-    def spoiled(*arguments, find=sweeping.find_cliques):
+    def spoiled(*arguments, find=cliques.find_cliques):
         found = find(*arguments)
         return found._replace(cliques=found.cliques.with_columns(pl.col("size").reverse()))
 
-    monkeypatch.setattr(sweeping, "find_cliques", spoiled)
+    monkeypatch.setattr(cliques, "find_cliques", spoiled)
     with pytest.raises(RuntimeError, match="as many members as its size"):
         railcliques.run(station, tmp_path, use_prefect=False)
     assert not (tmp_path / "latest.json").exists()

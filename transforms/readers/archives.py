@@ -1,4 +1,4 @@
-"""Plain files, gzip files, zip files and folders, all seen as named members."""
+"""Plain files, gzip files and zip files, all seen as named members."""
 
 import gzip
 import zipfile
@@ -84,10 +84,7 @@ class Member:
 
 
 def members(path: Path) -> list[Member]:
-    """The files in a folder or zip file at any depth, or else the file itself."""
-    if path.is_dir():
-        files = (file for file in sorted(path.rglob("*")) if file.is_file())
-        return [Member(file) for file in files if not is_clutter(file.relative_to(path))]
+    """The files in a zip file at any depth, or else the file itself."""
     if not is_zip(path):
         return [Member(path)]
     with _open_zip(path) as archive:
@@ -101,8 +98,11 @@ def is_zip(path: Path) -> bool:
 
 def is_clutter(relative: PurePath) -> bool:
     """What operating systems and office programs leave beside the user's files."""
-    return relative.name.lower() in ("desktop.ini", "thumbs.db", "_success") or any(
-        part.startswith((".", "~$")) or part == "__MACOSX" for part in relative.parts
+    name = relative.name.lower()
+    return (
+        name in ("desktop.ini", "thumbs.db", "_success")
+        or (name.startswith("~") and name.endswith(".tmp"))
+        or any(part.startswith((".", "~$")) or part == "__MACOSX" for part in relative.parts)
     )
 
 

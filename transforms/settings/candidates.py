@@ -1,6 +1,5 @@
 """Settings that decide which assignments an optimiser may choose from."""
 
-import re
 from pathlib import Path
 from typing import Annotated
 
@@ -8,6 +7,7 @@ from pydantic import AfterValidator, Field
 
 from railcliques.transforms.durations import parse_duration, to_ms
 from railcliques.transforms.settings.fields import Section
+from railcliques.transforms.time_grammar import parse_clock
 
 MAX_SHIFTS = 10_000
 
@@ -30,11 +30,10 @@ def parse_shifts(text: str) -> range:
 
 def parse_window(text: str) -> tuple[int, int]:
     """The ends of `07:00-08:00` in milliseconds since midnight."""
-    clock = r"\s*(\d{1,3}):([0-5]\d)(?::([0-5]\d))?\s*"
-    if not (match := re.fullmatch(f"{clock}-{clock}", text)):
-        raise ValueError("write two clock times, such as 07:00-08:00")
-    h0, m0, s0, h1, m1, s1 = (int(part or 0) for part in match.groups())
-    first, last = (h0 * 3600 + m0 * 60 + s0) * 1000, (h1 * 3600 + m1 * 60 + s1) * 1000
+    try:
+        first, last = map(parse_clock, text.split("-"))
+    except ValueError:
+        raise ValueError("write two clock times, such as 07:00-08:00") from None
     if last <= first:
         raise ValueError("the end must follow the start; past midnight, write 23:30-24:30")
     return first, last
@@ -67,3 +66,7 @@ class CandidateSettings(Section):
     window: _Window | None = Field(
         None, description="keep the trains that start in this span of the day: 07:00-08:00"
     )
+
+    @property
+    def shifts_ms(self) -> range:
+        return parse_shifts(self.shifts) if self.shifts else range(1)

@@ -1,6 +1,6 @@
 """What every stage is given: the settings, and a place for frames."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol, TypeVar
 
@@ -21,7 +21,7 @@ _BYTES_PER_MEMBER = 64
 
 
 class Workspace(Protocol):
-    """Frames by name. Names under `tables/` are the parts of published tables."""
+    """Frames by name. `ingest/` holds what was read, and `tables/` what will be published."""
 
     def write(self, name: str, frame: Frame) -> None: ...
     def read(self, name: str, columns: Sequence[str] | None = None) -> pl.DataFrame: ...
@@ -73,6 +73,24 @@ class Job:
         conformed = schemas.conform(frame.lazy().with_columns(**columns), schemas.PUBLISHED[table])
         self.work.write(f"tables/{table}/part-{part:06}", conformed)
         return len(frame)
+
+
+@dataclass(frozen=True)
+class Scratch:
+    """A frame that one stage leaves for later ones."""
+
+    name: str
+    """With a `{}` for each part of the key that tells the pieces apart."""
+    schema: pl.Schema
+
+    def write(self, job: Job, frame: pl.DataFrame, *key: object) -> None:
+        job.work.write(self.name.format(*key), schemas.conform(frame, self.schema))
+
+    def read(self, job: Job, *key: object, columns: Sequence[str] | None = None) -> pl.DataFrame:
+        return job.work.read(self.name.format(*key), columns)
+
+    def read_all(self, job: Job, keys: Iterable[object]) -> pl.DataFrame:
+        return pl.concat([self.schema.to_frame(), *(self.read(job, key) for key in keys)])
 
 
 class Runner(Protocol):

@@ -1,15 +1,28 @@
-"""Split the allocations by resource, and load one partition ready for the sweep."""
+"""Partitions: the allocations split by resource, and one partition loaded for the sweep."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 import polars as pl
 
-from railcliques.transforms.arrays import column
+from railcliques.transforms import schemas
+from railcliques.transforms.arrays import column, offsets_of, split_evenly
+from railcliques.transforms.batch import Remarks
 from railcliques.transforms.cliques.merge import merge
 from railcliques.transforms.cliques.periods import fold
-from railcliques.transforms.stages.coding import Chunk
-from railcliques.transforms.stages.job import Job
+from railcliques.transforms.stages.candidates import BASE_IDS, CANDIDATES
+from railcliques.transforms.stages.catalogue import gather_resources, look_alikes
+from railcliques.transforms.stages.chunks import CHUNK_RESOURCES, CHUNK_ROWS, Chunk
+from railcliques.transforms.stages.job import Job, Scratch
+
+RESOURCE_NAMES = Scratch("resource-names", pl.Schema({"resource": pl.String}))
+"""In order of name; a resource's code is its row."""
+_RESOURCE_CODES = Scratch("codes/{}-resource", pl.Schema({"code": pl.Int32}))
+"""For each of a chunk's resources."""
+_SCATTERED = Scratch("scattered/{}/{}", schemas.CODED_ALLOCATIONS)
+"""By partition and chunk."""
 
 
 @dataclass(frozen=True)
@@ -21,18 +34,61 @@ class Partition:
     is_whole_network: bool
 
 
-def scatter(job: Job, piece: tuple[Chunk, list[int]]) -> None:
-    """Deal one chunk's rows to the partitions, given by their first resources."""
-    chunk, first_resources = piece
-    rows = _recoded(job, chunk)
+@dataclass(frozen=True)
+class ChunkToScatter:
+    chunk: Chunk
+    first_resources: list[int]
+    """Of each partition."""
+
+
+@dataclass(frozen=True)
+class Split:
+    """Partitions are ranges of resources in order of name, so the parts of a table are too."""
+
+    first_resources: list[int]
+    resource_count: int
+    remarks: Remarks
+
+    def partitions(self, chunks: list[Chunk]) -> list[Partition]:
+        stops = [*self.first_resources[1:], self.resource_count]
+        return [
+            Partition(index, first, stop, chunks, is_whole_network=len(stops) == 1)
+            for index, (first, stop) in enumerate(zip(self.first_resources, stops, strict=True))
+        ]
+
+    def to_scatter(self, chunks: list[Chunk]) -> list[ChunkToScatter]:
+        """Nothing, if the network fits in one partition."""
+        is_split = len(self.first_resources) > 1
+        return [ChunkToScatter(chunk, self.first_resources) for chunk in chunks if is_split]
+
+
+def plan_partitions(job: Job, chunks: Sequence[Chunk]) -> Split:
+    """Number the resources, and cut them into ranges that fit the memory budget."""
+    resources = gather_resources(job, chunks)
+    coded = resources.select("resource", code=pl.int_range(pl.len(), dtype=pl.Int32))
+    for chunk in chunks:
+        own = CHUNK_RESOURCES.read(job, chunk.name)
+        codes = own.join(coded, on="resource", how="left", maintain_order="left")
+        _RESOURCE_CODES.write(job, codes, chunk.name)
+    RESOURCE_NAMES.write(job, resources)
+
+    weights = offsets_of(column(resources, "row_count") * _most_copies(job))
+    ranges = split_evenly(weights, job.budget.partitions(int(weights[-1])))
+    remarks = Remarks(warnings=look_alikes(resources["resource"]))
+    return Split([first for first, _ in ranges], len(resources), remarks)
+
+
+def scatter(job: Job, piece: ChunkToScatter) -> None:
+    """Deal one chunk's rows to the partitions."""
+    rows, firsts = _recoded(job, piece.chunk), piece.first_resources
     resource_count = int(column(rows, "resource").max(initial=0)) + 1
-    of_resource = np.searchsorted(first_resources, np.arange(resource_count), side="right") - 1
+    of_resource = np.searchsorted(firsts, np.arange(resource_count), side="right") - 1
     partition = of_resource.astype(np.int32)[column(rows, "resource")]
     dealt = rows.with_columns(partition=partition).partition_by(
         "partition", as_dict=True, include_key=False
     )
-    for index in range(len(first_resources)):
-        job.work.write(f"scattered/{index}/{chunk.name}", dealt.get((index,), rows.clear()))
+    for index in range(len(firsts)):
+        _SCATTERED.write(job, dealt.get((index,), rows.clear()), index, piece.chunk.name)
 
 
 def load(job: Job, partition: Partition) -> pl.DataFrame:
@@ -41,11 +97,11 @@ def load(job: Job, partition: Partition) -> pl.DataFrame:
     rows = pl.concat(
         _recoded(job, chunk)
         if partition.is_whole_network
-        else job.work.read(f"scattered/{partition.index}/{chunk.name}")
+        else _SCATTERED.read(job, partition.index, chunk.name)
         for chunk in partition.chunks
     ).with_columns(pl.col("resource") - partition.first_resource)
     if settings.shifts or settings.window:
-        candidates = job.work.read("candidates", ["base_id", "assignment_id", "shift_ms"])
+        candidates = CANDIDATES.read(job, columns=["base_id", "assignment_id", "shift_ms"])
         rows = (
             merge(rows)
             .join(candidates, left_on="assignment", right_on="base_id")
@@ -58,18 +114,27 @@ def load(job: Job, partition: Partition) -> pl.DataFrame:
     rows = merge(rows)
     if settings.period_ms is None:
         return rows
-    repeats = job.work.read("candidates", ["assignment_id", "every_ms"]).drop_nulls()
+    repeats = CANDIDATES.read(job, columns=["assignment_id", "every_ms"]).drop_nulls()
     return fold(rows, repeats.rename({"assignment_id": "assignment"}), settings.period_ms)
 
 
 def resource_names(job: Job, partition: Partition) -> pl.Series:
-    names = job.work.read("resource-names")["resource"]
-    return names[partition.first_resource : partition.stop_resource]
+    return RESOURCE_NAMES.read(job)["resource"][partition.first_resource : partition.stop_resource]
+
+
+def _most_copies(job: Job) -> int:
+    """How many allocations one row of the input can become, by shifts and by `every`."""
+    copies, period_ms = len(job.settings.shifts_ms), job.settings.period_ms
+    if period_ms is None:
+        return copies
+    most_often = cast(int | None, CANDIDATES.read(job, columns=["every_ms"])["every_ms"].min())
+    return copies * (period_ms // (most_often or period_ms))
 
 
 def _recoded(job: Job, chunk: Chunk) -> pl.DataFrame:
-    rows = job.work.read(chunk.frame("rows"))
+    """A chunk's rows with the network's codes in place of its own."""
+    rows = CHUNK_ROWS.read(job, chunk.name)
     return rows.with_columns(
-        job.work.read(f"codes/{chunk.name}-{kind}")["code"].gather(rows[kind]).alias(kind)
-        for kind in ("resource", "assignment")
+        resource=_RESOURCE_CODES.read(job, chunk.name)["code"].gather(rows["resource"]),
+        assignment=BASE_IDS.read(job, chunk.name)["code"].gather(rows["assignment"]),
     )

@@ -1,46 +1,25 @@
 """The stage that all timetable formats share: trains and their calls → allocations."""
 
-from collections.abc import Callable, Iterator
+from collections import Counter
 from datetime import timedelta
 
 import polars as pl
 
 from railcliques.transforms import schemas
+from railcliques.transforms.batch import Batch, Remarks
+from railcliques.transforms.candidates.platforms import DEFAULT_CANDIDATES, with_alternatives
 from railcliques.transforms.durations import to_ms
 from railcliques.transforms.errors import InputError, counted, first_few, suggest
-from railcliques.transforms.readers.format import Batch, Export
 from railcliques.transforms.settings import Settings
+from railcliques.transforms.timetable.days import place_on_days
 from railcliques.transforms.timetable.infrastructure import Infrastructure, load_infrastructure
 from railcliques.transforms.timetable.links import link_calls
-from railcliques.transforms.timetable.platforms import (
-    DEFAULT_CANDIDATES,
-    platform_holds,
-    with_alternatives,
-)
-from railcliques.transforms.timetable.schedule import Schedule, place_on_days
+from railcliques.transforms.timetable.platforms import platform_holds
+from railcliques.transforms.timetable.schedule import Schedule
 from railcliques.transforms.timetable.sections import section_holds
 
-CALL_SETTINGS = (
-    "date",
-    "days",
-    "headway",
-    "setup",
-    "release",
-    "max_turn",
-    "infer_links",
-    "infrastructure",
-    "routes",
-)
 
-
-def allocating(
-    read_schedule: Callable[[Export, Settings], Schedule],
-) -> Callable[[Export, Settings, int], Iterator[Batch]]:
-    """A format's `read`, made from its reader of trains and calls."""
-    return lambda export, settings, _: iter([allocate(read_schedule(export, settings), settings)])
-
-
-def allocate(schedule: Schedule, settings: Settings) -> Batch:
+def calls_to_allocations(schedule: Schedule, settings: Settings) -> Batch:
     infrastructure = load_infrastructure(settings)
     runs, calls, clock = place_on_days(
         schedule, settings, _widest_margin_ms(infrastructure, settings)
@@ -54,7 +33,10 @@ def allocate(schedule: Schedule, settings: Settings) -> Batch:
     platforms = platform_holds(used, gap_ms=int(settings.touching == "conflict"))
     sections, idle_sections = section_holds(used, infrastructure, settings)
     cap = settings.routes or DEFAULT_CANDIDATES
-    allocations, capped = with_alternatives(platforms, sections, infrastructure, cap)
+    groups = {name: place.alternatives for name, place in infrastructure.places.items()}
+    allocations, capped = with_alternatives(
+        platforms, sections, groups, infrastructure.platform_change_cost, cap
+    )
     if allocations.is_empty():
         raise InputError(
             f"{schedule.source}: none of its {len(calls):,} calls holds a resource, since the "
@@ -76,7 +58,7 @@ def allocate(schedule: Schedule, settings: Settings) -> Batch:
         notes.append(
             f"{counted(capped, 'train')} had more than {cap} platform choices; see --routes."
         )
-    left_out = schedule.left_out + unlinked
+    left_out = Counter(schedule.remarks.left_out) + unlinked
     left_out["calls at ignored places or tracks"] += len(calls) - len(used)
     left_out["platforms of stops with no known track"] += len(
         used.filter("is_stop", pl.col("track").is_null())
@@ -92,11 +74,12 @@ def allocate(schedule: Schedule, settings: Settings) -> Batch:
         schedule.source,
         allocations,
         clock,
-        runs=schemas.conform(runs, schemas.READ_RUNS),
-        calls=calls,
-        left_out=left_out,
-        notes=schedule.notes + notes,
-        warnings=schedule.warnings + _unmatched(infrastructure, schedule, idle_sections),
+        {"runs": schemas.conform(runs, schemas.READ_RUNS), "calls": calls},
+        Remarks(
+            schedule.remarks.notes + notes,
+            schedule.remarks.warnings + _unmatched(infrastructure, schedule, idle_sections),
+            left_out,
+        ),
     )
 
 

@@ -1,12 +1,12 @@
 """CIF, the timetable format of Great Britain."""
 
-from collections import Counter
 from collections.abc import Sequence
 from datetime import date
 
 import polars as pl
 
 from railcliques.transforms import schemas
+from railcliques.transforms.batch import Remarks
 from railcliques.transforms.durations import DAY_MS
 from railcliques.transforms.readers.cif import records
 from railcliques.transforms.readers.cif.extracts import (
@@ -18,8 +18,8 @@ from railcliques.transforms.readers.cif.extracts import (
 )
 from railcliques.transforms.readers.format import Export, Format
 from railcliques.transforms.settings import Settings
-from railcliques.transforms.timetable.allocate import CALL_SETTINGS, allocating
 from railcliques.transforms.timetable.schedule import (
+    CALL_SETTINGS,
     RUNS,
     TRIP_CALLS,
     Schedule,
@@ -37,7 +37,7 @@ def time_zone(_export: Export, settings: Settings) -> str:
     return settings.time_zone or "Europe/London"
 
 
-def read_schedule(export: Export, settings: Settings) -> Schedule:
+def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
     extracts, warnings = in_order(export)
     names, schedules, associations, locations = (
         pl.concat(frames)
@@ -72,8 +72,7 @@ def read_schedule(export: Export, settings: Settings) -> Schedule:
         _links(
             _holding(associations, _ASSOCIATION, days).filter(pl.col("stp") != "C"), runs, calls
         ),
-        Counter(left_out),
-        warnings=warnings,
+        Remarks([], warnings, left_out),
     )
 
 
@@ -130,7 +129,7 @@ FORMAT = Format(
     "cif",
     "allow",
     is_cif,
-    allocating(read_schedule),
+    read,
     CALL_SETTINGS,
     group=group,
     time_zone=time_zone,

@@ -3,6 +3,7 @@
 import polars as pl
 
 from railcliques.transforms.readers.bad_rows import Rule, refuse_bad
+from railcliques.transforms.readers.clock_times import timetable_ms
 
 _TEXT, _KIND = pl.col("text"), pl.col("kind")
 _ROAD_OR_SEA_STATUS = ["B", "5", "S", "4"]
@@ -139,7 +140,9 @@ def _date(position: int) -> pl.Expr:
 
 
 def _time_ms(name: str) -> pl.Expr:
+    """CIF writes a clock time without colons, and H for half a minute."""
     text = pl.col(name)
-    hours, minutes = (text.str.slice(at, 2).cast(pl.Int64, strict=False) for at in (0, 2))
-    time_ms = (hours * 60 + minutes) * 60_000 + text.str.ends_with("H").cast(pl.Int64) * 30_000
-    return pl.when(text.str.contains(r"^([01][0-9]|2[0-3])[0-5][0-9]H?$")).then(time_ms)
+    is_time = text.str.contains(r"^([01][0-9]|2[0-3])[0-5][0-9]H?$")
+    seconds = pl.when(text.str.ends_with("H")).then(pl.lit("30")).otherwise(pl.lit("00"))
+    clock = pl.format("{}:{}:{}", text.str.head(2), text.str.slice(2, 2), seconds)
+    return timetable_ms(pl.when(is_time).then(clock))

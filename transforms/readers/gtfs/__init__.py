@@ -1,28 +1,29 @@
 """GTFS Schedule feeds."""
 
-from collections import Counter
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import polars as pl
 
 from railcliques.transforms import schemas
+from railcliques.transforms.batch import Remarks
 from railcliques.transforms.errors import InputError
+from railcliques.transforms.readers.clock_times import timetable_ms
 from railcliques.transforms.readers.format import Export, Format
 from railcliques.transforms.readers.gtfs.calendar import read_calendar
 from railcliques.transforms.readers.gtfs.calls import read_calls, track_hint
 from railcliques.transforms.readers.gtfs.feed import (
     Feed,
+    has_core_files,
     is_feed,
     is_time,
     known,
     rule,
-    time_ms,
     unique,
 )
 from railcliques.transforms.settings import Settings
-from railcliques.transforms.timetable.allocate import CALL_SETTINGS, allocating
 from railcliques.transforms.timetable.infrastructure import load_infrastructure
 from railcliques.transforms.timetable.schedule import (
+    CALL_SETTINGS,
     LINKS,
     RUNS,
     Schedule,
@@ -37,7 +38,7 @@ _SAME_VEHICLE = ["4", "5"]
 
 
 def time_zone(export: Export, settings: Settings) -> str:
-    feed = Feed(export[0], settings)
+    feed = Feed(export, settings)
     zones = feed.read("agency.txt", ["agency_timezone"])["agency_timezone"].unique().sort()
     try:
         [zone] = zones
@@ -51,8 +52,8 @@ def time_zone(export: Export, settings: Settings) -> str:
         ) from None
 
 
-def read_schedule(export: Export, settings: Settings) -> Schedule:
-    feed = Feed(export[0], settings)
+def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
+    feed = Feed(export, settings)
     calendar, trips = read_calendar(feed), _read_trips(feed, settings)
     rail = trips.filter("is_wanted")
     feed.refuse("trips.txt", rail, known("service_id", calendar.services, "the calendar"))
@@ -84,10 +85,12 @@ def read_schedule(export: Export, settings: Settings) -> Schedule:
         calls,
         schemas.conform(runs, RUNS),
         _stated_links(feed, runs, calls),
-        Counter({"trips of other modes than rail": len(others)}),
-        [f"{feed.path}: the clock of {wrapped:,} trips falls back; read as past midnight."]
-        * bool(wrapped),
-        feed.warnings,
+        Remarks(
+            [f"{feed.path}: the clock of {wrapped:,} trips falls back; read as past midnight."]
+            * bool(wrapped),
+            feed.warnings,
+            {"trips of other modes than rail": len(others)},
+        ),
         track_hint(feed),
     )
 
@@ -127,8 +130,8 @@ def _starts(feed: Feed, trips: pl.DataFrame, calls: pl.DataFrame) -> pl.DataFram
         feed.read(file, ["trip_id", "start_time", "end_time", "headway_secs"], may_lack=True)
         .join(trips, on="trip_id", how="semi")
         .with_columns(
-            from_ms=time_ms("start_time"),
-            until_ms=time_ms("end_time"),
+            from_ms=timetable_ms(pl.col("start_time")),
+            until_ms=timetable_ms(pl.col("end_time")),
             step_ms=pl.col("headway_secs").cast(pl.Int32, strict=False).cast(pl.Int64) * 1000,
         )
     )
@@ -207,7 +210,8 @@ FORMAT = Format(
     "gtfs",
     "allow",
     is_feed,
-    allocating(read_schedule),
+    read,
     (*CALL_SETTINGS, "route_types"),
+    recognises_folder=has_core_files,
     time_zone=time_zone,
 )

@@ -4,7 +4,14 @@ import polars as pl
 
 from railcliques.transforms import schemas
 from railcliques.transforms.errors import InputError
-from railcliques.transforms.readers.gtfs.feed import Feed, is_time, known, rule, time_ms, unique
+from railcliques.transforms.readers.clock_times import timetable_ms
+from railcliques.transforms.readers.gtfs.feed import (
+    Feed,
+    is_time,
+    known,
+    rule,
+    unique,
+)
 from railcliques.transforms.timetable.infrastructure import Tracks
 from railcliques.transforms.timetable.schedule import TRIP_CALLS
 
@@ -39,8 +46,8 @@ def read_calls(feed: Feed, all_trips: pl.Series, wanted: pl.Series, tracks: Trac
 
     rows = rows.filter(pl.col("trip_id").is_in(wanted.implode())).with_columns(
         sequence=pl.col("stop_sequence").cast(pl.Int64, strict=False),
-        arrival_ms=time_ms("arrival_time"),
-        departure_ms=time_ms("departure_time"),
+        arrival_ms=timetable_ms(pl.col("arrival_time")),
+        departure_ms=timetable_ms(pl.col("departure_time")),
     )
     sequence, has_time = (
         pl.col("sequence"),

@@ -1,6 +1,6 @@
 """The text files of a GTFS feed."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 
 import polars as pl
@@ -9,6 +9,7 @@ from railcliques.transforms.errors import InputError
 from railcliques.transforms.readers.archives import Member, is_zip, members
 from railcliques.transforms.readers.bad_rows import UNREADABLE_LINE, Rule, refuse_bad
 from railcliques.transforms.readers.delimited import header_cells, split_cells
+from railcliques.transforms.readers.format import Export
 from railcliques.transforms.readers.text import TextFile
 from railcliques.transforms.settings import Settings
 
@@ -16,21 +17,21 @@ _CORE_FILES = {"agency.txt", "stops.txt", "routes.txt", "trips.txt", "stop_times
 _BATCH_ROWS = 500_000
 
 
+def has_core_files(file_names: Collection[str]) -> bool:
+    return len({name.lower() for name in file_names} & _CORE_FILES) >= 2
+
+
 def is_feed(path: Path) -> bool:
-    """A folder counts only by its own files; the registry walks into the folders below."""
-    if path.is_dir():
-        names = {child.name.lower() for child in path.iterdir()}
-    else:
-        names = {member.name for member in members(path)} if is_zip(path) else set()
-    return len(names & _CORE_FILES) >= 2
+    return is_zip(path) and has_core_files([member.name for member in members(path)])
 
 
 class Feed:
-    def __init__(self, path: Path, settings: Settings) -> None:
+    def __init__(self, export: Export, settings: Settings) -> None:
+        path, *files = export
         self.path, self.settings = path, settings
         self.warnings: list[str] = []
         self._members: dict[str, Member] = {}
-        for member in members(path):
+        for member in [*map(Member, files)] or members(path):
             if member.name in _CORE_FILES and member.name in self._members:
                 raise InputError(f"{path} holds several feeds. Unpack it, and pass each of them.")
             self._members.setdefault(member.name, member)
@@ -99,12 +100,6 @@ def unique(column: str) -> Rule:
 
 def known(column: str, ids: pl.Series, file: str) -> Rule:
     return rule(~pl.col(column).is_in(ids.implode()), column, f"{file} lacks it; add it there")
-
-
-def time_ms(column: str) -> pl.Expr:
-    parts = pl.col(column).str.extract_groups(r"^(\d{1,3}):([0-5]\d)(?::([0-5]\d))?$").struct
-    hours, minutes, seconds = (parts.field(group).cast(pl.Int64, strict=False) for group in "123")
-    return ((hours * 60 + minutes) * 60 + seconds.fill_null(0)) * 1000
 
 
 def is_time(column: str, parsed: str) -> Rule:

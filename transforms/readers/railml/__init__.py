@@ -8,6 +8,7 @@ from pathlib import Path
 
 import polars as pl
 
+from railcliques.transforms.batch import Remarks
 from railcliques.transforms.durations import DAY_MS
 from railcliques.transforms.errors import InputError
 from railcliques.transforms.readers.archives import Member, members
@@ -16,8 +17,8 @@ from railcliques.transforms.readers.railml.calendar import OperatingPeriod
 from railcliques.transforms.readers.railml.document import Document, Point, Train, read_document
 from railcliques.transforms.readers.text import glimpse
 from railcliques.transforms.settings import Settings
-from railcliques.transforms.timetable.allocate import CALL_SETTINGS, allocating
 from railcliques.transforms.timetable.schedule import (
+    CALL_SETTINGS,
     RUNS,
     TRIP_CALLS,
     Schedule,
@@ -44,7 +45,7 @@ def time_zone(export: Export, settings: Settings) -> str | None:
     return None
 
 
-def read_schedule(export: Export, settings: Settings) -> Schedule:
+def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
     member = _member(export)
     document = read_document(member, settings)
     trains = _physical_trains(document, member)
@@ -76,7 +77,10 @@ def read_schedule(export: Export, settings: Settings) -> Schedule:
         and not settings.time_zone,
         f"{member} has no calendar, so every train runs each day.": is_dated and not spans,
     }
-    cancelled = sum(part.is_cancelled for part in document.parts.values())
+    cancelled = {
+        "cancelled train parts": sum(part.is_cancelled for part in document.parts.values()),
+        "cancelled trains": sum(train.is_cancelled for train in document.trains),
+    }
     return Schedule(
         str(member),
         (settings.time_zone or "UTC") if is_dated else None,
@@ -84,13 +88,7 @@ def read_schedule(export: Export, settings: Settings) -> Schedule:
         (min(first for first, _ in spans), max(last for _, last in spans)) if spans else None,
         past_midnight(pl.DataFrame(rows, TRIP_CALLS, orient="row")),
         pl.DataFrame(runs, RUNS, orient="row"),
-        left_out=Counter(
-            {
-                "cancelled train parts": cancelled,
-                "cancelled trains": sum(train.is_cancelled for train in document.trains),
-            }
-        ),
-        notes=[note for note, applies in notes.items() if applies],
+        remarks=Remarks([note for note, applies in notes.items() if applies], [], cancelled),
     )
 
 
@@ -215,7 +213,7 @@ FORMAT = Format(
     "railml",
     "allow",
     is_railml,
-    allocating(read_schedule),
+    read,
     (*CALL_SETTINGS, "time_scope"),
     time_zone=time_zone,
 )

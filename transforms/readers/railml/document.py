@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 from xml.etree.ElementTree import Element, ParseError
@@ -15,9 +15,9 @@ from railcliques.transforms.errors import InputError
 from railcliques.transforms.readers.archives import Member
 from railcliques.transforms.readers.railml.calendar import OperatingPeriod, TimetablePeriod
 from railcliques.transforms.settings import Settings
+from railcliques.transforms.time_grammar import parse_clock, parse_iso_duration
 
-_TIME = re.compile(r"(\d\d?):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?(Z|([+-])(\d\d):(\d\d))?")
-_DURATION = re.compile(r"PT(?:(\d+)H)?(?:(\d+)M)?(?:(\d+(?:\.\d+)?)S)?")
+_ZONE = re.compile(r"(?:Z|([+-])(\d\d):(\d\d))$")
 _KEPT = ("ocp", "track", "timetablePeriod", "operatingPeriod", "trainPart", "train")
 _OTHER_SCOPES = ("scheduled", "calculated", "published", "actual")
 
@@ -179,9 +179,8 @@ def _part(document: Document, element: Element, wanted_scope: str) -> Part:
         )
         stop = point.find("stopDescription/stopTimes")
         if arrival is None and departure is not None and last_ms is not None and stop is not None:
-            arrival = max(
-                departure - _duration_ms(stop.get("minimalTime", "PT0S")), min(last_ms, departure)
-            )
+            stop_ms = _parsed(parse_iso_duration, "minimalTime", stop.get("minimalTime", "PT0S"))
+            arrival = max(departure - stop_ms, min(last_ms, departure))
         last_ms = next((t for t in (departure, arrival) if t is not None), last_ms)
         section = point.find("sectionTT")
         line = None if section is None else _track(document, section)
@@ -207,22 +206,22 @@ def _track(document: Document, element: Element) -> str | None:
 def _time_ms(document: Document, times: Element, event: str) -> int | None:
     if not (text := times.get(event, "").strip()):
         return None
-    if not (match := _TIME.fullmatch(text)):
-        raise ValueError(f"{event} {text!r} is not a time like 08:05:00")
-    hours, minutes, seconds, zone, sign, zone_hours, zone_minutes = match.groups()
+    clock_ms = _parsed(parse_clock, event, _ZONE.sub("", text))
+    zone = _ZONE.search(text)
     document.has_offset.add(zone is not None)
-    offset = int(f"{sign}1") * (int(zone_hours) * 60 + int(zone_minutes)) if sign else 0
-    clock_ms = int((int(hours) * 3600 + int(minutes) * 60 + float(seconds or 0)) * 1000 + 0.5)
+    offset_minutes = 0
+    if zone and zone[1]:
+        offset_minutes = int(f"{zone[1]}1") * (int(zone[2]) * 60 + int(zone[3]))
     if abs(day := int(times.get(f"{event}Day", 0))) > 366:
         raise ValueError(f"{event}Day {day} is more than a year")
-    return clock_ms - offset * 60_000 + day * DAY_MS
+    return clock_ms - offset_minutes * 60_000 + day * DAY_MS
 
 
-def _duration_ms(text: str) -> int:
-    if not (match := _DURATION.fullmatch(text)):
-        raise ValueError(f"minimalTime {text!r} is not a duration like PT1M30S")
-    hours, minutes, seconds = (float(part or 0) for part in match.groups())
-    return round((hours * 3600 + minutes * 60 + seconds) * 1000)
+def _parsed(parse: Callable[[str], int], attribute: str, text: str) -> int:
+    try:
+        return parse(text)
+    except ValueError as error:
+        raise ValueError(f"{attribute} {text!r} is {error}") from None
 
 
 def _ordered(parent: Element, tag: str, number: str) -> list[Element]:

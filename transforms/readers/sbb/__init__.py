@@ -8,11 +8,13 @@ from pathlib import Path
 import polars as pl
 
 from railcliques.transforms import schemas
+from railcliques.transforms.batch import Batch, Remarks
+from railcliques.transforms.candidates.routes import Step, best_runs, objective
 from railcliques.transforms.errors import InputError, counted, first_few
 from railcliques.transforms.readers.archives import members
-from railcliques.transforms.readers.format import Batch, Export, Format
+from railcliques.transforms.readers.format import Export, Format
 from railcliques.transforms.readers.sbb.documents import Instance, Solution, load
-from railcliques.transforms.readers.sbb.routes import Step, best_runs, objective
+from railcliques.transforms.readers.sbb.graph import route_graph
 from railcliques.transforms.readers.text import TextFile, glimpse
 from railcliques.transforms.settings import Settings
 
@@ -61,7 +63,9 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Iterator[Batch
     if count := settings.routes or (0 if solutions else 1):
         routes = {route.id: route for route in instance.routes}
         for train in instance.service_intentions:
-            for rank, steps in enumerate(best_runs(train, routes[train.route], count, source), 1):
+            needs = sorted(train.section_requirements, key=lambda need: need.sequence_number)
+            best = best_runs(train.id, needs, route_graph(routes[train.route]), count, source)
+            for rank, steps in enumerate(best, 1):
                 routed[train.id, f"route {rank}"] = steps
 
     runs = planned | routed
@@ -74,12 +78,16 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Iterator[Batch
     yield Batch(
         source,
         _allocations(runs, instance),
-        runs=_departures(runs),
-        routes=_routes(runs, instance),
-        limits=_limits(routed),
-        notes=[_CONNECTIONS],
-        warnings=[f"{source}: {following} resources allow following; each holds one train here."]
-        * bool(following),
+        side_tables={
+            "runs": _departures(runs),
+            "routes": _routes(runs, instance),
+            "limits": _limits(routed),
+        },
+        remarks=Remarks(
+            [_CONNECTIONS],
+            [f"{source}: {following} resources allow following; each holds one train here."]
+            * bool(following),
+        ),
     )
 
 
@@ -127,8 +135,9 @@ def _solved_runs(instance: Instance, solution: Solution, name: str, source: str)
         steps = runs[train, name] = []
         for at in sorted(run.train_run_sections, key=lambda section: section.sequence_number):
             place = f"{source}: train {train}, section {at.route_section_id!r}"
-            if at.route_section_id not in sections:
-                raise InputError(f"{place}: the instance has no such section. Correct the id.")
+            is_own = at.route_section_id.rpartition("#")[0] == trains[train].route
+            if not is_own or at.route_section_id not in sections:
+                raise InputError(f"{place}: the train's route has no such section. Correct the id.")
             if at.exit_time < at.entry_time:
                 raise InputError(
                     f"{place}: the exit is before the entry. Past midnight, write 24:05."
@@ -143,6 +152,13 @@ def _solved_runs(instance: Instance, solution: Solution, name: str, source: str)
 def _allocations(runs: _Runs, instance: Instance) -> pl.DataFrame:
     """A section holds its resources from entry until exit plus their release time."""
     release_ms = {resource.id: resource.release_time for resource in instance.resources}
+    route_of = {train.id: train.route for train in instance.service_intentions}
+    occupations = {
+        (route.id, section.sequence_number): section.resource_occupations or []
+        for route in instance.routes
+        for path in route.route_paths
+        for section in path.route_sections
+    }
     costs = {key: objective(steps) for key, steps in runs.items()}
     rows = [
         (
@@ -156,7 +172,7 @@ def _allocations(runs: _Runs, instance: Instance) -> pl.DataFrame:
         )
         for key, steps in runs.items()
         for step in steps
-        for held in step.section.resource_occupations or []
+        for held in occupations[route_of[key[0]], step.section.sequence_number]
     ]
     return pl.DataFrame(rows, schemas.READ_ALLOCATIONS, orient="row")
 

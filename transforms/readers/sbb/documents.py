@@ -1,6 +1,5 @@
 """The JSON documents of SBB's Train Schedule Optimisation Challenge."""
 
-import re
 from pathlib import Path
 from typing import Annotated, TypeVar
 
@@ -10,25 +9,10 @@ from railcliques.transforms.errors import EXAMPLES_SHOWN, InputError, counted
 from railcliques.transforms.readers.archives import members
 from railcliques.transforms.readers.text import TextFile
 from railcliques.transforms.settings import Settings
+from railcliques.transforms.time_grammar import parse_clock, parse_iso_duration
 
-_CLOCK = re.compile(r"(\d{1,3}):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?")
-_DURATION = re.compile(
-    r"P(?=.)(?:(\d{1,4})D)?(?:T(?=.)(?:(\d{1,6})H)?(?:(\d{1,8})M)?(?:(\d{1,9}(?:\.\d+)?)S)?)?"
-)
-
-
-def _milliseconds(pattern: re.Pattern[str], units_s: tuple[int, ...], like: str) -> BeforeValidator:
-    def parse(text: object) -> int:
-        if not (match := pattern.fullmatch(str(text).strip())):
-            raise ValueError(f"write it like {like}")
-        seconds = sum(float(n or 0) * unit for n, unit in zip(match.groups(), units_s, strict=True))
-        return int(seconds * 1000 + 0.5)
-
-    return BeforeValidator(parse)
-
-
-Time = Annotated[int, _milliseconds(_CLOCK, (3600, 60, 1), "08:20:30")]
-Duration = Annotated[int, _milliseconds(_DURATION, (86_400, 3600, 60, 1), "PT1M30S")]
+Time = Annotated[int, BeforeValidator(lambda text: parse_clock(str(text)))]
+Duration = Annotated[int, BeforeValidator(lambda text: parse_iso_duration(str(text)))]
 Name = Annotated[str, Field(min_length=1)]
 Weight = Annotated[float, Field(ge=0)]
 

@@ -6,11 +6,13 @@ from pathlib import Path
 import polars as pl
 
 from railcliques.transforms import schemas
+from railcliques.transforms.batch import Batch
 from railcliques.transforms.clock import Clock
 from railcliques.transforms.errors import EXAMPLES_SHOWN, InputError
 from railcliques.transforms.readers.bad_rows import UNREADABLE_LINE, describe, refuse_bad
-from railcliques.transforms.readers.format import Batch, Export, Format
-from railcliques.transforms.readers.table.files import Cells, frame_cells, read_cells
+from railcliques.transforms.readers.format import Export, Format
+from railcliques.transforms.readers.table.cells import Cells, frame_cells
+from railcliques.transforms.readers.table.files import read_cells
 from railcliques.transforms.readers.table.header import (
     ALLOCATION_LAYOUT,
     CLOSURE_LAYOUT,
@@ -65,8 +67,9 @@ def _checked(all_cells: Iterable[Cells], settings: Settings) -> Iterator[Batch]:
         reader = readers.setdefault(cells.source, RowReader(settings, cells.separator))
         batch = reader.read(cells)
         if not settings.max_rejected:
-            bad_count += len(batch.rejected)
-            examples = pl.concat([examples, batch.rejected]).head(EXAMPLES_SHOWN)
+            rejected = batch.side_tables["rejected"]
+            bad_count += len(rejected)
+            examples = pl.concat([examples, rejected]).head(EXAMPLES_SHOWN)
         if not bad_count:
             yield batch
     if bad_count:

@@ -1,15 +1,13 @@
-"""Clock times and dates in text: ISO 8601, and the local spellings of spreadsheets."""
+"""Dates in text: ISO 8601, and the local spellings of spreadsheets."""
 
 from dataclasses import dataclass
 
 import polars as pl
 
 from railcliques.transforms.durations import DAY_MS, UNIT_MS
+from railcliques.transforms.readers.clock_times import number, time_of_day_ms
+from railcliques.transforms.time_grammar import CLOCK
 
-_CLOCK = (
-    r"(?<hour>\d{1,6}):(?<minute>[0-5]\d)(?::(?<second>[0-5]\d(?:[.,]\d+)?))?"
-    r"(?:\s*(?<half>[ap])\.?m\.?)?"
-)
 _OFFSET = (
     r"\s*(?<zone>z|(?:utc|gmt)?(?:(?<sign>[+-])(?<zone_hour>[01]\d):?(?<zone_minute>[0-5]\d)?)?)"
 )
@@ -26,13 +24,6 @@ _RESPELLINGS = {
 }
 
 AMBIGUOUS = "day or month may come first; say which with --date-order dmy|mdy"
-
-
-def clock_ms(text: pl.Series) -> pl.Series:
-    """`8:05`, `25:10:30.5` or `8:05 PM` in milliseconds; null for anything else."""
-    parts = text.str.to_lowercase().str.extract_groups(f"^(?<minus>-)?{_CLOCK}$").struct.unnest()
-    sign = pl.when(pl.col("minus").is_null()).then(1).otherwise(-1)
-    return parts.select(sign * _time_of_day()).to_series()
 
 
 @dataclass
@@ -54,30 +45,30 @@ class DateReader:
         for spelling, usual in _RESPELLINGS.items():
             text = text.str.replace(spelling, usual)
         parts = text.str.extract_groups(
-            rf"^{_DATE}(?:(?:t|,?\s+){_CLOCK}{_OFFSET})?$"
+            rf"^{_DATE}(?:(?:t|,?\s+){CLOCK}{_OFFSET})?$"
         ).struct.unnest()
 
         is_dotted = pl.col("mark") == "."
         is_day_first = pl.lit(self.order == "dmy") if self.order else is_dotted
         is_ambiguous = (
-            ~is_dotted & (_number("first") != _number("next")) & (self.order is None)
+            ~is_dotted & (number("first") != number("next")) & (self.order is None)
         ).fill_null(False)
         months = {name: number for number, name in enumerate(_MONTHS.split(), 1)}
-        year = pl.coalesce(map(_number, ("iso_year", "year", "named_year")))
+        year = pl.coalesce(map(number, ("iso_year", "year", "named_year")))
         month = pl.coalesce(
-            _number("iso_month"),
+            number("iso_month"),
             pl.col("name").str.head(3).replace_strict(months, default=None),
-            pl.when(is_day_first).then(_number("next")).otherwise(_number("first")),
+            pl.when(is_day_first).then(number("next")).otherwise(number("first")),
         )
         day = pl.coalesce(
-            _number("iso_day"),
-            _number("named_day"),
-            pl.when(is_day_first).then(_number("first")).otherwise(_number("next")),
+            number("iso_day"),
+            number("named_day"),
+            pl.when(is_day_first).then(number("first")).otherwise(number("next")),
         )
         full_year = pl.when(year < 100).then(year + 2000).otherwise(year)
         date = pl.format("{}-{}-{}", full_year, month, day).str.to_date("%Y-%m-%d", strict=False)
-        time = pl.when(pl.col("hour").is_null()).then(0).otherwise(_time_of_day())
-        offset = (_number("zone_hour") * 60 + _number("zone_minute").fill_null(0)) * UNIT_MS["m"]
+        time = pl.when(pl.col("hour").is_null()).then(0).otherwise(time_of_day_ms())
+        offset = (number("zone_hour") * 60 + number("zone_minute").fill_null(0)) * UNIT_MS["m"]
         return parts.select(
             wall_ms=pl.when(~is_ambiguous & (time <= DAY_MS)).then(
                 date.cast(pl.Int64) * DAY_MS + time
@@ -87,19 +78,3 @@ class DateReader:
             ),
             is_ambiguous=is_ambiguous,
         )
-
-
-def _number(name: str) -> pl.Expr:
-    return pl.col(name).cast(pl.Int64, strict=False)
-
-
-def _time_of_day() -> pl.Expr:
-    hour = (
-        pl.when(pl.col("half").is_null())
-        .then(_number("hour"))
-        .when(_number("hour") <= 12)
-        .then(_number("hour") % 12 + 12 * (pl.col("half") == "p"))
-    )
-    seconds = pl.col("second").str.replace(",", ".").cast(pl.Float64, strict=False).fill_null(0)
-    fraction_ms = (seconds * 1000 + 0.5000001).floor().cast(pl.Int64)
-    return (hour * 60 + _number("minute")) * UNIT_MS["m"] + fraction_ms

@@ -3,7 +3,6 @@
 import io
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 from itertools import chain
 from pathlib import Path
 from urllib.parse import unquote
@@ -13,9 +12,9 @@ import polars as pl
 from railcliques.transforms.errors import InputError
 from railcliques.transforms.readers.archives import Member, members
 from railcliques.transforms.readers.delimited import header_cells, split_cells
+from railcliques.transforms.readers.table.cells import Cells, frame_cells
 from railcliques.transforms.readers.table.header import (
     TITLE_ROWS,
-    Header,
     Layout,
     best_header,
     match_header,
@@ -25,18 +24,6 @@ from railcliques.transforms.settings import Settings
 
 _SEPARATORS = ",;\t|"
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
-
-
-@dataclass(frozen=True)
-class Cells:
-    """Rows under our column names, with `row`; from text also `fault` and `record`."""
-
-    source: str
-    frame: pl.DataFrame
-    header: Header
-    separator: str | None = None
-    title_rows: int = 0
-    warnings: list[str] = field(default_factory=list)
 
 
 def read_cells(path: Path, layout: Layout, settings: Settings, batch_rows: int) -> Iterator[Cells]:
@@ -60,17 +47,6 @@ def read_cells(path: Path, layout: Layout, settings: Settings, batch_rows: int) 
             yield from _json_cells(TextFile(member, settings), layout, batch_rows)
         else:
             yield from _delimited_cells(TextFile(member, settings), layout, batch_rows)
-
-
-def frame_cells(
-    frame: pl.DataFrame | pl.LazyFrame, header: Header, source: str, first_row: int = 1
-) -> Cells:
-    columns = {column: pl.col(header.own_name(column)) for column in header.positions}
-    # Lazily, so that the new column comes in the same chunks and no other has to be copied.
-    numbered = frame.lazy().select(**columns).with_row_index("row")
-    return Cells(
-        source, numbered.with_columns(pl.col("row").cast(pl.Int64) + first_row).collect(), header
-    )
 
 
 def _delimited_cells(file: TextFile, layout: Layout, batch_rows: int) -> Iterator[Cells]:

@@ -6,14 +6,14 @@ from dataclasses import dataclass, field
 import polars as pl
 
 from railcliques.transforms import schemas
+from railcliques.transforms.batch import Batch, Remarks
 from railcliques.transforms.clock import Clock
 from railcliques.transforms.durations import format_ms, parse_duration, to_ms
 from railcliques.transforms.errors import InputError
 from railcliques.transforms.readers.bad_rows import UNREADABLE_LINE, Rule, split_bad
-from railcliques.transforms.readers.format import Batch
 from railcliques.transforms.readers.table import numbers
+from railcliques.transforms.readers.table.cells import Cells
 from railcliques.transforms.readers.table.dates import DateReader
-from railcliques.transforms.readers.table.files import Cells
 from railcliques.transforms.readers.table.times import CLOCK, LOCAL, NUMBER, ZONED, TimeReader
 from railcliques.transforms.settings import Settings
 
@@ -75,11 +75,12 @@ class RowReader:
             cells.source,
             schemas.conform(allocations, schemas.READ_ALLOCATIONS).collect(),
             self._clock(kinds, frame.schema["start"]),
-            rejected=rejected,
-            left_out={"title rows above a header": cells.title_rows},
-            notes=_notes(cells, kinds),
-            warnings=cells.warnings
-            + _warnings(cells, kinds, good, reading.unit("end", self._settings)),
+            {"rejected": rejected},
+            Remarks(
+                _notes(cells, kinds),
+                cells.warnings + _warnings(cells, kinds, good, reading.unit("end", self._settings)),
+                {"title rows above a header": cells.title_rows},
+            ),
         )
 
     def _learn_spellings(self, frame: pl.DataFrame) -> None:

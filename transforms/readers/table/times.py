@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from railcliques.transforms.durations import DAY_MS, MAX_TIME_MS, UNIT_MS
+from railcliques.transforms.readers.clock_times import clock_ms
 from railcliques.transforms.readers.table import dates, numbers
 from railcliques.transforms.settings import Settings
 
@@ -45,7 +46,7 @@ class TimeReader:
         distinct = text.filter(number.is_null()).drop_nulls().unique().rename("text")
         dated = self.dates.read(distinct)
         local = self._from_wall(dated["wall_ms"])
-        has_offset, clock = dated["offset_ms"].is_not_null(), self._on_day(dates.clock_ms(distinct))
+        has_offset, clock = dated["offset_ms"].is_not_null(), self._on_day(clock_ms(distinct))
         spelt = pl.select(
             text=distinct,
             spelt_ms=pl.coalesce(clock, dated["wall_ms"] - dated["offset_ms"], local["ms"]),
@@ -109,11 +110,11 @@ class TimeReader:
             .otherwise(pl.lit(_REPEATED)),
         )
 
-    def _on_day(self, clock_ms: pl.Series) -> pl.Series:
+    def _on_day(self, time_ms: pl.Series) -> pl.Series:
         if self.settings.day_starts is None:
-            return clock_ms
-        first_ms = dates.clock_ms(pl.Series([self.settings.day_starts])).item()
-        return clock_ms + clock_ms.is_between(0, first_ms, closed="left").cast(pl.Int64) * DAY_MS
+            return time_ms
+        first_ms = clock_ms(pl.Series([self.settings.day_starts])).item()
+        return time_ms + time_ms.is_between(0, first_ms, closed="left").cast(pl.Int64) * DAY_MS
 
 
 def _from_numbers(values: pl.Series, unit: str) -> pl.DataFrame:

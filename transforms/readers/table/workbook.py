@@ -16,7 +16,7 @@ from railcliques.transforms.clock import Clock
 from railcliques.transforms.durations import DAY_MS
 from railcliques.transforms.errors import InputError
 from railcliques.transforms.readers.archives import Member
-from railcliques.transforms.readers.table.files import Cells
+from railcliques.transforms.readers.table.cells import Cells
 from railcliques.transforms.readers.table.header import (
     TITLE_ROWS,
     Layout,

@@ -1,21 +1,26 @@
-"""Find the unusable assignments. One that fails on any resource stands in no clique at all."""
+"""Assignments, each usable or not. One that fails on any resource stands in no clique at all."""
 
 import polars as pl
 
 from railcliques.transforms.candidates.closures import meeting_closures
 from railcliques.transforms.cliques.find import is_revisited
 from railcliques.transforms.cliques.periods import meeting_themselves
-from railcliques.transforms.stages.job import Job
+from railcliques.transforms.stages.candidates import CANDIDATES
+from railcliques.transforms.stages.closures import CLOSURES
+from railcliques.transforms.stages.job import Job, Scratch
 from railcliques.transforms.stages.partitions import Partition, load, resource_names
 
+USABLE = Scratch("usable", pl.Schema({"is_usable": pl.Boolean}))
+TRAIN_IDS = Scratch("trains", pl.Schema({"train_id": pl.Int32}))
+"""Both have a row for each assignment."""
+_UNUSABLE = Scratch("unusable/{}", pl.Schema({"assignment_id": pl.Int32, "reason": pl.String}))
 
-def screen(job: Job, partition: Partition) -> None:
+
+def find_unusable(job: Job, partition: Partition) -> None:
     allocations, names = load(job, partition), resource_names(job, partition)
     period_ms, faults = job.settings.period_ms, {}
     if job.settings.closures:
-        closures = job.work.read("closures").with_columns(
-            pl.col("resource") - partition.first_resource
-        )
+        closures = CLOSURES.read(job).with_columns(pl.col("resource") - partition.first_resource)
         faults["meets a closure"] = meeting_closures(allocations, closures, job.touching, period_ms)
     if period_ms:
         revisits = pl.Series(is_revisited(allocations, len(names)))
@@ -28,19 +33,19 @@ def screen(job: Job, partition: Partition) -> None:
         )
         for why, frame in faults.items()
     )
-    job.work.write(f"unusable/{partition.index}", _first_reason(reasons))
+    _UNUSABLE.write(job, _first_reason(reasons), partition.index)
 
 
 def publish_assignments(job: Job, screened_partitions: int) -> int:
-    assignments = job.work.read("candidates")
+    assignments = CANDIDATES.read(job)
     if screened_partitions:
-        found = pl.concat(job.work.read(f"unusable/{i}") for i in range(screened_partitions))
+        found = _UNUSABLE.read_all(job, range(screened_partitions))
         assignments = assignments.join(
             _first_reason(found), on="assignment_id", how="left", maintain_order="left"
         ).with_columns(unusable_reason=pl.coalesce("unusable_reason", "reason"))
     assignments = assignments.with_columns(is_usable=pl.col("unusable_reason").is_null())
-    job.work.write("usable", assignments.select("is_usable"))
-    job.work.write("trains", assignments.select("train_id"))
+    USABLE.write(job, assignments)
+    TRAIN_IDS.write(job, assignments)
     return job.publish("assignments", 0, assignments)
 
 

@@ -1,16 +1,28 @@
-"""Sweep each partition; then, once all have counted their cliques, publish with final ids."""
+"""Cliques: sweep each partition; then, once all have counted theirs, publish with final ids."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import accumulate
 
 import numpy as np
 import polars as pl
 
+from railcliques.transforms import schemas
 from railcliques.transforms.arrays import column, group_offsets, offsets_of, split_evenly
 from railcliques.transforms.cliques.find import Found, find_cliques
 from railcliques.transforms.errors import InputError
-from railcliques.transforms.stages.job import Job, require
+from railcliques.transforms.stages.assignments import USABLE
+from railcliques.transforms.stages.job import Job, Scratch, require
 from railcliques.transforms.stages.partitions import Partition, load, resource_names
+
+# By partition, in which resources and cliques count from 0. `cliques.find.Found` has the columns.
+_SPAN = pl.Schema({"assignment": pl.Int32, "first": pl.Int32, "count": pl.Int32})
+_ALLOCATIONS = Scratch("swept/{}-allocations", pl.Schema({**schemas.CODED_ALLOCATIONS, **_SPAN}))
+_SPANS = Scratch("swept/{}-spans", _SPAN)
+_RESOURCES = Scratch("swept/{}-resources", schemas.RESOURCES)
+SWEPT_CLIQUES = Scratch(
+    "swept/{}-cliques", pl.Schema({"start_ms": pl.Int64, "end_ms": pl.Int64, "size": pl.Int32})
+)
 
 
 @dataclass(frozen=True)
@@ -23,20 +35,27 @@ class Swept:
     """Ranges of the partition's cliques whose members fit in memory."""
 
 
+@dataclass(frozen=True)
+class NumberedPartition:
+    index: int
+    first_clique_id: int
+    clique_ranges: list[tuple[int, int]]
+
+
 def sweep(job: Job, partition: Partition) -> Swept:
     allocations, names = load(job, partition), resource_names(job, partition)
-    usable = job.work.read("usable")["is_usable"]
+    usable = USABLE.read(job)["is_usable"]
     if usable.all():
         found = find_cliques(allocations, names, job.touching, job.settings)
     else:
         found = _find_among_usable(job, allocations, names, usable)
     allocation_counts = np.diff(group_offsets(column(allocations, "resource"), len(names)))
     resources = found.resources.with_columns(resource=names, allocation_count=allocation_counts)
-    job.work.write(f"swept/{partition.index}-allocations", found.allocations)
-    job.work.write(f"swept/{partition.index}-cliques", found.cliques)
-    job.work.write(f"swept/{partition.index}-resources", resources)
+    _ALLOCATIONS.write(job, found.allocations, partition.index)
+    SWEPT_CLIQUES.write(job, found.cliques, partition.index)
+    _RESOURCES.write(job, resources, partition.index)
     if job.settings.period_ms:
-        job.work.write(spans_frame(job, partition.index), found.spans)
+        _SPANS.write(job, found.spans, partition.index)
 
     member_offsets = offsets_of(column(found.cliques, "size"))
     member_count = int(member_offsets[-1])
@@ -55,9 +74,15 @@ def sweep(job: Job, partition: Partition) -> Swept:
     )
 
 
-def spans_frame(job: Job, partition: int) -> str:
+def read_spans(job: Job, partition: int) -> pl.DataFrame:
     """Without a period, each allocation is one span."""
-    return f"swept/{partition}-{'spans' if job.settings.period_ms else 'allocations'}"
+    frame = _SPANS if job.settings.period_ms else _ALLOCATIONS
+    return frame.read(job, partition, columns=_SPAN.names())
+
+
+def number_cliques(swept: Sequence[Swept]) -> list[NumberedPartition]:
+    first_ids = list(accumulate((part.clique_count for part in swept), initial=0))
+    return [NumberedPartition(i, first_ids[i], part.clique_ranges) for i, part in enumerate(swept)]
 
 
 def refuse_too_many_members(swept: Sequence[Swept], limit: int) -> None:
@@ -71,11 +96,11 @@ def refuse_too_many_members(swept: Sequence[Swept], limit: int) -> None:
         )
 
 
-def tabulate(job: Job, piece: tuple[int, int]) -> dict[str, int]:
-    """Publish a partition's linear-space tables, given the id of its first clique."""
-    index, first_id = piece
+def tabulate_cliques(job: Job, partition: NumberedPartition) -> dict[str, int]:
+    """Publish a partition's linear-space tables, and return their row counts."""
+    index, first_id = partition.index, partition.first_clique_id
     allocations, cliques, resources = (
-        job.work.read(f"swept/{index}-{kind}") for kind in ("allocations", "cliques", "resources")
+        frame.read(job, index) for frame in (_ALLOCATIONS, SWEPT_CLIQUES, _RESOURCES)
     )
     require(
         cliques.select(

@@ -1,4 +1,4 @@
-"""Gather the names of all chunks, and check what only the whole input can show."""
+"""The whole network's resources, assignments and clock, gathered from all chunks and checked."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
@@ -8,7 +8,7 @@ import polars as pl
 from railcliques.transforms.clock import Clock
 from railcliques.transforms.durations import format_ms
 from railcliques.transforms.errors import EXAMPLES_SHOWN, InputError, counted, first_few
-from railcliques.transforms.stages.coding import Chunk
+from railcliques.transforms.stages.chunks import CHUNK_ASSIGNMENTS, CHUNK_RESOURCES, Chunk
 from railcliques.transforms.stages.job import Job
 
 _MAY_REPEAT = pl.struct("train", "assignment").hash().is_duplicated()
@@ -34,7 +34,7 @@ class AssignmentOrder:
 
 def gather_resources(job: Job, chunks: Sequence[Chunk]) -> pl.DataFrame:
     """`resource` and `row_count`, in order of name."""
-    frames = (job.work.read(chunk.frame("resources")) for chunk in chunks)
+    frames = (CHUNK_RESOURCES.read(job, chunk.name) for chunk in chunks)
     summed = _fold(frames, lambda f: f.group_by("resource").agg(pl.col("row_count").sum()))
     return summed.sort("resource")
 
@@ -54,7 +54,7 @@ def look_alikes(resources: pl.Series) -> list[str]:
 def gather_assignments(job: Job, chunks: Sequence[Chunk]) -> pl.DataFrame:
     """`train`, `assignment`, `cost`, `every_ms` and the first `start_ms`, in no order."""
     frames = (
-        job.work.read(chunk.frame("assignments")).with_columns(chunk=pl.lit(index, pl.Int32))
+        CHUNK_ASSIGNMENTS.read(job, chunk.name).with_columns(chunk=pl.lit(index, pl.Int32))
         for index, chunk in enumerate(chunks)
     )
     variants = _fold(frames, _combine_assignments)

@@ -1,13 +1,41 @@
-"""The K best ways through a train's route graph, by the challenge's objective."""
+"""The K best ways through a train's route graph, by the objective of SBB's challenge."""
 
 from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from graphlib import CycleError, TopologicalSorter
-from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 from railcliques.transforms.durations import UNIT_MS
 from railcliques.transforms.errors import InputError
-from railcliques.transforms.readers.sbb.documents import Intention, Requirement, Route, Section
+
+
+class Section(Protocol):
+    """An arc of a route graph. Times are milliseconds."""
+
+    sequence_number: int
+    minimum_running_time: int
+    penalty: float | None
+    section_marker: list[str] | None
+
+
+class Requirement(Protocol):
+    """What a train must do on the section that bears this marker."""
+
+    section_marker: str
+    min_stopping_time: int | None
+    entry_earliest: int | None
+    entry_latest: int | None
+    exit_earliest: int | None
+    exit_latest: int | None
+    entry_delay_weight: float | None
+    exit_delay_weight: float | None
+
+
+class RouteGraph(NamedTuple):
+    name: str
+    sections: Mapping[int, Section]
+    before: Mapping[int, list[int]]
+    """The sections that lead into each."""
 
 
 class Step(NamedTuple):
@@ -31,20 +59,21 @@ def objective(steps: list[Step]) -> float:
     return round(sum(_entry_cost(step) + _exit_cost(step, step.exit_ms) for step in steps), 9)
 
 
-def best_runs(train: Intention, route: Route, count: int, source: str) -> list[list[Step]]:
+def best_runs(
+    train: str, requirements: Sequence[Requirement], route: RouteGraph, count: int, source: str
+) -> list[list[Step]]:
     """The cheapest runs, then the earliest, each as fast as its minimum and earliest times allow.
 
     Labels move through the graph in topological order. One that `count` others beat in both cost
     and time can lead to no best run, so the paths are never all listed.
     """
-    requirements = sorted(train.section_requirements, key=lambda r: r.sequence_number)
     if requirements[0].entry_earliest is None:
-        raise InputError(f"{source}: train {train.id} has no entry_earliest at its start. Add one.")
-    sections, before = _graph(route)
+        raise InputError(f"{source}: train {train} has no entry_earliest at its start. Add one.")
+    sections, before = route.sections, route.before
     try:
         order = list(TopologicalSorter(before).static_order())
     except CycleError:
-        raise InputError(f"{source}: route {route.id} has a cycle. Check its markers.") from None
+        raise InputError(f"{source}: route {route.name} has a cycle. Check its markers.") from None
 
     labels: dict[int, dict[int, list[_Label]]] = {}  # by section, then by requirements met
     finished: list[_Label] = []
@@ -66,39 +95,11 @@ def best_runs(train: Intention, route: Route, count: int, source: str) -> list[l
 
     if not finished:
         raise InputError(
-            f"{source}: no path of route {route.id} meets the section requirements of train "
-            f"{train.id} in order. Check their section markers."
+            f"{source}: no path of route {route.name} meets the section requirements of train "
+            f"{train} in order. Check their section markers."
         )
     finished.sort(key=lambda label: (objective(list(label.steps)), label.ready_ms, label.numbers))
     return [list(label.steps) for label in finished[:count]]
-
-
-def _graph(route: Route) -> tuple[dict[int, Section], dict[int, list[int]]]:
-    """The sections by number, and those that lead into each. Equal markers glue events together."""
-    glued: dict[object, object] = {}
-
-    def node(event: object) -> object:
-        while event in glued:
-            event = glued[event]
-        return event
-
-    def glue(event: object, other: object) -> None:
-        if node(event) != node(other):
-            glued[node(event)] = node(other)
-
-    sections = {s.sequence_number: s for path in route.route_paths for s in path.route_sections}
-    for path in route.route_paths:
-        for earlier, later in pairwise(sorted(s.sequence_number for s in path.route_sections)):
-            glue(("exit", earlier), ("entry", later))
-    for number, section in sections.items():
-        for marker in filter(None, section.route_alternative_marker_at_entry or []):
-            glue(("entry", number), marker)
-        for marker in filter(None, section.route_alternative_marker_at_exit or []):
-            glue(("exit", number), marker)
-    ending_at = defaultdict(list)
-    for number in sections:
-        ending_at[node(("exit", number))].append(number)
-    return sections, {number: ending_at[node(("entry", number))] for number in sections}
 
 
 def _enter(label: _Label, section: Section, requirement: Requirement | None) -> _Label:

@@ -1,24 +1,37 @@
-"""Build the members slice by slice, and reduce the cliques to constraints across the network.
+"""Members, built slice by slice, and the constraints that they reduce to across the network.
 
 Each slice first reduces its own cliques. What survives is dealt to buckets by train: a set goes
 to the bucket of each of its trains, so a bucket holds every superset of the sets that it judges.
 """
 
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from itertools import accumulate
 
 import numpy as np
 import polars as pl
 
-from railcliques.transforms.arrays import Array, column, offsets_of
+from railcliques.transforms.arrays import Array, column
 from railcliques.transforms.cliques.members import Sets, members_of
 from railcliques.transforms.cliques.reduction import (
     has_several_trains,
     is_contained,
     sets_by_bucket,
 )
-from railcliques.transforms.stages.job import Job, require
-from railcliques.transforms.stages.sweeping import spans_frame
+from railcliques.transforms.stages.assignments import TRAIN_IDS
+from railcliques.transforms.stages.cliques import SWEPT_CLIQUES, NumberedPartition, read_spans
+from railcliques.transforms.stages.job import Job, Scratch, require
+from railcliques.transforms.stages.stored_sets import ScratchSets
+
+_SURVIVORS = ScratchSets("survivors/{}", pl.Schema({"clique_id": pl.Int64}))
+"""By slice: its sets of several trains that lie in no other of its sets."""
+_DEALT = ScratchSets(
+    "dealt/{}/{}", pl.Schema({"clique_id": pl.Int64, "is_judged": pl.Boolean, "slice": pl.Int32})
+)
+"""By bucket and slice. A set is judged in the bucket of its first train."""
+_CONTAINED = Scratch("contained/{}", pl.Schema({"slice": pl.Int32, "clique_id": pl.Int64}))
+"""By bucket: the survivors that lie in a set of another slice."""
 
 
 @dataclass(frozen=True)
@@ -33,9 +46,48 @@ class Slice:
     first_id: int
 
 
+@dataclass(frozen=True)
+class Bucket:
+    index: int
+    slice_count: int
+
+
+@dataclass(frozen=True)
+class NumberedSlice:
+    slice: Slice
+    first_constraint_id: int
+    constraint_count: int
+
+
+def slices_of(partitions: Sequence[NumberedPartition]) -> list[Slice]:
+    count = sum(len(partition.clique_ranges) for partition in partitions)
+    slices: list[Slice] = []
+    for partition in partitions:
+        for first, stop in partition.clique_ranges:
+            first_id = partition.first_clique_id + first
+            slices.append(Slice(len(slices), count, partition.index, first, stop, first_id))
+    return slices
+
+
+def buckets_for(slices: Sequence[Slice]) -> list[Bucket]:
+    """None for a single slice, which has seen every set itself."""
+    return [Bucket(piece.index, len(slices)) for piece in slices if len(slices) > 1]
+
+
+def number_constraints(
+    slices: Sequence[Slice], survivor_counts: Sequence[int], losses: Sequence[dict[int, int]]
+) -> list[NumberedSlice]:
+    counts = [
+        count - sum(lost.get(index, 0) for lost in losses)
+        for index, count in enumerate(survivor_counts)
+    ]
+    first_ids = list(accumulate(counts, initial=0))
+    return [NumberedSlice(piece, first_ids[i], counts[i]) for i, piece in enumerate(slices)]
+
+
 def build_members(job: Job, piece: Slice) -> int:
     """Publish a slice's members, and return how many sets survive within it."""
-    spans = job.work.read(spans_frame(job, piece.partition), ["assignment", "first", "count"])
+    spans = read_spans(job, piece.partition)
     cliques = members_of(spans, piece.first_clique, piece.stop_clique)
     del spans
     _check_members(job, piece, cliques)
@@ -58,33 +110,32 @@ def _publish_members(job: Job, piece: Slice, cliques: Sets) -> None:
 
 
 def _reduce_slice(job: Job, piece: Slice, cliques: Sets) -> int:
-    train_of = column(job.work.read("trains"), "train_id")
+    train_of = column(TRAIN_IDS.read(job), "train_id")
     is_shared = has_several_trains(cliques, train_of)
     cliques, ids = cliques.where(is_shared), piece.first_id + np.flatnonzero(is_shared)
     survives = ~is_contained(cliques)
     cliques, ids = cliques.where(survives), ids[survives]
-    _write_sets(job, f"survivors/{piece.index}", cliques, clique_id=ids)
+    _SURVIVORS.write(job, cliques, piece.index, clique_id=ids)
     if piece.slice_count > 1:
         _deal(job, piece, cliques, ids, train_of)
     return len(ids)
 
 
-def reduce_bucket(job: Job, piece: tuple[int, int]) -> dict[int, int]:
+def find_contained(job: Job, bucket: Bucket) -> dict[int, int]:
     """Judge one bucket's sets, and return how many each slice loses."""
-    bucket, slice_count = piece
-    heads, sets = _read_sets(job, [f"dealt/{bucket}/{index}" for index in range(slice_count)])
+    heads, sets = _DEALT.read(job, [(bucket.index, i) for i in range(bucket.slice_count)])
     contained = heads.filter(is_contained(sets, heads["is_judged"].to_numpy()))
-    job.work.write(f"contained/{bucket}", contained.select("slice", "clique_id"))
+    _CONTAINED.write(job, contained, bucket.index)
     return dict(contained["slice"].value_counts().rows())
 
 
-def publish_constraints(job: Job, piece: tuple[Slice, int]) -> int:
-    """Publish what is left of a slice, given the id of its first constraint."""
-    part, first_id = piece
-    heads, sets = _read_sets(job, [f"survivors/{part.index}"])
+def publish_constraints(job: Job, piece: NumberedSlice) -> int:
+    """Publish what is left of a slice, and return its row count."""
+    part, first_id = piece.slice, piece.first_constraint_id
+    heads, sets = _SURVIVORS.read(job, [(part.index,)])
     if part.slice_count > 1:
         contained = pl.concat(
-            job.work.read(f"contained/{bucket}").filter(pl.col("slice") == part.index)
+            _CONTAINED.read(job, bucket).filter(pl.col("slice") == part.index)
             for bucket in range(part.slice_count)
         )
         is_needed = ~heads["clique_id"].is_in(contained["clique_id"].implode())
@@ -98,7 +149,7 @@ def publish_constraints(job: Job, piece: tuple[Slice, int]) -> int:
 
 
 def _check_members(job: Job, piece: Slice, cliques: Sets) -> None:
-    sizes = column(job.work.read(f"swept/{piece.partition}-cliques", ["size"]), "size")
+    sizes = column(SWEPT_CLIQUES.read(job, piece.partition, columns=["size"]), "size")
     require(
         np.array_equal(cliques.sizes, sizes[piece.first_clique : piece.stop_clique]),
         "each clique has as many members as its size",
@@ -111,24 +162,12 @@ def _check_members(job: Job, piece: Slice, cliques: Sets) -> None:
 def _deal(job: Job, piece: Slice, sets: Sets, ids: Array, train_of: Array) -> None:
     judge = train_of[sets.members[sets.offsets[:-1]]] % piece.slice_count
     for bucket, goes in enumerate(sets_by_bucket(sets, train_of, piece.slice_count)):
-        _write_sets(
+        _DEALT.write(
             job,
-            f"dealt/{bucket}/{piece.index}",
             sets.take(goes),
+            bucket,
+            piece.index,
             clique_id=ids[goes],
             is_judged=judge[goes] == bucket,
             slice=np.full(len(goes), piece.index, np.int32),
         )
-
-
-def _write_sets(job: Job, name: str, sets: Sets, **heads: Array) -> None:
-    job.work.write(f"{name}-heads", pl.DataFrame({"size": sets.sizes, **heads}))
-    job.work.write(f"{name}-members", pl.DataFrame({"member": sets.members}))
-
-
-def _read_sets(job: Job, names: list[str]) -> tuple[pl.DataFrame, Sets]:
-    heads, members = (
-        pl.concat(job.work.read(f"{name}-{kind}") for name in names)
-        for kind in ("heads", "members")
-    )
-    return heads, Sets(offsets_of(column(heads, "size")), members["member"].to_numpy(writable=True))

@@ -1,0 +1,85 @@
+"""The one list of input files, which the guards, the checksums and the readers all go by."""
+
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+
+from railcliques.flows.store.locations import files_under, is_remote, locate
+from railcliques.transforms.errors import InputError
+from railcliques.transforms.readers.archives import is_clutter
+
+_NOT_DATA = (".md", ".pdf", ".html", ".png", ".svg", ".toml", ".log", ".md5", ".sha256")
+
+
+@dataclass(frozen=True)
+class Listing:
+    by_input: dict[str, list[str]]
+    """For each file or folder that the user named, the places of its files, in order."""
+    skipped: list[str]
+    """The names of files that hold no timetable, for the summary."""
+    ignored: Sequence[str]
+
+    @property
+    def files(self) -> list[str]:
+        return [file for files in self.by_input.values() for file in files]
+
+
+def list_inputs(inputs: Sequence[str], ignored: Sequence[str]) -> Listing:
+    """Folders are read at every depth, but for clutter and the `ignored` files and folders."""
+    if not inputs:
+        raise InputError("No input. Name at least one file or folder.")
+    listing = Listing({}, [], ignored)
+    for place in map(locate, inputs):
+        if not place.exists():
+            kind = "object or folder" if is_remote(place) else "file or folder"
+            raise InputError(f"{place}: no such {kind}. Check the path.")
+        files = [place]
+        if place.is_dir():
+            found = list(_below(place, ignored))
+            listing.skipped.extend(file.name for file in found if _is_about(file))
+            files = [file for file in found if not _is_about(file)]
+        if not files:
+            raise InputError(f"{place}: the folder holds no export. Put one there.")
+        for file in files:
+            _refuse_unreadable(file)
+        listing.by_input[str(place)] = list(map(str, files))
+    return listing
+
+
+def _below(folder: Path, ignored: Sequence[str]) -> Iterator[Path]:
+    if not is_remote(folder):
+        yield from _walk(folder, {Path(p).resolve() for p in ignored if not is_remote(p)})
+        return
+    inside = tuple(f"{p.rstrip('/')}/" for p in ignored if p.rstrip("/") != str(folder).rstrip("/"))
+    for name in sorted(map(PurePosixPath, files_under(folder))):
+        if ".." in name.parts:
+            raise InputError(f"{folder}/{name}: a name with `..` cannot be read. Rename it.")
+        if not is_clutter(name) and not str(folder / str(name)).startswith(inside):
+            yield folder / str(name)
+
+
+def _walk(folder: Path, ignored: set[Path]) -> Iterator[Path]:
+    """Follows links, but never back into a folder above."""
+    try:
+        children = sorted(folder.iterdir())
+    except PermissionError as error:
+        raise InputError(f"{folder}: {error.strerror}. Check the folder.") from None
+    for child in children:
+        if is_clutter(Path(child.name)) or child.resolve() in ignored:
+            continue
+        if child.is_dir():
+            yield from _walk(child, ignored | {folder.resolve()})
+        elif os.path.lexists(child):  # else renamed just now
+            yield child
+
+
+def _is_about(file: Path) -> bool:
+    return file.stem.upper() in ("README", "LICENSE") or file.suffix.lower() in _NOT_DATA
+
+
+def _refuse_unreadable(file: Path) -> None:
+    if any("\udc80" <= letter <= "\udcff" for letter in str(file)):
+        raise InputError(f"{str(file)!a}: the file's name is not UTF-8. Rename it.")
+    if not is_remote(file) and not file.is_file():
+        raise InputError(f"{file}: not a regular file. Save its content to one first.")

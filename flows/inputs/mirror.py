@@ -1,0 +1,83 @@
+"""Local copies of S3 inputs, since readers take paths. Messages still name the originals."""
+
+import hashlib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import polars as pl
+
+from railcliques.flows.store.locations import TEMPORARY_PREFIX, is_remote, locate
+from railcliques.flows.store.manifest import InputFile
+from railcliques.transforms.batch import Batch
+from railcliques.transforms.errors import InputError
+from railcliques.transforms.readers.format import Reading
+from railcliques.transforms.timetable.schedule import Schedule
+
+
+@dataclass(frozen=True)
+class Mirror:
+    folder: Path
+
+    def path(self, place: str) -> Path:
+        """Where a file or folder is on this machine, or will be once fetched."""
+        if not is_remote(place):
+            return Path(place)
+        local = self.folder / place.removeprefix("s3://")
+        if not local.resolve().is_relative_to(self.folder):
+            raise InputError(f"{place}: a name with `..` cannot be read. Rename it.")
+        return local
+
+    def fetch(self, file: str) -> Path:
+        local = self.path(file)
+        if is_remote(file):
+            local.parent.mkdir(parents=True, exist_ok=True)
+            locate(file).fs.get_file(file, str(local))  # type: ignore[attr-defined]
+        return local
+
+    def original(self, text: object) -> str:
+        return str(text).replace(f"{self.folder}/", "s3://")
+
+    def renamed(self, reading: Reading) -> Reading:
+        if isinstance(reading, Schedule):
+            remarks = reading.remarks.reworded(self.original)
+            return replace(reading, source=self.original(reading.source), remarks=remarks)
+        return map(self._renamed_batch, reading)
+
+    def checksums(self, files: Iterable[Path], kind: str) -> list[InputFile]:
+        found = []
+        for path in files:
+            with path.open("rb") as stream:
+                digest, size = hashlib.file_digest(stream, "sha256").hexdigest(), stream.tell()
+            found.append(
+                InputFile(path=self.original(path), format=kind, bytes=size, sha256=digest)
+            )
+        return found
+
+    def _renamed_batch(self, batch: Batch) -> Batch:
+        side_tables = dict(batch.side_tables)
+        if "rejected" in side_tables:
+            file = pl.col("file").str.replace(f"{self.folder}/", "s3://", literal=True)
+            side_tables["rejected"] = side_tables["rejected"].with_columns(file)
+        return replace(
+            batch,
+            source=self.original(batch.source),
+            side_tables=side_tables,
+            remarks=batch.remarks.reworded(self.original),
+        )
+
+
+@contextmanager
+def mirroring() -> Iterator[Mirror]:
+    with TemporaryDirectory(prefix="railcliques-") as folder:
+        mirror = Mirror(Path(folder).resolve())
+        try:
+            yield mirror
+        except InputError as error:
+            raise InputError(mirror.original(error)) from None
+        except (FileNotFoundError, PermissionError) as error:
+            if error.filename is None or Path(error.filename).name.startswith(TEMPORARY_PREFIX):
+                raise
+            raise InputError(f"{error.filename}: {error.strerror}. Check the file.") from None

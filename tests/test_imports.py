@@ -1,0 +1,127 @@
+"""Imports flow one way, and the package lives in peace with a user's `flows` and `transforms`."""
+
+import ast
+import os
+import shutil
+import sys
+from graphlib import TopologicalSorter
+from pathlib import Path
+
+import pytest
+
+from tests.processes import call
+
+ROOT = Path(__file__).parents[1]
+
+# A room may import itself and those before it.
+ROOMS = [
+    "transforms",
+    "transforms.cliques",
+    "transforms.candidates",
+    "transforms.timetable",
+    "transforms.readers",
+    "transforms.stages",
+    "transforms.pipeline",
+    "transforms.in_memory",
+    "transforms.audit",
+    "transforms.models",
+    "transforms.pictures",
+    "flows",
+]
+
+
+def imports():
+    """{module: all that it imports}, imports inside functions included."""
+    files = {
+        ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+        for package in ("flows", "transforms")
+        for path in (ROOT / package).rglob("*.py")
+    }
+    found = {module: set() for module in files}
+    for module, path in files.items():
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Import):
+                found[module] |= {alias.name for alias in node.names}
+            elif isinstance(node, ast.ImportFrom):
+                assert node.level == 0, f"{module} has a relative import"
+                for alias in node.names:
+                    whole = f"{node.module}.{alias.name}"
+                    is_module = whole.removeprefix("railcliques.") in files
+                    found[module].add(whole if is_module else node.module)
+    return found
+
+
+def room(module):
+    return max(at for at, name in enumerate(ROOMS) if f"{module}.".startswith(f"{name}."))
+
+
+def test_imports_flow_one_way():
+    graph = {}
+    for module, names in imports().items():
+        tops = {name.partition(".")[0] for name in names}
+        assert not tops & {"flows", "transforms"}, f"{module} imports an old name"
+        assert module.startswith("flows") or not tops & {"prefect", "prefect_dask"}, module
+        graph[module] = {
+            name.removeprefix("railcliques.")
+            for name in names
+            if name.startswith(("railcliques.flows", "railcliques.transforms"))
+        }
+        assert [name for name in graph[module] if room(name) > room(module)] == [], module
+    TopologicalSorter(graph).prepare()  # raises on a circle
+
+
+@pytest.fixture(params=["checkout", "stubs"])
+def python(request, tmp_path):
+    """Runs Python in a project. The old names come from the checkout, or as in the wheel."""
+    (project := tmp_path / "project").mkdir()
+    ours = ROOT
+    if request.param == "stubs":
+        ours = shutil.copytree(ROOT / "railcliques/stubs", tmp_path / "site")
+    path = os.pathsep.join(map(str, [ours, tmp_path / "later"]))
+
+    def run(*arguments):
+        environment = os.environ | {"PYTHONPATH": path}
+        result = call([sys.executable, *arguments], cwd=project, env=environment)
+        assert result.returncode == 0, result.stderr
+        return result.stdout.strip()
+
+    return run
+
+
+def test_the_old_names_give_the_same_objects(python):
+    code = """
+import sys, flows, transforms, railcliques
+assert not {"polars", "prefect"} & {*sys.modules}
+for old in (flows, transforms):
+    print(*(name for name in old.__all__ if getattr(old, name) is getattr(railcliques, name)))
+import flows.settings, railcliques.flows.settings
+from flows.orchestration.prefect_flows import nightly
+print(flows.settings is railcliques.flows.settings, nightly is railcliques.nightly)
+"""
+    assert python("-c", code).splitlines() == [
+        "nightly open_run publish_cliques run",
+        "InputError Tables conflict_cliques",
+        "True True",
+    ]
+    assert python("-m", "flows", "--version") == python("-m", "railcliques", "--version")
+
+
+@pytest.mark.parametrize("place", ["project", "later"])
+@pytest.mark.parametrize("has_init", [False, True])
+def test_a_users_modules_are_never_hidden(place, has_init, python, write):
+    for package in ("flows", "transforms"):
+        for module in ("etl", "settings", "nightly", "__main__", *["__init__"] * has_init):
+            write(f"{place}/{package}/{module}.py", "OWNER = 'user'")
+    code = """
+import pkgutil, flows.etl, transforms.etl, transforms.settings, railcliques
+from flows import nightly, settings
+print(*(m.OWNER for m in (flows.etl, transforms.etl, transforms.settings, nightly, settings)))
+print(*(module.name for module in pkgutil.iter_modules(flows.__path__)))
+print(getattr(flows, "OWNER", None), getattr(flows, "open_run", None) is railcliques.open_run)
+"""
+    assert python("-c", code).splitlines() == [
+        "user user user user user",
+        "__main__ etl nightly settings",
+        "user False" if has_init else "None True",
+    ]
+    assert python("-m", "flows") == ""

@@ -1,0 +1,109 @@
+"""Candidates: every assignment that an optimiser may choose, with its id."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import polars as pl
+
+from railcliques.transforms import schemas
+from railcliques.transforms.batch import Remarks
+from railcliques.transforms.candidates.plan import check_pins, in_window, mark_pinned, mark_planned
+from railcliques.transforms.candidates.shifts import shifted
+from railcliques.transforms.clock import Clock
+from railcliques.transforms.errors import InputError
+from railcliques.transforms.stages.catalogue import AssignmentOrder, gather_assignments, one_clock
+from railcliques.transforms.stages.chunks import CHUNK_ASSIGNMENTS, Chunk, read_side_table
+from railcliques.transforms.stages.job import Job, Scratch
+from railcliques.transforms.stages.side_tables import check_rejected, publish_side_tables
+
+CANDIDATES = Scratch(
+    "candidates",
+    pl.Schema(
+        {
+            "assignment_id": pl.Int32,
+            "base_id": pl.Int32,  # the input's assignment of which this is a shifted copy
+            "train_id": pl.Int32,
+            "train": pl.String,
+            "assignment": pl.String,
+            "cost": pl.Float64,
+            "every_ms": pl.Int64,
+            "service_date": pl.Date,
+            "shift_ms": pl.Int64,
+            "is_planned": pl.Boolean,
+            "is_pinned": pl.Boolean,
+            "unusable_reason": pl.String,
+        }
+    ),
+)
+BASE_IDS = Scratch("codes/{}-assignment", pl.Schema({"code": pl.Int32}))
+"""For each of a chunk's assignments."""
+
+_MAX_ASSIGNMENTS = 2**31 - 2
+
+
+@dataclass(frozen=True)
+class Candidates:
+    clock: Clock
+    row_counts: dict[str, int]
+    remarks: Remarks
+
+
+def make_candidates(job: Job, chunks: Sequence[Chunk]) -> Candidates:
+    """Ids follow the order of names, so they cannot depend on rows, files or partitions."""
+    settings, remarks = job.settings, Remarks()
+    remarks.warnings += check_rejected(job, chunks)
+    if not any(chunk.row_count for chunk in chunks):
+        raise InputError(f"{chunks[0].source}: no allocations. Supply at least one row.")
+    clock = one_clock(chunks)
+    order = AssignmentOrder(_given_assignments(job, chunks))
+    given = _numbered(order.ordered.drop("key"), clock)
+    remarks.warnings += check_pins(given, settings.pin, is_daily=clock.first_date is not None)
+    if clock.origin == "epoch" and clock.first_date is None:
+        clock = replace(clock, first_date=given.select(pl.col("service_date").min()).item())
+    for chunk in chunks:
+        base_ids = order.position_of(CHUNK_ASSIGNMENTS.read(job, chunk.name))
+        BASE_IDS.write(job, base_ids.to_frame("code"), chunk.name)
+
+    if (count := len(given) * len(settings.shifts_ms)) > _MAX_ASSIGNMENTS:
+        raise InputError(f"--shifts gives {count:,} assignments. Use fewer shifts.")
+    kept = in_window(given, settings.window, clock) if settings.window else given
+    outside = given["train_id"].n_unique() - kept["train_id"].n_unique()
+    remarks.leave_out(outside, "trains that start outside the window")
+    limits = read_side_table(job, chunks, "limits")
+    limits = limits.with_columns(base_id=order.position_of(limits))
+    candidates = (
+        mark_pinned(kept, settings.pin)
+        .pipe(shifted, limits.drop("train", "assignment"), settings)
+        .with_columns(assignment_id=pl.int_range(pl.len(), dtype=pl.Int32))
+    )
+    CANDIDATES.write(job, candidates)
+    return Candidates(clock, publish_side_tables(job, chunks, given, candidates), remarks)
+
+
+def _given_assignments(job: Job, chunks: Sequence[Chunk]) -> pl.DataFrame:
+    """Those with allocations, and one for each run that holds no resource."""
+    assignments = gather_assignments(job, chunks)
+    runs = read_side_table(job, chunks, "runs")
+    if runs.is_empty():
+        return assignments.with_columns(service_date=pl.lit(None, pl.Date))
+    without_resource = runs.join(assignments, on="train", how="anti").select(
+        "train", assignment=pl.lit(schemas.PLANNED), cost=0.0
+    )
+    return (
+        pl.concat([assignments, without_resource], how="diagonal")
+        .join(runs, on="train", how="left")
+        .with_columns(start_ms=pl.coalesce("departure_ms", "start_ms"))
+        .drop("departure_ms")
+    )
+
+
+def _numbered(ordered: pl.DataFrame, clock: Clock) -> pl.DataFrame:
+    assignments = ordered.with_columns(
+        base_id=pl.int_range(pl.len(), dtype=pl.Int32),
+        train_id=pl.col("train").rle_id().cast(pl.Int32),
+    )
+    if clock.origin == "epoch":
+        first_start = pl.col("start_ms").min().over("train_id").cast(pl.Datetime("ms", "UTC"))
+        own_date = first_start.dt.convert_time_zone(clock.time_zone or "UTC").dt.date()
+        assignments = assignments.with_columns(pl.col("service_date").fill_null(own_date))
+    return mark_planned(assignments)

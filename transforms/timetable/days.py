@@ -1,0 +1,146 @@
+"""Place a schedule's trips on their service days."""
+
+import polars as pl
+
+from railcliques.transforms import schemas
+from railcliques.transforms.clock import Clock
+from railcliques.transforms.durations import DAY_MS, UNIT_MS
+from railcliques.transforms.errors import EXAMPLES_SHOWN, InputError, counted
+from railcliques.transforms.settings import Settings
+from railcliques.transforms.settings.candidates import parse_shifts
+from railcliques.transforms.timetable.schedule import (
+    RUNS,
+    TRIP_CALLS,
+    Schedule,
+    service_days,
+    train_name,
+)
+
+_TIMES = pl.col("arrival_ms", "departure_ms")
+
+
+def place_on_days(
+    schedule: Schedule, settings: Settings, margin_ms: int
+) -> tuple[pl.DataFrame, pl.DataFrame, Clock]:
+    """The runs of the service days and those that reach into them, their calls, and the clock."""
+    schemas.check(schedule.calls, TRIP_CALLS)
+    schemas.check(schedule.runs, RUNS)
+    clock = Clock("epoch", schedule.time_zone, settings.date) if schedule.time_zone else Clock()
+    trips = schedule.calls.group_by("trip").agg(
+        first_ms=pl.min_horizontal(_TIMES).min(),
+        last_ms=pl.max_horizontal(_TIMES).max(),
+        departure_ms=pl.coalesce("departure_ms", "arrival_ms").first(),
+    )
+    runs = (
+        schedule.runs.join(trips, on="trip", how="left")
+        .with_columns(
+            train=train_name(pl.col("name"), pl.col("service_date")),
+            zero_ms=_day_start_ms(schedule) + pl.col("offset_ms"),
+        )
+        .with_columns(pl.col("first_ms", "last_ms", "departure_ms") + pl.col("zero_ms"))
+    )
+    if clock.first_date:
+        runs = _reaching_service_days(runs, schedule, settings, clock, margin_ms)
+    if (twice := runs.filter(pl.col("train").is_duplicated())).height:
+        raise InputError(
+            f"{schedule.source}: {twice['train'][0]!r} runs twice. Remove one of them."
+        )
+    calls = (
+        schedule.calls.join(runs, on="trip", how="semi", maintain_order="left")
+        .pipe(_fill_times)
+        .pipe(_refuse_backward_times, schedule.source)
+        .join(runs.select("trip", "train", "service_date", "zero_ms"), on="trip")
+        .with_columns(_TIMES + pl.col("zero_ms"))
+        .sort("train", "sequence")
+    )
+    return runs, schemas.conform(calls, schemas.CALLS), clock
+
+
+def _day_start_ms(schedule: Schedule) -> pl.Expr:
+    midnight = pl.col("service_date").cast(pl.Int64) * DAY_MS
+    if schedule.time_zone is None or schedule.day_starts == "at midnight UTC":
+        return midnight.fill_null(0)
+    zone = schedule.time_zone
+
+    def start_if_read_at(time_ms: pl.Expr) -> pl.Expr:
+        wall = (midnight + time_ms).cast(pl.Datetime("ms"))
+        local = wall.dt.replace_time_zone(zone, ambiguous="earliest", non_existent="null")
+        return local.dt.epoch("ms") - time_ms
+
+    if schedule.day_starts == "12 hours before noon":
+        return start_if_read_at(pl.lit(DAY_MS // 2))
+    # A time that the clocks skip counts as if they had not changed yet.
+    first = pl.col("first_ms").fill_null(0) + pl.col("offset_ms")
+    return pl.coalesce(start_if_read_at(first), start_if_read_at(first - 2 * UNIT_MS["h"]))
+
+
+def _reaching_service_days(
+    runs: pl.DataFrame, schedule: Schedule, settings: Settings, clock: Clock, margin_ms: int
+) -> pl.DataFrame:
+    days = service_days(settings)
+    is_own = pl.col("service_date").is_between(days[0], days[-1])
+    own = runs.filter(is_own)
+    if idle := sorted(set(days) - set(own["service_date"].unique())):
+        first, last = schedule.service_range or (days[0], days[-1])
+        outside = [day for day in idle if not first <= day <= last]
+        if own.is_empty() or outside:
+            covered = f"The export covers {first} to {last}. " if schedule.service_range else ""
+            raise InputError(
+                f"{schedule.source}: no train runs on {(outside or idle)[0]}. {covered}"
+                "Choose other days with --date and --days, or supply a newer export."
+            )
+        schedule.remarks.warnings.append(
+            f"{schedule.source}: no train runs on {', '.join(map(str, idle))}."
+        )
+
+    first_ms, last_ms = clock.instant_ms(days[0]), clock.instant_ms(days[-1], DAY_MS)
+    if schedule.day_starts == "by the first call's clock" and (last_ms - first_ms) % DAY_MS:
+        schedule.remarks.warnings.append(
+            f"The clocks change on these days, and {schedule.source} gives wall-clock times: a run "
+            "keeps the UTC offset of its first call. Check the conflicts of that night."
+        )
+    if settings.shifts:
+        shifts = parse_shifts(settings.shifts)
+        margin_ms += max(shifts[-1], 0) - min(shifts[0], 0)
+    # The span lasts as long as its own runs do, or their last conflicts would be missed.
+    low = pl.min_horizontal(first_ms, pl.col("first_ms").filter(is_own).min() - margin_ms)
+    high = pl.max_horizontal(last_ms - 1, pl.col("last_ms").filter(is_own).max() + margin_ms)
+    kept = runs.filter(is_own | ((pl.col("last_ms") >= low) & (pl.col("first_ms") <= high)))
+    schedule.remarks.notes.append(
+        f"{schedule.source}: {len(own):,} runs on the service days, and {len(kept) - len(own):,} "
+        "of neighbouring days that reach into them."
+    )
+    return kept
+
+
+def _fill_times(calls: pl.DataFrame) -> pl.DataFrame:
+    """One time stands for both; a call with neither lies between its timed neighbours, if any."""
+    calls = calls.with_columns(
+        arrival_ms=pl.coalesce("arrival_ms", "departure_ms"),
+        departure_ms=pl.coalesce("departure_ms", "arrival_ms"),
+    ).with_columns(is_interpolated=pl.col("arrival_ms").is_null())
+    if not calls["is_interpolated"].any():
+        return calls
+    known = pl.when(~pl.col("is_interpolated")).then("progress")
+    left, right = pl.col("departure_ms").forward_fill(), pl.col("arrival_ms").backward_fill()
+    share = (pl.col("progress") - known.forward_fill()) / (
+        known.backward_fill() - known.forward_fill()
+    )
+    between = (left + (right - left) * share.fill_nan(0)).over("trip").round().cast(pl.Int64)
+    return calls.with_columns(_TIMES.fill_null(between))
+
+
+def _refuse_backward_times(calls: pl.DataFrame, source: str) -> pl.DataFrame:
+    before = pl.col("departure_ms").shift().over("trip")
+    is_backwards = (pl.col("arrival_ms") < before) | (pl.col("departure_ms") < pl.col("arrival_ms"))
+    bad = calls.filter(is_backwards)
+    if bad.is_empty():
+        return calls
+    lines = [f"{source}: time runs backwards at {counted(len(bad), 'call')}. Correct the export:"]
+    for call in bad.head(EXAMPLES_SHOWN).iter_rows(named=True):
+        arrival, departure = (Clock().format(call[t]) for t in ("arrival_ms", "departure_ms"))
+        lines.append(
+            f"  trip {call['trip']!r}, call {call['sequence']} at {call['place']!r}: "
+            f"arrival {arrival}, departure {departure}."
+        )
+    raise InputError("\n".join(lines))
