@@ -18,6 +18,7 @@ ROOMS = [
     "transforms",
     "transforms.cliques",
     "transforms.candidates",
+    "transforms.linking",
     "transforms.timetable",
     "transforms.readers",
     "transforms.stages",

@@ -1,8 +1,12 @@
-"""Reading a timetable run back in local clock times."""
+"""Writing small timetables, and reading their runs back in local clock times."""
 
+import re
 import shutil
 
 import polars as pl
+
+from railcliques.transforms.audit.conflicts import conflicts, planned
+from railcliques.transforms.durations import format_ms
 
 
 def held(run, train, assignment="planned"):
@@ -33,3 +37,51 @@ def edited(source, folder, old, new, *, file=None):
     assert old in text
     path.write_text(text.replace(old, new) if old else text + new)
     return target
+
+
+def write_feed(folder, trips, *, blocks=None, transfers=(), days=("20260101", "20261231")):
+    """A daily feed. A trip reads like `A1 8:00, B1 8:10-8:12`: place, track, arrival-departure."""
+    calls = {
+        trip: [
+            re.fullmatch(r"([A-Z]+)(\d?) ([\d:]+)-?([\d:]*)", call).groups()
+            for call in text.split(", ")
+        ]
+        for trip, text in trips.items()
+    }
+    stops = sorted({call[:2] for own in calls.values() for call in own})
+    files = {
+        "agency": ["agency_timezone", "UTC"],
+        "routes": ["route_id,route_type", "r,2"],
+        "calendar": [
+            "service_id,monday,tuesday,wednesday,thursday,friday,saturday,sunday,start_date,end_date",
+            f"daily,1,1,1,1,1,1,1,{days[0]},{days[1]}",
+        ],
+        "stops": ["stop_id,parent_station,platform_code", *(f"{p}:{t},{p},{t}" for p, t in stops)],
+        "trips": ["route_id,service_id,trip_id,block_id"]
+        + [f"r,daily,{trip},{(blocks or {}).get(trip, '')}" for trip in trips],
+        "stop_times": ["trip_id,stop_sequence,stop_id,arrival_time,departure_time"]
+        + [
+            f"{trip},{at},{place}:{track},{arrival},{departure or arrival}"
+            for trip, own in calls.items()
+            for at, (place, track, arrival, departure) in enumerate(own, 1)
+        ],
+        "transfers": [
+            "transfer_type,from_trip_id,to_trip_id,from_stop_id,to_stop_id,min_transfer_time",
+            *transfers,
+        ],
+    }
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, lines in files.items():
+        (folder / f"{name}.txt").write_text("\n".join(lines))
+    return folder
+
+
+def planned_conflicts(run):
+    """[`B track 1: in, out at 08:14:30 for 1m`], with the trains in order and without dates."""
+    real = run.without_auxiliaries()
+    return [
+        f"{c['resource']}: "
+        + ", ".join(sorted(c[side].partition("@")[0] for side in ("train", "other_train")))
+        + f" at {run.format_time(c['start_ms'])[-8:]} for {format_ms(c['duration_ms'])}"
+        for c in conflicts(real, planned(real)).iter_rows(named=True)
+    ]

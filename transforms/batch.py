@@ -14,6 +14,10 @@ SIDE_TABLES = {
     "routes": schemas.READ_ROUTES,
     "limits": schemas.READ_LIMITS,
     "calls": schemas.CALLS,
+    "links": schemas.READ_LINKS,
+    "link_times": schemas.READ_LINK_TIMES,
+    "linked_holds": schemas.READ_LINKED_HOLDS,
+    "hold_pairs": schemas.READ_HOLD_PAIRS,
     "rejected": schemas.REJECTED,
 }
 """What a batch may hold beside its allocations."""
@@ -72,7 +76,7 @@ class Prefixes:
         )
 
     def _prefixed(self, frame: pl.DataFrame) -> pl.DataFrame:
-        prefixes = {"train": self.train, "resource": self.resource}
+        prefixes = {"train": self.train, "other_train": self.train, "resource": self.resource}
         return frame.with_columns(
             (prefix + pl.col(name)).alias(name)
             for name, prefix in prefixes.items()

@@ -8,12 +8,13 @@ from railcliques.transforms.batch import Remarks
 from railcliques.transforms.clock import Clock
 from railcliques.transforms.stages import cliques, constraints
 from railcliques.transforms.stages.allocations import allocate
-from railcliques.transforms.stages.assignments import find_unusable, publish_assignments
+from railcliques.transforms.stages.assignments import Prepared, find_unusable, publish_assignments
 from railcliques.transforms.stages.candidates import make_candidates
 from railcliques.transforms.stages.chunks import Allocated
-from railcliques.transforms.stages.closures import store_closures
+from railcliques.transforms.stages.closures import Network, publish_closures
 from railcliques.transforms.stages.exports import Ingested, Timetable
 from railcliques.transforms.stages.job import Job, Piece, Runner
+from railcliques.transforms.stages.links import has_links, link
 from railcliques.transforms.stages.partitions import plan_partitions, scatter
 
 
@@ -41,15 +42,21 @@ def build_tables(
     )
     chunks = [chunk for export in allocated for chunk in export.chunks]
 
-    # → candidates, and their allocations by resource → assignments, usable or not.
+    # → candidates, and the links between them.
     [candidates] = run(make_candidates, job, [chunks])
+    network = Network(chunks, candidates.clock)
+    closed = run(publish_closures, job, [network] if settings.closures else [])
+    linked = run(link, job, [chunks] if has_links(chunks) else [])
+
+    # → their allocations by resource → assignments, usable or not.
     [split] = run(plan_partitions, job, [chunks])
     run(scatter, job, split.to_scatter(chunks))
     partitions = split.partitions(chunks)
-    closed = run(store_closures, job, [candidates.clock] if settings.closures else [])
     screened = run(find_unusable, job, partitions if settings.period or settings.closures else [])
-    [assignment_count] = run(publish_assignments, job, [len(screened)])
+    [assignment_count] = run(publish_assignments, job, [Prepared(bool(linked), len(screened))])
     row_counts = Counter({**candidates.row_counts, "assignments": assignment_count})
+    for published in (*closed, *linked):
+        row_counts.update(published.row_counts)
 
     # → cliques.
     swept = run(cliques.sweep, job, partitions)
@@ -71,13 +78,8 @@ def build_tables(
         constraint_count = sum(part.constraint_count for part in kept)
 
     remarks = Remarks()
-    for said in (
-        *(export.remarks for export in allocated),
-        candidates.remarks,
-        split.remarks,
-        *closed,
-    ):
-        remarks.add(said)
+    for step in (*allocated, candidates, *closed, *linked, split):
+        remarks.add(step.remarks)  # type: ignore[attr-defined]
     return Built(
         candidates.clock, dict(row_counts), member_count, constraint_count, len(swept), remarks
     )

@@ -9,6 +9,12 @@ _Frame = TypeVar("_Frame", pl.DataFrame, pl.LazyFrame)
 PLANNED = "planned"
 """The assignment's name where the input gives a train only one."""
 
+
+def extended(schema: pl.Schema, **columns: type[pl.DataType]) -> pl.Schema:
+    """With further columns, or other types for some."""
+    return pl.Schema({**schema, **{name: dtype() for name, dtype in columns.items()}})
+
+
 READ_ALLOCATIONS = pl.Schema(
     {
         "resource": pl.String,
@@ -39,9 +45,50 @@ READ_LIMITS = pl.Schema(
         "assignment": pl.String,
         "is_earliest": pl.Boolean,  # binding; a latest time only costs
         "slack_ms": pl.Int64,  # how far the assignment can move toward the limit
-        "weight": pl.Float64,  # the cost of each minute past a latest time
+        "weight": pl.Float64,  # of each minute past a latest time; null: sets no price
     }
 )
+
+READ_LINKS = pl.Schema(
+    {
+        "kind": pl.String,  # turn, join, divide or connection
+        "train": pl.String,
+        "sequence": pl.Int64,
+        "other_train": pl.String,
+        "other_sequence": pl.Int64,
+        "place": pl.String,
+        "min_ms": pl.Int64,  # from the one's arrival to the other's departure
+        "offset_ms": pl.Int64,  # added to the other's times, where a later period's run is meant
+    }
+)
+READ_LINK_TIMES = pl.Schema(
+    {
+        "train": pl.String,
+        "assignment": pl.String,
+        "sequence": pl.Int64,
+        "arrival_ms": pl.Int64,
+        "departure_ms": pl.Int64,
+    }
+)
+READ_LINKED_HOLDS = extended(
+    READ_ALLOCATIONS,
+    hold=pl.Int64,  # unique on its resource; the same for all of a train's assignments
+    stand=pl.Int64,  # the first hold of the trains that share a stay on a platform
+    handover_ms=pl.Int64,  # when this train takes the platform over from the one before
+    lap_ms=pl.Int64,  # added to its times, they fit those of the stand's first hold
+)
+"""What a train alone would hold, where its vehicle holds the resource as another train too."""
+READ_HOLD_PAIRS = pl.Schema(
+    {
+        "resource": pl.String,
+        "hold": pl.Int64,
+        "other_hold": pl.Int64,
+        "offset_ms": pl.Int64,  # added to the other's times
+        "least_lag_ms": pl.Int64,  # the other's shift less this one's; null if any will do
+        "is_wait": pl.Boolean,  # the vehicle stays on the resource from the one until the other
+    }
+)
+"""Linked holds that are one vehicle's, and so never conflict."""
 
 CODED_ALLOCATIONS = pl.Schema(
     {"resource": pl.Int32, "assignment": pl.Int32, "start_ms": pl.Int64, "end_ms": pl.Int64}
@@ -59,6 +106,7 @@ ASSIGNMENTS = pl.Schema(
         "is_planned": pl.Boolean,
         "is_pinned": pl.Boolean,
         "unusable_reason": pl.String,
+        "is_auxiliary": pl.Boolean,
     }
 )
 ALLOCATIONS = pl.Schema(
@@ -92,6 +140,7 @@ RESOURCES = pl.Schema(
         "largest_clique": pl.Int64,
         "is_complete": pl.Boolean,
         "is_exact": pl.Boolean,
+        "is_auxiliary": pl.Boolean,
     }
 )
 ROUTES = pl.Schema(
@@ -118,6 +167,33 @@ CALLS = pl.Schema(
         "is_interpolated": pl.Boolean,
     }
 )
+LINKS = extended(
+    pl.Schema({"link_id": pl.Int64(), **READ_LINKS}), arrival_ms=pl.Int64, departure_ms=pl.Int64
+)
+LINK_TIMES = pl.Schema(
+    {
+        "assignment_id": pl.Int64,
+        "sequence": pl.Int64,
+        "arrival_ms": pl.Int64,
+        "departure_ms": pl.Int64,
+    }
+)
+LINKED_HOLDS = pl.Schema(
+    {
+        "hold_id": pl.Int64,
+        "assignment_id": pl.Int64,
+        "resource": pl.String,
+        "start_ms": pl.Int64,
+        "end_ms": pl.Int64,
+        "stand_id": pl.Int64,
+        "handover_ms": pl.Int64,
+        "lap_ms": pl.Int64,
+    }
+)
+HOLD_PAIRS = pl.Schema(
+    {"hold_id": pl.Int64, "other_hold_id": pl.Int64, "offset_ms": pl.Int64, "is_wait": pl.Boolean}
+)
+CLOSURES = pl.Schema({"resource": pl.String, "start_ms": pl.Int64, "end_ms": pl.Int64})
 REJECTED = pl.Schema(
     {
         "file": pl.String,
@@ -138,6 +214,11 @@ PUBLISHED = {
     "resources": RESOURCES,
     "routes": ROUTES,
     "calls": CALLS,
+    "links": LINKS,
+    "link_times": LINK_TIMES,
+    "linked_holds": LINKED_HOLDS,
+    "hold_pairs": HOLD_PAIRS,
+    "closures": CLOSURES,
     "rejected": REJECTED,
 }
 

@@ -1,7 +1,7 @@
 """The tables of a run, as frames."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 import polars as pl
@@ -66,6 +66,18 @@ class Tables:
     @property
     def resources(self) -> pl.DataFrame:
         return self["resources"]
+
+    def without_auxiliaries(self) -> Self:
+        """The trains and resources that people see. Ids keep their values, so they have gaps."""
+        is_real, scans = ~pl.col("is_auxiliary"), dict(self.scans)
+        hidden = self.scan("resources").filter("is_auxiliary").select("resource").collect()
+        for table in ("assignments", "resources"):
+            scans[table] = scans[table].filter(is_real)
+        for table in ("allocations", "cliques") if len(hidden) else ():
+            scans[table] = scans[table].filter(
+                ~pl.col("resource").is_in(hidden["resource"].implode())
+            )
+        return replace(self, scans=scans)
 
     @property
     def shown_clock(self) -> Clock:

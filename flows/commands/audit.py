@@ -20,11 +20,12 @@ _CHANGES_SHOWN = 50
 def check(arguments: Namespace) -> int:
     run = open_run(arguments.out)
     warn_if_partial(run)
+    real = run.without_auxiliaries()
     if arguments.selection:
         chosen, subject = selected(Path(arguments.selection), run.assignments), arguments.selection
     else:
-        chosen, subject = conflicts.planned(run), "the timetable as planned"
-    found = conflicts.check(run, chosen)
+        chosen, subject = conflicts.planned(real), "the timetable as planned"
+    found = conflicts.check(real, chosen)
     if arguments.json:
         lists = {
             k: v.to_dicts() if isinstance(v, pl.DataFrame) else v for k, v in vars(found).items()
@@ -54,6 +55,14 @@ def _finding_lines(run: Run, found: conflicts.Findings, subject: str) -> list[st
         f"{named(c['other_train'], c['other_assignment'])} "
         f"at {run.format_time(c['start_ms'])} for {format_ms(c['duration_ms'])}"
         for c in found.conflicts.iter_rows(named=True)
+    ]
+    lines += [
+        f"Broken {link['kind']} at {link['place']}: "
+        f"{named(link['train'], link['assignment'])} "
+        f"arrives at {run.format_time(link['arrival_ms'])} "
+        f"and {named(link['other_train'], link['other_assignment'])} leaves at "
+        f"{run.format_time(link['departure_ms'])}, {format_ms(link['short_ms'])} too early."
+        for link in found.broken_links.iter_rows(named=True)
     ]
     lines += [f"Train {train} has no assignment." for train in found.without_assignment]
     lines += [f"Train {train} has several assignments." for train in found.with_several]

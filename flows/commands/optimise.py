@@ -11,6 +11,7 @@ from railcliques.flows.commands.terminal import DONE, FAILED, NO, show
 from railcliques.flows.store.locations import replacing
 from railcliques.flows.store.published import Run, open_run, warn_if_partial
 from railcliques.transforms.audit.conflicts import stuck_trains, trains_without
+from railcliques.transforms.audit.links import without_vehicle
 from railcliques.transforms.audit.selection import for_spreadsheets
 from railcliques.transforms.durations import parse_duration
 from railcliques.transforms.errors import InputError, counted, first_few
@@ -63,7 +64,8 @@ def solve(arguments: Namespace) -> int:
 
     with replacing(path) as temporary:
         for_spreadsheets(chosen).write_csv(temporary)
-    dropped = trains_without(run.assignments, chosen)
+    dropped = trains_without(run.without_auxiliaries().assignments, chosen)
+    stranded = without_vehicle(run, chosen)
     moved = chosen.filter(~pl.col("is_planned")).select("train", "assignment", "shift_ms", "cost")
     cost = round(float(chosen["cost"].sum()), 6)
     bound = None if solution.bound is None else round(solution.bound, 6) + 0.0
@@ -81,8 +83,16 @@ def solve(arguments: Namespace) -> int:
         lines.append(f"  and {len(moved) - _MOVES_SHOWN:,} more; --json lists all")
     if dropped:
         lines.append(f"Not all trains fit. Dropped {len(dropped):,}: {', '.join(dropped)}")
-    data = {"status": solution.status, "cost": cost, "bound": bound, "selection": str(path)}
-    data |= {"moved": moved.to_dicts(), "dropped": dropped}  # type: ignore[dict-item]
+    if len(stranded):
+        lines.append(f"Left without a vehicle: {counted(stranded['train'].n_unique(), 'working')}")
+        lines += [f"  {train} at {place}, after {gone}" for train, place, gone in stranded.rows()]
+    data: dict[str, object] = {
+        "status": solution.status,
+        "cost": cost,
+        "bound": bound,
+        "selection": str(path),
+    }
+    data |= {"moved": moved.to_dicts(), "dropped": dropped, "without_vehicle": stranded.to_dicts()}
     show("\n".join([*lines, f"Selection: {path}"]), data, as_json=arguments.json)
     return DONE
 

@@ -38,6 +38,15 @@ class Outcome:
 
 
 def summarise(tables: Tables, built: Built, notes: list[str]) -> Summary:
+    """Counts leave auxiliaries out; only the constraints are all that the model has."""
+    hidden = tables.resources.filter("is_auxiliary")
+    hidden_members = 0
+    if len(hidden):
+        on_hidden = pl.col("resource").is_in(hidden["resource"].implode())
+        hidden_members = (
+            tables.scan("cliques").filter(on_hidden).select(pl.col("size").sum()).collect().item()
+        )
+    tables = tables.without_auxiliaries()
     columns = ("train", "is_usable", "unusable_reason")
     assignments, resources = tables.scan("assignments").select(columns).collect(), tables.resources
     warnings, reasons = list(built.remarks.warnings), {}
@@ -66,9 +75,9 @@ def summarise(tables: Tables, built: Built, notes: list[str]) -> Summary:
         trains=assignments["train"].n_unique(),
         assignments=len(assignments),
         resources=len(resources),
-        allocations=built.row_counts["allocations"],
-        cliques=built.row_counts["cliques"],
-        members=built.member_count,
+        allocations=int(resources["allocation_count"].sum()),
+        cliques=int(resources["clique_count"].sum()),
+        members=built.member_count - hidden_members,
         constraints=built.constraint_count,
         busiest=busiest.select("resource", *ranking).to_dicts(),
         unusable=reasons,

@@ -11,7 +11,7 @@ from railcliques.transforms.clock import Clock
 from railcliques.transforms.errors import InputError
 from railcliques.transforms.settings.cliques import Touching
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MANIFEST = "manifest.json"
 
 

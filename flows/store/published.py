@@ -9,7 +9,8 @@ from pathlib import Path
 import polars as pl
 
 from railcliques.flows.store.locations import files_under, is_remote, locate
-from railcliques.flows.store.manifest import MANIFEST, Manifest, read_manifest
+from railcliques.flows.store.manifest import FORMAT_VERSION, MANIFEST, Manifest, read_manifest
+from railcliques.transforms import schemas
 from railcliques.transforms.errors import InputError
 from railcliques.transforms.tables import Tables
 
@@ -17,6 +18,11 @@ log = logging.getLogger("railcliques")
 
 POINTER = "latest.json"
 RUN_ID = re.compile(r"\d{8}T\d{9}Z-[0-9a-f]{8}")
+_LATER_COLUMNS: dict[str, dict[str, object]] = {
+    "assignments": {"is_auxiliary": False},
+    "resources": {"is_auxiliary": False},
+}
+"""What format 1 lacks, with the value that its runs would have had."""
 
 
 @dataclass(frozen=True)
@@ -50,6 +56,8 @@ def open_run(place: str | Path) -> Run:
             f"{folder / broken[0]} is missing or has changed. Restore it, or publish a new run."
         )
     scans = scan_tables(folder, list(manifest.files))
+    if manifest.format_version < FORMAT_VERSION:
+        scans = _with_later_columns(scans)
     return Run(scans, manifest.touching, manifest.period_ms, manifest.clock, folder, manifest)
 
 
@@ -61,6 +69,18 @@ def scan_tables(folder: Path, files: list[str]) -> dict[str, pl.LazyFrame]:
         table: pl.scan_parquet(paths, glob=False, hive_partitioning=False)
         for table, paths in parts.items()
     }
+
+
+def _with_later_columns(scans: dict[str, pl.LazyFrame]) -> dict[str, pl.LazyFrame]:
+    """A run of an earlier format, as if it had today's columns."""
+    for table, defaults in _LATER_COLUMNS.items():
+        stored, schema = scans[table].collect_schema(), schemas.PUBLISHED[table]
+        scans[table] = scans[table].with_columns(
+            pl.lit(value, schema[name]).alias(name)
+            for name, value in defaults.items()
+            if name not in stored
+        )
+    return scans
 
 
 def latest_id(out: Path) -> str | None:

@@ -50,7 +50,7 @@ def test_polars_pyarrow_and_duckdb_read_every_table_even_when_empty(rows, statio
 def test_the_manifest_says_what_the_run_was_made_from(station, publish):
     manifest = json.loads((publish(station, period="60m").folder / "manifest.json").read_text())
     assert manifest["inputs"][0]["sha256"] == hashlib.sha256(station.read_bytes()).hexdigest()
-    assert (manifest["format_version"], manifest["time_origin"]) == (1, "zero")
+    assert (manifest["format_version"], manifest["time_origin"]) == (2, "zero")
     assert (manifest["settings"]["period"], manifest["settings"]["touching"]) == ("1h", "conflict")
     assert {"ingest", "sweep", "total"} <= manifest["timings_s"].keys()
 
@@ -176,8 +176,8 @@ def test_a_newer_format_is_refused_for_reading_and_for_writing_over(station, cli
     shutil.copytree(
         FORMAT_1, folder := tmp_path / "runs" / railcliques.open_run(FORMAT_1).manifest.run_id
     )
-    (folder / "manifest.json").write_text('{"format_version": 2}')
-    with pytest.raises(InputError, match=r"format version 2.*Upgrade"):
+    (folder / "manifest.json").write_text('{"format_version": 3}')
+    with pytest.raises(InputError, match=r"format version 3.*Upgrade"):
         railcliques.open_run(folder)
     assert cli("run", station, "--out", tmp_path, "--no-prefect").status == 2
 

@@ -28,6 +28,7 @@ class Changes:
 
 
 def changes(old: Tables, new: Tables) -> Changes:
+    old, new = old.without_auxiliaries(), new.without_auxiliaries()
     trains = _trains(old), _trains(new)
     resources = [run.scan("resources").select("resource").collect() for run in (old, new)]
     met = _conflicts(old), _conflicts(new)

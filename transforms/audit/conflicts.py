@@ -1,9 +1,18 @@
-"""The conflicts of a selection. Found from allocations, so that a fault in the cliques shows."""
+"""The conflicts of a selection. Found from allocations, so that a fault in the cliques shows.
+
+Everything here takes tables and assignments without auxiliaries.
+"""
 
 from dataclasses import dataclass
 
 import polars as pl
 
+from railcliques.transforms.audit.links import (
+    broken_links,
+    closed_waits,
+    of_two_vehicles,
+    with_waits,
+)
 from railcliques.transforms.cliques.overlaps import overlaps
 from railcliques.transforms.tables import Tables
 
@@ -14,6 +23,7 @@ class Findings:
     without_assignment: list[str]
     with_several: list[str]
     unusable: pl.DataFrame
+    broken_links: pl.DataFrame
 
     @property
     def is_clean(self) -> bool:
@@ -32,14 +42,14 @@ def allocations_of(tables: Tables, chosen: pl.DataFrame) -> pl.DataFrame:
 
 def conflicts(tables: Tables, chosen: pl.DataFrame) -> pl.DataFrame:
     """Each meeting of two trains among the `chosen` assignments, once, in order of time."""
-    held = allocations_of(tables, chosen).join(
+    held = with_waits(tables, allocations_of(tables, chosen), chosen).join(
         chosen.select("assignment_id", "train", "assignment").unique(),
         on="assignment_id",
         maintain_order="left",
     )
     if period_ms := tables.period_ms:
         held = held.with_columns(pl.col("end_ms").clip(upper_bound=pl.col("start_ms") + period_ms))
-    met = overlaps(held, tables.touching, period_ms)
+    met = of_two_vehicles(tables, overlaps(held, tables.touching, period_ms), held)
     one = held.select("resource", "train", "assignment")[met["row"]]
     other = held.select(other_train="train", other_assignment="assignment")[met["other_row"]]
     return (
@@ -62,9 +72,11 @@ def stuck_trains(assignments: pl.DataFrame) -> list[str]:
 
 def check(tables: Tables, chosen: pl.DataFrame) -> Findings:
     chosen = chosen.unique("assignment_id", maintain_order=True)
+    unusable = chosen.filter(~pl.col("is_usable")).select("train", "assignment", "unusable_reason")
     return Findings(
         conflicts(tables, chosen),
         trains_without(tables.assignments, chosen),
         chosen.filter(pl.col("train").is_duplicated())["train"].unique().sort().to_list(),
-        chosen.filter(~pl.col("is_usable")).select("train", "assignment", "unusable_reason"),
+        pl.concat([unusable, closed_waits(tables, chosen)]),
+        broken_links(tables, chosen),
     )

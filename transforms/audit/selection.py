@@ -23,7 +23,10 @@ def for_spreadsheets(chosen: pl.DataFrame) -> pl.DataFrame:
 
 
 def selected(path: Path, assignments: pl.DataFrame) -> pl.DataFrame:
-    """The rows of `assignments` that a selection file names. A blank assignment selects none."""
+    """The rows of `assignments` that a selection file names. A blank assignment selects none.
+
+    A program may write its auxiliary trains' rows or not; they are passed over.
+    """
     if not path.exists():
         raise InputError(f"{path}: no such file. Check the path.")
     as_written = for_spreadsheets(assignments)
@@ -46,4 +49,6 @@ def selected(path: Path, assignments: pl.DataFrame) -> pl.DataFrame:
         ),
     ]
     refuse_bad(rows, rules, str(path))
-    return assignments[rows["assignment_id"].drop_nulls().unique().sort()]
+    return assignments[rows["assignment_id"].drop_nulls().unique().sort()].filter(
+        ~pl.col("is_auxiliary")
+    )

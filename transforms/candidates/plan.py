@@ -48,11 +48,16 @@ def check_pins(assignments: pl.DataFrame, pins: tuple[str, ...], *, is_daily: bo
     raise InputError(message)
 
 
-def in_window(assignments: pl.DataFrame, window: str, clock: Clock) -> pl.DataFrame:
-    """The trains whose plan starts in the window, its end excluded, on the first day."""
+def starts_in_window(start_ms: pl.Expr, window: str, clock: Clock) -> pl.Expr:
+    """The window lies on the first day, and excludes its end."""
     first_ms, stop_ms = map(clock.on_first_day, parse_window(window))
+    return start_ms.is_between(first_ms, stop_ms, closed="left")
+
+
+def in_window(assignments: pl.DataFrame, window: str, clock: Clock) -> pl.DataFrame:
+    """The trains whose plan starts in the window."""
     start = pl.col("start_ms").filter("is_planned").first().over("train_id")
-    kept = assignments.filter(start.is_between(first_ms, stop_ms, closed="left"))
+    kept = assignments.filter(starts_in_window(start, window, clock))
     if kept.is_empty():
         starts = assignments["start_ms"].drop_nulls().sort()
         raise InputError(

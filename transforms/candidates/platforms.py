@@ -2,57 +2,44 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import combinations, islice, product
+from typing import NamedTuple
 
 import polars as pl
 
-from railcliques.transforms import schemas
-
-Groups = Mapping[str, Sequence[Sequence[str]]]
-"""For each place, the groups of platforms that can stand in for each other."""
+from railcliques.transforms.schemas import PLANNED
 
 DEFAULT_CANDIDATES = 8
-PLATFORM = pl.format("{} track {}", "place", "track").alias("resource")
 _CHANGES = pl.Schema(
     {
         "train": pl.String,
         "assignment": pl.String,
         "cost": pl.Float64,
-        "call": pl.UInt32,
-        "new_track": pl.String,
+        "visit": pl.Int64,
+        "track": pl.String,
     }
 )
 
 
-def with_alternatives(
-    platforms: pl.DataFrame, others: pl.DataFrame, groups: Groups, change_cost: float, cap: int
-) -> tuple[pl.DataFrame, int]:
-    """All allocations of the plan and of its candidates; and how many trains met the cap."""
-    columns = ("resource", "train", "start_ms", "end_ms")
-    held = pl.concat([platforms, others.select(columns)], how="diagonal")
-    changes, capped = _changes(platforms, groups, change_cost, cap)
-    candidates = (
-        changes.select("train", "assignment", "cost")
-        .unique()
-        .join(held, on="train")
-        .join(changes.drop("cost"), on=["train", "assignment", "call"], how="left")
-        .with_columns(track=pl.col("new_track"))
-        .with_columns(resource=pl.coalesce(PLATFORM, "resource"))
-    )
-    plan = held.with_columns(assignment=pl.lit(schemas.PLANNED), cost=0.0)
-    both = pl.concat(frame.select(*columns, "assignment", "cost") for frame in (plan, candidates))
-    return schemas.conform(
-        both.with_columns(every_ms=None, row=None), schemas.READ_ALLOCATIONS
-    ), capped
+class _Move(NamedTuple):
+    visit: int
+    track: str
+    label: str
 
 
-def _changes(
-    platforms: pl.DataFrame, groups: Groups, change_cost: float, cap: int
+def platform_changes(
+    visits: pl.DataFrame,
+    groups: Mapping[str, Sequence[Sequence[str]]],
+    change_cost: float,
+    cap: int,
 ) -> tuple[pl.DataFrame, int]:
-    """Each candidate's changed calls. Linked trains keep their platform, or they would part."""
+    """The visits that each candidate moves to another `track`; and how many trains met the cap.
+
+    `groups` gives, for each place, the platforms that can stand in for each other.
+    """
     options = pl.DataFrame(
         [
-            (name, track, other)
-            for name, own_groups in groups.items()
+            (place, track, other)
+            for place, own_groups in groups.items()
             for group in own_groups
             for track, other in product(group, group)
             if other != track
@@ -61,38 +48,45 @@ def _changes(
         orient="row",
     ).unique(maintain_order=True)
     movable = (
-        platforms.filter(pl.col("stand").is_null())
-        .join(options.with_row_index("preference"), on=["place", "track"])
-        .sort("call", "preference")
-        .group_by("train", "call", "place", maintain_order=True)
+        visits.join(options.with_row_index("preference"), on=["place", "track"])
+        .sort("visit", "preference")
+        .group_by("train", "visit", "place", maintain_order=True)
         .agg("new_track")
-        .with_columns(visit=pl.int_range(1, pl.len() + 1).over("train", "place"))
+        .with_columns(count=pl.int_range(1, pl.len() + 1).over("train", "place"))
         .group_by("train", maintain_order=True)
-        .agg(moves=pl.struct("call", "place", "visit", "new_track"))
+        .agg("visit", "place", "count", "new_track")
     )
     rows, capped = [], 0
-    for train, moves in movable.iter_rows():
-        choices = [
-            [
-                (m["call"], f"{m['place']}{f' (visit {v})' * (v > 1)} track {t}", t)
-                for t in m["new_track"]
-            ]
-            for m in moves
-            for v in [m["visit"]]
-        ]
+    for train, *stops in movable.iter_rows():
+        choices = [_moves(*stop) for stop in zip(*stops, strict=True)]
         found = list(islice(_fewest_first(choices), cap))
         capped += len(found) == cap
-        for changed in found[: cap - 1]:
-            name = ", ".join(label for _, label, _ in changed)
-            cost = len(changed) * change_cost
-            rows += [(train, name, cost, call, track) for call, _, track in changed]
+        for moves in found[: cap - 1]:
+            name, cost = ", ".join(move.label for move in moves), len(moves) * change_cost
+            rows += [(train, name, cost, move.visit, move.track) for move in moves]
     return pl.DataFrame(rows, _CHANGES, orient="row"), capped
 
 
-_Move = tuple[int, str, str]
+def by_assignment(holds: pl.DataFrame, visits: pl.DataFrame, changes: pl.DataFrame) -> pl.DataFrame:
+    """Each of a train's assignments with the `holds` that apply on the tracks that it uses."""
+    plans = holds.select(pl.col("train").unique(), assignment=pl.lit(PLANNED), cost=0.0)
+    assignments = pl.concat([plans, changes.select("train", "assignment", "cost").unique()])
+    moved = changes.select("assignment", "visit", new_track="track")
+    used_track = pl.coalesce("new_track", pl.lit(visits["track"]).gather(pl.col("visit")))
+    return (
+        holds.join(assignments, on="train")
+        .join(moved, on=["assignment", "visit"], how="left")
+        .filter(pl.col("visit").is_null() | (pl.col("track") == used_track))
+        .with_columns(every_ms=None, row=None)
+    )
+
+
+def _moves(visit: int, place: str, count: int, tracks: list[str]) -> list[_Move]:
+    where = place if count == 1 else f"{place} (visit {count})"
+    return [_Move(visit, track, f"{where} track {track}") for track in tracks]
 
 
 def _fewest_first(choices: list[list[_Move]]) -> Iterator[tuple[_Move, ...]]:
     for count in range(1, len(choices) + 1):
-        for calls in combinations(choices, count):
-            yield from product(*calls)
+        for stops in combinations(choices, count):
+            yield from product(*stops)

@@ -21,6 +21,7 @@ class Section(Protocol):
 class Requirement(Protocol):
     """What a train must do on the section that bears this marker."""
 
+    sequence_number: int
     section_marker: str
     min_stopping_time: int | None
     entry_earliest: int | None

@@ -12,14 +12,14 @@ _SHIFT = pl.col("shift_ms")
 def shifted(assignments: pl.DataFrame, limits: pl.DataFrame, settings: Settings) -> pl.DataFrame:
     """One row for each assignment and shift, in that order; a pinned train gets shift 0 alone.
 
-    `limits` are the input's own time limits, by `base_id`. They price a shift where there are any.
+    `limits` are the input's own time limits, by `base_id`. Those with a weight price a shift.
     """
     if settings.shifts is None:
         return assignments.with_columns(shift_ms=pl.lit(0, pl.Int64))
     shifts = list(parse_shifts(settings.shifts))
     offered = sorted({0, *shifts})
     suffixes = [f" {'+' if shift >= 0 else ''}{format_ms(shift)}" for shift in offered]
-    has_limits = pl.col("base_id").is_in(limits["base_id"].implode())
+    has_limits = pl.col("base_id").is_in(limits.drop_nulls("weight")["base_id"].implode())
     default_weight = pl.when(has_limits).then(0.0).otherwise(1.0)
     early, late = (
         default_weight if weight is None else pl.lit(weight)

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from railcliques.transforms.arrays import Array
-from railcliques.transforms.audit.conflicts import conflicts
+from railcliques.transforms.audit.conflicts import check
 from railcliques.transforms.models.formulations import build_model
 from railcliques.transforms.models.model import Model
 from railcliques.transforms.stages.job import require
@@ -27,7 +27,7 @@ _STATUSES: dict[highspy.HighsModelStatus, Status] = {
 class Solution:
     status: Status
     chosen: pl.DataFrame | None = None
-    """Rows of `assignments`; None if nothing feasible was found."""
+    """Rows of `assignments`, without auxiliaries; None if nothing feasible was found."""
     bound: float | None = None
 
 
@@ -35,14 +35,19 @@ def solve(tables: Tables, formulation: str, time_limit_s: float, *, may_drop: bo
     """The cheapest selection. With `may_drop`, the cheapest of those that drop fewest trains."""
     model, assignments = build_model(tables, formulation), tables.assignments
     if may_drop:
-        is_free = ~assignments.unique("train", maintain_order=True)["is_pinned"].to_numpy()
+        trains = assignments.unique("train", maintain_order=True)
+        is_free = ~(trains["is_pinned"] | trains["is_auxiliary"]).to_numpy()
         status, values, bound = _solve_with_drops(model, model.train_rows[is_free], time_limit_s)
     else:
         status, values, bound = _run(model.to_highs(), time_limit_s)
     if values is None:
         return Solution(status)
-    chosen = assignments.filter(values[: len(assignments)] > 0.5)
-    require(conflicts(tables, chosen).is_empty(), "the solver's selection has no conflict")
+    chosen = assignments.filter(values[: len(assignments)] > 0.5, ~pl.col("is_auxiliary"))
+    found = check(tables.without_auxiliaries(), chosen)
+    require(
+        not any(map(len, (found.conflicts, found.broken_links, found.unusable))),
+        "the solver's selection has no conflict and breaks no link",
+    )
     return Solution(status, chosen, bound)
 
 

@@ -26,6 +26,7 @@ _BOTTLENECKS, _LOAD_ROWS, _UNUSABLE = 8, 24, 100
 
 
 def render_report(tables: Tables, run_id: str, summary: Mapping[str, Any]) -> str:
+    tables = tables.without_auxiliaries()
     plan = planned(tables)
     met = conflicts(tables, plan)
     load, step_ms = load_by_step(tables, allocations_of(tables, plan))

@@ -40,6 +40,7 @@ def draw(
     tables: Tables, resource: str, window: tuple[int, int] | None, selection: pl.DataFrame | None
 ) -> dict[str, Any]:
     """One resource's schema as a Vega-Lite specification."""
+    tables = tables.without_auxiliaries()
     held = held_on(tables, [resource], selection)
     if held.is_empty():
         hint = suggest(resource, tables.resources["resource"])

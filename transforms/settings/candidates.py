@@ -70,3 +70,8 @@ class CandidateSettings(Section):
     @property
     def shifts_ms(self) -> range:
         return parse_shifts(self.shifts) if self.shifts else range(1)
+
+    @property
+    def shift_range_ms(self) -> int:
+        """How far two trains can move against each other; a pinned one stays at 0."""
+        return max(self.shifts_ms[-1], 0) - min(self.shifts_ms[0], 0)

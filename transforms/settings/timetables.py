@@ -38,6 +38,10 @@ class TimetableSettings(Section):
     release: Duration = Field(
         datetime.timedelta(seconds=30), description="a track is held this long after departure"
     )
+    min_turn: Duration = Field(
+        datetime.timedelta(minutes=2),
+        description="a vehicle needs this long before its next working, or what the plan gives",
+    )
     max_turn: Duration = Field(
         datetime.timedelta(hours=1),
         description="a vehicle waits on the platform for its next working at most this long",

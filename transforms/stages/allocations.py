@@ -7,5 +7,5 @@ from railcliques.transforms.timetable.allocate import calls_to_allocations
 
 
 def allocate(job: Job, timetable: Timetable) -> Allocated:
-    batch = calls_to_allocations(timetable.load(job), job.settings)
+    batch = calls_to_allocations(timetable.load(job), job.settings, job.touching)
     return store_batches(job, timetable.export_index, [timetable.prefixes.put_on(batch)])

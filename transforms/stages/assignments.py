@@ -1,5 +1,7 @@
 """Assignments, each usable or not. One that fails on any resource stands in no clique at all."""
 
+from dataclasses import dataclass
+
 import polars as pl
 
 from railcliques.transforms.candidates.closures import meeting_closures
@@ -8,7 +10,8 @@ from railcliques.transforms.cliques.periods import meeting_themselves
 from railcliques.transforms.stages.candidates import CANDIDATES
 from railcliques.transforms.stages.closures import CLOSURES
 from railcliques.transforms.stages.job import Job, Scratch
-from railcliques.transforms.stages.partitions import Partition, load, resource_names
+from railcliques.transforms.stages.links import AUXILIARY_CANDIDATES
+from railcliques.transforms.stages.partitions import Partition, load, resources_of
 
 USABLE = Scratch("usable", pl.Schema({"is_usable": pl.Boolean}))
 TRAIN_IDS = Scratch("trains", pl.Schema({"train_id": pl.Int32}))
@@ -16,11 +19,22 @@ TRAIN_IDS = Scratch("trains", pl.Schema({"train_id": pl.Int32}))
 _UNUSABLE = Scratch("unusable/{}", pl.Schema({"assignment_id": pl.Int32, "reason": pl.String}))
 
 
+@dataclass(frozen=True)
+class Prepared:
+    """Which of the optional stages ran."""
+
+    is_linked: bool
+    screened_partitions: int
+
+
 def find_unusable(job: Job, partition: Partition) -> None:
-    allocations, names = load(job, partition), resource_names(job, partition)
+    allocations = load(job, partition, as_claimed=True)
+    names = resources_of(job, partition)["resource"]
     period_ms, faults = job.settings.period_ms, {}
     if job.settings.closures:
-        closures = CLOSURES.read(job).with_columns(pl.col("resource") - partition.first_resource)
+        closures = CLOSURES.read(job).filter(pl.col("resource").is_in(names.implode()))
+        codes = names.search_sorted(closures["resource"]).cast(pl.Int32)
+        closures = closures.with_columns(resource=codes)
         faults["meets a closure"] = meeting_closures(allocations, closures, job.touching, period_ms)
     if period_ms:
         revisits = pl.Series(is_revisited(allocations, len(names)))
@@ -36,10 +50,12 @@ def find_unusable(job: Job, partition: Partition) -> None:
     _UNUSABLE.write(job, _first_reason(reasons), partition.index)
 
 
-def publish_assignments(job: Job, screened_partitions: int) -> int:
+def publish_assignments(job: Job, done: Prepared) -> int:
     assignments = CANDIDATES.read(job)
-    if screened_partitions:
-        found = _UNUSABLE.read_all(job, range(screened_partitions))
+    if done.is_linked:
+        assignments = pl.concat([assignments, AUXILIARY_CANDIDATES.read(job)])
+    if done.screened_partitions:
+        found = _UNUSABLE.read_all(job, range(done.screened_partitions))
         assignments = assignments.join(
             _first_reason(found), on="assignment_id", how="left", maintain_order="left"
         ).with_columns(unusable_reason=pl.coalesce("unusable_reason", "reason"))

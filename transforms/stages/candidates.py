@@ -22,6 +22,7 @@ CANDIDATES = Scratch(
         {
             "assignment_id": pl.Int32,
             "base_id": pl.Int32,  # the input's assignment of which this is a shifted copy
+            "base_name": pl.String,
             "train_id": pl.Int32,
             "train": pl.String,
             "assignment": pl.String,
@@ -32,6 +33,7 @@ CANDIDATES = Scratch(
             "is_planned": pl.Boolean,
             "is_pinned": pl.Boolean,
             "unusable_reason": pl.String,
+            "is_auxiliary": pl.Boolean,
         }
     ),
 )
@@ -74,10 +76,10 @@ def make_candidates(job: Job, chunks: Sequence[Chunk]) -> Candidates:
     candidates = (
         mark_pinned(kept, settings.pin)
         .pipe(shifted, limits.drop("train", "assignment"), settings)
-        .with_columns(assignment_id=pl.int_range(pl.len(), dtype=pl.Int32))
+        .with_columns(assignment_id=pl.int_range(pl.len(), dtype=pl.Int32), is_auxiliary=False)
     )
     CANDIDATES.write(job, candidates)
-    return Candidates(clock, publish_side_tables(job, chunks, given, candidates), remarks)
+    return Candidates(clock, publish_side_tables(job, chunks, candidates), remarks)
 
 
 def _given_assignments(job: Job, chunks: Sequence[Chunk]) -> pl.DataFrame:
@@ -100,6 +102,7 @@ def _given_assignments(job: Job, chunks: Sequence[Chunk]) -> pl.DataFrame:
 def _numbered(ordered: pl.DataFrame, clock: Clock) -> pl.DataFrame:
     assignments = ordered.with_columns(
         base_id=pl.int_range(pl.len(), dtype=pl.Int32),
+        base_name="assignment",
         train_id=pl.col("train").rle_id().cast(pl.Int32),
     )
     if clock.origin == "epoch":

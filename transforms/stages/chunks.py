@@ -60,11 +60,11 @@ def store_batches(job: Job, export_index: int, batches: Iterable[Batch]) -> Allo
     remarks = Remarks()
     for batch in batches:
         name = f"{export_index:05}-{len(chunks):05}"
-        _store_coded(job, name, batch.allocations)
         sides = {kind: frame for kind, frame in batch.side_tables.items() if len(frame)}
+        row_count = _store_coded(job, name, batch.allocations, sides.get("linked_holds"))
         for kind, frame in sides.items():
             _SIDE_TABLES[kind].write(job, frame, name)
-        chunks.append(Chunk(name, batch.source, len(batch.allocations), batch.clock, tuple(sides)))
+        chunks.append(Chunk(name, batch.source, row_count, batch.clock, tuple(sides)))
         remarks.add(batch.remarks)
     return Allocated(chunks, remarks)
 
@@ -73,7 +73,13 @@ def read_side_table(job: Job, chunks: Iterable[Chunk], kind: str) -> pl.DataFram
     return _SIDE_TABLES[kind].read_all(job, (c.name for c in chunks if kind in c.side_tables))
 
 
-def _store_coded(job: Job, name: str, allocations: pl.DataFrame) -> None:
+def _store_coded(
+    job: Job, name: str, allocations: pl.DataFrame, linked_holds: pl.DataFrame | None
+) -> int:
+    """Linked holds add their names and their count; the stage `link` makes their rows."""
+    own_count = len(allocations)
+    if linked_holds is not None:
+        allocations = pl.concat([allocations, linked_holds.select(allocations.columns)])
     coded = (
         allocations["resource"].to_arrow(compat_level=pl.CompatLevel.newest()).dictionary_encode()
     )
@@ -81,9 +87,10 @@ def _store_coded(job: Job, name: str, allocations: pl.DataFrame) -> None:
     assignments, assignment = _code_assignments(allocations)
     row_counts = np.bincount(resource.to_numpy(), minlength=len(names))
     codes = pl.DataFrame({"resource": resource, "assignment": assignment})
-    CHUNK_ROWS.write(job, codes.hstack(allocations.select("start_ms", "end_ms")), name)
+    CHUNK_ROWS.write(job, codes.hstack(allocations.select("start_ms", "end_ms"))[:own_count], name)
     CHUNK_RESOURCES.write(job, pl.DataFrame({"resource": names, "row_count": row_counts}), name)
     CHUNK_ASSIGNMENTS.write(job, assignments, name)
+    return len(allocations)
 
 
 def _code_assignments(allocations: pl.DataFrame) -> tuple[pl.DataFrame, pl.Series]:

@@ -13,7 +13,7 @@ from railcliques.transforms.cliques.find import Found, find_cliques
 from railcliques.transforms.errors import InputError
 from railcliques.transforms.stages.assignments import USABLE
 from railcliques.transforms.stages.job import Job, Scratch, require
-from railcliques.transforms.stages.partitions import Partition, load, resource_names
+from railcliques.transforms.stages.partitions import Partition, load, resources_of
 
 # By partition, in which resources and cliques count from 0. `cliques.find.Found` has the columns.
 _SPAN = pl.Schema({"assignment": pl.Int32, "first": pl.Int32, "count": pl.Int32})
@@ -43,14 +43,15 @@ class NumberedPartition:
 
 
 def sweep(job: Job, partition: Partition) -> Swept:
-    allocations, names = load(job, partition), resource_names(job, partition)
+    allocations, named = load(job, partition), resources_of(job, partition)
+    names = named["resource"]
     usable = USABLE.read(job)["is_usable"]
     if usable.all():
         found = find_cliques(allocations, names, job.touching, job.settings)
     else:
         found = _find_among_usable(job, allocations, names, usable)
     allocation_counts = np.diff(group_offsets(column(allocations, "resource"), len(names)))
-    resources = found.resources.with_columns(resource=names, allocation_count=allocation_counts)
+    resources = found.resources.with_columns(*named, allocation_count=allocation_counts)
     _ALLOCATIONS.write(job, found.allocations, partition.index)
     SWEPT_CLIQUES.write(job, found.cliques, partition.index)
     _RESOURCES.write(job, resources, partition.index)

@@ -7,6 +7,7 @@ from typing import Protocol, TypeVar
 import polars as pl
 
 from railcliques.transforms import schemas
+from railcliques.transforms.batch import Remarks
 from railcliques.transforms.settings import Settings
 from railcliques.transforms.settings.cliques import Touching
 
@@ -74,6 +75,10 @@ class Job:
         self.work.write(f"tables/{table}/part-{part:06}", conformed)
         return len(frame)
 
+    def publish_if_any(self, tables: dict[str, pl.DataFrame]) -> dict[str, int]:
+        """Publish those of these one-part tables that have rows, and return their row counts."""
+        return {name: self.publish(name, 0, frame) for name, frame in tables.items() if len(frame)}
+
 
 @dataclass(frozen=True)
 class Scratch:
@@ -91,6 +96,14 @@ class Scratch:
 
     def read_all(self, job: Job, keys: Iterable[object]) -> pl.DataFrame:
         return pl.concat([self.schema.to_frame(), *(self.read(job, key) for key in keys)])
+
+
+@dataclass(frozen=True)
+class Published:
+    """What a stage that publishes small tables returns."""
+
+    row_counts: dict[str, int]
+    remarks: Remarks
 
 
 class Runner(Protocol):

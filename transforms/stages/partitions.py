@@ -16,13 +16,17 @@ from railcliques.transforms.stages.candidates import BASE_IDS, CANDIDATES
 from railcliques.transforms.stages.catalogue import gather_resources, look_alikes
 from railcliques.transforms.stages.chunks import CHUNK_RESOURCES, CHUNK_ROWS, Chunk
 from railcliques.transforms.stages.job import Job, Scratch
+from railcliques.transforms.stages.links import LINKED_ROWS, has_links
 
-RESOURCE_NAMES = Scratch("resource-names", pl.Schema({"resource": pl.String}))
+RESOURCE_NAMES = Scratch(
+    "resource-names", pl.Schema({"resource": pl.String, "is_auxiliary": pl.Boolean})
+)
 """In order of name; a resource's code is its row."""
 _RESOURCE_CODES = Scratch("codes/{}-resource", pl.Schema({"code": pl.Int32}))
 """For each of a chunk's resources."""
 _SCATTERED = Scratch("scattered/{}/{}", schemas.CODED_ALLOCATIONS)
 """By partition and chunk."""
+_LINKED = Scratch("codes/linked-rows", schemas.extended(LINKED_ROWS.schema, resource=pl.Int32))
 
 
 @dataclass(frozen=True)
@@ -65,16 +69,23 @@ class Split:
 def plan_partitions(job: Job, chunks: Sequence[Chunk]) -> Split:
     """Number the resources, and cut them into ranges that fit the memory budget."""
     resources = gather_resources(job, chunks)
+    remarks = Remarks(warnings=look_alikes(resources["resource"]))
+    resources = resources.with_columns(pl.col("row_count") * _most_copies(job), is_auxiliary=False)
+    if has_links(chunks):
+        linked = LINKED_ROWS.read(job)
+        added = linked.filter("is_auxiliary").group_by("resource", "is_auxiliary").len("row_count")
+        resources = pl.concat([resources, added], how="diagonal_relaxed").sort("resource")
+        codes = resources["resource"].search_sorted(linked["resource"])
+        _LINKED.write(job, linked.with_columns(resource=codes))
     coded = resources.select("resource", code=pl.int_range(pl.len(), dtype=pl.Int32))
     for chunk in chunks:
         own = CHUNK_RESOURCES.read(job, chunk.name)
-        codes = own.join(coded, on="resource", how="left", maintain_order="left")
-        _RESOURCE_CODES.write(job, codes, chunk.name)
+        own = own.join(coded, on="resource", how="left", maintain_order="left")
+        _RESOURCE_CODES.write(job, own, chunk.name)
     RESOURCE_NAMES.write(job, resources)
 
-    weights = offsets_of(column(resources, "row_count") * _most_copies(job))
+    weights = offsets_of(column(resources, "row_count"))
     ranges = split_evenly(weights, job.budget.partitions(int(weights[-1])))
-    remarks = Remarks(warnings=look_alikes(resources["resource"]))
     return Split([first for first, _ in ranges], len(resources), remarks)
 
 
@@ -91,8 +102,11 @@ def scatter(job: Job, piece: ChunkToScatter) -> None:
         _SCATTERED.write(job, dealt.get((index,), rows.clear()), index, piece.chunk.name)
 
 
-def load(job: Job, partition: Partition) -> pl.DataFrame:
-    """Coded allocations of all candidates: merged, folded, in sweep order, resources from 0."""
+def load(job: Job, partition: Partition, *, as_claimed: bool = False) -> pl.DataFrame:
+    """Coded allocations of all candidates: merged, folded, in sweep order, resources from 0.
+
+    `as_claimed`, linked trains come with all that they need, and not only their shares of it.
+    """
     settings = job.settings
     rows = pl.concat(
         _recoded(job, chunk)
@@ -111,6 +125,8 @@ def load(job: Job, partition: Partition) -> pl.DataFrame:
                 assignment="assignment_id",
             )
         )
+    if has_links(partition.chunks):
+        rows = pl.concat([rows, _linked_rows(job, partition, as_claimed).select(rows.columns)])
     rows = merge(rows)
     if settings.period_ms is None:
         return rows
@@ -118,8 +134,16 @@ def load(job: Job, partition: Partition) -> pl.DataFrame:
     return fold(rows, repeats.rename({"assignment_id": "assignment"}), settings.period_ms)
 
 
-def resource_names(job: Job, partition: Partition) -> pl.Series:
-    return RESOURCE_NAMES.read(job)["resource"][partition.first_resource : partition.stop_resource]
+def resources_of(job: Job, partition: Partition) -> pl.DataFrame:
+    return RESOURCE_NAMES.read(job)[partition.first_resource : partition.stop_resource]
+
+
+def _linked_rows(job: Job, partition: Partition, as_claimed: bool) -> pl.DataFrame:
+    first, stop = partition.first_resource, partition.stop_resource
+    rows = _LINKED.read(job).filter(pl.col("resource").is_between(first, stop, closed="left"))
+    if not as_claimed:
+        rows = rows.with_columns(start_ms="share_start_ms", end_ms="share_end_ms").drop_nulls()
+    return rows.with_columns(pl.col("resource") - first, assignment="assignment_id")
 
 
 def _most_copies(job: Job) -> int:

@@ -28,21 +28,26 @@ def check_rejected(job: Job, chunks: Sequence[Chunk]) -> list[str]:
     ]
 
 
+def for_each_shift(rows: pl.DataFrame, candidates: pl.DataFrame, *times: str) -> pl.DataFrame:
+    """Rows by the input's `train` and `assignment`, once for each candidate, with `times` moved."""
+    copies = candidates.select(
+        "train", "train_id", "assignment_id", "shift_ms", "is_planned", assignment="base_name"
+    )
+    moved = pl.col(times) + pl.col("shift_ms")
+    return rows.join(copies, on=["train", "assignment"]).with_columns(moved)
+
+
 def publish_side_tables(
-    job: Job, chunks: Sequence[Chunk], given: pl.DataFrame, candidates: pl.DataFrame
+    job: Job, chunks: Sequence[Chunk], candidates: pl.DataFrame
 ) -> dict[str, int]:
     """Publish those that have rows, and return their row counts."""
     routes = read_side_table(job, chunks, "routes")
     if not routes.is_empty():
-        routes = (
-            routes.join(given.select("train", "assignment", "base_id"), on=["train", "assignment"])
-            .join(candidates.select("base_id", "assignment_id", "shift_ms"), on="base_id")
-            .with_columns(pl.col("entry_ms", "exit_ms") + pl.col("shift_ms"))
-            .sort("assignment_id", "sequence")
-        )
+        routes = for_each_shift(routes, candidates, "entry_ms", "exit_ms")
+        routes = routes.sort("assignment_id", "sequence")
     calls = read_side_table(job, chunks, "calls")
     if not calls.is_empty():
         calls = calls.join(candidates, on="train", how="semi").sort("train", "sequence")
     rejected = read_side_table(job, chunks, "rejected").sort("file", "row")
     tables = {"routes": routes, "calls": calls, "rejected": rejected}
-    return {name: job.publish(name, 0, frame) for name, frame in tables.items() if len(frame)}
+    return job.publish_if_any(tables)

@@ -7,11 +7,11 @@ from railcliques.transforms.clock import Clock
 from railcliques.transforms.durations import DAY_MS, UNIT_MS
 from railcliques.transforms.errors import EXAMPLES_SHOWN, InputError, counted
 from railcliques.transforms.settings import Settings
-from railcliques.transforms.settings.candidates import parse_shifts
 from railcliques.transforms.timetable.schedule import (
     RUNS,
     TRIP_CALLS,
     Schedule,
+    link_reach_ms,
     service_days,
     train_name,
 )
@@ -22,7 +22,7 @@ _TIMES = pl.col("arrival_ms", "departure_ms")
 def place_on_days(
     schedule: Schedule, settings: Settings, margin_ms: int
 ) -> tuple[pl.DataFrame, pl.DataFrame, Clock]:
-    """The runs of the service days and those that reach into them, their calls, and the clock."""
+    """The runs of the service days (`is_own`) and all that may bear on them; calls; the clock."""
     schemas.check(schedule.calls, TRIP_CALLS)
     schemas.check(schedule.runs, RUNS)
     clock = Clock("epoch", schedule.time_zone, settings.date) if schedule.time_zone else Clock()
@@ -39,21 +39,48 @@ def place_on_days(
         )
         .with_columns(pl.col("first_ms", "last_ms", "departure_ms") + pl.col("zero_ms"))
     )
+    runs = runs.with_columns(is_own=True)
     if clock.first_date:
-        runs = _reaching_service_days(runs, schedule, settings, clock, margin_ms)
-    if (twice := runs.filter(pl.col("train").is_duplicated())).height:
-        raise InputError(
-            f"{schedule.source}: {twice['train'][0]!r} runs twice. Remove one of them."
-        )
+        days = service_days(settings)
+        runs = runs.with_columns(is_own=pl.col("service_date").is_between(days[0], days[-1]))
+        _check_days(runs.filter("is_own"), schedule, settings, clock)
+        reach_ms = margin_ms + link_reach_ms(settings)
+        runs = runs.filter(reaches_span(settings, clock, reach_ms) | _is_partner(runs, schedule))
     calls = (
         schedule.calls.join(runs, on="trip", how="semi", maintain_order="left")
         .pipe(_fill_times)
-        .pipe(_refuse_backward_times, schedule.source)
         .join(runs.select("trip", "train", "service_date", "zero_ms"), on="trip")
         .with_columns(_TIMES + pl.col("zero_ms"))
-        .sort("train", "sequence")
+        .sort("train", "zero_ms", "trip", "sequence")
     )
-    return runs, schemas.conform(calls, schemas.CALLS), clock
+    return runs, calls, clock
+
+
+def reaches_span(settings: Settings, clock: Clock, margin_ms: int) -> pl.Expr:
+    """Whether a run, from `first_ms` to `last_ms`, is an own run or can meet one."""
+    days, is_own = service_days(settings), pl.col("is_own")
+    margin_ms += settings.shift_range_ms
+    # The span lasts as long as its own runs do, or their last conflicts would be missed.
+    low = pl.min_horizontal(
+        clock.instant_ms(days[0]), pl.col("first_ms").filter(is_own).min() - margin_ms
+    )
+    high = pl.max_horizontal(
+        clock.instant_ms(days[-1], DAY_MS) - 1, pl.col("last_ms").filter(is_own).max() + margin_ms
+    )
+    return is_own | ((pl.col("last_ms") >= low) & (pl.col("first_ms") <= high))
+
+
+def refuse_impossible_runs(runs: pl.DataFrame, calls: pl.DataFrame, source: str) -> None:
+    if (twice := runs.filter(pl.col("train").is_duplicated())).height:
+        raise InputError(f"{source}: {twice['train'][0]!r} runs twice. Remove one of them.")
+    _refuse_backward_times(calls, source)
+
+
+def _is_partner(runs: pl.DataFrame, schedule: Schedule) -> pl.Expr:
+    """Whether a run is linked with one of the service days, however long the wait."""
+    own = runs.filter("is_own")["train"].implode()
+    links = schedule.links.filter(pl.any_horizontal(pl.col("train", "other").is_in(own)))
+    return pl.col("train").is_in(pl.concat([links["train"], links["other"]]).implode())
 
 
 def _day_start_ms(schedule: Schedule) -> pl.Expr:
@@ -74,12 +101,8 @@ def _day_start_ms(schedule: Schedule) -> pl.Expr:
     return pl.coalesce(start_if_read_at(first), start_if_read_at(first - 2 * UNIT_MS["h"]))
 
 
-def _reaching_service_days(
-    runs: pl.DataFrame, schedule: Schedule, settings: Settings, clock: Clock, margin_ms: int
-) -> pl.DataFrame:
+def _check_days(own: pl.DataFrame, schedule: Schedule, settings: Settings, clock: Clock) -> None:
     days = service_days(settings)
-    is_own = pl.col("service_date").is_between(days[0], days[-1])
-    own = runs.filter(is_own)
     if idle := sorted(set(days) - set(own["service_date"].unique())):
         first, last = schedule.service_range or (days[0], days[-1])
         outside = [day for day in idle if not first <= day <= last]
@@ -99,18 +122,6 @@ def _reaching_service_days(
             f"The clocks change on these days, and {schedule.source} gives wall-clock times: a run "
             "keeps the UTC offset of its first call. Check the conflicts of that night."
         )
-    if settings.shifts:
-        shifts = parse_shifts(settings.shifts)
-        margin_ms += max(shifts[-1], 0) - min(shifts[0], 0)
-    # The span lasts as long as its own runs do, or their last conflicts would be missed.
-    low = pl.min_horizontal(first_ms, pl.col("first_ms").filter(is_own).min() - margin_ms)
-    high = pl.max_horizontal(last_ms - 1, pl.col("last_ms").filter(is_own).max() + margin_ms)
-    kept = runs.filter(is_own | ((pl.col("last_ms") >= low) & (pl.col("first_ms") <= high)))
-    schedule.remarks.notes.append(
-        f"{schedule.source}: {len(own):,} runs on the service days, and {len(kept) - len(own):,} "
-        "of neighbouring days that reach into them."
-    )
-    return kept
 
 
 def _fill_times(calls: pl.DataFrame) -> pl.DataFrame:
@@ -130,14 +141,15 @@ def _fill_times(calls: pl.DataFrame) -> pl.DataFrame:
     return calls.with_columns(_TIMES.fill_null(between))
 
 
-def _refuse_backward_times(calls: pl.DataFrame, source: str) -> pl.DataFrame:
-    before = pl.col("departure_ms").shift().over("trip")
+def _refuse_backward_times(calls: pl.DataFrame, source: str) -> None:
+    before = pl.col("departure_ms").shift().over("train")
     is_backwards = (pl.col("arrival_ms") < before) | (pl.col("departure_ms") < pl.col("arrival_ms"))
-    bad = calls.filter(is_backwards)
+    bad = calls.filter(is_backwards).unique(["trip", "sequence"], maintain_order=True)
     if bad.is_empty():
-        return calls
+        return
     lines = [f"{source}: time runs backwards at {counted(len(bad), 'call')}. Correct the export:"]
-    for call in bad.head(EXAMPLES_SHOWN).iter_rows(named=True):
+    as_written = bad.head(EXAMPLES_SHOWN).with_columns(_TIMES - pl.col("zero_ms"))
+    for call in as_written.iter_rows(named=True):
         arrival, departure = (Clock().format(call[t]) for t in ("arrival_ms", "departure_ms"))
         lines.append(
             f"  trip {call['trip']!r}, call {call['sequence']} at {call['place']!r}: "

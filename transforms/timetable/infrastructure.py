@@ -1,5 +1,6 @@
 """The infrastructure file: what a timetable export does not say about the railway."""
 
+from datetime import timedelta
 from typing import Annotated
 
 import polars as pl
@@ -41,6 +42,7 @@ class Tracks(_Entry):
 class Place(_Entry):
     setup: Duration | None = None
     release: Duration | None = None
+    min_turn: Duration | None = None
     alternatives: tuple[tuple[str, ...], ...] = ()
     """Groups of platforms that can stand in for each other."""
 
@@ -59,16 +61,25 @@ class Infrastructure(_Entry):
     places: dict[str, Place] = Field(default_factory=dict)
     sections: tuple[LineSection, ...] = ()
 
+    def by_place(self, setting: str, settings: Settings) -> pl.Expr:
+        """`setup`, `release` or `min_turn` in milliseconds, at each row's `place`."""
+        own = ((name, getattr(place, setting)) for name, place in self.places.items())
+        lengths = {name: to_ms(length) for name, length in own if length is not None}
+        default = to_ms(getattr(settings, setting))
+        return pl.col("place").replace_strict(lengths, default=default, return_dtype=pl.Int64)
+
     def margins(self, settings: Settings) -> list[pl.Expr]:
-        """`setup_ms` and `release_ms` at each row's `place`."""
+        return [self.by_place(kind, settings).alias(f"{kind}_ms") for kind in ("setup", "release")]
 
-        def by_place(kind: str) -> pl.Expr:
-            own = ((name, getattr(place, kind)) for name, place in self.places.items())
-            lengths = {name: to_ms(margin) for name, margin in own if margin is not None}
-            default = to_ms(getattr(settings, kind))
-            return pl.col("place").replace_strict(lengths, default=default, return_dtype=pl.Int64)
+    def widest_margin_ms(self, settings: Settings) -> int:
+        """How far apart two runs can be and still meet."""
 
-        return [by_place(kind).alias(f"{kind}_ms") for kind in ("setup", "release")]
+        def longest(setting: str, *holders: object) -> timedelta:
+            return max(getattr(holder, setting) or timedelta(0) for holder in (settings, *holders))
+
+        places = self.places.values()
+        standing = longest("setup", *places) + longest("release", *places)
+        return to_ms(max(standing, longest("headway", *self.sections)))
 
     @property
     def named_places(self) -> set[str]:

@@ -1,89 +1,143 @@
-"""Trains that are one vehicle for a while: turns, joins and divides."""
-
-from collections import Counter
+"""Links between visits: the turns, joins and divides of one vehicle, and connections."""
 
 import polars as pl
 
 from railcliques.transforms.durations import to_ms
 from railcliques.transforms.settings import Settings
+from railcliques.transforms.timetable.infrastructure import Infrastructure
+from railcliques.transforms.timetable.schedule import CONNECTION, SAME_VEHICLE
+from railcliques.transforms.timetable.visits import at_both_ends
 
-_PAIR = ("call", "other_call")
+_PAIR = ("visit", "other_visit")
+_DETAILS = ("train", "sequence", "place", "arrival_ms", "departure_ms", "is_first", "is_last")
+_GAP = pl.col("other_departure_ms") - pl.col("arrival_ms")
+_IS_VEHICLE = pl.col("tie") != CONNECTION
 
 
-def link_calls(
-    calls: pl.DataFrame, runs: pl.DataFrame, stated: pl.DataFrame, settings: Settings
-) -> tuple[pl.DataFrame, Counter[str], list[str]]:
-    """Add `stand`, one number for calls that share a stay on a track, and null for the rest.
+def link_visits(
+    stated: pl.DataFrame,
+    visits: pl.DataFrame,
+    visit_of_call: pl.DataFrame,
+    runs: pl.DataFrame,
+    infrastructure: Infrastructure,
+    settings: Settings,
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The links, and the visits with the tracks that the links reveal.
 
-    Also returns the links that were left out, by reason, and notes.
+    A link has the `_DETAILS` of both visits, and:
+
+    - `kind`, `min_ms`, and the plan's `slack_ms` beyond that, which is null without times;
+    - `is_wait`: the vehicle stays at the place in between. `is_stand`: and on one known track.
     """
-    calls = calls.with_row_index("call").with_columns(
-        is_first=pl.col("train").is_first_distinct(), is_last=pl.col("train").is_last_distinct()
+    others = visit_of_call.select(other="train", other_sequence="sequence", other_visit="visit")
+    links = (
+        stated.join(visit_of_call, on=["train", "sequence"])
+        .join(others, on=["other", "other_sequence"])
+        .select(*_PAIR, "tie", "min_ms", is_inferred=False)
+        .pipe(_completed, visits, settings)
     )
-    numbers = calls.select("train", "sequence", "call")
-    others = numbers.select(other="train", other_sequence="sequence", other_call="call")
-    named = stated.join(numbers, on=["train", "sequence"]).join(
-        others, on=["other", "other_sequence"]
-    )
-    pairs = pl.concat([named.select(_PAIR), _turns_of_vehicles(calls, runs)]).unique().sort(_PAIR)
-
-    one, other = (calls[pairs[side]] for side in _PAIR)
-    wait_ms = pl.max_horizontal(
-        other["arrival_ms"] - one["departure_ms"], one["arrival_ms"] - other["departure_ms"]
-    )
-    track = pl.coalesce(one["track"], other["track"])
-    why_not = pairs.select(
-        pl.when(
-            (one["place"] != other["place"]) | (one["track"] != other["track"]).fill_null(False)
-        )
-        .then(pl.lit("turns and joins that change track, holding nothing in between"))
-        .when(wait_ms > to_ms(settings.max_turn))
-        .then(pl.lit("turns longer than --max-turn, holding nothing in between"))
-    ).to_series()
-    pairs = pairs.with_columns(track=track).filter(why_not.is_null(), pl.col("track").is_not_null())
-    for side in _PAIR:  # a portion without a platform of its own stands at its partner's
-        calls = calls.with_columns(
-            pl.col("track").fill_null(
-                pl.col("call").replace_strict(
-                    *pairs.unique(side, keep="first").select(side, "track"), default=None
-                )
-            )
-        )
-
-    pairs, notes = pairs.select(_PAIR), []
+    visits = _with_partners_tracks(visits, links)
     if settings.infer_links is not None:
-        inferred = _inferred_links(calls, runs, pairs, to_ms(settings.infer_links))
-        notes.append(f"{len(inferred):,} turns, joins and divides were inferred (--infer-links).")
-        pairs = pl.concat([pairs, inferred])
-    calls = calls.with_columns(stand=_stands(pairs, len(calls)))
-    return calls, Counter(dict(sorted(why_not.drop_nulls().value_counts().rows()))), notes
+        inferred = _inferred(visits, runs, links, to_ms(settings.infer_links))
+        links = pl.concat([links, _completed(inferred, visits, settings)])
 
-
-def _turns_of_vehicles(calls: pl.DataFrame, runs: pl.DataFrame) -> pl.DataFrame:
-    ends = calls.group_by("train").agg(
-        first_call=pl.col("call").first(),
-        call=pl.col("call").last(),
-        first_ms=pl.col("departure_ms").first(),
-        last_ms=pl.col("arrival_ms").last(),
+    kind = (
+        pl.when(~_IS_VEHICLE)
+        .then(pl.lit(CONNECTION))
+        .when(pl.col("is_last") & pl.col("other_is_first"))
+        .then(pl.lit("turn"))
+        .when("other_is_first")
+        .then(pl.lit("divide"))
+        .otherwise(pl.lit("join"))
     )
-    day = ("service_date", "vehicle")
+    min_turn_ms = _GAP.clip(0, infrastructure.by_place("min_turn", settings))
+    links = (
+        at_both_ends(links, visits, "track", "is_ignored")
+        .with_columns(kind=kind, min_ms=pl.when(_IS_VEHICLE).then(min_turn_ms).otherwise("min_ms"))
+        .with_columns(
+            slack_ms=_GAP - pl.col("min_ms"),
+            is_stand=pl.col("is_wait")
+            & (pl.col("track") == pl.col("other_track")).fill_null(False)
+            & ~pl.col("is_ignored"),
+        )
+    )
+    return links.sort(*_PAIR, "kind"), visits
+
+
+def not_held(links: pl.DataFrame) -> dict[str, int]:
+    """The vehicle links that hold no platform in between, counted by reason."""
+    changes_track = (
+        (pl.col("tie") != SAME_VEHICLE)
+        | (pl.col("place") != pl.col("other_place"))
+        | (pl.col("track") != pl.col("other_track")).fill_null(False)
+    )
+    why = (
+        pl.when(pl.col("slack_ms").is_null())
+        .then(pl.lit("links at calls without a time"))
+        .when(_IS_VEHICLE & changes_track)
+        .then(pl.lit("turns and joins that change track, holding nothing in between"))
+        .when(_IS_VEHICLE & ~pl.col("is_wait"))
+        .then(pl.lit("turns longer than --max-turn, holding nothing in between"))
+    )
+    return dict(sorted(links.select(why).to_series().drop_nulls().value_counts().rows()))
+
+
+def _completed(links: pl.DataFrame, visits: pl.DataFrame, settings: Settings) -> pl.DataFrame:
+    """Each link once and the right way round, with its visits' details and `is_wait`."""
+    links = at_both_ends(links.filter(pl.col("visit") != pl.col("other_visit")), visits, *_DETAILS)
+    # A vehicle goes on from a train that ends, or into one that starts. Else time decides.
+    role, other_role = (
+        pl.col(f"{side}is_last").cast(pl.Int8) - pl.col(f"{side}is_first").cast(pl.Int8)
+        for side in ("", "other_")
+    )
+    is_reversed = _IS_VEHICLE & ((role < other_role) | ((role == other_role) & (_GAP < 0)))
+    turned = links.select(
+        "tie",
+        "min_ms",
+        "is_inferred",
+        visit=pl.when(is_reversed).then("other_visit").otherwise("visit"),
+        other_visit=pl.when(is_reversed).then("visit").otherwise("other_visit"),
+    )
+    distinct = turned.sort("min_ms", "tie").filter(
+        pl.struct(*_PAIR, _IS_VEHICLE).is_last_distinct()
+    )
+    idle_ms = pl.max_horizontal(
+        pl.col("other_arrival_ms") - pl.col("departure_ms"),
+        pl.col("arrival_ms") - pl.col("other_departure_ms"),
+    )
+    is_wait = (
+        (pl.col("tie") == SAME_VEHICLE)
+        & (pl.col("place") == pl.col("other_place"))
+        & (pl.col("is_inferred") | (idle_ms <= to_ms(settings.max_turn)))
+    )
+    return at_both_ends(distinct, visits, *_DETAILS).with_columns(is_wait=is_wait.fill_null(False))
+
+
+def _with_partners_tracks(visits: pl.DataFrame, links: pl.DataFrame) -> pl.DataFrame:
+    """A portion without a platform of its own stands at its partner's."""
+    waits = at_both_ends(links.filter("is_wait"), visits, "track", "is_ignored").sort(_PAIR)
+    offered = pl.concat(
+        [
+            waits.filter(~pl.col("other_is_ignored")).select("visit", offered="other_track"),
+            waits.filter(~pl.col("is_ignored")).select(visit="other_visit", offered="track"),
+        ]
+    )
+    first = offered.drop_nulls().unique("visit", keep="first")
     return (
-        ends.join(runs.select("train", *day).drop_nulls("vehicle"), on="train")
-        .sort("first_ms", "train")
-        .with_columns(pl.col("first_call", "first_ms").shift(-1).over(day).name.prefix("next_"))
-        # Workings that overlap cannot be one vehicle, whatever the export says.
-        .filter(pl.col("next_first_ms") >= pl.col("last_ms"))
-        .select("call", other_call="next_first_call")
+        visits.join(first, on="visit", how="left", maintain_order="left")
+        .with_columns(track=pl.coalesce("track", "offered"))
+        .drop("offered")
     )
 
 
-def _inferred_links(
-    calls: pl.DataFrame, runs: pl.DataFrame, pairs: pl.DataFrame, within_ms: int
+def _inferred(
+    visits: pl.DataFrame, runs: pl.DataFrame, stated: pl.DataFrame, within_ms: int
 ) -> pl.DataFrame:
     """A train ends on a track and the next starts from it, or one ends or starts beside another."""
-    is_linked = pl.col("call").is_in(pl.concat([pairs[side] for side in _PAIR]).implode())
+    stated = stated.filter(_IS_VEHICLE)
+    is_linked = pl.col("visit").is_in(pl.concat([stated[side] for side in _PAIR]).implode())
     time = pl.when("is_first").then("departure_ms").otherwise("arrival_ms")
-    following = pl.col("call", "is_first", "is_last", "time", "vehicle", "is_linked").shift(-1)
+    following = pl.col("visit", "is_first", "is_last", "time", "vehicle", "is_linked").shift(-1)
     turns = pl.col("is_last") & pl.col("next_is_first") & (pl.col("next_time") - time <= within_ms)
     joins_or_divides = (
         ~(pl.col("is_first") | pl.col("is_last"))
@@ -91,26 +145,21 @@ def _inferred_links(
         & (pl.col("next_time") <= pl.col("departure_ms"))
     )
     return (
-        calls.drop_nulls(["track", "arrival_ms"])
+        visits.drop_nulls(["track", "arrival_ms"])
         .join(runs.select("train", "vehicle"), on="train")
         .with_columns(is_linked=is_linked, time=time)
-        .sort("time", "is_first", "train", "call")
+        .sort("time", "is_first", "visit")
         .with_columns(following.over("place", "track").name.prefix("next_"))
         .filter(
             turns | joins_or_divides,
             ~pl.col("is_linked") & ~pl.col("next_is_linked"),
             pl.col("vehicle").is_null() | pl.col("next_vehicle").is_null(),
         )
-        .select("call", other_call="next_call")
+        .select(
+            "visit",
+            other_visit="next_visit",
+            tie=pl.lit(SAME_VEHICLE),
+            min_ms=pl.lit(None, pl.Int64),
+            is_inferred=True,
+        )
     )
-
-
-def _stands(pairs: pl.DataFrame, call_count: int) -> pl.Series:
-    if pairs.is_empty():
-        return pl.repeat(None, call_count, dtype=pl.Int64, eager=True)
-    import igraph  # slow to import
-
-    stand = pl.Series(
-        igraph.Graph(n=call_count, edges=pairs.rows()).connected_components().membership
-    )
-    return pl.select(pl.when(stand.is_duplicated()).then(stand)).to_series()

@@ -28,7 +28,7 @@ def with_unseen_passes(calls: pl.DataFrame, infrastructure: Infrastructure) -> p
         legs.join(ways, on=["place", "to_place"])
         .with_columns(step=pl.int_ranges(1, count + 1), sections=count + 1)
         .explode("via", "step")
-        .with_columns(call=pl.lit(None, pl.UInt32), place="via", arrival_ms=time, departure_ms=time)
+        .with_columns(call=pl.lit(None, pl.Int64), place="via", arrival_ms=time, departure_ms=time)
     )
     return pl.concat([seen, passes.select(seen.columns)]).sort("order", "step")
 

@@ -7,7 +7,7 @@ from typing import Literal
 import polars as pl
 
 from railcliques.transforms.batch import Remarks
-from railcliques.transforms.durations import DAY_MS
+from railcliques.transforms.durations import DAY_MS, to_ms
 from railcliques.transforms.errors import InputError
 from railcliques.transforms.settings import Settings
 
@@ -31,13 +31,21 @@ RUNS = pl.Schema(
         "name": pl.String,
         "service_date": pl.Date,
         "offset_ms": pl.Int64,  # added to the trip's times
-        "vehicle": pl.String,  # runs of one day with the same vehicle follow each other
+        "vehicle": pl.String,  # no link is inferred between two runs that each name theirs
     }
 )
 LINKS = pl.Schema(
-    {"train": pl.String, "sequence": pl.Int64, "other": pl.String, "other_sequence": pl.Int64}
+    {
+        "train": pl.String,
+        "sequence": pl.Int64,
+        "other": pl.String,
+        "other_sequence": pl.Int64,
+        "tie": pl.String,  # one of the three below
+        "min_ms": pl.Int64,  # of a connection
+    }
 )
-"""Two calls at which trains are the same vehicle: a turn, a join or a divide."""
+"""The `other` train leaves its call only after `train` has reached its own."""
+SAME_VEHICLE, MOVED_VEHICLE, CONNECTION = "same vehicle", "moved in between", "connection"
 
 CALL_SETTINGS = (
     "date",
@@ -45,6 +53,7 @@ CALL_SETTINGS = (
     "headway",
     "setup",
     "release",
+    "min_turn",
     "max_turn",
     "infer_links",
     "infrastructure",
@@ -80,9 +89,14 @@ def service_days(settings: Settings) -> list[date]:
     return [settings.date + timedelta(days=day) for day in range(settings.days)]
 
 
+def link_reach_ms(settings: Settings) -> int:
+    """How far from a run another can still bear on it: a wait, and one more that meets it."""
+    return 2 * to_ms(max(settings.max_turn, settings.infer_links or timedelta(0)))
+
+
 def days_around(settings: Settings, latest_ms: int) -> list[date]:
     """The service days, and all whose runs could meet theirs, given the latest time of any trip."""
-    days, reach = service_days(settings), latest_ms // DAY_MS + 1
+    days, reach = service_days(settings), (latest_ms + link_reach_ms(settings)) // DAY_MS + 1
     return [days[0] + timedelta(days=day) for day in range(-reach, len(days) + reach)]
 
 

@@ -4,10 +4,18 @@ import polars as pl
 
 from railcliques.transforms.durations import to_ms
 from railcliques.transforms.settings import Settings
+from railcliques.transforms.timetable.holds import as_holds
 from railcliques.transforms.timetable.infrastructure import Infrastructure
 from railcliques.transforms.timetable.passes import with_unseen_passes
 
-_HELD = ("train", "call", "to_call", "resource", "start_ms", "end_ms")
+_HELD = (
+    "train",
+    "resource",
+    "start_ms",
+    "end_ms",
+    (2 * pl.col("order") + 1).alias("first_step"),
+    (2 * pl.coalesce(pl.col("to_call") - 1, "to_order") + 1).alias("last_step"),
+)
 _SECTIONS = pl.Schema(
     {
         "section": pl.Int64,
@@ -36,7 +44,7 @@ def section_holds(
         for number, s in enumerate(infrastructure.sections)
     ]
     sections = pl.DataFrame(rows, _SECTIONS, orient="row")
-    timed = calls.drop_nulls("arrival_ms")
+    timed = calls.drop_nulls("arrival_ms").with_columns(call="visit", order="visit")
     # A declared section counts from one end to the other, whatever halts lie between.
     ends = (
         with_unseen_passes(timed, infrastructure)
@@ -57,12 +65,14 @@ def section_holds(
         legs = _legs(points).join(ruled, on=["call", "to_call"], how="anti")
         holds.append(_headways(legs.with_columns(headway_ms=to_ms(settings.headway))))
     unused = sections.join(declared, on="section", how="anti").sort("section")
-    return pl.concat(holds), [f"{a} to {b}" for a, b in unused.select("a", "b").rows()]
+    return as_holds(pl.concat(holds)), [f"{a} to {b}" for a, b in unused.select("a", "b").rows()]
 
 
 def _legs(calls: pl.DataFrame, *within: str) -> pl.DataFrame:
     following = (
-        pl.col("^(call|position|place|arrival_ms|release_ms)$").shift(-1).over("train", *within)
+        pl.col("^(call|order|position|place|arrival_ms|release_ms)$")
+        .shift(-1)
+        .over("train", *within)
     )
     return calls.with_columns(following.name.prefix("to_")).filter(
         pl.col("to_place") != pl.col("place")

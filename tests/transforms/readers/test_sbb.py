@@ -80,7 +80,6 @@ def test_shifts_cost_the_challenges_lateness_and_keep_earliest_times(write, publ
     )
     assert last.rows() == [("7#0", 482, 483), ("7#2", 483, 484)]
     assert run.allocations.filter(assignment_id=3)["end_ms"].item() == 484 * 60_000 + 10_000
-    assert "Connections between trains are not modelled." in run.manifest.summary.notes
 
 
 @pytest.mark.parametrize(
@@ -127,9 +126,12 @@ SBB_04 = tuple(f"{p}04_V1.02_FWA_without_obstruction_eng.json" for p in ("", "so
     ],
 )
 def test_the_challenges_files_give_the_independent_counts(
-    files, settings, expected, real_data, publish
+    files, settings, expected, real_data, publish, write
 ):
-    run = publish(*(real_data / "sbb" / name for name in files), **settings)
+    """The counts are those of the tracks alone, so the connections are taken out."""
+    instance, solution = (real_data / "sbb" / name for name in files)
+    unconnected = write(files[0], instance.read_text().replace('"connections"', '"unread"'))
+    run = publish(unconnected, solution, **settings)
     sizes = [len(run[t]) for t in ("assignments", "allocations", "cliques", "clique_members")]
     assert (*sizes, run.constraints["constraint_id"].n_unique()) == expected
 
@@ -151,3 +153,8 @@ def test_the_published_objective_and_conflict(real_data, publish, cli):
 def test_an_instance_alone_solves_to_the_published_0(name, real_data, publish, cli, tmp_path):
     run = publish(real_data / "sbb" / name, routes=4, shifts="0s:10m:30s")
     assert cli("solve", run.folder, "--selection", tmp_path / "s.csv", "--json").json["cost"] == 0
+
+
+def test_instance_04_has_29_connections_beside_2_null_entries(real_data, publish):
+    run = publish(*(real_data / "sbb" / name for name in SBB_04))
+    assert (len(run["links"]), len(run.constraints), run.manifest.summary.warnings) == (29, 0, [])

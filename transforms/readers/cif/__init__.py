@@ -20,7 +20,9 @@ from railcliques.transforms.readers.format import Export, Format
 from railcliques.transforms.settings import Settings
 from railcliques.transforms.timetable.schedule import (
     CALL_SETTINGS,
+    LINKS,
     RUNS,
+    SAME_VEHICLE,
     TRIP_CALLS,
     Schedule,
     days_around,
@@ -114,14 +116,26 @@ def _links(associations: pl.DataFrame, runs: pl.DataFrame, calls: pl.DataFrame) 
     )
     other_day = pl.col("service_date") + pl.duration(days="days_later")
     others = visits.rename({"train": "other", "visit": "other_visit", "sequence": "other_sequence"})
-    return (
+    found = (
         associations.with_columns(
             train=train_name(pl.col("uid"), pl.col("service_date")),
             other=train_name(pl.col("other_uid"), other_day),
         )
         .join(visits, on=["train", "place", "visit"])
         .join(others, on=["other", "place", "other_visit"])
-        .select("train", "sequence", "other", "other_sequence")
+    )
+    # The other train joins the base train; it divides from it or follows it.
+    joins = found.filter("is_join").rename(
+        {
+            "train": "other",
+            "sequence": "other_sequence",
+            "other": "train",
+            "other_sequence": "sequence",
+        }
+    )
+    return pl.concat(
+        schemas.conform(links.with_columns(tie=pl.lit(SAME_VEHICLE), min_ms=None), LINKS)
+        for links in (joins, found.filter(~pl.col("is_join")))
     )
 
 

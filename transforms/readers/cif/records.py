@@ -32,6 +32,7 @@ def associations(records: pl.DataFrame, source: str) -> pl.DataFrame:
         uid=_field(4, 6),
         other_uid=_field(10, 6),
         days_later=days_later,
+        is_join=_field(35, 2).eq_missing("JJ"),
         place=_field(38, 7),
         visit=_field(45, 1).fill_null("1"),
         other_visit=_field(46, 1).fill_null("1"),

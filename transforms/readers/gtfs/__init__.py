@@ -20,21 +20,20 @@ from railcliques.transforms.readers.gtfs.feed import (
     rule,
     unique,
 )
+from railcliques.transforms.readers.gtfs.links import read_links
 from railcliques.transforms.settings import Settings
 from railcliques.transforms.timetable.infrastructure import load_infrastructure
 from railcliques.transforms.timetable.schedule import (
     CALL_SETTINGS,
-    LINKS,
     RUNS,
+    TRIP_CALLS,
     Schedule,
     days_around,
     past_midnight,
     service_days,
-    train_name,
 )
 
 RAIL_TYPES = (0, 1, 2, 12, *range(100, 200), *range(400, 500), *range(900, 1000))
-_SAME_VEHICLE = ["4", "5"]
 
 
 def time_zone(export: Export, settings: Settings) -> str:
@@ -77,20 +76,22 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
         trips.filter(~pl.col("is_wanted")), on="service_id"
     )
     wrapped = calls.filter(calls["departure_ms"] != written["departure_ms"])["trip"].n_unique()
+    remarks = Remarks(
+        [f"{feed.path}: the clock of {wrapped:,} trips falls back; read as past midnight."]
+        * bool(wrapped),
+        left_out={"trips of other modes than rail": len(others)},
+    )
+    links = read_links(feed, runs, calls, service_days(settings), remarks)
+    remarks.warnings += feed.warnings
     return Schedule(
         str(feed.path),
         time_zone(export, settings),
         "12 hours before noon",
         calendar.range_of(rail["service_id"]),
-        calls,
+        schemas.conform(calls, TRIP_CALLS),
         schemas.conform(runs, RUNS),
-        _stated_links(feed, runs, calls),
-        Remarks(
-            [f"{feed.path}: the clock of {wrapped:,} trips falls back; read as past midnight."]
-            * bool(wrapped),
-            feed.warnings,
-            {"trips of other modes than rail": len(others)},
-        ),
+        links,
+        remarks,
         track_hint(feed),
     )
 
@@ -167,43 +168,6 @@ def _starts(feed: Feed, trips: pl.DataFrame, calls: pl.DataFrame) -> pl.DataFram
         "trip_id", name="trip_id", offset_ms=pl.lit(0, pl.Int64)
     )
     return pl.concat([once, repeated])
-
-
-def _stated_links(feed: Feed, runs: pl.DataFrame, calls: pl.DataFrame) -> pl.DataFrame:
-    """In-seat transfers, and those that forbid staying seated, name one vehicle's trips."""
-    columns = ["transfer_type", "from_trip_id", "to_trip_id"]
-    if "transfers.txt" not in feed or not set(columns) <= set(feed.header("transfers.txt")):
-        return LINKS.to_frame()
-    ends = calls.group_by("trip").agg(
-        pl.col("sequence", "departure_ms").first().name.prefix("first_"),
-        pl.col("sequence", "arrival_ms").last().name.prefix("last_"),
-    )
-    # A next trip that starts earlier on the clock belongs to the next service day.
-    is_next_day = pl.col("first_departure_ms") < pl.col("last_arrival_ms")
-    day = pl.col("service_date")
-    return (
-        feed.read("transfers.txt", [], columns)
-        .filter(pl.col("transfer_type").is_in(_SAME_VEHICLE))
-        .join(
-            ends.select("trip", "last_sequence", "last_arrival_ms"),
-            left_on="from_trip_id",
-            right_on="trip",
-        )
-        .join(
-            ends.select("trip", "first_sequence", "first_departure_ms"),
-            left_on="to_trip_id",
-            right_on="trip",
-        )
-        .join(runs.select("name", day), left_on="from_trip_id", right_on="name")
-        .select(
-            train=train_name(pl.col("from_trip_id"), day),
-            sequence="last_sequence",
-            other=train_name(
-                pl.col("to_trip_id"), day + pl.duration(days=is_next_day.cast(pl.Int64))
-            ),
-            other_sequence="first_sequence",
-        )
-    )
 
 
 FORMAT = Format(

@@ -19,6 +19,7 @@ _FILE = "stop_times.txt"
 
 
 def read_calls(feed: Feed, all_trips: pl.Series, wanted: pl.Series, tracks: Tracks) -> pl.DataFrame:
+    """The columns of `TRIP_CALLS`, with `stop_id` and `parent_station`."""
     own_column = [tracks.column] if tracks.column else []
     in_stop_times = tracks.column in feed.header(_FILE) if _FILE in feed else False
     stops = feed.read(
@@ -87,7 +88,7 @@ def read_calls(feed: Feed, all_trips: pl.Series, wanted: pl.Series, tracks: Trac
             .otherwise(pl.int_range(pl.len())),
         )
     )
-    return schemas.conform(calls, TRIP_CALLS)
+    return schemas.conform(calls, TRIP_CALLS).hstack(calls.select("stop_id", "parent_station"))
 
 
 def track_hint(feed: Feed) -> str:

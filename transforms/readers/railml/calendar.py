@@ -5,18 +5,18 @@ from datetime import date, timedelta
 from xml.etree.ElementTree import Element
 
 Span = tuple[date, date]
-_ALWAYS = (date.min, date.max)
+ALWAYS = (date.min, date.max)
 
 
 @dataclass(frozen=True)
 class TimetablePeriod:
-    span: Span = _ALWAYS
+    span: Span = ALWAYS
     holidays: frozenset[date] = frozenset()
 
     @classmethod
     def of(cls, element: Element) -> "TimetablePeriod":
         days = (_date(holiday.attrib["holidayDate"]) for holiday in element.iter("holiday"))
-        return cls(_span(element, _ALWAYS), frozenset(days))
+        return cls(span_of(element, ALWAYS), frozenset(days))
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class _Week:
 @dataclass(frozen=True)
 class OperatingPeriod:
     timetable: TimetablePeriod = TimetablePeriod()
-    span: Span = _ALWAYS
+    span: Span = ALWAYS
     bit_mask: str = ""
     weeks: list[_Week] = field(default_factory=list)
     specials: list[tuple[Span, bool]] = field(default_factory=list)
@@ -38,15 +38,15 @@ class OperatingPeriod:
 
     @classmethod
     def of(cls, element: Element, timetable: TimetablePeriod) -> "OperatingPeriod":
-        span, mask = _span(element, timetable.span), "".join(element.get("bitMask", "").split())
+        span, mask = span_of(element, timetable.span), "".join(element.get("bitMask", "").split())
         if mask.strip("01") or (mask and span[0] == date.min):
             raise ValueError("a bitMask is made of 0 and 1, and needs a startDate")
         weeks = [
-            _Week(_code(day), _span(day, span), _deviances(day))
+            _Week(_code(day), span_of(day, span), _deviances(day))
             for day in element.iter("operatingDay")
         ]
         specials = [
-            (_span(special, span), special.get("type") == "include")
+            (span_of(special, span), special.get("type") == "include")
             for special in element.iter("specialService")
         ]
         return cls(timetable, span, mask, weeks, specials, int(element.get("dayOffset", 0)))
@@ -83,7 +83,7 @@ def _code(element: Element) -> str:
     return code
 
 
-def _span(element: Element, default: Span) -> Span:
+def span_of(element: Element, default: Span) -> Span:
     first, last = (
         element.get(end) or element.get("singleDate") for end in ("startDate", "endDate")
     )

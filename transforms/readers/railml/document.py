@@ -14,11 +14,12 @@ from railcliques.transforms.durations import DAY_MS
 from railcliques.transforms.errors import InputError
 from railcliques.transforms.readers.archives import Member
 from railcliques.transforms.readers.railml.calendar import OperatingPeriod, TimetablePeriod
+from railcliques.transforms.readers.railml.rosters import Circulation, Task, circulation_of, task_of
 from railcliques.transforms.settings import Settings
 from railcliques.transforms.time_grammar import parse_clock, parse_iso_duration
 
 _ZONE = re.compile(r"(?:Z|([+-])(\d\d):(\d\d))$")
-_KEPT = ("ocp", "track", "timetablePeriod", "operatingPeriod", "trainPart", "train")
+_KEPT = ("ocp", "track", "timetablePeriod", "operatingPeriod", "trainPart", "train", "rostering")
 _OTHER_SCOPES = ("scheduled", "calculated", "published", "actual")
 
 
@@ -58,6 +59,8 @@ class Document:
     periods: dict[str, OperatingPeriod] = field(default_factory=dict)
     parts: dict[str, Part] = field(default_factory=dict)
     trains: list[Train] = field(default_factory=list)
+    blocks: dict[str, list[Task]] = field(default_factory=dict)
+    circulations: list[Circulation] = field(default_factory=list)
     has_offset: set[bool] = field(default_factory=set)
     other_scope_count: int = 0
 
@@ -160,6 +163,15 @@ def _keep(document: Document, element: Element, settings: Settings) -> None:
             document.trains.append(
                 Train(own_id, number, is_operational, sequences, _is_cancelled(element))
             )
+        case "rostering":
+            tasks = {part.attrib["id"]: task_of(part) for part in element.iter("blockPart")}
+            for block in element.iter("block"):
+                document.blocks[block.attrib["id"]] = [
+                    tasks[reference.attrib["ref"]]
+                    for sequence in _ordered(block, "blockPartSequence", "sequence")
+                    for reference in sequence.iter("blockPartRef")
+                ]
+            document.circulations += map(circulation_of, element.iter("circulation"))
 
 
 def _part(document: Document, element: Element, wanted_scope: str) -> Part:

@@ -9,18 +9,18 @@ import polars as pl
 
 from railcliques.transforms import schemas
 from railcliques.transforms.batch import Batch, Remarks
-from railcliques.transforms.candidates.routes import Step, best_runs, objective
+from railcliques.transforms.candidates.routes import Step, best_runs
+from railcliques.transforms.clock import Clock
 from railcliques.transforms.errors import InputError, counted, first_few
 from railcliques.transforms.readers.archives import members
 from railcliques.transforms.readers.format import Export, Format
+from railcliques.transforms.readers.sbb import frames
 from railcliques.transforms.readers.sbb.documents import Instance, Solution, load
 from railcliques.transforms.readers.sbb.graph import route_graph
 from railcliques.transforms.readers.text import TextFile, glimpse
 from railcliques.transforms.settings import Settings
 
-_Runs = dict[tuple[str, str], list[Step]]
 _KEYS = r'"(service_intentions|route_paths|release_time|train_runs|problem_instance_hash)"\s*:'
-_CONNECTIONS = "Connections between trains are not modelled."
 
 
 def recognises(path: Path) -> bool:
@@ -54,12 +54,12 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Iterator[Batch
     source, solutions = str(export[0]), export[1:]
     instance = load(export[0], Instance, settings)
     _check_references(instance, source)
-    planned: _Runs = {}
+    planned: frames.Runs = {}
     for path in solutions:
         name = schemas.PLANNED if len(solutions) == 1 else path.stem
         planned |= _solved_runs(instance, load(path, Solution, settings), name, str(path))
 
-    routed: _Runs = {}
+    routed: frames.Runs = {}
     if count := settings.routes or (0 if solutions else 1):
         routes = {route.id: route for route in instance.routes}
         for train in instance.service_intentions:
@@ -74,21 +74,28 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Iterator[Batch
             f"{solutions[0]}: no run for {counted(len(lacking), 'train')}: "
             f"{first_few(sorted(lacking))}. Add them, or pass --routes to route every train."
         )
-    following = sum(bool(resource.following_allowed) for resource in instance.resources)
-    yield Batch(
-        source,
-        _allocations(runs, instance),
-        side_tables={
-            "runs": _departures(runs),
-            "routes": _routes(runs, instance),
-            "limits": _limits(routed),
-        },
-        remarks=Remarks(
-            [_CONNECTIONS],
-            [f"{source}: {following} resources allow following; each holds one train here."]
-            * bool(following),
-        ),
+    links = frames.connections(instance, source)
+    # A solution is bound by its earliest times too, but its shifts are priced by the minute.
+    binding = (
+        frames.limits(planned).filter("is_earliest").with_columns(weight=pl.lit(None, pl.Float64))
     )
+    side_tables = {
+        "runs": frames.departures(runs),
+        "routes": frames.routes(runs, instance),
+        "limits": pl.concat([frames.limits(routed), binding]),
+        "links": links,
+        "link_times": frames.link_times(runs, links, source),
+    }
+    remarks = Remarks()
+    if following := sum(bool(resource.following_allowed) for resource in instance.resources):
+        remarks.warnings.append(
+            f"{source}: {following} resources allow following; each holds one train here."
+        )
+    if len(early := binding.filter(pl.col("slack_ms") < 0)["train"].unique().sort()):
+        remarks.warnings.append(
+            f"{source}: the solution has trains before an earliest time: {first_few(early)}."
+        )
+    yield Batch(source, frames.allocations(runs, instance), Clock(), side_tables, remarks)
 
 
 def _hash(text: str, key: str) -> str | None:
@@ -113,7 +120,7 @@ def _check_references(instance: Instance, source: str) -> None:
     refuse({name for name, count in ids.items() if count > 1}, "ids stand twice")
 
 
-def _solved_runs(instance: Instance, solution: Solution, name: str, source: str) -> _Runs:
+def _solved_runs(instance: Instance, solution: Solution, name: str, source: str) -> frames.Runs:
     if None not in (hashes := {instance.hash, solution.problem_instance_hash}) and len(hashes) > 1:
         raise InputError(
             f"{source} solves the instance with hash {solution.problem_instance_hash}, but the "
@@ -126,7 +133,7 @@ def _solved_runs(instance: Instance, solution: Solution, name: str, source: str)
         for path in route.route_paths
         for section in path.route_sections
     }
-    runs: _Runs = {}
+    runs: frames.Runs = {}
     for run in solution.train_runs:
         train = run.service_intention_id
         if train not in trains or (train, name) in runs:
@@ -147,74 +154,6 @@ def _solved_runs(instance: Instance, solution: Solution, name: str, source: str)
                 Step(sections[at.route_section_id], at.entry_time, at.exit_time, requirement)
             )
     return runs
-
-
-def _allocations(runs: _Runs, instance: Instance) -> pl.DataFrame:
-    """A section holds its resources from entry until exit plus their release time."""
-    release_ms = {resource.id: resource.release_time for resource in instance.resources}
-    route_of = {train.id: train.route for train in instance.service_intentions}
-    occupations = {
-        (route.id, section.sequence_number): section.resource_occupations or []
-        for route in instance.routes
-        for path in route.route_paths
-        for section in path.route_sections
-    }
-    costs = {key: objective(steps) for key, steps in runs.items()}
-    rows = [
-        (
-            held.resource,
-            *key,
-            step.entry_ms,
-            step.exit_ms + release_ms[held.resource],
-            costs[key],
-            None,
-            None,
-        )
-        for key, steps in runs.items()
-        for step in steps
-        for held in occupations[route_of[key[0]], step.section.sequence_number]
-    ]
-    return pl.DataFrame(rows, schemas.READ_ALLOCATIONS, orient="row")
-
-
-def _departures(runs: _Runs) -> pl.DataFrame:
-    # The first run of a train is its plan.
-    first = {train: steps[0].entry_ms for (train, _), steps in reversed(runs.items())}
-    rows = [(train, None, entry_ms) for train, entry_ms in first.items()]
-    return pl.DataFrame(rows, schemas.READ_RUNS, orient="row")
-
-
-def _routes(runs: _Runs, instance: Instance) -> pl.DataFrame:
-    route_of = {train.id: train.route for train in instance.service_intentions}
-    rows = [
-        (
-            *key,
-            sequence,
-            f"{route_of[key[0]]}#{step.section.sequence_number}",
-            step.entry_ms,
-            step.exit_ms,
-        )
-        for key, steps in runs.items()
-        for sequence, step in enumerate(steps, 1)
-    ]
-    return pl.DataFrame(rows, schemas.READ_ROUTES, orient="row")
-
-
-def _limits(runs: _Runs) -> pl.DataFrame:
-    rows = []
-    for key, steps in runs.items():
-        for _, entry_ms, exit_ms, need in steps:
-            if need is None:
-                continue
-            for time_ms, earliest, latest, weight in (
-                (entry_ms, need.entry_earliest, need.entry_latest, need.entry_delay_weight),
-                (exit_ms, need.exit_earliest, need.exit_latest, need.exit_delay_weight),
-            ):
-                if earliest is not None:
-                    rows.append((*key, True, time_ms - earliest, 0.0))
-                if latest is not None:
-                    rows.append((*key, False, latest - time_ms, weight or 0.0))
-    return pl.DataFrame(rows, schemas.READ_LIMITS, orient="row")
 
 
 FORMAT = Format("sbb", "allow", recognises, read, ["routes"], group=group)

@@ -22,6 +22,12 @@ class _Part(BaseModel):
     model_config = ConfigDict(coerce_numbers_to_str=True, allow_inf_nan=False, defer_build=True)
 
 
+class Connection(_Part):
+    onto_service_intention: Name
+    onto_section_marker: Name
+    min_connection_time: Duration
+
+
 class Requirement(_Part):
     sequence_number: int
     section_marker: Name
@@ -32,6 +38,7 @@ class Requirement(_Part):
     exit_latest: Time | None = None
     entry_delay_weight: Weight | None = None
     exit_delay_weight: Weight | None = None
+    connections: list[Connection | None] | None = None  # instance 04 has null entries
 
 
 class Intention(_Part):

@@ -1,0 +1,112 @@
+"""Vehicles that railML passes from one train to another."""
+
+import pytest
+
+from railcliques import InputError
+
+DAY = "2026-01-05"
+
+
+def part(name, *calls):
+    points = "".join(
+        f'<ocpTT ocpRef="{place}" trackInfo="1"><times scope="scheduled" {times}/></ocpTT>'
+        for place, times in zip(
+            calls[::2], (f'departure="{calls[1]}"', f'arrival="{calls[3]}"'), strict=True
+        )
+    )
+    return f'<trainPart id="{name}"><operatingPeriodRef ref="daily"/>{points}</trainPart>'
+
+
+def train(name, kind, *stretches):
+    sequences = "".join(
+        "<trainPartSequence>"
+        + "".join(f'<trainPartRef ref="{p}"/>' for p in parts.split())
+        + "</trainPartSequence>"
+        for parts in stretches
+    )
+    return f'<train id="{name}" type="{kind}">{sequences}</train>'
+
+
+def roster(blocks, circulations=""):
+    tasks = {task for own in blocks.values() for task in own.split()}
+    parts = "".join(
+        f'<blockPart id="_{t}" '
+        + (f'mission="{t}"/>' if t in ("shunting", "cleaning") else f'trainPartRef="{t}"/>')
+        for t in sorted(tasks)
+    )
+    listed = "".join(
+        f'<block id="{name}">'
+        + "".join(
+            f'<blockPartSequence><blockPartRef ref="_{t}"/></blockPartSequence>'
+            for t in own.split()
+        )
+        + "</block>"
+        for name, own in blocks.items()
+    )
+    return f'<rostering id="r">{parts}{listed}{circulations}</rostering>'
+
+
+@pytest.fixture
+def links(publish, write):
+    def read(*elements, **settings):
+        calendar = (
+            '<timetablePeriod id="p" startDate="2026-01-04" endDate="2026-01-10"/>'
+            '<operatingPeriod id="daily" bitMask="1111111"/>'
+            '<operatingPeriod id="tuesday" bitMask="0010000"/>'
+        )
+        text = f'<railml version="2.4">{calendar}{"".join(elements)}</railml>'
+        run = publish(write("t.railml", text), date=DAY, **settings)
+        found = (
+            run["links"].select("kind", "train", "other_train", "place").rows()
+            if "links" in run
+            else []
+        )
+        return [" ".join(row).replace("@2026-01-", " ") for row in found], run
+
+    return read
+
+
+def test_portions_that_share_a_train_divide_and_join(links):
+    found, _ = links(
+        part("front", "A", "8:00", "B", "8:10"),
+        part("rear", "A", "8:00", "B", "8:10"),
+        part("onward", "B", "8:14", "C", "8:20"),
+        part("branch", "B", "8:17", "D", "8:30"),
+        part("feeder", "E", "8:00", "B", "8:08"),
+        part("added", "B", "8:14", "C", "8:20"),
+        train("main", "operational", "front rear", "onward added"),
+        train("wing", "operational", "branch"),
+        train("local", "operational", "feeder"),
+        train("to C", "commercial", "front", "onward"),
+        train("to D", "commercial", "rear", "branch"),
+        train("from E", "commercial", "feeder", "added"),
+    )
+    assert found == ["join local 05 main 05 B", "divide main 05 wing 05 B"]
+
+
+LATE, EARLY = part("late", "A", "23:30", "B", "23:40"), part("early", "B", "0:20", "A", "0:30")
+
+
+def test_a_circulation_leads_over_midnight_on_its_own_days(links):
+    blocks = {"one": "late", "two": "early"}
+    always = '<circulation blockRef="one" operatingPeriodRef="daily" nextBlockRef="two"/>'
+    assert links(LATE, EARLY, roster(blocks, always))[0] == [
+        "turn late 04 early 05 B",
+        "turn late 05 early 06 B",
+    ]
+    monday_night = always.replace("/>", ' nextOperatingPeriodRef="tuesday"/>')
+    assert links(LATE, EARLY, roster(blocks, monday_night))[0] == ["turn late 05 early 06 B"]
+    assert links(LATE, EARLY, roster(blocks, always.replace("daily", "tuesday")))[0] == []
+
+
+@pytest.mark.parametrize(("between", "held_s"), [("cleaning", 1230), ("shunting", 60)])
+def test_a_vehicle_that_is_shunted_away_frees_its_platform(between, held_s, links):
+    parts = part("in", "A", "8:00", "B", "8:10"), part("out", "B", "8:30", "A", "8:40")
+    found, run = links(*parts, roster({"one": f"in {between} out"}))
+    first = run.allocations.filter(resource="B track 1").row(0, named=True)
+    assert (found, first["end_ms"] - first["start_ms"]) == (["turn in 05 out 05 B"], 1000 * held_s)
+
+
+def test_a_roster_of_unknown_parts_is_refused(links):
+    with pytest.raises(InputError, match="'lost' is referred to"):
+        links(LATE, roster({"one": "late lost"}))

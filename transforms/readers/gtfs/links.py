@@ -1,0 +1,175 @@
+"""GTFS links: blocks, linked trips, and timed transfers between trips."""
+
+from datetime import date
+
+import polars as pl
+
+from railcliques.transforms import schemas
+from railcliques.transforms.batch import Remarks
+from railcliques.transforms.durations import DAY_MS, UNIT_MS
+from railcliques.transforms.errors import counted, first_few
+from railcliques.transforms.readers.gtfs.feed import Feed, rule
+from railcliques.transforms.timetable.schedule import CONNECTION, LINKS, SAME_VEHICLE, train_name
+
+_FILE = "transfers.txt"
+_TIES = {"1": CONNECTION, "4": SAME_VEHICLE, "5": SAME_VEHICLE}
+_MISSED_BY_MS = 3 * UNIT_MS["h"]
+"""A connection that leaves up to this much too early is broken; beyond, the next day's is meant."""
+_DAY = pl.col("service_date")
+_BLOCK = ("service_date", "vehicle")
+
+
+def read_links(
+    feed: Feed, runs: pl.DataFrame, calls: pl.DataFrame, own_days: list[date], remarks: Remarks
+) -> pl.DataFrame:
+    """Where a block and a linked trip disagree, the specification lets the linked trip win."""
+    runs = runs.with_columns(train=train_name(pl.col("name"), _DAY))
+    transfers = _transfers(feed, runs, calls, remarks)
+    linked_trips = transfers.filter(tie=SAME_VEHICLE)
+    turns = (
+        _turns_in_blocks(feed, runs, calls, own_days, remarks)
+        .join(linked_trips, on=["train", "sequence"], how="anti")
+        .join(linked_trips, on=["other", "other_sequence"], how="anti")
+    )
+    return pl.concat([transfers, turns])
+
+
+def _transfers(
+    feed: Feed, runs: pl.DataFrame, calls: pl.DataFrame, remarks: Remarks
+) -> pl.DataFrame:
+    ends = ["from_trip_id", "to_trip_id", "from_stop_id", "to_stop_id"]
+    rows = feed.read(_FILE, [], ["transfer_type", *ends, "min_transfer_time"], may_lack=True)
+    rows = rows.with_columns(
+        tie=pl.col("transfer_type").replace_strict(_TIES, default=None, return_dtype=pl.String),
+        min_ms=pl.col("min_transfer_time").cast(pl.UInt32, strict=False).cast(pl.Int64) * 1000,
+    ).drop_nulls("tie")
+    between_trips = rows.drop_nulls(["from_trip_id", "to_trip_id"])
+    remarks.leave_out(len(rows) - len(between_trips), "timed transfers that do not name both trips")
+    if between_trips.is_empty():
+        return LINKS.to_frame()
+
+    pairs = _at_calls(feed, between_trips, calls)
+    is_bad = pl.col("min_transfer_time").is_not_null() & pl.col("min_ms").is_null()
+    feed.refuse(
+        _FILE,
+        pairs.filter(tie=CONNECTION),
+        rule(is_bad, "min_transfer_time", "write a whole number of seconds"),
+    )
+    # The runs of a frequency have names of their own, and no transfer can tell them apart.
+    repeated = runs.filter(pl.col("name") != pl.col("trip"))["trip"].implode()
+    pairs = pairs.filter(~pl.any_horizontal(pl.col("from_trip_id", "to_trip_id").is_in(repeated)))
+    remarks.leave_out(
+        len(between_trips) - len(pairs),
+        "timed transfers and linked trips that match no two calls of single rail trips",
+    )
+    other_day = _DAY + pl.duration(days="days_later")
+    links = (
+        pairs.join(runs.select("train", _DAY, from_trip_id="name"), on="from_trip_id")
+        .with_columns(
+            pl.col("min_ms").fill_null(0), other=train_name(pl.col("to_trip_id"), other_day)
+        )
+        .filter(pl.col("other").is_in(runs["train"].implode()))
+    )
+    return schemas.conform(links, LINKS)
+
+
+def _at_calls(feed: Feed, rows: pl.DataFrame, calls: pl.DataFrame) -> pl.DataFrame:
+    """Each transfer with its two calls, and how many service `days_later` the second trip runs."""
+    named = pl.concat([rows["from_trip_id"], rows["to_trip_id"]]).implode()
+    calls = calls.filter(pl.col("trip").is_in(named)).with_columns(
+        pl.coalesce("arrival_ms", "departure_ms").forward_fill().over("trip"),
+        pl.coalesce("departure_ms", "arrival_ms").backward_fill().over("trip"),
+        is_first=pl.col("trip").is_first_distinct(),
+        is_last=pl.col("trip").is_last_distinct(),
+    )
+    parents = feed.read("stops.txt", ["stop_id"], ["parent_station"])
+    is_vehicle = pl.col("tie") == SAME_VEHICLE
+
+    def best_calls(end: str, usable: pl.DataFrame, usual: str) -> pl.DataFrame:
+        """At the named stop, or else at its station; a vehicle's link else at the `usual` end."""
+        stop = pl.col(f"{end}_stop_id")
+        parent = stop.replace_strict(parents["stop_id"], parents["parent_station"], default=None)
+        is_named = (stop == pl.col("stop_id")) | (stop == pl.col("parent_station"))
+        rank = (
+            pl.when(is_named & is_vehicle & pl.col(usual))
+            .then(0)
+            .when(is_named)
+            .then(1)
+            .when(parent == pl.col("parent_station"))
+            .then(2)
+            .when(is_vehicle & pl.col(usual))
+            .then(3)
+        )
+        found = rows.join(usable, left_on=f"{end}_trip_id", right_on="trip").with_columns(rank=rank)
+        return found.filter(pl.col("rank") == pl.col("rank").min().over("row"))
+
+    arriving = best_calls("from", calls.filter(~pl.col("is_first")), "is_last")
+    leaving = best_calls("to", calls.filter(~pl.col("is_last")), "is_first")
+    gap_ms = (
+        pl.col("leaves_ms")
+        - pl.col("arrival_ms")
+        + pl.when(is_vehicle).then(0).otherwise(_MISSED_BY_MS)
+    )
+    is_missed = ~is_vehicle & (gap_ms % DAY_MS < _MISSED_BY_MS)
+    wait_ms = gap_ms % DAY_MS - pl.when(is_vehicle).then(0).otherwise(_MISSED_BY_MS)
+    return (
+        arriving.join(
+            leaving.select("row", other_sequence="sequence", leaves_ms="departure_ms"), on="row"
+        )
+        .with_columns(days_later=-(gap_ms // DAY_MS))
+        .sort(is_missed, wait_ms.abs(), "sequence", "other_sequence")
+        .unique("row", keep="first")
+    )
+
+
+def _turns_in_blocks(
+    feed: Feed, runs: pl.DataFrame, calls: pl.DataFrame, own_days: list[date], remarks: Remarks
+) -> pl.DataFrame:
+    """A block's trips of one service day follow each other."""
+    ends = calls.group_by("trip").agg(
+        other_sequence=pl.col("sequence").first(),
+        origin=pl.col("place").first(),
+        leaves_ms=pl.coalesce("departure_ms", "arrival_ms").first(),
+        sequence=pl.col("sequence").last(),
+        terminus=pl.col("place").last(),
+        arrives_ms=pl.coalesce("arrival_ms", "departure_ms").last(),
+    )
+    is_early = pl.col("leaves_ms") < pl.col("arrives_ms").cum_max().shift()
+    trips = (
+        runs.drop_nulls("vehicle")
+        .select("train", "trip", *_BLOCK)
+        .join(ends, on="trip")
+        .sort("leaves_ms", "arrives_ms", "train")
+        .with_columns(has_overlap=is_early.any().over(_BLOCK))
+    )
+    overlapping = trips.filter("has_overlap")
+    if len(blocks := overlapping.filter(_DAY.is_in(own_days))["vehicle"].unique().sort()):
+        remarks.warnings.append(
+            f"{feed.path}: trips overlap in {counted(len(blocks), 'block')}, so they are not one "
+            f"vehicle: {first_few(map(repr, blocks))}. There, a trip is linked only with the next "
+            "that starts where it ends. Correct their block_id."
+        )
+    in_turn = trips.filter(~pl.col("has_overlap")).select(
+        "train",
+        "sequence",
+        other=pl.col("train").shift(-1).over(_BLOCK),
+        other_sequence=pl.col("other_sequence").shift(-1).over(_BLOCK),
+    )
+    starts = overlapping.select(
+        *_BLOCK, "other_sequence", other="train", terminus="origin", arrives_ms="leaves_ms"
+    )
+    from_same_place = (
+        overlapping.drop("other_sequence")
+        .sort("arrives_ms", "train")
+        .join_asof(
+            starts,
+            on="arrives_ms",
+            by=[*_BLOCK, "terminus"],
+            strategy="forward",
+            check_sortedness=False,
+        )
+        .filter(pl.col("train") != pl.col("other"))
+        .unique("other", keep="last")
+    )
+    turns = pl.concat([in_turn.drop_nulls(), from_same_place.select(in_turn.columns)])
+    return schemas.conform(turns.with_columns(tie=pl.lit(SAME_VEHICLE), min_ms=None), LINKS)

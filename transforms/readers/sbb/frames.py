@@ -1,0 +1,122 @@
+"""The runs of an SBB instance as frames."""
+
+import polars as pl
+
+from railcliques.transforms import schemas
+from railcliques.transforms.candidates.routes import Step, objective
+from railcliques.transforms.errors import InputError
+from railcliques.transforms.readers.sbb.documents import Instance
+
+Runs = dict[tuple[str, str], list[Step]]
+"""By train and assignment."""
+
+
+def allocations(runs: Runs, instance: Instance) -> pl.DataFrame:
+    """A section holds its resources from entry until exit plus their release time."""
+    release_ms = {resource.id: resource.release_time for resource in instance.resources}
+    route_of = {train.id: train.route for train in instance.service_intentions}
+    occupations = {
+        (route.id, section.sequence_number): section.resource_occupations or []
+        for route in instance.routes
+        for path in route.route_paths
+        for section in path.route_sections
+    }
+    costs = {key: objective(steps) for key, steps in runs.items()}
+    rows = [
+        (
+            held.resource,
+            *key,
+            step.entry_ms,
+            step.exit_ms + release_ms[held.resource],
+            costs[key],
+            None,
+            None,
+        )
+        for key, steps in runs.items()
+        for step in steps
+        for held in occupations[route_of[key[0]], step.section.sequence_number]
+    ]
+    return pl.DataFrame(rows, schemas.READ_ALLOCATIONS, orient="row")
+
+
+def departures(runs: Runs) -> pl.DataFrame:
+    # The first run of a train is its plan.
+    first = {train: steps[0].entry_ms for (train, _), steps in reversed(runs.items())}
+    rows = [(train, None, entry_ms) for train, entry_ms in first.items()]
+    return pl.DataFrame(rows, schemas.READ_RUNS, orient="row")
+
+
+def routes(runs: Runs, instance: Instance) -> pl.DataFrame:
+    route_of = {train.id: train.route for train in instance.service_intentions}
+    rows = [
+        (
+            *key,
+            sequence,
+            f"{route_of[key[0]]}#{step.section.sequence_number}",
+            step.entry_ms,
+            step.exit_ms,
+        )
+        for key, steps in runs.items()
+        for sequence, step in enumerate(steps, 1)
+    ]
+    return pl.DataFrame(rows, schemas.READ_ROUTES, orient="row")
+
+
+def limits(runs: Runs) -> pl.DataFrame:
+    rows = []
+    for key, steps in runs.items():
+        for _, entry_ms, exit_ms, need in steps:
+            if need is None:
+                continue
+            for time_ms, earliest, latest, weight in (
+                (entry_ms, need.entry_earliest, need.entry_latest, need.entry_delay_weight),
+                (exit_ms, need.exit_earliest, need.exit_latest, need.exit_delay_weight),
+            ):
+                if earliest is not None:
+                    rows.append((*key, True, time_ms - earliest, 0.0))
+                if latest is not None:
+                    rows.append((*key, False, latest - time_ms, weight or 0.0))
+    return pl.DataFrame(rows, schemas.READ_LIMITS, orient="row")
+
+
+def connections(instance: Instance, source: str) -> pl.DataFrame:
+    """A link's sequences are those of the two trains' section requirements."""
+    numbers = {
+        (train.id, need.section_marker): need.sequence_number
+        for train in instance.service_intentions
+        for need in train.section_requirements
+    }
+    rows = []
+    for train in instance.service_intentions:
+        for need in train.section_requirements:
+            for connection in filter(None, need.connections or []):
+                onto, marker = connection.onto_service_intention, connection.onto_section_marker
+                if (onto, marker) not in numbers:
+                    raise InputError(
+                        f"{source}: train {train.id} connects onto train {onto} at {marker!r}, "
+                        "which has no such section requirement. Correct the connection."
+                    )
+                ends = (train.id, need.sequence_number, onto, numbers[onto, marker])
+                rows.append(("connection", *ends, marker, connection.min_connection_time, 0))
+    return pl.DataFrame(rows, schemas.READ_LINKS, orient="row").unique()
+
+
+def link_times(runs: Runs, links: pl.DataFrame, source: str) -> pl.DataFrame:
+    """A connection counts from the one train's entry into its section to the other's exit."""
+    linked: dict[str, set[int]] = {}
+    for train, sequence in (
+        *links.select("train", "sequence").rows(),
+        *links.select("other_train", "other_sequence").rows(),
+    ):
+        linked.setdefault(train, set()).add(sequence)
+    rows = []
+    for (train, assignment), steps in runs.items():
+        at = {step.requirement.sequence_number: step for step in steps if step.requirement}
+        for sequence in linked.get(train, ()):
+            if sequence not in at:
+                raise InputError(
+                    f"{source}: train {train} has a connection at its requirement {sequence}, but "
+                    f"no section of its run {assignment!r} names that section_requirement. Add it."
+                )
+            rows.append((train, assignment, sequence, at[sequence].entry_ms, at[sequence].exit_ms))
+    return pl.DataFrame(rows, schemas.READ_LINK_TIMES, orient="row")
