@@ -23,6 +23,7 @@ READ_ALLOCATIONS = pl.Schema(
         "start_ms": pl.Int64,
         "end_ms": pl.Int64,
         "cost": pl.Float64,
+        "state": pl.String,  # allocations with the same one do not conflict; null: with all
         "every_ms": pl.Int64,  # null: once in each period
         "row": pl.Int64,  # where the user finds it in the source; null if it has no rows
     }
@@ -93,6 +94,8 @@ READ_HOLD_PAIRS = pl.Schema(
 CODED_ALLOCATIONS = pl.Schema(
     {"resource": pl.Int32, "assignment": pl.Int32, "start_ms": pl.Int64, "end_ms": pl.Int64}
 )
+WITH_STATES = extended(CODED_ALLOCATIONS, state=pl.Int32)
+"""In a run that has states; 0 is none."""
 
 ASSIGNMENTS = pl.Schema(
     {
@@ -117,6 +120,7 @@ ALLOCATIONS = pl.Schema(
         "end_ms": pl.Int64,
         "first_clique_id": pl.Int64,
         "clique_count": pl.Int64,
+        "state": pl.String,
     }
 )
 CLIQUES = pl.Schema(
@@ -185,6 +189,7 @@ LINKED_HOLDS = pl.Schema(
         "resource": pl.String,
         "start_ms": pl.Int64,
         "end_ms": pl.Int64,
+        "state": pl.String,
         "stand_id": pl.Int64,
         "handover_ms": pl.Int64,
         "lap_ms": pl.Int64,

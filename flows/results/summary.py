@@ -61,8 +61,9 @@ def summarise(tables: Tables, built: Built, notes: list[str]) -> Summary:
     if len(incomplete := resources.filter(~pl.col("is_complete"))["resource"]):
         warnings.append(
             f"Maximal cliques may be missing on {counted(len(incomplete), 'resource')}: "
-            f"{first_few(incomplete)}. Their common-instant cliques still cover every conflict. "
-            "See --max-circle-cliques and --common-instant-only."
+            f"{first_few(incomplete)}. Those that are listed still cover every conflict."
+            + " See --max-circle-cliques and --common-instant-only."
+            * bool(tables.period_ms)
         )
     ranking = ["largest_clique", "clique_count", "allocation_count"]
     busiest = (

@@ -20,6 +20,7 @@ POINTER = "latest.json"
 RUN_ID = re.compile(r"\d{8}T\d{9}Z-[0-9a-f]{8}")
 _LATER_COLUMNS: dict[str, dict[str, object]] = {
     "assignments": {"is_auxiliary": False},
+    "allocations": {"state": None},
     "resources": {"is_auxiliary": False},
 }
 """What format 1 lacks, with the value that its runs would have had."""

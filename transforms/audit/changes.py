@@ -76,7 +76,9 @@ def _trains(run: Tables) -> pl.DataFrame:
     held = (
         run.scan("allocations")
         .group_by("assignment_id")
-        .agg(held=pl.struct("resource", pl.col("start_ms", "end_ms") - zero_ms).hash().sum())
+        .agg(
+            held=pl.struct("resource", "state", pl.col("start_ms", "end_ms") - zero_ms).hash().sum()
+        )
         .collect()
     )
     return (

@@ -36,7 +36,7 @@ def planned(tables: Tables) -> pl.DataFrame:
 
 def allocations_of(tables: Tables, chosen: pl.DataFrame) -> pl.DataFrame:
     is_chosen = pl.col("assignment_id").is_in(chosen["assignment_id"].implode())
-    columns = ("resource", "assignment_id", "start_ms", "end_ms")
+    columns = ("resource", "assignment_id", "start_ms", "end_ms", "state")
     return tables.scan("allocations").select(columns).filter(is_chosen).collect()
 
 

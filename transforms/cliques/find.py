@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from railcliques.transforms.arrays import Array, column, offsets_of
+from railcliques.transforms.arrays import Array, column, group_offsets, offsets_of
 from railcliques.transforms.cliques.circle import is_covered, redo_covered
 from railcliques.transforms.cliques.kernels import kernel
+from railcliques.transforms.cliques.states import state_cliques
 from railcliques.transforms.cliques.sweep import sweep
 from railcliques.transforms.settings import Settings
 from railcliques.transforms.settings.cliques import Touching
@@ -26,6 +27,78 @@ def find_cliques(
     allocations: pl.DataFrame, names: pl.Series, touching: Touching, settings: Settings
 ) -> Found:
     """`allocations` are coded, usable, merged, folded and in sweep order; `names` decode them."""
+    if "state" not in allocations:
+        return _swept(allocations, names, touching, settings)
+    has_states = allocations.select((pl.col("state") > 0).any().over("resource")).to_series()
+    plain = _swept(allocations.filter(~has_states), names, touching, settings)
+    if not has_states.any():
+        return plain
+    stated = _with_states(allocations.filter(has_states), names, touching, settings)
+    return _combined(plain, stated)
+
+
+def _with_states(
+    allocations: pl.DataFrame, names: pl.Series, touching: Touching, settings: Settings
+) -> Found:
+    """Each member is a span of its own, since an allocation's cliques need not be consecutive."""
+    period_ms = settings.period_ms
+    rows, cliques, is_complete = state_cliques(
+        allocations, names, touching, period_ms, settings.max_members
+    )
+    offsets = group_offsets(column(allocations, "resource"), len(names))
+    if period_ms:  # cliques without a common instant are not looked for
+        is_complete &= ~is_covered(allocations, offsets, np.diff(offsets) > 0, period_ms)
+    resource, largest = column(cliques, "resource"), np.zeros(len(names), np.int64)
+    np.maximum.at(largest, resource, column(cliques, "size"))
+    resources = pl.DataFrame(
+        {
+            "clique_count": np.bincount(resource, minlength=len(names)),
+            "largest_clique": largest,
+            "is_complete": is_complete,
+            "is_exact": np.diff(offsets) == 0,
+        }
+    )
+    clique = np.repeat(np.arange(len(cliques), dtype=np.int32), rows.sizes)
+    lowest, count = _first_ids(resources, offsets), np.zeros(len(allocations), np.int32)
+    _add_spans(rows.members, clique, np.ones_like(clique), lowest, count)
+    spans = {"assignment": column(allocations, "assignment")[rows.members], "first": clique}
+    return Found(
+        allocations.with_columns(first=lowest, count=count),
+        pl.DataFrame(spans).with_columns(count=pl.lit(1, pl.Int32)),
+        cliques.drop("resource"),
+        resources,
+    )
+
+
+def _combined(one: Found, other: Found) -> Found:
+    """Two results on different resources as one, with the cliques numbered by resource again."""
+    counts = [column(found.resources, "clique_count") for found in (one, other)]
+    first_ids = offsets_of(counts[0] + counts[1])
+    allocations, spans, cliques = [], [], []
+    for found, count in zip((one, other), counts, strict=True):
+        moved_by = (first_ids - offsets_of(count)).astype(np.int32)[:-1]
+        new_id = np.arange(count.sum(), dtype=np.int32) + np.repeat(moved_by, count)
+        first = pl.col("first") + moved_by[column(found.allocations, "resource")]
+        allocations.append(found.allocations.with_columns(first))
+        used = found.spans.filter(pl.col("count") > 0)
+        spans.append(used.with_columns(first=new_id[column(used, "first")]))
+        cliques.append(found.cliques.with_columns(new_id=new_id))
+    sums, flags = ["clique_count", "largest_clique"], ["is_complete", "is_exact"]
+    resources = one.resources.with_columns(
+        *(pl.col(name) + other.resources[name] for name in sums),
+        *(pl.col(name) & other.resources[name] for name in flags),
+    )
+    return Found(
+        pl.concat(allocations).sort("resource", maintain_order=True),
+        pl.concat(spans),
+        pl.concat(cliques).sort("new_id").drop("new_id"),
+        resources,
+    )
+
+
+def _swept(
+    allocations: pl.DataFrame, names: pl.Series, touching: Touching, settings: Settings
+) -> Found:
     period_ms = settings.period_ms
     offsets, seen = sweep(allocations, len(names), touching, period_ms)
     cliques = pl.DataFrame(

@@ -13,25 +13,45 @@ def merge(allocations: pl.DataFrame) -> pl.DataFrame:
     if allocations.is_empty():
         return allocations
     ordered = in_sweep_order(allocations)
-    end_ms, is_kept = _merge(
+    end_ms, merged_into = _merge(
         *(column(ordered, name) for name in ("resource", "assignment", "start_ms", "end_ms"))
     )
-    return ordered if is_kept.all() else ordered.with_columns(end_ms=end_ms).filter(is_kept)
+    is_kept = merged_into < 0
+    if is_kept.all():
+        return ordered
+    if "state" in ordered:
+        ordered = ordered.with_columns(state=_common_states(column(ordered, "state"), merged_into))
+    return ordered.with_columns(end_ms=end_ms).filter(is_kept)
+
+
+def _common_states(state: Array, merged_into: Array) -> Array:
+    """A merged allocation keeps its state only if all its parts have it."""
+    parts = np.flatnonzero(merged_into >= 0)
+    whole = merged_into[parts]
+    while (is_absorbed := merged_into[whole] >= 0).any():  # instants can absorb each other in turn
+        whole[is_absorbed] = merged_into[whole[is_absorbed]]
+    common = state.copy()
+    common[whole[state[parts] != state[whole]]] = 0
+    return common
 
 
 @kernel
 def _merge(resource: Array, assignment: Array, start: Array, end: Array) -> tuple[Array, Array]:
+    """Each row's end after merging, and the row that absorbs it, or -1.
+
+    `latest`: each assignment's last row so far that was not absorbed.
+    """
     merged_end = end.copy()
-    is_kept = np.ones(len(start), np.bool_)
+    merged_into = np.full(len(start), -1, np.int32)
     latest = np.full(assignment.max() + 1, -1, np.int32)
     for row in range(len(start)):
         before = latest[assignment[row]]
         if before >= 0 and resource[before] == resource[row] and start[row] <= merged_end[before]:
             if merged_end[before] > start[before]:
                 merged_end[before] = max(merged_end[before], end[row])
-                is_kept[row] = False
+                merged_into[row] = before
                 continue
             # The earlier one is an instant inside this one, which keeps its place in the order.
-            is_kept[before] = False
+            merged_into[before] = row
         latest[assignment[row]] = row
-    return merged_end, is_kept
+    return merged_end, merged_into

@@ -1,6 +1,7 @@
 """Group coded allocations by resource, in the order in which the sweep meets their starts.
 
-Coded: `resource` and `assignment` are Int32, beside `start_ms` and `end_ms`.
+Coded: `resource` and `assignment` are Int32, beside `start_ms` and `end_ms`. Where there are
+states, `state` is too, with 0 for none.
 """
 
 import numpy as np
@@ -22,6 +23,8 @@ def in_sweep_order(allocations: pl.DataFrame) -> pl.DataFrame:
     """
     if allocations.is_empty():
         return allocations
+    if "state" in allocations:
+        return allocations.sort(_ORDER)
     columns = [column(allocations, name) for name in _ORDER]
     earliest, unit, *largest = _extremes(*columns)
     bits = [int(value).bit_length() for value in largest]

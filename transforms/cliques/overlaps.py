@@ -24,7 +24,7 @@ def overlaps(
     """Each meeting of two rows on one resource: `row`, `other_row`, `start_ms`, `end_ms`.
 
     With a period the rows must be folded and at most a period long, and two long rows can meet
-    twice. O(n log n + meetings).
+    twice. Rows with the same named `state` do not meet. O(n log n + meetings).
     """
     rows = allocations.select("resource", "start_ms", "end_ms").with_row_index("row")
     if period_ms:
@@ -62,5 +62,8 @@ def overlaps(
             end_ms=pl.min_horizontal("end_ms", "other_end_ms"),
         )
     )
+    if "state" in allocations and allocations["state"].dtype == pl.String:
+        state, other_state = (allocations["state"].gather(met[row]) for row in ("row", "other_row"))
+        met = met.filter((state != other_state).fill_null(True))
     # Two rows that both cross the seam meet once more in their copies before it.
     return met.filter(column(met, "start_ms") >= 0) if period_ms else met

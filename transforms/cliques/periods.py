@@ -17,7 +17,8 @@ def fold(allocations: pl.DataFrame, repeats: pl.DataFrame, period_ms: int) -> pl
             allocations.join(repeats, on="assignment", how="left")
             .with_columns(later=pl.int_ranges(0, period_ms, step))
             .explode("later")
-            .select("resource", "assignment", _START + pl.col("later"), _END + pl.col("later"))
+            .with_columns(_START + pl.col("later"), _END + pl.col("later"))
+            .select(allocations.columns)
         )
     return in_sweep_order(allocations.with_columns(into_period(period_ms)))
 

@@ -125,13 +125,16 @@ def guard_rows(
             claims.filter(_SHARE_END < _END).with_columns(start_ms=_SHARE_END),
         ]
     )
-    train_of = everyone.select("hold_id", "train_id").unique()
+    details = everyone.select("hold_id", "train_id", "state").unique()
     near = (
         holds_near(envelopes(unshared), everyone, period_ms)
         .pipe(of_other_vehicles, pairs)
-        .join(train_of, on="hold_id")
-        .join(train_of, left_on="near_id", right_on="hold_id", suffix="_near")
-        .filter(pl.col("train_id") != pl.col("train_id_near"))
+        .join(details, on="hold_id")
+        .join(details, left_on="near_id", right_on="hold_id", suffix="_near")
+        .filter(
+            pl.col("train_id") != pl.col("train_id_near"),
+            (pl.col("state") != pl.col("state_near")).fill_null(True),
+        )
     )
     # Two holds that each have an unshared part need only one resource.
     is_lower = pl.col("hold_id") < pl.col("near_id")

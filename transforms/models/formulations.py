@@ -31,7 +31,10 @@ def _unreduced(model: Model, tables: Tables) -> None:
 
 def _pairwise(model: Model, tables: Tables) -> None:
     """The paper's (2): each conflicting pair of different trains, once."""
-    allocations = _usable_allocations(tables)
+    _add_pairs(model, tables, _usable_allocations(tables))
+
+
+def _add_pairs(model: Model, tables: Tables, allocations: pl.DataFrame) -> None:
     met = overlaps(allocations, tables.touching, tables.period_ms)
     one, other = (allocations["assignment_id"].gather(met[row]) for row in ("row", "other_row"))
     train = tables.assignments["train"].rle_id()
@@ -49,9 +52,18 @@ def _pairwise(model: Model, tables: Tables) -> None:
 
 
 def _flow(model: Model, tables: Tables) -> None:
-    """Each clique's row with a slack, less the row before it: two entries for an allocation."""
-    if tables.period_ms:
-        spans, clique_counts = _spans_unrolled(tables, tables.period_ms)
+    """Each clique's row with a slack, less the row before it: two entries for an allocation.
+
+    With states, an allocation's cliques are not consecutive, so those resources get pairs.
+    """
+    has_states = (
+        tables.scan("allocations").select(pl.col("state").is_not_null().any()).collect().item()
+    )
+    if tables.period_ms or has_states:
+        is_stated = pl.col("state").is_not_null().any().over("resource")
+        allocations = _usable_allocations(tables)
+        _add_pairs(model, tables, allocations.filter(is_stated))
+        spans, clique_counts = _spans_on_a_line(tables, allocations.filter(~is_stated))
     else:
         columns = {
             "assignment": "assignment_id",
@@ -83,6 +95,7 @@ def _hull(model: Model, tables: Tables) -> None:
         allocations = _usable_allocations(tables).join(
             inexact, on="resource", how="semi", maintain_order="left"
         )
+        allocations = allocations.filter(pl.col("state").is_null().all().over("resource"))
         add_disjunctions(model, allocations, tables.touching, tables.period_ms)
 
 
@@ -106,17 +119,20 @@ def _usable_allocations(tables: Tables) -> pl.DataFrame:
     return allocations.filter(tables.assignments["is_usable"].gather(allocations["assignment_id"]))
 
 
-def _spans_unrolled(tables: Tables, period_ms: int) -> tuple[pl.DataFrame, pl.Series]:
-    """Cut the circle open: an allocation across the seam stands at both ends of a line."""
-    coded = _usable_allocations(tables).select(
+def _spans_on_a_line(tables: Tables, allocations: pl.DataFrame) -> tuple[pl.DataFrame, pl.Series]:
+    """A period's circle is cut open: an allocation across the seam stands at both ends."""
+    coded = allocations.select(
         "start_ms",
         "end_ms",
         resource=pl.col("resource").rle_id().cast(pl.Int32),
         assignment=pl.col("assignment_id").cast(pl.Int32),
     )
-    again = coded.filter(pl.col("end_ms") >= period_ms).with_columns(
-        pl.col("start_ms", "end_ms") - period_ms
+    if period_ms := tables.period_ms:
+        across_seam = coded.filter(pl.col("end_ms") >= period_ms)
+        coded = pl.concat(
+            [coded, across_seam.with_columns(pl.col("start_ms", "end_ms") - period_ms)]
+        )
+    found = find_cliques(
+        in_sweep_order(coded), coded["resource"].unique(), tables.touching, Settings()
     )
-    unrolled = in_sweep_order(pl.concat([coded, again]))
-    found = find_cliques(unrolled, coded["resource"].unique(), tables.touching, Settings())
     return found.spans, found.resources["clique_count"]

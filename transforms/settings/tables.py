@@ -7,7 +7,16 @@ from pydantic import Field
 from railcliques.transforms.settings.fields import Section
 
 Column = Literal[
-    "resource", "train", "assignment", "start", "end", "start_ms", "end_ms", "cost", "every"
+    "resource",
+    "train",
+    "assignment",
+    "start",
+    "end",
+    "start_ms",
+    "end_ms",
+    "cost",
+    "every",
+    "state",
 ]
 
 

@@ -34,9 +34,15 @@ class AssignmentOrder:
 
 def gather_resources(job: Job, chunks: Sequence[Chunk]) -> pl.DataFrame:
     """`resource` and `row_count`, in order of name."""
-    frames = (CHUNK_RESOURCES.read(job, chunk.name) for chunk in chunks)
+    frames = (CHUNK_RESOURCES.read(job, c.name, columns=["resource", "row_count"]) for c in chunks)
     summed = _fold(frames, lambda f: f.group_by("resource").agg(pl.col("row_count").sum()))
     return summed.sort("resource")
+
+
+def gather_states(job: Job, chunks: Sequence[Chunk]) -> pl.DataFrame:
+    """Each `state` in order of name, after a null for none."""
+    states = CHUNK_RESOURCES.read_all(job, (chunk.name for chunk in chunks if chunk.has_states))
+    return pl.concat([states.clear(1), states]).select("state").unique().sort("state")
 
 
 def look_alikes(resources: pl.Series) -> list[str]:

@@ -13,9 +13,11 @@ from railcliques.transforms.clock import Clock
 from railcliques.transforms.stages.job import Job, Scratch
 
 # In a chunk's rows, a code is a row of that chunk's own resources or assignments.
+# A resource has a row for each of its states.
 CHUNK_ROWS = Scratch("ingest/{}-rows", schemas.CODED_ALLOCATIONS)
 CHUNK_RESOURCES = Scratch(
-    "ingest/{}-resources", pl.Schema({"resource": pl.String, "row_count": pl.Int64})
+    "ingest/{}-resources",
+    pl.Schema({"resource": pl.String, "state": pl.String, "row_count": pl.Int64}),
 )
 CHUNK_ASSIGNMENTS = Scratch(
     "ingest/{}-assignments",
@@ -45,6 +47,7 @@ class Chunk:
     row_count: int
     clock: Clock
     side_tables: tuple[str, ...]
+    has_states: bool
 
 
 @dataclass(frozen=True)
@@ -61,10 +64,15 @@ def store_batches(job: Job, export_index: int, batches: Iterable[Batch]) -> Allo
     for batch in batches:
         name = f"{export_index:05}-{len(chunks):05}"
         sides = {kind: frame for kind, frame in batch.side_tables.items() if len(frame)}
-        row_count = _store_coded(job, name, batch.allocations, sides.get("linked_holds"))
         for kind, frame in sides.items():
             _SIDE_TABLES[kind].write(job, frame, name)
-        chunks.append(Chunk(name, batch.source, row_count, batch.clock, tuple(sides)))
+        # Linked holds add their names and their count; the stage `link` makes their rows.
+        named = batch.allocations
+        if "linked_holds" in sides:
+            named = pl.concat([named, sides["linked_holds"].select(named.columns)])
+        has_states = named["state"].null_count() < len(named)
+        _store_coded(job, name, named, len(batch.allocations), has_states)
+        chunks.append(Chunk(name, batch.source, len(named), batch.clock, tuple(sides), has_states))
         remarks.add(batch.remarks)
     return Allocated(chunks, remarks)
 
@@ -74,23 +82,28 @@ def read_side_table(job: Job, chunks: Iterable[Chunk], kind: str) -> pl.DataFram
 
 
 def _store_coded(
-    job: Job, name: str, allocations: pl.DataFrame, linked_holds: pl.DataFrame | None
-) -> int:
-    """Linked holds add their names and their count; the stage `link` makes their rows."""
-    own_count = len(allocations)
-    if linked_holds is not None:
-        allocations = pl.concat([allocations, linked_holds.select(allocations.columns)])
-    coded = (
-        allocations["resource"].to_arrow(compat_level=pl.CompatLevel.newest()).dictionary_encode()
-    )
-    names, resource = pl.Series(coded.dictionary), pl.Series(coded.indices)
-    assignments, assignment = _code_assignments(allocations)
-    row_counts = np.bincount(resource.to_numpy(), minlength=len(names))
+    job: Job, name: str, named: pl.DataFrame, row_count: int, has_states: bool
+) -> None:
+    """Code all of `named`, and store its first rows."""
+    resources, resource = _code_resources(named, has_states)
+    assignments, assignment = _code_assignments(named)
     codes = pl.DataFrame({"resource": resource, "assignment": assignment})
-    CHUNK_ROWS.write(job, codes.hstack(allocations.select("start_ms", "end_ms"))[:own_count], name)
-    CHUNK_RESOURCES.write(job, pl.DataFrame({"resource": names, "row_count": row_counts}), name)
+    CHUNK_ROWS.write(job, codes.hstack(named.select("start_ms", "end_ms"))[:row_count], name)
+    row_counts = np.bincount(resource.to_numpy(), minlength=len(resources))
+    CHUNK_RESOURCES.write(job, resources.with_columns(row_count=row_counts), name)
     CHUNK_ASSIGNMENTS.write(job, assignments, name)
-    return len(allocations)
+
+
+def _code_resources(named: pl.DataFrame, has_states: bool) -> tuple[pl.DataFrame, pl.Series]:
+    """The distinct pairs of resource and state, and each row's position among them."""
+    if has_states:
+        pairs = named.select("resource", "state")
+        distinct = pairs.unique().with_row_index("code")
+        coded = pairs.join(distinct, on=pairs.columns, nulls_equal=True, maintain_order="left")
+        return distinct, coded["code"]
+    encoded = named["resource"].to_arrow(compat_level=pl.CompatLevel.newest()).dictionary_encode()
+    names = pl.Series("resource", encoded.dictionary).to_frame()
+    return names.with_columns(state=None), pl.Series(encoded.indices)
 
 
 def _code_assignments(allocations: pl.DataFrame) -> tuple[pl.DataFrame, pl.Series]:

@@ -13,11 +13,13 @@ from railcliques.transforms.cliques.find import Found, find_cliques
 from railcliques.transforms.errors import InputError
 from railcliques.transforms.stages.assignments import USABLE
 from railcliques.transforms.stages.job import Job, Scratch, require
-from railcliques.transforms.stages.partitions import Partition, load, resources_of
+from railcliques.transforms.stages.partitions import STATE_NAMES, Partition, load, resources_of
 
 # By partition, in which resources and cliques count from 0. `cliques.find.Found` has the columns.
 _SPAN = pl.Schema({"assignment": pl.Int32, "first": pl.Int32, "count": pl.Int32})
 _ALLOCATIONS = Scratch("swept/{}-allocations", pl.Schema({**schemas.CODED_ALLOCATIONS, **_SPAN}))
+_STATES = Scratch("swept/{}-states", pl.Schema({"state": pl.Int32}))
+"""Of each allocation; empty in a run without states."""
 _SPANS = Scratch("swept/{}-spans", _SPAN)
 _RESOURCES = Scratch("swept/{}-resources", schemas.RESOURCES)
 SWEPT_CLIQUES = Scratch(
@@ -55,7 +57,9 @@ def sweep(job: Job, partition: Partition) -> Swept:
     _ALLOCATIONS.write(job, found.allocations, partition.index)
     SWEPT_CLIQUES.write(job, found.cliques, partition.index)
     _RESOURCES.write(job, resources, partition.index)
-    if job.settings.period_ms:
+    has_states = "state" in allocations
+    _STATES.write(job, allocations if has_states else _STATES.schema.to_frame(), partition.index)
+    if job.settings.period_ms or has_states:
         _SPANS.write(job, found.spans, partition.index)
 
     member_offsets = offsets_of(column(found.cliques, "size"))
@@ -76,8 +80,9 @@ def sweep(job: Job, partition: Partition) -> Swept:
 
 
 def read_spans(job: Job, partition: int) -> pl.DataFrame:
-    """Without a period, each allocation is one span."""
-    frame = _SPANS if job.settings.period_ms else _ALLOCATIONS
+    """Without a period or states, each allocation is one span."""
+    has_states = not _STATES.read(job, partition).is_empty()
+    frame = _SPANS if job.settings.period_ms or has_states else _ALLOCATIONS
     return frame.read(job, partition, columns=_SPAN.names())
 
 
@@ -112,6 +117,9 @@ def tabulate_cliques(job: Job, partition: NumberedPartition) -> dict[str, int]:
     name = pl.col("resource").map_batches(
         resources["resource"].gather, pl.String, is_elementwise=True
     )
+    codes, state = _STATES.read(job, index)["state"], pl.lit(None)
+    if not codes.is_empty():
+        state = pl.lit(STATE_NAMES.read(job)["state"].gather(codes))
     of_clique = np.repeat(
         np.arange(len(resources), dtype=np.int32), column(resources, "clique_count")
     )
@@ -121,6 +129,7 @@ def tabulate_cliques(job: Job, partition: NumberedPartition) -> dict[str, int]:
             index,
             allocations.rename({"assignment": "assignment_id", "count": "clique_count"}),
             resource=name,
+            state=state,
             first_clique_id=pl.col("first").cast(pl.Int64) + first_id,
         ),
         "cliques": job.publish(

@@ -26,12 +26,13 @@ LINKED_ROWS = Scratch(
         auxiliary.ROWS,  # with the candidate's claim, by which it is usable or not
         share_start_ms=pl.Int64,  # its allocation; null if it has none
         share_end_ms=pl.Int64,
+        state=pl.String,
         is_auxiliary=pl.Boolean,
     ),
 )
 AUXILIARY_CANDIDATES = Scratch("auxiliary-candidates", CANDIDATES.schema)
 
-_HOLD = ("hold_id", "train_id", "assignment_id", "resource", "start_ms", "end_ms")
+_HOLD = ("hold_id", "train_id", "assignment_id", "resource", "start_ms", "end_ms", "state")
 
 
 def has_links(chunks: Sequence[Chunk]) -> bool:
@@ -130,20 +131,21 @@ def _plain_holds(
     """The other allocations on the linked holds' resources, as holds with higher ids."""
     wanted, found = linked["resource"].unique().implode(), []
     for chunk in chunks:
-        names, rows = (
-            CHUNK_RESOURCES.read(job, chunk.name)["resource"],
-            CHUNK_ROWS.read(job, chunk.name),
-        )
-        rows = rows.filter(names.is_in(wanted).gather(rows["resource"]))
+        names, rows = CHUNK_RESOURCES.read(job, chunk.name), CHUNK_ROWS.read(job, chunk.name)
+        rows = rows.filter(names["resource"].is_in(wanted).gather(rows["resource"]))
         base_ids = BASE_IDS.read(job, chunk.name)["code"].gather(rows["assignment"])
-        found.append(rows.with_columns(resource=names.gather(rows["resource"]), base_id=base_ids))
+        found.append(rows.with_columns(*names[rows["resource"]], base_id=base_ids))
     copies = candidates.select("base_id", "train_id", "assignment_id", "shift_ms", "every_ms")
     rows = pl.concat(found).join(copies, on="base_id")
     times = pl.col("start_ms", "end_ms")
     if period_ms := job.settings.period_ms:
         later = pl.int_ranges(0, period_ms, pl.col("every_ms").fill_null(period_ms))
         rows = rows.with_columns(later=later).explode("later").with_columns(times + pl.col("later"))
-    rank = pl.struct("resource", "train_id", "start_ms", "end_ms").rank("dense").cast(pl.Int64)
+    rank = (
+        pl.struct("resource", "state", "train_id", "start_ms", "end_ms")
+        .rank("dense")
+        .cast(pl.Int64)
+    )
     first_id = int(linked["hold_id"].to_numpy().max(initial=0))
     return rows.with_columns(times + pl.col("shift_ms"), hold_id=first_id + rank).select(_HOLD)
 
@@ -161,6 +163,7 @@ def _store_rows(
         resource=prefix + pl.col("resource"),
         share_start_ms="start_ms",
         share_end_ms="end_ms",
+        state=None,
         is_auxiliary=True,
     )
     both = (claims.with_columns(is_auxiliary=False), auxiliary_rows)

@@ -13,7 +13,7 @@ from railcliques.transforms.batch import Remarks
 from railcliques.transforms.cliques.merge import merge
 from railcliques.transforms.cliques.periods import fold
 from railcliques.transforms.stages.candidates import BASE_IDS, CANDIDATES
-from railcliques.transforms.stages.catalogue import gather_resources, look_alikes
+from railcliques.transforms.stages.catalogue import gather_resources, gather_states, look_alikes
 from railcliques.transforms.stages.chunks import CHUNK_RESOURCES, CHUNK_ROWS, Chunk
 from railcliques.transforms.stages.job import Job, Scratch
 from railcliques.transforms.stages.links import LINKED_ROWS, has_links
@@ -22,11 +22,16 @@ RESOURCE_NAMES = Scratch(
     "resource-names", pl.Schema({"resource": pl.String, "is_auxiliary": pl.Boolean})
 )
 """In order of name; a resource's code is its row."""
-_RESOURCE_CODES = Scratch("codes/{}-resource", pl.Schema({"code": pl.Int32}))
+STATE_NAMES = Scratch("state-names", pl.Schema({"state": pl.String}))
+"""Likewise."""
+_RESOURCE_CODES = Scratch("codes/{}-resource", pl.Schema({"code": pl.Int32, "state": pl.Int32}))
 """For each of a chunk's resources."""
 _SCATTERED = Scratch("scattered/{}/{}", schemas.CODED_ALLOCATIONS)
-"""By partition and chunk."""
-_LINKED = Scratch("codes/linked-rows", schemas.extended(LINKED_ROWS.schema, resource=pl.Int32))
+_SCATTERED_STATES = Scratch("scattered/{}/{}-states", schemas.WITH_STATES)
+"""By partition and chunk; the second for a chunk that has states."""
+_LINKED = Scratch(
+    "codes/linked-rows", schemas.extended(LINKED_ROWS.schema, resource=pl.Int32, state=pl.Int32)
+)
 
 
 @dataclass(frozen=True)
@@ -71,17 +76,22 @@ def plan_partitions(job: Job, chunks: Sequence[Chunk]) -> Split:
     resources = gather_resources(job, chunks)
     remarks = Remarks(warnings=look_alikes(resources["resource"]))
     resources = resources.with_columns(pl.col("row_count") * _most_copies(job), is_auxiliary=False)
+    states = gather_states(job, chunks)
+    STATE_NAMES.write(job, states)
+    state_code = pl.col("state").replace_strict(
+        states["state"], range(len(states)), return_dtype=pl.Int32
+    )
     if has_links(chunks):
         linked = LINKED_ROWS.read(job)
         added = linked.filter("is_auxiliary").group_by("resource", "is_auxiliary").len("row_count")
         resources = pl.concat([resources, added], how="diagonal_relaxed").sort("resource")
         codes = resources["resource"].search_sorted(linked["resource"])
-        _LINKED.write(job, linked.with_columns(resource=codes))
+        _LINKED.write(job, linked.with_columns(state_code, resource=codes))
     coded = resources.select("resource", code=pl.int_range(pl.len(), dtype=pl.Int32))
     for chunk in chunks:
         own = CHUNK_RESOURCES.read(job, chunk.name)
         own = own.join(coded, on="resource", how="left", maintain_order="left")
-        _RESOURCE_CODES.write(job, own, chunk.name)
+        _RESOURCE_CODES.write(job, own.with_columns(state_code), chunk.name)
     RESOURCE_NAMES.write(job, resources)
 
     weights = offsets_of(column(resources, "row_count"))
@@ -99,7 +109,9 @@ def scatter(job: Job, piece: ChunkToScatter) -> None:
         "partition", as_dict=True, include_key=False
     )
     for index in range(len(firsts)):
-        _SCATTERED.write(job, dealt.get((index,), rows.clear()), index, piece.chunk.name)
+        _scattered(piece.chunk).write(
+            job, dealt.get((index,), rows.clear()), index, piece.chunk.name
+        )
 
 
 def load(job: Job, partition: Partition, *, as_claimed: bool = False) -> pl.DataFrame:
@@ -109,18 +121,23 @@ def load(job: Job, partition: Partition, *, as_claimed: bool = False) -> pl.Data
     """
     settings = job.settings
     rows = pl.concat(
-        _recoded(job, chunk)
-        if partition.is_whole_network
-        else _SCATTERED.read(job, partition.index, chunk.name)
-        for chunk in partition.chunks
+        (
+            _recoded(job, chunk)
+            if partition.is_whole_network
+            else _scattered(chunk).read(job, partition.index, chunk.name)
+            for chunk in partition.chunks
+        ),
+        how="diagonal",
     ).with_columns(pl.col("resource") - partition.first_resource)
+    if "state" in rows:
+        rows = rows.with_columns(pl.col("state").fill_null(0))
     if settings.shifts or settings.window:
         candidates = CANDIDATES.read(job, columns=["base_id", "assignment_id", "shift_ms"])
         rows = (
             merge(rows)
             .join(candidates, left_on="assignment", right_on="base_id")
             .select(
-                "resource",
+                "^(resource|state)$",
                 pl.col("start_ms", "end_ms") + pl.col("shift_ms"),
                 assignment="assignment_id",
             )
@@ -157,8 +174,14 @@ def _most_copies(job: Job) -> int:
 
 def _recoded(job: Job, chunk: Chunk) -> pl.DataFrame:
     """A chunk's rows with the network's codes in place of its own."""
-    rows = CHUNK_ROWS.read(job, chunk.name)
+    rows, codes = CHUNK_ROWS.read(job, chunk.name), _RESOURCE_CODES.read(job, chunk.name)
+    if chunk.has_states:
+        rows = rows.with_columns(codes["state"].gather(rows["resource"]))
     return rows.with_columns(
-        resource=_RESOURCE_CODES.read(job, chunk.name)["code"].gather(rows["resource"]),
+        resource=codes["code"].gather(rows["resource"]),
         assignment=BASE_IDS.read(job, chunk.name)["code"].gather(rows["assignment"]),
     )
+
+
+def _scattered(chunk: Chunk) -> Scratch:
+    return _SCATTERED_STATES if chunk.has_states else _SCATTERED

@@ -10,6 +10,7 @@ HOLDS = pl.Schema(
         "resource": pl.String,
         "start_ms": pl.Int64,
         "end_ms": pl.Int64,
+        "state": pl.String,
         # The stretch of the run that it serves: twice a visit's number is that visit, and the
         # odd number after it the way to the next.
         "first_step": pl.Int64,
@@ -18,11 +19,18 @@ HOLDS = pl.Schema(
         "visit": pl.Int64,
         "track": pl.String,
         "is_platform": pl.Boolean,
+        "stands_at": pl.Int64,  # the visit during which the train stands on the resource
     }
 )
 
 
 def as_holds(frame: pl.DataFrame) -> pl.DataFrame:
-    defaults = {"visit": None, "track": None, "is_platform": False}
+    defaults = {
+        "state": None,
+        "stands_at": None,
+        "visit": None,
+        "track": None,
+        "is_platform": False,
+    }
     lacking = {name: pl.lit(value) for name, value in defaults.items() if name not in frame}
     return schemas.conform(frame.with_columns(**lacking), HOLDS)

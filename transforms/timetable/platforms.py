@@ -16,5 +16,6 @@ def platform_holds(visits: pl.DataFrame) -> pl.DataFrame:
             first_step=pl.when("is_first").then(step).otherwise(step - 1),
             last_step=pl.when("is_last").then(step).otherwise(step + 1),
             is_platform=True,
+            stands_at="visit",
         )
     )

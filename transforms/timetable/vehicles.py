@@ -52,8 +52,8 @@ def hold_pairs(
 
 
 def _at_the_link(holds: pl.DataFrame, links: pl.DataFrame) -> pl.DataFrame:
-    """Both trains on one platform, as planned or as an alternative."""
-    platforms = holds.filter("is_platform").select("resource", "visit", "hold")
+    """Both trains stand on one resource: a platform, planned or not, or the line at a halt."""
+    platforms = holds.select("resource", "hold", visit="stands_at").drop_nulls()
     others = platforms.select("resource", other_visit="visit", other_hold="hold")
     return links.join(platforms, on="visit").join(others, on=["resource", "other_visit"])
 

@@ -31,6 +31,7 @@ def allocations(runs: Runs, instance: Instance) -> pl.DataFrame:
             costs[key],
             None,
             None,
+            None,
         )
         for key, steps in runs.items()
         for step in steps

@@ -17,9 +17,13 @@ class Layout:
     optional: tuple[str, ...] = ()
 
 
-ALLOCATION_LAYOUT = Layout(("resource", "train", "start", "end"), ("assignment", "cost", "every"))
+ALLOCATION_LAYOUT = Layout(
+    ("resource", "train", "start", "end"), ("assignment", "cost", "every", "state")
+)
 CLOSURE_LAYOUT = Layout(("resource", "start", "end"))
 SELECTION_LAYOUT = Layout(("train", "assignment"))
+_ONLY_IF_NAMED = ("state",)
+"""A column that happens to be called so must not switch conflicts off."""
 _TIMES = ("start", "end", "every")
 
 
@@ -79,7 +83,7 @@ def _find(names: Sequence[str], column: str, settings: Settings) -> list[tuple[i
     ours = {column: False} | ({f"{column}_ms": True} if column in _TIMES else {})
     mapped = {_plain(own): ours[name] for name, own in settings.columns.items() if name in ours}
     taken = {_plain(own) for own in settings.columns.values()}
-    usual = {name: is_ms for name, is_ms in ours.items() if name not in taken}
+    usual = {name: is_ms for name, is_ms in ours.items() if name not in {*taken, *_ONLY_IF_NAMED}}
     plain = [_plain(name) for name in names]
     # Files of one run may differ, so the usual name serves where the own is absent.
     spellings = mapped if any(name in mapped for name in plain) else usual

@@ -59,6 +59,7 @@ class RowReader:
             reading.rules.append(UNREADABLE_LINE)
         self._learn_spellings(frame)
         _read_names(reading)
+        _read_state(reading)
         self._read_times(reading)
         self._read_cost(reading)
         self._read_every(reading)
@@ -68,7 +69,7 @@ class RowReader:
         good, rejected = split_bad(reading.rows, reading.rules, cells.source, record)
         kinds = _kinds(good)
         allocations = good.lazy().select(
-            "start_ms", "end_ms", "every_ms", "row", cost="cost_value",
+            "start_ms", "end_ms", "every_ms", "row", cost="cost_value", state="state_name",
             **{name: f"{name}_name" for name in _NAMES},
         )  # fmt: skip
         return Batch(
@@ -192,16 +193,27 @@ def _read_names(reading: _Reading) -> None:
         if column not in reading.rows:  # closures have no train either
             reading.add(**{f"{column}_name": pl.lit(schemas.PLANNED)})
             continue
-        dtype = reading.rows.schema[column]
-        text = _as_text(column, dtype)
-        if dtype.is_float():  # pandas stores whole numbers as floats once a cell is empty
-            text = pl.when(pl.col(column).is_not_nan()).then(text.str.strip_suffix(".0"))
+        text = _as_name(column, reading.rows.schema[column])
         reading.rows = reading.rows.with_columns(text.alias(f"{column}_name"))
         names = reading.rows[f"{column}_name"]
         # Blank names sort first, which spares clean tables the slower test.
         if names.has_nulls() or (names < "!").any():
             is_empty = name.str.strip_chars().fill_null("") == ""
             reading.forbid(is_empty, column, "the name is empty; fill it in")
+
+
+def _read_state(reading: _Reading) -> None:
+    state = pl.lit(None, pl.String)
+    if "state" in reading.rows:
+        state = _as_name("state", reading.rows.schema["state"]).str.strip_chars().replace("", None)
+    reading.add(state_name=state)
+
+
+def _as_name(column: str, dtype: pl.DataType) -> pl.Expr:
+    text = _as_text(column, dtype)
+    if dtype.is_float():  # pandas stores whole numbers as floats once a cell is empty
+        return pl.when(pl.col(column).is_not_nan()).then(text.str.strip_suffix(".0"))
+    return text
 
 
 def _as_text(column: str, dtype: pl.DataType) -> pl.Expr:
