@@ -1,7 +1,9 @@
 """A plain simulation that knows only trains, times and tracks. Times are seconds."""
 
 from dataclasses import dataclass, field, replace
-from itertools import combinations, pairwise, product
+from fractions import Fraction
+from itertools import accumulate, combinations, pairwise, product
+from math import ceil, floor
 from typing import NamedTuple
 
 import networkx as nx
@@ -25,11 +27,48 @@ class Link(NamedTuple):
     """The least time for passengers; None where the vehicle itself goes on."""
 
 
+class Stretch(NamedTuple):
+    """Plain line: no train can cross or overtake at the places between its ends."""
+
+    places: str
+    single_track: bool = False
+    following: bool = False
+    headway: int | None = None
+
+
+class Route(NamedTuple):
+    """A way through a place; None stands for any."""
+
+    place: str
+    came_from: str | None = None
+    track: str | None = None
+    to: str | None = None
+
+
+class Movement(NamedTuple):
+    route: Route
+    holds: str
+    before: int
+    after: int
+    state: str | None = None
+
+
+class Margin(NamedTuple):
+    first: Route
+    second: Route
+    margin: int
+    reverse_margin: int
+
+
 @dataclass
 class World:
     trains: dict[str, list[Call]] = field(default_factory=dict)
     links: list[Link] = field(default_factory=list)
-    single_track: set[frozenset[str]] = field(default_factory=set)
+    railway: nx.Graph = field(default_factory=lambda: nx.path_graph("ABC"))
+    """A tree of places, whose edges may have a `length` in seconds."""
+    stretches: list[Stretch] = field(default_factory=list)
+    movements: list[Movement] = field(default_factory=list)
+    margins: list[Margin] = field(default_factory=list)
     alternatives: set[str] = field(default_factory=set)
     """The places at which tracks 1 and 2 can stand in for each other."""
     closures: list[tuple[str, int, int]] = field(default_factory=list)
@@ -51,6 +90,7 @@ class Use(NamedTuple):
     train: str | None
     first: int = 0
     last: int = 0
+    state: object = None
 
 
 def moved(world, selection):
@@ -78,20 +118,22 @@ def broken_links(plan, now):
 
 def can_run(plan, selection):
     now = moved(plan, selection)
-    return not broken_links(plan, now) and not collides(plan, now)
+    return not (broken_links(plan, now) or collides(plan, now) or breaks_a_margin(now))
 
 
 def collides(plan, now):
     by_track = {}
     closed = [Use(what, start, end, None) for what, start, end in plan.closures]
-    for use in [*_on_platforms(plan, now), *_on_the_line(now), *closed]:
+    for use in [*_on_platforms(plan, now), *_on_the_line(plan, now), *_in_junctions(now), *closed]:
         by_track.setdefault(use.what, []).append(use)
     laps = range(-3, 4) if plan.period else [0]
     for uses in by_track.values():
         pairs = [*combinations(uses, 2), *((use, use) for use in uses)]
         for (a, b), lap in product(pairs, laps):
             later = lap * (plan.period or 0)
-            if not (a.train or b.train) or not _meet(plan, a, b.start + later, b.end + later):
+            if not (a.train or b.train) or (a.state and a.state == b.state):
+                continue
+            if not _meet(plan, a, b.start + later, b.end + later):
                 continue
             if lap or not (a is b or _goes_on_as(plan, a, b) or _goes_on_as(plan, b, a)):
                 return True
@@ -106,6 +148,8 @@ def _gap(world, link):
 
 
 def _meet(world, use, start, end):
+    if "in order" in use.what:
+        return (start - use.start) * (end - use.end) < 0
     if world.touching == "conflict":
         return use.start <= end and start <= use.end
     return use.start < end and start < use.end
@@ -126,6 +170,8 @@ def _on_platforms(plan, now):
             together.add_edge(*ends)
     for stand in nx.connected_components(together):
         calls = [now.trains[name][at] for name, at in stand]
+        if not calls[0].track:
+            continue
         start = min(call.arrival for call in calls) - plan.setup
         end = max(call.departure for call in calls) + plan.release
         name, at = min(stand)
@@ -133,17 +179,95 @@ def _on_platforms(plan, now):
         yield Use(f"{calls[0].place} track {calls[0].track}", start, end, *who)
 
 
-def _on_the_line(now):
-    for name, calls in now.trains.items():
-        for at, (here, there) in enumerate(pairwise(calls)):
-            who, way = (name, at, at + 1), (here.place, there.place)
-            if frozenset(way) in now.single_track:
+def _points(world, name):
+    """[(call, at)]: every place on the way. At even speed, a skipped one is `at` 0.5, 1.5, ..."""
+    calls = world.trains[name]
+    points = [(calls[0], 0)]
+    for at, (here, there) in enumerate(pairwise(calls)):
+        way = nx.shortest_path(world.railway, here.place, there.place)
+        reached = list(accumulate(world.railway.edges[e].get("length", 1) for e in pairwise(way)))
+        for place, length in zip(way[1:-1], reached, strict=False):
+            time = here.departure + Fraction((there.arrival - here.departure) * length, reached[-1])
+            points.append((Call(place, "", time, time), at + 0.5))
+        points.append((there, at + 1))
+    return points
+
+
+def _on_the_line(plan, now):
+    for name in now.trains:
+        points = _points(now, name)
+        for (here, at), (there, to_at) in pairwise(points):
+            way, who = here.place + there.place, (name, floor(at), ceil(to_at))
+            stretch = next(
+                (s for s in now.stretches if way in s.places + " " + s.places[::-1]), Stretch(way)
+            )
+            if headway := stretch.headway or now.headway:
+                yield Use(f"{way} entry", here.departure, here.departure + headway, *who)
+                yield Use(f"{way} in order", here.departure, there.arrival, *who)
+                blocked_until = there.departure if there.place in stretch.places[1:-1] else 0
                 yield Use(
-                    frozenset(way), here.departure - now.setup, there.arrival + now.release, *who
+                    f"{way} exit", there.arrival, max(there.arrival + headway, blocked_until), *who
                 )
-            if now.headway:
-                yield Use((*way, "entry"), here.departure, here.departure + now.headway, *who)
-                yield Use((*way, "exit"), there.arrival, there.arrival + now.headway, *who)
+        for stretch in (stretch for stretch in now.stretches if stretch.single_track):
+            inside = [(call, at) for call, at in points if call.place in stretch.places]
+            if len(inside) > 1:
+                yield from _on_single_track(plan, now, stretch, name, inside)
+
+
+def _on_single_track(plan, now, stretch, name, inside):
+    """A vehicle that turns inside stays there, and is in the way of trains from both sides."""
+    (first, at), (last, to_at), halts = inside[0], inside[-1], stretch.places[1:-1]
+    start = (first.arrival if first.place in halts else first.departure) - now.setup
+    end = (last.departure if last.place in halts else last.arrival) + now.release
+    is_up = stretch.places.index(first.place) < stretch.places.index(last.place)
+    state = ("up" if is_up else "down") if stretch.following else None
+    for link in plan.links:
+        halt = plan.trains[link.train][link.at].place
+        goes_on = now.trains[link.other]
+        is_both_inside = all(
+            len([p for p, _ in _points(now, train) if p.place in stretch.places]) > 1
+            for train in (link.train, link.other)
+        )
+        if halt in halts and is_both_inside and name in (link.train, link.other):
+            state = None
+            end = max(end, goes_on[link.other_at].departure) if name == link.train else end
+    yield Use(stretch.places, start, end, name, floor(at), ceil(to_at), state)
+
+
+def _passages(world, route):
+    """Who takes the route when: at the arrival if it only has a way in, and so on."""
+    for name in world.trains:
+        points = _points(world, name)
+        places = [None, *(call.place for call, _ in points), None]
+        for (call, at), came_from, to in zip(points, places, places[2:], strict=False):
+            taken = (call.place, came_from, call.track, to)
+            if all(wanted in (None, had) for wanted, had in zip(route, taken, strict=True)):
+                arrives, leaves = route.came_from or not route.to, route.to or not route.came_from
+                times = [call.arrival] * bool(arrives) + [call.departure] * bool(leaves)
+                first, last = (
+                    at - 0.25 * bool(arrives and came_from),
+                    at + 0.25 * bool(leaves and to),
+                )
+                yield Use("", times[0], times[-1], name, floor(first), ceil(last))
+
+
+def _in_junctions(now):
+    for route, holds, before, after, state in now.movements:
+        for use in _passages(now, route):
+            yield use._replace(
+                what=holds, start=use.start - before, end=use.end + after, state=state
+            )
+
+
+def breaks_a_margin(now):
+    """As planning rules put it: the second no sooner than a margin after the first, and back."""
+    for first, second, margin, reverse_margin in now.margins:
+        for a, b in product(_passages(now, first), _passages(now, second)):
+            spare = max(b.start - a.end - margin, a.start - b.end - reverse_margin)
+            is_too_close = spare < 0 or (spare == 0 and now.touching == "conflict")
+            if is_too_close and not (_goes_on_as(now, a, b) or _goes_on_as(now, b, a)):
+                return True
+    return False
 
 
 def _goes_on_as(plan, use, later):

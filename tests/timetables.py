@@ -82,6 +82,6 @@ def planned_conflicts(run):
     return [
         f"{c['resource']}: "
         + ", ".join(sorted(c[side].partition("@")[0] for side in ("train", "other_train")))
-        + f" at {run.format_time(c['start_ms'])[-8:]} for {format_ms(c['duration_ms'])}"
+        + f" at {run.format_time(c['start_ms']).split()[-1]} for {format_ms(c['duration_ms'])}"
         for c in conflicts(real, planned(real)).iter_rows(named=True)
     ]

@@ -1,13 +1,16 @@
 """Small random timetables for the simulation, as GTFS, and a run's verdict on each choice."""
 
+import json
 import random
 import re
 from collections import defaultdict
-from itertools import product
+from dataclasses import replace
+from itertools import accumulate, pairwise, product
 
+import networkx as nx
 import polars as pl
 
-from tests.simulation import Call, Link, World
+from tests.simulation import Call, Link, Margin, Movement, Route, Stretch, World
 
 DAY = "2026-01-05"
 MIDNIGHT = 24 * 3600
@@ -17,7 +20,7 @@ def linked_world(seed):
     """Up to four trains around B on the line A - B - C, linked in every way."""
     rng = random.Random(seed)
     world = World(
-        single_track={frozenset(p) for p in ("AB", "BC") if rng.random() < 0.25},
+        stretches=[Stretch(p, single_track=True) for p in ("AB", "BC") if rng.random() < 0.25],
         alternatives={p for p in "B" if rng.random() < 0.4},
         setup=rng.choice([0, 30, 30, 60]),
         release=rng.choice([0, 30, 30]),
@@ -68,8 +71,6 @@ def linked_world(seed):
                 (add("ends", noon + second), add("starts", later(*turn[:4]) + second)),
             ]
     world.links = [Link(*one, *other) for one, other in pairs]
-    if len(world.links) == 2 and len(world.trains) == 3:
-        _on_one_track_unless_fixed(world)
     if len(world.trains) < 4:
         third = add("through", later(-240, -120, -60, 0, 60, 120, 240, 420, 600))
         if rng.random() < 0.3:
@@ -77,25 +78,133 @@ def linked_world(seed):
     if rng.random() < 0.2:
         world.closures.append(("B track 1", start := later(-90, 90, 150, 330), start + 30))
     if noon < MIDNIGHT - 120 and rng.random() < 0.25:
-        world.period = rng.choice([600, 900])
+        world.period = rng.choice([420, 600, 900])
     return world
 
 
-def _on_one_track_unless_fixed(world):
-    """Three linked trains that meet on a track only by alternatives are beyond the model."""
-    if (
-        len({call.track for calls in world.trains.values() for call in calls if call.place == "B"})
-        > 1
-    ):
-        world.alternatives = set()
+def network_world(seed):
+    """Up to four trains on the line A - B - C - D - E, with a branch C - F - G."""
+    rng, railway = random.Random(seed), nx.Graph()
+    for edge in ("AB", "BC", "CD", "DE", "CF", "FG"):
+        railway.add_edge(*edge, length=rng.choice([120, 120, 240]))
+    world = World(
+        railway=railway,
+        setup=rng.choice([0, 30]),
+        release=rng.choice([15, 30]),
+        headway=rng.choice([None, 45, 90]),
+        min_turn=60,
+        touching=rng.choice(["allow", "allow", "conflict"]),
+    )
+    main = rng.choice([["ABC", "CDE"], ["AB", "BCD", "DE"], ["ABCDE"], ["BC", "CD"], ["ABC"], []])
+    for places in main + rng.choice([[], [], ["CFG"]]):
+        is_single, headway = rng.random() < 0.6, rng.choice([None, 60])
+        is_following = is_single and bool(headway or world.headway) and rng.random() < 0.5
+        world.stretches.append(Stretch(places, is_single, is_following, headway))
+    halts = {place for stretch in world.stretches for place in stretch.places[1:-1]}
+
+    def add(origin, destination, time):
+        way, calls = nx.shortest_path(railway, origin, destination), []
+        pace = rng.choice([0.5, 1, 1, 2])
+        for before, place in zip([None, *way], way, strict=False):
+            time += int(pace * railway.edges[before, place]["length"]) if before else 0
+            if place in (origin, destination) or rng.random() < 0.5:
+                dwell = 0 if place in (origin, destination) else rng.choice([0, 30, 240])
+                track = (
+                    ""
+                    if place in halts
+                    else rng.choice("12")
+                    if place == "C"
+                    else str(3 + len(world.trains))
+                )
+                calls.append(Call(place, track, time, time + dwell))
+                time += dwell
+        world.trains[name := f"t{len(world.trains)}"] = calls
+        return name
+
+    for _ in range(rng.choice([2, 3, 3])):
+        ends = rng.choice(["AE", "AE", "EA", "AG", "GA", "AC", "BD", "EB", "CE", "AB", "DA", "FB"])
+        last = add(*ends, 12 * 3600 + rng.randrange(0, 900, 30))
+    if rng.random() < 0.4:
+        calls = world.trains[last]
+        back = add(calls[-1].place, calls[0].place, calls[-1].arrival + rng.choice([30, 120, 420]))
+        world.trains[back][0] = world.trains[back][0]._replace(track=calls[-1].track)
+        world.links.append(Link(last, len(calls) - 1, back, 0))
+    if rng.random() < 0.6:
+        _add_junction(world, rng, has_platforms="C" not in halts)
+    if not world.headway and not any(s.single_track or s.headway for s in world.stretches):
+        world.headway = 60
+    return world
+
+
+def _add_junction(world, rng, *, has_platforms):
+    def route(side):
+        track = rng.choice([None, "1", "2"]) if has_platforms else None
+        return Route("C", track=track, **{side: rng.choice("BDF")})
+
+    world.alternatives = {"C"} if has_platforms and rng.random() < 0.6 else set()
+    for throat in ("east", "west"):
+        state = rng.choice([None, "straight"])
+        for side in ("came_from", "to"):
+            world.movements.append(Movement(route(side), throat, rng.choice([0, 60]), 45, state))
+    if rng.random() < 0.7:
+        first, second = Route("C", came_from="B"), Route("C", came_from=rng.choice("DF"))
+        world.margins.append(Margin(first, second, rng.choice([120, 180]), rng.choice([0, 60])))
 
 
 def clock(seconds):
     return f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}"
 
 
-def write_world(world, folder):
+def _infrastructure(world, *, as_lines):
+    """As lines, the file gives the whole railway. As sections, only their ends."""
+
+    def entry(heading, **values):
+        given = (
+            f"{key} = {json.dumps(value)}" for key, value in values.items() if value is not None
+        )
+        return "\n".join([heading, *given])
+
+    def named(route):
+        return {"from": route.came_from, "track": route.track, "to": route.to}
+
+    def line(places, **rules):
+        times = [world.railway.edges[edge]["length"] for edge in pairwise(places)]
+        return entry("[[lines]]", places=[*places], running_times=times, **rules)
+
+    entries = [entry(f"[places.{p}]", alternatives=[[1, 2]]) for p in world.alternatives]
+    for places, *rules in world.stretches:
+        rules = dict(zip(Stretch._fields[1:], rules, strict=True))
+        ends = [places[0], places[-1]]
+        entries.append(
+            line(places, **rules) if as_lines else entry("[[sections]]", between=ends, **rules)
+        )
+    if as_lines:
+        entries += [line(places, crossings=[*places]) for places in ("ABCDE", "ABCFG")]
+    for route, holds, before, after, state in world.movements:
+        times = {"before": before, "after": after}
+        entries.append(
+            entry("[[places.C.movements]]", **named(route), holds=holds, state=state, **times)
+        )
+    for first, second, margin, reverse_margin in world.margins:
+        entries.append(entry("[[places.C.margins]]", margin=margin, reverse_margin=reverse_margin))
+        entries.append(entry("[places.C.margins.first]", **named(first)))
+        entries.append(entry("[places.C.margins.second]", **named(second)))
+    return "\n".join(entries)
+
+
+def _stopping_trains(world):
+    """Enough trains of another day to show the railway's places and usual running times."""
+    for number, way in enumerate(["ABCDE", "ABCFG"] * 5):
+        lengths = [world.railway.edges[edge]["length"] for edge in pairwise(way)]
+        times = accumulate(lengths, initial=3 * MIDNIGHT)
+        yield f"other{number}", [Call(p, "", t, t) for p, t in zip(way, times, strict=True)]
+
+
+def write_world(world, folder, *, as_lines=False):
     """The feed, and the settings to run it with. A train after midnight is of the next day."""
+    days = 1 + max(calls[0].arrival // MIDNIGHT for calls in world.trains.values())
+    if len(world.railway) > 3 and not as_lines:
+        world = replace(world, trains=world.trains | dict(_stopping_trains(world)))
     stops = sorted({call[:2] for calls in world.trains.values() for call in calls})
     days_later = {name: calls[0].arrival // MIDNIGHT for name, calls in world.trains.items()}
 
@@ -105,7 +214,12 @@ def write_world(world, folder):
     files = {
         "agency": ["agency_timezone", "UTC"],
         "routes": ["route_id,route_type", "r,2"],
-        "calendar_dates": ["service_id,date,exception_type", "0,20260105,1", "1,20260106,1"],
+        "calendar_dates": [
+            "service_id,date,exception_type",
+            "0,20260105,1",
+            "1,20260106,1",
+            "3,20260120,1",
+        ],
         "stops": ["stop_id,parent_station,platform_code", *(f"{p}:{t},{p},{t}" for p, t in stops)],
         "trips": ["route_id,service_id,trip_id", *(f"r,{d},{n}" for n, d in days_later.items())],
         "stop_times": ["trip_id,stop_sequence,stop_id,arrival_time,departure_time"]
@@ -127,17 +241,12 @@ def write_world(world, folder):
     (feed := folder / "feed").mkdir(parents=True)
     for name, lines in files.items():
         (feed / f"{name}.txt").write_text("\n".join(lines))
-    infrastructure = [f"[places.{place}]\nalternatives = [[1, 2]]" for place in world.alternatives]
-    infrastructure += [
-        f"[[sections]]\nbetween = {sorted(ends)}\nsingle_track = true"
-        for ends in world.single_track
-    ]
-    (folder / "infrastructure.toml").write_text("\n".join(infrastructure))
+    (folder / "infrastructure.toml").write_text(_infrastructure(world, as_lines=as_lines))
     names = ("setup", "release", "headway", "min_turn", "max_turn", "period", "touching")
     settings = {name: getattr(world, name) for name in names}
     settings |= {
         "date": DAY,
-        "days": 1 + max(days_later.values()),
+        "days": days,
         "infrastructure": folder / "infrastructure.toml",
     }
     if world.closures:

@@ -18,6 +18,7 @@ SIDE_TABLES = {
     "link_times": schemas.READ_LINK_TIMES,
     "linked_holds": schemas.READ_LINKED_HOLDS,
     "hold_pairs": schemas.READ_HOLD_PAIRS,
+    "two_way_legs": schemas.TWO_WAY_LEGS,
     "rejected": schemas.REJECTED,
 }
 """What a batch may hold beside its allocations."""
@@ -68,7 +69,7 @@ class Prefixes:
     resource: str = ""
 
     def put_on(self, batch: Batch) -> Batch:
-        if not self.train:
+        if not (self.train or self.resource):
             return batch
         side_tables = {name: self._prefixed(frame) for name, frame in batch.side_tables.items()}
         return replace(

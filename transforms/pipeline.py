@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from railcliques.transforms.batch import Remarks
 from railcliques.transforms.clock import Clock
 from railcliques.transforms.stages import cliques, constraints
-from railcliques.transforms.stages.allocations import allocate
+from railcliques.transforms.stages.allocations import allocate, by_railway
 from railcliques.transforms.stages.assignments import Prepared, find_unusable, publish_assignments
 from railcliques.transforms.stages.candidates import make_candidates
 from railcliques.transforms.stages.chunks import Allocated
 from railcliques.transforms.stages.closures import Network, publish_closures
-from railcliques.transforms.stages.exports import Ingested, Timetable
+from railcliques.transforms.stages.exports import Ingested
 from railcliques.transforms.stages.job import Job, Piece, Runner
 from railcliques.transforms.stages.links import has_links, link
 from railcliques.transforms.stages.partitions import plan_partitions, scatter
@@ -37,9 +37,7 @@ def build_tables(
     # Exports → allocations; a timetable gets there through its runs, calls and links.
     ingested = run(ingest, job, exports)
     allocated = [export for export in ingested if isinstance(export, Allocated)]
-    allocated += run(
-        allocate, job, [export for export in ingested if isinstance(export, Timetable)]
-    )
+    allocated += run(allocate, job, by_railway(ingested))
     chunks = [chunk for export in allocated for chunk in export.chunks]
 
     # → candidates, and the links between them.

@@ -198,6 +198,16 @@ LINKED_HOLDS = pl.Schema(
 HOLD_PAIRS = pl.Schema(
     {"hold_id": pl.Int64, "other_hold_id": pl.Int64, "offset_ms": pl.Int64, "is_wait": pl.Boolean}
 )
+TWO_WAY_LEGS = pl.Schema(
+    {
+        "train": pl.String,
+        "resource": pl.String,
+        "state": pl.String,  # its direction
+        "start_ms": pl.Int64,
+        "end_ms": pl.Int64,
+    }
+)
+"""As planned, over the two-way sections on which the plan has no meet and the model allows one."""
 CLOSURES = pl.Schema({"resource": pl.String, "start_ms": pl.Int64, "end_ms": pl.Int64})
 REJECTED = pl.Schema(
     {
@@ -223,6 +233,7 @@ PUBLISHED = {
     "link_times": LINK_TIMES,
     "linked_holds": LINKED_HOLDS,
     "hold_pairs": HOLD_PAIRS,
+    "two_way_legs": TWO_WAY_LEGS,
     "closures": CLOSURES,
     "rejected": REJECTED,
 }

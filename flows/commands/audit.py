@@ -9,12 +9,14 @@ from railcliques.flows.commands.terminal import DONE, NO, show
 from railcliques.flows.store.published import Run, open_run, warn_if_partial
 from railcliques.transforms.audit import conflicts
 from railcliques.transforms.audit.changes import changes
+from railcliques.transforms.audit.meets import new_meets
 from railcliques.transforms.audit.selection import selected
-from railcliques.transforms.audit.wording import change_lines
+from railcliques.transforms.audit.wording import change_lines, meet_lines
 from railcliques.transforms.durations import format_ms
 from railcliques.transforms.errors import counted
 
 _CHANGES_SHOWN = 50
+_MEETS_SHOWN = 20
 
 
 def check(arguments: Namespace) -> int:
@@ -26,13 +28,16 @@ def check(arguments: Namespace) -> int:
     else:
         chosen, subject = conflicts.planned(real), "the timetable as planned"
     found = conflicts.check(real, chosen)
+    meets = new_meets(real, chosen)
     if arguments.json:
         lists = {
             k: v.to_dicts() if isinstance(v, pl.DataFrame) else v for k, v in vars(found).items()
         }
-        show("", {"is_clean": found.is_clean, **lists}, as_json=True)
+        show("", {"is_clean": found.is_clean, **lists, "new_meets": meets.to_dicts()}, as_json=True)
     else:
-        show("\n".join(_finding_lines(run, found, subject)), None, as_json=False)
+        *findings, verdict = _finding_lines(run, found, subject)
+        lines = [*findings, *meet_lines(run, meets, _MEETS_SHOWN), verdict]
+        show("\n".join(lines), None, as_json=False)
     return DONE if found.is_clean else NO
 
 

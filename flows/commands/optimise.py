@@ -12,7 +12,9 @@ from railcliques.flows.store.locations import replacing
 from railcliques.flows.store.published import Run, open_run, warn_if_partial
 from railcliques.transforms.audit.conflicts import stuck_trains, trains_without
 from railcliques.transforms.audit.links import without_vehicle
+from railcliques.transforms.audit.meets import new_meets
 from railcliques.transforms.audit.selection import for_spreadsheets
+from railcliques.transforms.audit.wording import meet_lines
 from railcliques.transforms.durations import parse_duration
 from railcliques.transforms.errors import InputError, counted, first_few
 from railcliques.transforms.models import solve as solver
@@ -86,13 +88,20 @@ def solve(arguments: Namespace) -> int:
     if len(stranded):
         lines.append(f"Left without a vehicle: {counted(stranded['train'].n_unique(), 'working')}")
         lines += [f"  {train} at {place}, after {gone}" for train, place, gone in stranded.rows()]
+    meets = new_meets(run, chosen)
+    lines += meet_lines(run, meets, _MOVES_SHOWN)
     data: dict[str, object] = {
         "status": solution.status,
         "cost": cost,
         "bound": bound,
         "selection": str(path),
     }
-    data |= {"moved": moved.to_dicts(), "dropped": dropped, "without_vehicle": stranded.to_dicts()}
+    data |= {
+        "moved": moved.to_dicts(),
+        "dropped": dropped,
+        "without_vehicle": stranded.to_dicts(),
+        "new_meets": meets.to_dicts(),
+    }
     show("\n".join([*lines, f"Selection: {path}"]), data, as_json=arguments.json)
     return DONE
 

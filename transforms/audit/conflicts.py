@@ -14,6 +14,7 @@ from railcliques.transforms.audit.links import (
     with_waits,
 )
 from railcliques.transforms.cliques.overlaps import overlaps
+from railcliques.transforms.cliques.periods import within_period
 from railcliques.transforms.tables import Tables
 
 
@@ -40,23 +41,41 @@ def allocations_of(tables: Tables, chosen: pl.DataFrame) -> pl.DataFrame:
     return tables.scan("allocations").select(columns).filter(is_chosen).collect()
 
 
-def conflicts(tables: Tables, chosen: pl.DataFrame) -> pl.DataFrame:
-    """Each meeting of two trains among the `chosen` assignments, once, in order of time."""
-    held = with_waits(tables, allocations_of(tables, chosen), chosen).join(
+def conflicts(tables: Tables, chosen: pl.DataFrame, *, in_turns: bool = True) -> pl.DataFrame:
+    """Each meeting of two trains among the `chosen` assignments, once, in order of time.
+
+    Unless `in_turns`, a train meets every train of a stand whose own hold it overlaps.
+    """
+    held = with_waits(tables, allocations_of(tables, chosen), chosen, in_turns=in_turns).join(
         chosen.select("assignment_id", "train", "assignment").unique(),
         on="assignment_id",
         maintain_order="left",
     )
-    if period_ms := tables.period_ms:
-        held = held.with_columns(pl.col("end_ms").clip(upper_bound=pl.col("start_ms") + period_ms))
-    met = of_two_vehicles(tables, overlaps(held, tables.touching, period_ms), held)
+    met = overlaps(within_period(held, tables.period_ms), tables.touching, tables.period_ms)
+    met = of_two_vehicles(tables, met, held)
     one = held.select("resource", "train", "assignment")[met["row"]]
     other = held.select(other_train="train", other_assignment="assignment")[met["other_row"]]
     return (
         pl.concat([one, other, met.select("start_ms", "end_ms")], how="horizontal")
         .filter(pl.col("train") != pl.col("other_train"))
+        .pipe(_joined_up if "hold_id" in held else pl.DataFrame.clone)
         .with_columns(duration_ms=pl.col("end_ms") - pl.col("start_ms"))
         .sort("start_ms", pl.exclude("start_ms"))
+    )
+
+
+def _joined_up(meetings: pl.DataFrame) -> pl.DataFrame:
+    """A linked train's holds of one resource are not merged, so one conflict can come in pieces."""
+    trains = [pl.min_horizontal("train", "other_train"), pl.max_horizontal("train", "other_train")]
+    assignments = pl.concat_list("assignment", "other_assignment").list.sort()
+    who = pl.struct("resource", first=trains[0], second=trains[1], assignments=assignments)
+    is_new = (pl.col("start_ms") > pl.col("end_ms").cum_max().shift().over("who")).fill_null(True)
+    return (
+        meetings.with_columns(who=who)
+        .sort("who", "start_ms", "train")
+        .group_by(conflict=is_new.cum_sum())
+        .agg(pl.exclude("end_ms").first(), pl.col("end_ms").max())
+        .select(meetings.columns)
     )
 
 

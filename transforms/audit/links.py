@@ -4,8 +4,8 @@ import polars as pl
 
 from railcliques.transforms import schemas
 from railcliques.transforms.candidates.closures import meeting_closures
-from railcliques.transforms.cliques.periods import into_period
-from railcliques.transforms.linking.handover import as_run
+from railcliques.transforms.cliques.periods import into_period, within_period
+from railcliques.transforms.linking.handover import take_turns, through_waits
 from railcliques.transforms.linking.orders import link_ends
 from railcliques.transforms.tables import Tables
 
@@ -50,30 +50,32 @@ def without_vehicle(tables: Tables, chosen: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def with_waits(tables: Tables, allocations: pl.DataFrame, chosen: pl.DataFrame) -> pl.DataFrame:
+def with_waits(
+    tables: Tables, allocations: pl.DataFrame, chosen: pl.DataFrame, *, in_turns: bool
+) -> pl.DataFrame:
     """The `chosen` allocations, with linked trains as they really hold their resources.
 
-    Those rows have a `hold_id`, and their `unfolded_ms` start.
+    Those rows have a `hold_id`, and are not folded. Unless `in_turns`, each train of a stand
+    keeps all of its own hold.
     """
     holds = optional(tables, "linked_holds", chosen)
     if holds.is_empty():
         return allocations
     plain = allocations.join(holds, on=["resource", "assignment_id"], how="anti")
-    held = as_run(holds, tables["hold_pairs"], plain, tables.touching, tables.period_ms)
-    held = held.with_columns(unfolded_ms="start_ms")
-    if tables.period_ms:
-        held = held.with_columns(into_period(tables.period_ms))
-    return pl.concat([plain, held.select(*plain.columns, "hold_id", "unfolded_ms")], how="diagonal")
+    held = through_waits(holds, tables["hold_pairs"])
+    if in_turns:
+        held = take_turns(held, plain, tables.touching, tables.period_ms)
+    return pl.concat([plain, held.select(*plain.columns, "hold_id")], how="diagonal")
 
 
 def of_two_vehicles(tables: Tables, met: pl.DataFrame, held: pl.DataFrame) -> pl.DataFrame:
     """The meetings among the rows of `held`, less those of a vehicle with itself."""
     if "hold_id" not in held:
         return met
-    rows = held.select("hold_id", "unfolded_ms").with_row_index("row")
+    rows = held.select("hold_id", "start_ms", "end_ms").with_row_index("row")
     others = rows.select(pl.all().name.prefix("other_"))
-    # In a period, a vehicle can still meet the one that repeats it.
-    begins_ms = pl.max_horizontal("unfolded_ms", pl.col("other_unfolded_ms") + pl.col("offset_ms"))
+    # In a period, a vehicle can still meet the one that repeats it, so the times must match too.
+    offset = pl.col("offset_ms")
     own = (
         tables["hold_pairs"]
         .join(rows, on="hold_id")
@@ -81,10 +83,12 @@ def of_two_vehicles(tables: Tables, met: pl.DataFrame, held: pl.DataFrame) -> pl
         .select(
             "row",
             "other_row",
-            start_ms=begins_ms % tables.period_ms if tables.period_ms else begins_ms,
+            start_ms=pl.max_horizontal("start_ms", pl.col("other_start_ms") + offset),
+            end_ms=pl.min_horizontal("end_ms", pl.col("other_end_ms") + offset),
         )
+        .pipe(within_period, tables.period_ms)
     )
-    swapped = own.select(row="other_row", other_row="row", start_ms="start_ms")
+    swapped = own.with_columns(row="other_row", other_row="row")
     return met.join(pl.concat([own, swapped]), on=own.columns, how="anti")
 
 

@@ -1,7 +1,10 @@
-"""Changes in words, for the terminal and the report alike."""
+"""Findings in words, for the terminal and the report alike."""
+
+import polars as pl
 
 from railcliques.transforms.audit.changes import Changes
-from railcliques.transforms.errors import first_few
+from railcliques.transforms.errors import counted, first_few
+from railcliques.transforms.tables import Tables
 
 _HEADINGS = {
     "rules": "Rules and dates that changed",
@@ -22,6 +25,20 @@ def change_lines(changes: Changes, shown: int) -> list[str]:
         for kind, items in vars(changes).items()
         if items
     ]
+
+
+def meet_lines(tables: Tables, meets: pl.DataFrame, shown: int) -> list[str]:
+    if meets.is_empty():
+        return []
+    lines = [
+        f"WARNING: {counted(len(meets), 'meet')} of opposing trains where the plan has none. On "
+        "single track they cannot run: declare it, or run again with --forbid-new-meets."
+    ]
+    for section, train, other, start_ms, _ in meets.head(shown).rows():
+        lines.append(f"  {section}: {train} and {other} at {tables.format_time(start_ms)}")
+    if len(meets) > shown:
+        lines.append(f"  and {len(meets) - shown:,} more; --json lists all")
+    return lines
 
 
 def _item(item: str | tuple[str, str, str]) -> str:

@@ -27,6 +27,14 @@ def into_period(period_ms: int) -> list[pl.Expr]:
     return [_START % period_ms, _END - _START + _START % period_ms]
 
 
+def within_period(rows: pl.DataFrame, period_ms: int | None) -> pl.DataFrame:
+    """Folded and at most a period long, as `overlaps` needs them; without a period, as they are."""
+    if period_ms is None:
+        return rows
+    folded = rows.with_columns(into_period(period_ms))
+    return folded.with_columns(_END.clip(upper_bound=_START + period_ms))
+
+
 def meeting_themselves(
     folded: pl.DataFrame, revisits: pl.Series, touching: Touching, period_ms: int
 ) -> pl.DataFrame:

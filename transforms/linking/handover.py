@@ -28,17 +28,8 @@ def hand_over(holds: pl.DataFrame, touching: Touching) -> pl.DataFrame:
     )
 
 
-def as_run(
-    holds: pl.DataFrame,
-    pairs: pl.DataFrame,
-    others: pl.DataFrame,
-    touching: Touching,
-    period_ms: int | None,
-) -> pl.DataFrame:
-    """What linked trains hold with their waits, given one timing for each train that runs.
-
-    `others` are the allocations of the other trains.
-    """
+def through_waits(holds: pl.DataFrame, pairs: pl.DataFrame) -> pl.DataFrame:
+    """Given one timing for each train that runs, a hold lasts until its next working's begins."""
     next_starts = holds.select(other_hold_id="hold_id", next_ms="start_ms")
     waits = (
         pairs.filter("is_wait")
@@ -46,11 +37,17 @@ def as_run(
         .group_by("hold_id")
         .agg(until_ms=(pl.col("next_ms") + pl.col("offset_ms")).max())
     )
-    holds = (
+    return (
         holds.join(waits, on="hold_id", how="left")
         .with_columns(end_ms=pl.max_horizontal("end_ms", "until_ms"))
         .drop("until_ms")
     )
+
+
+def take_turns(
+    holds: pl.DataFrame, others: pl.DataFrame, touching: Touching, period_ms: int | None
+) -> pl.DataFrame:
+    """Hand over within each stand of `through_waits`. `others` are the other allocations."""
     # A stand falls into parts where a train that would tie them together does not run.
     start, end = _START + pl.col("lap_ms"), _END + pl.col("lap_ms")
     is_new_part = (start > end.cum_max().shift().over("stand_id")).fill_null(True)

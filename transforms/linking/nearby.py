@@ -3,7 +3,7 @@
 import polars as pl
 
 from railcliques.transforms.cliques.overlaps import overlaps
-from railcliques.transforms.cliques.periods import into_period
+from railcliques.transforms.cliques.periods import within_period
 
 _START, _END = pl.col("start_ms"), pl.col("end_ms")
 
@@ -20,12 +20,9 @@ def holds_near(spans: pl.DataFrame, holds: pl.DataFrame, period_ms: int | None) 
     """
     near = envelopes(holds.join(spans, on="resource", how="semi"))
     both = pl.concat(frame.select("resource", "start_ms", "end_ms") for frame in (spans, near))
-    if period_ms:
-        both = both.with_columns(into_period(period_ms))
-        both = both.with_columns(_END.clip(upper_bound=_START + period_ms))
     span, other = pl.min_horizontal("row", "other_row"), pl.max_horizontal("row", "other_row")
     met = (
-        overlaps(both, "conflict", period_ms)
+        overlaps(within_period(both, period_ms), "conflict", period_ms)
         .select(span=span, other=other)
         .filter(pl.col("span") < len(spans), pl.col("other") >= len(spans))
         .unique()

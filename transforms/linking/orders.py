@@ -5,6 +5,9 @@ import polars as pl
 from railcliques.transforms import schemas
 from railcliques.transforms.linking.auxiliary import ROWS
 
+CUT_LINKS = "links with trains outside the run, whose order is not checked"
+"""As the summary counts them."""
+
 
 def link_ends(links: pl.DataFrame, times: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
     """Each link's `arrival_ms` and its `departure_ms`, for every assignment in `times`."""

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from railcliques.transforms.arrays import Array
-from railcliques.transforms.audit.conflicts import check
+from railcliques.transforms.audit.conflicts import check, conflicts
 from railcliques.transforms.models.formulations import build_model
 from railcliques.transforms.models.model import Model
 from railcliques.transforms.stages.job import require
@@ -35,6 +35,7 @@ def solve(tables: Tables, formulation: str, time_limit_s: float, *, may_drop: bo
     """The cheapest selection. With `may_drop`, the cheapest of those that drop fewest trains."""
     model, assignments = build_model(tables, formulation), tables.assignments
     if may_drop:
+        _keep_stands_whole(model, tables)
         trains = assignments.unique("train", maintain_order=True)
         is_free = ~(trains["is_pinned"] | trains["is_auxiliary"]).to_numpy()
         status, values, bound = _solve_with_drops(model, model.train_rows[is_free], time_limit_s)
@@ -49,6 +50,20 @@ def solve(tables: Tables, formulation: str, time_limit_s: float, *, may_drop: bo
         "the solver's selection has no conflict and breaks no link",
     )
     return Solution(status, chosen, bound)
+
+
+def _keep_stands_whole(model: Model, tables: Tables) -> None:
+    """Without choices, a stand's trains take turns, and a dropped one would leave a gap."""
+    real = tables.without_auxiliaries()
+    if "linked_holds" not in tables or not real.assignments["is_planned"].all():
+        return
+    ids = real.assignments.select("train", "assignment_id")
+    pairs = (
+        conflicts(real, real.assignments, in_turns=False).select("train", "other_train").unique()
+    )
+    rows = model.add_rows("stand", np.arange(len(pairs)), upper=1)
+    for side in pairs.sort(pl.all()):
+        model.add_entries(rows, side.replace_strict(*ids, return_dtype=pl.Int64).to_numpy())
 
 
 _Result = tuple[Status, Array | None, float | None]

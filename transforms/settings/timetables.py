@@ -50,6 +50,9 @@ class TimetableSettings(Section):
         None,
         description="infer the turns (up to this long), joins and divides that an export omits",
     )
+    forbid_new_meets: bool = Field(
+        False, description="opposing trains may not meet on a section where the plan has no meet"
+    )
     infrastructure: Path | None = Field(
         None, description="TOML file of tracks, margins and sections"
     )

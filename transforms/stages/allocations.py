@@ -1,11 +1,26 @@
-"""Allocations, from a stored timetable's runs, calls and links."""
+"""Allocations, from stored timetables' runs, calls and links."""
 
+from collections.abc import Sequence
+
+from railcliques.transforms.batch import Prefixes
 from railcliques.transforms.stages.chunks import Allocated, store_batches
-from railcliques.transforms.stages.exports import Timetable
+from railcliques.transforms.stages.exports import Ingested, Timetable
 from railcliques.transforms.stages.job import Job
 from railcliques.transforms.timetable.allocate import calls_to_allocations
 
 
-def allocate(job: Job, timetable: Timetable) -> Allocated:
-    batch = calls_to_allocations(timetable.load(job), job.settings, job.touching)
-    return store_batches(job, timetable.export_index, [timetable.prefixes.put_on(batch)])
+def by_railway(ingested: Sequence[Ingested]) -> list[list[Timetable]]:
+    """The timetables, with those that share their resources together."""
+    railways: dict[tuple[str, bool], list[Timetable]] = {}
+    for export in ingested:
+        if isinstance(export, Timetable):
+            has_dates = export.time_zone is not None
+            railways.setdefault((export.prefixes.resource, has_dates), []).append(export)
+    return list(railways.values())
+
+
+def allocate(job: Job, timetables: list[Timetable]) -> Allocated:
+    schedules = [timetable.load(job) for timetable in timetables]
+    batch = calls_to_allocations(schedules, job.settings, job.touching)
+    resource_prefix = Prefixes(resource=timetables[0].prefixes.resource)
+    return store_batches(job, timetables[0].export_index, [resource_prefix.put_on(batch)])

@@ -26,6 +26,7 @@ class Timetable:
     service_range: tuple[date, date] | None
     remarks: Remarks
     track_hint: str
+    lines_are_tracks: bool
 
     def load(self, job: Job) -> Schedule:
         calls, runs, links = (f.read(job, self.export_index) for f in (_CALLS, _RUNS, _LINKS))
@@ -39,7 +40,8 @@ class Timetable:
             links,
             self.remarks,
             self.track_hint,
-        )
+            self.lines_are_tracks,
+        ).with_prefix(self.prefixes.train)
 
 
 Ingested = Allocated | Timetable
@@ -60,4 +62,5 @@ def store_export(job: Job, index: int, reading: Reading, prefixes: Prefixes) -> 
         reading.service_range,
         reading.remarks,
         reading.track_hint,
+        reading.lines_are_tracks,
     )

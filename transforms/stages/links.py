@@ -9,8 +9,8 @@ from railcliques.transforms.batch import Remarks
 from railcliques.transforms.errors import counted, first_few
 from railcliques.transforms.linking import auxiliary
 from railcliques.transforms.linking.claims import claim_waits, guard_rows, make_way, with_shares
-from railcliques.transforms.linking.handover import as_run
-from railcliques.transforms.linking.orders import link_ends, order_rows
+from railcliques.transforms.linking.handover import take_turns, through_waits
+from railcliques.transforms.linking.orders import CUT_LINKS, link_ends, order_rows
 from railcliques.transforms.linking.waits import watch_gaps
 from railcliques.transforms.stages.candidates import BASE_IDS, CANDIDATES
 from railcliques.transforms.stages.catalogue import gather_resources
@@ -32,6 +32,7 @@ LINKED_ROWS = Scratch(
 )
 AUXILIARY_CANDIDATES = Scratch("auxiliary-candidates", CANDIDATES.schema)
 
+_IS_WITH_ITSELF = pl.col("train") == pl.col("other_train")
 _HOLD = ("hold_id", "train_id", "assignment_id", "resource", "start_ms", "end_ms", "state")
 
 
@@ -44,14 +45,16 @@ def link(job: Job, chunks: Sequence[Chunk]) -> Published:
     times = for_each_shift(
         read_side_table(job, chunks, "link_times"), candidates, "arrival_ms", "departure_ms"
     )
-    links = _numbered_links(read_side_table(job, chunks, "links"), times)
+    stated = read_side_table(job, chunks, "links")
+    links = _numbered_links(stated, times)
     holds, pairs = _numbered_holds(job, chunks, candidates)
     plain = _plain_holds(job, chunks, candidates, holds)
 
     claims, to_separate = claim_waits(holds, pairs, touching), pairs
     if not job.settings.shifts:  # a stand's times are fixed, so its trains can simply take turns
         in_stands = holds.drop_nulls("stand_id").unique("hold_id")
-        shares = as_run(in_stands, pairs, plain, touching, period_ms).drop("assignment_id")
+        shares = take_turns(through_waits(in_stands, pairs), plain, touching, period_ms)
+        shares = shares.drop("assignment_id")
         claims = with_shares(
             claims, shares.join(holds.select("hold_id", "assignment_id"), on="hold_id")
         )
@@ -63,7 +66,11 @@ def link(job: Job, chunks: Sequence[Chunk]) -> Published:
     watches, watch_rows = watch_gaps(
         holds, claims, with_closures, pairs, len(candidates), touching, period_ms
     )
-    guards = guard_rows(claims, everyone, pairs, period_ms)
+    guarded = claims
+    if candidates["is_planned"].all():  # with nothing to choose, a stand's shares are all of it
+        gives_way = pl.col("hold_id").is_in(to_separate["other_hold_id"].implode())
+        guarded = claims.filter(pl.col("stand_id").is_null() | gives_way)
+    guards = guard_rows(guarded, everyone, pairs, period_ms)
     auxiliary_rows = pl.concat([order_rows(links, times), guards, watch_rows])
 
     zero_ms = int(times["arrival_ms"].to_numpy().min()) if len(times) else 0
@@ -75,13 +82,15 @@ def link(job: Job, chunks: Sequence[Chunk]) -> Published:
         "linked_holds": holds.sort("hold_id", "assignment_id"),
         "hold_pairs": pairs.sort("hold_id", "other_hold_id", "offset_ms"),
     }
-    return Published(job.publish_if_any(tables), _remarks(links))
+    return Published(job.publish_if_any(tables), _remarks(stated, links, candidates))
 
 
 def _numbered_links(links: pl.DataFrame, times: pl.DataFrame) -> pl.DataFrame:
-    """Those between trains of the run, with their times as planned."""
-    links = links.sort("train", "sequence", pl.exclude("train", "sequence")).with_row_index(
-        "link_id"
+    """Those between two trains of the run, with their times as planned."""
+    links = (
+        links.filter(~_IS_WITH_ITSELF)
+        .sort("train", "sequence", pl.exclude("train", "sequence"))
+        .with_row_index("link_id")
     )
     arrivals, departures = link_ends(links, times.filter("is_planned"))
     return (
@@ -187,8 +196,11 @@ def _store_watches(job: Job, watches: pl.DataFrame, candidates: pl.DataFrame) ->
     )
 
 
-def _remarks(links: pl.DataFrame) -> Remarks:
-    remarks = Remarks()
+def _remarks(stated: pl.DataFrame, links: pl.DataFrame, candidates: pl.DataFrame) -> Remarks:
+    remarks, in_run = Remarks(), candidates["train"].implode()
+    is_cut = pl.col("train").is_in(in_run) != pl.col("other_train").is_in(in_run)
+    remarks.leave_out(len(stated.filter(is_cut)), CUT_LINKS)
+    remarks.leave_out(len(stated.filter(_IS_WITH_ITSELF)), "links of a train with itself")
     if kinds := sorted(links["kind"].value_counts().rows()):
         remarks.notes.append(f"Links: {', '.join(counted(n, kind) for kind, n in kinds)}.")
     broken = links.filter(pl.col("departure_ms") - pl.col("arrival_ms") < pl.col("min_ms"))

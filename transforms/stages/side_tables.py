@@ -1,4 +1,4 @@
-"""The small tables beside the allocations: routes, calls and rejected rows."""
+"""The small tables beside the allocations: routes, calls, legs and rejected rows."""
 
 from collections.abc import Sequence
 
@@ -48,6 +48,9 @@ def publish_side_tables(
     calls = read_side_table(job, chunks, "calls")
     if not calls.is_empty():
         calls = calls.join(candidates, on="train", how="semi").sort("train", "sequence")
+    legs = read_side_table(job, chunks, "two_way_legs")
+    if not legs.is_empty():
+        legs = legs.join(candidates, on="train", how="semi").sort("train", "start_ms", "resource")
     rejected = read_side_table(job, chunks, "rejected").sort("file", "row")
-    tables = {"routes": routes, "calls": calls, "rejected": rejected}
+    tables = {"routes": routes, "calls": calls, "two_way_legs": legs, "rejected": rejected}
     return job.publish_if_any(tables)

@@ -1,5 +1,7 @@
 """What all timetable formats share: runs, calls and links → allocations."""
 
+from collections.abc import Sequence
+
 import polars as pl
 
 from railcliques.transforms import schemas
@@ -9,53 +11,63 @@ from railcliques.transforms.candidates.platforms import (
     by_assignment,
     platform_changes,
 )
-from railcliques.transforms.errors import InputError, counted, first_few, suggest
+from railcliques.transforms.errors import InputError, counted
 from railcliques.transforms.settings import Settings
 from railcliques.transforms.settings.cliques import Touching
 from railcliques.transforms.timetable.infrastructure import Infrastructure, load_infrastructure
+from railcliques.transforms.timetable.line import line_holds
 from railcliques.transforms.timetable.platforms import platform_holds
 from railcliques.transforms.timetable.schedule import Schedule
-from railcliques.transforms.timetable.sections import section_holds
-from railcliques.transforms.timetable.stands import share_with_absent_trains, stands_of
+from railcliques.transforms.timetable.stands import stands_of, tied_to_their_tracks, with_cut_waits
 from railcliques.transforms.timetable.traffic import Traffic, traffic_of
 from railcliques.transforms.timetable.vehicles import hold_pairs, number_holds
 
 
-def calls_to_allocations(schedule: Schedule, settings: Settings, touching: Touching) -> Batch:
-    infrastructure, remarks = load_infrastructure(settings), schedule.remarks
+def calls_to_allocations(
+    schedules: Sequence[Schedule], settings: Settings, touching: Touching
+) -> Batch:
+    """`schedules` are those of one railway, whose trains share track."""
+    infrastructure, remarks = load_infrastructure(settings), Remarks()
     margin_ms = infrastructure.widest_margin_ms(settings)
-    traffic = traffic_of(schedule, infrastructure, settings)
+    traffic = traffic_of(schedules, infrastructure, settings, remarks)
     visits, links = traffic.visits, traffic.links.filter(~pl.col("is_cut"))
     used = visits.filter("is_kept", ~pl.col("is_ignored"))
 
     # The platforms that each visit could use. Trains in a stand keep theirs, or they would part.
-    in_stands = stands_of(traffic.links, visits)
-    movable = used.drop_nulls("arrival_ms").join(in_stands, on="visit", how="anti")
+    is_tied = pl.col("visit").is_in(tied_to_their_tracks(traffic.links).implode())
+    movable = used.drop_nulls("arrival_ms").filter(~is_tied)
     changes = _platform_changes(movable, infrastructure, settings, remarks)
-    moved = changes.select("visit", "track").unique().join(visits.drop("track"), on="visit")
+    other_tracks = changes.select("visit", "track").unique()
+    moved = other_tracks.join(visits.drop("track"), on="visit")
     on_tracks = pl.concat([visits.filter(~pl.col("is_ignored")), moved.select(visits.columns)])
 
     # What each train would hold if it ran alone.
-    platforms = share_with_absent_trains(platform_holds(on_tracks), traffic.links, visits, touching)
-    sections, idle_sections = section_holds(used, infrastructure, settings)
-    holds = pl.concat([platforms, sections]).join(traffic.runs, on="train", how="semi")
-    if holds.is_empty():
-        raise InputError(
-            f"{schedule.source}: none of its {len(traffic.calls):,} calls holds a resource, since "
-            "the export identifies no platform track. Pass --headway 2m to keep following trains "
-            "apart, or describe tracks and sections in an --infrastructure file."
-            f"{schedule.track_hint}"
-        )
+    platforms = with_cut_waits(
+        platform_holds(on_tracks),
+        traffic.links,
+        visits,
+        touching,
+        is_periodic=bool(settings.period),
+    )
+    on_line, two_way_legs = line_holds(
+        traffic, other_tracks, infrastructure, settings, touching, remarks
+    )
+    holds = pl.concat([platforms, on_line]).join(traffic.runs, on="train", how="semi")
+    for schedule in schedules:
+        _count_unseen(traffic, holds, schedule, remarks)
 
     # Where a vehicle holds a resource as several trains, the stage `link` shares it out.
     holds = number_holds(holds, stands_of(links, visits))
     pairs = hold_pairs(holds, links, visits, margin_ms)
     is_paired = pl.col("hold").is_in(pl.concat([pairs["hold"], pairs["other_hold"]]).implode())
-    holds = holds.with_columns(is_linked=is_paired.any().over("train", "resource"))
+    waits = pairs.filter("is_wait")
+    is_waiting = pl.col("hold").is_in(pl.concat([waits["hold"], waits["other_hold"]]).implode())
+    holds = holds.with_columns(
+        is_linked=is_paired.any().over("train", "resource"),
+        state=pl.when(~is_waiting).then("state"),  # a waiting vehicle is in everyone's way
+    )
     held = by_assignment(holds, visits, changes)
 
-    _count_unseen(traffic, holds, schedule.source, remarks)
-    remarks.warnings += _unmatched(infrastructure, schedule, idle_sections)
     side_tables = {
         "runs": schemas.conform(traffic.runs, schemas.READ_RUNS),
         "calls": traffic.calls,
@@ -63,9 +75,10 @@ def calls_to_allocations(schedule: Schedule, settings: Settings, touching: Touch
         "link_times": _link_times(links, visits, changes),
         "linked_holds": schemas.conform(held.filter("is_linked"), schemas.READ_LINKED_HOLDS),
         "hold_pairs": pairs,
+        "two_way_legs": two_way_legs,
     }
     allocations = schemas.conform(held.filter(~pl.col("is_linked")), schemas.READ_ALLOCATIONS)
-    return Batch(schedule.source, allocations, traffic.clock, side_tables, remarks)
+    return Batch(traffic.source, allocations, traffic.clock, side_tables, remarks)
 
 
 def _platform_changes(
@@ -89,15 +102,29 @@ def _link_times(links: pl.DataFrame, visits: pl.DataFrame, changes: pl.DataFrame
     return schemas.conform(pl.concat([planned, changed]), schemas.READ_LINK_TIMES)
 
 
-def _count_unseen(traffic: Traffic, holds: pl.DataFrame, source: str, remarks: Remarks) -> None:
-    visits = traffic.visits.filter("is_kept")
+def _count_unseen(
+    traffic: Traffic, holds: pl.DataFrame, schedule: Schedule, remarks: Remarks
+) -> None:
+    source, runs = schedule.source, traffic.runs.filter(source=schedule.source)
+    is_own = pl.col("train").is_in(runs["train"].implode())
+    visits, holds, call_count = (
+        traffic.visits.filter(is_own),
+        holds.filter(is_own),
+        len(traffic.calls.filter(is_own)),
+    )
+    if holds.is_empty():
+        raise InputError(
+            f"{source}: none of its {call_count:,} calls holds a resource, since the export "
+            "identifies no platform track. Pass --headway 2m to keep following trains apart, or "
+            f"describe tracks and sections in an --infrastructure file.{schedule.track_hint}"
+        )
     used = visits.filter(~pl.col("is_ignored"))
     on_line = holds.filter(~pl.col("is_platform"))
     on_platforms = holds.filter("is_platform")["visit"].unique()
     ends = [on_line["first_step"] // 2, (on_line["last_step"] + 1) // 2]
     holding = pl.concat([on_platforms, *ends]).n_unique()
     remarks.notes.append(
-        f"{source}: {holding / len(visits):.1%} of {len(traffic.calls):,} calls got a resource; "
+        f"{source}: {holding / len(visits):.1%} of {call_count:,} calls got a resource; "
         f"{len(on_platforms) / len(visits):.1%} a platform track."
     )
     is_stop = pl.col("is_stop")
@@ -106,19 +133,6 @@ def _count_unseen(traffic: Traffic, holds: pl.DataFrame, source: str, remarks: R
         "platforms of stops with no known track": used.filter(is_stop, pl.col("track").is_null()),
         "passing points without a time": used.filter(~is_stop, "is_interpolated"),
         "first or last stops without a time": used.filter(is_stop, pl.col("arrival_ms").is_null()),
-        "runs that hold no resource": traffic.runs.join(holds, on="train", how="anti"),
+        "runs that hold no resource": runs.join(holds, on="train", how="anti"),
     }.items():
         remarks.leave_out(len(rows), what)
-
-
-def _unmatched(infrastructure: Infrastructure, schedule: Schedule, idle: list[str]) -> list[str]:
-    """A mistyped place would silently hold nothing."""
-    warnings, known = [], set(schedule.calls["place"].unique())
-    if unknown := sorted(infrastructure.named_places - known):
-        warnings.append(
-            f"The infrastructure file names places where no train of {schedule.source} calls: "
-            f"{first_few(map(repr, unknown))}.{suggest(unknown[0], known)}"
-        )
-    if idle:
-        warnings.append(f"No train of {schedule.source} runs over {first_few(idle)}.")
-    return warnings

@@ -39,7 +39,9 @@ def place_on_days(
         )
         .with_columns(pl.col("first_ms", "last_ms", "departure_ms") + pl.col("zero_ms"))
     )
-    runs = runs.with_columns(is_own=True)
+    runs = runs.with_columns(
+        is_own=True, source=pl.lit(schedule.source), lines_are_tracks=schedule.lines_are_tracks
+    )
     if clock.first_date:
         days = service_days(settings)
         runs = runs.with_columns(is_own=pl.col("service_date").is_between(days[0], days[-1]))
@@ -130,14 +132,19 @@ def _fill_times(calls: pl.DataFrame) -> pl.DataFrame:
         arrival_ms=pl.coalesce("arrival_ms", "departure_ms"),
         departure_ms=pl.coalesce("departure_ms", "arrival_ms"),
     ).with_columns(is_interpolated=pl.col("arrival_ms").is_null())
-    if not calls["is_interpolated"].any():
+    return interpolate(calls, "trip")
+
+
+def interpolate(calls: pl.DataFrame, run: str) -> pl.DataFrame:
+    """Fill in the null times within each `run`, by `progress`."""
+    if not calls["arrival_ms"].has_nulls():
         return calls
-    known = pl.when(~pl.col("is_interpolated")).then("progress")
+    known = pl.when(pl.col("arrival_ms").is_not_null()).then("progress")
     left, right = pl.col("departure_ms").forward_fill(), pl.col("arrival_ms").backward_fill()
     share = (pl.col("progress") - known.forward_fill()) / (
         known.backward_fill() - known.forward_fill()
     )
-    between = (left + (right - left) * share.fill_nan(0)).over("trip").round().cast(pl.Int64)
+    between = (left + (right - left) * share.fill_nan(0)).over(run).round().cast(pl.Int64)
     return calls.with_columns(_TIMES.fill_null(between))
 
 

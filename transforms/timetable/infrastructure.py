@@ -1,12 +1,16 @@
 """The infrastructure file: what a timetable export does not say about the railway."""
 
+from collections.abc import Iterator
+from dataclasses import dataclass
 from datetime import timedelta
-from typing import Annotated
+from itertools import combinations, pairwise
+from typing import Annotated, Self
 
 import polars as pl
-from pydantic import AfterValidator, ConfigDict, Field
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_validator
 
 from railcliques.transforms.durations import to_ms
+from railcliques.transforms.errors import InputError, first_few
 from railcliques.transforms.settings import Settings
 from railcliques.transforms.settings.fields import Duration, PositiveDuration, Section
 from railcliques.transforms.settings.parsing import validated
@@ -23,10 +27,16 @@ def _track_pattern(pattern: str) -> str:
     return pattern
 
 
-def _two_places(places: tuple[str, str]) -> tuple[str, str]:
-    if places[0] == places[1]:
-        raise ValueError("name two different places")
+def _all_different(places: tuple[str, ...]) -> tuple[str, ...]:
+    if len(set(places)) < len(places):
+        raise ValueError("name different places; write a ring as two entries")
     return places
+
+
+_Names = Annotated[
+    tuple[str, ...], BeforeValidator(lambda value: value if isinstance(value, list) else [value])
+]
+"""One name, or a list of them."""
 
 
 class _Entry(Section):
@@ -39,19 +49,102 @@ class Tracks(_Entry):
     ignore: tuple[str, ...] = ()
 
 
+class Route(_Entry):
+    """A way through a place. What it leaves out may be anything."""
+
+    came_from: _Names | None = Field(None, alias="from")
+    track: _Names | None = None
+    to: _Names | None = None
+
+
+class Movement(Route):
+    holds: _Names
+    before: Duration | None = None
+    after: Duration | None = None
+    state: str | None = Field(None, min_length=1)
+
+
+class Margin(_Entry):
+    first: Route
+    second: Route
+    margin: Duration
+    """From the first movement to the second."""
+    reverse_margin: Duration | None = None
+    name: str | None = Field(None, min_length=1)
+
+    @model_validator(mode="after")
+    def _keeps_trains_apart(self) -> Self:
+        if not (self.margin or self.reverse_margin):
+            raise ValueError("one of its margins must be longer than zero")
+        return self
+
+
 class Place(_Entry):
     setup: Duration | None = None
     release: Duration | None = None
     min_turn: Duration | None = None
     alternatives: tuple[tuple[str, ...], ...] = ()
     """Groups of platforms that can stand in for each other."""
+    movements: tuple[Movement, ...] = ()
+    margins: tuple[Margin, ...] = ()
 
 
-class LineSection(_Entry):
-    between: Annotated[tuple[str, str], AfterValidator(_two_places)]
-    single_track: bool = False
+class _Rules(_Entry):
+    single_track: bool | None = None
+    """None: not known."""
+    following: bool = False
     blocks: int | None = Field(None, ge=1, le=1000)
     headway: PositiveDuration | None = None
+    direct: bool = False
+    """No other place lies between its places: trains that call on the way use other track."""
+
+    @model_validator(mode="after")
+    def _follow_on_single_track(self) -> Self:
+        if self.following and (not self.single_track or self.blocks):
+            raise ValueError("`following` goes with `single_track = true`, and without `blocks`")
+        return self
+
+
+class LineSection(_Rules):
+    between: Annotated[tuple[str, str], AfterValidator(_all_different)]
+    running_time: PositiveDuration | None = None
+
+
+class Line(_Rules):
+    places: Annotated[tuple[str, ...], Field(min_length=2), AfterValidator(_all_different)]
+    crossings: tuple[str, ...] = ()
+    """Where trains can cross or overtake."""
+    running_times: tuple[PositiveDuration, ...] = ()
+
+    @model_validator(mode="after")
+    def _fits_its_places(self) -> Self:
+        if stray := sorted(set(self.crossings) - set(self.places)):
+            raise ValueError(f"the crossing {stray[0]!r} is not among its places; add it there")
+        if self.running_times and len(self.running_times) != len(self.places) - 1:
+            raise ValueError("give one running time from each place to the next")
+        return self
+
+    def stretches(self) -> Iterator["Stretch"]:
+        ends = [0, *(at for at, p in enumerate(self.places[1:-1], 1) if p in self.crossings)]
+        for first, last in pairwise([*ends, len(self.places) - 1]):
+            yield Stretch(self.places[first : last + 1], self, self.running_times[first:last])
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """A declared section, or a line from one crossing to the next."""
+
+    places: tuple[str, ...]
+    rules: _Rules
+    running_times: tuple[timedelta, ...] = ()
+
+    @property
+    def ends(self) -> set[str]:
+        return {self.places[0], self.places[-1]}
+
+    @property
+    def name(self) -> str:
+        return f"{self.places[0]} to {self.places[-1]}"
 
 
 class Infrastructure(_Entry):
@@ -60,6 +153,21 @@ class Infrastructure(_Entry):
     tracks: Tracks = Field(default_factory=Tracks)
     places: dict[str, Place] = Field(default_factory=dict)
     sections: tuple[LineSection, ...] = ()
+    lines: tuple[Line, ...] = ()
+
+    @property
+    def stretches(self) -> list[Stretch]:
+        sections = [
+            Stretch(s.between, s, (s.running_time,) if s.running_time else ())
+            for s in self.sections
+        ]
+        return sections + [stretch for line in self.lines for stretch in line.stretches()]
+
+    @property
+    def is_ignored(self) -> pl.Expr:
+        """Whether a row's `place` or `track` holds nothing."""
+        on_ignored_track = pl.col("track").is_in(self.tracks.ignore).fill_null(False)
+        return pl.col("place").is_in(self.ignore) | on_ignored_track
 
     def by_place(self, setting: str, settings: Settings) -> pl.Expr:
         """`setup`, `release` or `min_turn` in milliseconds, at each row's `place`."""
@@ -75,18 +183,37 @@ class Infrastructure(_Entry):
         """How far apart two runs can be and still meet."""
 
         def longest(setting: str, *holders: object) -> timedelta:
-            return max(getattr(holder, setting) or timedelta(0) for holder in (settings, *holders))
+            return max((getattr(h, setting) or timedelta(0) for h in holders), default=timedelta(0))
 
         places = self.places.values()
-        standing = longest("setup", *places) + longest("release", *places)
-        return to_ms(max(standing, longest("headway", *self.sections)))
+        movements = [movement for place in places for movement in place.movements]
+        margins = [margin for place in places for margin in place.margins]
+        before = max(longest("setup", settings, *places), longest("before", *movements))
+        after = max(longest("release", settings, *places), longest("after", *movements))
+        headway = longest("headway", settings, *self.sections, *self.lines)
+        apart = max(longest("margin", *margins), longest("reverse_margin", *margins))
+        return to_ms(max(before + after, headway, apart))
 
     @property
     def named_places(self) -> set[str]:
-        return {*self.ignore, *self.places, *(p for s in self.sections for p in s.between)}
+        return {*self.ignore, *self.places, *(p for s in self.stretches for p in s.places)}
 
 
 def load_infrastructure(settings: Settings) -> Infrastructure:
     if (path := settings.infrastructure) is None:
         return Infrastructure()
-    return validated(Infrastructure, read_toml(path), lambda name: f"{path}: {name}")
+    infrastructure = validated(Infrastructure, read_toml(path), lambda name: f"{path}: {name}")
+    for stretch in infrastructure.stretches:
+        if stretch.rules.following and not (stretch.rules.headway or settings.headway):
+            raise InputError(
+                f"{path}: trains may follow each other from {stretch.name}, but at what distance? "
+                "Give it a headway, or pass --headway."
+            )
+    for one, other in combinations(infrastructure.lines, 2):
+        shared = [place for place in one.places if place in other.places]
+        if [place for place in other.places if place in shared] not in (shared, shared[::-1]):
+            raise InputError(
+                f"{path}: two lines put the places {first_few(shared, 10)} in different orders. "
+                "Correct one of them."
+            )
+    return infrastructure

@@ -33,7 +33,7 @@ def link_visits(
     links = (
         stated.join(visit_of_call, on=["train", "sequence"])
         .join(others, on=["other", "other_sequence"])
-        .select(*_PAIR, "tie", "min_ms", is_inferred=False)
+        .select(*_PAIR, "tie", "min_ms", "offset_ms", is_inferred=False)
         .pipe(_completed, visits, settings)
     )
     visits = _with_partners_tracks(visits, links)
@@ -84,17 +84,21 @@ def not_held(links: pl.DataFrame) -> dict[str, int]:
 
 def _completed(links: pl.DataFrame, visits: pl.DataFrame, settings: Settings) -> pl.DataFrame:
     """Each link once and the right way round, with its visits' details and `is_wait`."""
-    links = at_both_ends(links.filter(pl.col("visit") != pl.col("other_visit")), visits, *_DETAILS)
-    # A vehicle goes on from a train that ends, or into one that starts. Else time decides.
+    links = _detailed(links.filter(pl.col("visit") != pl.col("other_visit")), visits)
+    # A vehicle goes on from a train that ends, or into one that starts. Of two that both
+    # start or both end there, the earlier leads.
     role, other_role = (
         pl.col(f"{side}is_last").cast(pl.Int8) - pl.col(f"{side}is_first").cast(pl.Int8)
         for side in ("", "other_")
     )
-    is_reversed = _IS_VEHICLE & ((role < other_role) | ((role == other_role) & (_GAP < 0)))
+    is_reversed = _IS_VEHICLE & (
+        (role < other_role) | ((role == other_role) & (role != 0) & (_GAP < 0))
+    )
     turned = links.select(
         "tie",
         "min_ms",
         "is_inferred",
+        offset_ms=pl.when(is_reversed).then(-pl.col("offset_ms")).otherwise("offset_ms"),
         visit=pl.when(is_reversed).then("other_visit").otherwise("visit"),
         other_visit=pl.when(is_reversed).then("visit").otherwise("other_visit"),
     )
@@ -107,10 +111,16 @@ def _completed(links: pl.DataFrame, visits: pl.DataFrame, settings: Settings) ->
     )
     is_wait = (
         (pl.col("tie") == SAME_VEHICLE)
+        & ((pl.col("train") != pl.col("other_train")) | (pl.col("offset_ms") != 0))
         & (pl.col("place") == pl.col("other_place"))
         & (pl.col("is_inferred") | (idle_ms <= to_ms(settings.max_turn)))
     )
-    return at_both_ends(distinct, visits, *_DETAILS).with_columns(is_wait=is_wait.fill_null(False))
+    return _detailed(distinct, visits).with_columns(is_wait=is_wait.fill_null(False))
+
+
+def _detailed(links: pl.DataFrame, visits: pl.DataFrame) -> pl.DataFrame:
+    other_times = pl.col("other_arrival_ms", "other_departure_ms") + pl.col("offset_ms")
+    return at_both_ends(links, visits, *_DETAILS).with_columns(other_times)
 
 
 def _with_partners_tracks(visits: pl.DataFrame, links: pl.DataFrame) -> pl.DataFrame:
@@ -160,6 +170,7 @@ def _inferred(
             other_visit="next_visit",
             tie=pl.lit(SAME_VEHICLE),
             min_ms=pl.lit(None, pl.Int64),
+            offset_ms=pl.lit(0, pl.Int64),
             is_inferred=True,
         )
     )

@@ -1,6 +1,6 @@
 """What every timetable reader yields: runs, calls and links."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 from typing import Literal
 
@@ -42,6 +42,7 @@ LINKS = pl.Schema(
         "other_sequence": pl.Int64,
         "tie": pl.String,  # one of the three below
         "min_ms": pl.Int64,  # of a connection
+        "offset_ms": pl.Int64,  # without dates: the days, a whole number of periods, in between
     }
 )
 """The `other` train leaves its call only after `train` has reached its own."""
@@ -56,6 +57,7 @@ CALL_SETTINGS = (
     "min_turn",
     "max_turn",
     "infer_links",
+    "forbid_new_meets",
     "infrastructure",
     "routes",
 )
@@ -72,11 +74,27 @@ class Schedule:
     day_starts: DayStart
     service_range: tuple[date, date] | None
     calls: pl.DataFrame
+    """Of every trip, whether it runs on these days or not: all of them show where the lines go."""
     runs: pl.DataFrame
     """On `days_around`; without a calendar or --date, once with no date."""
     links: pl.DataFrame = field(default_factory=LINKS.to_frame)
     remarks: Remarks = field(default_factory=Remarks)
     track_hint: str = ""
+    lines_are_tracks: bool = False
+    """Whether a call's `line` names the same track in both directions."""
+
+    def with_prefix(self, prefix: str) -> "Schedule":
+        """Its trains under names that no other export has."""
+
+        def renamed(frame: pl.DataFrame, *names: str) -> pl.DataFrame:
+            return frame.with_columns((prefix + pl.col(name)).alias(name) for name in names)
+
+        return replace(
+            self,
+            calls=renamed(self.calls, "trip"),
+            runs=renamed(self.runs, "trip", "name"),
+            links=renamed(self.links, "train", "other"),
+        )
 
 
 def train_name(name: pl.Expr, service_date: pl.Expr) -> pl.Expr:

@@ -1,117 +1,138 @@
-"""Holding the line between two places: headways, single track and blocks."""
+"""Holding declared sections: single track and blocks."""
+
+from itertools import accumulate, pairwise
 
 import polars as pl
 
 from railcliques.transforms.durations import to_ms
-from railcliques.transforms.settings import Settings
 from railcliques.transforms.timetable.holds import as_holds
-from railcliques.transforms.timetable.infrastructure import Infrastructure
-from railcliques.transforms.timetable.passes import with_unseen_passes
+from railcliques.transforms.timetable.network.evidence import pairs_along
+from railcliques.transforms.timetable.network.survey import Network
 
-_HELD = (
-    "train",
-    "resource",
-    "start_ms",
-    "end_ms",
-    (2 * pl.col("order") + 1).alias("first_step"),
-    (2 * pl.coalesce(pl.col("to_call") - 1, "to_order") + 1).alias("last_step"),
-)
-_SECTIONS = pl.Schema(
+ON_LINE = pl.format(" line {}", "line").fill_null("")
+_SECTION_SEGMENTS = pl.Schema(
     {
         "section": pl.Int64,
-        "a": pl.String,
-        "b": pl.String,
+        "place": pl.String,
+        "to_place": pl.String,
+        "origin": pl.String,  # the section's ends, in the direction of travel
+        "destination": pl.String,
+        "is_forward": pl.Boolean,  # that is the order in which they are declared
+        "from_position": pl.Int64,  # in usual running time from the origin
+        "to_position": pl.Int64,
+        "length": pl.Int64,
         "single_track": pl.Boolean,
+        "following": pl.Boolean,
         "blocks": pl.Int64,
         "headway_ms": pl.Int64,
     }
 )
-_ON_LINE = pl.format(" line {}", "line").fill_null("")
 
 
-def section_holds(
-    calls: pl.DataFrame, infrastructure: Infrastructure, settings: Settings
-) -> tuple[pl.DataFrame, list[str]]:
-    """The holds, and the declared sections over which no train runs."""
-    rows = [
-        (
-            number,
-            *s.between,
-            s.single_track,
-            s.blocks or (1 if s.single_track else None),
-            s.headway and to_ms(s.headway),
+def in_sections(segments: pl.DataFrame, network: Network) -> pl.DataFrame:
+    """Each train's segments once for each declared section that has them, with its rules."""
+    rows = []
+    for number, stretch in enumerate(network.stretches):
+        rules = stretch.rules
+        blocks = rules.blocks or (1 if rules.single_track else None)
+        own = (rules.single_track, rules.following, blocks, rules.headway and to_ms(rules.headway))
+        for way in sorted(network.ways.variants(stretch.places)):
+            for places, is_forward in ((way, True), (way[::-1], False)):
+                positions = [
+                    0,
+                    *accumulate(map(network.lengths_ms.__getitem__, pairs_along(places))),
+                ]
+                rows += [
+                    (number, *ends, places[0], places[-1], is_forward, *span, positions[-1], *own)
+                    for ends, span in zip(pairwise(places), pairwise(positions), strict=True)
+                ]
+    declared = pl.DataFrame(rows, _SECTION_SEGMENTS, orient="row").unique(
+        ["section", "place", "to_place"], keep="first", maintain_order=True
+    )
+    return segments.join(declared, on=["place", "to_place"])
+
+
+def block_holds(in_section: pl.DataFrame) -> pl.DataFrame:
+    """Blocks of equal usual running time, numbered from the section's first place.
+
+    Single track without blocks is one block. A train holds those that it runs over or stands in.
+    """
+    blocks = in_section.drop_nulls("blocks").with_columns(
+        state=pl.when("following").then("towards " + pl.col("destination"))
+    )
+    return pl.concat([as_holds(_named(_running(blocks))), as_holds(_named(_standing(blocks)))])
+
+
+def _running(segments: pl.DataFrame) -> pl.DataFrame:
+    # Positions times the number of blocks, so that block `k` begins at `k * length` exactly.
+    start, end = (pl.col(side) * pl.col("blocks") for side in ("from_position", "to_position"))
+    block, length = pl.col("block"), pl.col("length")
+
+    def time_at(position: pl.Expr) -> pl.Expr:
+        running_ms = pl.col("to_arrival_ms") - pl.col("departure_ms")
+        return pl.col("departure_ms") + running_ms * (position.clip(start, end) - start) // (
+            end - start
         )
-        for number, s in enumerate(infrastructure.sections)
+
+    # Opposing trains that cross exactly at a block's end must overlap even without margins.
+    is_inner_end = pl.col("single_track").fill_null(False) & (block + 1 < pl.col("blocks"))
+    return (
+        segments.with_columns(block=pl.int_ranges(start // length, (end - 1) // length + 1))
+        .explode("block")
+        .with_columns(
+            start_ms=time_at(block * length) - pl.col("setup_ms"),
+            end_ms=time_at((block + 1) * length)
+            + pl.max_horizontal("to_release_ms", is_inner_end.cast(pl.Int64)),
+        )
+        .drop("visit", "track")
+    )
+
+
+def _standing(segments: pl.DataFrame) -> pl.DataFrame:
+    """At a halt inside a section, a train stands on the line."""
+    arriving = segments.filter(pl.col("to_place") != pl.col("destination")).with_columns(
+        position="to_position",
+        step="to_step",
+        start_ms="to_arrival_ms",
+        end_ms=pl.col("to_departure_ms") + pl.col("to_release_ms"),
+    )
+    leaving = segments.filter(pl.col("place") != pl.col("origin")).with_columns(
+        position="from_position",
+        start_ms=pl.col("arrival_ms") - pl.col("setup_ms"),
+        end_ms="departure_ms",
+    )
+    # A halt just at a block's end counts to the same block from either side.
+    position, length, blocks, step = (pl.col(c) for c in ("position", "length", "blocks", "step"))
+    forward_block = (
+        pl.when("is_forward").then(position).otherwise(length - position) * blocks // length
+    )
+    sides = [
+        arriving.with_columns(first_step=step - 1, last_step=step),
+        leaving.with_columns(first_step=step, last_step=step + 1),
     ]
-    sections = pl.DataFrame(rows, _SECTIONS, orient="row")
-    timed = calls.drop_nulls("arrival_ms").with_columns(call="visit", order="visit")
-    # A declared section counts from one end to the other, whatever halts lie between.
-    ends = (
-        with_unseen_passes(timed, infrastructure)
-        .with_columns(infrastructure.margins(settings))
-        .with_row_index("position")
-    )
-    declared = (
-        pl.concat(ends.join(sections.with_columns(place=end), on="place") for end in ("a", "b"))
-        .sort("position")
-        .pipe(_legs, "section")
-        .filter(pl.col("to_position") == pl.col("position") + 1)
-    )
-    holds = [_blocks(declared.drop_nulls("blocks")), _headways(declared.drop_nulls("headway_ms"))]
-    if settings.headway:
-        # An untimed passing point is no timing point.
-        points = timed.filter(pl.col("is_stop") | ~pl.col("is_interpolated"))
-        ruled = declared.filter(pl.col("headway_ms").is_not_null() | (pl.col("blocks") > 1))
-        legs = _legs(points).join(ruled, on=["call", "to_call"], how="anti")
-        holds.append(_headways(legs.with_columns(headway_ms=to_ms(settings.headway))))
-    unused = sections.join(declared, on="section", how="anti").sort("section")
-    return as_holds(pl.concat(holds)), [f"{a} to {b}" for a, b in unused.select("a", "b").rows()]
-
-
-def _legs(calls: pl.DataFrame, *within: str) -> pl.DataFrame:
-    following = (
-        pl.col("^(call|order|position|place|arrival_ms|release_ms)$")
-        .shift(-1)
-        .over("train", *within)
-    )
-    return calls.with_columns(following.name.prefix("to_")).filter(
-        pl.col("to_place") != pl.col("place")
+    return (
+        pl.concat(sides, how="diagonal")
+        .filter(step % 2 == 0)
+        .with_columns(
+            block=pl.when("is_forward").then(forward_block).otherwise(blocks - 1 - forward_block),
+            stands_at=step // 2,
+        )
+        .drop("visit", "track")
     )
 
 
-def _headways(legs: pl.DataFrame) -> pl.DataFrame:
-    """Two resources for a leg, each held for one headway: where it is entered and where left."""
-    return pl.concat(
-        legs.with_columns(
-            resource=pl.format("{} > {}{} {}", "place", "to_place", _ON_LINE, pl.lit(end)),
-            start_ms=time,
-            end_ms=pl.col(time) + pl.col("headway_ms"),
-        ).select(_HELD)
-        for end, time in (("entry", "departure_ms"), ("exit", "to_arrival_ms"))
+def _named(blocks: pl.DataFrame) -> pl.DataFrame:
+    is_forward, count, block = pl.col("is_forward"), pl.col("blocks"), pl.col("block")
+    first, last = (
+        pl.when(is_forward).then(one).otherwise(other)
+        for one, other in (("origin", "destination"), ("destination", "origin"))
     )
-
-
-def _blocks(legs: pl.DataFrame) -> pl.DataFrame:
-    """Blocks of equal running time, numbered from the section's first place."""
-    step, count = pl.col("step"), pl.col("blocks")
-    running_ms = pl.col("to_arrival_ms") - pl.col("departure_ms")
-    block = pl.when(pl.col("place") == pl.col("a")).then(step + 1).otherwise(count - step)
     name = (
         pl.when("single_track")
-        .then(pl.format("{} <> {}", "a", "b"))
-        .otherwise(pl.format("{} > {}{}", "place", "to_place", _ON_LINE))
+        .then(pl.format("{} <> {}", first, last))
+        .otherwise(pl.format("{} > {}{}", "origin", "destination", ON_LINE))
     )
-    # Opposing trains that cross exactly at a block's end must overlap even without margins.
-    inner_ms = (pl.col("single_track") & (step + 1 < count)).cast(pl.Int64)
-    return (
-        legs.with_columns(step=pl.int_ranges(count))
-        .explode("step")
-        .with_columns(
-            resource=pl.when(count > 1).then(pl.format("{} block {}", name, block)).otherwise(name),
-            start_ms=pl.col("departure_ms") + running_ms * step // count - pl.col("setup_ms"),
-            end_ms=pl.col("departure_ms")
-            + running_ms * (step + 1) // count
-            + pl.max_horizontal("to_release_ms", inner_ms),
-        )
-        .select(_HELD)
+    number = pl.when(is_forward).then(block + 1).otherwise(count - block)
+    return blocks.with_columns(
+        resource=pl.when(count > 1).then(pl.format("{} block {}", name, number)).otherwise(name)
     )

@@ -38,15 +38,16 @@ def mark_runs(
 
 
 def resolve_links(links: pl.DataFrame, runs: pl.DataFrame, visits: pl.DataFrame) -> pl.DataFrame:
-    """The links of present runs, with `offset_ms`, and `is_cut` where the partner is absent.
+    """The links of present runs, with `is_cut` where the partner is absent.
 
     In a period, an absent partner's repetition takes its place, `offset_ms` away. A link of a run
     with its own repetition `is_own_lap`, and is cut too: both ends move together.
     """
     present = runs.filter("is_present")["train"].implode()
     is_present = pl.col("train", "other_train").is_in(present)
+    is_with_itself = (pl.col("train") == pl.col("other_train")) & (pl.col("offset_ms") != 0)
     links = links.filter(pl.any_horizontal(is_present)).with_columns(
-        offset_ms=pl.lit(0, pl.Int64), is_cut=~pl.all_horizontal(is_present), is_own_lap=False
+        is_cut=~pl.all_horizontal(is_present) | is_with_itself, is_own_lap=is_with_itself
     )
     if "pattern" not in runs:
         return links

@@ -2,52 +2,94 @@
 
 import polars as pl
 
-from railcliques.transforms.linking.handover import hand_over
+from railcliques.transforms.linking.handover import gap_ms
 from railcliques.transforms.settings.cliques import Touching
+from railcliques.transforms.timetable.visits import at_both_ends
 
-_PAIR = ("visit", "other_visit")
+
+def tied_together(ties: pl.DataFrame) -> pl.DataFrame:
+    """Each `member` that `ties` name, the lowest of its `group`, and its `lap_ms` from that one.
+
+    The ties' columns are two members, and what to add to the second's times.
+    """
+    one, other, offset_ms = map(pl.col, ties.columns)
+    edges = pl.concat(
+        [
+            ties.select(member=one, to=other, step_ms=offset_ms),
+            ties.select(member=other, to=one, step_ms=-offset_ms),
+        ]
+    )
+    groups = edges.select(pl.col("member").unique()).with_columns(
+        group="member", lap_ms=pl.lit(0, pl.Int64)
+    )
+    # The lowest member's number spreads along the ties, one step in each round.
+    while True:
+        offers = edges.join(groups, on="member").select(
+            member="to", group="group", lap_ms=pl.col("lap_ms") + pl.col("step_ms")
+        )
+        best = (
+            pl.concat([groups, offers])
+            .sort("group", maintain_order=True)
+            .unique("member", keep="first")
+        )
+        if best["group"].sum() == groups["group"].sum():
+            return groups
+        groups = best
 
 
 def stands_of(links: pl.DataFrame, visits: pl.DataFrame) -> pl.DataFrame:
     """`visit`, its `stand`, `handover_ms` and `lap_ms`, in the order in which they take over."""
-    shared = links.filter("is_stand")
-    back = shared.select(visit="other_visit", other_visit="visit", offset_ms=-pl.col("offset_ms"))
-    edges = pl.concat([shared.select(*_PAIR, "offset_ms"), back])
-    stands = edges.select(pl.col("visit").unique()).with_columns(
-        stand="visit", lap_ms=pl.lit(0, pl.Int64)
-    )
-    # The lowest visit's number spreads along the links, one step in each round.
-    while True:
-        offers = edges.join(stands, on="visit").select(
-            visit="other_visit", stand="stand", lap_ms=pl.col("lap_ms") + pl.col("offset_ms")
-        )
-        best = (
-            pl.concat([stands, offers])
-            .sort("stand", maintain_order=True)
-            .unique("visit", keep="first")
-        )
-        if best["stand"].sum() == stands["stand"].sum():
-            break
-        stands = best
-    handover_ms = pl.when("is_first").then("departure_ms").otherwise("arrival_ms")
+    groups = tied_together(links.filter("is_stand").select("visit", "other_visit", "offset_ms"))
     return (
-        stands.join(visits, on="visit")
-        .with_columns(handover_ms=handover_ms)
+        visits.join(groups, left_on="visit", right_on="member")
+        .with_columns(handover_ms=_handover_ms(""))
         .sort(pl.col("handover_ms") + pl.col("lap_ms"), "is_first", ~pl.col("is_last"), "visit")
-        .select("visit", "stand", "handover_ms", "lap_ms")
+        .select("visit", "handover_ms", "lap_ms", stand="group")
     )
 
 
-def share_with_absent_trains(
-    holds: pl.DataFrame, links: pl.DataFrame, visits: pl.DataFrame, touching: Touching
+def tied_to_their_tracks(links: pl.DataFrame) -> pl.Series:
+    """The visits that keep their platform: in a stand, or between two other trains' visits."""
+    waits = links.filter("is_wait")
+    ends = pl.concat(waits.select("is_stand", visit=side) for side in ("visit", "other_visit"))
+    return ends.filter(pl.col("is_stand") | pl.col("visit").is_duplicated())["visit"].unique()
+
+
+def with_cut_waits(
+    platforms: pl.DataFrame,
+    links: pl.DataFrame,
+    visits: pl.DataFrame,
+    touching: Touching,
+    *,
+    is_periodic: bool,
 ) -> pl.DataFrame:
-    """Where a stand has a train that is not in the run, the others keep their planned shares."""
-    cut = links.filter("is_cut", "is_stand")
+    """Where a train's partner is not in the run, the train holds the wait as planned.
+
+    In a period only the arriving train does, since one much like its partner may hold the rest.
+    """
+    cut = at_both_ends(links.filter("is_cut", "is_stand"), visits, "setup_ms", "release_ms")
     if cut.is_empty():
-        return holds
-    stands = stands_of(links.filter(pl.col("offset_ms") == 0), visits).with_row_index("hold_id")
-    is_cut = pl.col("visit").is_in(cut["visit"].implode()).any().over("stand")
-    stands = stands.filter(is_cut).rename({"stand": "stand_id"})
-    is_shared = pl.col("is_platform") & pl.col("visit").is_in(stands["visit"].implode())
-    shares = hand_over(holds.filter(is_shared).join(stands, on="visit"), touching)
-    return pl.concat([holds.filter(~is_shared), shares.select(holds.columns)])
+        return platforms
+    next_start_ms = pl.col("other_arrival_ms") - pl.col("setup_ms")
+    until_ms = next_start_ms if is_periodic else _handover_ms("other_")
+    ends = cut.group_by("visit").agg(
+        until_ms=until_ms.max() - gap_ms(touching), is_own_lap=pl.col("is_own_lap").any()
+    )
+    since_ms = pl.col("departure_ms") + pl.col("release_ms") + gap_ms(touching)
+    starts = cut.filter(not is_periodic).group_by(visit="other_visit").agg(since_ms=since_ms.min())
+    # A run that turns into its own repetition must keep clear of it, however short the turn.
+    end_ms = (
+        pl.when("is_own_lap").then("until_ms").otherwise(pl.max_horizontal("end_ms", "until_ms"))
+    )
+    return (
+        platforms.join(ends, on="visit", how="left", maintain_order="left")
+        .join(starts, on="visit", how="left", maintain_order="left")
+        .with_columns(start_ms=pl.min_horizontal("start_ms", "since_ms"), end_ms=end_ms)
+        .filter(pl.col("start_ms") <= pl.col("end_ms"))
+        .select(platforms.columns)
+    )
+
+
+def _handover_ms(side: str) -> pl.Expr:
+    """A train takes the platform over as it arrives, or if it starts there, as it leaves."""
+    return pl.when(f"{side}is_first").then(f"{side}departure_ms").otherwise(f"{side}arrival_ms")

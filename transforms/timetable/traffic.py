@@ -1,11 +1,14 @@
 """The traffic of the chosen days: runs, their visits, and the links between them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import polars as pl
 
 from railcliques.transforms import schemas
+from railcliques.transforms.batch import Remarks
 from railcliques.transforms.clock import Clock
+from railcliques.transforms.linking.orders import CUT_LINKS
 from railcliques.transforms.settings import Settings
 from railcliques.transforms.timetable.days import place_on_days, refuse_impossible_runs
 from railcliques.transforms.timetable.infrastructure import Infrastructure
@@ -17,7 +20,10 @@ from railcliques.transforms.timetable.visits import as_visits
 
 @dataclass(frozen=True)
 class Traffic:
+    source: str
     clock: Clock
+    trip_calls: pl.DataFrame
+    """Of all trips in the exports, on any day."""
     runs: pl.DataFrame
     calls: pl.DataFrame
     visits: pl.DataFrame
@@ -25,45 +31,55 @@ class Traffic:
     links: pl.DataFrame
 
 
-def traffic_of(schedule: Schedule, infrastructure: Infrastructure, settings: Settings) -> Traffic:
+def traffic_of(
+    schedules: Sequence[Schedule],
+    infrastructure: Infrastructure,
+    settings: Settings,
+    remarks: Remarks,
+) -> Traffic:
     """Links are found among more runs than are kept, so they do not depend on the days chosen."""
-    margin_ms, remarks = infrastructure.widest_margin_ms(settings), schedule.remarks
-    runs, calls, clock = place_on_days(schedule, settings, margin_ms)
+    margin_ms = infrastructure.widest_margin_ms(settings)
+    placed = [place_on_days(schedule, settings, margin_ms) for schedule in schedules]
+    runs = pl.concat(runs for runs, _, _ in placed)
+    calls = pl.concat(calls for _, calls, _ in placed)
+    clock = min((clock for _, _, clock in placed), key=lambda clock: clock.time_zone or "")
     visits, visit_of_call = as_visits(calls, infrastructure, settings)
-    links, visits = link_visits(
-        schedule.links, visits, visit_of_call, runs, infrastructure, settings
-    )
+    stated = pl.concat(schedule.links for schedule in schedules)
+    links, visits = link_visits(stated, visits, visit_of_call, runs, infrastructure, settings)
     runs = mark_runs(runs, visits, links, clock, settings, margin_ms)
     links = resolve_links(links, runs, visits)
 
     kept = runs.filter("is_kept")
     is_kept = pl.col("train").is_in(kept["train"].implode())
     calls = calls.filter(is_kept)
-    refuse_impossible_runs(runs.filter(is_kept), calls, schedule.source)
-
-    own_count = int(kept["is_own"].sum())
-    if clock.first_date:
-        remarks.notes.append(
-            f"{schedule.source}: {own_count:,} runs on the service days, and "
-            f"{len(kept) - own_count:,} of neighbouring days that reach into them."
-        )
+    for schedule in schedules:
+        own = runs.filter(is_kept, source=schedule.source)
+        own_calls = calls.filter(pl.col("train").is_in(own["train"].implode()))
+        refuse_impossible_runs(own, own_calls, schedule.source)
+        remarks.add(schedule.remarks)
+        if clock.first_date:
+            remarks.notes.append(
+                f"{schedule.source}: {own['is_own'].sum():,} runs on the service days, and "
+                f"{(~own['is_own']).sum():,} of neighbouring days that reach into them."
+            )
     if settings.infer_links is not None:
         inferred = links["is_inferred"].sum()
         remarks.notes.append(
             f"{inferred:,} turns, joins and divides were inferred (--infer-links)."
         )
     remarks.leave_out(
-        int(runs["is_own"].sum()) - own_count, "runs that repeat an earlier day's in the period"
+        len(runs.filter("is_own", ~pl.col("is_kept"))),
+        "runs that repeat an earlier day's in the period",
     )
     for what, count in not_held(links).items():
         remarks.leave_out(count, what)
-    can_break = pl.col("slack_ms") < settings.shift_range_ms
-    remarks.leave_out(
-        len(links.filter("is_cut", ~pl.col("is_own_lap"), can_break)),
-        "links with trains outside the run, whose order is not checked",
-    )
+    # A link of a neighbouring day's run with the day beyond matters only if shifts can break it.
+    matters = (pl.col("slack_ms") < settings.shift_range_ms) | bool(settings.window)
+    remarks.leave_out(len(links.filter("is_cut", ~pl.col("is_own_lap"), matters)), CUT_LINKS)
     return Traffic(
+        ", ".join(schedule.source for schedule in schedules),
         clock,
+        pl.concat(schedule.calls for schedule in schedules),
         kept,
         schemas.conform(calls, schemas.CALLS),
         visits.with_columns(is_kept=is_kept),

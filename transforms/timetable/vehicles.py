@@ -4,6 +4,7 @@ import polars as pl
 
 from railcliques.transforms import schemas
 from railcliques.transforms.timetable.schedule import CONNECTION
+from railcliques.transforms.timetable.stands import tied_together
 
 _LONGEST_CHAIN = 100
 """Workings that take no time at all could otherwise follow each other for ever."""
@@ -29,18 +30,17 @@ def hold_pairs(
     holds: pl.DataFrame, links: pl.DataFrame, visits: pl.DataFrame, margin_ms: int
 ) -> pl.DataFrame:
     """The pairs of numbered `holds` that are one vehicle's and could meet or leave a gap."""
-    links = links.filter(pl.col("kind") != CONNECTION).select(
+    links = links.filter(
+        pl.col("kind") != CONNECTION, pl.col("train") != pl.col("other_train")
+    ).select(
         "visit", "other_visit", "offset_ms", "is_wait", "min_ms", least_lag_ms=-pl.col("slack_ms")
     )
     chains = _chains(links, visits, margin_ms)
-    found = [
-        _at_the_link(holds, links),
-        _before_and_after(holds, chains, visits, margin_ms),
-        _within_stands(holds),
-    ]
+    direct = _at_the_link(holds, links)
+    found = [direct, _before_and_after(holds, chains, visits, margin_ms), _waiting_together(direct)]
     pairs = pl.concat(schemas.conform(frame, schemas.READ_HOLD_PAIRS) for frame in found)
     pairs = pairs.unique(["hold", "other_hold", "offset_ms"], keep="first", maintain_order=True)
-    # A stand's pairs were found without regard to the direction of its links.
+    # Those that wait together were found without regard to the direction of its links.
     linked_back = pairs.drop_nulls("least_lag_ms").select(
         hold="other_hold", other_hold="hold", is_linked_back=True
     )
@@ -58,14 +58,21 @@ def _at_the_link(holds: pl.DataFrame, links: pl.DataFrame) -> pl.DataFrame:
     return links.join(platforms, on="visit").join(others, on=["resource", "other_visit"])
 
 
-def _within_stands(holds: pl.DataFrame) -> pl.DataFrame:
-    members = holds.drop_nulls("stand").select("resource", "stand", "hold", "lap_ms")
-    others = members.select("stand", other_hold="hold", other_lap_ms="lap_ms")
+def _waiting_together(direct: pl.DataFrame) -> pl.DataFrame:
+    """All the holds that waits tie together, such as those of two portions that join a third."""
+    waits = direct.filter("is_wait")
+    members = tied_together(waits.select("hold", "other_hold", "offset_ms"))
+    resources = pl.concat(waits.select("resource", member=side) for side in ("hold", "other_hold"))
     return (
-        members.join(others, on="stand")
-        .filter(pl.col("hold") < pl.col("other_hold"))
+        members.join(resources.unique(), on="member")
+        .join(members, on="group", suffix="_other")
+        .filter(pl.col("member") < pl.col("member_other"))
         .with_columns(
-            offset_ms=pl.col("other_lap_ms") - pl.col("lap_ms"), least_lag_ms=None, is_wait=False
+            hold="member",
+            other_hold="member_other",
+            offset_ms=pl.col("lap_ms_other") - pl.col("lap_ms"),
+            least_lag_ms=None,
+            is_wait=False,
         )
     )
 

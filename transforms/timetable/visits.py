@@ -15,7 +15,7 @@ def as_visits(
     """
     calls = calls.with_columns(visit=pl.struct("train", "place", "track").rle_id().cast(pl.Int64))
     visits = calls
-    if calls["visit"][-1] + 1 < len(calls):
+    if calls["visit"].n_unique() < len(calls):
         visits = calls.group_by("visit", maintain_order=True).agg(
             pl.col("train", "sequence", "place", "track").first(),
             pl.col("arrival_ms").min(),
@@ -24,14 +24,13 @@ def as_visits(
             pl.col("is_stop").any(),
             pl.col("is_interpolated").all(),
         )
-    is_on_ignored_track = pl.col("track").is_in(infrastructure.tracks.ignore).fill_null(False)
     visits = visits.select(
         "visit", "train", "sequence", "place", "track", "line",
         "arrival_ms", "departure_ms", "is_stop", "is_interpolated",
         *infrastructure.margins(settings),
         is_first=pl.col("train").ne_missing(pl.col("train").shift()),
         is_last=pl.col("train").ne_missing(pl.col("train").shift(-1)),
-        is_ignored=pl.col("place").is_in(infrastructure.ignore) | is_on_ignored_track,
+        is_ignored=infrastructure.is_ignored,
     )  # fmt: skip
     return visits, calls.select("train", "sequence", "visit")
 

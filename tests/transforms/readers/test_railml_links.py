@@ -3,6 +3,7 @@
 import pytest
 
 from railcliques import InputError
+from tests.timetables import planned_conflicts
 
 DAY = "2026-01-05"
 
@@ -110,3 +111,31 @@ def test_a_vehicle_that_is_shunted_away_frees_its_platform(between, held_s, link
 def test_a_roster_of_unknown_parts_is_refused(links):
     with pytest.raises(InputError, match="'lost' is referred to"):
         links(LATE, roster({"one": "late lost"}))
+
+
+def test_a_coach_that_misses_its_onward_train_is_a_broken_link(links):
+    found, run = links(
+        part("coach", "A", "8:00", "B", "8:10"),
+        part("rest", "B", "8:12", "C", "8:20"),
+        part("before", "D", "7:50", "B", "8:00"),
+        part("onward", "B", "8:05", "E", "8:20"),
+        train("one", "operational", "coach", "rest"),
+        train("two", "operational", "before", "onward"),
+        train("through", "commercial", "coach", "onward"),
+    )
+    assert found == ["join one 05 two 05 B"]
+    assert "The plan itself breaks 1 link" in run.manifest.summary.warnings[0]
+
+
+def test_without_dates_a_link_over_midnight_needs_a_period(publish, write):
+    elements = (
+        LATE + EARLY + part("third", "C", "0:01", "B", "0:05") + roster({"one": "late early"})
+    )
+    text = f'<railml version="2.4">{elements}</railml>'.replace(
+        '<operatingPeriodRef ref="daily"/>', ""
+    )
+    path = write("t.railml", text)
+    assert planned_conflicts(publish(path, period="24h")) == [
+        "B track 1: late, third at 00:04:30 for 1m"
+    ]
+    assert "links to another day's train" in " ".join(publish(path).manifest.summary.left_out)

@@ -16,7 +16,7 @@ PARTS = 4
 def compare(world, seed, publish, folder):
     """Counts the verdicts, so that a test can tell that it saw both."""
     rng, verdicts = random.Random(seed), Counter()
-    feed, settings = worlds.write_world(world, folder)
+    feed, settings = worlds.write_world(world, folder, as_lines=len(world.railway) > 3 and seed % 2)
     shifts = rng.choice([None, "-2m:2m:1m", "-2m:2m:1m", "0s:6m:90s", "-1m:1m:30s"])
     pins = [name for name in world.trains if rng.random() < 0.1]
     run = publish(feed, shifts=shifts, pin=pins, **settings)
@@ -44,3 +44,12 @@ def test_linked_trains(part, publish, tmp_path):
     for seed in range(part, SEEDS, PARTS):
         seen += compare(worlds.linked_world(seed), seed, publish, tmp_path / str(seed))
     assert min(seen[True], seen[False], seen["with auxiliaries"]) > 0
+
+
+@pytest.mark.parametrize("part", range(PARTS))
+def test_networks(part, publish, tmp_path):
+    """Branches, loops, skipped stops, short workings, junctions and states."""
+    seen = Counter()
+    for seed in range(part * SEEDS // PARTS, (part + 1) * SEEDS // PARTS):
+        seen += compare(worlds.network_world(seed), seed, publish, tmp_path / str(seed))
+    assert min(seen[True], seen[False]) > 0

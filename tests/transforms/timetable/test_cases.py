@@ -34,6 +34,24 @@ def case(publish):
         ("railml-turn-in-rostering", {}, ["B track 1: 1, 3 at 08:13:30 for 2m"]),
         ("transfer-overrides-block", {}, ["B track 1: in, other at 08:14:30 for 1m"]),
         ("turn-single-track-self", {}, []),
+        (
+            "gtfs-platforms-without-parent",
+            {"headway": "2m"},
+            [
+                "Ashby > Brook entry: T1, T2 at 08:00:30 for 1m30s",
+                "Ashby > Brook exit: T1, T2 at 08:10:30 for 1m30s",
+            ],
+        ),
+        (
+            "railml-opposing-same-track",
+            {"headway": "2m"},
+            ["A <> B line AB: 1, 2 at 08:01:30 for 9m"],
+        ),
+        ("section-headway-with-halt", {"headway": "3m"}, []),
+        # The express takes 15 minutes for what the local runs in 6, 7 and 6.
+        ("single-track-express", {}, ["B <> C: express, local at 08:04:14.211 for 6m31.578s"]),
+        ("single-track-junction-inside", {}, ["A <> C: express, local at 08:01:30 for 8m"]),
+        ("single-track-overlapping-sections", {}, ["A <> C: down, up at 08:01:30 for 9m"]),
     ],
 )
 def test_the_plans_conflicts(name, settings, expected, case):

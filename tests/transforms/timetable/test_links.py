@@ -126,7 +126,7 @@ def test_timed_transfers_bind_and_one_that_the_plan_breaks_is_reported(timetable
     assert check(run, feeder="+1m", onward="+0s")["is_clean"]
     [broken] = check(run, feeder="+2m", onward="+0s")["broken_links"]
     assert (broken["kind"], broken["short_ms"]) == ("connection", 60_000)
-    assert run.manifest.summary.left_out == {"timed transfers that do not name both trips": 1}
+    assert run.manifest.summary.left_out["timed transfers that do not name both trips"] == 1
 
     tight = timetable(trips, transfers=["1,feeder,onward,B:1,B:2,300"])
     assert "The plan itself breaks 1 link" in tight.manifest.summary.warnings[0]
@@ -216,3 +216,41 @@ def test_hyderabad_solves_with_no_early_departure(real_data, publish, cli, tmp_p
         ends.select(turn_ms >= pl.min_horizontal(planned_ms, 120_000)).to_series().drop_nulls()
     )
     assert (len(is_kept) > 900, is_kept.all()) == (True, True)
+
+
+@pytest.mark.parametrize(
+    ("hour", "expected"), [(8, ["B track 1: a:in, b:in at 08:13:30 for 3m30s"]), (9, [])]
+)
+def test_exports_that_share_track_keep_their_vehicles_apart(hour, expected, publish, tmp_path):
+    one = write_feed(
+        tmp_path / "a", {"in": "A1 8:00, B1 8:10", "out": "B1 8:20, A2 8:30"}, blocks=UNIT
+    )
+    trips = {"in": f"C1 {hour}:04, B1 {hour}:14", "out": f"B1 {hour}:17, C2 {hour}:27"}
+    run = publish(
+        one, write_feed(tmp_path / "b", trips, blocks=UNIT), date=DAY, shared_resources=True
+    )
+    assert (planned_conflicts(run)[:1], run.constraints.is_empty()) == (expected, not expected)
+
+
+def test_a_wait_as_long_as_the_period_meets_the_next_vehicle(timetable):
+    run = timetable(TURN | {"out": "B1 8:39:30, A2 8:50"}, UNIT, period="30m")
+    assert planned_conflicts(run) == ["B track 1: in, out at 00:09:30 for 30s"]
+
+
+def test_a_train_whose_vehicle_came_before_the_window_still_holds_the_wait(timetable):
+    trips = {
+        "in": "A1 7:50, B1 8:10",
+        "out": "B1 8:20, A2 8:30",
+        "third": "C1 8:05, B1 8:15, D1 8:30",
+    }
+    run = timetable(trips, UNIT, window="08:00-09:00")
+    assert planned_conflicts(run) == ["B track 1: out, third at 08:14:30 for 1m"]
+    assert 1 in [
+        n for what, n in run.manifest.summary.left_out.items() if "outside the run" in what
+    ]
+
+
+def test_a_link_of_a_train_with_itself_is_counted_and_binds_nothing(timetable, cli, tmp_path):
+    run = timetable({"t": "A1 8:00, B1 8:10, C1 8:20, D1 8:30"}, transfers=["1,t,t,C,B,"])
+    assert run.manifest.summary.left_out["links of a train with itself"] == 1
+    assert cli("solve", run.folder, "--selection", tmp_path / "s.csv").status == 0

@@ -50,7 +50,7 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
     holding = _holding(schedules, ["uid"], days)
     runs = holding.filter(pl.col("stp") != "C", "is_train")
     calls = (
-        locations.join(runs, on="trip", how="semi", maintain_order="left")
+        locations.join(schedules.filter("is_train"), on="trip", how="semi", maintain_order="left")
         .join(names.unique("place", keep="last"), on="place", how="left", maintain_order="left")
         .with_columns(
             sequence=pl.int_range(1, pl.len() + 1).over("trip"), progress=pl.int_range(pl.len())
@@ -134,7 +134,9 @@ def _links(associations: pl.DataFrame, runs: pl.DataFrame, calls: pl.DataFrame) 
         }
     )
     return pl.concat(
-        schemas.conform(links.with_columns(tie=pl.lit(SAME_VEHICLE), min_ms=None), LINKS)
+        schemas.conform(
+            links.with_columns(tie=pl.lit(SAME_VEHICLE), min_ms=None, offset_ms=0), LINKS
+        )
         for links in (joins, found.filter(~pl.col("is_join")))
     )
 

@@ -56,9 +56,7 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
     calendar, trips = read_calendar(feed), _read_trips(feed, settings)
     rail = trips.filter("is_wanted")
     feed.refuse("trips.txt", rail, known("service_id", calendar.services, "the calendar"))
-    written = read_calls(
-        feed, trips["trip_id"], rail["trip_id"], load_infrastructure(settings).tracks
-    )
+    written = read_calls(feed, trips["trip_id"], rail["trip_id"], load_infrastructure(settings))
     calls = past_midnight(written)
     starts = _starts(feed, rail, calls)
 

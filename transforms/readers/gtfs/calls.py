@@ -12,24 +12,25 @@ from railcliques.transforms.readers.gtfs.feed import (
     rule,
     unique,
 )
-from railcliques.transforms.timetable.infrastructure import Tracks
+from railcliques.transforms.readers.gtfs.stations import doubtful_stations, stations_of
+from railcliques.transforms.timetable.infrastructure import Infrastructure, Tracks
 from railcliques.transforms.timetable.schedule import TRIP_CALLS
 
 _FILE = "stop_times.txt"
+_OF_STOPS = ("stop_name", "parent_station", "platform_code", "stop_lat", "stop_lon")
 
 
-def read_calls(feed: Feed, all_trips: pl.Series, wanted: pl.Series, tracks: Tracks) -> pl.DataFrame:
+def read_calls(
+    feed: Feed, all_trips: pl.Series, wanted: pl.Series, infrastructure: Infrastructure
+) -> pl.DataFrame:
     """The columns of `TRIP_CALLS`, with `stop_id` and `parent_station`."""
+    tracks = infrastructure.tracks
     own_column = [tracks.column] if tracks.column else []
     in_stop_times = tracks.column in feed.header(_FILE) if _FILE in feed else False
     stops = feed.read(
         "stops.txt",
         ["stop_id"],
-        list(
-            dict.fromkeys(
-                ["stop_name", "parent_station", "platform_code", *own_column * (not in_stop_times)]
-            )
-        ),
+        list(dict.fromkeys([*_OF_STOPS, *own_column * (not in_stop_times)])),
     )
     feed.refuse("stops.txt", stops, unique("stop_id"))
     if tracks.column and not in_stop_times and tracks.column not in feed.header("stops.txt"):
@@ -70,6 +71,13 @@ def read_calls(feed: Feed, all_trips: pl.Series, wanted: pl.Series, tracks: Trac
         is_time("departure_time", "departure_ms"),
     )
 
+    orphans = stops.filter(pl.col("parent_station").is_null()).join(rows, on="stop_id", how="semi")
+    ids = pl.concat([stops["stop_id"], stops["parent_station"]])
+    stations = stations_of(orphans, ids, infrastructure.named_places)
+    stops = stops.join(stations, on="stop_id", how="left")
+    if "<place>" not in (tracks.pattern or ""):
+        feed.warnings += doubtful_stations(orphans.join(stations, on="stop_id", how="anti"))
+
     distance = pl.col("shape_dist_traveled").cast(pl.Float64, strict=False)
     has_distances = (
         (distance.is_finite() & (distance.diff().fill_null(0) >= 0)).fill_null(False).all()
@@ -103,7 +111,7 @@ def track_hint(feed: Feed) -> str:
 
 
 def _place_and_track(tracks: Tracks) -> tuple[pl.Expr, pl.Expr]:
-    place, track = pl.coalesce("parent_station", "stop_id"), pl.col("platform_code")
+    place, track = pl.coalesce("parent_station", "station", "stop_id"), pl.col("platform_code")
     if tracks.pattern:
         groups = pl.col(tracks.column or "stop_id").str.extract_groups(tracks.pattern).struct
         track = pl.coalesce(groups.field("track").replace("", None), track)

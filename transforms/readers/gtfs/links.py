@@ -70,7 +70,7 @@ def _transfers(
         )
         .filter(pl.col("other").is_in(runs["train"].implode()))
     )
-    return schemas.conform(links, LINKS)
+    return schemas.conform(links.with_columns(offset_ms=0), LINKS)
 
 
 def _at_calls(feed: Feed, rows: pl.DataFrame, calls: pl.DataFrame) -> pl.DataFrame:
@@ -172,4 +172,6 @@ def _turns_in_blocks(
         .unique("other", keep="last")
     )
     turns = pl.concat([in_turn.drop_nulls(), from_same_place.select(in_turn.columns)])
-    return schemas.conform(turns.with_columns(tie=pl.lit(SAME_VEHICLE), min_ms=None), LINKS)
+    return schemas.conform(
+        turns.with_columns(tie=pl.lit(SAME_VEHICLE), min_ms=None, offset_ms=0), LINKS
+    )

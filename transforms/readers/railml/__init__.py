@@ -81,6 +81,7 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
         "cancelled train parts": sum(part.is_cancelled for part in document.parts.values()),
         "cancelled trains": sum(train.is_cancelled for train in document.trains),
     }
+    remarks = Remarks([note for note, applies in notes.items() if applies], [], cancelled)
     return Schedule(
         str(member),
         (settings.time_zone or "UTC") if is_dated else None,
@@ -88,8 +89,9 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
         (min(first for first, _ in spans), max(last for _, last in spans)) if spans else None,
         past_midnight(pl.DataFrame(rows, TRIP_CALLS, orient="row")),
         pl.DataFrame(runs, RUNS, orient="row"),
-        read_links(document, placed),
-        Remarks([note for note, applies in notes.items() if applies], [], cancelled),
+        read_links(document, placed, settings.period_ms, remarks),
+        remarks,
+        lines_are_tracks=True,
     )
 
 

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import polars as pl
 
+from railcliques.transforms.batch import Remarks
 from railcliques.transforms.durations import DAY_MS, UNIT_MS
 from railcliques.transforms.readers.railml.document import Document, Point
 from railcliques.transforms.readers.railml.rosters import Circulation, Task
@@ -33,6 +34,11 @@ class _Placed(NamedTuple):
 class _Working(NamedTuple):
     part: str
     day: date | None
+    days_later: int = 0
+    """Stands in for the day where there are no dates."""
+
+    def as_placed(self) -> "_Working":
+        return self._replace(days_later=0)
 
 
 PlacedParts = dict[_Working, _Placed]
@@ -59,16 +65,23 @@ def place_parts(
     return placed
 
 
-def read_links(document: Document, placed: PlacedParts) -> pl.DataFrame:
+def read_links(
+    document: Document, placed: PlacedParts, period_ms: int | None, remarks: Remarks
+) -> pl.DataFrame:
+    """Without dates, another day's train is known only as a repetition in a period."""
     days = list(dict.fromkeys(working.day for working in placed))
-    rows = [
-        (one.train, one.last_sequence, other.train, other.first_sequence, tie, None)
-        for first, then, tie in (
-            *_through_parts(document, days),
-            *_rostered(document, placed, days),
-        )
-        if (one := placed.get(first)) and (other := placed.get(then)) and one.train != other.train
-    ]
+    rows, unknown = [], 0
+    for first, then, tie in (*_through_parts(document, days), *_rostered(document, placed, days)):
+        one, other = placed.get(first.as_placed()), placed.get(then.as_placed())
+        offset_ms = (then.days_later - first.days_later) * DAY_MS
+        if one is None or other is None or (one.train == other.train and not offset_ms):
+            continue
+        if offset_ms and (not period_ms or offset_ms % period_ms):
+            unknown += 1
+        else:
+            ends = (one.train, one.last_sequence, other.train, other.first_sequence)
+            rows.append((*ends, tie, None, offset_ms))
+    remarks.leave_out(unknown, "links to another day's train, which need --date or --period 24h")
     return pl.DataFrame(rows, LINKS, orient="row")
 
 
@@ -79,8 +92,7 @@ def _through_parts(document: Document, days: Sequence[date | None]) -> Iterator[
         for parts, next_parts in pairwise(train.sequences):
             for part, next_part, day in product(parts, next_parts, days):
                 first = _Working(part, day)
-                if then := _following(document, first, next_part, _LATE_BY_MS):
-                    yield first, then, SAME_VEHICLE
+                yield first, _following(document, first, next_part, _LATE_BY_MS), SAME_VEHICLE
 
 
 def _rostered(
@@ -115,7 +127,7 @@ def _workings(
             if before
             else _Working(task.part, day)
         )
-        if working and working in placed:
+        if working.as_placed() in placed:
             yield working, was_moved
             before, was_moved = working, False
 
@@ -138,12 +150,12 @@ def _until_a_part(tasks: Sequence[Task]) -> Iterator[Task]:
         yield task
 
 
-def _following(document: Document, first: _Working, part: str, late_by_ms: int) -> _Working | None:
-    """The part on the day on which it next starts. Without dates, only the same day is known."""
+def _following(document: Document, first: _Working, part: str, late_by_ms: int) -> _Working:
+    """The part on the day on which it next starts."""
     gap_ms = turn_gap_ms(document, first.part, part)
     days_later = -((gap_ms + late_by_ms) // DAY_MS)
     if first.day is None:
-        return None if days_later else _Working(part, None)
+        return _Working(part, None, first.days_later + days_later)
     return _Working(part, first.day + timedelta(days_later))
 
 

@@ -1,0 +1,117 @@
+"""Lay runs along the network, with a time at every place that they pass."""
+
+import polars as pl
+
+from railcliques.transforms.batch import Remarks
+from railcliques.transforms.errors import counted, first_few
+from railcliques.transforms.timetable.days import interpolate
+from railcliques.transforms.timetable.network.doubts import voice_doubts
+from railcliques.transforms.timetable.network.evidence import Way, pair_of
+from railcliques.transforms.timetable.network.survey import Network
+
+_LEG = ["place", "to_place"]
+_WAYS = pl.Schema(
+    {
+        "place": pl.String(),
+        "to_place": pl.String(),
+        "via": pl.List(pl.String),
+        "is_firm": pl.Boolean(),
+    }
+)
+_LENGTHS = pl.Schema({"place": pl.String, "to_place": pl.String, "length_ms": pl.Int64})
+_TIMES = pl.col("arrival_ms", "departure_ms")
+
+
+def of_train(column: str, step: int) -> pl.Expr:
+    """The value `step` rows on, or null where that is another train's row."""
+    return pl.when(pl.col("train").shift(-step) == pl.col("train")).then(
+        pl.col(column).shift(-step)
+    )
+
+
+def lay_runs(visits: pl.DataFrame, network: Network, remarks: Remarks) -> pl.DataFrame:
+    """*Points*: the timed visits, and between them the places that they skip, in order.
+
+    A skipped place has a null `visit`. `step` is as in `holds.HOLDS`. `from_place` and `to_place`
+    are the neighbours on the way, and `line` is the one on which the train leaves.
+    """
+    visits = visits.drop_nulls("arrival_ms").filter(
+        ~pl.col("place").is_in(network.ways.evidence.mere_names)
+    )
+    legs = _with_ways(visits, network, remarks)
+    passes = (
+        legs.filter(pl.col("via").list.len() > 0)
+        .select("train", "line", place="via", step=2 * pl.col("visit") + 1)
+        .explode("place")
+        .with_columns(is_stop=False)
+    )
+    # A passing point without a time is placed by the network's running times, like a skipped one.
+    is_known = pl.col("is_stop") | ~pl.col("is_interpolated")
+    is_known |= of_train("visit", -1).is_null() | of_train("visit", 1).is_null()
+    calls = visits.select(
+        "train", "line", "place", "is_stop", "visit", "track",
+        pl.when(is_known).then(_TIMES).name.keep(),
+        step=2 * pl.col("visit"),
+    )  # fmt: skip
+    points = (
+        pl.concat([calls, passes], how="diagonal")
+        .sort("step", maintain_order=True)
+        .with_columns(from_place=of_train("place", -1), to_place=of_train("place", 1))
+        .join(_lengths(network), on=_LEG, how="left", maintain_order="left")
+        .with_columns(progress=pl.col("length_ms").fill_null(1).cum_sum().shift(fill_value=0))
+        .pipe(interpolate, "train")
+    )
+    # An export names a line where it changes. It does not at a halt that a train on one skips.
+    if len(halts := passes.drop_nulls("line")["place"].unique()):
+        is_new = ~pl.col("place").is_in(halts.implode()) | pl.col("from_place").is_null()
+        line = pl.col("line").forward_fill().backward_fill().over("stretch")
+        points = points.with_columns(stretch=is_new.cum_sum()).with_columns(line)
+    return points.drop("progress", "length_ms", "stretch", strict=False)
+
+
+def as_segments(points: pl.DataFrame) -> pl.DataFrame:
+    """Each point with the next place's `to_arrival_ms`, `to_departure_ms`, ..., and the steps."""
+    following = pl.col("arrival_ms", "departure_ms", "release_ms", "step", "track").shift(-1)
+    return (
+        points.with_row_index("point")
+        .with_columns(following.name.prefix("to_"))
+        .filter(pl.col("to_place") != pl.col("place"))
+        .with_columns(first_step=pl.col("step") | 1, last_step=(pl.col("to_step") - 1) | 1)
+    )
+
+
+def _with_ways(visits: pl.DataFrame, network: Network, remarks: Remarks) -> pl.DataFrame:
+    """Each visit with the places that the train passes before its next, as the list `via`."""
+    legs = visits.with_columns(
+        to_place=of_train("place", 1), before=of_train("place", -1), after=of_train("place", 2)
+    ).filter(pl.col("place") != pl.col("to_place"))
+    distinct: list[Way] = legs.select(_LEG).unique().rows()
+    rows = [
+        (
+            place,
+            to_place,
+            list(network.ways.of(place, to_place)[1:-1]),
+            pair_of(place, to_place) in network.ways.firm,
+        )
+        for place, to_place in distinct
+    ]
+    legs = legs.join(pl.DataFrame(rows, _WAYS, orient="row"), on=_LEG, maintain_order="left")
+    voice_doubts(network, {pair_of(*leg) for leg in distinct}, remarks)
+
+    via = pl.col("via")
+    comes_back = pl.any_horizontal(
+        via.list.contains(pl.col(call), nulls_equal=False) for call in ("before", "after")
+    )
+    would_reverse = comes_back.fill_null(False) & ~pl.col("is_firm")
+    if len(rings := legs.filter(would_reverse).select(_LEG).unique().sort(_LEG)):
+        remarks.warnings.append(
+            f"On {counted(len(rings), 'leg')}, a train either turns back or closes a ring: "
+            f"{first_few((f'{place} to {to}' for place, to in rings.rows()), 3)}. It is checked "
+            "against no train that calls in between. If it turns back, declare the line."
+        )
+    return legs.filter(~would_reverse)
+
+
+def _lengths(network: Network) -> pl.DataFrame:
+    rows = [(*ends, ms) for pair, ms in network.lengths_ms.items() for ends in (pair, pair[::-1])]
+    return pl.DataFrame(rows, _LENGTHS, orient="row")
