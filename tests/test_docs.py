@@ -50,7 +50,11 @@ def test_toml_examples_are_valid(write):
     )
     assert load_settings(write("s.toml", settings), {}).columns == {"resource": "Gleis"}
     loaded = load_infrastructure(Settings(infrastructure=write("i.toml", infrastructure)))
-    assert loaded.named_places == {"DEPOT", "BIR", "CED"}
+    assert loaded.named_places == {"DEPOT", "CED"}
+    network = write("n.toml", "".join(blocks(DOCS / "network.md", "toml")))
+    loaded = load_infrastructure(Settings(infrastructure=network))
+    assert [s.name for s in loaded.stretches] == ["MAP to EAS", "MAP to LAK", "LAK to HIL"]
+    assert (len(loaded.places["MAP"].movements), len(loaded.places["MAP"].margins)) == (1, 1)
 
 
 def test_every_setting_and_column_is_documented():

@@ -35,7 +35,7 @@ def headway_holds(
         name=pl.format("{} > {}{}", "origin", "destination", ON_LINE),
         is_plain_halt=pl.col("point").is_in(_reaching_plain_halts(in_section).implode()),
     )
-    _count_overtaking(ends, remarks)
+    _count_overtaking(ends.join(in_section, on="point", how="anti"), remarks)
 
     leaving = pl.when(pl.col("place") == pl.col("origin")).then(pl.lit(" entry"))
     reaching = pl.when(pl.col("to_place") == pl.col("destination")).then(pl.lit(" exit"))
@@ -87,9 +87,10 @@ def _reaching_plain_halts(in_section: pl.DataFrame) -> pl.Series:
 
 
 def _count_overtaking(segments: pl.DataFrame, remarks: Remarks) -> None:
+    """Where nothing is declared, a place may have a loop or not."""
     is_long = pl.col("to_departure_ms") - pl.col("to_arrival_ms") >= 2 * _HEADWAY
     has_trackless_train = pl.col("to_track").is_null().any().over(_TRACK)
-    stops = segments.filter(is_long, has_trackless_train, ~pl.col("is_plain_halt"))
+    stops = segments.filter(is_long, has_trackless_train)
     remarks.leave_out(
         stops["point"].n_unique(), "long stops at which a train without a known track may overtake"
     )

@@ -150,6 +150,8 @@ class Stretch:
 class Infrastructure(_Entry):
     ignore: tuple[str, ...] = ()
     platform_change_cost: float = Field(1, gt=0)
+    learn_ways: bool = True
+    """Whether a train that skips stops runs past them, even where nothing is declared."""
     tracks: Tracks = Field(default_factory=Tracks)
     places: dict[str, Place] = Field(default_factory=dict)
     sections: tuple[LineSection, ...] = ()

@@ -27,7 +27,11 @@ def line_holds(
     """The holds, and the table `two_way_legs`."""
     network = survey(traffic.trip_calls, infrastructure)
     used = traffic.visits.filter("is_kept", ~pl.col("is_ignored"))
-    points = lay_runs(used, network, remarks).with_columns(infrastructure.margins(settings))
+    # With nothing to hold on the line, it does not matter which way a train takes.
+    has_rules = settings.headway or settings.infrastructure or settings.forbid_new_meets
+    points = lay_runs(used, network, remarks if has_rules else Remarks()).with_columns(
+        infrastructure.margins(settings)
+    )
     segments = as_segments(points)
     in_section = in_sections(segments, network)
 

@@ -34,6 +34,13 @@ def voice_doubts(network: Network, run_legs: set[Pair], remarks: Remarks) -> Non
             f"of {', '.join(beside[1:-1])}. If it is, give it `direct = true`; if not, list its "
             "places as a line."
         )
+    listed = {place for stretch in network.stretches for place in stretch.places}
+    if assumed := [way for way in network.assumed if not listed.issuperset(way)]:
+        remarks.warnings.append(
+            "Trains that call at undeclared places are taken to run over the declared track, in "
+            f"the order {first_few((' > '.join(way) for way in assumed), 3)}. Declare these places "
+            "on that line, or on one of their own."
+        )
     remarks.warnings += _contradictions(network) + _possible_halts(network)
 
 

@@ -43,7 +43,9 @@ class Graph:
                     heappush(queue, (length + further, (*way, there)))
         return None
 
-    def rivals(self, way: Way, limit: float) -> set[Way]:
+    def rivals(self, way: Way, limit: float, without: Collection[Pair] = ()) -> set[Way]:
         """Other ways between its ends, each the shortest without one of its segments."""
-        found = (self.shortest((way[0], way[-1]), limit, [gone]) for gone in pairs_along(way))
+        found = (
+            self.shortest((way[0], way[-1]), limit, {gone, *without}) for gone in pairs_along(way)
+        )
         return set(filter(None, found))

@@ -61,22 +61,35 @@ def lay_runs(visits: pl.DataFrame, network: Network, remarks: Remarks) -> pl.Dat
         .with_columns(progress=pl.col("length_ms").fill_null(1).cum_sum().shift(fill_value=0))
         .pipe(interpolate, "train")
     )
-    # An export names a line where it changes. It does not at a halt that a train on one skips.
-    if len(halts := passes.drop_nulls("line")["place"].unique()):
-        is_new = ~pl.col("place").is_in(halts.implode()) | pl.col("from_place").is_null()
-        line = pl.col("line").forward_fill().backward_fill().over("stretch")
-        points = points.with_columns(stretch=is_new.cum_sum()).with_columns(line)
-    return points.drop("progress", "length_ms", "stretch", strict=False)
+    return points.drop("progress", "length_ms")
 
 
 def as_segments(points: pl.DataFrame) -> pl.DataFrame:
     """Each point with the next place's `to_arrival_ms`, `to_departure_ms`, ..., and the steps."""
     following = pl.col("arrival_ms", "departure_ms", "release_ms", "step", "track").shift(-1)
-    return (
+    segments = (
         points.with_row_index("point")
         .with_columns(following.name.prefix("to_"))
         .filter(pl.col("to_place") != pl.col("place"))
         .with_columns(first_step=pl.col("step") | 1, last_step=(pl.col("to_step") - 1) | 1)
+    )
+    return pl.concat([segments, _on_lines_in_force(segments)])
+
+
+def _on_lines_in_force(segments: pl.DataFrame) -> pl.DataFrame:
+    """An export names a line where it changes, which is not at a halt that trains on one skip.
+
+    So a stopping train's segments that name none come again, on the line that it is still on.
+    """
+    halts = segments.filter(pl.col("visit").is_null(), pl.col("line").is_not_null())["place"]
+    if halts.is_empty():
+        return segments.clear()
+    is_new = ~pl.col("place").is_in(halts.unique().implode()) | pl.col("from_place").is_null()
+    return (
+        segments.with_columns(stretch=is_new.cum_sum(), named="line")
+        .with_columns(pl.col("line").forward_fill().backward_fill().over("stretch"))
+        .filter(pl.col("named").is_null(), pl.col("line").is_not_null())
+        .select(segments.columns)
     )
 
 
@@ -103,10 +116,12 @@ def _with_ways(visits: pl.DataFrame, network: Network, remarks: Remarks) -> pl.D
         via.list.contains(pl.col(call), nulls_equal=False) for call in ("before", "after")
     )
     would_reverse = comes_back.fill_null(False) & ~pl.col("is_firm")
-    if len(rings := legs.filter(would_reverse).select(_LEG).unique().sort(_LEG)):
+    kept_direct = network.ways.rings & {pair_of(*leg[:2]) for leg in rows if not leg[2]}
+    turning = {pair_of(*leg) for leg in legs.filter(would_reverse).select(_LEG).unique().rows()}
+    if rings := sorted(kept_direct | turning):
         remarks.warnings.append(
             f"On {counted(len(rings), 'leg')}, a train either turns back or closes a ring: "
-            f"{first_few((f'{place} to {to}' for place, to in rings.rows()), 3)}. It is checked "
+            f"{first_few((f'{place} to {to}' for place, to in rings), 3)}. It is checked "
             "against no train that calls in between. If it turns back, declare the line."
         )
     return legs.filter(~would_reverse)

@@ -28,10 +28,8 @@ class Network:
     lengths_ms: dict[Pair, int]
     """Each segment's usual running time, by which times between two calls are shared out."""
     stretches: list[Stretch]
-
-    @property
-    def places(self) -> set[str]:
-        return {place for segment in self.lengths_ms for place in segment}
+    assumed: list[Way]
+    """Ways on which nothing but running time shows where the declared places lie."""
 
 
 def survey(calls: pl.DataFrame, infrastructure: Infrastructure) -> Network:
@@ -39,10 +37,10 @@ def survey(calls: pl.DataFrame, infrastructure: Infrastructure) -> Network:
     lines = [line.places for line in infrastructure.lines]
     sections = {pair_of(*section.between) for section in infrastructure.sections}
     direct = {pair for s in stretches if s.rules.direct for pair in pairs_along(s.places)}
-    ways = Ways(evidence, lines, sections, direct)
-    if detours := _over_declared_track(ways, stretches):
-        ways = Ways(evidence, lines + detours, sections, direct)
-    return Network(ways, _lengths_ms(ways, stretches), stretches)
+    ways = Ways(evidence, lines, sections, direct, learn=infrastructure.learn_ways)
+    if assumed := _over_declared_track(ways, stretches):
+        ways = Ways(evidence, lines + assumed, sections, direct, learn=infrastructure.learn_ways)
+    return Network(ways, _lengths_ms(ways, stretches), stretches, assumed)
 
 
 def _over_declared_track(ways: Ways, stretches: Sequence[Stretch]) -> list[Way]:

@@ -25,10 +25,17 @@ _ROUNDING_MS = 120_000
 
 class Ways:
     """`lines` are lists of places that are known to be in order. Their segments and the `sections`
-    are `declared`; a `direct` pair has no place in between."""
+    are `declared`; a `direct` pair has no place in between. Unless it may `learn`, a leg takes
+    only a way that has a declared place."""
 
     def __init__(
-        self, evidence: Evidence, lines: list[Way], sections: set[Pair], direct: set[Pair]
+        self,
+        evidence: Evidence,
+        lines: list[Way],
+        sections: set[Pair],
+        direct: set[Pair],
+        *,
+        learn: bool,
     ) -> None:
         self.evidence, self.direct, self.legs = evidence, set(direct), evidence.legs()
         self.declared = sections | {pair for line in lines for pair in pairs_along(line)}
@@ -36,9 +43,12 @@ class Ways:
         """Pairs whose way holds even for a train that has to reverse to take it."""
         self.rivals: dict[Pair, set[Way]] = {}
         """The possible ways of the pairs that have several."""
+        self.rings: set[Pair] = set()
+        """Legs that were not given a way because their trains would have to turn back."""
         self.bypasses: dict[Pair, Way] = {}
         """Sections that are read as lines of their own, each with the declared way beside it."""
         self._splits: dict[Pair, Way] = {}
+        self._learn = learn
         self._turning_back = _turning_back(evidence.patterns)
 
         pairs = self.legs | self.declared
@@ -104,43 +114,45 @@ class Ways:
             return on_lines
         seen = self._seen.get(pair, set())
         if pair not in self.declared:
-            return self._likely(pair, {way for way in seen if not self._mostly_turns_back(way)})
+            return self._without_detours(set(filter(self._may_take, self._fitting(pair, seen))))
         # A section that trains run over beside a chain of others is a line of its own.
         if pair in self.legs and (beside := self._declared_graph.shortest(pair)):
             if any(not set(way[1:-1]).isdisjoint(beside) for way in seen):
                 self.bypasses[pair] = beside
             seen = {way for way in seen if set(way[1:-1]).isdisjoint(beside)}
-        return self._likely(pair, seen) or seen
+        return self._without_detours(self._fitting(pair, seen)) or seen
 
-    def _likely(self, pair: Pair, ways: set[Way]) -> set[Way]:
-        """Those whose running times fit the leg's, and are not much longer than the best."""
-        times = {way: self._time_ms(way) for way in ways}
+    def _fitting(self, pair: Pair, ways: set[Way]) -> set[Way]:
+        """Those whose running time could be the leg's."""
         leg_ms = self.evidence.fastest_ms.get(pair)
-        fitting = {
-            way: time_ms
-            for way, time_ms in times.items()
-            if None in (leg_ms, time_ms) or _are_alike(leg_ms or 0, time_ms or 0)
-        }
-        quickest = min((time_ms for time_ms in fitting.values() if time_ms), default=inf)
-        return {
-            way for way, ms in fitting.items() if (ms or 0) <= _DETOUR * quickest + _ROUNDING_MS
-        }
+        times = ((way, self._time_ms(way)) for way in ways)
+        return {way for way, ms in times if leg_ms is None or ms is None or _are_alike(leg_ms, ms)}
+
+    def _without_detours(self, ways: set[Way]) -> set[Way]:
+        times = {way: self._time_ms(way) or 0 for way in ways}
+        quickest = min(filter(None, times.values()), default=0)
+        return {way for way, ms in times.items() if ms <= _DETOUR * quickest + _ROUNDING_MS}
 
     def _time_ms(self, way: Way) -> int | None:
         times = [self.evidence.fastest_ms.get(pair) for pair in pairs_along(way)]
         return None if None in times else sum(filter(None, times))
 
-    def _mostly_turns_back(self, way: Way) -> bool:
-        """Whether most patterns with this leg would have to reverse to take the way: a ring."""
+    def _may_take(self, way: Way) -> bool:
+        """Not if most patterns with this leg would have to reverse for it: they close a ring."""
+        if not (self._learn or any(self._declared_graph.neighbours[place] for place in way[1:-1])):
+            return False
         uses = self._turning_back[way[0], way[-1]]
         reversing = sum(n for beside, n in uses.items() if not set(way[1:-1]).isdisjoint(beside))
-        return 2 * reversing > uses.total()
+        if 2 * reversing > uses.total():
+            self.rings.add((way[0], way[-1]))
+        return 2 * reversing <= uses.total()
 
     def _piece_together(self) -> None:
         """A leg that no one trip runs with more calls may still be what several do in turn."""
         fastest = self.evidence.fastest_ms
         segments = self.segments(self.legs | self.declared)
         graph = Graph(segments, lambda segment: fastest.get(segment, 0))
+        never_run = segments - self.segments(self.legs)
         unknown = (segments & (self.legs | self.declared)) - self.direct - self.rivals.keys()
         for pair in sorted(unknown, key=lambda pair: (-fastest.get(pair, inf), pair)):
             if pair in self.declared and self._declared_graph.shortest(pair):
@@ -149,15 +161,18 @@ class Ways:
                 continue  # a timetable with passing times would show where such a leg runs
             leg_ms = fastest.get(pair, inf)
             # Under twice the leg's time, or the sides of a triangle would pass for each other.
-            if (way := graph.shortest(pair, 2 * leg_ms - 1)) is None:
+            limit_ms = 2 * leg_ms - 1
+            # A section that nobody runs from end to end can be made only of what trains do run.
+            closed = set() if pair in self.legs else never_run
+            if (way := graph.shortest(pair, limit_ms, closed)) is None:
                 continue
-            others = graph.rivals(way, min(_DETOUR * graph.length_of(way), 2 * leg_ms - 1))
+            others = graph.rivals(way, min(_DETOUR * graph.length_of(way), limit_ms), closed)
             ways = {
                 way
                 for way in (way, *others)
                 if all(fastest.get(segment, 0) < leg_ms for segment in pairs_along(way))
                 and (leg_ms == inf or _are_alike(leg_ms, self._time_ms(way) or leg_ms))
-                and not self._mostly_turns_back(way)
+                and self._may_take(way)
                 and not any(map(self.bends.is_reversal, way, way[1:], way[2:]))
             }
             if ways:
