@@ -12,8 +12,7 @@ from benchmarks.measuring import print_table, require_equal, timed
 from benchmarks.scale import network
 from railcliques.transforms.cliques.find import find_cliques
 from railcliques.transforms.cliques.order import in_sweep_order
-from railcliques.transforms.cliques.overlaps import overlaps
-from railcliques.transforms.cliques.periods import into_period
+from railcliques.transforms.cliques.overlaps import into_period, overlaps
 from railcliques.transforms.settings import Settings
 
 _Counts = tuple[int, int]

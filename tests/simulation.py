@@ -204,7 +204,13 @@ def _on_the_line(plan, now):
             if headway := stretch.headway or now.headway:
                 yield Use(f"{way} entry", here.departure, here.departure + headway, *who)
                 yield Use(f"{way} in order", here.departure, there.arrival, *who)
-                blocked_until = there.departure if there.place in stretch.places[1:-1] else 0
+                halts, blocked_until = stretch.places[1:-1], 0
+                if there.place in halts:
+                    onward = _goes_straight_on(plan, now, name, to_at, stretch, here.place)
+                    blocked_until = max([there.departure, *(call.arrival for call in onward)])
+                if at == 0 and here.place in halts:
+                    behind = _beyond(stretch, there.place, here.place)
+                    yield Use(f"{behind}{here.place} exit", here.arrival, here.departure, *who)
                 yield Use(
                     f"{way} exit", there.arrival, max(there.arrival + headway, blocked_until), *who
                 )
@@ -212,6 +218,19 @@ def _on_the_line(plan, now):
             inside = [(call, at) for call, at in points if call.place in stretch.places]
             if len(inside) > 1:
                 yield from _on_single_track(plan, now, stretch, name, inside)
+
+
+def _beyond(stretch, place, halt):
+    return stretch.places[2 * stretch.places.index(halt) - stretch.places.index(place)]
+
+
+def _goes_straight_on(plan, now, name, at, stretch, came_from):
+    """The first calls of the workings that take a train's vehicle on from a halt."""
+    for link in plan.links:
+        if (link.train, link.at, link.other_at) == (name, at, 0):
+            (first, _), (second, _), *_ = _points(now, link.other)
+            if second.place == _beyond(stretch, came_from, first.place):
+                yield first
 
 
 def _on_single_track(plan, now, stretch, name, inside):
@@ -224,12 +243,16 @@ def _on_single_track(plan, now, stretch, name, inside):
     for link in plan.links:
         halt = plan.trains[link.train][link.at].place
         goes_on = now.trains[link.other]
-        is_both_inside = all(
-            len([p for p, _ in _points(now, train) if p.place in stretch.places]) > 1
+        ways = [
+            [
+                stretch.places.index(p.place)
+                for p, _ in _points(now, train)
+                if p.place in stretch.places
+            ]
             for train in (link.train, link.other)
-        )
-        if halt in halts and is_both_inside and name in (link.train, link.other):
-            state = None
+        ]
+        if halt in halts and min(map(len, ways)) > 1 and name in (link.train, link.other):
+            state = state if len({way[0] < way[-1] for way in ways}) == 1 else None
             end = max(end, goes_on[link.other_at].departure) if name == link.train else end
     yield Use(stretch.places, start, end, name, floor(at), ceil(to_at), state)
 

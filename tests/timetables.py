@@ -8,6 +8,8 @@ import polars as pl
 from railcliques.transforms.audit.conflicts import conflicts, planned
 from railcliques.transforms.durations import format_ms
 
+DAY = "2026-01-05"
+
 
 def held(run, train, assignment="planned"):
     """[(resource, from, to)], with days and times like `05 08:00:00`."""
@@ -85,3 +87,26 @@ def planned_conflicts(run):
         + f" at {run.format_time(c['start_ms']).split()[-1]} for {format_ms(c['duration_ms'])}"
         for c in conflicts(real, planned(real)).iter_rows(named=True)
     ]
+
+
+def section(ends, **rules):
+    lines = (
+        f"{key} = {str(value).lower() if isinstance(value, bool) else repr(value)}"
+        for key, value in rules.items()
+    )
+    heading = (
+        f"[[sections]]\nbetween = {list(ends)}"
+        if len(ends) == 2
+        else f"[[lines]]\nplaces = {list(ends)}"
+    )
+    return "\n".join([heading, *lines, ""])
+
+
+def way(run, train):
+    """The places that a train passes, from its headways."""
+    entries = [r.split() for r, _, _ in held(run, f"{train}@{DAY}") if r.endswith("entry")]
+    return "".join([entries[0][0], *(entry[2] for entry in entries)])
+
+
+def warnings(run):
+    return " ".join(run.manifest.summary.warnings)

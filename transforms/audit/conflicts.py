@@ -13,8 +13,7 @@ from railcliques.transforms.audit.links import (
     of_two_vehicles,
     with_waits,
 )
-from railcliques.transforms.cliques.overlaps import overlaps
-from railcliques.transforms.cliques.periods import within_period
+from railcliques.transforms.cliques.overlaps import overlaps, within_period
 from railcliques.transforms.tables import Tables
 
 

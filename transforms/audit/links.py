@@ -4,7 +4,7 @@ import polars as pl
 
 from railcliques.transforms import schemas
 from railcliques.transforms.candidates.closures import meeting_closures
-from railcliques.transforms.cliques.periods import into_period, within_period
+from railcliques.transforms.cliques.overlaps import into_period, within_period
 from railcliques.transforms.linking.handover import take_turns, through_waits
 from railcliques.transforms.linking.orders import link_ends
 from railcliques.transforms.tables import Tables

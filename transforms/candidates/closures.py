@@ -2,8 +2,7 @@
 
 import polars as pl
 
-from railcliques.transforms.cliques.overlaps import meets
-from railcliques.transforms.cliques.periods import into_period
+from railcliques.transforms.cliques.overlaps import into_period, meets
 from railcliques.transforms.clock import Clock
 from railcliques.transforms.durations import DAY_MS
 from railcliques.transforms.errors import InputError

@@ -8,6 +8,7 @@ from railcliques.transforms.errors import InputError
 from railcliques.transforms.settings.cliques import Touching
 
 MAX_PAIRS = 100_000_000
+_START, _END = pl.col("start_ms"), pl.col("end_ms")
 
 
 def meets(other_start: pl.Expr, other_end: pl.Expr, touching: Touching) -> pl.Expr:
@@ -16,6 +17,18 @@ def meets(other_start: pl.Expr, other_end: pl.Expr, touching: Touching) -> pl.Ex
     if touching == "conflict":
         return (start <= other_end) & (other_start <= end)
     return (start < other_end) & (other_start < end)
+
+
+def into_period(period_ms: int) -> list[pl.Expr]:
+    return [_START % period_ms, _END - _START + _START % period_ms]
+
+
+def within_period(rows: pl.DataFrame, period_ms: int | None) -> pl.DataFrame:
+    """Folded and at most a period long, as `overlaps` needs them; without a period, as they are."""
+    if period_ms is None:
+        return rows
+    folded = rows.with_columns(into_period(period_ms))
+    return folded.with_columns(_END.clip(upper_bound=_START + period_ms))
 
 
 def overlaps(

@@ -3,7 +3,7 @@
 import polars as pl
 
 from railcliques.transforms.cliques.order import in_sweep_order
-from railcliques.transforms.cliques.overlaps import meets
+from railcliques.transforms.cliques.overlaps import into_period, meets
 from railcliques.transforms.settings.cliques import Touching
 
 _START, _END = pl.col("start_ms"), pl.col("end_ms")
@@ -21,18 +21,6 @@ def fold(allocations: pl.DataFrame, repeats: pl.DataFrame, period_ms: int) -> pl
             .select(allocations.columns)
         )
     return in_sweep_order(allocations.with_columns(into_period(period_ms)))
-
-
-def into_period(period_ms: int) -> list[pl.Expr]:
-    return [_START % period_ms, _END - _START + _START % period_ms]
-
-
-def within_period(rows: pl.DataFrame, period_ms: int | None) -> pl.DataFrame:
-    """Folded and at most a period long, as `overlaps` needs them; without a period, as they are."""
-    if period_ms is None:
-        return rows
-    folded = rows.with_columns(into_period(period_ms))
-    return folded.with_columns(_END.clip(upper_bound=_START + period_ms))
 
 
 def meeting_themselves(

@@ -13,7 +13,7 @@ import polars as pl
 from railcliques.transforms.arrays import Array, column, group_offsets, offsets_of
 from railcliques.transforms.cliques.kernels import kernel, step
 from railcliques.transforms.cliques.members import Sets
-from railcliques.transforms.cliques.periods import into_period
+from railcliques.transforms.cliques.overlaps import into_period
 from railcliques.transforms.cliques.reduction import is_contained
 from railcliques.transforms.errors import InputError
 from railcliques.transforms.settings.cliques import Touching

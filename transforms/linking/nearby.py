@@ -2,8 +2,7 @@
 
 import polars as pl
 
-from railcliques.transforms.cliques.overlaps import overlaps
-from railcliques.transforms.cliques.periods import within_period
+from railcliques.transforms.cliques.overlaps import overlaps, within_period
 
 _START, _END = pl.col("start_ms"), pl.col("end_ms")
 

@@ -39,10 +39,14 @@ def watch_gaps(
 
     `everyone` has all claims and allocations, and the closures with a null `assignment_id`.
     """
+    states = everyone.select("hold_id", "state").unique()
     visitors = (
         holds_near(_gaps(claims, pairs, touching), everyone, period_ms)
         .pipe(of_other_vehicles, pairs)
         .pipe(of_other_vehicles, pairs, "other_hold_id", pl.col("offset_ms"))
+        .join(states, on="hold_id")
+        .join(states, left_on="near_id", right_on="hold_id", suffix="_near")
+        .filter((pl.col("state") != pl.col("state_near")).fill_null(True))
         .pipe(with_near_times, everyone)
     )
     watches = _watches(visitors.filter(_NEAR_START >= _START, _NEAR_END <= _END))

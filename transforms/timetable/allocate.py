@@ -20,7 +20,7 @@ from railcliques.transforms.timetable.platforms import platform_holds
 from railcliques.transforms.timetable.schedule import Schedule
 from railcliques.transforms.timetable.stands import stands_of, tied_to_their_tracks, with_cut_waits
 from railcliques.transforms.timetable.traffic import Traffic, traffic_of
-from railcliques.transforms.timetable.vehicles import hold_pairs, number_holds
+from railcliques.transforms.timetable.vehicles import hold_pairs, number_holds, turning_holds
 
 
 def calls_to_allocations(
@@ -60,11 +60,9 @@ def calls_to_allocations(
     holds = number_holds(holds, stands_of(links, visits))
     pairs = hold_pairs(holds, links, visits, margin_ms)
     is_paired = pl.col("hold").is_in(pl.concat([pairs["hold"], pairs["other_hold"]]).implode())
-    waits = pairs.filter("is_wait")
-    is_waiting = pl.col("hold").is_in(pl.concat([waits["hold"], waits["other_hold"]]).implode())
     holds = holds.with_columns(
         is_linked=is_paired.any().over("train", "resource"),
-        state=pl.when(~is_waiting).then("state"),  # a waiting vehicle is in everyone's way
+        state=pl.when(~pl.col("hold").is_in(turning_holds(holds, pairs).implode())).then("state"),
     )
     held = by_assignment(holds, visits, changes)
 

@@ -14,7 +14,11 @@ _TRACK = ["origin", "destination", "place", "to_place", "line"]
 
 
 def headway_holds(
-    segments: pl.DataFrame, in_section: pl.DataFrame, settings: Settings, remarks: Remarks
+    segments: pl.DataFrame,
+    in_section: pl.DataFrame,
+    links: pl.DataFrame,
+    settings: Settings,
+    remarks: Remarks,
 ) -> pl.DataFrame:
     """A section's own headway, or several blocks, stand in for `--headway` on all its segments."""
     kept_apart = [in_section.drop_nulls("headway_ms")]
@@ -31,11 +35,16 @@ def headway_holds(
         frame.select(*segments.columns, "origin", "destination", "headway_ms")
         for frame in kept_apart
     )
-    ends = ends.drop("visit", "track").with_columns(
-        name=pl.format("{} > {}{}", "origin", "destination", ON_LINE),
-        is_plain_halt=pl.col("point").is_in(_reaching_plain_halts(in_section).implode()),
+    is_single = pl.col("point").is_in(in_section.filter("single_track")["point"].implode())
+    halts = _at_plain_halts(in_section)
+    ends = (
+        ends.drop("visit", "track")
+        .with_columns(line=pl.when(~is_single).then("line"))  # one track, by whatever name
+        .with_columns(name=pl.format("{} > {}{}", "origin", "destination", ON_LINE))
     )
-    _count_overtaking(ends.join(in_section, on="point", how="anti"), remarks)
+    undeclared = ends.join(in_section, on="point", how="anti")
+    _count_overtaking(undeclared, remarks)
+    timed = ends.join(_with_layovers(undeclared, links, remarks), on="point", how="anti")
 
     leaving = pl.when(pl.col("place") == pl.col("origin")).then(pl.lit(" entry"))
     reaching = pl.when(pl.col("to_place") == pl.col("destination")).then(pl.lit(" exit"))
@@ -44,14 +53,27 @@ def headway_holds(
         start_ms="departure_ms",
         end_ms=pl.col("departure_ms") + _HEADWAY,
     )
-    # On plain line, no train gets past one that stands at a halt.
-    standing_until = pl.when("is_plain_halt").then("to_departure_ms")
+    # On plain line, no train gets past one that stands at a halt, nor past its waiting vehicle.
+    is_at_halt = pl.col("point").is_in(halts.filter("arrives")["point"].implode())
     exits = ends.with_columns(
         resource=pl.col("name") + reaching.otherwise(" reaching " + pl.col("to_place")),
         start_ms="to_arrival_ms",
-        end_ms=pl.max_horizontal(pl.col("to_arrival_ms") + _HEADWAY, standing_until),
+        end_ms=pl.max_horizontal(
+            pl.col("to_arrival_ms") + _HEADWAY, pl.when(is_at_halt).then("to_departure_ms")
+        ),
+        stands_at=pl.when(is_at_halt, pl.col("to_step") % 2 == 0).then(pl.col("to_step") // 2),
     )
-    return pl.concat(map(as_holds, (entries, exits, _against_overtaking(ends))))
+    # A train that starts at the halt holds what an arriving one would.
+    starts = halts.filter(~pl.col("arrives")).select("point", "behind")
+    starting = ends.join(starts, on="point").with_columns(
+        resource=pl.when(pl.col("origin") == pl.col("place"))
+        .then(pl.format("{} > {}{} exit", "behind", "place", ON_LINE))
+        .otherwise(pl.format("{} reaching {}", "name", "place")),
+        start_ms="arrival_ms",
+        end_ms="departure_ms",
+        stands_at=pl.col("step") // 2,
+    )
+    return pl.concat(map(as_holds, (entries, exits, starting, _against_overtaking(timed))))
 
 
 def _against_overtaking(segments: pl.DataFrame) -> pl.DataFrame:
@@ -77,13 +99,43 @@ def _against_overtaking(segments: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _reaching_plain_halts(in_section: pl.DataFrame) -> pl.Series:
-    """The segments that end inside a section, where this direction shows at most one track."""
-    track_count = (
-        pl.col("to_track").drop_nulls().n_unique().over("section", "to_place", "is_forward", "line")
+def _with_layovers(segments: pl.DataFrame, links: pl.DataFrame, remarks: Remarks) -> pl.DataFrame:
+    """Slow last segments whose train turns round in no time: its layover hides in them.
+
+    Such a train is at the platform long before its stated arrival, so nothing overtakes it.
+    """
+    is_slow = _RUNNING - _RUNNING.min().over(_TRACK) >= 2 * _HEADWAY
+    turns = links.filter(kind="turn").select(
+        "offset_ms", to_step=2 * pl.col("visit"), next_step=2 * pl.col("other_visit")
     )
-    inner = in_section.filter(pl.col("to_place") != pl.col("destination"))
-    return inner.filter(track_count <= 1)["point"]
+    back = segments.select(next_step="step", place="to_place", leaves_ms="departure_ms")
+    hiding = (
+        segments.filter(is_slow)
+        .join(turns, on="to_step")
+        .join(back, on=["next_step", "place"])
+        .filter(pl.col("leaves_ms") + pl.col("offset_ms") == pl.col("to_arrival_ms"))
+    )
+    remarks.leave_out(
+        hiding["point"].n_unique(),
+        "last legs whose time includes the layover, where trains may overtake",
+    )
+    return hiding
+
+
+def _at_plain_halts(in_section: pl.DataFrame) -> pl.DataFrame:
+    """Each segment (`point`) that `arrives` at a plain halt, or with which a train starts there.
+
+    That is a place inside a section, on single track or with at most one track in this direction.
+    """
+    keys = ("point", "section", "is_forward", "line", "single_track", "behind")
+    arriving = in_section.filter(pl.col("to_place") != pl.col("destination")).select(
+        *keys, place="to_place", track="to_track", arrives=True
+    )
+    starting = in_section.filter(
+        pl.col("place") != pl.col("origin"), pl.col("from_place").is_null()
+    ).select(*keys, "place", "track", arrives=False)
+    tracks = pl.col("track").drop_nulls().n_unique().over("section", "place", "is_forward", "line")
+    return pl.concat([arriving, starting]).filter((tracks <= 1) | pl.col("single_track"))
 
 
 def _count_overtaking(segments: pl.DataFrame, remarks: Remarks) -> None:

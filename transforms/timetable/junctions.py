@@ -9,26 +9,38 @@ from railcliques.transforms.durations import to_ms
 from railcliques.transforms.errors import first_few
 from railcliques.transforms.timetable.holds import HOLDS, as_holds
 from railcliques.transforms.timetable.infrastructure import Infrastructure, Margin, Movement, Route
+from railcliques.transforms.timetable.network.graph import Graph
+from railcliques.transforms.timetable.network.survey import Network
 
 _NO_TIME = timedelta(0)
+_AN_INSTANT = timedelta(milliseconds=1)
+"""Even with no margin, a movement cannot come first at the very instant of the other."""
 
 
 def junction_holds(
     points: pl.DataFrame,
     other_tracks: pl.DataFrame,
     infrastructure: Infrastructure,
+    network: Network,
     remarks: Remarks,
 ) -> pl.DataFrame:
     """`other_tracks` has a `visit` and a `track` for each alternative platform."""
     moved = points.drop("track").join(other_tracks, on="visit").select(points.columns)
     at_place = pl.concat([points, moved]).filter(pl.col("place").is_in(list(infrastructure.places)))
     holds, unchecked = [HOLDS.to_frame()], [points.clear()]
+    graph = Graph(network.lengths_ms, network.lengths_ms.__getitem__)
     for name, place in infrastructure.places.items():
         here = at_place.filter(place=name)
         movements = list(place.movements)
         for number, margin in enumerate(place.margins, 1):
             movements += _as_movements(margin, number)
-        for movement in movements:
+        for declared in movements:
+            movement = declared.model_copy(
+                update={
+                    "came_from": _towards(declared.came_from or (), name, graph, remarks),
+                    "to": _towards(declared.to or (), name, graph, remarks),
+                }
+            )
             on_its_way = here.filter(_goes_its_way(movement))
             matching = on_its_way
             if movement.track:
@@ -51,10 +63,25 @@ def _as_movements(margin: Margin, number: int) -> list[Movement]:
     holds = (margin.name or f"margin {number}",)
     return [
         Movement.model_construct(
-            **dict(route), holds=holds, before=_NO_TIME, after=after, state=state
+            **dict(route), holds=holds, before=_NO_TIME, after=after or _AN_INSTANT, state=state
         )
         for state, route, after in sides
     ]
+
+
+def _towards(names: tuple[str, ...], place: str, graph: Graph, remarks: Remarks) -> tuple[str, ...]:
+    """The neighbour on the way to each name, so that a new halt changes no movement."""
+    neighbours = []
+    for name in names:
+        if name not in graph.neighbours[place] and name != place:
+            if way := graph.shortest((place, name)):
+                name = way[1]
+            elif len(names) > 1:  # a movement that matches nothing has a warning of its own
+                remarks.warnings.append(
+                    f"No track leads from {place} to {name!r}, which one of its movements names."
+                )
+        neighbours.append(name)
+    return tuple(neighbours)
 
 
 def _goes_its_way(route: Route) -> pl.Expr:
@@ -92,7 +119,4 @@ def _unused(place: str, route: Route, points: pl.DataFrame) -> str:
     wanted = {"from": route.came_from, "on track": route.track, "to": route.to}
     words = " ".join(f"{word} {'/'.join(names)}" for word, names in wanted.items() if names)
     neighbours = pl.concat([points["from_place"], points["to_place"]]).drop_nulls().unique().sort()
-    return (
-        f"No train moves through {place} {words}. Its neighbours are {first_few(neighbours)}; a "
-        "movement names those, and not places further on."
-    )
+    return f"No train moves through {place} {words}. Its neighbours are {first_few(neighbours)}."

@@ -40,8 +40,8 @@ def line_holds(
     )
     holds = [
         block_holds(in_section),
-        headway_holds(segments, in_section, settings, remarks),
-        junction_holds(points, other_tracks, infrastructure, remarks),
+        headway_holds(segments, in_section, traffic.links, settings, remarks),
+        junction_holds(points, other_tracks, infrastructure, network, remarks),
         opposing,
     ]
     _warn_of_unmatched(

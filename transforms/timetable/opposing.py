@@ -4,8 +4,7 @@ import polars as pl
 
 from railcliques.transforms import schemas
 from railcliques.transforms.batch import Remarks
-from railcliques.transforms.cliques.overlaps import overlaps
-from railcliques.transforms.cliques.periods import within_period
+from railcliques.transforms.cliques.overlaps import overlaps, within_period
 from railcliques.transforms.linking.handover import gap_ms
 from railcliques.transforms.settings import Settings
 from railcliques.transforms.settings.cliques import Touching

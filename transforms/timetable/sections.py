@@ -15,6 +15,7 @@ _SECTION_SEGMENTS = pl.Schema(
         "section": pl.Int64,
         "place": pl.String,
         "to_place": pl.String,
+        "behind": pl.String,  # the section's place before `place`
         "origin": pl.String,  # the section's ends, in the direction of travel
         "destination": pl.String,
         "is_forward": pl.Boolean,  # that is the order in which they are declared
@@ -42,9 +43,12 @@ def in_sections(segments: pl.DataFrame, network: Network) -> pl.DataFrame:
                     0,
                     *accumulate(map(network.lengths_ms.__getitem__, pairs_along(places))),
                 ]
+                whole = (places[0], places[-1], is_forward)
                 rows += [
-                    (number, *ends, places[0], places[-1], is_forward, *span, positions[-1], *own)
-                    for ends, span in zip(pairwise(places), pairwise(positions), strict=True)
+                    (number, *ends, behind, *whole, *span, positions[-1], *own)
+                    for ends, behind, span in zip(
+                        pairwise(places), (None, *places), pairwise(positions), strict=False
+                    )
                 ]
     declared = pl.DataFrame(rows, _SECTION_SEGMENTS, orient="row").unique(
         ["section", "place", "to_place"], keep="first", maintain_order=True

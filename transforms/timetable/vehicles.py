@@ -51,6 +51,14 @@ def hold_pairs(
     )
 
 
+def turning_holds(holds: pl.DataFrame, pairs: pl.DataFrame) -> pl.Series:
+    """Those of a vehicle that waits from one state into another, and so is in everyone's way."""
+    waiting = tied_together(pairs.filter("is_wait").select("hold", "other_hold", "offset_ms"))
+    return holds.join(waiting, left_on="hold", right_on="member").filter(
+        pl.col("state").n_unique().over("group") > 1
+    )["hold"]
+
+
 def _at_the_link(holds: pl.DataFrame, links: pl.DataFrame) -> pl.DataFrame:
     """Both trains stand on one resource: a platform, planned or not, or the line at a halt."""
     platforms = holds.select("resource", "hold", visit="stands_at").drop_nulls()

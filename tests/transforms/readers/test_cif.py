@@ -98,3 +98,9 @@ def test_the_real_extract_has_its_counted_trains(real_data, publish):
 def test_a_real_update_alone_warns(real_data, publish):
     run = publish(real_data / "cif/nr-update-2019.CIF.gz", date="2019-01-30")
     assert "without its full extract" in run.manifest.summary.warnings[0]
+
+
+def test_single_track_is_one_line_whatever_trains_call_it(cif, publish, write):
+    single = 'between = ["ALDER", "BIRCHJN"]\nsingle_track = true\nfollowing = true\nheadway = "2m"'
+    run = publish(cif, date="2026-01-05", infrastructure=write("i.toml", "[[sections]]\n" + single))
+    assert "ALDER > BIRCHJN entry" in [row[0] for row in held(run, "A00001@2026-01-05")]

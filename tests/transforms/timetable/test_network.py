@@ -3,42 +3,9 @@
 import pytest
 
 from railcliques import InputError
-from tests.timetables import held, planned_conflicts, write_feed
+from tests.timetables import DAY, held, planned_conflicts, section, warnings, way, write_feed
 
-DAY = "2026-01-05"
 LOCAL = "A 9:00, B 9:05, C 9:10"
-
-
-@pytest.fixture
-def railway(publish, write, tmp_path):
-    def run(trips, infrastructure="", **settings):
-        feed = write_feed(tmp_path / "feed", trips, blocks=settings.pop("blocks", None))
-        return publish(feed, date=DAY, infrastructure=write("i.toml", infrastructure), **settings)
-
-    return run
-
-
-def section(ends, **rules):
-    lines = (
-        f"{key} = {str(value).lower() if isinstance(value, bool) else repr(value)}"
-        for key, value in rules.items()
-    )
-    heading = (
-        f"[[sections]]\nbetween = {list(ends)}"
-        if len(ends) == 2
-        else f"[[lines]]\nplaces = {list(ends)}"
-    )
-    return "\n".join([heading, *lines, ""])
-
-
-def way(run, train):
-    """The places that a train passes, from its headways."""
-    entries = [r.split() for r, _, _ in held(run, f"{train}@{DAY}") if r.endswith("entry")]
-    return "".join([entries[0][0], *(entry[2] for entry in entries)])
-
-
-def warnings(run):
-    return " ".join(run.manifest.summary.warnings)
 
 
 @pytest.mark.parametrize(
@@ -222,7 +189,7 @@ def test_junction_movements_that_match_nothing_or_cannot_be_told_are_reported(ra
         '[places.B]\nmovements = [{from = "Z", holds = "x"}, {from = "A", track = 1, holds = "x"}]'
     )
     run = railway({"local": "A 9:00, B1 9:05, C 9:10", "express": "A 8:00, C 8:08"}, moves)
-    assert warnings(run).startswith("No train moves through B from Z. Its neighbours are A, C;")
+    assert warnings(run).startswith("No train moves through B from Z. Its neighbours are A, C.")
     assert (
         run.manifest.summary.left_out[
             "movements through a junction by trains without a known track"

@@ -12,8 +12,13 @@ from railcliques.transforms.timetable.network.survey import Network
 from railcliques.transforms.timetable.network.ways import Ways
 
 
-def voice_doubts(network: Network, run_legs: set[Pair], remarks: Remarks) -> None:
-    """`run_legs` are the legs of the trains in the run; doubts about others do not matter."""
+def voice_doubts(
+    network: Network, run_legs: set[Pair], turning_legs: set[Pair], remarks: Remarks
+) -> None:
+    """`run_legs` are the legs of the trains in the run; doubts about others do not matter.
+
+    On the `turning_legs`, a train is laid back past a place at which it calls next door.
+    """
     ways = network.ways
     uncertain = sorted(ways.rivals.keys() & (run_legs | ways.declared))
     if undeclared := [pair for pair in uncertain if pair not in ways.declared]:
@@ -41,7 +46,33 @@ def voice_doubts(network: Network, run_legs: set[Pair], remarks: Remarks) -> Non
             f"the order {first_few((' > '.join(way) for way in assumed), 3)}. Declare these places "
             "on that line, or on one of their own."
         )
+    remarks.warnings += _ways_in_doubt(ways, run_legs, turning_legs)
     remarks.warnings += _contradictions(network) + _possible_halts(network)
+
+
+def _ways_in_doubt(ways: Ways, run_legs: set[Pair], turning_legs: set[Pair]) -> list[str]:
+    direct = {leg for leg in run_legs if ways.of(*leg) == leg}
+    declared = ways.segments(ways.declared)
+    unlikely = {
+        leg
+        for leg in direct & ways.unlikely.keys()
+        if not declared.isdisjoint(pairs_along(ways.along(ways.unlikely[leg])))
+    }
+    unchecked = "It is checked against no train that calls in between."
+    doubts = {
+        "a train skips other stops than the rest, turns back or closes a ring: {}. "
+        f"{unchecked} If it shares their track, declare the line.": direct & ways.rings,
+        "a train is taken to turn back, by the way that others run: {}. If it closes a ring, "
+        "declare the leg as a section with `direct = true`.": turning_legs,
+        "the running time is too unlike that of the way over declared track: {}. "
+        f"{unchecked} Declare its line, or the leg as a section with `direct = true`.": unlikely,
+    }
+    return [
+        f"On {counted(len(legs), 'leg')}, "
+        + text.format(first_few((" to ".join(leg) for leg in sorted(legs)), 3))
+        for text, legs in doubts.items()
+        if legs
+    ]
 
 
 def _with_rivals(pairs: list[Pair], ways: Ways) -> str:
@@ -90,9 +121,10 @@ def _possible_halts(network: Network) -> list[str]:
     for stretch in (stretch for stretch in network.stretches if stretch.rules.single_track):
         way = network.ways.along(stretch.places)
         for place, onward in (*pairwise(way), *pairwise(way[::-1])):
-            for other, length_ms in graph.neighbours[place].items():
-                is_dead_end = len(graph.neighbours[other]) == 1 and other not in listed
-                is_near = length_ms < graph.neighbours[place][onward]
+            for other in graph.neighbours[place]:
+                spur = graph.spur(place, other)
+                is_dead_end = bool(spur) and listed.isdisjoint(spur[1:])
+                is_near = graph.length_of(spur) < graph.neighbours[place][onward]
                 is_behind = pair_of(other, onward) in network.ways.bends.through[place]
                 if is_dead_end and is_near and not is_behind:
                     warnings.append(

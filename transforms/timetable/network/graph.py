@@ -23,10 +23,17 @@ class Graph:
     def length_of(self, way: Way) -> float:
         return sum(self.neighbours[low][high] for low, high in pairs_along(way))
 
+    def spur(self, place: str, neighbour: str) -> Way:
+        """The way by this neighbour to a dead end; empty if the line forks or comes round."""
+        way = [place, neighbour]
+        while len(onward := self.neighbours[way[-1]].keys() - {way[-2]}) == 1 and way[-1] != place:
+            way += onward
+        return () if onward else tuple(way)
+
     def shortest(
         self, pair: Pair, limit: float = inf, without: Collection[Pair] = ()
     ) -> Way | None:
-        """The shortest way between a pair's places that is not their own segment."""
+        """The shortest way from one place to the other that is not their own segment."""
         queue: list[tuple[float, Way]] = [(0, pair[:1])]
         settled = set()
         while queue:

@@ -3,7 +3,6 @@
 import polars as pl
 
 from railcliques.transforms.batch import Remarks
-from railcliques.transforms.errors import counted, first_few
 from railcliques.transforms.timetable.days import interpolate
 from railcliques.transforms.timetable.network.doubts import voice_doubts
 from railcliques.transforms.timetable.network.evidence import Way, pair_of
@@ -67,6 +66,12 @@ def lay_runs(visits: pl.DataFrame, network: Network, remarks: Remarks) -> pl.Dat
 def as_segments(points: pl.DataFrame) -> pl.DataFrame:
     """Each point with the next place's `to_arrival_ms`, `to_departure_ms`, ..., and the steps."""
     following = pl.col("arrival_ms", "departure_ms", "release_ms", "step", "track").shift(-1)
+    if (points["to_place"] == points["place"]).any():
+        # Calls in a row at one place, such as on two tracks, are one stay on the line.
+        stay = pl.struct("train", "place").rle_id()
+        points = points.with_columns(
+            pl.col("arrival_ms").first().over(stay), pl.col("departure_ms").last().over(stay)
+        )
     segments = (
         points.with_row_index("point")
         .with_columns(following.name.prefix("to_"))
@@ -109,22 +114,14 @@ def _with_ways(visits: pl.DataFrame, network: Network, remarks: Remarks) -> pl.D
         for place, to_place in distinct
     ]
     legs = legs.join(pl.DataFrame(rows, _WAYS, orient="row"), on=_LEG, maintain_order="left")
-    voice_doubts(network, {pair_of(*leg) for leg in distinct}, remarks)
-
     via = pl.col("via")
     comes_back = pl.any_horizontal(
         via.list.contains(pl.col(call), nulls_equal=False) for call in ("before", "after")
     )
-    would_reverse = comes_back.fill_null(False) & ~pl.col("is_firm")
-    kept_direct = network.ways.rings & {pair_of(*leg[:2]) for leg in rows if not leg[2]}
-    turning = {pair_of(*leg) for leg in legs.filter(would_reverse).select(_LEG).unique().rows()}
-    if rings := sorted(kept_direct | turning):
-        remarks.warnings.append(
-            f"On {counted(len(rings), 'leg')}, a train either turns back or closes a ring: "
-            f"{first_few((f'{place} to {to}' for place, to in rings), 3)}. It is checked "
-            "against no train that calls in between. If it turns back, declare the line."
-        )
-    return legs.filter(~would_reverse)
+    turning = legs.filter(comes_back, ~pl.col("is_firm")).select(_LEG).unique().rows()
+    run_legs, turning_legs = ({pair_of(*leg) for leg in some} for some in (distinct, turning))
+    voice_doubts(network, run_legs, turning_legs, remarks)
+    return legs
 
 
 def _lengths(network: Network) -> pl.DataFrame:

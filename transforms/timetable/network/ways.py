@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterable
 from itertools import pairwise, takewhile
 from math import inf
 
+from railcliques.transforms.timetable.network.bends import Bends
 from railcliques.transforms.timetable.network.evidence import (
     Evidence,
     Pair,
@@ -18,7 +19,7 @@ from railcliques.transforms.timetable.network.graph import Graph
 _SPEED_RATIO = 4
 """A leg that is this much faster or slower than a way that calls everywhere is another route."""
 _DETOUR = 1.5
-"""A way this much longer than the quickest is no rival to it."""
+"""A way this much longer than both the quickest way and the leg itself is no rival."""
 _ROUNDING_MS = 120_000
 """Timetables in whole minutes can be this far out on a short leg."""
 
@@ -40,11 +41,13 @@ class Ways:
         self.evidence, self.direct, self.legs = evidence, set(direct), evidence.legs()
         self.declared = sections | {pair for line in lines for pair in pairs_along(line)}
         self.firm: set[Pair] = set(self.declared)
-        """Pairs whose way holds even for a train that has to reverse to take it."""
+        """Pairs whose way is declared, and so is no surprise if a train has to reverse for it."""
         self.rivals: dict[Pair, set[Way]] = {}
         """The possible ways of the pairs that have several."""
         self.rings: set[Pair] = set()
         """Legs that were not given a way because their trains would have to turn back."""
+        self.unlikely: dict[Pair, Way] = {}
+        """Legs that were not given a way because their running time is too unlike it."""
         self.bypasses: dict[Pair, Way] = {}
         """Sections that are read as lines of their own, each with the declared way beside it."""
         self._splits: dict[Pair, Way] = {}
@@ -59,7 +62,7 @@ class Ways:
         # Longest first, so that of two legs that each seem to skip the other, the longer does.
         for pair in sorted(pairs, key=lambda pair: (-evidence.fastest_ms.get(pair, inf), pair)):
             self._decide(pair)
-        self.bends = _bends(map(self.along, evidence.patterns))
+        self.bends = Bends(map(self.along, evidence.patterns))
         self._piece_together()
 
     def of(self, place: str, to_place: str) -> Way:
@@ -89,7 +92,8 @@ class Ways:
         head = _common_start(ways)
         tail = _common_start([way[::-1] for way in ways])[::-1]
         way = head if len(ways) == 1 else (*head, *tail)
-        if len(way) > 2:
+        laid = self.along(way)  # a way that comes by one place twice would lead into itself
+        if len(way) > 2 and len(set(laid)) == len(laid):
             self._splits[pair] = way
 
     def _decide(self, pair: Pair) -> None:
@@ -109,18 +113,30 @@ class Ways:
             self.settle(pair, ways)
 
     def _candidates(self, pair: Pair) -> set[Way]:
-        if on_lines := self._on_lines.get(pair):
+        on_lines, seen = self._on_lines.get(pair, set()), self._seen.get(pair, set())
+        if pair in self.declared:
+            on_lines, seen = (
+                {w for w in ways if not self._is_ring(w)} for ways in (on_lines, seen)
+            )
+        if on_lines:
             self.firm.add(pair)
             return on_lines
-        seen = self._seen.get(pair, set())
         if pair not in self.declared:
-            return self._without_detours(set(filter(self._may_take, self._fitting(pair, seen))))
+            return self._learned(pair, seen)
         # A section that trains run over beside a chain of others is a line of its own.
         if pair in self.legs and (beside := self._declared_graph.shortest(pair)):
             if any(not set(way[1:-1]).isdisjoint(beside) for way in seen):
                 self.bypasses[pair] = beside
             seen = {way for way in seen if set(way[1:-1]).isdisjoint(beside)}
-        return self._without_detours(self._fitting(pair, seen)) or seen
+        return self._without_detours(pair, self._fitting(pair, seen)) or seen
+
+    def _learned(self, pair: Pair, seen: set[Way]) -> set[Way]:
+        """Of the ways that other trips show for an undeclared leg, those that it can take."""
+        allowed = set(filter(self._may_learn, seen))
+        fitting = self._fitting(pair, allowed)
+        if allowed and not fitting:
+            self.unlikely[pair] = min(allowed)
+        return self._without_detours(pair, self._onward(pair, fitting))
 
     def _fitting(self, pair: Pair, ways: set[Way]) -> set[Way]:
         """Those whose running time could be the leg's."""
@@ -128,31 +144,50 @@ class Ways:
         times = ((way, self._time_ms(way)) for way in ways)
         return {way for way, ms in times if leg_ms is None or ms is None or _are_alike(leg_ms, ms)}
 
-    def _without_detours(self, ways: set[Way]) -> set[Way]:
+    def _without_detours(self, pair: Pair, ways: set[Way]) -> set[Way]:
         times = {way: self._time_ms(way) or 0 for way in ways}
         quickest = min(filter(None, times.values()), default=0)
-        return {way for way, ms in times.items() if ms <= _DETOUR * quickest + _ROUNDING_MS}
+        limit_ms = _DETOUR * max(quickest, self.evidence.fastest_ms.get(pair, 0)) + _ROUNDING_MS
+        return {way for way, ms in times.items() if ms <= limit_ms}
 
     def _time_ms(self, way: Way) -> int | None:
         times = [self.evidence.fastest_ms.get(pair) for pair in pairs_along(way)]
         return None if None in times else sum(filter(None, times))
 
-    def _may_take(self, way: Way) -> bool:
-        """Not if most patterns with this leg would have to reverse for it: they close a ring."""
-        if not (self._learn or any(self._declared_graph.neighbours[place] for place in way[1:-1])):
-            return False
+    def _may_learn(self, way: Way) -> bool:
+        return self._learn or any(self._declared_graph.neighbours[place] for place in way[1:-1])
+
+    def _reversing_share(self, way: Way) -> float:
+        """Of the patterns with the leg between its ends, those that call inside it next door."""
         uses = self._turning_back[way[0], way[-1]]
         reversing = sum(n for beside, n in uses.items() if not set(way[1:-1]).isdisjoint(beside))
-        if 2 * reversing > uses.total():
-            self.rings.add((way[0], way[-1]))
-        return 2 * reversing <= uses.total()
+        return reversing / max(uses.total(), 1)
+
+    def _onward(self, pair: Pair, ways: set[Way]) -> set[Way]:
+        """Those for which most trains need not turn back. All trains on a leg take one way."""
+        onward = {w for w in ways if self._reversing_share(w) <= 0.5 and not self._is_ring(w)}
+        if ways and not onward:
+            self.rings.add(pair)
+        return onward
+
+    def _is_ring(self, way: Way) -> bool:
+        """Whether a train that comes round by this way goes on by its ends' own track.
+
+        It does if it is too quick to have turned back, or if both tracks are declared.
+        """
+        pair, fastest = (way[0], way[-1]), self.evidence.fastest_ms
+        if not self._reversing_share(way):
+            return False
+        longest_ms = max(fastest.get(segment, 0) for segment in pairs_along(way))
+        is_too_quick = fastest.get(pair, inf) <= max(longest_ms, (self._time_ms(way) or 0) / 2)
+        return is_too_quick or (pair in self.declared and bool(self._declared_graph.shortest(pair)))
 
     def _piece_together(self) -> None:
         """A leg that no one trip runs with more calls may still be what several do in turn."""
         fastest = self.evidence.fastest_ms
         segments = self.segments(self.legs | self.declared)
         graph = Graph(segments, lambda segment: fastest.get(segment, 0))
-        never_run = segments - self.segments(self.legs)
+        not_free = (segments - self.segments(self.legs)) | self.segments(self.declared)
         unknown = (segments & (self.legs | self.declared)) - self.direct - self.rivals.keys()
         for pair in sorted(unknown, key=lambda pair: (-fastest.get(pair, inf), pair)):
             if pair in self.declared and self._declared_graph.shortest(pair):
@@ -162,8 +197,9 @@ class Ways:
             leg_ms = fastest.get(pair, inf)
             # Under twice the leg's time, or the sides of a triangle would pass for each other.
             limit_ms = 2 * leg_ms - 1
-            # A section that nobody runs from end to end can be made only of what trains do run.
-            closed = set() if pair in self.legs else never_run
+            # A section that nobody runs from end to end can be made only of what trains do run,
+            # and not of other sections: a branch would be led past its junction and back.
+            closed = set() if pair in self.legs else not_free
             if (way := graph.shortest(pair, limit_ms, closed)) is None:
                 continue
             others = graph.rivals(way, min(_DETOUR * graph.length_of(way), limit_ms), closed)
@@ -172,37 +208,14 @@ class Ways:
                 for way in (way, *others)
                 if all(fastest.get(segment, 0) < leg_ms for segment in pairs_along(way))
                 and (leg_ms == inf or _are_alike(leg_ms, self._time_ms(way) or leg_ms))
-                and self._may_take(way)
+                and self._may_learn(way)
                 and not any(map(self.bends.is_reversal, way, way[1:], way[2:]))
             }
+            ways = self._onward(pair, ways)
             if ways:
                 self.settle(pair, ways)
             if len(ways) == 1:
                 graph.remove(pair)
-
-
-class _Bends:
-    """For each place, the pairs of neighbours between which trains run through it."""
-
-    def __init__(self) -> None:
-        self.through: dict[str, set[Pair]] = defaultdict(set)
-
-    def is_reversal(self, before: str, place: str, after: str) -> bool:
-        """Whether both neighbours are only known to lie on the same side of the place."""
-        through = self.through[place]
-        opposite = [
-            {o for pair in through if n in pair for o in pair} - {n} for n in (before, after)
-        ]
-        return pair_of(before, after) not in through and bool(opposite[0] & opposite[1])
-
-
-def _bends(ways: Iterable[Way]) -> _Bends:
-    bends = _Bends()
-    for way in ways:
-        for before, place, after in zip(way, way[1:], way[2:], strict=False):
-            if before != after:
-                bends.through[place].add(pair_of(before, after))
-    return bends
 
 
 def _turning_back(patterns: list[Way]) -> dict[Pair, Counter[Way]]:

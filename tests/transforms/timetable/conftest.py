@@ -1,0 +1,12 @@
+import pytest
+
+from tests.timetables import DAY, write_feed
+
+
+@pytest.fixture
+def railway(publish, write, tmp_path):
+    def run(trips, infrastructure="", **settings):
+        feed = write_feed(tmp_path / "feed", trips, blocks=settings.pop("blocks", None))
+        return publish(feed, date=DAY, infrastructure=write("i.toml", infrastructure), **settings)
+
+    return run
