@@ -36,9 +36,9 @@ from railcliques.flows.store.output import Output
 from railcliques.flows.store.published import Run, open_run, scan_tables
 from railcliques.flows.store.workspace import FolderWorkspace
 from railcliques.transforms import schemas
-from railcliques.transforms.errors import InputError
+from railcliques.transforms.errors import InputError, require
 from railcliques.transforms.pipeline import Built, build_tables
-from railcliques.transforms.stages.job import Budget, Job, require
+from railcliques.transforms.stages.job import Budget, Job
 from railcliques.transforms.tables import Tables
 
 log = logging.getLogger("railcliques")

@@ -108,3 +108,26 @@ def constraints_of(tables):
     sets = list(sets_by_id(tables, "constraints", "constraint_id").values())
     assert len(sets) == len(set(sets))
     return set(sets)
+
+
+def whole_graph(rows, touching, period=None):
+    """Usable assignments, joined where they conflict on some resource or are one train's."""
+    graph = nx.Graph()
+    graph.add_nodes_from({row[1:3] for row in rows} - unusable(rows, touching, period))
+    graph.add_edges_from((a, b) for a, b in combinations(list(graph), 2) if a[0] == b[0])
+    for on_resource in graphs(rows, touching, period).values():
+        graph.add_edges_from((a[0], b[0]) for a, b in on_resource.edges if a[0] != b[0])
+    return graph
+
+
+def crowded_rows(seed, trains, *, options=3, resources=3, horizon=12):
+    """Trains that each cross a few resources in a row, at one of several times."""
+    rng, rows = random.Random(seed), []
+    for train in range(trains):
+        way = rng.sample(range(resources), min(resources, rng.randint(1, 3)))
+        start, length = rng.randrange(horizon), rng.randint(1, 4)
+        for option in range(rng.randint(1, options)):
+            for at, resource in enumerate(way):
+                begin = start + 2 * option + at * length
+                rows.append((f"R{resource}", f"t{train}", f"+{option}", begin, begin + length))
+    return rows

@@ -27,3 +27,9 @@ def suggest(name: str, known: Iterable[str]) -> str:
     by_folded = {candidate.casefold(): candidate for candidate in known}
     close = get_close_matches(name.casefold(), by_folded, n=3)
     return f" Did you mean {' or '.join(repr(by_folded[c]) for c in close)}?" if close else ""
+
+
+def require(holds: object, invariant: str) -> None:
+    """Stop before writing results that cannot be right."""
+    if not holds:
+        raise RuntimeError(f"internal fault, nothing was written: expected that {invariant}")

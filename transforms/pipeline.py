@@ -6,12 +6,13 @@ from dataclasses import dataclass
 
 from railcliques.transforms.batch import Remarks
 from railcliques.transforms.clock import Clock
-from railcliques.transforms.stages import cliques, constraints
+from railcliques.transforms.stages import cliques, constraints, lifted
 from railcliques.transforms.stages.allocations import allocate, by_railway
-from railcliques.transforms.stages.assignments import Prepared, find_unusable, publish_assignments
+from railcliques.transforms.stages.assignments import Prepared, find_unusable, list_assignments
 from railcliques.transforms.stages.candidates import make_candidates
 from railcliques.transforms.stages.chunks import Allocated
 from railcliques.transforms.stages.closures import Network, publish_closures
+from railcliques.transforms.stages.components import find_components, publish_assignments
 from railcliques.transforms.stages.exports import Ingested
 from railcliques.transforms.stages.job import Job, Piece, Runner
 from railcliques.transforms.stages.links import has_links, link
@@ -24,6 +25,7 @@ class Built:
     row_counts: dict[str, int]
     member_count: int
     constraint_count: int | None
+    lifted_count: int | None
     partition_count: int
     remarks: Remarks
 
@@ -51,8 +53,10 @@ def build_tables(
     run(scatter, job, split.to_scatter(chunks))
     partitions = split.partitions(chunks)
     screened = run(find_unusable, job, partitions if settings.period or settings.closures else [])
-    [assignment_count] = run(publish_assignments, job, [Prepared(bool(linked), len(screened))])
-    row_counts = Counter({**candidates.row_counts, "assignments": assignment_count})
+    run(list_assignments, job, [Prepared(bool(linked), len(screened))])
+    row_counts, remarks = Counter(candidates.row_counts), Remarks()
+    for step in (*allocated, candidates, *closed, *linked, split):
+        remarks.add(step.remarks)  # type: ignore[attr-defined]
     for published in (*closed, *linked):
         row_counts.update(published.row_counts)
 
@@ -64,8 +68,9 @@ def build_tables(
     for counts in run(cliques.tabulate_cliques, job, numbered):
         row_counts.update(counts)
 
-    # → members → constraints.
-    member_count, constraint_count = sum(part.member_count for part in swept), None
+    # → members → constraints → components → lifted constraints.
+    member_count = sum(part.member_count for part in swept)
+    constraint_count = lifted_count = None
     if not settings.linear_only:
         slices = constraints.slices_of(numbered)
         survivors = run(constraints.build_members, job, slices)
@@ -74,10 +79,13 @@ def build_tables(
         row_counts["constraints"] = sum(run(constraints.publish_constraints, job, kept))
         row_counts["clique_members"] = member_count
         constraint_count = sum(part.constraint_count for part in kept)
+        [components] = run(find_components, job, [len(slices)])
+        if settings.lift:
+            grown = run(lifted.lift, job, components)
+            row_counts["lifted"] = sum(run(lifted.publish_lifted, job, lifted.number_lifted(grown)))
+            lifted_count = sum(part.constraint_count for part in grown)
+            remarks.add(lifted.lifting_remarks(grown))
+    [row_counts["assignments"]] = run(publish_assignments, job, [not settings.linear_only])
 
-    remarks = Remarks()
-    for step in (*allocated, candidates, *closed, *linked, split):
-        remarks.add(step.remarks)  # type: ignore[attr-defined]
-    return Built(
-        candidates.clock, dict(row_counts), member_count, constraint_count, len(swept), remarks
-    )
+    sizes = (member_count, constraint_count, lifted_count, len(swept))
+    return Built(candidates.clock, dict(row_counts), *sizes, remarks)

@@ -110,6 +110,7 @@ ASSIGNMENTS = pl.Schema(
         "is_pinned": pl.Boolean,
         "unusable_reason": pl.String,
         "is_auxiliary": pl.Boolean,
+        "component_id": pl.Int64,
     }
 )
 ALLOCATIONS = pl.Schema(
@@ -136,6 +137,7 @@ CLIQUE_MEMBERS = pl.Schema({"clique_id": pl.Int64, "assignment_id": pl.Int64})
 CONSTRAINTS = pl.Schema(
     {"constraint_id": pl.Int64, "assignment_id": pl.Int64, "clique_id": pl.Int64}
 )
+LIFTED = pl.Schema({"constraint_id": pl.Int64, "assignment_id": pl.Int64})
 RESOURCES = pl.Schema(
     {
         "resource": pl.String,
@@ -226,6 +228,7 @@ PUBLISHED = {
     "cliques": CLIQUES,
     "clique_members": CLIQUE_MEMBERS,
     "constraints": CONSTRAINTS,
+    "lifted": LIFTED,
     "resources": RESOURCES,
     "routes": ROUTES,
     "calls": CALLS,

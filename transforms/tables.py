@@ -11,6 +11,14 @@ from railcliques.transforms.clock import Clock
 from railcliques.transforms.errors import InputError
 from railcliques.transforms.settings.cliques import Touching
 
+_REMEDIES = {
+    **dict.fromkeys(
+        ("clique_members", "constraints"),
+        " Run again without --linear-only, or use the flow formulation.",
+    ),
+    "lifted": " Run again with this release, and without --no-lift or --linear-only.",
+}
+
 
 class Csr(NamedTuple):
     """A sparse 0/1 matrix: `scipy.sparse.csr_array((data, indices, indptr), shape)`."""
@@ -33,9 +41,7 @@ class Tables:
     def scan(self, table: str) -> pl.LazyFrame:
         if table in self.scans:
             return self.scans[table]
-        hint = " Run again without --linear-only, or use the flow formulation."
-        is_quadratic = table in ("clique_members", "constraints")
-        raise InputError(f"This run has no table {table!r}.{hint if is_quadratic else ''}")
+        raise InputError(f"This run has no table {table!r}.{_REMEDIES.get(table, '')}")
 
     def __getitem__(self, table: str) -> pl.DataFrame:
         return self.scan(table).collect()
@@ -64,6 +70,10 @@ class Tables:
         return self["constraints"]
 
     @property
+    def lifted(self) -> pl.DataFrame:
+        return self["lifted"]
+
+    @property
     def resources(self) -> pl.DataFrame:
         return self["resources"]
 
@@ -90,7 +100,13 @@ class Tables:
 
     def constraints_csr(self) -> Csr:
         """`A` of `A x <= 1`: a row for each constraint and a column for each assignment."""
-        constraints = self.constraints
+        return self._csr(self.constraints)
+
+    def lifted_csr(self) -> Csr:
+        """The same for the lifted constraints."""
+        return self._csr(self.lifted)
+
+    def _csr(self, constraints: pl.DataFrame) -> Csr:
         rows = column(constraints, "constraint_id")
         row_count = int(rows[-1]) + 1 if len(rows) else 0
         return Csr(

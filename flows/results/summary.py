@@ -47,7 +47,7 @@ def summarise(tables: Tables, built: Built, notes: list[str]) -> Summary:
             tables.scan("cliques").filter(on_hidden).select(pl.col("size").sum()).collect().item()
         )
     tables = tables.without_auxiliaries()
-    columns = ("train", "is_usable", "unusable_reason")
+    columns = ("train", "is_usable", "unusable_reason", "component_id")
     assignments, resources = tables.scan("assignments").select(columns).collect(), tables.resources
     warnings, reasons = list(built.remarks.warnings), {}
     if not assignments["is_usable"].all():
@@ -80,6 +80,8 @@ def summarise(tables: Tables, built: Built, notes: list[str]) -> Summary:
         cliques=int(resources["clique_count"].sum()),
         members=built.member_count - hidden_members,
         constraints=built.constraint_count,
+        lifted=built.lifted_count,
+        components=assignments["component_id"].drop_nulls().n_unique() or None,
         busiest=busiest.select("resource", *ranking).to_dicts(),
         unusable=reasons,
         left_out=built.remarks.left_out,
@@ -112,6 +114,12 @@ def _lines(manifest: Manifest) -> list[str]:
             for row in summary.busiest
         ),
     ]
+    if summary.lifted is not None and summary.components:
+        lifted, components = (
+            counted(summary.lifted, "lifted constraint"),
+            counted(summary.components, "component"),
+        )
+        lines.insert(2, f"{lifted}; the trains fall into {components}")
     if manifest.first_date:
         lines.insert(0, f"First day {manifest.first_date}, times in {manifest.time_zone}")
     lines += [f"Unusable, {why}: {counted(n, 'assignment')}" for why, n in summary.unusable.items()]

@@ -34,6 +34,8 @@ class Summary(BaseModel):
     cliques: int
     members: int
     constraints: int | None
+    lifted: int | None = None
+    components: int | None = None
     busiest: list[dict[str, Any]]
     unusable: dict[str, int]
     left_out: dict[str, int]

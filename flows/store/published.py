@@ -19,7 +19,7 @@ log = logging.getLogger("railcliques")
 POINTER = "latest.json"
 RUN_ID = re.compile(r"\d{8}T\d{9}Z-[0-9a-f]{8}")
 _LATER_COLUMNS: dict[str, dict[str, object]] = {
-    "assignments": {"is_auxiliary": False},
+    "assignments": {"is_auxiliary": False, "component_id": None},
     "allocations": {"state": None},
     "resources": {"is_auxiliary": False},
 }

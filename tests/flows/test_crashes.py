@@ -29,6 +29,8 @@ MOMENTS = {
     "build_members": (*WORKSPACE, "args[1].startswith('dealt/1/2')"),
     "find_contained": (*WORKSPACE, "args[1] == 'contained/2'"),
     "publish_constraints": (*WORKSPACE, "args[1] == 'tables/constraints/part-000002'"),
+    "find_components": (*WORKSPACE, "args[1] == 'components'"),
+    "lift": (*WORKSPACE, "args[1].startswith('lifted/')"),
     "half a file": ("os", "replace", "'clique_members' in str(args[1])"),
     "before the manifest": ("os", "replace", "str(args[1]).endswith('manifest.json')"),
     "before the move": ("os", "rename", "'/runs/' in str(args[1])"),

@@ -58,7 +58,7 @@ def _with_states(
             "is_exact": np.diff(offsets) == 0,
         }
     )
-    clique = np.repeat(np.arange(len(cliques), dtype=np.int32), rows.sizes)
+    clique = rows.owners
     lowest, count = _first_ids(resources, offsets), np.zeros(len(allocations), np.int32)
     _add_spans(rows.members, clique, np.ones_like(clique), lowest, count)
     spans = {"assignment": column(allocations, "assignment")[rows.members], "first": clique}

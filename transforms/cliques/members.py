@@ -19,6 +19,17 @@ class Sets(NamedTuple):
     def sizes(self) -> Array:
         return np.diff(self.offsets)
 
+    @property
+    def firsts(self) -> Array:
+        """Each set's lowest member."""
+        lowest: Array = self.members[self.offsets[:-1]]
+        return lowest
+
+    @property
+    def owners(self) -> Array:
+        """For each member, the number of its set."""
+        return np.repeat(np.arange(len(self.offsets) - 1, dtype=np.int32), self.sizes)
+
     def where(self, is_kept: Array) -> "Sets":
         return self.take(np.flatnonzero(is_kept))
 
@@ -84,3 +95,19 @@ def _copy_sets(
     for this in range(first, stop):
         for position in range(offsets[this + 1] - offsets[this]):
             members[offsets[this] + position] = source[origins[this] + position]
+
+
+@kernel
+def holders_of(offsets: Array, members: Array, assignment_count: int) -> tuple[Array, Array]:
+    """For each assignment, the sets that hold it, in order: offsets, and the sets' numbers."""
+    holder_offsets = np.zeros(assignment_count + 2, np.int64)
+    for member in members:
+        holder_offsets[member + 2] += 1
+    accumulate(holder_offsets)
+    free = holder_offsets[1:]  # filling moves each start to the next one, where it belongs
+    holders = np.empty(len(members), np.int32)
+    for this in range(len(offsets) - 1):
+        for member in members[offsets[this] : offsets[this + 1]]:
+            holders[free[member]] = this
+            free[member] += 1
+    return holder_offsets, holders

@@ -3,13 +3,13 @@
 import numpy as np
 
 from railcliques.transforms.arrays import Array
-from railcliques.transforms.cliques.kernels import accumulate, kernel, on_all_cores, step
-from railcliques.transforms.cliques.members import Sets
+from railcliques.transforms.cliques.kernels import kernel, on_all_cores, step
+from railcliques.transforms.cliques.members import Sets, holders_of
 
 
 def has_several_trains(sets: Sets, train_of: Array) -> Array:
     """Assignments are numbered train by train, so a set's two ends tell."""
-    lowest, highest = sets.members[sets.offsets[:-1]], sets.members[sets.offsets[1:] - 1]
+    lowest, highest = sets.firsts, sets.members[sets.offsets[1:] - 1]
     several: Array = train_of[lowest] != train_of[highest]
     return several
 
@@ -24,7 +24,8 @@ def is_contained(sets: Sets, is_asked: Array | None = None) -> Array:
     contained = np.zeros(set_count, np.bool_)
     if set_count:
         asked = np.ones(set_count, np.bool_) if is_asked is None else is_asked
-        on_all_cores(_mark_contained, *sets, *_index(*sets), asked, contained)
+        holders = holders_of(*sets, int(sets.members.max()) + 1)
+        on_all_cores(_mark_contained, *sets, *holders, *_outlines(*sets), asked, contained)
     return contained
 
 
@@ -62,24 +63,15 @@ def _deal(offsets: Array, bucket_of: Array, bucket_count: int) -> tuple[Array, A
 
 
 @kernel
-def _index(offsets: Array, members: Array) -> tuple[Array, Array, Array, Array]:
-    """What `_mark_contained` looks sets up by: `holder_offsets`, `holders`, `sketches`, `ends`."""
-    holder_offsets = np.zeros(members.max() + 3, np.int64)
-    for member in members:
-        holder_offsets[member + 2] += 1
-    accumulate(holder_offsets)
-    free = holder_offsets[1:]  # filling moves each start to the next one, where it belongs
-    holders = np.empty(len(members), np.int32)
+def _outlines(offsets: Array, members: Array) -> tuple[Array, Array]:
+    """The `sketches` and `ends` by which `_mark_contained` dismisses most sets at once."""
     sketches = np.zeros(len(offsets) - 1, np.int64)
     ends = np.empty((len(sketches), 2), np.int32)
     for this in range(len(sketches)):
         ends[this, 0], ends[this, 1] = members[offsets[this]], members[offsets[this + 1] - 1]
         for position in range(offsets[this], offsets[this + 1]):
-            member = members[position]
-            holders[free[member]] = this
-            free[member] += 1
-            sketches[this] |= 1 << (member & 63)
-    return holder_offsets, holders, sketches, ends
+            sketches[this] |= 1 << (members[position] & 63)
+    return sketches, ends
 
 
 @kernel

@@ -31,7 +31,14 @@ class CliqueSettings(Section):
         1_000_000_000, ge=0, description="refuse a run with more clique members than this"
     )
     linear_only: bool = Field(
-        False, description="leave out clique_members and constraints, which can grow quadratically"
+        False,
+        description="leave out clique_members, constraints and lifted, which can be quadratic",
+    )
+    lift: bool = Field(
+        True, description="publish the lifted constraints; --no-lift leaves them out"
+    )
+    max_lift_steps: int = Field(
+        10_000, ge=1, description="the work that lifting may spend on each member of a constraint"
     )
 
     @property

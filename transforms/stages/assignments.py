@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from railcliques.transforms import schemas
+from railcliques.transforms.arrays import Array, column
 from railcliques.transforms.candidates.closures import meeting_closures
 from railcliques.transforms.cliques.find import is_revisited
 from railcliques.transforms.cliques.periods import meeting_themselves
@@ -13,9 +15,8 @@ from railcliques.transforms.stages.job import Job, Scratch
 from railcliques.transforms.stages.links import AUXILIARY_CANDIDATES
 from railcliques.transforms.stages.partitions import Partition, load, resources_of
 
-USABLE = Scratch("usable", pl.Schema({"is_usable": pl.Boolean}))
-TRAIN_IDS = Scratch("trains", pl.Schema({"train_id": pl.Int32}))
-"""Both have a row for each assignment."""
+ASSIGNMENTS = Scratch("assignments", schemas.extended(CANDIDATES.schema, is_usable=pl.Boolean))
+"""All candidates, auxiliary ones too."""
 _UNUSABLE = Scratch("unusable/{}", pl.Schema({"assignment_id": pl.Int32, "reason": pl.String}))
 
 
@@ -50,7 +51,7 @@ def find_unusable(job: Job, partition: Partition) -> None:
     _UNUSABLE.write(job, _first_reason(reasons), partition.index)
 
 
-def publish_assignments(job: Job, done: Prepared) -> int:
+def list_assignments(job: Job, done: Prepared) -> None:
     assignments = CANDIDATES.read(job)
     if done.is_linked:
         assignments = pl.concat([assignments, AUXILIARY_CANDIDATES.read(job)])
@@ -60,9 +61,11 @@ def publish_assignments(job: Job, done: Prepared) -> int:
             _first_reason(found), on="assignment_id", how="left", maintain_order="left"
         ).with_columns(unusable_reason=pl.coalesce("unusable_reason", "reason"))
     assignments = assignments.with_columns(is_usable=pl.col("unusable_reason").is_null())
-    USABLE.write(job, assignments)
-    TRAIN_IDS.write(job, assignments)
-    return job.publish("assignments", 0, assignments)
+    ASSIGNMENTS.write(job, assignments)
+
+
+def of_assignments(job: Job, name: str) -> Array:
+    return column(ASSIGNMENTS.read(job, columns=[name]), name)
 
 
 def _first_reason(reasons: pl.DataFrame) -> pl.DataFrame:

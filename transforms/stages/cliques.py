@@ -10,9 +10,9 @@ import polars as pl
 from railcliques.transforms import schemas
 from railcliques.transforms.arrays import column, group_offsets, offsets_of, split_evenly
 from railcliques.transforms.cliques.find import Found, find_cliques
-from railcliques.transforms.errors import InputError
-from railcliques.transforms.stages.assignments import USABLE
-from railcliques.transforms.stages.job import Job, Scratch, require
+from railcliques.transforms.errors import InputError, require
+from railcliques.transforms.stages.assignments import ASSIGNMENTS
+from railcliques.transforms.stages.job import Job, Scratch
 from railcliques.transforms.stages.partitions import STATE_NAMES, Partition, load, resources_of
 
 # By partition, in which resources and cliques count from 0. `cliques.find.Found` has the columns.
@@ -47,7 +47,7 @@ class NumberedPartition:
 def sweep(job: Job, partition: Partition) -> Swept:
     allocations, named = load(job, partition), resources_of(job, partition)
     names = named["resource"]
-    usable = USABLE.read(job)["is_usable"]
+    usable = ASSIGNMENTS.read(job, columns=["is_usable"])["is_usable"]
     if usable.all():
         found = find_cliques(allocations, names, job.touching, job.settings)
     else:

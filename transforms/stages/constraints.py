@@ -19,9 +19,10 @@ from railcliques.transforms.cliques.reduction import (
     is_contained,
     sets_by_bucket,
 )
-from railcliques.transforms.stages.assignments import TRAIN_IDS
+from railcliques.transforms.errors import require
+from railcliques.transforms.stages.assignments import of_assignments
 from railcliques.transforms.stages.cliques import SWEPT_CLIQUES, NumberedPartition, read_spans
-from railcliques.transforms.stages.job import Job, Scratch, require
+from railcliques.transforms.stages.job import Job, Scratch
 from railcliques.transforms.stages.stored_sets import ScratchSets
 
 _SURVIVORS = ScratchSets("survivors/{}", pl.Schema({"clique_id": pl.Int64}))
@@ -32,6 +33,8 @@ _DEALT = ScratchSets(
 """By bucket and slice. A set is judged in the bucket of its first train."""
 _CONTAINED = Scratch("contained/{}", pl.Schema({"slice": pl.Int32, "clique_id": pl.Int64}))
 """By bucket: the survivors that lie in a set of another slice."""
+CONSTRAINTS = ScratchSets("constraints/{}", pl.Schema())
+"""By slice: the sets that are published."""
 
 
 @dataclass(frozen=True)
@@ -100,17 +103,13 @@ def build_members(job: Job, piece: Slice) -> int:
 
 
 def _publish_members(job: Job, piece: Slice, cliques: Sets) -> None:
-    sizes = cliques.sizes
-    members = {
-        "clique_id": np.repeat(np.arange(len(sizes), dtype=np.int32), sizes),
-        "assignment_id": cliques.members,
-    }
+    members = {"clique_id": cliques.owners, "assignment_id": cliques.members}
     clique_id = pl.col("clique_id").cast(pl.Int64) + piece.first_id
     job.publish("clique_members", piece.index, pl.DataFrame(members), clique_id=clique_id)
 
 
 def _reduce_slice(job: Job, piece: Slice, cliques: Sets) -> int:
-    train_of = column(TRAIN_IDS.read(job), "train_id")
+    train_of = of_assignments(job, "train_id")
     is_shared = has_several_trains(cliques, train_of)
     cliques, ids = cliques.where(is_shared), piece.first_id + np.flatnonzero(is_shared)
     survives = ~is_contained(cliques)
@@ -140,6 +139,7 @@ def publish_constraints(job: Job, piece: NumberedSlice) -> int:
         )
         is_needed = ~heads["clique_id"].is_in(contained["clique_id"].implode())
         heads, sets = heads.filter(is_needed), sets.where(is_needed.to_numpy())
+    CONSTRAINTS.write(job, sets, part.index)
     constraints = {
         "constraint_id": np.repeat(np.arange(first_id, first_id + len(heads)), sets.sizes),
         "assignment_id": sets.members,
@@ -160,7 +160,7 @@ def _check_members(job: Job, piece: Slice, cliques: Sets) -> None:
 
 
 def _deal(job: Job, piece: Slice, sets: Sets, ids: Array, train_of: Array) -> None:
-    judge = train_of[sets.members[sets.offsets[:-1]]] % piece.slice_count
+    judge = train_of[sets.firsts] % piece.slice_count
     for bucket, goes in enumerate(sets_by_bucket(sets, train_of, piece.slice_count)):
         _DEALT.write(
             job,

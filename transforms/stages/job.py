@@ -19,6 +19,7 @@ Result = TypeVar("Result")
 _BYTES_PER_READ_ROW = 600
 _BYTES_PER_ROW = 240
 _BYTES_PER_MEMBER = 64
+_BYTES_PER_LIFTED_MEMBER = 80
 
 
 class Workspace(Protocol):
@@ -57,6 +58,11 @@ class Budget:
 
     def slices(self, members: int) -> int:
         return max(1, -(-members * _BYTES_PER_MEMBER // self.memory_bytes))
+
+    def lifting_ranges(self, members: int) -> int:
+        return max(
+            self.least_partitions, -(-members * _BYTES_PER_LIFTED_MEMBER // self.memory_bytes)
+        )
 
 
 @dataclass(frozen=True)
@@ -118,9 +124,3 @@ def run_here(
     stage: Callable[[Job, Piece], Result], job: Job, pieces: Sequence[Piece]
 ) -> list[Result]:
     return [stage(job, piece) for piece in pieces]
-
-
-def require(holds: object, invariant: str) -> None:
-    """Stop before publishing tables that cannot be right."""
-    if not holds:
-        raise RuntimeError(f"internal fault, nothing was published: expected that {invariant}")

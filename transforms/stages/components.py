@@ -1,0 +1,48 @@
+"""Components, and with them the finished table of assignments."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from railcliques.transforms.arrays import column, offsets_of, split_evenly
+from railcliques.transforms.cliques.components import components_of_trains
+from railcliques.transforms.stages.assignments import ASSIGNMENTS, of_assignments
+from railcliques.transforms.stages.constraints import CONSTRAINTS
+from railcliques.transforms.stages.job import Job, Scratch
+
+COMPONENTS = Scratch("components", pl.Schema({"component_id": pl.Int32}))
+"""Of each train."""
+
+
+@dataclass(frozen=True)
+class ComponentRange:
+    """Components whose constraints fit in memory together."""
+
+    index: int
+    first: int
+    stop: int
+    slice_count: int
+
+
+def find_components(job: Job, slice_count: int) -> list[ComponentRange]:
+    train_of = of_assignments(job, "train_id")
+    slices = (CONSTRAINTS.read(job, [(index,)])[1] for index in range(slice_count))
+    component_of = components_of_trains(slices, train_of)
+    COMPONENTS.write(job, pl.DataFrame({"component_id": component_of}))
+
+    member_counts = np.zeros(component_of.max() + 1, np.int64)
+    for index in range(slice_count):
+        _, sets = CONSTRAINTS.read(job, [(index,)])
+        np.add.at(member_counts, component_of[train_of[sets.firsts]], sets.sizes)
+    offsets = offsets_of(member_counts)
+    ranges = split_evenly(offsets, job.budget.lifting_ranges(int(offsets[-1])))
+    return [ComponentRange(index, *span, slice_count) for index, span in enumerate(ranges)]
+
+
+def publish_assignments(job: Job, has_components: bool) -> int:
+    assignments, component_id = ASSIGNMENTS.read(job), pl.lit(None)
+    if has_components:
+        component_of = column(COMPONENTS.read(job), "component_id")
+        component_id = pl.lit(pl.Series(component_of[column(assignments, "train_id")]))
+    return job.publish("assignments", 0, assignments.with_columns(component_id=component_id))
