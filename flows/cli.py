@@ -6,6 +6,7 @@ import logging
 import os
 import re
 import sys
+import threading
 import traceback
 from collections.abc import Sequence
 from importlib import import_module
@@ -15,7 +16,7 @@ from railcliques.flows.commands.terminal import BAD_INPUT, FAILED, printable, pr
 from railcliques.flows.store.locations import storage_faults
 from railcliques.transforms.errors import InputError
 
-_FORMULATIONS = ("cliques", "pairwise", "flow", "hull", "unreduced")
+_FORMULATIONS = ("cliques", "lifted", "pairwise", "flow", "hull", "unreduced")
 _INTERRUPTED = 130
 
 
@@ -25,6 +26,10 @@ def console() -> None:
     os.environ.setdefault("_RJEM_MALLOC_CONF", "dirty_decay_ms:4000")
     gc.set_threshold(100_000)  # imports make many objects and no garbage
     status = main()
+    if any(thread.name == "solver" for thread in threading.enumerate()):
+        # HiGHS is slow to notice that it should stop, and would abort a normal exit.
+        sys.stdout.flush()
+        os._exit(status)
     gc.freeze()
     sys.exit(status)
 
@@ -79,19 +84,21 @@ def build_parser() -> argparse.ArgumentParser:
     run.add_argument("--no-prefect", action="store_true", help="run the stages without Prefect")
     add_settings(run)
 
-    export = command("export", "optimise", "write the integer program as MPS or LP")
+    export = command("export", "export", "write the integer program as MPS or LP")
     export.add_argument("model", metavar="MODEL.mps|MODEL.lp")
-    solve = command("solve", "optimise", "choose one assignment for each train with HiGHS")
+    export.add_argument("--component", type=int, metavar="ID", help="only this component_id")
+    solve = command("solve", "solve", "choose one assignment for each train with HiGHS")
     solve.add_argument("--selection", required=True, metavar="FILE.csv", help="the file to write")
     solve.add_argument("--time-limit", default="5m", help="for the solver (default: 5m)")
     solve.add_argument(
         "--allow-drops", action="store_true", help="if not all trains fit, drop as few as possible"
     )
-    for sub in (export, solve):
+    solve.add_argument("--start", metavar="FILE.csv", help="an earlier selection to start from")
+    for sub, default in ((export, "cliques"), (solve, "lifted")):
         sub.add_argument(
             "--formulation",
             choices=_FORMULATIONS,
-            help="default: cliques, or flow for a --linear-only run",
+            help=f"default: {default}, or flow for a --linear-only run",
         )
 
     check = command("check", "audit", "list the conflicts of a selection, or of the plan")

@@ -25,6 +25,7 @@ ROOMS = [
     "transforms.pipeline",
     "transforms.in_memory",
     "transforms.audit",
+    "transforms.solving",
     "transforms.models",
     "transforms.pictures",
     "flows",

@@ -14,10 +14,19 @@ import pytest
 import railcliques
 from railcliques import InputError, conflict_cliques
 from railcliques.transforms import schemas
+from railcliques.transforms.models.formulations import FORMULATIONS
 from tests import oracle
 from tests.processes import assert_same_tables, call
 
-CONTRACT = ("assignments", "allocations", "cliques", "clique_members", "constraints", "resources")
+CONTRACT = (
+    "assignments",
+    "allocations",
+    "cliques",
+    "clique_members",
+    "constraints",
+    "lifted",
+    "resources",
+)
 FORMAT_1 = Path(__file__).parent / "format_1"
 
 
@@ -165,11 +174,29 @@ def test_a_damaged_latest_run_is_refused_and_then_replaced(station, cli, tmp_pat
     )
 
 
-def test_a_run_of_format_1_opens_whole(cli, tmp_path):
-    run = railcliques.open_run(FORMAT_1)
+@pytest.mark.parametrize(
+    ("version", "resource", "conflict_count", "cost"),
+    [(1, "Platform 2", 6, 14), (2, "CED track 1", 1, 6)],
+)
+def test_every_command_serves_a_run_of_each_format(
+    version, resource, conflict_count, cost, cli, tmp_path
+):
+    folder, selection = FORMAT_1.with_name(f"format_{version}"), tmp_path / "s.csv"
+    run = railcliques.open_run(folder)
+    assert run.manifest.format_version == version
     assert {table: len(run[table]) for table in run.scans} == run.manifest.row_counts
-    assert cli("check", FORMAT_1).out.endswith("6 conflicts in the timetable as planned.\n")
-    assert cli("solve", FORMAT_1, "--selection", tmp_path / "s.csv", "--json").json["cost"] == 14
+    assert cli("check", folder).out.count("\n") == conflict_count + 1
+    assert cli("solve", folder, "--selection", selection, "--json").json["cost"] == cost
+    for arguments in (
+        ("check", folder, "--selection", selection),
+        ("solve", folder, "--selection", selection, "--start", selection, "--allow-drops"),
+        ("export", folder, tmp_path / "m.lp", "--formulation", "lifted", "--component", 0),
+        *(("export", folder, tmp_path / "m.lp", "--formulation", f) for f in FORMULATIONS),
+        ("plot", folder, resource, tmp_path / "p.svg", "--selection", selection),
+        ("report", folder, tmp_path / "r.html"),
+        ("diff", folder, folder),
+    ):
+        assert cli(*arguments).status == 0, arguments
 
 
 def test_a_newer_format_is_refused_for_reading_and_for_writing_over(station, cli, tmp_path):

@@ -2,15 +2,22 @@
 
 from collections.abc import Callable
 
+import highspy
 import numpy as np
 import polars as pl
 
 from railcliques.transforms.arrays import column
 from railcliques.transforms.cliques.find import find_cliques
 from railcliques.transforms.cliques.order import in_sweep_order
-from railcliques.transforms.cliques.overlaps import overlaps
+from railcliques.transforms.errors import InputError
 from railcliques.transforms.models.hull import add_disjunctions
 from railcliques.transforms.models.model import Model
+from railcliques.transforms.models.rows import (
+    ROWS,
+    components_of,
+    conflicting_pairs,
+    usable_allocations,
+)
 from railcliques.transforms.settings import Settings
 from railcliques.transforms.tables import Tables
 
@@ -21,32 +28,40 @@ def build_model(tables: Tables, formulation: str) -> Model:
     return model
 
 
+def component_model(tables: Tables, formulation: str, component_id: int) -> highspy.Highs:
+    """One component's columns and rows, with the names that they have in the whole model."""
+    if formulation not in ROWS:
+        raise InputError(f"--component needs one of the formulations {', '.join(ROWS)}.")
+    assignments = tables.assignments
+    by_train = components_of(assignments, ROWS["cliques"](tables))
+    is_inside = by_train[assignments["train"].rle_id().to_numpy()] == component_id
+    if not is_inside.any():
+        raise InputError(
+            f"--component {component_id}: this run has the components 0 to {by_train.max()}. "
+            "Take one from the column component_id of its assignments."
+        )
+    return build_model(tables, formulation).to_highs(with_names=True, only=is_inside)
+
+
 def _cliques(model: Model, tables: Tables) -> None:
-    _at_most_one(model, "constraint", tables.constraints.select("constraint_id", "assignment_id"))
+    model.add_at_most_one("constraint", ROWS["cliques"](tables))
+
+
+def _lifted(model: Model, tables: Tables) -> None:
+    model.add_at_most_one("lifted", ROWS["lifted"](tables))
 
 
 def _unreduced(model: Model, tables: Tables) -> None:
-    _at_most_one(model, "clique", tables.clique_members)
+    model.add_at_most_one("clique", ROWS["unreduced"](tables))
 
 
 def _pairwise(model: Model, tables: Tables) -> None:
-    """The paper's (2): each conflicting pair of different trains, once."""
-    _add_pairs(model, tables, _usable_allocations(tables))
+    _add_pairs(model, conflicting_pairs(tables, usable_allocations(tables)))
 
 
-def _add_pairs(model: Model, tables: Tables, allocations: pl.DataFrame) -> None:
-    met = overlaps(allocations, tables.touching, tables.period_ms)
-    one, other = (allocations["assignment_id"].gather(met[row]) for row in ("row", "other_row"))
-    train = tables.assignments["train"].rle_id()
-    pairs = (
-        pl.select(low=pl.min_horizontal(one, other), high=pl.max_horizontal(one, other))
-        .filter(train.gather(one) != train.gather(other))
-        .unique()
-        .sort("low", "high")
-    )
-    rows = model.add_rows(
-        "pair", pairs.select(pl.format("{}_{}", "low", "high")).to_numpy()[:, 0], upper=1
-    )
+def _add_pairs(model: Model, pairs: pl.DataFrame) -> None:
+    names = pairs.select(pl.format("{}_{}", "low", "high")).to_numpy()[:, 0]
+    rows = model.add_rows("pair", names, upper=1)
     for side in ("low", "high"):
         model.add_entries(rows, column(pairs, side))
 
@@ -61,8 +76,8 @@ def _flow(model: Model, tables: Tables) -> None:
     )
     if tables.period_ms or has_states:
         is_stated = pl.col("state").is_not_null().any().over("resource")
-        allocations = _usable_allocations(tables)
-        _add_pairs(model, tables, allocations.filter(is_stated))
+        allocations = usable_allocations(tables)
+        _add_pairs(model, conflicting_pairs(tables, allocations.filter(is_stated)))
         spans, clique_counts = _spans_on_a_line(tables, allocations.filter(~is_stated))
     else:
         columns = {
@@ -92,7 +107,7 @@ def _hull(model: Model, tables: Tables) -> None:
     _cliques(model, tables)
     if tables.period_ms:
         inexact = tables.resources.filter(~pl.col("is_exact"))
-        allocations = _usable_allocations(tables).join(
+        allocations = usable_allocations(tables).join(
             inexact, on="resource", how="semi", maintain_order="left"
         )
         allocations = allocations.filter(pl.col("state").is_null().all().over("resource"))
@@ -101,22 +116,12 @@ def _hull(model: Model, tables: Tables) -> None:
 
 FORMULATIONS: dict[str, Callable[[Model, Tables], None]] = {
     "cliques": _cliques,
+    "lifted": _lifted,
     "pairwise": _pairwise,
     "flow": _flow,
     "hull": _hull,
     "unreduced": _unreduced,
 }
-
-
-def _at_most_one(model: Model, prefix: str, members: pl.DataFrame) -> None:
-    set_id, assignment = (series.to_numpy() for series in members.get_columns())
-    rows = model.add_rows(prefix, np.arange(set_id.max(initial=-1) + 1), upper=1)
-    model.add_entries(rows[set_id], assignment)
-
-
-def _usable_allocations(tables: Tables) -> pl.DataFrame:
-    allocations = tables.allocations
-    return allocations.filter(tables.assignments["is_usable"].gather(allocations["assignment_id"]))
 
 
 def _spans_on_a_line(tables: Tables, allocations: pl.DataFrame) -> tuple[pl.DataFrame, pl.Series]:

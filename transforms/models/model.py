@@ -47,7 +47,16 @@ class Model:
         entries = pl.DataFrame({"row": rows, "column": columns}).cast(pl.Int32)
         self._entries.append(entries.with_columns(value=float(value)))
 
-    def to_highs(self, *, is_integer: bool = True, with_names: bool = False) -> highspy.Highs:
+    def add_at_most_one(self, prefix: str, members: pl.DataFrame) -> None:
+        """`members` has `row`, counted from 0, and `assignment_id`."""
+        row = column(members, "row")
+        rows = self.add_rows(prefix, np.arange(row.max(initial=-1) + 1), upper=1)
+        self.add_entries(rows[row], column(members, "assignment_id"))
+
+    def to_highs(
+        self, *, is_integer: bool = True, with_names: bool = False, only: Array | None = None
+    ) -> highspy.Highs:
+        """`only` marks the columns to keep; rows that have none of them go too."""
         columns, rows = pl.concat(self._columns), pl.concat(self._rows)
         entries = (
             pl.concat(self._entries)
@@ -77,6 +86,11 @@ class Model:
         highs.setOptionValue("output_flag", False)
         if highs.passModel(lp) == highspy.HighsStatus.kError:
             raise RuntimeError("HiGHS refused the model")
+        if only is not None:
+            kept_rows = column(entries, "row")[only[column(entries, "column")]]
+            other_rows = np.setdiff1d(np.arange(len(rows)), kept_rows)
+            highs.deleteRows(len(other_rows), other_rows)
+            highs.deleteCols(int((~only).sum()), np.flatnonzero(~only))
         return highs
 
 

@@ -1,26 +1,29 @@
-"""Choose one assignment for each train with HiGHS."""
+"""Choose one assignment for each train: from a run's tables to the search, and back."""
 
-from dataclasses import dataclass
+import time
+from dataclasses import dataclass, field
+from itertools import islice
+from threading import Event
 from typing import Literal
 
-import highspy
 import numpy as np
 import polars as pl
 
-from railcliques.transforms.arrays import Array
+from railcliques.transforms.arrays import column
 from railcliques.transforms.audit.conflicts import check, conflicts
-from railcliques.transforms.models.formulations import build_model
-from railcliques.transforms.models.model import Model
-from railcliques.transforms.stages.job import require
+from railcliques.transforms.errors import require
+from railcliques.transforms.models.rows import ROWS, components_of
+from railcliques.transforms.solving.components import Component, WholeModel
+from railcliques.transforms.solving.greedy import first_choice
+from railcliques.transforms.solving.knots import some_knots
+from railcliques.transforms.solving.problem import NONE, Lists, Part, Problem
+from railcliques.transforms.solving.programs import Deadline, Program
+from railcliques.transforms.solving.search import Outcome, Search, open_components
 from railcliques.transforms.tables import Tables
 
-Status = Literal["optimal", "time limit", "infeasible"]
-_STATUSES: dict[highspy.HighsModelStatus, Status] = {
-    highspy.HighsModelStatus.kOptimal: "optimal",
-    highspy.HighsModelStatus.kTimeLimit: "time limit",
-    highspy.HighsModelStatus.kInfeasible: "infeasible",
-    highspy.HighsModelStatus.kUnboundedOrInfeasible: "infeasible",  # every variable is bounded
-}
+Status = Literal["optimal", "time limit", "interrupted", "infeasible"]
+_KNOTS_NAMED, _KNOTS_S = 3, 3.0
+_NO_ROWS = pl.DataFrame(schema={"row": pl.Int64, "assignment_id": pl.Int64})
 
 
 @dataclass(frozen=True)
@@ -29,77 +32,121 @@ class Solution:
     chosen: pl.DataFrame | None = None
     """Rows of `assignments`, without auxiliaries; None if nothing feasible was found."""
     bound: float | None = None
+    """The best selection costs at least this. It may drop fewer trains, and then cost more."""
+    drop_bound: int = 0
+    """Every selection drops at least this many trains."""
+    knots: list[list[str]] = field(default_factory=list)
+    """Groups of trains that cannot all run."""
 
 
-def solve(tables: Tables, formulation: str, time_limit_s: float, *, may_drop: bool) -> Solution:
-    """The cheapest selection. With `may_drop`, the cheapest of those that drop fewest trains."""
-    model, assignments = build_model(tables, formulation), tables.assignments
-    if may_drop:
-        _keep_stands_whole(model, tables)
-        trains = assignments.unique("train", maintain_order=True)
-        is_free = ~(trains["is_pinned"] | trains["is_auxiliary"]).to_numpy()
-        status, values, bound = _solve_with_drops(model, model.train_rows[is_free], time_limit_s)
+def solve(
+    tables: Tables,
+    formulation: str,
+    time_limit_s: float,
+    *,
+    may_drop: bool,
+    start: pl.DataFrame | None = None,
+    stop: Event | None = None,
+) -> Solution:
+    """The cheapest selection. With `may_drop`, the cheapest of those that drop fewest trains.
+
+    `start` holds rows of `assignments`. Setting `stop` ends the search with the best so far.
+    """
+    deadline = Deadline(time.monotonic() + time_limit_s, stop or Event())
+    assignments = tables.assignments
+    start = assignments.clear() if start is None else start
+    stands = _stand_rows(tables) if may_drop else _NO_ROWS
+    if formulation in ROWS:
+        rows = _stacked(ROWS[formulation](tables), stands)
+        problem = _problem(assignments, rows, may_drop)
+        choice = first_choice(problem, column(start, "assignment_id"))
+        component_of = components_of(assignments, rows, are_published=stands.is_empty())
+        components = open_components(problem, component_of, choice)
     else:
-        status, values, bound = _run(model.to_highs(), time_limit_s)
-    if values is None:
-        return Solution(status)
-    chosen = assignments.filter(values[: len(assignments)] > 0.5, ~pl.col("is_auxiliary"))
-    found = check(tables.without_auxiliaries(), chosen)
-    require(
-        not any(map(len, (found.conflicts, found.broken_links, found.unusable))),
-        "the solver's selection has no conflict and breaks no link",
+        problem = _problem(assignments, _NO_ROWS, may_drop)
+        choice = np.full(problem.train_count, NONE)
+        components = [_whole_model(tables, formulation, stands, problem, start)]
+    outcome = Search(problem, choice, components).run(deadline, pl.thread_pool_size())
+
+    status = _status(outcome, deadline)
+    can_explain = formulation in ROWS and status != "interrupted"
+    named = _named_knots(assignments, problem, outcome, deadline) if can_explain else []
+    if outcome.score.missing:
+        return Solution(status, knots=named)
+    chosen = assignments[outcome.choice[outcome.choice != NONE]].filter(~pl.col("is_auxiliary"))
+    require(_is_sound(tables, chosen), "the solver's selection has no conflict and breaks no link")
+    return Solution(status, chosen, outcome.cost_bound, outcome.drop_bound, named)
+
+
+def _problem(assignments: pl.DataFrame, rows: pl.DataFrame, may_drop: bool) -> Problem:
+    trains = assignments.filter(pl.col("train").is_first_distinct())
+    return Problem(
+        ~(trains["is_pinned"] | trains["is_auxiliary"]).to_numpy() & may_drop,
+        column(trains, "is_auxiliary"),
+        assignments["train"].rle_id().cast(pl.Int64).to_numpy(),
+        column(assignments, "cost"),
+        column(assignments, "is_usable"),
+        Lists.of_pairs(column(rows, "assignment_id"), column(rows, "row"), len(assignments)),
+        int(column(rows, "row").max(initial=-1)) + 1,
     )
-    return Solution(status, chosen, bound)
 
 
-def _keep_stands_whole(model: Model, tables: Tables) -> None:
+def _stand_rows(tables: Tables) -> pl.DataFrame:
     """Without choices, a stand's trains take turns, and a dropped one would leave a gap."""
     real = tables.without_auxiliaries()
     if "linked_holds" not in tables or not real.assignments["is_planned"].all():
-        return
-    ids = real.assignments.select("train", "assignment_id")
-    pairs = (
-        conflicts(real, real.assignments, in_turns=False).select("train", "other_train").unique()
-    )
-    rows = model.add_rows("stand", np.arange(len(pairs)), upper=1)
-    for side in pairs.sort(pl.all()):
-        model.add_entries(rows, side.replace_strict(*ids, return_dtype=pl.Int64).to_numpy())
-
-
-_Result = tuple[Status, Array | None, float | None]
-
-
-def _solve_with_drops(model: Model, droppable_rows: Array, time_limit_s: float) -> _Result:
-    """Two solves in turn, since a large cost for a drop would blur small costs."""
-    drops = model.add_columns("drop", droppable_rows)
-    model.add_entries(droppable_rows, drops)
-    highs = model.to_highs()
-    columns, costs = np.arange(highs.getNumCol()), np.array(highs.getLp().col_cost_)
-    highs.changeColsCost(len(columns), columns, np.isin(columns, drops).astype(np.float64))
-    status, fewest, _ = _run(highs, time_limit_s / 2)
-    if fewest is None:
-        return status, None, None
-
-    highs.addRow(0, round(fewest[drops].sum()), len(drops), drops, np.ones(len(drops)))
-    highs.changeColsCost(len(columns), columns, costs)
-    highs.setSolution(len(columns), columns, fewest)
-    second, cheapest, bound = _run(highs, max(time_limit_s - highs.getRunTime(), time_limit_s / 2))
+        return _NO_ROWS
+    usable = real.assignments.filter("is_usable")
+    ids = usable.select("train", "assignment_id")
+    pairs = conflicts(real, usable, in_turns=False).select("train", "other_train").unique()
     return (
-        (second if status == "optimal" else status),
-        (fewest if cheapest is None else cheapest),
-        bound,
+        pairs.sort(pl.all())
+        .select(pl.all().replace_strict(*ids, return_dtype=pl.Int64))
+        .with_row_index("row")
+        .unpivot(index="row", value_name="assignment_id")
+        .select(_NO_ROWS.columns)
+        .cast(pl.Int64)
     )
 
 
-def _run(highs: highspy.Highs, time_limit_s: float) -> _Result:
-    highs.setOptionValue("time_limit", float(time_limit_s))
-    highs.setOptionValue("mip_rel_gap", 0.0)
-    highs.HandleKeyboardInterrupt = True
-    highs.solve()
-    if (status := _STATUSES.get(highs.getModelStatus())) is None:
-        raise RuntimeError(f"HiGHS stopped: {highs.modelStatusToString(highs.getModelStatus())}")
-    info = highs.getInfo()
-    if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
-        return status, None, None
-    bound = info.mip_dual_bound if np.isfinite(info.mip_dual_bound) else None
-    return status, np.array(highs.getSolution().col_value), bound
+def _stacked(rows: pl.DataFrame, more: pl.DataFrame) -> pl.DataFrame:
+    first = int(column(rows, "row").max(initial=-1)) + 1
+    return pl.concat([rows, more.with_columns(pl.col("row") + first)])
+
+
+def _whole_model(
+    tables: Tables, formulation: str, stands: pl.DataFrame, problem: Problem, start: pl.DataFrame
+) -> Component:
+    # Imported here, since it brings in compiled code that the usual solve does without.
+    from railcliques.transforms.models.formulations import build_model
+
+    model = build_model(tables, formulation)
+    model.add_at_most_one("stand", stands)
+    choice, ids = np.full(problem.train_count, NONE), column(start, "assignment_id")
+    if stands.is_empty() and start["train"].is_unique().all() and _is_sound(tables, start):
+        choice[problem.train[ids]] = ids
+    whole = Part(problem, np.arange(problem.train_count), np.arange(len(problem.cost)))
+    return WholeModel(whole, choice, lambda: Program(problem, model.to_highs()))
+
+
+def _is_sound(tables: Tables, chosen: pl.DataFrame) -> bool:
+    found = check(tables.without_auxiliaries(), chosen)
+    return not any(map(len, (found.conflicts, found.broken_links, found.unusable)))
+
+
+def _status(outcome: Outcome, deadline: Deadline) -> Status:
+    if outcome.is_infeasible:
+        return "infeasible"
+    if not outcome.open_count:
+        return "optimal"
+    return "interrupted" if deadline.is_called_off.is_set() else "time limit"
+
+
+def _named_knots(
+    assignments: pl.DataFrame, problem: Problem, outcome: Outcome, deadline: Deadline
+) -> list[list[str]]:
+    soon = Deadline(time.monotonic() + _KNOTS_S, deadline.is_called_off)
+    found = some_knots(problem, outcome.choice, outcome.knots, soon)
+    names = assignments["train"].unique(maintain_order=True)
+    real = (knot[~problem.is_auxiliary[knot]] for knot in islice(found, _KNOTS_NAMED))
+    return [names.gather(knot).to_list() for knot in real]

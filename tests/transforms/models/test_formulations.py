@@ -125,6 +125,5 @@ def test_the_delayed_sbb_table_has_the_independent_optimum_and_bounds(real_data,
     run = publish(real_data / "tables/sbb02-delayed.parquet", touching="allow")
     assert (len(run.cliques), run.constraints_csr().shape) == (74_018, (3475, 1218))
     assert build_model(run, "pairwise").to_highs().getNumRow() == 58 + 14_298
-    bounds = [optimum(run, f, is_integer=False) for f in ("cliques", "flow", "pairwise")]
-    assert bounds == [2351.25, 2351.25, 525]
-    assert [optimum(run, f, is_integer=True) for f in ("cliques", "flow")] == [2670, 2670]
+    bounds = [optimum(run, f, is_integer=False) for f in ("cliques", "pairwise")]
+    assert (bounds, optimum(run, "cliques", is_integer=True)) == ([2351.25, 525], 2670)

@@ -1,0 +1,135 @@
+"""Trains, their assignments as columns, and rows that each allow one column."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from railcliques.transforms.arrays import Array, group_offsets, offsets_of, ranges
+
+NONE = -1
+"""In a *choice*, which holds each train's column: the train does not run."""
+
+
+class Lists(NamedTuple):
+    """List `i` is `values[offsets[i]:offsets[i + 1]]`."""
+
+    offsets: Array
+    values: Array
+
+    @classmethod
+    def of_pairs(cls, owners: Array, values: Array, list_count: int) -> "Lists":
+        order = np.argsort(owners, kind="stable")
+        return cls(group_offsets(owners[order], list_count), values[order])
+
+    def entries(self, lists: Array) -> tuple[Array, Array]:
+        """Some lists' values, and before them, for each, its list's position in `lists`."""
+        sizes = self.offsets[lists + 1] - self.offsets[lists]
+        owners = np.repeat(np.arange(len(lists)), sizes)
+        return owners, self.values[ranges(self.offsets[lists], sizes)]
+
+
+class Score(NamedTuple):
+    """Lower is better."""
+
+    missing: int
+    dropped: int
+    cost: float
+
+
+@dataclass(frozen=True)
+class Problem:
+    may_drop: Array  # by train
+    is_auxiliary: Array  # by train
+    train: Array  # by column, ascending
+    cost: Array  # by column
+    is_usable: Array  # by column
+    rows: Lists  # by column: the rows that hold it
+    row_count: int
+
+    @property
+    def train_count(self) -> int:
+        return len(self.may_drop)
+
+    @cached_property
+    def train_offsets(self) -> Array:
+        return group_offsets(self.train, self.train_count)
+
+    @cached_property
+    def cheapest(self) -> Array:
+        """Each train's lowest cost; infinite without a usable column."""
+        lowest = np.full(self.train_count, np.inf)
+        np.minimum.at(lowest, self.train[self.is_usable], self.cost[self.is_usable])
+        return lowest
+
+    def score(self, choice: Array) -> Score:
+        is_out = choice == NONE
+        return Score(
+            int((is_out & ~self.may_drop).sum()),
+            int((is_out & self.may_drop).sum()),
+            float(self.cost[choice[~is_out]].sum()),
+        )
+
+    def is_content(self, choice: Array) -> Array:
+        """By train: whether it runs at its lowest cost."""
+        runs = choice != NONE
+        runs[runs] = self.cost[choice[runs]] == self.cheapest[runs]
+        content: Array = runs
+        return content
+
+    def load(self, choice: Array) -> Array:
+        """By row: how many chosen columns it holds."""
+        return np.bincount(self.rows.entries(choice[choice != NONE])[1], minlength=self.row_count)
+
+    def columns_of(self, trains: Array) -> Array:
+        """The usable ones."""
+        first = self.train_offsets[trains]
+        columns = ranges(first, self.train_offsets[trains + 1] - first)
+        usable: Array = columns[self.is_usable[columns]]
+        return usable
+
+    def fitting(self, columns: Array, load: Array) -> Array:
+        """Those of the `columns` whose rows are all empty."""
+        owners, rows = self.rows.entries(columns)
+        return np.delete(columns, owners[load[rows] > 0])
+
+    def part(self, trains: Array, columns: Array | None = None) -> "Part":
+        """Some `trains`, in order, alone; with all their usable columns, or only those given."""
+        columns = self.columns_of(trains) if columns is None else columns
+        train = np.searchsorted(trains, self.train[columns])
+        owners, rows = self.rows.entries(columns)
+        # A row that holds only one train's columns says nothing new.
+        some_train = np.empty(self.row_count, np.int64)
+        some_train[rows] = train[owners]
+        shared = np.unique(rows[some_train[rows] != train[owners]])
+        new_row = np.zeros(self.row_count, np.int32)  # counted from 1, so that 0 is "left out"
+        new_row[shared] = np.arange(1, len(shared) + 1)
+        is_kept = new_row[rows] > 0
+        sizes = np.bincount(owners[is_kept], minlength=len(columns))
+        problem = Problem(
+            self.may_drop[trains],
+            self.is_auxiliary[trains],
+            train,
+            self.cost[columns],
+            self.is_usable[columns],
+            Lists(offsets_of(sizes), new_row[rows[is_kept]] - 1),
+            len(shared),
+        )
+        return Part(problem, trains, columns)
+
+
+class Part(NamedTuple):
+    """A smaller problem, with the numbers that its trains and columns have in the whole."""
+
+    problem: Problem
+    trains: Array
+    columns: Array
+
+    def inward(self, whole_choice: Array) -> Array:
+        own = whole_choice[self.trains]
+        return np.where(own == NONE, NONE, np.searchsorted(self.columns, own))
+
+    def outward(self, choice: Array) -> Array:
+        in_whole: Array = np.append(self.columns, NONE)[choice]
+        return in_whole
