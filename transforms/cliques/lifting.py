@@ -26,6 +26,9 @@ from railcliques.transforms.cliques.members import Sets, holders_of
 _FEW = 40
 """Of fewer common neighbours than this, the best connected joins; of more, the cheapest."""
 _BYTES_PER_WORD = 12
+_FULLY_COUNTED, _FURTHER_MEMBERS = 20_000, 1_000
+"""A component earns steps for this many members, and then for one in so many. One core lifts it,
+and a vast one would otherwise hold the run up for minutes."""
 
 
 class Assignments(NamedTuple):
@@ -78,7 +81,7 @@ def lift(
 ) -> Lifted:
     """Lift whole components' constraints. The result depends on neither threads nor memory.
 
-    `component_of` is by train. A component may take `max_steps` for each of its members.
+    `component_of` is by train. A component may take `max_steps` for each member that counts.
     """
     component = component_of[assignments.train[constraints.firsts]]
     if not len(component):
@@ -155,6 +158,8 @@ def _lift(
     lifted_count, written, plain_count = 0, 0, 0
     for component in range(len(first_rows) - 1):
         first, stop = first_rows[component], first_rows[component + 1]
+        member_count = offsets[stop] - offsets[first]
+        allowance = min(member_count, _FULLY_COUNTED + member_count // _FURTHER_MEMBERS)
         counters[_USED], counters[_STEPS] = 0, 0
         counters[_EPOCH] += 1
         for row in range(first, stop):
@@ -163,7 +168,7 @@ def _lift(
             size = offsets[row + 1] - offsets[row]
             for position in range(size):
                 clique[position] = members[offsets[row] + position]
-            if counters[_STEPS] // (offsets[stop] - offsets[first]) < max_steps:
+            if counters[_STEPS] // allowance < max_steps:
                 size = _grow(clique, size, open_words, open_bits, graph, memory)
                 _sort(clique[:size])
                 _mark_held(clique[:size], graph, memory.dense, is_held, base)

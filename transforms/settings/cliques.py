@@ -38,7 +38,7 @@ class CliqueSettings(Section):
         True, description="publish the lifted constraints; --no-lift leaves them out"
     )
     max_lift_steps: int = Field(
-        10_000, ge=1, description="the work that lifting may spend on each member of a constraint"
+        5_000, ge=1, description="the work that lifting may spend, for each member that counts"
     )
 
     @property
