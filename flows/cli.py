@@ -93,6 +93,12 @@ def build_parser() -> argparse.ArgumentParser:
     solve.add_argument(
         "--allow-drops", action="store_true", help="if not all trains fit, drop as few as possible"
     )
+    solve.add_argument(
+        "--accept-drops",
+        type=int,
+        metavar="N",
+        help="as --allow-drops, but up to N dropped trains only the cost counts",
+    )
     solve.add_argument("--start", metavar="FILE.csv", help="an earlier selection to start from")
     for sub, default in ((export, "cliques"), (solve, "lifted")):
         sub.add_argument(

@@ -31,11 +31,20 @@ def solve(arguments: Namespace) -> int:
     warn_if_partial(run)
     limit_s = _time_limit_s(arguments.time_limit)
     formulation = arguments.formulation or ("lifted" if "constraints" in run else "flow")
+    if ((accepted := arguments.accept_drops) or 0) < 0:
+        raise InputError(f"--accept-drops {accepted}: give a number of trains, from 0 up.")
+    may_drop = arguments.allow_drops or accepted is not None
     start = _start(Path(arguments.start), run) if arguments.start else None
     with stopped_by_signals() as stop:
         log.info("Solving for %s at most. Ctrl-C keeps the best so far.", arguments.time_limit)
         solution = solver.solve(
-            run, formulation, limit_s, may_drop=arguments.allow_drops, start=start, stop=stop
+            run,
+            formulation,
+            limit_s,
+            may_drop=may_drop,
+            accepted_drops=accepted or 0,
+            start=start,
+            stop=stop,
         )
         if solution.chosen is not None:
             with replacing(path) as temporary:
@@ -44,7 +53,7 @@ def solve(arguments: Namespace) -> int:
     knots = [described(run, trains) for trains in solution.knots]
     data: dict[str, Any] = {"status": solution.status}
     if solution.chosen is None:
-        data["message"] = _why_nothing(run, solution.status, may_drop=arguments.allow_drops)
+        data["message"] = _why_nothing(run, solution.status, may_drop=may_drop)
         lines = [data["message"], *_knot_lines(knots)]
         status = NO if solution.status == "infeasible" else FAILED
     else:
@@ -92,7 +101,7 @@ def _result_lines(run: Run, result: dict[str, Any]) -> list[str]:
     if len(moved) > _MOVES_SHOWN:
         lines.append(f"  and {len(moved) - _MOVES_SHOWN:,} more; --json lists all")
     if dropped:
-        verdict = "Not all trains fit." if result["drop_bound"] else "Not all trains were placed."
+        verdict = "Not all trains fit." if result["drop_bound"] else "Not all trains run."
         lines.append(f"{verdict} Dropped {len(dropped):,}: {first_few(dropped, _DROPS_SHOWN)}")
     if stranded:
         workings = counted(len({row["train"] for row in stranded}), "working")

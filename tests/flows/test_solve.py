@@ -39,6 +39,7 @@ def test_trains_that_cannot_all_fit_are_named_with_their_place(write, publish, s
     result = solve(run, "--allow-drops", "--json").json
     assert (result["status"], result["drop_bound"], result["bound"]) == ("optimal", 1, 1)
     assert [knot["trains"] for knot in result["knots"]] == [["a", "b", "c"]]
+    assert solve(run, "--accept-drops", 2, "--json").json["cost"] == 0
 
 
 def test_a_start_decides_among_equals_and_may_be_out_of_date(write, publish, solve, tmp_path):

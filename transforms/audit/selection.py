@@ -58,11 +58,10 @@ def still_offered(path: Path, assignments: pl.DataFrame) -> tuple[pl.DataFrame, 
     earlier = (
         rows.filter(pl.col("assignment_id").is_null())
         .sort("train")
-        .select("row", "assignment", undated=undated)
+        .select("assignment", undated=undated)
     )
-    unnamed = usable.filter(
-        ~pl.col("assignment_id").is_in(rows["assignment_id"].implode()).any().over("train")
-    )
+    is_named = pl.col("assignment_id").is_in(rows["assignment_id"].drop_nulls().implode())
+    unnamed = usable.filter(~is_named.any().over("train"))
     taken_over = (
         for_spreadsheets(unnamed)
         .select("assignment", unnamed["assignment_id"], undated=undated)

@@ -45,11 +45,13 @@ def solve(
     time_limit_s: float,
     *,
     may_drop: bool,
+    accepted_drops: int = 0,
     start: pl.DataFrame | None = None,
     stop: Event | None = None,
 ) -> Solution:
     """The cheapest selection. With `may_drop`, the cheapest of those that drop fewest trains.
 
+    Up to `accepted_drops`, dropping fewer is no better, and only the cost counts.
     `start` holds rows of `assignments`. Setting `stop` ends the search with the best so far.
     """
     deadline = Deadline(time.monotonic() + time_limit_s, stop or Event())
@@ -60,12 +62,16 @@ def solve(
         rows = _stacked(ROWS[formulation](tables), stands)
         problem = _problem(assignments, rows, may_drop)
         choice = first_choice(problem, column(start, "assignment_id"))
-        component_of = components_of(assignments, rows, are_published=stands.is_empty())
-        components = open_components(problem, component_of, choice)
+        if accepted_drops:  # all components share them, so none can be solved alone
+            everything = problem.part(np.arange(problem.train_count))
+            components = [Component(everything, choice, accepted_drops)]
+        else:
+            component_of = components_of(assignments, rows, are_published=stands.is_empty())
+            components = open_components(problem, component_of, choice)
     else:
         problem = _problem(assignments, _NO_ROWS, may_drop)
         choice = np.full(problem.train_count, NONE)
-        components = [_whole_model(tables, formulation, stands, problem, start)]
+        components = [_whole_model(tables, formulation, stands, problem, start, accepted_drops)]
     outcome = Search(problem, choice, components).run(deadline, pl.thread_pool_size())
 
     status = _status(outcome, deadline)
@@ -115,7 +121,12 @@ def _stacked(rows: pl.DataFrame, more: pl.DataFrame) -> pl.DataFrame:
 
 
 def _whole_model(
-    tables: Tables, formulation: str, stands: pl.DataFrame, problem: Problem, start: pl.DataFrame
+    tables: Tables,
+    formulation: str,
+    stands: pl.DataFrame,
+    problem: Problem,
+    start: pl.DataFrame,
+    accepted_drops: int,
 ) -> Component:
     # Imported here, since it brings in compiled code that the usual solve does without.
     from railcliques.transforms.models.formulations import build_model
@@ -126,7 +137,7 @@ def _whole_model(
     if stands.is_empty() and start["train"].is_unique().all() and _is_sound(tables, start):
         choice[problem.train[ids]] = ids
     whole = Part(problem, np.arange(problem.train_count), np.arange(len(problem.cost)))
-    return WholeModel(whole, choice, lambda: Program(problem, model.to_highs()))
+    return WholeModel(whole, choice, accepted_drops, lambda: Program(problem, model.to_highs()))
 
 
 def _is_sound(tables: Tables, chosen: pl.DataFrame) -> bool:

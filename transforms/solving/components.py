@@ -24,8 +24,9 @@ class Component:
     The LP comes first. Further bounds wait until neighbourhoods stop gaining.
     """
 
-    def __init__(self, part: Part, whole_choice: Array) -> None:
-        self.part, self.standing = part, Standing(part.problem, part.inward(whole_choice))
+    def __init__(self, part: Part, whole_choice: Array, accepted_drops: int = 0) -> None:
+        self.part = part
+        self.standing = Standing(part.problem, part.inward(whole_choice), accepted_drops)
         self.spent_s = 0.0
         # A component no larger than a neighbourhood is left to the MIP.
         self._only_bounds = (~part.problem.is_auxiliary).sum() <= steps.SMALLEST_GROUP
@@ -63,7 +64,7 @@ class Component:
         is_new = (standing.choice == NONE) & np.isfinite(problem.cheapest) & ~self._was_seed
         for knot in standing.knots:
             is_new[knot] = False
-        if standing.has_fewest_drops or not is_new.any():
+        if standing.drops_few_enough(standing.score) or not is_new.any():
             return None
         seed = int(is_new.argmax())
         self._was_seed[seed] = True
@@ -86,7 +87,7 @@ class Component:
         before, began = self.standing.score, time.monotonic()
         steps.improve(self.standing, self._neighbours, deadline, rng)
         self._without_gain_s += time.monotonic() - began
-        if self.standing.score < before:
+        if self.standing.ranked(self.standing.score) < self.standing.ranked(before):
             self._without_gain_s = 0
 
     @cached_property
@@ -97,8 +98,14 @@ class Component:
 class WholeModel(Component):
     """A model with rows of other kinds, which only the MIP understands."""
 
-    def __init__(self, part: Part, whole_choice: Array, new_program: Callable[[], Program]) -> None:
-        super().__init__(part, whole_choice)
+    def __init__(
+        self,
+        part: Part,
+        whole_choice: Array,
+        accepted_drops: int,
+        new_program: Callable[[], Program],
+    ) -> None:
+        super().__init__(part, whole_choice, accepted_drops)
         self._new_program, self._only_bounds = new_program, True
 
     def _next_bound(self) -> Callable[[Deadline], None]:

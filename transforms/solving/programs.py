@@ -82,9 +82,9 @@ class Program:
         highs, count = self.highs, len(self._columns)
         highs.changeColsIntegrality(count, self._columns, np.ones(count, np.uint8))
         if start is not None:
-            values = np.zeros(count)
-            values[start[start != NONE]] = 1
-            highs.setSolution(count, self._columns, values)
+            columns = np.concatenate([self._columns, self.drops])
+            taken = np.where(start == NONE, self.drops, start)
+            highs.setSolution(len(columns), columns, np.isin(columns, taken).astype(np.float64))
 
         def tell(event: highspy.HighsCallbackEvent) -> None:
             on_choice(self.choice_of(np.array(event.data_out.mip_solution)))
@@ -100,7 +100,7 @@ class Program:
         if status == _STATUS.kOptimal:  # rounded, since a value may be a hair off a whole number
             return float(np.round(highs.getSolution().col_value) @ highs.getLp().col_cost_)
         bound = highs.getInfo().mip_dual_bound
-        return bound if count and np.isfinite(bound) and highs.getInfo().valid else -np.inf
+        return bound if np.isfinite(bound) and highs.getInfo().valid else -np.inf
 
     def _run(self, deadline: Deadline) -> highspy.HighsModelStatus:
         # An LP's limit counts all runs of the model; a MIP is stopped by its callback as well.

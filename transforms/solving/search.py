@@ -117,7 +117,7 @@ class Search:
             choice[part.trains] = part.outward(own)
             gap = score.cost - standing.cost_bound(score)
             cost_gap, drop_bound = cost_gap + gap, drop_bound + standing.drop_bound
-            open_count += bool(gap or score.missing or score.dropped > standing.drop_bound)
+            open_count += not standing.is_best(score)
             knots += [part.trains[knot] for knot in standing.knots]
         score = self._problem.score(choice)
         is_infeasible = any(component.standing.is_infeasible for component in self._components)

@@ -12,10 +12,13 @@ _ROUNDING = 1e-13  # of a sum of floats
 
 
 class Standing:
-    """Shared by all threads. A choice is replaced, never changed."""
+    """Shared by all threads. A choice is replaced, never changed.
 
-    def __init__(self, problem: Problem, choice: Array) -> None:
-        self.problem, self._lock = problem, Lock()
+    Up to `accepted_drops`, dropping fewer trains is no better.
+    """
+
+    def __init__(self, problem: Problem, choice: Array, accepted_drops: int) -> None:
+        self.problem, self.accepted_drops, self._lock = problem, accepted_drops, Lock()
         self.best: tuple[Array, Score] = choice, problem.score(choice)
         is_stuck = np.isinf(problem.cheapest)
         self.is_infeasible = bool((is_stuck & ~problem.may_drop).any())
@@ -35,13 +38,17 @@ class Standing:
     def score(self) -> Score:
         return self.best[1]
 
+    def ranked(self, score: Score) -> Score:
+        return score._replace(dropped=max(score.dropped, self.accepted_drops))
+
     def offer(self, choice: Array, based_on: Array | None = None) -> None:
         """Take a choice that is no worse. Of one `based_on` an earlier choice, take the changes."""
         with self._lock:
             if based_on is not None:
                 choice = np.where(choice != based_on, choice, self.choice)
             score = self.problem.score(choice)
-            if score <= self.score and self.problem.load(choice).max(initial=0) <= 1:
+            is_no_worse = self.ranked(score) <= self.ranked(self.score)
+            if is_no_worse and self.problem.load(choice).max(initial=0) <= 1:
                 self.best = choice, score
 
     def note_drop_bound(self, bound: float) -> None:
@@ -62,20 +69,20 @@ class Standing:
 
     def cost_bound(self, score: Score) -> float:
         """The least that the best selection costs, given that one with `score` exists."""
-        most_drops = int(self.problem.may_drop.sum()) if score.missing else score.dropped
+        most_drops = (
+            int(self.problem.may_drop.sum()) if score.missing else self.ranked(score).dropped
+        )
         plain = self._cheapest_sum - self._savings[: most_drops - self._stuck_count].sum()
         bound = max([float(plain), *(b - price * most_drops for b, price in self._cost_bounds)])
         is_reached = not score.missing and bound >= score.cost - _SAME_COST - _ROUNDING * abs(bound)
         return score.cost if is_reached else bound
 
-    @property
-    def has_fewest_drops(self) -> bool:
-        score = self.score
-        return not score.missing and score.dropped <= self.drop_bound
+    def drops_few_enough(self, score: Score) -> bool:
+        return not score.missing and score.dropped <= max(self.drop_bound, self.accepted_drops)
+
+    def is_best(self, score: Score) -> bool:
+        return self.drops_few_enough(score) and self.cost_bound(score) == score.cost
 
     @property
     def is_settled(self) -> bool:
-        if self.is_infeasible or not self.has_fewest_drops:
-            return self.is_infeasible
-        score = self.score
-        return self.cost_bound(score) == score.cost
+        return self.is_infeasible or self.is_best(self.score)

@@ -65,6 +65,9 @@ def improve(
     group = problem.part(trains, problem.fitting(problem.columns_of(trains), problem.load(new)))
     prices = _soft_prices(group.problem, _drop_price(problem))
     program = Program(group.problem)
+    if standing.accepted_drops and is_out.sum() <= standing.accepted_drops and not is_missing.any():
+        program.limit_drops(standing.accepted_drops - (is_out.sum() - is_out[trains].sum()))
+        prices = np.where(group.problem.may_drop, 0, np.inf)
     program.minimise(1, prices)
     cutoff = group.problem.score(group.inward(old)).cost + prices[is_out[trains]].sum() + WHOLE
     if (choice := _dive(program, deadline, cutoff, rng)) is not None:
@@ -74,7 +77,7 @@ def improve(
 
 def bound_cost(standing: Standing, deadline: Deadline) -> None:
     """With many drops, an LP that limits them says far more than one that prices them."""
-    score = standing.score
+    score = standing.ranked(standing.score)
     if score.dropped and not score.missing:
         bound = _with_drops(Program(standing.problem), score.dropped).relax(deadline)
         standing.note_cost_bound(-np.inf if bound is None else bound)
@@ -94,12 +97,12 @@ def untangle(standing: Standing, seed: int, deadline: Deadline) -> None:
 def prove(standing: Standing, new_program: Callable[[], Program], deadline: Deadline) -> None:
     """Two MIPs in turn, since a large price for a drop would blur small costs."""
     problem = standing.problem
-    if problem.may_drop.any() and not standing.has_fewest_drops:
+    if problem.may_drop.any() and not standing.drops_few_enough(standing.score):
         program = new_program()
         program.minimise(0, np.where(problem.may_drop, 1, np.inf))
         half = deadline.within(deadline.left_s / 2)
         standing.note_drop_bound(program.branch(half, _start(standing), standing.offer))
-    score = standing.score
+    score = standing.ranked(standing.score)
     if standing.is_settled or not deadline.left_s or (score.missing and problem.may_drop.any()):
         return
     program = _with_drops(new_program(), score.dropped)

@@ -21,11 +21,13 @@ def with_costs(rows, seed, lowest=0):
     return frame, cost
 
 
-def best_of(graph, cost, trains, must_run):
+def best_of(graph, cost, trains, must_run, accepted=0):
     """(drops, cost) over all conflict-free choices."""
     choices = [[], *nx.enumerate_all_cliques(nx.complement(graph))]
     good = (c for c in choices if must_run <= {train for train, _ in c})
-    return min(((len(trains) - len(c), sum(map(cost.get, c))) for c in good), default=None)
+    return min(
+        ((max(accepted, len(trains) - len(c)), sum(map(cost.get, c))) for c in good), default=None
+    )
 
 
 def all_fit(graph, trains):
@@ -65,6 +67,19 @@ def test_optima_and_knots_are_those_of_brute_force(formulation, may_drop):
     assert knot_count > 3 or formulation == "flow"
 
 
+@pytest.mark.parametrize("formulation", ["lifted", "flow"])
+def test_up_to_the_accepted_drops_only_the_cost_counts(formulation):
+    for seed in range(12):
+        rows, accepted = oracle.crowded_rows(seed, 7, horizon=10 + seed % 4 * 20), 1 + seed % 3
+        frame, cost = with_costs(rows, seed, lowest=-3 * (seed % 2))
+        graph, trains = oracle.whole_graph(rows, "conflict"), {row[1] for row in rows}
+        found = solve(
+            conflict_cliques(frame), formulation, 60, may_drop=True, accepted_drops=accepted
+        )
+        reached = (max(accepted, len(trains) - len(found.chosen)), found.chosen["cost"].sum())
+        assert (found.status, reached) == ("optimal", best_of(graph, cost, trains, set(), accepted))
+
+
 def by_plain_mip(graph, cost, trains):
     highs = highspy.Highs()
     highs.silent()
@@ -80,7 +95,7 @@ def by_plain_mip(graph, cost, trains):
 @pytest.mark.parametrize("seed", range(2))
 def test_large_components_reach_the_optimum_and_no_bound_passes_it_on_the_way(seed):
     rows = oracle.crowded_rows(seed, 150, options=6, resources=5, horizon=230)
-    frame, cost = with_costs(rows, seed)
+    frame, cost = with_costs(rows, seed, lowest=-20 * seed)
     tables, trains = conflict_cliques(frame), {row[1] for row in rows}
     drops, lowest = by_plain_mip(oracle.whole_graph(rows, "conflict"), cost, trains)
     assert tables.assignments.unique("train")["component_id"].unique_counts().max() > 50
