@@ -1,15 +1,21 @@
-"""Print the tables of docs/performance.md and docs/models.md."""
+"""Print the tables of docs/performance.md, docs/models.md and docs/solving.md."""
 
 import argparse
 import tempfile
 from pathlib import Path
 
-from benchmarks.real_data import formulations, readers, reduction
+from benchmarks.real_data import readers, reduction
 from benchmarks.scale import whole_runs
+from benchmarks.solvers import formulations, solving
 from benchmarks.sweeps import sweeps
 
 MADE_UP = {"runs": whole_runs, "sweeps": sweeps}
-REAL = {"reduction": reduction, "readers": readers, "formulations": formulations}
+REAL = {
+    "reduction": reduction,
+    "readers": readers,
+    "formulations": formulations,
+    "solving": solving,
+}
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
 parser.add_argument("--only", action="append", choices=[*MADE_UP, *REAL], help="repeatable")

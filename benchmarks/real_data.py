@@ -1,11 +1,9 @@
-"""Measurements on public data: the reduction, the formulations and the readers."""
+"""Measurements on public data: the reduction and the readers."""
 
-import math
 import zipfile
 from functools import partial
 from pathlib import Path
 
-import highspy
 import polars as pl
 
 from benchmarks.measuring import print_table, require_equal, run_process, timed
@@ -13,11 +11,8 @@ from railcliques import open_run
 from railcliques.transforms.arrays import Array, offsets_of
 from railcliques.transforms.cliques.members import Sets
 from railcliques.transforms.cliques.reduction import has_several_trains, is_contained
-from railcliques.transforms.models.formulations import build_model
-from railcliques.transforms.tables import Tables
 
 _DIRECT = "--no-prefect"
-_TIME_LIMIT_S = 120.0
 _GTFS_DATES = {
     "hyderabad": "2026-01-05",
     "nyc-subway": "2018-06-25",
@@ -42,23 +37,6 @@ def reduction(data: Path, scratch: Path) -> None:
     print_table("The reduction on SBB 04", ["shifts", "members", "ms", "ns per member"], rows)
 
 
-def formulations(data: Path, scratch: Path) -> None:
-    delayed = [data / "tables/sbb02-delayed.parquet", "--touching", "allow"]
-    instance = [*data.glob("sbb/02_*"), "--routes", "4"]
-    cases = {
-        "SBB 02, delayed": delayed,
-        "SBB 02, routed, 21 shifts": [*instance, "--shifts", "0s:10m:30s"],
-        "SBB 02, routed, 121 shifts": [*instance, "--shifts", "0s:10m:5s"],
-    }
-    rows = []
-    for case, arguments in cases.items():
-        run_process([*arguments, _DIRECT], scratch / "out")
-        run = open_run(scratch / "out")
-        rows += [[case, f, *_solve(run, f)] for f in ("pairwise", "unreduced", "cliques", "flow")]
-    header = ["case", "formulation", "rows", "non-zeros", "LP bound", "best cost", "solve, s"]
-    print_table("Formulations", header, rows)
-
-
 def readers(data: Path, scratch: Path) -> None:
     cif, tenfold = data / "cif/atoc-2020.zip", scratch / "tenfold.cif"
     _repeat_cif(cif, tenfold, 10)
@@ -78,24 +56,6 @@ def readers(data: Path, scratch: Path) -> None:
 
 def _reduce(sets: Sets, train_of: Array) -> Array:
     return is_contained(sets.where(has_several_trains(sets, train_of)))
-
-
-def _solve(run: Tables, formulation: str) -> list[object]:
-    model = build_model(run, formulation)
-    relaxed, exact = model.to_highs(is_integer=False), model.to_highs()
-    size = [exact.getNumRow(), exact.getNumNz()]
-    for highs in (relaxed, exact):
-        highs.setOptionValue("time_limit", _TIME_LIMIT_S)
-        highs.setOptionValue("mip_rel_gap", 0.0)
-    relaxed.run()
-    seconds, _ = timed(exact.run)
-    optimal = highspy.HighsModelStatus.kOptimal
-    return [
-        *size,
-        relaxed.getObjectiveValue() if relaxed.getModelStatus() == optimal else "time limit",
-        cost if math.isfinite(cost := exact.getObjectiveValue()) else "none",
-        seconds if exact.getModelStatus() == optimal else f"stopped at {seconds:.0f}",
-    ]
 
 
 def _repeat_cif(source: Path, target: Path, copies: int) -> None:

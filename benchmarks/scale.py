@@ -36,7 +36,7 @@ def whole_runs(rows: int, scratch: Path) -> None:
     print_table("By stage", ["stage", "s"], base.manifest.timings_s.items())
 
     page = scratch / "report.html"
-    command = [sys.executable, "-m", "flows", "report", str(out), str(page)]
+    command = [sys.executable, "-m", "railcliques", "report", str(out), str(page)]
     report_s, _ = timed(lambda: subprocess.run(command, check=True, capture_output=True), 3)
     print(f"\nFloor: {floor_s:.2f} s; the run takes {base.seconds / floor_s:.2f} times that.")
     print(f"The seven runs took {fastest.seconds:.2f} to {slowest.seconds:.2f} s.")
@@ -49,6 +49,7 @@ def whole_runs(rows: int, scratch: Path) -> None:
     }.items():
         runs[name] = run_process([source, *options], out)
         require_equal(_digest(out), digest, f"The tables of the yardstick and {name}")
+    runs["with --no-lift"] = run_process([source, _DIRECT, "--no-lift"], out, 3)
     runs["with --period 24h"] = run_process([source, _DIRECT, "--period", "24h"], out, 3)
     for name, make, size, repeats in (
         ("ten times the rows", networks.corridors, 10 * rows, 1),
