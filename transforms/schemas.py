@@ -219,6 +219,7 @@ REJECTED = pl.Schema(
         "value": pl.String,
         "reason": pl.String,
         "record": pl.String,  # the whole row as it was read
+        "train": pl.String,  # of a timetable export: the train that was set aside for it
     }
 )
 

@@ -14,10 +14,10 @@ CLOCK = (
 TIMETABLE_HOURS = 1000
 """A timetable's clock stays below this many hours, since each day of it brings more runs."""
 
-_AMOUNT = r"[0-9]{1,9}(?:[.,][0-9]+)?"
+_AMOUNT = r"[0-9]{1,9}(?:[.,][0-9]*)?|\.[0-9]+"
 # Years and months have no fixed length, so only zero of them can be read.
 _DURATION = re.compile(
-    rf"P(?=.)(?:0+Y)?(?:0+M)?(?:(?P<d>{_AMOUNT})D)?"
+    rf"P(?=.)(?:0+Y)?(?:0+M)?(?:0+W)?(?:(?P<d>{_AMOUNT})D)?"
     rf"(?:T(?=.)(?:(?P<h>{_AMOUNT})H)?(?:(?P<m>{_AMOUNT})M)?(?:(?P<s>{_AMOUNT})S)?)?"
 )
 

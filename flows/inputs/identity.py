@@ -2,10 +2,11 @@
 
 import hashlib
 import json
+import os
 import time
 from functools import cache
 from importlib.metadata import PackageNotFoundError, version
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 from railcliques import flows, transforms
 from railcliques.flows.inputs.stock import Stock
@@ -35,7 +36,7 @@ def fingerprint(stock: Stock) -> str:
             delivery.source.prefixes.train,
             [file.sha256 for file in delivery.files],
             # SBB solutions name assignments, GTFS files their tables, and `a=b` folders a column.
-            [Path(f.path).name for f in delivery.files if delivery.source.format != "table"][1:],
+            _names([f.path for f in delivery.files if delivery.source.format != "table"][1:]),
             [part for f in delivery.files for part in Path(f.path).parent.parts if "=" in part],
         )
         for delivery in stock.deliveries
@@ -51,6 +52,13 @@ def work_key(stock: Stock) -> str:
     paths = [file.path for file in stock.files]
     settings = stock.settings
     return _digest(fingerprint(stock), paths, settings.memory, settings.partitions, _boot())[:16]
+
+
+def _names(paths: list[str]) -> list[str]:
+    """Without the folders that they all share."""
+    whole = [PurePosixPath("/", path) for path in paths]
+    shared = os.path.commonpath([path.parent for path in whole]) if whole else "/"
+    return [str(path.relative_to(shared)) for path in whole]
 
 
 def _boot() -> str:

@@ -43,7 +43,8 @@ class Mirror:
     def renamed(self, reading: Reading) -> Reading:
         if isinstance(reading, Schedule):
             remarks = reading.remarks.reworded(self.original)
-            return replace(reading, source=self.original(reading.source), remarks=remarks)
+            source, faults = self.original(reading.source), self._renamed_files(reading.faults)
+            return replace(reading, source=source, remarks=remarks, faults=faults)
         return map(self._renamed_batch, reading)
 
     def checksums(self, files: Iterable[Path], kind: str) -> list[InputFile]:
@@ -56,11 +57,14 @@ class Mirror:
             )
         return found
 
+    def _renamed_files(self, rows: pl.DataFrame) -> pl.DataFrame:
+        file = pl.col("file").str.replace(f"{self.folder}/", "s3://", literal=True)
+        return rows.with_columns(file)
+
     def _renamed_batch(self, batch: Batch) -> Batch:
         side_tables = dict(batch.side_tables)
         if "rejected" in side_tables:
-            file = pl.col("file").str.replace(f"{self.folder}/", "s3://", literal=True)
-            side_tables["rejected"] = side_tables["rejected"].with_columns(file)
+            side_tables["rejected"] = self._renamed_files(side_tables["rejected"])
         return replace(
             batch,
             source=self.original(batch.source),

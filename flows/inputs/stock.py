@@ -47,9 +47,8 @@ class Stock:
 
     @property
     def files(self) -> list[InputFile]:
-        return [
-            file for delivery in self.deliveries for file in delivery.files
-        ] + self.setting_files
+        by_path = {file.path: file for delivery in self.deliveries for file in delivery.files}
+        return [*by_path.values(), *self.setting_files]
 
 
 def take_stock(listing: Listing, settings: RunSettings) -> Stock:

@@ -22,6 +22,7 @@ _LATER_COLUMNS: dict[str, dict[str, object]] = {
     "assignments": {"is_auxiliary": False, "component_id": None},
     "allocations": {"state": None},
     "resources": {"is_auxiliary": False},
+    "rejected": {"train": None},
 }
 """What format 1 lacks, with the value that its runs would have had."""
 
@@ -75,6 +76,8 @@ def scan_tables(folder: Path, files: list[str]) -> dict[str, pl.LazyFrame]:
 def _with_later_columns(scans: dict[str, pl.LazyFrame]) -> dict[str, pl.LazyFrame]:
     """A run of an earlier format, as if it had today's columns."""
     for table, defaults in _LATER_COLUMNS.items():
+        if table not in scans:
+            continue
         stored, schema = scans[table].collect_schema(), schemas.PUBLISHED[table]
         scans[table] = scans[table].with_columns(
             pl.lit(value, schema[name]).alias(name)

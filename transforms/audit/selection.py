@@ -4,8 +4,8 @@ from pathlib import Path
 
 import polars as pl
 
+from railcliques.transforms.bad_rows import Rule, refuse_bad
 from railcliques.transforms.errors import InputError
-from railcliques.transforms.readers.bad_rows import Rule, refuse_bad
 from railcliques.transforms.readers.table import read_selection
 from railcliques.transforms.readers.text import as_seen
 

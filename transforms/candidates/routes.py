@@ -1,5 +1,6 @@
 """The K best ways through a train's route graph, by the objective of SBB's challenge."""
 
+from bisect import bisect_right, insort
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from graphlib import CycleError, TopologicalSorter
@@ -122,9 +123,11 @@ def _enter(label: _Label, section: Section, requirement: Requirement | None) -> 
 
 def _unbeaten(labels: list[_Label], count: int) -> list[_Label]:
     kept: list[_Label] = []
+    ready_times: list[int] = []  # of those kept, in order
     for label in sorted(labels, key=lambda label: label[:3]):
-        if sum(other.ready_ms <= label.ready_ms for other in kept) < count:
+        if bisect_right(ready_times, label.ready_ms) < count:
             kept.append(label)
+            insort(ready_times, label.ready_ms)
     return kept
 
 

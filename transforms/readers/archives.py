@@ -1,37 +1,40 @@
 """Plain files, gzip files and zip files, all seen as named members."""
 
 import gzip
-import zipfile
-import zlib
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
 from pathlib import Path, PurePath, PurePosixPath
 from typing import IO, cast
 
 from railcliques.transforms.errors import InputError
+from railcliques.transforms.readers import zips
 
-_BLOCK_BYTES = 1 << 22
-_DAMAGED = (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError)
+BLOCK_BYTES = 1 << 22
+MAX_ZIP_DEPTH = 4
+MAX_INNER_ZIP_BYTES = 1 << 30
+_GZIP_MAGIC = b"\x1f\x8b"
 
 
 @dataclass(frozen=True)
 class Member:
     path: Path
-    entry: str | None = None
-    """The name inside the zip file at `path`."""
+    entries: tuple[str, ...] = ()
+    """Its name inside the zip file at `path`, after those of the zip files in between."""
+    archive_bytes: int = 0
+    """What that whole zip file says it unpacks to."""
 
     def __str__(self) -> str:
-        return f"{self.path}/{self.entry}" if self.entry else str(self.path)
+        return "/".join([str(self.path), *self.entries])
 
     @property
     def name(self) -> str:
         """The file name in lower case, without its folders or `.gz`."""
-        return PurePosixPath(self.entry or self.path.name).name.lower().removesuffix(".gz")
+        return PurePosixPath(str(self)).name.lower().removesuffix(".gz")
 
     @property
     def is_packed(self) -> bool:
-        return self.entry is not None or _starts_with(self.path, b"\x1f\x8b")
+        return bool(self.entries) or _starts_with(self.path, _GZIP_MAGIC)
 
     def head(self, size: int = 4096) -> bytes:
         with self._open() as stream:
@@ -41,21 +44,27 @@ class Member:
         """The content in blocks. Refuses as soon as it is known to unpack past the limit."""
         is_packed, size = self.is_packed, 0
         if is_packed:
-            self._refuse_past(max_unpacked, self._declared_size())
+            self.refuse_past(max_unpacked, self._declared_size())
         with self._open() as stream:
-            while block := stream.read(_BLOCK_BYTES):
+            while block := stream.read(BLOCK_BYTES):
                 size += len(block)
                 if is_packed:
-                    self._refuse_past(max_unpacked, size)
+                    self.refuse_past(max_unpacked, size)
                 yield block
 
     def read(self, max_unpacked: int) -> bytes:
         return b"".join(self.blocks(max_unpacked))
 
+    def refuse_past(self, limit: int, size: int) -> None:
+        if size > limit:
+            raise InputError(
+                f"{self.path}: unpacks to {size:,} bytes or more, past the limit of {limit:,}, "
+                "or is cut short. If it is whole and you trust it, raise --max-unpacked."
+            )
+
     def _declared_size(self) -> int:
-        if self.entry:
-            with _open_zip(self.path) as archive:
-                return sum(info.file_size for info in archive.infolist())
+        if self.entries:
+            return self.archive_bytes
         with self.path.open("rb") as stream:
             packed = stream.seek(0, 2)
             stream.seek(max(0, packed - 4))
@@ -63,37 +72,56 @@ class Member:
         # The last bytes of a truncated file are no size; deflate cannot pack beyond 1,032 to 1.
         return declared if declared <= 1032 * packed else 0
 
-    def _refuse_past(self, limit: int, size: int) -> None:
-        if size > limit:
-            raise InputError(
-                f"{self.path}: unpacks to {size:,} bytes or more, past the limit of {limit:,}, "
-                "or is cut short. If it is whole and you trust it, raise --max-unpacked."
-            )
-
     @contextmanager
     def _open(self) -> Iterator[IO[bytes]]:
-        if self.entry:
-            with _open_zip(self.path) as archive, _open_entry(archive, self) as stream:
-                yield stream
-        elif self.is_packed:
-            with _explaining_damage(self.path), gzip.open(self.path) as unpacked:
-                yield cast(IO[bytes], unpacked)
-        else:
-            with self.path.open("rb") as stream:
-                yield stream
+        with ExitStack() as stack:
+            stack.enter_context(zips.explaining_damage(self.path))
+            if self.entries:
+                archive = stack.enter_context(zips.open_zip(self.path, self.entries[:-1]))
+                stream = stack.enter_context(zips.open_entry(archive, self.entries[-1], str(self)))
+                is_gzip = self.entries[-1].lower().endswith(".gz")
+            else:
+                stream = stack.enter_context(self.path.open("rb"))
+                is_gzip = self.is_packed
+            yield cast(IO[bytes], stack.enter_context(gzip.open(stream))) if is_gzip else stream
 
 
 def members(path: Path) -> list[Member]:
-    """The files in a zip file at any depth, or else the file itself."""
+    """The files in a zip file and in the zip files inside it, or else the file itself."""
     if not is_zip(path):
         return [Member(path)]
-    with _open_zip(path) as archive:
-        names = sorted(info.filename for info in archive.infolist() if not info.is_dir())
-    return [Member(path, name) for name in names if not is_clutter(PurePosixPath(name))]
+    found: list[Member] = []
+    to_open: list[tuple[str, ...]] = [()]
+    unpacked_bytes = inner_zip_bytes = 0
+    while to_open:
+        inner = to_open.pop()
+        with zips.open_zip(path, inner) as archive:
+            files = [info for info in archive.infolist() if not info.filename.endswith("/")]
+        files = [info for info in files if not is_clutter(PurePosixPath(info.filename))]
+        sizes = {info.filename: info.file_size for info in files}
+        if _is_workbook(sizes):
+            found.append(Member(path, inner))
+            continue
+        if len(sizes) < len(files):
+            raise InputError(f"{Member(path, inner)}: holds two files of one name. Pack it again.")
+        for name, size in sizes.items():
+            if name.lower().endswith(".zip"):
+                inner_zip_bytes += size
+                to_open.append((*inner, name))
+            else:
+                unpacked_bytes += size
+                found.append(Member(path, (*inner, name)))
+        if inner_zip_bytes > MAX_INNER_ZIP_BYTES or max(map(len, [(), *to_open])) >= MAX_ZIP_DEPTH:
+            raise InputError(
+                f"{path}: the zip files inside it lie more than {MAX_ZIP_DEPTH} deep or have more "
+                f"than {MAX_INNER_ZIP_BYTES:,} bytes. Unpack it first."
+            )
+    found.sort(key=lambda member: member.entries)
+    return [replace(member, archive_bytes=unpacked_bytes) for member in found]
 
 
 def is_zip(path: Path) -> bool:
-    return path.is_file() and _starts_with(path, b"PK\x03\x04")
+    return path.is_file() and _starts_with(path, zips.MAGIC)
 
 
 def is_clutter(relative: PurePath) -> bool:
@@ -106,29 +134,11 @@ def is_clutter(relative: PurePath) -> bool:
     )
 
 
+def _is_workbook(names: Collection[str]) -> bool:
+    """Workbooks are zip files too, but each is one member."""
+    return any(name in names for name in ("xl/workbook.xml", "xl/workbook.bin", "content.xml"))
+
+
 def _starts_with(path: Path, magic: bytes) -> bool:
     with path.open("rb") as stream:
         return stream.read(len(magic)) == magic
-
-
-def _open_entry(archive: zipfile.ZipFile, member: Member) -> IO[bytes]:
-    try:
-        return archive.open(member.entry or "")
-    except (RuntimeError, NotImplementedError) as error:
-        raise InputError(f"{member}: cannot be unpacked ({error}). Unpack it first.") from None
-
-
-@contextmanager
-def _open_zip(path: Path) -> Iterator[zipfile.ZipFile]:
-    with _explaining_damage(path), zipfile.ZipFile(path) as archive:
-        yield archive
-
-
-@contextmanager
-def _explaining_damage(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except _DAMAGED as error:
-        raise InputError(
-            f"{path}: the archive is truncated or damaged ({error}). Copy or export it again."
-        ) from None

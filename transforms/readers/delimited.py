@@ -1,46 +1,115 @@
-"""Split delimited lines into cells.
+"""Split delimited lines into cells, accounting for every line.
 
-CSV parsers report no line numbers and let a stray quote swallow the rows after it. Splitting
-line by line keeps every row's place, and confines a fault to its own row.
+Well-formed lines are split by Polars, and keep their row numbers. The few others go to `quotes`.
 """
 
 import csv
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
 
 import polars as pl
 
-_MAX_CELL_LINES = 50
+from railcliques.transforms.batch import Remarks
+from railcliques.transforms.errors import first_few
+from railcliques.transforms.readers.quotes import MAX_RECORD_LINES, RowShape, record_length
+
 STRAY_QUOTE = 'a quote is not closed; remove it, or write a quote inside quotes as ""'
+_TEXT = pl.col("text")
 
 
-def header_cells(line: str, separator: str) -> list[str]:
+def header_cells(lines: Sequence[str], separator: str) -> tuple[list[str], int]:
+    """The names in a header that begins with the first line, and how many lines it takes."""
+    length = record_length(lines[:5], separator) or 1
+    if re.search(r"\d", "".join(lines[1:length])):  # a row, not the rest of a wrapped name
+        length = 1
     try:
-        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+        [cells] = csv.reader([" ".join(lines[:length])], delimiter=separator, skipinitialspace=True)
     except csv.Error:
-        return []
-    return [cell.strip() for cell in cells]
+        return [], 1
+    return [cell.strip() for cell in cells], length
 
 
-def split_cells(
-    lines: pl.DataFrame, separator: str, wanted: Mapping[str, int], width: int
-) -> pl.DataFrame:
-    """The wanted cells, trimmed, by position; with `row`, `record`, `cell_count` and `fault`.
+def split_rows(
+    batches: Iterable[pl.DataFrame], shape: RowShape, source: str, remarks: Remarks
+) -> Iterator[pl.DataFrame]:
+    """The wanted cells, trimmed; with `row`, `record`, `cell_count` and `fault`.
 
-    Rows without content are dropped. `fault` is null for a row that split cleanly.
+    `fault` is null for a row that split cleanly. Rows without content are dropped, and those that
+    were joined or mended are named in the `remarks`.
     """
-    blank = re.escape(separator) + r'\s"'
-    lines = lines.with_columns(fault=pl.lit(None, pl.String))
-    has_quotes = lines["text"].str.contains('"', literal=True).any()
-    if has_quotes:
-        lines = _join_multiline_cells(lines, separator, width)
-    lines = lines.filter(pl.col("text").str.contains(f"[^{blank}]") | pl.col("fault").is_not_null())
-    if has_quotes:
-        cells = (pl.col("text") + separator).str.extract_all(
-            _cell(separator) + re.escape(separator)
+    records, undecided = _Records(shape), pl.DataFrame()
+    for batch in chain(batches, [None]):
+        if batch is None and undecided.is_empty():
+            break
+        lines = undecided if batch is None else pl.concat([undecided, batch], how="diagonal")
+        has_quotes = lines["text"].str.contains('"', literal=True).any()
+        whole = lines.with_columns(record=_TEXT, fault=pl.lit(None, pl.String))
+        if has_quotes:
+            whole, undecided = records.of(whole, is_last=batch is None)
+        yield _cells(whole, shape, has_quotes)
+    if records.joined:
+        remarks.notes.append(
+            f"{source}: these lines are one row each, as a quoted cell spans them: "
+            f"{first_few(records.joined)}."
         )
+    if records.mended:
+        remarks.warnings.append(
+            f"{source}: a stray quote was read as plain text in row {first_few(records.mended)}. "
+            'Remove it, or write a quote inside quotes as "".'
+        )
+
+
+class _Records:
+    """Turns lines into well-formed records, and remembers where that took a decision."""
+
+    def __init__(self, shape: RowShape) -> None:
+        self._shape = shape
+        self.joined: list[str] = []
+        self.mended: list[str] = []
+
+    def of(self, lines: pl.DataFrame, is_last: bool) -> tuple[pl.DataFrame, pl.DataFrame]:
+        """The records; and the lines at the end whose cell may go on in the next batch."""
+        shape = self._shape
+        pattern = f"^{shape.cell}(?:{re.escape(shape.separator)}{shape.cell})*$"
+        odd = (~lines["text"].str.contains(pattern)).arg_true().to_list()
+        if not odd:
+            return lines, pl.DataFrame()
+        texts, rows = lines["text"].to_list(), lines["row"].to_list()
+        changed: list[tuple[int, str, str, str | None]] = []
+        absorbed: list[int] = []
+        end = len(lines)
+        for first in odd:
+            if absorbed and first <= absorbed[-1]:
+                continue
+            ahead = texts[first : first + MAX_RECORD_LINES]
+            length = record_length(ahead, shape.separator)
+            if length is None and len(ahead) < MAX_RECORD_LINES and not is_last:
+                end = first
+                break
+            if length and length > 1 and shape.is_one_row(ahead[:length]):
+                record = "\n".join(ahead[:length])
+                changed.append((rows[first], record, record, None))
+                absorbed += range(first + 1, first + length)
+                self.joined.append(f"{rows[first]} to {rows[first + length - 1]}")
+            else:
+                mended, is_sure = shape.mended(ahead[0])
+                changed.append((rows[first], mended, ahead[0], None if is_sure else STRAY_QUOTE))
+                self.mended += [str(rows[first])] * is_sure
+        kept = lines[:end].filter(~pl.int_range(pl.len()).is_in(absorbed))
+        schema = lines.select("row", "text", "record", "fault").schema
+        decided = kept.update(pl.DataFrame(changed, schema, orient="row"), on="row")
+        return decided, lines[end:].select("text", "row")
+
+
+def _cells(records: pl.DataFrame, shape: RowShape, has_quotes: bool) -> pl.DataFrame:
+    separator, width = shape.separator, shape.width
+    content = f'[^{re.escape(separator)}\\s"]'
+    records = records.filter(_TEXT.str.contains(content))
+    if has_quotes:
+        cells = (_TEXT + separator).str.extract_all(shape.cell + re.escape(separator))
     else:
-        cells = pl.col("text").str.split(separator)
+        cells = _TEXT.str.split(separator)
 
     def cell(position: int) -> pl.Expr:
         text = pl.col("cells").list.get(position, null_on_oob=True)
@@ -50,52 +119,11 @@ def split_cells(
         inside = text.str.slice(1).str.strip_suffix('"').str.replace_all('""', '"', literal=True)
         return pl.when(text.str.starts_with('"')).then(inside.str.strip_chars()).otherwise(text)
 
-    split = lines.with_columns(cells=cells).with_columns(cell_count=pl.col("cells").list.len())
+    split = records.with_columns(cells=cells).with_columns(cell_count=pl.col("cells").list.len())
     fault = pl.col("fault")
     if (split["cell_count"] > width).any():
-        has_more = pl.col("cells").list.slice(width).list.join("").str.contains(f"[^{blank}]")
+        has_more = pl.col("cells").list.slice(width).list.join("").str.contains(content)
         reason = f"it has more cells than the header's {width}; quote any cell with {separator!r}"
         fault = pl.coalesce(fault, pl.when(has_more).then(pl.lit(reason)))
-    return split.select(
-        "row",
-        "cell_count",
-        fault,
-        record="text",
-        **{name: cell(position) for name, position in wanted.items()},
-    )
-
-
-def _cell(separator: str) -> str:
-    other = f"[^{re.escape(separator)}]"
-    return f'(?: *"(?:[^"]|"")*" *| *[^" {re.escape(separator)}]{other}*| *)'
-
-
-def _join_multiline_cells(lines: pl.DataFrame, separator: str, width: int) -> pl.DataFrame:
-    """Join the lines of a quoted cell, unless that would swallow something shaped like a row."""
-    cell = _cell(separator)
-    whole = f"^{cell}(?:{re.escape(separator)}{cell})*$"
-    is_whole = lines["text"].str.contains(whole)
-    if is_whole.all():
-        return lines
-    texts, joined, stray, absorbed = lines["text"], {}, [], set[int]()
-    for first in (~is_whole).arg_true():
-        if first in absorbed:
-            continue
-        text = texts[first]
-        for last in range(first + 1, min(first + _MAX_CELL_LINES, len(texts))):
-            text += "\n" + texts[last]
-            is_closed = re.fullmatch(whole, text) is not None
-            if is_closed or texts[last].count(separator) >= width - 1:
-                break
-        else:
-            is_closed = False
-        if is_closed and text.count(separator) < 2 * (width - 1):
-            joined[first] = text
-            absorbed.update(range(first + 1, last + 1))
-        else:
-            stray.append(first)
-    position = pl.int_range(pl.len())
-    return lines.with_columns(
-        text=texts.clone().scatter(list(joined), list(joined.values())) if joined else texts,
-        fault=pl.when(position.is_in(stray)).then(pl.lit(STRAY_QUOTE)),
-    ).filter(~position.is_in(list(absorbed)))
+    wanted = {name: cell(position) for name, position in shape.wanted.items()}
+    return split.select("row", "cell_count", fault, "record", **wanted)

@@ -35,5 +35,8 @@ class Format:
     shares_names: bool = False
     """Whether all its files form one timetable, so that a train can span them."""
     group: Callable[[Sequence[Path]], list[Export]] = _one_export_each
+    parts: Callable[[Export, Settings], list[str]] = lambda export, settings: []
+    """Where one archive holds several exports, their folders in it. Each is then read with the
+    path of that folder after the archive's."""
     time_zone: Callable[[Export, Settings], str | None] = lambda export, settings: None
     """The zone of the export's calendar, or None if it has no calendar."""

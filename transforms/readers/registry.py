@@ -24,9 +24,20 @@ class Source:
     format: str
     paths: Export
     prefixes: Prefixes = field(default_factory=Prefixes)
+    part: str = ""
+    """Its folder in an archive of several exports."""
+
+    @property
+    def export(self) -> Export:
+        return (*self.paths, self.paths[0] / self.part) if self.part else self.paths
+
+    @property
+    def stem(self) -> str:
+        whole = self.paths[0].resolve().name.split(".")[0]
+        return self.part.removesuffix(".zip") if self.part not in ("", ".") else whole
 
     def read(self, settings: Settings, batch_rows: int) -> Reading:
-        return FORMATS[self.format].read(self.paths, settings, batch_rows)
+        return FORMATS[self.format].read(self.export, settings, batch_rows)
 
 
 def find_sources(
@@ -47,7 +58,9 @@ def find_sources(
     for kind in formats:
         own = {export[0]: export[1:] for export, its_kind in found.values() if its_kind is kind}
         groups = kind.group(list(own)) if own else []
-        sources += [Source(kind.name, (*group, *own[group[0]])) for group in groups]
+        for export in ((*group, *own[group[0]]) for group in groups):
+            parts = kind.parts(export, settings) or [""]
+            sources += [Source(kind.name, export, part=part) for part in parts]
     sources = _kept_apart(sources, settings)
     apart = "Each export has its own resources; if they share track, pass --shared-resources."
     return sources, [apart] * any(source.prefixes.resource for source in sources)
@@ -76,7 +89,7 @@ def unheeded(sources: Sequence[Source], settings: Settings) -> list[str]:
 
 def calendar_zone(sources: Sequence[Source], settings: Settings) -> str | None:
     """The zone of the first export that has a calendar."""
-    zones = (FORMATS[source.format].time_zone(source.paths, settings) for source in sources)
+    zones = (FORMATS[source.format].time_zone(source.export, settings) for source in sources)
     return next(filter(None, zones), None)
 
 
@@ -99,7 +112,7 @@ def _kept_apart(sources: list[Source], settings: Settings) -> list[Source]:
     own_names = [source for source in sources if not FORMATS[source.format].shares_names]
     if not own_names or len(sources) == 1:
         return sources
-    stems = {source: source.paths[0].resolve().name.split(".")[0] for source in own_names}
+    stems = {source: source.stem for source in own_names}
     uses, seen, labels = Counter(stems.values()), Counter[str](), {}
     for source, stem in stems.items():
         seen[stem] += 1

@@ -2,14 +2,14 @@
 
 import codecs
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from itertools import chain
+from itertools import chain, islice
 
 import polars as pl
 
 from railcliques.transforms.errors import InputError
-from railcliques.transforms.readers.archives import Member
+from railcliques.transforms.readers.archives import BLOCK_BYTES, Member
 from railcliques.transforms.settings import Settings
 
 _MARKS = {
@@ -20,6 +20,12 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
 }
 _USUAL_CODE_PAGE = "cp1252"
+MAX_LINE_BYTES = BLOCK_BYTES
+MAX_DOCUMENT_BYTES = 512 << 20
+MAX_BLANK_LINES = 5_000_000
+"""Beyond two for each line with content. A spreadsheet may save a million."""
+_BATCH_CHARACTERS = 128 << 20
+_LINE_END = re.compile(rb"[\r\n]")
 
 
 def marked_encoding(head: bytes) -> str | None:
@@ -46,33 +52,73 @@ class TextFile:
     warnings: list[str] = field(default_factory=list)
 
     def read(self) -> str:
-        return "".join(self._decoded())
+        return "".join(self._decoded(self._blocks_of_small_file))
 
     def lines(self, batch_rows: int = 1 << 62) -> Iterator[pl.DataFrame]:
-        """`row` (from 1) and `text`, in batches of about that many lines."""
-        held: list[pl.Series] = []
-        first_row, rest, quotes = 1, "", 0
-        for text in chain(self._decoded(), [None]):
-            if text is None:
-                whole, rest = rest.rstrip("\x1a") + "\n", ""  # DOS ends files with Ctrl-Z
-            else:
-                # A carriage return at the very end may be half of a line end.
-                joined = rest + text
-                cut = max(joined.rfind("\n"), joined.rfind("\r", 0, -1)) + 1
-                whole, rest = joined[:cut], joined[cut:]
-            if whole:
-                held.append(_split_lines(whole))
-            # An open quote may be a cell of several lines, so wait a while for its end.
-            quotes += whole.count('"')
-            if held and (text is None or sum(map(len, held)) >= batch_rows * (1 + quotes % 2)):
-                batch = pl.concat(held, rechunk=True).to_frame("text")
-                yield batch.with_columns(row=pl.int_range(first_row, first_row + len(batch)))
-                first_row, held = first_row + len(batch), []
+        """`row` (from 1) and `text` of all but empty lines, in batches of about that many."""
+        held = [pl.DataFrame(schema={"text": pl.String, "row": pl.Int64})]
+        line_count = blank_count = held_size = 0
+        for whole in self._whole_lines():
+            lines = _split_lines(whole).to_frame("text")
+            lines = lines.with_columns(row=pl.int_range(1, len(lines) + 1) + line_count)
+            line_count += len(lines)
+            if blanks := int((~lines["text"].str.contains(r"[^\s,;|]")).sum()):
+                blank_count += blanks
+                lines = lines.filter(pl.col("text").str.strip_chars() != "")
+            if blank_count > MAX_BLANK_LINES + 2 * (line_count - blank_count):
+                raise InputError(
+                    f"{self.member}, row {line_count}: more than {MAX_BLANK_LINES:,} lines up to "
+                    "here are blank. Remove them, or export the file again."
+                )
+            if sum(map(len, held)) >= batch_rows or held_size > _BATCH_CHARACTERS:
+                yield pl.concat(held, rechunk=True)
+                held, held_size = [], 0
+            held.append(lines)
+            held_size += len(whole) * bool(len(lines))
+        yield pl.concat(held, rechunk=True)
 
-    def _decoded(self) -> Iterator[str]:
-        encoding = marked_encoding(self.member.head(200)) or self._unmarked_encoding()
+    def _whole_lines(self) -> Iterator[str]:
+        """Pieces of the text that each end with a line end."""
+        rest = ""
+        for text in self._decoded(self._blocks_of_short_lines):
+            joined = rest + text
+            # A carriage return at the very end may be half of a line end.
+            cut = max(joined.rfind("\n"), joined.rfind("\r", 0, -1)) + 1
+            whole, rest = joined[:cut], joined[cut:]
+            if whole:
+                yield whole
+        if rest := rest.rstrip("\x1a"):  # DOS ends files with Ctrl-Z
+            yield rest + "\n"
+
+    def _blocks_of_short_lines(self) -> Iterator[bytes]:
+        """A line past the limit is longer than a block, so only the blocks' ends need a look."""
+        open_bytes = 0
+        for number, block in enumerate(self.member.blocks(self.settings.max_unpacked)):
+            end = _LINE_END.search(block)
+            if open_bytes + (end.start() if end else len(block)) > MAX_LINE_BYTES:
+                before = islice(self.member.blocks(self.settings.max_unpacked), number)
+                row = 1 + sum(earlier.count(b"\n") for earlier in before)
+                raise InputError(
+                    f"{self.member}, row {row}: the line is longer than {MAX_LINE_BYTES:,} bytes. "
+                    "Write one record on each line."
+                )
+            last_end = max(block.rfind(b"\n"), block.rfind(b"\r"))
+            open_bytes = len(block) - last_end - 1 + (0 if end else open_bytes)
+            yield block
+
+    def _blocks_of_small_file(self) -> Iterator[bytes]:
+        for count, block in enumerate(self.member.blocks(self.settings.max_unpacked)):
+            if count * BLOCK_BYTES >= MAX_DOCUMENT_BYTES:
+                raise InputError(
+                    f"{self.member}: is larger than {MAX_DOCUMENT_BYTES:,} bytes, and would have "
+                    "to be read at once. Export it in parts."
+                )
+            yield block
+
+    def _decoded(self, blocks: Callable[[], Iterator[bytes]]) -> Iterator[str]:
+        encoding = marked_encoding(self.member.head(200)) or self._unmarked_encoding(blocks())
         decoder, line = codecs.getincrementaldecoder(encoding)(), 1
-        for block in chain(self.member.blocks(self.settings.max_unpacked), [b""]):
+        for block in chain(blocks(), [b""]):
             try:
                 text = decoder.decode(block, final=not block)
             except UnicodeDecodeError as error:
@@ -86,10 +132,10 @@ class TextFile:
             line += text.count("\n")
             yield text
 
-    def _unmarked_encoding(self) -> str:
+    def _unmarked_encoding(self, blocks: Iterator[bytes]) -> str:
         decoder, has_utf8 = codecs.getincrementaldecoder("utf-8")(), False
         try:
-            for block in chain(self.member.blocks(self.settings.max_unpacked), [b""]):
+            for block in chain(blocks, [b""]):
                 has_utf8 |= not decoder.decode(block, final=not block).isascii()
         except UnicodeDecodeError as error:
             if self.settings.encoding:

@@ -6,6 +6,8 @@ from pydantic import AfterValidator, ByteSize, Field
 
 from railcliques.transforms.settings.fields import Section, TimeZone
 
+MAX_ROUTES = 1000
+
 
 def _known_encoding(name: str) -> str:
     try:
@@ -30,12 +32,20 @@ class ReadingSettings(Section):
     max_unpacked: ByteSize = Field(
         ByteSize(4 << 30), gt=0, description="refuse an archive that unpacks to more than this"
     )
+    max_rejected: float = Field(
+        0,
+        ge=0,
+        le=1,
+        description="set aside up to this share of a table's rows or a timetable's trains if they "
+        "have faults: 0.01",
+    )
     shared_resources: bool = Field(
         False, description="the same resource name in two timetable exports is the same track"
     )
     routes: int | None = Field(
         None,
         ge=1,
+        le=MAX_ROUTES,
         description="route candidates for each train (default: 1 for an SBB instance, "
         "8 for alternative platforms)",
     )

@@ -14,6 +14,10 @@ Column = Literal[
     "end",
     "start_ms",
     "end_ms",
+    "date",
+    "end_date",
+    "duration",
+    "duration_ms",
     "cost",
     "every",
     "state",
@@ -24,6 +28,9 @@ class TableSettings(Section):
     """Allocation tables"""
 
     time_unit: Literal["ms", "s", "m", "h", "d"] = Field("s", description="unit of plain numbers")
+    time_style: Literal["number", "clock"] | None = Field(
+        None, description="what times like 0755 and 8.05 are (default: as the file shows)"
+    )
     columns: dict[Column, str] = Field(
         {}, description="the file's own name for a column: --columns resource=Gleis"
     )
@@ -41,7 +48,4 @@ class TableSettings(Section):
         None,
         pattern=r"^([01]?\d|2[0-3]):[0-5]\d$",
         description="clock times before this one, such as 03:00, lie after midnight",
-    )
-    max_rejected: float = Field(
-        0, ge=0, le=1, description="set bad rows aside, up to this share of all rows: 0.01"
     )

@@ -29,6 +29,9 @@ class TimetableSettings(Section):
         None, description="first service day (default: tomorrow in the timetable's zone)"
     )
     days: int = Field(1, ge=1, le=400, description="number of service days")
+    ignore_validity: bool = Field(
+        False, description="only warn of days outside the validity that an export states"
+    )
     headway: PositiveDuration | None = Field(
         None, description="least distance of trains that follow each other, such as 2m"
     )
@@ -58,5 +61,8 @@ class TimetableSettings(Section):
     )
     route_types: tuple[int, ...] = Field(
         (), description="a GTFS route type to read (default: all rail types)"
+    )
+    max_repeated_calls: int = Field(
+        1_000_000, ge=1, description="refuse frequencies that make more calls than this in a day"
     )
     time_scope: str = Field("scheduled", description="which of a railML file's times to read")

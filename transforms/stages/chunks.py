@@ -62,6 +62,9 @@ def store_batches(job: Job, export_index: int, batches: Iterable[Batch]) -> Allo
     chunks: list[Chunk] = []
     remarks = Remarks()
     for batch in batches:
+        remarks.add(batch.remarks)
+        if chunks and batch.allocations.is_empty() and not batch.side_tables:
+            continue
         name = f"{export_index:05}-{len(chunks):05}"
         sides = {kind: frame for kind, frame in batch.side_tables.items() if len(frame)}
         for kind, frame in sides.items():
@@ -73,7 +76,6 @@ def store_batches(job: Job, export_index: int, batches: Iterable[Batch]) -> Allo
         has_states = named["state"].null_count() < len(named)
         _store_coded(job, name, named, len(batch.allocations), has_states)
         chunks.append(Chunk(name, batch.source, len(named), batch.clock, tuple(sides), has_states))
-        remarks.add(batch.remarks)
     return Allocated(chunks, remarks)
 
 

@@ -29,13 +29,13 @@ def publish_closures(job: Job, network: Network) -> Published:
     path, resources = job.settings.closures, gather_resources(job, network.chunks)["resource"]
     assert path
     zone = job.settings.time_zone or network.clock.time_zone
-    closures, own = read_closures(path, job.settings.model_copy(update={"time_zone": zone}))
+    settings, remarks = job.settings.model_copy(update={"time_zone": zone}), Remarks()
+    closures, own = read_closures(path, settings, remarks)
     if not closures.is_empty():
         closures = on_run_clock(closures, own, network.clock, str(path))
     is_known = closures["resource"].is_in(resources.implode())
     known = closures.filter(is_known).unique().sort(pl.all())
     CLOSURES.write(job, known)
-    remarks = Remarks()
     if unknown := closures.filter(~is_known)["resource"].unique().sort().to_list():
         remarks.warnings.append(
             f"{path} closes {counted(len(unknown), 'resource')} that no train uses: "

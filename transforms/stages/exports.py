@@ -7,11 +7,19 @@ from railcliques.transforms.batch import Prefixes, Remarks
 from railcliques.transforms.readers.format import Reading
 from railcliques.transforms.stages.chunks import Allocated, store_batches
 from railcliques.transforms.stages.job import Job, Scratch
-from railcliques.transforms.timetable.schedule import LINKS, RUNS, TRIP_CALLS, DayStart, Schedule
+from railcliques.transforms.timetable.schedule import (
+    FAULTS,
+    LINKS,
+    RUNS,
+    TRIP_CALLS,
+    DayStart,
+    Schedule,
+)
 
 _RUNS = Scratch("ingest/{:05}-timetable-runs", RUNS)
 _CALLS = Scratch("ingest/{:05}-timetable-calls", TRIP_CALLS)
 _LINKS = Scratch("ingest/{:05}-timetable-links", LINKS)
+_FAULTS = Scratch("ingest/{:05}-timetable-faults", FAULTS)
 
 
 @dataclass(frozen=True)
@@ -27,6 +35,7 @@ class Timetable:
     remarks: Remarks
     track_hint: str
     lines_are_tracks: bool
+    validity: tuple[date, date] | None
 
     def load(self, job: Job) -> Schedule:
         calls, runs, links = (f.read(job, self.export_index) for f in (_CALLS, _RUNS, _LINKS))
@@ -41,6 +50,8 @@ class Timetable:
             self.remarks,
             self.track_hint,
             self.lines_are_tracks,
+            _FAULTS.read(job, self.export_index),
+            self.validity,
         ).with_prefix(self.prefixes.train)
 
 
@@ -53,6 +64,7 @@ def store_export(job: Job, index: int, reading: Reading, prefixes: Prefixes) -> 
     _RUNS.write(job, reading.runs, index)
     _CALLS.write(job, reading.calls, index)
     _LINKS.write(job, reading.links, index)
+    _FAULTS.write(job, reading.faults, index)
     return Timetable(
         index,
         prefixes,
@@ -63,4 +75,5 @@ def store_export(job: Job, index: int, reading: Reading, prefixes: Prefixes) -> 
         reading.remarks,
         reading.track_hint,
         reading.lines_are_tracks,
+        reading.validity,
     )

@@ -4,15 +4,16 @@ from collections.abc import Sequence
 
 import polars as pl
 
+from railcliques.transforms.bad_rows import describe
 from railcliques.transforms.errors import InputError
-from railcliques.transforms.readers.bad_rows import describe
 from railcliques.transforms.stages.chunks import Chunk, read_side_table
 from railcliques.transforms.stages.job import Job
 
 
 def check_rejected(job: Job, chunks: Sequence[Chunk]) -> list[str]:
     """Refuse more bad rows than the settings allow, and warn of any."""
-    rejected = read_side_table(job, chunks, "rejected")
+    # A timetable's are counted in trains, and were judged with its runs.
+    rejected = read_side_table(job, chunks, "rejected").filter(pl.col("train").is_null())
     if rejected.is_empty():
         return []
     total = len(rejected) + sum(chunk.row_count for chunk in chunks)
@@ -51,6 +52,6 @@ def publish_side_tables(
     legs = read_side_table(job, chunks, "two_way_legs")
     if not legs.is_empty():
         legs = legs.join(candidates, on="train", how="semi").sort("train", "start_ms", "resource")
-    rejected = read_side_table(job, chunks, "rejected").sort("file", "row")
+    rejected = read_side_table(job, chunks, "rejected").sort("file", "row", "train", "reason")
     tables = {"routes": routes, "calls": calls, "two_way_legs": legs, "rejected": rejected}
     return job.publish_if_any(tables)

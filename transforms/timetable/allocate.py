@@ -74,6 +74,7 @@ def calls_to_allocations(
         "linked_holds": schemas.conform(held.filter("is_linked"), schemas.READ_LINKED_HOLDS),
         "hold_pairs": pairs,
         "two_way_legs": two_way_legs,
+        "rejected": traffic.rejected,
     }
     allocations = schemas.conform(held.filter(~pl.col("is_linked")), schemas.READ_ALLOCATIONS)
     return Batch(traffic.source, allocations, traffic.clock, side_tables, remarks)

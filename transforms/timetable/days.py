@@ -1,12 +1,17 @@
 """Place a schedule's trips on their service days."""
 
+from datetime import date
+from typing import NamedTuple
+
 import polars as pl
 
 from railcliques.transforms import schemas
+from railcliques.transforms.bad_rows import describe
 from railcliques.transforms.clock import Clock
 from railcliques.transforms.durations import DAY_MS, UNIT_MS
-from railcliques.transforms.errors import EXAMPLES_SHOWN, InputError, counted
+from railcliques.transforms.errors import InputError, first_few
 from railcliques.transforms.settings import Settings
+from railcliques.transforms.timetable.faults import judge
 from railcliques.transforms.timetable.schedule import (
     RUNS,
     TRIP_CALLS,
@@ -17,12 +22,18 @@ from railcliques.transforms.timetable.schedule import (
 )
 
 _TIMES = pl.col("arrival_ms", "departure_ms")
+_DOUBT_MS = UNIT_MS["h"]
 
 
-def place_on_days(
-    schedule: Schedule, settings: Settings, margin_ms: int
-) -> tuple[pl.DataFrame, pl.DataFrame, Clock]:
-    """The runs of the service days (`is_own`) and all that may bear on them; calls; the clock."""
+class Placed(NamedTuple):
+    runs: pl.DataFrame
+    """Those of the service days (`is_own`), and all that may bear on them."""
+    calls: pl.DataFrame
+    clock: Clock
+    rejected: pl.DataFrame
+
+
+def place_on_days(schedule: Schedule, settings: Settings, margin_ms: int) -> Placed:
     schemas.check(schedule.calls, TRIP_CALLS)
     schemas.check(schedule.runs, RUNS)
     clock = Clock("epoch", schedule.time_zone, settings.date) if schedule.time_zone else Clock()
@@ -46,6 +57,10 @@ def place_on_days(
         days = service_days(settings)
         runs = runs.with_columns(is_own=pl.col("service_date").is_between(days[0], days[-1]))
         _check_days(runs.filter("is_own"), schedule, settings, clock)
+        _check_validity(schedule, settings)
+    rejected = _rejected(runs, schedule, settings, clock, margin_ms)
+    runs = runs.join(schedule.faults, on="trip", how="anti", maintain_order="left")
+    if clock.first_date:
         reach_ms = margin_ms + link_reach_ms(settings)
         runs = runs.filter(reaches_span(settings, clock, reach_ms) | _is_partner(runs, schedule))
     calls = (
@@ -55,7 +70,7 @@ def place_on_days(
         .with_columns(_TIMES + pl.col("zero_ms"))
         .sort("train", "zero_ms", "trip", "sequence")
     )
-    return runs, calls, clock
+    return Placed(runs, calls, clock, rejected)
 
 
 def reaches_span(settings: Settings, clock: Clock, margin_ms: int) -> pl.Expr:
@@ -72,10 +87,45 @@ def reaches_span(settings: Settings, clock: Clock, margin_ms: int) -> pl.Expr:
     return is_own | ((pl.col("last_ms") >= low) & (pl.col("first_ms") <= high))
 
 
-def refuse_impossible_runs(runs: pl.DataFrame, calls: pl.DataFrame, source: str) -> None:
+def refuse_twins(runs: pl.DataFrame, source: str) -> None:
     if (twice := runs.filter(pl.col("train").is_duplicated())).height:
-        raise InputError(f"{source}: {twice['train'][0]!r} runs twice. Remove one of them.")
-    _refuse_backward_times(calls, source)
+        first = twice.filter(train=twice["train"][0])
+        raise InputError(
+            f"{source}: the trips {first_few(map(repr, first['trip'].sort()))} each have a run "
+            f"named {first['train'][0]!r}. Rename one of them."
+        )
+
+
+def _rejected(
+    runs: pl.DataFrame, schedule: Schedule, settings: Settings, clock: Clock, margin_ms: int
+) -> pl.DataFrame:
+    if schedule.faults.is_empty():
+        return schemas.REJECTED.to_frame()
+    if clock.first_date and not settings.period:
+        # The time that cannot be read may be the one with which a neighbour reaches into the span.
+        doubt_ms = pl.col("trip").is_in(schedule.faults["trip"].implode()) * _DOUBT_MS
+        doubt_ms = pl.when("is_own").then(0).otherwise(doubt_ms)
+        widened = runs.with_columns(pl.col("first_ms") - doubt_ms, pl.col("last_ms") + doubt_ms)
+        needed = widened.filter(reaches_span(settings, clock, margin_ms))
+    else:
+        needed = runs.filter("is_own")
+    return judge(schedule.faults, needed, schedule.source, settings.max_rejected, schedule.remarks)
+
+
+def _check_validity(schedule: Schedule, settings: Settings) -> None:
+    first, last = schedule.validity or (date.min, date.max)
+    if outside := [day for day in service_days(settings) if not first <= day <= last]:
+        span = f"from {first} " * (first != date.min) + f"to {last} " * (last != date.max)
+        fact = (
+            f"{schedule.source} says that it is valid {span}only, so trains may be missing on "
+            f"{outside[0]}."
+        )
+        if not settings.ignore_validity:
+            raise InputError(
+                f"{fact} Choose other days with --date and --days, supply another export, or pass "
+                "--ignore-validity."
+            )
+        schedule.remarks.warnings.append(fact)
 
 
 def _is_partner(runs: pl.DataFrame, schedule: Schedule) -> pl.Expr:
@@ -109,10 +159,13 @@ def _check_days(own: pl.DataFrame, schedule: Schedule, settings: Settings, clock
         first, last = schedule.service_range or (days[0], days[-1])
         outside = [day for day in idle if not first <= day <= last]
         if own.is_empty() or outside:
+            # A fault may be the reason, such as a calendar whose row cannot be read.
+            faults = schedule.faults.unique(["file", "row"], maintain_order=True)
+            suspects = f"\nIt has {describe(faults, len(faults))}" * bool(len(faults))
             covered = f"The export covers {first} to {last}. " if schedule.service_range else ""
             raise InputError(
                 f"{schedule.source}: no train runs on {(outside or idle)[0]}. {covered}"
-                "Choose other days with --date and --days, or supply a newer export."
+                "Choose other days with --date and --days, or supply a newer export." + suspects
             )
         schedule.remarks.warnings.append(
             f"{schedule.source}: no train runs on {', '.join(map(str, idle))}."
@@ -146,20 +199,3 @@ def interpolate(calls: pl.DataFrame, run: str) -> pl.DataFrame:
     )
     between = (left + (right - left) * share.fill_nan(0)).over(run).round().cast(pl.Int64)
     return calls.with_columns(_TIMES.fill_null(between))
-
-
-def _refuse_backward_times(calls: pl.DataFrame, source: str) -> None:
-    before = pl.col("departure_ms").shift().over("train")
-    is_backwards = (pl.col("arrival_ms") < before) | (pl.col("departure_ms") < pl.col("arrival_ms"))
-    bad = calls.filter(is_backwards).unique(["trip", "sequence"], maintain_order=True)
-    if bad.is_empty():
-        return
-    lines = [f"{source}: time runs backwards at {counted(len(bad), 'call')}. Correct the export:"]
-    as_written = bad.head(EXAMPLES_SHOWN).with_columns(_TIMES - pl.col("zero_ms"))
-    for call in as_written.iter_rows(named=True):
-        arrival, departure = (Clock().format(call[t]) for t in ("arrival_ms", "departure_ms"))
-        lines.append(
-            f"  trip {call['trip']!r}, call {call['sequence']} at {call['place']!r}: "
-            f"arrival {arrival}, departure {departure}."
-        )
-    raise InputError("\n".join(lines))

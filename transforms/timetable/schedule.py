@@ -6,6 +6,7 @@ from typing import Literal
 
 import polars as pl
 
+from railcliques.transforms import schemas
 from railcliques.transforms.batch import Remarks
 from railcliques.transforms.durations import DAY_MS, to_ms
 from railcliques.transforms.errors import InputError
@@ -46,6 +47,8 @@ LINKS = pl.Schema(
     }
 )
 """The `other` train leaves its call only after `train` has reached its own."""
+FAULTS = pl.Schema({"trip": pl.String(), **schemas.REJECTED})
+"""Bad rows, each with a `trip` that it spoils, or null. Their `train` is not known yet."""
 SAME_VEHICLE, MOVED_VEHICLE, CONNECTION = "same vehicle", "moved in between", "connection"
 
 CALL_SETTINGS = (
@@ -60,11 +63,12 @@ CALL_SETTINGS = (
     "forbid_new_meets",
     "infrastructure",
     "routes",
+    "max_rejected",
+    "ignore_validity",
 )
 """The settings that every timetable format heeds."""
 
 DayStart = Literal["12 hours before noon", "by the first call's clock", "at midnight UTC"]
-_HALF_DAY_MS = DAY_MS // 2
 
 
 @dataclass
@@ -82,6 +86,10 @@ class Schedule:
     track_hint: str = ""
     lines_are_tracks: bool = False
     """Whether a call's `line` names the same track in both directions."""
+    faults: pl.DataFrame = field(default_factory=FAULTS.to_frame)
+    """A spoilt trip keeps what can be read of its calls, and runs on every day on which it may."""
+    validity: tuple[date, date] | None = None
+    """The days for which the export says that it is complete."""
 
     def with_prefix(self, prefix: str) -> "Schedule":
         """Its trains under names that no other export has."""
@@ -94,6 +102,7 @@ class Schedule:
             calls=renamed(self.calls, "trip"),
             runs=renamed(self.runs, "trip", "name"),
             links=renamed(self.links, "train", "other"),
+            faults=renamed(self.faults, "trip"),
         )
 
 
@@ -116,22 +125,3 @@ def days_around(settings: Settings, latest_ms: int) -> list[date]:
     """The service days, and all whose runs could meet theirs, given the latest time of any trip."""
     days, reach = service_days(settings), (latest_ms + link_reach_ms(settings)) // DAY_MS + 1
     return [days[0] + timedelta(days=day) for day in range(-reach, len(days) + reach)]
-
-
-def past_midnight(calls: pl.DataFrame) -> pl.DataFrame:
-    """Add a day wherever a trip's clock falls back by over 12 hours. `calls` are in order."""
-    arrival = pl.coalesce("arrival_ms", "departure_ms")
-    departure = pl.coalesce("departure_ms", "arrival_ms")
-    on_the_way = (arrival < departure.forward_fill().shift().over("trip") - _HALF_DAY_MS).fill_null(
-        False
-    )
-    standing = (departure < arrival - _HALF_DAY_MS).fill_null(False)
-    days = (pl.col("on_the_way").cast(pl.Int64) + pl.col("standing")).cum_sum().over("trip")
-    return (
-        calls.with_columns(on_the_way=on_the_way, standing=standing)
-        .with_columns(
-            pl.col("arrival_ms") + (days - pl.col("standing")) * DAY_MS,
-            pl.col("departure_ms") + days * DAY_MS,
-        )
-        .drop("on_the_way", "standing")
-    )

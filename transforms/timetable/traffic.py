@@ -10,7 +10,7 @@ from railcliques.transforms.batch import Remarks
 from railcliques.transforms.clock import Clock
 from railcliques.transforms.linking.orders import CUT_LINKS
 from railcliques.transforms.settings import Settings
-from railcliques.transforms.timetable.days import place_on_days, refuse_impossible_runs
+from railcliques.transforms.timetable.days import place_on_days, refuse_twins
 from railcliques.transforms.timetable.infrastructure import Infrastructure
 from railcliques.transforms.timetable.links import link_visits, not_held
 from railcliques.transforms.timetable.schedule import Schedule
@@ -23,12 +23,13 @@ class Traffic:
     source: str
     clock: Clock
     trip_calls: pl.DataFrame
-    """Of all trips in the exports, on any day."""
+    """Of all sound trips in the exports, on any day."""
     runs: pl.DataFrame
     calls: pl.DataFrame
     visits: pl.DataFrame
     """Those of `runs` (`is_kept`), and of the runs around them that links may lead to."""
     links: pl.DataFrame
+    rejected: pl.DataFrame
 
 
 def traffic_of(
@@ -40,9 +41,9 @@ def traffic_of(
     """Links are found among more runs than are kept, so they do not depend on the days chosen."""
     margin_ms = infrastructure.widest_margin_ms(settings)
     placed = [place_on_days(schedule, settings, margin_ms) for schedule in schedules]
-    runs = pl.concat(runs for runs, _, _ in placed)
-    calls = pl.concat(calls for _, calls, _ in placed)
-    clock = min((clock for _, _, clock in placed), key=lambda clock: clock.time_zone or "")
+    runs = pl.concat(each.runs for each in placed)
+    calls = pl.concat(each.calls for each in placed)
+    clock = min((each.clock for each in placed), key=lambda clock: clock.time_zone or "")
     visits, visit_of_call = as_visits(calls, infrastructure, settings)
     stated = pl.concat(schedule.links for schedule in schedules)
     links, visits = link_visits(stated, visits, visit_of_call, runs, infrastructure, settings)
@@ -54,8 +55,7 @@ def traffic_of(
     calls = calls.filter(is_kept)
     for schedule in schedules:
         own = runs.filter(is_kept, source=schedule.source)
-        own_calls = calls.filter(pl.col("train").is_in(own["train"].implode()))
-        refuse_impossible_runs(own, own_calls, schedule.source)
+        refuse_twins(own, schedule.source)
         remarks.add(schedule.remarks)
         if clock.first_date:
             remarks.notes.append(
@@ -79,9 +79,12 @@ def traffic_of(
     return Traffic(
         ", ".join(schedule.source for schedule in schedules),
         clock,
-        pl.concat(schedule.calls for schedule in schedules),
+        pl.concat(
+            s.calls.join(s.faults, on="trip", how="anti", maintain_order="left") for s in schedules
+        ),
         kept,
         schemas.conform(calls, schemas.CALLS),
         visits.with_columns(is_kept=is_kept),
         links.drop_nulls("slack_ms"),
+        pl.concat(each.rejected for each in placed),
     )

@@ -118,7 +118,7 @@ def test_two_exports_keep_their_names_apart_unless_they_share_track(feed, publis
             "8h24",
             r"stop_times.txt, row 6, column arrival_time, value '8h24'",
         ),
-        ("stop_times.txt", "08:24:00", "08:14:00", r"backwards.*\n.*'S2', call 2"),
+        ("stop_times.txt", "08:24:00", "08:14:00", "row 6.*backwards.*'S2'.*08:14:00.*08:20:00"),
         ("stop_times.txt", "08:30:00,08:30:00", ",", "row 7.*last stop need a time"),
         ("stop_times.txt", "CED2,2", "NOPE,2", "value 'NOPE': stops.txt lacks it"),
         ("trips.txt", "S,weekday", "S,holiday", "value 'holiday': the calendar lacks it"),

@@ -75,7 +75,7 @@ def test_a_train_split_at_midnight_stays_one(railml, publish, tmp_path):
         ('version="2.4"', 'version="3.2"', "railML 3.2 cannot be read"),
         ("<railml ", '<!DOCTYPE railml [<!ENTITY a "b">]><railml ', "entities"),
         ("</railml>", "", "not whole XML"),
-        ("08:14:00", "8h14", "trainPart id='onward'.*'8h14'"),
+        ("08:14:00", "8h14", "row 53, column <trainPart>, value 'onward'.*'8h14'"),
         ('ref="sleeper"', 'ref="lost"', "'lost' is referred to"),
     ],
 )

@@ -14,10 +14,12 @@ from railcliques.transforms.readers.cif.extracts import (
     group,
     in_order,
     is_cif,
-    read_records,
+    validity,
 )
+from railcliques.transforms.readers.cif.lines import read_records
 from railcliques.transforms.readers.format import Export, Format
 from railcliques.transforms.settings import Settings
+from railcliques.transforms.timetable.faults import passed_on
 from railcliques.transforms.timetable.schedule import (
     CALL_SETTINGS,
     LINKS,
@@ -26,7 +28,6 @@ from railcliques.transforms.timetable.schedule import (
     TRIP_CALLS,
     Schedule,
     days_around,
-    past_midnight,
     service_days,
     train_name,
 )
@@ -41,7 +42,7 @@ def time_zone(_export: Export, settings: Settings) -> str:
 
 def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
     extracts, warnings = in_order(export)
-    names, schedules, associations, locations = (
+    names, schedules, associations, locations, faults, association_faults = (
         pl.concat(frames)
         for frames in zip(*(_parse(e, n, settings) for n, e in enumerate(extracts)), strict=True)
     )
@@ -55,7 +56,6 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
         .with_columns(
             sequence=pl.int_range(1, pl.len() + 1).over("trip"), progress=pl.int_range(pl.len())
         )
-        .pipe(past_midnight)
     )
     own = holding.filter(pl.col("service_date").is_in(service_days(settings)))
     left_out = {
@@ -63,7 +63,10 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
         "runs of buses and ships": len(own.filter(pl.col("stp") != "C", ~pl.col("is_train"))),
     }
     associations = _after_updates(associations, [*_ASSOCIATION, "visit", "other_visit"])
-    ends = pl.concat([schedules["first_day"], schedules["last_day"]]).sort()
+    in_force = _holding(associations, _ASSOCIATION, days).filter(pl.col("stp") != "C")
+    linked_trips = in_force.join(runs, on=["uid", "service_date"]).select("trip", "trip_right")
+    sound = schedules.join(faults, on="trip", how="anti")
+    ends = pl.concat([sound["first_day"], sound["last_day"]]).sort()
     return Schedule(
         str(export[0]),
         time_zone(export, settings),
@@ -71,22 +74,28 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
         (ends[0], ends[-1]) if len(ends) else None,
         schemas.conform(calls, TRIP_CALLS),
         schemas.conform(runs.with_columns(name="uid", offset_ms=0, vehicle=None), RUNS),
-        _links(
-            _holding(associations, _ASSOCIATION, days).filter(pl.col("stp") != "C"), runs, calls
-        ),
+        _links(in_force.drop("trip"), runs, calls),
         Remarks([], warnings, left_out),
+        faults=pl.concat([faults, passed_on(association_faults, linked_trips)]),
+        validity=validity(extracts),
     )
 
 
 def _parse(extract: Extract, number: int, settings: Settings) -> tuple[pl.DataFrame, ...]:
-    lines, source = read_records(extract, settings), str(extract.member)
-    schedules = records.schedules(lines, source).with_columns(
-        trip=pl.format("{} (file {}, row {})", "uid", pl.lit(number + 1), "row")
+    source = str(extract.member)
+    lines, line_faults = read_records(extract.member, settings, number)
+    schedules, schedule_faults = records.schedules(lines, source)
+    locations, location_faults = records.locations(lines, source)
+    associations, association_faults = records.associations(lines, source, number)
+    faults = pl.concat([line_faults, schedule_faults, location_faults])
+    return (
+        records.place_names(lines),
+        schedules,
+        associations,
+        locations,
+        faults,
+        association_faults,
     )
-    locations = records.locations(lines, source).join(
-        schedules.select("trip", schedule_row="row"), on="schedule_row", maintain_order="left"
-    )
-    return records.place_names(lines), schedules, records.associations(lines, source), locations
 
 
 def _after_updates(dated: pl.DataFrame, identity: Sequence[str]) -> pl.DataFrame:

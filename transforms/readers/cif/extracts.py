@@ -3,19 +3,16 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import date
 from pathlib import Path
-
-import polars as pl
+from typing import NoReturn
 
 from railcliques.transforms.errors import InputError
 from railcliques.transforms.readers.archives import Member, members
-from railcliques.transforms.readers.bad_rows import Rule, refuse_bad
 from railcliques.transforms.readers.format import Export
-from railcliques.transforms.readers.text import TextFile, glimpse
-from railcliques.transforms.settings import Settings
+from railcliques.transforms.readers.text import glimpse
 
-_HEADER = re.compile(r"HD(.{20})(\d\d)(\d\d)(\d\d)(\d{4})(.{7})(.{7})([FU])")
-_KINDS = ["HD", "TI", "TA", "TD", "AA", "BS", "BX", "TN", "LO", "LI", "CR", "LT", "LN", "ZZ"]
+_HEADER = re.compile(r"HD(.{20})(\d\d)(\d\d)(\d\d)(\d{4})(.{7})(.{7})([FU]).?(\d{6})?(\d{6})?")
 _SUFFIXES = (".cif", ".mca", ".cfa")
 
 
@@ -28,17 +25,19 @@ class Extract:
     reference: str
     previous_reference: str
     is_update: bool
+    first_day: date | None
+    last_day: date | None
 
 
 def extracts_in(path: Path) -> list[Extract]:
     """Named files come first: a zip may also hold a `.ztr` of buses and ferries in CIF's shape."""
-    found = members(path) if path.is_file() else []
-    named = [member for member in found if member.name.endswith(_SUFFIXES)]
-    return [extract for member in named or found if (extract := _extract(member))]
+    if named := _named(path):
+        return [_extract(member) or _refuse_headless(member) for member in named]
+    return [extract for member in members(path) if (extract := _extract(member))]
 
 
 def is_cif(path: Path) -> bool:
-    return path.is_file() and (Member(path).name.endswith(_SUFFIXES) or bool(extracts_in(path)))
+    return path.is_file() and (bool(_named(path)) or bool(extracts_in(path)))
 
 
 def group(paths: Sequence[Path]) -> list[Export]:
@@ -88,34 +87,42 @@ def in_order(export: Export) -> tuple[list[Extract], list[str]]:
     return chain, warnings
 
 
-def read_records(extract: Extract, settings: Settings) -> pl.DataFrame:
-    """`row`, `text` and `kind` of each record."""
-    source = str(extract.member)
-    lines = pl.concat(TextFile(extract.member, settings).lines()).filter(
-        pl.col("text").str.contains(r"\S") & ~pl.col("text").str.starts_with("/")
-    )
-    records = lines.with_columns(kind=pl.col("text").str.head(2))
-    if records["kind"][-1] != "ZZ":
-        raise InputError(f"{source}: it does not end with ZZ, so it is truncated. Copy it again.")
-    unknown = Rule(
-        ~pl.col("kind").is_in(_KINDS), None, pl.col("text"), "not a CIF record; remove it"
-    )
-    refuse_bad(records, [unknown], source)
-    return records
+def validity(extracts: Sequence[Extract]) -> tuple[date, date]:
+    """An update carries the extract on, and takes nothing from its earlier days."""
+    return extracts[0].first_day or date.min, max(e.last_day or date.max for e in extracts)
 
 
 def _required(path: Path) -> list[Extract]:
-    if extracts := extracts_in(path):
-        return extracts
-    raise InputError(f"{path}: does not begin with a CIF header record (HD). Copy it again.")
+    return extracts_in(path) or _refuse_headless(Member(path))
+
+
+def _named(path: Path) -> list[Member]:
+    return [member for member in members(path) if member.name.endswith(_SUFFIXES)]
+
+
+def _refuse_headless(member: Member) -> NoReturn:
+    raise InputError(
+        f"{member}, row 1: does not begin with a CIF header record (HD). Copy it again."
+    )
 
 
 def _extract(member: Member) -> Extract | None:
     lines = (line for line in glimpse(member).splitlines() if line.strip() and line[0] != "/")
     if not (match := _HEADER.match(next(lines, ""))):
         return None
-    identity, day, month, year, time, reference, previous, kind = match.groups()
+    identity, day, month, year, time, reference, previous, kind, *ends = match.groups()
     user = identity.rsplit(".", 1)[0]
-    return Extract(
-        member, user, year + month + day + time, reference.strip(), previous.strip(), kind == "U"
-    )
+    made, references = year + month + day + time, (reference.strip(), previous.strip())
+    first_day, last_day = map(_day, ends)
+    return Extract(member, user, made, *references, kind == "U", first_day, last_day)
+
+
+def _day(digits: str | None) -> date | None:
+    """The header alone writes the day first. Years from 60 lie in the 1900s."""
+    if digits is None:
+        return None
+    day, month, year = (int(digits[at : at + 2]) for at in (0, 2, 4))
+    try:
+        return date(year + (1900 if year >= 60 else 2000), month, day)
+    except ValueError:
+        return None

@@ -1,11 +1,19 @@
 """The fixed-width fields of CIF records. Positions count from 1, as in the specification."""
 
+from datetime import date
+
 import polars as pl
 
-from railcliques.transforms.readers.bad_rows import Rule, refuse_bad
+from railcliques.transforms.bad_rows import Rule
+from railcliques.transforms.readers.call_times import backward_times, past_midnight
+from railcliques.transforms.readers.cif.lines import LOCATIONS
 from railcliques.transforms.readers.clock_times import timetable_ms
+from railcliques.transforms.timetable.faults import find_faults
 
 _TEXT, _KIND = pl.col("text"), pl.col("kind")
+_Checked = tuple[pl.DataFrame, pl.DataFrame]
+"""Rows, and their faults."""
+_IN_ORDER = "a schedule runs BS, LO, LI ..., LT; restore its records"
 _ROAD_OR_SEA_STATUS = ["B", "5", "S", "4"]
 _ROAD_OR_SEA_CATEGORY = ["BR", "BS", "SS"]
 
@@ -15,19 +23,39 @@ def place_names(records: pl.DataFrame) -> pl.DataFrame:
     return named.select(place=pl.coalesce(_field(73, 7), _field(3, 7)), place_name=_field(19, 26))
 
 
-def schedules(records: pl.DataFrame, source: str) -> pl.DataFrame:
+def schedules(records: pl.DataFrame, source: str) -> _Checked:
+    """One whose BS record was lost may be any train on any day."""
     status, category = _field(30, 1).fill_null(""), _field(31, 2).fill_null("")
-    return _with_calendar(records.filter(kind="BS"), 10, source).select(
-        "row",
+    heads = records.filter("is_head")
+    dated, faults = _with_calendar(
+        heads.with_columns(text=pl.when(_KIND == "BS").then(_TEXT).otherwise(pl.lit("BS"))),
+        10,
+        source,
+    )
+    has_calls = pl.col("trip").is_in(
+        records.filter(_KIND.is_in(LOCATIONS))["trip"].unique().implode()
+    )
+    needs_calls = pl.col("stp").is_in(list("NOP")) & (pl.col("transaction") != "D")
+    empty = find_faults(
+        dated, [Rule(needs_calls & ~has_calls, None, _TEXT, _IN_ORDER)], source, _TEXT
+    )
+    found = dated.select(
+        "trip",
         *_CALENDAR,
-        uid=_field(4, 6),
+        uid=pl.coalesce(_field(4, 6), pl.format("row {}", "row")),
         is_train=~status.is_in(_ROAD_OR_SEA_STATUS) & ~category.is_in(_ROAD_OR_SEA_CATEGORY),
     )
+    stated = faults.join(heads.filter(kind="BS"), on="row", how="semi")
+    return found, pl.concat([stated, empty])
 
 
-def associations(records: pl.DataFrame, source: str) -> pl.DataFrame:
+def associations(records: pl.DataFrame, source: str, number: int) -> _Checked:
+    """Each has a name of its own for its `trip`, by which its faults go."""
     days_later = _field(37, 1).replace_strict({"N": 1, "P": -1}, default=0, return_dtype=pl.Int64)
-    return _with_calendar(records.filter(kind="AA"), 16, source).select(
+    named = records.filter(kind="AA").with_columns(trip=pl.format(f"{number}, {{}}", "row"))
+    dated, faults = _with_calendar(named, 16, source)
+    found = dated.select(
+        "trip",
         *_CALENDAR,
         uid=_field(4, 6),
         other_uid=_field(10, 6),
@@ -37,23 +65,18 @@ def associations(records: pl.DataFrame, source: str) -> pl.DataFrame:
         visit=_field(45, 1).fill_null("1"),
         other_visit=_field(46, 1).fill_null("1"),
     )
+    return found, faults
 
 
-def locations(records: pl.DataFrame, source: str) -> pl.DataFrame:
-    """The calls, each with the `schedule_row` of its BS record."""
+def locations(records: pl.DataFrame, source: str) -> _Checked:
+    """The calls, with their times past midnight."""
     is_origin, is_terminus = _KIND == "LO", _KIND == "LT"
 
     def by_kind(origin: pl.Expr | None, between: pl.Expr, terminus: pl.Expr | None) -> pl.Expr:
         return pl.when(is_origin).then(origin).when(is_terminus).then(terminus).otherwise(between)
 
     calls = (
-        records.filter(_KIND.is_in(["BS", "LO", "LI", "LT"]))
-        .with_columns(
-            schedule_row=pl.when(_KIND == "BS").then("row").forward_fill(),
-            previous=_KIND.shift().fill_null(""),
-            following=_KIND.shift(-1).fill_null(""),
-        )
-        .filter(_KIND != "BS")
+        records.filter(_KIND.is_in(LOCATIONS))
         .with_columns(
             place=_field(3, 7),
             visit=_field(10, 1).fill_null("1"),
@@ -66,15 +89,10 @@ def locations(records: pl.DataFrame, source: str) -> pl.DataFrame:
         )
         .with_columns(arrival_ms=_time_ms("arrival"), departure_ms=_time_ms("departure"))
     )
-    is_astray = (is_origin != (pl.col("previous") == "BS")) | pl.col("previous").is_in(["LT", ""])
-    is_cut = ~is_terminus & ~pl.col("following").is_in(["LI", "LT"])
+    is_astray = (is_origin != (pl.col("previous") == "BS")) | pl.col("is_head")
+    is_cut = ~is_terminus & pl.col("trip").ne_missing(pl.col("trip").shift(-1))
     rules = [
-        Rule(
-            is_astray | is_cut,
-            None,
-            _TEXT,
-            "a schedule runs BS, LO, LI ..., LT; restore its records",
-        ),
+        Rule(is_astray | is_cut, None, _TEXT, _IN_ORDER),
         Rule(pl.col("place").is_null(), "location", _TEXT, "it is empty; fill it in"),
         *(
             Rule(
@@ -86,15 +104,19 @@ def locations(records: pl.DataFrame, source: str) -> pl.DataFrame:
             for t in ("arrival", "departure")
         ),
     ]
-    refuse_bad(calls, rules, source)
+    calls = past_midnight(calls)
+    faults = [find_faults(calls, rules, source, _TEXT), backward_times(calls, source, _TEXT)]
     # The line out of one place is the path into the next; planners fill in either.
-    return calls.with_columns(line=pl.coalesce("line", pl.col("path").shift(-1))).drop("text")
+    line = pl.coalesce("line", pl.col("path").shift(-1))
+    kept = ("trip", "place", "visit", "track", "arrival_ms", "departure_ms", "is_stop")
+    return calls.select(*kept, line=line), pl.concat(faults)
 
 
 _CALENDAR = ("transaction", "first_day", "last_day", "weekdays", "stp")
 
 
-def _with_calendar(records: pl.DataFrame, at: int, source: str) -> pl.DataFrame:
+def _with_calendar(records: pl.DataFrame, at: int, source: str) -> _Checked:
+    """A record with a fault holds on every day on which it may, and over all others."""
     dated = records.with_columns(
         transaction=_field(3, 1).fill_null(""),
         first_day=_date(at),
@@ -125,8 +147,19 @@ def _with_calendar(records: pl.DataFrame, at: int, source: str) -> pl.DataFrame:
             "write C, N, O or P at position 80",
         ),
     ]
-    refuse_bad(dated, rules, source)
-    return dated
+    rules.append(Rule(_field(4, 6).is_null(), "train UID", _TEXT, "it is empty; fill it in"))
+    faults = find_faults(dated, rules, source, _TEXT)
+    is_bad, weekdays = pl.col("row").is_in(faults["row"].implode()), pl.col("weekdays")
+    widened = dated.with_columns(
+        transaction=pl.when(is_bad).then(pl.lit("N")).otherwise("transaction"),
+        first_day=pl.col("first_day").fill_null(date.min),
+        last_day=pl.col("last_day").fill_null(date.max),
+        weekdays=pl.when(weekdays.str.contains("^[01]{7}$"))
+        .then(weekdays)
+        .otherwise(pl.lit("1" * 7)),
+        stp=pl.when(is_bad).then(pl.lit("?")).otherwise("stp"),  # sorts before the letters
+    )
+    return widened, faults
 
 
 def _field(position: int, width: int) -> pl.Expr:

@@ -5,35 +5,50 @@ from datetime import date
 
 import polars as pl
 
+from railcliques.transforms.bad_rows import Rule
 from railcliques.transforms.errors import InputError
-from railcliques.transforms.readers.bad_rows import Rule
-from railcliques.transforms.readers.gtfs.feed import Feed, rule
+from railcliques.transforms.readers.gtfs.feed import Feed, filled, rule
 
 _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _ADDED, _REMOVED = "1", "2"
+_DAY, _KEY = pl.col("service_date"), ["service_id", "service_date"]
 
 
 @dataclass(frozen=True)
 class Calendar:
     weekly: pl.DataFrame
     exceptions: pl.DataFrame
+    faults: pl.DataFrame
+    """By service, with the `start_date` and `end_date` between which each casts doubt."""
 
     @property
     def services(self) -> pl.Series:
-        return pl.concat([self.weekly["service_id"], self.exceptions["service_id"]]).unique()
+        named = [self.weekly["service_id"], self.exceptions["service_id"], self.faults["trip"]]
+        return pl.concat(named).drop_nulls().unique()
 
-    def on(self, days: list[date]) -> pl.DataFrame:
-        """`service_id` and `service_date`."""
-        day, key = pl.col("service_date"), ["service_id", "service_date"]
-        regular = self.weekly.join(pl.DataFrame({"service_date": days}), how="cross").filter(
-            day.is_between("start_date", "end_date"),
-            pl.concat_str(_WEEKDAYS).str.slice(day.dt.weekday().cast(pl.Int64) - 1, 1) == "1",
+    def on(self, days: list[date], own_days: list[date]) -> pl.DataFrame:
+        """`service_id` and `service_date`. On the `own_days`, a service in doubt may run."""
+        each_day = pl.DataFrame({"service_date": days})
+        regular = self.weekly.join(each_day, how="cross").filter(
+            _DAY.is_between("start_date", "end_date"),
+            pl.concat_str(_WEEKDAYS).str.slice(_DAY.dt.weekday().cast(pl.Int64) - 1, 1) == "1",
         )
-        near = self.exceptions.rename({"date": "service_date"}).filter(day.is_in(days))
-        kept = regular.join(near.filter(exception_type=_REMOVED), on=key, how="anti")
-        return pl.concat(
-            [kept.select(key), near.filter(exception_type=_ADDED).select(key)]
-        ).unique()
+        near = self.exceptions.rename({"date": "service_date"}).filter(_DAY.is_in(days))
+        kept = regular.join(near.filter(exception_type=_REMOVED), on=_KEY, how="anti")
+        doubted = self.faults.rename({"trip": "service_id"}).join(each_day, how="cross")
+        found = [
+            kept,
+            near.filter(exception_type=_ADDED),
+            doubted.filter(_DAY.is_between("start_date", "end_date"), _DAY.is_in(own_days)),
+        ]
+        return pl.concat(rows.select(_KEY) for rows in found).unique()
+
+    def faults_on(self, days: list[date]) -> pl.DataFrame:
+        """By service, or by none where they concern other days alone."""
+        matters = (pl.col("start_date") <= days[-1]) & (pl.col("end_date") >= days[0])
+        return self.faults.with_columns(pl.when(matters).then("trip")).drop(
+            "start_date", "end_date"
+        )
 
     def range_of(self, services: pl.Series) -> tuple[date, date] | None:
         is_used = pl.col("service_id").is_in(services.implode())
@@ -49,22 +64,56 @@ def read_calendar(feed: Feed) -> Calendar:
             f"{feed.path}: the feed has no calendar.txt or calendar_dates.txt. Add one."
         )
     ends = ("start_date", "end_date")
-    weekly = feed.read("calendar.txt", ["service_id", *_WEEKDAYS, *ends], may_lack=True)
-    flags = (rule(~pl.col(day).is_in(["0", "1"]), day, "write 0 or 1") for day in _WEEKDAYS)
-    feed.refuse("calendar.txt", weekly, *flags, *map(_is_date, ends))
-    exceptions = feed.read(
-        "calendar_dates.txt", ["service_id", "date", "exception_type"], may_lack=True
+    flags = (rule(~pl.col(d).fill_null("").is_in(["0", "1"]), d, "write 0 or 1") for d in _WEEKDAYS)
+    weekly, weekly_faults = _sound_rows(
+        feed, "calendar.txt", [*_WEEKDAYS, *ends], ends, [*flags, *map(_is_date, ends)]
     )
-    kind = rule(
-        ~pl.col("exception_type").is_in([_ADDED, _REMOVED]), "exception_type", "write 1 or 2"
+    is_kind = pl.col("exception_type").fill_null("").is_in([_ADDED, _REMOVED])
+    exceptions, exception_faults = _sound_rows(
+        feed,
+        "calendar_dates.txt",
+        ["date", "exception_type"],
+        ("date", "date"),
+        [_is_date("date"), rule(~is_kind, "exception_type", "write 1 or 2")],
     )
-    feed.refuse("calendar_dates.txt", exceptions, _is_date("date"), kind)
-    return Calendar(weekly.with_columns(map(_date, ends)), exceptions.with_columns(_date("date")))
+    return Calendar(
+        weekly.with_columns(map(_date, ends)),
+        exceptions.with_columns(_date("date")),
+        pl.concat([weekly_faults, exception_faults]),
+    )
+
+
+def read_validity(feed: Feed) -> tuple[date, date] | None:
+    ends = ("feed_start_date", "feed_end_date")
+    rows = feed.read("feed_info.txt", [], ends, may_lack=True)
+    given = (
+        _is_date(end)._replace(is_broken=_date(end).is_null() & pl.col(end).is_not_null())
+        for end in ends
+    )
+    feed.blame(feed.find("feed_info.txt", rows, None, *given))
+    sound = rows.filter(pl.col("fault").is_null())
+    first, last = sound.select(_date(ends[0]).min(), _date(ends[1]).max()).row(0)
+    return (first or date.min, last or date.max) if first or last else None
+
+
+def _sound_rows(
+    feed: Feed, file: str, columns: list[str], ends: tuple[str, str], rules: list[Rule]
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The rows without a fault, and the faults with the days that they may concern."""
+    rows = feed.read(file, ["service_id", *columns], may_lack=True)
+    faults = feed.find(file, rows, "service_id", filled("service_id"), *rules)
+    spans = rows.join(faults, on="row", how="semi").select(
+        "row",
+        start_date=_date(ends[0]).fill_null(date.min),
+        end_date=_date(ends[1]).fill_null(date.max),
+    )
+    sound = rows.join(faults, on="row", how="anti").drop("record", "fault")
+    return sound, faults.join(spans, on="row")
 
 
 def _date(column: str) -> pl.Expr:
-    digits = pl.col(column).str.extract(r"^(\d{8}|\d{4}-\d\d-\d\d)$").str.replace_all("-", "")
-    return digits.str.to_date("%Y%m%d", strict=False)
+    digits = pl.col(column).str.extract(r"^([1-9]\d{7}|[1-9]\d{3}-\d\d-\d\d)$")
+    return digits.str.replace_all("-", "").str.to_date("%Y%m%d", strict=False)
 
 
 def _is_date(column: str) -> Rule:

@@ -4,9 +4,11 @@ import polars as pl
 
 from railcliques.transforms import schemas
 from railcliques.transforms.errors import InputError
+from railcliques.transforms.readers.call_times import backward_times, past_midnight
 from railcliques.transforms.readers.clock_times import timetable_ms
 from railcliques.transforms.readers.gtfs.feed import (
     Feed,
+    filled,
     is_time,
     known,
     rule,
@@ -17,6 +19,7 @@ from railcliques.transforms.timetable.infrastructure import Infrastructure, Trac
 from railcliques.transforms.timetable.schedule import TRIP_CALLS
 
 _FILE = "stop_times.txt"
+_SEQUENCE = pl.col("sequence")
 _OF_STOPS = ("stop_name", "parent_station", "platform_code", "stop_lat", "stop_lon")
 
 
@@ -32,59 +35,31 @@ def read_calls(
         ["stop_id"],
         list(dict.fromkeys([*_OF_STOPS, *own_column * (not in_stop_times)])),
     )
-    feed.refuse("stops.txt", stops, unique("stop_id"))
+    stops = feed.without_repeats("stops.txt", stops, "stop_id")
     if tracks.column and not in_stop_times and tracks.column not in feed.header("stops.txt"):
         raise InputError(
             f"{feed.path}: neither stop_times.txt nor stops.txt has a column {tracks.column!r}. "
             "Correct tracks.column in the infrastructure file."
         )
-    optional = ["stop_id", "arrival_time", "departure_time", "shape_dist_traveled"]
-    rows = feed.read(
-        _FILE,
-        ["trip_id", "stop_sequence"],
-        list(dict.fromkeys(optional + own_column * in_stop_times)),
-    )
-    feed.refuse(_FILE, rows, known("trip_id", all_trips, "trips.txt"))
-
-    rows = rows.filter(pl.col("trip_id").is_in(wanted.implode())).with_columns(
-        sequence=pl.col("stop_sequence").cast(pl.Int64, strict=False),
-        arrival_ms=timetable_ms(pl.col("arrival_time")),
-        departure_ms=timetable_ms(pl.col("departure_time")),
-    )
-    sequence, has_time = (
-        pl.col("sequence"),
-        pl.coalesce("arrival_time", "departure_time").is_not_null(),
-    )
-    is_end = ((sequence == sequence.min()) | (sequence == sequence.max())).over("trip_id")
-    is_repeat = ~pl.struct("trip_id", "sequence").is_first_distinct()
-    feed.refuse(
-        _FILE,
-        rows,
-        rule(pl.col("stop_id").is_null(), "stop_id", "it is empty; fill it in"),
-        known("stop_id", stops["stop_id"], "stops.txt"),
-        rule(pl.col("sequence").is_null(), "stop_sequence", "write a whole number"),
-        rule(is_repeat, "stop_sequence", "the trip has this number twice; renumber its calls"),
-        rule(
-            is_end & ~has_time, "arrival_time", "a trip's first and last stop need a time; add it"
-        ),
-        is_time("arrival_time", "arrival_ms"),
-        is_time("departure_time", "departure_ms"),
-    )
+    rows = _stop_times(feed, own_column * in_stop_times, all_trips, wanted, stops["stop_id"])
+    stop_faults = feed.find("stops.txt", stops, "stop_id", filled("stop_id"), unique("stop_id"))
+    feed.blame(stop_faults, rows.select("stop_id", "trip_id"))
+    stops = stops.drop("row", "record", "fault").unique("stop_id", keep="first")
 
     orphans = stops.filter(pl.col("parent_station").is_null()).join(rows, on="stop_id", how="semi")
     ids = pl.concat([stops["stop_id"], stops["parent_station"]])
     stations = stations_of(orphans, ids, infrastructure.named_places)
     stops = stops.join(stations, on="stop_id", how="left")
     if "<place>" not in (tracks.pattern or ""):
-        feed.warnings += doubtful_stations(orphans.join(stations, on="stop_id", how="anti"))
+        feed.remarks.warnings += doubtful_stations(orphans.join(stations, on="stop_id", how="anti"))
 
     distance = pl.col("shape_dist_traveled").cast(pl.Float64, strict=False)
     has_distances = (
         (distance.is_finite() & (distance.diff().fill_null(0) >= 0)).fill_null(False).all()
     )
     calls = (
-        rows.join(stops.drop("row"), on="stop_id")
-        .sort("trip_id", "sequence")
+        rows.join(stops, on="stop_id", how="left")
+        .sort("trip_id", "sequence", "row")
         .with_columns(
             *_place_and_track(tracks),
             trip="trip_id",
@@ -96,7 +71,63 @@ def read_calls(
             .otherwise(pl.int_range(pl.len())),
         )
     )
+    calls = _in_time(feed, calls)
     return schemas.conform(calls, TRIP_CALLS).hstack(calls.select("stop_id", "parent_station"))
+
+
+def _stop_times(
+    feed: Feed, further: list[str], all_trips: pl.Series, wanted: pl.Series, stop_ids: pl.Series
+) -> pl.DataFrame:
+    """The rows of the wanted trips, with `sequence`, `arrival_ms` and `departure_ms`."""
+    optional = ["stop_id", "arrival_time", "departure_time", "shape_dist_traveled", *further]
+    rows = feed.read(_FILE, ["trip_id", "stop_sequence"], list(dict.fromkeys(optional)))
+    rows = rows.with_columns(sequence=pl.col("stop_sequence").cast(pl.Int64, strict=False))
+    _blame_orphans(feed, rows, all_trips)
+    rows = rows.filter(pl.col("trip_id").is_in(wanted.implode()))
+    rows = feed.without_repeats(_FILE, rows, "trip_id", "sequence").with_columns(
+        arrival_ms=timetable_ms(pl.col("arrival_time")),
+        departure_ms=timetable_ms(pl.col("departure_time")),
+    )
+    is_end = ((_SEQUENCE.min() == _SEQUENCE) | (_SEQUENCE.max() == _SEQUENCE)).over("trip_id")
+    has_time = pl.coalesce("arrival_time", "departure_time").is_not_null()
+    is_repeat = ~pl.struct("trip_id", "sequence").is_first_distinct()
+    rules = [
+        filled("stop_id"),
+        known("stop_id", stop_ids, "stops.txt"),
+        rule(_SEQUENCE.is_null(), "stop_sequence", "write a whole number"),
+        rule(is_repeat, "stop_sequence", "the trip has this number twice; renumber its calls"),
+        rule(
+            is_end & ~has_time, "arrival_time", "a trip's first and last stop need a time; add it"
+        ),
+        is_time("arrival_time", "arrival_ms"),
+        is_time("departure_time", "departure_ms"),
+    ]
+    feed.blame(feed.find(_FILE, rows, "trip_id", *rules))
+    return rows
+
+
+def _blame_orphans(feed: Feed, rows: pl.DataFrame, all_trips: pl.Series) -> None:
+    """A row of no known trip spoils nothing, unless it fills a gap amid one trip's rows."""
+    trip = pl.col("trip_id")
+    is_orphan = ~trip.is_in(all_trips.implode()).fill_null(False)
+    if not rows.select(is_orphan.any()).item():
+        return
+    fills_gap = _SEQUENCE.is_between(_SEQUENCE.shift(), _SEQUENCE.shift(-1), closed="none")
+    owner = pl.when((trip.shift() == trip.shift(-1)) & fills_gap).then(trip.shift())
+    orphans = rows.with_columns(owner=owner).filter(is_orphan)
+    rules = filled("trip_id"), known("trip_id", all_trips, "trips.txt")
+    feed.blame(feed.find(_FILE, orphans, "owner", *rules))
+
+
+def _in_time(feed: Feed, written: pl.DataFrame) -> pl.DataFrame:
+    calls = past_midnight(written)
+    if count := calls.filter(calls["departure_ms"] != written["departure_ms"])["trip"].n_unique():
+        feed.remarks.notes.append(
+            f"{feed.path}: the clock of {count:,} trips falls back; read as past midnight."
+        )
+    faults = backward_times(calls, feed.source(_FILE), pl.col("record"))
+    feed.blame(faults.with_columns(pl.col("column") + "_time"))
+    return calls
 
 
 def track_hint(feed: Feed) -> str:

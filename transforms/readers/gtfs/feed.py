@@ -1,20 +1,30 @@
 """The text files of a GTFS feed."""
 
-from collections.abc import Collection, Sequence
+import re
+from collections.abc import Callable, Collection, Mapping, Sequence
+from itertools import chain
 from pathlib import Path
 
 import polars as pl
 
+from railcliques.transforms.bad_rows import UNREADABLE_LINE, Rule
+from railcliques.transforms.batch import Remarks
 from railcliques.transforms.errors import InputError
 from railcliques.transforms.readers.archives import Member, is_zip, members
-from railcliques.transforms.readers.bad_rows import UNREADABLE_LINE, Rule, refuse_bad
-from railcliques.transforms.readers.delimited import header_cells, split_cells
+from railcliques.transforms.readers.delimited import header_cells, split_rows
 from railcliques.transforms.readers.format import Export
-from railcliques.transforms.readers.text import TextFile
+from railcliques.transforms.readers.quotes import RowShape
+from railcliques.transforms.readers.text import TextFile, glimpse
 from railcliques.transforms.settings import Settings
+from railcliques.transforms.timetable.faults import find_faults, passed_on
+from railcliques.transforms.timetable.schedule import FAULTS
 
 _CORE_FILES = {"agency.txt", "stops.txt", "routes.txt", "trips.txt", "stop_times.txt"}
 _BATCH_ROWS = 500_000
+_FREE_TEXT = ("stop_name",)
+_NUMBERS = ("stop_sequence", "stop_lat", "stop_lon", "route_type", "date", "transfer_type")
+_IS_NUMBER = re.compile(r"-?[\d.]+").fullmatch
+_TWICE = "this id stands twice; remove one"
 
 
 def has_core_files(file_names: Collection[str]) -> bool:
@@ -25,23 +35,41 @@ def is_feed(path: Path) -> bool:
     return is_zip(path) and has_core_files([member.name for member in members(path)])
 
 
+def feeds_in(path: Path) -> list[Path]:
+    """The folders and inner zip files of an archive that each hold a feed."""
+    found = members(path) if is_zip(path) else []
+    return [Path(str(member)).parent for member in found if member.name == "trips.txt"]
+
+
 class Feed:
+    """Reads the files, and gathers their faults and what else there is to say."""
+
     def __init__(self, export: Export, settings: Settings) -> None:
         path, *files = export
-        self.path, self.settings = path, settings
-        self.warnings: list[str] = []
+        self.settings, self.remarks, self.faults = settings, Remarks(), [FAULTS.to_frame()]
+        if path.is_dir():
+            self.path, found = path, [*map(Member, files)]
+        else:
+            self.path = export[-1]
+            found = [m for m in members(path) if not files or Path(str(m)).parent == self.path]
         self._members: dict[str, Member] = {}
-        for member in [*map(Member, files)] or members(path):
+        for member in found:
             if member.name in _CORE_FILES and member.name in self._members:
-                raise InputError(f"{path} holds several feeds. Unpack it, and pass each of them.")
+                raise InputError(
+                    f"{path} holds {self._members[member.name]} and {member}. "
+                    "Give each feed a folder of its own, side by side."
+                )
             self._members.setdefault(member.name, member)
 
     def __contains__(self, name: str) -> bool:
         return name in self._members
 
+    def source(self, name: str) -> str:
+        return str(self._members.get(name, self.path))
+
     def header(self, name: str) -> list[str]:
-        first_line = self._members[name].head().decode("utf-8-sig", "replace").splitlines()[:1]
-        return header_cells("".join(first_line), ",")
+        text = glimpse(self._members[name]).removeprefix("\xef\xbb\xbf")
+        return header_cells(text.strip().splitlines()[:1] or [""], ",")[0]
 
     def read(
         self,
@@ -50,52 +78,83 @@ class Feed:
         optional: Sequence[str] = (),
         *,
         may_lack: bool = False,
+        marks: Mapping[str, Callable[[str], object]] | None = None,
     ) -> pl.DataFrame:
-        """The columns as text, null where blank or absent, with `row`."""
+        """The columns as text, null where blank or absent; with `row`, `record` and `fault`.
+
+        `marks` are tests that tell a row from the second line of a quoted cell.
+        """
         columns = [*required, *optional]
-        frames = [pl.DataFrame(schema={"row": pl.Int64} | dict.fromkeys(columns, pl.String))]
+        texts = dict.fromkeys([*columns, "record", "fault"], pl.String)
+        frames = [pl.DataFrame(schema={"row": pl.Int64} | texts)]
         if name not in self:
             if may_lack:
                 return frames[0]
             raise InputError(f"{self.path}: the feed has no {name}. Export it again.")
         file = TextFile(self._members[name], self.settings)
-        header: list[str] = []
-        for lines in file.lines(_BATCH_ROWS):
-            if not header:
-                lines = lines.filter(pl.col("text").str.contains(r"[^\s,]").cum_max())
-                if lines.is_empty():
-                    continue
-                header, lines = [c.lower() for c in header_cells(lines["text"][0], ",")], lines[1:]
-                self._require(name, header, required)
-            wanted = {c: header.index(c.lower()) for c in columns if c.lower() in header}
-            cells = split_cells(lines, ",", wanted, len(header))
-            self.refuse(name, cells, UNREADABLE_LINE)
-            frames.append(cells.select("row", pl.col(wanted).replace("", None)))
-        self.warnings += file.warnings
-        rows = pl.concat(frames, how="diagonal")
-        self.refuse(
-            name, rows, *(rule(pl.col(c).is_null(), c, "it is empty; fill it in") for c in required)
+        batches = file.lines(_BATCH_ROWS)
+        first = next(batches).filter(pl.col("text").str.contains(r"[^\s,]").cum_max())
+        if first.is_empty():
+            return frames[0]
+        names, length = header_cells(first["text"].head(5).to_list(), ",")
+        header = [column.lower() for column in names]
+        self._require(name, first["row"][0], header, required)
+        wanted = {c: header.index(c.lower()) for c in columns if c.lower() in header}
+        tests = (
+            dict.fromkeys(required, bool) | dict.fromkeys(_NUMBERS, _IS_NUMBER) | {**(marks or {})}
         )
-        return rows
+        shape = RowShape(
+            ",",
+            len(header),
+            wanted,
+            {header.index(column): test for column, test in tests.items() if column in header},
+            [wanted[column] for column in _FREE_TEXT if column in wanted],
+        )
+        for cells in split_rows(
+            chain([first[length:]], batches), shape, self.source(name), self.remarks
+        ):
+            frames.append(cells.select("row", "record", "fault", pl.col(wanted).replace("", None)))
+        self.remarks.warnings += file.warnings
+        return pl.concat(frames, how="diagonal")
 
-    def refuse(self, name: str, rows: pl.DataFrame, *rules: Rule) -> None:
-        if rules and not rows.is_empty():
-            refuse_bad(rows, rules, str(self._members[name]))
+    def find(self, name: str, rows: pl.DataFrame, key: str | None, *rules: Rule) -> pl.DataFrame:
+        """The faults of these rows, lines that cannot be split among them, by their `key`."""
+        checks = [UNREADABLE_LINE, *rules]
+        return find_faults(rows, checks, self.source(name), pl.col("record"), key)
 
-    def _require(self, name: str, header: list[str], required: Sequence[str]) -> None:
+    def blame(self, faults: pl.DataFrame, users: pl.DataFrame | None = None) -> None:
+        """Keep faults that are found by trip, or by what the `users` map to trips."""
+        self.faults.append(faults if users is None else passed_on(faults, users))
+
+    def without_repeats(self, name: str, rows: pl.DataFrame, *key: str) -> pl.DataFrame:
+        """A row that says the same as an earlier one is a fault that spoils nothing."""
+        suspects = rows.filter(pl.struct(key).hash().is_duplicated(), pl.col("fault").is_null())
+        repeats = suspects.filter(~pl.struct(pl.exclude("row", "record")).is_first_distinct())
+        if repeats.is_empty():
+            return rows
+        why = _TWICE if len(key) == 1 else "this row stands twice; remove one"
+        self.blame(self.find(name, repeats, None, rule(pl.col("row") > 0, key[0], why)))
+        return rows.join(repeats, on="row", how="anti", maintain_order="left")
+
+    def _require(self, name: str, row: int, header: list[str], required: Sequence[str]) -> None:
         if missing := [column for column in required if column not in header]:
             raise InputError(
-                f"{self._members[name]}: no column {', '.join(missing)}; the header has "
-                f"{', '.join(map(repr, header[:12]))}. GTFS needs it, with commas between cells."
+                f"{self._members[name]}, row {row}: no column {', '.join(missing)}; the header has "
+                f"{', '.join(repr(column[:60]) for column in header[:12])}. "
+                "Add it, and separate the cells with commas, as GTFS requires."
             )
 
 
-def rule(is_broken: pl.Expr, column: str, reason: str) -> Rule:
+def rule(is_broken: pl.Expr, column: str, reason: str | pl.Expr) -> Rule:
     return Rule(is_broken, column, pl.col(column), reason)
 
 
+def filled(column: str) -> Rule:
+    return rule(pl.col(column).is_null(), column, "it is empty; fill it in")
+
+
 def unique(column: str) -> Rule:
-    return rule(~pl.col(column).is_first_distinct(), column, "this id stands twice; remove one")
+    return rule(~pl.col(column).is_first_distinct(), column, _TWICE)
 
 
 def known(column: str, ids: pl.Series, file: str) -> Rule:

@@ -39,6 +39,7 @@ def _transfers(
 ) -> pl.DataFrame:
     ends = ["from_trip_id", "to_trip_id", "from_stop_id", "to_stop_id"]
     rows = feed.read(_FILE, [], ["transfer_type", *ends, "min_transfer_time"], may_lack=True)
+    feed.blame(feed.find(_FILE, rows, "from_trip_id"))
     rows = rows.with_columns(
         tie=pl.col("transfer_type").replace_strict(_TIES, default=None, return_dtype=pl.String),
         min_ms=pl.col("min_transfer_time").cast(pl.UInt32, strict=False).cast(pl.Int64) * 1000,
@@ -50,11 +51,8 @@ def _transfers(
 
     pairs = _at_calls(feed, between_trips, calls)
     is_bad = pl.col("min_transfer_time").is_not_null() & pl.col("min_ms").is_null()
-    feed.refuse(
-        _FILE,
-        pairs.filter(tie=CONNECTION),
-        rule(is_bad, "min_transfer_time", "write a whole number of seconds"),
-    )
+    is_seconds = rule(is_bad, "min_transfer_time", "write a whole number of seconds")
+    feed.blame(feed.find(_FILE, pairs.filter(tie=CONNECTION), "from_trip_id", is_seconds))
     # The runs of a frequency have names of their own, and no transfer can tell them apart.
     repeated = runs.filter(pl.col("name") != pl.col("trip"))["trip"].implode()
     pairs = pairs.filter(~pl.any_horizontal(pl.col("from_trip_id", "to_trip_id").is_in(repeated)))
@@ -83,6 +81,7 @@ def _at_calls(feed: Feed, rows: pl.DataFrame, calls: pl.DataFrame) -> pl.DataFra
         is_last=pl.col("trip").is_last_distinct(),
     )
     parents = feed.read("stops.txt", ["stop_id"], ["parent_station"])
+    parents = parents.drop_nulls("stop_id").unique("stop_id", keep="first")
     is_vehicle = pl.col("tie") == SAME_VEHICLE
 
     def best_calls(end: str, usable: pl.DataFrame, usual: str) -> pl.DataFrame:

@@ -1,8 +1,10 @@
 """railML 2 operating periods."""
 
+import re
 from dataclasses import dataclass, field
 from datetime import date, timedelta
-from xml.etree.ElementTree import Element
+
+from railcliques.transforms.readers.xml import Element
 
 Span = tuple[date, date]
 ALWAYS = (date.min, date.max)
@@ -49,7 +51,7 @@ class OperatingPeriod:
             (span_of(special, span), special.get("type") == "include")
             for special in element.iter("specialService")
         ]
-        return cls(timetable, span, mask, weeks, specials, int(element.get("dayOffset", 0)))
+        return cls(timetable, span, mask, weeks, specials, days_of(element, "dayOffset"))
 
     def runs_on(self, day: date) -> bool:
         if self.bit_mask:
@@ -73,7 +75,7 @@ class OperatingPeriod:
 
 def _deviances(day: Element) -> list[tuple[int, str]]:
     ranked = sorted(day.iter("operatingDayDeviance"), key=lambda d: int(d.get("ranking", 1 << 30)))
-    return [(int(deviance.get("holidayOffset", 0)), _code(deviance)) for deviance in ranked]
+    return [(days_of(deviance, "holidayOffset"), _code(deviance)) for deviance in ranked]
 
 
 def _code(element: Element) -> str:
@@ -81,6 +83,13 @@ def _code(element: Element) -> str:
     if len(code) != 7 or code.strip("01"):
         raise ValueError(f"operatingCode {code!r} is not seven times 0 or 1")
     return code
+
+
+def days_of(element: Element, attribute: str) -> int:
+    text = element.get(attribute, "0").strip()
+    if not re.fullmatch(r"[+-]?[0-9]{1,3}", text) or abs(int(text)) > 366:
+        raise ValueError(f"{attribute} {text!r} is not a number of days within a year")
+    return int(text)
 
 
 def span_of(element: Element, default: Span) -> Span:
@@ -91,4 +100,7 @@ def span_of(element: Element, default: Span) -> Span:
 
 
 def _date(text: str) -> date:
-    return date.fromisoformat(text.strip()[:10])
+    try:
+        return date.fromisoformat(text.strip()[:10])
+    except ValueError:
+        raise ValueError(f"{text!r} is not a date; write it like 2026-01-05") from None

@@ -14,7 +14,8 @@ import polars as pl
 
 from railcliques.transforms.batch import Remarks
 from railcliques.transforms.durations import DAY_MS, UNIT_MS
-from railcliques.transforms.readers.railml.document import Document, Point
+from railcliques.transforms.readers.railml.document import Document
+from railcliques.transforms.readers.railml.parts import Point
 from railcliques.transforms.readers.railml.rosters import Circulation, Task
 from railcliques.transforms.readers.railml.trains import Way, turn_gap_ms
 from railcliques.transforms.timetable.schedule import LINKS, MOVED_VEHICLE, SAME_VEHICLE
@@ -58,6 +59,8 @@ def place_parts(
     for stretch, indices in zip(way, on_stretches, strict=True):
         for part in stretch.parts:
             own = document.parts[part].points
+            if not own or not indices:  # it has a fault
+                continue
             first = next((i for i in indices if points[i].ocp == own[0].ocp), indices[0])
             last = next((i for i in indices[::-1] if points[i].ocp == own[-1].ocp), indices[-1])
             working = _Working(part, day and day + timedelta(stretch.days_on))

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 from typing import NamedTuple
-from xml.etree.ElementTree import Element
 
 from railcliques.transforms.readers.railml.calendar import ALWAYS, Span, span_of
+from railcliques.transforms.readers.xml import Element
 
 _ON_THE_SPOT = (None, "timetable", "standBy", "preheating", "cleaning", "outOfOrder")
 """Missions without a train part that leave the vehicle where it is."""
@@ -14,6 +14,7 @@ class Task(NamedTuple):
     part: str | None
     is_elsewhere: bool = False
     """It has no train part, and takes the vehicle off its platform."""
+    row: int | None = None
 
 
 @dataclass(frozen=True)
@@ -25,11 +26,13 @@ class Circulation:
     period: str | None
     next_block: str | None
     next_period: str | None
+    row: int | None
 
 
 def task_of(block_part: Element) -> Task:
     part = block_part.get("trainPartRef")
-    return Task(part, part is None and block_part.get("mission") not in _ON_THE_SPOT)
+    is_elsewhere = part is None and block_part.get("mission") not in _ON_THE_SPOT
+    return Task(part, is_elsewhere, block_part.sourceline)
 
 
 def circulation_of(element: Element) -> Circulation:
@@ -39,4 +42,5 @@ def circulation_of(element: Element) -> Circulation:
         element.get("operatingPeriodRef"),
         element.get("nextBlockRef"),
         element.get("nextOperatingPeriodRef"),
+        element.sourceline,
     )

@@ -5,10 +5,9 @@ from datetime import date, timedelta
 from typing import NamedTuple
 
 from railcliques.transforms.durations import DAY_MS
-from railcliques.transforms.errors import InputError
-from railcliques.transforms.readers.archives import Member
 from railcliques.transforms.readers.railml.calendar import OperatingPeriod
-from railcliques.transforms.readers.railml.document import Document, Point, Train
+from railcliques.transforms.readers.railml.document import Document, Train
+from railcliques.transforms.readers.railml.parts import Point
 
 
 class Stretch(NamedTuple):
@@ -16,26 +15,15 @@ class Stretch(NamedTuple):
     """Those that run coupled. The first stands for the train."""
     days_on: int
     """From the train's day to the parts' own operating day."""
+    tracks: tuple[tuple[int, str], ...]
+    """The points at which the first part has a track of its own on that day."""
 
 
 Way = tuple[Stretch, ...]
 
 
-def physical_trains(document: Document, member: Member) -> list[Train]:
+def physical_trains(document: Document) -> list[Train]:
     """Operational trains are what moves. Parts that none of them claims still run."""
-    if not document.parts:
-        raise InputError(f"{member}: holds no <trainPart>. Export the timetable too.")
-    parts_named = {p for train in document.trains for parts in train.sequences for p in parts}
-    parts_named |= {task.part for tasks in document.blocks.values() for task in tasks if task.part}
-    periods_named = {part.period for part in document.parts.values() if part.period}
-    periods_named |= {p for c in document.circulations for p in (c.period, c.next_period) if p}
-    blocks_named = {b for c in document.circulations for b in (c.block, c.next_block) if b}
-    if unknown := (
-        (parts_named - document.parts.keys())
-        | (periods_named - document.periods.keys())
-        | (blocks_named - document.blocks.keys())
-    ):
-        raise InputError(f"{member}: {min(unknown)!r} is referred to but not defined. Add it.")
     trains, claimed = [], set[str]()
     for train in sorted(document.trains, key=lambda train: not train.is_operational):
         own = {part for parts in train.sequences for part in parts}
@@ -53,19 +41,16 @@ def ways(document: Document, train: Train, day: date | None) -> Iterator[Way]:
     way: list[Stretch] = []
     days_on, reached_ms = 0, None
     for coupled in filter(None, train.sequences):
-        first_ms, last_ms = extent_ms(document, coupled[0])
-        # A train split at midnight goes on under an operating period shifted by a day.
-        if reached_ms is not None and first_ms + days_on * DAY_MS < reached_ms - DAY_MS // 2:
-            days_on += 1
-        reached_ms = last_ms + days_on * DAY_MS
-        running = tuple(
-            part
-            for part in coupled
-            if not document.parts[part].is_cancelled
-            and (day is None or _period(document, part).runs_on(day + timedelta(days_on)))
-        )
-        if running:
-            way.append(Stretch(running, days_on))
+        timed = next((part for part in coupled if _times(document, part)), None)
+        if timed:
+            first_ms, last_ms = extent_ms(document, timed)
+            # A train split at midnight goes on under an operating period shifted by a day.
+            if reached_ms is not None and first_ms + days_on * DAY_MS < reached_ms - DAY_MS // 2:
+                days_on += 1
+            reached_ms = last_ms + days_on * DAY_MS
+        own_day = day and day + timedelta(days_on)
+        if running := tuple(part for part in coupled if _runs(document, part, own_day)):
+            way.append(Stretch(running, days_on, _tracks(document, running[0], own_day)))
         elif way:
             yield tuple(way)
             way = []
@@ -73,10 +58,34 @@ def ways(document: Document, train: Train, day: date | None) -> Iterator[Way]:
         yield tuple(way)
 
 
+def _runs(document: Document, part: str, day: date | None) -> bool:
+    first, last = document.parts[part].span
+    is_its_day = day is None or (first <= day <= last and _period(document, part).runs_on(day))
+    return is_its_day and not document.parts[part].is_cancelled
+
+
+def _tracks(document: Document, part: str, day: date | None) -> tuple[tuple[int, str], ...]:
+    """Of several that hold, the first."""
+    holding = {
+        dated.point: dated.track
+        for dated in reversed(document.parts[part].dated_tracks)
+        if day is None or document.periods[dated.period].runs_on(day)
+    }
+    return tuple(sorted(holding.items()))
+
+
 def trip_name(document: Document, way: Way) -> str:
-    """The same for all days on which a train has the same calls."""
-    moved = ((stretch.parts[0], _days_later(document, stretch)) for stretch in way)
-    return " + ".join(f"{part}{f' (day {later})' * bool(later)}" for part, later in moved)
+    """The same for all days on which a train has the same calls and faults."""
+
+    def name(stretch: Stretch) -> str:
+        first, *coupled = stretch.parts
+        later = _days_later(document, stretch)
+        details = [f"day {later}"] * bool(later)
+        details += [f"track {track} at point {point + 1}" for point, track in stretch.tracks]
+        details += [f"with {part}" for part in coupled if document.faults.get(part)]
+        return f"{first} ({', '.join(details)})" if details else first
+
+    return " + ".join(map(name, way))
 
 
 def _days_later(document: Document, stretch: Stretch) -> int:
@@ -90,17 +99,22 @@ def _period(document: Document, part: str) -> OperatingPeriod:
 
 def extent_ms(document: Document, part: str) -> tuple[int, int]:
     """A part's first and last time, from the start of its operating day."""
-    points, offset_ms = document.parts[part].points, _period(document, part).day_offset * DAY_MS
-    times = [t for point in points for t in (point.arrival_ms, point.departure_ms) if t is not None]
+    times = _times(document, part) or [0]
+    offset_ms = _period(document, part).day_offset * DAY_MS
     return times[0] + offset_ms, max(times) + offset_ms
+
+
+def _times(document: Document, part: str) -> list[int]:
+    points = document.parts[part].points
+    return [t for point in points for t in (point.arrival_ms, point.departure_ms) if t is not None]
 
 
 def turn_gap_ms(document: Document, part: str, next_part: str) -> int:
     """From one part's last arrival to the next one's first departure, on one operating day."""
-    end, start = document.parts[part].points[-1], document.parts[next_part].points[0]
+    ends = (*document.parts[part].points[-1:], *document.parts[next_part].points[:1])
     standing_ms = sum(
         (point.departure_ms - point.arrival_ms) % DAY_MS
-        for point in (end, start)
+        for point in ends
         if point.arrival_ms is not None and point.departure_ms is not None
     )
     return extent_ms(document, next_part)[0] - extent_ms(document, part)[1] + standing_ms
@@ -117,7 +131,8 @@ def points_of(document: Document, way: Way) -> tuple[list[Point], list[range]]:
                 None if time is None else time + days_later * DAY_MS
                 for time in (point.arrival_ms, point.departure_ms)
             )
-            here = point._replace(arrival_ms=arrival, departure_ms=departure)
+            track = dict(stretch.tracks).get(index, point.track)
+            here = point._replace(arrival_ms=arrival, departure_ms=departure, track=track)
             if (
                 index == 0 and points and points[-1].ocp == point.ocp
             ):  # one stay ends and begins parts

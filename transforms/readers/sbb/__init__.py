@@ -1,5 +1,6 @@
 """SBB challenge files: an instance with its solutions, or alone for its best routes."""
 
+import os
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -55,8 +56,7 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Iterator[Batch
     instance = load(export[0], Instance, settings)
     _check_references(instance, source)
     planned: frames.Runs = {}
-    for path in solutions:
-        name = schemas.PLANNED if len(solutions) == 1 else path.stem
+    for path, name in zip(solutions, _solution_names(solutions), strict=True):
         planned |= _solved_runs(instance, load(path, Solution, settings), name, str(path))
 
     routed: frames.Runs = {}
@@ -96,6 +96,23 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Iterator[Batch
             f"{source}: the solution has trains before an earliest time: {first_few(early)}."
         )
     yield Batch(source, frames.allocations(runs, instance), Clock(), side_tables, remarks)
+
+
+def _solution_names(paths: Sequence[Path]) -> list[str]:
+    """Each file's stem, with as much of its folders and suffix as tells it from the others."""
+    if len(paths) <= 1:
+        return [schemas.PLANNED] * len(paths)
+    top = os.path.commonpath([path.resolve().parent for path in paths])
+    below = {path: path.resolve().relative_to(top) for path in paths}
+    stems = Counter(path.stem for path in paths)
+    bare = Counter(relative.with_suffix("") for relative in below.values())
+
+    def name(path: Path) -> str:
+        if re.fullmatch(r"route \d+", path.stem) or bare[below[path].with_suffix("")] > 1:
+            return str(below[path])
+        return path.stem if stems[path.stem] == 1 else str(below[path].with_suffix(""))
+
+    return [name(path) for path in paths]
 
 
 def _hash(text: str, key: str) -> str | None:

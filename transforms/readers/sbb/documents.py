@@ -116,4 +116,4 @@ def load(path: Path, model: type[_Document], settings: Settings) -> _Document:
         place = "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in fault["loc"])[1:]
         value = "" if fault["type"] == "missing" else f", value {str(fault['input'])[:60]!r}"
         lines.append(f"  {place}{value}: {fault['msg'].removeprefix('Value error, ')}.")
-    raise InputError("\n".join(lines))
+    raise InputError("\n".join([*lines, "Correct the file."]))

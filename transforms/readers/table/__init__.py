@@ -1,15 +1,16 @@
 """Allocation tables, and the smaller tables that are read the same way."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
 from pathlib import Path
 
 import polars as pl
 
 from railcliques.transforms import schemas
-from railcliques.transforms.batch import Batch
+from railcliques.transforms.bad_rows import UNREADABLE_LINE, describe, refuse_bad
+from railcliques.transforms.batch import Batch, Remarks
 from railcliques.transforms.clock import Clock
 from railcliques.transforms.errors import EXAMPLES_SHOWN, InputError
-from railcliques.transforms.readers.bad_rows import UNREADABLE_LINE, describe, refuse_bad
 from railcliques.transforms.readers.format import Export, Format
 from railcliques.transforms.readers.table.cells import Cells, frame_cells
 from railcliques.transforms.readers.table.files import read_cells
@@ -25,13 +26,15 @@ from railcliques.transforms.settings.tables import TableSettings
 
 _EXPORT_BYTES = 128 << 20
 _ALL_ROWS = 1 << 31
+_SET_ASIDE = "To run without such rows, allow a share of them with --max-rejected 0.01."
 
 
 def read(export: Export, settings: Settings, batch_rows: int) -> Iterator[Batch]:
-    cells = (
-        c for path in export for c in read_cells(path, ALLOCATION_LAYOUT, settings, batch_rows)
-    )
-    return _checked(cells, settings)
+    remarks = Remarks()
+    files = (read_cells(path, ALLOCATION_LAYOUT, settings, batch_rows, remarks) for path in export)
+    yield from _checked(chain.from_iterable(files), settings)
+    # Only its end shows what there is to say about a file as a whole.
+    yield Batch(str(export[0]), schemas.READ_ALLOCATIONS.to_frame(), remarks=remarks)
 
 
 def read_frame(frame: pl.DataFrame, settings: Settings) -> Iterator[Batch]:
@@ -39,10 +42,13 @@ def read_frame(frame: pl.DataFrame, settings: Settings) -> Iterator[Batch]:
     return _checked([frame_cells(frame, header, "the frame", first_row=0)], settings)
 
 
-def read_closures(path: Path, settings: Settings) -> tuple[pl.DataFrame, Clock]:
+def read_closures(path: Path, settings: Settings, remarks: Remarks) -> tuple[pl.DataFrame, Clock]:
     """`resource`, `start_ms` and `end_ms`. No closure is ever set aside."""
     strict = settings.model_copy(update={"max_rejected": 0, "sheet": None})
-    batches = list(_checked(read_cells(path, CLOSURE_LAYOUT, strict, _ALL_ROWS), strict))
+    cells = read_cells(path, CLOSURE_LAYOUT, strict, _ALL_ROWS, remarks)
+    batches = list(_checked(cells, strict, remedy="Correct the closures."))
+    for batch in batches:
+        remarks.add(Remarks(warnings=batch.remarks.warnings))
     if len({batch.clock.origin for batch in batches}) > 1:
         raise InputError(f"{path}: some closures have dates and some do not. Write all alike.")
     closures = pl.concat(batch.allocations for batch in batches)
@@ -52,14 +58,16 @@ def read_closures(path: Path, settings: Settings) -> tuple[pl.DataFrame, Clock]:
 def read_selection(path: Path) -> pl.DataFrame:
     """`train`, `assignment` and `row`."""
     frames = []
-    for cells in read_cells(path, SELECTION_LAYOUT, Settings(), _ALL_ROWS):
+    for cells in read_cells(path, SELECTION_LAYOUT, Settings(), _ALL_ROWS, Remarks()):
         if "fault" in cells.frame:
             refuse_bad(cells.frame, [UNREADABLE_LINE], cells.source)
         frames.append(cells.frame.select("row", pl.col("train", "assignment").cast(pl.String)))
     return pl.concat(frames)
 
 
-def _checked(all_cells: Iterable[Cells], settings: Settings) -> Iterator[Batch]:
+def _checked(
+    all_cells: Iterable[Cells], settings: Settings, remedy: str = _SET_ASIDE
+) -> Iterator[Batch]:
     """Reads on past a bad row, so that the error can count them all."""
     readers: dict[str, RowReader] = {}
     examples, bad_count = schemas.REJECTED.to_frame(), 0
@@ -73,7 +81,20 @@ def _checked(all_cells: Iterable[Cells], settings: Settings) -> Iterator[Batch]:
         if not bad_count:
             yield batch
     if bad_count:
-        raise InputError(describe(examples, bad_count))
+        raise InputError(f"{describe(examples, bad_count)}\n{remedy}")
+    _refuse_two_styles(readers)
+
+
+def _refuse_two_styles(readers: dict[str, RowReader]) -> None:
+    """`1005` must not be seconds in one file where `0755` is a clock time in the next."""
+    styles = {source: r.intervals.bare for source, r in readers.items() if r.intervals}
+    clocks = [source for source, style in styles.items() if style.form]
+    if clocks and (doubtful := [source for source, style in styles.items() if style.is_doubtful]):
+        raise InputError(
+            f"{clocks[0]} has clock times like {styles[clocks[0]].example}, but those like "
+            f"{styles[doubtful[0]].example} in {doubtful[0]} may be seconds. "
+            "Say which with --time-style number|clock."
+        )
 
 
 def _group(paths: Sequence[Path]) -> list[Export]:
@@ -94,7 +115,7 @@ FORMAT = Format(
     "conflict",
     Path.is_file,
     read,
-    TableSettings.model_fields,
+    (*TableSettings.model_fields, "max_rejected"),
     shares_names=True,
     group=_group,
 )

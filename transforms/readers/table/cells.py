@@ -6,17 +6,23 @@ import polars as pl
 
 from railcliques.transforms.readers.table.header import Header
 
+SAMPLE_ROWS = 10_000
+"""A file's first rows show how it writes its times."""
+
 
 @dataclass(frozen=True)
 class Cells:
-    """Rows under our column names, with `row`; from text also `fault` and `record`."""
+    """Rows under our column names, with `row`; from text also `fault` and `record`.
+
+    From a workbook, `cost_spoilt` and its like say why a cell has no value.
+    """
 
     source: str
     frame: pl.DataFrame
     header: Header
     separator: str | None = None
-    title_rows: int = 0
-    warnings: list[str] = field(default_factory=list)
+    unused: dict[str, pl.Series] = field(default_factory=dict)
+    """The first cells of the other columns, by name."""
 
 
 def frame_cells(
@@ -25,6 +31,18 @@ def frame_cells(
     columns = {column: pl.col(header.own_name(column)) for column in header.positions}
     # Lazily, so that the new column comes in the same chunks and no other has to be copied.
     numbered = frame.lazy().select(**columns).with_row_index("row")
-    return Cells(
-        source, numbered.with_columns(pl.col("row").cast(pl.Int64) + first_row).collect(), header
+    rows = numbered.with_columns(pl.col("row").cast(pl.Int64) + first_row).collect()
+    return Cells(source, rows, header)
+
+
+def unused_sample(frame: pl.DataFrame | pl.LazyFrame, header: Header) -> dict[str, pl.Series]:
+    """Of those that could hold dates."""
+    schema = frame.collect_schema()
+    names = [n for n in header.unused if schema.get(n) in (pl.String, pl.Date, pl.Datetime)]
+    return (
+        frame.lazy()
+        .select(map(pl.nth, map(schema.names().index, names)))
+        .head(SAMPLE_ROWS)
+        .collect()
+        .to_dict()
     )

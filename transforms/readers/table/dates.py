@@ -21,6 +21,9 @@ _RESPELLINGS = {
     r"^(\d{4})(\d\d)(\d\d)t(\d\d)(\d\d)(\d\d)": "$1-$2-${3}t$4:$5:$6",
     r"^(\d{4})(\d\d)(\d\d)t(\d\d)(\d\d)": "$1-$2-${3}t$4:$5",
     r"^([a-z]{3,9})\.? (\d\d?),? ": "$2 $1 ",
+    # After a whole date, dots and four digits can only be a clock time.
+    r"^(\d+[-/.] ?\w+[-/.] ?\d+(?:t|,? +)\d\d?)\.(\d\d)\.(\d\d)$": "$1:$2:$3",
+    r"^(\d+[-/.] ?\w+[-/.] ?\d+(?:t|,? +))(?:(\d\d?)\.|(\d\d))(\d\d)$": "$1$2$3:$4",
 }
 
 AMBIGUOUS = "day or month may come first; say which with --date-order dmy|mdy"
@@ -38,6 +41,23 @@ class DateReader:
             day_first, month_first = pairs.select((pl.all().cast(pl.Int64) > 12).sum()).row(0)
             if day_first or month_first:
                 self.order = "dmy" if day_first >= month_first else "mdy"
+
+    def read_days(self, values: pl.Series) -> pl.DataFrame:
+        """`day_ms` of a column of dates alone, null for anything else; and `is_ambiguous`."""
+        # As text, since that serves `20260105` as well as Parquet's dates and timestamps.
+        if isinstance(values.dtype, pl.Datetime):
+            values = values.dt.replace_time_zone(None)
+        text = values.cast(pl.String, strict=False).rename("text")
+        distinct = text.unique()
+        usual = distinct.str.replace(r"^((?:19|20)\d\d)(\d\d)(\d\d)$", "$1-$2-$3")
+        usual = usual.str.replace(r"^\p{L}{2,10}\.?,? +(\d+[-/.]\d|\d+\.? \p{L})", "$1")  # weekday
+        self.learn(usual)
+        days = self.read(usual).select(
+            "is_ambiguous",
+            text=distinct,
+            day_ms=pl.when(pl.col("wall_ms") % DAY_MS == 0).then("wall_ms"),
+        )
+        return text.to_frame().join(days, on="text", how="left", maintain_order="left")
 
     def read(self, text: pl.Series) -> pl.DataFrame:
         """`wall_ms` as written, `offset_ms` where one is given, and `is_ambiguous`."""

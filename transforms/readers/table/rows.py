@@ -1,47 +1,26 @@
 """Turn a table's cells into checked allocations."""
 
-from contextlib import suppress
-from dataclasses import dataclass, field
-
 import polars as pl
 
 from railcliques.transforms import schemas
+from railcliques.transforms.bad_rows import UNREADABLE_LINE, split_bad
 from railcliques.transforms.batch import Batch, Remarks
 from railcliques.transforms.clock import Clock
-from railcliques.transforms.durations import format_ms, parse_duration, to_ms
+from railcliques.transforms.durations import format_ms
 from railcliques.transforms.errors import InputError
-from railcliques.transforms.readers.bad_rows import UNREADABLE_LINE, Rule, split_bad
 from railcliques.transforms.readers.table import numbers
 from railcliques.transforms.readers.table.cells import Cells
 from railcliques.transforms.readers.table.dates import DateReader
+from railcliques.transforms.readers.table.header import DATES, Header
+from railcliques.transforms.readers.table.intervals import IntervalReader, kinds_of
+from railcliques.transforms.readers.table.reading import Reading, as_text
 from railcliques.transforms.readers.table.times import CLOCK, LOCAL, NUMBER, ZONED, TimeReader
 from railcliques.transforms.settings import Settings
 
 _NAMES = ("resource", "train", "assignment")
-_START, _END = pl.col("start_ms"), pl.col("end_ms")
 # Solvers take larger costs for infinite.
 _MAX_COST = 1e15
 _MAX_REPEATS = 3600
-
-
-@dataclass
-class _Reading:
-    """One batch on its way: its columns so far, and the rules that its rows must keep."""
-
-    cells: Cells
-    rows: pl.DataFrame
-    rules: list[Rule] = field(default_factory=list)
-
-    def forbid(self, is_broken: pl.Expr, column: str, reason: str | pl.Expr) -> None:
-        value = _as_text(column, self.cells.frame.schema[column])
-        self.rules.append(Rule(is_broken, self.cells.header.own_name(column), value, reason))
-
-    def add(self, **columns: pl.Expr) -> None:
-        """Lazily, since adding a constant eagerly would copy every chunked column."""
-        self.rows = self.rows.lazy().with_columns(**columns).collect()
-
-    def unit(self, column: str, settings: Settings) -> str:
-        return "ms" if column in self.cells.header.in_ms else settings.time_unit
 
 
 class RowReader:
@@ -51,37 +30,41 @@ class RowReader:
         self._settings = settings
         self._numbers = numbers.NumberReader(settings.decimal, separator)
         self._times = TimeReader(settings, self._numbers, DateReader(settings.date_order))
+        self.intervals: IntervalReader | None = None
 
     def read(self, cells: Cells) -> Batch:
         frame = _with_plain_types(cells)
-        reading = _Reading(cells, frame)
+        reading = Reading(cells, frame)
         if "fault" in frame:
             reading.rules.append(UNREADABLE_LINE)
         self._learn_spellings(frame)
+        self.intervals = self.intervals or IntervalReader(self._times, reading)
+        header = cells.header.without([c for c in DATES if c not in self.intervals.date_columns])
+        for column in header.positions:
+            if (why := f"{column}_spoilt") in frame:
+                reading.forbid(pl.col(why).is_not_null(), column, pl.col(why))
         _read_names(reading)
         _read_state(reading)
-        self._read_times(reading)
+        self.intervals.read(reading)
         self._read_cost(reading)
         self._read_every(reading)
 
-        as_text = (_as_text(c, frame.schema[c]).fill_null("") for c in cells.header.positions)
-        record = pl.col("record") if "record" in frame else pl.concat_str(as_text, separator=",")
+        texts = (as_text(c, frame.schema[c]).fill_null("") for c in header.positions)
+        record = pl.col("record") if "record" in frame else pl.concat_str(texts, separator=",")
         good, rejected = split_bad(reading.rows, reading.rules, cells.source, record)
-        kinds = _kinds(good)
+        kinds = kinds_of(good)
         allocations = good.lazy().select(
             "start_ms", "end_ms", "every_ms", "row", cost="cost_value", state="state_name",
             **{name: f"{name}_name" for name in _NAMES},
         )  # fmt: skip
+        warnings = _warnings(cells, kinds, good, reading.unit("start", self._settings))
+        reading.remarks.add(Remarks(_notes(header, kinds), warnings))
         return Batch(
             cells.source,
             schemas.conform(allocations, schemas.READ_ALLOCATIONS).collect(),
             self._clock(kinds, frame.schema["start"]),
             {"rejected": rejected},
-            Remarks(
-                _notes(cells, kinds),
-                cells.warnings + _warnings(cells, kinds, good, reading.unit("end", self._settings)),
-                {"title rows above a header": cells.title_rows},
-            ),
+            reading.remarks,
         )
 
     def _learn_spellings(self, frame: pl.DataFrame) -> None:
@@ -93,37 +76,7 @@ class RowReader:
         if spelt:
             self._times.dates.learn(pl.concat(spelt))
 
-    def _read_times(self, reading: _Reading) -> None:
-        for name in ("start", "end"):
-            times = self._times.read(reading.rows[name], reading.unit(name, self._settings))
-            reading.rows = reading.rows.hstack(times.select(pl.all().name.prefix(f"{name}_")))
-            reading.forbid(pl.col(f"{name}_ms").is_null(), name, pl.col(f"{name}_why"))
-
-        kinds = _kinds(reading.rows)
-        if len(kinds) > 1:
-            is_read = _START.is_not_null()
-            dated = (pl.col("start_kind") >= LOCAL).filter(is_read).mean() >= 0.5
-            is_dated = bool(reading.rows.select(dated).item())
-            mixed = f"the other times have {'dates' if is_dated else 'no dates'}; write all alike"
-            zoneless = "other times have a UTC offset; add one, or name the zone with --time-zone"
-            for name in ("start", "end"):
-                kind = pl.col(f"{name}_kind")
-                reading.forbid((kind >= LOCAL) != is_dated, name, mixed)
-                reading.forbid((kind == LOCAL) & (ZONED in kinds), name, zoneless)
-
-        is_backwards = _END < _START
-        if period := self._settings.period_ms:
-            wraps = is_backwards & (pl.col("end_kind") < LOCAL)
-            wrapped = pl.when(wraps).then(_START + (_END - _START) % period).otherwise(_END)
-            reading.rows = reading.rows.with_columns(end_ms=wrapped)
-        past_midnight = (
-            "the end is before the start; if it lies past midnight, write it like 24:05, "
-            "or say when the day begins with --day-starts 03:00"
-        )
-        reading.forbid(is_backwards & (pl.col("end_kind") == CLOCK), "end", past_midnight)
-        reading.forbid(is_backwards, "end", "the end is before the start; correct one of them")
-
-    def _read_cost(self, reading: _Reading) -> None:
+    def _read_cost(self, reading: Reading) -> None:
         if "cost" not in reading.rows:
             reading.add(cost_value=pl.lit(0.0))
             return
@@ -141,21 +94,16 @@ class RowReader:
         is_good = (pl.col("cost_value").abs() < _MAX_COST).fill_null(False)
         reading.forbid(~is_good, "cost", f"not a cost; write a number below {_MAX_COST:g}")
 
-    def _read_every(self, reading: _Reading) -> None:
+    def _read_every(self, reading: Reading) -> None:
         if "every" not in reading.rows:
             reading.add(every_ms=pl.lit(None, pl.Int64))
             return
         given = reading.rows["every"]
-        plain = TimeReader(Settings(), self._numbers, DateReader(None))
-        times = plain.read(given, reading.unit("every", self._settings))
-        every = pl.when(times["kind"] < LOCAL).then(times["ms"])
-        is_given = pl.col("every").is_not_null()
-        if given.dtype == pl.String:
-            with_unit = given.filter(given.str.contains("[a-z]$")).unique()
-            lengths = {text: _duration_ms(text) for text in with_unit}
-            spelt = pl.col("every").replace_strict(lengths, default=None, return_dtype=pl.Int64)
-            every, is_given = pl.coalesce(every, spelt), pl.col("every") != ""  # type: ignore[assignment]
-        reading.rows = reading.rows.with_columns(every_ms=every)
+        lengths = self._times.read_lengths(given, reading.unit("every", self._settings))
+        is_given = (
+            pl.col("every") != "" if given.dtype == pl.String else pl.col("every").is_not_null()
+        )
+        reading.rows = reading.rows.with_columns(every_ms=lengths["ms"])
         is_length = (pl.col("every_ms") > 0).fill_null(False)
         reading.forbid(is_given & ~is_length, "every", "not a frequency; write it like 30m")
         if (period := self._settings.period_ms) is None:
@@ -187,7 +135,7 @@ def _with_plain_types(cells: Cells) -> pl.DataFrame:
     return frame
 
 
-def _read_names(reading: _Reading) -> None:
+def _read_names(reading: Reading) -> None:
     for column in _NAMES:
         name = pl.col(f"{column}_name")
         if column not in reading.rows:  # closures have no train either
@@ -202,7 +150,7 @@ def _read_names(reading: _Reading) -> None:
             reading.forbid(is_empty, column, "the name is empty; fill it in")
 
 
-def _read_state(reading: _Reading) -> None:
+def _read_state(reading: Reading) -> None:
     state = pl.lit(None, pl.String)
     if "state" in reading.rows:
         state = _as_name("state", reading.rows.schema["state"]).str.strip_chars().replace("", None)
@@ -210,32 +158,15 @@ def _read_state(reading: _Reading) -> None:
 
 
 def _as_name(column: str, dtype: pl.DataType) -> pl.Expr:
-    text = _as_text(column, dtype)
+    text = as_text(column, dtype)
     if dtype.is_float():  # pandas stores whole numbers as floats once a cell is empty
         return pl.when(pl.col(column).is_not_nan()).then(text.str.strip_suffix(".0"))
     return text
 
 
-def _as_text(column: str, dtype: pl.DataType) -> pl.Expr:
-    if dtype == pl.Duration:
-        return pl.col(column).dt.to_string("polars")
-    return pl.col(column).cast(pl.String, strict=False)
-
-
-def _kinds(rows: pl.DataFrame) -> set[int]:
-    read = (pl.col(f"{n}_kind").filter(pl.col(f"{n}_ms").is_not_null()) for n in ("start", "end"))
-    return {kind for kinds in read for kind in rows.select(kinds.unique()).to_series()}
-
-
-def _duration_ms(text: str) -> int | None:
-    with suppress(ValueError):
-        return to_ms(parse_duration(text))
-    return None
-
-
-def _notes(cells: Cells, kinds: set[int]) -> list[str]:
+def _notes(header: Header, kinds: set[int]) -> list[str]:
     notes = []
-    if unused := cells.header.unused:
+    if unused := header.unused:
         notes.append(f"Columns that were not used: {', '.join(map(repr, unused))}.")
     if LOCAL in kinds:
         notes.append("Date-times without a zone were read as UTC; --time-zone names another.")
@@ -243,6 +174,8 @@ def _notes(cells: Cells, kinds: set[int]) -> list[str]:
 
 
 def _warnings(cells: Cells, kinds: set[int], rows: pl.DataFrame, unit: str) -> list[str]:
+    if "train" not in cells.frame:  # closures
+        return []
     if kinds == {NUMBER, CLOCK}:
         return [f"{cells.source} mixes clock times and plain numbers. Check that this is meant."]
     if kinds == {NUMBER} and unit == "s" and 0 < (rows["end_ms"] - rows["start_ms"]).max() < 1000:  # type: ignore[operator]

@@ -1,13 +1,16 @@
 """A column of times, of any type or spelling, as whole milliseconds."""
 
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field
 
 import polars as pl
 
-from railcliques.transforms.durations import DAY_MS, MAX_TIME_MS, UNIT_MS
+from railcliques.transforms.durations import DAY_MS, MAX_TIME_MS, UNIT_MS, parse_duration, to_ms
 from railcliques.transforms.readers.clock_times import clock_ms
 from railcliques.transforms.readers.table import dates, numbers
+from railcliques.transforms.readers.table.spellings import BareClock, with_colons
 from railcliques.transforms.settings import Settings
+from railcliques.transforms.time_grammar import parse_iso_duration
 
 NUMBER, CLOCK, LOCAL, ZONED = range(4)
 """Kinds of time. The last two have dates."""
@@ -26,16 +29,33 @@ class TimeReader:
     settings: Settings
     numbers: numbers.NumberReader
     dates: dates.DateReader
+    bare: BareClock = field(default_factory=BareClock)
 
     def read(self, values: pl.Series, unit: str) -> pl.DataFrame:
         """`ms` and `kind`; where `ms` is null, `why` says what is wrong."""
-        if values.dtype == pl.String:
+        if self.bare.form and (values.dtype == pl.String or values.dtype.is_numeric()):
+            like = f"not a clock time like {self.bare.example}; correct it, or see --time-style"
+            times = self._from_text(self.bare.with_colons(values.cast(pl.String)), unit)
+            times = times.with_columns(pl.col("why").cast(pl.String).replace(_UNREADABLE, like))
+        elif values.dtype == pl.String:
             times = self._from_text(values, unit)
         elif values.dtype.is_numeric():
             times = _from_numbers(values, unit)
         else:
             times = self._from_temporal(values)
         return times.with_columns(pl.col("kind").cast(pl.Int8), pl.col("why").cast(pl.String))
+
+    def read_lengths(self, values: pl.Series, unit: str) -> pl.DataFrame:
+        """As `read`, of lengths of time: numbers, `0:05`, `5m` or `PT5M`."""
+        times = TimeReader(Settings(), self.numbers, dates.DateReader(None)).read(values, unit)
+        times = times.with_columns(ms=pl.when(pl.col("kind") < LOCAL).then("ms"))
+        if values.dtype != pl.String:
+            return times
+        with_unit = values.filter(values.str.contains("[a-zA-Z]$")).unique()
+        lengths = {text: _length_ms(text) for text in with_unit}
+        spelt = values.replace_strict(lengths, default=None, return_dtype=pl.Int64)
+        kind = pl.when(spelt.is_null()).then("kind").otherwise(pl.lit(CLOCK, pl.Int8))
+        return times.with_columns(ms=pl.coalesce(spelt, "ms"), kind=kind)
 
     def _from_text(self, text: pl.Series, unit: str) -> pl.DataFrame:
         number, is_ambiguous = self.numbers.read(text)
@@ -44,9 +64,10 @@ class TimeReader:
             return as_numbers
         # Times repeat, and patterns are slow.
         distinct = text.filter(number.is_null()).drop_nulls().unique().rename("text")
-        dated = self.dates.read(distinct)
-        local = self._from_wall(dated["wall_ms"])
-        has_offset, clock = dated["offset_ms"].is_not_null(), self._on_day(clock_ms(distinct))
+        usual = with_colons(distinct)
+        dated = self.dates.read(usual)
+        local = self.from_wall(dated["wall_ms"])
+        has_offset, clock = dated["offset_ms"].is_not_null(), self._on_day(clock_ms(usual))
         spelt = pl.select(
             text=distinct,
             spelt_ms=pl.coalesce(clock, dated["wall_ms"] - dated["offset_ms"], local["ms"]),
@@ -88,9 +109,10 @@ class TimeReader:
             return times.with_columns(kind=CLOCK)
         if getattr(dtype, "time_zone", None):
             return times.with_columns(kind=ZONED)
-        return self._from_wall(times["ms"])
+        return self.from_wall(times["ms"])
 
-    def _from_wall(self, wall_ms: pl.Series) -> pl.DataFrame:
+    def from_wall(self, wall_ms: pl.Series) -> pl.DataFrame:
+        """As `read`, of what local clocks show."""
         zone = self.settings.time_zone
         if zone is None:
             return wall_ms.to_frame("ms").with_columns(kind=LOCAL, why=pl.lit(_UNREADABLE))
@@ -115,6 +137,14 @@ class TimeReader:
             return time_ms
         first_ms = clock_ms(pl.Series([self.settings.day_starts])).item()
         return time_ms + time_ms.is_between(0, first_ms, closed="left").cast(pl.Int64) * DAY_MS
+
+
+def _length_ms(text: str) -> int | None:
+    with suppress(ValueError):
+        if text.startswith("P"):
+            return parse_iso_duration(text)
+        return to_ms(parse_duration(text))
+    return None
 
 
 def _from_numbers(values: pl.Series, unit: str) -> pl.DataFrame:

@@ -24,33 +24,42 @@ UNREADABLE_LINE = Rule(pl.col("fault").is_not_null(), None, pl.col("record"), pl
 """For rows from text, where `fault` says why the line `record` gave no cells."""
 
 
+def breaks_any(rows: pl.DataFrame, rules: Sequence[Rule]) -> pl.Series:
+    is_bad = pl.any_horizontal(rule.is_broken for rule in rules).fill_null(False)
+    return rows.lazy().select(is_bad).collect().to_series()
+
+
 def split_bad(
     rows: pl.DataFrame, rules: Sequence[Rule], source: str, record: pl.Expr
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The good rows, and the bad ones with the first rule that each broke."""
-    is_bad = (
-        rows.lazy()
-        .select(pl.any_horizontal(rule.is_broken for rule in rules))
-        .collect()
-        .to_series()
-    )
+    """The good rows, and the bad ones as `REJECTED`."""
+    is_bad = breaks_any(rows, rules)
     if not is_bad.any():
         return rows, schemas.REJECTED.to_frame()
-    is_bad = is_bad.fill_null(False)
+    return rows.filter(~is_bad), as_rejected(rows, rules, pl.lit(source), record)
+
+
+def as_rejected(
+    rows: pl.DataFrame, rules: Sequence[Rule], file: pl.Expr, record: pl.Expr, *kept: pl.Expr
+) -> pl.DataFrame:
+    """The bad rows with the first rule that each broke: the `kept` columns, then `REJECTED`."""
+    # Found before the filter, since a rule may compare rows with each other.
+    broken = {f"broke_{number}": rule.is_broken for number, rule in enumerate(rules)}
     findings = (
-        pl.when(rule.is_broken).then(
+        pl.when(name).then(
             pl.struct(
                 column=pl.lit(rule.column, pl.String),
-                value=rule.value,
+                value=rule.value.cast(pl.String),
                 reason=pl.lit(rule.reason) if isinstance(rule.reason, str) else rule.reason,
             )
         )
-        for rule in rules
+        for name, rule in zip(broken, rules, strict=True)
     )
-    bad = rows.filter(is_bad).select(
-        "row", pl.coalesce(findings).struct.unnest(), file=pl.lit(source), record=record
+    bad = rows.with_columns(**broken).filter(pl.any_horizontal(*broken))
+    found = bad.select(
+        "row", pl.coalesce(findings).struct.unnest(), file=file, record=record, train=None
     )
-    return rows.filter(~is_bad), schemas.conform(bad, schemas.REJECTED)
+    return schemas.conform(found, schemas.REJECTED).select(*bad.select(kept), pl.all())
 
 
 def refuse_bad(rows: pl.DataFrame, rules: Sequence[Rule], source: str) -> None:
@@ -59,9 +68,10 @@ def refuse_bad(rows: pl.DataFrame, rules: Sequence[Rule], source: str) -> None:
         raise InputError(describe(bad.sort("row"), len(bad)))
 
 
-def describe(rejected: pl.DataFrame, count: int) -> str:
-    lines = [f"{counted(count, 'bad row')}:"]
-    for file, row, column, value, reason, _ in rejected.head(EXAMPLES_SHOWN).iter_rows():
+def describe(rejected: pl.DataFrame, count: int, about: str = "") -> str:
+    lines = [f"{counted(count, 'bad row')}{about}:"]
+    shown_rows = rejected.head(EXAMPLES_SHOWN).select("file", "row", "column", "value", "reason")
+    for file, row, column, value, reason in shown_rows.iter_rows():
         text = value or ""
         shown = text if len(text) <= _LONGEST_VALUE else text[:_LONGEST_VALUE] + "..."
         place = f"{file}, row {row}" + (f", column {column}" if column else "")

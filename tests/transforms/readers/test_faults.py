@@ -1,0 +1,164 @@
+"""Every rule of the timetable readers: a fault in a train, and the same in no train of the day."""
+
+import re
+
+import pytest
+
+from railcliques import InputError
+from tests.timetables import DAY, edited, trains, warnings, write_feed
+
+TIMES, TRIPS = "gtfs/stop_times.txt", "gtfs/trips.txt"
+CIF, RAILML = "valley.cif", "valley.railml"
+
+# The file, an edit, the trains that it spoils, and what is said of it.
+IN_A_TRAIN = [
+    (TIMES, "08:24:00", "8 h", "S2", "row 6, column arrival_time, value '8 h': not a time; write"),
+    (TIMES, "08:24:00", "08:14:00", "S2", "row 6, .*backwards.*; correct"),
+    (TIMES, "08:30:00,08:30:00", ",", "S2", "row 7, .*need a time; add"),
+    (TIMES, "CED2,2", "NOPE,2", "night", "value 'NOPE': stops.txt lacks it; add"),
+    (TIMES, "CED2,2", ",2", "night", "column stop_id, value '': it is empty; fill"),
+    (TIMES, "CED2,2", "CED2,two", "night", "value 'two': write a whole number"),
+    (TIMES, "CED2,2", "CED2,1", "night", "value '1': the trip has this number twice; renumber"),
+    (TIMES, "CED2,2", '"CED2,2', "night", "a quote is not closed; remove"),
+    (TIMES, "CED2,2", "CED2,2,,,x", "night", "more cells than the header's .; quote"),
+    (TIMES, "S2,08:24:00", "S22,08:24:00", "S2", "value 'S22': trips.txt lacks it; add"),
+    (TRIPS, "S,weekday", "S,holiday", "S3", "value 'holiday': the calendar lacks it; add"),
+    (TRIPS, "S,weekday", "X,weekday", "S3", "value 'X': routes.txt lacks it; add"),
+    (TRIPS, "S,weekday", "S,", "S3", "column service_id, value '': it is empty; fill"),
+    (TRIPS, "", "S,daily,S3,\n", "S3", "value 'S3': this id stands twice; remove"),
+    ("gtfs/calendar.txt", "weekday,1", "weekday,x", "S3", "column monday, value 'x': write 0 or 1"),
+    ("gtfs/calendar_dates.txt", "20260106", "6.1.26", "S3", "value '6.1.26': not a date; write"),
+    ("gtfs/calendar_dates.txt", "20260106,2", "20260105,3", "S3", "value '3': write 1 or 2"),
+    ("gtfs/frequencies.txt", "1800", "0", "shuttle", "headway_secs, value '0': write a positive"),
+    ("gtfs/frequencies.txt", "13:00:00", "11:00:00", "shuttle", "before the start; past midnight"),
+    ("gtfs/frequencies.txt", "13:00:00", "noon", "shuttle", "value 'noon': not a time; write"),
+    ("gtfs/frequencies.txt", "13:00:00,1800", "15:00:00,1", "shuttle", "10,800 runs.*; write"),
+    ("gtfs/transfers.txt", "", 'transfer_type,from_trip_id,to_trip_id\n1,S3,"S1', "S3", "quote"),
+    (CIF, "0804H", "08:04", "A00001", "row 9, column departure, value '08:04': write it like"),
+    (CIF, "0804H", "0704H", "A00001", "row 9, .*backwards.*08:00:00; correct"),
+    (CIF, "LIBIRCHJN", "LI       ", "A00001", "column location, .*: it is empty; fill"),
+    (CIF, "LIBIRCHJN", "XIBIRCHJN", "A00001", "not a CIF record; correct"),
+    (CIF, "LTDAMSON  0820H", "LIDAMSON  0820H", "A00001", "row 11, .*BS, LO, LI.*; restore"),
+    (CIF, "BSNA00002260101", "BSNA00002261301", "A00002", "column start date.*not a date; write"),
+    (CIF, "BSNA00002260101351231", "BSNA00002260101351331", "A00002", "column end date"),
+    (CIF, "BSNA00002260101351231111", "BSNA000022601013512311x1", "A00002", "seven times 0 or 1"),
+    (CIF, "BSNA00002", "BSXA00002", "A00002", "value 'X': write N, R or D"),
+    (CIF, "BSNA00002", "BSN      ", "row", "column train UID.*; fill"),
+    (CIF, "BSNA00002", "XXNA00002", "row", "BS, LO, LI.*; restore"),
+    (CIF, "AANA00001A00002260101", "AANA00001A000022601", "A00001", "row 6, column start date"),
+    (RAILML, "08:14:00", "8h14", "101", "row 53, .*'8h14' is not a time; write"),
+    (RAILML, "08:20:00", "08:12:00", "101", "backwards.*08:14:00; correct"),
+    (RAILML, '08:14:00"', '08:14:00" departureDay="x"', "101", "departureDay 'x'.*; correct"),
+    (RAILML, 'bitMask="1111111"', 'bitMask="11x"', "101", "<operatingPeriod>.*0 and 1.*; correct"),
+    (
+        RAILML,
+        'ref="onward"',
+        'ref="lost"',
+        "regional",
+        "'lost' is referred to but not defined; add",
+    ),
+    (RAILML, '"0100000"', '"010"', "900", "operatingCode '010'.*; correct"),
+]
+
+
+@pytest.fixture
+def spoil(samples, tmp_path):
+    def call(place, old, new):
+        sample, _, file = place.partition("/")
+        return edited(samples / sample, tmp_path, old, new, file=file)
+
+    return call
+
+
+@pytest.mark.parametrize(("place", "old", "new", "spoilt", "message"), IN_A_TRAIN)
+def test_a_fault_in_a_train_stops_the_run_or_sets_it_aside(
+    place, old, new, spoilt, message, spoil, publish, samples
+):
+    export = spoil(place, old, new)
+    with pytest.raises(InputError, match=message) as refusal:
+        publish(export, date=DAY)
+    assert re.search(rf"(?s){place}, row \d+.*--max-rejected", str(refusal.value))
+
+    run = publish(export, date=DAY, max_rejected=0.9)
+    assert run.manifest.is_partial
+    assert {re.split("[ @]", train)[0] for train in run["rejected"]["train"]} == {spoilt}
+    assert not {*run["rejected"]["train"]} & {*trains(run), *run["calls"]["train"]}
+    assert trains(run)
+
+
+IN_NO_TRAIN = [
+    (TIMES, "", "ghost,09:00:00,09:00:00,ALD1,1\n", DAY),
+    (TIMES, "", "S3,08:15:00,08:15:00,CED1,3\n", DAY),
+    (TIMES, "S3,08:15:00", "S3,8.15", "2026-01-06"),
+    (TRIPS, "", "S,weekday,S3,\n", DAY),
+    (TRIPS, "", "S,weekday,,\n", DAY),
+    ("gtfs/stops.txt", "", "unused,One\nunused,Another\n", DAY),
+    ("gtfs/routes.txt", "", "unused,,ferry\n", DAY),
+    ("gtfs/calendar_dates.txt", "", "weekday,20260601,3\n", DAY),
+    ("gtfs/frequencies.txt", "", "ghost,1,2,3\n", DAY),
+    ("gtfs/feed_info.txt", "", "feed_end_date\nsoon", DAY),
+    (CIF, "0804H", "08:04", "2026-01-06"),
+    (CIF, "ZZ", "remark\nZZ", DAY),
+    (RAILML, '"23:50:00"', '"late"', "2026-01-09"),
+    (RAILML, "</operationControlPoints>", "<ocp/></operationControlPoints>", DAY),
+]
+
+
+@pytest.mark.parametrize(("place", "old", "new", "day"), IN_NO_TRAIN)
+def test_a_fault_that_no_train_needs_is_counted_and_named(
+    place, old, new, day, spoil, publish, samples
+):
+    run = publish(spoil(place, old, new), date=day)
+    assert run.allocations.equals(publish(samples / place.partition("/")[0], date=day).allocations)
+    assert run.manifest.summary.left_out["bad rows that no train of these days needs"] == 1
+    assert re.search(rf"{place}, row \d+", warnings(run))
+    assert not run.manifest.is_partial
+
+
+def test_a_stop_with_two_meanings_spoils_the_trains_that_call_there(spoil, publish):
+    run = publish(spoil("gtfs/stops.txt", "", "CED2,Other\n"), date=DAY, max_rejected=0.9)
+    assert run["rejected"]["train"].to_list() == [
+        *("night@2026-01-04", f"night@{DAY}"),
+        *(f"shuttle 12:00:00@{DAY}", f"shuttle 12:30:00@{DAY}"),
+    ]
+
+
+def test_the_share_is_of_trains(spoil, publish):
+    export = spoil(TIMES, "08:24:00", "x")
+    assert "1 of 7 trains" in warnings(publish(export, date=DAY, max_rejected=0.143))
+    with pytest.raises(InputError, match=r"more than the 14\.0% allowed.*--max-rejected 0\.143"):
+        publish(export, date=DAY, max_rejected=0.14)
+
+
+def test_stray_quotes_do_not_swallow_a_trip(spoil, publish, samples):
+    spoil(TRIPS, "block_id", "block_id,trip_headsign")
+    spoil(TRIPS, "S3,", 'S3,,"')
+    run = publish(spoil(TRIPS, "night,", 'night,,"'), date=DAY)
+    assert trains(run) == trains(publish(samples / "gtfs", date=DAY))
+
+
+@pytest.mark.parametrize(
+    ("place", "old", "new", "span"),
+    [
+        ("gtfs/feed_info.txt", "", "feed_start_date,feed_end_date\n,20260105", "to 2026-01-05"),
+        (CIF, "010126311235", "010126050126", "from 2026-01-01 to 2026-01-05"),
+        (RAILML, '"2026-01-11"', '"2026-01-05"', "from 2026-01-05 to 2026-01-05"),
+    ],
+)
+def test_the_stated_validity_binds(place, old, new, span, spoil, publish):
+    export = spoil(place, old, new)
+    assert "valid" not in warnings(publish(export, date=DAY))
+    with pytest.raises(InputError, match=f"valid {span} only.*2026-01-06.*--ignore-validity"):
+        publish(export, date=DAY, days=2)
+    assert span in warnings(publish(export, date=DAY, days=2, ignore_validity=True))
+
+
+def test_the_real_extract_does_not_cover_the_days_before_it_was_made(real_data, publish):
+    with pytest.raises(InputError, match="from 2020-03-20 to 2021-03-21"):
+        publish(real_data / "cif/atoc-2020.zip", date="2020-03-02")
+
+
+def test_a_day_that_a_later_time_states_is_not_added_twice(publish, tmp_path):
+    feed = write_feed(tmp_path / "feed", {"owl": "A1 23:50, B1 0:10, C1 24:30, D1 0:50"})
+    calls = publish(feed, date=DAY)["calls"].filter(train=f"owl@{DAY}")
+    assert calls["arrival_ms"].diff().drop_nulls().to_list() == [20 * 60_000] * 3

@@ -1,0 +1,69 @@
+"""The times along a trip: midnight, and times that run backwards."""
+
+import polars as pl
+
+from railcliques.transforms.bad_rows import Rule
+from railcliques.transforms.durations import DAY_MS
+from railcliques.transforms.timetable.faults import find_faults
+
+_HALF_DAY_MS = DAY_MS // 2
+
+
+def past_midnight(calls: pl.DataFrame) -> pl.DataFrame:
+    """Add a day wherever a trip's clock falls back by over 12 hours. `calls` are in order."""
+    arrival, departure, before = _times_in_turn()
+    falls_back = (arrival < before - _HALF_DAY_MS) | (departure < arrival - _HALF_DAY_MS)
+    wrapping = calls.filter(falls_back)["trip"].unique()
+    if wrapping.is_empty():
+        return calls
+    # Such a trip is read by the clock's face alone, since a later time may carry its day again.
+    times = pl.col("arrival_ms", "departure_ms")
+    faces = (
+        calls.with_row_index("call")
+        .filter(pl.col("trip").is_in(wrapping.implode()))
+        .with_columns(times % DAY_MS, first_day=arrival.drop_nulls().first().over("trip") // DAY_MS)
+        .with_columns(
+            on_the_way=(arrival < before - _HALF_DAY_MS).fill_null(False),
+            standing=(departure < arrival - _HALF_DAY_MS).fill_null(False),
+        )
+    )
+    passed = (pl.col("on_the_way").cast(pl.Int64) + pl.col("standing")).cum_sum().over("trip")
+    days = pl.col("first_day") + passed
+    moved = faces.select(
+        pl.col("arrival_ms") + (days - pl.col("standing")) * DAY_MS,
+        pl.col("departure_ms") + days * DAY_MS,
+    )
+    return calls.with_columns(calls[t.name].clone().scatter(faces["call"], t) for t in moved)
+
+
+def backward_times(calls: pl.DataFrame, source: str | pl.Expr, record: pl.Expr) -> pl.DataFrame:
+    """The `FAULTS` of calls that are in order, `past_midnight`, and have their `row`."""
+    arrival, departure, before = _times_in_turn()
+    arrives, left, leaves = map(clock_text, (arrival, pl.col("left_ms"), departure))
+    backwards = "time runs backwards: trip {} {} {} at {}, but {} at {}; correct one of the times"
+    trip, place = (pl.format("'{}'", pl.col(name).fill_null("")) for name in ("trip", "place"))
+    early = pl.format(
+        backwards, trip, pl.lit("reaches"), place, arrives, pl.lit("left the call before"), left
+    )
+    late = pl.format(backwards, trip, pl.lit("leaves"), place, leaves, pl.lit("arrives"), arrives)
+    rules = [
+        Rule(arrival < pl.col("left_ms"), "arrival", arrives, early),
+        Rule(departure < arrival, "departure", leaves, late),
+    ]
+    return find_faults(calls.with_columns(left_ms=before), rules, source, record)
+
+
+def clock_text(time_ms: pl.Expr) -> pl.Expr:
+    """`25:10:30`."""
+    seconds = time_ms // 1000
+    parts = (seconds // 3600, seconds // 60 % 60, seconds % 60)
+    return pl.format("{}:{}:{}", *(part.cast(pl.String).str.zfill(2) for part in parts))
+
+
+def _times_in_turn() -> tuple[pl.Expr, pl.Expr, pl.Expr]:
+    """A call's arrival and departure, and the last time of its trip before it."""
+    arrival = pl.coalesce("arrival_ms", "departure_ms")
+    departure = pl.coalesce("departure_ms", "arrival_ms")
+    timed_trip = pl.when(departure.is_not_null()).then("trip").forward_fill().shift()
+    before = pl.when(timed_trip == pl.col("trip")).then(departure.forward_fill().shift())
+    return arrival, departure, before

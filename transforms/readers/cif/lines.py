@@ -1,0 +1,74 @@
+"""The lines of a CIF file as records, each with the schedule that it belongs to."""
+
+import polars as pl
+
+from railcliques.transforms.bad_rows import Rule
+from railcliques.transforms.errors import InputError
+from railcliques.transforms.readers.archives import Member
+from railcliques.transforms.readers.text import TextFile
+from railcliques.transforms.settings import Settings
+from railcliques.transforms.timetable.faults import find_faults
+
+LOCATIONS = ["LO", "LI", "LT"]
+_KINDS = ["HD", "TI", "TA", "TD", "AA", "BS", "BX", "TN", *LOCATIONS, "CR", "LN", "ZZ"]
+_TEXT, _KIND = pl.col("text"), pl.col("kind")
+
+
+def read_records(
+    member: Member, settings: Settings, number: int
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The records, and the faults of their order. `number` tells this file's trips from others'.
+
+    A record has `row`, `text`, `kind`, and its `trip` if it is part of a schedule. The first of a
+    trip `is_head`, even if it is no BS record because that was lost.
+    """
+    source = str(member)
+    batches = TextFile(member, settings).lines()
+    lines = pl.concat(batch.filter(~_TEXT.str.starts_with("/")) for batch in batches)
+    records = lines.with_columns(kind=_TEXT.str.head(2))
+    if records["kind"][-1] != "ZZ":
+        raise InputError(
+            f"{source}, row {records['row'][-1]}: it does not end with ZZ, so it is truncated. "
+            "Copy it again."
+        )
+    headers = records.filter(kind="HD")
+    if len(others := headers.filter(_TEXT.first() != _TEXT)):
+        raise InputError(
+            f"{source}, row {others['row'][0]}: another extract begins here. Split the file."
+        )
+    # Two schedules may well read alike, but not two records in a row.
+    is_repeat = _KIND.is_in(["BS", *LOCATIONS]) & (_TEXT.shift() == _TEXT).fill_null(False)
+    twice = Rule(is_repeat, None, _TEXT, "this record stands twice; remove one")
+    repeats = find_faults(records, [twice], source, _TEXT, None)
+    records = _in_schedules(records.filter(~is_repeat) if len(repeats) else records, number)
+
+    is_joined = _TEXT.str.len_bytes() > 81
+    if records.select(is_joined.any()).item():
+        is_joined = _TEXT.str.contains(f"^.{{80}}.?(?:{'|'.join(_KINDS)})")
+    rules = [
+        Rule(~_KIND.is_in(_KINDS), None, _TEXT, "not a CIF record; correct or remove it"),
+        Rule(is_joined, None, _TEXT.str.slice(80), "two records share this line; part them"),
+    ]
+    return records, pl.concat([repeats, find_faults(records, rules, source, _TEXT)])
+
+
+def _in_schedules(records: pl.DataFrame, number: int) -> pl.DataFrame:
+    is_step = _KIND.is_in(["BS", *LOCATIONS])
+    # A cancellation or deletion has no locations, so it ends where it begins.
+    is_closed = (_KIND == "BS") & (_TEXT.str.starts_with("BSD") | (_TEXT.str.slice(79, 1) == "C"))
+    step = pl.when(is_closed).then(pl.lit("LT")).when(is_step).then(_KIND)
+    last_step = step.forward_fill().shift().fill_null("LT")
+    is_headless = _KIND.is_in(LOCATIONS) & (
+        (pl.col("previous") == "LT") | ((_KIND == "LO") & (pl.col("previous") != "BS"))
+    )
+    uid = (
+        pl.when(_KIND == "BS").then(_TEXT.str.slice(3, 6).str.strip_chars()).otherwise(pl.lit("?"))
+    )
+    name = pl.format("{} (file {}, row {})", uid, pl.lit(number + 1), "row")
+    records = records.with_columns(previous=last_step).with_columns(
+        is_head=(_KIND == "BS") | is_headless
+    )
+    names = records.filter("is_head").select(name).to_series()
+    position = pl.col("is_head").cum_sum().cast(pl.Int64) - 1
+    is_inside = is_step | (pl.col("previous") != "LT")
+    return records.with_columns(trip=pl.lit(names).gather(pl.when(is_inside).then(position)))

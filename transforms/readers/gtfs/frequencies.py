@@ -1,0 +1,112 @@
+"""The runs that `frequencies.txt` makes of a trip."""
+
+import polars as pl
+
+from railcliques.transforms.errors import InputError, first_few
+from railcliques.transforms.readers.call_times import clock_text
+from railcliques.transforms.readers.clock_times import timetable_ms
+from railcliques.transforms.readers.gtfs.feed import Feed, filled, is_time, known, rule
+
+MAX_RUNS_OF_A_ROW = 5000
+_FILE = "frequencies.txt"
+_COLUMNS = ["trip_id", "start_time", "end_time", "headway_secs"]
+_FROM, _UNTIL, _STEP = pl.col("from_ms"), pl.col("until_ms"), pl.col("step_ms")
+
+
+def read_frequencies(feed: Feed, trips: pl.DataFrame, all_trips: pl.Series) -> pl.DataFrame:
+    """The sound rows of these trips, with `from_ms`, `until_ms`, `step_ms` and `run_count`."""
+    rows = feed.without_repeats(_FILE, feed.read(_FILE, _COLUMNS, may_lack=True), *_COLUMNS)
+    orphans = rows.filter(~pl.col("trip_id").is_in(all_trips.implode()).fill_null(False))
+    feed.blame(
+        feed.find(_FILE, orphans, None, filled("trip_id"), known("trip_id", all_trips, "trips.txt"))
+    )
+    rows = (
+        rows.join(trips, on="trip_id", how="semi")
+        .with_columns(
+            from_ms=timetable_ms(pl.col("start_time")),
+            until_ms=timetable_ms(pl.col("end_time")),
+            step_ms=pl.col("headway_secs").cast(pl.Int32, strict=False).cast(pl.Int64) * 1000,
+        )
+        .with_columns(run_count=((_UNTIL - _FROM - 1) // _STEP + 1).clip(1))
+    )
+    too_many = pl.format(
+        f"that makes {{}} runs, past the limit of {MAX_RUNS_OF_A_ROW:,}; write it in seconds",
+        pl.col("run_count").cast(pl.String).str.replace(r"(\d{3})$", ",$1"),
+    )
+    faults = feed.find(
+        _FILE,
+        rows,
+        "trip_id",
+        *map(filled, _COLUMNS),
+        is_time("start_time", "from_ms"),
+        is_time("end_time", "until_ms"),
+        rule(_UNTIL < _FROM, "end_time", "before the start; past midnight, write 25:00:00"),
+        rule(_STEP.fill_null(0) <= 0, "headway_secs", "write a positive whole number"),
+        rule(pl.col("run_count") > MAX_RUNS_OF_A_ROW, "headway_secs", too_many),
+    )
+    feed.blame(faults)
+    return rows.join(faults, left_on="trip_id", right_on="trip", how="anti")
+
+
+def starts_of(
+    feed: Feed, frequencies: pl.DataFrame, running: pl.DataFrame, calls: pl.DataFrame
+) -> pl.DataFrame:
+    """The runs of each `running` trip in one day: `name`, and `offset_ms` to the times written."""
+    trips = calls.group_by(trip_id="trip").agg(
+        first_ms=pl.coalesce("departure_ms", "arrival_ms").first(), call_count=pl.len()
+    )
+    rows = frequencies.join(running, on="trip_id", how="semi").join(trips, on="trip_id", how="left")
+    _refuse_too_many_calls(feed, rows, running)
+    _warn_of_odd_spans(feed, rows)
+    repeated = (
+        rows.select(
+            "trip_id", "first_ms", start_ms=pl.int_ranges(_FROM, _UNTIL.clip(_FROM + 1), _STEP)
+        )
+        .explode("start_ms")
+        .select(
+            "trip_id",
+            name=pl.format("{} {}", "trip_id", clock_text(pl.col("start_ms"))),
+            offset_ms=(pl.col("start_ms") - pl.col("first_ms")).fill_null(0),
+        )
+        .sort("name", "offset_ms")
+        .unique("name", keep="first")
+    )
+    once = running.join(rows, on="trip_id", how="anti").select(
+        "trip_id", name="trip_id", offset_ms=pl.lit(0, pl.Int64)
+    )
+    return pl.concat([once.unique(), repeated])
+
+
+def _refuse_too_many_calls(feed: Feed, rows: pl.DataFrame, running: pl.DataFrame) -> None:
+    rows = rows.with_columns(made=pl.col("run_count") * pl.col("call_count").fill_null(1))
+    by_day = rows.join(running, on="trip_id").group_by("service_date").agg(pl.col("made").sum())
+    most, limit = by_day["made"].to_numpy().max(initial=0), feed.settings.max_repeated_calls
+    if most > limit:
+        worst = rows.sort("made", "row", descending=[True, False]).row(0, named=True)
+        raise InputError(
+            f"{feed.source(_FILE)}, row {worst['row']}: makes {worst['run_count']:,} runs a day of "
+            f"{worst['call_count']} calls, and all rows make {most:,} calls, past the limit of "
+            f"{limit:,}. Check their headway_secs, or raise --max-repeated-calls."
+        )
+
+
+def _warn_of_odd_spans(feed: Feed, rows: pl.DataFrame) -> None:
+    source, warnings = feed.source(_FILE), feed.remarks.warnings
+    if len(empty := rows.filter(_UNTIL == _FROM)["row"].sort()):
+        warnings.append(
+            f"{source}, row {first_few(map(str, empty))}: the end_time is the start_time, which "
+            "was read as one run. Write a later end, or remove the row."
+        )
+    reach = _UNTIL.cum_max()
+    longest_row = pl.when(reach == _UNTIL).then("row").forward_fill()
+    overlaps = (
+        rows.sort("from_ms", "row")
+        .with_columns(earlier=longest_row.shift().over("trip_id"))
+        .filter(reach.shift().over("trip_id") > _FROM)
+        .select(pl.format("rows {} and {} ('{}')", "earlier", "row", "trip_id"))
+    )
+    if len(overlaps):
+        warnings.append(
+            f"{source}: the spans of one trip overlap in {first_few(overlaps.to_series())}. All "
+            "their distinct starts were read as runs. End each span before the next begins."
+        )

@@ -1,0 +1,39 @@
+"""The trips of a GTFS feed, and which of them are trains."""
+
+import polars as pl
+
+from railcliques.transforms.readers.gtfs.feed import Feed, filled, known, rule, unique
+
+RAIL_TYPES = (0, 1, 2, 12, *range(100, 200), *range(400, 500), *range(900, 1000))
+_TYPE = pl.col("route_type").cast(pl.Int64, strict=False)
+
+
+def read_routes(feed: Feed) -> pl.DataFrame:
+    """With `is_wanted`, also where the type cannot be read, as that route may be rail."""
+    routes = feed.read("routes.txt", ["route_id", "route_type"])
+    is_wanted = _TYPE.is_in(feed.settings.route_types or RAIL_TYPES).fill_null(True)
+    return feed.without_repeats("routes.txt", routes, "route_id").with_columns(is_wanted=is_wanted)
+
+
+def read_trips(feed: Feed, routes: pl.DataFrame) -> pl.DataFrame:
+    """With `is_wanted`. An id that stands twice keeps both rows, since either may run."""
+    required, route_ids = ["trip_id", "route_id", "service_id"], routes["route_id"]
+    marks = {"route_id": {*route_ids}.__contains__}
+    trips = feed.read("trips.txt", required, ["block_id"], marks=marks)
+    trips = feed.without_repeats("trips.txt", trips, "trip_id")
+    others = routes.filter(~pl.col("is_wanted").any().over("route_id"))["route_id"]
+    trips = trips.with_columns(
+        is_wanted=~pl.col("route_id").is_in(others.implode()).fill_null(False)
+    )
+    rules = [*map(filled, required), unique("trip_id"), known("route_id", route_ids, "routes.txt")]
+    feed.blame(feed.find("trips.txt", trips, "trip_id", *rules))
+    route_faults = feed.find(
+        "routes.txt",
+        routes,
+        "route_id",
+        filled("route_id"),
+        unique("route_id"),
+        rule(_TYPE.is_null(), "route_type", "write a number"),
+    )
+    feed.blame(route_faults, trips.select("route_id", "trip_id"))
+    return trips.drop_nulls("trip_id")

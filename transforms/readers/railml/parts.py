@@ -1,0 +1,169 @@
+"""A railML train part: its points, their times and tracks, and its days."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from railcliques.transforms.durations import DAY_MS
+from railcliques.transforms.readers.railml.calendar import ALWAYS, Span, days_of, span_of
+from railcliques.transforms.readers.xml import Element
+from railcliques.transforms.time_grammar import parse_clock, parse_iso_duration
+
+_ZONE = re.compile(r"(?:Z|([+-])(\d\d):(\d\d))$")
+_OTHER_SCOPES = ("scheduled", "calculated", "published", "actual")
+
+
+class Point(NamedTuple):
+    ocp: str
+    track: str | None
+    line: str | None
+    arrival_ms: int | None
+    departure_ms: int | None
+    is_stop: bool
+    row: int | None
+
+
+class DatedTrack(NamedTuple):
+    """The track at one of a part's points on the days of an operating period."""
+
+    point: int
+    period: str
+    track: str
+
+
+@dataclass
+class Part:
+    row: int | None
+    number: str | None
+    period: str | None
+    is_cancelled: bool
+    span: Span = ALWAYS
+    """Restricts the operating period."""
+    points: list[Point] = field(default_factory=list)
+    dated_tracks: list[DatedTrack] = field(default_factory=list)
+    scope: str | None = None
+    has_offset: set[bool] = field(default_factory=set)
+
+
+class BadElementError(ValueError):
+    def __init__(self, element: Element, cause: Exception) -> None:
+        missing = f"{cause} is missing or unknown"
+        super().__init__(missing if isinstance(cause, KeyError) else str(cause))
+        self.element = element
+
+
+def bare_part(element: Element) -> Part:
+    """What can be said of a part before anything is parsed."""
+    period = element.find("operatingPeriodRef")
+    reference = None if period is None else period.get("ref", "")
+    number = name_of(element, "trainNumber")
+    return Part(element.sourceline, number, reference, is_cancelled(element))
+
+
+def fill_part(part: Part, element: Element, tracks: Mapping[str, str], wanted_scope: str) -> None:
+    """After a fault, the part keeps the points before it."""
+    if (period := element.find("operatingPeriodRef")) is not None:
+        part.span = span_of(period, ALWAYS)
+    timed = (t for t in element.iter("times") if t.get("arrival") or t.get("departure"))
+    offered = {times.get("scope") for times in timed}
+    part.scope = next((s for s in (wanted_scope, *_OTHER_SCOPES, None) if s in offered), "")
+    if part.scope == "":
+        raise ValueError(f"it has no times of scope {wanted_scope!r}; see --time-scope")
+    clock = _PartClock(part.has_offset)
+    for point in ordered(element, "ocpTT", "sequence"):
+        try:
+            part.points.append(_point(point, part, tracks, clock))
+        except (KeyError, ValueError) as error:
+            raise BadElementError(point, error) from None
+    if clock.last_ms is None:
+        raise ValueError("none of its <ocpTT> has a time; add them")
+
+
+class _PartClock:
+    """Reads a part's times in turn. One that falls back by over 12 hours has passed midnight."""
+
+    def __init__(self, has_offset: set[bool]) -> None:
+        self.last_ms: int | None = None
+        self._has_offset, self._day = has_offset, 0
+
+    def read(self, times: Element | None, event: str) -> int | None:
+        if times is None or not (text := times.get(event, "").strip()):
+            return None
+        time_ms, zone = _parsed(parse_clock, event, _ZONE.sub("", text)), _ZONE.search(text)
+        self._has_offset.add(zone is not None)
+        if zone and zone[1]:
+            time_ms -= int(f"{zone[1]}1") * (int(zone[2]) * 60 + int(zone[3])) * 60_000
+        # A time that states its day needs none from the times before it.
+        if (stated := days_of(times, f"{event}Day")) or time_ms >= DAY_MS:
+            time_ms, self._day = time_ms + stated * DAY_MS, 0
+        time_ms += self._day * DAY_MS
+        while self.last_ms is not None and time_ms < self.last_ms - DAY_MS // 2 and not stated:
+            time_ms, self._day = time_ms + DAY_MS, self._day + 1
+        self.last_ms = time_ms
+        return time_ms
+
+
+def _point(point: Element, part: Part, tracks: Mapping[str, str], clock: _PartClock) -> Point:
+    times = next((t for t in point.iter("times") if t.get("scope") == part.scope), None)
+    before_ms = clock.last_ms
+    arrival, departure = clock.read(times, "arrival"), clock.read(times, "departure")
+    stop = next(point.iter("stopTimes"), None)
+    if arrival is None and departure is not None and before_ms is not None and stop is not None:
+        stop_ms = _parsed(parse_iso_duration, "minimalTime", stop.get("minimalTime", "PT0S"))
+        arrival = max(departure - stop_ms, min(before_ms, departure))
+    section = next(point.iter("sectionTT"), None)
+    line = (
+        None
+        if section is None
+        else _referred_track(section, tracks) or name_of(section, "trackInfo")
+    )
+    kind = point.get("ocpType")
+    is_stop = kind != "pass" and (kind is not None or arrival is not None or departure is not None)
+    track = _referred_track(point, tracks) or _described_track(point, part)
+    return Point(point.attrib["ocpRef"], track, line, arrival, departure, is_stop, point.sourceline)
+
+
+def _referred_track(element: Element, tracks: Mapping[str, str]) -> str | None:
+    child = next(element.iterchildren("trackRef"), None)
+    reference = element.get("trackRef") if child is None else child.get("ref")
+    return tracks.get(reference, reference) if reference else None
+
+
+def _described_track(point: Element, part: Part) -> str | None:
+    """The track on the days for which no `<trackInfo>` names another."""
+    usual = name_of(point, "trackInfo")
+    for info in point.iter("trackInfo"):
+        track, period = name_of(info, "track"), info.get("operatingPeriodRef")
+        if track and period:
+            part.dated_tracks.append(DatedTrack(len(part.points), period, track))
+        elif track:
+            usual = track
+    return usual
+
+
+def _parsed(parse: Callable[[str], int], attribute: str, text: str) -> int:
+    try:
+        return parse(text)
+    except ValueError as error:
+        raise ValueError(f"{attribute} {text!r} is {error}") from None
+
+
+def ordered(parent: Element, tag: str, number: str) -> list[Element]:
+    children = list(parent.iter(tag))
+    if not all(child.get(number) for child in children):
+        return children
+    try:
+        return sorted(children, key=lambda child: int(child.attrib[number]))
+    except ValueError:
+        raise ValueError(f"the {number} of a <{tag}> is not a whole number") from None
+
+
+def name_of(element: Element, *attributes: str) -> str | None:
+    names = (unicodedata.normalize("NFC", element.get(a, "").strip()) for a in attributes)
+    return next(filter(None, names), None)
+
+
+def is_cancelled(element: Element) -> bool:
+    return element.get("cancellation") in ("true", "1")

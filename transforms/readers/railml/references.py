@@ -1,0 +1,66 @@
+"""References to nothing: each is a fault, and then stands for the widest meaning."""
+
+from collections import Counter
+
+from railcliques.transforms.readers.railml.calendar import OperatingPeriod
+from railcliques.transforms.readers.railml.document import Document
+from railcliques.transforms.readers.railml.parts import Part
+from railcliques.transforms.readers.railml.rosters import Task
+from railcliques.transforms.readers.xml import Fault
+
+
+def mend_references(document: Document) -> None:
+    _mend_periods(document)
+    _mend_trains(document)
+    _mend_rosters(document)
+
+
+def _mend_periods(document: Document) -> None:
+    """Also passes an operating period's faults on to its parts."""
+    for own_id, part in document.parts.items():
+        for period in {part.period, *(dated.period for dated in part.dated_tracks)}:
+            if period is not None and period not in document.periods:
+                document.faults[period].append(_lost(part.row, "operatingPeriodRef", period))
+                document.periods[period] = OperatingPeriod()
+            if period not in (None, own_id) and period in document.faults:
+                document.faults[own_id] += document.faults[period]
+
+
+def _mend_trains(document: Document) -> None:
+    uses = Counter(train.id for train in document.trains)
+    defined = {*document.parts}
+    for train in document.trains:
+        named = {part for parts in train.sequences for part in parts}
+        faults = [_lost(train.row, "trainPartRef", part) for part in sorted(named - defined)]
+        if uses[train.id] > 1:
+            faults.append(Fault(train.row, "<train>", train.id, "this id stands twice; remove one"))
+        if not faults:
+            continue
+        if train.is_operational and named and not named & defined:  # it may run on any day
+            document.parts[min(named)] = Part(train.row, None, None, is_cancelled=False)
+        train.sequences[:] = [
+            [p for p in parts if p in document.parts] for parts in train.sequences
+        ]
+        spoilt: list[str | None] = [*(named & document.parts.keys())] * train.is_operational
+        for part in spoilt or [None]:
+            document.faults[part] += faults
+
+
+def _mend_rosters(document: Document) -> None:
+    for tasks in document.blocks.values():
+        for at, task in enumerate(tasks):
+            if task.part and task.part not in document.parts:
+                document.faults[None].append(_lost(task.row, "blockPart", task.part))
+                tasks[at] = Task(None, is_elsewhere=True)
+    for circulation in list(document.circulations):
+        blocks = {circulation.block, circulation.next_block} - document.blocks.keys()
+        periods = {circulation.period, circulation.next_period} - document.periods.keys()
+        if unknown := sorted(filter(None, blocks | periods)):
+            document.faults[None].append(_lost(circulation.row, "circulation", unknown[0]))
+            document.circulations.remove(circulation)
+
+
+def _lost(row: int | None, tag: str, reference: str) -> Fault:
+    return Fault(
+        row, f"<{tag}>", reference, f"{reference!r} is referred to but not defined; add it"
+    )

@@ -1,0 +1,59 @@
+"""Say what a file is that no reader knows, since advice on columns would mislead."""
+
+import re
+from pathlib import PurePosixPath
+
+from railcliques.transforms.errors import InputError
+from railcliques.transforms.readers.archives import Member
+from railcliques.transforms.readers.text import glimpse, marked_encoding
+
+_REMOVE = "Remove it from the inputs."
+_KNOWN_BYTES = {
+    rb"7z\xbc\xaf|Rar!|\xfd7zXZ|BZh\d1AY|\x28\xb5\x2f\xfd|.{257}ustar": (
+        "an archive that is not read. Unpack it first, or pack it as zip or gzip."
+    ),
+    rb"%PDF": f"a PDF document, not a table. {_REMOVE}",
+    rb"\x89PNG|\xff\xd8\xff|GIF8[79]a": f"a picture, not a table. {_REMOVE}",
+    rb"SQLite format|ARROW1": "a kind of table that is not read. Export it as Parquet or CSV.",
+}
+_KNOWN_TEXT = {
+    r"(?i)\s*(<\?xml[^>]*>\s*)?<(!doctype html|html)": (
+        "a web page, not a table. If a download failed, fetch the export again."
+    ),
+    r"\s*\[\s*\{": "a JSON array. Write JSON Lines: one object on each line.",
+    r"\s*[\[{]\s*\n": (
+        "a JSON document of no known format. For a table, write one object on each line."
+    ),
+    r"(?ms).*^BS[NRD]\w{6}\d{6}": (
+        "CIF records without their header record (HD). Copy the whole extract again."
+    ),
+}
+_GTFS_FILES = ("agency", "calendar", "calendar_dates", "routes", "stop_times", "stops", "trips")
+
+
+def refuse_stranger(member: Member) -> None:
+    """For a file that is about to be read as lines of text."""
+    head, text = member.head(), glimpse(member)
+    kinds = [what for pattern, what in _KNOWN_BYTES.items() if re.match(pattern, head, re.DOTALL)]
+    kinds += [what for pattern, what in _KNOWN_TEXT.items() if re.match(pattern, text)]
+    if re.match(r"\s*<(\?xml|!|[\w:.-]+(\s+[\w:]+=|>\s*<))", text):
+        from railcliques.transforms.readers.xml import local_name, root_of
+
+        root = root_of(member)
+        kinds.append(
+            "not whole XML at its start. Copy or export it again."
+            if root is None
+            else f"XML with the root <{local_name(root)}>, which no reader knows. "
+            "Supply railML 2.x, or remove it from the inputs."
+        )
+    if not marked_encoding(head) and len(re.findall(rb"[\x01-\x08\x0e-\x19]", head)) > 20:
+        kinds.append(f"neither text nor any known format. {_REMOVE}")
+    if kinds:
+        raise InputError(f"{member}: {kinds[0]}")
+
+
+def refuse_lone_gtfs_file(member: Member) -> None:
+    """For a text file in which no header was found."""
+    name = PurePosixPath(member.name)
+    if name.suffix == ".txt" and name.stem in _GTFS_FILES:
+        raise InputError(f"{member}: one file of a GTFS feed. Pass the whole feed's folder or zip.")

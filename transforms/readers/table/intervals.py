@@ -1,0 +1,188 @@
+"""The start and end of a table's rows, from times, dates and durations."""
+
+from dataclasses import replace
+
+import polars as pl
+
+from railcliques.transforms.durations import DAY_MS, MAX_TIME_MS
+from railcliques.transforms.readers.table import dates
+from railcliques.transforms.readers.table.cells import SAMPLE_ROWS
+from railcliques.transforms.readers.table.header import DATES
+from railcliques.transforms.readers.table.reading import Reading
+from railcliques.transforms.readers.table.spellings import BareClock
+from railcliques.transforms.readers.table.times import CLOCK, LOCAL, NUMBER, ZONED, TimeReader
+
+_START, _END = pl.col("start_ms"), pl.col("end_ms")
+_PAST_MIDNIGHT = (
+    "the end is before the start; if it lies past midnight, write it like 24:05, "
+    "or say when the day begins with --day-starts 03:00"
+)
+
+
+class IntervalReader:
+    """Reads the batches of one file. Its first rows decide how all of them are read."""
+
+    def __init__(self, times: TimeReader, first: Reading) -> None:
+        self._settings = times.settings
+        self._given = [name for name in ("start", "end") if name in first.rows]
+        self.bare = self._bare_clock(first)
+        self._times = replace(times, bare=self.bare)
+        self.date_columns = self._date_columns(first)
+        if "end_date" in self.date_columns:  # these are dates of the calendar, not of service
+            self._times.settings = self._settings.model_copy(update={"day_starts": None})
+
+    def read(self, reading: Reading) -> None:
+        """Add `start_ms` and `end_ms`, with their `_kind`."""
+        for name in self._given:
+            unit = reading.unit(name, self._settings)
+            reading.put_times(name, self._times.read(reading.rows[name], unit))
+        if "end" in self._given:
+            self._pass_midnight(reading)
+        if self.date_columns:
+            self._join_dates(reading)
+        for name in self._given:
+            reading.forbid(pl.col(f"{name}_ms").is_null(), name, pl.col(f"{name}_why"))
+        if "end" not in self._given:
+            self._add_duration(reading)
+        self._forbid_mixed_kinds(reading)
+        if "end" in self._given:
+            self._forbid_backwards(reading)
+
+    def _bare_clock(self, first: Reading) -> BareClock:
+        style, columns = self._settings.time_style, [first.rows[name] for name in self._given]
+        has_unit = any(first.unit(name, self._settings) != "s" for name in self._given)
+        # A typed number is a number, unless the user says otherwise.
+        texts = [
+            column.head(SAMPLE_ROWS).cast(pl.String)
+            for column in columns
+            if column.dtype == pl.String or (style == "clock" and column.dtype.is_numeric())
+        ]
+        if not texts or (has_unit and style is None):
+            return BareClock()
+        bare, source = BareClock.shown_by(pl.concat(texts), style), first.cells.source
+        if bare.is_doubtful:
+            first.remarks.warnings.append(
+                f"{source}: times like {bare.example} were not read as clock times, but could be. "
+                "Say which with --time-style number|clock."
+            )
+        if bare.form and style is None:
+            first.remarks.notes.append(
+                f"{source}: times like {bare.example} were read as clock times; see --time-style."
+            )
+        return bare
+
+    def _date_columns(self, first: Reading) -> list[str]:
+        """Those that belong to the times. A column of that name may also hold something else."""
+        sample, settings = first.rows.head(SAMPLE_ROWS), self._settings
+        found = [name for name in DATES if name in sample]
+        if not found and not first.cells.unused:
+            return []
+        starts = self._times.read(sample["start"], first.unit("start", settings)).drop_nulls("ms")
+        is_daily = settings.period_ms and DAY_MS % settings.period_ms == 0
+        if (starts["kind"] >= LOCAL).any() or (is_daily and "date" not in settings.columns):
+            return []
+        # Seconds may count from any zero, so their dates are joined only on request.
+        are_clocks = (starts["kind"] == CLOCK).any()
+        joined = [
+            name
+            for name in found
+            if name in settings.columns or (are_clocks and self._distinct_days(sample[name]))
+        ]
+        if "date" in joined:
+            return joined
+        others = {first.cells.header.own_name(name): sample[name] for name in found}
+        for name, values in (others | first.cells.unused).items():
+            if settings.columns.get("date") != "" and self._distinct_days(values) > 1:
+                first.remarks.warnings.append(
+                    f"{first.cells.source}: the column {name!r} holds several dates and was not "
+                    f"used. If the times lie on those days, pass --columns date={name}"
+                )
+        return []
+
+    def _distinct_days(self, values: pl.Series) -> int:
+        """0 unless most of the values are dates."""
+        if values.dtype.is_nested() or not values.cast(pl.String).str.contains(r"\d\d").any():
+            return 0
+        days = dates.DateReader(self._settings.date_order).read_days(values)
+        given = days.filter(pl.col("text") != "")
+        dated = given.filter(pl.col("day_ms").is_not_null() | pl.col("is_ambiguous"))
+        return dated["text"].n_unique() if 2 * len(dated) >= len(given) else 0
+
+    def _pass_midnight(self, reading: Reading) -> None:
+        """A row may span the moment at which the day starts, and a dated row midnight."""
+        if self._times.settings.day_starts:
+            # The end lies on the next day, unless that makes the row half a day long.
+            wraps = _END.is_between(_START - DAY_MS, _START - DAY_MS // 2)
+        elif self.date_columns == ["date"]:
+            wraps = _END < _START - DAY_MS // 2
+        else:
+            return
+        is_clock = (pl.col("start_kind") == CLOCK) & (pl.col("end_kind") == CLOCK)
+        reading.add(end_ms=pl.when(wraps & is_clock).then(_END + DAY_MS).otherwise(_END))
+
+    def _join_dates(self, reading: Reading) -> None:
+        days = {name: self._times.dates.read_days(reading.rows[name]) for name in self.date_columns}
+        for name, read in days.items():
+            is_blank = read["text"].fill_null("") == ""
+            is_bad = read["day_ms"].is_null() & ~(is_blank & (name == "end_date"))
+            why = (
+                pl.when(read["is_ambiguous"])
+                .then(pl.lit(dates.AMBIGUOUS))
+                .when(is_bad)
+                .then(pl.lit("not a date; write it like 2026-01-05"))
+            )
+            reading.rows = reading.rows.with_columns(why.alias(f"{name}_why"))
+            reading.forbid(pl.col(f"{name}_why").is_not_null(), name, pl.col(f"{name}_why"))
+        start_day = days["date"]["day_ms"]
+        end_day = days[self.date_columns[-1]]["day_ms"].fill_null(start_day)
+        for name, day_ms in zip(self._given, (start_day, end_day), strict=False):
+            own = reading.rows.select(**{c: f"{name}_{c}" for c in ("ms", "kind", "why")})
+            wall_ms = (day_ms + own["ms"]).clip(-MAX_TIME_MS // 5, MAX_TIME_MS - DAY_MS)
+            joined = self._times.from_wall(wall_ms)
+            needs_date = own["ms"].is_not_null() & (own["kind"] < LOCAL)
+            chosen = (
+                pl.when(needs_date).then(joined[c]).otherwise(c).alias(c) for c in own.columns
+            )
+            reading.put_times(name, own.select(chosen).cast(own.schema))
+
+    def _add_duration(self, reading: Reading) -> None:
+        unit = reading.unit("duration", self._settings)
+        lengths = self._times.read_lengths(reading.rows["duration"], unit)
+        reading.rows = reading.rows.with_columns(
+            end_ms=_START + lengths["ms"], end_kind=pl.col("start_kind")
+        )
+        is_length = _END.is_between(_START, MAX_TIME_MS).fill_null(False)
+        reading.forbid(~is_length, "duration", "not a duration; write it like 90s, 5m or 0:05")
+        has_numbers = (lengths.drop_nulls("ms")["kind"] == NUMBER).any()
+        if has_numbers and unit == "s" and NUMBER not in kinds_of(reading.rows):
+            reading.remarks.warnings.append(
+                f"{reading.cells.source}: durations without a unit were read as seconds. "
+                "If they are minutes, pass --time-unit m."
+            )
+
+    def _forbid_mixed_kinds(self, reading: Reading) -> None:
+        if len(kinds := kinds_of(reading.rows)) < 2:
+            return
+        dated = (pl.col("start_kind") >= LOCAL).filter(_START.is_not_null()).mean() >= 0.5
+        is_dated = bool(reading.rows.select(dated).item())
+        mixed = f"the other times have {'dates' if is_dated else 'no dates'}; write all alike"
+        zoneless = "other times have a UTC offset; add one, or name the zone with --time-zone"
+        for name in self._given:
+            kind = pl.col(f"{name}_kind")
+            reading.forbid((kind >= LOCAL) != is_dated, name, mixed)
+            reading.forbid((kind == LOCAL) & (ZONED in kinds), name, zoneless)
+
+    def _forbid_backwards(self, reading: Reading) -> None:
+        is_backwards = _END < _START
+        if period := self._settings.period_ms:
+            wraps = is_backwards & (pl.col("end_kind") < LOCAL)
+            wrapped = pl.when(wraps).then(_START + (_END - _START) % period).otherwise(_END)
+            reading.rows = reading.rows.with_columns(end_ms=wrapped)
+        if not self._settings.day_starts:
+            reading.forbid(is_backwards & (pl.col("end_kind") == CLOCK), "end", _PAST_MIDNIGHT)
+        reading.forbid(is_backwards, "end", "the end is before the start; correct one of them")
+
+
+def kinds_of(rows: pl.DataFrame) -> set[int]:
+    read = (pl.col(f"{n}_kind").filter(pl.col(f"{n}_ms").is_not_null()) for n in ("start", "end"))
+    return {kind for kinds in read for kind in rows.select(kinds.unique()).to_series()}

@@ -1,0 +1,117 @@
+"""Stream XML, with entities refused and only the wanted elements held in memory."""
+
+from collections.abc import Collection, Iterator
+from contextlib import suppress
+from typing import Any, NamedTuple, TypeAlias
+
+from lxml import etree
+
+from railcliques.transforms.errors import InputError
+from railcliques.transforms.readers.archives import Member
+from railcliques.transforms.readers.text import glimpse
+
+Element: TypeAlias = etree._Element
+
+MAX_ELEMENT_BYTES = 64 << 20
+_MAX_PROLOG_BYTES = 1 << 20
+_FEED_BYTES = 1 << 18
+_SAFE: dict[str, Any] = {
+    "resolve_entities": False,
+    "load_dtd": False,
+    "no_network": True,
+    "remove_comments": True,
+    "remove_pis": True,
+    "collect_ids": False,
+}
+
+
+class Fault(NamedTuple):
+    """As in the table `rejected`, with an element for the column and its id for the value."""
+
+    row: int | None
+    column: str
+    value: str | None
+    reason: str
+
+    @classmethod
+    def of(cls, element: Element, reason: str) -> "Fault":
+        return cls(element.sourceline, f"<{local_name(element)}>", element.get("id"), reason)
+
+
+def digest(element: Element) -> int:
+    """The same for an element that is repeated exactly."""
+    return hash(etree.tostring(element, with_tail=False))
+
+
+def local_name(element: Element) -> str:
+    return str(element.tag).rpartition("}")[2]
+
+
+def parsed(content: bytes) -> Element:
+    """A small document, whole."""
+    root: Element = etree.fromstring(content, etree.XMLParser(**_SAFE))
+    return root
+
+
+def root_of(member: Member) -> Element | None:
+    """The root element with its attributes alone; None for what does not begin like XML."""
+    if not glimpse(member).lstrip().startswith("<"):
+        return None
+    parser, head = etree.XMLPullParser(["start"], **_SAFE), member.head(_MAX_PROLOG_BYTES)
+    for at in range(0, len(head), 1024):
+        with suppress(etree.XMLSyntaxError):  # `elements` says more
+            parser.feed(head[at : at + 1024])
+        for _, root in parser.read_events():
+            return root
+        if parser.feed_error_log.filter_from_fatals():
+            break
+    return None
+
+
+def elements(member: Member, names: Collection[str], max_unpacked: int) -> Iterator[Element]:
+    """Each whole element of these names, in any namespace. It is valid until the next one."""
+    root_name = _checked_root_name(member)
+    tags = [f"{{*}}{name}" for name in {*names, root_name}]
+    parser = etree.XMLPullParser(["start", "end"], tag=tags, **_SAFE)
+    root, held, held_bytes = None, None, 0
+    try:
+        for block in member.blocks(max_unpacked):
+            for at in range(0, len(block), _FEED_BYTES):
+                parser.feed(block[at : at + _FEED_BYTES])
+                for event, element in parser.read_events():
+                    if root is None:
+                        root = element
+                    elif event == "end" and element is not root:
+                        yield element
+                still_open = None if root is None else _let_go(root, names)
+                held_bytes = held_bytes + _FEED_BYTES if still_open is held else 0
+                held = still_open
+                if held_bytes > MAX_ELEMENT_BYTES:
+                    raise InputError(
+                        f"{member}, row {1 if held is None else held.sourceline}: an element is "
+                        f"larger than {MAX_ELEMENT_BYTES:,} bytes. Export the file again."
+                    )
+        parser.close()
+    except etree.XMLSyntaxError as error:
+        raise InputError(
+            f"{member}, row {error.lineno or 1}: not whole XML ({error.msg}). "
+            "Copy or export it again."
+        ) from None
+
+
+def _checked_root_name(member: Member) -> str:
+    if (root := root_of(member)) is None:
+        raise InputError(f"{member}, row 1: not whole XML at its start. Copy or export it again.")
+    declarations = root.getroottree().docinfo.internalDTD
+    if declarations is not None and declarations.entities():
+        raise InputError(f"{member}: declares XML entities, which are not read. Remove them.")
+    return local_name(root)
+
+
+def _let_go(root: Element, wanted: Collection[str]) -> Element:
+    """Drop all that has ended, but inside a wanted element; returns that, or else the newest."""
+    element = root
+    while len(element) and (element is root or local_name(element) not in wanted):
+        del element[:-1]
+        element = element[0]
+    return element

@@ -1,0 +1,87 @@
+"""Faults in an export: they stop the run only if a train of the chosen days has them."""
+
+from collections.abc import Sequence
+
+import polars as pl
+
+from railcliques.transforms import schemas
+from railcliques.transforms.bad_rows import Rule, as_rejected, breaks_any, describe
+from railcliques.transforms.batch import Remarks
+from railcliques.transforms.errors import InputError, counted, first_few
+from railcliques.transforms.timetable.schedule import FAULTS
+
+PASSED_OVER = "bad rows that no train of these days needs"
+_ROW = ["file", "row", "column", "reason"]
+
+
+def find_faults(
+    rows: pl.DataFrame,
+    rules: Sequence[Rule],
+    source: str | pl.Expr,
+    record: pl.Expr,
+    key: str | None = "trip",
+) -> pl.DataFrame:
+    """The bad rows as `FAULTS`, with their column `key` for the trip."""
+    if rows.is_empty() or not breaks_any(rows, rules).any():
+        return FAULTS.to_frame()
+    trip = (pl.col(key) if key else pl.lit(None)).cast(pl.String).alias("trip")
+    file = pl.lit(source) if isinstance(source, str) else source
+    return as_rejected(rows.with_columns(trip), rules, file, record, pl.col("trip"))
+
+
+def passed_on(faults: pl.DataFrame, users: pl.DataFrame) -> pl.DataFrame:
+    """The faults of stops, services and the like as those of the trips that use them.
+
+    `users` has two columns: what stands for the trip in the `faults` so far, and the real trip.
+    """
+    if faults.is_empty():
+        return faults
+    pairs = users.select(trip=pl.nth(0), user=pl.nth(1)).unique()
+    return schemas.conform(
+        faults.join(pairs, on="trip", how="left").with_columns(trip="user"), FAULTS
+    )
+
+
+def judge(
+    faults: pl.DataFrame, needed: pl.DataFrame, source: str, max_rejected: float, remarks: Remarks
+) -> pl.DataFrame:
+    """The `REJECTED` rows, given the `trip` and `train` of all runs that the model needs.
+
+    Raises if more of them are spoilt than `max_rejected` allows.
+    """
+    faults = faults.sort(*_ROW, "trip")
+    rejected = faults.drop("train").join(needed.select("trip", "train"), on="trip")
+    rejected = schemas.conform(rejected, schemas.REJECTED).unique().sort(*_ROW, "train")
+    if len(rejected):
+        trains = rejected["train"].unique().sort()
+        rows, share = _distinct(rejected), len(trains) / len(needed)
+        named = first_few(map(repr, trains))
+        if share > max_rejected or share == 1:
+            remedy = (
+                "Correct the export; --max-rejected would leave no train."
+                if share == 1
+                else _remedy(share, max_rejected)
+            )
+            raise InputError(
+                f"{describe(rows, len(rows))}\nThis spoils {len(trains):,} of "
+                f"{counted(len(needed), 'train')}: {named}. {remedy}"
+            )
+        remarks.warnings.append(
+            f"PARTIAL RUN: {len(trains):,} of {len(needed):,} trains of {source} were set aside, "
+            f"so their conflicts are missing: {named}. The table `rejected` says why."
+        )
+    if len(others := _distinct(faults.join(rejected, on=_ROW, how="anti", nulls_equal=True))):
+        others = others.sort(_ROW)
+        remarks.leave_out(len(others), PASSED_OVER)
+        remarks.warnings.append(describe(others, len(others), " that no train of these days needs"))
+    return rejected
+
+
+def _distinct(faults: pl.DataFrame) -> pl.DataFrame:
+    return faults.unique(_ROW, keep="first", maintain_order=True)
+
+
+def _remedy(share: float, max_rejected: float) -> str:
+    enough = -(-share * 1000 // 1) / 1000
+    allowed = f"That is more than the {max_rejected:.1%} allowed. " * bool(max_rejected)
+    return f"{allowed}Correct the export, or set them aside with --max-rejected {enough:g}."
