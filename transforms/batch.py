@@ -19,6 +19,7 @@ SIDE_TABLES = {
     "linked_holds": schemas.READ_LINKED_HOLDS,
     "hold_pairs": schemas.READ_HOLD_PAIRS,
     "two_way_legs": schemas.TWO_WAY_LEGS,
+    "closures": schemas.CLOSURES,
     "rejected": schemas.REJECTED,
 }
 """What a batch may hold beside its allocations."""

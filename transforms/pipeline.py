@@ -11,7 +11,7 @@ from railcliques.transforms.stages.allocations import allocate, by_railway
 from railcliques.transforms.stages.assignments import Prepared, find_unusable, list_assignments
 from railcliques.transforms.stages.candidates import make_candidates
 from railcliques.transforms.stages.chunks import Allocated
-from railcliques.transforms.stages.closures import Network, publish_closures
+from railcliques.transforms.stages.closures import Network, has_closures, publish_closures
 from railcliques.transforms.stages.components import find_components, publish_assignments
 from railcliques.transforms.stages.exports import Ingested
 from railcliques.transforms.stages.job import Job, Piece, Runner
@@ -45,14 +45,14 @@ def build_tables(
     # → candidates, and the links between them.
     [candidates] = run(make_candidates, job, [chunks])
     network = Network(chunks, candidates.clock)
-    closed = run(publish_closures, job, [network] if settings.closures else [])
+    closed = run(publish_closures, job, [network] if has_closures(job, chunks) else [])
     linked = run(link, job, [chunks] if has_links(chunks) else [])
 
     # → their allocations by resource → assignments, usable or not.
     [split] = run(plan_partitions, job, [chunks])
     run(scatter, job, split.to_scatter(chunks))
     partitions = split.partitions(chunks)
-    screened = run(find_unusable, job, partitions if settings.period or settings.closures else [])
+    screened = run(find_unusable, job, partitions if settings.period or closed else [])
     run(list_assignments, job, [Prepared(bool(linked), len(screened))])
     row_counts, remarks = Counter(candidates.row_counts), Remarks()
     for step in (*allocated, candidates, *closed, *linked, split):

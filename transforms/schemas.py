@@ -52,7 +52,7 @@ READ_LIMITS = pl.Schema(
 
 READ_LINKS = pl.Schema(
     {
-        "kind": pl.String,  # turn, join, divide or connection
+        "kind": pl.String,  # turn, join, divide, coupling or connection
         "train": pl.String,
         "sequence": pl.Int64,
         "other_train": pl.String,

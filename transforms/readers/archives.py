@@ -95,6 +95,9 @@ def members(path: Path) -> list[Member]:
     unpacked_bytes = inner_zip_bytes = 0
     while to_open:
         inner = to_open.pop()
+        if inner and Member(path, inner).head(4) != zips.MAGIC:  # a zip file by name only
+            found.append(Member(path, inner))
+            continue
         with zips.open_zip(path, inner) as archive:
             files = [info for info in archive.infolist() if not info.filename.endswith("/")]
         files = [info for info in files if not is_clutter(PurePosixPath(info.filename))]
@@ -120,6 +123,12 @@ def members(path: Path) -> list[Member]:
     return [replace(member, archive_bytes=unpacked_bytes) for member in found]
 
 
+def outermost(found: list[Member]) -> list[Member]:
+    """An export that lies open in a zip file wins over those in zip files beside it."""
+    depth = min((len(member.entries) for member in found), default=0)
+    return [member for member in found if len(member.entries) == depth] if depth <= 1 else found
+
+
 def is_zip(path: Path) -> bool:
     return path.is_file() and _starts_with(path, zips.MAGIC)
 
@@ -136,7 +145,8 @@ def is_clutter(relative: PurePath) -> bool:
 
 def _is_workbook(names: Collection[str]) -> bool:
     """Workbooks are zip files too, but each is one member."""
-    return any(name in names for name in ("xl/workbook.xml", "xl/workbook.bin", "content.xml"))
+    is_open_document = "content.xml" in names and "mimetype" in names
+    return is_open_document or "xl/workbook.xml" in names or "xl/workbook.bin" in names
 
 
 def _starts_with(path: Path, magic: bytes) -> bool:

@@ -21,8 +21,8 @@ _TEXT = pl.col("text")
 def header_cells(lines: Sequence[str], separator: str) -> tuple[list[str], int]:
     """The names in a header that begins with the first line, and how many lines it takes."""
     length = record_length(lines[:5], separator) or 1
-    if re.search(r"\d", "".join(lines[1:length])):  # a row, not the rest of a wrapped name
-        length = 1
+    if any(re.search(rf'{re.escape(separator)}[ "]*\d', line) for line in lines[1:length]):
+        length = 1  # that is a row, not the rest of a wrapped name
     try:
         [cells] = csv.reader([" ".join(lines[:length])], delimiter=separator, skipinitialspace=True)
     except csv.Error:
@@ -39,6 +39,7 @@ def split_rows(
     were joined or mended are named in the `remarks`.
     """
     records, undecided = _Records(shape), pl.DataFrame()
+    overlong: list[str] = []
     for batch in chain(batches, [None]):
         if batch is None and undecided.is_empty():
             break
@@ -47,7 +48,16 @@ def split_rows(
         whole = lines.with_columns(record=_TEXT, fault=pl.lit(None, pl.String))
         if has_quotes:
             whole, undecided = records.of(whole, is_last=batch is None)
-        yield _cells(whole, shape, has_quotes)
+        rows = _cells(whole, shape, has_quotes)
+        is_wide = rows["cell_count"] > shape.width
+        if 0 < 2 * is_wide.sum() <= len(rows):  # where most rows have one, it is the file's way
+            overlong.extend(map(str, rows.filter(is_wide, pl.col("fault").is_null())["row"]))
+        yield rows
+    if overlong:
+        remarks.warnings.append(
+            f"{source}: row {first_few(overlong)} has an empty cell too many. If a cell there "
+            f"holds {shape.separator!r}, the cells after it were misread: quote it."
+        )
     if records.joined:
         remarks.notes.append(
             f"{source}: these lines are one row each, as a quoted cell spans them: "

@@ -1,8 +1,9 @@
 """What a reader is."""
 
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from railcliques.transforms.batch import Batch
 from railcliques.transforms.settings import Settings
@@ -14,6 +15,18 @@ Export = tuple[Path, ...]
 
 Reading = Iterable[Batch] | Schedule
 """Allocations where the format has them; a timetable ends at its runs, calls and links."""
+
+
+class Found(NamedTuple):
+    """An export, where its first path does not say all."""
+
+    export: Export
+    label: str
+    """Sets its trains apart from other exports'."""
+    railway: str = ""
+    """Exports with the same one share their resources."""
+    part: str = ""
+    """Its folder in an archive of several. It is read with that path after the archive's."""
 
 
 def _one_export_each(paths: Sequence[Path]) -> list[Export]:
@@ -35,8 +48,11 @@ class Format:
     shares_names: bool = False
     """Whether all its files form one timetable, so that a train can span them."""
     group: Callable[[Sequence[Path]], list[Export]] = _one_export_each
-    parts: Callable[[Export, Settings], list[str]] = lambda export, settings: []
-    """Where one archive holds several exports, their folders in it. Each is then read with the
-    path of that folder after the archive's."""
+    find: Callable[[Mapping[Export, Path], Settings], list[Found]] | None = None
+    """In place of `group`. It is given what was recognised, each with the input that it lies in."""
     time_zone: Callable[[Export, Settings], str | None] = lambda export, settings: None
     """The zone of the export's calendar, or None if it has no calendar."""
+
+
+def stem_of(path: Path) -> str:
+    return path.resolve().name.split(".")[0]

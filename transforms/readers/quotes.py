@@ -44,13 +44,22 @@ class RowShape:
         return cells
 
     def is_row(self, line: str) -> bool:
-        cells = [text for text, _ in self.loose_cells(line)]
-        return all(at < len(cells) and passes(cells[at]) for at, passes in self.marks.items())
+        """Also if one of its cells is wrong, as long as a telling one is right."""
+        cells = [text.strip('"') for text, _ in self.loose_cells(line)]
+        passed = [test for at, test in self.marks.items() if at < len(cells) and test(cells[at])]
+        is_telling = len(passed) > 1 and any(test is not bool for test in passed)
+        return len(passed) >= len(self.marks) - is_telling
 
     def is_one_row(self, lines: Sequence[str]) -> bool:
         """Whether these lines, which quotes join into a record, are meant as one row."""
         cells = [text for text, _ in self.loose_cells("\n".join(lines))]
         if any(cells[self.width :]):
+            return False
+        is_ditto = re.compile(
+            rf'(^|{re.escape(self.separator)}) *" *($|{re.escape(self.separator)})'
+        ).search
+        is_wide = lines[-1].count(self.separator) >= max(1, *self.marks)
+        if is_ditto(lines[0]) and is_ditto(lines[-1]) and is_wide and lines[-1].lstrip()[0] != '"':
             return False
         quoted_separators = sum(line.count(self.separator) for line in lines) - len(cells) + 1
         has_room_for_a_row = quoted_separators >= max(1, *self.marks)
@@ -64,7 +73,9 @@ class RowShape:
         is_sure = not strays & (needed - {*self.free_text}) and (
             len(cells) == self.width or min(strays, default=0) > max(needed, default=-1)
         )
-        quoted = ('"' + text.replace('"', '""') + '"' for text, _ in cells)
+        # Without its stray quote, an id still tells whose row this is.
+        texts = (text.strip('"') if is_stray and not is_sure else text for text, is_stray in cells)
+        quoted = ('"' + text.replace('"', '""') + '"' for text in texts)
         return self.separator.join(quoted), is_sure
 
 

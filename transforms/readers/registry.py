@@ -2,19 +2,21 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import groupby
 from pathlib import Path
 
 from railcliques.transforms.batch import Prefixes
 from railcliques.transforms.errors import InputError
-from railcliques.transforms.readers import cif, gtfs, railml, sbb, table
-from railcliques.transforms.readers.format import Export, Format, Reading
+from railcliques.transforms.readers import cif, gtfs, netex, osrd, railml, sbb, table
+from railcliques.transforms.readers.format import Export, Format, Found, Reading, stem_of
 from railcliques.transforms.settings import Settings
 from railcliques.transforms.settings.cliques import Touching
 
 # The first that recognises a path reads it; `table` takes any file.
-FORMATS = {f.name: f for f in (gtfs.FORMAT, cif.FORMAT, railml.FORMAT, sbb.FORMAT, table.FORMAT)}
+FORMATS: dict[str, Format] = {
+    reader.FORMAT.name: reader.FORMAT for reader in (gtfs, cif, railml, netex, sbb, osrd, table)
+}
 
 
 @dataclass(frozen=True)
@@ -31,11 +33,6 @@ class Source:
     def export(self) -> Export:
         return (*self.paths, self.paths[0] / self.part) if self.part else self.paths
 
-    @property
-    def stem(self) -> str:
-        whole = self.paths[0].resolve().name.split(".")[0]
-        return self.part.removesuffix(".zip") if self.part not in ("", ".") else whole
-
     def read(self, settings: Settings, batch_rows: int) -> Reading:
         return FORMATS[self.format].read(self.export, settings, batch_rows)
 
@@ -49,19 +46,17 @@ def find_sources(
             f"--format {settings.format!r} is unknown. Choose from {', '.join(FORMATS)}."
         )
     formats = [FORMATS[settings.format]] if settings.format else list(FORMATS.values())
-    found = {  # by real path, so that what is named twice is read once
-        export[0].resolve(): (export, kind)
+    recognised = {  # by real path, so that what is named twice is read once
+        export[0].resolve(): (export, kind, given)
         for given, files in sorted(listed.items())
         for export, kind in _recognised(given, files, formats)
     }
-    sources = []
+    found: list[tuple[Format, Found]] = []
     for kind in formats:
-        own = {export[0]: export[1:] for export, its_kind in found.values() if its_kind is kind}
-        groups = kind.group(list(own)) if own else []
-        for export in ((*group, *own[group[0]]) for group in groups):
-            parts = kind.parts(export, settings) or [""]
-            sources += [Source(kind.name, export, part=part) for part in parts]
-    sources = _kept_apart(sources, settings)
+        if own := {export: given for export, its, given in recognised.values() if its is kind}:
+            exports = kind.find(own, settings) if kind.find else _grouped(kind, list(own))
+            found += [(kind, export) for export in exports]
+    sources = _kept_apart(found, settings)
     apart = "Each export has its own resources; if they share track, pass --shared-resources."
     return sources, [apart] * any(source.prefixes.resource for source in sources)
 
@@ -108,15 +103,21 @@ def _recognised(
         yield from _recognised(path / child, list(below), formats)
 
 
-def _kept_apart(sources: list[Source], settings: Settings) -> list[Source]:
-    own_names = [source for source in sources if not FORMATS[source.format].shares_names]
-    if not own_names or len(sources) == 1:
-        return sources
-    stems = {source: source.stem for source in own_names}
-    uses, seen, labels = Counter(stems.values()), Counter[str](), {}
-    for source, stem in stems.items():
-        seen[stem] += 1
-        labels[source] = f"{stem}.{seen[stem]}:" if uses[stem] > 1 else f"{stem}:"
-    is_shared = settings.shared_resources or len(own_names) == 1
-    prefixes = {s: Prefixes(label, "" if is_shared else label) for s, label in labels.items()}
-    return [replace(source, prefixes=prefixes.get(source, Prefixes())) for source in sources]
+def _grouped(kind: Format, recognised: list[Export]) -> list[Found]:
+    return [Found(g, stem_of(g[0])) for g in kind.group([path for path, *_ in recognised])]
+
+
+def _kept_apart(found: list[tuple[Format, Found]], settings: Settings) -> list[Source]:
+    """With a prefix for each export's trains, and for each railway's resources."""
+    own_names = [export for kind, export in found if not kind.shares_names and len(found) > 1]
+    uses, seen, labels = Counter(export.label for export in own_names), Counter[str](), {}
+    for export in own_names:
+        seen[export.label] += 1
+        labels[export] = export.label + f".{seen[export.label]}" * (uses[export.label] > 1) + ":"
+    railways = {e: f"{e.railway}:" if e.railway else label for e, label in labels.items()}
+    if settings.shared_resources or len({*railways.values()}) == 1:
+        railways = {}
+    return [
+        Source(kind.name, e.export, Prefixes(labels.get(e, ""), railways.get(e, "")), e.part)
+        for kind, e in found
+    ]

@@ -44,7 +44,7 @@ def refuse_stranger(member: Member) -> None:
             "not whole XML at its start. Copy or export it again."
             if root is None
             else f"XML with the root <{local_name(root)}>, which no reader knows. "
-            "Supply railML 2.x, or remove it from the inputs."
+            "Supply railML 2.x or NeTEx, or remove it from the inputs."
         )
     if not marked_encoding(head) and len(re.findall(rb"[\x01-\x08\x0e-\x19]", head)) > 20:
         kinds.append(f"neither text nor any known format. {_REMOVE}")

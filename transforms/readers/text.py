@@ -20,6 +20,7 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
 }
 _USUAL_CODE_PAGE = "cp1252"
+BAD_BYTE = "\ufffd"
 MAX_LINE_BYTES = BLOCK_BYTES
 MAX_DOCUMENT_BYTES = 512 << 20
 MAX_BLANK_LINES = 5_000_000
@@ -50,6 +51,8 @@ class TextFile:
     member: Member
     settings: Settings
     warnings: list[str] = field(default_factory=list)
+    marks_bad_bytes: bool = False
+    """Reads them as `BAD_BYTE` and warns, for a caller that can tell whether their row matters."""
 
     def read(self) -> str:
         return "".join(self._decoded(self._blocks_of_small_file))
@@ -62,9 +65,9 @@ class TextFile:
             lines = _split_lines(whole).to_frame("text")
             lines = lines.with_columns(row=pl.int_range(1, len(lines) + 1) + line_count)
             line_count += len(lines)
-            if blanks := int((~lines["text"].str.contains(r"[^\s,;|]")).sum()):
+            if blanks := int((~lines["text"].str.contains(r"[^\s,;|\x1a]")).sum()):
                 blank_count += blanks
-                lines = lines.filter(pl.col("text").str.strip_chars() != "")
+                lines = lines.filter(pl.col("text").str.contains(r"[^\s\x1a]"))
             if blank_count > MAX_BLANK_LINES + 2 * (line_count - blank_count):
                 raise InputError(
                     f"{self.member}, row {line_count}: more than {MAX_BLANK_LINES:,} lines up to "
@@ -119,16 +122,23 @@ class TextFile:
         encoding = marked_encoding(self.member.head(200)) or self._unmarked_encoding(blocks())
         decoder, line = codecs.getincrementaldecoder(encoding)(), 1
         for block in chain(blocks(), [b""]):
+            state = decoder.getstate()
             try:
                 text = decoder.decode(block, final=not block)
             except UnicodeDecodeError as error:
                 line += error.object[: error.start].count(b"\n")
                 found = error.object[error.start : error.end]
-                raise InputError(
+                complaint = (
                     f"{self.member}, row {line}: the bytes {found!r} are not {encoding} text. "
                     "The file is cut short, or is no text file, or "
                     "has another encoding: save it as UTF-8, or name it with --encoding."
-                ) from None
+                )
+                if not (self.marks_bad_bytes and block and encoding.startswith("utf-8")):
+                    raise InputError(complaint) from None
+                self.warnings.append(complaint)
+                decoder.setstate(state)
+                decoder.errors = "replace"
+                text = decoder.decode(block)
             line += text.count("\n")
             yield text
 

@@ -29,7 +29,7 @@ _DAMAGED = (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, lzma.LZMAError, EO
 @contextmanager
 def open_zip(path: Path, inner: tuple[str, ...] = ()) -> Iterator[zipfile.ZipFile]:
     """The zip file at `path`, or the one that the `inner` names lead to."""
-    with explaining_damage(path):
+    with explaining_damage(path.joinpath(*inner)):
         if inner:
             status = path.stat()
             yield _unpacked_zip(path, inner, (status.st_ino, status.st_size, status.st_ctime_ns))

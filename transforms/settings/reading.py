@@ -21,7 +21,8 @@ class ReadingSettings(Section):
     """Reading inputs"""
 
     format: str | None = Field(
-        None, description="table, sbb, gtfs, cif or railml (default: detected from the content)"
+        None,
+        description="table, sbb, osrd, gtfs, cif, railml or netex (default: as the content shows)",
     )
     time_zone: TimeZone | None = Field(
         None, description="zone of local times where the input names none, such as Europe/Zurich"

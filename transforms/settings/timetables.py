@@ -23,7 +23,7 @@ def _iso_date(value: object) -> object:
 
 
 class TimetableSettings(Section):
-    """Timetable exports (GTFS, CIF, railML)"""
+    """Timetable exports (GTFS, CIF, railML, NeTEx)"""
 
     date: Annotated[datetime.date, BeforeValidator(_iso_date)] | None = Field(
         None, description="first service day (default: tomorrow in the timetable's zone)"
@@ -61,6 +61,9 @@ class TimetableSettings(Section):
     )
     route_types: tuple[int, ...] = Field(
         (), description="a GTFS route type to read (default: all rail types)"
+    )
+    modes: tuple[str, ...] = Field(
+        (), description="a NeTEx transport mode to read (default: all rail modes, metro and tram)"
     )
     max_repeated_calls: int = Field(
         1_000_000, ge=1, description="refuse frequencies that make more calls than this in a day"

@@ -10,7 +10,7 @@ from railcliques.transforms.candidates.closures import meeting_closures
 from railcliques.transforms.cliques.find import is_revisited
 from railcliques.transforms.cliques.periods import meeting_themselves
 from railcliques.transforms.stages.candidates import CANDIDATES
-from railcliques.transforms.stages.closures import CLOSURES
+from railcliques.transforms.stages.closures import CLOSURES, has_closures
 from railcliques.transforms.stages.job import Job, Scratch
 from railcliques.transforms.stages.links import AUXILIARY_CANDIDATES
 from railcliques.transforms.stages.partitions import Partition, load, resources_of
@@ -32,7 +32,7 @@ def find_unusable(job: Job, partition: Partition) -> None:
     allocations = load(job, partition, as_claimed=True)
     names = resources_of(job, partition)["resource"]
     period_ms, faults = job.settings.period_ms, {}
-    if job.settings.closures:
+    if has_closures(job, partition.chunks):
         closures = CLOSURES.read(job).filter(pl.col("resource").is_in(names.implode()))
         codes = names.search_sorted(closures["resource"]).cast(pl.Int32)
         closures = closures.with_columns(resource=codes)

@@ -1,6 +1,8 @@
 """Closures, on the run's clock."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 import polars as pl
 
@@ -10,12 +12,13 @@ from railcliques.transforms.candidates.closures import on_run_clock
 from railcliques.transforms.clock import Clock
 from railcliques.transforms.errors import counted, first_few, suggest
 from railcliques.transforms.readers.table import read_closures
+from railcliques.transforms.settings import Settings
 from railcliques.transforms.stages.catalogue import gather_resources
-from railcliques.transforms.stages.chunks import Chunk
+from railcliques.transforms.stages.chunks import Chunk, read_side_table
 from railcliques.transforms.stages.job import Job, Published, Scratch
 
 CLOSURES = Scratch("closures", schemas.CLOSURES)
-"""Written only with the setting `closures`."""
+"""Written only in a run that `has_closures`."""
 
 
 @dataclass(frozen=True)
@@ -24,21 +27,34 @@ class Network:
     clock: Clock
 
 
+def has_closures(job: Job, chunks: Sequence[Chunk]) -> bool:
+    return bool(job.settings.closures) or any("closures" in chunk.side_tables for chunk in chunks)
+
+
 def publish_closures(job: Job, network: Network) -> Published:
-    """Also warns of closures that name no resource."""
-    path, resources = job.settings.closures, gather_resources(job, network.chunks)["resource"]
-    assert path
-    zone = job.settings.time_zone or network.clock.time_zone
-    settings, remarks = job.settings.model_copy(update={"time_zone": zone}), Remarks()
-    closures, own = read_closures(path, settings, remarks)
-    if not closures.is_empty():
-        closures = on_run_clock(closures, own, network.clock, str(path))
-    is_known = closures["resource"].is_in(resources.implode())
-    known = closures.filter(is_known).unique().sort(pl.all())
-    CLOSURES.write(job, known)
-    if unknown := closures.filter(~is_known)["resource"].unique().sort().to_list():
+    """Those of the exports and of the setting, on resources that some train uses."""
+    closures, remarks = read_side_table(job, network.chunks, "closures"), Remarks()
+    resources = gather_resources(job, network.chunks)["resource"]
+    if path := job.settings.closures:
+        from_file = _read_file(path, job.settings, network.clock, remarks)
+        _warn_of_unknown(path, from_file["resource"], resources, remarks)
+        closures = pl.concat([closures, from_file])
+    closures = (
+        closures.filter(pl.col("resource").is_in(resources.implode())).unique().sort(pl.all())
+    )
+    CLOSURES.write(job, closures)
+    return Published(job.publish_if_any({"closures": closures}), remarks)
+
+
+def _read_file(path: Path, settings: Settings, clock: Clock, remarks: Remarks) -> pl.DataFrame:
+    zoned = settings.model_copy(update={"time_zone": settings.time_zone or clock.time_zone})
+    closures, own = read_closures(path, zoned, remarks)
+    return closures if closures.is_empty() else on_run_clock(closures, own, clock, str(path))
+
+
+def _warn_of_unknown(path: Path, closed: pl.Series, resources: pl.Series, remarks: Remarks) -> None:
+    if unknown := closed.filter(~closed.is_in(resources.implode())).unique().sort().to_list():
         remarks.warnings.append(
             f"{path} closes {counted(len(unknown), 'resource')} that no train uses: "
             f"{first_few(map(repr, unknown))}.{suggest(unknown[0], resources)}"
         )
-    return Published(job.publish_if_any({"closures": known}), remarks)

@@ -1,25 +1,27 @@
 """Exports, stored as Parquet just as their readers yield them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from datetime import date
+from typing import Any
 
 from railcliques.transforms.batch import Prefixes, Remarks
 from railcliques.transforms.readers.format import Reading
 from railcliques.transforms.stages.chunks import Allocated, store_batches
 from railcliques.transforms.stages.job import Job, Scratch
-from railcliques.transforms.timetable.schedule import (
-    FAULTS,
-    LINKS,
-    RUNS,
-    TRIP_CALLS,
-    DayStart,
-    Schedule,
-)
+from railcliques.transforms.timetable import schedule
+from railcliques.transforms.timetable.schedule import Schedule
 
-_RUNS = Scratch("ingest/{:05}-timetable-runs", RUNS)
-_CALLS = Scratch("ingest/{:05}-timetable-calls", TRIP_CALLS)
-_LINKS = Scratch("ingest/{:05}-timetable-links", LINKS)
-_FAULTS = Scratch("ingest/{:05}-timetable-faults", FAULTS)
+_FRAMES = {
+    name: Scratch(f"ingest/{{:05}}-timetable-{name}", schema)
+    for name, schema in {
+        "runs": schedule.RUNS,
+        "calls": schedule.TRIP_CALLS,
+        "links": schedule.LINKS,
+        "faults": schedule.FAULTS,
+        "dated_tracks": schedule.DATED_TRACKS,
+    }.items()
+}
+_PLAIN_FIELDS = [field.name for field in fields(Schedule) if field.name not in _FRAMES]
 
 
 @dataclass(frozen=True)
@@ -30,7 +32,7 @@ class Timetable:
     prefixes: Prefixes
     source: str
     time_zone: str | None
-    day_starts: DayStart
+    day_starts: schedule.DayStart
     service_range: tuple[date, date] | None
     remarks: Remarks
     track_hint: str
@@ -38,21 +40,9 @@ class Timetable:
     validity: tuple[date, date] | None
 
     def load(self, job: Job) -> Schedule:
-        calls, runs, links = (f.read(job, self.export_index) for f in (_CALLS, _RUNS, _LINKS))
-        return Schedule(
-            self.source,
-            self.time_zone,
-            self.day_starts,
-            self.service_range,
-            calls,
-            runs,
-            links,
-            self.remarks,
-            self.track_hint,
-            self.lines_are_tracks,
-            _FAULTS.read(job, self.export_index),
-            self.validity,
-        ).with_prefix(self.prefixes.train)
+        values: dict[str, Any] = {name: getattr(self, name) for name in _PLAIN_FIELDS}
+        values |= {name: frame.read(job, self.export_index) for name, frame in _FRAMES.items()}
+        return Schedule(**values).with_prefix(self.prefixes.train)
 
 
 Ingested = Allocated | Timetable
@@ -61,19 +51,6 @@ Ingested = Allocated | Timetable
 def store_export(job: Job, index: int, reading: Reading, prefixes: Prefixes) -> Ingested:
     if not isinstance(reading, Schedule):
         return store_batches(job, index, map(prefixes.put_on, reading))
-    _RUNS.write(job, reading.runs, index)
-    _CALLS.write(job, reading.calls, index)
-    _LINKS.write(job, reading.links, index)
-    _FAULTS.write(job, reading.faults, index)
-    return Timetable(
-        index,
-        prefixes,
-        reading.source,
-        reading.time_zone,
-        reading.day_starts,
-        reading.service_range,
-        reading.remarks,
-        reading.track_hint,
-        reading.lines_are_tracks,
-        reading.validity,
-    )
+    for name, frame in _FRAMES.items():
+        frame.write(job, getattr(reading, name), index)
+    return Timetable(index, prefixes, **{name: getattr(reading, name) for name in _PLAIN_FIELDS})

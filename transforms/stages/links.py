@@ -15,7 +15,7 @@ from railcliques.transforms.linking.waits import watch_gaps
 from railcliques.transforms.stages.candidates import BASE_IDS, CANDIDATES
 from railcliques.transforms.stages.catalogue import gather_resources
 from railcliques.transforms.stages.chunks import CHUNK_RESOURCES, CHUNK_ROWS, Chunk, read_side_table
-from railcliques.transforms.stages.closures import CLOSURES
+from railcliques.transforms.stages.closures import CLOSURES, has_closures
 from railcliques.transforms.stages.job import Job, Published, Scratch
 from railcliques.transforms.stages.side_tables import for_each_shift
 
@@ -62,7 +62,7 @@ def link(job: Job, chunks: Sequence[Chunk]) -> Published:
     claims = make_way(claims, to_separate, touching)
 
     everyone = pl.concat([claims.select(_HOLD), plain])
-    with_closures = pl.concat([everyone, _closures_as_holds(job)], how="diagonal")
+    with_closures = pl.concat([everyone, _closures_as_holds(job, chunks)], how="diagonal")
     watches, watch_rows = watch_gaps(
         holds, claims, with_closures, pairs, len(candidates), touching, period_ms
     )
@@ -159,8 +159,8 @@ def _plain_holds(
     return rows.with_columns(times + pl.col("shift_ms"), hold_id=first_id + rank).select(_HOLD)
 
 
-def _closures_as_holds(job: Job) -> pl.DataFrame:
-    closures = CLOSURES.read(job) if job.settings.closures else CLOSURES.schema.to_frame()
+def _closures_as_holds(job: Job, chunks: Sequence[Chunk]) -> pl.DataFrame:
+    closures = CLOSURES.read(job) if has_closures(job, chunks) else CLOSURES.schema.to_frame()
     return closures.with_columns(hold_id=-1 - pl.int_range(pl.len()))
 
 

@@ -14,6 +14,7 @@ from railcliques.transforms.candidates.platforms import (
 from railcliques.transforms.errors import InputError, counted
 from railcliques.transforms.settings import Settings
 from railcliques.transforms.settings.cliques import Touching
+from railcliques.transforms.timetable.couplings import coupled_visits, twin_holds
 from railcliques.transforms.timetable.infrastructure import Infrastructure, load_infrastructure
 from railcliques.transforms.timetable.line import line_holds
 from railcliques.transforms.timetable.platforms import platform_holds
@@ -34,7 +35,8 @@ def calls_to_allocations(
     used = visits.filter("is_kept", ~pl.col("is_ignored"))
 
     # The platforms that each visit could use. Trains in a stand keep theirs, or they would part.
-    is_tied = pl.col("visit").is_in(tied_to_their_tracks(traffic.links).implode())
+    tied = pl.concat([tied_to_their_tracks(traffic.links), coupled_visits(traffic.coupled_steps)])
+    is_tied = pl.col("visit").is_in(tied.implode())
     movable = used.drop_nulls("arrival_ms").filter(~is_tied)
     changes = _platform_changes(movable, infrastructure, settings, remarks)
     other_tracks = changes.select("visit", "track").unique()
@@ -58,7 +60,7 @@ def calls_to_allocations(
 
     # Where a vehicle holds a resource as several trains, the stage `link` shares it out.
     holds = number_holds(holds, stands_of(links, visits))
-    pairs = hold_pairs(holds, links, visits, margin_ms)
+    pairs = hold_pairs(holds, links, twin_holds(holds, traffic.coupled_steps), visits, margin_ms)
     is_paired = pl.col("hold").is_in(pl.concat([pairs["hold"], pairs["other_hold"]]).implode())
     holds = holds.with_columns(
         is_linked=is_paired.any().over("train", "resource"),

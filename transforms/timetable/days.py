@@ -11,7 +11,7 @@ from railcliques.transforms.clock import Clock
 from railcliques.transforms.durations import DAY_MS, UNIT_MS
 from railcliques.transforms.errors import InputError, first_few
 from railcliques.transforms.settings import Settings
-from railcliques.transforms.timetable.faults import judge
+from railcliques.transforms.timetable.faults import judge, spoiling
 from railcliques.transforms.timetable.schedule import (
     RUNS,
     TRIP_CALLS,
@@ -59,7 +59,7 @@ def place_on_days(schedule: Schedule, settings: Settings, margin_ms: int) -> Pla
         _check_days(runs.filter("is_own"), schedule, settings, clock)
         _check_validity(schedule, settings)
     rejected = _rejected(runs, schedule, settings, clock, margin_ms)
-    runs = runs.join(schedule.faults, on="trip", how="anti", maintain_order="left")
+    runs = runs.filter(~pl.col("train").is_in(spoiling(schedule.faults, runs)["train"].implode()))
     if clock.first_date:
         reach_ms = margin_ms + link_reach_ms(settings)
         runs = runs.filter(reaches_span(settings, clock, reach_ms) | _is_partner(runs, schedule))
@@ -67,6 +67,7 @@ def place_on_days(schedule: Schedule, settings: Settings, margin_ms: int) -> Pla
         schedule.calls.join(runs, on="trip", how="semi", maintain_order="left")
         .pipe(_fill_times)
         .join(runs.select("trip", "train", "service_date", "zero_ms"), on="trip")
+        .pipe(_on_their_days_tracks, schedule.dated_tracks)
         .with_columns(_TIMES + pl.col("zero_ms"))
         .sort("train", "zero_ms", "trip", "sequence")
     )
@@ -126,6 +127,12 @@ def _check_validity(schedule: Schedule, settings: Settings) -> None:
                 "--ignore-validity."
             )
         schedule.remarks.warnings.append(fact)
+
+
+def _on_their_days_tracks(calls: pl.DataFrame, dated: pl.DataFrame) -> pl.DataFrame:
+    if dated.is_empty():
+        return calls
+    return calls.update(dated, on=["trip", "service_date", "sequence"], include_nulls=True)
 
 
 def _is_partner(runs: pl.DataFrame, schedule: Schedule) -> pl.Expr:

@@ -26,7 +26,8 @@ def find_faults(
         return FAULTS.to_frame()
     trip = (pl.col(key) if key else pl.lit(None)).cast(pl.String).alias("trip")
     file = pl.lit(source) if isinstance(source, str) else source
-    return as_rejected(rows.with_columns(trip), rules, file, record, pl.col("trip"))
+    found = as_rejected(rows.with_columns(trip), rules, file, record, pl.col("trip"))
+    return found.with_columns(service_date=pl.lit(None, pl.Date))
 
 
 def passed_on(faults: pl.DataFrame, users: pl.DataFrame) -> pl.DataFrame:
@@ -42,15 +43,22 @@ def passed_on(faults: pl.DataFrame, users: pl.DataFrame) -> pl.DataFrame:
     )
 
 
+def spoiling(faults: pl.DataFrame, runs: pl.DataFrame) -> pl.DataFrame:
+    """Each fault with the `train` of each of the runs that it spoils."""
+    day = pl.col("service_date")
+    pairs = faults.drop("train").join(runs.select("trip", "train", run_day=day), on="trip")
+    return pairs.filter(day.is_null() | (day == pl.col("run_day")))
+
+
 def judge(
     faults: pl.DataFrame, needed: pl.DataFrame, source: str, max_rejected: float, remarks: Remarks
 ) -> pl.DataFrame:
-    """The `REJECTED` rows, given the `trip` and `train` of all runs that the model needs.
+    """The `REJECTED` rows, given all runs that the model needs.
 
     Raises if more of them are spoilt than `max_rejected` allows.
     """
     faults = faults.sort(*_ROW, "trip")
-    rejected = faults.drop("train").join(needed.select("trip", "train"), on="trip")
+    rejected = spoiling(faults, needed)
     rejected = schemas.conform(rejected, schemas.REJECTED).unique().sort(*_ROW, "train")
     if len(rejected):
         trains = rejected["train"].unique().sort()

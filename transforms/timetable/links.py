@@ -5,13 +5,13 @@ import polars as pl
 from railcliques.transforms.durations import to_ms
 from railcliques.transforms.settings import Settings
 from railcliques.transforms.timetable.infrastructure import Infrastructure
-from railcliques.transforms.timetable.schedule import CONNECTION, SAME_VEHICLE
+from railcliques.transforms.timetable.schedule import CONNECTION, COUPLED, SAME_VEHICLE
 from railcliques.transforms.timetable.visits import at_both_ends
 
 _PAIR = ("visit", "other_visit")
 _DETAILS = ("train", "sequence", "place", "arrival_ms", "departure_ms", "is_first", "is_last")
 _GAP = pl.col("other_departure_ms") - pl.col("arrival_ms")
-_IS_VEHICLE = pl.col("tie") != CONNECTION
+_IS_VEHICLE = ~pl.col("tie").is_in([CONNECTION, COUPLED])
 
 
 def link_visits(
@@ -43,7 +43,7 @@ def link_visits(
 
     kind = (
         pl.when(~_IS_VEHICLE)
-        .then(pl.lit(CONNECTION))
+        .then("tie")
         .when(pl.col("is_last") & pl.col("other_is_first"))
         .then(pl.lit("turn"))
         .when("other_is_first")
@@ -51,9 +51,10 @@ def link_visits(
         .otherwise(pl.lit("join"))
     )
     min_turn_ms = _GAP.clip(0, infrastructure.by_place("min_turn", settings))
+    min_ms = pl.when(_IS_VEHICLE).then(min_turn_ms).when(tie=COUPLED).then(_GAP).otherwise("min_ms")
     links = (
         at_both_ends(links, visits, "track", "is_ignored")
-        .with_columns(kind=kind, min_ms=pl.when(_IS_VEHICLE).then(min_turn_ms).otherwise("min_ms"))
+        .with_columns(kind=kind, min_ms=min_ms)
         .with_columns(
             slack_ms=_GAP - pl.col("min_ms"),
             is_stand=pl.col("is_wait")

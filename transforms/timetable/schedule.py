@@ -32,6 +32,7 @@ RUNS = pl.Schema(
         "name": pl.String,
         "service_date": pl.Date,
         "offset_ms": pl.Int64,  # added to the trip's times
+        "number": pl.String,  # what people call it: a train number, a headcode or a line
         "vehicle": pl.String,  # no link is inferred between two runs that each name theirs
     }
 )
@@ -41,15 +42,25 @@ LINKS = pl.Schema(
         "sequence": pl.Int64,
         "other": pl.String,
         "other_sequence": pl.Int64,
-        "tie": pl.String,  # one of the three below
+        "tie": pl.String,  # one of the four below
         "min_ms": pl.Int64,  # of a connection
         "offset_ms": pl.Int64,  # without dates: the days, a whole number of periods, in between
     }
 )
 """The `other` train leaves its call only after `train` has reached its own."""
-FAULTS = pl.Schema({"trip": pl.String(), **schemas.REJECTED})
-"""Bad rows, each with a `trip` that it spoils, or null. Their `train` is not known yet."""
+FAULTS = pl.Schema({"trip": pl.String(), **schemas.REJECTED, "service_date": pl.Date()})
+"""Bad rows, each with a `trip` that it spoils, or null; on one `service_date`, or on all.
+
+Their `train` is not known yet.
+"""
 SAME_VEHICLE, MOVED_VEHICLE, CONNECTION = "same vehicle", "moved in between", "connection"
+COUPLED = "coupling"
+"""The two trains run as one from these calls to their next."""
+DATED_TRACKS = pl.Schema(
+    {"trip": pl.String, "service_date": pl.Date, "sequence": pl.Int64}
+    | dict.fromkeys(("place", "place_name", "track"), pl.String)
+)
+"""Where a trip calls on one day, in place of what its call says."""
 
 CALL_SETTINGS = (
     "date",
@@ -67,6 +78,8 @@ CALL_SETTINGS = (
     "ignore_validity",
 )
 """The settings that every timetable format heeds."""
+
+MAX_RUNS_OF_A_FREQUENCY = 5000
 
 DayStart = Literal["12 hours before noon", "by the first call's clock", "at midnight UTC"]
 
@@ -90,6 +103,7 @@ class Schedule:
     """A spoilt trip keeps what can be read of its calls, and runs on every day on which it may."""
     validity: tuple[date, date] | None = None
     """The days for which the export says that it is complete."""
+    dated_tracks: pl.DataFrame = field(default_factory=DATED_TRACKS.to_frame)
 
     def with_prefix(self, prefix: str) -> "Schedule":
         """Its trains under names that no other export has."""
@@ -103,6 +117,7 @@ class Schedule:
             runs=renamed(self.runs, "trip", "name"),
             links=renamed(self.links, "train", "other"),
             faults=renamed(self.faults, "trip"),
+            dated_tracks=renamed(self.dated_tracks, "trip"),
         )
 
 

@@ -10,6 +10,7 @@ from railcliques.transforms.batch import Remarks
 from railcliques.transforms.clock import Clock
 from railcliques.transforms.linking.orders import CUT_LINKS
 from railcliques.transforms.settings import Settings
+from railcliques.transforms.timetable.couplings import as_orders, coupled_steps
 from railcliques.transforms.timetable.days import place_on_days, refuse_twins
 from railcliques.transforms.timetable.infrastructure import Infrastructure
 from railcliques.transforms.timetable.links import link_visits, not_held
@@ -29,6 +30,7 @@ class Traffic:
     visits: pl.DataFrame
     """Those of `runs` (`is_kept`), and of the runs around them that links may lead to."""
     links: pl.DataFrame
+    coupled_steps: pl.DataFrame
     rejected: pl.DataFrame
 
 
@@ -46,7 +48,9 @@ def traffic_of(
     clock = min((each.clock for each in placed), key=lambda clock: clock.time_zone or "")
     visits, visit_of_call = as_visits(calls, infrastructure, settings)
     stated = pl.concat(schedule.links for schedule in schedules)
-    links, visits = link_visits(stated, visits, visit_of_call, runs, infrastructure, settings)
+    links, visits = link_visits(
+        as_orders(stated), visits, visit_of_call, runs, infrastructure, settings
+    )
     runs = mark_runs(runs, visits, links, clock, settings, margin_ms)
     links = resolve_links(links, runs, visits)
 
@@ -79,12 +83,16 @@ def traffic_of(
     return Traffic(
         ", ".join(schedule.source for schedule in schedules),
         clock,
-        pl.concat(
-            s.calls.join(s.faults, on="trip", how="anti", maintain_order="left") for s in schedules
-        ),
+        pl.concat(map(_sound_calls, schedules)),
         kept,
         schemas.conform(calls, schemas.CALLS),
         visits.with_columns(is_kept=is_kept),
         links.drop_nulls("slack_ms"),
+        coupled_steps(stated, visit_of_call),
         pl.concat(each.rejected for each in placed),
     )
+
+
+def _sound_calls(schedule: Schedule) -> pl.DataFrame:
+    spoilt = schedule.faults.filter(pl.col("service_date").is_null())
+    return schedule.calls.join(spoilt, on="trip", how="anti", maintain_order="left")

@@ -3,7 +3,7 @@
 import polars as pl
 
 from railcliques.transforms import schemas
-from railcliques.transforms.timetable.schedule import CONNECTION
+from railcliques.transforms.timetable.schedule import CONNECTION, COUPLED
 from railcliques.transforms.timetable.stands import tied_together
 
 _LONGEST_CHAIN = 100
@@ -27,17 +27,22 @@ def number_holds(holds: pl.DataFrame, stands: pl.DataFrame) -> pl.DataFrame:
 
 
 def hold_pairs(
-    holds: pl.DataFrame, links: pl.DataFrame, visits: pl.DataFrame, margin_ms: int
+    holds: pl.DataFrame,
+    links: pl.DataFrame,
+    twins: pl.DataFrame,
+    visits: pl.DataFrame,
+    margin_ms: int,
 ) -> pl.DataFrame:
     """The pairs of numbered `holds` that are one vehicle's and could meet or leave a gap."""
     links = links.filter(
-        pl.col("kind") != CONNECTION, pl.col("train") != pl.col("other_train")
+        ~pl.col("kind").is_in([CONNECTION, COUPLED]), pl.col("train") != pl.col("other_train")
     ).select(
         "visit", "other_visit", "offset_ms", "is_wait", "min_ms", least_lag_ms=-pl.col("slack_ms")
     )
     chains = _chains(links, visits, margin_ms)
     direct = _at_the_link(holds, links)
-    found = [direct, _before_and_after(holds, chains, visits, margin_ms), _waiting_together(direct)]
+    ties = pl.concat([direct.filter("is_wait").select(twins.columns), twins])
+    found = [direct, twins, _before_and_after(holds, chains, visits, margin_ms), _together(ties)]
     pairs = pl.concat(schemas.conform(frame, schemas.READ_HOLD_PAIRS) for frame in found)
     pairs = pairs.unique(["hold", "other_hold", "offset_ms"], keep="first", maintain_order=True)
     # Those that wait together were found without regard to the direction of its links.
@@ -66,9 +71,8 @@ def _at_the_link(holds: pl.DataFrame, links: pl.DataFrame) -> pl.DataFrame:
     return links.join(platforms, on="visit").join(others, on=["resource", "other_visit"])
 
 
-def _waiting_together(direct: pl.DataFrame) -> pl.DataFrame:
-    """All the holds that waits tie together, such as those of two portions that join a third."""
-    waits = direct.filter("is_wait")
+def _together(waits: pl.DataFrame) -> pl.DataFrame:
+    """All the holds that waits and couplings tie, such as of two portions that join a third."""
     members = tied_together(waits.select("hold", "other_hold", "offset_ms"))
     resources = pl.concat(waits.select("resource", member=side) for side in ("hold", "other_hold"))
     return (

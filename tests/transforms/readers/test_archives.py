@@ -39,10 +39,17 @@ def test_any_format_may_lie_in_nested_archives(sample, method, samples, write, p
 
 
 def test_rail_feeds_of_one_archive_are_exports_of_their_own(feed_files, write, publish):
-    files = {"north.zip": packed(feed_files)} | {f"south/{n}": c for n, c in feed_files.items()}
+    files = {"north.zip": packed(feed_files), "south.zip": packed(feed_files)}
     run = publish(write("all.zip", packed(files)), date=DAY)
     assert {f"north:S1@{DAY}", f"south:S1@{DAY}"} <= {*trains(run)}
     assert (len(run.resources), len(run.manifest.inputs)) == (8, 1)
+
+
+def test_other_files_beside_a_feed_do_not_disturb_it(feed_files, samples, write, publish):
+    others = {"docs.zip": b"", "content.xml": "<a/>", "old/backup.zip": packed(feed_files)}
+    run = publish(write("feed.zip", packed(feed_files | others)), date=DAY)
+    assert trains(run) == trains(publish(samples / "gtfs", date=DAY))
+    assert "backup.zip was not read" in run.manifest.summary.warnings[0]
 
 
 NO_TABLE = {

@@ -2,6 +2,7 @@
 
 import re
 
+import polars as pl
 import pytest
 
 from railcliques import InputError
@@ -26,6 +27,11 @@ IN_A_TRAIN = [
     (TRIPS, "S,weekday", "X,weekday", "S3", "value 'X': routes.txt lacks it; add"),
     (TRIPS, "S,weekday", "S,", "S3", "column service_id, value '': it is empty; fill"),
     (TRIPS, "", "S,daily,S3,\n", "S3", "value 'S3': this id stands twice; remove"),
+    (TRIPS, "", "S,weekday,,\n", "row", "column trip_id, value '': it is empty; fill"),
+    (TIMES, "S2,08:30", '"S2,08:30', "S2", "row 7.*a quote is not closed"),
+    ("gtfs/routes.txt", "Shuttle,2", "Lines 1,3,2", "shuttle", "more cells"),
+    ("gtfs/frequencies.txt", "shuttle", '"shuttle', "shuttle", "a quote is not closed"),
+    ("gtfs/calendar_dates.txt", "", "daily,20260104,9\n", "night", "value '9': write 1 or 2"),
     ("gtfs/calendar.txt", "weekday,1", "weekday,x", "S3", "column monday, value 'x': write 0 or 1"),
     ("gtfs/calendar_dates.txt", "20260106", "6.1.26", "S3", "value '6.1.26': not a date; write"),
     ("gtfs/calendar_dates.txt", "20260106,2", "20260105,3", "S3", "value '3': write 1 or 2"),
@@ -57,6 +63,7 @@ IN_A_TRAIN = [
         "regional",
         "'lost' is referred to but not defined; add",
     ),
+    (RAILML, 'ocpRef="damson"', 'ocpRef="dam"', "101", "'dam' is referred to"),
     (RAILML, '"0100000"', '"010"', "900", "operatingCode '010'.*; correct"),
 ]
 
@@ -91,7 +98,8 @@ IN_NO_TRAIN = [
     (TIMES, "", "S3,08:15:00,08:15:00,CED1,3\n", DAY),
     (TIMES, "S3,08:15:00", "S3,8.15", "2026-01-06"),
     (TRIPS, "", "S,weekday,S3,\n", DAY),
-    (TRIPS, "", "S,weekday,,\n", DAY),
+    (TRIPS, "", "B,weekday,,\n", DAY),
+    ("gtfs/calendar.txt", "", "unused,1,1,1,1,1,1,1,20260201,20260101\n", DAY),
     ("gtfs/stops.txt", "", "unused,One\nunused,Another\n", DAY),
     ("gtfs/routes.txt", "", "unused,,ferry\n", DAY),
     ("gtfs/calendar_dates.txt", "", "weekday,20260601,3\n", DAY),
@@ -162,3 +170,36 @@ def test_a_day_that_a_later_time_states_is_not_added_twice(publish, tmp_path):
     feed = write_feed(tmp_path / "feed", {"owl": "A1 23:50, B1 0:10, C1 24:30, D1 0:50"})
     calls = publish(feed, date=DAY)["calls"].filter(train=f"owl@{DAY}")
     assert calls["arrival_ms"].diff().drop_nulls().to_list() == [20 * 60_000] * 3
+
+
+def test_a_bad_byte_spoils_only_the_row_that_it_stands_in(spoil, publish):
+    feed = spoil("gtfs/stops.txt", "", "Zürich,Zürich\n")
+    (feed / "stops.txt").write_bytes((feed / "stops.txt").read_bytes() + b"bus\xfc,Bus\n")
+    assert "stops.txt, row 10" in warnings(publish(feed, date=DAY))
+
+
+def test_two_schedules_under_one_key_each_keep_their_days(spoil, publish):
+    second = "BSNA000022601013512310000001 POO".ljust(79) + "P\nLOCEDAR   1012\nLTALDER   1022\nZZ"
+    run = publish(spoil(CIF, "ZZ", second + "\n\x1a\n"), date=DAY, days=7)
+    starts = run["calls"].filter(sequence=1).filter(pl.col("train").str.starts_with("A00002"))
+    assert [run.format_time(ms)[11:13] for ms in starts["departure_ms"]] == ["08"] * 6 + ["10"]
+
+
+def test_a_cancelled_sequence_does_not_run_alone(spoil, publish):
+    spoil(
+        RAILML,
+        '<trainPartSequence sequence="2"><trainPartRef ref="onward"/></trainPartSequence>',
+        "",
+    )
+    run = publish(
+        spoil(RAILML, 'Sequence sequence="2"', 'Sequence sequence="2" cancellation="true"'),
+        date=DAY,
+    )
+    assert "DAM" not in run["calls"]["place"]
+    assert run.manifest.summary.left_out["cancelled train parts"] == 1
+
+
+def test_a_night_train_counts_by_the_times_after_its_fault(spoil, publish):
+    spoil(RAILML, '"00:12:00"', '"06:00:00" arrivalDay="1"')
+    with pytest.raises(InputError, match="900@2026-01-06"):
+        publish(spoil(RAILML, '"00:02:00"', '"soon"'), date="2026-01-07")

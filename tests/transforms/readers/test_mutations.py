@@ -112,8 +112,9 @@ def test_every_cif_location_is_a_call_or_a_fault(rng, samples, write):
             # Calls are missing only for buses, and for schedules that a later record replaces.
             kept = {int(re.search(r"row (\d+)\)", trip)[1]) for trip in schedule.calls["trip"]}
             expected, head = 0, None
-            for row, line in lines.items():
-                is_repeat = line == lines.get(row - 1)
+            lines = {row: line for row, line in lines.items() if line.strip()}
+            for (row, line), before in zip(lines.items(), [None, *lines.values()], strict=False):
+                is_repeat = line == before
                 head = row if (line[:2] == "BS" and not is_repeat) or row in kept else head
                 expected += line[:2] in ("LO", "LI", "LT") and head in kept and not is_repeat
                 is_record = re.match(r"\s*$|/|HD|T[IADN]|AA|B[SX]|L[OITN]|CR|ZZ", line)

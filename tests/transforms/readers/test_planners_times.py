@@ -47,6 +47,8 @@ def test_spellings_of_one_span(row, settings, table):
     [
         ("755;1010", {}, "00:12:35 00:16:50", True),
         ("7.55;10.10", {}, "00:00:07.55 00:00:10.1", True),
+        ("7.55;8.1", {}, "00:00:07.55 00:00:08.1", True),
+        ("00150;00230", {}, "00:02:30 00:03:50", True),
         ("755;1070", {}, "00:12:35 00:17:50", False),
         ("0060;0075", {}, "00:01:00 00:01:15", False),
         ("0755;1010", {"time_style": "number"}, "00:12:35 00:16:50", False),
@@ -94,6 +96,11 @@ NIGHT = ["2026-01-05 23:58:00 2026-01-06 00:03:00"]
         ("start;duration", "2026-01-05T23:58;0:05", {}),
         ("start;duration", "5.1.2026 23.58;PT5M", {}),
         ("start;duration", "2026-01-05 23h58;5", {"time_unit": "m"}),
+        (
+            "date;start;duration",
+            "Monday, January 5, 2026;2358;5",
+            {"time_unit": "m", "time_style": "clock"},
+        ),
         ("start;duration_ms", "2026-01-05 2358;300000", {}),
         ("date;start;end;duration", "1.1.2020;2026-01-05 23:58;2026-01-06 0:03;1h", {}),
     ],
@@ -109,6 +116,16 @@ def test_dates_that_were_not_used_are_warned_of(name, times, table):
     assert f"--columns date={name}" in warnings(table(*rows))
     assert table(*rows, columns={"date": name}).cliques.is_empty()
     assert warnings(table(*rows, columns={"date": ""})) == ""
+
+
+def test_a_unit_for_durations_leaves_clock_times_alone(table):
+    assert spans(table("start;duration", "0755;10", time_unit="m")) == ["07:55:00 08:05:00"]
+
+
+def test_dates_in_no_known_spelling_are_warned_of(table):
+    assert "like 2026-01-05" in warnings(
+        table("date;start;end", "5. Mai;8:00;8:05", "6. Mai;8:00;8:05")
+    )
 
 
 def test_a_column_called_date_may_hold_something_else(table):

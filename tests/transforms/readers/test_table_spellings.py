@@ -203,3 +203,22 @@ def test_resources_that_look_alike_and_spreadsheet_days_are_warned_of(write, pub
     days, alike = publish(path).manifest.summary.warnings
     assert ("--time-unit d" in days, "'Track 1', 'track  1'" in alike) == (True, True)
     assert rows_of(publish(path, time_unit="d"))[0][2:4] == (6 * 3_600_000, 9 * 3_600_000)
+
+
+@pytest.mark.parametrize("second", ['P1,T2,,8:07,"', 'P1,T2,x,y,"', 'P1,T2,8:03,x,say"'])
+def test_stray_quotes_do_not_hide_a_bad_row(second, write, publish):
+    with pytest.raises(InputError, match="row 3"):
+        publish(write("plan.csv", f'resource,train,start,end,note\nP1,T1,8:00,8:05,"\n{second}'))
+
+
+def test_a_wrapped_header_and_a_note_with_numbers_are_no_rows(write, publish):
+    text = (
+        HEADER.strip() + ',"note\n(since 2024)"\nR,t,1,2,"stops:\nZug, Baar, 2 coaches, 1st class"'
+    )
+    run = publish(write("plan.csv", text))
+    assert (rows_of(run), run.manifest.summary.warnings) == ([("R", "t", 1000, 2000, 0)], [])
+
+
+def test_a_row_with_an_empty_cell_too_many_is_named(write, publish):
+    run = publish(write("plan.csv", "resource,train,start,end,cost\nR,a,1,2,\nR,b,1,5,7,"))
+    assert "row 3 has an empty cell too many" in run.manifest.summary.warnings[0]

@@ -78,6 +78,7 @@ def ods(path, cost=None):
     filler = '<t:table-row t:number-rows-repeated="1048000"><t:table-cell/></t:table-row>'
     body = "".join(f"<t:table-row><t:table-cell/>{row}</t:table-row>" for row in rows) + filler
     with zipfile.ZipFile(path, "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
         archive.writestr("content.xml", f"<o:body {spaces}><t:table>{body}</t:table></o:body>")
 
 

@@ -90,8 +90,8 @@ def _parse(extract: Extract, number: int, settings: Settings) -> tuple[pl.DataFr
     faults = pl.concat([line_faults, schedule_faults, location_faults])
     return (
         records.place_names(lines),
-        schedules,
-        associations,
+        schedules.with_columns(extract=number),
+        associations.with_columns(extract=number),
         locations,
         faults,
         association_faults,
@@ -99,9 +99,13 @@ def _parse(extract: Extract, number: int, settings: Settings) -> tuple[pl.DataFr
 
 
 def _after_updates(dated: pl.DataFrame, identity: Sequence[str]) -> pl.DataFrame:
-    """Of the transactions on one record, the last stands."""
-    latest = dated.unique([*identity, "first_day", "stp"], keep="last", maintain_order=True)
-    return latest.filter(pl.col("transaction") != "D")
+    """Of the transactions on one record the last stands, but a file may add two under one key."""
+    key = [*identity, "first_day", "stp"]
+    is_first_in_its_file = pl.struct(*key, "extract").is_first_distinct()
+    marked = dated.with_columns(replaces=(pl.col("transaction") != "N") | is_first_in_its_file)
+    replaces = pl.col("replaces")
+    latest = marked.filter(replaces.cum_sum().over(key) == replaces.sum().over(key))
+    return latest.filter(pl.col("transaction") != "D").reverse()  # so that the later one holds
 
 
 def _holding(dated: pl.DataFrame, identity: Sequence[str], days: list[date]) -> pl.DataFrame:

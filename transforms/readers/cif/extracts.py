@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from railcliques.transforms.errors import InputError
-from railcliques.transforms.readers.archives import Member, members
+from railcliques.transforms.readers.archives import Member, members, outermost
 from railcliques.transforms.readers.format import Export
 from railcliques.transforms.readers.text import glimpse
 
@@ -97,7 +97,7 @@ def _required(path: Path) -> list[Extract]:
 
 
 def _named(path: Path) -> list[Member]:
-    return [member for member in members(path) if member.name.endswith(_SUFFIXES)]
+    return outermost([member for member in members(path) if member.name.endswith(_SUFFIXES)])
 
 
 def _refuse_headless(member: Member) -> NoReturn:

@@ -5,7 +5,7 @@ import polars as pl
 from railcliques.transforms.bad_rows import Rule
 from railcliques.transforms.errors import InputError
 from railcliques.transforms.readers.archives import Member
-from railcliques.transforms.readers.text import TextFile
+from railcliques.transforms.readers.text import BAD_BYTE, TextFile
 from railcliques.transforms.settings import Settings
 from railcliques.transforms.timetable.faults import find_faults
 
@@ -23,7 +23,7 @@ def read_records(
     trip `is_head`, even if it is no BS record because that was lost.
     """
     source = str(member)
-    batches = TextFile(member, settings).lines()
+    batches = TextFile(member, settings, marks_bad_bytes=True).lines()
     lines = pl.concat(batch.filter(~_TEXT.str.starts_with("/")) for batch in batches)
     records = lines.with_columns(kind=_TEXT.str.head(2))
     if records["kind"][-1] != "ZZ":
@@ -45,7 +45,9 @@ def read_records(
     is_joined = _TEXT.str.len_bytes() > 81
     if records.select(is_joined.any()).item():
         is_joined = _TEXT.str.contains(f"^.{{80}}.?(?:{'|'.join(_KINDS)})")
+    is_garbled = _TEXT.str.contains(BAD_BYTE, literal=True)
     rules = [
+        Rule(is_garbled, None, _TEXT, "some of its bytes are not text; save it as UTF-8"),
         Rule(~_KIND.is_in(_KINDS), None, _TEXT, "not a CIF record; correct or remove it"),
         Rule(is_joined, None, _TEXT.str.slice(80), "two records share this line; part them"),
     ]

@@ -43,6 +43,7 @@ def schedules(records: pl.DataFrame, source: str) -> _Checked:
         "trip",
         *_CALENDAR,
         uid=pl.coalesce(_field(4, 6), pl.format("row {}", "row")),
+        number=_field(33, 4),
         is_train=~status.is_in(_ROAD_OR_SEA_STATUS) & ~category.is_in(_ROAD_OR_SEA_CATEGORY),
     )
     stated = faults.join(heads.filter(kind="BS"), on="row", how="semi")
@@ -134,6 +135,12 @@ def _with_calendar(records: pl.DataFrame, at: int, source: str) -> _Checked:
         ),
         Rule(pl.col("first_day").is_null(), "start date", _field(at, 6), a_date),
         Rule(is_kept & pl.col("last_day").is_null(), "end date", _field(at + 6, 6), a_date),
+        Rule(
+            pl.col("last_day") < pl.col("first_day"),
+            "end date",
+            _field(at + 6, 6),
+            "before the start; correct it",
+        ),
         Rule(
             is_kept & ~pl.col("weekdays").str.contains("^[01]{7}$"),
             "days run",

@@ -1,18 +1,21 @@
 """GTFS Schedule feeds."""
 
+from collections.abc import Mapping
 from datetime import date
+from pathlib import Path
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import polars as pl
 
 from railcliques.transforms import schemas
 from railcliques.transforms.errors import InputError
-from railcliques.transforms.readers.format import Export, Format
+from railcliques.transforms.readers.format import Export, Format, Found, stem_of
 from railcliques.transforms.readers.gtfs.calendar import Calendar, read_calendar, read_validity
 from railcliques.transforms.readers.gtfs.calls import read_calls, track_hint
 from railcliques.transforms.readers.gtfs.feed import Feed, feeds_in, has_core_files, is_feed, known
 from railcliques.transforms.readers.gtfs.frequencies import read_frequencies, starts_of
 from railcliques.transforms.readers.gtfs.links import read_links
+from railcliques.transforms.readers.gtfs.overrides import read_overrides
 from railcliques.transforms.readers.gtfs.trips import read_routes, read_trips
 from railcliques.transforms.settings import Settings
 from railcliques.transforms.timetable.infrastructure import load_infrastructure
@@ -25,14 +28,27 @@ from railcliques.transforms.timetable.schedule import (
     service_days,
 )
 
+_OF_TRIPS = ("trip_id", "block_id", "trip_short_name", "number")
 
-def parts(export: Export, settings: Settings) -> list[str]:
-    """Of several feeds in one archive, those with rail trips."""
-    if len(feeds := feeds_in(export[0])) < 2:
+
+def find(recognised: Mapping[Export, Path], settings: Settings) -> list[Found]:
+    found = []
+    for export in recognised:
+        path = export[0]
+        parts = [str(feed.relative_to(path)) for feed in _rail_feeds(path, settings)]
+        for part in parts or [""]:
+            label = stem_of(path) if part in ("", ".") else part.removesuffix(".zip")
+            found.append(Found(export, label, part=part))
+    return found
+
+
+def _rail_feeds(path: Path, settings: Settings) -> list[Path]:
+    """If an archive holds several feeds, those with rail trips."""
+    if len(folders := feeds_in(path)) < 2:
         return []
-    opened = (Feed((export[0], folder), settings) for folder in feeds)
-    with_rail = [f.path for f in opened if read_trips(f, read_routes(f))["is_wanted"].any()]
-    return [str(feed.relative_to(export[0])) for feed in with_rail or feeds[:1]]
+    feeds = (Feed((path, folder), settings) for folder in folders)
+    with_rail = [f.path for f in feeds if read_trips(f, read_routes(f))["is_wanted"].any()]
+    return with_rail or folders[:1]
 
 
 def time_zone(export: Export, settings: Settings) -> str:
@@ -64,7 +80,9 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
             f"{feed.path}: no rail trips; its route types are {found}. "
             "Supply a rail feed, or choose types with --route-types."
         )
-    calls = read_calls(feed, trips["trip_id"], rail["trip_id"], load_infrastructure(settings))
+    calls, stops = read_calls(
+        feed, trips["trip_id"], rail["trip_id"], load_infrastructure(settings)
+    )
     frequencies = read_frequencies(feed, rail, trips["trip_id"])
 
     days = days_around(settings, _latest_ms(calls, frequencies))
@@ -76,15 +94,18 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
             trip="trip_id", vehicle=pl.when(pl.col("name") == pl.col("trip_id")).then("block_id")
         )
     )
-    others = calendar.on(service_days(settings), []).join(
+    others = calendar.on(service_days(settings)).join(
         trips.filter(~pl.col("is_wanted")), on="service_id"
     )
     feed.remarks.leave_out(len(others), "trips of other modes than rail")
     if len(export) > 1 and not export[0].is_dir():
-        unread = len(feeds_in(export[0])) - len(parts(export, settings))
+        unread = len(feeds_in(export[0])) - len(_rail_feeds(export[0], settings))
         feed.remarks.notes += [f"{export[0]}: {unread} of its feeds have no rail."] * bool(unread)
     links = read_links(feed, runs, calls, service_days(settings), feed.remarks)
     validity = read_validity(feed)
+    dated_tracks = read_overrides(
+        feed, stops, calls, trips["trip_id"], calendar.services, calendar.on(days), running
+    )
     return Schedule(
         str(feed.path),
         time_zone(export, settings),
@@ -97,22 +118,23 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
         track_hint(feed),
         faults=pl.concat(feed.faults),
         validity=validity,
+        dated_tracks=dated_tracks,
     )
 
 
 def _running(feed: Feed, rail: pl.DataFrame, calendar: Calendar, days: list[date]) -> pl.DataFrame:
-    """`trip_id`, `block_id` and `service_date`. A trip whose service is unknown may always run."""
-    services, own_days = calendar.services, service_days(feed.settings)
-    feed.blame(calendar.faults_on(own_days), rail.select("service_id", "trip_id"))
+    """Each trip with each `service_date`. One whose service is unknown may always run."""
+    services = calendar.services
+    feed.blame(calendar.faults_on(days), rail.select("service_id", "trip_id"))
     feed.blame(
         feed.find("trips.txt", rail, "trip_id", known("service_id", services, "the calendar"))
     )
     unknown = rail.filter(~pl.col("service_id").is_in(services.implode()).fill_null(False))
     found = [
-        calendar.on(days, own_days).join(rail, on="service_id"),
+        calendar.on(days).join(rail, on="service_id"),
         unknown.join(pl.DataFrame({"service_date": days}), how="cross"),
     ]
-    running = pl.concat(rows.select("trip_id", "block_id", "service_date") for rows in found)
+    running = pl.concat(rows.select(*_OF_TRIPS, "service_date") for rows in found)
     return running.unique(["trip_id", "service_date"])
 
 
@@ -128,6 +150,6 @@ FORMAT = Format(
     read,
     (*CALL_SETTINGS, "route_types", "max_repeated_calls"),
     recognises_folder=has_core_files,
-    parts=parts,
+    find=find,
     time_zone=time_zone,
 )

@@ -5,9 +5,11 @@ from datetime import date
 
 import polars as pl
 
+from railcliques.transforms import schemas
 from railcliques.transforms.bad_rows import Rule
 from railcliques.transforms.errors import InputError
 from railcliques.transforms.readers.gtfs.feed import Feed, filled, rule
+from railcliques.transforms.timetable.schedule import FAULTS
 
 _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _ADDED, _REMOVED = "1", "2"
@@ -26,8 +28,8 @@ class Calendar:
         named = [self.weekly["service_id"], self.exceptions["service_id"], self.faults["trip"]]
         return pl.concat(named).drop_nulls().unique()
 
-    def on(self, days: list[date], own_days: list[date]) -> pl.DataFrame:
-        """`service_id` and `service_date`. On the `own_days`, a service in doubt may run."""
+    def on(self, days: list[date]) -> pl.DataFrame:
+        """`service_id` and `service_date`. A service in doubt may run."""
         each_day = pl.DataFrame({"service_date": days})
         regular = self.weekly.join(each_day, how="cross").filter(
             _DAY.is_between("start_date", "end_date"),
@@ -35,20 +37,20 @@ class Calendar:
         )
         near = self.exceptions.rename({"date": "service_date"}).filter(_DAY.is_in(days))
         kept = regular.join(near.filter(exception_type=_REMOVED), on=_KEY, how="anti")
-        doubted = self.faults.rename({"trip": "service_id"}).join(each_day, how="cross")
+        doubted = self.faults_on(days).rename({"trip": "service_id"}).drop_nulls("service_id")
         found = [
             kept,
             near.filter(exception_type=_ADDED),
-            doubted.filter(_DAY.is_between("start_date", "end_date"), _DAY.is_in(own_days)),
+            doubted,
         ]
         return pl.concat(rows.select(_KEY) for rows in found).unique()
 
     def faults_on(self, days: list[date]) -> pl.DataFrame:
-        """By service, or by none where they concern other days alone."""
-        matters = (pl.col("start_date") <= days[-1]) & (pl.col("end_date") >= days[0])
-        return self.faults.with_columns(pl.when(matters).then("trip")).drop(
-            "start_date", "end_date"
-        )
+        """By service and day, or by none where they concern other days alone."""
+        each_day = self.faults.with_columns(service_date=pl.lit(days, pl.List(pl.Date)))
+        in_doubt = _DAY.is_between("start_date", "end_date")
+        faults = each_day.explode("service_date").with_columns(pl.when(in_doubt).then("trip"))
+        return schemas.conform(faults, FAULTS)
 
     def range_of(self, services: pl.Series) -> tuple[date, date] | None:
         is_used = pl.col("service_id").is_in(services.implode())
@@ -65,8 +67,11 @@ def read_calendar(feed: Feed) -> Calendar:
         )
     ends = ("start_date", "end_date")
     flags = (rule(~pl.col(d).fill_null("").is_in(["0", "1"]), d, "write 0 or 1") for d in _WEEKDAYS)
+    is_reversed = rule(
+        _date("end_date") < _date("start_date"), "end_date", "before the start; correct it"
+    )
     weekly, weekly_faults = _sound_rows(
-        feed, "calendar.txt", [*_WEEKDAYS, *ends], ends, [*flags, *map(_is_date, ends)]
+        feed, "calendar.txt", [*_WEEKDAYS, *ends], ends, [*flags, *map(_is_date, ends), is_reversed]
     )
     is_kind = pl.col("exception_type").fill_null("").is_in([_ADDED, _REMOVED])
     exceptions, exception_faults = _sound_rows(

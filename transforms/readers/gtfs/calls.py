@@ -19,14 +19,16 @@ from railcliques.transforms.timetable.infrastructure import Infrastructure, Trac
 from railcliques.transforms.timetable.schedule import TRIP_CALLS
 
 _FILE = "stop_times.txt"
+_NOBODY = "1"
+"""Where nobody gets on or off, a train only passes."""
 _SEQUENCE = pl.col("sequence")
 _OF_STOPS = ("stop_name", "parent_station", "platform_code", "stop_lat", "stop_lon")
 
 
 def read_calls(
     feed: Feed, all_trips: pl.Series, wanted: pl.Series, infrastructure: Infrastructure
-) -> pl.DataFrame:
-    """The columns of `TRIP_CALLS`, with `stop_id` and `parent_station`."""
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """`TRIP_CALLS` with `stop_id` and `parent_station`; and each stop's place and track."""
     tracks = infrastructure.tracks
     own_column = [tracks.column] if tracks.column else []
     in_stop_times = tracks.column in feed.header(_FILE) if _FILE in feed else False
@@ -58,28 +60,36 @@ def read_calls(
         (distance.is_finite() & (distance.diff().fill_null(0) >= 0)).fill_null(False).all()
     )
     calls = (
-        rows.join(stops, on="stop_id", how="left")
+        rows.drop_nulls("sequence")
+        .join(stops, on="stop_id", how="left")
         .sort("trip_id", "sequence", "row")
         .with_columns(
             *_place_and_track(tracks),
             trip="trip_id",
             place_name="stop_name",
             line=None,
-            is_stop=True,
+            is_stop=~pl.all_horizontal(pl.col("pickup_type", "drop_off_type").eq_missing(_NOBODY)),
             progress=pl.when(has_distances.over("trip_id"))
             .then(distance)
             .otherwise(pl.int_range(pl.len())),
         )
     )
     calls = _in_time(feed, calls)
-    return schemas.conform(calls, TRIP_CALLS).hstack(calls.select("stop_id", "parent_station"))
+    placed = stops.with_columns(
+        **dict.fromkeys({*own_column} - {*stops.columns}, pl.lit(None, pl.String))
+    )
+    return (
+        schemas.conform(calls, TRIP_CALLS).hstack(calls.select("stop_id", "parent_station")),
+        placed.select("stop_id", *_place_and_track(tracks), place_name="stop_name"),
+    )
 
 
 def _stop_times(
     feed: Feed, further: list[str], all_trips: pl.Series, wanted: pl.Series, stop_ids: pl.Series
 ) -> pl.DataFrame:
     """The rows of the wanted trips, with `sequence`, `arrival_ms` and `departure_ms`."""
-    optional = ["stop_id", "arrival_time", "departure_time", "shape_dist_traveled", *further]
+    optional = ["stop_id", "arrival_time", "departure_time", "shape_dist_traveled"]
+    optional += ["pickup_type", "drop_off_type", *further]
     rows = feed.read(_FILE, ["trip_id", "stop_sequence"], list(dict.fromkeys(optional)))
     rows = rows.with_columns(sequence=pl.col("stop_sequence").cast(pl.Int64, strict=False))
     _blame_orphans(feed, rows, all_trips)

@@ -10,18 +10,18 @@ import polars as pl
 from railcliques.transforms.bad_rows import UNREADABLE_LINE, Rule
 from railcliques.transforms.batch import Remarks
 from railcliques.transforms.errors import InputError
-from railcliques.transforms.readers.archives import Member, is_zip, members
+from railcliques.transforms.readers.archives import Member, is_zip, members, outermost
 from railcliques.transforms.readers.delimited import header_cells, split_rows
 from railcliques.transforms.readers.format import Export
 from railcliques.transforms.readers.quotes import RowShape
-from railcliques.transforms.readers.text import TextFile, glimpse
+from railcliques.transforms.readers.text import BAD_BYTE, TextFile, glimpse
 from railcliques.transforms.settings import Settings
 from railcliques.transforms.timetable.faults import find_faults, passed_on
 from railcliques.transforms.timetable.schedule import FAULTS
 
 _CORE_FILES = {"agency.txt", "stops.txt", "routes.txt", "trips.txt", "stop_times.txt"}
 _BATCH_ROWS = 500_000
-_FREE_TEXT = ("stop_name",)
+_FREE_TEXT = ("stop_name", "route_short_name", "trip_short_name")
 _NUMBERS = ("stop_sequence", "stop_lat", "stop_lon", "route_type", "date", "transfer_type")
 _IS_NUMBER = re.compile(r"-?[\d.]+").fullmatch
 _TWICE = "this id stands twice; remove one"
@@ -37,8 +37,13 @@ def is_feed(path: Path) -> bool:
 
 def feeds_in(path: Path) -> list[Path]:
     """The folders and inner zip files of an archive that each hold a feed."""
-    found = members(path) if is_zip(path) else []
-    return [Path(str(member)).parent for member in found if member.name == "trips.txt"]
+    return [Path(str(member)).parent for member in outermost(_trip_files(path))]
+
+
+def _trip_files(path: Path) -> list[Member]:
+    return (
+        [member for member in members(path) if member.name == "trips.txt"] if is_zip(path) else []
+    )
 
 
 class Feed:
@@ -52,6 +57,13 @@ class Feed:
         else:
             self.path = export[-1]
             found = [m for m in members(path) if not files or Path(str(m)).parent == self.path]
+            trip_files = _trip_files(path)
+            for packed in [m for m in trip_files if m not in outermost(trip_files)]:
+                found = outermost(found)
+                self.remarks.warnings.append(
+                    f"{Path(str(packed)).parent} was not read, since a feed lies open beside it. "
+                    "If it should be, unpack it."
+                )
         self._members: dict[str, Member] = {}
         for member in found:
             if member.name in _CORE_FILES and member.name in self._members:
@@ -91,7 +103,7 @@ class Feed:
             if may_lack:
                 return frames[0]
             raise InputError(f"{self.path}: the feed has no {name}. Export it again.")
-        file = TextFile(self._members[name], self.settings)
+        file = TextFile(self._members[name], self.settings, marks_bad_bytes=True)
         batches = file.lines(_BATCH_ROWS)
         first = next(batches).filter(pl.col("text").str.contains(r"[^\s,]").cum_max())
         if first.is_empty():
@@ -115,7 +127,16 @@ class Feed:
         ):
             frames.append(cells.select("row", "record", "fault", pl.col(wanted).replace("", None)))
         self.remarks.warnings += file.warnings
-        return pl.concat(frames, how="diagonal")
+        rows = pl.concat(frames, how="diagonal")
+        if not file.warnings:
+            return rows
+        is_garbled = pl.any_horizontal(
+            False, pl.col({*wanted} - {*_FREE_TEXT}).str.contains(BAD_BYTE)
+        )
+        garbled = pl.when(is_garbled).then(
+            pl.lit("some of its bytes are not text; save it as UTF-8")
+        )
+        return rows.with_columns(pl.coalesce("fault", garbled))
 
     def find(self, name: str, rows: pl.DataFrame, key: str | None, *rules: Rule) -> pl.DataFrame:
         """The faults of these rows, lines that cannot be split among them, by their `key`."""
@@ -129,7 +150,9 @@ class Feed:
     def without_repeats(self, name: str, rows: pl.DataFrame, *key: str) -> pl.DataFrame:
         """A row that says the same as an earlier one is a fault that spoils nothing."""
         suspects = rows.filter(pl.struct(key).hash().is_duplicated(), pl.col("fault").is_null())
-        repeats = suspects.filter(~pl.struct(pl.exclude("row", "record")).is_first_distinct())
+        repeats = suspects.filter(
+            ~pl.struct(pl.exclude("row", "record", "route_short_name")).is_first_distinct()
+        )
         if repeats.is_empty():
             return rows
         why = _TWICE if len(key) == 1 else "this row stands twice; remove one"

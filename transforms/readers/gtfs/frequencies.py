@@ -6,8 +6,8 @@ from railcliques.transforms.errors import InputError, first_few
 from railcliques.transforms.readers.call_times import clock_text
 from railcliques.transforms.readers.clock_times import timetable_ms
 from railcliques.transforms.readers.gtfs.feed import Feed, filled, is_time, known, rule
+from railcliques.transforms.timetable.schedule import MAX_RUNS_OF_A_FREQUENCY
 
-MAX_RUNS_OF_A_ROW = 5000
 _FILE = "frequencies.txt"
 _COLUMNS = ["trip_id", "start_time", "end_time", "headway_secs"]
 _FROM, _UNTIL, _STEP = pl.col("from_ms"), pl.col("until_ms"), pl.col("step_ms")
@@ -30,7 +30,7 @@ def read_frequencies(feed: Feed, trips: pl.DataFrame, all_trips: pl.Series) -> p
         .with_columns(run_count=((_UNTIL - _FROM - 1) // _STEP + 1).clip(1))
     )
     too_many = pl.format(
-        f"that makes {{}} runs, past the limit of {MAX_RUNS_OF_A_ROW:,}; write it in seconds",
+        f"that makes {{}} runs, past the limit of {MAX_RUNS_OF_A_FREQUENCY:,}; write it in seconds",
         pl.col("run_count").cast(pl.String).str.replace(r"(\d{3})$", ",$1"),
     )
     faults = feed.find(
@@ -42,10 +42,10 @@ def read_frequencies(feed: Feed, trips: pl.DataFrame, all_trips: pl.Series) -> p
         is_time("end_time", "until_ms"),
         rule(_UNTIL < _FROM, "end_time", "before the start; past midnight, write 25:00:00"),
         rule(_STEP.fill_null(0) <= 0, "headway_secs", "write a positive whole number"),
-        rule(pl.col("run_count") > MAX_RUNS_OF_A_ROW, "headway_secs", too_many),
+        rule(pl.col("run_count") > MAX_RUNS_OF_A_FREQUENCY, "headway_secs", too_many),
     )
     feed.blame(faults)
-    return rows.join(faults, left_on="trip_id", right_on="trip", how="anti")
+    return rows.join(faults, on="row", how="anti")
 
 
 def starts_of(

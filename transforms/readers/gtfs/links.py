@@ -1,4 +1,4 @@
-"""GTFS links: blocks, linked trips, and timed transfers between trips."""
+"""GTFS links: blocks, linked trips, coupled portions, and timed transfers between trips."""
 
 from datetime import date
 
@@ -7,16 +7,21 @@ import polars as pl
 from railcliques.transforms import schemas
 from railcliques.transforms.batch import Remarks
 from railcliques.transforms.durations import DAY_MS, UNIT_MS
-from railcliques.transforms.errors import counted, first_few
+from railcliques.transforms.readers.blocks import turns_in_blocks
 from railcliques.transforms.readers.gtfs.feed import Feed, rule
-from railcliques.transforms.timetable.schedule import CONNECTION, LINKS, SAME_VEHICLE, train_name
+from railcliques.transforms.timetable.schedule import (
+    CONNECTION,
+    COUPLED,
+    LINKS,
+    SAME_VEHICLE,
+    train_name,
+)
 
 _FILE = "transfers.txt"
 _TIES = {"1": CONNECTION, "4": SAME_VEHICLE, "5": SAME_VEHICLE}
 _MISSED_BY_MS = 3 * UNIT_MS["h"]
 """A connection that leaves up to this much too early is broken; beyond, the next day's is meant."""
 _DAY = pl.col("service_date")
-_BLOCK = ("service_date", "vehicle")
 
 
 def read_links(
@@ -26,12 +31,18 @@ def read_links(
     runs = runs.with_columns(train=train_name(pl.col("name"), _DAY))
     transfers = _transfers(feed, runs, calls, remarks)
     linked_trips = transfers.filter(tie=SAME_VEHICLE)
+    ends = calls.group_by("trip").agg(
+        first=pl.col("sequence").first(), last=pl.col("sequence").last()
+    )
+    workings = (
+        runs.drop_nulls("vehicle").select("train", "trip", _DAY, "vehicle").join(ends, on="trip")
+    )
     turns = (
-        _turns_in_blocks(feed, runs, calls, own_days, remarks)
+        turns_in_blocks(workings, calls, own_days, str(feed.path), remarks)
         .join(linked_trips, on=["train", "sequence"], how="anti")
         .join(linked_trips, on=["other", "other_sequence"], how="anti")
     )
-    return pl.concat([transfers, turns])
+    return pl.concat([transfers, turns, _couplings(runs, calls)])
 
 
 def _transfers(
@@ -121,56 +132,29 @@ def _at_calls(feed: Feed, rows: pl.DataFrame, calls: pl.DataFrame) -> pl.DataFra
     )
 
 
-def _turns_in_blocks(
-    feed: Feed, runs: pl.DataFrame, calls: pl.DataFrame, own_days: list[date], remarks: Remarks
-) -> pl.DataFrame:
-    """A block's trips of one service day follow each other."""
-    ends = calls.group_by("trip").agg(
-        other_sequence=pl.col("sequence").first(),
-        origin=pl.col("place").first(),
-        leaves_ms=pl.coalesce("departure_ms", "arrival_ms").first(),
-        sequence=pl.col("sequence").last(),
-        terminus=pl.col("place").last(),
-        arrives_ms=pl.coalesce("arrival_ms", "departure_ms").last(),
-    )
-    is_early = pl.col("leaves_ms") < pl.col("arrives_ms").cum_max().shift()
-    trips = (
-        runs.drop_nulls("vehicle")
-        .select("train", "trip", *_BLOCK)
-        .join(ends, on="trip")
-        .sort("leaves_ms", "arrives_ms", "train")
-        .with_columns(has_overlap=is_early.any().over(_BLOCK))
-    )
-    overlapping = trips.filter("has_overlap")
-    if len(blocks := overlapping.filter(_DAY.is_in(own_days))["vehicle"].unique().sort()):
-        remarks.warnings.append(
-            f"{feed.path}: trips overlap in {counted(len(blocks), 'block')}, so they are not one "
-            f"vehicle: {first_few(map(repr, blocks))}. There, a trip is linked only with the next "
-            "that starts where it ends. Correct their block_id."
+def _couplings(runs: pl.DataFrame, calls: pl.DataFrame) -> pl.DataFrame:
+    """Two blocks that run a leg at the same times under one train number are one train there."""
+    key = ["service_date", "trip_short_name"]
+    numbered = runs.drop_nulls(["vehicle", "trip_short_name"])
+    numbered = numbered.filter(pl.col("vehicle").n_unique().over(key) > 1)
+    legs = (
+        calls.join(numbered, on="trip", how="semi", maintain_order="left")
+        .select(
+            "trip", "sequence", "place", "departure_ms", "track",
+            pl.col("place", "arrival_ms").shift(-1).over("trip").name.prefix("to_"),
         )
-    in_turn = trips.filter(~pl.col("has_overlap")).select(
-        "train",
-        "sequence",
-        other=pl.col("train").shift(-1).over(_BLOCK),
-        other_sequence=pl.col("other_sequence").shift(-1).over(_BLOCK),
+        .join(numbered.select("trip", "train", "vehicle", *key), on="trip")
+    )  # fmt: skip
+    same_leg = [*key, "place", "departure_ms", "to_place", "to_arrival_ms"]
+    pairs = legs.join(legs, on=same_leg, suffix="_other").filter(
+        pl.col("vehicle") < pl.col("vehicle_other"),
+        (pl.col("track") == pl.col("track_other")).fill_null(True),
     )
-    starts = overlapping.select(
-        *_BLOCK, "other_sequence", other="train", terminus="origin", arrives_ms="leaves_ms"
+    links = pairs.with_columns(
+        other="train_other",
+        other_sequence="sequence_other",
+        tie=pl.lit(COUPLED),
+        min_ms=None,
+        offset_ms=0,
     )
-    from_same_place = (
-        overlapping.drop("other_sequence")
-        .sort("arrives_ms", "train")
-        .join_asof(
-            starts,
-            on="arrives_ms",
-            by=[*_BLOCK, "terminus"],
-            strategy="forward",
-            check_sortedness=False,
-        )
-        .filter(pl.col("train") != pl.col("other"))
-        .unique("other", keep="last")
-    )
-    turns = pl.concat([in_turn.drop_nulls(), from_same_place.select(in_turn.columns)])
-    return schemas.conform(
-        turns.with_columns(tie=pl.lit(SAME_VEHICLE), min_ms=None, offset_ms=0), LINKS
-    )
+    return schemas.conform(links, LINKS)

@@ -9,24 +9,27 @@ _TYPE = pl.col("route_type").cast(pl.Int64, strict=False)
 
 
 def read_routes(feed: Feed) -> pl.DataFrame:
-    """With `is_wanted`, also where the type cannot be read, as that route may be rail."""
-    routes = feed.read("routes.txt", ["route_id", "route_type"])
+    """With `is_wanted`, also where the row cannot be read, as that route may be rail."""
+    routes = feed.read("routes.txt", ["route_id", "route_type"], ["route_short_name"])
     is_wanted = _TYPE.is_in(feed.settings.route_types or RAIL_TYPES).fill_null(True)
+    is_wanted |= pl.col("fault").is_not_null()
     return feed.without_repeats("routes.txt", routes, "route_id").with_columns(is_wanted=is_wanted)
 
 
 def read_trips(feed: Feed, routes: pl.DataFrame) -> pl.DataFrame:
-    """With `is_wanted`. An id that stands twice keeps both rows, since either may run."""
+    """With `is_wanted` and `number`. An id that stands twice keeps both rows, as each may run."""
     required, route_ids = ["trip_id", "route_id", "service_id"], routes["route_id"]
     marks = {"route_id": {*route_ids}.__contains__}
-    trips = feed.read("trips.txt", required, ["block_id"], marks=marks)
+    trips = feed.read("trips.txt", required, ["block_id", "trip_short_name"], marks=marks)
     trips = feed.without_repeats("trips.txt", trips, "trip_id")
     others = routes.filter(~pl.col("is_wanted").any().over("route_id"))["route_id"]
     trips = trips.with_columns(
         is_wanted=~pl.col("route_id").is_in(others.implode()).fill_null(False)
     )
     rules = [*map(filled, required), unique("trip_id"), known("route_id", route_ids, "routes.txt")]
-    feed.blame(feed.find("trips.txt", trips, "trip_id", *rules))
+    trips = trips.with_columns(name=pl.coalesce("trip_id", pl.format("row {}", "row")))
+    feed.blame(feed.find("trips.txt", trips, "name", *rules))
+    trips = trips.with_columns(trip_id="name").drop("name")
     route_faults = feed.find(
         "routes.txt",
         routes,
@@ -36,4 +39,8 @@ def read_trips(feed: Feed, routes: pl.DataFrame) -> pl.DataFrame:
         rule(_TYPE.is_null(), "route_type", "write a number"),
     )
     feed.blame(route_faults, trips.select("route_id", "trip_id"))
-    return trips.drop_nulls("trip_id")
+    lines = routes.select("route_id", "route_short_name").unique("route_id", keep="first")
+    number = pl.concat_str("route_short_name", "trip_short_name", separator=" ", ignore_nulls=True)
+    return trips.join(lines, on="route_id", how="left", maintain_order="left").with_columns(
+        number=number.replace("", None)
+    )

@@ -12,7 +12,7 @@ from railcliques.transforms.batch import Remarks
 from railcliques.transforms.durations import DAY_MS
 from railcliques.transforms.errors import InputError
 from railcliques.transforms.readers import xml
-from railcliques.transforms.readers.archives import Member, members
+from railcliques.transforms.readers.archives import Member, members, outermost
 from railcliques.transforms.readers.call_times import backward_times, past_midnight
 from railcliques.transforms.readers.format import Export, Format
 from railcliques.transforms.readers.railml.calendar import Span
@@ -66,7 +66,7 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
         for day in days:
             for count, way in enumerate(ways(document, train, day)):
                 trip, name = trip_name(document, way), number + f" ({count + 1})" * bool(count)
-                runs.append((trip, name, day, 0, None))
+                runs.append((trip, name, day, 0, train.number, None))
                 if trip not in points:
                     points[trip], on_stretches[trip] = points_of(document, way)
                 parts_of_trips |= {(part, trip) for stretch in way for part in stretch.parts}
@@ -132,7 +132,7 @@ def _has_offset(document: Document, member: Member) -> bool:
 
 def _faults(document: Document, parts_of_trips: set[tuple[str, str]], source: str) -> pl.DataFrame:
     rows = [
-        (spoilt if spoilt in document.parts else None, source, *fault, None, None)
+        (spoilt if spoilt in document.parts else None, source, *fault, None, None, None)
         for spoilt, faults in document.faults.items()
         for fault in faults
     ]
@@ -147,7 +147,7 @@ def _documents(path: Path) -> list[Member]:
             root is not None and xml.local_name(root).lower() in ("railml", "timetable")
         )
 
-    return list(filter(is_document, members(path)))
+    return outermost(list(filter(is_document, members(path))))
 
 
 def _member(export: Export) -> Member:

@@ -53,11 +53,19 @@ class OperatingPeriod:
         ]
         return cls(timetable, span, mask, weeks, specials, days_of(element, "dayOffset"))
 
+    @property
+    def has_short_mask(self) -> bool:
+        last = self.span[1]
+        return last != date.max and 0 < len(self.bit_mask) <= (last - self._mask_start).days
+
+    @property
+    def _mask_start(self) -> date:
+        """The mask spans the whole timetable period, even where the operating period is shorter."""
+        return self.span[0] if self.timetable.span[0] == date.min else self.timetable.span[0]
+
     def runs_on(self, day: date) -> bool:
         if self.bit_mask:
-            # The mask spans the whole timetable period, even where the operating period is shorter.
-            first = self.span[0] if self.timetable.span[0] == date.min else self.timetable.span[0]
-            position = (day - first).days
+            position = (day - self._mask_start).days
             return position >= 0 and self.bit_mask[position : position + 1] == "1"
         for (first, last), is_included in self.specials:
             if first <= day <= last:

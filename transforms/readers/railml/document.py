@@ -52,8 +52,9 @@ class Document:
     trains: list[Train] = field(default_factory=list)
     blocks: dict[str, list[Task]] = field(default_factory=dict)
     circulations: list[Circulation] = field(default_factory=list)
+    in_cancelled_sequences: set[str | None] = field(default_factory=set)
     faults: dict[str | None, list[Fault]] = field(default_factory=lambda: defaultdict(list))
-    """By the id of the part or operating period that they spoil."""
+    """By the id of the part, period or point that they spoil."""
 
 
 def read_document(member: Member, settings: Settings) -> Document:
@@ -96,7 +97,7 @@ def _check_version(member: Member) -> None:
 def _spoilt_by(element: Element) -> list[str | None]:
     if element.tag == "trainPart":
         return [_part_id(element)]
-    if element.tag == "operatingPeriod":
+    if element.tag in ("ocp", "timetablePeriod", "operatingPeriod"):
         return [element.get("id")]
     return [ref.get("ref") for ref in element.iter("trainPartRef")] + [
         task.get("trainPartRef") for task in element.iter("blockPart")
@@ -114,7 +115,8 @@ def _keep(document: Document, element: Element, settings: Settings) -> None:
     own_id = element.attrib["id"]
     match element.tag:
         case "ocp":
-            document.ocps[own_id] = _ocp(element)
+            if document.ocps.setdefault(own_id, ocp := _ocp(element)) != ocp:
+                raise ValueError("this id stands twice; remove one")
         case "track":
             document.tracks[own_id] = name_of(element, "name", "code") or own_id
         case "timetablePeriod":
@@ -126,14 +128,24 @@ def _keep(document: Document, element: Element, settings: Settings) -> None:
                 raise ValueError("this id stands twice; remove one")
             reference, known = element.get("timetablePeriodRef"), list(document.timetables.values())
             only = known[0] if len(known) == 1 else TimetablePeriod()
+            if reference in document.faults:
+                document.faults[own_id] += document.faults[reference]
+                return
             timetable = document.timetables[reference] if reference else only
-            document.periods[own_id] = OperatingPeriod.of(element, timetable)
+            period = document.periods[own_id] = OperatingPeriod.of(element, timetable)
+            if period.has_short_mask:
+                reason = "its bitMask ends before it does, so later days count as 0; fill it up"
+                document.faults[None].append(Fault.of(element, reason))
         case "train":
             sequences = [
                 [ref.attrib["ref"] for ref in ordered(sequence, "trainPartRef", "position")]
                 for sequence in ordered(element, "trainPartSequence", "sequence")
                 if not is_cancelled(sequence)
             ]
+            for sequence in filter(is_cancelled, element.iter("trainPartSequence")):
+                document.in_cancelled_sequences |= {
+                    r.get("ref") for r in sequence.iter("trainPartRef")
+                }
             is_operational = element.get("type") != "commercial"
             number, row = name_of(element, "trainNumber"), element.sourceline
             document.trains.append(

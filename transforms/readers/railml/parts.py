@@ -63,7 +63,7 @@ def bare_part(element: Element) -> Part:
 
 
 def fill_part(part: Part, element: Element, tracks: Mapping[str, str], wanted_scope: str) -> None:
-    """After a fault, the part keeps the points before it."""
+    """Raises its first fault, once it has all the points that can be read."""
     if (period := element.find("operatingPeriodRef")) is not None:
         part.span = span_of(period, ALWAYS)
     timed = (t for t in element.iter("times") if t.get("arrival") or t.get("departure"))
@@ -72,11 +72,14 @@ def fill_part(part: Part, element: Element, tracks: Mapping[str, str], wanted_sc
     if part.scope == "":
         raise ValueError(f"it has no times of scope {wanted_scope!r}; see --time-scope")
     clock = _PartClock(part.has_offset)
+    errors = []
     for point in ordered(element, "ocpTT", "sequence"):
         try:
             part.points.append(_point(point, part, tracks, clock))
         except (KeyError, ValueError) as error:
-            raise BadElementError(point, error) from None
+            errors.append(BadElementError(point, error))
+    if errors:
+        raise errors[0]
     if clock.last_ms is None:
         raise ValueError("none of its <ocpTT> has a time; add them")
 

@@ -11,7 +11,9 @@ from railcliques.transforms.readers.xml import Fault
 
 def mend_references(document: Document) -> None:
     _mend_periods(document)
+    _check_points(document)
     _mend_trains(document)
+    _cancel_unclaimed(document)
     _mend_rosters(document)
 
 
@@ -24,6 +26,23 @@ def _mend_periods(document: Document) -> None:
                 document.periods[period] = OperatingPeriod()
             if period not in (None, own_id) and period in document.faults:
                 document.faults[own_id] += document.faults[period]
+
+
+def _check_points(document: Document) -> None:
+    """A timetable may come without its infrastructure, and then goes by the ids."""
+    for own_id, part in document.parts.items() if document.ocps else ():
+        for point in part.points:
+            if point.ocp not in document.ocps:
+                document.faults[own_id].append(_lost(point.row, "ocpTT", point.ocp))
+            elif point.ocp != own_id and point.ocp in document.faults:
+                document.faults[own_id] += document.faults[point.ocp]
+
+
+def _cancel_unclaimed(document: Document) -> None:
+    """A part that stands only in cancelled sequences must not run as a train of its own."""
+    running = {part for train in document.trains for parts in train.sequences for part in parts}
+    for own_id in document.parts.keys() & document.in_cancelled_sequences - running:
+        document.parts[own_id].is_cancelled = True
 
 
 def _mend_trains(document: Document) -> None:

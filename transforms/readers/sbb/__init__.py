@@ -14,9 +14,10 @@ from railcliques.transforms.candidates.routes import Step, best_runs
 from railcliques.transforms.clock import Clock
 from railcliques.transforms.errors import InputError, counted, first_few
 from railcliques.transforms.readers.archives import members
+from railcliques.transforms.readers.documents import load
 from railcliques.transforms.readers.format import Export, Format
 from railcliques.transforms.readers.sbb import frames
-from railcliques.transforms.readers.sbb.documents import Instance, Solution, load
+from railcliques.transforms.readers.sbb.documents import Instance, Solution
 from railcliques.transforms.readers.sbb.graph import route_graph
 from railcliques.transforms.readers.text import TextFile, glimpse
 from railcliques.transforms.settings import Settings
@@ -53,11 +54,12 @@ def group(paths: Sequence[Path]) -> list[Export]:
 
 def read(export: Export, settings: Settings, _batch_rows: int) -> Iterator[Batch]:
     source, solutions = str(export[0]), export[1:]
-    instance = load(export[0], Instance, settings)
+    instance = load(members(export[0])[0], Instance, settings)
     _check_references(instance, source)
     planned: frames.Runs = {}
     for path, name in zip(solutions, _solution_names(solutions), strict=True):
-        planned |= _solved_runs(instance, load(path, Solution, settings), name, str(path))
+        solution = load(members(path)[0], Solution, settings)
+        planned |= _solved_runs(instance, solution, name, str(path))
 
     routed: frames.Runs = {}
     if count := settings.routes or (0 if solutions else 1):

@@ -1,14 +1,10 @@
 """The JSON documents of SBB's Train Schedule Optimisation Challenge."""
 
-from pathlib import Path
-from typing import Annotated, TypeVar
+from typing import Annotated
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import BeforeValidator, Field
 
-from railcliques.transforms.errors import EXAMPLES_SHOWN, InputError, counted
-from railcliques.transforms.readers.archives import members
-from railcliques.transforms.readers.text import TextFile
-from railcliques.transforms.settings import Settings
+from railcliques.transforms.readers.documents import Part
 from railcliques.transforms.time_grammar import parse_clock, parse_iso_duration
 
 Time = Annotated[int, BeforeValidator(lambda text: parse_clock(str(text)))]
@@ -17,18 +13,13 @@ Name = Annotated[str, Field(min_length=1)]
 Weight = Annotated[float, Field(ge=0)]
 
 
-class _Part(BaseModel):
-    # Ids are numbers in one file and text in the next.
-    model_config = ConfigDict(coerce_numbers_to_str=True, allow_inf_nan=False, defer_build=True)
-
-
-class Connection(_Part):
+class Connection(Part):
     onto_service_intention: Name
     onto_section_marker: Name
     min_connection_time: Duration
 
 
-class Requirement(_Part):
+class Requirement(Part):
     sequence_number: int
     section_marker: Name
     min_stopping_time: Duration | None = None
@@ -41,17 +32,17 @@ class Requirement(_Part):
     connections: list[Connection | None] | None = None  # instance 04 has null entries
 
 
-class Intention(_Part):
+class Intention(Part):
     id: Name
     route: Name
     section_requirements: list[Requirement] = Field(min_length=1)
 
 
-class Occupation(_Part):
+class Occupation(Part):
     resource: Name
 
 
-class Section(_Part):
+class Section(Part):
     sequence_number: int
     minimum_running_time: Duration
     resource_occupations: list[Occupation] | None
@@ -61,29 +52,29 @@ class Section(_Part):
     route_alternative_marker_at_exit: list[str] | None = None
 
 
-class RoutePath(_Part):
+class RoutePath(Part):
     route_sections: list[Section]
 
 
-class Route(_Part):
+class Route(Part):
     id: Name
     route_paths: list[RoutePath]
 
 
-class Resource(_Part):
+class Resource(Part):
     id: Name
     release_time: Duration
     following_allowed: bool | None = None
 
 
-class Instance(_Part):
+class Instance(Part):
     hash: str | None = None
     service_intentions: list[Intention] = Field(min_length=1)
     routes: list[Route]
     resources: list[Resource]
 
 
-class RunSection(_Part):
+class RunSection(Part):
     sequence_number: int
     route_section_id: Name
     entry_time: Time
@@ -91,29 +82,11 @@ class RunSection(_Part):
     section_requirement: str | None = None
 
 
-class Run(_Part):
+class Run(Part):
     service_intention_id: Name
     train_run_sections: list[RunSection] = Field(min_length=1)
 
 
-class Solution(_Part):
+class Solution(Part):
     problem_instance_hash: str | None = None
     train_runs: list[Run]
-
-
-_Document = TypeVar("_Document", bound=BaseModel)
-
-
-def load(path: Path, model: type[_Document], settings: Settings) -> _Document:
-    try:
-        return model.model_validate_json(TextFile(members(path)[0], settings).read())
-    except ValidationError as error:
-        faults = error.errors()
-    if faults[0]["type"] == "json_invalid":
-        raise InputError(f"{path}: {faults[0]['msg']}. If it is truncated, copy it again.")
-    lines = [f"{path}: {counted(len(faults), 'bad value')}:"]
-    for fault in faults[:EXAMPLES_SHOWN]:
-        place = "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in fault["loc"])[1:]
-        value = "" if fault["type"] == "missing" else f", value {str(fault['input'])[:60]!r}"
-        lines.append(f"  {place}{value}: {fault['msg'].removeprefix('Value error, ')}.")
-    raise InputError("\n".join([*lines, "Correct the file."]))

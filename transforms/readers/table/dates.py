@@ -50,7 +50,9 @@ class DateReader:
         text = values.cast(pl.String, strict=False).rename("text")
         distinct = text.unique()
         usual = distinct.str.replace(r"^((?:19|20)\d\d)(\d\d)(\d\d)$", "$1-$2-$3")
-        usual = usual.str.replace(r"^\p{L}{2,10}\.?,? +(\d+[-/.]\d|\d+\.? \p{L})", "$1")  # weekday
+        usual = usual.str.replace(
+            r"^\p{L}{2,10}\.?,? +(\d+[-/.]\d|\d+\.? \p{L}|\p{L})", "$1"
+        )  # weekday
         self.learn(usual)
         days = self.read(usual).select(
             "is_ambiguous",

@@ -57,7 +57,8 @@ class IntervalReader:
             for column in columns
             if column.dtype == pl.String or (style == "clock" and column.dtype.is_numeric())
         ]
-        if not texts or (has_unit and style is None):
+        # Beside a duration, the unit is more likely that one's.
+        if not texts or (has_unit and style is None and "end" in self._given):
             return BareClock()
         bare, source = BareClock.shown_by(pl.concat(texts), style), first.cells.source
         if bare.is_doubtful:
@@ -92,10 +93,15 @@ class IntervalReader:
             return joined
         others = {first.cells.header.own_name(name): sample[name] for name in found}
         for name, values in (others | first.cells.unused).items():
-            if settings.columns.get("date") != "" and self._distinct_days(values) > 1:
+            count, remedy = self._distinct_days(values), f"pass --columns date={name}"
+            if not count and name in others:  # called a date, but in no known spelling
+                text = values.cast(pl.String, strict=False)
+                count = text.filter(text.str.contains(r"\d")).n_unique()
+                remedy = "write them like 2026-01-05."
+            if settings.columns.get("date") != "" and count > 1:
                 first.remarks.warnings.append(
                     f"{first.cells.source}: the column {name!r} holds several dates and was not "
-                    f"used. If the times lie on those days, pass --columns date={name}"
+                    f"used. If the times lie on those days, {remedy}"
                 )
         return []
 

@@ -24,7 +24,10 @@ from railcliques.transforms.readers.table.header import (
 from railcliques.transforms.readers.text import TextFile
 
 _SEPARATORS = ",;\t|"
-_LOOKS_LIKE_A_TIME = re.compile(r"[-+.]?\d|[A-Za-z]{3,9}\.? \d\d?,? \d|P[T\d]").match
+_LOOKS_LIKE_A_TIME = re.compile(
+    r"(?i)(?=.*\d)(?:(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*+"
+    r"|am|utc|uhr|min|[-+\d.,:/' tzhpdms])++"
+).fullmatch
 
 
 def separated_cells(

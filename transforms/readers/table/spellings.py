@@ -22,6 +22,8 @@ _FITS: dict[_Form, str] = {
     "HMMSS": rf"^{_HOUR}{_SIXTY}{_SIXTY}$",
     "HMM": rf"^{_HOUR}{_SIXTY}$",
 }
+_SHORTENED: dict[_Form, str] = {"H.MM": rf"^{_HOUR}(?:[.,][0-5])?$", "HMM": r"^[0-5]?\d$"}
+"""What a spreadsheet makes of 8.10, 8.00 and 0015."""
 _BARE = r"^\d+(?:[.,]\d+){0,2}$"
 _ALSO_A_DATE = r"^(?:0?[1-9]|[12]\d|3[01])\.(?:0[1-9]|1[0-2])\."
 _NEARLY_ALL = 0.9
@@ -39,21 +41,29 @@ class BareClock:
 
     @classmethod
     def shown_by(cls, times: pl.Series, style: str | None) -> "BareClock":
-        """Nobody pads a number of seconds, so a leading zero shows a clock."""
+        """Seconds are seldom padded, so an hour with a leading zero shows a clock."""
         bare = times.filter(times.str.contains(_BARE))
         if style == "number" or bare.is_empty():
             return cls()
         form = _form_of(bare)
         fitting = bare.filter(bare.str.contains(_FITS[form]))
-        share, example = len(fitting) / len(bare), (fitting if len(fitting) else bare)[0]
+        shortened = bare.str.contains(_SHORTENED.get(form, "^$")).sum() * bool(len(fitting))
+        share = (len(fitting) + min(shortened, 2 * len(fitting))) / len(bare)
+        example = (fitting if len(fitting) else bare)[0]
         if form == "H.MM.SS":
             is_shown = not fitting.str.contains(_ALSO_A_DATE).all()
         else:
             is_among_clocks = form == "H.MM" and times.str.contains(r"^\d+[:h]").any()
-            is_shown = is_among_clocks or fitting.str.contains(r"^0\d").any()
+            in_full = fitting.filter(fitting.str.len_chars() == len(form) + 1)
+            # Padded seconds begin with 00 as well, but they do not stand beside a late evening.
+            is_padded = in_full.str.contains("^0[1-9]").any() or (
+                in_full.str.starts_with("00").any() and in_full.str.starts_with("2").any()
+            )
+            is_shown = is_among_clocks or is_padded
         if style == "clock" or (is_shown and share >= _NEARLY_ALL):
             return cls(form, example)
-        return cls(None, example, share > 0.5 if is_shown else share == 1)
+        is_mostly_whole = form == "H.MM" or 2 * len(fitting) > len(bare)
+        return cls(None, example, share > 0.5 if is_shown else share == 1 and is_mostly_whole)
 
     def with_colons(self, text: pl.Series) -> pl.Series:
         """A bare value that makes no clock time becomes one that no reader takes."""

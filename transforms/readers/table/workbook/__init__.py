@@ -40,14 +40,13 @@ def workbook_cells(member: Member, layout: Layout, settings: Settings, remarks: 
     for name, at in header.positions.items() if sheet.spoilt else ():
         why = [sheet.spoilt.get((row, at)) for row in body]
         frame = frame.with_columns(pl.Series(f"{name}_spoilt", why, pl.String))
-    cost = header.positions.get("cost")
-    if rows := [
-        str(row + 1) for row, at in sheet.maybe_unsaved if at == cost and row in sheet.rows
-    ]:
-        remarks.warnings.append(
-            f"{source}: the cost in row {first_few(rows)} is a formula with an empty value, and "
-            "counts as 0. If that is wrong, recalculate the workbook and save it."
-        )
+    for name, at in header.positions.items():
+        rows = [row + 1 for row, other in sheet.maybe_unsaved if other == at and row in sheet.rows]
+        if rows:
+            remarks.warnings.append(
+                f"{source}: the {name} in row {first_few(map(str, rows))} is a formula that gives "
+                "0 or nothing, or was never worked out. If so, recalculate and save the workbook."
+            )
     unused = {name: column(header.names.index(name), body[:SAMPLE_ROWS]) for name in header.unused}
     return Cells(source, frame, header, unused=unused)
 

@@ -27,6 +27,7 @@ _LIBREOFFICE_TYPE = (
 )
 _ERROR_TEXT = re.compile(r"#[A-Z/0]+[!?]?|Err:\d+")
 _PADDED = re.compile(r"0\d+|0\d[.,]\d\d|\d\d?:\d\d")
+_ZERO = datetime.fromisoformat("1899-12-30")
 _MAX_ROWS = 1 << 21
 
 
@@ -90,7 +91,8 @@ def _content(cell: Element) -> tuple[str, str | None]:
         length = timedelta(milliseconds=parse_iso_duration(value.removeprefix("-")))
         return as_shown(-length if value.startswith("-") else length), None
     if value := cell.get(f"{_OFFICE}date-value"):
-        return as_shown(datetime.fromisoformat(value)) if value < "1905" else value, None
+        is_clock = value < "1905"  # a bare time, on the calendar's first days
+        return as_shown(datetime.fromisoformat(value) - _ZERO) if is_clock else value, None
     if formula and kind != "string" and cell.find(f"{_TEXT}p") is None:
         return formula.removeprefix("of:"), UNSAVED
     return shown or cell.get(f"{_OFFICE}string-value", "").strip(), None

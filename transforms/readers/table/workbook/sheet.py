@@ -26,7 +26,7 @@ class Sheet:
     spoilt: dict[tuple[int, int], str] = field(default_factory=dict)
     """Why a cell has no value."""
     maybe_unsaved: list[tuple[int, int]] = field(default_factory=list)
-    """Cells that xls stores alike for a formula that gives nothing and one never worked out."""
+    """Formulas whose 0 or blank may be a result, or stand for none."""
 
     def cell(self, row: int, column: int) -> str:
         cells = self.rows.get(row, [])

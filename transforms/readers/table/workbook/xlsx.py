@@ -71,8 +71,11 @@ def _look_closer(sheet: Sheet, xml: bytes, formats: dict[str, str], recalculates
             zeros.append((row, column, f"={formula}"))
         has_results |= formula is not None and value not in ("0", "", None)
     # Some writers save 0 for every formula, and ask to have them worked out on opening.
-    for row, column, text in zeros if recalculates and not has_results else []:
-        sheet.put(row, column, text, UNSAVED)
+    for row, column, text in zeros if recalculates else []:
+        if has_results:
+            sheet.maybe_unsaved.append((row, column))
+        else:
+            sheet.put(row, column, text, UNSAVED)
 
 
 def _cells(xml: bytes) -> Iterator[tuple[int, int, Element]]:

@@ -1,0 +1,222 @@
+"""NeTEx timetables, in the Nordic, Italian and European profiles."""
+
+import re
+from collections.abc import Iterator
+from datetime import date
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+import polars as pl
+
+from railcliques.transforms import schemas
+from railcliques.transforms.batch import Remarks
+from railcliques.transforms.clock import Clock
+from railcliques.transforms.errors import InputError, counted, first_few
+from railcliques.transforms.readers.archives import Member, members
+from railcliques.transforms.readers.call_times import backward_times, past_midnight
+from railcliques.transforms.readers.format import Export, Format
+from railcliques.transforms.readers.netex import files
+from railcliques.transforms.readers.netex.dataset import Dataset, FaultError
+from railcliques.transforms.readers.netex.days import Calendar
+from railcliques.transforms.readers.netex.links import Linker
+from railcliques.transforms.readers.netex.stops import Stops
+from railcliques.transforms.readers.netex.streaming import read_dataset
+from railcliques.transforms.readers.netex.trips import Trip, Trips
+from railcliques.transforms.settings import Settings
+from railcliques.transforms.timetable.schedule import (
+    CALL_SETTINGS,
+    FAULTS,
+    RUNS,
+    TRIP_CALLS,
+    Schedule,
+    days_around,
+    service_days,
+)
+
+RAIL_MODES = ("rail", "intercityRail", "urbanRail", "metro", "tram")
+_ZONE = re.compile(rb"[<:]TimeZone>\s*([\w/+-]+)")
+_CALLS = schemas.extended(TRIP_CALLS, file=pl.String, row=pl.Int64)
+
+
+def time_zone(export: Export, settings: Settings) -> str:
+    """Good enough to say which day tomorrow is."""
+    found = files.search(export[0], _ZONE, settings)
+    return (found and _known(found[1].decode())) or settings.time_zone or "UTC"
+
+
+def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
+    source, remarks, own_days = str(export[0]), Remarks(), service_days(settings)
+    modes = settings.modes or RAIL_MODES
+    data = read_dataset(_documents(export, remarks), modes, settings)
+    trips, stops = Trips(data, modes), Stops(data)
+    if not trips.by_id:
+        found = {
+            *(j.mode for j in data.journeys.values.values()),
+            *(line.mode for line in data.lines.values()),
+        }
+        raise InputError(
+            f"{source}: no rail journeys; its modes are {', '.join(sorted(filter(None, found)))}. "
+            "Supply a rail export, or choose modes with --modes."
+        )
+    calls = past_midnight(pl.DataFrame(list(_call_rows(trips, stops, data)), _CALLS, orient="row"))
+    remarks.add(stops.remarks(source))
+    calendar = Calendar(data, days_around(settings, _farthest_ms(calls, trips)))
+    trips.put_on(calendar, own_days)
+    _refuse_too_many_calls(trips, settings)
+    remarks.add(Remarks(warnings=_about_days(trips, calendar, source), left_out=trips.left_out))
+
+    linker = Linker(data, trips, calendar, stops, calls)
+    workings = linker.workings()
+    links = linker.links(workings, own_days, source, remarks)
+    runs = pl.DataFrame(
+        [run for trip in trips.by_id.values() for run in _runs(trip)], RUNS, orient="row"
+    )
+    # A block of one journey says nothing about its vehicle's other work.
+    is_chain = pl.col("trip").n_unique().over("vehicle", "service_date") > 1
+    vehicles = (
+        workings.filter(is_chain).group_by("trip", "service_date").agg(pl.col("vehicle").min())
+    )
+    faults = [_faults(trips, data), backward_times(calls, pl.col("file"), pl.lit(None))]
+    return Schedule(
+        source,
+        _zone(data, settings, source, remarks),
+        "by the first call's clock",
+        (min(calendar.dates_seen), max(calendar.dates_seen)) if calendar.dates_seen else None,
+        calls.drop("file", "row"),
+        runs.update(vehicles, on=["trip", "service_date"]),
+        links,
+        remarks,
+        " If its quays lie in a register of stations, give that as a further input.",
+        faults=pl.concat(faults),
+        validity=_validity(trips, data, calendar),
+    )
+
+
+def _documents(export: Export, remarks: Remarks) -> list[Member]:
+    """A file that is called XML must be whole, or its journeys would be lost."""
+    found = [member for path in export for member in members(path)]
+    documents = [
+        m for m in found if files.is_document(m) or m.name.endswith(".xml") or not m.entries
+    ]
+    if others := [member.name for member in found if member not in documents]:
+        remarks.notes.append(f"Not read, as they are not NeTEx: {first_few(others)}.")
+    return documents
+
+
+def _call_rows(trips: Trips, stops: Stops, data: Dataset) -> Iterator[tuple[object, ...]]:
+    for trip in trips.by_id.values():
+        for number, call in enumerate(trip.calls, 1):
+            quays = (data.journey_quays.get((own_id, call.stop)) for own_id in (trip.id, trip.name))
+            stop = stops.at(call.stop or "", call.quay or next(filter(None, quays), None))
+            times = call.arrival_ms, call.departure_ms
+            yield (
+                trip.id,
+                number,
+                *stop,
+                None,
+                *times,
+                call.is_stop,
+                number,
+                trip.spot.file,
+                call.row,
+            )
+
+
+def _runs(trip: Trip) -> Iterator[tuple[object, ...]]:
+    first = trip.calls[0] if trip.calls else None
+    first_ms = (
+        first and (first.departure_ms if first.departure_ms is not None else first.arrival_ms)
+    ) or 0
+    repeated = [(f"{trip.name} {Clock().format(at)}", at - first_ms) for at in trip.starts_ms]
+    for day in trip.days:
+        for name, offset_ms in repeated or [(trip.name, 0)]:
+            yield trip.id, name, day, offset_ms, trip.number, None
+
+
+def _farthest_ms(calls: pl.DataFrame, trips: Trips) -> int:
+    """How far from the start of its operating day any run can be."""
+    times = calls.select(pl.max_horizontal(pl.col("arrival_ms", "departure_ms").abs()).max()).item()
+    starts = (abs(start_ms) for trip in trips.by_id.values() for start_ms in trip.starts_ms)
+    return int(times or 0) + max(starts, default=0)
+
+
+def _refuse_too_many_calls(trips: Trips, settings: Settings) -> None:
+    for day in service_days(settings):
+        made = {
+            t.spot: len(t.starts_ms) * len(t.calls) for t in trips.by_id.values() if day in t.days
+        }
+        if (total := sum(made.values())) > settings.max_repeated_calls:
+            worst = max(made, key=made.__getitem__)
+            raise InputError(
+                f"{worst.file}, row {worst.row}: makes {made[worst]:,} calls a day, and all "
+                f"frequencies make {total:,}, past the limit of {settings.max_repeated_calls:,}. "
+                "Check their intervals, or raise --max-repeated-calls."
+            )
+
+
+def _about_days(trips: Trips, calendar: Calendar, source: str) -> list[str]:
+    warnings = []
+    if count := trips.left_out["journeys that name no day"]:
+        warnings.append(
+            f"{source}: no day type, dated journey or condition gives a day to "
+            f"{counted(count, 'journey')}. If they run, a file of the export is missing."
+        )
+    if vague := sorted(calendar.vague_day_types):
+        warnings.append(
+            f"{source}: these day types depend on holidays, weeks or months, which are not heeded, "
+            f"so their journeys may stand on too many days: {first_few(vague, 3)}."
+        )
+    return warnings
+
+
+def _faults(trips: Trips, data: Dataset) -> pl.DataFrame:
+    spoiling = [(trip.id, *error.fault) for trip in trips.by_id.values() for error in trip.errors]
+    others = [(None, *error.fault) for error in data.all_errors()]
+    return pl.DataFrame(
+        [(*row, None, None, None) for row in spoiling + others], FAULTS, orient="row"
+    )
+
+
+def _validity(trips: Trips, data: Dataset, calendar: Calendar) -> tuple[date, date] | None:
+    """From the first day of any frame with journeys to the last."""
+    spans = []
+    for conditions, spot in {
+        data.frame_conditions[t.id]: t.spot for t in trips.by_id.values()
+    }.items():
+        try:
+            available = (c for c in calendar.resolved(conditions, spot) if c.is_available)
+            spans += [calendar.ends(c.period, spot) for c in available] or [(date.min, date.max)]
+        except FaultError:  # it has spoilt the frame's journeys
+            return None
+    return min(first for first, _ in spans), max(last for _, last in spans)
+
+
+def _zone(data: Dataset, settings: Settings, source: str, remarks: Remarks) -> str:
+    if len(data.zones) == 1 and (zone := _known(*data.zones)):
+        return zone
+    if data.zones and not settings.time_zone:
+        spot = [*data.zones.values()][-1]
+        raise InputError(
+            f"{spot.file}, row {spot.row}: the export must give one known TimeZone, but has "
+            f"{[*data.zones]}. Correct it, or name the zone with --time-zone."
+        )
+    if not settings.time_zone:
+        remarks.notes.append(f"{source} names no zone, so it was read as UTC; see --time-zone.")
+    return settings.time_zone or "UTC"
+
+
+def _known(zone: str) -> str | None:
+    try:
+        return ZoneInfo(zone).key
+    except (ValueError, ZoneInfoNotFoundError, OSError):
+        return None
+
+
+FORMAT = Format(
+    "netex",
+    "allow",
+    files.is_netex,
+    read,
+    (*CALL_SETTINGS, "modes", "max_repeated_calls"),
+    find=files.find,
+    time_zone=time_zone,
+)

@@ -1,0 +1,104 @@
+"""NeTEx's ways of naming days, as the file states them."""
+
+from datetime import date
+from typing import NamedTuple
+
+from railcliques.transforms.readers.netex.nodes import Node
+
+_WEEK = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
+_WEEKDAYS = {name: [number] for number, name in enumerate(_WEEK)} | {
+    "Everyday": [*range(7)],
+    "Weekdays": [*range(5)],
+    "Weekend": [5, 6],
+    "none": [],
+}
+_UNREAD = {
+    "HolidayTypes": "AnyDay",
+    "WeeksOfMonth": "EveryWeek",
+    "MonthOfYear": None,
+    "DayOfMonth": None,
+    "DayOfYear": None,
+}
+"""Properties of a day that are not heeded, with the value that says nothing."""
+
+
+class Period(NamedTuple):
+    first: date | str | None
+    """A date, or the id of an operating day."""
+    last: date | str | None
+    bits: str
+    """One for each day from the first."""
+
+
+class DayType(NamedTuple):
+    weekdays: frozenset[int] | None
+    conditions: tuple["Condition | str", ...]
+    has_unread_property: bool
+
+
+class Assignment(NamedTuple):
+    """Gives days to a day type, or takes them away."""
+
+    days: date | str
+    """A date, or the id of an operating day or period."""
+    is_available: bool
+
+
+class Condition(NamedTuple):
+    period: Period
+    is_available: bool
+    day_types: tuple[str, ...]
+    operating_days: tuple[str, ...]
+
+    @property
+    def names_days(self) -> bool:
+        """Or else it only bounds them."""
+        return self.is_available and bool(self.period.bits or self.day_types or self.operating_days)
+
+
+def period_of(node: Node) -> Period:
+    first = node.day("FromDate") or node.ref("FromOperatingDayRef")
+    bits = "".join((node.text("ValidDayBits") or "").split())
+    if bits.strip("01") or (bits and first is None):
+        raise ValueError("ValidDayBits are made of 0 and 1, and need a FromDate")
+    return Period(first, node.day("ToDate") or node.ref("ToOperatingDayRef"), bits)
+
+
+def day_type_of(node: Node) -> DayType:
+    properties = list(node.each("properties"))
+    names = [name for p in properties for name in (p.text("DaysOfWeek") or "Everyday").split()]
+    if unknown := [name for name in names if name not in _WEEKDAYS]:
+        raise ValueError(f"DaysOfWeek {unknown[0]!r} is unknown; write it like Monday")
+    return DayType(
+        frozenset(day for name in names for day in _WEEKDAYS[name]) if names else None,
+        conditions_of(node),
+        any(p.text(name) not in (None, any_) for p in properties for name, any_ in _UNREAD.items()),
+    )
+
+
+def assignment_of(node: Node) -> Assignment:
+    days = node.day("Date") or node.ref(
+        "OperatingPeriodRef", "UicOperatingPeriodRef", "OperatingDayRef"
+    )
+    if days is None:
+        raise ValueError("it names no date, operating day or period; add one")
+    return Assignment(days, node.flag("isAvailable", True))
+
+
+def condition_of(node: Node) -> Condition:
+    return Condition(
+        period_of(node),
+        node.flag("IsAvailable", True),
+        node.refs("dayTypes"),
+        node.refs("operatingDays"),
+    )
+
+
+def conditions_of(node: Node) -> tuple[Condition | str, ...]:
+    """Those of the node itself, or their ids."""
+    found = [*node.each("validityConditions"), *filter(None, [node.child("ValidBetween")])]
+    return tuple(
+        condition.element.get("ref") or condition_of(condition)
+        for condition in found
+        if condition.name.startswith(("AvailabilityCondition", "ValidBetween"))
+    )

@@ -1,0 +1,69 @@
+"""Which NeTEx files belong together, and which serve every export as a register of stations."""
+
+import os
+import re
+from collections import defaultdict
+from collections.abc import Mapping
+from pathlib import Path
+
+from railcliques.transforms.errors import InputError
+from railcliques.transforms.readers import xml
+from railcliques.transforms.readers.archives import Member, is_zip, members
+from railcliques.transforms.readers.format import Export, Found, stem_of
+from railcliques.transforms.settings import Settings
+
+_JOURNEY = re.compile(rb"[<:](?:(?:Dated|Template)?(?:Service|Vehicle)Journey|DeadRun)\s")
+_STATION = re.compile(rb"[<:]StopPlace\s")
+_OF_A_TIMETABLE = re.compile(rb"[<:](?:ScheduledStopPoint|DayType|Line|OperatingDay)\s")
+
+
+def is_document(member: Member) -> bool:
+    root = xml.root_of(member)
+    return root is not None and xml.local_name(root) == "PublicationDelivery"
+
+
+def is_netex(path: Path) -> bool:
+    return path.is_file() and any(map(is_document, members(path)))
+
+
+def find(recognised: Mapping[Export, Path], settings: Settings) -> list[Found]:
+    """A zip file is one export. So are the loose files of one input, or of one folder."""
+    sets: dict[Path, list[Path]] = defaultdict(list)
+    registers, with_journeys = [], set()
+    for (path, *_), given in recognised.items():
+        owner = path if is_zip(path) else given if given != path else path.parent
+        if _holds(path, _JOURNEY, settings):
+            with_journeys.add(owner)
+        elif _holds(path, _STATION, settings) and not _holds(path, _OF_A_TIMETABLE, settings):
+            registers.append(path)
+            continue
+        sets[owner].append(path)
+    shared = [path for owner in sets if owner not in with_journeys for path in sets[owner]]
+    shared += registers
+    if not with_journeys:
+        raise InputError(
+            f"{shared[0]}: holds no journeys. If it is a register of stations or shared data, "
+            "give the timetable's files too."
+        )
+    railway = stem_of(registers[0]) if registers else ""
+    return [
+        Found((*paths, *shared), stem_of(Path(os.path.commonpath(paths))), railway)
+        for owner, paths in sets.items()
+        if owner in with_journeys
+    ]
+
+
+def search(path: Path, pattern: re.Pattern[bytes], settings: Settings) -> re.Match[bytes] | None:
+    """In the bytes, which is far quicker than parsing them."""
+    for member in members(path):
+        tail = b""
+        for block in member.blocks(settings.max_unpacked):
+            text = tail + block.replace(b"\0", b"")  # also in UTF-16
+            if found := pattern.search(text):
+                return found
+            tail = text[-200:]
+    return None
+
+
+def _holds(path: Path, pattern: re.Pattern[bytes], settings: Settings) -> bool:
+    return search(path, pattern, settings) is not None

@@ -1,0 +1,212 @@
+"""Stream the files of a NeTEx export, keeping only what its timetable needs."""
+
+from collections import defaultdict
+from collections.abc import Callable, Collection
+from dataclasses import replace
+from typing import TypeVar
+
+from railcliques.transforms.readers import xml
+from railcliques.transforms.readers.archives import Member
+from railcliques.transforms.readers.netex import calendar, journeys, ties
+from railcliques.transforms.readers.netex.calendar import Condition, Period
+from railcliques.transforms.readers.netex.dataset import (
+    Dataset,
+    FaultError,
+    Line,
+    Quay,
+    Spot,
+    StopAssignment,
+    Table,
+)
+from railcliques.transforms.readers.netex.journeys import JOURNEY_REFS, Journey
+from railcliques.transforms.readers.netex.nodes import Node
+from railcliques.transforms.settings import Settings
+
+_Value = TypeVar("_Value")
+_JOURNEYS = ("ServiceJourney", "TemplateServiceJourney", "VehicleJourney", "DeadRun")
+_DATED_JOURNEYS = ("DatedServiceJourney", "DatedVehicleJourney")
+
+
+class _FileReader:
+    """Each of its `keepers` takes one kind of element into the data set."""
+
+    def __init__(self, data: Dataset, modes: Collection[str]) -> None:
+        self._data, self._modes = data, modes
+        self._conditions: dict[xml.Element, tuple[Condition | str, ...]] = defaultdict(tuple)
+        self._zones: dict[xml.Element, Spot] = {}
+        self._around: dict[xml.Element | None, tuple[Condition | str, ...]] = {}
+
+    def keepers(self) -> dict[str, Callable[[Node, Spot], None]]:
+        data = self._data
+
+        def into(
+            table: Table[_Value], read: Callable[[Node], _Value]
+        ) -> Callable[[Node, Spot], None]:
+            return lambda node, spot: table.keep(spot, lambda: read(node))
+
+        by_names: dict[tuple[str, ...], Callable[[Node, Spot], None]] = {
+            (*_JOURNEYS, *_DATED_JOURNEYS): self._journey,
+            (
+                "JourneyPattern",
+                "ServiceJourneyPattern",
+                "ServicePattern",
+                "DeadRunJourneyPattern",
+            ): into(data.patterns, journeys.pattern_of),
+            ("Line", "FlexibleLine", "Route", "TrainNumber"): self._line,
+            ("TimeDemandType",): into(data.demand_types, journeys.timings_of),
+            ("TimingLink", "ServiceLink"): self._link,
+            ("HeadwayJourneyGroup", "RhythmicalJourneyGroup"): into(
+                data.repeats, journeys.repeats_of
+            ),
+            ("Timeband",): into(data.timebands, lambda node: node.time_ms("StartTime", "")),
+            ("DayType",): into(data.day_types, calendar.day_type_of),
+            ("DayTypeAssignment",): self._day_assignment,
+            ("OperatingPeriod", "UicOperatingPeriod"): into(data.periods, calendar.period_of),
+            ("OperatingDay",): into(data.periods, _operating_day),
+            ("AvailabilityCondition", "AvailabilityConditionRef", "ValidBetween"): self._condition,
+            ("FrameDefaults",): self._defaults,
+            ("ScheduledStopPoint", "TimingPoint", "StopPlace"): self._name,
+            ("Quay",): self._quay,
+            ("PassengerStopAssignment", "VehicleJourneyStopAssignment"): self._stop_assignment,
+            ("Block", "TrainBlock"): into(data.blocks, ties.block_of),
+            ("JourneyPart",): self._part,
+            ("JourneyPartCouple",): into(data.couples, ties.couple_of),
+            ("ServiceJourneyInterchange", "JourneyMeeting"): into(
+                data.interchanges, ties.interchange_of
+            ),
+        }
+        return {name: keeper for names, keeper in by_names.items() for name in names}
+
+    def _journey(self, node: Node, spot: Spot) -> None:
+        """A bad journey keeps its days if it can, so that it counts on those alone."""
+        table, mode = self._data.journeys, journeys.mode_of(node)
+        is_wanted = mode in (None, "unknown") or mode in self._modes
+        first = table.values.get(spot.id)
+        try:
+            journey = journeys.journey_of(node, with_times=is_wanted)
+        except ValueError as error:
+            table.errors.setdefault(spot.id, FaultError(spot, str(error)))
+            table.keep(spot, lambda: journeys.journey_of(node, with_times=False))
+        else:
+            is_repeat = first is not None and _without_rows(first) == _without_rows(journey)
+            table.keep(spot, lambda: first if first and is_repeat else journey)
+        self._data.frame_conditions[spot.id] = self._frames_around(node.element)
+
+    def _frames_around(self, element: xml.Element) -> tuple[Condition | str, ...]:
+        if (parent := element.getparent()) not in self._around:
+            frames = list(element.iterancestors())
+            self._around[parent] = tuple(c for f in frames for c in self._conditions.get(f, ()))
+            if spot := next((self._zones[f] for f in frames if f in self._zones), None):
+                self._data.zones.setdefault(spot.id, spot)
+        return self._around[parent]
+
+    def _line(self, node: Node, spot: Spot) -> None:
+        if spot.tag == "Route":
+            self._data.line_of_route[spot.id] = node.ref("LineRef", "FlexibleLineRef")
+        elif spot.tag == "TrainNumber":
+            self._data.train_numbers[spot.id] = node.text("ForProduction", "ForAdvertisement")
+        else:
+            code = (
+                node.text("ShortName", "PublicCode")
+                if _is_long(node.text("PublicCode"))
+                else node.text("PublicCode")
+            )
+            self._data.lines.setdefault(spot.id, Line(journeys.mode_of(node), code))
+
+    def _link(self, node: Node, spot: Spot) -> None:
+        self._data.links_between[node.ref("FromPointRef"), node.ref("ToPointRef")].append(spot.id)
+
+    def _day_assignment(self, node: Node, spot: Spot) -> None:
+        listed = self._data.assignments[node.ref("DayTypeRef")]
+        try:
+            listed.append((spot, calendar.assignment_of(node)))
+        except ValueError as error:
+            listed.append((spot, FaultError(spot, str(error))))
+
+    def _condition(self, node: Node, spot: Spot) -> None:
+        if spot.tag == "AvailabilityCondition" and spot.id:
+            self._data.conditions.keep(spot, lambda: calendar.condition_of(node))
+        owner = node.element.getparent()
+        if owner is not None and xml.local_name(owner) == "validityConditions":
+            owner = owner.getparent()
+        if owner is not None and xml.local_name(owner).endswith("Frame"):
+            self._conditions[owner] += (node.element.get("ref") or calendar.condition_of(node),)
+
+    def _defaults(self, node: Node, spot: Spot) -> None:
+        locale, frame = node.child("DefaultLocale"), node.element.getparent()
+        if locale and frame is not None and (zone := locale.text("TimeZone")):
+            self._zones[frame] = spot._replace(id=zone)
+
+    def _name(self, node: Node, spot: Spot) -> None:
+        self._data.names[spot.id] = self._data.names.get(spot.id) or node.text("Name")
+        if spot.tag == "StopPlace":
+            for quay in node.refs("quays"):
+                self._put_quay(quay, Quay(spot.id, None))
+
+    def _quay(self, node: Node, spot: Spot) -> None:
+        self._put_quay(spot.id, Quay(node.ref("SiteRef", "ParentZoneRef"), node.text("PublicCode")))
+
+    def _put_quay(self, own_id: str, quay: Quay) -> None:
+        """An export and a register may each know a part."""
+        known = self._data.quays.get(own_id, quay)
+        self._data.quays[own_id] = Quay(known.station or quay.station, known.code or quay.code)
+
+    def _stop_assignment(self, node: Node, spot: Spot) -> None:
+        stop, quay = node.ref("ScheduledStopPointRef"), node.ref("QuayRef")
+        if spot.tag == "PassengerStopAssignment":
+            assignment = StopAssignment(node.ref("StopPlaceRef"), quay)
+            self._data.stop_assignments[stop].add(assignment)
+            self._data.stop_assignments[spot.id].add(assignment)
+        else:
+            journey = node.ref(*JOURNEY_REFS) or _journey_around(node)
+            self._data.journey_quays[journey, stop] = quay or node.ref("PassengerStopAssignmentRef")
+
+    def _part(self, node: Node, spot: Spot) -> None:
+        self._data.parts.keep(spot, lambda: journeys.part_of(node))
+        self._data.parent_of_part[spot.id] = _journey_around(node) or node.ref("ParentJourneyRef")
+
+
+def read_dataset(
+    documents: Collection[Member], modes: Collection[str], settings: Settings
+) -> Dataset:
+    data = Dataset()
+    for member in documents:
+        keepers, file = _FileReader(data, modes).keepers(), str(member)
+        for element in xml.elements(member, keepers, settings.max_unpacked):
+            node = Node(element)
+            spot = Spot(file, element.sourceline, node.name, node.id)
+            if not spot.id and spot.tag in (
+                *_JOURNEYS,
+                *_DATED_JOURNEYS,
+                "ServiceJourneyInterchange",
+            ):
+                spot = spot._replace(id=f"{member.name}, row {spot.row}")
+            try:
+                keepers[spot.tag](node, spot)
+            except ValueError as error:
+                data.stray_errors.append(FaultError(spot, str(error)))
+    return data
+
+
+def _operating_day(node: Node) -> Period:
+    if (day := node.day("CalendarDate")) is None:
+        raise ValueError("it has no CalendarDate; add one")
+    return Period(day, day, "1")
+
+
+def _journey_around(node: Node) -> str | None:
+    around = (
+        e
+        for e in node.element.iterancestors()
+        if xml.local_name(e) in (*_JOURNEYS, *_DATED_JOURNEYS)
+    )
+    return next((element.get("id") for element in around), None)
+
+
+def _without_rows(journey: Journey) -> Journey:
+    return replace(journey, passings=tuple(p._replace(row=None) for p in journey.passings))
+
+
+def _is_long(code: str | None) -> bool:
+    """Some exports give an internal id as a line's public code."""
+    return code is None or len(code) > 8

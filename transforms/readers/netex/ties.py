@@ -1,0 +1,62 @@
+"""NeTEx's blocks, couples and interchanges, as the file states them."""
+
+from typing import NamedTuple
+
+from railcliques.transforms.readers.netex.calendar import Condition, conditions_of
+from railcliques.transforms.readers.netex.nodes import Node
+from railcliques.transforms.timetable.schedule import CONNECTION, SAME_VEHICLE
+
+
+class Block(NamedTuple):
+    journeys: tuple[str, ...]
+    parts: tuple[str, ...]
+    day_types: tuple[str, ...]
+    conditions: tuple[Condition | str, ...]
+
+
+class End(NamedTuple):
+    journey: str | None
+    stop: str | None
+    visit: int | None
+    """Counts the journey's visits to that stop, from 1."""
+
+
+class Interchange(NamedTuple):
+    tie: str | None
+    """None where nothing is promised."""
+    feeder: End
+    distributor: End
+    min_ms: int
+    conditions: tuple[Condition | str, ...]
+
+
+def block_of(node: Node) -> Block:
+    courses = [ref for course in node.each("coursesOfJourneys") for ref in course.refs("journeys")]
+    parts = [ref for part in node.each("blockParts") for ref in part.refs("journeyParts")]
+    return Block(
+        (*node.refs("journeys"), *courses), tuple(parts), node.refs("dayTypes"), conditions_of(node)
+    )
+
+
+def couple_of(node: Node) -> tuple[str, ...]:
+    """Its parts."""
+    return tuple(dict.fromkeys(filter(None, [node.ref("MainPartRef"), *node.refs("journeyParts")])))
+
+
+def interchange_of(node: Node) -> Interchange:
+    """A journey meeting is where trains join, split or run on under another number."""
+    tie = None
+    if node.name == "JourneyMeeting" or node.flag("StaySeated", False):
+        tie = SAME_VEHICLE
+    elif node.flag("Guaranteed", False):
+        tie = CONNECTION
+    feeder, distributor = (
+        End(
+            node.ref(f"{side}JourneyRef", f"{side}ServiceJourneyRef"),
+            node.ref(f"{side}PointRef", "AtStopPointRef"),
+            node.number(f"{side}VisitNumber") or None,
+        )
+        for side in ("From", "To")
+    )
+    min_ms = node.length_ms("MinimumTransferTime", "StandardTransferTime") or 0
+    return Interchange(tie, feeder, distributor, min_ms, conditions_of(node))

@@ -1,0 +1,133 @@
+"""OSRD's JSON: requirements in each of their wrappings, and the infrastructure (RailJSON)."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import AwareDatetime, Field, StrictInt, model_validator
+
+from railcliques.transforms.durations import MAX_TIME_MS
+from railcliques.transforms.readers.documents import Part
+
+Name = Annotated[str, Field(min_length=1)]
+Time = Annotated[float, Field(ge=-MAX_TIME_MS // 10, le=MAX_TIME_MS // 2)]
+Start = Annotated[StrictInt, Field(ge=0, le=MAX_TIME_MS // 2)] | AwareDatetime | None
+"""What the times beside it count from. Without one, they count from the timetable's own zero."""
+
+
+class Spacing(Part):
+    zone: Name
+    begin_time: Time
+    end_time: Time
+
+    @model_validator(mode="after")
+    def _runs_forward(self) -> Self:
+        if self.end_time < self.begin_time:
+            raise ValueError("its end_time is before its begin_time")
+        return self
+
+
+class RoutedZone(Part):
+    zone: Name
+    entry_detector: str
+    exit_detector: str
+    switches: dict[str, str]
+    end_time: Time
+
+
+class Routing(Part):
+    begin_time: Time
+    zones: list[RoutedZone]
+
+    @model_validator(mode="after")
+    def _runs_forward(self) -> Self:
+        if any(zone.end_time < self.begin_time for zone in self.zones):
+            raise ValueError("a zone's end_time is before its begin_time")
+        return self
+
+
+class Requirements(Part):
+    start_time: Start = None
+    spacing_requirements: list[Spacing]
+    routing_requirements: list[Routing]
+
+
+class ListedTrain(Requirements):
+    train_id: Name
+
+
+class TrackRange(Part):
+    """In millimetres."""
+
+    track_section: Name
+    begin: float
+    end: float
+
+
+class WorkSchedule(Part):
+    start_time: Time
+    end_time: Time
+    track_ranges: list[TrackRange]
+
+    @model_validator(mode="after")
+    def _runs_forward(self) -> Self:
+        if self.end_time < self.start_time:
+            raise ValueError("its end_time is before its start_time")
+        return self
+
+
+class WorkSchedules(Part):
+    start_time: Start = None
+    work_schedule_requirements: dict[str, WorkSchedule]
+
+
+class Request(Part):
+    """What OSRD's editoast sends to its core to have conflicts detected."""
+
+    trains_requirements: dict[str, Requirements]
+    work_schedules: WorkSchedules | None = None
+
+
+class RequestInSeconds(Part):
+    """The same in OSRD's first interface."""
+
+    trains_requirements: list[ListedTrain]
+
+
+class Page(Part):
+    """One answer to `GET timetable/{id}/requirements`."""
+
+    count: int | None = None
+    page_count: int = Field(le=1_000_000)
+    current: int
+    results: list[ListedTrain]
+
+
+class Simulation(Part):
+    final_output: Requirements
+
+
+class TrackPoint(Part):
+    """A detector or a buffer stop. Its position is in metres."""
+
+    id: Name
+    track: Name
+    position: float
+
+
+class Port(Part):
+    track: Name
+    endpoint: Literal["BEGIN", "END"]
+
+
+class Switch(Part):
+    ports: dict[str, Port]
+
+
+class Track(Part):
+    id: Name
+
+
+class RailJson(Part):
+    track_sections: list[Track]
+    detectors: list[TrackPoint]
+    buffer_stops: list[TrackPoint]
+    switches: list[Switch]

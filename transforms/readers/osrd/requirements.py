@@ -1,0 +1,98 @@
+"""OSRD's requirements as allocations, and its work schedules as closures."""
+
+from collections.abc import Iterator, Sequence
+from datetime import datetime
+from typing import NamedTuple
+
+import polars as pl
+
+from railcliques.transforms import schemas
+from railcliques.transforms.batch import Remarks
+from railcliques.transforms.clock import EPOCH
+from railcliques.transforms.durations import to_ms
+from railcliques.transforms.errors import InputError, counted, first_few
+from railcliques.transforms.readers.osrd.documents import (
+    RailJson,
+    Requirements,
+    Start,
+    WorkSchedules,
+)
+from railcliques.transforms.readers.osrd.zones import Zones
+
+SWITCHING_MS = 5000
+"""OSRD sets a route this much earlier if it has any switch."""
+ROUTING = " routing"
+"""Ends the name of a zone's second resource, since OSRD compares routes only with routes."""
+
+
+class Train(NamedTuple):
+    source: str
+    requirements: Requirements
+    ms_per_unit: int = 1
+
+
+def allocations(trains: dict[str, Train]) -> pl.DataFrame:
+    rows = [
+        (resource, name, schemas.PLANNED, start_ms, end_ms, 0.0, state, None, None)
+        for name, train in trains.items()
+        for resource, start_ms, end_ms, state in _holds(train)
+    ]
+    return pl.DataFrame(rows, schemas.READ_ALLOCATIONS, orient="row")
+
+
+def _holds(train: Train) -> Iterator[tuple[str, int, int, str | None]]:
+    zero_ms = start_ms(train.requirements.start_time)
+
+    def at(time: float) -> int:
+        return zero_ms + round(time * train.ms_per_unit)
+
+    for spacing in train.requirements.spacing_requirements:
+        yield spacing.zone, at(spacing.begin_time), at(spacing.end_time), None
+    for route in train.requirements.routing_requirements:
+        set_ms = at(route.begin_time) - SWITCHING_MS * any(zone.switches for zone in route.zones)
+        for zone in route.zones:
+            switches = (f", {name} {position}" for name, position in sorted(zone.switches.items()))
+            state = f"{zone.entry_detector} > {zone.exit_detector}{''.join(switches)}"
+            yield zone.zone + ROUTING, set_ms, at(zone.end_time), state
+
+
+def start_ms(start: Start) -> int:
+    return to_ms(start - EPOCH) if isinstance(start, datetime) else start or 0
+
+
+def closures(
+    works: dict[str, WorkSchedules],
+    infrastructures: Sequence[RailJson],
+    zone_names: Sequence[str],
+    remarks: Remarks,
+) -> pl.DataFrame:
+    """`works` go by their file. They close zones to spacing requirements, not to routes."""
+    if not (count := sum(len(each.work_schedule_requirements) for each in works.values())):
+        return schemas.CLOSURES.to_frame()
+    if not infrastructures:
+        remarks.leave_out(count, "work schedules, for want of the infrastructure")
+        remarks.warnings.append(
+            f"{next(iter(works))}: {counted(count, 'work schedule')} closed nothing, since they "
+            "name track and not zones. Give OSRD's infrastructure (RailJSON) as a further input."
+        )
+        return schemas.CLOSURES.to_frame()
+    zones, rows, unknown = Zones(infrastructures[0], zone_names), [], set()
+    if zones.unknown:
+        raise InputError(
+            f"{next(iter(works))}: the infrastructure lacks the zones {first_few(zones.unknown, 2)}"
+            ", so its work schedules cannot be placed. Give the one that the trains ran on."
+        )
+    for each in works.values():
+        for work in each.work_schedule_requirements.values():
+            span = [start_ms(each.start_time) + round(t) for t in (work.start_time, work.end_time)]
+            for part in work.track_ranges:
+                if part.track_section in zones.positions_mm:
+                    rows += [(zone, *span) for zone in zones.on(part)]
+                else:
+                    unknown.add(part.track_section)
+    if unknown:
+        remarks.warnings.append(
+            f"Work schedules name track that the infrastructure lacks, and close nothing there: "
+            f"{first_few(sorted(unknown))}."
+        )
+    return pl.DataFrame(rows, schemas.CLOSURES, orient="row")
