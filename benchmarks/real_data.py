@@ -2,6 +2,7 @@
 
 import zipfile
 from functools import partial
+from itertools import product
 from pathlib import Path
 
 import polars as pl
@@ -20,6 +21,7 @@ _GTFS_DATES = {
     "metro-north": "2026-08-25",
     "cdmx": "2018-01-01",
     "renfe": "2022-07-08",
+    "sncb-2019-03": "2019-03-19",
 }
 
 
@@ -40,11 +42,18 @@ def reduction(data: Path, scratch: Path) -> None:
 def readers(data: Path, scratch: Path) -> None:
     cif, tenfold = data / "cif/atoc-2020.zip", scratch / "tenfold.cif"
     _repeat_cif(cif, tenfold, 10)
-    headway = ["--headway", "2m"]
+    nsb, tenfold_nsb = data / "netex/no-nsb-2024.zip", scratch / "tenfold.zip"
+    _repeat_netex(nsb, tenfold_nsb, 10)
+    headway, in_norway = (
+        ["--headway", "2m"],
+        [data / "netex/no-stations.zip", "--date", "2024-12-10"],
+    )
     cases: dict[str, list[object]] = {
         "SBB 02 with its solution": [*data.glob("sbb/*02_a_*")],
         **{n: [data / f"gtfs/{n}.zip", "--date", d, *headway] for n, d in _GTFS_DATES.items()},
         "opentrack-zurich": [*data.glob("railml/*"), *headway],
+        "no-nsb-2024": [nsb, *in_norway, *headway],
+        "no-nsb-2024, ten times": [tenfold_nsb, *in_norway, *headway],
         "nr-update-2019": [*data.glob("cif/nr-*"), "--date", "2019-01-30", *headway],
         "atoc-2020": [cif, "--date", "2020-03-21", *headway],
         "atoc-2020, ten times": [tenfold, "--date", "2020-03-21", *headway],
@@ -56,6 +65,16 @@ def readers(data: Path, scratch: Path) -> None:
 
 def _reduce(sets: Sets, train_of: Array) -> Array:
     return is_contained(sets.where(has_several_trains(sets, train_of)))
+
+
+def _repeat_netex(source: Path, target: Path, copies: int) -> None:
+    """Copies with ids of their own, on the same stations."""
+    with (
+        zipfile.ZipFile(source) as archive,
+        zipfile.ZipFile(target, "w", zipfile.ZIP_DEFLATED) as out,
+    ):
+        for name, copy in product(archive.namelist(), range(copies)):
+            out.writestr(f"{copy}/{name}", archive.read(name).replace(b'"NSB:', b'"NS%d:' % copy))
 
 
 def _repeat_cif(source: Path, target: Path, copies: int) -> None:

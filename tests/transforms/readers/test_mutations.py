@@ -129,7 +129,7 @@ def test_every_cif_location_is_a_call_or_a_fault(rng, samples, write):
     assert results > ROUNDS / 2
 
 
-@pytest.mark.parametrize("sample", ["gtfs", "valley.railml"])
+@pytest.mark.parametrize("sample", ["gtfs", "valley.railml", "netex/timetable.xml"])
 def test_every_run_is_in_the_model_or_set_aside(sample, rng, samples, tmp_path):
     results = 0
     for _ in range(ROUNDS):
@@ -139,13 +139,15 @@ def test_every_run_is_in_the_model_or_set_aside(sample, rng, samples, tmp_path):
             file = rng.choice([*export[1:], *[folder / "stop_times.txt"] * 4])
             file.write_bytes(mutated(file.read_bytes(), rng))
         else:  # within one value, or hardly any would still be XML
-            pieces = (samples / sample).read_bytes().split(b'"')
-            for at in rng.sample(range(5, len(pieces), 2), 3):
+            pieces = re.split(rb'((?<==")[^"]+|(?<=>)\w[^<]*)', (samples / sample).read_bytes())
+            for at in rng.sample(range(9, len(pieces), 2), 3):
                 pieces[at] = mutated(pieces[at], rng)
-            export = (tmp_path / sample,)
-            export[0].write_bytes(b'"'.join(pieces))
+            export = (tmp_path / "export.xml", samples / "netex/stations.xml")
+            export[0].write_bytes(b"".join(pieces))
         with suppress(InputError):
-            account_for_runs(FORMATS[sample.rpartition(".")[2]].read(export, LENIENT, 10**6))
+            account_for_runs(
+                FORMATS[re.search("gtfs|railml|netex", sample)[0]].read(export, LENIENT, 10**6)
+            )
             results += 1
     assert results > ROUNDS / 4
 

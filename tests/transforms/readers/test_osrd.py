@@ -1,0 +1,129 @@
+"""OSRD's requirements, by the rules of its `Conflicts.kt`."""
+
+import json
+from collections import Counter
+
+import pytest
+
+from railcliques import InputError
+from tests.timetables import planned_conflicts, warnings
+
+SWITCH = "zone.[D1:INCREASING, D2:DECREASING, D3:DECREASING]"
+MONDAY_8_MS = 1_767_600_000_000
+
+
+@pytest.fixture
+def request_body(samples):
+    return json.loads((samples / "osrd/request.json").read_text())
+
+
+def moved(train, by, scale=1):
+    """The same requirements without a start time, on another clock."""
+
+    def move(value):
+        if isinstance(value, list):
+            return [*map(move, value)]
+        if not isinstance(value, dict):
+            return value
+        return {k: (v + by) / scale if k.endswith("_time") else move(v) for k, v in value.items()}
+
+    return move({key: train[key] for key in ("spacing_requirements", "routing_requirements")})
+
+
+def test_a_route_with_a_switch_begins_5_s_early(samples, publish):
+    run = publish(samples / "osrd/request.json")
+    assert planned_conflicts(run) == [f"{SWITCH} routing: 1, 2 at 08:01:15 for 5s"]
+    assert (run.touching, run.manifest.time_origin) == ("allow", "epoch")
+
+
+def test_routes_that_set_a_zone_alike_do_not_conflict(request_body, write, publish):
+    first, second = request_body["trains_requirements"].values()
+    [route] = second["routing_requirements"]
+    route["zones"] = first["routing_requirements"][0]["zones"]
+    route["begin_time"] = 0
+    assert planned_conflicts(publish(write("a.json", json.dumps(request_body)))) == []
+    route["zones"] = [route["zones"][0] | {"entry_detector": "DECREASING:D2", "switches": {}}]
+    assert planned_conflicts(publish(write("b.json", json.dumps(request_body)))) == [
+        f"{SWITCH} routing: 1, 2 at 08:01:10 for 10s"
+    ]
+
+
+def page(number, count, *results):
+    return json.dumps({"count": 2, "page_count": count, "current": number, "results": results})
+
+
+def test_all_shapes_give_the_same_allocations(request_body, samples, write, publish):
+    older = request_body["trains_requirements"]
+    starts = {"1": MONDAY_8_MS, "2": MONDAY_8_MS + 70_000}
+    newer = {name: moved(older[name], starts[name]) for name in older}
+    seconds = [moved(older[name], starts[name], 1000) | {"train_id": int(name)} for name in older]
+    write("pages/1.json", page(1, 2, older["1"] | {"train_id": "1"}))
+    shapes = [
+        write("newer.json", json.dumps({"trains_requirements": newer})),
+        write("first.json", json.dumps({"trains_requirements": seconds})),
+        write("pages/2.json", page(2, 2, newer["2"] | {"train_id": "2"})).parent,
+    ]
+    expected = publish(samples / "osrd/request.json").allocations
+    for shape in shapes:
+        run = publish(shape)
+        assert (run.allocations.equals(expected), warnings(run)) == (True, "")
+
+
+def test_a_missing_page_is_warned_of(request_body, write, publish):
+    train = request_body["trains_requirements"]["1"] | {"train_id": "1"}
+    pages = write("a.json", page(1, 4, train)), write("b.json", page(3, 4))
+    assert "page 2, 4 of 4 is missing" in warnings(publish(*pages))
+
+
+def test_work_schedules_close_the_zones_on_their_track(samples, publish):
+    run = publish(samples / "osrd", shifts="0s:2m:1m")
+    assert run["closures"]["resource"].to_list() == ["zone.[D3:INCREASING, south:DECREASING]"]
+    unusable = run.assignments.filter(is_usable=False).select("train", "assignment").rows()
+    assert unusable == [("2", "planned +2m")]
+
+
+def test_work_schedules_without_the_infrastructure_are_counted(samples, publish):
+    run = publish(samples / "osrd/request.json")
+    assert "RailJSON" in warnings(run)
+    assert [*run.manifest.summary.left_out.values()] == [1]
+
+
+def test_a_range_that_ends_on_a_detector_closes_both_sides(request_body, samples, write, publish):
+    [work] = request_body["work_schedules"]["work_schedule_requirements"].values()
+    work["track_ranges"] = [{"track_section": "N", "begin": 0, "end": 100_000}]
+    run = publish(write("a.json", json.dumps(request_body)), samples / "osrd/infrastructure.json")
+    assert run["closures"]["resource"].to_list() == [
+        SWITCH,
+        "zone.[D2:INCREASING, north:DECREASING]",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ('"end_time": 60000', '"end_time": -1', r"1.spacing_requirements\[0\].*before its begin"),
+        ("08:00:00Z", "08:00:00", "1.start_time"),
+        ('"start_time": "2026-01-05T08:00:00Z",', "", "'2' has dates, but '1'"),
+    ],
+)
+def test_a_bad_request_is_located(old, new, message, request_body, write, publish):
+    with pytest.raises(InputError, match=f"(?s)a.json.*{message}"):
+        publish(write("a.json", json.dumps(request_body).replace(old, new)))
+
+
+@pytest.mark.parametrize(
+    ("later_ms", "overlaps"), [(60_000, 9), (90_000, 1), (116_592, 1), (116_593, 0), (120_000, 0)]
+)
+def test_the_real_train_against_a_copy_of_itself(later_ms, overlaps, real_data, write, publish):
+    path = real_data / "osrd/small-infra-simulation.json"
+    train = json.loads(path.read_text())["final_output"]
+    trains = {"a": moved(train, 0), "b": moved(train, later_ms)}
+    conflicts = planned_conflicts(
+        publish(write("a.json", json.dumps({"trains_requirements": trains})))
+    )
+    assert (len(conflicts), any("routing" in line for line in conflicts)) == (overlaps, False)
+
+
+def test_the_real_simulation_response(real_data, publish):
+    run = publish(real_data / "osrd/small-infra-simulation.json")
+    assert Counter(run.allocations["state"].is_null()) == {True: 36, False: 36}
