@@ -117,8 +117,17 @@ def build_parser() -> argparse.ArgumentParser:
     plot.add_argument("picture", metavar="PICTURE.svg|PICTURE.png")
     plot.add_argument("--window", help="the span to draw, on the first day: 07:00-09:00")
     plot.add_argument("--selection", metavar="FILE.csv", help="assignments to highlight")
+    diagram = command("diagram", "draw", "draw the time-distance diagram along a train's path")
+    diagram.add_argument("picture", metavar="PICTURE.svg|PICTURE.png")
+    diagram.add_argument("--train", required=True, metavar="NAME", help="its id or its number")
+    diagram.add_argument("--window", help="the span to draw, on the first day: 07:00-09:00")
+    diagram.add_argument("--selection", metavar="FILE.csv", help="new times, beside the plan's")
+    timetable = command("timetable", "timetable", "write the chosen times as CSV or GTFS")
+    timetable.add_argument("file", metavar="FILE.csv|FILE.zip")
+    timetable.add_argument("--selection", required=True, metavar="FILE.csv", help="from `solve`")
     report = command("report", "draw", "write a run's report as one HTML file")
     report.add_argument("page", metavar="REPORT.html")
+    report.add_argument("--selection", metavar="FILE.csv", help="show what it moves and clears")
 
     serve = command("serve", "operate", "run every night, without a work pool", reads_run=False)
     serve.usage = "railcliques serve INBOX --out OUT [options]"

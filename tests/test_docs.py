@@ -22,6 +22,10 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
 
 
+def words(picture):
+    return re.findall(r">([^<]+)<", picture.read_text())
+
+
 # nightly.md needs a server, so tests/flows/test_prefect.py runs it.
 WITH_EXAMPLES = [p for p in PAGES if blocks(p, "(?:sh|python)") and p.name != "nightly.md"]
 
@@ -38,6 +42,11 @@ def test_examples_run(page, cli, tmp_path, monkeypatch):
         if program.endswith("railcliques"):
             result = cli(*arguments, *["--no-prefect"] * (arguments[0] == "run"))
             assert result.status == 0, result.err
+    for picture in re.findall(r"!\[.*\]\((\w[\w-]*\.svg)\)", page.read_text()):
+        if (drawn := tmp_path / "out" / picture).exists():  # the page shows what its commands draw
+            assert words(drawn) == words(DOCS / picture)
+    for line in "".join(blocks(page, "text") if page.name == "tutorial.md" else []).splitlines():
+        assert line in cli("check", "out/coast").out.splitlines()
     for code in blocks(page, "python"):
         result = call([sys.executable, "-c", code])
         assert result.stdout.splitlines() == re.findall(r"print\(.*  # (.*)", code), result.stderr

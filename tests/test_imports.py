@@ -27,6 +27,7 @@ ROOMS = [
     "transforms.audit",
     "transforms.solving",
     "transforms.models",
+    "transforms.writers",
     "transforms.pictures",
     "flows",
 ]

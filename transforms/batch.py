@@ -14,6 +14,8 @@ SIDE_TABLES = {
     "routes": schemas.READ_ROUTES,
     "limits": schemas.READ_LIMITS,
     "calls": schemas.CALLS,
+    "trains": schemas.TRAINS,
+    "places": schemas.PLACES,
     "links": schemas.READ_LINKS,
     "link_times": schemas.READ_LINK_TIMES,
     "linked_holds": schemas.READ_LINKED_HOLDS,

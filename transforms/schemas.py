@@ -173,6 +173,10 @@ CALLS = pl.Schema(
         "is_interpolated": pl.Boolean,
     }
 )
+TRAINS = pl.Schema({"train": pl.String, "number": pl.String})
+PLACES = pl.Schema(
+    {"place": pl.String, "place_name": pl.String, "latitude": pl.Float64, "longitude": pl.Float64}
+)
 LINKS = extended(
     pl.Schema({"link_id": pl.Int64(), **READ_LINKS}), arrival_ms=pl.Int64, departure_ms=pl.Int64
 )
@@ -233,6 +237,8 @@ PUBLISHED = {
     "resources": RESOURCES,
     "routes": ROUTES,
     "calls": CALLS,
+    "trains": TRAINS,
+    "places": PLACES,
     "links": LINKS,
     "link_times": LINK_TIMES,
     "linked_holds": LINKED_HOLDS,

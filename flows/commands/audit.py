@@ -10,8 +10,10 @@ from railcliques.flows.store.published import Run, open_run, warn_if_partial
 from railcliques.transforms.audit import conflicts
 from railcliques.transforms.audit.changes import changes
 from railcliques.transforms.audit.meets import new_meets
+from railcliques.transforms.audit.names import Names
+from railcliques.transforms.audit.review import Review
 from railcliques.transforms.audit.selection import selected
-from railcliques.transforms.audit.wording import change_lines, meet_lines
+from railcliques.transforms.audit.wording import change_lines, encounter_lines, meet_lines
 from railcliques.transforms.durations import format_ms
 from railcliques.transforms.errors import counted
 
@@ -29,13 +31,27 @@ def check(arguments: Namespace) -> int:
         chosen, subject = conflicts.planned(real), "the timetable as planned"
     found = conflicts.check(real, chosen)
     meets = new_meets(real, chosen)
+    review = Review.of(real, chosen.unique("assignment_id", maintain_order=True))
+    encounters = review.described(review.encounters, Names(real))
     if arguments.json:
         lists = {
             k: v.to_dicts() if isinstance(v, pl.DataFrame) else v for k, v in vars(found).items()
         }
-        show("", {"is_clean": found.is_clean, **lists, "new_meets": meets.to_dicts()}, as_json=True)
+        show(
+            "",
+            {
+                "is_clean": found.is_clean,
+                "encounters": encounters,
+                **lists,
+                "new_meets": meets.to_dicts(),
+            },
+            as_json=True,
+        )
     else:
         *findings, verdict = _finding_lines(run, found, subject)
+        if encounters:
+            heading = f"{counted(len(encounters), 'encounter')}:"
+            findings[:0] = [heading, *encounter_lines(encounters), "", "In detail:"]
         lines = [*findings, *meet_lines(run, meets, _MEETS_SHOWN), verdict]
         show("\n".join(lines), None, as_json=False)
     return DONE if found.is_clean else NO

@@ -1,9 +1,11 @@
-"""`plot` and `report`."""
+"""`plot`, `diagram` and `report`."""
 
 import logging
 from argparse import Namespace
 from pathlib import Path
+from typing import Any
 
+import polars as pl
 import vl_convert
 
 from railcliques.flows.commands.targets import checked_target
@@ -12,8 +14,12 @@ from railcliques.flows.results.reporting import compare, render
 from railcliques.flows.store.locations import replacing
 from railcliques.flows.store.output import Output
 from railcliques.flows.store.published import Run, open_run
-from railcliques.transforms.audit.selection import selected
+from railcliques.transforms.audit.conflicts import planned
+from railcliques.transforms.audit.names import Names
+from railcliques.transforms.audit.review import Review
+from railcliques.transforms.audit.selection import one_for_each_train, selected
 from railcliques.transforms.errors import InputError
+from railcliques.transforms.pictures.diagram import draw_diagram
 from railcliques.transforms.pictures.schema import draw
 from railcliques.transforms.settings.candidates import parse_window
 
@@ -26,13 +32,18 @@ def plot(arguments: Namespace) -> int:
         selected(Path(arguments.selection), run.assignments) if arguments.selection else None
     )
     spec = draw(run, arguments.resource, _window(arguments.window, run), selection)
-    is_svg = path.suffix.lower() == ".svg"
-    picture = (
-        vl_convert.vegalite_to_svg(spec).encode()
-        if is_svg
-        else vl_convert.vegalite_to_png(spec, scale=2)
-    )
-    return _write(path, picture, arguments)
+    return _write(path, _picture(spec, path), arguments)
+
+
+def diagram(arguments: Namespace) -> int:
+    run, path = open_run(arguments.out), checked_target(arguments.picture, ".svg", ".png")
+    real, chosen = run.without_auxiliaries(), _chosen(arguments, run)
+    names = Names(real)
+    train = names.find_train(arguments.train, real.assignments["train"])
+    selection = None if chosen is None else Review.of(real, chosen)
+    window = _window(arguments.window, run)
+    spec = draw_diagram(Review.of(real, planned(real)), selection, train, window, names)
+    return _write(path, _picture(spec, path), arguments)
 
 
 def report(arguments: Namespace) -> int:
@@ -40,7 +51,20 @@ def report(arguments: Namespace) -> int:
     summary = run.manifest.summary
     if summary.changes is None and (earlier := _run_before(run)):
         summary = summary.model_copy(update={"changes": compare(earlier, run)})
-    return _write(path, render(run, run.manifest.run_id, summary).encode(), arguments)
+    page = render(run, run.manifest.run_id, summary, _chosen(arguments, run))
+    return _write(path, page.encode(), arguments)
+
+
+def _chosen(arguments: Namespace, run: Run) -> pl.DataFrame | None:
+    if not arguments.selection:
+        return None
+    return one_for_each_train(Path(arguments.selection), run.assignments)
+
+
+def _picture(spec: dict[str, Any], path: Path) -> bytes:
+    if path.suffix.lower() == ".svg":
+        return vl_convert.vegalite_to_svg(spec).encode()
+    return vl_convert.vegalite_to_png(spec, scale=2)
 
 
 def _write(path: Path, content: bytes, arguments: Namespace) -> int:

@@ -15,6 +15,7 @@ from railcliques.transforms.audit.conflicts import stuck_trains, trains_without
 from railcliques.transforms.audit.knots import Knot, described
 from railcliques.transforms.audit.links import without_vehicle
 from railcliques.transforms.audit.meets import new_meets
+from railcliques.transforms.audit.names import Names
 from railcliques.transforms.audit.selection import for_spreadsheets, still_offered
 from railcliques.transforms.audit.wording import meet_lines
 from railcliques.transforms.durations import parse_duration
@@ -95,14 +96,16 @@ def _result_lines(run: Run, result: dict[str, Any]) -> list[str]:
         lines.insert(0, f"Dropped: {len(dropped):,}; at least {result['drop_bound']:,} must be")
     trains = counted(run.manifest.summary.trains, "train")
     lines.append(f"Moved from the plan: {len(moved):,} of {trains}")
-    lines += [
-        "  {train}: {assignment} (cost {cost:.10g})".format(**m) for m in moved[:_MOVES_SHOWN]
-    ]
+    names = Names(run)
+    for move in moved[:_MOVES_SHOWN]:
+        train, assignment = names.train(move["train"]).name, names.assignment(move["assignment"])
+        lines.append(f"  {train}: {assignment} (cost {move['cost']:.10g})")
     if len(moved) > _MOVES_SHOWN:
         lines.append(f"  and {len(moved) - _MOVES_SHOWN:,} more; --json lists all")
     if dropped:
         verdict = "Not all trains fit." if result["drop_bound"] else "Not all trains run."
-        lines.append(f"{verdict} Dropped {len(dropped):,}: {first_few(dropped, _DROPS_SHOWN)}")
+        named = first_few(map(names.with_id, dropped), _DROPS_SHOWN)
+        lines.append(f"{verdict} Dropped {len(dropped):,}: {named}")
     if stranded:
         workings = counted(len({row["train"] for row in stranded}), "working")
         lines.append(f"Left without a vehicle: {workings}")

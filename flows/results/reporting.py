@@ -1,5 +1,7 @@
 """A run's report, and its changes since the run before."""
 
+import polars as pl
+
 from railcliques.flows.store.manifest import Summary
 from railcliques.transforms.audit.changes import changes
 from railcliques.transforms.audit.wording import change_lines
@@ -13,5 +15,7 @@ def compare(last: Tables, new: Tables) -> list[str]:
     return change_lines(changes(last, new), _CHANGES_SHOWN)
 
 
-def render(tables: Tables, run_id: str, summary: Summary) -> str:
-    return render_report(tables, run_id, summary.model_dump())
+def render(
+    tables: Tables, run_id: str, summary: Summary, chosen: pl.DataFrame | None = None
+) -> str:
+    return render_report(tables, run_id, summary.model_dump(), chosen)

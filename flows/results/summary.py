@@ -6,12 +6,17 @@ from typing import Any, Literal
 import polars as pl
 
 from railcliques.flows.store.manifest import Manifest, Summary
-from railcliques.transforms.audit.conflicts import stuck_trains
-from railcliques.transforms.errors import counted, first_few
+from railcliques.transforms.audit.conflicts import planned, stuck_trains
+from railcliques.transforms.audit.names import Names
+from railcliques.transforms.audit.review import Review
+from railcliques.transforms.audit.wording import encounter_lines
+from railcliques.transforms.errors import InputError, counted, first_few
 from railcliques.transforms.pipeline import Built
 from railcliques.transforms.tables import Tables
 
-_BUSIEST_SHOWN = 3
+_BUSIEST_SHOWN = _ENCOUNTERS_SHOWN = 3
+_MAX_PLANNED_ALLOCATIONS = 600_000
+_MAX_CONFLICTS = 200_000
 
 
 @dataclass(frozen=True)
@@ -72,8 +77,13 @@ def summarise(tables: Tables, built: Built, notes: list[str]) -> Summary:
         .head(_BUSIEST_SHOWN)
         .collect()
     )
+    names, train_count = Names(tables), assignments["train"].n_unique()
+    per_train = int(resources["allocation_count"].sum()) / len(assignments)
+    count, first_lines = None, list[str]()
+    if per_train * train_count <= _MAX_PLANNED_ALLOCATIONS:
+        count, first_lines = _encounters(tables, names)
     return Summary(
-        trains=assignments["train"].n_unique(),
+        trains=train_count,
         assignments=len(assignments),
         resources=len(resources),
         allocations=int(resources["allocation_count"].sum()),
@@ -82,12 +92,35 @@ def summarise(tables: Tables, built: Built, notes: list[str]) -> Summary:
         constraints=built.constraint_count,
         lifted=built.lifted_count,
         components=assignments["component_id"].drop_nulls().n_unique() or None,
-        busiest=busiest.select("resource", *ranking).to_dicts(),
+        encounters=count,
+        first_encounters=first_lines,
+        busiest=[
+            row | {"name": names.resource(row["resource"]).name}
+            for row in busiest.select("resource", *ranking).to_dicts()
+        ],
         unusable=reasons,
         left_out=built.remarks.left_out,
         notes=notes + built.remarks.notes,
         warnings=warnings,
     )
+
+
+def _encounters(tables: Tables, names: Names) -> tuple[int | None, list[str]]:
+    try:
+        plan = Review.of(tables, planned(tables), _MAX_CONFLICTS)
+    except InputError:
+        return None, []
+    first = plan.described(plan.leading(_ENCOUNTERS_SHOWN, of_a_series=1), names)
+    return len(plan.encounters), encounter_lines(first)
+
+
+def _encounter_lines(summary: Summary) -> list[str]:
+    if summary.encounters is None:
+        return ["The plan's encounters were not counted; `check` lists them."]
+    if not summary.encounters:
+        return ["No train meets another in the plan."]
+    heading = f"{counted(summary.encounters, 'encounter')} in the plan (`check` lists all):"
+    return [heading, *(f"  {line}" for line in summary.first_encounters)]
 
 
 def _lines(manifest: Manifest) -> list[str]:
@@ -108,7 +141,8 @@ def _lines(manifest: Manifest) -> list[str]:
         f"{counted(summary.cliques, 'clique')} with {counted(summary.members, 'member')}{reduced}",
         "Busiest resources:",
         *(
-            f"  {row['resource']}: {counted(row['allocation_count'], 'allocation')}, "
+            f"  {row.get('name', row['resource'])}: "
+            f"{counted(row['allocation_count'], 'allocation')}, "
             f"{counted(row['clique_count'], 'clique')}"
             + (f", the largest of {row['largest_clique']:,}" if row["clique_count"] else "")
             for row in summary.busiest
@@ -120,6 +154,7 @@ def _lines(manifest: Manifest) -> list[str]:
             counted(summary.components, "component"),
         )
         lines.insert(2, f"{lifted}; the trains fall into {components}")
+    lines[:0] = _encounter_lines(summary)
     if manifest.first_date:
         lines.insert(0, f"First day {manifest.first_date}, times in {manifest.time_zone}")
     lines += [f"Unusable, {why}: {counted(n, 'assignment')}" for why, n in summary.unusable.items()]

@@ -36,6 +36,9 @@ class Summary(BaseModel):
     constraints: int | None
     lifted: int | None = None
     components: int | None = None
+    encounters: int | None = None
+    """In the plan. None where there are too many trains or conflicts to look while publishing."""
+    first_encounters: list[str] = []
     busiest: list[dict[str, Any]]
     unusable: dict[str, int]
     left_out: dict[str, int]

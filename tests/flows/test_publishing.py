@@ -185,7 +185,7 @@ def test_every_command_serves_a_run_of_each_format(
     run = railcliques.open_run(folder)
     assert run.manifest.format_version == version
     assert {table: len(run[table]) for table in run.scans} == run.manifest.row_counts
-    assert cli("check", folder).out.count("\n") == conflict_count + 1
+    assert len(cli("check", folder, "--json").json["conflicts"]) == conflict_count
     assert cli("solve", folder, "--selection", selection, "--json").json["cost"] == cost
     for arguments in (
         ("check", folder, "--selection", selection),
@@ -194,6 +194,10 @@ def test_every_command_serves_a_run_of_each_format(
         *(("export", folder, tmp_path / "m.lp", "--formulation", f) for f in FORMULATIONS),
         ("plot", folder, resource, tmp_path / "p.svg", "--selection", selection),
         ("report", folder, tmp_path / "r.html"),
+        ("report", folder, tmp_path / "r.html", "--selection", selection),
+        ("diagram", folder, tmp_path / "d.svg", "--train", run.assignments["train"][0]),
+        ("timetable", folder, tmp_path / "t.csv", "--selection", selection),
+        *[("timetable", folder, tmp_path / "t.zip", "--selection", selection)] * ("calls" in run),
         ("diff", folder, folder),
     ):
         assert cli(*arguments).status == 0, arguments

@@ -7,7 +7,9 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from railcliques.transforms.audit.conflicts import conflicts, planned
+from railcliques.transforms.audit.conflicts import planned
+from railcliques.transforms.audit.names import Names
+from railcliques.transforms.audit.review import Encounter, Review
 from railcliques.transforms.candidates.plan import UNDATED_TRAIN
 from railcliques.transforms.durations import format_ms
 from railcliques.transforms.tables import Tables
@@ -15,6 +17,9 @@ from railcliques.transforms.tables import Tables
 
 @dataclass(frozen=True)
 class Changes:
+    encounters_came: list[Encounter]
+    """As planned, between two trains that had no conflict at either end of that stretch."""
+    encounters_went: list[Encounter]
     rules: list[str]
     trains_came: list[str]
     trains_went: list[str]
@@ -31,10 +36,13 @@ def changes(old: Tables, new: Tables) -> Changes:
     old, new = old.without_auxiliaries(), new.without_auxiliaries()
     trains = _trains(old), _trains(new)
     resources = [run.scan("resources").select("resource").collect() for run in (old, new)]
-    met = _conflicts(old), _conflicts(new)
+    plans = [Review.of(run, planned(run)) for run in (old, new)]
+    met = [_conflicts(plan) for plan in plans]
     both = trains[0].join(trains[1], on="train").filter(pl.col("digest") != pl.col("digest_right"))
     names = [frame.select("train") for frame in trains]
     return Changes(
+        _encounters_beyond(plans[1], met[0]),
+        _encounters_beyond(plans[0], met[1]),
         [
             f"{k}: {a}, now {b}"
             for (k, a), b in zip(_rules(old).items(), _rules(new).values(), strict=True)
@@ -89,10 +97,25 @@ def _trains(run: Tables) -> pl.DataFrame:
     )
 
 
-def _conflicts(run: Tables) -> pl.DataFrame:
-    trains = ("train", "other_train")
-    return (
-        conflicts(run, _with_relative_names(planned(run), run))
-        .select("resource", train=pl.min_horizontal(trains), other_train=pl.max_horizontal(trains))
-        .unique()
-    )
+def _conflicts(plan: Review) -> pl.DataFrame:
+    return plan.conflicts.select("resource", *_relative_pair(plan)).unique()
+
+
+def _relative_pair(plan: Review) -> list[pl.Expr]:
+    """A row's two trains by their relative names, in order."""
+    relative = _with_relative_names(plan.chosen, plan.tables)["train"]
+    pair = pl.col("train", "other_train")
+    if plan.tables.clock.first_date:
+        pair = pair.replace_strict(plan.chosen["train"], relative, return_dtype=pl.String)
+    return [pl.min_horizontal(pair).alias("train"), pl.max_horizontal(pair).alias("other_train")]
+
+
+def _encounters_beyond(plan: Review, known: pl.DataFrame) -> list[Encounter]:
+    """Those that are new to a run with the `known` conflicts."""
+    found = plan.encounters.with_row_index("encounter")
+    for end in ("first_resource", "last_resource"):
+        keys = found.select("encounter", *_relative_pair(plan), resource=end)
+        found = found.join(
+            keys.join(known, on=known.columns), on="encounter", how="anti", maintain_order="left"
+        )
+    return plan.described(found.drop("encounter"), Names(plan.tables))

@@ -40,17 +40,26 @@ def allocations_of(tables: Tables, chosen: pl.DataFrame) -> pl.DataFrame:
     return tables.scan("allocations").select(columns).filter(is_chosen).collect()
 
 
-def conflicts(tables: Tables, chosen: pl.DataFrame, *, in_turns: bool = True) -> pl.DataFrame:
-    """Each meeting of two trains among the `chosen` assignments, once, in order of time.
+def held_by(tables: Tables, chosen: pl.DataFrame, *, in_turns: bool = True) -> pl.DataFrame:
+    """What the `chosen` assignments hold, vehicles' waits included, with their names.
 
-    Unless `in_turns`, a train meets every train of a stand whose own hold it overlaps.
+    Unless `in_turns`, each train of a stand keeps all of its own hold.
     """
-    held = with_waits(tables, allocations_of(tables, chosen), chosen, in_turns=in_turns).join(
+    return with_waits(tables, allocations_of(tables, chosen), chosen, in_turns=in_turns).join(
         chosen.select("assignment_id", "train", "assignment").unique(),
         on="assignment_id",
         maintain_order="left",
     )
-    met = overlaps(within_period(held, tables.period_ms), tables.touching, tables.period_ms)
+
+
+def conflicts(tables: Tables, chosen: pl.DataFrame, *, in_turns: bool = True) -> pl.DataFrame:
+    """Each meeting of two trains among the `chosen` assignments, once, in order of time."""
+    return conflicts_in(tables, held_by(tables, chosen, in_turns=in_turns))
+
+
+def conflicts_in(tables: Tables, held: pl.DataFrame, most: int | None = None) -> pl.DataFrame:
+    """The same from what is `held_by` them. Raises if there may be more than the `most`."""
+    met = overlaps(within_period(held, tables.period_ms), tables.touching, tables.period_ms, most)
     met = of_two_vehicles(tables, met, held)
     one = held.select("resource", "train", "assignment")[met["row"]]
     other = held.select(other_train="train", other_assignment="assignment")[met["other_row"]]

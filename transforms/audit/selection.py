@@ -5,7 +5,7 @@ from pathlib import Path
 import polars as pl
 
 from railcliques.transforms.bad_rows import Rule, refuse_bad
-from railcliques.transforms.errors import InputError
+from railcliques.transforms.errors import InputError, first_few
 from railcliques.transforms.readers.table import read_selection
 from railcliques.transforms.readers.text import as_seen
 
@@ -13,13 +13,25 @@ _NAMES = ("train", "assignment")
 
 
 def for_spreadsheets(chosen: pl.DataFrame) -> pl.DataFrame:
+    return chosen.select(map(as_plain_text, _NAMES))
+
+
+def as_plain_text(column: str) -> pl.Expr:
     """A name that a spreadsheet would run as a formula gets a leading apostrophe."""
+    name = pl.col(column)
+    is_formula = name.str.contains(r"^'*\s*[=+\-@]") & ~name.str.contains(r"^[+-][\d.hms]+$")
+    return pl.when(is_formula).then("'" + name).otherwise(name).alias(column)
 
-    def guarded(name: pl.Expr) -> pl.Expr:
-        is_formula = name.str.contains(r"^'*\s*[=+\-@]") & ~name.str.contains(r"^[+-][\d.hms]+$")
-        return pl.when(is_formula).then("'" + name).otherwise(name)
 
-    return chosen.select(guarded(pl.col(column)).alias(column) for column in _NAMES)
+def one_for_each_train(path: Path, assignments: pl.DataFrame) -> pl.DataFrame:
+    """As `selected`, where a train cannot run twice."""
+    chosen = selected(path, assignments)
+    if len(twice := chosen["train"].filter(chosen["train"].is_duplicated()).unique().sort()):
+        raise InputError(
+            f"{path}: several assignments are chosen for {first_few(map(repr, twice))}. "
+            "Keep one row for each train."
+        )
+    return chosen
 
 
 def selected(path: Path, assignments: pl.DataFrame) -> pl.DataFrame:

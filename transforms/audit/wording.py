@@ -1,12 +1,18 @@
 """Findings in words, for the terminal and the report alike."""
 
+from itertools import groupby
+
 import polars as pl
 
 from railcliques.transforms.audit.changes import Changes
+from railcliques.transforms.audit.review import Encounter
+from railcliques.transforms.durations import format_ms
 from railcliques.transforms.errors import counted, first_few
 from railcliques.transforms.tables import Tables
 
 _HEADINGS = {
+    "encounters_came": "Encounters as planned that came",
+    "encounters_went": "Encounters as planned that went",
     "rules": "Rules and dates that changed",
     "trains_came": "Trains that came",
     "trains_went": "Trains that went",
@@ -27,6 +33,26 @@ def change_lines(changes: Changes, shown: int) -> list[str]:
     ]
 
 
+def encounter_lines(encounters: list[Encounter]) -> list[str]:
+    """A line for each; those of a series stand beneath its heading."""
+    lines = []
+    for _, [first, *others] in groupby(encounters, lambda encounter: encounter["series"]):
+        if (size := first.get("series_size", 1 + len(others))) == 1:
+            lines.append(f"{first['where']}, {_who_and_when(first)}")
+            continue
+        lines.append(f"{first['where']}, {recurrence(size, first['every_ms'])}:")
+        lines += [f"  {_who_and_when(encounter)}" for encounter in (first, *others)]
+    return lines
+
+
+def recurrence(count: int, every_ms: int | None) -> str:
+    return f"{count:,} times" + (f", mostly every {format_ms(every_ms)}" if every_ms else "")
+
+
+def _who_and_when(encounter: Encounter) -> str:
+    return "{when}: {train_name} meets {other_train_name}; {remedy}".format(**encounter)
+
+
 def meet_lines(tables: Tables, meets: pl.DataFrame, shown: int) -> list[str]:
     if meets.is_empty():
         return []
@@ -41,5 +67,7 @@ def meet_lines(tables: Tables, meets: pl.DataFrame, shown: int) -> list[str]:
     return lines
 
 
-def _item(item: str | tuple[str, str, str]) -> str:
+def _item(item: str | tuple[str, str, str] | Encounter) -> str:
+    if isinstance(item, dict):
+        return "{train_name} meets {other_train_name} at {where}, {when} ({remedy})".format(**item)
     return item if isinstance(item, str) else f"{item[1]} and {item[2]} on {item[0]}"

@@ -32,7 +32,10 @@ def within_period(rows: pl.DataFrame, period_ms: int | None) -> pl.DataFrame:
 
 
 def overlaps(
-    allocations: pl.DataFrame, touching: Touching, period_ms: int | None = None
+    allocations: pl.DataFrame,
+    touching: Touching,
+    period_ms: int | None = None,
+    most: int | None = None,
 ) -> pl.DataFrame:
     """Each meeting of two rows on one resource: `row`, `other_row`, `start_ms`, `end_ms`.
 
@@ -53,9 +56,9 @@ def overlaps(
     starts, ends = on_axis["resource"], on_axis["resource"] + on_axis["length"]
     position = np.arange(len(rows))
     later = starts.search_sorted(ends, side="right").to_numpy() - position - 1
-    if later.sum() > MAX_PAIRS:
+    if later.sum() > (most := most or MAX_PAIRS):
         raise InputError(
-            f"There are about {later.sum():,} conflicting pairs, more than the {MAX_PAIRS:,} that "
+            f"There are about {later.sum():,} conflicting pairs, more than the {most:,} that "
             f"can be listed; the worst is resource {rows['resource'][int(later.argmax())]!r}. "
             "Look for allocations with a mistaken start or end, or use the cliques."
         )

@@ -1,5 +1,6 @@
 """Where each bar of an Allocation Schema goes."""
 
+import re
 from dataclasses import dataclass
 from datetime import timedelta
 from typing import NamedTuple
@@ -7,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from railcliques.transforms.candidates.plan import UNDATED_TRAIN
 from railcliques.transforms.durations import to_ms
 from railcliques.transforms.errors import counted
 from railcliques.transforms.tables import Tables
@@ -16,9 +16,11 @@ WIDTH_PX = 840
 LETTER_PX = 6
 LONGEST_LABEL = 28
 MAX_BARS = 2_000
+CONTROL = r"[\x00-\x1f\x7f]"
 _HEIGHT_PX = 640
 _LABEL_ROW_PX = 14
 _TOP_PX = 16
+_BARS_ACROSS = 20
 _PITCHES_PX = (16, 9, 5, 3, 2)
 _START, _END = pl.col("start_ms"), pl.col("end_ms")
 
@@ -30,6 +32,8 @@ class Layout:
     bars: pl.DataFrame
     cliques: pl.DataFrame
     domain: tuple[int, int]
+    whole_ms: int
+    """How long a span the bars cover, of which the `domain` may show a part."""
     height_px: int
     bar_px: int
     caption: str
@@ -50,8 +54,13 @@ def lay_out(
     allocations: pl.DataFrame,
     cliques: pl.DataFrame,
     window: tuple[int, int] | None = None,
+    focus_ms: int | None = None,
 ) -> Layout:
-    """One resource's `allocations`, with their assignments' columns and `is_marked`."""
+    """One resource's `allocations`, as `held_on` gives them.
+
+    A `window` leaves out what lies outside. With a `focus_ms`, all is there, but the picture opens
+    zoomed to that time.
+    """
     period_ms, timed = tables.period_ms, cliques.drop_nulls("start_ms")
     remarks = [f"{counted(len(allocations), 'allocation')}, {counted(len(cliques), 'clique')}"]
     if len(timed) < len(cliques):
@@ -68,23 +77,28 @@ def lay_out(
     if window:
         bars = bars.filter(pl.col("from_ms") <= window[1], pl.col("to_ms") >= window[0])
     if len(bars) > MAX_BARS:
-        bars, window = _busiest_part(bars, lines, window)
-        remarks.append(f"only {MAX_BARS:,} around the largest clique are drawn: choose a --window")
+        bars, window = _busiest_part(bars, lines, window, focus_ms)
+        centre = "the largest clique" if focus_ms is None else "this time"
+        remarks.append(f"only {MAX_BARS:,} around {centre} are drawn: choose a --window")
     first_ms, last_ms = window or ((0, period_ms) if period_ms else _extent(bars))
     lines = lines.filter(pl.col("at_ms").is_between(first_ms, last_ms))
 
+    whole_ms = last_ms - first_ms
+    if focus_ms is not None:
+        first_ms, last_ms = _zoomed(bars, focus_ms, first_ms, last_ms)
     bars, height_px, pitch_px = _stack(bars, first_ms, last_ms)
     if len(bars) and bars["label"].null_count() == len(bars):
         remarks.append("too many to label: zoom in, or choose a --window")
-    offset_ms, axis_title = _local_offset(tables, first_ms)
+    offset_ms, axis_title = local_offset(tables, first_ms)
     times = pl.col("^.*_ms$") + offset_ms
     return Layout(
         bars.select(
             "train", "assignment", "label", "colour", "y", "is_usable", "is_marked",
-            "first_clique_id", "clique_count",            "start_ms", "end_ms", "from_ms", "to_ms",
+            "first_clique_id", "clique_count", "start_ms", "end_ms", "from_ms", "to_ms",
         ).with_columns(times),
         lines.select("clique_id", "size", "start_ms", "end_ms", "at_ms").with_columns(times),
         (first_ms + offset_ms, last_ms + offset_ms),
+        whole_ms,
         height_px,
         max(1, round(pitch_px * 0.8)),
         "; ".join(remarks),
@@ -98,8 +112,18 @@ def _extent(bars: pl.DataFrame) -> tuple[int, int]:
     return first_ms - margin_ms, last_ms + margin_ms
 
 
+def _zoomed(bars: pl.DataFrame, at_ms: int, first_ms: int, last_ms: int) -> tuple[int, int]:
+    """A span in which a usual bar is wide enough to read, or all if that is not much more."""
+    usual_ms = int(np.median((bars["to_ms"] - bars["from_ms"]).to_numpy()))
+    span_ms = max(_BARS_ACROSS * usual_ms, (last_ms - first_ms) // 2000, 1)
+    if 2 * span_ms > last_ms - first_ms:
+        return first_ms, last_ms
+    start_ms = max(first_ms, min(at_ms - span_ms // 2, last_ms - span_ms))
+    return start_ms, start_ms + span_ms
+
+
 def _busiest_part(
-    bars: pl.DataFrame, lines: pl.DataFrame, window: tuple[int, int] | None
+    bars: pl.DataFrame, lines: pl.DataFrame, window: tuple[int, int] | None, focus_ms: int | None
 ) -> tuple[pl.DataFrame, tuple[int, int]]:
     inside = lines.filter(pl.col("at_ms").is_between(*window)) if window else lines
     centre = (
@@ -107,6 +131,7 @@ def _busiest_part(
         if len(inside)
         else bars["from_ms"][0]
     )
+    centre = centre if focus_ms is None else focus_ms
     distance = pl.max_horizontal(pl.col("from_ms") - centre, centre - pl.col("to_ms"), 0)
     near = bars.with_columns(distance=distance).sort("distance", maintain_order=True).head(MAX_BARS)
     reach = max(int(near["distance"][-1]), 1000)
@@ -118,7 +143,7 @@ def _stack(bars: pl.DataFrame, first_ms: int, last_ms: int) -> tuple[pl.DataFram
     """Add `y`, `colour` and `label`; also give the height and the pitch."""
     ms_per_px = (last_ms - first_ms) / WIDTH_PX
     is_apart = pl.col("from_ms") > pl.col("to_ms").cum_max().shift().over("train") + 40 * ms_per_px
-    name = UNDATED_TRAIN.str.replace(f"(?s)^(.{{{LONGEST_LABEL - 1}}})..+", "$1…")
+    name = pl.col("short").str.replace(f"(?s)^(.{{{LONGEST_LABEL - 1}}})..+", "$1…")
     bars = (
         bars.sort("train", "from_ms", "assignment_id")
         .with_columns(block=is_apart.fill_null(True).cum_sum() - 1)
@@ -173,7 +198,12 @@ def _place(
     return tops, bottom + _TOP_PX
 
 
-def _local_offset(tables: Tables, at_ms: int) -> tuple[int, str]:
+def printable(text: str) -> str:
+    """XML, and so SVG, cannot hold control characters."""
+    return re.sub(CONTROL, " ", text)
+
+
+def local_offset(tables: Tables, at_ms: int) -> tuple[int, str]:
     """One offset for the whole picture, so that bars keep their lengths when clocks change."""
     if tables.period_ms:
         return 0, "Time in the period"

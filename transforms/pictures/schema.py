@@ -5,8 +5,10 @@ from typing import Any
 import altair as alt
 import polars as pl
 
+from railcliques.transforms.audit.names import Names
+from railcliques.transforms.candidates.plan import UNDATED_TRAIN
 from railcliques.transforms.errors import InputError, suggest
-from railcliques.transforms.pictures.layout import WIDTH_PX, Layout, lay_out
+from railcliques.transforms.pictures.layout import CONTROL, WIDTH_PX, Layout, lay_out, printable
 from railcliques.transforms.schemas import PLANNED
 from railcliques.transforms.tables import Tables
 
@@ -14,26 +16,39 @@ from railcliques.transforms.tables import Tables
 COLOURS = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00"]
 _DARK = ["#0072B2", "#009E73", "#D55E00"]
 INK, UNUSABLE, _QUIET = "#1b1f24", "#b8bcc2", "#8a919a"
-_CONTROL = r"[\x00-\x1f\x7f]"
 
 
-def held_on(tables: Tables, resources: list[str], marked: pl.DataFrame | None) -> pl.DataFrame:
-    """The resources' allocations, with their assignments' columns and `is_marked`."""
+def held_on(
+    tables: Tables, resources: list[str], marked: pl.DataFrame | None, names: Names
+) -> pl.DataFrame:
+    """The resources' allocations, with their assignments' columns and `is_marked`.
+
+    `train` and `assignment` are as people call them, and `short` is a train's label.
+    """
     is_marked = (
         pl.lit(False)
         if marked is None
         else pl.col("assignment_id").is_in(marked["assignment_id"].implode())
     )
-    return (
+    held = (
         tables.scan("allocations")
         .filter(pl.col("resource").is_in(resources))
         .join(tables.scan("assignments"), on="assignment_id", maintain_order="left")
-        # XML, and so SVG, cannot hold control characters.
-        .with_columns(
-            pl.col("train", "assignment").str.replace_all(_CONTROL, " "), is_marked=is_marked
-        )
+        .with_columns(is_marked=is_marked, short=UNDATED_TRAIN)
         .collect()
     )
+    if "calls" in tables:
+        trains = {train: names.train(train) for train in held["train"].unique()}
+        short = {i: f"{t.number} to {t.destination}" for i, t in trains.items() if t.destination}
+        held = held.with_columns(
+            pl.col("assignment").replace(
+                {a: names.assignment(a) for a in held["assignment"].unique()}
+            ),
+            short=pl.col("train").replace(short),
+            train=pl.col("train").replace({i: t.name for i, t in trains.items()}),
+        )
+    # XML, and so SVG, cannot hold control characters.
+    return held.with_columns(pl.col("train", "assignment", "short").str.replace_all(CONTROL, " "))
 
 
 def draw(
@@ -41,7 +56,10 @@ def draw(
 ) -> dict[str, Any]:
     """One resource's schema as a Vega-Lite specification."""
     tables = tables.without_auxiliaries()
-    held = held_on(tables, [resource], selection)
+    names = Names(tables)
+    if "calls" in tables and resource not in (known := tables.resources["resource"]):
+        resource = next((r for r in known if names.resource(r).name == resource), resource)
+    held = held_on(tables, [resource], selection, names)
     if held.is_empty():
         hint = suggest(resource, tables.resources["resource"])
         raise InputError(
@@ -56,7 +74,7 @@ def draw(
             f"Nothing holds {resource!r} in that window. It is in use from "
             f"{tables.format_time(first)} to {tables.format_time(last)}."
         )
-    title = pl.Series([resource]).str.replace_all(_CONTROL, " ").item()
+    title = printable(names.resource(resource).name)
     captions = [layout.caption, key(has_marks=selection is not None, marks="selected")]
     spec = chart(tables, **frame_of(layout), has_marks=selection is not None).properties(
         title=alt.Title(title, subtitle=captions, anchor="start", fontSize=16, offset=10)
@@ -67,7 +85,8 @@ def draw(
 
 def frame_of(layout: Layout) -> dict[str, Any]:
     """What differs between two resources' charts, besides their data."""
-    return {name: getattr(layout, name) for name in ("domain", "height_px", "bar_px", "axis_title")}
+    parts = ("domain", "whole_ms", "height_px", "bar_px", "axis_title")
+    return {name: getattr(layout, name) for name in parts}
 
 
 def key(*, has_marks: bool, marks: str) -> str:
@@ -81,6 +100,7 @@ def key(*, has_marks: bool, marks: str) -> str:
 def chart(
     tables: Tables,
     domain: tuple[int, int],
+    whole_ms: int,
     height_px: int,
     bar_px: int,
     axis_title: str,
@@ -94,7 +114,7 @@ def chart(
         .scale(type="utc", domain=alt.expr("home"), nice=False)
         .axis(
             title=axis_title,
-            labelExpr=_tick_label(is_dated),
+            labelExpr=tick_label(tables),
             tickCount=12,
             grid=False,
             labelFlush=False,
@@ -167,7 +187,7 @@ def chart(
     )
     is_hovered = "isValid(hover.at_ms) && hover.clique_id[0] == datum.clique_id"
     # Many lines would hide the bars, so they fade until zoomed in.
-    crowding = "length(data('cliques')) * span(domain('x')) / span(home)"
+    crowding = "length(data('cliques')) * span(domain('x')) / whole_ms"
     faded = f"clamp(25 / ({crowding}), 0.12, 0.75)"
     lines = cliques.mark_rule(
         strokeDash=[4, 3], color=INK, y=13, y2=alt.expr("height"), clip=True, aria=False,
@@ -185,7 +205,11 @@ def chart(
     )
     return (
         alt.layer(bars, insides, lines, sizes, labels, targets)
-        .add_params(alt.param("home", value=list(domain)), alt.param("bar_px", value=bar_px))
+        .add_params(
+            alt.param("home", value=list(domain)),
+            alt.param("bar_px", value=bar_px),
+            alt.param("whole_ms", value=whole_ms),
+        )
         .properties(width=WIDTH_PX, height=height_px)
         .configure_view(stroke=None)
         .configure_axis(labelFontSize=11, titleFontWeight="normal")
@@ -195,10 +219,11 @@ def chart(
 def _beside_bar() -> dict[str, Any]:
     """A label stands after what is visible of its bar, in the margin if need be."""
     start, end = "scale('x', datum.from_ms)", "scale('x', datum.to_ms)"
+    has_room = "span(domain('x')) < 2 * span(home)"
     return {
         "align": "left",
         "dx": alt.expr(f"clamp({end}, 0, width) - {end} + 4"),
-        "opacity": alt.expr(f"{end} >= 0 && {start} <= width ? 1 : 0"),
+        "opacity": alt.expr(f"{end} >= 0 && {start} <= width && {has_room} ? 1 : 0"),
     }
 
 
@@ -232,7 +257,9 @@ def _times(is_dated: bool) -> dict[str, Any]:
     }
 
 
-def _tick_label(is_dated: bool) -> str:
-    at = "time(datum.value)"
+def tick_label(tables: Tables) -> str:
+    at, is_dated = "time(datum.value)", tables.shown_clock.origin == "epoch"
+    if period := tables.period_ms:  # a diagram may span several
+        at = f"({at} == {period} ? {at} : ({at} % {period} + {period}) % {period})"
     clock = _clock(at, is_dated, f"({at} % 1000 ? ':%M:%S.%L' : {at} % 60000 ? ':%M:%S' : ':%M')")
     return f"{at} % 86400000 ? {clock} : utcFormat({at}, '%a %d')" if is_dated else clock

@@ -4,6 +4,7 @@ from dataclasses import dataclass, fields
 from datetime import date
 from typing import Any
 
+from railcliques.transforms import schemas
 from railcliques.transforms.batch import Prefixes, Remarks
 from railcliques.transforms.readers.format import Reading
 from railcliques.transforms.stages.chunks import Allocated, store_batches
@@ -19,6 +20,7 @@ _FRAMES = {
         "links": schedule.LINKS,
         "faults": schedule.FAULTS,
         "dated_tracks": schedule.DATED_TRACKS,
+        "places": schemas.PLACES,
     }.items()
 }
 _PLAIN_FIELDS = [field.name for field in fields(Schedule) if field.name not in _FRAMES]
@@ -37,6 +39,7 @@ class Timetable:
     remarks: Remarks
     track_hint: str
     lines_are_tracks: bool
+    states_its_ways: bool
     validity: tuple[date, date] | None
 
     def load(self, job: Job) -> Schedule:

@@ -49,9 +49,16 @@ def publish_side_tables(
     calls = read_side_table(job, chunks, "calls")
     if not calls.is_empty():
         calls = calls.join(candidates, on="train", how="semi").sort("train", "sequence")
+    trains = (
+        read_side_table(job, chunks, "trains").join(calls, on="train", how="semi").sort("train")
+    )
+    places = read_side_table(job, chunks, "places")
+    places = places.sort(pl.all(), nulls_last=True).unique(
+        "place", keep="first", maintain_order=True
+    )
     legs = read_side_table(job, chunks, "two_way_legs")
     if not legs.is_empty():
         legs = legs.join(candidates, on="train", how="semi").sort("train", "start_ms", "resource")
     rejected = read_side_table(job, chunks, "rejected").sort("file", "row", "train", "reason")
     tables = {"routes": routes, "calls": calls, "two_way_legs": legs, "rejected": rejected}
-    return job.publish_if_any(tables)
+    return job.publish_if_any(tables | {"trains": trains, "places": places})

@@ -29,6 +29,9 @@ def calls_to_allocations(
 ) -> Batch:
     """`schedules` are those of one railway, whose trains share track."""
     infrastructure, remarks = load_infrastructure(settings), Remarks()
+    if all(schedule.states_its_ways for schedule in schedules):
+        infrastructure = infrastructure.model_copy(update={"learn_ways": False})
+        remarks.notes.append("The export states each train's way, so no other way was learned.")
     margin_ms = infrastructure.widest_margin_ms(settings)
     traffic = traffic_of(schedules, infrastructure, settings, remarks)
     visits, links = traffic.visits, traffic.links.filter(~pl.col("is_cut"))
@@ -71,6 +74,8 @@ def calls_to_allocations(
     side_tables = {
         "runs": schemas.conform(traffic.runs, schemas.READ_RUNS),
         "calls": traffic.calls,
+        "trains": schemas.conform(traffic.runs.drop_nulls("number"), schemas.TRAINS),
+        "places": _places(traffic, schedules),
         "links": schemas.conform(links, schemas.READ_LINKS),
         "link_times": _link_times(links, visits, changes),
         "linked_holds": schemas.conform(held.filter("is_linked"), schemas.READ_LINKED_HOLDS),
@@ -80,6 +85,25 @@ def calls_to_allocations(
     }
     allocations = schemas.conform(held.filter(~pl.col("is_linked")), schemas.READ_ALLOCATIONS)
     return Batch(traffic.source, allocations, traffic.clock, side_tables, remarks)
+
+
+def _places(traffic: Traffic, schedules: Sequence[Schedule]) -> pl.DataFrame:
+    """Also those that trains only pass on these days."""
+    named = pl.concat(
+        calls.select("place", "place_name").unique()
+        for calls in (traffic.trip_calls, traffic.calls)
+    )
+    positions = (
+        pl.concat(schedule.places for schedule in schedules)
+        .drop("place_name")
+        .drop_nulls()
+        .sort(pl.all())
+    )
+    # A platform's own name is mostly longer than its station's.
+    by_length = named.sort(pl.col("place_name").str.len_chars(), "place_name", nulls_last=True)
+    return by_length.unique("place", keep="first").join(
+        positions.unique("place", keep="first"), on="place", how="left"
+    )
 
 
 def _platform_changes(

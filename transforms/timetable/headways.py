@@ -10,6 +10,7 @@ from railcliques.transforms.timetable.sections import ON_LINE
 
 _HEADWAY = pl.col("headway_ms")
 _RUNNING = pl.col("to_arrival_ms") - pl.col("departure_ms")
+_ONE_IN_TEN = 0.1
 _TRACK = ["origin", "destination", "place", "to_place", "line"]
 
 
@@ -100,7 +101,7 @@ def _against_overtaking(segments: pl.DataFrame) -> pl.DataFrame:
 
 
 def _with_layovers(segments: pl.DataFrame, links: pl.DataFrame, remarks: Remarks) -> pl.DataFrame:
-    """Slow last segments whose train turns round in no time: its layover hides in them.
+    """Slow last segments to a place where trains turn round in no time: a layover hides in them.
 
     Such a train is at the platform long before its stated arrival, so nothing overtakes it.
     """
@@ -109,11 +110,15 @@ def _with_layovers(segments: pl.DataFrame, links: pl.DataFrame, remarks: Remarks
         "offset_ms", to_step=2 * pl.col("visit"), next_step=2 * pl.col("other_visit")
     )
     back = segments.select(next_step="step", place="to_place", leaves_ms="departure_ms")
-    hiding = (
-        segments.filter(is_slow)
-        .join(turns, on="to_step")
+    takes_no_time = pl.col("leaves_ms") + pl.col("offset_ms") == pl.col("to_arrival_ms")
+    termini = (
+        segments.join(turns, on="to_step")
         .join(back, on=["next_step", "place"])
-        .filter(pl.col("leaves_ms") + pl.col("offset_ms") == pl.col("to_arrival_ms"))
+        .filter(takes_no_time.mean().over("to_place") > _ONE_IN_TEN)
+    )
+    is_last = pl.col("to_step") == pl.col("to_step").max().over("train")
+    hiding = segments.filter(
+        is_slow, is_last, pl.col("to_place").is_in(termini["to_place"].implode())
     )
     remarks.leave_out(
         hiding["point"].n_unique(),

@@ -99,11 +99,14 @@ class Schedule:
     track_hint: str = ""
     lines_are_tracks: bool = False
     """Whether a call's `line` names the same track in both directions."""
+    states_its_ways: bool = False
+    """Whether its trains list every place that they are known to pass."""
     faults: pl.DataFrame = field(default_factory=FAULTS.to_frame)
     """A spoilt trip keeps what can be read of its calls, and runs on every day on which it may."""
     validity: tuple[date, date] | None = None
     """The days for which the export says that it is complete."""
     dated_tracks: pl.DataFrame = field(default_factory=DATED_TRACKS.to_frame)
+    places: pl.DataFrame = field(default_factory=schemas.PLACES.to_frame)
 
     def with_prefix(self, prefix: str) -> "Schedule":
         """Its trains under names that no other export has."""

@@ -22,8 +22,8 @@ def opened(cli, tmp_path):
         pytest.skip("Chromium is not on the PATH")
 
     @contextmanager
-    def open_report(run):
-        assert cli("report", run.folder, tmp_path / "report.html").status == 0
+    def open_report(run, *options):
+        assert cli("report", run.folder, tmp_path / "report.html", *options).status == 0
         with sync_playwright() as playwright:
             page = playwright.chromium.launch(executable_path=chromium, args=OFFLINE).new_page()
             complaints, requests = [], []
@@ -92,6 +92,8 @@ def test_names_stay_text(opened, publish, tmp_path):
             expect(page.locator("#chosen")).to_have_text(name)
             expect(page.locator("#schema")).to_contain_text(name)
             expect(page.locator("#load")).to_contain_text(name)
+        page.click("#encounters [data-diagram]")
+        expect(page.locator("#diagram")).to_contain_text(HOSTILE[0])
         expect(page.locator("b")).to_have_count(0)
 
 
@@ -115,3 +117,40 @@ def test_a_timetable_day_shows_changes_and_what_was_left_out(opened, samples, tm
     with opened(railcliques.open_run(tmp_path / "out")) as page:
         expect(page.locator("#changes")).to_contain_text("Trains that went (1): S3")
         expect(page.locator("#left-out")).to_contain_text("trips of other modes than rail: 1")
+
+
+def test_an_encounter_opens_in_the_diagram(opened, samples, publish, cli, tmp_path):
+    infrastructure = samples / "coast/infrastructure.toml"
+    settings = {"date": "2026-01-05", "headway": "2m", "shifts": "-3m:6m:1m"}
+    run = publish(samples / "coast/gtfs", infrastructure=infrastructure, **settings)
+    rows = "#encounters tbody tr:visible"
+    with opened(run) as page:
+        expect(page.locator("#diagram-title")).to_have_text("R 101 (07:34 Harbour to Riverside)")
+        expect(page.locator(rows)).to_have_count(3)
+        page.click("#encounters [data-more]")
+        expect(page.locator(rows)).to_have_count(4)
+        page.fill("#find", "ic 22")
+        page.click(f"{rows} [data-diagram]")
+        expect(page.locator("#diagram-caption")).to_contain_text("IC 22 (08:48 Upton to Harbour)")
+        expect(page.locator("#diagram .conflicts_marks path")).to_have_count(2)
+        for text in ("sandy bay <> up", "SAN <> UPT"):
+            page.fill("#search", text)
+            expect(page.locator("#rows button")).to_have_text(["Sandy Bay <> Upton"])
+
+    cli("solve", run.folder, "--selection", selection := tmp_path / "s.csv")
+    selection.write_text(selection.read_text().replace("102@2026-01-05,planned +0s\n", ""))
+    with opened(run, "--selection", selection) as page:
+        expect(page.locator("h1")).to_have_text("No conflicts in the selection, 5 as planned")
+        expect(page.locator("#selection")).to_contain_text("5 trains moved, by 14m in all")
+        expect(page.locator("#dropped")).to_contain_text("R 102 (07:36 Riverside to Harbour)")
+        page.click("#moved button")
+        expect(page.locator("#diagram .runs_marks [stroke-dasharray='4,3']")).not_to_have_count(0)
+
+
+def test_a_schema_opens_at_its_first_conflict(opened, publish, tmp_path):
+    minutes = [*range(0, 1440, 10), 841, 1201]
+    rows = [("R", f"t{at}", "a", at * 60_000, (at + 2) * 60_000) for at in minutes]
+    oracle.frame_of(rows).write_csv(tmp_path / "a.csv")
+    with opened(publish(tmp_path / "a.csv")) as page:
+        ticks = page.locator("#schema .role-axis-label text").all_text_contents()
+        assert "13:30" < min(ticks) < "14:01" < max(ticks) < "14:30"

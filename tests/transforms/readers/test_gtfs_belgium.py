@@ -60,6 +60,13 @@ def test_only_blocks_with_one_number_are_coupled(portions, publish):
     assert planned_conflicts(publish(portions("113"), date=DAY, headway="2m")) == []
 
 
+def test_portions_that_overrides_put_on_two_tracks_are_not_coupled(portions, publish):
+    feed = portions("113")
+    (feed / "stops.txt").write_text((feed / "stops.txt").read_text() + "\nA:2,A,2")
+    (feed / "stop_time_overrides.txt").write_text(HEADER + "south,2,daily,A:2")
+    assert planned_conflicts(publish(feed, date=DAY, headway="2m"))[0].startswith("A > B entry")
+
+
 def test_coupled_portions_move_together_and_keep_others_off(portions, publish):
     run = publish(portions("113"), date=DAY, headway="2m", shifts="-2m:4m:2m")
     allows, real = worlds.judge_by(run), run.without_auxiliaries()

@@ -166,6 +166,23 @@ BITS += "<ValidDayBits>0101</ValidDayBits>"
             [6, 8],
         ),
         (WEEKDAYS + "<ValidBetween><FromDate>2026-01-08</FromDate></ValidBetween>", "", [8, 9]),
+        (
+            "<ValidBetween><FromDate>2026-01-01</FromDate></ValidBetween><validityConditions>"
+            f"<AvailabilityCondition>{BITS}</AvailabilityCondition></validityConditions>",
+            "",
+            [6, 8],
+        ),
+        (
+            '<dayTypes><DayTypeRef ref="p"/></dayTypes>',
+            f'<UicOperatingPeriod id="p">{BITS}</UicOperatingPeriod>',
+            [6, 8],
+        ),
+        (
+            '<dayTypes><DayTypeRef ref="any"/></dayTypes>',
+            '<ServiceCalendar><FromDate>2026-01-10</FromDate><dayTypes><DayType id="any">'
+            "<properties><PropertyOfDay/></properties></DayType></dayTypes></ServiceCalendar>",
+            [10, 11],
+        ),
         (WEEKDAYS + "<ServiceAlteration>replaced</ServiceAlteration>", "", []),
         (WEEKDAYS + "<TransportMode>bus</TransportMode>", "", []),
         ("", "", []),
@@ -187,6 +204,46 @@ def test_a_dated_journey_may_bring_its_own_times(with_journey, publish):
     run = publish(export, date=DAY, days=4)
     assert times(run, "follower")[0] == "ALD2 05 09:00-09:00"
     assert times(run, "follower", "2026-01-08")[0] == "ALD1 08 08:05-08:05"
+
+
+def test_an_inner_frame_narrows_the_days(edit, publish):
+    until = "<ValidBetween><ToDate>2026-01-07</ToDate></ValidBetween>"
+    export = edit("<vehicleJourneys>", until + "<vehicleJourneys>")
+    assert days_of(publish(export, date=DAY, days=7, ignore_validity=True), "morning") == [5, 7]
+
+
+def test_a_quay_may_be_assigned_to_one_journey_on_some_days(with_journey, publish):
+    def assignment(journey, more=""):
+        return (
+            f'<VehicleJourneyStopAssignment>{more}<ScheduledStopPointRef ref="alder-1"/><QuayRef '
+            f'ref="ALD:2"/><VehicleJourneyRef ref="{journey}"/></VehicleJourneyStopAssignment>'
+        )
+
+    later = assignment("morning", "<ValidBetween><FromDate>2026-01-07</FromDate></ValidBetween>")
+    run = publish(
+        with_journey(calls("birch 9:00", "cedar-1 9:04"), assignment("owl-5"), later),
+        date=DAY,
+        days=3,
+    )
+    origins = times(run, "owl")[0], times(run, "morning")[0], times(run, "morning", "2026-01-07")[0]
+    assert [origin[:4] for origin in origins] == ["ALD2", "ALD1", "ALD2"]
+
+
+def test_a_waiting_time_stands_in_for_a_departure(edit, publish):
+    export = edit("<DepartureTime>08:25:00</DepartureTime>", "<WaitingTime>PT3M</WaitingTime>")
+    assert times(publish(export, date=DAY), "return")[1] == "BIR 05 08:24-08:27"
+
+
+def test_versions_of_a_journey_keep_their_own_days(with_journey, publish):
+    for version, bound, hour in (("1", "To", 9), ("2", "From", 10)):
+        day = {"To": "07", "From": "08"}[bound]
+        body = f"<ValidBetween><{bound}Date>2026-01-{day}</{bound}Date></ValidBetween>"
+        export = with_journey(
+            body + calls(f"alder-1 {hour}:00", f"birch {hour}:04"),
+            name=f'extra" version="{version}',
+        )
+    run = publish(export, date=DAY, days=4)
+    assert [times(run, "extra", f"2026-01-0{day}")[0][8:10] for day in (7, 8)] == ["09", "10"]
 
 
 def links(run):
@@ -213,6 +270,15 @@ def test_interchanges_are_links_where_they_promise(promise, expected, with_journ
     )
     run = publish(with_journey(calls("cedar-2 8:40", "birch 8:44"), change), date=DAY)
     assert links(run) == expected | {"turn morning return CED 120"}
+
+
+def test_a_coupled_portion_may_omit_a_stop(with_journey, publish):
+    part = '<parts><JourneyPart id="{}"><JourneyPartCoupleRef ref="both"/></JourneyPart></parts>'
+    with_journey(calls("alder-1 9:00", "birch 9:05", "cedar-1 9:10") + part.format("front"))
+    export = with_journey(calls("alder-1 9:00", "cedar-1 9:10") + part.format("rear"), name="more")
+    assert [
+        c for c in planned_conflicts(publish(export, date=DAY, headway="2m")) if "more" in c
+    ] == []
 
 
 def test_coupled_parts_run_as_one_train(with_journey, publish):

@@ -127,3 +127,17 @@ def test_the_real_train_against_a_copy_of_itself(later_ms, overlaps, real_data, 
 def test_the_real_simulation_response(real_data, publish):
     run = publish(real_data / "osrd/small-infra-simulation.json")
     assert Counter(run.allocations["state"].is_null()) == {True: 36, False: 36}
+
+
+def test_simulations_of_one_name_stay_apart_and_a_failed_one_is_named(request_body, write, publish):
+    response = json.dumps({"final_output": moved(request_body["trains_requirements"]["1"], 0)})
+    run = publish(write("a/sim.json", response), write("b/sim.json", response))
+    assert run.assignments["train"].to_list() == ["sim", "sim (2)"]
+    with pytest.raises(InputError, match="the simulation failed"):
+        publish(write("c.json", '{"status": "simulation_failed"}'))
+
+
+def test_work_schedules_need_dates_if_the_trains_have_them(request_body, samples, write, publish):
+    del request_body["work_schedules"]["start_time"]
+    with pytest.raises(InputError, match="only some have dates"):
+        publish(write("a.json", json.dumps(request_body)), samples / "osrd/infrastructure.json")

@@ -28,6 +28,8 @@ from railcliques.transforms.timetable.schedule import (
     service_days,
 )
 
+WAYS_COLUMN = "states_its_ways"
+"""Not of GTFS: `railcliques timetable` puts it into feed_info.txt."""
 _OF_TRIPS = ("trip_id", "block_id", "trip_short_name", "number")
 
 
@@ -101,11 +103,11 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
     if len(export) > 1 and not export[0].is_dir():
         unread = len(feeds_in(export[0])) - len(_rail_feeds(export[0], settings))
         feed.remarks.notes += [f"{export[0]}: {unread} of its feeds have no rail."] * bool(unread)
-    links = read_links(feed, runs, calls, service_days(settings), feed.remarks)
     validity = read_validity(feed)
     dated_tracks = read_overrides(
         feed, stops, calls, trips["trip_id"], calendar.services, calendar.on(days), running
     )
+    links = read_links(feed, runs, calls, dated_tracks, service_days(settings))
     return Schedule(
         str(feed.path),
         time_zone(export, settings),
@@ -117,8 +119,10 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
         feed.remarks,
         track_hint(feed),
         faults=pl.concat(feed.faults),
+        states_its_ways="feed_info.txt" in feed and WAYS_COLUMN in feed.header("feed_info.txt"),
         validity=validity,
         dated_tracks=dated_tracks,
+        places=schemas.conform(stops, schemas.PLACES),
     )
 
 

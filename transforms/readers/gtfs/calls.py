@@ -19,6 +19,8 @@ from railcliques.transforms.timetable.infrastructure import Infrastructure, Trac
 from railcliques.transforms.timetable.schedule import TRIP_CALLS
 
 _FILE = "stop_times.txt"
+LINE_COLUMN = "running_line"
+"""Not of GTFS: the line on which a train leaves, as `railcliques timetable` writes it."""
 _NOBODY = "1"
 """Where nobody gets on or off, a train only passes."""
 _SEQUENCE = pl.col("sequence")
@@ -28,7 +30,7 @@ _OF_STOPS = ("stop_name", "parent_station", "platform_code", "stop_lat", "stop_l
 def read_calls(
     feed: Feed, all_trips: pl.Series, wanted: pl.Series, infrastructure: Infrastructure
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """`TRIP_CALLS` with `stop_id` and `parent_station`; and each stop's place and track."""
+    """`TRIP_CALLS` with `stop_id` and `parent_station`; and where each stop lies."""
     tracks = infrastructure.tracks
     own_column = [tracks.column] if tracks.column else []
     in_stop_times = tracks.column in feed.header(_FILE) if _FILE in feed else False
@@ -67,7 +69,7 @@ def read_calls(
             *_place_and_track(tracks),
             trip="trip_id",
             place_name="stop_name",
-            line=None,
+            line=LINE_COLUMN,
             is_stop=~pl.all_horizontal(pl.col("pickup_type", "drop_off_type").eq_missing(_NOBODY)),
             progress=pl.when(has_distances.over("trip_id"))
             .then(distance)
@@ -80,7 +82,13 @@ def read_calls(
     )
     return (
         schemas.conform(calls, TRIP_CALLS).hstack(calls.select("stop_id", "parent_station")),
-        placed.select("stop_id", *_place_and_track(tracks), place_name="stop_name"),
+        placed.select(
+            "stop_id",
+            *_place_and_track(tracks),
+            place_name="stop_name",
+            latitude=pl.col("stop_lat").cast(pl.Float64, strict=False),
+            longitude=pl.col("stop_lon").cast(pl.Float64, strict=False),
+        ),
     )
 
 
@@ -89,7 +97,7 @@ def _stop_times(
 ) -> pl.DataFrame:
     """The rows of the wanted trips, with `sequence`, `arrival_ms` and `departure_ms`."""
     optional = ["stop_id", "arrival_time", "departure_time", "shape_dist_traveled"]
-    optional += ["pickup_type", "drop_off_type", *further]
+    optional += ["pickup_type", "drop_off_type", LINE_COLUMN, *further]
     rows = feed.read(_FILE, ["trip_id", "stop_sequence"], list(dict.fromkeys(optional)))
     rows = rows.with_columns(sequence=pl.col("stop_sequence").cast(pl.Int64, strict=False))
     _blame_orphans(feed, rows, all_trips)

@@ -25,10 +25,15 @@ _DAY = pl.col("service_date")
 
 
 def read_links(
-    feed: Feed, runs: pl.DataFrame, calls: pl.DataFrame, own_days: list[date], remarks: Remarks
+    feed: Feed,
+    runs: pl.DataFrame,
+    calls: pl.DataFrame,
+    dated_tracks: pl.DataFrame,
+    own_days: list[date],
 ) -> pl.DataFrame:
     """Where a block and a linked trip disagree, the specification lets the linked trip win."""
     runs = runs.with_columns(train=train_name(pl.col("name"), _DAY))
+    remarks = feed.remarks
     transfers = _transfers(feed, runs, calls, remarks)
     linked_trips = transfers.filter(tie=SAME_VEHICLE)
     ends = calls.group_by("trip").agg(
@@ -42,7 +47,7 @@ def read_links(
         .join(linked_trips, on=["train", "sequence"], how="anti")
         .join(linked_trips, on=["other", "other_sequence"], how="anti")
     )
-    return pl.concat([transfers, turns, _couplings(runs, calls)])
+    return pl.concat([transfers, turns, _couplings(runs, calls, dated_tracks)])
 
 
 def _transfers(
@@ -132,7 +137,7 @@ def _at_calls(feed: Feed, rows: pl.DataFrame, calls: pl.DataFrame) -> pl.DataFra
     )
 
 
-def _couplings(runs: pl.DataFrame, calls: pl.DataFrame) -> pl.DataFrame:
+def _couplings(runs: pl.DataFrame, calls: pl.DataFrame, dated_tracks: pl.DataFrame) -> pl.DataFrame:
     """Two blocks that run a leg at the same times under one train number are one train there."""
     key = ["service_date", "trip_short_name"]
     numbered = runs.drop_nulls(["vehicle", "trip_short_name"])
@@ -144,6 +149,7 @@ def _couplings(runs: pl.DataFrame, calls: pl.DataFrame) -> pl.DataFrame:
             pl.col("place", "arrival_ms").shift(-1).over("trip").name.prefix("to_"),
         )
         .join(numbered.select("trip", "train", "vehicle", *key), on="trip")
+        .update(dated_tracks.drop("place", "place_name"), on=["trip", "service_date", "sequence"])
     )  # fmt: skip
     same_leg = [*key, "place", "departure_ms", "to_place", "to_arrival_ms"]
     pairs = legs.join(legs, on=same_leg, suffix="_other").filter(

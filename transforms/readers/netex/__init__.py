@@ -24,6 +24,7 @@ from railcliques.transforms.readers.netex.trips import Trip, Trips
 from railcliques.transforms.settings import Settings
 from railcliques.transforms.timetable.schedule import (
     CALL_SETTINGS,
+    DATED_TRACKS,
     FAULTS,
     RUNS,
     TRIP_CALLS,
@@ -57,10 +58,11 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
             f"{source}: no rail journeys; its modes are {', '.join(sorted(filter(None, found)))}. "
             "Supply a rail export, or choose modes with --modes."
         )
-    calls = past_midnight(pl.DataFrame(list(_call_rows(trips, stops, data)), _CALLS, orient="row"))
-    remarks.add(stops.remarks(source))
+    calls = past_midnight(pl.DataFrame(list(_call_rows(trips, stops)), _CALLS, orient="row"))
     calendar = Calendar(data, days_around(settings, _farthest_ms(calls, trips)))
     trips.put_on(calendar, own_days)
+    dated_tracks = list(_dated_tracks(trips, data, calendar, stops))
+    remarks.add(stops.remarks(source))
     _refuse_too_many_calls(trips, settings)
     remarks.add(Remarks(warnings=_about_days(trips, calendar, source), left_out=trips.left_out))
 
@@ -88,6 +90,8 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
         " If its quays lie in a register of stations, give that as a further input.",
         faults=pl.concat(faults),
         validity=_validity(trips, data, calendar),
+        dated_tracks=pl.DataFrame(dated_tracks, DATED_TRACKS, orient="row"),
+        places=_places(data),
     )
 
 
@@ -102,11 +106,10 @@ def _documents(export: Export, remarks: Remarks) -> list[Member]:
     return documents
 
 
-def _call_rows(trips: Trips, stops: Stops, data: Dataset) -> Iterator[tuple[object, ...]]:
+def _call_rows(trips: Trips, stops: Stops) -> Iterator[tuple[object, ...]]:
     for trip in trips.by_id.values():
         for number, call in enumerate(trip.calls, 1):
-            quays = (data.journey_quays.get((own_id, call.stop)) for own_id in (trip.id, trip.name))
-            stop = stops.at(call.stop or "", call.quay or next(filter(None, quays), None))
+            stop = stops.at(call.stop or "", call.quay)
             times = call.arrival_ms, call.departure_ms
             yield (
                 trip.id,
@@ -119,6 +122,28 @@ def _call_rows(trips: Trips, stops: Stops, data: Dataset) -> Iterator[tuple[obje
                 trip.spot.file,
                 call.row,
             )
+
+
+def _dated_tracks(
+    trips: Trips, data: Dataset, calendar: Calendar, stops: Stops
+) -> Iterator[tuple[object, ...]]:
+    """The quays assigned to single journeys. A dated journey's win."""
+    for trip in trips.by_id.values() if data.journey_quays else ():
+        for day, source in trip.days.items():
+            quays = {}
+            for own in (
+                own for i in (trip.name, source.id) for own in data.journey_quays.get(i, ())
+            ):
+                try:
+                    days = calendar.stated((), own.conditions, own.spot)
+                except FaultError as error:
+                    trip.errors.append(error)
+                    continue
+                if days is None or day in days:
+                    quays[own.stop] = own.quay
+            for number, call in enumerate(trip.calls, 1):
+                if call.stop and call.stop in quays:
+                    yield trip.id, day, number, *stops.at(call.stop, quays[call.stop])
 
 
 def _runs(trip: Trip) -> Iterator[tuple[object, ...]]:
@@ -160,6 +185,11 @@ def _about_days(trips: Trips, calendar: Calendar, source: str) -> list[str]:
             f"{source}: no day type, dated journey or condition gives a day to "
             f"{counted(count, 'journey')}. If they run, a file of the export is missing."
         )
+    if empty := sorted(calendar.empty_day_types):
+        warnings.append(
+            f"{source}: nothing gives a day to the day types {first_few(empty, 3)}. If their "
+            "journeys run, a file of the export is missing."
+        )
     if vague := sorted(calendar.vague_day_types):
         warnings.append(
             f"{source}: these day types depend on holidays, weeks or months, which are not heeded, "
@@ -176,17 +206,25 @@ def _faults(trips: Trips, data: Dataset) -> pl.DataFrame:
     )
 
 
+def _places(data: Dataset) -> pl.DataFrame:
+    rows = [(place, data.names.get(place), *position) for place, position in data.positions.items()]
+    as_text = pl.DataFrame(rows, dict.fromkeys(schemas.PLACES, pl.String), orient="row")
+    return as_text.cast(schemas.PLACES, strict=False)
+
+
 def _validity(trips: Trips, data: Dataset, calendar: Calendar) -> tuple[date, date] | None:
     """From the first day of any frame with journeys to the last."""
     spans = []
-    for conditions, spot in {
-        data.frame_conditions[t.id]: t.spot for t in trips.by_id.values()
-    }.items():
-        try:
-            available = (c for c in calendar.resolved(conditions, spot) if c.is_available)
-            spans += [calendar.ends(c.period, spot) for c in available] or [(date.min, date.max)]
-        except FaultError:  # it has spoilt the frame's journeys
-            return None
+    for frames, spot in {data.frame_conditions[t.id]: t.spot for t in trips.by_id.values()}.items():
+        first, last = date.min, date.max
+        for conditions in frames:
+            try:
+                available = (c for c in calendar.resolved(conditions, spot) if c.is_available)
+                ends = [calendar.ends(c.period, spot) for c in available] or [(first, last)]
+            except FaultError:  # it has spoilt the frame's journeys
+                return None
+            first, last = max(first, min(ends)[0]), min(last, max(end for _, end in ends))
+        spans.append((first, last))
     return min(first for first, _ in spans), max(last for _, last in spans)
 
 

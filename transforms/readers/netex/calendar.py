@@ -56,6 +56,10 @@ class Condition(NamedTuple):
         return self.is_available and bool(self.period.bits or self.day_types or self.operating_days)
 
 
+Conditions = tuple[Condition | str, ...]
+"""Of one element: each stated there, or named by its id."""
+
+
 def period_of(node: Node) -> Period:
     first = node.day("FromDate") or node.ref("FromOperatingDayRef")
     bits = "".join((node.text("ValidDayBits") or "").split())
@@ -94,7 +98,7 @@ def condition_of(node: Node) -> Condition:
     )
 
 
-def conditions_of(node: Node) -> tuple[Condition | str, ...]:
+def conditions_of(node: Node) -> Conditions:
     """Those of the node itself, or their ids."""
     found = [*node.each("validityConditions"), *filter(None, [node.child("ValidBetween")])]
     return tuple(

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Generic, NamedTuple, TypeVar
 
 from railcliques.transforms.readers.netex import calendar, ties
-from railcliques.transforms.readers.netex.calendar import Condition, Period
+from railcliques.transforms.readers.netex.calendar import Condition, Conditions, Period
 from railcliques.transforms.readers.netex.journeys import Journey, Part, Pattern, Repeats, Timings
 
 _Value = TypeVar("_Value")
@@ -74,6 +74,14 @@ class StopAssignment(NamedTuple):
     quay: str | None
 
 
+class JourneyQuay(NamedTuple):
+    stop: str | None
+    quay: str | None
+    """Or an assignment to one."""
+    conditions: Conditions
+    spot: Spot
+
+
 @dataclass
 class Dataset:
     journeys: Table[Journey] = field(default_factory=Table)
@@ -96,25 +104,29 @@ class Dataset:
     periods: Table[Period] = field(default_factory=Table)
     """Operating days too."""
     conditions: Table[Condition] = field(default_factory=Table)
-    frame_conditions: dict[str, tuple[Condition | str, ...]] = field(default_factory=dict)
-    """By journey: those of the frames around it."""
+    frame_conditions: dict[str, tuple[Conditions, ...]] = field(default_factory=dict)
+    """By journey and day type: those of each frame around it."""
     zones: dict[str, Spot] = field(default_factory=dict)
     """Of the frames around journeys."""
 
     names: dict[str, str | None] = field(default_factory=dict)
     """Of stop points and stations."""
+    positions: dict[str, tuple[str | None, str | None]] = field(default_factory=dict)
+    """Latitude and longitude of stations."""
     quays: dict[str, Quay] = field(default_factory=dict)
     stop_assignments: dict[str | None, set[StopAssignment]] = field(
         default_factory=lambda: defaultdict(set)
     )
     """By stop point, and by their own id."""
-    journey_quays: dict[tuple[str | None, str | None], str | None] = field(default_factory=dict)
-    """By journey and stop point: a quay, or an assignment to one."""
+    journey_quays: dict[str | None, list[JourneyQuay]] = field(
+        default_factory=lambda: defaultdict(list)
+    )
+    """By journey, dated or not."""
 
     blocks: Table[ties.Block] = field(default_factory=Table)
     parts: Table[Part] = field(default_factory=Table)
     parent_of_part: dict[str, str | None] = field(default_factory=dict)
-    couples: Table[tuple[str, ...]] = field(default_factory=Table)
+    couples: Table[ties.Couple] = field(default_factory=Table)
     interchanges: Table[ties.Interchange] = field(default_factory=Table)
     stray_errors: list[FaultError] = field(default_factory=list)
 

@@ -18,6 +18,7 @@ class Calendar:
         self._of_day_types: dict[str, Days] = {}
         self.dates_seen: set[date] = set()
         self.vague_day_types: set[str] = set()
+        self.empty_day_types: set[str] = set()
 
     def stated(self, day_types: Sequence[str], conditions: _Conditions, user: Spot) -> Days | None:
         """The days of the types within the conditions. None if neither names or bounds any."""
@@ -25,9 +26,22 @@ class Calendar:
         if not day_types and not conditions:
             return None
         days = self._of_types(day_types, user) if day_types else self.days
-        available = [self._of_condition(c, user) for c in conditions if c.is_available]
-        barred = [self._of_condition(c, user) for c in conditions if not c.is_available]
-        return (days & frozenset().union(*available) if available else days).difference(*barred)
+        # Conditions of one kind are alternatives, and those that name days keep within the others.
+        for names_days in (True, False):
+            alike = [c for c in conditions if c.is_available and c.names_days == names_days]
+            if alike:
+                days &= frozenset().union(*(self._of_condition(c, user) for c in alike))
+        return days.difference(
+            *(self._of_condition(c, user) for c in conditions if not c.is_available)
+        )
+
+    def within_frames(self, days: Days, user: Spot, *, by_their_days: bool) -> Days:
+        """What each frame around the user allows: by its span, and maybe by the days it names."""
+        for of_frame in self._data.frame_conditions.get(user.id, ()):
+            heeded = [c for c in self.resolved(of_frame, user) if by_their_days or not c.names_days]
+            allowed = self.stated((), heeded, user)
+            days = days if allowed is None else days & allowed
+        return days
 
     def resolved(self, conditions: _Conditions, user: Spot) -> list[Condition]:
         table = self._data.conditions
@@ -75,6 +89,8 @@ class Calendar:
 
         Its weekdays thin out plain periods, but not single dates and day bits.
         """
+        if own_id in self._data.periods and own_id not in self._data.day_types:
+            return self.of_period(own_id, user)  # as in the profile of UIC
         day_type = self._data.day_types.get(own_id, user)
         weekdays = range(7) if day_type.weekdays is None else day_type.weekdays
         weekly = frozenset(day for day in self.days if day.weekday() in weekdays)
@@ -94,10 +110,14 @@ class Calendar:
             (given if assignment.is_available else taken).update(
                 days if period.bits else days & weekly
             )
-        # With properties alone, it is every such day on which its journeys' frame is valid.
+        # With properties alone, it is every such day on which its calendar is valid.
         has_own_days = any(a.is_available for _, a in assignments if not isinstance(a, FaultError))
         if not has_own_days and (day_type.weekdays is not None or day_type.conditions):
-            given, has_plain_period = set(weekly), True
+            spot = self._data.day_types.spots[own_id]
+            given = {*self.within_frames(weekly, spot, by_their_days=False)}
+            has_plain_period = True
+        elif not has_own_days:
+            self.empty_day_types.add(own_id)
         if day_type.has_unread_property and has_plain_period:
             self.vague_day_types.add(own_id)
         own_conditions = [

@@ -12,7 +12,9 @@ from railcliques.transforms.readers.archives import Member, is_zip, members
 from railcliques.transforms.readers.format import Export, Found, stem_of
 from railcliques.transforms.settings import Settings
 
-_JOURNEY = re.compile(rb"[<:](?:(?:Dated|Template)?(?:Service|Vehicle)Journey|DeadRun)\s")
+_JOURNEY = re.compile(
+    rb"[<:](?:(?:(?:Normal)?Dated|Template)?(?:Service|Vehicle)Journey|DeadRun|SpecialService)\s"
+)
 _STATION = re.compile(rb"[<:]StopPlace\s")
 _OF_A_TIMETABLE = re.compile(rb"[<:](?:ScheduledStopPoint|DayType|Line|OperatingDay)\s")
 
@@ -45,7 +47,7 @@ def find(recognised: Mapping[Export, Path], settings: Settings) -> list[Found]:
             f"{shared[0]}: holds no journeys. If it is a register of stations or shared data, "
             "give the timetable's files too."
         )
-    railway = stem_of(registers[0]) if registers else ""
+    railway = next((stem_of(path) for path in shared[::-1] if _holds(path, _STATION, settings)), "")
     return [
         Found((*paths, *shared), stem_of(Path(os.path.commonpath(paths))), railway)
         for owner, paths in sets.items()

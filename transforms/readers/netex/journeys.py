@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from railcliques.transforms.readers.netex.calendar import (
-    Condition,
+    Conditions,
     Period,
     conditions_of,
     period_of,
@@ -23,6 +23,7 @@ _POINT = (
     "ScheduledStopPointView",
     "TimingPointRef",
     "FareScheduledStopPointRef",
+    *(f"{kind}PointRef" for kind in ("Garage", "Parking", "Relief", "Border")),
 )
 _IN_PATTERN = tuple(f"{kind}PointInJourneyPatternRef" for kind in ("Stop", "Timing", ""))
 JOURNEY_REFS = (
@@ -94,6 +95,7 @@ class Journey:
 
     id: str
     kind: str
+    version: str | None
     template: str | None
     number: str | None
     number_ref: str | None
@@ -104,7 +106,7 @@ class Journey:
     alteration: str | None
     block: str | None
     day_types: tuple[str, ...]
-    conditions: tuple[Condition | str, ...]
+    conditions: Conditions
     days: Period | str | None
     """Of a dated journey: its period, or the id of its operating day or period."""
     passings: tuple[Passing, ...]
@@ -127,12 +129,16 @@ def mode_of(node: Node) -> str | None:
 
 def journey_of(node: Node, with_times: bool) -> Journey:
     """Without its times, nothing of a journey but its days can be at fault."""
-    is_dated = node.name.startswith("Dated")
+    is_dated = "Dated" in node.name
+    is_void = (
+        node.element.get("modification") == "delete" or node.element.get("status") == "inactive"
+    )
     period = node.child("UicOperatingPeriod", "OperatingPeriod")
     day = node.ref("OperatingDayRef", "UicOperatingPeriodRef", "OperatingPeriodRef")
     return Journey(
         node.id,
         node.name,
+        node.element.get("version"),
         node.ref(*JOURNEY_REFS) if is_dated else None,
         node.text("PrivateCode", "PublicCode"),
         next(iter(node.refs("trainNumbers")), None),
@@ -140,7 +146,7 @@ def journey_of(node: Node, with_times: bool) -> Journey:
         node.ref(*_LINE),
         node.ref("RouteRef"),
         node.ref(*_PATTERN),
-        node.text("ServiceAlteration"),
+        "cancellation" if is_void else node.text("ServiceAlteration", "ServiceAlterationType"),
         node.ref("BlockRef", "TrainBlockRef"),
         node.refs("dayTypes"),
         conditions_of(node),
@@ -208,22 +214,38 @@ def repeats_of(node: Node) -> Repeats:
 
 
 def _passings(journey: Node) -> tuple[Passing, ...]:
-    if "passingTimes" not in journey:
-        return tuple(map(_call, journey.each("calls")))
-    return tuple(
-        Passing(
-            node.element.sourceline,
-            node.ref(*_IN_PATTERN),
-            None,
-            node.time_ms("ArrivalTime", "ArrivalDayOffset"),
-            node.time_ms("DepartureTime", "DepartureDayOffset"),
-        )
-        for node in journey.each("passingTimes")
-    )
+    """Of calls and passing times, the first that have times."""
+    calls = tuple(map(_call, (*journey.each("datedCalls"),) or journey.each("calls")))
+    if any(call.arrival_ms is not None or call.departure_ms is not None for call in calls):
+        return calls
+    times = (*journey.each("datedPassingTimes"),) or journey.each("passingTimes")
+    return tuple(map(_passing_time, times)) or calls
+
+
+def _passing_time(node: Node) -> Passing:
+    aimed = "Aimed" * (node.name == "TargetPassingTime")
+    arrival_ms = node.time_ms(f"{aimed}ArrivalTime", "ArrivalDayOffset")
+    departure_ms = node.time_ms(f"{aimed}DepartureTime", "DepartureDayOffset")
+    times = _with_wait(arrival_ms, departure_ms, node, f"{aimed}WaitingTime")
+    return Passing(node.element.sourceline, node.ref(*_IN_PATTERN), None, *times)
+
+
+def _with_wait(
+    arrival_ms: int | None, departure_ms: int | None, node: Node | None, name: str
+) -> tuple[int | None, int | None]:
+    """A waiting time stands in for either of the two times."""
+    if node is None or name not in node or (arrival_ms is None) == (departure_ms is None):
+        return arrival_ms, departure_ms
+    wait_ms = node.length_ms(name) or 0
+    if arrival_ms is not None:
+        return arrival_ms, arrival_ms + wait_ms
+    return (departure_ms or 0) - wait_ms, departure_ms
 
 
 def _call(node: Node) -> Passing:
     arrival, departure = node.child("Arrival"), node.child("Departure")
+    arrival_ms = arrival.time_ms("Time", "DayOffset") if arrival else None
+    departure_ms = departure.time_ms("Time", "DayOffset") if departure else None
     quays = (
         side.ref(
             "QuayAssignmentView", "DynamicStopAssignment", "QuayRef", "PassengerStopAssignmentRef"
@@ -235,8 +257,7 @@ def _call(node: Node) -> Passing:
         node.element.sourceline,
         node.ref(*_IN_PATTERN),
         node.ref(*_POINT),
-        arrival.time_ms("Time", "DayOffset") if arrival else None,
-        departure.time_ms("Time", "DayOffset") if departure else None,
+        *_with_wait(arrival_ms, departure_ms, departure, "WaitTime"),
         _is_stop(node, arrival, departure),
         next(filter(None, quays), None),
     )

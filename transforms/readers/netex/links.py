@@ -3,14 +3,14 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from datetime import date, timedelta
-from itertools import combinations
+from itertools import combinations, pairwise, product
 
 import polars as pl
 
 from railcliques.transforms.batch import Remarks
 from railcliques.transforms.durations import DAY_MS, UNIT_MS
 from railcliques.transforms.readers.blocks import turns_in_blocks
-from railcliques.transforms.readers.netex.calendar import Condition
+from railcliques.transforms.readers.netex.calendar import Conditions
 from railcliques.transforms.readers.netex.dataset import Dataset, FaultError, Spot
 from railcliques.transforms.readers.netex.days import Calendar
 from railcliques.transforms.readers.netex.journeys import Part
@@ -126,19 +126,26 @@ class Linker:
         return (*min(options)[2], tie, change.min_ms, 0) if options else None
 
     def _couplings(self) -> Iterator[_Link]:
-        couples = defaultdict(
-            set, {own_id: {*parts} for own_id, parts in self._data.couples.values.items()}
-        )
+        table, members = self._data.couples, defaultdict[str, set[str]](set)
+        for own_id, couple in table.values.items():
+            members[own_id] |= {*couple.parts}
+            for lost in (part for part in couple.parts if part not in self._data.parts):
+                reason = f"{lost!r} is referred to but not defined; add it"
+                self._data.stray_errors.append(FaultError(table.spots[own_id], reason))
         for own_id, part in self._data.parts.values.items():
             if part.couple:
-                couples[part.couple].add(own_id)
-        for parts in couples.values():
+                members[part.couple].add(own_id)
+        for own_id, parts in members.items():
             known = sorted(self._known_parts(parts), key=lambda pair: (pair[0], pair[1].id))
-            for (journey, part), (other_journey, other_part) in combinations(known, 2):
-                for day, trip in self._runs[journey].items() if journey != other_journey else ():
-                    yield from self._coupled_legs(
-                        trip, day, part, self._runs[other_journey], other_part
-                    )
+            for (journey, part), (other, other_part) in combinations(known, 2):
+                days = self._calendar.days
+                if stated := table.values.get(own_id):
+                    days = self._days((), stated.conditions, table.spots[own_id], journey)
+                for day, trip in self._runs[journey].items():
+                    if day in days and journey != other:
+                        yield from self._coupled_legs(
+                            trip, day, part, self._runs[other], other_part
+                        )
 
     def _coupled_legs(
         self, trip: Trip, day: date, part: Part, others: dict[date, Trip], other_part: Part
@@ -148,21 +155,17 @@ class Linker:
             if not (other := others.get(other_day := day + timedelta(later))):
                 continue
             other_first, other_last = self._stretch(other, other_part)
-            apart_ms = (
-                self._time(other, other_first)[1] + later * DAY_MS - self._time(trip, first)[1]
-            )
-            beside = {self._place(other, at): at for at in range(other_first, other_last)}
-            for at in range(first, last) if abs(apart_ms) < DAY_MS // 2 else ():
-                if (other_at := beside.get(self._place(trip, at))) is not None:
-                    yield (
-                        _train(trip, day),
-                        at + 1,
-                        _train(other, other_day),
-                        other_at + 1,
-                        COUPLED,
-                        None,
-                        0,
-                    )
+            leaves_ms = self._time(other, other_first)[1] + later * DAY_MS
+            if abs(leaves_ms - self._time(trip, first)[1]) >= DAY_MS // 2:
+                continue
+            # One portion may omit a stop, so legs pair up from one shared stop to the next.
+            beside = {self._place(other, at): at for at in range(other_first, other_last + 1)}
+            places = ((at, self._place(trip, at)) for at in range(first + 1, last))
+            shared = [(at, beside[place]) for at, place in places if place in beside]
+            trains = _train(trip, day), _train(other, other_day)
+            for start, end in pairwise([(first, other_first), *shared, (last, other_last)]):
+                for at, other_at in product(*map(range, start, end)):
+                    yield trains[0], at + 1, trains[1], other_at + 1, COUPLED, None, 0
 
     def _known_parts(self, ids: Iterable[str]) -> Iterator[tuple[str, Part]]:
         """Each with its journey."""
@@ -175,7 +178,7 @@ class Linker:
     def _days(
         self,
         day_types: tuple[str, ...],
-        conditions: tuple[Condition | str, ...],
+        conditions: Conditions,
         spot: Spot,
         journey: str | None,
     ) -> frozenset[date]:

@@ -3,15 +3,17 @@
 from collections import defaultdict
 from collections.abc import Callable, Collection
 from dataclasses import replace
+from datetime import date
 from typing import TypeVar
 
 from railcliques.transforms.readers import xml
 from railcliques.transforms.readers.archives import Member
 from railcliques.transforms.readers.netex import calendar, journeys, ties
-from railcliques.transforms.readers.netex.calendar import Condition, Period
+from railcliques.transforms.readers.netex.calendar import Condition, Conditions, Period
 from railcliques.transforms.readers.netex.dataset import (
     Dataset,
     FaultError,
+    JourneyQuay,
     Line,
     Quay,
     Spot,
@@ -23,8 +25,14 @@ from railcliques.transforms.readers.netex.nodes import Node
 from railcliques.transforms.settings import Settings
 
 _Value = TypeVar("_Value")
-_JOURNEYS = ("ServiceJourney", "TemplateServiceJourney", "VehicleJourney", "DeadRun")
-_DATED_JOURNEYS = ("DatedServiceJourney", "DatedVehicleJourney")
+_JOURNEYS = (
+    "ServiceJourney",
+    "TemplateServiceJourney",
+    "VehicleJourney",
+    "DeadRun",
+    "SpecialService",
+)
+_DATED_JOURNEYS = ("DatedServiceJourney", "DatedVehicleJourney", "NormalDatedVehicleJourney")
 
 
 class _FileReader:
@@ -32,9 +40,10 @@ class _FileReader:
 
     def __init__(self, data: Dataset, modes: Collection[str]) -> None:
         self._data, self._modes = data, modes
-        self._conditions: dict[xml.Element, tuple[Condition | str, ...]] = defaultdict(tuple)
+        self._conditions: dict[xml.Element, Conditions] = defaultdict(tuple)
         self._zones: dict[xml.Element, Spot] = {}
-        self._around: dict[xml.Element | None, tuple[Condition | str, ...]] = {}
+        self._around: dict[xml.Element | None, tuple[Conditions, ...]] = {}
+        self._calendar_ends: dict[xml.Element, tuple[Conditions, ...]] = defaultdict(tuple)
 
     def keepers(self) -> dict[str, Callable[[Node, Spot], None]]:
         data = self._data
@@ -59,7 +68,8 @@ class _FileReader:
                 data.repeats, journeys.repeats_of
             ),
             ("Timeband",): into(data.timebands, lambda node: node.time_ms("StartTime", "")),
-            ("DayType",): into(data.day_types, calendar.day_type_of),
+            ("DayType",): self._day_type,
+            ("FromDate", "ToDate"): self._calendar_end,
             ("DayTypeAssignment",): self._day_assignment,
             ("OperatingPeriod", "UicOperatingPeriod"): into(data.periods, calendar.period_of),
             ("OperatingDay",): into(data.periods, _operating_day),
@@ -82,6 +92,9 @@ class _FileReader:
         table, mode = self._data.journeys, journeys.mode_of(node)
         is_wanted = mode in (None, "unknown") or mode in self._modes
         first = table.values.get(spot.id)
+        if first and first.version != node.element.get("version"):  # each has its own validity
+            spot = spot._replace(id=f"{spot.id}, version {node.element.get('version')}")
+            first = table.values.get(spot.id)
         try:
             journey = journeys.journey_of(node, with_times=is_wanted)
         except ValueError as error:
@@ -92,13 +105,28 @@ class _FileReader:
             table.keep(spot, lambda: first if first and is_repeat else journey)
         self._data.frame_conditions[spot.id] = self._frames_around(node.element)
 
-    def _frames_around(self, element: xml.Element) -> tuple[Condition | str, ...]:
+    def _frames_around(self, element: xml.Element) -> tuple[Conditions, ...]:
+        """Also notes the zone of those around a journey."""
         if (parent := element.getparent()) not in self._around:
             frames = list(element.iterancestors())
-            self._around[parent] = tuple(c for f in frames for c in self._conditions.get(f, ()))
-            if spot := next((self._zones[f] for f in frames if f in self._zones), None):
+            ends = [end for frame in frames for end in self._calendar_ends.get(frame, ())]
+            self._around[parent] = (*filter(None, map(self._conditions.get, frames)), *ends)
+            spot = next((self._zones[frame] for frame in frames if frame in self._zones), None)
+            if spot and xml.local_name(element) != "DayType":
                 self._data.zones.setdefault(spot.id, spot)
         return self._around[parent]
+
+    def _day_type(self, node: Node, spot: Spot) -> None:
+        self._data.day_types.keep(spot, lambda: calendar.day_type_of(node))
+        self._data.frame_conditions[spot.id] = self._frames_around(node.element)
+
+    def _calendar_end(self, node: Node, spot: Spot) -> None:
+        """A calendar is too large to hold whole, so its dates are taken as they pass."""
+        owner = node.element.getparent()
+        if owner is not None and xml.local_name(owner) == "ServiceCalendar":
+            day = date.fromisoformat((node.element.text or "").strip()[:10])
+            period = Period(day, None, "") if spot.tag == "FromDate" else Period(None, day, "")
+            self._calendar_ends[owner] += ((Condition(period, True, (), ()),),)
 
     def _line(self, node: Node, spot: Spot) -> None:
         if spot.tag == "Route":
@@ -140,6 +168,8 @@ class _FileReader:
     def _name(self, node: Node, spot: Spot) -> None:
         self._data.names[spot.id] = self._data.names.get(spot.id) or node.text("Name")
         if spot.tag == "StopPlace":
+            if (centre := node.child("Centroid")) and (at := centre.child("Location")):
+                self._data.positions[spot.id] = at.text("Latitude"), at.text("Longitude")
             for quay in node.refs("quays"):
                 self._put_quay(quay, Quay(spot.id, None))
 
@@ -159,7 +189,9 @@ class _FileReader:
             self._data.stop_assignments[spot.id].add(assignment)
         else:
             journey = node.ref(*JOURNEY_REFS) or _journey_around(node)
-            self._data.journey_quays[journey, stop] = quay or node.ref("PassengerStopAssignmentRef")
+            quay = quay or node.ref("PassengerStopAssignmentRef")
+            own = JourneyQuay(stop, quay, calendar.conditions_of(node), spot)
+            self._data.journey_quays[journey].append(own)
 
     def _part(self, node: Node, spot: Spot) -> None:
         self._data.parts.keep(spot, lambda: journeys.part_of(node))

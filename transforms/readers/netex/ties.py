@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from railcliques.transforms.readers.netex.calendar import Condition, conditions_of
+from railcliques.transforms.readers.netex.calendar import Conditions, conditions_of
 from railcliques.transforms.readers.netex.nodes import Node
 from railcliques.transforms.timetable.schedule import CONNECTION, SAME_VEHICLE
 
@@ -11,7 +11,12 @@ class Block(NamedTuple):
     journeys: tuple[str, ...]
     parts: tuple[str, ...]
     day_types: tuple[str, ...]
-    conditions: tuple[Condition | str, ...]
+    conditions: Conditions
+
+
+class Couple(NamedTuple):
+    parts: tuple[str, ...]
+    conditions: Conditions
 
 
 class End(NamedTuple):
@@ -27,7 +32,7 @@ class Interchange(NamedTuple):
     feeder: End
     distributor: End
     min_ms: int
-    conditions: tuple[Condition | str, ...]
+    conditions: Conditions
 
 
 def block_of(node: Node) -> Block:
@@ -38,15 +43,18 @@ def block_of(node: Node) -> Block:
     )
 
 
-def couple_of(node: Node) -> tuple[str, ...]:
-    """Its parts."""
-    return tuple(dict.fromkeys(filter(None, [node.ref("MainPartRef"), *node.refs("journeyParts")])))
+def couple_of(node: Node) -> Couple:
+    parts = filter(None, [node.ref("MainPartRef"), *node.refs("journeyParts")])
+    return Couple(tuple(parts), conditions_of(node))
 
 
 def interchange_of(node: Node) -> Interchange:
     """A journey meeting is where trains join, split or run on under another number."""
     tie = None
-    if node.name == "JourneyMeeting" or node.flag("StaySeated", False):
+    is_meeting = node.name == "JourneyMeeting"
+    if (is_meeting and node.text("Reason") in (None, "joining", "splitting")) or node.flag(
+        "StaySeated", False
+    ):
         tie = SAME_VEHICLE
     elif node.flag("Guaranteed", False):
         tie = CONNECTION

@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import date
+from itertools import chain
 
 from lxml import etree
 
@@ -38,7 +39,7 @@ class Trip:
     @property
     def name(self) -> str:
         """The same on all days, whichever dated journey brings the times."""
-        return self.journey.template or self.id
+        return self.journey.template or self.journey.id or self.id
 
 
 class Trips:
@@ -80,10 +81,12 @@ class Trips:
                 trip.errors.append(error)
                 days = dict.fromkeys(own_days, (trip.id, None))
             for day, (own_id, alteration) in days.items():
+                source = self._data.journeys.values.get(own_id, trip.journey)
                 if alteration in _NOT_RUNNING:
                     self.left_out["cancelled or replaced runs"] += day in own_days
+                elif source.mode not in (None, "unknown", *self._modes):
+                    self.left_out["trips of other modes than rail"] += day in own_days
                 else:
-                    source = self._data.journeys.values.get(own_id, trip.journey)
                     self.by_id.get(own_id, trip).days[day] = source
 
     def _days(self, own_id: str, calendar: Calendar) -> dict[date, tuple[str, str | None]]:
@@ -105,7 +108,7 @@ class Trips:
     def _own_days(self, journey: Journey, calendar: Calendar, spot: Spot) -> Collection[date]:
         if journey.days is not None:
             return calendar.of_period(journey.days, spot)
-        frames = calendar.resolved(self._data.frame_conditions[spot.id], spot)
+        frames = calendar.resolved(chain(*self._data.frame_conditions[spot.id]), spot)
         conditions = calendar.resolved(journey.conditions, spot)
         is_named = journey.day_types or any(c.names_days for c in conditions)
         if not is_named and (self._dated[spot.id] or not any(c.names_days for c in frames)):
@@ -114,11 +117,7 @@ class Trips:
             return ()
         own = calendar.stated(journey.day_types, conditions, spot)
         days = calendar.days if own is None else own
-        bounds = [c for c in frames if not c.names_days]
-        for some in (bounds, [] if is_named else [c for c in frames if c.names_days]):
-            within = calendar.stated((), some, spot)
-            days = days if within is None else days & within
-        return days
+        return calendar.within_frames(days, spot, by_their_days=not is_named)
 
     def _add(self, own_id: str, journey: Journey) -> None:
         table = self._data.journeys

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import chain, count
 from pathlib import Path, PurePosixPath
 
 import polars as pl
@@ -23,9 +24,9 @@ _GLIMPSE_BYTES = 1 << 20
 _SHAPES: dict[str, type[Part]] = {
     r'"trains_requirements"\s*:\s*\[': documents.RequestInSeconds,
     r'"(trains_requirements|work_schedule_requirements)"\s*:': documents.Request,
-    r'"results"\s*:\s*\[(\s*\]|[^\]]*"(spacing|routing)_requirements")': documents.Page,
+    r'(?s)"results"\s*:\s*\[(\s*\]|.*?"(spacing|routing)_requirements")': documents.Page,
     r'"(final_output|base)"\s*:\s*\{|"simulation_failed"': documents.Simulation,
-    r'"(track_sections|operational_points|buffer_stops)"\s*:\s*\[': documents.RailJson,
+    r'"(track_sections|operational_points|routes|signals|switches)"\s*:\s*\[': documents.RailJson,
 }
 _EARLIEST_INSTANT_MS = 10**11
 """In 1973. The newer shape does not say whether its zero is the Unix epoch; its size does."""
@@ -72,6 +73,11 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Iterator[Batch
         [(name, None, None) for name in content.trains], schemas.READ_RUNS, orient="row"
     )
     clock = _clock(allocations, content, settings)
+    if ((closures["end_ms"] >= _EARLIEST_INSTANT_MS) != (clock.origin == "epoch")).any():
+        raise InputError(
+            f"{next(iter(content.works))}: of its work schedules and the trains, only some have "
+            "dates. Give work_schedules a start_time just as the trains have."
+        )
     yield Batch(source, allocations, clock, {"runs": runs, "closures": closures}, remarks)
 
 
@@ -100,7 +106,14 @@ def _add(content: _Content, member: Member, settings: Settings) -> None:
             for listed in page.results:
                 content.add_train(listed.train_id, Train(source, listed))
         case documents.Simulation() as simulation:
-            name = PurePosixPath(source.removesuffix(".gz")).stem
+            if simulation.final_output is None:
+                raise InputError(
+                    f"{source}: the simulation failed, so it has no requirements. "
+                    "Mend the train in OSRD, or remove the file."
+                )
+            stem = PurePosixPath(source.removesuffix(".gz")).stem
+            copies = (f"{stem} ({number})" for number in count(2))
+            name = next(name for name in chain([stem], copies) if name not in content.trains)
             content.add_train(name, Train(source, simulation.final_output))
             content.simulation_count += 1
         case documents.RailJson() as infrastructure:
@@ -110,10 +123,10 @@ def _add(content: _Content, member: Member, settings: Settings) -> None:
 def _about_pages(pages: Sequence[documents.Page], source: str) -> list[str]:
     if not pages:
         return []
-    warnings, count = [], max(page.page_count for page in pages)
-    if missing := sorted({*range(1, count + 1)} - {page.current for page in pages}):
+    warnings, total = [], max(page.page_count for page in pages)
+    if missing := sorted({*range(1, total + 1)} - {page.current for page in pages}):
         warnings.append(
-            f"{source}: page {first_few(map(str, missing))} of {count} is missing, and with it the "
+            f"{source}: page {first_few(map(str, missing))} of {total} is missing, and with it the "
             "conflicts of its trains. Save every page of the requirements."
         )
     if len({(page.count, page.page_count) for page in pages}) > 1:

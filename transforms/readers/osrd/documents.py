@@ -102,7 +102,7 @@ class Page(Part):
 
 
 class Simulation(Part):
-    final_output: Requirements
+    final_output: Requirements | None = None
 
 
 class TrackPoint(Part):

@@ -1,0 +1,103 @@
+"""The time-distance diagram, by what its SVG holds."""
+
+from xml.etree import ElementTree
+
+import pytest
+
+from tests import oracle
+from tests.timetables import DAY
+
+SVG = "{http://www.w3.org/2000/svg}"
+
+
+@pytest.fixture
+def drawn(cli, tmp_path):
+    def call(run, train, *options):
+        result = cli("diagram", run.folder, tmp_path / "d.svg", f"--train={train}", *options)
+        assert result.status == 0, result.err
+        return ElementTree.parse(tmp_path / "d.svg")
+
+    return call
+
+
+def marks(picture, name):
+    groups = (g for g in picture.iter(f"{SVG}g") if f"{name}_marks" in g.get("class", ""))
+    return [mark for group in groups for mark in group]
+
+
+def texts(picture):
+    return ["".join(text.itertext()) for text in picture.iter(f"{SVG}text")]
+
+
+@pytest.fixture
+def coast(samples, publish):
+    infrastructure = samples / "coast/infrastructure.toml"
+    return publish(
+        samples / "coast/gtfs",
+        infrastructure=infrastructure,
+        date=DAY,
+        headway="2m",
+        shifts="-3m:6m:1m",
+    )
+
+
+def test_an_express_has_the_halts_that_it_passes_and_its_two_conflicts(coast, drawn):
+    picture = drawn(coast, "IC 11")
+    line = [
+        "Harbour",
+        "Mill Lane",
+        "Oakfield",
+        "Quarry Halt",
+        "Riverside",
+        "Sandy Bay",
+        "Thornby",
+        "Upton",
+    ]
+    heights = {"".join(t.itertext()): t.get("transform", "") for t in picture.iter(f"{SVG}text")}
+    assert sorted(line, key=lambda place: float(heights[place].split(",")[1].rstrip(")"))) == line
+    assert {"IC 11 (07:42 Harbour to Upton)", "R 101", "IC 12", "07:55"} <= {*texts(picture)}
+    assert len(marks(picture, "conflicts")) == 2
+    own = [box for box in marks(picture, "blocking") if box.get("fill") == "#0072B2"]
+    plan = coast.assignments.filter(train=f"11@{DAY}", is_planned=True)
+    assert len(own) == len(coast.allocations.join(plan, on="assignment_id"))
+
+
+def test_a_selection_stands_beside_the_plan(coast, drawn, cli, tmp_path, write):
+    cli("solve", coast.folder, "--selection", tmp_path / "s.csv")
+    picture = drawn(coast, "11", "--selection", tmp_path / "s.csv")
+    assert (len(marks(picture, "conflicts")), len(marks(picture, "rings"))) == (0, 2)
+    assert {line.get("stroke-dasharray") for line in marks(picture, "runs")} == {"4,3", "1,0"}
+    without = drawn(coast, "11", "--selection", write("none.csv", "train,assignment"))
+    assert "The selection drops this train." in " ".join(texts(without))
+
+
+def test_resources_stand_in_the_order_in_which_the_train_holds_them(publish, drawn, tmp_path):
+    name = '<b> & "x"\x07'
+    rows = [
+        ("Z", name, "a", 0, 60_000),
+        ("A", name, "a", 50_000, 99_000),
+        ("A", "t", "a", 90_000, 120_000),
+    ]
+    oracle.frame_of(rows).write_parquet(tmp_path / "a.parquet")
+    picture = drawn(publish(tmp_path / "a.parquet"), name)
+    assert [text for text in texts(picture) if text in "ZA"] == ["Z", "A"]
+    assert (len(marks(picture, "blocking")), len(marks(picture, "conflicts"))) == (3, 1)
+
+
+@pytest.mark.parametrize("period", [None, "60m"])
+def test_a_period_and_a_window_keep_the_conflicts(period, samples, publish, drawn):
+    infrastructure = samples / "coast/infrastructure.toml"
+    settings = {"period": period, "window": "07:00-08:20"} if period else {}
+    run = publish(samples / "coast/gtfs", infrastructure=infrastructure, date=DAY, **settings)
+    assert len(marks(drawn(run, "12"), "conflicts")) == 1
+    window = "00:50-01:05" if period else "07:50-08:05"
+    assert len(marks(drawn(run, "12", "--window", window), "conflicts")) == 1
+
+
+def test_a_train_must_be_known_and_unique(samples, publish, cli, tmp_path):
+    folder = publish(samples / "gtfs", date=DAY).folder
+    for name, message in (("S", "fits several trains"), ("nigth", "Did you mean")):
+        result = cli("diagram", folder, tmp_path / "d.png", "--train", name)
+        assert (result.status, message in result.err) == (2, True)
+    assert cli("diagram", folder, tmp_path / "d.png", "--train", "night").status == 0
+    assert (tmp_path / "d.png").read_bytes().startswith(b"\x89PNG")

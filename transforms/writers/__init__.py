@@ -1,0 +1,1 @@
+"""A solved timetable in the formats that other systems read."""
