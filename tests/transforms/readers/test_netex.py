@@ -213,15 +213,19 @@ def test_an_inner_frame_narrows_the_days(edit, publish):
 
 
 def test_a_quay_may_be_assigned_to_one_journey_on_some_days(with_journey, publish):
-    def assignment(journey, more=""):
+    def assignment(journey, more="", kind="VehicleJourney"):
         return (
             f'<VehicleJourneyStopAssignment>{more}<ScheduledStopPointRef ref="alder-1"/><QuayRef '
-            f'ref="ALD:2"/><VehicleJourneyRef ref="{journey}"/></VehicleJourneyStopAssignment>'
+            f'ref="ALD:2"/><{kind}Ref ref="{journey}"/></VehicleJourneyStopAssignment>'
         )
 
     later = assignment("morning", "<ValidBetween><FromDate>2026-01-07</FromDate></ValidBetween>")
     run = publish(
-        with_journey(calls("birch 9:00", "cedar-1 9:04"), assignment("owl-5"), later),
+        with_journey(
+            calls("birch 9:00", "cedar-1 9:04"),
+            assignment("owl-5", kind="DatedServiceJourney"),
+            later,
+        ),
         date=DAY,
         days=3,
     )

@@ -33,6 +33,7 @@ _JOURNEYS = (
     "SpecialService",
 )
 _DATED_JOURNEYS = ("DatedServiceJourney", "DatedVehicleJourney", "NormalDatedVehicleJourney")
+_DATED_JOURNEY_REFS = tuple(f"{tag}Ref" for tag in _DATED_JOURNEYS)
 
 
 class _FileReader:
@@ -188,7 +189,7 @@ class _FileReader:
             self._data.stop_assignments[stop].add(assignment)
             self._data.stop_assignments[spot.id].add(assignment)
         else:
-            journey = node.ref(*JOURNEY_REFS) or _journey_around(node)
+            journey = node.ref(*_DATED_JOURNEY_REFS, *JOURNEY_REFS) or _journey_around(node)
             quay = quay or node.ref("PassengerStopAssignmentRef")
             own = JourneyQuay(stop, quay, calendar.conditions_of(node), spot)
             self._data.journey_quays[journey].append(own)
