@@ -120,7 +120,7 @@ def test_dask_gives_the_same_tables_on_s3_and_when_a_worker_is_killed(
         assert on_s3.returncode == 0, on_s3.stderr
         assert_same_tables("s3://rail/dask", expected)
 
-        bad = run(write("bad.csv", "a,b"), tmp_path / "never")
+        bad = run(write("bad.csv", "a,b,c,d"), tmp_path / "never")
         assert (bad.returncode, "no column" in bad.stderr, "Traceback" in bad.stderr) == (
             2,
             True,

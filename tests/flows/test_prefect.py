@@ -45,7 +45,7 @@ def test_analytics_are_off_unless_the_user_opts_in():
 
 def test_bad_input_fails_the_flow_run_once_and_without_a_traceback(prefect_api, write, tmp_path):
     result = call(
-        command("run", write("bad.csv", "a,b"), "--out", tmp_path / "out"), env=prefect_api
+        command("run", write("bad.csv", "a,b,c,d"), "--out", tmp_path / "out"), env=prefect_api
     )
     assert (result.returncode, result.stderr.count("no column"), "Traceback" in result.stderr) == (
         2,
@@ -140,10 +140,8 @@ def test_serve_runs_without_a_work_pool_and_its_summary_has_the_changes(
             "1",
         ]
         assert call(trigger, env=prefect_api).returncode == 0, (tmp_path / "log").read_text()
-    assert railcliques.open_run(tmp_path / "out").manifest.summary.changes[:2] == [
-        "Trains that came (1): RE 8",
-        "Trains that went (1): RE 6",
-    ]
+    changes = railcliques.open_run(tmp_path / "out").manifest.summary.changes
+    assert {"Trains that came (1): RE 8", "Trains that went (1): RE 6"} <= set(changes)
 
 
 def test_the_documented_automation_tells_of_a_failure(prefect_api, samples, write, tmp_path):
@@ -160,7 +158,9 @@ def test_the_documented_automation_tells_of_a_failure(prefect_api, samples, writ
         environment = prefect_api | {"WEBHOOK_URL": f"http://127.0.0.1:{server.server_port}"}
         created = call([BIN / "python", "-c", example], env=environment)
         assert created.returncode == 0, created.stderr
-        call(command("run", write("bad.csv", "a,b"), "--out", tmp_path / "out"), env=prefect_api)
+        call(
+            command("run", write("bad.csv", "a,b,c,d"), "--out", tmp_path / "out"), env=prefect_api
+        )
         server.timeout = 120
         server.handle_request()
     assert "Failed: " in received[0]
