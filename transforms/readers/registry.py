@@ -62,11 +62,15 @@ def find_sources(
 
 
 def touching_rule(sources: Sequence[Source], settings: Settings) -> Touching:
-    defaults = {FORMATS[source.format].touching: source.paths[0] for source in sources}
+    defaults = {
+        FORMATS[source.format].touching: f"{source.paths[0]} (read as {source.format})"
+        for source in sources
+    }
     if settings.touching is None and len(defaults) > 1:
         raise InputError(
             f"Touching allocations conflict by default in {defaults['conflict']}, but not in "
-            f"{defaults['allow']}. Choose with --touching conflict|allow."
+            f"{defaults['allow']}. Choose with --touching conflict|allow, or repair a file that "
+            "was taken for the wrong format."
         )
     return settings.touching or next(iter(defaults))
 

@@ -137,6 +137,11 @@ def _count_unseen(
         holds.filter(is_own),
         len(traffic.calls.filter(is_own)),
     )
+    if not call_count:
+        raise InputError(
+            f"{source}: its trains of these days call nowhere. Check that the export's stop times "
+            "are complete."
+        )
     if holds.is_empty():
         raise InputError(
             f"{source}: none of its {call_count:,} calls holds a resource, since the export "

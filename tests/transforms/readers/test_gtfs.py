@@ -1,3 +1,4 @@
+import shutil
 import zipfile
 from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo
@@ -155,3 +156,12 @@ def test_a_bus_feed_is_refused_unless_asked_for(real_data, publish):
     calls = publish(feed, date="2019-02-01", route_types=[3], headway="1m")["calls"]
     assert calls["is_interpolated"].mean() > 0.5
     assert not calls["arrival_ms"].has_nulls()
+
+
+def test_a_feed_without_stop_times_is_not_blamed_on_its_platforms(feed, publish, tmp_path):
+    shutil.copytree(feed, tmp_path / "feed")
+    (tmp_path / "feed/stop_times.txt").write_text(
+        "trip_id,arrival_time,departure_time,stop_id,stop_sequence\n"
+    )
+    with pytest.raises(InputError, match="call nowhere"):
+        publish(tmp_path / "feed", date=MONDAY)

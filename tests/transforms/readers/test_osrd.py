@@ -141,3 +141,8 @@ def test_work_schedules_need_dates_if_the_trains_have_them(request_body, samples
     del request_body["work_schedules"]["start_time"]
     with pytest.raises(InputError, match="only some have dates"):
         publish(write("a.json", json.dumps(request_body)), samples / "osrd/infrastructure.json")
+
+
+def test_a_spoilt_request_beside_its_infrastructure_is_named(samples, write, publish):
+    with pytest.raises(InputError, match=r"request.json \(read as table\)"):
+        publish(write("request.json", ""), samples / "osrd/infrastructure.json")
