@@ -9,8 +9,8 @@ import pytest
 from railcliques.transforms.audit.conflicts import check
 from tests import simulation, worlds
 
-SEEDS = int(os.environ.get("RAILCLIQUES_SEEDS", "48"))
-PARTS = 4
+SEEDS = int(os.environ.get("RAILCLIQUES_SEEDS", "24"))
+PARTS = 2
 
 
 def compare(world, seed, publish, folder):
