@@ -5,6 +5,7 @@ import logging
 import time
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any, TypeVar, get_type_hints
 
 from pydantic import TypeAdapter
@@ -112,5 +113,6 @@ class StepRunner:
         log.log(level, "[%5.1f s] %s%s", elapsed_s, name.replace("_", " "), share)
 
 
+@cache
 def _adapter(stage: Callable[..., Any]) -> TypeAdapter[Any]:
     return TypeAdapter(get_type_hints(stage)["return"])
