@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint bench pins
+.PHONY: run test test-long lint bench pins
 
 run: .venv/product
 	$(BIN)/railcliques run data/station.csv --out out/station
 
 test: .venv/dev
 	$(BIN)/pytest -n 2 --dist loadgroup
+
+test-long:
+	RAILCLIQUES_LONG=1 $(MAKE) test
 
 lint: .venv/dev
 	$(BIN)/ruff check .
@@ -32,5 +35,5 @@ $(BIN)/pip:
 	touch $@
 
 .venv/dev: pyproject.toml constraints.txt | $(BIN)/pip
-	$(BIN)/pip install --quiet --no-compile --constraint constraints.txt --editable '.[dev]'
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev]'
 	touch .venv/product $@

@@ -1,9 +1,12 @@
 import json
 import os
+from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
+
+from tests.effort import some
 
 # Whatever this machine is set up for, tests talk only to servers that they start.
 for name in [name for name in os.environ if name.startswith(("PREFECT_", "AWS_"))]:
@@ -16,6 +19,17 @@ os.environ |= {
 
 ROOT = Path(__file__).parents[1]
 pytest.register_assert_rewrite("tests.oracle", "tests.processes")
+
+
+def pytest_collection_modifyitems(items):
+    """Each test on public data runs, but on some of its inputs only."""
+    cases = defaultdict(list)
+    for item in items:
+        if "real_data" in item.fixturenames:
+            cases[item.function].append(item)
+    for alike in cases.values():
+        for item in alike[len(some(alike)) :]:
+            item.add_marker(pytest.mark.skip("left to `make test-long`"))
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -26,7 +26,7 @@ def words(picture):
     return re.findall(r">([^<]+)<", picture.read_text())
 
 
-# nightly.md needs a server, so tests/flows/test_prefect.py runs it.
+# nightly.md needs a server, so tests/flows/servers/test_prefect.py runs it.
 WITH_EXAMPLES = [p for p in PAGES if blocks(p, "(?:sh|python)") and p.name != "nightly.md"]
 
 

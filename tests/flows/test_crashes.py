@@ -11,6 +11,7 @@ import polars as pl
 import pytest
 
 import railcliques
+from tests.effort import IS_LONG
 from tests.processes import SIGKILL, assert_same_tables, call, command, hooked
 
 OPTIONS = ("--no-prefect", "--partitions", "3", "--period", "24h", "--max-drop", "1")
@@ -82,7 +83,7 @@ def leftovers(out):
     return sorted(path.name for path in out.iterdir() if path.name.startswith(".railcliques"))
 
 
-@pytest.mark.parametrize("moment", MOMENTS)
+@pytest.mark.parametrize("moment", list(MOMENTS)[:: 1 if IS_LONG else 3])
 def test_a_killed_run_harms_nothing_and_the_next_finishes_it(
     moment, network, out, undisturbed, cli
 ):

@@ -5,6 +5,7 @@ import pytest
 
 from railcliques import InputError, conflict_cliques
 from tests import oracle
+from tests.effort import some
 
 both_rules = pytest.mark.parametrize("touching", ["conflict", "allow"])
 FIGURE_3 = [("R", "A", "a", 0, 25), ("R", "B", "a", 20, 45), ("R", "C", "a", 40, 65)]
@@ -24,7 +25,7 @@ def folded(rows, period, **settings):
 @both_rules
 def test_circular_arc_graphs_agree_with_networkx(touching):
     without_instant = 0
-    for seed in range(270):
+    for seed in some(range(270)):
         rows = arcs(seed)
         tables = folded(rows, 12, touching=touching)
         expected = oracle.cliques(rows, touching, 12)
@@ -35,12 +36,12 @@ def test_circular_arc_graphs_agree_with_networkx(touching):
         assert tables.resources["is_complete"].all()
         assert tables.allocations["start_ms"].is_between(0, 11).all()
         without_instant += tables.cliques["start_ms"].null_count()
-    assert without_instant > 20
+    assert without_instant > 6
 
 
 @both_rules
 def test_the_seam_changes_no_set(touching):
-    for seed in range(6):
+    for seed in some(range(6)):
         rows = arcs(seed)
         expected = oracle.cliques(rows, touching, 12)
         for constant in range(1, 12):
@@ -50,7 +51,7 @@ def test_the_seam_changes_no_set(touching):
 
 @both_rules
 def test_common_instant_cliques_cover_every_conflict_and_say_if_one_is_missing(touching):
-    for seed in range(0, 120, 2):
+    for seed in some(range(0, 120, 2)):
         rows = arcs(seed)
         tables = folded(rows, 12, touching=touching, common_instant_only=True)
         found, expected = oracle.cliques_of(tables), oracle.cliques(rows, touching, 12)

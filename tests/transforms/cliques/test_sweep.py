@@ -9,13 +9,14 @@ from polars.testing import assert_frame_equal
 from railcliques import InputError, conflict_cliques
 from railcliques.transforms import schemas
 from tests import oracle
+from tests.effort import some
 
 both_rules = pytest.mark.parametrize("touching", ["conflict", "allow"])
 
 
 @both_rules
 def test_cliques_and_constraints_agree_with_networkx_and_brute_force(touching):
-    for seed in range(250):
+    for seed in some(range(250)):
         rows = oracle.random_rows(seed)
         tables = conflict_cliques(oracle.frame_of(rows), touching=touching)
         expected = oracle.cliques(rows, touching)
@@ -25,7 +26,7 @@ def test_cliques_and_constraints_agree_with_networkx_and_brute_force(touching):
 
 @both_rules
 def test_the_tables_agree_with_each_other(touching):
-    for seed in range(40):
+    for seed in some(range(40)):
         rows = oracle.random_rows(seed)
         tables = conflict_cliques(oracle.frame_of(rows), touching=touching)
         implied = (
@@ -76,7 +77,7 @@ def test_no_smaller_edge_clique_cover_exists():
 @both_rules
 @pytest.mark.parametrize("period", [None, "12ms"])
 def test_shuffled_rows_give_identical_tables(touching, period):
-    for seed in range(25):
+    for seed in some(range(25)):
         rows = oracle.random_rows(seed)
         first = conflict_cliques(oracle.frame_of(rows), touching=touching, period=period)
         random.Random(seed).shuffle(rows)

@@ -12,6 +12,7 @@ import pytest
 from railcliques import conflict_cliques
 from railcliques.transforms.models.solve import solve
 from tests import oracle
+from tests.effort import some
 
 
 def with_costs(rows, seed, lowest=0):
@@ -69,7 +70,7 @@ def test_optima_and_knots_are_those_of_brute_force(formulation, may_drop):
 
 @pytest.mark.parametrize("formulation", ["lifted", "flow"])
 def test_up_to_the_accepted_drops_only_the_cost_counts(formulation):
-    for seed in range(12):
+    for seed in some(range(12)):
         rows, accepted = oracle.crowded_rows(seed, 7, horizon=10 + seed % 4 * 20), 1 + seed % 3
         frame, cost = with_costs(rows, seed, lowest=-3 * (seed % 2))
         graph, trains = oracle.whole_graph(rows, "conflict"), {row[1] for row in rows}
@@ -92,7 +93,7 @@ def by_plain_mip(graph, cost, trains):
     return len(trains) - len(chosen), sum(map(cost.get, chosen))
 
 
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", some([1, 0]))
 def test_large_components_reach_the_optimum_and_no_bound_passes_it_on_the_way(seed):
     rows = oracle.crowded_rows(seed, 150, options=6, resources=5, horizon=230)
     frame, cost = with_costs(rows, seed, lowest=-20 * seed)

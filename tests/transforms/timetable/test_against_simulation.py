@@ -8,8 +8,9 @@ import pytest
 
 from railcliques.transforms.audit.conflicts import check
 from tests import simulation, worlds
+from tests.effort import IS_LONG
 
-SEEDS = int(os.environ.get("RAILCLIQUES_SEEDS", "24"))
+SEEDS = int(os.environ.get("RAILCLIQUES_SEEDS", "48" if IS_LONG else "16"))
 PARTS = 2
 
 

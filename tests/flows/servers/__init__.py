@@ -1,0 +1,1 @@
+"""A package, so that its Prefect server, which is busy even when idle, ends with its tests."""
