@@ -2,7 +2,10 @@
 
 import os
 
+import pytest
+
 IS_LONG = bool(os.environ.get("RAILCLIQUES_LONG"))
+only_long = pytest.mark.skipif(not IS_LONG, reason="left to `make test-long`")
 
 
 def some(cases):

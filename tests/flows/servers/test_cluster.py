@@ -9,6 +9,7 @@ import httpx
 import pytest
 
 import railcliques
+from tests.effort import only_long
 from tests.processes import (
     BIN,
     answers,
@@ -134,6 +135,7 @@ def test_dask_gives_the_same_tables_on_s3_and_when_a_worker_is_killed(
         assert_same_tables(tmp_path / "shared", expected)
 
 
+@only_long
 def test_s3_has_the_same_guards_as_a_disk(s3, samples, network):
     def run(source, *options):
         result = call(
@@ -154,6 +156,7 @@ def test_s3_has_the_same_guards_as_a_disk(s3, samples, network):
     assert (len(latest.assignments), dead.exists()) == (24, False)
 
 
+@only_long
 def test_two_runs_at_once_on_s3_both_publish_whole(s3, network, publish):
     start = command("run", network, "--out", "s3://rail/race", "--no-prefect", "--force")
     racers = [subprocess.Popen(start, stdout=subprocess.DEVNULL, env=os.environ) for _ in "ab"]

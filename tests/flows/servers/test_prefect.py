@@ -6,6 +6,7 @@ import httpx
 import pytest
 
 import railcliques
+from tests.effort import only_long
 from tests.processes import BIN, assert_same_tables, call, command, free_port, running, wait_until
 from tests.test_docs import blocks
 
@@ -16,6 +17,7 @@ def query(environment, kind, **filters):
     return httpx.post(f"{environment['PREFECT_API_URL']}/{kind}/filter", json=filters).json()
 
 
+@only_long
 def test_the_temporary_server_says_that_it_starts_and_ends_cleanly(samples, publish, tmp_path):
     (scratch := tmp_path / "tmp").mkdir()
     arguments = command("run", samples / "station.csv", "--out", tmp_path / "out", "--period", "1h")
@@ -119,6 +121,7 @@ def test_the_deployment_of_prefect_yaml_runs_on_a_worker(prefect_api, samples, p
     assert f"Published run {run.manifest.run_id}" in artifact["data"]
 
 
+@only_long
 def test_serve_runs_without_a_work_pool_and_its_summary_has_the_changes(
     prefect_api, samples, write, tmp_path
 ):

@@ -6,6 +6,7 @@ import polars as pl
 import pytest
 
 from railcliques import InputError
+from tests.effort import only_long
 from tests.processes import assert_same_tables
 from tests.timetables import held, planned_conflicts, write_feed
 
@@ -195,6 +196,7 @@ def test_a_vehicle_does_not_keep_a_headway_from_itself(timetable):
     assert (len(run.constraints), planned_conflicts(run)) == (0, [])
 
 
+@only_long
 def test_hyderabad_solves_with_no_early_departure(real_data, publish, cli, tmp_path):
     feed = real_data / "gtfs/hyderabad.zip"
     run = publish(feed, date=DAY, headway="90s", shifts="-2m:5m:30s")
