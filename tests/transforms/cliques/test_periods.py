@@ -5,7 +5,7 @@ import pytest
 
 from railcliques import InputError, conflict_cliques
 from tests import oracle
-from tests.effort import some
+from tests.effort import IS_LONG, some
 
 both_rules = pytest.mark.parametrize("touching", ["conflict", "allow"])
 FIGURE_3 = [("R", "A", "a", 0, 25), ("R", "B", "a", 20, 45), ("R", "C", "a", 40, 65)]
@@ -36,7 +36,7 @@ def test_circular_arc_graphs_agree_with_networkx(touching):
         assert tables.resources["is_complete"].all()
         assert tables.allocations["start_ms"].is_between(0, 11).all()
         without_instant += tables.cliques["start_ms"].null_count()
-    assert without_instant > 6
+    assert without_instant > (20 if IS_LONG else 6)
 
 
 @both_rules
