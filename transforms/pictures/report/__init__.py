@@ -1,7 +1,10 @@
 """One HTML file about a run, which needs no network."""
 
+import subprocess
+import sys
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 from importlib.resources import files
 from typing import Any
 
@@ -32,14 +35,24 @@ def render_report(
     tables: Tables, run_id: str, summary: Mapping[str, Any], chosen: pl.DataFrame | None = None
 ) -> str:
     """With the `chosen` assignments, also what they move, drop and clear."""
-    with ThreadPoolExecutor(1) as beside:  # Vega's script takes seconds to put together
-        vega = beside.submit(vl_convert.javascript_bundle)  # type: ignore[call-arg]
+    with ThreadPoolExecutor(1) as beside:
+        vega = beside.submit(_vega_script)
         tables = tables.without_auxiliaries()
         names = Names(tables)
         values = _contents(tables, names, summary, chosen)
-    return _render(
-        tables, names, run_id=run_id, vega=vega.result().replace("</script", r"<\/script"), **values
-    )
+    return _render(tables, names, run_id=run_id, vega=vega.result(), **values)
+
+
+@cache
+def _vega_script() -> str:
+    """Putting it together takes seconds and holds Python's lock, so another process does it."""
+    code = "import sys, vl_convert as v; sys.stdout.buffer.write(v.javascript_bundle().encode())"
+    made = subprocess.run([sys.executable, "-P", "-c", code], capture_output=True, check=False)
+    if made.returncode:  # such as where only this process has vl_convert on its path
+        script = vl_convert.javascript_bundle()  # type: ignore[call-arg]
+    else:
+        script = made.stdout.decode()
+    return script.replace("</script", r"<\/script")
 
 
 def _contents(
