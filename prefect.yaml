@@ -22,3 +22,13 @@ deployments:
       collision_strategy: ENQUEUE
     work_pool:
       name: railcliques
+
+  - name: backfill
+    description: Publish a range of service days, without moving `latest`.
+    entrypoint: flows/prefect_flows.py:backfill_days
+    parameters:
+      inputs: [inbox]
+      out: out/nightly
+      config: data/nightly.toml
+    work_pool:
+      name: railcliques

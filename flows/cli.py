@@ -12,11 +12,29 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from railcliques.flows.commands.options import add_settings
-from railcliques.flows.commands.terminal import BAD_INPUT, FAILED, printable, progress_to
-from railcliques.flows.store.locations import storage_faults
+from railcliques.flows.commands.terminal import (
+    BAD_INPUT,
+    FAILED,
+    printable,
+    progress_to,
+    replace_closed_streams,
+)
+from railcliques.flows.store.locations import expanded, storage_faults
 from railcliques.transforms.errors import InputError
 
 _FORMULATIONS = ("cliques", "lifted", "pairwise", "flow", "hull", "unreduced")
+_PLACES = (
+    "inputs",
+    "out",
+    "runs",
+    "config",
+    "model",
+    "selection",
+    "start",
+    "picture",
+    "file",
+    "page",
+)
 _INTERRUPTED = 130
 
 
@@ -25,6 +43,7 @@ def console() -> None:
     # Polars hands freed memory back after half a second, and the next stage pays to get it again.
     os.environ.setdefault("_RJEM_MALLOC_CONF", "dirty_decay_ms:4000")
     gc.set_threshold(100_000)  # imports make many objects and no garbage
+    replace_closed_streams()
     status = main()
     if any(thread.name == "solver" for thread in threading.enumerate()):
         # HiGHS is slow to notice that it should stop, and would abort a normal exit.
@@ -36,15 +55,13 @@ def console() -> None:
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = build_parser().parse_args(argv)
+    _expand_homes(arguments)
     try:
         with progress_to(logging.StreamHandler(sys.stderr)):
             module = import_module(f"railcliques.flows.commands.{arguments.module}")
             return int(getattr(module, arguments.command)(arguments))
     except InputError as error:
         return _fail(str(error), BAD_INPUT)
-    except BrokenPipeError:  # the reader, such as `head`, has seen enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return FAILED
     except storage_faults() as error:
         return _fail(str(error), FAILED)
     except MemoryError:
@@ -79,10 +96,17 @@ def build_parser() -> argparse.ArgumentParser:
 
     run = command("run", "operate", "publish the cliques of timetable exports", reads_run=False)
     run.usage = "railcliques run INPUT... --out OUT [options]"
-    run.add_argument("inputs", nargs="+", metavar="INPUT", help="files, folders or s3:// addresses")
-    run.add_argument("--out", required=True, help="where runs are published")
-    run.add_argument("--no-prefect", action="store_true", help="run the stages without Prefect")
-    add_settings(run)
+    backfill = command("backfill", "operate", "publish a range of service days", reads_run=False)
+    backfill.usage = "railcliques backfill INPUT... --out OUT --from DATE --to DATE [options]"
+    backfill.add_argument("--from", dest="first", required=True, metavar="DATE", help="first day")
+    backfill.add_argument("--to", dest="last", required=True, metavar="DATE", help="last day")
+    for sub in (run, backfill):
+        sub.add_argument(
+            "inputs", nargs="+", metavar="INPUT", help="files, folders, https:// or s3:// addresses"
+        )
+        sub.add_argument("--out", required=True, help="where runs are published")
+        sub.add_argument("--no-prefect", action="store_true", help="run the stages without Prefect")
+        add_settings(sub)
 
     export = command("export", "export", "write the integer program as MPS or LP")
     export.add_argument("model", metavar="MODEL.mps|MODEL.lp")
@@ -130,12 +154,23 @@ def build_parser() -> argparse.ArgumentParser:
     report.add_argument("--selection", metavar="FILE.csv", help="show what it moves and clears")
 
     serve = command("serve", "operate", "run every night, without a work pool", reads_run=False)
-    serve.usage = "railcliques serve INBOX --out OUT [options]"
-    serve.add_argument("inbox", metavar="INBOX", help="the folder in which exports arrive")
+    serve.usage = "railcliques serve INBOX... --out OUT [options]"
+    serve.add_argument(
+        "inputs",
+        nargs="+",
+        metavar="INBOX",
+        help="folders in which exports arrive, or https:// addresses",
+    )
     serve.add_argument("--out", required=True, help="where runs are published")
     serve.add_argument("--cron", default="0 2 * * *", help="when to run (default: '0 2 * * *')")
     serve.add_argument("--cron-zone", default="UTC", help="the schedule's time zone (default: UTC)")
     add_settings(serve)
+    alerts = command("alerts", "operate", "have Prefect tell of bad nights", reads_run=False)
+    whom = alerts.add_mutually_exclusive_group(required=True)
+    whom.add_argument("--webhook", metavar="URL", help='posts {"text": ...} there')
+    whom.add_argument("--block", metavar="TYPE/NAME", help="a notification block on the server")
+    alerts.add_argument("--longest", default="3h", help="a run ends within this (default: 3h)")
+    alerts.add_argument("--every", default="26h", help="a night starts this often (default: 26h)")
     release = command("release", "operate", "publish a run that the gate held back")
     release.add_argument("run_id", nargs="?", metavar="RUN_ID", help="default: the newest held")
     return parser
@@ -147,6 +182,14 @@ class _Version(argparse.Action):
 
         print(f"railcliques {version('railcliques')}")
         parser.exit()
+
+
+def _expand_homes(arguments: argparse.Namespace) -> None:
+    """A shell leaves `~` alone in quotes and after `=`."""
+    for name, value in vars(arguments).items():
+        if name in _PLACES and value:
+            is_list = isinstance(value, list)
+            setattr(arguments, name, list(map(expanded, value)) if is_list else expanded(value))
 
 
 def _fail(message: str, status: int) -> int:

@@ -1,38 +1,39 @@
 """The Prefect flows. Each task is one stage on one piece of the network."""
 
 import logging
-import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from functools import partial
+from collections.abc import Mapping
+from datetime import UTC, date, datetime
 from typing import Any
 
-from prefect import flow, get_run_logger, task
-from prefect.artifacts import create_markdown_artifact
-from prefect.cache_policies import NO_CACHE
+from prefect import flow, get_run_logger
 from prefect.client.schemas.objects import State
-from prefect.states import Failed
+from prefect.states import Completed
 
+from railcliques.flows.backfill import Backfill, days_between, fill
 from railcliques.flows.commands.terminal import progress_to
-from railcliques.flows.orchestration.steps import Executor, Step, perform
+from railcliques.flows.orchestration import history
+from railcliques.flows.orchestration.failures import failed
+from railcliques.flows.orchestration.form import GivenSettings, touched
+from railcliques.flows.orchestration.history import HeldBackError
+from railcliques.flows.orchestration.tasks import prefect_tasks
+from railcliques.flows.orchestration.wording import in_settings
 from railcliques.flows.publish import publish
 from railcliques.flows.results.summary import Outcome
-from railcliques.flows.settings import NIGHTLY_DEFAULTS, RunSettings, load_settings
-from railcliques.flows.store.locations import absolute, storage_faults
-from railcliques.transforms.errors import InputError
+from railcliques.flows.settings import NIGHTLY_DEFAULTS, load_settings
+from railcliques.flows.store.locations import absolute, expanded, expected_faults
 
 
-class HeldBackError(Exception):
-    """The gate held a run back. The flow run fails, so that an automation can tell someone."""
+class BackfillError(Exception):
+    """Some days failed or were held back; the others are published."""
 
-    def __init__(self, outcome: Outcome) -> None:
-        super().__init__(outcome)
-        self.outcome = outcome
+    def __init__(self, done: Backfill) -> None:
+        super().__init__(done)
+        self.done = done
 
 
 @flow(name="railcliques", persist_result=False)
 def publish_cliques(
-    inputs: list[str], out: str, config: str | None = None, settings: RunSettings | None = None
+    inputs: list[str], out: str, config: str | None = None, settings: GivenSettings | None = None
 ) -> Outcome | State[Any]:
     """Publish the conflict cliques of timetable exports. `settings` win over the `config` file."""
     return _publish(inputs, out, config, settings, {})
@@ -40,92 +41,88 @@ def publish_cliques(
 
 @flow(name="railcliques-nightly", persist_result=False)
 def nightly(
-    inbox: str, out: str, config: str | None = None, settings: RunSettings | None = None
+    inbox: str | list[str],
+    out: str,
+    config: str | None = None,
+    settings: GivenSettings | None = None,
 ) -> Outcome | State[Any]:
     """Publish whatever exports lie in the inbox, with a report and the changes since last time."""
-    return _publish([inbox], out, config, settings, NIGHTLY_DEFAULTS)
+    inputs = [inbox] if isinstance(inbox, str) else inbox
+    return _publish(inputs, out, config, settings, NIGHTLY_DEFAULTS)
+
+
+@flow(name="railcliques-backfill", persist_result=False)
+def backfill_days(
+    inputs: list[str],
+    out: str,
+    first: date,
+    last: date,
+    config: str | None = None,
+    settings: GivenSettings | None = None,
+) -> Backfill | State[Any]:
+    """Publish each service day from `first` to `last` in `out`/days, without moving `latest`."""
+    try:
+        network = history.network_name(out, load_settings(config, touched(settings)))
+        history.name_run(network, f"{first} to {last}")
+        days = days_between(first, last)
+    except expected_faults() as error:
+        return failed(error)
+
+    def publish_day(day: date) -> Outcome:
+        try:
+            outcome = _one_day(inputs, out, day, config, settings)
+        except HeldBackError as held:
+            return held.outcome
+        assert isinstance(outcome, Outcome)  # Prefect raises what a failed state holds
+        return outcome
+
+    done = fill(days, publish_day)
+    if not done.is_whole:
+        return failed(BackfillError(done), message=done.as_text())
+    return Completed(message=in_settings(done.as_text()), data=done)
+
+
+@flow(name="railcliques-day", persist_result=False)
+def _one_day(
+    inputs: list[str], out: str, day: date, config: str | None, settings: GivenSettings | None
+) -> Outcome | State[Any]:
+    return _publish(inputs, out, config, settings, {}, day)
 
 
 def _publish(
     inputs: list[str],
     out: str,
     config: str | None,
-    given: RunSettings | None,
+    given: Mapping[str, Any] | None,
     defaults: Mapping[str, Any],
-) -> Outcome | State[Any]:
+    day: date | None = None,
+) -> State[Any]:
+    out, settings = expanded(out), None
     try:
-        settings = load_settings(
-            config, given.model_dump(exclude_unset=True) if given else {}, defaults
-        )
+        try:
+            settings = load_settings(config, touched(given), defaults)
+        finally:
+            # The exports may name another day, but a run that fails first needs a name too.
+            network = history.network_name(out, settings)
+            first_day = day or (settings and settings.date) or datetime.now(UTC).date()
+            history.name_run(network, first_day)
         if settings.dask:  # workers have other working folders
-            inputs = [absolute(place) for place in inputs]
-        with progress_to(_ToFlowRun()), _executor(settings.dask) as execute:
-            outcome = publish(inputs, out, settings, execute)
-    except _expected_faults() as error:
-        return _failed(error)
-
-    text = outcome.as_text()
-    fence = "`" * max([3, *(len(run) + 1 for run in re.findall("`+", text))])
-    create_markdown_artifact(f"{fence}text\n{text}\n{fence}", key="railcliques-summary")
-    is_worrying = outcome.status == "held" or "\nWARNING: " in text
-    get_run_logger().log(logging.WARNING if is_worrying else logging.INFO, "%s", text)
-    if outcome.status == "held":
-        return Failed(
-            name="HeldBack", message=" ".join(outcome.messages), data=HeldBackError(outcome)
-        )
-    return outcome
-
-
-@task(cache_policy=NO_CACHE, persist_result=False)
-def _perform(step: Callable[[], str]) -> str | State[Any]:
-    """Takes a callable, which Prefect and Dask pass on without taking it apart."""
-    try:
-        return step()
-    except _expected_faults() as error:
-        return _failed(error)
-
-
-def _expected_faults() -> tuple[type[Exception], ...]:
-    return (InputError, *storage_faults())
-
-
-def _failed(error: Exception) -> State[Any]:
-    """Fail with the message alone; raising would make Prefect log a traceback."""
-    return Failed(message=str(error), data=error)
-
-
-@contextmanager
-def _executor(scheduler: str | None) -> Iterator[Executor]:
-    def named(step: Step) -> Any:
-        return _perform.with_options(name=step.stage.__name__, task_run_name=step.name)
-
-    if scheduler is None:
-        # One at a time: a stage uses all cores and the whole memory budget.
-        yield lambda steps: (
-            named(step)(partial(perform, step), return_state=True).result() for step in steps
-        )
-        return
-    try:
-        from prefect_dask.task_runners import DaskTaskRunner
-    except ImportError:
-        raise InputError("--dask needs the `dask` extra. Install railcliques[dask].") from None
-
-    with DaskTaskRunner(address=scheduler) as runner:
-
-        def on_cluster(steps: Sequence[Step]) -> Iterator[str]:
-            futures = [
-                runner.submit(named(step), {"step": partial(perform, step)}) for step in steps
-            ]
-            # All must end before a failure clears the folder that they write to.
-            try:
-                yield from (future.result() for future in futures)
-            finally:
-                for future in futures:
-                    future.wait()
-
-        yield on_cluster
+            inputs = [absolute(expanded(place)) for place in inputs]
+        with progress_to(_ToFlowRun()), prefect_tasks(settings) as tasks:
+            outcome = publish(
+                inputs,
+                out,
+                settings,
+                tasks,
+                day=day,
+                on_stock=lambda stock: history.name_run(network, stock.settings.date or first_day),
+            )
+    except expected_faults() as error:
+        return failed(error)
+    history.record(outcome, out, settings, after=tasks.last_stage)
+    return history.final_state(outcome)
 
 
 class _ToFlowRun(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        get_run_logger().log(record.levelno, "%s", record.getMessage())
+        get_run_logger().log(record.levelno, "%s", in_settings(record.getMessage()))

@@ -2,17 +2,19 @@
 
 import logging
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
 from railcliques.flows.inputs import guards
+from railcliques.flows.inputs.downloads import download_all
 from railcliques.flows.inputs.identity import fingerprint, product_version, work_key
-from railcliques.flows.inputs.listing import list_inputs
+from railcliques.flows.inputs.listing import Listing, list_inputs
 from railcliques.flows.inputs.stock import (
     Stock,
     checksum_setting_files,
@@ -21,12 +23,14 @@ from railcliques.flows.inputs.stock import (
     take_stock,
 )
 from railcliques.flows.orchestration.steps import DISK_FULL, Executor, StepRunner, retrying
-from railcliques.flows.results import gate
+from railcliques.flows.results import alerts, gate
 from railcliques.flows.results.summary import Outcome, summarise
 from railcliques.flows.settings import RunSettings
 from railcliques.flows.store.locations import (
     absolute,
+    expanded,
     files_under,
+    is_remote,
     locate,
     remove_tree,
     write_whole,
@@ -38,6 +42,7 @@ from railcliques.flows.store.workspace import FolderWorkspace
 from railcliques.transforms import schemas
 from railcliques.transforms.errors import InputError, require
 from railcliques.transforms.pipeline import Built, build_tables
+from railcliques.transforms.stages.exports import Timetable
 from railcliques.transforms.stages.job import Budget, Job
 from railcliques.transforms.tables import Tables
 
@@ -46,29 +51,73 @@ log = logging.getLogger("railcliques")
 REPORT = "report.html"
 
 
-def publish(inputs: Sequence[str], out: str, settings: RunSettings, execute: Executor) -> Outcome:
-    output = Output(locate(out))
+def publish(
+    inputs: Sequence[str],
+    out: str,
+    settings: RunSettings,
+    execute: Executor,
+    *,
+    day: date | None = None,
+    on_stock: Callable[[Stock], None] = lambda stock: None,
+) -> Outcome:
+    """With a `day`, the run goes to that day's own folder, and `latest` stays where it is."""
+    whole = output = Output(locate(expanded(out)))
+    if day:
+        output = whole.day(day)
+        # Past deliveries are meant to be old.
+        unguarded = {"stale_after": None, "calendar_margin": None}
+        settings = settings.model_copy(update={"date": day} | unguarded)
     with output.locked():
-        output.point_at_newest()
-        last = _last_run(output)
-        ignored = [absolute(out), *map(absolute, settings.files().values())]
-        list_now = partial(retrying, partial(list_inputs, inputs, ignored), "listing the inputs")
-        listing = guards.settled_listing(list_now, settings.settle)
-        guards.refuse_unfinished(listing)
-        stock = retrying(lambda: take_stock(listing, settings), "reading the inputs")
-        stale = guards.staleness(listing, settings.stale_after) if settings.stale_after else []
+        last = retrying(partial(_last_run, output), "opening the output")
+        listing = _ready_inputs([expanded(place) for place in inputs], whole, settings)
+        stock = retrying(partial(take_stock, listing, settings), "reading the inputs")
+        if day and not stock.has_calendar:
+            raise InputError("No input has a calendar, so it has no days to fill. Use `run`.")
+        on_stock(stock)
+        stale = retrying(partial(alerts.stale_feeds, stock, listing), "reading the inputs")
 
         if last and last.manifest.fingerprint == fingerprint(stock) and not settings.force:
-            messages = [f"WARNING: {warning}" for warning in stale]
-            outcome = Outcome("unchanged", str(last.folder), last.manifest, messages)
+            outcome = Outcome("unchanged", str(last.folder), last.manifest, [])
         else:
-            outcome = _build_and_shelve(stock, output, last, execute, stale)
-        kept = output.prune(settings.keep) if settings.keep else []
-        output.clear_leftovers()
-    return replace(outcome, messages=outcome.messages + kept)
+            outcome = _build_and_shelve(stock, output, last, execute)
+        kept = retrying(partial(_tidy, output, settings.keep), "tidying the output")
+
+    # These are about tonight, so they are not stored with a run that later nights may find again.
+    tonight = stale + alerts.ending_calendars(stock, outcome.manifest)
+    messages = [*outcome.messages, *kept, *(f"WARNING: {warning}" for warning in tonight)]
+    return replace(outcome, messages=messages, alerts=tonight + alerts.flaws(outcome.manifest))
+
+
+def _ready_inputs(inputs: list[str], output: Output, settings: RunSettings) -> Listing:
+    downloads = download_all(inputs, output.root, settings)
+
+    def list_now() -> Listing:
+        ignored = [absolute(output.root), *map(absolute, settings.files().values())]
+        if any(_is_same(place, output.root) for place in inputs if place not in downloads):
+            ignored += output.own_places()
+        return list_inputs(inputs, ignored, downloads)
+
+    listing = guards.settled_listing(
+        partial(retrying, list_now, "listing the inputs"), settings.settle
+    )
+    guards.refuse_unfinished(listing)
+    return listing
+
+
+def _is_same(place: str, folder: Path) -> bool:
+    if is_remote(place) or is_remote(folder):
+        return place.rstrip("/") == str(folder).rstrip("/")
+    return Path(place).resolve() == folder.resolve()
+
+
+def _tidy(output: Output, keep: int | None) -> list[str]:
+    kept = output.prune(keep) if keep else []
+    output.clear_leftovers()
+    return kept
 
 
 def _last_run(output: Output) -> Run | None:
+    output.point_at_newest()
     if not output.runs():
         return None
     try:
@@ -80,9 +129,7 @@ def _last_run(output: Output) -> Run | None:
         return None
 
 
-def _build_and_shelve(
-    stock: Stock, output: Output, last: Run | None, execute: Executor, warnings: list[str]
-) -> Outcome:
+def _build_and_shelve(stock: Stock, output: Output, last: Run | None, execute: Executor) -> Outcome:
     settings, work = stock.settings, output.work_folder(work_key(stock))
     output.clear_leftovers(keeping=work)
     # The checkpoints vouch for the tables, so they count only while those are still here.
@@ -90,11 +137,13 @@ def _build_and_shelve(
         remove_tree(work)
     runner = StepRunner(execute, absolute(work / "done"))
     try:
-        manifest = _build(stock, output, work, runner, last, warnings)
+        manifest = _build(stock, output, work, runner, last)
     except (InputError, OSError) as error:
         # Bad input leaves nothing to resume, and a full disk needs its room back.
         if isinstance(error, InputError) or error.errno in DISK_FULL:
             remove_tree(work)
+        if isinstance(error, InputError) and stock.repeat_warnings:  # the older may have expired
+            raise InputError("\n".join([str(error), *stock.repeat_warnings])) from None
         raise
 
     messages = [f"Resumed: {runner.resumed} steps were done already."] * bool(runner.resumed)
@@ -104,7 +153,8 @@ def _build_and_shelve(
     write_whole(work / "shelving", b"", is_durable=False)
     write_whole(work / "tables" / MANIFEST, f"{manifest.model_dump_json(indent=2)}\n".encode())
     twins = output.held_with(manifest.fingerprint)
-    folder = output.shelve(work / "tables", manifest.run_id, "held" if objections else "runs")
+    shelf = "held" if objections else "runs"
+    folder = retrying(partial(output.shelve, work / "tables", manifest.run_id, shelf), "publishing")
     retrying(output.point_at_newest, "moving the pointer")
     for twin in twins:
         output.discard(twin)
@@ -120,20 +170,31 @@ def _build(
     work: Path,
     runner: StepRunner,
     last: Run | None,
-    warnings: list[str],
 ) -> Manifest:
     """Fill `work/tables` with everything but the manifest."""
     began, settings, staged = time.monotonic(), stock.settings, work / "tables"
     budget = Budget(settings.memory, settings.partitions)
     job = Job(FolderWorkspace(absolute(work)), settings.for_tables(), stock.touching, budget)
-    built = build_tables(job, ingest, stock.deliveries, runner)
+    calendar_ends: dict[str, date] = {}
+
+    def run(stage: Any, job: Job, pieces: Any) -> Any:
+        results = runner(stage, job, pieces)
+        for t in results:
+            if isinstance(t, Timetable) and (
+                ends := [s[1] for s in (t.service_range, t.validity) if s]
+            ):
+                calendar_ends[t.source] = min(ends)
+        return results
+
+    built = build_tables(job, ingest, stock.deliveries, run)
     refuse_changed(stock.setting_files, checksum_setting_files(settings))
 
     scans = scan_tables(staged, list(files_under(staged)))
     tables = Tables(scans, stock.touching, settings.period_ms, built.clock)
     _check_stored(tables, built)
     summary = summarise(tables, built, stock.notes)
-    summary.warnings += stock.warnings + warnings
+    summary.warnings += stock.warnings
+    summary.calendar_ends = calendar_ends
     run_id = output.new_run_id()
     if settings.report:
         from railcliques.flows.results.reporting import compare, render  # Altair is slow to import

@@ -1,16 +1,21 @@
-"""`run`, `serve` and `release`."""
+"""`run`, `backfill`, `serve`, `alerts` and `release`."""
 
 import logging
 from argparse import Namespace
+from datetime import date, timedelta
 
 from railcliques.flows.commands.options import given_settings
-from railcliques.flows.commands.terminal import DONE, NO, show
+from railcliques.flows.commands.terminal import BAD_INPUT, DONE, FAILED, NO, show
+from railcliques.flows.inputs.addresses import shown_names
 from railcliques.flows.orchestration import launch
-from railcliques.flows.orchestration.server import prefect_server
+from railcliques.flows.orchestration.server import prefect_server, require_configured_server
 from railcliques.flows.results import gate
 from railcliques.flows.settings import load_settings
 from railcliques.flows.store.locations import absolute, locate
+from railcliques.transforms.durations import parse_duration
 from railcliques.transforms.errors import InputError
+from railcliques.transforms.settings.parsing import validated
+from railcliques.transforms.settings.timetables import TimetableSettings
 
 
 def run(arguments: Namespace) -> int:
@@ -27,39 +32,64 @@ def run(arguments: Namespace) -> int:
     return NO if outcome.status == "held" else DONE
 
 
+def backfill(arguments: Namespace) -> int:
+    first, last = _day(arguments.first, "--from"), _day(arguments.last, "--to")
+    if not arguments.no_prefect:
+        _say_things_once()
+    done = launch.backfill(
+        arguments.inputs,
+        arguments.out,
+        first,
+        last,
+        config=arguments.config,
+        use_prefect=not arguments.no_prefect,
+        **given_settings(arguments),
+    )
+    show(done.as_text(), done.as_json(), as_json=arguments.json)
+    if done.errors:
+        are_bad_input = all(isinstance(error, InputError) for error in done.errors.values())
+        return BAD_INPUT if are_bad_input else FAILED
+    return DONE if done.is_whole else NO
+
+
 def serve(arguments: Namespace) -> int:
     given = given_settings(arguments)
-    checked = load_settings(arguments.config, given)
-    if not locate(arguments.inbox).is_dir():
-        raise InputError(f"{arguments.inbox} is not a folder. Create the inbox first.")
-    places = {name: getattr(arguments, name) for name in ("inbox", "out", "config")}
+    checked, urls = load_settings(arguments.config, given), shown_names(arguments.inputs)
+    for inbox in arguments.inputs:
+        if inbox not in urls and not locate(inbox).is_dir():
+            raise InputError(f"{inbox} is not a folder. Create the inbox first.")
+    inboxes = [absolute(inbox) for inbox in arguments.inputs]
     parameters: dict[str, object] = {
-        name: absolute(place) for name, place in places.items() if place
+        "inbox": inboxes if len(inboxes) > 1 else inboxes[0],
+        "out": absolute(arguments.out),
+        "config": arguments.config and absolute(arguments.config),
+        "settings": checked.model_dump(mode="json", include=set(given)),
     }
-    parameters["settings"] = checked.model_dump(mode="json", include=set(given))
 
-    from prefect.client.schemas.schedules import CronSchedule
-    from prefect.types.entrypoint import EntrypointType
+    from railcliques.flows.orchestration.serving import nightly_schedule, serve_nightly
 
-    from railcliques.flows.prefect_flows import nightly
-
-    try:
-        schedule = CronSchedule(cron=arguments.cron, timezone=arguments.cron_zone)
-    except ValueError:
-        raise InputError(
-            f"--cron {arguments.cron!r} in --cron-zone {arguments.cron_zone!r} is no schedule. "
-            "Write it like --cron '30 2 * * *' --cron-zone Europe/Zurich."
-        ) from None
+    when = nightly_schedule(arguments.cron, arguments.cron_zone)
     with prefect_server(with_scheduler=True):
-        nightly.serve(
-            name="served",
-            schedules=[schedule],
-            parameters=parameters,
-            global_limit=1,
-            limit=1,
-            # A file path would hold only in a checkout.
-            entrypoint_type=EntrypointType.MODULE_PATH,
-        )
+        serve_nightly(parameters, checked, when)
+    return DONE
+
+
+def alerts(arguments: Namespace) -> int:
+    longest, every = _span(arguments.longest, "--longest"), _span(arguments.every, "--every")
+    require_configured_server()
+
+    from railcliques.flows.orchestration import automations
+
+    if arguments.block:
+        block_id = automations.saved_block(arguments.block)
+    else:
+        block_id = automations.webhook_block(arguments.webhook)
+    names = automations.install(block_id, longest, every)
+    show(
+        "\n  ".join(["Prefect now alerts on:", *names]),
+        {"automations": names},
+        as_json=arguments.json,
+    )
     return DONE
 
 
@@ -67,6 +97,22 @@ def release(arguments: Namespace) -> int:
     folder = gate.release(arguments.out, arguments.run_id)
     show(f"Published {folder}", {"status": "published", "path": folder}, as_json=arguments.json)
     return DONE
+
+
+def _day(text: str, flag: str) -> date:
+    day = validated(TimetableSettings, {"date": text}, lambda _: flag).date
+    assert day
+    return day
+
+
+def _span(text: str, flag: str) -> timedelta:
+    try:
+        span = parse_duration(text)
+    except ValueError as error:
+        raise InputError(f"{flag}: {error}.") from None
+    if span < timedelta(seconds=10):
+        raise InputError(f"{flag} {text}: Prefect watches for 10s at least. Raise it.")
+    return span
 
 
 def _say_things_once() -> None:

@@ -2,6 +2,7 @@
 
 import argparse
 from datetime import timedelta
+from functools import partial
 from typing import Any, Literal, get_args, get_origin
 
 from pydantic import ByteSize
@@ -15,7 +16,7 @@ from railcliques.transforms.settings.fields import Section
 def add_settings(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--config", metavar="FILE.toml", help="settings file; options win over it")
     sections = [cls for cls in RunSettings.__mro__ if cls.__bases__ == (Section,)]
-    for section in [*sections[1:], sections[0]]:
+    for section in [*sections[2:], *sections[1::-1]]:  # operation and downloads come last
         group = parser.add_argument_group(section.__doc__)
         for name, field in section.model_fields.items():  # type: ignore[attr-defined]
             group.add_argument(flag(name), default=argparse.SUPPRESS, **_option(name, field))
@@ -45,7 +46,8 @@ def _option(name: str, field: FieldInfo) -> dict[str, Any]:
     if kind is bool:
         return option | {"action": argparse.BooleanOptionalAction}
     if get_origin(kind) is dict:
-        return option | {"action": "append", "type": _pair, "metavar": "OURS=YOURS"}
+        metavar = "OURS=YOURS" if name == "columns" else "HOST=PLACE"
+        return option | {"action": "append", "type": partial(_pair, metavar), "metavar": metavar}
     if get_origin(kind) is tuple:
         return option | {
             "action": "append",
@@ -56,8 +58,8 @@ def _option(name: str, field: FieldInfo) -> dict[str, Any]:
     return option | {"metavar": "|".join(choices) or name.split("_")[-1].upper()}
 
 
-def _pair(text: str) -> tuple[str, str]:
+def _pair(shape: str, text: str) -> tuple[str, str]:
     ours, equals, yours = text.partition("=")
     if not equals:
-        raise argparse.ArgumentTypeError(f"write {text!r} like resource=Gleis")
+        raise argparse.ArgumentTypeError(f"write it like {shape}")  # it may be a secret
     return ours, yours

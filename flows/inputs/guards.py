@@ -7,8 +7,7 @@ from datetime import timedelta
 from pathlib import Path
 
 from railcliques.flows.inputs.listing import Listing
-from railcliques.flows.store.locations import is_remote, locate
-from railcliques.transforms.durations import format_ms, to_ms
+from railcliques.flows.store.locations import is_remote
 from railcliques.transforms.errors import InputError
 
 log = logging.getLogger("railcliques")
@@ -25,7 +24,8 @@ def settled_listing(list_now: Callable[[], Listing], settle: timedelta | None) -
     quiet_before = None
     while True:
         listing = list_now()
-        local = [Path(file) for file in listing.files if not is_remote(file)]
+        copied = (file for file in listing.files if file not in listing.downloads)
+        local = [Path(file) for file in copied if not is_remote(file)]
         if not settle_s or not local:
             return listing
         try:
@@ -47,13 +47,3 @@ def refuse_unfinished(listing: Listing) -> None:
     for file in listing.files:
         if file.lower().endswith(_UNFINISHED) and file not in listing.by_input:
             raise InputError(f"{file} is a copy that has not finished. Finish or remove it.")
-
-
-def staleness(listing: Listing, limit: timedelta) -> list[str]:
-    age = timedelta(seconds=time.time() - max(locate(f).stat().st_mtime for f in listing.files))
-    if age <= limit:
-        return []
-    return [
-        f"STALE INPUT: the newest export is {format_ms(to_ms(age) // 60_000 * 60_000)} old, past "
-        f"the limit of {format_ms(to_ms(limit))}. Check the system that delivers it."
-    ]

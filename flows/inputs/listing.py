@@ -1,10 +1,11 @@
 """The one list of input files, which the guards, the checksums and the readers all go by."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
+from railcliques.flows.inputs.downloads import Download
 from railcliques.flows.store.locations import files_under, is_remote, locate
 from railcliques.transforms.errors import InputError
 from railcliques.transforms.readers.archives import is_clutter
@@ -19,18 +20,27 @@ class Listing:
     skipped: list[str]
     """The names of files that hold no timetable, for the summary."""
     ignored: Sequence[str]
+    downloads: dict[str, Download]
+    """By the place of the copy."""
+
+    def delivered_at(self, place: str) -> float:
+        download = self.downloads.get(place)
+        return download.delivered_at if download else locate(place).stat().st_mtime
 
     @property
     def files(self) -> list[str]:
         return [file for files in self.by_input.values() for file in files]
 
 
-def list_inputs(inputs: Sequence[str], ignored: Sequence[str]) -> Listing:
+def list_inputs(
+    inputs: Sequence[str], ignored: Sequence[str], downloads: Mapping[str, Download]
+) -> Listing:
     """Folders are read at every depth, but for clutter and the `ignored` files and folders."""
     if not inputs:
         raise InputError("No input. Name at least one file or folder.")
-    listing = Listing({}, [], ignored)
-    for place in map(locate, inputs):
+    listing = Listing({}, [], ignored, {copy.place: copy for copy in downloads.values()})
+    for given in inputs:
+        place = locate(downloads[given].place if given in downloads else given)
         if not place.exists():
             kind = "object or folder" if is_remote(place) else "file or folder"
             raise InputError(f"{place}: no such {kind}. Check the path.")
@@ -51,11 +61,13 @@ def _below(folder: Path, ignored: Sequence[str]) -> Iterator[Path]:
     if not is_remote(folder):
         yield from _walk(folder, {Path(p).resolve() for p in ignored if not is_remote(p)})
         return
-    inside = tuple(f"{p.rstrip('/')}/" for p in ignored if p.rstrip("/") != str(folder).rstrip("/"))
+    # Only what lies in the folder counts: an inbox may itself lie in the output.
+    own = f"{str(folder).rstrip('/')}/"
+    inside = tuple(p for p in (f"{p.rstrip('/')}/" for p in ignored) if not own.startswith(p))
     for name in sorted(map(PurePosixPath, files_under(folder))):
         if ".." in name.parts:
             raise InputError(f"{folder}/{name}: a name with `..` cannot be read. Rename it.")
-        if not is_clutter(name) and not str(folder / str(name)).startswith(inside):
+        if not is_clutter(name) and not f"{own}{name}/".startswith(inside):
             yield folder / str(name)
 
 

@@ -1,7 +1,7 @@
-"""Local copies of S3 inputs, since readers take paths. Messages still name the originals."""
+"""Local copies of remote inputs, since readers take paths. Messages still name the originals."""
 
 import hashlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -20,6 +20,12 @@ from railcliques.transforms.timetable.schedule import Schedule
 @dataclass(frozen=True)
 class Mirror:
     folder: Path
+    urls: Mapping[str, str]
+    """For the place of each downloaded copy, the address that it came from."""
+
+    def place(self, original: str) -> str:
+        """Where a file is stored, which for a download is not what it is called."""
+        return next((place for place, url in self.urls.items() if url == original), original)
 
     def path(self, place: str) -> Path:
         """Where a file or folder is on this machine, or will be once fetched."""
@@ -38,7 +44,10 @@ class Mirror:
         return local
 
     def original(self, text: object) -> str:
-        return str(text).replace(f"{self.folder}/", "s3://")
+        text = str(text)
+        for ours, theirs in self._renamings():
+            text = text.replace(ours, theirs)
+        return text
 
     def renamed(self, reading: Reading) -> Reading:
         if isinstance(reading, Schedule):
@@ -58,8 +67,13 @@ class Mirror:
         return found
 
     def _renamed_files(self, rows: pl.DataFrame) -> pl.DataFrame:
-        file = pl.col("file").str.replace(f"{self.folder}/", "s3://", literal=True)
+        file = pl.col("file")
+        for ours, theirs in self._renamings():
+            file = file.str.replace(ours, theirs, literal=True)
         return rows.with_columns(file)
+
+    def _renamings(self) -> list[tuple[str, str]]:
+        return [(f"{self.folder}/", "s3://"), *self.urls.items()]
 
     def _renamed_batch(self, batch: Batch) -> Batch:
         side_tables = dict(batch.side_tables)
@@ -74,9 +88,9 @@ class Mirror:
 
 
 @contextmanager
-def mirroring() -> Iterator[Mirror]:
+def mirroring(urls: Mapping[str, str] | None = None) -> Iterator[Mirror]:
     with TemporaryDirectory(prefix="railcliques-") as folder:
-        mirror = Mirror(Path(folder).resolve())
+        mirror = Mirror(Path(folder).resolve(), urls or {})
         try:
             yield mirror
         except InputError as error:

@@ -1,5 +1,7 @@
 """Take stock of the inputs, and ingest exactly the bytes that were counted."""
 
+import os
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
@@ -7,10 +9,11 @@ from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from railcliques.flows.inputs.listing import Listing, list_inputs
-from railcliques.flows.inputs.mirror import mirroring
+from railcliques.flows.inputs.mirror import Mirror, mirroring
 from railcliques.flows.settings import RunSettings
 from railcliques.flows.store.manifest import InputFile
 from railcliques.transforms.errors import InputError, first_few
+from railcliques.transforms.readers.feeds import Origins
 from railcliques.transforms.readers.registry import (
     Source,
     calendar_zone,
@@ -22,6 +25,12 @@ from railcliques.transforms.settings.cliques import Touching
 from railcliques.transforms.stages.exports import Ingested, store_export
 from railcliques.transforms.stages.job import Job
 
+_CLOCK_GRAIN_NS = 2_000_000_000
+"""Some file systems give two writes within this time the same stamp."""
+
+Stamp = tuple[int, int, int]
+"""A file's inode, size and change time. It also shows a file that changed and changed back."""
+
 
 @dataclass(frozen=True)
 class Delivery:
@@ -32,7 +41,10 @@ class Delivery:
     folder: str | None
     """Where the export is a whole folder, as a GTFS feed can be."""
     files: list[InputFile]
+    stamps: list[Stamp] | None
+    """From before the checksums; None where an equal stamp would not prove equal content."""
     ignored: Sequence[str]
+    urls: dict[str, str]
 
 
 @dataclass(frozen=True)
@@ -40,8 +52,12 @@ class Stock:
     deliveries: list[Delivery]
     settings: RunSettings
     """With the service date filled in."""
+    has_calendar: bool
     touching: Touching
     setting_files: list[InputFile]
+    repeats: list[list[str]]
+    """For each feed of which several deliveries are read, their names."""
+    repeat_warnings: list[str]
     notes: list[str]
     warnings: list[str]
 
@@ -52,31 +68,61 @@ class Stock:
 
 
 def take_stock(listing: Listing, settings: RunSettings) -> Stock:
-    with mirroring() as mirror:
+    urls = {place: download.name for place, download in listing.downloads.items()}
+    with mirroring(urls) as mirror:
         listed = {
             mirror.path(given): list(map(mirror.fetch, files))
             for given, files in listing.by_input.items()
         }
-        sources, notes = find_sources(listed, settings)
+        origins = Origins(
+            mirror.original, lambda path: listing.delivered_at(mirror.place(mirror.original(path)))
+        )
+        found = find_sources(listed, settings, origins)
+        sources, notes = found.sources, found.remarks.notes
         if listing.skipped:
             notes.insert(0, f"Not read, as they hold no timetable: {first_few(listing.skipped)}.")
-        deliveries = [
-            Delivery(
-                index,
-                source,
-                mirror.original(source.paths[0]) if source.paths[0].is_dir() else None,
-                mirror.checksums(filter(Path.is_file, source.paths), source.format),
-                listing.ignored,
-            )
-            for index, source in enumerate(sources)
-        ]
-        if settings.date is None and (zone := calendar_zone(sources, settings)):
+        deliveries = [_delivery(i, source, listing, mirror) for i, source in enumerate(sources)]
+        zone = calendar_zone(sources, settings)
+        if settings.date is None and zone:
             tomorrow = datetime.now(ZoneInfo(zone)).date() + timedelta(days=1)
             settings = settings.model_copy(update={"date": tomorrow})
             notes.append(f"The first service day is tomorrow in {zone}; --date names another.")
         touching = touching_rule(sources, settings)
-    setting_files = checksum_setting_files(settings)
-    return Stock(deliveries, settings, touching, setting_files, notes, unheeded(sources, settings))
+    return Stock(
+        deliveries,
+        settings,
+        zone is not None,
+        touching,
+        checksum_setting_files(settings),
+        [list(map(mirror.original, feed)) for feed in found.repeats],
+        found.remarks.warnings,
+        notes,
+        unheeded(sources, settings) + found.remarks.warnings,
+    )
+
+
+def _delivery(index: int, source: Source, listing: Listing, mirror: Mirror) -> Delivery:
+    files = [path for path in source.paths if path.is_file()]
+    stamps = _stamps(files)
+    have_rested = all(changed_ns < time.time_ns() - _CLOCK_GRAIN_NS for *_, changed_ns in stamps)
+    return Delivery(
+        index,
+        source,
+        mirror.original(source.paths[0]) if source.paths[0].is_dir() else None,
+        mirror.checksums(files, source.format),
+        stamps if have_rested else None,
+        listing.ignored,
+        dict(mirror.urls),
+    )
+
+
+def _stamps(files: list[Path]) -> list[Stamp]:
+    stamps = []
+    for file in files:
+        with file.open("rb") as stream:  # opening makes NFS ask its server
+            status = os.fstat(stream.fileno())
+        stamps.append((status.st_ino, status.st_size, status.st_ctime_ns))
+    return stamps
 
 
 def checksum_setting_files(settings: RunSettings) -> list[InputFile]:
@@ -87,25 +133,24 @@ def checksum_setting_files(settings: RunSettings) -> list[InputFile]:
 
 
 def ingest(job: Job, delivery: Delivery) -> Ingested:
-    with mirroring() as mirror:
-        files = [mirror.fetch(file.path) for file in delivery.files]
+    with mirroring(delivery.urls) as mirror:
+        files = [mirror.fetch(mirror.place(file.path)) for file in delivery.files]
         folder = [mirror.path(delivery.folder)] if delivery.folder else []
         source = replace(delivery.source, paths=(*folder, *files))
 
-        def look() -> tuple[list[InputFile], list[int]]:
-            # Change times also show a file that changed and changed back.
-            stamps = [file.stat().st_ctime_ns for file in files]
-            return mirror.checksums(files, source.format), stamps
+        def look() -> list[Stamp]:
+            stamps = _stamps(files)
+            if stamps != delivery.stamps:
+                refuse_changed(delivery.files, mirror.checksums(files, source.format))
+            return stamps
 
         before = look()
-        refuse_changed(delivery.files, before[0])
         try:
             reading = mirror.renamed(source.read(job.settings, job.budget.batch_rows))
             return store_export(job, delivery.index, reading, source.prefixes)
         finally:
             # Also when reading failed: a file that moved under the reader is the real cause.
-            if (after := look()) != before:
-                refuse_changed(delivery.files, after[0])
+            if look() != before:
                 raise _changed(delivery.files[0].path)
             _refuse_latecomers(delivery)
 
@@ -113,7 +158,7 @@ def ingest(job: Job, delivery: Delivery) -> Ingested:
 def _refuse_latecomers(delivery: Delivery) -> None:
     """A folder that is one export was still being filled if it has gained a file."""
     if delivery.folder:
-        now = list_inputs([delivery.folder], delivery.ignored).files
+        now = list_inputs([delivery.folder], delivery.ignored, {}).files
         if late := set(now) - {file.path for file in delivery.files}:
             raise _changed(min(late))
 

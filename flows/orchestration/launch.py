@@ -1,19 +1,25 @@
-"""Start a run, with Prefect or without."""
+"""Start a run or a backfill, with Prefect or without."""
 
 import os
 from collections.abc import Sequence
+from datetime import date
 from pathlib import Path
 from typing import Any
 
+from railcliques.flows.backfill import Backfill, days_between, fill
+from railcliques.flows.inputs.addresses import shown_names
+from railcliques.flows.orchestration.server import prefect_server
 from railcliques.flows.orchestration.steps import execute_here
 from railcliques.flows.publish import publish
 from railcliques.flows.results.summary import Outcome
-from railcliques.flows.settings import load_settings
+from railcliques.flows.settings import RunSettings, load_settings
 from railcliques.transforms.errors import InputError
+
+Inputs = str | Path | Sequence[str | Path]
 
 
 def run(
-    inputs: str | Path | Sequence[str | Path],
+    inputs: Inputs,
     out: str | Path,
     *,
     config: str | Path | None = None,
@@ -25,21 +31,58 @@ def run(
     The outcome's `status` is `published`, `unchanged` or `held`, and its `folder` holds the
     tables. Raises `InputError` for bad input.
     """
-    places = [os.fspath(p) for p in ([inputs] if isinstance(inputs, str | Path) else inputs)]
-    chosen = load_settings(config, settings)
+    places, chosen = _checked(inputs, config, use_prefect, settings)
     if not use_prefect:
-        if chosen.dask:
-            raise InputError("--dask works through Prefect. Drop --no-prefect.")
         return publish(places, str(out), chosen, execute_here)
-
-    from railcliques.flows.orchestration.server import prefect_server
-
     with prefect_server():
-        from railcliques.flows.prefect_flows import HeldBackError, publish_cliques
+        from railcliques.flows.orchestration.history import HeldBackError
+        from railcliques.flows.prefect_flows import publish_cliques
 
         try:
-            outcome = publish_cliques(places, str(out), settings=chosen)
+            outcome = publish_cliques(places, str(out), settings=_as_parameter(chosen))
         except HeldBackError as held:
             return held.outcome
     assert isinstance(outcome, Outcome)  # Prefect raises what a failed state holds
     return outcome
+
+
+def backfill(
+    inputs: Inputs,
+    out: str | Path,
+    first: date,
+    last: date,
+    *,
+    config: str | Path | None = None,
+    use_prefect: bool = True,
+    **settings: Any,
+) -> Backfill:
+    """Do what `railcliques backfill` does. The result holds each day's outcome or error."""
+    places, chosen = _checked(inputs, config, use_prefect, settings)
+    days = days_between(first, last)
+    if not use_prefect:
+        return fill(days, lambda day: publish(places, str(out), chosen, execute_here, day=day))
+    with prefect_server():
+        from railcliques.flows.prefect_flows import BackfillError, backfill_days
+
+        try:
+            done = backfill_days(places, str(out), first, last, settings=_as_parameter(chosen))
+        except BackfillError as error:
+            return error.done
+    assert isinstance(done, Backfill)
+    return done
+
+
+def _checked(
+    inputs: Inputs, config: str | Path | None, use_prefect: bool, given: dict[str, Any]
+) -> tuple[list[str], RunSettings]:
+    """Before Prefect records the parameters, which must hold no password."""
+    places = [os.fspath(p) for p in ([inputs] if isinstance(inputs, str | Path) else inputs)]
+    shown_names(places)
+    settings = load_settings(config, given)
+    if settings.dask and not use_prefect:
+        raise InputError("--dask works through Prefect. Drop --no-prefect.")
+    return places, settings
+
+
+def _as_parameter(settings: RunSettings) -> dict[str, Any]:
+    return settings.model_dump(mode="json", exclude_unset=True)

@@ -15,6 +15,8 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from railcliques.transforms.errors import InputError
+
 log = logging.getLogger("railcliques")
 
 _START_TIMEOUT_S = 180
@@ -46,6 +48,14 @@ def prefect_server(*, with_scheduler: bool = False) -> Iterator[None]:
             yield
         finally:
             _send_what_is_queued()
+
+
+def require_configured_server() -> None:
+    from prefect.settings import get_current_settings
+
+    if not (url := get_current_settings().api.url):
+        raise InputError("No Prefect server is configured. Set PREFECT_API_URL.")
+    _wait_for(url, 30, "Start it, or correct PREFECT_API_URL.")
 
 
 def _wait_for(url: str, timeout_s: float, remedy: str) -> None:

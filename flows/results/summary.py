@@ -1,6 +1,6 @@
 """What a run says when it ends."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import polars as pl
@@ -26,10 +26,18 @@ class Outcome:
     manifest: Manifest
     messages: list[str]
     """About this attempt rather than the run: why it was held, what was kept or resumed."""
+    alerts: list[str] = field(default_factory=list)
+    """The warnings that make this a degraded night, such as a stale input or a partial run."""
 
     def as_json(self) -> dict[str, Any]:
         head = {"status": self.status, "run_id": self.manifest.run_id, "path": self.folder}
-        return head | self.manifest.summary.model_dump() | {"messages": self.messages}
+        summary = self.manifest.summary.model_dump()
+        warnings = list(dict.fromkeys(summary["warnings"] + self.alerts))
+        return (
+            head
+            | summary
+            | {"warnings": warnings, "messages": self.messages, "alerts": self.alerts}
+        )
 
     def as_text(self) -> str:
         heading = {

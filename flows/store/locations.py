@@ -3,7 +3,8 @@
 import os
 import shutil
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import cast
@@ -19,7 +20,10 @@ def locate(place: str | Path) -> Path:
     if not is_remote(place):
         return Path(place)
     if not str(place).startswith("s3://"):
-        raise InputError(f"{place}: only paths and s3:// addresses work. Download it first.")
+        raise InputError(
+            f"{str(place).split('://')[0]}:// addresses do not work here. Use a path or s3://; "
+            "an input may also be https://."
+        )
     try:
         import s3fs  # noqa: F401
         from upath import UPath
@@ -35,8 +39,18 @@ def storage_faults() -> tuple[type[Exception], ...]:
     return (OSError, botocore.BotoCoreError) if botocore else (OSError,)
 
 
+def expected_faults() -> tuple[type[Exception], ...]:
+    """Those that are no bug, and so need no traceback."""
+    return (InputError, *storage_faults())
+
+
 def is_remote(place: str | Path) -> bool:
     return "://" in str(place)
+
+
+def expanded(place: str | Path) -> str:
+    """With the home folder for a leading `~` that no shell has seen."""
+    return os.path.expanduser(place) if str(place).startswith("~") else str(place)  # noqa: PTH111
 
 
 def absolute(place: str | Path) -> str:
@@ -102,6 +116,21 @@ def flush(path: Path) -> None:
 def remove_tree(folder: Path) -> None:
     with suppress(FileNotFoundError):
         if is_remote(folder):
-            folder.fs.rm(folder.path, recursive=True)  # type: ignore[attr-defined]
+            _each_key("rm_file", folder, [(key,) for key in _keys_under(folder)])
         else:
             shutil.rmtree(folder)
+
+
+def copy_objects(folder: Path, names: Sequence[str], target: Path) -> None:
+    _each_key("cp_file", folder, [(str(folder / name), str(target / name)) for name in names])
+
+
+def _keys_under(folder: Path) -> list[str]:
+    return list(folder.fs.find(folder.path))  # type: ignore[attr-defined]
+
+
+def _each_key(action: str, folder: Path, arguments: list[tuple[str, ...]]) -> None:
+    """Object by object, since s3fs's `rm` and `copy` take `[`, `*` and `?` for patterns."""
+    act = getattr(folder.fs, action)  # type: ignore[attr-defined]
+    with ThreadPoolExecutor(16) as pool:
+        list(pool.map(lambda keys: act(*keys), arguments))

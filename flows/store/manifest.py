@@ -44,6 +44,8 @@ class Summary(BaseModel):
     left_out: dict[str, int]
     notes: list[str]
     warnings: list[str]
+    calendar_ends: dict[str, date] = {}
+    """The last day of each export that has a calendar."""
     changes: list[str] | None = None
     """None where the run was not compared with the one before."""
 

@@ -7,10 +7,11 @@ name of its own and touches nothing that another could be using.
 import errno
 import json
 import logging
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 from uuid import uuid4
 
@@ -18,7 +19,9 @@ from filelock import FileLock, Timeout
 
 from railcliques.flows.store.locations import (
     TEMPORARY_PREFIX,
+    absolute,
     children,
+    copy_objects,
     files_under,
     flush,
     is_remote,
@@ -34,6 +37,7 @@ log = logging.getLogger("railcliques")
 
 _WORK = f"{TEMPORARY_PREFIX}work"
 _ID_TIME = "%Y%m%dT%H%M%S%f"
+_DAY = re.compile(r"\d{4}-\d\d-\d\d")
 _DEAD_AFTER = timedelta(days=2)
 
 
@@ -66,6 +70,20 @@ class Output:
         """The complete runs in `runs` or `held`, oldest first."""
         named = (path for path in children(self.root / shelf) if RUN_ID.fullmatch(path.name))
         return [path for path in named if (path / MANIFEST).exists()]
+
+    def day(self, service_day: date) -> "Output":
+        """A backfilled day is an output of its own, with its own `latest`."""
+        return Output(self.root / "days" / service_day.isoformat())
+
+    def own_places(self) -> list[str]:
+        """What runs have put here, which is no input even where the output is the inbox."""
+        shelved = (path for shelf in ("runs", "held") for path in children(self.root / shelf))
+        runs = [path for path in shelved if RUN_ID.fullmatch(path.name)]
+        days = [Output(path) for path in children(self.root / "days") if _DAY.fullmatch(path.name)]
+        pointers = [self.root / POINTER]
+        if not is_remote(self.root) and (self.root / "latest").is_symlink():
+            pointers.append(self.root / "latest")
+        return [*map(absolute, runs + pointers), *(p for day in days for p in day.own_places())]
 
     def held_with(self, fingerprint: str) -> list[Path]:
         """The held runs of the same inputs that are whole and hold nothing else."""
@@ -113,10 +131,10 @@ class Output:
     def shelve(self, folder: Path, run_id: str, shelf: str = "runs") -> Path:
         """Move a finished run into `runs` or `held`, with its data on the disk first."""
         target = self.root / shelf / run_id
-        names = sorted(files_under(folder), key=lambda name: name == MANIFEST)
+        names = list(files_under(folder))
         if is_remote(folder):
-            for name in names:
-                (folder / name).copy(target / name)  # type: ignore[attr-defined]
+            copy_objects(folder, [name for name in names if name != MANIFEST], target)
+            copy_objects(folder, [name for name in names if name == MANIFEST], target)
             self.discard(folder)
             return target
         files = [folder / name for name in names]

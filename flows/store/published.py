@@ -8,7 +8,7 @@ from pathlib import Path
 
 import polars as pl
 
-from railcliques.flows.store.locations import files_under, is_remote, locate
+from railcliques.flows.store.locations import expanded, files_under, is_remote, locate
 from railcliques.flows.store.manifest import FORMAT_VERSION, MANIFEST, Manifest, read_manifest
 from railcliques.transforms import schemas
 from railcliques.transforms.errors import InputError
@@ -41,7 +41,7 @@ def open_run(place: str | Path) -> Run:
     Raises `InputError` if there is none, if a file is missing or cut short, or if a later release
     wrote it.
     """
-    folder = locate(place)
+    folder = locate(expanded(place))
     if not (folder / MANIFEST).exists():
         if (run_id := latest_id(folder)) is None:
             raise InputError(

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
@@ -10,6 +11,7 @@ import polars as pl
 from numba.core import event
 
 from railcliques.transforms.arrays import Array, split_evenly
+from railcliques.transforms.caches import cache_folder
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _WORTH_THREADS = 200_000
@@ -33,7 +35,14 @@ event.register("numba:compile", _Announcer())
 
 
 def kernel(function: _Function) -> _Function:
-    return cast(_Function, numba.njit(cache=True, nogil=True)(function))
+    """Compiled on first use, and kept beside the code or in the home folder, as Numba chooses."""
+    with suppress(RuntimeError):  # neither can be written, as in many containers
+        return cast(_Function, numba.njit(cache=True, nogil=True)(function))
+    if folder := cache_folder():
+        numba.config.CACHE_DIR = str(folder / "numba")  # type: ignore[attr-defined]
+        with suppress(RuntimeError):
+            return cast(_Function, numba.njit(cache=True, nogil=True)(function))
+    return cast(_Function, numba.njit(nogil=True)(function))
 
 
 def step(function: _Function) -> _Function:

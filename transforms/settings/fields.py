@@ -14,6 +14,7 @@ from pydantic import (
 )
 
 from railcliques.transforms.durations import format_ms, parse_duration, to_ms
+from railcliques.transforms.time_grammar import parse_iso_duration
 
 
 class Section(BaseModel):
@@ -22,6 +23,13 @@ class Section(BaseModel):
     model_config = ConfigDict(
         frozen=True, extra="forbid", defer_build=True, allow_inf_nan=False, validate_default=True
     )
+
+
+def _duration(value: object) -> timedelta:
+    """Also as ISO 8601, which is how Prefect and Pydantic write one."""
+    if isinstance(value, str) and value.startswith("P"):
+        value = timedelta(milliseconds=parse_iso_duration(value))
+    return parse_duration(value)
 
 
 def _not_negative(duration: timedelta) -> timedelta:
@@ -46,10 +54,10 @@ def _known_zone(name: str) -> str:
 
 Duration = Annotated[
     timedelta,
-    BeforeValidator(parse_duration),
+    BeforeValidator(_duration),
     AfterValidator(_not_negative),
     PlainSerializer(lambda duration: format_ms(to_ms(duration)), when_used="json"),
-    WithJsonSchema({"type": ["string", "number"]}),
+    WithJsonSchema({"anyOf": [{"type": "string"}, {"type": "number"}]}),
 ]
 PositiveDuration = Annotated[Duration, AfterValidator(_positive)]
 TimeZone = Annotated[str, AfterValidator(_known_zone)]

@@ -1,6 +1,6 @@
 """Settings that every reader shares."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import AfterValidator, ByteSize, Field
 
@@ -39,6 +39,10 @@ class ReadingSettings(Section):
         le=1,
         description="set aside up to this share of a table's rows or a timetable's trains if they "
         "have faults: 0.01",
+    )
+    deliveries: Literal["all", "newest"] | None = Field(
+        None,
+        description="which to read of several deliveries of one feed (default: all, and warn)",
     )
     shared_resources: bool = Field(
         False, description="the same resource name in two timetable exports is the same track"

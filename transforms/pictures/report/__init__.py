@@ -48,10 +48,8 @@ def _vega_script() -> str:
     """Putting it together takes seconds and holds Python's lock, so another process does it."""
     code = "import sys, vl_convert as v; sys.stdout.buffer.write(v.javascript_bundle().encode())"
     made = subprocess.run([sys.executable, "-P", "-c", code], capture_output=True, check=False)
-    if made.returncode:  # such as where only this process has vl_convert on its path
-        script = vl_convert.javascript_bundle()  # type: ignore[call-arg]
-    else:
-        script = made.stdout.decode()
+    # That process fails where only this one has vl_convert on its path.
+    script = made.stdout.decode() or vl_convert.javascript_bundle()  # type: ignore[call-arg]
     return script.replace("</script", r"<\/script")
 
 

@@ -1,0 +1,53 @@
+"""Web addresses of inputs: which are allowed, and how messages and manifests name them."""
+
+from collections import Counter
+from collections.abc import Iterable
+from contextlib import suppress
+from ipaddress import ip_address
+from urllib.parse import urlsplit
+
+from railcliques.transforms.errors import InputError
+
+
+def is_url(place: str) -> bool:
+    return place.lower().startswith(("https://", "http://"))
+
+
+def shown_names(places: Iterable[str]) -> dict[str, str]:
+    """For each web address among the places, its name without the query, which may hold a key.
+
+    Raises for an address that must not be asked.
+    """
+    names, seen = {}, Counter[str]()
+    for url in dict.fromkeys(filter(is_url, places)):
+        name = _without_secrets(url)
+        seen[name] += 1
+        names[url] = name + f" ({seen[name]})" * (seen[name] > 1)
+        if "@" in urlsplit(url).netloc:
+            raise InputError(
+                f"{name}: the address holds a password, which Prefect would record. "
+                "Take it out, and use --credentials."
+            )
+        if not is_secure(url):
+            raise InputError(f"{name}: anyone on the way could alter it. Use https://.")
+    return names
+
+
+def is_secure(url: str) -> bool:
+    """Plain HTTP is safe only within this machine."""
+    parts = urlsplit(url)
+    is_local = parts.hostname == "localhost"
+    with suppress(ValueError):
+        is_local = ip_address(parts.hostname or "").is_loopback
+    return parts.scheme == "https" or (parts.scheme == "http" and is_local)
+
+
+def _without_secrets(url: str) -> str:
+    try:
+        parts = urlsplit(url)
+        if parts.hostname and parts.port != 0:
+            host = parts.netloc.rpartition("@")[2]
+            return f"{parts.scheme}://{host}{parts.path}" + "?…" * bool(parts.query)
+    except ValueError:
+        pass
+    raise InputError("An input is no web address. Write it like https://example.org/gtfs.zip.")

@@ -1,0 +1,141 @@
+"""Copies of https:// inputs, kept in the output folder so that the next run need only ask."""
+
+import hashlib
+import re
+import shutil
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from email.utils import parsedate_to_datetime
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryFile
+from typing import Any, BinaryIO
+from urllib.parse import unquote, urlsplit
+
+from pydantic import BaseModel, ValidationError
+
+from railcliques.flows.inputs.addresses import shown_names
+from railcliques.flows.orchestration.steps import retrying
+from railcliques.flows.settings import RunSettings
+from railcliques.flows.store.locations import (
+    absolute,
+    children,
+    is_remote,
+    locate,
+    remove_tree,
+    replacing,
+    write_whole,
+)
+from railcliques.transforms.errors import InputError
+
+_FOLDER, _RECORD = ".downloads", ".record.json"
+_UNUSED_FOR_S = 7 * 24 * 3600
+_CONDITIONS = {"ETag": "If-None-Match", "Last-Modified": "If-Modified-Since"}
+
+
+class Download(BaseModel):
+    name: str
+    """The address, without its query."""
+    place: str
+    """Where the copy lies."""
+    url_sha256: str
+    sha256: str
+    conditions: dict[str, str]
+    delivered_at: float
+    asked_at: float
+
+
+def download_all(places: Sequence[str], out: Path, settings: RunSettings) -> dict[str, Download]:
+    """An up-to-date copy for each web address among the places."""
+    copies = {}
+    for url, name in shown_names(places).items():
+        folder = out / _FOLDER / _sha256(name)[:16]
+        try:
+            copies[url] = retrying(partial(_refresh, url, name, folder, settings), name)
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from None
+        except ConnectionError as error:
+            raise ConnectionError(f"{name}: {error}. Run again when it is back.") from None
+    retrying(partial(_remove_unused, out / _FOLDER), "clearing old downloads")
+    return copies
+
+
+def _refresh(url: str, name: str, folder: Path, settings: RunSettings) -> Download:
+    from railcliques.flows.inputs.web import download  # most runs need no HTTP client
+
+    copy, last, now = folder / _file_name(url), _recorded(folder), time.time()
+    can_ask = last and last.url_sha256 == _sha256(url) and _content_of(copy) == last.sha256
+    with TemporaryFile() as received:
+        headers = download(url, last.conditions if last and can_ask else {}, received, settings)
+        if headers is None:
+            assert last  # only a condition is answered so
+            record = last.model_copy(update={"asked_at": now, "place": absolute(copy)})
+        else:
+            sha256 = _store(received, copy)
+            # A server that states no time has delivered when the content changed.
+            delivered_at = last.delivered_at if last and last.sha256 == sha256 else now
+            with suppress(ValueError):
+                delivered_at = parsedate_to_datetime(headers.get("Last-Modified", "")).timestamp()
+            conditions = {ours: headers.get(theirs, "") for theirs, ours in _CONDITIONS.items()}
+            record = Download(
+                name=name,
+                place=absolute(copy),
+                url_sha256=_sha256(url),
+                sha256=sha256,
+                conditions={k: v for k, v in conditions.items() if v and v.isascii()},
+                delivered_at=delivered_at,
+                asked_at=now,
+            )
+    write_whole(folder / _RECORD, record.model_dump_json().encode())
+    return record
+
+
+def _file_name(url: str) -> str:
+    """Readers go by its ending, and trains of several exports carry its stem."""
+    parts = urlsplit(url)
+    last = unquote(parts.path).rstrip("/").rpartition("/")[2] or parts.hostname or ""
+    return re.sub(r"[^\w.-]", "_", last)[-60:].lstrip(".") or "export"
+
+
+def _store(received: BinaryIO, copy: Path) -> str:
+    """Returns the checksum. The same content stays in place, since another run may be reading."""
+    received.seek(0)
+    sha256 = _checksum(received)
+    if sha256 == _content_of(copy):
+        return sha256
+    received.seek(0)
+    if is_remote(copy):  # an object appears whole
+        with copy.open("wb") as target:
+            shutil.copyfileobj(received, target)
+    else:
+        copy.parent.mkdir(parents=True, exist_ok=True)
+        with replacing(copy) as temporary, temporary.open("wb") as target:
+            shutil.copyfileobj(received, target)
+    return sha256
+
+
+def _content_of(copy: Path) -> str | None:
+    with suppress(FileNotFoundError), copy.open("rb") as stream:
+        return _checksum(stream)
+    return None
+
+
+def _checksum(stream: Any) -> str:
+    return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def _recorded(folder: Path) -> Download | None:
+    with suppress(FileNotFoundError, NotADirectoryError, ValidationError):
+        return Download.model_validate_json((folder / _RECORD).read_bytes())
+    return None
+
+
+def _remove_unused(downloads: Path) -> None:
+    for folder in children(locate(downloads)):
+        if (record := _recorded(folder)) and record.asked_at < time.time() - _UNUSED_FOR_S:
+            remove_tree(folder)
+
+
+def _sha256(text: str) -> str:
+    return hashlib.sha256(text.encode(errors="replace")).hexdigest()

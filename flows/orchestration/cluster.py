@@ -1,0 +1,84 @@
+"""Tasks on a Dask cluster, which may have no workers or lose them all."""
+
+import logging
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from datetime import timedelta
+from typing import TYPE_CHECKING, Any
+
+import distributed
+from prefect.client.schemas.objects import State
+from prefect_dask.task_runners import DaskTaskRunner
+
+from railcliques.transforms.durations import format_ms, to_ms
+from railcliques.transforms.errors import InputError
+
+if TYPE_CHECKING:
+    from railcliques.flows.orchestration.tasks import Call
+
+log = logging.getLogger("railcliques")
+
+
+@dataclass(frozen=True)
+class Cluster:
+    runner: DaskTaskRunner
+    patience: timedelta
+
+    def launch(self, calls: Sequence["Call"], before: list[State[Any]]) -> Iterator[State[Any]]:
+        futures = [
+            self.runner.submit(task, parameters, wait_for=before).wrapped_future  # type: ignore[arg-type]
+            for task, parameters in calls
+        ]
+        for future in futures:
+            state = self._final_state(future)
+            if not state.is_completed():
+                for other in futures:  # all must end before a failure clears their folder
+                    self._final_state(other)
+            yield state
+
+    def _final_state(self, future: Any) -> State[Any]:
+        """Waits in short turns, to notice Ctrl-C and an empty cluster."""
+        last_worker_seen, has_warned = time.monotonic(), False
+        while True:
+            try:
+                with suppress(TimeoutError):
+                    state: State[Any] = future.result(timeout=1)
+                    return state
+            except distributed.KilledWorker:
+                raise ConnectionError(
+                    "Dask's workers died on one task again and again. Lower --memory."
+                ) from None
+            except distributed.CancelledError:
+                raise ConnectionError(
+                    f"The Dask scheduler at {self.runner.address} went away. Start it again."
+                ) from None
+            if self.runner.client.nthreads():  # type: ignore[no-untyped-call]
+                last_worker_seen, has_warned = time.monotonic(), False
+                continue
+            if not has_warned:
+                log.warning(
+                    "Dask has no worker; waiting up to %s.", format_ms(to_ms(self.patience))
+                )
+                has_warned = True
+            if time.monotonic() - last_worker_seen > self.patience.total_seconds():
+                raise ConnectionError(
+                    f"The Dask scheduler at {self.runner.address} has had no worker for "
+                    f"{format_ms(to_ms(self.patience))}. Start one, or raise --dask-wait."
+                )
+
+
+@contextmanager
+def dask_cluster(address: str, patience: timedelta) -> Iterator[Cluster]:
+    """Leaving it closes the client, whereupon the scheduler drops the tasks that still wait."""
+    with DaskTaskRunner(address=address) as runner:
+        try:
+            _ = runner.client
+        except ValueError as error:
+            raise InputError(f"--dask {address!r}: {error}. Write tcp://HOST:8786.") from None
+        except OSError:
+            raise ConnectionError(
+                f"The Dask scheduler at {address} does not answer. Start it, or correct --dask."
+            ) from None
+        yield Cluster(runner, patience)

@@ -1,0 +1,91 @@
+"""Steps as Prefect tasks, named by what they work on and joined to the stage before."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import PurePosixPath
+from typing import Any
+
+from prefect import Task, task
+from prefect.cache_policies import NO_CACHE
+from prefect.client.schemas.objects import State
+from prefect.states import Completed
+
+from railcliques.flows.inputs.stock import Delivery
+from railcliques.flows.orchestration.failures import failed
+from railcliques.flows.orchestration.steps import Step, perform
+from railcliques.flows.settings import RunSettings
+from railcliques.flows.store.locations import expected_faults
+from railcliques.transforms.errors import InputError, first_few
+from railcliques.transforms.stages.exports import Timetable
+from railcliques.transforms.stages.partitions import ChunkToScatter
+
+Call = tuple[Task[..., Any], dict[str, Any]]
+"""A task, and its parameters."""
+Launcher = Callable[[Sequence[Call], list[State[Any]]], Iterator[State[Any]]]
+"""Runs the calls after the given task runs, and yields their final states in order."""
+
+
+@dataclass
+class Tasks:
+    """An executor."""
+
+    launch: Launcher
+    last_stage: list[State[Any]] = field(default_factory=list)
+
+    def __call__(self, steps: Sequence[Step]) -> Iterator[str]:
+        calls = [(_named(step), {"step": partial(perform, step)}) for step in steps]
+        before, finished = self.last_stage, list[State[Any]]()
+        for state in self.launch(calls, before):
+            result = state.result()
+            # Without its result, which the next stage's tasks would all carry to their workers.
+            finished.append(Completed(state_details=state.state_details))
+            self.last_stage = finished
+            yield result
+
+
+@contextmanager
+def prefect_tasks(settings: RunSettings) -> Iterator[Tasks]:
+    if settings.dask is None:
+        yield Tasks(_launch_here)
+        return
+    try:
+        from railcliques.flows.orchestration.cluster import dask_cluster
+    except ImportError:
+        raise InputError("--dask needs the `dask` extra. Install railcliques[dask].") from None
+    with dask_cluster(settings.dask, settings.dask_wait) as cluster:
+        yield Tasks(cluster.launch)
+
+
+def _launch_here(calls: Sequence[Call], before: list[State[Any]]) -> Iterator[State[Any]]:
+    """One at a time: a stage uses all cores and the whole memory budget."""
+    for named, parameters in calls:
+        yield named(**parameters, wait_for=before, return_state=True)
+
+
+@task(cache_policy=NO_CACHE, persist_result=False)
+def _perform(step: Callable[[], str]) -> str | State[Any]:
+    """Takes a callable, which Prefect and Dask pass on without taking it apart."""
+    try:
+        return step()
+    except expected_faults() as error:
+        return failed(error)
+
+
+def _named(step: Step) -> Task[..., Any]:
+    stage, files = step.stage.__name__, [PurePosixPath(f).name for f in _files_of(step.piece)]
+    name = f"{stage} {first_few(files, 2)}" if files else step.name
+    # As a function, since Prefect would take braces in a file's name for a template.
+    return _perform.with_options(name=stage, task_run_name=lambda: name)
+
+
+def _files_of(piece: object) -> list[str]:
+    match piece:
+        case Delivery():
+            return [piece.folder] if piece.folder else [file.path for file in piece.files]
+        case ChunkToScatter():
+            return [piece.chunk.source]
+        case list():
+            return [export.source for export in piece if isinstance(export, Timetable)]
+    return []

@@ -1,0 +1,183 @@
+"""https:// inputs, from real TLS servers on loopback."""
+
+import gzip
+import logging
+import time
+from email.utils import formatdate
+from itertools import repeat
+
+import pytest
+import trustme
+
+import railcliques
+from railcliques.flows.orchestration import steps
+from tests.flows.web import web_server
+from tests.processes import assert_same_tables
+
+PLAN = b"resource,train,start,end\nR,a,0,10\nR,b,5,15\n"
+SECRET = "s3cr3t"
+AUTHORITY = trustme.CA()
+
+
+@pytest.fixture
+def run(cli, tmp_path, monkeypatch):
+    AUTHORITY.cert_pem.write_to_path(tmp_path / "ca.pem")
+    monkeypatch.setenv("SSL_CERT_FILE", str(tmp_path / "ca.pem"))
+    monkeypatch.setenv("no_proxy", "*")
+    monkeypatch.setattr(steps, "RETRY_DELAYS_S", (0, 0, 0))
+    return lambda *arguments: cli("run", *arguments, "--out", tmp_path / "out", "--no-prefect")
+
+
+def in_turn(*answers):
+    left = list(answers)
+    return lambda _: left.pop(0) if len(left) > 1 else left[0]
+
+
+def test_a_second_night_only_asks_and_a_new_export_is_taken(run, publish, write, tmp_path):
+    served = {"content": PLAN, "tag": '"1"'}
+
+    def answer(request):
+        if request.headers["If-None-Match"] == served["tag"]:
+            return 304, {}, b""
+        return 200, {"ETag": served["tag"]}, served["content"]
+
+    with web_server(answer, AUTHORITY) as server:
+        url = f"{server.url}/exports/plan.csv"
+        statuses = [run(url, "--json").json["status"] for _ in "ab"]
+        served |= {"content": PLAN + b"R,c,7,9\n", "tag": '"2"'}
+        statuses.append(run(url, "--json").json["status"])
+        [copy] = tmp_path.glob("out/.downloads/*/plan.csv")
+        copy.write_bytes(PLAN)  # a spoilt copy is not trusted
+        statuses.append(run(url, "--json").json["status"])
+    assert statuses == ["published", "unchanged", "published", "unchanged"]
+    assert [r.headers["If-None-Match"] for r in server.requests] == [None, '"1"', '"1"', None]
+    assert_same_tables(tmp_path / "out", publish(write("plan.csv", served["content"])))
+    assert [f.path for f in railcliques.open_run(tmp_path / "out").manifest.inputs] == [url]
+
+
+def test_an_export_is_as_old_as_its_server_says(run):
+    modified = formatdate(time.time() - 40 * 3600, usegmt=True)
+    answers = in_turn((200, {"Last-Modified": modified}, PLAN), (304, {}, b""))
+    with web_server(answers, AUTHORITY) as server:
+        said = [run(f"{server.url}/plan.csv", "--stale-after", "36h").out for _ in "ab"]
+    assert all("the newest export is 40h old" in text for text in said)
+    assert server.requests[1].headers["If-Modified-Since"] == modified
+
+
+def test_passing_faults_and_a_short_body_are_tried_again(run):
+    short = (200, {"Content-Length": len(PLAN)}, PLAN[:-9])  # it ends with a whole row
+    with web_server(
+        in_turn((503, {}, b""), (429, {}, b""), short, (200, {}, PLAN)), AUTHORITY
+    ) as s:
+        assert run(f"{s.url}/plan.csv", "--json").json["trains"] == 2
+
+
+def slowly(pause_s):
+    while True:
+        yield b"R,a,0,1\n"
+        time.sleep(pause_s)
+
+
+@pytest.mark.parametrize(
+    ("answer", "status", "attempts", "message"),
+    [
+        (lambda _: (404, {}, b"no"), 2, 1, "404 Not Found. Check the address"),
+        (lambda _: (401, {}, b"no"), 2, 1, "this host's --credentials"),
+        (lambda _: (206, {}, PLAN), 2, 1, "206"),
+        (lambda _: (500, {}, b"no"), 3, 4, "500 Internal Server Error"),
+        (lambda _: (200, {"Content-Length": 999}, PLAN), 3, 4, "broke off"),
+        (lambda _: (200, {}, b""), 3, 4, "empty file"),
+        (lambda _: (200, {}, slowly(0.02)), 3, 4, "--download-timeout"),
+        (lambda _: (200, {}, slowly(2)), 3, 4, "does not answer in time"),
+        (lambda _: (200, {"Content-Length": 10**9}, PLAN), 2, 1, "Raise --max-download"),
+        (lambda _: (200, {}, repeat(PLAN * 100)), 2, 1, "Raise --max-download"),
+        (lambda _: (200, {"Content-Encoding": "gzip"}, gzip.compress(PLAN * 999)), 2, 1, "larger"),
+        (lambda _: (302, {"Location": "/again"}, b""), 2, 10, "without end"),
+        (lambda _: (200, {}, PLAN + b"R,c,x,1"), 2, 1, "/plan.csv?…, row 4"),
+    ],
+)
+def test_a_bad_download_says_why_and_publishes_nothing(
+    answer, status, attempts, message, run, tmp_path
+):
+    with web_server(answer, AUTHORITY) as server:
+        limits = (
+            "--max-download",
+            "10kB",
+            "--download-timeout",
+            "0.3s" if "time" in message else "1m",
+        )
+        result = run(f"{server.url}/plan.csv?key={SECRET}", *limits)
+    assert result.status == status
+    assert len(server.requests) == attempts or "time" in message
+    assert f"{server.url}/plan.csv" in result.err
+    assert message in result.err
+    assert SECRET not in result.err
+    assert not (tmp_path / "out/runs").exists()
+
+
+@pytest.mark.parametrize(
+    ("kept", "sent"),
+    [
+        (SECRET, f"Authorization: Bearer {SECRET}"),
+        (f"me:{SECRET}", "Authorization: Basic bWU6czNjcjN0"),
+        (f"X-Api-Key: {SECRET}", f"X-Api-Key: {SECRET}"),
+        (f"?key={SECRET}", f"?day=1&key={SECRET}"),
+    ],
+)
+def test_a_credential_reaches_its_own_host_and_nothing_else(
+    kept, sent, run, monkeypatch, caplog, tmp_path
+):
+    monkeypatch.setenv("FEED_KEY", kept)
+    caplog.set_level(logging.DEBUG)
+
+    def redirect(request):
+        path, _, query = request.path.partition("?")
+        target = "/moved" if path == "/plan.csv" else f"{other.url}/file"
+        return 302, {"Location": f"{target}?{query}", "Set-Cookie": f"session={SECRET}"}, b""
+
+    with (
+        web_server(lambda _: (200, {}, PLAN), AUTHORITY) as other,
+        web_server(redirect, AUTHORITY) as own,
+    ):
+        result = run(f"{own.url}/plan.csv?day=1", "--credentials", "127.0.0.1=env:FEED_KEY")
+    assert result.status == 0
+    assert [sent in f"{r.path} {r.headers}" for r in own.requests] == [True, True]
+    stored = [file.read_bytes() for file in (tmp_path / "out").rglob("*") if file.is_file()]
+    [elsewhere] = other.requests
+    seen = f"{elsewhere.path} {elsewhere.headers} {result} {caplog.text} {stored}"
+    assert SECRET not in seen
+    assert "bWU6czNjcjN0" not in seen
+
+
+def test_an_unknown_authority_and_a_redirect_to_http_are_refused(run):
+    with web_server(lambda _: (200, {}, PLAN), trustme.CA()) as stranger:
+        assert "certificate is not trusted" in run(f"{stranger.url}/plan.csv").err
+    with (
+        web_server(lambda _: (200, {}, PLAN)) as plain,
+        web_server(lambda _: (302, {"Location": plain.url}, b""), AUTHORITY) as server,
+    ):
+        assert "without https" in run(f"{server.url}/plan.csv").err
+    assert stranger.requests == plain.requests == []
+
+
+def test_secrets_in_the_wrong_place_are_refused_without_being_repeated(run, monkeypatch):
+    monkeypatch.setenv("TWO_LINES", f"{SECRET}\nmore")
+    with web_server(lambda _: (200, {}, PLAN), AUTHORITY) as server:
+        url = f"{server.url}/plan.csv"
+        for arguments, message in [
+            ([url.replace("//", f"//me:{SECRET}@")], "holds a password"),
+            ([url, "--credentials", f"127.0.0.1={SECRET}"], "not what it is"),
+            ([url, "--credentials", SECRET], "HOST=PLACE"),
+            ([url, "--credentials", "127.0.0.1=env:TWO_LINES"], "one line"),
+            ([url, "--credentials", "127.0.0.1=env:UNSET_KEY"], "env:UNSET_KEY is not set"),
+        ]:
+            result = run(*arguments)
+            assert (result.status, message in result.err, SECRET in result.err) == (2, True, False)
+    assert server.requests == []
+
+
+def test_plain_http_is_for_this_machine_only():
+    from railcliques.flows.inputs.addresses import shown_names
+
+    with pytest.raises(railcliques.InputError, match="Use https"):
+        shown_names(["http://feeds.invalid/gtfs.zip"])

@@ -1,0 +1,49 @@
+"""A web server on loopback whose answers a test scripts."""
+
+import ssl
+import threading
+from contextlib import contextmanager
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from types import SimpleNamespace
+
+
+class _Handler(BaseHTTPRequestHandler):
+    def do_GET(self):
+        body = self.rfile.read(int(self.headers.get("Content-Length", 0))).decode()
+        request = SimpleNamespace(path=self.path, headers=self.headers, body=body)
+        self.server.requests.append(request)
+        status, headers, content = self.server.answer(request)
+        self.send_response(status)
+        is_whole = isinstance(content, bytes)
+        for name, value in ({"Content-Length": len(content)} if is_whole else {}).items():
+            headers.setdefault(name, value)
+        for name, value in headers.items():
+            self.send_header(name, value)
+        self.end_headers()
+        for block in [content] if is_whole else content:
+            self.wfile.write(block)
+
+    do_POST = do_GET  # noqa: N815
+
+    def log_message(self, *_):
+        pass
+
+
+@contextmanager
+def web_server(answer, authority=None):
+    """`answer(request)` gives a status, headers, and bytes or blocks of them. With a certificate
+    `authority` it speaks HTTPS. The server has its `url`, and the `requests` so far.
+    """
+    with ThreadingHTTPServer(("127.0.0.1", 0), _Handler) as server:
+        server.answer, server.requests = answer, []
+        server.handle_error = lambda *_: None  # clients hang up on purpose
+        server.url = f"{'https' if authority else 'http'}://127.0.0.1:{server.server_port}"
+        if authority:
+            context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+            authority.issue_cert("127.0.0.1").configure_cert(context)
+            server.socket = context.wrap_socket(server.socket, server_side=True)
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        try:
+            yield server
+        finally:
+            server.shutdown()
