@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test test-long lint bench pins
+.PHONY: run test test-long test-lowest lint bench pins
 
 run: .venv/product
 	$(BIN)/railcliques run data/station.csv --out out/station
@@ -11,6 +11,15 @@ test: .venv/dev
 
 test-long:
 	RAILCLIQUES_LONG=1 $(MAKE) test
+
+# The tests with each dependency at the lowest version that pyproject.toml allows.
+test-lowest:
+	$(PYTHON) -m venv --clear .venv-lowest
+	grep -oE '[a-z0-9-]+>=[0-9.]+' pyproject.toml | sed 's/>=/==/' >.venv-lowest/bounds.txt
+	.venv-lowest/bin/pip install --quiet uv
+	.venv-lowest/bin/uv pip install --quiet --python .venv-lowest \
+		--constraint .venv-lowest/bounds.txt --editable '.[dev]'
+	NUMBA_CACHE_DIR=$(CURDIR)/.venv-lowest/kernels .venv-lowest/bin/pytest -n 2 --dist loadgroup $(OPTIONS)
 
 lint: .venv/dev
 	$(BIN)/ruff check .

@@ -13,7 +13,7 @@ from railcliques.flows.backfill import Backfill, days_between, fill
 from railcliques.flows.commands.terminal import progress_to
 from railcliques.flows.orchestration import history
 from railcliques.flows.orchestration.failures import failed
-from railcliques.flows.orchestration.form import GivenSettings, touched
+from railcliques.flows.orchestration.form import GivenSettings, over_the_deployments
 from railcliques.flows.orchestration.history import HeldBackError
 from railcliques.flows.orchestration.tasks import prefect_tasks
 from railcliques.flows.orchestration.wording import in_settings
@@ -61,8 +61,9 @@ def backfill_days(
     settings: GivenSettings | None = None,
 ) -> Backfill | State[Any]:
     """Publish each service day from `first` to `last` in `out`/days, without moving `latest`."""
+    settings = over_the_deployments(settings)
     try:
-        network = history.network_name(out, load_settings(config, touched(settings)))
+        network = history.network_name(out, load_settings(config, settings))
         history.name_run(network, f"{first} to {last}")
         days = days_between(first, last)
     except expected_faults() as error:
@@ -100,7 +101,7 @@ def _publish(
     out, settings = expanded(out), None
     try:
         try:
-            settings = load_settings(config, touched(given), defaults)
+            settings = load_settings(config, over_the_deployments(given), defaults)
         finally:
             # The exports may name another day, but a run that fails first needs a name too.
             network = history.network_name(out, settings)

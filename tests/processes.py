@@ -47,11 +47,11 @@ def call(arguments, **options):
     return subprocess.run(arguments, capture_output=True, text=True, timeout=300, **options)
 
 
-def wait_until(condition, what, timeout_s=180):
+def wait_until(condition, what, timeout_s=180, pause_s=0.05):
     deadline = time.monotonic() + timeout_s
     while not (value := condition()):
         assert time.monotonic() < deadline, f"gave up waiting for {what}"
-        time.sleep(0.05)
+        time.sleep(pause_s)
     return value
 
 

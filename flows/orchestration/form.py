@@ -5,6 +5,9 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Annotated, Any
 
+from prefect import get_client
+from prefect.context import FlowRunContext
+from prefect.exceptions import ObjectNotFound
 from pydantic import BeforeValidator, ValidationError, WithJsonSchema
 
 from railcliques.flows.commands.options import describe
@@ -26,13 +29,11 @@ def _schema() -> dict[str, Any]:
         kinds = declared.get("anyOf") or [
             {k: v for k, v in declared.items() if k not in ("default", "title", "description")}
         ]
-        if kinds == [{"type": "boolean"}]:  # a switch always has a position, and a list need not
-            kinds = [{"type": "boolean", "enum": [True, False], "title": "choose"}]
-            kinds.insert(0, {"type": "null", "title": "inherit"})
-        elif {"type": "null"} not in kinds:
-            kinds.append({"type": "null"})
-        description = in_settings(describe(_FIELDS[name]))
-        properties[name] = {"title": name, "description": description, "anyOf": kinds}
+        kinds = [flat for kind in kinds for flat in kind.get("anyOf", [kind])]
+        if kinds == [{"type": "boolean"}]:  # a switch alone would always post its position
+            kinds = [{"type": "null", "title": "inherit"}, {"type": "boolean", "title": "set"}]
+        head = {"title": name, "description": in_settings(describe(_FIELDS[name]))}
+        properties[name] = head | (kinds[0] if len(kinds) == 1 else {"anyOf": kinds})
     return {
         "title": "Settings",
         "description": "What you leave empty comes from the config file, or has its default.",
@@ -42,12 +43,20 @@ def _schema() -> dict[str, Any]:
 
 
 def _as_dict(settings: object) -> object:
-    is_model = isinstance(settings, RunSettings)
-    return settings.model_dump(exclude_unset=True) if is_model else settings  # type: ignore[attr-defined]
+    return touched(settings) if isinstance(settings, RunSettings) else settings
 
 
 GivenSettings = Annotated[dict[str, Any], BeforeValidator(_as_dict), WithJsonSchema(_schema())]
 """Checked by the flow and not by Prefect, which would answer a mistake with a traceback."""
+
+
+def over_the_deployments(posted: Mapping[str, Any] | RunSettings | None) -> dict[str, Any]:
+    """Prefect replaces a deployment's `settings` whole when a run brings one of its own."""
+    context, deployed = FlowRunContext.get(), None
+    if context and context.flow_run and (deployment_id := context.flow_run.deployment_id):
+        with suppress(ObjectNotFound), get_client(sync_client=True) as client:
+            deployed = client.read_deployment(deployment_id).parameters.get("settings")
+    return touched(deployed) | touched(posted)
 
 
 def touched(posted: Mapping[str, Any] | RunSettings | None) -> dict[str, Any]:

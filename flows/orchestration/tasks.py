@@ -40,7 +40,7 @@ class Tasks:
         for state in self.launch(calls, before):
             result = state.result()
             # Without its result, which the next stage's tasks would all carry to their workers.
-            finished.append(Completed(state_details=state.state_details))
+            finished.append(Completed(data="done", state_details=state.state_details))
             self.last_stage = finished
             yield result
 

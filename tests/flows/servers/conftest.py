@@ -1,5 +1,7 @@
 import os
+from functools import partial
 
+import httpx
 import pytest
 
 from tests.processes import BIN, answers, free_port, running, wait_until
@@ -13,10 +15,36 @@ def prefect_api(tmp_path_factory):
     environment = os.environ | {
         "PREFECT_HOME": str(home),
         "PREFECT_API_URL": url,
-        "PREFECT_SERVER_UI_ENABLED": "false",
+        "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(home / "ui"),
+        "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
         "PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}",
     }
     start = [BIN / "prefect", "server", "start", "--host", "127.0.0.1", "--port", port]
     with running(start, home / "log", env=environment):
         wait_until(lambda: answers(f"{url}/health"), "the Prefect server")
         yield environment
+
+
+@pytest.fixture(scope="package")
+def api(prefect_api):
+    """Posts to the server, and gives the answer's JSON."""
+
+    def post(path, **content):
+        answer = httpx.post(f"{prefect_api['PREFECT_API_URL']}/{path}", json=content, timeout=60)
+        assert answer.is_success, answer.text
+        return answer.json()
+
+    return post
+
+
+@pytest.fixture(scope="package")
+def ended(api):
+    """Waits for a flow run's end, and gives the run."""
+
+    def wait(flow_run):
+        own = {"id": {"any_": [flow_run["id"]]}}
+        final = {"type": {"any_": ["COMPLETED", "FAILED", "CRASHED", "CANCELLED"]}}
+        found = partial(api, "flow_runs/filter", flow_runs=own | {"state": final})
+        return wait_until(found, "the flow run", pause_s=0.5)[0]
+
+    return wait

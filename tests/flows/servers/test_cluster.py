@@ -2,6 +2,7 @@
 
 import json
 import os
+import signal
 import subprocess
 from contextlib import ExitStack, contextmanager
 
@@ -9,6 +10,8 @@ import httpx
 import pytest
 
 import railcliques
+from railcliques.flows.inputs.listing import list_inputs
+from railcliques.flows.store.locations import children, files_under, locate, remove_tree
 from tests.effort import only_long
 from tests.processes import (
     BIN,
@@ -17,11 +20,14 @@ from tests.processes import (
     call,
     command,
     free_port,
+    hooked,
     running,
     wait_until,
 )
 
 pytestmark = pytest.mark.xdist_group("prefect")
+
+NO_DASHBOARD = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
 # Loaded into each worker: the first to write a sweep's cliques dies, once the test has armed it.
 SABOTEUR = """
@@ -70,7 +76,6 @@ def s3(tmp_path_factory):
 def cluster(environment, folder):
     (folder / "saboteur.py").write_text(SABOTEUR)
     address = f"tcp://127.0.0.1:{free_port()}"
-    quiet = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     worker = [
         BIN / "dask",
         "worker",
@@ -82,8 +87,8 @@ def cluster(environment, folder):
         "--no-nanny",
     ]
     commands = {
-        "scheduler": [BIN / "dask", "scheduler", "--host", address, *quiet],
-        **{name: [*worker, *quiet, "--preload", "saboteur.py"] for name in ("one", "two")},
+        "scheduler": [BIN / "dask", "scheduler", "--host", address, *NO_DASHBOARD],
+        **{name: [*worker, *NO_DASHBOARD, "--preload", "saboteur.py"] for name in ("one", "two")},
     }
     with ExitStack() as stack:
         started = [
@@ -97,8 +102,6 @@ def cluster(environment, folder):
 
 
 def s3_path(place):
-    from railcliques.flows.store.locations import locate
-
     return locate(f"s3://rail/{place}")
 
 
@@ -167,9 +170,58 @@ def test_two_runs_at_once_on_s3_both_publish_whole(s3, network, publish):
         assert_same_tables(str(run), publish(network))
 
 
-def test_a_store_that_is_down_is_a_clear_failure(s3, samples):
-    down = {"AWS_ENDPOINT_URL": f"http://127.0.0.1:{free_port()}", "AWS_MAX_ATTEMPTS": "1"}
-    start = command("run", samples / "station.csv", "--out", "s3://rail/down", "--no-prefect")
+def test_a_store_that_is_down_at_the_start_is_tried_again(s3, samples, tmp_path):
+    port = free_port()
+    down = {"AWS_ENDPOINT_URL": f"http://127.0.0.1:{port}", "AWS_MAX_ATTEMPTS": "1"}
+    impatient = (
+        "importlib.import_module('railcliques.flows.orchestration.steps').RETRY_DELAYS_S = (0, 0)"
+    )
+    run = ("run", samples / "station.csv", "--out", "s3://rail/down", "--no-prefect")
+    start = hooked("railcliques.flows.publish", "retrying", "True", impatient, *run)
     result = call(start, env=os.environ | down)
-    assert (result.returncode, "Could not connect" in result.stderr) == (3, True)
+    assert (result.returncode, result.stderr.count("Trying again")) == (3, 2)
+    assert "error: Could not connect" in result.stderr
     assert "Traceback" not in result.stderr
+
+
+def test_an_output_with_brackets_inside_its_inbox_on_s3(s3, samples):
+    inbox, out = "s3://rail/in[1]", "s3://rail/in[1]/out[a]/"
+    s3_path("in[1]/plan[2].csv").write_bytes((samples / "station.csv").read_bytes())
+    (theirs := s3_path("in1/outa/runs/mine.txt")).write_bytes(b"the patterns would match this")
+    runs = [
+        railcliques.run(inbox, out, use_prefect=False, keep=1, force=force)
+        for force in (False, False, True)
+    ]
+    assert [run.status for run in runs] == ["published", "unchanged", "published"]
+    newest = railcliques.open_run(out).manifest
+    own = {f"runs/{newest.run_id}/{name}" for name in newest.own_files}
+    assert files_under(s3_path("in[1]/out[a]")).keys() == {"latest.json", *own}
+    assert theirs.exists()
+
+
+def test_listings_and_removal_go_past_a_thousand_keys(s3):
+    names = [f"{number:04}.csv" for number in range(1005)]
+    with httpx.Client() as client:
+        for name in names:
+            client.put(f"{s3['AWS_ENDPOINT_URL']}/rail/many/{name}", content=b"x")
+    listing = list_inputs(["s3://rail/many"], [], {})
+    assert listing.files == [f"s3://rail/many/{name}" for name in names]
+    assert [path.name for path in children(s3_path("many"))] == names
+    remove_tree(s3_path("many"))
+    assert files_under(s3_path("many")) == {}
+
+
+def test_dask_without_workers_gives_up_and_heeds_ctrl_c(prefect_api, api, samples, tmp_path):
+    address = f"tcp://127.0.0.1:{free_port()}"
+    scheduler = [BIN / "dask", "scheduler", "--host", address, *NO_DASHBOARD]
+    run = command("run", samples / "station.csv", "--dask", address, "--out")
+    with (
+        running(scheduler, tmp_path / "scheduler"),
+        running([*run, tmp_path / "a"], log := tmp_path / "log", env=prefect_api) as waiting,
+    ):
+        impatient = call([*run, tmp_path / "b", "--dask-wait", "1s"], env=prefect_api)
+        wait_until(lambda: "Dask has no worker" in log.read_text(), "the warning")
+        waiting.send_signal(signal.SIGINT)
+        assert waiting.wait(60) == 130
+    assert (impatient.returncode, "no worker for 1s" in impatient.stderr) == (3, True)
+    assert "Traceback" not in impatient.stderr + log.read_text()

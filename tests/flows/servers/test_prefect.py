@@ -1,20 +1,16 @@
 import os
-import shutil
-from http.server import BaseHTTPRequestHandler, HTTPServer
+from contextlib import suppress
+from pathlib import Path
 
 import httpx
 import pytest
 
 import railcliques
 from tests.effort import only_long
+from tests.flows.web import web_server
 from tests.processes import BIN, assert_same_tables, call, command, free_port, running, wait_until
-from tests.test_docs import blocks
 
 pytestmark = pytest.mark.xdist_group("prefect")
-
-
-def query(environment, kind, **filters):
-    return httpx.post(f"{environment['PREFECT_API_URL']}/{kind}/filter", json=filters).json()
 
 
 @only_long
@@ -45,7 +41,9 @@ def test_analytics_are_off_unless_the_user_opts_in():
     )
 
 
-def test_bad_input_fails_the_flow_run_once_and_without_a_traceback(prefect_api, write, tmp_path):
+def test_bad_input_fails_the_flow_run_once_and_without_a_traceback(
+    prefect_api, api, write, tmp_path
+):
     result = call(
         command("run", write("bad.csv", "a,b,c,d"), "--out", tmp_path / "out"), env=prefect_api
     )
@@ -54,17 +52,17 @@ def test_bad_input_fails_the_flow_run_once_and_without_a_traceback(prefect_api, 
         1,
         False,
     )
-    [flow_run] = query(prefect_api, "flow_runs", sort="START_TIME_DESC", limit=1)
+    [flow_run] = api("flow_runs/filter", sort="START_TIME_DESC", limit=1)
     assert (flow_run["state_type"], "no column" in flow_run["state"]["message"]) == ("FAILED", True)
 
 
 def test_a_held_run_fails_the_flow_run_so_that_automations_see_it(
-    prefect_api, network, samples, tmp_path
+    prefect_api, api, network, samples, tmp_path
 ):
     railcliques.run(network, tmp_path, use_prefect=False)
     result = call(command("run", samples / "station.csv", "--out", tmp_path), env=prefect_api)
     assert (result.returncode, "HELD BACK" in result.stdout) == (1, True)
-    [flow_run] = query(prefect_api, "flow_runs", sort="START_TIME_DESC", limit=1)
+    [flow_run] = api("flow_runs/filter", sort="START_TIME_DESC", limit=1)
     assert (flow_run["state_type"], flow_run["state_name"]) == ("FAILED", "HeldBack")
 
 
@@ -78,93 +76,92 @@ def test_a_server_that_is_down_is_a_clear_failure(samples, tmp_path):
     )
 
 
-def test_the_deployment_of_prefect_yaml_runs_on_a_worker(prefect_api, samples, publish, tmp_path):
-    project = tmp_path / "project"
-    for name in ("railcliques", "flows", "transforms", "data"):
-        shutil.copytree(samples.parent / name, project / name, symlinks=True)
-    shutil.copy(samples.parent / "prefect.yaml", project)
-    (project / "inbox").mkdir()
-    shutil.copy(samples / "station.csv", project / "inbox")
-
-    def prefect(*arguments):
-        result = call([BIN / "prefect", "--no-prompt", *arguments], env=prefect_api, cwd=project)
-        assert result.returncode == 0, result.stdout + result.stderr
-
-    prefect("work-pool", "create", "railcliques", "--type", "process")
-    prefect("deploy", "--all")
-    [deployment] = query(prefect_api, "deployments", deployments={"name": {"any_": ["nightly"]}})
-    assert deployment["schedules"][0]["schedule"]["timezone"] == "Europe/Zurich"
-    assert deployment["global_concurrency_limit"]["limit"] == 1
-
-    released = "flows/orchestration/prefect_flows.py:nightly"  # release 0.1's entry point
-    prefect("deploy", released, "--name", "released", "--pool", "railcliques")
-
-    worker = [BIN / "prefect", "worker", "start", "--pool", "railcliques"]
-    with running(worker, tmp_path / "log", env=prefect_api | {"PREFECT_WORKER_QUERY_SECONDS": "1"}):
-        no_wait = 'settings={"settle": "0s"}'
-        watch = ("--watch", "--watch-interval", "1", "--param", no_wait)
-        places = (
-            "--param",
-            "inbox=inbox",
-            "--param",
-            "config=data/nightly.toml",
-            "--param",
-            "out=old",
-        )
-        prefect("deployment", "run", "railcliques-nightly/released", *watch, *places)
-        prefect("deployment", "run", "railcliques-nightly/nightly", *watch)
-    run = railcliques.open_run(project / "out/nightly")
-    assert_same_tables(run, publish(samples / "station.csv", shifts="0s:2m:1m"))
-    assert_same_tables(run, project / "old")
-    assert (run.folder / "report.html").exists()
-    [artifact] = query(prefect_api, "artifacts", sort="CREATED_DESC", limit=1)
-    assert f"Published run {run.manifest.run_id}" in artifact["data"]
-
-
-@only_long
-def test_serve_runs_without_a_work_pool_and_its_summary_has_the_changes(
-    prefect_api, samples, write, tmp_path
+def test_several_networks_are_served_side_by_side(
+    prefect_api, api, ended, samples, write, tmp_path
 ):
     plan = (samples / "station.csv").read_text()
-    railcliques.run(write("inbox/plan.csv", plan), tmp_path / "out", use_prefect=False)
-    write("inbox/plan.csv", plan.replace("RE 6", "RE 8"))
-    serve = command("serve", "inbox", "--out", "out", "--settle", "0s", "--cron", "0 3 1 1 *")
+    railcliques.run(write("north/in/plan.csv", plan), tmp_path / "north/out", use_prefect=False)
+    write("north/in/plan.csv", plan.replace("RE 6", "RE 8"))
+    write("south/in/plan.csv", plan)
+    serve = command(
+        "serve", "in", "--out", "out", "--settle", "0s", "--no-lift", "--cron", "0 3 1 1 *"
+    )
     environment = prefect_api | {"PREFECT_RUNNER_POLL_FREQUENCY": "1"}
-    with running(serve, tmp_path / "log", env=environment, cwd=tmp_path):
-        served = {"name": {"any_": ["served"]}}
-        wait_until(lambda: query(prefect_api, "deployments", deployments=served), "the deployment")
-        trigger = [
-            BIN / "prefect",
-            "deployment",
-            "run",
-            "railcliques-nightly/served",
-            "--watch",
-            "--watch-interval",
-            "1",
-        ]
-        assert call(trigger, env=prefect_api).returncode == 0, (tmp_path / "log").read_text()
-    changes = railcliques.open_run(tmp_path / "out").manifest.summary.changes
+
+    def both():
+        found = api("deployments/filter", deployments={"name": {"any_": ["served", "out"]}})
+        return len(found) == 2 and {Path(d["parameters"]["out"]).parent.name: d for d in found}
+
+    with (
+        running(serve, tmp_path / "north/log", env=environment, cwd=tmp_path / "north"),
+        running(serve, tmp_path / "south/log", env=environment, cwd=tmp_path / "south"),
+    ):
+        served = wait_until(both, "two deployments", pause_s=0.5)
+        start = f"deployments/{served['north']['id']}/create_flow_run"
+        night = ended(api(start, parameters={"settings": {"partitions": 2}}))
+    assert night["state_name"] == "Completed", (tmp_path / "north/log").read_text()
+    changes = railcliques.open_run(tmp_path / "north/out").manifest.summary.changes
     assert {"Trains that came (1): RE 8", "Trains that went (1): RE 6"} <= set(changes)
+    assert "lifted" not in railcliques.open_run(tmp_path / "north/out")  # as it is served
+    assert not (tmp_path / "south/out/runs").exists()
+
+    with running(serve, log := tmp_path / "again", env=environment, cwd=tmp_path / "south"):
+        wait_until(lambda: "Serving" in log.read_text(), "the restart")
+    assert f"railcliques-nightly/{served['south']['name']}." in log.read_text()
 
 
-def test_the_documented_automation_tells_of_a_failure(prefect_api, samples, write, tmp_path):
-    received = []
+def test_a_prefect_secret_opens_a_download_and_stays_out_of_the_history(
+    prefect_api, api, samples, tmp_path
+):
+    [kind] = api("block_types/filter", block_types={"slug": {"any_": ["secret"]}})
+    [schema] = api("block_schemas/filter", block_schemas={"block_type_id": {"any_": [kind["id"]]}})
+    block = {"block_type_id": kind["id"], "block_schema_id": schema["id"]}
+    api("block_documents/", name="feed-key", data={"value": "?key=s3cr3t"}, **block)
+    with web_server(lambda _: (200, {}, (samples / "station.csv").read_bytes())) as server:
+        credentials = ("--credentials", "127.0.0.1=secret:feed-key")
+        run = command("run", f"{server.url}/plan.csv", "--out", tmp_path, *credentials)
+        result = call(run, env=prefect_api)
+    assert (result.returncode, [r.path for r in server.requests]) == (0, ["/plan.csv?key=s3cr3t"])
+    history = [api(f"{kind}/filter") for kind in ("flow_runs", "task_runs", "logs", "artifacts")]
+    assert "s3cr3t" not in f"{history} {api('events/filter')} {result}"
 
-    class Webhook(BaseHTTPRequestHandler):
-        def do_POST(self):
-            received.append(self.rfile.read(int(self.headers["Content-Length"])).decode())
-            self.send_response(204)
-            self.end_headers()
 
-    [example] = blocks(samples.parent / "docs/nightly.md", "python")
-    with HTTPServer(("127.0.0.1", 0), Webhook) as server:
-        environment = prefect_api | {"WEBHOOK_URL": f"http://127.0.0.1:{server.server_port}"}
-        created = call([BIN / "python", "-c", example], env=environment)
-        assert created.returncode == 0, created.stderr
-        call(
-            command("run", write("bad.csv", "a,b,c,d"), "--out", tmp_path / "out"), env=prefect_api
-        )
-        server.timeout = 120
-        server.handle_request()
-    assert "Failed: " in received[0]
-    assert "no column" in received[0]
+def test_alerts_tell_of_nights_that_go_wrong_do_not_start_or_do_not_end(prefect_api, api):
+    flow = api("flows/", name="railcliques-nightly")
+    deployment = api("deployments/", name="watched", flow_id=flow["id"])
+
+    def night(name, *states, **scheduled):
+        state = {"type": "SCHEDULED", "state_details": scheduled}
+        run = api(f"deployments/{deployment['id']}/create_flow_run", name=name, state=state)
+        for state in ({"type": "PENDING"}, {"type": "RUNNING"}, *states) if not scheduled else ():
+            api(f"flow_runs/{run['id']}/set_state", state=state)
+
+    expected = [
+        "old: Degraded: STALE INPUT",
+        "bad: Failed: no column",
+        "watched: a run has not started on time",
+        "hung has not ended within 10s",
+        "watched: no run has started for 10s",
+    ]
+    with web_server(lambda _: (204, {}, b"")) as hook:
+        alerts = command("alerts", "--webhook", hook.url, "--longest", "10s", "--every", "10s")
+        for _ in "ab":  # the second replaces the first
+            assert call(alerts, env=prefect_api).returncode == 0
+        automations = api("automations/filter")
+        try:
+            night("missed", scheduled_time="2026-01-01T00:00:00Z")
+            night("fine", {"type": "COMPLETED", "name": "Unchanged"})
+            night("old", {"type": "COMPLETED", "name": "Degraded", "message": "STALE INPUT"})
+            night("bad", {"type": "FAILED", "message": "no column"})
+            night("hung")
+
+            def told():
+                return " ".join(request.body for request in hook.requests)
+
+            with suppress(AssertionError):
+                wait_until(lambda: all(text in told() for text in expected), "alerts", 90)
+        finally:
+            for automation in automations:
+                httpx.delete(f"{prefect_api['PREFECT_API_URL']}/automations/{automation['id']}")
+    assert [text for text in expected if text not in told()] == []
+    assert (len(automations), "fine" in told(), "old has not" in told()) == (4, False, False)

@@ -1,31 +1,24 @@
 """The report in a real browser."""
 
-import os
-import shutil
 from contextlib import contextmanager
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from railcliques.transforms.pictures import report
 from tests import oracle
+from tests.browser import browser_page
 
 HOSTILE = ["</script><b>", 'Zürich & "HB"', "__proto__"]
-OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
 BARS, LINES = "#schema .allocations_marks path", "#schema .targets_marks line"
 
 
 @pytest.fixture
 def opened(cli, tmp_path):
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
-    if not chromium and not os.environ.get("CI"):
-        pytest.skip("Chromium is not on the PATH")
-
     @contextmanager
     def open_report(run, *options):
         assert cli("report", run.folder, tmp_path / "report.html", *options).status == 0
-        with sync_playwright() as playwright:
-            page = playwright.chromium.launch(executable_path=chromium, args=OFFLINE).new_page()
+        with browser_page() as page:
             complaints, requests = [], []
             page.on("console", lambda message: complaints.append(message.text))
             page.on("pageerror", lambda error: complaints.append(error.message))
