@@ -21,6 +21,6 @@ def by_railway(ingested: Sequence[Ingested]) -> list[list[Timetable]]:
 
 def allocate(job: Job, timetables: list[Timetable]) -> Allocated:
     schedules = [timetable.load(job) for timetable in timetables]
-    batch = calls_to_allocations(schedules, job.settings, job.touching)
+    batches = calls_to_allocations(schedules, job.settings, job.touching)
     resource_prefix = Prefixes(resource=timetables[0].prefixes.resource)
-    return store_batches(job, timetables[0].export_index, [resource_prefix.put_on(batch)])
+    return store_batches(job, timetables[0].export_index, map(resource_prefix.put_on, batches))

@@ -1,8 +1,11 @@
 """Exports, stored as Parquet just as their readers yield them."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from datetime import date
 from typing import Any
+
+import polars as pl
 
 from railcliques.transforms import schemas
 from railcliques.transforms.batch import Prefixes, Remarks
@@ -16,14 +19,16 @@ _FRAMES = {
     name: Scratch(f"ingest/{{:05}}-timetable-{name}", schema)
     for name, schema in {
         "runs": schedule.RUNS,
-        "calls": schedule.TRIP_CALLS,
         "links": schedule.LINKS,
         "faults": schedule.FAULTS,
         "dated_tracks": schedule.DATED_TRACKS,
         "places": schemas.PLACES,
     }.items()
 }
-_PLAIN_FIELDS = [field.name for field in fields(Schedule) if field.name not in _FRAMES]
+_CALLS = Scratch("ingest/{:05}-timetable-calls-{:05}", schedule.TRIP_CALLS)
+"""By export and batch."""
+_PLAIN_FIELDS = [field.name for field in fields(Schedule) if field.name not in (*_FRAMES, "calls")]
+_NAMES_OF_TRAINS = ("trip", "name", "train", "other")
 
 
 @dataclass(frozen=True)
@@ -32,6 +37,7 @@ class Timetable:
 
     export_index: int
     prefixes: Prefixes
+    call_batch_count: int
     source: str
     time_zone: str | None
     day_starts: schedule.DayStart
@@ -44,8 +50,29 @@ class Timetable:
 
     def load(self, job: Job) -> Schedule:
         values: dict[str, Any] = {name: getattr(self, name) for name in _PLAIN_FIELDS}
-        values |= {name: frame.read(job, self.export_index) for name, frame in _FRAMES.items()}
-        return Schedule(**values).with_prefix(self.prefixes.train)
+        for name, frame in _FRAMES.items():
+            values[name] = self.with_prefix(frame.read(job, self.export_index))
+        return Schedule(calls=_StoredCalls(job, self), **values)
+
+    def with_prefix(self, frame: pl.DataFrame) -> pl.DataFrame:
+        """Its trains under names that no other export has."""
+        if not (prefix := self.prefixes.train):
+            return frame
+        names = (name for name in _NAMES_OF_TRAINS if name in frame)
+        return frame.with_columns((prefix + pl.col(name)).alias(name) for name in names)
+
+
+@dataclass(frozen=True)
+class _StoredCalls:
+    """A year's calls are many, so only one batch of them is in memory at a time."""
+
+    job: Job
+    timetable: Timetable
+
+    def __iter__(self) -> Iterator[pl.DataFrame]:
+        for batch in range(self.timetable.call_batch_count):
+            calls = _CALLS.read(self.job, self.timetable.export_index, batch)
+            yield self.timetable.with_prefix(calls)
 
 
 Ingested = Allocated | Timetable
@@ -56,4 +83,8 @@ def store_export(job: Job, index: int, reading: Reading, prefixes: Prefixes) -> 
         return store_batches(job, index, map(prefixes.put_on, reading))
     for name, frame in _FRAMES.items():
         frame.write(job, getattr(reading, name), index)
-    return Timetable(index, prefixes, **{name: getattr(reading, name) for name in _PLAIN_FIELDS})
+    batches = list(reading.calls)
+    for batch, calls in enumerate(batches):
+        _CALLS.write(job, calls, index, batch)
+    plain = {name: getattr(reading, name) for name in _PLAIN_FIELDS}
+    return Timetable(index, prefixes, len(batches), **plain)

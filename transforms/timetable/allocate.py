@@ -1,6 +1,6 @@
 """What all timetable formats share: runs, calls and links → allocations."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import polars as pl
 
@@ -11,13 +11,16 @@ from railcliques.transforms.candidates.platforms import (
     by_assignment,
     platform_changes,
 )
-from railcliques.transforms.errors import InputError, counted
+from railcliques.transforms.errors import counted
 from railcliques.transforms.settings import Settings
 from railcliques.transforms.settings.cliques import Touching
 from railcliques.transforms.timetable.couplings import coupled_visits, twin_holds
+from railcliques.transforms.timetable.coverage import Coverage
 from railcliques.transforms.timetable.infrastructure import Infrastructure, load_infrastructure
-from railcliques.transforms.timetable.line import line_holds
+from railcliques.transforms.timetable.line import Line
+from railcliques.transforms.timetable.network.survey import survey
 from railcliques.transforms.timetable.platforms import platform_holds
+from railcliques.transforms.timetable.regions import Regions
 from railcliques.transforms.timetable.schedule import Schedule
 from railcliques.transforms.timetable.stands import stands_of, tied_to_their_tracks, with_cut_waits
 from railcliques.transforms.timetable.traffic import Traffic, traffic_of
@@ -26,8 +29,11 @@ from railcliques.transforms.timetable.vehicles import hold_pairs, number_holds, 
 
 def calls_to_allocations(
     schedules: Sequence[Schedule], settings: Settings, touching: Touching
-) -> Batch:
-    """`schedules` are those of one railway, whose trains share track."""
+) -> Iterator[Batch]:
+    """`schedules` are those of one railway, whose trains share track.
+
+    A call makes several holds, so they come in a batch for each region. The remarks come last.
+    """
     infrastructure, remarks = load_infrastructure(settings), Remarks()
     if all(schedule.states_its_ways for schedule in schedules):
         infrastructure = infrastructure.model_copy(update={"learn_ways": False})
@@ -35,64 +41,117 @@ def calls_to_allocations(
     margin_ms = infrastructure.widest_margin_ms(settings)
     traffic = traffic_of(schedules, infrastructure, settings, remarks)
     visits, links = traffic.visits, traffic.links.filter(~pl.col("is_cut"))
-    used = visits.filter("is_kept", ~pl.col("is_ignored"))
-
-    # The platforms that each visit could use. Trains in a stand keep theirs, or they would part.
-    tied = pl.concat([tied_to_their_tracks(traffic.links), coupled_visits(traffic.coupled_steps)])
-    is_tied = pl.col("visit").is_in(tied.implode())
-    movable = used.drop_nulls("arrival_ms").filter(~is_tied)
-    changes = _platform_changes(movable, infrastructure, settings, remarks)
+    changes = _platform_changes(traffic, infrastructure, settings, remarks)
     other_tracks = changes.select("visit", "track").unique()
-    moved = other_tracks.join(visits.drop("track"), on="visit")
-    on_tracks = pl.concat([visits.filter(~pl.col("is_ignored")), moved.select(visits.columns)])
 
-    # What each train would hold if it ran alone.
-    platforms = with_cut_waits(
-        platform_holds(on_tracks),
-        traffic.links,
-        visits,
-        touching,
-        is_periodic=bool(settings.period),
-    )
-    on_line, two_way_legs = line_holds(
-        traffic, other_tracks, infrastructure, settings, touching, remarks
-    )
-    holds = pl.concat([platforms, on_line]).join(traffic.runs, on="train", how="semi")
+    network = survey(traffic.trip_calls, infrastructure)
+    line = Line(traffic, network, other_tracks, infrastructure, settings, remarks)
+    stands, coverage = stands_of(links, visits), Coverage(traffic)
+    for region, on_tracks in enumerate(_on_tracks(visits, other_tracks, line.regions)):
+        # What each train would hold if it ran alone.
+        platforms = with_cut_waits(
+            platform_holds(on_tracks),
+            traffic.links,
+            visits,
+            touching,
+            is_periodic=bool(settings.period),
+        )
+        on_line, two_way_legs = line.holds_in(region, touching)
+        holds = pl.concat([platforms, on_line])
+        coverage.add(holds)
+
+        # Where a vehicle holds a resource as several trains, the stage `link` shares it out.
+        plain, linked, pairs = _part_linked(holds, traffic, links, stands, margin_ms)
+        plain, linked = (by_assignment(some, visits, changes) for some in (plain, linked))
+        side_tables = {
+            "linked_holds": schemas.conform(linked, schemas.READ_LINKED_HOLDS),
+            "hold_pairs": pairs,
+            "two_way_legs": two_way_legs,
+            "calls": traffic.calls.take(region),
+        }
+        if region == 0:
+            side_tables |= _tables_of_all_regions(traffic, schedules, links, changes)
+        allocations = schemas.conform(plain, schemas.READ_ALLOCATIONS)
+        yield Batch(traffic.source, allocations, traffic.clock, side_tables)
+
+    remarks.add(line.remarks())
     for schedule in schedules:
-        _count_unseen(traffic, holds, schedule, remarks)
-
-    # Where a vehicle holds a resource as several trains, the stage `link` shares it out.
-    holds = number_holds(holds, stands_of(links, visits))
-    pairs = hold_pairs(holds, links, twin_holds(holds, traffic.coupled_steps), visits, margin_ms)
-    is_paired = pl.col("hold").is_in(pl.concat([pairs["hold"], pairs["other_hold"]]).implode())
-    holds = holds.with_columns(
-        is_linked=is_paired.any().over("train", "resource"),
-        state=pl.when(~pl.col("hold").is_in(turning_holds(holds, pairs).implode())).then("state"),
+        coverage.report(schedule, remarks)
+    nothing, rest = schemas.READ_ALLOCATIONS.to_frame(), traffic.calls.take_rest()
+    yield Batch(
+        traffic.source, nothing, traffic.clock, {"calls": rest} if len(rest) else {}, remarks
     )
-    held = by_assignment(holds, visits, changes)
 
-    side_tables = {
+
+def _platform_changes(
+    traffic: Traffic, infrastructure: Infrastructure, settings: Settings, remarks: Remarks
+) -> pl.DataFrame:
+    """The platforms that each visit could use. Trains in a stand keep theirs, or would part."""
+    groups = {name: place.alternatives for name, place in infrastructure.places.items()}
+    tied = pl.concat([tied_to_their_tracks(traffic.links), coupled_visits(traffic.coupled_steps)])
+    movable = traffic.visits.filter(
+        "is_kept",
+        ~pl.col("is_ignored"),
+        pl.col("place").is_in(list(groups)),
+        pl.col("arrival_ms").is_not_null(),
+        ~pl.col("visit").is_in(tied.implode()),
+    )
+    cap = settings.routes or DEFAULT_CANDIDATES
+    changes, capped = platform_changes(movable, groups, infrastructure.platform_change_cost, cap)
+    if capped:
+        remarks.notes.append(
+            f"{counted(capped, 'train')} had more than {cap} platform choices; see --routes."
+        )
+    return changes
+
+
+def _on_tracks(
+    visits: pl.DataFrame, other_tracks: pl.DataFrame, regions: Regions
+) -> Iterator[pl.DataFrame]:
+    """For each region, its visits on their own tracks and on those that they could use."""
+    moved = visits[other_tracks["visit"]].with_columns(other_tracks["track"])
+    region_of = regions.of(pl.col("place"))
+    is_used = pl.col("is_kept") & ~pl.col("is_ignored") & pl.col("track").is_not_null()
+    both = [rows.with_columns(region=pl.when(is_used).then(region_of)) for rows in (visits, moved)]
+    for region in range(regions.count):
+        yield pl.concat(rows.filter(region=region) for rows in both)
+
+
+def _part_linked(
+    holds: pl.DataFrame, traffic: Traffic, links: pl.DataFrame, stands: pl.DataFrame, margin_ms: int
+) -> tuple[pl.DataFrame, pl.DataFrame, pl.DataFrame]:
+    """The holds that are plain allocations; those that are linked, numbered; and their pairs."""
+    steps = traffic.coupled_steps
+    ends = pl.concat([links["visit"], links["other_visit"], coupled_visits(steps)])
+    has_link = pl.col("train").is_in(traffic.visits["train"].gather(ends).implode())
+    numbered = number_holds(holds.filter(has_link), stands)
+    pairs = hold_pairs(numbered, links, twin_holds(numbered, steps), traffic.visits, margin_ms)
+    is_paired = pl.col("hold").is_in(pl.concat([pairs["hold"], pairs["other_hold"]]).implode())
+    is_turning = pl.col("hold").is_in(turning_holds(numbered, pairs).implode())
+    numbered = numbered.with_columns(
+        is_linked=is_paired.any().over("train", "resource"),
+        state=pl.when(~is_turning).then("state"),
+    )
+    plain = [holds.filter(~has_link), numbered.filter(~pl.col("is_linked")).select(holds.columns)]
+    return pl.concat(plain), numbered.filter("is_linked"), pairs
+
+
+def _tables_of_all_regions(
+    traffic: Traffic, schedules: Sequence[Schedule], links: pl.DataFrame, changes: pl.DataFrame
+) -> dict[str, pl.DataFrame]:
+    return {
         "runs": schemas.conform(traffic.runs, schemas.READ_RUNS),
-        "calls": traffic.calls,
         "trains": schemas.conform(traffic.runs.drop_nulls("number"), schemas.TRAINS),
         "places": _places(traffic, schedules),
         "links": schemas.conform(links, schemas.READ_LINKS),
-        "link_times": _link_times(links, visits, changes),
-        "linked_holds": schemas.conform(held.filter("is_linked"), schemas.READ_LINKED_HOLDS),
-        "hold_pairs": pairs,
-        "two_way_legs": two_way_legs,
+        "link_times": _link_times(links, traffic.visits, changes),
         "rejected": traffic.rejected,
     }
-    allocations = schemas.conform(held.filter(~pl.col("is_linked")), schemas.READ_ALLOCATIONS)
-    return Batch(traffic.source, allocations, traffic.clock, side_tables, remarks)
 
 
 def _places(traffic: Traffic, schedules: Sequence[Schedule]) -> pl.DataFrame:
     """Also those that trains only pass on these days."""
-    named = pl.concat(
-        calls.select("place", "place_name").unique()
-        for calls in (traffic.trip_calls, traffic.calls)
-    )
+    named = pl.concat([traffic.trip_calls.place_names, traffic.place_names])
     positions = (
         pl.concat(schedule.places for schedule in schedules)
         .drop("place_name")
@@ -106,63 +165,9 @@ def _places(traffic: Traffic, schedules: Sequence[Schedule]) -> pl.DataFrame:
     )
 
 
-def _platform_changes(
-    movable: pl.DataFrame, infrastructure: Infrastructure, settings: Settings, remarks: Remarks
-) -> pl.DataFrame:
-    cap = settings.routes or DEFAULT_CANDIDATES
-    groups = {name: place.alternatives for name, place in infrastructure.places.items()}
-    changes, capped = platform_changes(movable, groups, infrastructure.platform_change_cost, cap)
-    if capped:
-        remarks.notes.append(
-            f"{counted(capped, 'train')} had more than {cap} platform choices; see --routes."
-        )
-    return changes
-
-
 def _link_times(links: pl.DataFrame, visits: pl.DataFrame, changes: pl.DataFrame) -> pl.DataFrame:
     """A change of platform changes no time."""
     linked = visits[pl.concat([links["visit"], links["other_visit"]]).unique()]
     planned = linked.with_columns(assignment=pl.lit(schemas.PLANNED))
     changed = linked.join(changes.select("train", "assignment").unique(), on="train")
     return schemas.conform(pl.concat([planned, changed]), schemas.READ_LINK_TIMES)
-
-
-def _count_unseen(
-    traffic: Traffic, holds: pl.DataFrame, schedule: Schedule, remarks: Remarks
-) -> None:
-    source, runs = schedule.source, traffic.runs.filter(source=schedule.source)
-    is_own = pl.col("train").is_in(runs["train"].implode())
-    visits, holds, call_count = (
-        traffic.visits.filter(is_own),
-        holds.filter(is_own),
-        len(traffic.calls.filter(is_own)),
-    )
-    if not call_count:
-        raise InputError(
-            f"{source}: its trains of these days call nowhere. Check that the export's stop times "
-            "are complete."
-        )
-    if holds.is_empty():
-        raise InputError(
-            f"{source}: none of its {call_count:,} calls holds a resource, since the export "
-            "identifies no platform track. Pass --headway 2m to keep following trains apart, or "
-            f"describe tracks and sections in an --infrastructure file.{schedule.track_hint}"
-        )
-    used = visits.filter(~pl.col("is_ignored"))
-    on_line = holds.filter(~pl.col("is_platform"))
-    on_platforms = holds.filter("is_platform")["visit"].unique()
-    ends = [on_line["first_step"] // 2, (on_line["last_step"] + 1) // 2]
-    holding = pl.concat([on_platforms, *ends]).n_unique()
-    remarks.notes.append(
-        f"{source}: {holding / len(visits):.1%} of {call_count:,} calls got a resource; "
-        f"{len(on_platforms) / len(visits):.1%} a platform track."
-    )
-    is_stop = pl.col("is_stop")
-    for what, rows in {
-        "calls at ignored places or tracks": visits.filter("is_ignored"),
-        "platforms of stops with no known track": used.filter(is_stop, pl.col("track").is_null()),
-        "passing points without a time": used.filter(~is_stop, "is_interpolated"),
-        "first or last stops without a time": used.filter(is_stop, pl.col("arrival_ms").is_null()),
-        "runs that hold no resource": runs.join(holds, on="train", how="anti"),
-    }.items():
-        remarks.leave_out(len(rows), what)

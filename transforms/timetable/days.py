@@ -11,6 +11,7 @@ from railcliques.transforms.clock import Clock
 from railcliques.transforms.durations import DAY_MS, UNIT_MS
 from railcliques.transforms.errors import InputError, first_few
 from railcliques.transforms.settings import Settings
+from railcliques.transforms.timetable.batching import begins
 from railcliques.transforms.timetable.faults import judge, spoiling
 from railcliques.transforms.timetable.schedule import (
     RUNS,
@@ -34,14 +35,9 @@ class Placed(NamedTuple):
 
 
 def place_on_days(schedule: Schedule, settings: Settings, margin_ms: int) -> Placed:
-    schemas.check(schedule.calls, TRIP_CALLS)
     schemas.check(schedule.runs, RUNS)
     clock = Clock("epoch", schedule.time_zone, settings.date) if schedule.time_zone else Clock()
-    trips = schedule.calls.group_by("trip").agg(
-        first_ms=pl.min_horizontal(_TIMES).min(),
-        last_ms=pl.max_horizontal(_TIMES).max(),
-        departure_ms=pl.coalesce("departure_ms", "arrival_ms").first(),
-    )
+    trips = pl.concat(map(_ends_of_trips, schedule.calls))
     runs = (
         schedule.runs.join(trips, on="trip", how="left")
         .with_columns(
@@ -63,15 +59,7 @@ def place_on_days(schedule: Schedule, settings: Settings, margin_ms: int) -> Pla
     if clock.first_date:
         reach_ms = margin_ms + link_reach_ms(settings)
         runs = runs.filter(reaches_span(settings, clock, reach_ms) | _is_partner(runs, schedule))
-    calls = (
-        schedule.calls.join(runs, on="trip", how="semi", maintain_order="left")
-        .pipe(_fill_times)
-        .join(runs.select("trip", "train", "service_date", "zero_ms"), on="trip")
-        .pipe(_on_their_days_tracks, schedule.dated_tracks)
-        .with_columns(_TIMES + pl.col("zero_ms"))
-        .sort("train", "zero_ms", "trip", "sequence")
-    )
-    return Placed(runs, calls, clock, rejected)
+    return Placed(runs, _calls_of(runs, schedule), clock, rejected)
 
 
 def reaches_span(settings: Settings, clock: Clock, margin_ms: int) -> pl.Expr:
@@ -95,6 +83,35 @@ def refuse_twins(runs: pl.DataFrame, source: str) -> None:
             f"{source}: the trips {first_few(map(repr, first['trip'].sort()))} each have a run "
             f"named {first['train'][0]!r}. Rename one of them."
         )
+
+
+def _ends_of_trips(calls: pl.DataFrame) -> pl.DataFrame:
+    schemas.check(calls, TRIP_CALLS)
+    return calls.group_by("trip").agg(
+        first_ms=pl.min_horizontal(_TIMES).min(),
+        last_ms=pl.max_horizontal(_TIMES).max(),
+        departure_ms=pl.coalesce("departure_ms", "arrival_ms").first(),
+    )
+
+
+def _calls_of(runs: pl.DataFrame, schedule: Schedule) -> pl.DataFrame:
+    """`CALLS`, in order of train."""
+    order = ["train", "zero_ms", "trip"]
+    runs = runs.select(*order, "service_date").sort(order)
+    runs = runs.with_columns(run=begins(*order).cum_sum())
+    calls = pl.concat(
+        batch.filter(pl.col("trip").is_in(runs["trip"].implode()))
+        .pipe(_fill_times)
+        .join(runs, on="trip")
+        .pipe(_on_their_days_tracks, schedule.dated_tracks)
+        .with_columns(_TIMES + pl.col("zero_ms"))
+        .select("run", *schemas.CALLS)
+        for batch in schedule.calls
+    )
+    # One column at a time, so that the calls are never in memory twice.
+    in_order = calls.select(pl.arg_sort_by("run", "sequence")).to_series()
+    ordered = [calls.drop_in_place(name).gather(in_order) for name in schemas.CALLS]
+    return schemas.conform(pl.DataFrame(ordered), schemas.CALLS)
 
 
 def _rejected(
@@ -196,7 +213,7 @@ def _fill_times(calls: pl.DataFrame) -> pl.DataFrame:
 
 
 def interpolate(calls: pl.DataFrame, run: str) -> pl.DataFrame:
-    """Fill in the null times within each `run`, by `progress`."""
+    """Fill in the null times within each `run`, whose calls follow each other, by `progress`."""
     if not calls["arrival_ms"].has_nulls():
         return calls
     known = pl.when(pl.col("arrival_ms").is_not_null()).then("progress")
@@ -204,5 +221,7 @@ def interpolate(calls: pl.DataFrame, run: str) -> pl.DataFrame:
     share = (pl.col("progress") - known.forward_fill()) / (
         known.backward_fill() - known.forward_fill()
     )
-    between = (left + (right - left) * share.fill_nan(0)).over(run).round().cast(pl.Int64)
-    return calls.with_columns(_TIMES.fill_null(between))
+    between = (left + (right - left) * share.fill_nan(0)).round().cast(pl.Int64)
+    timed_run = pl.when(pl.col("arrival_ms").is_not_null()).then(begins(run).cum_sum())
+    is_inside_a_run = timed_run.forward_fill() == timed_run.backward_fill()
+    return calls.with_columns(_TIMES.fill_null(pl.when(is_inside_a_run).then(between)))

@@ -1,8 +1,9 @@
 """Keeping trains that follow each other apart, and in their order."""
 
+from collections import Counter
+
 import polars as pl
 
-from railcliques.transforms.batch import Remarks
 from railcliques.transforms.durations import to_ms
 from railcliques.transforms.settings import Settings
 from railcliques.transforms.timetable.holds import as_holds
@@ -10,18 +11,20 @@ from railcliques.transforms.timetable.sections import ON_LINE
 
 _HEADWAY = pl.col("headway_ms")
 _RUNNING = pl.col("to_arrival_ms") - pl.col("departure_ms")
-_ONE_IN_TEN = 0.1
 _TRACK = ["origin", "destination", "place", "to_place", "line"]
 
 
 def headway_holds(
     segments: pl.DataFrame,
     in_section: pl.DataFrame,
-    links: pl.DataFrame,
+    termini: pl.Series,
     settings: Settings,
-    remarks: Remarks,
+    left_out: Counter[str],
 ) -> pl.DataFrame:
-    """A section's own headway, or several blocks, stand in for `--headway` on all its segments."""
+    """A section's own headway, or several blocks, stand in for `--headway` on all its segments.
+
+    `termini` are those that hide layovers.
+    """
     kept_apart = [in_section.drop_nulls("headway_ms")]
     if settings.headway:
         ruled = in_section.filter(_HEADWAY.is_not_null() | (pl.col("blocks") > 1))
@@ -43,9 +46,9 @@ def headway_holds(
         .with_columns(line=pl.when(~is_single).then("line"))  # one track, by whatever name
         .with_columns(name=pl.format("{} > {}{}", "origin", "destination", ON_LINE))
     )
-    undeclared = ends.join(in_section, on="point", how="anti")
-    _count_overtaking(undeclared, remarks)
-    timed = ends.join(_with_layovers(undeclared, links, remarks), on="point", how="anti")
+    undeclared = ends.filter("is_undeclared")
+    _count_overtaking(undeclared, left_out)
+    timed = ends.join(_with_layovers(undeclared, termini, left_out), on="point", how="anti")
 
     leaving = pl.when(pl.col("place") == pl.col("origin")).then(pl.lit(" entry"))
     reaching = pl.when(pl.col("to_place") == pl.col("destination")).then(pl.lit(" exit"))
@@ -100,30 +103,17 @@ def _against_overtaking(segments: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _with_layovers(segments: pl.DataFrame, links: pl.DataFrame, remarks: Remarks) -> pl.DataFrame:
+def _with_layovers(
+    segments: pl.DataFrame, termini: pl.Series, left_out: Counter[str]
+) -> pl.DataFrame:
     """Slow last segments to a place where trains turn round in no time: a layover hides in them.
 
     Such a train is at the platform long before its stated arrival, so nothing overtakes it.
     """
     is_slow = _RUNNING - _RUNNING.min().over(_TRACK) >= 2 * _HEADWAY
-    turns = links.filter(kind="turn").select(
-        "offset_ms", to_step=2 * pl.col("visit"), next_step=2 * pl.col("other_visit")
-    )
-    back = segments.select(next_step="step", place="to_place", leaves_ms="departure_ms")
-    takes_no_time = pl.col("leaves_ms") + pl.col("offset_ms") == pl.col("to_arrival_ms")
-    termini = (
-        segments.join(turns, on="to_step")
-        .join(back, on=["next_step", "place"])
-        .filter(takes_no_time.mean().over("to_place") > _ONE_IN_TEN)
-    )
-    is_last = pl.col("to_step") == pl.col("to_step").max().over("train")
-    hiding = segments.filter(
-        is_slow, is_last, pl.col("to_place").is_in(termini["to_place"].implode())
-    )
-    remarks.leave_out(
-        hiding["point"].n_unique(),
-        "last legs whose time includes the layover, where trains may overtake",
-    )
+    hiding = segments.filter(is_slow, "is_last_leg", pl.col("to_place").is_in(termini.implode()))
+    what = "last legs whose time includes the layover, where trains may overtake"
+    left_out[what] += hiding["point"].n_unique()
     return hiding
 
 
@@ -143,11 +133,10 @@ def _at_plain_halts(in_section: pl.DataFrame) -> pl.DataFrame:
     return pl.concat([arriving, starting]).filter((tracks <= 1) | pl.col("single_track"))
 
 
-def _count_overtaking(segments: pl.DataFrame, remarks: Remarks) -> None:
+def _count_overtaking(segments: pl.DataFrame, left_out: Counter[str]) -> None:
     """Where nothing is declared, a place may have a loop or not."""
     is_long = pl.col("to_departure_ms") - pl.col("to_arrival_ms") >= 2 * _HEADWAY
     has_trackless_train = pl.col("to_track").is_null().any().over(_TRACK)
     stops = segments.filter(is_long, has_trackless_train)
-    remarks.leave_out(
-        stops["point"].n_unique(), "long stops at which a train without a known track may overtake"
-    )
+    what = "long stops at which a train without a known track may overtake"
+    left_out[what] += stops["point"].n_unique()

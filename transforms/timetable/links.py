@@ -6,7 +6,7 @@ from railcliques.transforms.durations import to_ms
 from railcliques.transforms.settings import Settings
 from railcliques.transforms.timetable.infrastructure import Infrastructure
 from railcliques.transforms.timetable.schedule import CONNECTION, COUPLED, SAME_VEHICLE
-from railcliques.transforms.timetable.visits import at_both_ends
+from railcliques.transforms.timetable.visits import at_both_ends, with_values
 
 _PAIR = ("visit", "other_visit")
 _DETAILS = ("train", "sequence", "place", "arrival_ms", "departure_ms", "is_first", "is_last")
@@ -134,11 +134,8 @@ def _with_partners_tracks(visits: pl.DataFrame, links: pl.DataFrame) -> pl.DataF
         ]
     )
     first = offered.drop_nulls().unique("visit", keep="first")
-    return (
-        visits.join(first, on="visit", how="left", maintain_order="left")
-        .with_columns(track=pl.coalesce("track", "offered"))
-        .drop("offered")
-    )
+    lacking = first.filter(visits["track"].gather(first["visit"]).is_null())
+    return with_values(visits, lacking.rename({"offered": "track"}))
 
 
 def _inferred(

@@ -1,9 +1,10 @@
 """Opposing trains where no single track is declared."""
 
+from collections import Counter
+
 import polars as pl
 
 from railcliques.transforms import schemas
-from railcliques.transforms.batch import Remarks
 from railcliques.transforms.cliques.overlaps import overlaps, within_period
 from railcliques.transforms.linking.handover import gap_ms
 from railcliques.transforms.settings import Settings
@@ -19,7 +20,7 @@ def opposing_holds(
     runs: pl.DataFrame,
     settings: Settings,
     touching: Touching,
-    remarks: Remarks,
+    left_out: Counter[str],
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The holds, and the legs on which `check` and `solve` look for meets that the plan lacks."""
     low, high = pl.min_horizontal("place", "to_place"), pl.max_horizontal("place", "to_place")
@@ -61,7 +62,7 @@ def opposing_holds(
             )
         )
         quiet = quiet.clear()
-    remarks.leave_out(section_count, "two-way sections on which opposing trains are unchecked")
+    left_out["two-way sections on which opposing trains are unchecked"] += section_count
     return pl.concat(map(as_holds, holds)), schemas.conform(quiet, schemas.TWO_WAY_LEGS)
 
 

@@ -1,6 +1,7 @@
 """What every timetable reader yields: runs, calls and links."""
 
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 from datetime import date, timedelta
 from typing import Literal
 
@@ -90,8 +91,11 @@ class Schedule:
     time_zone: str | None
     day_starts: DayStart
     service_range: tuple[date, date] | None
-    calls: pl.DataFrame
-    """Of every trip, whether it runs on these days or not: all of them show where the lines go."""
+    calls: Iterable[pl.DataFrame]
+    """Of every trip, whether it runs on these days or not: all of them show where the lines go.
+
+    In one or more batches of whole trips, which can be passed over again and again.
+    """
     runs: pl.DataFrame
     """On `days_around`; without a calendar or --date, once with no date."""
     links: pl.DataFrame = field(default_factory=LINKS.to_frame)
@@ -107,21 +111,6 @@ class Schedule:
     """The days for which the export says that it is complete."""
     dated_tracks: pl.DataFrame = field(default_factory=DATED_TRACKS.to_frame)
     places: pl.DataFrame = field(default_factory=schemas.PLACES.to_frame)
-
-    def with_prefix(self, prefix: str) -> "Schedule":
-        """Its trains under names that no other export has."""
-
-        def renamed(frame: pl.DataFrame, *names: str) -> pl.DataFrame:
-            return frame.with_columns((prefix + pl.col(name)).alias(name) for name in names)
-
-        return replace(
-            self,
-            calls=renamed(self.calls, "trip"),
-            runs=renamed(self.runs, "trip", "name"),
-            links=renamed(self.links, "train", "other"),
-            faults=renamed(self.faults, "trip"),
-            dated_tracks=renamed(self.dated_tracks, "trip"),
-        )
 
 
 def train_name(name: pl.Expr, service_date: pl.Expr) -> pl.Expr:

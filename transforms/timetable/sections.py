@@ -30,8 +30,8 @@ _SECTION_SEGMENTS = pl.Schema(
 )
 
 
-def in_sections(segments: pl.DataFrame, network: Network) -> pl.DataFrame:
-    """Each train's segments once for each declared section that has them, with its rules."""
+def section_segments(network: Network) -> pl.DataFrame:
+    """Each segment, in both directions, once for each declared section that has it."""
     rows = []
     for number, stretch in enumerate(network.stretches):
         rules = stretch.rules
@@ -50,10 +50,9 @@ def in_sections(segments: pl.DataFrame, network: Network) -> pl.DataFrame:
                         pairwise(places), (None, *places), pairwise(positions), strict=False
                     )
                 ]
-    declared = pl.DataFrame(rows, _SECTION_SEGMENTS, orient="row").unique(
+    return pl.DataFrame(rows, _SECTION_SEGMENTS, orient="row").unique(
         ["section", "place", "to_place"], keep="first", maintain_order=True
     )
-    return segments.join(declared, on=["place", "to_place"])
 
 
 def block_holds(in_section: pl.DataFrame) -> pl.DataFrame:

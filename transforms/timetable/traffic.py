@@ -5,17 +5,18 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from railcliques.transforms import schemas
 from railcliques.transforms.batch import Remarks
 from railcliques.transforms.clock import Clock
 from railcliques.transforms.linking.orders import CUT_LINKS
 from railcliques.transforms.settings import Settings
+from railcliques.transforms.timetable.batching import Shelf, in_batches
 from railcliques.transforms.timetable.couplings import as_orders, coupled_steps
 from railcliques.transforms.timetable.days import place_on_days, refuse_twins
 from railcliques.transforms.timetable.infrastructure import Infrastructure
 from railcliques.transforms.timetable.links import link_visits, not_held
 from railcliques.transforms.timetable.schedule import Schedule
 from railcliques.transforms.timetable.span import mark_runs, resolve_links
+from railcliques.transforms.timetable.trip_calls import TripCalls
 from railcliques.transforms.timetable.visits import as_visits
 
 
@@ -23,10 +24,12 @@ from railcliques.transforms.timetable.visits import as_visits
 class Traffic:
     source: str
     clock: Clock
-    trip_calls: pl.DataFrame
-    """Of all sound trips in the exports, on any day."""
+    trip_calls: TripCalls
     runs: pl.DataFrame
-    calls: pl.DataFrame
+    calls: Shelf
+    """The table `calls`, in batches of trains."""
+    place_names: pl.DataFrame
+    """The distinct pairs of `place` and `place_name` in that table."""
     visits: pl.DataFrame
     """Those of `runs` (`is_kept`), and of the runs around them that links may lead to."""
     links: pl.DataFrame
@@ -56,7 +59,13 @@ def traffic_of(
 
     kept = runs.filter("is_kept")
     is_kept = pl.col("train").is_in(kept["train"].implode())
-    calls = calls.filter(is_kept)
+    batches = in_batches(calls, "train")
+    shelf, place_names, call_counts = Shelf(packs=len(batches) > 1), [], []
+    for number, batch in enumerate(batches):
+        kept_calls = batch.filter(is_kept)
+        shelf.put(number, kept_calls)
+        place_names.append(kept_calls.select("place", "place_name").unique())
+        call_counts.append(kept_calls.group_by("train").len("call_count"))
     for schedule in schedules:
         own = runs.filter(is_kept, source=schedule.source)
         refuse_twins(own, schedule.source)
@@ -83,16 +92,12 @@ def traffic_of(
     return Traffic(
         ", ".join(schedule.source for schedule in schedules),
         clock,
-        pl.concat(map(_sound_calls, schedules)),
-        kept,
-        schemas.conform(calls, schemas.CALLS),
+        TripCalls(schedules),
+        kept.join(pl.concat(call_counts), on="train", how="left", maintain_order="left"),
+        shelf,
+        pl.concat(place_names),
         visits.with_columns(is_kept=is_kept),
         links.drop_nulls("slack_ms"),
         coupled_steps(stated, visit_of_call),
         pl.concat(each.rejected for each in placed),
     )
-
-
-def _sound_calls(schedule: Schedule) -> pl.DataFrame:
-    spoilt = schedule.faults.filter(pl.col("service_date").is_null())
-    return schedule.calls.join(spoilt, on="trip", how="anti", maintain_order="left")

@@ -3,6 +3,7 @@
 import polars as pl
 
 from railcliques.transforms.settings import Settings
+from railcliques.transforms.timetable.batching import begins
 from railcliques.transforms.timetable.infrastructure import Infrastructure
 
 
@@ -13,17 +14,9 @@ def as_visits(
 
     Calls in a row on one track of one place are one visit: some exports write a long stop so.
     """
-    calls = calls.with_columns(visit=pl.struct("train", "place", "track").rle_id().cast(pl.Int64))
-    visits = calls
-    if calls["visit"].n_unique() < len(calls):
-        visits = calls.group_by("visit", maintain_order=True).agg(
-            pl.col("train", "sequence", "place", "track").first(),
-            pl.col("arrival_ms").min(),
-            pl.col("departure_ms").max(),
-            pl.col("line").last(),
-            pl.col("is_stop").any(),
-            pl.col("is_interpolated").all(),
-        )
+    is_new = begins("train", "place", "track")
+    calls = calls.with_columns(visit=is_new.cum_sum().cast(pl.Int64) - 1)
+    visits = calls if calls.select(is_new.all()).item() else _merged(calls)
     visits = visits.select(
         "visit", "train", "sequence", "place", "track", "line",
         "arrival_ms", "departure_ms", "is_stop", "is_interpolated",
@@ -33,6 +26,31 @@ def as_visits(
         is_ignored=infrastructure.is_ignored,
     )  # fmt: skip
     return visits, calls.select("train", "sequence", "visit")
+
+
+def _merged(calls: pl.DataFrame) -> pl.DataFrame:
+    """Few visits have several calls, so only those are grouped."""
+    has_several = ~begins("visit") | ~begins("visit").shift(-1, fill_value=True)
+    merged = (
+        calls.filter(has_several)
+        .group_by("visit")
+        .agg(
+            pl.col("arrival_ms").min(),
+            pl.col("departure_ms").max(),
+            pl.col("line").last(),
+            pl.col("is_stop").any(),
+            pl.col("is_interpolated").all(),
+        )
+    )
+    firsts = calls.drop("place_name", "service_date").filter(begins("visit"))
+    return with_values(firsts, merged)
+
+
+def with_values(visits: pl.DataFrame, values: pl.DataFrame) -> pl.DataFrame:
+    """Put the other columns of `values` in the row of each one's `visit`."""
+    return visits.with_columns(
+        visits[new.name].clone().scatter(values["visit"], new) for new in values.drop("visit")
+    )
 
 
 def at_both_ends(links: pl.DataFrame, visits: pl.DataFrame, *columns: str) -> pl.DataFrame:

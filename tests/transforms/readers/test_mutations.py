@@ -153,7 +153,8 @@ def test_every_run_is_in_the_model_or_set_aside(sample, rng, samples, tmp_path):
 
 
 def account_for_runs(schedule):
-    tables = calls_to_allocations([schedule], LENIENT, "allow").side_tables
+    batch, _ = calls_to_allocations([schedule], LENIENT, "allow")
+    tables = batch.side_tables
     own = {
         f"{name}@{LENIENT.date}" for name in schedule.runs.filter(service_date=LENIENT.date)["name"]
     }

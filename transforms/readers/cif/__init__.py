@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import date
+from typing import NamedTuple
 
 import polars as pl
 
@@ -16,9 +17,10 @@ from railcliques.transforms.readers.cif.extracts import (
     is_cif,
     validity,
 )
-from railcliques.transforms.readers.cif.lines import read_records
+from railcliques.transforms.readers.cif.lines import as_records, read_blocks
 from railcliques.transforms.readers.format import Export, Format
 from railcliques.transforms.settings import Settings
+from railcliques.transforms.timetable.batching import begins
 from railcliques.transforms.timetable.faults import passed_on
 from railcliques.transforms.timetable.schedule import (
     CALL_SETTINGS,
@@ -36,33 +38,38 @@ _ASSOCIATION = ("uid", "other_uid", "place")
 _LONGEST_RUN_MS = 3 * DAY_MS - 1
 
 
+class _Parsed(NamedTuple):
+    """Each as a list of frames. The `locations` are the bulk, and stay in their blocks."""
+
+    names: list[pl.DataFrame]
+    schedules: list[pl.DataFrame]
+    associations: list[pl.DataFrame]
+    locations: list[pl.DataFrame]
+    faults: list[pl.DataFrame]
+    association_faults: list[pl.DataFrame]
+
+
 def time_zone(_export: Export, settings: Settings) -> str:
     return settings.time_zone or "Europe/London"
 
 
 def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
     extracts, warnings = in_order(export)
-    names, schedules, associations, locations, faults, association_faults = (
-        pl.concat(frames)
-        for frames in zip(*(_parse(e, n, settings) for n, e in enumerate(extracts)), strict=True)
-    )
+    parsed = _parse(extracts, settings)
+    faults, association_faults = pl.concat(parsed.faults), pl.concat(parsed.association_faults)
     days = days_around(settings, _LONGEST_RUN_MS)
-    schedules = _after_updates(schedules, ["uid"])
+    schedules = _after_updates(pl.concat(parsed.schedules), ["uid"])
     holding = _holding(schedules, ["uid"], days)
     runs = holding.filter(pl.col("stp") != "C", "is_train")
-    calls = (
-        locations.join(schedules.filter("is_train"), on="trip", how="semi", maintain_order="left")
-        .join(names.unique("place", keep="last"), on="place", how="left", maintain_order="left")
-        .with_columns(
-            sequence=pl.int_range(1, pl.len() + 1).over("trip"), progress=pl.int_range(pl.len())
-        )
-    )
+    calls = _calls(parsed.locations, schedules.filter("is_train")["trip"], pl.concat(parsed.names))
     own = holding.filter(pl.col("service_date").is_in(service_days(settings)))
     left_out = {
         "cancelled runs": len(own.filter(stp="C")),
         "runs of buses and ships": len(own.filter(pl.col("stp") != "C", ~pl.col("is_train"))),
     }
-    associations = _after_updates(associations, [*_ASSOCIATION, "visit", "other_visit"])
+    associations = _after_updates(
+        pl.concat(parsed.associations), [*_ASSOCIATION, "visit", "other_visit"]
+    )
     in_force = _holding(associations, _ASSOCIATION, days).filter(pl.col("stp") != "C")
     linked_trips = in_force.join(runs, on=["uid", "service_date"]).select("trip", "trip_right")
     sound = schedules.join(faults, on="trip", how="anti")
@@ -72,7 +79,7 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
         time_zone(export, settings),
         "by the first call's clock",
         (ends[0], ends[-1]) if len(ends) else None,
-        schemas.conform(calls, TRIP_CALLS),
+        [schemas.conform(block, TRIP_CALLS) for block in calls],
         schemas.conform(runs.with_columns(name="uid", offset_ms=0, vehicle=None), RUNS),
         _links(in_force.drop("trip"), runs, calls),
         Remarks([], warnings, left_out),
@@ -81,21 +88,40 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
     )
 
 
-def _parse(extract: Extract, number: int, settings: Settings) -> tuple[pl.DataFrame, ...]:
-    source = str(extract.member)
-    lines, line_faults = read_records(extract.member, settings, number)
-    schedules, schedule_faults = records.schedules(lines, source)
-    locations, location_faults = records.locations(lines, source)
-    associations, association_faults = records.associations(lines, source, number)
-    faults = pl.concat([line_faults, schedule_faults, location_faults])
-    return (
-        records.place_names(lines),
-        schedules.with_columns(extract=number),
-        associations.with_columns(extract=number),
-        locations,
-        faults,
-        association_faults,
-    )
+def _parse(extracts: Sequence[Extract], settings: Settings) -> _Parsed:
+    parsed = _Parsed([], [], [], [], [], [])
+    for number, extract in enumerate(extracts):
+        source, faults_of_blocks = str(extract.member), []
+        for block in read_blocks(extract.member, settings):
+            lines, line_faults = as_records(block, source, number)
+            schedules, schedule_faults = records.schedules(lines, source)
+            locations, location_faults = records.locations(lines, source)
+            associations, association_faults = records.associations(lines, source, number)
+            parsed.names.append(records.place_names(lines))
+            parsed.schedules.append(schedules.with_columns(extract=number))
+            parsed.associations.append(associations.with_columns(extract=number))
+            parsed.locations.append(locations)
+            parsed.association_faults.extend(association_faults)
+            faults_of_blocks.append([*line_faults, *schedule_faults, *location_faults])
+        # Check by check, so that their order does not depend on the blocks.
+        parsed.faults.extend(map(pl.concat, zip(*faults_of_blocks, strict=True)))
+    return parsed
+
+
+def _calls(blocks: list[pl.DataFrame], trips: pl.Series, names: pl.DataFrame) -> list[pl.DataFrame]:
+    """The locations of these trips as calls. It empties `blocks`, so that each is freed in turn."""
+    names, calls = names.unique("place", keep="last"), []
+    trip_start = pl.when(begins("trip")).then("progress").forward_fill()
+    while blocks:
+        block = blocks.pop(0)
+        wanted = trips.filter(trips.is_in(block["trip"].unique().implode()))
+        calls.append(
+            block.filter(pl.col("trip").is_in(wanted.implode()))
+            .join(names, on="place", how="left", maintain_order="left")
+            .with_columns(progress=pl.int_range(pl.len()))
+            .with_columns(sequence=pl.col("progress") - trip_start + 1)
+        )
+    return calls
 
 
 def _after_updates(dated: pl.DataFrame, identity: Sequence[str]) -> pl.DataFrame:
@@ -110,22 +136,35 @@ def _after_updates(dated: pl.DataFrame, identity: Sequence[str]) -> pl.DataFrame
 
 def _holding(dated: pl.DataFrame, identity: Sequence[str], days: list[date]) -> pl.DataFrame:
     """The record that holds on each day: C over N over O over P, as in the alphabet."""
-    day = pl.col("service_date")
-    return (
-        dated.join(pl.DataFrame({"service_date": days}), how="cross", maintain_order="left_right")
-        .filter(
-            day.is_between("first_day", "last_day"),
-            pl.col("weekdays").str.slice(day.dt.weekday().cast(pl.Int64) - 1, 1) == "1",
+    ranked = dated.sort("stp", "first_day", descending=[False, True], maintain_order=True)
+    ranked = ranked.with_row_index("rank")
+    holding = pl.concat(
+        ranked.filter(
+            pl.lit(day).is_between("first_day", "last_day"),
+            pl.col("weekdays").str.slice(day.weekday(), 1) == "1",
         )
-        .sort("stp", "first_day", descending=[False, True], maintain_order=True)
-        .unique([*identity, "service_date"], keep="first", maintain_order=True)
+        .unique(identity, keep="first")
+        .select(pl.exclude("transaction", "first_day", "last_day", "weekdays"), service_date=day)
+        for day in days
     )
+    return holding.sort("rank", "service_date").drop("rank")
 
 
-def _links(associations: pl.DataFrame, runs: pl.DataFrame, calls: pl.DataFrame) -> pl.DataFrame:
+def _links(
+    associations: pl.DataFrame, runs: pl.DataFrame, calls: list[pl.DataFrame]
+) -> pl.DataFrame:
     """An association's days are its base train's; the other may run a day before or after."""
-    visits = calls.join(runs, on="trip").select(
-        "place", "visit", "sequence", train=train_name(pl.col("uid"), pl.col("service_date"))
+    uids = pl.concat([associations["uid"], associations["other_uid"]])
+    runs = runs.filter(pl.col("uid").is_in(uids.implode()))
+    is_named = pl.col("trip").is_in(runs["trip"].unique().implode()) & pl.col("place").is_in(
+        associations["place"].unique().implode()
+    )
+    visits = (
+        pl.concat(block.filter(is_named) for block in calls)
+        .join(runs, on="trip")
+        .select(
+            "place", "visit", "sequence", train=train_name(pl.col("uid"), pl.col("service_date"))
+        )
     )
     other_day = pl.col("service_date") + pl.duration(days="days_later")
     others = visits.rename({"train": "other", "visit": "other_visit", "sequence": "other_sequence"})

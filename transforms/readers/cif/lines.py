@@ -1,5 +1,7 @@
 """The lines of a CIF file as records, each with the schedule that it belongs to."""
 
+from collections.abc import Iterator
+
 import polars as pl
 
 from railcliques.transforms.bad_rows import Rule
@@ -7,6 +9,7 @@ from railcliques.transforms.errors import InputError
 from railcliques.transforms.readers.archives import Member
 from railcliques.transforms.readers.text import BAD_BYTE, TextFile
 from railcliques.transforms.settings import Settings
+from railcliques.transforms.timetable import batching
 from railcliques.transforms.timetable.faults import find_faults
 
 LOCATIONS = ["LO", "LI", "LT"]
@@ -14,28 +17,46 @@ _KINDS = ["HD", "TI", "TA", "TD", "AA", "BS", "BX", "TN", *LOCATIONS, "CR", "LN"
 _TEXT, _KIND = pl.col("text"), pl.col("kind")
 
 
-def read_records(
-    member: Member, settings: Settings, number: int
-) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The records, and the faults of their order. `number` tells this file's trips from others'.
-
-    A record has `row`, `text`, `kind`, and its `trip` if it is part of a schedule. The first of a
-    trip `is_head`, even if it is no BS record because that was lost.
-    """
-    source = str(member)
-    batches = TextFile(member, settings, marks_bad_bytes=True).lines()
-    lines = pl.concat(batch.filter(~_TEXT.str.starts_with("/")) for batch in batches)
-    records = lines.with_columns(kind=_TEXT.str.head(2))
-    if records["kind"][-1] != "ZZ":
+def read_blocks(member: Member, settings: Settings) -> Iterator[pl.DataFrame]:
+    """The `row`, `text` and `kind` of each line, in blocks that can be read without each other."""
+    held: list[pl.DataFrame] = []
+    headers = []
+    for lines in TextFile(member, settings, marks_bad_bytes=True).lines(batching.BATCH_ROWS):
+        records = lines.filter(~_TEXT.str.starts_with("/")).with_columns(kind=_TEXT.str.head(2))
+        headers += (
+            records.filter(kind="HD").unique("text", maintain_order=True).rows(named=True)[:2]
+        )
+        if held and (cut := _first_cut(records)):
+            yield pl.concat([*held, records[:cut]], rechunk=True)
+            held, records = [], records[cut:]
+        held.append(records)
+    last = pl.concat(held, rechunk=True)
+    if last["kind"][-1] != "ZZ":
         raise InputError(
-            f"{source}, row {records['row'][-1]}: it does not end with ZZ, so it is truncated. "
+            f"{member}, row {last['row'][-1]}: it does not end with ZZ, so it is truncated. "
             "Copy it again."
         )
-    headers = records.filter(kind="HD")
-    if len(others := headers.filter(_TEXT.first() != _TEXT)):
-        raise InputError(
-            f"{source}, row {others['row'][0]}: another extract begins here. Split the file."
-        )
+    if others := [header["row"] for header in headers if header["text"] != headers[0]["text"]]:
+        raise InputError(f"{member}, row {others[0]}: another extract begins here. Split the file.")
+    yield last
+
+
+def _first_cut(records: pl.DataFrame) -> int | None:
+    """Where a schedule begins as it should, so that nothing before it bears on what follows."""
+    is_sound_start = (_KIND == "BS") & (_TEXT.shift() != _TEXT)
+    next_location = pl.when(_KIND.is_in(LOCATIONS)).then(_KIND).backward_fill()
+    cuts = records.select((is_sound_start & (next_location == "LO")).arg_true()).to_series()
+    return cuts[0] if len(cuts) else None
+
+
+def as_records(
+    records: pl.DataFrame, source: str, number: int
+) -> tuple[pl.DataFrame, list[pl.DataFrame]]:
+    """A block's records, and the faults of their order. `number` tells this file from others.
+
+    A record gains its `trip` if it is part of a schedule. The first of a trip `is_head`, even if
+    it is no BS record because that was lost.
+    """
     # Two schedules may well read alike, but not two records in a row.
     is_repeat = _KIND.is_in(["BS", *LOCATIONS]) & (_TEXT.shift() == _TEXT).fill_null(False)
     twice = Rule(is_repeat, None, _TEXT, "this record stands twice; remove one")
@@ -51,7 +72,7 @@ def read_records(
         Rule(~_KIND.is_in(_KINDS), None, _TEXT, "not a CIF record; correct or remove it"),
         Rule(is_joined, None, _TEXT.str.slice(80), "two records share this line; part them"),
     ]
-    return records, pl.concat([repeats, find_faults(records, rules, source, _TEXT)])
+    return records, [repeats, find_faults(records, rules, source, _TEXT)]
 
 
 def _in_schedules(records: pl.DataFrame, number: int) -> pl.DataFrame:

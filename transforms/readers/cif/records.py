@@ -11,8 +11,8 @@ from railcliques.transforms.readers.clock_times import timetable_ms
 from railcliques.transforms.timetable.faults import find_faults
 
 _TEXT, _KIND = pl.col("text"), pl.col("kind")
-_Checked = tuple[pl.DataFrame, pl.DataFrame]
-"""Rows, and their faults."""
+_Checked = tuple[pl.DataFrame, list[pl.DataFrame]]
+"""Rows, and the faults that each check found."""
 _IN_ORDER = "a schedule runs BS, LO, LI ..., LT; restore its records"
 _ROAD_OR_SEA_STATUS = ["B", "5", "S", "4"]
 _ROAD_OR_SEA_CATEGORY = ["BR", "BS", "SS"]
@@ -47,7 +47,7 @@ def schedules(records: pl.DataFrame, source: str) -> _Checked:
         is_train=~status.is_in(_ROAD_OR_SEA_STATUS) & ~category.is_in(_ROAD_OR_SEA_CATEGORY),
     )
     stated = faults.join(heads.filter(kind="BS"), on="row", how="semi")
-    return found, pl.concat([stated, empty])
+    return found, [stated, empty]
 
 
 def associations(records: pl.DataFrame, source: str, number: int) -> _Checked:
@@ -66,7 +66,7 @@ def associations(records: pl.DataFrame, source: str, number: int) -> _Checked:
         visit=_field(45, 1).fill_null("1"),
         other_visit=_field(46, 1).fill_null("1"),
     )
-    return found, faults
+    return found, [faults]
 
 
 def locations(records: pl.DataFrame, source: str) -> _Checked:
@@ -110,13 +110,15 @@ def locations(records: pl.DataFrame, source: str) -> _Checked:
     # The line out of one place is the path into the next; planners fill in either.
     line = pl.coalesce("line", pl.col("path").shift(-1))
     kept = ("trip", "place", "visit", "track", "arrival_ms", "departure_ms", "is_stop")
-    return calls.select(*kept, line=line), pl.concat(faults)
+    return calls.select(*kept, line=line), faults
 
 
 _CALENDAR = ("transaction", "first_day", "last_day", "weekdays", "stp")
 
 
-def _with_calendar(records: pl.DataFrame, at: int, source: str) -> _Checked:
+def _with_calendar(
+    records: pl.DataFrame, at: int, source: str
+) -> tuple[pl.DataFrame, pl.DataFrame]:
     """A record with a fault holds on every day on which it may, and over all others."""
     dated = records.with_columns(
         transaction=_field(3, 1).fill_null(""),

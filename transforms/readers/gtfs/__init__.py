@@ -18,6 +18,7 @@ from railcliques.transforms.readers.gtfs.links import read_links
 from railcliques.transforms.readers.gtfs.overrides import read_overrides
 from railcliques.transforms.readers.gtfs.trips import read_routes, read_trips
 from railcliques.transforms.settings import Settings
+from railcliques.transforms.timetable.batching import in_batches
 from railcliques.transforms.timetable.infrastructure import load_infrastructure
 from railcliques.transforms.timetable.schedule import (
     CALL_SETTINGS,
@@ -113,7 +114,7 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
         time_zone(export, settings),
         "12 hours before noon",
         calendar.range_of(rail["service_id"]),
-        schemas.conform(calls, TRIP_CALLS),
+        in_batches(schemas.conform(calls, TRIP_CALLS), "trip"),
         schemas.conform(runs, RUNS),
         links,
         feed.remarks,

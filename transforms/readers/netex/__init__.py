@@ -22,6 +22,7 @@ from railcliques.transforms.readers.netex.stops import Stops
 from railcliques.transforms.readers.netex.streaming import read_dataset
 from railcliques.transforms.readers.netex.trips import Trip, Trips
 from railcliques.transforms.settings import Settings
+from railcliques.transforms.timetable.batching import in_batches
 from railcliques.transforms.timetable.schedule import (
     CALL_SETTINGS,
     DATED_TRACKS,
@@ -83,7 +84,7 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
         _zone(data, settings, source, remarks),
         "by the first call's clock",
         (min(calendar.dates_seen), max(calendar.dates_seen)) if calendar.dates_seen else None,
-        calls.drop("file", "row"),
+        in_batches(calls.drop("file", "row"), "trip"),
         runs.update(vehicles, on=["trip", "service_date"]),
         links,
         remarks,

@@ -21,6 +21,7 @@ from railcliques.transforms.readers.railml.links import PlacedParts, place_parts
 from railcliques.transforms.readers.railml.references import mend_references
 from railcliques.transforms.readers.railml.trains import physical_trains, points_of, trip_name, ways
 from railcliques.transforms.settings import Settings
+from railcliques.transforms.timetable.batching import in_batches
 from railcliques.transforms.timetable.faults import passed_on
 from railcliques.transforms.timetable.infrastructure import load_infrastructure
 from railcliques.transforms.timetable.schedule import (
@@ -106,7 +107,7 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
         (settings.time_zone or "UTC") if is_dated else None,
         "at midnight UTC" if has_offset else "by the first call's clock",
         _hull(spans),
-        calls.drop("row"),
+        in_batches(calls.drop("row"), "trip"),
         pl.DataFrame(runs, RUNS, orient="row"),
         read_links(document, placed, settings.period_ms, remarks),
         remarks,

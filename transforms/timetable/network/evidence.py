@@ -1,11 +1,14 @@
 """What the trips of a timetable show about the order of places."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import pairwise
+from sys import intern
 
 import polars as pl
 
+from railcliques.transforms.timetable.batching import begins
 from railcliques.transforms.timetable.infrastructure import Infrastructure
 
 Way = tuple[str, ...]
@@ -37,40 +40,26 @@ class Evidence:
         return {pair for pattern in self.patterns for pair in pairs_along(pattern)}
 
 
-def gather_evidence(calls: pl.DataFrame, infrastructure: Infrastructure) -> Evidence:
-    """`calls` are those of all trips, in order."""
-    calls = calls.filter(~infrastructure.is_ignored).with_columns(
-        arrival_ms=pl.coalesce("arrival_ms", "departure_ms"),
-        departure_ms=pl.coalesce("departure_ms", "arrival_ms"),
-    )
-    mere_names = _mere_names(calls) - infrastructure.named_places
-    calls = calls.filter(~pl.col("place").is_in(mere_names))
-    is_same_trip = pl.col("trip") == pl.col("trip").shift(-1)
-    legs = (
-        calls.with_columns(
-            to_place=pl.col("place").shift(-1),
-            running_ms=pl.col("arrival_ms").shift(-1) - pl.col("departure_ms"),
-        )
-        .filter(is_same_trip, pl.col("place") != pl.col("to_place"), pl.col("running_ms") >= 0)
-        .group_by(
-            low=pl.min_horizontal("place", "to_place"), high=pl.max_horizontal("place", "to_place")
-        )
-        .agg(fastest=pl.col("running_ms").min(), typical=pl.col("running_ms").median())
-    )
-    patterns = (
-        calls.filter(pl.struct("trip", "place").rle_id().is_first_distinct())
-        .group_by("trip")
-        .agg("place")["place"]
-        .unique()
-    )
-    passes = calls.filter(~pl.col("is_stop"), pl.col("arrival_ms").is_not_null())
-    return Evidence(
-        sorted(map(tuple, patterns.to_list())),
-        {(low, high): fastest for low, high, fastest, _ in legs.rows()},
-        {(low, high): int(typical) for low, high, _, typical in legs.rows()},
-        set(passes["place"].unique()),
-        mere_names,
-    )
+def gather_evidence(batches: Iterable[pl.DataFrame], infrastructure: Infrastructure) -> Evidence:
+    """`batches` hold the calls of all trips, in order, and are passed over more than once."""
+    evidence = Evidence([], mere_names=_mere_names(batches, infrastructure))
+    patterns: set[Way] = set()
+    running_times = []
+    for batch in batches:
+        calls = _heeded(batch, infrastructure).filter(~pl.col("place").is_in(evidence.mere_names))
+        patterns.update(_patterns(calls))
+        running_times.append(_running_times(calls))
+        is_timed_pass = ~calls["is_stop"] & calls["arrival_ms"].is_not_null()
+        evidence.timed_passes.update(calls["place"].filter(is_timed_pass).unique())
+    evidence.patterns = sorted(patterns)
+    running_ms = pl.col("running_ms").explode()
+    legs = pl.concat(running_times).group_by("low", "high")
+    for low, high, fastest, typical in legs.agg(
+        fastest=running_ms.min(), typical=running_ms.median()
+    ).rows():
+        pair = intern(low), intern(high)
+        evidence.fastest_ms[pair], evidence.typical_ms[pair] = fastest, int(typical)
+    return evidence
 
 
 def ways_seen(patterns: list[Way], wanted: set[Pair]) -> dict[Pair, set[Way]]:
@@ -90,18 +79,64 @@ def ways_seen(patterns: list[Way], wanted: set[Pair]) -> dict[Pair, set[Way]]:
     return {pair: {way for way in ways if len(set(way)) == len(way)} for pair, ways in seen.items()}
 
 
-def _mere_names(calls: pl.DataFrame) -> set[str]:
+def _heeded(calls: pl.DataFrame, infrastructure: Infrastructure) -> pl.DataFrame:
+    return calls.filter(~infrastructure.is_ignored).select(
+        "trip", "place", "line", "is_stop",
+        arrival_ms=pl.coalesce("arrival_ms", "departure_ms"),
+        departure_ms=pl.coalesce("departure_ms", "arrival_ms"),
+    )  # fmt: skip
+
+
+def _patterns(calls: pl.DataFrame) -> list[Way]:
+    stays = calls.select("trip", "place").filter(begins("trip", "place"))
+    distinct = stays.group_by("trip").agg("place")["place"].unique()
+    # One string for each place, however many patterns have it.
+    return [tuple(map(intern, places)) for places in distinct.to_list()]
+
+
+def _running_times(calls: pl.DataFrame) -> pl.DataFrame:
+    """For each pair of places, `low` and `high`, the list `running_ms`."""
+    is_same_trip = pl.col("trip") == pl.col("trip").shift(-1)
+    return (
+        calls.select(
+            "trip",
+            "place",
+            to_place=pl.col("place").shift(-1),
+            running_ms=pl.col("arrival_ms").shift(-1) - pl.col("departure_ms"),
+        )
+        .filter(is_same_trip, pl.col("place") != pl.col("to_place"), pl.col("running_ms") >= 0)
+        .group_by(
+            low=pl.min_horizontal("place", "to_place"), high=pl.max_horizontal("place", "to_place")
+        )
+        .agg("running_ms")
+    )
+
+
+def _mere_names(batches: Iterable[pl.DataFrame], infrastructure: Infrastructure) -> set[str]:
     says_more = (
         pl.col("is_stop") | pl.col("arrival_ms").is_not_null() | pl.col("line").is_not_null()
     )
-    if calls.select(says_more.all()).item():
+    # No place that says more anywhere is one, so most timetables need no look at neighbours.
+    bare = {
+        place
+        for batch in batches
+        for place in _heeded(batch, infrastructure).filter(~says_more)["place"].unique()
+    } - infrastructure.named_places
+    if not bare:
         return set()
-    beside = pl.concat_list(pl.col("place").shift(step).over("trip") for step in (1, -1))
-    places = (
-        calls.with_columns(beside=beside)
-        .group_by("place")
-        .agg(
-            says_more=says_more.any(), neighbours=pl.col("beside").explode().drop_nulls().n_unique()
-        )
+    beside = pl.concat_list(
+        pl.when(pl.col("trip").shift(step) == pl.col("trip")).then(pl.col("place").shift(step))
+        for step in (1, -1)
+    )
+    sightings = pl.concat(
+        _heeded(batch, infrastructure)
+        .select("place", says_more=says_more, beside=beside)
+        .filter(pl.col("place").is_in(bare))
+        .explode("beside")
+        .unique()
+        for batch in batches
+    )
+    places = sightings.group_by("place").agg(
+        pl.col("says_more").any(), neighbours=pl.col("beside").drop_nulls().n_unique()
     )
     return set(places.filter(~pl.col("says_more"), pl.col("neighbours") <= 2)["place"])

@@ -1,6 +1,6 @@
 """The network of one railway, from its timetables and its infrastructure file."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
 
@@ -32,7 +32,7 @@ class Network:
     """Ways on which nothing but running time shows where the declared places lie."""
 
 
-def survey(calls: pl.DataFrame, infrastructure: Infrastructure) -> Network:
+def survey(calls: Iterable[pl.DataFrame], infrastructure: Infrastructure) -> Network:
     evidence, stretches = gather_evidence(calls, infrastructure), infrastructure.stretches
     lines = [line.places for line in infrastructure.lines]
     sections = {pair_of(*section.between) for section in infrastructure.sections}

@@ -1,0 +1,26 @@
+"""The calls of all sound trips in a railway's exports, on any day."""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
+import polars as pl
+
+from railcliques.transforms.timetable.schedule import Schedule
+
+
+class TripCalls:
+    """In batches of whole trips, which are read anew on each pass."""
+
+    def __init__(self, schedules: Sequence[Schedule]) -> None:
+        self._schedules = schedules
+
+    def __iter__(self) -> Iterator[pl.DataFrame]:
+        for schedule in self._schedules:
+            spoilt = schedule.faults.filter(pl.col("service_date").is_null())["trip"].drop_nulls()
+            for calls in schedule.calls:
+                yield calls.filter(~pl.col("trip").is_in(spoilt.implode()))
+
+    @cached_property
+    def place_names(self) -> pl.DataFrame:
+        """The distinct pairs of `place` and `place_name`."""
+        return pl.concat(calls.select("place", "place_name").unique() for calls in self).unique()
