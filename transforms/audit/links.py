@@ -10,9 +10,13 @@ from railcliques.transforms.linking.orders import link_ends
 from railcliques.transforms.tables import Tables
 
 
+def optional_scan(tables: Tables, table: str) -> pl.LazyFrame:
+    return tables.scan(table) if table in tables else schemas.PUBLISHED[table].to_frame().lazy()
+
+
 def optional(tables: Tables, table: str, chosen: pl.DataFrame | None = None) -> pl.DataFrame:
     """A table that a run may lack; with `chosen`, only those assignments' rows."""
-    scan = tables.scan(table) if table in tables else schemas.PUBLISHED[table].to_frame().lazy()
+    scan = optional_scan(tables, table)
     if chosen is not None:
         scan = scan.filter(pl.col("assignment_id").is_in(chosen["assignment_id"].implode()))
     return scan.collect()

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from railcliques.transforms.audit.links import optional
+from railcliques.transforms.audit.links import optional, optional_scan
 from railcliques.transforms.candidates.plan import UNDATED_TRAIN
 from railcliques.transforms.errors import InputError, first_few, suggest
 from railcliques.transforms.tables import Tables
@@ -110,7 +110,9 @@ class Names:
     def _places(self, prefix: str) -> dict[str, str]:
         """Exports with resources of their own may use one id for different places."""
         if prefix not in self._places_by_prefix:
-            own = self.calls.filter(pl.col("train").str.starts_with(prefix))
+            calls = optional_scan(self._tables, "calls")
+            is_own = pl.col("train").str.starts_with(prefix)
+            own = calls.filter(is_own).select("place", "place_name").unique().collect()
             if prefix and own.is_empty():
                 return self._places_by_prefix.setdefault(prefix, self._places(""))
             # A platform's own name is mostly longer than its station's.

@@ -83,8 +83,9 @@ def store_export(job: Job, index: int, reading: Reading, prefixes: Prefixes) -> 
         return store_batches(job, index, map(prefixes.put_on, reading))
     for name, frame in _FRAMES.items():
         frame.write(job, getattr(reading, name), index)
-    batches = list(reading.calls)
-    for batch, calls in enumerate(batches):
-        _CALLS.write(job, calls, index, batch)
+    batch_count = 0
+    for calls in reading.calls:
+        _CALLS.write(job, calls, index, batch_count)
+        batch_count += 1
     plain = {name: getattr(reading, name) for name in _PLAIN_FIELDS}
-    return Timetable(index, prefixes, len(batches), **plain)
+    return Timetable(index, prefixes, batch_count, **plain)

@@ -38,6 +38,16 @@ def for_each_shift(rows: pl.DataFrame, candidates: pl.DataFrame, *times: str) ->
     return rows.join(copies, on=["train", "assignment"]).with_columns(moved)
 
 
+def _calls_in_order(calls: pl.DataFrame, candidates: pl.DataFrame) -> pl.DataFrame:
+    """Those of one timetable come in order, and so need no copy."""
+    if calls.is_empty():
+        return calls
+    train, sequence = pl.col("train"), pl.col("sequence")
+    calls = calls.filter(train.is_in(candidates["train"].unique().implode()))
+    follows = (train > train.shift()) | ((train == train.shift()) & (sequence > sequence.shift()))
+    return calls if calls.select(follows.all()).item() else calls.sort(train, sequence)
+
+
 def publish_side_tables(
     job: Job, chunks: Sequence[Chunk], candidates: pl.DataFrame
 ) -> dict[str, int]:
@@ -46,12 +56,9 @@ def publish_side_tables(
     if not routes.is_empty():
         routes = for_each_shift(routes, candidates, "entry_ms", "exit_ms")
         routes = routes.sort("assignment_id", "sequence")
-    calls = read_side_table(job, chunks, "calls")
-    if not calls.is_empty():
-        calls = calls.join(candidates, on="train", how="semi").sort("train", "sequence")
-    trains = (
-        read_side_table(job, chunks, "trains").join(calls, on="train", how="semi").sort("train")
-    )
+    calls = _calls_in_order(read_side_table(job, chunks, "calls"), candidates)
+    trains = read_side_table(job, chunks, "trains")
+    trains = trains.filter(pl.col("train").is_in(calls["train"].unique().implode())).sort("train")
     places = read_side_table(job, chunks, "places")
     places = places.sort(pl.all(), nulls_last=True).unique(
         "place", keep="first", maintain_order=True

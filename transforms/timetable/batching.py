@@ -24,29 +24,35 @@ def begins(*columns: str) -> pl.Expr:
     return pl.any_horizontal(pl.col(name).ne_missing(pl.col(name).shift()) for name in columns)
 
 
+class Packed:
+    """A frame that is not needed yet, compressed to a fraction of its memory."""
+
+    def __init__(self, frame: pl.DataFrame) -> None:
+        buffer = io.BytesIO()
+        frame.write_ipc(buffer, compression="lz4")
+        self._content = buffer.getvalue()
+
+    def unpack(self) -> pl.DataFrame:
+        return pl.read_ipc(self._content)
+
+
 class Shelf:
-    """Frames that wait for their batch's turn. Packed, they take a fifth of the memory."""
+    """Frames that wait for their batch's turn. Where there is only one, none needs packing."""
 
     def __init__(self, *, packs: bool) -> None:
         self._packs = packs
-        self._waiting: dict[int, list[pl.DataFrame | bytes]] = defaultdict(list)
+        self._waiting: dict[int, list[pl.DataFrame | Packed]] = defaultdict(list)
         self._empty = pl.DataFrame()
 
     def put(self, batch: int, frame: pl.DataFrame) -> None:
         self._empty = frame.schema.to_frame()
-        self._waiting[batch].append(_packed(frame) if self._packs else frame)
+        self._waiting[batch].append(Packed(frame) if self._packs else frame)
 
     def take(self, batch: int) -> pl.DataFrame:
         """All of its rows, in the order in which they were put. The shelf lets go of them."""
         waiting = self._waiting.pop(batch, [self._empty])
-        frames = (pl.read_ipc(each) if isinstance(each, bytes) else each for each in waiting)
+        frames = (each.unpack() if isinstance(each, Packed) else each for each in waiting)
         return pl.concat(frames, rechunk=True)
 
     def take_rest(self) -> pl.DataFrame:
         return pl.concat([self._empty, *map(self.take, sorted(self._waiting))])
-
-
-def _packed(frame: pl.DataFrame) -> bytes:
-    buffer = io.BytesIO()
-    frame.write_ipc(buffer, compression="lz4")
-    return buffer.getvalue()

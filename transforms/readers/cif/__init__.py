@@ -1,6 +1,7 @@
 """CIF, the timetable format of Great Britain."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from datetime import date
 from typing import NamedTuple
 
@@ -20,7 +21,7 @@ from railcliques.transforms.readers.cif.extracts import (
 from railcliques.transforms.readers.cif.lines import as_records, read_blocks
 from railcliques.transforms.readers.format import Export, Format
 from railcliques.transforms.settings import Settings
-from railcliques.transforms.timetable.batching import begins
+from railcliques.transforms.timetable.batching import Packed
 from railcliques.transforms.timetable.faults import passed_on
 from railcliques.transforms.timetable.schedule import (
     CALL_SETTINGS,
@@ -44,9 +45,28 @@ class _Parsed(NamedTuple):
     names: list[pl.DataFrame]
     schedules: list[pl.DataFrame]
     associations: list[pl.DataFrame]
-    locations: list[pl.DataFrame]
+    locations: list[Packed]
     faults: list[pl.DataFrame]
     association_faults: list[pl.DataFrame]
+
+
+@dataclass(frozen=True)
+class _Calls:
+    """The locations of the `trips` as `TRIP_CALLS`, unpacked one block at a time."""
+
+    locations: list[Packed]
+    trips: pl.Series
+    names: pl.DataFrame
+
+    def __iter__(self) -> Iterator[pl.DataFrame]:
+        for packed in self.locations:
+            block = packed.unpack()
+            # A block has few of the trips, and a short list is quicker to look up in.
+            wanted = self.trips.filter(self.trips.is_in(block["trip"].unique().implode()))
+            calls = block.filter(pl.col("trip").is_in(wanted.implode())).join(
+                self.names, on="place", how="left", maintain_order="left"
+            )
+            yield schemas.conform(calls.with_columns(progress="sequence"), TRIP_CALLS)
 
 
 def time_zone(_export: Export, settings: Settings) -> str:
@@ -61,7 +81,8 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
     schedules = _after_updates(pl.concat(parsed.schedules), ["uid"])
     holding = _holding(schedules, ["uid"], days)
     runs = holding.filter(pl.col("stp") != "C", "is_train")
-    calls = _calls(parsed.locations, schedules.filter("is_train")["trip"], pl.concat(parsed.names))
+    names = pl.concat(parsed.names).unique("place", keep="last")
+    calls = _Calls(parsed.locations, schedules.filter("is_train")["trip"], names)
     own = holding.filter(pl.col("service_date").is_in(service_days(settings)))
     left_out = {
         "cancelled runs": len(own.filter(stp="C")),
@@ -79,9 +100,9 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
         time_zone(export, settings),
         "by the first call's clock",
         (ends[0], ends[-1]) if len(ends) else None,
-        [schemas.conform(block, TRIP_CALLS) for block in calls],
+        calls,
         schemas.conform(runs.with_columns(name="uid", offset_ms=0, vehicle=None), RUNS),
-        _links(in_force.drop("trip"), runs, calls),
+        _links(in_force.drop("trip"), runs, parsed.locations),
         Remarks([], warnings, left_out),
         faults=pl.concat([faults, passed_on(association_faults, linked_trips)]),
         validity=validity(extracts),
@@ -100,28 +121,12 @@ def _parse(extracts: Sequence[Extract], settings: Settings) -> _Parsed:
             parsed.names.append(records.place_names(lines))
             parsed.schedules.append(schedules.with_columns(extract=number))
             parsed.associations.append(associations.with_columns(extract=number))
-            parsed.locations.append(locations)
+            parsed.locations.append(Packed(locations))
             parsed.association_faults.extend(association_faults)
             faults_of_blocks.append([*line_faults, *schedule_faults, *location_faults])
         # Check by check, so that their order does not depend on the blocks.
         parsed.faults.extend(map(pl.concat, zip(*faults_of_blocks, strict=True)))
     return parsed
-
-
-def _calls(blocks: list[pl.DataFrame], trips: pl.Series, names: pl.DataFrame) -> list[pl.DataFrame]:
-    """The locations of these trips as calls. It empties `blocks`, so that each is freed in turn."""
-    names, calls = names.unique("place", keep="last"), []
-    trip_start = pl.when(begins("trip")).then("progress").forward_fill()
-    while blocks:
-        block = blocks.pop(0)
-        wanted = trips.filter(trips.is_in(block["trip"].unique().implode()))
-        calls.append(
-            block.filter(pl.col("trip").is_in(wanted.implode()))
-            .join(names, on="place", how="left", maintain_order="left")
-            .with_columns(progress=pl.int_range(pl.len()))
-            .with_columns(sequence=pl.col("progress") - trip_start + 1)
-        )
-    return calls
 
 
 def _after_updates(dated: pl.DataFrame, identity: Sequence[str]) -> pl.DataFrame:
@@ -150,21 +155,14 @@ def _holding(dated: pl.DataFrame, identity: Sequence[str], days: list[date]) -> 
     return holding.sort("rank", "service_date").drop("rank")
 
 
-def _links(
-    associations: pl.DataFrame, runs: pl.DataFrame, calls: list[pl.DataFrame]
-) -> pl.DataFrame:
+def _links(associations: pl.DataFrame, runs: pl.DataFrame, locations: list[Packed]) -> pl.DataFrame:
     """An association's days are its base train's; the other may run a day before or after."""
     uids = pl.concat([associations["uid"], associations["other_uid"]])
     runs = runs.filter(pl.col("uid").is_in(uids.implode()))
-    is_named = pl.col("trip").is_in(runs["trip"].unique().implode()) & pl.col("place").is_in(
-        associations["place"].unique().implode()
-    )
-    visits = (
-        pl.concat(block.filter(is_named) for block in calls)
-        .join(runs, on="trip")
-        .select(
-            "place", "visit", "sequence", train=train_name(pl.col("uid"), pl.col("service_date"))
-        )
+    is_named = pl.col("trip").is_in(runs["trip"].unique().implode())
+    calls = pl.concat(block.unpack().filter(is_named) for block in locations)
+    visits = calls.join(runs, on="trip").select(
+        "place", "visit", "sequence", train=train_name(pl.col("uid"), pl.col("service_date"))
     )
     other_day = pl.col("service_date") + pl.duration(days="days_later")
     others = visits.rename({"train": "other", "visit": "other_visit", "sequence": "other_sequence"})

@@ -1,13 +1,14 @@
 """The fixed-width fields of CIF records. Positions count from 1, as in the specification."""
 
 from datetime import date
+from functools import cache
 
 import polars as pl
 
 from railcliques.transforms.bad_rows import Rule
 from railcliques.transforms.readers.call_times import backward_times, past_midnight
 from railcliques.transforms.readers.cif.lines import LOCATIONS
-from railcliques.transforms.readers.clock_times import timetable_ms
+from railcliques.transforms.timetable.batching import begins
 from railcliques.transforms.timetable.faults import find_faults
 
 _TEXT, _KIND = pl.col("text"), pl.col("kind")
@@ -73,7 +74,8 @@ def locations(records: pl.DataFrame, source: str) -> _Checked:
     """The calls, with their times past midnight."""
     is_origin, is_terminus = _KIND == "LO", _KIND == "LT"
 
-    def by_kind(origin: pl.Expr | None, between: pl.Expr, terminus: pl.Expr | None) -> pl.Expr:
+    def by_kind(origin: int | None, between: int, terminus: int | None) -> pl.Expr:
+        """A field's position, which is null in a kind of record that lacks it."""
         return pl.when(is_origin).then(origin).when(is_terminus).then(terminus).otherwise(between)
 
     calls = (
@@ -81,12 +83,15 @@ def locations(records: pl.DataFrame, source: str) -> _Checked:
         .with_columns(
             place=_field(3, 7),
             visit=_field(10, 1).fill_null("1"),
-            arrival=by_kind(None, _field(11, 5), _field(11, 5)),
-            departure=by_kind(_field(11, 5), pl.coalesce(_field(16, 5), _field(21, 5)), None),
-            is_stop=is_origin | is_terminus | _field(21, 5).is_null(),
-            track=by_kind(_field(20, 3), _field(34, 3), _field(20, 3)),
-            line=by_kind(_field(23, 3), _field(37, 3), None),
-            path=by_kind(None, _field(40, 3), _field(23, 3)),
+            arrival=_field(by_kind(None, 11, 11), 5),
+            departure=_field(by_kind(11, 16, None), 5),
+            passing=_field(by_kind(None, 21, None), 5),
+            track=_field(by_kind(20, 34, 20), 3),
+            line=_field(by_kind(23, 37, None), 3),
+            path=_field(by_kind(None, 40, 23), 3),
+        )
+        .with_columns(
+            departure=pl.coalesce("departure", "passing"), is_stop=pl.col("passing").is_null()
         )
         .with_columns(arrival_ms=_time_ms("arrival"), departure_ms=_time_ms("departure"))
     )
@@ -110,7 +115,9 @@ def locations(records: pl.DataFrame, source: str) -> _Checked:
     # The line out of one place is the path into the next; planners fill in either.
     line = pl.coalesce("line", pl.col("path").shift(-1))
     kept = ("trip", "place", "visit", "track", "arrival_ms", "departure_ms", "is_stop")
-    return calls.select(*kept, line=line), faults
+    at = pl.int_range(pl.len())
+    sequence = at - pl.when(begins("trip")).then(at).forward_fill() + 1
+    return calls.select(*kept, line=line, sequence=sequence), faults
 
 
 _CALENDAR = ("transaction", "first_day", "last_day", "weekdays", "stp")
@@ -171,7 +178,7 @@ def _with_calendar(
     return widened, faults
 
 
-def _field(position: int, width: int) -> pl.Expr:
+def _field(position: int | pl.Expr, width: int) -> pl.Expr:
     return _TEXT.str.slice(position - 1, width).str.strip_chars().replace("", None)
 
 
@@ -183,9 +190,16 @@ def _date(position: int) -> pl.Expr:
 
 
 def _time_ms(name: str) -> pl.Expr:
-    """CIF writes a clock time without colons, and H for half a minute."""
-    text = pl.col(name)
-    is_time = text.str.contains(r"^([01][0-9]|2[0-3])[0-5][0-9]H?$")
-    seconds = pl.when(text.str.ends_with("H")).then(pl.lit("30")).otherwise(pl.lit("00"))
-    clock = pl.format("{}:{}:{}", text.str.head(2), text.str.slice(2, 2), seconds)
-    return timetable_ms(pl.when(is_time).then(clock))
+    return pl.col(name).replace_strict(*_all_times(), default=None)
+
+
+@cache
+def _all_times() -> tuple[pl.Series, pl.Series]:
+    """As text and in milliseconds. CIF writes no colons, and H for half a minute."""
+    times = {
+        f"{hour:02}{minute:02}{half}": 1000 * (3600 * hour + 60 * minute + second)
+        for hour in range(24)
+        for minute in range(60)
+        for half, second in (("", 0), ("H", 30))
+    }
+    return pl.Series(list(times)), pl.Series(list(times.values()))

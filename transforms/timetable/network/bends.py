@@ -11,10 +11,12 @@ class Bends:
 
     def __init__(self, ways: Iterable[Way]) -> None:
         self.through: dict[str, set[Pair]] = defaultdict(set)
+        bends: set[Way] = set()
         for way in ways:
-            for before, place, after in zip(way, way[1:], way[2:], strict=False):
-                if before != after:
-                    self.through[place].add(pair_of(before, after))
+            bends.update(zip(way, way[1:], way[2:], strict=False))
+        for before, place, after in bends:
+            if before != after:
+                self.through[place].add(pair_of(before, after))
 
     def is_reversal(self, before: str, place: str, after: str) -> bool:
         """Whether both neighbours are only known to lie on the same side of the place."""

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import chain, pairwise
 from sys import intern
 
 import polars as pl
@@ -37,7 +37,7 @@ class Evidence:
     """Places on plain line that trips list with no time, stop or line. They are passed over."""
 
     def legs(self) -> set[Pair]:
-        return {pair for pattern in self.patterns for pair in pairs_along(pattern)}
+        return {pair_of(*leg) for leg in set(chain.from_iterable(map(pairwise, self.patterns)))}
 
 
 def gather_evidence(batches: Iterable[pl.DataFrame], infrastructure: Infrastructure) -> Evidence:

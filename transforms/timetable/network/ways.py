@@ -22,6 +22,8 @@ _DETOUR = 1.5
 """A way this much longer than both the quickest way and the leg itself is no rival."""
 _ROUNDING_MS = 120_000
 """Timetables in whole minutes can be this far out on a short leg."""
+_NO_CALL = "\0"
+"""What lies beyond the ends of a pattern. No place has this name."""
 
 
 class Ways:
@@ -50,7 +52,8 @@ class Ways:
         """Legs that were not given a way because their running time is too unlike it."""
         self.bypasses: dict[Pair, Way] = {}
         """Sections that are read as lines of their own, each with the declared way beside it."""
-        self._splits: dict[Pair, Way] = {}
+        self._splits: dict[Way, Way] = {}
+        """The ways of the legs that skip places, in both directions."""
         self._learn = learn
         self._turning_back = _turning_back(evidence.patterns)
 
@@ -66,12 +69,16 @@ class Ways:
         self._piece_together()
 
     def of(self, place: str, to_place: str) -> Way:
-        if (split := self._splits.get(pair_of(place, to_place))) is None:
-            return place, to_place
-        return self.along(split if place < to_place else split[::-1])
+        return self.along((place, to_place))
 
     def along(self, calls: Way) -> Way:
-        return calls[0], *(place for leg in pairwise(calls) for place in self.of(*leg)[1:])
+        way = [calls[0]]
+        for leg in pairwise(calls):
+            if leg in self._splits:
+                way += self.along(self._splits[leg])[1:]
+            else:
+                way.append(leg[1])
+        return tuple(way)
 
     def variants(self, calls: Way) -> set[Way]:
         """The way along these calls, and for each uncertain leg the same with its other ways."""
@@ -83,7 +90,13 @@ class Ways:
         return found
 
     def segments(self, pairs: Iterable[Pair]) -> set[Pair]:
-        return {s for pair in pairs for way in self.variants(pair) for s in pairs_along(way)}
+        found: set[Pair] = set()
+        for pair in pairs:
+            if pair in self._splits or pair in self.rivals:
+                found.update(*map(pairs_along, self.variants(pair)))
+            else:
+                found.add(pair)
+        return found
 
     def settle(self, pair: Pair, ways: Collection[Way]) -> None:
         """Of several ways, a pair takes the parts that all have at its two ends."""
@@ -94,7 +107,7 @@ class Ways:
         way = head if len(ways) == 1 else (*head, *tail)
         laid = self.along(way)  # a way that comes by one place twice would lead into itself
         if len(way) > 2 and len(set(laid)) == len(laid):
-            self._splits[pair] = way
+            self._splits[pair], self._splits[pair[::-1]] = way, way[::-1]
 
     def _decide(self, pair: Pair) -> None:
         if pair in self._decided:
@@ -160,8 +173,8 @@ class Ways:
     def _reversing_share(self, way: Way) -> float:
         """Of the patterns with the leg between its ends, those that call inside it next door."""
         uses = self._turning_back[way[0], way[-1]]
-        reversing = sum(n for beside, n in uses.items() if not set(way[1:-1]).isdisjoint(beside))
-        return reversing / max(uses.total(), 1)
+        reversing = sum(n for beside, n in uses if not set(way[1:-1]).isdisjoint(beside))
+        return reversing / max(sum(n for _, n in uses), 1)
 
     def _onward(self, pair: Pair, ways: set[Way]) -> set[Way]:
         """Those for which most trains need not turn back. All trains on a leg take one way."""
@@ -185,9 +198,9 @@ class Ways:
     def _piece_together(self) -> None:
         """A leg that no one trip runs with more calls may still be what several do in turn."""
         fastest = self.evidence.fastest_ms
-        segments = self.segments(self.legs | self.declared)
+        of_legs, of_declared = self.segments(self.legs), self.segments(self.declared)
+        segments = of_legs | of_declared
         graph = Graph(segments, lambda segment: fastest.get(segment, 0))
-        not_free = (segments - self.segments(self.legs)) | self.segments(self.declared)
         unknown = (segments & (self.legs | self.declared)) - self.direct - self.rivals.keys()
         for pair in sorted(unknown, key=lambda pair: (-fastest.get(pair, inf), pair)):
             if pair in self.declared and self._declared_graph.shortest(pair):
@@ -199,7 +212,7 @@ class Ways:
             limit_ms = 2 * leg_ms - 1
             # A section that nobody runs from end to end can be made only of what trains do run,
             # and not of other sections: a branch would be led past its junction and back.
-            closed = set() if pair in self.legs else not_free
+            closed = set() if pair in self.legs else of_declared
             if (way := graph.shortest(pair, limit_ms, closed)) is None:
                 continue
             others = graph.rivals(way, min(_DETOUR * graph.length_of(way), limit_ms), closed)
@@ -218,12 +231,15 @@ class Ways:
                 graph.remove(pair)
 
 
-def _turning_back(patterns: list[Way]) -> dict[Pair, Counter[Way]]:
+def _turning_back(patterns: list[Way]) -> dict[Pair, list[tuple[Way, int]]]:
     """For each leg, how many patterns have which calls just before and after it."""
-    beside: dict[Pair, Counter[Way]] = defaultdict(Counter)
+    in_a_row: Counter[Way] = Counter()
     for pattern in patterns:
-        for at, leg in enumerate(pairs_along(pattern)):
-            beside[leg][(*pattern[max(at - 1, 0) : at], *pattern[at + 2 : at + 3])] += 1
+        calls = (_NO_CALL, *pattern, _NO_CALL)
+        in_a_row.update(zip(calls, calls[1:], calls[2:], calls[3:], strict=False))
+    beside: dict[Pair, list[tuple[Way, int]]] = defaultdict(list)
+    for (before, place, to_place, after), count in in_a_row.items():
+        beside[pair_of(place, to_place)].append(((before, after), count))
     return beside
 
 
