@@ -4,7 +4,7 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from benchmarks.real_data import readers, reduction
+from benchmarks.real_data import national_days, readers, reduction
 from benchmarks.scale import whole_runs
 from benchmarks.solvers import formulations, solving
 from benchmarks.sweeps import sweeps
@@ -13,6 +13,7 @@ MADE_UP = {"runs": whole_runs, "sweeps": sweeps}
 REAL = {
     "reduction": reduction,
     "readers": readers,
+    "days": national_days,
     "formulations": formulations,
     "solving": solving,
 }

@@ -1,4 +1,4 @@
-"""Measurements on public data: the reduction and the readers."""
+"""Measurements on public data: the reduction, the readers and whole national days."""
 
 import zipfile
 from functools import partial
@@ -22,6 +22,10 @@ _GTFS_DATES = {
     "cdmx": "2018-01-01",
     "renfe": "2022-07-08",
     "sncb-2019-03": "2019-03-19",
+}
+_NATIONAL_DAYS = {
+    "Britain": ("cif/atoc-2020.zip", "2020-03-21"),
+    "Belgium": ("gtfs/sncb-2019-03.zip", "2019-03-19"),
 }
 
 
@@ -61,6 +65,19 @@ def readers(data: Path, scratch: Path) -> None:
     runs = {n: run_process([*given, _DIRECT], scratch / "out", 3) for n, given in cases.items()}
     rows = ([n, r.manifest.summary.trains, r.seconds, r.peak_gib] for n, r in runs.items())
     print_table("Readers", ["input", "trains", "s", "peak GiB"], rows)
+
+
+def national_days(data: Path, scratch: Path) -> None:
+    """What users bring: one day of a country's trains, each with six timings to choose from."""
+    options = ["--headway", "2m", "--shifts=0s:5m:1m", _DIRECT]
+    rows = []
+    for country, (export, day) in _NATIONAL_DAYS.items():
+        run = run_process([data / export, "--date", day, *options], scratch / "out", 3)
+        summary = run.manifest.summary
+        sizes = [summary.trains, summary.assignments, summary.allocations, summary.constraints]
+        rows.append([f"{country}, {day}", *sizes, run.seconds, run.peak_gib])
+    header = ["day", "trains", "assignments", "allocations", "constraints", "s", "peak GiB"]
+    print_table("National days", header, rows)
 
 
 def _reduce(sets: Sets, train_of: Array) -> Array:

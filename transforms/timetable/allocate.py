@@ -42,12 +42,14 @@ def calls_to_allocations(
     traffic = traffic_of(schedules, infrastructure, settings, remarks)
     visits, links = traffic.visits, traffic.links.filter(~pl.col("is_cut"))
     changes = _platform_changes(traffic, infrastructure, settings, remarks)
-    other_tracks = changes.select("visit", "track").unique()
+    # In order, since the holds are numbered as they come.
+    other_tracks = changes.select("visit", "track").unique().sort("visit", "track")
 
     network = survey(traffic.trip_calls, infrastructure)
     line = Line(traffic, network, other_tracks, infrastructure, settings, remarks)
     stands, coverage = stands_of(links, visits), Coverage(traffic)
-    for region, on_tracks in enumerate(_on_tracks(visits, other_tracks, line.regions)):
+
+    def batch_of(region: int, on_tracks: pl.DataFrame) -> Batch:
         # What each train would hold if it ran alone.
         platforms = with_cut_waits(
             platform_holds(on_tracks),
@@ -62,7 +64,7 @@ def calls_to_allocations(
 
         # Where a vehicle holds a resource as several trains, the stage `link` shares it out.
         plain, linked, pairs = _part_linked(holds, traffic, links, stands, margin_ms)
-        plain, linked = (by_assignment(some, visits, changes) for some in (plain, linked))
+        plain, linked = (_by_assignment(some, visits, changes) for some in (plain, linked))
         side_tables = {
             "linked_holds": schemas.conform(linked, schemas.READ_LINKED_HOLDS),
             "hold_pairs": pairs,
@@ -72,7 +74,10 @@ def calls_to_allocations(
         if region == 0:
             side_tables |= _tables_of_all_regions(traffic, schedules, links, changes)
         allocations = schemas.conform(plain, schemas.READ_ALLOCATIONS)
-        yield Batch(traffic.source, allocations, traffic.clock, side_tables)
+        return Batch(traffic.source, allocations, traffic.clock, side_tables)
+
+    for region, on_tracks in enumerate(_on_tracks(visits, other_tracks, line.regions)):
+        yield batch_of(region, on_tracks)
 
     remarks.add(line.remarks())
     for schedule in schedules:
@@ -134,6 +139,16 @@ def _part_linked(
     )
     plain = [holds.filter(~has_link), numbered.filter(~pl.col("is_linked")).select(holds.columns)]
     return pl.concat(plain), numbered.filter("is_linked"), pairs
+
+
+def _by_assignment(
+    holds: pl.DataFrame, visits: pl.DataFrame, changes: pl.DataFrame
+) -> pl.DataFrame:
+    if changes.is_empty():  # as is usual; it spares two joins
+        return holds.with_columns(
+            assignment=pl.lit(schemas.PLANNED), cost=0.0, every_ms=None, row=None
+        )
+    return by_assignment(holds, visits, changes)
 
 
 def _tables_of_all_regions(

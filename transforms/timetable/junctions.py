@@ -25,8 +25,10 @@ def junction_holds(
     remarks: Remarks,
 ) -> pl.DataFrame:
     """`other_tracks` has a `visit` and a `track` for each alternative platform."""
-    moved = points.drop("track").join(other_tracks, on="visit").select(points.columns)
-    at_place = pl.concat([points, moved]).filter(pl.col("place").is_in(list(infrastructure.places)))
+    moved = points.drop("track").join(other_tracks, on="visit", maintain_order="left_right")
+    at_place = pl.concat([points, moved.select(points.columns)]).filter(
+        pl.col("place").is_in(list(infrastructure.places))
+    )
     holds, unchecked = [HOLDS.to_frame()], [points.clear()]
     graph = Graph(network.lengths_ms, network.lengths_ms.__getitem__)
     for name, place in infrastructure.places.items():

@@ -102,7 +102,8 @@ class Line:
 
         That is the points at named places, the segments beside turns, and the sections in use.
         """
-        at_named_places, beside_turns, used_sections, point_count = [], [], set(), 0
+        at_named_places, beside_turns, point_count = [], [], 0
+        used_sections: set[int] = set()
         for visits in batches:
             points = lay_runs(visits, legs).with_columns(infrastructure.margins(self._settings))
             at_named_places.append(

@@ -1,0 +1,71 @@
+"""Tiny blocks, batches and regions give what a single one does."""
+
+import polars as pl
+import pytest
+
+from railcliques import InputError
+from railcliques.transforms.readers import archives
+from railcliques.transforms.readers.cif.lines import read_blocks
+from railcliques.transforms.settings import Settings
+from railcliques.transforms.timetable import batching
+from tests import worlds
+from tests.timetables import DAY, edited
+
+
+@pytest.fixture
+def compare(publish, monkeypatch):
+    def outcome(inputs, settings):
+        try:
+            run = publish(*inputs, **settings)
+        except InputError as error:
+            return str(error)
+        tables = {name: run[name].rows() for name in run.manifest.row_counts}
+        return tables, run.manifest.summary.model_dump_json()
+
+    def call(*inputs, **settings):
+        at_once = outcome(inputs, settings)
+        monkeypatch.setattr(batching, "BATCH_ROWS", 3)
+        monkeypatch.setattr(archives, "BLOCK_BYTES", 200)
+        assert outcome(inputs, settings) == at_once
+        return at_once
+
+    return call
+
+
+def test_batches_never_part_a_run(monkeypatch):
+    monkeypatch.setattr(batching, "BATCH_ROWS", 2)
+    batches = batching.in_batches(pl.DataFrame({"run": list("aaaaabcdd")}), "run")
+    assert ["".join(batch["run"]) for batch in batches] == ["aaaaa", "b", "cdd"]
+
+
+def test_a_cif_extract(compare, samples):
+    tables, _ = compare(samples / "valley.cif", date="2026-01-05", headway="2m")
+    assert tables["links"]
+    assert len(list(read_blocks(archives.Member(samples / "valley.cif"), Settings()))) > 2
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("ZZ", "", "truncated"),
+        ("BSNB00001", "HDB00001", "row 23: another extract"),
+        ("LOCEDAR   0812", "LICEDAR   0812", "BS, LO, LI"),
+    ],
+)
+def test_a_broken_cif_extract(old, new, message, compare, samples, tmp_path):
+    broken = edited(samples / "valley.cif", tmp_path, old, new)
+    assert message in compare(broken, date="2026-01-05")
+
+
+@pytest.mark.parametrize(
+    ("make", "seed"), [(worlds.linked_world, 2), (worlds.network_world, 1)], ids=["links", "lines"]
+)
+def test_declared_track_and_other_platforms(make, seed, compare, tmp_path):
+    feed, settings = worlds.write_world(make(seed), tmp_path / "world", as_lines=False)
+    tables, _ = compare(feed, shifts="0s:1m:1m", **settings)
+    assert tables["constraints"]
+
+
+def test_undeclared_track(compare, samples):
+    tables, _ = compare(samples / "maple/gtfs", date=DAY, headway="2m", shifts="0s:1m:1m")
+    assert tables["constraints"]
