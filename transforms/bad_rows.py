@@ -1,6 +1,6 @@
 """Finding bad rows, and telling the user where they are."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import polars as pl
@@ -8,6 +8,7 @@ import polars as pl
 from railcliques.transforms import schemas
 from railcliques.transforms.errors import EXAMPLES_SHOWN, InputError, counted
 
+NONE_REJECTED = schemas.REJECTED.to_frame()
 _LONGEST_VALUE = 80
 
 
@@ -26,17 +27,17 @@ UNREADABLE_LINE = Rule(pl.col("fault").is_not_null(), None, pl.col("record"), pl
 
 def breaks_any(rows: pl.DataFrame, rules: Sequence[Rule]) -> pl.Series:
     is_bad = pl.any_horizontal(rule.is_broken for rule in rules).fill_null(False)
-    return rows.lazy().select(is_bad).collect().to_series()
+    return rows.select(is_bad).to_series()
 
 
 def split_bad(
-    rows: pl.DataFrame, rules: Sequence[Rule], source: str, record: pl.Expr
+    rows: pl.DataFrame, rules: Sequence[Rule], source: str, record: Callable[[], pl.Expr]
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The good rows, and the bad ones as `REJECTED`."""
+    """The good rows, and the bad ones as `REJECTED`. `record` is asked only if there are any."""
     is_bad = breaks_any(rows, rules)
     if not is_bad.any():
-        return rows, schemas.REJECTED.to_frame()
-    return rows.filter(~is_bad), as_rejected(rows, rules, pl.lit(source), record)
+        return rows, NONE_REJECTED
+    return rows.filter(~is_bad), as_rejected(rows, rules, pl.lit(source), record())
 
 
 def as_rejected(
@@ -63,7 +64,7 @@ def as_rejected(
 
 
 def refuse_bad(rows: pl.DataFrame, rules: Sequence[Rule], source: str) -> None:
-    _, bad = split_bad(rows, rules, source, pl.lit(""))
+    _, bad = split_bad(rows, rules, source, lambda: pl.lit(""))
     if not bad.is_empty():
         raise InputError(describe(bad.sort("row"), len(bad)))
 

@@ -49,8 +49,10 @@ def _ingest(job: Job, frame: pl.DataFrame) -> Allocated:
 
 
 def _to_polars(frame: Any) -> pl.DataFrame:
-    if isinstance(frame, pl.DataFrame | pl.LazyFrame):
-        return frame.lazy().collect()
+    if isinstance(frame, pl.DataFrame):
+        return frame
+    if isinstance(frame, pl.LazyFrame):
+        return frame.collect()
     if hasattr(frame, "__arrow_c_stream__") or hasattr(frame, "__arrow_c_array__"):
         return pl.DataFrame(frame)
     raise InputError(f"Expected a Polars frame or an Arrow table, not {type(frame).__name__}.")

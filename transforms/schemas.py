@@ -251,9 +251,17 @@ PUBLISHED = {
 
 def conform(frame: _Frame, schema: pl.Schema) -> _Frame:
     """The schema's columns in its order and types. A missing column or an overflow raises."""
-    return frame.select(pl.col(name).cast(dtype) for name, dtype in schema.items())
+    if isinstance(frame, pl.LazyFrame):
+        return frame.select(pl.col(name).cast(dtype) for name, dtype in schema.items())
+    if _has_schema(frame, schema):
+        return frame
+    return pl.DataFrame([frame.get_column(name).cast(dtype) for name, dtype in schema.items()])
 
 
 def check(frame: pl.DataFrame, schema: pl.Schema) -> None:
-    if frame.schema != schema:
+    if not _has_schema(frame, schema):
         raise TypeError(f"expected the schema {schema}, found {frame.schema}")
+
+
+def _has_schema(frame: pl.DataFrame, schema: pl.Schema) -> bool:
+    return frame.columns == schema.names() and frame.dtypes == schema.dtypes()

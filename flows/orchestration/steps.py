@@ -3,7 +3,9 @@
 import errno
 import logging
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Any, TypeVar, get_type_hints
@@ -12,6 +14,7 @@ from pydantic import TypeAdapter
 
 from railcliques.flows.store.locations import locate, storage_faults, write_whole
 from railcliques.transforms.stages.job import Job, Piece, Result
+from railcliques.transforms.stages.overlap import pieces_at_once
 
 log = logging.getLogger("railcliques")
 
@@ -54,8 +57,19 @@ def perform(step: Step) -> str:
     return retrying(attempt, step.name)
 
 
-def execute_here(steps: Sequence[Step]) -> Iterable[str]:
-    return map(perform, steps)
+def execute_here(steps: Sequence[Step], perform: Callable[[Step], str] = perform) -> Iterator[str]:
+    """The `Executor` for this process: as many steps at once as their stage has memory for."""
+    at_once = pieces_at_once(steps[0].stage) if len(steps) > 1 else 1
+    if at_once == 1:
+        yield from map(perform, steps)
+        return
+    pool = ThreadPoolExecutor(at_once)
+    try:
+        futures = [pool.submit(copy_context().run, perform, step) for step in steps]
+        yield from (future.result() for future in futures)
+    finally:
+        # Those that have begun must end before a failure clears the folder that they write to.
+        pool.shutdown(cancel_futures=True)
 
 
 def retrying(action: Callable[[], _Value], what: str) -> _Value:

@@ -6,13 +6,18 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
+from typing import BinaryIO
 
 import polars as pl
 import pyarrow as pa
+import pyarrow.parquet as pq
 
 from railcliques.flows.store.locations import is_remote, locate, temporary_beside
-from railcliques.transforms.stages.job import Frame
+from railcliques.transforms.stages.job import Frame, Unfinished, finished
+
+_ROW_GROUP_ROWS = 1 << 17
 
 
 @dataclass(frozen=True)
@@ -35,8 +40,8 @@ class FolderWorkspace:
         path.parent.mkdir(parents=True, exist_ok=True)
         # Outside `tables/`, where a killed writer's leftover would be published.
         temporary = temporary_beside(self.folder / "frame")
-        with _as_os_errors(path):
-            _encode(name, frame, temporary)
+        with _as_os_errors(path), pa.OSFile(str(temporary), "wb") as file:
+            _encode(name, frame, file)
         temporary.replace(path)
 
     def read(self, name: str, columns: Sequence[str] | None = None) -> pl.DataFrame:
@@ -55,22 +60,38 @@ class FolderWorkspace:
         return self.folder / f"{name}.{'parquet' if is_parquet else 'arrow'}"
 
 
-def _encode(name: str, frame: Frame, target: Path | io.BytesIO) -> None:
+def _encode(name: str, frame: Frame, sink: BinaryIO) -> None:
     if name.startswith("tables/"):
-        frame.lazy().sink_parquet(target, compression="zstd", compression_level=1)
+        _write_parquet(frame, sink, compression="zstd", compression_level=1)
     elif name.startswith("ingest/"):
-        frame.lazy().sink_parquet(target, compression="lz4", statistics=False)
+        _write_parquet(frame, sink, compression="lz4", write_statistics=False)
     else:
         # One batch, so that reading maps the file and copies nothing.
-        table = (
-            (frame if isinstance(frame, pl.DataFrame) else frame.collect())
-            .rechunk()
-            .to_arrow(compat_level=pl.CompatLevel.newest())
-        )
-        with pa.ipc.new_file(
-            str(target) if isinstance(target, Path) else target, table.schema
-        ) as file:
+        table = finished(frame).rechunk().to_arrow(compat_level=pl.CompatLevel.newest())
+        with pa.ipc.new_file(sink, table.schema) as file:
             file.write_table(table)
+
+
+def _write_parquet(frame: Frame, sink: BinaryIO, **options: object) -> None:
+    """Ids and times differ little from row to row, so they are stored as differences.
+
+    That halves both the file and the time to write it. Polars reads this encoding, but cannot
+    write it.
+    """
+    rows = frame if isinstance(frame, Unfinished) else Unfinished(frame, finish=lambda rows: rows)
+    blocks = (block.to_arrow() for block in rows.blocks(_ROW_GROUP_ROWS))
+    first = next(blocks)
+    integers = [field.name for field in first.schema if pa.types.is_integer(field.type)]
+    with pq.ParquetWriter(
+        sink,
+        first.schema,
+        column_encoding=dict.fromkeys(integers, "DELTA_BINARY_PACKED"),
+        use_dictionary=[name for name in first.column_names if name not in integers],
+        write_batch_size=1 << 14,
+        **options,
+    ) as writer:
+        for block in chain([first], blocks):
+            writer.write_table(block)
 
 
 @contextmanager

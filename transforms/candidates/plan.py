@@ -1,9 +1,15 @@
 """Which assignment is each train's plan, which trains are pinned, and which lie in a window."""
 
+import numpy as np
 import polars as pl
 
+from railcliques.transforms.arrays import column, group_offsets
 from railcliques.transforms.clock import Clock
 from railcliques.transforms.errors import InputError, first_few, suggest
+from railcliques.transforms.frames import (
+    constant,
+    with_values,
+)
 from railcliques.transforms.schemas import PLANNED
 from railcliques.transforms.settings.candidates import parse_window
 
@@ -12,19 +18,27 @@ UNDATED_TRAIN = pl.col("train").str.replace(r"@\d{4}-\d\d-\d\d$", "")
 
 
 def mark_planned(assignments: pl.DataFrame) -> pl.DataFrame:
-    """The plan is the assignment named `planned`, else the cheapest, and of those the first."""
-    rank = pl.when(pl.col("assignment") == PLANNED).then(float("-inf")).otherwise("cost")
-    is_best = rank == rank.min().over("train_id")
-    best_id = pl.when("is_best").then("base_id").min().over("train_id")
-    return (
-        assignments.with_columns(is_best=is_best)
-        .with_columns(is_planned=pl.col("base_id") == best_id)
-        .drop("is_best")
-    )
+    """The plan is the assignment named `planned`, else the cheapest, and of those the first.
+
+    The assignments are in order of `train_id`, which has no gaps.
+    """
+    train, row = column(assignments, "train_id"), np.arange(len(assignments))
+    first_rows = group_offsets(train, int(train[-1]) + 1)[:-1]
+    is_named = (assignments["assignment"] == PLANNED).to_numpy()
+    rank = np.where(is_named, -np.inf, column(assignments, "cost"))
+    is_best = rank == np.fmin.reduceat(rank, first_rows)[train]
+    first_best = np.minimum.reduceat(np.where(is_best, row, len(row)), first_rows)
+    return with_values(assignments, is_planned=row == first_best[train])
 
 
 def mark_pinned(assignments: pl.DataFrame, pins: tuple[str, ...]) -> pl.DataFrame:
-    is_pinned = pl.col("train").is_in(pins) | UNDATED_TRAIN.is_in(pins) if pins else pl.lit(False)
+    if not pins:
+        return with_values(
+            assignments,
+            is_pinned=constant(False, pl.Boolean, len(assignments)),
+            unusable_reason=constant(None, pl.String, len(assignments)),
+        )
+    is_pinned = pl.col("train").is_in(pins) | UNDATED_TRAIN.is_in(pins)
     return assignments.with_columns(
         is_pinned=is_pinned,
         unusable_reason=pl.when(is_pinned & ~pl.col("is_planned")).then(

@@ -3,6 +3,10 @@
 import polars as pl
 
 from railcliques.transforms.durations import UNIT_MS, format_ms
+from railcliques.transforms.frames import (
+    constant,
+    with_values,
+)
 from railcliques.transforms.settings import Settings
 from railcliques.transforms.settings.candidates import parse_shifts
 
@@ -15,11 +19,13 @@ def shifted(assignments: pl.DataFrame, limits: pl.DataFrame, settings: Settings)
     `limits` are the input's own time limits, by `base_id`. Those with a weight price a shift.
     """
     if settings.shifts is None:
-        return assignments.with_columns(shift_ms=pl.lit(0, pl.Int64))
+        return with_values(assignments, shift_ms=constant(0, pl.Int64, len(assignments)))
     shifts = list(parse_shifts(settings.shifts))
     offered = sorted({0, *shifts})
     suffixes = [f" {'+' if shift >= 0 else ''}{format_ms(shift)}" for shift in offered]
-    has_limits = pl.col("base_id").is_in(limits.drop_nulls("weight")["base_id"].implode())
+    has_limits = pl.lit(False)
+    if len(limits):
+        has_limits = pl.col("base_id").is_in(limits.drop_nulls("weight")["base_id"].implode())
     default_weight = pl.when(has_limits).then(0.0).otherwise(1.0)
     early, late = (
         default_weight if weight is None else pl.lit(weight)

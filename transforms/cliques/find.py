@@ -10,6 +10,12 @@ from railcliques.transforms.cliques.circle import is_covered, redo_covered
 from railcliques.transforms.cliques.kernels import kernel
 from railcliques.transforms.cliques.states import state_cliques
 from railcliques.transforms.cliques.sweep import sweep
+from railcliques.transforms.frames import (
+    frame_of,
+    picked,
+    rows_where,
+    with_values,
+)
 from railcliques.transforms.settings import Settings
 from railcliques.transforms.settings.cliques import Touching
 
@@ -101,22 +107,19 @@ def _swept(
 ) -> Found:
     period_ms = settings.period_ms
     offsets, seen = sweep(allocations, len(names), touching, period_ms)
-    cliques = pl.DataFrame(
-        {"start_ms": seen.start_ms, "end_ms": seen.end_ms, "size": seen.size}
-    ).filter(seen.size > 0)
-    resources = pl.DataFrame(
-        {
-            "clique_count": seen.clique_count,
-            "largest_clique": seen.largest_clique,
-            "is_complete": np.ones(len(names), np.bool_),
-            "is_exact": (seen.least_load == 0) & ~is_revisited(allocations, len(names)),
-        }
+    cliques = frame_of(start_ms=seen.start_ms, end_ms=seen.end_ms, size=seen.size)
+    cliques = rows_where(cliques, cliques["size"] > 0)
+    resources = frame_of(
+        clique_count=seen.clique_count,
+        largest_clique=seen.largest_clique,
+        is_complete=np.ones(len(names), np.bool_),
+        is_exact=(seen.least_load == 0) & ~is_revisited(allocations, len(names)),
     )
     first, count = seen.before_start, seen.up_to_end - seen.before_start
     if period_ms is None:
         first += _first_ids(resources, offsets)
-        placed = allocations.with_columns(first=first, count=count)
-        return Found(placed, placed.select("assignment", "first", "count"), cliques, resources)
+        placed = with_values(allocations, first=first, count=count)
+        return Found(placed, picked(placed, ["assignment", "first", "count"]), cliques, resources)
 
     # An allocation across the seam is in its resource's last cliques, and further in its first.
     resource, assignment = column(allocations, "resource"), column(allocations, "assignment")

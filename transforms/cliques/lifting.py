@@ -25,6 +25,7 @@ from railcliques.transforms.cliques.members import Sets, holders_of
 
 _FEW = 40
 """Of fewer common neighbours than this, the best connected joins; of more, the cheapest."""
+_MEMBERS_WORTH_THREADS = 2_000
 _BYTES_PER_WORD = 12
 _FULLY_COUNTED, _FURTHER_MEMBERS = 20_000, 1_000
 """A component earns steps for this many members, and then for one in so many. One core lifts it,
@@ -86,9 +87,7 @@ def lift(
     component = component_of[assignments.train[constraints.firsts]]
     if not len(component):
         return Lifted(constraints, 0)
-    ranking = pl.DataFrame({"component": component, "size": constraints.sizes})
-    order = ranking.select(pl.arg_sort_by("component", -pl.col("size"), maintain_order=True))
-    rows = order.to_series().to_numpy().astype(np.int64)
+    rows = np.lexsort((-constraints.sizes, component))
     constraints, component = constraints.take(rows), component[rows]
     first_rows = np.flatnonzero(np.diff(component, prepend=-1, append=-1))
 
@@ -119,10 +118,12 @@ def lift(
         )
         return _lift(first_rows[share[0] : share[1] + 1], *constraints, graph, memory, max_steps)
 
-    with ThreadPoolExecutor(cores) as pool:
-        shares = list(
-            pool.map(lift_share, split_evenly(constraints.offsets[first_rows], 4 * cores))
-        )
+    if len(constraints.members) < _MEMBERS_WORTH_THREADS:
+        shares = [lift_share((0, len(first_rows) - 1))]
+    else:
+        ranges = split_evenly(constraints.offsets[first_rows], 4 * cores)
+        with ThreadPoolExecutor(cores) as pool:
+            shares = list(pool.map(lift_share, ranges))
     sizes, members, plain_counts = zip(*shares, strict=True)
     return Lifted(
         Sets(offsets_of(np.concatenate(sizes)), np.concatenate(members)), sum(plain_counts)

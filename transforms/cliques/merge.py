@@ -6,6 +6,10 @@ import polars as pl
 from railcliques.transforms.arrays import Array, column
 from railcliques.transforms.cliques.kernels import kernel
 from railcliques.transforms.cliques.order import in_sweep_order
+from railcliques.transforms.frames import (
+    rows_where,
+    with_values,
+)
 
 
 def merge(allocations: pl.DataFrame) -> pl.DataFrame:
@@ -21,7 +25,7 @@ def merge(allocations: pl.DataFrame) -> pl.DataFrame:
         return ordered
     if "state" in ordered:
         ordered = ordered.with_columns(state=_common_states(column(ordered, "state"), merged_into))
-    return ordered.with_columns(end_ms=end_ms).filter(is_kept)
+    return rows_where(with_values(ordered, end_ms=end_ms), is_kept)
 
 
 def _common_states(state: Array, merged_into: Array) -> Array:

@@ -9,10 +9,14 @@ from railcliques.transforms.arrays import Array, column
 from railcliques.transforms.candidates.closures import meeting_closures
 from railcliques.transforms.cliques.find import is_revisited
 from railcliques.transforms.cliques.periods import meeting_themselves
+from railcliques.transforms.frames import (
+    with_values,
+)
 from railcliques.transforms.stages.candidates import CANDIDATES
 from railcliques.transforms.stages.closures import CLOSURES, has_closures
 from railcliques.transforms.stages.job import Job, Scratch
 from railcliques.transforms.stages.links import AUXILIARY_CANDIDATES
+from railcliques.transforms.stages.overlap import shares_memory
 from railcliques.transforms.stages.partitions import Partition, load, resources_of
 
 ASSIGNMENTS = Scratch("assignments", schemas.extended(CANDIDATES.schema, is_usable=pl.Boolean))
@@ -28,6 +32,7 @@ class Prepared:
     screened_partitions: int
 
 
+@shares_memory
 def find_unusable(job: Job, partition: Partition) -> None:
     allocations = load(job, partition, as_claimed=True)
     names = resources_of(job, partition)["resource"]
@@ -60,8 +65,8 @@ def list_assignments(job: Job, done: Prepared) -> None:
         assignments = assignments.join(
             _first_reason(found), on="assignment_id", how="left", maintain_order="left"
         ).with_columns(unusable_reason=pl.coalesce("unusable_reason", "reason"))
-    assignments = assignments.with_columns(is_usable=pl.col("unusable_reason").is_null())
-    ASSIGNMENTS.write(job, assignments)
+    is_usable = assignments["unusable_reason"].is_null()
+    ASSIGNMENTS.write(job, with_values(assignments, is_usable=is_usable))
 
 
 def of_assignments(job: Job, name: str) -> Array:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
 import polars as pl
 
 from railcliques.transforms import schemas
@@ -11,6 +12,11 @@ from railcliques.transforms.candidates.plan import check_pins, in_window, mark_p
 from railcliques.transforms.candidates.shifts import shifted
 from railcliques.transforms.clock import Clock
 from railcliques.transforms.errors import InputError
+from railcliques.transforms.frames import (
+    constant,
+    frame_of,
+    with_values,
+)
 from railcliques.transforms.stages.catalogue import AssignmentOrder, gather_assignments, one_clock
 from railcliques.transforms.stages.chunks import CHUNK_ASSIGNMENTS, Chunk, read_side_table
 from railcliques.transforms.stages.job import Job, Scratch
@@ -53,33 +59,40 @@ class Candidates:
 def make_candidates(job: Job, chunks: Sequence[Chunk]) -> Candidates:
     """Ids follow the order of names, so they cannot depend on rows, files or partitions."""
     settings, remarks = job.settings, Remarks()
-    remarks.warnings += check_rejected(job, chunks)
+    has_side_tables = any(chunk.side_tables for chunk in chunks)
+    if has_side_tables:
+        remarks.warnings += check_rejected(job, chunks)
     if not any(chunk.row_count for chunk in chunks):
         raise InputError(f"{chunks[0].source}: no allocations. Supply at least one row.")
     clock = one_clock(chunks)
     order = AssignmentOrder(_given_assignments(job, chunks))
-    given = _numbered(order.ordered.drop("key"), clock)
+    given = _numbered(order.ordered, clock)
     remarks.warnings += check_pins(given, settings.pin, is_daily=clock.first_date is not None)
     if clock.origin == "epoch" and clock.first_date is None:
         clock = replace(clock, first_date=given.select(pl.col("service_date").min()).item())
     for chunk in chunks:
         base_ids = order.position_of(CHUNK_ASSIGNMENTS.read(job, chunk.name))
-        BASE_IDS.write(job, base_ids.to_frame("code"), chunk.name)
+        BASE_IDS.write(job, frame_of(code=base_ids), chunk.name)
 
     if (count := len(given) * len(settings.shifts_ms)) > _MAX_ASSIGNMENTS:
         raise InputError(f"--shifts gives {count:,} assignments. Use fewer shifts.")
-    kept = in_window(given, settings.window, clock) if settings.window else given
-    outside = given["train_id"].n_unique() - kept["train_id"].n_unique()
-    remarks.leave_out(outside, "trains that start outside the window")
+    kept = given
+    if settings.window:
+        kept = in_window(given, settings.window, clock)
+        outside = given["train_id"].n_unique() - kept["train_id"].n_unique()
+        remarks.leave_out(outside, "trains that start outside the window")
     limits = read_side_table(job, chunks, "limits")
-    limits = limits.with_columns(base_id=order.position_of(limits))
-    candidates = (
-        mark_pinned(kept, settings.pin)
-        .pipe(shifted, limits.drop("train", "assignment"), settings)
-        .with_columns(assignment_id=pl.int_range(pl.len(), dtype=pl.Int32), is_auxiliary=False)
+    if len(limits):
+        limits = with_values(limits, base_id=order.position_of(limits)).drop("train", "assignment")
+    candidates = shifted(mark_pinned(kept, settings.pin), limits, settings)
+    candidates = with_values(
+        candidates,
+        assignment_id=np.arange(len(candidates), dtype=np.int32),
+        is_auxiliary=constant(False, pl.Boolean, len(candidates)),
     )
     CANDIDATES.write(job, candidates)
-    return Candidates(clock, publish_side_tables(job, chunks, candidates), remarks)
+    row_counts = publish_side_tables(job, chunks, candidates) if has_side_tables else {}
+    return Candidates(clock, row_counts, remarks)
 
 
 def _given_assignments(job: Job, chunks: Sequence[Chunk]) -> pl.DataFrame:
@@ -87,7 +100,7 @@ def _given_assignments(job: Job, chunks: Sequence[Chunk]) -> pl.DataFrame:
     assignments = gather_assignments(job, chunks)
     runs = read_side_table(job, chunks, "runs")
     if runs.is_empty():
-        return assignments.with_columns(service_date=pl.lit(None, pl.Date))
+        return with_values(assignments, service_date=constant(None, pl.Date, len(assignments)))
     without_resource = runs.join(assignments, on="train", how="anti").select(
         "train", assignment=pl.lit(schemas.PLANNED), cost=0.0
     )
@@ -100,11 +113,8 @@ def _given_assignments(job: Job, chunks: Sequence[Chunk]) -> pl.DataFrame:
 
 
 def _numbered(ordered: pl.DataFrame, clock: Clock) -> pl.DataFrame:
-    assignments = ordered.with_columns(
-        base_id=pl.int_range(pl.len(), dtype=pl.Int32),
-        base_name="assignment",
-        train_id=pl.col("train").rle_id().cast(pl.Int32),
-    )
+    base_id = np.arange(len(ordered), dtype=np.int32)
+    assignments = with_values(ordered, base_id=base_id, base_name=ordered["assignment"])
     if clock.origin == "epoch":
         first_start = pl.col("start_ms").min().over("train_id").cast(pl.Datetime("ms", "UTC"))
         own_date = first_start.dt.convert_time_zone(clock.time_zone or "UTC").dt.date()

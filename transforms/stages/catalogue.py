@@ -3,33 +3,47 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
+import numpy as np
 import polars as pl
 
+from railcliques.transforms.arrays import Array
 from railcliques.transforms.clock import Clock
 from railcliques.transforms.durations import format_ms
 from railcliques.transforms.errors import EXAMPLES_SHOWN, InputError, counted, first_few
+from railcliques.transforms.frames import (
+    constant,
+    picked,
+    rows_at,
+    rows_where,
+    with_values,
+)
 from railcliques.transforms.stages.chunks import CHUNK_ASSIGNMENTS, CHUNK_RESOURCES, Chunk
 from railcliques.transforms.stages.job import Job
 
-_MAY_REPEAT = pl.struct("train", "assignment").hash().is_duplicated()
+_NAMES = ("train", "assignment")
 
 
 class AssignmentOrder:
     """Integer keys that sort as the pairs of `train` and `assignment` do, and much faster."""
 
     def __init__(self, assignments: pl.DataFrame) -> None:
-        train, assignment = (
-            pl.col(name)
-            .cast(pl.Enum(assignments[name].unique().sort()))
-            .to_physical()
-            .cast(pl.Int64)
-            for name in ("train", "assignment")
+        self._ranks = {name: pl.Enum(assignments[name].unique().sort()) for name in _NAMES}
+        keys = self._keys_of(assignments)
+        order = np.argsort(keys)
+        self._keys = keys[order]
+        self.ordered = with_values(
+            rows_at(assignments, order), train_id=(self._keys >> 32).astype(np.int32)
         )
-        self._key = train * 2**32 + assignment
-        self.ordered = assignments.with_columns(key=self._key).sort("key")
 
-    def position_of(self, named: pl.DataFrame) -> pl.Series:
-        return self.ordered["key"].search_sorted(named.select(self._key).to_series()).cast(pl.Int32)
+    def position_of(self, named: pl.DataFrame) -> Array:
+        return np.searchsorted(self._keys, self._keys_of(named)).astype(np.int32)
+
+    def _keys_of(self, named: pl.DataFrame) -> Array:
+        train, assignment = (
+            named[name].cast(ranks).to_physical().to_numpy() for name, ranks in self._ranks.items()
+        )
+        keys: Array = train.astype(np.int64) << 32 | assignment
+        return keys
 
 
 def gather_resources(job: Job, chunks: Sequence[Chunk]) -> pl.DataFrame:
@@ -39,10 +53,11 @@ def gather_resources(job: Job, chunks: Sequence[Chunk]) -> pl.DataFrame:
     return summed.sort("resource")
 
 
-def gather_states(job: Job, chunks: Sequence[Chunk]) -> pl.DataFrame:
-    """Each `state` in order of name, after a null for none."""
+def gather_states(job: Job, chunks: Sequence[Chunk]) -> pl.Series:
+    """Each state in order of name, after a null for none."""
     states = CHUNK_RESOURCES.read_all(job, (chunk.name for chunk in chunks if chunk.has_states))
-    return pl.concat([states.clear(1), states]).select("state").unique().sort("state")
+    none = pl.Series("state", [None], pl.String)
+    return none if states.is_empty() else pl.concat([none, states["state"]]).unique().sort()
 
 
 def look_alikes(resources: pl.Series) -> list[str]:
@@ -59,15 +74,16 @@ def look_alikes(resources: pl.Series) -> list[str]:
 
 def gather_assignments(job: Job, chunks: Sequence[Chunk]) -> pl.DataFrame:
     """`train`, `assignment`, `cost`, `every_ms` and the first `start_ms`, in no order."""
+    stored = (CHUNK_ASSIGNMENTS.read(job, chunk.name) for chunk in chunks)
     frames = (
-        CHUNK_ASSIGNMENTS.read(job, chunk.name).with_columns(chunk=pl.lit(index, pl.Int32))
-        for index, chunk in enumerate(chunks)
+        with_values(frame, chunk=constant(index, pl.Int32, len(frame)))
+        for index, frame in enumerate(stored)
     )
     variants = _fold(frames, _combine_assignments)
-    repeated = variants.filter(_MAY_REPEAT)
-    if repeated.select("train", "assignment").is_duplicated().any():
+    repeated = rows_where(variants, _may_repeat(variants))
+    if len(repeated) and repeated.select(_NAMES).is_duplicated().any():
         raise _two_values_error(repeated, chunks)
-    return variants.drop("chunk", "row", "row_count")
+    return picked(variants, [*_NAMES, "cost", "every_ms", "start_ms"])
 
 
 def one_clock(chunks: Sequence[Chunk]) -> Clock:
@@ -94,13 +110,22 @@ def one_clock(chunks: Sequence[Chunk]) -> Clock:
 
 def _combine_assignments(frame: pl.DataFrame) -> pl.DataFrame:
     """Most assignments lie in one chunk, and need no grouping."""
-    may_repeat = frame.select(_MAY_REPEAT).to_series()
+    may_repeat = _may_repeat(frame)
+    if not may_repeat.any():
+        return frame
     combined = (
         frame.filter(may_repeat)
         .group_by("train", "assignment", "cost", "every_ms")
         .agg(pl.col("chunk", "row").first(), pl.col("start_ms").min(), pl.col("row_count").sum())
     )
     return pl.concat([frame.filter(~may_repeat), combined.select(frame.columns)])
+
+
+def _may_repeat(assignments: pl.DataFrame) -> Array:
+    """Which rows share the hash of their names with another."""
+    hashes = picked(assignments, _NAMES).hash_rows().to_numpy()
+    ordered = np.sort(hashes)
+    return np.isin(hashes, ordered[1:][ordered[1:] == ordered[:-1]])
 
 
 def _fold(

@@ -2,15 +2,25 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import polars as pl
 
 from railcliques.transforms import schemas
-from railcliques.transforms.arrays import column
+from railcliques.transforms.arrays import Array, column
 from railcliques.transforms.batch import SIDE_TABLES, Batch, Remarks
 from railcliques.transforms.clock import Clock
+from railcliques.transforms.frames import (
+    constant,
+    dictionary_of,
+    frame_of,
+    picked,
+    rows_at,
+    with_values,
+)
 from railcliques.transforms.stages.job import Job, Scratch
+from railcliques.transforms.stages.overlap import meanwhile
 
 # In a chunk's rows, a code is a row of that chunk's own resources or assignments.
 # A resource has a row for each of its states.
@@ -38,6 +48,9 @@ _SIDE_TABLES = {
 }
 
 _IDENTITY = ["train", "assignment", "cost", "every_ms"]
+_STARTS_A_RUN = pl.any_horizontal(
+    pl.col(name).ne_missing(pl.col(name).shift()) for name in _IDENTITY
+)
 
 
 @dataclass(frozen=True)
@@ -59,23 +72,19 @@ class Allocated:
 
 
 def store_batches(job: Job, export_index: int, batches: Iterable[Batch]) -> Allocated:
+    """Each batch is stored while the next one is read."""
     chunks: list[Chunk] = []
-    remarks = Remarks()
-    for batch in batches:
+    remarks, unread = Remarks(), iter(batches)
+
+    def store(batch: Batch) -> None:
         remarks.add(batch.remarks)
-        if chunks and batch.allocations.is_empty() and not batch.side_tables:
-            continue
-        name = f"{export_index:05}-{len(chunks):05}"
-        sides = {kind: frame for kind, frame in batch.side_tables.items() if len(frame)}
-        for kind, frame in sides.items():
-            _SIDE_TABLES[kind].write(job, frame, name)
-        # Linked holds add their names and their count; the stage `link` makes their rows.
-        named = batch.allocations
-        if "linked_holds" in sides:
-            named = pl.concat([named, sides["linked_holds"].select(named.columns)])
-        has_states = named["state"].null_count() < len(named)
-        _store_coded(job, name, named, len(batch.allocations), has_states)
-        chunks.append(Chunk(name, batch.source, len(named), batch.clock, tuple(sides), has_states))
+        if not chunks or len(batch.allocations) or batch.side_tables:
+            chunks.append(_store_chunk(job, f"{export_index:05}-{len(chunks):05}", batch))
+
+    batch = next(unread, None)
+    while batch is not None:
+        with meanwhile(partial(store, batch), len(batch.allocations)):
+            batch = next(unread, None)
     return Allocated(chunks, remarks)
 
 
@@ -83,17 +92,26 @@ def read_side_table(job: Job, chunks: Iterable[Chunk], kind: str) -> pl.DataFram
     return _SIDE_TABLES[kind].read_all(job, (c.name for c in chunks if kind in c.side_tables))
 
 
-def _store_coded(
-    job: Job, name: str, named: pl.DataFrame, row_count: int, has_states: bool
-) -> None:
-    """Code all of `named`, and store its first rows."""
+def _store_chunk(job: Job, name: str, batch: Batch) -> Chunk:
+    sides = {kind: frame for kind, frame in batch.side_tables.items() if len(frame)}
+    for kind, frame in sides.items():
+        _SIDE_TABLES[kind].write(job, frame, name)
+    # Linked holds add their names and their count; the stage `link` makes their rows.
+    named = batch.allocations
+    if "linked_holds" in sides:
+        named = pl.concat([named, sides["linked_holds"].select(named.columns)])
+    has_states = named["state"].null_count() < len(named)
+
     resources, resource = _code_resources(named, has_states)
     assignments, assignment = _code_assignments(named)
-    codes = pl.DataFrame({"resource": resource, "assignment": assignment})
-    CHUNK_ROWS.write(job, codes.hstack(named.select("start_ms", "end_ms"))[:row_count], name)
+    coded = with_values(
+        picked(named, ["start_ms", "end_ms"]), resource=resource, assignment=assignment
+    )
+    CHUNK_ROWS.write(job, coded.head(len(batch.allocations)), name)
     row_counts = np.bincount(resource.to_numpy(), minlength=len(resources))
-    CHUNK_RESOURCES.write(job, resources.with_columns(row_count=row_counts), name)
+    CHUNK_RESOURCES.write(job, with_values(resources, row_count=row_counts), name)
     CHUNK_ASSIGNMENTS.write(job, assignments, name)
+    return Chunk(name, batch.source, len(named), batch.clock, tuple(sides), has_states)
 
 
 def _code_resources(named: pl.DataFrame, has_states: bool) -> tuple[pl.DataFrame, pl.Series]:
@@ -103,22 +121,30 @@ def _code_resources(named: pl.DataFrame, has_states: bool) -> tuple[pl.DataFrame
         distinct = pairs.unique().with_row_index("code")
         coded = pairs.join(distinct, on=pairs.columns, nulls_equal=True, maintain_order="left")
         return distinct, coded["code"]
-    encoded = named["resource"].to_arrow(compat_level=pl.CompatLevel.newest()).dictionary_encode()
-    names = pl.Series("resource", encoded.dictionary).to_frame()
-    return names.with_columns(state=None), pl.Series(encoded.indices)
+    names, positions = dictionary_of(named["resource"])
+    return frame_of(resource=names, state=constant(None, pl.String, len(names))), positions
 
 
-def _code_assignments(allocations: pl.DataFrame) -> tuple[pl.DataFrame, pl.Series]:
+def _code_assignments(allocations: pl.DataFrame) -> tuple[pl.DataFrame, Array]:
     """The distinct assignments, and each row's position among them.
 
     An assignment's rows mostly follow each other, so only the first of each run is hashed.
     """
-    changes = [pl.col(name).ne_missing(pl.col(name).shift()) for name in _IDENTITY]
-    firsts = allocations.select(pl.any_horizontal(changes).arg_true()).to_series().to_numpy()
+    firsts = np.flatnonzero(allocations.select(_STARTS_A_RUN).to_series().to_numpy())
     lengths = np.diff(firsts, append=len(allocations))
-    runs = allocations.select(pl.col(*_IDENTITY, "row").gather(firsts)).with_columns(
-        start_ms=np.minimum.reduceat(column(allocations, "start_ms"), firsts), row_count=lengths
+    runs = with_values(
+        rows_at(picked(allocations, [*_IDENTITY, "row"]), firsts),
+        start_ms=np.minimum.reduceat(column(allocations, "start_ms"), firsts),
+        row_count=lengths,
     )
+    distinct, code_of_run = _grouped(runs)
+    return distinct, np.repeat(code_of_run, lengths)
+
+
+def _grouped(runs: pl.DataFrame) -> tuple[pl.DataFrame, Array]:
+    """The runs of each assignment as one row, and each run's position among those."""
+    if picked(runs, _IDENTITY).hash_rows().n_unique() == len(runs):
+        return runs, np.arange(len(runs), dtype=np.int32)
     distinct = (
         runs.with_row_index("run")
         .group_by(_IDENTITY)
@@ -128,4 +154,4 @@ def _code_assignments(allocations: pl.DataFrame) -> tuple[pl.DataFrame, pl.Serie
     code_of_run[distinct["run"].explode().to_numpy()] = np.repeat(
         np.arange(len(distinct), dtype=np.int32), distinct["run"].list.len().to_numpy()
     )
-    return distinct.drop("run"), pl.Series(np.repeat(code_of_run, lengths))
+    return distinct.drop("run"), code_of_run

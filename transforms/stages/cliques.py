@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import accumulate
 
 import numpy as np
@@ -11,8 +12,14 @@ from railcliques.transforms import schemas
 from railcliques.transforms.arrays import column, group_offsets, offsets_of, split_evenly
 from railcliques.transforms.cliques.find import Found, find_cliques
 from railcliques.transforms.errors import InputError, require
+from railcliques.transforms.frames import (
+    constant,
+    rows_where,
+    with_values,
+)
 from railcliques.transforms.stages.assignments import ASSIGNMENTS
 from railcliques.transforms.stages.job import Job, Scratch
+from railcliques.transforms.stages.overlap import meanwhile, shares_memory
 from railcliques.transforms.stages.partitions import STATE_NAMES, Partition, load, resources_of
 
 # By partition, in which resources and cliques count from 0. `cliques.find.Found` has the columns.
@@ -44,6 +51,7 @@ class NumberedPartition:
     clique_ranges: list[tuple[int, int]]
 
 
+@shares_memory
 def sweep(job: Job, partition: Partition) -> Swept:
     allocations, named = load(job, partition), resources_of(job, partition)
     names = named["resource"]
@@ -53,12 +61,12 @@ def sweep(job: Job, partition: Partition) -> Swept:
     else:
         found = _find_among_usable(job, allocations, names, usable)
     allocation_counts = np.diff(group_offsets(column(allocations, "resource"), len(names)))
-    resources = found.resources.with_columns(*named, allocation_count=allocation_counts)
+    resources = with_values(found.resources, **named.to_dict(), allocation_count=allocation_counts)
     _ALLOCATIONS.write(job, found.allocations, partition.index)
     SWEPT_CLIQUES.write(job, found.cliques, partition.index)
     _RESOURCES.write(job, resources, partition.index)
     has_states = "state" in allocations
-    _STATES.write(job, allocations if has_states else _STATES.schema.to_frame(), partition.index)
+    _STATES.write(job, allocations if has_states else _STATES.empty, partition.index)
     if job.settings.period_ms or has_states:
         _SPANS.write(job, found.spans, partition.index)
 
@@ -102,47 +110,58 @@ def refuse_too_many_members(swept: Sequence[Swept], limit: int) -> None:
         )
 
 
+@shares_memory
 def tabulate_cliques(job: Job, partition: NumberedPartition) -> dict[str, int]:
     """Publish a partition's linear-space tables, and return their row counts."""
-    index, first_id = partition.index, partition.first_clique_id
+    index = partition.index
     allocations, cliques, resources = (
         frame.read(job, index) for frame in (_ALLOCATIONS, SWEPT_CLIQUES, _RESOURCES)
     )
     require(
-        cliques.select(
-            ((pl.col("size") >= 2) & (pl.col("start_ms") <= pl.col("end_ms"))).all()
-        ).item(),
+        (cliques["size"] >= 2).all() and (cliques["start_ms"] <= cliques["end_ms"]).all(),
         "each clique has two members or more, and ends no earlier than it starts",
     )
-    name = pl.col("resource").map_batches(
-        resources["resource"].gather, pl.String, is_elementwise=True
+    with meanwhile(partial(_publish_cliques, job, partition, cliques, resources), len(cliques)):
+        _publish_allocations(job, partition, allocations, resources["resource"])
+    resources = rows_where(resources, resources["allocation_count"] > 0)
+    job.publish("resources", index, resources)
+    return {"allocations": len(allocations), "cliques": len(cliques), "resources": len(resources)}
+
+
+def _publish_allocations(
+    job: Job, partition: NumberedPartition, allocations: pl.DataFrame, names: pl.Series
+) -> None:
+    states, codes = STATE_NAMES.read(job)["state"], _STATES.read(job, partition.index)["state"]
+    if codes.is_empty():
+        codes = constant(0, pl.UInt8, len(allocations))
+    job.publish(
+        "allocations",
+        partition.index,
+        with_values(
+            allocations,
+            assignment_id=allocations["assignment"],
+            clique_count=allocations["count"],
+            state=codes,
+        ),
+        resource=lambda rows: names[rows["resource"]],
+        state=lambda rows: states[rows["state"]],
+        first_clique_id=lambda rows: rows["first"].cast(pl.Int64) + partition.first_clique_id,
     )
-    codes, state = _STATES.read(job, index)["state"], pl.lit(None)
-    if not codes.is_empty():
-        state = pl.lit(STATE_NAMES.read(job)["state"].gather(codes))
-    of_clique = np.repeat(
+
+
+def _publish_cliques(
+    job: Job, partition: NumberedPartition, cliques: pl.DataFrame, resources: pl.DataFrame
+) -> None:
+    resource = np.repeat(
         np.arange(len(resources), dtype=np.int32), column(resources, "clique_count")
     )
-    return {
-        "allocations": job.publish(
-            "allocations",
-            index,
-            allocations.rename({"assignment": "assignment_id", "count": "clique_count"}),
-            resource=name,
-            state=state,
-            first_clique_id=pl.col("first").cast(pl.Int64) + first_id,
-        ),
-        "cliques": job.publish(
-            "cliques",
-            index,
-            cliques.with_columns(resource=of_clique),
-            resource=name,
-            clique_id=pl.int_range(pl.len()) + first_id,
-        ),
-        "resources": job.publish(
-            "resources", index, resources.filter(pl.col("allocation_count") > 0)
-        ),
-    }
+    job.publish(
+        "cliques",
+        partition.index,
+        with_values(cliques, resource=resource, number=np.arange(len(cliques), dtype=np.int32)),
+        resource=lambda rows: resources["resource"][rows["resource"]],
+        clique_id=lambda rows: rows["number"].cast(pl.Int64) + partition.first_clique_id,
+    )
 
 
 def _find_among_usable(

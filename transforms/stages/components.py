@@ -5,8 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from railcliques.transforms.arrays import column, offsets_of, split_evenly
+from railcliques.transforms.arrays import offsets_of, split_evenly
 from railcliques.transforms.cliques.components import components_of_trains
+from railcliques.transforms.frames import (
+    constant,
+    frame_of,
+    with_values,
+)
 from railcliques.transforms.stages.assignments import ASSIGNMENTS, of_assignments
 from railcliques.transforms.stages.constraints import CONSTRAINTS
 from railcliques.transforms.stages.job import Job, Scratch
@@ -29,7 +34,7 @@ def find_components(job: Job, slice_count: int) -> list[ComponentRange]:
     train_of = of_assignments(job, "train_id")
     slices = (CONSTRAINTS.read(job, [(index,)])[1] for index in range(slice_count))
     component_of = components_of_trains(slices, train_of)
-    COMPONENTS.write(job, pl.DataFrame({"component_id": component_of}))
+    COMPONENTS.write(job, frame_of(component_id=component_of))
 
     member_counts = np.zeros(component_of.max() + 1, np.int64)
     for index in range(slice_count):
@@ -41,8 +46,9 @@ def find_components(job: Job, slice_count: int) -> list[ComponentRange]:
 
 
 def publish_assignments(job: Job, has_components: bool) -> int:
-    assignments, component_id = ASSIGNMENTS.read(job), pl.lit(None)
+    assignments = ASSIGNMENTS.read(job)
     if has_components:
-        component_of = column(COMPONENTS.read(job), "component_id")
-        component_id = pl.lit(pl.Series(component_of[column(assignments, "train_id")]))
-    return job.publish("assignments", 0, assignments.with_columns(component_id=component_id))
+        component_id = COMPONENTS.read(job)["component_id"][assignments["train_id"]]
+    else:
+        component_id = constant(None, pl.Int64, len(assignments))
+    return job.publish("assignments", 0, with_values(assignments, component_id=component_id))

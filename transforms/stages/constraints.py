@@ -5,8 +5,8 @@ to the bucket of each of its trains, so a bucket holds every superset of the set
 """
 
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 from itertools import accumulate
 
 import numpy as np
@@ -20,9 +20,13 @@ from railcliques.transforms.cliques.reduction import (
     sets_by_bucket,
 )
 from railcliques.transforms.errors import require
+from railcliques.transforms.frames import (
+    frame_of,
+)
 from railcliques.transforms.stages.assignments import of_assignments
 from railcliques.transforms.stages.cliques import SWEPT_CLIQUES, NumberedPartition, read_spans
 from railcliques.transforms.stages.job import Job, Scratch
+from railcliques.transforms.stages.overlap import meanwhile, shares_memory
 from railcliques.transforms.stages.stored_sets import ScratchSets
 
 _SURVIVORS = ScratchSets("survivors/{}", pl.Schema({"clique_id": pl.Int64}))
@@ -88,6 +92,7 @@ def number_constraints(
     return [NumberedSlice(piece, first_ids[i], counts[i]) for i, piece in enumerate(slices)]
 
 
+@shares_memory
 def build_members(job: Job, piece: Slice) -> int:
     """Publish a slice's members, and return how many sets survive within it."""
     spans = read_spans(job, piece.partition)
@@ -95,17 +100,17 @@ def build_members(job: Job, piece: Slice) -> int:
     del spans
     _check_members(job, piece, cliques)
     # Writing fills the core that the reduction's serial parts leave idle.
-    with ThreadPoolExecutor(1) as writer:
-        written = writer.submit(_publish_members, job, piece, cliques)
-        survivor_count = _reduce_slice(job, piece, cliques)
-        written.result()
-    return survivor_count
+    with meanwhile(partial(_publish_members, job, piece, cliques), len(cliques.members)):
+        return _reduce_slice(job, piece, cliques)
 
 
 def _publish_members(job: Job, piece: Slice, cliques: Sets) -> None:
-    members = {"clique_id": cliques.owners, "assignment_id": cliques.members}
-    clique_id = pl.col("clique_id").cast(pl.Int64) + piece.first_id
-    job.publish("clique_members", piece.index, pl.DataFrame(members), clique_id=clique_id)
+    job.publish(
+        "clique_members",
+        piece.index,
+        frame_of(number=cliques.owners, assignment_id=cliques.members),
+        clique_id=lambda rows: rows["number"].cast(pl.Int64) + piece.first_id,
+    )
 
 
 def _reduce_slice(job: Job, piece: Slice, cliques: Sets) -> int:
@@ -120,6 +125,7 @@ def _reduce_slice(job: Job, piece: Slice, cliques: Sets) -> int:
     return len(ids)
 
 
+@shares_memory
 def find_contained(job: Job, bucket: Bucket) -> dict[int, int]:
     """Judge one bucket's sets, and return how many each slice loses."""
     heads, sets = _DEALT.read(job, [(bucket.index, i) for i in range(bucket.slice_count)])
@@ -128,6 +134,7 @@ def find_contained(job: Job, bucket: Bucket) -> dict[int, int]:
     return dict(contained["slice"].value_counts().rows())
 
 
+@shares_memory
 def publish_constraints(job: Job, piece: NumberedSlice) -> int:
     """Publish what is left of a slice, and return its row count."""
     part, first_id = piece.slice, piece.first_constraint_id
@@ -140,12 +147,13 @@ def publish_constraints(job: Job, piece: NumberedSlice) -> int:
         is_needed = ~heads["clique_id"].is_in(contained["clique_id"].implode())
         heads, sets = heads.filter(is_needed), sets.where(is_needed.to_numpy())
     CONSTRAINTS.write(job, sets, part.index)
-    constraints = {
-        "constraint_id": np.repeat(np.arange(first_id, first_id + len(heads)), sets.sizes),
-        "assignment_id": sets.members,
-        "clique_id": np.repeat(column(heads, "clique_id"), sets.sizes),
-    }
-    return job.publish("constraints", part.index, pl.DataFrame(constraints))
+    return job.publish(
+        "constraints",
+        part.index,
+        frame_of(number=sets.owners, assignment_id=sets.members),
+        constraint_id=lambda rows: rows["number"].cast(pl.Int64) + first_id,
+        clique_id=lambda rows: heads["clique_id"][rows["number"]],
+    )
 
 
 def _check_members(job: Job, piece: Slice, cliques: Sets) -> None:

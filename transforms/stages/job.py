@@ -1,17 +1,22 @@
 """What every stage is given: the settings, and a place for frames."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Protocol, TypeVar
 
 import polars as pl
 
 from railcliques.transforms import schemas
 from railcliques.transforms.batch import Remarks
+from railcliques.transforms.frames import (
+    picked,
+    with_values,
+)
 from railcliques.transforms.settings import Settings
 from railcliques.transforms.settings.cliques import Touching
+from railcliques.transforms.stages.overlap import PIECES_AT_ONCE
 
-Frame = pl.DataFrame | pl.LazyFrame
 Piece = TypeVar("Piece")
 Result = TypeVar("Result")
 
@@ -20,6 +25,26 @@ _BYTES_PER_READ_ROW = 600
 _BYTES_PER_ROW = 240
 _BYTES_PER_MEMBER = 64
 _BYTES_PER_LIFTED_MEMBER = 80
+
+
+@dataclass(frozen=True)
+class Unfinished:
+    """Rows that `finish` completes, block by block as they are written, which spares memory."""
+
+    rows: pl.DataFrame
+    finish: Callable[[pl.DataFrame], pl.DataFrame]
+
+    def blocks(self, row_count: int) -> Iterator[pl.DataFrame]:
+        """At least one, so that an empty table has its schema."""
+        for first in range(0, max(len(self.rows), 1), row_count):
+            yield self.finish(self.rows.slice(first, row_count))
+
+
+Frame = pl.DataFrame | Unfinished
+
+
+def finished(frame: Frame) -> pl.DataFrame:
+    return frame.finish(frame.rows) if isinstance(frame, Unfinished) else frame
 
 
 class Workspace(Protocol):
@@ -34,10 +59,10 @@ class MemoryWorkspace:
     frames: dict[str, pl.DataFrame] = field(default_factory=dict)
 
     def write(self, name: str, frame: Frame) -> None:
-        self.frames[name] = frame if isinstance(frame, pl.DataFrame) else frame.collect()
+        self.frames[name] = finished(frame)
 
     def read(self, name: str, columns: Sequence[str] | None = None) -> pl.DataFrame:
-        return self.frames[name].select(columns or pl.all())
+        return picked(self.frames[name], columns) if columns else self.frames[name]
 
     def table(self, table: str) -> pl.DataFrame:
         parts = sorted(name for name in self.frames if name.startswith(f"tables/{table}/"))
@@ -54,10 +79,12 @@ class Budget:
         return max(1, self.memory_bytes // _BYTES_PER_READ_ROW)
 
     def partitions(self, rows: int) -> int:
-        return max(self.least_partitions, -(-rows * _BYTES_PER_ROW // self.memory_bytes))
+        """One if all rows fit. Otherwise several are in memory at once, and each gets a share."""
+        needed = -(-rows * _BYTES_PER_ROW // self.memory_bytes)
+        return max(self.least_partitions, needed * PIECES_AT_ONCE if needed > 1 else needed)
 
     def slices(self, members: int) -> int:
-        return max(1, -(-members * _BYTES_PER_MEMBER // self.memory_bytes))
+        return max(1, -(-members * _BYTES_PER_MEMBER * PIECES_AT_ONCE // self.memory_bytes))
 
     def lifting_ranges(self, members: int) -> int:
         return max(
@@ -72,13 +99,23 @@ class Job:
     touching: Touching
     budget: Budget = Budget()
 
-    def publish(self, table: str, part: int, frame: pl.DataFrame, **columns: pl.Expr) -> int:
+    def publish(
+        self,
+        table: str,
+        part: int,
+        frame: pl.DataFrame,
+        **columns: Callable[[pl.DataFrame], pl.Series],
+    ) -> int:
         """Write one part of a published table in its declared schema; returns its row count.
 
-        The `columns` are computed as the rows stream out, which spares their memory.
+        The `columns` are computed from each block of rows as it is written.
         """
-        conformed = schemas.conform(frame.lazy().with_columns(**columns), schemas.PUBLISHED[table])
-        self.work.write(f"tables/{table}/part-{part:06}", conformed)
+
+        def finish(rows: pl.DataFrame) -> pl.DataFrame:
+            computed = {name: compute(rows) for name, compute in columns.items()}
+            return schemas.conform(with_values(rows, **computed), schemas.PUBLISHED[table])
+
+        self.work.write(f"tables/{table}/part-{part:06}", Unfinished(frame, finish))
         return len(frame)
 
     def publish_if_any(self, tables: dict[str, pl.DataFrame]) -> dict[str, int]:
@@ -94,6 +131,10 @@ class Scratch:
     """With a `{}` for each part of the key that tells the pieces apart."""
     schema: pl.Schema
 
+    @cached_property
+    def empty(self) -> pl.DataFrame:
+        return self.schema.to_frame()
+
     def write(self, job: Job, frame: pl.DataFrame, *key: object) -> None:
         job.work.write(self.name.format(*key), schemas.conform(frame, self.schema))
 
@@ -101,7 +142,7 @@ class Scratch:
         return job.work.read(self.name.format(*key), columns)
 
     def read_all(self, job: Job, keys: Iterable[object]) -> pl.DataFrame:
-        return pl.concat([self.schema.to_frame(), *(self.read(job, key) for key in keys)])
+        return pl.concat([self.read(job, key) for key in keys] or [self.empty])
 
 
 @dataclass(frozen=True)

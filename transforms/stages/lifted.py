@@ -12,6 +12,9 @@ from railcliques.transforms.batch import Remarks
 from railcliques.transforms.cliques import lifting
 from railcliques.transforms.cliques.members import Sets
 from railcliques.transforms.errors import counted
+from railcliques.transforms.frames import (
+    frame_of,
+)
 from railcliques.transforms.stages.assignments import of_assignments
 from railcliques.transforms.stages.components import COMPONENTS, ComponentRange
 from railcliques.transforms.stages.constraints import CONSTRAINTS
@@ -64,9 +67,12 @@ def number_lifted(ranges: Sequence[LiftedRange]) -> list[NumberedRange]:
 
 def publish_lifted(job: Job, part: NumberedRange) -> int:
     _, sets = _LIFTED.read(job, [(part.index,)])
-    rows = {"constraint_id": sets.owners, "assignment_id": sets.members}
-    constraint_id = pl.col("constraint_id").cast(pl.Int64) + part.first_constraint_id
-    return job.publish("lifted", part.index, pl.DataFrame(rows), constraint_id=constraint_id)
+    return job.publish(
+        "lifted",
+        part.index,
+        frame_of(number=sets.owners, assignment_id=sets.members),
+        constraint_id=lambda rows: rows["number"].cast(pl.Int64) + part.first_constraint_id,
+    )
 
 
 def lifting_remarks(ranges: Sequence[LiftedRange]) -> Remarks:

@@ -2,21 +2,29 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import cast
 
 import numpy as np
 import polars as pl
 
 from railcliques.transforms import schemas
-from railcliques.transforms.arrays import column, offsets_of, split_evenly
+from railcliques.transforms.arrays import column, group_offsets, offsets_of, split_evenly
 from railcliques.transforms.batch import Remarks
 from railcliques.transforms.cliques.merge import merge
 from railcliques.transforms.cliques.periods import fold
+from railcliques.transforms.frames import (
+    constant,
+    frame_of,
+    rows_at,
+    with_values,
+)
 from railcliques.transforms.stages.candidates import BASE_IDS, CANDIDATES
 from railcliques.transforms.stages.catalogue import gather_resources, gather_states, look_alikes
 from railcliques.transforms.stages.chunks import CHUNK_RESOURCES, CHUNK_ROWS, Chunk
 from railcliques.transforms.stages.job import Job, Scratch
 from railcliques.transforms.stages.links import LINKED_ROWS, has_links
+from railcliques.transforms.stages.overlap import shares_memory
 
 RESOURCE_NAMES = Scratch(
     "resource-names", pl.Schema({"resource": pl.String, "is_auxiliary": pl.Boolean})
@@ -75,23 +83,26 @@ def plan_partitions(job: Job, chunks: Sequence[Chunk]) -> Split:
     """Number the resources, and cut them into ranges that fit the memory budget."""
     resources = gather_resources(job, chunks)
     remarks = Remarks(warnings=look_alikes(resources["resource"]))
-    resources = resources.with_columns(pl.col("row_count") * _most_copies(job), is_auxiliary=False)
-    states = gather_states(job, chunks)
-    STATE_NAMES.write(job, states)
-    state_code = pl.col("state").replace_strict(
-        states["state"], range(len(states)), return_dtype=pl.Int32
+    resources = with_values(
+        resources,
+        row_count=resources["row_count"] * _most_copies(job),
+        is_auxiliary=constant(False, pl.Boolean, len(resources)),
     )
+    states = gather_states(job, chunks)
+    STATE_NAMES.write(job, states.to_frame())
     if has_links(chunks):
         linked = LINKED_ROWS.read(job)
         added = linked.filter("is_auxiliary").group_by("resource", "is_auxiliary").len("row_count")
         resources = pl.concat([resources, added], how="diagonal_relaxed").sort("resource")
         codes = resources["resource"].search_sorted(linked["resource"])
-        _LINKED.write(job, linked.with_columns(state_code, resource=codes))
-    coded = resources.select("resource", code=pl.int_range(pl.len(), dtype=pl.Int32))
+        state = _state_codes(linked["state"], states)
+        _LINKED.write(job, with_values(linked, resource=codes, state=state))
+    coded = frame_of(resource=resources["resource"], code=np.arange(len(resources), dtype=np.int32))
     for chunk in chunks:
         own = CHUNK_RESOURCES.read(job, chunk.name)
         own = own.join(coded, on="resource", how="left", maintain_order="left")
-        _RESOURCE_CODES.write(job, own.with_columns(state_code), chunk.name)
+        state = _state_codes(own["state"], states)
+        _RESOURCE_CODES.write(job, with_values(own, state=state), chunk.name)
     RESOURCE_NAMES.write(job, resources)
 
     weights = offsets_of(column(resources, "row_count"))
@@ -99,19 +110,19 @@ def plan_partitions(job: Job, chunks: Sequence[Chunk]) -> Split:
     return Split([first for first, _ in ranges], len(resources), remarks)
 
 
+@shares_memory
 def scatter(job: Job, piece: ChunkToScatter) -> None:
     """Deal one chunk's rows to the partitions."""
-    rows, firsts = _recoded(job, piece.chunk), piece.first_resources
-    resource_count = int(column(rows, "resource").max(initial=0)) + 1
-    of_resource = np.searchsorted(firsts, np.arange(resource_count), side="right") - 1
-    partition = of_resource.astype(np.int32)[column(rows, "resource")]
-    dealt = rows.with_columns(partition=partition).partition_by(
-        "partition", as_dict=True, include_key=False
-    )
-    for index in range(len(firsts)):
-        _scattered(piece.chunk).write(
-            job, dealt.get((index,), rows.clear()), index, piece.chunk.name
-        )
+    chunk, firsts = piece.chunk, piece.first_resources
+    rows = _recoded(job, chunk)
+    resource = column(rows, "resource")
+    of_resource = np.searchsorted(firsts, np.arange(resource.max(initial=0) + 1), side="right") - 1
+    # In the narrowest type, which NumPy sorts in one pass.
+    partition = of_resource.astype(np.min_scalar_type(len(firsts)))[resource]
+    order = np.argsort(partition, kind="stable")
+    offsets = group_offsets(partition[order], len(firsts))
+    for index, (first, stop) in enumerate(pairwise(offsets)):
+        _scattered(chunk).write(job, rows_at(rows, order[first:stop]), index, chunk.name)
 
 
 def load(job: Job, partition: Partition, *, as_claimed: bool = False) -> pl.DataFrame:
@@ -128,7 +139,8 @@ def load(job: Job, partition: Partition, *, as_claimed: bool = False) -> pl.Data
             for chunk in partition.chunks
         ),
         how="diagonal",
-    ).with_columns(pl.col("resource") - partition.first_resource)
+    ).rechunk()
+    rows = with_values(rows, resource=rows["resource"] - partition.first_resource)
     if "state" in rows:
         rows = rows.with_columns(pl.col("state").fill_null(0))
     if settings.shifts or settings.window:
@@ -155,6 +167,12 @@ def resources_of(job: Job, partition: Partition) -> pl.DataFrame:
     return RESOURCE_NAMES.read(job)[partition.first_resource : partition.stop_resource]
 
 
+def _state_codes(given: pl.Series, states: pl.Series) -> pl.Series:
+    if given.null_count() == len(given):
+        return constant(0, pl.Int32, len(given))
+    return given.replace_strict(states, range(len(states)), return_dtype=pl.Int32)
+
+
 def _linked_rows(job: Job, partition: Partition, as_claimed: bool) -> pl.DataFrame:
     first, stop = partition.first_resource, partition.stop_resource
     rows = _LINKED.read(job).filter(pl.col("resource").is_between(first, stop, closed="left"))
@@ -176,10 +194,11 @@ def _recoded(job: Job, chunk: Chunk) -> pl.DataFrame:
     """A chunk's rows with the network's codes in place of its own."""
     rows, codes = CHUNK_ROWS.read(job, chunk.name), _RESOURCE_CODES.read(job, chunk.name)
     if chunk.has_states:
-        rows = rows.with_columns(codes["state"].gather(rows["resource"]))
-    return rows.with_columns(
-        resource=codes["code"].gather(rows["resource"]),
-        assignment=BASE_IDS.read(job, chunk.name)["code"].gather(rows["assignment"]),
+        rows = with_values(rows, state=codes["state"][rows["resource"]])
+    return with_values(
+        rows,
+        resource=codes["code"][rows["resource"]],
+        assignment=BASE_IDS.read(job, chunk.name)["code"][rows["assignment"]],
     )
 
 

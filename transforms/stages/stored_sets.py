@@ -6,6 +6,9 @@ import polars as pl
 
 from railcliques.transforms.arrays import Array, column, offsets_of
 from railcliques.transforms.cliques.members import Sets
+from railcliques.transforms.frames import (
+    frame_of,
+)
 from railcliques.transforms.stages.job import Job, Scratch
 
 
@@ -17,8 +20,8 @@ class ScratchSets:
         self._members = Scratch(f"{name}-members", pl.Schema({"member": pl.Int32}))
 
     def write(self, job: Job, sets: Sets, *key: int, **heads: Array) -> None:
-        self._heads.write(job, pl.DataFrame({"size": sets.sizes, **heads}), *key)
-        self._members.write(job, pl.DataFrame({"member": sets.members}), *key)
+        self._heads.write(job, frame_of(size=sets.sizes, **heads), *key)
+        self._members.write(job, frame_of(member=sets.members), *key)
 
     def read(self, job: Job, keys: Sequence[tuple[int, ...]]) -> tuple[pl.DataFrame, Sets]:
         heads = pl.concat(self._heads.read(job, *key) for key in keys)

@@ -7,7 +7,7 @@ from pathlib import Path
 import polars as pl
 
 from railcliques.transforms import schemas
-from railcliques.transforms.bad_rows import UNREADABLE_LINE, describe, refuse_bad
+from railcliques.transforms.bad_rows import NONE_REJECTED, UNREADABLE_LINE, describe, refuse_bad
 from railcliques.transforms.batch import Batch, Remarks
 from railcliques.transforms.clock import Clock
 from railcliques.transforms.errors import EXAMPLES_SHOWN, InputError
@@ -70,12 +70,12 @@ def _checked(
 ) -> Iterator[Batch]:
     """Reads on past a bad row, so that the error can count them all."""
     readers: dict[str, RowReader] = {}
-    examples, bad_count = schemas.REJECTED.to_frame(), 0
+    examples, bad_count = NONE_REJECTED, 0
     for cells in all_cells:
         reader = readers.setdefault(cells.source, RowReader(settings, cells.separator))
         batch = reader.read(cells)
-        if not settings.max_rejected:
-            rejected = batch.side_tables["rejected"]
+        rejected = batch.side_tables["rejected"]
+        if len(rejected) and not settings.max_rejected:
             bad_count += len(rejected)
             examples = pl.concat([examples, rejected]).head(EXAMPLES_SHOWN)
         if not bad_count:

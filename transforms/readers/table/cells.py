@@ -2,8 +2,12 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
 import polars as pl
 
+from railcliques.transforms.frames import (
+    frame_of,
+)
 from railcliques.transforms.readers.table.header import Header
 
 SAMPLE_ROWS = 10_000
@@ -25,14 +29,11 @@ class Cells:
     """The first cells of the other columns, by name."""
 
 
-def frame_cells(
-    frame: pl.DataFrame | pl.LazyFrame, header: Header, source: str, first_row: int = 1
-) -> Cells:
-    columns = {column: pl.col(header.own_name(column)) for column in header.positions}
-    # Lazily, so that the new column comes in the same chunks and no other has to be copied.
-    numbered = frame.lazy().select(**columns).with_row_index("row")
-    rows = numbered.with_columns(pl.col("row").cast(pl.Int64) + first_row).collect()
-    return Cells(source, rows, header)
+def frame_cells(frame: pl.DataFrame, header: Header, source: str, first_row: int = 1) -> Cells:
+    # In one chunk, like each column that is added later; Polars would copy all to align them.
+    columns = {column: frame[header.own_name(column)].rechunk() for column in header.positions}
+    row = np.arange(first_row, first_row + len(frame))
+    return Cells(source, frame_of(row=row, **columns), header)
 
 
 def unused_sample(frame: pl.DataFrame | pl.LazyFrame, header: Header) -> dict[str, pl.Series]:

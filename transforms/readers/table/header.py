@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from itertools import islice
 
 from railcliques.transforms.errors import InputError
@@ -116,5 +117,6 @@ def _find(names: Sequence[str], column: str, settings: Settings) -> list[tuple[i
     return [(at, spellings[name]) for at, name in enumerate(plain) if name in spellings]
 
 
+@lru_cache(maxsize=1024)  # each of our columns is looked for among all the names
 def _plain(name: str) -> str:
     return re.sub(r"[\s_-]+", "_", name.strip().casefold())

@@ -33,20 +33,31 @@ class IntervalReader:
 
     def read(self, reading: Reading) -> None:
         """Add `start_ms` and `end_ms`, with their `_kind`."""
-        for name in self._given:
-            unit = reading.unit(name, self._settings)
-            reading.put_times(name, self._times.read(reading.rows[name], unit))
+        self._read_times(reading)
         if "end" in self._given:
             self._pass_midnight(reading)
         if self.date_columns:
             self._join_dates(reading)
         for name in self._given:
-            reading.forbid(pl.col(f"{name}_ms").is_null(), name, pl.col(f"{name}_why"))
+            if reading.rows[f"{name}_ms"].has_nulls():
+                reading.forbid(pl.col(f"{name}_ms").is_null(), name, pl.col(f"{name}_why"))
         if "end" not in self._given:
             self._add_duration(reading)
         self._forbid_mixed_kinds(reading)
         if "end" in self._given:
             self._forbid_backwards(reading)
+
+    def _read_times(self, reading: Reading) -> None:
+        columns = [reading.rows[name] for name in self._given]
+        units = [reading.unit(name, self._settings) for name in self._given]
+        if len(set(units)) == 1 and all(column.dtype == pl.String for column in columns):
+            # Starts and ends share most of their spellings, and each is parsed once.
+            together, count = self._times.read(pl.concat(columns), units[0]), len(reading.rows)
+            times = [together.slice(at * count, count) for at in range(len(columns))]
+        else:
+            times = list(map(self._times.read, columns, units))
+        for name, read in zip(self._given, times, strict=True):
+            reading.put_times(name, read)
 
     def _bare_clock(self, first: Reading) -> BareClock:
         style, columns = self._settings.time_style, [first.rows[name] for name in self._given]
@@ -190,5 +201,10 @@ class IntervalReader:
 
 
 def kinds_of(rows: pl.DataFrame) -> set[int]:
-    read = (pl.col(f"{n}_kind").filter(pl.col(f"{n}_ms").is_not_null()) for n in ("start", "end"))
-    return {kind for kinds in read for kind in rows.select(kinds.unique()).to_series()}
+    """Of the times that could be read."""
+    kinds: set[int] = set()
+    for name in ("start", "end"):
+        kind, ms = rows[f"{name}_kind"], rows[f"{name}_ms"]
+        read = kind.filter(ms.is_not_null()) if ms.has_nulls() else kind
+        kinds.update(read.head(1) if read.min() == read.max() else read.unique())
+    return kinds

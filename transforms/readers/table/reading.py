@@ -6,6 +6,10 @@ import polars as pl
 
 from railcliques.transforms.bad_rows import Rule
 from railcliques.transforms.batch import Remarks
+from railcliques.transforms.frames import (
+    constant,
+    with_values,
+)
 from railcliques.transforms.readers.table.cells import Cells
 from railcliques.transforms.settings import Settings
 
@@ -20,17 +24,22 @@ class Reading:
     remarks: Remarks = field(default_factory=Remarks)
 
     def forbid(self, is_broken: pl.Expr, column: str, reason: str | pl.Expr) -> None:
-        value = as_text(column, self.cells.frame.schema[column])
+        value = as_text(column, self.cells.frame[column].dtype)
         self.rules.append(Rule(is_broken, self.cells.header.own_name(column), value, reason))
 
     def add(self, **columns: pl.Expr) -> None:
-        """Lazily, since adding a constant eagerly would copy every chunked column."""
-        self.rows = self.rows.lazy().with_columns(**columns).collect()
+        self.rows = self.rows.with_columns(**columns)
+
+    def put(self, **columns: pl.Series) -> None:
+        self.rows = with_values(self.rows, **columns)
+
+    def fill(self, name: str, value: object, dtype: type[pl.DataType]) -> None:
+        """Add a column with the same value in every row."""
+        self.put(**{name: constant(value, dtype, len(self.rows))})
 
     def put_times(self, name: str, times: pl.DataFrame) -> None:
         """What a `TimeReader` gave, as `start_ms`, `start_kind` and `start_why`."""
-        renamed = times.select(pl.all().name.prefix(f"{name}_"))
-        self.rows = self.rows.drop(renamed.columns, strict=False).hstack(renamed)
+        self.put(**{f"{name}_{values.name}": values for values in times})
 
     def unit(self, column: str, settings: Settings) -> str:
         return "ms" if column in self.cells.header.in_ms else settings.time_unit

@@ -8,6 +8,9 @@ from railcliques.transforms.batch import Batch, Remarks
 from railcliques.transforms.clock import Clock
 from railcliques.transforms.durations import format_ms
 from railcliques.transforms.errors import InputError
+from railcliques.transforms.frames import (
+    frame_of,
+)
 from railcliques.transforms.readers.table import numbers
 from railcliques.transforms.readers.table.cells import Cells
 from railcliques.transforms.readers.table.dates import DateReader
@@ -18,6 +21,12 @@ from railcliques.transforms.readers.table.times import CLOCK, LOCAL, NUMBER, ZON
 from railcliques.transforms.settings import Settings
 
 _NAMES = ("resource", "train", "assignment")
+_READ_AS = {
+    **{name: f"{name}_name" for name in (*_NAMES, "state")},
+    **{name: name for name in ("start_ms", "end_ms", "every_ms", "row")},
+    "cost": "cost_value",
+}
+"""Where a `Reading` keeps each column of the allocations."""
 # Solvers take larger costs for infinite.
 _MAX_COST = 1e15
 _MAX_REPEATS = 3600
@@ -49,61 +58,57 @@ class RowReader:
         self._read_cost(reading)
         self._read_every(reading)
 
-        texts = (as_text(c, frame.schema[c]).fill_null("") for c in header.positions)
-        record = pl.col("record") if "record" in frame else pl.concat_str(texts, separator=",")
-        good, rejected = split_bad(reading.rows, reading.rules, cells.source, record)
+        good, rejected = split_bad(
+            reading.rows, reading.rules, cells.source, lambda: _record(frame, header)
+        )
         kinds = kinds_of(good)
-        allocations = good.lazy().select(
-            "start_ms", "end_ms", "every_ms", "row", cost="cost_value", state="state_name",
-            **{name: f"{name}_name" for name in _NAMES},
-        )  # fmt: skip
+        allocations = frame_of(**{name: good[own] for name, own in _READ_AS.items()})
         warnings = _warnings(cells, kinds, good, reading.unit("start", self._settings))
         reading.remarks.add(Remarks(_notes(header, kinds), warnings))
         return Batch(
             cells.source,
-            schemas.conform(allocations, schemas.READ_ALLOCATIONS).collect(),
-            self._clock(kinds, frame.schema["start"]),
+            schemas.conform(allocations, schemas.READ_ALLOCATIONS),
+            self._clock(kinds, frame["start"].dtype),
             {"rejected": rejected},
             reading.remarks,
         )
 
     def _learn_spellings(self, frame: pl.DataFrame) -> None:
-        texts = {c: frame[c] for c in ("start", "end", "cost") if frame.schema.get(c) == pl.String}
-        spelt = [
-            t.filter(t.cast(pl.Int64, strict=False).is_null()).unique() for t in texts.values()
-        ]
-        self._numbers.learn(spelt)
-        if spelt:
+        texts = (frame[c] for c in ("start", "end", "cost") if c in frame)
+        marked = [_with_marks(text) for text in texts if text.dtype == pl.String]
+        if any(map(len, marked)):
+            spelt = [text.unique() for text in marked]
+            self._numbers.learn(spelt)
             self._times.dates.learn(pl.concat(spelt))
 
     def _read_cost(self, reading: Reading) -> None:
         if "cost" not in reading.rows:
-            reading.add(cost_value=pl.lit(0.0))
+            reading.fill("cost_value", 0.0, pl.Float64)
             return
         given = reading.rows["cost"]
         if given.dtype.is_numeric():
-            value, is_blank = given, given.is_null()
+            cost = given.cast(pl.Float64)
+            cost = cost.fill_null(0.0) if cost.has_nulls() else cost
         else:
             text = given.cast(pl.String)
             value, is_ambiguous = self._numbers.read(text)
-            is_blank = text.fill_null("") == ""
-            reading.rows = reading.rows.with_columns(cost_is_ambiguous=is_ambiguous)
+            cost = value.cast(pl.Float64).set(text.fill_null("") == "", 0.0)
+            reading.put(cost_is_ambiguous=is_ambiguous)
             reading.forbid(pl.col("cost_is_ambiguous"), "cost", numbers.AMBIGUOUS)
-        cost = pl.when(is_blank).then(0.0).otherwise(value.cast(pl.Float64) + 0.0)
-        reading.rows = reading.rows.with_columns(cost_value=cost)
+        reading.put(cost_value=cost + 0.0)  # which makes 0 of -0
         is_good = (pl.col("cost_value").abs() < _MAX_COST).fill_null(False)
         reading.forbid(~is_good, "cost", f"not a cost; write a number below {_MAX_COST:g}")
 
     def _read_every(self, reading: Reading) -> None:
         if "every" not in reading.rows:
-            reading.add(every_ms=pl.lit(None, pl.Int64))
+            reading.fill("every_ms", None, pl.Int64)
             return
         given = reading.rows["every"]
         lengths = self._times.read_lengths(given, reading.unit("every", self._settings))
         is_given = (
             pl.col("every") != "" if given.dtype == pl.String else pl.col("every").is_not_null()
         )
-        reading.rows = reading.rows.with_columns(every_ms=lengths["ms"])
+        reading.put(every_ms=lengths["ms"])
         is_length = (pl.col("every_ms") > 0).fill_null(False)
         reading.forbid(is_given & ~is_length, "every", "not a frequency; write it like 30m")
         if (period := self._settings.period_ms) is None:
@@ -124,7 +129,7 @@ class RowReader:
 def _with_plain_types(cells: Cells) -> pl.DataFrame:
     frame = cells.frame
     for column in cells.header.positions:
-        dtype = frame.schema[column]
+        dtype = frame[column].dtype
         if dtype.is_nested() or dtype == pl.Object:
             raise InputError(
                 f"{cells.source}: column {cells.header.own_name(column)} has the type {dtype}. "
@@ -135,26 +140,43 @@ def _with_plain_types(cells: Cells) -> pl.DataFrame:
     return frame
 
 
+def _with_marks(text: pl.Series) -> pl.Series:
+    """The values that could show a decimal mark, or the order of day and month."""
+    if text.cast(pl.Int64, strict=False).null_count() == text.null_count():
+        return text.clear()
+    return text.filter(text.str.contains("[-/.,]"))
+
+
 def _read_names(reading: Reading) -> None:
     for column in _NAMES:
-        name = pl.col(f"{column}_name")
+        own = f"{column}_name"
         if column not in reading.rows:  # closures have no train either
-            reading.add(**{f"{column}_name": pl.lit(schemas.PLANNED)})
+            reading.fill(own, schemas.PLANNED, pl.String)
             continue
-        text = _as_name(column, reading.rows.schema[column])
-        reading.rows = reading.rows.with_columns(text.alias(f"{column}_name"))
-        names = reading.rows[f"{column}_name"]
+        names = reading.rows[column]
+        if names.dtype != pl.String:
+            names = reading.rows.select(_as_name(column, names.dtype)).to_series()
+        reading.put(**{own: names})
         # Blank names sort first, which spares clean tables the slower test.
         if names.has_nulls() or (names < "!").any():
-            is_empty = name.str.strip_chars().fill_null("") == ""
+            is_empty = pl.col(own).str.strip_chars().fill_null("") == ""
             reading.forbid(is_empty, column, "the name is empty; fill it in")
 
 
 def _read_state(reading: Reading) -> None:
-    state = pl.lit(None, pl.String)
     if "state" in reading.rows:
-        state = _as_name("state", reading.rows.schema["state"]).str.strip_chars().replace("", None)
-    reading.add(state_name=state)
+        state = _as_name("state", reading.rows["state"].dtype)
+        reading.add(state_name=state.str.strip_chars().replace("", None))
+    else:
+        reading.fill("state_name", None, pl.String)
+
+
+def _record(frame: pl.DataFrame, header: Header) -> pl.Expr:
+    """A whole row as it was read."""
+    if "record" in frame:
+        return pl.col("record")
+    texts = (as_text(column, frame[column].dtype).fill_null("") for column in header.positions)
+    return pl.concat_str(texts, separator=",")
 
 
 def _as_name(column: str, dtype: pl.DataType) -> pl.Expr:

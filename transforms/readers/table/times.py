@@ -1,20 +1,27 @@
 """A column of times, of any type or spelling, as whole milliseconds."""
 
+import re
 from contextlib import suppress
 from dataclasses import dataclass, field
 
 import polars as pl
 
+from railcliques.transforms import schemas, time_grammar
 from railcliques.transforms.durations import DAY_MS, MAX_TIME_MS, UNIT_MS, parse_duration, to_ms
+from railcliques.transforms.frames import (
+    constant,
+    dictionary_of,
+    frame_of,
+)
 from railcliques.transforms.readers.clock_times import clock_ms
 from railcliques.transforms.readers.table import dates, numbers
 from railcliques.transforms.readers.table.spellings import BareClock, with_colons
 from railcliques.transforms.settings import Settings
-from railcliques.transforms.time_grammar import parse_iso_duration
 
 NUMBER, CLOCK, LOCAL, ZONED = range(4)
 """Kinds of time. The last two have dates."""
 
+_TIMES = pl.Schema({"ms": pl.Int64, "kind": pl.Int8, "why": pl.String})
 _UNREADABLE = "not a time; write a number, a clock time like 8:05:30, or 2026-01-05T08:05:30"
 _OUT_OF_RANGE = "too large for a time; check --time-unit"
 _REPEATED = (
@@ -43,7 +50,7 @@ class TimeReader:
             times = _from_numbers(values, unit)
         else:
             times = self._from_temporal(values)
-        return times.with_columns(pl.col("kind").cast(pl.Int8), pl.col("why").cast(pl.String))
+        return schemas.conform(times, _TIMES)
 
     def read_lengths(self, values: pl.Series, unit: str) -> pl.DataFrame:
         """As `read`, of lengths of time: numbers, `0:05`, `5m` or `PT5M`."""
@@ -58,6 +65,8 @@ class TimeReader:
         return times.with_columns(ms=pl.coalesce(spelt, "ms"), kind=kind)
 
     def _from_text(self, text: pl.Series, unit: str) -> pl.DataFrame:
+        if (clocks := self._from_clocks(text)) is not None:
+            return clocks
         number, is_ambiguous = self.numbers.read(text)
         as_numbers = _from_numbers(number, unit)
         if number.null_count() == text.null_count():
@@ -91,6 +100,14 @@ class TimeReader:
                 .otherwise(pl.coalesce("spelt_why", "why")),
             )
         )
+
+    def _from_clocks(self, text: pl.Series) -> pl.DataFrame | None:
+        """None unless all are plain clock times, which need not be tried as numbers and dates."""
+        if text.is_empty() or text.has_nulls() or not re.fullmatch(time_grammar.CLOCK, text[0]):
+            return None
+        distinct, position = dictionary_of(text)
+        ms = self._on_day(clock_ms(distinct))
+        return None if ms.has_nulls() else _all_read(ms[position], CLOCK)
 
     def _from_temporal(self, values: pl.Series) -> pl.DataFrame:
         dtype = values.dtype
@@ -142,9 +159,16 @@ class TimeReader:
 def _length_ms(text: str) -> int | None:
     with suppress(ValueError):
         if text.startswith("P"):
-            return parse_iso_duration(text)
+            return time_grammar.parse_iso_duration(text)
         return to_ms(parse_duration(text))
     return None
+
+
+def _all_read(ms: pl.Series, kind: int) -> pl.DataFrame:
+    count = len(ms)
+    return frame_of(
+        ms=ms, kind=constant(kind, pl.Int8, count), why=constant(None, pl.String, count)
+    )
 
 
 def _from_numbers(values: pl.Series, unit: str) -> pl.DataFrame:
@@ -155,10 +179,10 @@ def _from_numbers(values: pl.Series, unit: str) -> pl.DataFrame:
     else:
         exact = value.cast(pl.Float64) * scale
         ms, fits = (exact + 0.5).floor().cast(pl.Int64, strict=False), exact.abs() <= MAX_TIME_MS
-    frame = values.to_frame("value")
-    times = frame.select(ms=pl.when(fits).then(ms)).with_columns(kind=pl.lit(NUMBER, pl.Int8))
-    if not times["ms"].has_nulls():
-        return times.with_columns(why=pl.lit(None, pl.String))
+    read = values.to_frame("value").select(pl.when(fits).then(ms)).to_series()
+    times = _all_read(read, NUMBER)
+    if not read.has_nulls():
+        return times
     is_number = values.cast(pl.Float64).is_not_nan()
     return times.with_columns(
         why=pl.when(is_number).then(pl.lit(_OUT_OF_RANGE)).otherwise(pl.lit(_UNREADABLE))
