@@ -11,7 +11,7 @@ Array = NDArray[Any]
 
 def column(frame: pl.DataFrame, name: str) -> Array:
     """A column as an array; always read-only, so that each kernel compiles once."""
-    array = frame[name].to_numpy()
+    array = frame.get_column(name).to_numpy()
     array.flags.writeable = False
     return array
 
@@ -38,6 +38,8 @@ def ranges(first: Array, sizes: Array) -> Array:
 def split_evenly(offsets: Array, parts: int) -> list[tuple[int, int]]:
     """At most `parts` ranges of whole groups with about the same weight; at least one."""
     group_count = len(offsets) - 1
+    if parts == 1:
+        return [(0, group_count)]
     cuts = np.searchsorted(offsets, np.linspace(0, offsets[-1], parts + 1)[1:-1])
     firsts = sorted({0, *(int(cut) for cut in cuts if cut < group_count)})
     return list(zip(firsts, [*firsts[1:], group_count], strict=True))

@@ -4,6 +4,8 @@ from typing import TypeVar
 
 import polars as pl
 
+from railcliques.transforms.frames import side_by_side
+
 _Frame = TypeVar("_Frame", pl.DataFrame, pl.LazyFrame)
 
 PLANNED = "planned"
@@ -255,7 +257,7 @@ def conform(frame: _Frame, schema: pl.Schema) -> _Frame:
         return frame.select(pl.col(name).cast(dtype) for name, dtype in schema.items())
     if _has_schema(frame, schema):
         return frame
-    return pl.DataFrame([frame.get_column(name).cast(dtype) for name, dtype in schema.items()])
+    return side_by_side(frame.get_column(name).cast(dtype) for name, dtype in schema.items())
 
 
 def check(frame: pl.DataFrame, schema: pl.Schema) -> None:

@@ -62,9 +62,11 @@ class FolderWorkspace:
 
 def _encode(name: str, frame: Frame, sink: BinaryIO) -> None:
     if name.startswith("tables/"):
-        _write_parquet(frame, sink, compression="zstd", compression_level=1)
+        # Ids and times differ little from row to row. Storing the differences halves both the
+        # file and the time to write it; Polars reads this encoding, but cannot write it.
+        _write_parquet(frame, sink, "DELTA_BINARY_PACKED", compression="zstd", compression_level=1)
     elif name.startswith("ingest/"):
-        _write_parquet(frame, sink, compression="lz4", write_statistics=False)
+        _write_parquet(frame, sink, "PLAIN", compression="lz4", write_statistics=False)
     else:
         # One batch, so that reading maps the file and copies nothing.
         table = finished(frame).rechunk().to_arrow(compat_level=pl.CompatLevel.newest())
@@ -72,12 +74,7 @@ def _encode(name: str, frame: Frame, sink: BinaryIO) -> None:
             file.write_table(table)
 
 
-def _write_parquet(frame: Frame, sink: BinaryIO, **options: object) -> None:
-    """Ids and times differ little from row to row, so they are stored as differences.
-
-    That halves both the file and the time to write it. Polars reads this encoding, but cannot
-    write it.
-    """
+def _write_parquet(frame: Frame, sink: BinaryIO, integer_encoding: str, **options: object) -> None:
     rows = frame if isinstance(frame, Unfinished) else Unfinished(frame, finish=lambda rows: rows)
     blocks = (block.to_arrow() for block in rows.blocks(_ROW_GROUP_ROWS))
     first = next(blocks)
@@ -85,9 +82,10 @@ def _write_parquet(frame: Frame, sink: BinaryIO, **options: object) -> None:
     with pq.ParquetWriter(
         sink,
         first.schema,
-        column_encoding=dict.fromkeys(integers, "DELTA_BINARY_PACKED"),
+        column_encoding=dict.fromkeys(integers, integer_encoding),
         use_dictionary=[name for name in first.column_names if name not in integers],
         write_batch_size=1 << 14,
+        max_rows_per_page=_ROW_GROUP_ROWS,
         **options,
     ) as writer:
         for block in chain([first], blocks):

@@ -21,13 +21,21 @@ from railcliques.transforms.stages.chunks import CHUNK_ASSIGNMENTS, CHUNK_RESOUR
 from railcliques.transforms.stages.job import Job
 
 _NAMES = ("train", "assignment")
+_PLAIN_NAME = pl.col("name").str.to_lowercase().str.replace_all(r"[\s\p{C}]", "")
 
 
 class AssignmentOrder:
     """Integer keys that sort as the pairs of `train` and `assignment` do, and much faster."""
 
     def __init__(self, assignments: pl.DataFrame) -> None:
-        self._ranks = {name: pl.Enum(assignments[name].unique().sort()) for name in _NAMES}
+        train, assignment = (
+            pl.col(name)
+            .cast(pl.Enum(assignments[name].unique().sort()))
+            .to_physical()
+            .cast(pl.Int64)
+            for name in _NAMES
+        )
+        self._key = train * 2**32 + assignment
         keys = self._keys_of(assignments)
         order = np.argsort(keys)
         self._keys = keys[order]
@@ -39,11 +47,7 @@ class AssignmentOrder:
         return np.searchsorted(self._keys, self._keys_of(named)).astype(np.int32)
 
     def _keys_of(self, named: pl.DataFrame) -> Array:
-        train, assignment = (
-            named[name].cast(ranks).to_physical().to_numpy() for name, ranks in self._ranks.items()
-        )
-        keys: Array = train.astype(np.int64) << 32 | assignment
-        return keys
+        return picked(named, _NAMES).select(self._key).to_series().to_numpy()
 
 
 def gather_resources(job: Job, chunks: Sequence[Chunk]) -> pl.DataFrame:
@@ -62,7 +66,7 @@ def gather_states(job: Job, chunks: Sequence[Chunk]) -> pl.Series:
 
 def look_alikes(resources: pl.Series) -> list[str]:
     """Warn of names that are probably one resource, whose conflicts would then be missed."""
-    plain = resources.str.to_lowercase().str.replace_all(r"[\s\p{C}]", "")
+    plain = resources.to_frame("name").select(_PLAIN_NAME).to_series()
     if plain.n_unique() == len(plain):
         return []
     alike = pl.DataFrame({"name": resources, "plain": plain}).filter(plain.is_duplicated())

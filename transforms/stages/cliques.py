@@ -14,6 +14,7 @@ from railcliques.transforms.cliques.find import Found, find_cliques
 from railcliques.transforms.errors import InputError, require
 from railcliques.transforms.frames import (
     constant,
+    counted_from,
     rows_where,
     with_values,
 )
@@ -131,21 +132,21 @@ def tabulate_cliques(job: Job, partition: NumberedPartition) -> dict[str, int]:
 def _publish_allocations(
     job: Job, partition: NumberedPartition, allocations: pl.DataFrame, names: pl.Series
 ) -> None:
-    states, codes = STATE_NAMES.read(job)["state"], _STATES.read(job, partition.index)["state"]
-    if codes.is_empty():
-        codes = constant(0, pl.UInt8, len(allocations))
+    state_names, states = STATE_NAMES.read(job)["state"], _STATES.read(job, partition.index)
+    allocations = with_values(
+        allocations, assignment_id=allocations["assignment"], clique_count=allocations["count"]
+    )
+
+    def state(rows: pl.DataFrame) -> pl.Series:
+        return state_names[rows["state"]] if len(states) else constant(None, pl.String, len(rows))
+
     job.publish(
         "allocations",
         partition.index,
-        with_values(
-            allocations,
-            assignment_id=allocations["assignment"],
-            clique_count=allocations["count"],
-            state=codes,
-        ),
+        allocations.hstack(states) if len(states) else allocations,
         resource=lambda rows: names[rows["resource"]],
-        state=lambda rows: states[rows["state"]],
-        first_clique_id=lambda rows: rows["first"].cast(pl.Int64) + partition.first_clique_id,
+        state=state,
+        first_clique_id=lambda rows: counted_from(partition.first_clique_id, rows["first"]),
     )
 
 
@@ -160,7 +161,7 @@ def _publish_cliques(
         partition.index,
         with_values(cliques, resource=resource, number=np.arange(len(cliques), dtype=np.int32)),
         resource=lambda rows: resources["resource"][rows["resource"]],
-        clique_id=lambda rows: rows["number"].cast(pl.Int64) + partition.first_clique_id,
+        clique_id=lambda rows: counted_from(partition.first_clique_id, rows["number"]),
     )
 
 

@@ -21,6 +21,7 @@ from railcliques.transforms.cliques.reduction import (
 )
 from railcliques.transforms.errors import require
 from railcliques.transforms.frames import (
+    counted_from,
     frame_of,
 )
 from railcliques.transforms.stages.assignments import of_assignments
@@ -109,7 +110,7 @@ def _publish_members(job: Job, piece: Slice, cliques: Sets) -> None:
         "clique_members",
         piece.index,
         frame_of(number=cliques.owners, assignment_id=cliques.members),
-        clique_id=lambda rows: rows["number"].cast(pl.Int64) + piece.first_id,
+        clique_id=lambda rows: counted_from(piece.first_id, rows["number"]),
     )
 
 
@@ -151,7 +152,7 @@ def publish_constraints(job: Job, piece: NumberedSlice) -> int:
         "constraints",
         part.index,
         frame_of(number=sets.owners, assignment_id=sets.members),
-        constraint_id=lambda rows: rows["number"].cast(pl.Int64) + first_id,
+        constraint_id=lambda rows: counted_from(first_id, rows["number"]),
         clique_id=lambda rows: heads["clique_id"][rows["number"]],
     )
 

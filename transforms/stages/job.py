@@ -10,6 +10,7 @@ import polars as pl
 from railcliques.transforms import schemas
 from railcliques.transforms.batch import Remarks
 from railcliques.transforms.frames import (
+    Values,
     picked,
     with_values,
 )
@@ -104,7 +105,7 @@ class Job:
         table: str,
         part: int,
         frame: pl.DataFrame,
-        **columns: Callable[[pl.DataFrame], pl.Series],
+        **columns: Callable[[pl.DataFrame], Values],
     ) -> int:
         """Write one part of a published table in its declared schema; returns its row count.
 

@@ -13,6 +13,7 @@ from railcliques.transforms.cliques import lifting
 from railcliques.transforms.cliques.members import Sets
 from railcliques.transforms.errors import counted
 from railcliques.transforms.frames import (
+    counted_from,
     frame_of,
 )
 from railcliques.transforms.stages.assignments import of_assignments
@@ -71,7 +72,7 @@ def publish_lifted(job: Job, part: NumberedRange) -> int:
         "lifted",
         part.index,
         frame_of(number=sets.owners, assignment_id=sets.members),
-        constraint_id=lambda rows: rows["number"].cast(pl.Int64) + part.first_constraint_id,
+        constraint_id=lambda rows: counted_from(part.first_constraint_id, rows["number"]),
     )
 
 

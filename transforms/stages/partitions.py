@@ -114,7 +114,7 @@ def plan_partitions(job: Job, chunks: Sequence[Chunk]) -> Split:
 def scatter(job: Job, piece: ChunkToScatter) -> None:
     """Deal one chunk's rows to the partitions."""
     chunk, firsts = piece.chunk, piece.first_resources
-    rows = _recoded(job, chunk)
+    rows = _recoded(job, chunk).rechunk()
     resource = column(rows, "resource")
     of_resource = np.searchsorted(firsts, np.arange(resource.max(initial=0) + 1), side="right") - 1
     # In the narrowest type, which NumPy sorts in one pass.

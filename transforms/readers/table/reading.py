@@ -1,5 +1,6 @@
 """One batch of a table on its way from cells to allocations."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass, field
 
 import polars as pl
@@ -33,7 +34,7 @@ class Reading:
     def put(self, **columns: pl.Series) -> None:
         self.rows = with_values(self.rows, **columns)
 
-    def fill(self, name: str, value: object, dtype: type[pl.DataType]) -> None:
+    def fill(self, name: str, value: Hashable, dtype: type[pl.DataType]) -> None:
         """Add a column with the same value in every row."""
         self.put(**{name: constant(value, dtype, len(self.rows))})
 

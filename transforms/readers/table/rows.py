@@ -1,5 +1,7 @@
 """Turn a table's cells into checked allocations."""
 
+from typing import cast
+
 import polars as pl
 
 from railcliques.transforms import schemas
@@ -12,7 +14,7 @@ from railcliques.transforms.frames import (
     frame_of,
 )
 from railcliques.transforms.readers.table import numbers
-from railcliques.transforms.readers.table.cells import Cells
+from railcliques.transforms.readers.table.cells import SAMPLE_ROWS, Cells
 from railcliques.transforms.readers.table.dates import DateReader
 from railcliques.transforms.readers.table.header import DATES, Header
 from railcliques.transforms.readers.table.intervals import IntervalReader, kinds_of
@@ -195,12 +197,20 @@ def _notes(header: Header, kinds: set[int]) -> list[str]:
     return notes
 
 
+def _all_under_a_second(rows: pl.DataFrame) -> bool:
+    def longest_ms(some: pl.DataFrame) -> int:
+        return cast(int, (some["end_ms"] - some["start_ms"]).max())
+
+    # The first rows mostly settle it.
+    return longest_ms(rows.head(SAMPLE_ROWS)) < 1000 and 0 < longest_ms(rows) < 1000
+
+
 def _warnings(cells: Cells, kinds: set[int], rows: pl.DataFrame, unit: str) -> list[str]:
     if "train" not in cells.frame:  # closures
         return []
     if kinds == {NUMBER, CLOCK}:
         return [f"{cells.source} mixes clock times and plain numbers. Check that this is meant."]
-    if kinds == {NUMBER} and unit == "s" and 0 < (rows["end_ms"] - rows["start_ms"]).max() < 1000:  # type: ignore[operator]
+    if kinds == {NUMBER} and unit == "s" and _all_under_a_second(rows):
         return [
             f"No allocation of {cells.source} lasts a second. If its numbers are a spreadsheet's "
             "days, pass --time-unit d."
