@@ -26,30 +26,22 @@ def network(make: Callable[[int, Path], None], rows: int, scratch: Path) -> Path
 def whole_runs(rows: int, scratch: Path) -> None:
     source, out = network(networks.corridors, rows, scratch), scratch / "out"
     run_process([network(networks.corridors, 100_000, scratch), _DIRECT], out)  # compiles
-    run_process([source, _DIRECT], out)
-    floor, digest = _floor(source, out, scratch), _digest(out)
-    # In turns, so that a machine's changing speed bears on both alike.
-    turns = [(timed(floor)[0], run_process([source, _DIRECT], out)) for _ in range(7)]
-    del floor
-    floor_s = median(seconds for seconds, _ in turns)
-    fastest, _, _, base, _, _, slowest = sorted((run for _, run in turns), key=lambda r: r.seconds)
+    base = run_process([source, _DIRECT], out, 3)
+    digest = _digest(out)
     print_table("By stage", ["stage", "s"], base.manifest.timings_s.items())
 
     page = scratch / "report.html"
     command = [sys.executable, "-m", "railcliques", "report", str(out), str(page)]
     report_s, _ = timed(lambda: subprocess.run(command, check=True, capture_output=True), 3)
-    print(f"\nFloor: {floor_s:.2f} s; the run takes {base.seconds / floor_s:.2f} times that.")
-    print(f"The seven runs took {fastest.seconds:.2f} to {slowest.seconds:.2f} s.")
-    print(f"Report: {report_s:.2f} s, {page.stat().st_size / 1e6:.1f} MB.")
+    print(f"\nReport: {report_s:.2f} s, {page.stat().st_size / 1e6:.1f} MB.")
 
-    runs = {"yardstick": base}
+    runs = {"yardstick": base, "with --no-lift": _against_the_floor(source, out, scratch, digest)}
     for name, options in {
         "through Prefect, temporary server": [],
         "with --memory 512MiB": [_DIRECT, "--memory", "512MiB"],
     }.items():
         runs[name] = run_process([source, *options], out)
         require_equal(_digest(out), digest, f"The tables of the yardstick and {name}")
-    runs["with --no-lift"] = run_process([source, _DIRECT, "--no-lift"], out, 3)
     runs["with --period 24h"] = run_process([source, _DIRECT, "--period", "24h"], out, 3)
     for name, make, size, repeats in (
         ("ten times the rows", networks.corridors, 10 * rows, 1),
@@ -68,6 +60,22 @@ def whole_runs(rows: int, scratch: Path) -> None:
         "ns per row and member",
     ]
     print_table("Whole runs", header, (_row(name, run) for name, run in runs.items()))
+
+
+def _against_the_floor(source: Path, out: Path, scratch: Path, digest: dict[str, int]) -> Measured:
+    """The median run with `--no-lift`. The floor writes just the tables that this run does."""
+    arguments = [source, _DIRECT, "--no-lift"]
+    run_process(arguments, out)
+    expected = {table: value for table, value in digest.items() if table != "lifted"}
+    require_equal(_digest(out), expected, "The tables of the yardstick and with --no-lift")
+    floor = _floor(source, out, scratch)
+    # In turns, so that a machine's changing speed bears on both alike.
+    turns = [(timed(floor)[0], run_process(arguments, out)) for _ in range(7)]
+    floor_s = median(seconds for seconds, _ in turns)
+    fastest, _, _, run, _, _, slowest = sorted((run for _, run in turns), key=lambda r: r.seconds)
+    print(f"\nFloor: {floor_s:.2f} s; --no-lift takes {run.seconds / floor_s:.2f} times that.")
+    print(f"Its seven runs took {fastest.seconds:.2f} to {slowest.seconds:.2f} s.")
+    return run
 
 
 def _row(name: str, run: Measured) -> list[object]:

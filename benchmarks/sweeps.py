@@ -1,4 +1,4 @@
-"""The sweep alone, against other ways to find the same cliques."""
+"""The sweep alone, against other ways to find the same cliques; and one small call."""
 
 from functools import partial
 from pathlib import Path
@@ -10,6 +10,7 @@ import polars as pl
 from benchmarks import networks
 from benchmarks.measuring import print_table, require_equal, timed
 from benchmarks.scale import network
+from railcliques import conflict_cliques
 from railcliques.transforms.cliques.find import find_cliques
 from railcliques.transforms.cliques.order import in_sweep_order
 from railcliques.transforms.cliques.overlaps import into_period, overlaps
@@ -18,6 +19,7 @@ from railcliques.transforms.settings import Settings
 _Counts = tuple[int, int]
 """Cliques and members."""
 
+_SAMPLE = Path(__file__).parents[1] / "data" / "station.csv"
 _WINDOW_SQL = """
 with events as (
     select resource, start_ms as time, 0 as is_end from allocations
@@ -51,6 +53,15 @@ def sweeps(rows: int, scratch: Path) -> None:
     day = Settings.model_validate({"period": "24h"})
     circle_s, _ = timed(lambda: _ours(large.with_columns(into_period(86_400_000)), day), 5)
     print(f"\nWith a period of 24 h: {circle_s:.2f} s, {circle_s / line_s:.2f} times the line.")
+    _small_call()
+
+
+def _small_call() -> None:
+    """Warm, as a column-generation loop makes it."""
+    sample = pl.read_csv(_SAMPLE)
+    conflict_cliques(sample)
+    call_s, _ = timed(partial(conflict_cliques, sample), 201)
+    print(f"\n`conflict_cliques` on the {len(sample)} rows of the sample: {1000 * call_s:.1f} ms.")
 
 
 def _coded(folder: Path) -> pl.DataFrame:

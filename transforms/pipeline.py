@@ -4,7 +4,10 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from railcliques.transforms.batch import Remarks
+from railcliques.transforms.cliques.kernels import accumulate
 from railcliques.transforms.clock import Clock
 from railcliques.transforms.stages import cliques, constraints, lifted
 from railcliques.transforms.stages.allocations import allocate, by_railway
@@ -16,6 +19,7 @@ from railcliques.transforms.stages.components import find_components, publish_as
 from railcliques.transforms.stages.exports import Ingested
 from railcliques.transforms.stages.job import Job, Piece, Runner
 from railcliques.transforms.stages.links import has_links, link
+from railcliques.transforms.stages.overlap import meanwhile
 from railcliques.transforms.stages.partitions import plan_partitions, scatter
 
 
@@ -43,7 +47,8 @@ def build_tables(
     chunks = [chunk for export in allocated for chunk in export.chunks]
 
     # → candidates, and the links between them.
-    [candidates] = run(make_candidates, job, [chunks])
+    with meanwhile(_load_numba, sum(chunk.row_count for chunk in chunks)):
+        [candidates] = run(make_candidates, job, [chunks])
     network = Network(chunks, candidates.clock)
     closed = run(publish_closures, job, [network] if has_closures(job, chunks) else [])
     linked = run(link, job, [chunks] if has_links(chunks) else [])
@@ -89,3 +94,8 @@ def build_tables(
 
     sizes = (member_count, constraint_count, lifted_count, len(swept))
     return Built(candidates.clock, dict(row_counts), *sizes, remarks)
+
+
+def _load_numba() -> None:
+    """Numba takes half a second over its first call, for which the sweep would have to wait."""
+    accumulate(np.zeros(1, np.int64))

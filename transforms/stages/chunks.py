@@ -48,9 +48,6 @@ _SIDE_TABLES = {
 }
 
 _IDENTITY = ["train", "assignment", "cost", "every_ms"]
-_STARTS_A_RUN = pl.any_horizontal(
-    pl.col(name).ne_missing(pl.col(name).shift()) for name in _IDENTITY
-)
 
 
 @dataclass(frozen=True)
@@ -130,7 +127,7 @@ def _code_assignments(allocations: pl.DataFrame) -> tuple[pl.DataFrame, Array]:
 
     An assignment's rows mostly follow each other, so only the first of each run is hashed.
     """
-    firsts = np.flatnonzero(allocations.select(_STARTS_A_RUN).to_series().to_numpy())
+    firsts = _starts_of_runs(picked(allocations, _IDENTITY))
     lengths = np.diff(firsts, append=len(allocations))
     runs = with_values(
         rows_at(picked(allocations, [*_IDENTITY, "row"]), firsts),
@@ -139,6 +136,16 @@ def _code_assignments(allocations: pl.DataFrame) -> tuple[pl.DataFrame, Array]:
     )
     distinct, code_of_run = _grouped(runs)
     return distinct, np.repeat(code_of_run, lengths)
+
+
+def _starts_of_runs(rows: pl.DataFrame) -> Array:
+    """The rows that differ from the one before."""
+    differs = np.zeros(len(rows), np.bool_)
+    differs[:1] = True
+    for values in rows:
+        if values.null_count() < len(values):
+            differs[1:] |= values[1:].ne_missing(values[:-1]).to_numpy()
+    return np.flatnonzero(differs)
 
 
 def _grouped(runs: pl.DataFrame) -> tuple[pl.DataFrame, Array]:

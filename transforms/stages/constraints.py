@@ -23,6 +23,7 @@ from railcliques.transforms.errors import require
 from railcliques.transforms.frames import (
     counted_from,
     frame_of,
+    rows_where,
 )
 from railcliques.transforms.stages.assignments import of_assignments
 from railcliques.transforms.stages.cliques import SWEPT_CLIQUES, NumberedPartition, read_spans
@@ -141,10 +142,8 @@ def publish_constraints(job: Job, piece: NumberedSlice) -> int:
     part, first_id = piece.slice, piece.first_constraint_id
     heads, sets = _SURVIVORS.read(job, [(part.index,)])
     if part.slice_count > 1:
-        contained = pl.concat(
-            _CONTAINED.read(job, bucket).filter(pl.col("slice") == part.index)
-            for bucket in range(part.slice_count)
-        )
+        by_bucket = (_CONTAINED.read(job, bucket) for bucket in range(part.slice_count))
+        contained = pl.concat(rows_where(lost, lost["slice"] == part.index) for lost in by_bucket)
         is_needed = ~heads["clique_id"].is_in(contained["clique_id"].implode())
         heads, sets = heads.filter(is_needed), sets.where(is_needed.to_numpy())
     CONSTRAINTS.write(job, sets, part.index)
