@@ -9,7 +9,6 @@ from railcliques.flows.commands.terminal import BAD_INPUT, DONE, FAILED, NO, sho
 from railcliques.flows.inputs.addresses import shown_names
 from railcliques.flows.orchestration import launch
 from railcliques.flows.orchestration.server import prefect_server, require_configured_server
-from railcliques.flows.results import gate
 from railcliques.flows.settings import load_settings
 from railcliques.flows.store.locations import absolute, locate
 from railcliques.transforms.durations import parse_duration
@@ -94,6 +93,8 @@ def alerts(arguments: Namespace) -> int:
 
 
 def release(arguments: Namespace) -> int:
+    from railcliques.flows.results import gate
+
     folder = gate.release(arguments.out, arguments.run_id)
     show(f"Published {folder}", {"status": "published", "path": folder}, as_json=arguments.json)
     return DONE

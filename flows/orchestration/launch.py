@@ -1,19 +1,24 @@
-"""Start a run or a backfill, with Prefect or without."""
+"""Start a run or a backfill, with Prefect or without.
+
+What is slow to import is imported late, while a temporary server starts.
+"""
 
 import os
 from collections.abc import Sequence
 from datetime import date
+from functools import partial
+from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from railcliques.flows.backfill import Backfill, days_between, fill
 from railcliques.flows.inputs.addresses import shown_names
 from railcliques.flows.orchestration.server import prefect_server
-from railcliques.flows.orchestration.steps import execute_here
-from railcliques.flows.publish import publish
-from railcliques.flows.results.summary import Outcome
 from railcliques.flows.settings import RunSettings, load_settings
 from railcliques.transforms.errors import InputError
+
+if TYPE_CHECKING:
+    from railcliques.flows.backfill import Backfill
+    from railcliques.flows.results.summary import Outcome
 
 Inputs = str | Path | Sequence[str | Path]
 
@@ -25,7 +30,7 @@ def run(
     config: str | Path | None = None,
     use_prefect: bool = True,
     **settings: Any,
-) -> Outcome:
+) -> "Outcome":
     """Do what `railcliques run` does. Other keywords are its settings, such as `period="60m"`.
 
     The outcome's `status` is `published`, `unchanged` or `held`, and its `folder` holds the
@@ -33,10 +38,11 @@ def run(
     """
     places, chosen = _checked(inputs, config, use_prefect, settings)
     if not use_prefect:
-        return publish(places, str(out), chosen, execute_here)
-    with prefect_server():
+        return _publish_here(places, out, chosen)
+    with prefect_server(meanwhile=partial(_get_ready, chosen)):
         from railcliques.flows.orchestration.history import HeldBackError
         from railcliques.flows.prefect_flows import publish_cliques
+        from railcliques.flows.results.summary import Outcome
 
         try:
             outcome = publish_cliques(places, str(out), settings=_as_parameter(chosen))
@@ -55,13 +61,15 @@ def backfill(
     config: str | Path | None = None,
     use_prefect: bool = True,
     **settings: Any,
-) -> Backfill:
+) -> "Backfill":
     """Do what `railcliques backfill` does. The result holds each day's outcome or error."""
+    from railcliques.flows.backfill import Backfill, days_between, fill
+
     places, chosen = _checked(inputs, config, use_prefect, settings)
     days = days_between(first, last)
     if not use_prefect:
-        return fill(days, lambda day: publish(places, str(out), chosen, execute_here, day=day))
-    with prefect_server():
+        return fill(days, partial(_publish_here, places, out, chosen))
+    with prefect_server(meanwhile=partial(_get_ready, chosen)):
         from railcliques.flows.prefect_flows import BackfillError, backfill_days
 
         try:
@@ -70,6 +78,23 @@ def backfill(
             return error.done
     assert isinstance(done, Backfill)
     return done
+
+
+def _publish_here(
+    places: list[str], out: str | Path, settings: RunSettings, day: date | None = None
+) -> "Outcome":
+    from railcliques.flows.orchestration.steps import execute_here
+    from railcliques.flows.publish import publish
+
+    return publish(places, str(out), settings, execute_here, day=day)
+
+
+def _get_ready(settings: RunSettings) -> None:
+    from railcliques.flows.orchestration.warm_up import warm_up
+
+    import_module("railcliques.flows.prefect_flows")
+    if not settings.dask:
+        warm_up(settings)
 
 
 def _checked(

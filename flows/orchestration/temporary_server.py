@@ -1,0 +1,83 @@
+"""A Prefect server for one command: this module, run as a process.
+
+It lives as long as its standard input is open, so it ends with its parent however that dies. Its
+runs go with it. Only an empty database is kept, since making one takes longer than all the rest.
+"""
+
+import asyncio
+import gc
+import os
+import shutil
+import socket
+import sqlite3
+import sys
+import tempfile
+import threading
+from contextlib import closing, suppress
+from importlib.metadata import version
+from pathlib import Path
+
+from railcliques.flows.store.locations import write_whole
+from railcliques.transforms.caches import cache_folder
+
+
+def serve(descriptor: int, with_scheduler: bool) -> None:
+    home = Path(tempfile.mkdtemp(prefix="railcliques-prefect-"))
+    threading.Thread(target=_end_with_parent, args=[home], daemon=True).start()
+    database = home / "prefect.db"
+    os.environ.update(
+        PREFECT_HOME=str(home),
+        PREFECT_SERVER_DATABASE_CONNECTION_URL=f"sqlite+aiosqlite:///{database}",
+        PREFECT_SERVER_DATABASE_MIGRATE_ON_START="false",
+        PREFECT_SERVER_REGISTER_BLOCKS_ON_START="false",
+        PREFECT_SERVER_UI_ENABLED="false",
+    )
+    gc.disable()  # starting makes many objects and little garbage
+    _provide_empty(database)
+
+    import uvicorn
+    from prefect.server.api.server import create_app
+
+    app = create_app(ephemeral=not with_scheduler)
+    gc.freeze()
+    gc.enable()
+    config = uvicorn.Config(app, log_level="error", lifespan="on")
+    uvicorn.Server(config).run([socket.socket(fileno=descriptor)])
+
+
+def _end_with_parent(home: Path) -> None:
+    sys.stdin.read()
+    shutil.rmtree(home, ignore_errors=True)
+    os._exit(0)  # its database is gone, so an orderly shutdown has nothing to save
+
+
+def _provide_empty(database: Path) -> None:
+    folder = cache_folder()
+    kept = folder and folder / f"empty-prefect-{version('prefect')}.db"
+    if kept and _is_whole(kept):
+        shutil.copyfile(kept, database)
+        return
+    asyncio.run(_migrate())
+    if kept:
+        with suppress(OSError), closing(sqlite3.connect(database)) as connection:
+            write_whole(kept, connection.serialize())
+
+
+def _is_whole(database: Path) -> bool:
+    unchanging = f"{database.as_uri()}?immutable=1"
+    with suppress(sqlite3.Error), closing(sqlite3.connect(unchanging, uri=True)) as connection:
+        connection.execute("select * from alembic_version")
+        return bool(connection.execute("pragma quick_check").fetchall() == [("ok",)])
+    return False
+
+
+async def _migrate() -> None:
+    from prefect.server.database import provide_database_interface
+
+    database = provide_database_interface()
+    await database.create_db()
+    await (await database.engine()).dispose()
+
+
+if __name__ == "__main__":
+    serve(int(sys.argv[1]), bool(int(sys.argv[2])))
