@@ -9,6 +9,7 @@ from railcliques.transforms.errors import InputError
 __all__ = [
     "InputError",
     "Tables",
+    "backfill",
     "conflict_cliques",
     "nightly",
     "open_run",
@@ -23,6 +24,7 @@ if os.environ.setdefault("PREFECT_SERVER_ANALYTICS_ENABLED", "false").lower() in
 # Imported on first use: `railcliques --help` needs no Polars, and most programs no Prefect.
 _MODULES = {
     "Tables": "railcliques.transforms.tables",
+    "backfill": "railcliques.flows.orchestration.launch",
     "conflict_cliques": "railcliques.transforms.in_memory",
     "nightly": "railcliques.flows.prefect_flows",
     "open_run": "railcliques.flows.store.published",
@@ -31,7 +33,7 @@ _MODULES = {
 }
 
 if TYPE_CHECKING:
-    from railcliques.flows.orchestration.launch import run
+    from railcliques.flows.orchestration.launch import backfill, run
     from railcliques.flows.prefect_flows import nightly, publish_cliques
     from railcliques.flows.store.published import open_run
     from railcliques.transforms.in_memory import conflict_cliques

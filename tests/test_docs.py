@@ -26,8 +26,7 @@ def words(picture):
     return re.findall(r">([^<]+)<", picture.read_text())
 
 
-# nightly.md needs a server, so tests/flows/servers/test_prefect.py runs it.
-WITH_EXAMPLES = [p for p in PAGES if blocks(p, "(?:sh|python)") and p.name != "nightly.md"]
+WITH_EXAMPLES = [page for page in PAGES if blocks(page, "(?:sh|python)")]
 
 
 @pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
@@ -40,7 +39,7 @@ def test_examples_run(page, cli, tmp_path, monkeypatch):
             [recipe] = re.findall(r"/railcliques (run .*)", (ROOT / "Makefile").read_text())
             program, arguments = "railcliques", recipe.split()
         if program.endswith("railcliques"):
-            result = cli(*arguments, *["--no-prefect"] * (arguments[0] == "run"))
+            result = cli(*arguments, *["--no-prefect"] * (arguments[0] in ("run", "backfill")))
             assert result.status == 0, result.err
     for picture in re.findall(r"!\[.*\]\((\w[\w-]*\.svg)\)", page.read_text()):
         if (drawn := tmp_path / "out" / picture).exists():  # the page shows what its commands draw

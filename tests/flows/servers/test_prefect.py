@@ -6,25 +6,10 @@ import httpx
 import pytest
 
 import railcliques
-from tests.effort import only_long
 from tests.flows.web import web_server
-from tests.processes import BIN, assert_same_tables, call, command, free_port, running, wait_until
+from tests.processes import BIN, call, command, free_port, running, wait_until
 
 pytestmark = pytest.mark.xdist_group("prefect")
-
-
-@only_long
-def test_the_temporary_server_says_that_it_starts_and_ends_cleanly(samples, publish, tmp_path):
-    (scratch := tmp_path / "tmp").mkdir()
-    arguments = command("run", samples / "station.csv", "--out", tmp_path / "out", "--period", "1h")
-    result = call(arguments, env=os.environ | {"TMPDIR": str(scratch)})
-    assert result.returncode == 0
-    said = [line for line in result.stderr.splitlines() if not line.startswith(("[", "Compiling"))]
-    assert len(said) == 1
-    assert "starting a temporary one" in said[0]
-    assert result.stdout.count("Published run") == 1
-    assert list(scratch.iterdir()) == []
-    assert_same_tables(tmp_path / "out", publish(samples / "station.csv", period="1h"))
 
 
 def test_analytics_are_off_unless_the_user_opts_in():

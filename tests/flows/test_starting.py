@@ -1,0 +1,53 @@
+"""A run without a configured server: the temporary one, and what is done while it starts."""
+
+import os
+import sqlite3
+import sys
+from contextlib import closing
+
+import pytest
+
+from tests.effort import some
+from tests.processes import assert_same_tables, call, command
+
+KERNELS_NEW_TO_A_RUN = """
+import gc, sys, numba, railcliques
+from railcliques.flows.orchestration.warm_up import warm_up
+from railcliques.transforms.settings import Settings
+def compiled():
+    kernels = (o for o in gc.get_objects() if type(o) is numba.core.registry.CPUDispatcher)
+    return {(k.__name__, str(signature)) for k in kernels for signature in k.signatures}
+plan, out, period = sys.argv[1:]
+warm_up(Settings(period=period or None))
+before = compiled()
+railcliques.run(plan, out, use_prefect=False, period=period or None)
+print(bool(before), sorted(name for name, _ in compiled() - before))
+"""
+
+
+def test_the_temporary_server_keeps_nothing_but_an_empty_database(samples, publish, tmp_path):
+    (scratch := tmp_path / "tmp").mkdir()
+    homeless = os.environ | {"TMPDIR": str(scratch), "HOME": os.devnull, "XDG_CACHE_HOME": ""}
+    plan = samples / "station.csv"
+
+    def run():
+        result = call(command("run", plan, "--out", tmp_path / "out", "--force"), env=homeless)
+        said = [line for line in result.stderr.splitlines() if not line.startswith(("[", "Compil"))]
+        assert said == ["No Prefect server is configured: starting a temporary one."]
+        assert (result.returncode, result.stdout.count("Published run")) == (0, 1)
+        [kept] = (path for path in scratch.rglob("*") if path.is_file())
+        return kept
+
+    kept = run()
+    made = kept.stat()
+    assert run().stat().st_mtime_ns == made.st_mtime_ns
+    os.truncate(kept, made.st_size // 2)
+    with closing(sqlite3.connect(run())) as database:
+        assert database.execute("select count(*) from flow_run").fetchone() == (0,)
+    assert_same_tables(tmp_path / "out", publish(plan))
+
+
+@pytest.mark.parametrize(("plan", "period"), some([("station.csv", ""), ("periodic.csv", "60m")]))
+def test_warming_up_leaves_a_run_nothing_to_compile(plan, period, samples, tmp_path):
+    result = call([sys.executable, "-c", KERNELS_NEW_TO_A_RUN, samples / plan, tmp_path, period])
+    assert result.stdout == "True []\n", result.stderr
