@@ -91,11 +91,10 @@ def install(block_id: UUID, longest: timedelta, every: timedelta) -> list[str]:
         for what, (trigger, body) in alerts.items():
             names.append(name := f"railcliques: a run {what}")
             notify = SendNotification(block_document_id=block_id, subject=name, body=body)
-            automation = AutomationCore(name=name, trigger=trigger, actions=[notify])
-            if earlier := client.read_automations_by_name(name):
-                client.update_automation(earlier[0].id, automation)
-            else:
-                client.create_automation(automation)
+            earlier = client.read_automations_by_name(name)
+            client.create_automation(AutomationCore(name=name, trigger=trigger, actions=[notify]))
+            for replaced in earlier:
+                client.delete_automation(replaced.id)
     return names
 
 

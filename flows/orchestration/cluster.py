@@ -6,17 +6,17 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import timedelta
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import Any
 
 import distributed
+from prefect import Task
 from prefect.client.schemas.objects import State
 from prefect_dask.task_runners import DaskTaskRunner
 
+from railcliques.flows.orchestration.steps import Step, perform
 from railcliques.transforms.durations import format_ms, to_ms
 from railcliques.transforms.errors import InputError
-
-if TYPE_CHECKING:
-    from railcliques.flows.orchestration.tasks import Call
 
 log = logging.getLogger("railcliques")
 
@@ -26,11 +26,14 @@ class Cluster:
     runner: DaskTaskRunner
     patience: timedelta
 
-    def launch(self, calls: Sequence["Call"], before: list[State[Any]]) -> Iterator[State[Any]]:
-        futures = [
-            self.runner.submit(task, parameters, wait_for=before).wrapped_future  # type: ignore[arg-type]
-            for task, parameters in calls
+    def launch(
+        self, calls: Sequence[tuple[Task[..., Any], Step]], before: list[State[Any]]
+    ) -> Iterator[State[Any]]:
+        submitted = [
+            self.runner.submit(task, {"step": partial(perform, step)}, before)  # type: ignore[arg-type]
+            for task, step in calls
         ]
+        futures = [future.wrapped_future for future in submitted]
         for future in futures:
             state = self._final_state(future)
             if not state.is_completed():

@@ -21,10 +21,8 @@ from railcliques.transforms.errors import InputError, first_few
 from railcliques.transforms.stages.exports import Timetable
 from railcliques.transforms.stages.partitions import ChunkToScatter
 
-Call = tuple[Task[..., Any], dict[str, Any]]
-"""A task, and its parameters."""
-Launcher = Callable[[Sequence[Call], list[State[Any]]], Iterator[State[Any]]]
-"""Runs the calls after the given task runs, and yields their final states in order."""
+Launcher = Callable[[Sequence[tuple[Task[..., Any], Step]], list[State[Any]]], Iterator[State[Any]]]
+"""Runs each step as its task after the given task runs, and yields the final states in order."""
 
 
 @dataclass
@@ -35,7 +33,7 @@ class Tasks:
     last_stage: list[State[Any]] = field(default_factory=list)
 
     def __call__(self, steps: Sequence[Step]) -> Iterator[str]:
-        calls = [(_named(step), {"step": partial(perform, step)}) for step in steps]
+        calls = [(_named(step), step) for step in steps]
         before, finished = self.last_stage, list[State[Any]]()
         for state in self.launch(calls, before):
             result = state.result()
@@ -58,10 +56,12 @@ def prefect_tasks(settings: RunSettings) -> Iterator[Tasks]:
         yield Tasks(cluster.launch)
 
 
-def _launch_here(calls: Sequence[Call], before: list[State[Any]]) -> Iterator[State[Any]]:
+def _launch_here(
+    calls: Sequence[tuple[Task[..., Any], Step]], before: list[State[Any]]
+) -> Iterator[State[Any]]:
     """One at a time: a stage uses all cores and the whole memory budget."""
-    for named, parameters in calls:
-        yield named(**parameters, wait_for=before, return_state=True)
+    for named, step in calls:
+        yield named(partial(perform, step), wait_for=before, return_state=True)
 
 
 @task(cache_policy=NO_CACHE, persist_result=False)

@@ -121,6 +121,11 @@ def remove_tree(folder: Path) -> None:
             shutil.rmtree(folder)
 
 
+def remove_object(path: Path) -> None:
+    with suppress(FileNotFoundError):
+        _each_key("rm_file", path, [(str(path),)])
+
+
 def copy_objects(folder: Path, names: Sequence[str], target: Path) -> None:
     _each_key("cp_file", folder, [(str(folder / name), str(target / name)) for name in names])
 

@@ -25,6 +25,7 @@ from railcliques.flows.store.locations import (
     files_under,
     flush,
     is_remote,
+    remove_object,
     remove_tree,
     temporary_beside,
     write_whole,
@@ -180,7 +181,7 @@ class Output:
     def discard(self, run: Path) -> None:
         """The run stops being one in a single step, before its files go."""
         if is_remote(run):
-            (run / MANIFEST).unlink(missing_ok=True)
+            remove_object(run / MANIFEST)
         else:
             (self.root / _WORK).mkdir(exist_ok=True)
             run = run.rename(self.root / _WORK / uuid4().hex)

@@ -30,7 +30,13 @@ def api(prefect_api):
     """Posts to the server, and gives the answer's JSON."""
 
     def post(path, **content):
-        answer = httpx.post(f"{prefect_api['PREFECT_API_URL']}/{path}", json=content, timeout=60)
+        def attempt():  # SQLite may be locked for a moment; Prefect's own client tries again too
+            answer = httpx.post(
+                f"{prefect_api['PREFECT_API_URL']}/{path}", json=content, timeout=60
+            )
+            return answer.status_code != 503 and answer
+
+        answer = wait_until(attempt, "the server's database", pause_s=0.5)
         assert answer.is_success, answer.text
         return answer.json()
 
