@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from datetime import date
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from railcliques.transforms.stages.candidates import make_candidates
 from railcliques.transforms.stages.chunks import Allocated
 from railcliques.transforms.stages.closures import Network, has_closures, publish_closures
 from railcliques.transforms.stages.components import find_components, publish_assignments
-from railcliques.transforms.stages.exports import Ingested
+from railcliques.transforms.stages.exports import Ingested, Timetable
 from railcliques.transforms.stages.job import Job, Piece, Runner
 from railcliques.transforms.stages.links import has_links, link
 from railcliques.transforms.stages.overlap import meanwhile
@@ -32,6 +33,8 @@ class Built:
     lifted_count: int | None
     partition_count: int
     remarks: Remarks
+    calendar_ends: dict[str, date]
+    """The last day that each timetable covers, by its source, if it names one."""
 
 
 def build_tables(
@@ -93,7 +96,17 @@ def build_tables(
     [row_counts["assignments"]] = run(publish_assignments, job, [not settings.linear_only])
 
     sizes = (member_count, constraint_count, lifted_count, len(swept))
-    return Built(candidates.clock, dict(row_counts), *sizes, remarks)
+    return Built(candidates.clock, dict(row_counts), *sizes, remarks, _calendar_ends(ingested))
+
+
+def _calendar_ends(ingested: Sequence[Ingested]) -> dict[str, date]:
+    ends = {}
+    for export in ingested:
+        if isinstance(export, Timetable):
+            spans = [span for span in (export.service_range, export.validity) if span]
+            if spans:
+                ends[export.source] = min(last for _, last in spans)
+    return ends
 
 
 def _load_numba() -> None:
