@@ -7,7 +7,6 @@ from dataclasses import replace
 from datetime import UTC, date, datetime
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import polars as pl
 
@@ -42,7 +41,6 @@ from railcliques.flows.store.workspace import FolderWorkspace
 from railcliques.transforms import schemas
 from railcliques.transforms.errors import InputError, require
 from railcliques.transforms.pipeline import Built, build_tables
-from railcliques.transforms.stages.exports import Timetable
 from railcliques.transforms.stages.job import Budget, Job
 from railcliques.transforms.tables import Tables
 
@@ -175,18 +173,7 @@ def _build(
     began, settings, staged = time.monotonic(), stock.settings, work / "tables"
     budget = Budget(settings.memory, settings.partitions)
     job = Job(FolderWorkspace(absolute(work)), settings.for_tables(), stock.touching, budget)
-    calendar_ends: dict[str, date] = {}
-
-    def run(stage: Any, job: Job, pieces: Any) -> Any:
-        results = runner(stage, job, pieces)
-        for t in results:
-            if isinstance(t, Timetable) and (
-                ends := [s[1] for s in (t.service_range, t.validity) if s]
-            ):
-                calendar_ends[t.source] = min(ends)
-        return results
-
-    built = build_tables(job, ingest, stock.deliveries, run)
+    built = build_tables(job, ingest, stock.deliveries, runner)
     refuse_changed(stock.setting_files, checksum_setting_files(settings))
 
     scans = scan_tables(staged, list(files_under(staged)))
@@ -194,7 +181,7 @@ def _build(
     _check_stored(tables, built)
     summary = summarise(tables, built, stock.notes)
     summary.warnings += stock.warnings
-    summary.calendar_ends = calendar_ends
+    summary.calendar_ends = built.calendar_ends
     run_id = output.new_run_id()
     if settings.report:
         from railcliques.flows.results.reporting import compare, render  # Altair is slow to import

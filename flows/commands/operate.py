@@ -8,7 +8,7 @@ from railcliques.flows.commands.options import given_settings
 from railcliques.flows.commands.terminal import BAD_INPUT, DONE, FAILED, NO, show
 from railcliques.flows.inputs.addresses import shown_names
 from railcliques.flows.orchestration import launch
-from railcliques.flows.orchestration.server import prefect_server, require_configured_server
+from railcliques.flows.orchestration.server import configured_server, prefect_server
 from railcliques.flows.settings import load_settings
 from railcliques.flows.store.locations import absolute, locate
 from railcliques.transforms.durations import parse_duration
@@ -75,15 +75,14 @@ def serve(arguments: Namespace) -> int:
 
 def alerts(arguments: Namespace) -> int:
     longest, every = _span(arguments.longest, "--longest"), _span(arguments.every, "--every")
-    require_configured_server()
+    with configured_server():
+        from railcliques.flows.orchestration import automations
 
-    from railcliques.flows.orchestration import automations
-
-    if arguments.block:
-        block_id = automations.saved_block(arguments.block)
-    else:
-        block_id = automations.webhook_block(arguments.webhook)
-    names = automations.install(block_id, longest, every)
+        if arguments.block:
+            block_id = automations.saved_block(arguments.block)
+        else:
+            block_id = automations.webhook_block(arguments.webhook)
+        names = automations.install(block_id, longest, every)
     show(
         "\n  ".join(["Prefect now alerts on:", *names]),
         {"automations": names},

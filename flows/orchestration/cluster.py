@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import timedelta
@@ -28,7 +28,7 @@ class Cluster:
 
     def launch(
         self, calls: Sequence[tuple[Task[..., Any], Step]], before: list[State[Any]]
-    ) -> Iterator[State[Any]]:
+    ) -> Generator[State[Any]]:
         submitted = [
             self.runner.submit(task, {"step": partial(perform, step)}, before)  # type: ignore[arg-type]
             for task, step in calls

@@ -12,11 +12,14 @@ from railcliques.flows.orchestration.wording import in_settings
 def failed(error: Exception, name: str = "Failed", message: str | None = None) -> State[Any]:
     """The state to return in place of raising. A caller in Python still gets the error."""
     error.is_in_a_state = True  # type: ignore[attr-defined]
-    for logger in ("prefect.flow_runs", "prefect.engine"):
+    for logger in ("prefect.flow_runs", "prefect.task_runs", "prefect.engine"):
         logging.getLogger(logger).addFilter(_is_news)
     return Failed(name=name, message=in_settings(message or str(error)), data=error)
 
 
 def _is_news(record: logging.LogRecord) -> bool:
-    """In a worker's process Prefect raises a failed state's error, and calls it unexpected."""
-    return not (record.exc_info and getattr(record.exc_info[1], "is_in_a_state", False))
+    """Prefect logs a failed state's error as unexpected, and a failed task with no error at all."""
+    if not record.exc_info:
+        return True
+    error = record.exc_info[1]
+    return error is not None and not getattr(error, "is_in_a_state", False)

@@ -24,7 +24,8 @@ def prefect_server(
 
     if url := get_current_settings().api.url:
         _wait_for(url, 30, "Start it, correct PREFECT_API_URL, or pass --no-prefect.")
-        yield
+        with _plain_refusals(url):
+            yield
         return
 
     log.info("No Prefect server is configured: starting a temporary one.")
@@ -46,12 +47,37 @@ def prefect_server(
             _send_what_is_queued()
 
 
-def require_configured_server() -> None:
+@contextmanager
+def configured_server() -> Iterator[None]:
     from prefect.settings import get_current_settings
 
     if not (url := get_current_settings().api.url):
         raise InputError("No Prefect server is configured. Set PREFECT_API_URL.")
     _wait_for(url, 30, "Start it, or correct PREFECT_API_URL.")
+    with _plain_refusals(url):
+        yield
+
+
+@contextmanager
+def _plain_refusals(url: str) -> Iterator[None]:
+    """A server's health check needs no key, so a wrong one shows only at the first real call."""
+    import httpx
+
+    try:
+        yield
+    except httpx.HTTPStatusError as error:
+        answer = error.response
+        remedy = "See its log."
+        if answer.status_code in (httpx.codes.UNAUTHORIZED, httpx.codes.FORBIDDEN):
+            remedy = "Set PREFECT_API_AUTH_STRING, or PREFECT_API_KEY for Prefect Cloud."
+        raise ConnectionError(
+            f"The Prefect server at {url} answers {answer.status_code} {answer.reason_phrase}. "
+            f"{remedy}"
+        ) from None
+    except httpx.TransportError as error:
+        raise ConnectionError(
+            f"The Prefect server at {url} stopped answering ({error}). Start it, and run again."
+        ) from None
 
 
 def _wait_for(url: str, timeout_s: float, remedy: str) -> None:

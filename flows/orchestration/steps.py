@@ -3,7 +3,7 @@
 import errno
 import logging
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
 from dataclasses import dataclass, field
@@ -57,15 +57,20 @@ def perform(step: Step) -> str:
     return retrying(attempt, step.name)
 
 
-def execute_here(steps: Sequence[Step], perform: Callable[[Step], str] = perform) -> Iterator[str]:
-    """The `Executor` for this process: as many steps at once as their stage has memory for."""
+def execute_here(steps: Sequence[Step]) -> Iterator[str]:
+    """The `Executor` without Prefect."""
+    return in_threads(perform, steps)
+
+
+def in_threads(action: Callable[[Step], _Value], steps: Sequence[Step]) -> Generator[_Value]:
+    """The results in order, of as many steps at once as their stage has memory for."""
     at_once = pieces_at_once(steps[0].stage) if len(steps) > 1 else 1
     if at_once == 1:
-        yield from map(perform, steps)
+        yield from map(action, steps)
         return
     pool = ThreadPoolExecutor(at_once)
     try:
-        futures = [pool.submit(copy_context().run, perform, step) for step in steps]
+        futures = [pool.submit(copy_context().run, action, step) for step in steps]
         yield from (future.result() for future in futures)
     finally:
         # Those that have begun must end before a failure clears the folder that they write to.

@@ -1,7 +1,7 @@
 """Steps as Prefect tasks, named by what they work on and joined to the stage before."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import PurePosixPath
@@ -14,14 +14,16 @@ from prefect.states import Completed
 
 from railcliques.flows.inputs.stock import Delivery
 from railcliques.flows.orchestration.failures import failed
-from railcliques.flows.orchestration.steps import Step, perform
+from railcliques.flows.orchestration.steps import Step, in_threads, perform
 from railcliques.flows.settings import RunSettings
 from railcliques.flows.store.locations import expected_faults
 from railcliques.transforms.errors import InputError, first_few
 from railcliques.transforms.stages.exports import Timetable
 from railcliques.transforms.stages.partitions import ChunkToScatter
 
-Launcher = Callable[[Sequence[tuple[Task[..., Any], Step]], list[State[Any]]], Iterator[State[Any]]]
+Launcher = Callable[
+    [Sequence[tuple[Task[..., Any], Step]], list[State[Any]]], Generator[State[Any]]
+]
 """Runs each step as its task after the given task runs, and yields the final states in order."""
 
 
@@ -35,12 +37,14 @@ class Tasks:
     def __call__(self, steps: Sequence[Step]) -> Iterator[str]:
         calls = [(_named(step), step) for step in steps]
         before, finished = self.last_stage, list[State[Any]]()
-        for state in self.launch(calls, before):
-            result = state.result()
-            # Without its result, which the next stage's tasks would all carry to their workers.
-            finished.append(Completed(data="done", state_details=state.state_details))
-            self.last_stage = finished
-            yield result
+        # Closed at a failure, so that no task still runs when its folder is cleared.
+        with closing(self.launch(calls, before)) as states:
+            for state in states:
+                result = state.result()
+                # Without its result, which the next stage's tasks would all carry to their workers.
+                finished.append(Completed(data="done", state_details=state.state_details))
+                self.last_stage = finished
+                yield result
 
 
 @contextmanager
@@ -58,10 +62,15 @@ def prefect_tasks(settings: RunSettings) -> Iterator[Tasks]:
 
 def _launch_here(
     calls: Sequence[tuple[Task[..., Any], Step]], before: list[State[Any]]
-) -> Iterator[State[Any]]:
-    """One at a time: a stage uses all cores and the whole memory budget."""
-    for named, step in calls:
-        yield named(partial(perform, step), wait_for=before, return_state=True)
+) -> Generator[State[Any]]:
+    tasks = {step.name: named for named, step in calls}
+
+    def final_state(step: Step) -> State[Any]:
+        named = tasks[step.name]
+        state: State[Any] = named(partial(perform, step), wait_for=before, return_state=True)
+        return state
+
+    return in_threads(final_state, [step for _, step in calls])
 
 
 @task(cache_policy=NO_CACHE, persist_result=False)

@@ -61,6 +61,17 @@ def test_a_server_that_is_down_is_a_clear_failure(samples, tmp_path):
     )
 
 
+def test_a_server_that_wants_a_key_is_a_clear_failure(samples, tmp_path):
+    def locked(request):
+        return (200, {}, b"true") if request.path.endswith("/health") else (401, {}, b"{}")
+
+    with web_server(locked) as server:
+        environment = os.environ | {"PREFECT_API_URL": f"{server.url}/api"}
+        result = call(command("run", samples / "station.csv", "--out", tmp_path), env=environment)
+    assert (result.returncode, "Traceback" in result.stderr) == (3, False)
+    assert "401 Unauthorized. Set PREFECT_API_AUTH_STRING" in result.stderr
+
+
 def test_several_networks_are_served_side_by_side(
     prefect_api, api, ended, samples, write, tmp_path
 ):

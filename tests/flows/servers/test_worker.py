@@ -1,5 +1,6 @@
 """prefect.yaml on a real worker, started through Prefect's forms in a real browser."""
 
+import re
 import shutil
 from types import SimpleNamespace
 
@@ -47,7 +48,7 @@ def custom_runs(project, prefect_api, ended):
         page.route(lambda url: not url.startswith(root), lambda route: route.abort())
         for ui, tab in (("v2/", "tab"), ("", "button")):
             page.goto(f"{root}/{ui}{form}")
-            page.get_by_role(tab, name="Settings", exact=True).last.click()
+            page.locator("form").get_by_role(tab, name="Settings", exact=True).last.click()
             label = page.get_by_text("use at least this many partitions")
             label.locator("xpath=following::input[1]").fill("2")
             with page.expect_response("**/create_flow_run") as posted:
@@ -126,5 +127,6 @@ def test_bad_nights_end_in_plain_words(project, api, ended, samples):
         "past 2025-12-31": "Failed",
         "past 2026-01-01": "Completed",
     }
-    wait_until(lambda: project.log.read_text().count("exited") >= 3, "the processes' ends")
-    assert "Traceback" not in project.log.read_text()
+    last_words = "Finished in state Failed('2025-12-31 FAILED"
+    wait_until(lambda: last_words in project.log.read_text(), "the backfill's end in the log")
+    assert not re.search("Traceback|NoneType", project.log.read_text())
