@@ -140,8 +140,9 @@ def _build_and_shelve(stock: Stock, output: Output, last: Run | None, execute: E
         # Bad input leaves nothing to resume, and a full disk needs its room back.
         if isinstance(error, InputError) or error.errno in DISK_FULL:
             remove_tree(work)
-        if isinstance(error, InputError) and stock.repeat_warnings:  # the older may have expired
-            raise InputError("\n".join([str(error), *stock.repeat_warnings])) from None
+        about_repeats = stock.repeats.remarks.warnings + stock.repeats.remarks.notes
+        if isinstance(error, InputError) and about_repeats:  # another delivery may be the cause
+            raise InputError("\n".join([str(error), *about_repeats])) from None
         raise
 
     messages = [f"Resumed: {runner.resumed} steps were done already."] * bool(runner.resumed)

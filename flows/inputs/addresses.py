@@ -22,7 +22,7 @@ def shown_names(places: Iterable[str]) -> dict[str, str]:
     for url in dict.fromkeys(filter(is_url, places)):
         name = _without_secrets(url)
         seen[name] += 1
-        names[url] = name + f" ({seen[name]})" * (seen[name] > 1)
+        names[url] = name + f" #{seen[name]}" * (seen[name] > 1)
         if "@" in urlsplit(url).netloc:
             raise InputError(
                 f"{name}: the address holds a password, which Prefect would record. "

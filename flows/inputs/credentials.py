@@ -4,6 +4,7 @@ import os
 import re
 from base64 import b64encode
 from dataclasses import dataclass, field
+from urllib.parse import unquote
 
 from railcliques.transforms.errors import InputError
 
@@ -23,12 +24,14 @@ def load_credential(place: str) -> Credential:
     if not (text.isascii() and text.isprintable()):
         raise InputError(f"The credential {place} must be one line of ASCII text. Set it anew.")
     if parameter := re.fullmatch(r"\?([\w.-]+)=(.+)", text):
-        return Credential(query={parameter[1]: parameter[2]})
+        return Credential(query={parameter[1]: unquote(parameter[2])})
     if header := re.fullmatch(r"([\w-]+): +(.+)", text):
         return Credential(headers={header[1]: header[2]})
+    if re.match(r"[\w-]+ ", text):
+        return Credential(headers={"Authorization": text})
     if ":" in text:
         return Credential(headers={"Authorization": f"Basic {b64encode(text.encode()).decode()}"})
-    return Credential(headers={"Authorization": text if " " in text else f"Bearer {text}"})
+    return Credential(headers={"Authorization": f"Bearer {text}"})
 
 
 def _prefect_secret(name: str) -> str:

@@ -31,7 +31,6 @@ from railcliques.transforms.errors import InputError
 
 _FOLDER, _RECORD = ".downloads", ".record.json"
 _UNUSED_FOR_S = 7 * 24 * 3600
-_CONDITIONS = {"ETag": "If-None-Match", "Last-Modified": "If-Modified-Since"}
 
 
 class Download(BaseModel):
@@ -40,6 +39,7 @@ class Download(BaseModel):
     place: str
     """Where the copy lies."""
     url_sha256: str
+    """Of the address that answered, for which alone the `conditions` hold."""
     sha256: str
     conditions: dict[str, str]
     delivered_at: float
@@ -62,13 +62,15 @@ def download_all(places: Sequence[str], out: Path, settings: RunSettings) -> dic
 
 
 def _refresh(url: str, name: str, folder: Path, settings: RunSettings) -> Download:
-    from railcliques.flows.inputs.web import download  # most runs need no HTTP client
+    from railcliques.flows.inputs.web import Validators, download  # most runs need no HTTP client
 
     copy, last, now = folder / _file_name(url), _recorded(folder), time.time()
-    can_ask = last and last.url_sha256 == _sha256(url) and _content_of(copy) == last.sha256
+    known = Validators("", {})
+    if last and _content_of(copy) == last.sha256:
+        known = Validators(last.url_sha256, last.conditions)
     with TemporaryFile() as received:
-        headers = download(url, last.conditions if last and can_ask else {}, received, settings)
-        if headers is None:
+        answer = download(url, known, received, settings)
+        if answer is None:
             assert last  # only a condition is answered so
             record = last.model_copy(update={"asked_at": now, "place": absolute(copy)})
         else:
@@ -76,14 +78,13 @@ def _refresh(url: str, name: str, folder: Path, settings: RunSettings) -> Downlo
             # A server that states no time has delivered when the content changed.
             delivered_at = last.delivered_at if last and last.sha256 == sha256 else now
             with suppress(ValueError):
-                delivered_at = parsedate_to_datetime(headers.get("Last-Modified", "")).timestamp()
-            conditions = {ours: headers.get(theirs, "") for theirs, ours in _CONDITIONS.items()}
+                delivered_at = parsedate_to_datetime(answer.last_modified).timestamp()
             record = Download(
                 name=name,
                 place=absolute(copy),
-                url_sha256=_sha256(url),
+                url_sha256=answer.validators.url_sha256,
                 sha256=sha256,
-                conditions={k: v for k, v in conditions.items() if v and v.isascii()},
+                conditions=answer.validators.headers,
                 delivered_at=delivered_at,
                 asked_at=now,
             )

@@ -13,7 +13,7 @@ from railcliques.flows.inputs.mirror import Mirror, mirroring
 from railcliques.flows.settings import RunSettings
 from railcliques.flows.store.manifest import InputFile
 from railcliques.transforms.errors import InputError, first_few
-from railcliques.transforms.readers.feeds import Origins
+from railcliques.transforms.readers.feeds import Origins, Repeats
 from railcliques.transforms.readers.registry import (
     Source,
     calendar_zone,
@@ -55,9 +55,7 @@ class Stock:
     has_calendar: bool
     touching: Touching
     setting_files: list[InputFile]
-    repeats: list[list[str]]
-    """For each feed of which several deliveries are read, their names."""
-    repeat_warnings: list[str]
+    repeats: Repeats
     notes: list[str]
     warnings: list[str]
 
@@ -78,15 +76,17 @@ def take_stock(listing: Listing, settings: RunSettings) -> Stock:
             mirror.original, lambda path: listing.delivered_at(mirror.place(mirror.original(path)))
         )
         found = find_sources(listed, settings, origins)
-        sources, notes = found.sources, found.remarks.notes
+        zone, notes = calendar_zone(found.sources, settings), []
         if listing.skipped:
-            notes.insert(0, f"Not read, as they hold no timetable: {first_few(listing.skipped)}.")
-        deliveries = [_delivery(i, source, listing, mirror) for i, source in enumerate(sources)]
-        zone = calendar_zone(sources, settings)
+            notes.append(f"Not read, as they hold no timetable: {first_few(listing.skipped)}.")
         if settings.date is None and zone:
             tomorrow = datetime.now(ZoneInfo(zone)).date() + timedelta(days=1)
             settings = settings.model_copy(update={"date": tomorrow})
             notes.append(f"The first service day is tomorrow in {zone}; --date names another.")
+            if found.repeats.unread:  # the day decides which delivery is read
+                found = find_sources(listed, settings, origins)
+        sources = found.sources
+        deliveries = [_delivery(i, source, listing, mirror) for i, source in enumerate(sources)]
         touching = touching_rule(sources, settings)
     return Stock(
         deliveries,
@@ -94,10 +94,9 @@ def take_stock(listing: Listing, settings: RunSettings) -> Stock:
         zone is not None,
         touching,
         checksum_setting_files(settings),
-        [list(map(mirror.original, feed)) for feed in found.repeats],
-        found.remarks.warnings,
-        notes,
-        unheeded(sources, settings) + found.remarks.warnings,
+        found.repeats,
+        notes + found.repeats.remarks.notes + found.notes,
+        unheeded(sources, settings) + found.repeats.remarks.warnings,
     )
 
 

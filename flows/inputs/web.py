@@ -1,12 +1,15 @@
 """One conditional download over HTTPS."""
 
+import hashlib
 import logging
+import socket
 import ssl
-import time
-from collections.abc import Iterator, Mapping
-from contextlib import closing, contextmanager
+import threading
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from http import HTTPStatus
-from typing import BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
 import httpx
 
@@ -17,43 +20,89 @@ from railcliques.transforms.errors import InputError
 
 _MAX_REDIRECTS = 10
 _MAX_SILENCE_S = 60
+_GZIP = 16 + zlib.MAX_WBITS
+_BROKEN = "the download broke off or was garbled"
+_CONDITIONS = {"ETag": "If-None-Match", "Last-Modified": "If-Modified-Since"}
 _PASSING = (HTTPStatus.REQUEST_TIMEOUT, HTTPStatus.TOO_MANY_REQUESTS)
 
 
+class Validators(NamedTuple):
+    """What tells a server which version we have. It holds for one address alone."""
+
+    url_sha256: str
+    """Of the address that answered, after all redirects."""
+    headers: dict[str, str]
+
+
+class Received(NamedTuple):
+    validators: Validators
+    last_modified: str
+
+
 def download(
-    url: str, conditions: Mapping[str, str], target: BinaryIO, settings: RunSettings
-) -> httpx.Headers | None:
-    """Fill the target and return the answer's headers, or None if it has not been modified.
+    url: str, known: Validators, target: BinaryIO, settings: RunSettings
+) -> Received | None:
+    """Fill the target, or return None if the known version has not been modified.
 
     Raises `ConnectionError` where another attempt may help. No error holds the address or
     anything that the server wrote, since either may hold a credential.
     """
     timeout_s = settings.download_timeout.total_seconds()
-    deadline = time.monotonic() + timeout_s
     # The length that the server states is then that of the file.
-    headers = {"User-Agent": "railcliques", "Accept-Encoding": "identity", **conditions}
+    headers = {"User-Agent": "railcliques", "Accept-Encoding": "identity"}
     with (
+        _time_limit(timeout_s) as watch,
         _as_our_errors(),
         _without_request_log(),
-        httpx.Client(timeout=min(timeout_s, _MAX_SILENCE_S), headers=headers) as client,
-        closing(_follow(client, httpx.URL(url), settings)) as answer,
+        httpx.Client(
+            timeout=min(timeout_s, _MAX_SILENCE_S),
+            headers=headers,
+            event_hooks={"request": [watch]},
+        ) as client,
     ):
-        if answer.status_code == HTTPStatus.NOT_MODIFIED and conditions:
+        answer, url_sha256 = _follow(client, httpx.URL(url), known, settings)
+        was_conditional = known.headers and known.url_sha256 == url_sha256
+        if answer.status_code == HTTPStatus.NOT_MODIFIED and was_conditional:
             return None
         _refuse_status(answer.status_code)
         _refuse_size(int(answer.headers.get("Content-Length", 0)), settings)
-        for block in answer.iter_bytes():  # raises if the body is shorter than was stated
+        for block in _body(answer):
             _refuse_size(target.tell() + len(block), settings)
             target.write(block)
-            if time.monotonic() > deadline:
-                raise ConnectionError("the download takes longer than --download-timeout")
         if not target.tell():
             raise ConnectionError("the server sent an empty file")
-        return answer.headers
+    stated = {ours: answer.headers.get(theirs, "") for theirs, ours in _CONDITIONS.items()}
+    conditions = {name: value for name, value in stated.items() if value and value.isascii()}
+    validators = Validators(url_sha256=url_sha256, headers=conditions)
+    return Received(validators, answer.headers.get("Last-Modified", ""))
 
 
-def _follow(client: httpx.Client, named: httpx.URL, settings: RunSettings) -> httpx.Response:
-    """The credential goes to the named host and port alone, wherever that redirects."""
+def _body(answer: httpx.Response) -> Iterator[bytes]:
+    """Raises if it is cut off. httpx sees that by a stated length, but not by gzip's own end."""
+    coding = answer.headers.get("Content-Encoding", "").lower()
+    if coding in ("", "identity"):
+        yield from answer.iter_raw()
+        return
+    if coding not in ("gzip", "x-gzip"):
+        raise InputError("the server packs its answer, and not with gzip. Tell its keeper.")
+    unpacker = zlib.decompressobj(_GZIP)
+    for block in answer.iter_raw():
+        while block:
+            if unpacker.eof:  # gzip files may be joined end to end
+                unpacker = zlib.decompressobj(_GZIP)
+            yield unpacker.decompress(block)
+            block = unpacker.unused_data
+    if not unpacker.eof:
+        raise ConnectionError(_BROKEN)
+
+
+def _follow(
+    client: httpx.Client, named: httpx.URL, known: Validators, settings: RunSettings
+) -> tuple[httpx.Response, str]:
+    """The last answer, and the digest of its address.
+
+    The credential goes to the named host and port alone, wherever that redirects.
+    """
     places = {host.lower(): place for host, place in settings.credentials.items()}
     place = places.get(f"{named.host}:{named.port or 443}") or places.get(named.host)
     credential, url = load_credential(place) if place else Credential(), named
@@ -64,9 +113,12 @@ def _follow(client: httpx.Client, named: httpx.URL, settings: RunSettings) -> ht
         else:
             request = client.build_request("GET", _without(credential, url))
             request.headers.pop("Cookie", None)
+        url_sha256 = hashlib.sha256(str(_without(credential, url)).encode()).hexdigest()
+        if url_sha256 == known.url_sha256:
+            request.headers.update(known.headers)
         answer = client.send(request, stream=True)
         if not answer.has_redirect_location:
-            return answer
+            return answer, url_sha256
         answer.close()
         before, url = url, url.join(answer.headers["Location"])
         if not is_secure(str(url)) or (before.scheme, url.scheme) == ("https", "http"):
@@ -100,6 +152,36 @@ def _refuse_size(size: int, settings: RunSettings) -> None:
 
 
 @contextmanager
+def _time_limit(seconds: float) -> Iterator[Callable[[httpx.Request], None]]:
+    """Gives a hook that watches a request. httpx itself limits only each wait, not their sum."""
+    connections: list[socket.socket] = []
+    is_over = threading.Event()
+
+    def cut_off() -> None:
+        is_over.set()
+        for connection in connections:
+            with suppress(OSError):
+                connection.shutdown(socket.SHUT_RDWR)
+
+    def trace(event: str, info: dict[str, Any]) -> None:
+        if event.endswith("connect_tcp.complete"):
+            connections.append(info["return_value"].get_extra_info("socket").dup())
+            if is_over.is_set():
+                cut_off()
+
+    timer = threading.Timer(seconds, cut_off)
+    timer.start()
+    try:
+        yield lambda request: request.extensions.update(trace=trace)
+    finally:
+        timer.cancel()
+        for connection in connections:
+            connection.close()
+        if is_over.is_set():
+            raise ConnectionError("the download takes longer than --download-timeout") from None
+
+
+@contextmanager
 def _as_our_errors() -> Iterator[None]:
     try:
         yield
@@ -115,8 +197,8 @@ def _as_our_errors() -> Iterator[None]:
                 "For an authority of your own, name its file in SSL_CERT_FILE."
             ) from None
         raise ConnectionError(f"cannot connect ({error})") from None
-    except httpx.RequestError:
-        raise ConnectionError("the download broke off or was garbled") from None
+    except (httpx.RequestError, zlib.error):
+        raise ConnectionError(_BROKEN) from None
     except (httpx.InvalidURL, UnicodeError):
         raise InputError("the address, or one that it redirects to, is not valid.") from None
 

@@ -19,7 +19,7 @@ def stale_feeds(stock: Stock, listing: Listing) -> list[str]:
     if (limit := stock.settings.stale_after) is None:
         return []
     places = {download.name: place for place, download in listing.downloads.items()}
-    same_as = {name: names[-1] for names in stock.repeats for name in names}
+    same_as = {name: names[-1] for names in stock.repeats.read_together for name in names}
     newest: dict[str, tuple[float, str]] = {}
     for delivery in stock.deliveries:
         name = delivery.folder or delivery.files[0].path
@@ -28,6 +28,8 @@ def stale_feeds(stock: Stock, listing: Listing) -> list[str]:
         for file in _timetable_files(delivery):
             seen = (listing.delivered_at(places.get(file, file)), delivery.folder or file)
             newest[feed] = max(seen, newest.get(feed, seen))
+        if successor := stock.repeats.successors.get(name):
+            newest[feed] = max(newest[feed], (successor.delivered_at, successor.name))
     ages = {name: timedelta(minutes=(time.time() - at) // 60) for at, name in newest.values()}
     return [
         f"STALE INPUT: the newest export is {format_ms(to_ms(ages[name]))} old, past the limit of "
@@ -42,11 +44,16 @@ def ending_calendars(stock: Stock, manifest: Manifest) -> list[str]:
     if settings.calendar_margin is None or settings.date is None:
         return []
     last_day = settings.date + timedelta(days=settings.days - 1)
+
+    def goes_on(name: str, end: date) -> bool:
+        successor = stock.repeats.successors.get(name)
+        return successor is not None and (successor.first_day - end).days <= 1
+
     return [
         f"CALENDAR ENDS: {name} reaches only to {end}, {_days_after(last_day, end)} the last "
         "service day of this run. Supply a newer export."
         for name, end in manifest.summary.calendar_ends.items()
-        if end - last_day <= settings.calendar_margin
+        if end - last_day <= settings.calendar_margin and not goes_on(name, end)
     ]
 
 

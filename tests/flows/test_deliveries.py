@@ -73,6 +73,7 @@ def test_other_operators_are_not_repeats_and_keep_their_names(night, deliver):
         (["plan-2026-01-04.csv", "plan-2026-01-05.csv"], [1]),
         (["20260105T0300/plan.csv", "20260105T0200/plan.csv"], [0]),
         (["plan.csv", "plan (1).csv"], [1]),
+        (["p_20260104_0001.csv", "p_20260105_0001.csv", "p_20260105_0002.csv"], [1, 2]),
         (["line1.csv", "line2.csv"], [0, 1]),
         (["part-20260104.csv", "other-20260105.csv"], [0, 1]),
         (["day=2026-01-04/plan.csv", "day=2026-01-05/plan.csv"], [0, 1]),
@@ -83,6 +84,56 @@ def test_tables_are_told_apart_by_their_names(names, read, night, write):
         age(write(f"inbox/{name}", PLAN.replace(",a,", f",{index},")), 5 - index)
     run = railcliques.open_run(night(deliveries="newest").folder)
     assert run.assignments["train"].to_list() == list(map(str, read))
+
+
+def test_a_number_that_may_be_a_time_or_a_part_alerts(night, write):
+    write("inbox/plan_20260105_0300.csv", PLAN)
+    write("inbox/plan_20260105_0400.csv", PLAN)
+    [alert] = night(deliveries="newest").alerts
+    assert "may be a time or count the parts" in alert
+
+
+def replace_in(path, *pairs):
+    text = path.read_text()
+    for old, new in pairs:
+        assert old in text
+        text = text.replace(old, new)
+    path.write_text(text)
+
+
+def test_one_operators_regions_and_kinds_of_train_are_not_repeats(night, deliver):
+    buses = "".join(f"B{line},VR,Bus {line},3\n" for line in range(5))
+    north, south, fast = (deliver(f"rail-2026010{day}") for day in "123")
+    replace_in(south / "stops.txt", ("Alder", "Ash"), ("Birch", "Box"), ("Cedar", "Elm"))
+    replace_in(fast / "routes.txt", ("VR,S,", "VR,IC,"), ("Shuttle", "EC"))
+    for feed in (north, south, fast):
+        (feed / "routes.txt").write_text((feed / "routes.txt").read_text() + buses)
+    outcome = night(date=DAY, deliveries="newest")
+    assert len({file.path.split("/")[-2] for file in outcome.manifest.inputs}) == 3
+
+
+@pytest.mark.parametrize(("other", "is_repeat"), [("rail-20260104", True), ("rival", False)])
+def test_a_renamed_operator_is_known_by_the_files_name(other, is_repeat, night, deliver):
+    deliver("rail-20260101")
+    replace_in(deliver(other) / "agency.txt", ("Valley Railway", "Valley Railway AG"))
+    assert bool(night(date=DAY).alerts) == is_repeat
+
+
+def test_a_delivery_is_read_from_its_first_day_on(night, deliver):
+    age(deliver("rail-20251201", until="20260105"), 900)
+    replace_in(deliver("rail-20260102") / "calendar.txt", ("20260101", "20260106"))
+    guards = {"deliveries": "newest", "stale_after": "36h", "calendar_margin": "7d"}
+    before, first = (night(date=day, **guards) for day in (DAY, "2026-01-06"))
+    assert ("rail-20251201" in before.manifest.inputs[0].path, before.alerts) == (True, [])
+    assert "rail-20260102" in first.manifest.inputs[0].path
+    assert "trains of the evening before" in first.as_text()
+
+
+def test_a_cif_extract_says_itself_when_it_was_made(night, write, samples):
+    extract = (samples / "valley.cif").read_text()
+    age(write("inbox/new.cif", extract[:26] + "30" + extract[28:]), 30)
+    age(write("inbox/old.cif", extract), 1)
+    assert night(date=DAY, deliveries="newest").manifest.inputs[0].path.endswith("new.cif")
 
 
 def test_two_full_cif_extracts_are_one_feed(night, write, samples, publish):

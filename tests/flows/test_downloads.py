@@ -72,6 +72,46 @@ def test_passing_faults_and_a_short_body_are_tried_again(run):
         assert run(f"{s.url}/plan.csv", "--json").json["trains"] == 2
 
 
+def test_a_tag_holds_only_for_the_address_that_gave_it(run):
+    files = {"/1.csv": PLAN, "/2.csv": PLAN + b"R,c,7,9\n"}
+    targets = ["/1.csv", "/1.csv", "/2.csv"]
+
+    def answer(request):
+        if request.path not in files:
+            return 302, {"Location": targets.pop(0)}, b""
+        if request.headers["If-None-Match"]:
+            return 304, {}, b""
+        return 200, {"ETag": '"1"'}, files[request.path]
+
+    with web_server(answer, AUTHORITY) as server:
+        trains = [run(f"{server.url}/latest.csv", "--json").json["trains"] for _ in "abc"]
+    assert trains == [2, 2, 3]
+    assert [bool(r.headers["If-None-Match"]) for r in server.requests[1::2]] == [False, True, False]
+
+
+def test_addresses_that_differ_in_their_query_are_no_deliveries_of_one_feed(run):
+    def answer(request):
+        content = gzip.compress(PLAN[:25]) + gzip.compress(f"R,{request.path[-1]},0,9".encode())
+        return 200, {"Content-Encoding": "gzip"}, content
+
+    with web_server(answer, AUTHORITY) as server:
+        urls = [f"{server.url}/plan.csv?region={region}" for region in "ns"]
+        assert run(*urls, "--deliveries", "newest", "--json").json["trains"] == 2
+
+
+def test_headers_without_end_meet_the_time_limit(run):
+    class Endless(dict):
+        def items(self):
+            connection = server.requests[-1].connection
+            connection.sendall(b"HTTP/1.1 200 OK\r\n")
+            for line in slowly(0.02):
+                connection.sendall(b"X: " + line)
+
+    with web_server(lambda _: (200, Endless(), [])) as server:
+        result = run(f"{server.url}/plan.csv", "--download-timeout", "0.2s")
+    assert (result.status, "longer than --download-timeout" in result.err) == (3, True)
+
+
 def slowly(pause_s):
     while True:
         yield b"R,a,0,1\n"
@@ -88,7 +128,9 @@ def slowly(pause_s):
         (lambda _: (200, {"Content-Length": 999}, PLAN), 3, 4, "broke off"),
         (lambda _: (200, {}, b""), 3, 4, "empty file"),
         (lambda _: (200, {}, slowly(0.02)), 3, 4, "--download-timeout"),
-        (lambda _: (200, {}, slowly(2)), 3, 4, "does not answer in time"),
+        (lambda _: (200, {}, slowly(2)), 3, 4, "time"),
+        (lambda _: (200, {"Content-Encoding": "gzip"}, [gzip.compress(PLAN)[:-8]]), 3, 4, "broke"),
+        (lambda _: (200, {"Content-Encoding": "br"}, PLAN), 2, 1, "not with gzip"),
         (lambda _: (200, {"Content-Length": 10**9}, PLAN), 2, 1, "Raise --max-download"),
         (lambda _: (200, {}, repeat(PLAN * 100)), 2, 1, "Raise --max-download"),
         (lambda _: (200, {"Content-Encoding": "gzip"}, gzip.compress(PLAN * 999)), 2, 1, "larger"),
@@ -120,6 +162,8 @@ def test_a_bad_download_says_why_and_publishes_nothing(
     [
         (SECRET, f"Authorization: Bearer {SECRET}"),
         (f"me:{SECRET}", "Authorization: Basic bWU6czNjcjN0"),
+        (f"Token id:{SECRET}", f"Authorization: Token id:{SECRET}"),
+        (f"?key={SECRET}%2B", f"key={SECRET}%2B "),
         (f"X-Api-Key: {SECRET}", f"X-Api-Key: {SECRET}"),
         (f"?key={SECRET}", f"?day=1&key={SECRET}"),
     ],

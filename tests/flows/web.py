@@ -11,6 +11,7 @@ class _Handler(BaseHTTPRequestHandler):
     def do_GET(self):
         body = self.rfile.read(int(self.headers.get("Content-Length", 0))).decode()
         request = SimpleNamespace(path=self.path, headers=self.headers, body=body)
+        request.connection = self.connection
         self.server.requests.append(request)
         status, headers, content = self.server.answer(request)
         self.send_response(status)

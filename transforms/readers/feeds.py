@@ -1,17 +1,16 @@
-"""Which exports are deliveries of one feed, and which of those is the newest."""
+"""Which exports are deliveries of one feed, and which of those to read."""
 
 import re
 from collections.abc import Callable, Sequence
-from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from datetime import date
 from pathlib import Path
+from typing import NamedTuple
 
-import polars as pl
-
-from railcliques.transforms.errors import InputError
-from railcliques.transforms.readers.cif.extracts import extracts_in
+from railcliques.transforms.batch import Remarks
+from railcliques.transforms.errors import InputError, first_few
+from railcliques.transforms.readers.feed_marks import READ_MARKS, Marks
 from railcliques.transforms.readers.format import Export
-from railcliques.transforms.readers.gtfs.feed import Feed, feeds_in
 from railcliques.transforms.settings import Settings
 
 # After `=`, a date names a part of one table: `day=2026-01-05/`.
@@ -20,9 +19,8 @@ _STAMP = re.compile(
     r"(?:[-_T ]?\d\d[-_.:]?\d\d(?:[-_.:]?\d\d)?Z?)?(?!\d)"
 )
 _STAMP_OR_COPY = re.compile(rf"[-_. ]?{_STAMP.pattern}[-_ ]?| ?\(\d+\)")
-
-Marks = frozenset[object]
-"""What an export's content says about the feed that it belongs to; empty if nothing."""
+_TIME_OR_PART = re.compile(r"(?<=\d\d)[-_ ](?:\d{4}|\d{6})$")
+"""At the end of a stamp: `_0002` may be two minutes past midnight, or the second of its files."""
 
 
 @dataclass(frozen=True)
@@ -33,81 +31,128 @@ class Origins:
     delivered_at: Callable[[Path], float] = lambda path: path.stat().st_mtime
 
 
+class Arrival(NamedTuple):
+    export: Export
+    name: str
+    delivered_at: float
+    marks: Marks | None
+
+    @property
+    def first_day(self) -> date:
+        return self.marks.first_day if self.marks else date.min
+
+
+@dataclass
+class Repeats:
+    """What becomes of the feeds that have several deliveries."""
+
+    unread: set[Export] = field(default_factory=set)
+    read_together: list[list[str]] = field(default_factory=list)
+    """For each feed of which several deliveries are read, their names."""
+    successors: dict[str, Arrival] = field(default_factory=dict)
+    """By the name of a delivery that is read: the newer one that begins on a later day."""
+    remarks: Remarks = field(default_factory=Remarks)
+
+    def settle(
+        self, format_name: str, exports: Sequence[Export], settings: Settings, origins: Origins
+    ) -> None:
+        """Take in all the exports of one format."""
+        for feed in _repeated_feeds(format_name, exports, settings, origins):
+            if settings.deliveries == "newest":
+                self._keep_newest(feed, settings.date)
+            else:
+                self.read_together.append([arrival.name for arrival in feed])
+                self.remarks.warnings += [_all_are_read(feed)] * (settings.deliveries is None)
+
+    def _keep_newest(self, feed: list[Arrival], day: date | None) -> None:
+        begun = [arrival for arrival in feed if day is None or arrival.first_day <= day] or feed
+        newest, later = begun[-1], feed[feed.index(begun[-1]) + 1 :]
+        kept = [arrival for arrival in feed if _may_be_one_delivery(arrival, newest)]
+        older = [arrival for arrival in feed if arrival not in kept + later]
+        self.unread |= {arrival.export for arrival in older + later}
+        if older:
+            names = first_few([arrival.name for arrival in older])
+            self.remarks.notes.append(f"Not read, as {newest.name} is a newer delivery: {names}.")
+        for arrival in later:
+            self.successors[newest.name] = arrival
+            self.remarks.notes.append(
+                f"Not read, as it begins only on {arrival.first_day}: {arrival.name}."
+            )
+        if newest.first_day == day and any(arrival.first_day < day for arrival in older):
+            self.remarks.warnings.append(
+                f"{newest.name} begins on {day}, so trains of the evening before that run past "
+                "midnight are missing. They are in the run of the day before."
+            )
+        if len(kept) > 1:
+            self.read_together.append([arrival.name for arrival in kept])
+            self.remarks.warnings.append(
+                f"REPEATED FEED: {first_few([arrival.name for arrival in kept])} are all read, as "
+                "the number after their date may be a time or count the parts of one delivery. "
+                "Write a time like T0300, and a part like part2."
+            )
+
+
 def without_stamp(name: str) -> str:
     """`plan` for `plan-2026-01-05` and for `plan (1)`."""
     return _STAMP_OR_COPY.sub("", name)
 
 
-def repeated_feeds(
+def _repeated_feeds(
     format_name: str, exports: Sequence[Export], settings: Settings, origins: Origins
-) -> list[list[Export]]:
-    """Each feed that has several of these exports of one format, with its newest last.
-
-    The content decides where it tells; otherwise names that differ only in a date do.
-    """
+) -> list[list[Arrival]]:
+    """Each feed that has several of these exports, with its newest last."""
     if len(exports) < 2:
         return []
-    by_marks: dict[Marks, list[Export]] = {}
-    by_name: dict[str, list[Export]] = {}
+    by_content: list[list[Arrival]] = []
+    by_name: dict[str, list[Arrival]] = {}
     for export in exports:
-        marks: Marks | None = frozenset()
-        with suppress(InputError):  # the reader will complain
-            marks = _MARKS.get(format_name, _no_marks)(export, settings)
-        if marks:
-            alike = (known for known in by_marks if _mostly_same(known, marks))
-            by_marks.setdefault(next(alike, marks), []).append(export)
-        elif marks is not None:
-            by_name.setdefault(without_stamp(origins.name(export[0])), []).append(export)
-    feeds = [*by_marks.values(), *by_name.values()]
-    return [_oldest_first(feed, origins) for feed in feeds if len(feed) > 1]
+        delivered_at = max(map(origins.delivered_at, filter(Path.is_file, export)))
+        arrival = Arrival(export, origins.name(export[0]), delivered_at, None)
+        if format_name not in READ_MARKS:
+            by_name.setdefault(without_stamp(arrival.name), []).append(arrival)
+            continue
+        try:
+            arrival = arrival._replace(marks=READ_MARKS[format_name](export, settings))
+        except InputError:  # the reader will complain
+            continue
+        if feed := next((feed for feed in by_content if _are_one_feed(feed[-1], arrival)), None):
+            feed.append(arrival)
+        else:
+            by_content.append([arrival])
+    return [_oldest_first(feed) for feed in (*by_content, *by_name.values()) if len(feed) > 1]
 
 
-def _mostly_same(one: Marks, other: Marks) -> bool:
-    return 2 * len(one & other) > max(len(one), len(other))
+def _are_one_feed(one: Arrival, other: Arrival) -> bool:
+    if not (one.marks and other.marks):
+        return False
+    are_named_alike = without_stamp(one.name) == without_stamp(other.name)
+    return one.marks.match(other.marks, are_named_alike=are_named_alike)
 
 
-def _oldest_first(exports: list[Export], origins: Origins) -> list[Export]:
-    """By the dates in their names if all have as many, since a copy loses the file's time."""
-    stamps = {
-        export: [re.sub(r"\D", "", stamp) for stamp in _STAMP.findall(origins.name(export[0]))]
-        for export in exports
-    }
+def _may_be_one_delivery(one: Arrival, other: Arrival) -> bool:
+    """Without marks, only the names can tell a second delivery from a second part."""
+    if one.marks or one == other:
+        return one == other
+    names = {_STAMP.sub(lambda m: _TIME_OR_PART.sub("", m[0]), a.name) for a in (one, other)}
+    return len(names) == 1
+
+
+def _oldest_first(feed: list[Arrival]) -> list[Arrival]:
+    """By their own word, then by the dates in their names, since a copy loses the file's time."""
+    stamps = {a.name: [re.sub(r"\D", "", stamp) for stamp in _STAMP.findall(a.name)] for a in feed}
     all_are_stamped = len({len(found) for found in stamps.values()}) == 1
 
-    def age(export: Export) -> tuple[list[str], float]:
-        delivered_at = max(map(origins.delivered_at, filter(Path.is_file, export)))
-        return stamps[export] if all_are_stamped else [], delivered_at
+    def age(arrival: Arrival) -> tuple[str, list[str], float]:
+        made = arrival.marks.made if arrival.marks else ""
+        return made, stamps[arrival.name] if all_are_stamped else [], arrival.delivered_at
 
-    return sorted(exports, key=age)
-
-
-def _no_marks(export: Export, settings: Settings) -> Marks:
-    return frozenset()
+    return sorted(feed, key=age)
 
 
-def _gtfs_lines(export: Export, settings: Settings) -> Marks:
-    """Each route by its operator's name and its own, since ids change between deliveries."""
-    folders = feeds_in(export[0])
-    parts = [(export[0], folder) for folder in folders] if len(folders) > 1 else [export]
-    lines = set[object]()
-    for feed in (Feed(part, settings) for part in parts):
-        agencies = dict(feed.read("agency.txt", [], _AGENCY).select(_AGENCY).rows())
-        name = pl.coalesce("route_short_name", "route_long_name", "route_id")
-        routes = feed.read("routes.txt", [], _ROUTE).select("agency_id", "route_type", name)
-        only_agency = next(iter(agencies.values()), None)
-        lines |= {(agencies.get(agency, only_agency), *line) for agency, *line in routes.rows()}
-    return frozenset(lines)
-
-
-def _cif_user(export: Export, settings: Settings) -> Marks | None:
-    """None for an update, which adds to its full extract and repeats nothing."""
-    full = [extract for extract in extracts_in(export[0]) if not extract.is_update]
-    return frozenset(extract.user for extract in full) or None
-
-
-_AGENCY = ("agency_id", "agency_name")
-_ROUTE = ("agency_id", "route_id", "route_type", "route_short_name", "route_long_name")
-_MARKS: dict[str, Callable[[Export, Settings], Marks | None]] = {
-    "gtfs": _gtfs_lines,
-    "cif": _cif_user,
-}
+def _all_are_read(feed: list[Arrival]) -> str:
+    *older, newest = (arrival.name for arrival in feed)
+    return (
+        f"REPEATED FEED: {first_few(older)} and {newest} look like deliveries of one feed, and "
+        "all are read, so its trains may count twice. Remove the older, or pass --deliveries "
+        "newest; if each holds other trains or days, pass --deliveries all."
+    )

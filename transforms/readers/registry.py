@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 from itertools import groupby
 from pathlib import Path
 
-from railcliques.transforms.batch import Prefixes, Remarks
-from railcliques.transforms.errors import InputError, first_few
+from railcliques.transforms.batch import Prefixes
+from railcliques.transforms.errors import InputError
 from railcliques.transforms.readers import cif, gtfs, netex, osrd, railml, sbb, table
-from railcliques.transforms.readers.feeds import Origins, repeated_feeds, without_stamp
+from railcliques.transforms.readers.feeds import Origins, Repeats, without_stamp
 from railcliques.transforms.readers.format import Export, Format, Found, Reading, stem_of
 from railcliques.transforms.settings import Settings
 from railcliques.transforms.settings.cliques import Touching
@@ -41,9 +41,8 @@ class Source:
 @dataclass(frozen=True)
 class Inputs:
     sources: list[Source]
-    repeats: list[list[Path]]
-    """For each feed of which several deliveries are read, their first paths."""
-    remarks: Remarks
+    repeats: Repeats
+    notes: list[str]
 
 
 def find_sources(
@@ -61,39 +60,19 @@ def find_sources(
         for export, kind in _recognised(given, files, formats)
     }
     found: list[tuple[Format, Found]] = []
-    repeats: list[list[Path]] = []
-    remarks = Remarks()
+    repeats = Repeats()
     for kind in formats:
         own = {export: given for export, its, given in recognised.values() if its is kind}
-        for deliveries in repeated_feeds(kind.name, list(own), settings, origins):
-            remarks.add(_about_repeats(deliveries, settings, origins))
-            if settings.deliveries == "newest":
-                own = {export: own[export] for export in own if export not in deliveries[:-1]}
-            else:
-                repeats.append([export[0] for export in deliveries])
+        repeats.settle(kind.name, list(own), settings, origins)
+        own = {export: given for export, given in own.items() if export not in repeats.unread}
         if own:
             exports = kind.find(own, settings) if kind.find else _grouped(kind, list(own))
             found += [(kind, export) for export in exports]
     if settings.deliveries == "newest":  # a train keeps its name from one delivery to the next
         found = [(kind, _undated(export)) for kind, export in found]
     sources = _kept_apart(found, settings)
-    if any(source.prefixes.resource for source in sources):
-        remarks.notes.append(
-            "Each export has its own resources; if they share track, pass --shared-resources."
-        )
-    return Inputs(sources, repeats, remarks)
-
-
-def _about_repeats(deliveries: list[Export], settings: Settings, origins: Origins) -> Remarks:
-    *older, newest = (origins.name(export[0]) for export in deliveries)
-    if settings.deliveries == "newest":
-        return Remarks(notes=[f"Not read, as {newest} is a newer delivery: {first_few(older)}."])
-    warning = (
-        f"REPEATED FEED: {first_few(older)} and {newest} look like deliveries of one feed, and "
-        "all are read, so its trains may count twice. Remove the older, or pass --deliveries "
-        "newest; if each holds other trains or days, pass --deliveries all."
-    )
-    return Remarks(warnings=[warning] * (settings.deliveries is None))
+    note = "Each export has its own resources; if they share track, pass --shared-resources."
+    return Inputs(sources, repeats, [note] * any(source.prefixes.resource for source in sources))
 
 
 def _undated(found: Found) -> Found:
