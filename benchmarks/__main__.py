@@ -7,9 +7,10 @@ from pathlib import Path
 from benchmarks.real_data import national_days, readers, reduction
 from benchmarks.scale import whole_runs
 from benchmarks.solvers import formulations, solving
+from benchmarks.starting import starting
 from benchmarks.sweeps import sweeps
 
-MADE_UP = {"runs": whole_runs, "sweeps": sweeps}
+MADE_UP = {"runs": whole_runs, "starting": starting, "sweeps": sweeps}
 REAL = {
     "reduction": reduction,
     "readers": readers,

@@ -110,7 +110,8 @@ def test_every_cif_location_is_a_call_or_a_fault(rng, samples, write):
             lines = dict(enumerate(content.decode().splitlines(), 1))
             faulty = {*schedule.faults["row"]}
             # Calls are missing only for buses, and for schedules that a later record replaces.
-            kept = {int(re.search(r"row (\d+)\)", trip)[1]) for trip in schedule.calls["trip"]}
+            trips = [trip for calls in schedule.calls for trip in calls["trip"]]
+            kept = {int(re.search(r"row (\d+)\)", trip)[1]) for trip in trips}
             expected, head = 0, None
             lines = {row: line for row, line in lines.items() if line.strip()}
             for (row, line), before in zip(lines.items(), [None, *lines.values()], strict=False):
@@ -123,7 +124,7 @@ def test_every_cif_location_is_a_call_or_a_fault(rng, samples, write):
                 if is_train and line[79:80] in ("P", "O", "N") and not is_repeat:
                     is_replaced = any(lines[r][3:15] == line[3:15] for r in lines if r > row)
                     assert row in kept or row in faulty or is_replaced, content
-            assert expected == len(schedule.calls), content
+            assert expected == len(trips), content
             account_for_runs(schedule)
             results += 1
     assert results > ROUNDS / 2

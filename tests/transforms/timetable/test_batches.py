@@ -62,10 +62,25 @@ def test_a_broken_cif_extract(old, new, message, compare, samples, tmp_path):
 )
 def test_declared_track_and_other_platforms(make, seed, compare, tmp_path):
     feed, settings = worlds.write_world(make(seed), tmp_path / "world", as_lines=False)
-    tables, _ = compare(feed, shifts="0s:1m:1m", **settings)
+    tables, _ = compare(feed, shifts="0s:6m:3m", **settings)
     assert tables["constraints"]
 
 
 def test_undeclared_track(compare, samples):
-    tables, _ = compare(samples / "maple/gtfs", date=DAY, headway="2m", shifts="0s:1m:1m")
+    tables, _ = compare(samples / "maple/gtfs", date=DAY, headway="2m", shifts="0s:30m:5m")
     assert tables["constraints"]
+
+
+def test_a_train_that_starts_with_a_shunt_takes_no_line_from_the_train_before(compare, write):
+    schedule = "2601012612311111111 POO".ljust(70) + "P"
+    records = [
+        "HDTPS.USAMPLE.PD2601010101262200SAMPLEA       FA010126311235",
+        *(f"BSNA00001{schedule}", "LOAAA     0800 0800   FL", "LTCCC     0810 0810"),
+        *(f"BSNA00002{schedule}", "LOBBB     0804 08041", "LIBBB     0805 0806      080508062"),
+        "LTCCC     0811 0811",
+        "ZZ",
+    ]
+    extract = write("shunt.cif", "".join(f"{record:80}\n" for record in records))
+    tables, _ = compare(extract, date=DAY, headway="2m")
+    names = {name for _, name, *_ in tables["resources"] if name.startswith("BBB > CCC")}
+    assert names == {"BBB > CCC entry", "BBB > CCC exit"}
