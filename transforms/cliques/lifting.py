@@ -14,7 +14,6 @@ import polars as pl
 
 from railcliques.transforms.arrays import Array, offsets_of, split_evenly
 from railcliques.transforms.cliques.bitsets import (
-    BitSets,
     as_bits,
     bit_count,
     bit_of,
@@ -22,6 +21,17 @@ from railcliques.transforms.cliques.bitsets import (
 )
 from railcliques.transforms.cliques.kernels import kernel, step
 from railcliques.transforms.cliques.members import Sets, holders_of
+from railcliques.transforms.cliques.neighbourhoods import (
+    EPOCH,
+    STEPS,
+    USED,
+    Graph,
+    Memory,
+    count_neighbours,
+    keep_neighbours,
+    recall,
+)
+from railcliques.transforms.cliques.sorting import shell_sort
 
 _FEW = 40
 """Of fewer common neighbours than this, the best connected joins; of more, the cheapest."""
@@ -46,33 +56,6 @@ class Lifted(NamedTuple):
     """How many of them are constraints as they were, since their component ran out of steps."""
 
 
-class _Graph(NamedTuple):
-    constraints: BitSets
-    holder_offsets: Array  # with `holders`: for each assignment, the constraints that hold it
-    holders: Array
-    opener_offsets: Array  # with `openers`: likewise, those of which it is the first member
-    openers: Array
-    train: Array  # of each assignment
-    train_offsets: Array  # each train's first assignment
-    usable_bits: Array  # for each word
-    cost: Array
-
-
-class _Memory(NamedTuple):
-    """Neighbours that have been worked out. One thread's, but for the arrays by assignment."""
-
-    words: Array
-    bits: Array
-    dense: Array  # zero between uses; for each word, its bits while a set is being collected
-    counters: Array  # at `_USED`, `_EPOCH` and `_STEPS`
-    start: Array  # by assignment: where its neighbours lie in `words` and `bits`
-    length: Array
-    epoch: Array  # by assignment: when it was remembered; 0 is never
-
-
-_USED, _EPOCH, _STEPS = range(3)
-
-
 def lift(
     constraints: Sets,
     component_of: Array,
@@ -92,7 +75,7 @@ def lift(
     first_rows = np.flatnonzero(np.diff(component, prepend=-1, append=-1))
 
     count, word_count = len(assignments.train), len(assignments.train) // 64 + 1
-    graph = _Graph(
+    graph = Graph(
         as_bits(*constraints),
         *holders_of(*constraints, count),
         *holders_of(np.arange(len(rows) + 1), constraints.firsts, count),
@@ -113,7 +96,7 @@ def lift(
 
     def lift_share(share: tuple[int, int]) -> tuple[Array, Array, int]:
         arena = (np.empty(room, np.int32), np.empty(room, np.int64))
-        memory = _Memory(
+        memory = Memory(
             *arena, np.zeros(word_count, np.int64), np.zeros(3, np.int64), *by_assignment
         )
         return _lift(first_rows[share[0] : share[1] + 1], *constraints, graph, memory, max_steps)
@@ -135,8 +118,8 @@ def _lift(
     first_rows: Array,
     offsets: Array,
     members: Array,
-    graph: _Graph,
-    memory: _Memory,
+    graph: Graph,
+    memory: Memory,
     max_steps: int,
 ) -> tuple[Array, Array, int]:
     """The lifted sets' sizes and members, and how many stayed plain.
@@ -161,23 +144,23 @@ def _lift(
         first, stop = first_rows[component], first_rows[component + 1]
         member_count = offsets[stop] - offsets[first]
         allowance = min(member_count, _FULLY_COUNTED + member_count // _FURTHER_MEMBERS)
-        counters[_USED], counters[_STEPS] = 0, 0
-        counters[_EPOCH] += 1
+        counters[USED], counters[STEPS] = 0, 0
+        counters[EPOCH] += 1
         for row in range(first, stop):
             if is_held[row - base]:
                 continue
             size = offsets[row + 1] - offsets[row]
             for position in range(size):
                 clique[position] = members[offsets[row] + position]
-            if counters[_STEPS] // allowance < max_steps:
+            if counters[STEPS] // allowance < max_steps:
                 size = _grow(clique, size, open_words, open_bits, graph, memory)
-                _sort(clique[:size])
+                shell_sort(clique[:size])
                 _mark_held(clique[:size], graph, memory.dense, is_held, base)
             else:
                 plain_count += 1
 
             if written + size > len(lifted):
-                lifted = np.concatenate((lifted, np.empty(len(lifted) + size, np.int32)))
+                lifted = _with_room(lifted, 2 * len(lifted) + size)
             for position in range(size):
                 lifted[written + position] = clique[position]
             sizes[lifted_count], lifted_count, written = size, lifted_count + 1, written + size
@@ -185,11 +168,19 @@ def _lift(
 
 
 @kernel
+def _with_room(values: Array, length: int) -> Array:
+    longer = np.empty(length, np.int32)
+    for position in range(len(values)):
+        longer[position] = values[position]
+    return longer
+
+
+@kernel
 def _grow(
-    clique: Array, size: int, open_words: Array, open_bits: Array, graph: _Graph, memory: _Memory
+    clique: Array, size: int, open_words: Array, open_bits: Array, graph: Graph, memory: Memory
 ) -> int:
     """Add common neighbours to the first `size` of `clique` until none is left; its new size."""
-    _recall(clique[0], graph, memory)
+    recall(clique[0], graph, memory)
     start, open_count = memory.start[clique[0]], memory.length[clique[0]]
     for slot in range(open_count):
         open_words[slot], open_bits[slot] = memory.words[start + slot], memory.bits[start + slot]
@@ -198,40 +189,22 @@ def _grow(
         if checked == size:
             clique[size] = _best_joiner(open_words, open_bits, open_count, graph, memory)
             size += 1
-        if memory.epoch[clique[checked]] != memory.counters[_EPOCH]:
-            _recall(clique[checked], graph, memory)
-        open_count = _keep_neighbours(clique[checked], open_words, open_bits, open_count, memory)
+        if memory.epoch[clique[checked]] != memory.counters[EPOCH]:
+            recall(clique[checked], graph, memory)
+        open_count = keep_neighbours(clique[checked], open_words, open_bits, open_count, memory)
         checked += 1
     return size
 
 
 @step
-def _keep_neighbours(
-    assignment: int, open_words: Array, open_bits: Array, open_count: int, memory: _Memory
-) -> int:
-    """Walk both lists of words in order, and keep what they share."""
-    theirs, kept = memory.start[assignment], 0
-    their_stop = theirs + memory.length[assignment]
-    memory.counters[_STEPS] += open_count + memory.length[assignment]
-    for mine in range(open_count):
-        while theirs < their_stop and memory.words[theirs] < open_words[mine]:
-            theirs += 1
-        if theirs < their_stop and memory.words[theirs] == open_words[mine]:
-            shared = open_bits[mine] & memory.bits[theirs]
-            open_words[kept], open_bits[kept] = open_words[mine], shared
-            kept += shared != 0
-    return kept
-
-
-@step
 def _best_joiner(
-    open_words: Array, open_bits: Array, open_count: int, graph: _Graph, memory: _Memory
+    open_words: Array, open_bits: Array, open_count: int, graph: Graph, memory: Memory
 ) -> int:
     """The one with most neighbours among the others, if they are few; then the cheapest."""
     candidate_count = 0
     for slot in range(open_count):
         candidate_count += bit_count(open_bits[slot])
-    memory.counters[_STEPS] += candidate_count
+    memory.counters[STEPS] += candidate_count
     best, most_neighbours = -1, -1
     for slot in range(open_count):
         bits = open_bits[slot]
@@ -239,9 +212,10 @@ def _best_joiner(
             candidate, neighbours = lowest_member(open_words[slot], bits), 0
             bits &= bits - 1
             if candidate_count < _FEW:
-                if memory.epoch[candidate] != memory.counters[_EPOCH]:
-                    _recall(candidate, graph, memory)
-                neighbours = _count_neighbours(candidate, open_words, open_bits, open_count, memory)
+                if memory.epoch[candidate] != memory.counters[EPOCH]:
+                    # In the type of its other callers, so that it is compiled once.
+                    recall(np.int32(candidate), graph, memory)  # type: ignore[arg-type]
+                neighbours = count_neighbours(candidate, open_words, open_bits, open_count, memory)
                 if neighbours == candidate_count - 1:
                     return candidate  # it rules nobody out
             if neighbours > most_neighbours or (
@@ -251,63 +225,8 @@ def _best_joiner(
     return best
 
 
-@step
-def _count_neighbours(
-    assignment: int, open_words: Array, open_bits: Array, open_count: int, memory: _Memory
-) -> int:
-    theirs, count = memory.start[assignment], 0
-    their_stop = theirs + memory.length[assignment]
-    memory.counters[_STEPS] += open_count + memory.length[assignment]
-    for mine in range(open_count):
-        while theirs < their_stop and memory.words[theirs] < open_words[mine]:
-            theirs += 1
-        if theirs < their_stop and memory.words[theirs] == open_words[mine]:
-            count += bit_count(open_bits[mine] & memory.bits[theirs])
-    return count
-
-
 @kernel
-def _recall(assignment: int, graph: _Graph, memory: _Memory) -> None:
-    """Have an assignment's neighbours in memory. When that is full, all others are forgotten."""
-    counters, dense, constraints = memory.counters, memory.dense, graph.constraints
-    if memory.epoch[assignment] == counters[_EPOCH]:
-        return
-    if counters[_USED] + len(dense) > len(memory.words):
-        counters[_USED] = 0
-        counters[_EPOCH] += 1
-    start, length, steps = counters[_USED], 0, 0
-
-    train = graph.train[assignment]
-    for own in range(graph.train_offsets[train], graph.train_offsets[train + 1]):
-        if graph.usable_bits[own >> 6] & bit_of(own):
-            memory.words[start + length] = own >> 6
-            length += dense[own >> 6] == 0
-            dense[own >> 6] |= bit_of(own)
-    for holder in graph.holders[
-        graph.holder_offsets[assignment] : graph.holder_offsets[assignment + 1]
-    ]:
-        for slot in range(constraints.offsets[holder], constraints.offsets[holder + 1]):
-            word = constraints.words[slot]
-            if dense[word] == 0:
-                memory.words[start + length] = word
-                length += 1
-            dense[word] |= constraints.bits[slot]
-            steps += 1
-
-    _sort(memory.words[start : start + length])
-    for slot in range(start, start + length):
-        word = memory.words[slot]
-        is_own_word = word == assignment >> 6
-        memory.bits[slot], dense[word] = dense[word] & ~(bit_of(assignment) * is_own_word), 0
-    if memory.epoch[assignment] == 0:  # counted once, so that the room changes no result
-        counters[_STEPS] += steps
-    memory.start[assignment], memory.length[assignment] = start, length
-    memory.epoch[assignment] = counters[_EPOCH]
-    counters[_USED] += length
-
-
-@kernel
-def _mark_held(clique: Array, graph: _Graph, dense: Array, is_held: Array, base: int) -> None:
+def _mark_held(clique: Array, graph: Graph, dense: Array, is_held: Array, base: int) -> None:
     """Mark the constraints inside a clique."""
     constraints = graph.constraints
     for member in clique:
@@ -323,19 +242,3 @@ def _mark_held(clique: Array, graph: _Graph, dense: Array, is_held: Array, base:
             is_held[holder - base] = is_inside
     for member in clique:
         dense[member >> 6] = 0
-
-
-@kernel
-def _sort(values: Array) -> None:
-    """Shell sort: quick on the short lists here, and far quicker to compile than Numba's own."""
-    gap = 1
-    while gap < len(values) // 3:
-        gap = 3 * gap + 1
-    while gap:
-        for position in range(gap, len(values)):
-            value, at = values[position], position
-            while at >= gap and values[at - gap] > value:
-                values[at] = values[at - gap]
-                at -= gap
-            values[at] = value
-        gap //= 3

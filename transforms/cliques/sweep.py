@@ -7,6 +7,7 @@ import polars as pl
 
 from railcliques.transforms.arrays import Array, column, group_offsets
 from railcliques.transforms.cliques.kernels import kernel, on_all_cores, step
+from railcliques.transforms.cliques.sorting import merge_sort
 from railcliques.transforms.settings.cliques import Touching
 
 
@@ -63,7 +64,9 @@ def _sweep(
     `offsets`: each resource's first row. `start`, `end`: each row's times, in order of start.
     `by_end`: one resource's rows in order of end. `end_keys`: their ends, as `_end_key` packs them.
     """
-    most_rows = np.diff(offsets[first_resource : stop_resource + 1]).max()
+    most_rows = 0
+    for resource in range(first_resource, stop_resource):
+        most_rows = max(most_rows, offsets[resource + 1] - offsets[resource])
     end_keys, by_end = np.empty(most_rows, np.int64), np.empty(most_rows, np.int64)
     for resource in range(first_resource, stop_resource):
         first, stop = offsets[resource], offsets[resource + 1]
@@ -153,10 +156,7 @@ def _sort_ends(
             at, moves_left = at - 1, moves_left - 1
         keys[at], rows[at] = key, row
     if moves_left == 0:
-        order = np.argsort(keys[:count], kind="mergesort")
-        sorted_keys, sorted_rows = keys[order], rows[order]
-        for position in range(count):
-            keys[position], rows[position] = sorted_keys[position], sorted_rows[position]
+        merge_sort(keys[:count], rows[:count])
     return crossing
 
 

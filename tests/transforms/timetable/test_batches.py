@@ -82,5 +82,5 @@ def test_a_train_that_starts_with_a_shunt_takes_no_line_from_the_train_before(co
     ]
     extract = write("shunt.cif", "".join(f"{record:80}\n" for record in records))
     tables, _ = compare(extract, date=DAY, headway="2m")
-    names = {name for _, name, *_ in tables["resources"] if name.startswith("BBB > CCC")}
+    names = {name for name, *_ in tables["resources"] if name.startswith("BBB > CCC")}
     assert names == {"BBB > CCC entry", "BBB > CCC exit"}
