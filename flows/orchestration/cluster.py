@@ -57,6 +57,13 @@ class Cluster:
                 raise ConnectionError(
                     f"The Dask scheduler at {self.runner.address} went away. Start it again."
                 ) from None
+            except Exception as error:  # Dask gives this one no class of its own
+                if "deserialization of the task graph" not in str(error):
+                    raise
+                raise ConnectionError(
+                    f"The Dask scheduler at {self.runner.address} cannot load our tasks. "
+                    "Install the same versions of railcliques and its dependencies there."
+                ) from None
             if self.runner.client.nthreads():  # type: ignore[no-untyped-call]
                 last_worker_seen, has_warned = time.monotonic(), False
                 continue

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from inspect import signature
 from itertools import chain
 from pathlib import Path
 from typing import BinaryIO
@@ -18,6 +19,12 @@ from railcliques.flows.store.locations import is_remote, locate, temporary_besid
 from railcliques.transforms.stages.job import Frame, Unfinished, finished
 
 _ROW_GROUP_ROWS = 1 << 17
+# Newer releases of PyArrow cut small pages unless told otherwise; older ones lack the option.
+_LARGE_PAGES = (
+    {"max_rows_per_page": _ROW_GROUP_ROWS}
+    if "max_rows_per_page" in signature(pq.ParquetWriter).parameters
+    else {}
+)
 
 
 @dataclass(frozen=True)
@@ -85,7 +92,7 @@ def _write_parquet(frame: Frame, sink: BinaryIO, integer_encoding: str, **option
         column_encoding=dict.fromkeys(integers, integer_encoding),
         use_dictionary=[name for name in first.column_names if name not in integers],
         write_batch_size=1 << 14,
-        max_rows_per_page=_ROW_GROUP_ROWS,
+        **_LARGE_PAGES,
         **options,
     ) as writer:
         for block in chain([first], blocks):

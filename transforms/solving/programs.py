@@ -86,7 +86,7 @@ class Program:
             taken = np.where(start == NONE, self.drops, start)
             highs.setSolution(len(columns), columns, np.isin(columns, taken).astype(np.float64))
 
-        def tell(event: highspy.HighsCallbackEvent) -> None:
+        def tell(event: highspy.highs.HighsCallbackEvent) -> None:
             on_choice(self.choice_of(np.array(event.data_out.mip_solution)))
 
         highs.cbMipImprovingSolution.subscribe(tell)

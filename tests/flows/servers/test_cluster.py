@@ -225,3 +225,16 @@ def test_dask_without_workers_gives_up_and_heeds_ctrl_c(prefect_api, api, sample
         assert waiting.wait(60) == 130
     assert (impatient.returncode, "no worker for 1s" in impatient.stderr) == (3, True)
     assert "Traceback" not in impatient.stderr + log.read_text()
+
+
+@only_long
+def test_a_scheduler_without_our_code_is_a_clear_failure(prefect_api, samples, write, tmp_path):
+    write("shadow/railcliques.py", "raise ImportError")
+    address = f"tcp://127.0.0.1:{free_port()}"
+    scheduler = [BIN / "dask", "scheduler", "--host", address, *NO_DASHBOARD]
+    bare = prefect_api | {"PYTHONPATH": str(tmp_path / "shadow")}
+    run = command("run", samples / "station.csv", "--dask", address, "--out", tmp_path / "out")
+    with running(scheduler, tmp_path / "log", env=bare, cwd=tmp_path / "shadow"):
+        result = call(run, env=prefect_api)
+    assert (result.returncode, "Traceback" in result.stderr) == (3, False)
+    assert "Install the same versions" in result.stderr

@@ -44,6 +44,12 @@ def custom_runs(project, prefect_api, ended):
     """One from the form of each of Prefect's two UIs, with nothing typed but `partitions`."""
     root, runs = prefect_api["PREFECT_API_URL"].removesuffix("/api"), []
     form = f"deployments/deployment/{project.deployments['nightly']['id']}/run"
+
+    def submit():
+        with page.expect_response("**/create_flow_run") as posted:
+            page.get_by_role("button", name="Submit").click()
+        return posted.value.status != 503 and posted.value  # SQLite may be locked for a moment
+
     with browser_page() as page:
         page.route(lambda url: not url.startswith(root), lambda route: route.abort())
         for ui, tab in (("v2/", "tab"), ("", "button")):
@@ -51,16 +57,20 @@ def custom_runs(project, prefect_api, ended):
             page.locator("form").get_by_role(tab, name="Settings", exact=True).last.click()
             label = page.get_by_text("use at least this many partitions")
             label.locator("xpath=following::input[1]").fill("2")
-            with page.expect_response("**/create_flow_run") as posted:
-                page.get_by_role("button", name="Submit").click()
-            runs.append(ended(posted.value.json()))
+            runs.append(ended(wait_until(submit, "the form to be taken", pause_s=1).json()))
     return runs
 
 
-def test_the_deployment_has_its_schedule_and_runs_one_at_a_time(project):
+def test_the_deployment_has_its_schedule_and_runs_one_at_a_time(project, api):
     nightly = project.deployments["nightly"]
     assert nightly["schedules"][0]["schedule"]["timezone"] == "Europe/Zurich"
     assert nightly["global_concurrency_limit"]["limit"] == 1
+    planned = {"auto_scheduled": True}.items()
+    wait_until(
+        lambda: any(planned <= run.items() for run in api("flow_runs/filter")),
+        "the scheduler to plan a night",
+        pause_s=0.5,
+    )
 
 
 def test_what_the_form_did_not_touch_is_inherited(custom_runs, project, publish, samples):

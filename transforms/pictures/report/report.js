@@ -3,7 +3,9 @@
   const ROWS_SHOWN = 200;
   const PEAK_LOAD = 2;
   const NAME = 6;
-  const EMBEDDING = { actions: false, renderer: "svg" };
+  const EMBEDDING = { mode: "vega-lite", actions: false, renderer: "svg" };
+  // Without its version, which is Altair's and may be older than the script's.
+  const embed = (place, { $schema, ...spec }) => vegaEmbed(place, spec, EMBEDDING);
   const byId = (id) => document.getElementById(id);
   const data = JSON.parse(byId("data").textContent);
   const schemas = new Map(data.schemas);
@@ -80,7 +82,7 @@
     );
     setParameters(spec, { home: drawn.domain, trains: drawn.trains });
     spec.layer.find(({ name }) => name === "blocking").encoding.x.axis.title = drawn.axis_title;
-    state.diagram = await vegaEmbed("#diagram", spec, EMBEDDING);
+    state.diagram = await embed("#diagram", spec);
   }
 
   function showEncounters() {
@@ -110,7 +112,7 @@
     spec.datasets = { bars: records(schema.bars), cliques: records(schema.cliques) };
     setParameters(spec, { home: schema.domain, whole_ms: schema.whole_ms, bar_px: schema.bar_px });
     bars.encoding.x.axis.title = schema.axis_title;
-    state.view = await vegaEmbed("#schema", spec, EMBEDDING);
+    state.view = await embed("#schema", spec);
   }
 
   document.addEventListener("click", async ({ target }) => {
@@ -134,6 +136,6 @@
   byId("find")?.addEventListener("input", showEncounters);
   const first = document.querySelector("[data-diagram='0']");
   if (first) openDiagram(first);
-  vegaEmbed("#load", data.loadSpec, EMBEDDING);
+  embed("#load", data.loadSpec);
   choose((data.schemas[0] ?? data.resources[0])[0]);
 })();
