@@ -6,10 +6,7 @@ import polars as pl
 from railcliques.transforms.arrays import column, group_offsets
 from railcliques.transforms.clock import Clock
 from railcliques.transforms.errors import InputError, first_few, suggest
-from railcliques.transforms.frames import (
-    constant,
-    with_values,
-)
+from railcliques.transforms.frames import constant, with_values
 from railcliques.transforms.schemas import PLANNED
 from railcliques.transforms.settings.candidates import parse_window
 

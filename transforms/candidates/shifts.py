@@ -3,10 +3,7 @@
 import polars as pl
 
 from railcliques.transforms.durations import UNIT_MS, format_ms
-from railcliques.transforms.frames import (
-    constant,
-    with_values,
-)
+from railcliques.transforms.frames import constant, with_values
 from railcliques.transforms.settings import Settings
 from railcliques.transforms.settings.candidates import parse_shifts
 

@@ -10,12 +10,7 @@ from railcliques.transforms.cliques.circle import is_covered, redo_covered
 from railcliques.transforms.cliques.kernels import kernel
 from railcliques.transforms.cliques.states import state_cliques
 from railcliques.transforms.cliques.sweep import sweep
-from railcliques.transforms.frames import (
-    frame_of,
-    picked,
-    rows_where,
-    with_values,
-)
+from railcliques.transforms.frames import frame_of, picked, rows_where, with_values
 from railcliques.transforms.settings import Settings
 from railcliques.transforms.settings.cliques import Touching
 

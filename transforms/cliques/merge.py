@@ -6,10 +6,7 @@ import polars as pl
 from railcliques.transforms.arrays import Array, column
 from railcliques.transforms.cliques.kernels import kernel
 from railcliques.transforms.cliques.order import in_sweep_order
-from railcliques.transforms.frames import (
-    rows_where,
-    with_values,
-)
+from railcliques.transforms.frames import rows_where, with_values
 
 
 def merge(allocations: pl.DataFrame) -> pl.DataFrame:

@@ -9,9 +9,7 @@ import polars as pl
 
 from railcliques.transforms.arrays import Array, column
 from railcliques.transforms.cliques.kernels import kernel, on_all_cores
-from railcliques.transforms.frames import (
-    frame_of,
-)
+from railcliques.transforms.frames import frame_of
 
 _ORDER = ("resource", "start_ms", "end_ms", "assignment")
 _START, _END = pl.col("start_ms"), pl.col("end_ms")
@@ -48,7 +46,7 @@ def in_sweep_order(allocations: pl.DataFrame) -> pl.DataFrame:
     rows, layout = len(allocations), (earliest, unit, *bits[1:])
     shares, keys = np.append(np.arange(0, rows, 1 << 16), rows), np.empty(rows, np.int64)
     on_all_cores(_pack, shares, *columns, layout, keys)
-    keys.sort()
+    keys = pl.Series(keys).sort().to_numpy()  # on all cores, unlike NumPy
     ordered = [np.empty_like(values) for values in columns]
     on_all_cores(_unpack, shares, keys, layout, *ordered)
     return frame_of(**dict(zip(_ORDER, ordered, strict=True)))

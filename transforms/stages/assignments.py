@@ -9,9 +9,7 @@ from railcliques.transforms.arrays import Array, column
 from railcliques.transforms.candidates.closures import meeting_closures
 from railcliques.transforms.cliques.find import is_revisited
 from railcliques.transforms.cliques.periods import meeting_themselves
-from railcliques.transforms.frames import (
-    with_values,
-)
+from railcliques.transforms.frames import with_values
 from railcliques.transforms.stages.candidates import CANDIDATES
 from railcliques.transforms.stages.closures import CLOSURES, has_closures
 from railcliques.transforms.stages.job import Job, Scratch

@@ -12,11 +12,7 @@ from railcliques.transforms.candidates.plan import check_pins, in_window, mark_p
 from railcliques.transforms.candidates.shifts import shifted
 from railcliques.transforms.clock import Clock
 from railcliques.transforms.errors import InputError
-from railcliques.transforms.frames import (
-    constant,
-    frame_of,
-    with_values,
-)
+from railcliques.transforms.frames import constant, frame_of, with_values
 from railcliques.transforms.stages.catalogue import AssignmentOrder, gather_assignments, one_clock
 from railcliques.transforms.stages.chunks import CHUNK_ASSIGNMENTS, Chunk, read_side_table
 from railcliques.transforms.stages.job import Job, Scratch

@@ -10,13 +10,7 @@ from railcliques.transforms.arrays import Array
 from railcliques.transforms.clock import Clock
 from railcliques.transforms.durations import format_ms
 from railcliques.transforms.errors import EXAMPLES_SHOWN, InputError, counted, first_few
-from railcliques.transforms.frames import (
-    constant,
-    picked,
-    rows_at,
-    rows_where,
-    with_values,
-)
+from railcliques.transforms.frames import constant, picked, rows_at, rows_where, with_values
 from railcliques.transforms.stages.chunks import CHUNK_ASSIGNMENTS, CHUNK_RESOURCES, Chunk
 from railcliques.transforms.stages.job import Job
 

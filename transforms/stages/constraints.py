@@ -20,11 +20,7 @@ from railcliques.transforms.cliques.reduction import (
     sets_by_bucket,
 )
 from railcliques.transforms.errors import require
-from railcliques.transforms.frames import (
-    counted_from,
-    frame_of,
-    rows_where,
-)
+from railcliques.transforms.frames import counted_from, frame_of, rows_where
 from railcliques.transforms.stages.assignments import of_assignments
 from railcliques.transforms.stages.cliques import SWEPT_CLIQUES, NumberedPartition, read_spans
 from railcliques.transforms.stages.job import Job, Scratch

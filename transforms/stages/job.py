@@ -9,11 +9,7 @@ import polars as pl
 
 from railcliques.transforms import schemas
 from railcliques.transforms.batch import Remarks
-from railcliques.transforms.frames import (
-    Values,
-    picked,
-    with_values,
-)
+from railcliques.transforms.frames import Values, picked, with_values
 from railcliques.transforms.settings import Settings
 from railcliques.transforms.settings.cliques import Touching
 from railcliques.transforms.stages.overlap import PIECES_AT_ONCE

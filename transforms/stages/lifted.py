@@ -12,10 +12,7 @@ from railcliques.transforms.batch import Remarks
 from railcliques.transforms.cliques import lifting
 from railcliques.transforms.cliques.members import Sets
 from railcliques.transforms.errors import counted
-from railcliques.transforms.frames import (
-    counted_from,
-    frame_of,
-)
+from railcliques.transforms.frames import counted_from, frame_of
 from railcliques.transforms.stages.assignments import of_assignments
 from railcliques.transforms.stages.components import COMPONENTS, ComponentRange
 from railcliques.transforms.stages.constraints import CONSTRAINTS

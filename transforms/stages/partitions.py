@@ -13,12 +13,7 @@ from railcliques.transforms.arrays import column, group_offsets, offsets_of, spl
 from railcliques.transforms.batch import Remarks
 from railcliques.transforms.cliques.merge import merge
 from railcliques.transforms.cliques.periods import fold
-from railcliques.transforms.frames import (
-    constant,
-    frame_of,
-    rows_at,
-    with_values,
-)
+from railcliques.transforms.frames import constant, frame_of, rows_at, with_values
 from railcliques.transforms.stages.candidates import BASE_IDS, CANDIDATES
 from railcliques.transforms.stages.catalogue import gather_resources, gather_states, look_alikes
 from railcliques.transforms.stages.chunks import CHUNK_RESOURCES, CHUNK_ROWS, Chunk

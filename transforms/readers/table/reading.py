@@ -7,10 +7,7 @@ import polars as pl
 
 from railcliques.transforms.bad_rows import Rule
 from railcliques.transforms.batch import Remarks
-from railcliques.transforms.frames import (
-    constant,
-    with_values,
-)
+from railcliques.transforms.frames import constant, with_values
 from railcliques.transforms.readers.table.cells import Cells
 from railcliques.transforms.settings import Settings
 

@@ -10,9 +10,7 @@ from railcliques.transforms.batch import Batch, Remarks
 from railcliques.transforms.clock import Clock
 from railcliques.transforms.durations import format_ms
 from railcliques.transforms.errors import InputError
-from railcliques.transforms.frames import (
-    frame_of,
-)
+from railcliques.transforms.frames import frame_of
 from railcliques.transforms.readers.table import numbers
 from railcliques.transforms.readers.table.cells import SAMPLE_ROWS, Cells
 from railcliques.transforms.readers.table.dates import DateReader

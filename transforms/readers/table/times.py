@@ -8,11 +8,7 @@ import polars as pl
 
 from railcliques.transforms import schemas, time_grammar
 from railcliques.transforms.durations import DAY_MS, MAX_TIME_MS, UNIT_MS, parse_duration, to_ms
-from railcliques.transforms.frames import (
-    constant,
-    dictionary_of,
-    frame_of,
-)
+from railcliques.transforms.frames import constant, dictionary_of, frame_of
 from railcliques.transforms.readers.clock_times import clock_ms
 from railcliques.transforms.readers.table import dates, numbers
 from railcliques.transforms.readers.table.spellings import BareClock, with_colons
