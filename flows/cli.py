@@ -40,8 +40,6 @@ _INTERRUPTED = 130
 
 def console() -> None:
     """`main` in a process of its own, tuned for one short job."""
-    # Polars hands freed memory back after half a second, and the next stage pays to get it again.
-    os.environ.setdefault("_RJEM_MALLOC_CONF", "dirty_decay_ms:4000")
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin, and we use none
     gc.set_threshold(100_000)  # imports make many objects and no garbage
     replace_closed_streams()

@@ -12,7 +12,6 @@ from railcliques.transforms.cliques.kernels import kernel, on_all_cores
 from railcliques.transforms.frames import frame_of
 
 _ORDER = ("resource", "start_ms", "end_ms", "assignment")
-_START, _END = pl.col("start_ms"), pl.col("end_ms")
 _Layout = tuple[int, int, int, int, int]
 
 
@@ -29,19 +28,8 @@ def in_sweep_order(allocations: pl.DataFrame) -> pl.DataFrame:
     columns = [column(allocations, name) for name in _ORDER]
     earliest, unit, *largest = _extremes(*columns)
     bits = [int(value).bit_length() for value in largest]
-    if sum(bits) > 127:
+    if sum(bits) > 63:  # a key of 128 bits would take three times the memory
         return allocations.select(_ORDER).sort(_ORDER)
-    if sum(bits) > 63:
-        fields = (
-            pl.col("resource"),
-            (_START - earliest) // unit,
-            (_END - _START) // unit,
-            pl.col("assignment"),
-        )
-        key = pl.lit(0, pl.Int128)
-        for field, width in zip(fields, bits, strict=True):
-            key = key * pl.lit(1 << width, pl.Int128) + field.cast(pl.Int128)
-        return allocations.select(_ORDER).sort(key)
 
     rows, layout = len(allocations), (earliest, unit, *bits[1:])
     shares, keys = np.append(np.arange(0, rows, 1 << 16), rows), np.empty(rows, np.int64)
