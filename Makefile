@@ -22,9 +22,12 @@ test-lowest:
 		--constraint .venv-lowest/bounds.txt --editable '.[dev]'
 	NUMBA_CACHE_DIR=$(CURDIR)/.venv-lowest/kernels .venv-lowest/bin/pytest -n 2 --dist loadgroup $(OPTIONS)
 
+# mypy goes by folders, so it reads a copy that is laid out like the wheel.
 lint: .venv/dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	rm -rf build/typed && mkdir -p build/typed
+	cp -Rp railcliques build/typed && cp -Rp flows transforms build/typed/railcliques
 	$(BIN)/mypy
 
 bench: .venv/dev

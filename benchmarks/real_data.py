@@ -6,12 +6,12 @@ from itertools import product
 from pathlib import Path
 
 import polars as pl
+from railcliques.transforms.cliques.members import Sets
+from railcliques.transforms.cliques.reduction import has_several_trains, is_contained
+from railcliques.transforms.core.arrays import Array, offsets_of
 
 from benchmarks.measuring import print_table, require_equal, run_process, timed
 from railcliques import open_run
-from railcliques.transforms.arrays import Array, offsets_of
-from railcliques.transforms.cliques.members import Sets
-from railcliques.transforms.cliques.reduction import has_several_trains, is_contained
 
 _DIRECT = "--no-prefect"
 _GTFS_DATES = {

@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any
 
 import highspy
+from railcliques.transforms.solving.formulations import build_model
+from railcliques.transforms.solving.rows import ROWS
 
 from benchmarks.measuring import print_table, require_equal, run_process, timed
 from railcliques import open_run
-from railcliques.transforms.models.formulations import build_model
-from railcliques.transforms.models.rows import ROWS
 
 _LIMIT_S = 120
 _OPTIONS = {"gb-saturday": ["--shifts=-2m:5m:30s"]}

@@ -6,15 +6,15 @@ from pathlib import Path
 import duckdb
 import igraph
 import polars as pl
+from railcliques.transforms.cliques.find import find_cliques
+from railcliques.transforms.cliques.order import in_sweep_order
+from railcliques.transforms.cliques.overlaps import into_period, overlaps
+from railcliques.transforms.core.settings import Settings
 
 from benchmarks import networks
 from benchmarks.measuring import print_table, require_equal, timed
 from benchmarks.scale import network
 from railcliques import conflict_cliques
-from railcliques.transforms.cliques.find import find_cliques
-from railcliques.transforms.cliques.order import in_sweep_order
-from railcliques.transforms.cliques.overlaps import into_period, overlaps
-from railcliques.transforms.settings import Settings
 
 _Counts = tuple[int, int]
 """Cliques and members."""

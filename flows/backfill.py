@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from datetime import date, timedelta
 from typing import Any
 
-from railcliques.flows.results.summary import Outcome
+from railcliques.flows.orchestration.outcome import Outcome
 from railcliques.flows.store.locations import expected_faults
-from railcliques.transforms.errors import InputError, counted
+from railcliques.transforms.core.errors import InputError, counted
 
 MAX_DAYS = 400
 

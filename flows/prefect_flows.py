@@ -8,17 +8,16 @@ from typing import Any
 from prefect import flow, get_run_logger
 from prefect.client.schemas.objects import State
 from prefect.states import Completed
-
 from railcliques.flows.backfill import Backfill, days_between, fill
-from railcliques.flows.commands.terminal import progress_to
+from railcliques.flows.cli.terminal import progress_to
 from railcliques.flows.orchestration import history
 from railcliques.flows.orchestration.failures import failed
 from railcliques.flows.orchestration.form import GivenSettings, over_the_deployments
 from railcliques.flows.orchestration.history import HeldBackError
+from railcliques.flows.orchestration.outcome import Outcome
 from railcliques.flows.orchestration.tasks import prefect_tasks
 from railcliques.flows.orchestration.wording import in_settings
 from railcliques.flows.publish import publish
-from railcliques.flows.results.summary import Outcome
 from railcliques.flows.settings import NIGHTLY_DEFAULTS, load_settings
 from railcliques.flows.store.locations import absolute, expanded, expected_faults
 

@@ -9,8 +9,7 @@ from functools import partial
 from pathlib import Path
 
 import polars as pl
-
-from railcliques.flows.inputs import guards
+from railcliques.flows.inputs import alerts, guards
 from railcliques.flows.inputs.downloads import download_all
 from railcliques.flows.inputs.identity import fingerprint, product_version, work_key
 from railcliques.flows.inputs.listing import Listing, list_inputs
@@ -21,10 +20,10 @@ from railcliques.flows.inputs.stock import (
     refuse_changed,
     take_stock,
 )
+from railcliques.flows.orchestration.outcome import Outcome, summarise
 from railcliques.flows.orchestration.steps import DISK_FULL, Executor, StepRunner, retrying
-from railcliques.flows.results import alerts, gate
-from railcliques.flows.results.summary import Outcome, summarise
 from railcliques.flows.settings import RunSettings
+from railcliques.flows.store import gate
 from railcliques.flows.store.locations import (
     absolute,
     expanded,
@@ -38,11 +37,11 @@ from railcliques.flows.store.manifest import MANIFEST, Manifest, NewerFormatErro
 from railcliques.flows.store.output import Output
 from railcliques.flows.store.published import Run, open_run, scan_tables
 from railcliques.flows.store.workspace import FolderWorkspace
-from railcliques.transforms import schemas
-from railcliques.transforms.errors import InputError, require
+from railcliques.transforms.core import schemas
+from railcliques.transforms.core.errors import InputError, require
+from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.pipeline import Built, build_tables
 from railcliques.transforms.stages.job import Budget, Job
-from railcliques.transforms.tables import Tables
 
 log = logging.getLogger("railcliques")
 
@@ -185,7 +184,10 @@ def _build(
     summary.calendar_ends = built.calendar_ends
     run_id = output.new_run_id()
     if settings.report:
-        from railcliques.flows.results.reporting import compare, render  # Altair is slow to import
+        from railcliques.flows.orchestration.reporting import (  # Altair is slow to import
+            compare,
+            render,
+        )
 
         summary.changes = compare(last, tables) if last else None
         write_whole(staged / REPORT, render(tables, run_id, summary).encode())

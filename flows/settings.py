@@ -7,13 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from pydantic import ByteSize, Field
-
 from railcliques.flows.store.locations import expanded
-from railcliques.transforms.errors import InputError
-from railcliques.transforms.settings import Settings
-from railcliques.transforms.settings.fields import Duration, PositiveDuration, Section
-from railcliques.transforms.settings.parsing import validated
-from railcliques.transforms.settings.toml import read_toml
+from railcliques.transforms.core.errors import InputError
+from railcliques.transforms.core.settings import Settings
+from railcliques.transforms.core.settings.fields import Duration, PositiveDuration, Section
+from railcliques.transforms.core.settings.parsing import validated
+from railcliques.transforms.core.settings.toml import read_toml
 
 
 class OperationSettings(Section):

@@ -2,9 +2,8 @@
 
 import os
 from importlib import import_module
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
-
-from railcliques.transforms.errors import InputError
 
 __all__ = [
     "InputError",
@@ -17,27 +16,33 @@ __all__ = [
     "run",
 ]
 
+# The wheel has flows/ and transforms/ inside this folder. A checkout has them beside it.
+if not Path(__path__[0], "transforms").is_dir():
+    __path__.append(str(Path(__path__[0]).parent))
+
 # Prefect reads these when it is imported. Setting the first to true opts in.
 if os.environ.setdefault("PREFECT_SERVER_ANALYTICS_ENABLED", "false").lower() in ("false", "0"):
     os.environ.setdefault("DO_NOT_TRACK", "1")
 
 # Imported on first use: `railcliques --help` needs no Polars, and most programs no Prefect.
 _MODULES = {
-    "Tables": "railcliques.transforms.tables",
-    "backfill": "railcliques.flows.orchestration.launch",
-    "conflict_cliques": "railcliques.transforms.in_memory",
+    "InputError": "railcliques.transforms.core.errors",
+    "Tables": "railcliques.transforms.core.tables",
+    "backfill": "railcliques.flows.api.launch",
+    "conflict_cliques": "railcliques.flows.api.cliques",
     "nightly": "railcliques.flows.prefect_flows",
     "open_run": "railcliques.flows.store.published",
     "publish_cliques": "railcliques.flows.prefect_flows",
-    "run": "railcliques.flows.orchestration.launch",
+    "run": "railcliques.flows.api.launch",
 }
 
 if TYPE_CHECKING:
-    from railcliques.flows.orchestration.launch import backfill, run
+    from railcliques.flows.api.cliques import conflict_cliques
+    from railcliques.flows.api.launch import backfill, run
     from railcliques.flows.prefect_flows import nightly, publish_cliques
     from railcliques.flows.store.published import open_run
-    from railcliques.transforms.in_memory import conflict_cliques
-    from railcliques.transforms.tables import Tables
+    from railcliques.transforms.core.errors import InputError
+    from railcliques.transforms.core.tables import Tables
 else:  # hidden from type checkers, which would otherwise accept any mistyped name
 
     def __getattr__(name: str) -> Any:

@@ -1,3 +1,3 @@
-from railcliques.flows.cli import console
+from railcliques.flows.cli.main import console
 
 console()

@@ -67,7 +67,7 @@ class Result:
 @pytest.fixture
 def cli(capsys):
     """Run a command in this process."""
-    from railcliques.flows.cli import main
+    from railcliques.flows.cli.main import main
 
     def call(*arguments):
         capsys.readouterr()

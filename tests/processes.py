@@ -20,7 +20,7 @@ BIN = Path(sys.executable).parent
 _HOOKED = """
 import importlib, itertools, os, signal, sys, time
 from pathlib import Path
-from railcliques.flows.cli import main
+from railcliques.flows.cli.main import main
 owner, name, condition, action = sys.argv[1:5]
 module, _, cls = owner.partition(":")
 holder = getattr(importlib.import_module(module), cls) if cls else importlib.import_module(module)

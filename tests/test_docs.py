@@ -6,11 +6,11 @@ import sys
 from pathlib import Path
 
 import pytest
-
 from railcliques.flows.settings import RunSettings, load_settings
-from railcliques.transforms import schemas
-from railcliques.transforms.settings import Settings
+from railcliques.transforms.core import schemas
+from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.timetable.infrastructure import load_infrastructure
+
 from tests.processes import call
 
 ROOT = Path(__file__).parents[1]

@@ -16,19 +16,19 @@ ROOT = Path(__file__).parents[1]
 # A room may import itself and those before it.
 ROOMS = [
     "transforms",
+    "transforms.core",
     "transforms.cliques",
+    "transforms.lifting",
     "transforms.candidates",
-    "transforms.linking",
     "transforms.timetable",
+    "transforms.links",
+    "transforms.network",
+    "transforms.blocking",
     "transforms.readers",
     "transforms.stages",
-    "transforms.pipeline",
-    "transforms.in_memory",
-    "transforms.audit",
+    "transforms.results",
     "transforms.solving",
-    "transforms.models",
-    "transforms.writers",
-    "transforms.pictures",
+    "transforms.pipeline",
     "flows",
 ]
 
@@ -71,6 +71,13 @@ def test_imports_flow_one_way():
         }
         assert [name for name in graph[module] if room(name) > room(module)] == [], module
     TopologicalSorter(graph).prepare()  # raises on a circle
+
+
+def test_a_rooms_init_holds_no_logic():
+    for path in [*ROOT.glob("flows/*/**/__init__.py"), *ROOT.glob("transforms/*/**/__init__.py")]:
+        module = ast.parse(path.read_text())
+        assert ast.get_docstring(module), path
+        assert {type(node) for node in module.body} <= {ast.Expr, ast.ImportFrom, ast.Assign}, path
 
 
 @pytest.fixture(params=["checkout", "stubs"])

@@ -4,9 +4,8 @@ import re
 import shutil
 
 import polars as pl
-
-from railcliques.transforms.audit.conflicts import conflicts, planned
-from railcliques.transforms.durations import format_ms
+from railcliques.transforms.core.durations import format_ms
+from railcliques.transforms.results.conflicts import conflicts, planned
 
 DAY = "2026-01-05"
 

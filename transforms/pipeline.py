@@ -6,10 +6,9 @@ from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
-
-from railcliques.transforms.batch import Remarks
 from railcliques.transforms.cliques.kernels import accumulate
-from railcliques.transforms.clock import Clock
+from railcliques.transforms.core.batch import Remarks
+from railcliques.transforms.core.clock import Clock
 from railcliques.transforms.stages import cliques, constraints, lifted
 from railcliques.transforms.stages.allocations import allocate, by_railway
 from railcliques.transforms.stages.assignments import Prepared, find_unusable, list_assignments
@@ -19,7 +18,7 @@ from railcliques.transforms.stages.closures import Network, has_closures, publis
 from railcliques.transforms.stages.components import find_components, publish_assignments
 from railcliques.transforms.stages.exports import Ingested, Timetable
 from railcliques.transforms.stages.job import Job, Piece, Runner
-from railcliques.transforms.stages.links import has_links, link
+from railcliques.transforms.stages.linking import has_links, link
 from railcliques.transforms.stages.overlap import meanwhile
 from railcliques.transforms.stages.partitions import plan_partitions, scatter
 

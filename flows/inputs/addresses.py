@@ -6,7 +6,7 @@ from contextlib import suppress
 from ipaddress import ip_address
 from urllib.parse import urlsplit
 
-from railcliques.transforms.errors import InputError
+from railcliques.transforms.core.errors import InputError
 
 
 def is_url(place: str) -> bool:

@@ -6,7 +6,7 @@ from base64 import b64encode
 from dataclasses import dataclass, field
 from urllib.parse import unquote
 
-from railcliques.transforms.errors import InputError
+from railcliques.transforms.core.errors import InputError
 
 
 @dataclass(frozen=True, repr=False)

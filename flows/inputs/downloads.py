@@ -14,7 +14,6 @@ from typing import Any, BinaryIO
 from urllib.parse import unquote, urlsplit
 
 from pydantic import BaseModel, ValidationError
-
 from railcliques.flows.inputs.addresses import shown_names
 from railcliques.flows.orchestration.steps import retrying
 from railcliques.flows.settings import RunSettings
@@ -27,7 +26,7 @@ from railcliques.flows.store.locations import (
     replacing,
     write_whole,
 )
-from railcliques.transforms.errors import InputError
+from railcliques.transforms.core.errors import InputError
 
 _FOLDER, _RECORD = ".downloads", ".record.json"
 _UNUSED_FOR_S = 7 * 24 * 3600

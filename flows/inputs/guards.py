@@ -8,7 +8,7 @@ from pathlib import Path
 
 from railcliques.flows.inputs.listing import Listing
 from railcliques.flows.store.locations import is_remote
-from railcliques.transforms.errors import InputError
+from railcliques.transforms.core.errors import InputError
 
 log = logging.getLogger("railcliques")
 

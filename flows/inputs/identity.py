@@ -8,8 +8,9 @@ from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path, PurePosixPath
 
-from railcliques import flows, transforms
 from railcliques.flows.inputs.stock import Stock
+
+from railcliques import flows, transforms
 
 
 @cache

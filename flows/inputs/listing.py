@@ -7,7 +7,7 @@ from pathlib import Path, PurePosixPath
 
 from railcliques.flows.inputs.downloads import Download
 from railcliques.flows.store.locations import files_under, is_remote, locate
-from railcliques.transforms.errors import InputError
+from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.readers.archives import is_clutter
 
 _NOT_DATA = (".md", ".pdf", ".html", ".png", ".svg", ".toml", ".log", ".md5", ".sha256")

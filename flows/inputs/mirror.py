@@ -8,11 +8,10 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import polars as pl
-
 from railcliques.flows.store.locations import TEMPORARY_PREFIX, is_remote, locate
 from railcliques.flows.store.manifest import InputFile
-from railcliques.transforms.batch import Batch
-from railcliques.transforms.errors import InputError
+from railcliques.transforms.core.batch import Batch
+from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.readers.format import Reading
 from railcliques.transforms.timetable.schedule import Schedule
 

@@ -12,7 +12,8 @@ from railcliques.flows.inputs.listing import Listing, list_inputs
 from railcliques.flows.inputs.mirror import Mirror, mirroring
 from railcliques.flows.settings import RunSettings
 from railcliques.flows.store.manifest import InputFile
-from railcliques.transforms.errors import InputError, first_few
+from railcliques.transforms.core.errors import InputError, first_few
+from railcliques.transforms.core.settings import Touching
 from railcliques.transforms.readers.feeds import Origins, Repeats
 from railcliques.transforms.readers.registry import (
     Source,
@@ -21,7 +22,6 @@ from railcliques.transforms.readers.registry import (
     touching_rule,
     unheeded,
 )
-from railcliques.transforms.settings.cliques import Touching
 from railcliques.transforms.stages.exports import Ingested, store_export
 from railcliques.transforms.stages.job import Job
 

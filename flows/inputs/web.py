@@ -12,11 +12,10 @@ from http import HTTPStatus
 from typing import Any, BinaryIO, NamedTuple
 
 import httpx
-
 from railcliques.flows.inputs.addresses import is_secure
 from railcliques.flows.inputs.credentials import Credential, load_credential
 from railcliques.flows.settings import RunSettings
-from railcliques.transforms.errors import InputError
+from railcliques.transforms.core.errors import InputError
 
 _MAX_REDIRECTS = 10
 _MAX_SILENCE_S = 60

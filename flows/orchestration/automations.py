@@ -8,9 +8,8 @@ from prefect import get_client
 from prefect.automations import AutomationCore, EventTrigger, Posture, SendNotification
 from prefect.blocks.core import Block
 from prefect.blocks.notifications import CustomWebhookNotificationBlock
-
-from railcliques.transforms.durations import format_ms, to_ms
-from railcliques.transforms.errors import InputError
+from railcliques.transforms.core.durations import format_ms, to_ms
+from railcliques.transforms.core.errors import InputError
 
 _BAD = ("Failed", "Crashed", "TimedOut", "HeldBack", "Degraded")
 _ENDED = (*_BAD, "Completed", "Unchanged", "Cancelled")

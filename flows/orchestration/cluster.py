@@ -13,10 +13,9 @@ import distributed
 from prefect import Task
 from prefect.client.schemas.objects import State
 from prefect_dask.task_runners import DaskTaskRunner
-
 from railcliques.flows.orchestration.steps import Step, perform
-from railcliques.transforms.durations import format_ms, to_ms
-from railcliques.transforms.errors import InputError
+from railcliques.transforms.core.durations import format_ms, to_ms
+from railcliques.transforms.core.errors import InputError
 
 log = logging.getLogger("railcliques")
 

@@ -5,7 +5,6 @@ from typing import Any
 
 from prefect.client.schemas.objects import State
 from prefect.states import Failed
-
 from railcliques.flows.orchestration.wording import in_settings
 
 

@@ -9,8 +9,7 @@ from prefect import get_client
 from prefect.context import FlowRunContext
 from prefect.exceptions import ObjectNotFound
 from pydantic import BeforeValidator, ValidationError, WithJsonSchema
-
-from railcliques.flows.commands.options import describe
+from railcliques.flows.cli.options import describe
 from railcliques.flows.orchestration.wording import in_settings
 from railcliques.flows.settings import RunSettings
 

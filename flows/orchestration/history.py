@@ -14,11 +14,10 @@ from prefect.cache_policies import NO_CACHE
 from prefect.client.schemas.objects import State
 from prefect.context import FlowRunContext
 from prefect.states import Completed
-
 from railcliques.flows.orchestration.failures import failed
+from railcliques.flows.orchestration.outcome import Outcome
 from railcliques.flows.orchestration.wording import in_settings
 from railcliques.flows.publish import REPORT
-from railcliques.flows.results.summary import Outcome
 from railcliques.flows.settings import RunSettings
 from railcliques.flows.store.locations import absolute, is_remote
 

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from railcliques.transforms.errors import InputError
+from railcliques.transforms.core.errors import InputError
 
 log = logging.getLogger("railcliques")
 

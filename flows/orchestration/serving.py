@@ -12,13 +12,12 @@ from prefect.client.schemas.actions import VariableCreate
 from prefect.client.schemas.schedules import CronSchedule
 from prefect.exceptions import ObjectAlreadyExists, ObjectNotFound, PrefectHTTPStatusError
 from prefect.types.entrypoint import EntrypointType
-
 from railcliques.flows.orchestration.history import network_name, slug
 from railcliques.flows.prefect_flows import nightly
 from railcliques.flows.settings import RunSettings
 from railcliques.flows.store.locations import locate, write_whole
 from railcliques.flows.store.output import Output
-from railcliques.transforms.errors import InputError
+from railcliques.transforms.core.errors import InputError
 
 log = logging.getLogger("railcliques")
 

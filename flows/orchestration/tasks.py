@@ -11,13 +11,12 @@ from prefect import Task, task
 from prefect.cache_policies import NO_CACHE
 from prefect.client.schemas.objects import State
 from prefect.states import Completed
-
 from railcliques.flows.inputs.stock import Delivery
 from railcliques.flows.orchestration.failures import failed
 from railcliques.flows.orchestration.steps import Step, in_threads, perform
 from railcliques.flows.settings import RunSettings
 from railcliques.flows.store.locations import expected_faults
-from railcliques.transforms.errors import InputError, first_few
+from railcliques.transforms.core.errors import InputError, first_few
 from railcliques.transforms.stages.exports import Timetable
 from railcliques.transforms.stages.partitions import ChunkToScatter
 

@@ -18,7 +18,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from railcliques.flows.store.locations import write_whole
-from railcliques.transforms.caches import cache_folder
+from railcliques.transforms.core.caches import cache_folder
 
 
 def serve(descriptor: int, with_scheduler: bool) -> None:

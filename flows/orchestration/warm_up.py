@@ -1,9 +1,8 @@
 """Compile or load the kernels of a run ahead of it, by running them on a few rows."""
 
 import polars as pl
-
-from railcliques.transforms.in_memory import conflict_cliques
-from railcliques.transforms.settings import Settings
+from railcliques.flows.api.cliques import conflict_cliques
+from railcliques.transforms.core.settings import Settings
 
 
 def warm_up(settings: Settings) -> None:

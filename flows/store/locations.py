@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import cast
 from uuid import uuid4
 
-from railcliques.transforms.errors import InputError
+from railcliques.transforms.core.errors import InputError
 
 TEMPORARY_PREFIX = ".railcliques-"
 

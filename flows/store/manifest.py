@@ -6,10 +6,9 @@ from pathlib import Path
 from typing import Any, Literal
 
 from pydantic import BaseModel, ValidationError
-
-from railcliques.transforms.clock import Clock
-from railcliques.transforms.errors import InputError
-from railcliques.transforms.settings.cliques import Touching
+from railcliques.transforms.core.clock import Clock
+from railcliques.transforms.core.errors import InputError
+from railcliques.transforms.core.settings import Touching
 
 FORMAT_VERSION = 2
 MANIFEST = "manifest.json"

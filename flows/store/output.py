@@ -16,7 +16,6 @@ from pathlib import Path
 from uuid import uuid4
 
 from filelock import FileLock, Timeout
-
 from railcliques.flows.store.locations import (
     TEMPORARY_PREFIX,
     absolute,
@@ -32,7 +31,7 @@ from railcliques.flows.store.locations import (
 )
 from railcliques.flows.store.manifest import MANIFEST, read_manifest
 from railcliques.flows.store.published import POINTER, RUN_ID, latest_id
-from railcliques.transforms.errors import InputError
+from railcliques.transforms.core.errors import InputError
 
 log = logging.getLogger("railcliques")
 

@@ -7,12 +7,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import polars as pl
-
 from railcliques.flows.store.locations import expanded, files_under, is_remote, locate
 from railcliques.flows.store.manifest import FORMAT_VERSION, MANIFEST, Manifest, read_manifest
-from railcliques.transforms import schemas
-from railcliques.transforms.errors import InputError
-from railcliques.transforms.tables import Tables
+from railcliques.transforms.core import schemas
+from railcliques.transforms.core.errors import InputError
+from railcliques.transforms.core.tables import Tables
 
 log = logging.getLogger("railcliques")
 

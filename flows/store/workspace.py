@@ -14,7 +14,6 @@ from typing import BinaryIO
 import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
-
 from railcliques.flows.store.locations import is_remote, locate, temporary_beside
 from railcliques.transforms.stages.job import Frame, Unfinished, finished
 

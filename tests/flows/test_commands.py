@@ -2,11 +2,11 @@ import csv
 
 import highspy
 import pytest
+from railcliques.flows.cli.main import build_parser
+from railcliques.flows.settings import load_settings
+from railcliques.transforms.solving.formulations import FORMULATIONS
 
 import railcliques
-from railcliques.flows.cli import build_parser
-from railcliques.flows.settings import load_settings
-from railcliques.transforms.models.formulations import FORMULATIONS
 
 HEADER = "resource,train,assignment,start,end,cost\n"
 CROWDED = HEADER + "R,long,a,0,100,0\nR,x,a,0,40,1\nR,x,b,5,45,0.001\nR,y,a,50,90,0\n"

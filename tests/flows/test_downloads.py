@@ -8,9 +8,9 @@ from itertools import repeat
 
 import pytest
 import trustme
+from railcliques.flows.orchestration import steps
 
 import railcliques
-from railcliques.flows.orchestration import steps
 from tests.flows.web import web_server
 from tests.processes import assert_same_tables
 

@@ -3,7 +3,6 @@
 import json
 
 import pytest
-
 from railcliques.flows.orchestration.form import touched
 from railcliques.flows.orchestration.wording import in_settings
 from railcliques.flows.settings import RunSettings, load_settings

@@ -5,11 +5,11 @@ import threading
 import time
 
 import pytest
+from railcliques.flows.orchestration import steps
+from railcliques.flows.store.workspace import FolderWorkspace
 
 import railcliques
 from railcliques import InputError
-from railcliques.flows.orchestration import steps
-from railcliques.flows.store.workspace import FolderWorkspace
 
 HEADER = "resource,train,start,end\n"
 

@@ -10,11 +10,11 @@ import duckdb
 import polars as pl
 import pyarrow.dataset
 import pytest
+from railcliques.transforms.core import schemas
+from railcliques.transforms.solving.formulations import FORMULATIONS
 
 import railcliques
 from railcliques import InputError, conflict_cliques
-from railcliques.transforms import schemas
-from railcliques.transforms.models.formulations import FORMULATIONS
 from tests import oracle
 from tests.processes import assert_same_tables, call
 
@@ -216,14 +216,14 @@ def test_a_newer_format_is_refused_for_reading_and_for_writing_over(station, cli
 def test_no_prefect_and_the_library_never_import_prefect(station, tmp_path):
     script = f"""
 import sys, polars, railcliques
-from railcliques.flows.cli import build_parser, main
+from railcliques.flows.cli.main import build_parser, main
 railcliques.conflict_cliques(polars.read_csv({str(station)!r}))
 assert main(["run", {str(station)!r}, "--out", {str(tmp_path)!r}, "--no-prefect"]) == 0
 assert "prefect" not in sys.modules
 """
     light = """
-import sys, railcliques.flows.cli
-railcliques.flows.cli.build_parser()
+import sys, railcliques.flows.cli.main
+railcliques.flows.cli.main.build_parser()
 assert not {"polars", "numba", "prefect"} & {*sys.modules}
 """
     assert [call([sys.executable, "-c", code]).returncode for code in (script, light)] == [0, 0]

@@ -8,9 +8,9 @@ import subprocess
 import sys
 
 import pytest
+from railcliques.transforms.core.caches import cache_folder
 
 import railcliques
-from railcliques.transforms.caches import cache_folder
 from tests.processes import call, command
 
 PLAN = "resource,train,start,end\nR,a,0,10\nR,b,5,15\n"

@@ -1,12 +1,11 @@
 """Spans of time in which a resource may not be used."""
 
 import polars as pl
-
 from railcliques.transforms.cliques.overlaps import into_period, meets
-from railcliques.transforms.clock import Clock
-from railcliques.transforms.durations import DAY_MS
-from railcliques.transforms.errors import InputError
-from railcliques.transforms.settings.cliques import Touching
+from railcliques.transforms.core.clock import Clock
+from railcliques.transforms.core.durations import DAY_MS
+from railcliques.transforms.core.errors import InputError
+from railcliques.transforms.core.settings import Touching
 
 _TIMES = pl.col("start_ms", "end_ms")
 _DAYS_AROUND = 400

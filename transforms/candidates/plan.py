@@ -2,13 +2,12 @@
 
 import numpy as np
 import polars as pl
-
-from railcliques.transforms.arrays import column, group_offsets
-from railcliques.transforms.clock import Clock
-from railcliques.transforms.errors import InputError, first_few, suggest
-from railcliques.transforms.frames import constant, with_values
-from railcliques.transforms.schemas import PLANNED
-from railcliques.transforms.settings.candidates import parse_window
+from railcliques.transforms.core.arrays import column, group_offsets
+from railcliques.transforms.core.clock import Clock
+from railcliques.transforms.core.errors import InputError, first_few, suggest
+from railcliques.transforms.core.frames import constant, with_values
+from railcliques.transforms.core.schemas import PLANNED
+from railcliques.transforms.core.settings.candidates import parse_window
 
 UNDATED_TRAIN = pl.col("train").str.replace(r"@\d{4}-\d\d-\d\d$", "")
 """A train's name without the service date that timetable readers append."""

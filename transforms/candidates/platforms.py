@@ -5,8 +5,7 @@ from itertools import combinations, islice, product
 from typing import NamedTuple
 
 import polars as pl
-
-from railcliques.transforms.schemas import PLANNED
+from railcliques.transforms.core.schemas import PLANNED
 
 DEFAULT_CANDIDATES = 8
 _CHANGES = pl.Schema(

@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 from graphlib import CycleError, TopologicalSorter
 from typing import NamedTuple, Protocol
 
-from railcliques.transforms.durations import UNIT_MS
-from railcliques.transforms.errors import InputError
+from railcliques.transforms.core.durations import UNIT_MS
+from railcliques.transforms.core.errors import InputError
 
 
 class Section(Protocol):
@@ -61,10 +61,10 @@ def objective(steps: list[Step]) -> float:
     return round(sum(_entry_cost(step) + _exit_cost(step, step.exit_ms) for step in steps), 9)
 
 
-def best_runs(
+def best_journeys(
     train: str, requirements: Sequence[Requirement], route: RouteGraph, count: int, source: str
 ) -> list[list[Step]]:
-    """The cheapest runs, then the earliest, each as fast as its minimum and earliest times allow.
+    """The cheapest journeys, then the earliest, each as fast as its times allow.
 
     Labels move through the graph in topological order. One that `count` others beat in both cost
     and time can lead to no best run, so the paths are never all listed.

@@ -1,11 +1,10 @@
 """Time-shifted copies of each assignment, and what they cost."""
 
 import polars as pl
-
-from railcliques.transforms.durations import UNIT_MS, format_ms
-from railcliques.transforms.frames import constant, with_values
-from railcliques.transforms.settings import Settings
-from railcliques.transforms.settings.candidates import parse_shifts
+from railcliques.transforms.core.durations import UNIT_MS, format_ms
+from railcliques.transforms.core.frames import constant, with_values
+from railcliques.transforms.core.settings import Settings
+from railcliques.transforms.core.settings.candidates import parse_shifts
 
 _SHIFT = pl.col("shift_ms")
 

@@ -8,15 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 import polars as pl
-
-from railcliques.transforms.arrays import Array, column, group_offsets, offsets_of
 from railcliques.transforms.cliques.kernels import kernel, on_all_cores
 from railcliques.transforms.cliques.members import Sets, members_of
 from railcliques.transforms.cliques.overlaps import overlaps
 from railcliques.transforms.cliques.reduction import is_contained
-from railcliques.transforms.errors import InputError
-from railcliques.transforms.settings import Settings
-from railcliques.transforms.settings.cliques import Touching
+from railcliques.transforms.core.arrays import Array, column, group_offsets, offsets_of
+from railcliques.transforms.core.errors import InputError
+from railcliques.transforms.core.settings import Settings, Touching
 
 MAX_GRAPH_ALLOCATIONS = 5_000
 MAX_GRAPH_PAIRS = 1_000_000

@@ -3,10 +3,9 @@
 from collections.abc import Iterable
 
 import numpy as np
-
-from railcliques.transforms.arrays import Array
 from railcliques.transforms.cliques.kernels import kernel, step
 from railcliques.transforms.cliques.members import Sets
+from railcliques.transforms.core.arrays import Array
 
 
 def components_of_trains(parts: Iterable[Sets], train_of: Array) -> Array:

@@ -4,15 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 import polars as pl
-
-from railcliques.transforms.arrays import Array, column, group_offsets, offsets_of
 from railcliques.transforms.cliques.circle import is_covered, redo_covered
 from railcliques.transforms.cliques.kernels import kernel
 from railcliques.transforms.cliques.states import state_cliques
 from railcliques.transforms.cliques.sweep import sweep
-from railcliques.transforms.frames import frame_of, picked, rows_where, with_values
-from railcliques.transforms.settings import Settings
-from railcliques.transforms.settings.cliques import Touching
+from railcliques.transforms.core.arrays import Array, column, group_offsets, offsets_of
+from railcliques.transforms.core.frames import frame_of, picked, rows_where, with_values
+from railcliques.transforms.core.settings import Settings, Touching
 
 
 class Found(NamedTuple):

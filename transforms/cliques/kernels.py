@@ -9,9 +9,8 @@ from typing import Any, TypeVar, cast
 import numba
 import polars as pl
 from numba.core import event
-
-from railcliques.transforms.arrays import Array, split_evenly
-from railcliques.transforms.caches import cache_folder
+from railcliques.transforms.core.arrays import Array, split_evenly
+from railcliques.transforms.core.caches import cache_folder
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _WORTH_THREADS = 200_000

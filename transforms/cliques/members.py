@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 import polars as pl
-
-from railcliques.transforms.arrays import Array, column, offsets_of
 from railcliques.transforms.cliques.kernels import accumulate, kernel, on_all_cores
+from railcliques.transforms.core.arrays import Array, column, offsets_of
 
 
 class Sets(NamedTuple):

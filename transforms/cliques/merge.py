@@ -2,11 +2,10 @@
 
 import numpy as np
 import polars as pl
-
-from railcliques.transforms.arrays import Array, column
 from railcliques.transforms.cliques.kernels import kernel
 from railcliques.transforms.cliques.order import in_sweep_order
-from railcliques.transforms.frames import rows_where, with_values
+from railcliques.transforms.core.arrays import Array, column
+from railcliques.transforms.core.frames import rows_where, with_values
 
 
 def merge(allocations: pl.DataFrame) -> pl.DataFrame:

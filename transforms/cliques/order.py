@@ -6,10 +6,9 @@ states, `state` is too, with 0 for none.
 
 import numpy as np
 import polars as pl
-
-from railcliques.transforms.arrays import Array, column
 from railcliques.transforms.cliques.kernels import kernel, on_all_cores
-from railcliques.transforms.frames import frame_of
+from railcliques.transforms.core.arrays import Array, column
+from railcliques.transforms.core.frames import frame_of
 
 _ORDER = ("resource", "start_ms", "end_ms", "assignment")
 _Layout = tuple[int, int, int, int, int]

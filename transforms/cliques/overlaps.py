@@ -2,10 +2,9 @@
 
 import numpy as np
 import polars as pl
-
-from railcliques.transforms.arrays import column, ranges
-from railcliques.transforms.errors import InputError
-from railcliques.transforms.settings.cliques import Touching
+from railcliques.transforms.core.arrays import column, ranges
+from railcliques.transforms.core.errors import InputError
+from railcliques.transforms.core.settings import Touching
 
 MAX_PAIRS = 100_000_000
 _START, _END = pl.col("start_ms"), pl.col("end_ms")

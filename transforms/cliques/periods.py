@@ -1,10 +1,9 @@
 """Fold merged allocations into one period, and find assignments that meet their repetition."""
 
 import polars as pl
-
 from railcliques.transforms.cliques.order import in_sweep_order
 from railcliques.transforms.cliques.overlaps import into_period, meets
-from railcliques.transforms.settings.cliques import Touching
+from railcliques.transforms.core.settings import Touching
 
 _START, _END = pl.col("start_ms"), pl.col("end_ms")
 

@@ -1,10 +1,9 @@
 """Which cliques an optimiser does not need."""
 
 import numpy as np
-
-from railcliques.transforms.arrays import Array
 from railcliques.transforms.cliques.kernels import kernel, on_all_cores, step
 from railcliques.transforms.cliques.members import Sets, holders_of
+from railcliques.transforms.core.arrays import Array
 
 
 def has_several_trains(sets: Sets, train_of: Array) -> Array:

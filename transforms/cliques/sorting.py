@@ -1,9 +1,8 @@
 """Sorts for use inside kernels. Numba's own would add seconds to the first run's compiling."""
 
 import numpy as np
-
-from railcliques.transforms.arrays import Array
 from railcliques.transforms.cliques.kernels import kernel
+from railcliques.transforms.core.arrays import Array
 
 
 @kernel

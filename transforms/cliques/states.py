@@ -9,14 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 import polars as pl
-
-from railcliques.transforms.arrays import Array, column, group_offsets, offsets_of
 from railcliques.transforms.cliques.kernels import kernel, step
 from railcliques.transforms.cliques.members import Sets
 from railcliques.transforms.cliques.overlaps import into_period
 from railcliques.transforms.cliques.reduction import is_contained
-from railcliques.transforms.errors import InputError
-from railcliques.transforms.settings.cliques import Touching
+from railcliques.transforms.core.arrays import Array, column, group_offsets, offsets_of
+from railcliques.transforms.core.errors import InputError
+from railcliques.transforms.core.settings import Touching
 
 MAX_COMBINATIONS = 1_000
 """Of three or more states that are open at once. Past it, fewer cliques cover the same pairs."""

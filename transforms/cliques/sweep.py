@@ -4,11 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 import polars as pl
-
-from railcliques.transforms.arrays import Array, column, group_offsets
 from railcliques.transforms.cliques.kernels import kernel, on_all_cores, step
 from railcliques.transforms.cliques.sorting import merge_sort
-from railcliques.transforms.settings.cliques import Touching
+from railcliques.transforms.core.arrays import Array, column, group_offsets
+from railcliques.transforms.core.settings import Touching
 
 
 class Sweep(NamedTuple):

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path, PurePath, PurePosixPath
 from typing import IO, cast
 
-from railcliques.transforms.errors import InputError
+from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.readers import zips
 
 BLOCK_BYTES = 1 << 22

@@ -1,9 +1,8 @@
 """The times along a trip: midnight, and times that run backwards."""
 
 import polars as pl
-
-from railcliques.transforms.bad_rows import Rule
-from railcliques.transforms.durations import DAY_MS
+from railcliques.transforms.core.bad_rows import Rule
+from railcliques.transforms.core.durations import DAY_MS
 from railcliques.transforms.timetable.faults import find_faults
 
 _HALF_DAY_MS = DAY_MS // 2

@@ -1,9 +1,8 @@
 """Columns of clock times, by the grammar of `time_grammar`."""
 
 import polars as pl
-
-from railcliques.transforms.durations import UNIT_MS
-from railcliques.transforms.time_grammar import CLOCK, TIMETABLE_HOURS
+from railcliques.transforms.core.durations import UNIT_MS
+from railcliques.transforms.core.time_grammar import CLOCK, TIMETABLE_HOURS
 
 
 def clock_ms(text: pl.Series) -> pl.Series:

@@ -9,9 +9,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
 
 import polars as pl
-
-from railcliques.transforms.batch import Remarks
-from railcliques.transforms.errors import first_few
+from railcliques.transforms.core.batch import Remarks
+from railcliques.transforms.core.errors import first_few
 from railcliques.transforms.readers.quotes import MAX_RECORD_LINES, RowShape, record_length
 
 STRAY_QUOTE = 'a quote is not closed; remove it, or write a quote inside quotes as ""'

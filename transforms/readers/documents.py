@@ -3,11 +3,10 @@
 from typing import TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError
-
-from railcliques.transforms.errors import EXAMPLES_SHOWN, InputError, counted
+from railcliques.transforms.core.errors import EXAMPLES_SHOWN, InputError, counted
+from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.readers.archives import Member
 from railcliques.transforms.readers.text import TextFile
-from railcliques.transforms.settings import Settings
 
 
 class Part(BaseModel):

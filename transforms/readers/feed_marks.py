@@ -5,13 +5,12 @@ from dataclasses import dataclass
 from datetime import date
 
 import polars as pl
-
+from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.readers.cif.extracts import extracts_in
 from railcliques.transforms.readers.format import Export
 from railcliques.transforms.readers.gtfs.calendar import read_calendar, read_validity
 from railcliques.transforms.readers.gtfs.feed import Feed, feeds_in
 from railcliques.transforms.readers.gtfs.trips import read_routes, read_trips
-from railcliques.transforms.settings import Settings
 
 Names = frozenset[str | None]
 

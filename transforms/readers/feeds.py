@@ -7,11 +7,11 @@ from datetime import date
 from pathlib import Path
 from typing import NamedTuple
 
-from railcliques.transforms.batch import Remarks
-from railcliques.transforms.errors import InputError, first_few
+from railcliques.transforms.core.batch import Remarks
+from railcliques.transforms.core.errors import InputError, first_few
+from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.readers.feed_marks import READ_MARKS, Marks
 from railcliques.transforms.readers.format import Export
-from railcliques.transforms.settings import Settings
 
 # After `=`, a date names a part of one table: `day=2026-01-05/`.
 _STAMP = re.compile(

@@ -5,16 +5,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from railcliques.transforms.batch import Batch
-from railcliques.transforms.settings import Settings
-from railcliques.transforms.settings.cliques import Touching
+from railcliques.transforms.core.batch import Batch
+from railcliques.transforms.core.settings import Settings, Touching
 from railcliques.transforms.timetable.schedule import Schedule
 
 Export = tuple[Path, ...]
 """Files that are read together, or a folder and then its files. The first names the export."""
 
 Reading = Iterable[Batch] | Schedule
-"""Allocations where the format has them; a timetable ends at its runs, calls and links."""
+"""Allocations where the format has them; a timetable ends at its journeys, calls and links."""
 
 
 class Found(NamedTuple):

@@ -6,13 +6,18 @@ from dataclasses import dataclass, field
 from itertools import groupby
 from pathlib import Path
 
-from railcliques.transforms.batch import Prefixes
-from railcliques.transforms.errors import InputError
-from railcliques.transforms.readers import cif, gtfs, netex, osrd, railml, sbb, table
+from railcliques.transforms.core.batch import Prefixes
+from railcliques.transforms.core.errors import InputError
+from railcliques.transforms.core.settings import Settings, Touching
+from railcliques.transforms.readers.cif import reader as cif
 from railcliques.transforms.readers.feeds import Origins, Repeats, without_stamp
 from railcliques.transforms.readers.format import Export, Format, Found, Reading, stem_of
-from railcliques.transforms.settings import Settings
-from railcliques.transforms.settings.cliques import Touching
+from railcliques.transforms.readers.gtfs import reader as gtfs
+from railcliques.transforms.readers.netex import reader as netex
+from railcliques.transforms.readers.osrd import reader as osrd
+from railcliques.transforms.readers.railml import reader as railml
+from railcliques.transforms.readers.sbb import reader as sbb
+from railcliques.transforms.readers.table import reader as table
 
 # The first that recognises a path reads it; `table` takes any file.
 FORMATS: dict[str, Format] = {

@@ -3,7 +3,7 @@
 import re
 from pathlib import PurePosixPath
 
-from railcliques.transforms.errors import InputError
+from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.readers.archives import Member
 from railcliques.transforms.readers.text import glimpse, marked_encoding
 

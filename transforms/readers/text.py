@@ -7,10 +7,9 @@ from dataclasses import dataclass, field
 from itertools import chain, islice
 
 import polars as pl
-
-from railcliques.transforms.errors import InputError
+from railcliques.transforms.core.errors import InputError
+from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.readers.archives import BLOCK_BYTES, Member
-from railcliques.transforms.settings import Settings
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",

@@ -5,8 +5,7 @@ from contextlib import suppress
 from typing import Any, NamedTuple, TypeAlias
 
 from lxml import etree
-
-from railcliques.transforms.errors import InputError
+from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.readers.archives import Member
 from railcliques.transforms.readers.text import glimpse
 

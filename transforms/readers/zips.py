@@ -16,7 +16,7 @@ from functools import lru_cache, partial
 from pathlib import Path
 from typing import IO, Any
 
-from railcliques.transforms.errors import InputError
+from railcliques.transforms.core.errors import InputError
 
 MAGIC = b"PK\x03\x04"
 _DEFLATE64 = 9

@@ -1,5 +1,1 @@
-"""The search for the best selection, on arrays alone. `search.py` tells the story.
-
-Selections are ranked by three things in turn: trains that are missing though they must run, trains
-that are dropped, and cost.
-"""
+"""The integer program: its formulations and its solution. Only `highs.py` talks to HiGHS."""

@@ -5,8 +5,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-
-from railcliques.transforms.arrays import Array, group_offsets, offsets_of, ranges
+from railcliques.transforms.core.arrays import Array, group_offsets, offsets_of, ranges
 
 NONE = -1
 """In a *choice*, which holds each train's column: the train does not run."""

@@ -1,12 +1,12 @@
-"""Allocations, from stored timetables' runs, calls and links."""
+"""Allocations, from stored timetables' journeys, calls and links."""
 
 from collections.abc import Sequence
 
-from railcliques.transforms.batch import Prefixes
+from railcliques.transforms.blocking.allocate import calls_to_allocations
+from railcliques.transforms.core.batch import Prefixes
 from railcliques.transforms.stages.chunks import Allocated, store_batches
 from railcliques.transforms.stages.exports import Ingested, Timetable
 from railcliques.transforms.stages.job import Job
-from railcliques.transforms.timetable.allocate import calls_to_allocations
 
 
 def by_railway(ingested: Sequence[Ingested]) -> list[list[Timetable]]:

@@ -3,17 +3,16 @@
 from dataclasses import dataclass
 
 import polars as pl
-
-from railcliques.transforms import schemas
-from railcliques.transforms.arrays import Array, column
 from railcliques.transforms.candidates.closures import meeting_closures
 from railcliques.transforms.cliques.find import is_revisited
 from railcliques.transforms.cliques.periods import meeting_themselves
-from railcliques.transforms.frames import with_values
+from railcliques.transforms.core import schemas
+from railcliques.transforms.core.arrays import Array, column
+from railcliques.transforms.core.frames import with_values
 from railcliques.transforms.stages.candidates import CANDIDATES
 from railcliques.transforms.stages.closures import CLOSURES, has_closures
 from railcliques.transforms.stages.job import Job, Scratch
-from railcliques.transforms.stages.links import AUXILIARY_CANDIDATES
+from railcliques.transforms.stages.linking import AUXILIARY_CANDIDATES
 from railcliques.transforms.stages.overlap import shares_memory
 from railcliques.transforms.stages.partitions import Partition, load, resources_of
 

@@ -5,14 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
-
-from railcliques.transforms import schemas
-from railcliques.transforms.batch import Remarks
 from railcliques.transforms.candidates.plan import check_pins, in_window, mark_pinned, mark_planned
 from railcliques.transforms.candidates.shifts import shifted
-from railcliques.transforms.clock import Clock
-from railcliques.transforms.errors import InputError
-from railcliques.transforms.frames import constant, frame_of, with_values
+from railcliques.transforms.core import schemas
+from railcliques.transforms.core.batch import Remarks
+from railcliques.transforms.core.clock import Clock
+from railcliques.transforms.core.errors import InputError
+from railcliques.transforms.core.frames import constant, frame_of, with_values
 from railcliques.transforms.stages.catalogue import AssignmentOrder, gather_assignments, one_clock
 from railcliques.transforms.stages.chunks import CHUNK_ASSIGNMENTS, Chunk, read_side_table
 from railcliques.transforms.stages.job import Job, Scratch
@@ -92,17 +91,17 @@ def make_candidates(job: Job, chunks: Sequence[Chunk]) -> Candidates:
 
 
 def _given_assignments(job: Job, chunks: Sequence[Chunk]) -> pl.DataFrame:
-    """Those with allocations, and one for each run that holds no resource."""
+    """Those with allocations, and one for each journey that holds no resource."""
     assignments = gather_assignments(job, chunks)
-    runs = read_side_table(job, chunks, "runs")
-    if runs.is_empty():
+    journeys = read_side_table(job, chunks, "journeys")
+    if journeys.is_empty():
         return with_values(assignments, service_date=constant(None, pl.Date, len(assignments)))
-    without_resource = runs.join(assignments, on="train", how="anti").select(
+    without_resource = journeys.join(assignments, on="train", how="anti").select(
         "train", assignment=pl.lit(schemas.PLANNED), cost=0.0
     )
     return (
         pl.concat([assignments, without_resource], how="diagonal")
-        .join(runs, on="train", how="left")
+        .join(journeys, on="train", how="left")
         .with_columns(start_ms=pl.coalesce("departure_ms", "start_ms"))
         .drop("departure_ms")
     )

@@ -5,12 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 import polars as pl
-
-from railcliques.transforms.arrays import Array
-from railcliques.transforms.clock import Clock
-from railcliques.transforms.durations import format_ms
-from railcliques.transforms.errors import EXAMPLES_SHOWN, InputError, counted, first_few
-from railcliques.transforms.frames import constant, picked, rows_at, rows_where, with_values
+from railcliques.transforms.core.arrays import Array
+from railcliques.transforms.core.clock import Clock
+from railcliques.transforms.core.durations import format_ms
+from railcliques.transforms.core.errors import EXAMPLES_SHOWN, InputError, counted, first_few
+from railcliques.transforms.core.frames import constant, picked, rows_at, rows_where, with_values
 from railcliques.transforms.stages.chunks import CHUNK_ASSIGNMENTS, CHUNK_RESOURCES, Chunk
 from railcliques.transforms.stages.job import Job
 

@@ -6,12 +6,11 @@ from functools import partial
 
 import numpy as np
 import polars as pl
-
-from railcliques.transforms import schemas
-from railcliques.transforms.arrays import Array, column
-from railcliques.transforms.batch import SIDE_TABLES, Batch, Remarks
-from railcliques.transforms.clock import Clock
-from railcliques.transforms.frames import (
+from railcliques.transforms.core import schemas
+from railcliques.transforms.core.arrays import Array, column
+from railcliques.transforms.core.batch import SIDE_TABLES, Batch, Remarks
+from railcliques.transforms.core.clock import Clock
+from railcliques.transforms.core.frames import (
     constant,
     dictionary_of,
     frame_of,
@@ -125,20 +124,20 @@ def _code_resources(named: pl.DataFrame, has_states: bool) -> tuple[pl.DataFrame
 def _code_assignments(allocations: pl.DataFrame) -> tuple[pl.DataFrame, Array]:
     """The distinct assignments, and each row's position among them.
 
-    An assignment's rows mostly follow each other, so only the first of each run is hashed.
+    An assignment's rows mostly follow each other, so only the first of each streak is hashed.
     """
-    firsts = _starts_of_runs(picked(allocations, _IDENTITY))
+    firsts = _starts_of_streaks(picked(allocations, _IDENTITY))
     lengths = np.diff(firsts, append=len(allocations))
-    runs = with_values(
+    streaks = with_values(
         rows_at(picked(allocations, [*_IDENTITY, "row"]), firsts),
         start_ms=np.minimum.reduceat(column(allocations, "start_ms"), firsts),
         row_count=lengths,
     )
-    distinct, code_of_run = _grouped(runs)
-    return distinct, np.repeat(code_of_run, lengths)
+    distinct, code_of_streak = _grouped(streaks)
+    return distinct, np.repeat(code_of_streak, lengths)
 
 
-def _starts_of_runs(rows: pl.DataFrame) -> Array:
+def _starts_of_streaks(rows: pl.DataFrame) -> Array:
     """The rows that differ from the one before."""
     differs = np.zeros(len(rows), np.bool_)
     differs[:1] = True
@@ -148,17 +147,17 @@ def _starts_of_runs(rows: pl.DataFrame) -> Array:
     return np.flatnonzero(differs)
 
 
-def _grouped(runs: pl.DataFrame) -> tuple[pl.DataFrame, Array]:
-    """The runs of each assignment as one row, and each run's position among those."""
-    if picked(runs, _IDENTITY).hash_rows().n_unique() == len(runs):
-        return runs, np.arange(len(runs), dtype=np.int32)
+def _grouped(streaks: pl.DataFrame) -> tuple[pl.DataFrame, Array]:
+    """The streaks of each assignment as one row, and each streak's position among those."""
+    if picked(streaks, _IDENTITY).hash_rows().n_unique() == len(streaks):
+        return streaks, np.arange(len(streaks), dtype=np.int32)
     distinct = (
-        runs.with_row_index("run")
+        streaks.with_row_index("streak")
         .group_by(_IDENTITY)
-        .agg("run", pl.col("row", "start_ms").min(), pl.col("row_count").sum())
+        .agg("streak", pl.col("row", "start_ms").min(), pl.col("row_count").sum())
     )
-    code_of_run = np.empty(len(runs), np.int32)
-    code_of_run[distinct["run"].explode().to_numpy()] = np.repeat(
-        np.arange(len(distinct), dtype=np.int32), distinct["run"].list.len().to_numpy()
+    code_of_streak = np.empty(len(streaks), np.int32)
+    code_of_streak[distinct["streak"].explode().to_numpy()] = np.repeat(
+        np.arange(len(distinct), dtype=np.int32), distinct["streak"].list.len().to_numpy()
     )
-    return distinct.drop("run"), code_of_run
+    return distinct.drop("streak"), code_of_streak

@@ -7,12 +7,11 @@ from itertools import accumulate
 
 import numpy as np
 import polars as pl
-
-from railcliques.transforms import schemas
-from railcliques.transforms.arrays import column, group_offsets, offsets_of, split_evenly
 from railcliques.transforms.cliques.find import Found, find_cliques
-from railcliques.transforms.errors import InputError, require
-from railcliques.transforms.frames import constant, counted_from, rows_where, with_values
+from railcliques.transforms.core import schemas
+from railcliques.transforms.core.arrays import column, group_offsets, offsets_of, split_evenly
+from railcliques.transforms.core.errors import InputError, require
+from railcliques.transforms.core.frames import constant, counted_from, rows_where, with_values
 from railcliques.transforms.stages.assignments import ASSIGNMENTS
 from railcliques.transforms.stages.job import Job, Scratch
 from railcliques.transforms.stages.overlap import meanwhile, shares_memory

@@ -5,14 +5,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import polars as pl
-
-from railcliques.transforms import schemas
-from railcliques.transforms.batch import Remarks
 from railcliques.transforms.candidates.closures import on_run_clock
-from railcliques.transforms.clock import Clock
-from railcliques.transforms.errors import counted, first_few, suggest
-from railcliques.transforms.readers.table import read_closures
-from railcliques.transforms.settings import Settings
+from railcliques.transforms.core import schemas
+from railcliques.transforms.core.batch import Remarks
+from railcliques.transforms.core.clock import Clock
+from railcliques.transforms.core.errors import counted, first_few, suggest
+from railcliques.transforms.core.settings import Settings
+from railcliques.transforms.readers.table.reader import read_closures
 from railcliques.transforms.stages.catalogue import gather_resources
 from railcliques.transforms.stages.chunks import Chunk, read_side_table
 from railcliques.transforms.stages.job import Job, Published, Scratch

@@ -4,10 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
-
-from railcliques.transforms.arrays import offsets_of, split_evenly
 from railcliques.transforms.cliques.components import components_of_trains
-from railcliques.transforms.frames import constant, frame_of, with_values
+from railcliques.transforms.core.arrays import offsets_of, split_evenly
+from railcliques.transforms.core.frames import constant, frame_of, with_values
 from railcliques.transforms.stages.assignments import ASSIGNMENTS, of_assignments
 from railcliques.transforms.stages.constraints import CONSTRAINTS
 from railcliques.transforms.stages.job import Job, Scratch

@@ -11,16 +11,15 @@ from itertools import accumulate
 
 import numpy as np
 import polars as pl
-
-from railcliques.transforms.arrays import Array, column
 from railcliques.transforms.cliques.members import Sets, members_of
 from railcliques.transforms.cliques.reduction import (
     has_several_trains,
     is_contained,
     sets_by_bucket,
 )
-from railcliques.transforms.errors import require
-from railcliques.transforms.frames import counted_from, frame_of, rows_where
+from railcliques.transforms.core.arrays import Array, column
+from railcliques.transforms.core.errors import require
+from railcliques.transforms.core.frames import counted_from, frame_of, rows_where
 from railcliques.transforms.stages.assignments import of_assignments
 from railcliques.transforms.stages.cliques import SWEPT_CLIQUES, NumberedPartition, read_spans
 from railcliques.transforms.stages.job import Job, Scratch

@@ -6,9 +6,8 @@ from datetime import date
 from typing import Any
 
 import polars as pl
-
-from railcliques.transforms import schemas
-from railcliques.transforms.batch import Prefixes, Remarks
+from railcliques.transforms.core import schemas
+from railcliques.transforms.core.batch import Prefixes, Remarks
 from railcliques.transforms.readers.format import Reading
 from railcliques.transforms.stages.chunks import Allocated, store_batches
 from railcliques.transforms.stages.job import Job, Scratch
@@ -18,7 +17,7 @@ from railcliques.transforms.timetable.schedule import Schedule
 _FRAMES = {
     name: Scratch(f"ingest/{{:05}}-timetable-{name}", schema)
     for name, schema in {
-        "runs": schedule.RUNS,
+        "journeys": schedule.JOURNEYS,
         "links": schedule.LINKS,
         "faults": schedule.FAULTS,
         "dated_tracks": schedule.DATED_TRACKS,

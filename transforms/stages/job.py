@@ -6,12 +6,10 @@ from functools import cached_property
 from typing import Protocol, TypeVar
 
 import polars as pl
-
-from railcliques.transforms import schemas
-from railcliques.transforms.batch import Remarks
-from railcliques.transforms.frames import Values, picked, with_values
-from railcliques.transforms.settings import Settings
-from railcliques.transforms.settings.cliques import Touching
+from railcliques.transforms.core import schemas
+from railcliques.transforms.core.batch import Remarks
+from railcliques.transforms.core.frames import Values, picked, with_values
+from railcliques.transforms.core.settings import Settings, Touching
 from railcliques.transforms.stages.overlap import PIECES_AT_ONCE
 
 Piece = TypeVar("Piece")

@@ -6,13 +6,12 @@ from itertools import accumulate
 
 import numpy as np
 import polars as pl
-
-from railcliques.transforms.arrays import column, offsets_of
-from railcliques.transforms.batch import Remarks
-from railcliques.transforms.cliques import lifting
 from railcliques.transforms.cliques.members import Sets
-from railcliques.transforms.errors import counted
-from railcliques.transforms.frames import counted_from, frame_of
+from railcliques.transforms.core.arrays import column, offsets_of
+from railcliques.transforms.core.batch import Remarks
+from railcliques.transforms.core.errors import counted
+from railcliques.transforms.core.frames import counted_from, frame_of
+from railcliques.transforms.lifting import growing
 from railcliques.transforms.stages.assignments import of_assignments
 from railcliques.transforms.stages.components import COMPONENTS, ComponentRange
 from railcliques.transforms.stages.constraints import CONSTRAINTS
@@ -35,7 +34,7 @@ class NumberedRange:
 
 
 def lift(job: Job, components: ComponentRange) -> LiftedRange:
-    assignments = lifting.Assignments(
+    assignments = growing.Assignments(
         *(of_assignments(job, c) for c in ("train_id", "cost", "is_usable"))
     )
     component_of, sizes, members = column(COMPONENTS.read(job), "component_id"), [], []
@@ -47,7 +46,7 @@ def lift(job: Job, components: ComponentRange) -> LiftedRange:
         members.append(own.members)
     constraints = Sets(offsets_of(np.concatenate(sizes)), np.concatenate(members))
     del members
-    lifted = lifting.lift(
+    lifted = growing.lift(
         constraints,
         component_of,
         assignments,

@@ -7,18 +7,17 @@ from typing import cast
 
 import numpy as np
 import polars as pl
-
-from railcliques.transforms import schemas
-from railcliques.transforms.arrays import column, group_offsets, offsets_of, split_evenly
-from railcliques.transforms.batch import Remarks
 from railcliques.transforms.cliques.merge import merge
 from railcliques.transforms.cliques.periods import fold
-from railcliques.transforms.frames import constant, frame_of, rows_at, with_values
+from railcliques.transforms.core import schemas
+from railcliques.transforms.core.arrays import column, group_offsets, offsets_of, split_evenly
+from railcliques.transforms.core.batch import Remarks
+from railcliques.transforms.core.frames import constant, frame_of, rows_at, with_values
 from railcliques.transforms.stages.candidates import BASE_IDS, CANDIDATES
 from railcliques.transforms.stages.catalogue import gather_resources, gather_states, look_alikes
 from railcliques.transforms.stages.chunks import CHUNK_RESOURCES, CHUNK_ROWS, Chunk
 from railcliques.transforms.stages.job import Job, Scratch
-from railcliques.transforms.stages.links import LINKED_ROWS, has_links
+from railcliques.transforms.stages.linking import LINKED_ROWS, has_links
 from railcliques.transforms.stages.overlap import shares_memory
 
 RESOURCE_NAMES = Scratch(

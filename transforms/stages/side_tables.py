@@ -3,16 +3,15 @@
 from collections.abc import Sequence
 
 import polars as pl
-
-from railcliques.transforms.bad_rows import describe
-from railcliques.transforms.errors import InputError
+from railcliques.transforms.core.bad_rows import describe
+from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.stages.chunks import Chunk, read_side_table
 from railcliques.transforms.stages.job import Job
 
 
 def check_rejected(job: Job, chunks: Sequence[Chunk]) -> list[str]:
     """Refuse more bad rows than the settings allow, and warn of any."""
-    # A timetable's are counted in trains, and were judged with its runs.
+    # A timetable's are counted in trains, and were judged with its journeys.
     rejected = read_side_table(job, chunks, "rejected").filter(pl.col("train").is_null())
     if rejected.is_empty():
         return []

@@ -3,10 +3,9 @@
 from collections.abc import Sequence
 
 import polars as pl
-
-from railcliques.transforms.arrays import Array, column, offsets_of
 from railcliques.transforms.cliques.members import Sets
-from railcliques.transforms.frames import frame_of
+from railcliques.transforms.core.arrays import Array, column, offsets_of
+from railcliques.transforms.core.frames import frame_of
 from railcliques.transforms.stages.job import Job, Scratch
 
 

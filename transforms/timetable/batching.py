@@ -10,11 +10,11 @@ BATCH_ROWS = 75_000
 """About so many records, calls or visits are worked on at once. It changes no result."""
 
 
-def in_batches(frame: pl.DataFrame, run: str) -> list[pl.DataFrame]:
-    """Slices, at least one, that never part neighbouring rows with the same `run`."""
+def in_batches(frame: pl.DataFrame, key: str) -> list[pl.DataFrame]:
+    """Slices, at least one, that never part neighbouring rows with the same `key`."""
     if len(frame) <= BATCH_ROWS:
         return [frame]
-    firsts = frame.select(begins(run).arg_true()).to_series()
+    firsts = frame.select(begins(key).arg_true()).to_series()
     cuts = firsts.filter((firsts // BATCH_ROWS).is_first_distinct())
     return [frame[first:stop] for first, stop in pairwise([*cuts, len(frame)])]
 

@@ -4,17 +4,16 @@ from datetime import date
 from typing import NamedTuple
 
 import polars as pl
-
-from railcliques.transforms import schemas
-from railcliques.transforms.bad_rows import describe
-from railcliques.transforms.clock import Clock
-from railcliques.transforms.durations import DAY_MS, UNIT_MS
-from railcliques.transforms.errors import InputError, first_few
-from railcliques.transforms.settings import Settings
+from railcliques.transforms.core import schemas
+from railcliques.transforms.core.bad_rows import describe
+from railcliques.transforms.core.clock import Clock
+from railcliques.transforms.core.durations import DAY_MS, UNIT_MS
+from railcliques.transforms.core.errors import InputError, first_few
+from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.timetable.batching import begins
 from railcliques.transforms.timetable.faults import judge, spoiling
 from railcliques.transforms.timetable.schedule import (
-    RUNS,
+    JOURNEYS,
     TRIP_CALLS,
     Schedule,
     link_reach_ms,
@@ -27,7 +26,7 @@ _DOUBT_MS = UNIT_MS["h"]
 
 
 class Placed(NamedTuple):
-    runs: pl.DataFrame
+    journeys: pl.DataFrame
     """Those of the service days (`is_own`), and all that may bear on them."""
     calls: pl.DataFrame
     clock: Clock
@@ -35,38 +34,44 @@ class Placed(NamedTuple):
 
 
 def place_on_days(schedule: Schedule, settings: Settings, margin_ms: int) -> Placed:
-    schemas.check(schedule.runs, RUNS)
+    schemas.check(schedule.journeys, JOURNEYS)
     clock = Clock("epoch", schedule.time_zone, settings.date) if schedule.time_zone else Clock()
     trips = pl.concat(map(_ends_of_trips, schedule.calls))
-    runs = (
-        schedule.runs.join(trips, on="trip", how="left")
+    journeys = (
+        schedule.journeys.join(trips, on="trip", how="left")
         .with_columns(
             train=train_name(pl.col("name"), pl.col("service_date")),
             zero_ms=_day_start_ms(schedule) + pl.col("offset_ms"),
         )
         .with_columns(pl.col("first_ms", "last_ms", "departure_ms") + pl.col("zero_ms"))
     )
-    runs = runs.with_columns(
+    journeys = journeys.with_columns(
         is_own=True, source=pl.lit(schedule.source), lines_are_tracks=schedule.lines_are_tracks
     )
     if clock.first_date:
         days = service_days(settings)
-        runs = runs.with_columns(is_own=pl.col("service_date").is_between(days[0], days[-1]))
-        _check_days(runs.filter("is_own"), schedule, settings, clock)
+        journeys = journeys.with_columns(
+            is_own=pl.col("service_date").is_between(days[0], days[-1])
+        )
+        _check_days(journeys.filter("is_own"), schedule, settings, clock)
         _check_validity(schedule, settings)
-    rejected = _rejected(runs, schedule, settings, clock, margin_ms)
-    runs = runs.filter(~pl.col("train").is_in(spoiling(schedule.faults, runs)["train"].implode()))
+    rejected = _rejected(journeys, schedule, settings, clock, margin_ms)
+    journeys = journeys.filter(
+        ~pl.col("train").is_in(spoiling(schedule.faults, journeys)["train"].implode())
+    )
     if clock.first_date:
         reach_ms = margin_ms + link_reach_ms(settings)
-        runs = runs.filter(reaches_span(settings, clock, reach_ms) | _is_partner(runs, schedule))
-    return Placed(runs, _calls_of(runs, schedule), clock, rejected)
+        journeys = journeys.filter(
+            reaches_span(settings, clock, reach_ms) | _is_partner(journeys, schedule)
+        )
+    return Placed(journeys, _calls_of(journeys, schedule), clock, rejected)
 
 
 def reaches_span(settings: Settings, clock: Clock, margin_ms: int) -> pl.Expr:
-    """Whether a run, from `first_ms` to `last_ms`, is an own run or can meet one."""
+    """Whether a journey, from `first_ms` to `last_ms`, is an own journey or can meet one."""
     days, is_own = service_days(settings), pl.col("is_own")
     margin_ms += settings.shift_range_ms
-    # The span lasts as long as its own runs do, or their last conflicts would be missed.
+    # The span lasts as long as its own journeys do, or their last conflicts would be missed.
     low = pl.min_horizontal(
         clock.instant_ms(days[0]), pl.col("first_ms").filter(is_own).min() - margin_ms
     )
@@ -76,8 +81,8 @@ def reaches_span(settings: Settings, clock: Clock, margin_ms: int) -> pl.Expr:
     return is_own | ((pl.col("last_ms") >= low) & (pl.col("first_ms") <= high))
 
 
-def refuse_twins(runs: pl.DataFrame, source: str) -> None:
-    if (twice := runs.filter(pl.col("train").is_duplicated())).height:
+def refuse_twins(journeys: pl.DataFrame, source: str) -> None:
+    if (twice := journeys.filter(pl.col("train").is_duplicated())).height:
         first = twice.filter(train=twice["train"][0])
         raise InputError(
             f"{source}: the trips {first_few(map(repr, first['trip'].sort()))} each have a run "
@@ -94,28 +99,28 @@ def _ends_of_trips(calls: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _calls_of(runs: pl.DataFrame, schedule: Schedule) -> pl.DataFrame:
+def _calls_of(journeys: pl.DataFrame, schedule: Schedule) -> pl.DataFrame:
     """`CALLS`, in order of train."""
     order = ["train", "zero_ms", "trip"]
-    runs = runs.select(*order, "service_date").sort(order)
-    runs = runs.with_columns(run=begins(*order).cum_sum())
+    journeys = journeys.select(*order, "service_date").sort(order)
+    journeys = journeys.with_columns(journey=begins(*order).cum_sum())
     calls = pl.concat(
-        batch.filter(pl.col("trip").is_in(runs["trip"].implode()))
+        batch.filter(pl.col("trip").is_in(journeys["trip"].implode()))
         .pipe(_fill_times)
-        .join(runs, on="trip")
+        .join(journeys, on="trip")
         .pipe(_on_their_days_tracks, schedule.dated_tracks)
         .with_columns(_TIMES + pl.col("zero_ms"))
-        .select("run", *schemas.CALLS)
+        .select("journey", *schemas.CALLS)
         for batch in schedule.calls
     )
     # One column at a time, so that the calls are never in memory twice.
-    in_order = calls.select(pl.arg_sort_by("run", "sequence")).to_series()
+    in_order = calls.select(pl.arg_sort_by("journey", "sequence")).to_series()
     ordered = [calls.drop_in_place(name).gather(in_order) for name in schemas.CALLS]
     return schemas.conform(pl.DataFrame(ordered), schemas.CALLS)
 
 
 def _rejected(
-    runs: pl.DataFrame, schedule: Schedule, settings: Settings, clock: Clock, margin_ms: int
+    journeys: pl.DataFrame, schedule: Schedule, settings: Settings, clock: Clock, margin_ms: int
 ) -> pl.DataFrame:
     if schedule.faults.is_empty():
         return schemas.REJECTED.to_frame()
@@ -123,10 +128,10 @@ def _rejected(
         # The time that cannot be read may be the one with which a neighbour reaches into the span.
         doubt_ms = pl.col("trip").is_in(schedule.faults["trip"].implode()) * _DOUBT_MS
         doubt_ms = pl.when("is_own").then(0).otherwise(doubt_ms)
-        widened = runs.with_columns(pl.col("first_ms") - doubt_ms, pl.col("last_ms") + doubt_ms)
+        widened = journeys.with_columns(pl.col("first_ms") - doubt_ms, pl.col("last_ms") + doubt_ms)
         needed = widened.filter(reaches_span(settings, clock, margin_ms))
     else:
-        needed = runs.filter("is_own")
+        needed = journeys.filter("is_own")
     return judge(schedule.faults, needed, schedule.source, settings.max_rejected, schedule.remarks)
 
 
@@ -152,9 +157,9 @@ def _on_their_days_tracks(calls: pl.DataFrame, dated: pl.DataFrame) -> pl.DataFr
     return calls.update(dated, on=["trip", "service_date", "sequence"], include_nulls=True)
 
 
-def _is_partner(runs: pl.DataFrame, schedule: Schedule) -> pl.Expr:
-    """Whether a run is linked with one of the service days, however long the wait."""
-    own = runs.filter("is_own")["train"].implode()
+def _is_partner(journeys: pl.DataFrame, schedule: Schedule) -> pl.Expr:
+    """Whether a journey is linked with one of the service days, however long the wait."""
+    own = journeys.filter("is_own")["train"].implode()
     links = schedule.links.filter(pl.any_horizontal(pl.col("train", "other").is_in(own)))
     return pl.col("train").is_in(pl.concat([links["train"], links["other"]]).implode())
 
@@ -212,8 +217,8 @@ def _fill_times(calls: pl.DataFrame) -> pl.DataFrame:
     return interpolate(calls, "trip")
 
 
-def interpolate(calls: pl.DataFrame, run: str) -> pl.DataFrame:
-    """Fill in the null times within each `run`, whose calls follow each other, by `progress`."""
+def interpolate(calls: pl.DataFrame, key: str) -> pl.DataFrame:
+    """Fill in the null times among the calls in a row with one `key`, by `progress`."""
     if not calls["arrival_ms"].has_nulls():
         return calls
     known = pl.when(pl.col("arrival_ms").is_not_null()).then("progress")
@@ -222,6 +227,6 @@ def interpolate(calls: pl.DataFrame, run: str) -> pl.DataFrame:
         known.backward_fill() - known.forward_fill()
     )
     between = (left + (right - left) * share.fill_nan(0)).round().cast(pl.Int64)
-    timed_run = pl.when(pl.col("arrival_ms").is_not_null()).then(begins(run).cum_sum())
-    is_inside_a_run = timed_run.forward_fill() == timed_run.backward_fill()
-    return calls.with_columns(_TIMES.fill_null(pl.when(is_inside_a_run).then(between)))
+    timed_journey = pl.when(pl.col("arrival_ms").is_not_null()).then(begins(key).cum_sum())
+    is_inside_a_journey = timed_journey.forward_fill() == timed_journey.backward_fill()
+    return calls.with_columns(_TIMES.fill_null(pl.when(is_inside_a_journey).then(between)))

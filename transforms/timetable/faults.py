@@ -3,11 +3,10 @@
 from collections.abc import Sequence
 
 import polars as pl
-
-from railcliques.transforms import schemas
-from railcliques.transforms.bad_rows import Rule, as_rejected, breaks_any, describe
-from railcliques.transforms.batch import Remarks
-from railcliques.transforms.errors import InputError, counted, first_few
+from railcliques.transforms.core import schemas
+from railcliques.transforms.core.bad_rows import Rule, as_rejected, breaks_any, describe
+from railcliques.transforms.core.batch import Remarks
+from railcliques.transforms.core.errors import InputError, counted, first_few
 from railcliques.transforms.timetable.schedule import FAULTS
 
 PASSED_OVER = "bad rows that no train of these days needs"
@@ -43,17 +42,17 @@ def passed_on(faults: pl.DataFrame, users: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def spoiling(faults: pl.DataFrame, runs: pl.DataFrame) -> pl.DataFrame:
-    """Each fault with the `train` of each of the runs that it spoils."""
+def spoiling(faults: pl.DataFrame, journeys: pl.DataFrame) -> pl.DataFrame:
+    """Each fault with the `train` of each of the journeys that it spoils."""
     day = pl.col("service_date")
-    pairs = faults.drop("train").join(runs.select("trip", "train", run_day=day), on="trip")
-    return pairs.filter(day.is_null() | (day == pl.col("run_day")))
+    pairs = faults.drop("train").join(journeys.select("trip", "train", journey_day=day), on="trip")
+    return pairs.filter(day.is_null() | (day == pl.col("journey_day")))
 
 
 def judge(
     faults: pl.DataFrame, needed: pl.DataFrame, source: str, max_rejected: float, remarks: Remarks
 ) -> pl.DataFrame:
-    """The `REJECTED` rows, given all runs that the model needs.
+    """The `REJECTED` rows, given all journeys that the model needs.
 
     Raises if more of them are spoilt than `max_rejected` allows.
     """

@@ -8,13 +8,12 @@ from typing import Annotated, Self
 
 import polars as pl
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_validator
-
-from railcliques.transforms.durations import to_ms
-from railcliques.transforms.errors import InputError, first_few
-from railcliques.transforms.settings import Settings
-from railcliques.transforms.settings.fields import Duration, PositiveDuration, Section
-from railcliques.transforms.settings.parsing import validated
-from railcliques.transforms.settings.toml import read_toml
+from railcliques.transforms.core.durations import to_ms
+from railcliques.transforms.core.errors import InputError, first_few
+from railcliques.transforms.core.settings import Settings
+from railcliques.transforms.core.settings.fields import Duration, PositiveDuration, Section
+from railcliques.transforms.core.settings.parsing import validated
+from railcliques.transforms.core.settings.toml import read_toml
 
 
 def _track_pattern(pattern: str) -> str:
@@ -182,7 +181,7 @@ class Infrastructure(_Entry):
         return [self.by_place(kind, settings).alias(f"{kind}_ms") for kind in ("setup", "release")]
 
     def widest_margin_ms(self, settings: Settings) -> int:
-        """How far apart two runs can be and still meet."""
+        """How far apart two journeys can be and still meet."""
 
         def longest(setting: str, *holders: object) -> timedelta:
             return max((getattr(h, setting) or timedelta(0) for h in holders), default=timedelta(0))

@@ -1,4 +1,4 @@
-"""What every timetable reader yields: runs, calls and links."""
+"""What every timetable reader yields: journeys, calls and links."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -6,12 +6,11 @@ from datetime import date, timedelta
 from typing import Literal
 
 import polars as pl
-
-from railcliques.transforms import schemas
-from railcliques.transforms.batch import Remarks
-from railcliques.transforms.durations import DAY_MS, to_ms
-from railcliques.transforms.errors import InputError
-from railcliques.transforms.settings import Settings
+from railcliques.transforms.core import schemas
+from railcliques.transforms.core.batch import Remarks
+from railcliques.transforms.core.durations import DAY_MS, to_ms
+from railcliques.transforms.core.errors import InputError
+from railcliques.transforms.core.settings import Settings
 
 TRIP_CALLS = pl.Schema(
     {
@@ -27,14 +26,14 @@ TRIP_CALLS = pl.Schema(
         "progress": pl.Float64,  # grows along the trip; blank times are interpolated by it
     }
 )
-RUNS = pl.Schema(
+JOURNEYS = pl.Schema(
     {
         "trip": pl.String,
         "name": pl.String,
         "service_date": pl.Date,
         "offset_ms": pl.Int64,  # added to the trip's times
         "number": pl.String,  # what people call it: a train number, a headcode or a line
-        "vehicle": pl.String,  # no link is inferred between two runs that each name theirs
+        "vehicle": pl.String,  # no link is inferred between two journeys that each name theirs
     }
 )
 LINKS = pl.Schema(
@@ -80,7 +79,7 @@ CALL_SETTINGS = (
 )
 """The settings that every timetable format heeds."""
 
-MAX_RUNS_OF_A_FREQUENCY = 5000
+MAX_JOURNEYS_OF_A_FREQUENCY = 5000
 
 DayStart = Literal["12 hours before noon", "by the first call's clock", "at midnight UTC"]
 
@@ -96,7 +95,7 @@ class Schedule:
 
     In one or more batches of whole trips, which can be passed over again and again.
     """
-    runs: pl.DataFrame
+    journeys: pl.DataFrame
     """On `days_around`; without a calendar or --date, once with no date."""
     links: pl.DataFrame = field(default_factory=LINKS.to_frame)
     remarks: Remarks = field(default_factory=Remarks)
@@ -124,11 +123,11 @@ def service_days(settings: Settings) -> list[date]:
 
 
 def link_reach_ms(settings: Settings) -> int:
-    """How far from a run another can still bear on it: a wait, and one more that meets it."""
+    """How far from a journey another can still bear on it: a wait, and one more that meets it."""
     return 2 * to_ms(max(settings.max_turn, settings.infer_links or timedelta(0)))
 
 
 def days_around(settings: Settings, latest_ms: int) -> list[date]:
-    """The service days, and all whose runs could meet theirs, given the latest time of any trip."""
+    """The service days, and all whose journeys could meet theirs, given any trip's latest time."""
     days, reach = service_days(settings), (latest_ms + link_reach_ms(settings)) // DAY_MS + 1
     return [days[0] + timedelta(days=day) for day in range(-reach, len(days) + reach)]

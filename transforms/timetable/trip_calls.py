@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import polars as pl
-
 from railcliques.transforms.timetable.schedule import Schedule
 
 

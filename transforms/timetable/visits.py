@@ -1,8 +1,7 @@
 """Visits: a train's stays at places, which is what holds track and what links tie together."""
 
 import polars as pl
-
-from railcliques.transforms.settings import Settings
+from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.timetable.batching import begins
 from railcliques.transforms.timetable.infrastructure import Infrastructure
 

@@ -8,10 +8,10 @@ from contextlib import ExitStack, contextmanager
 
 import httpx
 import pytest
-
-import railcliques
 from railcliques.flows.inputs.listing import list_inputs
 from railcliques.flows.store.locations import children, files_under, locate, remove_tree
+
+import railcliques
 from tests.effort import only_long
 from tests.processes import (
     BIN,

@@ -1,7 +1,6 @@
 import numpy as np
 import polars as pl
 import pytest
-
 from railcliques.transforms.cliques.order import in_sweep_order
 
 

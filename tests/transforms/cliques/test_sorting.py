@@ -1,5 +1,4 @@
 import numpy as np
-
 from railcliques.transforms.cliques.sorting import merge_sort
 
 

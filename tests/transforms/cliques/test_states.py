@@ -7,13 +7,13 @@ from itertools import combinations, product
 import networkx as nx
 import polars as pl
 import pytest
+from railcliques.transforms.results.conflicts import conflicts
+from railcliques.transforms.solving.formulations import FORMULATIONS
 
 from railcliques import InputError, conflict_cliques
-from railcliques.transforms.audit.conflicts import conflicts
-from railcliques.transforms.models.formulations import FORMULATIONS
 from tests import oracle
 from tests.processes import assert_same_tables
-from tests.transforms.models.test_formulations import optimum
+from tests.transforms.solving.test_formulations import optimum
 
 STATES = {"columns": {"state": "position"}}
 

@@ -5,9 +5,9 @@ import networkx as nx
 import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
+from railcliques.transforms.core import schemas
 
 from railcliques import InputError, conflict_cliques
-from railcliques.transforms import schemas
 from tests import oracle
 from tests.effort import some
 

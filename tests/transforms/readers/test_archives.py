@@ -5,9 +5,9 @@ import io
 import zipfile
 
 import pytest
+from railcliques.transforms.readers import text
 
 from railcliques import InputError
-from railcliques.transforms.readers import text
 from tests.timetables import DAY, trains
 
 TABLE = "resource,train,start,end\nR,t,1,2\n"

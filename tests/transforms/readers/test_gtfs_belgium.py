@@ -4,9 +4,9 @@ from itertools import product
 
 import polars as pl
 import pytest
+from railcliques.transforms.results.conflicts import check
 
 from railcliques import InputError
-from railcliques.transforms.audit.conflicts import check
 from tests import worlds
 from tests.timetables import DAY, edited, held, planned_conflicts, write_feed
 

@@ -14,14 +14,14 @@ from datetime import date
 
 import polars as pl
 import pytest
-
-from railcliques import InputError
+from railcliques.transforms.blocking.allocate import calls_to_allocations
+from railcliques.transforms.core.settings import Settings
+from railcliques.transforms.core.time_grammar import parse_clock, parse_iso_duration
 from railcliques.transforms.readers import archives
 from railcliques.transforms.readers.clock_times import timetable_ms
 from railcliques.transforms.readers.registry import FORMATS
-from railcliques.transforms.settings import Settings
-from railcliques.transforms.time_grammar import parse_clock, parse_iso_duration
-from railcliques.transforms.timetable.allocate import calls_to_allocations
+
+from railcliques import InputError
 
 ROUNDS = int(os.environ.get("MUTATION_ROUNDS", "25"))
 LENIENT = Settings(max_rejected=1, date=date(2026, 1, 5))
@@ -87,7 +87,7 @@ def test_every_line_of_a_table_is_read_set_aside_or_named(rng, write):
 def test_well_formed_tables_read_as_the_csv_module_wrote_them(rng, write, monkeypatch):
     """Also where a cell of several lines spans two batches."""
     monkeypatch.setattr(archives, "BLOCK_BYTES", 97)
-    monkeypatch.setattr("railcliques.transforms.readers.table.separated.SAMPLE_ROWS", -45)
+    monkeypatch.setattr("railcliques.transforms.readers.table.reader.separated.SAMPLE_ROWS", -45)
     for _ in range(ROUNDS):
         names = [
             "a" + "".join(rng.choices('b ,;"\n', k=rng.randint(0, 6))) + "z" for _ in range(12)

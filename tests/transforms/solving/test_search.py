@@ -8,9 +8,9 @@ import highspy
 import networkx as nx
 import polars as pl
 import pytest
+from railcliques.transforms.solving.solve import solve
 
 from railcliques import conflict_cliques
-from railcliques.transforms.models.solve import solve
 from tests import oracle
 from tests.effort import some
 

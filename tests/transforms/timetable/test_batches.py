@@ -2,12 +2,12 @@
 
 import polars as pl
 import pytest
-
-from railcliques import InputError
+from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.readers import archives
 from railcliques.transforms.readers.cif.lines import read_blocks
-from railcliques.transforms.settings import Settings
 from railcliques.transforms.timetable import batching
+
+from railcliques import InputError
 from tests import worlds
 from tests.timetables import DAY, edited
 

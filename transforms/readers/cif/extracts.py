@@ -7,7 +7,7 @@ from datetime import date
 from pathlib import Path
 from typing import NoReturn
 
-from railcliques.transforms.errors import InputError
+from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.readers.archives import Member, members, outermost
 from railcliques.transforms.readers.format import Export
 from railcliques.transforms.readers.text import glimpse

@@ -3,12 +3,11 @@
 from collections.abc import Iterator
 
 import polars as pl
-
-from railcliques.transforms.bad_rows import Rule
-from railcliques.transforms.errors import InputError
+from railcliques.transforms.core.bad_rows import Rule
+from railcliques.transforms.core.errors import InputError
+from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.readers.archives import Member
 from railcliques.transforms.readers.text import BAD_BYTE, TextFile
-from railcliques.transforms.settings import Settings
 from railcliques.transforms.timetable import batching
 from railcliques.transforms.timetable.faults import find_faults
 

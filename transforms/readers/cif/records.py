@@ -4,8 +4,7 @@ from datetime import date
 from functools import cache
 
 import polars as pl
-
-from railcliques.transforms.bad_rows import Rule
+from railcliques.transforms.core.bad_rows import Rule
 from railcliques.transforms.readers.call_times import backward_times, past_midnight
 from railcliques.transforms.readers.cif.lines import LOCATIONS
 from railcliques.transforms.timetable.batching import begins

@@ -4,10 +4,9 @@ from dataclasses import dataclass
 from datetime import date
 
 import polars as pl
-
-from railcliques.transforms import schemas
-from railcliques.transforms.bad_rows import Rule
-from railcliques.transforms.errors import InputError
+from railcliques.transforms.core import schemas
+from railcliques.transforms.core.bad_rows import Rule
+from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.readers.gtfs.feed import Feed, filled, rule
 from railcliques.transforms.timetable.schedule import FAULTS
 

@@ -1,9 +1,8 @@
 """The calls of GTFS trips, and the track of each where the feed shows it."""
 
 import polars as pl
-
-from railcliques.transforms import schemas
-from railcliques.transforms.errors import InputError
+from railcliques.transforms.core import schemas
+from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.readers.call_times import backward_times, past_midnight
 from railcliques.transforms.readers.clock_times import timetable_ms
 from railcliques.transforms.readers.gtfs.feed import (

@@ -6,16 +6,15 @@ from itertools import chain
 from pathlib import Path
 
 import polars as pl
-
-from railcliques.transforms.bad_rows import UNREADABLE_LINE, Rule
-from railcliques.transforms.batch import Remarks
-from railcliques.transforms.errors import InputError
+from railcliques.transforms.core.bad_rows import UNREADABLE_LINE, Rule
+from railcliques.transforms.core.batch import Remarks
+from railcliques.transforms.core.errors import InputError
+from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.readers.archives import Member, is_zip, members, outermost
 from railcliques.transforms.readers.delimited import header_cells, split_rows
 from railcliques.transforms.readers.format import Export
 from railcliques.transforms.readers.quotes import RowShape
 from railcliques.transforms.readers.text import BAD_BYTE, TextFile, glimpse
-from railcliques.transforms.settings import Settings
 from railcliques.transforms.timetable.faults import find_faults, passed_on
 from railcliques.transforms.timetable.schedule import FAULTS
 

@@ -1,12 +1,11 @@
-"""The runs that `frequencies.txt` makes of a trip."""
+"""The journeys that `frequencies.txt` makes of a trip."""
 
 import polars as pl
-
-from railcliques.transforms.errors import InputError, first_few
+from railcliques.transforms.core.errors import InputError, first_few
 from railcliques.transforms.readers.call_times import clock_text
 from railcliques.transforms.readers.clock_times import timetable_ms
 from railcliques.transforms.readers.gtfs.feed import Feed, filled, is_time, known, rule
-from railcliques.transforms.timetable.schedule import MAX_RUNS_OF_A_FREQUENCY
+from railcliques.transforms.timetable.schedule import MAX_JOURNEYS_OF_A_FREQUENCY
 
 _FILE = "frequencies.txt"
 _COLUMNS = ["trip_id", "start_time", "end_time", "headway_secs"]
@@ -27,11 +26,12 @@ def read_frequencies(feed: Feed, trips: pl.DataFrame, all_trips: pl.Series) -> p
             until_ms=timetable_ms(pl.col("end_time")),
             step_ms=pl.col("headway_secs").cast(pl.Int32, strict=False).cast(pl.Int64) * 1000,
         )
-        .with_columns(run_count=((_UNTIL - _FROM - 1) // _STEP + 1).clip(1))
+        .with_columns(journey_count=((_UNTIL - _FROM - 1) // _STEP + 1).clip(1))
     )
     too_many = pl.format(
-        f"that makes {{}} runs, past the limit of {MAX_RUNS_OF_A_FREQUENCY:,}; write it in seconds",
-        pl.col("run_count").cast(pl.String).str.replace(r"(\d{3})$", ",$1"),
+        f"that makes {{}} runs, past the limit of {MAX_JOURNEYS_OF_A_FREQUENCY:,}; "
+        "write it in seconds",
+        pl.col("journey_count").cast(pl.String).str.replace(r"(\d{3})$", ",$1"),
     )
     faults = feed.find(
         _FILE,
@@ -42,7 +42,7 @@ def read_frequencies(feed: Feed, trips: pl.DataFrame, all_trips: pl.Series) -> p
         is_time("end_time", "until_ms"),
         rule(_UNTIL < _FROM, "end_time", "before the start; past midnight, write 25:00:00"),
         rule(_STEP.fill_null(0) <= 0, "headway_secs", "write a positive whole number"),
-        rule(pl.col("run_count") > MAX_RUNS_OF_A_FREQUENCY, "headway_secs", too_many),
+        rule(pl.col("journey_count") > MAX_JOURNEYS_OF_A_FREQUENCY, "headway_secs", too_many),
     )
     feed.blame(faults)
     return rows.join(faults, on="row", how="anti")
@@ -51,7 +51,7 @@ def read_frequencies(feed: Feed, trips: pl.DataFrame, all_trips: pl.Series) -> p
 def starts_of(
     feed: Feed, frequencies: pl.DataFrame, running: pl.DataFrame, calls: pl.DataFrame
 ) -> pl.DataFrame:
-    """The runs of each `running` trip in one day: `name`, and `offset_ms` to the times written."""
+    """Each `running` trip's journeys in one day: `name`, and `offset_ms` to the times written."""
     trips = calls.group_by(trip_id="trip").agg(
         first_ms=pl.coalesce("departure_ms", "arrival_ms").first(), call_count=pl.len()
     )
@@ -78,15 +78,15 @@ def starts_of(
 
 
 def _refuse_too_many_calls(feed: Feed, rows: pl.DataFrame, running: pl.DataFrame) -> None:
-    rows = rows.with_columns(made=pl.col("run_count") * pl.col("call_count").fill_null(1))
+    rows = rows.with_columns(made=pl.col("journey_count") * pl.col("call_count").fill_null(1))
     by_day = rows.join(running, on="trip_id").group_by("service_date").agg(pl.col("made").sum())
     most, limit = by_day["made"].to_numpy().max(initial=0), feed.settings.max_repeated_calls
     if most > limit:
         worst = rows.sort("made", "row", descending=[True, False]).row(0, named=True)
         raise InputError(
-            f"{feed.source(_FILE)}, row {worst['row']}: makes {worst['run_count']:,} runs a day of "
-            f"{worst['call_count']} calls, and all rows make {most:,} calls, past the limit of "
-            f"{limit:,}. Check their headway_secs, or raise --max-repeated-calls."
+            f"{feed.source(_FILE)}, row {worst['row']}: makes {worst['journey_count']:,} runs a "
+            f"day of {worst['call_count']} calls, and all rows make {most:,} calls, past the "
+            f"limit of {limit:,}. Check their headway_secs, or raise --max-repeated-calls."
         )
 
 

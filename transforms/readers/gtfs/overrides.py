@@ -1,8 +1,7 @@
 """`stop_time_overrides.txt`, in which Belgium's feed gives each call's platform by day."""
 
 import polars as pl
-
-from railcliques.transforms import schemas
+from railcliques.transforms.core import schemas
 from railcliques.transforms.readers.gtfs.feed import Feed, filled, known, rule
 from railcliques.transforms.timetable.schedule import DATED_TRACKS
 

@@ -3,8 +3,7 @@
 from collections.abc import Collection
 
 import polars as pl
-
-from railcliques.transforms.errors import first_few
+from railcliques.transforms.core.errors import first_few
 
 _NEAR_DEGREES = 0.005
 """About 500 m."""

@@ -1,7 +1,6 @@
 """The trips of a GTFS feed, and which of them are trains."""
 
 import polars as pl
-
 from railcliques.transforms.readers.gtfs.feed import Feed, filled, known, rule, unique
 
 RAIL_TYPES = (0, 1, 2, 12, *range(100, 200), *range(400, 500), *range(900, 1000))

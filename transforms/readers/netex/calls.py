@@ -4,7 +4,7 @@ from collections import defaultdict, deque
 from collections.abc import Iterator
 from itertools import pairwise
 
-from railcliques.transforms.durations import DAY_MS
+from railcliques.transforms.core.durations import DAY_MS
 from railcliques.transforms.readers.netex.dataset import Dataset, FaultError, Spot
 from railcliques.transforms.readers.netex.journeys import Journey, Passing, Pattern
 

@@ -6,11 +6,11 @@ from collections import defaultdict
 from collections.abc import Mapping
 from pathlib import Path
 
-from railcliques.transforms.errors import InputError
+from railcliques.transforms.core.errors import InputError
+from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.readers import xml
 from railcliques.transforms.readers.archives import Member, is_zip, members
 from railcliques.transforms.readers.format import Export, Found, stem_of
-from railcliques.transforms.settings import Settings
 
 _JOURNEY = re.compile(
     rb"[<:](?:(?:(?:Normal)?Dated|Template)?(?:Service|Vehicle)Journey|DeadRun|SpecialService)\s"

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from datetime import date
 from functools import lru_cache
 
-from railcliques.transforms.durations import DAY_MS
+from railcliques.transforms.core.durations import DAY_MS
+from railcliques.transforms.core.time_grammar import parse_clock, parse_iso_duration
 from railcliques.transforms.readers.xml import Element
-from railcliques.transforms.time_grammar import parse_clock, parse_iso_duration
 
 _ZONE = re.compile(r"(?:Z|[+-]\d\d:\d\d)$")
 

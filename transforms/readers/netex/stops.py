@@ -3,8 +3,8 @@
 from collections import Counter, defaultdict
 from typing import NamedTuple
 
-from railcliques.transforms.batch import Remarks
-from railcliques.transforms.errors import counted, first_few
+from railcliques.transforms.core.batch import Remarks
+from railcliques.transforms.core.errors import counted, first_few
 from railcliques.transforms.readers.netex.dataset import Dataset, Quay, StopAssignment
 
 _NOWHERE = Quay(None, None)

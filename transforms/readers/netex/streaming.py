@@ -6,6 +6,7 @@ from dataclasses import replace
 from datetime import date
 from typing import TypeVar
 
+from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.readers import xml
 from railcliques.transforms.readers.archives import Member
 from railcliques.transforms.readers.netex import calendar, journeys, ties
@@ -22,7 +23,6 @@ from railcliques.transforms.readers.netex.dataset import (
 )
 from railcliques.transforms.readers.netex.journeys import JOURNEY_REFS, Journey
 from railcliques.transforms.readers.netex.nodes import Node
-from railcliques.transforms.settings import Settings
 
 _Value = TypeVar("_Value")
 _JOURNEYS = (

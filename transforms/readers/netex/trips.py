@@ -8,14 +8,13 @@ from datetime import date
 from itertools import chain
 
 from lxml import etree
-
-from railcliques.transforms.durations import DAY_MS, UNIT_MS
+from railcliques.transforms.core.durations import DAY_MS, UNIT_MS
 from railcliques.transforms.readers.netex.calls import calls_of
 from railcliques.transforms.readers.netex.dataset import Dataset, FaultError, Line, Spot
 from railcliques.transforms.readers.netex.days import Calendar
 from railcliques.transforms.readers.netex.journeys import Journey, Passing, journey_of
 from railcliques.transforms.readers.netex.nodes import Node
-from railcliques.transforms.timetable.schedule import MAX_RUNS_OF_A_FREQUENCY
+from railcliques.transforms.timetable.schedule import MAX_JOURNEYS_OF_A_FREQUENCY
 
 _NOT_RUNNING = ("cancellation", "replaced")
 _NO_LINE = Line(None, None)
@@ -30,7 +29,7 @@ class Trip:
     spot: Spot
     calls: list[Passing] = field(default_factory=list)
     starts_ms: list[int] = field(default_factory=list)
-    """Of its runs, if it is a template with frequencies."""
+    """Of its journeys, if it is a template with frequencies."""
     errors: list[FaultError] = field(default_factory=list)
     number: str | None = None
     days: dict[date, Journey] = field(default_factory=dict)
@@ -154,10 +153,10 @@ class Trips:
                 range(first_ms + (at - first_ms) % hour_ms, stop_ms, hour_ms) for at in bands
             ]
             starts = [range(first_ms, stop_ms, group.step_ms)] if group.step_ms else rhythms
-            if (count := sum(map(len, starts))) > MAX_RUNS_OF_A_FREQUENCY:
+            if (count := sum(map(len, starts))) > MAX_JOURNEYS_OF_A_FREQUENCY:
                 raise FaultError(
                     spot,
-                    f"a frequency makes {count:,} runs, more than {MAX_RUNS_OF_A_FREQUENCY:,}",
+                    f"a frequency makes {count:,} runs, more than {MAX_JOURNEYS_OF_A_FREQUENCY:,}",
                 )
             yield from (start_ms for some in starts for start_ms in some)
 

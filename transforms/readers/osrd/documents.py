@@ -3,8 +3,7 @@
 from typing import Annotated, Literal, Self
 
 from pydantic import AwareDatetime, Field, StrictInt, model_validator
-
-from railcliques.transforms.durations import MAX_TIME_MS
+from railcliques.transforms.core.durations import MAX_TIME_MS
 from railcliques.transforms.readers.documents import Part
 
 Name = Annotated[str, Field(min_length=1)]

@@ -5,12 +5,11 @@ from datetime import datetime
 from typing import NamedTuple
 
 import polars as pl
-
-from railcliques.transforms import schemas
-from railcliques.transforms.batch import Remarks
-from railcliques.transforms.clock import EPOCH
-from railcliques.transforms.durations import to_ms
-from railcliques.transforms.errors import InputError, counted, first_few
+from railcliques.transforms.core import schemas
+from railcliques.transforms.core.batch import Remarks
+from railcliques.transforms.core.clock import EPOCH
+from railcliques.transforms.core.durations import to_ms
+from railcliques.transforms.core.errors import InputError, counted, first_few
 from railcliques.transforms.readers.osrd.documents import (
     RailJson,
     Requirements,

@@ -4,7 +4,8 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from railcliques.transforms.errors import InputError
+from railcliques.transforms.core.errors import InputError
+from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.readers import xml
 from railcliques.transforms.readers.archives import Member
 from railcliques.transforms.readers.railml.calendar import OperatingPeriod, TimetablePeriod
@@ -19,7 +20,6 @@ from railcliques.transforms.readers.railml.parts import (
 )
 from railcliques.transforms.readers.railml.rosters import Circulation, Task, circulation_of, task_of
 from railcliques.transforms.readers.xml import Element, Fault
-from railcliques.transforms.settings import Settings
 
 _KEPT = ("ocp", "track", "timetablePeriod", "operatingPeriod", "trainPart", "train", "rostering")
 

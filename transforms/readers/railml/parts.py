@@ -6,10 +6,10 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from railcliques.transforms.durations import DAY_MS
+from railcliques.transforms.core.durations import DAY_MS
+from railcliques.transforms.core.time_grammar import parse_clock, parse_iso_duration
 from railcliques.transforms.readers.railml.calendar import ALWAYS, Span, days_of, span_of
 from railcliques.transforms.readers.xml import Element
-from railcliques.transforms.time_grammar import parse_clock, parse_iso_duration
 
 _ZONE = re.compile(r"(?:Z|([+-])(\d\d):(\d\d))$")
 _OTHER_SCOPES = ("scheduled", "calculated", "published", "actual")

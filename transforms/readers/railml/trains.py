@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from datetime import date, timedelta
 from typing import NamedTuple
 
-from railcliques.transforms.durations import DAY_MS
+from railcliques.transforms.core.durations import DAY_MS
 from railcliques.transforms.readers.railml.calendar import OperatingPeriod
 from railcliques.transforms.readers.railml.document import Document, Train
 from railcliques.transforms.readers.railml.parts import Point

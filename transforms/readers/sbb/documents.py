@@ -3,9 +3,8 @@
 from typing import Annotated
 
 from pydantic import BeforeValidator, Field
-
+from railcliques.transforms.core.time_grammar import parse_clock, parse_iso_duration
 from railcliques.transforms.readers.documents import Part
-from railcliques.transforms.time_grammar import parse_clock, parse_iso_duration
 
 Time = Annotated[int, BeforeValidator(lambda text: parse_clock(str(text)))]
 Duration = Annotated[int, BeforeValidator(lambda text: parse_iso_duration(str(text)))]

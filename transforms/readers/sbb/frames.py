@@ -1,17 +1,16 @@
-"""The runs of an SBB instance as frames."""
+"""The journeys of an SBB instance as frames."""
 
 import polars as pl
-
-from railcliques.transforms import schemas
 from railcliques.transforms.candidates.routes import Step, objective
-from railcliques.transforms.errors import InputError
+from railcliques.transforms.core import schemas
+from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.readers.sbb.documents import Instance
 
-Runs = dict[tuple[str, str], list[Step]]
+Journeys = dict[tuple[str, str], list[Step]]
 """By train and assignment."""
 
 
-def allocations(runs: Runs, instance: Instance) -> pl.DataFrame:
+def allocations(journeys: Journeys, instance: Instance) -> pl.DataFrame:
     """A section holds its resources from entry until exit plus their release time."""
     release_ms = {resource.id: resource.release_time for resource in instance.resources}
     route_of = {train.id: train.route for train in instance.service_intentions}
@@ -21,7 +20,7 @@ def allocations(runs: Runs, instance: Instance) -> pl.DataFrame:
         for path in route.route_paths
         for section in path.route_sections
     }
-    costs = {key: objective(steps) for key, steps in runs.items()}
+    costs = {key: objective(steps) for key, steps in journeys.items()}
     rows = [
         (
             held.resource,
@@ -33,21 +32,21 @@ def allocations(runs: Runs, instance: Instance) -> pl.DataFrame:
             None,
             None,
         )
-        for key, steps in runs.items()
+        for key, steps in journeys.items()
         for step in steps
         for held in occupations[route_of[key[0]], step.section.sequence_number]
     ]
     return pl.DataFrame(rows, schemas.READ_ALLOCATIONS, orient="row")
 
 
-def departures(runs: Runs) -> pl.DataFrame:
-    # The first run of a train is its plan.
-    first = {train: steps[0].entry_ms for (train, _), steps in reversed(runs.items())}
+def departures(journeys: Journeys) -> pl.DataFrame:
+    # The first journey of a train is its plan.
+    first = {train: steps[0].entry_ms for (train, _), steps in reversed(journeys.items())}
     rows = [(train, None, entry_ms) for train, entry_ms in first.items()]
-    return pl.DataFrame(rows, schemas.READ_RUNS, orient="row")
+    return pl.DataFrame(rows, schemas.READ_JOURNEYS, orient="row")
 
 
-def routes(runs: Runs, instance: Instance) -> pl.DataFrame:
+def routes(journeys: Journeys, instance: Instance) -> pl.DataFrame:
     route_of = {train.id: train.route for train in instance.service_intentions}
     rows = [
         (
@@ -57,15 +56,15 @@ def routes(runs: Runs, instance: Instance) -> pl.DataFrame:
             step.entry_ms,
             step.exit_ms,
         )
-        for key, steps in runs.items()
+        for key, steps in journeys.items()
         for sequence, step in enumerate(steps, 1)
     ]
     return pl.DataFrame(rows, schemas.READ_ROUTES, orient="row")
 
 
-def limits(runs: Runs) -> pl.DataFrame:
+def limits(journeys: Journeys) -> pl.DataFrame:
     rows = []
-    for key, steps in runs.items():
+    for key, steps in journeys.items():
         for _, entry_ms, exit_ms, need in steps:
             if need is None:
                 continue
@@ -102,7 +101,7 @@ def connections(instance: Instance, source: str) -> pl.DataFrame:
     return pl.DataFrame(rows, schemas.READ_LINKS, orient="row").unique()
 
 
-def link_times(runs: Runs, links: pl.DataFrame, source: str) -> pl.DataFrame:
+def link_times(journeys: Journeys, links: pl.DataFrame, source: str) -> pl.DataFrame:
     """A connection counts from the one train's entry into its section to the other's exit."""
     linked: dict[str, set[int]] = {}
     for train, sequence in (
@@ -111,7 +110,7 @@ def link_times(runs: Runs, links: pl.DataFrame, source: str) -> pl.DataFrame:
     ):
         linked.setdefault(train, set()).add(sequence)
     rows = []
-    for (train, assignment), steps in runs.items():
+    for (train, assignment), steps in journeys.items():
         at = {step.requirement.sequence_number: step for step in steps if step.requirement}
         for sequence in linked.get(train, ()):
             if sequence not in at:

@@ -4,8 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import polars as pl
-
-from railcliques.transforms.frames import frame_of
+from railcliques.transforms.core.frames import frame_of
 from railcliques.transforms.readers.table.header import Header
 
 SAMPLE_ROWS = 10_000

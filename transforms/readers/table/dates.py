@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 
 import polars as pl
-
-from railcliques.transforms.durations import DAY_MS, UNIT_MS
+from railcliques.transforms.core.durations import DAY_MS, UNIT_MS
+from railcliques.transforms.core.time_grammar import CLOCK
 from railcliques.transforms.readers.clock_times import number, time_of_day_ms
-from railcliques.transforms.time_grammar import CLOCK
 
 _OFFSET = (
     r"\s*(?<zone>z|(?:utc|gmt)?(?:(?<sign>[+-])(?<zone_hour>[01]\d):?(?<zone_minute>[0-5]\d)?)?)"

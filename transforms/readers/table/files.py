@@ -8,9 +8,9 @@ from pathlib import Path
 from urllib.parse import unquote
 
 import polars as pl
-
-from railcliques.transforms.batch import Remarks
-from railcliques.transforms.errors import InputError
+from railcliques.transforms.core.batch import Remarks
+from railcliques.transforms.core.errors import InputError
+from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.readers import zips
 from railcliques.transforms.readers.archives import Member, members
 from railcliques.transforms.readers.strangers import refuse_stranger
@@ -18,7 +18,6 @@ from railcliques.transforms.readers.table.cells import Cells, frame_cells, unuse
 from railcliques.transforms.readers.table.header import Layout, match_header
 from railcliques.transforms.readers.table.separated import separated_cells
 from railcliques.transforms.readers.text import TextFile, as_seen, glimpse
-from railcliques.transforms.settings import Settings
 
 _WORKBOOKS = (zips.MAGIC, b"\xd0\xcf\x11\xe0")
 
@@ -33,7 +32,7 @@ def read_cells(
         if head.startswith(b"PAR1") or member.name.endswith(".parquet"):
             yield from _parquet_cells(member, layout, settings, batch_rows)
         elif head.startswith(_WORKBOOKS):
-            from railcliques.transforms.readers.table.workbook import workbook_cells  # slow
+            from railcliques.transforms.readers.table.workbook.reader import workbook_cells  # slow
 
             yield workbook_cells(member, layout, settings, remarks)
         else:

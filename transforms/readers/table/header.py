@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import islice
 
-from railcliques.transforms.errors import InputError
-from railcliques.transforms.settings import Settings
+from railcliques.transforms.core.errors import InputError
+from railcliques.transforms.core.settings import Settings
 
 TITLE_ROWS = 50
 """How far down a header is looked for."""

@@ -3,8 +3,7 @@
 from dataclasses import replace
 
 import polars as pl
-
-from railcliques.transforms.durations import DAY_MS, MAX_TIME_MS
+from railcliques.transforms.core.durations import DAY_MS, MAX_TIME_MS
 from railcliques.transforms.readers.table import dates
 from railcliques.transforms.readers.table.cells import SAMPLE_ROWS
 from railcliques.transforms.readers.table.header import DATES

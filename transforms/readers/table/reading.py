@@ -4,12 +4,11 @@ from collections.abc import Hashable
 from dataclasses import dataclass, field
 
 import polars as pl
-
-from railcliques.transforms.bad_rows import Rule
-from railcliques.transforms.batch import Remarks
-from railcliques.transforms.frames import constant, with_values
+from railcliques.transforms.core.bad_rows import Rule
+from railcliques.transforms.core.batch import Remarks
+from railcliques.transforms.core.frames import constant, with_values
+from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.readers.table.cells import Cells
-from railcliques.transforms.settings import Settings
 
 
 @dataclass

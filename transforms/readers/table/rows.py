@@ -3,14 +3,14 @@
 from typing import cast
 
 import polars as pl
-
-from railcliques.transforms import schemas
-from railcliques.transforms.bad_rows import UNREADABLE_LINE, split_bad
-from railcliques.transforms.batch import Batch, Remarks
-from railcliques.transforms.clock import Clock
-from railcliques.transforms.durations import format_ms
-from railcliques.transforms.errors import InputError
-from railcliques.transforms.frames import frame_of
+from railcliques.transforms.core import schemas
+from railcliques.transforms.core.bad_rows import UNREADABLE_LINE, split_bad
+from railcliques.transforms.core.batch import Batch, Remarks
+from railcliques.transforms.core.clock import Clock
+from railcliques.transforms.core.durations import format_ms
+from railcliques.transforms.core.errors import InputError
+from railcliques.transforms.core.frames import frame_of
+from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.readers.table import numbers
 from railcliques.transforms.readers.table.cells import SAMPLE_ROWS, Cells
 from railcliques.transforms.readers.table.dates import DateReader
@@ -18,7 +18,6 @@ from railcliques.transforms.readers.table.header import DATES, Header
 from railcliques.transforms.readers.table.intervals import IntervalReader, kinds_of
 from railcliques.transforms.readers.table.reading import Reading, as_text
 from railcliques.transforms.readers.table.times import CLOCK, LOCAL, NUMBER, ZONED, TimeReader
-from railcliques.transforms.settings import Settings
 
 _NAMES = ("resource", "train", "assignment")
 _READ_AS = {

@@ -6,9 +6,8 @@ from dataclasses import replace
 from itertools import chain
 
 import polars as pl
-
-from railcliques.transforms.batch import Remarks
-from railcliques.transforms.errors import InputError, first_few
+from railcliques.transforms.core.batch import Remarks
+from railcliques.transforms.core.errors import InputError, first_few
 from railcliques.transforms.readers.delimited import header_cells, split_rows
 from railcliques.transforms.readers.quotes import RowShape
 from railcliques.transforms.readers.strangers import refuse_lone_gtfs_file

@@ -5,14 +5,19 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 
 import polars as pl
-
-from railcliques.transforms import schemas, time_grammar
-from railcliques.transforms.durations import DAY_MS, MAX_TIME_MS, UNIT_MS, parse_duration, to_ms
-from railcliques.transforms.frames import constant, dictionary_of, frame_of
+from railcliques.transforms.core import schemas, time_grammar
+from railcliques.transforms.core.durations import (
+    DAY_MS,
+    MAX_TIME_MS,
+    UNIT_MS,
+    parse_duration,
+    to_ms,
+)
+from railcliques.transforms.core.frames import constant, dictionary_of, frame_of
+from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.readers.clock_times import clock_ms
 from railcliques.transforms.readers.table import dates, numbers
 from railcliques.transforms.readers.table.spellings import BareClock, with_colons
-from railcliques.transforms.settings import Settings
 
 NUMBER, CLOCK, LOCAL, ZONED = range(4)
 """Kinds of time. The last two have dates."""

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from datetime import datetime, timedelta
 
 from lxml import etree
-
+from railcliques.transforms.core.time_grammar import parse_iso_duration
 from railcliques.transforms.readers.table.workbook.sheet import (
     ERROR,
     MAX_CELLS,
@@ -16,7 +16,6 @@ from railcliques.transforms.readers.table.workbook.sheet import (
     as_shown,
 )
 from railcliques.transforms.readers.xml import Element, local_name
-from railcliques.transforms.time_grammar import parse_iso_duration
 
 _TABLE, _OFFICE, _TEXT = (
     f"{{urn:oasis:names:tc:opendocument:xmlns:{space}:1.0}}"

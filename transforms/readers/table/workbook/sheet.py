@@ -4,8 +4,8 @@ import re
 from dataclasses import dataclass, field
 from datetime import date, datetime, time, timedelta
 
-from railcliques.transforms.clock import Clock
-from railcliques.transforms.durations import DAY_MS
+from railcliques.transforms.core.clock import Clock
+from railcliques.transforms.core.durations import DAY_MS
 
 MAX_CELLS = 30_000_000
 ERROR = "the cell holds a spreadsheet error; mend its formula"

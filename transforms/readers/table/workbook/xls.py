@@ -6,7 +6,6 @@ from datetime import timedelta
 from typing import Any
 
 import xlrd
-
 from railcliques.transforms.readers.table.workbook.sheet import ERROR, Sheet, as_shown
 
 _LONGEST_CLOCK_DAYS = 1461

@@ -12,7 +12,6 @@ from collections.abc import Iterator
 
 from lxml import etree
 from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum
-
 from railcliques.transforms.readers.table.workbook.sheet import (
     ERROR,
     MAX_CELLS,

@@ -1,0 +1,1 @@
+"""What `railcliques.__all__` offers to Python, and the commands call."""

@@ -1,0 +1,113 @@
+"""Start a run or a backfill, with Prefect or without.
+
+What is slow to import is imported late, while a temporary server starts.
+"""
+
+import os
+from collections.abc import Sequence
+from datetime import date
+from functools import partial
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from railcliques.flows.inputs.addresses import shown_names
+from railcliques.flows.orchestration.server import prefect_server
+from railcliques.flows.settings import RunSettings, load_settings
+from railcliques.transforms.core.errors import InputError
+
+if TYPE_CHECKING:
+    from railcliques.flows.backfill import Backfill
+    from railcliques.flows.orchestration.outcome import Outcome
+
+Inputs = str | Path | Sequence[str | Path]
+
+
+def run(
+    inputs: Inputs,
+    out: str | Path,
+    *,
+    config: str | Path | None = None,
+    use_prefect: bool = True,
+    **settings: Any,
+) -> "Outcome":
+    """Do what `railcliques run` does. Other keywords are its settings, such as `period="60m"`.
+
+    The outcome's `status` is `published`, `unchanged` or `held`, and its `folder` holds the
+    tables. Raises `InputError` for bad input.
+    """
+    places, chosen = _checked(inputs, config, use_prefect, settings)
+    if not use_prefect:
+        return _publish_here(places, out, chosen)
+    with prefect_server(meanwhile=partial(_get_ready, chosen)):
+        from railcliques.flows.orchestration.history import HeldBackError
+        from railcliques.flows.orchestration.outcome import Outcome
+        from railcliques.flows.prefect_flows import publish_cliques
+
+        try:
+            outcome = publish_cliques(places, str(out), settings=_as_parameter(chosen))
+        except HeldBackError as held:
+            return held.outcome
+    assert isinstance(outcome, Outcome)  # Prefect raises what a failed state holds
+    return outcome
+
+
+def backfill(
+    inputs: Inputs,
+    out: str | Path,
+    first: date,
+    last: date,
+    *,
+    config: str | Path | None = None,
+    use_prefect: bool = True,
+    **settings: Any,
+) -> "Backfill":
+    """Do what `railcliques backfill` does. The result holds each day's outcome or error."""
+    from railcliques.flows.backfill import Backfill, days_between, fill
+
+    places, chosen = _checked(inputs, config, use_prefect, settings)
+    days = days_between(first, last)
+    if not use_prefect:
+        return fill(days, partial(_publish_here, places, out, chosen))
+    with prefect_server(meanwhile=partial(_get_ready, chosen)):
+        from railcliques.flows.prefect_flows import BackfillError, backfill_days
+
+        try:
+            done = backfill_days(places, str(out), first, last, settings=_as_parameter(chosen))
+        except BackfillError as error:
+            return error.done
+    assert isinstance(done, Backfill)
+    return done
+
+
+def _publish_here(
+    places: list[str], out: str | Path, settings: RunSettings, day: date | None = None
+) -> "Outcome":
+    from railcliques.flows.orchestration.steps import execute_here
+    from railcliques.flows.publish import publish
+
+    return publish(places, str(out), settings, execute_here, day=day)
+
+
+def _get_ready(settings: RunSettings) -> None:
+    from railcliques.flows.orchestration.warm_up import warm_up
+
+    import_module("railcliques.flows.prefect_flows")
+    if not settings.dask:
+        warm_up(settings)
+
+
+def _checked(
+    inputs: Inputs, config: str | Path | None, use_prefect: bool, given: dict[str, Any]
+) -> tuple[list[str], RunSettings]:
+    """Before Prefect records the parameters, which must hold no password."""
+    places = [os.fspath(p) for p in ([inputs] if isinstance(inputs, str | Path) else inputs)]
+    shown_names(places)
+    settings = load_settings(config, given)
+    if settings.dask and not use_prefect:
+        raise InputError("--dask works through Prefect. Drop --no-prefect.")
+    return places, settings
+
+
+def _as_parameter(settings: RunSettings) -> dict[str, Any]:
+    return settings.model_dump(mode="json", exclude_unset=True)

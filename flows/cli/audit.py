@@ -1,0 +1,95 @@
+"""`check` and `diff`."""
+
+from argparse import Namespace
+from pathlib import Path
+
+import polars as pl
+from railcliques.flows.cli.terminal import DONE, NO, show
+from railcliques.flows.store.published import Run, open_run, warn_if_partial
+from railcliques.transforms.core.durations import format_ms
+from railcliques.transforms.core.errors import counted
+from railcliques.transforms.results import conflicts
+from railcliques.transforms.results.diff import changes
+from railcliques.transforms.results.meets import new_meets
+from railcliques.transforms.results.names import Names
+from railcliques.transforms.results.review import Review
+from railcliques.transforms.results.selection import selected
+from railcliques.transforms.results.wording import change_lines, encounter_lines, meet_lines
+
+_CHANGES_SHOWN = 50
+_MEETS_SHOWN = 20
+
+
+def check(arguments: Namespace) -> int:
+    run = open_run(arguments.out)
+    warn_if_partial(run)
+    real = run.without_auxiliaries()
+    if arguments.selection:
+        chosen, subject = selected(Path(arguments.selection), run.assignments), arguments.selection
+    else:
+        chosen, subject = conflicts.planned(real), "the timetable as planned"
+    found = conflicts.check(real, chosen)
+    meets = new_meets(real, chosen)
+    review = Review.of(real, chosen.unique("assignment_id", maintain_order=True))
+    encounters = review.described(review.encounters, Names(real))
+    if arguments.json:
+        lists = {
+            k: v.to_dicts() if isinstance(v, pl.DataFrame) else v for k, v in vars(found).items()
+        }
+        show(
+            "",
+            {
+                "is_clean": found.is_clean,
+                "encounters": encounters,
+                **lists,
+                "new_meets": meets.to_dicts(),
+            },
+            as_json=True,
+        )
+    else:
+        *findings, verdict = _finding_lines(run, found, subject)
+        if encounters:
+            heading = f"{counted(len(encounters), 'encounter')}:"
+            findings[:0] = [heading, *encounter_lines(encounters), "", "In detail:"]
+        lines = [*findings, *meet_lines(run, meets, _MEETS_SHOWN), verdict]
+        show("\n".join(lines), None, as_json=False)
+    return DONE if found.is_clean else NO
+
+
+def diff(arguments: Namespace) -> int:
+    found = changes(*map(open_run, arguments.runs))
+    lines = change_lines(found, _CHANGES_SHOWN)
+    data = {"differ": bool(lines), **vars(found)}
+    show("\n".join(lines) or "The runs do not differ.", data, as_json=arguments.json)
+    return NO if lines else DONE
+
+
+def _finding_lines(run: Run, found: conflicts.Findings, subject: str) -> list[str]:
+    has_choices = run.manifest.summary.assignments > run.manifest.summary.trains
+
+    def named(train: str, assignment: str) -> str:
+        return f"{train} ({assignment})" if has_choices else train
+
+    lines = [
+        f"{c['resource']}: {named(c['train'], c['assignment'])} and "
+        f"{named(c['other_train'], c['other_assignment'])} "
+        f"at {run.format_time(c['start_ms'])} for {format_ms(c['duration_ms'])}"
+        for c in found.conflicts.iter_rows(named=True)
+    ]
+    lines += [
+        f"Broken {link['kind']} at {link['place']}: "
+        f"{named(link['train'], link['assignment'])} "
+        f"arrives at {run.format_time(link['arrival_ms'])} "
+        f"and {named(link['other_train'], link['other_assignment'])} leaves at "
+        f"{run.format_time(link['departure_ms'])}, {format_ms(link['short_ms'])} too early."
+        for link in found.broken_links.iter_rows(named=True)
+    ]
+    lines += [f"Train {train} has no assignment." for train in found.without_assignment]
+    lines += [f"Train {train} has several assignments." for train in found.with_several]
+    lines += [f"{named(t, a)} is unusable: {why}." for t, a, why in found.unusable.rows()]
+    others = len(lines) - len(found.conflicts)
+    count = counted(len(found.conflicts), "conflict") if len(found.conflicts) else "No conflicts"
+    return [
+        *lines,
+        f"{count}{' and ' + counted(others, 'other fault') if others else ''} in {subject}.",
+    ]

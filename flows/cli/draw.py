@@ -1,0 +1,92 @@
+"""`plot`, `diagram` and `report`."""
+
+import logging
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+import vl_convert
+from railcliques.flows.cli.terminal import DONE, show
+from railcliques.flows.orchestration.reporting import compare, render
+from railcliques.flows.store.locations import replacing
+from railcliques.flows.store.output import Output
+from railcliques.flows.store.published import Run, open_run
+from railcliques.flows.store.targets import checked_target
+from railcliques.transforms.core.errors import InputError
+from railcliques.transforms.core.settings.candidates import parse_window
+from railcliques.transforms.results.conflicts import planned
+from railcliques.transforms.results.names import Names
+from railcliques.transforms.results.pictures.diagram.chart import draw_diagram
+from railcliques.transforms.results.pictures.schema import draw
+from railcliques.transforms.results.review import Review
+from railcliques.transforms.results.selection import one_for_each_train, selected
+
+log = logging.getLogger("railcliques")
+
+
+def plot(arguments: Namespace) -> int:
+    run, path = open_run(arguments.out), checked_target(arguments.picture, ".svg", ".png")
+    selection = (
+        selected(Path(arguments.selection), run.assignments) if arguments.selection else None
+    )
+    spec = draw(run, arguments.resource, _window(arguments.window, run), selection)
+    return _write(path, _picture(spec, path), arguments)
+
+
+def diagram(arguments: Namespace) -> int:
+    run, path = open_run(arguments.out), checked_target(arguments.picture, ".svg", ".png")
+    real, chosen = run.without_auxiliaries(), _chosen(arguments, run)
+    names = Names(real)
+    train = names.find_train(arguments.train, real.assignments["train"])
+    selection = None if chosen is None else Review.of(real, chosen)
+    window = _window(arguments.window, run)
+    spec = draw_diagram(Review.of(real, planned(real)), selection, train, window, names)
+    return _write(path, _picture(spec, path), arguments)
+
+
+def report(arguments: Namespace) -> int:
+    run, path = open_run(arguments.out), checked_target(arguments.page, ".html")
+    summary = run.manifest.summary
+    if summary.changes is None and (earlier := _run_before(run)):
+        summary = summary.model_copy(update={"changes": compare(earlier, run)})
+    page = render(run, run.manifest.run_id, summary, _chosen(arguments, run))
+    return _write(path, page.encode(), arguments)
+
+
+def _chosen(arguments: Namespace, run: Run) -> pl.DataFrame | None:
+    if not arguments.selection:
+        return None
+    return one_for_each_train(Path(arguments.selection), run.assignments)
+
+
+def _picture(spec: dict[str, Any], path: Path) -> bytes:
+    if path.suffix.lower() == ".svg":
+        return vl_convert.vegalite_to_svg(spec).encode()
+    return vl_convert.vegalite_to_png(spec, scale=2)
+
+
+def _write(path: Path, content: bytes, arguments: Namespace) -> int:
+    with replacing(path) as temporary:
+        temporary.write_bytes(content)
+    show(f"Wrote {path}", {"path": str(path)}, as_json=arguments.json)
+    return DONE
+
+
+def _window(text: str | None, run: Run) -> tuple[int, int] | None:
+    if text is None:
+        return None
+    try:
+        first_ms, last_ms = parse_window(text)
+    except ValueError as error:
+        raise InputError(f"--window, value {text!r}: {error}.") from None
+    return run.shown_clock.on_first_day(first_ms), run.shown_clock.on_first_day(last_ms)
+
+
+def _run_before(run: Run) -> Run | None:
+    earlier = [p for p in Output(run.folder.parent.parent).runs() if p.name < run.manifest.run_id]
+    try:
+        return open_run(earlier[-1]) if earlier else None
+    except InputError as error:
+        log.warning("%s The report cannot compare with it.", error)
+        return None

@@ -1,0 +1,64 @@
+"""`timetable`."""
+
+import logging
+import zipfile
+from argparse import Namespace
+from pathlib import Path
+
+from railcliques.flows.cli.terminal import DONE, show
+from railcliques.flows.store.locations import replacing
+from railcliques.flows.store.published import Run, open_run, warn_if_partial
+from railcliques.flows.store.targets import checked_target
+from railcliques.transforms.core.durations import parse_duration, to_ms
+from railcliques.transforms.core.errors import InputError, counted, first_few
+from railcliques.transforms.core.settings import Settings
+from railcliques.transforms.results.conflicts import check
+from railcliques.transforms.results.selection import one_for_each_train
+from railcliques.transforms.results.writers.csv import timetable_table
+from railcliques.transforms.results.writers.gtfs import ReadBack, gtfs_files
+from railcliques.transforms.timetable.infrastructure import load_infrastructure
+
+log = logging.getLogger("railcliques")
+
+_RAIL = 2
+
+
+def timetable(arguments: Namespace) -> int:
+    run, path = open_run(arguments.out), checked_target(arguments.file, ".csv", ".zip")
+    if path.resolve() == Path(arguments.selection).resolve():
+        raise InputError(f"{path} is the selection. Write the timetable to another file.")
+    warn_if_partial(run)
+    real = run.without_auxiliaries()
+    chosen = one_for_each_train(Path(arguments.selection), run.assignments)
+    found, warnings = check(real, chosen), list[str]()
+    with replacing(path) as temporary:
+        if path.suffix.lower() == ".csv":
+            timetable_table(real, chosen).write_csv(temporary, include_bom=True)
+        else:
+            files, warnings = gtfs_files(real, chosen, _read_back(run))
+            with zipfile.ZipFile(temporary, "w") as archive:
+                for name, rows in files.items():
+                    archive.writestr(zipfile.ZipInfo(name), rows.write_csv(), zipfile.ZIP_DEFLATED)
+
+    if dropped := found.without_assignment:
+        warnings.append(
+            f"The selection drops {counted(len(dropped), 'train')}: {first_few(dropped)}."
+        )
+    if faults := len(found.conflicts) + len(found.broken_links) + len(found.unusable):
+        warnings.append(f"The selection has {counted(faults, 'fault')}; see `railcliques check`.")
+    if "calls" in run and (others := chosen.join(run["calls"], on="train", how="anti")).height:
+        warnings.append(f"Left out, as they have no calls: {first_few(others['train'])}.")
+    for warning in warnings:
+        log.warning("WARNING: %s", warning)
+    data = {"path": str(path), "trains": len(chosen), "dropped": dropped, "warnings": warnings}
+    show(f"Wrote {counted(len(chosen), 'train')} to {path}", data, as_json=arguments.json)
+    return DONE
+
+
+def _read_back(run: Run) -> ReadBack:
+    settings, track_column = run.manifest.settings, None
+    if (file := settings.get("infrastructure")) and Path(file).is_file():
+        track_column = load_infrastructure(Settings(infrastructure=file)).tracks.column
+    route_type = (settings.get("route_types") or [_RAIL])[0]
+    max_turn_ms = to_ms(parse_duration(settings["max_turn"]))
+    return ReadBack(route_type, track_column, max_turn_ms, bool(settings["headway"]))

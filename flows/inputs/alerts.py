@@ -1,0 +1,76 @@
+"""Why a night is degraded: its run is published, but someone should look."""
+
+import time
+from datetime import date, timedelta
+from pathlib import PurePosixPath
+
+from railcliques.flows.inputs.listing import Listing
+from railcliques.flows.inputs.stock import Delivery, Stock
+from railcliques.flows.store.manifest import Manifest
+from railcliques.transforms.core.durations import format_ms, to_ms
+from railcliques.transforms.core.errors import counted
+from railcliques.transforms.readers.registry import FORMATS
+
+_GTFS_TIMETABLE = ("stop_times.txt", "trips.txt", "calendar.txt", "calendar_dates.txt")
+
+
+def stale_feeds(stock: Stock, listing: Listing) -> list[str]:
+    """Each feed is judged alone, since a fresh one must not hide one that has stopped."""
+    if (limit := stock.settings.stale_after) is None:
+        return []
+    places = {download.name: place for place, download in listing.downloads.items()}
+    same_as = {name: names[-1] for names in stock.repeats.read_together for name in names}
+    newest: dict[str, tuple[float, str]] = {}
+    for delivery in stock.deliveries:
+        name = delivery.folder or delivery.files[0].path
+        kind = FORMATS[delivery.source.format]
+        feed = kind.name if kind.shares_names else same_as.get(name, name)
+        for file in _timetable_files(delivery):
+            seen = (listing.delivered_at(places.get(file, file)), delivery.folder or file)
+            newest[feed] = max(seen, newest.get(feed, seen))
+        if successor := stock.repeats.successors.get(name):
+            newest[feed] = max(newest[feed], (successor.delivered_at, successor.name))
+    ages = {name: timedelta(minutes=(time.time() - at) // 60) for at, name in newest.values()}
+    return [
+        f"STALE INPUT: the newest export is {format_ms(to_ms(ages[name]))} old, past the limit of "
+        f"{format_ms(to_ms(limit))}: {name}. Check the system that delivers it."
+        for at, name in newest.values()
+        if time.time() - at > limit.total_seconds()
+    ]
+
+
+def ending_calendars(stock: Stock, manifest: Manifest) -> list[str]:
+    settings = stock.settings
+    if settings.calendar_margin is None or settings.date is None:
+        return []
+    last_day = settings.date + timedelta(days=settings.days - 1)
+
+    def goes_on(name: str, end: date) -> bool:
+        successor = stock.repeats.successors.get(name)
+        return successor is not None and (successor.first_day - end).days <= 1
+
+    return [
+        f"CALENDAR ENDS: {name} reaches only to {end}, {_days_after(last_day, end)} the last "
+        "service day of this run. Supply a newer export."
+        for name, end in manifest.summary.calendar_ends.items()
+        if end - last_day <= settings.calendar_margin and not goes_on(name, end)
+    ]
+
+
+def flaws(manifest: Manifest) -> list[str]:
+    """The run's own warnings that make its tables wrong or incomplete."""
+    headings = ("PARTIAL RUN", "REPEATED FEED")
+    return [warning for warning in manifest.summary.warnings if warning.startswith(headings)]
+
+
+def _timetable_files(delivery: Delivery) -> list[str]:
+    """A log that is left in a feed's folder is no delivery."""
+    files = [file.path for file in delivery.files]
+    if not delivery.folder:
+        return files
+    return [file for file in files if PurePosixPath(file).name.lower() in _GTFS_TIMETABLE] or files
+
+
+def _days_after(last_day: date, end: date) -> str:
+    days = (end - last_day).days
+    return f"{counted(abs(days), 'day')} {'before' if days < 0 else 'after'}"

@@ -1,1 +1,0 @@
-"""What is said and decided about a finished run: its summary, its report and the gate."""

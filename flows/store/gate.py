@@ -1,0 +1,42 @@
+"""Hold back a run that is much smaller than the last one, until someone releases it."""
+
+import shlex
+
+from railcliques.flows.store.locations import locate
+from railcliques.flows.store.manifest import Summary
+from railcliques.flows.store.output import Output
+from railcliques.flows.store.published import open_run
+from railcliques.transforms.core.errors import InputError, first_few
+
+
+def objections(new: Summary, last: Summary, max_drop: float) -> list[str]:
+    counts = {"Trains": (last.trains, new.trains), "Resources": (last.resources, new.resources)}
+    return [
+        f"{noun} fell from {before:,} to {now:,}, by more than --max-drop ({max_drop:.0%})."
+        for noun, (before, now) in counts.items()
+        if (before - now) / before > max_drop
+    ]
+
+
+def how_to_release(out: str, run_id: str) -> str:
+    return f"If that is right, publish it with: railcliques release {shlex.quote(out)} {run_id}"
+
+
+def release(out: str, run_id: str | None) -> str:
+    """Publish a held run, by default the newest; returns its new folder."""
+    output = Output(locate(out))
+    if not output.runs("held"):
+        raise InputError(f"{out} holds no run back. Give the --out folder of the held run.")
+    with output.locked():
+        held = {run.name: run for run in output.runs("held")}
+        run_id = run_id or max(held, default="")
+        if run_id not in held:
+            raise InputError(f"{out} holds no run {run_id} back. Held: {first_few(held)}.")
+        if newer := [run.name for run in output.runs() if run.name > run_id]:
+            raise InputError(
+                f"The newer run {newer[-1]} has been published since. To go back to these inputs, "
+                "run them again with --max-drop 1."
+            )
+        folder = output.shelve(open_run(held[run_id]).folder, run_id)
+        output.point_at_newest()
+    return str(folder)

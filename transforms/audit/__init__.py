@@ -1,1 +1,0 @@
-"""Questions about a finished run, answered from its allocations alone."""

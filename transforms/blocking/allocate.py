@@ -1,0 +1,186 @@
+"""What all timetable formats share: journeys, calls and links → allocations."""
+
+from collections.abc import Iterator, Sequence
+
+import polars as pl
+from railcliques.transforms.blocking.coverage import Coverage
+from railcliques.transforms.blocking.line import Line
+from railcliques.transforms.blocking.platforms import platform_holds
+from railcliques.transforms.blocking.regions import Regions
+from railcliques.transforms.blocking.traffic import Traffic, traffic_of
+from railcliques.transforms.candidates.platforms import (
+    DEFAULT_CANDIDATES,
+    by_assignment,
+    platform_changes,
+)
+from railcliques.transforms.core import schemas
+from railcliques.transforms.core.batch import Batch, Remarks
+from railcliques.transforms.core.errors import counted
+from railcliques.transforms.core.settings import Settings, Touching
+from railcliques.transforms.links.couplings import coupled_visits, twin_holds
+from railcliques.transforms.links.stands import stands_of, tied_to_their_tracks, with_cut_waits
+from railcliques.transforms.links.vehicles import hold_pairs, number_holds, turning_holds
+from railcliques.transforms.network.mapping import map_network
+from railcliques.transforms.timetable.infrastructure import Infrastructure, load_infrastructure
+from railcliques.transforms.timetable.schedule import Schedule
+
+
+def calls_to_allocations(
+    schedules: Sequence[Schedule], settings: Settings, touching: Touching
+) -> Iterator[Batch]:
+    """`schedules` are those of one railway, whose trains share track.
+
+    A call makes several holds, so they come in a batch for each region. The remarks come last.
+    """
+    infrastructure, remarks = load_infrastructure(settings), Remarks()
+    if all(schedule.states_its_ways for schedule in schedules):
+        infrastructure = infrastructure.model_copy(update={"learn_ways": False})
+        remarks.notes.append("The export states each train's way, so no other way was learned.")
+    margin_ms = infrastructure.widest_margin_ms(settings)
+    traffic = traffic_of(schedules, infrastructure, settings, remarks)
+    visits, links = traffic.visits, traffic.links.filter(~pl.col("is_cut"))
+    changes = _platform_changes(traffic, infrastructure, settings, remarks)
+    # In order, since the holds are numbered as they come.
+    other_tracks = changes.select("visit", "track").unique().sort("visit", "track")
+
+    network = map_network(traffic.trip_calls, infrastructure)
+    line = Line(traffic, network, other_tracks, infrastructure, settings, remarks)
+    stands, coverage = stands_of(links, visits), Coverage(traffic)
+
+    def batch_of(region: int, on_tracks: pl.DataFrame) -> Batch:
+        # What each train would hold if it ran alone.
+        platforms = with_cut_waits(
+            platform_holds(on_tracks),
+            traffic.links,
+            visits,
+            touching,
+            is_periodic=bool(settings.period),
+        )
+        on_line, two_way_legs = line.holds_in(region, touching)
+        holds = pl.concat([platforms, on_line])
+        coverage.add(holds)
+
+        # Where a vehicle holds a resource as several trains, the stage `link` shares it out.
+        plain, linked, pairs = _part_linked(holds, traffic, links, stands, margin_ms)
+        plain, linked = (_by_assignment(some, visits, changes) for some in (plain, linked))
+        side_tables = {
+            "linked_holds": schemas.conform(linked, schemas.READ_LINKED_HOLDS),
+            "hold_pairs": pairs,
+            "two_way_legs": two_way_legs,
+            "calls": traffic.calls.take(region),
+        }
+        if region == 0:
+            side_tables |= _tables_of_all_regions(traffic, schedules, links, changes)
+        allocations = schemas.conform(plain, schemas.READ_ALLOCATIONS)
+        return Batch(traffic.source, allocations, traffic.clock, side_tables)
+
+    for region, on_tracks in enumerate(_on_tracks(visits, other_tracks, line.regions)):
+        yield batch_of(region, on_tracks)
+
+    remarks.add(line.remarks())
+    for schedule in schedules:
+        coverage.report(schedule, remarks)
+    nothing, rest = schemas.READ_ALLOCATIONS.to_frame(), traffic.calls.take_rest()
+    yield Batch(
+        traffic.source, nothing, traffic.clock, {"calls": rest} if len(rest) else {}, remarks
+    )
+
+
+def _platform_changes(
+    traffic: Traffic, infrastructure: Infrastructure, settings: Settings, remarks: Remarks
+) -> pl.DataFrame:
+    """The platforms that each visit could use. Trains in a stand keep theirs, or would part."""
+    groups = {name: place.alternatives for name, place in infrastructure.places.items()}
+    tied = pl.concat([tied_to_their_tracks(traffic.links), coupled_visits(traffic.coupled_steps)])
+    movable = traffic.visits.filter(
+        "is_kept",
+        ~pl.col("is_ignored"),
+        pl.col("place").is_in(list(groups)),
+        pl.col("arrival_ms").is_not_null(),
+        ~pl.col("visit").is_in(tied.implode()),
+    )
+    cap = settings.routes or DEFAULT_CANDIDATES
+    changes, capped = platform_changes(movable, groups, infrastructure.platform_change_cost, cap)
+    if capped:
+        remarks.notes.append(
+            f"{counted(capped, 'train')} had more than {cap} platform choices; see --routes."
+        )
+    return changes
+
+
+def _on_tracks(
+    visits: pl.DataFrame, other_tracks: pl.DataFrame, regions: Regions
+) -> Iterator[pl.DataFrame]:
+    """For each region, its visits on their own tracks and on those that they could use."""
+    moved = visits[other_tracks["visit"]].with_columns(other_tracks["track"])
+    region_of = regions.of(pl.col("place"))
+    is_used = pl.col("is_kept") & ~pl.col("is_ignored") & pl.col("track").is_not_null()
+    both = [rows.with_columns(region=pl.when(is_used).then(region_of)) for rows in (visits, moved)]
+    for region in range(regions.count):
+        yield pl.concat(rows.filter(region=region) for rows in both)
+
+
+def _part_linked(
+    holds: pl.DataFrame, traffic: Traffic, links: pl.DataFrame, stands: pl.DataFrame, margin_ms: int
+) -> tuple[pl.DataFrame, pl.DataFrame, pl.DataFrame]:
+    """The holds that are plain allocations; those that are linked, numbered; and their pairs."""
+    steps = traffic.coupled_steps
+    ends = pl.concat([links["visit"], links["other_visit"], coupled_visits(steps)])
+    has_link = pl.col("train").is_in(traffic.visits["train"].gather(ends).implode())
+    numbered = number_holds(holds.filter(has_link), stands)
+    pairs = hold_pairs(numbered, links, twin_holds(numbered, steps), traffic.visits, margin_ms)
+    is_paired = pl.col("hold").is_in(pl.concat([pairs["hold"], pairs["other_hold"]]).implode())
+    is_turning = pl.col("hold").is_in(turning_holds(numbered, pairs).implode())
+    numbered = numbered.with_columns(
+        is_linked=is_paired.any().over("train", "resource"),
+        state=pl.when(~is_turning).then("state"),
+    )
+    plain = [holds.filter(~has_link), numbered.filter(~pl.col("is_linked")).select(holds.columns)]
+    return pl.concat(plain), numbered.filter("is_linked"), pairs
+
+
+def _by_assignment(
+    holds: pl.DataFrame, visits: pl.DataFrame, changes: pl.DataFrame
+) -> pl.DataFrame:
+    if changes.is_empty():  # as is usual; it spares two joins
+        return holds.with_columns(
+            assignment=pl.lit(schemas.PLANNED), cost=0.0, every_ms=None, row=None
+        )
+    return by_assignment(holds, visits, changes)
+
+
+def _tables_of_all_regions(
+    traffic: Traffic, schedules: Sequence[Schedule], links: pl.DataFrame, changes: pl.DataFrame
+) -> dict[str, pl.DataFrame]:
+    return {
+        "journeys": schemas.conform(traffic.journeys, schemas.READ_JOURNEYS),
+        "trains": schemas.conform(traffic.journeys.drop_nulls("number"), schemas.TRAINS),
+        "places": _places(traffic, schedules),
+        "links": schemas.conform(links, schemas.READ_LINKS),
+        "link_times": _link_times(links, traffic.visits, changes),
+        "rejected": traffic.rejected,
+    }
+
+
+def _places(traffic: Traffic, schedules: Sequence[Schedule]) -> pl.DataFrame:
+    """Also those that trains only pass on these days."""
+    named = pl.concat([traffic.trip_calls.place_names, traffic.place_names])
+    positions = (
+        pl.concat(schedule.places for schedule in schedules)
+        .drop("place_name")
+        .drop_nulls()
+        .sort(pl.all())
+    )
+    # A platform's own name is mostly longer than its station's.
+    by_length = named.sort(pl.col("place_name").str.len_chars(), "place_name", nulls_last=True)
+    return by_length.unique("place", keep="first").join(
+        positions.unique("place", keep="first"), on="place", how="left"
+    )
+
+
+def _link_times(links: pl.DataFrame, visits: pl.DataFrame, changes: pl.DataFrame) -> pl.DataFrame:
+    """A change of platform changes no time."""
+    linked = visits[pl.concat([links["visit"], links["other_visit"]]).unique()]
+    planned = linked.with_columns(assignment=pl.lit(schemas.PLANNED))
+    changed = linked.join(changes.select("train", "assignment").unique(), on="train")
+    return schemas.conform(pl.concat([planned, changed]), schemas.READ_LINK_TIMES)

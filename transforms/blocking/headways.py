@@ -1,0 +1,145 @@
+"""Keeping trains that follow each other apart, and in their order."""
+
+from collections import Counter
+
+import polars as pl
+from railcliques.transforms.blocking.holds import as_holds
+from railcliques.transforms.blocking.sections import ON_LINE
+from railcliques.transforms.core.durations import to_ms
+from railcliques.transforms.core.settings import Settings
+from railcliques.transforms.timetable.steps import (
+    visit_at,
+    visit_before,
+)
+
+_HEADWAY = pl.col("headway_ms")
+_RUNNING = pl.col("to_arrival_ms") - pl.col("departure_ms")
+_TRACK = ["origin", "destination", "place", "to_place", "line"]
+
+
+def headway_holds(
+    segments: pl.DataFrame,
+    in_section: pl.DataFrame,
+    termini: pl.Series,
+    settings: Settings,
+    left_out: Counter[str],
+) -> pl.DataFrame:
+    """A section's own headway, or several blocks, stand in for `--headway` on all its segments.
+
+    `termini` are those that hide layovers.
+    """
+    kept_apart = [in_section.drop_nulls("headway_ms")]
+    if settings.headway:
+        ruled = in_section.filter(_HEADWAY.is_not_null() | (pl.col("blocks") > 1))
+        kept_apart.append(
+            segments.join(ruled, on="point", how="anti").with_columns(
+                origin="place",
+                destination="to_place",
+                headway_ms=pl.lit(to_ms(settings.headway), pl.Int64),
+            )
+        )
+    ends = pl.concat(
+        frame.select(*segments.columns, "origin", "destination", "headway_ms")
+        for frame in kept_apart
+    )
+    is_single = pl.col("point").is_in(in_section.filter("single_track")["point"].implode())
+    halts = _at_plain_halts(in_section)
+    ends = (
+        ends.drop("visit", "track")
+        .with_columns(line=pl.when(~is_single).then("line"))  # one track, by whatever name
+        .with_columns(name=pl.format("{} > {}{}", "origin", "destination", ON_LINE))
+    )
+    undeclared = ends.filter("is_undeclared")
+    _count_overtaking(undeclared, left_out)
+    timed = ends.join(_with_layovers(undeclared, termini, left_out), on="point", how="anti")
+
+    leaving = pl.when(pl.col("place") == pl.col("origin")).then(pl.lit(" entry"))
+    reaching = pl.when(pl.col("to_place") == pl.col("destination")).then(pl.lit(" exit"))
+    entries = ends.with_columns(
+        resource=pl.col("name") + leaving.otherwise(" leaving " + pl.col("place")),
+        start_ms="departure_ms",
+        end_ms=pl.col("departure_ms") + _HEADWAY,
+    )
+    # On plain line, no train gets past one that stands at a halt, nor past its waiting vehicle.
+    is_at_halt = pl.col("point").is_in(halts.filter("arrives")["point"].implode())
+    exits = ends.with_columns(
+        resource=pl.col("name") + reaching.otherwise(" reaching " + pl.col("to_place")),
+        start_ms="to_arrival_ms",
+        end_ms=pl.max_horizontal(
+            pl.col("to_arrival_ms") + _HEADWAY, pl.when(is_at_halt).then("to_departure_ms")
+        ),
+        stands_at=pl.when(is_at_halt).then(visit_at(pl.col("to_step"))),
+    )
+    # A train that starts at the halt holds what an arriving one would.
+    starts = halts.filter(~pl.col("arrives")).select("point", "behind")
+    starting = ends.join(starts, on="point").with_columns(
+        resource=pl.when(pl.col("origin") == pl.col("place"))
+        .then(pl.format("{} > {}{} exit", "behind", "place", ON_LINE))
+        .otherwise(pl.format("{} reaching {}", "name", "place")),
+        start_ms="arrival_ms",
+        end_ms="departure_ms",
+        stands_at=visit_before(pl.col("step")),
+    )
+    return pl.concat(map(as_holds, (entries, exits, starting, _against_overtaking(timed))))
+
+
+def _against_overtaking(segments: pl.DataFrame) -> pl.DataFrame:
+    """Points in between, where running times differ so much that a train could get past another.
+
+    To overtake unseen, it would have to gain two headways from one point to the next.
+    """
+    spread_ms = (_RUNNING.max() - _RUNNING.min()).over(_TRACK)
+    parts = spread_ms // (2 * _HEADWAY - 2).clip(1000) + 1  # less what rounding can take
+    at_ms = pl.col("departure_ms") + _RUNNING * pl.col("part") // pl.col("parts")
+    is_whole = (pl.col("place") == pl.col("origin")) & (pl.col("to_place") == pl.col("destination"))
+    after = pl.when(is_whole).then(pl.lit("")).otherwise(" after " + pl.col("place"))
+    return (
+        segments.with_columns(parts=parts)
+        .filter(pl.col("parts") > 1)
+        .with_columns(part=pl.int_ranges(1, "parts"))
+        .explode("part")
+        .with_columns(
+            resource=pl.format("{} point {}{}", "name", "part", after),
+            start_ms=at_ms,
+            end_ms=at_ms + _HEADWAY,
+        )
+    )
+
+
+def _with_layovers(
+    segments: pl.DataFrame, termini: pl.Series, left_out: Counter[str]
+) -> pl.DataFrame:
+    """Slow last segments to a place where trains turn round in no time: a layover hides in them.
+
+    Such a train is at the platform long before its stated arrival, so nothing overtakes it.
+    """
+    is_slow = _RUNNING - _RUNNING.min().over(_TRACK) >= 2 * _HEADWAY
+    hiding = segments.filter(is_slow, "is_last_leg", pl.col("to_place").is_in(termini.implode()))
+    what = "last legs whose time includes the layover, where trains may overtake"
+    left_out[what] += hiding["point"].n_unique()
+    return hiding
+
+
+def _at_plain_halts(in_section: pl.DataFrame) -> pl.DataFrame:
+    """Each segment (`point`) that `arrives` at a plain halt, or with which a train starts there.
+
+    That is a place inside a section, on single track or with at most one track in this direction.
+    """
+    keys = ("point", "section", "is_forward", "line", "single_track", "behind")
+    arriving = in_section.filter(pl.col("to_place") != pl.col("destination")).select(
+        *keys, place="to_place", track="to_track", arrives=True
+    )
+    starting = in_section.filter(
+        pl.col("place") != pl.col("origin"), pl.col("from_place").is_null()
+    ).select(*keys, "place", "track", arrives=False)
+    tracks = pl.col("track").drop_nulls().n_unique().over("section", "place", "is_forward", "line")
+    return pl.concat([arriving, starting]).filter((tracks <= 1) | pl.col("single_track"))
+
+
+def _count_overtaking(segments: pl.DataFrame, left_out: Counter[str]) -> None:
+    """Where nothing is declared, a place may have a loop or not."""
+    is_long = pl.col("to_departure_ms") - pl.col("to_arrival_ms") >= 2 * _HEADWAY
+    has_trackless_train = pl.col("to_track").is_null().any().over(_TRACK)
+    stops = segments.filter(is_long, has_trackless_train)
+    what = "long stops at which a train without a known track may overtake"
+    left_out[what] += stops["point"].n_unique()

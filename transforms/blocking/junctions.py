@@ -1,0 +1,127 @@
+"""Holding throats and junctions: what a movement through a place blocks beside its track."""
+
+from datetime import timedelta
+
+import polars as pl
+from railcliques.transforms.blocking.holds import HOLDS, as_holds
+from railcliques.transforms.core.batch import Remarks
+from railcliques.transforms.core.durations import to_ms
+from railcliques.transforms.core.errors import first_few
+from railcliques.transforms.network.graph import Graph
+from railcliques.transforms.network.mapping import Network
+from railcliques.transforms.timetable.infrastructure import Infrastructure, Margin, Movement, Route
+from railcliques.transforms.timetable.steps import (
+    way_into,
+    way_out_of,
+)
+
+_NO_TIME = timedelta(0)
+_AN_INSTANT = timedelta(milliseconds=1)
+"""Even with no margin, a movement cannot come first at the very instant of the other."""
+
+
+def junction_holds(
+    points: pl.DataFrame,
+    other_tracks: pl.DataFrame,
+    infrastructure: Infrastructure,
+    network: Network,
+    remarks: Remarks,
+) -> pl.DataFrame:
+    """`other_tracks` has a `visit` and a `track` for each alternative platform."""
+    moved = points.drop("track").join(other_tracks, on="visit", maintain_order="left_right")
+    at_place = pl.concat([points, moved.select(points.columns)]).filter(
+        pl.col("place").is_in(list(infrastructure.places))
+    )
+    holds, unchecked = [HOLDS.to_frame()], [points.clear()]
+    graph = Graph(network.lengths_ms, network.lengths_ms.__getitem__)
+    for name, place in infrastructure.places.items():
+        here = at_place.filter(place=name)
+        movements = list(place.movements)
+        for number, margin in enumerate(place.margins, 1):
+            movements += _as_movements(margin, number)
+        for declared in movements:
+            movement = declared.model_copy(
+                update={
+                    "came_from": _towards(declared.came_from or (), name, graph, remarks),
+                    "to": _towards(declared.to or (), name, graph, remarks),
+                }
+            )
+            on_its_way = here.filter(_goes_its_way(movement))
+            matching = on_its_way
+            if movement.track:
+                matching = on_its_way.filter(pl.col("track").is_in(movement.track))
+                unchecked.append(on_its_way.filter(pl.col("track").is_null()))
+            if matching.is_empty() and not here.is_empty():
+                remarks.warnings.append(_unused(name, movement, here))
+            holds += [_held(matching, movement, resource) for resource in movement.holds]
+    remarks.leave_out(
+        len(pl.concat(unchecked).unique(["step", "place"])),
+        "movements through a junction by trains without a known track",
+    )
+    return pl.concat(holds)
+
+
+def _as_movements(margin: Margin, number: int) -> list[Movement]:
+    """Each side holds one resource for its margin, in a state of its own."""
+    reverse = margin.margin if margin.reverse_margin is None else margin.reverse_margin
+    sides = (("first", margin.first, margin.margin), ("second", margin.second, reverse))
+    holds = (margin.name or f"margin {number}",)
+    return [
+        Movement.model_construct(
+            **dict(route), holds=holds, before=_NO_TIME, after=after or _AN_INSTANT, state=state
+        )
+        for state, route, after in sides
+    ]
+
+
+def _towards(names: tuple[str, ...], place: str, graph: Graph, remarks: Remarks) -> tuple[str, ...]:
+    """The neighbour on the way to each name, so that a new halt changes no movement."""
+    neighbours = []
+    for name in names:
+        if name not in graph.neighbours[place] and name != place:
+            if way := graph.shortest((place, name)):
+                name = way[1]
+            elif len(names) > 1:  # a movement that matches nothing has a warning of its own
+                remarks.warnings.append(
+                    f"No track leads from {place} to {name!r}, which one of its movements names."
+                )
+        neighbours.append(name)
+    return tuple(neighbours)
+
+
+def _goes_its_way(route: Route) -> pl.Expr:
+    wanted = {"from_place": route.came_from, "to_place": route.to}
+    return pl.all_horizontal(
+        True, *(pl.col(c).is_in(names) for c, names in wanted.items() if names)
+    )
+
+
+def _held(points: pl.DataFrame, movement: Movement, resource: str) -> pl.DataFrame:
+    """A movement with only a `from` is the arrival, and with only a `to` the departure."""
+    only_arrives, only_leaves = (
+        bool(movement.came_from and not movement.to),
+        bool(movement.to and not movement.came_from),
+    )
+    before = pl.col("setup_ms") if movement.before is None else to_ms(movement.before)
+    after = pl.col("release_ms") if movement.after is None else to_ms(movement.after)
+    step = pl.col("step")
+    way_in = pl.when(pl.col("from_place").is_null()).then(step).otherwise(way_into(step))
+    way_out = pl.when(pl.col("to_place").is_null()).then(step).otherwise(way_out_of(step))
+    return as_holds(
+        points.with_columns(
+            resource=pl.col("place") + " " + pl.lit(resource),
+            state=pl.lit(movement.state, pl.String),
+            start_ms=pl.col("departure_ms" if only_leaves else "arrival_ms") - before,
+            end_ms=pl.col("arrival_ms" if only_arrives else "departure_ms") + after,
+            first_step=way_out if only_leaves else way_in,
+            last_step=way_in if only_arrives else way_out,
+            visit=pl.when(pl.col("track").is_not_null()).then("visit"),
+        )
+    )
+
+
+def _unused(place: str, route: Route, points: pl.DataFrame) -> str:
+    wanted = {"from": route.came_from, "on track": route.track, "to": route.to}
+    words = " ".join(f"{word} {'/'.join(names)}" for word, names in wanted.items() if names)
+    neighbours = pl.concat([points["from_place"], points["to_place"]]).drop_nulls().unique().sort()
+    return f"No train moves through {place} {words}. Its neighbours are {first_few(neighbours)}."

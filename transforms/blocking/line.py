@@ -1,0 +1,144 @@
+"""Everything that trains hold between their platforms."""
+
+from collections import Counter
+
+import polars as pl
+from railcliques.transforms.blocking import layovers
+from railcliques.transforms.blocking.headways import headway_holds
+from railcliques.transforms.blocking.holds import HOLDS
+from railcliques.transforms.blocking.junctions import junction_holds
+from railcliques.transforms.blocking.opposing import opposing_holds
+from railcliques.transforms.blocking.regions import DECLARED, Regions
+from railcliques.transforms.blocking.sections import block_holds, section_segments
+from railcliques.transforms.blocking.traffic import Traffic
+from railcliques.transforms.core.batch import Remarks
+from railcliques.transforms.core.errors import first_few, suggest
+from railcliques.transforms.core.settings import Settings, Touching
+from railcliques.transforms.network.laying import (
+    Legs,
+    as_segments,
+    lay_journeys,
+    legs_of,
+    on_lines_in_force,
+)
+from railcliques.transforms.network.mapping import Network
+from railcliques.transforms.timetable.batching import in_batches
+from railcliques.transforms.timetable.infrastructure import Infrastructure
+
+_LEG = ["place", "to_place"]
+_LOWER_END = pl.min_horizontal(_LEG)
+
+
+class Line:
+    """Journeys are laid along the network train by train, and their holds found region by region.
+
+    What a train holds on a segment depends on all other trains there, but on no other segment.
+    """
+
+    def __init__(
+        self,
+        traffic: Traffic,
+        network: Network,
+        other_tracks: pl.DataFrame,
+        infrastructure: Infrastructure,
+        settings: Settings,
+        remarks: Remarks,
+    ) -> None:
+        self._journeys, self._settings = traffic.journeys, settings
+        self._sections = section_segments(network)
+        declared = {*infrastructure.places, *self._sections["place"]}
+        self.regions = Regions(traffic.visits["place"], declared)
+        self._segments, self._in_force = self.regions.new_shelf(), self.regions.new_shelf()
+        self._left_out: Counter[str] = Counter()
+
+        batches = in_batches(traffic.visits, "train")
+        # With nothing to hold on the line, it does not matter which way a train takes.
+        has_rules = settings.headway or settings.infrastructure or settings.forbid_new_meets
+        legs = legs_of(batches, network, remarks if has_rules else Remarks())
+        turns = layovers.turns_of(traffic.links)
+        at_named_places, beside_turns, used_sections = self._lay(
+            batches, legs, turns, infrastructure
+        )
+        self._termini = layovers.layover_termini(beside_turns, turns)
+        self._closing_remarks = Remarks()
+        self._at_junctions = junction_holds(
+            at_named_places, other_tracks, infrastructure, network, self._closing_remarks
+        )
+        _warn_of_unmatched(
+            infrastructure, traffic, at_named_places, used_sections, self._closing_remarks
+        )
+
+    def holds_in(self, region: int, touching: Touching) -> tuple[pl.DataFrame, pl.DataFrame]:
+        """The holds, and the table `two_way_legs`. Each region can be asked for once."""
+        segments = pl.concat([self._segments.take(region), self._in_force.take(region)])
+        in_section = segments.join(self._sections, on=_LEG)
+        opposing, two_way_legs = opposing_holds(
+            segments, in_section, self._journeys, self._settings, touching, self._left_out
+        )
+        holds = [
+            block_holds(in_section),
+            headway_holds(segments, in_section, self._termini, self._settings, self._left_out),
+            self._at_junctions if region == DECLARED else HOLDS.to_frame(),
+            opposing,
+        ]
+        return pl.concat(holds), two_way_legs
+
+    def remarks(self) -> Remarks:
+        """Once all regions are done."""
+        remarks = Remarks(left_out=dict(self._left_out))
+        remarks.add(self._closing_remarks)
+        return remarks
+
+    def _lay(
+        self,
+        batches: list[pl.DataFrame],
+        legs: Legs,
+        turns: pl.DataFrame,
+        infrastructure: Infrastructure,
+    ) -> tuple[pl.DataFrame, pl.DataFrame, set[int]]:
+        """Shelve all segments by region, and return the little that is needed across regions.
+
+        That is the points at named places, the segments beside turns, and the sections in use.
+        """
+        at_named_places, beside_turns, point_count = [], [], 0
+        used_sections: set[int] = set()
+        for visits in batches:
+            points = lay_journeys(visits, legs).with_columns(infrastructure.margins(self._settings))
+            at_named_places.append(
+                points.filter(pl.col("place").is_in(list(infrastructure.named_places)))
+            )
+            segments = as_segments(points, point_count)
+            point_count += len(points)
+            in_section = segments.select("point", *_LEG).join(self._sections, on=_LEG)
+            used_sections.update(in_section["section"].unique())
+            segments = layovers.mark_last_legs(segments, in_section)
+            in_force = on_lines_in_force(segments, legs)
+            for some, shelf in ((segments, self._segments), (in_force, self._in_force)):
+                beside_turns.append(layovers.beside_turns(some, turns))
+                self.regions.deal(some, _LOWER_END, shelf)
+        return pl.concat(at_named_places), pl.concat(beside_turns), used_sections
+
+
+def _warn_of_unmatched(
+    infrastructure: Infrastructure,
+    traffic: Traffic,
+    points: pl.DataFrame,
+    used: set[int],
+    remarks: Remarks,
+) -> None:
+    """A mistyped place would silently hold nothing."""
+    source, called_at = traffic.source, set(traffic.trip_calls.place_names["place"])
+    unknown = infrastructure.named_places - called_at
+    passed = sorted(unknown.intersection(points["place"].unique()))
+    if never := sorted(unknown.difference(passed)):
+        remarks.warnings.append(
+            f"The infrastructure file names places where no train of {source} calls: "
+            f"{first_few(map(repr, never))}.{suggest(never[0], called_at)}"
+        )
+    if passed:
+        remarks.notes.append(
+            f"No train of {source} calls at {first_few(map(repr, passed))}, so all times there are "
+            f"interpolated.{suggest(passed[0], called_at)}"
+        )
+    if idle := [s.name for number, s in enumerate(infrastructure.stretches) if number not in used]:
+        remarks.warnings.append(f"No train of {source} runs over {first_few(idle)}.")

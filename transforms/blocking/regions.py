@@ -1,0 +1,44 @@
+"""Regions: groups of places whose resources can be worked out apart from all others."""
+
+from collections.abc import Collection
+
+import polars as pl
+from railcliques.transforms.timetable import batching
+
+DECLARED = 0
+"""The region of all that the infrastructure file describes."""
+
+
+class Regions:
+    """Ranges of places in order of name, each with about a batch of visits.
+
+    All holds of one resource fall in one region. A platform lies in that of its place, and a
+    segment in that of the end with the lower name. A section spans several segments, so the
+    `declared` places stay together.
+    """
+
+    def __init__(self, visited: pl.Series, declared: Collection[str]) -> None:
+        counts = visited.value_counts().sort("place")
+        batch = (pl.col("count").cum_sum() - pl.col("count")) // batching.BATCH_ROWS
+        self._first_places = counts.filter(batch.is_first_distinct())["place"][1:]
+        self._declared = declared
+        self.count = len(self._first_places) + 1
+
+    def of(self, place: pl.Expr) -> pl.Expr:
+        by_name = pl.lit(self._first_places).search_sorted(place, side="right")
+        is_declared = place.is_in(pl.Series(list(self._declared), dtype=pl.String).implode())
+        return pl.when(is_declared).then(DECLARED).otherwise(by_name)
+
+    def new_shelf(self) -> batching.Shelf:
+        return batching.Shelf(packs=self.count > 1)
+
+    def deal(self, rows: pl.DataFrame, place: pl.Expr, shelf: batching.Shelf) -> None:
+        """Put each row on the shelf for the region of its `place`."""
+        if self.count == 1 or rows.is_empty():
+            shelf.put(DECLARED, rows)
+            return
+        dealt = rows.with_columns(region=self.of(place)).partition_by(
+            "region", as_dict=True, include_key=False
+        )
+        for (region,), own in dealt.items():
+            shelf.put(region, own)

@@ -1,0 +1,1 @@
+"""The words that all rooms share: schemas, settings, time, errors and warnings."""

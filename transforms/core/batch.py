@@ -1,0 +1,87 @@
+"""Allocations with their names, as they leave a reader or the timetable stage."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+import polars as pl
+from railcliques.transforms.core import schemas
+from railcliques.transforms.core.clock import Clock
+
+SIDE_TABLES = {
+    "journeys": schemas.READ_JOURNEYS,
+    "routes": schemas.READ_ROUTES,
+    "limits": schemas.READ_LIMITS,
+    "calls": schemas.CALLS,
+    "trains": schemas.TRAINS,
+    "places": schemas.PLACES,
+    "links": schemas.READ_LINKS,
+    "link_times": schemas.READ_LINK_TIMES,
+    "linked_holds": schemas.READ_LINKED_HOLDS,
+    "hold_pairs": schemas.READ_HOLD_PAIRS,
+    "two_way_legs": schemas.TWO_WAY_LEGS,
+    "closures": schemas.CLOSURES,
+    "rejected": schemas.REJECTED,
+}
+"""What a batch may hold beside its allocations."""
+
+
+@dataclass
+class Remarks:
+    """What the summary must say about the inputs."""
+
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    left_out: dict[str, int] = field(default_factory=dict)
+    """Counts by reason; a reason reads after its number: `bus runs`."""
+
+    def add(self, other: "Remarks") -> None:
+        self.notes = list(dict.fromkeys([*self.notes, *other.notes]))
+        self.warnings = list(dict.fromkeys([*self.warnings, *other.warnings]))
+        self.left_out = dict(Counter(self.left_out) + Counter(other.left_out))
+
+    def leave_out(self, count: int, what: str) -> None:
+        self.add(Remarks(left_out={what: count}))
+
+    def reworded(self, change: Callable[[str], str]) -> "Remarks":
+        return Remarks([*map(change, self.notes)], [*map(change, self.warnings)], self.left_out)
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Checked rows of one export, few enough to hold in memory."""
+
+    source: str
+    allocations: pl.DataFrame
+    clock: Clock = field(default_factory=Clock)
+    side_tables: dict[str, pl.DataFrame] = field(default_factory=dict)
+    remarks: Remarks = field(default_factory=Remarks)
+
+    def __post_init__(self) -> None:
+        schemas.check(self.allocations, schemas.READ_ALLOCATIONS)
+        for name, frame in self.side_tables.items():
+            schemas.check(frame, SIDE_TABLES[name])
+
+
+@dataclass(frozen=True)
+class Prefixes:
+    """What keeps one export's names apart from the others'."""
+
+    train: str = ""
+    resource: str = ""
+
+    def put_on(self, batch: Batch) -> Batch:
+        if not (self.train or self.resource):
+            return batch
+        side_tables = {name: self._prefixed(frame) for name, frame in batch.side_tables.items()}
+        return replace(
+            batch, allocations=self._prefixed(batch.allocations), side_tables=side_tables
+        )
+
+    def _prefixed(self, frame: pl.DataFrame) -> pl.DataFrame:
+        prefixes = {"train": self.train, "other_train": self.train, "resource": self.resource}
+        return frame.with_columns(
+            (prefix + pl.col(name)).alias(name)
+            for name, prefix in prefixes.items()
+            if name in frame
+        )

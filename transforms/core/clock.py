@@ -1,0 +1,45 @@
+"""What a run's milliseconds count from, and how they read as clock times."""
+
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, time, timedelta
+from typing import Literal
+from zoneinfo import ZoneInfo
+
+from railcliques.transforms.core.durations import to_ms
+
+EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+
+@dataclass(frozen=True)
+class Clock:
+    origin: Literal["epoch", "zero"] = "zero"
+    time_zone: str | None = None
+    first_date: date | None = None
+    """The first service day, where the input has service days."""
+
+    def local(self, time_ms: int) -> datetime:
+        return (EPOCH + timedelta(milliseconds=time_ms)).astimezone(self._zone)
+
+    def instant_ms(self, day: date, since_midnight_ms: int = 0) -> int:
+        """When the local clock shows this time on this day."""
+        midnight = datetime.combine(day, time(), self._zone)
+        return to_ms(midnight + timedelta(milliseconds=since_midnight_ms) - EPOCH)
+
+    def on_first_day(self, since_midnight_ms: int) -> int:
+        """A clock time of the first day; without dates, the time itself."""
+        day = self.first_date
+        return self.instant_ms(day, since_midnight_ms) if day else since_midnight_ms
+
+    def format(self, time_ms: int) -> str:
+        """`2026-01-05 08:05:30` in the local zone, or `25:10:30.5` without dates."""
+        if self.origin == "epoch":
+            text, fraction = f"{self.local(time_ms):%Y-%m-%d %H:%M:%S}", time_ms % 1000
+        else:
+            seconds, fraction = divmod(abs(time_ms), 1000)
+            sign = "-" if time_ms < 0 else ""
+            text = f"{sign}{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}"
+        return text + (f".{fraction:03}".rstrip("0") if fraction else "")
+
+    @property
+    def _zone(self) -> ZoneInfo:
+        return ZoneInfo(self.time_zone or "UTC")

@@ -1,0 +1,76 @@
+"""Small steps on frames that need no Polars query.
+
+`select`, `with_columns`, `filter`, `gather` and `drop` each plan and run a query, which takes
+longer than the work itself on a few hundred rows. These steps only move ready columns about.
+"""
+
+from collections.abc import Hashable, Iterable
+from functools import lru_cache
+
+import numpy as np
+import polars as pl
+from railcliques.transforms.core.arrays import Array
+
+Values = pl.Series | Array
+
+
+def side_by_side(columns: Iterable[pl.Series]) -> pl.DataFrame:
+    first, *others = columns
+    return first.to_frame().hstack(others, in_place=True)
+
+
+def frame_of(**columns: Values) -> pl.DataFrame:
+    return side_by_side(_named(name, values) for name, values in columns.items())
+
+
+def with_values(frame: pl.DataFrame, /, **columns: Values) -> pl.DataFrame:
+    """As `with_columns`, for columns that are computed already."""
+    frame, names = frame.clone(), frame.columns
+    for name, values in columns.items():
+        if name in names:
+            frame.replace_column(names.index(name), _named(name, values))
+        else:
+            frame.hstack([_named(name, values)], in_place=True)
+    return frame
+
+
+def picked(frame: pl.DataFrame, names: Iterable[str]) -> pl.DataFrame:
+    """As `select`, by name."""
+    return side_by_side(map(frame.get_column, names))
+
+
+def rows_where(frame: pl.DataFrame, is_kept: Values) -> pl.DataFrame:
+    """As `filter`, by a ready mask."""
+    mask = _named("", is_kept)
+    return side_by_side(values.filter(mask) for values in frame)
+
+
+def rows_at(frame: pl.DataFrame, positions: Array) -> pl.DataFrame:
+    """As `gather`."""
+    indices = pl.Series(positions).cast(pl.get_index_type())
+    return side_by_side(values[indices] for values in frame)
+
+
+def constant(value: Hashable, dtype: type[pl.DataType], length: int) -> pl.Series:
+    return _single(value, dtype).new_from_index(0, length)
+
+
+def counted_from(first: int, numbers: pl.Series) -> Array:
+    """Ids across the whole run, from the 32-bit numbers within one piece of it."""
+    ids: Array = np.add(numbers.to_numpy(), first, dtype=np.int64)
+    return ids
+
+
+def dictionary_of(texts: pl.Series) -> tuple[pl.Series, pl.Series]:
+    """The distinct texts, and each row's position among them."""
+    encoded = texts.to_arrow(compat_level=pl.CompatLevel.newest()).dictionary_encode()
+    return pl.Series(texts.name, encoded.dictionary), pl.Series(encoded.indices)
+
+
+@lru_cache(typed=True)
+def _single(value: Hashable, dtype: type[pl.DataType]) -> pl.Series:
+    return pl.Series("", [value], dtype)
+
+
+def _named(name: str, values: Values) -> pl.Series:
+    return values.alias(name) if isinstance(values, pl.Series) else pl.Series(name, values)

@@ -1,0 +1,76 @@
+"""Settings that decide which assignments an optimiser may choose from."""
+
+from pathlib import Path
+from typing import Annotated
+
+from pydantic import AfterValidator, Field
+from railcliques.transforms.core.durations import parse_duration, to_ms
+from railcliques.transforms.core.settings.fields import Section
+from railcliques.transforms.core.time_grammar import parse_clock
+
+MAX_SHIFTS = 10_000
+
+
+def parse_shifts(text: str) -> range:
+    """The shifts of `from:to:step` in milliseconds, both ends included."""
+    parts = text.split(":")
+    if len(parts) != 3:
+        raise ValueError("write from:to:step, such as -2m:10m:30s")
+    first, last, step = (to_ms(parse_duration(part)) for part in parts)
+    if step <= 0 or last < first:
+        raise ValueError("write from:to:step with a positive step, and `from` no later than `to`")
+    if (last - first) % step:
+        raise ValueError("both ends are included, so the step must divide the span between them")
+    shifts = range(first, last + 1, step)
+    if len(shifts) > MAX_SHIFTS:
+        raise ValueError(f"that is more than {MAX_SHIFTS:,} shifts; choose a longer step")
+    return shifts
+
+
+def parse_window(text: str) -> tuple[int, int]:
+    """The ends of `07:00-08:00` in milliseconds since midnight."""
+    try:
+        first, last = map(parse_clock, text.split("-"))
+    except ValueError:
+        raise ValueError("write two clock times, such as 07:00-08:00") from None
+    if last <= first:
+        raise ValueError("the end must follow the start; past midnight, write 23:30-24:30")
+    return first, last
+
+
+_Shifts = Annotated[str, AfterValidator(lambda text: parse_shifts(text) and text)]
+_Window = Annotated[str, AfterValidator(lambda text: parse_window(text) and text)]
+
+
+class CandidateSettings(Section):
+    """Candidates"""
+
+    shifts: _Shifts | None = Field(
+        None, description="time shifts as from:to:step, both ends included: --shifts=-2m:10m:30s"
+    )
+    early_weight: float | None = Field(
+        None,
+        ge=0,
+        description="cost of each minute of shift to earlier (default: 1; 0 for SBB routes)",
+    )
+    late_weight: float | None = Field(
+        None,
+        ge=0,
+        description="cost of each minute of shift to later (default: 1; 0 for SBB routes)",
+    )
+    pin: tuple[str, ...] = Field((), description="a train that must run as planned")
+    closures: Path | None = Field(
+        None, description="table of resource, start, end; assignments that meet one are unusable"
+    )
+    window: _Window | None = Field(
+        None, description="keep the trains that start in this span of the day: 07:00-08:00"
+    )
+
+    @property
+    def shifts_ms(self) -> range:
+        return parse_shifts(self.shifts) if self.shifts else range(1)
+
+    @property
+    def shift_range_ms(self) -> int:
+        """How far two trains can move against each other; a pinned one stays at 0."""
+        return max(self.shifts_ms[-1], 0) - min(self.shifts_ms[0], 0)

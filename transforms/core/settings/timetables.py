@@ -1,0 +1,70 @@
+"""Settings for timetable exports."""
+
+import datetime
+from pathlib import Path
+from typing import Annotated
+
+from pydantic import BeforeValidator, Field
+from railcliques.transforms.core.settings.fields import Duration, PositiveDuration, Section
+
+
+def _iso_date(value: object) -> object:
+    """Pydantic alone would take 20260105 for a Unix time."""
+    if not isinstance(value, str | int):
+        return value
+    try:
+        day = datetime.date.fromisoformat(str(value))
+    except ValueError:
+        raise ValueError("write a date like 2026-01-05") from None
+    if not 1900 <= day.year < 3000:
+        raise ValueError("the year must lie between 1900 and 2999")
+    return day
+
+
+class TimetableSettings(Section):
+    """Timetable exports (GTFS, CIF, railML, NeTEx)"""
+
+    date: Annotated[datetime.date, BeforeValidator(_iso_date)] | None = Field(
+        None, description="first service day (default: tomorrow in the timetable's zone)"
+    )
+    days: int = Field(1, ge=1, le=400, description="number of service days")
+    ignore_validity: bool = Field(
+        False, description="only warn of days outside the validity that an export states"
+    )
+    headway: PositiveDuration | None = Field(
+        None, description="least distance of trains that follow each other, such as 2m"
+    )
+    setup: Duration = Field(
+        datetime.timedelta(seconds=30), description="a track is held this long before arrival"
+    )
+    release: Duration = Field(
+        datetime.timedelta(seconds=30), description="a track is held this long after departure"
+    )
+    min_turn: Duration = Field(
+        datetime.timedelta(minutes=2),
+        description="a vehicle needs this long before its next working, or what the plan gives",
+    )
+    max_turn: Duration = Field(
+        datetime.timedelta(hours=1),
+        description="a vehicle waits on the platform for its next working at most this long",
+    )
+    infer_links: Duration | None = Field(
+        None,
+        description="infer the turns (up to this long), joins and divides that an export omits",
+    )
+    forbid_new_meets: bool = Field(
+        False, description="opposing trains may not meet on a section where the plan has no meet"
+    )
+    infrastructure: Path | None = Field(
+        None, description="TOML file of tracks, margins and sections"
+    )
+    route_types: tuple[int, ...] = Field(
+        (), description="a GTFS route type to read (default: all rail types)"
+    )
+    modes: tuple[str, ...] = Field(
+        (), description="a NeTEx transport mode to read (default: all rail modes, metro and tram)"
+    )
+    max_repeated_calls: int = Field(
+        1_000_000, ge=1, description="refuse frequencies that make more calls than this in a day"
+    )
+    time_scope: str = Field("scheduled", description="which of a railML file's times to read")

@@ -1,0 +1,157 @@
+"""What each candidate of a linked train claims of a resource, and its share of that.
+
+A *claim* is the train's own hold, and as much of its vehicle's wait as is certain whatever its
+partner does. Claims of one vehicle may overlap, but allocations may not. So a candidate's
+allocation is only its *share*, and auxiliary resources guard the rest against other trains.
+"""
+
+import polars as pl
+from railcliques.transforms.core import schemas
+from railcliques.transforms.core.settings import Touching
+from railcliques.transforms.links.auxiliary import ROWS
+from railcliques.transforms.links.handover import gap_ms
+from railcliques.transforms.links.nearby import (
+    envelopes,
+    holds_near,
+    of_other_vehicles,
+    with_near_times,
+)
+
+_START, _END, _SHIFT = pl.col("start_ms"), pl.col("end_ms"), pl.col("shift_ms")
+_SHARE_START, _SHARE_END = pl.col("share_start_ms"), pl.col("share_end_ms")
+_CANDIDATE = ["hold_id", "assignment_id"]
+_ANY_SHIFT = 1 << 62
+
+
+def claim_waits(holds: pl.DataFrame, pairs: pl.DataFrame, touching: Touching) -> pl.DataFrame:
+    """Lengthen each hold by the part of a wait that it is sure of.
+
+    The first train stays at least until its partner's earliest possible start. The second is
+    there at least from its partner's latest possible end. If the former is the later, they split
+    the wait at that instant, and nothing is left over.
+    """
+    ranges = (
+        holds.filter("is_certain")
+        .group_by("hold_id")
+        .agg(planned_start=(_START - _SHIFT).first(), earliest=_START.min(), latest=_END.max())
+    )
+    others = ranges.select("planned_start", "earliest", other_hold_id="hold_id")
+    waits = (
+        pairs.filter("is_wait")
+        .join(ranges.select("hold_id", "latest"), on="hold_id")
+        .join(others, on="other_hold_id")
+        .with_columns(pl.col("planned_start", "earliest") + pl.col("offset_ms"))
+        .with_columns(split=pl.max_horizontal("latest", "earliest"))
+    )
+    next_start = pl.col("planned_start") + _SHIFT + pl.col("least_lag_ms")
+    ends = (
+        holds.join(waits, on="hold_id")
+        .group_by(_CANDIDATE)
+        .agg(until=next_start.clip("earliest", "split").max() - gap_ms(touching))
+    )
+    starts = waits.group_by(hold_id="other_hold_id").agg(
+        since=(pl.col("split") - pl.col("offset_ms")).min()
+    )
+    claims = (
+        holds.join(ends, on=_CANDIDATE, how="left")
+        .join(starts, on="hold_id", how="left")
+        .with_columns(
+            start_ms=pl.min_horizontal(_START, "since"), end_ms=pl.max_horizontal(_END, "until")
+        )
+    )
+    return claims.select(*holds.columns, share_start_ms=_START, share_end_ms=_END)
+
+
+def with_shares(claims: pl.DataFrame, shares: pl.DataFrame) -> pl.DataFrame:
+    """Give the trains of each stand these `shares`, which their claims then take in."""
+    given = shares.select(*_CANDIDATE, given_start=_START, given_end=_END)
+    in_stand = pl.col("stand_id").is_not_null()
+    return (
+        claims.join(given, on=_CANDIDATE, how="left")
+        .with_columns(
+            share_start_ms=pl.when(in_stand).then("given_start").otherwise(_SHARE_START),
+            share_end_ms=pl.when(in_stand).then("given_end").otherwise(_SHARE_END),
+        )
+        .with_columns(
+            start_ms=pl.min_horizontal(_START, _SHARE_START),
+            end_ms=pl.max_horizontal(_END, _SHARE_END),
+        )
+        .select(claims.columns)
+    )
+
+
+def make_way(claims: pl.DataFrame, pairs: pl.DataFrame, touching: Touching) -> pl.DataFrame:
+    """Begin the second share of a pair after the first claim, however late the link lets that be.
+
+    A share of which nothing is left is null.
+    """
+    firsts = claims.select(first_id="hold_id", first_shift=_SHIFT, first_end=_END)
+    seconds = claims.select(*_CANDIDATE, "shift_ms").join(
+        pairs.select("offset_ms", "least_lag_ms", first_id="hold_id", hold_id="other_hold_id"),
+        on="hold_id",
+    )
+    latest_shift = (_SHIFT - pl.col("least_lag_ms")).fill_null(_ANY_SHIFT)
+    free = (
+        seconds.with_columns(first_shift=latest_shift)
+        .sort("first_shift")
+        .join_asof(
+            firsts.sort("first_shift"), on="first_shift", by="first_id", check_sortedness=False
+        )
+        .group_by(_CANDIDATE)
+        .agg(free_ms=(pl.col("first_end") - pl.col("offset_ms")).max() + gap_ms(touching))
+    )
+    must_yield = (pl.col("free_ms") > _SHARE_START).fill_null(False)
+    is_left = ~must_yield | (pl.col("free_ms") < _SHARE_END)
+    start = pl.when(must_yield).then("free_ms").otherwise(_SHARE_START)
+    return (
+        claims.join(free, on=_CANDIDATE, how="left")
+        .with_columns(
+            share_start_ms=pl.when(is_left).then(start),
+            share_end_ms=pl.when(is_left).then(_SHARE_END),
+        )
+        .drop("free_ms")
+    )
+
+
+def guard_rows(
+    claims: pl.DataFrame, everyone: pl.DataFrame, pairs: pl.DataFrame, period_ms: int | None
+) -> pl.DataFrame:
+    """One resource for each two holds that could meet outside their shares, with their claims."""
+    unshared = pl.concat(
+        [
+            claims.filter(_SHARE_START.is_null()),
+            claims.filter(_SHARE_START > _START).with_columns(end_ms=_SHARE_START),
+            claims.filter(_SHARE_END < _END).with_columns(start_ms=_SHARE_END),
+        ]
+    )
+    details = everyone.select("hold_id", "train_id", "state").unique()
+    near = (
+        holds_near(envelopes(unshared), everyone, period_ms)
+        .pipe(of_other_vehicles, pairs)
+        .join(details, on="hold_id")
+        .join(details, left_on="near_id", right_on="hold_id", suffix="_near")
+        .filter(
+            pl.col("train_id") != pl.col("train_id_near"),
+            (pl.col("state") != pl.col("state_near")).fill_null(True),
+        )
+    )
+    # Two holds that each have an unshared part need only one resource.
+    is_lower = pl.col("hold_id") < pl.col("near_id")
+    lap = pl.col("near_lap_ms")
+    near = near.select(
+        hold_id=pl.min_horizontal("hold_id", "near_id"),
+        near_id=pl.max_horizontal("hold_id", "near_id"),
+        near_lap_ms=pl.when(is_lower).then(lap).otherwise(-lap),
+    )
+    guards = (
+        near.unique()
+        .sort(pl.all())
+        .with_columns(resource=pl.format("guard {}", pl.int_range(pl.len())))
+    )
+    sides = [
+        guards.join(everyone.drop("resource"), on="hold_id"),
+        with_near_times(guards, everyone).with_columns(
+            assignment_id="near_assignment", start_ms="near_start", end_ms="near_end"
+        ),
+    ]
+    return pl.concat(schemas.conform(side, ROWS) for side in sides)

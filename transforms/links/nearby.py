@@ -1,0 +1,65 @@
+"""Which holds can come near each other, whatever their trains' shifts."""
+
+import polars as pl
+from railcliques.transforms.cliques.overlaps import overlaps, within_period
+
+_START, _END = pl.col("start_ms"), pl.col("end_ms")
+
+
+def envelopes(rows: pl.DataFrame) -> pl.DataFrame:
+    """Each hold from its earliest start to its latest end."""
+    return rows.group_by("hold_id").agg(pl.col("resource").first(), _START.min(), _END.max())
+
+
+def holds_near(spans: pl.DataFrame, holds: pl.DataFrame, period_ms: int | None) -> pl.DataFrame:
+    """The rows of `spans`, each with the `near_id` of every hold that can touch it.
+
+    `near_lap_ms` is what to add to that hold's times: in a period, it can come near in any lap.
+    """
+    near = envelopes(holds.join(spans, on="resource", how="semi"))
+    both = pl.concat(frame.select("resource", "start_ms", "end_ms") for frame in (spans, near))
+    span, other = pl.min_horizontal("row", "other_row"), pl.max_horizontal("row", "other_row")
+    met = (
+        overlaps(within_period(both, period_ms), "conflict", period_ms)
+        .select(span=span, other=other)
+        .filter(pl.col("span") < len(spans), pl.col("other") >= len(spans))
+        .unique()
+    )
+    found = spans[met["span"]].hstack(
+        near[met["other"] - len(spans)].select(near_id="hold_id", from_ms=_START, until_ms=_END)
+    )
+    if period_ms:
+        first_lap = -((pl.col("until_ms") - _START) // period_ms)
+        last_lap = (_END - pl.col("from_ms")) // period_ms
+        found = found.with_columns(lap=pl.int_ranges(first_lap, last_lap + 1)).explode("lap")
+    lap_ms = pl.col("lap") * period_ms if period_ms else pl.lit(0, pl.Int64)
+    return found.select(*spans.columns, "near_id", near_lap_ms=lap_ms)
+
+
+def of_other_vehicles(
+    near: pl.DataFrame, pairs: pl.DataFrame, hold: str = "hold_id", lap_ms: pl.Expr | int = 0
+) -> pl.DataFrame:
+    """The rows of `near` whose near hold is not the vehicle of their `hold`, `lap_ms` later."""
+    offset = pl.col("offset_ms")
+    same_vehicle = pl.concat(
+        [
+            pairs.select(own="hold_id", near_id="other_hold_id", apart_ms=offset),
+            pairs.select(own="other_hold_id", near_id="hold_id", apart_ms=-offset),
+        ]
+    )
+    return (
+        near.with_columns(own=hold, apart_ms=pl.col("near_lap_ms") - lap_ms)
+        .filter((pl.col("own") != pl.col("near_id")) | (pl.col("apart_ms") != 0))
+        .join(same_vehicle, on=["own", "near_id", "apart_ms"], how="anti")
+        .select(near.columns)
+    )
+
+
+def with_near_times(near: pl.DataFrame, holds: pl.DataFrame) -> pl.DataFrame:
+    """A row for each assignment of the near hold: `near_assignment`, `near_start`, `near_end`."""
+    times = holds.select(
+        near_id="hold_id", near_assignment="assignment_id", near_start=_START, near_end=_END
+    )
+    return near.join(times, on="near_id").with_columns(
+        pl.col("near_start", "near_end") + pl.col("near_lap_ms")
+    )

@@ -1,0 +1,173 @@
+"""Links between visits: the turns, joins and divides of one vehicle, and connections."""
+
+import polars as pl
+from railcliques.transforms.core.durations import to_ms
+from railcliques.transforms.core.settings import Settings
+from railcliques.transforms.timetable.infrastructure import Infrastructure
+from railcliques.transforms.timetable.schedule import CONNECTION, COUPLED, SAME_VEHICLE
+from railcliques.transforms.timetable.visits import at_both_ends, with_values
+
+_PAIR = ("visit", "other_visit")
+_DETAILS = ("train", "sequence", "place", "arrival_ms", "departure_ms", "is_first", "is_last")
+_GAP = pl.col("other_departure_ms") - pl.col("arrival_ms")
+_IS_VEHICLE = ~pl.col("tie").is_in([CONNECTION, COUPLED])
+
+
+def link_visits(
+    stated: pl.DataFrame,
+    visits: pl.DataFrame,
+    visit_of_call: pl.DataFrame,
+    journeys: pl.DataFrame,
+    infrastructure: Infrastructure,
+    settings: Settings,
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The links, and the visits with the tracks that the links reveal.
+
+    A link has the `_DETAILS` of both visits, and:
+
+    - `kind`, `min_ms`, and the plan's `slack_ms` beyond that, which is null without times;
+    - `is_wait`: the vehicle stays at the place in between. `is_stand`: and on one known track.
+    """
+    others = visit_of_call.select(other="train", other_sequence="sequence", other_visit="visit")
+    links = (
+        stated.join(visit_of_call, on=["train", "sequence"])
+        .join(others, on=["other", "other_sequence"])
+        .select(*_PAIR, "tie", "min_ms", "offset_ms", is_inferred=False)
+        .pipe(_completed, visits, settings)
+    )
+    visits = _with_partners_tracks(visits, links)
+    if settings.infer_links is not None:
+        inferred = _inferred(visits, journeys, links, to_ms(settings.infer_links))
+        links = pl.concat([links, _completed(inferred, visits, settings)])
+
+    kind = (
+        pl.when(~_IS_VEHICLE)
+        .then("tie")
+        .when(pl.col("is_last") & pl.col("other_is_first"))
+        .then(pl.lit("turn"))
+        .when("other_is_first")
+        .then(pl.lit("divide"))
+        .otherwise(pl.lit("join"))
+    )
+    min_turn_ms = _GAP.clip(0, infrastructure.by_place("min_turn", settings))
+    min_ms = pl.when(_IS_VEHICLE).then(min_turn_ms).when(tie=COUPLED).then(_GAP).otherwise("min_ms")
+    links = (
+        at_both_ends(links, visits, "track", "is_ignored")
+        .with_columns(kind=kind, min_ms=min_ms)
+        .with_columns(
+            slack_ms=_GAP - pl.col("min_ms"),
+            is_stand=pl.col("is_wait")
+            & (pl.col("track") == pl.col("other_track")).fill_null(False)
+            & ~pl.col("is_ignored"),
+        )
+    )
+    return links.sort(*_PAIR, "kind"), visits
+
+
+def not_held(links: pl.DataFrame) -> dict[str, int]:
+    """The vehicle links that hold no platform in between, counted by reason."""
+    changes_track = (
+        (pl.col("tie") != SAME_VEHICLE)
+        | (pl.col("place") != pl.col("other_place"))
+        | (pl.col("track") != pl.col("other_track")).fill_null(False)
+    )
+    why = (
+        pl.when(pl.col("slack_ms").is_null())
+        .then(pl.lit("links at calls without a time"))
+        .when(_IS_VEHICLE & changes_track)
+        .then(pl.lit("turns and joins that change track, holding nothing in between"))
+        .when(_IS_VEHICLE & ~pl.col("is_wait"))
+        .then(pl.lit("turns longer than --max-turn, holding nothing in between"))
+    )
+    return dict(sorted(links.select(why).to_series().drop_nulls().value_counts().rows()))
+
+
+def _completed(links: pl.DataFrame, visits: pl.DataFrame, settings: Settings) -> pl.DataFrame:
+    """Each link once and the right way round, with its visits' details and `is_wait`."""
+    links = _detailed(links.filter(pl.col("visit") != pl.col("other_visit")), visits)
+    # A vehicle goes on from a train that ends, or into one that starts. Of two that both
+    # start or both end there, the earlier leads.
+    role, other_role = (
+        pl.col(f"{side}is_last").cast(pl.Int8) - pl.col(f"{side}is_first").cast(pl.Int8)
+        for side in ("", "other_")
+    )
+    is_reversed = _IS_VEHICLE & (
+        (role < other_role) | ((role == other_role) & (role != 0) & (_GAP < 0))
+    )
+    turned = links.select(
+        "tie",
+        "min_ms",
+        "is_inferred",
+        offset_ms=pl.when(is_reversed).then(-pl.col("offset_ms")).otherwise("offset_ms"),
+        visit=pl.when(is_reversed).then("other_visit").otherwise("visit"),
+        other_visit=pl.when(is_reversed).then("visit").otherwise("other_visit"),
+    )
+    distinct = turned.sort("min_ms", "tie").filter(
+        pl.struct(*_PAIR, _IS_VEHICLE).is_last_distinct()
+    )
+    idle_ms = pl.max_horizontal(
+        pl.col("other_arrival_ms") - pl.col("departure_ms"),
+        pl.col("arrival_ms") - pl.col("other_departure_ms"),
+    )
+    is_wait = (
+        (pl.col("tie") == SAME_VEHICLE)
+        & ((pl.col("train") != pl.col("other_train")) | (pl.col("offset_ms") != 0))
+        & (pl.col("place") == pl.col("other_place"))
+        & (pl.col("is_inferred") | (idle_ms <= to_ms(settings.max_turn)))
+    )
+    return _detailed(distinct, visits).with_columns(is_wait=is_wait.fill_null(False))
+
+
+def _detailed(links: pl.DataFrame, visits: pl.DataFrame) -> pl.DataFrame:
+    other_times = pl.col("other_arrival_ms", "other_departure_ms") + pl.col("offset_ms")
+    return at_both_ends(links, visits, *_DETAILS).with_columns(other_times)
+
+
+def _with_partners_tracks(visits: pl.DataFrame, links: pl.DataFrame) -> pl.DataFrame:
+    """A portion without a platform of its own stands at its partner's."""
+    waits = at_both_ends(links.filter("is_wait"), visits, "track", "is_ignored").sort(_PAIR)
+    offered = pl.concat(
+        [
+            waits.filter(~pl.col("other_is_ignored")).select("visit", offered="other_track"),
+            waits.filter(~pl.col("is_ignored")).select(visit="other_visit", offered="track"),
+        ]
+    )
+    first = offered.drop_nulls().unique("visit", keep="first")
+    lacking = first.filter(visits["track"].gather(first["visit"]).is_null())
+    return with_values(visits, lacking.rename({"offered": "track"}))
+
+
+def _inferred(
+    visits: pl.DataFrame, journeys: pl.DataFrame, stated: pl.DataFrame, within_ms: int
+) -> pl.DataFrame:
+    """A train ends on a track and the next starts from it, or one ends or starts beside another."""
+    stated = stated.filter(_IS_VEHICLE)
+    is_linked = pl.col("visit").is_in(pl.concat([stated[side] for side in _PAIR]).implode())
+    time = pl.when("is_first").then("departure_ms").otherwise("arrival_ms")
+    following = pl.col("visit", "is_first", "is_last", "time", "vehicle", "is_linked").shift(-1)
+    turns = pl.col("is_last") & pl.col("next_is_first") & (pl.col("next_time") - time <= within_ms)
+    joins_or_divides = (
+        ~(pl.col("is_first") | pl.col("is_last"))
+        & (pl.col("next_is_first") | pl.col("next_is_last"))
+        & (pl.col("next_time") <= pl.col("departure_ms"))
+    )
+    return (
+        visits.drop_nulls(["track", "arrival_ms"])
+        .join(journeys.select("train", "vehicle"), on="train")
+        .with_columns(is_linked=is_linked, time=time)
+        .sort("time", "is_first", "visit")
+        .with_columns(following.over("place", "track").name.prefix("next_"))
+        .filter(
+            turns | joins_or_divides,
+            ~pl.col("is_linked") & ~pl.col("next_is_linked"),
+            pl.col("vehicle").is_null() | pl.col("next_vehicle").is_null(),
+        )
+        .select(
+            "visit",
+            other_visit="next_visit",
+            tie=pl.lit(SAME_VEHICLE),
+            min_ms=pl.lit(None, pl.Int64),
+            offset_ms=pl.lit(0, pl.Int64),
+            is_inferred=True,
+        )
+    )

@@ -1,0 +1,122 @@
+"""The links of a selection, judged from the real trains' times and never from auxiliaries."""
+
+import polars as pl
+from railcliques.transforms.candidates.closures import meeting_closures
+from railcliques.transforms.cliques.overlaps import into_period, within_period
+from railcliques.transforms.core import schemas
+from railcliques.transforms.core.tables import Tables
+from railcliques.transforms.links.handover import take_turns, through_waits
+from railcliques.transforms.links.orders import link_ends
+
+
+def optional_scan(tables: Tables, table: str) -> pl.LazyFrame:
+    return tables.scan(table) if table in tables else schemas.PUBLISHED[table].to_frame().lazy()
+
+
+def optional(tables: Tables, table: str, chosen: pl.DataFrame | None = None) -> pl.DataFrame:
+    """A table that a run may lack; with `chosen`, only those assignments' rows."""
+    scan = optional_scan(tables, table)
+    if chosen is not None:
+        scan = scan.filter(pl.col("assignment_id").is_in(chosen["assignment_id"].implode()))
+    return scan.collect()
+
+
+def broken_links(tables: Tables, chosen: pl.DataFrame) -> pl.DataFrame:
+    """The links whose second train leaves too early; none, where a train is dropped."""
+    links = optional(tables, "links").drop("arrival_ms", "departure_ms")
+    names = chosen.select("assignment_id", "train", "assignment")
+    times = optional(tables, "link_times", chosen).join(names, on="assignment_id")
+    arrivals, departures = link_ends(links, times)
+    departures = departures.select("link_id", "departure_ms", other_assignment="assignment")
+    short_ms = pl.col("arrival_ms") + pl.col("min_ms") - pl.col("departure_ms")
+    return (
+        links.join(arrivals.select("link_id", "assignment", "arrival_ms"), on="link_id")
+        .join(departures, on="link_id")
+        .filter(short_ms > 0)
+        .select(
+            "link_id", "kind", "place", "train", "assignment", "other_train", "other_assignment",
+            "arrival_ms", "departure_ms", "min_ms", short_ms=short_ms,
+        )
+        .sort("departure_ms", pl.exclude("departure_ms"))
+    )  # fmt: skip
+
+
+def without_vehicle(tables: Tables, chosen: pl.DataFrame) -> pl.DataFrame:
+    """Each chosen `train` whose vehicle was to come only from trains that are `dropped`."""
+    running = chosen["train"].implode()
+    return (
+        optional(tables, "links")
+        .filter(pl.col("kind").is_in(["turn", "divide"]), pl.col("other_train").is_in(running))
+        .filter(~pl.col("train").is_in(running).any().over("other_train"))
+        .select(train="other_train", place="place", dropped="train")
+        .sort(pl.all())
+    )
+
+
+def with_waits(
+    tables: Tables, allocations: pl.DataFrame, chosen: pl.DataFrame, *, in_turns: bool
+) -> pl.DataFrame:
+    """The `chosen` allocations, with linked trains as they really hold their resources.
+
+    Those rows have a `hold_id`, and are not folded. Unless `in_turns`, each train of a stand
+    keeps all of its own hold.
+    """
+    holds = optional(tables, "linked_holds", chosen)
+    if holds.is_empty():
+        return allocations
+    plain = allocations.join(holds, on=["resource", "assignment_id"], how="anti")
+    held = through_waits(holds, tables["hold_pairs"])
+    if in_turns:
+        held = take_turns(held, plain, tables.touching, tables.period_ms)
+    return pl.concat([plain, held.select(*plain.columns, "hold_id")], how="diagonal")
+
+
+def of_two_vehicles(tables: Tables, met: pl.DataFrame, held: pl.DataFrame) -> pl.DataFrame:
+    """The meetings among the rows of `held`, less those of a vehicle with itself."""
+    if "hold_id" not in held:
+        return met
+    rows = held.select("hold_id", "start_ms", "end_ms").with_row_index("row")
+    others = rows.select(pl.all().name.prefix("other_"))
+    # In a period, a vehicle can still meet the one that repeats it, so the times must match too.
+    offset = pl.col("offset_ms")
+    own = (
+        tables["hold_pairs"]
+        .join(rows, on="hold_id")
+        .join(others, on="other_hold_id")
+        .select(
+            "row",
+            "other_row",
+            start_ms=pl.max_horizontal("start_ms", pl.col("other_start_ms") + offset),
+            end_ms=pl.min_horizontal("end_ms", pl.col("other_end_ms") + offset),
+        )
+        .pipe(within_period, tables.period_ms)
+    )
+    swapped = own.with_columns(row="other_row", other_row="row")
+    return met.join(pl.concat([own, swapped]), on=own.columns, how="anti")
+
+
+def closed_waits(tables: Tables, chosen: pl.DataFrame) -> pl.DataFrame:
+    """The usable assignments whose vehicle, with this partner, waits through a closure."""
+    holds, closures = optional(tables, "linked_holds", chosen), optional(tables, "closures")
+    waits = (
+        optional(tables, "hold_pairs")
+        .filter("is_wait")
+        .join(
+            holds.select("hold_id", "resource", "start_ms", assignment="assignment_id"),
+            on="hold_id",
+        )
+        .join(
+            holds.select(other_hold_id="hold_id", other_id="assignment_id", end_ms="end_ms"),
+            on="other_hold_id",
+        )
+        .with_columns(pl.col("end_ms") + pl.col("offset_ms"))
+    )
+    usable = chosen.filter("is_usable")["assignment_id"].implode()
+    waits = waits.filter(pl.all_horizontal(pl.col("assignment", "other_id").is_in(usable)))
+    if tables.period_ms:
+        waits = waits.with_columns(into_period(tables.period_ms))
+    met = meeting_closures(waits, closures, tables.touching, tables.period_ms).unique()
+    reason = "its vehicle waits through a closure on " + pl.col("resource")
+    return chosen.join(
+        met.select(assignment_id="assignment", why=reason), on="assignment_id"
+    ).select("train", "assignment", unusable_reason="why")

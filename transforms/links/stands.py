@@ -1,0 +1,94 @@
+"""Stands: stays on one platform that the trains of one vehicle share."""
+
+import polars as pl
+from railcliques.transforms.core.settings import Touching
+from railcliques.transforms.links.handover import gap_ms
+from railcliques.transforms.timetable.visits import at_both_ends
+
+
+def tied_together(ties: pl.DataFrame) -> pl.DataFrame:
+    """Each `member` that `ties` name, the lowest of its `group`, and its `lap_ms` from that one.
+
+    The ties' columns are two members, and what to add to the second's times.
+    """
+    one, other, offset_ms = map(pl.col, ties.columns)
+    edges = pl.concat(
+        [
+            ties.select(member=one, to=other, step_ms=offset_ms),
+            ties.select(member=other, to=one, step_ms=-offset_ms),
+        ]
+    )
+    groups = edges.select(pl.col("member").unique()).with_columns(
+        group="member", lap_ms=pl.lit(0, pl.Int64)
+    )
+    # The lowest member's number spreads along the ties, one step in each round.
+    while True:
+        offers = edges.join(groups, on="member").select(
+            member="to", group="group", lap_ms=pl.col("lap_ms") + pl.col("step_ms")
+        )
+        best = (
+            pl.concat([groups, offers])
+            .sort("group", maintain_order=True)
+            .unique("member", keep="first")
+        )
+        if best["group"].sum() == groups["group"].sum():
+            return groups
+        groups = best
+
+
+def stands_of(links: pl.DataFrame, visits: pl.DataFrame) -> pl.DataFrame:
+    """`visit`, its `stand`, `handover_ms` and `lap_ms`, in the order in which they take over."""
+    groups = tied_together(links.filter("is_stand").select("visit", "other_visit", "offset_ms"))
+    return (
+        visits.join(groups, left_on="visit", right_on="member")
+        .with_columns(handover_ms=_handover_ms(""))
+        .sort(pl.col("handover_ms") + pl.col("lap_ms"), "is_first", ~pl.col("is_last"), "visit")
+        .select("visit", "handover_ms", "lap_ms", stand="group")
+    )
+
+
+def tied_to_their_tracks(links: pl.DataFrame) -> pl.Series:
+    """The visits that keep their platform: in a stand, or between two other trains' visits."""
+    waits = links.filter("is_wait")
+    ends = pl.concat(waits.select("is_stand", visit=side) for side in ("visit", "other_visit"))
+    return ends.filter(pl.col("is_stand") | pl.col("visit").is_duplicated())["visit"].unique()
+
+
+def with_cut_waits(
+    platforms: pl.DataFrame,
+    links: pl.DataFrame,
+    visits: pl.DataFrame,
+    touching: Touching,
+    *,
+    is_periodic: bool,
+) -> pl.DataFrame:
+    """Where a train's partner is not in the run, the train holds the wait as planned.
+
+    In a period only the arriving train does, since one much like its partner may hold the rest.
+    """
+    cut = at_both_ends(links.filter("is_cut", "is_stand"), visits, "setup_ms", "release_ms")
+    if cut.is_empty():
+        return platforms
+    next_start_ms = pl.col("other_arrival_ms") - pl.col("setup_ms")
+    until_ms = next_start_ms if is_periodic else _handover_ms("other_")
+    ends = cut.group_by("visit").agg(
+        until_ms=until_ms.max() - gap_ms(touching), is_own_lap=pl.col("is_own_lap").any()
+    )
+    since_ms = pl.col("departure_ms") + pl.col("release_ms") + gap_ms(touching)
+    starts = cut.filter(not is_periodic).group_by(visit="other_visit").agg(since_ms=since_ms.min())
+    # A journey that turns into its own repetition must keep clear of it, however short the turn.
+    end_ms = (
+        pl.when("is_own_lap").then("until_ms").otherwise(pl.max_horizontal("end_ms", "until_ms"))
+    )
+    return (
+        platforms.join(ends, on="visit", how="left", maintain_order="left")
+        .join(starts, on="visit", how="left", maintain_order="left")
+        .with_columns(start_ms=pl.min_horizontal("start_ms", "since_ms"), end_ms=end_ms)
+        .filter(pl.col("start_ms") <= pl.col("end_ms"))
+        .select(platforms.columns)
+    )
+
+
+def _handover_ms(side: str) -> pl.Expr:
+    """A train takes the platform over as it arrives, or if it starts there, as it leaves."""
+    return pl.when(f"{side}is_first").then(f"{side}departure_ms").otherwise(f"{side}arrival_ms")

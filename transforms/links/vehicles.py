@@ -1,0 +1,154 @@
+"""Which holds of different trains are one vehicle's, and so never conflict."""
+
+import polars as pl
+from railcliques.transforms.core import schemas
+from railcliques.transforms.links.stands import tied_together
+from railcliques.transforms.timetable.schedule import CONNECTION, COUPLED
+from railcliques.transforms.timetable.steps import (
+    at_visit,
+)
+
+_LONGEST_CHAIN = 100
+"""Workings that take no time at all could otherwise follow each other for ever."""
+_OVERRUN = pl.col("end_ms") - pl.col("arrival_ms")
+_LEAD = pl.col("other_departure_ms") - pl.col("start_ms")
+
+
+def number_holds(holds: pl.DataFrame, stands: pl.DataFrame) -> pl.DataFrame:
+    """Add `hold` and the columns of the stands, whose members are numbered as they take over."""
+    in_stand = stands.with_row_index("turn").with_columns(is_platform=True)
+    return (
+        holds.join(in_stand, on=["visit", "is_platform"], how="left", maintain_order="left")
+        .sort("turn", maintain_order=True)
+        .with_columns(hold=pl.int_range(pl.len()))
+        .with_columns(
+            stand=pl.when(pl.col("stand").is_not_null()).then(pl.col("hold").min().over("stand"))
+        )
+        .drop("turn")
+    )
+
+
+def hold_pairs(
+    holds: pl.DataFrame,
+    links: pl.DataFrame,
+    twins: pl.DataFrame,
+    visits: pl.DataFrame,
+    margin_ms: int,
+) -> pl.DataFrame:
+    """The pairs of numbered `holds` that are one vehicle's and could meet or leave a gap."""
+    links = links.filter(
+        ~pl.col("kind").is_in([CONNECTION, COUPLED]), pl.col("train") != pl.col("other_train")
+    ).select(
+        "visit", "other_visit", "offset_ms", "is_wait", "min_ms", least_lag_ms=-pl.col("slack_ms")
+    )
+    chains = _chains(links, visits, margin_ms)
+    direct = _at_the_link(holds, links)
+    ties = pl.concat([direct.filter("is_wait").select(twins.columns), twins])
+    found = [direct, twins, _before_and_after(holds, chains, visits, margin_ms), _together(ties)]
+    pairs = pl.concat(schemas.conform(frame, schemas.READ_HOLD_PAIRS) for frame in found)
+    pairs = pairs.unique(["hold", "other_hold", "offset_ms"], keep="first", maintain_order=True)
+    # Those that wait together were found without regard to the direction of its links.
+    linked_back = pairs.drop_nulls("least_lag_ms").select(
+        hold="other_hold", other_hold="hold", is_linked_back=True
+    )
+    return (
+        pairs.join(linked_back.unique(), on=["hold", "other_hold"], how="left")
+        .filter(pl.col("least_lag_ms").is_not_null() | pl.col("is_linked_back").is_null())
+        .drop("is_linked_back")
+    )
+
+
+def turning_holds(holds: pl.DataFrame, pairs: pl.DataFrame) -> pl.Series:
+    """Those of a vehicle that waits from one state into another, and so is in everyone's way."""
+    waiting = tied_together(pairs.filter("is_wait").select("hold", "other_hold", "offset_ms"))
+    return holds.join(waiting, left_on="hold", right_on="member").filter(
+        pl.col("state").n_unique().over("group") > 1
+    )["hold"]
+
+
+def _at_the_link(holds: pl.DataFrame, links: pl.DataFrame) -> pl.DataFrame:
+    """Both trains stand on one resource: a platform, planned or not, or the line at a halt."""
+    platforms = holds.select("resource", "hold", visit="stands_at").drop_nulls()
+    others = platforms.select("resource", other_visit="visit", other_hold="hold")
+    return links.join(platforms, on="visit").join(others, on=["resource", "other_visit"])
+
+
+def _together(waits: pl.DataFrame) -> pl.DataFrame:
+    """All the holds that waits and couplings tie, such as of two portions that join a third."""
+    members = tied_together(waits.select("hold", "other_hold", "offset_ms"))
+    resources = pl.concat(waits.select("resource", member=side) for side in ("hold", "other_hold"))
+    return (
+        members.join(resources.unique(), on="member")
+        .join(members, on="group", suffix="_other")
+        .filter(pl.col("member") < pl.col("member_other"))
+        .with_columns(
+            hold="member",
+            other_hold="member_other",
+            offset_ms=pl.col("lap_ms_other") - pl.col("lap_ms"),
+            least_lag_ms=None,
+            is_wait=False,
+        )
+    )
+
+
+def _before_and_after(
+    holds: pl.DataFrame, chains: pl.DataFrame, visits: pl.DataFrame, margin_ms: int
+) -> pl.DataFrame:
+    """A hold of the way up to a link and one of the way on from it, whose margins can overlap."""
+    chains = chains.with_row_index("chain").with_columns(
+        train=visits["train"].gather(chains["visit"]),
+        arrival_ms=visits["arrival_ms"].gather(chains["visit"]),
+        other_train=visits["train"].gather(chains["other_visit"]),
+        other_departure_ms=visits["departure_ms"].gather(chains["other_visit"]),
+    )
+    holds = holds.select(
+        "train", "resource", "hold", "start_ms", "end_ms", "first_step", "last_step"
+    )
+    before = (
+        chains.join(holds, on="train")
+        .filter(pl.col("last_step") <= at_visit(), -margin_ms <= _OVERRUN)
+        .with_columns(overrun_ms=_OVERRUN)
+    )
+    after = (
+        chains.join(holds, left_on="other_train", right_on="train")
+        .filter(pl.col("first_step") >= at_visit("other_visit"), -margin_ms <= _LEAD)
+        .select("chain", "resource", other_hold="hold", lead_ms=_LEAD)
+    )
+    return (
+        before.join(after, on=["chain", "resource"])
+        .filter(pl.col("overrun_ms") + pl.col("lead_ms") >= pl.col("min_ms"))
+        .with_columns(is_wait=False)
+        .sort("least_lag_ms", descending=True)
+    )
+
+
+def _chains(links: pl.DataFrame, visits: pl.DataFrame, margin_ms: int) -> pl.DataFrame:
+    """The links, and those that follow from them by way of workings short enough to matter."""
+    links = links.drop("is_wait")
+    onward = links.select(
+        pl.all().name.prefix("next_"),
+        train=visits["train"].gather(links["visit"]),
+        arrival_ms=visits["arrival_ms"].gather(links["visit"]),
+    )
+    found = [links]
+    while len(found[-1]) and len(found) < _LONGEST_CHAIN:
+        middle = visits[found[-1]["other_visit"]].select("train", "departure_ms")
+        running_ms = pl.col("arrival_ms") - pl.col("departure_ms")
+        found.append(
+            found[-1]
+            .hstack(middle)
+            .join(onward, on="train")
+            .filter(pl.col("next_visit") > pl.col("other_visit"))
+            .select(
+                "visit",
+                other_visit="next_other_visit",
+                offset_ms=pl.col("offset_ms") + pl.col("next_offset_ms"),
+                min_ms=pl.col("min_ms") + running_ms + pl.col("next_min_ms"),
+                least_lag_ms=pl.col("least_lag_ms") + pl.col("next_least_lag_ms"),
+            )
+            .filter(pl.col("min_ms") <= margin_ms)
+            .unique()
+        )
+    chains = pl.concat(found)
+    train = visits["train"]
+    return chains.filter(train.gather(chains["visit"]) != train.gather(chains["other_visit"]))

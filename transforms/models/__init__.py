@@ -1,1 +1,0 @@
-"""Integer programs that choose one assignment for each train."""

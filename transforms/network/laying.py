@@ -1,0 +1,169 @@
+"""Lay journeys along the network, with a time at every place that they pass."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import polars as pl
+from railcliques.transforms.core.batch import Remarks
+from railcliques.transforms.network.doubts import voice_doubts
+from railcliques.transforms.network.evidence import Way, pair_of
+from railcliques.transforms.network.mapping import Network
+from railcliques.transforms.timetable.batching import begins
+from railcliques.transforms.timetable.days import interpolate
+from railcliques.transforms.timetable.steps import (
+    at_visit,
+    way_into,
+    way_out_of,
+)
+
+_LEG = ["place", "to_place"]
+_WAYS = pl.Schema(
+    {
+        "place": pl.String(),
+        "to_place": pl.String(),
+        "via": pl.List(pl.String),
+        "is_firm": pl.Boolean(),
+    }
+)
+_LENGTHS = pl.Schema({"place": pl.String, "to_place": pl.String, "length_ms": pl.Int64})
+_TIMES = pl.col("arrival_ms", "departure_ms")
+
+
+@dataclass(frozen=True)
+class Legs:
+    """What the network says about the legs of these days' trains."""
+
+    skipping: pl.DataFrame
+    """Those that skip places: `place`, `to_place`, and the list `via`."""
+    lengths: pl.DataFrame
+    """Of every segment, in both directions."""
+    mere_names: set[str]
+    halts_on_lines: pl.Series
+    """The places that some train skips on a named line."""
+
+
+def of_train(column: str, step: int) -> pl.Expr:
+    """The value `step` rows on, or null where that is another train's row."""
+    return pl.when(pl.col("train").shift(-step) == pl.col("train")).then(
+        pl.col(column).shift(-step)
+    )
+
+
+def legs_of(batches: Iterable[pl.DataFrame], network: Network, remarks: Remarks) -> Legs:
+    """Look up the way of each distinct leg in these batches of visits, and voice any doubts."""
+    mere_names = network.ways.evidence.mere_names
+    legs = pl.concat(_distinct_legs(_laid(visits, mere_names)) for visits in batches).unique()
+    distinct: list[Way] = legs.select(_LEG).unique().rows()
+    rows = [
+        (
+            place,
+            to_place,
+            list(network.ways.of(place, to_place)[1:-1]),
+            pair_of(place, to_place) in network.ways.firm,
+        )
+        for place, to_place in distinct
+    ]
+    via = pl.col("via")
+    skipping = pl.DataFrame(rows, _WAYS, orient="row").filter(via.list.len() > 0)
+    legs = legs.join(skipping, on=_LEG)
+    comes_back = pl.any_horizontal(
+        via.list.contains(pl.col(call), nulls_equal=False) for call in ("before", "after")
+    )
+    turning = legs.filter(comes_back, ~pl.col("is_firm")).select(_LEG).unique().rows()
+    used_legs, turning_legs = ({pair_of(*leg) for leg in some} for some in (distinct, turning))
+    voice_doubts(network, used_legs, turning_legs, remarks)
+    halts = legs.filter("names_line").explode("via")["via"].unique()
+    return Legs(skipping.drop("is_firm"), _lengths(network), mere_names, halts)
+
+
+def lay_journeys(visits: pl.DataFrame, legs: Legs) -> pl.DataFrame:
+    """*Points*: the timed visits, and between them the places that they skip, in order.
+
+    A skipped place has a null `visit`. `from_place` and `to_place`
+    are the neighbours on the way, and `line` is the one on which the train leaves.
+    """
+    visits = _laid(visits, legs.mere_names)
+    passes = (
+        visits.select("train", "line", "visit", "place", to_place=of_train("place", 1))
+        .join(legs.skipping, on=_LEG, maintain_order="left")
+        .select("train", "line", place="via", step=way_out_of(at_visit()))
+        .explode("place")
+        .with_columns(is_stop=False)
+    )
+    # A passing point without a time is placed by the network's running times, like a skipped one.
+    is_known = pl.col("is_stop") | ~pl.col("is_interpolated")
+    is_known |= of_train("visit", -1).is_null() | of_train("visit", 1).is_null()
+    calls = visits.select(
+        "train", "line", "place", "is_stop", "visit", "track",
+        pl.when(is_known).then(_TIMES).name.keep(),
+        step=at_visit(),
+    )  # fmt: skip
+    points = (
+        pl.concat([calls, passes], how="diagonal")
+        .sort("step", maintain_order=True)
+        .with_columns(from_place=of_train("place", -1), to_place=of_train("place", 1))
+        .join(legs.lengths, on=_LEG, how="left", maintain_order="left")
+        .with_columns(progress=pl.col("length_ms").fill_null(1).cum_sum().shift(fill_value=0))
+        .pipe(interpolate, "train")
+    )
+    return points.drop("progress", "length_ms")
+
+
+def as_segments(points: pl.DataFrame, first_point: int) -> pl.DataFrame:
+    """Each point with the next place's `to_arrival_ms`, `to_departure_ms`, ..., and the steps."""
+    following = pl.col("arrival_ms", "departure_ms", "release_ms", "step", "track").shift(-1)
+    if (points["to_place"] == points["place"]).any():
+        # Calls in a row at one place, such as on two tracks, are one stay on the line.
+        stay = begins("train", "place").cum_sum()
+        points = points.with_columns(
+            pl.col("arrival_ms").first().over(stay), pl.col("departure_ms").last().over(stay)
+        )
+    return (
+        points.with_row_index("point", first_point)
+        .with_columns(following.name.prefix("to_"))
+        .filter(pl.col("to_place") != pl.col("place"))
+        .with_columns(first_step=way_out_of(pl.col("step")), last_step=way_into(pl.col("to_step")))
+    )
+
+
+def on_lines_in_force(segments: pl.DataFrame, legs: Legs) -> pl.DataFrame:
+    """An export names a line where it changes, which is not at a halt that trains on one skip.
+
+    So a stopping train's segments that name none come again, on the line that it is still on.
+    """
+    if legs.halts_on_lines.is_empty():
+        return segments.clear()
+    is_new = ~pl.col("place").is_in(legs.halts_on_lines.implode()) | begins("train")
+    return (
+        segments.with_columns(stretch=is_new.cum_sum(), named="line")
+        .with_columns(pl.col("line").forward_fill().backward_fill().over("stretch"))
+        .filter(pl.col("named").is_null(), pl.col("line").is_not_null())
+        .select(segments.columns)
+    )
+
+
+def _laid(visits: pl.DataFrame, mere_names: set[str]) -> pl.DataFrame:
+    """The visits through which a train's way leads."""
+    return visits.filter(
+        "is_kept",
+        ~pl.col("is_ignored"),
+        pl.col("arrival_ms").is_not_null(),
+        ~pl.col("place").is_in(mere_names),
+    )
+
+
+def _distinct_legs(visits: pl.DataFrame) -> pl.DataFrame:
+    """Each with the calls `before` and `after` it, and whether it `names_line`."""
+    legs = visits.select(
+        "place",
+        to_place=of_train("place", 1),
+        before=of_train("place", -1),
+        after=of_train("place", 2),
+        names_line=pl.col("line").is_not_null(),
+    )
+    return legs.filter(pl.col("place") != pl.col("to_place")).unique()
+
+
+def _lengths(network: Network) -> pl.DataFrame:
+    rows = [(*ends, ms) for pair, ms in network.lengths_ms.items() for ends in (pair, pair[::-1])]
+    return pl.DataFrame(rows, _LENGTHS, orient="row")

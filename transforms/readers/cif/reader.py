@@ -1,0 +1,203 @@
+"""A CIF extract and its updates as a schedule."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date
+from typing import NamedTuple
+
+import polars as pl
+from railcliques.transforms.core import schemas
+from railcliques.transforms.core.batch import Remarks
+from railcliques.transforms.core.durations import DAY_MS
+from railcliques.transforms.core.settings import Settings
+from railcliques.transforms.readers.cif import records
+from railcliques.transforms.readers.cif.extracts import (
+    Extract,
+    group,
+    in_order,
+    is_cif,
+    validity,
+)
+from railcliques.transforms.readers.cif.lines import as_records, read_blocks
+from railcliques.transforms.readers.format import Export, Format
+from railcliques.transforms.timetable.batching import Packed
+from railcliques.transforms.timetable.faults import passed_on
+from railcliques.transforms.timetable.schedule import (
+    CALL_SETTINGS,
+    JOURNEYS,
+    LINKS,
+    SAME_VEHICLE,
+    TRIP_CALLS,
+    Schedule,
+    days_around,
+    service_days,
+    train_name,
+)
+
+_ASSOCIATION = ("uid", "other_uid", "place")
+_LONGEST_RUN_MS = 3 * DAY_MS - 1
+
+
+class _Parsed(NamedTuple):
+    """Each as a list of frames. The `locations` are the bulk, and stay in their blocks."""
+
+    names: list[pl.DataFrame]
+    schedules: list[pl.DataFrame]
+    associations: list[pl.DataFrame]
+    locations: list[Packed]
+    faults: list[pl.DataFrame]
+    association_faults: list[pl.DataFrame]
+
+
+@dataclass(frozen=True)
+class _Calls:
+    """The locations of the `trips` as `TRIP_CALLS`, unpacked one block at a time."""
+
+    locations: list[Packed]
+    trips: pl.Series
+    names: pl.DataFrame
+
+    def __iter__(self) -> Iterator[pl.DataFrame]:
+        for packed in self.locations:
+            block = packed.unpack()
+            # A block has few of the trips, and a short list is quicker to look up in.
+            wanted = self.trips.filter(self.trips.is_in(block["trip"].unique().implode()))
+            calls = block.filter(pl.col("trip").is_in(wanted.implode())).join(
+                self.names, on="place", how="left", maintain_order="left"
+            )
+            yield schemas.conform(calls.with_columns(progress="sequence"), TRIP_CALLS)
+
+
+def time_zone(_export: Export, settings: Settings) -> str:
+    return settings.time_zone or "Europe/London"
+
+
+def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
+    extracts, warnings = in_order(export)
+    parsed = _parse(extracts, settings)
+    faults, association_faults = pl.concat(parsed.faults), pl.concat(parsed.association_faults)
+    days = days_around(settings, _LONGEST_RUN_MS)
+    schedules = _after_updates(pl.concat(parsed.schedules), ["uid"])
+    holding = _holding(schedules, ["uid"], days)
+    journeys = holding.filter(pl.col("stp") != "C", "is_train")
+    names = pl.concat(parsed.names).unique("place", keep="last")
+    calls = _Calls(parsed.locations, schedules.filter("is_train")["trip"], names)
+    own = holding.filter(pl.col("service_date").is_in(service_days(settings)))
+    left_out = {
+        "cancelled runs": len(own.filter(stp="C")),
+        "runs of buses and ships": len(own.filter(pl.col("stp") != "C", ~pl.col("is_train"))),
+    }
+    associations = _after_updates(
+        pl.concat(parsed.associations), [*_ASSOCIATION, "visit", "other_visit"]
+    )
+    in_force = _holding(associations, _ASSOCIATION, days).filter(pl.col("stp") != "C")
+    linked_trips = in_force.join(journeys, on=["uid", "service_date"]).select("trip", "trip_right")
+    sound = schedules.join(faults, on="trip", how="anti")
+    ends = pl.concat([sound["first_day"], sound["last_day"]]).sort()
+    return Schedule(
+        str(export[0]),
+        time_zone(export, settings),
+        "by the first call's clock",
+        (ends[0], ends[-1]) if len(ends) else None,
+        calls,
+        schemas.conform(journeys.with_columns(name="uid", offset_ms=0, vehicle=None), JOURNEYS),
+        _links(in_force.drop("trip"), journeys, parsed.locations),
+        Remarks([], warnings, left_out),
+        faults=pl.concat([faults, passed_on(association_faults, linked_trips)]),
+        validity=validity(extracts),
+    )
+
+
+def _parse(extracts: Sequence[Extract], settings: Settings) -> _Parsed:
+    parsed = _Parsed([], [], [], [], [], [])
+    for number, extract in enumerate(extracts):
+        source, faults_of_blocks = str(extract.member), []
+        for block in read_blocks(extract.member, settings):
+            lines, line_faults = as_records(block, source, number)
+            schedules, schedule_faults = records.schedules(lines, source)
+            locations, location_faults = records.locations(lines, source)
+            associations, association_faults = records.associations(lines, source, number)
+            parsed.names.append(records.place_names(lines))
+            parsed.schedules.append(schedules.with_columns(extract=number))
+            parsed.associations.append(associations.with_columns(extract=number))
+            parsed.locations.append(Packed(locations))
+            parsed.association_faults.extend(association_faults)
+            faults_of_blocks.append([*line_faults, *schedule_faults, *location_faults])
+        # Check by check, so that their order does not depend on the blocks.
+        parsed.faults.extend(map(pl.concat, zip(*faults_of_blocks, strict=True)))
+    return parsed
+
+
+def _after_updates(dated: pl.DataFrame, identity: Sequence[str]) -> pl.DataFrame:
+    """Of the transactions on one record the last stands, but a file may add two under one key."""
+    key = [*identity, "first_day", "stp"]
+    is_first_in_its_file = pl.struct(*key, "extract").is_first_distinct()
+    marked = dated.with_columns(replaces=(pl.col("transaction") != "N") | is_first_in_its_file)
+    replaces = pl.col("replaces")
+    latest = marked.filter(replaces.cum_sum().over(key) == replaces.sum().over(key))
+    return latest.filter(pl.col("transaction") != "D").reverse()  # so that the later one holds
+
+
+def _holding(dated: pl.DataFrame, identity: Sequence[str], days: list[date]) -> pl.DataFrame:
+    """The record that holds on each day: C over N over O over P, as in the alphabet."""
+    ranked = dated.sort("stp", "first_day", descending=[False, True], maintain_order=True)
+    ranked = ranked.with_row_index("rank")
+    holding = pl.concat(
+        ranked.filter(
+            pl.lit(day).is_between("first_day", "last_day"),
+            pl.col("weekdays").str.slice(day.weekday(), 1) == "1",
+        )
+        .unique(identity, keep="first")
+        .select(pl.exclude("transaction", "first_day", "last_day", "weekdays"), service_date=day)
+        for day in days
+    )
+    return holding.sort("rank", "service_date").drop("rank")
+
+
+def _links(
+    associations: pl.DataFrame, journeys: pl.DataFrame, locations: list[Packed]
+) -> pl.DataFrame:
+    """An association's days are its base train's; the other may run a day before or after."""
+    uids = pl.concat([associations["uid"], associations["other_uid"]])
+    journeys = journeys.filter(pl.col("uid").is_in(uids.implode()))
+    is_named = pl.col("trip").is_in(journeys["trip"].unique().implode())
+    calls = pl.concat(block.unpack().filter(is_named) for block in locations)
+    visits = calls.join(journeys, on="trip").select(
+        "place", "visit", "sequence", train=train_name(pl.col("uid"), pl.col("service_date"))
+    )
+    other_day = pl.col("service_date") + pl.duration(days="days_later")
+    others = visits.rename({"train": "other", "visit": "other_visit", "sequence": "other_sequence"})
+    found = (
+        associations.with_columns(
+            train=train_name(pl.col("uid"), pl.col("service_date")),
+            other=train_name(pl.col("other_uid"), other_day),
+        )
+        .join(visits, on=["train", "place", "visit"])
+        .join(others, on=["other", "place", "other_visit"])
+    )
+    # The other train joins the base train; it divides from it or follows it.
+    joins = found.filter("is_join").rename(
+        {
+            "train": "other",
+            "sequence": "other_sequence",
+            "other": "train",
+            "other_sequence": "sequence",
+        }
+    )
+    return pl.concat(
+        schemas.conform(
+            links.with_columns(tie=pl.lit(SAME_VEHICLE), min_ms=None, offset_ms=0), LINKS
+        )
+        for links in (joins, found.filter(~pl.col("is_join")))
+    )
+
+
+FORMAT = Format(
+    "cif",
+    "allow",
+    is_cif,
+    read,
+    CALL_SETTINGS,
+    group=group,
+    time_zone=time_zone,
+)

@@ -1,0 +1,169 @@
+"""GTFS links: blocks, linked trips, coupled portions, and timed transfers between trips."""
+
+from datetime import date
+
+import polars as pl
+from railcliques.transforms.core import schemas
+from railcliques.transforms.core.batch import Remarks
+from railcliques.transforms.core.durations import DAY_MS, UNIT_MS
+from railcliques.transforms.links.blocks import turns_in_blocks
+from railcliques.transforms.readers.gtfs.feed import Feed, rule
+from railcliques.transforms.timetable.schedule import (
+    CONNECTION,
+    COUPLED,
+    LINKS,
+    SAME_VEHICLE,
+    train_name,
+)
+
+_FILE = "transfers.txt"
+_TIES = {"1": CONNECTION, "4": SAME_VEHICLE, "5": SAME_VEHICLE}
+_MISSED_BY_MS = 3 * UNIT_MS["h"]
+"""A connection that leaves up to this much too early is broken; beyond, the next day's is meant."""
+_DAY = pl.col("service_date")
+
+
+def read_links(
+    feed: Feed,
+    journeys: pl.DataFrame,
+    calls: pl.DataFrame,
+    dated_tracks: pl.DataFrame,
+    own_days: list[date],
+) -> pl.DataFrame:
+    """Where a block and a linked trip disagree, the specification lets the linked trip win."""
+    journeys = journeys.with_columns(train=train_name(pl.col("name"), _DAY))
+    remarks = feed.remarks
+    transfers = _transfers(feed, journeys, calls, remarks)
+    linked_trips = transfers.filter(tie=SAME_VEHICLE)
+    ends = calls.group_by("trip").agg(
+        first=pl.col("sequence").first(), last=pl.col("sequence").last()
+    )
+    workings = (
+        journeys.drop_nulls("vehicle")
+        .select("train", "trip", _DAY, "vehicle")
+        .join(ends, on="trip")
+    )
+    turns = (
+        turns_in_blocks(workings, calls, own_days, str(feed.path), remarks)
+        .join(linked_trips, on=["train", "sequence"], how="anti")
+        .join(linked_trips, on=["other", "other_sequence"], how="anti")
+    )
+    return pl.concat([transfers, turns, _couplings(journeys, calls, dated_tracks)])
+
+
+def _transfers(
+    feed: Feed, journeys: pl.DataFrame, calls: pl.DataFrame, remarks: Remarks
+) -> pl.DataFrame:
+    ends = ["from_trip_id", "to_trip_id", "from_stop_id", "to_stop_id"]
+    rows = feed.read(_FILE, [], ["transfer_type", *ends, "min_transfer_time"], may_lack=True)
+    feed.blame(feed.find(_FILE, rows, "from_trip_id"))
+    rows = rows.with_columns(
+        tie=pl.col("transfer_type").replace_strict(_TIES, default=None, return_dtype=pl.String),
+        min_ms=pl.col("min_transfer_time").cast(pl.UInt32, strict=False).cast(pl.Int64) * 1000,
+    ).drop_nulls("tie")
+    between_trips = rows.drop_nulls(["from_trip_id", "to_trip_id"])
+    remarks.leave_out(len(rows) - len(between_trips), "timed transfers that do not name both trips")
+    if between_trips.is_empty():
+        return LINKS.to_frame()
+
+    pairs = _at_calls(feed, between_trips, calls)
+    is_bad = pl.col("min_transfer_time").is_not_null() & pl.col("min_ms").is_null()
+    is_seconds = rule(is_bad, "min_transfer_time", "write a whole number of seconds")
+    feed.blame(feed.find(_FILE, pairs.filter(tie=CONNECTION), "from_trip_id", is_seconds))
+    # The journeys of a frequency have names of their own, and no transfer can tell them apart.
+    repeated = journeys.filter(pl.col("name") != pl.col("trip"))["trip"].implode()
+    pairs = pairs.filter(~pl.any_horizontal(pl.col("from_trip_id", "to_trip_id").is_in(repeated)))
+    remarks.leave_out(
+        len(between_trips) - len(pairs),
+        "timed transfers and linked trips that match no two calls of single rail trips",
+    )
+    other_day = _DAY + pl.duration(days="days_later")
+    links = (
+        pairs.join(journeys.select("train", _DAY, from_trip_id="name"), on="from_trip_id")
+        .with_columns(
+            pl.col("min_ms").fill_null(0), other=train_name(pl.col("to_trip_id"), other_day)
+        )
+        .filter(pl.col("other").is_in(journeys["train"].implode()))
+    )
+    return schemas.conform(links.with_columns(offset_ms=0), LINKS)
+
+
+def _at_calls(feed: Feed, rows: pl.DataFrame, calls: pl.DataFrame) -> pl.DataFrame:
+    """Each transfer with its two calls, and how many service `days_later` the second trip runs."""
+    named = pl.concat([rows["from_trip_id"], rows["to_trip_id"]]).implode()
+    calls = calls.filter(pl.col("trip").is_in(named)).with_columns(
+        pl.coalesce("arrival_ms", "departure_ms").forward_fill().over("trip"),
+        pl.coalesce("departure_ms", "arrival_ms").backward_fill().over("trip"),
+        is_first=pl.col("trip").is_first_distinct(),
+        is_last=pl.col("trip").is_last_distinct(),
+    )
+    parents = feed.read("stops.txt", ["stop_id"], ["parent_station"])
+    parents = parents.drop_nulls("stop_id").unique("stop_id", keep="first")
+    is_vehicle = pl.col("tie") == SAME_VEHICLE
+
+    def best_calls(end: str, usable: pl.DataFrame, usual: str) -> pl.DataFrame:
+        """At the named stop, or else at its station; a vehicle's link else at the `usual` end."""
+        stop = pl.col(f"{end}_stop_id")
+        parent = stop.replace_strict(parents["stop_id"], parents["parent_station"], default=None)
+        is_named = (stop == pl.col("stop_id")) | (stop == pl.col("parent_station"))
+        rank = (
+            pl.when(is_named & is_vehicle & pl.col(usual))
+            .then(0)
+            .when(is_named)
+            .then(1)
+            .when(parent == pl.col("parent_station"))
+            .then(2)
+            .when(is_vehicle & pl.col(usual))
+            .then(3)
+        )
+        found = rows.join(usable, left_on=f"{end}_trip_id", right_on="trip").with_columns(rank=rank)
+        return found.filter(pl.col("rank") == pl.col("rank").min().over("row"))
+
+    arriving = best_calls("from", calls.filter(~pl.col("is_first")), "is_last")
+    leaving = best_calls("to", calls.filter(~pl.col("is_last")), "is_first")
+    gap_ms = (
+        pl.col("leaves_ms")
+        - pl.col("arrival_ms")
+        + pl.when(is_vehicle).then(0).otherwise(_MISSED_BY_MS)
+    )
+    is_missed = ~is_vehicle & (gap_ms % DAY_MS < _MISSED_BY_MS)
+    wait_ms = gap_ms % DAY_MS - pl.when(is_vehicle).then(0).otherwise(_MISSED_BY_MS)
+    return (
+        arriving.join(
+            leaving.select("row", other_sequence="sequence", leaves_ms="departure_ms"), on="row"
+        )
+        .with_columns(days_later=-(gap_ms // DAY_MS))
+        .sort(is_missed, wait_ms.abs(), "sequence", "other_sequence")
+        .unique("row", keep="first")
+    )
+
+
+def _couplings(
+    journeys: pl.DataFrame, calls: pl.DataFrame, dated_tracks: pl.DataFrame
+) -> pl.DataFrame:
+    """Two blocks that run a leg at the same times under one train number are one train there."""
+    key = ["service_date", "trip_short_name"]
+    numbered = journeys.drop_nulls(["vehicle", "trip_short_name"])
+    numbered = numbered.filter(pl.col("vehicle").n_unique().over(key) > 1)
+    legs = (
+        calls.join(numbered, on="trip", how="semi", maintain_order="left")
+        .select(
+            "trip", "sequence", "place", "departure_ms", "track",
+            pl.col("place", "arrival_ms").shift(-1).over("trip").name.prefix("to_"),
+        )
+        .join(numbered.select("trip", "train", "vehicle", *key), on="trip")
+        .update(dated_tracks.drop("place", "place_name"), on=["trip", "service_date", "sequence"])
+    )  # fmt: skip
+    same_leg = [*key, "place", "departure_ms", "to_place", "to_arrival_ms"]
+    pairs = legs.join(legs, on=same_leg, suffix="_other").filter(
+        pl.col("vehicle") < pl.col("vehicle_other"),
+        (pl.col("track") == pl.col("track_other")).fill_null(True),
+    )
+    links = pairs.with_columns(
+        other="train_other",
+        other_sequence="sequence_other",
+        tie=pl.lit(COUPLED),
+        min_ms=None,
+        offset_ms=0,
+    )
+    return schemas.conform(links, LINKS)

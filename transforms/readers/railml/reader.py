@@ -1,0 +1,188 @@
+"""A railML file as a schedule."""
+
+from collections import Counter
+from collections.abc import Collection
+from datetime import date
+from pathlib import Path
+
+import polars as pl
+from railcliques.transforms.core import schemas
+from railcliques.transforms.core.batch import Remarks
+from railcliques.transforms.core.durations import DAY_MS
+from railcliques.transforms.core.errors import InputError
+from railcliques.transforms.core.settings import Settings
+from railcliques.transforms.readers import xml
+from railcliques.transforms.readers.archives import Member, members, outermost
+from railcliques.transforms.readers.call_times import backward_times, past_midnight
+from railcliques.transforms.readers.format import Export, Format
+from railcliques.transforms.readers.railml.calendar import Span
+from railcliques.transforms.readers.railml.document import Document, read_document
+from railcliques.transforms.readers.railml.references import mend_references
+from railcliques.transforms.readers.railml.trains import physical_trains, points_of, trip_name, ways
+from railcliques.transforms.readers.railml.workings import PlacedParts, place_parts, read_links
+from railcliques.transforms.timetable.batching import in_batches
+from railcliques.transforms.timetable.faults import passed_on
+from railcliques.transforms.timetable.infrastructure import load_infrastructure
+from railcliques.transforms.timetable.schedule import (
+    CALL_SETTINGS,
+    FAULTS,
+    JOURNEYS,
+    TRIP_CALLS,
+    Schedule,
+    days_around,
+)
+
+_LONGEST_RUN_MS = 4 * DAY_MS - 1
+
+
+def is_railml(path: Path) -> bool:
+    return path.is_file() and bool(_documents(path))
+
+
+def time_zone(export: Export, settings: Settings) -> str | None:
+    """The format names no zone. Reading the whole file twice would be slow, so this searches it."""
+    tail = b""
+    for block in _member(export).blocks(settings.max_unpacked):
+        if b"operatingPeriodRef" in tail + block.replace(b"\0", b""):  # also in UTF-16
+            return settings.time_zone or "UTC"
+        tail = block[-64:].replace(b"\0", b"")
+    return None
+
+
+def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
+    member = _member(export)
+    document = read_document(member, settings)
+    mend_references(document)
+    trains, has_offset = physical_trains(document), _has_offset(document, member)
+    is_dated = settings.date is not None or any(part.period for part in document.parts.values())
+    days: list[date | None] = [*days_around(settings, _LONGEST_RUN_MS)] if is_dated else [None]
+    numbers = Counter(train.number for train in trains)
+
+    journeys, points, on_stretches = [], {}, {}
+    placed: PlacedParts = {}
+    parts_of_trips: set[tuple[str, str]] = set()
+    for train in trains:
+        number = train.number if train.number and numbers[train.number] == 1 else train.id
+        for day in days:
+            for count, way in enumerate(ways(document, train, day)):
+                trip, name = trip_name(document, way), number + f" ({count + 1})" * bool(count)
+                journeys.append((trip, name, day, 0, train.number, None))
+                if trip not in points:
+                    points[trip], on_stretches[trip] = points_of(document, way)
+                parts_of_trips |= {(part, trip) for stretch in way for part in stretch.parts}
+                placed |= place_parts(document, name, day, way, points[trip], on_stretches[trip])
+
+    places = _places(document, load_infrastructure(settings).named_places)
+    rows = [
+        (trip, number, *places.get(point.ocp, (point.ocp, None)), *point[1:-1], number, point.row)
+        for trip, way in points.items()
+        for number, point in enumerate(way, 1)
+    ]
+    calls = past_midnight(
+        pl.DataFrame(rows, schemas.extended(TRIP_CALLS, row=pl.Int64), orient="row")
+    )
+    faults = [
+        _faults(document, parts_of_trips, str(member)),
+        backward_times(calls, str(member), pl.lit(None)),
+    ]
+    other_scope_count = sum(
+        part.scope not in (settings.time_scope, None, "") for part in document.parts.values()
+    )
+    spans = [period.span for period in document.periods.values()]
+    notes = {
+        f"{member}: {other_scope_count:,} train parts have no {settings.time_scope} "
+        "times, so another scope was read.": other_scope_count,
+        f"{member} names no zone, so it was read as UTC; see --time-zone.": is_dated
+        and not settings.time_zone,
+        f"{member} has no calendar, so every train runs each day.": is_dated and not spans,
+    }
+    cancelled = {
+        "cancelled train parts": sum(part.is_cancelled for part in document.parts.values()),
+        "cancelled trains": sum(train.is_cancelled for train in document.trains),
+    }
+    remarks = Remarks([note for note, applies in notes.items() if applies], [], cancelled)
+    return Schedule(
+        str(member),
+        (settings.time_zone or "UTC") if is_dated else None,
+        "at midnight UTC" if has_offset else "by the first call's clock",
+        _hull(spans),
+        in_batches(calls.drop("row"), "trip"),
+        pl.DataFrame(journeys, JOURNEYS, orient="row"),
+        read_links(document, placed, settings.period_ms, remarks),
+        remarks,
+        lines_are_tracks=True,
+        faults=pl.concat(faults),
+        validity=_hull([timetable.span for timetable in document.timetables.values()]),
+    )
+
+
+def _hull(spans: list[Span]) -> Span | None:
+    return (min(first for first, _ in spans), max(last for _, last in spans)) if spans else None
+
+
+def _has_offset(document: Document, member: Member) -> bool:
+    rows = {has: part.row for part in document.parts.values() for has in part.has_offset}
+    if len(rows) > 1:
+        raise InputError(
+            f"{member}, row {rows[True]}: this train part has times with a UTC offset, but that in "
+            f"row {rows[False]} has some without. Write all alike."
+        )
+    return True in rows
+
+
+def _faults(document: Document, parts_of_trips: set[tuple[str, str]], source: str) -> pl.DataFrame:
+    rows = [
+        (spoilt if spoilt in document.parts else None, source, *fault, None, None, None)
+        for spoilt, faults in document.faults.items()
+        for fault in faults
+    ]
+    users = pl.DataFrame([*parts_of_trips], {"part": pl.String, "trip": pl.String}, orient="row")
+    return passed_on(pl.DataFrame(rows, FAULTS, orient="row"), users)
+
+
+def _documents(path: Path) -> list[Member]:
+    def is_document(member: Member) -> bool:
+        root = xml.root_of(member)
+        return member.name.endswith(".railml") or (
+            root is not None and xml.local_name(root).lower() in ("railml", "timetable")
+        )
+
+    return outermost(list(filter(is_document, members(path))))
+
+
+def _member(export: Export) -> Member:
+    found = _documents(export[0]) or members(export[0])
+    if len(found) != 1:
+        raise InputError(f"{export[0]}: holds {len(found)} files, not one. Unpack it first.")
+    return found[0]
+
+
+def _places(document: Document, declared: Collection[str]) -> dict[str, tuple[str, str | None]]:
+    """Each operation control point's place and name.
+
+    It goes by its code, or else by its entry in the register that most of them are in, or else by
+    its id: the first of these that is unique. One that the infrastructure file uses comes first.
+    """
+    registers = Counter(register for ocp in document.ocps.values() for register in ocp.designators)
+    ranked = [register for register, _ in registers.most_common()]
+    offers = {
+        own_id: [*filter(None, [ocp.code, *map(ocp.designators.get, ranked)]), own_id]
+        for own_id, ocp in document.ocps.items()
+    }
+    uses = Counter(name for names in offers.values() for name in {*names})
+    codes = Counter(ocp.code for ocp in document.ocps.values())
+    places = {}
+    for own_id, (code, name, _) in document.ocps.items():
+        unique = [n for n in offers[own_id] if (codes if n == code else uses)[n] == 1] or [own_id]
+        places[own_id] = next((n for n in unique if n in declared), unique[0]), name
+    return places
+
+
+FORMAT = Format(
+    "railml",
+    "allow",
+    is_railml,
+    read,
+    (*CALL_SETTINGS, "time_scope"),
+    time_zone=time_zone,
+)

@@ -1,0 +1,170 @@
+"""railML links: one vehicle works parts of different trains.
+
+A commercial train says so where portions couple, divide or change their number, and a roster says
+so for turns.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from datetime import date, timedelta
+from itertools import pairwise, product
+from typing import NamedTuple
+
+import polars as pl
+from railcliques.transforms.core.batch import Remarks
+from railcliques.transforms.core.durations import DAY_MS, UNIT_MS
+from railcliques.transforms.readers.railml.document import Document
+from railcliques.transforms.readers.railml.parts import Point
+from railcliques.transforms.readers.railml.rosters import Circulation, Task
+from railcliques.transforms.readers.railml.trains import Way, turn_gap_ms
+from railcliques.transforms.timetable.schedule import LINKS, MOVED_VEHICLE, SAME_VEHICLE
+
+_LATE_BY_MS = UNIT_MS["h"]
+"""A next part that starts up to this much too early breaks its link; beyond, it is a day later."""
+
+
+class _Placed(NamedTuple):
+    """A part on one of its operating days, as calls of a train."""
+
+    train: str
+    first_sequence: int
+    last_sequence: int
+
+
+class _Working(NamedTuple):
+    part: str
+    day: date | None
+    days_later: int = 0
+    """Stands in for the day where there are no dates."""
+
+    def as_placed(self) -> "_Working":
+        return self._replace(days_later=0)
+
+
+PlacedParts = dict[_Working, _Placed]
+_Link = tuple[_Working, _Working, str]
+
+
+def place_parts(
+    document: Document,
+    name: str,
+    day: date | None,
+    way: Way,
+    points: Sequence[Point],
+    on_stretches: Sequence[range],
+) -> PlacedParts:
+    """Where each part of one journey begins and ends among its `points`."""
+    placed = {}
+    for stretch, indices in zip(way, on_stretches, strict=True):
+        for part in stretch.parts:
+            own = document.parts[part].points
+            if not own or not indices:  # it has a fault
+                continue
+            first = next((i for i in indices if points[i].ocp == own[0].ocp), indices[0])
+            last = next((i for i in indices[::-1] if points[i].ocp == own[-1].ocp), indices[-1])
+            working = _Working(part, day and day + timedelta(stretch.days_on))
+            placed[working] = _Placed(f"{name}@{day}" if day else name, first + 1, last + 1)
+    return placed
+
+
+def read_links(
+    document: Document, placed: PlacedParts, period_ms: int | None, remarks: Remarks
+) -> pl.DataFrame:
+    """Without dates, another day's train is known only as a repetition in a period."""
+    days = list(dict.fromkeys(working.day for working in placed))
+    rows, unknown = [], 0
+    for first, then, tie in (*_through_parts(document, days), *_rostered(document, placed, days)):
+        one, other = placed.get(first.as_placed()), placed.get(then.as_placed())
+        offset_ms = (then.days_later - first.days_later) * DAY_MS
+        if one is None or other is None or (one.train == other.train and not offset_ms):
+            continue
+        if offset_ms and (not period_ms or offset_ms % period_ms):
+            unknown += 1
+        else:
+            ends = (one.train, one.last_sequence, other.train, other.first_sequence)
+            rows.append((*ends, tie, None, offset_ms))
+    remarks.leave_out(unknown, "links to another day's train, which need --date or --period 24h")
+    return pl.DataFrame(rows, LINKS, orient="row")
+
+
+def _through_parts(document: Document, days: Sequence[date | None]) -> Iterator[_Link]:
+    for train in document.trains:
+        if train.is_operational or train.is_cancelled:
+            continue
+        for parts, next_parts in pairwise(train.sequences):
+            for part, next_part, day in product(parts, next_parts, days):
+                first = _Working(part, day)
+                yield first, _following(document, first, next_part, _LATE_BY_MS), SAME_VEHICLE
+
+
+def _rostered(
+    document: Document, placed: PlacedParts, days: Sequence[date | None]
+) -> Iterator[_Link]:
+    """A block without circulations is worked on every day on which its parts run."""
+    circulations = defaultdict(list)
+    for circulation in document.circulations:
+        circulations[circulation.block].append(circulation)
+    for (block, tasks), day in product(document.blocks.items(), days):
+        valid = [c for c in circulations[block] if _is_worked(document, c, day)]
+        if circulations[block] and not valid:
+            continue
+        workings = list(_workings(document, placed, tasks, day))
+        for (first, _), (then, was_moved) in pairwise(workings):
+            yield first, then, MOVED_VEHICLE if was_moved else SAME_VEHICLE
+        for circulation in valid if workings else []:
+            yield from _to_next_block(document, circulation, workings[-1][0])
+
+
+def _workings(
+    document: Document, placed: PlacedParts, tasks: Sequence[Task], day: date | None
+) -> Iterator[tuple[_Working, bool]]:
+    """The parts of a block that run, each with whether the vehicle was moved just before."""
+    before, was_moved = None, False
+    for task in tasks:
+        was_moved |= task.is_elsewhere
+        if task.part is None:
+            continue
+        working = (
+            _following(document, before, task.part, _LATE_BY_MS)
+            if before
+            else _Working(task.part, day)
+        )
+        if working.as_placed() in placed:
+            yield working, was_moved
+            before, was_moved = working, False
+
+
+def _to_next_block(document: Document, circulation: Circulation, last: _Working) -> Iterator[_Link]:
+    tasks, next_tasks = (
+        document.blocks.get(b or "", []) for b in (circulation.block, circulation.next_block)
+    )
+    between = [*_until_a_part(tasks[::-1]), *_until_a_part(next_tasks)]
+    first_part = next((task.part for task in next_tasks if task.part), None)
+    then = _following(document, last, first_part, 0) if first_part else None
+    if then and _runs(document, circulation.next_period, then.day):
+        yield last, then, MOVED_VEHICLE if any(t.is_elsewhere for t in between) else SAME_VEHICLE
+
+
+def _until_a_part(tasks: Sequence[Task]) -> Iterator[Task]:
+    for task in tasks:
+        if task.part:
+            return
+        yield task
+
+
+def _following(document: Document, first: _Working, part: str, late_by_ms: int) -> _Working:
+    """The part on the day on which it next starts."""
+    gap_ms = turn_gap_ms(document, first.part, part)
+    days_later = -((gap_ms + late_by_ms) // DAY_MS)
+    if first.day is None:
+        return _Working(part, None, first.days_later + days_later)
+    return _Working(part, first.day + timedelta(days_later))
+
+
+def _is_worked(document: Document, circulation: Circulation, day: date | None) -> bool:
+    first, last = circulation.span
+    return (day is None or first <= day <= last) and _runs(document, circulation.period, day)
+
+
+def _runs(document: Document, period: str | None, day: date | None) -> bool:
+    return period is None or day is None or document.periods[period].runs_on(day)

@@ -1,0 +1,179 @@
+"""An SBB instance and its solutions as allocations."""
+
+import os
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import polars as pl
+from railcliques.transforms.candidates.routes import Step, best_journeys
+from railcliques.transforms.core import schemas
+from railcliques.transforms.core.batch import Batch, Remarks
+from railcliques.transforms.core.clock import Clock
+from railcliques.transforms.core.errors import InputError, counted, first_few
+from railcliques.transforms.core.settings import Settings
+from railcliques.transforms.readers.archives import members
+from railcliques.transforms.readers.documents import load
+from railcliques.transforms.readers.format import Export, Format
+from railcliques.transforms.readers.sbb import frames
+from railcliques.transforms.readers.sbb.documents import Instance, Solution
+from railcliques.transforms.readers.sbb.graph import route_graph
+from railcliques.transforms.readers.text import TextFile, glimpse
+
+_KEYS = r'"(service_intentions|route_paths|release_time|train_runs|problem_instance_hash)"\s*:'
+
+
+def recognises(path: Path) -> bool:
+    if not path.is_file() or len(found := members(path)) != 1:
+        return False
+    head = glimpse(found[0])
+    return head.lstrip().startswith("{") and re.search(_KEYS, head) is not None
+
+
+def group(paths: Sequence[Path]) -> list[Export]:
+    """Each instance, followed by the solutions that name its hash."""
+    texts = {path: TextFile(members(path)[0], Settings()).read() for path in paths}
+    solutions = [p for p in paths if re.search(r'"(train_runs|problem_instance_hash)"', texts[p])]
+    exports = {path: [path] for path in paths if path not in solutions}
+    if not exports:
+        raise InputError(f"{paths[0]} is an SBB solution. Pass its instance file too.")
+    for path in solutions:
+        wanted = _hash(texts[path], "problem_instance_hash")
+        # With one instance, `read` can say more about a mismatch.
+        owners = [p for p in exports if len(exports) == 1 or _hash(texts[p], "hash") == wanted]
+        if len(owners) != 1:
+            raise InputError(
+                f"{path} solves the instance with hash {wanted}, which {len(owners)} of the "
+                "inputs have. Pass exactly one."
+            )
+        exports[owners[0]].append(path)
+    return [tuple(export) for export in exports.values()]
+
+
+def read(export: Export, settings: Settings, _batch_rows: int) -> Iterator[Batch]:
+    source, solutions = str(export[0]), export[1:]
+    instance = load(members(export[0])[0], Instance, settings)
+    _check_references(instance, source)
+    planned: frames.Journeys = {}
+    for path, name in zip(solutions, _solution_names(solutions), strict=True):
+        solution = load(members(path)[0], Solution, settings)
+        planned |= _solved_journeys(instance, solution, name, str(path))
+
+    routed: frames.Journeys = {}
+    if count := settings.routes or (0 if solutions else 1):
+        routes = {route.id: route for route in instance.routes}
+        for train in instance.service_intentions:
+            needs = sorted(train.section_requirements, key=lambda need: need.sequence_number)
+            best = best_journeys(train.id, needs, route_graph(routes[train.route]), count, source)
+            for rank, steps in enumerate(best, 1):
+                routed[train.id, f"route {rank}"] = steps
+
+    journeys = planned | routed
+    if lacking := {t.id for t in instance.service_intentions} - {train for train, _ in journeys}:
+        raise InputError(
+            f"{solutions[0]}: no run for {counted(len(lacking), 'train')}: "
+            f"{first_few(sorted(lacking))}. Add them, or pass --routes to route every train."
+        )
+    links = frames.connections(instance, source)
+    # A solution is bound by its earliest times too, but its shifts are priced by the minute.
+    binding = (
+        frames.limits(planned).filter("is_earliest").with_columns(weight=pl.lit(None, pl.Float64))
+    )
+    side_tables = {
+        "journeys": frames.departures(journeys),
+        "routes": frames.routes(journeys, instance),
+        "limits": pl.concat([frames.limits(routed), binding]),
+        "links": links,
+        "link_times": frames.link_times(journeys, links, source),
+    }
+    remarks = Remarks()
+    if following := sum(bool(resource.following_allowed) for resource in instance.resources):
+        remarks.warnings.append(
+            f"{source}: {following} resources allow following; each holds one train here."
+        )
+    if len(early := binding.filter(pl.col("slack_ms") < 0)["train"].unique().sort()):
+        remarks.warnings.append(
+            f"{source}: the solution has trains before an earliest time: {first_few(early)}."
+        )
+    yield Batch(source, frames.allocations(journeys, instance), Clock(), side_tables, remarks)
+
+
+def _solution_names(paths: Sequence[Path]) -> list[str]:
+    """Each file's stem, with as much of its folders and suffix as tells it from the others."""
+    if len(paths) <= 1:
+        return [schemas.PLANNED] * len(paths)
+    top = os.path.commonpath([path.resolve().parent for path in paths])
+    below = {path: path.resolve().relative_to(top) for path in paths}
+    stems = Counter(path.stem for path in paths)
+    bare = Counter(relative.with_suffix("") for relative in below.values())
+
+    def name(path: Path) -> str:
+        if re.fullmatch(r"route \d+", path.stem) or bare[below[path].with_suffix("")] > 1:
+            return str(below[path])
+        return path.stem if stems[path.stem] == 1 else str(below[path].with_suffix(""))
+
+    return [name(path) for path in paths]
+
+
+def _hash(text: str, key: str) -> str | None:
+    return match[1] if (match := re.search(rf'"{key}"\s*:\s*"?([^\s",}}]+)', text)) else None
+
+
+def _check_references(instance: Instance, source: str) -> None:
+    def refuse(names: set[str], fault: str) -> None:
+        if names:
+            raise InputError(
+                f"{source}: {fault}: {first_few(sorted(names))}. Correct the instance."
+            )
+
+    sections = [(r.id, s) for r in instance.routes for p in r.route_paths for s in p.route_sections]
+    used = {held.resource for _, s in sections for held in s.resource_occupations or []}
+    refuse(used - {resource.id for resource in instance.resources}, "resources are not declared")
+    wanted = {train.route for train in instance.service_intentions}
+    refuse(wanted - {route.id for route in instance.routes}, "routes are not declared")
+    ids = Counter(f"train {train.id}" for train in instance.service_intentions)
+    ids.update(f"resource {resource.id}" for resource in instance.resources)
+    ids.update(f"section {route}#{section.sequence_number}" for route, section in sections)
+    refuse({name for name, count in ids.items() if count > 1}, "ids stand twice")
+
+
+def _solved_journeys(
+    instance: Instance, solution: Solution, name: str, source: str
+) -> frames.Journeys:
+    if None not in (hashes := {instance.hash, solution.problem_instance_hash}) and len(hashes) > 1:
+        raise InputError(
+            f"{source} solves the instance with hash {solution.problem_instance_hash}, but the "
+            f"instance given has {instance.hash}. Pass the matching pair."
+        )
+    trains = {train.id: train for train in instance.service_intentions}
+    sections = {
+        f"{route.id}#{section.sequence_number}": section
+        for route in instance.routes
+        for path in route.route_paths
+        for section in path.route_sections
+    }
+    journeys: frames.Journeys = {}
+    for run in solution.train_runs:
+        train = run.service_intention_id
+        if train not in trains or (train, name) in journeys:
+            raise InputError(f"{source}: train {train} is unknown or has two runs. Remove the run.")
+        requirements = {r.section_marker: r for r in trains[train].section_requirements}
+        steps = journeys[train, name] = []
+        for at in sorted(run.train_run_sections, key=lambda section: section.sequence_number):
+            place = f"{source}: train {train}, section {at.route_section_id!r}"
+            is_own = at.route_section_id.rpartition("#")[0] == trains[train].route
+            if not is_own or at.route_section_id not in sections:
+                raise InputError(f"{place}: the train's route has no such section. Correct the id.")
+            if at.exit_time < at.entry_time:
+                raise InputError(
+                    f"{place}: the exit is before the entry. Past midnight, write 24:05."
+                )
+            requirement = requirements.get(at.section_requirement or "")
+            steps.append(
+                Step(sections[at.route_section_id], at.entry_time, at.exit_time, requirement)
+            )
+    return journeys
+
+
+FORMAT = Format("sbb", "allow", recognises, read, ["routes"], group=group)

@@ -1,0 +1,1 @@
+"""What is made from a finished run: checks, encounters, differences, files and pictures."""

@@ -1,0 +1,108 @@
+"""The conflicts of a selection. Found from allocations, so that a fault in the cliques shows.
+
+Everything here takes tables and assignments without auxiliaries.
+"""
+
+from dataclasses import dataclass
+
+import polars as pl
+from railcliques.transforms.cliques.overlaps import overlaps, within_period
+from railcliques.transforms.core.tables import Tables
+from railcliques.transforms.links.selected import (
+    broken_links,
+    closed_waits,
+    of_two_vehicles,
+    with_waits,
+)
+
+
+@dataclass(frozen=True)
+class Findings:
+    conflicts: pl.DataFrame
+    without_assignment: list[str]
+    with_several: list[str]
+    unusable: pl.DataFrame
+    broken_links: pl.DataFrame
+
+    @property
+    def is_clean(self) -> bool:
+        return not any(len(faults) for faults in vars(self).values())
+
+
+def planned(tables: Tables) -> pl.DataFrame:
+    return tables.scan("assignments").filter("is_planned").collect()
+
+
+def allocations_of(tables: Tables, chosen: pl.DataFrame) -> pl.DataFrame:
+    is_chosen = pl.col("assignment_id").is_in(chosen["assignment_id"].implode())
+    columns = ("resource", "assignment_id", "start_ms", "end_ms", "state")
+    return tables.scan("allocations").select(columns).filter(is_chosen).collect()
+
+
+def held_by(tables: Tables, chosen: pl.DataFrame, *, in_turns: bool = True) -> pl.DataFrame:
+    """What the `chosen` assignments hold, vehicles' waits included, with their names.
+
+    Unless `in_turns`, each train of a stand keeps all of its own hold.
+    """
+    return with_waits(tables, allocations_of(tables, chosen), chosen, in_turns=in_turns).join(
+        chosen.select("assignment_id", "train", "assignment").unique(),
+        on="assignment_id",
+        maintain_order="left",
+    )
+
+
+def conflicts(tables: Tables, chosen: pl.DataFrame, *, in_turns: bool = True) -> pl.DataFrame:
+    """Each meeting of two trains among the `chosen` assignments, once, in order of time."""
+    return conflicts_in(tables, held_by(tables, chosen, in_turns=in_turns))
+
+
+def conflicts_in(tables: Tables, held: pl.DataFrame, most: int | None = None) -> pl.DataFrame:
+    """The same from what is `held_by` them. Raises if there may be more than the `most`."""
+    met = overlaps(within_period(held, tables.period_ms), tables.touching, tables.period_ms, most)
+    met = of_two_vehicles(tables, met, held)
+    one = held.select("resource", "train", "assignment")[met["row"]]
+    other = held.select(other_train="train", other_assignment="assignment")[met["other_row"]]
+    return (
+        pl.concat([one, other, met.select("start_ms", "end_ms")], how="horizontal")
+        .filter(pl.col("train") != pl.col("other_train"))
+        .pipe(_joined_up if "hold_id" in held else pl.DataFrame.clone)
+        .with_columns(duration_ms=pl.col("end_ms") - pl.col("start_ms"))
+        .sort("start_ms", pl.exclude("start_ms"))
+    )
+
+
+def _joined_up(meetings: pl.DataFrame) -> pl.DataFrame:
+    """A linked train's holds of one resource are not merged, so one conflict can come in pieces."""
+    trains = [pl.min_horizontal("train", "other_train"), pl.max_horizontal("train", "other_train")]
+    assignments = pl.concat_list("assignment", "other_assignment").list.sort()
+    who = pl.struct("resource", first=trains[0], second=trains[1], assignments=assignments)
+    is_new = (pl.col("start_ms") > pl.col("end_ms").cum_max().shift().over("who")).fill_null(True)
+    return (
+        meetings.with_columns(who=who)
+        .sort("who", "start_ms", "train")
+        .group_by(conflict=is_new.cum_sum())
+        .agg(pl.exclude("end_ms").first(), pl.col("end_ms").max())
+        .select(meetings.columns)
+    )
+
+
+def trains_without(assignments: pl.DataFrame, chosen: pl.DataFrame) -> list[str]:
+    """The trains, in order, that have none of the `chosen` assignments."""
+    trains = assignments["train"].unique(maintain_order=True)
+    return trains.filter(~trains.is_in(chosen["train"].implode())).to_list()
+
+
+def stuck_trains(assignments: pl.DataFrame) -> list[str]:
+    return trains_without(assignments, assignments.filter("is_usable"))
+
+
+def check(tables: Tables, chosen: pl.DataFrame) -> Findings:
+    chosen = chosen.unique("assignment_id", maintain_order=True)
+    unusable = chosen.filter(~pl.col("is_usable")).select("train", "assignment", "unusable_reason")
+    return Findings(
+        conflicts(tables, chosen),
+        trains_without(tables.assignments, chosen),
+        chosen.filter(pl.col("train").is_duplicated())["train"].unique().sort().to_list(),
+        pl.concat([unusable, closed_waits(tables, chosen)]),
+        broken_links(tables, chosen),
+    )

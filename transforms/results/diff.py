@@ -1,0 +1,120 @@
+"""What changed between two runs, by names.
+
+Service dates count from each run's first day, so that tonight's run compares with last night's.
+"""
+
+from dataclasses import dataclass
+
+import polars as pl
+from railcliques.transforms.candidates.plan import UNDATED_TRAIN
+from railcliques.transforms.core.durations import format_ms
+from railcliques.transforms.core.tables import Tables
+from railcliques.transforms.results.conflicts import planned
+from railcliques.transforms.results.names import Names
+from railcliques.transforms.results.review import Encounter, Review
+
+
+@dataclass(frozen=True)
+class Changes:
+    encounters_came: list[Encounter]
+    """As planned, between two trains that had no conflict at either end of that stretch."""
+    encounters_went: list[Encounter]
+    rules: list[str]
+    trains_came: list[str]
+    trains_went: list[str]
+    trains_changed: list[str]
+    """In both runs, with other assignments, costs or allocations."""
+    resources_came: list[str]
+    resources_went: list[str]
+    conflicts_came: list[tuple[str, str, str]]
+    """As planned: the resource and its two trains."""
+    conflicts_went: list[tuple[str, str, str]]
+
+
+def changes(old: Tables, new: Tables) -> Changes:
+    old, new = old.without_auxiliaries(), new.without_auxiliaries()
+    trains = _trains(old), _trains(new)
+    resources = [run.scan("resources").select("resource").collect() for run in (old, new)]
+    plans = [Review.of(run, planned(run)) for run in (old, new)]
+    met = [_conflicts(plan) for plan in plans]
+    both = trains[0].join(trains[1], on="train").filter(pl.col("digest") != pl.col("digest_right"))
+    names = [frame.select("train") for frame in trains]
+    return Changes(
+        _encounters_beyond(plans[1], met[0]),
+        _encounters_beyond(plans[0], met[1]),
+        [
+            f"{k}: {a}, now {b}"
+            for (k, a), b in zip(_rules(old).items(), _rules(new).values(), strict=True)
+            if a != b
+        ],
+        _only(names[1], names[0])["train"].to_list(),
+        _only(names[0], names[1])["train"].to_list(),
+        both["train"].sort().to_list(),
+        _only(resources[1], resources[0])["resource"].to_list(),
+        _only(resources[0], resources[1])["resource"].to_list(),
+        _only(met[1], met[0]).rows(),
+        _only(met[0], met[1]).rows(),
+    )
+
+
+def _only(frame: pl.DataFrame, other: pl.DataFrame) -> pl.DataFrame:
+    return frame.join(other, on=frame.columns, how="anti").sort(frame.columns)
+
+
+def _rules(run: Tables) -> dict[str, object]:
+    period = format_ms(run.period_ms) if run.period_ms else "none"
+    return {"touching": run.touching, "period": period, "first day": run.clock.first_date or "none"}
+
+
+def _with_relative_names(assignments: pl.DataFrame, run: Tables) -> pl.DataFrame:
+    if run.clock.first_date is None:
+        return assignments
+    day = (pl.col("service_date") - run.clock.first_date).dt.total_days()
+    is_suffixed = pl.col("train").str.ends_with(pl.format("@{}", "service_date"))
+    suffix = pl.when(day == 0).then(pl.lit("")).otherwise(pl.format(" (day {})", day))
+    return assignments.with_columns(
+        train=pl.when(is_suffixed).then(UNDATED_TRAIN + suffix).otherwise("train")
+    )
+
+
+def _trains(run: Tables) -> pl.DataFrame:
+    """Each `train` with a `digest` of all its candidates."""
+    zero_ms = run.shown_clock.on_first_day(0)
+    held = (
+        run.scan("allocations")
+        .group_by("assignment_id")
+        .agg(
+            held=pl.struct("resource", "state", pl.col("start_ms", "end_ms") - zero_ms).hash().sum()
+        )
+        .collect()
+    )
+    return (
+        _with_relative_names(run.assignments, run)
+        .join(held, on="assignment_id", how="left")
+        .group_by("train")
+        .agg(digest=pl.struct("assignment", "cost", "is_usable", "held").hash().sum())
+    )
+
+
+def _conflicts(plan: Review) -> pl.DataFrame:
+    return plan.conflicts.select("resource", *_relative_pair(plan)).unique()
+
+
+def _relative_pair(plan: Review) -> list[pl.Expr]:
+    """A row's two trains by their relative names, in order."""
+    relative = _with_relative_names(plan.chosen, plan.tables)["train"]
+    pair = pl.col("train", "other_train")
+    if plan.tables.clock.first_date:
+        pair = pair.replace_strict(plan.chosen["train"], relative, return_dtype=pl.String)
+    return [pl.min_horizontal(pair).alias("train"), pl.max_horizontal(pair).alias("other_train")]
+
+
+def _encounters_beyond(plan: Review, known: pl.DataFrame) -> list[Encounter]:
+    """Those that are new to a run with the `known` conflicts."""
+    found = plan.encounters.with_row_index("encounter")
+    for end in ("first_resource", "last_resource"):
+        keys = found.select("encounter", *_relative_pair(plan), resource=end)
+        found = found.join(
+            keys.join(known, on=known.columns), on="encounter", how="anti", maintain_order="left"
+        )
+    return plan.described(found.drop("encounter"), Names(plan.tables))

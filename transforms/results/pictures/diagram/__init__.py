@@ -1,0 +1,1 @@
+"""The time-distance diagram along one train's path."""

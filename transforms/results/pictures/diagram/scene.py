@@ -1,0 +1,170 @@
+"""What a time-distance diagram shows: the trains around one train, and what they block."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import polars as pl
+from railcliques.transforms.core.durations import UNIT_MS
+from railcliques.transforms.core.errors import InputError
+from railcliques.transforms.results.chosen_calls import chosen_calls, with_passes
+from railcliques.transforms.results.names import Names
+from railcliques.transforms.results.pictures.diagram.path import (
+    Path,
+    along_places,
+    along_resources,
+    points_of,
+)
+from railcliques.transforms.results.review import Review
+
+Span = tuple[int, int]
+_START, _END = pl.col("start_ms"), pl.col("end_ms")
+_HELD = ("train", "resource", "start_ms", "end_ms")
+_PLACES_AROUND, _RESOURCES_AROUND = 3, 8
+
+
+@dataclass(frozen=True)
+class Timetable:
+    """The plan, or a selection."""
+
+    held: pl.DataFrame
+    calls: pl.DataFrame
+    conflicts: pl.DataFrame
+
+    @classmethod
+    def of(cls, review: Review, names: Names) -> "Timetable":
+        calls = chosen_calls(review.tables, review.chosen, names).drop_nulls("arrival_ms")
+        calls = with_passes(calls, review.held, names, review.tables.period_ms)
+        return cls(review.held.select(_HELD), calls, review.conflicts)
+
+    def around(self, trains: Collection[str]) -> "Timetable":
+        """Less what no diagram of these trains needs, so that many are quick to make."""
+        own = self.held.filter(pl.col("train").is_in(trains))
+        is_near = pl.col("resource").is_in(own["resource"].unique().implode())
+        return Timetable(self.held.filter(is_near), self.calls, self.conflicts.filter(is_near))
+
+
+@dataclass(frozen=True)
+class View:
+    """A timetable on the path and in the span."""
+
+    held: pl.DataFrame
+    calls: pl.DataFrame
+    """With the `lap` of the period, as a run may be drawn several times."""
+    conflicts: pl.DataFrame
+
+
+@dataclass(frozen=True)
+class Scene:
+    train: str
+    path: Path
+    span: Span
+    now: View
+    plan: View | None
+    """Where `now` is a selection."""
+
+
+def set_scene(
+    train: str,
+    now: Timetable,
+    plan: Timetable | None,
+    names: Names,
+    period_ms: int | None,
+    *,
+    window: Span | None = None,
+    focus: Span | None = None,
+    height_px: int = 520,
+) -> Scene:
+    """With a `window` or a `focus`, only the stretch that the train runs around that time."""
+    has_train = train in now.held["train"] or train in now.calls["train"]
+    source = now if has_train or plan is None else plan
+    calls = source.calls.filter(train=train)
+    own = _unfolded(source.held.filter(train=train), calls, names, period_ms)
+    points = points_of(calls, own, names)
+    if own.is_empty() and not points:
+        raise InputError(f"The train {train!r} holds no resource, so it has no path to draw.")
+    part = window or focus
+    if part and period_ms:  # in the lap in which the train runs
+        first_ms = points[0].arrival_ms if points else own["start_ms"].to_numpy().min()
+        lap_ms = -((part[1] - first_ms) // period_ms) * period_ms
+        part = int(part[0] + lap_ms), int(part[1] + lap_ms)
+    if points:
+        if part:
+            points = points[
+                _near([(p.arrival_ms, p.departure_ms) for p in points], part, _PLACES_AROUND)
+            ]
+        path = along_places(points, own, names, height_px)
+        extent = points[0].arrival_ms, points[-1].departure_ms
+    else:
+        if part:
+            own = own[_near(own.select("start_ms", "end_ms").rows(), part, _RESOURCES_AROUND)]
+        path = along_resources(own, height_px)
+        extent = own.select(_START.min(), _END.max()).row(0)
+    span = part if window and part else _with_margins(extent, part, bool(points))
+    before = _view(plan, path, span, period_ms) if plan else None
+    return Scene(train, path, span, _view(now, path, span, period_ms), before)
+
+
+def _near(spans: list[Span], part: Span, around: int) -> slice:
+    """Of spans in order: those in this part of the time, and some on either side."""
+    first = next((at for at, (_, end) in enumerate(spans) if end >= part[0]), len(spans) - 1)
+    stop = sum(start <= part[1] for start, _ in spans)
+    return slice(max(0, first - around), stop + around)
+
+
+def _with_margins(extent: Span, focus: Span | None, is_timetable: bool) -> Span:
+    first_ms, last_ms = min(extent[0], (focus or extent)[0]), max(extent[1], (focus or extent)[1])
+    margin_ms = max((last_ms - first_ms) // 5, 8 * UNIT_MS["m"] if is_timetable else 1)
+    return first_ms - margin_ms, last_ms + margin_ms
+
+
+def _unfolded(
+    own: pl.DataFrame, calls: pl.DataFrame, names: Names, period_ms: int | None
+) -> pl.DataFrame:
+    """A train's allocations in order, and in a period each in the lap in which it is held."""
+    own = own.sort("start_ms", "end_ms")
+    if not period_ms or own.is_empty():
+        return own
+    if calls.is_empty():  # it begins after its longest pause
+        pause_ms = _START - _START.shift().fill_null(_START.last() - period_ms)
+        laps = (_START.get(pause_ms.arg_max()) > _START).cast(pl.Int64)
+    else:
+        reached = dict(calls.select("place", "arrival_ms").reverse().rows())
+        places = (names.resource(resource).places for resource in own["resource"])
+        near_ms = pl.Series(
+            [next(filter(None, map(reached.get, p)), None) for p in places], dtype=pl.Int64
+        )
+        near_ms = near_ms.fill_null(strategy="forward").fill_null(calls["arrival_ms"][0])
+        laps = (near_ms - _START + period_ms // 2) // period_ms
+    return own.with_columns(pl.col("start_ms", "end_ms") + laps * period_ms).sort(
+        "start_ms", "end_ms"
+    )
+
+
+def _view(timetable: Timetable, path: Path, span: Span, period_ms: int | None) -> View:
+    def on_path(rows: pl.DataFrame) -> pl.DataFrame:
+        rows = rows.filter(pl.col("resource").is_in([*path.bands]))
+        return _in_span(rows, _START, _END, ("start_ms", "end_ms"), span, period_ms)
+
+    calls = timetable.calls.filter(pl.col("place").is_in([*path.places]))
+    first_ms, last_ms = (
+        pl.col("arrival_ms").min().over("train"),
+        pl.col("departure_ms").max().over("train"),
+    )
+    calls = _in_span(calls, first_ms, last_ms, ("arrival_ms", "departure_ms"), span, period_ms)
+    return View(on_path(timetable.held), calls, on_path(timetable.conflicts))
+
+
+def _in_span(
+    rows: pl.DataFrame,
+    first_ms: pl.Expr,
+    last_ms: pl.Expr,
+    times: tuple[str, str],
+    span: Span,
+    period_ms: int | None,
+) -> pl.DataFrame:
+    """The rows that reach into the span, in a period once for each `lap` in which they do."""
+    if not period_ms:
+        return rows.filter(last_ms >= span[0], first_ms <= span[1]).with_columns(lap=0)
+    laps = pl.int_ranges(-((last_ms - span[0]) // period_ms), (span[1] - first_ms) // period_ms + 1)
+    repeated = rows.with_columns(lap=laps).explode("lap").drop_nulls("lap")
+    return repeated.with_columns(pl.col(times) + pl.col("lap") * period_ms)

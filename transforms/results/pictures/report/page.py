@@ -1,0 +1,173 @@
+"""What the report says, put into its template."""
+
+import subprocess
+import sys
+from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from importlib.resources import files
+from typing import Any
+
+import jinja2
+import polars as pl
+import vl_convert
+from railcliques.transforms.core.durations import format_ms
+from railcliques.transforms.core.tables import Tables
+from railcliques.transforms.links.selected import broken_links
+from railcliques.transforms.results.conflicts import check, planned
+from railcliques.transforms.results.names import Names
+from railcliques.transforms.results.pictures import schema
+from railcliques.transforms.results.pictures.diagram import chart as diagram
+from railcliques.transforms.results.pictures.load import load_by_step, load_chart, peak_loads
+from railcliques.transforms.results.pictures.report.drawings import Drawings
+from railcliques.transforms.results.review import Review
+from railcliques.transforms.results.wording import recurrence
+
+# These bound the page's size and the time it takes to make, whatever the network.
+MAX_ENCOUNTERS = MAX_CONFLICTS = MAX_MOVES = 500
+MAX_LISTED = 20_000
+MAX_SCHEMAS = 300
+_OF_A_SERIES = 50
+_BOTTLENECKS, _LOAD_ROWS, _UNUSABLE = 8, 24, 100
+
+
+def render_report(
+    tables: Tables, run_id: str, summary: Mapping[str, Any], chosen: pl.DataFrame | None = None
+) -> str:
+    """With the `chosen` assignments, also what they move, drop and clear."""
+    with ThreadPoolExecutor(1) as beside:
+        vega = beside.submit(_vega_script)
+        tables = tables.without_auxiliaries()
+        names = Names(tables)
+        values = _contents(tables, names, summary, chosen)
+    return _render(tables, names, run_id=run_id, vega=vega.result(), **values)
+
+
+@cache
+def _vega_script() -> str:
+    """Putting it together takes seconds and holds Python's lock, so another process does it."""
+    code = "import sys, vl_convert as v; sys.stdout.buffer.write(v.javascript_bundle().encode())"
+    made = subprocess.run([sys.executable, "-P", "-c", code], capture_output=True, check=False)
+    # That process fails where only this one has vl_convert on its path.
+    script = made.stdout.decode() or vl_convert.javascript_bundle()  # type: ignore[call-arg]
+    return script.replace("</script", r"<\/script")
+
+
+def _contents(
+    tables: Tables, names: Names, summary: Mapping[str, Any], chosen: pl.DataFrame | None
+) -> dict[str, Any]:
+    plan = Review.of(tables, planned(tables))
+    selection = None if chosen is None else Review.of(tables, chosen)
+    has_choices = summary["assignments"] > summary["trains"]
+    encounters = plan.described(plan.leading(MAX_ENCOUNTERS, _OF_A_SERIES), names)
+    outcome = _outcome(plan, selection, names) if selection else None
+
+    peaks, span_ms = peak_loads(tables, plan.held)
+    resources = _ranked(tables, plan.conflicts, peaks)
+    busiest = resources.sort("peak_load", "allocation_count", descending=True, maintain_order=True)
+    loaded = busiest["resource"].head(_LOAD_ROWS)
+    load, step_ms = load_by_step(
+        tables, plan.held.filter(pl.col("resource").is_in(loaded.implode()))
+    )
+    # Whatever the page links to comes first.
+    met_first = plan.leading(20, of_a_series=1)["first_resource"]
+    order = pl.concat(
+        [met_first[:1], loaded[:_BOTTLENECKS], met_first, loaded, resources["resource"]]
+    ).unique(maintain_order=True)
+    listed = resources.filter(pl.col("resource").is_in(order.head(MAX_LISTED).implode()))
+
+    drawings = Drawings(plan, selection, names)
+    schemas = drawings.schemas(resources, order.head(MAX_SCHEMAS), has_marks=has_choices)
+    remaining, moves = (outcome["remaining"], outcome["moves"]) if outcome else ([], [])
+    data = {
+        "resources": listed.with_columns(name=_names_if_other(listed["resource"], names)).rows(),
+        "schemas": list(schemas.items()),
+        "schemaSpec": schema.chart(tables, (0, 1), 1, 1, 1, "", has_marks=has_choices).to_dict(),
+        "diagrams": drawings.diagrams([remaining, encounters, moves]),
+        "diagramSpec": diagram.chart(tables, [0, 1], 1, "", []).to_dict(),
+        "loadSpec": load_chart(tables, load, step_ms, loaded.to_list(), names),
+    }
+    longest = plan.conflicts.sort("duration_ms", descending=True, maintain_order=True)
+    unusable = tables.scan("assignments").filter(~pl.col("is_usable")).head(_UNUSABLE).collect()
+    return {
+        "summary": summary,
+        "has_choices": has_choices,
+        "plan": plan,
+        "encounters": encounters,
+        "outcome": outcome,
+        "conflicts": longest.head(MAX_CONFLICTS).to_dicts(),
+        "bottlenecks": busiest.head(_BOTTLENECKS).to_dicts(),
+        "span_ms": span_ms,
+        "step_ms": step_ms,
+        "unusable": unusable.to_dicts(),
+        "listed_count": len(listed),
+        "schema_count": len(schemas),
+        "schema_key": schema.key(
+            has_marks=has_choices, marks="selected" if selection else "planned"
+        ),
+        "diagram_key": diagram.key(has_plan=selection is not None),
+        "data": data,
+    }
+
+
+def _render(tables: Tables, names: Names, **values: Any) -> str:
+    assets = files(__package__)
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
+    )
+    environment.filters |= {"n": "{:,}".format, "time": names.time, "duration": format_ms}
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "ensure_ascii": False}
+    return environment.from_string((assets / "report.html").read_text("utf-8")).render(
+        tables=tables,
+        names=names,
+        recurrence=recurrence,
+        style=(assets / "report.css").read_text("utf-8"),
+        script=(assets / "report.js").read_text("utf-8"),
+        **values,
+    )
+
+
+def _outcome(plan: Review, selection: Review, names: Names) -> dict[str, Any]:
+    """What a selection does to the plan. The largest moves come first."""
+    found = check(plan.tables, selection.chosen)
+    moved = selection.chosen.filter(~pl.col("is_planned")).sort(
+        pl.col("shift_ms").abs(), "cost", descending=True, maintain_order=True
+    )
+    shifts_ms = moved["shift_ms"].abs()
+    return {
+        "after": selection,
+        "remaining": selection.described(selection.leading(MAX_ENCOUNTERS, _OF_A_SERIES), names),
+        "moves": moved.head(MAX_MOVES).to_dicts(),
+        "moved_count": len(moved),
+        "shifted_ms": int(shifts_ms.sum()),
+        "longest_shift_ms": int(shifts_ms.to_numpy().max(initial=0)),
+        "cost": float(selection.chosen["cost"].sum()),
+        "dropped": found.without_assignment[:MAX_MOVES],
+        "dropped_count": len(found.without_assignment),
+        "broken_before": len(broken_links(plan.tables, plan.chosen)),
+        "broken_after": len(found.broken_links),
+        "unusable_count": len(found.unusable),
+    }
+
+
+def _ranked(tables: Tables, met: pl.DataFrame, peaks: pl.DataFrame) -> pl.DataFrame:
+    """The resources, those with most conflicts as planned first."""
+    return (
+        tables.resources.join(met.group_by("resource").len("conflicts"), on="resource", how="left")
+        .join(peaks, on="resource", how="left")
+        .select(
+            "resource",
+            pl.col("conflicts", "peak_load").fill_null(0),
+            "allocation_count",
+            "clique_count",
+            "largest_clique",
+        )
+        .sort("conflicts", "peak_load", "resource", descending=[True, True, False])
+    )
+
+
+def _names_if_other(resources: pl.Series, names: Names) -> pl.Series:
+    called = (names.resource(resource).name for resource in resources)
+    return pl.Series(
+        [n if n != r else None for n, r in zip(called, resources, strict=True)], dtype=pl.String
+    )

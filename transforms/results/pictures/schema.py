@@ -1,0 +1,270 @@
+"""The paper's Allocation Schema: a bar for each allocation, a dashed line for each clique."""
+
+from typing import Any
+
+import altair as alt
+import polars as pl
+from railcliques.transforms.candidates.plan import UNDATED_TRAIN
+from railcliques.transforms.core.errors import InputError, suggest
+from railcliques.transforms.core.schemas import PLANNED
+from railcliques.transforms.core.tables import Tables
+from railcliques.transforms.results.names import Names
+from railcliques.transforms.results.pictures.layout import (
+    CONTROL,
+    WIDTH_PX,
+    Layout,
+    lay_out,
+    printable,
+)
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart, less its faint yellow.
+COLOURS = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00"]
+_DARK = ["#0072B2", "#009E73", "#D55E00"]
+INK, UNUSABLE, _QUIET = "#1b1f24", "#b8bcc2", "#8a919a"
+
+
+def held_on(
+    tables: Tables, resources: list[str], marked: pl.DataFrame | None, names: Names
+) -> pl.DataFrame:
+    """The resources' allocations, with their assignments' columns and `is_marked`.
+
+    `train` and `assignment` are as people call them, and `short` is a train's label.
+    """
+    is_marked = (
+        pl.lit(False)
+        if marked is None
+        else pl.col("assignment_id").is_in(marked["assignment_id"].implode())
+    )
+    held = (
+        tables.scan("allocations")
+        .filter(pl.col("resource").is_in(resources))
+        .join(tables.scan("assignments"), on="assignment_id", maintain_order="left")
+        .with_columns(is_marked=is_marked, short=UNDATED_TRAIN)
+        .collect()
+    )
+    if "calls" in tables:
+        trains = {train: names.train(train) for train in held["train"].unique()}
+        short = {i: f"{t.number} to {t.destination}" for i, t in trains.items() if t.destination}
+        held = held.with_columns(
+            pl.col("assignment").replace(
+                {a: names.assignment(a) for a in held["assignment"].unique()}
+            ),
+            short=pl.col("train").replace(short),
+            train=pl.col("train").replace({i: t.name for i, t in trains.items()}),
+        )
+    # XML, and so SVG, cannot hold control characters.
+    return held.with_columns(pl.col("train", "assignment", "short").str.replace_all(CONTROL, " "))
+
+
+def draw(
+    tables: Tables, resource: str, window: tuple[int, int] | None, selection: pl.DataFrame | None
+) -> dict[str, Any]:
+    """One resource's schema as a Vega-Lite specification."""
+    tables = tables.without_auxiliaries()
+    names = Names(tables)
+    if "calls" in tables and resource not in (known := tables.resources["resource"]):
+        resource = next((r for r in known if names.resource(r).name == resource), resource)
+    held = held_on(tables, [resource], selection, names)
+    if held.is_empty():
+        hint = suggest(resource, tables.resources["resource"])
+        raise InputError(
+            f"The run has no resource {resource!r}.{hint or ' See its table `resources`.'}"
+        )
+    layout = lay_out(
+        tables, held, tables.scan("cliques").filter(resource=resource).collect(), window
+    )
+    if layout.bars.is_empty():
+        first, last = held.select(pl.col("start_ms").min(), pl.col("end_ms").max()).row(0)
+        raise InputError(
+            f"Nothing holds {resource!r} in that window. It is in use from "
+            f"{tables.format_time(first)} to {tables.format_time(last)}."
+        )
+    title = printable(names.resource(resource).name)
+    captions = [layout.caption, key(has_marks=selection is not None, marks="selected")]
+    spec = chart(tables, **frame_of(layout), has_marks=selection is not None).properties(
+        title=alt.Title(title, subtitle=captions, anchor="start", fontSize=16, offset=10)
+    )
+    datasets = {"bars": layout.bars.to_dicts(), "cliques": layout.cliques.to_dicts()}
+    return {**spec.to_dict(), "datasets": datasets}
+
+
+def frame_of(layout: Layout) -> dict[str, Any]:
+    """What differs between two resources' charts, besides their data."""
+    parts = ("domain", "whole_ms", "height_px", "bar_px", "axis_title")
+    return {name: getattr(layout, name) for name in parts}
+
+
+def key(*, has_marks: bool, marks: str) -> str:
+    return (
+        "Bars: allocations, coloured by train, grey if unusable"
+        + (f", solid if {marks}" if has_marks else "")
+        + ". Dashed lines: cliques, with their sizes."
+    )
+
+
+def chart(
+    tables: Tables,
+    domain: tuple[int, int],
+    whole_ms: int,
+    height_px: int,
+    bar_px: int,
+    axis_title: str,
+    *,
+    has_marks: bool,
+) -> Any:
+    """One definition for the picture and the page. It reads the datasets `bars` and `cliques`."""
+    is_dated = tables.clock.origin == "epoch" and not tables.period_ms
+    x = (
+        alt.X("from_ms:T")
+        .scale(type="utc", domain=alt.expr("home"), nice=False)
+        .axis(
+            title=axis_title,
+            labelExpr=tick_label(tables),
+            tickCount=12,
+            grid=False,
+            labelFlush=False,
+        )
+    )
+    y = alt.Y("y:Q").scale(None).axis(None)
+    hover = alt.selection_point(
+        "hover",
+        fields=["clique_id", "at_ms"],
+        on="pointerover",
+        clear="pointerout",
+        toggle=False,
+        empty=False,
+    )
+    zoom = alt.selection_interval("zoom", bind="scales", encodings=["x"])
+    is_member = _is_member(tables)
+    resting = f"datum.is_marked || {str(not has_marks).lower()} ? 1 : 0.4"
+
+    held = alt.Chart(alt.NamedData("bars")).transform_calculate(
+        **_times(is_dated),
+        fill=f"datum.is_usable ? {COLOURS}[datum.colour % {len(COLOURS)}] : '{UNUSABLE}'",
+    )
+    opacity = f"isValid(hover.at_ms) ? ({is_member} ? 1 : 0.12) : {resting}"
+    bars = (
+        # The stroke keeps the shortest allocations visible.
+        held.mark_bar(
+            height=alt.expr("bar_px"),
+            opacity=alt.expr(opacity),
+            strokeWidth=1,
+            clip=True,
+            aria=False,
+        )
+        .encode(
+            x=x,
+            x2="to_ms:T",
+            y=y,
+            fill=alt.Fill("fill:N").scale(None),
+            stroke=alt.Stroke("fill:N").scale(None),
+            tooltip=["train:N", "assignment:N", "from:N", "to:N"],
+        )
+        .add_params(zoom)
+        .properties(name="allocations")
+    )
+    label_colour = alt.expr(f"datum.clique_count ? '{INK}' : '{_QUIET}'")
+    has_room = (
+        "scale('x', datum.to_ms) - scale('x', datum.from_ms) > 5.5 * length(datum.inside) + 8"
+    )
+    is_named = f"datum.assignment != '{PLANNED}'"
+    on_dark = f"({opacity}) == 1 && indexof({_DARK}, datum.fill) >= 0"
+    insides = (
+        held.transform_calculate(inside=f"{is_named} ? datum.assignment : datum.train")
+        .transform_filter(f"bar_px > 10 && ({is_named} || datum.label == null)")
+        .mark_text(
+            align="left", dx=4, fontSize=9, clip=True, aria=False,
+            color=alt.expr(f"{on_dark} ? 'white' : '{INK}'"),
+            opacity=alt.expr(f"{has_room} ? 1 : 0"),
+        )
+        .encode(x="from_ms:T", y=y, text="inside:N")
+    )  # fmt: skip
+    labels = (
+        held.transform_filter("datum.label != null")
+        .mark_text(fontSize=11, color=label_colour, clip=False, aria=False, **_beside_bar())
+        .encode(x="to_ms:T", y=y, text="label:N")
+    )
+
+    cliques = (
+        alt.Chart(alt.NamedData("cliques"))
+        .transform_calculate(**_times(is_dated))
+        .encode(x="at_ms:T")
+    )
+    is_hovered = "isValid(hover.at_ms) && hover.clique_id[0] == datum.clique_id"
+    # Many lines would hide the bars, so they fade until zoomed in.
+    crowding = "length(data('cliques')) * span(domain('x')) / whole_ms"
+    faded = f"clamp(25 / ({crowding}), 0.12, 0.75)"
+    lines = cliques.mark_rule(
+        strokeDash=[4, 3], color=INK, y=13, y2=alt.expr("height"), clip=True, aria=False,
+        opacity=alt.expr(f"{is_hovered} ? 1 : {faded}"),
+    )  # fmt: skip
+    sizes = cliques.mark_text(
+        y=6, fontSize=10, color=INK, clip=True, aria=False,
+        opacity=alt.expr(f"{is_hovered} || {crowding} <= 45 ? 1 : 0"),
+    ).encode(text="size:Q")  # fmt: skip
+    targets = (
+        cliques.mark_rule(strokeWidth=7, opacity=0, clip=True, aria=False)
+        .encode(tooltip=["clique_id:Q", "size:Q", "from:N", "to:N"])
+        .add_params(hover)
+        .properties(name="targets")
+    )
+    return (
+        alt.layer(bars, insides, lines, sizes, labels, targets)
+        .add_params(
+            alt.param("home", value=list(domain)),
+            alt.param("bar_px", value=bar_px),
+            alt.param("whole_ms", value=whole_ms),
+        )
+        .properties(width=WIDTH_PX, height=height_px)
+        .configure_view(stroke=None)
+        .configure_axis(labelFontSize=11, titleFontWeight="normal")
+    )
+
+
+def _beside_bar() -> dict[str, Any]:
+    """A label stands after what is visible of its bar, in the margin if need be."""
+    start, end = "scale('x', datum.from_ms)", "scale('x', datum.to_ms)"
+    has_room = "span(domain('x')) < 2 * span(home)"
+    return {
+        "align": "left",
+        "dx": alt.expr(f"clamp({end}, 0, width) - {end} + 4"),
+        "opacity": alt.expr(f"{end} >= 0 && {start} <= width && {has_room} ? 1 : 0"),
+    }
+
+
+def _is_member(tables: Tables) -> str:
+    """Whether a bar is active at the hovered clique's instant, by the run's touching rule."""
+    instants = ["+hover.at_ms[0]"] + (
+        [f"+hover.at_ms[0] + {tables.period_ms}"] if tables.period_ms else []
+    )
+    below = "<=" if tables.touching == "conflict" else "<"
+    tests = [f"(datum.start_ms {below} {at} && {at} {below} datum.end_ms)" for at in instants]
+    tests.append(
+        "(datum.start_ms == +hover.at_ms[0] && datum.end_ms == datum.start_ms "
+        "&& datum.first_clique_id == hover.clique_id[0])"
+    )
+    return f"datum.is_usable && ({' || '.join(tests)})"
+
+
+def _clock(time: str, is_dated: bool, rest: str) -> str:
+    """Without dates, hours run on past 24 and below 0."""
+    if is_dated:
+        return f"utcFormat({time}, '%H' + {rest})"
+    hours = f"pad(floor(abs({time}) / 3600000), 2, '0', 'left')"
+    return f"({time} < 0 ? '-' : '') + {hours} + utcFormat(abs({time}), {rest})"
+
+
+def _times(is_dated: bool) -> dict[str, Any]:
+    ends = {"from": "datum.start_ms", "to": "datum.end_ms"}
+    return {
+        name: _clock(t, is_dated, f"({t} % 1000 ? ':%M:%S.%L' : ':%M:%S')")
+        for name, t in ends.items()
+    }
+
+
+def tick_label(tables: Tables) -> str:
+    at, is_dated = "time(datum.value)", tables.shown_clock.origin == "epoch"
+    if period := tables.period_ms:  # a diagram may span several
+        at = f"({at} == {period} ? {at} : ({at} % {period} + {period}) % {period})"
+    clock = _clock(at, is_dated, f"({at} % 1000 ? ':%M:%S.%L' : {at} % 60000 ? ':%M:%S' : ':%M')")
+    return f"{at} % 86400000 ? {clock} : utcFormat({at}, '%a %d')" if is_dated else clock

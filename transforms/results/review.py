@@ -1,0 +1,77 @@
+"""A plan or a selection as a planner reads it: who meets whom, where, and what would clear it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import polars as pl
+from railcliques.transforms.core.durations import format_ms
+from railcliques.transforms.core.tables import Tables
+from railcliques.transforms.results.clearing import with_least_shifts
+from railcliques.transforms.results.conflicts import conflicts_in, held_by
+from railcliques.transforms.results.encounters import encounters
+from railcliques.transforms.results.names import Names
+
+Encounter = dict[str, Any]
+"""A row of `encounters`, with its least shifts and its words."""
+
+
+@dataclass(frozen=True)
+class Review:
+    tables: Tables
+    chosen: pl.DataFrame
+    held: pl.DataFrame
+    conflicts: pl.DataFrame
+    encounters: pl.DataFrame
+
+    @classmethod
+    def of(cls, tables: Tables, chosen: pl.DataFrame, most: int | None = None) -> "Review":
+        """`tables` are without auxiliaries. Raises past the `most` conflicts."""
+        held = held_by(tables, chosen)
+        met = conflicts_in(tables, held, most)
+        return cls(tables, chosen, held, met, encounters(tables, met, held))
+
+    def leading(self, count: int, of_a_series: int) -> pl.DataFrame:
+        """The first encounters, with only so many of each series. Adds its `series_size`."""
+        sized = self.encounters.with_columns(series_size=pl.len().over("series"))
+        return sized.filter(pl.int_range(pl.len()).over("series") < of_a_series).head(count)
+
+    def described(self, some: pl.DataFrame, names: Names) -> list[Encounter]:
+        """These encounters with least shifts, train names, `where`, `when` and `remedy`."""
+        if some.is_empty():
+            return []
+        rows = with_least_shifts(self.tables, some, self.held).to_dicts()
+        for row in rows:
+            row["train_name"] = names.train(row["train"]).name
+            row["other_train_name"] = names.train(row["other_train"]).name
+            row["where"] = where(row["first_resource"], row["last_resource"], names)
+            row["when"] = " to ".join(
+                dict.fromkeys(map(names.time, (row["start_ms"], row["end_ms"])))
+            )
+            row["remedy"] = _remedy(row, names, self.tables)
+        return rows
+
+
+def where(first_resource: str, last_resource: str, names: Names) -> str:
+    first, last = names.resource(first_resource), names.resource(last_resource)
+    if first_resource == last_resource:
+        return first.name
+    if not (first.places and last.places):
+        return f"{first.name} to {last.name}"
+    ends = names.place(first.places[0], first.prefix), names.place(last.places[-1], last.prefix)
+    return " to ".join(dict.fromkeys(ends))
+
+
+def _remedy(encounter: Encounter, names: Names, tables: Tables) -> str:
+    if encounter["is_likely_duplicate"]:
+        return "likely a duplicate: one train listed twice"
+    if (shift_ms := encounter["least_shift_ms"]) is None:
+        return "no shift clears it"
+    trains = [encounter["train"], encounter["other_train"]]
+    numbers = [names.train(train).number for train in trains]
+    if numbers[0] == numbers[1]:
+        numbers = ["the first", "the second"]
+    earlier, later = numbers if shift_ms == encounter["other_later_ms"] else numbers[::-1]
+    # Where touching conflicts, the shift is a millisecond more than a round one.
+    is_just_over = tables.touching == "conflict" and shift_ms > 1
+    length = f"just over {format_ms(shift_ms - 1)}" if is_just_over else format_ms(shift_ms)
+    return f"{length} clears it: {later} later, or {earlier} earlier"

@@ -1,0 +1,99 @@
+"""A selection as a table of `train` and `assignment`."""
+
+from pathlib import Path
+
+import polars as pl
+from railcliques.transforms.core.bad_rows import Rule, refuse_bad
+from railcliques.transforms.core.errors import InputError, first_few
+from railcliques.transforms.readers.table.reader import read_selection
+from railcliques.transforms.readers.text import as_seen
+
+_NAMES = ("train", "assignment")
+
+
+def for_spreadsheets(chosen: pl.DataFrame) -> pl.DataFrame:
+    return chosen.select(map(as_plain_text, _NAMES))
+
+
+def as_plain_text(column: str) -> pl.Expr:
+    """A name that a spreadsheet would run as a formula gets a leading apostrophe."""
+    name = pl.col(column)
+    is_formula = name.str.contains(r"^'*\s*[=+\-@]") & ~name.str.contains(r"^[+-][\d.hms]+$")
+    return pl.when(is_formula).then("'" + name).otherwise(name).alias(column)
+
+
+def one_for_each_train(path: Path, assignments: pl.DataFrame) -> pl.DataFrame:
+    """As `selected`, where a train cannot run twice."""
+    chosen = selected(path, assignments)
+    if len(twice := chosen["train"].filter(chosen["train"].is_duplicated()).unique().sort()):
+        raise InputError(
+            f"{path}: several assignments are chosen for {first_few(map(repr, twice))}. "
+            "Keep one row for each train."
+        )
+    return chosen
+
+
+def selected(path: Path, assignments: pl.DataFrame) -> pl.DataFrame:
+    """The rows of `assignments` that a selection file names. A blank assignment selects none.
+
+    A program may write its auxiliary trains' rows or not; they are passed over.
+    """
+    rows, spellings = _looked_up(path, assignments)
+    is_unknown = pl.col("assignment_id").is_null() & (pl.col("assignment") != "")
+    has_train = pl.col("train").is_in(spellings["train"].implode()).fill_null(False)
+    remedy = "take names from the run's `assignments` table"
+    rules = [
+        Rule(~has_train, "train", pl.col("train"), f"the run has no such train; {remedy}"),
+        Rule(
+            is_unknown,
+            "assignment",
+            pl.col("assignment"),
+            f"the train has no such assignment; {remedy}",
+        ),
+    ]
+    refuse_bad(rows, rules, str(path))
+    return assignments[rows["assignment_id"].drop_nulls().unique().sort()].filter(
+        ~pl.col("is_auxiliary")
+    )
+
+
+def still_offered(path: Path, assignments: pl.DataFrame) -> tuple[pl.DataFrame, list[str]]:
+    """The usable `assignments` that an earlier selection names, and the trains of its other rows.
+
+    A dated train that the file does not name takes the choice of the same train on the latest
+    other day, so that last night's selection serves tonight.
+    """
+    usable = assignments.filter("is_usable")
+    rows = _looked_up(path, usable)[0].filter(pl.col("assignment") != "")
+    undated = pl.col("train").str.replace(r"@\d{4}-\d\d-\d\d", "")
+    earlier = (
+        rows.filter(pl.col("assignment_id").is_null())
+        .sort("train")
+        .select("assignment", undated=undated)
+    )
+    is_named = pl.col("assignment_id").is_in(rows["assignment_id"].drop_nulls().implode())
+    unnamed = usable.filter(~is_named.any().over("train"))
+    taken_over = (
+        for_spreadsheets(unnamed)
+        .select("assignment", unnamed["assignment_id"], undated=undated)
+        .join(earlier.unique("undated", keep="last"), on=["undated", "assignment"])
+    )
+    ids = pl.concat([rows["assignment_id"].drop_nulls(), taken_over["assignment_id"]])
+    others = rows.filter(
+        pl.col("assignment_id").is_null(), ~undated.is_in(taken_over["undated"].implode())
+    )
+    return usable.filter(pl.col("assignment_id").is_in(ids.implode())), others["train"].to_list()
+
+
+def _looked_up(path: Path, assignments: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """A file's rows with their `assignment_id`, null if unknown; and all names that are known."""
+    if not path.exists():
+        raise InputError(f"{path}: no such file. Check the path.")
+    as_written = for_spreadsheets(assignments)
+    as_read = as_written.select(as_seen(pl.all()).str.strip_chars())
+    spellings = pl.concat(
+        names.with_columns(assignments["assignment_id"])
+        for names in (as_written, assignments.select(_NAMES), as_read)
+    ).unique(_NAMES, keep="first")
+    rows = read_selection(path).join(spellings, on=_NAMES, how="left", maintain_order="left")
+    return rows, spellings

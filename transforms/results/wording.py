@@ -1,0 +1,72 @@
+"""Findings in words, for the terminal and the report alike."""
+
+from itertools import groupby
+
+import polars as pl
+from railcliques.transforms.core.durations import format_ms
+from railcliques.transforms.core.errors import counted, first_few
+from railcliques.transforms.core.tables import Tables
+from railcliques.transforms.results.diff import Changes
+from railcliques.transforms.results.review import Encounter
+
+_HEADINGS = {
+    "encounters_came": "Encounters as planned that came",
+    "encounters_went": "Encounters as planned that went",
+    "rules": "Rules and dates that changed",
+    "trains_came": "Trains that came",
+    "trains_went": "Trains that went",
+    "trains_changed": "Trains with other routes, times or costs",
+    "resources_came": "Resources that came",
+    "resources_went": "Resources that went",
+    "conflicts_came": "Conflicts as planned that came",
+    "conflicts_went": "Conflicts as planned that went",
+}
+
+
+def change_lines(changes: Changes, shown: int) -> list[str]:
+    """One line for each kind of change; none if the runs are alike."""
+    return [
+        f"{_HEADINGS[kind]} ({len(items):,}): {first_few(map(_item, items), shown)}"
+        for kind, items in vars(changes).items()
+        if items
+    ]
+
+
+def encounter_lines(encounters: list[Encounter]) -> list[str]:
+    """A line for each; those of a series stand beneath its heading."""
+    lines = []
+    for _, [first, *others] in groupby(encounters, lambda encounter: encounter["series"]):
+        if (size := first.get("series_size", 1 + len(others))) == 1:
+            lines.append(f"{first['where']}, {_who_and_when(first)}")
+            continue
+        lines.append(f"{first['where']}, {recurrence(size, first['every_ms'])}:")
+        lines += [f"  {_who_and_when(encounter)}" for encounter in (first, *others)]
+    return lines
+
+
+def recurrence(count: int, every_ms: int | None) -> str:
+    return f"{count:,} times" + (f", mostly every {format_ms(every_ms)}" if every_ms else "")
+
+
+def _who_and_when(encounter: Encounter) -> str:
+    return "{when}: {train_name} meets {other_train_name}; {remedy}".format(**encounter)
+
+
+def meet_lines(tables: Tables, meets: pl.DataFrame, shown: int) -> list[str]:
+    if meets.is_empty():
+        return []
+    lines = [
+        f"WARNING: {counted(len(meets), 'meet')} of opposing trains where the plan has none. On "
+        "single track they cannot run: declare it, or run again with --forbid-new-meets."
+    ]
+    for section, train, other, start_ms, _ in meets.head(shown).rows():
+        lines.append(f"  {section}: {train} and {other} at {tables.format_time(start_ms)}")
+    if len(meets) > shown:
+        lines.append(f"  and {len(meets) - shown:,} more; --json lists all")
+    return lines
+
+
+def _item(item: str | tuple[str, str, str] | Encounter) -> str:
+    if isinstance(item, dict):
+        return "{train_name} meets {other_train_name} at {where}, {when} ({remedy})".format(**item)
+    return item if isinstance(item, str) else f"{item[1]} and {item[2]} on {item[0]}"

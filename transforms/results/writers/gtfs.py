@@ -1,0 +1,234 @@
+"""A selection as a GTFS feed, in which every run is a trip of one day."""
+
+from dataclasses import dataclass
+
+import polars as pl
+from railcliques.transforms.candidates.plan import UNDATED_TRAIN
+from railcliques.transforms.core.durations import DAY_MS
+from railcliques.transforms.core.errors import InputError, counted
+from railcliques.transforms.core.tables import Tables
+from railcliques.transforms.links.selected import optional
+from railcliques.transforms.links.stands import tied_together
+from railcliques.transforms.readers.call_times import clock_text
+from railcliques.transforms.readers.gtfs.calls import LINE_COLUMN
+from railcliques.transforms.readers.gtfs.reader import WAYS_COLUMN
+from railcliques.transforms.results.chosen_calls import chosen_calls, with_passes
+from railcliques.transforms.results.conflicts import held_by
+from railcliques.transforms.results.names import Names
+from railcliques.transforms.timetable.schedule import CONNECTION, COUPLED
+
+_NAME, _URL = "Solved timetable", "https://example.org"
+_ARRIVAL, _DEPARTURE = pl.col("arrival_ms"), pl.col("departure_ms")
+
+
+@dataclass(frozen=True)
+class ReadBack:
+    """What the run's own settings will look for in the feed."""
+
+    route_type: int
+    track_column: str | None
+    max_turn_ms: int
+    has_headway: bool
+
+
+def gtfs_files(
+    tables: Tables, chosen: pl.DataFrame, read_back: ReadBack
+) -> tuple[dict[str, pl.DataFrame], list[str]]:
+    """The feed's files, and warnings of what it lacks."""
+    if "calls" not in tables or tables.clock.origin == "zero":
+        remedy = "Run it again with --date" if "calls" in tables else "It has no calls"
+        raise InputError(f"GTFS needs a timetable with dates. {remedy}; or write a .csv file.")
+    names = Names(tables)
+    calls = chosen_calls(tables, chosen, names).drop_nulls("arrival_ms")
+    # The feed may show less of the network than the export did, so it states each way in full.
+    calls = with_passes(calls, held_by(tables, chosen), names, tables.period_ms)
+    last_call = pl.when(pl.col("sequence").is_not_null()).then("step").forward_fill()
+    calls = calls.with_columns(pl.col("service_date", "line").gather(last_call))
+    calls = calls.filter(pl.len().over("train") > 1)
+    if calls.is_empty():
+        raise InputError("The selection has no train with two timed calls. Choose some.")
+    stops = _stops(tables, calls, names)
+    calls = calls.with_columns(railway=_railway(tables, names)).join(
+        stops.select("railway", "place", "track", "stop_id"),
+        on=["railway", "place", "track"],
+        nulls_equal=True,
+        maintain_order="left",
+    )
+    links = optional(tables, "links")
+    trips = _trips(tables, calls, links)
+    calls = calls.join(
+        trips.select("train", "trip_id", "zero_ms"), on="train", maintain_order="left"
+    )
+    routes = (
+        trips.select("route_id", "route_short_name", "route_long_name").unique().sort("route_id")
+    )
+    days = trips.select(pl.col("service_id").unique().sort())
+    files = {
+        "agency.txt": _agency(tables),
+        "stops.txt": _stop_rows(stops, read_back.track_column),
+        "routes.txt": routes.with_columns(agency_id=1, route_type=read_back.route_type),
+        "trips.txt": trips.select(
+            "route_id", "service_id", "trip_id", "trip_headsign", "trip_short_name", "block_id"
+        ),
+        "stop_times.txt": _stop_times(calls),
+        "calendar_dates.txt": days.with_columns(date="service_id", exception_type=1),
+        "transfers.txt": _transfers(links, calls, read_back.max_turn_ms),
+    }
+    if read_back.has_headway:  # without one, a run does not show where its trains pass
+        publisher = {"feed_publisher_name": _NAME, "feed_publisher_url": _URL, "feed_lang": "en"}
+        files["feed_info.txt"] = pl.DataFrame([publisher | {WAYS_COLUMN: 1}])
+    lacking = {
+        "without a position in the export stand at latitude and longitude 0": (
+            stops.filter(pl.col("latitude").is_null())["place"].n_unique(),
+            "place",
+        ),
+        "without two timed calls cannot be written as GTFS": (len(chosen) - len(trips), "train"),
+    }
+    warnings = [f"{counted(*amount)} {what}." for what, amount in lacking.items() if amount[0]]
+    return {name: rows for name, rows in files.items() if len(rows)}, warnings
+
+
+def _agency(tables: Tables) -> pl.DataFrame:
+    """A run does not keep its operators."""
+    agency = {
+        "agency_id": 1,
+        "agency_name": _NAME,
+        "agency_url": _URL,
+    }
+    return pl.DataFrame([agency | {"agency_timezone": tables.clock.time_zone}])
+
+
+def _railway(tables: Tables, names: Names) -> pl.Expr:
+    """The prefix of a train's export, if that has resources of its own."""
+    prefixes = {names.resource(resource).prefix for resource in tables.resources["resource"]}
+    own = (
+        pl.when(pl.col("train").str.starts_with(p)).then(pl.lit(p)) for p in sorted(prefixes)[::-1]
+    )
+    return pl.coalesce(*own, pl.lit(""))
+
+
+def _stops(tables: Tables, calls: pl.DataFrame, names: Names) -> pl.DataFrame:
+    """One for each track of a place, and one for its calls on no known track."""
+    stops = (
+        calls.select("place", "track", railway=_railway(tables, names))
+        .unique()
+        .sort(pl.all())
+        .join(optional(tables, "places"), on="place", how="left", maintain_order="left")
+        .with_columns(station=pl.col("railway") + pl.col("place"))
+    )
+    named = [names.place(*row) for row in stops.select("place", "railway").rows()]
+    separator = ":"
+    while True:  # until no id is another's, or a station's
+        ids = stops["station"] + separator + stops["track"].fill_null("")
+        if not pl.concat([ids, stops["station"].unique()]).is_duplicated().any():
+            return stops.with_columns(stop_id=ids, stop_name=pl.Series(named))
+        separator = f"_{separator}"
+
+
+def _stop_rows(stops: pl.DataFrame, track_column: str | None) -> pl.DataFrame:
+    stops = stops.with_columns(
+        stop_lat=pl.col("latitude").fill_null(0), stop_lon=pl.col("longitude").fill_null(0)
+    )
+    shared = ("stop_name", "stop_lat", "stop_lon")
+    stations = stops.unique("station", maintain_order=True).select(
+        *shared, stop_id="station", location_type=1
+    )
+    platforms = stops.select(
+        "stop_id", *shared, location_type=0, parent_station="station", platform_code="track"
+    )
+    if track_column and track_column not in platforms:
+        platforms = platforms.with_columns(pl.col("platform_code").alias(track_column))
+    return pl.concat([stations, platforms], how="diagonal").select(platforms.columns)
+
+
+def _trips(tables: Tables, calls: pl.DataFrame, links: pl.DataFrame) -> pl.DataFrame:
+    """With `zero_ms`, from which their times count."""
+    name, day = pl.coalesce("place_name", "place"), pl.col("service_date")
+
+    def zero_ms(of_day: pl.Expr) -> pl.Expr:
+        noon = (of_day.cast(pl.Int64) * DAY_MS + DAY_MS // 2).cast(pl.Datetime("ms"))
+        return noon.dt.replace_time_zone(tables.clock.time_zone).dt.epoch("ms") - DAY_MS // 2
+
+    # GTFS has no negative times, so a run that starts before its day belongs to the day before.
+    days_early = ((zero_ms(day) - pl.col("first_ms") - 1) // DAY_MS + 1).clip(0)
+    is_plain = (day == tables.clock.first_date) | UNDATED_TRAIN.is_unique()
+    return (
+        calls.group_by("train", "service_date", maintain_order=True)
+        .agg(first_ms=_ARRIVAL.min(), origin=name.first(), trip_headsign=name.last())
+        .join(optional(tables, "trains"), on="train", how="left", maintain_order="left")
+        .join(_portions(links), on="train", how="left", maintain_order="left")
+        .with_columns(
+            trip_id=pl.when(is_plain).then(UNDATED_TRAIN).otherwise("train"),
+            service_date=day - pl.duration(days=days_early),
+            route_short_name="number",
+            route_long_name=pl.format("{} to {}", "origin", "trip_headsign"),
+        )
+        .with_columns(
+            zero_ms=zero_ms(day),
+            service_id=day.dt.to_string("%Y%m%d"),
+            route_id=pl.struct("route_short_name", "route_long_name").rank("dense"),
+            block_id=pl.when(pl.col("trip_short_name").is_not_null()).then("trip_id"),
+        )
+    )
+
+
+def _portions(links: pl.DataFrame) -> pl.DataFrame:
+    """Coupled trains share a `trip_short_name`, by which they are known again."""
+    coupled = links.filter(kind=COUPLED)
+    trains = pl.concat([coupled["train"], coupled["other_train"]]).unique().sort()
+    ends = pl.col("train", "other_train").cast(pl.Enum(trains)).to_physical().cast(pl.Int64)
+    groups = tied_together(coupled.select(ends, "offset_ms"))
+    return groups.select(
+        train=trains.gather(groups["member"]), trip_short_name=pl.format("coupled {}", "group")
+    )
+
+
+def _stop_times(calls: pl.DataFrame) -> pl.DataFrame:
+    """Rounding to seconds keeps every margin of whole seconds."""
+    is_passing = (~pl.col("is_stop")).cast(pl.Int8)
+    rows = calls.select(
+        "trip_id",
+        arrival_time=clock_text(_ARRIVAL - pl.col("zero_ms") + 500),
+        departure_time=clock_text(_DEPARTURE - pl.col("zero_ms") + 500),
+        stop_id="stop_id",
+        stop_sequence=pl.int_range(1, pl.len() + 1).over("train"),
+        pickup_type=is_passing,
+        drop_off_type=is_passing,
+        timepoint=(~pl.col("is_interpolated")).fill_null(False).cast(pl.Int8),
+        **{LINE_COLUMN: "line"},
+    )
+    return rows.select(column for column in rows if column.count())
+
+
+def _transfers(links: pl.DataFrame, calls: pl.DataFrame, max_turn_ms: int) -> pl.DataFrame:
+    """Type 5 is the same vehicle, and type 1 a timed transfer."""
+    ends = calls.select("train", "sequence", "trip_id", "stop_id", "arrival_ms", "departure_ms")
+    feeders = ends.select(
+        "train", "sequence", from_trip_id="trip_id", from_stop_id="stop_id", left_ms="departure_ms"
+    )
+    onward = ends.select(
+        other_train="train",
+        other_sequence="sequence",
+        to_trip_id="trip_id",
+        to_stop_id="stop_id",
+        back_ms="arrival_ms",
+    )
+    # A turn that was too long to hold its platform must not come to hold it by a shift.
+    has_shrunk = (max_turn_ms < _DEPARTURE - _ARRIVAL) & (
+        pl.col("back_ms") - pl.col("left_ms") <= max_turn_ms
+    )
+    is_timed = (pl.col("kind") == CONNECTION) | has_shrunk
+    return (
+        links.filter(pl.col("kind") != COUPLED, offset_ms=0)
+        .join(feeders, on=["train", "sequence"], maintain_order="left")
+        .join(onward, on=["other_train", "other_sequence"], maintain_order="left")
+        .select(
+            "from_stop_id",
+            "to_stop_id",
+            "from_trip_id",
+            "to_trip_id",
+            transfer_type=pl.when(is_timed).then(1).otherwise(5),
+            min_transfer_time=pl.when(is_timed).then(pl.col("min_ms") // 1000),
+        )
+        .unique(pl.selectors.ends_with("_id"), keep="first", maintain_order=True)
+    )

@@ -1,0 +1,162 @@
+"""Choose one assignment for each train: from a run's tables to the search, and back."""
+
+import time
+from dataclasses import dataclass, field
+from itertools import islice
+from threading import Event
+from typing import Literal
+
+import numpy as np
+import polars as pl
+from railcliques.transforms.core.arrays import column
+from railcliques.transforms.core.errors import require
+from railcliques.transforms.core.tables import Tables
+from railcliques.transforms.results.conflicts import check, conflicts
+from railcliques.transforms.solving.highs import Deadline, Program
+from railcliques.transforms.solving.problem import NONE, Lists, Part, Problem
+from railcliques.transforms.solving.rows import ROWS, components_of
+from railcliques.transforms.solving.search.components import Component, WholeModel
+from railcliques.transforms.solving.search.greedy import first_choice
+from railcliques.transforms.solving.search.knots import some_knots
+from railcliques.transforms.solving.search.threads import Outcome, Search, open_components
+
+Status = Literal["optimal", "time limit", "interrupted", "infeasible"]
+_KNOTS_NAMED, _KNOTS_S = 3, 3.0
+_NO_ROWS = pl.DataFrame(schema={"row": pl.Int64, "assignment_id": pl.Int64})
+
+
+@dataclass(frozen=True)
+class Solution:
+    status: Status
+    chosen: pl.DataFrame | None = None
+    """Rows of `assignments`, without auxiliaries; None if nothing feasible was found."""
+    bound: float | None = None
+    """The best selection costs at least this. It may drop fewer trains, and then cost more."""
+    drop_bound: int = 0
+    """Every selection drops at least this many trains."""
+    knots: list[list[str]] = field(default_factory=list)
+    """Groups of trains that cannot all run."""
+
+
+def solve(
+    tables: Tables,
+    formulation: str,
+    time_limit_s: float,
+    *,
+    may_drop: bool,
+    accepted_drops: int = 0,
+    start: pl.DataFrame | None = None,
+    stop: Event | None = None,
+) -> Solution:
+    """The cheapest selection. With `may_drop`, the cheapest of those that drop fewest trains.
+
+    Up to `accepted_drops`, dropping fewer is no better, and only the cost counts.
+    `start` holds rows of `assignments`. Setting `stop` ends the search with the best so far.
+    """
+    deadline = Deadline(time.monotonic() + time_limit_s, stop or Event())
+    assignments = tables.assignments
+    start = assignments.clear() if start is None else start
+    stands = _stand_rows(tables) if may_drop else _NO_ROWS
+    if formulation in ROWS:
+        rows = _stacked(ROWS[formulation](tables), stands)
+        problem = _problem(assignments, rows, may_drop)
+        choice = first_choice(problem, column(start, "assignment_id"))
+        if accepted_drops:  # all components share them, so none can be solved alone
+            everything = problem.part(np.arange(problem.train_count))
+            components = [Component(everything, choice, accepted_drops)]
+        else:
+            component_of = components_of(assignments, rows, are_published=stands.is_empty())
+            components = open_components(problem, component_of, choice)
+    else:
+        problem = _problem(assignments, _NO_ROWS, may_drop)
+        choice = np.full(problem.train_count, NONE)
+        components = [_whole_model(tables, formulation, stands, problem, start, accepted_drops)]
+    outcome = Search(problem, choice, components).run(deadline, pl.thread_pool_size())
+
+    status = _status(outcome, deadline)
+    can_explain = formulation in ROWS and status != "interrupted"
+    named = _named_knots(assignments, problem, outcome, deadline) if can_explain else []
+    if outcome.score.missing:
+        return Solution(status, knots=named)
+    chosen = assignments[outcome.choice[outcome.choice != NONE]].filter(~pl.col("is_auxiliary"))
+    require(_is_sound(tables, chosen), "the solver's selection has no conflict and breaks no link")
+    return Solution(status, chosen, outcome.cost_bound, outcome.drop_bound, named)
+
+
+def _problem(assignments: pl.DataFrame, rows: pl.DataFrame, may_drop: bool) -> Problem:
+    trains = assignments.filter(pl.col("train").is_first_distinct())
+    return Problem(
+        ~(trains["is_pinned"] | trains["is_auxiliary"]).to_numpy() & may_drop,
+        column(trains, "is_auxiliary"),
+        assignments["train"].rle_id().cast(pl.Int64).to_numpy(),
+        column(assignments, "cost"),
+        column(assignments, "is_usable"),
+        Lists.of_pairs(column(rows, "assignment_id"), column(rows, "row"), len(assignments)),
+        int(column(rows, "row").max(initial=-1)) + 1,
+    )
+
+
+def _stand_rows(tables: Tables) -> pl.DataFrame:
+    """Without choices, a stand's trains take turns, and a dropped one would leave a gap."""
+    real = tables.without_auxiliaries()
+    if "linked_holds" not in tables or not real.assignments["is_planned"].all():
+        return _NO_ROWS
+    usable = real.assignments.filter("is_usable")
+    ids = usable.select("train", "assignment_id")
+    pairs = conflicts(real, usable, in_turns=False).select("train", "other_train").unique()
+    return (
+        pairs.sort(pl.all())
+        .select(pl.all().replace_strict(*ids, return_dtype=pl.Int64))
+        .with_row_index("row")
+        .unpivot(index="row", value_name="assignment_id")
+        .select(_NO_ROWS.columns)
+        .cast(pl.Int64)
+    )
+
+
+def _stacked(rows: pl.DataFrame, more: pl.DataFrame) -> pl.DataFrame:
+    first = int(column(rows, "row").max(initial=-1)) + 1
+    return pl.concat([rows, more.with_columns(pl.col("row") + first)])
+
+
+def _whole_model(
+    tables: Tables,
+    formulation: str,
+    stands: pl.DataFrame,
+    problem: Problem,
+    start: pl.DataFrame,
+    accepted_drops: int,
+) -> Component:
+    # Imported here, since it brings in compiled code that the usual solve does without.
+    from railcliques.transforms.solving.formulations import build_model
+
+    model = build_model(tables, formulation)
+    model.add_at_most_one("stand", stands)
+    choice, ids = np.full(problem.train_count, NONE), column(start, "assignment_id")
+    if stands.is_empty() and start["train"].is_unique().all() and _is_sound(tables, start):
+        choice[problem.train[ids]] = ids
+    whole = Part(problem, np.arange(problem.train_count), np.arange(len(problem.cost)))
+    return WholeModel(whole, choice, accepted_drops, lambda: Program(problem, model.to_highs()))
+
+
+def _is_sound(tables: Tables, chosen: pl.DataFrame) -> bool:
+    found = check(tables.without_auxiliaries(), chosen)
+    return not any(map(len, (found.conflicts, found.broken_links, found.unusable)))
+
+
+def _status(outcome: Outcome, deadline: Deadline) -> Status:
+    if outcome.is_infeasible:
+        return "infeasible"
+    if not outcome.open_count:
+        return "optimal"
+    return "interrupted" if deadline.is_called_off.is_set() else "time limit"
+
+
+def _named_knots(
+    assignments: pl.DataFrame, problem: Problem, outcome: Outcome, deadline: Deadline
+) -> list[list[str]]:
+    soon = Deadline(time.monotonic() + _KNOTS_S, deadline.is_called_off)
+    found = some_knots(problem, outcome.choice, outcome.knots, soon)
+    names = assignments["train"].unique(maintain_order=True)
+    real = (knot[~problem.is_auxiliary[knot]] for knot in islice(found, _KNOTS_NAMED))
+    return [names.gather(knot).to_list() for knot in real]
