@@ -9,6 +9,7 @@ from typing import Any
 
 import highspy
 from railcliques.transforms.solving.formulations import build_model
+from railcliques.transforms.solving.highs import load
 from railcliques.transforms.solving.rows import ROWS
 
 from benchmarks.measuring import print_table, require_equal, run_process, timed
@@ -71,7 +72,7 @@ def formulations(data: Path, scratch: Path) -> None:
         ]
         own_s, own = timed(partial(_solved, out, "--formulation", formulation))
         times.append(_checked(own["status"] == "optimal", own["cost"], optimum, own_s))
-        bound = _lp_bound(build_model(run, formulation).to_highs(is_integer=False))
+        bound = _lp_bound(load(build_model(run, formulation).matrix(is_integer=False)))
         table.append([formulation, rows["row"].n_unique(), len(rows), bound, *times])
     solvers = [f"{name}{how}" for name in ("HiGHS", "CP-SAT") for how in ("", ", no presolve")]
     header = ["rows", "count", "members", "LP bound", *solvers, "solve, whole process"]

@@ -1,15 +1,24 @@
 """A range of service days, each published in a folder of its own."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 from typing import Any
 
 from railcliques.flows.orchestration.outcome import Outcome
 from railcliques.flows.store.locations import expected_faults
-from railcliques.transforms.core.errors import InputError, counted
+from railcliques.transforms.core.errors import InputError, counted, message_of
+from railcliques.transforms.core.messages import Message, Setting, joined, naming, parts_of, setting
+from railcliques.transforms.core.settings.fields import Day, Section
+from railcliques.transforms.core.settings.parsing import validated
 
 MAX_DAYS = 400
+
+
+class _Span(Section):
+    first: Day
+    last: Day
 
 
 @dataclass
@@ -24,28 +33,45 @@ class Backfill:
 
     def as_json(self) -> dict[str, Any]:
         days: dict[date, Any] = {day: outcome.as_json() for day, outcome in self.outcomes.items()}
-        days |= {day: {"status": "failed", "error": str(e)} for day, e in self.errors.items()}
+        days |= {
+            day: {"status": "failed", "error": message_of(e)} for day, e in self.errors.items()
+        }
         days |= {day: {"status": "untried"} for day in self.untried}
         return {"days": {day.isoformat(): days[day] for day in sorted(days)}}
 
     def as_text(self) -> str:
         lines = {day: _line(outcome) for day, outcome in self.outcomes.items()}
-        lines |= {day: f"FAILED: {error}" for day, error in self.errors.items()}
+        lines |= {day: "FAILED: " + message_of(error) for day, error in self.errors.items()}
         rest = (
             f"{counted(len(self.untried), 'later day')} not tried, as the fault is not the day's."
         )
-        return "\n".join(
-            [f"{day} {lines[day]}" for day in sorted(lines)] + [rest] * bool(self.untried)
+        return joined(
+            "\n", [f"{day} " + lines[day] for day in sorted(lines)] + [rest] * bool(self.untried)
         )
 
 
-def days_between(first: date, last: date) -> list[date]:
+def days_between(first: date | str, last: date | str) -> list[date]:
+    span = validated(_Span, {"first": first, "last": last}, setting)
+    first, last = span.first, span.last
     count = (last - first).days + 1
     if not 1 <= count <= MAX_DAYS:
         raise InputError(
             f"{first} to {last} is no range of 1 to {MAX_DAYS} days. Correct the first or last day."
         )
     return [first + timedelta(days=days) for days in range(count)]
+
+
+@contextmanager
+def naming_the_range() -> Iterator[None]:
+    """A backfill has no `date`: its first and last day mend what that would."""
+    try:
+        yield
+    except InputError as error:
+        parts = parts_of(message_of(error))
+        the_range = naming("{first} and {last}")
+        raise InputError(
+            Message(*(the_range if p == Setting("date") else p for p in parts))
+        ) from None
 
 
 def fill(days: list[date], publish_day: Callable[[date], Outcome]) -> Backfill:
@@ -67,5 +93,5 @@ def _line(outcome: Outcome) -> str:
     summary = outcome.manifest.summary
     status = "HELD BACK" if outcome.status == "held" else outcome.status
     head = f"{status}: {counted(summary.trains, 'train')}, {outcome.folder}"
-    warnings = (f"WARNING: {warning}" for warning in summary.warnings)
-    return "\n  ".join([head, *outcome.messages, *warnings])
+    warnings = ("WARNING: " + outcome.manifest.worded(text) for text in summary.warnings)
+    return joined("\n  ", [head, *outcome.messages, *warnings])

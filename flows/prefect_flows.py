@@ -16,10 +16,10 @@ from railcliques.flows.orchestration.form import GivenSettings, over_the_deploym
 from railcliques.flows.orchestration.history import HeldBackError
 from railcliques.flows.orchestration.outcome import Outcome
 from railcliques.flows.orchestration.tasks import prefect_tasks
-from railcliques.flows.orchestration.wording import in_settings
 from railcliques.flows.publish import publish
 from railcliques.flows.settings import NIGHTLY_DEFAULTS, load_settings
 from railcliques.flows.store.locations import absolute, expanded, expected_faults
+from railcliques.transforms.core.messages import as_field, spelt
 
 
 class BackfillError(Exception):
@@ -79,7 +79,7 @@ def backfill_days(
     done = fill(days, publish_day)
     if not done.is_whole:
         return failed(BackfillError(done), message=done.as_text())
-    return Completed(message=in_settings(done.as_text()), data=done)
+    return Completed(message=spelt(done.as_text(), as_field), data=done)
 
 
 @flow(name="railcliques-day", persist_result=False)
@@ -125,4 +125,4 @@ def _publish(
 
 class _ToFlowRun(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        get_run_logger().log(record.levelno, "%s", in_settings(record.getMessage()))
+        get_run_logger().log(record.levelno, "%s", record.getMessage())

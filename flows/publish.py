@@ -3,12 +3,14 @@
 import logging
 import time
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from datetime import UTC, date, datetime
 from functools import partial
 from pathlib import Path
 
 import polars as pl
+from railcliques.flows.backfill import naming_the_range
 from railcliques.flows.inputs import alerts, guards
 from railcliques.flows.inputs.downloads import download_all
 from railcliques.flows.inputs.identity import fingerprint, product_version, work_key
@@ -20,7 +22,7 @@ from railcliques.flows.inputs.stock import (
     refuse_changed,
     take_stock,
 )
-from railcliques.flows.orchestration.outcome import Outcome, summarise
+from railcliques.flows.orchestration.outcome import Outcome
 from railcliques.flows.orchestration.steps import DISK_FULL, Executor, StepRunner, retrying
 from railcliques.flows.settings import RunSettings
 from railcliques.flows.store import gate
@@ -38,10 +40,18 @@ from railcliques.flows.store.output import Output
 from railcliques.flows.store.published import Run, open_run, scan_tables
 from railcliques.flows.store.workspace import FolderWorkspace
 from railcliques.transforms.core import schemas
-from railcliques.transforms.core.errors import InputError, require
+from railcliques.transforms.core.errors import InputError, message_of, require
+from railcliques.transforms.core.messages import joined, recalled, settings_in
+from railcliques.transforms.core.remarks import Remarks, RunWarning
 from railcliques.transforms.core.tables import Tables
-from railcliques.transforms.pipeline import Built, build_tables
+from railcliques.transforms.pipeline import build_tables
+from railcliques.transforms.results.diff import changes
+from railcliques.transforms.results.summary import summarise
+from railcliques.transforms.results.warnings import warn_of_tables
+from railcliques.transforms.results.wording import change_lines
 from railcliques.transforms.stages.job import Budget, Job
+from railcliques.transforms.stages.tally import Tally
+from railcliques.transforms.timetable.infrastructure import load_infrastructure
 
 log = logging.getLogger("railcliques")
 
@@ -76,13 +86,15 @@ def publish(
         if last and last.manifest.fingerprint == fingerprint(stock) and not settings.force:
             outcome = Outcome("unchanged", str(last.folder), last.manifest, [])
         else:
-            outcome = _build_and_shelve(stock, output, last, execute)
+            with naming_the_range() if day else nullcontext():
+                outcome = _build_and_shelve(stock, output, last, execute)
         kept = retrying(partial(_tidy, output, settings.keep), "tidying the output")
 
-    # These are about tonight, so they are not stored with a run that later nights may find again.
-    tonight = stale + alerts.ending_calendars(stock, outcome.manifest)
-    messages = [*outcome.messages, *kept, *(f"WARNING: {warning}" for warning in tonight)]
-    return replace(outcome, messages=messages, alerts=tonight + alerts.flaws(outcome.manifest))
+    ending = alerts.ending_calendars(stock, outcome.manifest)
+    tonight = [RunWarning("stale_input", message) for message in stale]
+    tonight += [RunWarning("calendar_ends", message) for message in ending]
+    messages = [*outcome.messages, *kept, *(f"WARNING: {warning.message}" for warning in tonight)]
+    return replace(outcome, messages=messages, tonight=tonight)
 
 
 def _ready_inputs(inputs: list[str], output: Output, settings: RunSettings) -> Listing:
@@ -139,9 +151,9 @@ def _build_and_shelve(stock: Stock, output: Output, last: Run | None, execute: E
         # Bad input leaves nothing to resume, and a full disk needs its room back.
         if isinstance(error, InputError) or error.errno in DISK_FULL:
             remove_tree(work)
-        about_repeats = stock.repeats.remarks.warnings + stock.repeats.remarks.notes
+        about_repeats = [m for _, m in stock.repeats.remarks.warnings] + stock.repeats.remarks.notes
         if isinstance(error, InputError) and about_repeats:  # another delivery may be the cause
-            raise InputError("\n".join([str(error), *about_repeats])) from None
+            raise InputError(joined("\n", [message_of(error), *about_repeats])) from None
         raise
 
     messages = [f"Resumed: {runner.resumed} steps were done already."] * bool(runner.resumed)
@@ -173,50 +185,53 @@ def _build(
     began, settings, staged = time.monotonic(), stock.settings, work / "tables"
     budget = Budget(settings.memory, settings.partitions)
     job = Job(FolderWorkspace(absolute(work)), settings.for_tables(), stock.touching, budget)
-    built = build_tables(job, ingest, stock.deliveries, runner)
+    tally = Tally(job, runner)
+    clock = build_tables(tally, ingest, stock.deliveries)
     refuse_changed(stock.setting_files, checksum_setting_files(settings))
-
     scans = scan_tables(staged, list(files_under(staged)))
-    tables = Tables(scans, stock.touching, settings.period_ms, built.clock)
-    _check_stored(tables, built)
-    summary = summarise(tables, built, stock.notes)
-    summary.warnings += stock.warnings
-    summary.calendar_ends = built.calendar_ends
-    run_id = output.new_run_id()
+    tables = Tables(scans, stock.touching, settings.period_ms, clock)
+    _check_stored(tables, tally.row_counts)
+
+    remarks = Remarks(list(stock.remarks.notes))
+    remarks.add(tally.remarks)
+    warn_of_tables(tables, tally.figures, remarks)
+    remarks.add(stock.remarks)
+    tables.warnings.extend(RunWarning(*warning) for warning in remarks.warnings)
+    summary, run_id = summarise(tables, tally.figures, remarks), output.new_run_id()
     if settings.report:
-        from railcliques.flows.orchestration.reporting import (  # Altair is slow to import
-            compare,
-            render,
-        )
+        from railcliques.transforms.results.pictures.report.page import render_report  # slow
 
-        summary.changes = compare(last, tables) if last else None
-        write_whole(staged / REPORT, render(tables, run_id, summary).encode())
-
+        summary.changes = change_lines(changes(last, tables)) if last else None
+        write_whole(staged / REPORT, render_report(tables, run_id, summary).encode())
+    said = [*remarks.notes, *map(recalled, remarks.left_out), *(m for _, m in remarks.warnings)]
     used = settings.for_tables().model_dump(mode="json") | {"touching": stock.touching}
     return Manifest(
         run_id=run_id,
         created_at=datetime.now(UTC),
         product_version=product_version(),
         fingerprint=fingerprint(stock),
-        time_origin=built.clock.origin,
-        time_zone=built.clock.time_zone,
-        first_date=built.clock.first_date,
+        time_origin=clock.origin,
+        time_zone=clock.time_zone,
+        first_date=clock.first_date,
         touching=stock.touching,
         period_ms=settings.period_ms,
         is_partial="rejected" in tables,
         settings=used,
         inputs=stock.files,
-        row_counts={t: built.row_counts[t] for t in schemas.PUBLISHED if t in built.row_counts},
+        row_counts={t: tally.row_counts[t] for t in schemas.PUBLISHED if t in tally.row_counts},
         files=files_under(staged),
-        partitions=built.partition_count,
+        partitions=tally.figures["partitions"],
         timings_s=runner.timings_s | {"total": round(time.monotonic() - began, 3)},
         summary=summary,
+        warnings=tables.warnings,
+        wordings=[text for text in said if settings_in(text)],
+        track_column=load_infrastructure(settings).tracks.column if "calls" in tables else None,
     )
 
 
-def _check_stored(tables: Tables, built: Built) -> None:
+def _check_stored(tables: Tables, row_counts: dict[str, int]) -> None:
     """From the footers alone: the files hold what the stages say they wrote."""
     stored = {table: scan.select(pl.len()).collect().item() for table, scan in tables.scans.items()}
-    require(stored == built.row_counts, f"the stored rows {stored} are {built.row_counts}")
+    require(stored == row_counts, f"the stored rows {stored} are {row_counts}")
     for table, scan in tables.scans.items():
         require(scan.collect_schema() == schemas.PUBLISHED[table], f"{table} has its schema")

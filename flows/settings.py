@@ -9,6 +9,7 @@ from typing import Any
 from pydantic import ByteSize, Field
 from railcliques.flows.store.locations import expanded
 from railcliques.transforms.core.errors import InputError
+from railcliques.transforms.core.messages import naming, setting
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.core.settings.fields import Duration, PositiveDuration, Section
 from railcliques.transforms.core.settings.parsing import validated
@@ -86,10 +87,6 @@ class RunSettings(DownloadSettings, OperationSettings, Settings):
 NIGHTLY_DEFAULTS = {"report": True, "settle": "30s", "stale_after": "36h", "calendar_margin": "7d"}
 
 
-def flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
-
-
 def load_settings(
     config: str | Path | None, given: Mapping[str, Any], defaults: Mapping[str, Any] | None = None
 ) -> RunSettings:
@@ -101,7 +98,7 @@ def load_settings(
     settings = validated(
         RunSettings,
         values,
-        lambda name: flag(name) if name.split(".")[0] in given else f"{config}: {name}",
+        lambda name: setting(name) if name.split(".")[0] in given else f"{config}: {name}",
     )
     # Absolute, since a worker has another working folder. A file's paths count from the file.
     paths = {
@@ -119,6 +116,8 @@ def _refuse_open_credentials(credentials: object) -> None:
     places = credentials.values() if isinstance(credentials, dict) else [""]
     if not all(re.fullmatch(r"env:\w+|secret:[a-z0-9-]+", str(place)) for place in places):
         raise InputError(
-            "--credentials says where a credential is kept, not what it is. For each host, write "
-            "env:VARIABLE, or secret:BLOCK for a Prefect secret."
+            naming(
+                "{credentials} says where a credential is kept, not what it is. For each host, "
+                "write env:VARIABLE, or secret:BLOCK for a Prefect secret."
+            )
         )

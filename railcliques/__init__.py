@@ -7,13 +7,17 @@ from typing import TYPE_CHECKING, Any
 
 __all__ = [
     "InputError",
+    "InputWarning",
     "Tables",
     "backfill",
+    "check",
     "conflict_cliques",
+    "export",
     "nightly",
     "open_run",
     "publish_cliques",
     "run",
+    "solve",
 ]
 
 # The wheel has flows/ and transforms/ inside this folder. A checkout has them beside it.
@@ -27,21 +31,29 @@ if os.environ.setdefault("PREFECT_SERVER_ANALYTICS_ENABLED", "false").lower() in
 # Imported on first use: `railcliques --help` needs no Polars, and most programs no Prefect.
 _MODULES = {
     "InputError": "railcliques.transforms.core.errors",
+    "InputWarning": "railcliques.transforms.core.remarks",
     "Tables": "railcliques.transforms.core.tables",
     "backfill": "railcliques.flows.api.launch",
+    "check": "railcliques.flows.api.checking",
     "conflict_cliques": "railcliques.flows.api.cliques",
+    "export": "railcliques.flows.api.exporting",
     "nightly": "railcliques.flows.prefect_flows",
     "open_run": "railcliques.flows.store.published",
     "publish_cliques": "railcliques.flows.prefect_flows",
     "run": "railcliques.flows.api.launch",
+    "solve": "railcliques.flows.api.solving",
 }
 
 if TYPE_CHECKING:
+    from railcliques.flows.api.checking import check
     from railcliques.flows.api.cliques import conflict_cliques
+    from railcliques.flows.api.exporting import export
     from railcliques.flows.api.launch import backfill, run
+    from railcliques.flows.api.solving import solve
     from railcliques.flows.prefect_flows import nightly, publish_cliques
     from railcliques.flows.store.published import open_run
     from railcliques.transforms.core.errors import InputError
+    from railcliques.transforms.core.remarks import InputWarning
     from railcliques.transforms.core.tables import Tables
 else:  # hidden from type checkers, which would otherwise accept any mistyped name
 

@@ -108,6 +108,6 @@ def test_the_commands_and_their_json_keys(cli, samples, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("command", ["run", "serve"])
 def test_every_flag_is_still_offered(command, cli):
-    offered = cli(command, "--help").out.replace(",", " ").split()
+    offered = cli(command, "--help-all").out.replace(",", " ").split()
     missing = [flag for flag in FLAGS.split() if f"--{flag}" not in offered]
     assert missing == (["no-prefect"] if command == "serve" else [])

@@ -1,17 +1,22 @@
 """The whole pipeline on one frame."""
 
+import warnings
 from datetime import timedelta
 from typing import Any
 
 import polars as pl
-from railcliques.transforms.core.errors import InputError
+from railcliques.flows.api.given import as_frame
+from railcliques.transforms.core.messages import as_keyword, setting, spelt
+from railcliques.transforms.core.remarks import InputWarning, RunWarning
 from railcliques.transforms.core.settings import Settings, Touching
 from railcliques.transforms.core.settings.parsing import validated
 from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.pipeline import build_tables
 from railcliques.transforms.readers.table.reader import read_frame
+from railcliques.transforms.results.warnings import warn_of_tables
 from railcliques.transforms.stages.chunks import Allocated, store_batches
-from railcliques.transforms.stages.job import Job, MemoryWorkspace, run_here
+from railcliques.transforms.stages.job import Job, MemoryWorkspace
+from railcliques.transforms.stages.tally import Tally, run_here
 
 
 def conflict_cliques(
@@ -33,24 +38,28 @@ def conflict_cliques(
     The result equals a published run of the same rows, in any order. The sweep takes
     O(n log n) time, and the members their own number. Raises `InputError` for bad input, with
     rows counted from 0.
+
+    The result's `warnings` each have a `code` and a `message`. Where rows were set aside or may
+    have been misread, an `InputWarning` is raised as well.
     """
-    chosen = validated(Settings, {"touching": touching, "period": period, **settings}, str)
+    chosen = validated(Settings, {"touching": touching, "period": period, **settings}, setting)
     work = MemoryWorkspace()
-    job = Job(work, chosen, chosen.touching or "conflict")
-    built = build_tables(job, _ingest, [_to_polars(frame)], run_here)
-    scans = {table: work.table(table).lazy() for table in built.row_counts}
-    return Tables(scans, job.touching, chosen.period_ms, built.clock)
+    tally = Tally(Job(work, chosen, chosen.touching or "conflict"), run_here)
+    clock = build_tables(tally, _ingest, [as_frame(frame)])
+    scans = {table: work.table(table).lazy() for table in tally.row_counts}
+    tables = Tables(scans, tally.job.touching, chosen.period_ms, clock)
+
+    warn_of_tables(tables, tally.figures, tally.remarks)
+    if settings:
+        from railcliques.transforms.readers.registry import unheeded  # it loads every reader
+
+        tally.remarks.warn("unused_setting", *unheeded(["table"], chosen))
+    for code, message in tally.remarks.warnings:
+        tables.warnings.append(warning := RunWarning(code, spelt(message, as_keyword)))
+        if warning.changes_the_answer:
+            warnings.warn(warning.message, InputWarning, stacklevel=2)
+    return tables
 
 
 def _ingest(job: Job, frame: pl.DataFrame) -> Allocated:
     return store_batches(job, 0, read_frame(frame, job.settings))
-
-
-def _to_polars(frame: Any) -> pl.DataFrame:
-    if isinstance(frame, pl.DataFrame):
-        return frame
-    if isinstance(frame, pl.LazyFrame):
-        return frame.collect()
-    if hasattr(frame, "__arrow_c_stream__") or hasattr(frame, "__arrow_c_array__"):
-        return pl.DataFrame(frame)
-    raise InputError(f"Expected a Polars frame or an Arrow table, not {type(frame).__name__}.")

@@ -15,6 +15,7 @@ from railcliques.flows.inputs.addresses import shown_names
 from railcliques.flows.orchestration.server import prefect_server
 from railcliques.flows.settings import RunSettings, load_settings
 from railcliques.transforms.core.errors import InputError
+from railcliques.transforms.core.messages import naming
 
 if TYPE_CHECKING:
     from railcliques.flows.backfill import Backfill
@@ -55,8 +56,8 @@ def run(
 def backfill(
     inputs: Inputs,
     out: str | Path,
-    first: date,
-    last: date,
+    first: date | str,
+    last: date | str,
     *,
     config: str | Path | None = None,
     use_prefect: bool = True,
@@ -67,6 +68,7 @@ def backfill(
 
     places, chosen = _checked(inputs, config, use_prefect, settings)
     days = days_between(first, last)
+    first, last = days[0], days[-1]
     if not use_prefect:
         return fill(days, partial(_publish_here, places, out, chosen))
     with prefect_server(meanwhile=partial(_get_ready, chosen)):
@@ -105,7 +107,7 @@ def _checked(
     shown_names(places)
     settings = load_settings(config, given)
     if settings.dask and not use_prefect:
-        raise InputError("--dask works through Prefect. Drop --no-prefect.")
+        raise InputError(naming("{dask} works through Prefect. Leave out {use_prefect:off}."))
     return places, settings
 
 

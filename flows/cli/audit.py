@@ -1,19 +1,15 @@
 """`check` and `diff`."""
 
 from argparse import Namespace
-from pathlib import Path
 
 import polars as pl
+from railcliques.flows.api import checking
 from railcliques.flows.cli.terminal import DONE, NO, show
-from railcliques.flows.store.published import Run, open_run, warn_if_partial
+from railcliques.flows.store.published import Run, open_run
 from railcliques.transforms.core.durations import format_ms
 from railcliques.transforms.core.errors import counted
-from railcliques.transforms.results import conflicts
 from railcliques.transforms.results.diff import changes
-from railcliques.transforms.results.meets import new_meets
 from railcliques.transforms.results.names import Names
-from railcliques.transforms.results.review import Review
-from railcliques.transforms.results.selection import selected
 from railcliques.transforms.results.wording import change_lines, encounter_lines, meet_lines
 
 _CHANGES_SHOWN = 50
@@ -22,36 +18,20 @@ _MEETS_SHOWN = 20
 
 def check(arguments: Namespace) -> int:
     run = open_run(arguments.out)
-    warn_if_partial(run)
-    real = run.without_auxiliaries()
-    if arguments.selection:
-        chosen, subject = selected(Path(arguments.selection), run.assignments), arguments.selection
-    else:
-        chosen, subject = conflicts.planned(real), "the timetable as planned"
-    found = conflicts.check(real, chosen)
-    meets = new_meets(real, chosen)
-    review = Review.of(real, chosen.unique("assignment_id", maintain_order=True))
-    encounters = review.described(review.encounters, Names(real))
+    found = checking.check(run, arguments.selection or None)
     if arguments.json:
         lists = {
             k: v.to_dicts() if isinstance(v, pl.DataFrame) else v for k, v in vars(found).items()
         }
-        show(
-            "",
-            {
-                "is_clean": found.is_clean,
-                "encounters": encounters,
-                **lists,
-                "new_meets": meets.to_dicts(),
-            },
-            as_json=True,
-        )
+        show("", {"is_clean": found.is_clean, **lists}, as_json=True)
     else:
-        *findings, verdict = _finding_lines(run, found, subject)
-        if encounters:
-            heading = f"{counted(len(encounters), 'encounter')}:"
-            findings[:0] = [heading, *encounter_lines(encounters), "", "In detail:"]
-        lines = [*findings, *meet_lines(run, meets, _MEETS_SHOWN), verdict]
+        *lines, verdict = _finding_lines(
+            run, found, arguments.selection or "the timetable as planned"
+        )
+        if len(found.encounters):
+            heading = f"{counted(len(found.encounters), 'encounter')}:"
+            lines[:0] = [heading, *encounter_lines(found.encounters.to_dicts()), "", "In detail:"]
+        lines += [*meet_lines(Names(run), found.new_meets, _MEETS_SHOWN), verdict]
         show("\n".join(lines), None, as_json=False)
     return DONE if found.is_clean else NO
 
@@ -64,7 +44,7 @@ def diff(arguments: Namespace) -> int:
     return NO if lines else DONE
 
 
-def _finding_lines(run: Run, found: conflicts.Findings, subject: str) -> list[str]:
+def _finding_lines(run: Run, found: checking.Verdict, subject: str) -> list[str]:
     has_choices = run.manifest.summary.assignments > run.manifest.summary.trains
 
     def named(train: str, assignment: str) -> str:
@@ -86,7 +66,7 @@ def _finding_lines(run: Run, found: conflicts.Findings, subject: str) -> list[st
     ]
     lines += [f"Train {train} has no assignment." for train in found.without_assignment]
     lines += [f"Train {train} has several assignments." for train in found.with_several]
-    lines += [f"{named(t, a)} is unusable: {why}." for t, a, why in found.unusable.rows()]
+    lines += [f"{named(t, a)} is unusable: {why}." for t, a, why, *_ in found.unusable.rows()]
     others = len(lines) - len(found.conflicts)
     count = counted(len(found.conflicts), "conflict") if len(found.conflicts) else "No conflicts"
     return [

@@ -8,7 +8,6 @@ from typing import Any
 import polars as pl
 import vl_convert
 from railcliques.flows.cli.terminal import DONE, show
-from railcliques.flows.orchestration.reporting import compare, render
 from railcliques.flows.store.locations import replacing
 from railcliques.flows.store.output import Output
 from railcliques.flows.store.published import Run, open_run
@@ -16,11 +15,14 @@ from railcliques.flows.store.targets import checked_target
 from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.core.settings.candidates import parse_window
 from railcliques.transforms.results.conflicts import planned
+from railcliques.transforms.results.diff import changes
 from railcliques.transforms.results.names import Names
 from railcliques.transforms.results.pictures.diagram.chart import draw_diagram
+from railcliques.transforms.results.pictures.report.page import render_report
 from railcliques.transforms.results.pictures.schema import draw
 from railcliques.transforms.results.review import Review
 from railcliques.transforms.results.selection import one_for_each_train, selected
+from railcliques.transforms.results.wording import change_lines
 
 log = logging.getLogger("railcliques")
 
@@ -49,8 +51,8 @@ def report(arguments: Namespace) -> int:
     run, path = open_run(arguments.out), checked_target(arguments.page, ".html")
     summary = run.manifest.summary
     if summary.changes is None and (earlier := _run_before(run)):
-        summary = summary.model_copy(update={"changes": compare(earlier, run)})
-    page = render(run, run.manifest.run_id, summary, _chosen(arguments, run))
+        summary = summary.model_copy(update={"changes": change_lines(changes(earlier, run))})
+    page = render_report(run, run.manifest.run_id, summary, _chosen(arguments, run))
     return _write(path, page.encode(), arguments)
 
 

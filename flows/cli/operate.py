@@ -2,7 +2,7 @@
 
 import logging
 from argparse import Namespace
-from datetime import date, timedelta
+from datetime import timedelta
 
 from railcliques.flows.api import launch
 from railcliques.flows.cli.options import given_settings
@@ -13,8 +13,6 @@ from railcliques.flows.settings import load_settings
 from railcliques.flows.store.locations import absolute, locate
 from railcliques.transforms.core.durations import parse_duration
 from railcliques.transforms.core.errors import InputError
-from railcliques.transforms.core.settings.parsing import validated
-from railcliques.transforms.core.settings.timetables import TimetableSettings
 
 
 def run(arguments: Namespace) -> int:
@@ -32,14 +30,13 @@ def run(arguments: Namespace) -> int:
 
 
 def backfill(arguments: Namespace) -> int:
-    first, last = _day(arguments.first, "--from"), _day(arguments.last, "--to")
     if not arguments.no_prefect:
         _say_things_once()
     done = launch.backfill(
         arguments.inputs,
         arguments.out,
-        first,
-        last,
+        arguments.first,
+        arguments.last,
         config=arguments.config,
         use_prefect=not arguments.no_prefect,
         **given_settings(arguments),
@@ -97,12 +94,6 @@ def release(arguments: Namespace) -> int:
     folder = gate.release(arguments.out, arguments.run_id)
     show(f"Published {folder}", {"status": "published", "path": folder}, as_json=arguments.json)
     return DONE
-
-
-def _day(text: str, flag: str) -> date:
-    day = validated(TimetableSettings, {"date": text}, lambda _: flag).date
-    assert day
-    return day
 
 
 def _span(text: str, flag: str) -> timedelta:

@@ -7,26 +7,26 @@ from typing import Any, Literal, get_args, get_origin
 
 from pydantic import ByteSize
 from pydantic.fields import FieldInfo
-from railcliques.flows.settings import RunSettings, flag
+from railcliques.flows.settings import RunSettings
 from railcliques.transforms.core.durations import format_ms, to_ms
+from railcliques.transforms.core.messages import setting
 from railcliques.transforms.core.settings.fields import Section
 
 
-def add_settings(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--config", metavar="FILE.toml", help="settings file; options win over it")
-    sections = [cls for cls in RunSettings.__mro__ if cls.__bases__ == (Section,)]
+def add_settings(parser: argparse.ArgumentParser, model: type[Section]) -> None:
+    sections = [cls for cls in model.__mro__ if cls.__bases__ == (Section,)]
     for section in [*sections[2:], *sections[1::-1]]:  # operation and downloads come last
         group = parser.add_argument_group(section.__doc__)
         for name, field in section.model_fields.items():  # type: ignore[attr-defined]
-            group.add_argument(flag(name), default=argparse.SUPPRESS, **_option(name, field))
+            group.add_argument(setting(name), default=argparse.SUPPRESS, **_option(name, field))
 
 
-def given_settings(arguments: argparse.Namespace) -> dict[str, Any]:
-    given = {k: v for k, v in vars(arguments).items() if k in RunSettings.model_fields}
-    for name, value in given.items():
-        if get_origin(RunSettings.model_fields[name].annotation) is dict:
-            given[name] = dict(value)
-    return given
+def given_settings(
+    arguments: argparse.Namespace, model: type[Section] = RunSettings
+) -> dict[str, Any]:
+    fields = model.model_fields
+    given = {name: value for name, value in vars(arguments).items() if name in fields}
+    return {k: dict(v) if get_origin(fields[k].annotation) is dict else v for k, v in given.items()}
 
 
 def describe(field: FieldInfo) -> str:

@@ -5,18 +5,18 @@ import zipfile
 from argparse import Namespace
 from pathlib import Path
 
+from railcliques.flows.api.given import check_tables
 from railcliques.flows.cli.terminal import DONE, show
 from railcliques.flows.store.locations import replacing
-from railcliques.flows.store.published import Run, open_run, warn_if_partial
+from railcliques.flows.store.published import Run, open_run
 from railcliques.flows.store.targets import checked_target
 from railcliques.transforms.core.durations import parse_duration, to_ms
 from railcliques.transforms.core.errors import InputError, counted, first_few
-from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.results.conflicts import check
+from railcliques.transforms.results.names import Names
 from railcliques.transforms.results.selection import one_for_each_train
 from railcliques.transforms.results.writers.csv import timetable_table
 from railcliques.transforms.results.writers.gtfs import ReadBack, gtfs_files
-from railcliques.transforms.timetable.infrastructure import load_infrastructure
 
 log = logging.getLogger("railcliques")
 
@@ -27,7 +27,7 @@ def timetable(arguments: Namespace) -> int:
     run, path = open_run(arguments.out), checked_target(arguments.file, ".csv", ".zip")
     if path.resolve() == Path(arguments.selection).resolve():
         raise InputError(f"{path} is the selection. Write the timetable to another file.")
-    warn_if_partial(run)
+    check_tables(run)
     real = run.without_auxiliaries()
     chosen = one_for_each_train(Path(arguments.selection), run.assignments)
     found, warnings = check(real, chosen), list[str]()
@@ -42,9 +42,10 @@ def timetable(arguments: Namespace) -> int:
 
     if dropped := found.without_assignment:
         warnings.append(
-            f"The selection drops {counted(len(dropped), 'train')}: {first_few(dropped)}."
+            f"The selection drops {counted(len(dropped), 'train')}: "
+            f"{first_few(map(Names(real).with_id, dropped))}."
         )
-    if faults := len(found.conflicts) + len(found.broken_links) + len(found.unusable):
+    if faults := found.fault_count:
         warnings.append(f"The selection has {counted(faults, 'fault')}; see `railcliques check`.")
     if "calls" in run and (others := chosen.join(run["calls"], on="train", how="anti")).height:
         warnings.append(f"Left out, as they have no calls: {first_few(others['train'])}.")
@@ -56,9 +57,7 @@ def timetable(arguments: Namespace) -> int:
 
 
 def _read_back(run: Run) -> ReadBack:
-    settings, track_column = run.manifest.settings, None
-    if (file := settings.get("infrastructure")) and Path(file).is_file():
-        track_column = load_infrastructure(Settings(infrastructure=file)).tracks.column
+    settings, track_column = run.manifest.settings, run.manifest.track_column
     route_type = (settings.get("route_types") or [_RAIL])[0]
     max_turn_ms = to_ms(parse_duration(settings["max_turn"]))
     return ReadBack(route_type, track_column, max_turn_ms, bool(settings["headway"]))

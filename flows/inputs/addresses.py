@@ -7,6 +7,7 @@ from ipaddress import ip_address
 from urllib.parse import urlsplit
 
 from railcliques.transforms.core.errors import InputError
+from railcliques.transforms.core.messages import naming
 
 
 def is_url(place: str) -> bool:
@@ -26,7 +27,7 @@ def shown_names(places: Iterable[str]) -> dict[str, str]:
         if "@" in urlsplit(url).netloc:
             raise InputError(
                 f"{name}: the address holds a password, which Prefect would record. "
-                "Take it out, and use --credentials."
+                + naming("Take it out, and use {credentials}.")
             )
         if not is_secure(url):
             raise InputError(f"{name}: anyone on the way could alter it. Use https://.")

@@ -57,12 +57,6 @@ def ending_calendars(stock: Stock, manifest: Manifest) -> list[str]:
     ]
 
 
-def flaws(manifest: Manifest) -> list[str]:
-    """The run's own warnings that make its tables wrong or incomplete."""
-    headings = ("PARTIAL RUN", "REPEATED FEED")
-    return [warning for warning in manifest.summary.warnings if warning.startswith(headings)]
-
-
 def _timetable_files(delivery: Delivery) -> list[str]:
     """A log that is left in a feed's folder is no delivery."""
     files = [file.path for file in delivery.files]

@@ -26,7 +26,7 @@ from railcliques.flows.store.locations import (
     replacing,
     write_whole,
 )
-from railcliques.transforms.core.errors import InputError
+from railcliques.transforms.core.errors import InputError, OutOfReachError, message_of
 
 _FOLDER, _RECORD = ".downloads", ".record.json"
 _UNUSED_FOR_S = 7 * 24 * 3600
@@ -53,9 +53,11 @@ def download_all(places: Sequence[str], out: Path, settings: RunSettings) -> dic
         try:
             copies[url] = retrying(partial(_refresh, url, name, folder, settings), name)
         except InputError as error:
-            raise InputError(f"{name}: {error}") from None
+            raise InputError(f"{name}: " + message_of(error)) from None
         except ConnectionError as error:
-            raise ConnectionError(f"{name}: {error}. Run again when it is back.") from None
+            raise OutOfReachError(
+                f"{name}: " + message_of(error) + ". Run again when it is back."
+            ) from None
     retrying(partial(_remove_unused, out / _FOLDER), "clearing old downloads")
     return copies
 

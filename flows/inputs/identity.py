@@ -9,6 +9,7 @@ from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path, PurePosixPath
 
 from railcliques.flows.inputs.stock import Stock
+from railcliques.transforms.readers.registry import FORMATS
 
 from railcliques import flows, transforms
 
@@ -36,8 +37,12 @@ def fingerprint(stock: Stock) -> str:
             delivery.source.format,
             delivery.source.prefixes.train,
             [file.sha256 for file in delivery.files],
-            # SBB solutions name assignments, GTFS files their tables, and `a=b` folders a column.
-            _names([f.path for f in delivery.files if delivery.source.format != "table"][1:]),
+            _names(
+                [file.path for file in delivery.files][
+                    FORMATS[delivery.source.format].telling_names
+                ]
+            ),
+            # A folder `a=b` holds a table's column.
             [part for f in delivery.files for part in Path(f.path).parent.parts if "=" in part],
         )
         for delivery in stock.deliveries

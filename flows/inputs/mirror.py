@@ -11,7 +11,8 @@ import polars as pl
 from railcliques.flows.store.locations import TEMPORARY_PREFIX, is_remote, locate
 from railcliques.flows.store.manifest import InputFile
 from railcliques.transforms.core.batch import Batch
-from railcliques.transforms.core.errors import InputError
+from railcliques.transforms.core.errors import InputError, message_of
+from railcliques.transforms.core.messages import reworded
 from railcliques.transforms.readers.format import Reading
 from railcliques.transforms.timetable.schedule import Schedule
 
@@ -93,7 +94,7 @@ def mirroring(urls: Mapping[str, str] | None = None) -> Iterator[Mirror]:
         try:
             yield mirror
         except InputError as error:
-            raise InputError(mirror.original(error)) from None
+            raise InputError(reworded(message_of(error), mirror.original)) from None
         except (FileNotFoundError, PermissionError) as error:
             if error.filename is None or Path(error.filename).name.startswith(TEMPORARY_PREFIX):
                 raise

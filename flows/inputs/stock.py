@@ -13,6 +13,8 @@ from railcliques.flows.inputs.mirror import Mirror, mirroring
 from railcliques.flows.settings import RunSettings
 from railcliques.flows.store.manifest import InputFile
 from railcliques.transforms.core.errors import InputError, first_few
+from railcliques.transforms.core.messages import naming
+from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings import Touching
 from railcliques.transforms.readers.feeds import Origins, Repeats
 from railcliques.transforms.readers.registry import (
@@ -56,8 +58,7 @@ class Stock:
     touching: Touching
     setting_files: list[InputFile]
     repeats: Repeats
-    notes: list[str]
-    warnings: list[str]
+    remarks: Remarks
 
     @property
     def files(self) -> list[InputFile]:
@@ -82,12 +83,18 @@ def take_stock(listing: Listing, settings: RunSettings) -> Stock:
         if settings.date is None and zone:
             tomorrow = datetime.now(ZoneInfo(zone)).date() + timedelta(days=1)
             settings = settings.model_copy(update={"date": tomorrow})
-            notes.append(f"The first service day is tomorrow in {zone}; --date names another.")
+            notes.append(
+                f"The first service day is tomorrow in {zone}; " + naming("{date} names another.")
+            )
             if found.repeats.unread:  # the day decides which delivery is read
                 found = find_sources(listed, settings, origins)
         sources = found.sources
         deliveries = [_delivery(i, source, listing, mirror) for i, source in enumerate(sources)]
         touching = touching_rule(sources, settings)
+    remarks = Remarks(notes)
+    remarks.warn("unused_setting", *unheeded((source.format for source in sources), settings))
+    remarks.add(found.repeats.remarks)
+    remarks.notes += found.notes
     return Stock(
         deliveries,
         settings,
@@ -95,8 +102,7 @@ def take_stock(listing: Listing, settings: RunSettings) -> Stock:
         touching,
         checksum_setting_files(settings),
         found.repeats,
-        notes + found.repeats.remarks.notes + found.notes,
-        unheeded(sources, settings) + found.repeats.remarks.warnings,
+        remarks,
     )
 
 

@@ -15,7 +15,8 @@ import httpx
 from railcliques.flows.inputs.addresses import is_secure
 from railcliques.flows.inputs.credentials import Credential, load_credential
 from railcliques.flows.settings import RunSettings
-from railcliques.transforms.core.errors import InputError
+from railcliques.transforms.core.errors import InputError, OutOfReachError
+from railcliques.transforms.core.messages import naming
 
 _MAX_REDIRECTS = 10
 _MAX_SILENCE_S = 60
@@ -138,7 +139,7 @@ def _refuse_status(status: int) -> None:
     if status in _PASSING or status >= HTTPStatus.INTERNAL_SERVER_ERROR:
         raise ConnectionError(said)
     if status in (HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN):
-        raise InputError(f"{said}. Give or renew this host's --credentials.")
+        raise InputError(f"{said}. " + naming("Give or renew this host's {credentials}."))
     if status != HTTPStatus.OK:
         raise InputError(f"{said}. Check the address.")
 
@@ -146,7 +147,8 @@ def _refuse_status(status: int) -> None:
 def _refuse_size(size: int, settings: RunSettings) -> None:
     if size > settings.max_download:
         raise InputError(
-            f"the file is larger than {settings.max_download:,} bytes. Raise --max-download."
+            f"the file is larger than {settings.max_download:,} bytes. "
+            + naming("Raise {max_download}.")
         )
 
 
@@ -177,7 +179,9 @@ def _time_limit(seconds: float) -> Iterator[Callable[[httpx.Request], None]]:
         for connection in connections:
             connection.close()
         if is_over.is_set():
-            raise ConnectionError("the download takes longer than --download-timeout") from None
+            raise OutOfReachError(
+                naming("the download takes longer than {download_timeout}")
+            ) from None
 
 
 @contextmanager

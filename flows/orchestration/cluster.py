@@ -15,7 +15,8 @@ from prefect.client.schemas.objects import State
 from prefect_dask.task_runners import DaskTaskRunner
 from railcliques.flows.orchestration.steps import Step, perform
 from railcliques.transforms.core.durations import format_ms, to_ms
-from railcliques.transforms.core.errors import InputError
+from railcliques.transforms.core.errors import InputError, OutOfReachError
+from railcliques.transforms.core.messages import naming
 
 log = logging.getLogger("railcliques")
 
@@ -49,17 +50,17 @@ class Cluster:
                     state: State[Any] = future.result(timeout=1)
                     return state
             except distributed.KilledWorker:
-                raise ConnectionError(
-                    "Dask's workers died on one task again and again. Lower --memory."
+                raise OutOfReachError(
+                    naming("Dask's workers died on one task again and again. Lower {memory}.")
                 ) from None
             except distributed.CancelledError:
-                raise ConnectionError(
+                raise OutOfReachError(
                     f"The Dask scheduler at {self.runner.address} went away. Start it again."
                 ) from None
             except Exception as error:  # Dask gives this one no class of its own
                 if "deserialization of the task graph" not in str(error):
                     raise
-                raise ConnectionError(
+                raise OutOfReachError(
                     f"The Dask scheduler at {self.runner.address} cannot load our tasks. "
                     "Install the same versions of railcliques and its dependencies there."
                 ) from None
@@ -72,9 +73,10 @@ class Cluster:
                 )
                 has_warned = True
             if time.monotonic() - last_worker_seen > self.patience.total_seconds():
-                raise ConnectionError(
+                raise OutOfReachError(
                     f"The Dask scheduler at {self.runner.address} has had no worker for "
-                    f"{format_ms(to_ms(self.patience))}. Start one, or raise --dask-wait."
+                    f"{format_ms(to_ms(self.patience))}. "
+                    + naming("Start one, or raise {dask_wait}.")
                 )
 
 
@@ -85,9 +87,12 @@ def dask_cluster(address: str, patience: timedelta) -> Iterator[Cluster]:
         try:
             _ = runner.client
         except ValueError as error:
-            raise InputError(f"--dask {address!r}: {error}. Write tcp://HOST:8786.") from None
+            raise InputError(
+                naming("{dask} ") + f"{address!r}: {error}. Write tcp://HOST:8786."
+            ) from None
         except OSError:
-            raise ConnectionError(
-                f"The Dask scheduler at {address} does not answer. Start it, or correct --dask."
+            raise OutOfReachError(
+                f"The Dask scheduler at {address} does not answer. "
+                + naming("Start it, or correct {dask}.")
             ) from None
         yield Cluster(runner, patience)

@@ -5,7 +5,8 @@ from typing import Any
 
 from prefect.client.schemas.objects import State
 from prefect.states import Failed
-from railcliques.flows.orchestration.wording import in_settings
+from railcliques.transforms.core.errors import message_of
+from railcliques.transforms.core.messages import as_field, spelt
 
 
 def failed(error: Exception, name: str = "Failed", message: str | None = None) -> State[Any]:
@@ -13,7 +14,7 @@ def failed(error: Exception, name: str = "Failed", message: str | None = None) -
     error.is_in_a_state = True  # type: ignore[attr-defined]
     for logger in ("prefect.flow_runs", "prefect.task_runs", "prefect.engine"):
         logging.getLogger(logger).addFilter(_is_news)
-    return Failed(name=name, message=in_settings(message or str(error)), data=error)
+    return Failed(name=name, message=spelt(message or message_of(error), as_field), data=error)
 
 
 def _is_news(record: logging.LogRecord) -> bool:

@@ -10,7 +10,6 @@ from prefect.context import FlowRunContext
 from prefect.exceptions import ObjectNotFound
 from pydantic import BeforeValidator, ValidationError, WithJsonSchema
 from railcliques.flows.cli.options import describe
-from railcliques.flows.orchestration.wording import in_settings
 from railcliques.flows.settings import RunSettings
 
 _FIELDS = RunSettings.model_fields
@@ -31,7 +30,7 @@ def _schema() -> dict[str, Any]:
         kinds = [flat for kind in kinds for flat in kind.get("anyOf", [kind])]
         if kinds == [{"type": "boolean"}]:  # a switch alone would always post its position
             kinds = [{"type": "null", "title": "inherit"}, {"type": "boolean", "title": "set"}]
-        head = {"title": name, "description": in_settings(describe(_FIELDS[name]))}
+        head = {"title": name, "description": describe(_FIELDS[name])}
         properties[name] = head | (kinds[0] if len(kinds) == 1 else {"anyOf": kinds})
     return {
         "title": "Settings",

@@ -16,10 +16,10 @@ from prefect.context import FlowRunContext
 from prefect.states import Completed
 from railcliques.flows.orchestration.failures import failed
 from railcliques.flows.orchestration.outcome import Outcome
-from railcliques.flows.orchestration.wording import in_settings
 from railcliques.flows.publish import REPORT
 from railcliques.flows.settings import RunSettings
 from railcliques.flows.store.locations import absolute, is_remote
+from railcliques.transforms.core.messages import as_field, joined, spelt
 
 _FIGURES = (
     *("trains", "assignments", "resources", "allocations", "encounters"),
@@ -54,8 +54,8 @@ def name_run(network: str, day: date | str) -> None:
 
 
 def record(outcome: Outcome, out: str, settings: RunSettings, after: list[State[Any]]) -> None:
-    text, network = in_settings(outcome.as_text()), slug(network_name(out, settings))
-    is_worrying = outcome.status == "held" or "\nWARNING: " in text
+    text, network = spelt(outcome.as_text(), as_field), slug(network_name(out, settings))
+    is_worrying = outcome.status == "held" or bool(outcome.warnings)
     get_run_logger().log(logging.WARNING if is_worrying else logging.INFO, "%s", text)
 
     summary = outcome.manifest.summary
@@ -73,9 +73,9 @@ def record(outcome: Outcome, out: str, settings: RunSettings, after: list[State[
 
 def final_state(outcome: Outcome) -> State[Any]:
     if outcome.status == "held":
-        return failed(HeldBackError(outcome), "HeldBack", " ".join(outcome.messages))
+        return failed(HeldBackError(outcome), "HeldBack", joined(" ", outcome.messages))
     if outcome.alerts:
-        message = in_settings("\n".join(outcome.alerts))
+        message = spelt(joined("\n", outcome.alerts), as_field)
         return Completed(name="Degraded", message=message, data=outcome)
     run_id = outcome.manifest.run_id
     if outcome.status == "unchanged":

@@ -7,7 +7,8 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from railcliques.transforms.core.errors import InputError
+from railcliques.transforms.core.errors import InputError, OutOfReachError
+from railcliques.transforms.core.messages import naming
 
 log = logging.getLogger("railcliques")
 
@@ -23,7 +24,7 @@ def prefect_server(
     from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
 
     if url := get_current_settings().api.url:
-        _wait_for(url, 30, "Start it, correct PREFECT_API_URL, or pass --no-prefect.")
+        _wait_for(url, 30, naming("Start it, correct PREFECT_API_URL, or pass {use_prefect:off}."))
         with _plain_refusals(url):
             yield
         return
@@ -40,7 +41,7 @@ def prefect_server(
         )
     with server, temporary_settings({PREFECT_API_URL: url}):
         meanwhile()
-        _wait_for(url, _START_TIMEOUT_S, "See its output above, or pass --no-prefect.")
+        _wait_for(url, _START_TIMEOUT_S, naming("See its output above, or pass {use_prefect:off}."))
         try:
             yield
         finally:
@@ -86,7 +87,7 @@ def _wait_for(url: str, timeout_s: float, remedy: str) -> None:
     with get_client(sync_client=True, httpx_settings={"timeout": timeout_s}) as client:
         error = client.api_healthcheck()
     if error:
-        raise ConnectionError(f"The Prefect server at {url} does not answer ({error}). {remedy}")
+        raise OutOfReachError(f"The Prefect server at {url} does not answer ({error}). " + remedy)
 
 
 def _send_what_is_queued() -> None:

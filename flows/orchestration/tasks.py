@@ -17,6 +17,7 @@ from railcliques.flows.orchestration.steps import Step, in_threads, perform
 from railcliques.flows.settings import RunSettings
 from railcliques.flows.store.locations import expected_faults
 from railcliques.transforms.core.errors import InputError, first_few
+from railcliques.transforms.core.messages import naming
 from railcliques.transforms.stages.exports import Timetable
 from railcliques.transforms.stages.partitions import ChunkToScatter
 
@@ -54,7 +55,9 @@ def prefect_tasks(settings: RunSettings) -> Iterator[Tasks]:
     try:
         from railcliques.flows.orchestration.cluster import dask_cluster
     except ImportError:
-        raise InputError("--dask needs the `dask` extra. Install railcliques[dask].") from None
+        raise InputError(
+            naming("{dask} needs the `dask` extra. Install railcliques[dask].")
+        ) from None
     with dask_cluster(settings.dask, settings.dask_wait) as cluster:
         yield Tasks(cluster.launch)
 

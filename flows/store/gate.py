@@ -3,16 +3,19 @@
 import shlex
 
 from railcliques.flows.store.locations import locate
-from railcliques.flows.store.manifest import Summary
 from railcliques.flows.store.output import Output
 from railcliques.flows.store.published import open_run
 from railcliques.transforms.core.errors import InputError, first_few
+from railcliques.transforms.core.messages import naming
+from railcliques.transforms.results.summary import Summary
 
 
 def objections(new: Summary, last: Summary, max_drop: float) -> list[str]:
     counts = {"Trains": (last.trains, new.trains), "Resources": (last.resources, new.resources)}
     return [
-        f"{noun} fell from {before:,} to {now:,}, by more than --max-drop ({max_drop:.0%})."
+        f"{noun} fell from {before:,} to {now:,}, "
+        + naming("by more than {max_drop}")
+        + f" ({max_drop:.0%})."
         for noun, (before, now) in counts.items()
         if (before - now) / before > max_drop
     ]

@@ -8,9 +8,12 @@ from typing import Any, Literal
 from pydantic import BaseModel, ValidationError
 from railcliques.transforms.core.clock import Clock
 from railcliques.transforms.core.errors import InputError
+from railcliques.transforms.core.messages import Text
+from railcliques.transforms.core.remarks import RunWarning
 from railcliques.transforms.core.settings import Touching
+from railcliques.transforms.results.summary import Summary
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MANIFEST = "manifest.json"
 
 
@@ -23,30 +26,6 @@ class InputFile(BaseModel):
     format: str
     bytes: int
     sha256: str
-
-
-class Summary(BaseModel):
-    trains: int
-    assignments: int
-    resources: int
-    allocations: int
-    cliques: int
-    members: int
-    constraints: int | None
-    lifted: int | None = None
-    components: int | None = None
-    encounters: int | None = None
-    """In the plan. None where there are too many trains or conflicts to look while publishing."""
-    first_encounters: list[str] = []
-    busiest: list[dict[str, Any]]
-    unusable: dict[str, int]
-    left_out: dict[str, int]
-    notes: list[str]
-    warnings: list[str]
-    calendar_ends: dict[str, date] = {}
-    """The last day of each export that has a calendar."""
-    changes: list[str] | None = None
-    """None where the run was not compared with the one before."""
 
 
 class Manifest(BaseModel):
@@ -68,6 +47,14 @@ class Manifest(BaseModel):
     partitions: int
     timings_s: dict[str, float]
     summary: Summary
+    warnings: list[RunWarning] = []
+    wordings: list[Text] = []
+    """Those of the summary's texts that name a setting, in their parts."""
+    track_column: str | None = None
+    """In which the infrastructure file looks for a GTFS feed's tracks."""
+
+    def worded(self, text: str) -> str:
+        return next((message for message in self.wordings if message == text), text)
 
     @property
     def own_files(self) -> set[str]:

@@ -32,6 +32,7 @@ from railcliques.flows.store.locations import (
 from railcliques.flows.store.manifest import MANIFEST, read_manifest
 from railcliques.flows.store.published import POINTER, RUN_ID, latest_id
 from railcliques.transforms.core.errors import InputError
+from railcliques.transforms.core.messages import naming
 
 log = logging.getLogger("railcliques")
 
@@ -54,7 +55,9 @@ class Output:
         try:
             self.root.mkdir(parents=True, exist_ok=True)
         except (FileExistsError, NotADirectoryError):
-            raise InputError(f"{self.root} is not a folder. Choose another --out.") from None
+            raise InputError(
+                f"{self.root} is not a folder. " + naming("Choose another {out}.")
+            ) from None
         lock = FileLock(self.root / ".lock")
         try:
             lock.acquire(blocking=False)

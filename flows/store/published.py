@@ -1,29 +1,19 @@
 """Open a published run."""
 
 import json
-import logging
 import re
 from dataclasses import dataclass
 from pathlib import Path
 
 import polars as pl
+from railcliques.flows.store.earlier_formats import upgraded_manifest, upgraded_tables
 from railcliques.flows.store.locations import expanded, files_under, is_remote, locate
 from railcliques.flows.store.manifest import FORMAT_VERSION, MANIFEST, Manifest, read_manifest
-from railcliques.transforms.core import schemas
 from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.core.tables import Tables
 
-log = logging.getLogger("railcliques")
-
 POINTER = "latest.json"
 RUN_ID = re.compile(r"\d{8}T\d{9}Z-[0-9a-f]{8}")
-_LATER_COLUMNS: dict[str, dict[str, object]] = {
-    "assignments": {"is_auxiliary": False, "component_id": None},
-    "allocations": {"state": None},
-    "resources": {"is_auxiliary": False},
-    "rejected": {"train": None},
-}
-"""What format 1 lacks, with the value that its runs would have had."""
 
 
 @dataclass(frozen=True)
@@ -58,8 +48,9 @@ def open_run(place: str | Path) -> Run:
         )
     scans = scan_tables(folder, list(manifest.files))
     if manifest.format_version < FORMAT_VERSION:
-        scans = _with_later_columns(scans)
-    return Run(scans, manifest.touching, manifest.period_ms, manifest.clock, folder, manifest)
+        scans, manifest = upgraded_tables(scans, manifest.period_ms), upgraded_manifest(manifest)
+    rules = (manifest.touching, manifest.period_ms, manifest.clock)
+    return Run(scans, *rules, folder, manifest, warnings=manifest.warnings)
 
 
 def scan_tables(folder: Path, files: list[str]) -> dict[str, pl.LazyFrame]:
@@ -72,20 +63,6 @@ def scan_tables(folder: Path, files: list[str]) -> dict[str, pl.LazyFrame]:
     }
 
 
-def _with_later_columns(scans: dict[str, pl.LazyFrame]) -> dict[str, pl.LazyFrame]:
-    """A run of an earlier format, as if it had today's columns."""
-    for table, defaults in _LATER_COLUMNS.items():
-        if table not in scans:
-            continue
-        stored, schema = scans[table].collect_schema(), schemas.PUBLISHED[table]
-        scans[table] = scans[table].with_columns(
-            pl.lit(value, schema[name]).alias(name)
-            for name, value in defaults.items()
-            if name not in stored
-        )
-    return scans
-
-
 def latest_id(out: Path) -> str | None:
     try:
         run_id = json.loads((out / POINTER).read_bytes())["run_id"]
@@ -96,8 +73,3 @@ def latest_id(out: Path) -> str | None:
     except (ValueError, KeyError, TypeError):
         pass
     raise InputError(f"{out / POINTER} is damaged. The next `railcliques run` will mend it.")
-
-
-def warn_if_partial(run: Run) -> None:
-    if run.manifest.is_partial:
-        log.warning("WARNING: this run is partial. The rows in its table `rejected` are missing.")

@@ -1,10 +1,11 @@
 import csv
+from typing import get_args
 
 import highspy
 import pytest
 from railcliques.flows.cli.main import build_parser
 from railcliques.flows.settings import load_settings
-from railcliques.transforms.solving.formulations import FORMULATIONS
+from railcliques.transforms.core.settings.solving import Formulation
 
 import railcliques
 
@@ -17,7 +18,7 @@ def station(samples, publish):
     return publish(samples / "station.csv").folder
 
 
-@pytest.mark.parametrize("formulation", FORMULATIONS)
+@pytest.mark.parametrize("formulation", get_args(Formulation))
 @pytest.mark.parametrize("name", ["model.mps", "model.lp"])
 def test_an_exported_model_solves_to_what_solve_finds(name, formulation, station, cli, tmp_path):
     assert cli("export", station, tmp_path / name, "--formulation", formulation).status == 0
@@ -170,7 +171,7 @@ def test_options_win_over_the_file_whose_paths_count_from_itself(write):
         ("run {csv} --out {out} --no-prefect --format sbb", "station.csv"),
         ("run {csv} --out {out} --no-prefect --format cif", "station.csv"),
         ("run {csv} --out {out} --no-prefect --format gtfs", "agency.txt"),
-        ("run {csv} --out {out} --no-prefect --dask tcp://127.0.0.1:1", "Drop --no-prefect"),
+        ("run {csv} --out {out} --no-prefect --dask tcp://127.0.0.1:1", "Leave out --no-prefect"),
         ("run {csv} --out {csv} --no-prefect", "not a folder"),
         ("run {out}/none.csv --out {out} --no-prefect", "no such file"),
         ("run {csv}", "--out"),
@@ -178,7 +179,7 @@ def test_options_win_over_the_file_whose_paths_count_from_itself(write):
         ("check {run} --selection {out}/none.csv", "no such file"),
         ("export {run} {out}/model.txt", ".mps or .lp"),
         ("export {run} {run}/model.lp", "never changes"),
-        ("solve {run} --selection {out}/s.csv --time-limit 0", "leaves no time"),
+        ("solve {run} --selection {out}/s.csv --time-limit 0", "longer than zero"),
         ("serve {out}/none --out {out}", "Create the inbox"),
         ("release {out}", "holds no run back"),
     ],

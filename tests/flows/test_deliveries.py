@@ -54,7 +54,7 @@ def test_a_repeated_feed_is_warned_of_or_only_its_newest_is_read(night, deliver,
 def test_an_expired_older_delivery_is_named_as_the_cause(night, deliver):
     deliver("rail-2026-01-02", until="20260103")  # the names decide, whatever the files' times
     age(deliver("rail-2026-01-04"), 24)
-    with pytest.raises(InputError, match=r"(?s)is valid.*REPEATED FEED.*--deliveries newest"):
+    with pytest.raises(InputError, match=r"(?s)is valid.*REPEATED FEED.*deliveries=.newest"):
         night(date=DAY)
     assert night(date=DAY, deliveries="newest").status == "published"
 

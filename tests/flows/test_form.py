@@ -4,7 +4,6 @@ import json
 
 import pytest
 from railcliques.flows.orchestration.form import touched
-from railcliques.flows.orchestration.wording import in_settings
 from railcliques.flows.settings import RunSettings, load_settings
 
 
@@ -28,20 +27,3 @@ def test_a_program_can_still_override_the_file_with_a_default_or_a_null(samples)
 
 def test_a_field_that_was_emptied_inherits():
     assert touched({"shifts": "", "lift": None, "columns": {"__prefect_kind": "json"}}) == {}
-
-
-@pytest.mark.parametrize(
-    ("message", "expected"),
-    [
-        ("Pass --force to publish.", "Set force to publish."),
-        ("more than --max-drop (50%)", "more than max_drop (50%)"),
-        (
-            "it's off; pass --no-lift, or else it's on",
-            "it's off; set lift = false, or else it's on",
-        ),
-        ("a--date.csv, value 'x --days': see --date", "a--date.csv, value 'x --days': see date"),
-        ("solve with --allow-drops", "solve with --allow-drops"),
-    ],
-)
-def test_messages_in_prefect_name_settings(message, expected):
-    assert in_settings(message) == expected

@@ -5,13 +5,14 @@ import random
 import shutil
 import sys
 from pathlib import Path
+from typing import get_args
 
 import duckdb
 import polars as pl
 import pyarrow.dataset
 import pytest
 from railcliques.transforms.core import schemas
-from railcliques.transforms.solving.formulations import FORMULATIONS
+from railcliques.transforms.core.settings.solving import Formulation
 
 import railcliques
 from railcliques import InputError, conflict_cliques
@@ -59,7 +60,7 @@ def test_polars_pyarrow_and_duckdb_read_every_table_even_when_empty(rows, statio
 def test_the_manifest_says_what_the_run_was_made_from(station, publish):
     manifest = json.loads((publish(station, period="60m").folder / "manifest.json").read_text())
     assert manifest["inputs"][0]["sha256"] == hashlib.sha256(station.read_bytes()).hexdigest()
-    assert (manifest["format_version"], manifest["time_origin"]) == (2, "zero")
+    assert (manifest["format_version"], manifest["time_origin"]) == (3, "zero")
     assert (manifest["settings"]["period"], manifest["settings"]["touching"]) == ("1h", "conflict")
     assert {"ingest", "sweep", "total"} <= manifest["timings_s"].keys()
 
@@ -184,14 +185,14 @@ def test_every_command_serves_a_run_of_each_format(
     folder, selection = FORMAT_1.with_name(f"format_{version}"), tmp_path / "s.csv"
     run = railcliques.open_run(folder)
     assert run.manifest.format_version == version
-    assert {table: len(run[table]) for table in run.scans} == run.manifest.row_counts
+    assert {table: len(run[table]) for table in run.manifest.row_counts} == run.manifest.row_counts
     assert len(cli("check", folder, "--json").json["conflicts"]) == conflict_count
     assert cli("solve", folder, "--selection", selection, "--json").json["cost"] == cost
     for arguments in (
         ("check", folder, "--selection", selection),
         ("solve", folder, "--selection", selection, "--start", selection, "--allow-drops"),
         ("export", folder, tmp_path / "m.lp", "--formulation", "lifted", "--component", 0),
-        *(("export", folder, tmp_path / "m.lp", "--formulation", f) for f in FORMULATIONS),
+        *(("export", folder, tmp_path / "m.lp", "--formulation", f) for f in get_args(Formulation)),
         ("plot", folder, resource, tmp_path / "p.svg", "--selection", selection),
         ("report", folder, tmp_path / "r.html"),
         ("report", folder, tmp_path / "r.html", "--selection", selection),
@@ -207,8 +208,8 @@ def test_a_newer_format_is_refused_for_reading_and_for_writing_over(station, cli
     shutil.copytree(
         FORMAT_1, folder := tmp_path / "runs" / railcliques.open_run(FORMAT_1).manifest.run_id
     )
-    (folder / "manifest.json").write_text('{"format_version": 3}')
-    with pytest.raises(InputError, match=r"format version 3.*Upgrade"):
+    (folder / "manifest.json").write_text('{"format_version": 4}')
+    with pytest.raises(InputError, match=r"format version 4.*Upgrade"):
         railcliques.open_run(folder)
     assert cli("run", station, "--out", tmp_path, "--no-prefect").status == 2
 

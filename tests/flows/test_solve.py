@@ -33,8 +33,7 @@ def test_trains_that_cannot_all_fit_are_named_with_their_place(write, publish, s
     refused = solve(run)
     assert refused.status == 1
     assert (
-        "a, b, c cannot all run, whatever others do:\n  a and b meet on P at 00:00:00"
-        in refused.out
+        "a, b, c cannot all run, whatever others do:\n  a and b meet on P at 00:00" in refused.out
     )
     result = solve(run, "--allow-drops", "--json").json
     assert (result["status"], result["drop_bound"], result["bound"]) == ("optimal", 1, 1)

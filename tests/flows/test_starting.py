@@ -13,7 +13,7 @@ from tests.processes import assert_same_tables, call, command
 KERNELS_NEW_TO_A_RUN = """
 import gc, sys, numba, railcliques
 from railcliques.flows.orchestration.warm_up import warm_up
-from railcliques.transforms.settings import Settings
+from railcliques.transforms.core.settings import Settings
 def compiled():
     kernels = (o for o in gc.get_objects() if type(o) is numba.core.registry.CPUDispatcher)
     return {(k.__name__, str(signature)) for k in kernels for signature in k.signatures}

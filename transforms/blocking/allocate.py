@@ -14,8 +14,10 @@ from railcliques.transforms.candidates.platforms import (
     platform_changes,
 )
 from railcliques.transforms.core import schemas
-from railcliques.transforms.core.batch import Batch, Remarks
+from railcliques.transforms.core.batch import Batch
 from railcliques.transforms.core.errors import counted
+from railcliques.transforms.core.messages import naming
+from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings import Settings, Touching
 from railcliques.transforms.links.couplings import coupled_visits, twin_holds
 from railcliques.transforms.links.stands import stands_of, tied_to_their_tracks, with_cut_waits
@@ -23,6 +25,7 @@ from railcliques.transforms.links.vehicles import hold_pairs, number_holds, turn
 from railcliques.transforms.network.mapping import map_network
 from railcliques.transforms.timetable.infrastructure import Infrastructure, load_infrastructure
 from railcliques.transforms.timetable.schedule import Schedule
+from railcliques.transforms.timetable.trip_calls import shortest_names
 
 
 def calls_to_allocations(
@@ -50,7 +53,7 @@ def calls_to_allocations(
     def batch_of(region: int, on_tracks: pl.DataFrame) -> Batch:
         # What each train would hold if it ran alone.
         platforms = with_cut_waits(
-            platform_holds(on_tracks),
+            platform_holds(on_tracks, line.resources),
             traffic.links,
             visits,
             touching,
@@ -81,9 +84,8 @@ def calls_to_allocations(
     for schedule in schedules:
         coverage.report(schedule, remarks)
     nothing, rest = schemas.READ_ALLOCATIONS.to_frame(), traffic.calls.take_rest()
-    yield Batch(
-        traffic.source, nothing, traffic.clock, {"calls": rest} if len(rest) else {}, remarks
-    )
+    side_tables = {"calls": rest, "resources": line.resources.table()}
+    yield Batch(traffic.source, nothing, traffic.clock, side_tables, remarks)
 
 
 def _platform_changes(
@@ -103,7 +105,8 @@ def _platform_changes(
     changes, capped = platform_changes(movable, groups, infrastructure.platform_change_cost, cap)
     if capped:
         remarks.notes.append(
-            f"{counted(capped, 'train')} had more than {cap} platform choices; see --routes."
+            f"{counted(capped, 'train')} had more than {cap} platform choices; "
+            + naming("see {routes}.")
         )
     return changes
 
@@ -152,8 +155,11 @@ def _by_assignment(
 def _tables_of_all_regions(
     traffic: Traffic, schedules: Sequence[Schedule], links: pl.DataFrame, changes: pl.DataFrame
 ) -> dict[str, pl.DataFrame]:
+    journeys = traffic.journeys.with_columns(daily_name="name", railway=None)
+    moved = changes.hstack(traffic.visits.select("sequence")[changes["visit"]])
     return {
-        "journeys": schemas.conform(traffic.journeys, schemas.READ_JOURNEYS),
+        "journeys": schemas.conform(journeys, schemas.READ_JOURNEYS),
+        "platform_changes": schemas.conform(moved, schemas.READ_PLATFORM_CHANGES),
         "trains": schemas.conform(traffic.journeys.drop_nulls("number"), schemas.TRAINS),
         "places": _places(traffic, schedules),
         "links": schemas.conform(links, schemas.READ_LINKS),
@@ -171,9 +177,7 @@ def _places(traffic: Traffic, schedules: Sequence[Schedule]) -> pl.DataFrame:
         .drop_nulls()
         .sort(pl.all())
     )
-    # A platform's own name is mostly longer than its station's.
-    by_length = named.sort(pl.col("place_name").str.len_chars(), "place_name", nulls_last=True)
-    return by_length.unique("place", keep="first").join(
+    return shortest_names(named).join(
         positions.unique("place", keep="first"), on="place", how="left"
     )
 

@@ -4,8 +4,9 @@ import numpy as np
 import polars as pl
 from railcliques.transforms.blocking.traffic import Traffic
 from railcliques.transforms.core.arrays import column
-from railcliques.transforms.core.batch import Remarks
 from railcliques.transforms.core.errors import InputError
+from railcliques.transforms.core.messages import naming
+from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.timetable.schedule import Schedule
 from railcliques.transforms.timetable.steps import (
     visit_after,
@@ -47,8 +48,12 @@ class Coverage:
         if holding.is_empty():
             raise InputError(
                 f"{source}: none of its {call_count:,} calls holds a resource, since the export "
-                "identifies no platform track. Pass --headway 2m to keep following trains apart, "
-                f"or describe tracks and sections in an --infrastructure file.{schedule.track_hint}"
+                "identifies no platform track. "
+                + naming(
+                    "Pass {headway:2m} to keep following trains apart, or describe tracks and "
+                    "sections in an {infrastructure} file."
+                )
+                + f"{schedule.track_hint}"
             )
         remarks.notes.append(
             f"{source}: {len(holding) / len(visits):.1%} of {call_count:,} calls got a resource; "

@@ -4,7 +4,7 @@ from collections import Counter
 
 import polars as pl
 from railcliques.transforms.blocking.holds import as_holds
-from railcliques.transforms.blocking.sections import ON_LINE
+from railcliques.transforms.blocking.resources import Resources
 from railcliques.transforms.core.durations import to_ms
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.timetable.steps import (
@@ -15,6 +15,7 @@ from railcliques.transforms.timetable.steps import (
 _HEADWAY = pl.col("headway_ms")
 _RUNNING = pl.col("to_arrival_ms") - pl.col("departure_ms")
 _TRACK = ["origin", "destination", "place", "to_place", "line"]
+_WAY = {"place": "origin", "other_place": "destination", "via": "headway_via", "line": "line"}
 
 
 def headway_holds(
@@ -22,6 +23,7 @@ def headway_holds(
     in_section: pl.DataFrame,
     termini: pl.Series,
     settings: Settings,
+    resources: Resources,
     left_out: Counter[str],
 ) -> pl.DataFrame:
     """A section's own headway, or several blocks, stand in for `--headway` on all its segments.
@@ -35,35 +37,33 @@ def headway_holds(
             segments.join(ruled, on="point", how="anti").with_columns(
                 origin="place",
                 destination="to_place",
+                headway_via=pl.lit(None, pl.String),
                 headway_ms=pl.lit(to_ms(settings.headway), pl.Int64),
             )
         )
     ends = pl.concat(
-        frame.select(*segments.columns, "origin", "destination", "headway_ms")
+        frame.select(*segments.columns, "origin", "destination", "headway_via", "headway_ms")
         for frame in kept_apart
     )
     is_single = pl.col("point").is_in(in_section.filter("single_track")["point"].implode())
     halts = _at_plain_halts(in_section)
     ends = (
-        ends.drop("visit", "track")
-        .with_columns(line=pl.when(~is_single).then("line"))  # one track, by whatever name
-        .with_columns(name=pl.format("{} > {}{}", "origin", "destination", ON_LINE))
+        ends.drop("visit", "track").with_columns(
+            line=pl.when(~is_single).then("line")
+        )  # one track, by whatever name
     )
     undeclared = ends.filter("is_undeclared")
     _count_overtaking(undeclared, left_out)
     timed = ends.join(_with_layovers(undeclared, termini, left_out), on="point", how="anti")
 
-    leaving = pl.when(pl.col("place") == pl.col("origin")).then(pl.lit(" entry"))
-    reaching = pl.when(pl.col("to_place") == pl.col("destination")).then(pl.lit(" exit"))
-    entries = ends.with_columns(
-        resource=pl.col("name") + leaving.otherwise(" leaving " + pl.col("place")),
-        start_ms="departure_ms",
-        end_ms=pl.col("departure_ms") + _HEADWAY,
-    )
+    is_inside = pl.col("place") != pl.col("origin")
+    entries = resources.named(
+        ends, "entry", **_WAY, at_place=pl.when(is_inside).then("place")
+    ).with_columns(start_ms="departure_ms", end_ms=pl.col("departure_ms") + _HEADWAY)
     # On plain line, no train gets past one that stands at a halt, nor past its waiting vehicle.
     is_at_halt = pl.col("point").is_in(halts.filter("arrives")["point"].implode())
     exits = ends.with_columns(
-        resource=pl.col("name") + reaching.otherwise(" reaching " + pl.col("to_place")),
+        at_place=pl.when(pl.col("to_place") != pl.col("destination")).then("to_place"),
         start_ms="to_arrival_ms",
         end_ms=pl.max_horizontal(
             pl.col("to_arrival_ms") + _HEADWAY, pl.when(is_at_halt).then("to_departure_ms")
@@ -73,14 +73,20 @@ def headway_holds(
     # A train that starts at the halt holds what an arriving one would.
     starts = halts.filter(~pl.col("arrives")).select("point", "behind")
     starting = ends.join(starts, on="point").with_columns(
-        resource=pl.when(pl.col("origin") == pl.col("place"))
-        .then(pl.format("{} > {}{} exit", "behind", "place", ON_LINE))
-        .otherwise(pl.format("{} reaching {}", "name", "place")),
+        origin=pl.when(is_inside).then("origin").otherwise("behind"),
+        destination=pl.when(is_inside).then("destination").otherwise("place"),
+        headway_via=pl.when(is_inside).then("headway_via"),
+        at_place=pl.when(is_inside).then("place"),
         start_ms="arrival_ms",
         end_ms="departure_ms",
         stands_at=visit_before(pl.col("step")),
     )
-    return pl.concat(map(as_holds, (entries, exits, starting, _against_overtaking(timed))))
+    exits = pl.concat([exits, starting.select(exits.columns)])
+    exits = resources.named(exits, "exit", **_WAY, at_place="at_place")
+    midway = resources.named(
+        _against_overtaking(timed), "midway", **_WAY, at_place="at_place", part="part"
+    )
+    return pl.concat(map(as_holds, (entries, exits, midway)))
 
 
 def _against_overtaking(segments: pl.DataFrame) -> pl.DataFrame:
@@ -92,14 +98,13 @@ def _against_overtaking(segments: pl.DataFrame) -> pl.DataFrame:
     parts = spread_ms // (2 * _HEADWAY - 2).clip(1000) + 1  # less what rounding can take
     at_ms = pl.col("departure_ms") + _RUNNING * pl.col("part") // pl.col("parts")
     is_whole = (pl.col("place") == pl.col("origin")) & (pl.col("to_place") == pl.col("destination"))
-    after = pl.when(is_whole).then(pl.lit("")).otherwise(" after " + pl.col("place"))
     return (
         segments.with_columns(parts=parts)
         .filter(pl.col("parts") > 1)
         .with_columns(part=pl.int_ranges(1, "parts"))
         .explode("part")
         .with_columns(
-            resource=pl.format("{} point {}{}", "name", "part", after),
+            at_place=pl.when(~is_whole).then("place"),
             start_ms=at_ms,
             end_ms=at_ms + _HEADWAY,
         )

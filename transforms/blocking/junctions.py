@@ -4,9 +4,10 @@ from datetime import timedelta
 
 import polars as pl
 from railcliques.transforms.blocking.holds import HOLDS, as_holds
-from railcliques.transforms.core.batch import Remarks
+from railcliques.transforms.blocking.resources import Resources
 from railcliques.transforms.core.durations import to_ms
 from railcliques.transforms.core.errors import first_few
+from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.network.graph import Graph
 from railcliques.transforms.network.mapping import Network
 from railcliques.transforms.timetable.infrastructure import Infrastructure, Margin, Movement, Route
@@ -25,6 +26,7 @@ def junction_holds(
     other_tracks: pl.DataFrame,
     infrastructure: Infrastructure,
     network: Network,
+    resources: Resources,
     remarks: Remarks,
 ) -> pl.DataFrame:
     """`other_tracks` has a `visit` and a `track` for each alternative platform."""
@@ -32,7 +34,7 @@ def junction_holds(
     at_place = pl.concat([points, moved.select(points.columns)]).filter(
         pl.col("place").is_in(list(infrastructure.places))
     )
-    holds, unchecked = [HOLDS.to_frame()], [points.clear()]
+    holds, unchecked = list[pl.DataFrame](), [points.clear()]
     graph = Graph(network.lengths_ms, network.lengths_ms.__getitem__)
     for name, place in infrastructure.places.items():
         here = at_place.filter(place=name)
@@ -42,8 +44,8 @@ def junction_holds(
         for declared in movements:
             movement = declared.model_copy(
                 update={
-                    "came_from": _towards(declared.came_from or (), name, graph, remarks),
-                    "to": _towards(declared.to or (), name, graph, remarks),
+                    "came_from": _towards(declared.came_from or (), name, network, graph, remarks),
+                    "to": _towards(declared.to or (), name, network, graph, remarks),
                 }
             )
             on_its_way = here.filter(_goes_its_way(movement))
@@ -52,13 +54,15 @@ def junction_holds(
                 matching = on_its_way.filter(pl.col("track").is_in(movement.track))
                 unchecked.append(on_its_way.filter(pl.col("track").is_null()))
             if matching.is_empty() and not here.is_empty():
-                remarks.warnings.append(_unused(name, movement, here))
-            holds += [_held(matching, movement, resource) for resource in movement.holds]
+                remarks.warn("unmatched_infrastructure", _unused(name, movement, here, network))
+            holds += [_held(matching, movement, label) for label in movement.holds]
     remarks.leave_out(
         len(pl.concat(unchecked).unique(["step", "place"])),
         "movements through a junction by trains without a known track",
     )
-    return pl.concat(holds)
+    if not holds:
+        return HOLDS.to_frame()
+    return as_holds(resources.named(pl.concat(holds), "junction", place="place", label="label"))
 
 
 def _as_movements(margin: Margin, number: int) -> list[Movement]:
@@ -74,7 +78,9 @@ def _as_movements(margin: Margin, number: int) -> list[Movement]:
     ]
 
 
-def _towards(names: tuple[str, ...], place: str, graph: Graph, remarks: Remarks) -> tuple[str, ...]:
+def _towards(
+    names: tuple[str, ...], place: str, network: Network, graph: Graph, remarks: Remarks
+) -> tuple[str, ...]:
     """The neighbour on the way to each name, so that a new halt changes no movement."""
     neighbours = []
     for name in names:
@@ -82,8 +88,10 @@ def _towards(names: tuple[str, ...], place: str, graph: Graph, remarks: Remarks)
             if way := graph.shortest((place, name)):
                 name = way[1]
             elif len(names) > 1:  # a movement that matches nothing has a warning of its own
-                remarks.warnings.append(
-                    f"No track leads from {place} to {name!r}, which one of its movements names."
+                remarks.warn(
+                    "unmatched_infrastructure",
+                    f"No track leads from {network.called(place)} to {name!r}, which one of its "
+                    "movements names.",
                 )
         neighbours.append(name)
     return tuple(neighbours)
@@ -96,7 +104,7 @@ def _goes_its_way(route: Route) -> pl.Expr:
     )
 
 
-def _held(points: pl.DataFrame, movement: Movement, resource: str) -> pl.DataFrame:
+def _held(points: pl.DataFrame, movement: Movement, label: str) -> pl.DataFrame:
     """A movement with only a `from` is the arrival, and with only a `to` the departure."""
     only_arrives, only_leaves = (
         bool(movement.came_from and not movement.to),
@@ -107,21 +115,20 @@ def _held(points: pl.DataFrame, movement: Movement, resource: str) -> pl.DataFra
     step = pl.col("step")
     way_in = pl.when(pl.col("from_place").is_null()).then(step).otherwise(way_into(step))
     way_out = pl.when(pl.col("to_place").is_null()).then(step).otherwise(way_out_of(step))
-    return as_holds(
-        points.with_columns(
-            resource=pl.col("place") + " " + pl.lit(resource),
-            state=pl.lit(movement.state, pl.String),
-            start_ms=pl.col("departure_ms" if only_leaves else "arrival_ms") - before,
-            end_ms=pl.col("arrival_ms" if only_arrives else "departure_ms") + after,
-            first_step=way_out if only_leaves else way_in,
-            last_step=way_in if only_arrives else way_out,
-            visit=pl.when(pl.col("track").is_not_null()).then("visit"),
-        )
+    return points.with_columns(
+        label=pl.lit(label),
+        state=pl.lit(movement.state, pl.String),
+        start_ms=pl.col("departure_ms" if only_leaves else "arrival_ms") - before,
+        end_ms=pl.col("arrival_ms" if only_arrives else "departure_ms") + after,
+        first_step=way_out if only_leaves else way_in,
+        last_step=way_in if only_arrives else way_out,
+        visit=pl.when(pl.col("track").is_not_null()).then("visit"),
     )
 
 
-def _unused(place: str, route: Route, points: pl.DataFrame) -> str:
+def _unused(place: str, route: Route, points: pl.DataFrame, network: Network) -> str:
     wanted = {"from": route.came_from, "on track": route.track, "to": route.to}
     words = " ".join(f"{word} {'/'.join(names)}" for word, names in wanted.items() if names)
     neighbours = pl.concat([points["from_place"], points["to_place"]]).drop_nulls().unique().sort()
-    return f"No train moves through {place} {words}. Its neighbours are {first_few(neighbours)}."
+    beside = first_few(map(network.called, neighbours))
+    return f"No train moves through {network.called(place)} {words}. Its neighbours are {beside}."

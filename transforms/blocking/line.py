@@ -9,10 +9,11 @@ from railcliques.transforms.blocking.holds import HOLDS
 from railcliques.transforms.blocking.junctions import junction_holds
 from railcliques.transforms.blocking.opposing import opposing_holds
 from railcliques.transforms.blocking.regions import DECLARED, Regions
+from railcliques.transforms.blocking.resources import Resources
 from railcliques.transforms.blocking.sections import block_holds, section_segments
 from railcliques.transforms.blocking.traffic import Traffic
-from railcliques.transforms.core.batch import Remarks
 from railcliques.transforms.core.errors import first_few, suggest
+from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings import Settings, Touching
 from railcliques.transforms.network.laying import (
     Legs,
@@ -45,7 +46,8 @@ class Line:
         remarks: Remarks,
     ) -> None:
         self._journeys, self._settings = traffic.journeys, settings
-        self._sections = section_segments(network)
+        self.resources = Resources()
+        self._sections = section_segments(network, has_headway=bool(settings.headway))
         declared = {*infrastructure.places, *self._sections["place"]}
         self.regions = Regions(traffic.visits["place"], declared)
         self._segments, self._in_force = self.regions.new_shelf(), self.regions.new_shelf()
@@ -62,10 +64,15 @@ class Line:
         self._termini = layovers.layover_termini(beside_turns, turns)
         self._closing_remarks = Remarks()
         self._at_junctions = junction_holds(
-            at_named_places, other_tracks, infrastructure, network, self._closing_remarks
+            at_named_places,
+            other_tracks,
+            infrastructure,
+            network,
+            self.resources,
+            self._closing_remarks,
         )
         _warn_of_unmatched(
-            infrastructure, traffic, at_named_places, used_sections, self._closing_remarks
+            infrastructure, traffic, network, at_named_places, used_sections, self._closing_remarks
         )
 
     def holds_in(self, region: int, touching: Touching) -> tuple[pl.DataFrame, pl.DataFrame]:
@@ -73,11 +80,19 @@ class Line:
         segments = pl.concat([self._segments.take(region), self._in_force.take(region)])
         in_section = segments.join(self._sections, on=_LEG)
         opposing, two_way_legs = opposing_holds(
-            segments, in_section, self._journeys, self._settings, touching, self._left_out
+            segments,
+            in_section,
+            self._journeys,
+            self._settings,
+            touching,
+            self.resources,
+            self._left_out,
         )
         holds = [
-            block_holds(in_section),
-            headway_holds(segments, in_section, self._termini, self._settings, self._left_out),
+            block_holds(in_section, self.resources),
+            headway_holds(
+                segments, in_section, self._termini, self._settings, self.resources, self._left_out
+            ),
             self._at_junctions if region == DECLARED else HOLDS.to_frame(),
             opposing,
         ]
@@ -122,23 +137,31 @@ class Line:
 def _warn_of_unmatched(
     infrastructure: Infrastructure,
     traffic: Traffic,
+    network: Network,
     points: pl.DataFrame,
     used: set[int],
     remarks: Remarks,
 ) -> None:
     """A mistyped place would silently hold nothing."""
-    source, called_at = traffic.source, set(traffic.trip_calls.place_names["place"])
+    source, called_at = traffic.source, set(network.names)
     unknown = infrastructure.named_places - called_at
     passed = sorted(unknown.intersection(points["place"].unique()))
     if never := sorted(unknown.difference(passed)):
-        remarks.warnings.append(
+        remarks.warn(
+            "unmatched_infrastructure",
             f"The infrastructure file names places where no train of {source} calls: "
-            f"{first_few(map(repr, never))}.{suggest(never[0], called_at)}"
+            f"{first_few(map(repr, never))}.{suggest(never[0], called_at)}",
         )
     if passed:
         remarks.notes.append(
             f"No train of {source} calls at {first_few(map(repr, passed))}, so all times there are "
             f"interpolated.{suggest(passed[0], called_at)}"
         )
-    if idle := [s.name for number, s in enumerate(infrastructure.stretches) if number not in used]:
-        remarks.warnings.append(f"No train of {source} runs over {first_few(idle)}.")
+    if idle := [
+        network.called(*s.ends)
+        for number, s in enumerate(infrastructure.stretches)
+        if number not in used
+    ]:
+        remarks.warn(
+            "unmatched_infrastructure", f"No train of {source} runs over {first_few(idle)}."
+        )

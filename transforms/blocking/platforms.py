@@ -2,6 +2,7 @@
 
 import polars as pl
 from railcliques.transforms.blocking.holds import as_holds
+from railcliques.transforms.blocking.resources import Resources
 from railcliques.transforms.timetable.steps import (
     at_visit,
     way_into,
@@ -9,12 +10,12 @@ from railcliques.transforms.timetable.steps import (
 )
 
 
-def platform_holds(visits: pl.DataFrame) -> pl.DataFrame:
+def platform_holds(visits: pl.DataFrame, resources: Resources) -> pl.DataFrame:
     """Each visit on a known track, from arrival less set-up to departure plus release."""
     step = at_visit()
+    visits = visits.drop_nulls(["track", "arrival_ms"])
     return as_holds(
-        visits.drop_nulls(["track", "arrival_ms"]).with_columns(
-            resource=pl.format("{} track {}", "place", "track"),
+        resources.named(visits, "platform", place="place", track="track").with_columns(
             start_ms=pl.col("arrival_ms") - pl.col("setup_ms"),
             end_ms=pl.col("departure_ms") + pl.col("release_ms"),
             first_step=pl.when("is_first").then(step).otherwise(way_into(step)),

@@ -1,11 +1,13 @@
 """Holding declared sections: single track and blocks."""
 
+from collections import defaultdict
 from itertools import accumulate, pairwise
 
 import polars as pl
 from railcliques.transforms.blocking.holds import as_holds
+from railcliques.transforms.blocking.resources import Resources
 from railcliques.transforms.core.durations import to_ms
-from railcliques.transforms.network.evidence import pairs_along
+from railcliques.transforms.network.evidence import Pair, Way, pair_of, pairs_along
 from railcliques.transforms.network.mapping import Network
 from railcliques.transforms.timetable.steps import (
     visit_at,
@@ -13,7 +15,6 @@ from railcliques.transforms.timetable.steps import (
     way_out_of,
 )
 
-ON_LINE = pl.format(" line {}", "line").fill_null("")
 _SECTION_SEGMENTS = pl.Schema(
     {
         "section": pl.Int64,
@@ -30,13 +31,15 @@ _SECTION_SEGMENTS = pl.Schema(
         "following": pl.Boolean,
         "blocks": pl.Int64,
         "headway_ms": pl.Int64,
+        "block_via": pl.String,  # the `via` of its blocks, and that of its headways
+        "headway_via": pl.String,
     }
 )
 
 
-def section_segments(network: Network) -> pl.DataFrame:
+def section_segments(network: Network, *, has_headway: bool) -> pl.DataFrame:
     """Each segment, in both directions, once for each declared section that has it."""
-    rows = []
+    rows, vias = [], _vias(network, has_headway)
     for number, stretch in enumerate(network.stretches):
         rules = stretch.rules
         blocks = rules.blocks or (1 if rules.single_track else None)
@@ -49,7 +52,7 @@ def section_segments(network: Network) -> pl.DataFrame:
                 ]
                 whole = (places[0], places[-1], is_forward)
                 rows += [
-                    (number, *ends, behind, *whole, *span, positions[-1], *own)
+                    (number, *ends, behind, *whole, *span, positions[-1], *own, *vias[number])
                     for ends, behind, span in zip(
                         pairwise(places), (None, *places), pairwise(positions), strict=False
                     )
@@ -59,7 +62,45 @@ def section_segments(network: Network) -> pl.DataFrame:
     )
 
 
-def block_holds(in_section: pl.DataFrame) -> pl.DataFrame:
+def _vias(network: Network, has_headway: bool) -> list[tuple[str | None, str | None]]:
+    """For each stretch, what tells its blocks and its headways from others between its ends."""
+    alike: dict[tuple[str, ...], dict[Way, set[Pair]]] = defaultdict(dict)
+    groups = []
+    for stretch in network.stretches:
+        places, rules = stretch.places, stretch.rules
+        first, last, ends = places[0], places[-1], pair_of(places[0], places[-1])
+        # Single track is named in the order of its declaration, and all else by direction.
+        blocks = ("single track", first, last) if rules.single_track else ("blocks", *ends)
+        headways = ("headways", *ends)
+        groups.append((blocks, headways))
+        if rules.single_track or rules.blocks:
+            alike[blocks][places] = network.ways.segments(pairs_along(places))
+        if rules.headway:
+            alike[headways][places] = network.ways.segments(pairs_along(places))
+            if has_headway and ends in network.lengths_ms:  # an undeclared line has some too
+                alike[headways].setdefault(ends, {ends})
+    return [
+        (_via(stretch.places, alike[blocks]), _via(stretch.places, alike[headways]))
+        for stretch, (blocks, headways) in zip(network.stretches, groups, strict=True)
+    ]
+
+
+def _via(places: Way, segments: dict[Way, set[Pair]]) -> str | None:
+    """A place of its own, or else all its inner ones. None for the first way, which has fewest.
+
+    Declarations are of one way if the segments of one are all among the other's.
+    """
+    if places not in segments:
+        return None
+    ways = [
+        w for w in sorted(segments, key=len) if not any(segments[w] < s for s in segments.values())
+    ]
+    at = next(at for at, way in enumerate(ways) if segments[places] <= segments[way])
+    inner, earlier = ways[at][1:-1], {place for way in ways[:at] for place in way}
+    return next((place for place in inner if place not in earlier), "/".join(inner)) if at else None
+
+
+def block_holds(in_section: pl.DataFrame, resources: Resources) -> pl.DataFrame:
     """Blocks of equal usual running time, numbered from the section's first place.
 
     Single track without blocks is one block. A train holds those that it runs over or stands in.
@@ -67,7 +108,8 @@ def block_holds(in_section: pl.DataFrame) -> pl.DataFrame:
     blocks = in_section.drop_nulls("blocks").with_columns(
         state=pl.when("following").then("towards " + pl.col("destination"))
     )
-    return pl.concat([as_holds(_named(_running(blocks))), as_holds(_named(_standing(blocks)))])
+    held = pl.concat([_running(blocks), _standing(blocks)], how="diagonal")
+    return as_holds(_named(held, resources))
 
 
 def _running(segments: pl.DataFrame) -> pl.DataFrame:
@@ -128,18 +170,16 @@ def _standing(segments: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _named(blocks: pl.DataFrame) -> pl.DataFrame:
+def _named(blocks: pl.DataFrame, resources: Resources) -> pl.DataFrame:
     is_forward, count, block = pl.col("is_forward"), pl.col("blocks"), pl.col("block")
-    first, last = (
-        pl.when(is_forward).then(one).otherwise(other)
-        for one, other in (("origin", "destination"), ("destination", "origin"))
-    )
-    name = (
-        pl.when("single_track")
-        .then(pl.format("{} <> {}", first, last))
-        .otherwise(pl.format("{} > {}{}", "origin", "destination", ON_LINE))
-    )
-    number = pl.when(is_forward).then(block + 1).otherwise(count - block)
-    return blocks.with_columns(
-        resource=pl.when(count > 1).then(pl.format("{} block {}", name, number)).otherwise(name)
+    is_single = pl.col("single_track").fill_null(False)
+    is_against = is_single & ~is_forward  # both directions hold single track as it is declared
+    return resources.named(
+        blocks,
+        pl.when(is_single).then(pl.lit("single_track")).otherwise(pl.lit("block")),
+        place=pl.when(is_against).then("destination").otherwise("origin"),
+        other_place=pl.when(is_against).then("origin").otherwise("destination"),
+        via="block_via",
+        line=pl.when(~is_single).then("line"),
+        part=pl.when(count > 1).then(pl.when(is_forward).then(block + 1).otherwise(count - block)),
     )

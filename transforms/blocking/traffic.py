@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import polars as pl
-from railcliques.transforms.core.batch import Remarks
 from railcliques.transforms.core.clock import Clock
+from railcliques.transforms.core.messages import naming
+from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.links.couplings import as_orders, coupled_steps
 from railcliques.transforms.links.cut import CUT_LINKS, resolve_links
@@ -77,7 +78,7 @@ def traffic_of(
     if settings.infer_links is not None:
         inferred = links["is_inferred"].sum()
         remarks.notes.append(
-            f"{inferred:,} turns, joins and divides were inferred (--infer-links)."
+            f"{inferred:,}" + naming(" turns, joins and divides were inferred ({infer_links}).")
         )
     remarks.leave_out(
         len(journeys.filter("is_own", ~pl.col("is_kept"))),

@@ -1,16 +1,17 @@
 """Which assignment is each train's plan, which trains are pinned, and which lie in a window."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import polars as pl
 from railcliques.transforms.core.arrays import column, group_offsets
 from railcliques.transforms.core.clock import Clock
 from railcliques.transforms.core.errors import InputError, first_few, suggest
 from railcliques.transforms.core.frames import constant, with_values
+from railcliques.transforms.core.messages import naming, setting
+from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.schemas import PLANNED
 from railcliques.transforms.core.settings.candidates import parse_window
-
-UNDATED_TRAIN = pl.col("train").str.replace(r"@\d{4}-\d\d-\d\d$", "")
-"""A train's name without the service date that timetable readers append."""
 
 
 def mark_planned(assignments: pl.DataFrame) -> pl.DataFrame:
@@ -27,35 +28,36 @@ def mark_planned(assignments: pl.DataFrame) -> pl.DataFrame:
     return with_values(assignments, is_planned=row == first_best[train])
 
 
-def mark_pinned(assignments: pl.DataFrame, pins: tuple[str, ...]) -> pl.DataFrame:
+def mark_pinned(assignments: pl.DataFrame, pins: Sequence[str]) -> pl.DataFrame:
     if not pins:
         return with_values(
             assignments,
             is_pinned=constant(False, pl.Boolean, len(assignments)),
-            unusable_reason=constant(None, pl.String, len(assignments)),
+            unusable_cause=constant(None, pl.String, len(assignments)),
         )
-    is_pinned = pl.col("train").is_in(pins) | UNDATED_TRAIN.is_in(pins)
+    is_pinned = pl.col("train").is_in(pins)
     return assignments.with_columns(
         is_pinned=is_pinned,
-        unusable_reason=pl.when(is_pinned & ~pl.col("is_planned")).then(
+        unusable_cause=pl.when(is_pinned & ~pl.col("is_planned")).then(
             pl.lit("its train is pinned")
         ),
     )
 
 
-def check_pins(assignments: pl.DataFrame, pins: tuple[str, ...], *, is_daily: bool) -> list[str]:
-    """Refuse a pin that names no train. On service days it may just not run, which is a warning."""
+def pinned_trains(
+    pins: Sequence[str], trains: pl.Series, journeys: pl.DataFrame, clock: Clock, remarks: Remarks
+) -> list[str]:
+    """A pin names a train, or all of one `daily_name`. On service days it may just not run."""
     if not pins:
         return []
-    trains = assignments.select(pl.col("train").unique())
-    known = {*trains["train"], *trains.select(UNDATED_TRAIN)["train"]}
-    unknown = [pin for pin in pins if pin not in known]
-    if not unknown:
-        return []
-    message = f"--pin names no train: {first_few(map(repr, unknown))}.{suggest(unknown[0], known)}"
-    if is_daily:
-        return [message]
-    raise InputError(message)
+    known = {*trains.unique(), *journeys["daily_name"]}
+    if unknown := [pin for pin in pins if pin not in known]:
+        hint = suggest(unknown[0], known)
+        message = setting("pin") + f" names no train: {first_few(map(repr, unknown))}.{hint}"
+        if clock.first_date is None:
+            raise InputError(message)
+        remarks.warn("unknown_name", message)
+    return [*pins, *journeys.filter(pl.col("daily_name").is_in(pins))["train"]]
 
 
 def starts_in_window(start_ms: pl.Expr, window: str, clock: Clock) -> pl.Expr:
@@ -71,7 +73,7 @@ def in_window(assignments: pl.DataFrame, window: str, clock: Clock) -> pl.DataFr
     if kept.is_empty():
         starts = assignments["start_ms"].drop_nulls().sort()
         raise InputError(
-            f"No train starts in --window {window}. They start from {clock.format(starts[0])} "
-            f"to {clock.format(starts[-1])}."
+            naming("No train starts in {window} ")
+            + f"{window}. They start from {clock.format(starts[0])} to {clock.format(starts[-1])}."
         )
     return kept

@@ -14,6 +14,8 @@ _CHANGES = pl.Schema(
         "assignment": pl.String,
         "cost": pl.Float64,
         "visit": pl.Int64,
+        "place": pl.String,
+        "nth_visit": pl.Int64,
         "track": pl.String,
     }
 )
@@ -21,8 +23,14 @@ _CHANGES = pl.Schema(
 
 class _Move(NamedTuple):
     visit: int
+    place: str
+    nth_visit: int
     track: str
-    label: str
+
+
+def change_name(place: str, nth_visit: int, track: str) -> str:
+    """A part of an assignment's name."""
+    return f"{place}{f' (visit {nth_visit})' * (nth_visit > 1)} track {track}"
 
 
 def platform_changes(
@@ -57,12 +65,15 @@ def platform_changes(
     )
     rows, capped = [], 0
     for train, *stops in movable.iter_rows():
-        choices = [_moves(*stop) for stop in zip(*stops, strict=True)]
+        choices = [
+            [_Move(visit, place, count, track) for track in tracks]
+            for visit, place, count, tracks in zip(*stops, strict=True)
+        ]
         found = list(islice(_fewest_first(choices), cap))
         capped += len(found) == cap
         for moves in found[: cap - 1]:
-            name, cost = ", ".join(move.label for move in moves), len(moves) * change_cost
-            rows += [(train, name, cost, move.visit, move.track) for move in moves]
+            name = ", ".join(change_name(*move[1:]) for move in moves)
+            rows += [(train, name, len(moves) * change_cost, *move) for move in moves]
     return pl.DataFrame(rows, _CHANGES, orient="row"), capped
 
 
@@ -78,11 +89,6 @@ def by_assignment(holds: pl.DataFrame, visits: pl.DataFrame, changes: pl.DataFra
         .filter(pl.col("visit").is_null() | (pl.col("track") == used_track))
         .with_columns(every_ms=None, row=None)
     )
-
-
-def _moves(visit: int, place: str, count: int, tracks: list[str]) -> list[_Move]:
-    where = place if count == 1 else f"{place} (visit {count})"
-    return [_Move(visit, track, f"{where} track {track}") for track in tracks]
 
 
 def _fewest_first(choices: list[list[_Move]]) -> Iterator[tuple[_Move, ...]]:

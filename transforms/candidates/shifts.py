@@ -3,8 +3,8 @@
 import polars as pl
 from railcliques.transforms.core.durations import UNIT_MS, format_ms
 from railcliques.transforms.core.frames import constant, with_values
+from railcliques.transforms.core.messages import setting
 from railcliques.transforms.core.settings import Settings
-from railcliques.transforms.core.settings.candidates import parse_shifts
 
 _SHIFT = pl.col("shift_ms")
 
@@ -16,9 +16,9 @@ def shifted(assignments: pl.DataFrame, limits: pl.DataFrame, settings: Settings)
     """
     if settings.shifts is None:
         return with_values(assignments, shift_ms=constant(0, pl.Int64, len(assignments)))
-    shifts = list(parse_shifts(settings.shifts))
+    shifts = list(settings.shifts_ms)
     offered = sorted({0, *shifts})
-    suffixes = [f" {'+' if shift >= 0 else ''}{format_ms(shift)}" for shift in offered]
+    suffixes = [f" {shift_name(shift)}" for shift in offered]
     has_limits = pl.lit(False)
     if len(limits):
         has_limits = pl.col("base_id").is_in(limits.drop_nulls("weight")["base_id"].implode())
@@ -27,7 +27,7 @@ def shifted(assignments: pl.DataFrame, limits: pl.DataFrame, settings: Settings)
         default_weight if weight is None else pl.lit(weight)
         for weight in (settings.early_weight, settings.late_weight)
     )
-    planned_shift = min(shifts, key=lambda shift: (abs(shift), shift < 0))
+    planned_shift = _nearest_to_plan(settings.shifts_ms)
     return (
         assignments.join(
             pl.DataFrame({"shift_ms": offered, "suffix": suffixes}),
@@ -44,6 +44,25 @@ def shifted(assignments: pl.DataFrame, limits: pl.DataFrame, settings: Settings)
         .pipe(_apply_limits, limits)
         .drop("suffix")
     )
+
+
+def shift_name(shift_ms: int) -> str:
+    return f"{'+' if shift_ms >= 0 else ''}{format_ms(shift_ms)}"
+
+
+def check_shifts(settings: Settings) -> list[str]:
+    """A warning, if the steps pass over the plan itself."""
+    if not (nearest_ms := _nearest_to_plan(settings.shifts_ms)):
+        return []
+    return [
+        setting("shifts", settings.shifts or "")
+        + " has no step of 0, so only a pinned train can keep its times, and the shift "
+        f"{shift_name(nearest_ms)} stands for the plan. To offer the plan, let a step land on 0."
+    ]
+
+
+def _nearest_to_plan(shifts_ms: range) -> int:
+    return min(shifts_ms, key=lambda shift: (abs(shift), shift < 0))
 
 
 def _apply_limits(candidates: pl.DataFrame, limits: pl.DataFrame) -> pl.DataFrame:
@@ -66,8 +85,8 @@ def _apply_limits(candidates: pl.DataFrame, limits: pl.DataFrame) -> pl.DataFram
         candidates.join(effects, on=["base_id", "shift_ms"], how="left", maintain_order="left")
         .with_columns(
             cost=(pl.col("cost") + pl.col("penalty").fill_null(0)).round(9),
-            unusable_reason=pl.coalesce(
-                "unusable_reason", pl.when("is_early").then(pl.lit("runs before its earliest time"))
+            unusable_cause=pl.coalesce(
+                "unusable_cause", pl.when("is_early").then(pl.lit("runs before its earliest time"))
             ),
         )
         .drop("penalty", "is_early")

@@ -14,6 +14,7 @@ from railcliques.transforms.cliques.overlaps import overlaps
 from railcliques.transforms.cliques.reduction import is_contained
 from railcliques.transforms.core.arrays import Array, column, group_offsets, offsets_of
 from railcliques.transforms.core.errors import InputError
+from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.settings import Settings, Touching
 
 MAX_GRAPH_ALLOCATIONS = 5_000
@@ -92,7 +93,7 @@ def _refuse_too_many_members(cliques: pl.DataFrame, resource: str, limit: int) -
         raise InputError(
             f"Resource {resource!r} alone has {count:,} clique members, past the limit of "
             f"{limit:,}, and its allocations go right round the period, so they must be built. "
-            "Raise --max-members, or use fewer candidates."
+            + naming("Raise {max_members}, or use fewer candidates.")
         )
 
 

@@ -15,6 +15,7 @@ from railcliques.transforms.cliques.overlaps import into_period
 from railcliques.transforms.cliques.reduction import is_contained
 from railcliques.transforms.core.arrays import Array, column, group_offsets, offsets_of
 from railcliques.transforms.core.errors import InputError
+from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.settings import Touching
 
 MAX_COMBINATIONS = 1_000
@@ -80,8 +81,8 @@ def state_cliques(
     if member_counts.sum() > limit:
         raise InputError(
             f"The cliques of resources with states have more members than the limit of {limit:,}, "
-            f"and must be built. The worst is {names[int(member_counts.argmax())]!r}. Raise "
-            "--max-members, or use fewer candidates."
+            f"and must be built. The worst is {names[int(member_counts.argmax())]!r}. "
+            + naming("Raise {max_members}, or use fewer candidates.")
         )
     _, found = walk(clique_count, int(member_counts.sum()))
     sets = Sets(offsets_of(found.size), found.members)

@@ -1,15 +1,16 @@
 """Allocations with their names, as they leave a reader or the timetable stage."""
 
-from collections import Counter
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import polars as pl
 from railcliques.transforms.core import schemas
 from railcliques.transforms.core.clock import Clock
+from railcliques.transforms.core.remarks import Remarks
 
 SIDE_TABLES = {
     "journeys": schemas.READ_JOURNEYS,
+    "resources": schemas.NAMED_RESOURCES,
+    "platform_changes": schemas.READ_PLATFORM_CHANGES,
     "routes": schemas.READ_ROUTES,
     "limits": schemas.READ_LIMITS,
     "calls": schemas.CALLS,
@@ -24,27 +25,6 @@ SIDE_TABLES = {
     "rejected": schemas.REJECTED,
 }
 """What a batch may hold beside its allocations."""
-
-
-@dataclass
-class Remarks:
-    """What the summary must say about the inputs."""
-
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-    left_out: dict[str, int] = field(default_factory=dict)
-    """Counts by reason; a reason reads after its number: `bus runs`."""
-
-    def add(self, other: "Remarks") -> None:
-        self.notes = list(dict.fromkeys([*self.notes, *other.notes]))
-        self.warnings = list(dict.fromkeys([*self.warnings, *other.warnings]))
-        self.left_out = dict(Counter(self.left_out) + Counter(other.left_out))
-
-    def leave_out(self, count: int, what: str) -> None:
-        self.add(Remarks(left_out={what: count}))
-
-    def reworded(self, change: Callable[[str], str]) -> "Remarks":
-        return Remarks([*map(change, self.notes)], [*map(change, self.warnings)], self.left_out)
 
 
 @dataclass(frozen=True)
@@ -80,6 +60,8 @@ class Prefixes:
 
     def _prefixed(self, frame: pl.DataFrame) -> pl.DataFrame:
         prefixes = {"train": self.train, "other_train": self.train, "resource": self.resource}
+        if "railway" in frame:
+            frame = frame.with_columns(railway=pl.lit(self.resource or None, pl.String))
         return frame.with_columns(
             (prefix + pl.col(name)).alias(name)
             for name, prefix in prefixes.items()

@@ -5,7 +5,7 @@ from datetime import UTC, date, datetime, time, timedelta
 from typing import Literal
 from zoneinfo import ZoneInfo
 
-from railcliques.transforms.core.durations import to_ms
+from railcliques.transforms.core.durations import UNIT_MS, to_ms
 
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
@@ -32,13 +32,23 @@ class Clock:
 
     def format(self, time_ms: int) -> str:
         """`2026-01-05 08:05:30` in the local zone, or `25:10:30.5` without dates."""
+        day, minutes, seconds = self.face(time_ms)
+        return f"{day} " * bool(day) + minutes + (seconds or ":00")
+
+    def face(self, time_ms: int) -> tuple[date | None, str, str]:
+        """The local day, the hours and minutes, and any seconds: `08:05` and `:30.5`."""
         if self.origin == "epoch":
-            text, fraction = f"{self.local(time_ms):%Y-%m-%d %H:%M:%S}", time_ms % 1000
+            local = self.local(time_ms)
+            day, minutes, rest_ms = (
+                local.date(),
+                f"{local:%H:%M}",
+                local.second * 1000 + time_ms % 1000,
+            )
         else:
-            seconds, fraction = divmod(abs(time_ms), 1000)
-            sign = "-" if time_ms < 0 else ""
-            text = f"{sign}{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}"
-        return text + (f".{fraction:03}".rstrip("0") if fraction else "")
+            whole, rest_ms = divmod(abs(time_ms), UNIT_MS["m"])
+            day, minutes = None, f"{'-' * (time_ms < 0)}{whole // 60:02}:{whole % 60:02}"
+        fraction = f".{rest_ms % 1000:03}".rstrip(".0")
+        return day, minutes, f":{rest_ms // 1000:02}{fraction}" if rest_ms else ""
 
     @property
     def _zone(self) -> ZoneInfo:

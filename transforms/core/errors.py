@@ -1,13 +1,37 @@
-"""The error that every kind of bad input ends in."""
+"""The errors that bad input and absent servers end in, and the words to write them with."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+from railcliques.transforms.core.messages import as_keyword, joined, settings_in, spelt
+
 EXAMPLES_SHOWN = 5
 
 
-class InputError(ValueError):
+class _MendableError(Exception):
+    """Its message reads with Python's keywords. Other front ends spell `message_of` it."""
+
+    def __str__(self) -> str:
+        return spelt(message_of(self), as_keyword)
+
+    @property
+    def settings(self) -> list[str]:
+        """The names of those that could mend it."""
+        return settings_in(message_of(self))
+
+
+class InputError(_MendableError, ValueError):
     """Bad input or usage. The message says where, what, and how to mend it."""
+
+
+class OutOfReachError(_MendableError, ConnectionError):
+    """A server or a cluster does not answer as it should."""
+
+
+def message_of(error: BaseException) -> str:
+    if isinstance(error, _MendableError):
+        return joined(" ", (a if isinstance(a, str) else str(a) for a in error.args))
+    return str(error)
 
 
 def counted(count: int, noun: str) -> str:
@@ -20,6 +44,11 @@ def first_few(names: Iterable[str], shown: int = EXAMPLES_SHOWN) -> str:
     listed = list(names)
     rest = f" and {len(listed) - shown:,} more" if len(listed) > shown else ""
     return ", ".join(listed[:shown]) + rest
+
+
+def known_as(name: str | None, own_id: str) -> str:
+    """`Maple (MAP)`, or the id alone where people know it by no other name."""
+    return f"{name} ({own_id})" if name and name != own_id else own_id
 
 
 def suggest(name: str, known: Iterable[str]) -> str:

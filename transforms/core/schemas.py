@@ -29,7 +29,9 @@ READ_ALLOCATIONS = pl.Schema(
         "row": pl.Int64,  # where the user finds it in the source; null if it has no rows
     }
 )
-READ_JOURNEYS = pl.Schema({"train": pl.String, "service_date": pl.Date, "departure_ms": pl.Int64})
+JOURNEYS = pl.Schema({"train": pl.String, "daily_name": pl.String, "railway": pl.String})
+
+READ_JOURNEYS = extended(JOURNEYS, service_date=pl.Date, departure_ms=pl.Int64)
 """Trains that stand in `assignments` even if they hold no resource."""
 READ_ROUTES = pl.Schema(
     {
@@ -112,6 +114,8 @@ ASSIGNMENTS = pl.Schema(
         "unusable_reason": pl.String,
         "is_auxiliary": pl.Boolean,
         "component_id": pl.Int64,
+        "unusable_cause": pl.String,
+        "unusable_resource": pl.String,
     }
 )
 ALLOCATIONS = pl.Schema(
@@ -139,7 +143,7 @@ CONSTRAINTS = pl.Schema(
     {"constraint_id": pl.Int64, "assignment_id": pl.Int64, "clique_id": pl.Int64}
 )
 LIFTED = pl.Schema({"constraint_id": pl.Int64, "assignment_id": pl.Int64})
-RESOURCES = pl.Schema(
+RESOURCE_COUNTS = pl.Schema(
     {
         "resource": pl.String,
         "allocation_count": pl.Int64,
@@ -150,6 +154,34 @@ RESOURCES = pl.Schema(
         "is_auxiliary": pl.Boolean,
     }
 )
+RESOURCE_FACTS = pl.Schema(
+    {
+        "kind": pl.String,  # one of `blocking.resources.Kind`
+        "place": pl.String,
+        "other_place": pl.String,  # the far end of a section
+        "track": pl.String,
+        "line": pl.String,
+        "via": pl.String,  # tells a section from another with the same ends
+        "at_place": pl.String,  # where a headway is kept inside a section
+        "part": pl.Int64,  # the number of a block, or of a point on the way
+        "label": pl.String,  # the input's own word for a junction's resource or a zone
+        "railway": pl.String,
+    }
+)
+NAMED_RESOURCES = pl.Schema({"resource": pl.String(), **RESOURCE_FACTS})
+RESOURCES = pl.Schema({**RESOURCE_COUNTS, **RESOURCE_FACTS})
+
+_CHANGE = pl.Schema(
+    {
+        "sequence": pl.Int64,  # of the visit's first call
+        "place": pl.String,
+        "nth_visit": pl.Int64,  # among the train's visits to that place that could move
+        "track": pl.String,
+    }
+)
+READ_PLATFORM_CHANGES = pl.Schema({"train": pl.String(), "assignment": pl.String(), **_CHANGE})
+PLATFORM_CHANGES = pl.Schema({"assignment_id": pl.Int64(), **_CHANGE})
+
 ROUTES = pl.Schema(
     {
         "assignment_id": pl.Int64,
@@ -212,6 +244,8 @@ TWO_WAY_LEGS = pl.Schema(
         "state": pl.String,  # its direction
         "start_ms": pl.Int64,
         "end_ms": pl.Int64,
+        "place": pl.String,
+        "other_place": pl.String,
     }
 )
 """As planned, over the two-way sections on which the plan has no meet and the model allows one."""
@@ -239,6 +273,8 @@ PUBLISHED = {
     "routes": ROUTES,
     "calls": CALLS,
     "trains": TRAINS,
+    "journeys": JOURNEYS,
+    "platform_changes": PLATFORM_CHANGES,
     "places": PLACES,
     "links": LINKS,
     "link_times": LINK_TIMES,

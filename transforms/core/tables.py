@@ -1,21 +1,24 @@
 """The tables of a run, as frames."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self
 
 import numpy as np
 import polars as pl
+from railcliques.transforms.core import schemas
 from railcliques.transforms.core.arrays import Array, column, group_offsets
 from railcliques.transforms.core.clock import Clock
 from railcliques.transforms.core.errors import InputError
+from railcliques.transforms.core.messages import naming
+from railcliques.transforms.core.remarks import RunWarning
 from railcliques.transforms.core.settings import Touching
 
 _REMEDIES = {
     **dict.fromkeys(
         ("clique_members", "constraints"),
-        " Run again without --linear-only, or use the flow formulation.",
+        naming(" Run again without {linear_only}, or use the flow formulation."),
     ),
-    "lifted": " Run again with this release, and without --no-lift or --linear-only.",
+    "lifted": naming(" Run again with this release, and without {lift:off} or {linear_only}."),
 }
 
 
@@ -36,11 +39,21 @@ class Tables:
     touching: Touching
     period_ms: int | None
     clock: Clock
+    warnings: list[RunWarning] = field(default_factory=list, kw_only=True)
 
     def scan(self, table: str) -> pl.LazyFrame:
         if table in self.scans:
             return self.scans[table]
-        raise InputError(f"This run has no table {table!r}.{_REMEDIES.get(table, '')}")
+        raise InputError(f"This run has no table {table!r}." + _REMEDIES.get(table, ""))
+
+    def optional(self, table: str, chosen: pl.DataFrame | None = None) -> pl.DataFrame:
+        """Empty where the run lacks it. With `chosen`, only those assignments' rows."""
+        if table not in self:
+            return schemas.PUBLISHED[table].to_frame()
+        if chosen is None:
+            return self[table]
+        is_chosen = pl.col("assignment_id").is_in(chosen["assignment_id"].implode())
+        return self.scan(table).filter(is_chosen).collect()
 
     def __getitem__(self, table: str) -> pl.DataFrame:
         return self.scan(table).collect()

@@ -2,6 +2,7 @@
 
 import polars as pl
 from railcliques.transforms.core.errors import InputError
+from railcliques.transforms.core.messages import naming
 
 ROWS = pl.Schema(
     {"resource": pl.String, "assignment_id": pl.Int32, "start_ms": pl.Int64, "end_ms": pl.Int64}
@@ -20,6 +21,8 @@ def as_ranks(rows: pl.DataFrame, zero_ms: int, period_ms: int | None) -> pl.Data
     rank = pl.col("time").rank("dense").over("resource").cast(pl.Int64) - 1
     ranks = times.with_columns(rank=rank)["rank"]
     if period_ms and (ranks >= period_ms - 1).any():
-        raise InputError("The links have more timings than --period has milliseconds. Lengthen it.")
+        raise InputError(
+            naming("The links have more timings than {period} has milliseconds. Lengthen it.")
+        )
     ranks += 0 if period_ms else zero_ms
     return rows.with_columns(start_ms=ranks[: len(rows)], end_ms=ranks[len(rows) :])

@@ -4,8 +4,8 @@ from datetime import date
 
 import polars as pl
 from railcliques.transforms.core import schemas
-from railcliques.transforms.core.batch import Remarks
 from railcliques.transforms.core.errors import counted, first_few
+from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.timetable.schedule import LINKS, SAME_VEHICLE
 
 _DAY = pl.col("service_date")
@@ -42,10 +42,11 @@ def turns_in_blocks(
     )
     overlapping = trips.filter("has_overlap")
     if len(blocks := overlapping.filter(_DAY.is_in(own_days))["vehicle"].unique().sort()):
-        remarks.warnings.append(
+        remarks.warn(
+            "overlapping_block",
             f"{source}: trips overlap in {counted(len(blocks), 'block')}, so they are not one "
             f"vehicle: {first_few(map(repr, blocks))}. There, a trip is linked only with the next "
-            "that starts where it ends. Correct their blocks."
+            "that starts where it ends. Correct their blocks.",
         )
     in_turn = trips.filter(~pl.col("has_overlap")).select(
         "train",

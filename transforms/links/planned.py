@@ -2,11 +2,13 @@
 
 import polars as pl
 from railcliques.transforms.core.durations import to_ms
+from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.timetable.infrastructure import Infrastructure
 from railcliques.transforms.timetable.schedule import CONNECTION, COUPLED, SAME_VEHICLE
 from railcliques.transforms.timetable.visits import at_both_ends, with_values
 
+_LONG_TURNS = naming("turns longer than {max_turn}, holding nothing in between")
 _PAIR = ("visit", "other_visit")
 _DETAILS = ("train", "sequence", "place", "arrival_ms", "departure_ms", "is_first", "is_last")
 _GAP = pl.col("other_departure_ms") - pl.col("arrival_ms")
@@ -77,7 +79,7 @@ def not_held(links: pl.DataFrame) -> dict[str, int]:
         .when(_IS_VEHICLE & changes_track)
         .then(pl.lit("turns and joins that change track, holding nothing in between"))
         .when(_IS_VEHICLE & ~pl.col("is_wait"))
-        .then(pl.lit("turns longer than --max-turn, holding nothing in between"))
+        .then(pl.lit(_LONG_TURNS))
     )
     return dict(sorted(links.select(why).to_series().drop_nulls().value_counts().rows()))
 

@@ -3,29 +3,22 @@
 import polars as pl
 from railcliques.transforms.candidates.closures import meeting_closures
 from railcliques.transforms.cliques.overlaps import into_period, within_period
-from railcliques.transforms.core import schemas
 from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.links.handover import take_turns, through_waits
 from railcliques.transforms.links.orders import link_ends
 
-
-def optional_scan(tables: Tables, table: str) -> pl.LazyFrame:
-    return tables.scan(table) if table in tables else schemas.PUBLISHED[table].to_frame().lazy()
-
-
-def optional(tables: Tables, table: str, chosen: pl.DataFrame | None = None) -> pl.DataFrame:
-    """A table that a run may lack; with `chosen`, only those assignments' rows."""
-    scan = optional_scan(tables, table)
-    if chosen is not None:
-        scan = scan.filter(pl.col("assignment_id").is_in(chosen["assignment_id"].implode()))
-    return scan.collect()
+UNUSABLE = pl.Schema(
+    dict.fromkeys(
+        ("train", "assignment", "unusable_reason", "unusable_cause", "unusable_resource"), pl.String
+    )
+)
 
 
 def broken_links(tables: Tables, chosen: pl.DataFrame) -> pl.DataFrame:
     """The links whose second train leaves too early; none, where a train is dropped."""
-    links = optional(tables, "links").drop("arrival_ms", "departure_ms")
+    links = tables.optional("links").drop("arrival_ms", "departure_ms")
     names = chosen.select("assignment_id", "train", "assignment")
-    times = optional(tables, "link_times", chosen).join(names, on="assignment_id")
+    times = tables.optional("link_times", chosen).join(names, on="assignment_id")
     arrivals, departures = link_ends(links, times)
     departures = departures.select("link_id", "departure_ms", other_assignment="assignment")
     short_ms = pl.col("arrival_ms") + pl.col("min_ms") - pl.col("departure_ms")
@@ -45,7 +38,7 @@ def without_vehicle(tables: Tables, chosen: pl.DataFrame) -> pl.DataFrame:
     """Each chosen `train` whose vehicle was to come only from trains that are `dropped`."""
     running = chosen["train"].implode()
     return (
-        optional(tables, "links")
+        tables.optional("links")
         .filter(pl.col("kind").is_in(["turn", "divide"]), pl.col("other_train").is_in(running))
         .filter(~pl.col("train").is_in(running).any().over("other_train"))
         .select(train="other_train", place="place", dropped="train")
@@ -61,7 +54,7 @@ def with_waits(
     Those rows have a `hold_id`, and are not folded. Unless `in_turns`, each train of a stand
     keeps all of its own hold.
     """
-    holds = optional(tables, "linked_holds", chosen)
+    holds = tables.optional("linked_holds", chosen)
     if holds.is_empty():
         return allocations
     plain = allocations.join(holds, on=["resource", "assignment_id"], how="anti")
@@ -97,9 +90,9 @@ def of_two_vehicles(tables: Tables, met: pl.DataFrame, held: pl.DataFrame) -> pl
 
 def closed_waits(tables: Tables, chosen: pl.DataFrame) -> pl.DataFrame:
     """The usable assignments whose vehicle, with this partner, waits through a closure."""
-    holds, closures = optional(tables, "linked_holds", chosen), optional(tables, "closures")
+    holds, closures = tables.optional("linked_holds", chosen), tables.optional("closures")
     waits = (
-        optional(tables, "hold_pairs")
+        tables.optional("hold_pairs")
         .filter("is_wait")
         .join(
             holds.select("hold_id", "resource", "start_ms", assignment="assignment_id"),
@@ -116,7 +109,13 @@ def closed_waits(tables: Tables, chosen: pl.DataFrame) -> pl.DataFrame:
     if tables.period_ms:
         waits = waits.with_columns(into_period(tables.period_ms))
     met = meeting_closures(waits, closures, tables.touching, tables.period_ms).unique()
-    reason = "its vehicle waits through a closure on " + pl.col("resource")
-    return chosen.join(
-        met.select(assignment_id="assignment", why=reason), on="assignment_id"
-    ).select("train", "assignment", unusable_reason="why")
+    cause = pl.lit("its vehicle waits through a closure")
+    closed = met.select(assignment_id="assignment", unusable_resource="resource")
+    return (
+        chosen.select("assignment_id", "train", "assignment")
+        .join(closed, on="assignment_id")
+        .with_columns(
+            unusable_cause=cause, unusable_reason=cause + " on " + pl.col("unusable_resource")
+        )
+        .select(UNUSABLE.names())
+    )

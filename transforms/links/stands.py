@@ -1,6 +1,9 @@
 """Stands: stays on one platform that the trains of one vehicle share."""
 
+import numpy as np
 import polars as pl
+from railcliques.transforms.core.components import leaders
+from railcliques.transforms.core.frames import frame_of
 from railcliques.transforms.core.settings import Touching
 from railcliques.transforms.links.handover import gap_ms
 from railcliques.transforms.timetable.visits import at_both_ends
@@ -11,29 +14,20 @@ def tied_together(ties: pl.DataFrame) -> pl.DataFrame:
 
     The ties' columns are two members, and what to add to the second's times.
     """
-    one, other, offset_ms = map(pl.col, ties.columns)
-    edges = pl.concat(
-        [
-            ties.select(member=one, to=other, step_ms=offset_ms),
-            ties.select(member=other, to=one, step_ms=-offset_ms),
-        ]
+    ends, offset_ms = ties.to_numpy()[:, :2], ties.to_numpy()[:, 2]
+    member = np.unique(ends)
+    pairs = np.searchsorted(member, ends)
+    leader, lap_ms = leaders(len(member), pairs), np.zeros(len(member), np.int64)
+    # Laps spread from each group's lowest member, one tie further in each round.
+    (one, other), step_ms = (
+        np.concatenate([pairs, pairs[:, ::-1]]).T,
+        np.concatenate([offset_ms, -offset_ms]),
     )
-    groups = edges.select(pl.col("member").unique()).with_columns(
-        group="member", lap_ms=pl.lit(0, pl.Int64)
-    )
-    # The lowest member's number spreads along the ties, one step in each round.
-    while True:
-        offers = edges.join(groups, on="member").select(
-            member="to", group="group", lap_ms=pl.col("lap_ms") + pl.col("step_ms")
-        )
-        best = (
-            pl.concat([groups, offers])
-            .sort("group", maintain_order=True)
-            .unique("member", keep="first")
-        )
-        if best["group"].sum() == groups["group"].sum():
-            return groups
-        groups = best
+    is_known = leader == np.arange(len(member))
+    while (leads_on := is_known[one] & ~is_known[other]).any():
+        lap_ms[other[leads_on]] = lap_ms[one[leads_on]] + step_ms[leads_on]
+        is_known[other[leads_on]] = True
+    return frame_of(member=member, group=member[leader], lap_ms=lap_ms)
 
 
 def stands_of(links: pl.DataFrame, visits: pl.DataFrame) -> pl.DataFrame:

@@ -144,5 +144,5 @@ def _assignments(
         "assignment",
         assignment_id=first_id + pl.int_range(pl.len()),
         is_planned=pl.col("reason") == planned_reason,
-        unusable_reason=pl.when(is_closed).then(pl.lit("meets a closure")),
+        unusable_cause=pl.when(is_closed).then(pl.lit("meets a closure")),
     )

@@ -3,12 +3,11 @@
 from collections.abc import Iterable
 from itertools import combinations, pairwise
 
-from railcliques.transforms.core.batch import Remarks
 from railcliques.transforms.core.errors import counted, first_few
+from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.network.evidence import Pair, Way, pair_of, pairs_along
 from railcliques.transforms.network.graph import Graph
 from railcliques.transforms.network.mapping import Network
-from railcliques.transforms.network.ways import Ways
 from railcliques.transforms.timetable.infrastructure import Stretch
 
 
@@ -22,35 +21,41 @@ def voice_doubts(
     ways = network.ways
     uncertain = sorted(ways.rivals.keys() & (used_legs | ways.declared))
     if undeclared := [pair for pair in uncertain if pair not in ways.declared]:
-        remarks.warnings.append(
+        remarks.warn(
+            "ambiguous_way",
             f"The way is ambiguous on {counted(len(undeclared), 'leg')}: "
-            f"{_with_rivals(undeclared, ways)}. Where the ways differ, such a train is checked "
-            "against neither. Declare its line in the infrastructure file."
+            f"{_with_rivals(undeclared, network)}. Where the ways differ, such a train is "
+            "checked against neither. Declare its line in the infrastructure file.",
         )
     if declared := [pair for pair in uncertain if pair in ways.declared]:
-        remarks.warnings.append(
+        remarks.warn(
+            "ambiguous_way",
             f"Trains call at different places within {counted(len(declared), 'section')}: "
-            f"{_with_rivals(declared, ways)}. All count as the section. If they are one line, list "
-            "its places in order; if not, declare each way."
+            f"{_with_rivals(declared, network)}. All count as the section. If they are one line, "
+            "list its places in order; if not, declare each way.",
         )
     for (low, high), beside in sorted(ways.bypasses.items()):
-        remarks.warnings.append(
-            f"The section {low} to {high} is read as a line of its own, beside the sections by way "
-            f"of {', '.join(beside[1:-1])}. If it is, give it `direct = true`; if not, list its "
-            "places as a line."
+        remarks.warn(
+            "ambiguous_way",
+            f"The section {network.called(low, high)} is read as a line of its own, beside the "
+            f"sections by way of {network.called(*beside[1:-1], joint=', ')}. If it is, give it "
+            "`direct = true`; if not, list its places as a line.",
         )
     listed = {place for stretch in network.stretches for place in stretch.places}
     if assumed := [way for way in network.assumed if not listed.issuperset(way)]:
-        remarks.warnings.append(
+        orders = first_few((network.called(*way, joint=" > ") for way in assumed), 3)
+        remarks.warn(
+            "ambiguous_way",
             "Trains that call at undeclared places are taken to run over the declared track, in "
-            f"the order {first_few((' > '.join(way) for way in assumed), 3)}. Declare these places "
-            "on that line, or on one of their own."
+            f"the order {orders}. Declare these places on that line, or on one of their own.",
         )
-    remarks.warnings += _ways_in_doubt(ways, used_legs, turning_legs)
-    remarks.warnings += _contradictions(network) + _possible_halts(network)
+    remarks.warn("ambiguous_way", *_ways_in_doubt(network, used_legs, turning_legs))
+    remarks.warn("contradicting_sections", *_contradictions(network))
+    remarks.warn("ambiguous_way", *_possible_halts(network))
 
 
-def _ways_in_doubt(ways: Ways, used_legs: set[Pair], turning_legs: set[Pair]) -> list[str]:
+def _ways_in_doubt(network: Network, used_legs: set[Pair], turning_legs: set[Pair]) -> list[str]:
+    ways = network.ways
     direct = {leg for leg in used_legs if ways.of(*leg) == leg}
     declared = ways.segments(ways.declared)
     unlikely = {
@@ -69,20 +74,21 @@ def _ways_in_doubt(ways: Ways, used_legs: set[Pair], turning_legs: set[Pair]) ->
     }
     return [
         f"On {counted(len(legs), 'leg')}, "
-        + text.format(first_few((" to ".join(leg) for leg in sorted(legs)), 3))
+        + text.format(first_few((network.called(*leg) for leg in sorted(legs)), 3))
         for text, legs in doubts.items()
         if legs
     ]
 
 
-def _with_rivals(pairs: list[Pair], ways: Ways) -> str:
+def _with_rivals(pairs: list[Pair], network: Network) -> str:
     def places(way: Way, others: Iterable[Way]) -> str:
         own = [place for place in way if not all(place in other for other in others)]
-        return "/".join(own[:2]) or "no call"
+        return network.called(*own[:2], joint="/") or "no call"
 
     def named(pair: Pair) -> str:
-        rivals = sorted(ways.rivals[pair])
-        return f"{pair[0]} to {pair[1]} (by {' or '.join(places(w, rivals) for w in rivals[:3])})"
+        rivals = sorted(network.ways.rivals[pair])
+        by = " or ".join(places(way, rivals) for way in rivals[:3])
+        return f"{network.called(*pair)} (by {by})"
 
     return first_few(map(named, pairs), 3)
 
@@ -101,15 +107,15 @@ def _contradictions(network: Network) -> list[str]:
                 differ = "one is single track and the other is not"
             elif a.headway and b.headway and a.headway != b.headway:
                 differ = "their headways differ"
-            elif both_single and one.ends != other.ends:
+            elif both_single and {*one.ends} != {*other.ends}:
                 differ = "trains can cross at the end of one, inside the other"
             elif both_single and a.following != b.following:
                 differ = "trains may follow each other on only one"
             else:
                 continue
             warnings.append(
-                f"The sections {one.name} and {other.name} overlap, and {differ}. The stricter "
-                "rule holds."
+                f"The sections {network.called(*one.ends)} and {network.called(*other.ends)} "
+                f"overlap, and {differ}. The stricter rule holds."
             )
     return warnings
 
@@ -128,7 +134,8 @@ def _possible_halts(network: Network) -> list[str]:
                 is_behind = pair_of(other, onward) in network.ways.bends.through[place]
                 if is_dead_end and is_near and not is_behind:
                     warnings.append(
-                        f"No train shows whether {other} lies on the single track {stretch.name}, "
-                        "so it counts as a branch. Declare a line or a section that has it."
+                        f"No train shows whether {network.called(other)} lies on the single track "
+                        f"{network.called(*stretch.ends)}, so it counts as a branch. Declare a "
+                        "line or a section that has it."
                     )
     return warnings

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import polars as pl
-from railcliques.transforms.core.batch import Remarks
+from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.network.doubts import voice_doubts
 from railcliques.transforms.network.evidence import Way, pair_of
 from railcliques.transforms.network.mapping import Network

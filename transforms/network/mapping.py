@@ -1,15 +1,16 @@
 """The network of one railway, from its timetables and its infrastructure file."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
 
-import polars as pl
 from railcliques.transforms.core.durations import UNIT_MS, to_ms
+from railcliques.transforms.core.errors import known_as
 from railcliques.transforms.network.evidence import Pair, Way, gather_evidence, pair_of, pairs_along
 from railcliques.transforms.network.graph import Graph
 from railcliques.transforms.network.ways import Ways
 from railcliques.transforms.timetable.infrastructure import Infrastructure, Stretch
+from railcliques.transforms.timetable.trip_calls import TripCalls, shortest_names
 
 _SHORTEST_MS = 1000
 _UNKNOWN_MS = UNIT_MS["m"]
@@ -23,9 +24,15 @@ class Network:
     stretches: list[Stretch]
     assumed: list[Way]
     """Ways on which nothing but running time shows where the declared places lie."""
+    names: dict[str, str | None]
+    """Of each place at which some trip calls."""
+
+    def called(self, *places: str, joint: str = " to ") -> str:
+        """For messages, with the ids that the infrastructure file needs: `Maple (MAP) to EAS`."""
+        return joint.join(known_as(self.names.get(place), place) for place in places)
 
 
-def map_network(calls: Iterable[pl.DataFrame], infrastructure: Infrastructure) -> Network:
+def map_network(calls: TripCalls, infrastructure: Infrastructure) -> Network:
     evidence, stretches = gather_evidence(calls, infrastructure), infrastructure.stretches
     lines = [line.places for line in infrastructure.lines]
     sections = {pair_of(*section.between) for section in infrastructure.sections}
@@ -33,7 +40,8 @@ def map_network(calls: Iterable[pl.DataFrame], infrastructure: Infrastructure) -
     ways = Ways(evidence, lines, sections, direct, learn=infrastructure.learn_ways)
     if assumed := _over_declared_track(ways, stretches):
         ways = Ways(evidence, lines + assumed, sections, direct, learn=infrastructure.learn_ways)
-    return Network(ways, _lengths_ms(ways, stretches), stretches, assumed)
+    names = dict(shortest_names(calls.place_names).rows())
+    return Network(ways, _lengths_ms(ways, stretches), stretches, assumed, names)
 
 
 def _over_declared_track(ways: Ways, stretches: Sequence[Stretch]) -> list[Way]:

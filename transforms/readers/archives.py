@@ -8,6 +8,7 @@ from pathlib import Path, PurePath, PurePosixPath
 from typing import IO, cast
 
 from railcliques.transforms.core.errors import InputError
+from railcliques.transforms.core.messages import naming
 from railcliques.transforms.readers import zips
 
 BLOCK_BYTES = 1 << 22
@@ -58,8 +59,8 @@ class Member:
     def refuse_past(self, limit: int, size: int) -> None:
         if size > limit:
             raise InputError(
-                f"{self.path}: unpacks to {size:,} bytes or more, past the limit of {limit:,}, "
-                "or is cut short. If it is whole and you trust it, raise --max-unpacked."
+                f"{self.path}: unpacks to {size:,} bytes or more, past the limit of {limit:,}, or "
+                "is cut short. " + naming("If it is whole and you trust it, raise {max_unpacked}.")
             )
 
     def _declared_size(self) -> int:

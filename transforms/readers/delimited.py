@@ -9,8 +9,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
 
 import polars as pl
-from railcliques.transforms.core.batch import Remarks
 from railcliques.transforms.core.errors import first_few
+from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.readers.quotes import MAX_RECORD_LINES, RowShape, record_length
 
 STRAY_QUOTE = 'a quote is not closed; remove it, or write a quote inside quotes as ""'
@@ -53,9 +53,10 @@ def split_rows(
             overlong.extend(map(str, rows.filter(is_wide, pl.col("fault").is_null())["row"]))
         yield rows
     if overlong:
-        remarks.warnings.append(
+        remarks.warn(
+            "doubtful_cells",
             f"{source}: row {first_few(overlong)} has an empty cell too many. If a cell there "
-            f"holds {shape.separator!r}, the cells after it were misread: quote it."
+            f"holds {shape.separator!r}, the cells after it were misread: quote it.",
         )
     if records.joined:
         remarks.notes.append(
@@ -63,9 +64,10 @@ def split_rows(
             f"{first_few(records.joined)}."
         )
     if records.mended:
-        remarks.warnings.append(
+        remarks.warn(
+            "doubtful_cells",
             f"{source}: a stray quote was read as plain text in row {first_few(records.mended)}. "
-            'Remove it, or write a quote inside quotes as "".'
+            'Remove it, or write a quote inside quotes as "".',
         )
 
 

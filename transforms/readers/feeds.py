@@ -7,8 +7,9 @@ from datetime import date
 from pathlib import Path
 from typing import NamedTuple
 
-from railcliques.transforms.core.batch import Remarks
 from railcliques.transforms.core.errors import InputError, first_few
+from railcliques.transforms.core.messages import naming
+from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.readers.feed_marks import READ_MARKS, Marks
 from railcliques.transforms.readers.format import Export
@@ -62,7 +63,8 @@ class Repeats:
                 self._keep_newest(feed, settings.date)
             else:
                 self.read_together.append([arrival.name for arrival in feed])
-                self.remarks.warnings += [_all_are_read(feed)] * (settings.deliveries is None)
+                if settings.deliveries is None:
+                    self.remarks.warn("repeated_feed", _all_are_read(feed))
 
     def _keep_newest(self, feed: list[Arrival], day: date | None) -> None:
         begun = [arrival for arrival in feed if day is None or arrival.first_day <= day] or feed
@@ -79,16 +81,18 @@ class Repeats:
                 f"Not read, as it begins only on {arrival.first_day}: {arrival.name}."
             )
         if newest.first_day == day and any(arrival.first_day < day for arrival in older):
-            self.remarks.warnings.append(
+            self.remarks.warn(
+                "missing_input",
                 f"{newest.name} begins on {day}, so trains of the evening before that run past "
-                "midnight are missing. They are in the run of the day before."
+                "midnight are missing. They are in the run of the day before.",
             )
         if len(kept) > 1:
             self.read_together.append([arrival.name for arrival in kept])
-            self.remarks.warnings.append(
+            self.remarks.warn(
+                "repeated_feed",
                 f"REPEATED FEED: {first_few([arrival.name for arrival in kept])} are all read, as "
                 "the number after their date may be a time or count the parts of one delivery. "
-                "Write a time like T0300, and a part like part2."
+                "Write a time like T0300, and a part like part2.",
             )
 
 
@@ -152,7 +156,10 @@ def _oldest_first(feed: list[Arrival]) -> list[Arrival]:
 def _all_are_read(feed: list[Arrival]) -> str:
     *older, newest = (arrival.name for arrival in feed)
     return (
-        f"REPEATED FEED: {first_few(older)} and {newest} look like deliveries of one feed, and "
-        "all are read, so its trains may count twice. Remove the older, or pass --deliveries "
-        "newest; if each holds other trains or days, pass --deliveries all."
+        f"REPEATED FEED: {first_few(older)} and {newest} look like deliveries of one feed, "
+        "and all are read, so its trains may count twice. "
+        + naming(
+            "Remove the older, or pass {deliveries:newest}; if each holds other trains or "
+            "days, pass {deliveries:all}."
+        )
     )

@@ -1,7 +1,7 @@
 """What a reader is."""
 
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
@@ -51,6 +51,8 @@ class Format:
     """In place of `group`. It is given what was recognised, each with the input that it lies in."""
     time_zone: Callable[[Export, Settings], str | None] = lambda export, settings: None
     """The zone of the export's calendar, or None if it has no calendar."""
+    telling_names: slice = field(default_factory=lambda: slice(None))
+    """Which of an export's files have names that can reach a table. All, unless it is sure."""
 
 
 def stem_of(path: Path) -> str:

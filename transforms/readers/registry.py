@@ -1,13 +1,14 @@
 """The input formats, and how a list of files becomes exports."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import groupby
 from pathlib import Path
 
 from railcliques.transforms.core.batch import Prefixes
 from railcliques.transforms.core.errors import InputError
+from railcliques.transforms.core.messages import joined, naming, setting
 from railcliques.transforms.core.settings import Settings, Touching
 from railcliques.transforms.readers.cif import reader as cif
 from railcliques.transforms.readers.feeds import Origins, Repeats, without_stamp
@@ -56,7 +57,8 @@ def find_sources(
     """The exports among the files `listed` for each input."""
     if settings.format and settings.format not in FORMATS:
         raise InputError(
-            f"--format {settings.format!r} is unknown. Choose from {', '.join(FORMATS)}."
+            setting("format")
+            + f" {settings.format!r} is unknown. Choose from {', '.join(FORMATS)}."
         )
     formats = [FORMATS[settings.format]] if settings.format else list(FORMATS.values())
     recognised = {  # by real path, so that what is named twice is read once
@@ -76,7 +78,9 @@ def find_sources(
     if settings.deliveries == "newest":  # a train keeps its name from one delivery to the next
         found = [(kind, _undated(export)) for kind, export in found]
     sources = _kept_apart(found, settings)
-    note = "Each export has its own resources; if they share track, pass --shared-resources."
+    note = naming(
+        "Each export has its own resources; if they share track, pass {shared_resources:on}."
+    )
     return Inputs(sources, repeats, [note] * any(source.prefixes.resource for source in sources))
 
 
@@ -93,21 +97,25 @@ def touching_rule(sources: Sequence[Source], settings: Settings) -> Touching:
     if settings.touching is None and len(defaults) > 1:
         raise InputError(
             f"Touching allocations conflict by default in {defaults['conflict']}, but not in "
-            f"{defaults['allow']}. Choose with --touching conflict|allow, or repair a file that "
-            "was taken for the wrong format."
+            f"{defaults['allow']}. "
+            + naming(
+                "Choose with {touching:conflict|allow}, or repair a file that was taken for the "
+                "wrong format."
+            )
         )
     return settings.touching or next(iter(defaults))
 
 
-def unheeded(sources: Sequence[Source], settings: Settings) -> list[str]:
-    """Warn of settings that no input heeds: a `--headway` that did nothing leaves conflicts out."""
+def unheeded(formats: Iterable[str], settings: Settings) -> list[str]:
+    """Warn of settings that no input heeds: a `headway` that did nothing leaves conflicts out."""
     special = {name for kind in FORMATS.values() for name in kind.own_settings}
-    heeded = {name for source in sources for name in FORMATS[source.format].own_settings}
+    heeded = {name for kind in formats for name in FORMATS[kind].own_settings}
     if settings.closures:  # they are read as a table
         heeded |= {*table.FORMAT.own_settings}
     defaults = Settings()
     idle = sorted(n for n in special - heeded if getattr(settings, n) != getattr(defaults, n))
-    return [f"No input is of a format that uses these settings: {', '.join(idle)}."] * bool(idle)
+    named = joined(", ", map(setting, idle))
+    return ["No input is of a format that uses these settings: " + named + "."] * bool(idle)
 
 
 def calendar_zone(sources: Sequence[Source], settings: Settings) -> str | None:

@@ -8,6 +8,7 @@ from itertools import chain, islice
 
 import polars as pl
 from railcliques.transforms.core.errors import InputError
+from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.readers.archives import BLOCK_BYTES, Member
 
@@ -129,8 +130,10 @@ class TextFile:
                 found = error.object[error.start : error.end]
                 complaint = (
                     f"{self.member}, row {line}: the bytes {found!r} are not {encoding} text. "
-                    "The file is cut short, or is no text file, or "
-                    "has another encoding: save it as UTF-8, or name it with --encoding."
+                    + naming(
+                        "The file is cut short, or is no text file, or has another encoding: save "
+                        "it as UTF-8, or name it with {encoding}."
+                    )
                 )
                 if not (self.marks_bad_bytes and block and encoding.startswith("utf-8")):
                     raise InputError(complaint) from None
@@ -156,7 +159,8 @@ class TextFile:
             example = " ".join(around.decode(_USUAL_CODE_PAGE, errors="replace").split())
             self.warnings.append(
                 f"{self.member} is not UTF-8 and was read as {_USUAL_CODE_PAGE}, giving "
-                f"{example!r}. If that is misspelt, name the code page with --encoding."
+                f"{example!r}. "
+                + naming("If that is misspelt, name the code page with {encoding}.")
             )
             return _USUAL_CODE_PAGE
         return "utf-8"

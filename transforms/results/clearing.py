@@ -5,6 +5,7 @@ from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.results.encounters import PAIR
 
 _PAIRS_AT_ONCE = 20_000
+_SHIFTS = ("train_later_ms", "other_later_ms", "least_shift_ms")
 _FROM, _TO = pl.col("from_ms"), pl.col("to_ms")
 
 
@@ -14,10 +15,12 @@ def with_least_shifts(tables: Tables, found: pl.DataFrame, held: pl.DataFrame) -
     Moving one train later does the same as moving the other earlier. They are null where no
     shift within the period would do.
     """
+    if found.is_empty():
+        return found.with_columns(pl.lit(None, pl.Int64).alias(name) for name in _SHIFTS)
     pairs = found.select(PAIR).unique().with_row_index("pair")
     named = pl.concat([pairs["train"], pairs["other_train"]]).unique()
     held = held.filter(pl.col("train").is_in(named.implode()))
-    parts = [pairs.clear(), *pairs.iter_slices(_PAIRS_AT_ONCE)]
+    parts = pairs.iter_slices(_PAIRS_AT_ONCE)
     shifts = pl.concat(_least_shifts(tables, part, held) for part in parts)
     return found.join(shifts.drop("pair"), on=PAIR, how="left", maintain_order="left").with_columns(
         least_shift_ms=pl.min_horizontal("train_later_ms", "other_later_ms")

@@ -9,6 +9,7 @@ import polars as pl
 from railcliques.transforms.cliques.overlaps import overlaps, within_period
 from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.links.selected import (
+    UNUSABLE,
     broken_links,
     closed_waits,
     of_two_vehicles,
@@ -26,7 +27,12 @@ class Findings:
 
     @property
     def is_clean(self) -> bool:
-        return not any(len(faults) for faults in vars(self).values())
+        return not (self.fault_count or self.without_assignment or self.with_several)
+
+    @property
+    def fault_count(self) -> int:
+        """Of the trains that run."""
+        return len(self.conflicts) + len(self.broken_links) + len(self.unusable)
 
 
 def planned(tables: Tables) -> pl.DataFrame:
@@ -96,11 +102,12 @@ def stuck_trains(assignments: pl.DataFrame) -> list[str]:
     return trains_without(assignments, assignments.filter("is_usable"))
 
 
-def check(tables: Tables, chosen: pl.DataFrame) -> Findings:
+def check(tables: Tables, chosen: pl.DataFrame, met: pl.DataFrame | None = None) -> Findings:
+    """`met` are their conflicts, if those are known already."""
     chosen = chosen.unique("assignment_id", maintain_order=True)
-    unusable = chosen.filter(~pl.col("is_usable")).select("train", "assignment", "unusable_reason")
+    unusable = chosen.filter(~pl.col("is_usable")).select(UNUSABLE.names())
     return Findings(
-        conflicts(tables, chosen),
+        conflicts(tables, chosen) if met is None else met,
         trains_without(tables.assignments, chosen),
         chosen.filter(pl.col("train").is_duplicated())["train"].unique().sort().to_list(),
         pl.concat([unusable, closed_waits(tables, chosen)]),

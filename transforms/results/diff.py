@@ -6,9 +6,9 @@ Service dates count from each run's first day, so that tonight's run compares wi
 from dataclasses import dataclass
 
 import polars as pl
-from railcliques.transforms.candidates.plan import UNDATED_TRAIN
 from railcliques.transforms.core.durations import format_ms
 from railcliques.transforms.core.tables import Tables
+from railcliques.transforms.core.train_names import train_name
 from railcliques.transforms.results.conflicts import planned
 from railcliques.transforms.results.names import Names
 from railcliques.transforms.results.review import Encounter, Review
@@ -70,10 +70,12 @@ def _with_relative_names(assignments: pl.DataFrame, run: Tables) -> pl.DataFrame
     if run.clock.first_date is None:
         return assignments
     day = (pl.col("service_date") - run.clock.first_date).dt.total_days()
-    is_suffixed = pl.col("train").str.ends_with(pl.format("@{}", "service_date"))
     suffix = pl.when(day == 0).then(pl.lit("")).otherwise(pl.format(" (day {})", day))
-    return assignments.with_columns(
-        train=pl.when(is_suffixed).then(UNDATED_TRAIN + suffix).otherwise("train")
+    is_of_that_day = train_name(pl.col("daily_name"), pl.col("service_date")) == pl.col("train")
+    return assignments.join(
+        run.optional("journeys"), on="train", how="left", maintain_order="left"
+    ).with_columns(
+        train=pl.when(is_of_that_day).then(pl.col("daily_name") + suffix).otherwise("train")
     )
 
 
@@ -117,4 +119,4 @@ def _encounters_beyond(plan: Review, known: pl.DataFrame) -> list[Encounter]:
         found = found.join(
             keys.join(known, on=known.columns), on="encounter", how="anti", maintain_order="left"
         )
-    return plan.described(found.drop("encounter"), Names(plan.tables))
+    return plan.described(found.drop("encounter"), Names(plan.tables)).to_dicts()

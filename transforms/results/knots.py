@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import polars as pl
 from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.results.conflicts import check
+from railcliques.transforms.results.names import Names
 
 _PLACES_SHOWN = 3
 
@@ -15,7 +16,7 @@ class Knot:
     where: list[str]
 
 
-def described(tables: Tables, trains: list[str]) -> Knot:
+def described(tables: Tables, trains: list[str], names: Names) -> Knot:
     """Every choice of these trains has a fault, so those of their most natural one are shown."""
     real = tables.without_auxiliaries()
     chosen = (
@@ -28,14 +29,21 @@ def described(tables: Tables, trains: list[str]) -> Knot:
     first_meetings = found.conflicts.filter(pl.concat_list(pair).is_first_distinct())
     meetings = first_meetings.select("train", "other_train", "resource", "start_ms")
     links = found.broken_links.select("train", "other_train", "kind", "place")
+
+    def both(one: str, other: str) -> str:
+        return f"{names.train(one).name} and {names.train(other).name}"
+
     where = [
-        *(f"{train} is unusable: {reason}" for train, _, reason in found.unusable.rows()),
         *(
-            f"{one} and {other} meet on {resource} at {tables.format_time(start_ms)}"
+            f"{names.train(row['train']).name} is unusable: {names.why_unusable(row)}"
+            for row in found.unusable.to_dicts()
+        ),
+        *(
+            f"{both(one, other)} meet on {names.resource(resource).name} at {names.time(start_ms)}"
             for one, other, resource, start_ms in meetings.head(_PLACES_SHOWN).rows()
         ),
         *(
-            f"{one} and {other} miss their {kind} at {place}"
+            f"{both(one, other)} miss their {kind} at {names.place_of(one, place)}"
             for one, other, kind, place in links.head(_PLACES_SHOWN).rows()
         ),
     ]

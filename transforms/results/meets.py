@@ -3,13 +3,12 @@
 import polars as pl
 from railcliques.transforms.blocking.opposing import meets
 from railcliques.transforms.core.tables import Tables
-from railcliques.transforms.links.selected import optional
 
 
 def new_meets(tables: Tables, chosen: pl.DataFrame) -> pl.DataFrame:
     """The model allows them, though such a section may well be single track."""
     legs = (
-        optional(tables, "two_way_legs")
+        tables.optional("two_way_legs")
         .join(chosen.select("train", "shift_ms"), on="train")
         .with_columns(pl.col("start_ms", "end_ms") + pl.col("shift_ms"))
     )
@@ -21,6 +20,8 @@ def new_meets(tables: Tables, chosen: pl.DataFrame) -> pl.DataFrame:
             other_train=legs["train"].gather(met["other_row"]),
             start_ms="start_ms",
             end_ms="end_ms",
+            place=legs["place"].gather(met["row"]),
+            other_place=legs["other_place"].gather(met["row"]),
         )
         .filter(pl.col("train") != pl.col("other_train"))
         .sort("start_ms", pl.exclude("start_ms"))

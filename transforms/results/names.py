@@ -1,32 +1,44 @@
 """The names that people use for a run's places, resources and trains. Ids stay as they are."""
 
-import re
+from collections.abc import Mapping
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import polars as pl
-from railcliques.transforms.candidates.plan import UNDATED_TRAIN
+from railcliques.transforms.blocking.resources import NAME, PLACES
+from railcliques.transforms.candidates.platforms import change_name
+from railcliques.transforms.candidates.shifts import shift_name
 from railcliques.transforms.core.errors import InputError, first_few, suggest
 from railcliques.transforms.core.tables import Tables
-from railcliques.transforms.links.selected import optional, optional_scan
-
-_BEFORE_A_PLACE = re.compile(r" (?:>|<>|leaving|reaching|after|at) ")
+from railcliques.transforms.timetable.trip_calls import shortest_names
 
 
 class Resource(NamedTuple):
     name: str
-    places: tuple[str, ...] = ()
-    """The ids of those that it names, in order."""
-    track: str | None = None
-    """Of a platform."""
-    prefix: str = ""
+    kind: str | None = None
+    place: str | None = None
+    other_place: str | None = None
+    at_place: str | None = None
+    railway: str | None = None
+
+    @property
+    def ends(self) -> tuple[str, ...]:
+        """Its one place, or its two, or none where the input does not say."""
+        return tuple(filter(None, (self.place, self.other_place)))
 
 
 class Train(NamedTuple):
     number: str
-    name: str
-    """With its departure, origin and destination."""
+    journey: str = ""
+    """Its departure, origin and destination."""
     destination: str | None = None
+    daily_name: str | None = None
+    railway: str | None = None
+    is_of_first_day: bool = False
+
+    @property
+    def name(self) -> str:
+        return f"{self.number} ({self.journey})" if self.journey else self.number
 
 
 class Names:
@@ -34,109 +46,122 @@ class Names:
 
     def __init__(self, tables: Tables) -> None:
         self._tables = tables
-        self._resources: dict[str, Resource] = {}
-        self._places_by_prefix: dict[str, dict[str, str]] = {}
 
     @cached_property
     def calls(self) -> pl.DataFrame:
-        return optional(self._tables, "calls")
+        return self._tables.optional("calls")
 
-    def place(self, place: str, prefix: str = "") -> str:
-        return self._places(prefix).get(place, place)
+    def place(self, place: str, railway: str | None = None) -> str:
+        return self._place_names.get((railway, place)) or self._place_names.get(
+            (None, place), place
+        )
+
+    def place_of(self, train: str, place: str) -> str:
+        return self.place(place, self.train(train).railway)
 
     def resource(self, resource: str) -> Resource:
-        if "calls" not in self._tables:
-            return Resource(resource)
-        if resource not in self._resources:
-            # An export's prefix ends with a colon, but so may a part of a place's id.
-            starts = [0, *(colon.end() for colon in re.finditer(":", resource))]
-            readings = (self._read(resource[:at], resource[at:]) for at in starts)
-            self._resources[resource] = next((r for r in readings if r.places), Resource(resource))
-        return self._resources[resource]
+        return self._resources.get(resource) or Resource(resource)
 
     def train(self, train: str) -> Train:
-        return self._trains.get(train) or Train(train, train)
+        return self._trains.get(train) or Train(train)
 
     def with_id(self, train: str) -> str:
         return " = ".join(dict.fromkeys([train, self.train(train).name]))
 
-    def assignment(self, assignment: str) -> str:
-        """Its changes of platform read like resources."""
-        return ", ".join(self.resource(change).name for change in assignment.split(", "))
+    def assignment(self, row: Mapping[str, Any]) -> str:
+        """Of a row of `assignments`."""
+        if not (changes := self._changes.get(row["assignment_id"])):
+            return str(row["assignment"])
+        moves = (change_name(self.place_of(row["train"], place), *rest) for place, *rest in changes)
+        return ", ".join(moves) + f" {shift_name(row['shift_ms'])}" * bool(row["shift_ms"])
+
+    def why_unusable(self, row: Mapping[str, Any]) -> str:
+        """Likewise."""
+        resource = row["unusable_resource"]
+        return f"{row['unusable_cause']}{f' on {self.resource(resource).name}' if resource else ''}"
 
     def find_train(self, wanted: str, trains: pl.Series) -> str:
-        """By its id, its id without the first day's date, its number, or its whole name."""
-        dated = f"{wanted}@{self._tables.clock.first_date}"
-        if exact := [name for name in (wanted, dated) if name in trains]:
-            return exact[0]
-        known = self._trains.items()
-        found = [i for i, t in known if wanted in (t.name, t.number, t.number.split()[-1], i[:-11])]
-        if today := [i for i in found if i.endswith(f"@{self._tables.clock.first_date}")]:
-            found = today
+        """By its id, its daily name, its number or the last word of that, or its whole name."""
+        if wanted in trains:
+            return wanted
+        known = self._trains
+        found = [i for i, t in known.items() if wanted == t.daily_name and t.is_of_first_day] or [
+            i
+            for i, t in known.items()
+            if wanted in (t.name, t.daily_name) or f" {t.number}".endswith(f" {wanted}")
+        ]
+        found = [i for i in found if known[i].is_of_first_day] or found
         if len(found) == 1:
             return found[0]
         if found:
-            listed = first_few(f"{i!r} for {self.train(i).name}" for i in sorted(found))
-            raise InputError(f"--train {wanted!r} fits several trains. Name one of {listed}.")
-        hint = suggest(
-            wanted,
-            {*trains.unique().head(100_000), *(n for i, t in known for n in (t.number, i[:-11]))},
-        )
+            listed = first_few(f"{i!r} for {known[i].name}" for i in sorted(found))
+            raise InputError(f"{wanted!r} fits several trains. Name one of {listed}.")
+        others = (name for t in known.values() for name in (t.number, t.daily_name) if name)
+        hint = suggest(wanted, {*trains.unique().head(100_000), *others})
         raise InputError(
             f"The run has no train {wanted!r}.{hint or ' See its table `assignments`.'}"
         )
 
     def time(self, time_ms: int) -> str:
         """As short as can be: without the first day's date, and without seconds of 0."""
-        text = self._tables.format_time(time_ms).removeprefix(f"{self._tables.clock.first_date} ")
-        return text.removesuffix(":00")
+        day, minutes, seconds = self._tables.shown_clock.face(time_ms)
+        return f"{day} " * (day not in (None, self._tables.clock.first_date)) + minutes + seconds
 
-    def _read(self, prefix: str, text: str) -> Resource:
-        known, places, name, at = self._places(prefix), [], prefix, 0
-        while True:
-            words = text[at:].split(" ")
-            starts = (" ".join(words[:count]) for count in range(len(words), 0, -1))
-            if place := next((start for start in starts if start in known), None):
-                places.append(place)
-                name, at = name + known[place], at + len(place)
-            if not (joint := _BEFORE_A_PLACE.search(text, at)):
-                break
-            name, at = name + text[at : joint.end()], joint.end()
-        is_platform = len(places) == 1 and text.startswith(f"{places[0]} track ")
-        track = text.removeprefix(f"{places[0]} track ") if is_platform else None
-        return Resource(name + text[at:], tuple(places), track, prefix)
+    @cached_property
+    def _journeys(self) -> pl.DataFrame:
+        return self._tables.optional("journeys")
 
-    def _places(self, prefix: str) -> dict[str, str]:
-        """Exports with resources of their own may use one id for different places."""
-        if prefix not in self._places_by_prefix:
-            calls = optional_scan(self._tables, "calls")
-            is_own = pl.col("train").str.starts_with(prefix)
-            own = calls.filter(is_own).select("place", "place_name").unique().collect()
-            if prefix and own.is_empty():
-                return self._places_by_prefix.setdefault(prefix, self._places(""))
-            # A platform's own name is mostly longer than its station's.
-            name = pl.col("place_name").drop_nulls().unique()
-            shortest = name.sort_by(name.str.len_chars(), name).first()
-            named = own.group_by("place").agg(name=pl.coalesce(shortest, pl.col("place").first()))
-            passed = optional(self._tables, "places").select(
-                "place", name=pl.coalesce("place_name", "place")
+    @cached_property
+    def _place_names(self) -> dict[tuple[str | None, str], str]:
+        """By railway and id, since exports with resources of their own may use the same ids."""
+        calls = self.calls.join(self._journeys, on="train", how="left")
+        called_at = shortest_names(calls.select("railway", "place", "place_name").unique())
+        passed = self._tables.optional("places").with_columns(railway=None)
+        both = pl.concat([passed.select(called_at.columns), called_at], how="vertical_relaxed")
+        return {(railway, place): name or place for railway, place, name in both.rows()}
+
+    @cached_property
+    def _resources(self) -> dict[str, Resource]:
+        if "calls" not in self._tables:
+            return {}
+        records = self._tables.resources.drop_nulls("place")
+        for_people = records.with_columns(
+            pl.Series(
+                column,
+                [p and self.place(p, railway) for p, railway in records[column, "railway"].rows()],
+                pl.String,
             )
-            self._places_by_prefix[prefix] = dict(passed.rows()) | dict(named.rows())
-        return self._places_by_prefix[prefix]
+            for column in PLACES
+        )
+        names = for_people.select(name=pl.col("railway").fill_null("") + NAME)
+        rows = records.hstack(names).select("resource", *Resource._fields).rows()
+        return {row[0]: Resource(*row[1:]) for row in rows}
+
+    @cached_property
+    def _changes(self) -> dict[int, list[tuple[Any, ...]]]:
+        changes = self._tables.optional("platform_changes").drop("sequence")
+        return changes.rows_by_key("assignment_id")
 
     @cached_property
     def _trains(self) -> dict[str, Train]:
         name, clock = pl.coalesce("place_name", "place"), self._tables.clock
         ends = (
             self.calls.group_by("train")
-            .agg(pl.col("departure_ms").min(), origin=name.first(), destination=name.last())
-            .join(optional(self._tables, "trains"), on="train", how="left")
-            .with_columns(pl.coalesce("number", UNDATED_TRAIN))
+            .agg(
+                pl.col("service_date").first(),
+                pl.col("departure_ms").min(),
+                origin=name.first(),
+                destination=name.last(),
+            )
+            .join(self._journeys, on="train", how="left")
+            .join(self._tables.optional("trains"), on="train", how="left")
+            .with_columns(pl.coalesce("number", "daily_name", "train"))
         )
         trains = {}
-        for train, departure_ms, origin, destination, number in ends.rows():
-            leaves = "" if departure_ms is None else clock.format(departure_ms).split()[-1][:5]
+        for train, day, departure_ms, origin, end, daily_name, railway, number in ends.rows():
+            leaves = "" if departure_ms is None else clock.face(departure_ms)[1]
+            journey = f"{leaves} {origin} to {end}"
             trains[train] = Train(
-                number, f"{number} ({leaves} {origin} to {destination})", destination
+                number, journey, end, daily_name, railway, day == clock.first_date
             )
         return trains

@@ -13,6 +13,7 @@ from railcliques.transforms.results.names import Names
 
 Encounter = dict[str, Any]
 """A row of `encounters`, with its least shifts and its words."""
+_WORDS = ("train_name", "other_train_name", "where", "when", "remedy")
 
 
 @dataclass(frozen=True)
@@ -35,29 +36,30 @@ class Review:
         sized = self.encounters.with_columns(series_size=pl.len().over("series"))
         return sized.filter(pl.int_range(pl.len()).over("series") < of_a_series).head(count)
 
-    def described(self, some: pl.DataFrame, names: Names) -> list[Encounter]:
-        """These encounters with least shifts, train names, `where`, `when` and `remedy`."""
-        if some.is_empty():
-            return []
-        rows = with_least_shifts(self.tables, some, self.held).to_dicts()
-        for row in rows:
-            row["train_name"] = names.train(row["train"]).name
-            row["other_train_name"] = names.train(row["other_train"]).name
-            row["where"] = where(row["first_resource"], row["last_resource"], names)
-            row["when"] = " to ".join(
-                dict.fromkeys(map(names.time, (row["start_ms"], row["end_ms"])))
+    def described(self, some: pl.DataFrame, names: Names) -> pl.DataFrame:
+        """These encounters with their least shifts, and in words."""
+        some = with_least_shifts(self.tables, some, self.held)
+        words = [
+            (
+                names.train(row["train"]).name,
+                names.train(row["other_train"]).name,
+                where(row["first_resource"], row["last_resource"], names),
+                " to ".join(dict.fromkeys(map(names.time, (row["start_ms"], row["end_ms"])))),
+                _remedy(row, names, self.tables),
             )
-            row["remedy"] = _remedy(row, names, self.tables)
-        return rows
+            for row in some.iter_rows(named=True)
+        ]
+        return some.hstack(pl.DataFrame(words, dict.fromkeys(_WORDS, pl.String), orient="row"))
 
 
 def where(first_resource: str, last_resource: str, names: Names) -> str:
     first, last = names.resource(first_resource), names.resource(last_resource)
     if first_resource == last_resource:
         return first.name
-    if not (first.places and last.places):
+    if not (first.place and last.place):
         return f"{first.name} to {last.name}"
-    ends = names.place(first.places[0], first.prefix), names.place(last.places[-1], last.prefix)
+    last_place = last.at_place or last.other_place or last.place
+    ends = names.place(first.place, first.railway), names.place(last_place, last.railway)
     return " to ".join(dict.fromkeys(ends))
 
 

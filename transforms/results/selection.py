@@ -5,10 +5,17 @@ from pathlib import Path
 import polars as pl
 from railcliques.transforms.core.bad_rows import Rule, refuse_bad
 from railcliques.transforms.core.errors import InputError, first_few
+from railcliques.transforms.core.train_names import read_daily_names
 from railcliques.transforms.readers.table.reader import read_selection
 from railcliques.transforms.readers.text import as_seen
 
+Selection = Path | pl.DataFrame
+"""A table of `train` and `assignment`, or its file."""
 _NAMES = ("train", "assignment")
+
+
+def source_of(selection: Selection) -> str:
+    return str(selection) if isinstance(selection, Path) else "the selection"
 
 
 def for_spreadsheets(chosen: pl.DataFrame) -> pl.DataFrame:
@@ -22,23 +29,23 @@ def as_plain_text(column: str) -> pl.Expr:
     return pl.when(is_formula).then("'" + name).otherwise(name).alias(column)
 
 
-def one_for_each_train(path: Path, assignments: pl.DataFrame) -> pl.DataFrame:
+def one_for_each_train(selection: Selection, assignments: pl.DataFrame) -> pl.DataFrame:
     """As `selected`, where a train cannot run twice."""
-    chosen = selected(path, assignments)
+    chosen = selected(selection, assignments)
     if len(twice := chosen["train"].filter(chosen["train"].is_duplicated()).unique().sort()):
         raise InputError(
-            f"{path}: several assignments are chosen for {first_few(map(repr, twice))}. "
-            "Keep one row for each train."
+            f"{source_of(selection)}: several assignments are chosen for "
+            f"{first_few(map(repr, twice))}. Keep one row for each train."
         )
     return chosen
 
 
-def selected(path: Path, assignments: pl.DataFrame) -> pl.DataFrame:
+def selected(selection: Selection, assignments: pl.DataFrame) -> pl.DataFrame:
     """The rows of `assignments` that a selection file names. A blank assignment selects none.
 
     A program may write its auxiliary trains' rows or not; they are passed over.
     """
-    rows, spellings = _looked_up(path, assignments)
+    rows, spellings = _looked_up(selection, assignments)
     is_unknown = pl.col("assignment_id").is_null() & (pl.col("assignment") != "")
     has_train = pl.col("train").is_in(spellings["train"].implode()).fill_null(False)
     remedy = "take names from the run's `assignments` table"
@@ -51,21 +58,24 @@ def selected(path: Path, assignments: pl.DataFrame) -> pl.DataFrame:
             f"the train has no such assignment; {remedy}",
         ),
     ]
-    refuse_bad(rows, rules, str(path))
+    refuse_bad(rows, rules, source_of(selection))
     return assignments[rows["assignment_id"].drop_nulls().unique().sort()].filter(
         ~pl.col("is_auxiliary")
     )
 
 
-def still_offered(path: Path, assignments: pl.DataFrame) -> tuple[pl.DataFrame, list[str]]:
+def still_offered(
+    selection: Selection, assignments: pl.DataFrame
+) -> tuple[pl.DataFrame, list[str]]:
     """The usable `assignments` that an earlier selection names, and the trains of its other rows.
 
     A dated train that the file does not name takes the choice of the same train on the latest
     other day, so that last night's selection serves tonight.
     """
     usable = assignments.filter("is_usable")
-    rows = _looked_up(path, usable)[0].filter(pl.col("assignment") != "")
-    undated = pl.col("train").str.replace(r"@\d{4}-\d\d-\d\d", "")
+    rows = _looked_up(selection, usable)[0].filter(pl.col("assignment") != "")
+    daily = read_daily_names(pl.concat([rows["train"], for_spreadsheets(usable)["train"]]))
+    undated = pl.col("train").replace(daily["train"], daily["daily_name"])
     earlier = (
         rows.filter(pl.col("assignment_id").is_null())
         .sort("train")
@@ -85,15 +95,16 @@ def still_offered(path: Path, assignments: pl.DataFrame) -> tuple[pl.DataFrame, 
     return usable.filter(pl.col("assignment_id").is_in(ids.implode())), others["train"].to_list()
 
 
-def _looked_up(path: Path, assignments: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+def _looked_up(
+    selection: Selection, assignments: pl.DataFrame
+) -> tuple[pl.DataFrame, pl.DataFrame]:
     """A file's rows with their `assignment_id`, null if unknown; and all names that are known."""
-    if not path.exists():
-        raise InputError(f"{path}: no such file. Check the path.")
     as_written = for_spreadsheets(assignments)
     as_read = as_written.select(as_seen(pl.all()).str.strip_chars())
+    exact = [as_written, assignments.select(_NAMES)]  # only a file guards against formulas
     spellings = pl.concat(
         names.with_columns(assignments["assignment_id"])
-        for names in (as_written, assignments.select(_NAMES), as_read)
+        for names in (*(exact if isinstance(selection, Path) else exact[::-1]), as_read)
     ).unique(_NAMES, keep="first")
-    rows = read_selection(path).join(spellings, on=_NAMES, how="left", maintain_order="left")
+    rows = read_selection(selection).join(spellings, on=_NAMES, how="left", maintain_order="left")
     return rows, spellings

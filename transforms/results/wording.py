@@ -5,8 +5,8 @@ from itertools import groupby
 import polars as pl
 from railcliques.transforms.core.durations import format_ms
 from railcliques.transforms.core.errors import counted, first_few
-from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.results.diff import Changes
+from railcliques.transforms.results.names import Names
 from railcliques.transforms.results.review import Encounter
 
 _HEADINGS = {
@@ -23,7 +23,7 @@ _HEADINGS = {
 }
 
 
-def change_lines(changes: Changes, shown: int) -> list[str]:
+def change_lines(changes: Changes, shown: int = 5) -> list[str]:
     """One line for each kind of change; none if the runs are alike."""
     return [
         f"{_HEADINGS[kind]} ({len(items):,}): {first_few(map(_item, items), shown)}"
@@ -52,18 +52,18 @@ def _who_and_when(encounter: Encounter) -> str:
     return "{when}: {train_name} meets {other_train_name}; {remedy}".format(**encounter)
 
 
-def meet_lines(tables: Tables, meets: pl.DataFrame, shown: int) -> list[str]:
+def meet_lines(names: Names, meets: pl.DataFrame, shown: int) -> list[str]:
     if meets.is_empty():
         return []
     lines = [
         f"WARNING: {counted(len(meets), 'meet')} of opposing trains where the plan has none. On "
         "single track they cannot run: declare it, or run again with --forbid-new-meets."
     ]
-    for section, train, other, start_ms, _ in meets.head(shown).rows():
-        lines.append(f"  {section}: {train} and {other} at {tables.format_time(start_ms)}")
-    if len(meets) > shown:
-        lines.append(f"  and {len(meets) - shown:,} more; --json lists all")
-    return lines
+    for _, train, other, start_ms, _, *ends in meets.head(shown).rows():
+        section = " <> ".join(names.place_of(train, place) for place in ends)
+        pair = f"{names.train(train).name} and {names.train(other).name}"
+        lines.append(f"  {section}: {pair} at {names.time(start_ms)}")
+    return lines + [f"  and {len(meets) - shown:,} more; --json lists all"] * (len(meets) > shown)
 
 
 def _item(item: str | tuple[str, str, str] | Encounter) -> str:

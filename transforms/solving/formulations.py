@@ -1,14 +1,12 @@
 """Ways to say "at most one of these". All have the same integer solutions."""
 
-from collections.abc import Callable
-
-import highspy
 import numpy as np
 import polars as pl
 from railcliques.transforms.cliques.find import find_cliques
 from railcliques.transforms.cliques.order import in_sweep_order
 from railcliques.transforms.core.arrays import column
 from railcliques.transforms.core.errors import InputError
+from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.solving.hull import add_disjunctions
@@ -20,42 +18,41 @@ from railcliques.transforms.solving.rows import (
     usable_allocations,
 )
 
+_ROW_NAMES = {"cliques": "constraint", "lifted": "lifted", "unreduced": "clique"}
+
 
 def build_model(tables: Tables, formulation: str) -> Model:
     model = Model(tables.assignments)
-    FORMULATIONS[formulation](model, tables)
+    match formulation:
+        case "pairwise":
+            _add_pairs(model, conflicting_pairs(tables, usable_allocations(tables)))
+        case "flow":
+            _add_flow(model, tables)
+        case "hull":
+            _add_hull(model, tables)
+        case _:
+            model.add_at_most_one(_ROW_NAMES[formulation], ROWS[formulation](tables))
     return model
 
 
-def component_model(tables: Tables, formulation: str, component_id: int) -> highspy.Highs:
+def component_model(tables: Tables, formulation: str, component_id: int) -> Model:
     """One component's columns and rows, with the names that they have in the whole model."""
     if formulation not in ROWS:
-        raise InputError(f"--component needs one of the formulations {', '.join(ROWS)}.")
+        raise InputError(
+            naming("{component} needs one of the formulations ") + f"{', '.join(ROWS)}."
+        )
     assignments = tables.assignments
     by_train = components_of(assignments, ROWS["cliques"](tables))
     is_inside = by_train[assignments["train"].rle_id().to_numpy()] == component_id
     if not is_inside.any():
         raise InputError(
-            f"--component {component_id}: this run has the components 0 to {by_train.max()}. "
-            "Take one from the column component_id of its assignments."
+            naming("{component} ")
+            + f"{component_id}: this run has the components 0 to {by_train.max()}. Take one from "
+            "the column component_id of its assignments."
         )
-    return build_model(tables, formulation).to_highs(with_names=True, only=is_inside)
-
-
-def _cliques(model: Model, tables: Tables) -> None:
-    model.add_at_most_one("constraint", ROWS["cliques"](tables))
-
-
-def _lifted(model: Model, tables: Tables) -> None:
-    model.add_at_most_one("lifted", ROWS["lifted"](tables))
-
-
-def _unreduced(model: Model, tables: Tables) -> None:
-    model.add_at_most_one("clique", ROWS["unreduced"](tables))
-
-
-def _pairwise(model: Model, tables: Tables) -> None:
-    _add_pairs(model, conflicting_pairs(tables, usable_allocations(tables)))
+    model = build_model(tables, formulation)
+    model.keep_only(is_inside)
+    return model
 
 
 def _add_pairs(model: Model, pairs: pl.DataFrame) -> None:
@@ -65,7 +62,7 @@ def _add_pairs(model: Model, pairs: pl.DataFrame) -> None:
         model.add_entries(rows, column(pairs, side))
 
 
-def _flow(model: Model, tables: Tables) -> None:
+def _add_flow(model: Model, tables: Tables) -> None:
     """Each clique's row with a slack, less the row before it: two entries for an allocation.
 
     With states, an allocation's cliques are not consecutive, so those resources get pairs.
@@ -102,8 +99,8 @@ def _flow(model: Model, tables: Tables) -> None:
     model.add_entries(rows[stop[leaves]], variables[leaves], -1)
 
 
-def _hull(model: Model, tables: Tables) -> None:
-    _cliques(model, tables)
+def _add_hull(model: Model, tables: Tables) -> None:
+    model.add_at_most_one(_ROW_NAMES["cliques"], ROWS["cliques"](tables))
     if tables.period_ms:
         inexact = tables.resources.filter(~pl.col("is_exact"))
         allocations = usable_allocations(tables).join(
@@ -111,16 +108,6 @@ def _hull(model: Model, tables: Tables) -> None:
         )
         allocations = allocations.filter(pl.col("state").is_null().all().over("resource"))
         add_disjunctions(model, allocations, tables.touching, tables.period_ms)
-
-
-FORMULATIONS: dict[str, Callable[[Model, Tables], None]] = {
-    "cliques": _cliques,
-    "lifted": _lifted,
-    "pairwise": _pairwise,
-    "flow": _flow,
-    "hull": _hull,
-    "unreduced": _unreduced,
-}
 
 
 def _spans_on_a_line(tables: Tables, allocations: pl.DataFrame) -> tuple[pl.DataFrame, pl.Series]:

@@ -1,20 +1,61 @@
-"""A problem in HiGHS, where each train has one more column, for not running."""
+"""All talk with HiGHS: loading a matrix, writing it to a file, and solving it."""
 
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from pathlib import Path
 from threading import Event
+from typing import NamedTuple
 
 import highspy
 import numpy as np
 from railcliques.transforms.core.arrays import Array
 from railcliques.transforms.solving.problem import NONE, Problem
 
-_STATUS = highspy.HighsModelStatus
+_STATUS, _ERROR = highspy.HighsModelStatus, highspy.HighsStatus.kError
 _INFEASIBLE = (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible)  # every variable is bounded
 _STOPPED = (_STATUS.kTimeLimit, _STATUS.kInterrupt)
 WHOLE = 1e-6
 """A value this near to a whole number counts as one."""
+
+
+class Matrix(NamedTuple):
+    """A linear program by columns, each of which lies between 0 and its `upper`."""
+
+    cost: Array
+    upper: Array
+    row_lower: Array
+    row_upper: Array
+    offsets: Array  # where each column's `rows` and `values` start
+    rows: Array
+    values: Array
+    integer_count: int = 0  # of the first columns
+
+
+def load(matrix: Matrix) -> highspy.Highs:
+    count, highs = len(matrix.cost), highspy.Highs()
+    highs.silent()
+    sizes = (count, len(matrix.row_lower), len(matrix.rows))
+    kind = (int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize), 0.0)
+    bounds = (np.zeros(count), matrix.upper, matrix.row_lower, matrix.row_upper)
+    entries = (matrix.offsets.astype(np.int32), matrix.rows.astype(np.int32), matrix.values)
+    is_integer = (np.arange(count) < matrix.integer_count).astype(np.int32)
+    if highs.passModel(*sizes, *kind, matrix.cost, *bounds, *entries, is_integer) == _ERROR:
+        raise RuntimeError("HiGHS refused the model")
+    return highs
+
+
+def write_model(matrix: Matrix, column_names: list[str], row_names: list[str], path: Path) -> bool:
+    """As MPS or LP, by the path's suffix. Returns whether the file is whole."""
+    highs = load(matrix)
+    named = highs.getLp()
+    named.model_name_, named.col_names_, named.row_names_ = "railcliques", column_names, row_names
+    highs.passModel(named)
+    status = highs.writeModel(str(path))
+    # HiGHS does not notice a full disk, so look for the format's last word.
+    with path.open("rb") as written:
+        written.seek(max(0, written.seek(0, 2) - 16))
+        return status != _ERROR and written.read().strip().lower().endswith((b"endata", b"end"))
 
 
 @dataclass(frozen=True)
@@ -31,10 +72,17 @@ class Deadline:
 
 
 class Program:
-    """`highs` must begin with the problem's columns, and with one equation for each train."""
+    """A problem in which each train has one more column, for not running.
 
-    def __init__(self, problem: Problem, highs: highspy.Highs | None = None) -> None:
-        self.problem, self.highs = problem, highs or _to_highs(problem)
+    A `matrix` of its own must begin with the problem's columns, and one equation for each train.
+    """
+
+    def __init__(self, problem: Problem, matrix: Matrix | None = None) -> None:
+        self.problem, self.highs = problem, load(matrix or _matrix_of(problem))
+        if matrix is None:
+            self.highs.setOptionValue(
+                "presolve", "off"
+            )  # on these rows it takes longer than it saves
         self.highs.setOptionValue("mip_rel_gap", 0.0)
         count, first = problem.train_count, self.highs.getNumCol()
         zeros, ones, trains = np.zeros(count), np.ones(count), np.arange(count)
@@ -119,25 +167,11 @@ def keep_to_one_core() -> None:
     highs.run()
 
 
-def _to_highs(problem: Problem) -> highspy.Highs:
-    trains, columns = problem.train_count, len(problem.cost)
+def _matrix_of(problem: Problem) -> Matrix:
+    """One equation for each train, then the problem's rows."""
     offsets, rows = problem.rows
-    indices = np.insert(rows + trains, offsets[:-1], problem.train)
-    highs = highspy.Highs()
-    highs.silent()
-    highs.setOptionValue("presolve", "off")  # on these rows it takes longer than it saves
-    upper = np.ones(trains + problem.row_count)
-    lower = np.where(np.arange(len(upper)) < trains, 1, -np.inf)
-    nothing = np.zeros(0, np.int32)
-    highs.addRows(len(upper), lower, upper, 0, np.zeros(len(upper), np.int32), nothing, np.zeros(0))
-    highs.addCols(
-        columns,
-        problem.cost,
-        np.zeros(columns),
-        problem.is_usable.astype(np.float64),
-        len(indices),
-        offsets[:-1] + np.arange(columns),
-        indices,
-        np.ones(len(indices)),
-    )
-    return highs
+    rows = np.insert(rows + problem.train_count, offsets[:-1], problem.train)
+    upper = np.ones(problem.train_count + problem.row_count)
+    lower = np.where(np.arange(len(upper)) < problem.train_count, 1, -np.inf)
+    entries = (offsets + np.arange(len(offsets)), rows, np.ones(len(rows)))
+    return Matrix(problem.cost, problem.is_usable.astype(np.float64), lower, upper, *entries)

@@ -11,6 +11,7 @@ from railcliques.transforms.cliques.find import find_cliques
 from railcliques.transforms.cliques.members import members_of
 from railcliques.transforms.core.arrays import column
 from railcliques.transforms.core.errors import InputError
+from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.settings import Settings, Touching
 from railcliques.transforms.solving.model import Model
 
@@ -111,5 +112,5 @@ def _refuse_past_limit(entries: int) -> None:
     if entries > MAX_ENTRIES:
         raise InputError(
             f"The hull needs {entries:,} entries or more, past the limit of {MAX_ENTRIES:,}. "
-            "Use --formulation cliques, or fewer candidates."
+            + naming("Use {formulation:cliques}, or fewer candidates.")
         )

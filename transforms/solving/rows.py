@@ -1,21 +1,18 @@
 """The formulations whose rows all say "at most one", as frames of `row` and `assignment_id`.
 
-Compiled code is imported only for runs that lack a table, since it takes a good part of a second.
+Compiled code is imported only for runs that lack `lifted`, since it takes a good part of a second.
 """
 
 import logging
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
+from railcliques.transforms.cliques.components import components_of_trains
 from railcliques.transforms.cliques.overlaps import overlaps
 from railcliques.transforms.core.arrays import Array, column, group_offsets
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.core.tables import Tables
-
-if TYPE_CHECKING:
-    from railcliques.transforms.cliques.members import Sets
 
 _LIFTING_BYTES = 2**28
 
@@ -35,13 +32,14 @@ def _unreduced(tables: Tables) -> pl.DataFrame:
 def _lifted(tables: Tables) -> pl.DataFrame:
     if "lifted" in tables:
         return tables.lifted.rename({"constraint_id": "row"})
+    from railcliques.transforms.cliques.members import Sets
     from railcliques.transforms.lifting import growing
 
     assignments, rows = tables.assignments, _cliques(tables)
     logging.getLogger("railcliques").info("This run has no lifted constraints; lifting them now.")
     facts = assignments.select(pl.col("train").rle_id().cast(pl.Int32), "cost", "is_usable")
     sets = growing.lift(
-        _as_sets(rows),
+        Sets(*_in_sets(rows)),
         components_of(assignments, rows),
         growing.Assignments(*(column(facts, name) for name in facts.columns)),
         Settings().max_lift_steps,
@@ -89,16 +87,12 @@ def components_of(
     """Each train's component: as published, unless the run has none or the `rows` are new."""
     if are_published and not assignments["component_id"].has_nulls():
         return column(assignments.filter(pl.col("train").is_first_distinct()), "component_id")
-    from railcliques.transforms.cliques.components import components_of_trains
-
     train = assignments.select(pl.col("train").rle_id().cast(pl.Int32))
-    return components_of_trains([_as_sets(rows)], column(train, "train"))
+    return components_of_trains([_in_sets(rows)], column(train, "train"))
 
 
-def _as_sets(rows: pl.DataFrame) -> "Sets":
-    from railcliques.transforms.cliques.members import Sets
-
+def _in_sets(rows: pl.DataFrame) -> tuple[Array, Array]:
     rows = rows.sort("row", "assignment_id")
     members = rows["assignment_id"].cast(pl.Int32).to_numpy(writable=True)
     row = column(rows, "row")
-    return Sets(group_offsets(row, int(row.max(initial=-1)) + 1), members)
+    return group_offsets(row, int(row.max(initial=-1)) + 1), members

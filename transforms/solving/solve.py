@@ -26,7 +26,7 @@ _NO_ROWS = pl.DataFrame(schema={"row": pl.Int64, "assignment_id": pl.Int64})
 
 
 @dataclass(frozen=True)
-class Solution:
+class Found:
     status: Status
     chosen: pl.DataFrame | None = None
     """Rows of `assignments`, without auxiliaries; None if nothing feasible was found."""
@@ -47,7 +47,7 @@ def solve(
     accepted_drops: int = 0,
     start: pl.DataFrame | None = None,
     stop: Event | None = None,
-) -> Solution:
+) -> Found:
     """The cheapest selection. With `may_drop`, the cheapest of those that drop fewest trains.
 
     Up to `accepted_drops`, dropping fewer is no better, and only the cost counts.
@@ -77,10 +77,10 @@ def solve(
     can_explain = formulation in ROWS and status != "interrupted"
     named = _named_knots(assignments, problem, outcome, deadline) if can_explain else []
     if outcome.score.missing:
-        return Solution(status, knots=named)
+        return Found(status, knots=named)
     chosen = assignments[outcome.choice[outcome.choice != NONE]].filter(~pl.col("is_auxiliary"))
     require(_is_sound(tables, chosen), "the solver's selection has no conflict and breaks no link")
-    return Solution(status, chosen, outcome.cost_bound, outcome.drop_bound, named)
+    return Found(status, chosen, outcome.cost_bound, outcome.drop_bound, named)
 
 
 def _problem(assignments: pl.DataFrame, rows: pl.DataFrame, may_drop: bool) -> Problem:
@@ -136,12 +136,11 @@ def _whole_model(
     if stands.is_empty() and start["train"].is_unique().all() and _is_sound(tables, start):
         choice[problem.train[ids]] = ids
     whole = Part(problem, np.arange(problem.train_count), np.arange(len(problem.cost)))
-    return WholeModel(whole, choice, accepted_drops, lambda: Program(problem, model.to_highs()))
+    return WholeModel(whole, choice, accepted_drops, lambda: Program(problem, model.matrix()))
 
 
 def _is_sound(tables: Tables, chosen: pl.DataFrame) -> bool:
-    found = check(tables.without_auxiliaries(), chosen)
-    return not any(map(len, (found.conflicts, found.broken_links, found.unusable)))
+    return not check(tables.without_auxiliaries(), chosen).fault_count
 
 
 def _status(outcome: Outcome, deadline: Deadline) -> Status:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from railcliques.transforms.blocking.allocate import calls_to_allocations
 from railcliques.transforms.core.batch import Prefixes
-from railcliques.transforms.stages.chunks import Allocated, store_batches
+from railcliques.transforms.stages.chunks import Allocated, Chunk, store_batches
 from railcliques.transforms.stages.exports import Ingested, Timetable
 from railcliques.transforms.stages.job import Job
 
@@ -24,3 +24,7 @@ def allocate(job: Job, timetables: list[Timetable]) -> Allocated:
     batches = calls_to_allocations(schedules, job.settings, job.touching)
     resource_prefix = Prefixes(resource=timetables[0].prefixes.resource)
     return store_batches(job, timetables[0].export_index, map(resource_prefix.put_on, batches))
+
+
+def chunks_of(exports: Sequence[Ingested]) -> list[Chunk]:
+    return [chunk for each in exports if isinstance(each, Allocated) for chunk in each.chunks]

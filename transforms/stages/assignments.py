@@ -8,17 +8,23 @@ from railcliques.transforms.cliques.find import is_revisited
 from railcliques.transforms.cliques.periods import meeting_themselves
 from railcliques.transforms.core import schemas
 from railcliques.transforms.core.arrays import Array, column
-from railcliques.transforms.core.frames import with_values
+from railcliques.transforms.core.frames import constant, with_values
 from railcliques.transforms.stages.candidates import CANDIDATES
 from railcliques.transforms.stages.closures import CLOSURES, has_closures
 from railcliques.transforms.stages.job import Job, Scratch
 from railcliques.transforms.stages.linking import AUXILIARY_CANDIDATES
 from railcliques.transforms.stages.overlap import shares_memory
 from railcliques.transforms.stages.partitions import Partition, load, resources_of
+from railcliques.transforms.stages.tally import Done
 
-ASSIGNMENTS = Scratch("assignments", schemas.extended(CANDIDATES.schema, is_usable=pl.Boolean))
+ASSIGNMENTS = Scratch(
+    "assignments",
+    schemas.extended(CANDIDATES.schema, is_usable=pl.Boolean, unusable_resource=pl.String),
+)
 """All candidates, auxiliary ones too."""
-_UNUSABLE = Scratch("unusable/{}", pl.Schema({"assignment_id": pl.Int32, "reason": pl.String}))
+_UNUSABLE = Scratch(
+    "unusable/{}", pl.Schema({"assignment_id": pl.Int32, "cause": pl.String, "resource": pl.String})
+)
 
 
 @dataclass(frozen=True)
@@ -46,14 +52,14 @@ def find_unusable(job: Job, partition: Partition) -> None:
         )
     reasons = pl.concat(
         frame.select(
-            assignment_id="assignment", reason=f"{why} on " + names.gather(frame["resource"])
+            assignment_id="assignment", cause=pl.lit(why), resource=names.gather(frame["resource"])
         )
         for why, frame in faults.items()
     )
     _UNUSABLE.write(job, _first_reason(reasons), partition.index)
 
 
-def list_assignments(job: Job, done: Prepared) -> None:
+def list_assignments(job: Job, done: Prepared) -> Done:
     assignments = CANDIDATES.read(job)
     if done.is_linked:
         assignments = pl.concat([assignments, AUXILIARY_CANDIDATES.read(job)])
@@ -61,9 +67,16 @@ def list_assignments(job: Job, done: Prepared) -> None:
         found = _UNUSABLE.read_all(job, range(done.screened_partitions))
         assignments = assignments.join(
             _first_reason(found), on="assignment_id", how="left", maintain_order="left"
-        ).with_columns(unusable_reason=pl.coalesce("unusable_reason", "reason"))
-    is_usable = assignments["unusable_reason"].is_null()
+        ).with_columns(
+            unusable_cause=pl.coalesce("unusable_cause", "cause"),
+            unusable_resource=pl.when(pl.col("unusable_cause").is_null()).then("resource"),
+        )
+    else:
+        nowhere = constant(None, pl.String, len(assignments))
+        assignments = with_values(assignments, unusable_resource=nowhere)
+    is_usable = assignments["unusable_cause"].is_null()
     ASSIGNMENTS.write(job, with_values(assignments, is_usable=is_usable))
+    return Done(figures={"unusable": int((~is_usable).sum())})
 
 
 def of_assignments(job: Job, name: str) -> Array:
@@ -71,4 +84,4 @@ def of_assignments(job: Job, name: str) -> Array:
 
 
 def _first_reason(reasons: pl.DataFrame) -> pl.DataFrame:
-    return reasons.group_by("assignment_id").agg(pl.col("reason").min())
+    return reasons.sort("cause", "resource").unique("assignment_id", keep="first")

@@ -5,17 +5,25 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
-from railcliques.transforms.candidates.plan import check_pins, in_window, mark_pinned, mark_planned
-from railcliques.transforms.candidates.shifts import shifted
+from railcliques.transforms.candidates.plan import (
+    in_window,
+    mark_pinned,
+    mark_planned,
+    pinned_trains,
+)
+from railcliques.transforms.candidates.shifts import check_shifts, shifted
 from railcliques.transforms.core import schemas
-from railcliques.transforms.core.batch import Remarks
 from railcliques.transforms.core.clock import Clock
 from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.core.frames import constant, frame_of, with_values
+from railcliques.transforms.core.messages import naming
+from railcliques.transforms.core.remarks import Remarks
+from railcliques.transforms.core.train_names import read_daily_names
 from railcliques.transforms.stages.catalogue import AssignmentOrder, gather_assignments, one_clock
 from railcliques.transforms.stages.chunks import CHUNK_ASSIGNMENTS, Chunk, read_side_table
 from railcliques.transforms.stages.job import Job, Scratch
 from railcliques.transforms.stages.side_tables import check_rejected, publish_side_tables
+from railcliques.transforms.stages.tally import Done
 
 CANDIDATES = Scratch(
     "candidates",
@@ -33,7 +41,7 @@ CANDIDATES = Scratch(
             "shift_ms": pl.Int64,
             "is_planned": pl.Boolean,
             "is_pinned": pl.Boolean,
-            "unusable_reason": pl.String,
+            "unusable_cause": pl.String,
             "is_auxiliary": pl.Boolean,
         }
     ),
@@ -45,10 +53,8 @@ _MAX_ASSIGNMENTS = 2**31 - 2
 
 
 @dataclass(frozen=True)
-class Candidates:
+class Candidates(Done):
     clock: Clock
-    row_counts: dict[str, int]
-    remarks: Remarks
 
 
 def make_candidates(job: Job, chunks: Sequence[Chunk]) -> Candidates:
@@ -56,13 +62,16 @@ def make_candidates(job: Job, chunks: Sequence[Chunk]) -> Candidates:
     settings, remarks = job.settings, Remarks()
     has_side_tables = any(chunk.side_tables for chunk in chunks)
     if has_side_tables:
-        remarks.warnings += check_rejected(job, chunks)
+        remarks.warn("partial_run", *check_rejected(job, chunks))
     if not any(chunk.row_count for chunk in chunks):
         raise InputError(f"{chunks[0].source}: no allocations. Supply at least one row.")
     clock = one_clock(chunks)
-    order = AssignmentOrder(_given_assignments(job, chunks))
+    journeys = read_side_table(job, chunks, "journeys")
+    order = AssignmentOrder(_given_assignments(job, chunks, journeys))
     given = _numbered(order.ordered, clock)
-    remarks.warnings += check_pins(given, settings.pin, is_daily=clock.first_date is not None)
+    journeys = _with_daily_names(journeys, given["train"])
+    pins = pinned_trains(settings.pin, given["train"], journeys, clock, remarks)
+    remarks.warn("plan_not_offered", *check_shifts(settings))
     if clock.origin == "epoch" and clock.first_date is None:
         clock = replace(clock, first_date=given.select(pl.col("service_date").min()).item())
     for chunk in chunks:
@@ -70,7 +79,7 @@ def make_candidates(job: Job, chunks: Sequence[Chunk]) -> Candidates:
         BASE_IDS.write(job, frame_of(code=base_ids), chunk.name)
 
     if (count := len(given) * len(settings.shifts_ms)) > _MAX_ASSIGNMENTS:
-        raise InputError(f"--shifts gives {count:,} assignments. Use fewer shifts.")
+        raise InputError(naming("{shifts} gives ") + f"{count:,} assignments. Use fewer shifts.")
     kept = given
     if settings.window:
         kept = in_window(given, settings.window, clock)
@@ -79,7 +88,7 @@ def make_candidates(job: Job, chunks: Sequence[Chunk]) -> Candidates:
     limits = read_side_table(job, chunks, "limits")
     if len(limits):
         limits = with_values(limits, base_id=order.position_of(limits)).drop("train", "assignment")
-    candidates = shifted(mark_pinned(kept, settings.pin), limits, settings)
+    candidates = shifted(mark_pinned(kept, pins), limits, settings)
     candidates = with_values(
         candidates,
         assignment_id=np.arange(len(candidates), dtype=np.int32),
@@ -87,13 +96,25 @@ def make_candidates(job: Job, chunks: Sequence[Chunk]) -> Candidates:
     )
     CANDIDATES.write(job, candidates)
     row_counts = publish_side_tables(job, chunks, candidates) if has_side_tables else {}
-    return Candidates(clock, row_counts, remarks)
+    if len(journeys):
+        journeys = journeys.join(kept, on="train", how="semi").sort("train")
+        row_counts |= job.publish_if_any({"journeys": journeys})
+    return Candidates(clock, row_counts=row_counts, remarks=remarks)
 
 
-def _given_assignments(job: Job, chunks: Sequence[Chunk]) -> pl.DataFrame:
+def _with_daily_names(journeys: pl.DataFrame, trains: pl.Series) -> pl.DataFrame:
+    """Those of the timetables, and the dated trains of a table that was written from one."""
+    if journeys.is_empty():
+        dated = read_daily_names(trains)
+        return with_values(dated, railway=constant(None, pl.String, len(dated)))
+    named = journeys.drop_nulls("daily_name")
+    others = read_daily_names(trains.filter(~trains.is_in(named["train"].implode())))
+    return pl.concat([named, others], how="diagonal")
+
+
+def _given_assignments(job: Job, chunks: Sequence[Chunk], journeys: pl.DataFrame) -> pl.DataFrame:
     """Those with allocations, and one for each journey that holds no resource."""
     assignments = gather_assignments(job, chunks)
-    journeys = read_side_table(job, chunks, "journeys")
     if journeys.is_empty():
         return with_values(assignments, service_date=constant(None, pl.Date, len(assignments)))
     without_resource = journeys.join(assignments, on="train", how="anti").select(
@@ -101,7 +122,7 @@ def _given_assignments(job: Job, chunks: Sequence[Chunk]) -> pl.DataFrame:
     )
     return (
         pl.concat([assignments, without_resource], how="diagonal")
-        .join(journeys, on="train", how="left")
+        .join(journeys.drop("daily_name", "railway"), on="train", how="left")
         .with_columns(start_ms=pl.coalesce("departure_ms", "start_ms"))
         .drop("departure_ms")
     )

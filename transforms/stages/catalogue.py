@@ -10,6 +10,7 @@ from railcliques.transforms.core.clock import Clock
 from railcliques.transforms.core.durations import format_ms
 from railcliques.transforms.core.errors import EXAMPLES_SHOWN, InputError, counted, first_few
 from railcliques.transforms.core.frames import constant, picked, rows_at, rows_where, with_values
+from railcliques.transforms.core.messages import naming
 from railcliques.transforms.stages.chunks import CHUNK_ASSIGNMENTS, CHUNK_RESOURCES, Chunk
 from railcliques.transforms.stages.job import Job
 
@@ -98,7 +99,7 @@ def one_clock(chunks: Sequence[Chunk]) -> Clock:
     if zoned and (naive := [chunk for chunk in dated if not chunk.clock.time_zone]):
         raise InputError(
             f"{zoned[0].source} has times in a known zone, but {naive[0].source} has local times "
-            "without one. Name their zone with --time-zone."
+            "without one. " + naming("Name their zone with {time_zone}.")
         )
     clocks = (chunk.clock for chunk in dated)
     clock = min(clocks, key=lambda c: (c.first_date is None, c.time_zone or ""))

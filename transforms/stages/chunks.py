@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 from railcliques.transforms.core import schemas
 from railcliques.transforms.core.arrays import Array, column
-from railcliques.transforms.core.batch import SIDE_TABLES, Batch, Remarks
+from railcliques.transforms.core.batch import SIDE_TABLES, Batch
 from railcliques.transforms.core.clock import Clock
 from railcliques.transforms.core.frames import (
     constant,
@@ -18,14 +18,16 @@ from railcliques.transforms.core.frames import (
     rows_at,
     with_values,
 )
+from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.stages.job import Job, Scratch
 from railcliques.transforms.stages.overlap import meanwhile
+from railcliques.transforms.stages.tally import Done
 
 # In a chunk's rows, a code is a row of that chunk's own resources or assignments.
 # A resource has a row for each of its states.
 CHUNK_ROWS = Scratch("ingest/{}-rows", schemas.CODED_ALLOCATIONS)
 CHUNK_RESOURCES = Scratch(
-    "ingest/{}-resources",
+    "ingest/{}-resource-counts",
     pl.Schema({"resource": pl.String, "state": pl.String, "row_count": pl.Int64}),
 )
 CHUNK_ASSIGNMENTS = Scratch(
@@ -60,11 +62,10 @@ class Chunk:
 
 
 @dataclass(frozen=True)
-class Allocated:
+class Allocated(Done):
     """The allocations of one export."""
 
     chunks: list[Chunk]
-    remarks: Remarks
 
 
 def store_batches(job: Job, export_index: int, batches: Iterable[Batch]) -> Allocated:
@@ -81,7 +82,7 @@ def store_batches(job: Job, export_index: int, batches: Iterable[Batch]) -> Allo
     while batch is not None:
         with meanwhile(partial(store, batch), len(batch.allocations)):
             batch = next(unread, None)
-    return Allocated(chunks, remarks)
+    return Allocated(chunks, remarks=remarks)
 
 
 def read_side_table(job: Job, chunks: Iterable[Chunk], kind: str) -> pl.DataFrame:

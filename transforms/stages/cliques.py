@@ -1,21 +1,33 @@
 """Cliques: sweep each partition; then, once all have counted theirs, publish with final ids."""
 
 from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import partial
 from itertools import accumulate
 
 import numpy as np
 import polars as pl
+from railcliques.transforms.cliques import kernels
 from railcliques.transforms.cliques.find import Found, find_cliques
 from railcliques.transforms.core import schemas
 from railcliques.transforms.core.arrays import column, group_offsets, offsets_of, split_evenly
 from railcliques.transforms.core.errors import InputError, require
 from railcliques.transforms.core.frames import constant, counted_from, rows_where, with_values
+from railcliques.transforms.core.messages import naming
+from railcliques.transforms.core.settings.together import Settings
 from railcliques.transforms.stages.assignments import ASSIGNMENTS
+from railcliques.transforms.stages.chunks import Chunk
 from railcliques.transforms.stages.job import Job, Scratch
 from railcliques.transforms.stages.overlap import meanwhile, shares_memory
-from railcliques.transforms.stages.partitions import STATE_NAMES, Partition, load, resources_of
+from railcliques.transforms.stages.partitions import (
+    STATE_NAMES,
+    Partition,
+    load,
+    resources_of,
+    with_facts,
+)
+from railcliques.transforms.stages.tally import Done
 
 # By partition, in which resources and cliques count from 0. `cliques.find.Found` has the columns.
 _SPAN = pl.Schema({"assignment": pl.Int32, "first": pl.Int32, "count": pl.Int32})
@@ -23,16 +35,15 @@ _ALLOCATIONS = Scratch("swept/{}-allocations", pl.Schema({**schemas.CODED_ALLOCA
 _STATES = Scratch("swept/{}-states", pl.Schema({"state": pl.Int32}))
 """Of each allocation; empty in a run without states."""
 _SPANS = Scratch("swept/{}-spans", _SPAN)
-_RESOURCES = Scratch("swept/{}-resources", schemas.RESOURCES)
+_RESOURCES = Scratch("swept/{}-resources", schemas.RESOURCE_COUNTS)
 SWEPT_CLIQUES = Scratch(
     "swept/{}-cliques", pl.Schema({"start_ms": pl.Int64, "end_ms": pl.Int64, "size": pl.Int32})
 )
 
 
 @dataclass(frozen=True)
-class Swept:
+class Swept(Done):
     clique_count: int
-    member_count: int
     worst_resource: str
     worst_member_count: int
     clique_ranges: list[tuple[int, int]]
@@ -44,6 +55,12 @@ class NumberedPartition:
     index: int
     first_clique_id: int
     clique_ranges: list[tuple[int, int]]
+
+
+def loading_kernels(chunks: Sequence[Chunk]) -> AbstractContextManager[None]:
+    """Numba takes half a second over its first call, for which the sweep would have to wait."""
+    first_call = partial(kernels.accumulate, np.zeros(1, np.int64))
+    return meanwhile(first_call, sum(chunk.row_count for chunk in chunks))
 
 
 @shares_memory
@@ -75,10 +92,10 @@ def sweep(job: Job, partition: Partition) -> Swept:
     worst = int(by_resource.argmax())
     return Swept(
         len(found.cliques),
-        member_count,
         names[worst],
         int(by_resource[worst]),
         split_evenly(member_offsets, job.budget.slices(member_count)),
+        figures={"members": member_count, "incomplete": int((~resources["is_complete"]).sum())},
     )
 
 
@@ -89,25 +106,29 @@ def read_spans(job: Job, partition: int) -> pl.DataFrame:
     return frame.read(job, partition, columns=_SPAN.names())
 
 
-def number_cliques(swept: Sequence[Swept]) -> list[NumberedPartition]:
+def number_cliques(swept: Sequence[Swept], settings: Settings) -> list[NumberedPartition]:
+    if not settings.linear_only:
+        _refuse_too_many_members(swept, settings.max_members)
     first_ids = list(accumulate((part.clique_count for part in swept), initial=0))
     return [NumberedPartition(i, first_ids[i], part.clique_ranges) for i, part in enumerate(swept)]
 
 
-def refuse_too_many_members(swept: Sequence[Swept], limit: int) -> None:
-    if (total := sum(part.member_count for part in swept)) > limit:
+def _refuse_too_many_members(swept: Sequence[Swept], limit: int) -> None:
+    if (total := sum(part.figures["members"] for part in swept)) > limit:
         worst = max(swept, key=lambda part: part.worst_member_count)
         raise InputError(
             f"The cliques have {total:,} members, past the limit of {limit:,}. The worst resource "
-            f"is {worst.worst_resource!r}, with {worst.worst_member_count:,}. Look for allocations "
-            "there that are too long, or raise --max-members, or pass --linear-only to write all "
-            "tables but clique_members and constraints."
+            f"is {worst.worst_resource!r}, with {worst.worst_member_count:,}. "
+            + naming(
+                "Look for allocations there that are too long, or raise {max_members}, or pass "
+                "{linear_only:on} to write all tables but clique_members and constraints."
+            )
         )
 
 
 @shares_memory
-def tabulate_cliques(job: Job, partition: NumberedPartition) -> dict[str, int]:
-    """Publish a partition's linear-space tables, and return their row counts."""
+def tabulate_cliques(job: Job, partition: NumberedPartition) -> Done:
+    """Publish a partition's linear-space tables."""
     index = partition.index
     allocations, cliques, resources = (
         frame.read(job, index) for frame in (_ALLOCATIONS, SWEPT_CLIQUES, _RESOURCES)
@@ -119,8 +140,8 @@ def tabulate_cliques(job: Job, partition: NumberedPartition) -> dict[str, int]:
     with meanwhile(partial(_publish_cliques, job, partition, cliques, resources), len(cliques)):
         _publish_allocations(job, partition, allocations, resources["resource"])
     resources = rows_where(resources, resources["allocation_count"] > 0)
-    job.publish("resources", index, resources)
-    return {"allocations": len(allocations), "cliques": len(cliques), "resources": len(resources)}
+    row_counts = job.publish("resources", index, with_facts(job, resources))
+    return Done(row_counts=row_counts | {"allocations": len(allocations), "cliques": len(cliques)})
 
 
 def _publish_allocations(

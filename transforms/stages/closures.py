@@ -7,21 +7,22 @@ from pathlib import Path
 import polars as pl
 from railcliques.transforms.candidates.closures import on_run_clock
 from railcliques.transforms.core import schemas
-from railcliques.transforms.core.batch import Remarks
 from railcliques.transforms.core.clock import Clock
 from railcliques.transforms.core.errors import counted, first_few, suggest
+from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.readers.table.reader import read_closures
 from railcliques.transforms.stages.catalogue import gather_resources
 from railcliques.transforms.stages.chunks import Chunk, read_side_table
-from railcliques.transforms.stages.job import Job, Published, Scratch
+from railcliques.transforms.stages.job import Job, Scratch
+from railcliques.transforms.stages.tally import Done
 
 CLOSURES = Scratch("closures", schemas.CLOSURES)
 """Written only in a run that `has_closures`."""
 
 
 @dataclass(frozen=True)
-class Network:
+class OnClock:
     chunks: list[Chunk]
     clock: Clock
 
@@ -30,19 +31,19 @@ def has_closures(job: Job, chunks: Sequence[Chunk]) -> bool:
     return bool(job.settings.closures) or any("closures" in chunk.side_tables for chunk in chunks)
 
 
-def publish_closures(job: Job, network: Network) -> Published:
+def publish_closures(job: Job, on_clock: OnClock) -> Done:
     """Those of the exports and of the setting, on resources that some train uses."""
-    closures, remarks = read_side_table(job, network.chunks, "closures"), Remarks()
-    resources = gather_resources(job, network.chunks)["resource"]
+    closures, remarks = read_side_table(job, on_clock.chunks, "closures"), Remarks()
+    resources = gather_resources(job, on_clock.chunks)["resource"]
     if path := job.settings.closures:
-        from_file = _read_file(path, job.settings, network.clock, remarks)
+        from_file = _read_file(path, job.settings, on_clock.clock, remarks)
         _warn_of_unknown(path, from_file["resource"], resources, remarks)
         closures = pl.concat([closures, from_file])
     closures = (
         closures.filter(pl.col("resource").is_in(resources.implode())).unique().sort(pl.all())
     )
     CLOSURES.write(job, closures)
-    return Published(job.publish_if_any({"closures": closures}), remarks)
+    return Done(row_counts=job.publish_if_any({"closures": closures}), remarks=remarks)
 
 
 def _read_file(path: Path, settings: Settings, clock: Clock, remarks: Remarks) -> pl.DataFrame:
@@ -53,7 +54,8 @@ def _read_file(path: Path, settings: Settings, clock: Clock, remarks: Remarks) -
 
 def _warn_of_unknown(path: Path, closed: pl.Series, resources: pl.Series, remarks: Remarks) -> None:
     if unknown := closed.filter(~closed.is_in(resources.implode())).unique().sort().to_list():
-        remarks.warnings.append(
+        remarks.warn(
+            "unknown_name",
             f"{path} closes {counted(len(unknown), 'resource')} that no train uses: "
-            f"{first_few(map(repr, unknown))}.{suggest(unknown[0], resources)}"
+            f"{first_few(map(repr, unknown))}.{suggest(unknown[0], resources)}",
         )

@@ -10,6 +10,7 @@ from railcliques.transforms.core.frames import constant, frame_of, with_values
 from railcliques.transforms.stages.assignments import ASSIGNMENTS, of_assignments
 from railcliques.transforms.stages.constraints import CONSTRAINTS
 from railcliques.transforms.stages.job import Job, Scratch
+from railcliques.transforms.stages.tally import Done
 
 COMPONENTS = Scratch("components", pl.Schema({"component_id": pl.Int32}))
 """Of each train."""
@@ -40,10 +41,17 @@ def find_components(job: Job, slice_count: int) -> list[ComponentRange]:
     return [ComponentRange(index, *span, slice_count) for index, span in enumerate(ranges)]
 
 
-def publish_assignments(job: Job, has_components: bool) -> int:
+def publish_assignments(job: Job, has_components: bool) -> Done:
     assignments = ASSIGNMENTS.read(job)
     if has_components:
         component_id = COMPONENTS.read(job)["component_id"][assignments["train_id"]]
     else:
         component_id = constant(None, pl.Int64, len(assignments))
-    return job.publish("assignments", 0, with_values(assignments, component_id=component_id))
+    rows = with_values(assignments, component_id=component_id)
+    return Done(row_counts=job.publish("assignments", 0, rows, unusable_reason=_reason))
+
+
+def _reason(assignments: pl.DataFrame) -> pl.Series:
+    cause, resource = assignments["unusable_cause"], assignments["unusable_resource"]
+    is_nowhere = resource.null_count() == len(resource)
+    return cause if is_nowhere else cause + (" on " + resource).fill_null("")

@@ -25,6 +25,7 @@ from railcliques.transforms.stages.cliques import SWEPT_CLIQUES, NumberedPartiti
 from railcliques.transforms.stages.job import Job, Scratch
 from railcliques.transforms.stages.overlap import meanwhile, shares_memory
 from railcliques.transforms.stages.stored_sets import ScratchSets
+from railcliques.transforms.stages.tally import Done
 
 _SURVIVORS = ScratchSets("survivors/{}", pl.Schema({"clique_id": pl.Int64}))
 """By slice: its sets of several trains that lie in no other of its sets."""
@@ -60,7 +61,6 @@ class Bucket:
 class NumberedSlice:
     slice: Slice
     first_constraint_id: int
-    constraint_count: int
 
 
 def slices_of(partitions: Sequence[NumberedPartition]) -> list[Slice]:
@@ -78,27 +78,28 @@ def buckets_for(slices: Sequence[Slice]) -> list[Bucket]:
     return [Bucket(piece.index, len(slices)) for piece in slices if len(slices) > 1]
 
 
-def number_constraints(
-    slices: Sequence[Slice], survivor_counts: Sequence[int], losses: Sequence[dict[int, int]]
+def numbered(
+    slices: Sequence[Slice], survivors: Sequence[Done], losses: Sequence[dict[int, int]]
 ) -> list[NumberedSlice]:
     counts = [
-        count - sum(lost.get(index, 0) for lost in losses)
-        for index, count in enumerate(survivor_counts)
+        done.figures["survivors"] - sum(lost.get(index, 0) for lost in losses)
+        for index, done in enumerate(survivors)
     ]
     first_ids = list(accumulate(counts, initial=0))
-    return [NumberedSlice(piece, first_ids[i], counts[i]) for i, piece in enumerate(slices)]
+    return [NumberedSlice(piece, first_ids[i]) for i, piece in enumerate(slices)]
 
 
 @shares_memory
-def build_members(job: Job, piece: Slice) -> int:
-    """Publish a slice's members, and return how many sets survive within it."""
+def build_members(job: Job, piece: Slice) -> Done:
+    """Publish a slice's members, and count how many sets survive within it."""
     spans = read_spans(job, piece.partition)
     cliques = members_of(spans, piece.first_clique, piece.stop_clique)
     del spans
     _check_members(job, piece, cliques)
     # Writing fills the core that the reduction's serial parts leave idle.
     with meanwhile(partial(_publish_members, job, piece, cliques), len(cliques.members)):
-        return _reduce_slice(job, piece, cliques)
+        figures = {"survivors": _reduce_slice(job, piece, cliques)}
+    return Done(row_counts={"clique_members": len(cliques.members)}, figures=figures)
 
 
 def _publish_members(job: Job, piece: Slice, cliques: Sets) -> None:
@@ -132,8 +133,8 @@ def find_contained(job: Job, bucket: Bucket) -> dict[int, int]:
 
 
 @shares_memory
-def publish_constraints(job: Job, piece: NumberedSlice) -> int:
-    """Publish what is left of a slice, and return its row count."""
+def publish_constraints(job: Job, piece: NumberedSlice) -> Done:
+    """Publish what is left of a slice."""
     part, first_id = piece.slice, piece.first_constraint_id
     heads, sets = _SURVIVORS.read(job, [(part.index,)])
     if part.slice_count > 1:
@@ -142,13 +143,14 @@ def publish_constraints(job: Job, piece: NumberedSlice) -> int:
         is_needed = ~heads["clique_id"].is_in(contained["clique_id"].implode())
         heads, sets = heads.filter(is_needed), sets.where(is_needed.to_numpy())
     CONSTRAINTS.write(job, sets, part.index)
-    return job.publish(
+    row_counts = job.publish(
         "constraints",
         part.index,
         frame_of(number=sets.owners, assignment_id=sets.members),
         constraint_id=lambda rows: counted_from(first_id, rows["number"]),
         clique_id=lambda rows: heads["clique_id"][rows["number"]],
     )
+    return Done(row_counts=row_counts, figures={"constraints": len(heads)})
 
 
 def _check_members(job: Job, piece: Slice, cliques: Sets) -> None:

@@ -7,7 +7,8 @@ from typing import Any
 
 import polars as pl
 from railcliques.transforms.core import schemas
-from railcliques.transforms.core.batch import Prefixes, Remarks
+from railcliques.transforms.core.batch import Prefixes
+from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.readers.format import Reading
 from railcliques.transforms.stages.chunks import Allocated, store_batches
 from railcliques.transforms.stages.job import Job, Scratch

@@ -3,17 +3,13 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Protocol, TypeVar
+from typing import Protocol
 
 import polars as pl
 from railcliques.transforms.core import schemas
-from railcliques.transforms.core.batch import Remarks
 from railcliques.transforms.core.frames import Values, picked, with_values
 from railcliques.transforms.core.settings import Settings, Touching
 from railcliques.transforms.stages.overlap import PIECES_AT_ONCE
-
-Piece = TypeVar("Piece")
-Result = TypeVar("Result")
 
 # Rough peak bytes in the hungriest stage; `make bench` shows what comes of them.
 _BYTES_PER_READ_ROW = 600
@@ -100,7 +96,7 @@ class Job:
         part: int,
         frame: pl.DataFrame,
         **columns: Callable[[pl.DataFrame], Values],
-    ) -> int:
+    ) -> dict[str, int]:
         """Write one part of a published table in its declared schema; returns its row count.
 
         The `columns` are computed from each block of rows as it is written.
@@ -111,11 +107,13 @@ class Job:
             return schemas.conform(with_values(rows, **computed), schemas.PUBLISHED[table])
 
         self.work.write(f"tables/{table}/part-{part:06}", Unfinished(frame, finish))
-        return len(frame)
+        return {table: len(frame)}
 
     def publish_if_any(self, tables: dict[str, pl.DataFrame]) -> dict[str, int]:
         """Publish those of these one-part tables that have rows, and return their row counts."""
-        return {name: self.publish(name, 0, frame) for name, frame in tables.items() if len(frame)}
+        return {
+            name: self.publish(name, 0, rows)[name] for name, rows in tables.items() if len(rows)
+        }
 
 
 @dataclass(frozen=True)
@@ -138,25 +136,3 @@ class Scratch:
 
     def read_all(self, job: Job, keys: Iterable[object]) -> pl.DataFrame:
         return pl.concat([self.read(job, key) for key in keys] or [self.empty])
-
-
-@dataclass(frozen=True)
-class Published:
-    """What a stage that publishes small tables returns."""
-
-    row_counts: dict[str, int]
-    remarks: Remarks
-
-
-class Runner(Protocol):
-    """Runs a stage on each piece and returns the results in order: here, or as Prefect tasks."""
-
-    def __call__(
-        self, stage: Callable[[Job, Piece], Result], job: Job, pieces: Sequence[Piece]
-    ) -> list[Result]: ...
-
-
-def run_here(
-    stage: Callable[[Job, Piece], Result], job: Job, pieces: Sequence[Piece]
-) -> list[Result]:
-    return [stage(job, piece) for piece in pieces]

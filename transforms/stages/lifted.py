@@ -8,8 +8,6 @@ import numpy as np
 import polars as pl
 from railcliques.transforms.cliques.members import Sets
 from railcliques.transforms.core.arrays import column, offsets_of
-from railcliques.transforms.core.batch import Remarks
-from railcliques.transforms.core.errors import counted
 from railcliques.transforms.core.frames import counted_from, frame_of
 from railcliques.transforms.lifting import growing
 from railcliques.transforms.stages.assignments import of_assignments
@@ -17,14 +15,9 @@ from railcliques.transforms.stages.components import COMPONENTS, ComponentRange
 from railcliques.transforms.stages.constraints import CONSTRAINTS
 from railcliques.transforms.stages.job import Job
 from railcliques.transforms.stages.stored_sets import ScratchSets
+from railcliques.transforms.stages.tally import Done
 
 _LIFTED = ScratchSets("lifted/{}", pl.Schema())
-
-
-@dataclass(frozen=True)
-class LiftedRange:
-    constraint_count: int
-    plain_count: int
 
 
 @dataclass(frozen=True)
@@ -33,7 +26,7 @@ class NumberedRange:
     first_constraint_id: int
 
 
-def lift(job: Job, components: ComponentRange) -> LiftedRange:
+def lift(job: Job, components: ComponentRange) -> Done:
     assignments = growing.Assignments(
         *(of_assignments(job, c) for c in ("train_id", "cost", "is_usable"))
     )
@@ -54,28 +47,20 @@ def lift(job: Job, components: ComponentRange) -> LiftedRange:
         job.budget.memory_bytes // 4,
     )
     _LIFTED.write(job, lifted.sets, components.index)
-    return LiftedRange(len(lifted.sets.sizes), lifted.plain_count)
+    return Done(figures={"lifted": len(lifted.sets.sizes), "left_plain": lifted.plain_count})
 
 
-def number_lifted(ranges: Sequence[LiftedRange]) -> list[NumberedRange]:
-    first_ids = list(accumulate((part.constraint_count for part in ranges), initial=0))
+def numbered(ranges: Sequence[Done]) -> list[NumberedRange]:
+    first_ids = list(accumulate((part.figures["lifted"] for part in ranges), initial=0))
     return [NumberedRange(index, first_ids[index]) for index in range(len(ranges))]
 
 
-def publish_lifted(job: Job, part: NumberedRange) -> int:
+def publish_lifted(job: Job, part: NumberedRange) -> Done:
     _, sets = _LIFTED.read(job, [(part.index,)])
-    return job.publish(
+    row_counts = job.publish(
         "lifted",
         part.index,
         frame_of(number=sets.owners, assignment_id=sets.members),
         constraint_id=lambda rows: counted_from(part.first_constraint_id, rows["number"]),
     )
-
-
-def lifting_remarks(ranges: Sequence[LiftedRange]) -> Remarks:
-    plain_count = sum(part.plain_count for part in ranges)
-    warning = (
-        f"Lifting reached --max-lift-steps, so {counted(plain_count, 'constraint')} in `lifted` "
-        "are as they were. Models stay correct, and their LP bound may be weaker."
-    )
-    return Remarks(warnings=[warning] * bool(plain_count))
+    return Done(row_counts=row_counts)

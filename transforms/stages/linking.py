@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import polars as pl
 from railcliques.transforms.core import schemas
-from railcliques.transforms.core.batch import Remarks
-from railcliques.transforms.core.errors import counted, first_few
+from railcliques.transforms.core.errors import counted
+from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.links import auxiliary
 from railcliques.transforms.links.claims import claim_waits, guard_rows, make_way, with_shares
 from railcliques.transforms.links.cut import CUT_LINKS
@@ -16,8 +16,9 @@ from railcliques.transforms.stages.candidates import BASE_IDS, CANDIDATES
 from railcliques.transforms.stages.catalogue import gather_resources
 from railcliques.transforms.stages.chunks import CHUNK_RESOURCES, CHUNK_ROWS, Chunk, read_side_table
 from railcliques.transforms.stages.closures import CLOSURES, has_closures
-from railcliques.transforms.stages.job import Job, Published, Scratch
+from railcliques.transforms.stages.job import Job, Scratch
 from railcliques.transforms.stages.side_tables import for_each_shift
+from railcliques.transforms.stages.tally import Done
 
 # Both are written only where there are links.
 LINKED_ROWS = Scratch(
@@ -40,7 +41,7 @@ def has_links(chunks: Sequence[Chunk]) -> bool:
     return any("links" in chunk.side_tables for chunk in chunks)
 
 
-def link(job: Job, chunks: Sequence[Chunk]) -> Published:
+def link(job: Job, chunks: Sequence[Chunk]) -> Done:
     touching, period_ms, candidates = job.touching, job.settings.period_ms, CANDIDATES.read(job)
     times = for_each_shift(
         read_side_table(job, chunks, "link_times"), candidates, "arrival_ms", "departure_ms"
@@ -82,7 +83,7 @@ def link(job: Job, chunks: Sequence[Chunk]) -> Published:
         "linked_holds": holds.sort("hold_id", "assignment_id"),
         "hold_pairs": pairs.sort("hold_id", "other_hold_id", "offset_ms"),
     }
-    return Published(job.publish_if_any(tables), _remarks(stated, links, candidates))
+    return Done(row_counts=job.publish_if_any(tables), remarks=_remarks(stated, links, candidates))
 
 
 def _numbered_links(links: pl.DataFrame, times: pl.DataFrame) -> pl.DataFrame:
@@ -203,13 +204,4 @@ def _remarks(stated: pl.DataFrame, links: pl.DataFrame, candidates: pl.DataFrame
     remarks.leave_out(len(stated.filter(_IS_WITH_ITSELF)), "links of a train with itself")
     if kinds := sorted(links["kind"].value_counts().rows()):
         remarks.notes.append(f"Links: {', '.join(counted(n, kind) for kind, n in kinds)}.")
-    broken = links.filter(pl.col("departure_ms") - pl.col("arrival_ms") < pl.col("min_ms"))
-    if not broken.is_empty():
-        named = broken.select(
-            pl.format("{} from {} to {} at {}", "kind", "train", "other_train", "place")
-        )
-        remarks.warnings.append(
-            f"The plan itself breaks {counted(len(broken), 'link')}: "
-            f"{first_few(named.to_series(), 3)}. `railcliques check` lists all."
-        )
     return remarks

@@ -11,14 +11,15 @@ from railcliques.transforms.cliques.merge import merge
 from railcliques.transforms.cliques.periods import fold
 from railcliques.transforms.core import schemas
 from railcliques.transforms.core.arrays import column, group_offsets, offsets_of, split_evenly
-from railcliques.transforms.core.batch import Remarks
 from railcliques.transforms.core.frames import constant, frame_of, rows_at, with_values
+from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.stages.candidates import BASE_IDS, CANDIDATES
 from railcliques.transforms.stages.catalogue import gather_resources, gather_states, look_alikes
-from railcliques.transforms.stages.chunks import CHUNK_RESOURCES, CHUNK_ROWS, Chunk
+from railcliques.transforms.stages.chunks import CHUNK_RESOURCES, CHUNK_ROWS, Chunk, read_side_table
 from railcliques.transforms.stages.job import Job, Scratch
 from railcliques.transforms.stages.linking import LINKED_ROWS, has_links
 from railcliques.transforms.stages.overlap import shares_memory
+from railcliques.transforms.stages.tally import Done
 
 RESOURCE_NAMES = Scratch(
     "resource-names", pl.Schema({"resource": pl.String, "is_auxiliary": pl.Boolean})
@@ -26,6 +27,7 @@ RESOURCE_NAMES = Scratch(
 """In order of name; a resource's code is its row."""
 STATE_NAMES = Scratch("state-names", pl.Schema({"state": pl.String}))
 """Likewise."""
+_FACTS = Scratch("resource-facts", schemas.NAMED_RESOURCES)
 _RESOURCE_CODES = Scratch("codes/{}-resource", pl.Schema({"code": pl.Int32, "state": pl.Int32}))
 """For each of a chunk's resources."""
 _SCATTERED = Scratch("scattered/{}/{}", schemas.CODED_ALLOCATIONS)
@@ -53,12 +55,11 @@ class ChunkToScatter:
 
 
 @dataclass(frozen=True)
-class Split:
+class Split(Done):
     """Partitions are ranges of resources in order of name, so the parts of a table are too."""
 
     first_resources: list[int]
     resource_count: int
-    remarks: Remarks
 
     def partitions(self, chunks: list[Chunk]) -> list[Partition]:
         stops = [*self.first_resources[1:], self.resource_count]
@@ -76,7 +77,8 @@ class Split:
 def plan_partitions(job: Job, chunks: Sequence[Chunk]) -> Split:
     """Number the resources, and cut them into ranges that fit the memory budget."""
     resources = gather_resources(job, chunks)
-    remarks = Remarks(warnings=look_alikes(resources["resource"]))
+    remarks = Remarks()
+    remarks.warn("look_alike_resources", *look_alikes(resources["resource"]))
     resources = with_values(
         resources,
         row_count=resources["row_count"] * _most_copies(job),
@@ -98,10 +100,13 @@ def plan_partitions(job: Job, chunks: Sequence[Chunk]) -> Split:
         state = _state_codes(own["state"], states)
         _RESOURCE_CODES.write(job, with_values(own, state=state), chunk.name)
     RESOURCE_NAMES.write(job, resources)
+    facts = read_side_table(job, chunks, "resources")
+    _FACTS.write(job, facts.unique("resource", keep="first") if len(facts) else facts)
 
     weights = offsets_of(column(resources, "row_count"))
     ranges = split_evenly(weights, job.budget.partitions(int(weights[-1])))
-    return Split([first for first, _ in ranges], len(resources), remarks)
+    firsts = [first for first, _ in ranges]
+    return Split(firsts, len(resources), figures={"partitions": len(firsts)}, remarks=remarks)
 
 
 @shares_memory
@@ -155,6 +160,13 @@ def load(job: Job, partition: Partition, *, as_claimed: bool = False) -> pl.Data
         return rows
     repeats = CANDIDATES.read(job, columns=["assignment_id", "every_ms"]).drop_nulls()
     return fold(rows, repeats.rename({"assignment_id": "assignment"}), settings.period_ms)
+
+
+def with_facts(job: Job, resources: pl.DataFrame) -> pl.DataFrame:
+    """Add what the input says about each `resource`."""
+    if (facts := _FACTS.read(job)).is_empty():
+        return resources.hstack(facts.drop("resource").clear(len(resources)))
+    return resources.join(facts, on="resource", how="left", maintain_order="left")
 
 
 def resources_of(job: Job, partition: Partition) -> pl.DataFrame:

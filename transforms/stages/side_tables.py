@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import polars as pl
 from railcliques.transforms.core.bad_rows import describe
 from railcliques.transforms.core.errors import InputError
+from railcliques.transforms.core.messages import naming
 from railcliques.transforms.stages.chunks import Chunk, read_side_table
 from railcliques.transforms.stages.job import Job
 
@@ -19,8 +20,12 @@ def check_rejected(job: Job, chunks: Sequence[Chunk]) -> list[str]:
     share, allowed = len(rejected) / total, job.settings.max_rejected
     if share > allowed or share == 1:
         raise InputError(
-            f"{describe(rejected, len(rejected))}\n"
-            f"That is {share:.1%} of all rows, and --max-rejected allows {allowed:.1%}."
+            describe(rejected, len(rejected))
+            + (
+                f"\nThat is {share:.1%}"
+                + naming(" of all rows, and {max_rejected} allows ")
+                + f"{allowed:.1%}."
+            )
         )
     return [
         f"PARTIAL RUN: {len(rejected):,} of {total:,} rows were set aside, so their conflicts are "
@@ -33,7 +38,7 @@ def for_each_shift(rows: pl.DataFrame, candidates: pl.DataFrame, *times: str) ->
     copies = candidates.select(
         "train", "train_id", "assignment_id", "shift_ms", "is_planned", assignment="base_name"
     )
-    moved = pl.col(times) + pl.col("shift_ms")
+    moved = (pl.col(time) + pl.col("shift_ms") for time in times)
     return rows.join(copies, on=["train", "assignment"]).with_columns(moved)
 
 
@@ -66,5 +71,10 @@ def publish_side_tables(
     if not legs.is_empty():
         legs = legs.join(candidates, on="train", how="semi").sort("train", "start_ms", "resource")
     rejected = read_side_table(job, chunks, "rejected").sort("file", "row", "train", "reason")
+    changes = read_side_table(job, chunks, "platform_changes")
+    if not changes.is_empty():
+        changes = for_each_shift(changes, candidates).sort("assignment_id", "sequence")
     tables = {"routes": routes, "calls": calls, "two_way_legs": legs, "rejected": rejected}
-    return job.publish_if_any(tables | {"trains": trains, "places": places})
+    return job.publish_if_any(
+        tables | {"trains": trains, "places": places, "platform_changes": changes}
+    )

@@ -9,7 +9,9 @@ from railcliques.transforms.core.bad_rows import describe
 from railcliques.transforms.core.clock import Clock
 from railcliques.transforms.core.durations import DAY_MS, UNIT_MS
 from railcliques.transforms.core.errors import InputError, first_few
+from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.settings import Settings
+from railcliques.transforms.core.train_names import train_name
 from railcliques.transforms.timetable.batching import begins
 from railcliques.transforms.timetable.faults import judge, spoiling
 from railcliques.transforms.timetable.schedule import (
@@ -18,7 +20,6 @@ from railcliques.transforms.timetable.schedule import (
     Schedule,
     link_reach_ms,
     service_days,
-    train_name,
 )
 
 _TIMES = pl.col("arrival_ms", "departure_ms")
@@ -48,6 +49,8 @@ def place_on_days(schedule: Schedule, settings: Settings, margin_ms: int) -> Pla
     journeys = journeys.with_columns(
         is_own=True, source=pl.lit(schedule.source), lines_are_tracks=schedule.lines_are_tracks
     )
+    if last_days := [span[1] for span in (schedule.service_range, schedule.validity) if span]:
+        schedule.remarks.calendar_ends[schedule.source] = min(last_days)
     if clock.first_date:
         days = service_days(settings)
         journeys = journeys.with_columns(
@@ -145,10 +148,13 @@ def _check_validity(schedule: Schedule, settings: Settings) -> None:
         )
         if not settings.ignore_validity:
             raise InputError(
-                f"{fact} Choose other days with --date and --days, supply another export, or pass "
-                "--ignore-validity."
+                f"{fact}"
+                + naming(
+                    " Choose other days with {date}, supply another export, or pass "
+                    "{ignore_validity:on}."
+                )
             )
-        schedule.remarks.warnings.append(fact)
+        schedule.remarks.warn("outside_validity", fact)
 
 
 def _on_their_days_tracks(calls: pl.DataFrame, dated: pl.DataFrame) -> pl.DataFrame:
@@ -190,21 +196,25 @@ def _check_days(own: pl.DataFrame, schedule: Schedule, settings: Settings, clock
         if own.is_empty() or outside:
             # A fault may be the reason, such as a calendar whose row cannot be read.
             faults = schedule.faults.unique(["file", "row"], maintain_order=True)
-            suspects = f"\nIt has {describe(faults, len(faults))}" * bool(len(faults))
+            suspects = "\nIt has " + describe(faults, len(faults)) if len(faults) else ""
             covered = f"The export covers {first} to {last}. " if schedule.service_range else ""
             raise InputError(
-                f"{schedule.source}: no train runs on {(outside or idle)[0]}. {covered}"
-                "Choose other days with --date and --days, or supply a newer export." + suspects
+                (
+                    f"{schedule.source}: no train runs on {(outside or idle)[0]}. {covered}"
+                    + naming("Choose other days with {date}, or supply a newer export.")
+                )
+                + suspects
             )
-        schedule.remarks.warnings.append(
-            f"{schedule.source}: no train runs on {', '.join(map(str, idle))}."
+        schedule.remarks.warn(
+            "idle_day", f"{schedule.source}: no train runs on {', '.join(map(str, idle))}."
         )
 
     first_ms, last_ms = clock.instant_ms(days[0]), clock.instant_ms(days[-1], DAY_MS)
     if schedule.day_starts == "by the first call's clock" and (last_ms - first_ms) % DAY_MS:
-        schedule.remarks.warnings.append(
+        schedule.remarks.warn(
+            "clocks_change",
             f"The clocks change on these days, and {schedule.source} gives wall-clock times: a run "
-            "keeps the UTC offset of its first call. Check the conflicts of that night."
+            "keeps the UTC offset of its first call. Check the conflicts of that night.",
         )
 
 

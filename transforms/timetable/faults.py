@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import polars as pl
 from railcliques.transforms.core import schemas
 from railcliques.transforms.core.bad_rows import Rule, as_rejected, breaks_any, describe
-from railcliques.transforms.core.batch import Remarks
-from railcliques.transforms.core.errors import InputError, counted, first_few
+from railcliques.transforms.core.errors import InputError, counted, first_few, known_as
+from railcliques.transforms.core.messages import naming, setting
+from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.timetable.schedule import FAULTS
 
 PASSED_OVER = "bad rows that no train of these days needs"
@@ -62,25 +63,29 @@ def judge(
     if len(rejected):
         trains = rejected["train"].unique().sort()
         rows, share = _distinct(rejected), len(trains) / len(needed)
-        named = first_few(map(repr, trains))
+        numbers = dict(needed.select("train", "number").rows())
+        named = first_few(known_as(numbers[train], repr(train)) for train in trains)
         if share > max_rejected or share == 1:
             remedy = (
-                "Correct the export; --max-rejected would leave no train."
+                naming("Correct the export; {max_rejected} would leave no train.")
                 if share == 1
                 else _remedy(share, max_rejected)
             )
             raise InputError(
-                f"{describe(rows, len(rows))}\nThis spoils {len(trains):,} of "
-                f"{counted(len(needed), 'train')}: {named}. {remedy}"
+                describe(rows, len(rows)) + f"\nThis spoils {len(trains):,} of "
+                f"{counted(len(needed), 'train')}: {named}. " + remedy
             )
-        remarks.warnings.append(
+        remarks.warn(
+            "partial_run",
             f"PARTIAL RUN: {len(trains):,} of {len(needed):,} trains of {source} were set aside, "
-            f"so their conflicts are missing: {named}. The table `rejected` says why."
+            f"so their conflicts are missing: {named}. The table `rejected` says why.",
         )
     if len(others := _distinct(faults.join(rejected, on=_ROW, how="anti", nulls_equal=True))):
         others = others.sort(_ROW)
         remarks.leave_out(len(others), PASSED_OVER)
-        remarks.warnings.append(describe(others, len(others), " that no train of these days needs"))
+        remarks.warn(
+            "unneeded_bad_rows", describe(others, len(others), " that no train of these days needs")
+        )
     return rejected
 
 
@@ -91,4 +96,8 @@ def _distinct(faults: pl.DataFrame) -> pl.DataFrame:
 def _remedy(share: float, max_rejected: float) -> str:
     enough = -(-share * 1000 // 1) / 1000
     allowed = f"That is more than the {max_rejected:.1%} allowed. " * bool(max_rejected)
-    return f"{allowed}Correct the export, or set them aside with --max-rejected {enough:g}."
+    return (
+        f"{allowed}Correct the export, or set them aside with "
+        + setting("max_rejected", f"{enough:g}")
+        + "."
+    )

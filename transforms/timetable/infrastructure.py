@@ -10,6 +10,7 @@ import polars as pl
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_validator
 from railcliques.transforms.core.durations import to_ms
 from railcliques.transforms.core.errors import InputError, first_few
+from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.core.settings.fields import Duration, PositiveDuration, Section
 from railcliques.transforms.core.settings.parsing import validated
@@ -138,12 +139,12 @@ class Stretch:
     running_times: tuple[timedelta, ...] = ()
 
     @property
-    def ends(self) -> set[str]:
-        return {self.places[0], self.places[-1]}
+    def ends(self) -> tuple[str, str]:
+        return self.places[0], self.places[-1]
 
     @property
     def name(self) -> str:
-        return f"{self.places[0]} to {self.places[-1]}"
+        return " to ".join(self.ends)
 
 
 class Infrastructure(_Entry):
@@ -207,8 +208,8 @@ def load_infrastructure(settings: Settings) -> Infrastructure:
     for stretch in infrastructure.stretches:
         if stretch.rules.following and not (stretch.rules.headway or settings.headway):
             raise InputError(
-                f"{path}: trains may follow each other from {stretch.name}, but at what distance? "
-                "Give it a headway, or pass --headway."
+                f"{path}: trains may follow each other from {stretch.name}"
+                + naming(", but at what distance? Give it a headway, or pass {headway}.")
             )
     for one, other in combinations(infrastructure.lines, 2):
         shared = [place for place in one.places if place in other.places]

@@ -7,9 +7,10 @@ from typing import Literal
 
 import polars as pl
 from railcliques.transforms.core import schemas
-from railcliques.transforms.core.batch import Remarks
 from railcliques.transforms.core.durations import DAY_MS, to_ms
 from railcliques.transforms.core.errors import InputError
+from railcliques.transforms.core.messages import naming
+from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings import Settings
 
 TRIP_CALLS = pl.Schema(
@@ -112,13 +113,9 @@ class Schedule:
     places: pl.DataFrame = field(default_factory=schemas.PLACES.to_frame)
 
 
-def train_name(name: pl.Expr, service_date: pl.Expr) -> pl.Expr:
-    return pl.concat_str(name, service_date.cast(pl.String), separator="@", ignore_nulls=True)
-
-
 def service_days(settings: Settings) -> list[date]:
     if settings.date is None:
-        raise InputError("A timetable export needs its service day. Pass --date.")
+        raise InputError(naming("A timetable export needs its service day. Pass {date}."))
     return [settings.date + timedelta(days=day) for day in range(settings.days)]
 
 

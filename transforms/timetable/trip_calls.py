@@ -23,3 +23,9 @@ class TripCalls:
     def place_names(self) -> pl.DataFrame:
         """The distinct pairs of `place` and `place_name`."""
         return pl.concat(calls.select("place", "place_name").unique() for calls in self).unique()
+
+
+def shortest_names(named: pl.DataFrame) -> pl.DataFrame:
+    """One `place_name` for each place: a platform's own is mostly longer than its station's."""
+    by_length = named.sort(pl.col("place_name").str.len_chars(), "place_name", nulls_last=True)
+    return by_length.unique(pl.exclude("place_name"), keep="first")

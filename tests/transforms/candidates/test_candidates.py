@@ -1,5 +1,6 @@
 import polars as pl
 import pytest
+from railcliques.transforms.core.remarks import InputWarning
 
 from railcliques import InputError, conflict_cliques
 from tests import oracle
@@ -31,7 +32,9 @@ def test_shifts_equal_a_table_of_shifted_rows(period):
 
 
 def test_shifts_have_names_a_column_and_weighted_costs():
-    tables = conflict_cliques(TWO_ROUTES, shifts="-1m:90s:150s", early_weight=3, late_weight=2)
+    with pytest.warns(InputWarning, match="has no step of 0"):
+        tables = conflict_cliques(TWO_ROUTES, shifts="-1m:90s:150s", early_weight=3, late_weight=2)
+    assert [warning.code for warning in tables.warnings] == ["plan_not_offered"]
     assert tables.assignments.filter(train="a").select("assignment", "shift_ms", "cost").rows() == [
         ("x -1m", -60_000, 3),
         ("x +1m30s", 90_000, 3),
@@ -44,13 +47,13 @@ def test_a_pinned_train_can_only_run_as_planned():
     assignments = conflict_cliques(TWO_ROUTES, shifts="0s:2m:1m", pin=["a"]).assignments
     assert assignments.filter("is_usable")["train"].to_list() == list("abbb")
     assert assignments.filter("is_planned")["assignment"].to_list() == ["x +0s", "x +0s"]
-    with pytest.raises(InputError, match=r"--pin names no train: 'A'\. Did you mean 'a'"):
+    with pytest.raises(InputError, match=r"`pin` names no train: 'A'\. Did you mean 'a'"):
         conflict_cliques(TWO_ROUTES, pin=["A"])
 
 
 @pytest.mark.parametrize("shifts", ["1m", "2m:1m:1m", "0:1m:0", "0:1m:25s", "0:1h:1ms", "a:b:c"])
 def test_impossible_shifts_are_refused(shifts):
-    with pytest.raises(InputError, match=f"shifts, value '{shifts}'"):
+    with pytest.raises(InputError, match=f"`shifts`, value '{shifts}'"):
         conflict_cliques(TWO_ROUTES, shifts=shifts)
 
 
@@ -79,5 +82,5 @@ def test_the_summary_names_a_train_left_without_assignment_and_a_mistyped_closur
     run = publish(samples / "gtfs", date="2026-01-05", closures=closures)
     mistyped, stuck = run.manifest.summary.warnings
     assert "Did you mean 'ALD track 2'" in mistyped
-    assert "1 train: S3@2026-01-05." in stuck
+    assert "1 train: S3@2026-01-05 = S (08:05 Alder to Cedar)." in stuck
     assert run.manifest.summary.unusable == {"meets a closure": 1}

@@ -3,12 +3,13 @@
 import random
 from collections import Counter
 from itertools import combinations, product
+from typing import get_args
 
 import networkx as nx
 import polars as pl
 import pytest
+from railcliques.transforms.core.settings.solving import Formulation
 from railcliques.transforms.results.conflicts import conflicts
-from railcliques.transforms.solving.formulations import FORMULATIONS
 
 from railcliques import InputError, conflict_cliques
 from tests import oracle
@@ -114,7 +115,7 @@ def test_every_formulation_has_the_brute_force_optimum(period):
         tables = conflict_cliques(
             frame, touching="allow", period=period and f"{period}ms", **STATES
         )
-        assert {optimum(tables, f, is_integer=True) for f in FORMULATIONS} == {best}, seed
+        assert {optimum(tables, f, is_integer=True) for f in get_args(Formulation)} == {best}, seed
 
 
 def test_a_column_counts_as_the_state_only_when_it_is_named(write, publish):

@@ -9,6 +9,7 @@ from railcliques.transforms.cliques.members import Sets
 from railcliques.transforms.core.arrays import column, group_offsets
 from railcliques.transforms.lifting import growing as lifting
 from railcliques.transforms.solving.formulations import build_model
+from railcliques.transforms.solving.highs import load
 
 from railcliques import InputError, conflict_cliques
 from tests import oracle
@@ -106,7 +107,7 @@ def test_the_matrix_is_the_table_and_runs_may_go_without(crowded):
     assert matrix.shape == (len(rows), len(tables.assignments))
     for row, members in rows.rows():
         assert matrix.indices[matrix.indptr[row] : matrix.indptr[row + 1]].tolist() == members
-    with pytest.raises(InputError, match="--no-lift"):
+    with pytest.raises(InputError, match="lift=False"):
         conflict_cliques(crowded, lift=False).lifted_csr()
     linear = conflict_cliques(crowded, linear_only=True)
     assert ("lifted" in linear, linear.assignments["component_id"].count()) == (False, 0)
@@ -119,7 +120,7 @@ def test_sbb_02_has_the_independent_trials_rows_and_bounds(
     case, row_count, bound, real_data, publish
 ):
     run = publish(real_data / f"tables/sbb02-{case}.parquet", touching="allow")
-    highs = build_model(run, "lifted").to_highs(is_integer=False)
+    highs = load(build_model(run, "lifted").matrix(is_integer=False))
     highs.setOptionValue("presolve", "off")
     highs.run()
     assert run.manifest.summary.lifted <= row_count

@@ -105,7 +105,7 @@ def test_a_dropped_train_frees_its_link_and_its_next_working_is_named(
     assert result["without_vehicle"] == [
         {"train": f"out@{DAY}", "place": "B", "dropped": f"in@{DAY}"}
     ]
-    assert f"Left without a vehicle: 1 working\n  out@{DAY} at B" in cli(*solve).out
+    assert "a vehicle: 1 working\n  out (08:13 B to A) at B, after in (" in cli(*solve).out
 
 
 def test_a_through_train_keeps_its_platform_when_the_portion_that_joins_it_is_dropped(

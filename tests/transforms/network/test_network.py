@@ -212,7 +212,8 @@ def test_new_meets_are_said_or_forbidden(railway, cli, write, tmp_path):
         == 2
     )
     assert (
-        f"A <> B: up@{DAY} and down@{DAY} at {DAY} 08:06:00" in cli("solve", run.folder, *solve).out
+        "A <> B: up (08:00 A to C) and down (08:00 C to A) at 08:06"
+        in cli("solve", run.folder, *solve).out
     )
     checked = cli("check", run.folder, *solve, "--json")
     assert (checked.status, [meet["section"] for meet in checked.json["new_meets"]]) == (

@@ -71,7 +71,7 @@ def test_what_is_no_table_is_not_told_to_name_its_columns(kind, write, publish):
     content, message = NO_TABLE[kind]
     with pytest.raises(InputError, match=f"export.dat.*{message}") as refusal:
         publish(write("export.dat", content))
-    assert "--columns" not in str(refusal.value)
+    assert "columns" not in refusal.value.settings
 
 
 def test_one_file_of_a_feed_asks_for_the_rest(samples, publish):
@@ -97,7 +97,7 @@ def test_a_document_that_is_read_at_once_has_a_limit(write, publish, monkeypatch
 
 
 def test_frequencies_have_a_limit_on_their_calls(samples, publish):
-    with pytest.raises(InputError, match=r"row 2: makes 2 runs a day of 2 calls.*--max-repeated"):
+    with pytest.raises(InputError, match=r"row 2: makes 2 runs a day of 2 calls.*max_repeated"):
         publish(samples / "gtfs", date=DAY, max_repeated_calls=3)
 
 

@@ -108,7 +108,7 @@ def test_a_setting_that_no_input_heeds_is_warned_of(samples, publish):
     [warning] = publish(
         samples / "station.csv", headway="2m", time_unit="m"
     ).manifest.summary.warnings
-    assert warning.endswith("uses these settings: headway.")
+    assert warning.endswith("uses these settings: --headway.")
 
 
 def test_a_file_name_that_is_not_unicode_is_refused(write, cli, tmp_path):

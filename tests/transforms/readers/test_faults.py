@@ -84,7 +84,7 @@ def test_a_fault_in_a_train_stops_the_run_or_sets_it_aside(
     export = spoil(place, old, new)
     with pytest.raises(InputError, match=message) as refusal:
         publish(export, date=DAY)
-    assert re.search(rf"(?s){place}, row \d+.*--max-rejected", str(refusal.value))
+    assert re.search(rf"(?s){place}, row \d+.*max_rejected=", str(refusal.value))
 
     run = publish(export, date=DAY, max_rejected=0.9)
     assert run.manifest.is_partial
@@ -134,7 +134,7 @@ def test_a_stop_with_two_meanings_spoils_the_trains_that_call_there(spoil, publi
 def test_the_share_is_of_trains(spoil, publish):
     export = spoil(TIMES, "08:24:00", "x")
     assert "1 of 7 trains" in warnings(publish(export, date=DAY, max_rejected=0.143))
-    with pytest.raises(InputError, match=r"more than the 14\.0% allowed.*--max-rejected 0\.143"):
+    with pytest.raises(InputError, match=r"more than the 14\.0% allowed.*max_rejected=0\.143"):
         publish(export, date=DAY, max_rejected=0.14)
 
 
@@ -156,7 +156,7 @@ def test_stray_quotes_do_not_swallow_a_trip(spoil, publish, samples):
 def test_the_stated_validity_binds(place, old, new, span, spoil, publish):
     export = spoil(place, old, new)
     assert "valid" not in warnings(publish(export, date=DAY))
-    with pytest.raises(InputError, match=f"valid {span} only.*2026-01-06.*--ignore-validity"):
+    with pytest.raises(InputError, match=f"valid {span} only.*2026-01-06.*ignore_validity=True"):
         publish(export, date=DAY, days=2)
     assert span in warnings(publish(export, date=DAY, days=2, ignore_validity=True))
 

@@ -92,7 +92,7 @@ def test_a_day_without_service_gives_the_range(feed, publish):
 
 def test_without_tracks_the_error_says_what_to_supply(feed, publish, tmp_path, write):
     bare = edited(feed, tmp_path, "platform_code", "track_name", file="stops.txt")
-    with pytest.raises(InputError, match=r'--headway.*--infrastructure.*column = "track_name"'):
+    with pytest.raises(InputError, match=r'headway=.*`infrastructure`.*column = "track_name"'):
         publish(bare, date=MONDAY)
     expected = publish(feed, date=MONDAY).allocations
     for tracks in ('column = "track_name"', r"pattern = '^(?<place>[A-Z]+)(?<track>\d)$'"):
@@ -125,7 +125,7 @@ def test_two_exports_keep_their_names_apart_unless_they_share_track(feed, publis
         ("trips.txt", "S,weekday", "S,holiday", "value 'holiday': the calendar lacks it"),
         ("calendar.txt", "20260101", "1.1.26", "column start_date"),
         ("frequencies.txt", "1800", "0", "column headway_secs"),
-        ("agency.txt", "Europe/Zurich", "Alps", "--time-zone"),
+        ("agency.txt", "Europe/Zurich", "Alps", "time_zone"),
         ("routes.txt", "route_type", "mode", "no column route_type"),
     ],
 )

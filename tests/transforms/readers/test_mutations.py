@@ -87,7 +87,7 @@ def test_every_line_of_a_table_is_read_set_aside_or_named(rng, write):
 def test_well_formed_tables_read_as_the_csv_module_wrote_them(rng, write, monkeypatch):
     """Also where a cell of several lines spans two batches."""
     monkeypatch.setattr(archives, "BLOCK_BYTES", 97)
-    monkeypatch.setattr("railcliques.transforms.readers.table.reader.separated.SAMPLE_ROWS", -45)
+    monkeypatch.setattr("railcliques.transforms.readers.table.separated.SAMPLE_ROWS", -45)
     for _ in range(ROUNDS):
         names = [
             "a" + "".join(rng.choices('b ,;"\n', k=rng.randint(0, 6))) + "z" for _ in range(12)
@@ -157,9 +157,10 @@ def account_for_runs(schedule):
     batch, _ = calls_to_allocations([schedule], LENIENT, "allow")
     tables = batch.side_tables
     own = {
-        f"{name}@{LENIENT.date}" for name in schedule.runs.filter(service_date=LENIENT.date)["name"]
+        f"{name}@{LENIENT.date}"
+        for name in schedule.journeys.filter(service_date=LENIENT.date)["name"]
     }
-    assert own <= {*tables["runs"]["train"], *tables["rejected"]["train"]}
+    assert own <= {*tables["journeys"]["train"], *tables["rejected"]["train"]}
     waits = tables["calls"].select((pl.col("departure_ms") - pl.col("arrival_ms")).min()).item()
     assert waits is None or waits >= 0
 

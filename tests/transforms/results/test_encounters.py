@@ -17,7 +17,7 @@ from tests.timetables import DAY, write_feed
 def encounters_of(tables):
     real = tables.without_auxiliaries()
     plan = Review.of(real, planned(real))
-    return plan.described(plan.encounters, Names(real))
+    return plan.described(plan.encounters, Names(real)).to_dicts()
 
 
 @pytest.mark.parametrize("touching", ["conflict", "allow"])
@@ -113,19 +113,11 @@ def test_diff_leads_with_encounters_and_knows_them_on_another_day(busy, publish,
     assert not [line for line in lines if line.startswith("Encounters as planned that came")]
 
 
-@pytest.mark.parametrize(
-    ("resource", "name"),
-    [
-        ("CED track 1", "Cedar track 1"),
-        ("ALD > BIR entry", "Alder > Birch entry"),
-        ("ALD <> CED block 2", "Alder <> Cedar block 2"),
-        ("ALD > CED line ALD reaching BIR", "Alder > Cedar line ALD reaching Birch"),
-        ("gtfs:CED track CED", "gtfs:Cedar track CED"),
-        ("CEDAR track 1", "CEDAR track 1"),
-    ],
-)
-def test_places_are_named_where_a_resource_has_them(resource, name, samples, publish):
-    assert Names(publish(samples / "gtfs", date=DAY)).resource(resource).name == name
+def test_resources_are_shown_with_the_names_of_their_places(samples, publish):
+    run = publish(samples / "gtfs", date=DAY, headway="2m")
+    shown = {Names(run).resource(resource).name for resource in run.resources["resource"]}
+    assert {"Cedar track 1", "Alder > Birch entry"} <= shown
+    assert not [name for name in shown if "CED" in name or "ALD" in name]
 
 
 def test_britains_duplicate_is_one_line(real_data, publish):

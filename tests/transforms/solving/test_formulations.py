@@ -1,11 +1,14 @@
 import random
 from itertools import combinations, product
+from typing import get_args
 
 import highspy
 import networkx as nx
 import polars as pl
 import pytest
-from railcliques.transforms.solving.formulations import FORMULATIONS, build_model
+from railcliques.transforms.core.settings.solving import Formulation
+from railcliques.transforms.solving.formulations import build_model
+from railcliques.transforms.solving.highs import load
 
 from railcliques import conflict_cliques
 from tests import oracle
@@ -14,7 +17,7 @@ both_rules = pytest.mark.parametrize("touching", ["conflict", "allow"])
 
 
 def optimum(tables, formulation, *, is_integer):
-    highs = build_model(tables, formulation).to_highs(is_integer=is_integer)
+    highs = load(build_model(tables, formulation).matrix(is_integer=is_integer))
     highs.run()
     is_solved = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
     return round(highs.getObjectiveValue(), 6) if is_solved else None
@@ -53,7 +56,7 @@ def test_the_clique_lp_is_integral_on_one_resource_and_the_pairwise_lp_is_not(to
         spans, weights = random_spans(seed, range(8))
         tables = stable_set_tables(spans, weights, touching=touching)
         best = -heaviest_stable_set(spans, weights, touching)
-        highs = build_model(tables, "cliques").to_highs(is_integer=False)
+        highs = load(build_model(tables, "cliques").matrix(is_integer=False))
         highs.run()
         assert highs.getObjectiveValue() == pytest.approx(best)
         assert all(x == pytest.approx(round(x)) for x in highs.getSolution().col_value)
@@ -104,7 +107,7 @@ def test_every_formulation_has_the_brute_force_optimum(touching, period):
         best = min((sum(map(cost.get, chosen)) for chosen in good), default=None)
         frame = oracle.frame_of(rows).with_columns(cost=pl.Series([cost[row[1:3]] for row in rows]))
         tables = conflict_cliques(frame, touching=touching, period=period and f"{period}ms")
-        assert {optimum(tables, f, is_integer=True) for f in FORMULATIONS} == {best}, seed
+        assert {optimum(tables, f, is_integer=True) for f in get_args(Formulation)} == {best}, seed
         if not period:
             assert optimum(tables, "flow", is_integer=False) == optimum(
                 tables, "cliques", is_integer=False
@@ -116,7 +119,7 @@ def test_every_formulation_has_the_brute_force_optimum(touching, period):
 def test_flow_needs_two_entries_for_an_allocation_and_no_members():
     spans = [(n, n + 50) for n in range(100)]
     tables = stable_set_tables(spans, [1] * 100, linear_only=True)
-    highs = build_model(tables, "flow").to_highs()
+    highs = load(build_model(tables, "flow").matrix())
     assert highs.getNumNz() <= 200 + 2 * 100 + 2 * 50
     assert optimum(tables, "flow", is_integer=False) == -2
 
@@ -124,6 +127,6 @@ def test_flow_needs_two_entries_for_an_allocation_and_no_members():
 def test_the_delayed_sbb_table_has_the_independent_optimum_and_bounds(real_data, publish):
     run = publish(real_data / "tables/sbb02-delayed.parquet", touching="allow")
     assert (len(run.cliques), run.constraints_csr().shape) == (74_018, (3475, 1218))
-    assert build_model(run, "pairwise").to_highs().getNumRow() == 58 + 14_298
+    assert load(build_model(run, "pairwise").matrix()).getNumRow() == 58 + 14_298
     bounds = [optimum(run, f, is_integer=False) for f in ("cliques", "pairwise")]
     assert (bounds, optimum(run, "cliques", is_integer=True)) == ([2351.25, 525], 2670)

@@ -46,7 +46,7 @@ class CandidateSettings(Section):
     """Candidates"""
 
     shifts: _Shifts | None = Field(
-        None, description="time shifts as from:to:step, both ends included: --shifts=-2m:10m:30s"
+        None, description="time shifts as from:to:step, both ends included: -2m:10m:30s"
     )
     early_weight: float | None = Field(
         None,

@@ -33,9 +33,7 @@ class CliqueSettings(Section):
         False,
         description="leave out clique_members, constraints and lifted, which can be quadratic",
     )
-    lift: bool = Field(
-        True, description="publish the lifted constraints; --no-lift leaves them out"
-    )
+    lift: bool = Field(True, description="publish the lifted constraints")
     max_lift_steps: int = Field(
         5_000, ge=1, description="the work that lifting may spend, for each member that counts"
     )

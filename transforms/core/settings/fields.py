@@ -1,6 +1,6 @@
 """The value types that settings share."""
 
-from datetime import timedelta
+from datetime import date, timedelta
 from typing import Annotated
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
@@ -43,6 +43,19 @@ def _positive(duration: timedelta) -> timedelta:
     return duration
 
 
+def _iso_date(value: object) -> object:
+    """Pydantic alone would take 20260105 for a Unix time."""
+    if not isinstance(value, str | int):
+        return value
+    try:
+        day = date.fromisoformat(str(value))
+    except ValueError:
+        raise ValueError("write a date like 2026-01-05") from None
+    if not 1900 <= day.year < 3000:
+        raise ValueError("the year must lie between 1900 and 2999")
+    return day
+
+
 def _known_zone(name: str) -> str:
     try:
         ZoneInfo(name)
@@ -60,3 +73,4 @@ Duration = Annotated[
 ]
 PositiveDuration = Annotated[Duration, AfterValidator(_positive)]
 TimeZone = Annotated[str, AfterValidator(_known_zone)]
+Day = Annotated[date, BeforeValidator(_iso_date)]

@@ -5,6 +5,7 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 from railcliques.transforms.core.errors import InputError, suggest
+from railcliques.transforms.core.messages import joined
 
 _Model = TypeVar("_Model", bound=BaseModel)
 
@@ -20,8 +21,10 @@ def validated(
         for fault in error.errors():
             name = ".".join(str(part) for part in fault["loc"] if part != "[key]")
             if fault["type"] == "extra_forbidden":
-                lines.append(f"{place(name)}: no such setting.{suggest(name, model.model_fields)}")
+                lines.append(place(name) + f": no such setting.{suggest(name, model.model_fields)}")
             else:
                 value = "" if fault["type"] == "missing" else f", value {fault['input']!r}"
-                lines.append(f"{place(name)}{value}: {fault['msg'].removeprefix('Value error, ')}.")
-        raise InputError("\n".join(lines)) from None
+                lines.append(
+                    place(name) + f"{value}: {fault['msg'].removeprefix('Value error, ')}."
+                )
+        raise InputError(joined("\n", lines)) from None

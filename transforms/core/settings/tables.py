@@ -31,7 +31,7 @@ class TableSettings(Section):
         None, description="what times like 0755 and 8.05 are (default: as the file shows)"
     )
     columns: dict[Column, str] = Field(
-        {}, description="the file's own name for a column: --columns resource=Gleis"
+        {}, description="the file's own name for a column: resource=Gleis"
     )
     sheet: str | None = Field(None, description="the sheet to read in a workbook")
     decimal: Literal["point", "comma"] | None = Field(

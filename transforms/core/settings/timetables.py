@@ -2,29 +2,15 @@
 
 import datetime
 from pathlib import Path
-from typing import Annotated
 
-from pydantic import BeforeValidator, Field
-from railcliques.transforms.core.settings.fields import Duration, PositiveDuration, Section
-
-
-def _iso_date(value: object) -> object:
-    """Pydantic alone would take 20260105 for a Unix time."""
-    if not isinstance(value, str | int):
-        return value
-    try:
-        day = datetime.date.fromisoformat(str(value))
-    except ValueError:
-        raise ValueError("write a date like 2026-01-05") from None
-    if not 1900 <= day.year < 3000:
-        raise ValueError("the year must lie between 1900 and 2999")
-    return day
+from pydantic import Field
+from railcliques.transforms.core.settings.fields import Day, Duration, PositiveDuration, Section
 
 
 class TimetableSettings(Section):
     """Timetable exports (GTFS, CIF, railML, NeTEx)"""
 
-    date: Annotated[datetime.date, BeforeValidator(_iso_date)] | None = Field(
+    date: Day | None = Field(
         None, description="first service day (default: tomorrow in the timetable's zone)"
     )
     days: int = Field(1, ge=1, le=400, description="number of service days")

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from railcliques.transforms.core.errors import InputError
+from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.readers.archives import Member, members, outermost
 from railcliques.transforms.readers.format import Export
 from railcliques.transforms.readers.text import glimpse
@@ -58,33 +59,36 @@ def group(paths: Sequence[Path]) -> list[Export]:
     return [tuple(export) for export in exports.values()]
 
 
-def in_order(export: Export) -> tuple[list[Extract], list[str]]:
-    """The extracts to apply, and warnings about their sequence."""
+def in_order(export: Export, remarks: Remarks) -> list[Extract]:
+    """The extracts to apply."""
     extracts = sorted(
         (e for path in export for e in _required(path)), key=lambda e: (e.is_update, e.made)
     )
-    chain, warnings = extracts[:1], []
+    chain = extracts[:1]
     if chain[0].is_update:
-        warnings.append(
+        remarks.warn(
+            "missing_input",
             f"{chain[0].member} is an update without its full extract, so it holds only the "
-            "trains that changed. Pass the full extract too."
+            "trains that changed. Pass the full extract too.",
         )
     for extract in extracts[1:]:
         follows = extract.previous_reference == chain[-1].reference
         if not extract.is_update:
             raise InputError(f"{extract.member.path} holds two full extracts. Keep one.")
         if not follows and extract.made < chain[0].made:
-            warnings.append(
-                f"{extract.member} is older than the full extract, and was not applied."
+            remarks.warn(
+                "unread_data",
+                f"{extract.member} is older than the full extract, and was not applied.",
             )
             continue
         if not follows:
-            warnings.append(
+            remarks.warn(
+                "missing_input",
                 f"{extract.member} follows the extract {extract.previous_reference!r}, not "
-                f"{chain[-1].reference!r}. An update may be missing."
+                f"{chain[-1].reference!r}. An update may be missing.",
             )
         chain.append(extract)
-    return chain, warnings
+    return chain
 
 
 def validity(extracts: Sequence[Extract]) -> tuple[date, date]:

@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import polars as pl
 from railcliques.transforms.core import schemas
-from railcliques.transforms.core.batch import Remarks
 from railcliques.transforms.core.durations import DAY_MS
+from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings import Settings
+from railcliques.transforms.core.train_names import train_name
 from railcliques.transforms.readers.cif import records
 from railcliques.transforms.readers.cif.extracts import (
     Extract,
@@ -31,7 +32,6 @@ from railcliques.transforms.timetable.schedule import (
     Schedule,
     days_around,
     service_days,
-    train_name,
 )
 
 _ASSOCIATION = ("uid", "other_uid", "place")
@@ -73,7 +73,8 @@ def time_zone(_export: Export, settings: Settings) -> str:
 
 
 def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
-    extracts, warnings = in_order(export)
+    remarks = Remarks()
+    extracts = in_order(export, remarks)
     parsed = _parse(extracts, settings)
     faults, association_faults = pl.concat(parsed.faults), pl.concat(parsed.association_faults)
     days = days_around(settings, _LONGEST_RUN_MS)
@@ -83,7 +84,7 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
     names = pl.concat(parsed.names).unique("place", keep="last")
     calls = _Calls(parsed.locations, schedules.filter("is_train")["trip"], names)
     own = holding.filter(pl.col("service_date").is_in(service_days(settings)))
-    left_out = {
+    remarks.left_out = {
         "cancelled runs": len(own.filter(stp="C")),
         "runs of buses and ships": len(own.filter(pl.col("stp") != "C", ~pl.col("is_train"))),
     }
@@ -102,7 +103,7 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
         calls,
         schemas.conform(journeys.with_columns(name="uid", offset_ms=0, vehicle=None), JOURNEYS),
         _links(in_force.drop("trip"), journeys, parsed.locations),
-        Remarks([], warnings, left_out),
+        remarks,
         faults=pl.concat([faults, passed_on(association_faults, linked_trips)]),
         validity=validity(extracts),
     )
@@ -200,4 +201,5 @@ FORMAT = Format(
     CALL_SETTINGS,
     group=group,
     time_zone=time_zone,
+    telling_names=slice(1, None),
 )

@@ -54,7 +54,10 @@ def read_calls(
     stations = stations_of(orphans, ids, infrastructure.named_places)
     stops = stops.join(stations, on="stop_id", how="left")
     if "<place>" not in (tracks.pattern or ""):
-        feed.remarks.warnings += doubtful_stations(orphans.join(stations, on="stop_id", how="anti"))
+        feed.remarks.warn(
+            "doubtful_stations",
+            *doubtful_stations(orphans.join(stations, on="stop_id", how="anti")),
+        )
 
     distance = pl.col("shape_dist_traveled").cast(pl.Float64, strict=False)
     has_distances = (

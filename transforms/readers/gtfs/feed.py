@@ -7,8 +7,8 @@ from pathlib import Path
 
 import polars as pl
 from railcliques.transforms.core.bad_rows import UNREADABLE_LINE, Rule
-from railcliques.transforms.core.batch import Remarks
 from railcliques.transforms.core.errors import InputError
+from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.readers.archives import Member, is_zip, members, outermost
 from railcliques.transforms.readers.delimited import header_cells, split_rows
@@ -59,9 +59,10 @@ class Feed:
             trip_files = _trip_files(path)
             for packed in [m for m in trip_files if m not in outermost(trip_files)]:
                 found = outermost(found)
-                self.remarks.warnings.append(
+                self.remarks.warn(
+                    "unread_data",
                     f"{Path(str(packed)).parent} was not read, since a feed lies open beside it. "
-                    "If it should be, unpack it."
+                    "If it should be, unpack it.",
                 )
         self._members: dict[str, Member] = {}
         for member in found:
@@ -125,7 +126,7 @@ class Feed:
             chain([first[length:]], batches), shape, self.source(name), self.remarks
         ):
             frames.append(cells.select("row", "record", "fault", pl.col(wanted).replace("", None)))
-        self.remarks.warnings += file.warnings
+        self.remarks.warn("doubtful_encoding", *file.warnings)
         rows = pl.concat(frames, how="diagonal")
         if not file.warnings:
             return rows

@@ -2,6 +2,7 @@
 
 import polars as pl
 from railcliques.transforms.core.errors import InputError, first_few
+from railcliques.transforms.core.messages import naming
 from railcliques.transforms.readers.call_times import clock_text
 from railcliques.transforms.readers.clock_times import timetable_ms
 from railcliques.transforms.readers.gtfs.feed import Feed, filled, is_time, known, rule
@@ -86,16 +87,18 @@ def _refuse_too_many_calls(feed: Feed, rows: pl.DataFrame, running: pl.DataFrame
         raise InputError(
             f"{feed.source(_FILE)}, row {worst['row']}: makes {worst['journey_count']:,} runs a "
             f"day of {worst['call_count']} calls, and all rows make {most:,} calls, past the "
-            f"limit of {limit:,}. Check their headway_secs, or raise --max-repeated-calls."
+            f"limit of {limit:,}. "
+            + naming("Check their headway_secs, or raise {max_repeated_calls}.")
         )
 
 
 def _warn_of_odd_spans(feed: Feed, rows: pl.DataFrame) -> None:
-    source, warnings = feed.source(_FILE), feed.remarks.warnings
+    source = feed.source(_FILE)
     if len(empty := rows.filter(_UNTIL == _FROM)["row"].sort()):
-        warnings.append(
+        feed.remarks.warn(
+            "doubtful_times",
             f"{source}, row {first_few(map(str, empty))}: the end_time is the start_time, which "
-            "was read as one run. Write a later end, or remove the row."
+            "was read as one run. Write a later end, or remove the row.",
         )
     reach = _UNTIL.cum_max()
     longest_row = pl.when(reach == _UNTIL).then("row").forward_fill()
@@ -106,7 +109,8 @@ def _warn_of_odd_spans(feed: Feed, rows: pl.DataFrame) -> None:
         .select(pl.format("rows {} and {} ('{}')", "earlier", "row", "trip_id"))
     )
     if len(overlaps):
-        warnings.append(
+        feed.remarks.warn(
+            "doubtful_times",
             f"{source}: the spans of one trip overlap in {first_few(overlaps.to_series())}. All "
-            "their distinct starts were read as runs. End each span before the next begins."
+            "their distinct starts were read as runs. End each span before the next begins.",
         )

@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 import polars as pl
 from railcliques.transforms.core import schemas
 from railcliques.transforms.core.errors import InputError
+from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.readers.format import Export, Format, Found, stem_of
 from railcliques.transforms.readers.gtfs.calendar import Calendar, read_calendar, read_validity
@@ -66,8 +67,9 @@ def time_zone(export: Export, settings: Settings) -> str:
             return settings.time_zone
         row = (sound["row"].to_list() or [2])[-1]
         raise InputError(
-            f"{feed.source('agency.txt')}, row {row}: the feed must give one known agency_timezone,"
-            f" but has {zones.to_list()}. Correct it, or name the zone with --time-zone."
+            f"{feed.source('agency.txt')}, row {row}: the feed must give one known "
+            f"agency_timezone, but has {zones.to_list()}. "
+            + naming("Correct it, or name the zone with {time_zone}.")
         ) from None
 
 
@@ -80,7 +82,7 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
         found = ", ".join(routes["route_type"].drop_nulls().unique().sort()) or "none"
         raise InputError(
             f"{feed.path}: no rail trips; its route types are {found}. "
-            "Supply a rail feed, or choose types with --route-types."
+            + naming("Supply a rail feed, or choose types with {route_types}.")
         )
     calls, stops = read_calls(
         feed, trips["trip_id"], rail["trip_id"], load_infrastructure(settings)
@@ -156,4 +158,5 @@ FORMAT = Format(
     recognises_folder=has_core_files,
     find=find,
     time_zone=time_zone,
+    telling_names=slice(1, None),
 )

@@ -4,17 +4,12 @@ from datetime import date
 
 import polars as pl
 from railcliques.transforms.core import schemas
-from railcliques.transforms.core.batch import Remarks
 from railcliques.transforms.core.durations import DAY_MS, UNIT_MS
+from railcliques.transforms.core.remarks import Remarks
+from railcliques.transforms.core.train_names import train_name
 from railcliques.transforms.links.blocks import turns_in_blocks
 from railcliques.transforms.readers.gtfs.feed import Feed, rule
-from railcliques.transforms.timetable.schedule import (
-    CONNECTION,
-    COUPLED,
-    LINKS,
-    SAME_VEHICLE,
-    train_name,
-)
+from railcliques.transforms.timetable.schedule import CONNECTION, COUPLED, LINKS, SAME_VEHICLE
 
 _FILE = "transfers.txt"
 _TIES = {"1": CONNECTION, "4": SAME_VEHICLE, "5": SAME_VEHICLE}

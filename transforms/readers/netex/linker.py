@@ -6,8 +6,8 @@ from datetime import date, timedelta
 from itertools import combinations, pairwise, product
 
 import polars as pl
-from railcliques.transforms.core.batch import Remarks
 from railcliques.transforms.core.durations import DAY_MS, UNIT_MS
+from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.links.blocks import turns_in_blocks
 from railcliques.transforms.readers.netex.calendar import Conditions
 from railcliques.transforms.readers.netex.dataset import Dataset, FaultError, Spot

@@ -7,9 +7,10 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import polars as pl
 from railcliques.transforms.core import schemas
-from railcliques.transforms.core.batch import Remarks
 from railcliques.transforms.core.clock import Clock
 from railcliques.transforms.core.errors import InputError, counted, first_few
+from railcliques.transforms.core.messages import naming
+from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.readers.archives import Member, members
 from railcliques.transforms.readers.call_times import backward_times, past_midnight
@@ -56,7 +57,7 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
         }
         raise InputError(
             f"{source}: no rail journeys; its modes are {', '.join(sorted(filter(None, found)))}. "
-            "Supply a rail export, or choose modes with --modes."
+            + naming("Supply a rail export, or choose modes with {modes}.")
         )
     calls = past_midnight(pl.DataFrame(list(_call_rows(trips, stops)), _CALLS, orient="row"))
     calendar = Calendar(data, days_around(settings, _farthest_ms(calls, trips)))
@@ -64,7 +65,8 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
     dated_tracks = list(_dated_tracks(trips, data, calendar, stops))
     remarks.add(stops.remarks(source))
     _refuse_too_many_calls(trips, settings)
-    remarks.add(Remarks(warnings=_about_days(trips, calendar, source), left_out=trips.left_out))
+    _warn_of_days(trips, calendar, source, remarks)
+    remarks.add(Remarks(left_out=trips.left_out))
 
     linker = Linker(data, trips, calendar, stops, calls)
     workings = linker.workings()
@@ -174,28 +176,29 @@ def _refuse_too_many_calls(trips: Trips, settings: Settings) -> None:
             raise InputError(
                 f"{worst.file}, row {worst.row}: makes {made[worst]:,} calls a day, and all "
                 f"frequencies make {total:,}, past the limit of {settings.max_repeated_calls:,}. "
-                "Check their intervals, or raise --max-repeated-calls."
+                + naming("Check their intervals, or raise {max_repeated_calls}.")
             )
 
 
-def _about_days(trips: Trips, calendar: Calendar, source: str) -> list[str]:
-    warnings = []
+def _warn_of_days(trips: Trips, calendar: Calendar, source: str, remarks: Remarks) -> None:
     if count := trips.left_out["journeys that name no day"]:
-        warnings.append(
+        remarks.warn(
+            "missing_input",
             f"{source}: no day type, dated journey or condition gives a day to "
-            f"{counted(count, 'journey')}. If they run, a file of the export is missing."
+            f"{counted(count, 'journey')}. If they run, a file of the export is missing.",
         )
     if empty := sorted(calendar.empty_day_types):
-        warnings.append(
+        remarks.warn(
+            "missing_input",
             f"{source}: nothing gives a day to the day types {first_few(empty, 3)}. If their "
-            "journeys run, a file of the export is missing."
+            "journeys run, a file of the export is missing.",
         )
     if vague := sorted(calendar.vague_day_types):
-        warnings.append(
+        remarks.warn(
+            "doubtful_days",
             f"{source}: these day types depend on holidays, weeks or months, which are not heeded, "
-            f"so their journeys may stand on too many days: {first_few(vague, 3)}."
+            f"so their journeys may stand on too many days: {first_few(vague, 3)}.",
         )
-    return warnings
 
 
 def _faults(trips: Trips, data: Dataset) -> pl.DataFrame:
@@ -235,10 +238,12 @@ def _zone(data: Dataset, settings: Settings, source: str, remarks: Remarks) -> s
         spot = [*data.zones.values()][-1]
         raise InputError(
             f"{spot.file}, row {spot.row}: the export must give one known TimeZone, but has "
-            f"{[*data.zones]}. Correct it, or name the zone with --time-zone."
+            f"{[*data.zones]}. " + naming("Correct it, or name the zone with {time_zone}.")
         )
     if not settings.time_zone:
-        remarks.notes.append(f"{source} names no zone, so it was read as UTC; see --time-zone.")
+        remarks.notes.append(
+            f"{source} names no zone, so it was read as UTC; " + naming("see {time_zone}.")
+        )
     return settings.time_zone or "UTC"
 
 

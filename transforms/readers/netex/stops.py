@@ -3,8 +3,8 @@
 from collections import Counter, defaultdict
 from typing import NamedTuple
 
-from railcliques.transforms.core.batch import Remarks
 from railcliques.transforms.core.errors import counted, first_few
+from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.readers.netex.dataset import Dataset, Quay, StopAssignment
 
 _NOWHERE = Quay(None, None)
@@ -42,15 +42,17 @@ class Stops:
     def remarks(self, source: str) -> Remarks:
         remarks = Remarks()
         if unknown := sorted(self._unknown_quays):
-            remarks.warnings.append(
+            remarks.warn(
+                "missing_input",
                 f"{source}: no input defines {counted(len(unknown), 'quay')}, so calls there hold "
                 f"no track: {first_few(unknown, 3)}. Give the register of stations that has them "
-                "as a further input."
+                "as a further input.",
             )
         if undecided := sorted(self._undecided):
-            remarks.warnings.append(
+            remarks.warn(
+                "doubtful_stations",
                 f"{source}: these stop points are assigned to several tracks, so calls there hold "
-                f"none: {first_few(undecided, 3)}. Give each track its own stop point."
+                f"none: {first_few(undecided, 3)}. Give each track its own stop point.",
             )
         return remarks
 

@@ -7,10 +7,12 @@ from itertools import chain, count
 from pathlib import Path, PurePosixPath
 
 import polars as pl
+from railcliques.transforms.blocking.resources import Resources
 from railcliques.transforms.core import schemas
-from railcliques.transforms.core.batch import Batch, Remarks
+from railcliques.transforms.core.batch import Batch
 from railcliques.transforms.core.clock import Clock
 from railcliques.transforms.core.errors import InputError, first_few
+from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.readers.archives import Member, members
 from railcliques.transforms.readers.documents import Part, load
@@ -60,16 +62,20 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Iterator[Batch
         raise InputError(f"{source}: holds no train's requirements. Give a file that does too.")
     if len(content.infrastructures) > 1:
         raise InputError(f"{source}: there are several infrastructures beside it. Keep one.")
-    remarks.warnings += _about_pages(content.pages, source)
+    remarks.warn("missing_input", *_about_pages(content.pages, source))
     if content.simulation_count > 1:
-        remarks.warnings.append(
-            "OSRD's simulation responses have no start time, so all their trains start at 0:00."
+        remarks.warn(
+            "doubtful_times",
+            "OSRD's simulation responses have no start time, so all their trains start at 0:00.",
         )
-    allocations = requirements.allocations(content.trains)
+    resources = Resources()
+    allocations = requirements.allocations(content.trains, resources)
     zones = allocations.filter(pl.col("state").is_null())["resource"].unique().sort()
     closures = requirements.closures(content.works, content.infrastructures, [*zones], remarks)
     journeys = pl.DataFrame(
-        [(name, None, None) for name in content.trains], schemas.READ_JOURNEYS, orient="row"
+        [(name, None, None, None, None) for name in content.trains],
+        schemas.READ_JOURNEYS,
+        orient="row",
     )
     clock = _clock(allocations, content, settings)
     if ((closures["end_ms"] >= _EARLIEST_INSTANT_MS) != (clock.origin == "epoch")).any():
@@ -77,7 +83,8 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Iterator[Batch
             f"{next(iter(content.works))}: of its work schedules and the trains, only some have "
             "dates. Give work_schedules a start_time just as the trains have."
         )
-    yield Batch(source, allocations, clock, {"journeys": journeys, "closures": closures}, remarks)
+    side_tables = {"journeys": journeys, "closures": closures, "resources": resources.table()}
+    yield Batch(source, allocations, clock, side_tables, remarks)
 
 
 def _shape(member: Member) -> type[Part] | None:

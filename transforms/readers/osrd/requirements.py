@@ -5,11 +5,12 @@ from datetime import datetime
 from typing import NamedTuple
 
 import polars as pl
+from railcliques.transforms.blocking.resources import Resources
 from railcliques.transforms.core import schemas
-from railcliques.transforms.core.batch import Remarks
 from railcliques.transforms.core.clock import EPOCH
 from railcliques.transforms.core.durations import to_ms
 from railcliques.transforms.core.errors import InputError, counted, first_few
+from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.readers.osrd.documents import (
     RailJson,
     Requirements,
@@ -20,8 +21,6 @@ from railcliques.transforms.readers.osrd.zones import Zones
 
 SWITCHING_MS = 5000
 """OSRD sets a route this much earlier if it has any switch."""
-ROUTING = " routing"
-"""Ends the name of a zone's second resource, since OSRD compares routes only with routes."""
 
 
 class Train(NamedTuple):
@@ -30,13 +29,16 @@ class Train(NamedTuple):
     ms_per_unit: int = 1
 
 
-def allocations(trains: dict[str, Train]) -> pl.DataFrame:
+def allocations(trains: dict[str, Train], resources: Resources) -> pl.DataFrame:
+    """A zone is two resources, since OSRD compares routes only with routes."""
     rows = [
         (resource, name, schemas.PLANNED, start_ms, end_ms, 0.0, state, None, None)
         for name, train in trains.items()
         for resource, start_ms, end_ms, state in _holds(train)
     ]
-    return pl.DataFrame(rows, schemas.READ_ALLOCATIONS, orient="row")
+    in_zones = pl.DataFrame(rows, schemas.READ_ALLOCATIONS, orient="row")
+    kind = pl.when(pl.col("state").is_null()).then(pl.lit("zone")).otherwise(pl.lit("routing"))
+    return resources.named(in_zones, kind, label="resource")
 
 
 def _holds(train: Train) -> Iterator[tuple[str, int, int, str | None]]:
@@ -52,7 +54,7 @@ def _holds(train: Train) -> Iterator[tuple[str, int, int, str | None]]:
         for zone in route.zones:
             switches = (f", {name} {position}" for name, position in sorted(zone.switches.items()))
             state = f"{zone.entry_detector} > {zone.exit_detector}{''.join(switches)}"
-            yield zone.zone + ROUTING, set_ms, at(zone.end_time), state
+            yield zone.zone, set_ms, at(zone.end_time), state
 
 
 def start_ms(start: Start) -> int:
@@ -70,9 +72,10 @@ def closures(
         return schemas.CLOSURES.to_frame()
     if not infrastructures:
         remarks.leave_out(count, "work schedules, for want of the infrastructure")
-        remarks.warnings.append(
+        remarks.warn(
+            "missing_input",
             f"{next(iter(works))}: {counted(count, 'work schedule')} closed nothing, since they "
-            "name track and not zones. Give OSRD's infrastructure (RailJSON) as a further input."
+            "name track and not zones. Give OSRD's infrastructure (RailJSON) as a further input.",
         )
         return schemas.CLOSURES.to_frame()
     zones, rows, unknown = Zones(infrastructures[0], zone_names), [], set()
@@ -90,8 +93,9 @@ def closures(
                 else:
                     unknown.add(part.track_section)
     if unknown:
-        remarks.warnings.append(
+        remarks.warn(
+            "unknown_name",
             f"Work schedules name track that the infrastructure lacks, and close nothing there: "
-            f"{first_few(sorted(unknown))}."
+            f"{first_few(sorted(unknown))}.",
         )
     return pl.DataFrame(rows, schemas.CLOSURES, orient="row")

@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from itertools import pairwise
 
+from railcliques.transforms.core.components import leaders
 from railcliques.transforms.readers.osrd.documents import RailJson, TrackPoint, TrackRange
 
 _Piece = tuple[str, int]
@@ -19,8 +20,6 @@ class Zones:
     """
 
     def __init__(self, infrastructure: RailJson, names: Iterable[str]) -> None:
-        import igraph  # slow to import
-
         bounds: dict[str, list[TrackPoint]] = defaultdict(list)
         points = [*infrastructure.detectors, *infrastructure.buffer_stops]
         for point in sorted(points, key=lambda point: point.position):
@@ -36,7 +35,7 @@ class Zones:
             ports = (p for p in switch.ports.values() if p.track in self.positions_mm)
             ends = ((p.track, len(bounds[p.track]) * (p.endpoint == "END")) for p in ports)
             joints += pairwise(number[end] for end in ends)
-        zone_of = igraph.Graph(len(pieces), joints).connected_components().membership
+        zone_of = leaders(len(pieces), joints).tolist()
 
         zone_beside = {
             f"{point.id}:{direction}": zone_of[number[track, at + step]]

@@ -7,11 +7,13 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from railcliques.transforms.core.durations import DAY_MS
+from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.time_grammar import parse_clock, parse_iso_duration
 from railcliques.transforms.readers.railml.calendar import ALWAYS, Span, days_of, span_of
 from railcliques.transforms.readers.xml import Element
 
 _ZONE = re.compile(r"(?:Z|([+-])(\d\d):(\d\d))$")
+_NO_TIMES = naming("it has no times of the chosen scope; see {time_scope}")
 _OTHER_SCOPES = ("scheduled", "calculated", "published", "actual")
 
 
@@ -70,7 +72,7 @@ def fill_part(part: Part, element: Element, tracks: Mapping[str, str], wanted_sc
     offered = {times.get("scope") for times in timed}
     part.scope = next((s for s in (wanted_scope, *_OTHER_SCOPES, None) if s in offered), "")
     if part.scope == "":
-        raise ValueError(f"it has no times of scope {wanted_scope!r}; see --time-scope")
+        raise ValueError(_NO_TIMES)
     clock = _PartClock(part.has_offset)
     errors = []
     for point in ordered(element, "ocpTT", "sequence"):

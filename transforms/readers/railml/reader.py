@@ -7,9 +7,10 @@ from pathlib import Path
 
 import polars as pl
 from railcliques.transforms.core import schemas
-from railcliques.transforms.core.batch import Remarks
 from railcliques.transforms.core.durations import DAY_MS
 from railcliques.transforms.core.errors import InputError
+from railcliques.transforms.core.messages import naming
+from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.readers import xml
 from railcliques.transforms.readers.archives import Member, members, outermost
@@ -92,7 +93,7 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
     notes = {
         f"{member}: {other_scope_count:,} train parts have no {settings.time_scope} "
         "times, so another scope was read.": other_scope_count,
-        f"{member} names no zone, so it was read as UTC; see --time-zone.": is_dated
+        (f"{member} names no zone, so it was read as UTC; " + naming("see {time_zone}.")): is_dated
         and not settings.time_zone,
         f"{member} has no calendar, so every train runs each day.": is_dated and not spans,
     }
@@ -185,4 +186,5 @@ FORMAT = Format(
     read,
     (*CALL_SETTINGS, "time_scope"),
     time_zone=time_zone,
+    telling_names=slice(1, None),
 )

@@ -11,14 +11,16 @@ from itertools import pairwise, product
 from typing import NamedTuple
 
 import polars as pl
-from railcliques.transforms.core.batch import Remarks
 from railcliques.transforms.core.durations import DAY_MS, UNIT_MS
+from railcliques.transforms.core.messages import naming
+from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.readers.railml.document import Document
 from railcliques.transforms.readers.railml.parts import Point
 from railcliques.transforms.readers.railml.rosters import Circulation, Task
 from railcliques.transforms.readers.railml.trains import Way, turn_gap_ms
 from railcliques.transforms.timetable.schedule import LINKS, MOVED_VEHICLE, SAME_VEHICLE
 
+_TO_ANOTHER_DAY = naming("links to another day's train, which need {date} or {period:24h}")
 _LATE_BY_MS = UNIT_MS["h"]
 """A next part that starts up to this much too early breaks its link; beyond, it is a day later."""
 
@@ -83,7 +85,7 @@ def read_links(
         else:
             ends = (one.train, one.last_sequence, other.train, other.first_sequence)
             rows.append((*ends, tie, None, offset_ms))
-    remarks.leave_out(unknown, "links to another day's train, which need --date or --period 24h")
+    remarks.leave_out(unknown, _TO_ANOTHER_DAY)
     return pl.DataFrame(rows, LINKS, orient="row")
 
 

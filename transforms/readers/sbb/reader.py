@@ -9,9 +9,11 @@ from pathlib import Path
 import polars as pl
 from railcliques.transforms.candidates.routes import Step, best_journeys
 from railcliques.transforms.core import schemas
-from railcliques.transforms.core.batch import Batch, Remarks
+from railcliques.transforms.core.batch import Batch
 from railcliques.transforms.core.clock import Clock
 from railcliques.transforms.core.errors import InputError, counted, first_few
+from railcliques.transforms.core.messages import naming
+from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.readers.archives import members
 from railcliques.transforms.readers.documents import load
@@ -73,7 +75,8 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Iterator[Batch
     if lacking := {t.id for t in instance.service_intentions} - {train for train, _ in journeys}:
         raise InputError(
             f"{solutions[0]}: no run for {counted(len(lacking), 'train')}: "
-            f"{first_few(sorted(lacking))}. Add them, or pass --routes to route every train."
+            f"{first_few(sorted(lacking))}. "
+            + naming("Add them, or pass {routes} to route every train.")
         )
     links = frames.connections(instance, source)
     # A solution is bound by its earliest times too, but its shifts are priced by the minute.
@@ -89,12 +92,14 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Iterator[Batch
     }
     remarks = Remarks()
     if following := sum(bool(resource.following_allowed) for resource in instance.resources):
-        remarks.warnings.append(
-            f"{source}: {following} resources allow following; each holds one train here."
+        remarks.warn(
+            "unmodelled_rule",
+            f"{source}: {following} resources allow following; each holds one train here.",
         )
     if len(early := binding.filter(pl.col("slack_ms") < 0)["train"].unique().sort()):
-        remarks.warnings.append(
-            f"{source}: the solution has trains before an earliest time: {first_few(early)}."
+        remarks.warn(
+            "broken_plan",
+            f"{source}: the solution has trains before an earliest time: {first_few(early)}.",
         )
     yield Batch(source, frames.allocations(journeys, instance), Clock(), side_tables, remarks)
 
@@ -176,4 +181,6 @@ def _solved_journeys(
     return journeys
 
 
-FORMAT = Format("sbb", "allow", recognises, read, ["routes"], group=group)
+FORMAT = Format(
+    "sbb", "allow", recognises, read, ["routes"], group=group, telling_names=slice(1, None)
+)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import polars as pl
 from railcliques.transforms.core.durations import DAY_MS, UNIT_MS
+from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.time_grammar import CLOCK
 from railcliques.transforms.readers.clock_times import number, time_of_day_ms
 
@@ -25,7 +26,7 @@ _RESPELLINGS = {
     r"^(\d+[-/.] ?\w+[-/.] ?\d+(?:t|,? +))(?:(\d\d?)\.|(\d\d))(\d\d)$": "$1$2$3:$4",
 }
 
-AMBIGUOUS = "day or month may come first; say which with --date-order dmy|mdy"
+AMBIGUOUS = naming("day or month may come first; say which with {date_order:dmy|mdy}")
 
 
 @dataclass

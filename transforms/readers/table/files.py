@@ -8,8 +8,8 @@ from pathlib import Path
 from urllib.parse import unquote
 
 import polars as pl
-from railcliques.transforms.core.batch import Remarks
 from railcliques.transforms.core.errors import InputError
+from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.readers import zips
 from railcliques.transforms.readers.archives import Member, members
@@ -42,7 +42,7 @@ def read_cells(
                 yield from _json_cells(file, layout, batch_rows)
             else:
                 yield from separated_cells(file, layout, batch_rows, remarks)
-            remarks.warnings += file.warnings
+            remarks.warn("doubtful_encoding", *file.warnings)
 
 
 def _json_cells(file: TextFile, layout: Layout, batch_rows: int) -> Iterator[Cells]:

@@ -7,6 +7,7 @@ from functools import lru_cache
 from itertools import islice
 
 from railcliques.transforms.core.errors import InputError
+from railcliques.transforms.core.messages import setting
 from railcliques.transforms.core.settings import Settings
 
 TITLE_ROWS = 50
@@ -59,7 +60,9 @@ def match_header(names: Sequence[str], layout: Layout, settings: Settings, sourc
         if len(found) > 1:
             raise InputError(
                 f"{source}: the columns {' and '.join(repr(names[at]) for at, _ in found)} both "
-                f"stand for {column}. Remove one, or choose with --columns {column}=NAME."
+                f"stand for {column}. Remove one, or choose with "
+                + setting("columns", f"{column}=NAME")
+                + "."
             )
         if found:
             [(positions[column], is_ms)] = found
@@ -71,7 +74,9 @@ def match_header(names: Sequence[str], layout: Layout, settings: Settings, sourc
         shown = ", ".join(repr(name[:40]) for name in names[:12]) or "nothing"
         raise InputError(
             f"{source}: no column {', '.join(missing)}; the header has {shown}. "
-            f"Add it, or give your name for it with --columns {missing[0]}=NAME."
+            f"Add it, or give your name for it with "
+            + setting("columns", f"{missing[0]}=NAME")
+            + "."
         )
     return Header(list(names), positions, frozenset(in_ms))
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import polars as pl
 from railcliques.transforms.core.durations import DAY_MS, MAX_TIME_MS
+from railcliques.transforms.core.messages import Message, naming, setting
 from railcliques.transforms.readers.table import dates
 from railcliques.transforms.readers.table.cells import SAMPLE_ROWS
 from railcliques.transforms.readers.table.header import DATES
@@ -12,9 +13,10 @@ from railcliques.transforms.readers.table.spellings import BareClock
 from railcliques.transforms.readers.table.times import CLOCK, LOCAL, NUMBER, ZONED, TimeReader
 
 _START, _END = pl.col("start_ms"), pl.col("end_ms")
-_PAST_MIDNIGHT = (
-    "the end is before the start; if it lies past midnight, write it like 24:05, "
-    "or say when the day begins with --day-starts 03:00"
+_ZONELESS = naming("other times have a UTC offset; add one, or name the zone with {time_zone}")
+_PAST_MIDNIGHT = naming(
+    "the end is before the start; if it lies past midnight, write it like 24:05, or "
+    "say when the day begins with {day_starts:03:00}"
 )
 
 
@@ -72,13 +74,17 @@ class IntervalReader:
             return BareClock()
         bare, source = BareClock.shown_by(pl.concat(texts), style), first.cells.source
         if bare.is_doubtful:
-            first.remarks.warnings.append(
-                f"{source}: times like {bare.example} were not read as clock times, but could be. "
-                "Say which with --time-style number|clock."
+            first.remarks.warn(
+                "doubtful_times",
+                (
+                    f"{source}: times like {bare.example} were not read as clock times, but "
+                    "could be. " + naming("Say which with {time_style:number|clock}.")
+                ),
             )
         if bare.form and style is None:
             first.remarks.notes.append(
-                f"{source}: times like {bare.example} were read as clock times; see --time-style."
+                f"{source}: times like {bare.example} were read as clock times; "
+                + naming("see {time_style}.")
             )
         return bare
 
@@ -103,15 +109,19 @@ class IntervalReader:
             return joined
         others = {first.cells.header.own_name(name): sample[name] for name in found}
         for name, values in (others | first.cells.unused).items():
-            count, remedy = self._distinct_days(values), f"pass --columns date={name}"
+            count, remedy = (
+                self._distinct_days(values),
+                "pass " + setting("columns", f"date={name}"),
+            )
             if not count and name in others:  # called a date, but in no known spelling
                 text = values.cast(pl.String, strict=False)
                 count = text.filter(text.str.contains(r"\d")).n_unique()
-                remedy = "write them like 2026-01-05."
+                remedy = Message("write them like 2026-01-05.")
             if settings.columns.get("date") != "" and count > 1:
-                first.remarks.warnings.append(
+                first.remarks.warn(
+                    "doubtful_times",
                     f"{first.cells.source}: the column {name!r} holds several dates and was not "
-                    f"used. If the times lie on those days, {remedy}"
+                    f"used. If the times lie on those days, " + remedy,
                 )
         return []
 
@@ -171,9 +181,12 @@ class IntervalReader:
         reading.forbid(~is_length, "duration", "not a duration; write it like 90s, 5m or 0:05")
         has_numbers = (lengths.drop_nulls("ms")["kind"] == NUMBER).any()
         if has_numbers and unit == "s" and NUMBER not in kinds_of(reading.rows):
-            reading.remarks.warnings.append(
-                f"{reading.cells.source}: durations without a unit were read as seconds. "
-                "If they are minutes, pass --time-unit m."
+            reading.remarks.warn(
+                "doubtful_times",
+                (
+                    f"{reading.cells.source}: durations without a unit were read as seconds. "
+                    + naming("If they are minutes, pass {time_unit:m}.")
+                ),
             )
 
     def _forbid_mixed_kinds(self, reading: Reading) -> None:
@@ -182,11 +195,10 @@ class IntervalReader:
         dated = (pl.col("start_kind") >= LOCAL).filter(_START.is_not_null()).mean() >= 0.5
         is_dated = bool(reading.rows.select(dated).item())
         mixed = f"the other times have {'dates' if is_dated else 'no dates'}; write all alike"
-        zoneless = "other times have a UTC offset; add one, or name the zone with --time-zone"
         for name in self._given:
             kind = pl.col(f"{name}_kind")
             reading.forbid((kind >= LOCAL) != is_dated, name, mixed)
-            reading.forbid((kind == LOCAL) & (ZONED in kinds), name, zoneless)
+            reading.forbid((kind == LOCAL) & (ZONED in kinds), name, _ZONELESS)
 
     def _forbid_backwards(self, reading: Reading) -> None:
         is_backwards = _END < _START

@@ -3,12 +3,15 @@
 from dataclasses import dataclass
 
 import polars as pl
+from railcliques.transforms.core.messages import naming
 
 _SPACERS = "[ '\u2019]"
 _MARKS = {"point": (r"\.", ","), "comma": (",", r"\.")}
 _EITHER_WAY = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
 
-AMBIGUOUS = "its mark may be a decimal or a thousands mark; say which with --decimal point|comma"
+AMBIGUOUS = naming(
+    "its mark may be a decimal or a thousands mark; say which with {decimal:point|comma}"
+)
 
 
 @dataclass

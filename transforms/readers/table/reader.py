@@ -12,9 +12,11 @@ from railcliques.transforms.core.bad_rows import (
     describe,
     refuse_bad,
 )
-from railcliques.transforms.core.batch import Batch, Remarks
+from railcliques.transforms.core.batch import Batch
 from railcliques.transforms.core.clock import Clock
 from railcliques.transforms.core.errors import EXAMPLES_SHOWN, InputError
+from railcliques.transforms.core.messages import naming
+from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.core.settings.tables import TableSettings
 from railcliques.transforms.readers.format import Export, Format
@@ -30,7 +32,7 @@ from railcliques.transforms.readers.table.rows import RowReader
 
 _EXPORT_BYTES = 128 << 20
 _ALL_ROWS = 1 << 31
-_SET_ASIDE = "To run without such rows, allow a share of them with --max-rejected 0.01."
+_SET_ASIDE = naming("To run without such rows, allow a share of them with {max_rejected:0.01}.")
 
 
 def read(export: Export, settings: Settings, batch_rows: int) -> Iterator[Batch]:
@@ -59,14 +61,20 @@ def read_closures(path: Path, settings: Settings, remarks: Remarks) -> tuple[pl.
     return closures.select("resource", "start_ms", "end_ms"), batches[0].clock
 
 
-def read_selection(path: Path) -> pl.DataFrame:
+def read_selection(given: Path | pl.DataFrame) -> pl.DataFrame:
     """`train`, `assignment` and `row`."""
-    frames = []
-    for cells in read_cells(path, SELECTION_LAYOUT, Settings(), _ALL_ROWS, Remarks()):
+    if isinstance(given, pl.DataFrame):
+        header = match_header(given.columns, SELECTION_LAYOUT, Settings(), "the selection")
+        all_cells = [frame_cells(given, header, "the selection", first_row=0)]
+    elif given.exists():
+        all_cells = list(read_cells(given, SELECTION_LAYOUT, Settings(), _ALL_ROWS, Remarks()))
+    else:
+        raise InputError(f"{given}: no such file. Check the path.")
+    for cells in all_cells:
         if "fault" in cells.frame:
             refuse_bad(cells.frame, [UNREADABLE_LINE], cells.source)
-        frames.append(cells.frame.select("row", pl.col("train", "assignment").cast(pl.String)))
-    return pl.concat(frames)
+    names = pl.col("train", "assignment").cast(pl.String)
+    return pl.concat(cells.frame.select("row", names) for cells in all_cells)
 
 
 def _checked(
@@ -85,7 +93,7 @@ def _checked(
         if not bad_count:
             yield batch
     if bad_count:
-        raise InputError(f"{describe(examples, bad_count)}\n{remedy}")
+        raise InputError(describe(examples, bad_count) + "\n" + remedy)
     _refuse_two_styles(readers)
 
 
@@ -97,7 +105,7 @@ def _refuse_two_styles(readers: dict[str, RowReader]) -> None:
         raise InputError(
             f"{clocks[0]} has clock times like {styles[clocks[0]].example}, but those like "
             f"{styles[doubtful[0]].example} in {doubtful[0]} may be seconds. "
-            "Say which with --time-style number|clock."
+            + naming("Say which with {time_style:number|clock}.")
         )
 
 
@@ -122,4 +130,5 @@ FORMAT = Format(
     (*TableSettings.model_fields, "max_rejected"),
     shares_names=True,
     group=_group,
+    telling_names=slice(0),
 )

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import polars as pl
 from railcliques.transforms.core.bad_rows import Rule
-from railcliques.transforms.core.batch import Remarks
 from railcliques.transforms.core.frames import constant, with_values
+from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.readers.table.cells import Cells
 

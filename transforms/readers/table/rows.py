@@ -5,11 +5,12 @@ from typing import cast
 import polars as pl
 from railcliques.transforms.core import schemas
 from railcliques.transforms.core.bad_rows import UNREADABLE_LINE, split_bad
-from railcliques.transforms.core.batch import Batch, Remarks
+from railcliques.transforms.core.batch import Batch
 from railcliques.transforms.core.clock import Clock
 from railcliques.transforms.core.durations import format_ms
 from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.core.frames import frame_of
+from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.readers.table import numbers
 from railcliques.transforms.readers.table.cells import SAMPLE_ROWS, Cells
@@ -29,6 +30,7 @@ _READ_AS = {
 # Solvers take larger costs for infinite.
 _MAX_COST = 1e15
 _MAX_REPEATS = 3600
+_NEEDS_PERIOD = naming("a frequency needs a period; pass {period}")
 
 
 class RowReader:
@@ -63,7 +65,8 @@ class RowReader:
         kinds = kinds_of(good)
         allocations = frame_of(**{name: good[own] for name, own in _READ_AS.items()})
         warnings = _warnings(cells, kinds, good, reading.unit("start", self._settings))
-        reading.remarks.add(Remarks(_notes(header, kinds), warnings))
+        reading.remarks.notes += _notes(header, kinds)
+        reading.remarks.warn("doubtful_times", *warnings)
         return Batch(
             cells.source,
             schemas.conform(allocations, schemas.READ_ALLOCATIONS),
@@ -111,7 +114,7 @@ class RowReader:
         is_length = (pl.col("every_ms") > 0).fill_null(False)
         reading.forbid(is_given & ~is_length, "every", "not a frequency; write it like 30m")
         if (period := self._settings.period_ms) is None:
-            reading.forbid(is_given, "every", "a frequency needs a period; pass --period")
+            reading.forbid(is_given, "every", _NEEDS_PERIOD)
             return
         uneven = f"it does not divide the period of {format_ms(period)}; use a common multiple"
         reading.forbid(period % pl.col("every_ms") != 0, "every", uneven)
@@ -190,7 +193,9 @@ def _notes(header: Header, kinds: set[int]) -> list[str]:
     if unused := header.unused:
         notes.append(f"Columns that were not used: {', '.join(map(repr, unused))}.")
     if LOCAL in kinds:
-        notes.append("Date-times without a zone were read as UTC; --time-zone names another.")
+        notes.append(
+            naming("Date-times without a zone were read as UTC; {time_zone} names another.")
+        )
     return notes
 
 
@@ -209,7 +214,9 @@ def _warnings(cells: Cells, kinds: set[int], rows: pl.DataFrame, unit: str) -> l
         return [f"{cells.source} mixes clock times and plain numbers. Check that this is meant."]
     if kinds == {NUMBER} and unit == "s" and _all_under_a_second(rows):
         return [
-            f"No allocation of {cells.source} lasts a second. If its numbers are a spreadsheet's "
-            "days, pass --time-unit d."
+            (
+                f"No allocation of {cells.source} lasts a second. "
+                + naming("If its numbers are a spreadsheet's days, pass {time_unit:d}.")
+            )
         ]
     return []

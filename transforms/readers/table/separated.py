@@ -6,8 +6,8 @@ from dataclasses import replace
 from itertools import chain
 
 import polars as pl
-from railcliques.transforms.core.batch import Remarks
 from railcliques.transforms.core.errors import InputError, first_few
+from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.readers.delimited import header_cells, split_rows
 from railcliques.transforms.readers.quotes import RowShape
 from railcliques.transforms.readers.strangers import refuse_lone_gtfs_file
@@ -81,9 +81,10 @@ def _account_for_titles(
     titles = [(row, text) for text, row in lines.rows() if text.strip(f"{shape.separator} ")]
     remarks.leave_out(len(titles), "title rows above a header")
     if rows := [str(row) for row, text in titles if shape.is_row(text)]:
-        remarks.warnings.append(
+        remarks.warn(
+            "unread_data",
             f"{source}: row {first_few(rows)} stands above the header and was not read, but looks "
-            "like data. If it is, move the header to the top."
+            "like data. If it is, move the header to the top.",
         )
 
 

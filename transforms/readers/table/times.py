@@ -14,6 +14,7 @@ from railcliques.transforms.core.durations import (
     to_ms,
 )
 from railcliques.transforms.core.frames import constant, dictionary_of, frame_of
+from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.readers.clock_times import clock_ms
 from railcliques.transforms.readers.table import dates, numbers
@@ -24,12 +25,15 @@ NUMBER, CLOCK, LOCAL, ZONED = range(4)
 
 _TIMES = pl.Schema({"ms": pl.Int64, "kind": pl.Int8, "why": pl.String})
 _UNREADABLE = "not a time; write a number, a clock time like 8:05:30, or 2026-01-05T08:05:30"
-_OUT_OF_RANGE = "too large for a time; check --time-unit"
-_REPEATED = (
-    "clocks go back that night and show this time twice; add its UTC offset, "
-    "or say which is meant with --repeated-hour first|second"
+_OUT_OF_RANGE = naming("too large for a time; check {time_unit}")
+_UNLIKE = naming("not a clock time like the others; correct it, or see {time_style}")
+_REPEATED = naming(
+    "clocks go back that night and show this time twice; add its UTC offset, or say "
+    "which is meant with {repeated_hour:first|second}"
 )
-_SKIPPED = "clocks go forward that night and skip this time; correct it, or check --time-zone"
+_SKIPPED = naming(
+    "clocks go forward that night and skip this time; correct it, or check {time_zone}"
+)
 
 
 @dataclass
@@ -42,9 +46,8 @@ class TimeReader:
     def read(self, values: pl.Series, unit: str) -> pl.DataFrame:
         """`ms` and `kind`; where `ms` is null, `why` says what is wrong."""
         if self.bare.form and (values.dtype == pl.String or values.dtype.is_numeric()):
-            like = f"not a clock time like {self.bare.example}; correct it, or see --time-style"
             times = self._from_text(self.bare.with_colons(values.cast(pl.String)), unit)
-            times = times.with_columns(pl.col("why").cast(pl.String).replace(_UNREADABLE, like))
+            times = times.with_columns(pl.col("why").cast(pl.String).replace(_UNREADABLE, _UNLIKE))
         elif values.dtype == pl.String:
             times = self._from_text(values, unit)
         elif values.dtype.is_numeric():

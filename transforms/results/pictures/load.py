@@ -27,7 +27,8 @@ def peak_loads(tables: Tables, held: pl.DataFrame) -> tuple[pl.DataFrame, int]:
     """
     first_ms, last_ms = _extent(tables, held)
     step_ms = max(min(last_ms - first_ms, _HOUR) // _STEPS_IN_A_SPAN, 1)
-    is_platform = pl.col("resource").str.contains(" track ", literal=True) & ("calls" in tables)
+    platforms = tables.resources.filter(kind="platform")["resource"]
+    is_platform = pl.col("resource").is_in(platforms.implode())
     most_ms = pl.when(is_platform).then(min(step_ms, 5 * _MINUTE)).otherwise(step_ms)
     capped = held.with_columns(_END.clip(upper_bound=_START + most_ms))
     load = _load_by_step(tables, capped, step_ms, first_ms).sort("resource", "step_ms")
@@ -145,7 +146,6 @@ def load_chart(
 
 def _label(tables: Tables, at_ms: int, step_ms: int) -> str:
     if tables.period_ms or tables.clock.origin == "zero":
-        text = Clock().format(at_ms)
-        return text.removesuffix(":00") if step_ms >= _MINUTE else text
+        return "".join(Clock().face(at_ms)[1:]) if step_ms >= _MINUTE else Clock().format(at_ms)
     spelling = "%m-%d" if step_ms >= DAY_MS else "%a %H:%M" if step_ms > 60 * _MINUTE else "%H:%M"
     return tables.clock.local(at_ms).strftime(spelling + ":%S" * (step_ms < _MINUTE))

@@ -4,7 +4,6 @@ from typing import Any
 
 import altair as alt
 import polars as pl
-from railcliques.transforms.candidates.plan import UNDATED_TRAIN
 from railcliques.transforms.core.errors import InputError, suggest
 from railcliques.transforms.core.schemas import PLANNED
 from railcliques.transforms.core.tables import Tables
@@ -39,15 +38,16 @@ def held_on(
         tables.scan("allocations")
         .filter(pl.col("resource").is_in(resources))
         .join(tables.scan("assignments"), on="assignment_id", maintain_order="left")
-        .with_columns(is_marked=is_marked, short=UNDATED_TRAIN)
+        .join(tables.optional("journeys").lazy(), on="train", how="left", maintain_order="left")
+        .with_columns(is_marked=is_marked, short=pl.coalesce("daily_name", "train"))
         .collect()
     )
     if "calls" in tables:
         trains = {train: names.train(train) for train in held["train"].unique()}
         short = {i: f"{t.number} to {t.destination}" for i, t in trains.items() if t.destination}
         held = held.with_columns(
-            pl.col("assignment").replace(
-                {a: names.assignment(a) for a in held["assignment"].unique()}
+            assignment=pl.Series(
+                map(names.assignment, held.iter_rows(named=True)), dtype=pl.String
             ),
             short=pl.col("train").replace(short),
             train=pl.col("train").replace({i: t.name for i, t in trains.items()}),

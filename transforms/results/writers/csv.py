@@ -3,7 +3,6 @@
 import polars as pl
 from railcliques.transforms.core.clock import Clock
 from railcliques.transforms.core.tables import Tables
-from railcliques.transforms.links.selected import optional
 from railcliques.transforms.results.chosen_calls import chosen_calls
 from railcliques.transforms.results.conflicts import held_by
 from railcliques.transforms.results.names import Names
@@ -16,7 +15,7 @@ def timetable_table(tables: Tables, chosen: pl.DataFrame) -> pl.DataFrame:
 
 def _calls(tables: Tables, chosen: pl.DataFrame) -> pl.DataFrame:
     calls = chosen_calls(tables, chosen, Names(tables)).join(
-        optional(tables, "trains"), on="train", how="left", maintain_order="left"
+        tables.optional("trains"), on="train", how="left", maintain_order="left"
     )
     return calls.select(
         *map(as_plain_text, ("train", "number", "assignment")),

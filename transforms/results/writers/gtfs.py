@@ -1,13 +1,11 @@
-"""A selection as a GTFS feed, in which every run is a trip of one day."""
+"""A selection as a GTFS feed, in which every journey is a trip of one day."""
 
 from dataclasses import dataclass
 
 import polars as pl
-from railcliques.transforms.candidates.plan import UNDATED_TRAIN
 from railcliques.transforms.core.durations import DAY_MS
 from railcliques.transforms.core.errors import InputError, counted
 from railcliques.transforms.core.tables import Tables
-from railcliques.transforms.links.selected import optional
 from railcliques.transforms.links.stands import tied_together
 from railcliques.transforms.readers.call_times import clock_text
 from railcliques.transforms.readers.gtfs.calls import LINE_COLUMN
@@ -41,20 +39,21 @@ def gtfs_files(
     names = Names(tables)
     calls = chosen_calls(tables, chosen, names).drop_nulls("arrival_ms")
     # The feed may show less of the network than the export did, so it states each way in full.
-    calls = with_passes(calls, held_by(tables, chosen), names, tables.period_ms)
+    calls = with_passes(tables, calls, held_by(tables, chosen))
     last_call = pl.when(pl.col("sequence").is_not_null()).then("step").forward_fill()
     calls = calls.with_columns(pl.col("service_date", "line").gather(last_call))
     calls = calls.filter(pl.len().over("train") > 1)
     if calls.is_empty():
         raise InputError("The selection has no train with two timed calls. Choose some.")
+    calls = calls.join(tables["journeys"], on="train", maintain_order="left")
     stops = _stops(tables, calls, names)
-    calls = calls.with_columns(railway=_railway(tables, names)).join(
+    calls = calls.join(
         stops.select("railway", "place", "track", "stop_id"),
         on=["railway", "place", "track"],
         nulls_equal=True,
         maintain_order="left",
     )
-    links = optional(tables, "links")
+    links = tables.optional("links")
     trips = _trips(tables, calls, links)
     calls = calls.join(
         trips.select("train", "trip_id", "zero_ms"), on="train", maintain_order="left"
@@ -98,23 +97,14 @@ def _agency(tables: Tables) -> pl.DataFrame:
     return pl.DataFrame([agency | {"agency_timezone": tables.clock.time_zone}])
 
 
-def _railway(tables: Tables, names: Names) -> pl.Expr:
-    """The prefix of a train's export, if that has resources of its own."""
-    prefixes = {names.resource(resource).prefix for resource in tables.resources["resource"]}
-    own = (
-        pl.when(pl.col("train").str.starts_with(p)).then(pl.lit(p)) for p in sorted(prefixes)[::-1]
-    )
-    return pl.coalesce(*own, pl.lit(""))
-
-
 def _stops(tables: Tables, calls: pl.DataFrame, names: Names) -> pl.DataFrame:
     """One for each track of a place, and one for its calls on no known track."""
     stops = (
-        calls.select("place", "track", railway=_railway(tables, names))
+        calls.select("place", "track", "railway")
         .unique()
         .sort(pl.all())
-        .join(optional(tables, "places"), on="place", how="left", maintain_order="left")
-        .with_columns(station=pl.col("railway") + pl.col("place"))
+        .join(tables.optional("places"), on="place", how="left", maintain_order="left")
+        .with_columns(station=pl.col("railway").fill_null("") + pl.col("place"))
     )
     named = [names.place(*row) for row in stops.select("place", "railway").rows()]
     separator = ":"
@@ -149,16 +139,16 @@ def _trips(tables: Tables, calls: pl.DataFrame, links: pl.DataFrame) -> pl.DataF
         noon = (of_day.cast(pl.Int64) * DAY_MS + DAY_MS // 2).cast(pl.Datetime("ms"))
         return noon.dt.replace_time_zone(tables.clock.time_zone).dt.epoch("ms") - DAY_MS // 2
 
-    # GTFS has no negative times, so a run that starts before its day belongs to the day before.
+    # GTFS has no negative times, so a journey that starts before its day belongs to the one before.
     days_early = ((zero_ms(day) - pl.col("first_ms") - 1) // DAY_MS + 1).clip(0)
-    is_plain = (day == tables.clock.first_date) | UNDATED_TRAIN.is_unique()
+    is_plain = (day == tables.clock.first_date) | pl.col("daily_name").is_unique()
     return (
-        calls.group_by("train", "service_date", maintain_order=True)
+        calls.group_by("train", "daily_name", "service_date", maintain_order=True)
         .agg(first_ms=_ARRIVAL.min(), origin=name.first(), trip_headsign=name.last())
-        .join(optional(tables, "trains"), on="train", how="left", maintain_order="left")
+        .join(tables.optional("trains"), on="train", how="left", maintain_order="left")
         .join(_portions(links), on="train", how="left", maintain_order="left")
         .with_columns(
-            trip_id=pl.when(is_plain).then(UNDATED_TRAIN).otherwise("train"),
+            trip_id=pl.when(is_plain).then("daily_name").otherwise("train"),
             service_date=day - pl.duration(days=days_early),
             route_short_name="number",
             route_long_name=pl.format("{} to {}", "origin", "trip_headsign"),

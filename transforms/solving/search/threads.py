@@ -53,7 +53,7 @@ class Search:
         """Returns on time even if HiGHS does not, whose thread then ends by itself."""
         deadline, began = Deadline(limit.at, self._is_over), time.monotonic()
         threads = [
-            Thread(target=self._work, args=(deadline, seed), name="solver", daemon=True)
+            Thread(target=self._work, args=(deadline, seed), name="solver")
             for seed in range(thread_count)
         ]
         report_at = began + _REPORT_EVERY_S

@@ -5,8 +5,9 @@ import zipfile
 from bisect import bisect_left
 
 import polars as pl
-from railcliques.transforms.core.batch import Remarks
 from railcliques.transforms.core.errors import InputError, first_few
+from railcliques.transforms.core.messages import naming
+from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.readers import zips
 from railcliques.transforms.readers.archives import Member
@@ -42,9 +43,10 @@ def workbook_cells(member: Member, layout: Layout, settings: Settings, remarks: 
     for name, at in header.positions.items():
         rows = [row + 1 for row, other in sheet.maybe_unsaved if other == at and row in sheet.rows]
         if rows:
-            remarks.warnings.append(
+            remarks.warn(
+                "doubtful_cells",
                 f"{source}: the {name} in row {first_few(map(str, rows))} is a formula that gives "
-                "0 or nothing, or was never worked out. If so, recalculate and save the workbook."
+                "0 or nothing, or was never worked out. If so, recalculate and save the workbook.",
             )
     unused = {name: column(header.names.index(name), body[:SAMPLE_ROWS]) for name in header.unused}
     return Cells(source, frame, header, unused=unused)
@@ -95,7 +97,8 @@ def _choose(
     ]
     if sum(lacking == 0 for _, lacking in headers) > 1:
         raise InputError(
-            f"{source}: several of the sheets {titles} hold a table. Choose with --sheet."
+            f"{source}: several of the sheets {titles} hold a table. "
+            + naming("Choose with {sheet}.")
         )
     best = min(range(len(sheets)), key=lambda at: (headers[at][1], not sheets[at].rows))
     return sheets[best], headers[best][0]

@@ -1,19 +1,18 @@
 """The distance axis: one train's places, or its resources, and where each resource lies on it."""
 
 import math
-import re
 from collections import defaultdict
 from dataclasses import dataclass
 from itertools import accumulate
 from typing import NamedTuple
 
 import polars as pl
+from railcliques.transforms.blocking.resources import HEADWAYS, TWO_WAY
 from railcliques.transforms.results.names import Names
 
 _PLATFORM_PX = 4
 _LEAST_LEG_PX, _MOST_LEG_PX = 15, 110
 _ROW_PX = _HEADWAY_PX = 22
-_AT_A_POINT = re.compile(r" (entry$|exit$|point \d|leaving |reaching )")
 _MOST_PX = 1100
 
 
@@ -60,7 +59,7 @@ def points_of(calls: pl.DataFrame, own: pl.DataFrame, names: Names) -> list[Poin
     points = [Point(*row) for row in calls.select(Point._fields).rows()]
     for resource, start_ms, end_ms in own.select("resource", "start_ms", "end_ms").rows():
         times = {point.place: point.departure_ms for point in points}
-        ends = names.resource(resource).places[:2]
+        ends = names.resource(resource).ends
         if len(known := [place for place in ends if place in times]) == 1 and len(ends) == 2:
             has_entered = times[known[0]] < (start_ms + end_ms) / 2
             at_ms, passed = end_ms if has_entered else start_ms, ends[ends[0] in times]
@@ -85,9 +84,9 @@ def along_places(points: list[Point], own: pl.DataFrame, names: Names, height_px
     margin = 3.0 * _PLATFORM_PX
     places = dict(zip((p.place for p in firsts), accumulate(legs_px, initial=margin), strict=False))
     resources = own.sort("start_ms", "end_ms")["resource"].unique(maintain_order=True)
-    prefix = next((names.resource(resource).prefix for resource in resources), "")
+    railway = next((names.resource(resource).railway for resource in resources), None)
     stops = {point.place for point in points if point.is_stop}
-    marks = [Mark(names.place(place, prefix), y, place in stops) for place, y in places.items()]
+    marks = [Mark(names.place(place, railway), y, place in stops) for place, y in places.items()]
     return Path(marks, places, _bands(resources, places, names), sum(legs_px) + 2 * margin)
 
 
@@ -98,13 +97,13 @@ def _bands(
     bands, stretches = {}, defaultdict(list)
     order = {place: at for at, place in enumerate(places)}
     for resource in resources:
-        named = names.resource(resource).places[:2]
+        named = names.resource(resource).ends
         if not named or not all(place in places for place in named):
             continue
         if len(named) == 1:
             bands[resource] = places[named[0]] - _PLATFORM_PX, places[named[0]] + _PLATFORM_PX
         else:
-            is_two_way = " <> " in resource  # its ends then stand in order of name
+            is_two_way = names.resource(resource).kind in TWO_WAY  # its ends have no order
             first_place, last_place = sorted(named, key=order.__getitem__) if is_two_way else named
             stretches[is_two_way, places[first_place], places[last_place]].append(resource)
     for (_, first, last), listed in stretches.items():
@@ -112,7 +111,8 @@ def _bands(
         for at, resource in enumerate(listed):
             ends = [first + at * share_px, first + (at + 1) * share_px]
             # A headway is kept at one point of the way, so its box stays close to that point.
-            if _AT_A_POINT.search(resource) and abs(share_px) > _HEADWAY_PX and len(listed) > 1:
+            is_at_a_point = names.resource(resource).kind in HEADWAYS
+            if is_at_a_point and abs(share_px) > _HEADWAY_PX and len(listed) > 1:
                 room_px = math.copysign(_HEADWAY_PX, share_px)
                 start = first + at / (len(listed) - 1) * (last - first - room_px)
                 ends = [start, start + room_px]

@@ -33,7 +33,7 @@ class Timetable:
     @classmethod
     def of(cls, review: Review, names: Names) -> "Timetable":
         calls = chosen_calls(review.tables, review.chosen, names).drop_nulls("arrival_ms")
-        calls = with_passes(calls, review.held, names, review.tables.period_ms)
+        calls = with_passes(review.tables, calls, review.held)
         return cls(review.held.select(_HELD), calls, review.conflicts)
 
     def around(self, trains: Collection[str]) -> "Timetable":
@@ -49,7 +49,7 @@ class View:
 
     held: pl.DataFrame
     calls: pl.DataFrame
-    """With the `lap` of the period, as a run may be drawn several times."""
+    """With the `lap` of the period, as a journey may be drawn several times."""
     conflicts: pl.DataFrame
 
 
@@ -129,7 +129,7 @@ def _unfolded(
         laps = (_START.get(pause_ms.arg_max()) > _START).cast(pl.Int64)
     else:
         reached = dict(calls.select("place", "arrival_ms").reverse().rows())
-        places = (names.resource(resource).places for resource in own["resource"])
+        places = ((*r.ends, r.at_place) for r in map(names.resource, own["resource"]))
         near_ms = pl.Series(
             [next(filter(None, map(reached.get, p)), None) for p in places], dtype=pl.Int64
         )

@@ -2,7 +2,6 @@
 
 import subprocess
 import sys
-from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from importlib.resources import files
@@ -12,6 +11,7 @@ import jinja2
 import polars as pl
 import vl_convert
 from railcliques.transforms.core.durations import format_ms
+from railcliques.transforms.core.remarks import DEGRADING
 from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.links.selected import broken_links
 from railcliques.transforms.results.conflicts import check, planned
@@ -21,6 +21,7 @@ from railcliques.transforms.results.pictures.diagram import chart as diagram
 from railcliques.transforms.results.pictures.load import load_by_step, load_chart, peak_loads
 from railcliques.transforms.results.pictures.report.drawings import Drawings
 from railcliques.transforms.results.review import Review
+from railcliques.transforms.results.summary import Summary
 from railcliques.transforms.results.wording import recurrence
 
 # These bound the page's size and the time it takes to make, whatever the network.
@@ -32,7 +33,7 @@ _BOTTLENECKS, _LOAD_ROWS, _UNUSABLE = 8, 24, 100
 
 
 def render_report(
-    tables: Tables, run_id: str, summary: Mapping[str, Any], chosen: pl.DataFrame | None = None
+    tables: Tables, run_id: str, summary: Summary, chosen: pl.DataFrame | None = None
 ) -> str:
     """With the `chosen` assignments, also what they move, drop and clear."""
     with ThreadPoolExecutor(1) as beside:
@@ -54,12 +55,12 @@ def _vega_script() -> str:
 
 
 def _contents(
-    tables: Tables, names: Names, summary: Mapping[str, Any], chosen: pl.DataFrame | None
+    tables: Tables, names: Names, summary: Summary, chosen: pl.DataFrame | None
 ) -> dict[str, Any]:
     plan = Review.of(tables, planned(tables))
     selection = None if chosen is None else Review.of(tables, chosen)
-    has_choices = summary["assignments"] > summary["trains"]
-    encounters = plan.described(plan.leading(MAX_ENCOUNTERS, _OF_A_SERIES), names)
+    has_choices = summary.assignments > summary.trains
+    encounters = plan.described(plan.leading(MAX_ENCOUNTERS, _OF_A_SERIES), names).to_dicts()
     outcome = _outcome(plan, selection, names) if selection else None
 
     peaks, span_ms = peak_loads(tables, plan.held)
@@ -121,6 +122,7 @@ def _render(tables: Tables, names: Names, **values: Any) -> str:
         tables=tables,
         names=names,
         recurrence=recurrence,
+        degrading=DEGRADING,
         style=(assets / "report.css").read_text("utf-8"),
         script=(assets / "report.js").read_text("utf-8"),
         **values,
@@ -129,14 +131,16 @@ def _render(tables: Tables, names: Names, **values: Any) -> str:
 
 def _outcome(plan: Review, selection: Review, names: Names) -> dict[str, Any]:
     """What a selection does to the plan. The largest moves come first."""
-    found = check(plan.tables, selection.chosen)
+    found = check(plan.tables, selection.chosen, selection.conflicts)
     moved = selection.chosen.filter(~pl.col("is_planned")).sort(
         pl.col("shift_ms").abs(), "cost", descending=True, maintain_order=True
     )
     shifts_ms = moved["shift_ms"].abs()
     return {
         "after": selection,
-        "remaining": selection.described(selection.leading(MAX_ENCOUNTERS, _OF_A_SERIES), names),
+        "remaining": selection.described(
+            selection.leading(MAX_ENCOUNTERS, _OF_A_SERIES), names
+        ).to_dicts(),
         "moves": moved.head(MAX_MOVES).to_dicts(),
         "moved_count": len(moved),
         "shifted_ms": int(shifts_ms.sum()),

@@ -1,0 +1,41 @@
+"""Check a selection, or the plan."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import polars as pl
+from railcliques.flows.api.given import as_selection, check_tables
+from railcliques.transforms.core.tables import Tables
+from railcliques.transforms.results import conflicts
+from railcliques.transforms.results.meets import new_meets
+from railcliques.transforms.results.names import Names
+from railcliques.transforms.results.review import Review
+from railcliques.transforms.results.selection import selected
+
+
+@dataclass(frozen=True)
+class Verdict(conflicts.Findings):
+    encounters: pl.DataFrame
+    """The `conflicts` of two trains along one stretch as one row, with what would clear them."""
+    new_meets: pl.DataFrame
+    """Opposing trains that meet where the plan has no meet. They are no fault."""
+
+
+def check(tables: Tables, selection: Any = None) -> Verdict:
+    """Find the conflicts and broken links of a selection, or without one those of the plan.
+
+    A selection is a frame of `train` and `assignment`, or the path of such a table. This reads
+    the allocations alone, so it also checks the cliques and whatever solver made the selection.
+    """
+    check_tables(tables)
+    real = tables.without_auxiliaries()
+    if selection is None:
+        chosen = conflicts.planned(real)
+    else:
+        chosen = selected(as_selection(selection), tables.assignments)
+    review = Review.of(real, chosen)
+    return Verdict(
+        **vars(conflicts.check(real, chosen, review.conflicts)),
+        encounters=review.described(review.encounters, Names(real)),
+        new_meets=new_meets(real, chosen),
+    )

@@ -1,0 +1,101 @@
+"""Choose one assignment for each train."""
+
+import logging
+from dataclasses import dataclass
+from datetime import timedelta
+from threading import Event
+from typing import Any
+
+import polars as pl
+from railcliques.flows.api.given import as_selection, check_tables
+from railcliques.transforms.core.errors import counted, first_few
+from railcliques.transforms.core.messages import setting
+from railcliques.transforms.core.settings.parsing import validated
+from railcliques.transforms.core.settings.solving import Formulation, SolveSettings
+from railcliques.transforms.core.tables import Tables
+from railcliques.transforms.links.selected import without_vehicle
+from railcliques.transforms.results.conflicts import trains_without
+from railcliques.transforms.results.knots import Knot, described
+from railcliques.transforms.results.meets import new_meets
+from railcliques.transforms.results.names import Names
+from railcliques.transforms.results.selection import still_offered
+from railcliques.transforms.solving import solve as solver
+
+log = logging.getLogger("railcliques")
+
+
+@dataclass(frozen=True)
+class Solution:
+    """Where no selection was found, `cost` and `bound` are None, and the frames have no rows."""
+
+    status: solver.Status
+    cost: float | None
+    bound: float | None
+    """The best selection costs at least this. It may drop fewer trains, and then cost more."""
+    selection: pl.DataFrame
+    """`train` and `assignment`."""
+    dropped: pl.DataFrame
+    """Each `train` that does not run."""
+    drop_bound: int
+    """Every selection drops at least this many trains."""
+    moved: pl.DataFrame
+    """The rows of `assignments` that are chosen in place of the plan."""
+    without_vehicle: pl.DataFrame
+    """Each `train` whose vehicle was to come to a `place` from one that is `dropped`."""
+    new_meets: pl.DataFrame
+    knots: list[Knot]
+    """Some groups of trains that cannot all run, and where they meet."""
+
+
+def solve(
+    tables: Tables,
+    *,
+    time_limit: str | float | timedelta = "5m",
+    allow_drops: bool = False,
+    accept_drops: int | None = None,
+    formulation: Formulation | None = None,
+    start: Any = None,
+    stop: Event | None = None,
+) -> Solution:
+    """Find the cheapest selection without a conflict or a broken link, with HiGHS.
+
+    With `allow_drops`, the cheapest of those that drop fewest trains; with `accept_drops`, the
+    cheapest that drops up to so many. `start` is an earlier selection to begin from. Setting
+    `stop` from another thread ends the search with the best so far.
+    """
+    check_tables(tables)
+    given = {"time_limit": time_limit, "allow_drops": allow_drops, "accept_drops": accept_drops}
+    settings = validated(SolveSettings, given | {"formulation": formulation}, setting)
+    real = tables.without_auxiliaries()
+    found = solver.solve(
+        tables,
+        settings.formulation or ("lifted" if "constraints" in tables else "flow"),
+        settings.time_limit.total_seconds(),
+        may_drop=settings.allow_drops or settings.accept_drops is not None,
+        accepted_drops=settings.accept_drops or 0,
+        start=None if start is None else _still_offered(start, real),
+        stop=stop,
+    )
+    has_selection, names = found.chosen is not None, Names(real)
+    chosen = real.assignments.clear() if found.chosen is None else found.chosen
+    dropped = trains_without(real.assignments, chosen) if has_selection else []
+    return Solution(
+        status=found.status,
+        cost=round(float(chosen["cost"].sum()), 6) if has_selection else None,
+        bound=None if found.bound is None else round(found.bound, 6) + 0.0,
+        selection=chosen.select("train", "assignment"),
+        dropped=pl.DataFrame({"train": dropped}, {"train": pl.String}),
+        drop_bound=found.drop_bound,
+        moved=chosen.filter(~pl.col("is_planned")),
+        without_vehicle=without_vehicle(real, chosen),
+        new_meets=new_meets(real, chosen),
+        knots=[described(tables, trains, names) for trains in found.knots],
+    )
+
+
+def _still_offered(start: Any, real: Tables) -> pl.DataFrame:
+    offered, unknown = still_offered(as_selection(start), real.assignments)
+    log.info("Starting from %s.", counted(len(offered), "assignment"))
+    if unknown:
+        log.warning("This run does not offer the others: %s.", first_few(map(repr, unknown)))
+    return offered

@@ -1,0 +1,41 @@
+"""`--help` shows the everyday options, and `--help-all` every one."""
+
+import argparse
+import copy
+import re
+from typing import Any
+
+_EVERYDAY = (
+    *("inputs", "out", "first", "last", "cron", "cron_zone", "config"),
+    *("date", "days", "headway", "infrastructure", "shifts", "period", "touching", "columns"),
+    *("report", "no_prefect", "json"),
+)
+
+
+class Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options, formatter_class=_Formatter, allow_abbrev=False)
+        self.add_argument("--help-all", action=_HelpAll, nargs=0, help="show every option")
+        # So that `--shifts -2m:10m:30s` works with a space too.
+        self._negative_number_matcher = re.compile(r"^-\d")
+
+    def format_help(self) -> str:
+        """Only the commands that take the settings of a run have any to leave out."""
+        if not any(action.dest == "config" for action in self._actions):
+            return super().format_help()
+        short = Parser(**{part: getattr(self, part) for part in ("usage", "description", "epilog")})
+        for name in _EVERYDAY:
+            for action in (action for action in self._actions if action.dest == name):
+                short._add_action(copy.copy(action))
+        return argparse.ArgumentParser.format_help(short)
+
+
+class _HelpAll(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
+        print(argparse.ArgumentParser.format_help(parser), end="")
+        parser.exit()
+
+
+class _Formatter(argparse.RawDescriptionHelpFormatter):
+    def __init__(self, prog: str) -> None:
+        super().__init__(prog, max_help_position=28)

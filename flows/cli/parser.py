@@ -1,0 +1,130 @@
+"""The commands and their arguments. Light to import, so that `--help` is quick."""
+
+import argparse
+
+from railcliques.flows.cli.help import Parser
+from railcliques.flows.cli.options import add_settings
+from railcliques.flows.settings import RunSettings
+from railcliques.transforms.core.settings.solving import ExportSettings, SolveSettings
+
+_COMMANDS = {
+    "Find the conflicts": {
+        "run": ("operate", "publish the cliques of timetable exports"),
+        "check": ("audit", "list the conflicts of a selection, or of the plan"),
+    },
+    "Resolve them": {
+        "solve": ("solve", "choose one assignment for each train with HiGHS"),
+        "export": ("export", "write the integer program as MPS or LP"),
+        "timetable": ("timetable", "write the chosen times as CSV or GTFS"),
+    },
+    "Look at a run": {
+        "report": ("draw", "write a run's report as one HTML file"),
+        "diagram": ("draw", "draw the time-distance diagram along a train's path"),
+        "plot": ("draw", "draw a resource's allocations and cliques"),
+        "diff": ("audit", "compare two runs by names"),
+    },
+    "Run every night": {
+        "serve": ("operate", "run every night, without a work pool"),
+        "backfill": ("operate", "publish a range of service days"),
+        "alerts": ("operate", "have Prefect tell of bad nights"),
+        "release": ("operate", "publish a run that the gate held back"),
+    },
+}
+"""By what they are for, each with its module."""
+_Commands = dict[str, Parser]
+
+
+def build_parser() -> Parser:
+    groups = (
+        "\n".join([f"{purpose}:", *(f"  {name:<11}{about}" for name, (_, about) in group.items())])
+        for purpose, group in _COMMANDS.items()
+    )
+    parser = Parser(
+        prog="railcliques",
+        usage="railcliques COMMAND [options]",
+        description="\n\n".join(["Conflict cliques for railway timetable optimisation.", *groups]),
+        epilog="Exit status: 0 done, 1 the answer is no, 2 bad input or usage, 3 other failure.",
+    )
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    subparsers = parser.add_subparsers(
+        prog="railcliques", dest="command", metavar="COMMAND", required=True, help=argparse.SUPPRESS
+    )
+    commands = {}
+    for group in _COMMANDS.values():
+        for name, (module, about) in group.items():
+            commands[name] = subparsers.add_parser(name, description=about)
+            commands[name].set_defaults(module=module)
+            commands[name].add_argument(
+                "--json", action="store_true", help="print the result as JSON"
+            )
+    _add_publishing(commands)
+    _add_reading(commands)
+    return parser
+
+
+def _add_publishing(commands: _Commands) -> None:
+    run, backfill, serve, alerts = (commands[n] for n in ("run", "backfill", "serve", "alerts"))
+    run.usage = "railcliques run INPUT... --out OUT [options]"
+    run.epilog = "railcliques run gtfs.zip --out out --date 2026-01-05 --headway 2m"
+    backfill.usage = "railcliques backfill INPUT... --out OUT --from DATE --to DATE [options]"
+    backfill.epilog = "railcliques backfill gtfs.zip --out out --from 2026-01-05 --to 2026-01-11"
+    backfill.add_argument("--from", dest="first", required=True, metavar="DATE", help="first day")
+    backfill.add_argument("--to", dest="last", required=True, metavar="DATE", help="last day")
+    serve.usage = "railcliques serve INBOX... --out OUT [options]"
+    serve.epilog = "railcliques serve inbox --out out --cron '30 3 * * *' --headway 2m"
+    serve.add_argument("inputs", nargs="+", metavar="INBOX", help="folders, or https:// addresses")
+    serve.add_argument("--cron", default="0 2 * * *", help="when to run (default: '0 2 * * *')")
+    serve.add_argument("--cron-zone", default="UTC", metavar="ZONE", help="(default: UTC)")
+    for sub in (run, backfill):
+        sub.add_argument(
+            "inputs", nargs="+", metavar="INPUT", help="files, folders, https:// or s3:// addresses"
+        )
+        sub.add_argument("--no-prefect", action="store_true", help="run the stages without Prefect")
+    for sub in (run, backfill, serve):
+        sub.epilog = f"example:\n  {sub.epilog}"
+        sub.add_argument("--out", required=True, help="where runs are published")
+        sub.add_argument("--config", metavar="FILE.toml", help="settings file; options win over it")
+        add_settings(sub, RunSettings)
+
+    whom = alerts.add_mutually_exclusive_group(required=True)
+    whom.add_argument("--webhook", metavar="URL", help='posts {"text": ...} there')
+    whom.add_argument("--block", metavar="TYPE/NAME", help="a notification block on the server")
+    alerts.add_argument("--longest", default="3h", help="a run ends within this (default: 3h)")
+    alerts.add_argument("--every", default="26h", help="a night starts this often (default: 26h)")
+
+
+def _add_reading(commands: _Commands) -> None:
+    def reading(name: str, selection: str = "", *, needs_one: bool = False) -> Parser:
+        sub = commands[name]
+        sub.add_argument("out", metavar="OUT", help="an output folder, or one run's folder")
+        if selection:
+            sub.add_argument("--selection", required=needs_one, metavar="FILE.csv", help=selection)
+        return sub
+
+    reading("check", "default: the timetable as planned")
+    solve = reading("solve", "the file to write", needs_one=True)
+    solve.add_argument("--start", metavar="FILE.csv", help="an earlier selection to start from")
+    add_settings(solve, SolveSettings)
+    reading("export").add_argument("model", metavar="MODEL.mps|MODEL.lp")
+    add_settings(commands["export"], ExportSettings)
+    timetable = reading("timetable", "from `solve`", needs_one=True)
+    timetable.add_argument("file", metavar="FILE.csv|FILE.zip")
+    reading("report", "show what it moves and clears").add_argument("page", metavar="REPORT.html")
+    diagram = reading("diagram", "new times, beside the plan's")
+    diagram.add_argument("--train", required=True, metavar="NAME", help="its id or its number")
+    plot = reading("plot", "assignments to highlight")
+    plot.add_argument("resource", metavar="RESOURCE")
+    for sub in (diagram, plot):
+        sub.add_argument("picture", metavar="PICTURE.svg|PICTURE.png")
+        sub.add_argument("--window", help="the span to draw, on the first day: 07:00-09:00")
+    commands["diff"].add_argument("runs", nargs=2, metavar="RUN", help="the old run, then the new")
+    release = reading("release")
+    release.add_argument("run_id", nargs="?", metavar="RUN_ID", help="default: the newest held")
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
+        from importlib.metadata import version
+
+        print(f"railcliques {version('railcliques')}")
+        parser.exit()

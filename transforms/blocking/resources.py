@@ -1,0 +1,109 @@
+"""A resource is a record of `schemas.RESOURCE_FACTS`. Its name is made here, and never read."""
+
+from typing import Literal
+
+import polars as pl
+from railcliques.transforms.core import schemas
+
+Kind = Literal[
+    "platform",  # B track 2
+    "junction",  # B north throat
+    "single_track",  # A <> B, or A <> B block 2
+    "block",  # A > B line F block 2
+    "entry",  # A > B entry, or A > C leaving B
+    "exit",  # A > B exit, or A > C reaching B
+    "midway",  # A > B point 1, or A > C point 1 after B
+    "line_track",  # A <> B line 1
+    "no_meet",  # A <> B no meet
+    "zone",
+    "routing",
+]
+AT_A_PLACE: tuple[Kind, ...] = ("platform", "junction")
+HEADWAYS: tuple[Kind, ...] = ("entry", "exit", "midway")
+TWO_WAY: tuple[Kind, ...] = ("single_track", "line_track", "no_meet")
+PLACES = ("place", "other_place", "via", "at_place")
+"""The facts that are ids of places."""
+
+_KIND, _FACTS = pl.col("kind"), schemas.RESOURCE_FACTS.names()
+
+
+def _after(word: str, fact: str) -> pl.Expr:
+    """Null where the record lacks the fact."""
+    return pl.format(f"{word} {{}}", fact)
+
+
+def _last_words() -> pl.Expr:
+    return (
+        pl.when(kind="entry")
+        .then(_after("leaving", "at_place").fill_null("entry"))
+        .when(kind="exit")
+        .then(_after("reaching", "at_place").fill_null("exit"))
+        .when(kind="midway")
+        .then(_after("point", "part") + _after(" after", "at_place").fill_null(""))
+        .when(kind="no_meet")
+        .then(pl.lit("no meet"))
+        .when(kind="routing")
+        .then(pl.lit("routing"))
+        .otherwise(_after("block", "part"))
+    )
+
+
+NAME = pl.concat_str(
+    "place",
+    pl.when(_KIND.is_in(TWO_WAY))
+    .then(_after("<>", "other_place"))
+    .otherwise(_after(">", "other_place")),
+    *(_after(fact, fact) for fact in ("via", "track", "line")),
+    "label",
+    _last_words(),
+    separator=" ",
+    ignore_nulls=True,
+)
+"""Of a record, without its railway. With places' names for their ids, it is what people read."""
+
+
+def as_records(rows: pl.DataFrame) -> pl.DataFrame:
+    """With nulls for the facts that they lack."""
+    return pl.concat([schemas.RESOURCE_FACTS.to_frame(), rows], how="diagonal_relaxed")
+
+
+class Resources:
+    """The resources of one railway. No two of them get the same name."""
+
+    def __init__(self) -> None:
+        self._named = schemas.NAMED_RESOURCES.to_frame()
+
+    def named(
+        self, rows: pl.DataFrame, kind: Kind | pl.Expr, **facts: pl.Expr | str
+    ) -> pl.DataFrame:
+        """Give each row the `resource` that has these facts, each a column or an expression."""
+        if rows.is_empty():
+            return rows.with_columns(resource=pl.lit(None, pl.String))
+        stated = rows.select(kind=pl.lit(kind) if isinstance(kind, str) else kind, **facts)
+        names = self._names_of(as_records(stated.unique())).select("resource", *stated.columns)
+        found = stated.join(names, on=stated.columns, nulls_equal=True, maintain_order="left")
+        return rows.with_columns(found["resource"])
+
+    def table(self) -> pl.DataFrame:
+        return self._named.sort(_KIND != "platform").unique("resource", keep="first")
+
+    def _names_of(self, records: pl.DataFrame) -> pl.DataFrame:
+        """Names that are spelt alike by chance are told apart: the later gets `(2)`."""
+        named = records.select(NAME.alias("resource"), *_FACTS)
+        while (is_taken := self._is_taken(named)).any():
+            named = named.with_columns(
+                pl.col("resource") + pl.when(is_taken).then(pl.lit(" (2)")).otherwise(pl.lit(""))
+            )
+        self._named = pl.concat([self._named, named])
+        return named
+
+    def _is_taken(self, named: pl.DataFrame) -> pl.Series:
+        """Whether each name is that of an earlier resource, or of one that sorts before it."""
+        earlier = self._named.filter(pl.col("resource").is_in(named["resource"].implode()))
+        if earlier.is_empty() and named["resource"].is_unique().all():
+            return pl.repeat(False, len(named), eager=True)
+        # A junction that holds "track 2" means that platform, so at one place the name decides.
+        identity = pl.struct("place", pl.when(~_KIND.is_in(AT_A_PLACE)).then(pl.struct(_FACTS)))
+        owners = pl.concat([earlier, named.sort(_FACTS)]).unique("resource", keep="first")
+        owned = pl.struct("resource", identity=identity)
+        return ~named.select(owned).to_series().is_in(owners.select(owned).to_series().implode())

@@ -1,0 +1,56 @@
+"""Running stages, and adding up what they report."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Protocol, TypeVar
+
+from railcliques.transforms.core.remarks import Remarks
+from railcliques.transforms.stages.job import Job
+
+Piece = TypeVar("Piece")
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Done:
+    """What a stage reports of one piece. A result may extend it with what the next stage needs."""
+
+    row_counts: dict[str, int] = field(default_factory=dict)
+    """By published table."""
+    figures: dict[str, int] = field(default_factory=dict)
+    """Other counts for the summary, by name."""
+    remarks: Remarks = field(default_factory=Remarks)
+
+
+class Runner(Protocol):
+    """Runs a stage on each piece and returns the results in order: here, or as Prefect tasks."""
+
+    def __call__(
+        self, stage: Callable[[Job, Piece], Result], job: Job, pieces: Sequence[Piece]
+    ) -> list[Result]: ...
+
+
+def run_here(
+    stage: Callable[[Job, Piece], Result], job: Job, pieces: Sequence[Piece]
+) -> list[Result]:
+    return [stage(job, piece) for piece in pieces]
+
+
+class Tally:
+    """Call it to run a stage on some pieces. It keeps the sum of all that was `Done`."""
+
+    def __init__(self, job: Job, runner: Runner) -> None:
+        self.job, self._runner = job, runner
+        self.row_counts, self.figures, self.remarks = Counter[str](), Counter[str](), Remarks()
+
+    def __call__(
+        self, stage: Callable[[Job, Piece], Result], pieces: Sequence[Piece]
+    ) -> list[Result]:
+        results = self._runner(stage, self.job, pieces)
+        for done in results:
+            if isinstance(done, Done):
+                self.row_counts.update(done.row_counts)
+                self.figures.update(done.figures)
+                self.remarks.add(done.remarks)
+        return results
