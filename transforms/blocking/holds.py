@@ -2,23 +2,22 @@
 
 import polars as pl
 from railcliques.transforms.core import schemas
+from railcliques.transforms.core.schemas import schema_of
 
-HOLDS = pl.Schema(
-    {
-        "train": pl.String,
-        "resource": pl.String,
-        "start_ms": pl.Int64,
-        "end_ms": pl.Int64,
-        "state": pl.String,
-        # The stretch of the journey that it serves, in `timetable.steps`.
-        "first_step": pl.Int64,
-        "last_step": pl.Int64,
-        # It holds only if the train uses this track at this visit; null where it always does.
-        "visit": pl.Int64,
-        "track": pl.String,
-        "is_platform": pl.Boolean,
-        "stands_at": pl.Int64,  # the visit during which the train stands on the resource
-    }
+HOLDS = schema_of(
+    train=pl.String,
+    resource=pl.String,
+    start_ms=pl.Int64,
+    end_ms=pl.Int64,
+    state=pl.String,
+    # The stretch of the journey that it serves, in `timetable.steps`.
+    first_step=pl.Int64,
+    last_step=pl.Int64,
+    # It holds only if the train uses this track at this visit; null where it always does.
+    visit=pl.Int64,
+    track=pl.String,
+    is_platform=pl.Boolean,
+    stands_at=pl.Int64,  # the visit during which the train stands on the resource
 )
 
 

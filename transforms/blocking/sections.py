@@ -7,6 +7,7 @@ import polars as pl
 from railcliques.transforms.blocking.holds import as_holds
 from railcliques.transforms.blocking.resources import Resources
 from railcliques.transforms.core.durations import to_ms
+from railcliques.transforms.core.schemas import schema_of
 from railcliques.transforms.network.evidence import Pair, Way, pair_of, pairs_along
 from railcliques.transforms.network.mapping import Network
 from railcliques.transforms.timetable.steps import (
@@ -15,25 +16,23 @@ from railcliques.transforms.timetable.steps import (
     way_out_of,
 )
 
-_SECTION_SEGMENTS = pl.Schema(
-    {
-        "section": pl.Int64,
-        "place": pl.String,
-        "to_place": pl.String,
-        "behind": pl.String,  # the section's place before `place`
-        "origin": pl.String,  # the section's ends, in the direction of travel
-        "destination": pl.String,
-        "is_forward": pl.Boolean,  # that is the order in which they are declared
-        "from_position": pl.Int64,  # in usual running time from the origin
-        "to_position": pl.Int64,
-        "length": pl.Int64,
-        "single_track": pl.Boolean,
-        "following": pl.Boolean,
-        "blocks": pl.Int64,
-        "headway_ms": pl.Int64,
-        "block_via": pl.String,  # the `via` of its blocks, and that of its headways
-        "headway_via": pl.String,
-    }
+_SECTION_SEGMENTS = schema_of(
+    section=pl.Int64,
+    place=pl.String,
+    to_place=pl.String,
+    behind=pl.String,  # the section's place before `place`
+    origin=pl.String,  # the section's ends, in the direction of travel
+    destination=pl.String,
+    is_forward=pl.Boolean,  # that is the order in which they are declared
+    from_position=pl.Int64,  # in usual running time from the origin
+    to_position=pl.Int64,
+    length=pl.Int64,
+    single_track=pl.Boolean,
+    following=pl.Boolean,
+    blocks=pl.Int64,
+    headway_ms=pl.Int64,
+    block_via=pl.String,  # the `via` of its blocks, and that of its headways
+    headway_via=pl.String,
 )
 
 

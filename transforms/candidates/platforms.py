@@ -5,19 +5,17 @@ from itertools import combinations, islice, product
 from typing import NamedTuple
 
 import polars as pl
-from railcliques.transforms.core.schemas import PLANNED
+from railcliques.transforms.core.schemas import PLANNED, schema_of
 
 DEFAULT_CANDIDATES = 8
-_CHANGES = pl.Schema(
-    {
-        "train": pl.String,
-        "assignment": pl.String,
-        "cost": pl.Float64,
-        "visit": pl.Int64,
-        "place": pl.String,
-        "nth_visit": pl.Int64,
-        "track": pl.String,
-    }
+_CHANGES = schema_of(
+    train=pl.String,
+    assignment=pl.String,
+    cost=pl.Float64,
+    visit=pl.Int64,
+    place=pl.String,
+    nth_visit=pl.Int64,
+    track=pl.String,
 )
 
 

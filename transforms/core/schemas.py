@@ -11,70 +11,61 @@ PLANNED = "planned"
 """The assignment's name where the input gives a train only one."""
 
 
-def extended(schema: pl.Schema, **columns: type[pl.DataType]) -> pl.Schema:
-    """With further columns, or other types for some."""
-    return pl.Schema({**schema, **{name: dtype() for name, dtype in columns.items()}})
+def schema_of(*bases: pl.Schema, **columns: pl.DataType | type[pl.DataType]) -> pl.Schema:
+    """The columns of the bases, with further ones, or other types for some."""
+    inherited = {name: dtype for base in bases for name, dtype in base.items()}
+    return pl.Schema({**inherited, **columns})
 
 
-READ_ALLOCATIONS = pl.Schema(
-    {
-        "resource": pl.String,
-        "train": pl.String,
-        "assignment": pl.String,
-        "start_ms": pl.Int64,
-        "end_ms": pl.Int64,
-        "cost": pl.Float64,
-        "state": pl.String,  # allocations with the same one do not conflict; null: with all
-        "every_ms": pl.Int64,  # null: once in each period
-        "row": pl.Int64,  # where the user finds it in the source; null if it has no rows
-    }
+READ_ALLOCATIONS = schema_of(
+    resource=pl.String,
+    train=pl.String,
+    assignment=pl.String,
+    start_ms=pl.Int64,
+    end_ms=pl.Int64,
+    cost=pl.Float64,
+    state=pl.String,  # allocations with the same one do not conflict; null: with all
+    every_ms=pl.Int64,  # null: once in each period
+    row=pl.Int64,  # where the user finds it in the source; null if it has no rows
 )
-JOURNEYS = pl.Schema({"train": pl.String, "daily_name": pl.String, "railway": pl.String})
+JOURNEYS = schema_of(train=pl.String, daily_name=pl.String, railway=pl.String)
 
-READ_JOURNEYS = extended(JOURNEYS, service_date=pl.Date, departure_ms=pl.Int64)
+READ_JOURNEYS = schema_of(JOURNEYS, service_date=pl.Date, departure_ms=pl.Int64)
 """Trains that stand in `assignments` even if they hold no resource."""
-READ_ROUTES = pl.Schema(
-    {
-        "train": pl.String,
-        "assignment": pl.String,
-        "sequence": pl.Int64,
-        "section": pl.String,
-        "entry_ms": pl.Int64,
-        "exit_ms": pl.Int64,
-    }
+READ_ROUTES = schema_of(
+    train=pl.String,
+    assignment=pl.String,
+    sequence=pl.Int64,
+    section=pl.String,
+    entry_ms=pl.Int64,
+    exit_ms=pl.Int64,
 )
-READ_LIMITS = pl.Schema(
-    {
-        "train": pl.String,
-        "assignment": pl.String,
-        "is_earliest": pl.Boolean,  # binding; a latest time only costs
-        "slack_ms": pl.Int64,  # how far the assignment can move toward the limit
-        "weight": pl.Float64,  # of each minute past a latest time; null: sets no price
-    }
+READ_LIMITS = schema_of(
+    train=pl.String,
+    assignment=pl.String,
+    is_earliest=pl.Boolean,  # binding; a latest time only costs
+    slack_ms=pl.Int64,  # how far the assignment can move toward the limit
+    weight=pl.Float64,  # of each minute past a latest time; null: sets no price
 )
 
-READ_LINKS = pl.Schema(
-    {
-        "kind": pl.String,  # turn, join, divide, coupling or connection
-        "train": pl.String,
-        "sequence": pl.Int64,
-        "other_train": pl.String,
-        "other_sequence": pl.Int64,
-        "place": pl.String,
-        "min_ms": pl.Int64,  # from the one's arrival to the other's departure
-        "offset_ms": pl.Int64,  # added to the other's times, where a later period's run is meant
-    }
+READ_LINKS = schema_of(
+    kind=pl.String,  # turn, join, divide, coupling or connection
+    train=pl.String,
+    sequence=pl.Int64,
+    other_train=pl.String,
+    other_sequence=pl.Int64,
+    place=pl.String,
+    min_ms=pl.Int64,  # from the one's arrival to the other's departure
+    offset_ms=pl.Int64,  # added to the other's times, where a later period's run is meant
 )
-READ_LINK_TIMES = pl.Schema(
-    {
-        "train": pl.String,
-        "assignment": pl.String,
-        "sequence": pl.Int64,
-        "arrival_ms": pl.Int64,
-        "departure_ms": pl.Int64,
-    }
+READ_LINK_TIMES = schema_of(
+    train=pl.String,
+    assignment=pl.String,
+    sequence=pl.Int64,
+    arrival_ms=pl.Int64,
+    departure_ms=pl.Int64,
 )
-READ_LINKED_HOLDS = extended(
+READ_LINKED_HOLDS = schema_of(
     READ_ALLOCATIONS,
     hold=pl.Int64,  # unique on its resource; the same for all of a train's assignments
     stand=pl.Int64,  # the first hold of the trains that share a stay on a platform
@@ -82,184 +73,147 @@ READ_LINKED_HOLDS = extended(
     lap_ms=pl.Int64,  # added to its times, they fit those of the stand's first hold
 )
 """What a train alone would hold, where its vehicle holds the resource as another train too."""
-READ_HOLD_PAIRS = pl.Schema(
-    {
-        "resource": pl.String,
-        "hold": pl.Int64,
-        "other_hold": pl.Int64,
-        "offset_ms": pl.Int64,  # added to the other's times
-        "least_lag_ms": pl.Int64,  # the other's shift less this one's; null if any will do
-        "is_wait": pl.Boolean,  # the vehicle stays on the resource from the one until the other
-    }
+READ_HOLD_PAIRS = schema_of(
+    resource=pl.String,
+    hold=pl.Int64,
+    other_hold=pl.Int64,
+    offset_ms=pl.Int64,  # added to the other's times
+    least_lag_ms=pl.Int64,  # the other's shift less this one's; null if any will do
+    is_wait=pl.Boolean,  # the vehicle stays on the resource from the one until the other
 )
 """Linked holds that are one vehicle's, and so never conflict."""
 
-CODED_ALLOCATIONS = pl.Schema(
-    {"resource": pl.Int32, "assignment": pl.Int32, "start_ms": pl.Int64, "end_ms": pl.Int64}
+CODED_ALLOCATIONS = schema_of(
+    resource=pl.Int32, assignment=pl.Int32, start_ms=pl.Int64, end_ms=pl.Int64
 )
-WITH_STATES = extended(CODED_ALLOCATIONS, state=pl.Int32)
+WITH_STATES = schema_of(CODED_ALLOCATIONS, state=pl.Int32)
 """In a run that has states; 0 is none."""
 
-ASSIGNMENTS = pl.Schema(
-    {
-        "assignment_id": pl.Int64,
-        "train": pl.String,
-        "assignment": pl.String,
-        "cost": pl.Float64,
-        "is_usable": pl.Boolean,
-        "service_date": pl.Date,
-        "shift_ms": pl.Int64,
-        "is_planned": pl.Boolean,
-        "is_pinned": pl.Boolean,
-        "unusable_reason": pl.String,
-        "is_auxiliary": pl.Boolean,
-        "component_id": pl.Int64,
-        "unusable_cause": pl.String,
-        "unusable_resource": pl.String,
-    }
+ASSIGNMENTS = schema_of(
+    assignment_id=pl.Int64,
+    train=pl.String,
+    assignment=pl.String,
+    cost=pl.Float64,
+    is_usable=pl.Boolean,
+    service_date=pl.Date,
+    shift_ms=pl.Int64,
+    is_planned=pl.Boolean,
+    is_pinned=pl.Boolean,
+    unusable_reason=pl.String,
+    is_auxiliary=pl.Boolean,
+    component_id=pl.Int64,
+    unusable_cause=pl.String,
+    unusable_resource=pl.String,
 )
-ALLOCATIONS = pl.Schema(
-    {
-        "resource": pl.String,
-        "assignment_id": pl.Int64,
-        "start_ms": pl.Int64,
-        "end_ms": pl.Int64,
-        "first_clique_id": pl.Int64,
-        "clique_count": pl.Int64,
-        "state": pl.String,
-    }
+ALLOCATIONS = schema_of(
+    resource=pl.String,
+    assignment_id=pl.Int64,
+    start_ms=pl.Int64,
+    end_ms=pl.Int64,
+    first_clique_id=pl.Int64,
+    clique_count=pl.Int64,
+    state=pl.String,
 )
-CLIQUES = pl.Schema(
-    {
-        "clique_id": pl.Int64,
-        "resource": pl.String,
-        "start_ms": pl.Int64,
-        "end_ms": pl.Int64,
-        "size": pl.Int64,
-    }
+CLIQUES = schema_of(
+    clique_id=pl.Int64, resource=pl.String, start_ms=pl.Int64, end_ms=pl.Int64, size=pl.Int64
 )
-CLIQUE_MEMBERS = pl.Schema({"clique_id": pl.Int64, "assignment_id": pl.Int64})
-CONSTRAINTS = pl.Schema(
-    {"constraint_id": pl.Int64, "assignment_id": pl.Int64, "clique_id": pl.Int64}
+CLIQUE_MEMBERS = schema_of(clique_id=pl.Int64, assignment_id=pl.Int64)
+CONSTRAINTS = schema_of(constraint_id=pl.Int64, assignment_id=pl.Int64, clique_id=pl.Int64)
+LIFTED = schema_of(constraint_id=pl.Int64, assignment_id=pl.Int64)
+RESOURCE_COUNTS = schema_of(
+    resource=pl.String,
+    allocation_count=pl.Int64,
+    clique_count=pl.Int64,
+    largest_clique=pl.Int64,
+    is_complete=pl.Boolean,
+    is_exact=pl.Boolean,
+    is_auxiliary=pl.Boolean,
 )
-LIFTED = pl.Schema({"constraint_id": pl.Int64, "assignment_id": pl.Int64})
-RESOURCE_COUNTS = pl.Schema(
-    {
-        "resource": pl.String,
-        "allocation_count": pl.Int64,
-        "clique_count": pl.Int64,
-        "largest_clique": pl.Int64,
-        "is_complete": pl.Boolean,
-        "is_exact": pl.Boolean,
-        "is_auxiliary": pl.Boolean,
-    }
+RESOURCE_FACTS = schema_of(
+    kind=pl.String,  # one of `blocking.resources.Kind`
+    place=pl.String,
+    other_place=pl.String,  # the far end of a section
+    track=pl.String,
+    line=pl.String,
+    via=pl.String,  # tells a section from another with the same ends
+    at_place=pl.String,  # where a headway is kept inside a section
+    part=pl.Int64,  # the number of a block, or of a point on the way
+    label=pl.String,  # the input's own word for a junction's resource or a zone
+    railway=pl.String,
 )
-RESOURCE_FACTS = pl.Schema(
-    {
-        "kind": pl.String,  # one of `blocking.resources.Kind`
-        "place": pl.String,
-        "other_place": pl.String,  # the far end of a section
-        "track": pl.String,
-        "line": pl.String,
-        "via": pl.String,  # tells a section from another with the same ends
-        "at_place": pl.String,  # where a headway is kept inside a section
-        "part": pl.Int64,  # the number of a block, or of a point on the way
-        "label": pl.String,  # the input's own word for a junction's resource or a zone
-        "railway": pl.String,
-    }
-)
-NAMED_RESOURCES = pl.Schema({"resource": pl.String(), **RESOURCE_FACTS})
-RESOURCES = pl.Schema({**RESOURCE_COUNTS, **RESOURCE_FACTS})
+NAMED_RESOURCES = schema_of(resource=pl.String, **RESOURCE_FACTS)
+RESOURCES = schema_of(RESOURCE_COUNTS, RESOURCE_FACTS)
 
-_CHANGE = pl.Schema(
-    {
-        "sequence": pl.Int64,  # of the visit's first call
-        "place": pl.String,
-        "nth_visit": pl.Int64,  # among the train's visits to that place that could move
-        "track": pl.String,
-    }
+_CHANGE = schema_of(
+    sequence=pl.Int64,  # of the visit's first call
+    place=pl.String,
+    nth_visit=pl.Int64,  # among the train's visits to that place that could move
+    track=pl.String,
 )
-READ_PLATFORM_CHANGES = pl.Schema({"train": pl.String(), "assignment": pl.String(), **_CHANGE})
-PLATFORM_CHANGES = pl.Schema({"assignment_id": pl.Int64(), **_CHANGE})
+READ_PLATFORM_CHANGES = schema_of(train=pl.String, assignment=pl.String, **_CHANGE)
+PLATFORM_CHANGES = schema_of(assignment_id=pl.Int64, **_CHANGE)
 
-ROUTES = pl.Schema(
-    {
-        "assignment_id": pl.Int64,
-        "sequence": pl.Int64,
-        "section": pl.String,
-        "entry_ms": pl.Int64,
-        "exit_ms": pl.Int64,
-    }
+ROUTES = schema_of(
+    assignment_id=pl.Int64,
+    sequence=pl.Int64,
+    section=pl.String,
+    entry_ms=pl.Int64,
+    exit_ms=pl.Int64,
 )
-CALLS = pl.Schema(
-    {
-        "train": pl.String,
-        "sequence": pl.Int64,
-        "service_date": pl.Date,
-        "place": pl.String,
-        "place_name": pl.String,
-        "track": pl.String,
-        "line": pl.String,  # the line on which the train leaves
-        "arrival_ms": pl.Int64,
-        "departure_ms": pl.Int64,
-        "is_stop": pl.Boolean,
-        "is_interpolated": pl.Boolean,
-    }
+CALLS = schema_of(
+    train=pl.String,
+    sequence=pl.Int64,
+    service_date=pl.Date,
+    place=pl.String,
+    place_name=pl.String,
+    track=pl.String,
+    line=pl.String,  # the line on which the train leaves
+    arrival_ms=pl.Int64,
+    departure_ms=pl.Int64,
+    is_stop=pl.Boolean,
+    is_interpolated=pl.Boolean,
 )
-TRAINS = pl.Schema({"train": pl.String, "number": pl.String})
-PLACES = pl.Schema(
-    {"place": pl.String, "place_name": pl.String, "latitude": pl.Float64, "longitude": pl.Float64}
+TRAINS = schema_of(train=pl.String, number=pl.String)
+PLACES = schema_of(place=pl.String, place_name=pl.String, latitude=pl.Float64, longitude=pl.Float64)
+LINKS = schema_of(
+    schema_of(link_id=pl.Int64, **READ_LINKS), arrival_ms=pl.Int64, departure_ms=pl.Int64
 )
-LINKS = extended(
-    pl.Schema({"link_id": pl.Int64(), **READ_LINKS}), arrival_ms=pl.Int64, departure_ms=pl.Int64
+LINK_TIMES = schema_of(
+    assignment_id=pl.Int64, sequence=pl.Int64, arrival_ms=pl.Int64, departure_ms=pl.Int64
 )
-LINK_TIMES = pl.Schema(
-    {
-        "assignment_id": pl.Int64,
-        "sequence": pl.Int64,
-        "arrival_ms": pl.Int64,
-        "departure_ms": pl.Int64,
-    }
+LINKED_HOLDS = schema_of(
+    hold_id=pl.Int64,
+    assignment_id=pl.Int64,
+    resource=pl.String,
+    start_ms=pl.Int64,
+    end_ms=pl.Int64,
+    state=pl.String,
+    stand_id=pl.Int64,
+    handover_ms=pl.Int64,
+    lap_ms=pl.Int64,
 )
-LINKED_HOLDS = pl.Schema(
-    {
-        "hold_id": pl.Int64,
-        "assignment_id": pl.Int64,
-        "resource": pl.String,
-        "start_ms": pl.Int64,
-        "end_ms": pl.Int64,
-        "state": pl.String,
-        "stand_id": pl.Int64,
-        "handover_ms": pl.Int64,
-        "lap_ms": pl.Int64,
-    }
+HOLD_PAIRS = schema_of(
+    hold_id=pl.Int64, other_hold_id=pl.Int64, offset_ms=pl.Int64, is_wait=pl.Boolean
 )
-HOLD_PAIRS = pl.Schema(
-    {"hold_id": pl.Int64, "other_hold_id": pl.Int64, "offset_ms": pl.Int64, "is_wait": pl.Boolean}
-)
-TWO_WAY_LEGS = pl.Schema(
-    {
-        "train": pl.String,
-        "resource": pl.String,
-        "state": pl.String,  # its direction
-        "start_ms": pl.Int64,
-        "end_ms": pl.Int64,
-        "place": pl.String,
-        "other_place": pl.String,
-    }
+TWO_WAY_LEGS = schema_of(
+    train=pl.String,
+    resource=pl.String,
+    state=pl.String,  # its direction
+    start_ms=pl.Int64,
+    end_ms=pl.Int64,
+    place=pl.String,
+    other_place=pl.String,
 )
 """As planned, over the two-way sections on which the plan has no meet and the model allows one."""
-CLOSURES = pl.Schema({"resource": pl.String, "start_ms": pl.Int64, "end_ms": pl.Int64})
-REJECTED = pl.Schema(
-    {
-        "file": pl.String,
-        "row": pl.Int64,
-        "column": pl.String,
-        "value": pl.String,
-        "reason": pl.String,
-        "record": pl.String,  # the whole row as it was read
-        "train": pl.String,  # of a timetable export: the train that was set aside for it
-    }
+CLOSURES = schema_of(resource=pl.String, start_ms=pl.Int64, end_ms=pl.Int64)
+REJECTED = schema_of(
+    file=pl.String,
+    row=pl.Int64,
+    column=pl.String,
+    value=pl.String,
+    reason=pl.String,
+    record=pl.String,  # the whole row as it was read
+    train=pl.String,  # of a timetable export: the train that was set aside for it
 )
 
 PUBLISHED = {

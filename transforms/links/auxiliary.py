@@ -3,10 +3,9 @@
 import polars as pl
 from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.core.messages import naming
+from railcliques.transforms.core.schemas import schema_of
 
-ROWS = pl.Schema(
-    {"resource": pl.String, "assignment_id": pl.Int32, "start_ms": pl.Int64, "end_ms": pl.Int64}
-)
+ROWS = schema_of(resource=pl.String, assignment_id=pl.Int32, start_ms=pl.Int64, end_ms=pl.Int64)
 
 
 def unused_prefix(names: pl.Series) -> str:

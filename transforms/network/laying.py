@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import polars as pl
 from railcliques.transforms.core.remarks import Remarks
+from railcliques.transforms.core.schemas import schema_of
 from railcliques.transforms.network.doubts import voice_doubts
 from railcliques.transforms.network.evidence import Way, pair_of
 from railcliques.transforms.network.mapping import Network
@@ -17,15 +18,8 @@ from railcliques.transforms.timetable.steps import (
 )
 
 _LEG = ["place", "to_place"]
-_WAYS = pl.Schema(
-    {
-        "place": pl.String(),
-        "to_place": pl.String(),
-        "via": pl.List(pl.String),
-        "is_firm": pl.Boolean(),
-    }
-)
-_LENGTHS = pl.Schema({"place": pl.String, "to_place": pl.String, "length_ms": pl.Int64})
+_WAYS = schema_of(place=pl.String, to_place=pl.String, via=pl.List(pl.String), is_firm=pl.Boolean)
+_LENGTHS = schema_of(place=pl.String, to_place=pl.String, length_ms=pl.Int64)
 _TIMES = pl.col("arrival_ms", "departure_ms")
 
 

@@ -6,9 +6,9 @@ import polars as pl
 from railcliques.transforms.candidates.closures import meeting_closures
 from railcliques.transforms.cliques.find import is_revisited
 from railcliques.transforms.cliques.periods import meeting_themselves
-from railcliques.transforms.core import schemas
 from railcliques.transforms.core.arrays import Array, column
 from railcliques.transforms.core.frames import constant, with_values
+from railcliques.transforms.core.schemas import schema_of
 from railcliques.transforms.stages.candidates import CANDIDATES
 from railcliques.transforms.stages.closures import CLOSURES, has_closures
 from railcliques.transforms.stages.job import Job, Scratch
@@ -19,11 +19,11 @@ from railcliques.transforms.stages.tally import Done
 
 ASSIGNMENTS = Scratch(
     "assignments",
-    schemas.extended(CANDIDATES.schema, is_usable=pl.Boolean, unusable_resource=pl.String),
+    schema_of(CANDIDATES.schema, is_usable=pl.Boolean, unusable_resource=pl.String),
 )
 """All candidates, auxiliary ones too."""
 _UNUSABLE = Scratch(
-    "unusable/{}", pl.Schema({"assignment_id": pl.Int32, "cause": pl.String, "resource": pl.String})
+    "unusable/{}", schema_of(assignment_id=pl.Int32, cause=pl.String, resource=pl.String)
 )
 
 

@@ -18,6 +18,7 @@ from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.core.frames import constant, frame_of, with_values
 from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.remarks import Remarks
+from railcliques.transforms.core.schemas import schema_of
 from railcliques.transforms.core.train_names import read_daily_names
 from railcliques.transforms.stages.catalogue import AssignmentOrder, gather_assignments, one_clock
 from railcliques.transforms.stages.chunks import CHUNK_ASSIGNMENTS, Chunk, read_side_table
@@ -27,26 +28,24 @@ from railcliques.transforms.stages.tally import Done
 
 CANDIDATES = Scratch(
     "candidates",
-    pl.Schema(
-        {
-            "assignment_id": pl.Int32,
-            "base_id": pl.Int32,  # the input's assignment of which this is a shifted copy
-            "base_name": pl.String,
-            "train_id": pl.Int32,
-            "train": pl.String,
-            "assignment": pl.String,
-            "cost": pl.Float64,
-            "every_ms": pl.Int64,
-            "service_date": pl.Date,
-            "shift_ms": pl.Int64,
-            "is_planned": pl.Boolean,
-            "is_pinned": pl.Boolean,
-            "unusable_cause": pl.String,
-            "is_auxiliary": pl.Boolean,
-        }
+    schema_of(
+        assignment_id=pl.Int32,
+        base_id=pl.Int32,  # the input's assignment of which this is a shifted copy
+        base_name=pl.String,
+        train_id=pl.Int32,
+        train=pl.String,
+        assignment=pl.String,
+        cost=pl.Float64,
+        every_ms=pl.Int64,
+        service_date=pl.Date,
+        shift_ms=pl.Int64,
+        is_planned=pl.Boolean,
+        is_pinned=pl.Boolean,
+        unusable_cause=pl.String,
+        is_auxiliary=pl.Boolean,
     ),
 )
-BASE_IDS = Scratch("codes/{}-assignment", pl.Schema({"code": pl.Int32}))
+BASE_IDS = Scratch("codes/{}-assignment", schema_of(code=pl.Int32))
 """For each of a chunk's assignments."""
 
 _MAX_ASSIGNMENTS = 2**31 - 2

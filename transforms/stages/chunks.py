@@ -19,6 +19,7 @@ from railcliques.transforms.core.frames import (
     with_values,
 )
 from railcliques.transforms.core.remarks import Remarks
+from railcliques.transforms.core.schemas import schema_of
 from railcliques.transforms.stages.job import Job, Scratch
 from railcliques.transforms.stages.overlap import meanwhile
 from railcliques.transforms.stages.tally import Done
@@ -28,20 +29,18 @@ from railcliques.transforms.stages.tally import Done
 CHUNK_ROWS = Scratch("ingest/{}-rows", schemas.CODED_ALLOCATIONS)
 CHUNK_RESOURCES = Scratch(
     "ingest/{}-resource-counts",
-    pl.Schema({"resource": pl.String, "state": pl.String, "row_count": pl.Int64}),
+    schema_of(resource=pl.String, state=pl.String, row_count=pl.Int64),
 )
 CHUNK_ASSIGNMENTS = Scratch(
     "ingest/{}-assignments",
-    pl.Schema(
-        {
-            "train": pl.String,
-            "assignment": pl.String,
-            "cost": pl.Float64,
-            "every_ms": pl.Int64,
-            "row": pl.Int64,  # the first in the source
-            "start_ms": pl.Int64,  # the earliest
-            "row_count": pl.Int64,
-        }
+    schema_of(
+        train=pl.String,
+        assignment=pl.String,
+        cost=pl.Float64,
+        every_ms=pl.Int64,
+        row=pl.Int64,  # the first in the source
+        start_ms=pl.Int64,  # the earliest
+        row_count=pl.Int64,
     ),
 )
 _SIDE_TABLES = {

@@ -15,6 +15,7 @@ from railcliques.transforms.core.arrays import column, group_offsets, offsets_of
 from railcliques.transforms.core.errors import InputError, require
 from railcliques.transforms.core.frames import constant, counted_from, rows_where, with_values
 from railcliques.transforms.core.messages import naming
+from railcliques.transforms.core.schemas import schema_of
 from railcliques.transforms.core.settings.together import Settings
 from railcliques.transforms.stages.assignments import ASSIGNMENTS
 from railcliques.transforms.stages.chunks import Chunk
@@ -30,14 +31,14 @@ from railcliques.transforms.stages.partitions import (
 from railcliques.transforms.stages.tally import Done
 
 # By partition, in which resources and cliques count from 0. `cliques.find.Found` has the columns.
-_SPAN = pl.Schema({"assignment": pl.Int32, "first": pl.Int32, "count": pl.Int32})
-_ALLOCATIONS = Scratch("swept/{}-allocations", pl.Schema({**schemas.CODED_ALLOCATIONS, **_SPAN}))
-_STATES = Scratch("swept/{}-states", pl.Schema({"state": pl.Int32}))
+_SPAN = schema_of(assignment=pl.Int32, first=pl.Int32, count=pl.Int32)
+_ALLOCATIONS = Scratch("swept/{}-allocations", schema_of(schemas.CODED_ALLOCATIONS, _SPAN))
+_STATES = Scratch("swept/{}-states", schema_of(state=pl.Int32))
 """Of each allocation; empty in a run without states."""
 _SPANS = Scratch("swept/{}-spans", _SPAN)
 _RESOURCES = Scratch("swept/{}-resources", schemas.RESOURCE_COUNTS)
 SWEPT_CLIQUES = Scratch(
-    "swept/{}-cliques", pl.Schema({"start_ms": pl.Int64, "end_ms": pl.Int64, "size": pl.Int32})
+    "swept/{}-cliques", schema_of(start_ms=pl.Int64, end_ms=pl.Int64, size=pl.Int32)
 )
 
 

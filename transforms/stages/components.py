@@ -7,12 +7,13 @@ import polars as pl
 from railcliques.transforms.cliques.components import components_of_trains
 from railcliques.transforms.core.arrays import offsets_of, split_evenly
 from railcliques.transforms.core.frames import constant, frame_of, with_values
+from railcliques.transforms.core.schemas import schema_of
 from railcliques.transforms.stages.assignments import ASSIGNMENTS, of_assignments
 from railcliques.transforms.stages.constraints import CONSTRAINTS
 from railcliques.transforms.stages.job import Job, Scratch
 from railcliques.transforms.stages.tally import Done
 
-COMPONENTS = Scratch("components", pl.Schema({"component_id": pl.Int32}))
+COMPONENTS = Scratch("components", schema_of(component_id=pl.Int32))
 """Of each train."""
 
 

@@ -20,6 +20,7 @@ from railcliques.transforms.cliques.reduction import (
 from railcliques.transforms.core.arrays import Array, column
 from railcliques.transforms.core.errors import require
 from railcliques.transforms.core.frames import counted_from, frame_of, rows_where
+from railcliques.transforms.core.schemas import schema_of
 from railcliques.transforms.stages.assignments import of_assignments
 from railcliques.transforms.stages.cliques import SWEPT_CLIQUES, NumberedPartition, read_spans
 from railcliques.transforms.stages.job import Job, Scratch
@@ -27,13 +28,13 @@ from railcliques.transforms.stages.overlap import meanwhile, shares_memory
 from railcliques.transforms.stages.stored_sets import ScratchSets
 from railcliques.transforms.stages.tally import Done
 
-_SURVIVORS = ScratchSets("survivors/{}", pl.Schema({"clique_id": pl.Int64}))
+_SURVIVORS = ScratchSets("survivors/{}", schema_of(clique_id=pl.Int64))
 """By slice: its sets of several trains that lie in no other of its sets."""
 _DEALT = ScratchSets(
-    "dealt/{}/{}", pl.Schema({"clique_id": pl.Int64, "is_judged": pl.Boolean, "slice": pl.Int32})
+    "dealt/{}/{}", schema_of(clique_id=pl.Int64, is_judged=pl.Boolean, slice=pl.Int32)
 )
 """By bucket and slice. A set is judged in the bucket of its first train."""
-_CONTAINED = Scratch("contained/{}", pl.Schema({"slice": pl.Int32, "clique_id": pl.Int64}))
+_CONTAINED = Scratch("contained/{}", schema_of(slice=pl.Int32, clique_id=pl.Int64))
 """By bucket: the survivors that lie in a set of another slice."""
 CONSTRAINTS = ScratchSets("constraints/{}", pl.Schema())
 """By slice: the sets that are published."""

@@ -6,6 +6,7 @@ import polars as pl
 from railcliques.transforms.core import schemas
 from railcliques.transforms.core.errors import counted
 from railcliques.transforms.core.remarks import Remarks
+from railcliques.transforms.core.schemas import schema_of
 from railcliques.transforms.links import auxiliary
 from railcliques.transforms.links.claims import claim_waits, guard_rows, make_way, with_shares
 from railcliques.transforms.links.cut import CUT_LINKS
@@ -23,7 +24,7 @@ from railcliques.transforms.stages.tally import Done
 # Both are written only where there are links.
 LINKED_ROWS = Scratch(
     "linked-rows",
-    schemas.extended(
+    schema_of(
         auxiliary.ROWS,  # with the candidate's claim, by which it is usable or not
         share_start_ms=pl.Int64,  # its allocation; null if it has none
         share_end_ms=pl.Int64,

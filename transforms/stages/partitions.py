@@ -13,6 +13,7 @@ from railcliques.transforms.core import schemas
 from railcliques.transforms.core.arrays import column, group_offsets, offsets_of, split_evenly
 from railcliques.transforms.core.frames import constant, frame_of, rows_at, with_values
 from railcliques.transforms.core.remarks import Remarks
+from railcliques.transforms.core.schemas import schema_of
 from railcliques.transforms.stages.candidates import BASE_IDS, CANDIDATES
 from railcliques.transforms.stages.catalogue import gather_resources, gather_states, look_alikes
 from railcliques.transforms.stages.chunks import CHUNK_RESOURCES, CHUNK_ROWS, Chunk, read_side_table
@@ -21,20 +22,18 @@ from railcliques.transforms.stages.linking import LINKED_ROWS, has_links
 from railcliques.transforms.stages.overlap import shares_memory
 from railcliques.transforms.stages.tally import Done
 
-RESOURCE_NAMES = Scratch(
-    "resource-names", pl.Schema({"resource": pl.String, "is_auxiliary": pl.Boolean})
-)
+RESOURCE_NAMES = Scratch("resource-names", schema_of(resource=pl.String, is_auxiliary=pl.Boolean))
 """In order of name; a resource's code is its row."""
-STATE_NAMES = Scratch("state-names", pl.Schema({"state": pl.String}))
+STATE_NAMES = Scratch("state-names", schema_of(state=pl.String))
 """Likewise."""
 _FACTS = Scratch("resource-facts", schemas.NAMED_RESOURCES)
-_RESOURCE_CODES = Scratch("codes/{}-resource", pl.Schema({"code": pl.Int32, "state": pl.Int32}))
+_RESOURCE_CODES = Scratch("codes/{}-resource", schema_of(code=pl.Int32, state=pl.Int32))
 """For each of a chunk's resources."""
 _SCATTERED = Scratch("scattered/{}/{}", schemas.CODED_ALLOCATIONS)
 _SCATTERED_STATES = Scratch("scattered/{}/{}-states", schemas.WITH_STATES)
 """By partition and chunk; the second for a chunk that has states."""
 _LINKED = Scratch(
-    "codes/linked-rows", schemas.extended(LINKED_ROWS.schema, resource=pl.Int32, state=pl.Int32)
+    "codes/linked-rows", schema_of(LINKED_ROWS.schema, resource=pl.Int32, state=pl.Int32)
 )
 
 

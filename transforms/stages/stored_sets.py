@@ -6,6 +6,7 @@ import polars as pl
 from railcliques.transforms.cliques.members import Sets
 from railcliques.transforms.core.arrays import Array, column, offsets_of
 from railcliques.transforms.core.frames import frame_of
+from railcliques.transforms.core.schemas import schema_of
 from railcliques.transforms.stages.job import Job, Scratch
 
 
@@ -13,8 +14,8 @@ class ScratchSets:
     """Two frames: a head for each set, with its `size` and the given columns, and all members."""
 
     def __init__(self, name: str, heads: pl.Schema) -> None:
-        self._heads = Scratch(f"{name}-heads", pl.Schema({"size": pl.Int64(), **heads}))
-        self._members = Scratch(f"{name}-members", pl.Schema({"member": pl.Int32}))
+        self._heads = Scratch(f"{name}-heads", schema_of(size=pl.Int64, **heads))
+        self._members = Scratch(f"{name}-members", schema_of(member=pl.Int32))
 
     def write(self, job: Job, sets: Sets, *key: int, **heads: Array) -> None:
         self._heads.write(job, frame_of(size=sets.sizes, **heads), *key)

@@ -11,45 +11,40 @@ from railcliques.transforms.core.durations import DAY_MS, to_ms
 from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.remarks import Remarks
+from railcliques.transforms.core.schemas import schema_of
 from railcliques.transforms.core.settings import Settings
 
-TRIP_CALLS = pl.Schema(
-    {
-        "trip": pl.String,
-        "sequence": pl.Int64,
-        "place": pl.String,
-        "place_name": pl.String,
-        "track": pl.String,
-        "line": pl.String,
-        "arrival_ms": pl.Int64,  # on the service day's clock; null where the export gives none
-        "departure_ms": pl.Int64,
-        "is_stop": pl.Boolean,
-        "progress": pl.Float64,  # grows along the trip; blank times are interpolated by it
-    }
+TRIP_CALLS = schema_of(
+    trip=pl.String,
+    sequence=pl.Int64,
+    place=pl.String,
+    place_name=pl.String,
+    track=pl.String,
+    line=pl.String,
+    arrival_ms=pl.Int64,  # on the service day's clock; null where the export gives none
+    departure_ms=pl.Int64,
+    is_stop=pl.Boolean,
+    progress=pl.Float64,  # grows along the trip; blank times are interpolated by it
 )
-JOURNEYS = pl.Schema(
-    {
-        "trip": pl.String,
-        "name": pl.String,
-        "service_date": pl.Date,
-        "offset_ms": pl.Int64,  # added to the trip's times
-        "number": pl.String,  # what people call it: a train number, a headcode or a line
-        "vehicle": pl.String,  # no link is inferred between two journeys that each name theirs
-    }
+JOURNEYS = schema_of(
+    trip=pl.String,
+    name=pl.String,
+    service_date=pl.Date,
+    offset_ms=pl.Int64,  # added to the trip's times
+    number=pl.String,  # what people call it: a train number, a headcode or a line
+    vehicle=pl.String,  # no link is inferred between two journeys that each name theirs
 )
-LINKS = pl.Schema(
-    {
-        "train": pl.String,
-        "sequence": pl.Int64,
-        "other": pl.String,
-        "other_sequence": pl.Int64,
-        "tie": pl.String,  # one of the four below
-        "min_ms": pl.Int64,  # of a connection
-        "offset_ms": pl.Int64,  # without dates: the days, a whole number of periods, in between
-    }
+LINKS = schema_of(
+    train=pl.String,
+    sequence=pl.Int64,
+    other=pl.String,
+    other_sequence=pl.Int64,
+    tie=pl.String,  # one of the four below
+    min_ms=pl.Int64,  # of a connection
+    offset_ms=pl.Int64,  # without dates: the days, a whole number of periods, in between
 )
 """The `other` train leaves its call only after `train` has reached its own."""
-FAULTS = pl.Schema({"trip": pl.String(), **schemas.REJECTED, "service_date": pl.Date()})
+FAULTS = schema_of(trip=pl.String, **schemas.REJECTED, service_date=pl.Date)
 """Bad rows, each with a `trip` that it spoils, or null; on one `service_date`, or on all.
 
 Their `train` is not known yet.

@@ -11,6 +11,7 @@ from railcliques.transforms.core.clock import Clock
 from railcliques.transforms.core.errors import InputError, counted, first_few
 from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.remarks import Remarks
+from railcliques.transforms.core.schemas import schema_of
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.readers.archives import Member, members
 from railcliques.transforms.readers.call_times import backward_times, past_midnight
@@ -36,7 +37,7 @@ from railcliques.transforms.timetable.schedule import (
 
 RAIL_MODES = ("rail", "intercityRail", "urbanRail", "metro", "tram")
 _ZONE = re.compile(rb"[<:]TimeZone>\s*([\w/+-]+)")
-_CALLS = schemas.extended(TRIP_CALLS, file=pl.String, row=pl.Int64)
+_CALLS = schema_of(TRIP_CALLS, file=pl.String, row=pl.Int64)
 
 
 def time_zone(export: Export, settings: Settings) -> str:

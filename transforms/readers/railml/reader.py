@@ -6,11 +6,11 @@ from datetime import date
 from pathlib import Path
 
 import polars as pl
-from railcliques.transforms.core import schemas
 from railcliques.transforms.core.durations import DAY_MS
 from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.remarks import Remarks
+from railcliques.transforms.core.schemas import schema_of
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.readers import xml
 from railcliques.transforms.readers.archives import Member, members, outermost
@@ -79,9 +79,7 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
         for trip, way in points.items()
         for number, point in enumerate(way, 1)
     ]
-    calls = past_midnight(
-        pl.DataFrame(rows, schemas.extended(TRIP_CALLS, row=pl.Int64), orient="row")
-    )
+    calls = past_midnight(pl.DataFrame(rows, schema_of(TRIP_CALLS, row=pl.Int64), orient="row"))
     faults = [
         _faults(document, parts_of_trips, str(member)),
         backward_times(calls, str(member), pl.lit(None)),

@@ -15,6 +15,7 @@ from railcliques.transforms.core.durations import (
 )
 from railcliques.transforms.core.frames import constant, dictionary_of, frame_of
 from railcliques.transforms.core.messages import naming
+from railcliques.transforms.core.schemas import schema_of
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.readers.clock_times import clock_ms
 from railcliques.transforms.readers.table import dates, numbers
@@ -23,7 +24,7 @@ from railcliques.transforms.readers.table.spellings import BareClock, with_colon
 NUMBER, CLOCK, LOCAL, ZONED = range(4)
 """Kinds of time. The last two have dates."""
 
-_TIMES = pl.Schema({"ms": pl.Int64, "kind": pl.Int8, "why": pl.String})
+_TIMES = schema_of(ms=pl.Int64, kind=pl.Int8, why=pl.String)
 _UNREADABLE = "not a time; write a number, a clock time like 8:05:30, or 2026-01-05T08:05:30"
 _OUT_OF_RANGE = naming("too large for a time; check {time_unit}")
 _UNLIKE = naming("not a clock time like the others; correct it, or see {time_style}")
