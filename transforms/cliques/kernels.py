@@ -4,6 +4,9 @@ import logging
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from hashlib import sha256
+from inspect import ismodule
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -14,6 +17,8 @@ from railcliques.transforms.core.caches import cache_folder
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _WORTH_THREADS = 200_000
+_DIGESTS: dict[str, str] = {}
+"""By module, for those that have kernels or steps."""
 
 
 class _Announcer(event.Listener):
@@ -35,6 +40,8 @@ event.register("numba:compile", _Announcer())
 
 def kernel(function: _Function) -> _Function:
     """Compiled on first use, and kept beside the code or in the home folder, as Numba chooses."""
+    # Numba files it under this name, and itself sees only changes to the kernel's own file.
+    function.__qualname__ += f"_{_digest_of(function)}"
     with suppress(RuntimeError):  # neither can be written, as in many containers
         return cast(_Function, numba.njit(cache=True, nogil=True)(function))
     if folder := cache_folder():
@@ -46,7 +53,21 @@ def kernel(function: _Function) -> _Function:
 
 def step(function: _Function) -> _Function:
     """A named step of a kernel. It is compiled into its caller, so naming it costs no time."""
+    _digest_of(function)
     return cast(_Function, numba.njit(inline="always")(function))
+
+
+def _digest_of(function: Callable[..., Any]) -> str:
+    """Of its module's source, and of all modules whose kernels are compiled into its own."""
+    if (name := function.__module__) not in _DIGESTS:
+        homes = (
+            value.__name__ if ismodule(value) else getattr(value, "__module__", None)
+            for value in function.__globals__.values()
+        )
+        called = sorted({_DIGESTS[home] for home in homes if home in _DIGESTS})
+        source = Path(function.__code__.co_filename).read_bytes()
+        _DIGESTS[name] = sha256(source + "".join(called).encode()).hexdigest()[:8]
+    return _DIGESTS[name]
 
 
 def on_all_cores(loop: Callable[..., None], offsets: Array, *arguments: object) -> None:
