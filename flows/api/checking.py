@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
-import polars as pl
 from railcliques.flows.api.given import as_selection, check_tables
+from railcliques.transforms.core import shapes
 from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.results import conflicts
 from railcliques.transforms.results.meets import new_meets
@@ -15,9 +15,9 @@ from railcliques.transforms.results.selection import selected
 
 @dataclass(frozen=True)
 class Verdict(conflicts.Findings):
-    encounters: pl.DataFrame
+    encounters: shapes.Encounters
     """The `conflicts` of two trains along one stretch as one row, with what would clear them."""
-    new_meets: pl.DataFrame
+    new_meets: shapes.NewMeets
     """Opposing trains that meet where the plan has no meet. They are no fault."""
 
 

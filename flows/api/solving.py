@@ -8,6 +8,7 @@ from typing import Any
 
 import polars as pl
 from railcliques.flows.api.given import as_selection, check_tables
+from railcliques.transforms.core import shapes
 from railcliques.transforms.core.errors import counted, first_few
 from railcliques.transforms.core.messages import setting
 from railcliques.transforms.core.settings.parsing import validated
@@ -32,17 +33,17 @@ class Solution:
     cost: float | None
     bound: float | None
     """The best selection costs at least this. It may drop fewer trains, and then cost more."""
-    selection: pl.DataFrame
+    selection: shapes.Choices
     """`train` and `assignment`."""
-    dropped: pl.DataFrame
+    dropped: shapes.Trains
     """Each `train` that does not run."""
     drop_bound: int
     """Every selection drops at least this many trains."""
-    moved: pl.DataFrame
+    moved: shapes.Assignments
     """The rows of `assignments` that are chosen in place of the plan."""
-    without_vehicle: pl.DataFrame
+    without_vehicle: shapes.WithoutVehicle
     """Each `train` whose vehicle was to come to a `place` from one that is `dropped`."""
-    new_meets: pl.DataFrame
+    new_meets: shapes.NewMeets
     knots: list[Knot]
     """Some groups of trains that cannot all run, and where they meet."""
 

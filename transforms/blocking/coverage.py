@@ -8,10 +8,7 @@ from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.timetable.schedule import Schedule
-from railcliques.transforms.timetable.steps import (
-    visit_after,
-    visit_before,
-)
+from railcliques.transforms.timetable.steps import visit_after, visit_before
 
 
 class Coverage:

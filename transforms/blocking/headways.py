@@ -7,10 +7,7 @@ from railcliques.transforms.blocking.holds import as_holds
 from railcliques.transforms.blocking.resources import Resources
 from railcliques.transforms.core.durations import to_ms
 from railcliques.transforms.core.settings import Settings
-from railcliques.transforms.timetable.steps import (
-    visit_at,
-    visit_before,
-)
+from railcliques.transforms.timetable.steps import visit_at, visit_before
 
 _HEADWAY = pl.col("headway_ms")
 _RUNNING = pl.col("to_arrival_ms") - pl.col("departure_ms")

@@ -3,18 +3,16 @@
 from datetime import timedelta
 
 import polars as pl
-from railcliques.transforms.blocking.holds import HOLDS, as_holds
+from railcliques.transforms.blocking.holds import as_holds
 from railcliques.transforms.blocking.resources import Resources
+from railcliques.transforms.core import schemas
 from railcliques.transforms.core.durations import to_ms
 from railcliques.transforms.core.errors import first_few
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.network.graph import Graph
 from railcliques.transforms.network.mapping import Network
 from railcliques.transforms.timetable.infrastructure import Infrastructure, Margin, Movement, Route
-from railcliques.transforms.timetable.steps import (
-    way_into,
-    way_out_of,
-)
+from railcliques.transforms.timetable.steps import way_into, way_out_of
 
 _NO_TIME = timedelta(0)
 _AN_INSTANT = timedelta(milliseconds=1)
@@ -61,7 +59,7 @@ def junction_holds(
         "movements through a junction by trains without a known track",
     )
     if not holds:
-        return HOLDS.to_frame()
+        return schemas.HOLDS.to_frame()
     return as_holds(resources.named(pl.concat(holds), "junction", place="place", label="label"))
 
 

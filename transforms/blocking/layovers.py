@@ -1,9 +1,7 @@
 """Termini at which an export hides the layover in the running time of the last leg."""
 
 import polars as pl
-from railcliques.transforms.timetable.steps import (
-    at_visit,
-)
+from railcliques.transforms.timetable.steps import at_visit
 
 _ONE_IN_TEN = 0.1
 

@@ -5,13 +5,13 @@ from collections import Counter
 import polars as pl
 from railcliques.transforms.blocking import layovers
 from railcliques.transforms.blocking.headways import headway_holds
-from railcliques.transforms.blocking.holds import HOLDS
 from railcliques.transforms.blocking.junctions import junction_holds
 from railcliques.transforms.blocking.opposing import opposing_holds
 from railcliques.transforms.blocking.regions import DECLARED, Regions
 from railcliques.transforms.blocking.resources import Resources
 from railcliques.transforms.blocking.sections import block_holds, section_segments
 from railcliques.transforms.blocking.traffic import Traffic
+from railcliques.transforms.core import schemas
 from railcliques.transforms.core.errors import first_few, suggest
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings import Settings, Touching
@@ -93,7 +93,7 @@ class Line:
             headway_holds(
                 segments, in_section, self._termini, self._settings, self.resources, self._left_out
             ),
-            self._at_junctions if region == DECLARED else HOLDS.to_frame(),
+            self._at_junctions if region == DECLARED else schemas.HOLDS.to_frame(),
             opposing,
         ]
         return pl.concat(holds), two_way_legs

@@ -6,7 +6,7 @@ import polars as pl
 from railcliques.transforms.blocking.holds import as_holds
 from railcliques.transforms.blocking.resources import Resources
 from railcliques.transforms.cliques.overlaps import overlaps, within_period
-from railcliques.transforms.core import schemas
+from railcliques.transforms.core import schemas, shapes
 from railcliques.transforms.core.settings import Settings, Touching
 from railcliques.transforms.links.handover import gap_ms
 
@@ -68,6 +68,6 @@ def opposing_holds(
     return pl.concat(map(as_holds, holds)), legs
 
 
-def meets(legs: pl.DataFrame, period_ms: int | None) -> pl.DataFrame:
+def meets(legs: shapes.Intervals, period_ms: int | None) -> shapes.Meetings:
     """Where two of `TWO_WAY_LEGS` run against each other at once, as `overlaps` gives it."""
     return overlaps(within_period(legs, period_ms), "allow", period_ms)

@@ -3,11 +3,7 @@
 import polars as pl
 from railcliques.transforms.blocking.holds import as_holds
 from railcliques.transforms.blocking.resources import Resources
-from railcliques.transforms.timetable.steps import (
-    at_visit,
-    way_into,
-    way_out_of,
-)
+from railcliques.transforms.timetable.steps import at_visit, way_into, way_out_of
 
 
 def platform_holds(visits: pl.DataFrame, resources: Resources) -> pl.DataFrame:

@@ -3,7 +3,7 @@
 from typing import Literal
 
 import polars as pl
-from railcliques.transforms.core import schemas
+from railcliques.transforms.core import schemas, shapes
 
 Kind = Literal[
     "platform",  # B track 2
@@ -84,7 +84,7 @@ class Resources:
         found = stated.join(names, on=stated.columns, nulls_equal=True, maintain_order="left")
         return rows.with_columns(found["resource"])
 
-    def table(self) -> pl.DataFrame:
+    def table(self) -> shapes.NamedResources:
         return self._named.sort(_KIND != "platform").unique("resource", keep="first")
 
     def _names_of(self, records: pl.DataFrame) -> pl.DataFrame:

@@ -10,11 +10,7 @@ from railcliques.transforms.core.durations import to_ms
 from railcliques.transforms.core.schemas import schema_of
 from railcliques.transforms.network.evidence import Pair, Way, pair_of, pairs_along
 from railcliques.transforms.network.mapping import Network
-from railcliques.transforms.timetable.steps import (
-    visit_at,
-    way_into,
-    way_out_of,
-)
+from railcliques.transforms.timetable.steps import visit_at, way_into, way_out_of
 
 _SECTION_SEGMENTS = schema_of(
     section=pl.Int64,

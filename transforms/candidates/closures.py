@@ -2,6 +2,7 @@
 
 import polars as pl
 from railcliques.transforms.cliques.overlaps import into_period, meets
+from railcliques.transforms.core import shapes
 from railcliques.transforms.core.clock import Clock
 from railcliques.transforms.core.durations import DAY_MS
 from railcliques.transforms.core.errors import InputError
@@ -11,7 +12,7 @@ _TIMES = pl.col("start_ms", "end_ms")
 _DAYS_AROUND = 400
 
 
-def on_run_clock(closures: pl.DataFrame, own: Clock, run: Clock, source: str) -> pl.DataFrame:
+def on_run_clock(closures: shapes.Closures, own: Clock, run: Clock, source: str) -> shapes.Closures:
     """Closures without dates lie on the run's first day."""
     if own.origin == run.origin:
         return closures
@@ -31,8 +32,11 @@ def on_run_clock(closures: pl.DataFrame, own: Clock, run: Clock, source: str) ->
 
 
 def meeting_closures(
-    allocations: pl.DataFrame, closures: pl.DataFrame, touching: Touching, period_ms: int | None
-) -> pl.DataFrame:
+    allocations: shapes.Intervals,
+    closures: shapes.Intervals,
+    touching: Touching,
+    period_ms: int | None,
+) -> shapes.Culprits:
     """The `resource` and `assignment` of each allocation that meets a closure."""
     if period_ms:
         folded = closures.with_columns(into_period(period_ms))

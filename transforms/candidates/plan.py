@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import polars as pl
+from railcliques.transforms.core import shapes
 from railcliques.transforms.core.arrays import column, group_offsets
 from railcliques.transforms.core.clock import Clock
 from railcliques.transforms.core.errors import InputError, first_few, suggest
@@ -14,7 +15,7 @@ from railcliques.transforms.core.schemas import PLANNED
 from railcliques.transforms.core.settings.candidates import parse_window
 
 
-def mark_planned(assignments: pl.DataFrame) -> pl.DataFrame:
+def mark_planned(assignments: shapes.Offers) -> shapes.Offers:
     """The plan is the assignment named `planned`, else the cheapest, and of those the first.
 
     The assignments are in order of `train_id`, which has no gaps.
@@ -28,7 +29,7 @@ def mark_planned(assignments: pl.DataFrame) -> pl.DataFrame:
     return with_values(assignments, is_planned=row == first_best[train])
 
 
-def mark_pinned(assignments: pl.DataFrame, pins: Sequence[str]) -> pl.DataFrame:
+def mark_pinned(assignments: shapes.Offers, pins: Sequence[str]) -> shapes.Offers:
     if not pins:
         return with_values(
             assignments,
@@ -45,7 +46,11 @@ def mark_pinned(assignments: pl.DataFrame, pins: Sequence[str]) -> pl.DataFrame:
 
 
 def pinned_trains(
-    pins: Sequence[str], trains: pl.Series, journeys: pl.DataFrame, clock: Clock, remarks: Remarks
+    pins: Sequence[str],
+    trains: pl.Series,
+    journeys: shapes.DailyNames,
+    clock: Clock,
+    remarks: Remarks,
 ) -> list[str]:
     """A pin names a train, or all of one `daily_name`. On service days it may just not run."""
     if not pins:
@@ -66,7 +71,7 @@ def starts_in_window(start_ms: pl.Expr, window: str, clock: Clock) -> pl.Expr:
     return start_ms.is_between(first_ms, stop_ms, closed="left")
 
 
-def in_window(assignments: pl.DataFrame, window: str, clock: Clock) -> pl.DataFrame:
+def in_window(assignments: shapes.Offers, window: str, clock: Clock) -> shapes.Offers:
     """The trains whose plan starts in the window."""
     start = pl.col("start_ms").filter("is_planned").first().over("train_id")
     kept = assignments.filter(starts_in_window(start, window, clock))

@@ -5,18 +5,10 @@ from itertools import combinations, islice, product
 from typing import NamedTuple
 
 import polars as pl
-from railcliques.transforms.core.schemas import PLANNED, schema_of
+from railcliques.transforms.core import schemas, shapes
+from railcliques.transforms.core.schemas import PLANNED
 
 DEFAULT_CANDIDATES = 8
-_CHANGES = schema_of(
-    train=pl.String,
-    assignment=pl.String,
-    cost=pl.Float64,
-    visit=pl.Int64,
-    place=pl.String,
-    nth_visit=pl.Int64,
-    track=pl.String,
-)
 
 
 class _Move(NamedTuple):
@@ -32,11 +24,11 @@ def change_name(place: str, nth_visit: int, track: str) -> str:
 
 
 def platform_changes(
-    visits: pl.DataFrame,
+    visits: shapes.Visits,
     groups: Mapping[str, Sequence[Sequence[str]]],
     change_cost: float,
     cap: int,
-) -> tuple[pl.DataFrame, int]:
+) -> tuple[shapes.PlatformChanges, int]:
     """The visits that each candidate moves to another `track`; and how many trains met the cap.
 
     `groups` gives, for each place, the platforms that can stand in for each other.
@@ -72,10 +64,12 @@ def platform_changes(
         for moves in found[: cap - 1]:
             name = ", ".join(change_name(*move[1:]) for move in moves)
             rows += [(train, name, len(moves) * change_cost, *move) for move in moves]
-    return pl.DataFrame(rows, _CHANGES, orient="row"), capped
+    return pl.DataFrame(rows, schemas.VISIT_CHANGES, orient="row"), capped
 
 
-def by_assignment(holds: pl.DataFrame, visits: pl.DataFrame, changes: pl.DataFrame) -> pl.DataFrame:
+def by_assignment(
+    holds: shapes.Holds, visits: shapes.Visits, changes: shapes.PlatformChanges
+) -> shapes.Holds:
     """Each of a train's assignments with the `holds` that apply on the tracks that it uses."""
     plans = holds.select(pl.col("train").unique(), assignment=pl.lit(PLANNED), cost=0.0)
     assignments = pl.concat([plans, changes.select("train", "assignment", "cost").unique()])

@@ -1,6 +1,7 @@
 """Time-shifted copies of each assignment, and what they cost."""
 
 import polars as pl
+from railcliques.transforms.core import shapes
 from railcliques.transforms.core.durations import UNIT_MS, format_ms
 from railcliques.transforms.core.frames import constant, with_values
 from railcliques.transforms.core.messages import setting
@@ -9,7 +10,7 @@ from railcliques.transforms.core.settings import Settings
 _SHIFT = pl.col("shift_ms")
 
 
-def shifted(assignments: pl.DataFrame, limits: pl.DataFrame, settings: Settings) -> pl.DataFrame:
+def shifted(assignments: shapes.Offers, limits: shapes.Limits, settings: Settings) -> shapes.Offers:
     """One row for each assignment and shift, in that order; a pinned train gets shift 0 alone.
 
     `limits` are the input's own time limits, by `base_id`. Those with a weight price a shift.

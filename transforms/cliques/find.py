@@ -8,6 +8,7 @@ from railcliques.transforms.cliques.circle import is_covered, redo_covered
 from railcliques.transforms.cliques.kernels import kernel
 from railcliques.transforms.cliques.states import state_cliques
 from railcliques.transforms.cliques.sweep import sweep
+from railcliques.transforms.core import shapes
 from railcliques.transforms.core.arrays import Array, column, group_offsets, offsets_of
 from railcliques.transforms.core.frames import frame_of, picked, rows_where, with_values
 from railcliques.transforms.core.settings import Settings, Touching
@@ -16,14 +17,14 @@ from railcliques.transforms.core.settings import Settings, Touching
 class Found(NamedTuple):
     """Cliques are numbered from 0, resource by resource."""
 
-    allocations: pl.DataFrame  # the input's rows, with `first` and `count`
-    spans: pl.DataFrame  # `assignment` is in `count` consecutive cliques from `first`
-    cliques: pl.DataFrame  # `start_ms`, `end_ms`, `size`
-    resources: pl.DataFrame  # `clique_count`, `largest_clique`, `is_complete`, `is_exact`
+    allocations: shapes.CodedAllocations  # the input's rows, with `first` and `count`
+    spans: shapes.CliqueSpans  # `assignment` is in `count` consecutive cliques from `first`
+    cliques: shapes.SweptCliques  # `start_ms`, `end_ms`, `size`
+    resources: shapes.SweptResources  # `clique_count`, `largest_clique`, `is_complete`, `is_exact`
 
 
 def find_cliques(
-    allocations: pl.DataFrame, names: pl.Series, touching: Touching, settings: Settings
+    allocations: shapes.CodedAllocations, names: pl.Series, touching: Touching, settings: Settings
 ) -> Found:
     """`allocations` are coded, usable, merged, folded and in sweep order; `names` decode them."""
     if "state" not in allocations:
@@ -141,7 +142,7 @@ def _swept(
     return Found(placed, pl.concat([own, further]), cliques, resources)
 
 
-def is_revisited(allocations: pl.DataFrame, resource_count: int) -> Array:
+def is_revisited(allocations: shapes.CodedAllocations, resource_count: int) -> Array:
     """For each resource, whether some assignment holds it more than once."""
     revisited = np.zeros(resource_count, np.bool_)
     if not allocations.is_empty():

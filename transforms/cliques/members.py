@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-import polars as pl
 from railcliques.transforms.cliques.kernels import accumulate, kernel, on_all_cores
+from railcliques.transforms.core import shapes
 from railcliques.transforms.core.arrays import Array, column, offsets_of
 
 
@@ -39,7 +39,7 @@ class Sets(NamedTuple):
         return Sets(offsets, members)
 
 
-def members_of(spans: pl.DataFrame, first_clique: int, stop_clique: int) -> Sets:
+def members_of(spans: shapes.CliqueSpans, first_clique: int, stop_clique: int) -> Sets:
     """The members of a range of cliques. O(spans + members).
 
     A span says that `assignment` is in `count` consecutive cliques from `first`.

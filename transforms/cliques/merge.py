@@ -1,14 +1,14 @@
 """Merge the coded allocations of one assignment on one resource that overlap or touch."""
 
 import numpy as np
-import polars as pl
 from railcliques.transforms.cliques.kernels import kernel
 from railcliques.transforms.cliques.order import in_sweep_order
+from railcliques.transforms.core import shapes
 from railcliques.transforms.core.arrays import Array, column
 from railcliques.transforms.core.frames import rows_where, with_values
 
 
-def merge(allocations: pl.DataFrame) -> pl.DataFrame:
+def merge(allocations: shapes.CodedAllocations) -> shapes.CodedAllocations:
     """The merged allocations in sweep order. O(n log n)."""
     if allocations.is_empty():
         return allocations

@@ -7,6 +7,7 @@ states, `state` is too, with 0 for none.
 import numpy as np
 import polars as pl
 from railcliques.transforms.cliques.kernels import kernel, on_all_cores
+from railcliques.transforms.core import shapes
 from railcliques.transforms.core.arrays import Array, column
 from railcliques.transforms.core.frames import frame_of
 
@@ -14,7 +15,7 @@ _ORDER = ("resource", "start_ms", "end_ms", "assignment")
 _Layout = tuple[int, int, int, int, int]
 
 
-def in_sweep_order(allocations: pl.DataFrame) -> pl.DataFrame:
+def in_sweep_order(allocations: shapes.CodedAllocations) -> shapes.CodedAllocations:
     """Sort by resource, start, end and assignment.
 
     Where a whole row fits in 64 bits, it is packed, sorted and unpacked: several times faster

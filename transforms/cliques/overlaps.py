@@ -2,6 +2,7 @@
 
 import numpy as np
 import polars as pl
+from railcliques.transforms.core import shapes
 from railcliques.transforms.core.arrays import column, ranges
 from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.core.settings import Touching
@@ -22,7 +23,7 @@ def into_period(period_ms: int) -> list[pl.Expr]:
     return [_START % period_ms, _END - _START + _START % period_ms]
 
 
-def within_period(rows: pl.DataFrame, period_ms: int | None) -> pl.DataFrame:
+def within_period(rows: shapes.Spans, period_ms: int | None) -> shapes.Spans:
     """Folded and at most a period long, as `overlaps` needs them; without a period, as they are."""
     if period_ms is None:
         return rows
@@ -31,11 +32,11 @@ def within_period(rows: pl.DataFrame, period_ms: int | None) -> pl.DataFrame:
 
 
 def overlaps(
-    allocations: pl.DataFrame,
+    allocations: shapes.Intervals,
     touching: Touching,
     period_ms: int | None = None,
     most: int | None = None,
-) -> pl.DataFrame:
+) -> shapes.Meetings:
     """Each meeting of two rows on one resource: `row`, `other_row`, `start_ms`, `end_ms`.
 
     With a period the rows must be folded and at most a period long, and two long rows can meet

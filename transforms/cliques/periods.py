@@ -3,12 +3,15 @@
 import polars as pl
 from railcliques.transforms.cliques.order import in_sweep_order
 from railcliques.transforms.cliques.overlaps import into_period, meets
+from railcliques.transforms.core import shapes
 from railcliques.transforms.core.settings import Touching
 
 _START, _END = pl.col("start_ms"), pl.col("end_ms")
 
 
-def fold(allocations: pl.DataFrame, repeats: pl.DataFrame, period_ms: int) -> pl.DataFrame:
+def fold(
+    allocations: shapes.CodedAllocations, repeats: shapes.Repeats, period_ms: int
+) -> shapes.CodedAllocations:
     """Starts in `[0, period)`, in sweep order. `repeats` has `assignment` and `every_ms`."""
     if not repeats.is_empty():
         step = pl.col("every_ms").fill_null(period_ms)
@@ -23,8 +26,8 @@ def fold(allocations: pl.DataFrame, repeats: pl.DataFrame, period_ms: int) -> pl
 
 
 def meeting_themselves(
-    folded: pl.DataFrame, revisits: pl.Series, touching: Touching, period_ms: int
-) -> pl.DataFrame:
+    folded: shapes.CodedAllocations, revisits: pl.Series, touching: Touching, period_ms: int
+) -> shapes.Culprits:
     """The `assignment` and `resource` of each folded allocation that meets a repetition.
 
     `revisits` marks the resources that some assignment holds twice.

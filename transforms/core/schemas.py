@@ -83,11 +83,43 @@ READ_HOLD_PAIRS = schema_of(
 )
 """Linked holds that are one vehicle's, and so never conflict."""
 
+HOLDS = schema_of(
+    train=pl.String,
+    resource=pl.String,
+    start_ms=pl.Int64,
+    end_ms=pl.Int64,
+    state=pl.String,
+    # The stretch of the journey that it serves, in `timetable.steps`.
+    first_step=pl.Int64,
+    last_step=pl.Int64,
+    # It holds only if the train uses this track at this visit; null where it always does.
+    visit=pl.Int64,
+    track=pl.String,
+    is_platform=pl.Boolean,
+    stands_at=pl.Int64,  # the visit during which the train stands on the resource
+)
+VISIT_CHANGES = schema_of(
+    train=pl.String,
+    assignment=pl.String,
+    cost=pl.Float64,
+    visit=pl.Int64,
+    place=pl.String,
+    nth_visit=pl.Int64,
+    track=pl.String,
+)
+AUXILIARY_ROWS = schema_of(
+    resource=pl.String, assignment_id=pl.Int32, start_ms=pl.Int64, end_ms=pl.Int64
+)
+
 CODED_ALLOCATIONS = schema_of(
     resource=pl.Int32, assignment=pl.Int32, start_ms=pl.Int64, end_ms=pl.Int64
 )
 WITH_STATES = schema_of(CODED_ALLOCATIONS, state=pl.Int32)
 """In a run that has states; 0 is none."""
+
+CLIQUE_SPANS = schema_of(assignment=pl.Int32, first=pl.Int32, count=pl.Int32)
+"""The `assignment` is in `count` consecutive cliques from `first`."""
+SWEPT_CLIQUES = schema_of(start_ms=pl.Int64, end_ms=pl.Int64, size=pl.Int32)
 
 ASSIGNMENTS = schema_of(
     assignment_id=pl.Int64,
@@ -105,6 +137,8 @@ ASSIGNMENTS = schema_of(
     unusable_cause=pl.String,
     unusable_resource=pl.String,
 )
+_WHY = ("unusable_reason", "unusable_cause", "unusable_resource")
+UNUSABLE = schema_of(train=pl.String, assignment=pl.String, **dict.fromkeys(_WHY, pl.String))
 ALLOCATIONS = schema_of(
     resource=pl.String,
     assignment_id=pl.Int64,

@@ -1,11 +1,9 @@
 """Auxiliary resources, on which only the order of times has a meaning."""
 
 import polars as pl
+from railcliques.transforms.core import shapes
 from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.core.messages import naming
-from railcliques.transforms.core.schemas import schema_of
-
-ROWS = schema_of(resource=pl.String, assignment_id=pl.Int32, start_ms=pl.Int64, end_ms=pl.Int64)
 
 
 def unused_prefix(names: pl.Series) -> str:
@@ -14,7 +12,9 @@ def unused_prefix(names: pl.Series) -> str:
     return "~" * (int(longest) + 1)
 
 
-def as_ranks(rows: pl.DataFrame, zero_ms: int, period_ms: int | None) -> pl.DataFrame:
+def as_ranks(
+    rows: shapes.AuxiliaryRows, zero_ms: int, period_ms: int | None
+) -> shapes.AuxiliaryRows:
     """Each resource's times in their order, a millisecond apart, so that folding changes none."""
     times = pl.concat([rows.select("resource", time=end) for end in ("start_ms", "end_ms")])
     rank = pl.col("time").rank("dense").over("resource").cast(pl.Int64) - 1

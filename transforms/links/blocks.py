@@ -6,15 +6,21 @@ import polars as pl
 from railcliques.transforms.core import schemas
 from railcliques.transforms.core.errors import counted, first_few
 from railcliques.transforms.core.remarks import Remarks
-from railcliques.transforms.timetable.schedule import LINKS, SAME_VEHICLE
+from railcliques.transforms.timetable.schedule import (
+    LINKS,
+    SAME_VEHICLE,
+    StatedLinks,
+    TripCallRows,
+    Workings,
+)
 
 _DAY = pl.col("service_date")
 _BLOCK = ("service_date", "vehicle")
 
 
 def turns_in_blocks(
-    workings: pl.DataFrame, calls: pl.DataFrame, own_days: list[date], source: str, remarks: Remarks
-) -> pl.DataFrame:
+    workings: Workings, calls: TripCallRows, own_days: list[date], source: str, remarks: Remarks
+) -> StatedLinks:
     """The `LINKS` from each working to the next.
 
     A working is a `train` of a `trip`, or its part from the call `first` to the call `last`, with

@@ -6,9 +6,8 @@ allocation is only its *share*, and auxiliary resources guard the rest against o
 """
 
 import polars as pl
-from railcliques.transforms.core import schemas
+from railcliques.transforms.core import schemas, shapes
 from railcliques.transforms.core.settings import Touching
-from railcliques.transforms.links.auxiliary import ROWS
 from railcliques.transforms.links.handover import gap_ms
 from railcliques.transforms.links.nearby import (
     envelopes,
@@ -23,7 +22,9 @@ _CANDIDATE = ["hold_id", "assignment_id"]
 _ANY_SHIFT = 1 << 62
 
 
-def claim_waits(holds: pl.DataFrame, pairs: pl.DataFrame, touching: Touching) -> pl.DataFrame:
+def claim_waits(
+    holds: shapes.LinkedHolds, pairs: shapes.HoldPairs, touching: Touching
+) -> shapes.Claims:
     """Lengthen each hold by the part of a wait that it is sure of.
 
     The first train stays at least until its partner's earliest possible start. The second is
@@ -62,7 +63,7 @@ def claim_waits(holds: pl.DataFrame, pairs: pl.DataFrame, touching: Touching) ->
     return claims.select(*holds.columns, share_start_ms=_START, share_end_ms=_END)
 
 
-def with_shares(claims: pl.DataFrame, shares: pl.DataFrame) -> pl.DataFrame:
+def with_shares(claims: shapes.Claims, shares: shapes.LinkedHolds) -> shapes.Claims:
     """Give the trains of each stand these `shares`, which their claims then take in."""
     given = shares.select(*_CANDIDATE, given_start=_START, given_end=_END)
     in_stand = pl.col("stand_id").is_not_null()
@@ -80,7 +81,7 @@ def with_shares(claims: pl.DataFrame, shares: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def make_way(claims: pl.DataFrame, pairs: pl.DataFrame, touching: Touching) -> pl.DataFrame:
+def make_way(claims: shapes.Claims, pairs: shapes.HoldPairs, touching: Touching) -> shapes.Claims:
     """Begin the second share of a pair after the first claim, however late the link lets that be.
 
     A share of which nothing is left is null.
@@ -114,8 +115,8 @@ def make_way(claims: pl.DataFrame, pairs: pl.DataFrame, touching: Touching) -> p
 
 
 def guard_rows(
-    claims: pl.DataFrame, everyone: pl.DataFrame, pairs: pl.DataFrame, period_ms: int | None
-) -> pl.DataFrame:
+    claims: shapes.Claims, everyone: shapes.AnyHolds, pairs: shapes.HoldPairs, period_ms: int | None
+) -> shapes.AuxiliaryRows:
     """One resource for each two holds that could meet outside their shares, with their claims."""
     unshared = pl.concat(
         [
@@ -154,4 +155,4 @@ def guard_rows(
             assignment_id="near_assignment", start_ms="near_start", end_ms="near_end"
         ),
     ]
-    return pl.concat(schemas.conform(side, ROWS) for side in sides)
+    return pl.concat(schemas.conform(side, schemas.AUXILIARY_ROWS) for side in sides)

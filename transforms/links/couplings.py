@@ -1,11 +1,9 @@
 """Portions that an export lists as trains of their own, while they run coupled as one."""
 
 import polars as pl
-from railcliques.transforms.timetable.schedule import COUPLED
-from railcliques.transforms.timetable.steps import (
-    at_visit,
-    visit_at,
-)
+from railcliques.transforms.core import shapes
+from railcliques.transforms.timetable.schedule import COUPLED, StatedLinks
+from railcliques.transforms.timetable.steps import at_visit, visit_at
 
 _SWAPPED = {
     "train": "other",
@@ -15,7 +13,7 @@ _SWAPPED = {
 }
 
 
-def as_orders(stated: pl.DataFrame) -> pl.DataFrame:
+def as_orders(stated: StatedLinks) -> StatedLinks:
     """The `LINKS`, with two for each pair of portions: neither may run ahead of the other."""
     firsts = (
         stated.filter(tie=COUPLED)
@@ -26,7 +24,7 @@ def as_orders(stated: pl.DataFrame) -> pl.DataFrame:
     return pl.concat([stated.filter(pl.col("tie") != COUPLED), firsts, back])
 
 
-def coupled_steps(stated: pl.DataFrame, visit_of_call: pl.DataFrame) -> pl.DataFrame:
+def coupled_steps(stated: StatedLinks, visit_of_call: shapes.VisitOfCall) -> shapes.CoupledSteps:
     """Each `step` of a portion's way with the `other_step` of the portion beside it."""
     others = visit_of_call.select(other="train", other_sequence="sequence", other_visit="visit")
     legs = (
@@ -41,12 +39,12 @@ def coupled_steps(stated: pl.DataFrame, visit_of_call: pl.DataFrame) -> pl.DataF
     ).unique()
 
 
-def coupled_visits(steps: pl.DataFrame) -> pl.Series:
+def coupled_visits(steps: shapes.CoupledSteps) -> pl.Series:
     both = pl.lit(pl.concat([steps["step"], steps["other_step"]]))
     return pl.select(visit_at(both).drop_nulls().unique()).to_series()
 
 
-def twin_holds(holds: pl.DataFrame, steps: pl.DataFrame) -> pl.DataFrame:
+def twin_holds(holds: shapes.NumberedHolds, steps: shapes.CoupledSteps) -> shapes.ReadHoldPairs:
     """The pairs of numbered `holds` with which two portions take a resource together."""
     named = pl.concat([steps["step"], steps["other_step"]]).implode()
     serving = (

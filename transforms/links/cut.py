@@ -1,14 +1,15 @@
 """What becomes of links whose other train is not in the run."""
 
 import polars as pl
+from railcliques.transforms.core import shapes
 
 CUT_LINKS = "links with trains outside the run, whose order is not checked"
 """As the summary counts them."""
 
 
 def resolve_links(
-    links: pl.DataFrame, journeys: pl.DataFrame, visits: pl.DataFrame
-) -> pl.DataFrame:
+    links: shapes.VisitLinks, journeys: shapes.KeptJourneys, visits: shapes.Visits
+) -> shapes.VisitLinks:
     """The links of present journeys, with `is_cut` where the partner is absent.
 
     In a period, an absent partner's repetition takes its place, `offset_ms` away. A link of one

@@ -1,6 +1,7 @@
 """Sharing a stay on a platform among the trains of a vehicle, once their times are fixed."""
 
 import polars as pl
+from railcliques.transforms.core import shapes
 from railcliques.transforms.core.settings import Touching
 
 _START, _END, _HANDOVER = pl.col("start_ms"), pl.col("end_ms"), pl.col("handover_ms")
@@ -27,7 +28,7 @@ def hand_over(holds: pl.DataFrame, touching: Touching) -> pl.DataFrame:
     )
 
 
-def through_waits(holds: pl.DataFrame, pairs: pl.DataFrame) -> pl.DataFrame:
+def through_waits(holds: shapes.LinkedHolds, pairs: shapes.HoldPairs) -> shapes.LinkedHolds:
     """Given one timing for each train that runs, a hold lasts until its next working's begins."""
     next_starts = holds.select(other_hold_id="hold_id", next_ms="start_ms")
     waits = (
@@ -44,8 +45,8 @@ def through_waits(holds: pl.DataFrame, pairs: pl.DataFrame) -> pl.DataFrame:
 
 
 def take_turns(
-    holds: pl.DataFrame, others: pl.DataFrame, touching: Touching, period_ms: int | None
-) -> pl.DataFrame:
+    holds: shapes.LinkedHolds, others: shapes.Intervals, touching: Touching, period_ms: int | None
+) -> shapes.LinkedHolds:
     """Hand over within each stand of `through_waits`. `others` are the other allocations."""
     # A stand falls into parts where a train that would tie them together does not run.
     start, end = _START + pl.col("lap_ms"), _END + pl.col("lap_ms")

@@ -1,11 +1,12 @@
 """The order of linked trains: one leaves no earlier than the other's arrival plus a minimum."""
 
 import polars as pl
-from railcliques.transforms.core import schemas
-from railcliques.transforms.links.auxiliary import ROWS
+from railcliques.transforms.core import schemas, shapes
 
 
-def link_ends(links: pl.DataFrame, times: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+def link_ends(
+    links: shapes.Links, times: shapes.LinkTimes
+) -> tuple[shapes.LinkEnds, shapes.LinkEnds]:
     """Each link's `arrival_ms` and its `departure_ms`, for every assignment in `times`."""
     arrivals = links.select("link_id", "train", "sequence", "min_ms").join(
         times.drop("departure_ms"), on=["train", "sequence"]
@@ -18,7 +19,7 @@ def link_ends(links: pl.DataFrame, times: pl.DataFrame) -> tuple[pl.DataFrame, p
     return arrivals, departures
 
 
-def order_rows(links: pl.DataFrame, times: pl.DataFrame) -> pl.DataFrame:
+def order_rows(links: shapes.Links, times: shapes.LinkTimes) -> shapes.AuxiliaryRows:
     """One resource for each link that could be broken.
 
     The first train holds it from long ago until it is ready, and the second from its departure on.
@@ -43,4 +44,7 @@ def order_rows(links: pl.DataFrame, times: pl.DataFrame) -> pl.DataFrame:
         .with_columns(end_ms=pl.col("latest") + 1),
     ]
     name = pl.format("order of link {}", "link_id")
-    return pl.concat(schemas.conform(rows.with_columns(resource=name), ROWS) for rows in can_clash)
+    return pl.concat(
+        schemas.conform(rows.with_columns(resource=name), schemas.AUXILIARY_ROWS)
+        for rows in can_clash
+    )

@@ -1,12 +1,13 @@
 """Links between visits: the turns, joins and divides of one vehicle, and connections."""
 
 import polars as pl
+from railcliques.transforms.core import shapes
 from railcliques.transforms.core.durations import to_ms
 from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.timetable.infrastructure import Infrastructure
-from railcliques.transforms.timetable.schedule import CONNECTION, COUPLED, SAME_VEHICLE
-from railcliques.transforms.timetable.visits import at_both_ends, with_values
+from railcliques.transforms.timetable.schedule import CONNECTION, COUPLED, SAME_VEHICLE, StatedLinks
+from railcliques.transforms.timetable.visits import at_both_ends, with_visit_values
 
 _LONG_TURNS = naming("turns longer than {max_turn}, holding nothing in between")
 _PAIR = ("visit", "other_visit")
@@ -16,13 +17,13 @@ _IS_VEHICLE = ~pl.col("tie").is_in([CONNECTION, COUPLED])
 
 
 def link_visits(
-    stated: pl.DataFrame,
-    visits: pl.DataFrame,
-    visit_of_call: pl.DataFrame,
-    journeys: pl.DataFrame,
+    stated: StatedLinks,
+    visits: shapes.Visits,
+    visit_of_call: shapes.VisitOfCall,
+    journeys: shapes.PlacedJourneys,
     infrastructure: Infrastructure,
     settings: Settings,
-) -> tuple[pl.DataFrame, pl.DataFrame]:
+) -> tuple[shapes.VisitLinks, shapes.Visits]:
     """The links, and the visits with the tracks that the links reveal.
 
     A link has the `_DETAILS` of both visits, and:
@@ -66,7 +67,7 @@ def link_visits(
     return links.sort(*_PAIR, "kind"), visits
 
 
-def not_held(links: pl.DataFrame) -> dict[str, int]:
+def not_held(links: shapes.VisitLinks) -> dict[str, int]:
     """The vehicle links that hold no platform in between, counted by reason."""
     changes_track = (
         (pl.col("tie") != SAME_VEHICLE)
@@ -136,7 +137,7 @@ def _with_partners_tracks(visits: pl.DataFrame, links: pl.DataFrame) -> pl.DataF
     )
     first = offered.drop_nulls().unique("visit", keep="first")
     lacking = first.filter(visits["track"].gather(first["visit"]).is_null())
-    return with_values(visits, lacking.rename({"offered": "track"}))
+    return with_visit_values(visits, lacking.rename({"offered": "track"}))
 
 
 def _inferred(

@@ -3,18 +3,13 @@
 import polars as pl
 from railcliques.transforms.candidates.closures import meeting_closures
 from railcliques.transforms.cliques.overlaps import into_period, within_period
+from railcliques.transforms.core import schemas, shapes
 from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.links.handover import take_turns, through_waits
 from railcliques.transforms.links.orders import link_ends
 
-UNUSABLE = pl.Schema(
-    dict.fromkeys(
-        ("train", "assignment", "unusable_reason", "unusable_cause", "unusable_resource"), pl.String
-    )
-)
 
-
-def broken_links(tables: Tables, chosen: pl.DataFrame) -> pl.DataFrame:
+def broken_links(tables: Tables, chosen: shapes.Assignments) -> shapes.BrokenLinks:
     """The links whose second train leaves too early; none, where a train is dropped."""
     links = tables.optional("links").drop("arrival_ms", "departure_ms")
     names = chosen.select("assignment_id", "train", "assignment")
@@ -34,7 +29,7 @@ def broken_links(tables: Tables, chosen: pl.DataFrame) -> pl.DataFrame:
     )  # fmt: skip
 
 
-def without_vehicle(tables: Tables, chosen: pl.DataFrame) -> pl.DataFrame:
+def without_vehicle(tables: Tables, chosen: shapes.Assignments) -> shapes.WithoutVehicle:
     """Each chosen `train` whose vehicle was to come only from trains that are `dropped`."""
     running = chosen["train"].implode()
     return (
@@ -47,8 +42,8 @@ def without_vehicle(tables: Tables, chosen: pl.DataFrame) -> pl.DataFrame:
 
 
 def with_waits(
-    tables: Tables, allocations: pl.DataFrame, chosen: pl.DataFrame, *, in_turns: bool
-) -> pl.DataFrame:
+    tables: Tables, allocations: shapes.Allocations, chosen: shapes.Assignments, *, in_turns: bool
+) -> shapes.Allocations:
     """The `chosen` allocations, with linked trains as they really hold their resources.
 
     Those rows have a `hold_id`, and are not folded. Unless `in_turns`, each train of a stand
@@ -64,7 +59,9 @@ def with_waits(
     return pl.concat([plain, held.select(*plain.columns, "hold_id")], how="diagonal")
 
 
-def of_two_vehicles(tables: Tables, met: pl.DataFrame, held: pl.DataFrame) -> pl.DataFrame:
+def of_two_vehicles(
+    tables: Tables, met: shapes.Meetings, held: shapes.Allocations
+) -> shapes.Meetings:
     """The meetings among the rows of `held`, less those of a vehicle with itself."""
     if "hold_id" not in held:
         return met
@@ -88,7 +85,7 @@ def of_two_vehicles(tables: Tables, met: pl.DataFrame, held: pl.DataFrame) -> pl
     return met.join(pl.concat([own, swapped]), on=own.columns, how="anti")
 
 
-def closed_waits(tables: Tables, chosen: pl.DataFrame) -> pl.DataFrame:
+def closed_waits(tables: Tables, chosen: shapes.Assignments) -> shapes.Unusable:
     """The usable assignments whose vehicle, with this partner, waits through a closure."""
     holds, closures = tables.optional("linked_holds", chosen), tables.optional("closures")
     waits = (
@@ -117,5 +114,5 @@ def closed_waits(tables: Tables, chosen: pl.DataFrame) -> pl.DataFrame:
         .with_columns(
             unusable_cause=cause, unusable_reason=cause + " on " + pl.col("unusable_resource")
         )
-        .select(UNUSABLE.names())
+        .select(schemas.UNUSABLE.names())
     )

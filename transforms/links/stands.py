@@ -2,6 +2,7 @@
 
 import numpy as np
 import polars as pl
+from railcliques.transforms.core import shapes
 from railcliques.transforms.core.components import leaders
 from railcliques.transforms.core.frames import frame_of
 from railcliques.transforms.core.settings import Touching
@@ -9,7 +10,7 @@ from railcliques.transforms.links.handover import gap_ms
 from railcliques.transforms.timetable.visits import at_both_ends
 
 
-def tied_together(ties: pl.DataFrame) -> pl.DataFrame:
+def tied_together(ties: shapes.Ties) -> shapes.Groups:
     """Each `member` that `ties` name, the lowest of its `group`, and its `lap_ms` from that one.
 
     The ties' columns are two members, and what to add to the second's times.
@@ -30,7 +31,7 @@ def tied_together(ties: pl.DataFrame) -> pl.DataFrame:
     return frame_of(member=member, group=member[leader], lap_ms=lap_ms)
 
 
-def stands_of(links: pl.DataFrame, visits: pl.DataFrame) -> pl.DataFrame:
+def stands_of(links: shapes.VisitLinks, visits: shapes.Visits) -> shapes.Stands:
     """`visit`, its `stand`, `handover_ms` and `lap_ms`, in the order in which they take over."""
     groups = tied_together(links.filter("is_stand").select("visit", "other_visit", "offset_ms"))
     return (
@@ -41,7 +42,7 @@ def stands_of(links: pl.DataFrame, visits: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def tied_to_their_tracks(links: pl.DataFrame) -> pl.Series:
+def tied_to_their_tracks(links: shapes.VisitLinks) -> pl.Series:
     """The visits that keep their platform: in a stand, or between two other trains' visits."""
     waits = links.filter("is_wait")
     ends = pl.concat(waits.select("is_stand", visit=side) for side in ("visit", "other_visit"))
@@ -49,13 +50,13 @@ def tied_to_their_tracks(links: pl.DataFrame) -> pl.Series:
 
 
 def with_cut_waits(
-    platforms: pl.DataFrame,
-    links: pl.DataFrame,
-    visits: pl.DataFrame,
+    platforms: shapes.Holds,
+    links: shapes.VisitLinks,
+    visits: shapes.Visits,
     touching: Touching,
     *,
     is_periodic: bool,
-) -> pl.DataFrame:
+) -> shapes.Holds:
     """Where a train's partner is not in the run, the train holds the wait as planned.
 
     In a period only the arriving train does, since one much like its partner may hold the rest.

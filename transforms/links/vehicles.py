@@ -1,12 +1,10 @@
 """Which holds of different trains are one vehicle's, and so never conflict."""
 
 import polars as pl
-from railcliques.transforms.core import schemas
+from railcliques.transforms.core import schemas, shapes
 from railcliques.transforms.links.stands import tied_together
 from railcliques.transforms.timetable.schedule import CONNECTION, COUPLED
-from railcliques.transforms.timetable.steps import (
-    at_visit,
-)
+from railcliques.transforms.timetable.steps import at_visit
 
 _LONGEST_CHAIN = 100
 """Workings that take no time at all could otherwise follow each other for ever."""
@@ -14,7 +12,7 @@ _OVERRUN = pl.col("end_ms") - pl.col("arrival_ms")
 _LEAD = pl.col("other_departure_ms") - pl.col("start_ms")
 
 
-def number_holds(holds: pl.DataFrame, stands: pl.DataFrame) -> pl.DataFrame:
+def number_holds(holds: shapes.Holds, stands: shapes.Stands) -> shapes.NumberedHolds:
     """Add `hold` and the columns of the stands, whose members are numbered as they take over."""
     in_stand = stands.with_row_index("turn").with_columns(is_platform=True)
     return (
@@ -29,12 +27,12 @@ def number_holds(holds: pl.DataFrame, stands: pl.DataFrame) -> pl.DataFrame:
 
 
 def hold_pairs(
-    holds: pl.DataFrame,
-    links: pl.DataFrame,
-    twins: pl.DataFrame,
-    visits: pl.DataFrame,
+    holds: shapes.NumberedHolds,
+    links: shapes.VisitLinks,
+    twins: shapes.ReadHoldPairs,
+    visits: shapes.Visits,
     margin_ms: int,
-) -> pl.DataFrame:
+) -> shapes.ReadHoldPairs:
     """The pairs of numbered `holds` that are one vehicle's and could meet or leave a gap."""
     links = links.filter(
         ~pl.col("kind").is_in([CONNECTION, COUPLED]), pl.col("train") != pl.col("other_train")
@@ -58,7 +56,7 @@ def hold_pairs(
     )
 
 
-def turning_holds(holds: pl.DataFrame, pairs: pl.DataFrame) -> pl.Series:
+def turning_holds(holds: shapes.NumberedHolds, pairs: shapes.ReadHoldPairs) -> pl.Series:
     """Those of a vehicle that waits from one state into another, and so is in everyone's way."""
     waiting = tied_together(pairs.filter("is_wait").select("hold", "other_hold", "offset_ms"))
     return holds.join(waiting, left_on="hold", right_on="member").filter(

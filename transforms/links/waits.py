@@ -12,9 +12,8 @@ Only a gap into which some candidate fits is watched, at enough instants to catc
 """
 
 import polars as pl
-from railcliques.transforms.core import schemas
+from railcliques.transforms.core import schemas, shapes
 from railcliques.transforms.core.settings import Touching
-from railcliques.transforms.links.auxiliary import ROWS
 from railcliques.transforms.links.handover import gap_ms
 from railcliques.transforms.links.nearby import holds_near, of_other_vehicles, with_near_times
 
@@ -26,14 +25,14 @@ _INSTANT = pl.col("instant")  # in half milliseconds, so that it can lie between
 
 
 def watch_gaps(
-    holds: pl.DataFrame,
-    claims: pl.DataFrame,
-    everyone: pl.DataFrame,
-    pairs: pl.DataFrame,
+    holds: shapes.LinkedHolds,
+    claims: shapes.Claims,
+    everyone: shapes.AnyHolds,
+    pairs: shapes.HoldPairs,
     first_id: int,
     touching: Touching,
     period_ms: int | None,
-) -> tuple[pl.DataFrame, pl.DataFrame]:
+) -> tuple[shapes.Watches, shapes.AuxiliaryRows]:
     """The watches' assignments, numbered from `first_id`, and the rows of their resources.
 
     `everyone` has all claims and allocations, and the closures with a null `assignment_id`.
@@ -81,7 +80,9 @@ def watch_gaps(
         end_ms=2 * pl.col("set") + 1,
     )
     closed = present.filter(pl.col("near_assignment").is_null())
-    return _assignments(watches, arrived, not_gone, closed, first_id), schemas.conform(rows, ROWS)
+    return _assignments(watches, arrived, not_gone, closed, first_id), schemas.conform(
+        rows, schemas.AUXILIARY_ROWS
+    )
 
 
 def _gaps(claims: pl.DataFrame, pairs: pl.DataFrame, touching: Touching) -> pl.DataFrame:

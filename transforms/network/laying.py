@@ -2,24 +2,25 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Annotated
 
 import polars as pl
+from railcliques.transforms.core import shapes
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.schemas import schema_of
+from railcliques.transforms.core.shapes import shape
 from railcliques.transforms.network.doubts import voice_doubts
 from railcliques.transforms.network.evidence import Way, pair_of
 from railcliques.transforms.network.mapping import Network
 from railcliques.transforms.timetable.batching import begins
 from railcliques.transforms.timetable.days import interpolate
-from railcliques.transforms.timetable.steps import (
-    at_visit,
-    way_into,
-    way_out_of,
-)
+from railcliques.transforms.timetable.steps import at_visit, way_into, way_out_of
 
 _LEG = ["place", "to_place"]
 _WAYS = schema_of(place=pl.String, to_place=pl.String, via=pl.List(pl.String), is_firm=pl.Boolean)
 _LENGTHS = schema_of(place=pl.String, to_place=pl.String, length_ms=pl.Int64)
+_Ways = Annotated[pl.DataFrame, shape(texts="place to_place", via=pl.List(pl.String))]
+_Lengths = Annotated[pl.DataFrame, shape(_LENGTHS)]
 _TIMES = pl.col("arrival_ms", "departure_ms")
 
 
@@ -27,9 +28,9 @@ _TIMES = pl.col("arrival_ms", "departure_ms")
 class Legs:
     """What the network says about the legs of these days' trains."""
 
-    skipping: pl.DataFrame
+    skipping: _Ways
     """Those that skip places: `place`, `to_place`, and the list `via`."""
-    lengths: pl.DataFrame
+    lengths: _Lengths
     """Of every segment, in both directions."""
     mere_names: set[str]
     halts_on_lines: pl.Series
@@ -43,7 +44,7 @@ def of_train(column: str, step: int) -> pl.Expr:
     )
 
 
-def legs_of(batches: Iterable[pl.DataFrame], network: Network, remarks: Remarks) -> Legs:
+def legs_of(batches: Iterable[shapes.Visits], network: Network, remarks: Remarks) -> Legs:
     """Look up the way of each distinct leg in these batches of visits, and voice any doubts."""
     mere_names = network.ways.evidence.mere_names
     legs = pl.concat(_distinct_legs(_laid(visits, mere_names)) for visits in batches).unique()
@@ -70,7 +71,7 @@ def legs_of(batches: Iterable[pl.DataFrame], network: Network, remarks: Remarks)
     return Legs(skipping.drop("is_firm"), _lengths(network), mere_names, halts)
 
 
-def lay_journeys(visits: pl.DataFrame, legs: Legs) -> pl.DataFrame:
+def lay_journeys(visits: shapes.Visits, legs: Legs) -> shapes.Points:
     """*Points*: the timed visits, and between them the places that they skip, in order.
 
     A skipped place has a null `visit`. `from_place` and `to_place`
@@ -103,7 +104,7 @@ def lay_journeys(visits: pl.DataFrame, legs: Legs) -> pl.DataFrame:
     return points.drop("progress", "length_ms")
 
 
-def as_segments(points: pl.DataFrame, first_point: int) -> pl.DataFrame:
+def as_segments(points: shapes.Points, first_point: int) -> shapes.Segments:
     """Each point with the next place's `to_arrival_ms`, `to_departure_ms`, ..., and the steps."""
     following = pl.col("arrival_ms", "departure_ms", "release_ms", "step", "track").shift(-1)
     if (points["to_place"] == points["place"]).any():
@@ -120,7 +121,7 @@ def as_segments(points: pl.DataFrame, first_point: int) -> pl.DataFrame:
     )
 
 
-def on_lines_in_force(segments: pl.DataFrame, legs: Legs) -> pl.DataFrame:
+def on_lines_in_force(segments: shapes.Segments, legs: Legs) -> shapes.Segments:
     """An export names a line where it changes, which is not at a halt that trains on one skip.
 
     So a stopping train's segments that name none come again, on the line that it is still on.

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import polars as pl
 from railcliques.transforms.cliques.overlaps import overlaps, within_period
+from railcliques.transforms.core import schemas, shapes
 from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.links.selected import (
-    UNUSABLE,
     broken_links,
     closed_waits,
     of_two_vehicles,
@@ -19,11 +19,11 @@ from railcliques.transforms.links.selected import (
 
 @dataclass(frozen=True)
 class Findings:
-    conflicts: pl.DataFrame
+    conflicts: shapes.Conflicts
     without_assignment: list[str]
     with_several: list[str]
-    unusable: pl.DataFrame
-    broken_links: pl.DataFrame
+    unusable: shapes.Unusable
+    broken_links: shapes.BrokenLinks
 
     @property
     def is_clean(self) -> bool:
@@ -35,7 +35,7 @@ class Findings:
         return len(self.conflicts) + len(self.broken_links) + len(self.unusable)
 
 
-def planned(tables: Tables) -> pl.DataFrame:
+def planned(tables: Tables) -> shapes.Assignments:
     return tables.scan("assignments").filter("is_planned").collect()
 
 
@@ -57,7 +57,9 @@ def held_by(tables: Tables, chosen: pl.DataFrame, *, in_turns: bool = True) -> p
     )
 
 
-def conflicts(tables: Tables, chosen: pl.DataFrame, *, in_turns: bool = True) -> pl.DataFrame:
+def conflicts(
+    tables: Tables, chosen: shapes.Assignments, *, in_turns: bool = True
+) -> shapes.Conflicts:
     """Each meeting of two trains among the `chosen` assignments, once, in order of time."""
     return conflicts_in(tables, held_by(tables, chosen, in_turns=in_turns))
 
@@ -92,20 +94,22 @@ def _joined_up(meetings: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def trains_without(assignments: pl.DataFrame, chosen: pl.DataFrame) -> list[str]:
+def trains_without(assignments: shapes.Assignments, chosen: shapes.Assignments) -> list[str]:
     """The trains, in order, that have none of the `chosen` assignments."""
     trains = assignments["train"].unique(maintain_order=True)
     return trains.filter(~trains.is_in(chosen["train"].implode())).to_list()
 
 
-def stuck_trains(assignments: pl.DataFrame) -> list[str]:
+def stuck_trains(assignments: shapes.Assignments) -> list[str]:
     return trains_without(assignments, assignments.filter("is_usable"))
 
 
-def check(tables: Tables, chosen: pl.DataFrame, met: pl.DataFrame | None = None) -> Findings:
+def check(
+    tables: Tables, chosen: shapes.Assignments, met: shapes.Conflicts | None = None
+) -> Findings:
     """`met` are their conflicts, if those are known already."""
     chosen = chosen.unique("assignment_id", maintain_order=True)
-    unusable = chosen.filter(~pl.col("is_usable")).select(UNUSABLE.names())
+    unusable = chosen.filter(~pl.col("is_usable")).select(schemas.UNUSABLE.names())
     return Findings(
         conflicts(tables, chosen) if met is None else met,
         trains_without(tables.assignments, chosen),

@@ -2,10 +2,11 @@
 
 import polars as pl
 from railcliques.transforms.blocking.opposing import meets
+from railcliques.transforms.core import shapes
 from railcliques.transforms.core.tables import Tables
 
 
-def new_meets(tables: Tables, chosen: pl.DataFrame) -> pl.DataFrame:
+def new_meets(tables: Tables, chosen: shapes.Assignments) -> shapes.NewMeets:
     """The model allows them, though such a section may well be single track."""
     legs = (
         tables.optional("two_way_legs")

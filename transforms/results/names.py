@@ -8,6 +8,7 @@ import polars as pl
 from railcliques.transforms.blocking.resources import NAME, PLACES
 from railcliques.transforms.candidates.platforms import change_name
 from railcliques.transforms.candidates.shifts import shift_name
+from railcliques.transforms.core import shapes
 from railcliques.transforms.core.errors import InputError, first_few, suggest
 from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.timetable.trip_calls import shortest_names
@@ -48,7 +49,7 @@ class Names:
         self._tables = tables
 
     @cached_property
-    def calls(self) -> pl.DataFrame:
+    def calls(self) -> shapes.Calls:
         return self._tables.optional("calls")
 
     def place(self, place: str, railway: str | None = None) -> str:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import polars as pl
+from railcliques.transforms.core import shapes
 from railcliques.transforms.core.durations import format_ms
 from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.results.clearing import with_least_shifts
@@ -19,24 +20,24 @@ _WORDS = ("train_name", "other_train_name", "where", "when", "remedy")
 @dataclass(frozen=True)
 class Review:
     tables: Tables
-    chosen: pl.DataFrame
-    held: pl.DataFrame
-    conflicts: pl.DataFrame
-    encounters: pl.DataFrame
+    chosen: shapes.Assignments
+    held: shapes.Allocations
+    conflicts: shapes.Conflicts
+    encounters: shapes.Encounters
 
     @classmethod
-    def of(cls, tables: Tables, chosen: pl.DataFrame, most: int | None = None) -> "Review":
+    def of(cls, tables: Tables, chosen: shapes.Assignments, most: int | None = None) -> "Review":
         """`tables` are without auxiliaries. Raises past the `most` conflicts."""
         held = held_by(tables, chosen)
         met = conflicts_in(tables, held, most)
         return cls(tables, chosen, held, met, encounters(tables, met, held))
 
-    def leading(self, count: int, of_a_series: int) -> pl.DataFrame:
+    def leading(self, count: int, of_a_series: int) -> shapes.Encounters:
         """The first encounters, with only so many of each series. Adds its `series_size`."""
         sized = self.encounters.with_columns(series_size=pl.len().over("series"))
         return sized.filter(pl.int_range(pl.len()).over("series") < of_a_series).head(count)
 
-    def described(self, some: pl.DataFrame, names: Names) -> pl.DataFrame:
+    def described(self, some: shapes.Encounters, names: Names) -> shapes.Encounters:
         """These encounters with their least shifts, and in words."""
         some = with_least_shifts(self.tables, some, self.held)
         words = [

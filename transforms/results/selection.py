@@ -3,13 +3,14 @@
 from pathlib import Path
 
 import polars as pl
+from railcliques.transforms.core import shapes
 from railcliques.transforms.core.bad_rows import Rule, refuse_bad
 from railcliques.transforms.core.errors import InputError, first_few
 from railcliques.transforms.core.train_names import read_daily_names
 from railcliques.transforms.readers.table.reader import read_selection
 from railcliques.transforms.readers.text import as_seen
 
-Selection = Path | pl.DataFrame
+Selection = Path | shapes.Choices
 """A table of `train` and `assignment`, or its file."""
 _NAMES = ("train", "assignment")
 
@@ -18,7 +19,7 @@ def source_of(selection: Selection) -> str:
     return str(selection) if isinstance(selection, Path) else "the selection"
 
 
-def for_spreadsheets(chosen: pl.DataFrame) -> pl.DataFrame:
+def for_spreadsheets(chosen: shapes.Choices) -> shapes.Choices:
     return chosen.select(map(as_plain_text, _NAMES))
 
 
@@ -29,7 +30,7 @@ def as_plain_text(column: str) -> pl.Expr:
     return pl.when(is_formula).then("'" + name).otherwise(name).alias(column)
 
 
-def one_for_each_train(selection: Selection, assignments: pl.DataFrame) -> pl.DataFrame:
+def one_for_each_train(selection: Selection, assignments: shapes.Assignments) -> shapes.Assignments:
     """As `selected`, where a train cannot run twice."""
     chosen = selected(selection, assignments)
     if len(twice := chosen["train"].filter(chosen["train"].is_duplicated()).unique().sort()):
@@ -40,7 +41,7 @@ def one_for_each_train(selection: Selection, assignments: pl.DataFrame) -> pl.Da
     return chosen
 
 
-def selected(selection: Selection, assignments: pl.DataFrame) -> pl.DataFrame:
+def selected(selection: Selection, assignments: shapes.Assignments) -> shapes.Assignments:
     """The rows of `assignments` that a selection file names. A blank assignment selects none.
 
     A program may write its auxiliary trains' rows or not; they are passed over.
@@ -65,8 +66,8 @@ def selected(selection: Selection, assignments: pl.DataFrame) -> pl.DataFrame:
 
 
 def still_offered(
-    selection: Selection, assignments: pl.DataFrame
-) -> tuple[pl.DataFrame, list[str]]:
+    selection: Selection, assignments: shapes.Assignments
+) -> tuple[shapes.Assignments, list[str]]:
     """The usable `assignments` that an earlier selection names, and the trains of its other rows.
 
     A dated train that the file does not name takes the choice of the same train on the latest

@@ -2,7 +2,7 @@
 
 from itertools import groupby
 
-import polars as pl
+from railcliques.transforms.core import shapes
 from railcliques.transforms.core.durations import format_ms
 from railcliques.transforms.core.errors import counted, first_few
 from railcliques.transforms.results.diff import Changes
@@ -52,7 +52,7 @@ def _who_and_when(encounter: Encounter) -> str:
     return "{when}: {train_name} meets {other_train_name}; {remedy}".format(**encounter)
 
 
-def meet_lines(names: Names, meets: pl.DataFrame, shown: int) -> list[str]:
+def meet_lines(names: Names, meets: shapes.NewMeets, shown: int) -> list[str]:
     if meets.is_empty():
         return []
     lines = [

@@ -8,6 +8,7 @@ from typing import Literal
 
 import numpy as np
 import polars as pl
+from railcliques.transforms.core import shapes
 from railcliques.transforms.core.arrays import column
 from railcliques.transforms.core.errors import require
 from railcliques.transforms.core.tables import Tables
@@ -28,7 +29,7 @@ _NO_ROWS = pl.DataFrame(schema={"row": pl.Int64, "assignment_id": pl.Int64})
 @dataclass(frozen=True)
 class Found:
     status: Status
-    chosen: pl.DataFrame | None = None
+    chosen: shapes.Assignments | None = None
     """Rows of `assignments`, without auxiliaries; None if nothing feasible was found."""
     bound: float | None = None
     """The best selection costs at least this. It may drop fewer trains, and then cost more."""
@@ -45,7 +46,7 @@ def solve(
     *,
     may_drop: bool,
     accepted_drops: int = 0,
-    start: pl.DataFrame | None = None,
+    start: shapes.Assignments | None = None,
     stop: Event | None = None,
 ) -> Found:
     """The cheapest selection. With `may_drop`, the cheapest of those that drop fewest trains.

@@ -31,15 +31,14 @@ from railcliques.transforms.stages.partitions import (
 from railcliques.transforms.stages.tally import Done
 
 # By partition, in which resources and cliques count from 0. `cliques.find.Found` has the columns.
-_SPAN = schema_of(assignment=pl.Int32, first=pl.Int32, count=pl.Int32)
-_ALLOCATIONS = Scratch("swept/{}-allocations", schema_of(schemas.CODED_ALLOCATIONS, _SPAN))
+_ALLOCATIONS = Scratch(
+    "swept/{}-allocations", schema_of(schemas.CODED_ALLOCATIONS, schemas.CLIQUE_SPANS)
+)
 _STATES = Scratch("swept/{}-states", schema_of(state=pl.Int32))
 """Of each allocation; empty in a run without states."""
-_SPANS = Scratch("swept/{}-spans", _SPAN)
+_SPANS = Scratch("swept/{}-spans", schemas.CLIQUE_SPANS)
 _RESOURCES = Scratch("swept/{}-resources", schemas.RESOURCE_COUNTS)
-SWEPT_CLIQUES = Scratch(
-    "swept/{}-cliques", schema_of(start_ms=pl.Int64, end_ms=pl.Int64, size=pl.Int32)
-)
+SWEPT_CLIQUES = Scratch("swept/{}-cliques", schemas.SWEPT_CLIQUES)
 
 
 @dataclass(frozen=True)
@@ -104,7 +103,7 @@ def read_spans(job: Job, partition: int) -> pl.DataFrame:
     """Without a period or states, each allocation is one span."""
     has_states = not _STATES.read(job, partition).is_empty()
     frame = _SPANS if job.settings.period_ms or has_states else _ALLOCATIONS
-    return frame.read(job, partition, columns=_SPAN.names())
+    return frame.read(job, partition, columns=schemas.CLIQUE_SPANS.names())
 
 
 def number_cliques(swept: Sequence[Swept], settings: Settings) -> list[NumberedPartition]:

@@ -25,7 +25,7 @@ from railcliques.transforms.stages.tally import Done
 LINKED_ROWS = Scratch(
     "linked-rows",
     schema_of(
-        auxiliary.ROWS,  # with the candidate's claim, by which it is usable or not
+        schemas.AUXILIARY_ROWS,  # with the candidate's claim, by which it is usable or not
         share_start_ms=pl.Int64,  # its allocation; null if it has none
         share_end_ms=pl.Int64,
         state=pl.String,

@@ -4,7 +4,7 @@ from datetime import date
 from typing import NamedTuple
 
 import polars as pl
-from railcliques.transforms.core import schemas
+from railcliques.transforms.core import schemas, shapes
 from railcliques.transforms.core.bad_rows import describe
 from railcliques.transforms.core.clock import Clock
 from railcliques.transforms.core.durations import DAY_MS, UNIT_MS
@@ -27,11 +27,11 @@ _DOUBT_MS = UNIT_MS["h"]
 
 
 class Placed(NamedTuple):
-    journeys: pl.DataFrame
+    journeys: shapes.PlacedJourneys
     """Those of the service days (`is_own`), and all that may bear on them."""
-    calls: pl.DataFrame
+    calls: shapes.Calls
     clock: Clock
-    rejected: pl.DataFrame
+    rejected: shapes.Rejected
 
 
 def place_on_days(schedule: Schedule, settings: Settings, margin_ms: int) -> Placed:
@@ -84,7 +84,7 @@ def reaches_span(settings: Settings, clock: Clock, margin_ms: int) -> pl.Expr:
     return is_own | ((pl.col("last_ms") >= low) & (pl.col("first_ms") <= high))
 
 
-def refuse_twins(journeys: pl.DataFrame, source: str) -> None:
+def refuse_twins(journeys: shapes.PlacedJourneys, source: str) -> None:
     if (twice := journeys.filter(pl.col("train").is_duplicated())).height:
         first = twice.filter(train=twice["train"][0])
         raise InputError(
@@ -227,7 +227,7 @@ def _fill_times(calls: pl.DataFrame) -> pl.DataFrame:
     return interpolate(calls, "trip")
 
 
-def interpolate(calls: pl.DataFrame, key: str) -> pl.DataFrame:
+def interpolate(calls: shapes.Timings, key: str) -> shapes.Timings:
     """Fill in the null times among the calls in a row with one `key`, by `progress`."""
     if not calls["arrival_ms"].has_nulls():
         return calls

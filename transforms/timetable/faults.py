@@ -8,7 +8,7 @@ from railcliques.transforms.core.bad_rows import Rule, as_rejected, breaks_any, 
 from railcliques.transforms.core.errors import InputError, counted, first_few, known_as
 from railcliques.transforms.core.messages import naming, setting
 from railcliques.transforms.core.remarks import Remarks
-from railcliques.transforms.timetable.schedule import FAULTS
+from railcliques.transforms.timetable.schedule import FAULTS, Faults
 
 PASSED_OVER = "bad rows that no train of these days needs"
 _ROW = ["file", "row", "column", "reason"]
@@ -20,7 +20,7 @@ def find_faults(
     source: str | pl.Expr,
     record: pl.Expr,
     key: str | None = "trip",
-) -> pl.DataFrame:
+) -> Faults:
     """The bad rows as `FAULTS`, with their column `key` for the trip."""
     if rows.is_empty() or not breaks_any(rows, rules).any():
         return FAULTS.to_frame()
@@ -30,7 +30,7 @@ def find_faults(
     return found.with_columns(service_date=pl.lit(None, pl.Date))
 
 
-def passed_on(faults: pl.DataFrame, users: pl.DataFrame) -> pl.DataFrame:
+def passed_on(faults: Faults, users: pl.DataFrame) -> Faults:
     """The faults of stops, services and the like as those of the trips that use them.
 
     `users` has two columns: what stands for the trip in the `faults` so far, and the real trip.

@@ -3,16 +3,17 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import date, timedelta
-from typing import Literal
+from typing import Annotated, Literal
 
 import polars as pl
-from railcliques.transforms.core import schemas
+from railcliques.transforms.core import schemas, shapes
 from railcliques.transforms.core.durations import DAY_MS, to_ms
 from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.schemas import schema_of
 from railcliques.transforms.core.settings import Settings
+from railcliques.transforms.core.shapes import shape
 
 TRIP_CALLS = schema_of(
     trip=pl.String,
@@ -52,11 +53,22 @@ Their `train` is not known yet.
 SAME_VEHICLE, MOVED_VEHICLE, CONNECTION = "same vehicle", "moved in between", "connection"
 COUPLED = "coupling"
 """The two trains run as one from these calls to their next."""
-DATED_TRACKS = pl.Schema(
-    {"trip": pl.String, "service_date": pl.Date, "sequence": pl.Int64}
-    | dict.fromkeys(("place", "place_name", "track"), pl.String)
+DATED_TRACKS = schema_of(
+    trip=pl.String,
+    service_date=pl.Date,
+    sequence=pl.Int64,
+    place=pl.String,
+    place_name=pl.String,
+    track=pl.String,
 )
 """Where a trip calls on one day, in place of what its call says."""
+
+TripCallRows = Annotated[pl.DataFrame, shape(TRIP_CALLS)]
+Journeys = Annotated[pl.DataFrame, shape(JOURNEYS)]
+StatedLinks = Annotated[pl.DataFrame, shape(LINKS)]
+Faults = Annotated[pl.DataFrame, shape(FAULTS)]
+DatedTracks = Annotated[pl.DataFrame, shape(DATED_TRACKS)]
+Workings = Annotated[pl.DataFrame, shape(texts="train trip vehicle", integers="first last")]
 
 CALL_SETTINGS = (
     "date",
@@ -86,26 +98,26 @@ class Schedule:
     time_zone: str | None
     day_starts: DayStart
     service_range: tuple[date, date] | None
-    calls: Iterable[pl.DataFrame]
+    calls: Iterable[TripCallRows]
     """Of every trip, whether it runs on these days or not: all of them show where the lines go.
 
     In one or more batches of whole trips, which can be passed over again and again.
     """
-    journeys: pl.DataFrame
+    journeys: Journeys
     """On `days_around`; without a calendar or --date, once with no date."""
-    links: pl.DataFrame = field(default_factory=LINKS.to_frame)
+    links: StatedLinks = field(default_factory=LINKS.to_frame)
     remarks: Remarks = field(default_factory=Remarks)
     track_hint: str = ""
     lines_are_tracks: bool = False
     """Whether a call's `line` names the same track in both directions."""
     states_its_ways: bool = False
     """Whether its trains list every place that they are known to pass."""
-    faults: pl.DataFrame = field(default_factory=FAULTS.to_frame)
+    faults: Faults = field(default_factory=FAULTS.to_frame)
     """A spoilt trip keeps what can be read of its calls, and runs on every day on which it may."""
     validity: tuple[date, date] | None = None
     """The days for which the export says that it is complete."""
-    dated_tracks: pl.DataFrame = field(default_factory=DATED_TRACKS.to_frame)
-    places: pl.DataFrame = field(default_factory=schemas.PLACES.to_frame)
+    dated_tracks: DatedTracks = field(default_factory=DATED_TRACKS.to_frame)
+    places: shapes.Places = field(default_factory=schemas.PLACES.to_frame)
 
 
 def service_days(settings: Settings) -> list[date]:

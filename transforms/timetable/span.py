@@ -2,19 +2,20 @@
 
 import polars as pl
 from railcliques.transforms.candidates.plan import starts_in_window
+from railcliques.transforms.core import shapes
 from railcliques.transforms.core.clock import Clock
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.timetable.days import reaches_span
 
 
 def mark_journeys(
-    journeys: pl.DataFrame,
-    visits: pl.DataFrame,
-    links: pl.DataFrame,
+    journeys: shapes.PlacedJourneys,
+    visits: shapes.Visits,
+    links: shapes.VisitLinks,
     clock: Clock,
     settings: Settings,
     margin_ms: int,
-) -> pl.DataFrame:
+) -> shapes.KeptJourneys:
     """Add `is_kept`, `is_present` (kept, and in the window) and, with a period, `pattern`.
 
     Journeys of one `pattern` are the same run in different periods.

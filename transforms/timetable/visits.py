@@ -1,14 +1,15 @@
 """Visits: a train's stays at places, which is what holds track and what links tie together."""
 
 import polars as pl
+from railcliques.transforms.core import shapes
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.timetable.batching import begins
 from railcliques.transforms.timetable.infrastructure import Infrastructure
 
 
 def as_visits(
-    calls: pl.DataFrame, infrastructure: Infrastructure, settings: Settings
-) -> tuple[pl.DataFrame, pl.DataFrame]:
+    calls: shapes.Calls, infrastructure: Infrastructure, settings: Settings
+) -> tuple[shapes.Visits, shapes.VisitOfCall]:
     """The visits, each in row `visit`; and the `visit` of each call's `train` and `sequence`.
 
     Calls in a row on one track of one place are one visit: some exports write a long stop so.
@@ -42,17 +43,19 @@ def _merged(calls: pl.DataFrame) -> pl.DataFrame:
         )
     )
     firsts = calls.drop("place_name", "service_date").filter(begins("visit"))
-    return with_values(firsts, merged)
+    return with_visit_values(firsts, merged)
 
 
-def with_values(visits: pl.DataFrame, values: pl.DataFrame) -> pl.DataFrame:
+def with_visit_values(visits: pl.DataFrame, values: pl.DataFrame) -> pl.DataFrame:
     """Put the other columns of `values` in the row of each one's `visit`."""
     return visits.with_columns(
         visits[new.name].clone().scatter(values["visit"], new) for new in values.drop("visit")
     )
 
 
-def at_both_ends(links: pl.DataFrame, visits: pl.DataFrame, *columns: str) -> pl.DataFrame:
+def at_both_ends(
+    links: shapes.VisitPairs, visits: shapes.Visits, *columns: str
+) -> shapes.VisitPairs:
     """Add these columns of a link's `visit`, and with `other_` those of its `other_visit`."""
     wanted = visits.select(columns)
     other = wanted[links["other_visit"]].select(pl.all().name.prefix("other_"))

@@ -1,0 +1,121 @@
+"""The frames that pass between rooms, as signatures name them, in the order of the data's way.
+
+Such a frame has at least the columns of its schema, in any order.
+"""
+
+from typing import Annotated, Any
+
+import polars as pl
+from railcliques.transforms.core import schemas
+
+
+def shape(*bases: Any, texts: str = "", integers: str = "", flags: str = "", **others: Any) -> Any:
+    """Pairs of name and type: those of other shapes or schemas, and more. `pl.Unknown` is any."""
+    columns: dict[str, Any] = {}
+    for base in bases:
+        columns.update(getattr(base, "__metadata__", [base])[0])
+    for names, dtype in ((texts, pl.String), (integers, pl.Int64), (flags, pl.Boolean)):
+        columns |= dict.fromkeys(names.split(), dtype)
+    return tuple((columns | others).items())
+
+
+Frame = pl.DataFrame
+
+# Journeys and their calls
+Calls = Annotated[Frame, shape(schemas.CALLS)]
+Places = Annotated[Frame, shape(schemas.PLACES)]
+Rejected = Annotated[Frame, shape(schemas.REJECTED)]
+PlaceNames = Annotated[Frame, shape(texts="place place_name")]
+DailyNames = Annotated[Frame, shape(texts="train daily_name")]
+Timings = Annotated[Frame, shape(integers="arrival_ms departure_ms", progress=pl.Unknown)]
+PlacedJourneys = Annotated[
+    Frame, shape(texts="train name trip vehicle", integers="first_ms last_ms", flags="is_own")
+]
+KeptJourneys = Annotated[Frame, shape(PlacedJourneys, flags="is_kept is_present")]
+Visits = Annotated[
+    Frame,
+    shape(
+        texts="train place track line",
+        integers="visit sequence arrival_ms departure_ms setup_ms release_ms",
+        flags="is_stop is_interpolated is_first is_last is_ignored",
+    ),
+]
+"""Row `n` is the visit `n`, unless some were filtered out."""
+VisitOfCall = Annotated[Frame, shape(texts="train", integers="sequence visit")]
+VisitPairs = Annotated[Frame, shape(integers="visit other_visit")]
+VisitLinks = Annotated[
+    Frame, shape(VisitPairs, schemas.READ_LINKS, integers="slack_ms", flags="is_wait is_stand")
+]
+CoupledSteps = Annotated[Frame, shape(integers="step other_step")]
+Ties = Annotated[Frame, shape(integers="offset_ms")]
+Groups = Annotated[Frame, shape(integers="member group lap_ms")]
+Stands = Annotated[Frame, shape(integers="visit stand handover_ms lap_ms")]
+
+# The way along the network
+Points = Annotated[
+    Frame,
+    shape(
+        texts="train place track line from_place to_place",
+        integers="step visit arrival_ms departure_ms",
+    ),
+]
+Segments = Annotated[
+    Frame, shape(Points, integers="to_step to_arrival_ms to_departure_ms first_step last_step")
+]
+
+# What trains hold
+Spans = Annotated[Frame, shape(integers="start_ms end_ms")]
+Intervals = Annotated[Frame, shape(Spans, resource=pl.Unknown)]
+"""On resources that are named or coded."""
+Holds = Annotated[Frame, shape(schemas.HOLDS)]
+NumberedHolds = Annotated[Frame, shape(Holds, Stands, integers="hold")]
+ReadHoldPairs = Annotated[Frame, shape(schemas.READ_HOLD_PAIRS)]
+PlatformChanges = Annotated[Frame, shape(schemas.VISIT_CHANGES)]
+NamedResources = Annotated[Frame, shape(schemas.NAMED_RESOURCES)]
+Closures = Annotated[Frame, shape(schemas.CLOSURES)]
+
+# Candidates, and their links
+Offers = Annotated[
+    Frame, shape(texts="train assignment", cost=pl.Float64, train_id=pl.Int32, base_id=pl.Int32)
+]
+"""Assignments on their way to becoming candidates. Each step adds columns."""
+Limits = Annotated[Frame, shape(integers="slack_ms", flags="is_earliest", weight=pl.Float64)]
+Links = Annotated[Frame, shape(schemas.READ_LINKS, link_id=pl.Unknown)]
+LinkTimes = Annotated[Frame, shape(schemas.READ_LINK_TIMES)]
+LinkEnds = Annotated[Frame, shape(texts="train assignment", link_id=pl.Unknown)]
+AnyHolds = Annotated[Frame, shape(Spans, texts="resource state", integers="hold_id")]
+"""Linked holds, and plain allocations that were given ids to stand beside them."""
+LinkedHolds = Annotated[Frame, shape(AnyHolds, integers="stand_id handover_ms lap_ms")]
+Claims = Annotated[Frame, shape(LinkedHolds, integers="shift_ms share_start_ms share_end_ms")]
+HoldPairs = Annotated[Frame, shape(schemas.HOLD_PAIRS)]
+Watches = Annotated[Frame, shape(texts="assignment", integers="watch assignment_id")]
+AuxiliaryRows = Annotated[Frame, shape(schemas.AUXILIARY_ROWS)]
+
+# Cliques
+CodedAllocations = Annotated[Frame, shape(schemas.CODED_ALLOCATIONS)]
+Repeats = Annotated[Frame, shape(integers="every_ms", assignment=pl.Int32)]
+Culprits = Annotated[Frame, shape(resource=pl.Unknown, assignment=pl.Unknown)]
+"""Each assignment that cannot be used, with a resource on which it fails."""
+Meetings = Annotated[Frame, shape(Spans, row=pl.UInt32, other_row=pl.UInt32)]
+CliqueSpans = Annotated[Frame, shape(schemas.CLIQUE_SPANS)]
+SweptCliques = Annotated[Frame, shape(schemas.SWEPT_CLIQUES)]
+SweptResources = Annotated[
+    Frame, shape(integers="clique_count largest_clique", flags="is_complete is_exact")
+]
+
+# Results
+Assignments = Annotated[Frame, shape(schemas.ASSIGNMENTS)]
+"""The table, or the rows of it that are chosen."""
+Choices = Annotated[Frame, shape(texts="train assignment")]
+Trains = Annotated[Frame, shape(texts="train")]
+Allocations = Annotated[Frame, shape(Spans, texts="resource state", integers="assignment_id")]
+_TWO_TRAINS = shape(Choices, texts="other_train other_assignment")
+Conflicts = Annotated[Frame, shape(_TWO_TRAINS, Spans, texts="resource", integers="duration_ms")]
+Encounters = Annotated[
+    Frame,
+    shape(_TWO_TRAINS, Spans, texts="first_resource last_resource", integers="series every_ms"),
+]
+BrokenLinks = Annotated[Frame, shape(_TWO_TRAINS, texts="kind place", integers="link_id short_ms")]
+Unusable = Annotated[Frame, shape(schemas.UNUSABLE)]
+WithoutVehicle = Annotated[Frame, shape(texts="train place dropped")]
+NewMeets = Annotated[Frame, shape(Spans, texts="section train other_train place other_place")]
