@@ -4,10 +4,12 @@ import re
 import shlex
 import sys
 from pathlib import Path
+from typing import get_args
 
 import pytest
 from railcliques.flows.settings import RunSettings, load_settings
 from railcliques.transforms.core import schemas
+from railcliques.transforms.core.remarks import Doubt, Finding
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.timetable.infrastructure import load_infrastructure
 
@@ -65,13 +67,20 @@ def test_toml_examples_are_valid(write):
     assert (len(loaded.places["MAP"].movements), len(loaded.places["MAP"].margins)) == (1, 1)
 
 
-def test_every_setting_and_column_is_documented():
+def test_every_setting_and_warning_is_documented():
     documented = re.findall(r"^\| `(\w+)` \|", (DOCS / "settings.md").read_text(), re.MULTILINE)
     assert sorted(documented) == sorted(RunSettings.model_fields)
-    tables = (DOCS / "tables.md").read_text()
-    assert [
-        c for schema in schemas.PUBLISHED.values() for c in schema if f"`{c}`" not in tables
-    ] == []
+    section = (DOCS / "tables.md").read_text().partition("## Warnings")[2]
+    codes = re.findall(r"^\| `(\w+)` \|", section, re.MULTILINE)
+    assert sorted(codes) == sorted(get_args(Doubt) + get_args(Finding))
+
+
+@pytest.mark.parametrize("table", schemas.PUBLISHED)
+def test_every_column_is_documented_with_its_own_table(table):
+    page = (DOCS / "tables.md").read_text()
+    own_row, own_grid = rf"^\| `{table}`[^|]*\|.*", rf"^\*\*`{table}`\*\*\n\n(?:\|.*\n)+"
+    described = "".join(re.findall(f"{own_grid}|{own_row}", page, re.MULTILINE))
+    assert [name for name in schemas.PUBLISHED[table] if f"`{name}`" not in described] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -33,8 +33,8 @@ _LATER_COLUMNS = {
 """Any other column that a run lacks is null."""
 _SECTION = (
     r"^(?<place>.+?) (?<arrow><>|>) (?<other_place>.+?)(?: line (?<line>.+?))?"
-    r"(?: (?<word>block|entry|leaving|exit|reaching|point|no meet))?"
-    r"(?: (?<part>\d+)(?:$| after ))?(?: ?(?<at_place>.+))??$"
+    r"(?: (?<word>entry|exit|no meet|leaving|reaching|block|point)"
+    r"(?:(?: (?<part>\d+))(?: after (?<after>.+))?| (?<at_place>.+))?)?$"
 )
 _KINDS = {
     **dict.fromkeys(("entry", "leaving"), "entry"),
@@ -122,9 +122,11 @@ def _as_sections(readings: pl.DataFrame) -> pl.DataFrame:
         .then(pl.lit("single_track"))
         .otherwise(pl.lit("line_track"))
     )
+    is_numbered = pl.col("word").is_in(["block", "point"])  # else a number is a place's id
     parts = readings.with_columns(pl.col("own").str.extract_groups(_SECTION).struct.unnest())
     return parts.with_columns(
-        pl.col("part").cast(pl.Int64, strict=False),
+        part=pl.when(is_numbered).then(pl.col("part").cast(pl.Int64, strict=False)),
+        at_place=pl.when(is_numbered).then("after").otherwise(pl.coalesce("at_place", "part")),
         kind=pl.col("word").replace_strict(_KINDS, default=plain),
     )
 

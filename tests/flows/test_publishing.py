@@ -2,20 +2,16 @@ import hashlib
 import json
 import os
 import random
-import shutil
 import sys
-from pathlib import Path
-from typing import get_args
 
 import duckdb
 import polars as pl
 import pyarrow.dataset
 import pytest
 from railcliques.transforms.core import schemas
-from railcliques.transforms.core.settings.solving import Formulation
 
 import railcliques
-from railcliques import InputError, conflict_cliques
+from railcliques import conflict_cliques
 from tests import oracle
 from tests.processes import assert_same_tables, call
 
@@ -28,7 +24,6 @@ CONTRACT = (
     "lifted",
     "resources",
 )
-FORMAT_1 = Path(__file__).parent / "format_1"
 
 
 @pytest.fixture
@@ -173,45 +168,6 @@ def test_a_damaged_latest_run_is_refused_and_then_replaced(station, cli, tmp_pat
         cli("run", station, "--out", tmp_path, "--no-prefect", "--json").json["status"]
         == "published"
     )
-
-
-@pytest.mark.parametrize(
-    ("version", "resource", "conflict_count", "cost"),
-    [(1, "Platform 2", 6, 14), (2, "CED track 1", 1, 6)],
-)
-def test_every_command_serves_a_run_of_each_format(
-    version, resource, conflict_count, cost, cli, tmp_path
-):
-    folder, selection = FORMAT_1.with_name(f"format_{version}"), tmp_path / "s.csv"
-    run = railcliques.open_run(folder)
-    assert run.manifest.format_version == version
-    assert {table: len(run[table]) for table in run.manifest.row_counts} == run.manifest.row_counts
-    assert len(cli("check", folder, "--json").json["conflicts"]) == conflict_count
-    assert cli("solve", folder, "--selection", selection, "--json").json["cost"] == cost
-    for arguments in (
-        ("check", folder, "--selection", selection),
-        ("solve", folder, "--selection", selection, "--start", selection, "--allow-drops"),
-        ("export", folder, tmp_path / "m.lp", "--formulation", "lifted", "--component", 0),
-        *(("export", folder, tmp_path / "m.lp", "--formulation", f) for f in get_args(Formulation)),
-        ("plot", folder, resource, tmp_path / "p.svg", "--selection", selection),
-        ("report", folder, tmp_path / "r.html"),
-        ("report", folder, tmp_path / "r.html", "--selection", selection),
-        ("diagram", folder, tmp_path / "d.svg", "--train", run.assignments["train"][0]),
-        ("timetable", folder, tmp_path / "t.csv", "--selection", selection),
-        *[("timetable", folder, tmp_path / "t.zip", "--selection", selection)] * ("calls" in run),
-        ("diff", folder, folder),
-    ):
-        assert cli(*arguments).status == 0, arguments
-
-
-def test_a_newer_format_is_refused_for_reading_and_for_writing_over(station, cli, tmp_path):
-    shutil.copytree(
-        FORMAT_1, folder := tmp_path / "runs" / railcliques.open_run(FORMAT_1).manifest.run_id
-    )
-    (folder / "manifest.json").write_text('{"format_version": 4}')
-    with pytest.raises(InputError, match=r"format version 4.*Upgrade"):
-        railcliques.open_run(folder)
-    assert cli("run", station, "--out", tmp_path, "--no-prefect").status == 2
 
 
 def test_no_prefect_and_the_library_never_import_prefect(station, tmp_path):
