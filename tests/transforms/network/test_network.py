@@ -75,6 +75,18 @@ def test_an_ambiguous_way_is_named_and_only_its_certain_parts_are_held(railway):
     ]
 
 
+@pytest.mark.parametrize(("arrival", "expected"), [("10:17", "AE"), ("10:18", "ANE")])
+def test_a_way_half_as_long_again_and_two_minutes_more_is_no_rival(arrival, expected, railway):
+    trips = {
+        "express": "A 8:00, E 8:09",
+        "north": "A 9:00, N 9:05, E 9:10",
+        "south": f"A 10:00, S 10:08, E {arrival}",
+    }
+    run = railway(trips, headway="1m")
+    assert way(run, "express") == expected
+    assert [warning.code for warning in run.warnings] == ["ambiguous_way"] * (expected == "AE")
+
+
 def test_a_ring_is_never_run_backwards(railway):
     run = railway({"ring": "A 8:00, B 8:05, C 8:10, A 8:18"}, headway="1m")
     assert (way(run, "ring"), "closes a ring: A to B, A to C" in warnings(run)) == ("ABCA", True)
