@@ -7,7 +7,7 @@ from railcliques.transforms.stages import cliques, constraints, lifted
 from railcliques.transforms.stages.allocations import allocate, by_railway, chunks_of
 from railcliques.transforms.stages.assignments import Prepared, find_unusable, list_assignments
 from railcliques.transforms.stages.candidates import make_candidates
-from railcliques.transforms.stages.closures import OnClock, has_closures, publish_closures
+from railcliques.transforms.stages.closures import has_closures, publish_closures
 from railcliques.transforms.stages.components import find_components, publish_assignments
 from railcliques.transforms.stages.exports import Ingested
 from railcliques.transforms.stages.job import Job
@@ -29,8 +29,8 @@ def build_tables(
     chunks = chunks_of([*ingested, *run(allocate, by_railway(ingested))])
     with cliques.loading_kernels(chunks):
         [candidates] = run(make_candidates, [chunks])
-    on_clock = OnClock(chunks, candidates.clock)
-    closed = run(publish_closures, [on_clock] if has_closures(run.job, chunks) else [])
+    clock = candidates.clock
+    closed = run(publish_closures, [(chunks, clock)] if has_closures(run.job, chunks) else [])
     linked = run(link, [chunks] if has_links(chunks) else [])
 
     # → the same by resource, each assignment usable or not
@@ -48,11 +48,11 @@ def build_tables(
     if not settings.linear_only:
         slices = constraints.slices_of(swept)
         survivors = run(constraints.build_members, slices)
-        losses = run(constraints.find_contained, constraints.buckets_for(slices))
+        losses = run(constraints.find_contained, slices if len(slices) > 1 else [])
         run(constraints.publish_constraints, constraints.numbered(slices, survivors, losses))
         [components] = run(find_components, [len(slices)])
         grown = run(lifted.lift, components if settings.lift else [])
         run(lifted.publish_lifted, lifted.numbered(grown))
 
     run(publish_assignments, [not settings.linear_only])
-    return candidates.clock
+    return clock

@@ -5,12 +5,6 @@ from railcliques.transforms.core import schemas, shapes
 
 
 def as_holds(frame: pl.DataFrame) -> shapes.Holds:
-    defaults = {
-        "state": None,
-        "stands_at": None,
-        "visit": None,
-        "track": None,
-        "is_platform": False,
-    }
+    defaults = dict.fromkeys(("state", "stands_at", "visit", "track")) | {"is_platform": False}
     lacking = {name: pl.lit(value) for name, value in defaults.items() if name not in frame}
     return schemas.conform(frame.with_columns(**lacking), schemas.HOLDS)

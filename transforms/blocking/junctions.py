@@ -104,10 +104,8 @@ def _goes_its_way(route: Route) -> pl.Expr:
 
 def _held(points: pl.DataFrame, movement: Movement, label: str) -> pl.DataFrame:
     """A movement with only a `from` is the arrival, and with only a `to` the departure."""
-    only_arrives, only_leaves = (
-        bool(movement.came_from and not movement.to),
-        bool(movement.to and not movement.came_from),
-    )
+    only_arrives = bool(movement.came_from and not movement.to)
+    only_leaves = bool(movement.to and not movement.came_from)
     before = pl.col("setup_ms") if movement.before is None else to_ms(movement.before)
     after = pl.col("release_ms") if movement.after is None else to_ms(movement.after)
     step = pl.col("step")

@@ -41,10 +41,8 @@ def section_segments(network: Network, *, has_headway: bool) -> pl.DataFrame:
         own = (rules.single_track, rules.following, blocks, rules.headway and to_ms(rules.headway))
         for way in sorted(network.ways.variants(stretch.places)):
             for places, is_forward in ((way, True), (way[::-1], False)):
-                positions = [
-                    0,
-                    *accumulate(map(network.lengths_ms.__getitem__, pairs_along(places))),
-                ]
+                lengths_ms = (network.lengths_ms[pair] for pair in pairs_along(places))
+                positions = list(accumulate(lengths_ms, initial=0))
                 whole = (places[0], places[-1], is_forward)
                 rows += [
                     (number, *ends, behind, *whole, *span, positions[-1], *own, *vias[number])
@@ -114,9 +112,8 @@ def _running(segments: pl.DataFrame) -> pl.DataFrame:
 
     def time_at(position: pl.Expr) -> pl.Expr:
         running_ms = pl.col("to_arrival_ms") - pl.col("departure_ms")
-        return pl.col("departure_ms") + running_ms * (position.clip(start, end) - start) // (
-            end - start
-        )
+        behind = position.clip(start, end) - start
+        return pl.col("departure_ms") + running_ms * behind // (end - start)
 
     # Opposing trains that cross exactly at a block's end must overlap even without margins.
     is_inner_end = pl.col("single_track").fill_null(False) & (block + 1 < pl.col("blocks"))

@@ -49,14 +49,8 @@ def _extremes(resource: Array, start: Array, end: Array, assignment: Array) -> t
         longest = max(longest, end[row] - start[row])
         has_fractions |= (start[row] % 1000 != 0) | (end[row] % 1000 != 0)
     unit = 1 if has_fractions else 1000
-    return (
-        earliest,
-        unit,
-        resource.max(),
-        (latest - earliest) // unit,
-        longest // unit,
-        assignment.max(),
-    )
+    span = (latest - earliest) // unit
+    return earliest, unit, resource.max(), span, longest // unit, assignment.max()
 
 
 @kernel

@@ -115,12 +115,8 @@ def _walk(
     `clique`: the rows of the set being built.
     """
     most = np.diff(offsets).max() + 1
-    open_rows, choices, clique = (
-        np.empty(most, np.int64),
-        np.empty(most, np.int64),
-        np.empty(most, np.int64),
-    )
-    group_starts = np.empty(most + 1, np.int64)
+    open_rows, choices = np.empty(most, np.int64), np.empty(most, np.int64)
+    clique, group_starts = np.empty(most, np.int64), np.empty(most + 1, np.int64)
     clique_count, written = 0, 0
     member_counts[:] = 0
     for resource in range(len(offsets) - 1):

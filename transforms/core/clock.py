@@ -39,11 +39,8 @@ class Clock:
         """The local day, the hours and minutes, and any seconds: `08:05` and `:30.5`."""
         if self.origin == "epoch":
             local = self.local(time_ms)
-            day, minutes, rest_ms = (
-                local.date(),
-                f"{local:%H:%M}",
-                local.second * 1000 + time_ms % 1000,
-            )
+            day, minutes = local.date(), f"{local:%H:%M}"
+            rest_ms = local.second * 1000 + time_ms % 1000
         else:
             whole, rest_ms = divmod(abs(time_ms), UNIT_MS["m"])
             day, minutes = None, f"{'-' * (time_ms < 0)}{whole // 60:02}:{whole % 60:02}"

@@ -32,17 +32,13 @@ JOURNEYS = schema_of(train=pl.String, daily_name=pl.String, railway=pl.String)
 
 READ_JOURNEYS = schema_of(JOURNEYS, service_date=pl.Date, departure_ms=pl.Int64)
 """Trains that stand in `assignments` even if they hold no resource."""
-READ_ROUTES = schema_of(
-    train=pl.String,
-    assignment=pl.String,
-    sequence=pl.Int64,
-    section=pl.String,
-    entry_ms=pl.Int64,
-    exit_ms=pl.Int64,
-)
+_NAMES = schema_of(train=pl.String, assignment=pl.String)
+_ROUTE_STEP = schema_of(sequence=pl.Int64, section=pl.String, entry_ms=pl.Int64, exit_ms=pl.Int64)
+_CALL_TIMES = schema_of(sequence=pl.Int64, arrival_ms=pl.Int64, departure_ms=pl.Int64)
+
+READ_ROUTES = schema_of(_NAMES, _ROUTE_STEP)
 READ_LIMITS = schema_of(
-    train=pl.String,
-    assignment=pl.String,
+    _NAMES,
     is_earliest=pl.Boolean,  # binding; a latest time only costs
     slack_ms=pl.Int64,  # how far the assignment can move toward the limit
     weight=pl.Float64,  # of each minute past a latest time; null: sets no price
@@ -58,13 +54,7 @@ READ_LINKS = schema_of(
     min_ms=pl.Int64,  # from the one's arrival to the other's departure
     offset_ms=pl.Int64,  # added to the other's times, where a later period's run is meant
 )
-READ_LINK_TIMES = schema_of(
-    train=pl.String,
-    assignment=pl.String,
-    sequence=pl.Int64,
-    arrival_ms=pl.Int64,
-    departure_ms=pl.Int64,
-)
+READ_LINK_TIMES = schema_of(_NAMES, _CALL_TIMES)
 READ_LINKED_HOLDS = schema_of(
     READ_ALLOCATIONS,
     hold=pl.Int64,  # unique on its resource; the same for all of a train's assignments
@@ -99,13 +89,7 @@ HOLDS = schema_of(
     stands_at=pl.Int64,  # the visit during which the train stands on the resource
 )
 VISIT_CHANGES = schema_of(
-    train=pl.String,
-    assignment=pl.String,
-    cost=pl.Float64,
-    visit=pl.Int64,
-    place=pl.String,
-    nth_visit=pl.Int64,
-    track=pl.String,
+    _NAMES, cost=pl.Float64, visit=pl.Int64, place=pl.String, nth_visit=pl.Int64, track=pl.String
 )
 AUXILIARY_ROWS = schema_of(
     resource=pl.String, assignment_id=pl.Int32, start_ms=pl.Int64, end_ms=pl.Int64
@@ -138,7 +122,7 @@ ASSIGNMENTS = schema_of(
     unusable_resource=pl.String,
 )
 _WHY = ("unusable_reason", "unusable_cause", "unusable_resource")
-UNUSABLE = schema_of(train=pl.String, assignment=pl.String, **dict.fromkeys(_WHY, pl.String))
+UNUSABLE = schema_of(_NAMES, **dict.fromkeys(_WHY, pl.String))
 ALLOCATIONS = schema_of(
     resource=pl.String,
     assignment_id=pl.Int64,
@@ -184,16 +168,10 @@ _CHANGE = schema_of(
     nth_visit=pl.Int64,  # among the train's visits to that place that could move
     track=pl.String,
 )
-READ_PLATFORM_CHANGES = schema_of(train=pl.String, assignment=pl.String, **_CHANGE)
+READ_PLATFORM_CHANGES = schema_of(_NAMES, _CHANGE)
 PLATFORM_CHANGES = schema_of(assignment_id=pl.Int64, **_CHANGE)
 
-ROUTES = schema_of(
-    assignment_id=pl.Int64,
-    sequence=pl.Int64,
-    section=pl.String,
-    entry_ms=pl.Int64,
-    exit_ms=pl.Int64,
-)
+ROUTES = schema_of(assignment_id=pl.Int64, **_ROUTE_STEP)
 CALLS = schema_of(
     train=pl.String,
     sequence=pl.Int64,
@@ -212,9 +190,7 @@ PLACES = schema_of(place=pl.String, place_name=pl.String, latitude=pl.Float64, l
 LINKS = schema_of(
     schema_of(link_id=pl.Int64, **READ_LINKS), arrival_ms=pl.Int64, departure_ms=pl.Int64
 )
-LINK_TIMES = schema_of(
-    assignment_id=pl.Int64, sequence=pl.Int64, arrival_ms=pl.Int64, departure_ms=pl.Int64
-)
+LINK_TIMES = schema_of(assignment_id=pl.Int64, **_CALL_TIMES)
 LINKED_HOLDS = schema_of(
     hold_id=pl.Int64,
     assignment_id=pl.Int64,

@@ -20,10 +20,8 @@ def tied_together(ties: shapes.Ties) -> shapes.Groups:
     pairs = np.searchsorted(member, ends)
     leader, lap_ms = leaders(len(member), pairs), np.zeros(len(member), np.int64)
     # Laps spread from each group's lowest member, one tie further in each round.
-    (one, other), step_ms = (
-        np.concatenate([pairs, pairs[:, ::-1]]).T,
-        np.concatenate([offset_ms, -offset_ms]),
-    )
+    one, other = np.concatenate([pairs, pairs[:, ::-1]]).T
+    step_ms = np.concatenate([offset_ms, -offset_ms])
     is_known = leader == np.arange(len(member))
     while (leads_on := is_known[one] & ~is_known[other]).any():
         lap_ms[other[leads_on]] = lap_ms[one[leads_on]] + step_ms[leads_on]

@@ -80,9 +80,8 @@ def watch_gaps(
         end_ms=2 * pl.col("set") + 1,
     )
     closed = present.filter(pl.col("near_assignment").is_null())
-    return _assignments(watches, arrived, not_gone, closed, first_id), schemas.conform(
-        rows, schemas.AUXILIARY_ROWS
-    )
+    assignments = _assignments(watches, arrived, not_gone, closed, first_id)
+    return assignments, schemas.conform(rows, schemas.AUXILIARY_ROWS)
 
 
 def _gaps(claims: pl.DataFrame, pairs: pl.DataFrame, touching: Touching) -> pl.DataFrame:

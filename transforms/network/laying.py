@@ -49,15 +49,8 @@ def legs_of(batches: Iterable[shapes.Visits], network: Network, remarks: Remarks
     mere_names = network.ways.evidence.mere_names
     legs = pl.concat(_distinct_legs(_laid(visits, mere_names)) for visits in batches).unique()
     distinct: list[Way] = legs.select(_LEG).unique().rows()
-    rows = [
-        (
-            place,
-            to_place,
-            list(network.ways.of(place, to_place)[1:-1]),
-            pair_of(place, to_place) in network.ways.firm,
-        )
-        for place, to_place in distinct
-    ]
+    ways = network.ways
+    rows = [(*leg, list(ways.along(leg)[1:-1]), pair_of(*leg) in ways.firm) for leg in distinct]
     via = pl.col("via")
     skipping = pl.DataFrame(rows, _WAYS, orient="row").filter(via.list.len() > 0)
     legs = legs.join(skipping, on=_LEG)

@@ -37,12 +37,9 @@ def with_passes(tables: Tables, calls: pl.DataFrame, held: pl.DataFrame) -> pl.D
         first_ms=pl.col("arrival_ms").min(), last_ms=pl.col("departure_ms").max()
     )
     first_ms, last_ms, at_ms = pl.col("first_ms"), pl.col("last_ms"), pl.col("start_ms")
-    if (
-        period_ms := tables.period_ms
-    ):  # the lap is clear only for a journey that is shorter than the period
-        at_ms = pl.when(last_ms - first_ms < period_ms).then(
-            first_ms + (at_ms - first_ms) % period_ms
-        )
+    if period_ms := tables.period_ms:  # the lap is clear only for a journey shorter than that
+        at_ms = first_ms + (at_ms - first_ms) % period_ms
+        at_ms = pl.when(last_ms - first_ms < period_ms).then(at_ms)
     passes = (
         held.join(entries, on="resource")
         .join(calls.filter(~is_vague), on=["train", "place"], how="anti")

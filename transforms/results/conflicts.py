@@ -50,11 +50,9 @@ def held_by(tables: Tables, chosen: pl.DataFrame, *, in_turns: bool = True) -> p
 
     Unless `in_turns`, each train of a stand keeps all of its own hold.
     """
-    return with_waits(tables, allocations_of(tables, chosen), chosen, in_turns=in_turns).join(
-        chosen.select("assignment_id", "train", "assignment").unique(),
-        on="assignment_id",
-        maintain_order="left",
-    )
+    held = with_waits(tables, allocations_of(tables, chosen), chosen, in_turns=in_turns)
+    names = chosen.select("assignment_id", "train", "assignment").unique()
+    return held.join(names, on="assignment_id", maintain_order="left")
 
 
 def conflicts(

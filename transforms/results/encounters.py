@@ -1,6 +1,7 @@
 """Encounters: the conflicts of two trains along one stretch, counted as one."""
 
 import polars as pl
+from railcliques.transforms.cliques.overlaps import into_period
 from railcliques.transforms.core.durations import UNIT_MS
 from railcliques.transforms.core.tables import Tables
 
@@ -35,7 +36,7 @@ def encounters(tables: Tables, met: pl.DataFrame, held: pl.DataFrame) -> pl.Data
         .drop("encounter")
     )
     if period_ms := tables.period_ms:
-        found = found.with_columns(_START % period_ms, _END - _START + _START % period_ms)
+        found = found.with_columns(into_period(period_ms))
     return _in_series(found)
 
 

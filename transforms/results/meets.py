@@ -14,16 +14,10 @@ def new_meets(tables: Tables, chosen: shapes.Assignments) -> shapes.NewMeets:
         .with_columns(pl.col("start_ms", "end_ms") + pl.col("shift_ms"))
     )
     met = meets(legs, tables.period_ms)
+    found = legs.select("train", "place", "other_place", section="resource")[met["row"]]
     return (
-        met.select(
-            section=legs["resource"].gather(met["row"]),
-            train=legs["train"].gather(met["row"]),
-            other_train=legs["train"].gather(met["other_row"]),
-            start_ms="start_ms",
-            end_ms="end_ms",
-            place=legs["place"].gather(met["row"]),
-            other_place=legs["other_place"].gather(met["row"]),
-        )
+        found.with_columns(*met, other_train=legs["train"].gather(met["other_row"]))
+        .select("section", "train", "other_train", "start_ms", "end_ms", "place", "other_place")
         .filter(pl.col("train") != pl.col("other_train"))
         .sort("start_ms", pl.exclude("start_ms"))
     )

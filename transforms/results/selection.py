@@ -49,15 +49,11 @@ def selected(selection: Selection, assignments: shapes.Assignments) -> shapes.As
     rows, spellings = _looked_up(selection, assignments)
     is_unknown = pl.col("assignment_id").is_null() & (pl.col("assignment") != "")
     has_train = pl.col("train").is_in(spellings["train"].implode()).fill_null(False)
-    remedy = "take names from the run's `assignments` table"
+    remedy = "; take names from the run's `assignments` table"
+    train, assignment = pl.col("train"), pl.col("assignment")
     rules = [
-        Rule(~has_train, "train", pl.col("train"), f"the run has no such train; {remedy}"),
-        Rule(
-            is_unknown,
-            "assignment",
-            pl.col("assignment"),
-            f"the train has no such assignment; {remedy}",
-        ),
+        Rule(~has_train, "train", train, f"the run has no such train{remedy}"),
+        Rule(is_unknown, "assignment", assignment, f"the train has no such assignment{remedy}"),
     ]
     refuse_bad(rows, rules, source_of(selection))
     return assignments[rows["assignment_id"].drop_nulls().unique().sort()].filter(

@@ -67,21 +67,17 @@ def _add_flow(model: Model, tables: Tables) -> None:
 
     With states, an allocation's cliques are not consecutive, so those resources get pairs.
     """
-    has_states = (
-        tables.scan("allocations").select(pl.col("state").is_not_null().any()).collect().item()
-    )
-    if tables.period_ms or has_states:
-        is_stated = pl.col("state").is_not_null().any().over("resource")
+    has_states = pl.col("state").is_not_null().any()
+    if tables.period_ms or tables.scan("allocations").select(has_states).collect().item():
+        is_stated = has_states.over("resource")
         allocations = usable_allocations(tables)
         _add_pairs(model, conflicting_pairs(tables, allocations.filter(is_stated)))
         spans, clique_counts = _spans_on_a_line(tables, allocations.filter(~is_stated))
     else:
-        columns = {
-            "assignment": "assignment_id",
-            "first": "first_clique_id",
-            "count": "clique_count",
-        }
-        spans = tables.scan("allocations").select(**columns).collect()
+        as_spans = tables.scan("allocations").select(
+            assignment="assignment_id", first="first_clique_id", count="clique_count"
+        )
+        spans = as_spans.collect()
         clique_counts = tables.resources["clique_count"]
     clique_count = int(clique_counts.sum())
     begins_resource = np.zeros(clique_count + 1, np.bool_)

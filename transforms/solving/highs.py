@@ -79,10 +79,8 @@ class Program:
 
     def __init__(self, problem: Problem, matrix: Matrix | None = None) -> None:
         self.problem, self.highs = problem, load(matrix or _matrix_of(problem))
-        if matrix is None:
-            self.highs.setOptionValue(
-                "presolve", "off"
-            )  # on these rows it takes longer than it saves
+        if matrix is None:  # on these rows, presolve takes longer than it saves
+            self.highs.setOptionValue("presolve", "off")
         self.highs.setOptionValue("mip_rel_gap", 0.0)
         count, first = problem.train_count, self.highs.getNumCol()
         zeros, ones, trains = np.zeros(count), np.ones(count), np.arange(count)

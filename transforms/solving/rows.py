@@ -18,11 +18,8 @@ _LIFTING_BYTES = 2**28
 
 
 def _cliques(tables: Tables) -> pl.DataFrame:
-    return (
-        tables.scan("constraints")
-        .select(row="constraint_id", assignment_id="assignment_id")
-        .collect()
-    )
+    rows = tables.scan("constraints").select(row="constraint_id", assignment_id="assignment_id")
+    return rows.collect()
 
 
 def _unreduced(tables: Tables) -> pl.DataFrame:

@@ -1,7 +1,6 @@
 """Closures, on the run's clock."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 
 import polars as pl
@@ -21,22 +20,17 @@ CLOSURES = Scratch("closures", schemas.CLOSURES)
 """Written only in a run that `has_closures`."""
 
 
-@dataclass(frozen=True)
-class OnClock:
-    chunks: list[Chunk]
-    clock: Clock
-
-
 def has_closures(job: Job, chunks: Sequence[Chunk]) -> bool:
     return bool(job.settings.closures) or any("closures" in chunk.side_tables for chunk in chunks)
 
 
-def publish_closures(job: Job, on_clock: OnClock) -> Done:
+def publish_closures(job: Job, chunks_and_clock: tuple[list[Chunk], Clock]) -> Done:
     """Those of the exports and of the setting, on resources that some train uses."""
-    closures, remarks = read_side_table(job, on_clock.chunks, "closures"), Remarks()
-    resources = gather_resources(job, on_clock.chunks)["resource"]
+    chunks, clock = chunks_and_clock
+    closures, remarks = read_side_table(job, chunks, "closures"), Remarks()
+    resources = gather_resources(job, chunks)["resource"]
     if path := job.settings.closures:
-        from_file = _read_file(path, job.settings, on_clock.clock, remarks)
+        from_file = _read_file(path, job.settings, clock, remarks)
         _warn_of_unknown(path, from_file["resource"], resources, remarks)
         closures = pl.concat([closures, from_file])
     closures = (

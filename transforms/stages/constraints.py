@@ -52,18 +52,6 @@ class Slice:
     first_id: int
 
 
-@dataclass(frozen=True)
-class Bucket:
-    index: int
-    slice_count: int
-
-
-@dataclass(frozen=True)
-class NumberedSlice:
-    slice: Slice
-    first_constraint_id: int
-
-
 def slices_of(partitions: Sequence[NumberedPartition]) -> list[Slice]:
     count = sum(len(partition.clique_ranges) for partition in partitions)
     slices: list[Slice] = []
@@ -74,20 +62,15 @@ def slices_of(partitions: Sequence[NumberedPartition]) -> list[Slice]:
     return slices
 
 
-def buckets_for(slices: Sequence[Slice]) -> list[Bucket]:
-    """None for a single slice, which has seen every set itself."""
-    return [Bucket(piece.index, len(slices)) for piece in slices if len(slices) > 1]
-
-
 def numbered(
     slices: Sequence[Slice], survivors: Sequence[Done], losses: Sequence[dict[int, int]]
-) -> list[NumberedSlice]:
-    counts = [
+) -> list[tuple[Slice, int]]:
+    """Each slice with the id of its first constraint."""
+    counts = (
         done.figures["survivors"] - sum(lost.get(index, 0) for lost in losses)
         for index, done in enumerate(survivors)
-    ]
-    first_ids = list(accumulate(counts, initial=0))
-    return [NumberedSlice(piece, first_ids[i]) for i, piece in enumerate(slices)]
+    )
+    return list(zip(slices, accumulate(counts, initial=0), strict=False))
 
 
 @shares_memory
@@ -125,8 +108,8 @@ def _reduce_slice(job: Job, piece: Slice, cliques: Sets) -> int:
 
 
 @shares_memory
-def find_contained(job: Job, bucket: Bucket) -> dict[int, int]:
-    """Judge one bucket's sets, and return how many each slice loses."""
+def find_contained(job: Job, bucket: Slice) -> dict[int, int]:
+    """Judge the sets of the bucket with this slice's number; return how many each slice loses."""
     heads, sets = _DEALT.read(job, [(bucket.index, i) for i in range(bucket.slice_count)])
     contained = heads.filter(is_contained(sets, heads["is_judged"].to_numpy()))
     _CONTAINED.write(job, contained, bucket.index)
@@ -134,9 +117,9 @@ def find_contained(job: Job, bucket: Bucket) -> dict[int, int]:
 
 
 @shares_memory
-def publish_constraints(job: Job, piece: NumberedSlice) -> Done:
+def publish_constraints(job: Job, piece: tuple[Slice, int]) -> Done:
     """Publish what is left of a slice."""
-    part, first_id = piece.slice, piece.first_constraint_id
+    part, first_id = piece
     heads, sets = _SURVIVORS.read(job, [(part.index,)])
     if part.slice_count > 1:
         by_bucket = (_CONTAINED.read(job, bucket) for bucket in range(part.slice_count))

@@ -1,7 +1,6 @@
 """Lifted constraints, for one range of components at a time."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from itertools import accumulate
 
 import numpy as np
@@ -18,12 +17,6 @@ from railcliques.transforms.stages.stored_sets import ScratchSets
 from railcliques.transforms.stages.tally import Done
 
 _LIFTED = ScratchSets("lifted/{}", pl.Schema())
-
-
-@dataclass(frozen=True)
-class NumberedRange:
-    index: int
-    first_constraint_id: int
 
 
 def lift(job: Job, components: ComponentRange) -> Done:
@@ -50,17 +43,18 @@ def lift(job: Job, components: ComponentRange) -> Done:
     return Done(figures={"lifted": len(lifted.sets.sizes), "left_plain": lifted.plain_count})
 
 
-def numbered(ranges: Sequence[Done]) -> list[NumberedRange]:
-    first_ids = list(accumulate((part.figures["lifted"] for part in ranges), initial=0))
-    return [NumberedRange(index, first_ids[index]) for index in range(len(ranges))]
+def numbered(ranges: Sequence[Done]) -> list[tuple[int, int]]:
+    """Each range's index, with the id of its first constraint."""
+    return list(enumerate(accumulate((part.figures["lifted"] for part in ranges), initial=0)))[:-1]
 
 
-def publish_lifted(job: Job, part: NumberedRange) -> Done:
-    _, sets = _LIFTED.read(job, [(part.index,)])
+def publish_lifted(job: Job, piece: tuple[int, int]) -> Done:
+    index, first_id = piece
+    _, sets = _LIFTED.read(job, [(index,)])
     row_counts = job.publish(
         "lifted",
-        part.index,
+        index,
         frame_of(number=sets.owners, assignment_id=sets.members),
-        constraint_id=lambda rows: counted_from(part.first_constraint_id, rows["number"]),
+        constraint_id=lambda rows: counted_from(first_id, rows["number"]),
     )
     return Done(row_counts=row_counts)

@@ -152,11 +152,7 @@ def _plain_holds(
     if period_ms := job.settings.period_ms:
         later = pl.int_ranges(0, period_ms, pl.col("every_ms").fill_null(period_ms))
         rows = rows.with_columns(later=later).explode("later").with_columns(times + pl.col("later"))
-    rank = (
-        pl.struct("resource", "state", "train_id", "start_ms", "end_ms")
-        .rank("dense")
-        .cast(pl.Int64)
-    )
+    rank = pl.struct("resource", "state", "train_id", times).rank("dense").cast(pl.Int64)
     first_id = int(linked["hold_id"].to_numpy().max(initial=0))
     return rows.with_columns(times + pl.col("shift_ms"), hold_id=first_id + rank).select(_HOLD)
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import polars as pl
 from railcliques.transforms.core.bad_rows import describe
 from railcliques.transforms.core.errors import InputError
-from railcliques.transforms.core.messages import naming
+from railcliques.transforms.core.messages import setting
 from railcliques.transforms.stages.chunks import Chunk, read_side_table
 from railcliques.transforms.stages.job import Job
 
@@ -21,11 +21,8 @@ def check_rejected(job: Job, chunks: Sequence[Chunk]) -> list[str]:
     if share > allowed or share == 1:
         raise InputError(
             describe(rejected, len(rejected))
-            + (
-                f"\nThat is {share:.1%}"
-                + naming(" of all rows, and {max_rejected} allows ")
-                + f"{allowed:.1%}."
-            )
+            + f"\nThat is {share:.1%} of all rows, and "
+            + (setting("max_rejected") + f" allows {allowed:.1%}.")
         )
     return [
         f"PARTIAL RUN: {len(rejected):,} of {total:,} rows were set aside, so their conflicts are "

@@ -148,11 +148,8 @@ def _check_validity(schedule: Schedule, settings: Settings) -> None:
         )
         if not settings.ignore_validity:
             raise InputError(
-                f"{fact}"
-                + naming(
-                    " Choose other days with {date}, supply another export, or pass "
-                    "{ignore_validity:on}."
-                )
+                f"{fact} Choose other days with "
+                + naming("{date}, supply another export, or pass {ignore_validity:on}.")
             )
         schedule.remarks.warn("outside_validity", fact)
 
@@ -199,10 +196,8 @@ def _check_days(own: pl.DataFrame, schedule: Schedule, settings: Settings, clock
             suspects = "\nIt has " + describe(faults, len(faults)) if len(faults) else ""
             covered = f"The export covers {first} to {last}. " if schedule.service_range else ""
             raise InputError(
-                (
-                    f"{schedule.source}: no train runs on {(outside or idle)[0]}. {covered}"
-                    + naming("Choose other days with {date}, or supply a newer export.")
-                )
+                f"{schedule.source}: no train runs on {(outside or idle)[0]}. {covered}"
+                + naming("Choose other days with {date}, or supply a newer export.")
                 + suspects
             )
         schedule.remarks.warn(

@@ -66,14 +66,9 @@ def judge(
         numbers = dict(needed.select("train", "number").rows())
         named = first_few(known_as(numbers[train], repr(train)) for train in trains)
         if share > max_rejected or share == 1:
-            remedy = (
-                naming("Correct the export; {max_rejected} would leave no train.")
-                if share == 1
-                else _remedy(share, max_rejected)
-            )
             raise InputError(
                 describe(rows, len(rows)) + f"\nThis spoils {len(trains):,} of "
-                f"{counted(len(needed), 'train')}: {named}. " + remedy
+                f"{counted(len(needed), 'train')}: {named}. " + _remedy(share, max_rejected)
             )
         remarks.warn(
             "partial_run",
@@ -94,10 +89,9 @@ def _distinct(faults: pl.DataFrame) -> pl.DataFrame:
 
 
 def _remedy(share: float, max_rejected: float) -> str:
+    if share == 1:
+        return naming("Correct the export; {max_rejected} would leave no train.")
     enough = -(-share * 1000 // 1) / 1000
     allowed = f"That is more than the {max_rejected:.1%} allowed. " * bool(max_rejected)
-    return (
-        f"{allowed}Correct the export, or set them aside with "
-        + setting("max_rejected", f"{enough:g}")
-        + "."
-    )
+    allowance = setting("max_rejected", f"{enough:g}")
+    return f"{allowed}Correct the export, or set them aside with " + allowance + "."

@@ -84,7 +84,7 @@ def test_a_way_half_as_long_again_and_two_minutes_more_is_no_rival(arrival, expe
     }
     run = railway(trips, headway="1m")
     assert way(run, "express") == expected
-    assert [warning.code for warning in run.warnings] == ["ambiguous_way"] * (expected == "AE")
+    assert ("A to E (by N or S)" in warnings(run)) == (expected == "AE")
 
 
 def test_a_ring_is_never_run_backwards(railway):
