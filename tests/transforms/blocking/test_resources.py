@@ -52,6 +52,13 @@ def test_trains_on_parallel_lines_do_not_follow_each_other(rules, railway):
     assert planned_conflicts(railway(same, section("AXB", **rules) + section("AYB", **rules)))
 
 
+def test_a_declared_line_shares_no_headway_with_a_direct_one_between_its_ends(railway):
+    trips = {"x": "A 8:00, X 8:30, B 9:00", "direct": "A 8:00, B 8:05"}
+    run = railway(trips, section("AXB", headway="3m") + section("AB", direct=True), headway="2m")
+    assert {"A > B entry", "A > B via X entry"} <= set(run.resources["resource"])
+    assert planned_conflicts(run) == []
+
+
 def test_one_line_that_is_declared_twice_stays_one_resource(railway):
     trips = {"up": "A 8:00, X 8:05, B 8:10", "down": "B 8:00, A 8:10"}
     run = railway(trips, section("AXB", single_track=True) + section("AB", single_track=True))
