@@ -9,7 +9,6 @@ from typing import Any
 import polars as pl
 from railcliques.flows.api.given import as_selection, check_tables
 from railcliques.transforms.core import shapes
-from railcliques.transforms.core.durations import format_ms, to_ms
 from railcliques.transforms.core.errors import counted, first_few
 from railcliques.transforms.core.messages import setting
 from railcliques.transforms.core.settings.parsing import validated
@@ -69,7 +68,6 @@ def solve(
     given = {"time_limit": time_limit, "allow_drops": allow_drops, "accept_drops": accept_drops}
     settings = validated(SolveSettings, given | {"formulation": formulation}, setting)
     real = tables.without_auxiliaries()
-    log.info("Solving for %s at most.", format_ms(to_ms(settings.time_limit)))
     found = solver.solve(
         tables,
         settings.formulation or ("lifted" if "constraints" in tables else "flow"),
