@@ -22,6 +22,7 @@ ROOMS = [
     "transforms.candidates",
     "transforms.timetable",
     "transforms.links",
+    "transforms.trust",
     "transforms.network",
     "transforms.blocking",
     "transforms.readers",

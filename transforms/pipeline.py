@@ -9,11 +9,13 @@ from railcliques.transforms.stages.assignments import Prepared, find_unusable, l
 from railcliques.transforms.stages.candidates import make_candidates
 from railcliques.transforms.stages.closures import has_closures, publish_closures
 from railcliques.transforms.stages.components import find_components, publish_assignments
+from railcliques.transforms.stages.excuses import excuse_plan
 from railcliques.transforms.stages.exports import Ingested
 from railcliques.transforms.stages.job import Job
 from railcliques.transforms.stages.linking import has_links, link
 from railcliques.transforms.stages.partitions import plan_partitions, scatter
 from railcliques.transforms.stages.tally import Piece, Tally
+from railcliques.transforms.stages.trusting import bound_overlaps, has_auxiliaries
 
 
 def build_tables(
@@ -31,14 +33,17 @@ def build_tables(
         [candidates] = run(make_candidates, [chunks])
     clock = candidates.clock
     closed = run(publish_closures, [(chunks, clock)] if has_closures(run.job, chunks) else [])
-    linked = run(link, [chunks] if has_links(chunks) else [])
+    trusted = [chunks] if settings.trust_plan else []
+    run(excuse_plan, trusted)
+    run(link, [chunks] if has_links(chunks) else [])
+    run(bound_overlaps, trusted)
 
     # → the same by resource, each assignment usable or not
     [split] = run(plan_partitions, [chunks])
     run(scatter, split.to_scatter(chunks))
     partitions = split.partitions(chunks)
     screened = run(find_unusable, partitions if settings.period or closed else [])
-    run(list_assignments, [Prepared(bool(linked), len(screened))])
+    run(list_assignments, [Prepared(has_auxiliaries(run.job, chunks), len(screened))])
 
     # → cliques
     swept = cliques.number_cliques(run(cliques.sweep, partitions), settings)

@@ -19,6 +19,8 @@ class Verdict(conflicts.Findings):
     """The `conflicts` of two trains along one stretch as one row, with what would clear them."""
     new_meets: shapes.NewMeets
     """Opposing trains that meet where the plan has no meet. They are no fault."""
+    excused: shapes.Conflicts
+    """The conflicts that a trusted plan has, and that have not grown. Nor are they."""
 
 
 def check(tables: Tables, selection: Any = None) -> Verdict:
@@ -38,4 +40,5 @@ def check(tables: Tables, selection: Any = None) -> Verdict:
         **vars(conflicts.check(real, chosen, review.conflicts)),
         encounters=review.described(review.encounters, Names(real)),
         new_meets=new_meets(real, chosen),
+        excused=review.excused,
     )

@@ -215,6 +215,12 @@ TWO_WAY_LEGS = schema_of(
     other_place=pl.String,
 )
 """As planned, over the two-way sections on which the plan has no meet and the model allows one."""
+_PAIR = schema_of(resource=pl.String, train=pl.String, other_train=pl.String)
+EXCUSED = schema_of(_PAIR, start_ms=pl.Int64, end_ms=pl.Int64, overlap_ms=pl.Int64)
+EXEMPTIONS = schema_of(_PAIR, overlap_ms=pl.Int64, is_unlimited=pl.Boolean)
+TRUSTED_ALLOCATIONS = schema_of(
+    resource=pl.String, assignment_id=pl.Int64, start_ms=pl.Int64, end_ms=pl.Int64, state=pl.String
+)
 CLOSURES = schema_of(resource=pl.String, start_ms=pl.Int64, end_ms=pl.Int64)
 REJECTED = schema_of(
     file=pl.String,
@@ -245,6 +251,8 @@ PUBLISHED = {
     "linked_holds": LINKED_HOLDS,
     "hold_pairs": HOLD_PAIRS,
     "two_way_legs": TWO_WAY_LEGS,
+    "excused": EXCUSED,
+    "trusted_allocations": TRUSTED_ALLOCATIONS,
     "closures": CLOSURES,
     "rejected": REJECTED,
 }

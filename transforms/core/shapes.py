@@ -91,6 +91,15 @@ HoldPairs = Annotated[Frame, shape(schemas.HOLD_PAIRS)]
 Watches = Annotated[Frame, shape(texts="assignment", integers="watch assignment_id")]
 AuxiliaryRows = Annotated[Frame, shape(schemas.AUXILIARY_ROWS)]
 
+# A trusted plan
+Excused = Annotated[Frame, shape(schemas.EXCUSED)]
+Exemptions = Annotated[Frame, shape(schemas.EXEMPTIONS)]
+ExemptIds = Annotated[Frame, shape(texts="resource", train_id=pl.Int32, train_id_near=pl.Int32)]
+TrainsOnResources = Annotated[Frame, shape(texts="resource train")]
+Held = Annotated[Frame, shape(Spans, texts="resource train state", assignment_id=pl.Unknown)]
+NamedHolds = Annotated[Frame, shape(Held, integers="hold_id")]
+CandidateRows = Annotated[Frame, shape(Held, integers="later_ms", flags="is_planned")]
+
 # Cliques
 CodedAllocations = Annotated[Frame, shape(schemas.CODED_ALLOCATIONS)]
 Repeats = Annotated[Frame, shape(integers="every_ms", assignment=pl.Int32)]
@@ -108,9 +117,10 @@ Assignments = Annotated[Frame, shape(schemas.ASSIGNMENTS)]
 """The table, or the rows of it that are chosen."""
 Choices = Annotated[Frame, shape(texts="train assignment")]
 Trains = Annotated[Frame, shape(texts="train")]
-Allocations = Annotated[Frame, shape(Spans, texts="resource state", integers="assignment_id")]
+Allocations = Annotated[Frame, shape(Spans, texts="resource state", assignment_id=pl.Unknown)]
 _TWO_TRAINS = shape(Choices, texts="other_train other_assignment")
 Conflicts = Annotated[Frame, shape(_TWO_TRAINS, Spans, texts="resource", integers="duration_ms")]
+Judged = Annotated[Frame, shape(Conflicts, integers="planned_ms", flags="is_excused")]
 Encounters = Annotated[
     Frame,
     shape(_TWO_TRAINS, Spans, texts="first_resource last_resource", integers="series every_ms"),

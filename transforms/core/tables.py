@@ -90,7 +90,10 @@ class Tables:
         return self["resources"]
 
     def without_auxiliaries(self) -> Self:
-        """The trains and resources that people see. Ids keep their values, so they have gaps."""
+        """The trains and resources that people see, each with all of its allocations.
+
+        Ids keep their values, so they have gaps.
+        """
         is_real, scans = ~pl.col("is_auxiliary"), dict(self.scans)
         hidden = self.scan("resources").filter("is_auxiliary").select("resource").collect()
         for table in ("assignments", "resources"):
@@ -99,6 +102,9 @@ class Tables:
             scans[table] = scans[table].filter(
                 ~pl.col("resource").is_in(hidden["resource"].implode())
             )
+        if (trusted := scans.pop("trusted_allocations", None)) is not None:
+            back = [scans["allocations"], trusted.with_columns(first_clique_id=0, clique_count=0)]
+            scans["allocations"] = pl.concat(back, how="diagonal_relaxed")
         return replace(self, scans=scans)
 
     @property

@@ -115,7 +115,11 @@ def make_way(claims: shapes.Claims, pairs: shapes.HoldPairs, touching: Touching)
 
 
 def guard_rows(
-    claims: shapes.Claims, everyone: shapes.AnyHolds, pairs: shapes.HoldPairs, period_ms: int | None
+    claims: shapes.Claims,
+    everyone: shapes.AnyHolds,
+    pairs: shapes.HoldPairs,
+    exempt: shapes.ExemptIds,
+    period_ms: int | None,
 ) -> shapes.AuxiliaryRows:
     """One resource for each two holds that could meet outside their shares, with their claims."""
     unshared = pl.concat(
@@ -131,6 +135,7 @@ def guard_rows(
         .pipe(of_other_vehicles, pairs)
         .join(details, on="hold_id")
         .join(details, left_on="near_id", right_on="hold_id", suffix="_near")
+        .join(exempt, on=exempt.columns, how="anti")
         .filter(
             pl.col("train_id") != pl.col("train_id_near"),
             (pl.col("state") != pl.col("state_near")).fill_null(True),

@@ -54,6 +54,8 @@ def link_visits(
     )
     min_turn_ms = _GAP.clip(0, infrastructure.by_place("min_turn", settings))
     min_ms = pl.when(_IS_VEHICLE).then(min_turn_ms).when(tie=COUPLED).then(_GAP).otherwise("min_ms")
+    if settings.trust_plan:
+        min_ms = pl.when(min_ms > _GAP).then(_GAP).otherwise(min_ms)
     links = (
         at_both_ends(links, visits, "track", "is_ignored")
         .with_columns(kind=kind, min_ms=min_ms)

@@ -29,6 +29,7 @@ def watch_gaps(
     claims: shapes.Claims,
     everyone: shapes.AnyHolds,
     pairs: shapes.HoldPairs,
+    exempt: shapes.ExemptIds,
     first_id: int,
     touching: Touching,
     period_ms: int | None,
@@ -36,14 +37,16 @@ def watch_gaps(
     """The watches' assignments, numbered from `first_id`, and the rows of their resources.
 
     `everyone` has all claims and allocations, and the closures with a null `assignment_id`.
+    A trusted plan has its own watches for the `exempt` trains.
     """
-    states = everyone.select("hold_id", "state").unique()
+    states = everyone.select("hold_id", "train_id", "state").unique()
     visitors = (
         holds_near(_gaps(claims, pairs, touching), everyone, period_ms)
         .pipe(of_other_vehicles, pairs)
         .pipe(of_other_vehicles, pairs, "other_hold_id", pl.col("offset_ms"))
         .join(states, on="hold_id")
         .join(states, left_on="near_id", right_on="hold_id", suffix="_near")
+        .join(exempt, on=exempt.columns, how="anti")
         .filter((pl.col("state") != pl.col("state_near")).fill_null(True))
         .pipe(with_near_times, everyone)
     )

@@ -15,6 +15,7 @@ from railcliques.transforms.links.selected import (
     of_two_vehicles,
     with_waits,
 )
+from railcliques.transforms.trust.excuses import with_excuses
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,7 @@ def held_by(tables: Tables, chosen: pl.DataFrame, *, in_turns: bool = True) -> p
 
     Unless `in_turns`, each train of a stand keeps all of its own hold.
     """
+    in_turns &= "excused" not in tables  # there, what a train may overlap is its own matter
     held = with_waits(tables, allocations_of(tables, chosen), chosen, in_turns=in_turns)
     names = chosen.select("assignment_id", "train", "assignment").unique()
     return held.join(names, on="assignment_id", maintain_order="left")
@@ -58,12 +60,24 @@ def held_by(tables: Tables, chosen: pl.DataFrame, *, in_turns: bool = True) -> p
 def conflicts(
     tables: Tables, chosen: shapes.Assignments, *, in_turns: bool = True
 ) -> shapes.Conflicts:
-    """Each meeting of two trains among the `chosen` assignments, once, in order of time."""
-    return conflicts_in(tables, held_by(tables, chosen, in_turns=in_turns))
+    """Each meeting of two trains among the `chosen` assignments that is not excused."""
+    held = held_by(tables, chosen, in_turns=in_turns)
+    return new_and_excused(tables, conflicts_in(tables, held), held)[0]
+
+
+def new_and_excused(
+    tables: Tables, met: shapes.Conflicts, held: shapes.Held
+) -> tuple[shapes.Conflicts, shapes.Conflicts]:
+    """In a run that trusts its plan, both have the `planned_ms` of a pair that the plan has."""
+    if "excused" not in tables:
+        return met, met.clear()
+    judged = with_excuses(tables, met, held)
+    is_excused = judged.drop_in_place("is_excused")
+    return judged.filter(~is_excused), judged.filter(is_excused)
 
 
 def conflicts_in(tables: Tables, held: pl.DataFrame, most: int | None = None) -> pl.DataFrame:
-    """The same from what is `held_by` them. Raises if there may be more than the `most`."""
+    """All meetings in what is `held_by` some trains, in order of time. Raises past the `most`."""
     met = overlaps(within_period(held, tables.period_ms), tables.touching, tables.period_ms, most)
     met = of_two_vehicles(tables, met, held)
     one = held.select("resource", "train", "assignment")[met["row"]]

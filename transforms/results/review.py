@@ -8,7 +8,7 @@ from railcliques.transforms.core import shapes
 from railcliques.transforms.core.durations import format_ms
 from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.results.clearing import with_least_shifts
-from railcliques.transforms.results.conflicts import conflicts_in, held_by
+from railcliques.transforms.results.conflicts import conflicts_in, held_by, new_and_excused
 from railcliques.transforms.results.encounters import encounters
 from railcliques.transforms.results.names import Names
 
@@ -24,13 +24,15 @@ class Review:
     held: shapes.Allocations
     conflicts: shapes.Conflicts
     encounters: shapes.Encounters
+    excused: shapes.Conflicts
+    """Those that a trusted plan has, and that have not grown. They are not among the others."""
 
     @classmethod
     def of(cls, tables: Tables, chosen: shapes.Assignments, most: int | None = None) -> "Review":
         """`tables` are without auxiliaries. Raises past the `most` conflicts."""
         held = held_by(tables, chosen)
-        met = conflicts_in(tables, held, most)
-        return cls(tables, chosen, held, met, encounters(tables, met, held))
+        met, excused = new_and_excused(tables, conflicts_in(tables, held, most), held)
+        return cls(tables, chosen, held, met, encounters(tables, met, held), excused)
 
     def leading(self, count: int, of_a_series: int) -> shapes.Encounters:
         """The first encounters, with only so many of each series. Adds its `series_size`."""

@@ -12,10 +12,10 @@ from railcliques.transforms.core.schemas import schema_of
 from railcliques.transforms.stages.candidates import CANDIDATES
 from railcliques.transforms.stages.closures import CLOSURES, has_closures
 from railcliques.transforms.stages.job import Job, Scratch
-from railcliques.transforms.stages.linking import AUXILIARY_CANDIDATES
 from railcliques.transforms.stages.overlap import shares_memory
 from railcliques.transforms.stages.partitions import Partition, load, resources_of
 from railcliques.transforms.stages.tally import Done
+from railcliques.transforms.stages.trusting import auxiliary_candidates
 
 ASSIGNMENTS = Scratch(
     "assignments",
@@ -31,7 +31,7 @@ _UNUSABLE = Scratch(
 class Prepared:
     """Which of the optional stages ran."""
 
-    is_linked: bool
+    has_auxiliaries: bool
     screened_partitions: int
 
 
@@ -61,8 +61,8 @@ def find_unusable(job: Job, partition: Partition) -> None:
 
 def list_assignments(job: Job, done: Prepared) -> Done:
     assignments = CANDIDATES.read(job)
-    if done.is_linked:
-        assignments = pl.concat([assignments, AUXILIARY_CANDIDATES.read(job)])
+    if done.has_auxiliaries:
+        assignments = pl.concat([assignments, auxiliary_candidates(job)])
     if done.screened_partitions:
         found = _UNUSABLE.read_all(job, range(done.screened_partitions))
         assignments = assignments.join(

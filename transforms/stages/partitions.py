@@ -18,9 +18,10 @@ from railcliques.transforms.stages.candidates import BASE_IDS, CANDIDATES
 from railcliques.transforms.stages.catalogue import gather_resources, gather_states, look_alikes
 from railcliques.transforms.stages.chunks import CHUNK_RESOURCES, CHUNK_ROWS, Chunk, read_side_table
 from railcliques.transforms.stages.job import Job, Scratch
-from railcliques.transforms.stages.linking import LINKED_ROWS, has_links
+from railcliques.transforms.stages.linking import LINKED_ROWS
 from railcliques.transforms.stages.overlap import shares_memory
 from railcliques.transforms.stages.tally import Done
+from railcliques.transforms.stages.trusting import claimed_rows, has_auxiliaries
 
 RESOURCE_NAMES = Scratch("resource-names", schema_of(resource=pl.String, is_auxiliary=pl.Boolean))
 """In order of name; a resource's code is its row."""
@@ -85,8 +86,8 @@ def plan_partitions(job: Job, chunks: Sequence[Chunk]) -> Split:
     )
     states = gather_states(job, chunks)
     STATE_NAMES.write(job, states.to_frame())
-    if has_links(chunks):
-        linked = LINKED_ROWS.read(job)
+    if has_auxiliaries(job, chunks):
+        linked = claimed_rows(job)
         added = linked.filter("is_auxiliary").group_by("resource", "is_auxiliary").len("row_count")
         resources = pl.concat([resources, added], how="diagonal_relaxed").sort("resource")
         codes = resources["resource"].search_sorted(linked["resource"])
@@ -152,8 +153,8 @@ def load(job: Job, partition: Partition, *, as_claimed: bool = False) -> pl.Data
                 assignment="assignment_id",
             )
         )
-    if has_links(partition.chunks):
-        rows = pl.concat([rows, _linked_rows(job, partition, as_claimed).select(rows.columns)])
+    if has_auxiliaries(job, partition.chunks):
+        rows = _with_linked_rows(job, partition, rows, as_claimed)
     rows = merge(rows)
     if settings.period_ms is None:
         return rows
@@ -178,12 +179,20 @@ def _state_codes(given: pl.Series, states: pl.Series) -> pl.Series:
     return given.replace_strict(states, range(len(states)), return_dtype=pl.Int32)
 
 
-def _linked_rows(job: Job, partition: Partition, as_claimed: bool) -> pl.DataFrame:
+def _with_linked_rows(
+    job: Job, partition: Partition, rows: pl.DataFrame, as_claimed: bool
+) -> pl.DataFrame:
     first, stop = partition.first_resource, partition.stop_resource
-    rows = _LINKED.read(job).filter(pl.col("resource").is_between(first, stop, closed="left"))
-    if not as_claimed:
-        rows = rows.with_columns(start_ms="share_start_ms", end_ms="share_end_ms").drop_nulls()
-    return rows.with_columns(pl.col("resource") - first, assignment="assignment_id")
+    linked = _LINKED.read(job).filter(pl.col("resource").is_between(first, stop, closed="left"))
+    linked = linked.with_columns(pl.col("resource") - first, assignment="assignment_id")
+    if job.settings.trust_plan:  # some of the input's own rows have become claims
+        claims = linked.filter(~pl.col("is_auxiliary"))
+        rows = rows.join(claims, on=["resource", "assignment"], how="anti")
+    if as_claimed:
+        linked = linked.filter(~pl.col("is_auxiliary"))
+    else:
+        linked = linked.with_columns(start_ms="share_start_ms", end_ms="share_end_ms").drop_nulls()
+    return pl.concat([rows, linked.select(rows.columns)])
 
 
 def _most_copies(job: Job) -> int:

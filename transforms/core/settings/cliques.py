@@ -20,6 +20,9 @@ class CliqueSettings(Section):
     period: PositiveDuration | None = Field(
         None, description="the timetable repeats after this long, such as 60m"
     )
+    trust_plan: bool = Field(
+        False, description="allow the conflicts that the plan has, and nothing worse"
+    )
     common_instant_only: bool = Field(
         False, description="with a period, find only cliques with a common instant, as the paper"
     )

@@ -1,0 +1,119 @@
+"""The conflicts that a plan has, with how long each may last."""
+
+import polars as pl
+from railcliques.transforms.cliques.overlaps import overlaps, within_period
+from railcliques.transforms.core import schemas, shapes
+from railcliques.transforms.core.tables import Tables
+from railcliques.transforms.links.selected import of_two_vehicles
+from railcliques.transforms.links.stands import tied_together
+
+PAIR = ["resource", "train", "other_train"]
+"""Two trains in order of name, on a resource."""
+_START, _END = pl.col("start_ms"), pl.col("end_ms")
+_IN_ORDER = {
+    "train": pl.min_horizontal("train", "other_train"),
+    "other_train": pl.max_horizontal("train", "other_train"),
+}
+
+
+def merged(rows: shapes.Allocations, *apart: str) -> shapes.Allocations:
+    """Rule 3, on named rows. Those that differ in a column `apart` stay apart."""
+    key = ["resource", "assignment_id", *apart]
+    is_new = (_END.cum_max().shift().over(key) < _START).fill_null(True)
+    state = pl.when(pl.col("state").n_unique() == 1).then(pl.col("state").first())
+    rows = rows.sort(*key, "start_ms").with_columns(is_new=is_new)
+    if rows["is_new"].all():
+        return rows.drop("is_new")
+    return (
+        rows.group_by(stay=pl.col("is_new").cum_sum(), maintain_order=True)
+        .agg(pl.exclude("end_ms", "state").first(), _END.max(), state=state)
+        .select(pl.exclude("stay", "is_new"))
+        .select(name for name in rows.columns if name != "is_new")
+    )
+
+
+def excuses_of(tables: Tables, held: shapes.Held) -> shapes.Excused:
+    """From what the plan holds, each train with all of its own hold and its vehicle's wait."""
+    met = of_two_vehicles(tables, _meetings(tables, held), held)
+    conflicts = _longest(_named(met, held))
+    # Two trains of one vehicle overlap by right, so no length can tell what is too much.
+    own = _one_vehicle(tables["hold_pairs"], held)
+    measured = _overlaps_of(tables, held, conflicts.join(own, on=PAIR, how="anti"))
+    unlimited = conflicts.join(own, on=PAIR, how="semi").with_columns(overlap_ms=None)
+    both = (schemas.conform(rows, schemas.EXCUSED) for rows in (measured, unlimited))
+    return pl.concat(both).sort(PAIR)
+
+
+def with_excuses(tables: Tables, conflicts: shapes.Conflicts, held: shapes.Held) -> shapes.Judged:
+    """Add the `planned_ms` that the pair may overlap there, and whether it `is_excused`."""
+    excused = tables["excused"].select(*PAIR, planned_ms="overlap_ms", is_planned=True)
+    pairs = conflicts.select("resource", **_IN_ORDER).join(
+        excused, on=PAIR, how="left", maintain_order="left"
+    )
+    now = _overlaps_of(tables, held, pairs.filter("is_planned").select(PAIR).unique())
+    pairs = pairs.join(now.select(*PAIR, "overlap_ms"), on=PAIR, how="left", maintain_order="left")
+    is_no_worse = (pl.col("overlap_ms") <= pl.col("planned_ms")).fill_null(True)
+    is_excused = pl.col("is_planned").fill_null(False) & is_no_worse
+    return conflicts.hstack(pairs.select("planned_ms", is_excused=is_excused))
+
+
+def with_companions(
+    excused: shapes.Excused, holds: shapes.NamedHolds, pairs: shapes.HoldPairs
+) -> shapes.Exemptions:
+    """The pairs of trains whose conflicts on a resource this room alone keeps in bounds.
+
+    The trains of one wait share it out among them. So if one is excused, the others come too,
+    with a null `overlap_ms`: for them any conflict is too much.
+    """
+    waits = tied_together(pairs.filter("is_wait").select("hold_id", "other_hold_id", "offset_ms"))
+    members = holds.select("resource", "train", member="hold_id").unique().join(waits, on="member")
+    companions = members.join(members.select("group", companion="train"), on="group")
+    companions = companions.select("resource", "train", "companion").unique()
+    widened = excused.select(PAIR)
+    for side in ("train", "other_train"):
+        found = widened.join(companions, left_on=["resource", side], right_on=PAIR[:2])
+        widened = pl.concat([widened, found.with_columns(pl.col("companion").alias(side))[PAIR]])
+    others = (
+        widened.with_columns(**_IN_ORDER)
+        .filter(pl.col("train") != pl.col("other_train"))
+        .unique()
+        .join(pl.concat([excused[PAIR], _one_vehicle(pairs, holds)]), on=PAIR, how="anti")
+    )
+    own = excused.select(*PAIR, "overlap_ms", is_unlimited=pl.col("overlap_ms").is_null())
+    return pl.concat([own, others.with_columns(is_unlimited=False)], how="diagonal").sort(PAIR)
+
+
+def _one_vehicle(pairs: pl.DataFrame, holds: pl.DataFrame) -> pl.DataFrame:
+    if "hold_id" not in holds:
+        return schemas.EXCUSED.to_frame().select(PAIR)
+    owners = holds.select("hold_id", "resource", "train").unique()
+    others = owners.select(other_hold_id="hold_id", other_train="train")
+    both = pairs.join(owners, on="hold_id").join(others, on="other_hold_id")
+    return both.select("resource", **_IN_ORDER).unique()
+
+
+def _overlaps_of(tables: Tables, held: pl.DataFrame, pairs: pl.DataFrame) -> pl.DataFrame:
+    """The longest meeting of each of these pairs. A linked train's holds come in pieces."""
+    sides = pl.concat(pairs.select("resource", train=side) for side in PAIR[1:])
+    stays = held.join(sides, on=PAIR[:2], how="semi")
+    if "hold_id" in stays:
+        is_linked = pl.col("hold_id").is_not_null()
+        stays = pl.concat([stays.filter(~is_linked), merged(stays.filter(is_linked), "state")])
+    return _longest(_named(_meetings(tables, stays), stays).join(pairs, on=PAIR, how="semi"))
+
+
+def _meetings(tables: Tables, rows: pl.DataFrame) -> pl.DataFrame:
+    return overlaps(within_period(rows, tables.period_ms), tables.touching, tables.period_ms)
+
+
+def _named(met: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:
+    one = rows.select("resource", "train")[met["row"]]
+    return (
+        one.with_columns(*met, other_train=rows["train"].gather(met["other_row"]))
+        .filter(pl.col("train") != pl.col("other_train"))
+        .select("resource", _START, _END, **_IN_ORDER, overlap_ms=_END - _START)
+    )
+
+
+def _longest(meetings: pl.DataFrame) -> pl.DataFrame:
+    return meetings.sort(-pl.col("overlap_ms"), "start_ms").unique(PAIR, keep="first")
