@@ -10,11 +10,13 @@ from railcliques.transforms.network.graph import Graph
 from railcliques.transforms.network.mapping import Network
 from railcliques.transforms.timetable.infrastructure import Stretch
 
+_RULED_OUT = "legs whose running time rules out the way of other trains, unchecked against those"
+
 
 def voice_doubts(
     network: Network, used_legs: set[Pair], turning_legs: set[Pair], remarks: Remarks
 ) -> None:
-    """`run_legs` are the legs of the trains in the run; doubts about others do not matter.
+    """`used_legs` are the legs of the trains in the run; doubts about others do not matter.
 
     On the `turning_legs`, a train is laid back past a place at which it calls next door.
     """
@@ -50,6 +52,8 @@ def voice_doubts(
             f"the order {orders}. Declare these places on that line, or on one of their own.",
         )
     remarks.warn("ambiguous_way", *_ways_in_doubt(network, used_legs, turning_legs))
+    ruled_out = {leg for leg in used_legs & ways.unlikely.keys() if ways.of(*leg) == leg}
+    remarks.leave_out(len(ruled_out), _RULED_OUT)
     remarks.warn("contradicting_sections", *_contradictions(network))
     remarks.warn("ambiguous_way", *_possible_halts(network))
 

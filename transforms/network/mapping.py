@@ -7,6 +7,7 @@ from itertools import accumulate, pairwise
 from railcliques.transforms.core.durations import UNIT_MS, to_ms
 from railcliques.transforms.core.errors import known_as
 from railcliques.transforms.network.evidence import Pair, Way, gather_evidence, pair_of, pairs_along
+from railcliques.transforms.network.fit import fits
 from railcliques.transforms.network.graph import Graph
 from railcliques.transforms.network.ways import Ways
 from railcliques.transforms.timetable.infrastructure import Infrastructure, Stretch
@@ -64,8 +65,8 @@ def _over_declared_track(ways: Ways, stretches: Sequence[Stretch]) -> list[Way]:
             if (way := graph.shortest(pair)) is None:
                 continue
             beside = {*laid[max(first - 1, 0) : first], *laid[last + 1 : last + 2]}
-            longest_ms = max(fastest.get(segment, 0) for segment in pairs_along(way))
-            if not beside.isdisjoint(way[1:-1]) and fastest.get(pair, 0) <= longest_ms:
+            can_turn = pair in fastest and fits(way, fastest)
+            if not (beside.isdisjoint(way[1:-1]) or can_turn):
                 continue  # too quick to have turned back: it closes a ring
             own = own if own[0] == pair[0] else own[::-1]
             for rival in {way, *graph.rivals(way, graph.length_of(way))}:

@@ -14,14 +14,9 @@ from railcliques.transforms.network.evidence import (
     pairs_along,
     ways_seen,
 )
+from railcliques.transforms.network.fit import MOST_QUICKER, fits, fitting
 from railcliques.transforms.network.graph import Graph
 
-_SPEED_RATIO = 4
-"""A leg that is this much faster or slower than a way that calls everywhere is another route."""
-_DETOUR = 1.5
-"""A way this much longer than both the quickest way and the leg itself is no rival."""
-_ROUNDING_MS = 120_000
-"""Timetables in whole minutes can be this far out on a short leg."""
 _NO_CALL = "\0"
 """What lies beyond the ends of a pattern. No place has this name."""
 
@@ -141,31 +136,15 @@ class Ways:
             if any(not set(way[1:-1]).isdisjoint(beside) for way in seen):
                 self.bypasses[pair] = beside
             seen = {way for way in seen if set(way[1:-1]).isdisjoint(beside)}
-        return self._without_detours(pair, self._fitting(pair, seen)) or seen
+        return fitting(seen, self.evidence.fastest_ms) or seen
 
     def _learned(self, pair: Pair, seen: set[Way]) -> set[Way]:
         """Of the ways that other trips show for an undeclared leg, those that it can take."""
         allowed = set(filter(self._may_learn, seen))
-        fitting = self._fitting(pair, allowed)
-        if allowed and not fitting:
+        possible = fitting(allowed, self.evidence.fastest_ms)
+        if allowed and not possible:
             self.unlikely[pair] = min(allowed)
-        return self._without_detours(pair, self._onward(pair, fitting))
-
-    def _fitting(self, pair: Pair, ways: set[Way]) -> set[Way]:
-        """Those whose running time could be the leg's."""
-        leg_ms = self.evidence.fastest_ms.get(pair)
-        times = ((way, self._time_ms(way)) for way in ways)
-        return {way for way, ms in times if leg_ms is None or ms is None or _are_alike(leg_ms, ms)}
-
-    def _without_detours(self, pair: Pair, ways: set[Way]) -> set[Way]:
-        times = {way: self._time_ms(way) or 0 for way in ways}
-        quickest = min(filter(None, times.values()), default=0)
-        limit_ms = _DETOUR * max(quickest, self.evidence.fastest_ms.get(pair, 0)) + _ROUNDING_MS
-        return {way for way, ms in times.items() if ms <= limit_ms}
-
-    def _time_ms(self, way: Way) -> int | None:
-        times = [self.evidence.fastest_ms.get(pair) for pair in pairs_along(way)]
-        return None if None in times else sum(filter(None, times))
+        return self._onward(pair, possible)
 
     def _may_learn(self, way: Way) -> bool:
         return self._learn or any(self._declared_graph.neighbours[place] for place in way[1:-1])
@@ -188,12 +167,10 @@ class Ways:
 
         It does if it is too quick to have turned back, or if both tracks are declared.
         """
-        pair, fastest = (way[0], way[-1]), self.evidence.fastest_ms
-        if not self._reversing_share(way):
-            return False
-        longest_ms = max(fastest.get(segment, 0) for segment in pairs_along(way))
-        is_too_quick = fastest.get(pair, inf) <= max(longest_ms, (self._time_ms(way) or 0) / 2)
-        return is_too_quick or (pair in self.declared and bool(self._declared_graph.shortest(pair)))
+        pair = way[0], way[-1]
+        has_own_track = pair in self.declared and bool(self._declared_graph.shortest(pair))
+        is_too_quick = not fits(way, self.evidence.fastest_ms)
+        return bool(self._reversing_share(way)) and (is_too_quick or has_own_track)
 
     def _piece_together(self) -> None:
         """A leg that no one trip runs with more calls may still be what several do in turn."""
@@ -207,20 +184,17 @@ class Ways:
                 continue
             if pair in self.legs and (pair not in fastest or self.evidence.timed_passes):
                 continue  # a timetable with passing times would show where such a leg runs
-            leg_ms = fastest.get(pair, inf)
-            # Under twice the leg's time, or the sides of a triangle would pass for each other.
-            limit_ms = 2 * leg_ms - 1
+            limit_ms = MOST_QUICKER * fastest.get(pair, inf)
             # A section that nobody runs from end to end can be made only of what trains do run,
             # and not of other sections: a branch would be led past its junction and back.
             closed = set() if pair in self.legs else of_declared
             if (way := graph.shortest(pair, limit_ms, closed)) is None:
                 continue
-            others = graph.rivals(way, min(_DETOUR * graph.length_of(way), limit_ms), closed)
+            others = graph.rivals(way, min(MOST_QUICKER * graph.length_of(way), limit_ms), closed)
             ways = {
                 way
                 for way in (way, *others)
-                if all(fastest.get(segment, 0) < leg_ms for segment in pairs_along(way))
-                and (leg_ms == inf or _are_alike(leg_ms, self._time_ms(way) or leg_ms))
+                if fits(way, fastest)
                 and self._may_learn(way)
                 and not any(map(self.bends.is_reversal, way, way[1:], way[2:]))
             }
@@ -241,10 +215,6 @@ def _turning_back(patterns: list[Way]) -> dict[Pair, list[tuple[Way, int]]]:
     for (before, place, to_place, after), count in in_a_row.items():
         beside[pair_of(place, to_place)].append(((before, after), count))
     return beside
-
-
-def _are_alike(time_ms: float, other_ms: float) -> bool:
-    return max(time_ms, other_ms) <= _SPEED_RATIO * min(time_ms, other_ms) + _ROUNDING_MS
 
 
 def _common_start(ways: Collection[Way]) -> Way:

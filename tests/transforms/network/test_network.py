@@ -27,7 +27,7 @@ def test_an_express_runs_past_the_places_that_others_show(others, expected, rail
 
 
 def test_times_are_shared_out_by_the_usual_running_times(railway):
-    trips = {"express": "A 8:00, C 8:10", "local": "A 9:00, B 9:02-9:04, C 9:22"}
+    trips = {"express": "A 8:00, C 8:10", "local": "A 9:00, B 9:01-9:04, C 9:13"}
     assert ("B > C entry", "05 08:01:00", "05 08:02:00") in held(
         railway(trips, headway="1m"), f"express@{DAY}"
     )
@@ -75,21 +75,9 @@ def test_an_ambiguous_way_is_named_and_only_its_certain_parts_are_held(railway):
     ]
 
 
-@pytest.mark.parametrize(("arrival", "expected"), [("10:17", "AE"), ("10:18", "ANE")])
-def test_a_way_half_as_long_again_and_two_minutes_more_is_no_rival(arrival, expected, railway):
-    trips = {
-        "express": "A 8:00, E 8:09",
-        "north": "A 9:00, N 9:05, E 9:10",
-        "south": f"A 10:00, S 10:08, E {arrival}",
-    }
-    run = railway(trips, headway="1m")
-    assert way(run, "express") == expected
-    assert ("A to E (by N or S)" in warnings(run)) == (expected == "AE")
-
-
 def test_a_ring_is_never_run_backwards(railway):
     run = railway({"ring": "A 8:00, B 8:05, C 8:10, A 8:18"}, headway="1m")
-    assert (way(run, "ring"), "closes a ring: A to B, A to C" in warnings(run)) == ("ABCA", True)
+    assert (way(run, "ring"), "closes a ring: A to C" in warnings(run)) == ("ABCA", True)
     declared = railway(
         {"ring": "A 8:00, B 8:05, C 8:10, A 8:18"}, section("ABC", crossings=["B"]), headway="1m"
     )
