@@ -37,14 +37,13 @@ def refuse_stranger(member: Member) -> None:
     kinds = [what for pattern, what in _KNOWN_BYTES.items() if re.match(pattern, head, re.DOTALL)]
     kinds += [what for pattern, what in _KNOWN_TEXT.items() if re.match(pattern, text)]
     if re.match(r"\s*<(\?xml|!|[\w:.-]+(\s+[\w:]+=|>\s*<))", text):
-        from railcliques.transforms.readers.xml import local_name, root_of
+        from railcliques.transforms.readers.xml import root_name
 
-        root = root_of(member)
         kinds.append(
-            "not whole XML at its start. Copy or export it again."
-            if root is None
-            else f"XML with the root <{local_name(root)}>, which no reader knows. "
+            f"XML with the root <{root}>, which no reader knows. "
             "Supply railML 2.x or NeTEx, or remove it from the inputs."
+            if (root := root_name(member))
+            else "not whole XML at its start. Copy or export it again."
         )
     if not marked_encoding(head) and len(re.findall(rb"[\x01-\x08\x0e-\x19]", head)) > 20:
         kinds.append(f"neither text nor any known format. {_REMOVE}")

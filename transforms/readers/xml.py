@@ -1,8 +1,10 @@
-"""Stream XML, with entities refused and only the wanted elements held in memory."""
+"""Read XML, with entities refused and only the wanted elements held in memory."""
 
-from collections.abc import Collection, Iterator
+import re
+from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
-from typing import Any, NamedTuple, TypeAlias
+from datetime import date
+from typing import Any, TypeAlias, TypeVar
 
 from lxml import etree
 from railcliques.transforms.core.errors import InputError
@@ -10,6 +12,7 @@ from railcliques.transforms.readers.archives import Member
 from railcliques.transforms.readers.text import glimpse
 
 Element: TypeAlias = etree._Element
+_Value = TypeVar("_Value")
 
 MAX_ELEMENT_BYTES = 64 << 20
 _MAX_PROLOG_BYTES = 1 << 20
@@ -24,26 +27,24 @@ _SAFE: dict[str, Any] = {
 }
 
 
-class Fault(NamedTuple):
-    """As in the table `rejected`, with an element for the column and its id for the value."""
-
-    row: int | None
-    column: str
-    value: str | None
-    reason: str
-
-    @classmethod
-    def of(cls, element: Element, reason: str) -> "Fault":
-        return cls(element.sourceline, f"<{local_name(element)}>", element.get("id"), reason)
-
-
-def digest(element: Element) -> int:
-    """The same for an element that is repeated exactly."""
-    return hash(etree.tostring(element, with_tail=False))
-
-
 def local_name(element: Element) -> str:
     return str(element.tag).rpartition("}")[2]
+
+
+def value_of(name: str, text: str, parse: Callable[[str], _Value]) -> _Value:
+    """The text of an element or attribute, parsed. A ValueError gains its name and the text."""
+    try:
+        return parse(text)
+    except ValueError as error:
+        raise ValueError(f"{name} {text!r} is {error}") from None
+
+
+def parse_date(text: str) -> date:
+    """The date as written, whatever time and zone follow it."""
+    try:
+        return date.fromisoformat(text.strip()[:10])
+    except ValueError:
+        raise ValueError("not a date; write it like 2026-01-05") from None
 
 
 def parsed(content: bytes) -> Element:
@@ -67,10 +68,26 @@ def root_of(member: Member) -> Element | None:
     return None
 
 
+def root_name(member: Member) -> str:
+    """Empty for what does not begin like XML."""
+    root = root_of(member)
+    return "" if root is None else local_name(root)
+
+
+def search(member: Member, pattern: bytes, max_unpacked: int) -> re.Match[bytes] | None:
+    """In the bytes, which is far quicker than parsing them."""
+    tail = b""
+    for block in member.blocks(max_unpacked):
+        text = tail + block.replace(b"\0", b"")  # also in UTF-16
+        if found := re.search(pattern, text):
+            return found
+        tail = text[-200:]
+    return None
+
+
 def elements(member: Member, names: Collection[str], max_unpacked: int) -> Iterator[Element]:
     """Each whole element of these names, in any namespace. It is valid until the next one."""
-    root_name = _checked_root_name(member)
-    tags = [f"{{*}}{name}" for name in {*names, root_name}]
+    tags = [f"{{*}}{name}" for name in {*names, _checked_root_name(member)}]
     parser = etree.XMLPullParser(["start", "end"], tag=tags, **_SAFE)
     root, held, held_bytes = None, None, 0
     try:

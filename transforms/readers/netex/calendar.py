@@ -12,6 +12,7 @@ _WEEKDAYS = {name: [number] for number, name in enumerate(_WEEK)} | {
     "Weekend": [5, 6],
     "none": [],
 }
+_NAMED_DAYS = ("OperatingPeriodRef", "UicOperatingPeriodRef", "OperatingDayRef")
 _UNREAD = {
     "HolidayTypes": "AnyDay",
     "WeeksOfMonth": "EveryWeek",
@@ -39,8 +40,8 @@ class DayType(NamedTuple):
 class Assignment(NamedTuple):
     """Gives days to a day type, or takes them away."""
 
-    days: date | str
-    """A date, or the id of an operating day or period."""
+    days: Period | str
+    """A single date, or the id of an operating day or period."""
     is_available: bool
 
 
@@ -61,6 +62,10 @@ Conditions = tuple[Condition | str, ...]
 
 
 def period_of(node: Node) -> Period:
+    if node.name == "OperatingDay":
+        if (day := node.day("CalendarDate")) is None:
+            raise ValueError("it has no CalendarDate; add one")
+        return Period(day, day, "1")
     first = node.day("FromDate") or node.ref("FromOperatingDayRef")
     bits = "".join((node.text("ValidDayBits") or "").split())
     if bits.strip("01") or (bits and first is None):
@@ -81,21 +86,15 @@ def day_type_of(node: Node) -> DayType:
 
 
 def assignment_of(node: Node) -> Assignment:
-    days = node.day("Date") or node.ref(
-        "OperatingPeriodRef", "UicOperatingPeriodRef", "OperatingDayRef"
-    )
-    if days is None:
+    day = node.day("Date")
+    if (days := Period(day, day, "1") if day else node.ref(*_NAMED_DAYS)) is None:
         raise ValueError("it names no date, operating day or period; add one")
     return Assignment(days, node.flag("isAvailable", True))
 
 
 def condition_of(node: Node) -> Condition:
-    return Condition(
-        period_of(node),
-        node.flag("IsAvailable", True),
-        node.refs("dayTypes"),
-        node.refs("operatingDays"),
-    )
+    period, is_available = period_of(node), node.flag("IsAvailable", True)
+    return Condition(period, is_available, node.refs("dayTypes"), node.refs("operatingDays"))
 
 
 def conditions_of(node: Node) -> Conditions:

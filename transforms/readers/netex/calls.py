@@ -2,6 +2,7 @@
 
 from collections import defaultdict, deque
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import pairwise
 
 from railcliques.transforms.core.durations import DAY_MS
@@ -22,12 +23,11 @@ def calls_of(journey: Journey, data: Dataset, spot: Spot) -> list[Passing]:
     if not calls or not all(call.stop for call in calls):
         raise FaultError(spot, "each of its points needs a stop point; add them")
     for end in (calls[0], calls[-1]):
-        if end.arrival_ms is None and end.departure_ms is None:
+        if end.leaves_ms is None:
             reason = "a journey's first and last stop need a time; add it"
             raise FaultError(spot._replace(row=end.row), reason)
     # Some exports repeat the journey's day offset in its times, and some leave it to the journey.
-    first_ms = calls[0].arrival_ms if calls[0].departure_ms is None else calls[0].departure_ms
-    if journey.day_offset and 0 <= (first_ms or 0) < DAY_MS:
+    if journey.day_offset and 0 <= (calls[0].leaves_ms or 0) < DAY_MS:
         return [_later(call, journey.day_offset * DAY_MS) for call in calls]
     return calls
 
@@ -46,12 +46,12 @@ def _along(pattern: Pattern, passings: tuple[Passing, ...], spot: Spot) -> list[
             raise FaultError(spot._replace(row=passing.row), reason)
         timed[positions[passing.point].popleft()] = passing
     # A journey may serve a part of its pattern, and leave out times in between.
-    untimed = Passing(spot.row, None, None, None, None)
-    return [
-        timed.get(at, untimed)._replace(stop=point.stop, is_stop=point.is_stop)
-        for at, point in enumerate(pattern.points)
-        if min(timed) <= at <= max(timed)
-    ]
+    untimed, calls = Passing(spot.row, None, None, None, None), []
+    for at in range(min(timed), max(timed) + 1):
+        point, own = pattern.points[at], timed.get(at, untimed)
+        times = own.arrival_ms, own.departure_ms
+        calls.append(Passing(own.row, own.point, point.stop, *times, point.is_stop, own.quay))
+    return calls
 
 
 def _by_run_times(
@@ -72,24 +72,19 @@ def _by_run_times(
     yield Passing(spot.row, first.id, first.stop, None, left_ms, first.is_stop)
     has_links = len(pattern.links) == len(pattern.points) - 1
     for at, (before, point) in enumerate(pairwise(pattern.points), 1):
+        link = pattern.links[at - 1] if has_links else None
         between = data.links_between.get((before.stop, point.stop), [])
-        run_ms = length_ms(
-            before.onward_link, pattern.links[at - 1] if has_links else None, *between
-        )
-        if run_ms is None:
-            raise FaultError(
-                spot, f"no run time leads from {before.stop!r} to {point.stop!r}; add it"
-            )
+        if (run_ms := length_ms(before.onward_link, link, *between)) is None:
+            reason = f"no run time leads from {before.stop!r} to {point.stop!r}; add it"
+            raise FaultError(spot, reason)
         arrival_ms = left_ms + run_ms
         left_ms = arrival_ms + (length_ms(f"{point.id} {at}", point.stop) or 0)
-        is_last = at == len(pattern.points) - 1
-        yield Passing(
-            spot.row, point.id, point.stop, arrival_ms, None if is_last else left_ms, point.is_stop
-        )
+        departure_ms = None if at == len(pattern.points) - 1 else left_ms
+        yield Passing(spot.row, point.id, point.stop, arrival_ms, departure_ms, point.is_stop)
 
 
 def _later(call: Passing, by_ms: int) -> Passing:
     arrival_ms, departure_ms = (
         None if t is None else t + by_ms for t in (call.arrival_ms, call.departure_ms)
     )
-    return call._replace(arrival_ms=arrival_ms, departure_ms=departure_ms)
+    return replace(call, arrival_ms=arrival_ms, departure_ms=departure_ms)

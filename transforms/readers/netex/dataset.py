@@ -2,12 +2,11 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
 from typing import Generic, NamedTuple, TypeVar
 
-from railcliques.transforms.readers.netex import calendar, ties
-from railcliques.transforms.readers.netex.calendar import Condition, Conditions, Period
-from railcliques.transforms.readers.netex.journeys import Journey, Part, Pattern, Repeats, Timings
+from railcliques.transforms.readers.netex import calendar, journeys, ties
+from railcliques.transforms.readers.netex.calendar import Assignment, Conditions
+from railcliques.transforms.readers.netex.nodes import Node
 
 _Value = TypeVar("_Value")
 
@@ -32,7 +31,8 @@ class FaultError(Exception):
 class Table(Generic[_Value]):
     """Elements of one kind by id. One that is bad raises when it is asked for."""
 
-    def __init__(self) -> None:
+    def __init__(self, read: Callable[[Node], _Value]) -> None:
+        self._read = read
         self.values: dict[str, _Value] = {}
         self.spots: dict[str, Spot] = {}
         self.errors: dict[str, FaultError] = {}
@@ -40,17 +40,20 @@ class Table(Generic[_Value]):
     def __contains__(self, own_id: object) -> bool:
         return own_id in self.spots
 
-    def keep(self, spot: Spot, read: Callable[[], _Value]) -> None:
-        """Files may repeat an element, as long as they agree."""
+    def take(self, node: Node, spot: Spot, value: _Value | None = None) -> None:
+        """Read it, unless its `value` is given. Files may repeat it, as long as they agree."""
         self.spots.setdefault(spot.id, spot)
         try:
-            value = read()
+            value = self._read(node) if value is None else value
             if self.values.setdefault(spot.id, value) != value:
                 raise ValueError("this id stands twice, with other content; remove one")
         except ValueError as error:
             self.errors.setdefault(spot.id, FaultError(spot, str(error)))
 
-    def get(self, own_id: str, user: Spot) -> _Value:
+    def get(self, own_id: _Value | str, user: Spot) -> _Value:
+        """An element that its `user` states in place of an id is its own answer."""
+        if not isinstance(own_id, str):
+            return own_id
         if own_id in self.errors:
             raise self.errors[own_id].with_traceback(None)
         if own_id not in self.values:
@@ -82,53 +85,54 @@ class JourneyQuay(NamedTuple):
     spot: Spot
 
 
-@dataclass
 class Dataset:
-    journeys: Table[Journey] = field(default_factory=Table)
-    patterns: Table[Pattern] = field(default_factory=Table)
-    lines: dict[str, Line] = field(default_factory=dict)
-    line_of_route: dict[str, str | None] = field(default_factory=dict)
-    train_numbers: dict[str, str | None] = field(default_factory=dict)
-    demand_types: Table[Timings] = field(default_factory=Table)
-    links_between: dict[tuple[str | None, str | None], list[str]] = field(
-        default_factory=lambda: defaultdict(list)
-    )
-    repeats: Table[Repeats] = field(default_factory=Table)
-    timebands: Table[int | None] = field(default_factory=Table)
+    def __init__(self) -> None:
+        self.journeys = Table(journeys.journey_of)
+        self.patterns = Table(journeys.pattern_of)
+        self.lines: dict[str, Line] = {}
+        self.line_of_route: dict[str, str | None] = {}
+        self.train_numbers: dict[str, str | None] = {}
+        self.demand_types = Table(journeys.timings_of)
+        self.links_between: dict[tuple[str | None, str | None], list[str]] = defaultdict(list)
+        self.repeats = Table(journeys.repeats_of)
+        self.timebands = Table(lambda node: node.time_ms("StartTime", ""))
 
-    day_types: Table[calendar.DayType] = field(default_factory=Table)
-    assignments: dict[str | None, list[tuple[Spot, calendar.Assignment | FaultError]]] = field(
-        default_factory=lambda: defaultdict(list)
-    )
-    """By day type."""
-    periods: Table[Period] = field(default_factory=Table)
-    """Operating days too."""
-    conditions: Table[Condition] = field(default_factory=Table)
-    frame_conditions: dict[str, tuple[Conditions, ...]] = field(default_factory=dict)
-    """By journey and day type: those of each frame around it."""
-    zones: dict[str, Spot] = field(default_factory=dict)
-    """Of the frames around journeys."""
+        self.day_types = Table(calendar.day_type_of)
+        self.assignments = defaultdict[str | None, list[tuple[Spot, Assignment | FaultError]]](list)
+        """By day type."""
+        self.periods = Table(calendar.period_of)
+        """Operating days too."""
+        self.conditions = Table(calendar.condition_of)
+        self.frame_conditions: dict[str, tuple[Conditions, ...]] = {}
+        """By journey and day type: those of each frame around it."""
+        self.zones: dict[str, Spot] = {}
+        """Of the frames around journeys."""
 
-    names: dict[str, str | None] = field(default_factory=dict)
-    """Of stop points and stations."""
-    positions: dict[str, tuple[str | None, str | None]] = field(default_factory=dict)
-    """Latitude and longitude of stations."""
-    quays: dict[str, Quay] = field(default_factory=dict)
-    stop_assignments: dict[str | None, set[StopAssignment]] = field(
-        default_factory=lambda: defaultdict(set)
-    )
-    """By stop point, and by their own id."""
-    journey_quays: dict[str | None, list[JourneyQuay]] = field(
-        default_factory=lambda: defaultdict(list)
-    )
-    """By journey, dated or not."""
+        self.names: dict[str, str | None] = {}
+        """Of stop points and stations."""
+        self.positions: dict[str, tuple[str | None, str | None]] = {}
+        """Latitude and longitude of stations."""
+        self.quays: dict[str, Quay] = {}
+        self.stop_assignments: dict[str | None, set[StopAssignment]] = defaultdict(set)
+        """By stop point, and by their own id."""
+        self.journey_quays: dict[str | None, list[JourneyQuay]] = defaultdict(list)
+        """By journey, dated or not."""
 
-    blocks: Table[ties.Block] = field(default_factory=Table)
-    parts: Table[Part] = field(default_factory=Table)
-    parent_of_part: dict[str, str | None] = field(default_factory=dict)
-    couples: Table[ties.Couple] = field(default_factory=Table)
-    interchanges: Table[ties.Interchange] = field(default_factory=Table)
-    stray_errors: list[FaultError] = field(default_factory=list)
+        self.blocks = Table(ties.block_of)
+        self.parts = Table(journeys.part_of)
+        self.parent_of_part: dict[str, str | None] = {}
+        self.couples = Table(ties.couple_of)
+        self.interchanges = Table(ties.interchange_of)
+        self.stray_errors: list[FaultError] = []
+        """Those that no table keeps."""
+
+    def block_members(self) -> dict[str, list[str]]:
+        """The journeys that each block names, and those that name it."""
+        members = {own_id: [*block.journeys] for own_id, block in self.blocks.values.items()}
+        for own_id, journey in self.journeys.values.items():
+            if journey.block:
+                members.setdefault(journey.block, []).append(own_id)
+        return members
 
     def all_errors(self) -> Iterator[FaultError]:
         yield from self.stray_errors

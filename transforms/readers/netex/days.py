@@ -1,7 +1,7 @@
 """The days on which NeTEx's journeys, blocks and interchanges hold."""
 
 from collections.abc import Iterable, Sequence
-from datetime import date
+from datetime import date, timedelta
 
 from railcliques.transforms.readers.netex.calendar import Condition, Period
 from railcliques.transforms.readers.netex.dataset import Dataset, FaultError, Spot
@@ -20,36 +20,31 @@ class Calendar:
         self.vague_day_types: set[str] = set()
         self.empty_day_types: set[str] = set()
 
-    def stated(self, day_types: Sequence[str], conditions: _Conditions, user: Spot) -> Days | None:
-        """The days of the types within the conditions. None if neither names or bounds any."""
+    def stated(self, day_types: Sequence[str], conditions: _Conditions, user: Spot) -> Days:
+        """The days of the types, or all days if there are none, within the conditions."""
         conditions = self.resolved(conditions, user)
-        if not day_types and not conditions:
-            return None
         days = self._of_types(day_types, user) if day_types else self.days
         # Conditions of one kind are alternatives, and those that name days keep within the others.
         for names_days in (True, False):
             alike = [c for c in conditions if c.is_available and c.names_days == names_days]
             if alike:
                 days &= frozenset().union(*(self._of_condition(c, user) for c in alike))
-        return days.difference(
-            *(self._of_condition(c, user) for c in conditions if not c.is_available)
-        )
+        closed = (self._of_condition(c, user) for c in conditions if not c.is_available)
+        return days.difference(*closed)
 
     def within_frames(self, days: Days, user: Spot, *, by_their_days: bool) -> Days:
         """What each frame around the user allows: by its span, and maybe by the days it names."""
         for of_frame in self._data.frame_conditions.get(user.id, ()):
             heeded = [c for c in self.resolved(of_frame, user) if by_their_days or not c.names_days]
-            allowed = self.stated((), heeded, user)
-            days = days if allowed is None else days & allowed
+            days &= self.stated((), heeded, user)
         return days
 
     def resolved(self, conditions: _Conditions, user: Spot) -> list[Condition]:
-        table = self._data.conditions
-        return [table.get(c, user) if isinstance(c, str) else c for c in conditions]
+        return [self._data.conditions.get(condition, user) for condition in conditions]
 
     def of_period(self, period: Period | str, user: Spot) -> Days:
         """Both ends are included, and a day beyond the last bit is available."""
-        period = self._data.periods.get(period, user) if isinstance(period, str) else period
+        period = self._data.periods.get(period, user)
         first, last = self.ends(period, user)
         self.dates_seen |= {first, last} - {date.min, date.max}
         offsets = ((day, (day - first).days) for day in self.days if first <= day <= last)
@@ -62,9 +57,7 @@ class Calendar:
 
         first, last = as_date(period.first) or date.min, as_date(period.last)
         if last is None and period.bits:
-            last = date.fromordinal(
-                min(first.toordinal() + len(period.bits) - 1, date.max.toordinal())
-            )
+            last = first + min(timedelta(len(period.bits) - 1), date.max - first)
         return first, last or date.max
 
     def _of_condition(self, condition: Condition, user: Spot) -> Days:
@@ -94,24 +87,18 @@ class Calendar:
         day_type = self._data.day_types.get(own_id, user)
         weekdays = range(7) if day_type.weekdays is None else day_type.weekdays
         weekly = frozenset(day for day in self.days if day.weekday() in weekdays)
-        assignments = self._data.assignments.get(own_id, [])
-        given, taken, has_plain_period = set[date](), set[date](), False
-        for spot, assignment in assignments:
+        given, taken = set[date](), set[date]()
+        has_own_days = has_plain_period = False
+        for spot, assignment in self._data.assignments.get(own_id, []):
             if isinstance(assignment, FaultError):
                 raise assignment.with_traceback(None)
-            named = assignment.days
-            period = (
-                Period(named, named, "1")
-                if isinstance(named, date)
-                else self._data.periods.get(named, spot)
-            )
+            period = self._data.periods.get(assignment.days, spot)
             days = self.of_period(period, spot)
+            has_own_days |= assignment.is_available
             has_plain_period |= not period.bits
-            (given if assignment.is_available else taken).update(
-                days if period.bits else days & weekly
-            )
+            changed = given if assignment.is_available else taken
+            changed.update(days if period.bits else days & weekly)
         # With properties alone, it is every such day on which its calendar is valid.
-        has_own_days = any(a.is_available for _, a in assignments if not isinstance(a, FaultError))
         if not has_own_days and (day_type.weekdays is not None or day_type.conditions):
             spot = self._data.day_types.spots[own_id]
             given = {*self.within_frames(weekly, spot, by_their_days=False)}
@@ -120,8 +107,5 @@ class Calendar:
             self.empty_day_types.add(own_id)
         if day_type.has_unread_property and has_plain_period:
             self.vague_day_types.add(own_id)
-        own_conditions = [
-            c._replace(day_types=()) for c in self.resolved(day_type.conditions, user)
-        ]
-        bounds = self.stated((), own_conditions, user)
-        return frozenset(given - taken) & (self.days if bounds is None else bounds)
+        bounds = [c._replace(day_types=()) for c in self.resolved(day_type.conditions, user)]
+        return self.stated((), bounds, user) & (given - taken)

@@ -12,16 +12,15 @@ from railcliques.transforms.readers import xml
 from railcliques.transforms.readers.archives import Member, is_zip, members
 from railcliques.transforms.readers.format import Export, Found, stem_of
 
-_JOURNEY = re.compile(
+_JOURNEY = (
     rb"[<:](?:(?:(?:Normal)?Dated|Template)?(?:Service|Vehicle)Journey|DeadRun|SpecialService)\s"
 )
-_STATION = re.compile(rb"[<:]StopPlace\s")
-_OF_A_TIMETABLE = re.compile(rb"[<:](?:ScheduledStopPoint|DayType|Line|OperatingDay)\s")
+_STATION = rb"[<:]StopPlace\s"
+_OF_A_TIMETABLE = rb"[<:](?:ScheduledStopPoint|DayType|Line|OperatingDay)\s"
 
 
 def is_document(member: Member) -> bool:
-    root = xml.root_of(member)
-    return root is not None and xml.local_name(root) == "PublicationDelivery"
+    return xml.root_name(member) == "PublicationDelivery"
 
 
 def is_netex(path: Path) -> bool:
@@ -34,9 +33,9 @@ def find(recognised: Mapping[Export, Path], settings: Settings) -> list[Found]:
     registers, with_journeys = [], set()
     for (path, *_), given in recognised.items():
         owner = path if is_zip(path) else given if given != path else path.parent
-        if _holds(path, _JOURNEY, settings):
+        if search(path, _JOURNEY, settings):
             with_journeys.add(owner)
-        elif _holds(path, _STATION, settings) and not _holds(path, _OF_A_TIMETABLE, settings):
+        elif search(path, _STATION, settings) and not search(path, _OF_A_TIMETABLE, settings):
             registers.append(path)
             continue
         sets[owner].append(path)
@@ -47,7 +46,7 @@ def find(recognised: Mapping[Export, Path], settings: Settings) -> list[Found]:
             f"{shared[0]}: holds no journeys. If it is a register of stations or shared data, "
             "give the timetable's files too."
         )
-    railway = next((stem_of(path) for path in shared[::-1] if _holds(path, _STATION, settings)), "")
+    railway = next((stem_of(path) for path in shared[::-1] if search(path, _STATION, settings)), "")
     return [
         Found((*paths, *shared), stem_of(Path(os.path.commonpath(paths))), railway)
         for owner, paths in sets.items()
@@ -55,17 +54,6 @@ def find(recognised: Mapping[Export, Path], settings: Settings) -> list[Found]:
     ]
 
 
-def search(path: Path, pattern: re.Pattern[bytes], settings: Settings) -> re.Match[bytes] | None:
-    """In the bytes, which is far quicker than parsing them."""
-    for member in members(path):
-        tail = b""
-        for block in member.blocks(settings.max_unpacked):
-            text = tail + block.replace(b"\0", b"")  # also in UTF-16
-            if found := pattern.search(text):
-                return found
-            tail = text[-200:]
-    return None
-
-
-def _holds(path: Path, pattern: re.Pattern[bytes], settings: Settings) -> bool:
-    return search(path, pattern, settings) is not None
+def search(path: Path, pattern: bytes, settings: Settings) -> re.Match[bytes] | None:
+    found = (xml.search(member, pattern, settings.max_unpacked) for member in members(path))
+    return next(filter(None, found), None)

@@ -1,22 +1,13 @@
 """NeTEx journeys and their patterns, as the file states them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from railcliques.transforms.readers.netex.calendar import (
-    Conditions,
-    Period,
-    conditions_of,
-    period_of,
-)
+from railcliques.transforms.readers.netex import calendar
 from railcliques.transforms.readers.netex.nodes import Node
 
-_PATTERN = (
-    "JourneyPatternRef",
-    "ServiceJourneyPatternRef",
-    "ServicePatternRef",
-    "DeadRunJourneyPatternRef",
-)
+PATTERNS = ("JourneyPattern", "ServiceJourneyPattern", "ServicePattern", "DeadRunJourneyPattern")
+_PATTERN = tuple(f"{tag}Ref" for tag in PATTERNS)
 _LINE = ("LineRef", "FlexibleLineRef", "LineView", "FlexibleLineView", "RouteView")
 _POINT = (
     "ScheduledStopPointRef",
@@ -33,7 +24,8 @@ JOURNEY_REFS = (
     "DeadRunRef",
     "TemplateServiceJourneyRef",
 )
-_REPLACEMENT = "replacementRailService"
+_QUAY = ("QuayAssignmentView", "DynamicStopAssignment", "QuayRef", "PassengerStopAssignmentRef")
+_PASSING_THROUGH = ("passthrough", "noBoardingOrAlighting")
 
 Timings = dict[tuple[str | None, str], int]
 """Run times by link and waits by point, each after its time demand type or None."""
@@ -48,8 +40,7 @@ class Point(NamedTuple):
     onward_link: str | None
 
 
-@dataclass(frozen=True)
-class Pattern:
+class Pattern(NamedTuple):
     line: str | None
     route: str | None
     points: tuple[Point, ...]
@@ -57,10 +48,11 @@ class Pattern:
     timings: Timings
 
 
-class Passing(NamedTuple):
+@dataclass(slots=True)
+class Passing:
     """A passing time, which names a point of the pattern, or a call, which names its stop."""
 
-    row: int | None
+    row: int | None = field(compare=False)  # files may repeat a journey in other rows
     point: str | None
     stop: str | None
     arrival_ms: int | None
@@ -68,6 +60,10 @@ class Passing(NamedTuple):
     is_stop: bool = True
     quay: str | None = None
     """A quay, or an assignment to one."""
+
+    @property
+    def leaves_ms(self) -> int | None:
+        return self.arrival_ms if self.departure_ms is None else self.departure_ms
 
 
 class Part(NamedTuple):
@@ -106,8 +102,8 @@ class Journey:
     alteration: str | None
     block: str | None
     day_types: tuple[str, ...]
-    conditions: Conditions
-    days: Period | str | None
+    conditions: calendar.Conditions
+    days: calendar.Period | str | None
     """Of a dated journey: its period, or the id of its operating day or period."""
     passings: tuple[Passing, ...]
     departure_ms: int | None
@@ -120,26 +116,21 @@ class Journey:
 
 def mode_of(node: Node) -> str | None:
     submode = node.child("TransportSubmode")
-    return (
-        "bus"
-        if submode and submode.text("RailSubmode") == _REPLACEMENT
-        else node.text("TransportMode")
-    )
+    is_replacement = submode and submode.text("RailSubmode") == "replacementRailService"
+    return "bus" if is_replacement else node.text("TransportMode")
 
 
-def journey_of(node: Node, with_times: bool) -> Journey:
+def journey_of(node: Node, with_times: bool = False) -> Journey:
     """Without its times, nothing of a journey but its days can be at fault."""
-    is_dated = "Dated" in node.name
-    is_void = (
-        node.element.get("modification") == "delete" or node.element.get("status") == "inactive"
-    )
+    element, groups = node.element, node.each("frequencyGroups")
+    is_void = element.get("modification") == "delete" or element.get("status") == "inactive"
     period = node.child("UicOperatingPeriod", "OperatingPeriod")
     day = node.ref("OperatingDayRef", "UicOperatingPeriodRef", "OperatingPeriodRef")
     return Journey(
         node.id,
         node.name,
-        node.element.get("version"),
-        node.ref(*JOURNEY_REFS) if is_dated else None,
+        element.get("version"),
+        node.ref(*JOURNEY_REFS) if "Dated" in node.name else None,
         node.text("PrivateCode", "PublicCode"),
         next(iter(node.refs("trainNumbers")), None),
         mode_of(node),
@@ -149,19 +140,15 @@ def journey_of(node: Node, with_times: bool) -> Journey:
         "cancellation" if is_void else node.text("ServiceAlteration", "ServiceAlterationType"),
         node.ref("BlockRef", "TrainBlockRef"),
         node.refs("dayTypes"),
-        conditions_of(node),
-        period_of(period) if period else day,
+        calendar.conditions_of(node),
+        calendar.period_of(period) if period else day,
         _passings(node) if with_times else (),
         node.time_ms("DepartureTime", "DepartureDayOffset") if with_times else None,
         node.number("DepartureDayOffset") if with_times else 0,
         node.ref("TimeDemandTypeRef") or next(iter(node.refs("timeDemandTypes")), None),
         timings_of(node) if with_times else {},
         tuple(p.element.get("ref") or part_of(p) for p in node.each("parts") if with_times),
-        tuple(
-            g.element.get("ref") or repeats_of(g)
-            for g in node.each("frequencyGroups")
-            if with_times
-        ),
+        tuple(g.element.get("ref") or repeats_of(g) for g in groups if with_times),
     )
 
 
@@ -216,7 +203,7 @@ def repeats_of(node: Node) -> Repeats:
 def _passings(journey: Node) -> tuple[Passing, ...]:
     """Of calls and passing times, the first that have times."""
     calls = tuple(map(_call, (*journey.each("datedCalls"),) or journey.each("calls")))
-    if any(call.arrival_ms is not None or call.departure_ms is not None for call in calls):
+    if any(call.leaves_ms is not None for call in calls):
         return calls
     times = (*journey.each("datedPassingTimes"),) or journey.each("passingTimes")
     return tuple(map(_passing_time, times)) or calls
@@ -246,13 +233,7 @@ def _call(node: Node) -> Passing:
     arrival, departure = node.child("Arrival"), node.child("Departure")
     arrival_ms = arrival.time_ms("Time", "DayOffset") if arrival else None
     departure_ms = departure.time_ms("Time", "DayOffset") if departure else None
-    quays = (
-        side.ref(
-            "QuayAssignmentView", "DynamicStopAssignment", "QuayRef", "PassengerStopAssignmentRef"
-        )
-        for side in (departure, arrival, node)
-        if side
-    )
+    quays = (side.ref(*_QUAY) for side in (departure, arrival, node) if side)
     return Passing(
         node.element.sourceline,
         node.ref(*_IN_PATTERN),
@@ -266,7 +247,4 @@ def _call(node: Node) -> Passing:
 def _is_stop(node: Node, arrival: Node | None, departure: Node | None) -> bool:
     alights = arrival is None or arrival.flag("ForAlighting", True)
     boards = departure is None or departure.flag("ForBoarding", True)
-    return (alights or boards) and node.text("StopUse") not in (
-        "passthrough",
-        "noBoardingOrAlighting",
-    )
+    return (alights or boards) and node.text("StopUse") not in _PASSING_THROUGH

@@ -3,18 +3,19 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from datetime import date, timedelta
+from functools import cached_property
 from itertools import combinations, pairwise, product
+from typing import TypeVar
 
 import polars as pl
 from railcliques.transforms.core.durations import DAY_MS, UNIT_MS
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.links.blocks import turns_in_blocks
-from railcliques.transforms.readers.netex.calendar import Conditions
-from railcliques.transforms.readers.netex.dataset import Dataset, FaultError, Spot
+from railcliques.transforms.readers.netex.dataset import Dataset, FaultError, Table
 from railcliques.transforms.readers.netex.days import Calendar
 from railcliques.transforms.readers.netex.journeys import Part
 from railcliques.transforms.readers.netex.stops import Stops
-from railcliques.transforms.readers.netex.ties import End, Interchange
+from railcliques.transforms.readers.netex.ties import Block, Couple, End, Interchange
 from railcliques.transforms.readers.netex.trips import Trip, Trips
 from railcliques.transforms.timetable.schedule import CONNECTION, COUPLED, LINKS, SAME_VEHICLE
 
@@ -24,6 +25,9 @@ _WORKINGS = pl.Schema(
     {"train": pl.String, "trip": pl.String, "service_date": pl.Date, "vehicle": pl.String}
     | {"first": pl.Int64, "last": pl.Int64}
 )
+_Tie = TypeVar("_Tie", Block, Couple, Interchange)
+_NO_PROMISE = "interchanges that are neither guaranteed nor seated"
+_NO_MATCH = "interchanges that match no two calls of single rail journeys"
 _Link = tuple[str, int, str, int, str, int | None, int]
 
 
@@ -43,35 +47,19 @@ class Linker:
         self._parents = dict(data.parent_of_part)
         for own_id, journey in data.journeys.values.items():
             self._parents |= {part: own_id for part in journey.parts if isinstance(part, str)}
-        self._times: dict[str, list[tuple[int, int]]] = {}
 
     def workings(self) -> pl.DataFrame:
         """As `turns_in_blocks` takes them. A block's parts stand for their whole journeys."""
         blocks, found = self._data.blocks, set()
-        members = defaultdict(list)
-        for own_id, journey in self._data.journeys.values.items():
-            if journey.block:
-                members[journey.block].append(own_id)
-        for own_id, block in blocks.values.items():
-            members[own_id] += block.journeys
-        for own_id in sorted({*members, *blocks.values}):
+        for own_id, members in self._data.block_members().items():
             stated = blocks.values.get(own_id)
             parts = list(self._known_parts(stated.parts if stated else ()))
             by_parts = {trip.id for journey, _ in parts for trip in self._running[journey].values()}
-            for journey_id, part in [*((j, None) for j in members[own_id]), *parts]:
-                days = (
-                    self._days(
-                        stated.day_types, stated.conditions, blocks.spots[own_id], journey_id
-                    )
-                    if stated
-                    else self._calendar.days
-                )
-                for day, trip in self._running[journey_id].items():
+            for journey, part in [*((member, None) for member in members), *parts]:
+                for day, trip in self._tied_runs(journey, blocks, own_id):
                     source = trip.days[day]
-                    is_moved = (
-                        source.template and source.block and source.block != own_id and part is None
-                    )
-                    if day in days and not is_moved and (part or trip.id not in by_parts):
+                    is_moved = source.template and source.block and source.block != own_id
+                    if part or not (is_moved or trip.id in by_parts):
                         first, last = self._stretch(trip, part)
                         found.add((_train(trip, day), trip.id, day, own_id, first + 1, last + 1))
         return pl.DataFrame(sorted(found), _WORKINGS, orient="row")
@@ -86,42 +74,23 @@ class Linker:
     def _interchanges(self, own_days: list[date], remarks: Remarks) -> Iterator[_Link]:
         table = self._data.interchanges
         for own_id, change in table.values.items():
-            feeders, distributors = (
-                self._running[end.journey] for end in (change.feeder, change.distributor)
-            )
-            days = self._days((), change.conditions, table.spots[own_id], change.feeder.journey)
-            for day, trip in ((day, trip) for day, trip in feeders.items() if day in days):
-                why_not, link = "interchanges that are neither guaranteed nor seated", None
-                if change.tie:
-                    why_not = "interchanges that match no two calls of single rail journeys"
-                    link = self._link(change, change.tie, trip, day, distributors)
-                if link:
+            for day, trip in self._tied_runs(change.feeder.journey, table, own_id):
+                if change.tie and (link := self._link(change, change.tie, trip, day)):
                     yield link
                 elif day in own_days:
-                    remarks.leave_out(1, why_not)
+                    remarks.leave_out(1, _NO_MATCH if change.tie else _NO_PROMISE)
 
-    def _link(
-        self, change: Interchange, tie: str, trip: Trip, day: date, distributors: dict[date, Trip]
-    ) -> _Link | None:
+    def _link(self, change: Interchange, tie: str, trip: Trip, day: date) -> _Link | None:
         """Of the calls and days that fit, those with the shortest wait."""
-        options = []
-        for at in self._positions(trip, change.feeder, is_arrival=True):
-            for later in (0, 1, -1):
-                if other := distributors.get(day + timedelta(later)):
-                    for other_at in self._positions(other, change.distributor, is_arrival=False):
-                        wait_ms = (
-                            self._time(other, other_at)[1]
-                            + later * DAY_MS
-                            - self._time(trip, at)[0]
-                        )
-                        if 0 <= wait_ms + _EARLY_BY_MS[tie] < DAY_MS:
-                            ends = (
-                                _train(trip, day),
-                                at + 1,
-                                _train(other, day + timedelta(later)),
-                                other_at + 1,
-                            )
-                            options.append((wait_ms < 0, abs(wait_ms), ends))
+        options, arrivals = [], self._positions(trip, change.feeder, is_arrival=True)
+        for other, other_train, later_ms in self._runs_near(change.distributor.journey, day):
+            departures = self._positions(other, change.distributor, is_arrival=False)
+            for at, other_at in product(arrivals, departures):
+                arrival_ms, _ = self._times[trip.id][at]
+                wait_ms = self._leaves_ms(other, other_at) + later_ms - arrival_ms
+                if 0 <= wait_ms + _EARLY_BY_MS[tie] < DAY_MS:
+                    ends = (_train(trip, day), at + 1, other_train, other_at + 1)
+                    options.append((wait_ms < 0, abs(wait_ms), ends))
         return (*min(options)[2], tie, change.min_ms, 0) if options else None
 
     def _couplings(self) -> Iterator[_Link]:
@@ -137,65 +106,60 @@ class Linker:
         for own_id, parts in members.items():
             known = sorted(self._known_parts(parts), key=lambda pair: (pair[0], pair[1].id))
             for (journey, part), (other, other_part) in combinations(known, 2):
-                days = self._calendar.days
-                if stated := table.values.get(own_id):
-                    days = self._days((), stated.conditions, table.spots[own_id], journey)
-                for day, trip in self._running[journey].items():
-                    if day in days and journey != other:
-                        yield from self._coupled_legs(
-                            trip, day, part, self._running[other], other_part
-                        )
+                for day, trip in self._tied_runs(journey, table, own_id):
+                    if journey != other:
+                        yield from self._coupled_legs(trip, day, part, other, other_part)
 
     def _coupled_legs(
-        self, trip: Trip, day: date, part: Part, others: dict[date, Trip], other_part: Part
+        self, trip: Trip, day: date, part: Part, other_journey: str, other_part: Part
     ) -> Iterator[_Link]:
         first, last = self._stretch(trip, part)
-        for later in (0, 1, -1):
-            if not (other := others.get(other_day := day + timedelta(later))):
-                continue
+        for other, other_train, later_ms in self._runs_near(other_journey, day):
             other_first, other_last = self._stretch(other, other_part)
-            leaves_ms = self._time(other, other_first)[1] + later * DAY_MS
-            if abs(leaves_ms - self._time(trip, first)[1]) >= DAY_MS // 2:
+            leaves_ms = self._leaves_ms(other, other_first) + later_ms
+            if abs(leaves_ms - self._leaves_ms(trip, first)) >= DAY_MS // 2:
                 continue
             # One portion may omit a stop, so legs pair up from one shared stop to the next.
             beside = {self._place(other, at): at for at in range(other_first, other_last + 1)}
             places = ((at, self._place(trip, at)) for at in range(first + 1, last))
             shared = [(at, beside[place]) for at, place in places if place in beside]
-            trains = _train(trip, day), _train(other, other_day)
             for start, end in pairwise([(first, other_first), *shared, (last, other_last)]):
                 for at, other_at in product(*map(range, start, end)):
-                    yield trains[0], at + 1, trains[1], other_at + 1, COUPLED, None, 0
+                    yield _train(trip, day), at + 1, other_train, other_at + 1, COUPLED, None, 0
 
     def _known_parts(self, ids: Iterable[str]) -> Iterator[tuple[str, Part]]:
         """Each with its journey."""
         for own_id in ids:
-            if (journey := self._parents.get(own_id)) and (
-                part := self._data.parts.values.get(own_id)
-            ):
+            journey, part = self._parents.get(own_id), self._data.parts.values.get(own_id)
+            if journey and part:
                 yield journey, part
 
-    def _days(
-        self,
-        day_types: tuple[str, ...],
-        conditions: Conditions,
-        spot: Spot,
-        journey: str | None,
-    ) -> frozenset[date]:
-        """If they cannot be read, the journey is spoilt."""
+    def _tied_runs(
+        self, journey: str | None, table: Table[_Tie], own_id: str
+    ) -> list[tuple[date, Trip]]:
+        """A journey's on the days of this tie. If those cannot be read, the journey is spoilt."""
+        runs, days = self._running[journey], self._calendar.days
         try:
-            days = self._calendar.stated(day_types, conditions, spot)
+            if tie := table.values.get(own_id):
+                days = self._calendar.stated(tie.day_types, tie.conditions, table.spots[own_id])
         except FaultError as error:
-            for trip in self._running[journey].values():
+            for trip in runs.values():
                 trip.errors.append(error)
-            return frozenset()
-        return self._calendar.days if days is None else days
+            return []
+        return [(day, trip) for day, trip in runs.items() if day in days]
+
+    def _runs_near(self, journey: str | None, day: date) -> Iterator[tuple[Trip, str, int]]:
+        """On this day and the two beside it: the trip, its train, and how much later its day is."""
+        for later in (0, 1, -1):
+            if trip := self._running[journey].get(own_day := day + timedelta(later)):
+                yield trip, _train(trip, own_day), later * DAY_MS
 
     def _stretch(self, trip: Trip, part: Part | None) -> tuple[int, int]:
         """The positions of a part's first and last call."""
         if part is None:
             return 0, len(trip.calls) - 1
         firsts = self._at_stop(trip, part.first_stop) or [0]
-        first = min(firsts, key=lambda at: abs(self._time(trip, at)[1] - (part.start_ms or 0)))
+        first = min(firsts, key=lambda at: abs(self._leaves_ms(trip, at) - (part.start_ms or 0)))
         lasts = (at for at in self._at_stop(trip, part.last_stop) if at > first)
         return first, next(lasts, len(trip.calls) - 1)
 
@@ -211,25 +175,23 @@ class Linker:
         """The calls at this stop point, or else at its station."""
         if exact := [at for at, call in enumerate(trip.calls) if call.stop == stop]:
             return exact
-        place = stop and self._stops.place_of(stop)
+        place = stop and self._stops.at(stop).place
         return [at for at in range(len(trip.calls)) if self._place(trip, at) == place]
 
     def _place(self, trip: Trip, at: int) -> str:
-        return self._stops.place_of(trip.calls[at].stop or "")
+        return self._stops.at(trip.calls[at].stop or "").place
 
-    def _time(self, trip: Trip, at: int) -> tuple[int, int]:
-        """A call's arrival and departure, or those of the last timed call before it."""
-        if not self._times:
-            self._times = {
-                trip: list(zip(arrivals, departures, strict=True))
-                for trip, arrivals, departures in self._calls.group_by("trip")
-                .agg(
-                    pl.coalesce("arrival_ms", "departure_ms").forward_fill(),
-                    pl.coalesce("departure_ms", "arrival_ms").forward_fill(),
-                )
-                .rows()
-            }
-        return self._times[trip.id][at]
+    def _leaves_ms(self, trip: Trip, at: int) -> int:
+        return self._times[trip.id][at][1]
+
+    @cached_property
+    def _times(self) -> dict[str, list[tuple[int, int]]]:
+        """By trip: each call's arrival and departure, or those of the last timed call before it."""
+        by_trip = self._calls.group_by("trip").agg(
+            pl.coalesce("arrival_ms", "departure_ms").forward_fill(),
+            pl.coalesce("departure_ms", "arrival_ms").forward_fill(),
+        )
+        return {trip: list(zip(*times, strict=True)) for trip, *times in by_trip.rows()}
 
 
 def _train(trip: Trip, day: date) -> str:

@@ -9,7 +9,7 @@ from functools import lru_cache
 
 from railcliques.transforms.core.durations import DAY_MS
 from railcliques.transforms.core.time_grammar import parse_clock, parse_iso_duration
-from railcliques.transforms.readers.xml import Element
+from railcliques.transforms.readers.xml import Element, parse_date, value_of
 
 _ZONE = re.compile(r"(?:Z|[+-]\d\d:\d\d)$")
 
@@ -60,9 +60,8 @@ class Node:
 
     def text(self, *names: str) -> str | None:
         for name in names:
-            if (child := self._children.get(name)) is not None and (
-                text := (child.text or "").strip()
-            ):
+            child = self._children.get(name)
+            if child is not None and (text := (child.text or "").strip()):
                 return text if text.isascii() else unicodedata.normalize("NFC", text)
         return None
 
@@ -79,32 +78,19 @@ class Node:
             raise ValueError(f"{name} {text!r} is not a small whole number")
         return int(text)
 
-    def day(self, *names: str) -> date | None:
-        """The date as written, whatever time and zone follow it."""
-        text = self.text(*names)
-        try:
-            return date.fromisoformat(text[:10]) if text else None
-        except ValueError:
-            raise ValueError(
-                f"{names[0]} {text!r} is not a date; write it like 2026-01-05"
-            ) from None
+    def day(self, name: str) -> date | None:
+        text = self.text(name)
+        return value_of(name, text, parse_date) if text else None
 
     def time_ms(self, name: str, day_offset: str) -> int | None:
         """On the local clock, even if it bears a zone: exports write that of one season or `Z`."""
         if (text := self.text(name)) is None:
             return None
-        try:
-            clock_ms = _clock_ms(text)
-        except ValueError as error:
-            raise ValueError(f"{name} {text!r} is {error}") from None
-        return clock_ms + self.number(day_offset) * DAY_MS
+        return _clock_ms(name, text) + self.number(day_offset) * DAY_MS
 
     def length_ms(self, *names: str) -> int | None:
         text = self.text(*names)
-        try:
-            length_ms = None if text is None else parse_iso_duration(text)
-        except ValueError as error:
-            raise ValueError(f"{names[0]} {text!r} is {error}") from None
+        length_ms = value_of(names[0], text, parse_iso_duration) if text else None
         if length_ms and length_ms > 30 * DAY_MS:
             raise ValueError(f"{names[0]} {text!r} is longer than a month")
         return length_ms
@@ -119,6 +105,6 @@ def _name(tag: str) -> str:
     return tag.rpartition("}")[2]
 
 
-@lru_cache(maxsize=1 << 14)
-def _clock_ms(text: str) -> int:
-    return parse_clock(_ZONE.sub("", text))
+@lru_cache(maxsize=1 << 15)
+def _clock_ms(name: str, text: str) -> int:
+    return value_of(name, text, lambda written: parse_clock(_ZONE.sub("", written)))

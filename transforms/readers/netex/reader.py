@@ -1,9 +1,8 @@
 """A NeTEx export as a schedule."""
 
-import re
 from collections.abc import Iterator
 from datetime import date
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+from itertools import chain, product
 
 import polars as pl
 from railcliques.transforms.core import schemas
@@ -22,7 +21,8 @@ from railcliques.transforms.readers.netex.days import Calendar
 from railcliques.transforms.readers.netex.linker import Linker
 from railcliques.transforms.readers.netex.stops import Stops
 from railcliques.transforms.readers.netex.streaming import read_dataset
-from railcliques.transforms.readers.netex.trips import Trip, Trips
+from railcliques.transforms.readers.netex.trips import Trips
+from railcliques.transforms.readers.time_zones import assumed_zone, known_zone, stated_zone
 from railcliques.transforms.timetable.batching import in_batches
 from railcliques.transforms.timetable.schedule import (
     CALL_SETTINGS,
@@ -36,14 +36,14 @@ from railcliques.transforms.timetable.schedule import (
 )
 
 RAIL_MODES = ("rail", "intercityRail", "urbanRail", "metro", "tram")
-_ZONE = re.compile(rb"[<:]TimeZone>\s*([\w/+-]+)")
+_ZONE = rb"[<:]TimeZone>\s*([\w/+-]+)"
 _CALLS = schema_of(TRIP_CALLS, file=pl.String, row=pl.Int64)
 
 
 def time_zone(export: Export, settings: Settings) -> str:
     """Good enough to say which day tomorrow is."""
     found = files.search(export[0], _ZONE, settings)
-    return (found and _known(found[1].decode())) or settings.time_zone or "UTC"
+    return (found and known_zone(found[1].decode())) or settings.time_zone or "UTC"
 
 
 def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
@@ -52,10 +52,7 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
     data = read_dataset(_documents(export, remarks), modes, settings)
     trips, stops = Trips(data, modes), Stops(data)
     if not trips.by_id:
-        found = {
-            *(j.mode for j in data.journeys.values.values()),
-            *(line.mode for line in data.lines.values()),
-        }
+        found = {each.mode for each in chain(data.journeys.values.values(), data.lines.values())}
         raise InputError(
             f"{source}: no rail journeys; its modes are {', '.join(sorted(filter(None, found)))}. "
             + naming("Supply a rail export, or choose modes with {modes}.")
@@ -64,7 +61,7 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
     calendar = Calendar(data, days_around(settings, _farthest_ms(calls, trips)))
     trips.put_on(calendar, own_days)
     dated_tracks = list(_dated_tracks(trips, data, calendar, stops))
-    remarks.add(stops.remarks(source))
+    stops.warn(source, remarks)
     _refuse_too_many_calls(trips, settings)
     _warn_of_days(trips, calendar, source, remarks)
     remarks.add(Remarks(left_out=trips.left_out))
@@ -72,14 +69,10 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
     linker = Linker(data, trips, calendar, stops, calls)
     workings = linker.workings()
     links = linker.links(workings, own_days, source, remarks)
-    journeys = pl.DataFrame(
-        [run for trip in trips.by_id.values() for run in _journeys(trip)], JOURNEYS, orient="row"
-    )
+    journeys = pl.DataFrame(list(_journeys(trips)), JOURNEYS, orient="row")
     # A block of one journey says nothing about its vehicle's other work.
     is_chain = pl.col("trip").n_unique().over("vehicle", "service_date") > 1
-    vehicles = (
-        workings.filter(is_chain).group_by("trip", "service_date").agg(pl.col("vehicle").min())
-    )
+    vehicles = workings.filter(is_chain).group_by("trip", "service_date").agg(pl.min("vehicle"))
     faults = [_faults(trips, data), backward_times(calls, pl.col("file"), pl.lit(None))]
     return Schedule(
         source,
@@ -113,18 +106,8 @@ def _call_rows(trips: Trips, stops: Stops) -> Iterator[tuple[object, ...]]:
     for trip in trips.by_id.values():
         for number, call in enumerate(trip.calls, 1):
             stop = stops.at(call.stop or "", call.quay)
-            times = call.arrival_ms, call.departure_ms
-            yield (
-                trip.id,
-                number,
-                *stop,
-                None,
-                *times,
-                call.is_stop,
-                number,
-                trip.spot.file,
-                call.row,
-            )
+            times, origin = (call.arrival_ms, call.departure_ms), (trip.spot.file, call.row)
+            yield trip.id, number, *stop, None, *times, call.is_stop, number, *origin
 
 
 def _dated_tracks(
@@ -134,29 +117,22 @@ def _dated_tracks(
     for trip in trips.by_id.values() if data.journey_quays else ():
         for day, source in trip.days.items():
             quays = {}
-            for own in (
-                own for i in (trip.name, source.id) for own in data.journey_quays.get(i, ())
-            ):
+            for own in data.journey_quays[trip.name] + data.journey_quays[source.id]:
                 try:
-                    days = calendar.stated((), own.conditions, own.spot)
+                    if day in calendar.stated((), own.conditions, own.spot):
+                        quays[own.stop] = own.quay
                 except FaultError as error:
                     trip.errors.append(error)
-                    continue
-                if days is None or day in days:
-                    quays[own.stop] = own.quay
             for number, call in enumerate(trip.calls, 1):
                 if call.stop and call.stop in quays:
                     yield trip.id, day, number, *stops.at(call.stop, quays[call.stop])
 
 
-def _journeys(trip: Trip) -> Iterator[tuple[object, ...]]:
-    first = trip.calls[0] if trip.calls else None
-    first_ms = (
-        first and (first.departure_ms if first.departure_ms is not None else first.arrival_ms)
-    ) or 0
-    repeated = [(f"{trip.name} {Clock().format(at)}", at - first_ms) for at in trip.starts_ms]
-    for day in trip.days:
-        for name, offset_ms in repeated or [(trip.name, 0)]:
+def _journeys(trips: Trips) -> Iterator[tuple[object, ...]]:
+    for trip in trips.by_id.values():
+        first_ms = (trip.calls[0].leaves_ms or 0) if trip.calls else 0
+        repeated = [(f"{trip.name} {Clock().format(at)}", at - first_ms) for at in trip.starts_ms]
+        for day, (name, offset_ms) in product(trip.days, repeated or [(trip.name, 0)]):
             yield trip.id, name, day, offset_ms, trip.number, None
 
 
@@ -205,9 +181,8 @@ def _warn_of_days(trips: Trips, calendar: Calendar, source: str, remarks: Remark
 def _faults(trips: Trips, data: Dataset) -> pl.DataFrame:
     spoiling = [(trip.id, *error.fault) for trip in trips.by_id.values() for error in trip.errors]
     others = [(None, *error.fault) for error in data.all_errors()]
-    return pl.DataFrame(
-        [(*row, None, None, None) for row in spoiling + others], FAULTS, orient="row"
-    )
+    rows = [(*row, None, None, None) for row in spoiling + others]
+    return pl.DataFrame(rows, FAULTS, orient="row")
 
 
 def _places(data: Dataset) -> pl.DataFrame:
@@ -233,26 +208,10 @@ def _validity(trips: Trips, data: Dataset, calendar: Calendar) -> tuple[date, da
 
 
 def _zone(data: Dataset, settings: Settings, source: str, remarks: Remarks) -> str:
-    if len(data.zones) == 1 and (zone := _known(*data.zones)):
-        return zone
-    if data.zones and not settings.time_zone:
-        spot = [*data.zones.values()][-1]
-        raise InputError(
-            f"{spot.file}, row {spot.row}: the export must give one known TimeZone, but has "
-            f"{[*data.zones]}. " + naming("Correct it, or name the zone with {time_zone}.")
-        )
-    if not settings.time_zone:
-        remarks.notes.append(
-            f"{source} names no zone, so it was read as UTC; " + naming("see {time_zone}.")
-        )
-    return settings.time_zone or "UTC"
-
-
-def _known(zone: str) -> str | None:
-    try:
-        return ZoneInfo(zone).key
-    except (ValueError, ZoneInfoNotFoundError, OSError):
-        return None
+    if not data.zones:
+        return assumed_zone(source, settings, remarks)
+    spot = [*data.zones.values()][-1]
+    return stated_zone([*data.zones], f"{spot.file}, row {spot.row}", "TimeZone", settings)
 
 
 FORMAT = Format(

@@ -1,6 +1,6 @@
 """The station and track at which a NeTEx stop point lies."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from typing import NamedTuple
 
 from railcliques.transforms.core.errors import counted, first_few
@@ -24,23 +24,17 @@ class Stops:
         self._found: dict[tuple[str, str | None], Stop] = {}
         self._unknown_quays: set[str] = set()
         self._undecided: set[str] = set()
-        self._stations_named: dict[str | None, Counter[str]] = defaultdict(Counter)
+        self._stations_named: dict[str | None, set[str]] = defaultdict(set)
         for point, name in data.names.items():
-            self._stations_named[name].update(
-                self._stations(data.stop_assignments.get(point, set()))
-            )
+            self._stations_named[name] |= self._stations(data.stop_assignments.get(point, set()))
 
-    def at(self, point: str, own_quay: str | None) -> Stop:
+    def at(self, point: str, own_quay: str | None = None) -> Stop:
         """`own_quay` is one journey's quay there, or its assignment to one."""
         if (point, own_quay) not in self._found:
             self._found[point, own_quay] = self._resolve(point, own_quay)
         return self._found[point, own_quay]
 
-    def place_of(self, point: str) -> str:
-        return self.at(point, None).place
-
-    def remarks(self, source: str) -> Remarks:
-        remarks = Remarks()
+    def warn(self, source: str, remarks: Remarks) -> None:
         if unknown := sorted(self._unknown_quays):
             remarks.warn(
                 "missing_input",
@@ -54,16 +48,12 @@ class Stops:
                 f"{source}: these stop points are assigned to several tracks, so calls there hold "
                 f"none: {first_few(undecided, 3)}. Give each track its own stop point.",
             )
-        return remarks
 
     def _resolve(self, point: str, own_quay: str | None) -> Stop:
         data, name = self._data, self._data.names.get(point)
-        usual = data.stop_assignments.get(point, set())
-        chosen = (
-            data.stop_assignments.get(own_quay) or {StopAssignment(None, own_quay)}
-            if own_quay
-            else usual
-        )
+        chosen = usual = data.stop_assignments.get(point, set())
+        if own_quay:
+            chosen = data.stop_assignments.get(own_quay) or {StopAssignment(None, own_quay)}
         quays = {assignment.quay for assignment in chosen if assignment.quay}
         self._unknown_quays |= quays - data.quays.keys()
         codes = {data.quays.get(quay, _NOWHERE).code for quay in quays}
@@ -72,14 +62,11 @@ class Stops:
         stations = self._stations(chosen) or self._stations(usual)
         # A quay that the register lacks still lies at the station of its namesakes.
         if not stations and name and len(self._stations_named[name]) == 1:
-            stations = {*self._stations_named[name]}
+            stations = self._stations_named[name]
         place = min(stations, default=name if name and quays else point)
         return Stop(place, data.names.get(place) or name, codes.pop() if len(codes) == 1 else None)
 
     def _stations(self, assignments: set[StopAssignment]) -> set[str]:
         quays = self._data.quays
-        return {
-            *filter(
-                None, (quays.get(a.quay or "", _NOWHERE).station or a.station for a in assignments)
-            )
-        }
+        stations = (quays.get(a.quay or "", _NOWHERE).station or a.station for a in assignments)
+        return {*filter(None, stations)}

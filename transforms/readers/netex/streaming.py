@@ -2,37 +2,26 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Collection
-from dataclasses import replace
 from datetime import date
-from typing import TypeVar
 
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.readers import xml
 from railcliques.transforms.readers.archives import Member
-from railcliques.transforms.readers.netex import calendar, journeys, ties
+from railcliques.transforms.readers.netex import calendar, dataset, journeys
 from railcliques.transforms.readers.netex.calendar import Condition, Conditions, Period
-from railcliques.transforms.readers.netex.dataset import (
-    Dataset,
-    FaultError,
-    JourneyQuay,
-    Line,
-    Quay,
-    Spot,
-    StopAssignment,
-    Table,
-)
-from railcliques.transforms.readers.netex.journeys import JOURNEY_REFS, Journey
+from railcliques.transforms.readers.netex.dataset import Dataset, FaultError, Quay, Spot
+from railcliques.transforms.readers.netex.journeys import JOURNEY_REFS
 from railcliques.transforms.readers.netex.nodes import Node
 
-_Value = TypeVar("_Value")
+_DATED_JOURNEYS = ("DatedServiceJourney", "DatedVehicleJourney", "NormalDatedVehicleJourney")
 _JOURNEYS = (
     "ServiceJourney",
     "TemplateServiceJourney",
     "VehicleJourney",
     "DeadRun",
     "SpecialService",
+    *_DATED_JOURNEYS,
 )
-_DATED_JOURNEYS = ("DatedServiceJourney", "DatedVehicleJourney", "NormalDatedVehicleJourney")
 _DATED_JOURNEY_REFS = tuple(f"{tag}Ref" for tag in _DATED_JOURNEYS)
 
 
@@ -48,43 +37,27 @@ class _FileReader:
 
     def keepers(self) -> dict[str, Callable[[Node, Spot], None]]:
         data = self._data
-
-        def into(
-            table: Table[_Value], read: Callable[[Node], _Value]
-        ) -> Callable[[Node, Spot], None]:
-            return lambda node, spot: table.keep(spot, lambda: read(node))
-
         by_names: dict[tuple[str, ...], Callable[[Node, Spot], None]] = {
-            (*_JOURNEYS, *_DATED_JOURNEYS): self._journey,
-            (
-                "JourneyPattern",
-                "ServiceJourneyPattern",
-                "ServicePattern",
-                "DeadRunJourneyPattern",
-            ): into(data.patterns, journeys.pattern_of),
+            _JOURNEYS: self._journey,
+            journeys.PATTERNS: data.patterns.take,
             ("Line", "FlexibleLine", "Route", "TrainNumber"): self._line,
-            ("TimeDemandType",): into(data.demand_types, journeys.timings_of),
+            ("TimeDemandType",): data.demand_types.take,
             ("TimingLink", "ServiceLink"): self._link,
-            ("HeadwayJourneyGroup", "RhythmicalJourneyGroup"): into(
-                data.repeats, journeys.repeats_of
-            ),
-            ("Timeband",): into(data.timebands, lambda node: node.time_ms("StartTime", "")),
+            ("HeadwayJourneyGroup", "RhythmicalJourneyGroup"): data.repeats.take,
+            ("Timeband",): data.timebands.take,
             ("DayType",): self._day_type,
             ("FromDate", "ToDate"): self._calendar_end,
             ("DayTypeAssignment",): self._day_assignment,
-            ("OperatingPeriod", "UicOperatingPeriod"): into(data.periods, calendar.period_of),
-            ("OperatingDay",): into(data.periods, _operating_day),
+            ("OperatingPeriod", "UicOperatingPeriod", "OperatingDay"): data.periods.take,
             ("AvailabilityCondition", "AvailabilityConditionRef", "ValidBetween"): self._condition,
             ("FrameDefaults",): self._defaults,
             ("ScheduledStopPoint", "TimingPoint", "StopPlace"): self._name,
             ("Quay",): self._quay,
             ("PassengerStopAssignment", "VehicleJourneyStopAssignment"): self._stop_assignment,
-            ("Block", "TrainBlock"): into(data.blocks, ties.block_of),
+            ("Block", "TrainBlock"): data.blocks.take,
             ("JourneyPart",): self._part,
-            ("JourneyPartCouple",): into(data.couples, ties.couple_of),
-            ("ServiceJourneyInterchange", "JourneyMeeting"): into(
-                data.interchanges, ties.interchange_of
-            ),
+            ("JourneyPartCouple",): data.couples.take,
+            ("ServiceJourneyInterchange", "JourneyMeeting"): data.interchanges.take,
         }
         return {name: keeper for names, keeper in by_names.items() for name in names}
 
@@ -95,15 +68,11 @@ class _FileReader:
         first = table.values.get(spot.id)
         if first and first.version != node.element.get("version"):  # each has its own validity
             spot = spot._replace(id=f"{spot.id}, version {node.element.get('version')}")
-            first = table.values.get(spot.id)
         try:
-            journey = journeys.journey_of(node, with_times=is_wanted)
+            table.take(node, spot, journeys.journey_of(node, with_times=is_wanted))
         except ValueError as error:
             table.errors.setdefault(spot.id, FaultError(spot, str(error)))
-            table.keep(spot, lambda: journeys.journey_of(node, with_times=False))
-        else:
-            is_repeat = first is not None and _without_rows(first) == _without_rows(journey)
-            table.keep(spot, lambda: first if first and is_repeat else journey)
+            table.take(node, spot)
         self._data.frame_conditions[spot.id] = self._frames_around(node.element)
 
     def _frames_around(self, element: xml.Element) -> tuple[Conditions, ...]:
@@ -118,7 +87,7 @@ class _FileReader:
         return self._around[parent]
 
     def _day_type(self, node: Node, spot: Spot) -> None:
-        self._data.day_types.keep(spot, lambda: calendar.day_type_of(node))
+        self._data.day_types.take(node, spot)
         self._data.frame_conditions[spot.id] = self._frames_around(node.element)
 
     def _calendar_end(self, node: Node, spot: Spot) -> None:
@@ -135,12 +104,10 @@ class _FileReader:
         elif spot.tag == "TrainNumber":
             self._data.train_numbers[spot.id] = node.text("ForProduction", "ForAdvertisement")
         else:
-            code = (
-                node.text("ShortName", "PublicCode")
-                if _is_long(node.text("PublicCode"))
-                else node.text("PublicCode")
-            )
-            self._data.lines.setdefault(spot.id, Line(journeys.mode_of(node), code))
+            code = node.text("PublicCode")
+            if code is None or len(code) > 8:  # some exports give an internal id as the public code
+                code = node.text("ShortName") or code
+            self._data.lines.setdefault(spot.id, dataset.Line(journeys.mode_of(node), code))
 
     def _link(self, node: Node, spot: Spot) -> None:
         self._data.links_between[node.ref("FromPointRef"), node.ref("ToPointRef")].append(spot.id)
@@ -154,7 +121,7 @@ class _FileReader:
 
     def _condition(self, node: Node, spot: Spot) -> None:
         if spot.tag == "AvailabilityCondition" and spot.id:
-            self._data.conditions.keep(spot, lambda: calendar.condition_of(node))
+            self._data.conditions.take(node, spot)
         owner = node.element.getparent()
         if owner is not None and xml.local_name(owner) == "validityConditions":
             owner = owner.getparent()
@@ -185,17 +152,17 @@ class _FileReader:
     def _stop_assignment(self, node: Node, spot: Spot) -> None:
         stop, quay = node.ref("ScheduledStopPointRef"), node.ref("QuayRef")
         if spot.tag == "PassengerStopAssignment":
-            assignment = StopAssignment(node.ref("StopPlaceRef"), quay)
+            assignment = dataset.StopAssignment(node.ref("StopPlaceRef"), quay)
             self._data.stop_assignments[stop].add(assignment)
             self._data.stop_assignments[spot.id].add(assignment)
         else:
             journey = node.ref(*_DATED_JOURNEY_REFS, *JOURNEY_REFS) or _journey_around(node)
             quay = quay or node.ref("PassengerStopAssignmentRef")
-            own = JourneyQuay(stop, quay, calendar.conditions_of(node), spot)
+            own = dataset.JourneyQuay(stop, quay, calendar.conditions_of(node), spot)
             self._data.journey_quays[journey].append(own)
 
     def _part(self, node: Node, spot: Spot) -> None:
-        self._data.parts.keep(spot, lambda: journeys.part_of(node))
+        self._data.parts.take(node, spot)
         self._data.parent_of_part[spot.id] = _journey_around(node) or node.ref("ParentJourneyRef")
 
 
@@ -208,11 +175,7 @@ def read_dataset(
         for element in xml.elements(member, keepers, settings.max_unpacked):
             node = Node(element)
             spot = Spot(file, element.sourceline, node.name, node.id)
-            if not spot.id and spot.tag in (
-                *_JOURNEYS,
-                *_DATED_JOURNEYS,
-                "ServiceJourneyInterchange",
-            ):
+            if not spot.id and spot.tag in (*_JOURNEYS, "ServiceJourneyInterchange"):
                 spot = spot._replace(id=f"{member.name}, row {spot.row}")
             try:
                 keepers[spot.tag](node, spot)
@@ -221,25 +184,6 @@ def read_dataset(
     return data
 
 
-def _operating_day(node: Node) -> Period:
-    if (day := node.day("CalendarDate")) is None:
-        raise ValueError("it has no CalendarDate; add one")
-    return Period(day, day, "1")
-
-
 def _journey_around(node: Node) -> str | None:
-    around = (
-        e
-        for e in node.element.iterancestors()
-        if xml.local_name(e) in (*_JOURNEYS, *_DATED_JOURNEYS)
-    )
+    around = (e for e in node.element.iterancestors() if xml.local_name(e) in _JOURNEYS)
     return next((element.get("id") for element in around), None)
-
-
-def _without_rows(journey: Journey) -> Journey:
-    return replace(journey, passings=tuple(p._replace(row=None) for p in journey.passings))
-
-
-def _is_long(code: str | None) -> bool:
-    """Some exports give an internal id as a line's public code."""
-    return code is None or len(code) > 8

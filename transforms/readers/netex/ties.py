@@ -6,6 +6,8 @@ from railcliques.transforms.readers.netex.calendar import Conditions, conditions
 from railcliques.transforms.readers.netex.nodes import Node
 from railcliques.transforms.timetable.schedule import CONNECTION, SAME_VEHICLE
 
+_REASONS_OF_ONE_VEHICLE = (None, "joining", "splitting")
+
 
 class Block(NamedTuple):
     journeys: tuple[str, ...]
@@ -17,6 +19,7 @@ class Block(NamedTuple):
 class Couple(NamedTuple):
     parts: tuple[str, ...]
     conditions: Conditions
+    day_types: tuple[str, ...] = ()
 
 
 class End(NamedTuple):
@@ -33,6 +36,7 @@ class Interchange(NamedTuple):
     distributor: End
     min_ms: int
     conditions: Conditions
+    day_types: tuple[str, ...] = ()
 
 
 def block_of(node: Node) -> Block:
@@ -51,10 +55,8 @@ def couple_of(node: Node) -> Couple:
 def interchange_of(node: Node) -> Interchange:
     """A journey meeting is where trains join, split or run on under another number."""
     tie = None
-    is_meeting = node.name == "JourneyMeeting"
-    if (is_meeting and node.text("Reason") in (None, "joining", "splitting")) or node.flag(
-        "StaySeated", False
-    ):
+    runs_on = node.name == "JourneyMeeting" and node.text("Reason") in _REASONS_OF_ONE_VEHICLE
+    if runs_on or node.flag("StaySeated", False):
         tie = SAME_VEHICLE
     elif node.flag("Guaranteed", False):
         tie = CONNECTION

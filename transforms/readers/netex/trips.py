@@ -54,7 +54,7 @@ class Trips:
             if journey.template and journey.template in table and journey.template != own_id:
                 self._dated[journey.template].append((own_id, journey))
         dated_ids = {own_id for listed in self._dated.values() for own_id, _ in listed}
-        self._rail_blocks = self._blocks_of_trains()
+        self._in_other_blocks = self._only_in_other_blocks()
         for own_id in (own_id for own_id in table.spots if own_id not in dated_ids):
             journey = table.values.get(own_id) or _unreadable(own_id)
             if not self._is_wanted(journey):
@@ -71,9 +71,7 @@ class Trips:
                 days = self._days(own_id, Calendar(self._data, [*own_days]))
                 running = sum(alteration not in _NOT_RUNNING for _, alteration in days.values())
                 self.left_out["trips of other modes than rail"] += running
-        for trip in [
-            trip for trip in self.by_id.values() if trip.journey.template not in self.by_id
-        ]:
+        for trip in (t for t in self.by_id.values() if t.journey.template not in self.by_id):
             try:
                 days = self._days(trip.id, calendar)
             except FaultError as error:
@@ -95,9 +93,8 @@ class Trips:
         journey = table.values.get(own_id) or table.get(own_id, spot)
         days = dict.fromkeys(self._own_days(journey, calendar, spot), (own_id, journey.alteration))
         # Of two dated journeys on one day, that which runs counts.
-        for dated_id, dated in sorted(
-            self._dated[own_id], key=lambda d: d[1].alteration not in _NOT_RUNNING
-        ):
+        in_turn = sorted(self._dated[own_id], key=lambda d: d[1].alteration not in _NOT_RUNNING)
+        for dated_id, dated in in_turn:
             if dated.days is None:
                 raise FaultError(table.spots[dated_id], "it names no operating day; add one")
             for day in calendar.of_period(dated.days, table.spots[dated_id]):
@@ -114,8 +111,7 @@ class Trips:
             if not self._dated[spot.id] and spot.id in self.by_id:
                 self.left_out["journeys that name no day"] += 1
             return ()
-        own = calendar.stated(journey.day_types, conditions, spot)
-        days = calendar.days if own is None else own
+        days = calendar.stated(journey.day_types, conditions, spot)
         return calendar.within_frames(days, spot, by_their_days=not is_named)
 
     def _add(self, own_id: str, journey: Journey) -> None:
@@ -127,25 +123,20 @@ class Trips:
                 table.get(journey.template, trip.spot)
             trip.starts_ms = sorted({*self._starts_ms(journey, trip.spot)})
             # A journey whose dated ones bring all the times needs none.
-            if (
-                journey.passings
-                or not self._dated[own_id]
-                or not all(d.passings for _, d in self._dated[own_id])
-            ):
+            dated = self._dated[own_id]
+            if journey.passings or not dated or not all(each.passings for _, each in dated):
                 trip.calls = calls_of(journey, self._data, trip.spot)
         except FaultError as error:
             trip.errors.append(error)
         parts = (p.number_ref for p in journey.parts if not isinstance(p, str))
         numbers = map(self._data.train_numbers.get, filter(None, [journey.number_ref, *parts]))
-        number = journey.number or next(numbers, None)
-        trip.number = (
-            " ".join(dict.fromkeys(filter(None, [self._line(journey).code, number]))) or None
-        )
+        names = self._line(journey).code, journey.number or next(numbers, None)
+        trip.number = " ".join(dict.fromkeys(filter(None, names))) or None
 
     def _starts_ms(self, journey: Journey, spot: Spot) -> Iterator[int]:
         """The last departure is included."""
         for named in journey.repeats:
-            group = self._data.repeats.get(named, spot) if isinstance(named, str) else named
+            group = self._data.repeats.get(named, spot)
             first_ms, hour_ms = group.first_ms, UNIT_MS["h"]
             stop_ms = group.last_ms + DAY_MS * (group.last_ms < first_ms) + 1
             bands = (self._data.timebands.get(band, spot) or 0 for band in group.timebands)
@@ -154,11 +145,9 @@ class Trips:
             ]
             starts = [range(first_ms, stop_ms, group.step_ms)] if group.step_ms else rhythms
             if (count := sum(map(len, starts))) > MAX_JOURNEYS_OF_A_FREQUENCY:
-                raise FaultError(
-                    spot,
-                    f"a frequency makes {count:,} runs, more than {MAX_JOURNEYS_OF_A_FREQUENCY:,}",
-                )
-            yield from (start_ms for some in starts for start_ms in some)
+                limit = MAX_JOURNEYS_OF_A_FREQUENCY
+                raise FaultError(spot, f"a frequency makes {count:,} runs, more than {limit:,}")
+            yield from chain(*starts)
 
     def _line(self, journey: Journey) -> Line:
         data = self._data
@@ -175,24 +164,17 @@ class Trips:
         """One of no known mode may be a train. A dead run is none if its block has no train."""
         if mode := self._mode(journey):
             return mode in self._modes
-        blocks = self._rail_blocks.get(journey.id, [])
-        return journey.kind != "DeadRun" or not blocks or any(blocks)
+        return journey.kind != "DeadRun" or journey.id not in self._in_other_blocks
 
-    def _blocks_of_trains(self) -> dict[str, list[bool]]:
-        """For each journey, whether each of its blocks has a journey of a wanted mode."""
-        journeys = self._data.journeys.values
-        members: dict[str, list[Journey]] = defaultdict(list)
-        for own_id, block in self._data.blocks.values.items():
-            members[own_id] += [journeys[j] for j in block.journeys if j in journeys]
-        for journey in journeys.values():
-            if journey.block:
-                members[journey.block].append(journey)
-        found = defaultdict(list)
-        for listed in members.values():
+    def _only_in_other_blocks(self) -> set[str]:
+        """The journeys in blocks of other modes, and in none that has a wanted mode."""
+        journeys, with_trains, without = self._data.journeys.values, set[str](), set[str]()
+        for members in self._data.block_members().values():
+            listed = [journeys[own_id] for own_id in members if own_id in journeys]
             if modes := {*filter(None, map(self._mode, listed))}:
-                for journey in listed:
-                    found[journey.id].append(not modes.isdisjoint(self._modes))
-        return found
+                found = without if modes.isdisjoint(self._modes) else with_trains
+                found.update(journey.id for journey in listed)
+        return without - with_trains
 
 
 def _inheriting(dated: Journey, template: Journey) -> Journey:
@@ -205,4 +187,4 @@ def _inheriting(dated: Journey, template: Journey) -> Journey:
 
 def _unreadable(own_id: str) -> Journey:
     """Stands in for a journey of which not even the days can be read."""
-    return journey_of(Node(etree.Element("ServiceJourney", id=own_id)), with_times=False)
+    return journey_of(Node(etree.Element("ServiceJourney", id=own_id)))

@@ -3,8 +3,9 @@
 import re
 from dataclasses import dataclass, field
 from datetime import date, timedelta
+from typing import NamedTuple
 
-from railcliques.transforms.readers.xml import Element
+from railcliques.transforms.readers.xml import Element, parse_date, value_of
 
 Span = tuple[date, date]
 ALWAYS = (date.min, date.max)
@@ -21,8 +22,7 @@ class TimetablePeriod:
         return cls(span_of(element, ALWAYS), frozenset(days))
 
 
-@dataclass(frozen=True)
-class _Week:
+class _Week(NamedTuple):
     code: str
     span: Span
     deviances: list[tuple[int, str]]
@@ -101,14 +101,10 @@ def days_of(element: Element, attribute: str) -> int:
 
 
 def span_of(element: Element, default: Span) -> Span:
-    first, last = (
-        element.get(end) or element.get("singleDate") for end in ("startDate", "endDate")
-    )
+    single = element.get("singleDate")
+    first, last = element.get("startDate") or single, element.get("endDate") or single
     return _date(first) if first else default[0], _date(last) if last else default[1]
 
 
 def _date(text: str) -> date:
-    try:
-        return date.fromisoformat(text.strip()[:10])
-    except ValueError:
-        raise ValueError(f"{text!r} is not a date; write it like 2026-01-05") from None
+    return value_of("the day", text, parse_date)

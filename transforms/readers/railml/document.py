@@ -2,26 +2,49 @@
 
 from collections import defaultdict
 from dataclasses import dataclass, field
+from datetime import date
 from typing import NamedTuple
 
+from lxml import etree
 from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.readers import xml
 from railcliques.transforms.readers.archives import Member
-from railcliques.transforms.readers.railml.calendar import OperatingPeriod, TimetablePeriod
+from railcliques.transforms.readers.railml import parts
+from railcliques.transforms.readers.railml.calendar import (
+    ALWAYS,
+    OperatingPeriod,
+    Span,
+    TimetablePeriod,
+    span_of,
+)
 from railcliques.transforms.readers.railml.parts import (
     BadElementError,
     Part,
-    bare_part,
-    fill_part,
     is_cancelled,
     name_of,
     ordered,
 )
-from railcliques.transforms.readers.railml.rosters import Circulation, Task, circulation_of, task_of
-from railcliques.transforms.readers.xml import Element, Fault
+from railcliques.transforms.readers.xml import Element
 
 _KEPT = ("ocp", "track", "timetablePeriod", "operatingPeriod", "trainPart", "train", "rostering")
+ROOTS = ("railml", "timetable")
+TWICE = "this id stands twice; remove one"
+_ON_THE_SPOT = (None, "timetable", "standBy", "preheating", "cleaning", "outOfOrder")
+"""Missions without a train part that leave the vehicle where it is."""
+
+
+class Fault(NamedTuple):
+    """As in the table `rejected`, with an element for the column and its id for the value."""
+
+    row: int | None
+    column: str
+    value: str | None
+    reason: str
+
+    @classmethod
+    def of(cls, element: Element, reason: str) -> "Fault":
+        return cls(element.sourceline, f"<{xml.local_name(element)}>", element.get("id"), reason)
 
 
 class Ocp(NamedTuple):
@@ -31,8 +54,7 @@ class Ocp(NamedTuple):
     """Its entry in each register."""
 
 
-@dataclass(frozen=True)
-class Train:
+class Train(NamedTuple):
     id: str
     number: str | None
     is_operational: bool
@@ -40,6 +62,28 @@ class Train:
     """The parts that run coupled, for each stretch of the way."""
     is_cancelled: bool = False
     row: int | None = None
+
+    @property
+    def parts(self) -> set[str]:
+        return {part for coupled in self.sequences for part in coupled}
+
+
+class Task(NamedTuple):
+    part: str | None
+    is_elsewhere: bool = False
+    """It has no train part, and takes the vehicle off its platform."""
+    row: int | None = None
+
+
+class Circulation(NamedTuple):
+    """The days on which a block is worked, and the block that follows it."""
+
+    block: str
+    span: Span
+    period: str | None
+    next_block: str | None
+    next_period: str | None
+    row: int | None
 
 
 @dataclass
@@ -56,12 +100,18 @@ class Document:
     faults: dict[str | None, list[Fault]] = field(default_factory=lambda: defaultdict(list))
     """By the id of the part, period or point that they spoil."""
 
+    def holds(self, period: str | None, day: date | None, span: Span = ALWAYS) -> bool:
+        """Whether an operating period has this day within the span. Without dates, all hold."""
+        if day is None:
+            return True
+        return span[0] <= day <= span[1] and (not period or self.periods[period].runs_on(day))
+
 
 def read_document(member: Member, settings: Settings) -> Document:
     _check_version(member)
     document, seen = Document(), set[tuple[object, object, int]]()
     for element in xml.elements(member, _KEPT, settings.max_unpacked):
-        identity = (element.tag, element.get("id"), xml.digest(element))
+        identity = (element.tag, element.get("id"), hash(etree.tostring(element, with_tail=False)))
         for inner in element.iter():
             inner.tag = xml.local_name(inner)
         if identity in seen:
@@ -85,7 +135,7 @@ def _check_version(member: Member) -> None:
     if (root := xml.root_of(member)) is None:
         return  # reading it says why
     place = f"{member}, row {root.sourceline}"
-    if xml.local_name(root).lower() not in ("railml", "timetable"):
+    if xml.local_name(root).lower() not in ROOTS:
         raise InputError(
             f"{place}: its root is <{xml.local_name(root)}>, not <railml>. Supply railML 2.x."
         )
@@ -116,7 +166,7 @@ def _keep(document: Document, element: Element, settings: Settings) -> None:
     match element.tag:
         case "ocp":
             if document.ocps.setdefault(own_id, ocp := _ocp(element)) != ocp:
-                raise ValueError("this id stands twice; remove one")
+                raise ValueError(TWICE)
         case "track":
             document.tracks[own_id] = name_of(element, "name", "code") or own_id
         case "timetablePeriod":
@@ -125,7 +175,7 @@ def _keep(document: Document, element: Element, settings: Settings) -> None:
             is_second = own_id in document.periods
             document.periods[own_id] = OperatingPeriod()  # with a fault, it may hold on any day
             if is_second:
-                raise ValueError("this id stands twice; remove one")
+                raise ValueError(TWICE)
             reference, known = element.get("timetablePeriodRef"), list(document.timetables.values())
             only = known[0] if len(known) == 1 else TimetablePeriod()
             if reference in document.faults:
@@ -143,33 +193,32 @@ def _keep(document: Document, element: Element, settings: Settings) -> None:
                 if not is_cancelled(sequence)
             ]
             for sequence in filter(is_cancelled, element.iter("trainPartSequence")):
-                document.in_cancelled_sequences |= {
-                    r.get("ref") for r in sequence.iter("trainPartRef")
-                }
+                refs = sequence.iter("trainPartRef")
+                document.in_cancelled_sequences.update(ref.get("ref") for ref in refs)
             is_operational = element.get("type") != "commercial"
             number, row = name_of(element, "trainNumber"), element.sourceline
             document.trains.append(
                 Train(own_id, number, is_operational, sequences, is_cancelled(element), row)
             )
         case "rostering":
-            tasks = {part.attrib["id"]: task_of(part) for part in element.iter("blockPart")}
+            tasks = {part.attrib["id"]: _task(part) for part in element.iter("blockPart")}
             for block in element.iter("block"):
                 document.blocks[block.attrib["id"]] = [
                     tasks[reference.attrib["ref"]]
                     for sequence in ordered(block, "blockPartSequence", "sequence")
                     for reference in sequence.iter("blockPartRef")
                 ]
-            document.circulations += map(circulation_of, element.iter("circulation"))
+            document.circulations += map(_circulation, element.iter("circulation"))
 
 
 def _keep_part(document: Document, element: Element, scope: str) -> None:
-    part = bare_part(element)
+    part = parts.bare_part(element)
     if (first := document.parts.setdefault(_part_id(element), part)) is not part:
         first.period = first.period if first.period == part.period else None
         first.is_cancelled &= part.is_cancelled
-        raise ValueError("this id stands twice; remove one")
+        raise ValueError(TWICE)
     try:
-        fill_part(part, element, document.tracks, scope)
+        parts.fill_part(part, element, document.tracks, scope)
     except (KeyError, ValueError):
         if not part.is_cancelled:  # one that does not run needs no times
             raise
@@ -183,3 +232,20 @@ def _ocp(element: Element) -> Ocp:
     # Some exports repeat the code as the name, and spell it out in the description.
     spelt_out = name_of(element, "description", "name") if name == code else name
     return Ocp(code, spelt_out, {register: entry for register, entry in entries if entry})
+
+
+def _task(block_part: Element) -> Task:
+    part = block_part.get("trainPartRef")
+    is_elsewhere = part is None and block_part.get("mission") not in _ON_THE_SPOT
+    return Task(part, is_elsewhere, block_part.sourceline)
+
+
+def _circulation(element: Element) -> Circulation:
+    return Circulation(
+        element.attrib["blockRef"],
+        span_of(element, ALWAYS),
+        element.get("operatingPeriodRef"),
+        element.get("nextBlockRef"),
+        element.get("nextOperatingPeriodRef"),
+        element.sourceline,
+    )

@@ -2,15 +2,16 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 from railcliques.transforms.core.durations import DAY_MS
 from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.time_grammar import parse_clock, parse_iso_duration
 from railcliques.transforms.readers.railml.calendar import ALWAYS, Span, days_of, span_of
-from railcliques.transforms.readers.xml import Element
+from railcliques.transforms.readers.xml import Element, value_of
 
 _ZONE = re.compile(r"(?:Z|([+-])(\d\d):(\d\d))$")
 _NO_TIMES = naming("it has no times of the chosen scope; see {time_scope}")
@@ -25,6 +26,10 @@ class Point(NamedTuple):
     departure_ms: int | None
     is_stop: bool
     row: int | None
+
+    @property
+    def times(self) -> list[int]:
+        return [time for time in (self.arrival_ms, self.departure_ms) if time is not None]
 
 
 class DatedTrack(NamedTuple):
@@ -47,6 +52,11 @@ class Part:
     dated_tracks: list[DatedTrack] = field(default_factory=list)
     scope: str | None = None
     has_offset: set[bool] = field(default_factory=set)
+
+    @cached_property
+    def times(self) -> list[int]:
+        """Once it has all its points."""
+        return [time for point in self.points for time in point.times]
 
 
 class BadElementError(ValueError):
@@ -96,7 +106,7 @@ class _PartClock:
     def read(self, times: Element | None, event: str) -> int | None:
         if times is None or not (text := times.get(event, "").strip()):
             return None
-        time_ms, zone = _parsed(parse_clock, event, _ZONE.sub("", text)), _ZONE.search(text)
+        time_ms, zone = value_of(event, _ZONE.sub("", text), parse_clock), _ZONE.search(text)
         self._has_offset.add(zone is not None)
         if zone and zone[1]:
             time_ms -= int(f"{zone[1]}1") * (int(zone[2]) * 60 + int(zone[3])) * 60_000
@@ -116,14 +126,11 @@ def _point(point: Element, part: Part, tracks: Mapping[str, str], clock: _PartCl
     arrival, departure = clock.read(times, "arrival"), clock.read(times, "departure")
     stop = next(point.iter("stopTimes"), None)
     if arrival is None and departure is not None and before_ms is not None and stop is not None:
-        stop_ms = _parsed(parse_iso_duration, "minimalTime", stop.get("minimalTime", "PT0S"))
+        stop_ms = value_of("minimalTime", stop.get("minimalTime", "PT0S"), parse_iso_duration)
         arrival = max(departure - stop_ms, min(before_ms, departure))
-    section = next(point.iter("sectionTT"), None)
-    line = (
-        None
-        if section is None
-        else _referred_track(section, tracks) or name_of(section, "trackInfo")
-    )
+    line = None
+    if (section := next(point.iter("sectionTT"), None)) is not None:
+        line = _referred_track(section, tracks) or name_of(section, "trackInfo")
     kind = point.get("ocpType")
     is_stop = kind != "pass" and (kind is not None or arrival is not None or departure is not None)
     track = _referred_track(point, tracks) or _described_track(point, part)
@@ -146,13 +153,6 @@ def _described_track(point: Element, part: Part) -> str | None:
         elif track:
             usual = track
     return usual
-
-
-def _parsed(parse: Callable[[str], int], attribute: str, text: str) -> int:
-    try:
-        return parse(text)
-    except ValueError as error:
-        raise ValueError(f"{attribute} {text!r} is {error}") from None
 
 
 def ordered(parent: Element, tag: str, number: str) -> list[Element]:

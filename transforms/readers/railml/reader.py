@@ -8,7 +8,6 @@ from pathlib import Path
 import polars as pl
 from railcliques.transforms.core.durations import DAY_MS
 from railcliques.transforms.core.errors import InputError
-from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.schemas import schema_of
 from railcliques.transforms.core.settings import Settings
@@ -17,10 +16,11 @@ from railcliques.transforms.readers.archives import Member, members, outermost
 from railcliques.transforms.readers.call_times import backward_times, past_midnight
 from railcliques.transforms.readers.format import Export, Format
 from railcliques.transforms.readers.railml.calendar import Span
-from railcliques.transforms.readers.railml.document import Document, read_document
+from railcliques.transforms.readers.railml.document import ROOTS, Document, read_document
 from railcliques.transforms.readers.railml.references import mend_references
-from railcliques.transforms.readers.railml.trains import physical_trains, points_of, trip_name, ways
+from railcliques.transforms.readers.railml.trains import course_of, physical_trains, trip_name, ways
 from railcliques.transforms.readers.railml.workings import PlacedParts, place_parts, read_links
+from railcliques.transforms.readers.time_zones import assumed_zone
 from railcliques.transforms.timetable.batching import in_batches
 from railcliques.transforms.timetable.faults import passed_on
 from railcliques.transforms.timetable.infrastructure import load_infrastructure
@@ -42,24 +42,20 @@ def is_railml(path: Path) -> bool:
 
 def time_zone(export: Export, settings: Settings) -> str | None:
     """The format names no zone. Reading the whole file twice would be slow, so this searches it."""
-    tail = b""
-    for block in _member(export).blocks(settings.max_unpacked):
-        if b"operatingPeriodRef" in tail + block.replace(b"\0", b""):  # also in UTF-16
-            return settings.time_zone or "UTC"
-        tail = block[-64:].replace(b"\0", b"")
-    return None
+    has_calendar = xml.search(_member(export), b"operatingPeriodRef", settings.max_unpacked)
+    return (settings.time_zone or "UTC") if has_calendar else None
 
 
 def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
     member = _member(export)
-    document = read_document(member, settings)
+    source, document = str(member), read_document(member, settings)
     mend_references(document)
     trains, has_offset = physical_trains(document), _has_offset(document, member)
     is_dated = settings.date is not None or any(part.period for part in document.parts.values())
     days: list[date | None] = [*days_around(settings, _LONGEST_RUN_MS)] if is_dated else [None]
     numbers = Counter(train.number for train in trains)
 
-    journeys, points, on_stretches = [], {}, {}
+    journeys, courses = [], {}
     placed: PlacedParts = {}
     parts_of_trips: set[tuple[str, str]] = set()
     for train in trains:
@@ -68,41 +64,33 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
             for count, way in enumerate(ways(document, train, day)):
                 trip, name = trip_name(document, way), number + f" ({count + 1})" * bool(count)
                 journeys.append((trip, name, day, 0, train.number, None))
-                if trip not in points:
-                    points[trip], on_stretches[trip] = points_of(document, way)
+                if trip not in courses:
+                    courses[trip] = course_of(document, way)
                 parts_of_trips |= {(part, trip) for stretch in way for part in stretch.parts}
-                placed |= place_parts(document, name, day, way, points[trip], on_stretches[trip])
+                placed |= place_parts(document, name, day, way, courses[trip])
 
     places = _places(document, load_infrastructure(settings).named_places)
     rows = [
         (trip, number, *places.get(point.ocp, (point.ocp, None)), *point[1:-1], number, point.row)
-        for trip, way in points.items()
-        for number, point in enumerate(way, 1)
+        for trip, (points, _) in courses.items()
+        for number, point in enumerate(points, 1)
     ]
     calls = past_midnight(pl.DataFrame(rows, schema_of(TRIP_CALLS, row=pl.Int64), orient="row"))
-    faults = [
-        _faults(document, parts_of_trips, str(member)),
-        backward_times(calls, str(member), pl.lit(None)),
-    ]
-    other_scope_count = sum(
-        part.scope not in (settings.time_scope, None, "") for part in document.parts.values()
-    )
+    backwards = backward_times(calls, source, pl.lit(None))
+    remarks, scope = Remarks(), settings.time_scope
+    remarks.leave_out(sum(p.is_cancelled for p in document.parts.values()), "cancelled train parts")
+    remarks.leave_out(sum(train.is_cancelled for train in document.trains), "cancelled trains")
+    if count := sum(part.scope not in (scope, None, "") for part in document.parts.values()):
+        remarks.notes.append(
+            f"{source}: {count:,} train parts have no {scope} times, so another scope was read."
+        )
     spans = [period.span for period in document.periods.values()]
-    notes = {
-        f"{member}: {other_scope_count:,} train parts have no {settings.time_scope} "
-        "times, so another scope was read.": other_scope_count,
-        (f"{member} names no zone, so it was read as UTC; " + naming("see {time_zone}.")): is_dated
-        and not settings.time_zone,
-        f"{member} has no calendar, so every train runs each day.": is_dated and not spans,
-    }
-    cancelled = {
-        "cancelled train parts": sum(part.is_cancelled for part in document.parts.values()),
-        "cancelled trains": sum(train.is_cancelled for train in document.trains),
-    }
-    remarks = Remarks([note for note, applies in notes.items() if applies], [], cancelled)
+    zone = assumed_zone(source, settings, remarks) if is_dated else None
+    if is_dated and not spans:
+        remarks.notes.append(f"{source} has no calendar, so every train runs each day.")
     return Schedule(
-        str(member),
-        (settings.time_zone or "UTC") if is_dated else None,
+        source,
+        zone,
         "at midnight UTC" if has_offset else "by the first call's clock",
         _hull(spans),
         in_batches(calls.drop("row"), "trip"),
@@ -110,7 +98,7 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
         read_links(document, placed, settings.period_ms, remarks),
         remarks,
         lines_are_tracks=True,
-        faults=pl.concat(faults),
+        faults=pl.concat([_faults(document, parts_of_trips, source), backwards]),
         validity=_hull([timetable.span for timetable in document.timetables.values()]),
     )
 
@@ -141,10 +129,7 @@ def _faults(document: Document, parts_of_trips: set[tuple[str, str]], source: st
 
 def _documents(path: Path) -> list[Member]:
     def is_document(member: Member) -> bool:
-        root = xml.root_of(member)
-        return member.name.endswith(".railml") or (
-            root is not None and xml.local_name(root).lower() in ("railml", "timetable")
-        )
+        return xml.root_name(member).lower() in ROOTS or member.name.endswith(".railml")
 
     return outermost(list(filter(is_document, members(path))))
 

@@ -3,10 +3,8 @@
 from collections import Counter
 
 from railcliques.transforms.readers.railml.calendar import OperatingPeriod
-from railcliques.transforms.readers.railml.document import Document
+from railcliques.transforms.readers.railml.document import TWICE, Document, Fault, Task
 from railcliques.transforms.readers.railml.parts import Part
-from railcliques.transforms.readers.railml.rosters import Task
-from railcliques.transforms.readers.xml import Fault
 
 
 def mend_references(document: Document) -> None:
@@ -40,7 +38,7 @@ def _check_points(document: Document) -> None:
 
 def _cancel_unclaimed(document: Document) -> None:
     """A part that stands only in cancelled sequences must not run as a train of its own."""
-    running = {part for train in document.trains for parts in train.sequences for part in parts}
+    running = {part for train in document.trains for part in train.parts}
     for own_id in document.parts.keys() & document.in_cancelled_sequences - running:
         document.parts[own_id].is_cancelled = True
 
@@ -49,17 +47,16 @@ def _mend_trains(document: Document) -> None:
     uses = Counter(train.id for train in document.trains)
     defined = {*document.parts}
     for train in document.trains:
-        named = {part for parts in train.sequences for part in parts}
+        named = train.parts
         faults = [_lost(train.row, "trainPartRef", part) for part in sorted(named - defined)]
         if uses[train.id] > 1:
-            faults.append(Fault(train.row, "<train>", train.id, "this id stands twice; remove one"))
+            faults.append(Fault(train.row, "<train>", train.id, TWICE))
         if not faults:
             continue
         if train.is_operational and named and not named & defined:  # it may run on any day
             document.parts[min(named)] = Part(train.row, None, None, is_cancelled=False)
-        train.sequences[:] = [
-            [p for p in parts if p in document.parts] for parts in train.sequences
-        ]
+        for coupled in train.sequences:
+            coupled[:] = [part for part in coupled if part in document.parts]
         spoilt: list[str | None] = [*(named & document.parts.keys())] * train.is_operational
         for part in spoilt or [None]:
             document.faults[part] += faults
@@ -80,6 +77,5 @@ def _mend_rosters(document: Document) -> None:
 
 
 def _lost(row: int | None, tag: str, reference: str) -> Fault:
-    return Fault(
-        row, f"<{tag}>", reference, f"{reference!r} is referred to but not defined; add it"
-    )
+    reason = f"{reference!r} is referred to but not defined; add it"
+    return Fault(row, f"<{tag}>", reference, reason)

@@ -5,7 +5,6 @@ from datetime import date, timedelta
 from typing import NamedTuple
 
 from railcliques.transforms.core.durations import DAY_MS
-from railcliques.transforms.readers.railml.calendar import OperatingPeriod
 from railcliques.transforms.readers.railml.document import Document, Train
 from railcliques.transforms.readers.railml.parts import Point
 
@@ -20,16 +19,17 @@ class Stretch(NamedTuple):
 
 
 Way = tuple[Stretch, ...]
+Course = tuple[list[Point], list[range]]
+"""A train's calls, and which of them lie on each stretch."""
 
 
 def physical_trains(document: Document) -> list[Train]:
     """Operational trains are what moves. Parts that none of them claims still run."""
     trains, claimed = [], set[str]()
     for train in sorted(document.trains, key=lambda train: not train.is_operational):
-        own = {part for parts in train.sequences for part in parts}
-        if train.is_operational or not own & claimed:
+        if train.is_operational or not train.parts & claimed:
             trains.append(train)
-            claimed |= own
+            claimed |= train.parts
     loose = [
         Train(i, part.number, True, [[i]]) for i, part in document.parts.items() if i not in claimed
     ]
@@ -41,7 +41,7 @@ def ways(document: Document, train: Train, day: date | None) -> Iterator[Way]:
     way: list[Stretch] = []
     days_on, reached_ms = 0, None
     for coupled in filter(None, train.sequences):
-        timed = next((part for part in coupled if _times(document, part)), None)
+        timed = next((part for part in coupled if document.parts[part].times), None)
         if timed:
             first_ms, last_ms = extent_ms(document, timed)
             # A train split at midnight goes on under an operating period shifted by a day.
@@ -59,9 +59,8 @@ def ways(document: Document, train: Train, day: date | None) -> Iterator[Way]:
 
 
 def _runs(document: Document, part: str, day: date | None) -> bool:
-    first, last = document.parts[part].span
-    is_its_day = day is None or (first <= day <= last and _period(document, part).runs_on(day))
-    return is_its_day and not document.parts[part].is_cancelled
+    own = document.parts[part]
+    return document.holds(own.period, day, own.span) and not own.is_cancelled
 
 
 def _tracks(document: Document, part: str, day: date | None) -> tuple[tuple[int, str], ...]:
@@ -69,7 +68,7 @@ def _tracks(document: Document, part: str, day: date | None) -> tuple[tuple[int,
     holding = {
         dated.point: dated.track
         for dated in reversed(document.parts[part].dated_tracks)
-        if day is None or document.periods[dated.period].runs_on(day)
+        if document.holds(dated.period, day)
     }
     return tuple(sorted(holding.items()))
 
@@ -79,7 +78,7 @@ def trip_name(document: Document, way: Way) -> str:
 
     def name(stretch: Stretch) -> str:
         first, *coupled = stretch.parts
-        later = _days_later(document, stretch)
+        later = stretch.days_on + _day_offset(document, first)
         details = [f"day {later}"] * bool(later)
         details += [f"track {track} at point {point + 1}" for point, track in stretch.tracks]
         details += [f"with {part}" for part in coupled if document.faults.get(part)]
@@ -88,65 +87,43 @@ def trip_name(document: Document, way: Way) -> str:
     return " + ".join(map(name, way))
 
 
-def _days_later(document: Document, stretch: Stretch) -> int:
-    return stretch.days_on + _period(document, stretch.parts[0]).day_offset
-
-
-def _period(document: Document, part: str) -> OperatingPeriod:
-    reference = document.parts[part].period
-    return document.periods[reference] if reference else OperatingPeriod()
+def _day_offset(document: Document, part: str) -> int:
+    period = document.parts[part].period
+    return document.periods[period].day_offset if period else 0
 
 
 def extent_ms(document: Document, part: str) -> tuple[int, int]:
     """A part's first and last time, from the start of its operating day."""
-    times = _times(document, part) or [0]
-    offset_ms = _period(document, part).day_offset * DAY_MS
+    times = document.parts[part].times or [0]
+    offset_ms = _day_offset(document, part) * DAY_MS
     return times[0] + offset_ms, max(times) + offset_ms
-
-
-def _times(document: Document, part: str) -> list[int]:
-    points = document.parts[part].points
-    return [t for point in points for t in (point.arrival_ms, point.departure_ms) if t is not None]
 
 
 def turn_gap_ms(document: Document, part: str, next_part: str) -> int:
     """From one part's last arrival to the next one's first departure, on one operating day."""
     ends = (*document.parts[part].points[-1:], *document.parts[next_part].points[:1])
-    standing_ms = sum(
-        (point.departure_ms - point.arrival_ms) % DAY_MS
-        for point in ends
-        if point.arrival_ms is not None and point.departure_ms is not None
-    )
+    standing_ms = sum((end.times[-1] - end.times[0]) % DAY_MS for end in ends if end.times)
     return extent_ms(document, next_part)[0] - extent_ms(document, part)[1] + standing_ms
 
 
-def points_of(document: Document, way: Way) -> tuple[list[Point], list[range]]:
-    """A train's calls, and which of them lie on each stretch."""
+def course_of(document: Document, way: Way) -> Course:
     points: list[Point] = []
     on_stretches = []
     for stretch in way:
-        part, days_later = stretch.parts[0], _days_later(document, stretch)
+        part = stretch.parts[0]
+        later_ms = (stretch.days_on + _day_offset(document, part)) * DAY_MS
         for index, point in enumerate(document.parts[part].points):
             arrival, departure = (
-                None if time is None else time + days_later * DAY_MS
+                None if time is None else time + later_ms
                 for time in (point.arrival_ms, point.departure_ms)
             )
             track = dict(stretch.tracks).get(index, point.track)
             here = point._replace(arrival_ms=arrival, departure_ms=departure, track=track)
-            if (
-                index == 0 and points and points[-1].ocp == point.ocp
-            ):  # one stay ends and begins parts
-                came = points.pop()
-                times = [
-                    t
-                    for t in (came.arrival_ms, came.departure_ms, arrival, departure)
-                    if t is not None
-                ]
-                here = here._replace(
-                    arrival_ms=times[0] if times else None,
-                    departure_ms=times[-1] if times else None,
-                    track=here.track or came.track,
-                )
+            if index == 0 and points and points[-1].ocp == point.ocp:
+                came = points.pop()  # one stay ends a part and begins the next
+                here = here._replace(track=here.track or came.track)
+                if times := came.times + here.times:
+                    here = here._replace(arrival_ms=times[0], departure_ms=times[-1])
             points.append(here)
         on_stretches.append(range(len(points) - len(document.parts[part].points), len(points)))
     return points, on_stretches

@@ -7,17 +7,15 @@ so for turns.
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from datetime import date, timedelta
-from itertools import pairwise, product
+from itertools import pairwise, product, takewhile
 from typing import NamedTuple
 
 import polars as pl
 from railcliques.transforms.core.durations import DAY_MS, UNIT_MS
 from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.remarks import Remarks
-from railcliques.transforms.readers.railml.document import Document
-from railcliques.transforms.readers.railml.parts import Point
-from railcliques.transforms.readers.railml.rosters import Circulation, Task
-from railcliques.transforms.readers.railml.trains import Way, turn_gap_ms
+from railcliques.transforms.readers.railml.document import Circulation, Document, Task
+from railcliques.transforms.readers.railml.trains import Course, Way, turn_gap_ms
 from railcliques.transforms.timetable.schedule import LINKS, MOVED_VEHICLE, SAME_VEHICLE
 
 _TO_ANOTHER_DAY = naming("links to another day's train, which need {date} or {period:24h}")
@@ -48,14 +46,10 @@ _Link = tuple[_Working, _Working, str]
 
 
 def place_parts(
-    document: Document,
-    name: str,
-    day: date | None,
-    way: Way,
-    points: Sequence[Point],
-    on_stretches: Sequence[range],
+    document: Document, name: str, day: date | None, way: Way, course: Course
 ) -> PlacedParts:
-    """Where each part of one journey begins and ends among its `points`."""
+    """Where each part of one journey begins and ends among its points."""
+    points, on_stretches = course
     placed = {}
     for stretch, indices in zip(way, on_stretches, strict=True):
         for part in stretch.parts:
@@ -96,7 +90,7 @@ def _through_parts(document: Document, days: Sequence[date | None]) -> Iterator[
         for parts, next_parts in pairwise(train.sequences):
             for part, next_part, day in product(parts, next_parts, days):
                 first = _Working(part, day)
-                yield first, _following(document, first, next_part, _LATE_BY_MS), SAME_VEHICLE
+                yield first, _following(document, first, next_part), SAME_VEHICLE
 
 
 def _rostered(
@@ -107,7 +101,7 @@ def _rostered(
     for circulation in document.circulations:
         circulations[circulation.block].append(circulation)
     for (block, tasks), day in product(document.blocks.items(), days):
-        valid = [c for c in circulations[block] if _is_worked(document, c, day)]
+        valid = [c for c in circulations[block] if document.holds(c.period, day, c.span)]
         if circulations[block] and not valid:
             continue
         workings = list(_workings(document, placed, tasks, day))
@@ -126,47 +120,28 @@ def _workings(
         was_moved |= task.is_elsewhere
         if task.part is None:
             continue
-        working = (
-            _following(document, before, task.part, _LATE_BY_MS)
-            if before
-            else _Working(task.part, day)
-        )
+        working = _following(document, before, task.part) if before else _Working(task.part, day)
         if working.as_placed() in placed:
             yield working, was_moved
             before, was_moved = working, False
 
 
 def _to_next_block(document: Document, circulation: Circulation, last: _Working) -> Iterator[_Link]:
-    tasks, next_tasks = (
-        document.blocks.get(b or "", []) for b in (circulation.block, circulation.next_block)
-    )
-    between = [*_until_a_part(tasks[::-1]), *_until_a_part(next_tasks)]
+    next_tasks = document.blocks.get(circulation.next_block or "", [])
+    from_the_gap = (document.blocks[circulation.block][::-1], next_tasks)
+    between = [task for tasks in from_the_gap for task in takewhile(lambda t: not t.part, tasks)]
     first_part = next((task.part for task in next_tasks if task.part), None)
-    then = _following(document, last, first_part, 0) if first_part else None
-    if then and _runs(document, circulation.next_period, then.day):
+    then = _following(document, last, first_part, late_ms=0) if first_part else None
+    if then and document.holds(circulation.next_period, then.day):
         yield last, then, MOVED_VEHICLE if any(t.is_elsewhere for t in between) else SAME_VEHICLE
 
 
-def _until_a_part(tasks: Sequence[Task]) -> Iterator[Task]:
-    for task in tasks:
-        if task.part:
-            return
-        yield task
-
-
-def _following(document: Document, first: _Working, part: str, late_by_ms: int) -> _Working:
+def _following(
+    document: Document, first: _Working, part: str, late_ms: int = _LATE_BY_MS
+) -> _Working:
     """The part on the day on which it next starts."""
     gap_ms = turn_gap_ms(document, first.part, part)
-    days_later = -((gap_ms + late_by_ms) // DAY_MS)
+    days_later = -((gap_ms + late_ms) // DAY_MS)
     if first.day is None:
         return _Working(part, None, first.days_later + days_later)
     return _Working(part, first.day + timedelta(days_later))
-
-
-def _is_worked(document: Document, circulation: Circulation, day: date | None) -> bool:
-    first, last = circulation.span
-    return (day is None or first <= day <= last) and _runs(document, circulation.period, day)
-
-
-def _runs(document: Document, period: str | None, day: date | None) -> bool:
-    return period is None or day is None or document.periods[period].runs_on(day)
