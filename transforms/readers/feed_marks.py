@@ -50,9 +50,8 @@ def _of_gtfs(export: Export, settings: Settings) -> Marks:
         if rail.is_empty():
             continue
         names = ("route_short_name", "route_long_name", "route_id")
-        routes = feed.read("routes.txt", [], ["agency_id", *names]).join(
-            rail, on="route_id", how="semi"
-        )
+        routes = feed.read("routes.txt", [], ["agency_id", *names])
+        routes = routes.join(rail, on="route_id", how="semi")
         agencies = feed.read("agency.txt", [], ["agency_id", "agency_name"])
         if len(agencies) > 1:
             agencies = agencies.join(routes, on="agency_id", how="semi")
@@ -70,8 +69,7 @@ def _of_cif(export: Export, settings: Settings) -> Marks | None:
     """None for an update, which adds to its full extract and repeats nothing."""
     for extract in extracts_in(export[0]):
         if not extract.is_update:
-            first_day = extract.first_day or date.min
-            return Marks(frozenset([extract.user]), made=extract.made, first_day=first_day)
+            return Marks(frozenset([extract.user]), made=extract.made, first_day=extract.first_day)
     return None
 
 

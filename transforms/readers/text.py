@@ -21,6 +21,7 @@ _MARKS = {
 }
 _USUAL_CODE_PAGE = "cp1252"
 BAD_BYTE = "\ufffd"
+GARBLED = "some of its bytes are not text; save it as UTF-8"
 MAX_LINE_BYTES = BLOCK_BYTES
 MAX_DOCUMENT_BYTES = 512 << 20
 MAX_BLANK_LINES = 5_000_000

@@ -27,6 +27,13 @@ _SAFE: dict[str, Any] = {
 }
 
 
+class Stated:
+    """What one element says. Files may repeat it, so two that say the same are equal."""
+
+    def __eq__(self, other: object) -> bool:
+        return self is other or (isinstance(other, Stated) and vars(self) == vars(other))
+
+
 def local_name(element: Element) -> str:
     return str(element.tag).rpartition("}")[2]
 

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 from typing import NoReturn
@@ -17,17 +16,14 @@ _HEADER = re.compile(r"HD(.{20})(\d\d)(\d\d)(\d\d)(\d{4})(.{7})(.{7})([FU]).?(\d
 _SUFFIXES = (".cif", ".mca", ".cfa")
 
 
-@dataclass(frozen=True)
 class Extract:
-    member: Member
-    user: str
-    made: str
-    """Sorts by time."""
-    reference: str
-    previous_reference: str
-    is_update: bool
-    first_day: date | None
-    last_day: date | None
+    def __init__(self, member: Member, header: re.Match[str]) -> None:
+        identity, day, month, year, time, reference, previous, kind, first, last = header.groups()
+        self.member, self.user = member, identity.rsplit(".", 1)[0]
+        self.made = year + month + day + time  # sorts by time
+        self.reference, self.previous_reference = reference.strip(), previous.strip()
+        self.is_update = kind == "U"
+        self.first_day, self.last_day = _day(first) or date.min, _day(last) or date.max
 
 
 def extracts_in(path: Path) -> list[Extract]:
@@ -38,7 +34,7 @@ def extracts_in(path: Path) -> list[Extract]:
 
 
 def is_cif(path: Path) -> bool:
-    return path.is_file() and (bool(_named(path)) or bool(extracts_in(path)))
+    return bool(_named(path) or extracts_in(path))
 
 
 def group(paths: Sequence[Path]) -> list[Export]:
@@ -48,9 +44,8 @@ def group(paths: Sequence[Path]) -> list[Export]:
     if not exports:
         return [tuple(paths)]
     for path in (path for path in paths if path not in exports):
-        owners = [
-            p for p in exports if len(exports) == 1 or extracts[p][0].user == extracts[path][0].user
-        ]
+        user = extracts[path][0].user
+        owners = [p for p in exports if len(exports) == 1 or extracts[p][0].user == user]
         if len(owners) != 1:
             raise InputError(
                 f"{path}: unclear which full extract this updates. Keep only that one."
@@ -93,7 +88,7 @@ def in_order(export: Export, remarks: Remarks) -> list[Extract]:
 
 def validity(extracts: Sequence[Extract]) -> tuple[date, date]:
     """An update carries the extract on, and takes nothing from its earlier days."""
-    return extracts[0].first_day or date.min, max(e.last_day or date.max for e in extracts)
+    return extracts[0].first_day, max(extract.last_day for extract in extracts)
 
 
 def _required(path: Path) -> list[Extract]:
@@ -112,13 +107,8 @@ def _refuse_headless(member: Member) -> NoReturn:
 
 def _extract(member: Member) -> Extract | None:
     lines = (line for line in glimpse(member).splitlines() if line.strip() and line[0] != "/")
-    if not (match := _HEADER.match(next(lines, ""))):
-        return None
-    identity, day, month, year, time, reference, previous, kind, *ends = match.groups()
-    user = identity.rsplit(".", 1)[0]
-    made, references = year + month + day + time, (reference.strip(), previous.strip())
-    first_day, last_day = map(_day, ends)
-    return Extract(member, user, made, *references, kind == "U", first_day, last_day)
+    header = _HEADER.match(next(lines, ""))
+    return Extract(member, header) if header else None
 
 
 def _day(digits: str | None) -> date | None:

@@ -7,7 +7,7 @@ from railcliques.transforms.core.bad_rows import Rule
 from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.readers.archives import Member
-from railcliques.transforms.readers.text import BAD_BYTE, TextFile
+from railcliques.transforms.readers.text import BAD_BYTE, GARBLED, TextFile
 from railcliques.transforms.timetable import batching
 from railcliques.transforms.timetable.faults import find_faults
 
@@ -22,9 +22,7 @@ def read_blocks(member: Member, settings: Settings) -> Iterator[pl.DataFrame]:
     headers = []
     for lines in TextFile(member, settings, marks_bad_bytes=True).lines(batching.BATCH_ROWS):
         records = lines.filter(~_TEXT.str.starts_with("/")).with_columns(kind=_TEXT.str.head(2))
-        headers += (
-            records.filter(kind="HD").unique("text", maintain_order=True).rows(named=True)[:2]
-        )
+        headers += records.filter(kind="HD").unique("text", maintain_order=True)[:2].to_dicts()
         if held and (cut := _first_cut(records)):
             yield pl.concat([*held, records[:cut]], rechunk=True)
             held, records = [], records[cut:]
@@ -67,7 +65,7 @@ def as_records(
         is_joined = _TEXT.str.contains(f"^.{{80}}.?(?:{'|'.join(_KINDS)})")
     is_garbled = _TEXT.str.contains(BAD_BYTE, literal=True)
     rules = [
-        Rule(is_garbled, None, _TEXT, "some of its bytes are not text; save it as UTF-8"),
+        Rule(is_garbled, None, _TEXT, GARBLED),
         Rule(~_KIND.is_in(_KINDS), None, _TEXT, "not a CIF record; correct or remove it"),
         Rule(is_joined, None, _TEXT.str.slice(80), "two records share this line; part them"),
     ]
@@ -79,18 +77,15 @@ def _in_schedules(records: pl.DataFrame, number: int) -> pl.DataFrame:
     # A cancellation or deletion has no locations, so it ends where it begins.
     is_closed = (_KIND == "BS") & (_TEXT.str.starts_with("BSD") | (_TEXT.str.slice(79, 1) == "C"))
     step = pl.when(is_closed).then(pl.lit("LT")).when(is_step).then(_KIND)
-    last_step = step.forward_fill().shift().fill_null("LT")
-    is_headless = _KIND.is_in(LOCATIONS) & (
-        (pl.col("previous") == "LT") | ((_KIND == "LO") & (pl.col("previous") != "BS"))
+    previous = pl.col("previous")
+    is_headless = (_KIND.is_in(LOCATIONS) & (previous == "LT")) | (
+        (_KIND == "LO") & (previous != "BS")
     )
-    uid = (
-        pl.when(_KIND == "BS").then(_TEXT.str.slice(3, 6).str.strip_chars()).otherwise(pl.lit("?"))
-    )
+    records = records.with_columns(previous=step.forward_fill().shift().fill_null("LT"))
+    records = records.with_columns(is_head=(_KIND == "BS") | is_headless)
+    uid = pl.when(_KIND == "BS").then(_TEXT.str.slice(3, 6).str.strip_chars()).fill_null("?")
     name = pl.format("{} (file {}, row {})", uid, pl.lit(number + 1), "row")
-    records = records.with_columns(previous=last_step).with_columns(
-        is_head=(_KIND == "BS") | is_headless
-    )
     names = records.filter("is_head").select(name).to_series()
     position = pl.col("is_head").cum_sum().cast(pl.Int64) - 1
-    is_inside = is_step | (pl.col("previous") != "LT")
+    is_inside = is_step | (previous != "LT")
     return records.with_columns(trip=pl.lit(names).gather(pl.when(is_inside).then(position)))

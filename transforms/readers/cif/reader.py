@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
-from typing import NamedTuple
 
 import polars as pl
 from railcliques.transforms.core import schemas
@@ -12,13 +11,7 @@ from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.core.train_names import train_name
 from railcliques.transforms.readers.cif import records
-from railcliques.transforms.readers.cif.extracts import (
-    Extract,
-    group,
-    in_order,
-    is_cif,
-    validity,
-)
+from railcliques.transforms.readers.cif.extracts import Extract, group, in_order, is_cif, validity
 from railcliques.transforms.readers.cif.lines import as_records, read_blocks
 from railcliques.transforms.readers.format import Export, Format
 from railcliques.transforms.timetable.batching import Packed
@@ -35,18 +28,33 @@ from railcliques.transforms.timetable.schedule import (
 )
 
 _ASSOCIATION = ("uid", "other_uid", "place")
+_AT_VISITS = (*_ASSOCIATION, "visit", "other_visit")
 _LONGEST_RUN_MS = 3 * DAY_MS - 1
 
 
-class _Parsed(NamedTuple):
-    """Each as a list of frames. The `locations` are the bulk, and stay in their blocks."""
+class _Parsed:
+    """The records of all extracts. The `locations` are the bulk, and stay in their blocks."""
 
-    names: list[pl.DataFrame]
-    schedules: list[pl.DataFrame]
-    associations: list[pl.DataFrame]
-    locations: list[Packed]
-    faults: list[pl.DataFrame]
-    association_faults: list[pl.DataFrame]
+    def __init__(self, extracts: Sequence[Extract], settings: Settings) -> None:
+        self.locations: list[Packed] = []
+        self.names, self.schedules, self.associations = [], [], []
+        self.faults: list[pl.DataFrame] = []
+        self.association_faults = []
+        for number, extract in enumerate(extracts):
+            source, faults_of_blocks = str(extract.member), []
+            for block in read_blocks(extract.member, settings):
+                lines, line_faults = as_records(block, source, number)
+                schedules, schedule_faults = records.schedules(lines, source)
+                locations, location_faults = records.locations(lines, source)
+                associations, association_faults = records.associations(lines, source, number)
+                self.names.append(records.place_names(lines))
+                self.schedules.append(schedules.with_columns(extract=number))
+                self.associations.append(associations.with_columns(extract=number))
+                self.locations.append(Packed(locations))
+                self.association_faults += association_faults
+                faults_of_blocks.append([*line_faults, *schedule_faults, *location_faults])
+            # Check by check, so that their order does not depend on the blocks.
+            self.faults += map(pl.concat, zip(*faults_of_blocks, strict=True))
 
 
 @dataclass(frozen=True)
@@ -75,7 +83,7 @@ def time_zone(_export: Export, settings: Settings) -> str:
 def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
     remarks = Remarks()
     extracts = in_order(export, remarks)
-    parsed = _parse(extracts, settings)
+    parsed = _Parsed(extracts, settings)
     faults, association_faults = pl.concat(parsed.faults), pl.concat(parsed.association_faults)
     days = days_around(settings, _LONGEST_RUN_MS)
     schedules = _after_updates(pl.concat(parsed.schedules), ["uid"])
@@ -88,9 +96,7 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
         "cancelled runs": len(own.filter(stp="C")),
         "runs of buses and ships": len(own.filter(pl.col("stp") != "C", ~pl.col("is_train"))),
     }
-    associations = _after_updates(
-        pl.concat(parsed.associations), [*_ASSOCIATION, "visit", "other_visit"]
-    )
+    associations = _after_updates(pl.concat(parsed.associations), _AT_VISITS)
     in_force = _holding(associations, _ASSOCIATION, days).filter(pl.col("stp") != "C")
     linked_trips = in_force.join(journeys, on=["uid", "service_date"]).select("trip", "trip_right")
     sound = schedules.join(faults, on="trip", how="anti")
@@ -107,26 +113,6 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
         faults=pl.concat([faults, passed_on(association_faults, linked_trips)]),
         validity=validity(extracts),
     )
-
-
-def _parse(extracts: Sequence[Extract], settings: Settings) -> _Parsed:
-    parsed = _Parsed([], [], [], [], [], [])
-    for number, extract in enumerate(extracts):
-        source, faults_of_blocks = str(extract.member), []
-        for block in read_blocks(extract.member, settings):
-            lines, line_faults = as_records(block, source, number)
-            schedules, schedule_faults = records.schedules(lines, source)
-            locations, location_faults = records.locations(lines, source)
-            associations, association_faults = records.associations(lines, source, number)
-            parsed.names.append(records.place_names(lines))
-            parsed.schedules.append(schedules.with_columns(extract=number))
-            parsed.associations.append(associations.with_columns(extract=number))
-            parsed.locations.append(Packed(locations))
-            parsed.association_faults.extend(association_faults)
-            faults_of_blocks.append([*line_faults, *schedule_faults, *location_faults])
-        # Check by check, so that their order does not depend on the blocks.
-        parsed.faults.extend(map(pl.concat, zip(*faults_of_blocks, strict=True)))
-    return parsed
 
 
 def _after_updates(dated: pl.DataFrame, identity: Sequence[str]) -> pl.DataFrame:
@@ -163,34 +149,21 @@ def _links(
     journeys = journeys.filter(pl.col("uid").is_in(uids.implode()))
     is_named = pl.col("trip").is_in(journeys["trip"].unique().implode())
     calls = pl.concat(block.unpack().filter(is_named) for block in locations)
-    visits = calls.join(journeys, on="trip").select(
-        "place", "visit", "sequence", train=train_name(pl.col("uid"), pl.col("service_date"))
-    )
+    train = train_name(pl.col("uid"), pl.col("service_date"))
+    visits = calls.join(journeys, on="trip").select("place", "visit", "sequence", train=train)
     other_day = pl.col("service_date") + pl.duration(days="days_later")
     others = visits.rename({"train": "other", "visit": "other_visit", "sequence": "other_sequence"})
     found = (
-        associations.with_columns(
-            train=train_name(pl.col("uid"), pl.col("service_date")),
-            other=train_name(pl.col("other_uid"), other_day),
-        )
+        associations.with_columns(train=train, other=train_name(pl.col("other_uid"), other_day))
         .join(visits, on=["train", "place", "visit"])
         .join(others, on=["other", "place", "other_visit"])
     )
     # The other train joins the base train; it divides from it or follows it.
-    joins = found.filter("is_join").rename(
-        {
-            "train": "other",
-            "sequence": "other_sequence",
-            "other": "train",
-            "other_sequence": "sequence",
-        }
-    )
-    return pl.concat(
-        schemas.conform(
-            links.with_columns(tie=pl.lit(SAME_VEHICLE), min_ms=None, offset_ms=0), LINKS
-        )
-        for links in (joins, found.filter(~pl.col("is_join")))
-    )
+    swapped = {"train": "other", "sequence": "other_sequence"}
+    joins = found.filter("is_join").rename(swapped | {new: old for old, new in swapped.items()})
+    links = pl.concat([joins, found.filter(~pl.col("is_join"))], how="diagonal")
+    links = links.with_columns(tie=pl.lit(SAME_VEHICLE), min_ms=None, offset_ms=0)
+    return schemas.conform(links, LINKS)
 
 
 FORMAT = Format(

@@ -14,6 +14,7 @@ _TEXT, _KIND = pl.col("text"), pl.col("kind")
 _Checked = tuple[pl.DataFrame, list[pl.DataFrame]]
 """Rows, and the faults that each check found."""
 _IN_ORDER = "a schedule runs BS, LO, LI ..., LT; restore its records"
+_CALENDAR = ("transaction", "first_day", "last_day", "weekdays", "stp")
 _ROAD_OR_SEA_STATUS = ["B", "5", "S", "4"]
 _ROAD_OR_SEA_CATEGORY = ["BR", "BS", "SS"]
 
@@ -26,19 +27,12 @@ def place_names(records: pl.DataFrame) -> pl.DataFrame:
 def schedules(records: pl.DataFrame, source: str) -> _Checked:
     """One whose BS record was lost may be any train on any day."""
     status, category = _field(30, 1).fill_null(""), _field(31, 2).fill_null("")
-    heads = records.filter("is_head")
-    dated, faults = _with_calendar(
-        heads.with_columns(text=pl.when(_KIND == "BS").then(_TEXT).otherwise(pl.lit("BS"))),
-        10,
-        source,
-    )
-    has_calls = pl.col("trip").is_in(
-        records.filter(_KIND.is_in(LOCATIONS))["trip"].unique().implode()
-    )
+    heads, text = records.filter("is_head"), pl.when(_KIND == "BS").then(_TEXT)
+    dated, faults = _with_calendar(heads.with_columns(text=text.fill_null("BS")), 10, source)
+    with_calls = records.filter(_KIND.is_in(LOCATIONS))["trip"].unique()
     needs_calls = pl.col("stp").is_in(list("NOP")) & (pl.col("transaction") != "D")
-    empty = find_faults(
-        dated, [Rule(needs_calls & ~has_calls, None, _TEXT, _IN_ORDER)], source, _TEXT
-    )
+    is_empty = needs_calls & ~pl.col("trip").is_in(with_calls.implode())
+    empty = find_faults(dated, [Rule(is_empty, None, _TEXT, _IN_ORDER)], source, _TEXT)
     found = dated.select(
         "trip",
         *_CALENDAR,
@@ -89,9 +83,7 @@ def locations(records: pl.DataFrame, source: str) -> _Checked:
             line=_field(by_kind(23, 37, None), 3),
             path=_field(by_kind(None, 40, 23), 3),
         )
-        .with_columns(
-            departure=pl.coalesce("departure", "passing"), is_stop=pl.col("passing").is_null()
-        )
+        .with_columns(pl.coalesce("departure", "passing"), is_stop=pl.col("passing").is_null())
         .with_columns(arrival_ms=_time_ms("arrival"), departure_ms=_time_ms("departure"))
     )
     is_astray = (is_origin != (pl.col("previous") == "BS")) | pl.col("is_head")
@@ -99,16 +91,10 @@ def locations(records: pl.DataFrame, source: str) -> _Checked:
     rules = [
         Rule(is_astray | is_cut, None, _TEXT, _IN_ORDER),
         Rule(pl.col("place").is_null(), "location", _TEXT, "it is empty; fill it in"),
-        *(
-            Rule(
-                pl.col(t).is_not_null() & pl.col(f"{t}_ms").is_null(),
-                t,
-                pl.col(t),
-                "write it like 0805 or 0805H",
-            )
-            for t in ("arrival", "departure")
-        ),
     ]
+    for time in ("arrival", "departure"):
+        is_unread = pl.col(time).is_not_null() & pl.col(f"{time}_ms").is_null()
+        rules.append(Rule(is_unread, time, pl.col(time), "write it like 0805 or 0805H"))
     calls = past_midnight(calls)
     faults = [find_faults(calls, rules, source, _TEXT), backward_times(calls, source, _TEXT)]
     # The line out of one place is the path into the next; planners fill in either.
@@ -117,9 +103,6 @@ def locations(records: pl.DataFrame, source: str) -> _Checked:
     at = pl.int_range(pl.len())
     sequence = at - pl.when(begins("trip")).then(at).forward_fill() + 1
     return calls.select(*kept, line=line, sequence=sequence), faults
-
-
-_CALENDAR = ("transaction", "first_day", "last_day", "weekdays", "stp")
 
 
 def _with_calendar(
@@ -133,46 +116,26 @@ def _with_calendar(
         weekdays=_field(at + 12, 7).fill_null(""),
         stp=_field(80, 1).fill_null(""),
     )
-    is_kept, a_date = pl.col("transaction") != "D", "not a date; write it like 260105"
+    transaction, first_day, last_day, weekdays, stp = map(pl.col, _CALENDAR)
+    is_kept, is_week = transaction != "D", weekdays.str.contains("^[01]{7}$")
+    no_date = "not a date; write it like 260105"
     rules = [
-        Rule(
-            ~pl.col("transaction").is_in(list("NRD")),
-            "transaction type",
-            _field(3, 1),
-            "write N, R or D",
-        ),
-        Rule(pl.col("first_day").is_null(), "start date", _field(at, 6), a_date),
-        Rule(is_kept & pl.col("last_day").is_null(), "end date", _field(at + 6, 6), a_date),
-        Rule(
-            pl.col("last_day") < pl.col("first_day"),
-            "end date",
-            _field(at + 6, 6),
-            "before the start; correct it",
-        ),
-        Rule(
-            is_kept & ~pl.col("weekdays").str.contains("^[01]{7}$"),
-            "days run",
-            pl.col("weekdays"),
-            "write seven times 0 or 1",
-        ),
-        Rule(
-            ~pl.col("stp").is_in(list("CNOP")),
-            "STP indicator",
-            pl.col("stp"),
-            "write C, N, O or P at position 80",
-        ),
+        Rule(~transaction.is_in(list("NRD")), "transaction type", _field(3, 1), "write N, R or D"),
+        Rule(first_day.is_null(), "start date", _field(at, 6), no_date),
+        Rule(is_kept & last_day.is_null(), "end date", _field(at + 6, 6), no_date),
+        Rule(last_day < first_day, "end date", _field(at + 6, 6), "before the start; correct it"),
+        Rule(is_kept & ~is_week, "days run", weekdays, "write seven times 0 or 1"),
+        Rule(~stp.is_in(list("CNOP")), "STP indicator", stp, "write C, N, O or P at position 80"),
+        Rule(_field(4, 6).is_null(), "train UID", _TEXT, "it is empty; fill it in"),
     ]
-    rules.append(Rule(_field(4, 6).is_null(), "train UID", _TEXT, "it is empty; fill it in"))
     faults = find_faults(dated, rules, source, _TEXT)
-    is_bad, weekdays = pl.col("row").is_in(faults["row"].implode()), pl.col("weekdays")
+    is_bad = pl.col("row").is_in(faults["row"].implode())
     widened = dated.with_columns(
-        transaction=pl.when(is_bad).then(pl.lit("N")).otherwise("transaction"),
-        first_day=pl.col("first_day").fill_null(date.min),
-        last_day=pl.col("last_day").fill_null(date.max),
-        weekdays=pl.when(weekdays.str.contains("^[01]{7}$"))
-        .then(weekdays)
-        .otherwise(pl.lit("1" * 7)),
-        stp=pl.when(is_bad).then(pl.lit("?")).otherwise("stp"),  # sorts before the letters
+        transaction=pl.when(is_bad).then(pl.lit("N")).otherwise(transaction),
+        first_day=first_day.fill_null(date.min),
+        last_day=last_day.fill_null(date.max),
+        weekdays=pl.when(is_week).then(weekdays).otherwise(pl.lit("1" * 7)),
+        stp=pl.when(is_bad).then(pl.lit("?")).otherwise(stp),  # sorts before the letters
     )
     return widened, faults
 

@@ -1,5 +1,6 @@
 """Which GTFS services run on which days."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 
@@ -12,6 +13,7 @@ from railcliques.transforms.timetable.schedule import FAULTS
 
 _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _ADDED, _REMOVED = "1", "2"
+_NO_DATE = "not a date; write it like 20260105"
 _DAY, _KEY = pl.col("service_date"), ["service_id", "service_date"]
 
 
@@ -37,12 +39,8 @@ class Calendar:
         near = self.exceptions.rename({"date": "service_date"}).filter(_DAY.is_in(days))
         kept = regular.join(near.filter(exception_type=_REMOVED), on=_KEY, how="anti")
         doubted = self.faults_on(days).rename({"trip": "service_id"}).drop_nulls("service_id")
-        found = [
-            kept,
-            near.filter(exception_type=_ADDED),
-            doubted,
-        ]
-        return pl.concat(rows.select(_KEY) for rows in found).unique()
+        added = near.filter(exception_type=_ADDED)
+        return pl.concat(rows.select(_KEY) for rows in (kept, added, doubted)).unique()
 
     def faults_on(self, days: list[date]) -> pl.DataFrame:
         """By service and day, or by none where they concern other days alone."""
@@ -65,54 +63,39 @@ def read_calendar(feed: Feed) -> Calendar:
             f"{feed.path}: the feed has no calendar.txt or calendar_dates.txt. Add one."
         )
     ends = ("start_date", "end_date")
-    flags = (rule(~pl.col(d).fill_null("").is_in(["0", "1"]), d, "write 0 or 1") for d in _WEEKDAYS)
-    is_reversed = rule(
-        _date("end_date") < _date("start_date"), "end_date", "before the start; correct it"
-    )
-    weekly, weekly_faults = _sound_rows(
-        feed, "calendar.txt", [*_WEEKDAYS, *ends], ends, [*flags, *map(_is_date, ends), is_reversed]
-    )
+    rules = [rule(~pl.col(d).fill_null("").is_in(["0", "1"]), d, "write 0 or 1") for d in _WEEKDAYS]
+    is_reversed = _date("end_date") < _date("start_date")
+    rules += [*map(_is_date, ends), rule(is_reversed, "end_date", "before the start; correct it")]
+    weekly, weekly_faults = _sound_rows(feed, "calendar.txt", _WEEKDAYS, ends, rules)
     is_kind = pl.col("exception_type").fill_null("").is_in([_ADDED, _REMOVED])
-    exceptions, exception_faults = _sound_rows(
-        feed,
-        "calendar_dates.txt",
-        ["date", "exception_type"],
-        ("date", "date"),
-        [_is_date("date"), rule(~is_kind, "exception_type", "write 1 or 2")],
-    )
-    return Calendar(
-        weekly.with_columns(map(_date, ends)),
-        exceptions.with_columns(_date("date")),
-        pl.concat([weekly_faults, exception_faults]),
-    )
+    rules = [_is_date("date"), rule(~is_kind, "exception_type", "write 1 or 2")]
+    dated, faults = _sound_rows(feed, "calendar_dates.txt", ["exception_type"], ["date"], rules)
+    return Calendar(weekly, dated, pl.concat([weekly_faults, faults]))
 
 
 def read_validity(feed: Feed) -> tuple[date, date] | None:
     ends = ("feed_start_date", "feed_end_date")
     rows = feed.read("feed_info.txt", [], ends, may_lack=True)
-    given = (
-        _is_date(end)._replace(is_broken=_date(end).is_null() & pl.col(end).is_not_null())
-        for end in ends
-    )
-    feed.blame(feed.find("feed_info.txt", rows, None, *given))
+    are_bad = {end: pl.col(end).is_not_null() & _date(end).is_null() for end in ends}
+    feed.check("feed_info.txt", rows, None, *(rule(are_bad[end], end, _NO_DATE) for end in ends))
     sound = rows.filter(pl.col("fault").is_null())
     first, last = sound.select(_date(ends[0]).min(), _date(ends[1]).max()).row(0)
     return (first or date.min, last or date.max) if first or last else None
 
 
 def _sound_rows(
-    feed: Feed, file: str, columns: list[str], ends: tuple[str, str], rules: list[Rule]
+    feed: Feed, file: str, others: Sequence[str], dates: Sequence[str], rules: list[Rule]
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The rows without a fault, and the faults with the days that they may concern."""
-    rows = feed.read(file, ["service_id", *columns], may_lack=True)
+    rows = feed.read(file, ["service_id", *others, *dates], may_lack=True)
     faults = feed.find(file, rows, "service_id", filled("service_id"), *rules)
     spans = rows.join(faults, on="row", how="semi").select(
         "row",
-        start_date=_date(ends[0]).fill_null(date.min),
-        end_date=_date(ends[1]).fill_null(date.max),
+        start_date=_date(dates[0]).fill_null(date.min),
+        end_date=_date(dates[-1]).fill_null(date.max),
     )
     sound = rows.join(faults, on="row", how="anti").drop("record", "fault")
-    return sound, faults.join(spans, on="row")
+    return sound.with_columns(map(_date, dates)), faults.join(spans, on="row")
 
 
 def _date(column: str) -> pl.Expr:
@@ -121,4 +104,4 @@ def _date(column: str) -> pl.Expr:
 
 
 def _is_date(column: str) -> Rule:
-    return rule(_date(column).is_null(), column, "not a date; write it like 20260105")
+    return rule(_date(column).is_null(), column, _NO_DATE)

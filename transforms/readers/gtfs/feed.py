@@ -1,7 +1,7 @@
 """The text files of a GTFS feed."""
 
 import re
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Sequence
 from itertools import chain
 from pathlib import Path
 
@@ -14,7 +14,7 @@ from railcliques.transforms.readers.archives import Member, is_zip, members, out
 from railcliques.transforms.readers.delimited import header_cells, split_rows
 from railcliques.transforms.readers.format import Export
 from railcliques.transforms.readers.quotes import RowShape
-from railcliques.transforms.readers.text import BAD_BYTE, TextFile, glimpse
+from railcliques.transforms.readers.text import BAD_BYTE, GARBLED, TextFile, glimpse
 from railcliques.transforms.timetable.faults import find_faults, passed_on
 from railcliques.transforms.timetable.schedule import FAULTS
 
@@ -40,9 +40,8 @@ def feeds_in(path: Path) -> list[Path]:
 
 
 def _trip_files(path: Path) -> list[Member]:
-    return (
-        [member for member in members(path) if member.name == "trips.txt"] if is_zip(path) else []
-    )
+    found = members(path) if is_zip(path) else []
+    return [member for member in found if member.name == "trips.txt"]
 
 
 class Feed:
@@ -80,7 +79,7 @@ class Feed:
         return str(self._members.get(name, self.path))
 
     def header(self, name: str) -> list[str]:
-        text = glimpse(self._members[name]).removeprefix("\xef\xbb\xbf")
+        text = glimpse(self._members[name]).removeprefix("\xef\xbb\xbf") if name in self else ""
         return header_cells(text.strip().splitlines()[:1] or [""], ",")[0]
 
     def read(
@@ -90,11 +89,11 @@ class Feed:
         optional: Sequence[str] = (),
         *,
         may_lack: bool = False,
-        marks: Mapping[str, Callable[[str], object]] | None = None,
+        **marks: Callable[[str], object],
     ) -> pl.DataFrame:
         """The columns as text, null where blank or absent; with `row`, `record` and `fault`.
 
-        `marks` are tests that tell a row from the second line of a quoted cell.
+        `marks` are tests, by column, that tell a row from the second line of a quoted cell.
         """
         columns = [*required, *optional]
         texts = dict.fromkeys([*columns, "record", "fault"], pl.String)
@@ -110,38 +109,36 @@ class Feed:
             return frames[0]
         names, length = header_cells(first["text"].head(5).to_list(), ",")
         header = [column.lower() for column in names]
-        self._require(name, first["row"][0], header, required)
+        if missing := [column for column in required if column not in header]:
+            raise InputError(
+                f"{file.member}, row {first['row'][0]}: no column {', '.join(missing)}; the header "
+                f"has {', '.join(repr(column[:60]) for column in header[:12])}. "
+                "Add it, and separate the cells with commas, as GTFS requires."
+            )
         wanted = {c: header.index(c.lower()) for c in columns if c.lower() in header}
-        tests = (
-            dict.fromkeys(required, bool) | dict.fromkeys(_NUMBERS, _IS_NUMBER) | {**(marks or {})}
-        )
-        shape = RowShape(
-            ",",
-            len(header),
-            wanted,
-            {header.index(column): test for column, test in tests.items() if column in header},
-            [wanted[column] for column in _FREE_TEXT if column in wanted],
-        )
-        for cells in split_rows(
-            chain([first[length:]], batches), shape, self.source(name), self.remarks
-        ):
+        tests = dict.fromkeys(required, bool) | dict.fromkeys(_NUMBERS, _IS_NUMBER) | marks
+        tested = {header.index(c): test for c, test in tests.items() if c in header}
+        free_text = [wanted[column] for column in _FREE_TEXT if column in wanted]
+        shape, body = RowShape(",", len(header), wanted, tested, free_text), first[length:]
+        for cells in split_rows(chain([body], batches), shape, self.source(name), self.remarks):
             frames.append(cells.select("row", "record", "fault", pl.col(wanted).replace("", None)))
         self.remarks.warn("doubtful_encoding", *file.warnings)
         rows = pl.concat(frames, how="diagonal")
         if not file.warnings:
             return rows
-        is_garbled = pl.any_horizontal(
-            False, pl.col({*wanted} - {*_FREE_TEXT}).str.contains(BAD_BYTE)
-        )
-        garbled = pl.when(is_garbled).then(
-            pl.lit("some of its bytes are not text; save it as UTF-8")
-        )
-        return rows.with_columns(pl.coalesce("fault", garbled))
+        needed = pl.col({*wanted} - {*_FREE_TEXT})
+        is_garbled = pl.any_horizontal(False, needed.str.contains(BAD_BYTE))
+        return rows.with_columns(pl.coalesce("fault", pl.when(is_garbled).then(pl.lit(GARBLED))))
 
     def find(self, name: str, rows: pl.DataFrame, key: str | None, *rules: Rule) -> pl.DataFrame:
         """The faults of these rows, lines that cannot be split among them, by their `key`."""
         checks = [UNREADABLE_LINE, *rules]
         return find_faults(rows, checks, self.source(name), pl.col("record"), key)
+
+    def check(self, name: str, rows: pl.DataFrame, key: str | None, *rules: Rule) -> pl.DataFrame:
+        """As `find`, and keeps the faults. The `key` is the column with the trip they spoil."""
+        self.blame(faults := self.find(name, rows, key, *rules))
+        return faults
 
     def blame(self, faults: pl.DataFrame, users: pl.DataFrame | None = None) -> None:
         """Keep faults that are found by trip, or by what the `users` map to trips."""
@@ -156,16 +153,8 @@ class Feed:
         if repeats.is_empty():
             return rows
         why = _TWICE if len(key) == 1 else "this row stands twice; remove one"
-        self.blame(self.find(name, repeats, None, rule(pl.col("row") > 0, key[0], why)))
+        self.check(name, repeats, None, rule(pl.col("row") > 0, key[0], why))
         return rows.join(repeats, on="row", how="anti", maintain_order="left")
-
-    def _require(self, name: str, row: int, header: list[str], required: Sequence[str]) -> None:
-        if missing := [column for column in required if column not in header]:
-            raise InputError(
-                f"{self._members[name]}, row {row}: no column {', '.join(missing)}; the header has "
-                f"{', '.join(repr(column[:60]) for column in header[:12])}. "
-                "Add it, and separate the cells with commas, as GTFS requires."
-            )
 
 
 def rule(is_broken: pl.Expr, column: str, reason: str | pl.Expr) -> Rule:

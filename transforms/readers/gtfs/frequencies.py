@@ -14,12 +14,10 @@ _FROM, _UNTIL, _STEP = pl.col("from_ms"), pl.col("until_ms"), pl.col("step_ms")
 
 
 def read_frequencies(feed: Feed, trips: pl.DataFrame, all_trips: pl.Series) -> pl.DataFrame:
-    """The sound rows of these trips, with `from_ms`, `until_ms`, `step_ms` and `run_count`."""
+    """The sound rows of these trips, with `from_ms`, `until_ms`, `step_ms` and `journey_count`."""
     rows = feed.without_repeats(_FILE, feed.read(_FILE, _COLUMNS, may_lack=True), *_COLUMNS)
     orphans = rows.filter(~pl.col("trip_id").is_in(all_trips.implode()).fill_null(False))
-    feed.blame(
-        feed.find(_FILE, orphans, None, filled("trip_id"), known("trip_id", all_trips, "trips.txt"))
-    )
+    feed.check(_FILE, orphans, None, filled("trip_id"), known("trip_id", all_trips, "trips.txt"))
     rows = (
         rows.join(trips, on="trip_id", how="semi")
         .with_columns(
@@ -34,19 +32,15 @@ def read_frequencies(feed: Feed, trips: pl.DataFrame, all_trips: pl.Series) -> p
         "write it in seconds",
         pl.col("journey_count").cast(pl.String).str.replace(r"(\d{3})$", ",$1"),
     )
-    faults = feed.find(
-        _FILE,
-        rows,
-        "trip_id",
+    rules = [
         *map(filled, _COLUMNS),
         is_time("start_time", "from_ms"),
         is_time("end_time", "until_ms"),
         rule(_UNTIL < _FROM, "end_time", "before the start; past midnight, write 25:00:00"),
         rule(_STEP.fill_null(0) <= 0, "headway_secs", "write a positive whole number"),
         rule(pl.col("journey_count") > MAX_JOURNEYS_OF_A_FREQUENCY, "headway_secs", too_many),
-    )
-    feed.blame(faults)
-    return rows.join(faults, on="row", how="anti")
+    ]
+    return rows.join(feed.check(_FILE, rows, "trip_id", *rules), on="row", how="anti")
 
 
 def starts_of(
@@ -59,10 +53,9 @@ def starts_of(
     rows = frequencies.join(running, on="trip_id", how="semi").join(trips, on="trip_id", how="left")
     _refuse_too_many_calls(feed, rows, running)
     _warn_of_odd_spans(feed, rows)
+    starts = pl.int_ranges(_FROM, _UNTIL.clip(_FROM + 1), _STEP)
     repeated = (
-        rows.select(
-            "trip_id", "first_ms", start_ms=pl.int_ranges(_FROM, _UNTIL.clip(_FROM + 1), _STEP)
-        )
+        rows.select("trip_id", "first_ms", start_ms=starts)
         .explode("start_ms")
         .select(
             "trip_id",

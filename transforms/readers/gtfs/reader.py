@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from datetime import date
 from pathlib import Path
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import polars as pl
 from railcliques.transforms.core import schemas
@@ -18,6 +17,7 @@ from railcliques.transforms.readers.gtfs.frequencies import read_frequencies, st
 from railcliques.transforms.readers.gtfs.overrides import read_overrides
 from railcliques.transforms.readers.gtfs.transfers import read_links
 from railcliques.transforms.readers.gtfs.trips import read_routes, read_trips
+from railcliques.transforms.readers.time_zones import stated_zone
 from railcliques.transforms.timetable.batching import in_batches
 from railcliques.transforms.timetable.infrastructure import load_infrastructure
 from railcliques.transforms.timetable.schedule import (
@@ -59,18 +59,8 @@ def time_zone(export: Export, settings: Settings) -> str:
     agencies = feed.read("agency.txt", ["agency_timezone"])
     sound = agencies.filter(pl.col("fault").is_null() | pl.col("fault").is_not_null().all())
     zones = sound["agency_timezone"].drop_nulls().unique().sort()
-    try:
-        [zone] = zones
-        return ZoneInfo(zone).key
-    except (ValueError, ZoneInfoNotFoundError, OSError):
-        if settings.time_zone:
-            return settings.time_zone
-        row = (sound["row"].to_list() or [2])[-1]
-        raise InputError(
-            f"{feed.source('agency.txt')}, row {row}: the feed must give one known "
-            f"agency_timezone, but has {zones.to_list()}. "
-            + naming("Correct it, or name the zone with {time_zone}.")
-        ) from None
+    place = f"{feed.source('agency.txt')}, row {(sound['row'].to_list() or [2])[-1]}"
+    return stated_zone(zones.to_list(), place, "agency_timezone", settings)
 
 
 def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
@@ -84,32 +74,24 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
             f"{feed.path}: no rail trips; its route types are {found}. "
             + naming("Supply a rail feed, or choose types with {route_types}.")
         )
-    calls, stops = read_calls(
-        feed, trips["trip_id"], rail["trip_id"], load_infrastructure(settings)
-    )
-    frequencies = read_frequencies(feed, rail, trips["trip_id"])
+    all_trips = trips["trip_id"]
+    calls, stops = read_calls(feed, all_trips, rail["trip_id"], load_infrastructure(settings))
+    frequencies = read_frequencies(feed, rail, all_trips)
 
-    days = days_around(settings, _latest_ms(calls, frequencies))
+    own_days, days = service_days(settings), days_around(settings, _latest_ms(calls, frequencies))
     running = _running(feed, rail, calendar, days)
-    journeys = (
-        running.join(starts_of(feed, frequencies, running, calls), on="trip_id")
-        # The journeys of a frequency overlap, so they cannot share their trip's vehicle.
-        .with_columns(
-            trip="trip_id", vehicle=pl.when(pl.col("name") == pl.col("trip_id")).then("block_id")
-        )
-    )
-    others = calendar.on(service_days(settings)).join(
-        trips.filter(~pl.col("is_wanted")), on="service_id"
-    )
+    journeys = running.join(starts_of(feed, frequencies, running, calls), on="trip_id")
+    # The journeys of a frequency overlap, so they cannot share their trip's vehicle.
+    vehicle = pl.when(pl.col("name") == pl.col("trip_id")).then("block_id")
+    journeys = journeys.with_columns(trip="trip_id", vehicle=vehicle)
+    others = calendar.on(own_days).join(trips.filter(~pl.col("is_wanted")), on="service_id")
     feed.remarks.leave_out(len(others), "trips of other modes than rail")
     if len(export) > 1 and not export[0].is_dir():
         unread = len(feeds_in(export[0])) - len(_rail_feeds(export[0], settings))
         feed.remarks.notes += [f"{export[0]}: {unread} of its feeds have no rail."] * bool(unread)
     validity = read_validity(feed)
-    dated_tracks = read_overrides(
-        feed, stops, calls, trips["trip_id"], calendar.services, calendar.on(days), running
-    )
-    links = read_links(feed, journeys, calls, dated_tracks, service_days(settings))
+    dated_tracks = read_overrides(feed, stops, calls, all_trips, calendar, days, running)
+    links = read_links(feed, journeys, calls, dated_tracks, own_days)
     return Schedule(
         str(feed.path),
         time_zone(export, settings),
@@ -121,7 +103,7 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
         feed.remarks,
         track_hint(feed),
         faults=pl.concat(feed.faults),
-        states_its_ways="feed_info.txt" in feed and WAYS_COLUMN in feed.header("feed_info.txt"),
+        states_its_ways=WAYS_COLUMN in feed.header("feed_info.txt"),
         validity=validity,
         dated_tracks=dated_tracks,
         places=schemas.conform(stops, schemas.PLACES),
@@ -132,9 +114,7 @@ def _running(feed: Feed, rail: pl.DataFrame, calendar: Calendar, days: list[date
     """Each trip with each `service_date`. One whose service is unknown may always run."""
     services = calendar.services
     feed.blame(calendar.faults_on(days), rail.select("service_id", "trip_id"))
-    feed.blame(
-        feed.find("trips.txt", rail, "trip_id", known("service_id", services, "the calendar"))
-    )
+    feed.check("trips.txt", rail, "trip_id", known("service_id", services, "the calendar"))
     unknown = rail.filter(~pl.col("service_id").is_in(services.implode()).fill_null(False))
     found = [
         calendar.on(days).join(rail, on="service_id"),

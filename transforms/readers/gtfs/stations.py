@@ -4,6 +4,7 @@ from collections.abc import Collection
 
 import polars as pl
 from railcliques.transforms.core.errors import first_few
+from railcliques.transforms.core.remarks import Remarks
 
 _NEAR_DEGREES = 0.005
 """About 500 m."""
@@ -28,30 +29,26 @@ def stations_of(orphans: pl.DataFrame, taken: pl.Series, declared: Collection[st
     )
     named = _named(orphans).drop_nulls("station").filter(is_sure.over("station"))
     station = pl.col("station")
-    return named.select(
-        "stop_id",
-        station=pl.when(station.is_in(taken.implode()))
-        .then(station + " station")
-        .otherwise(station),
-    )
+    free_name = pl.when(station.is_in(taken.implode())).then(station + " station")
+    return named.select("stop_id", station=free_name.otherwise(station))
 
 
-def doubtful_stations(orphans: pl.DataFrame) -> list[str]:
-    """A warning, if stops that are places of their own look like platforms of one station."""
+def warn_of_stations(orphans: pl.DataFrame, remarks: Remarks) -> None:
+    """If stops that are places of their own look like platforms of one station."""
     named = _named(orphans)
     looks_so = (pl.len() > 1) & (_lie_within(_NEAR_DEGREES) | _IS_PLATFORM.any())
     by_name = named.drop_nulls("station").filter(looks_so.over("station"))["station"]
     spot = pl.struct(_POSITION.round(3))  # about 100 m
     platforms = named.filter(_IS_PLATFORM).drop_nulls(["stop_lat", "stop_lon"])
     by_spot = platforms.filter(pl.len().over(spot) > 1).select(pl.coalesce("station", "stop_id"))
-    if (names := pl.concat([by_name, by_spot.to_series()]).unique().sort()).is_empty():
-        return []
-    return [
-        "Stops without a parent_station are places of their own, so trains at different ones are "
-        "not kept apart. These look like platforms of one station: "
-        f"{first_few(map(repr, names), 3)}. "
-        "Give them a parent, or a group `place` in the infrastructure file's tracks.pattern."
-    ]
+    if len(names := pl.concat([by_name, by_spot.to_series()]).unique().sort()):
+        remarks.warn(
+            "doubtful_stations",
+            "Stops without a parent_station are places of their own, so trains at different ones "
+            "are not kept apart. These look like platforms of one station: "
+            f"{first_few(map(repr, names), 3)}. "
+            "Give them a parent, or a group `place` in the infrastructure file's tracks.pattern.",
+        )
 
 
 def _named(stops: pl.DataFrame) -> pl.DataFrame:

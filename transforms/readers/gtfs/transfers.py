@@ -5,7 +5,6 @@ from datetime import date
 import polars as pl
 from railcliques.transforms.core import schemas
 from railcliques.transforms.core.durations import DAY_MS, UNIT_MS
-from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.train_names import train_name
 from railcliques.transforms.links.blocks import turns_in_blocks
 from railcliques.transforms.readers.gtfs.feed import Feed, rule
@@ -16,6 +15,8 @@ _TIES = {"1": CONNECTION, "4": SAME_VEHICLE, "5": SAME_VEHICLE}
 _MISSED_BY_MS = 3 * UNIT_MS["h"]
 """A connection that leaves up to this much too early is broken; beyond, the next day's is meant."""
 _DAY = pl.col("service_date")
+_NO_TRIPS = "timed transfers that do not name both trips"
+_NO_MATCH = "timed transfers and linked trips that match no two calls of single rail trips"
 
 
 def read_links(
@@ -27,60 +28,47 @@ def read_links(
 ) -> pl.DataFrame:
     """Where a block and a linked trip disagree, the specification lets the linked trip win."""
     journeys = journeys.with_columns(train=train_name(pl.col("name"), _DAY))
-    remarks = feed.remarks
-    transfers = _transfers(feed, journeys, calls, remarks)
+    transfers = _transfers(feed, journeys, calls)
     linked_trips = transfers.filter(tie=SAME_VEHICLE)
-    ends = calls.group_by("trip").agg(
-        first=pl.col("sequence").first(), last=pl.col("sequence").last()
-    )
-    workings = (
-        journeys.drop_nulls("vehicle")
-        .select("train", "trip", _DAY, "vehicle")
-        .join(ends, on="trip")
-    )
+    ends = calls.group_by("trip").agg(first=pl.first("sequence"), last=pl.last("sequence"))
+    in_blocks = journeys.drop_nulls("vehicle").select("train", "trip", _DAY, "vehicle")
+    workings = in_blocks.join(ends, on="trip")
     turns = (
-        turns_in_blocks(workings, calls, own_days, str(feed.path), remarks)
+        turns_in_blocks(workings, calls, own_days, str(feed.path), feed.remarks)
         .join(linked_trips, on=["train", "sequence"], how="anti")
         .join(linked_trips, on=["other", "other_sequence"], how="anti")
     )
     return pl.concat([transfers, turns, _couplings(journeys, calls, dated_tracks)])
 
 
-def _transfers(
-    feed: Feed, journeys: pl.DataFrame, calls: pl.DataFrame, remarks: Remarks
-) -> pl.DataFrame:
+def _transfers(feed: Feed, journeys: pl.DataFrame, calls: pl.DataFrame) -> pl.DataFrame:
     ends = ["from_trip_id", "to_trip_id", "from_stop_id", "to_stop_id"]
     rows = feed.read(_FILE, [], ["transfer_type", *ends, "min_transfer_time"], may_lack=True)
-    feed.blame(feed.find(_FILE, rows, "from_trip_id"))
+    feed.check(_FILE, rows, "from_trip_id")
     rows = rows.with_columns(
         tie=pl.col("transfer_type").replace_strict(_TIES, default=None, return_dtype=pl.String),
         min_ms=pl.col("min_transfer_time").cast(pl.UInt32, strict=False).cast(pl.Int64) * 1000,
     ).drop_nulls("tie")
     between_trips = rows.drop_nulls(["from_trip_id", "to_trip_id"])
-    remarks.leave_out(len(rows) - len(between_trips), "timed transfers that do not name both trips")
+    feed.remarks.leave_out(len(rows) - len(between_trips), _NO_TRIPS)
     if between_trips.is_empty():
         return LINKS.to_frame()
 
     pairs = _at_calls(feed, between_trips, calls)
     is_bad = pl.col("min_transfer_time").is_not_null() & pl.col("min_ms").is_null()
     is_seconds = rule(is_bad, "min_transfer_time", "write a whole number of seconds")
-    feed.blame(feed.find(_FILE, pairs.filter(tie=CONNECTION), "from_trip_id", is_seconds))
+    feed.check(_FILE, pairs.filter(tie=CONNECTION), "from_trip_id", is_seconds)
     # The journeys of a frequency have names of their own, and no transfer can tell them apart.
     repeated = journeys.filter(pl.col("name") != pl.col("trip"))["trip"].implode()
     pairs = pairs.filter(~pl.any_horizontal(pl.col("from_trip_id", "to_trip_id").is_in(repeated)))
-    remarks.leave_out(
-        len(between_trips) - len(pairs),
-        "timed transfers and linked trips that match no two calls of single rail trips",
-    )
-    other_day = _DAY + pl.duration(days="days_later")
+    feed.remarks.leave_out(len(between_trips) - len(pairs), _NO_MATCH)
+    other = train_name(pl.col("to_trip_id"), _DAY + pl.duration(days="days_later"))
     links = (
         pairs.join(journeys.select("train", _DAY, from_trip_id="name"), on="from_trip_id")
-        .with_columns(
-            pl.col("min_ms").fill_null(0), other=train_name(pl.col("to_trip_id"), other_day)
-        )
+        .with_columns(pl.col("min_ms").fill_null(0), other=other, offset_ms=0)
         .filter(pl.col("other").is_in(journeys["train"].implode()))
     )
-    return schemas.conform(links.with_columns(offset_ms=0), LINKS)
+    return schemas.conform(links, LINKS)
 
 
 def _at_calls(feed: Feed, rows: pl.DataFrame, calls: pl.DataFrame) -> pl.DataFrame:
@@ -116,19 +104,14 @@ def _at_calls(feed: Feed, rows: pl.DataFrame, calls: pl.DataFrame) -> pl.DataFra
 
     arriving = best_calls("from", calls.filter(~pl.col("is_first")), "is_last")
     leaving = best_calls("to", calls.filter(~pl.col("is_last")), "is_first")
-    gap_ms = (
-        pl.col("leaves_ms")
-        - pl.col("arrival_ms")
-        + pl.when(is_vehicle).then(0).otherwise(_MISSED_BY_MS)
-    )
-    is_missed = ~is_vehicle & (gap_ms % DAY_MS < _MISSED_BY_MS)
-    wait_ms = gap_ms % DAY_MS - pl.when(is_vehicle).then(0).otherwise(_MISSED_BY_MS)
+    leaving = leaving.select("row", other_sequence="sequence", leaves_ms="departure_ms")
+    may_miss_ms = pl.when(is_vehicle).then(0).otherwise(_MISSED_BY_MS)
+    gap_ms = pl.col("leaves_ms") - pl.col("arrival_ms") + may_miss_ms
+    wait_ms = gap_ms % DAY_MS - may_miss_ms
     return (
-        arriving.join(
-            leaving.select("row", other_sequence="sequence", leaves_ms="departure_ms"), on="row"
-        )
+        arriving.join(leaving, on="row")
         .with_columns(days_later=-(gap_ms // DAY_MS))
-        .sort(is_missed, wait_ms.abs(), "sequence", "other_sequence")
+        .sort(wait_ms < 0, wait_ms.abs(), "sequence", "other_sequence")
         .unique("row", keep="first")
     )
 
@@ -154,11 +137,5 @@ def _couplings(
         pl.col("vehicle") < pl.col("vehicle_other"),
         (pl.col("track") == pl.col("track_other")).fill_null(True),
     )
-    links = pairs.with_columns(
-        other="train_other",
-        other_sequence="sequence_other",
-        tie=pl.lit(COUPLED),
-        min_ms=None,
-        offset_ms=0,
-    )
-    return schemas.conform(links, LINKS)
+    links = pairs.rename({"train_other": "other", "sequence_other": "other_sequence"})
+    return schemas.conform(links.with_columns(tie=pl.lit(COUPLED), min_ms=None, offset_ms=0), LINKS)

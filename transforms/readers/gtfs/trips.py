@@ -18,25 +18,20 @@ def read_routes(feed: Feed) -> pl.DataFrame:
 def read_trips(feed: Feed, routes: pl.DataFrame) -> pl.DataFrame:
     """With `is_wanted` and `number`. An id that stands twice keeps both rows, as each may run."""
     required, route_ids = ["trip_id", "route_id", "service_id"], routes["route_id"]
-    marks = {"route_id": {*route_ids}.__contains__}
-    trips = feed.read("trips.txt", required, ["block_id", "trip_short_name"], marks=marks)
+    is_route = {*route_ids}.__contains__
+    trips = feed.read("trips.txt", required, ["block_id", "trip_short_name"], route_id=is_route)
     trips = feed.without_repeats("trips.txt", trips, "trip_id")
     others = routes.filter(~pl.col("is_wanted").any().over("route_id"))["route_id"]
     trips = trips.with_columns(
-        is_wanted=~pl.col("route_id").is_in(others.implode()).fill_null(False)
+        is_wanted=~pl.col("route_id").is_in(others.implode()).fill_null(False),
+        name=pl.coalesce("trip_id", pl.format("row {}", "row")),
     )
     rules = [*map(filled, required), unique("trip_id"), known("route_id", route_ids, "routes.txt")]
-    trips = trips.with_columns(name=pl.coalesce("trip_id", pl.format("row {}", "row")))
-    feed.blame(feed.find("trips.txt", trips, "name", *rules))
+    feed.check("trips.txt", trips, "name", *rules)
     trips = trips.with_columns(trip_id="name").drop("name")
-    route_faults = feed.find(
-        "routes.txt",
-        routes,
-        "route_id",
-        filled("route_id"),
-        unique("route_id"),
-        rule(_TYPE.is_null(), "route_type", "write a number"),
-    )
+    is_typed = rule(_TYPE.is_null(), "route_type", "write a number")
+    rules = [filled("route_id"), unique("route_id"), is_typed]
+    route_faults = feed.find("routes.txt", routes, "route_id", *rules)
     feed.blame(route_faults, trips.select("route_id", "trip_id"))
     lines = routes.select("route_id", "route_short_name").unique("route_id", keep="first")
     number = pl.concat_str("route_short_name", "trip_short_name", separator=" ", ignore_nulls=True)

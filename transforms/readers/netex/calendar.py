@@ -4,6 +4,7 @@ from datetime import date
 from typing import NamedTuple
 
 from railcliques.transforms.readers.netex.nodes import Node
+from railcliques.transforms.readers.xml import Stated
 
 _WEEK = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 _WEEKDAYS = {name: [number] for number, name in enumerate(_WEEK)} | {
@@ -29,20 +30,6 @@ class Period(NamedTuple):
     last: date | str | None
     bits: str
     """One for each day from the first."""
-
-
-class DayType(NamedTuple):
-    weekdays: frozenset[int] | None
-    conditions: tuple["Condition | str", ...]
-    has_unread_property: bool
-
-
-class Assignment(NamedTuple):
-    """Gives days to a day type, or takes them away."""
-
-    days: Period | str
-    """A single date, or the id of an operating day or period."""
-    is_available: bool
 
 
 class Condition(NamedTuple):
@@ -73,23 +60,27 @@ def period_of(node: Node) -> Period:
     return Period(first, node.day("ToDate") or node.ref("ToOperatingDayRef"), bits)
 
 
-def day_type_of(node: Node) -> DayType:
-    properties = list(node.each("properties"))
-    names = [name for p in properties for name in (p.text("DaysOfWeek") or "Everyday").split()]
-    if unknown := [name for name in names if name not in _WEEKDAYS]:
-        raise ValueError(f"DaysOfWeek {unknown[0]!r} is unknown; write it like Monday")
-    return DayType(
-        frozenset(day for name in names for day in _WEEKDAYS[name]) if names else None,
-        conditions_of(node),
-        any(p.text(name) not in (None, any_) for p in properties for name, any_ in _UNREAD.items()),
-    )
+class DayType(Stated):
+    def __init__(self, node: Node) -> None:
+        properties = list(node.each("properties"))
+        names = [name for p in properties for name in (p.text("DaysOfWeek") or "Everyday").split()]
+        if unknown := [name for name in names if name not in _WEEKDAYS]:
+            raise ValueError(f"DaysOfWeek {unknown[0]!r} is unknown; write it like Monday")
+        self.weekdays = {day for name in names for day in _WEEKDAYS[name]} if names else None
+        self.conditions = conditions_of(node)
+        self.has_unread_property = any(
+            p.text(name) not in (None, any_) for p in properties for name, any_ in _UNREAD.items()
+        )
 
 
-def assignment_of(node: Node) -> Assignment:
-    day = node.day("Date")
-    if (days := Period(day, day, "1") if day else node.ref(*_NAMED_DAYS)) is None:
-        raise ValueError("it names no date, operating day or period; add one")
-    return Assignment(days, node.flag("isAvailable", True))
+class Assignment:
+    """Gives `days` to a day type, or takes them away: a date, an operating day or a period."""
+
+    def __init__(self, node: Node) -> None:
+        day = node.day("Date")
+        if (days := Period(day, day, "1") if day else node.ref(*_NAMED_DAYS)) is None:
+            raise ValueError("it names no date, operating day or period; add one")
+        self.days, self.is_available = days, node.flag("isAvailable", True)
 
 
 def condition_of(node: Node) -> Condition:

@@ -87,17 +87,17 @@ class JourneyQuay(NamedTuple):
 
 class Dataset:
     def __init__(self) -> None:
-        self.journeys = Table(journeys.journey_of)
-        self.patterns = Table(journeys.pattern_of)
+        self.journeys = Table(journeys.Journey)
+        self.patterns = Table(journeys.Pattern)
         self.lines: dict[str, Line] = {}
         self.line_of_route: dict[str, str | None] = {}
         self.train_numbers: dict[str, str | None] = {}
         self.demand_types = Table(journeys.timings_of)
         self.links_between: dict[tuple[str | None, str | None], list[str]] = defaultdict(list)
-        self.repeats = Table(journeys.repeats_of)
+        self.repeats = Table(journeys.Repeats)
         self.timebands = Table(lambda node: node.time_ms("StartTime", ""))
 
-        self.day_types = Table(calendar.day_type_of)
+        self.day_types = Table(calendar.DayType)
         self.assignments = defaultdict[str | None, list[tuple[Spot, Assignment | FaultError]]](list)
         """By day type."""
         self.periods = Table(calendar.period_of)
@@ -118,11 +118,11 @@ class Dataset:
         self.journey_quays: dict[str | None, list[JourneyQuay]] = defaultdict(list)
         """By journey, dated or not."""
 
-        self.blocks = Table(ties.block_of)
-        self.parts = Table(journeys.part_of)
+        self.blocks = Table(ties.Block)
+        self.parts = Table(journeys.Part)
         self.parent_of_part: dict[str, str | None] = {}
-        self.couples = Table(ties.couple_of)
-        self.interchanges = Table(ties.interchange_of)
+        self.couples = Table(ties.Couple)
+        self.interchanges = Table(ties.Interchange)
         self.stray_errors: list[FaultError] = []
         """Those that no table keeps."""
 

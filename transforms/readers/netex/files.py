@@ -24,7 +24,7 @@ def is_document(member: Member) -> bool:
 
 
 def is_netex(path: Path) -> bool:
-    return path.is_file() and any(map(is_document, members(path)))
+    return any(map(is_document, members(path)))
 
 
 def find(recognised: Mapping[Export, Path], settings: Settings) -> list[Found]:

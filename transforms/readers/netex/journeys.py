@@ -4,7 +4,8 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from railcliques.transforms.readers.netex import calendar
-from railcliques.transforms.readers.netex.nodes import Node
+from railcliques.transforms.readers.netex.nodes import EMPTY, Node
+from railcliques.transforms.readers.xml import Stated
 
 PATTERNS = ("JourneyPattern", "ServiceJourneyPattern", "ServicePattern", "DeadRunJourneyPattern")
 _PATTERN = tuple(f"{tag}Ref" for tag in PATTERNS)
@@ -26,6 +27,7 @@ JOURNEY_REFS = (
 )
 _QUAY = ("QuayAssignmentView", "DynamicStopAssignment", "QuayRef", "PassengerStopAssignmentRef")
 _PASSING_THROUGH = ("passthrough", "noBoardingOrAlighting")
+_INCOMPLETE_FREQUENCY = "a frequency needs its first and last departure and an interval; add them"
 
 Timings = dict[tuple[str | None, str], int]
 """Run times by link and waits by point, each after its time demand type or None."""
@@ -40,12 +42,23 @@ class Point(NamedTuple):
     onward_link: str | None
 
 
-class Pattern(NamedTuple):
-    line: str | None
-    route: str | None
-    points: tuple[Point, ...]
-    links: tuple[str | None, ...]
-    timings: Timings
+class Pattern(Stated):
+    def __init__(self, node: Node) -> None:
+        self.line, self.route = node.ref(*_LINE), node.ref("RouteRef")
+        self.timings = timings_of(node)
+        self.points: list[Point] = []
+        for point in node.each("pointsInSequence"):
+            is_stop = point.name.startswith("Stop") and _is_stop(point, point, point)
+            onward = point.ref("OnwardTimingLinkRef", "OnwardServiceLinkRef")
+            own_id = f"{point.id} {len(self.points)}"  # a loop waits at one stop in two ways
+            self.points.append(Point(point.id, point.ref(*_POINT), is_stop, onward))
+            self.timings |= timings_of(point, own_id)
+            if (wait_ms := point.length_ms("WaitTime")) is not None:
+                self.timings[None, own_id] = wait_ms
+        self.links: list[str | None] = []
+        for link in node.each("linksInSequence"):
+            self.links.append(link.ref("TimingLinkRef", "ServiceLinkRef"))
+            self.timings |= timings_of(link, self.links[-1])
 
 
 @dataclass(slots=True)
@@ -66,107 +79,64 @@ class Passing:
         return self.arrival_ms if self.departure_ms is None else self.departure_ms
 
 
-class Part(NamedTuple):
-    id: str
-    first_stop: str | None
-    last_stop: str | None
-    start_ms: int | None
-    couple: str | None
-    number_ref: str | None
+class Part(Stated):
+    def __init__(self, node: Node) -> None:
+        self.id, self.number_ref = node.id, node.ref("TrainNumberRef")
+        self.first_stop, self.last_stop = node.ref("FromStopPointRef"), node.ref("ToStopPointRef")
+        self.start_ms = node.time_ms("StartTime", "StartTimeDayOffset")
+        self.couple = node.ref("JourneyPartCoupleRef")
 
 
-class Repeats(NamedTuple):
-    """A frequency group."""
+class Repeats(Stated):
+    """A frequency group. Without a step, it has the minutes of its timebands in every hour."""
 
-    first_ms: int
-    last_ms: int
-    step_ms: int | None
-    timebands: tuple[str, ...]
-    """Without a step: their minutes, in every hour."""
+    def __init__(self, node: Node) -> None:
+        first_ms = node.time_ms("FirstDepartureTime", "FirstDayOffset")
+        last_ms = node.time_ms("LastDepartureTime", "LastDayOffset")
+        self.step_ms = node.length_ms("ScheduledHeadwayInterval", "MinimumHeadwayInterval")
+        self.timebands = node.refs("timebands")
+        if first_ms is None or last_ms is None or not (self.step_ms or self.timebands):
+            raise ValueError(_INCOMPLETE_FREQUENCY)
+        self.first_ms, self.last_ms = first_ms, last_ms
 
 
-@dataclass(frozen=True, slots=True)
-class Journey:
+class Journey(Stated):
     """A service journey or dead run, or a dated one with what it adds to its `template`."""
 
-    id: str
-    kind: str
-    version: str | None
-    template: str | None
-    number: str | None
-    number_ref: str | None
-    mode: str | None
-    line: str | None
-    route: str | None
-    pattern: str | None
-    alteration: str | None
-    block: str | None
-    day_types: tuple[str, ...]
-    conditions: calendar.Conditions
-    days: calendar.Period | str | None
-    """Of a dated journey: its period, or the id of its operating day or period."""
-    passings: tuple[Passing, ...]
-    departure_ms: int | None
-    day_offset: int
-    demand_type: str | None
-    timings: Timings
-    parts: tuple[Part | str, ...]
-    repeats: tuple[Repeats | str, ...]
+    def __init__(self, node: Node, with_times: bool = False) -> None:
+        """Without its times, nothing of a journey but its days can be at fault."""
+        self.id, self.kind, self.version = node.id, node.name, node.element.get("version")
+        self.template = node.ref(*JOURNEY_REFS) if "Dated" in node.name else None
+        self.number = node.text("PrivateCode", "PublicCode")
+        self.number_ref = next(iter(node.refs("trainNumbers")), None)
+        self.mode, self.line, self.route = mode_of(node), node.ref(*_LINE), node.ref("RouteRef")
+        self.pattern, self.block = node.ref(*_PATTERN), node.ref("BlockRef", "TrainBlockRef")
+        self.alteration = node.text("ServiceAlteration", "ServiceAlterationType")
+        if node.element.get("modification") == "delete" or node.element.get("status") == "inactive":
+            self.alteration = "cancellation"
+
+        self.day_types, self.conditions = node.refs("dayTypes"), calendar.conditions_of(node)
+        period = node.child("UicOperatingPeriod", "OperatingPeriod")
+        day = node.ref("OperatingDayRef", "UicOperatingPeriodRef", "OperatingPeriodRef")
+        self.days = calendar.period_of(period) if period else day
+        """Of a dated journey: its period, or the id of its operating day or period."""
+
+        timed = node if with_times else EMPTY
+        self.passings = _passings(timed)
+        self.departure_ms = timed.time_ms("DepartureTime", "DepartureDayOffset")
+        self.day_offset = timed.number("DepartureDayOffset")
+        types = node.refs("timeDemandTypes")
+        self.demand_type = node.ref("TimeDemandTypeRef") or next(iter(types), None)
+        self.timings = timings_of(timed)
+        self.parts = tuple(p.element.get("ref") or Part(p) for p in timed.each("parts"))
+        groups = timed.each("frequencyGroups")
+        self.repeats = tuple(g.element.get("ref") or Repeats(g) for g in groups)
 
 
 def mode_of(node: Node) -> str | None:
     submode = node.child("TransportSubmode")
     is_replacement = submode and submode.text("RailSubmode") == "replacementRailService"
     return "bus" if is_replacement else node.text("TransportMode")
-
-
-def journey_of(node: Node, with_times: bool = False) -> Journey:
-    """Without its times, nothing of a journey but its days can be at fault."""
-    element, groups = node.element, node.each("frequencyGroups")
-    is_void = element.get("modification") == "delete" or element.get("status") == "inactive"
-    period = node.child("UicOperatingPeriod", "OperatingPeriod")
-    day = node.ref("OperatingDayRef", "UicOperatingPeriodRef", "OperatingPeriodRef")
-    return Journey(
-        node.id,
-        node.name,
-        element.get("version"),
-        node.ref(*JOURNEY_REFS) if "Dated" in node.name else None,
-        node.text("PrivateCode", "PublicCode"),
-        next(iter(node.refs("trainNumbers")), None),
-        mode_of(node),
-        node.ref(*_LINE),
-        node.ref("RouteRef"),
-        node.ref(*_PATTERN),
-        "cancellation" if is_void else node.text("ServiceAlteration", "ServiceAlterationType"),
-        node.ref("BlockRef", "TrainBlockRef"),
-        node.refs("dayTypes"),
-        calendar.conditions_of(node),
-        calendar.period_of(period) if period else day,
-        _passings(node) if with_times else (),
-        node.time_ms("DepartureTime", "DepartureDayOffset") if with_times else None,
-        node.number("DepartureDayOffset") if with_times else 0,
-        node.ref("TimeDemandTypeRef") or next(iter(node.refs("timeDemandTypes")), None),
-        timings_of(node) if with_times else {},
-        tuple(p.element.get("ref") or part_of(p) for p in node.each("parts") if with_times),
-        tuple(g.element.get("ref") or repeats_of(g) for g in groups if with_times),
-    )
-
-
-def pattern_of(node: Node) -> Pattern:
-    points: list[Point] = []
-    links, timings = [], timings_of(node)
-    for point in node.each("pointsInSequence"):
-        is_stop = point.name.startswith("Stop") and _is_stop(point, point, point)
-        onward = point.ref("OnwardTimingLinkRef", "OnwardServiceLinkRef")
-        own_id = f"{point.id} {len(points)}"  # a loop waits at one stop in two ways
-        points.append(Point(point.id, point.ref(*_POINT), is_stop, onward))
-        timings |= timings_of(point, own_id)
-        if (wait_ms := point.length_ms("WaitTime")) is not None:
-            timings[None, own_id] = wait_ms
-    for link in node.each("linksInSequence"):
-        links.append(link.ref("TimingLinkRef", "ServiceLinkRef"))
-        timings |= timings_of(link, links[-1])
-    return Pattern(node.ref(*_LINE), node.ref("RouteRef"), tuple(points), tuple(links), timings)
 
 
 def timings_of(node: Node, subject: str | None = None) -> Timings:
@@ -178,26 +148,6 @@ def timings_of(node: Node, subject: str | None = None) -> Timings:
         if of and length_ms is not None:
             timings[entry.ref("TimeDemandTypeRef"), of] = length_ms
     return timings
-
-
-def part_of(node: Node) -> Part:
-    return Part(
-        node.id,
-        node.ref("FromStopPointRef"),
-        node.ref("ToStopPointRef"),
-        node.time_ms("StartTime", "StartTimeDayOffset"),
-        node.ref("JourneyPartCoupleRef"),
-        node.ref("TrainNumberRef"),
-    )
-
-
-def repeats_of(node: Node) -> Repeats:
-    first_ms = node.time_ms("FirstDepartureTime", "FirstDayOffset")
-    last_ms = node.time_ms("LastDepartureTime", "LastDayOffset")
-    step_ms = node.length_ms("ScheduledHeadwayInterval", "MinimumHeadwayInterval")
-    if first_ms is None or last_ms is None or not (step_ms or node.refs("timebands")):
-        raise ValueError("a frequency needs its first and last departure and an interval; add them")
-    return Repeats(first_ms, last_ms, step_ms, node.refs("timebands"))
 
 
 def _passings(journey: Node) -> tuple[Passing, ...]:

@@ -15,7 +15,7 @@ from railcliques.transforms.readers.netex.dataset import Dataset, FaultError, Ta
 from railcliques.transforms.readers.netex.days import Calendar
 from railcliques.transforms.readers.netex.journeys import Part
 from railcliques.transforms.readers.netex.stops import Stops
-from railcliques.transforms.readers.netex.ties import Block, Couple, End, Interchange
+from railcliques.transforms.readers.netex.ties import End, Interchange, Tie
 from railcliques.transforms.readers.netex.trips import Trip, Trips
 from railcliques.transforms.timetable.schedule import CONNECTION, COUPLED, LINKS, SAME_VEHICLE
 
@@ -25,7 +25,7 @@ _WORKINGS = pl.Schema(
     {"train": pl.String, "trip": pl.String, "service_date": pl.Date, "vehicle": pl.String}
     | {"first": pl.Int64, "last": pl.Int64}
 )
-_Tie = TypeVar("_Tie", Block, Couple, Interchange)
+_Tie = TypeVar("_Tie", bound=Tie)
 _NO_PROMISE = "interchanges that are neither guaranteed nor seated"
 _NO_MATCH = "interchanges that match no two calls of single rail journeys"
 _Link = tuple[str, int, str, int, str, int | None, int]
@@ -167,7 +167,7 @@ class Linker:
         """Where the trip can arrive at, or leave from, one end of an interchange."""
         last = len(trip.calls) - 1
         positions = self._at_stop(trip, end.stop) if end.stop else [last if is_arrival else 0]
-        if end.visit and end.stop and 0 < end.visit <= len(positions):
+        if end.stop and 0 < end.visit <= len(positions):
             positions = [positions[end.visit - 1]]
         return [at for at in positions if at != (0 if is_arrival else last)] or positions
 

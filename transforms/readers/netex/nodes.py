@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from datetime import date
 from functools import lru_cache
 
+from lxml import etree
 from railcliques.transforms.core.durations import DAY_MS
 from railcliques.transforms.core.time_grammar import parse_clock, parse_iso_duration
 from railcliques.transforms.readers.xml import Element, parse_date, value_of
@@ -71,9 +72,9 @@ class Node:
             raise ValueError(f"{name} {text!r} is neither true nor false")
         return default if text is None else text in ("true", "1")
 
-    def number(self, name: str, default: int = 0) -> int:
+    def number(self, name: str) -> int:
         if (text := self.text(name)) is None:
-            return default
+            return 0
         if not re.fullmatch(r"[+-]?[0-9]{1,2}", text):
             raise ValueError(f"{name} {text!r} is not a small whole number")
         return int(text)
@@ -98,6 +99,9 @@ class Node:
     @property
     def name(self) -> str:
         return _name(str(self.element.tag))
+
+
+EMPTY = Node(etree.Element("Empty"))
 
 
 @lru_cache(maxsize=4096)

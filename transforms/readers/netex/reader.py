@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from datetime import date
-from itertools import chain, product
+from itertools import product
 
 import polars as pl
 from railcliques.transforms.core import schemas
@@ -52,7 +52,8 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
     data = read_dataset(_documents(export, remarks), modes, settings)
     trips, stops = Trips(data, modes), Stops(data)
     if not trips.by_id:
-        found = {each.mode for each in chain(data.journeys.values.values(), data.lines.values())}
+        found = {journey.mode for journey in data.journeys.values.values()}
+        found |= {line.mode for line in data.lines.values()}
         raise InputError(
             f"{source}: no rail journeys; its modes are {', '.join(sorted(filter(None, found)))}. "
             + naming("Supply a rail export, or choose modes with {modes}.")

@@ -69,7 +69,7 @@ class _FileReader:
         if first and first.version != node.element.get("version"):  # each has its own validity
             spot = spot._replace(id=f"{spot.id}, version {node.element.get('version')}")
         try:
-            table.take(node, spot, journeys.journey_of(node, with_times=is_wanted))
+            table.take(node, spot, journeys.Journey(node, with_times=is_wanted))
         except ValueError as error:
             table.errors.setdefault(spot.id, FaultError(spot, str(error)))
             table.take(node, spot)
@@ -115,7 +115,7 @@ class _FileReader:
     def _day_assignment(self, node: Node, spot: Spot) -> None:
         listed = self._data.assignments[node.ref("DayTypeRef")]
         try:
-            listed.append((spot, calendar.assignment_of(node)))
+            listed.append((spot, calendar.Assignment(node)))
         except ValueError as error:
             listed.append((spot, FaultError(spot, str(error))))
 

@@ -1,72 +1,52 @@
 """NeTEx's blocks, couples and interchanges, as the file states them."""
 
-from typing import NamedTuple
-
-from railcliques.transforms.readers.netex.calendar import Conditions, conditions_of
+from railcliques.transforms.readers.netex.calendar import conditions_of
 from railcliques.transforms.readers.netex.nodes import Node
+from railcliques.transforms.readers.xml import Stated
 from railcliques.transforms.timetable.schedule import CONNECTION, SAME_VEHICLE
 
 _REASONS_OF_ONE_VEHICLE = (None, "joining", "splitting")
 
 
-class Block(NamedTuple):
-    journeys: tuple[str, ...]
-    parts: tuple[str, ...]
-    day_types: tuple[str, ...]
-    conditions: Conditions
+class Tie(Stated):
+    """It holds on some days only, if it has conditions."""
+
+    def __init__(self, node: Node, day_types: tuple[str, ...] = ()) -> None:
+        self.day_types, self.conditions = day_types, conditions_of(node)
 
 
-class Couple(NamedTuple):
-    parts: tuple[str, ...]
-    conditions: Conditions
-    day_types: tuple[str, ...] = ()
+class Block(Tie):
+    def __init__(self, node: Node) -> None:
+        super().__init__(node, node.refs("dayTypes"))
+        holders = (node, *node.each("coursesOfJourneys"))
+        self.journeys = [ref for holder in holders for ref in holder.refs("journeys")]
+        self.parts = [ref for part in node.each("blockParts") for ref in part.refs("journeyParts")]
 
 
-class End(NamedTuple):
-    journey: str | None
-    stop: str | None
-    visit: int | None
-    """Counts the journey's visits to that stop, from 1."""
+class Couple(Tie):
+    def __init__(self, node: Node) -> None:
+        super().__init__(node)
+        self.parts = list(filter(None, [node.ref("MainPartRef"), *node.refs("journeyParts")]))
 
 
-class Interchange(NamedTuple):
-    tie: str | None
-    """None where nothing is promised."""
-    feeder: End
-    distributor: End
-    min_ms: int
-    conditions: Conditions
-    day_types: tuple[str, ...] = ()
+class End(Stated):
+    def __init__(self, node: Node, side: str) -> None:
+        self.journey = node.ref(f"{side}JourneyRef", f"{side}ServiceJourneyRef")
+        self.stop = node.ref(f"{side}PointRef", "AtStopPointRef")
+        self.visit = node.number(f"{side}VisitNumber")
+        """Counts the journey's visits to that stop, from 1."""
 
 
-def block_of(node: Node) -> Block:
-    courses = [ref for course in node.each("coursesOfJourneys") for ref in course.refs("journeys")]
-    parts = [ref for part in node.each("blockParts") for ref in part.refs("journeyParts")]
-    return Block(
-        (*node.refs("journeys"), *courses), tuple(parts), node.refs("dayTypes"), conditions_of(node)
-    )
+class Interchange(Tie):
+    """Or a journey meeting, where trains join, split or run on under another number."""
 
-
-def couple_of(node: Node) -> Couple:
-    parts = filter(None, [node.ref("MainPartRef"), *node.refs("journeyParts")])
-    return Couple(tuple(parts), conditions_of(node))
-
-
-def interchange_of(node: Node) -> Interchange:
-    """A journey meeting is where trains join, split or run on under another number."""
-    tie = None
-    runs_on = node.name == "JourneyMeeting" and node.text("Reason") in _REASONS_OF_ONE_VEHICLE
-    if runs_on or node.flag("StaySeated", False):
-        tie = SAME_VEHICLE
-    elif node.flag("Guaranteed", False):
-        tie = CONNECTION
-    feeder, distributor = (
-        End(
-            node.ref(f"{side}JourneyRef", f"{side}ServiceJourneyRef"),
-            node.ref(f"{side}PointRef", "AtStopPointRef"),
-            node.number(f"{side}VisitNumber") or None,
-        )
-        for side in ("From", "To")
-    )
-    min_ms = node.length_ms("MinimumTransferTime", "StandardTransferTime") or 0
-    return Interchange(tie, feeder, distributor, min_ms, conditions_of(node))
+    def __init__(self, node: Node) -> None:
+        self.tie = None  # where nothing is promised
+        runs_on = node.name == "JourneyMeeting" and node.text("Reason") in _REASONS_OF_ONE_VEHICLE
+        if runs_on or node.flag("StaySeated", False):
+            self.tie = SAME_VEHICLE
+        elif node.flag("Guaranteed", False):
+            self.tie = CONNECTION
+        self.feeder, self.distributor = End(node, "From"), End(node, "To")
+        self.min_ms = node.length_ms("MinimumTransferTime", "StandardTransferTime") or 0
+        super().__init__(node)

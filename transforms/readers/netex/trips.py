@@ -3,17 +3,17 @@
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from copy import copy
+from dataclasses import dataclass, field
 from datetime import date
 from itertools import chain
 
-from lxml import etree
 from railcliques.transforms.core.durations import DAY_MS, UNIT_MS
 from railcliques.transforms.readers.netex.calls import calls_of
 from railcliques.transforms.readers.netex.dataset import Dataset, FaultError, Line, Spot
 from railcliques.transforms.readers.netex.days import Calendar
-from railcliques.transforms.readers.netex.journeys import Journey, Passing, journey_of
-from railcliques.transforms.readers.netex.nodes import Node
+from railcliques.transforms.readers.netex.journeys import Journey, Passing
+from railcliques.transforms.readers.netex.nodes import EMPTY
 from railcliques.transforms.timetable.schedule import MAX_JOURNEYS_OF_A_FREQUENCY
 
 _NOT_RUNNING = ("cancellation", "replaced")
@@ -56,7 +56,7 @@ class Trips:
         dated_ids = {own_id for listed in self._dated.values() for own_id, _ in listed}
         self._in_other_blocks = self._only_in_other_blocks()
         for own_id in (own_id for own_id in table.spots if own_id not in dated_ids):
-            journey = table.values.get(own_id) or _unreadable(own_id)
+            journey = table.values.get(own_id) or Journey(EMPTY)  # not even its days can be read
             if not self._is_wanted(journey):
                 self._others.append(own_id)
                 continue
@@ -178,13 +178,7 @@ class Trips:
 
 
 def _inheriting(dated: Journey, template: Journey) -> Journey:
-    own = {
-        name: getattr(dated, name) or getattr(template, name)
-        for name in ("number", "number_ref", "mode", "line", "route", "pattern", "parts")
-    }
-    return replace(dated, **own)
-
-
-def _unreadable(own_id: str) -> Journey:
-    """Stands in for a journey of which not even the days can be read."""
-    return journey_of(Node(etree.Element("ServiceJourney", id=own_id)))
+    whole = copy(dated)
+    for name in ("number", "number_ref", "mode", "line", "route", "pattern", "parts"):
+        setattr(whole, name, getattr(dated, name) or getattr(template, name))
+    return whole

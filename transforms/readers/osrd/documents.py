@@ -1,9 +1,11 @@
 """OSRD's JSON: requirements in each of their wrappings, and the infrastructure (RailJSON)."""
 
+from datetime import datetime
 from typing import Annotated, Literal, Self
 
 from pydantic import AwareDatetime, Field, StrictInt, model_validator
-from railcliques.transforms.core.durations import MAX_TIME_MS
+from railcliques.transforms.core.clock import EPOCH
+from railcliques.transforms.core.durations import MAX_TIME_MS, to_ms
 from railcliques.transforms.readers.documents import Part
 
 Name = Annotated[str, Field(min_length=1)]
@@ -43,8 +45,16 @@ class Routing(Part):
         return self
 
 
-class Requirements(Part):
+class Started(Part):
     start_time: Start = None
+
+    @property
+    def zero_ms(self) -> int:
+        start = self.start_time
+        return to_ms(start - EPOCH) if isinstance(start, datetime) else start or 0
+
+
+class Requirements(Started):
     spacing_requirements: list[Spacing]
     routing_requirements: list[Routing]
 
@@ -73,8 +83,7 @@ class WorkSchedule(Part):
         return self
 
 
-class WorkSchedules(Part):
-    start_time: Start = None
+class WorkSchedules(Started):
     work_schedule_requirements: dict[str, WorkSchedule]
 
 

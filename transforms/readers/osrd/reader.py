@@ -51,7 +51,7 @@ class _Content:
 
 
 def recognises(path: Path) -> bool:
-    return path.is_file() and any(map(_shape, members(path)))
+    return any(map(_shape, members(path)))
 
 
 def read(export: Export, settings: Settings, _batch_rows: int) -> Iterator[Batch]:
@@ -62,7 +62,7 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Iterator[Batch
         raise InputError(f"{source}: holds no train's requirements. Give a file that does too.")
     if len(content.infrastructures) > 1:
         raise InputError(f"{source}: there are several infrastructures beside it. Keep one.")
-    remarks.warn("missing_input", *_about_pages(content.pages, source))
+    _warn_of_pages(content.pages, source, remarks)
     if content.simulation_count > 1:
         remarks.warn(
             "doubtful_times",
@@ -72,11 +72,8 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Iterator[Batch
     allocations = requirements.allocations(content.trains, resources)
     zones = allocations.filter(pl.col("state").is_null())["resource"].unique().sort()
     closures = requirements.closures(content.works, content.infrastructures, [*zones], remarks)
-    journeys = pl.DataFrame(
-        [(name, None, None, None, None) for name in content.trains],
-        schemas.READ_JOURNEYS,
-        orient="row",
-    )
+    rows = [(name, None, None, None, None) for name in content.trains]
+    journeys = pl.DataFrame(rows, schemas.READ_JOURNEYS, orient="row")
     clock = _clock(allocations, content, settings)
     if ((closures["end_ms"] >= _EARLIEST_INSTANT_MS) != (clock.origin == "epoch")).any():
         raise InputError(
@@ -126,21 +123,20 @@ def _add(content: _Content, member: Member, settings: Settings) -> None:
             content.infrastructures.append(infrastructure)
 
 
-def _about_pages(pages: Sequence[documents.Page], source: str) -> list[str]:
-    if not pages:
-        return []
-    warnings, total = [], max(page.page_count for page in pages)
+def _warn_of_pages(pages: Sequence[documents.Page], source: str, remarks: Remarks) -> None:
+    total = max((page.page_count for page in pages), default=0)
     if missing := sorted({*range(1, total + 1)} - {page.current for page in pages}):
-        warnings.append(
+        remarks.warn(
+            "missing_input",
             f"{source}: page {first_few(map(str, missing))} of {total} is missing, and with it the "
-            "conflicts of its trains. Save every page of the requirements."
+            "conflicts of its trains. Save every page of the requirements.",
         )
     if len({(page.count, page.page_count) for page in pages}) > 1:
-        warnings.append(
+        remarks.warn(
+            "missing_input",
             f"{source}: the pages differ in their counts, so the timetable changed in between and "
-            "trains may be missing. Save them again."
+            "trains may be missing. Save them again.",
         )
-    return warnings
 
 
 def _clock(allocations: pl.DataFrame, content: _Content, settings: Settings) -> Clock:

@@ -1,22 +1,14 @@
 """OSRD's requirements as allocations, and its work schedules as closures."""
 
 from collections.abc import Iterator, Sequence
-from datetime import datetime
 from typing import NamedTuple
 
 import polars as pl
 from railcliques.transforms.blocking.resources import Resources
 from railcliques.transforms.core import schemas
-from railcliques.transforms.core.clock import EPOCH
-from railcliques.transforms.core.durations import to_ms
 from railcliques.transforms.core.errors import InputError, counted, first_few
 from railcliques.transforms.core.remarks import Remarks
-from railcliques.transforms.readers.osrd.documents import (
-    RailJson,
-    Requirements,
-    Start,
-    WorkSchedules,
-)
+from railcliques.transforms.readers.osrd.documents import RailJson, Requirements, WorkSchedules
 from railcliques.transforms.readers.osrd.zones import Zones
 
 SWITCHING_MS = 5000
@@ -42,7 +34,7 @@ def allocations(trains: dict[str, Train], resources: Resources) -> pl.DataFrame:
 
 
 def _holds(train: Train) -> Iterator[tuple[str, int, int, str | None]]:
-    zero_ms = start_ms(train.requirements.start_time)
+    zero_ms = train.requirements.zero_ms
 
     def at(time: float) -> int:
         return zero_ms + round(time * train.ms_per_unit)
@@ -55,10 +47,6 @@ def _holds(train: Train) -> Iterator[tuple[str, int, int, str | None]]:
             switches = (f", {name} {position}" for name, position in sorted(zone.switches.items()))
             state = f"{zone.entry_detector} > {zone.exit_detector}{''.join(switches)}"
             yield zone.zone, set_ms, at(zone.end_time), state
-
-
-def start_ms(start: Start) -> int:
-    return to_ms(start - EPOCH) if isinstance(start, datetime) else start or 0
 
 
 def closures(
@@ -86,7 +74,7 @@ def closures(
         )
     for each in works.values():
         for work in each.work_schedule_requirements.values():
-            span = [start_ms(each.start_time) + round(t) for t in (work.start_time, work.end_time)]
+            span = [each.zero_ms + round(t) for t in (work.start_time, work.end_time)]
             for part in work.track_ranges:
                 if part.track_section in zones.positions_mm:
                     rows += [(zone, *span) for zone in zones.on(part)]

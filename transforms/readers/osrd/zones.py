@@ -9,9 +9,6 @@ from itertools import pairwise
 from railcliques.transforms.core.components import leaders
 from railcliques.transforms.readers.osrd.documents import RailJson, TrackPoint, TrackRange
 
-_Piece = tuple[str, int]
-"""A track section, and how many of its detectors lie before the piece."""
-
 
 class Zones:
     """A zone is all the track that can be reached without passing a detector or a buffer stop.
@@ -28,6 +25,7 @@ class Zones:
             track.id: [round(1000 * point.position) for point in bounds[track.id]]
             for track in infrastructure.track_sections
         }
+        # A piece is a track section, and how many of its detectors lie before the piece.
         pieces = [(t, at) for t, cuts in self.positions_mm.items() for at in range(len(cuts) + 1)]
         number = {piece: at for at, piece in enumerate(pieces)}
         joints: list[tuple[int, int]] = []
@@ -51,9 +49,7 @@ class Zones:
                 named[zone_beside[first[1]]] = name
             else:
                 self.unknown.append(name)
-        self._names: dict[_Piece, str | None] = {
-            p: named.get(zone_of[at]) for p, at in number.items()
-        }
+        self._names = {piece: named.get(zone_of[at]) for piece, at in number.items()}
 
     def on(self, works: TrackRange) -> set[str]:
         """Those of the names that the range meets, its ends included."""

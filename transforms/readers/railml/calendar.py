@@ -3,7 +3,6 @@
 import re
 from dataclasses import dataclass, field
 from datetime import date, timedelta
-from typing import NamedTuple
 
 from railcliques.transforms.readers.xml import Element, parse_date, value_of
 
@@ -22,11 +21,18 @@ class TimetablePeriod:
         return cls(span_of(element, ALWAYS), frozenset(days))
 
 
-class _Week(NamedTuple):
-    code: str
-    span: Span
-    deviances: list[tuple[int, str]]
-    """Days from a holiday, and the code that holds then; the first that applies wins."""
+class _Week:
+    def __init__(self, operating_day: Element, span: Span) -> None:
+        self._code, self._span = _code(operating_day), span_of(operating_day, span)
+        deviances = operating_day.iter("operatingDayDeviance")
+        ranked = sorted(deviances, key=lambda deviance: int(deviance.get("ranking", 1 << 30)))
+        self._deviances = [(days_of(each, "holidayOffset"), _code(each)) for each in ranked]
+        """Days from a holiday, and the code that holds then; the first that applies wins."""
+
+    def runs_on(self, day: date, holidays: frozenset[date]) -> bool:
+        codes = (code for days, code in self._deviances if day - timedelta(days) in holidays)
+        first, last = self._span
+        return first <= day <= last and next(codes, self._code)[day.weekday()] == "1"
 
 
 @dataclass(frozen=True)
@@ -43,10 +49,7 @@ class OperatingPeriod:
         span, mask = span_of(element, timetable.span), "".join(element.get("bitMask", "").split())
         if mask.strip("01") or (mask and span[0] == date.min):
             raise ValueError("a bitMask is made of 0 and 1, and needs a startDate")
-        weeks = [
-            _Week(_code(day), span_of(day, span), _deviances(day))
-            for day in element.iter("operatingDay")
-        ]
+        weeks = [_Week(day, span) for day in element.iter("operatingDay")]
         specials = [
             (span_of(special, span), special.get("type") == "include")
             for special in element.iter("specialService")
@@ -73,17 +76,7 @@ class OperatingPeriod:
         if not self.weeks:
             only_special_days = any(is_included for _, is_included in self.specials)
             return self.span[0] <= day <= self.span[1] and not only_special_days
-        return any(self._in_week(week, day) for week in self.weeks)
-
-    def _in_week(self, week: _Week, day: date) -> bool:
-        holidays = self.timetable.holidays
-        codes = (code for days, code in week.deviances if day - timedelta(days) in holidays)
-        return week.span[0] <= day <= week.span[1] and next(codes, week.code)[day.weekday()] == "1"
-
-
-def _deviances(day: Element) -> list[tuple[int, str]]:
-    ranked = sorted(day.iter("operatingDayDeviance"), key=lambda d: int(d.get("ranking", 1 << 30)))
-    return [(days_of(deviance, "holidayOffset"), _code(deviance)) for deviance in ranked]
+        return any(week.runs_on(day, self.timetable.holidays) for week in self.weeks)
 
 
 def _code(element: Element) -> str:

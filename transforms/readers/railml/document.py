@@ -47,11 +47,13 @@ class Fault(NamedTuple):
         return cls(element.sourceline, f"<{xml.local_name(element)}>", element.get("id"), reason)
 
 
-class Ocp(NamedTuple):
-    code: str | None
-    name: str | None
-    designators: dict[str, str]
-    """Its entry in each register."""
+class Ocp(xml.Stated):
+    def __init__(self, element: Element) -> None:
+        self.code, name = name_of(element, "code", "abbrevation"), name_of(element, "name")
+        # Some exports repeat the code as the name, and spell it out in the description.
+        self.name = name_of(element, "description", "name") if name == self.code else name
+        entries = ((d.get("register", ""), name_of(d, "entry")) for d in element.iter("designator"))
+        self.designators = {register: entry for register, entry in entries if entry}
 
 
 class Train(NamedTuple):
@@ -68,22 +70,20 @@ class Train(NamedTuple):
         return {part for coupled in self.sequences for part in coupled}
 
 
-class Task(NamedTuple):
-    part: str | None
-    is_elsewhere: bool = False
-    """It has no train part, and takes the vehicle off its platform."""
-    row: int | None = None
+class Task:
+    def __init__(self, block_part: Element) -> None:
+        self.part, self.row = block_part.get("trainPartRef"), block_part.sourceline
+        self.is_elsewhere = self.part is None and block_part.get("mission") not in _ON_THE_SPOT
+        """It has no train part, and takes the vehicle off its platform."""
 
 
-class Circulation(NamedTuple):
+class Circulation:
     """The days on which a block is worked, and the block that follows it."""
 
-    block: str
-    span: Span
-    period: str | None
-    next_block: str | None
-    next_period: str | None
-    row: int | None
+    def __init__(self, element: Element) -> None:
+        self.block, self.next_block = element.attrib["blockRef"], element.get("nextBlockRef")
+        self.span, self.period = span_of(element, ALWAYS), element.get("operatingPeriodRef")
+        self.next_period, self.row = element.get("nextOperatingPeriodRef"), element.sourceline
 
 
 @dataclass
@@ -165,7 +165,7 @@ def _keep(document: Document, element: Element, settings: Settings) -> None:
     own_id = element.attrib["id"]
     match element.tag:
         case "ocp":
-            if document.ocps.setdefault(own_id, ocp := _ocp(element)) != ocp:
+            if document.ocps.setdefault(own_id, ocp := Ocp(element)) != ocp:
                 raise ValueError(TWICE)
         case "track":
             document.tracks[own_id] = name_of(element, "name", "code") or own_id
@@ -201,14 +201,14 @@ def _keep(document: Document, element: Element, settings: Settings) -> None:
                 Train(own_id, number, is_operational, sequences, is_cancelled(element), row)
             )
         case "rostering":
-            tasks = {part.attrib["id"]: _task(part) for part in element.iter("blockPart")}
+            tasks = {part.attrib["id"]: Task(part) for part in element.iter("blockPart")}
             for block in element.iter("block"):
                 document.blocks[block.attrib["id"]] = [
                     tasks[reference.attrib["ref"]]
                     for sequence in ordered(block, "blockPartSequence", "sequence")
                     for reference in sequence.iter("blockPartRef")
                 ]
-            document.circulations += map(_circulation, element.iter("circulation"))
+            document.circulations += map(Circulation, element.iter("circulation"))
 
 
 def _keep_part(document: Document, element: Element, scope: str) -> None:
@@ -224,28 +224,3 @@ def _keep_part(document: Document, element: Element, scope: str) -> None:
             raise
     if not element.get("id"):
         raise KeyError("id")
-
-
-def _ocp(element: Element) -> Ocp:
-    code, name = name_of(element, "code", "abbrevation"), name_of(element, "name")
-    entries = ((d.get("register", ""), name_of(d, "entry")) for d in element.iter("designator"))
-    # Some exports repeat the code as the name, and spell it out in the description.
-    spelt_out = name_of(element, "description", "name") if name == code else name
-    return Ocp(code, spelt_out, {register: entry for register, entry in entries if entry})
-
-
-def _task(block_part: Element) -> Task:
-    part = block_part.get("trainPartRef")
-    is_elsewhere = part is None and block_part.get("mission") not in _ON_THE_SPOT
-    return Task(part, is_elsewhere, block_part.sourceline)
-
-
-def _circulation(element: Element) -> Circulation:
-    return Circulation(
-        element.attrib["blockRef"],
-        span_of(element, ALWAYS),
-        element.get("operatingPeriodRef"),
-        element.get("nextBlockRef"),
-        element.get("nextOperatingPeriodRef"),
-        element.sourceline,
-    )

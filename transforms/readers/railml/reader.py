@@ -36,10 +36,6 @@ from railcliques.transforms.timetable.schedule import (
 _LONGEST_RUN_MS = 4 * DAY_MS - 1
 
 
-def is_railml(path: Path) -> bool:
-    return path.is_file() and bool(_documents(path))
-
-
 def time_zone(export: Export, settings: Settings) -> str | None:
     """The format names no zone. Reading the whole file twice would be slow, so this searches it."""
     has_calendar = xml.search(_member(export), b"operatingPeriodRef", settings.max_unpacked)
@@ -156,16 +152,17 @@ def _places(document: Document, declared: Collection[str]) -> dict[str, tuple[st
     uses = Counter(name for names in offers.values() for name in {*names})
     codes = Counter(ocp.code for ocp in document.ocps.values())
     places = {}
-    for own_id, (code, name, _) in document.ocps.items():
-        unique = [n for n in offers[own_id] if (codes if n == code else uses)[n] == 1] or [own_id]
-        places[own_id] = next((n for n in unique if n in declared), unique[0]), name
+    for own_id, ocp in document.ocps.items():
+        unique = [n for n in offers[own_id] if (codes if n == ocp.code else uses)[n] == 1]
+        usual = unique[0] if unique else own_id
+        places[own_id] = next((n for n in unique if n in declared), usual), ocp.name
     return places
 
 
 FORMAT = Format(
     "railml",
     "allow",
-    is_railml,
+    lambda path: bool(_documents(path)),
     read,
     (*CALL_SETTINGS, "time_scope"),
     time_zone=time_zone,

@@ -3,7 +3,7 @@
 from collections import Counter
 
 from railcliques.transforms.readers.railml.calendar import OperatingPeriod
-from railcliques.transforms.readers.railml.document import TWICE, Document, Fault, Task
+from railcliques.transforms.readers.railml.document import TWICE, Document, Fault
 from railcliques.transforms.readers.railml.parts import Part
 
 
@@ -64,10 +64,10 @@ def _mend_trains(document: Document) -> None:
 
 def _mend_rosters(document: Document) -> None:
     for tasks in document.blocks.values():
-        for at, task in enumerate(tasks):
+        for task in tasks:
             if task.part and task.part not in document.parts:
                 document.faults[None].append(_lost(task.row, "blockPart", task.part))
-                tasks[at] = Task(None, is_elsewhere=True)
+                task.part, task.is_elsewhere = None, True
     for circulation in list(document.circulations):
         blocks = {circulation.block, circulation.next_block} - document.blocks.keys()
         periods = {circulation.period, circulation.next_period} - document.periods.keys()

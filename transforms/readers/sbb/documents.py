@@ -50,6 +50,10 @@ class Section(Part):
     route_alternative_marker_at_entry: list[str] | None = None
     route_alternative_marker_at_exit: list[str] | None = None
 
+    @property
+    def resources(self) -> list[str]:
+        return [held.resource for held in self.resource_occupations or []]
+
 
 class RoutePath(Part):
     route_sections: list[Section]
@@ -58,6 +62,10 @@ class RoutePath(Part):
 class Route(Part):
     id: Name
     route_paths: list[RoutePath]
+
+    @property
+    def sections(self) -> list[Section]:
+        return [section for path in self.route_paths for section in path.route_sections]
 
 
 class Resource(Part):

@@ -1,10 +1,13 @@
 """The journeys of an SBB instance as frames."""
 
+from collections import defaultdict
+from typing import cast
+
 import polars as pl
 from railcliques.transforms.candidates.routes import Step, objective
 from railcliques.transforms.core import schemas
 from railcliques.transforms.core.errors import InputError
-from railcliques.transforms.readers.sbb.documents import Instance
+from railcliques.transforms.readers.sbb.documents import Instance, Section
 
 Journeys = dict[tuple[str, str], list[Step]]
 """By train and assignment."""
@@ -13,29 +16,13 @@ Journeys = dict[tuple[str, str], list[Step]]
 def allocations(journeys: Journeys, instance: Instance) -> pl.DataFrame:
     """A section holds its resources from entry until exit plus their release time."""
     release_ms = {resource.id: resource.release_time for resource in instance.resources}
-    route_of = {train.id: train.route for train in instance.service_intentions}
-    occupations = {
-        (route.id, section.sequence_number): section.resource_occupations or []
-        for route in instance.routes
-        for path in route.route_paths
-        for section in path.route_sections
-    }
-    costs = {key: objective(steps) for key, steps in journeys.items()}
-    rows = [
-        (
-            held.resource,
-            *key,
-            step.entry_ms,
-            step.exit_ms + release_ms[held.resource],
-            costs[key],
-            None,
-            None,
-            None,
-        )
-        for key, steps in journeys.items()
-        for step in steps
-        for held in occupations[route_of[key[0]], step.section.sequence_number]
-    ]
+    rows = []
+    for key, steps in journeys.items():
+        cost = objective(steps)
+        for section, entry_ms, exit_ms, _ in steps:
+            for resource in cast(Section, section).resources:
+                end_ms = exit_ms + release_ms[resource]
+                rows.append((resource, *key, entry_ms, end_ms, cost, None, None, None))
     return pl.DataFrame(rows, schemas.READ_ALLOCATIONS, orient="row")
 
 
@@ -49,15 +36,9 @@ def departures(journeys: Journeys) -> pl.DataFrame:
 def routes(journeys: Journeys, instance: Instance) -> pl.DataFrame:
     route_of = {train.id: train.route for train in instance.service_intentions}
     rows = [
-        (
-            *key,
-            sequence,
-            f"{route_of[key[0]]}#{step.section.sequence_number}",
-            step.entry_ms,
-            step.exit_ms,
-        )
-        for key, steps in journeys.items()
-        for sequence, step in enumerate(steps, 1)
+        (train, name, sequence, f"{route_of[train]}#{section.sequence_number}", entry_ms, exit_ms)
+        for (train, name), steps in journeys.items()
+        for sequence, (section, entry_ms, exit_ms, _) in enumerate(steps, 1)
     ]
     return pl.DataFrame(rows, schemas.READ_ROUTES, orient="row")
 
@@ -103,16 +84,14 @@ def connections(instance: Instance, source: str) -> pl.DataFrame:
 
 def link_times(journeys: Journeys, links: pl.DataFrame, source: str) -> pl.DataFrame:
     """A connection counts from the one train's entry into its section to the other's exit."""
-    linked: dict[str, set[int]] = {}
-    for train, sequence in (
-        *links.select("train", "sequence").rows(),
-        *links.select("other_train", "other_sequence").rows(),
-    ):
-        linked.setdefault(train, set()).add(sequence)
+    linked = defaultdict(set)
+    for link in links.iter_rows(named=True):
+        linked[link["train"]].add(link["sequence"])
+        linked[link["other_train"]].add(link["other_sequence"])
     rows = []
     for (train, assignment), steps in journeys.items():
         at = {step.requirement.sequence_number: step for step in steps if step.requirement}
-        for sequence in linked.get(train, ()):
+        for sequence in linked[train]:
             if sequence not in at:
                 raise InputError(
                     f"{source}: train {train} has a connection at its requirement {sequence}, but "

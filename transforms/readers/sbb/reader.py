@@ -27,7 +27,7 @@ _KEYS = r'"(service_intentions|route_paths|release_time|train_runs|problem_insta
 
 
 def recognises(path: Path) -> bool:
-    if not path.is_file() or len(found := members(path)) != 1:
+    if len(found := members(path)) != 1:
         return False
     head = glimpse(found[0])
     return head.lstrip().startswith("{") and re.search(_KEYS, head) is not None
@@ -80,9 +80,8 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Iterator[Batch
         )
     links = frames.connections(instance, source)
     # A solution is bound by its earliest times too, but its shifts are priced by the minute.
-    binding = (
-        frames.limits(planned).filter("is_earliest").with_columns(weight=pl.lit(None, pl.Float64))
-    )
+    no_price = pl.lit(None, pl.Float64)
+    binding = frames.limits(planned).filter("is_earliest").with_columns(weight=no_price)
     side_tables = {
         "journeys": frames.departures(journeys),
         "routes": frames.routes(journeys, instance),
@@ -132,8 +131,8 @@ def _check_references(instance: Instance, source: str) -> None:
                 f"{source}: {fault}: {first_few(sorted(names))}. Correct the instance."
             )
 
-    sections = [(r.id, s) for r in instance.routes for p in r.route_paths for s in p.route_sections]
-    used = {held.resource for _, s in sections for held in s.resource_occupations or []}
+    sections = [(route.id, section) for route in instance.routes for section in route.sections]
+    used = {resource for _, section in sections for resource in section.resources}
     refuse(used - {resource.id for resource in instance.resources}, "resources are not declared")
     wanted = {train.route for train in instance.service_intentions}
     refuse(wanted - {route.id for route in instance.routes}, "routes are not declared")
@@ -152,12 +151,7 @@ def _solved_journeys(
             f"instance given has {instance.hash}. Pass the matching pair."
         )
     trains = {train.id: train for train in instance.service_intentions}
-    sections = {
-        f"{route.id}#{section.sequence_number}": section
-        for route in instance.routes
-        for path in route.route_paths
-        for section in path.route_sections
-    }
+    sections = {f"{r.id}#{s.sequence_number}": s for r in instance.routes for s in r.sections}
     journeys: frames.Journeys = {}
     for run in solution.train_runs:
         train = run.service_intention_id
@@ -174,10 +168,8 @@ def _solved_journeys(
                 raise InputError(
                     f"{place}: the exit is before the entry. Past midnight, write 24:05."
                 )
-            requirement = requirements.get(at.section_requirement or "")
-            steps.append(
-                Step(sections[at.route_section_id], at.entry_time, at.exit_time, requirement)
-            )
+            need = requirements.get(at.section_requirement or "")
+            steps.append(Step(sections[at.route_section_id], at.entry_time, at.exit_time, need))
     return journeys
 
 
