@@ -28,7 +28,6 @@ FOR_ANY_FRAME = (
     "transforms.stages",
     "flows.store",
     "transforms.results.pictures",
-    "transforms.readers.table.reader",
 )
 
 

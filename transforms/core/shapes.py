@@ -107,6 +107,7 @@ SweptResources = Annotated[
 Assignments = Annotated[Frame, shape(schemas.ASSIGNMENTS)]
 """The table, or the rows of it that are chosen."""
 Choices = Annotated[Frame, shape(texts="train assignment")]
+ChoiceRows = Annotated[Frame, shape(Choices, integers="row")]
 Trains = Annotated[Frame, shape(texts="train")]
 Allocations = Annotated[Frame, shape(Spans, texts="resource state", integers="assignment_id")]
 _TWO_TRAINS = shape(Choices, texts="other_train other_assignment")

@@ -19,9 +19,8 @@ def timetable_ms(text: pl.Expr) -> pl.Expr:
         distinct = texts.drop_nulls().unique()  # times repeat, and patterns are slow
         times = clock_ms(distinct)
         fits = times.is_between(0, TIMETABLE_HOURS * UNIT_MS["h"], closed="left")
-        return texts.replace_strict(
-            distinct.filter(fits), times.filter(fits), default=None, return_dtype=pl.Int64
-        )
+        spellings, values = distinct.filter(fits), times.filter(fits)
+        return texts.replace_strict(spellings, values, default=None, return_dtype=pl.Int64)
 
     return text.map_batches(read, pl.Int64)
 

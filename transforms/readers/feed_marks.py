@@ -1,6 +1,5 @@
 """What an export's content says about the feed that it is a delivery of."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
 
@@ -73,8 +72,5 @@ def _of_cif(export: Export, settings: Settings) -> Marks | None:
     return None
 
 
-READ_MARKS: dict[str, Callable[[Export, Settings], Marks | None]] = {
-    "gtfs": _of_gtfs,
-    "cif": _of_cif,
-}
+READ_MARKS = {"gtfs": _of_gtfs, "cif": _of_cif}
 """By format. Exports of other formats are told apart by their names."""

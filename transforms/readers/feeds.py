@@ -24,12 +24,11 @@ _TIME_OR_PART = re.compile(r"(?<=\d\d)[-_ ](?:\d{4}|\d{6})$")
 """At the end of a stamp: `_0002` may be two minutes past midnight, or the second of its files."""
 
 
-@dataclass(frozen=True)
-class Origins:
+class Origins(NamedTuple):
     """What only the caller knows of a file."""
 
-    name: Callable[[Path], str] = str
-    delivered_at: Callable[[Path], float] = lambda path: path.stat().st_mtime
+    name: Callable[[Path], str]
+    delivered_at: Callable[[Path], float]
 
 
 class Arrival(NamedTuple):

@@ -28,10 +28,6 @@ class Found(NamedTuple):
     """Its folder in an archive of several. It is read with that path after the archive's."""
 
 
-def _one_export_each(paths: Sequence[Path]) -> list[Export]:
-    return [(path,) for path in paths]
-
-
 @dataclass(frozen=True)
 class Format:
     name: str
@@ -46,7 +42,7 @@ class Format:
     """Whether a folder that holds these files is one export."""
     shares_names: bool = False
     """Whether all its files form one timetable, so that a train can span them."""
-    group: Callable[[Sequence[Path]], list[Export]] = _one_export_each
+    group: Callable[[Sequence[Path]], list[Export]] = lambda paths: [(path,) for path in paths]
     find: Callable[[Mapping[Export, Path], Settings], list[Found]] | None = None
     """In place of `group`. It is given what was recognised, each with the input that it lies in."""
     time_zone: Callable[[Export, Settings], str | None] = lambda export, settings: None

@@ -7,7 +7,7 @@ So a record of several lines stands only if it does not hold two lines that are 
 import csv
 import re
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 MAX_RECORD_LINES = 200
@@ -22,7 +22,7 @@ class RowShape:
     wanted: Mapping[str, int]
     marks: Mapping[int, Callable[[str], object]]
     """Tests that the cells of a row pass, and a line of prose hardly does."""
-    free_text: Collection[int] = field(default=())
+    free_text: Collection[int] = ()
     """Wanted cells that only describe, so that a stray quote in one does no harm."""
 
     @cached_property
@@ -55,9 +55,8 @@ class RowShape:
         cells = [text for text, _ in self.loose_cells("\n".join(lines))]
         if any(cells[self.width :]):
             return False
-        is_ditto = re.compile(
-            rf'(^|{re.escape(self.separator)}) *" *($|{re.escape(self.separator)})'
-        ).search
+        separator = re.escape(self.separator)
+        is_ditto = re.compile(f'(^|{separator}) *" *($|{separator})').search
         is_wide = lines[-1].count(self.separator) >= max(1, *self.marks)
         if is_ditto(lines[0]) and is_ditto(lines[-1]) and is_wide and lines[-1].lstrip()[0] != '"':
             return False

@@ -56,10 +56,8 @@ def find_sources(
 ) -> Inputs:
     """The exports among the files `listed` for each input."""
     if settings.format and settings.format not in FORMATS:
-        raise InputError(
-            setting("format")
-            + f" {settings.format!r} is unknown. Choose from {', '.join(FORMATS)}."
-        )
+        choices = f"Choose from {', '.join(FORMATS)}."
+        raise InputError(setting("format") + f" {settings.format!r} is unknown. {choices}")
     formats = [FORMATS[settings.format]] if settings.format else list(FORMATS.values())
     recognised = {  # by real path, so that what is named twice is read once
         export[0].resolve(): (export, kind, given)
@@ -72,9 +70,11 @@ def find_sources(
         own = {export: given for export, its, given in recognised.values() if its is kind}
         repeats.settle(kind.name, list(own), settings, origins)
         own = {export: given for export, given in own.items() if export not in repeats.unread}
-        if own:
-            exports = kind.find(own, settings) if kind.find else _grouped(kind, list(own))
-            found += [(kind, export) for export in exports]
+        if own and kind.find:
+            found += [(kind, export) for export in kind.find(own, settings)]
+        elif own:
+            groups = kind.group([path for path, *_ in own])
+            found += [(kind, Found(export, stem_of(export[0]))) for export in groups]
     if settings.deliveries == "newest":  # a train keeps its name from one delivery to the next
         found = [(kind, _undated(export)) for kind, export in found]
     sources = _kept_apart(found, settings)
@@ -137,10 +137,6 @@ def _recognised(
         return
     for child, below in groupby(files, lambda file: file.relative_to(path).parts[0]):
         yield from _recognised(path / child, list(below), formats)
-
-
-def _grouped(kind: Format, recognised: list[Export]) -> list[Found]:
-    return [Found(g, stem_of(g[0])) for g in kind.group([path for path, *_ in recognised])]
 
 
 def _kept_apart(found: list[tuple[Format, Found]], settings: Settings) -> list[Source]:

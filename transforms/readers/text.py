@@ -171,11 +171,8 @@ def _split_lines(whole: str) -> pl.Series:
     if "\r" in whole:
         whole = whole.replace("\r\n", "\n").replace("\r", "\n")
     lines = pl.Series([whole[:-1]]).str.split("\n").explode(empty_as_null=False)
-    return (
-        lines
-        if whole.isascii() and "\0" not in whole
-        else pl.select(as_seen(pl.lit(lines))).to_series()
-    )
+    is_plain = whole.isascii() and "\0" not in whole
+    return lines if is_plain else pl.select(as_seen(pl.lit(lines))).to_series()
 
 
 def as_seen(text: pl.Expr) -> pl.Expr:

@@ -1,6 +1,7 @@
 """Read XML, with entities refused and only the wanted elements held in memory."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
 from datetime import date
@@ -13,6 +14,8 @@ from railcliques.transforms.readers.text import glimpse
 
 Element: TypeAlias = etree._Element
 _Value = TypeVar("_Value")
+EMPTY = etree.Element("empty")
+"""Stands in for an element that is absent or cannot be read."""
 
 MAX_ELEMENT_BYTES = 64 << 20
 _MAX_PROLOG_BYTES = 1 << 20
@@ -36,6 +39,11 @@ class Stated:
 
 def local_name(element: Element) -> str:
     return str(element.tag).rpartition("}")[2]
+
+
+def name_of(element: Element, *attributes: str) -> str | None:
+    names = (unicodedata.normalize("NFC", element.get(a, "").strip()) for a in attributes)
+    return next(filter(None, names), None)
 
 
 def value_of(name: str, text: str, parse: Callable[[str], _Value]) -> _Value:

@@ -14,18 +14,10 @@ from railcliques.transforms.readers.cif import records
 from railcliques.transforms.readers.cif.extracts import Extract, group, in_order, is_cif, validity
 from railcliques.transforms.readers.cif.lines import as_records, read_blocks
 from railcliques.transforms.readers.format import Export, Format
+from railcliques.transforms.timetable import schedule
 from railcliques.transforms.timetable.batching import Packed
 from railcliques.transforms.timetable.faults import passed_on
-from railcliques.transforms.timetable.schedule import (
-    CALL_SETTINGS,
-    JOURNEYS,
-    LINKS,
-    SAME_VEHICLE,
-    TRIP_CALLS,
-    Schedule,
-    days_around,
-    service_days,
-)
+from railcliques.transforms.timetable.schedule import Schedule, days_around, service_days
 
 _ASSOCIATION = ("uid", "other_uid", "place")
 _AT_VISITS = (*_ASSOCIATION, "visit", "other_visit")
@@ -73,7 +65,7 @@ class _Calls:
             calls = block.filter(pl.col("trip").is_in(wanted.implode())).join(
                 self.names, on="place", how="left", maintain_order="left"
             )
-            yield schemas.conform(calls.with_columns(progress="sequence"), TRIP_CALLS)
+            yield schemas.conform(calls.with_columns(progress="sequence"), schedule.TRIP_CALLS)
 
 
 def time_zone(_export: Export, settings: Settings) -> str:
@@ -101,13 +93,14 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
     linked_trips = in_force.join(journeys, on=["uid", "service_date"]).select("trip", "trip_right")
     sound = schedules.join(faults, on="trip", how="anti")
     ends = pl.concat([sound["first_day"], sound["last_day"]]).sort()
+    named = journeys.with_columns(name="uid", offset_ms=0, vehicle=None)
     return Schedule(
         str(export[0]),
         time_zone(export, settings),
         "by the first call's clock",
         (ends[0], ends[-1]) if len(ends) else None,
         calls,
-        schemas.conform(journeys.with_columns(name="uid", offset_ms=0, vehicle=None), JOURNEYS),
+        schemas.conform(named, schedule.JOURNEYS),
         _links(in_force.drop("trip"), journeys, parsed.locations),
         remarks,
         faults=pl.concat([faults, passed_on(association_faults, linked_trips)]),
@@ -162,8 +155,8 @@ def _links(
     swapped = {"train": "other", "sequence": "other_sequence"}
     joins = found.filter("is_join").rename(swapped | {new: old for old, new in swapped.items()})
     links = pl.concat([joins, found.filter(~pl.col("is_join"))], how="diagonal")
-    links = links.with_columns(tie=pl.lit(SAME_VEHICLE), min_ms=None, offset_ms=0)
-    return schemas.conform(links, LINKS)
+    links = links.with_columns(tie=pl.lit(schedule.SAME_VEHICLE), min_ms=None, offset_ms=0)
+    return schemas.conform(links, schedule.LINKS)
 
 
 FORMAT = Format(
@@ -171,7 +164,7 @@ FORMAT = Format(
     "allow",
     is_cif,
     read,
-    CALL_SETTINGS,
+    schedule.CALL_SETTINGS,
     group=group,
     time_zone=time_zone,
     telling_names=slice(1, None),

@@ -18,16 +18,10 @@ from railcliques.transforms.readers.gtfs.overrides import read_overrides
 from railcliques.transforms.readers.gtfs.transfers import read_links
 from railcliques.transforms.readers.gtfs.trips import read_routes, read_trips
 from railcliques.transforms.readers.time_zones import stated_zone
+from railcliques.transforms.timetable import schedule
 from railcliques.transforms.timetable.batching import in_batches
 from railcliques.transforms.timetable.infrastructure import load_infrastructure
-from railcliques.transforms.timetable.schedule import (
-    CALL_SETTINGS,
-    JOURNEYS,
-    TRIP_CALLS,
-    Schedule,
-    days_around,
-    service_days,
-)
+from railcliques.transforms.timetable.schedule import Schedule, days_around, service_days
 
 WAYS_COLUMN = "states_its_ways"
 """Not of GTFS: `railcliques timetable` puts it into feed_info.txt."""
@@ -97,8 +91,8 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
         time_zone(export, settings),
         "12 hours before noon",
         calendar.range_of(rail["service_id"]),
-        in_batches(schemas.conform(calls, TRIP_CALLS), "trip"),
-        schemas.conform(journeys, JOURNEYS),
+        in_batches(schemas.conform(calls, schedule.TRIP_CALLS), "trip"),
+        schemas.conform(journeys, schedule.JOURNEYS),
         links,
         feed.remarks,
         track_hint(feed),
@@ -134,7 +128,7 @@ FORMAT = Format(
     "allow",
     is_feed,
     read,
-    (*CALL_SETTINGS, "route_types", "max_repeated_calls"),
+    (*schedule.CALL_SETTINGS, "route_types", "max_repeated_calls"),
     recognises_folder=has_core_files,
     find=find,
     time_zone=time_zone,

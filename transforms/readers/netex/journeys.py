@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from railcliques.transforms.readers.netex import calendar
-from railcliques.transforms.readers.netex.nodes import EMPTY, Node
-from railcliques.transforms.readers.xml import Stated
+from railcliques.transforms.readers.netex.nodes import Node
+from railcliques.transforms.readers.xml import EMPTY, Stated
 
 PATTERNS = ("JourneyPattern", "ServiceJourneyPattern", "ServicePattern", "DeadRunJourneyPattern")
 _PATTERN = tuple(f"{tag}Ref" for tag in PATTERNS)
@@ -121,7 +121,7 @@ class Journey(Stated):
         self.days = calendar.period_of(period) if period else day
         """Of a dated journey: its period, or the id of its operating day or period."""
 
-        timed = node if with_times else EMPTY
+        timed = node if with_times else Node(EMPTY)
         self.passings = _passings(timed)
         self.departure_ms = timed.time_ms("DepartureTime", "DepartureDayOffset")
         self.day_offset = timed.number("DepartureDayOffset")

@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from datetime import date
 from functools import lru_cache
 
-from lxml import etree
 from railcliques.transforms.core.durations import DAY_MS
 from railcliques.transforms.core.time_grammar import parse_clock, parse_iso_duration
 from railcliques.transforms.readers.xml import Element, parse_date, value_of
@@ -99,9 +98,6 @@ class Node:
     @property
     def name(self) -> str:
         return _name(str(self.element.tag))
-
-
-EMPTY = Node(etree.Element("Empty"))
 
 
 @lru_cache(maxsize=4096)

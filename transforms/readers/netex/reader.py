@@ -23,21 +23,13 @@ from railcliques.transforms.readers.netex.stops import Stops
 from railcliques.transforms.readers.netex.streaming import read_dataset
 from railcliques.transforms.readers.netex.trips import Trips
 from railcliques.transforms.readers.time_zones import assumed_zone, known_zone, stated_zone
+from railcliques.transforms.timetable import schedule
 from railcliques.transforms.timetable.batching import in_batches
-from railcliques.transforms.timetable.schedule import (
-    CALL_SETTINGS,
-    DATED_TRACKS,
-    FAULTS,
-    JOURNEYS,
-    TRIP_CALLS,
-    Schedule,
-    days_around,
-    service_days,
-)
+from railcliques.transforms.timetable.schedule import Schedule, days_around, service_days
 
 RAIL_MODES = ("rail", "intercityRail", "urbanRail", "metro", "tram")
 _ZONE = rb"[<:]TimeZone>\s*([\w/+-]+)"
-_CALLS = schema_of(TRIP_CALLS, file=pl.String, row=pl.Int64)
+_CALLS = schema_of(schedule.TRIP_CALLS, file=pl.String, row=pl.Int64)
 
 
 def time_zone(export: Export, settings: Settings) -> str:
@@ -70,7 +62,7 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
     linker = Linker(data, trips, calendar, stops, calls)
     workings = linker.workings()
     links = linker.links(workings, own_days, source, remarks)
-    journeys = pl.DataFrame(list(_journeys(trips)), JOURNEYS, orient="row")
+    journeys = pl.DataFrame(list(_journeys(trips)), schedule.JOURNEYS, orient="row")
     # A block of one journey says nothing about its vehicle's other work.
     is_chain = pl.col("trip").n_unique().over("vehicle", "service_date") > 1
     vehicles = workings.filter(is_chain).group_by("trip", "service_date").agg(pl.min("vehicle"))
@@ -87,7 +79,7 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
         " If its quays lie in a register of stations, give that as a further input.",
         faults=pl.concat(faults),
         validity=_validity(trips, data, calendar),
-        dated_tracks=pl.DataFrame(dated_tracks, DATED_TRACKS, orient="row"),
+        dated_tracks=pl.DataFrame(dated_tracks, schedule.DATED_TRACKS, orient="row"),
         places=_places(data),
     )
 
@@ -183,7 +175,7 @@ def _faults(trips: Trips, data: Dataset) -> pl.DataFrame:
     spoiling = [(trip.id, *error.fault) for trip in trips.by_id.values() for error in trip.errors]
     others = [(None, *error.fault) for error in data.all_errors()]
     rows = [(*row, None, None, None) for row in spoiling + others]
-    return pl.DataFrame(rows, FAULTS, orient="row")
+    return pl.DataFrame(rows, schedule.FAULTS, orient="row")
 
 
 def _places(data: Dataset) -> pl.DataFrame:
@@ -220,7 +212,7 @@ FORMAT = Format(
     "allow",
     files.is_netex,
     read,
-    (*CALL_SETTINGS, "modes", "max_repeated_calls"),
+    (*schedule.CALL_SETTINGS, "modes", "max_repeated_calls"),
     find=files.find,
     time_zone=time_zone,
 )

@@ -14,14 +14,8 @@ from railcliques.transforms.readers.netex.journeys import JOURNEY_REFS
 from railcliques.transforms.readers.netex.nodes import Node
 
 _DATED_JOURNEYS = ("DatedServiceJourney", "DatedVehicleJourney", "NormalDatedVehicleJourney")
-_JOURNEYS = (
-    "ServiceJourney",
-    "TemplateServiceJourney",
-    "VehicleJourney",
-    "DeadRun",
-    "SpecialService",
-    *_DATED_JOURNEYS,
-)
+_SERVICES = ("ServiceJourney", "TemplateServiceJourney", "SpecialService")
+_JOURNEYS = (*_SERVICES, "VehicleJourney", "DeadRun", *_DATED_JOURNEYS)
 _DATED_JOURNEY_REFS = tuple(f"{tag}Ref" for tag in _DATED_JOURNEYS)
 
 

@@ -13,7 +13,8 @@ from railcliques.transforms.readers.netex.calls import calls_of
 from railcliques.transforms.readers.netex.dataset import Dataset, FaultError, Line, Spot
 from railcliques.transforms.readers.netex.days import Calendar
 from railcliques.transforms.readers.netex.journeys import Journey, Passing
-from railcliques.transforms.readers.netex.nodes import EMPTY
+from railcliques.transforms.readers.netex.nodes import Node
+from railcliques.transforms.readers.xml import EMPTY
 from railcliques.transforms.timetable.schedule import MAX_JOURNEYS_OF_A_FREQUENCY
 
 _NOT_RUNNING = ("cancellation", "replaced")
@@ -56,7 +57,7 @@ class Trips:
         dated_ids = {own_id for listed in self._dated.values() for own_id, _ in listed}
         self._in_other_blocks = self._only_in_other_blocks()
         for own_id in (own_id for own_id in table.spots if own_id not in dated_ids):
-            journey = table.values.get(own_id) or Journey(EMPTY)  # not even its days can be read
+            journey = table.values.get(own_id) or Journey(Node(EMPTY))  # even its days are bad
             if not self._is_wanted(journey):
                 self._others.append(own_id)
                 continue

@@ -1,24 +1,18 @@
 """railML 2 operating periods."""
 
 import re
-from dataclasses import dataclass, field
 from datetime import date, timedelta
 
-from railcliques.transforms.readers.xml import Element, parse_date, value_of
+from railcliques.transforms.readers.xml import EMPTY, Element, parse_date, value_of
 
 Span = tuple[date, date]
 ALWAYS = (date.min, date.max)
 
 
-@dataclass(frozen=True)
 class TimetablePeriod:
-    span: Span = ALWAYS
-    holidays: frozenset[date] = frozenset()
-
-    @classmethod
-    def of(cls, element: Element) -> "TimetablePeriod":
-        days = (_date(holiday.attrib["holidayDate"]) for holiday in element.iter("holiday"))
-        return cls(span_of(element, ALWAYS), frozenset(days))
+    def __init__(self, element: Element = EMPTY) -> None:
+        self.span = span_of(element)
+        self.holidays = {_date(each.attrib["holidayDate"]) for each in element.iter("holiday")}
 
 
 class _Week:
@@ -29,54 +23,42 @@ class _Week:
         self._deviances = [(days_of(each, "holidayOffset"), _code(each)) for each in ranked]
         """Days from a holiday, and the code that holds then; the first that applies wins."""
 
-    def runs_on(self, day: date, holidays: frozenset[date]) -> bool:
+    def runs_on(self, day: date, holidays: set[date]) -> bool:
         codes = (code for days, code in self._deviances if day - timedelta(days) in holidays)
         first, last = self._span
         return first <= day <= last and next(codes, self._code)[day.weekday()] == "1"
 
 
-@dataclass(frozen=True)
 class OperatingPeriod:
-    timetable: TimetablePeriod = TimetablePeriod()
-    span: Span = ALWAYS
-    bit_mask: str = ""
-    weeks: list[_Week] = field(default_factory=list)
-    specials: list[tuple[Span, bool]] = field(default_factory=list)
-    day_offset: int = 0
+    """Without an element, it holds on every day."""
 
-    @classmethod
-    def of(cls, element: Element, timetable: TimetablePeriod) -> "OperatingPeriod":
-        span, mask = span_of(element, timetable.span), "".join(element.get("bitMask", "").split())
-        if mask.strip("01") or (mask and span[0] == date.min):
+    def __init__(self, element: Element = EMPTY, timetable: TimetablePeriod | None = None) -> None:
+        self._timetable = timetable = timetable or TimetablePeriod()
+        self.span = first, last = span_of(element, timetable.span)
+        self._mask = mask = "".join(element.get("bitMask", "").split())
+        if mask.strip("01") or (mask and first == date.min):
             raise ValueError("a bitMask is made of 0 and 1, and needs a startDate")
-        weeks = [_Week(day, span) for day in element.iter("operatingDay")]
-        specials = [
-            (span_of(special, span), special.get("type") == "include")
+        # The mask spans the whole timetable period, even where the operating period is shorter.
+        self._mask_start = first if timetable.span[0] == date.min else timetable.span[0]
+        self.has_short_mask = last != date.max and 0 < len(mask) <= (last - self._mask_start).days
+        self._weeks = [_Week(day, self.span) for day in element.iter("operatingDay")]
+        self._specials = [
+            (span_of(special, self.span), special.get("type") == "include")
             for special in element.iter("specialService")
         ]
-        return cls(timetable, span, mask, weeks, specials, days_of(element, "dayOffset"))
-
-    @property
-    def has_short_mask(self) -> bool:
-        last = self.span[1]
-        return last != date.max and 0 < len(self.bit_mask) <= (last - self._mask_start).days
-
-    @property
-    def _mask_start(self) -> date:
-        """The mask spans the whole timetable period, even where the operating period is shorter."""
-        return self.span[0] if self.timetable.span[0] == date.min else self.timetable.span[0]
+        self.day_offset = days_of(element, "dayOffset")
 
     def runs_on(self, day: date) -> bool:
-        if self.bit_mask:
+        if self._mask:
             position = (day - self._mask_start).days
-            return position >= 0 and self.bit_mask[position : position + 1] == "1"
-        for (first, last), is_included in self.specials:
+            return position >= 0 and self._mask[position : position + 1] == "1"
+        for (first, last), is_included in self._specials:
             if first <= day <= last:
                 return is_included
-        if not self.weeks:
-            only_special_days = any(is_included for _, is_included in self.specials)
+        if not self._weeks:
+            only_special_days = any(is_included for _, is_included in self._specials)
             return self.span[0] <= day <= self.span[1] and not only_special_days
-        return any(week.runs_on(day, self.timetable.holidays) for week in self.weeks)
+        return any(week.runs_on(day, self._timetable.holidays) for week in self._weeks)
 
 
 def _code(element: Element) -> str:
@@ -93,7 +75,7 @@ def days_of(element: Element, attribute: str) -> int:
     return int(text)
 
 
-def span_of(element: Element, default: Span) -> Span:
+def span_of(element: Element, default: Span = ALWAYS) -> Span:
     single = element.get("singleDate")
     first, last = element.get("startDate") or single, element.get("endDate") or single
     return _date(first) if first else default[0], _date(last) if last else default[1]

@@ -10,22 +10,10 @@ from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.readers import xml
 from railcliques.transforms.readers.archives import Member
-from railcliques.transforms.readers.railml import parts
-from railcliques.transforms.readers.railml.calendar import (
-    ALWAYS,
-    OperatingPeriod,
-    Span,
-    TimetablePeriod,
-    span_of,
-)
-from railcliques.transforms.readers.railml.parts import (
-    BadElementError,
-    Part,
-    is_cancelled,
-    name_of,
-    ordered,
-)
-from railcliques.transforms.readers.xml import Element
+from railcliques.transforms.readers.railml import calendar, parts
+from railcliques.transforms.readers.railml.calendar import ALWAYS, OperatingPeriod, Span
+from railcliques.transforms.readers.railml.parts import BadElementError, Part, is_cancelled
+from railcliques.transforms.readers.xml import Element, name_of
 
 _KEPT = ("ocp", "track", "timetablePeriod", "operatingPeriod", "trainPart", "train", "rostering")
 ROOTS = ("railml", "timetable")
@@ -82,7 +70,7 @@ class Circulation:
 
     def __init__(self, element: Element) -> None:
         self.block, self.next_block = element.attrib["blockRef"], element.get("nextBlockRef")
-        self.span, self.period = span_of(element, ALWAYS), element.get("operatingPeriodRef")
+        self.span, self.period = calendar.span_of(element), element.get("operatingPeriodRef")
         self.next_period, self.row = element.get("nextOperatingPeriodRef"), element.sourceline
 
 
@@ -90,7 +78,7 @@ class Circulation:
 class Document:
     ocps: dict[str, Ocp] = field(default_factory=dict)
     tracks: dict[str, str] = field(default_factory=dict)
-    timetables: dict[str, TimetablePeriod] = field(default_factory=dict)
+    timetables: dict[str, calendar.TimetablePeriod] = field(default_factory=dict)
     periods: dict[str, OperatingPeriod] = field(default_factory=dict)
     parts: dict[str, Part] = field(default_factory=dict)
     trains: list[Train] = field(default_factory=list)
@@ -122,8 +110,7 @@ def read_document(member: Member, settings: Settings) -> Document:
             _keep(document, element, settings)
         except (KeyError, ValueError) as cause:
             error = cause if isinstance(cause, BadElementError) else BadElementError(element, cause)
-            remedy = "" if ";" in str(error) else "; correct it"
-            fault = Fault.of(element, f"{error}{remedy}")._replace(row=error.element.sourceline)
+            fault = Fault.of(element, error.reason)._replace(row=error.row)
             for spoilt in _spoilt_by(element) or [None]:
                 document.faults[spoilt].append(fault)
     if not document.parts:
@@ -170,26 +157,26 @@ def _keep(document: Document, element: Element, settings: Settings) -> None:
         case "track":
             document.tracks[own_id] = name_of(element, "name", "code") or own_id
         case "timetablePeriod":
-            document.timetables[own_id] = TimetablePeriod.of(element)
+            document.timetables[own_id] = calendar.TimetablePeriod(element)
         case "operatingPeriod":
             is_second = own_id in document.periods
             document.periods[own_id] = OperatingPeriod()  # with a fault, it may hold on any day
             if is_second:
                 raise ValueError(TWICE)
             reference, known = element.get("timetablePeriodRef"), list(document.timetables.values())
-            only = known[0] if len(known) == 1 else TimetablePeriod()
+            only = known[0] if len(known) == 1 else None
             if reference in document.faults:
                 document.faults[own_id] += document.faults[reference]
                 return
             timetable = document.timetables[reference] if reference else only
-            period = document.periods[own_id] = OperatingPeriod.of(element, timetable)
+            period = document.periods[own_id] = OperatingPeriod(element, timetable)
             if period.has_short_mask:
                 reason = "its bitMask ends before it does, so later days count as 0; fill it up"
                 document.faults[None].append(Fault.of(element, reason))
         case "train":
             sequences = [
-                [ref.attrib["ref"] for ref in ordered(sequence, "trainPartRef", "position")]
-                for sequence in ordered(element, "trainPartSequence", "sequence")
+                [ref.attrib["ref"] for ref in parts.ordered(sequence, "trainPartRef", "position")]
+                for sequence in parts.ordered(element, "trainPartSequence", "sequence")
                 if not is_cancelled(sequence)
             ]
             for sequence in filter(is_cancelled, element.iter("trainPartSequence")):
@@ -205,14 +192,14 @@ def _keep(document: Document, element: Element, settings: Settings) -> None:
             for block in element.iter("block"):
                 document.blocks[block.attrib["id"]] = [
                     tasks[reference.attrib["ref"]]
-                    for sequence in ordered(block, "blockPartSequence", "sequence")
+                    for sequence in parts.ordered(block, "blockPartSequence", "sequence")
                     for reference in sequence.iter("blockPartRef")
                 ]
             document.circulations += map(Circulation, element.iter("circulation"))
 
 
 def _keep_part(document: Document, element: Element, scope: str) -> None:
-    part = parts.bare_part(element)
+    part = Part(element)
     if (first := document.parts.setdefault(_part_id(element), part)) is not part:
         first.period = first.period if first.period == part.period else None
         first.is_cancelled &= part.is_cancelled

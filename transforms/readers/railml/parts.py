@@ -1,17 +1,15 @@
 """A railML train part: its points, their times and tracks, and its days."""
 
 import re
-import unicodedata
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
 from railcliques.transforms.core.durations import DAY_MS
 from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.time_grammar import parse_clock, parse_iso_duration
-from railcliques.transforms.readers.railml.calendar import ALWAYS, Span, days_of, span_of
-from railcliques.transforms.readers.xml import Element, value_of
+from railcliques.transforms.readers.railml.calendar import ALWAYS, days_of, span_of
+from railcliques.transforms.readers.xml import EMPTY, Element, name_of, value_of
 
 _ZONE = re.compile(r"(?:Z|([+-])(\d\d):(\d\d))$")
 _NO_TIMES = naming("it has no times of the chosen scope; see {time_scope}")
@@ -40,18 +38,17 @@ class DatedTrack(NamedTuple):
     track: str
 
 
-@dataclass
 class Part:
-    row: int | None
-    number: str | None
-    period: str | None
-    is_cancelled: bool
-    span: Span = ALWAYS
-    """Restricts the operating period."""
-    points: list[Point] = field(default_factory=list)
-    dated_tracks: list[DatedTrack] = field(default_factory=list)
-    scope: str | None = None
-    has_offset: set[bool] = field(default_factory=set)
+    def __init__(self, element: Element = EMPTY) -> None:
+        """What can be said of it before anything is parsed; `fill_part` adds the rest."""
+        self.row, self.number = element.sourceline, name_of(element, "trainNumber")
+        self.is_cancelled, period = is_cancelled(element), element.find("operatingPeriodRef")
+        self.period = None if period is None else period.get("ref", "")
+        self.span = ALWAYS  # restricts the operating period
+        self.points: list[Point] = []
+        self.dated_tracks: list[DatedTrack] = []
+        self.scope: str | None = None
+        self.has_offset: set[bool] = set()
 
     @cached_property
     def times(self) -> list[int]:
@@ -61,23 +58,15 @@ class Part:
 
 class BadElementError(ValueError):
     def __init__(self, element: Element, cause: Exception) -> None:
-        missing = f"{cause} is missing or unknown"
-        super().__init__(missing if isinstance(cause, KeyError) else str(cause))
-        self.element = element
-
-
-def bare_part(element: Element) -> Part:
-    """What can be said of a part before anything is parsed."""
-    period = element.find("operatingPeriodRef")
-    reference = None if period is None else period.get("ref", "")
-    number = name_of(element, "trainNumber")
-    return Part(element.sourceline, number, reference, is_cancelled(element))
+        reason = f"{cause} is missing or unknown" if isinstance(cause, KeyError) else str(cause)
+        self.reason = reason if ";" in reason else f"{reason}; correct it"
+        self.row = element.sourceline
 
 
 def fill_part(part: Part, element: Element, tracks: Mapping[str, str], wanted_scope: str) -> None:
     """Raises its first fault, once it has all the points that can be read."""
     if (period := element.find("operatingPeriodRef")) is not None:
-        part.span = span_of(period, ALWAYS)
+        part.span = span_of(period)
     timed = (t for t in element.iter("times") if t.get("arrival") or t.get("departure"))
     offered = {times.get("scope") for times in timed}
     part.scope = next((s for s in (wanted_scope, *_OTHER_SCOPES, None) if s in offered), "")
@@ -163,11 +152,6 @@ def ordered(parent: Element, tag: str, number: str) -> list[Element]:
         return sorted(children, key=lambda child: int(child.attrib[number]))
     except ValueError:
         raise ValueError(f"the {number} of a <{tag}> is not a whole number") from None
-
-
-def name_of(element: Element, *attributes: str) -> str | None:
-    names = (unicodedata.normalize("NFC", element.get(a, "").strip()) for a in attributes)
-    return next(filter(None, names), None)
 
 
 def is_cancelled(element: Element) -> bool:

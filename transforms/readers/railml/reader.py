@@ -21,19 +21,14 @@ from railcliques.transforms.readers.railml.references import mend_references
 from railcliques.transforms.readers.railml.trains import course_of, physical_trains, trip_name, ways
 from railcliques.transforms.readers.railml.workings import PlacedParts, place_parts, read_links
 from railcliques.transforms.readers.time_zones import assumed_zone
+from railcliques.transforms.timetable import schedule
 from railcliques.transforms.timetable.batching import in_batches
 from railcliques.transforms.timetable.faults import passed_on
 from railcliques.transforms.timetable.infrastructure import load_infrastructure
-from railcliques.transforms.timetable.schedule import (
-    CALL_SETTINGS,
-    FAULTS,
-    JOURNEYS,
-    TRIP_CALLS,
-    Schedule,
-    days_around,
-)
+from railcliques.transforms.timetable.schedule import Schedule, days_around
 
 _LONGEST_RUN_MS = 4 * DAY_MS - 1
+_CALLS = schema_of(schedule.TRIP_CALLS, row=pl.Int64)
 
 
 def time_zone(export: Export, settings: Settings) -> str | None:
@@ -71,7 +66,7 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
         for trip, (points, _) in courses.items()
         for number, point in enumerate(points, 1)
     ]
-    calls = past_midnight(pl.DataFrame(rows, schema_of(TRIP_CALLS, row=pl.Int64), orient="row"))
+    calls = past_midnight(pl.DataFrame(rows, _CALLS, orient="row"))
     backwards = backward_times(calls, source, pl.lit(None))
     remarks, scope = Remarks(), settings.time_scope
     remarks.leave_out(sum(p.is_cancelled for p in document.parts.values()), "cancelled train parts")
@@ -90,7 +85,7 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
         "at midnight UTC" if has_offset else "by the first call's clock",
         _hull(spans),
         in_batches(calls.drop("row"), "trip"),
-        pl.DataFrame(journeys, JOURNEYS, orient="row"),
+        pl.DataFrame(journeys, schedule.JOURNEYS, orient="row"),
         read_links(document, placed, settings.period_ms, remarks),
         remarks,
         lines_are_tracks=True,
@@ -120,7 +115,7 @@ def _faults(document: Document, parts_of_trips: set[tuple[str, str]], source: st
         for fault in faults
     ]
     users = pl.DataFrame([*parts_of_trips], {"part": pl.String, "trip": pl.String}, orient="row")
-    return passed_on(pl.DataFrame(rows, FAULTS, orient="row"), users)
+    return passed_on(pl.DataFrame(rows, schedule.FAULTS, orient="row"), users)
 
 
 def _documents(path: Path) -> list[Member]:
@@ -164,7 +159,7 @@ FORMAT = Format(
     "allow",
     lambda path: bool(_documents(path)),
     read,
-    (*CALL_SETTINGS, "time_scope"),
+    (*schedule.CALL_SETTINGS, "time_scope"),
     time_zone=time_zone,
     telling_names=slice(1, None),
 )

@@ -54,7 +54,7 @@ def _mend_trains(document: Document) -> None:
         if not faults:
             continue
         if train.is_operational and named and not named & defined:  # it may run on any day
-            document.parts[min(named)] = Part(train.row, None, None, is_cancelled=False)
+            document.parts[min(named)] = Part()
         for coupled in train.sequences:
             coupled[:] = [part for part in coupled if part in document.parts]
         spoilt: list[str | None] = [*(named & document.parts.keys())] * train.is_operational

@@ -37,10 +37,5 @@ def unused_sample(frame: pl.DataFrame | pl.LazyFrame, header: Header) -> dict[st
     """Of those that could hold dates."""
     schema = frame.collect_schema()
     names = [n for n in header.unused if schema.get(n) in (pl.String, pl.Date, pl.Datetime)]
-    return (
-        frame.lazy()
-        .select(map(pl.nth, map(schema.names().index, names)))
-        .head(SAMPLE_ROWS)
-        .collect()
-        .to_dict()
-    )
+    columns = [pl.nth(schema.names().index(name)) for name in names]
+    return frame.lazy().select(columns).head(SAMPLE_ROWS).collect().to_dict()

@@ -16,6 +16,8 @@ _DATE = (
     r"|(?<first>\d\d?)(?<mark>[-/.]) ?(?<next>\d\d?)[-/.] ?(?<year>\d{4}|\d\d)"
     r"|(?<named_day>\d\d?)\.?[- ](?<name>[a-z]{3,9})\.?[- ,]+(?<named_year>\d{4}|\d\d))"
 )
+_WEEKDAY_FIRST = r"^\p{L}{2,10}\.?,? +(\d+[-/.]\d|\d+\.? \p{L}|\p{L})"
+_DATE_TIME = rf"^{_DATE}(?:(?:t|,?\s+){CLOCK}{_OFFSET})?$"
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec"
 _RESPELLINGS = {
     r"^(\d{4})(\d\d)(\d\d)t(\d\d)(\d\d)(\d\d)": "$1-$2-${3}t$4:$5:$6",
@@ -50,9 +52,7 @@ class DateReader:
         text = values.cast(pl.String, strict=False).rename("text")
         distinct = text.unique()
         usual = distinct.str.replace(r"^((?:19|20)\d\d)(\d\d)(\d\d)$", "$1-$2-$3")
-        usual = usual.str.replace(
-            r"^\p{L}{2,10}\.?,? +(\d+[-/.]\d|\d+\.? \p{L}|\p{L})", "$1"
-        )  # weekday
+        usual = usual.str.replace(_WEEKDAY_FIRST, "$1")
         self.learn(usual)
         days = self.read(usual).select(
             "is_ambiguous",
@@ -66,9 +66,7 @@ class DateReader:
         text = text.str.to_lowercase()
         for spelling, usual in _RESPELLINGS.items():
             text = text.str.replace(spelling, usual)
-        parts = text.str.extract_groups(
-            rf"^{_DATE}(?:(?:t|,?\s+){CLOCK}{_OFFSET})?$"
-        ).struct.unnest()
+        parts = text.str.extract_groups(_DATE_TIME).struct.unnest()
 
         is_dotted = pl.col("mark") == "."
         is_day_first = pl.lit(self.order == "dmy") if self.order else is_dotted
@@ -91,12 +89,10 @@ class DateReader:
         date = pl.format("{}-{}-{}", full_year, month, day).str.to_date("%Y-%m-%d", strict=False)
         time = pl.when(pl.col("hour").is_null()).then(0).otherwise(time_of_day_ms())
         offset = (number("zone_hour") * 60 + number("zone_minute").fill_null(0)) * UNIT_MS["m"]
+        offset = pl.when(pl.col("sign") == "-").then(-offset).otherwise(offset).fill_null(0)
+        wall_ms = date.cast(pl.Int64) * DAY_MS + time
         return parts.select(
-            wall_ms=pl.when(~is_ambiguous & (time <= DAY_MS)).then(
-                date.cast(pl.Int64) * DAY_MS + time
-            ),
-            offset_ms=pl.when(pl.col("zone") != "").then(
-                pl.when(pl.col("sign") == "-").then(-offset).otherwise(offset).fill_null(0)
-            ),
+            wall_ms=pl.when(~is_ambiguous & (time <= DAY_MS)).then(wall_ms),
+            offset_ms=pl.when(pl.col("zone") != "").then(offset),
             is_ambiguous=is_ambiguous,
         )

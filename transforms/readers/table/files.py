@@ -15,7 +15,7 @@ from railcliques.transforms.readers import zips
 from railcliques.transforms.readers.archives import Member, members
 from railcliques.transforms.readers.strangers import refuse_stranger
 from railcliques.transforms.readers.table.cells import Cells, frame_cells, unused_sample
-from railcliques.transforms.readers.table.header import Layout, match_header
+from railcliques.transforms.readers.table.header import Layout
 from railcliques.transforms.readers.table.separated import separated_cells
 from railcliques.transforms.readers.text import TextFile, as_seen, glimpse
 
@@ -58,7 +58,7 @@ def _json_cells(file: TextFile, layout: Layout, batch_rows: int) -> Iterator[Cel
         objects = lines.select(pl.when("is_object").then(text).otherwise(pl.lit("{}"))).to_series()
         try:
             scan = pl.scan_ndjson(objects.str.join("\n").item().encode(), infer_schema_length=None)
-            header = match_header(scan.collect_schema().names(), layout, file.settings, source)
+            header = layout.match(scan.collect_schema().names(), file.settings, source)
             as_text = pl.Struct({header.own_name(column): pl.String for column in header.positions})
             decoded = objects.str.json_decode(as_text).struct.unnest()
             unused = unused_sample(scan, header)
@@ -87,7 +87,7 @@ def _parquet_cells(
         # A partitioned dataset keeps a column in its folder names: `resource=P1/part.parquet`.
         pairs = (part.split("=", 1) for part in Path(source).parent.parts if "=" in part)
         in_path = {key: pl.lit(unquote(value)) for key, value in pairs if key not in stored}
-        header = match_header([*stored, *in_path], layout, settings, source)
+        header = layout.match([*stored, *in_path], settings, source)
         unused = unused_sample(scan, header)
         scan = scan.with_columns(**in_path).select(map(header.own_name, header.positions))
         row_count = scan.select(pl.len()).collect().item()

@@ -2,9 +2,9 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import islice
+from typing import NamedTuple
 
 from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.core.messages import setting
@@ -12,28 +12,14 @@ from railcliques.transforms.core.settings import Settings
 
 TITLE_ROWS = 50
 """How far down a header is looked for."""
-
-
-@dataclass(frozen=True)
-class Layout:
-    required: tuple[str, ...]
-    optional: tuple[str, ...] = ()
-
-
 DATES = ("date", "end_date")
-ALLOCATION_LAYOUT = Layout(
-    ("resource", "train", "start", "end"), ("assignment", "cost", "every", "state", *DATES)
-)
-CLOSURE_LAYOUT = Layout(("resource", "start", "end"), DATES)
-SELECTION_LAYOUT = Layout(("train", "assignment"))
 _ONLY_IF_NAMED = ("state",)
 """A column that happens to be called so must not switch conflicts off."""
 _TIMES = ("start", "end", "every", "duration")
 _OTHER_NAMES = {"date": ("start_date", "service_date")}
 
 
-@dataclass(frozen=True)
-class Header:
+class Header(NamedTuple):
     names: list[str]
     positions: dict[str, int]
     """By our name for the column."""
@@ -44,7 +30,7 @@ class Header:
 
     def without(self, columns: Sequence[str]) -> "Header":
         kept = {column: at for column, at in self.positions.items() if column not in columns}
-        return replace(self, positions=kept)
+        return self._replace(positions=kept)
 
     @property
     def unused(self) -> list[str]:
@@ -52,57 +38,54 @@ class Header:
         return [name for at, name in enumerate(self.names) if name and at not in used]
 
 
-def match_header(names: Sequence[str], layout: Layout, settings: Settings, source: str) -> Header:
-    positions, in_ms = {}, set()
-    required = _required(names, layout, settings)
-    for column in (*required, *layout.optional):
-        found = _find(names, column, settings)
-        if len(found) > 1:
+class Layout(NamedTuple):
+    """The columns of one kind of table."""
+
+    required: tuple[str, ...]
+    optional: tuple[str, ...] = ()
+
+    def match(self, names: Sequence[str], settings: Settings, source: str) -> Header:
+        positions, in_ms = {}, set()
+        required = self._required_among(names, settings)
+        for column in (*required, *self.optional):
+            if len(found := _find(names, column, settings)) > 1:
+                raise InputError(
+                    f"{source}: the columns {' and '.join(repr(names[at]) for at, _ in found)} "
+                    f"both stand for {column}. Remove one, or choose with " + _naming_it(column)
+                )
+            for at, is_ms in found:
+                positions[column] = at
+                if is_ms:
+                    in_ms.add(column)
+        # One setting serves all files of a run, and not each of them need have dates.
+        named = (c for c in self.optional if c in settings.columns and c not in DATES)
+        if missing := [column for column in (*required, *named) if column not in positions]:
+            shown = ", ".join(repr(name[:40]) for name in names[:12]) or "nothing"
             raise InputError(
-                f"{source}: the columns {' and '.join(repr(names[at]) for at, _ in found)} both "
-                f"stand for {column}. Remove one, or choose with "
-                + setting("columns", f"{column}=NAME")
-                + "."
+                f"{source}: no column {', '.join(missing)}; the header has {shown}. "
+                "Add it, or give your name for it with " + _naming_it(missing[0])
             )
-        if found:
-            [(positions[column], is_ms)] = found
-            if is_ms:
-                in_ms.add(column)
-    # One setting serves all files of a run, and not each of them need have dates.
-    needed = [*required, *(c for c in layout.optional if c in settings.columns and c not in DATES)]
-    if missing := [column for column in needed if column not in positions]:
-        shown = ", ".join(repr(name[:40]) for name in names[:12]) or "nothing"
-        raise InputError(
-            f"{source}: no column {', '.join(missing)}; the header has {shown}. "
-            f"Add it, or give your name for it with "
-            + setting("columns", f"{missing[0]}=NAME")
-            + "."
-        )
-    return Header(list(names), positions, frozenset(in_ms))
+        return Header(list(names), positions, frozenset(in_ms))
+
+    def best_header(self, rows: Iterable[Sequence[str]], settings: Settings) -> tuple[int, int]:
+        """The position of the row most like a header, and how many columns it lacks."""
+        ranks = []
+        for at, row in enumerate(rows):
+            lacking = sum(not _find(row, c, settings) for c in self._required_among(row, settings))
+            ranks.append((lacking, len(row) < 2, at))
+        lacking, _, position = min(ranks, default=(len(self.required), False, 0))
+        return position, lacking
+
+    def _required_among(self, names: Sequence[str], settings: Settings) -> list[str]:
+        """A duration stands in for an end that the table lacks, or where the user names it."""
+        is_named = bool({"duration", "duration_ms"} & settings.columns.keys())
+        if _find(names, "duration", settings) and (is_named or not _find(names, "end", settings)):
+            return ["duration" if column == "end" else column for column in self.required]
+        return list(self.required)
 
 
-def best_header(
-    rows: Iterable[Sequence[str]], layout: Layout, settings: Settings
-) -> tuple[int, int]:
-    """The position of the row that looks most like the header, and how many columns it lacks."""
-    ranks = [
-        (
-            sum(not _find(row, c, settings) for c in _required(row, layout, settings)),
-            len(row) < 2,
-            at,
-        )
-        for at, row in enumerate(rows)
-    ]
-    lacking, _, position = min(ranks, default=(len(layout.required), False, 0))
-    return position, lacking
-
-
-def _required(names: Sequence[str], layout: Layout, settings: Settings) -> list[str]:
-    """A duration stands in for an end that the table lacks, or where the user names it."""
-    is_named = bool({"duration", "duration_ms"} & settings.columns.keys())
-    if _find(names, "duration", settings) and (is_named or not _find(names, "end", settings)):
-        return ["duration" if column == "end" else column for column in layout.required]
-    return list(layout.required)
+def _naming_it(column: str) -> str:
+    return setting("columns", f"{column}=NAME") + "."
 
 
 def _find(names: Sequence[str], column: str, settings: Settings) -> list[tuple[int, bool]]:

@@ -74,12 +74,9 @@ class IntervalReader:
             return BareClock()
         bare, source = BareClock.shown_by(pl.concat(texts), style), first.cells.source
         if bare.is_doubtful:
-            first.remarks.warn(
-                "doubtful_times",
-                (
-                    f"{source}: times like {bare.example} were not read as clock times, but "
-                    "could be. " + naming("Say which with {time_style:number|clock}.")
-                ),
+            first.doubt(
+                f"{source}: times like {bare.example} were not read as clock times, but could be. "
+                + naming("Say which with {time_style:number|clock}.")
             )
         if bare.form and style is None:
             first.remarks.notes.append(
@@ -109,19 +106,16 @@ class IntervalReader:
             return joined
         others = {first.cells.header.own_name(name): sample[name] for name in found}
         for name, values in (others | first.cells.unused).items():
-            count, remedy = (
-                self._distinct_days(values),
-                "pass " + setting("columns", f"date={name}"),
-            )
+            count = self._distinct_days(values)
+            remedy = "pass " + setting("columns", f"date={name}")
             if not count and name in others:  # called a date, but in no known spelling
                 text = values.cast(pl.String, strict=False)
                 count = text.filter(text.str.contains(r"\d")).n_unique()
                 remedy = Message("write them like 2026-01-05.")
             if settings.columns.get("date") != "" and count > 1:
-                first.remarks.warn(
-                    "doubtful_times",
+                first.doubt(
                     f"{first.cells.source}: the column {name!r} holds several dates and was not "
-                    f"used. If the times lie on those days, " + remedy,
+                    f"used. If the times lie on those days, " + remedy
                 )
         return []
 
@@ -151,14 +145,10 @@ class IntervalReader:
         for name, read in days.items():
             is_blank = read["text"].fill_null("") == ""
             is_bad = read["day_ms"].is_null() & ~(is_blank & (name == "end_date"))
-            why = (
-                pl.when(read["is_ambiguous"])
-                .then(pl.lit(dates.AMBIGUOUS))
-                .when(is_bad)
-                .then(pl.lit("not a date; write it like 2026-01-05"))
-            )
-            reading.rows = reading.rows.with_columns(why.alias(f"{name}_why"))
-            reading.forbid(pl.col(f"{name}_why").is_not_null(), name, pl.col(f"{name}_why"))
+            ambiguous, bad = f"{name}_is_ambiguous", f"{name}_is_bad"
+            reading.put(**{ambiguous: read["is_ambiguous"], bad: is_bad})
+            reading.forbid(pl.col(ambiguous), name, dates.AMBIGUOUS)
+            reading.forbid(pl.col(bad), name, "not a date; write it like 2026-01-05")
         start_day = days["date"]["day_ms"]
         end_day = days[self.date_columns[-1]]["day_ms"].fill_null(start_day)
         for name, day_ms in zip(self._given, (start_day, end_day), strict=False):
@@ -174,19 +164,14 @@ class IntervalReader:
     def _add_duration(self, reading: Reading) -> None:
         unit = reading.unit("duration", self._settings)
         lengths = self._times.read_lengths(reading.rows["duration"], unit)
-        reading.rows = reading.rows.with_columns(
-            end_ms=_START + lengths["ms"], end_kind=pl.col("start_kind")
-        )
+        reading.add(end_ms=_START + lengths["ms"], end_kind=pl.col("start_kind"))
         is_length = _END.is_between(_START, MAX_TIME_MS).fill_null(False)
         reading.forbid(~is_length, "duration", "not a duration; write it like 90s, 5m or 0:05")
         has_numbers = (lengths.drop_nulls("ms")["kind"] == NUMBER).any()
         if has_numbers and unit == "s" and NUMBER not in kinds_of(reading.rows):
-            reading.remarks.warn(
-                "doubtful_times",
-                (
-                    f"{reading.cells.source}: durations without a unit were read as seconds. "
-                    + naming("If they are minutes, pass {time_unit:m}.")
-                ),
+            reading.doubt(
+                f"{reading.cells.source}: durations without a unit were read as seconds. "
+                + naming("If they are minutes, pass {time_unit:m}.")
             )
 
     def _forbid_mixed_kinds(self, reading: Reading) -> None:
@@ -205,7 +190,7 @@ class IntervalReader:
         if period := self._settings.period_ms:
             wraps = is_backwards & (pl.col("end_kind") < LOCAL)
             wrapped = pl.when(wraps).then(_START + (_END - _START) % period).otherwise(_END)
-            reading.rows = reading.rows.with_columns(end_ms=wrapped)
+            reading.add(end_ms=wrapped)
         if not self._settings.day_starts:
             reading.forbid(is_backwards & (pl.col("end_kind") == CLOCK), "end", _PAST_MIDNIGHT)
         reading.forbid(is_backwards, "end", "the end is before the start; correct one of them")

@@ -21,18 +21,13 @@ class NumberReader:
     decimal: str | None
     separator: str | None
 
-    def learn(self, texts: list[pl.Series]) -> None:
-        if self.decimal or not texts:
-            return
-        text = pl.concat(texts)
-        marked = text.filter(text.str.contains("[.,]"))
-        fits = {mark: marked.str.contains(_pattern(mark)) for mark in _MARKS}
-        votes = {
-            "point": (fits["point"] & ~fits["comma"]),
-            "comma": (fits["comma"] & ~fits["point"]),
-        }
-        if any(vote.any() for vote in votes.values()):
-            self.decimal = max(votes, key=lambda mark: votes[mark].sum())
+    def learn(self, text: pl.Series) -> None:
+        if self.decimal is None:
+            marked = text.filter(text.str.contains("[.,]"))
+            point, comma = (marked.str.contains(_pattern(mark)) for mark in ("point", "comma"))
+            only_point, only_comma = (point & ~comma).sum(), (comma & ~point).sum()
+            if only_point or only_comma:
+                self.decimal = "point" if only_point >= only_comma else "comma"
 
     def read(self, text: pl.Series) -> tuple[pl.Series, pl.Series]:
         """The values, null where unreadable; and which are null for being ambiguous."""

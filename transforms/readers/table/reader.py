@@ -5,13 +5,7 @@ from itertools import chain
 from pathlib import Path
 
 import polars as pl
-from railcliques.transforms.core import schemas
-from railcliques.transforms.core.bad_rows import (
-    NONE_REJECTED,
-    UNREADABLE_LINE,
-    describe,
-    refuse_bad,
-)
+from railcliques.transforms.core import bad_rows, schemas, shapes
 from railcliques.transforms.core.batch import Batch
 from railcliques.transforms.core.clock import Clock
 from railcliques.transforms.core.errors import EXAMPLES_SHOWN, InputError
@@ -22,14 +16,14 @@ from railcliques.transforms.core.settings.tables import TableSettings
 from railcliques.transforms.readers.format import Export, Format
 from railcliques.transforms.readers.table.cells import Cells, frame_cells
 from railcliques.transforms.readers.table.files import read_cells
-from railcliques.transforms.readers.table.header import (
-    ALLOCATION_LAYOUT,
-    CLOSURE_LAYOUT,
-    SELECTION_LAYOUT,
-    match_header,
-)
+from railcliques.transforms.readers.table.header import DATES, Layout
 from railcliques.transforms.readers.table.rows import RowReader
 
+_ALLOCATIONS = Layout(
+    ("resource", "train", "start", "end"), ("assignment", "cost", "every", "state", *DATES)
+)
+_CLOSURES = Layout(("resource", "start", "end"), DATES)
+_SELECTION = Layout(("train", "assignment"))
 _EXPORT_BYTES = 128 << 20
 _ALL_ROWS = 1 << 31
 _SET_ASIDE = naming("To run without such rows, allow a share of them with {max_rejected:0.01}.")
@@ -37,21 +31,23 @@ _SET_ASIDE = naming("To run without such rows, allow a share of them with {max_r
 
 def read(export: Export, settings: Settings, batch_rows: int) -> Iterator[Batch]:
     remarks = Remarks()
-    files = (read_cells(path, ALLOCATION_LAYOUT, settings, batch_rows, remarks) for path in export)
+    files = (read_cells(path, _ALLOCATIONS, settings, batch_rows, remarks) for path in export)
     yield from _checked(chain.from_iterable(files), settings)
     # Only its end shows what there is to say about a file as a whole.
     yield Batch(str(export[0]), schemas.READ_ALLOCATIONS.to_frame(), remarks=remarks)
 
 
 def read_frame(frame: pl.DataFrame, settings: Settings) -> Iterator[Batch]:
-    header = match_header(frame.columns, ALLOCATION_LAYOUT, settings, "the frame")
+    header = _ALLOCATIONS.match(frame.columns, settings, "the frame")
     return _checked([frame_cells(frame, header, "the frame", first_row=0)], settings)
 
 
-def read_closures(path: Path, settings: Settings, remarks: Remarks) -> tuple[pl.DataFrame, Clock]:
-    """`resource`, `start_ms` and `end_ms`. No closure is ever set aside."""
+def read_closures(
+    path: Path, settings: Settings, remarks: Remarks
+) -> tuple[shapes.Closures, Clock]:
+    """No closure is ever set aside."""
     strict = settings.model_copy(update={"max_rejected": 0, "sheet": None})
-    cells = read_cells(path, CLOSURE_LAYOUT, strict, _ALL_ROWS, remarks)
+    cells = read_cells(path, _CLOSURES, strict, _ALL_ROWS, remarks)
     batches = list(_checked(cells, strict, remedy="Correct the closures."))
     for batch in batches:
         remarks.add(Remarks(warnings=batch.remarks.warnings))
@@ -61,18 +57,17 @@ def read_closures(path: Path, settings: Settings, remarks: Remarks) -> tuple[pl.
     return closures.select("resource", "start_ms", "end_ms"), batches[0].clock
 
 
-def read_selection(given: Path | pl.DataFrame) -> pl.DataFrame:
-    """`train`, `assignment` and `row`."""
+def read_selection(given: Path | shapes.Choices) -> shapes.ChoiceRows:
     if isinstance(given, pl.DataFrame):
-        header = match_header(given.columns, SELECTION_LAYOUT, Settings(), "the selection")
+        header = _SELECTION.match(given.columns, Settings(), "the selection")
         all_cells = [frame_cells(given, header, "the selection", first_row=0)]
     elif given.exists():
-        all_cells = list(read_cells(given, SELECTION_LAYOUT, Settings(), _ALL_ROWS, Remarks()))
+        all_cells = list(read_cells(given, _SELECTION, Settings(), _ALL_ROWS, Remarks()))
     else:
         raise InputError(f"{given}: no such file. Check the path.")
     for cells in all_cells:
         if "fault" in cells.frame:
-            refuse_bad(cells.frame, [UNREADABLE_LINE], cells.source)
+            bad_rows.refuse_bad(cells.frame, [bad_rows.UNREADABLE_LINE], cells.source)
     names = pl.col("train", "assignment").cast(pl.String)
     return pl.concat(cells.frame.select("row", names) for cells in all_cells)
 
@@ -82,7 +77,7 @@ def _checked(
 ) -> Iterator[Batch]:
     """Reads on past a bad row, so that the error can count them all."""
     readers: dict[str, RowReader] = {}
-    examples, bad_count = NONE_REJECTED, 0
+    examples, bad_count = bad_rows.NONE_REJECTED, 0
     for cells in all_cells:
         reader = readers.setdefault(cells.source, RowReader(settings, cells.separator))
         batch = reader.read(cells)
@@ -93,7 +88,7 @@ def _checked(
         if not bad_count:
             yield batch
     if bad_count:
-        raise InputError(describe(examples, bad_count) + "\n" + remedy)
+        raise InputError(bad_rows.describe(examples, bad_count) + "\n" + remedy)
     _refuse_two_styles(readers)
 
 

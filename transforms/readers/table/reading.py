@@ -24,6 +24,9 @@ class Reading:
         value = as_text(column, self.cells.frame[column].dtype)
         self.rules.append(Rule(is_broken, self.cells.header.own_name(column), value, reason))
 
+    def doubt(self, message: str) -> None:
+        self.remarks.warn("doubtful_times", message)
+
     def add(self, **columns: pl.Expr) -> None:
         self.rows = self.rows.with_columns(**columns)
 

@@ -30,6 +30,7 @@ _READ_AS = {
 # Solvers take larger costs for infinite.
 _MAX_COST = 1e15
 _MAX_REPEATS = 3600
+_READ_AS_UTC = naming("Date-times without a zone were read as UTC; {time_zone} names another.")
 _NEEDS_PERIOD = naming("a frequency needs a period; pass {period}")
 
 
@@ -64,9 +65,9 @@ class RowReader:
         )
         kinds = kinds_of(good)
         allocations = frame_of(**{name: good[own] for name, own in _READ_AS.items()})
-        warnings = _warnings(cells, kinds, good, reading.unit("start", self._settings))
-        reading.remarks.notes += _notes(header, kinds)
-        reading.remarks.warn("doubtful_times", *warnings)
+        _note(reading, header, kinds)
+        if "train" in frame:  # which closures lack
+            _warn_of_units(reading, good, kinds, reading.unit("start", self._settings))
         return Batch(
             cells.source,
             schemas.conform(allocations, schemas.READ_ALLOCATIONS),
@@ -79,9 +80,9 @@ class RowReader:
         texts = (frame[c] for c in ("start", "end", "cost") if c in frame)
         marked = [_with_marks(text) for text in texts if text.dtype == pl.String]
         if any(map(len, marked)):
-            spelt = [text.unique() for text in marked]
+            spelt = pl.concat(text.unique() for text in marked)
             self._numbers.learn(spelt)
-            self._times.dates.learn(pl.concat(spelt))
+            self._times.dates.learn(spelt)
 
     def _read_cost(self, reading: Reading) -> None:
         if "cost" not in reading.rows:
@@ -107,9 +108,8 @@ class RowReader:
             return
         given = reading.rows["every"]
         lengths = self._times.read_lengths(given, reading.unit("every", self._settings))
-        is_given = (
-            pl.col("every") != "" if given.dtype == pl.String else pl.col("every").is_not_null()
-        )
+        every = pl.col("every")
+        is_given = every != "" if given.dtype == pl.String else every.is_not_null()
         reading.put(every_ms=lengths["ms"])
         is_length = (pl.col("every_ms") > 0).fill_null(False)
         reading.forbid(is_given & ~is_length, "every", "not a frequency; write it like 30m")
@@ -188,15 +188,11 @@ def _as_name(column: str, dtype: pl.DataType) -> pl.Expr:
     return text
 
 
-def _notes(header: Header, kinds: set[int]) -> list[str]:
-    notes = []
-    if unused := header.unused:
-        notes.append(f"Columns that were not used: {', '.join(map(repr, unused))}.")
+def _note(reading: Reading, header: Header, kinds: set[int]) -> None:
+    if unused := ", ".join(map(repr, header.unused)):
+        reading.remarks.notes.append(f"Columns that were not used: {unused}.")
     if LOCAL in kinds:
-        notes.append(
-            naming("Date-times without a zone were read as UTC; {time_zone} names another.")
-        )
-    return notes
+        reading.remarks.notes.append(_READ_AS_UTC)
 
 
 def _all_under_a_second(rows: pl.DataFrame) -> bool:
@@ -207,16 +203,10 @@ def _all_under_a_second(rows: pl.DataFrame) -> bool:
     return longest_ms(rows.head(SAMPLE_ROWS)) < 1000 and 0 < longest_ms(rows) < 1000
 
 
-def _warnings(cells: Cells, kinds: set[int], rows: pl.DataFrame, unit: str) -> list[str]:
-    if "train" not in cells.frame:  # closures
-        return []
+def _warn_of_units(reading: Reading, rows: pl.DataFrame, kinds: set[int], unit: str) -> None:
+    source = reading.cells.source
     if kinds == {NUMBER, CLOCK}:
-        return [f"{cells.source} mixes clock times and plain numbers. Check that this is meant."]
+        reading.doubt(f"{source} mixes clock times and plain numbers. Check that this is meant.")
     if kinds == {NUMBER} and unit == "s" and _all_under_a_second(rows):
-        return [
-            (
-                f"No allocation of {cells.source} lasts a second. "
-                + naming("If its numbers are a spreadsheet's days, pass {time_unit:d}.")
-            )
-        ]
-    return []
+        remedy = naming("If its numbers are a spreadsheet's days, pass {time_unit:d}.")
+        reading.doubt(f"No allocation of {source} lasts a second. " + remedy)

@@ -12,14 +12,7 @@ from railcliques.transforms.readers.delimited import header_cells, split_rows
 from railcliques.transforms.readers.quotes import RowShape
 from railcliques.transforms.readers.strangers import refuse_lone_gtfs_file
 from railcliques.transforms.readers.table.cells import SAMPLE_ROWS, Cells
-from railcliques.transforms.readers.table.header import (
-    DATES,
-    TITLE_ROWS,
-    Header,
-    Layout,
-    best_header,
-    match_header,
-)
+from railcliques.transforms.readers.table.header import DATES, TITLE_ROWS, Header, Layout
 from railcliques.transforms.readers.text import TextFile
 
 _SEPARATORS = ",;\t|"
@@ -54,7 +47,7 @@ def _header(file: TextFile, top: pl.Series, layout: Layout) -> tuple[Header, str
         raise InputError(f"{source}: the file is empty. Supply a header and at least one row.")
     readings = [(separator, at) for at in range(len(lines)) for separator in _SEPARATORS]
     headers = [header_cells(lines[at:], separator) for separator, at in readings]
-    best, lacking = best_header((names for names, _ in headers), layout, file.settings)
+    best, lacking = layout.best_header((names for names, _ in headers), file.settings)
     (separator, at), (names, length) = readings[best], headers[best]
     if lacking:
         refuse_lone_gtfs_file(file.member)
@@ -63,7 +56,7 @@ def _header(file: TextFile, top: pl.Series, layout: Layout) -> tuple[Header, str
             f"{source}: not a table, as none of its first lines has {lacking} cells; it begins "
             f"{lines[0][:40]!r}. Separate cells by commas, or remove the file from the inputs."
         )
-    return match_header(names, layout, file.settings, source), separator, range(at, at + length)
+    return layout.match(names, file.settings, source), separator, range(at, at + length)
 
 
 def _shape(header: Header, separator: str, layout: Layout) -> RowShape:

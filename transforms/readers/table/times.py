@@ -5,14 +5,8 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 
 import polars as pl
-from railcliques.transforms.core import schemas, time_grammar
-from railcliques.transforms.core.durations import (
-    DAY_MS,
-    MAX_TIME_MS,
-    UNIT_MS,
-    parse_duration,
-    to_ms,
-)
+from railcliques.transforms.core import durations, schemas, time_grammar
+from railcliques.transforms.core.durations import DAY_MS, MAX_TIME_MS, UNIT_MS
 from railcliques.transforms.core.frames import constant, dictionary_of, frame_of
 from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.schemas import schema_of
@@ -165,15 +159,13 @@ def _length_ms(text: str) -> int | None:
     with suppress(ValueError):
         if text.startswith("P"):
             return time_grammar.parse_iso_duration(text)
-        return to_ms(parse_duration(text))
+        return durations.to_ms(durations.parse_duration(text))
     return None
 
 
 def _all_read(ms: pl.Series, kind: int) -> pl.DataFrame:
-    count = len(ms)
-    return frame_of(
-        ms=ms, kind=constant(kind, pl.Int8, count), why=constant(None, pl.String, count)
-    )
+    no_reason = constant(None, pl.String, len(ms))
+    return frame_of(ms=ms, kind=constant(kind, pl.Int8, len(ms)), why=no_reason)
 
 
 def _from_numbers(values: pl.Series, unit: str) -> pl.DataFrame:

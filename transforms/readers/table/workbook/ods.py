@@ -7,14 +7,7 @@ from datetime import datetime, timedelta
 
 from lxml import etree
 from railcliques.transforms.core.time_grammar import parse_iso_duration
-from railcliques.transforms.readers.table.workbook.sheet import (
-    ERROR,
-    MAX_CELLS,
-    UNSAVED,
-    Sheet,
-    TooLargeError,
-    as_shown,
-)
+from railcliques.transforms.readers.table.workbook.sheet import ERROR, UNSAVED, Sheet, as_shown
 from railcliques.transforms.readers.xml import Element, local_name
 
 _TABLE, _OFFICE, _TEXT = (
@@ -27,16 +20,14 @@ _LIBREOFFICE_TYPE = (
 _ERROR_TEXT = re.compile(r"#[A-Z/0]+[!?]?|Err:\d+")
 _PADDED = re.compile(r"0\d+|0\d[.,]\d\d|\d\d?:\d\d")
 _ZERO = datetime.fromisoformat("1899-12-30")
-_MAX_ROWS = 1 << 21
 
 
 def sheets(archive: zipfile.ZipFile) -> Iterator[Sheet]:
     with archive.open("content.xml") as stream:
         tags = (f"{_TABLE}table", f"{_TABLE}table-row")
+        events = etree.iterparse(stream, ("start", "end"), tag=tags, resolve_entities=False)
         sheet, row, cell_count = Sheet(""), 0, 0
-        for event, element in etree.iterparse(
-            stream, ("start", "end"), tag=tags, resolve_entities=False
-        ):
+        for event, element in events:
             if element.tag == tags[0] and event == "start":
                 sheet, row = Sheet(element.get(f"{_TABLE}name", "")), 0
             elif element.tag == tags[0]:
@@ -45,11 +36,7 @@ def sheets(archive: zipfile.ZipFile) -> Iterator[Sheet]:
                 rows = range(row, row + _count(element, "rows-repeated"))
                 for columns, cell in _filled_cells(element):
                     cell_count += len(rows) * len(columns)
-                    if (
-                        max(cell_count, rows.stop * columns.stop) > MAX_CELLS
-                        or rows.stop > _MAX_ROWS
-                    ):
-                        raise TooLargeError(sheet.title)
+                    sheet.refuse_if_vast(max(cell_count, rows.stop * columns.stop), rows.stop)
                     _put(sheet, rows, columns, cell)
                 row = rows.stop
                 element.clear()
@@ -73,9 +60,8 @@ def _put(sheet: Sheet, rows: range, columns: range, cell: Element) -> None:
             sheet.put(row, column, text, why_spoilt)
     height, width = _count(cell, "rows-spanned"), _count(cell, "columns-spanned")
     if height * width > 1:
-        sheet.merged.append(
-            (range(rows.start, rows.start + height), range(columns.start, columns.start + width))
-        )
+        top, left = rows.start, columns.start
+        sheet.merged.append((range(top, top + height), range(left, left + width)))
 
 
 def _content(cell: Element) -> tuple[str, str | None]:

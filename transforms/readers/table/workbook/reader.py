@@ -12,13 +12,7 @@ from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.readers import zips
 from railcliques.transforms.readers.archives import Member
 from railcliques.transforms.readers.table.cells import SAMPLE_ROWS, Cells
-from railcliques.transforms.readers.table.header import (
-    TITLE_ROWS,
-    Header,
-    Layout,
-    best_header,
-    match_header,
-)
+from railcliques.transforms.readers.table.header import TITLE_ROWS, Header, Layout
 from railcliques.transforms.readers.table.workbook import ods, xls, xlsx
 from railcliques.transforms.readers.table.workbook.sheet import MAX_CELLS, Sheet, TooLargeError
 from railcliques.transforms.readers.text import MAX_DOCUMENT_BYTES, as_seen
@@ -27,7 +21,7 @@ from railcliques.transforms.readers.text import MAX_DOCUMENT_BYTES, as_seen
 def workbook_cells(member: Member, layout: Layout, settings: Settings, remarks: Remarks) -> Cells:
     sheet, header_row = _choose(_sheets(member, settings), layout, settings, str(member))
     source = f"{member}, sheet {sheet.title!r}"
-    header = match_header(sheet.rows.get(header_row, []), layout, settings, source)
+    header = layout.match(sheet.rows.get(header_row, []), settings, source)
     body = sorted(row for row in sheet.rows if row > header_row)
     remarks.leave_out(sum(row < header_row for row in sheet.rows), "title rows above a header")
     _fill_merged(sheet, body, header)
@@ -92,7 +86,7 @@ def _choose(
     if not any(sheet.rows for sheet in sheets):
         raise InputError(f"{source}: the workbook is empty. Supply a header and at least one row.")
     headers = [
-        best_header((sheet.rows.get(row, []) for row in range(TITLE_ROWS)), layout, settings)
+        layout.best_header((sheet.rows.get(row, []) for row in range(TITLE_ROWS)), settings)
         for sheet in sheets
     ]
     if sum(lacking == 0 for _, lacking in headers) > 1:

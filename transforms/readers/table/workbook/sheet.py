@@ -8,6 +8,7 @@ from railcliques.transforms.core.clock import Clock
 from railcliques.transforms.core.durations import DAY_MS
 
 MAX_CELLS = 30_000_000
+_MAX_ROWS = 1 << 21
 ERROR = "the cell holds a spreadsheet error; mend its formula"
 UNSAVED = "the formula has no saved value; open the workbook, recalculate it and save it"
 
@@ -38,6 +39,10 @@ class Sheet:
         cells[column] = text
         if why_spoilt:
             self.spoilt[row, column] = why_spoilt
+
+    def refuse_if_vast(self, cell_count: int, row_count: int = 0) -> None:
+        if cell_count > MAX_CELLS or row_count > _MAX_ROWS:
+            raise TooLargeError(self.title)
 
 
 class TooLargeError(Exception):

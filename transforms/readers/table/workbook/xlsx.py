@@ -14,11 +14,9 @@ from lxml import etree
 from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum
 from railcliques.transforms.readers.table.workbook.sheet import (
     ERROR,
-    MAX_CELLS,
     SHAPING_FORMAT,
     UNSAVED,
     Sheet,
-    TooLargeError,
     as_shown,
 )
 from railcliques.transforms.readers.xml import Element, parsed
@@ -35,25 +33,23 @@ def sheets(content: bytes, archive: zipfile.ZipFile) -> Iterator[Sheet]:
     with CalamineWorkbook.from_filelike(io.BytesIO(content)) as book:
         for about in book.sheets_metadata:
             if about.typ == SheetTypeEnum.WorkSheet:
-                xml = archive.read(parts[about.name])
-                _refuse_vast(about.name, xml)
-                sheet = _values(book.get_sheet_by_name(about.name))
+                sheet, xml = Sheet(about.name), archive.read(parts[about.name])
+                _refuse_vast(sheet, xml)
+                _put_values(sheet, book.get_sheet_by_name(about.name))
                 if formats or _ERROR_OR_FORMULA.search(xml):
                     _look_closer(sheet, xml, formats, recalculates)
                 yield sheet
 
 
-def _values(source: CalamineSheet) -> Sheet:
-    sheet = Sheet(source.name)
+def _put_values(sheet: Sheet, source: CalamineSheet) -> None:
     if source.start is None:
-        return sheet
+        return
     margin = [""] * source.start[1]
     for number, values in enumerate(source.iter_rows()):
         if values.count("") < len(values) and any(cells := [*map(as_shown, values)]):
             sheet.rows[number] = margin + cells
     for (top, left), (bottom, right) in source.merged_cell_ranges or []:
         sheet.merged.append((range(top, bottom + 1), range(left, right + 1)))
-    return sheet
 
 
 def _look_closer(sheet: Sheet, xml: bytes, formats: dict[str, str], recalculates: bool) -> None:
@@ -93,12 +89,11 @@ def _column_number(letters: str) -> int:
     return sum(26**place * (ord(letter) - 64) for place, letter in enumerate(letters[::-1]))
 
 
-def _refuse_vast(title: str, xml: bytes) -> None:
+def _refuse_vast(sheet: Sheet, xml: bytes) -> None:
     """calamine holds the whole rectangle in memory, so one far cell could end the process."""
     if far := set(_FAR_CELL.findall(xml)):
         width = max(_column_number(letters.decode()) for letters in far)
-        if width * max(map(int, _FILLED_CELL.findall(xml))) > MAX_CELLS:
-            raise TooLargeError(title)
+        sheet.refuse_if_vast(width * max(map(int, _FILLED_CELL.findall(xml))))
 
 
 def _parts(workbook: Element, archive: zipfile.ZipFile) -> dict[str, str]:
