@@ -7,7 +7,7 @@ import polars as pl
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.readers.cif.extracts import extracts_in
 from railcliques.transforms.readers.format import Export
-from railcliques.transforms.readers.gtfs.calendar import read_calendar, read_validity
+from railcliques.transforms.readers.gtfs.calendar import Calendar, read_validity
 from railcliques.transforms.readers.gtfs.feed import Feed, feeds_in
 from railcliques.transforms.readers.gtfs.trips import read_routes, read_trips
 
@@ -58,7 +58,7 @@ def _of_gtfs(export: Export, settings: Settings) -> Marks:
         suppliers.update(agencies["agency_name"])
         lines.update(routes.select(pl.coalesce(names)).to_series())
         stops.update(places.select(pl.coalesce("stop_name", "stop_id")).to_series())
-        spans = (read_calendar(feed).range_of(rail["service_id"]), read_validity(feed))
+        spans = (Calendar(feed).range_of(rail["service_id"]), read_validity(feed))
         first_days += [span[0] for span in spans if span]
     first_day = max(first_days, default=date.min)
     return Marks(frozenset(suppliers), frozenset(lines), frozenset(stops), first_day=first_day)

@@ -31,13 +31,13 @@ class Found(NamedTuple):
 @dataclass(frozen=True)
 class Format:
     name: str
-    touching: Touching
     recognises: Callable[[Path], bool]
     """Asked of files. Looks at little and leaves complaints to `read`."""
     read: Callable[[Export, Settings, int], Reading]
     """The number is the most rows that a batch should hold, where the format can stream."""
     own_settings: Collection[str]
     """The settings that it heeds and other formats may not."""
+    touching: Touching = "allow"
     recognises_folder: Callable[[Collection[str]], bool] = lambda file_names: False
     """Whether a folder that holds these files is one export."""
     shares_names: bool = False

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
 from datetime import date
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, TypeAlias, TypeVar, cast
 
 from lxml import etree
 from railcliques.transforms.core.errors import InputError
@@ -64,8 +64,7 @@ def parse_date(text: str) -> date:
 
 def parsed(content: bytes) -> Element:
     """A small document, whole."""
-    root: Element = etree.fromstring(content, etree.XMLParser(**_SAFE))
-    return root
+    return cast(Element, etree.fromstring(content, etree.XMLParser(**_SAFE)))
 
 
 def root_of(member: Member) -> Element | None:

@@ -78,9 +78,8 @@ def _in_schedules(records: pl.DataFrame, number: int) -> pl.DataFrame:
     is_closed = (_KIND == "BS") & (_TEXT.str.starts_with("BSD") | (_TEXT.str.slice(79, 1) == "C"))
     step = pl.when(is_closed).then(pl.lit("LT")).when(is_step).then(_KIND)
     previous = pl.col("previous")
-    is_headless = (_KIND.is_in(LOCATIONS) & (previous == "LT")) | (
-        (_KIND == "LO") & (previous != "BS")
-    )
+    is_second_origin = (_KIND == "LO") & (previous != "BS")
+    is_headless = (_KIND.is_in(LOCATIONS) & (previous == "LT")) | is_second_origin
     records = records.with_columns(previous=step.forward_fill().shift().fill_null("LT"))
     records = records.with_columns(is_head=(_KIND == "BS") | is_headless)
     uid = pl.when(_KIND == "BS").then(_TEXT.str.slice(3, 6).str.strip_chars()).fill_null("?")

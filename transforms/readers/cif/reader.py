@@ -62,9 +62,8 @@ class _Calls:
             block = packed.unpack()
             # A block has few of the trips, and a short list is quicker to look up in.
             wanted = self.trips.filter(self.trips.is_in(block["trip"].unique().implode()))
-            calls = block.filter(pl.col("trip").is_in(wanted.implode())).join(
-                self.names, on="place", how="left", maintain_order="left"
-            )
+            calls = block.filter(pl.col("trip").is_in(wanted.implode()))
+            calls = calls.join(self.names, on="place", how="left", maintain_order="left")
             yield schemas.conform(calls.with_columns(progress="sequence"), schedule.TRIP_CALLS)
 
 
@@ -161,7 +160,6 @@ def _links(
 
 FORMAT = Format(
     "cif",
-    "allow",
     is_cif,
     read,
     schedule.CALL_SETTINGS,

@@ -1,7 +1,6 @@
 """Which GTFS services run on which days."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from datetime import date
 
 import polars as pl
@@ -11,18 +10,25 @@ from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.readers.gtfs.feed import Feed, filled, rule
 from railcliques.transforms.timetable.schedule import FAULTS
 
+_WEEKLY, _DATED = "calendar.txt", "calendar_dates.txt"
 _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _ADDED, _REMOVED = "1", "2"
 _NO_DATE = "not a date; write it like 20260105"
 _DAY, _KEY = pl.col("service_date"), ["service_id", "service_date"]
 
 
-@dataclass(frozen=True)
 class Calendar:
-    weekly: pl.DataFrame
-    exceptions: pl.DataFrame
-    faults: pl.DataFrame
-    """By service, with the `start_date` and `end_date` between which each casts doubt."""
+    def __init__(self, feed: Feed) -> None:
+        if _WEEKLY not in feed and _DATED not in feed:
+            raise InputError(f"{feed.path}: the feed has no {_WEEKLY} or {_DATED}. Add one.")
+        ends, is_reversed = ("start_date", "end_date"), _date("end_date") < _date("start_date")
+        rules = [_is_one_of(weekday, "0", "1") for weekday in _WEEKDAYS] + [*map(_is_date, ends)]
+        rules.append(rule(is_reversed, "end_date", "before the start; correct it"))
+        self.weekly, weekly_faults = _sound_rows(feed, _WEEKLY, _WEEKDAYS, ends, rules)
+        rules = [_is_date("date"), _is_one_of("exception_type", _ADDED, _REMOVED)]
+        self.exceptions, faults = _sound_rows(feed, _DATED, ["exception_type"], ["date"], rules)
+        self.faults = pl.concat([weekly_faults, faults])
+        """By service, with the `start_date` and `end_date` between which each casts doubt."""
 
     @property
     def services(self) -> pl.Series:
@@ -57,22 +63,6 @@ class Calendar:
         return (days[0], days[-1]) if len(days) else None
 
 
-def read_calendar(feed: Feed) -> Calendar:
-    if "calendar.txt" not in feed and "calendar_dates.txt" not in feed:
-        raise InputError(
-            f"{feed.path}: the feed has no calendar.txt or calendar_dates.txt. Add one."
-        )
-    ends = ("start_date", "end_date")
-    rules = [rule(~pl.col(d).fill_null("").is_in(["0", "1"]), d, "write 0 or 1") for d in _WEEKDAYS]
-    is_reversed = _date("end_date") < _date("start_date")
-    rules += [*map(_is_date, ends), rule(is_reversed, "end_date", "before the start; correct it")]
-    weekly, weekly_faults = _sound_rows(feed, "calendar.txt", _WEEKDAYS, ends, rules)
-    is_kind = pl.col("exception_type").fill_null("").is_in([_ADDED, _REMOVED])
-    rules = [_is_date("date"), rule(~is_kind, "exception_type", "write 1 or 2")]
-    dated, faults = _sound_rows(feed, "calendar_dates.txt", ["exception_type"], ["date"], rules)
-    return Calendar(weekly, dated, pl.concat([weekly_faults, faults]))
-
-
 def read_validity(feed: Feed) -> tuple[date, date] | None:
     ends = ("feed_start_date", "feed_end_date")
     rows = feed.read("feed_info.txt", [], ends, may_lack=True)
@@ -101,6 +91,11 @@ def _sound_rows(
 def _date(column: str) -> pl.Expr:
     digits = pl.col(column).str.extract(r"^([1-9]\d{7}|[1-9]\d{3}-\d\d-\d\d)$")
     return digits.str.replace_all("-", "").str.to_date("%Y%m%d", strict=False)
+
+
+def _is_one_of(column: str, *allowed: str) -> Rule:
+    is_allowed = pl.col(column).fill_null("").is_in(allowed)
+    return rule(~is_allowed, column, f"write {' or '.join(allowed)}")
 
 
 def _is_date(column: str) -> Rule:

@@ -10,7 +10,7 @@ from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.readers.format import Export, Format, Found, stem_of
-from railcliques.transforms.readers.gtfs.calendar import Calendar, read_calendar, read_validity
+from railcliques.transforms.readers.gtfs.calendar import Calendar, read_validity
 from railcliques.transforms.readers.gtfs.calls import read_calls, track_hint
 from railcliques.transforms.readers.gtfs.feed import Feed, feeds_in, has_core_files, is_feed, known
 from railcliques.transforms.readers.gtfs.frequencies import read_frequencies, starts_of
@@ -59,7 +59,7 @@ def time_zone(export: Export, settings: Settings) -> str:
 
 def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
     feed = Feed(export, settings)
-    calendar, routes = read_calendar(feed), read_routes(feed)
+    calendar, routes = Calendar(feed), read_routes(feed)
     trips = read_trips(feed, routes)
     rail = trips.filter("is_wanted")
     if rail.is_empty():
@@ -85,7 +85,7 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
         feed.remarks.notes += [f"{export[0]}: {unread} of its feeds have no rail."] * bool(unread)
     validity = read_validity(feed)
     dated_tracks = read_overrides(feed, stops, calls, all_trips, calendar, days, running)
-    links = read_links(feed, journeys, calls, dated_tracks, own_days)
+    links = read_links(feed, journeys, calls, dated_tracks)
     return Schedule(
         str(feed.path),
         time_zone(export, settings),
@@ -125,7 +125,6 @@ def _latest_ms(calls: pl.DataFrame, frequencies: pl.DataFrame) -> int:
 
 FORMAT = Format(
     "gtfs",
-    "allow",
     is_feed,
     read,
     (*schedule.CALL_SETTINGS, "route_types", "max_repeated_calls"),

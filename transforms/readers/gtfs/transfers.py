@@ -1,13 +1,12 @@
 """GTFS links: blocks, linked trips, coupled portions, and timed transfers between trips."""
 
-from datetime import date
-
 import polars as pl
 from railcliques.transforms.core import schemas
 from railcliques.transforms.core.durations import DAY_MS, UNIT_MS
 from railcliques.transforms.core.train_names import train_name
 from railcliques.transforms.links.blocks import turns_in_blocks
 from railcliques.transforms.readers.gtfs.feed import Feed, rule
+from railcliques.transforms.timetable import schedule
 from railcliques.transforms.timetable.schedule import CONNECTION, COUPLED, LINKS, SAME_VEHICLE
 
 _FILE = "transfers.txt"
@@ -20,11 +19,7 @@ _NO_MATCH = "timed transfers and linked trips that match no two calls of single 
 
 
 def read_links(
-    feed: Feed,
-    journeys: pl.DataFrame,
-    calls: pl.DataFrame,
-    dated_tracks: pl.DataFrame,
-    own_days: list[date],
+    feed: Feed, journeys: pl.DataFrame, calls: pl.DataFrame, dated_tracks: pl.DataFrame
 ) -> pl.DataFrame:
     """Where a block and a linked trip disagree, the specification lets the linked trip win."""
     journeys = journeys.with_columns(train=train_name(pl.col("name"), _DAY))
@@ -32,7 +27,7 @@ def read_links(
     linked_trips = transfers.filter(tie=SAME_VEHICLE)
     ends = calls.group_by("trip").agg(first=pl.first("sequence"), last=pl.last("sequence"))
     in_blocks = journeys.drop_nulls("vehicle").select("train", "trip", _DAY, "vehicle")
-    workings = in_blocks.join(ends, on="trip")
+    workings, own_days = in_blocks.join(ends, on="trip"), schedule.service_days(feed.settings)
     turns = (
         turns_in_blocks(workings, calls, own_days, str(feed.path), feed.remarks)
         .join(linked_trips, on=["train", "sequence"], how="anti")

@@ -10,21 +10,12 @@ from railcliques.transforms.readers.xml import EMPTY, Stated
 PATTERNS = ("JourneyPattern", "ServiceJourneyPattern", "ServicePattern", "DeadRunJourneyPattern")
 _PATTERN = tuple(f"{tag}Ref" for tag in PATTERNS)
 _LINE = ("LineRef", "FlexibleLineRef", "LineView", "FlexibleLineView", "RouteView")
-_POINT = (
-    "ScheduledStopPointRef",
-    "ScheduledStopPointView",
-    "TimingPointRef",
-    "FareScheduledStopPointRef",
-    *(f"{kind}PointRef" for kind in ("Garage", "Parking", "Relief", "Border")),
-)
+_STOP_POINT = ("ScheduledStopPointRef", "ScheduledStopPointView")
+_OTHER_POINTS = ("Timing", "FareScheduledStop", "Garage", "Parking", "Relief", "Border")
+_POINT = (*_STOP_POINT, *(f"{kind}PointRef" for kind in _OTHER_POINTS))
 _IN_PATTERN = tuple(f"{kind}PointInJourneyPatternRef" for kind in ("Stop", "Timing", ""))
-JOURNEY_REFS = (
-    "ServiceJourneyRef",
-    "VehicleJourneyRef",
-    "JourneyRef",
-    "DeadRunRef",
-    "TemplateServiceJourneyRef",
-)
+_TEMPLATES = ("ServiceJourney", "VehicleJourney", "Journey", "DeadRun", "TemplateServiceJourney")
+JOURNEY_REFS = tuple(f"{tag}Ref" for tag in _TEMPLATES)
 _QUAY = ("QuayAssignmentView", "DynamicStopAssignment", "QuayRef", "PassengerStopAssignmentRef")
 _PASSING_THROUGH = ("passthrough", "noBoardingOrAlighting")
 _INCOMPLETE_FREQUENCY = "a frequency needs its first and last departure and an interval; add them"

@@ -209,7 +209,6 @@ def _zone(data: Dataset, settings: Settings, source: str, remarks: Remarks) -> s
 
 FORMAT = Format(
     "netex",
-    "allow",
     files.is_netex,
     read,
     (*schedule.CALL_SETTINGS, "modes", "max_repeated_calls"),

@@ -141,9 +141,8 @@ class Trips:
             first_ms, hour_ms = group.first_ms, UNIT_MS["h"]
             stop_ms = group.last_ms + DAY_MS * (group.last_ms < first_ms) + 1
             bands = (self._data.timebands.get(band, spot) or 0 for band in group.timebands)
-            rhythms = [
-                range(first_ms + (at - first_ms) % hour_ms, stop_ms, hour_ms) for at in bands
-            ]
+            firsts = (first_ms + (at - first_ms) % hour_ms for at in bands)
+            rhythms = [range(first, stop_ms, hour_ms) for first in firsts]
             starts = [range(first_ms, stop_ms, group.step_ms)] if group.step_ms else rhythms
             if (count := sum(map(len, starts))) > MAX_JOURNEYS_OF_A_FREQUENCY:
                 limit = MAX_JOURNEYS_OF_A_FREQUENCY

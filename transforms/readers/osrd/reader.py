@@ -150,6 +150,4 @@ def _clock(allocations: pl.DataFrame, content: _Content, settings: Settings) -> 
     return Clock("epoch", settings.time_zone or "UTC") if is_dated.any() else Clock()
 
 
-FORMAT = Format(
-    "osrd", "allow", recognises, read, (), shares_names=True, group=lambda paths: [tuple(paths)]
-)
+FORMAT = Format("osrd", recognises, read, (), shares_names=True, group=lambda paths: [tuple(paths)])

@@ -122,10 +122,8 @@ def _check_version(member: Member) -> None:
     if (root := xml.root_of(member)) is None:
         return  # reading it says why
     place = f"{member}, row {root.sourceline}"
-    if xml.local_name(root).lower() not in ROOTS:
-        raise InputError(
-            f"{place}: its root is <{xml.local_name(root)}>, not <railml>. Supply railML 2.x."
-        )
+    if (name := xml.local_name(root)).lower() not in ROOTS:
+        raise InputError(f"{place}: its root is <{name}>, not <railml>. Supply railML 2.x.")
     version = root.get("version") or ("3" if "/schemas/3" in str(root.tag) else "2")
     if not version.startswith("2"):
         raise InputError(f"{place}: railML {version} cannot be read. Export it as railML 2.x.")
@@ -136,9 +134,8 @@ def _spoilt_by(element: Element) -> list[str | None]:
         return [_part_id(element)]
     if element.tag in ("ocp", "timetablePeriod", "operatingPeriod"):
         return [element.get("id")]
-    return [ref.get("ref") for ref in element.iter("trainPartRef")] + [
-        task.get("trainPartRef") for task in element.iter("blockPart")
-    ]
+    in_trains = [reference.get("ref") for reference in element.iter("trainPartRef")]
+    return in_trains + [task.get("trainPartRef") for task in element.iter("blockPart")]
 
 
 def _part_id(element: Element) -> str:

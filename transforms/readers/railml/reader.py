@@ -156,7 +156,6 @@ def _places(document: Document, declared: Collection[str]) -> dict[str, tuple[st
 
 FORMAT = Format(
     "railml",
-    "allow",
     lambda path: bool(_documents(path)),
     read,
     (*schedule.CALL_SETTINGS, "time_scope"),

@@ -30,10 +30,9 @@ def physical_trains(document: Document) -> list[Train]:
         if train.is_operational or not train.parts & claimed:
             trains.append(train)
             claimed |= train.parts
-    loose = [
-        Train(i, part.number, True, [[i]]) for i, part in document.parts.items() if i not in claimed
-    ]
-    return [train for train in trains + loose if not train.is_cancelled]
+    loose = ((own_id, part) for own_id, part in document.parts.items() if own_id not in claimed)
+    trains += [Train(own_id, part.number, True, [[own_id]]) for own_id, part in loose]
+    return [train for train in trains if not train.is_cancelled]
 
 
 def ways(document: Document, train: Train, day: date | None) -> Iterator[Way]:

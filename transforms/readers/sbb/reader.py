@@ -68,8 +68,7 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Iterator[Batch
         for train in instance.service_intentions:
             needs = sorted(train.section_requirements, key=lambda need: need.sequence_number)
             best = best_journeys(train.id, needs, route_graph(routes[train.route]), count, source)
-            for rank, steps in enumerate(best, 1):
-                routed[train.id, f"route {rank}"] = steps
+            routed |= {(train.id, f"route {rank}"): steps for rank, steps in enumerate(best, 1)}
 
     journeys = planned | routed
     if lacking := {t.id for t in instance.service_intentions} - {train for train, _ in journeys}:
@@ -127,9 +126,8 @@ def _hash(text: str, key: str) -> str | None:
 def _check_references(instance: Instance, source: str) -> None:
     def refuse(names: set[str], fault: str) -> None:
         if names:
-            raise InputError(
-                f"{source}: {fault}: {first_few(sorted(names))}. Correct the instance."
-            )
+            listed = first_few(sorted(names))
+            raise InputError(f"{source}: {fault}: {listed}. Correct the instance.")
 
     sections = [(route.id, section) for route in instance.routes for section in route.sections]
     used = {resource for _, section in sections for resource in section.resources}
@@ -173,6 +171,4 @@ def _solved_journeys(
     return journeys
 
 
-FORMAT = Format(
-    "sbb", "allow", recognises, read, ["routes"], group=group, telling_names=slice(1, None)
-)
+FORMAT = Format("sbb", recognises, read, ["routes"], group=group, telling_names=slice(1, None))

@@ -119,10 +119,10 @@ def _group(paths: Sequence[Path]) -> list[Export]:
 
 FORMAT = Format(
     "table",
-    "conflict",
     Path.is_file,
     read,
     (*TableSettings.model_fields, "max_rejected"),
+    touching="conflict",
     shares_names=True,
     group=_group,
     telling_names=slice(0),

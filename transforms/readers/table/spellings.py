@@ -70,9 +70,8 @@ class BareClock:
         value = pl.col("text")
         if self.form in ("HMM", "HMMSS"):
             digits = value.str.strip_suffix(".0").str.zfill(len(self.form) + 1)
-            clock = digits.str.replace(r"^(\d\d)(\d\d)$", "$1:$2").str.replace(
-                r"^(\d\d)(\d\d)(\d\d)$", "$1:$2:$3"
-            )
+            clock = digits.str.replace(r"^(\d\d)(\d\d)$", "$1:$2")
+            clock = clock.str.replace(r"^(\d\d)(\d\d)(\d\d)$", "$1:$2:$3")
         else:  # a spreadsheet shortens 8.10 to 8.1, and 8.00 to 8
             padded = value.str.replace(r"^(\d+[.,]\d)$", "${1}0").str.replace(r"^\d\d?$", "$0.00")
             clock = padded.str.replace_all("[.,]", ":")

@@ -181,6 +181,5 @@ def _from_numbers(values: pl.Series, unit: str) -> pl.DataFrame:
     if not read.has_nulls():
         return times
     is_number = values.cast(pl.Float64).is_not_nan()
-    return times.with_columns(
-        why=pl.when(is_number).then(pl.lit(_OUT_OF_RANGE)).otherwise(pl.lit(_UNREADABLE))
-    )
+    why = pl.when(is_number).then(pl.lit(_OUT_OF_RANGE)).otherwise(pl.lit(_UNREADABLE))
+    return times.with_columns(why=why)

@@ -31,10 +31,10 @@ def workbook_cells(member: Member, layout: Layout, settings: Settings, remarks: 
 
     frame = pl.DataFrame({name: column(at, body) for name, at in header.positions.items()})
     frame = frame.with_columns(as_seen(pl.all()), row=pl.Series(body, dtype=pl.Int64) + 1)
-    for name, at in header.positions.items() if sheet.spoilt else ():
-        why = [sheet.spoilt.get((row, at)) for row in body]
-        frame = frame.with_columns(pl.Series(f"{name}_spoilt", why, pl.String))
     for name, at in header.positions.items():
+        if sheet.spoilt:
+            why = [sheet.spoilt.get((row, at)) for row in body]
+            frame = frame.with_columns(pl.Series(f"{name}_spoilt", why, pl.String))
         rows = [row + 1 for row, other in sheet.maybe_unsaved if other == at and row in sheet.rows]
         if rows:
             remarks.warn(
@@ -90,10 +90,8 @@ def _choose(
         for sheet in sheets
     ]
     if sum(lacking == 0 for _, lacking in headers) > 1:
-        raise InputError(
-            f"{source}: several of the sheets {titles} hold a table. "
-            + naming("Choose with {sheet}.")
-        )
+        remedy = naming("Choose with {sheet}.")
+        raise InputError(f"{source}: several of the sheets {titles} hold a table. " + remedy)
     best = min(range(len(sheets)), key=lambda at: (headers[at][1], not sheets[at].rows))
     return sheets[best], headers[best][0]
 
