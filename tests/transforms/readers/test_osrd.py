@@ -5,8 +5,9 @@ from collections import Counter
 
 import pytest
 
+import railcliques
 from railcliques import InputError
-from tests.timetables import planned_conflicts, warnings
+from tests.timetables import DAY, planned_conflicts, trains, warnings
 
 SWITCH = "zone.[D1:INCREASING, D2:DECREASING, D3:DECREASING]"
 MONDAY_8_MS = 1_767_600_000_000
@@ -135,6 +136,24 @@ def test_simulations_of_one_name_stay_apart_and_a_failed_one_is_named(request_bo
     assert run.assignments["train"].to_list() == ["sim", "sim (2)"]
     with pytest.raises(InputError, match="the simulation failed"):
         publish(write("c.json", '{"status": "simulation_failed"}'))
+
+
+def test_renaming_makes_a_new_run_only_if_the_name_names_a_train(
+    request_body, samples, write, tmp_path
+):
+    out = tmp_path / "out"
+
+    def statuses(path, new_name, **settings):
+        """Of a run on the file, and of one after it is renamed."""
+        before = railcliques.run(path, out, use_prefect=False, **settings)
+        renamed = path.rename(path.with_stem(new_name))
+        return before.status, railcliques.run(renamed, out, use_prefect=False, **settings).status
+
+    response = json.dumps({"final_output": moved(request_body["trains_requirements"]["1"], 0)})
+    assert statuses(write("IC 1.json", response), "IC 2") == ("published", "published")
+    assert trains(railcliques.open_run(out)) == ["IC 2"]
+    timetable = write("monday.railml", (samples / "valley.railml").read_bytes())
+    assert statuses(timetable, "tuesday", date=DAY) == ("published", "unchanged")
 
 
 def test_work_schedules_need_dates_if_the_trains_have_them(request_body, samples, write, publish):
