@@ -15,12 +15,12 @@ def known_zone(name: str) -> str | None:
         return None
 
 
-def stated_zone(names: list[str], place: str, key: str, settings: Settings) -> str:
-    """The one known zone that an export gives under this `key`, or else the user's."""
+def stated_zone(names: list[str], export: str, key: str, settings: Settings) -> str:
+    """The one known zone under this `key`, or else the user's. `export` begins the complaint."""
     if zone := (len(names) == 1 and known_zone(names[0])) or settings.time_zone:
         return zone
     raise InputError(
-        f"{place}: the export must give one known {key}, but has {names}. "
+        f"{export} must give one known {key}, but has {names}. "
         + naming("Correct it, or name the zone with {time_zone}.")
     )
 

@@ -24,9 +24,10 @@ class Calendar:
         ends, is_reversed = ("start_date", "end_date"), _date("end_date") < _date("start_date")
         rules = [_is_one_of(weekday, "0", "1") for weekday in _WEEKDAYS] + [*map(_is_date, ends)]
         rules.append(rule(is_reversed, "end_date", "before the start; correct it"))
-        self.weekly, weekly_faults = _sound_rows(feed, _WEEKLY, _WEEKDAYS, ends, rules)
+        self.weekly, weekly_faults = _sound_rows(feed, _WEEKLY, [*_WEEKDAYS, *ends], ends, rules)
         rules = [_is_date("date"), _is_one_of("exception_type", _ADDED, _REMOVED)]
-        self.exceptions, faults = _sound_rows(feed, _DATED, ["exception_type"], ["date"], rules)
+        columns = ["date", "exception_type"]
+        self.exceptions, faults = _sound_rows(feed, _DATED, columns, ["date"], rules)
         self.faults = pl.concat([weekly_faults, faults])
         """By service, with the `start_date` and `end_date` between which each casts doubt."""
 
@@ -74,10 +75,10 @@ def read_validity(feed: Feed) -> tuple[date, date] | None:
 
 
 def _sound_rows(
-    feed: Feed, file: str, others: Sequence[str], dates: Sequence[str], rules: list[Rule]
+    feed: Feed, file: str, columns: list[str], dates: Sequence[str], rules: list[Rule]
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The rows without a fault, and the faults with the days that they may concern."""
-    rows = feed.read(file, ["service_id", *others, *dates], may_lack=True)
+    rows = feed.read(file, ["service_id", *columns], may_lack=True)
     faults = feed.find(file, rows, "service_id", filled("service_id"), *rules)
     spans = rows.join(faults, on="row", how="semi").select(
         "row",

@@ -54,7 +54,7 @@ def time_zone(export: Export, settings: Settings) -> str:
     sound = agencies.filter(pl.col("fault").is_null() | pl.col("fault").is_not_null().all())
     zones = sound["agency_timezone"].drop_nulls().unique().sort()
     place = f"{feed.source('agency.txt')}, row {(sound['row'].to_list() or [2])[-1]}"
-    return stated_zone(zones.to_list(), place, "agency_timezone", settings)
+    return stated_zone(zones.to_list(), f"{place}: the feed", "agency_timezone", settings)
 
 
 def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:

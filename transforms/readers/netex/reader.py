@@ -204,7 +204,8 @@ def _zone(data: Dataset, settings: Settings, source: str, remarks: Remarks) -> s
     if not data.zones:
         return assumed_zone(source, settings, remarks)
     spot = [*data.zones.values()][-1]
-    return stated_zone([*data.zones], f"{spot.file}, row {spot.row}", "TimeZone", settings)
+    export = f"{spot.file}, row {spot.row}: the export"
+    return stated_zone([*data.zones], export, "TimeZone", settings)
 
 
 FORMAT = Format(

@@ -3,7 +3,7 @@
 import re
 from datetime import date, timedelta
 
-from railcliques.transforms.readers.xml import EMPTY, Element, parse_date, value_of
+from railcliques.transforms.readers.xml import EMPTY, Element, parse_date
 
 Span = tuple[date, date]
 ALWAYS = (date.min, date.max)
@@ -82,4 +82,7 @@ def span_of(element: Element, default: Span = ALWAYS) -> Span:
 
 
 def _date(text: str) -> date:
-    return value_of("the day", text, parse_date)
+    try:
+        return parse_date(text)
+    except ValueError as error:
+        raise ValueError(f"{text!r} is {error}") from None
