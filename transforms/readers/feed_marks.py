@@ -1,6 +1,5 @@
 """What an export's content says about the feed that it is a delivery of."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
 
@@ -8,7 +7,7 @@ import polars as pl
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.readers.cif.extracts import extracts_in
 from railcliques.transforms.readers.format import Export
-from railcliques.transforms.readers.gtfs.calendar import read_calendar, read_validity
+from railcliques.transforms.readers.gtfs.calendar import Calendar, read_validity
 from railcliques.transforms.readers.gtfs.feed import Feed, feeds_in
 from railcliques.transforms.readers.gtfs.trips import read_routes, read_trips
 
@@ -50,9 +49,8 @@ def _of_gtfs(export: Export, settings: Settings) -> Marks:
         if rail.is_empty():
             continue
         names = ("route_short_name", "route_long_name", "route_id")
-        routes = feed.read("routes.txt", [], ["agency_id", *names]).join(
-            rail, on="route_id", how="semi"
-        )
+        routes = feed.read("routes.txt", [], ["agency_id", *names])
+        routes = routes.join(rail, on="route_id", how="semi")
         agencies = feed.read("agency.txt", [], ["agency_id", "agency_name"])
         if len(agencies) > 1:
             agencies = agencies.join(routes, on="agency_id", how="semi")
@@ -60,7 +58,7 @@ def _of_gtfs(export: Export, settings: Settings) -> Marks:
         suppliers.update(agencies["agency_name"])
         lines.update(routes.select(pl.coalesce(names)).to_series())
         stops.update(places.select(pl.coalesce("stop_name", "stop_id")).to_series())
-        spans = (read_calendar(feed).range_of(rail["service_id"]), read_validity(feed))
+        spans = (Calendar(feed).range_of(rail["service_id"]), read_validity(feed))
         first_days += [span[0] for span in spans if span]
     first_day = max(first_days, default=date.min)
     return Marks(frozenset(suppliers), frozenset(lines), frozenset(stops), first_day=first_day)
@@ -70,13 +68,9 @@ def _of_cif(export: Export, settings: Settings) -> Marks | None:
     """None for an update, which adds to its full extract and repeats nothing."""
     for extract in extracts_in(export[0]):
         if not extract.is_update:
-            first_day = extract.first_day or date.min
-            return Marks(frozenset([extract.user]), made=extract.made, first_day=first_day)
+            return Marks(frozenset([extract.user]), made=extract.made, first_day=extract.first_day)
     return None
 
 
-READ_MARKS: dict[str, Callable[[Export, Settings], Marks | None]] = {
-    "gtfs": _of_gtfs,
-    "cif": _of_cif,
-}
+READ_MARKS = {"gtfs": _of_gtfs, "cif": _of_cif}
 """By format. Exports of other formats are told apart by their names."""

@@ -28,25 +28,21 @@ class Found(NamedTuple):
     """Its folder in an archive of several. It is read with that path after the archive's."""
 
 
-def _one_export_each(paths: Sequence[Path]) -> list[Export]:
-    return [(path,) for path in paths]
-
-
 @dataclass(frozen=True)
 class Format:
     name: str
-    touching: Touching
     recognises: Callable[[Path], bool]
     """Asked of files. Looks at little and leaves complaints to `read`."""
     read: Callable[[Export, Settings, int], Reading]
     """The number is the most rows that a batch should hold, where the format can stream."""
     own_settings: Collection[str]
     """The settings that it heeds and other formats may not."""
+    touching: Touching = "allow"
     recognises_folder: Callable[[Collection[str]], bool] = lambda file_names: False
     """Whether a folder that holds these files is one export."""
     shares_names: bool = False
     """Whether all its files form one timetable, so that a train can span them."""
-    group: Callable[[Sequence[Path]], list[Export]] = _one_export_each
+    group: Callable[[Sequence[Path]], list[Export]] = lambda paths: [(path,) for path in paths]
     find: Callable[[Mapping[Export, Path], Settings], list[Found]] | None = None
     """In place of `group`. It is given what was recognised, each with the input that it lies in."""
     time_zone: Callable[[Export, Settings], str | None] = lambda export, settings: None

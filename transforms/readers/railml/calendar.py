@@ -1,89 +1,64 @@
 """railML 2 operating periods."""
 
 import re
-from dataclasses import dataclass, field
 from datetime import date, timedelta
 
-from railcliques.transforms.readers.xml import Element
+from railcliques.transforms.readers.xml import EMPTY, Element, parse_date
 
 Span = tuple[date, date]
 ALWAYS = (date.min, date.max)
 
 
-@dataclass(frozen=True)
 class TimetablePeriod:
-    span: Span = ALWAYS
-    holidays: frozenset[date] = frozenset()
-
-    @classmethod
-    def of(cls, element: Element) -> "TimetablePeriod":
-        days = (_date(holiday.attrib["holidayDate"]) for holiday in element.iter("holiday"))
-        return cls(span_of(element, ALWAYS), frozenset(days))
+    def __init__(self, element: Element = EMPTY) -> None:
+        self.span = span_of(element)
+        self.holidays = {_date(each.attrib["holidayDate"]) for each in element.iter("holiday")}
 
 
-@dataclass(frozen=True)
 class _Week:
-    code: str
-    span: Span
-    deviances: list[tuple[int, str]]
-    """Days from a holiday, and the code that holds then; the first that applies wins."""
+    def __init__(self, operating_day: Element, span: Span) -> None:
+        self._code, self._span = _code(operating_day), span_of(operating_day, span)
+        deviances = operating_day.iter("operatingDayDeviance")
+        ranked = sorted(deviances, key=lambda deviance: int(deviance.get("ranking", 1 << 30)))
+        self._deviances = [(days_of(each, "holidayOffset"), _code(each)) for each in ranked]
+        """Days from a holiday, and the code that holds then; the first that applies wins."""
+
+    def runs_on(self, day: date, holidays: set[date]) -> bool:
+        codes = (code for days, code in self._deviances if day - timedelta(days) in holidays)
+        first, last = self._span
+        return first <= day <= last and next(codes, self._code)[day.weekday()] == "1"
 
 
-@dataclass(frozen=True)
 class OperatingPeriod:
-    timetable: TimetablePeriod = TimetablePeriod()
-    span: Span = ALWAYS
-    bit_mask: str = ""
-    weeks: list[_Week] = field(default_factory=list)
-    specials: list[tuple[Span, bool]] = field(default_factory=list)
-    day_offset: int = 0
+    """Without an element, it holds on every day."""
 
-    @classmethod
-    def of(cls, element: Element, timetable: TimetablePeriod) -> "OperatingPeriod":
-        span, mask = span_of(element, timetable.span), "".join(element.get("bitMask", "").split())
-        if mask.strip("01") or (mask and span[0] == date.min):
+    def __init__(self, element: Element = EMPTY, timetable: TimetablePeriod | None = None) -> None:
+        self._timetable = timetable = timetable or TimetablePeriod()
+        self.span = first, last = span_of(element, timetable.span)
+        self._mask = mask = "".join(element.get("bitMask", "").split())
+        if mask.strip("01") or (mask and first == date.min):
             raise ValueError("a bitMask is made of 0 and 1, and needs a startDate")
-        weeks = [
-            _Week(_code(day), span_of(day, span), _deviances(day))
-            for day in element.iter("operatingDay")
-        ]
-        specials = [
-            (span_of(special, span), special.get("type") == "include")
+        # The mask spans the whole timetable period, even where the operating period is shorter.
+        self._mask_start = first if timetable.span[0] == date.min else timetable.span[0]
+        self.has_short_mask = last != date.max and 0 < len(mask) <= (last - self._mask_start).days
+        self._weeks = [_Week(day, self.span) for day in element.iter("operatingDay")]
+        self._specials = [
+            (span_of(special, self.span), special.get("type") == "include")
             for special in element.iter("specialService")
         ]
-        return cls(timetable, span, mask, weeks, specials, days_of(element, "dayOffset"))
-
-    @property
-    def has_short_mask(self) -> bool:
-        last = self.span[1]
-        return last != date.max and 0 < len(self.bit_mask) <= (last - self._mask_start).days
-
-    @property
-    def _mask_start(self) -> date:
-        """The mask spans the whole timetable period, even where the operating period is shorter."""
-        return self.span[0] if self.timetable.span[0] == date.min else self.timetable.span[0]
+        self.day_offset = days_of(element, "dayOffset")
 
     def runs_on(self, day: date) -> bool:
-        if self.bit_mask:
+        if self._mask:
             position = (day - self._mask_start).days
-            return position >= 0 and self.bit_mask[position : position + 1] == "1"
-        for (first, last), is_included in self.specials:
+            return position >= 0 and self._mask[position : position + 1] == "1"
+        for (first, last), is_included in self._specials:
             if first <= day <= last:
                 return is_included
-        if not self.weeks:
-            only_special_days = any(is_included for _, is_included in self.specials)
+        if not self._weeks:
+            only_special_days = any(is_included for _, is_included in self._specials)
             return self.span[0] <= day <= self.span[1] and not only_special_days
-        return any(self._in_week(week, day) for week in self.weeks)
-
-    def _in_week(self, week: _Week, day: date) -> bool:
-        holidays = self.timetable.holidays
-        codes = (code for days, code in week.deviances if day - timedelta(days) in holidays)
-        return week.span[0] <= day <= week.span[1] and next(codes, week.code)[day.weekday()] == "1"
-
-
-def _deviances(day: Element) -> list[tuple[int, str]]:
-    ranked = sorted(day.iter("operatingDayDeviance"), key=lambda d: int(d.get("ranking", 1 << 30)))
-    return [(days_of(deviance, "holidayOffset"), _code(deviance)) for deviance in ranked]
+        return any(week.runs_on(day, self._timetable.holidays) for week in self._weeks)
 
 
 def _code(element: Element) -> str:
@@ -100,15 +75,14 @@ def days_of(element: Element, attribute: str) -> int:
     return int(text)
 
 
-def span_of(element: Element, default: Span) -> Span:
-    first, last = (
-        element.get(end) or element.get("singleDate") for end in ("startDate", "endDate")
-    )
+def span_of(element: Element, default: Span = ALWAYS) -> Span:
+    single = element.get("singleDate")
+    first, last = element.get("startDate") or single, element.get("endDate") or single
     return _date(first) if first else default[0], _date(last) if last else default[1]
 
 
 def _date(text: str) -> date:
     try:
-        return date.fromisoformat(text.strip()[:10])
-    except ValueError:
-        raise ValueError(f"{text!r} is not a date; write it like 2026-01-05") from None
+        return parse_date(text)
+    except ValueError as error:
+        raise ValueError(f"{text!r} is {error}") from None

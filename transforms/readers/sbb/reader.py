@@ -27,7 +27,7 @@ _KEYS = r'"(service_intentions|route_paths|release_time|train_runs|problem_insta
 
 
 def recognises(path: Path) -> bool:
-    if not path.is_file() or len(found := members(path)) != 1:
+    if len(found := members(path)) != 1:
         return False
     head = glimpse(found[0])
     return head.lstrip().startswith("{") and re.search(_KEYS, head) is not None
@@ -68,8 +68,7 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Iterator[Batch
         for train in instance.service_intentions:
             needs = sorted(train.section_requirements, key=lambda need: need.sequence_number)
             best = best_journeys(train.id, needs, route_graph(routes[train.route]), count, source)
-            for rank, steps in enumerate(best, 1):
-                routed[train.id, f"route {rank}"] = steps
+            routed |= {(train.id, f"route {rank}"): steps for rank, steps in enumerate(best, 1)}
 
     journeys = planned | routed
     if lacking := {t.id for t in instance.service_intentions} - {train for train, _ in journeys}:
@@ -80,9 +79,8 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Iterator[Batch
         )
     links = frames.connections(instance, source)
     # A solution is bound by its earliest times too, but its shifts are priced by the minute.
-    binding = (
-        frames.limits(planned).filter("is_earliest").with_columns(weight=pl.lit(None, pl.Float64))
-    )
+    no_price = pl.lit(None, pl.Float64)
+    binding = frames.limits(planned).filter("is_earliest").with_columns(weight=no_price)
     side_tables = {
         "journeys": frames.departures(journeys),
         "routes": frames.routes(journeys, instance),
@@ -128,12 +126,11 @@ def _hash(text: str, key: str) -> str | None:
 def _check_references(instance: Instance, source: str) -> None:
     def refuse(names: set[str], fault: str) -> None:
         if names:
-            raise InputError(
-                f"{source}: {fault}: {first_few(sorted(names))}. Correct the instance."
-            )
+            listed = first_few(sorted(names))
+            raise InputError(f"{source}: {fault}: {listed}. Correct the instance.")
 
-    sections = [(r.id, s) for r in instance.routes for p in r.route_paths for s in p.route_sections]
-    used = {held.resource for _, s in sections for held in s.resource_occupations or []}
+    sections = [(route.id, section) for route in instance.routes for section in route.sections]
+    used = {resource for _, section in sections for resource in section.resources}
     refuse(used - {resource.id for resource in instance.resources}, "resources are not declared")
     wanted = {train.route for train in instance.service_intentions}
     refuse(wanted - {route.id for route in instance.routes}, "routes are not declared")
@@ -152,12 +149,7 @@ def _solved_journeys(
             f"instance given has {instance.hash}. Pass the matching pair."
         )
     trains = {train.id: train for train in instance.service_intentions}
-    sections = {
-        f"{route.id}#{section.sequence_number}": section
-        for route in instance.routes
-        for path in route.route_paths
-        for section in path.route_sections
-    }
+    sections = {f"{r.id}#{s.sequence_number}": s for r in instance.routes for s in r.sections}
     journeys: frames.Journeys = {}
     for run in solution.train_runs:
         train = run.service_intention_id
@@ -174,13 +166,9 @@ def _solved_journeys(
                 raise InputError(
                     f"{place}: the exit is before the entry. Past midnight, write 24:05."
                 )
-            requirement = requirements.get(at.section_requirement or "")
-            steps.append(
-                Step(sections[at.route_section_id], at.entry_time, at.exit_time, requirement)
-            )
+            need = requirements.get(at.section_requirement or "")
+            steps.append(Step(sections[at.route_section_id], at.entry_time, at.exit_time, need))
     return journeys
 
 
-FORMAT = Format(
-    "sbb", "allow", recognises, read, ["routes"], group=group, telling_names=slice(1, None)
-)
+FORMAT = Format("sbb", recognises, read, ["routes"], group=group, telling_names=slice(1, None))
