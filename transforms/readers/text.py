@@ -21,6 +21,7 @@ _MARKS = {
 }
 _USUAL_CODE_PAGE = "cp1252"
 BAD_BYTE = "\ufffd"
+GARBLED = "some of its bytes are not text; save it as UTF-8"
 MAX_LINE_BYTES = BLOCK_BYTES
 MAX_DOCUMENT_BYTES = 512 << 20
 MAX_BLANK_LINES = 5_000_000
@@ -170,11 +171,8 @@ def _split_lines(whole: str) -> pl.Series:
     if "\r" in whole:
         whole = whole.replace("\r\n", "\n").replace("\r", "\n")
     lines = pl.Series([whole[:-1]]).str.split("\n").explode(empty_as_null=False)
-    return (
-        lines
-        if whole.isascii() and "\0" not in whole
-        else pl.select(as_seen(pl.lit(lines))).to_series()
-    )
+    is_plain = whole.isascii() and "\0" not in whole
+    return lines if is_plain else pl.select(as_seen(pl.lit(lines))).to_series()
 
 
 def as_seen(text: pl.Expr) -> pl.Expr:

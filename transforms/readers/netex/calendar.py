@@ -4,6 +4,7 @@ from datetime import date
 from typing import NamedTuple
 
 from railcliques.transforms.readers.netex.nodes import Node
+from railcliques.transforms.readers.xml import Stated
 
 _WEEK = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 _WEEKDAYS = {name: [number] for number, name in enumerate(_WEEK)} | {
@@ -12,6 +13,7 @@ _WEEKDAYS = {name: [number] for number, name in enumerate(_WEEK)} | {
     "Weekend": [5, 6],
     "none": [],
 }
+_NAMED_DAYS = ("OperatingPeriodRef", "UicOperatingPeriodRef", "OperatingDayRef")
 _UNREAD = {
     "HolidayTypes": "AnyDay",
     "WeeksOfMonth": "EveryWeek",
@@ -28,20 +30,6 @@ class Period(NamedTuple):
     last: date | str | None
     bits: str
     """One for each day from the first."""
-
-
-class DayType(NamedTuple):
-    weekdays: frozenset[int] | None
-    conditions: tuple["Condition | str", ...]
-    has_unread_property: bool
-
-
-class Assignment(NamedTuple):
-    """Gives days to a day type, or takes them away."""
-
-    days: date | str
-    """A date, or the id of an operating day or period."""
-    is_available: bool
 
 
 class Condition(NamedTuple):
@@ -61,6 +49,10 @@ Conditions = tuple[Condition | str, ...]
 
 
 def period_of(node: Node) -> Period:
+    if node.name == "OperatingDay":
+        if (day := node.day("CalendarDate")) is None:
+            raise ValueError("it has no CalendarDate; add one")
+        return Period(day, day, "1")
     first = node.day("FromDate") or node.ref("FromOperatingDayRef")
     bits = "".join((node.text("ValidDayBits") or "").split())
     if bits.strip("01") or (bits and first is None):
@@ -68,34 +60,32 @@ def period_of(node: Node) -> Period:
     return Period(first, node.day("ToDate") or node.ref("ToOperatingDayRef"), bits)
 
 
-def day_type_of(node: Node) -> DayType:
-    properties = list(node.each("properties"))
-    names = [name for p in properties for name in (p.text("DaysOfWeek") or "Everyday").split()]
-    if unknown := [name for name in names if name not in _WEEKDAYS]:
-        raise ValueError(f"DaysOfWeek {unknown[0]!r} is unknown; write it like Monday")
-    return DayType(
-        frozenset(day for name in names for day in _WEEKDAYS[name]) if names else None,
-        conditions_of(node),
-        any(p.text(name) not in (None, any_) for p in properties for name, any_ in _UNREAD.items()),
-    )
+class DayType(Stated):
+    def __init__(self, node: Node) -> None:
+        properties = list(node.each("properties"))
+        names = [name for p in properties for name in (p.text("DaysOfWeek") or "Everyday").split()]
+        if unknown := [name for name in names if name not in _WEEKDAYS]:
+            raise ValueError(f"DaysOfWeek {unknown[0]!r} is unknown; write it like Monday")
+        self.weekdays = {day for name in names for day in _WEEKDAYS[name]} if names else None
+        self.conditions = conditions_of(node)
+        self.has_unread_property = any(
+            p.text(name) not in (None, any_) for p in properties for name, any_ in _UNREAD.items()
+        )
 
 
-def assignment_of(node: Node) -> Assignment:
-    days = node.day("Date") or node.ref(
-        "OperatingPeriodRef", "UicOperatingPeriodRef", "OperatingDayRef"
-    )
-    if days is None:
-        raise ValueError("it names no date, operating day or period; add one")
-    return Assignment(days, node.flag("isAvailable", True))
+class Assignment:
+    """Gives `days` to a day type, or takes them away: a date, an operating day or a period."""
+
+    def __init__(self, node: Node) -> None:
+        day = node.day("Date")
+        if (days := Period(day, day, "1") if day else node.ref(*_NAMED_DAYS)) is None:
+            raise ValueError("it names no date, operating day or period; add one")
+        self.days, self.is_available = days, node.flag("isAvailable", True)
 
 
 def condition_of(node: Node) -> Condition:
-    return Condition(
-        period_of(node),
-        node.flag("IsAvailable", True),
-        node.refs("dayTypes"),
-        node.refs("operatingDays"),
-    )
+    period, is_available = period_of(node), node.flag("IsAvailable", True)
+    return Condition(period, is_available, node.refs("dayTypes"), node.refs("operatingDays"))
 
 
 def conditions_of(node: Node) -> Conditions:

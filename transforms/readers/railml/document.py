@@ -2,37 +2,49 @@
 
 from collections import defaultdict
 from dataclasses import dataclass, field
+from datetime import date
 from typing import NamedTuple
 
+from lxml import etree
 from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.readers import xml
 from railcliques.transforms.readers.archives import Member
-from railcliques.transforms.readers.railml.calendar import OperatingPeriod, TimetablePeriod
-from railcliques.transforms.readers.railml.parts import (
-    BadElementError,
-    Part,
-    bare_part,
-    fill_part,
-    is_cancelled,
-    name_of,
-    ordered,
-)
-from railcliques.transforms.readers.railml.rosters import Circulation, Task, circulation_of, task_of
-from railcliques.transforms.readers.xml import Element, Fault
+from railcliques.transforms.readers.railml import calendar, parts
+from railcliques.transforms.readers.railml.calendar import ALWAYS, OperatingPeriod, Span
+from railcliques.transforms.readers.railml.parts import BadElementError, Part, is_cancelled
+from railcliques.transforms.readers.xml import Element, name_of
 
 _KEPT = ("ocp", "track", "timetablePeriod", "operatingPeriod", "trainPart", "train", "rostering")
+ROOTS = ("railml", "timetable")
+TWICE = "this id stands twice; remove one"
+_ON_THE_SPOT = (None, "timetable", "standBy", "preheating", "cleaning", "outOfOrder")
+"""Missions without a train part that leave the vehicle where it is."""
 
 
-class Ocp(NamedTuple):
-    code: str | None
-    name: str | None
-    designators: dict[str, str]
-    """Its entry in each register."""
+class Fault(NamedTuple):
+    """As in the table `rejected`, with an element for the column and its id for the value."""
+
+    row: int | None
+    column: str
+    value: str | None
+    reason: str
+
+    @classmethod
+    def of(cls, element: Element, reason: str) -> "Fault":
+        return cls(element.sourceline, f"<{xml.local_name(element)}>", element.get("id"), reason)
 
 
-@dataclass(frozen=True)
-class Train:
+class Ocp(xml.Stated):
+    def __init__(self, element: Element) -> None:
+        self.code, name = name_of(element, "code", "abbrevation"), name_of(element, "name")
+        # Some exports repeat the code as the name, and spell it out in the description.
+        self.name = name_of(element, "description", "name") if name == self.code else name
+        entries = ((d.get("register", ""), name_of(d, "entry")) for d in element.iter("designator"))
+        self.designators = {register: entry for register, entry in entries if entry}
+
+
+class Train(NamedTuple):
     id: str
     number: str | None
     is_operational: bool
@@ -41,12 +53,32 @@ class Train:
     is_cancelled: bool = False
     row: int | None = None
 
+    @property
+    def parts(self) -> set[str]:
+        return {part for coupled in self.sequences for part in coupled}
+
+
+class Task:
+    def __init__(self, block_part: Element) -> None:
+        self.part, self.row = block_part.get("trainPartRef"), block_part.sourceline
+        self.is_elsewhere = self.part is None and block_part.get("mission") not in _ON_THE_SPOT
+        """It has no train part, and takes the vehicle off its platform."""
+
+
+class Circulation:
+    """The days on which a block is worked, and the block that follows it."""
+
+    def __init__(self, element: Element) -> None:
+        self.block, self.next_block = element.attrib["blockRef"], element.get("nextBlockRef")
+        self.span, self.period = calendar.span_of(element), element.get("operatingPeriodRef")
+        self.next_period, self.row = element.get("nextOperatingPeriodRef"), element.sourceline
+
 
 @dataclass
 class Document:
     ocps: dict[str, Ocp] = field(default_factory=dict)
     tracks: dict[str, str] = field(default_factory=dict)
-    timetables: dict[str, TimetablePeriod] = field(default_factory=dict)
+    timetables: dict[str, calendar.TimetablePeriod] = field(default_factory=dict)
     periods: dict[str, OperatingPeriod] = field(default_factory=dict)
     parts: dict[str, Part] = field(default_factory=dict)
     trains: list[Train] = field(default_factory=list)
@@ -56,12 +88,18 @@ class Document:
     faults: dict[str | None, list[Fault]] = field(default_factory=lambda: defaultdict(list))
     """By the id of the part, period or point that they spoil."""
 
+    def holds(self, period: str | None, day: date | None, span: Span = ALWAYS) -> bool:
+        """Whether an operating period has this day within the span. Without dates, all hold."""
+        if day is None:
+            return True
+        return span[0] <= day <= span[1] and (not period or self.periods[period].runs_on(day))
+
 
 def read_document(member: Member, settings: Settings) -> Document:
     _check_version(member)
     document, seen = Document(), set[tuple[object, object, int]]()
     for element in xml.elements(member, _KEPT, settings.max_unpacked):
-        identity = (element.tag, element.get("id"), xml.digest(element))
+        identity = (element.tag, element.get("id"), hash(etree.tostring(element, with_tail=False)))
         for inner in element.iter():
             inner.tag = xml.local_name(inner)
         if identity in seen:
@@ -72,8 +110,7 @@ def read_document(member: Member, settings: Settings) -> Document:
             _keep(document, element, settings)
         except (KeyError, ValueError) as cause:
             error = cause if isinstance(cause, BadElementError) else BadElementError(element, cause)
-            remedy = "" if ";" in str(error) else "; correct it"
-            fault = Fault.of(element, f"{error}{remedy}")._replace(row=error.element.sourceline)
+            fault = Fault.of(element, error.reason)._replace(row=error.row)
             for spoilt in _spoilt_by(element) or [None]:
                 document.faults[spoilt].append(fault)
     if not document.parts:
@@ -85,10 +122,8 @@ def _check_version(member: Member) -> None:
     if (root := xml.root_of(member)) is None:
         return  # reading it says why
     place = f"{member}, row {root.sourceline}"
-    if xml.local_name(root).lower() not in ("railml", "timetable"):
-        raise InputError(
-            f"{place}: its root is <{xml.local_name(root)}>, not <railml>. Supply railML 2.x."
-        )
+    if (name := xml.local_name(root)).lower() not in ROOTS:
+        raise InputError(f"{place}: its root is <{name}>, not <railml>. Supply railML 2.x.")
     version = root.get("version") or ("3" if "/schemas/3" in str(root.tag) else "2")
     if not version.startswith("2"):
         raise InputError(f"{place}: railML {version} cannot be read. Export it as railML 2.x.")
@@ -99,9 +134,8 @@ def _spoilt_by(element: Element) -> list[str | None]:
         return [_part_id(element)]
     if element.tag in ("ocp", "timetablePeriod", "operatingPeriod"):
         return [element.get("id")]
-    return [ref.get("ref") for ref in element.iter("trainPartRef")] + [
-        task.get("trainPartRef") for task in element.iter("blockPart")
-    ]
+    in_trains = [reference.get("ref") for reference in element.iter("trainPartRef")]
+    return in_trains + [task.get("trainPartRef") for task in element.iter("blockPart")]
 
 
 def _part_id(element: Element) -> str:
@@ -115,71 +149,62 @@ def _keep(document: Document, element: Element, settings: Settings) -> None:
     own_id = element.attrib["id"]
     match element.tag:
         case "ocp":
-            if document.ocps.setdefault(own_id, ocp := _ocp(element)) != ocp:
-                raise ValueError("this id stands twice; remove one")
+            if document.ocps.setdefault(own_id, ocp := Ocp(element)) != ocp:
+                raise ValueError(TWICE)
         case "track":
             document.tracks[own_id] = name_of(element, "name", "code") or own_id
         case "timetablePeriod":
-            document.timetables[own_id] = TimetablePeriod.of(element)
+            document.timetables[own_id] = calendar.TimetablePeriod(element)
         case "operatingPeriod":
             is_second = own_id in document.periods
             document.periods[own_id] = OperatingPeriod()  # with a fault, it may hold on any day
             if is_second:
-                raise ValueError("this id stands twice; remove one")
+                raise ValueError(TWICE)
             reference, known = element.get("timetablePeriodRef"), list(document.timetables.values())
-            only = known[0] if len(known) == 1 else TimetablePeriod()
+            only = known[0] if len(known) == 1 else None
             if reference in document.faults:
                 document.faults[own_id] += document.faults[reference]
                 return
             timetable = document.timetables[reference] if reference else only
-            period = document.periods[own_id] = OperatingPeriod.of(element, timetable)
+            period = document.periods[own_id] = OperatingPeriod(element, timetable)
             if period.has_short_mask:
                 reason = "its bitMask ends before it does, so later days count as 0; fill it up"
                 document.faults[None].append(Fault.of(element, reason))
         case "train":
             sequences = [
-                [ref.attrib["ref"] for ref in ordered(sequence, "trainPartRef", "position")]
-                for sequence in ordered(element, "trainPartSequence", "sequence")
+                [ref.attrib["ref"] for ref in parts.ordered(sequence, "trainPartRef", "position")]
+                for sequence in parts.ordered(element, "trainPartSequence", "sequence")
                 if not is_cancelled(sequence)
             ]
             for sequence in filter(is_cancelled, element.iter("trainPartSequence")):
-                document.in_cancelled_sequences |= {
-                    r.get("ref") for r in sequence.iter("trainPartRef")
-                }
+                refs = sequence.iter("trainPartRef")
+                document.in_cancelled_sequences.update(ref.get("ref") for ref in refs)
             is_operational = element.get("type") != "commercial"
             number, row = name_of(element, "trainNumber"), element.sourceline
             document.trains.append(
                 Train(own_id, number, is_operational, sequences, is_cancelled(element), row)
             )
         case "rostering":
-            tasks = {part.attrib["id"]: task_of(part) for part in element.iter("blockPart")}
+            tasks = {part.attrib["id"]: Task(part) for part in element.iter("blockPart")}
             for block in element.iter("block"):
                 document.blocks[block.attrib["id"]] = [
                     tasks[reference.attrib["ref"]]
-                    for sequence in ordered(block, "blockPartSequence", "sequence")
+                    for sequence in parts.ordered(block, "blockPartSequence", "sequence")
                     for reference in sequence.iter("blockPartRef")
                 ]
-            document.circulations += map(circulation_of, element.iter("circulation"))
+            document.circulations += map(Circulation, element.iter("circulation"))
 
 
 def _keep_part(document: Document, element: Element, scope: str) -> None:
-    part = bare_part(element)
+    part = Part(element)
     if (first := document.parts.setdefault(_part_id(element), part)) is not part:
         first.period = first.period if first.period == part.period else None
         first.is_cancelled &= part.is_cancelled
-        raise ValueError("this id stands twice; remove one")
+        raise ValueError(TWICE)
     try:
-        fill_part(part, element, document.tracks, scope)
+        parts.fill_part(part, element, document.tracks, scope)
     except (KeyError, ValueError):
         if not part.is_cancelled:  # one that does not run needs no times
             raise
     if not element.get("id"):
         raise KeyError("id")
-
-
-def _ocp(element: Element) -> Ocp:
-    code, name = name_of(element, "code", "abbrevation"), name_of(element, "name")
-    entries = ((d.get("register", ""), name_of(d, "entry")) for d in element.iter("designator"))
-    # Some exports repeat the code as the name, and spell it out in the description.
-    spelt_out = name_of(element, "description", "name") if name == code else name
-    return Ocp(code, spelt_out, {register: entry for register, entry in entries if entry})
