@@ -213,6 +213,7 @@ def _build(
         time_origin=clock.origin,
         time_zone=clock.time_zone,
         first_date=clock.first_date,
+        last_date=clock.last_date,
         touching=stock.touching,
         period_ms=settings.period_ms,
         is_partial="rejected" in tables,

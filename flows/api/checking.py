@@ -21,6 +21,8 @@ class Verdict(conflicts.Findings):
     """Opposing trains that meet where the plan has no meet. They are no fault."""
     excused: shapes.Conflicts
     """The conflicts that a trusted plan has, and that have not grown. Nor are they."""
+    of_other_days: shapes.Conflicts
+    """Nor those that the plan has between two trains of days that were not asked for."""
 
 
 def check(tables: Tables, selection: Any = None) -> Verdict:
@@ -41,4 +43,5 @@ def check(tables: Tables, selection: Any = None) -> Verdict:
         encounters=review.described(review.encounters, Names(real)),
         new_meets=new_meets(real, chosen),
         excused=review.excused,
+        of_other_days=review.of_other_days,
     )

@@ -37,6 +37,7 @@ class Manifest(BaseModel):
     time_origin: Literal["epoch", "zero"]
     time_zone: str | None
     first_date: date | None
+    last_date: date | None = None
     touching: Touching
     period_ms: int | None
     is_partial: bool
@@ -62,7 +63,7 @@ class Manifest(BaseModel):
 
     @property
     def clock(self) -> Clock:
-        return Clock(self.time_origin, self.time_zone, self.first_date)
+        return Clock(self.time_origin, self.time_zone, self.first_date, self.last_date)
 
 
 def read_manifest(folder: Path) -> Manifest:

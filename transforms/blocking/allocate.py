@@ -22,7 +22,6 @@ from railcliques.transforms.core.settings import Settings, Touching
 from railcliques.transforms.links.couplings import coupled_visits, twin_holds
 from railcliques.transforms.links.stands import stands_of, tied_to_their_tracks, with_cut_waits
 from railcliques.transforms.links.vehicles import hold_pairs, number_holds, turning_holds
-from railcliques.transforms.network.mapping import map_network
 from railcliques.transforms.timetable.infrastructure import Infrastructure, load_infrastructure
 from railcliques.transforms.timetable.schedule import Schedule
 from railcliques.transforms.timetable.trip_calls import shortest_names
@@ -46,8 +45,7 @@ def calls_to_allocations(
     # In order, since the holds are numbered as they come.
     other_tracks = changes.select("visit", "track").unique().sort("visit", "track")
 
-    network = map_network(traffic.trip_calls, infrastructure)
-    line = Line(traffic, network, other_tracks, infrastructure, settings, remarks)
+    line = Line(traffic, other_tracks, infrastructure, settings, remarks)
     stands, coverage = stands_of(links, visits), Coverage(traffic)
 
     def batch_of(region: int, on_tracks: pl.DataFrame) -> Batch:

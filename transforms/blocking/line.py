@@ -22,7 +22,6 @@ from railcliques.transforms.network.laying import (
     legs_of,
     on_lines_in_force,
 )
-from railcliques.transforms.network.mapping import Network
 from railcliques.transforms.timetable.batching import in_batches
 from railcliques.transforms.timetable.infrastructure import Infrastructure
 
@@ -39,13 +38,12 @@ class Line:
     def __init__(
         self,
         traffic: Traffic,
-        network: Network,
         other_tracks: pl.DataFrame,
         infrastructure: Infrastructure,
         settings: Settings,
         remarks: Remarks,
     ) -> None:
-        self._journeys, self._settings = traffic.journeys, settings
+        self._journeys, self._settings, network = traffic.journeys, settings, traffic.network
         self.resources = Resources()
         self._sections = section_segments(network, has_headway=bool(settings.headway))
         declared = {*infrastructure.places, *self._sections["place"]}
@@ -72,7 +70,7 @@ class Line:
             self._closing_remarks,
         )
         _warn_of_unmatched(
-            infrastructure, traffic, network, at_named_places, used_sections, self._closing_remarks
+            infrastructure, traffic, at_named_places, used_sections, self._closing_remarks
         )
 
     def holds_in(self, region: int, touching: Touching) -> tuple[pl.DataFrame, pl.DataFrame]:
@@ -137,13 +135,13 @@ class Line:
 def _warn_of_unmatched(
     infrastructure: Infrastructure,
     traffic: Traffic,
-    network: Network,
     points: pl.DataFrame,
     used: set[int],
     remarks: Remarks,
 ) -> None:
     """A mistyped place would silently hold nothing."""
-    source, called_at = traffic.source, set(network.names)
+    source, network = traffic.source, traffic.network
+    called_at = set(network.names)
     unknown = infrastructure.named_places - called_at
     passed = sorted(unknown.intersection(points["place"].unique()))
     if never := sorted(unknown.difference(passed)):

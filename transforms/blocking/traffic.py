@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import polars as pl
+from railcliques.transforms.blocking.other_days import meeting_own_journeys
 from railcliques.transforms.core.clock import Clock
 from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.remarks import Remarks
@@ -11,10 +12,12 @@ from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.links.couplings import as_orders, coupled_steps
 from railcliques.transforms.links.cut import CUT_LINKS, resolve_links
 from railcliques.transforms.links.planned import link_visits, not_held
+from railcliques.transforms.links.wings import WINGS, wing_couplings
+from railcliques.transforms.network.mapping import Network, map_network
 from railcliques.transforms.timetable.batching import Shelf, in_batches
 from railcliques.transforms.timetable.days import place_on_days, refuse_twins
 from railcliques.transforms.timetable.infrastructure import Infrastructure
-from railcliques.transforms.timetable.schedule import Schedule
+from railcliques.transforms.timetable.schedule import COUPLED, Schedule
 from railcliques.transforms.timetable.span import mark_journeys
 from railcliques.transforms.timetable.trip_calls import TripCalls
 from railcliques.transforms.timetable.visits import as_visits
@@ -25,6 +28,7 @@ class Traffic:
     source: str
     clock: Clock
     trip_calls: TripCalls
+    network: Network
     journeys: pl.DataFrame
     calls: Shelf
     """The table `calls`, in batches of trains."""
@@ -51,10 +55,18 @@ def traffic_of(
     clock = min((each.clock for each in placed), key=lambda clock: clock.time_zone or "")
     visits, visit_of_call = as_visits(calls, infrastructure, settings)
     stated = pl.concat(schedule.links for schedule in schedules)
+    wings = _unstated(wing_couplings(visits), stated)
+    stated = pl.concat([stated, wings])
     links, visits = link_visits(
         as_orders(stated), visits, visit_of_call, journeys, infrastructure, settings
     )
-    journeys = mark_journeys(journeys, visits, links, clock, settings, margin_ms)
+    trip_calls = TripCalls(schedules)
+    network = map_network(trip_calls, infrastructure)
+
+    def meeting_own(in_span: pl.DataFrame) -> pl.Series:
+        return meeting_own_journeys(in_span, visits, links, network, infrastructure, settings)
+
+    journeys = mark_journeys(journeys, visits, links, clock, settings, margin_ms, meeting_own)
     links = resolve_links(links, journeys, visits)
 
     kept = journeys.filter("is_kept")
@@ -73,7 +85,7 @@ def traffic_of(
         if clock.first_date:
             remarks.notes.append(
                 f"{schedule.source}: {own['is_own'].sum():,} runs on the service days, and "
-                f"{(~own['is_own']).sum():,} of neighbouring days that reach into them."
+                f"{(~own['is_own']).sum():,} of other days that can meet one of them."
             )
     if settings.infer_links is not None:
         inferred = links["is_inferred"].sum()
@@ -84,6 +96,7 @@ def traffic_of(
         len(journeys.filter("is_own", ~pl.col("is_kept"))),
         "runs that repeat an earlier day's in the period",
     )
+    remarks.leave_out(wings.filter(is_kept).select("train", "other").n_unique(), WINGS)
     for what, count in not_held(links).items():
         remarks.leave_out(count, what)
     # A link from a neighbouring day to the day beyond matters only if shifts can break it.
@@ -92,7 +105,8 @@ def traffic_of(
     return Traffic(
         ", ".join(schedule.source for schedule in schedules),
         clock,
-        TripCalls(schedules),
+        trip_calls,
+        network,
         kept.join(pl.concat(call_counts), on="train", how="left", maintain_order="left"),
         shelf,
         pl.concat(place_names),
@@ -101,3 +115,10 @@ def traffic_of(
         coupled_steps(stated, visit_of_call),
         pl.concat(each.rejected for each in placed),
     )
+
+
+def _unstated(wings: pl.DataFrame, stated: pl.DataFrame) -> pl.DataFrame:
+    coupled, ends = stated.filter(tie=COUPLED), ["train", "other"]
+    for order in (ends, ends[::-1]):
+        wings = wings.join(coupled, left_on=ends, right_on=order, how="anti", maintain_order="left")
+    return wings

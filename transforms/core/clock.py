@@ -16,6 +16,8 @@ class Clock:
     time_zone: str | None = None
     first_date: date | None = None
     """The first service day, where the input has service days."""
+    last_date: date | None = None
+    """The last that was asked for. Trains of other days stand in a run only to be met."""
 
     def local(self, time_ms: int) -> datetime:
         return (EPOCH + timedelta(milliseconds=time_ms)).astimezone(self._zone)

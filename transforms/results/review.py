@@ -26,13 +26,19 @@ class Review:
     encounters: shapes.Encounters
     excused: shapes.Conflicts
     """Those that a trusted plan has, and that have not grown. They are not among the others."""
+    of_other_days: shapes.Conflicts
+    """Nor are those that the plan has between two trains of days that were not asked for."""
 
     @classmethod
     def of(cls, tables: Tables, chosen: shapes.Assignments, most: int | None = None) -> "Review":
         """`tables` are without auxiliaries. Raises past the `most` conflicts."""
         held = held_by(tables, chosen)
         met, excused = new_and_excused(tables, conflicts_in(tables, held, most), held)
-        return cls(tables, chosen, held, met, encounters(tables, met, held), excused)
+        is_outside = pl.all_horizontal(
+            pl.col("train", "other_train").is_in(_guests(tables, chosen))
+        )
+        met, outside = met.filter(~is_outside), met.filter(is_outside)
+        return cls(tables, chosen, held, met, encounters(tables, met, held), excused, outside)
 
     def leading(self, count: int, of_a_series: int) -> shapes.Encounters:
         """The first encounters, with only so many of each series. Adds its `series_size`."""
@@ -53,6 +59,16 @@ class Review:
             for row in some.iter_rows(named=True)
         ]
         return some.hstack(pl.DataFrame(words, dict.fromkeys(_WORDS, pl.String), orient="row"))
+
+
+def _guests(tables: Tables, chosen: pl.DataFrame) -> pl.Series:
+    """As one list: the timetable's trains of other days that run as planned."""
+    first, last = tables.clock.first_date, tables.clock.last_date
+    if last is None:
+        return chosen["train"].clear().implode()
+    guests = chosen.filter(~pl.col("service_date").is_between(first, last), "is_planned")
+    in_timetable = tables.scan("calls").select("train").join(guests.lazy(), on="train", how="semi")
+    return in_timetable.unique().collect()["train"].implode()
 
 
 def where(first_resource: str, last_resource: str, names: Names) -> str:

@@ -1,5 +1,6 @@
 """Place a schedule's trips on their service days."""
 
+from dataclasses import replace
 from datetime import date
 from typing import NamedTuple
 
@@ -53,6 +54,7 @@ def place_on_days(schedule: Schedule, settings: Settings, margin_ms: int) -> Pla
         schedule.remarks.calendar_ends[schedule.source] = min(last_days)
     if clock.first_date:
         days = service_days(settings)
+        clock = replace(clock, last_date=days[-1])
         journeys = journeys.with_columns(
             is_own=pl.col("service_date").is_between(days[0], days[-1])
         )

@@ -1,5 +1,7 @@
 """Which journeys stand in the model."""
 
+from collections.abc import Callable
+
 import polars as pl
 from railcliques.transforms.candidates.plan import starts_in_window
 from railcliques.transforms.core import shapes
@@ -15,10 +17,12 @@ def mark_journeys(
     clock: Clock,
     settings: Settings,
     margin_ms: int,
+    meeting_own: Callable[[shapes.PlacedJourneys], pl.Series],
 ) -> shapes.KeptJourneys:
     """Add `is_kept`, `is_present` (kept, and in the window) and, with a period, `pattern`.
 
-    Journeys of one `pattern` are the same run in different periods.
+    Journeys of one `pattern` are the same run in different periods. `meeting_own` picks, of those
+    that are kept for their times alone, the ones that can meet a journey of the service days.
     """
     if period_ms := settings.period_ms:
         journeys = journeys.join(_patterns(visits, period_ms), on="train", how="left")
@@ -27,10 +31,11 @@ def mark_journeys(
             is_kept=pl.col("is_own") & is_first_of_its_days
         )
     elif clock.first_date:
-        is_kept = reaches_span(settings, clock, margin_ms) | _binds_own_journey(
-            journeys, links, settings
-        )
-        journeys = _with_waits(journeys, links).with_columns(is_kept=is_kept.fill_null(False))
+        in_span = reaches_span(settings, clock, margin_ms).fill_null(False)
+        journeys = _with_waits(journeys, links).with_columns(is_kept=in_span)
+        can_meet = pl.col("train").is_in(meeting_own(journeys).implode())
+        is_bound = _binds_own_journey(journeys, links, settings)
+        journeys = journeys.with_columns(is_kept=pl.col("is_own") | can_meet | is_bound)
     else:
         journeys = journeys.with_columns(is_kept=True)
     is_present = pl.col("is_kept")
