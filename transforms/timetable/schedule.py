@@ -34,6 +34,7 @@ JOURNEYS = schema_of(
     offset_ms=pl.Int64,  # added to the trip's times
     number=pl.String,  # what people call it: a train number, a headcode or a line
     vehicle=pl.String,  # no link is inferred between two journeys that each name theirs
+    route=pl.String,  # the line as passengers know it, which outlasts the export's ids
 )
 LINKS = schema_of(
     train=pl.String,

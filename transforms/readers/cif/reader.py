@@ -92,7 +92,8 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
     linked_trips = in_force.join(journeys, on=["uid", "service_date"]).select("trip", "trip_right")
     sound = schedules.join(faults, on="trip", how="anti")
     ends = pl.concat([sound["first_day"], sound["last_day"]]).sort()
-    named = journeys.with_columns(name="uid", offset_ms=0, vehicle=None)
+    route = pl.col("number").str.head(2)  # a headcode begins with the train's class and its route
+    named = journeys.with_columns(name="uid", offset_ms=0, vehicle=None, route=route)
     return Schedule(
         str(export[0]),
         time_zone(export, settings),

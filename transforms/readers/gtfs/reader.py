@@ -25,7 +25,7 @@ from railcliques.transforms.timetable.schedule import Schedule, days_around, ser
 
 WAYS_COLUMN = "states_its_ways"
 """Not of GTFS: `railcliques timetable` puts it into feed_info.txt."""
-_OF_TRIPS = ("trip_id", "block_id", "trip_short_name", "number")
+_OF_TRIPS = ("trip_id", "block_id", "trip_short_name", "number", "route")
 
 
 def find(recognised: Mapping[Export, Path], settings: Settings) -> list[Found]:

@@ -16,7 +16,7 @@ def read_routes(feed: Feed) -> pl.DataFrame:
 
 
 def read_trips(feed: Feed, routes: pl.DataFrame) -> pl.DataFrame:
-    """With `is_wanted` and `number`. An id that stands twice keeps both rows, as each may run."""
+    """With `is_wanted`, `number` and `route`. An id that stands twice keeps both of its rows."""
     required, route_ids = ["trip_id", "route_id", "service_id"], routes["route_id"]
     is_route = {*route_ids}.__contains__
     trips = feed.read("trips.txt", required, ["block_id", "trip_short_name"], route_id=is_route)
@@ -36,5 +36,5 @@ def read_trips(feed: Feed, routes: pl.DataFrame) -> pl.DataFrame:
     lines = routes.select("route_id", "route_short_name").unique("route_id", keep="first")
     number = pl.concat_str("route_short_name", "trip_short_name", separator=" ", ignore_nulls=True)
     return trips.join(lines, on="route_id", how="left", maintain_order="left").with_columns(
-        number=number.replace("", None)
+        number=number.replace("", None), route=pl.coalesce("route_short_name", "route_id")
     )

@@ -126,7 +126,7 @@ def _journeys(trips: Trips) -> Iterator[tuple[object, ...]]:
         first_ms = (trip.calls[0].leaves_ms or 0) if trip.calls else 0
         repeated = [(f"{trip.name} {Clock().format(at)}", at - first_ms) for at in trip.starts_ms]
         for day, (name, offset_ms) in product(trip.days, repeated or [(trip.name, 0)]):
-            yield trip.id, name, day, offset_ms, trip.number, None
+            yield trip.id, name, day, offset_ms, trip.number, None, trip.route
 
 
 def _farthest_ms(calls: pl.DataFrame, trips: Trips) -> int:

@@ -33,6 +33,7 @@ class Trip:
     """Of its journeys, if it is a template with frequencies."""
     errors: list[FaultError] = field(default_factory=list)
     number: str | None = None
+    route: str | None = None
     days: dict[date, Journey] = field(default_factory=dict)
     """Each with the journey, dated or not, that makes it run."""
 
@@ -131,7 +132,8 @@ class Trips:
             trip.errors.append(error)
         parts = (p.number_ref for p in journey.parts if not isinstance(p, str))
         numbers = map(self._data.train_numbers.get, filter(None, [journey.number_ref, *parts]))
-        names = self._line(journey).code, journey.number or next(numbers, None)
+        trip.route = self._line(journey).code
+        names = trip.route, journey.number or next(numbers, None)
         trip.number = " ".join(dict.fromkeys(filter(None, names))) or None
 
     def _starts_ms(self, journey: Journey, spot: Spot) -> Iterator[int]:

@@ -54,7 +54,7 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
         for day in days:
             for count, way in enumerate(ways(document, train, day)):
                 trip, name = trip_name(document, way), number + f" ({count + 1})" * bool(count)
-                journeys.append((trip, name, day, 0, train.number, None))
+                journeys.append((trip, name, day, 0, train.number, None, None))
                 if trip not in courses:
                     courses[trip] = course_of(document, way)
                 parts_of_trips |= {(part, trip) for stretch in way for part in stretch.parts}
