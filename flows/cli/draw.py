@@ -8,19 +8,16 @@ from typing import Any
 import polars as pl
 import vl_convert
 from railcliques.flows.cli.terminal import DONE, show
-from railcliques.flows.store.locations import replacing
+from railcliques.flows.store.locations import write_whole
 from railcliques.flows.store.output import Output
 from railcliques.flows.store.published import Run, open_run
 from railcliques.flows.store.targets import checked_target
 from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.core.settings.candidates import parse_window
-from railcliques.transforms.results.conflicts import planned
 from railcliques.transforms.results.diff import changes
-from railcliques.transforms.results.names import Names
 from railcliques.transforms.results.pictures.diagram.chart import draw_diagram
 from railcliques.transforms.results.pictures.report.page import render_report
 from railcliques.transforms.results.pictures.schema import draw
-from railcliques.transforms.results.review import Review
 from railcliques.transforms.results.selection import one_for_each_train, selected
 from railcliques.transforms.results.wording import change_lines
 
@@ -29,21 +26,15 @@ log = logging.getLogger("railcliques")
 
 def plot(arguments: Namespace) -> int:
     run, path = open_run(arguments.out), checked_target(arguments.picture, ".svg", ".png")
-    selection = (
-        selected(Path(arguments.selection), run.assignments) if arguments.selection else None
-    )
-    spec = draw(run, arguments.resource, _window(arguments.window, run), selection)
+    marked = selected(Path(arguments.selection), run.assignments) if arguments.selection else None
+    spec = draw(run, arguments.resource, _window(arguments.window, run), marked)
     return _write(path, _picture(spec, path), arguments)
 
 
 def diagram(arguments: Namespace) -> int:
     run, path = open_run(arguments.out), checked_target(arguments.picture, ".svg", ".png")
-    real, chosen = run.without_auxiliaries(), _chosen(arguments, run)
-    names = Names(real)
-    train = names.find_train(arguments.train, real.assignments["train"])
-    selection = None if chosen is None else Review.of(real, chosen)
-    window = _window(arguments.window, run)
-    spec = draw_diagram(Review.of(real, planned(real)), selection, train, window, names)
+    chosen = _chosen(arguments, run)
+    spec = draw_diagram(run, arguments.train, _window(arguments.window, run), chosen)
     return _write(path, _picture(spec, path), arguments)
 
 
@@ -69,8 +60,7 @@ def _picture(spec: dict[str, Any], path: Path) -> bytes:
 
 
 def _write(path: Path, content: bytes, arguments: Namespace) -> int:
-    with replacing(path) as temporary:
-        temporary.write_bytes(content)
+    write_whole(path, content, is_durable=False)
     show(f"Wrote {path}", {"path": str(path)}, as_json=arguments.json)
     return DONE
 

@@ -39,14 +39,11 @@ def changes(old: Tables, new: Tables) -> Changes:
     met = [_conflicts(plan) for plan in plans]
     both = trains[0].join(trains[1], on="train").filter(pl.col("digest") != pl.col("digest_right"))
     names = [frame.select("train") for frame in trains]
+    before, now = _rules(old), _rules(new)
     return Changes(
         _encounters_beyond(plans[1], met[0]),
         _encounters_beyond(plans[0], met[1]),
-        [
-            f"{k}: {a}, now {b}"
-            for (k, a), b in zip(_rules(old).items(), _rules(new).values(), strict=True)
-            if a != b
-        ],
+        [f"{rule}: {was}, now {now[rule]}" for rule, was in before.items() if was != now[rule]],
         _only(names[1], names[0])["train"].to_list(),
         _only(names[0], names[1])["train"].to_list(),
         both["train"].sort().to_list(),
@@ -72,24 +69,16 @@ def _with_relative_names(assignments: pl.DataFrame, run: Tables) -> pl.DataFrame
     day = (pl.col("service_date") - run.clock.first_date).dt.total_days()
     suffix = pl.when(day == 0).then(pl.lit("")).otherwise(pl.format(" (day {})", day))
     is_of_that_day = train_name(pl.col("daily_name"), pl.col("service_date")) == pl.col("train")
-    return assignments.join(
-        run.optional("journeys"), on="train", how="left", maintain_order="left"
-    ).with_columns(
-        train=pl.when(is_of_that_day).then(pl.col("daily_name") + suffix).otherwise("train")
-    )
+    relative = pl.when(is_of_that_day).then(pl.col("daily_name") + suffix).otherwise("train")
+    named = assignments.join(run.optional("journeys"), "train", how="left", maintain_order="left")
+    return named.with_columns(train=relative)
 
 
 def _trains(run: Tables) -> pl.DataFrame:
     """Each `train` with a `digest` of all its candidates."""
     zero_ms = run.shown_clock.on_first_day(0)
-    held = (
-        run.scan("allocations")
-        .group_by("assignment_id")
-        .agg(
-            held=pl.struct("resource", "state", pl.col("start_ms", "end_ms") - zero_ms).hash().sum()
-        )
-        .collect()
-    )
+    hold = pl.struct("resource", "state", pl.col("start_ms", "end_ms") - zero_ms)
+    held = run.scan("allocations").group_by("assignment_id").agg(held=hold.hash().sum()).collect()
     return (
         _with_relative_names(run.assignments, run)
         .join(held, on="assignment_id", how="left")
@@ -116,7 +105,6 @@ def _encounters_beyond(plan: Review, known: pl.DataFrame) -> list[Encounter]:
     found = plan.encounters.with_row_index("encounter")
     for end in ("first_resource", "last_resource"):
         keys = found.select("encounter", *_relative_pair(plan), resource=end)
-        found = found.join(
-            keys.join(known, on=known.columns), on="encounter", how="anti", maintain_order="left"
-        )
+        met_before = keys.join(known, on=known.columns)
+        found = found.join(met_before, on="encounter", how="anti", maintain_order="left")
     return plan.described(found.drop("encounter"), Names(plan.tables)).to_dicts()

@@ -1,15 +1,14 @@
 """Where each bar of an Allocation Schema goes."""
 
 import re
-from dataclasses import dataclass
-from datetime import timedelta
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
-from railcliques.transforms.core.durations import to_ms
 from railcliques.transforms.core.errors import counted
 from railcliques.transforms.core.tables import Tables
+from railcliques.transforms.results.pictures.axes import local_offset
 
 WIDTH_PX = 840
 LETTER_PX = 6
@@ -24,19 +23,24 @@ _PITCHES_PX = (16, 9, 5, 3, 2)
 _START, _END = pl.col("start_ms"), pl.col("end_ms")
 
 
-@dataclass(frozen=True)
-class Layout:
+class Frame(NamedTuple):
+    """What differs between two resources' charts, besides their data. A page fills it in later."""
+
+    domain: tuple[int, int] = (0, 1)
+    whole_ms: int = 1
+    """How long a span the bars cover, of which the `domain` may show a part."""
+    height_px: int = 1
+    bar_px: int = 1
+    axis_title: str = ""
+
+
+class Layout(NamedTuple):
     """Times are milliseconds on the local clock."""
 
     bars: pl.DataFrame
     cliques: pl.DataFrame
-    domain: tuple[int, int]
-    whole_ms: int
-    """How long a span the bars cover, of which the `domain` may show a part."""
-    height_px: int
-    bar_px: int
+    frame: Frame
     caption: str
-    axis_title: str
 
 
 class _Block(NamedTuple):
@@ -67,10 +71,7 @@ def lay_out(
     bars = allocations.with_columns(from_ms=_START, to_ms=_END)
     lines = timed.with_columns(at_ms=(_START + _END) / 2)
     if period_ms:
-        wrapped = bars.filter(period_ms < _END).with_columns(
-            from_ms=pl.lit(0, pl.Int64), to_ms=_END - period_ms
-        )
-        bars = pl.concat([wrapped, bars.with_columns(to_ms=_END.clip(upper_bound=period_ms))])
+        bars = wrapped(bars, "from_ms", "to_ms", period_ms)
         lines = lines.with_columns(pl.col("at_ms") % period_ms)
 
     if window:
@@ -90,19 +91,23 @@ def lay_out(
         remarks.append("too many to label: zoom in, or choose a --window")
     offset_ms, axis_title = local_offset(tables, first_ms)
     times = pl.col("^.*_ms$") + offset_ms
+    domain = first_ms + offset_ms, last_ms + offset_ms
     return Layout(
         bars.select(
             "train", "assignment", "label", "colour", "y", "is_usable", "is_marked",
             "first_clique_id", "clique_count", "start_ms", "end_ms", "from_ms", "to_ms",
         ).with_columns(times),
         lines.select("clique_id", "size", "start_ms", "end_ms", "at_ms").with_columns(times),
-        (first_ms + offset_ms, last_ms + offset_ms),
-        whole_ms,
-        height_px,
-        max(1, round(pitch_px * 0.8)),
+        Frame(domain, whole_ms, height_px, max(1, round(pitch_px * 0.8)), axis_title),
         "; ".join(remarks),
-        axis_title,
     )  # fmt: skip
+
+
+def wrapped(rows: pl.DataFrame, start: str, end: str, period_ms: int) -> pl.DataFrame:
+    """What runs past the period's end is cut there, and goes on from 0 in a row of its own."""
+    rests = rows.filter(pl.col(end) > period_ms)
+    rests = rests.with_columns(pl.lit(0, pl.Int64).alias(start), pl.col(end) - period_ms)
+    return pl.concat([rests, rows.with_columns(pl.col(end).clip(upper_bound=period_ms))])
 
 
 def _extent(bars: pl.DataFrame) -> tuple[int, int]:
@@ -125,11 +130,8 @@ def _busiest_part(
     bars: pl.DataFrame, lines: pl.DataFrame, window: tuple[int, int] | None, focus_ms: int | None
 ) -> tuple[pl.DataFrame, tuple[int, int]]:
     inside = lines.filter(pl.col("at_ms").is_between(*window)) if window else lines
-    centre = (
-        inside.sort("size", descending=True, maintain_order=True)["at_ms"][0]
-        if len(inside)
-        else bars["from_ms"][0]
-    )
+    largest = inside["size"].arg_max()
+    centre = bars["from_ms"][0] if largest is None else inside["at_ms"][largest]
     centre = centre if focus_ms is None else focus_ms
     distance = pl.max_horizontal(pl.col("from_ms") - centre, centre - pl.col("to_ms"), 0)
     near = bars.with_columns(distance=distance).sort("distance", maintain_order=True).head(MAX_BARS)
@@ -158,10 +160,7 @@ def _stack(bars: pl.DataFrame, first_ms: int, last_ms: int) -> tuple[pl.DataFram
         name.first().str.len_chars() * LETTER_PX + 10,
     )
     blocks = [_Block(*row) for row in extents.drop("block").rows()]
-    for pitch_px, has_labels in [
-        *((p, True) for p in _PITCHES_PX),
-        *((p, False) for p in (*_PITCHES_PX, 1)),
-    ]:
+    for has_labels, pitch_px in [*product((True, False), _PITCHES_PX), (False, 1)]:
         tops, height_px = _place(blocks, pitch_px, ms_per_px, has_labels=has_labels)
         if height_px <= _HEIGHT_PX:
             break
@@ -200,14 +199,3 @@ def _place(
 def printable(text: str) -> str:
     """XML, and so SVG, cannot hold control characters."""
     return re.sub(CONTROL, " ", text)
-
-
-def local_offset(tables: Tables, at_ms: int) -> tuple[int, str]:
-    """One offset for the whole picture, so that bars keep their lengths when clocks change."""
-    if tables.period_ms:
-        return 0, "Time in the period"
-    if tables.clock.origin == "zero":
-        return 0, "Time"
-    local = tables.clock.local(at_ms)
-    title = f"Time from {local:%a %Y-%m-%d}, {tables.clock.time_zone} (UTC{local:%z})"
-    return to_ms(local.utcoffset() or timedelta(0)), title

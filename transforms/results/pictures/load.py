@@ -9,7 +9,7 @@ from railcliques.transforms.core.clock import Clock
 from railcliques.transforms.core.durations import DAY_MS, UNIT_MS
 from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.results.names import Names
-from railcliques.transforms.results.pictures.layout import WIDTH_PX
+from railcliques.transforms.results.pictures.layout import WIDTH_PX, wrapped
 
 _MINUTE, _HOUR = UNIT_MS["m"], UNIT_MS["h"]
 _STEPS_IN_A_SPAN = 4
@@ -48,9 +48,8 @@ def load_by_step(tables: Tables, held: pl.DataFrame) -> tuple[pl.DataFrame, int]
     """`resource`, `step_ms` and `load`, and the length of a step."""
     first_ms, last_ms = _extent(tables, held)
     shortest_ms = (last_ms - first_ms) / _MOST_STEPS
-    step_ms = next(
-        (s for s in _STEPS_MS if s >= shortest_ms), int(shortest_ms // DAY_MS + 1) * DAY_MS
-    )
+    whole_days_ms = int(shortest_ms // DAY_MS + 1) * DAY_MS
+    step_ms = next((step for step in _STEPS_MS if step >= shortest_ms), whole_days_ms)
     return _load_by_step(tables, held, step_ms, tables.shown_clock.on_first_day(0)), step_ms
 
 
@@ -62,28 +61,19 @@ def _extent(tables: Tables, held: pl.DataFrame) -> tuple[int, int]:
 def _load_by_step(tables: Tables, held: pl.DataFrame, step_ms: int, zero_ms: int) -> pl.DataFrame:
     """Time that two trains hold counts once, so no load passes 100%."""
     held = within_period(held.select("resource", "start_ms", "end_ms"), tables.period_ms)
-    if period_ms := tables.period_ms:
-        wrapped = held.filter(period_ms < _END).with_columns(
-            start_ms=pl.lit(0, pl.Int64), end_ms=_END - period_ms
-        )
-        held = pl.concat([held, wrapped]).with_columns(_END.clip(upper_bound=period_ms))
-    begins = pl.col("step_ms")
+    if tables.period_ms:
+        held = wrapped(held, "start_ms", "end_ms", tables.period_ms)
+    first_step_ms, begins = (_START - zero_ms) // step_ms * step_ms + zero_ms, pl.col("step_ms")
+    in_step_ms = pl.min_horizontal(_END, begins + step_ms) - pl.max_horizontal(_START, begins)
     return (
         held.sort("start_ms")
         .with_columns(start_ms=pl.max_horizontal(_START, _END.cum_max().shift().over("resource")))
         .lazy()
         .filter(_START < _END)
-        .with_columns(
-            step_ms=pl.int_ranges((_START - zero_ms) // step_ms * step_ms + zero_ms, _END, step_ms)
-        )
+        .with_columns(step_ms=pl.int_ranges(first_step_ms, _END, step_ms))
         .explode("step_ms")
         .group_by("resource", "step_ms")
-        .agg(
-            load=(
-                pl.min_horizontal(_END, begins + step_ms) - pl.max_horizontal(_START, begins)
-            ).sum()
-            / step_ms
-        )
+        .agg(load=in_step_ms.sum() / step_ms)
         .collect()
     )
 
@@ -91,55 +81,34 @@ def _load_by_step(tables: Tables, held: pl.DataFrame, step_ms: int, zero_ms: int
 def load_chart(
     tables: Tables, load: pl.DataFrame, step_ms: int, resources: list[str], names: Names
 ) -> dict[str, Any]:
-    shown = load.filter(pl.col("resource").is_in(resources)).sort("step_ms", "resource")
-    steps = (
-        range(shown["step_ms"][0], shown["step_ms"][-1] + 1, step_ms) if len(shown) else range(0)
-    )
-    labels = {at: _label(tables, at, step_ms) for at in steps}
-    rank = {resource: position for position, resource in enumerate(resources)}
-    cells = [
-        {
-            "resource": names.resource(resource).name,
-            "rank": rank[resource],
-            "at": at,
-            "from": tables.format_time(at),
-            "load": share,
-        }
-        for resource, at, share in shown.rows()
-    ]
+    """Of `load_by_step` on these resources, which are drawn in this order."""
+    load, called = load.sort("step_ms", "resource"), [names.resource(r).name for r in resources]
+    steps = list(range(load["step_ms"][0], load["step_ms"][-1] + 1, step_ms)) if len(load) else []
+    cells = []
+    for resource, at, share in load.rows():
+        rank, time = resources.index(resource), tables.format_time(at)
+        cells.append(
+            {"resource": called[rank], "rank": rank, "at": at, "from": time, "load": share}
+        )
     # Names go through parameters, so that none is ever part of an expression.
-    rows = alt.param("names", value=[names.resource(resource).name for resource in resources])
-    times = alt.param("times", value={str(at): label for at, label in labels.items()})
+    rows = alt.param("names", value=called)
+    times = alt.param("times", value={str(at): _label(tables, at, step_ms) for at in steps})
+    x = alt.X("at:O").scale(domain=steps).axis(title=None, labelExpr="times[datum.value]")
+    y = alt.Y("rank:O").axis(title=None, labelExpr="names[datum.value]", labelLimit=270)
+    colour = alt.Color("load:Q").scale(scheme="blues", domain=[0, 1])
+    tooltip: list[Any] = ["resource:N", "from:N", alt.Tooltip("load:Q", format=".0%")]
     chart = (
         alt.Chart(alt.NamedData("load"))
         .mark_rect(stroke="white", strokeWidth=1, aria=False)
-        .encode(
-            x=alt.X("at:O")
-            .scale(domain=list(steps))
-            .axis(
-                title=None,
-                labelAngle=0,
-                labelExpr="times[datum.value]",
-                labelOverlap="parity",
-                labelSeparation=6,
-            ),
-            y=alt.Y("rank:O").axis(title=None, labelExpr="names[datum.value]", labelLimit=270),
-            color=alt.Color("load:Q")
-            .scale(scheme="blues", domain=[0, 1])
-            .legend(
-                title="Time held",
-                format="%",
-                orient="top",
-                titleOrient="left",
-                gradientLength=200,
-                gradientThickness=10,
-            ),
-            tooltip=["resource:N", "from:N", alt.Tooltip("load:Q", format=".0%")],
-        )
+        .encode(x=x, y=y, color=colour.legend(title="Time held", format="%"), tooltip=tooltip)
         .add_params(rows, times)
         .properties(width=WIDTH_PX - 180, height=alt.Step(16))
         .configure_view(stroke=None)
         .configure_axis(labelFontSize=11, domain=False, ticks=False)
+        .configure_axisX(labelAngle=0, labelOverlap="parity", labelSeparation=6)
+        .configure_legend(
+            orient="top", titleOrient="left", gradientLength=200, gradientThickness=10
+        )
     )
     return {**chart.to_dict(), "datasets": {"load": cells}}
 

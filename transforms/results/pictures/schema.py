@@ -8,10 +8,17 @@ from railcliques.transforms.core.errors import InputError, suggest
 from railcliques.transforms.core.schemas import PLANNED
 from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.results.names import Names
+from railcliques.transforms.results.pictures.axes import (
+    INK,
+    clock_text,
+    in_pixels,
+    time_axis,
+    titled,
+)
 from railcliques.transforms.results.pictures.layout import (
     CONTROL,
     WIDTH_PX,
-    Layout,
+    Frame,
     lay_out,
     printable,
 )
@@ -19,7 +26,7 @@ from railcliques.transforms.results.pictures.layout import (
 # Okabe and Ito's palette, which colour-blind readers can tell apart, less its faint yellow.
 COLOURS = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00"]
 _DARK = ["#0072B2", "#009E73", "#D55E00"]
-INK, UNUSABLE, _QUIET = "#1b1f24", "#b8bcc2", "#8a919a"
+UNUSABLE, _QUIET = "#b8bcc2", "#8a919a"
 
 
 def held_on(
@@ -29,11 +36,8 @@ def held_on(
 
     `train` and `assignment` are as people call them, and `short` is a train's label.
     """
-    is_marked = (
-        pl.lit(False)
-        if marked is None
-        else pl.col("assignment_id").is_in(marked["assignment_id"].implode())
-    )
+    marked_ids = pl.Series(dtype=pl.Int64) if marked is None else marked["assignment_id"]
+    is_marked = pl.col("assignment_id").is_in(marked_ids.implode())
     held = (
         tables.scan("allocations")
         .filter(pl.col("resource").is_in(resources))
@@ -45,10 +49,9 @@ def held_on(
     if "calls" in tables:
         trains = {train: names.train(train) for train in held["train"].unique()}
         short = {i: f"{t.number} to {t.destination}" for i, t in trains.items() if t.destination}
+        assignments = map(names.assignment, held.iter_rows(named=True))
         held = held.with_columns(
-            assignment=pl.Series(
-                map(names.assignment, held.iter_rows(named=True)), dtype=pl.String
-            ),
+            assignment=pl.Series(assignments, dtype=pl.String),
             short=pl.col("train").replace(short),
             train=pl.col("train").replace({i: t.name for i, t in trains.items()}),
         )
@@ -70,28 +73,19 @@ def draw(
         raise InputError(
             f"The run has no resource {resource!r}.{hint or ' See its table `resources`.'}"
         )
-    layout = lay_out(
-        tables, held, tables.scan("cliques").filter(resource=resource).collect(), window
-    )
+    cliques = tables.scan("cliques").filter(resource=resource).collect()
+    layout = lay_out(tables, held, cliques, window)
     if layout.bars.is_empty():
         first, last = held.select(pl.col("start_ms").min(), pl.col("end_ms").max()).row(0)
         raise InputError(
             f"Nothing holds {resource!r} in that window. It is in use from "
             f"{tables.format_time(first)} to {tables.format_time(last)}."
         )
-    title = printable(names.resource(resource).name)
-    captions = [layout.caption, key(has_marks=selection is not None, marks="selected")]
-    spec = chart(tables, **frame_of(layout), has_marks=selection is not None).properties(
-        title=alt.Title(title, subtitle=captions, anchor="start", fontSize=16, offset=10)
-    )
+    title, has_marks = printable(names.resource(resource).name), selection is not None
+    captions = [layout.caption, key(has_marks=has_marks, marks="selected")]
+    spec = titled(chart(tables, layout.frame, has_marks=has_marks), title, captions, offset=10)
     datasets = {"bars": layout.bars.to_dicts(), "cliques": layout.cliques.to_dicts()}
-    return {**spec.to_dict(), "datasets": datasets}
-
-
-def frame_of(layout: Layout) -> dict[str, Any]:
-    """What differs between two resources' charts, besides their data."""
-    parts = ("domain", "whole_ms", "height_px", "bar_px", "axis_title")
-    return {name: getattr(layout, name) for name in parts}
+    return spec | {"datasets": datasets}
 
 
 def key(*, has_marks: bool, marks: str) -> str:
@@ -102,30 +96,10 @@ def key(*, has_marks: bool, marks: str) -> str:
     )
 
 
-def chart(
-    tables: Tables,
-    domain: tuple[int, int],
-    whole_ms: int,
-    height_px: int,
-    bar_px: int,
-    axis_title: str,
-    *,
-    has_marks: bool,
-) -> Any:
+def chart(tables: Tables, frame: Frame, *, has_marks: bool) -> Any:
     """One definition for the picture and the page. It reads the datasets `bars` and `cliques`."""
-    is_dated = tables.clock.origin == "epoch" and not tables.period_ms
-    x = (
-        alt.X("from_ms:T")
-        .scale(type="utc", domain=alt.expr("home"), nice=False)
-        .axis(
-            title=axis_title,
-            labelExpr=tick_label(tables),
-            tickCount=12,
-            grid=False,
-            labelFlush=False,
-        )
-    )
-    y = alt.Y("y:Q").scale(None).axis(None)
+    x = time_axis("from_ms", tables, frame.axis_title, tickCount=12, grid=False)
+    y = in_pixels("y")
     hover = alt.selection_point(
         "hover",
         fields=["clique_id", "at_ms"],
@@ -135,14 +109,11 @@ def chart(
         empty=False,
     )
     zoom = alt.selection_interval("zoom", bind="scales", encodings=["x"])
-    is_member = _is_member(tables)
     resting = f"datum.is_marked || {str(not has_marks).lower()} ? 1 : 0.4"
 
-    held = alt.Chart(alt.NamedData("bars")).transform_calculate(
-        **_times(is_dated),
-        fill=f"datum.is_usable ? {COLOURS}[datum.colour % {len(COLOURS)}] : '{UNUSABLE}'",
-    )
-    opacity = f"isValid(hover.at_ms) ? ({is_member} ? 1 : 0.12) : {resting}"
+    fill = f"datum.is_usable ? {COLOURS}[datum.colour % {len(COLOURS)}] : '{UNUSABLE}'"
+    held = _with_times("bars", tables).transform_calculate(fill=fill)
+    opacity = f"isValid(hover.at_ms) ? ({_is_member(tables)} ? 1 : 0.12) : {resting}"
     bars = (
         # The stroke keeps the shortest allocations visible.
         held.mark_bar(
@@ -185,11 +156,7 @@ def chart(
         .encode(x="to_ms:T", y=y, text="label:N")
     )
 
-    cliques = (
-        alt.Chart(alt.NamedData("cliques"))
-        .transform_calculate(**_times(is_dated))
-        .encode(x="at_ms:T")
-    )
+    cliques = _with_times("cliques", tables).encode(x="at_ms:T")
     is_hovered = "isValid(hover.at_ms) && hover.clique_id[0] == datum.clique_id"
     # Many lines would hide the bars, so they fade until zoomed in.
     crowding = "length(data('cliques')) * span(domain('x')) / whole_ms"
@@ -211,11 +178,11 @@ def chart(
     return (
         alt.layer(bars, insides, lines, sizes, labels, targets)
         .add_params(
-            alt.param("home", value=list(domain)),
-            alt.param("bar_px", value=bar_px),
-            alt.param("whole_ms", value=whole_ms),
+            alt.param("home", value=list(frame.domain)),
+            alt.param("bar_px", value=frame.bar_px),
+            alt.param("whole_ms", value=frame.whole_ms),
         )
-        .properties(width=WIDTH_PX, height=height_px)
+        .properties(width=WIDTH_PX, height=frame.height_px)
         .configure_view(stroke=None)
         .configure_axis(labelFontSize=11, titleFontWeight="normal")
     )
@@ -234,9 +201,9 @@ def _beside_bar() -> dict[str, Any]:
 
 def _is_member(tables: Tables) -> str:
     """Whether a bar is active at the hovered clique's instant, by the run's touching rule."""
-    instants = ["+hover.at_ms[0]"] + (
-        [f"+hover.at_ms[0] + {tables.period_ms}"] if tables.period_ms else []
-    )
+    instants = ["+hover.at_ms[0]"]
+    if tables.period_ms:
+        instants.append(f"+hover.at_ms[0] + {tables.period_ms}")
     below = "<=" if tables.touching == "conflict" else "<"
     tests = [f"(datum.start_ms {below} {at} && {at} {below} datum.end_ms)" for at in instants]
     tests.append(
@@ -246,25 +213,10 @@ def _is_member(tables: Tables) -> str:
     return f"datum.is_usable && ({' || '.join(tests)})"
 
 
-def _clock(time: str, is_dated: bool, rest: str) -> str:
-    """Without dates, hours run on past 24 and below 0."""
-    if is_dated:
-        return f"utcFormat({time}, '%H' + {rest})"
-    hours = f"pad(floor(abs({time}) / 3600000), 2, '0', 'left')"
-    return f"({time} < 0 ? '-' : '') + {hours} + utcFormat(abs({time}), {rest})"
-
-
-def _times(is_dated: bool) -> dict[str, Any]:
-    ends = {"from": "datum.start_ms", "to": "datum.end_ms"}
-    return {
-        name: _clock(t, is_dated, f"({t} % 1000 ? ':%M:%S.%L' : ':%M:%S')")
-        for name, t in ends.items()
+def _with_times(dataset: str, tables: Tables) -> Any:
+    """Its rows, with `from` and `to` as text."""
+    texts: dict[str, Any] = {
+        name: clock_text(at, tables, f"({at} % 1000 ? ':%M:%S.%L' : ':%M:%S')")
+        for name, at in (("from", "datum.start_ms"), ("to", "datum.end_ms"))
     }
-
-
-def tick_label(tables: Tables) -> str:
-    at, is_dated = "time(datum.value)", tables.shown_clock.origin == "epoch"
-    if period := tables.period_ms:  # a diagram may span several
-        at = f"({at} == {period} ? {at} : ({at} % {period} + {period}) % {period})"
-    clock = _clock(at, is_dated, f"({at} % 1000 ? ':%M:%S.%L' : {at} % 60000 ? ':%M:%S' : ':%M')")
-    return f"{at} % 86400000 ? {clock} : utcFormat({at}, '%a %d')" if is_dated else clock
+    return alt.Chart(alt.NamedData(dataset)).transform_calculate(**texts)

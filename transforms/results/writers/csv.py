@@ -41,9 +41,7 @@ def _allocations(tables: Tables, chosen: pl.DataFrame) -> pl.DataFrame:
 def _as_text(times_ms: pl.Series, clock: Clock) -> pl.Series:
     """With dates, local times with their offset, so that none is ambiguous."""
     if clock.origin == "epoch":
-        local = times_ms.cast(pl.Datetime("ms", "UTC")).dt.convert_time_zone(
-            clock.time_zone or "UTC"
-        )
+        local = times_ms.cast(pl.Datetime("ms", clock.time_zone or "UTC"))
         return local.dt.to_string("%Y-%m-%d %H:%M:%S%.f%:z")
     texts = {time_ms: clock.format(time_ms) for time_ms in times_ms.drop_nulls().unique()}
     return times_ms.replace_strict(texts, default=None, return_dtype=pl.String)

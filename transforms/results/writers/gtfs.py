@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import polars as pl
 from railcliques.transforms.core.durations import DAY_MS
 from railcliques.transforms.core.errors import InputError, counted
+from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.links.stands import tied_together
 from railcliques.transforms.readers.call_times import clock_text
@@ -16,6 +17,7 @@ from railcliques.transforms.results.names import Names
 from railcliques.transforms.timetable.schedule import CONNECTION, COUPLED
 
 _NAME, _URL = "Solved timetable", "https://example.org"
+_STOP = ("place", "track", "railway")
 _ARRIVAL, _DEPARTURE = pl.col("arrival_ms"), pl.col("departure_ms")
 
 
@@ -34,8 +36,8 @@ def gtfs_files(
 ) -> tuple[dict[str, pl.DataFrame], list[str]]:
     """The feed's files, and warnings of what it lacks."""
     if "calls" not in tables or tables.clock.origin == "zero":
-        remedy = "Run it again with --date" if "calls" in tables else "It has no calls"
-        raise InputError(f"GTFS needs a timetable with dates. {remedy}; or write a .csv file.")
+        remedy = naming("Run it again with {date}") if "calls" in tables else "It has no calls"
+        raise InputError("GTFS needs a timetable with dates. " + remedy + "; or write a .csv file.")
     names = Names(tables)
     calls = chosen_calls(tables, chosen, names).drop_nulls("arrival_ms")
     # The feed may show less of the network than the export did, so it states each way in full.
@@ -47,23 +49,16 @@ def gtfs_files(
         raise InputError("The selection has no train with two timed calls. Choose some.")
     calls = calls.join(tables["journeys"], on="train", maintain_order="left")
     stops = _stops(tables, calls, names)
-    calls = calls.join(
-        stops.select("railway", "place", "track", "stop_id"),
-        on=["railway", "place", "track"],
-        nulls_equal=True,
-        maintain_order="left",
-    )
+    calls = calls.join(stops[[*_STOP, "stop_id"]], _STOP, nulls_equal=True, maintain_order="left")
     links = tables.optional("links")
     trips = _trips(tables, calls, links)
-    calls = calls.join(
-        trips.select("train", "trip_id", "zero_ms"), on="train", maintain_order="left"
-    )
-    routes = (
-        trips.select("route_id", "route_short_name", "route_long_name").unique().sort("route_id")
-    )
+    calls = calls.join(trips["train", "trip_id", "zero_ms"], on="train", maintain_order="left")
+    routes = trips["route_id", "route_short_name", "route_long_name"].unique().sort("route_id")
+    # A run does not keep its operators.
+    agency = {"agency_id": 1, "agency_name": _NAME, "agency_url": _URL}
     days = trips.select(pl.col("service_id").unique().sort())
     files = {
-        "agency.txt": _agency(tables),
+        "agency.txt": pl.DataFrame([agency | {"agency_timezone": tables.clock.time_zone}]),
         "stops.txt": _stop_rows(stops, read_back.track_column),
         "routes.txt": routes.with_columns(agency_id=1, route_type=read_back.route_type),
         "trips.txt": trips.select(
@@ -76,31 +71,19 @@ def gtfs_files(
     if read_back.has_headway:  # without one, a run does not show where its trains pass
         publisher = {"feed_publisher_name": _NAME, "feed_publisher_url": _URL, "feed_lang": "en"}
         files["feed_info.txt"] = pl.DataFrame([publisher | {WAYS_COLUMN: 1}])
-    lacking = {
-        "without a position in the export stand at latitude and longitude 0": (
-            stops.filter(pl.col("latitude").is_null())["place"].n_unique(),
-            "place",
-        ),
-        "without two timed calls cannot be written as GTFS": (len(chosen) - len(trips), "train"),
-    }
-    warnings = [f"{counted(*amount)} {what}." for what, amount in lacking.items() if amount[0]]
+    unplaced = stops.filter(pl.col("latitude").is_null())["place"].n_unique()
+    lacking = [
+        (unplaced, "place", "without a position in the export stand at latitude and longitude 0"),
+        (len(chosen) - len(trips), "train", "without two timed calls cannot be written as GTFS"),
+    ]
+    warnings = [f"{counted(count, noun)} {what}." for count, noun, what in lacking if count]
     return {name: rows for name, rows in files.items() if len(rows)}, warnings
-
-
-def _agency(tables: Tables) -> pl.DataFrame:
-    """A run does not keep its operators."""
-    agency = {
-        "agency_id": 1,
-        "agency_name": _NAME,
-        "agency_url": _URL,
-    }
-    return pl.DataFrame([agency | {"agency_timezone": tables.clock.time_zone}])
 
 
 def _stops(tables: Tables, calls: pl.DataFrame, names: Names) -> pl.DataFrame:
     """One for each track of a place, and one for its calls on no known track."""
     stops = (
-        calls.select("place", "track", "railway")
+        calls.select(_STOP)
         .unique()
         .sort(pl.all())
         .join(tables.optional("places"), on="place", how="left", maintain_order="left")
@@ -192,33 +175,24 @@ def _stop_times(calls: pl.DataFrame) -> pl.DataFrame:
 
 def _transfers(links: pl.DataFrame, calls: pl.DataFrame, max_turn_ms: int) -> pl.DataFrame:
     """Type 5 is the same vehicle, and type 1 a timed transfer."""
-    ends = calls.select("train", "sequence", "trip_id", "stop_id", "arrival_ms", "departure_ms")
-    feeders = ends.select(
-        "train", "sequence", from_trip_id="trip_id", from_stop_id="stop_id", left_ms="departure_ms"
-    )
-    onward = ends.select(
-        other_train="train",
-        other_sequence="sequence",
-        to_trip_id="trip_id",
-        to_stop_id="stop_id",
-        back_ms="arrival_ms",
-    )
+    call, ids = ["train", "sequence"], pl.col("stop_id", "trip_id")
+    feeders = calls.select(*call, ids.name.prefix("from_"), left_ms="departure_ms")
+    onward = calls.select(*call, ids.name.prefix("to_"), back_ms="arrival_ms")
+    pair = ("from_stop_id", "to_stop_id", "from_trip_id", "to_trip_id")
     # A turn that was too long to hold its platform must not come to hold it by a shift.
-    has_shrunk = (max_turn_ms < _DEPARTURE - _ARRIVAL) & (
-        pl.col("back_ms") - pl.col("left_ms") <= max_turn_ms
-    )
+    turn_ms = pl.col("back_ms") - pl.col("left_ms")
+    has_shrunk = (max_turn_ms < _DEPARTURE - _ARRIVAL) & (turn_ms <= max_turn_ms)
     is_timed = (pl.col("kind") == CONNECTION) | has_shrunk
     return (
         links.filter(pl.col("kind") != COUPLED, offset_ms=0)
-        .join(feeders, on=["train", "sequence"], maintain_order="left")
-        .join(onward, on=["other_train", "other_sequence"], maintain_order="left")
+        .join(feeders, on=call, maintain_order="left")
+        .join(
+            onward, left_on=["other_train", "other_sequence"], right_on=call, maintain_order="left"
+        )
         .select(
-            "from_stop_id",
-            "to_stop_id",
-            "from_trip_id",
-            "to_trip_id",
+            *pair,
             transfer_type=pl.when(is_timed).then(1).otherwise(5),
             min_transfer_time=pl.when(is_timed).then(pl.col("min_ms") // 1000),
         )
-        .unique(pl.selectors.ends_with("_id"), keep="first", maintain_order=True)
+        .unique(pair, keep="first", maintain_order=True)
     )

@@ -3,12 +3,18 @@
 from typing import Any
 
 import altair as alt
+import polars as pl
 from railcliques.transforms.core.tables import Tables
+from railcliques.transforms.results.conflicts import planned
 from railcliques.transforms.results.names import Names
+from railcliques.transforms.results.pictures.axes import INK, in_pixels, time_axis, titled
 from railcliques.transforms.results.pictures.diagram.marks import OTHER, OWN, as_marks
-from railcliques.transforms.results.pictures.diagram.scene import Span, Timetable, set_scene
-from railcliques.transforms.results.pictures.diagram.shapes import WIDTH_PX
-from railcliques.transforms.results.pictures.schema import INK, tick_label
+from railcliques.transforms.results.pictures.diagram.scene import (
+    WIDTH_PX,
+    Span,
+    Timetable,
+    set_scene,
+)
 from railcliques.transforms.results.review import Review
 
 _COLOURS = ["#0072B2", "#C77C00", "#7b838d"]
@@ -17,29 +23,24 @@ _RED, _GREEN, _GRID = "#c1121f", "#009E73", "#dfe3e8"
 
 
 def draw_diagram(
-    plan: Review, selection: Review | None, train: str, window: Span | None, names: Names
+    tables: Tables, wanted: str, window: Span | None, selection: pl.DataFrame | None
 ) -> dict[str, Any]:
-    """As a Vega-Lite specification."""
-    tables, planned = plan.tables, Timetable.of(plan, names)
-    now = Timetable.of(selection, names) if selection else planned
-    before = planned if selection else None
-    scene = set_scene(train, now, before, names, tables.period_ms, window=window)
+    """Along the path of the train with this id or number, as a Vega-Lite specification."""
+    tables = tables.without_auxiliaries()
+    names = Names(tables)
+    train = names.find_train(wanted, tables.assignments["train"])
+    shown = [planned(tables)] if selection is None else [selection, planned(tables)]
+    timetables = [Timetable.of(Review.of(tables, chosen), names) for chosen in shown]
+    scene = set_scene(train, timetables, names, tables.period_ms, window=window)
     marks = as_marks(scene, tables, names)
     captions = [*marks["captions"], key(has_plan=selection is not None)]
-    title = alt.Title(
-        marks["title"],
-        subtitle=captions,
-        anchor="start",
-        fontSize=16,
-        offset=12,
-        subtitleColor="#59616b",
-    )
-    frame = (marks[name] for name in ("domain", "height_px", "axis_title", "trains"))
+    drawn = chart(tables, marks["domain"], marks["height_px"], marks["axis_title"], marks["trains"])
     datasets = {
         name: [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
         for name, columns in marks["datasets"].items()
     }
-    return {**chart(tables, *frame).properties(title=title).to_dict(), "datasets": datasets}
+    spec = titled(drawn, marks["title"], captions, offset=12, subtitleColor="#59616b")
+    return spec | {"datasets": datasets}
 
 
 def key(*, has_plan: bool) -> str:
@@ -61,35 +62,19 @@ def chart(
         """Names go through a parameter, never code."""
         return data(name).transform_calculate(name="trains[datum.train]").encode(tooltip="name:N")
 
-    def y(field: str) -> Any:
-        return alt.Y(f"{field}:Q").scale(None).axis(None)
-
-    x = (
-        alt.X("start_ms:T")
-        .scale(type="utc", domain=alt.expr("home"), nice=False)
-        .axis(
-            title=axis_title,
-            labelExpr=tick_label(tables),
-            tickCount=10,
-            gridColor="#eef0f3",
-            labelFlush=False,
-        )
-    )
+    x = time_axis("start_ms", tables, axis_title, tickCount=10, gridColor="#eef0f3")
+    y, top = in_pixels("y"), in_pixels("top")
     colour, is_other = alt.expr(f"{_COLOURS}[datum.role]"), f"datum.role == {OTHER}"
     dash = alt.expr("datum.is_plan ? [4, 3] : [1, 0]")
     quiet: dict[str, Any] = {"aria": False, "clip": True}
 
-    places = data("places").encode(y=y("y"))
-    grid = places.mark_rule(
-        color=_GRID, strokeDash=alt.expr("datum.is_major ? [1, 0] : [2, 3]"), aria=False
+    places = data("places").encode(y=y)
+    place_dash = alt.expr("datum.is_major ? [1, 0] : [2, 3]")
+    place_ink = alt.expr(f"datum.is_major ? '{INK}' : '#7b838d'")
+    grid = places.mark_rule(color=_GRID, strokeDash=place_dash, aria=False)
+    place_names = places.encode(text="name:N").mark_text(
+        x=-8, align="right", fontSize=11, color=place_ink, aria=False
     )
-    place_names = places.mark_text(
-        x=-8,
-        align="right",
-        fontSize=11,
-        color=alt.expr(f"datum.is_major ? '{INK}' : '#7b838d'"),
-        aria=False,
-    ).encode(text="name:N")
     boxes = (
         of_trains("boxes")
         .mark_rect(
@@ -101,21 +86,14 @@ def chart(
             strokeDash=dash,
             **quiet,
         )
-        .encode(x=x, x2="end_ms:T", y=y("top"), y2="bottom:Q")
+        .encode(x=x, x2="end_ms:T", y=top, y2="bottom:Q")
         .properties(name="blocking")
     )
+    width = alt.expr(f"datum.is_plan || {is_other} ? 1 : datum.role == {OWN} ? 2.4 : 1.8")
     lines = (
         of_trains("strokes")
-        .mark_rule(
-            color=colour,
-            strokeWidth=alt.expr(
-                f"datum.is_plan || {is_other} ? 1 : datum.role == {OWN} ? 2.4 : 1.8"
-            ),
-            strokeDash=dash,
-            strokeCap="round",
-            **quiet,
-        )
-        .encode(x="from_ms:T", x2="to_ms:T", y=y("y"), y2="y2:Q")
+        .mark_rule(color=colour, strokeWidth=width, strokeDash=dash, strokeCap="round", **quiet)
+        .encode(x="from_ms:T", x2="to_ms:T", y=y, y2="y2:Q")
         .properties(name="runs")
     )
     overlaps = (
@@ -128,17 +106,17 @@ def chart(
             strokeOpacity=alt.expr("datum.is_own ? 1 : 0.3"),
             **quiet,
         )
-        .encode(x="start_ms:T", x2="end_ms:T", y=y("top"), y2="bottom:Q", tooltip="about:N")
+        .encode(x="start_ms:T", x2="end_ms:T", y=top, y2="bottom:Q", tooltip="about:N")
         .properties(name="conflicts")
     )
     ring_colour = alt.expr(f"datum.is_plan ? '{_GREEN}' : '{_RED}'")
     rings = (
         data("rings")
         .mark_point(size=560, strokeWidth=1.6, opacity=1, color=ring_colour, aria=False)
-        .encode(x="at_ms:T", y=y("y"), tooltip="about:N")
+        .encode(x="at_ms:T", y=y, tooltip="about:N")
         .properties(name="rings")
     )
-    labels = of_trains("labels").encode(x="at_ms:T", y=y("y"), text="text:N")
+    labels = of_trains("labels").encode(x="at_ms:T", y=y, text="text:N")
     lettering: dict[str, Any] = quiet | {
         "angle": alt.expr("datum.angle"),
         "dy": -7,
@@ -146,9 +124,8 @@ def chart(
         "fontWeight": alt.expr(f"{is_other} ? 'normal' : 'bold'"),
     }
     halos = labels.mark_text(stroke="white", strokeWidth=3, strokeJoin="round", **lettering)
-    numbers = labels.mark_text(
-        color=alt.expr(f"{is_other} ? '#59616b' : {_COLOURS}[datum.role]"), **lettering
-    )
+    number_ink = alt.expr(f"{is_other} ? '#59616b' : {_COLOURS}[datum.role]")
+    numbers = labels.mark_text(color=number_ink, **lettering)
     return (
         alt.layer(grid, boxes, place_names, overlaps, lines, rings, halos, numbers)
         .add_params(alt.param("home", value=domain), alt.param("trains", value=trains))

@@ -7,18 +7,18 @@ from typing import Any
 from railcliques.transforms.core.errors import counted
 from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.results.names import Names
+from railcliques.transforms.results.pictures.axes import local_offset
 from railcliques.transforms.results.pictures.diagram.path import Path
 from railcliques.transforms.results.pictures.diagram.scene import Scene
 from railcliques.transforms.results.pictures.diagram.shapes import (
     LABEL_PX,
-    WIDTH_PX,
     Box,
     Labeller,
     Stroke,
     boxes_of,
     strokes_of,
 )
-from railcliques.transforms.results.pictures.layout import local_offset, printable
+from railcliques.transforms.results.pictures.layout import printable
 
 MAX_TRAINS = 60
 OWN, MET, OTHER = range(3)
@@ -41,15 +41,9 @@ def as_marks(
     scene: Scene, tables: Tables, names: Names, most_trains: int = MAX_TRAINS
 ) -> dict[str, Any]:
     """The chart's datasets, each by column, with its size and captions. Rows refer to `trains`."""
-    views = [scene.now, *filter(None, [scene.plan])]
-    strokes = [strokes_of(view, scene.path) for view in views]
-    boxes = [boxes_of(view, scene.path) for view in views]
-    pairs = (
-        pair for view in views for pair in view.conflicts.select("train", "other_train").rows()
-    )
-    met = [
-        *dict.fromkeys(t for pair in pairs if scene.train in pair for t in pair if t != scene.train)
-    ]
+    strokes = [strokes_of(view, scene.path) for view in scene.views]
+    boxes = [boxes_of(view, scene.path) for view in scene.views]
+    met = list(dict.fromkeys(other for view in scene.views for other in view.met_by(scene.train)))
     present = {scene.train}.union(*strokes, *boxes)
     others = _nearest_first(present - {scene.train, *met}, scene, strokes[0], boxes[0])
     trains = [scene.train, *met, *others][:most_trains]
@@ -89,8 +83,7 @@ def as_marks(
 def _conflict_rows(scene: Scene, trains: set[str], names: Names) -> _Rows:
     """A conflict of seconds is too small to see, so those of the diagram's train get rings."""
     boxes, rings, ringed = [], [], list[tuple[float, float]]()
-    px_per_ms = WIDTH_PX / (scene.span[1] - scene.span[0])
-    for is_plan, view in enumerate([scene.now, *filter(None, [scene.plan])]):
+    for is_plan, view in enumerate(scene.views):
         columns = ("train", "other_train", "resource", "start_ms", "end_ms")
         for *pair, resource, start_ms, end_ms in view.conflicts.select(columns).rows():
             if not trains.issuperset(pair):
@@ -101,12 +94,10 @@ def _conflict_rows(scene: Scene, trains: set[str], names: Names) -> _Rows:
             if not is_plan:
                 boxes.append((about, int(scene.train in pair), start_ms, end_ms, top, bottom))
             at_ms, y = (start_ms + end_ms) / 2, (top + bottom) / 2
-            spot = (at_ms * px_per_ms, y)
-            is_small = (
-                is_plan or min((end_ms - start_ms) * px_per_ms, bottom - top) < _RINGS_APART_PX
-            )
+            spot = (at_ms * scene.px_per_ms, y)
+            is_small = min((end_ms - start_ms) * scene.px_per_ms, bottom - top) < _RINGS_APART_PX
             is_new = all(math.dist(spot, other) > _RINGS_APART_PX for other in ringed)
-            if scene.train in pair and is_small and is_new:
+            if scene.train in pair and (is_plan or is_small) and is_new:
                 ringed.append(spot)
                 rings.append((about, is_plan, at_ms, y))
     return {"conflicts": [*boxes], "rings": [*rings]}
@@ -129,18 +120,14 @@ def _nearest_first(
     """By how close in time each comes to the diagram's train, at one spot of the path."""
 
     def times(train: str) -> list[tuple[float, int]]:
-        return [(s.y, s.from_ms) for s in strokes.get(train, [])] + [
-            (b.top, b.start_ms) for b in boxes.get(train, [])
-        ]
+        on_line = [(stroke.y, stroke.from_ms) for stroke in strokes.get(train, [])]
+        return on_line + [(box.top, box.start_ms) for box in boxes.get(train, [])]
+
+    def gap_ms(train: str) -> float:
+        return min((abs(ms - own[y]) for y, ms in times(train) if y in own), default=math.inf)
 
     own = dict(times(scene.train))
-    return sorted(
-        trains,
-        key=lambda t: (
-            min((abs(ms - own[y]) for y, ms in times(t) if y in own), default=math.inf),
-            t,
-        ),
-    )
+    return sorted(trains, key=lambda train: (gap_ms(train), train))
 
 
 def _place_rows(path: Path) -> Iterator[tuple[str, float, bool]]:
@@ -153,25 +140,20 @@ def _place_rows(path: Path) -> Iterator[tuple[str, float, bool]]:
 
 
 def _captions(scene: Scene, met: list[str], hidden_count: int, names: Names) -> list[str]:
-    still = {
-        t
-        for pair in scene.now.conflicts.select("train", "other_train").rows()
-        if scene.train in pair
-        for t in pair
-    }
+    still = set(scene.views[0].met_by(scene.train))
     verbs = {train: "It meets" if train in still else "In the plan, it met" for train in met}
     captions = [f"{verbs[t]} {printable(names.train(t).name)}" for t in met[:_MOST_MET_NAMED]]
     if len(met) > _MOST_MET_NAMED:
         captions.append(f"and {counted(len(met) - _MOST_MET_NAMED, 'other train')}")
-    if scene.plan and not {*scene.now.held["train"], *scene.now.calls["train"]} & {scene.train}:
+    if len(scene.views) > 1 and not scene.views[0].has(scene.train):
         captions.insert(0, "The selection drops this train.")
-    return captions + [f"Not drawn: {counted(hidden_count, 'train')} further off."] * (
-        hidden_count > 0
-    )
+    if hidden_count > 0:
+        captions.append(f"Not drawn: {counted(hidden_count, 'train')} further off.")
+    return captions
 
 
 def _shortened(text: str, length: int) -> str:
     """Ids differ at their ends."""
-    return printable(
-        text if len(text) <= length else f"{text[: length // 2 - 1]}…{text[-length // 2 :]}"
-    )
+    if len(text) > length:
+        text = f"{text[: length // 2 - 1]}…{text[-length // 2 :]}"
+    return printable(text)

@@ -45,10 +45,8 @@ class Point(NamedTuple):
 def along_resources(own: pl.DataFrame, height_px: int) -> Path:
     """A band for each resource, in the order in which the train holds them."""
     resources = own.sort("start_ms", "end_ms", "resource")["resource"].unique(maintain_order=True)
-    row_px = max(
-        min(height_px / max(len(resources), 1), 2 * _ROW_PX),
-        min(13, _MOST_PX / max(len(resources), 1)),
-    )
+    count = max(len(resources), 1)
+    row_px = max(min(height_px / count, 2 * _ROW_PX), min(13, _MOST_PX / count))
     bands = {name: (at * row_px, (at + 1) * row_px) for at, name in enumerate(resources)}
     marks = [Mark(name, (top + bottom) / 2, True) for name, (top, bottom) in bands.items()]
     return Path(marks, {}, bands, len(resources) * row_px)
@@ -73,14 +71,10 @@ def along_places(points: list[Point], own: pl.DataFrame, names: Names, height_px
     firsts = list({point.place: point for point in reversed(points)}.values())
     firsts.sort(key=points.index)
     running = [max(b.arrival_ms - points[points.index(b) - 1].departure_ms, 1) for b in firsts[1:]]
-    least_px = min(_LEAST_LEG_PX, _MOST_PX / 2 / max(len(running), 1))
-    legs_px = [
-        min(
-            max(ms * height_px / sum(running), least_px),
-            max(_MOST_LEG_PX, height_px / len(running)),
-        )
-        for ms in running
-    ]
+    count = max(len(running), 1)
+    least_px = min(_LEAST_LEG_PX, _MOST_PX / 2 / count)
+    most_px = max(_MOST_LEG_PX, height_px / count)
+    legs_px = [min(max(ms * height_px / sum(running), least_px), most_px) for ms in running]
     margin = 3.0 * _PLATFORM_PX
     places = dict(zip((p.place for p in firsts), accumulate(legs_px, initial=margin), strict=False))
     resources = own.sort("start_ms", "end_ms")["resource"].unique(maintain_order=True)
@@ -95,7 +89,6 @@ def _bands(
 ) -> dict[str, tuple[float, float]]:
     """The resources between two places share that stretch in the order in which they are held."""
     bands, stretches = {}, defaultdict(list)
-    order = {place: at for at, place in enumerate(places)}
     for resource in resources:
         named = names.resource(resource).ends
         if not named or not all(place in places for place in named):
@@ -104,7 +97,7 @@ def _bands(
             bands[resource] = places[named[0]] - _PLATFORM_PX, places[named[0]] + _PLATFORM_PX
         else:
             is_two_way = names.resource(resource).kind in TWO_WAY  # its ends have no order
-            first_place, last_place = sorted(named, key=order.__getitem__) if is_two_way else named
+            first_place, last_place = sorted(named, key=places.__getitem__) if is_two_way else named
             stretches[is_two_way, places[first_place], places[last_place]].append(resource)
     for (_, first, last), listed in stretches.items():
         share_px = (last - first) / len(listed)

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
+from functools import cached_property
 
 import polars as pl
 from railcliques.transforms.core.durations import UNIT_MS
@@ -16,9 +17,10 @@ from railcliques.transforms.results.pictures.diagram.path import (
 )
 from railcliques.transforms.results.review import Review
 
+WIDTH_PX = 720
 Span = tuple[int, int]
 _START, _END = pl.col("start_ms"), pl.col("end_ms")
-_HELD = ("train", "resource", "start_ms", "end_ms")
+_TIMES = ("start_ms", "end_ms")
 _PLACES_AROUND, _RESOURCES_AROUND = 3, 8
 
 
@@ -28,13 +30,14 @@ class Timetable:
 
     held: pl.DataFrame
     calls: pl.DataFrame
+    """In a scene, with the `lap` of the period, as a journey may be drawn several times."""
     conflicts: pl.DataFrame
 
     @classmethod
     def of(cls, review: Review, names: Names) -> "Timetable":
         calls = chosen_calls(review.tables, review.chosen, names).drop_nulls("arrival_ms")
         calls = with_passes(review.tables, calls, review.held)
-        return cls(review.held.select(_HELD), calls, review.conflicts)
+        return cls(review.held.select("train", "resource", *_TIMES), calls, review.conflicts)
 
     def around(self, trains: Collection[str]) -> "Timetable":
         """Less what no diagram of these trains needs, so that many are quick to make."""
@@ -42,15 +45,12 @@ class Timetable:
         is_near = pl.col("resource").is_in(own["resource"].unique().implode())
         return Timetable(self.held.filter(is_near), self.calls, self.conflicts.filter(is_near))
 
+    def has(self, train: str) -> bool:
+        return train in self.held["train"] or train in self.calls["train"]
 
-@dataclass(frozen=True)
-class View:
-    """A timetable on the path and in the span."""
-
-    held: pl.DataFrame
-    calls: pl.DataFrame
-    """With the `lap` of the period, as a journey may be drawn several times."""
-    conflicts: pl.DataFrame
+    def met_by(self, train: str) -> list[str]:
+        pairs = self.conflicts.select("train", "other_train").rows()
+        return [other for pair in pairs if train in pair for other in pair if other != train]
 
 
 @dataclass(frozen=True)
@@ -58,15 +58,17 @@ class Scene:
     train: str
     path: Path
     span: Span
-    now: View
-    plan: View | None
-    """Where `now` is a selection."""
+    views: list[Timetable]
+    """On the path and in the span: the plan alone, or a selection and then the plan."""
+
+    @cached_property
+    def px_per_ms(self) -> float:
+        return WIDTH_PX / (self.span[1] - self.span[0])
 
 
 def set_scene(
     train: str,
-    now: Timetable,
-    plan: Timetable | None,
+    timetables: list[Timetable],
     names: Names,
     period_ms: int | None,
     *,
@@ -75,8 +77,7 @@ def set_scene(
     height_px: int = 520,
 ) -> Scene:
     """With a `window` or a `focus`, only the stretch that the train runs around that time."""
-    has_train = train in now.held["train"] or train in now.calls["train"]
-    source = now if has_train or plan is None else plan
+    source = timetables[0] if timetables[0].has(train) else timetables[-1]
     calls = source.calls.filter(train=train)
     own = _unfolded(source.held.filter(train=train), calls, names, period_ms)
     points = points_of(calls, own, names)
@@ -89,19 +90,17 @@ def set_scene(
         part = int(part[0] + lap_ms), int(part[1] + lap_ms)
     if points:
         if part:
-            points = points[
-                _near([(p.arrival_ms, p.departure_ms) for p in points], part, _PLACES_AROUND)
-            ]
+            stays = [(point.arrival_ms, point.departure_ms) for point in points]
+            points = points[_near(stays, part, _PLACES_AROUND)]
         path = along_places(points, own, names, height_px)
         extent = points[0].arrival_ms, points[-1].departure_ms
     else:
         if part:
-            own = own[_near(own.select("start_ms", "end_ms").rows(), part, _RESOURCES_AROUND)]
+            own = own[_near(own.select(_TIMES).rows(), part, _RESOURCES_AROUND)]
         path = along_resources(own, height_px)
         extent = own.select(_START.min(), _END.max()).row(0)
     span = part if window and part else _with_margins(extent, part, bool(points))
-    before = _view(plan, path, span, period_ms) if plan else None
-    return Scene(train, path, span, _view(now, path, span, period_ms), before)
+    return Scene(train, path, span, [_view(each, path, span, period_ms) for each in timetables])
 
 
 def _near(spans: list[Span], part: Span, around: int) -> slice:
@@ -121,7 +120,7 @@ def _unfolded(
     own: pl.DataFrame, calls: pl.DataFrame, names: Names, period_ms: int | None
 ) -> pl.DataFrame:
     """A train's allocations in order, and in a period each in the lap in which it is held."""
-    own = own.sort("start_ms", "end_ms")
+    own = own.sort(_TIMES)
     if not period_ms or own.is_empty():
         return own
     if calls.is_empty():  # it begins after its longest pause
@@ -130,41 +129,26 @@ def _unfolded(
     else:
         reached = dict(calls.select("place", "arrival_ms").reverse().rows())
         places = ((*r.ends, r.at_place) for r in map(names.resource, own["resource"]))
-        near_ms = pl.Series(
-            [next(filter(None, map(reached.get, p)), None) for p in places], dtype=pl.Int64
-        )
-        near_ms = near_ms.fill_null(strategy="forward").fill_null(calls["arrival_ms"][0])
+        times = [next(filter(None, map(reached.get, p)), None) for p in places]
+        near_ms = pl.Series(times, dtype=pl.Int64).forward_fill().fill_null(calls["arrival_ms"][0])
         laps = (near_ms - _START + period_ms // 2) // period_ms
-    return own.with_columns(pl.col("start_ms", "end_ms") + laps * period_ms).sort(
-        "start_ms", "end_ms"
-    )
+    return own.with_columns(pl.col(_TIMES) + laps * period_ms).sort(_TIMES)
 
 
-def _view(timetable: Timetable, path: Path, span: Span, period_ms: int | None) -> View:
+def _view(timetable: Timetable, path: Path, span: Span, period_ms: int | None) -> Timetable:
+    def in_span(rows: pl.DataFrame, first: pl.Expr, last: pl.Expr, *times: str) -> pl.DataFrame:
+        """The rows that reach into the span, in a period once for each `lap` in which they do."""
+        if not period_ms:
+            return rows.filter(last >= span[0], first <= span[1]).with_columns(lap=0)
+        laps = pl.int_ranges(-((last - span[0]) // period_ms), (span[1] - first) // period_ms + 1)
+        repeated = rows.with_columns(lap=laps).explode("lap").drop_nulls("lap")
+        return repeated.with_columns(pl.col(times) + pl.col("lap") * period_ms)
+
     def on_path(rows: pl.DataFrame) -> pl.DataFrame:
-        rows = rows.filter(pl.col("resource").is_in([*path.bands]))
-        return _in_span(rows, _START, _END, ("start_ms", "end_ms"), span, period_ms)
+        return in_span(rows.filter(pl.col("resource").is_in([*path.bands])), _START, _END, *_TIMES)
 
+    first_ms = pl.col("arrival_ms").min().over("train")
+    last_ms = pl.col("departure_ms").max().over("train")
     calls = timetable.calls.filter(pl.col("place").is_in([*path.places]))
-    first_ms, last_ms = (
-        pl.col("arrival_ms").min().over("train"),
-        pl.col("departure_ms").max().over("train"),
-    )
-    calls = _in_span(calls, first_ms, last_ms, ("arrival_ms", "departure_ms"), span, period_ms)
-    return View(on_path(timetable.held), calls, on_path(timetable.conflicts))
-
-
-def _in_span(
-    rows: pl.DataFrame,
-    first_ms: pl.Expr,
-    last_ms: pl.Expr,
-    times: tuple[str, str],
-    span: Span,
-    period_ms: int | None,
-) -> pl.DataFrame:
-    """The rows that reach into the span, in a period once for each `lap` in which they do."""
-    if not period_ms:
-        return rows.filter(last_ms >= span[0], first_ms <= span[1]).with_columns(lap=0)
-    laps = pl.int_ranges(-((last_ms - span[0]) // period_ms), (span[1] - first_ms) // period_ms + 1)
-    repeated = rows.with_columns(lap=laps).explode("lap").drop_nulls("lap")
-    return repeated.with_columns(pl.col(times) + pl.col("lap") * period_ms)
+    calls = in_span(calls, first_ms, last_ms, "arrival_ms", "departure_ms")
+    return Timetable(on_path(timetable.held), calls, on_path(timetable.conflicts))

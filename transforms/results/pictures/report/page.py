@@ -18,9 +18,10 @@ from railcliques.transforms.results.conflicts import check, planned
 from railcliques.transforms.results.names import Names
 from railcliques.transforms.results.pictures import schema
 from railcliques.transforms.results.pictures.diagram import chart as diagram
+from railcliques.transforms.results.pictures.layout import Frame
 from railcliques.transforms.results.pictures.load import load_by_step, load_chart, peak_loads
-from railcliques.transforms.results.pictures.report.drawings import Drawings
-from railcliques.transforms.results.review import Review
+from railcliques.transforms.results.pictures.report.drawings import draw_diagrams, draw_schemas
+from railcliques.transforms.results.review import Encounter, Review
 from railcliques.transforms.results.summary import Summary
 from railcliques.transforms.results.wording import recurrence
 
@@ -41,7 +42,19 @@ def render_report(
         tables = tables.without_auxiliaries()
         names = Names(tables)
         values = _contents(tables, names, summary, chosen)
-    return _render(tables, names, run_id=run_id, vega=vega.result(), **values)
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
+    )
+    environment.filters |= {"n": "{:,}".format, "time": names.time, "duration": format_ms}
+    environment.globals |= {"recurrence": recurrence, "degrading": DEGRADING, "asset": _asset}
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "ensure_ascii": False}
+    return environment.from_string(_asset("report.html")).render(
+        values, tables=tables, names=names, summary=summary, run_id=run_id, vega=vega.result()
+    )
+
+
+def _asset(name: str) -> str:
+    return (files(__package__) / name).read_text("utf-8")
 
 
 @cache
@@ -60,39 +73,38 @@ def _contents(
     plan = Review.of(tables, planned(tables))
     selection = None if chosen is None else Review.of(tables, chosen)
     has_choices = summary.assignments > summary.trains
-    encounters = plan.described(plan.leading(MAX_ENCOUNTERS, _OF_A_SERIES), names).to_dicts()
+    encounters = _encounters(plan, names)
     outcome = _outcome(plan, selection, names) if selection else None
 
     peaks, span_ms = peak_loads(tables, plan.held)
     resources = _ranked(tables, plan.conflicts, peaks)
     busiest = resources.sort("peak_load", "allocation_count", descending=True, maintain_order=True)
     loaded = busiest["resource"].head(_LOAD_ROWS)
-    load, step_ms = load_by_step(
-        tables, plan.held.filter(pl.col("resource").is_in(loaded.implode()))
-    )
+    is_loaded = pl.col("resource").is_in(loaded.implode())
+    load, step_ms = load_by_step(tables, plan.held.filter(is_loaded))
     # Whatever the page links to comes first.
     met_first = plan.leading(20, of_a_series=1)["first_resource"]
-    order = pl.concat(
-        [met_first[:1], loaded[:_BOTTLENECKS], met_first, loaded, resources["resource"]]
-    ).unique(maintain_order=True)
+    linked = [met_first[:1], loaded[:_BOTTLENECKS], met_first, loaded]
+    order = pl.concat([*linked, resources["resource"]]).unique(maintain_order=True)
     listed = resources.filter(pl.col("resource").is_in(order.head(MAX_LISTED).implode()))
 
-    drawings = Drawings(plan, selection, names)
-    schemas = drawings.schemas(resources, order.head(MAX_SCHEMAS), has_marks=has_choices)
+    reviews = [selection, plan] if selection else [plan]
+    drawn = order.head(MAX_SCHEMAS).to_frame("resource")
+    drawn = drawn.join(resources, on="resource", maintain_order="left")
+    schemas = draw_schemas(plan, drawn, reviews[0].chosen if has_choices else None, names)
     remaining, moves = (outcome["remaining"], outcome["moves"]) if outcome else ([], [])
     data = {
-        "resources": listed.with_columns(name=_names_if_other(listed["resource"], names)).rows(),
+        "resources": [(*row, _name_if_other(row[0], names)) for row in listed.rows()],
         "schemas": list(schemas.items()),
-        "schemaSpec": schema.chart(tables, (0, 1), 1, 1, 1, "", has_marks=has_choices).to_dict(),
-        "diagrams": drawings.diagrams([remaining, encounters, moves]),
+        "schemaSpec": schema.chart(tables, Frame(), has_marks=has_choices).to_dict(),
+        "diagrams": draw_diagrams(reviews, [remaining, encounters, moves], names),
         "diagramSpec": diagram.chart(tables, [0, 1], 1, "", []).to_dict(),
         "loadSpec": load_chart(tables, load, step_ms, loaded.to_list(), names),
     }
     longest = plan.conflicts.sort("duration_ms", descending=True, maintain_order=True)
     unusable = tables.scan("assignments").filter(~pl.col("is_usable")).head(_UNUSABLE).collect()
+    marks = "selected" if selection else "planned"
     return {
-        "summary": summary,
-        "has_choices": has_choices,
         "plan": plan,
         "encounters": encounters,
         "outcome": outcome,
@@ -103,30 +115,14 @@ def _contents(
         "unusable": unusable.to_dicts(),
         "listed_count": len(listed),
         "schema_count": len(schemas),
-        "schema_key": schema.key(
-            has_marks=has_choices, marks="selected" if selection else "planned"
-        ),
+        "schema_key": schema.key(has_marks=has_choices, marks=marks),
         "diagram_key": diagram.key(has_plan=selection is not None),
         "data": data,
     }
 
 
-def _render(tables: Tables, names: Names, **values: Any) -> str:
-    assets = files(__package__)
-    environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
-    )
-    environment.filters |= {"n": "{:,}".format, "time": names.time, "duration": format_ms}
-    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "ensure_ascii": False}
-    return environment.from_string((assets / "report.html").read_text("utf-8")).render(
-        tables=tables,
-        names=names,
-        recurrence=recurrence,
-        degrading=DEGRADING,
-        style=(assets / "report.css").read_text("utf-8"),
-        script=(assets / "report.js").read_text("utf-8"),
-        **values,
-    )
+def _encounters(review: Review, names: Names) -> list[Encounter]:
+    return review.described(review.leading(MAX_ENCOUNTERS, _OF_A_SERIES), names).to_dicts()
 
 
 def _outcome(plan: Review, selection: Review, names: Names) -> dict[str, Any]:
@@ -138,9 +134,7 @@ def _outcome(plan: Review, selection: Review, names: Names) -> dict[str, Any]:
     shifts_ms = moved["shift_ms"].abs()
     return {
         "after": selection,
-        "remaining": selection.described(
-            selection.leading(MAX_ENCOUNTERS, _OF_A_SERIES), names
-        ).to_dicts(),
+        "remaining": _encounters(selection, names),
         "moves": moved.head(MAX_MOVES).to_dicts(),
         "moved_count": len(moved),
         "shifted_ms": int(shifts_ms.sum()),
@@ -156,22 +150,15 @@ def _outcome(plan: Review, selection: Review, names: Names) -> dict[str, Any]:
 
 def _ranked(tables: Tables, met: pl.DataFrame, peaks: pl.DataFrame) -> pl.DataFrame:
     """The resources, those with most conflicts as planned first."""
+    counts = ("allocation_count", "clique_count", "largest_clique")
     return (
         tables.resources.join(met.group_by("resource").len("conflicts"), on="resource", how="left")
         .join(peaks, on="resource", how="left")
-        .select(
-            "resource",
-            pl.col("conflicts", "peak_load").fill_null(0),
-            "allocation_count",
-            "clique_count",
-            "largest_clique",
-        )
+        .select("resource", pl.col("conflicts", "peak_load").fill_null(0), *counts)
         .sort("conflicts", "peak_load", "resource", descending=[True, True, False])
     )
 
 
-def _names_if_other(resources: pl.Series, names: Names) -> pl.Series:
-    called = (names.resource(resource).name for resource in resources)
-    return pl.Series(
-        [n if n != r else None for n, r in zip(called, resources, strict=True)], dtype=pl.String
-    )
+def _name_if_other(resource: str, names: Names) -> str | None:
+    name = names.resource(resource).name
+    return name if name != resource else None
