@@ -33,21 +33,18 @@ class Backfill:
 
     def as_json(self) -> dict[str, Any]:
         days: dict[date, Any] = {day: outcome.as_json() for day, outcome in self.outcomes.items()}
-        days |= {
-            day: {"status": "failed", "error": message_of(e)} for day, e in self.errors.items()
-        }
+        for day, error in self.errors.items():
+            days[day] = {"status": "failed", "error": message_of(error)}
         days |= {day: {"status": "untried"} for day in self.untried}
         return {"days": {day.isoformat(): days[day] for day in sorted(days)}}
 
     def as_text(self) -> str:
         lines = {day: _line(outcome) for day, outcome in self.outcomes.items()}
         lines |= {day: "FAILED: " + message_of(error) for day, error in self.errors.items()}
-        rest = (
-            f"{counted(len(self.untried), 'later day')} not tried, as the fault is not the day's."
-        )
-        return joined(
-            "\n", [f"{day} " + lines[day] for day in sorted(lines)] + [rest] * bool(self.untried)
-        )
+        told = [f"{day} " + lines[day] for day in sorted(lines)]
+        if count := len(self.untried):
+            told.append(f"{counted(count, 'later day')} not tried, as the fault is not the day's.")
+        return joined("\n", told)
 
 
 def days_between(first: date | str, last: date | str) -> list[date]:
@@ -67,11 +64,9 @@ def naming_the_range() -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        parts = parts_of(message_of(error))
         the_range = naming("{first} and {last}")
-        raise InputError(
-            Message(*(the_range if p == Setting("date") else p for p in parts))
-        ) from None
+        parts = (the_range if p == Setting("date") else p for p in parts_of(message_of(error)))
+        raise InputError(Message(*parts)) from None
 
 
 def fill(days: list[date], publish_day: Callable[[date], Outcome]) -> Backfill:

@@ -10,24 +10,16 @@ from prefect.client.schemas.objects import State
 from prefect.states import Completed
 from railcliques.flows.backfill import Backfill, days_between, fill
 from railcliques.flows.cli.terminal import progress_to
+from railcliques.flows.inputs.stock import Stock
 from railcliques.flows.orchestration import history
-from railcliques.flows.orchestration.failures import failed
+from railcliques.flows.orchestration.failures import BackfillError, failed, result_of
 from railcliques.flows.orchestration.form import GivenSettings, over_the_deployments
-from railcliques.flows.orchestration.history import HeldBackError
 from railcliques.flows.orchestration.outcome import Outcome
 from railcliques.flows.orchestration.tasks import prefect_tasks
 from railcliques.flows.publish import publish
 from railcliques.flows.settings import NIGHTLY_DEFAULTS, load_settings
 from railcliques.flows.store.locations import absolute, expanded, expected_faults
 from railcliques.transforms.core.messages import as_field, spelt
-
-
-class BackfillError(Exception):
-    """Some days failed or were held back; the others are published."""
-
-    def __init__(self, done: Backfill) -> None:
-        super().__init__(done)
-        self.done = done
 
 
 @flow(name="railcliques", persist_result=False)
@@ -67,16 +59,7 @@ def backfill_days(
         days = days_between(first, last)
     except expected_faults() as error:
         return failed(error)
-
-    def publish_day(day: date) -> Outcome:
-        try:
-            outcome = _one_day(inputs, out, day, config, settings)
-        except HeldBackError as held:
-            return held.outcome
-        assert isinstance(outcome, Outcome)  # Prefect raises what a failed state holds
-        return outcome
-
-    done = fill(days, publish_day)
+    done = fill(days, lambda day: result_of(_one_day, inputs, out, day, config, settings))
     if not done.is_whole:
         return failed(BackfillError(done), message=done.as_text())
     return Completed(message=spelt(done.as_text(), as_field), data=done)
@@ -97,7 +80,11 @@ def _publish(
     defaults: Mapping[str, Any],
     day: date | None = None,
 ) -> State[Any]:
-    out, settings = expanded(out), None
+    inputs, out, settings = list(map(expanded, inputs)), expanded(out), None
+
+    def name_by_its_date(stock: Stock) -> None:
+        history.name_run(network, stock.settings.date or first_day)
+
     try:
         try:
             settings = load_settings(config, over_the_deployments(given), defaults)
@@ -107,16 +94,9 @@ def _publish(
             first_day = day or (settings and settings.date) or datetime.now(UTC).date()
             history.name_run(network, first_day)
         if settings.dask:  # workers have other working folders
-            inputs = [absolute(expanded(place)) for place in inputs]
+            inputs = list(map(absolute, inputs))
         with progress_to(_ToFlowRun()), prefect_tasks(settings) as tasks:
-            outcome = publish(
-                inputs,
-                out,
-                settings,
-                tasks,
-                day=day,
-                on_stock=lambda stock: history.name_run(network, stock.settings.date or first_day),
-            )
+            outcome = publish(inputs, out, settings, tasks, day, name_by_its_date)
     except expected_faults() as error:
         return failed(error)
     history.record(outcome, out, settings, after=tasks.last_stage)

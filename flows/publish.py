@@ -15,26 +15,12 @@ from railcliques.flows.inputs import alerts, guards
 from railcliques.flows.inputs.downloads import download_all
 from railcliques.flows.inputs.identity import fingerprint, product_version, work_key
 from railcliques.flows.inputs.listing import Listing, list_inputs
-from railcliques.flows.inputs.stock import (
-    Stock,
-    checksum_setting_files,
-    ingest,
-    refuse_changed,
-    take_stock,
-)
+from railcliques.flows.inputs.stock import Stock, ingest, refuse_changed_settings, take_stock
 from railcliques.flows.orchestration.outcome import Outcome
 from railcliques.flows.orchestration.steps import DISK_FULL, Executor, StepRunner, retrying
 from railcliques.flows.settings import RunSettings
 from railcliques.flows.store import gate
-from railcliques.flows.store.locations import (
-    absolute,
-    expanded,
-    files_under,
-    is_remote,
-    locate,
-    remove_tree,
-    write_whole,
-)
+from railcliques.flows.store.locations import absolute, files_under, remove_tree, write_whole
 from railcliques.flows.store.manifest import MANIFEST, Manifest, NewerFormatError
 from railcliques.flows.store.output import Output
 from railcliques.flows.store.published import Run, open_run, scan_tables
@@ -63,12 +49,11 @@ def publish(
     out: str,
     settings: RunSettings,
     execute: Executor,
-    *,
     day: date | None = None,
     on_stock: Callable[[Stock], None] = lambda stock: None,
 ) -> Outcome:
     """With a `day`, the run goes to that day's own folder, and `latest` stays where it is."""
-    whole = output = Output(locate(expanded(out)))
+    whole = output = Output(out)
     if day:
         output = whole.day(day)
         # Past deliveries are meant to be old.
@@ -76,7 +61,7 @@ def publish(
         settings = settings.model_copy(update={"date": day} | unguarded)
     with output.locked():
         last = retrying(partial(_last_run, output), "opening the output")
-        listing = _ready_inputs([expanded(place) for place in inputs], whole, settings)
+        listing = _ready_inputs(inputs, whole, settings)
         stock = retrying(partial(take_stock, listing, settings), "reading the inputs")
         if day and not stock.has_calendar:
             raise InputError("No input has a calendar, so it has no days to fill. Use `run`.")
@@ -97,26 +82,18 @@ def publish(
     return replace(outcome, messages=messages, tonight=tonight)
 
 
-def _ready_inputs(inputs: list[str], output: Output, settings: RunSettings) -> Listing:
+def _ready_inputs(inputs: Sequence[str], output: Output, settings: RunSettings) -> Listing:
     downloads = download_all(inputs, output.root, settings)
 
     def list_now() -> Listing:
         ignored = [absolute(output.root), *map(absolute, settings.files().values())]
-        if any(_is_same(place, output.root) for place in inputs if place not in downloads):
+        if any(output.is_at(place) for place in inputs if place not in downloads):
             ignored += output.own_places()
         return list_inputs(inputs, ignored, downloads)
 
-    listing = guards.settled_listing(
-        partial(retrying, list_now, "listing the inputs"), settings.settle
-    )
+    listing = guards.settled_listing(list_now, settings.settle)
     guards.refuse_unfinished(listing)
     return listing
-
-
-def _is_same(place: str, folder: Path) -> bool:
-    if is_remote(place) or is_remote(folder):
-        return place.rstrip("/") == str(folder).rstrip("/")
-    return Path(place).resolve() == folder.resolve()
 
 
 def _tidy(output: Output, keep: int | None) -> list[str]:
@@ -157,9 +134,7 @@ def _build_and_shelve(stock: Stock, output: Output, last: Run | None, execute: E
         raise
 
     messages = [f"Resumed: {runner.resumed} steps were done already."] * bool(runner.resumed)
-    objections = (
-        gate.objections(manifest.summary, last.manifest.summary, settings.max_drop) if last else []
-    )
+    objections = gate.objections(manifest, last.manifest, settings.max_drop) if last else []
     write_whole(work / "shelving", b"", is_durable=False)
     write_whole(work / "tables" / MANIFEST, f"{manifest.model_dump_json(indent=2)}\n".encode())
     twins = output.held_with(manifest.fingerprint)
@@ -175,11 +150,7 @@ def _build_and_shelve(stock: Stock, output: Output, last: Run | None, execute: E
 
 
 def _build(
-    stock: Stock,
-    output: Output,
-    work: Path,
-    runner: StepRunner,
-    last: Run | None,
+    stock: Stock, output: Output, work: Path, runner: StepRunner, last: Run | None
 ) -> Manifest:
     """Fill `work/tables` with everything but the manifest."""
     began, settings, staged = time.monotonic(), stock.settings, work / "tables"
@@ -187,7 +158,7 @@ def _build(
     job = Job(FolderWorkspace(absolute(work)), settings.for_tables(), stock.touching, budget)
     tally = Tally(job, runner)
     clock = build_tables(tally, ingest, stock.deliveries)
-    refuse_changed(stock.setting_files, checksum_setting_files(settings))
+    refuse_changed_settings(stock)
     scans = scan_tables(staged, list(files_under(staged)))
     tables = Tables(scans, stock.touching, settings.period_ms, clock)
     _check_stored(tables, tally.row_counts)

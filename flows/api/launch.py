@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 from railcliques.flows.inputs.addresses import shown_names
 from railcliques.flows.orchestration.server import prefect_server
 from railcliques.flows.settings import RunSettings, load_settings
+from railcliques.flows.store.locations import expanded
 from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.core.messages import naming
 
@@ -41,16 +42,10 @@ def run(
     if not use_prefect:
         return _publish_here(places, out, chosen)
     with prefect_server(meanwhile=partial(_get_ready, chosen)):
-        from railcliques.flows.orchestration.history import HeldBackError
-        from railcliques.flows.orchestration.outcome import Outcome
+        from railcliques.flows.orchestration.failures import result_of
         from railcliques.flows.prefect_flows import publish_cliques
 
-        try:
-            outcome = publish_cliques(places, str(out), settings=_as_parameter(chosen))
-        except HeldBackError as held:
-            return held.outcome
-    assert isinstance(outcome, Outcome)  # Prefect raises what a failed state holds
-    return outcome
+        return result_of(publish_cliques, places, str(out), settings=_as_parameter(chosen))
 
 
 def backfill(
@@ -64,22 +59,18 @@ def backfill(
     **settings: Any,
 ) -> "Backfill":
     """Do what `railcliques backfill` does. The result holds each day's outcome or error."""
-    from railcliques.flows.backfill import Backfill, days_between, fill
+    from railcliques.flows.backfill import days_between, fill
 
     places, chosen = _checked(inputs, config, use_prefect, settings)
     days = days_between(first, last)
-    first, last = days[0], days[-1]
     if not use_prefect:
         return fill(days, partial(_publish_here, places, out, chosen))
     with prefect_server(meanwhile=partial(_get_ready, chosen)):
-        from railcliques.flows.prefect_flows import BackfillError, backfill_days
+        from railcliques.flows.orchestration.failures import result_of
+        from railcliques.flows.prefect_flows import backfill_days
 
-        try:
-            done = backfill_days(places, str(out), first, last, settings=_as_parameter(chosen))
-        except BackfillError as error:
-            return error.done
-    assert isinstance(done, Backfill)
-    return done
+        parameters = places, str(out), days[0], days[-1]
+        return result_of(backfill_days, *parameters, settings=_as_parameter(chosen))
 
 
 def _publish_here(
@@ -88,7 +79,7 @@ def _publish_here(
     from railcliques.flows.orchestration.steps import execute_here
     from railcliques.flows.publish import publish
 
-    return publish(places, str(out), settings, execute_here, day=day)
+    return publish(places, expanded(out), settings, execute_here, day)
 
 
 def _get_ready(settings: RunSettings) -> None:
@@ -103,7 +94,8 @@ def _checked(
     inputs: Inputs, config: str | Path | None, use_prefect: bool, given: dict[str, Any]
 ) -> tuple[list[str], RunSettings]:
     """Before Prefect records the parameters, which must hold no password."""
-    places = [os.fspath(p) for p in ([inputs] if isinstance(inputs, str | Path) else inputs)]
+    listed = [inputs] if isinstance(inputs, str | Path) else inputs
+    places = [expanded(os.fspath(place)) for place in listed]
     shown_names(places)
     settings = load_settings(config, given)
     if settings.dask and not use_prefect:

@@ -3,6 +3,7 @@
 import argparse
 import copy
 import re
+from functools import partial
 from typing import Any
 
 _EVERYDAY = (
@@ -14,7 +15,8 @@ _EVERYDAY = (
 
 class Parser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
-        super().__init__(**options, formatter_class=_Formatter, allow_abbrev=False)
+        formatter = partial(argparse.RawDescriptionHelpFormatter, max_help_position=28)
+        super().__init__(**options, formatter_class=formatter, allow_abbrev=False)
         self.add_argument("--help-all", action=_HelpAll, nargs=0, help="show every option")
         # So that `--shifts -2m:10m:30s` works with a space too.
         self._negative_number_matcher = re.compile(r"^-\d")
@@ -34,8 +36,3 @@ class _HelpAll(argparse.Action):
     def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
         print(argparse.ArgumentParser.format_help(parser), end="")
         parser.exit()
-
-
-class _Formatter(argparse.RawDescriptionHelpFormatter):
-    def __init__(self, prog: str) -> None:
-        super().__init__(prog, max_help_position=28)

@@ -2,7 +2,10 @@
 
 import logging
 from argparse import Namespace
+from collections.abc import Callable
 from datetime import timedelta
+from functools import partial
+from typing import TypeVar
 
 from railcliques.flows.api import launch
 from railcliques.flows.cli.options import given_settings
@@ -14,33 +17,17 @@ from railcliques.flows.store.locations import absolute, locate
 from railcliques.transforms.core.durations import parse_duration
 from railcliques.transforms.core.errors import InputError
 
+_Result = TypeVar("_Result")
+
 
 def run(arguments: Namespace) -> int:
-    if not arguments.no_prefect:
-        _say_things_once()
-    outcome = launch.run(
-        arguments.inputs,
-        arguments.out,
-        config=arguments.config,
-        use_prefect=not arguments.no_prefect,
-        **given_settings(arguments),
-    )
+    outcome = _launch(launch.run, arguments)
     show(outcome.as_text(), outcome.as_json(), as_json=arguments.json)
     return NO if outcome.status == "held" else DONE
 
 
 def backfill(arguments: Namespace) -> int:
-    if not arguments.no_prefect:
-        _say_things_once()
-    done = launch.backfill(
-        arguments.inputs,
-        arguments.out,
-        arguments.first,
-        arguments.last,
-        config=arguments.config,
-        use_prefect=not arguments.no_prefect,
-        **given_settings(arguments),
-    )
+    done = _launch(partial(launch.backfill, first=arguments.first, last=arguments.last), arguments)
     show(done.as_text(), done.as_json(), as_json=arguments.json)
     if done.errors:
         are_bad_input = all(isinstance(error, InputError) for error in done.errors.values())
@@ -80,11 +67,8 @@ def alerts(arguments: Namespace) -> int:
         else:
             block_id = automations.webhook_block(arguments.webhook)
         names = automations.install(block_id, longest, every)
-    show(
-        "\n  ".join(["Prefect now alerts on:", *names]),
-        {"automations": names},
-        as_json=arguments.json,
-    )
+    text = "\n  ".join(["Prefect now alerts on:", *names])
+    show(text, {"automations": names}, as_json=arguments.json)
     return DONE
 
 
@@ -106,9 +90,12 @@ def _span(text: str, flag: str) -> timedelta:
     return span
 
 
-def _say_things_once() -> None:
-    """The command prints the progress, the summary and the failure of its own flow run itself."""
-    import prefect.main  # noqa: F401  # sets up its logging
+def _launch(start: Callable[..., _Result], arguments: Namespace) -> _Result:
+    if use_prefect := not arguments.no_prefect:
+        import prefect.main  # noqa: F401  # sets up its logging
 
-    for name in ("prefect.flow_runs", "prefect.task_runs"):
-        logging.getLogger(name).propagate = False
+        # The command prints the progress, the summary and the failure of its flow run itself.
+        for name in ("prefect.flow_runs", "prefect.task_runs"):
+            logging.getLogger(name).propagate = False
+    options = {"config": arguments.config, "use_prefect": use_prefect, **given_settings(arguments)}
+    return start(arguments.inputs, arguments.out, **options)

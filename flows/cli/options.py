@@ -48,11 +48,7 @@ def _option(name: str, field: FieldInfo) -> dict[str, Any]:
         metavar = "OURS=YOURS" if name == "columns" else "HOST=PLACE"
         return option | {"action": "append", "type": partial(_pair, metavar), "metavar": metavar}
     if get_origin(kind) is tuple:
-        return option | {
-            "action": "append",
-            "metavar": "VALUE",
-            "help": f"{option['help']}; repeatable",
-        }
+        return {"action": "append", "metavar": "VALUE", "help": f"{option['help']}; repeatable"}
     choices = [c for t in (kind, *get_args(kind)) if get_origin(t) is Literal for c in get_args(t)]
     return option | {"metavar": "|".join(choices) or name.split("_")[-1].upper()}
 

@@ -8,19 +8,16 @@ from pathlib import Path
 from railcliques.flows.api.given import check_tables
 from railcliques.flows.cli.terminal import DONE, show
 from railcliques.flows.store.locations import replacing
-from railcliques.flows.store.published import Run, open_run
+from railcliques.flows.store.published import open_run
 from railcliques.flows.store.targets import checked_target
-from railcliques.transforms.core.durations import parse_duration, to_ms
 from railcliques.transforms.core.errors import InputError, counted, first_few
 from railcliques.transforms.results.conflicts import check
 from railcliques.transforms.results.names import Names
 from railcliques.transforms.results.selection import one_for_each_train
 from railcliques.transforms.results.writers.csv import timetable_table
-from railcliques.transforms.results.writers.gtfs import ReadBack, gtfs_files
+from railcliques.transforms.results.writers.gtfs import gtfs_files
 
 log = logging.getLogger("railcliques")
-
-_RAIL = 2
 
 
 def timetable(arguments: Namespace) -> int:
@@ -35,7 +32,8 @@ def timetable(arguments: Namespace) -> int:
         if path.suffix.lower() == ".csv":
             timetable_table(real, chosen).write_csv(temporary, include_bom=True)
         else:
-            files, warnings = gtfs_files(real, chosen, _read_back(run))
+            track_column = run.manifest.track_column
+            files, warnings = gtfs_files(real, chosen, run.manifest.settings, track_column)
             with zipfile.ZipFile(temporary, "w") as archive:
                 for name, rows in files.items():
                     archive.writestr(zipfile.ZipInfo(name), rows.write_csv(), zipfile.ZIP_DEFLATED)
@@ -54,10 +52,3 @@ def timetable(arguments: Namespace) -> int:
     data = {"path": str(path), "trains": len(chosen), "dropped": dropped, "warnings": warnings}
     show(f"Wrote {counted(len(chosen), 'train')} to {path}", data, as_json=arguments.json)
     return DONE
-
-
-def _read_back(run: Run) -> ReadBack:
-    settings, track_column = run.manifest.settings, run.manifest.track_column
-    route_type = (settings.get("route_types") or [_RAIL])[0]
-    max_turn_ms = to_ms(parse_duration(settings["max_turn"]))
-    return ReadBack(route_type, track_column, max_turn_ms, bool(settings["headway"]))

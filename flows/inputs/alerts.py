@@ -7,7 +7,7 @@ from pathlib import PurePosixPath
 from railcliques.flows.inputs.listing import Listing
 from railcliques.flows.inputs.stock import Delivery, Stock
 from railcliques.flows.store.manifest import Manifest
-from railcliques.transforms.core.durations import format_ms, to_ms
+from railcliques.transforms.core.durations import UNIT_MS, format_ms, to_ms
 from railcliques.transforms.core.errors import counted
 from railcliques.transforms.readers.registry import FORMATS
 
@@ -18,7 +18,6 @@ def stale_feeds(stock: Stock, listing: Listing) -> list[str]:
     """Each feed is judged alone, since a fresh one must not hide one that has stopped."""
     if (limit := stock.settings.stale_after) is None:
         return []
-    places = {download.name: place for place, download in listing.downloads.items()}
     same_as = {name: names[-1] for names in stock.repeats.read_together for name in names}
     newest: dict[str, tuple[float, str]] = {}
     for delivery in stock.deliveries:
@@ -26,16 +25,16 @@ def stale_feeds(stock: Stock, listing: Listing) -> list[str]:
         kind = FORMATS[delivery.source.format]
         feed = kind.name if kind.shares_names else same_as.get(name, name)
         for file in _timetable_files(delivery):
-            seen = (listing.delivered_at(places.get(file, file)), delivery.folder or file)
+            seen = (listing.delivered_at(file), delivery.folder or file)
             newest[feed] = max(seen, newest.get(feed, seen))
         if successor := stock.repeats.successors.get(name):
             newest[feed] = max(newest[feed], (successor.delivered_at, successor.name))
-    ages = {name: timedelta(minutes=(time.time() - at) // 60) for at, name in newest.values()}
+    ages_s = {name: time.time() - delivered_at for delivered_at, name in newest.values()}
     return [
-        f"STALE INPUT: the newest export is {format_ms(to_ms(ages[name]))} old, past the limit of "
-        f"{format_ms(to_ms(limit))}: {name}. Check the system that delivers it."
-        for at, name in newest.values()
-        if time.time() - at > limit.total_seconds()
+        f"STALE INPUT: the newest export is {format_ms(int(age_s // 60) * UNIT_MS['m'])} old, past "
+        f"the limit of {format_ms(to_ms(limit))}: {name}. Check the system that delivers it."
+        for name, age_s in ages_s.items()
+        if age_s > limit.total_seconds()
     ]
 
 

@@ -2,7 +2,6 @@
 
 import hashlib
 import re
-import shutil
 import time
 from collections.abc import Sequence
 from contextlib import suppress
@@ -10,22 +9,13 @@ from email.utils import parsedate_to_datetime
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryFile
-from typing import Any, BinaryIO
 from urllib.parse import unquote, urlsplit
 
 from pydantic import BaseModel, ValidationError
 from railcliques.flows.inputs.addresses import shown_names
 from railcliques.flows.orchestration.steps import retrying
 from railcliques.flows.settings import RunSettings
-from railcliques.flows.store.locations import (
-    absolute,
-    children,
-    is_remote,
-    locate,
-    remove_tree,
-    replacing,
-    write_whole,
-)
+from railcliques.flows.store.locations import absolute, children, remove_tree, write_whole
 from railcliques.transforms.core.errors import InputError, OutOfReachError, message_of
 
 _FOLDER, _RECORD = ".downloads", ".record.json"
@@ -49,7 +39,7 @@ def download_all(places: Sequence[str], out: Path, settings: RunSettings) -> dic
     """An up-to-date copy for each web address among the places."""
     copies = {}
     for url, name in shown_names(places).items():
-        folder = out / _FOLDER / _sha256(name)[:16]
+        folder = out / _FOLDER / hashlib.sha256(name.encode(errors="replace")).hexdigest()[:16]
         try:
             copies[url] = retrying(partial(_refresh, url, name, folder, settings), name)
         except InputError as error:
@@ -63,19 +53,22 @@ def download_all(places: Sequence[str], out: Path, settings: RunSettings) -> dic
 
 
 def _refresh(url: str, name: str, folder: Path, settings: RunSettings) -> Download:
-    from railcliques.flows.inputs.web import Validators, download  # most runs need no HTTP client
+    from railcliques.flows.inputs.web import Version, download  # most runs need no HTTP client
 
     copy, last, now = folder / _file_name(url), _recorded(folder), time.time()
-    known = Validators("", {})
+    known = Version("", {})
     if last and _content_of(copy) == last.sha256:
-        known = Validators(last.url_sha256, last.conditions)
+        known = Version(last.url_sha256, last.conditions)
     with TemporaryFile() as received:
         answer = download(url, known, received, settings)
         if answer is None:
             assert last  # only a condition is answered so
             record = last.model_copy(update={"asked_at": now, "place": absolute(copy)})
         else:
-            sha256 = _store(received, copy)
+            received.seek(0)
+            sha256 = hashlib.file_digest(received, "sha256").hexdigest()
+            if sha256 != _content_of(copy):  # else it stays in place, as another run may be reading
+                write_whole(copy, received, is_durable=False)
             # A server that states no time has delivered when the content changed.
             delivered_at = last.delivered_at if last and last.sha256 == sha256 else now
             with suppress(ValueError):
@@ -83,9 +76,9 @@ def _refresh(url: str, name: str, folder: Path, settings: RunSettings) -> Downlo
             record = Download(
                 name=name,
                 place=absolute(copy),
-                url_sha256=answer.validators.url_sha256,
+                url_sha256=answer.url_sha256,
                 sha256=sha256,
-                conditions=answer.validators.headers,
+                conditions=answer.conditions,
                 delivered_at=delivered_at,
                 asked_at=now,
             )
@@ -100,31 +93,10 @@ def _file_name(url: str) -> str:
     return re.sub(r"[^\w.-]", "_", last)[-60:].lstrip(".") or "export"
 
 
-def _store(received: BinaryIO, copy: Path) -> str:
-    """Returns the checksum. The same content stays in place, since another run may be reading."""
-    received.seek(0)
-    sha256 = _checksum(received)
-    if sha256 == _content_of(copy):
-        return sha256
-    received.seek(0)
-    if is_remote(copy):  # an object appears whole
-        with copy.open("wb") as target:
-            shutil.copyfileobj(received, target)
-    else:
-        copy.parent.mkdir(parents=True, exist_ok=True)
-        with replacing(copy) as temporary, temporary.open("wb") as target:
-            shutil.copyfileobj(received, target)
-    return sha256
-
-
 def _content_of(copy: Path) -> str | None:
     with suppress(FileNotFoundError), copy.open("rb") as stream:
-        return _checksum(stream)
+        return hashlib.file_digest(stream, "sha256").hexdigest()
     return None
-
-
-def _checksum(stream: Any) -> str:
-    return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
 def _recorded(folder: Path) -> Download | None:
@@ -134,10 +106,6 @@ def _recorded(folder: Path) -> Download | None:
 
 
 def _remove_unused(downloads: Path) -> None:
-    for folder in children(locate(downloads)):
+    for folder in children(downloads):
         if (record := _recorded(folder)) and record.asked_at < time.time() - _UNUSED_FOR_S:
             remove_tree(folder)
-
-
-def _sha256(text: str) -> str:
-    return hashlib.sha256(text.encode(errors="replace")).hexdigest()

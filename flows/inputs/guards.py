@@ -7,6 +7,7 @@ from datetime import timedelta
 from pathlib import Path
 
 from railcliques.flows.inputs.listing import Listing
+from railcliques.flows.orchestration.steps import retrying
 from railcliques.flows.store.locations import is_remote
 from railcliques.transforms.core.errors import InputError
 
@@ -23,9 +24,8 @@ def settled_listing(list_now: Callable[[], Listing], settle: timedelta | None) -
     deadline = time.monotonic() + _PATIENCE * settle_s
     quiet_before = None
     while True:
-        listing = list_now()
-        copied = (file for file in listing.files if file not in listing.downloads)
-        local = [Path(file) for file in copied if not is_remote(file)]
+        listing = retrying(list_now, "listing the inputs")
+        local = [Path(file) for file in listing.files if not is_remote(file)]
         if not settle_s or not local:
             return listing
         try:

@@ -8,7 +8,7 @@ from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path, PurePosixPath
 
-from railcliques.flows.inputs.stock import Stock
+from railcliques.flows.inputs.stock import Delivery, Stock
 from railcliques.transforms.readers.registry import FORMATS
 
 from railcliques import flows, transforms
@@ -32,25 +32,10 @@ def fingerprint(stock: Stock) -> str:
     """Content decides. A file's name counts only where it can reach a table."""
     settings = stock.settings
     named = settings.for_tables().model_dump(mode="json", exclude=set(settings.files()))
-    exports = [
-        (
-            delivery.source.format,
-            delivery.source.prefixes.train,
-            [file.sha256 for file in delivery.files],
-            _names(
-                [file.path for file in delivery.files][
-                    FORMATS[delivery.source.format].telling_names
-                ]
-            ),
-            # A folder `a=b` holds a table's column.
-            [part for f in delivery.files for part in Path(f.path).parent.parts if "=" in part],
-        )
-        for delivery in stock.deliveries
-    ]
+    exports = [_telling_parts(delivery) for delivery in stock.deliveries]
     extras = [(file.format, file.sha256) for file in stock.setting_files]
-    return _digest(
-        product_version(), named | {"touching": stock.touching}, exports, extras, settings.report
-    )
+    rules = named | {"touching": stock.touching}
+    return _digest(product_version(), rules, exports, extras, settings.report)
 
 
 def work_key(stock: Stock) -> str:
@@ -58,6 +43,14 @@ def work_key(stock: Stock) -> str:
     paths = [file.path for file in stock.files]
     settings = stock.settings
     return _digest(fingerprint(stock), paths, settings.memory, settings.partitions, _boot())[:16]
+
+
+def _telling_parts(delivery: Delivery) -> tuple[object, ...]:
+    source, paths = delivery.source, [file.path for file in delivery.files]
+    names = _names(paths[FORMATS[source.format].telling_names])
+    # A folder `a=b` holds a table's column.
+    columns = [part for path in paths for part in Path(path).parent.parts if "=" in part]
+    return source.format, source.prefixes.train, [f.sha256 for f in delivery.files], names, columns
 
 
 def _names(paths: list[str]) -> list[str]:

@@ -16,16 +16,16 @@ _NOT_DATA = (".md", ".pdf", ".html", ".png", ".svg", ".toml", ".log", ".md5", ".
 @dataclass(frozen=True)
 class Listing:
     by_input: dict[str, list[str]]
-    """For each file or folder that the user named, the places of its files, in order."""
+    """For each file or folder that the user named, its files, in order."""
     skipped: list[str]
     """The names of files that hold no timetable, for the summary."""
     ignored: Sequence[str]
     downloads: dict[str, Download]
-    """By the place of the copy."""
+    """By their names, which stand for them among the files."""
 
-    def delivered_at(self, place: str) -> float:
-        download = self.downloads.get(place)
-        return download.delivered_at if download else locate(place).stat().st_mtime
+    def delivered_at(self, file: str) -> float:
+        download = self.downloads.get(file)
+        return download.delivered_at if download else locate(file).stat().st_mtime
 
     @property
     def files(self) -> list[str]:
@@ -38,9 +38,12 @@ def list_inputs(
     """Folders are read at every depth, but for clutter and the `ignored` files and folders."""
     if not inputs:
         raise InputError("No input. Name at least one file or folder.")
-    listing = Listing({}, [], ignored, {copy.place: copy for copy in downloads.values()})
+    listing = Listing({}, [], ignored, {copy.name: copy for copy in downloads.values()})
     for given in inputs:
-        place = locate(downloads[given].place if given in downloads else given)
+        if copy := downloads.get(given):
+            listing.by_input[copy.name] = [copy.name]
+            continue
+        place = locate(given)
         if not place.exists():
             kind = "object or folder" if is_remote(place) else "file or folder"
             raise InputError(f"{place}: no such {kind}. Check the path.")

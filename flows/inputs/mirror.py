@@ -1,11 +1,12 @@
 """Local copies of remote inputs, since readers take paths. Messages still name the originals."""
 
 import hashlib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any, TypeVar
 
 import polars as pl
 from railcliques.flows.store.locations import TEMPORARY_PREFIX, is_remote, locate
@@ -16,31 +17,29 @@ from railcliques.transforms.core.messages import reworded
 from railcliques.transforms.readers.format import Reading
 from railcliques.transforms.timetable.schedule import Schedule
 
+_Read = TypeVar("_Read", Batch, Schedule)
+
 
 @dataclass(frozen=True)
 class Mirror:
     folder: Path
-    urls: Mapping[str, str]
-    """For the place of each downloaded copy, the address that it came from."""
+    copies: Mapping[str, str]
+    """Where each download is stored, by its name."""
 
-    def place(self, original: str) -> str:
-        """Where a file is stored, which for a download is not what it is called."""
-        return next((place for place, url in self.urls.items() if url == original), original)
-
-    def path(self, place: str) -> Path:
+    def path(self, name: str) -> Path:
         """Where a file or folder is on this machine, or will be once fetched."""
-        if not is_remote(place):
+        if not is_remote(place := self.copies.get(name, name)):
             return Path(place)
         local = self.folder / place.removeprefix("s3://")
         if not local.resolve().is_relative_to(self.folder):
             raise InputError(f"{place}: a name with `..` cannot be read. Rename it.")
         return local
 
-    def fetch(self, file: str) -> Path:
-        local = self.path(file)
-        if is_remote(file):
+    def fetch(self, name: str) -> Path:
+        local = self.path(name)
+        if is_remote(place := self.copies.get(name, name)):
             local.parent.mkdir(parents=True, exist_ok=True)
-            locate(file).fs.get_file(file, str(local))  # type: ignore[attr-defined]
+            locate(place).fs.get_file(place, str(local))  # type: ignore[attr-defined]
         return local
 
     def original(self, text: object) -> str:
@@ -51,20 +50,17 @@ class Mirror:
 
     def renamed(self, reading: Reading) -> Reading:
         if isinstance(reading, Schedule):
-            remarks = reading.remarks.reworded(self.original)
-            source, faults = self.original(reading.source), self._renamed_files(reading.faults)
-            return replace(reading, source=source, remarks=remarks, faults=faults)
+            return self._renamed(reading, faults=self._renamed_files(reading.faults))
         return map(self._renamed_batch, reading)
 
-    def checksums(self, files: Iterable[Path], kind: str) -> list[InputFile]:
-        found = []
-        for path in files:
-            with path.open("rb") as stream:
-                digest, size = hashlib.file_digest(stream, "sha256").hexdigest(), stream.tell()
-            found.append(
-                InputFile(path=self.original(path), format=kind, bytes=size, sha256=digest)
-            )
-        return found
+    def checksum(self, path: Path, kind: str) -> InputFile:
+        with path.open("rb") as stream:
+            digest, size = hashlib.file_digest(stream, "sha256").hexdigest(), stream.tell()
+        return InputFile(path=self.original(path), format=kind, bytes=size, sha256=digest)
+
+    def _renamed(self, read: _Read, **others: Any) -> _Read:
+        remarks = read.remarks.reworded(self.original)
+        return replace(read, source=self.original(read.source), remarks=remarks, **others)
 
     def _renamed_files(self, rows: pl.DataFrame) -> pl.DataFrame:
         file = pl.col("file")
@@ -73,24 +69,19 @@ class Mirror:
         return rows.with_columns(file)
 
     def _renamings(self) -> list[tuple[str, str]]:
-        return [(f"{self.folder}/", "s3://"), *self.urls.items()]
+        return [(f"{self.folder}/", "s3://"), *((at, name) for name, at in self.copies.items())]
 
     def _renamed_batch(self, batch: Batch) -> Batch:
         side_tables = dict(batch.side_tables)
         if "rejected" in side_tables:
             side_tables["rejected"] = self._renamed_files(side_tables["rejected"])
-        return replace(
-            batch,
-            source=self.original(batch.source),
-            side_tables=side_tables,
-            remarks=batch.remarks.reworded(self.original),
-        )
+        return self._renamed(batch, side_tables=side_tables)
 
 
 @contextmanager
-def mirroring(urls: Mapping[str, str] | None = None) -> Iterator[Mirror]:
+def mirroring(copies: Mapping[str, str]) -> Iterator[Mirror]:
     with TemporaryDirectory(prefix="railcliques-") as folder:
-        mirror = Mirror(Path(folder).resolve(), urls or {})
+        mirror = Mirror(Path(folder).resolve(), copies)
         try:
             yield mirror
         except InputError as error:

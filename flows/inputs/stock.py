@@ -2,7 +2,7 @@
 
 import os
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -46,7 +46,7 @@ class Delivery:
     stamps: list[Stamp] | None
     """From before the checksums; None where an equal stamp would not prove equal content."""
     ignored: Sequence[str]
-    urls: dict[str, str]
+    copies: Mapping[str, str]
 
 
 @dataclass(frozen=True)
@@ -67,15 +67,12 @@ class Stock:
 
 
 def take_stock(listing: Listing, settings: RunSettings) -> Stock:
-    urls = {place: download.name for place, download in listing.downloads.items()}
-    with mirroring(urls) as mirror:
+    with mirroring({name: copy.place for name, copy in listing.downloads.items()}) as mirror:
         listed = {
             mirror.path(given): list(map(mirror.fetch, files))
             for given, files in listing.by_input.items()
         }
-        origins = Origins(
-            mirror.original, lambda path: listing.delivered_at(mirror.place(mirror.original(path)))
-        )
+        origins = Origins(mirror.original, lambda path: listing.delivered_at(mirror.original(path)))
         found = find_sources(listed, settings, origins)
         zone, notes = calendar_zone(found.sources, settings), []
         if listing.skipped:
@@ -91,19 +88,12 @@ def take_stock(listing: Listing, settings: RunSettings) -> Stock:
         sources = found.sources
         deliveries = [_delivery(i, source, listing, mirror) for i, source in enumerate(sources)]
         touching = touching_rule(sources, settings)
+        setting_files = [mirror.checksum(path, name) for name, path in settings.files().items()]
     remarks = Remarks(notes)
     remarks.warn("unused_setting", *unheeded((source.format for source in sources), settings))
     remarks.add(found.repeats.remarks)
     remarks.notes += found.notes
-    return Stock(
-        deliveries,
-        settings,
-        zone is not None,
-        touching,
-        checksum_setting_files(settings),
-        found.repeats,
-        remarks,
-    )
+    return Stock(deliveries, settings, bool(zone), touching, setting_files, found.repeats, remarks)
 
 
 def _delivery(index: int, source: Source, listing: Listing, mirror: Mirror) -> Delivery:
@@ -114,10 +104,10 @@ def _delivery(index: int, source: Source, listing: Listing, mirror: Mirror) -> D
         index,
         source,
         mirror.original(source.paths[0]) if source.paths[0].is_dir() else None,
-        mirror.checksums(files, source.format),
+        [mirror.checksum(file, source.format) for file in files],
         stamps if have_rested else None,
         listing.ignored,
-        dict(mirror.urls),
+        mirror.copies,
     )
 
 
@@ -130,23 +120,21 @@ def _stamps(files: list[Path]) -> list[Stamp]:
     return stamps
 
 
-def checksum_setting_files(settings: RunSettings) -> list[InputFile]:
-    with mirroring() as mirror:
-        return [
-            f for name, path in settings.files().items() for f in mirror.checksums([path], name)
-        ]
+def refuse_changed_settings(stock: Stock) -> None:
+    with mirroring({}) as mirror:
+        _refuse_changed(stock.setting_files, mirror)
 
 
 def ingest(job: Job, delivery: Delivery) -> Ingested:
-    with mirroring(delivery.urls) as mirror:
-        files = [mirror.fetch(mirror.place(file.path)) for file in delivery.files]
+    with mirroring(delivery.copies) as mirror:
+        files = [mirror.fetch(file.path) for file in delivery.files]
         folder = [mirror.path(delivery.folder)] if delivery.folder else []
         source = replace(delivery.source, paths=(*folder, *files))
 
         def look() -> list[Stamp]:
             stamps = _stamps(files)
             if stamps != delivery.stamps:
-                refuse_changed(delivery.files, mirror.checksums(files, source.format))
+                _refuse_changed(delivery.files, mirror)
             return stamps
 
         before = look()
@@ -168,11 +156,10 @@ def _refuse_latecomers(delivery: Delivery) -> None:
             raise _changed(min(late))
 
 
-def refuse_changed(counted: list[InputFile], now: list[InputFile]) -> None:
-    if counted == now:  # spares the usual case the search for the file
-        return
-    if changed := [file for file in (*counted, *now) if (file in counted) != (file in now)]:
-        raise _changed(changed[0].path)
+def _refuse_changed(counted: list[InputFile], mirror: Mirror) -> None:
+    for file in counted:
+        if mirror.checksum(mirror.path(file.path), file.format) != file:
+            raise _changed(file.path)
 
 
 def _changed(place: str) -> InputError:

@@ -7,7 +7,7 @@ import ssl
 import threading
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from http import HTTPStatus
 from typing import Any, BinaryIO, NamedTuple
 
@@ -26,22 +26,16 @@ _CONDITIONS = {"ETag": "If-None-Match", "Last-Modified": "If-Modified-Since"}
 _PASSING = (HTTPStatus.REQUEST_TIMEOUT, HTTPStatus.TOO_MANY_REQUESTS)
 
 
-class Validators(NamedTuple):
-    """What tells a server which version we have. It holds for one address alone."""
+class Version(NamedTuple):
+    """What tells a server which version of a file we have. It holds for one address alone."""
 
     url_sha256: str
     """Of the address that answered, after all redirects."""
-    headers: dict[str, str]
+    conditions: dict[str, str]
+    last_modified: str = ""
 
 
-class Received(NamedTuple):
-    validators: Validators
-    last_modified: str
-
-
-def download(
-    url: str, known: Validators, target: BinaryIO, settings: RunSettings
-) -> Received | None:
+def download(url: str, known: Version, target: BinaryIO, settings: RunSettings) -> Version | None:
     """Fill the target, or return None if the known version has not been modified.
 
     Raises `ConnectionError` where another attempt may help. No error holds the address or
@@ -54,14 +48,11 @@ def download(
         _time_limit(timeout_s) as watch,
         _as_our_errors(),
         _without_request_log(),
-        httpx.Client(
-            timeout=min(timeout_s, _MAX_SILENCE_S),
-            headers=headers,
-            event_hooks={"request": [watch]},
-        ) as client,
+        httpx.Client(timeout=min(timeout_s, _MAX_SILENCE_S), headers=headers) as client,
     ):
+        client.event_hooks["request"].append(watch)
         answer, url_sha256 = _follow(client, httpx.URL(url), known, settings)
-        was_conditional = known.headers and known.url_sha256 == url_sha256
+        was_conditional = known.conditions and known.url_sha256 == url_sha256
         if answer.status_code == HTTPStatus.NOT_MODIFIED and was_conditional:
             return None
         _refuse_status(answer.status_code)
@@ -73,8 +64,7 @@ def download(
             raise ConnectionError("the server sent an empty file")
     stated = {ours: answer.headers.get(theirs, "") for theirs, ours in _CONDITIONS.items()}
     conditions = {name: value for name, value in stated.items() if value and value.isascii()}
-    validators = Validators(url_sha256=url_sha256, headers=conditions)
-    return Received(validators, answer.headers.get("Last-Modified", ""))
+    return Version(url_sha256, conditions, answer.headers.get("Last-Modified", ""))
 
 
 def _body(answer: httpx.Response) -> Iterator[bytes]:
@@ -97,7 +87,7 @@ def _body(answer: httpx.Response) -> Iterator[bytes]:
 
 
 def _follow(
-    client: httpx.Client, named: httpx.URL, known: Validators, settings: RunSettings
+    client: httpx.Client, named: httpx.URL, known: Version, settings: RunSettings
 ) -> tuple[httpx.Response, str]:
     """The last answer, and the digest of its address.
 
@@ -115,7 +105,7 @@ def _follow(
             request.headers.pop("Cookie", None)
         url_sha256 = hashlib.sha256(str(_without(credential, url)).encode()).hexdigest()
         if url_sha256 == known.url_sha256:
-            request.headers.update(known.headers)
+            request.headers.update(known.conditions)
         answer = client.send(request, stream=True)
         if not answer.has_redirect_location:
             return answer, url_sha256
@@ -146,10 +136,8 @@ def _refuse_status(status: int) -> None:
 
 def _refuse_size(size: int, settings: RunSettings) -> None:
     if size > settings.max_download:
-        raise InputError(
-            f"the file is larger than {settings.max_download:,} bytes. "
-            + naming("Raise {max_download}.")
-        )
+        excess = f"the file is larger than {settings.max_download:,} bytes. "
+        raise InputError(excess + naming("Raise {max_download}."))
 
 
 @contextmanager
@@ -213,11 +201,8 @@ def _without_request_log() -> Iterator[None]:
     def silence(_: logging.LogRecord) -> bool:
         return False
 
-    loggers = [logging.getLogger(name) for name in ("httpx", "httpcore.http11")]
-    for logger in loggers:
-        logger.addFilter(silence)
-    try:
+    with ExitStack() as undo:
+        for logger in map(logging.getLogger, ("httpx", "httpcore.http11")):
+            logger.addFilter(silence)
+            undo.callback(logger.removeFilter, silence)
         yield
-    finally:
-        for logger in loggers:
-            logger.removeFilter(silence)

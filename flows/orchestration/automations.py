@@ -1,6 +1,7 @@
 """Prefect automations that tell someone of a night that went wrong, or did not take place."""
 
 from datetime import timedelta
+from functools import partial
 from typing import cast
 from uuid import UUID
 
@@ -47,26 +48,21 @@ def install(block_id: UUID, longest: timedelta, every: timedelta) -> list[str]:
     any_flow = {"prefect.resource.role": "flow", "prefect.resource.name": "railcliques*"}
     nightly_flow = any_flow | {"prefect.resource.name": "railcliques-nightly"}
     deployed = {"prefect.resource.role": "deployment"}
+    of_each_run = partial(EventTrigger, match_related=any_flow, for_each={"prefect.resource.id"})
     alerts = {
         "went wrong": (
-            EventTrigger(
-                expect=_events(*_BAD), match_related=any_flow, for_each={"prefect.resource.id"}
-            ),
+            of_each_run(expect=_events(*_BAD)),
             f"{_RUN}: " + "{{ flow_run.state.name }}: {{ flow_run.state.message }}",
         ),
         "is late": (
-            EventTrigger(
-                expect=_events("Late"), match_related=any_flow, for_each={"prefect.resource.id"}
-            ),
+            of_each_run(expect=_events("Late")),
             "{{ deployment.name }}: a run has not started on time. Check its worker.",
         ),
         "does not end": (
-            EventTrigger(
+            of_each_run(
                 posture=Posture.Proactive,
                 after=_events("Pending"),
                 expect=_events(*_ENDED),
-                match_related=any_flow,
-                for_each={"prefect.resource.id"},
                 within=longest,
             ),
             f"{_RUN} has not ended within {format_ms(to_ms(longest))}. Check its logs.",

@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import timedelta
@@ -25,13 +25,12 @@ log = logging.getLogger("railcliques")
 class Cluster:
     runner: DaskTaskRunner
     patience: timedelta
+    task_for: Callable[[Step], Task[..., Any]]
 
-    def launch(
-        self, calls: Sequence[tuple[Task[..., Any], Step]], before: list[State[Any]]
-    ) -> Generator[State[Any]]:
+    def launch(self, steps: Sequence[Step], before: list[State[Any]]) -> Generator[State[Any]]:
         submitted = [
-            self.runner.submit(task, {"step": partial(perform, step)}, before)  # type: ignore[arg-type]
-            for task, step in calls
+            self.runner.submit(self.task_for(step), {"step": partial(perform, step)}, before)  # type: ignore[arg-type]
+            for step in steps
         ]
         futures = [future.wrapped_future for future in submitted]
         for future in futures:
@@ -43,6 +42,8 @@ class Cluster:
 
     def _final_state(self, future: Any) -> State[Any]:
         """Waits in short turns, to notice Ctrl-C and an empty cluster."""
+        scheduler = f"The Dask scheduler at {self.runner.address}"
+        patience = format_ms(to_ms(self.patience))
         last_worker_seen, has_warned = time.monotonic(), False
         while True:
             try:
@@ -54,34 +55,29 @@ class Cluster:
                     naming("Dask's workers died on one task again and again. Lower {memory}.")
                 ) from None
             except distributed.CancelledError:
-                raise OutOfReachError(
-                    f"The Dask scheduler at {self.runner.address} went away. Start it again."
-                ) from None
+                raise OutOfReachError(f"{scheduler} went away. Start it again.") from None
             except Exception as error:  # Dask gives this one no class of its own
                 if "deserialization of the task graph" not in str(error):
                     raise
                 raise OutOfReachError(
-                    f"The Dask scheduler at {self.runner.address} cannot load our tasks. "
+                    f"{scheduler} cannot load our tasks. "
                     "Install the same versions of railcliques and its dependencies there."
                 ) from None
             if self.runner.client.nthreads():  # type: ignore[no-untyped-call]
                 last_worker_seen, has_warned = time.monotonic(), False
                 continue
             if not has_warned:
-                log.warning(
-                    "Dask has no worker; waiting up to %s.", format_ms(to_ms(self.patience))
-                )
+                log.warning("Dask has no worker; waiting up to %s.", patience)
                 has_warned = True
             if time.monotonic() - last_worker_seen > self.patience.total_seconds():
                 raise OutOfReachError(
-                    f"The Dask scheduler at {self.runner.address} has had no worker for "
-                    f"{format_ms(to_ms(self.patience))}. "
+                    f"{scheduler} has had no worker for {patience}. "
                     + naming("Start one, or raise {dask_wait}.")
                 )
 
 
 @contextmanager
-def dask_cluster(address: str, patience: timedelta) -> Iterator[Cluster]:
+def dask_runner(address: str) -> Iterator[DaskTaskRunner]:
     """Leaving it closes the client, whereupon the scheduler drops the tasks that still wait."""
     with DaskTaskRunner(address=address) as runner:
         try:
@@ -95,4 +91,4 @@ def dask_cluster(address: str, patience: timedelta) -> Iterator[Cluster]:
                 f"The Dask scheduler at {address} does not answer. "
                 + naming("Start it, or correct {dask}.")
             ) from None
-        yield Cluster(runner, patience)
+        yield runner

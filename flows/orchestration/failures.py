@@ -1,12 +1,41 @@
 """Expected failures end a Prefect run with their message, and without a traceback."""
 
 import logging
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
 
 from prefect.client.schemas.objects import State
 from prefect.states import Failed
+from railcliques.flows.backfill import Backfill
+from railcliques.flows.orchestration.outcome import Outcome
 from railcliques.transforms.core.errors import message_of
 from railcliques.transforms.core.messages import as_field, spelt
+
+_Result = TypeVar("_Result", Outcome, Backfill)
+
+
+class HeldBackError(Exception):
+    """The gate held a run back. The flow run fails, so that an automation can tell someone."""
+
+    def __init__(self, outcome: Outcome) -> None:
+        super().__init__(outcome)
+        self.outcome = outcome
+
+
+class BackfillError(Exception):
+    """Some days failed or were held back; the others are published."""
+
+    def __init__(self, done: Backfill) -> None:
+        super().__init__(done)
+        self.done = done
+
+
+def result_of(flow: Callable[..., _Result | State[Any]], *args: Any, **kwargs: Any) -> _Result:
+    """Also of a flow run that failed with one. Prefect raises what a failed state holds."""
+    try:
+        return cast(_Result, flow(*args, **kwargs))
+    except (HeldBackError, BackfillError) as error:
+        return cast(_Result, error.args[0])
 
 
 def failed(error: Exception, name: str = "Failed", message: str | None = None) -> State[Any]:

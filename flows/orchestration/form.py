@@ -85,9 +85,7 @@ def _is_blank(name: str, value: object) -> bool:
 
 
 def _is_default(name: str, value: object) -> bool:
-    try:
-        return bool(
-            getattr(RunSettings.model_validate({name: value}), name) == _FIELDS[name].default
-        )
-    except ValidationError:
-        return False
+    with suppress(ValidationError):
+        parsed = getattr(RunSettings.model_validate({name: value}), name)
+        return bool(parsed == _FIELDS[name].default)
+    return False

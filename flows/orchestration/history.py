@@ -14,7 +14,7 @@ from prefect.cache_policies import NO_CACHE
 from prefect.client.schemas.objects import State
 from prefect.context import FlowRunContext
 from prefect.states import Completed
-from railcliques.flows.orchestration.failures import failed
+from railcliques.flows.orchestration.failures import HeldBackError, failed
 from railcliques.flows.orchestration.outcome import Outcome
 from railcliques.flows.publish import REPORT
 from railcliques.flows.settings import RunSettings
@@ -26,14 +26,6 @@ _FIGURES = (
     *("cliques", "members", "constraints", "lifted", "components"),
 )
 _INPUTS_AS_ASSETS = 20  # an event can name only so many
-
-
-class HeldBackError(Exception):
-    """The gate held a run back. The flow run fails, so that an automation can tell someone."""
-
-    def __init__(self, outcome: Outcome) -> None:
-        super().__init__(outcome)
-        self.outcome = outcome
 
 
 def network_name(out: str, settings: RunSettings | None) -> str:

@@ -30,17 +30,16 @@ class Outcome:
         return [self.manifest.worded(w.message) for w in both if w.code in DEGRADING]
 
     def as_json(self) -> dict[str, Any]:
-        head = {"status": self.status, "run_id": self.manifest.run_id, "path": self.folder}
-        return (
-            head
-            | self.manifest.summary.model_dump()
-            | {
-                "warnings": [warning.message for warning in self.warnings],
-                "warning_codes": [warning.code for warning in self.warnings],
-                "messages": self.messages,
-                "alerts": self.alerts,
-            }
-        )
+        return {
+            "status": self.status,
+            "run_id": self.manifest.run_id,
+            "path": self.folder,
+            **self.manifest.summary.model_dump(),
+            "warnings": [warning.message for warning in self.warnings],
+            "warning_codes": [warning.code for warning in self.warnings],
+            "messages": self.messages,
+            "alerts": self.alerts,
+        }
 
     def as_text(self) -> str:
         manifest = self.manifest

@@ -23,9 +23,9 @@ def prefect_server(
     """`meanwhile` is called while a temporary server starts."""
     from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
 
-    if url := get_current_settings().api.url:
-        _wait_for(url, 30, naming("Start it, correct PREFECT_API_URL, or pass {use_prefect:off}."))
-        with _plain_refusals(url):
+    if get_current_settings().api.url:
+        remedy = naming("Start it, correct PREFECT_API_URL, or pass {use_prefect:off}.")
+        with configured_server(remedy):
             yield
         return
 
@@ -49,21 +49,14 @@ def prefect_server(
 
 
 @contextmanager
-def configured_server() -> Iterator[None]:
+def configured_server(remedy: str = "Start it, or correct PREFECT_API_URL.") -> Iterator[None]:
+    import httpx
     from prefect.settings import get_current_settings
 
     if not (url := get_current_settings().api.url):
         raise InputError("No Prefect server is configured. Set PREFECT_API_URL.")
-    _wait_for(url, 30, "Start it, or correct PREFECT_API_URL.")
-    with _plain_refusals(url):
-        yield
-
-
-@contextmanager
-def _plain_refusals(url: str) -> Iterator[None]:
-    """A server's health check needs no key, so a wrong one shows only at the first real call."""
-    import httpx
-
+    _wait_for(url, 30, remedy)
+    # A server's health check needs no key, so a wrong one shows only at the first real call.
     try:
         yield
     except httpx.HTTPStatusError as error:

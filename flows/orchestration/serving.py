@@ -15,7 +15,7 @@ from prefect.types.entrypoint import EntrypointType
 from railcliques.flows.orchestration.history import network_name, slug
 from railcliques.flows.prefect_flows import nightly
 from railcliques.flows.settings import RunSettings
-from railcliques.flows.store.locations import locate, write_whole
+from railcliques.flows.store.locations import write_whole
 from railcliques.flows.store.output import Output
 from railcliques.transforms.core.errors import InputError
 
@@ -58,7 +58,7 @@ def deployment_name(parameters: dict[str, Any], settings: RunSettings) -> str:
 
 def _owner(parameters: dict[str, Any]) -> str:
     """Paths alone do not tell networks apart: each container may have its own /in and /out."""
-    output = Output(locate(parameters["out"]))
+    output = Output(parameters["out"])
     mark = output.root / ".served-as"
     if not mark.exists():
         with output.locked():

@@ -82,10 +82,8 @@ def retrying(action: Callable[[], _Value], what: str) -> _Value:
         try:
             return action()
         except storage_faults() as error:
-            if isinstance(error, _LASTING) or getattr(error, "errno", None) in (
-                *DISK_FULL,
-                errno.EROFS,
-            ):
+            has_no_room = getattr(error, "errno", None) in (*DISK_FULL, errno.EROFS)
+            if has_no_room or isinstance(error, _LASTING):
                 raise
             log.warning("%s: %s. Trying again in %g s.", what, error, delay_s)
             time.sleep(delay_s)
@@ -122,8 +120,7 @@ class StepRunner:
             if len(results) < len(steps):
                 self._show(name, len(results), len(steps))
         self.timings_s[name] = round(time.monotonic() - began, 3)
-        adapter = _adapter(stage)
-        return [adapter.validate_json(results[step.name]) for step in steps]
+        return [_adapter(stage).validate_json(results[step.name]) for step in steps]
 
     def _show(self, name: str, done: int, count: int) -> None:
         elapsed_s = time.monotonic() - self._began

@@ -21,9 +21,7 @@ from railcliques.transforms.core.messages import naming
 from railcliques.transforms.stages.exports import Timetable
 from railcliques.transforms.stages.partitions import ChunkToScatter
 
-Launcher = Callable[
-    [Sequence[tuple[Task[..., Any], Step]], list[State[Any]]], Generator[State[Any]]
-]
+Launcher = Callable[[Sequence[Step], list[State[Any]]], Generator[State[Any]]]
 """Runs each step as its task after the given task runs, and yields the final states in order."""
 
 
@@ -35,10 +33,9 @@ class Tasks:
     last_stage: list[State[Any]] = field(default_factory=list)
 
     def __call__(self, steps: Sequence[Step]) -> Iterator[str]:
-        calls = [(_named(step), step) for step in steps]
         before, finished = self.last_stage, list[State[Any]]()
         # Closed at a failure, so that no task still runs when its folder is cleared.
-        with closing(self.launch(calls, before)) as states:
+        with closing(self.launch(steps, before)) as states:
             for state in states:
                 result = state.result()
                 # Without its result, which the next stage's tasks would all carry to their workers.
@@ -53,26 +50,20 @@ def prefect_tasks(settings: RunSettings) -> Iterator[Tasks]:
         yield Tasks(_launch_here)
         return
     try:
-        from railcliques.flows.orchestration.cluster import dask_cluster
+        from railcliques.flows.orchestration.cluster import Cluster, dask_runner
     except ImportError:
         raise InputError(
             naming("{dask} needs the `dask` extra. Install railcliques[dask].")
         ) from None
-    with dask_cluster(settings.dask, settings.dask_wait) as cluster:
-        yield Tasks(cluster.launch)
+    with dask_runner(settings.dask) as runner:
+        yield Tasks(Cluster(runner, settings.dask_wait, _named).launch)
 
 
-def _launch_here(
-    calls: Sequence[tuple[Task[..., Any], Step]], before: list[State[Any]]
-) -> Generator[State[Any]]:
-    tasks = {step.name: named for named, step in calls}
+def _launch_here(steps: Sequence[Step], before: list[State[Any]]) -> Generator[State[Any]]:
+    def final_state(step: Step) -> Any:
+        return _named(step)(partial(perform, step), wait_for=before, return_state=True)
 
-    def final_state(step: Step) -> State[Any]:
-        named = tasks[step.name]
-        state: State[Any] = named(partial(perform, step), wait_for=before, return_state=True)
-        return state
-
-    return in_threads(final_state, [step for _, step in calls])
+    return in_threads(final_state, steps)
 
 
 @task(cache_policy=NO_CACHE, persist_result=False)

@@ -2,23 +2,20 @@
 
 import shlex
 
-from railcliques.flows.store.locations import locate
+from railcliques.flows.store.manifest import Manifest
 from railcliques.flows.store.output import Output
 from railcliques.flows.store.published import open_run
 from railcliques.transforms.core.errors import InputError, first_few
 from railcliques.transforms.core.messages import naming
-from railcliques.transforms.results.summary import Summary
 
 
-def objections(new: Summary, last: Summary, max_drop: float) -> list[str]:
-    counts = {"Trains": (last.trains, new.trains), "Resources": (last.resources, new.resources)}
-    return [
-        f"{noun} fell from {before:,} to {now:,}, "
-        + naming("by more than {max_drop}")
-        + f" ({max_drop:.0%})."
-        for noun, (before, now) in counts.items()
-        if (before - now) / before > max_drop
-    ]
+def objections(new: Manifest, last: Manifest, max_drop: float) -> list[str]:
+    limit, found = naming("by more than {max_drop}") + f" ({max_drop:.0%}).", []
+    for figure in ("trains", "resources"):
+        before, now = getattr(last.summary, figure), getattr(new.summary, figure)
+        if (before - now) / before > max_drop:
+            found.append(f"{figure.title()} fell from {before:,} to {now:,}, " + limit)
+    return found
 
 
 def how_to_release(out: str, run_id: str) -> str:
@@ -27,7 +24,7 @@ def how_to_release(out: str, run_id: str) -> str:
 
 def release(out: str, run_id: str | None) -> str:
     """Publish a held run, by default the newest; returns its new folder."""
-    output = Output(locate(out))
+    output = Output(out)
     if not output.runs("held"):
         raise InputError(f"{out} holds no run back. Give the --out folder of the held run.")
     with output.locked():

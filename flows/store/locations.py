@@ -1,13 +1,14 @@
 """Places on a disk or in S3-compatible storage, and writing to them safely."""
 
+import io
 import os
 import shutil
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import cast
+from typing import BinaryIO, cast
 from uuid import uuid4
 
 from railcliques.transforms.core.errors import InputError
@@ -90,14 +91,18 @@ def replacing(path: Path) -> Iterator[Path]:
         temporary.unlink(missing_ok=True)
 
 
-def write_whole(path: Path, content: bytes, *, is_durable: bool = True) -> None:
+def write_whole(path: Path, content: bytes | BinaryIO, *, is_durable: bool = True) -> None:
     """A reader sees the old content or the new, never a part."""
+    source = io.BytesIO(content) if isinstance(content, bytes) else content
+    source.seek(0)
     if is_remote(path):
-        path.write_bytes(content)
+        with path.open("wb") as target:
+            shutil.copyfileobj(source, target)
         return
     path.parent.mkdir(parents=True, exist_ok=True)
     with replacing(path) as temporary:
-        temporary.write_bytes(content)
+        with temporary.open("wb") as target:
+            shutil.copyfileobj(source, target)
         if is_durable:
             flush(temporary)
     if is_durable:
@@ -116,26 +121,22 @@ def flush(path: Path) -> None:
 def remove_tree(folder: Path) -> None:
     with suppress(FileNotFoundError):
         if is_remote(folder):
-            _each_key("rm_file", folder, [(key,) for key in _keys_under(folder)])
+            _each_object(folder.fs.rm_file, folder.fs.find(folder.path))  # type: ignore[attr-defined]
         else:
             shutil.rmtree(folder)
 
 
+def copy_objects(folder: Path, names: Sequence[str], target: Path) -> None:
+    copy = folder.fs.cp_file  # type: ignore[attr-defined]
+    _each_object(lambda name: copy(str(folder / name), str(target / name)), names)
+
+
 def remove_object(path: Path) -> None:
     with suppress(FileNotFoundError):
-        _each_key("rm_file", path, [(str(path),)])
+        path.fs.rm_file(str(path))  # type: ignore[attr-defined]
 
 
-def copy_objects(folder: Path, names: Sequence[str], target: Path) -> None:
-    _each_key("cp_file", folder, [(str(folder / name), str(target / name)) for name in names])
-
-
-def _keys_under(folder: Path) -> list[str]:
-    return list(folder.fs.find(folder.path))  # type: ignore[attr-defined]
-
-
-def _each_key(action: str, folder: Path, arguments: list[tuple[str, ...]]) -> None:
-    """Object by object, since s3fs's `rm` and `copy` take `[`, `*` and `?` for patterns."""
-    act = getattr(folder.fs, action)  # type: ignore[attr-defined]
+def _each_object(action: Callable[[str], object], keys: Iterable[str]) -> None:
+    """One by one, since s3fs's `rm` and `copy` take `[`, `*` and `?` for patterns."""
     with ThreadPoolExecutor(16) as pool:
-        list(pool.map(lambda keys: act(*keys), arguments))
+        list(pool.map(action, keys))

@@ -10,7 +10,6 @@ import logging
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 from uuid import uuid4
@@ -24,6 +23,7 @@ from railcliques.flows.store.locations import (
     files_under,
     flush,
     is_remote,
+    locate,
     remove_object,
     remove_tree,
     temporary_beside,
@@ -42,9 +42,9 @@ _DAY = re.compile(r"\d{4}-\d\d-\d\d")
 _DEAD_AFTER = timedelta(days=2)
 
 
-@dataclass(frozen=True)
 class Output:
-    root: Path
+    def __init__(self, place: str | Path) -> None:
+        self.root = locate(place)
 
     @contextmanager
     def locked(self) -> Iterator[None]:
@@ -60,33 +60,33 @@ class Output:
             ) from None
         lock = FileLock(self.root / ".lock")
         try:
-            lock.acquire(blocking=False)
+            held = lock.acquire(blocking=False)
         except Timeout:
             log.warning("Another run is writing to %s; waiting for it.", self.root)
-            lock.acquire()
-        try:
+            held = lock.acquire()
+        with held:
             yield
-        finally:
-            lock.release()
 
     def runs(self, shelf: str = "runs") -> list[Path]:
         """The complete runs in `runs` or `held`, oldest first."""
-        named = (path for path in children(self.root / shelf) if RUN_ID.fullmatch(path.name))
-        return [path for path in named if (path / MANIFEST).exists()]
+        return [path for path in self._named_as_runs(shelf) if (path / MANIFEST).exists()]
 
     def day(self, service_day: date) -> "Output":
         """A backfilled day is an output of its own, with its own `latest`."""
         return Output(self.root / "days" / service_day.isoformat())
 
+    def is_at(self, place: str) -> bool:
+        if is_remote(place) or is_remote(self.root):
+            return place.rstrip("/") == str(self.root).rstrip("/")
+        return Path(place).resolve() == self.root.resolve()
+
     def own_places(self) -> list[str]:
         """What runs have put here, which is no input even where the output is the inbox."""
-        shelved = (path for shelf in ("runs", "held") for path in children(self.root / shelf))
-        runs = [path for path in shelved if RUN_ID.fullmatch(path.name)]
         days = [Output(path) for path in children(self.root / "days") if _DAY.fullmatch(path.name)]
-        pointers = [self.root / POINTER]
+        own = [*self._named_as_runs("runs", "held"), self.root / POINTER]
         if not is_remote(self.root) and (self.root / "latest").is_symlink():
-            pointers.append(self.root / "latest")
-        return [*map(absolute, runs + pointers), *(p for day in days for p in day.own_places())]
+            own.append(self.root / "latest")
+        return [*map(absolute, own), *(p for day in days for p in day.own_places())]
 
     def held_with(self, fingerprint: str) -> list[Path]:
         """The held runs of the same inputs that are whole and hold nothing else."""
@@ -94,10 +94,8 @@ class Output:
         for run in self.runs("held"):
             with suppress(InputError):
                 manifest = read_manifest(run)
-                if (
-                    manifest.fingerprint == fingerprint
-                    and files_under(run).keys() == manifest.own_files
-                ):
+                is_twin = manifest.fingerprint == fingerprint
+                if is_twin and files_under(run).keys() == manifest.own_files:
                     found.append(run)
         return found
 
@@ -113,13 +111,9 @@ class Output:
 
     def clear_leftovers(self, *, keeping: Path | None = None) -> None:
         if is_remote(self.root):
-            shelves = (path for s in (_WORK, "runs", "held") for path in children(self.root / s))
-            for path in shelves:
-                is_old = (
-                    RUN_ID.fullmatch(path.name)
-                    and _time_of(path.name) < datetime.now(UTC) - _DEAD_AFTER
-                )
-                if is_old and not (path / MANIFEST).exists():
+            dead_if_before = datetime.now(UTC) - _DEAD_AFTER
+            for path in self._named_as_runs(_WORK, "runs", "held"):
+                if _time_of(path.name) < dead_if_before and not (path / MANIFEST).exists():
                     remove_tree(path)
             return
         for path in self.root.glob(f"{TEMPORARY_PREFIX}*"):
@@ -188,6 +182,10 @@ class Output:
             (self.root / _WORK).mkdir(exist_ok=True)
             run = run.rename(self.root / _WORK / uuid4().hex)
         remove_tree(run)
+
+    def _named_as_runs(self, *shelves: str) -> list[Path]:
+        shelved = (path for shelf in shelves for path in children(self.root / shelf))
+        return [path for path in shelved if RUN_ID.fullmatch(path.name)]
 
     def _link(self, target: Path) -> None:
         link = self.root / "latest"

@@ -32,10 +32,6 @@ class FolderWorkspace:
 
     root: str
 
-    @property
-    def folder(self) -> Path:
-        return locate(self.root)
-
     def write(self, name: str, frame: Frame) -> None:
         path = self._path(name)
         if is_remote(path):
@@ -45,7 +41,7 @@ class FolderWorkspace:
             return
         path.parent.mkdir(parents=True, exist_ok=True)
         # Outside `tables/`, where a killed writer's leftover would be published.
-        temporary = temporary_beside(self.folder / "frame")
+        temporary = temporary_beside(locate(self.root) / "frame")
         with _as_os_errors(path), pa.OSFile(str(temporary), "wb") as file:
             _encode(name, frame, file)
         temporary.replace(path)
@@ -63,7 +59,7 @@ class FolderWorkspace:
 
     def _path(self, name: str) -> Path:
         is_parquet = name.startswith(("tables/", "ingest/"))
-        return self.folder / f"{name}.{'parquet' if is_parquet else 'arrow'}"
+        return locate(self.root) / f"{name}.{'parquet' if is_parquet else 'arrow'}"
 
 
 def _encode(name: str, frame: Frame, sink: BinaryIO) -> None:

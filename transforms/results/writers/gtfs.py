@@ -1,9 +1,10 @@
 """A selection as a GTFS feed, in which every journey is a trip of one day."""
 
-from dataclasses import dataclass
+from typing import Any
 
 import polars as pl
-from railcliques.transforms.core.durations import DAY_MS
+from railcliques.transforms.core import shapes
+from railcliques.transforms.core.durations import DAY_MS, parse_duration, to_ms
 from railcliques.transforms.core.errors import InputError, counted
 from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.tables import Tables
@@ -17,24 +18,15 @@ from railcliques.transforms.results.names import Names
 from railcliques.transforms.timetable.schedule import CONNECTION, COUPLED
 
 _NAME, _URL = "Solved timetable", "https://example.org"
+_RAIL = 2
 _STOP = ("place", "track", "railway")
 _ARRIVAL, _DEPARTURE = pl.col("arrival_ms"), pl.col("departure_ms")
 
 
-@dataclass(frozen=True)
-class ReadBack:
-    """What the run's own settings will look for in the feed."""
-
-    route_type: int
-    track_column: str | None
-    max_turn_ms: int
-    has_headway: bool
-
-
 def gtfs_files(
-    tables: Tables, chosen: pl.DataFrame, read_back: ReadBack
+    tables: Tables, chosen: shapes.Assignments, settings: dict[str, Any], track_column: str | None
 ) -> tuple[dict[str, pl.DataFrame], list[str]]:
-    """The feed's files, and warnings of what it lacks."""
+    """The feed's files, made so that the run's `settings` read them back; and what it lacks."""
     if "calls" not in tables or tables.clock.origin == "zero":
         remedy = naming("Run it again with {date}") if "calls" in tables else "It has no calls"
         raise InputError("GTFS needs a timetable with dates. " + remedy + "; or write a .csv file.")
@@ -54,21 +46,22 @@ def gtfs_files(
     trips = _trips(tables, calls, links)
     calls = calls.join(trips["train", "trip_id", "zero_ms"], on="train", maintain_order="left")
     routes = trips["route_id", "route_short_name", "route_long_name"].unique().sort("route_id")
+    route_type = (settings.get("route_types") or [_RAIL])[0]
     # A run does not keep its operators.
     agency = {"agency_id": 1, "agency_name": _NAME, "agency_url": _URL}
     days = trips.select(pl.col("service_id").unique().sort())
     files = {
         "agency.txt": pl.DataFrame([agency | {"agency_timezone": tables.clock.time_zone}]),
-        "stops.txt": _stop_rows(stops, read_back.track_column),
-        "routes.txt": routes.with_columns(agency_id=1, route_type=read_back.route_type),
+        "stops.txt": _stop_rows(stops, track_column),
+        "routes.txt": routes.with_columns(agency_id=1, route_type=route_type),
         "trips.txt": trips.select(
             "route_id", "service_id", "trip_id", "trip_headsign", "trip_short_name", "block_id"
         ),
         "stop_times.txt": _stop_times(calls),
         "calendar_dates.txt": days.with_columns(date="service_id", exception_type=1),
-        "transfers.txt": _transfers(links, calls, read_back.max_turn_ms),
+        "transfers.txt": _transfers(links, calls, to_ms(parse_duration(settings["max_turn"]))),
     }
-    if read_back.has_headway:  # without one, a run does not show where its trains pass
+    if settings["headway"]:  # without one, a run does not show where its trains pass
         publisher = {"feed_publisher_name": _NAME, "feed_publisher_url": _URL, "feed_lang": "en"}
         files["feed_info.txt"] = pl.DataFrame([publisher | {WAYS_COLUMN: 1}])
     unplaced = stops.filter(pl.col("latitude").is_null())["place"].n_unique()
