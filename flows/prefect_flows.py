@@ -96,7 +96,7 @@ def _publish(
         if settings.dask:  # workers have other working folders
             inputs = list(map(absolute, inputs))
         with progress_to(_ToFlowRun()), prefect_tasks(settings) as tasks:
-            outcome = publish(inputs, out, settings, tasks, day, name_by_its_date)
+            outcome = publish(inputs, out, settings, day, tasks, name_by_its_date)
     except expected_faults() as error:
         return failed(error)
     history.record(outcome, out, settings, after=tasks.last_stage)

@@ -16,8 +16,9 @@ from railcliques.flows.inputs.downloads import download_all
 from railcliques.flows.inputs.identity import fingerprint, product_version, work_key
 from railcliques.flows.inputs.listing import Listing, list_inputs
 from railcliques.flows.inputs.stock import Stock, ingest, refuse_changed_settings, take_stock
+from railcliques.flows.orchestration import steps
 from railcliques.flows.orchestration.outcome import Outcome
-from railcliques.flows.orchestration.steps import DISK_FULL, Executor, StepRunner, retrying
+from railcliques.flows.orchestration.steps import Executor, StepRunner, retrying
 from railcliques.flows.settings import RunSettings
 from railcliques.flows.store import gate
 from railcliques.flows.store.locations import absolute, files_under, remove_tree, write_whole
@@ -48,8 +49,8 @@ def publish(
     inputs: Sequence[str],
     out: str,
     settings: RunSettings,
-    execute: Executor,
     day: date | None = None,
+    execute: Executor = steps.execute_here,
     on_stock: Callable[[Stock], None] = lambda stock: None,
 ) -> Outcome:
     """With a `day`, the run goes to that day's own folder, and `latest` stays where it is."""
@@ -126,7 +127,7 @@ def _build_and_shelve(stock: Stock, output: Output, last: Run | None, execute: E
         manifest = _build(stock, output, work, runner, last)
     except (InputError, OSError) as error:
         # Bad input leaves nothing to resume, and a full disk needs its room back.
-        if isinstance(error, InputError) or error.errno in DISK_FULL:
+        if isinstance(error, InputError) or error.errno in steps.DISK_FULL:
             remove_tree(work)
         about_repeats = [m for _, m in stock.repeats.remarks.warnings] + stock.repeats.remarks.notes
         if isinstance(error, InputError) and about_repeats:  # another delivery may be the cause

@@ -27,7 +27,6 @@ FOR_ANY_FRAME = (
     "transforms.results.writers",
     "transforms.stages",
     "flows.store",
-    "transforms.results.pictures",
     "transforms.readers.table.reader",
 )
 

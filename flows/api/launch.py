@@ -9,7 +9,7 @@ from datetime import date
 from functools import partial
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from railcliques.flows.inputs.addresses import shown_names
 from railcliques.flows.orchestration.server import prefect_server
@@ -40,12 +40,10 @@ def run(
     """
     places, chosen = _checked(inputs, config, use_prefect, settings)
     if not use_prefect:
-        return _publish_here(places, out, chosen)
-    with prefect_server(meanwhile=partial(_get_ready, chosen)):
-        from railcliques.flows.orchestration.failures import result_of
-        from railcliques.flows.prefect_flows import publish_cliques
+        from railcliques.flows.publish import publish
 
-        return result_of(publish_cliques, places, str(out), settings=_as_parameter(chosen))
+        return publish(places, expanded(out), chosen)
+    return cast("Outcome", _through_prefect("publish_cliques", chosen, places, str(out)))
 
 
 def backfill(
@@ -64,30 +62,27 @@ def backfill(
     places, chosen = _checked(inputs, config, use_prefect, settings)
     days = days_between(first, last)
     if not use_prefect:
-        return fill(days, partial(_publish_here, places, out, chosen))
-    with prefect_server(meanwhile=partial(_get_ready, chosen)):
+        from railcliques.flows.publish import publish
+
+        return fill(days, partial(publish, places, expanded(out), chosen))
+    done = _through_prefect("backfill_days", chosen, places, str(out), days[0], days[-1])
+    return cast("Backfill", done)
+
+
+def _through_prefect(flow_name: str, settings: RunSettings, *arguments: object) -> object:
+    def get_ready() -> None:
+        from railcliques.flows.orchestration.warm_up import warm_up
+
+        import_module("railcliques.flows.prefect_flows")
+        if not settings.dask:
+            warm_up(settings)
+
+    with prefect_server(meanwhile=get_ready):
+        from railcliques.flows import prefect_flows
         from railcliques.flows.orchestration.failures import result_of
-        from railcliques.flows.prefect_flows import backfill_days
 
-        parameters = places, str(out), days[0], days[-1]
-        return result_of(backfill_days, *parameters, settings=_as_parameter(chosen))
-
-
-def _publish_here(
-    places: list[str], out: str | Path, settings: RunSettings, day: date | None = None
-) -> "Outcome":
-    from railcliques.flows.orchestration.steps import execute_here
-    from railcliques.flows.publish import publish
-
-    return publish(places, expanded(out), settings, execute_here, day)
-
-
-def _get_ready(settings: RunSettings) -> None:
-    from railcliques.flows.orchestration.warm_up import warm_up
-
-    import_module("railcliques.flows.prefect_flows")
-    if not settings.dask:
-        warm_up(settings)
+        chosen = settings.model_dump(mode="json", exclude_unset=True)
+        return result_of(getattr(prefect_flows, flow_name), *arguments, settings=chosen)
 
 
 def _checked(
@@ -101,7 +96,3 @@ def _checked(
     if settings.dask and not use_prefect:
         raise InputError(naming("{dask} works through Prefect. Leave out {use_prefect:off}."))
     return places, settings
-
-
-def _as_parameter(settings: RunSettings) -> dict[str, Any]:
-    return settings.model_dump(mode="json", exclude_unset=True)

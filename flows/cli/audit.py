@@ -20,14 +20,13 @@ def check(arguments: Namespace) -> int:
     run = open_run(arguments.out)
     found = checking.check(run, arguments.selection or None)
     if arguments.json:
-        lists = {
-            k: v.to_dicts() if isinstance(v, pl.DataFrame) else v for k, v in vars(found).items()
-        }
-        show("", {"is_clean": found.is_clean, **lists}, as_json=True)
+        data: dict[str, object] = {"is_clean": found.is_clean}
+        for name, value in vars(found).items():
+            data[name] = value.to_dicts() if isinstance(value, pl.DataFrame) else value
+        show("", data, as_json=True)
     else:
-        *lines, verdict = _finding_lines(
-            run, found, arguments.selection or "the timetable as planned"
-        )
+        subject = arguments.selection or "the timetable as planned"
+        *lines, verdict = _finding_lines(run, found, subject)
         if len(found.encounters):
             heading = f"{counted(len(found.encounters), 'encounter')}:"
             lines[:0] = [heading, *encounter_lines(found.encounters.to_dicts()), "", "In detail:"]
@@ -69,7 +68,5 @@ def _finding_lines(run: Run, found: checking.Verdict, subject: str) -> list[str]
     lines += [f"{named(t, a)} is unusable: {why}." for t, a, why, *_ in found.unusable.rows()]
     others = len(lines) - len(found.conflicts)
     count = counted(len(found.conflicts), "conflict") if len(found.conflicts) else "No conflicts"
-    return [
-        *lines,
-        f"{count}{' and ' + counted(others, 'other fault') if others else ''} in {subject}.",
-    ]
+    besides = f" and {counted(others, 'other fault')}" if others else ""
+    return [*lines, f"{count}{besides} in {subject}."]

@@ -5,13 +5,13 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-import polars as pl
 import vl_convert
 from railcliques.flows.cli.terminal import DONE, show
 from railcliques.flows.store.locations import write_whole
 from railcliques.flows.store.output import Output
 from railcliques.flows.store.published import Run, open_run
 from railcliques.flows.store.targets import checked_target
+from railcliques.transforms.core import shapes
 from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.core.settings.candidates import parse_window
 from railcliques.transforms.results.diff import changes
@@ -47,7 +47,7 @@ def report(arguments: Namespace) -> int:
     return _write(path, page.encode(), arguments)
 
 
-def _chosen(arguments: Namespace, run: Run) -> pl.DataFrame | None:
+def _chosen(arguments: Namespace, run: Run) -> shapes.Assignments | None:
     if not arguments.selection:
         return None
     return one_for_each_train(Path(arguments.selection), run.assignments)

@@ -1,6 +1,5 @@
 """The `railcliques` command. It imports what a command needs only once that is chosen."""
 
-import argparse
 import gc
 import logging
 import os
@@ -10,18 +9,12 @@ import traceback
 from collections.abc import Sequence
 from importlib import import_module
 
+from railcliques.flows.cli import terminal
 from railcliques.flows.cli.parser import build_parser
-from railcliques.flows.cli.terminal import (
-    BAD_INPUT,
-    FAILED,
-    printable,
-    progress_to,
-    replace_closed_streams,
-)
-from railcliques.flows.store.locations import expanded, storage_faults
+from railcliques.flows.cli.terminal import BAD_INPUT, FAILED
+from railcliques.flows.store.locations import storage_faults
 from railcliques.transforms.core.errors import InputError, message_of
 
-_PLACES = "inputs out runs config model selection start picture file page"
 _INTERRUPTED = 130
 
 
@@ -29,7 +22,7 @@ def console() -> None:
     """`main` in a process of its own, tuned for one short job."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin, and we use none
     gc.set_threshold(100_000)  # imports make many objects and no garbage
-    replace_closed_streams()
+    terminal.replace_closed_streams()
     status = main()
     if any(thread.name == "solver" for thread in threading.enumerate()):
         # HiGHS is slow to notice that it should stop, and a normal exit would wait for it.
@@ -41,9 +34,8 @@ def console() -> None:
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = build_parser().parse_args(argv)
-    _expand_homes(arguments)
     try:
-        with progress_to(logging.StreamHandler(sys.stderr)):
+        with terminal.progress_to(logging.StreamHandler(sys.stderr)):
             module = import_module(f"railcliques.flows.cli.{arguments.module}")
             return int(getattr(module, arguments.command)(arguments))
     except InputError as error:
@@ -59,14 +51,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _fail("an unexpected fault; please report it with the lines above", FAILED)
 
 
-def _expand_homes(arguments: argparse.Namespace) -> None:
-    """A shell leaves `~` alone in quotes and after `=`."""
-    for name, value in vars(arguments).items():
-        if name in _PLACES.split() and value:
-            is_list = isinstance(value, list)
-            setattr(arguments, name, list(map(expanded, value)) if is_list else expanded(value))
-
-
 def _fail(message: str, status: int) -> int:
-    print(f"railcliques: error: {printable(message)}", file=sys.stderr)
+    print(f"railcliques: error: {terminal.printable(message)}", file=sys.stderr)
     return status

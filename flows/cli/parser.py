@@ -1,10 +1,12 @@
 """The commands and their arguments. Light to import, so that `--help` is quick."""
 
 import argparse
+from typing import Any
 
 from railcliques.flows.cli.help import Parser
 from railcliques.flows.cli.options import add_settings
 from railcliques.flows.settings import RunSettings
+from railcliques.flows.store.locations import expanded
 from railcliques.transforms.core.settings.solving import ExportSettings, SolveSettings
 
 _COMMANDS = {
@@ -52,11 +54,9 @@ def build_parser() -> Parser:
     commands = {}
     for group in _COMMANDS.values():
         for name, (module, about) in group.items():
-            commands[name] = subparsers.add_parser(name, description=about)
-            commands[name].set_defaults(module=module)
-            commands[name].add_argument(
-                "--json", action="store_true", help="print the result as JSON"
-            )
+            sub = commands[name] = subparsers.add_parser(name, description=about)
+            sub.set_defaults(module=module)
+            sub.add_argument("--json", action="store_true", help="print the result as JSON")
     _add_publishing(commands)
     _add_reading(commands)
     return parser
@@ -72,18 +72,17 @@ def _add_publishing(commands: _Commands) -> None:
     backfill.add_argument("--to", dest="last", required=True, metavar="DATE", help="last day")
     serve.usage = "railcliques serve INBOX... --out OUT [options]"
     serve.epilog = "railcliques serve inbox --out out --cron '30 3 * * *' --headway 2m"
-    serve.add_argument("inputs", nargs="+", metavar="INBOX", help="folders, or https:// addresses")
+    _add_place(serve, "inputs", nargs="+", metavar="INBOX", help="folders, or https:// addresses")
     serve.add_argument("--cron", default="0 2 * * *", help="when to run (default: '0 2 * * *')")
     serve.add_argument("--cron-zone", default="UTC", metavar="ZONE", help="(default: UTC)")
     for sub in (run, backfill):
-        sub.add_argument(
-            "inputs", nargs="+", metavar="INPUT", help="files, folders, https:// or s3:// addresses"
-        )
+        places = "files, folders, https:// or s3:// addresses"
+        _add_place(sub, "inputs", nargs="+", metavar="INPUT", help=places)
         sub.add_argument("--no-prefect", action="store_true", help="run the stages without Prefect")
     for sub in (run, backfill, serve):
         sub.epilog = f"example:\n  {sub.epilog}"
-        sub.add_argument("--out", required=True, help="where runs are published")
-        sub.add_argument("--config", metavar="FILE.toml", help="settings file; options win over it")
+        _add_place(sub, "--out", required=True, help="where runs are published")
+        _add_place(sub, "--config", metavar="FILE.toml", help="settings file; options win over it")
         add_settings(sub, RunSettings)
 
     whom = alerts.add_mutually_exclusive_group(required=True)
@@ -96,9 +95,9 @@ def _add_publishing(commands: _Commands) -> None:
 def _add_reading(commands: _Commands) -> None:
     def reading(name: str, selection: str = "", *, needs_one: bool = False) -> Parser:
         sub = commands[name]
-        sub.add_argument("out", metavar="OUT", help="an output folder, or one run's folder")
+        _add_place(sub, "out", metavar="OUT", help="an output folder, or one run's folder")
         if selection:
-            sub.add_argument("--selection", required=needs_one, metavar="FILE.csv", help=selection)
+            _add_place(sub, "--selection", required=needs_one, metavar="FILE.csv", help=selection)
         return sub
 
     reading("check", "default: the timetable as planned")
@@ -120,6 +119,11 @@ def _add_reading(commands: _Commands) -> None:
     commands["diff"].add_argument("runs", nargs=2, metavar="RUN", help="the old run, then the new")
     release = reading("release")
     release.add_argument("run_id", nargs="?", metavar="RUN_ID", help="default: the newest held")
+
+
+def _add_place(parser: Parser, name: str, **options: Any) -> None:
+    """A shell leaves `~` alone in quotes and after `=`."""
+    parser.add_argument(name, type=expanded, **options)
 
 
 class _Version(argparse.Action):

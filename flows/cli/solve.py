@@ -95,9 +95,8 @@ def _why_nothing(run: Run, names: Names, status: str, *, may_drop: bool) -> str:
     if status == "interrupted":
         return "No selection had been found yet."
     if status != "infeasible":
-        return "No selection was found in time. Raise --time-limit" + (
-            "." if may_drop else ", or pass --allow-drops."
-        )
+        otherwise = "" if may_drop else ", or pass --allow-drops"
+        return f"No selection was found in time. Raise --time-limit{otherwise}."
     if may_drop:
         return "The pinned trains do not fit, and those are never dropped. Pin fewer."
     stuck = stuck_trains(run.assignments)

@@ -45,9 +45,8 @@ def download_all(places: Sequence[str], out: Path, settings: RunSettings) -> dic
         except InputError as error:
             raise InputError(f"{name}: " + message_of(error)) from None
         except ConnectionError as error:
-            raise OutOfReachError(
-                f"{name}: " + message_of(error) + ". Run again when it is back."
-            ) from None
+            fault = f"{name}: " + message_of(error)
+            raise OutOfReachError(fault + ". Run again when it is back.") from None
     retrying(partial(_remove_unused, out / _FOLDER), "clearing old downloads")
     return copies
 

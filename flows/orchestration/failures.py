@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any, TypeVar, cast
 
 from prefect.client.schemas.objects import State
@@ -14,20 +15,18 @@ from railcliques.transforms.core.messages import as_field, spelt
 _Result = TypeVar("_Result", Outcome, Backfill)
 
 
+@dataclass(eq=False)
 class HeldBackError(Exception):
     """The gate held a run back. The flow run fails, so that an automation can tell someone."""
 
-    def __init__(self, outcome: Outcome) -> None:
-        super().__init__(outcome)
-        self.outcome = outcome
+    outcome: Outcome
 
 
+@dataclass(eq=False)
 class BackfillError(Exception):
     """Some days failed or were held back; the others are published."""
 
-    def __init__(self, done: Backfill) -> None:
-        super().__init__(done)
-        self.done = done
+    done: Backfill
 
 
 def result_of(flow: Callable[..., _Result | State[Any]], *args: Any, **kwargs: Any) -> _Result:

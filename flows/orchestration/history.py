@@ -50,9 +50,8 @@ def record(outcome: Outcome, out: str, settings: RunSettings, after: list[State[
     is_worrying = outcome.status == "held" or bool(outcome.warnings)
     get_run_logger().log(logging.WARNING if is_worrying else logging.INFO, "%s", text)
 
-    summary = outcome.manifest.summary
-    figures = [{"figure": name, "count": getattr(summary, name)} for name in _FIGURES]
-    counted = [row for row in figures if row["count"] is not None]
+    counts = {name: getattr(outcome.manifest.summary, name) for name in _FIGURES}
+    counted = [{"figure": name, "count": n} for name, n in counts.items() if n is not None]
     create_table_artifact(counted, key=f"railcliques-figures-{network}")
     if REPORT in outcome.manifest.files:
         link = _report_address(outcome, out, settings)

@@ -1,5 +1,6 @@
-"""What the schema and the diagram share: time runs across, and `y` is in pixels."""
+"""What the schema and the diagram share: time runs across, `y` is in pixels, text suits SVG."""
 
+import re
 from datetime import timedelta
 from typing import Any
 
@@ -8,6 +9,15 @@ from railcliques.transforms.core.durations import to_ms
 from railcliques.transforms.core.tables import Tables
 
 INK = "#1b1f24"
+CONTROL = r"[\x00-\x1f\x7f]"
+"""XML, and so SVG, cannot hold these characters."""
+PLAIN: dict[str, Any] = {"clip": True, "aria": False}
+"""For marks: cut off at the chart's edge, and not read aloud one by one."""
+Span = tuple[int, int]
+
+
+def printable(text: str) -> str:
+    return re.sub(CONTROL, " ", text)
 
 
 def time_axis(field: str, tables: Tables, title: str, **style: Any) -> Any:
@@ -18,6 +28,13 @@ def time_axis(field: str, tables: Tables, title: str, **style: Any) -> Any:
 
 def in_pixels(field: str) -> Any:
     return alt.Y(f"{field}:Q").scale(None).axis(None)
+
+
+def layered(layers: list[Any], width_px: int, height_px: int, **parameters: Any) -> Any:
+    """A page sets the `parameters` anew for each thing that it shows in the chart."""
+    chart = alt.layer(*layers, width=width_px, height=height_px)
+    chart = chart.add_params(*(alt.param(name, value=value) for name, value in parameters.items()))
+    return chart.configure_axis(labelFontSize=11, titleFontWeight="normal")
 
 
 def titled(chart: Any, title: str, captions: list[str], **style: Any) -> dict[str, Any]:

@@ -1,6 +1,5 @@
 """Where each bar of an Allocation Schema goes."""
 
-import re
 from itertools import product
 from typing import NamedTuple
 
@@ -8,13 +7,12 @@ import numpy as np
 import polars as pl
 from railcliques.transforms.core.errors import counted
 from railcliques.transforms.core.tables import Tables
-from railcliques.transforms.results.pictures.axes import local_offset
+from railcliques.transforms.results.pictures.axes import Span, local_offset
 
 WIDTH_PX = 840
 LETTER_PX = 6
 LONGEST_LABEL = 28
 MAX_BARS = 2_000
-CONTROL = r"[\x00-\x1f\x7f]"
 _HEIGHT_PX = 640
 _LABEL_ROW_PX = 14
 _TOP_PX = 16
@@ -26,7 +24,7 @@ _START, _END = pl.col("start_ms"), pl.col("end_ms")
 class Frame(NamedTuple):
     """What differs between two resources' charts, besides their data. A page fills it in later."""
 
-    domain: tuple[int, int] = (0, 1)
+    domain: Span = (0, 1)
     whole_ms: int = 1
     """How long a span the bars cover, of which the `domain` may show a part."""
     height_px: int = 1
@@ -56,7 +54,7 @@ def lay_out(
     tables: Tables,
     allocations: pl.DataFrame,
     cliques: pl.DataFrame,
-    window: tuple[int, int] | None = None,
+    window: Span | None = None,
     focus_ms: int | None = None,
 ) -> Layout:
     """One resource's `allocations`, as `held_on` gives them.
@@ -110,13 +108,13 @@ def wrapped(rows: pl.DataFrame, start: str, end: str, period_ms: int) -> pl.Data
     return pl.concat([rests, rows.with_columns(pl.col(end).clip(upper_bound=period_ms))])
 
 
-def _extent(bars: pl.DataFrame) -> tuple[int, int]:
+def _extent(bars: pl.DataFrame) -> Span:
     first_ms, last_ms = bars.select(pl.col("from_ms").min(), pl.col("to_ms").max()).row(0)
     margin_ms = max((last_ms - first_ms) // 50, 1)
     return first_ms - margin_ms, last_ms + margin_ms
 
 
-def _zoomed(bars: pl.DataFrame, at_ms: int, first_ms: int, last_ms: int) -> tuple[int, int]:
+def _zoomed(bars: pl.DataFrame, at_ms: int, first_ms: int, last_ms: int) -> Span:
     """A span in which a usual bar is wide enough to read, or all if that is not much more."""
     usual_ms = int(np.median((bars["to_ms"] - bars["from_ms"]).to_numpy()))
     span_ms = max(_BARS_ACROSS * usual_ms, (last_ms - first_ms) // 2000, 1)
@@ -127,8 +125,8 @@ def _zoomed(bars: pl.DataFrame, at_ms: int, first_ms: int, last_ms: int) -> tupl
 
 
 def _busiest_part(
-    bars: pl.DataFrame, lines: pl.DataFrame, window: tuple[int, int] | None, focus_ms: int | None
-) -> tuple[pl.DataFrame, tuple[int, int]]:
+    bars: pl.DataFrame, lines: pl.DataFrame, window: Span | None, focus_ms: int | None
+) -> tuple[pl.DataFrame, Span]:
     inside = lines.filter(pl.col("at_ms").is_between(*window)) if window else lines
     largest = inside["size"].arg_max()
     centre = bars["from_ms"][0] if largest is None else inside["at_ms"][largest]
@@ -194,8 +192,3 @@ def _place(
         if bottom > _HEIGHT_PX and pitch_px > 1:
             break  # the caller will try a tighter pitch
     return tops, bottom + _TOP_PX
-
-
-def printable(text: str) -> str:
-    """XML, and so SVG, cannot hold control characters."""
-    return re.sub(CONTROL, " ", text)

@@ -4,24 +4,14 @@ from typing import Any
 
 import altair as alt
 import polars as pl
+from railcliques.transforms.core import shapes
 from railcliques.transforms.core.errors import InputError, suggest
 from railcliques.transforms.core.schemas import PLANNED
 from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.results.names import Names
-from railcliques.transforms.results.pictures.axes import (
-    INK,
-    clock_text,
-    in_pixels,
-    time_axis,
-    titled,
-)
-from railcliques.transforms.results.pictures.layout import (
-    CONTROL,
-    WIDTH_PX,
-    Frame,
-    lay_out,
-    printable,
-)
+from railcliques.transforms.results.pictures import axes
+from railcliques.transforms.results.pictures.axes import INK, PLAIN
+from railcliques.transforms.results.pictures.layout import WIDTH_PX, Frame, lay_out
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart, less its faint yellow.
 COLOURS = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00"]
@@ -30,7 +20,7 @@ UNUSABLE, _QUIET = "#b8bcc2", "#8a919a"
 
 
 def held_on(
-    tables: Tables, resources: list[str], marked: pl.DataFrame | None, names: Names
+    tables: Tables, resources: list[str], marked: shapes.Assignments | None, names: Names
 ) -> pl.DataFrame:
     """The resources' allocations, with their assignments' columns and `is_marked`.
 
@@ -55,12 +45,12 @@ def held_on(
             short=pl.col("train").replace(short),
             train=pl.col("train").replace({i: t.name for i, t in trains.items()}),
         )
-    # XML, and so SVG, cannot hold control characters.
-    return held.with_columns(pl.col("train", "assignment", "short").str.replace_all(CONTROL, " "))
+    texts = pl.col("train", "assignment", "short")
+    return held.with_columns(texts.str.replace_all(axes.CONTROL, " "))
 
 
 def draw(
-    tables: Tables, resource: str, window: tuple[int, int] | None, selection: pl.DataFrame | None
+    tables: Tables, resource: str, window: axes.Span | None, selection: shapes.Assignments | None
 ) -> dict[str, Any]:
     """One resource's schema as a Vega-Lite specification."""
     tables = tables.without_auxiliaries()
@@ -81,9 +71,9 @@ def draw(
             f"Nothing holds {resource!r} in that window. It is in use from "
             f"{tables.format_time(first)} to {tables.format_time(last)}."
         )
-    title, has_marks = printable(names.resource(resource).name), selection is not None
+    title, has_marks = axes.printable(names.resource(resource).name), selection is not None
     captions = [layout.caption, key(has_marks=has_marks, marks="selected")]
-    spec = titled(chart(tables, layout.frame, has_marks=has_marks), title, captions, offset=10)
+    spec = axes.titled(chart(tables, layout.frame, has_marks=has_marks), title, captions, offset=10)
     datasets = {"bars": layout.bars.to_dicts(), "cliques": layout.cliques.to_dicts()}
     return spec | {"datasets": datasets}
 
@@ -98,8 +88,8 @@ def key(*, has_marks: bool, marks: str) -> str:
 
 def chart(tables: Tables, frame: Frame, *, has_marks: bool) -> Any:
     """One definition for the picture and the page. It reads the datasets `bars` and `cliques`."""
-    x = time_axis("from_ms", tables, frame.axis_title, tickCount=12, grid=False)
-    y = in_pixels("y")
+    x = axes.time_axis("from_ms", tables, frame.axis_title, tickCount=12, grid=False)
+    y = axes.in_pixels("y")
     hover = alt.selection_point(
         "hover",
         fields=["clique_id", "at_ms"],
@@ -116,13 +106,7 @@ def chart(tables: Tables, frame: Frame, *, has_marks: bool) -> Any:
     opacity = f"isValid(hover.at_ms) ? ({_is_member(tables)} ? 1 : 0.12) : {resting}"
     bars = (
         # The stroke keeps the shortest allocations visible.
-        held.mark_bar(
-            height=alt.expr("bar_px"),
-            opacity=alt.expr(opacity),
-            strokeWidth=1,
-            clip=True,
-            aria=False,
-        )
+        held.mark_bar(height=alt.expr("bar_px"), opacity=alt.expr(opacity), strokeWidth=1, **PLAIN)
         .encode(
             x=x,
             x2="to_ms:T",
@@ -135,21 +119,17 @@ def chart(tables: Tables, frame: Frame, *, has_marks: bool) -> Any:
         .properties(name="allocations")
     )
     label_colour = alt.expr(f"datum.clique_count ? '{INK}' : '{_QUIET}'")
-    has_room = (
-        "scale('x', datum.to_ms) - scale('x', datum.from_ms) > 5.5 * length(datum.inside) + 8"
-    )
+    length_px = "scale('x', datum.to_ms) - scale('x', datum.from_ms)"
     is_named = f"datum.assignment != '{PLANNED}'"
     on_dark = f"({opacity}) == 1 && indexof({_DARK}, datum.fill) >= 0"
+    colour = alt.expr(f"{on_dark} ? 'white' : '{INK}'")
+    if_it_fits = alt.expr(f"{length_px} > 5.5 * length(datum.inside) + 8 ? 1 : 0")
     insides = (
         held.transform_calculate(inside=f"{is_named} ? datum.assignment : datum.train")
         .transform_filter(f"bar_px > 10 && ({is_named} || datum.label == null)")
-        .mark_text(
-            align="left", dx=4, fontSize=9, clip=True, aria=False,
-            color=alt.expr(f"{on_dark} ? 'white' : '{INK}'"),
-            opacity=alt.expr(f"{has_room} ? 1 : 0"),
-        )
+        .mark_text(align="left", dx=4, fontSize=9, color=colour, opacity=if_it_fits, **PLAIN)
         .encode(x="from_ms:T", y=y, text="inside:N")
-    )  # fmt: skip
+    )
     labels = (
         held.transform_filter("datum.label != null")
         .mark_text(fontSize=11, color=label_colour, clip=False, aria=False, **_beside_bar())
@@ -160,32 +140,23 @@ def chart(tables: Tables, frame: Frame, *, has_marks: bool) -> Any:
     is_hovered = "isValid(hover.at_ms) && hover.clique_id[0] == datum.clique_id"
     # Many lines would hide the bars, so they fade until zoomed in.
     crowding = "length(data('cliques')) * span(domain('x')) / whole_ms"
-    faded = f"clamp(25 / ({crowding}), 0.12, 0.75)"
+    line_opacity = alt.expr(f"{is_hovered} ? 1 : clamp(25 / ({crowding}), 0.12, 0.75)")
     lines = cliques.mark_rule(
-        strokeDash=[4, 3], color=INK, y=13, y2=alt.expr("height"), clip=True, aria=False,
-        opacity=alt.expr(f"{is_hovered} ? 1 : {faded}"),
-    )  # fmt: skip
-    sizes = cliques.mark_text(
-        y=6, fontSize=10, color=INK, clip=True, aria=False,
-        opacity=alt.expr(f"{is_hovered} || {crowding} <= 45 ? 1 : 0"),
-    ).encode(text="size:Q")  # fmt: skip
+        strokeDash=[4, 3], color=INK, y=13, y2=alt.expr("height"), opacity=line_opacity, **PLAIN
+    )
+    size_opacity = alt.expr(f"{is_hovered} || {crowding} <= 45 ? 1 : 0")
+    sizes = cliques.encode(text="size:Q").mark_text(
+        y=6, fontSize=10, color=INK, opacity=size_opacity, **PLAIN
+    )
     targets = (
-        cliques.mark_rule(strokeWidth=7, opacity=0, clip=True, aria=False)
+        cliques.mark_rule(strokeWidth=7, opacity=0, **PLAIN)
         .encode(tooltip=["clique_id:Q", "size:Q", "from:N", "to:N"])
         .add_params(hover)
         .properties(name="targets")
     )
-    return (
-        alt.layer(bars, insides, lines, sizes, labels, targets)
-        .add_params(
-            alt.param("home", value=list(frame.domain)),
-            alt.param("bar_px", value=frame.bar_px),
-            alt.param("whole_ms", value=frame.whole_ms),
-        )
-        .properties(width=WIDTH_PX, height=frame.height_px)
-        .configure_view(stroke=None)
-        .configure_axis(labelFontSize=11, titleFontWeight="normal")
-    )
+    layers = [bars, insides, lines, sizes, labels, targets]
+    values = {"home": list(frame.domain), "bar_px": frame.bar_px, "whole_ms": frame.whole_ms}
+    return axes.layered(layers, WIDTH_PX, frame.height_px, **values).configure_view(stroke=None)
 
 
 def _beside_bar() -> dict[str, Any]:
@@ -216,7 +187,7 @@ def _is_member(tables: Tables) -> str:
 def _with_times(dataset: str, tables: Tables) -> Any:
     """Its rows, with `from` and `to` as text."""
     texts: dict[str, Any] = {
-        name: clock_text(at, tables, f"({at} % 1000 ? ':%M:%S.%L' : ':%M:%S')")
+        name: axes.clock_text(at, tables, f"({at} % 1000 ? ':%M:%S.%L' : ':%M:%S')")
         for name, at in (("from", "datum.start_ms"), ("to", "datum.end_ms"))
     }
     return alt.Chart(alt.NamedData(dataset)).transform_calculate(**texts)

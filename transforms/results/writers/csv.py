@@ -1,6 +1,7 @@
 """A selection as one table: a timetable's calls, or else its allocations."""
 
 import polars as pl
+from railcliques.transforms.core import shapes
 from railcliques.transforms.core.clock import Clock
 from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.results.chosen_calls import chosen_calls
@@ -9,11 +10,11 @@ from railcliques.transforms.results.names import Names
 from railcliques.transforms.results.selection import as_plain_text
 
 
-def timetable_table(tables: Tables, chosen: pl.DataFrame) -> pl.DataFrame:
+def timetable_table(tables: Tables, chosen: shapes.Assignments) -> pl.DataFrame:
     return _calls(tables, chosen) if "calls" in tables else _allocations(tables, chosen)
 
 
-def _calls(tables: Tables, chosen: pl.DataFrame) -> pl.DataFrame:
+def _calls(tables: Tables, chosen: shapes.Assignments) -> pl.DataFrame:
     calls = chosen_calls(tables, chosen, Names(tables)).join(
         tables.optional("trains"), on="train", how="left", maintain_order="left"
     )
@@ -28,7 +29,7 @@ def _calls(tables: Tables, chosen: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _allocations(tables: Tables, chosen: pl.DataFrame) -> pl.DataFrame:
+def _allocations(tables: Tables, chosen: shapes.Assignments) -> pl.DataFrame:
     held = held_by(tables, chosen).sort("train", "start_ms", "resource")
     return held.select(
         *map(as_plain_text, ("resource", "train", "assignment")),

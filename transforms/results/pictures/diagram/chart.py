@@ -3,18 +3,14 @@
 from typing import Any
 
 import altair as alt
-import polars as pl
+from railcliques.transforms.core import shapes
 from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.results.conflicts import planned
 from railcliques.transforms.results.names import Names
-from railcliques.transforms.results.pictures.axes import INK, in_pixels, time_axis, titled
+from railcliques.transforms.results.pictures import axes
+from railcliques.transforms.results.pictures.axes import INK, PLAIN
 from railcliques.transforms.results.pictures.diagram.marks import OTHER, OWN, as_marks
-from railcliques.transforms.results.pictures.diagram.scene import (
-    WIDTH_PX,
-    Span,
-    Timetable,
-    set_scene,
-)
+from railcliques.transforms.results.pictures.diagram.scene import WIDTH_PX, Timetable, set_scene
 from railcliques.transforms.results.review import Review
 
 _COLOURS = ["#0072B2", "#C77C00", "#7b838d"]
@@ -23,7 +19,7 @@ _RED, _GREEN, _GRID = "#c1121f", "#009E73", "#dfe3e8"
 
 
 def draw_diagram(
-    tables: Tables, wanted: str, window: Span | None, selection: pl.DataFrame | None
+    tables: Tables, wanted: str, window: axes.Span | None, selection: shapes.Assignments | None
 ) -> dict[str, Any]:
     """Along the path of the train with this id or number, as a Vega-Lite specification."""
     tables = tables.without_auxiliaries()
@@ -31,15 +27,15 @@ def draw_diagram(
     train = names.find_train(wanted, tables.assignments["train"])
     shown = [planned(tables)] if selection is None else [selection, planned(tables)]
     timetables = [Timetable.of(Review.of(tables, chosen), names) for chosen in shown]
-    scene = set_scene(train, timetables, names, tables.period_ms, window=window)
-    marks = as_marks(scene, tables, names)
+    scene = set_scene(train, timetables, names, window=window)
+    marks = as_marks(scene, names)
     captions = [*marks["captions"], key(has_plan=selection is not None)]
     drawn = chart(tables, marks["domain"], marks["height_px"], marks["axis_title"], marks["trains"])
     datasets = {
         name: [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
         for name, columns in marks["datasets"].items()
     }
-    spec = titled(drawn, marks["title"], captions, offset=12, subtitleColor="#59616b")
+    spec = axes.titled(drawn, marks["title"], captions, offset=12, subtitleColor="#59616b")
     return spec | {"datasets": datasets}
 
 
@@ -62,11 +58,10 @@ def chart(
         """Names go through a parameter, never code."""
         return data(name).transform_calculate(name="trains[datum.train]").encode(tooltip="name:N")
 
-    x = time_axis("start_ms", tables, axis_title, tickCount=10, gridColor="#eef0f3")
-    y, top = in_pixels("y"), in_pixels("top")
+    x = axes.time_axis("start_ms", tables, axis_title, tickCount=10, gridColor="#eef0f3")
+    y, top = axes.in_pixels("y"), axes.in_pixels("top")
     colour, is_other = alt.expr(f"{_COLOURS}[datum.role]"), f"datum.role == {OTHER}"
     dash = alt.expr("datum.is_plan ? [4, 3] : [1, 0]")
-    quiet: dict[str, Any] = {"aria": False, "clip": True}
 
     places = data("places").encode(y=y)
     place_dash = alt.expr("datum.is_major ? [1, 0] : [2, 3]")
@@ -84,7 +79,7 @@ def chart(
             strokeOpacity=alt.expr(f"{is_other} ? 0.3 : 0.7"),
             strokeWidth=0.6,
             strokeDash=dash,
-            **quiet,
+            **PLAIN,
         )
         .encode(x=x, x2="end_ms:T", y=top, y2="bottom:Q")
         .properties(name="blocking")
@@ -92,7 +87,7 @@ def chart(
     width = alt.expr(f"datum.is_plan || {is_other} ? 1 : datum.role == {OWN} ? 2.4 : 1.8")
     lines = (
         of_trains("strokes")
-        .mark_rule(color=colour, strokeWidth=width, strokeDash=dash, strokeCap="round", **quiet)
+        .mark_rule(color=colour, strokeWidth=width, strokeDash=dash, strokeCap="round", **PLAIN)
         .encode(x="from_ms:T", x2="to_ms:T", y=y, y2="y2:Q")
         .properties(name="runs")
     )
@@ -104,7 +99,7 @@ def chart(
             strokeWidth=1,
             fillOpacity=alt.expr("datum.is_own ? 0.5 : 0.25"),
             strokeOpacity=alt.expr("datum.is_own ? 1 : 0.3"),
-            **quiet,
+            **PLAIN,
         )
         .encode(x="start_ms:T", x2="end_ms:T", y=top, y2="bottom:Q", tooltip="about:N")
         .properties(name="conflicts")
@@ -117,7 +112,7 @@ def chart(
         .properties(name="rings")
     )
     labels = of_trains("labels").encode(x="at_ms:T", y=y, text="text:N")
-    lettering: dict[str, Any] = quiet | {
+    lettering: dict[str, Any] = PLAIN | {
         "angle": alt.expr("datum.angle"),
         "dy": -7,
         "fontSize": alt.expr(f"{is_other} ? 9 : 11"),
@@ -126,10 +121,6 @@ def chart(
     halos = labels.mark_text(stroke="white", strokeWidth=3, strokeJoin="round", **lettering)
     number_ink = alt.expr(f"{is_other} ? '#59616b' : {_COLOURS}[datum.role]")
     numbers = labels.mark_text(color=number_ink, **lettering)
-    return (
-        alt.layer(grid, boxes, place_names, overlaps, lines, rings, halos, numbers)
-        .add_params(alt.param("home", value=domain), alt.param("trains", value=trains))
-        .properties(width=WIDTH_PX, height=height_px)
-        .configure_view(stroke=_GRID)
-        .configure_axis(labelFontSize=11, titleFontWeight="normal")
-    )
+    layers = [grid, boxes, place_names, overlaps, lines, rings, halos, numbers]
+    drawn = axes.layered(layers, WIDTH_PX, height_px, home=domain, trains=trains)
+    return drawn.configure_view(stroke=_GRID)

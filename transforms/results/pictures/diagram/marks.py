@@ -5,20 +5,12 @@ from collections.abc import Iterator
 from typing import Any
 
 from railcliques.transforms.core.errors import counted
-from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.results.names import Names
-from railcliques.transforms.results.pictures.axes import local_offset
+from railcliques.transforms.results.pictures.axes import local_offset, printable
+from railcliques.transforms.results.pictures.diagram import shapes
 from railcliques.transforms.results.pictures.diagram.path import Path
 from railcliques.transforms.results.pictures.diagram.scene import Scene
-from railcliques.transforms.results.pictures.diagram.shapes import (
-    LABEL_PX,
-    Box,
-    Labeller,
-    Stroke,
-    boxes_of,
-    strokes_of,
-)
-from railcliques.transforms.results.pictures.layout import printable
+from railcliques.transforms.results.pictures.diagram.shapes import LABEL_PX, Box, Labeller, Stroke
 
 MAX_TRAINS = 60
 OWN, MET, OTHER = range(3)
@@ -37,12 +29,10 @@ _COLUMNS = {
 _Rows = dict[str, list[tuple[Any, ...]]]
 
 
-def as_marks(
-    scene: Scene, tables: Tables, names: Names, most_trains: int = MAX_TRAINS
-) -> dict[str, Any]:
+def as_marks(scene: Scene, names: Names, most_trains: int = MAX_TRAINS) -> dict[str, Any]:
     """The chart's datasets, each by column, with its size and captions. Rows refer to `trains`."""
-    strokes = [strokes_of(view, scene.path) for view in scene.views]
-    boxes = [boxes_of(view, scene.path) for view in scene.views]
+    strokes = [shapes.strokes_of(view, scene.path) for view in scene.views]
+    boxes = [shapes.boxes_of(view, scene.path) for view in scene.views]
     met = list(dict.fromkeys(other for view in scene.views for other in view.met_by(scene.train)))
     present = {scene.train}.union(*strokes, *boxes)
     others = _nearest_first(present - {scene.train, *met}, scene, strokes[0], boxes[0])
@@ -68,7 +58,7 @@ def as_marks(
     rows |= _conflict_rows(scene, {*trains}, names)
     rows["places"] = list(_place_rows(scene.path))
 
-    offset_ms, axis_title = local_offset(tables, scene.span[0])
+    offset_ms, axis_title = local_offset(scene.views[0].tables, scene.span[0])
     return {
         "title": printable(names.train(scene.train).name),
         "captions": _captions(scene, met, len(present) - len(trains), names),

@@ -7,8 +7,10 @@ from functools import cached_property
 import polars as pl
 from railcliques.transforms.core.durations import UNIT_MS
 from railcliques.transforms.core.errors import InputError
+from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.results.chosen_calls import chosen_calls, with_passes
 from railcliques.transforms.results.names import Names
+from railcliques.transforms.results.pictures.axes import Span
 from railcliques.transforms.results.pictures.diagram.path import (
     Path,
     along_places,
@@ -18,7 +20,6 @@ from railcliques.transforms.results.pictures.diagram.path import (
 from railcliques.transforms.results.review import Review
 
 WIDTH_PX = 720
-Span = tuple[int, int]
 _START, _END = pl.col("start_ms"), pl.col("end_ms")
 _TIMES = ("start_ms", "end_ms")
 _PLACES_AROUND, _RESOURCES_AROUND = 3, 8
@@ -28,6 +29,7 @@ _PLACES_AROUND, _RESOURCES_AROUND = 3, 8
 class Timetable:
     """The plan, or a selection."""
 
+    tables: Tables
     held: pl.DataFrame
     calls: pl.DataFrame
     """In a scene, with the `lap` of the period, as a journey may be drawn several times."""
@@ -37,13 +39,15 @@ class Timetable:
     def of(cls, review: Review, names: Names) -> "Timetable":
         calls = chosen_calls(review.tables, review.chosen, names).drop_nulls("arrival_ms")
         calls = with_passes(review.tables, calls, review.held)
-        return cls(review.held.select("train", "resource", *_TIMES), calls, review.conflicts)
+        held = review.held.select("train", "resource", *_TIMES)
+        return cls(review.tables, held, calls, review.conflicts)
 
     def around(self, trains: Collection[str]) -> "Timetable":
         """Less what no diagram of these trains needs, so that many are quick to make."""
         own = self.held.filter(pl.col("train").is_in(trains))
         is_near = pl.col("resource").is_in(own["resource"].unique().implode())
-        return Timetable(self.held.filter(is_near), self.calls, self.conflicts.filter(is_near))
+        held, conflicts = self.held.filter(is_near), self.conflicts.filter(is_near)
+        return Timetable(self.tables, held, self.calls, conflicts)
 
     def has(self, train: str) -> bool:
         return train in self.held["train"] or train in self.calls["train"]
@@ -70,15 +74,13 @@ def set_scene(
     train: str,
     timetables: list[Timetable],
     names: Names,
-    period_ms: int | None,
-    *,
     window: Span | None = None,
     focus: Span | None = None,
     height_px: int = 520,
 ) -> Scene:
     """With a `window` or a `focus`, only the stretch that the train runs around that time."""
     source = timetables[0] if timetables[0].has(train) else timetables[-1]
-    calls = source.calls.filter(train=train)
+    calls, period_ms = source.calls.filter(train=train), source.tables.period_ms
     own = _unfolded(source.held.filter(train=train), calls, names, period_ms)
     points = points_of(calls, own, names)
     if own.is_empty() and not points:
@@ -100,7 +102,7 @@ def set_scene(
         path = along_resources(own, height_px)
         extent = own.select(_START.min(), _END.max()).row(0)
     span = part if window and part else _with_margins(extent, part, bool(points))
-    return Scene(train, path, span, [_view(each, path, span, period_ms) for each in timetables])
+    return Scene(train, path, span, [_view(each, path, span) for each in timetables])
 
 
 def _near(spans: list[Span], part: Span, around: int) -> slice:
@@ -135,10 +137,10 @@ def _unfolded(
     return own.with_columns(pl.col(_TIMES) + laps * period_ms).sort(_TIMES)
 
 
-def _view(timetable: Timetable, path: Path, span: Span, period_ms: int | None) -> Timetable:
+def _view(timetable: Timetable, path: Path, span: Span) -> Timetable:
     def in_span(rows: pl.DataFrame, first: pl.Expr, last: pl.Expr, *times: str) -> pl.DataFrame:
         """The rows that reach into the span, in a period once for each `lap` in which they do."""
-        if not period_ms:
+        if not (period_ms := timetable.tables.period_ms):
             return rows.filter(last >= span[0], first <= span[1]).with_columns(lap=0)
         laps = pl.int_ranges(-((last - span[0]) // period_ms), (span[1] - first) // period_ms + 1)
         repeated = rows.with_columns(lap=laps).explode("lap").drop_nulls("lap")
@@ -151,4 +153,4 @@ def _view(timetable: Timetable, path: Path, span: Span, period_ms: int | None) -
     last_ms = pl.col("departure_ms").max().over("train")
     calls = timetable.calls.filter(pl.col("place").is_in([*path.places]))
     calls = in_span(calls, first_ms, last_ms, "arrival_ms", "departure_ms")
-    return Timetable(on_path(timetable.held), calls, on_path(timetable.conflicts))
+    return Timetable(timetable.tables, on_path(timetable.held), calls, on_path(timetable.conflicts))

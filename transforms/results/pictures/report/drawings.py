@@ -6,6 +6,7 @@ from contextlib import suppress
 from typing import Any
 
 import polars as pl
+from railcliques.transforms.core import shapes
 from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.results.names import Names
 from railcliques.transforms.results.pictures.diagram.marks import as_marks
@@ -23,7 +24,7 @@ _Row = dict[str, Any]
 
 
 def draw_schemas(
-    plan: Review, resources: pl.DataFrame, marked: pl.DataFrame | None, names: Names
+    plan: Review, resources: pl.DataFrame, marked: shapes.Assignments | None, names: Names
 ) -> dict[str, Any]:
     """By resource. Each opens at its first conflict, or else at its largest clique."""
     tables, bars = plan.tables, pl.col("allocation_count").clip(upper_bound=MAX_BARS)
@@ -65,21 +66,14 @@ def draw_diagrams(reviews: list[Review], lists: list[list[_Row]], names: Names) 
             seen[series] += 1
             ranked.append((len(seen) * seen[series], row))
     wanted = [row for _, row in sorted(ranked, key=lambda pair: pair[0])[:MAX_DIAGRAMS]]
-    tables, trains = reviews[0].tables, {row["train"] for row in wanted}
+    trains = {row["train"] for row in wanted}
     timetables = [Timetable.of(review, names).around(trains) for review in reviews]
     drawn, size = list[_Row](), 0
     for row in wanted:
         focus = (row["start_ms"], row["end_ms"]) if "start_ms" in row else None
         with suppress(InputError):  # it has no path
-            scene = set_scene(
-                row["train"],
-                timetables,
-                names,
-                tables.period_ms,
-                focus=focus,
-                height_px=_DIAGRAM_PX,
-            )
-            marks = as_marks(scene, tables, names, _TRAINS_IN_A_DIAGRAM)
+            scene = set_scene(row["train"], timetables, names, focus=focus, height_px=_DIAGRAM_PX)
+            marks = as_marks(scene, names, _TRAINS_IN_A_DIAGRAM)
             if (size := size + _size(marks)) > _MAX_DIAGRAM_BYTES:
                 break
             row["diagram"] = len(drawn)

@@ -10,6 +10,7 @@ from typing import Any
 import jinja2
 import polars as pl
 import vl_convert
+from railcliques.transforms.core import shapes
 from railcliques.transforms.core.durations import format_ms
 from railcliques.transforms.core.remarks import DEGRADING
 from railcliques.transforms.core.tables import Tables
@@ -34,7 +35,7 @@ _BOTTLENECKS, _LOAD_ROWS, _UNUSABLE = 8, 24, 100
 
 
 def render_report(
-    tables: Tables, run_id: str, summary: Summary, chosen: pl.DataFrame | None = None
+    tables: Tables, run_id: str, summary: Summary, chosen: shapes.Assignments | None = None
 ) -> str:
     """With the `chosen` assignments, also what they move, drop and clear."""
     with ThreadPoolExecutor(1) as beside:
@@ -68,7 +69,7 @@ def _vega_script() -> str:
 
 
 def _contents(
-    tables: Tables, names: Names, summary: Summary, chosen: pl.DataFrame | None
+    tables: Tables, names: Names, summary: Summary, chosen: shapes.Assignments | None
 ) -> dict[str, Any]:
     plan = Review.of(tables, planned(tables))
     selection = None if chosen is None else Review.of(tables, chosen)
@@ -148,7 +149,7 @@ def _outcome(plan: Review, selection: Review, names: Names) -> dict[str, Any]:
     }
 
 
-def _ranked(tables: Tables, met: pl.DataFrame, peaks: pl.DataFrame) -> pl.DataFrame:
+def _ranked(tables: Tables, met: shapes.Conflicts, peaks: pl.DataFrame) -> pl.DataFrame:
     """The resources, those with most conflicts as planned first."""
     counts = ("allocation_count", "clique_count", "largest_clique")
     return (

@@ -59,8 +59,14 @@
     );
   }
 
-  function setParameters(spec, values) {
+  // A chart is sent once, and filled in with each drawing's data, size and parameters.
+  function draw(place, template, drawn, datasets) {
+    const spec = { ...structuredClone(template), height: drawn.height_px, datasets: {} };
+    for (const [name, columns] of Object.entries(datasets)) spec.datasets[name] = records(columns);
+    const values = { ...drawn, home: drawn.domain };
     for (const param of spec.params) if (param.name in values) param.value = values[param.name];
+    spec.layer.find(({ encoding }) => encoding.x?.axis).encoding.x.axis.title = drawn.axis_title;
+    return embed(place, spec);
   }
 
   async function openDiagram(button) {
@@ -74,15 +80,7 @@
       drawn?.captions.join("\n") ??
       "Not drawn here, to keep the page small. Run: " +
         `railcliques diagram OUT picture.svg --train=${quoted(button.dataset.train)}`;
-    if (!drawn) return;
-    const spec = structuredClone(data.diagramSpec);
-    spec.height = drawn.height_px;
-    spec.datasets = Object.fromEntries(
-      Object.entries(drawn.datasets).map(([name, columns]) => [name, records(columns)]),
-    );
-    setParameters(spec, { home: drawn.domain, trains: drawn.trains });
-    spec.layer.find(({ name }) => name === "blocking").encoding.x.axis.title = drawn.axis_title;
-    state.diagram = await embed("#diagram", spec);
+    if (drawn) state.diagram = await draw("#diagram", data.diagramSpec, drawn, drawn.datasets);
   }
 
   function showEncounters() {
@@ -100,19 +98,12 @@
     state.view?.finalize();
     byId("schema").replaceChildren();
     showRows();
-    if (!schema) {
-      byId("caption").textContent =
-        `Not drawn here, to keep the page small. Run: railcliques plot OUT ${quoted(resource)} picture.svg`;
-      return;
-    }
-    byId("caption").textContent = schema.caption;
-    const spec = structuredClone(data.schemaSpec);
-    const [bars] = spec.layer;
-    spec.height = schema.height_px;
-    spec.datasets = { bars: records(schema.bars), cliques: records(schema.cliques) };
-    setParameters(spec, { home: schema.domain, whole_ms: schema.whole_ms, bar_px: schema.bar_px });
-    bars.encoding.x.axis.title = schema.axis_title;
-    state.view = await embed("#schema", spec);
+    byId("caption").textContent =
+      schema?.caption ??
+      `Not drawn here, to keep the page small. Run: railcliques plot OUT ${quoted(resource)} picture.svg`;
+    if (!schema) return;
+    const { bars, cliques } = schema;
+    state.view = await draw("#schema", data.schemaSpec, schema, { bars, cliques });
   }
 
   document.addEventListener("click", async ({ target }) => {
