@@ -10,7 +10,7 @@ from railcliques.transforms.core.messages import naming
 
 
 def objections(new: Manifest, last: Manifest, max_drop: float) -> list[str]:
-    limit, found = naming("by more than {max_drop}") + f" ({max_drop:.0%}).", []
+    limit, found = naming("by more than {max_drop}") + f" ({max_drop:.0%}).", list[str]()
     for figure in ("trains", "resources"):
         before, now = getattr(last.summary, figure), getattr(new.summary, figure)
         if (before - now) / before > max_drop:
