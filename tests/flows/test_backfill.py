@@ -1,6 +1,8 @@
 import shutil
+from datetime import date
 
 import pytest
+from railcliques.flows.backfill import days_between
 
 import railcliques
 from tests.processes import assert_same_tables
@@ -46,3 +48,21 @@ def test_a_fault_of_every_day_is_not_tried_for_each(backfill, samples):
 )
 def test_a_bad_range_is_refused(first, last, message, backfill, samples):
     assert message in backfill(samples / "gtfs", first, last).err
+
+
+def test_a_range_has_400_days_at_most():
+    assert len(days_between("2026-01-01", "2027-02-04")) == 400
+    with pytest.raises(railcliques.InputError, match="no range of 1 to 400 days"):
+        days_between("2026-01-01", "2027-02-05")
+
+
+def test_python_takes_days_as_text_and_errors_advise_the_range(backfill, samples, tmp_path):
+    feed = shutil.copytree(samples / "gtfs", tmp_path / "feed")
+    (feed / "feed_info.txt").write_text("feed_start_date,feed_end_date\n20260106,20261231")
+    done = railcliques.backfill(feed, tmp_path / "o", "2026-01-05", "2026-01-06", use_prefect=False)
+    assert list(done.outcomes) == [date(2026, 1, 6)]
+    error = done.errors[date(2026, 1, 5)]
+    assert error.settings == ["first", "last", "ignore_validity"]
+    assert "other days with `first` and `last`," in str(error)
+    said = backfill(feed, "2026-01-05", "2026-01-05").out
+    assert ("other days with --from and --to," in said, "--date" in said) == (True, False)
