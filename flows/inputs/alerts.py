@@ -1,7 +1,7 @@
 """Why a night is degraded: its run is published, but someone should look."""
 
 import time
-from datetime import date, timedelta
+from datetime import timedelta
 from pathlib import PurePosixPath
 
 from railcliques.flows.inputs.listing import Listing
@@ -43,17 +43,17 @@ def ending_calendars(stock: Stock, manifest: Manifest) -> list[str]:
     if settings.calendar_margin is None or settings.date is None:
         return []
     last_day = settings.date + timedelta(days=settings.days - 1)
-
-    def goes_on(name: str, end: date) -> bool:
-        successor = stock.repeats.successors.get(name)
-        return successor is not None and (successor.first_day - end).days <= 1
-
-    return [
-        f"CALENDAR ENDS: {name} reaches only to {end}, {_days_after(last_day, end)} the last "
-        "service day of this run. Supply a newer export."
-        for name, end in manifest.summary.calendar_ends.items()
-        if end - last_day <= settings.calendar_margin and not goes_on(name, end)
-    ]
+    warnings = []
+    for name, end in manifest.summary.calendar_ends.items():
+        successor, days = stock.repeats.successors.get(name), (end - last_day).days
+        goes_on = successor is not None and (successor.first_day - end).days <= 1
+        if end - last_day <= settings.calendar_margin and not goes_on:
+            distance = f"{counted(abs(days), 'day')} {'before' if days < 0 else 'after'}"
+            warnings.append(
+                f"CALENDAR ENDS: {name} reaches only to {end}, {distance} the last service day "
+                "of this run. Supply a newer export."
+            )
+    return warnings
 
 
 def _timetable_files(delivery: Delivery) -> list[str]:
@@ -62,8 +62,3 @@ def _timetable_files(delivery: Delivery) -> list[str]:
     if not delivery.folder:
         return files
     return [file for file in files if PurePosixPath(file).name.lower() in _GTFS_TIMETABLE] or files
-
-
-def _days_after(last_day: date, end: date) -> str:
-    days = (end - last_day).days
-    return f"{counted(abs(days), 'day')} {'before' if days < 0 else 'after'}"

@@ -63,3 +63,8 @@ def test_an_error_is_spelt_for_each_front_end_and_the_users_text_stays(samples, 
     ]:
         assert f"{feed} says that it is valid" in said
         assert f"with {date}, supply another export, or pass {switch}." in said
+
+
+def test_an_error_from_reading_keeps_its_settings_too(samples, tmp_path):
+    with pytest.raises(railcliques.InputError, match=r"^`format` '--date \{date\}' is unknown"):
+        railcliques.run(samples / "gtfs", tmp_path, use_prefect=False, format="--date {date}")

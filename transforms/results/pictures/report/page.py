@@ -114,10 +114,9 @@ def _contents(
         "span_ms": span_ms,
         "step_ms": step_ms,
         "unusable": unusable.to_dicts(),
-        "listed_count": len(listed),
-        "schema_count": len(schemas),
         "schema_key": schema.key(has_marks=has_choices, marks=marks),
         "diagram_key": diagram.key(has_plan=selection is not None),
+        "most_dropped": MAX_MOVES,
         "data": data,
     }
 
@@ -128,7 +127,6 @@ def _encounters(review: Review, names: Names) -> list[Encounter]:
 
 def _outcome(plan: Review, selection: Review, names: Names) -> dict[str, Any]:
     """What a selection does to the plan. The largest moves come first."""
-    found = check(plan.tables, selection.chosen, selection.conflicts)
     moved = selection.chosen.filter(~pl.col("is_planned")).sort(
         pl.col("shift_ms").abs(), "cost", descending=True, maintain_order=True
     )
@@ -141,11 +139,8 @@ def _outcome(plan: Review, selection: Review, names: Names) -> dict[str, Any]:
         "shifted_ms": int(shifts_ms.sum()),
         "longest_shift_ms": int(shifts_ms.to_numpy().max(initial=0)),
         "cost": float(selection.chosen["cost"].sum()),
-        "dropped": found.without_assignment[:MAX_MOVES],
-        "dropped_count": len(found.without_assignment),
+        "found": check(plan.tables, selection.chosen, selection.conflicts),
         "broken_before": len(broken_links(plan.tables, plan.chosen)),
-        "broken_after": len(found.broken_links),
-        "unusable_count": len(found.unusable),
     }
 
 
