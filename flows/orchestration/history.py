@@ -14,7 +14,7 @@ from prefect.cache_policies import NO_CACHE
 from prefect.client.schemas.objects import State
 from prefect.context import FlowRunContext
 from prefect.states import Completed
-from railcliques.flows.orchestration.failures import failed
+from railcliques.flows.orchestration.failures import HeldBackError, failed
 from railcliques.flows.orchestration.outcome import Outcome
 from railcliques.flows.publish import REPORT
 from railcliques.flows.settings import RunSettings
@@ -26,14 +26,6 @@ _FIGURES = (
     *("cliques", "members", "constraints", "lifted", "components"),
 )
 _INPUTS_AS_ASSETS = 20  # an event can name only so many
-
-
-class HeldBackError(Exception):
-    """The gate held a run back. The flow run fails, so that an automation can tell someone."""
-
-    def __init__(self, outcome: Outcome) -> None:
-        super().__init__(outcome)
-        self.outcome = outcome
 
 
 def network_name(out: str, settings: RunSettings | None) -> str:
@@ -58,9 +50,8 @@ def record(outcome: Outcome, out: str, settings: RunSettings, after: list[State[
     is_worrying = outcome.status == "held" or bool(outcome.warnings)
     get_run_logger().log(logging.WARNING if is_worrying else logging.INFO, "%s", text)
 
-    summary = outcome.manifest.summary
-    figures = [{"figure": name, "count": getattr(summary, name)} for name in _FIGURES]
-    counted = [row for row in figures if row["count"] is not None]
+    counts = {name: getattr(outcome.manifest.summary, name) for name in _FIGURES}
+    counted = [{"figure": name, "count": n} for name, n in counts.items() if n is not None]
     create_table_artifact(counted, key=f"railcliques-figures-{network}")
     if REPORT in outcome.manifest.files:
         link = _report_address(outcome, out, settings)
