@@ -9,11 +9,12 @@ from datetime import date
 from functools import partial
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from railcliques.flows.inputs.addresses import shown_names
 from railcliques.flows.orchestration.server import prefect_server
 from railcliques.flows.settings import RunSettings, load_settings
+from railcliques.flows.store.locations import expanded
 from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.core.messages import naming
 
@@ -39,18 +40,10 @@ def run(
     """
     places, chosen = _checked(inputs, config, use_prefect, settings)
     if not use_prefect:
-        return _publish_here(places, out, chosen)
-    with prefect_server(meanwhile=partial(_get_ready, chosen)):
-        from railcliques.flows.orchestration.history import HeldBackError
-        from railcliques.flows.orchestration.outcome import Outcome
-        from railcliques.flows.prefect_flows import publish_cliques
+        from railcliques.flows.publish import publish
 
-        try:
-            outcome = publish_cliques(places, str(out), settings=_as_parameter(chosen))
-        except HeldBackError as held:
-            return held.outcome
-    assert isinstance(outcome, Outcome)  # Prefect raises what a failed state holds
-    return outcome
+        return publish(places, expanded(out), chosen)
+    return cast("Outcome", _through_prefect("publish_cliques", chosen, places, str(out)))
 
 
 def backfill(
@@ -64,52 +57,42 @@ def backfill(
     **settings: Any,
 ) -> "Backfill":
     """Do what `railcliques backfill` does. The result holds each day's outcome or error."""
-    from railcliques.flows.backfill import Backfill, days_between, fill
+    from railcliques.flows.backfill import days_between, fill
 
     places, chosen = _checked(inputs, config, use_prefect, settings)
     days = days_between(first, last)
-    first, last = days[0], days[-1]
     if not use_prefect:
-        return fill(days, partial(_publish_here, places, out, chosen))
-    with prefect_server(meanwhile=partial(_get_ready, chosen)):
-        from railcliques.flows.prefect_flows import BackfillError, backfill_days
+        from railcliques.flows.publish import publish
 
-        try:
-            done = backfill_days(places, str(out), first, last, settings=_as_parameter(chosen))
-        except BackfillError as error:
-            return error.done
-    assert isinstance(done, Backfill)
-    return done
+        return fill(days, partial(publish, places, expanded(out), chosen))
+    done = _through_prefect("backfill_days", chosen, places, str(out), days[0], days[-1])
+    return cast("Backfill", done)
 
 
-def _publish_here(
-    places: list[str], out: str | Path, settings: RunSettings, day: date | None = None
-) -> "Outcome":
-    from railcliques.flows.orchestration.steps import execute_here
-    from railcliques.flows.publish import publish
+def _through_prefect(flow_name: str, settings: RunSettings, *arguments: object) -> object:
+    def get_ready() -> None:
+        from railcliques.flows.orchestration.warm_up import warm_up
 
-    return publish(places, str(out), settings, execute_here, day=day)
+        import_module("railcliques.flows.prefect_flows")
+        if not settings.dask:
+            warm_up(settings)
 
+    with prefect_server(meanwhile=get_ready):
+        from railcliques.flows import prefect_flows
+        from railcliques.flows.orchestration.failures import result_of
 
-def _get_ready(settings: RunSettings) -> None:
-    from railcliques.flows.orchestration.warm_up import warm_up
-
-    import_module("railcliques.flows.prefect_flows")
-    if not settings.dask:
-        warm_up(settings)
+        chosen = settings.model_dump(mode="json", exclude_unset=True)
+        return result_of(getattr(prefect_flows, flow_name), *arguments, settings=chosen)
 
 
 def _checked(
     inputs: Inputs, config: str | Path | None, use_prefect: bool, given: dict[str, Any]
 ) -> tuple[list[str], RunSettings]:
     """Before Prefect records the parameters, which must hold no password."""
-    places = [os.fspath(p) for p in ([inputs] if isinstance(inputs, str | Path) else inputs)]
+    listed = [inputs] if isinstance(inputs, str | Path) else inputs
+    places = [expanded(os.fspath(place)) for place in listed]
     shown_names(places)
     settings = load_settings(config, given)
     if settings.dask and not use_prefect:
         raise InputError(naming("{dask} works through Prefect. Leave out {use_prefect:off}."))
     return places, settings
-
-
-def _as_parameter(settings: RunSettings) -> dict[str, Any]:
-    return settings.model_dump(mode="json", exclude_unset=True)

@@ -4,36 +4,30 @@ from typing import Any
 
 import altair as alt
 import polars as pl
+from railcliques.transforms.core import shapes
 from railcliques.transforms.core.errors import InputError, suggest
 from railcliques.transforms.core.schemas import PLANNED
 from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.results.names import Names
-from railcliques.transforms.results.pictures.layout import (
-    CONTROL,
-    WIDTH_PX,
-    Layout,
-    lay_out,
-    printable,
-)
+from railcliques.transforms.results.pictures import axes
+from railcliques.transforms.results.pictures.axes import INK, PLAIN
+from railcliques.transforms.results.pictures.layout import WIDTH_PX, Frame, lay_out
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart, less its faint yellow.
 COLOURS = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00"]
 _DARK = ["#0072B2", "#009E73", "#D55E00"]
-INK, UNUSABLE, _QUIET = "#1b1f24", "#b8bcc2", "#8a919a"
+UNUSABLE, _QUIET = "#b8bcc2", "#8a919a"
 
 
 def held_on(
-    tables: Tables, resources: list[str], marked: pl.DataFrame | None, names: Names
+    tables: Tables, resources: list[str], marked: shapes.Assignments | None, names: Names
 ) -> pl.DataFrame:
     """The resources' allocations, with their assignments' columns and `is_marked`.
 
     `train` and `assignment` are as people call them, and `short` is a train's label.
     """
-    is_marked = (
-        pl.lit(False)
-        if marked is None
-        else pl.col("assignment_id").is_in(marked["assignment_id"].implode())
-    )
+    marked_ids = pl.Series(dtype=pl.Int64) if marked is None else marked["assignment_id"]
+    is_marked = pl.col("assignment_id").is_in(marked_ids.implode())
     held = (
         tables.scan("allocations")
         .filter(pl.col("resource").is_in(resources))
@@ -45,19 +39,18 @@ def held_on(
     if "calls" in tables:
         trains = {train: names.train(train) for train in held["train"].unique()}
         short = {i: f"{t.number} to {t.destination}" for i, t in trains.items() if t.destination}
+        assignments = map(names.assignment, held.iter_rows(named=True))
         held = held.with_columns(
-            assignment=pl.Series(
-                map(names.assignment, held.iter_rows(named=True)), dtype=pl.String
-            ),
+            assignment=pl.Series(assignments, dtype=pl.String),
             short=pl.col("train").replace(short),
             train=pl.col("train").replace({i: t.name for i, t in trains.items()}),
         )
-    # XML, and so SVG, cannot hold control characters.
-    return held.with_columns(pl.col("train", "assignment", "short").str.replace_all(CONTROL, " "))
+    texts = pl.col("train", "assignment", "short")
+    return held.with_columns(texts.str.replace_all(axes.CONTROL, " "))
 
 
 def draw(
-    tables: Tables, resource: str, window: tuple[int, int] | None, selection: pl.DataFrame | None
+    tables: Tables, resource: str, window: axes.Span | None, selection: shapes.Assignments | None
 ) -> dict[str, Any]:
     """One resource's schema as a Vega-Lite specification."""
     tables = tables.without_auxiliaries()
@@ -70,28 +63,19 @@ def draw(
         raise InputError(
             f"The run has no resource {resource!r}.{hint or ' See its table `resources`.'}"
         )
-    layout = lay_out(
-        tables, held, tables.scan("cliques").filter(resource=resource).collect(), window
-    )
+    cliques = tables.scan("cliques").filter(resource=resource).collect()
+    layout = lay_out(tables, held, cliques, window)
     if layout.bars.is_empty():
         first, last = held.select(pl.col("start_ms").min(), pl.col("end_ms").max()).row(0)
         raise InputError(
             f"Nothing holds {resource!r} in that window. It is in use from "
             f"{tables.format_time(first)} to {tables.format_time(last)}."
         )
-    title = printable(names.resource(resource).name)
-    captions = [layout.caption, key(has_marks=selection is not None, marks="selected")]
-    spec = chart(tables, **frame_of(layout), has_marks=selection is not None).properties(
-        title=alt.Title(title, subtitle=captions, anchor="start", fontSize=16, offset=10)
-    )
+    title, has_marks = axes.printable(names.resource(resource).name), selection is not None
+    captions = [layout.caption, key(has_marks=has_marks, marks="selected")]
+    spec = axes.titled(chart(tables, layout.frame, has_marks=has_marks), title, captions, offset=10)
     datasets = {"bars": layout.bars.to_dicts(), "cliques": layout.cliques.to_dicts()}
-    return {**spec.to_dict(), "datasets": datasets}
-
-
-def frame_of(layout: Layout) -> dict[str, Any]:
-    """What differs between two resources' charts, besides their data."""
-    parts = ("domain", "whole_ms", "height_px", "bar_px", "axis_title")
-    return {name: getattr(layout, name) for name in parts}
+    return spec | {"datasets": datasets}
 
 
 def key(*, has_marks: bool, marks: str) -> str:
@@ -102,30 +86,10 @@ def key(*, has_marks: bool, marks: str) -> str:
     )
 
 
-def chart(
-    tables: Tables,
-    domain: tuple[int, int],
-    whole_ms: int,
-    height_px: int,
-    bar_px: int,
-    axis_title: str,
-    *,
-    has_marks: bool,
-) -> Any:
+def chart(tables: Tables, frame: Frame, *, has_marks: bool) -> Any:
     """One definition for the picture and the page. It reads the datasets `bars` and `cliques`."""
-    is_dated = tables.clock.origin == "epoch" and not tables.period_ms
-    x = (
-        alt.X("from_ms:T")
-        .scale(type="utc", domain=alt.expr("home"), nice=False)
-        .axis(
-            title=axis_title,
-            labelExpr=tick_label(tables),
-            tickCount=12,
-            grid=False,
-            labelFlush=False,
-        )
-    )
-    y = alt.Y("y:Q").scale(None).axis(None)
+    x = axes.time_axis("from_ms", tables, frame.axis_title, tickCount=12, grid=False)
+    y = axes.in_pixels("y")
     hover = alt.selection_point(
         "hover",
         fields=["clique_id", "at_ms"],
@@ -135,23 +99,14 @@ def chart(
         empty=False,
     )
     zoom = alt.selection_interval("zoom", bind="scales", encodings=["x"])
-    is_member = _is_member(tables)
     resting = f"datum.is_marked || {str(not has_marks).lower()} ? 1 : 0.4"
 
-    held = alt.Chart(alt.NamedData("bars")).transform_calculate(
-        **_times(is_dated),
-        fill=f"datum.is_usable ? {COLOURS}[datum.colour % {len(COLOURS)}] : '{UNUSABLE}'",
-    )
-    opacity = f"isValid(hover.at_ms) ? ({is_member} ? 1 : 0.12) : {resting}"
+    fill = f"datum.is_usable ? {COLOURS}[datum.colour % {len(COLOURS)}] : '{UNUSABLE}'"
+    held = _with_times("bars", tables).transform_calculate(fill=fill)
+    opacity = f"isValid(hover.at_ms) ? ({_is_member(tables)} ? 1 : 0.12) : {resting}"
     bars = (
         # The stroke keeps the shortest allocations visible.
-        held.mark_bar(
-            height=alt.expr("bar_px"),
-            opacity=alt.expr(opacity),
-            strokeWidth=1,
-            clip=True,
-            aria=False,
-        )
+        held.mark_bar(height=alt.expr("bar_px"), opacity=alt.expr(opacity), strokeWidth=1, **PLAIN)
         .encode(
             x=x,
             x2="to_ms:T",
@@ -164,61 +119,44 @@ def chart(
         .properties(name="allocations")
     )
     label_colour = alt.expr(f"datum.clique_count ? '{INK}' : '{_QUIET}'")
-    has_room = (
-        "scale('x', datum.to_ms) - scale('x', datum.from_ms) > 5.5 * length(datum.inside) + 8"
-    )
+    length_px = "scale('x', datum.to_ms) - scale('x', datum.from_ms)"
     is_named = f"datum.assignment != '{PLANNED}'"
     on_dark = f"({opacity}) == 1 && indexof({_DARK}, datum.fill) >= 0"
+    colour = alt.expr(f"{on_dark} ? 'white' : '{INK}'")
+    if_it_fits = alt.expr(f"{length_px} > 5.5 * length(datum.inside) + 8 ? 1 : 0")
     insides = (
         held.transform_calculate(inside=f"{is_named} ? datum.assignment : datum.train")
         .transform_filter(f"bar_px > 10 && ({is_named} || datum.label == null)")
-        .mark_text(
-            align="left", dx=4, fontSize=9, clip=True, aria=False,
-            color=alt.expr(f"{on_dark} ? 'white' : '{INK}'"),
-            opacity=alt.expr(f"{has_room} ? 1 : 0"),
-        )
+        .mark_text(align="left", dx=4, fontSize=9, color=colour, opacity=if_it_fits, **PLAIN)
         .encode(x="from_ms:T", y=y, text="inside:N")
-    )  # fmt: skip
+    )
     labels = (
         held.transform_filter("datum.label != null")
         .mark_text(fontSize=11, color=label_colour, clip=False, aria=False, **_beside_bar())
         .encode(x="to_ms:T", y=y, text="label:N")
     )
 
-    cliques = (
-        alt.Chart(alt.NamedData("cliques"))
-        .transform_calculate(**_times(is_dated))
-        .encode(x="at_ms:T")
-    )
+    cliques = _with_times("cliques", tables).encode(x="at_ms:T")
     is_hovered = "isValid(hover.at_ms) && hover.clique_id[0] == datum.clique_id"
     # Many lines would hide the bars, so they fade until zoomed in.
     crowding = "length(data('cliques')) * span(domain('x')) / whole_ms"
-    faded = f"clamp(25 / ({crowding}), 0.12, 0.75)"
+    line_opacity = alt.expr(f"{is_hovered} ? 1 : clamp(25 / ({crowding}), 0.12, 0.75)")
     lines = cliques.mark_rule(
-        strokeDash=[4, 3], color=INK, y=13, y2=alt.expr("height"), clip=True, aria=False,
-        opacity=alt.expr(f"{is_hovered} ? 1 : {faded}"),
-    )  # fmt: skip
-    sizes = cliques.mark_text(
-        y=6, fontSize=10, color=INK, clip=True, aria=False,
-        opacity=alt.expr(f"{is_hovered} || {crowding} <= 45 ? 1 : 0"),
-    ).encode(text="size:Q")  # fmt: skip
+        strokeDash=[4, 3], color=INK, y=13, y2=alt.expr("height"), opacity=line_opacity, **PLAIN
+    )
+    size_opacity = alt.expr(f"{is_hovered} || {crowding} <= 45 ? 1 : 0")
+    sizes = cliques.encode(text="size:Q").mark_text(
+        y=6, fontSize=10, color=INK, opacity=size_opacity, **PLAIN
+    )
     targets = (
-        cliques.mark_rule(strokeWidth=7, opacity=0, clip=True, aria=False)
+        cliques.mark_rule(strokeWidth=7, opacity=0, **PLAIN)
         .encode(tooltip=["clique_id:Q", "size:Q", "from:N", "to:N"])
         .add_params(hover)
         .properties(name="targets")
     )
-    return (
-        alt.layer(bars, insides, lines, sizes, labels, targets)
-        .add_params(
-            alt.param("home", value=list(domain)),
-            alt.param("bar_px", value=bar_px),
-            alt.param("whole_ms", value=whole_ms),
-        )
-        .properties(width=WIDTH_PX, height=height_px)
-        .configure_view(stroke=None)
-        .configure_axis(labelFontSize=11, titleFontWeight="normal")
-    )
+    layers = [bars, insides, lines, sizes, labels, targets]
+    values = {"home": list(frame.domain), "bar_px": frame.bar_px, "whole_ms": frame.whole_ms}
+    return axes.layered(layers, WIDTH_PX, frame.height_px, **values).configure_view(stroke=None)
 
 
 def _beside_bar() -> dict[str, Any]:
@@ -234,9 +172,9 @@ def _beside_bar() -> dict[str, Any]:
 
 def _is_member(tables: Tables) -> str:
     """Whether a bar is active at the hovered clique's instant, by the run's touching rule."""
-    instants = ["+hover.at_ms[0]"] + (
-        [f"+hover.at_ms[0] + {tables.period_ms}"] if tables.period_ms else []
-    )
+    instants = ["+hover.at_ms[0]"]
+    if tables.period_ms:
+        instants.append(f"+hover.at_ms[0] + {tables.period_ms}")
     below = "<=" if tables.touching == "conflict" else "<"
     tests = [f"(datum.start_ms {below} {at} && {at} {below} datum.end_ms)" for at in instants]
     tests.append(
@@ -246,25 +184,10 @@ def _is_member(tables: Tables) -> str:
     return f"datum.is_usable && ({' || '.join(tests)})"
 
 
-def _clock(time: str, is_dated: bool, rest: str) -> str:
-    """Without dates, hours run on past 24 and below 0."""
-    if is_dated:
-        return f"utcFormat({time}, '%H' + {rest})"
-    hours = f"pad(floor(abs({time}) / 3600000), 2, '0', 'left')"
-    return f"({time} < 0 ? '-' : '') + {hours} + utcFormat(abs({time}), {rest})"
-
-
-def _times(is_dated: bool) -> dict[str, Any]:
-    ends = {"from": "datum.start_ms", "to": "datum.end_ms"}
-    return {
-        name: _clock(t, is_dated, f"({t} % 1000 ? ':%M:%S.%L' : ':%M:%S')")
-        for name, t in ends.items()
+def _with_times(dataset: str, tables: Tables) -> Any:
+    """Its rows, with `from` and `to` as text."""
+    texts: dict[str, Any] = {
+        name: axes.clock_text(at, tables, f"({at} % 1000 ? ':%M:%S.%L' : ':%M:%S')")
+        for name, at in (("from", "datum.start_ms"), ("to", "datum.end_ms"))
     }
-
-
-def tick_label(tables: Tables) -> str:
-    at, is_dated = "time(datum.value)", tables.shown_clock.origin == "epoch"
-    if period := tables.period_ms:  # a diagram may span several
-        at = f"({at} == {period} ? {at} : ({at} % {period} + {period}) % {period})"
-    clock = _clock(at, is_dated, f"({at} % 1000 ? ':%M:%S.%L' : {at} % 60000 ? ':%M:%S' : ':%M')")
-    return f"{at} % 86400000 ? {clock} : utcFormat({at}, '%a %d')" if is_dated else clock
+    return alt.Chart(alt.NamedData(dataset)).transform_calculate(**texts)
