@@ -25,6 +25,7 @@ ROOMS = [
     "transforms.trust",
     "transforms.network",
     "transforms.blocking",
+    "transforms.survey",
     "transforms.readers",
     "transforms.stages",
     "transforms.results",

@@ -6,14 +6,11 @@ import re
 from functools import partial
 from typing import Any
 
-_EVERYDAY = (
-    *("inputs", "out", "first", "last", "cron", "cron_zone", "config"),
-    *("date", "days", "headway", "infrastructure", "shifts", "period", "touching", "columns"),
-    *("report", "no_prefect", "json"),
-)
-
 
 class Parser(argparse.ArgumentParser):
+    everyday: tuple[str, ...] = ()
+    """The arguments that `--help` shows, where it leaves any out."""
+
     def __init__(self, **options: Any) -> None:
         formatter = partial(argparse.RawDescriptionHelpFormatter, max_help_position=28)
         super().__init__(**options, formatter_class=formatter, allow_abbrev=False)
@@ -22,11 +19,10 @@ class Parser(argparse.ArgumentParser):
         self._negative_number_matcher = re.compile(r"^-\d")
 
     def format_help(self) -> str:
-        """Only the commands that take the settings of a run have any to leave out."""
-        if not any(action.dest == "config" for action in self._actions):
+        if not self.everyday:
             return super().format_help()
         short = Parser(**{part: getattr(self, part) for part in ("usage", "description", "epilog")})
-        for name in _EVERYDAY:
+        for name in self.everyday:
             for action in (action for action in self._actions if action.dest == name):
                 short._add_action(copy.copy(action))
         return argparse.ArgumentParser.format_help(short)

@@ -11,6 +11,7 @@ from railcliques.transforms.core.settings.solving import ExportSettings, SolveSe
 
 _COMMANDS = {
     "Find the conflicts": {
+        "survey": ("survey", "learn tracks and headways from days that ran"),
         "run": ("operate", "publish the cliques of timetable exports"),
         "check": ("audit", "list the conflicts of a selection, or of the plan"),
     },
@@ -33,6 +34,11 @@ _COMMANDS = {
     },
 }
 """By what they are for, each with its module."""
+_EVERYDAY = (
+    *("inputs", "out", "first", "last", "cron", "cron_zone", "config"),
+    *("date", "days", "headway", "infrastructure", "trust_plan", "shifts", "period", "touching"),
+    *("columns", "report", "no_prefect", "json"),
+)
 _Commands = dict[str, Parser]
 
 
@@ -58,6 +64,7 @@ def build_parser() -> Parser:
             sub.set_defaults(module=module)
             sub.add_argument("--json", action="store_true", help="print the result as JSON")
     _add_publishing(commands)
+    _add_survey(commands["survey"])
     _add_reading(commands)
     return parser
 
@@ -84,12 +91,24 @@ def _add_publishing(commands: _Commands) -> None:
         _add_place(sub, "--out", required=True, help="where runs are published")
         _add_place(sub, "--config", metavar="FILE.toml", help="settings file; options win over it")
         add_settings(sub, RunSettings)
+        sub.everyday = _EVERYDAY
 
     whom = alerts.add_mutually_exclusive_group(required=True)
     whom.add_argument("--webhook", metavar="URL", help='posts {"text": ...} there')
     whom.add_argument("--block", metavar="TYPE/NAME", help="a notification block on the server")
     alerts.add_argument("--longest", default="3h", help="a run ends within this (default: 3h)")
     alerts.add_argument("--every", default="26h", help="a night starts this often (default: 26h)")
+
+
+def _add_survey(survey: Parser) -> None:
+    survey.usage = "railcliques survey INPUT... --out FILE.toml [options]"
+    survey.epilog = "example:\n  railcliques survey gtfs.zip --out railway.toml --date 2026-01-05"
+    _add_place(survey, "inputs", nargs="+", metavar="INPUT", help="timetable exports, as for `run`")
+    _add_place(survey, "--out", required=True, metavar="FILE.toml", help="the file to write")
+    _add_place(survey, "--config", metavar="FILE.toml", help="settings file; options win over it")
+    survey.add_argument("--no-prefect", action="store_true", help="a survey never uses Prefect")
+    add_settings(survey, RunSettings)
+    survey.everyday = ("inputs", "out", "date", "days", "headway", "infrastructure", "json")
 
 
 def _add_reading(commands: _Commands) -> None:

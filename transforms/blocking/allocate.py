@@ -34,10 +34,8 @@ def calls_to_allocations(
 
     A call makes several holds, so they come in a batch for each region. The remarks come last.
     """
-    infrastructure, remarks = load_infrastructure(settings), Remarks()
-    if all(schedule.states_its_ways for schedule in schedules):
-        infrastructure = infrastructure.model_copy(update={"learn_ways": False})
-        remarks.notes.append("The export states each train's way, so no other way was learned.")
+    remarks = Remarks()
+    infrastructure, settings = rules_for(schedules, settings, remarks)
     margin_ms = infrastructure.widest_margin_ms(settings)
     traffic = traffic_of(schedules, infrastructure, settings, remarks)
     visits, links = traffic.visits, traffic.links.filter(~pl.col("is_cut"))
@@ -51,7 +49,7 @@ def calls_to_allocations(
     def batch_of(region: int, on_tracks: pl.DataFrame) -> Batch:
         # What each train would hold if it ran alone.
         platforms = with_cut_waits(
-            platform_holds(on_tracks, line.resources),
+            platform_holds(on_tracks, infrastructure, line.resources, remarks),
             traffic.links,
             visits,
             touching,
@@ -84,6 +82,24 @@ def calls_to_allocations(
     nothing, rest = schemas.READ_ALLOCATIONS.to_frame(), traffic.calls.take_rest()
     side_tables = {"calls": rest, "resources": line.resources.table()}
     yield Batch(traffic.source, nothing, traffic.clock, side_tables, remarks)
+
+
+def rules_for(
+    schedules: Sequence[Schedule], settings: Settings, remarks: Remarks
+) -> tuple[Infrastructure, Settings]:
+    """The infrastructure file, and the settings with its headway unless they have their own."""
+    infrastructure = load_infrastructure(settings)
+    if settings.infrastructure and infrastructure.model_dump() == Infrastructure().model_dump():
+        remarks.warn(
+            "empty_infrastructure",
+            f"{settings.infrastructure} declares nothing. Check the path, or let `railcliques "
+            "survey` write it.",
+        )
+    if all(schedule.states_its_ways for schedule in schedules):
+        infrastructure = infrastructure.model_copy(update={"learn_ways": False})
+        remarks.notes.append("The export states each train's way, so no other way was learned.")
+    headway = settings.headway or infrastructure.headway
+    return infrastructure, settings.model_copy(update={"headway": headway})
 
 
 def _platform_changes(

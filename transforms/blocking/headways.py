@@ -4,6 +4,7 @@ from collections import Counter
 
 import polars as pl
 from railcliques.transforms.blocking.holds import as_holds
+from railcliques.transforms.blocking.parallel import Parallel
 from railcliques.transforms.blocking.resources import Resources
 from railcliques.transforms.core.durations import to_ms
 from railcliques.transforms.core.settings import Settings
@@ -11,14 +12,16 @@ from railcliques.transforms.timetable.steps import visit_at, visit_before
 
 _HEADWAY = pl.col("headway_ms")
 _RUNNING = pl.col("to_arrival_ms") - pl.col("departure_ms")
-_TRACK = ["origin", "destination", "place", "to_place", "line"]
-_WAY = {"place": "origin", "other_place": "destination", "via": "headway_via", "line": "line"}
+_TRACK = ["origin", "destination", "place", "to_place", "line", "line_track"]
+_WAY = {"place": "origin", "other_place": "destination", "via": "headway_via"}
+_WAY |= {"line": "line", "track": "line_track"}
 
 
 def headway_holds(
     segments: pl.DataFrame,
     in_section: pl.DataFrame,
     termini: pl.Series,
+    parallel: Parallel,
     settings: Settings,
     resources: Resources,
     left_out: Counter[str],
@@ -27,21 +30,21 @@ def headway_holds(
 
     `termini` are those that hide layovers.
     """
-    kept_apart = [in_section.drop_nulls("headway_ms")]
-    if settings.headway:
-        ruled = in_section.filter(_HEADWAY.is_not_null() | (pl.col("blocks") > 1))
-        kept_apart.append(
-            segments.join(ruled, on="point", how="anti").with_columns(
-                origin="place",
-                destination="to_place",
-                headway_via=pl.lit(None, pl.String),
-                headway_ms=pl.lit(to_ms(settings.headway), pl.Int64),
-            )
-        )
+    ruled = in_section.filter(_HEADWAY.is_not_null() | (pl.col("blocks") > 1))
+    plain = segments.join(ruled, on="point", how="anti").with_columns(
+        origin="place",
+        destination="to_place",
+        headway_via=pl.lit(None, pl.String),
+        headway_ms=pl.lit(None, pl.Int64),
+    )
     ends = pl.concat(
         frame.select(*segments.columns, "origin", "destination", "headway_via", "headway_ms")
-        for frame in kept_apart
+        for frame in (in_section.drop_nulls("headway_ms"), plain)
     )
+    default_ms = pl.lit(settings.headway and to_ms(settings.headway), pl.Int64)
+    ends = parallel.on_tracks(ends, left_out)
+    ends = ends.with_columns(pl.coalesce(_HEADWAY, "own_headway_ms", default_ms))
+    ends = ends.drop_nulls("headway_ms")
     is_single = pl.col("point").is_in(in_section.filter("single_track")["point"].implode())
     halts = _at_plain_halts(in_section)
     # Single track is one track, by whatever name.

@@ -7,6 +7,7 @@ from railcliques.transforms.blocking import layovers
 from railcliques.transforms.blocking.headways import headway_holds
 from railcliques.transforms.blocking.junctions import junction_holds
 from railcliques.transforms.blocking.opposing import opposing_holds
+from railcliques.transforms.blocking.parallel import Parallel
 from railcliques.transforms.blocking.regions import DECLARED, Regions
 from railcliques.transforms.blocking.resources import Resources
 from railcliques.transforms.blocking.sections import block_holds, section_segments
@@ -22,6 +23,7 @@ from railcliques.transforms.network.laying import (
     legs_of,
     on_lines_in_force,
 )
+from railcliques.transforms.network.traits import with_traits
 from railcliques.transforms.timetable.batching import in_batches
 from railcliques.transforms.timetable.infrastructure import Infrastructure
 
@@ -44,6 +46,8 @@ class Line:
         remarks: Remarks,
     ) -> None:
         self._journeys, self._settings, network = traffic.journeys, settings, traffic.network
+        self._parallel = Parallel(infrastructure, network)
+        self._places = traffic.place_names["place"].unique()
         self.resources = Resources()
         self._sections = section_segments(network, has_headway=bool(settings.headway))
         declared = {*infrastructure.places, *self._sections["place"]}
@@ -89,7 +93,13 @@ class Line:
         holds = [
             block_holds(in_section, self.resources),
             headway_holds(
-                segments, in_section, self._termini, self._settings, self.resources, self._left_out
+                segments,
+                in_section,
+                self._termini,
+                self._parallel,
+                self._settings,
+                self.resources,
+                self._left_out,
             ),
             self._at_junctions if region == DECLARED else schemas.HOLDS.to_frame(),
             opposing,
@@ -100,6 +110,7 @@ class Line:
         """Once all regions are done."""
         remarks = Remarks(left_out=dict(self._left_out))
         remarks.add(self._closing_remarks)
+        self._parallel.warn(self._places, self._journeys["route"].fill_null("").unique(), remarks)
         return remarks
 
     def _lay(
@@ -120,6 +131,8 @@ class Line:
             at_named_places.append(
                 points.filter(pl.col("place").is_in(list(infrastructure.named_places)))
             )
+            if self._parallel.needs_traits:
+                points = with_traits(points, self._journeys)
             segments = as_segments(points, point_count)
             point_count += len(points)
             in_section = segments.select("point", *_LEG).join(self._sections, on=_LEG)

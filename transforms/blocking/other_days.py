@@ -85,7 +85,7 @@ def _stays(
         )
     )
     kinds = [(at_places, pl.col("place")), (segments.join(sections, on=ends), pl.col("section"))]
-    if is_two_way or settings.headway:
+    if is_two_way or settings.headway or infrastructure.segments:
         kinds.append((segments.drop_nulls(), segment if is_two_way else pl.struct(ends)))
     return pl.concat(
         rows.select("train", _START, _END, where=key.hash()).drop_nulls() for rows, key in kinds

@@ -10,15 +10,16 @@ from railcliques.transforms.core.messages import Text, reworded
 
 Doubt = Literal[
     "ambiguous_way", "clocks_change", "contradicting_sections", "doubtful_cells", "doubtful_days",
-    "doubtful_encoding", "doubtful_stations", "doubtful_times", "look_alike_resources",
-    "missing_input", "outside_validity", "overlapping_block", "partial_run", "plan_not_offered",
-    "repeated_feed", "unknown_name", "unmatched_infrastructure", "unmodelled_rule", "unread_data",
-    "unused_setting",
+    "doubtful_encoding", "doubtful_stations", "doubtful_times", "empty_infrastructure",
+    "look_alike_resources", "missing_input", "outside_validity", "overlapping_block", "partial_run",
+    "plan_not_offered", "repeated_feed", "unknown_name", "unmatched_infrastructure",
+    "unmodelled_rule", "unread_data", "unused_setting",
 ]  # fmt: skip
 """Some input was left out or may be misread, so the tables may answer another question."""
 Finding = Literal[
     "broken_plan", "calendar_ends", "earlier_release", "idle_day", "incomplete_cliques",
-    "lifting_limit", "stale_input", "stuck_trains", "unneeded_bad_rows",
+    "lifting_limit", "many_conflicts", "outdated_survey", "stale_input", "stuck_trains",
+    "unneeded_bad_rows",
 ]  # fmt: skip
 """The tables are right, and there is something to know about them."""
 Code = Doubt | Finding

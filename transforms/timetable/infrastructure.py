@@ -1,20 +1,21 @@
 """The infrastructure file: what a timetable export does not say about the railway."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
 from itertools import combinations, pairwise
 from typing import Annotated, Self
 
 import polars as pl
-from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 from railcliques.transforms.core.durations import to_ms
 from railcliques.transforms.core.errors import InputError, first_few
 from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.settings import Settings
-from railcliques.transforms.core.settings.fields import Duration, PositiveDuration, Section
+from railcliques.transforms.core.settings.fields import Duration, PositiveDuration
 from railcliques.transforms.core.settings.parsing import validated
 from railcliques.transforms.core.settings.toml import read_toml
+from railcliques.transforms.timetable.segment_rules import Entry, Names, Segments, Survey
 
 
 def _track_pattern(pattern: str) -> str:
@@ -33,38 +34,28 @@ def _all_different(places: tuple[str, ...]) -> tuple[str, ...]:
     return places
 
 
-_Names = Annotated[
-    tuple[str, ...], BeforeValidator(lambda value: value if isinstance(value, list) else [value])
-]
-"""One name, or a list of them."""
-
-
-class _Entry(Section):
-    model_config = ConfigDict(coerce_numbers_to_str=True)
-
-
-class Tracks(_Entry):
+class Tracks(Entry):
     column: str | None = None
     pattern: Annotated[str, AfterValidator(_track_pattern)] | None = None
     ignore: tuple[str, ...] = ()
 
 
-class Route(_Entry):
+class Route(Entry):
     """A way through a place. What it leaves out may be anything."""
 
-    came_from: _Names | None = Field(None, alias="from")
-    track: _Names | None = None
-    to: _Names | None = None
+    came_from: Names | None = Field(None, alias="from")
+    track: Names | None = None
+    to: Names | None = None
 
 
 class Movement(Route):
-    holds: _Names
+    holds: Names
     before: Duration | None = None
     after: Duration | None = None
     state: str | None = Field(None, min_length=1)
 
 
-class Margin(_Entry):
+class Margin(Entry):
     first: Route
     second: Route
     margin: Duration
@@ -79,17 +70,19 @@ class Margin(_Entry):
         return self
 
 
-class Place(_Entry):
+class Place(Entry):
     setup: Duration | None = None
     release: Duration | None = None
     min_turn: Duration | None = None
     alternatives: tuple[tuple[str, ...], ...] = ()
     """Groups of platforms that can stand in for each other."""
+    holds_two: Names = ()
+    """Platforms with room for two trains, on which none is checked against another."""
     movements: tuple[Movement, ...] = ()
     margins: tuple[Margin, ...] = ()
 
 
-class _Rules(_Entry):
+class _Rules(Entry):
     single_track: bool | None = None
     """None: not known."""
     following: bool = False
@@ -147,8 +140,10 @@ class Stretch:
         return " to ".join(self.ends)
 
 
-class Infrastructure(_Entry):
+class Infrastructure(Entry):
     ignore: tuple[str, ...] = ()
+    headway: PositiveDuration | None = None
+    """Where neither the setting nor an entry gives one."""
     platform_change_cost: float = Field(1, gt=0)
     learn_ways: bool = True
     """Whether a train that skips stops runs past them, even where nothing is declared."""
@@ -156,6 +151,8 @@ class Infrastructure(_Entry):
     places: dict[str, Place] = Field(default_factory=dict)
     sections: tuple[LineSection, ...] = ()
     lines: tuple[Line, ...] = ()
+    segments: tuple[Segments, ...] = ()
+    survey: Survey | None = None
 
     @property
     def stretches(self) -> list[Stretch]:
@@ -192,7 +189,7 @@ class Infrastructure(_Entry):
         margins = [margin for place in places for margin in place.margins]
         before = max(longest("setup", settings, *places), longest("before", *movements))
         after = max(longest("release", settings, *places), longest("after", *movements))
-        headway = longest("headway", settings, *self.sections, *self.lines)
+        headway = longest("headway", settings, self, *self.sections, *self.lines, *self.segments)
         apart = max(longest("margin", *margins), longest("reverse_margin", *margins))
         return to_ms(max(before + after, headway, apart))
 
@@ -205,8 +202,10 @@ def load_infrastructure(settings: Settings) -> Infrastructure:
     if (path := settings.infrastructure) is None:
         return Infrastructure()
     infrastructure = validated(Infrastructure, read_toml(path), lambda name: f"{path}: {name}")
+    headway = settings.headway or infrastructure.headway
+    _check_segments(infrastructure.segments, str(path), has_headway=bool(headway))
     for stretch in infrastructure.stretches:
-        if stretch.rules.following and not (stretch.rules.headway or settings.headway):
+        if stretch.rules.following and not (stretch.rules.headway or headway):
             raise InputError(
                 f"{path}: trains may follow each other from {stretch.name}"
                 + naming(", but at what distance? Give it a headway, or pass {headway}.")
@@ -219,3 +218,16 @@ def load_infrastructure(settings: Settings) -> Infrastructure:
                 "Correct one of them."
             )
     return infrastructure
+
+
+def _check_segments(entries: Sequence[Segments], path: str, *, has_headway: bool) -> None:
+    declared = set()
+    for entry in entries:
+        for place, to_place, _ in entry.ends():
+            where = f"{path}: the segment from {place!r} to {to_place!r}"
+            if (place, to_place, entry.line) in declared:
+                raise InputError(f"{where} stands in two entries of `segments`. Keep one.")
+            if not (entry.headway or has_headway):
+                remedy = naming("Give it a headway, or pass {headway}.")
+                raise InputError(f"{where} has tracks, but nothing keeps trains apart. " + remedy)
+            declared.add((place, to_place, entry.line))

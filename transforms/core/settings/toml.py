@@ -18,7 +18,7 @@ _ENDLESS_KEY = re.compile(
 
 def read_toml(path: Path) -> dict[str, Any]:
     too_deep = InputError(f"{path}: its values nest more than {MAX_DEPTH} deep. Write them flat.")
-    text = _text(path)
+    text = read_text(path)
     if _ENDLESS_KEY.search(text):
         raise too_deep
     try:
@@ -32,7 +32,7 @@ def read_toml(path: Path) -> dict[str, Any]:
     return content
 
 
-def _text(path: Path) -> str:
+def read_text(path: Path) -> str:
     try:
         with path.open("rb") as stream:
             content = stream.read(MAX_BYTES + 1)

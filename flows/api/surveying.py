@@ -1,0 +1,79 @@
+"""Survey days that ran, and write what they show as an infrastructure file."""
+
+import tomllib
+from collections.abc import Sequence
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import NamedTuple
+
+from railcliques.flows.inputs import guards
+from railcliques.flows.inputs.downloads import download_all
+from railcliques.flows.inputs.listing import list_inputs
+from railcliques.flows.inputs.stock import ingest, take_stock
+from railcliques.flows.settings import RunSettings
+from railcliques.flows.store.locations import absolute, replacing
+from railcliques.flows.store.targets import checked_target
+from railcliques.flows.store.workspace import FolderWorkspace
+from railcliques.transforms.core.errors import InputError, require
+from railcliques.transforms.core.messages import joined, naming, setting
+from railcliques.transforms.core.remarks import Remarks
+from railcliques.transforms.core.settings.toml import read_text, read_toml
+from railcliques.transforms.stages.allocations import by_railway
+from railcliques.transforms.stages.job import Budget, Job
+from railcliques.transforms.survey import survey as surveying
+from railcliques.transforms.survey.writing import as_toml
+from railcliques.transforms.timetable.infrastructure import Infrastructure
+
+_FOR_A_RUN = ("shifts", "window", "period", "pin", "closures", "trust_plan")
+"""A survey looks at the days as they ran."""
+
+
+class Surveyed(NamedTuple):
+    path: Path
+    findings: surveying.Findings
+    remarks: Remarks
+
+
+def survey(inputs: Sequence[str], out: str, settings: RunSettings) -> Surveyed:
+    target, remarks = checked_target(out, ".toml"), Remarks()
+    _refuse_to_lose(target, settings)
+    if idle := [name for name in _FOR_A_RUN if getattr(settings, name)]:
+        named = joined(", ", map(setting, idle)) + "."
+        remarks.warn("unused_setting", "A survey takes the days as they ran, without " + named)
+        settings = settings.model_copy(update={n: getattr(RunSettings(), n) for n in idle})
+
+    with TemporaryDirectory(prefix="railcliques-") as folder:
+        downloads = download_all(inputs, Path(folder), settings)
+        ignored = [absolute(file) for file in (target, *settings.files().values())]
+        listing = list_inputs(inputs, ignored, downloads)
+        guards.refuse_unfinished(listing)
+        stock = take_stock(listing, settings)
+        remarks.add(stock.remarks)
+        chosen, work = stock.settings.for_tables(), FolderWorkspace(f"{folder}/work")
+        job = Job(work, chosen, stock.touching, Budget(settings.memory))
+        timetables = by_railway([ingest(job, delivery) for delivery in stock.deliveries])
+        if not timetables:
+            raise InputError(
+                "A survey needs a timetable export: GTFS, CIF, railML or NeTEx. For other "
+                + naming("inputs, run with {trust_plan:on}.")
+            )
+        if others := len(stock.deliveries) - sum(map(len, timetables)):
+            remarks.leave_out(others, "inputs that are no timetable exports")
+        railways = [[timetable.load(job) for timetable in each] for each in timetables]
+        findings = surveying.survey(railways, chosen, stock.touching, remarks)
+
+    text = as_toml(findings, read_text(settings.infrastructure) if settings.infrastructure else "")
+    require(Infrastructure.model_validate(tomllib.loads(text)).survey, "the file can be read")
+    with replacing(target) as temporary:
+        temporary.write_text(text, "utf-8", newline="")
+    return Surveyed(target, findings, remarks)
+
+
+def _refuse_to_lose(target: Path, settings: RunSettings) -> None:
+    is_carried_over = target.absolute() == settings.infrastructure
+    content = read_toml(target) if target.exists() and not is_carried_over else {}
+    if content and "survey" not in content:
+        raise InputError(
+            f"{target} is not from a survey, and would be lost. Write elsewhere, or keep what it "
+            + naming("declares by giving it as {infrastructure} too.")
+        )

@@ -1,0 +1,141 @@
+"""Parallel tracks and headways of single segments, as a survey or a person has declared them."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+
+import polars as pl
+from railcliques.transforms.core.durations import to_ms
+from railcliques.transforms.core.errors import counted, first_few
+from railcliques.transforms.core.remarks import Remarks
+from railcliques.transforms.core.schemas import schema_of
+from railcliques.transforms.network.evidence import pair_of
+from railcliques.transforms.network.mapping import Network
+from railcliques.transforms.timetable.infrastructure import Infrastructure
+from railcliques.transforms.timetable.segment_rules import Segments, Service
+
+_KEY = ["place", "to_place", "line"]
+_RULES = schema_of(
+    rule=pl.Int64,  # one entry on one segment
+    place=pl.String,
+    to_place=pl.String,
+    line=pl.String,  # null: on any
+    own_headway_ms=pl.Int64,
+    track_count=pl.Int64,
+    has_services=pl.Boolean,
+)
+_MATCHES = schema_of(rule=pl.Int64, line_track=pl.Int64, state=pl.String)
+_UNCHECKED = "passages of trains that are unchecked against their own service, for its many tracks"
+
+
+class Parallel:
+    """A train holds each track that its service is listed on, and otherwise all of them."""
+
+    def __init__(self, infrastructure: Infrastructure, network: Network) -> None:
+        self._survey, self._network = infrastructure.survey, network
+        self._new_services: set[tuple[str, str]] = set()
+        """The segments on which some train fits none of the services."""
+        self._rules, self._services = _as_frames(infrastructure.segments)
+
+    @property
+    def needs_traits(self) -> bool:
+        return bool(self._services)
+
+    def on_tracks(self, segments: pl.DataFrame, left_out: Counter[str]) -> pl.DataFrame:
+        """A row for each `line_track` that is held, with its `state` and `own_headway_ms`."""
+        if self._rules.is_empty():
+            no_text = pl.lit(None, pl.String)
+            return segments.with_columns(line_track=no_text, state=no_text, own_headway_ms=None)
+        rows = self._with_rules(segments).with_row_index("row")
+        known = rows.filter("has_services")
+        if self._services and self._survey and self._survey.routes is not None:
+            known = known.filter(pl.col("route").is_in(self._survey.routes))
+        matches = pl.concat(
+            [
+                known.join(listed, on=["rule", *traits]).select("row", "line_track", "state")
+                for traits, listed in self._services.items()
+            ]
+            or [rows.clear().select("row", line_track=pl.lit(0), state=pl.lit(""))]
+        )
+        found = matches.group_by("row").agg(
+            pl.col("line_track").drop_nulls().unique().sort(), pl.col("state").min()
+        )
+        unknown = rows.filter(pl.col("track_count") > 1).join(found, on="row", how="anti")
+        self._new_services.update(unknown.select("place", "to_place").unique().rows())
+        left_out[_UNCHECKED] += found["state"].count()
+
+        every = pl.int_ranges(1, pl.col("track_count").fill_null(1).clip(1) + 1)
+        own = pl.when(pl.col("line_track").list.len() > 0).then("line_track").otherwise(every)
+        return (
+            rows.join(found, on="row", how="left", maintain_order="left")
+            .with_columns(line_track=own)
+            .explode("line_track")
+            .with_columns(pl.when(pl.col("track_count") > 1).then("line_track").cast(pl.String))
+            .select(*segments.columns, "line_track", "state", "own_headway_ms")
+        )
+
+    def warn(self, places: pl.Series, routes: pl.Series, remarks: Remarks) -> None:
+        """Once all segments are on their tracks. `places` and `routes` are those of the run."""
+        called = self._network.called
+        segments = self._rules.select("place", "to_place").unique(maintain_order=True).rows()
+        if stray := [ends for ends in segments if pair_of(*ends) not in self._network.lengths_ms]:
+            remarks.warn(
+                "unmatched_infrastructure",
+                f"{counted(len(stray), 'declared segment')} join places that are no neighbours in "
+                f"this export: {first_few((called(*ends) for ends in stray), 3)}. List every place "
+                "on the way, or survey again.",
+            )
+        if self._survey is None:
+            return
+        new_routes = set() if self._survey.routes is None else {*routes} - {*self._survey.routes}
+        unseen = {
+            "places ": [called(place) for place in sorted({*places} - {*self._survey.places})],
+            "routes ": [repr(route) for route in sorted(new_routes)],
+            "some services on ": [called(*ends) for ends in sorted(self._new_services)],
+        }
+        if said := [what + first_few(names, 3) for what, names in unseen.items() if names]:
+            remarks.warn(
+                "outdated_survey",
+                f"The survey is out of date. It never saw: {'; '.join(said)}. Those get the "
+                "cautious default. Run `railcliques survey` again, on days on which they run.",
+            )
+
+    def _with_rules(self, segments: pl.DataFrame) -> pl.DataFrame:
+        """An entry for the train's own line wins over one for any."""
+        keys = segments.select(*_KEY[:2], pl.col("line").fill_null(""))
+        for_any = self._rules.filter(pl.col("line").is_null())
+        own, general = (
+            keys.join(rules, on=on, how="left", maintain_order="left")["rule"]
+            for rules, on in ((self._rules, _KEY), (for_any, _KEY[:2]))
+        )
+        return segments.hstack(
+            self._rules.drop(_KEY).select(pl.all().gather(own.fill_null(general)))
+        )
+
+
+def _as_frames(
+    entries: Sequence[Segments],
+) -> tuple[pl.DataFrame, dict[tuple[str, ...], pl.DataFrame]]:
+    """The `_RULES`, and their services as `_MATCHES`, by the traits that they name."""
+    rules: list[tuple[object, ...]] = []
+    services = defaultdict(list)
+    for entry in entries:
+        listed = list(_listed(entry))
+        own = entry.headway and to_ms(entry.headway), len(entry.tracks), bool(listed)
+        for *ends, is_back in entry.ends():
+            for service, *meaning in listed:
+                for traits in service.traits(is_mirrored=is_back):
+                    services[tuple(traits)].append((len(rules), *meaning, *traits.values()))
+            rules.append((len(rules), *ends, entry.line, *own))
+    return pl.DataFrame(rules, _RULES, orient="row"), {
+        traits: pl.DataFrame(rows, {**_MATCHES, **dict.fromkeys(traits, pl.String)}, orient="row")
+        for traits, rows in services.items()
+    }
+
+
+def _listed(entry: Segments) -> Iterator[tuple[Service, int | None, str | None]]:
+    """Each service with its track, or with the state that leaves it unchecked."""
+    for number, track in enumerate(entry.tracks, 1):
+        yield from ((service, number, None) for service in track)
+    yield from ((service, None, None) for service in entry.any_track)
+    for number, service in enumerate(entry.unchecked, 1):
+        yield service, None, f"service {number}"

@@ -1,0 +1,123 @@
+"""The trains that come near each other on a segment."""
+
+from collections.abc import Sequence
+
+import polars as pl
+from railcliques.transforms.blocking.sections import section_segments
+from railcliques.transforms.blocking.traffic import Traffic
+from railcliques.transforms.cliques.overlaps import overlaps
+from railcliques.transforms.core.durations import DAY_MS, UNIT_MS
+from railcliques.transforms.core.remarks import Remarks
+from railcliques.transforms.core.settings import Settings
+from railcliques.transforms.links.stands import tied_together
+from railcliques.transforms.network.laying import (
+    as_segments,
+    lay_journeys,
+    legs_of,
+    on_lines_in_force,
+)
+from railcliques.transforms.network.traits import with_traits
+from railcliques.transforms.timetable.batching import in_batches
+from railcliques.transforms.timetable.infrastructure import Infrastructure
+from railcliques.transforms.timetable.segment_rules import TRAITS
+
+SIDE_BY_SIDE_MS = UNIT_MS["m"]
+"""No track is taken to carry two trains at a shorter gap."""
+NEAR_MS = 10 * UNIT_MS["m"]
+"""Trains within this gap are those that a change to the timetable could bring together."""
+SEGMENT = ["place", "to_place", "line"]
+
+
+def workings_of(traffic: Traffic) -> pl.DataFrame:
+    """Each `train` with a `working`, which is the same on each day and for each of its listings."""
+    ends = traffic.visits.group_by("train").agg(
+        origin=pl.col("place").first(), destination=pl.col("place").last()
+    )
+    zero_ms = traffic.clock.on_first_day(0)
+    working = pl.struct("origin", "destination", (pl.col("departure_ms") - zero_ms) % DAY_MS)
+    return traffic.journeys.join(ends, on="train").select("train", "number", working=working.hash())
+
+
+def passages_of(
+    traffic: Traffic, infrastructure: Infrastructure, settings: Settings
+) -> pl.DataFrame:
+    """Those on segments whose rules nobody has declared. Portions of one train share a `body`."""
+    batches = in_batches(traffic.visits, "train")
+    legs, found = legs_of(batches, traffic.network, Remarks()), []
+    for visits in batches:
+        points = lay_journeys(visits, legs).with_columns(infrastructure.margins(settings))
+        points = with_traits(points, traffic.journeys)
+        call = pl.when(pl.col("visit").is_not_null()).then("place")
+        points = points.with_columns(
+            last_call=call.forward_fill(), next_call=call.backward_fill().shift(-1)
+        )
+        segments = as_segments(points, 0)
+        for some in (segments, on_lines_in_force(segments, legs)):
+            times = {"leaves_ms": "departure_ms", "arrives_ms": "to_arrival_ms"}
+            columns = ("train", *SEGMENT, *TRAITS, "first_step", "last_call", "next_call")
+            found.append(some.select(columns, **times))
+    coupled = tied_together(traffic.coupled_steps.with_columns(offset_ms=0))
+    return (
+        pl.concat(found)
+        .with_columns(pl.col("line").fill_null(""))
+        .pipe(_undeclared, traffic, infrastructure)
+        .join(coupled.select(first_step="member", body="group"), on="first_step", how="left")
+        .join(workings_of(traffic), on="train")
+        .with_columns(pl.col("body").fill_null(pl.col("first_step")))
+    )
+
+
+def numbered(of_railways: Sequence[pl.DataFrame]) -> pl.DataFrame:
+    """In order, with a number for each `segment`, and each `stretch` with the same trains."""
+    railways = (rows.with_columns(railway=n) for n, rows in enumerate(of_railways))
+    passages = pl.concat(railways).sort(*SEGMENT, "leaves_ms", "train")
+    return passages.with_columns(segment=pl.struct(SEGMENT).rle_id()).with_columns(
+        stretch=pl.col("train").hash().sum().over("segment")
+    )
+
+
+def near_pairs(passages: pl.DataFrame, within_ms: int) -> pl.DataFrame:
+    """The `row` and `other_row` of two passages, with the least `gap_ms`; below 0 if one passes."""
+    running_ms = pl.col("arrives_ms") - pl.col("leaves_ms")
+    spans = passages.select(
+        resource=pl.struct("segment", "railway").rank("dense"),
+        start_ms="leaves_ms",
+        end_ms=pl.col("arrives_ms") - running_ms.min().over("segment") + within_ms,
+    )
+    met = overlaps(spans, "allow").select("row", "other_row")
+    own = ("train", "body", "working", "leaves_ms", "arrives_ms")
+    first = passages.select("segment", "stretch", *own)[met["row"]]
+    second = passages.select(pl.col(own).name.prefix("other_"))[met["other_row"]]
+    gap_ms = pl.min_horizontal(pl.col(f"other_{time}") - pl.col(time) for time in own[-2:])
+    return (
+        pl.concat([met, first, second], how="horizontal")
+        .filter(pl.col("train") != pl.col("other_train"), pl.col("body") != pl.col("other_body"))
+        .select(
+            *met.columns,
+            "segment",
+            "stretch",
+            "working",
+            "other_working",
+            gap_ms=gap_ms,
+        )
+        .filter(pl.col("gap_ms") < within_ms)
+    )
+
+
+def as_evidence(pairs: pl.DataFrame, passages: pl.DataFrame) -> pl.DataFrame:
+    """With what people need to find the two trains in their timetable."""
+    first = passages.select(*SEGMENT, "train", "number", "leaves_ms")[pairs["row"]]
+    second = passages.select(other_train="train", other_number="number")[pairs["other_row"]]
+    return pl.concat([pairs, first, second], how="horizontal")
+
+
+def _undeclared(passages: pl.DataFrame, traffic: Traffic, declared: Infrastructure) -> pl.DataFrame:
+    sections = section_segments(traffic.network, has_headway=True)
+    has_rules = pl.col("headway_ms").is_not_null() | pl.col("blocks").is_not_null()
+    ruled = sections.filter(has_rules).select(*SEGMENT[:2], line=None).rows()
+    ruled += [(*ends, entry.line) for entry in declared.segments for *ends, _ in entry.ends()]
+    rules = pl.DataFrame(ruled, dict.fromkeys(SEGMENT, pl.String), orient="row")
+    on_any_line = rules.filter(pl.col("line").is_null())
+    return passages.join(rules, on=SEGMENT, how="anti").join(
+        on_any_line, on=SEGMENT[:2], how="anti"
+    )

@@ -1,0 +1,126 @@
+"""From the schedules of days that ran to what they show."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import timedelta
+from typing import NamedTuple
+
+import polars as pl
+from railcliques.transforms.blocking.allocate import rules_for
+from railcliques.transforms.blocking.traffic import Traffic, traffic_of
+from railcliques.transforms.core.durations import to_ms
+from railcliques.transforms.core.remarks import Remarks
+from railcliques.transforms.core.settings import Settings, Touching
+from railcliques.transforms.links.handover import gap_ms
+from railcliques.transforms.survey import stations
+from railcliques.transforms.survey.evidence import confirmed
+from railcliques.transforms.survey.headways import (
+    LONGEST_CHOSEN_MS,
+    usual_headway_ms,
+    with_headways,
+)
+from railcliques.transforms.survey.passages import (
+    NEAR_MS,
+    SIDE_BY_SIDE_MS,
+    as_evidence,
+    near_pairs,
+    numbered,
+    passages_of,
+)
+from railcliques.transforms.survey.tracks import Layout, find_layouts
+from railcliques.transforms.survey.ways import wrong_ways
+from railcliques.transforms.timetable.infrastructure import Infrastructure, LineSection
+from railcliques.transforms.timetable.schedule import Schedule
+
+_GAP = pl.col("gap_ms")
+
+
+@dataclass(frozen=True)
+class Findings:
+    """Each frame of evidence has two trains in a row, with their `number`s and `gap_ms`."""
+
+    declared: Infrastructure
+    traffics: list[Traffic]
+    headway_ms: int
+    routes: list[str] | None
+    """None where most routes are single trains, and so no services."""
+    wrong_ways: pl.DataFrame
+    """Evidence by the leg's `low` and `high`."""
+    segments: pl.DataFrame
+    """Each `segment` with its places and `line`, and its `headway_ms` where that is shorter."""
+    layouts: dict[int, Layout]
+    beside: pl.DataFrame
+    """Evidence for the layouts, by `segment`."""
+    following: pl.DataFrame
+    """Evidence for the shorter headways."""
+    stations: stations.Stations
+    unexplained: pl.DataFrame
+    """Each `train` and `other_train` that stay in conflict."""
+
+
+class _Look(NamedTuple):
+    traffics: list[Traffic]
+    passages: pl.DataFrame
+    pairs: pl.DataFrame
+
+
+def survey(
+    railways: Sequence[Sequence[Schedule]], settings: Settings, touching: Touching, remarks: Remarks
+) -> Findings:
+    declared, settings = rules_for([s for each in railways for s in each], settings, remarks)
+    traffics, passages, pairs = _look(railways, declared, settings, touching, remarks)
+
+    # Ways come first, since they decide who runs beside whom.
+    if len(astray := wrong_ways(traffics, passages, pairs)):
+        legs = sorted(astray.select("low", "high").unique().rows())
+        direct = [LineSection(between=leg, direct=True) for leg in legs]
+        mended = declared.model_copy(update={"sections": (*declared.sections, *direct)})
+        del traffics, passages, pairs
+        traffics, passages, pairs = _look(railways, mended, settings, touching, Remarks())
+
+    # Trains that run side by side show tracks.
+    headway_ms = to_ms(settings.headway) if settings.headway else usual_headway_ms(passages)
+    routes, pairs = _routes(traffics), pairs.with_columns(is_close=headway_ms > _GAP)
+    layouts, is_apart = find_layouts(passages, pairs, has_routes=routes is not None)
+    close = as_evidence(pairs.with_columns(is_apart=is_apart).filter("is_close"), passages)
+
+    # Those that stay on one track show its headway.
+    in_line = close.filter(~pl.col("is_apart"))
+    following = confirmed(in_line.filter(~pl.col("is_beside")), "stretch")
+    segments = with_headways(passages, following)
+    too_close = in_line.join(segments, on="segment").filter(
+        pl.col("headway_ms").fill_null(headway_ms) > _GAP
+    )
+
+    found = stations.survey_stations(traffics, declared, gap_ms(touching))
+    left = pl.concat(rows.select("train", "other_train") for rows in (too_close, found.unexplained))
+    beside = close.filter("is_apart", "is_beside")
+    return Findings(
+        declared, traffics, headway_ms, routes, astray, segments, layouts, beside, following,
+        found, left.unique(),
+    )  # fmt: skip
+
+
+def _look(
+    railways: Sequence[Sequence[Schedule]],
+    rules: Infrastructure,
+    settings: Settings,
+    touching: Touching,
+    remarks: Remarks,
+) -> _Look:
+    most = settings.headway or timedelta(milliseconds=LONGEST_CHOSEN_MS)
+    settings = settings.model_copy(update={"headway": most})
+    traffics = [traffic_of(schedules, rules, settings, remarks) for schedules in railways]
+    passages = numbered([passages_of(traffic, rules, settings) for traffic in traffics])
+    pairs = near_pairs(passages, max(NEAR_MS, to_ms(most) + 1))
+    is_beside = min(SIDE_BY_SIDE_MS, to_ms(most)) > _GAP
+    return _Look(
+        traffics, passages, pairs.with_columns(_GAP - gap_ms(touching), is_beside=is_beside)
+    )
+
+
+def _routes(traffics: Sequence[Traffic]) -> list[str] | None:
+    journeys = pl.concat(traffic.journeys.select("route", "name") for traffic in traffics).unique()
+    if journeys["route"].is_unique().sum() * 2 > len(journeys) or not journeys["route"].count():
+        return None
+    return journeys["route"].fill_null("").unique().sort().to_list()

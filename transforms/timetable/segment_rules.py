@@ -1,0 +1,85 @@
+"""The part of the infrastructure file that a survey writes: parallel tracks and headways."""
+
+from collections.abc import Iterator
+from itertools import pairwise, product
+from typing import Annotated, Self
+
+from pydantic import BeforeValidator, ConfigDict, Field, model_validator
+from railcliques.transforms.core.settings.fields import PositiveDuration, Section
+
+Names = Annotated[
+    tuple[str, ...],
+    BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value]),
+]
+"""One name, or a list of them."""
+
+_MIRRORED = (
+    ("last_stop", "next_stop"),
+    ("last_track", "next_track"),
+    ("from", "to"),
+    ("stops_at_start", "stops_at_end"),
+)
+TRAITS = ("route", *(trait for pair in _MIRRORED for trait in pair))
+"""What can be said of a train on a segment. Each is a text, which is empty where there is none."""
+_OTHER_WAY = dict(_MIRRORED) | {other: one for one, other in _MIRRORED}
+
+
+class Entry(Section):
+    model_config = ConfigDict(coerce_numbers_to_str=True)
+
+
+class Service(Entry):
+    """Some of the trains on a segment. What it leaves out may be anything."""
+
+    route: Names | None = None
+    last_stop: Names | None = None
+    next_stop: Names | None = None
+    last_track: Names | None = None
+    next_track: Names | None = None
+    came_from: Names | None = Field(None, alias="from")
+    to: Names | None = None
+    stops_at_start: bool | None = None
+    stops_at_end: bool | None = None
+
+    def traits(self, *, is_mirrored: bool) -> Iterator[dict[str, str]]:
+        """Each combination of its values."""
+        stated = self.model_dump(by_alias=True, exclude_none=True)
+        names = [_OTHER_WAY.get(name, name) if is_mirrored else name for name in stated]
+        values = ((str(v).lower(),) if isinstance(v, bool) else v for v in stated.values())
+        return (dict(zip(names, each, strict=True)) for each in product(*values))
+
+
+class Segments(Entry):
+    """The track from each of some places to the next."""
+
+    places: Annotated[tuple[str, ...], Field(min_length=2)]
+    both_ways: bool = False
+    line: str | None = None
+    """Only for trains that the export puts on this line; `""` for those that it puts on none."""
+    headway: PositiveDuration | None = None
+    tracks: tuple[tuple[Service, ...], ...] = ()
+    """The services of each. A train that fits none is checked against all."""
+    any_track: tuple[Service, ...] = ()
+    """Known services whose track is not known."""
+    unchecked: tuple[Service, ...] = ()
+    """Two trains of one of these are not checked against each other."""
+
+    @model_validator(mode="after")
+    def _says_something(self) -> Self:
+        if not (self.headway or self.tracks or self.unchecked):
+            raise ValueError("give it a `headway`, `tracks` or `unchecked`")
+        return self
+
+    def ends(self) -> Iterator[tuple[str, str, bool]]:
+        """Each segment's two places, and whether it is the way back."""
+        for place, to_place in pairwise(self.places):
+            yield place, to_place, False
+            if self.both_ways:
+                yield to_place, place, True
+
+
+class Survey(Entry):
+    """What a survey saw. Nothing that it learned holds for any other place or route."""
+
+    places: tuple[str, ...]
+    routes: tuple[str, ...] | None = None
