@@ -3,9 +3,9 @@
 Those releases stored some facts in names alone. They are read back here, and nowhere else.
 """
 
-from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from dataclasses import dataclass
+from functools import cached_property, partial
 from pathlib import Path
 
 import polars as pl
@@ -32,10 +32,11 @@ _LATER_COLUMNS = {
 }
 """Any other column that a run lacks is null."""
 _SECTION = (
-    r"^(?<place>.+?) (?<arrow><>|>) (?<other_place>.+?)(?: line (?<line>.+?))?"
+    r"^(?<place>.+?) (?<arrow><>|>) (?<other_place>.+?)(?:%s line (?<line>.+?))?"
     r"(?: (?<word>entry|exit|no meet|leaving|reaching|block|point)"
     r"(?:(?: (?<part>\d+))(?: after (?<after>.+))?| (?<at_place>.+))?)?$"
 )
+"""With `$` in its gap, it reads " line " as a part of a place's id."""
 _KINDS = {
     **dict.fromkeys(("entry", "leaving"), "entry"),
     **dict.fromkeys(("exit", "reaching"), "exit"),
@@ -59,23 +60,9 @@ def upgraded_manifest(manifest: Manifest) -> Manifest:
 
 def upgraded_tables(stored: _Scans, period_ms: int | None) -> _Scans:
     scans = {table: _with_later_columns(table, scan) for table, scan in stored.items()}
-    old = dict(scans)
-
-    def on_first_use(table: str, make: Callable[[], pl.DataFrame]) -> None:
-        schema = schemas.PUBLISHED[table]
-        scans[table] = pl.defer(cache(lambda: schemas.conform(make(), schema)), schema=schema)
-
-    if "calls" in stored:
-        resources = cache(lambda: _resources(old))
-        on_first_use("resources", resources)
-        on_first_use("platform_changes", lambda: _platform_changes(old, resources(), period_ms))
-        on_first_use("journeys", lambda: _journeys(old["calls"], resources()["railway"]))
-    else:
-        trains = old["assignments"].select("train")
-        on_first_use(
-            "journeys",
-            lambda: read_daily_names(trains.collect()["train"]).with_columns(railway=None),
-        )
+    facts = _Facts(dict(scans), period_ms)
+    for table in ("journeys", "resources", "platform_changes")[: 3 if "calls" in stored else 1]:
+        scans[table] = pl.defer(partial(facts.table, table), schema=schemas.PUBLISHED[table])
     return scans
 
 
@@ -86,35 +73,131 @@ def _with_later_columns(table: str, scan: pl.LazyFrame) -> pl.LazyFrame:
     return schemas.conform(scan.with_columns(**lacking), schema)
 
 
-def _resources(scans: _Scans) -> pl.DataFrame:
-    """A reading of a name counts if its places are known, and it gives that name again."""
-    counts = scans["resources"].select(schemas.RESOURCE_COUNTS.names()).collect()
-    known = pl.concat(
-        scans[table].select("place") for table in ("calls", "places") if table in scans
-    )
-    places = known.unique().collect()["place"]
-    names = counts.filter(~pl.col("is_auxiliary")).select("resource")
-    railway = pl.col("resource").str.extract("^([^:]*:)")
-    readings = pl.concat(
-        names.with_columns(
-            railway=prefix, own=pl.col("resource").str.strip_prefix(prefix.fill_null(""))
+@dataclass
+class _Facts:
+    """A name is read in every way that it could be. The run's other tables say which is right."""
+
+    scans: _Scans
+    period_ms: int | None
+
+    def table(self, name: str) -> pl.DataFrame:
+        rows: pl.DataFrame = getattr(self, name)
+        return schemas.conform(rows, schemas.PUBLISHED[name])
+
+    @cached_property
+    def resources(self) -> pl.DataFrame:
+        """The reading with most known places wins, of those that give the name again."""
+        called = self.scans["calls"].select("place", "track").unique().collect()
+        platforms = pl.concat([called, self._moves.select(called.columns)]).drop_nulls().unique()
+        platforms = platforms.with_columns(is_held=True)
+        at_places = self._at_places.join(platforms, on=called.columns, how="left")
+        at_places = at_places.with_columns(
+            kind=pl.when("is_held").then(pl.lit("platform")).otherwise(pl.lit("junction")),
+            track=pl.when("is_held").then("track"),
+            label=pl.when(pl.col("is_held").is_null()).then("rest"),
         )
-        for prefix in (pl.lit(None, pl.String), railway)
-    )
-    records = pl.concat(
-        [as_records(_as_sections(readings)), as_records(_at_places(readings, places, scans))],
-        how="diagonal",
-    )
-    # A section may end where no train calls, which the earliest runs do not list.
-    is_known = pl.any_horizontal(pl.col("place", "other_place").is_in(places.implode()))
-    sound = records.filter(pl.col("own") == NAME, is_known)
-    best = sound.sort(~pl.col("place").is_in(places.implode()), maintain_order=True).unique(
-        "resource", keep="first"
-    )
-    return counts.join(best, on="resource", how="left", maintain_order="left")
+        readings = [_as_sections(self._names, gap) for gap in ("", "$")] + [at_places]
+        # A section may end where no train calls, which the earliest runs do not list.
+        known = pl.sum_horizontal(pl.col("place", "other_place").is_in(self._places.implode()))
+        best = (
+            pl.concat(map(as_records, readings), how="diagonal")
+            .filter(pl.col("own") == NAME, known > 0)
+            .sort(known, "is_held", "place", "line")
+            .unique("resource", keep="last")
+        )
+        counts = self.scans["resources"].select(schemas.RESOURCE_COUNTS.names()).collect()
+        return counts.join(best, on="resource", how="left", maintain_order="left")
+
+    @cached_property
+    def platform_changes(self) -> pl.DataFrame:
+        """Of a train's visits to the place, those move during which it holds the new track."""
+        visits = self.scans["calls"].filter(begins("train", "place", "track")).drop_nulls("track")
+        since_ms = pl.col("arrival_ms") + pl.col("shift_ms") - pl.col("start_ms")
+        if self.period_ms:
+            since_ms %= self.period_ms
+        nth = pl.int_range(pl.len()).over("assignment_id", "resource")
+        moved = (
+            self._moves.join(visits.collect(), on=["train", "place"], suffix="_planned")
+            .filter(pl.col("track") != pl.col("track_planned"))
+            .filter(since_ms.is_between(0, pl.col("end_ms") - pl.col("start_ms")))
+            .unique(["assignment_id", "sequence"])
+            .sort("assignment_id", "sequence")
+            .with_columns(nth=nth)
+        )
+        word = pl.col("words").list.get(pl.col("nth"), null_on_oob=True)
+        number = word.str.extract(r" \(visit (\d+)\) track ").cast(pl.Int64)
+        return moved.with_columns(nth_visit=number.fill_null(1))
+
+    @cached_property
+    def journeys(self) -> pl.DataFrame:
+        """A train's name begins like those of its railway's resources."""
+        if "calls" not in self.scans:
+            trains = self.scans["assignments"].select("train").collect()
+            return read_daily_names(trains["train"]).with_columns(railway=None)
+        trains = self.scans["calls"].select("train").unique().sort("train").collect()
+        railways = self.resources.select(head="railway").unique()
+        own = _cut(trains, "train", ":").join(railways, on="head").sort("head")
+        return (
+            trains.join(read_daily_names(trains["train"]), on="train", how="left")
+            .join(own.unique("train", keep="last"), on="train", how="left")
+            .with_columns(pl.coalesce("daily_name", "train"), railway="head")
+            .sort("train")
+        )
+
+    @cached_property
+    def _places(self) -> pl.Series:
+        tables = (self.scans[table] for table in ("calls", "places") if table in self.scans)
+        return pl.concat(table.select("place") for table in tables).unique().collect()["place"]
+
+    @cached_property
+    def _names(self) -> pl.DataFrame:
+        """Each `resource` as its `own` name, without a `railway` and with each that it may have."""
+        names = self.scans["resources"].filter(~pl.col("is_auxiliary")).select("resource").collect()
+        prefixed = _cut(names, "resource", ":").rename({"head": "railway", "rest": "own"})
+        return pl.concat([prefixed, names.with_columns(own="resource")], how="diagonal")
+
+    @cached_property
+    def _at_places(self) -> pl.DataFrame:
+        """Each known `place` that a name begins with, the `rest`, and the `track` that may be."""
+        track = pl.col("rest").str.extract(r"(?s)^track (.+)$")
+        return (
+            _cut(self._names, "own", " ")
+            .with_columns(place=pl.col("head").str.strip_suffix(" "), track=track)
+            .filter(pl.col("place").is_in(self._places.implode()))
+        )
+
+    @cached_property
+    def _moves(self) -> pl.DataFrame:
+        """What an assignment holds of the tracks that its name has, with those `words`."""
+        held = pl.concat(
+            self.scans[table].select("assignment_id", "resource", "start_ms", "end_ms")
+            for table in ("allocations", "linked_holds")
+            if table in self.scans
+        )
+        name = pl.col("assignment").str.replace(r" [+-][\d.hms]+$", "")
+        place, track = (pl.col(part).str.escape_regex() for part in ("place", "track"))
+        words = pl.format(r"(?:^|, ){}(?: \(visit \d+\))? track {}", place, track)
+        return (
+            self.scans["assignments"]
+            .filter(name.str.contains(" track ", literal=True))
+            .join(held, on="assignment_id")
+            .join(self._at_places.drop_nulls("track").lazy(), on="resource")
+            .filter(name.str.contains(words + "(?:, |$)"))
+            .with_columns(words=name.str.extract_all(words))
+            .collect()
+        )
 
 
-def _as_sections(readings: pl.DataFrame) -> pl.DataFrame:
+def _cut(rows: pl.DataFrame, name: str, separator: str) -> pl.DataFrame:
+    """A row for each separator in the name: the `head` that ends with it, and the `rest`."""
+    parts = pl.col(name).str.split(separator)
+    head = parts.list.head(pl.col("cut")).list.join(separator) + separator
+    cuts = rows.with_columns(cut=pl.int_ranges(1, parts.list.len())).explode("cut")
+    rest = pl.col(name).str.strip_prefix(head)
+    return cuts.drop_nulls("cut").with_columns(head=head, rest=rest).drop("cut")
+
+
+def _as_sections(names: pl.DataFrame, gap: str) -> pl.DataFrame:
     plain = (
         pl.when(arrow=">")
         .then(pl.lit("block"))
@@ -123,90 +206,9 @@ def _as_sections(readings: pl.DataFrame) -> pl.DataFrame:
         .otherwise(pl.lit("line_track"))
     )
     is_numbered = pl.col("word").is_in(["block", "point"])  # else a number is a place's id
-    parts = readings.with_columns(pl.col("own").str.extract_groups(_SECTION).struct.unnest())
+    parts = names.with_columns(pl.col("own").str.extract_groups(_SECTION % gap).struct.unnest())
     return parts.with_columns(
         part=pl.when(is_numbered).then(pl.col("part").cast(pl.Int64, strict=False)),
         at_place=pl.when(is_numbered).then("after").otherwise(pl.coalesce("at_place", "part")),
         kind=pl.col("word").replace_strict(_KINDS, default=plain),
-    )
-
-
-def _at_places(readings: pl.DataFrame, places: pl.Series, scans: _Scans) -> pl.DataFrame:
-    """A platform is one at which a train calls, or to which an assignment moves it."""
-    starts = places.to_frame().with_columns(own=pl.col("place") + " ").sort("own")
-    rest = pl.col("own").str.strip_prefix(pl.col("place") + " ")
-    called = scans["calls"].select(own=pl.format("{} track {}", "place", "track"))
-    moves = _moves(scans).select(own=pl.format("{} track {}", "place", "track"))
-    is_platform = pl.col("own").is_in(
-        pl.concat([called, moves]).unique().collect()["own"].implode()
-    )
-    return (
-        readings.sort("own")
-        .join_asof(starts, on="own")
-        .with_columns(
-            kind=pl.when(is_platform).then(pl.lit("platform")).otherwise(pl.lit("junction")),
-            track=pl.when(is_platform).then(rest.str.strip_prefix("track ")),
-            label=pl.when(~is_platform).then(rest),
-        )
-    )
-
-
-def _moves(scans: _Scans) -> pl.LazyFrame:
-    """The `place`, `nth_visit` and `track` of each part of an assignment's name."""
-    name = pl.col("assignment").str.replace(r" [+-][\d.hms]+$", "")
-    pattern = r"^(?<place>.+?)(?: \(visit (?<nth_visit>\d+)\))? track (?<track>.+)$"
-    return (
-        scans["assignments"]
-        .filter(name.str.contains(" track ", literal=True))
-        .select(
-            "assignment_id",
-            "train",
-            "shift_ms",
-            move=name.str.extract_all(r".+? track .+?(?:, |$)"),
-        )
-        .explode("move")
-        .with_columns(
-            pl.col("move").str.strip_suffix(", ").str.extract_groups(pattern).struct.unnest()
-        )
-        .with_columns(pl.col("nth_visit").cast(pl.Int64).fill_null(1))
-    )
-
-
-def _platform_changes(
-    scans: _Scans, resources: pl.DataFrame, period_ms: int | None
-) -> pl.DataFrame:
-    """Of a train's visits to the place, that moves during which it holds the new track."""
-    visits = scans["calls"].filter(begins("train", "place", "track")).drop_nulls("track")
-    platforms = resources.lazy().filter(kind="platform").select("resource", "place", "track")
-    held = pl.concat(
-        scans[table].select("assignment_id", "resource", "start_ms", "end_ms")
-        for table in ("allocations", "linked_holds")
-        if table in scans
-    )
-    since_ms = pl.col("arrival_ms") + pl.col("shift_ms") - pl.col("start_ms")
-    if period_ms:
-        since_ms %= period_ms
-    return (
-        _moves(scans)
-        .join(held.join(platforms, on="resource"), on=["assignment_id", "place", "track"])
-        .join(visits, on=["train", "place"], suffix="_planned")
-        .filter(pl.col("track") != pl.col("track_planned"))
-        .filter(since_ms.is_between(0, pl.col("end_ms") - pl.col("start_ms")))
-        .sort("assignment_id", "sequence")
-        .unique(["assignment_id", "sequence"], keep="first", maintain_order=True)
-        .collect()
-    )
-
-
-def _journeys(calls: pl.LazyFrame, railways: pl.Series) -> pl.DataFrame:
-    """A train's name begins like those of its railway's resources."""
-    trains, prefix = (
-        calls.select("train").unique().sort("train").collect(),
-        pl.col("train").str.extract("^([^:]*:)"),
-    )
-    return trains.join(
-        read_daily_names(trains["train"]), on="train", how="left", maintain_order="left"
-    ).with_columns(
-        pl.coalesce("daily_name", "train"),
-        railway=pl.when(prefix.is_in(railways.drop_nulls().unique().implode())).then(prefix),
     )

@@ -117,3 +117,9 @@ def test_the_manifest_lists_warnings_by_code(samples, publish):
     [stored] = json.loads((run.folder / "manifest.json").read_text())["warnings"]
     assert (list(stored), stored["code"]) == (["code", "message"], "plan_not_offered")
     assert stored["message"].startswith("--shifts=-3m:5m:2m has no step of 0")
+
+
+def test_a_folder_is_no_selection(samples, tmp_path):
+    tables = railcliques.conflict_cliques(pl.read_csv(samples / "station.csv"))
+    with pytest.raises(railcliques.InputError, match="no such file"):
+        railcliques.check(tables, tmp_path)

@@ -4,6 +4,7 @@
 `format_2_early` lacks some tables of that format.
 """
 
+import pickle
 import shutil
 from pathlib import Path
 from typing import get_args
@@ -11,11 +12,12 @@ from typing import get_args
 import polars as pl
 import pytest
 from railcliques.flows.store.earlier_formats import upgraded_tables
+from railcliques.transforms.core import schemas
 from railcliques.transforms.core.settings.solving import Formulation
 
 import railcliques
 from railcliques import InputError
-from tests.timetables import DAY
+from tests.timetables import DAY, write_feed
 
 FORMAT_1 = Path(__file__).parent / "format_1"
 FORMAT_2 = FORMAT_1.with_name("format_2")
@@ -86,7 +88,7 @@ def test_an_earlier_run_gets_the_facts_that_a_new_one_has(samples, publish, writ
         assert old[table].equals(new[table]), table
 
 
-@pytest.mark.parametrize("ids", [("A", "B", "C"), ("1", "22", "3 3")])
+@pytest.mark.parametrize("ids", [("A", "B", "C"), ("1", "22", "3 3"), ("B", "B Ost", "C")])
 def test_the_names_of_format_2_are_read_back_into_their_facts(ids):
     a, b, c = ids
     facts = {
@@ -109,6 +111,24 @@ def test_the_names_of_format_2_are_read_back_into_their_facts(ids):
         "calls": pl.LazyFrame({"train": "t", "place": ids, "track": "1"}),
         "resources": pl.LazyFrame({"resource": list(facts)}),
     }
+    stored["allocations"] = schemas.ALLOCATIONS.to_frame().lazy()
     found = upgraded_tables(stored, None)["resources"].collect()
     columns = ("kind", "place", "other_place", "line", "at_place", "part")
     assert dict(zip(found["resource"], found[columns].rows(), strict=True)) == facts
+
+
+@pytest.mark.parametrize(("other", "track"), [("B Ost", "2"), ("B track 1", "2"), ("X", "3, 4")])
+def test_platform_changes_are_read_back_whatever_the_names(other, track, publish, write, tmp_path):
+    feed = write_feed(tmp_path / "feed", {"t": "A1 8:00, B1 8:10, C1 8:20, B1 8:30"})
+    (feed / "stops.txt").write_text((feed / "stops.txt").read_text().replace(",A,", f",{other},"))
+    rules = write("i.toml", f'places.B.alternatives = [["1", "{track}"]]')
+    new = publish(feed, date=DAY, infrastructure=rules, shifts="0s:1m:1m")
+    stored = {name: scan for name, scan in new.scans.items() if name != "platform_changes"}
+    stored["resources"] = stored["resources"].select(schemas.RESOURCE_COUNTS.names())
+    for table in ("platform_changes", "resources"):
+        assert upgraded_tables(stored, None)[table].collect().equals(new[table]), table
+
+
+def test_an_earlier_run_can_be_sent_to_another_process():
+    run = railcliques.open_run(FORMAT_2)
+    assert pickle.loads(pickle.dumps(run)).resources.equals(run.resources)

@@ -158,7 +158,7 @@ def _warn_of_unmatched(
             f"interpolated.{suggest(passed[0], called_at)}"
         )
     if idle := [
-        network.called(*s.ends)
+        network.called(*s.places)
         for number, s in enumerate(infrastructure.stretches)
         if number not in used
     ]:

@@ -29,23 +29,28 @@ _SECTION_SEGMENTS = schema_of(
     headway_ms=pl.Int64,
     block_via=pl.String,  # the `via` of its blocks, and that of its headways
     headway_via=pl.String,
+    block_label=pl.String,  # where an earlier section divides the same track otherwise
 )
 
 
 def section_segments(network: Network, *, has_headway: bool) -> pl.DataFrame:
     """Each segment, in both directions, once for each declared section that has it."""
     rows, vias = [], _vias(network, has_headway)
+    first_blocks: dict[object, int] = {}
     for number, stretch in enumerate(network.stretches):
         rules = stretch.rules
         blocks = rules.blocks or (1 if rules.single_track else None)
         own = (rules.single_track, rules.following, blocks, rules.headway and to_ms(rules.headway))
+        track = pair_of(*stretch.ends), bool(rules.single_track), vias[number][0]
+        is_again = blocks and blocks > 1 and first_blocks.setdefault(track, blocks) != blocks
+        names = (*vias[number], f"in {blocks} blocks," if is_again else None)
         for way in sorted(network.ways.variants(stretch.places)):
             for places, is_forward in ((way, True), (way[::-1], False)):
                 lengths_ms = (network.lengths_ms[pair] for pair in pairs_along(places))
                 positions = list(accumulate(lengths_ms, initial=0))
                 whole = (places[0], places[-1], is_forward)
                 rows += [
-                    (number, *ends, behind, *whole, *span, positions[-1], *own, *vias[number])
+                    (number, *ends, behind, *whole, *span, positions[-1], *own, *names)
                     for ends, behind, span in zip(
                         pairwise(places), (None, *places), pairwise(positions), strict=False
                     )
@@ -172,6 +177,7 @@ def _named(blocks: pl.DataFrame, resources: Resources) -> pl.DataFrame:
         place=pl.when(is_against).then("destination").otherwise("origin"),
         other_place=pl.when(is_against).then("origin").otherwise("destination"),
         via="block_via",
+        label="block_label",
         line=pl.when(~is_single).then("line"),
         part=pl.when(count > 1).then(pl.when(is_forward).then(block + 1).otherwise(count - block)),
     )

@@ -61,8 +61,12 @@ def platform_changes(
         ]
         found = list(islice(_fewest_first(choices), cap))
         capped += len(found) == cap
+        names: set[str] = set()
         for moves in found[: cap - 1]:
             name = ", ".join(change_name(*move[1:]) for move in moves)
+            while name in names:  # spelt alike by chance
+                name += " (2)"
+            names.add(name)
             rows += [(train, name, len(moves) * change_cost, *move) for move in moves]
     return pl.DataFrame(rows, schemas.VISIT_CHANGES, orient="row"), capped
 

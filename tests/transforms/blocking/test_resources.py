@@ -102,3 +102,17 @@ def test_warnings_name_places_as_people_know_them(samples, publish, write):
     assert warning.code == "unmatched_infrastructure"
     assert "through Birch (BIR)" in warning.message
     assert "neighbours are Alder (ALD), Cedar (CED)" in warning.message
+
+
+def test_two_divisions_of_one_track_into_blocks_share_no_block(railway):
+    trips = {"a": "A 8:00, B 8:30", "b": "A 8:19, B 8:49"}
+    run = railway(trips, section("AB", blocks=2) + section("AB", blocks=3))
+    assert (len(run.resources), planned_conflicts(run)) == (5, [])
+
+
+def test_two_candidates_that_are_spelt_alike_stay_two(publish, write, tmp_path):
+    feed = write_feed(tmp_path / "feed", {"t": "B9 8:00, C9 8:10"})
+    (feed / "stops.txt").write_text((feed / "stops.txt").read_text().replace(",C,", ",B track 1,"))
+    rules = 'places.B.alternatives = [[9, "1 track 2"]]\nplaces."B track 1".alternatives = [[9, 2]]'
+    run = publish(feed, date=DAY, infrastructure=write("i.toml", rules))
+    assert run.assignments["cost"].sort().to_list() == [0, 1, 1, 2]

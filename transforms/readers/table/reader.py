@@ -61,7 +61,7 @@ def read_selection(given: Path | shapes.Choices) -> shapes.ChoiceRows:
     if isinstance(given, pl.DataFrame):
         header = _SELECTION.match(given.columns, Settings(), "the selection")
         all_cells = [frame_cells(given, header, "the selection", first_row=0)]
-    elif given.exists():
+    elif given.exists() and not given.is_dir():
         all_cells = list(read_cells(given, _SELECTION, Settings(), _ALL_ROWS, Remarks()))
     else:
         raise InputError(f"{given}: no such file. Check the path.")
