@@ -31,6 +31,10 @@ class Summary(BaseModel):
     components: int | None = None
     encounters: int | None = None
     """In the plan. None where there are too many trains or conflicts to look while publishing."""
+    trains_in_encounters: int | None = None
+    """Of the service days."""
+    excused: int | None = None
+    """Conflicts of a trusted plan."""
     first_encounters: list[str] = []
     busiest: list[dict[str, Any]]
     unusable: dict[str, int]
