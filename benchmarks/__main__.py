@@ -8,6 +8,7 @@ from benchmarks.real_data import national_days, readers, reduction
 from benchmarks.scale import whole_runs
 from benchmarks.solvers import formulations, solving
 from benchmarks.starting import starting
+from benchmarks.surveys import days_that_ran, hidden_truths
 from benchmarks.sweeps import sweeps
 
 MADE_UP = {"runs": whole_runs, "starting": starting, "sweeps": sweeps}
@@ -15,6 +16,8 @@ REAL = {
     "reduction": reduction,
     "readers": readers,
     "days": national_days,
+    "surveys": days_that_ran,
+    "truths": hidden_truths,
     "formulations": formulations,
     "solving": solving,
 }

@@ -45,19 +45,25 @@ def timed(action: Callable[[], _Value], repeats: int = 1) -> tuple[float, _Value
     return median(times), result
 
 
+def watched(*arguments: object) -> tuple[float, float]:
+    """The seconds and the peak GiB of one `railcliques` process."""
+    command = [sys.executable, "-m", "railcliques", *map(str, arguments)]
+    process = subprocess.run(
+        [sys.executable, "-c", _WATCHER, *command], capture_output=True, text=True, check=False
+    )
+    if process.returncode:
+        raise SystemExit(process.stderr)
+    seconds, peak_kib = map(float, process.stdout.split()[-2:])
+    return seconds, peak_kib / 2**20
+
+
 def run_process(arguments: Sequence[object], out: Path, repeats: int = 1) -> Measured:
     """The median of whole `railcliques run` processes, start-up and flushing included."""
-    command = [sys.executable, "-m", "railcliques", "run", *map(str, arguments), "--out", str(out)]
     runs = []
     for _ in range(repeats):
         shutil.rmtree(out, ignore_errors=True)
-        process = subprocess.run(
-            [sys.executable, "-c", _WATCHER, *command], capture_output=True, text=True, check=False
-        )
-        if process.returncode:
-            raise SystemExit(process.stderr)
-        seconds, peak_kib = map(float, process.stdout.split()[-2:])
-        runs.append(Measured(seconds, peak_kib / 2**20, read_manifest(out / "latest")))
+        seconds, peak_gib = watched("run", *arguments, "--out", out)
+        runs.append(Measured(seconds, peak_gib, read_manifest(out / "latest")))
     return sorted(runs, key=lambda run: run.seconds)[len(runs) // 2]
 
 

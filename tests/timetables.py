@@ -40,7 +40,9 @@ def edited(source, folder, old, new, *, file=None):
     return target
 
 
-def write_feed(folder, trips, *, blocks=None, transfers=(), days=("20260101", "20261231")):
+def write_feed(
+    folder, trips, *, blocks=None, routes=None, transfers=(), days=("20260101", "20261231")
+):
     """A daily feed. A trip reads like `A1 8:00, B1 8:10-8:12`: place, track, arrival-departure."""
     calls = {
         trip: [
@@ -49,17 +51,20 @@ def write_feed(folder, trips, *, blocks=None, transfers=(), days=("20260101", "2
         ]
         for trip, text in trips.items()
     }
+    routes = routes or {}
     stops = sorted({call[:2] for own in calls.values() for call in own})
     files = {
         "agency": ["agency_timezone", "UTC"],
-        "routes": ["route_id,route_type", "r,2"],
+        "routes": ["route_id,route_type", *(f"{r},2" for r in {"r", *routes.values()})],
         "calendar": [
             "service_id,monday,tuesday,wednesday,thursday,friday,saturday,sunday,start_date,end_date",
             f"daily,1,1,1,1,1,1,1,{days[0]},{days[1]}",
         ],
         "stops": ["stop_id,parent_station,platform_code", *(f"{p}:{t},{p},{t}" for p, t in stops)],
         "trips": ["route_id,service_id,trip_id,block_id"]
-        + [f"r,daily,{trip},{(blocks or {}).get(trip, '')}" for trip in trips],
+        + [
+            f"{routes.get(trip, 'r')},daily,{trip},{(blocks or {}).get(trip, '')}" for trip in trips
+        ],
         "stop_times": ["trip_id,stop_sequence,stop_id,arrival_time,departure_time"]
         + [
             f"{trip},{at},{place}:{track},{arrival},{departure or arrival}"

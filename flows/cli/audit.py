@@ -30,7 +30,7 @@ def check(arguments: Namespace) -> int:
         if len(found.encounters):
             heading = f"{counted(len(found.encounters), 'encounter')}:"
             lines[:0] = [heading, *encounter_lines(found.encounters.to_dicts()), "", "In detail:"]
-        lines += [*meet_lines(Names(run), found.new_meets, _MEETS_SHOWN), verdict]
+        lines += [*meet_lines(Names(run), found.new_meets, _MEETS_SHOWN), *_beside(found), verdict]
         show("\n".join(lines), None, as_json=False)
     return DONE if found.is_clean else NO
 
@@ -43,6 +43,15 @@ def diff(arguments: Namespace) -> int:
     return NO if lines else DONE
 
 
+def _beside(found: checking.Verdict) -> list[str]:
+    """The conflicts that are no fault."""
+    reasons = {
+        "Excused, as the trusted plan has them": found.excused,
+        "Left out, as planned between two trains of other days": found.of_other_days,
+    }
+    return [f"{why}: {counted(len(met), 'conflict')}." for why, met in reasons.items() if len(met)]
+
+
 def _finding_lines(run: Run, found: checking.Verdict, subject: str) -> list[str]:
     has_choices = run.manifest.summary.assignments > run.manifest.summary.trains
 
@@ -53,6 +62,7 @@ def _finding_lines(run: Run, found: checking.Verdict, subject: str) -> list[str]
         f"{c['resource']}: {named(c['train'], c['assignment'])} and "
         f"{named(c['other_train'], c['other_assignment'])} "
         f"at {run.format_time(c['start_ms'])} for {format_ms(c['duration_ms'])}"
+        + (f", and the plan has {format_ms(c['planned_ms'])}" if c.get("planned_ms") else "")
         for c in found.conflicts.iter_rows(named=True)
     ]
     lines += [

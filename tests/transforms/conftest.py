@@ -7,6 +7,7 @@ from tests.timetables import DAY, write_feed
 def railway(publish, write, tmp_path):
     def run(trips, infrastructure="", **settings):
         feed = write_feed(tmp_path / "feed", trips, blocks=settings.pop("blocks", None))
-        return publish(feed, date=DAY, infrastructure=write("i.toml", infrastructure), **settings)
+        file = write("i.toml", infrastructure) if infrastructure else None
+        return publish(feed, date=DAY, infrastructure=file, **settings)
 
     return run

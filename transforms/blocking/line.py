@@ -101,6 +101,7 @@ class Line:
                 self.resources,
                 self._left_out,
             ),
+            *self._parallel.at_stops(segments, self.resources),
             self._at_junctions if region == DECLARED else schemas.HOLDS.to_frame(),
             opposing,
         ]

@@ -4,6 +4,8 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 
 import polars as pl
+from railcliques.transforms.blocking.holds import as_holds
+from railcliques.transforms.blocking.resources import Kind, Resources
 from railcliques.transforms.core.durations import to_ms
 from railcliques.transforms.core.errors import counted, first_few
 from railcliques.transforms.core.remarks import Remarks
@@ -20,10 +22,16 @@ _RULES = schema_of(
     to_place=pl.String,
     line=pl.String,  # null: on any
     own_headway_ms=pl.Int64,
+    departure_headway_ms=pl.Int64,
+    arrival_headway_ms=pl.Int64,
     track_count=pl.Int64,
     has_services=pl.Boolean,
 )
 _MATCHES = schema_of(rule=pl.Int64, line_track=pl.Int64, state=pl.String)
+_AT_STOPS: tuple[tuple[Kind, str, str, str], ...] = (
+    ("entry", "stops_at_start", "departure_ms", "departure_headway_ms"),
+    ("exit", "stops_at_end", "to_arrival_ms", "arrival_headway_ms"),
+)
 _UNCHECKED = "passages of trains that are unchecked against their own service, for its many tracks"
 
 
@@ -38,7 +46,20 @@ class Parallel:
 
     @property
     def needs_traits(self) -> bool:
-        return bool(self._services)
+        return not self._rules.is_empty()
+
+    def at_stops(self, segments: pl.DataFrame, resources: Resources) -> list[pl.DataFrame]:
+        """The holds that keep all trains apart that stop at one end of a segment."""
+        if self._rules.is_empty():
+            return []
+        rows, holds = self._with_rules(segments.drop("visit", "track")), []
+        for kind, stops, time, headway in _AT_STOPS:
+            stopping = rows.filter(pl.col(stops) == "true", pl.col(headway).is_not_null())
+            facts = {"place": "place", "other_place": "to_place", "line": "line"}
+            named = resources.named(stopping, kind, **facts, label=pl.lit("stopping"))
+            times = {"start_ms": pl.col(time), "end_ms": pl.col(time) + pl.col(headway)}
+            holds.append(as_holds(named.with_columns(**times)))
+        return holds
 
     def on_tracks(self, segments: pl.DataFrame, left_out: Counter[str]) -> pl.DataFrame:
         """A row for each `line_track` that is held, with its `state` and `own_headway_ms`."""
@@ -47,7 +68,7 @@ class Parallel:
             return segments.with_columns(line_track=no_text, state=no_text, own_headway_ms=None)
         rows = self._with_rules(segments).with_row_index("row")
         known = rows.filter("has_services")
-        if self._services and self._survey and self._survey.routes is not None:
+        if self._survey and self._survey.routes is not None:
             known = known.filter(pl.col("route").is_in(self._survey.routes))
         matches = pl.concat(
             [
@@ -120,7 +141,8 @@ def _as_frames(
     services = defaultdict(list)
     for entry in entries:
         listed = list(_listed(entry))
-        own = entry.headway and to_ms(entry.headway), len(entry.tracks), bool(listed)
+        headways = (entry.headway, entry.departure_headway, entry.arrival_headway)
+        own = *(headway and to_ms(headway) for headway in headways), len(entry.tracks), bool(listed)
         for *ends, is_back in entry.ends():
             for service, *meaning in listed:
                 for traits in service.traits(is_mirrored=is_back):

@@ -1,8 +1,9 @@
 """Segments as a graph of places."""
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
 from heapq import heappop, heappush
+from itertools import pairwise
 from math import inf
 
 from railcliques.transforms.network.evidence import Pair, Way, pair_of, pairs_along
@@ -31,28 +32,52 @@ class Graph:
         return () if onward else tuple(way)
 
     def shortest(
-        self, pair: Pair, limit: float = inf, without: Collection[Pair] = ()
+        self,
+        pair: Pair,
+        limit: float = inf,
+        without: Collection[Pair] = (),
+        to_go: Mapping[str, float] | None = None,
     ) -> Way | None:
-        """The shortest way from one place to the other that is not their own segment."""
-        queue: list[tuple[float, Way]] = [(0, pair[:1])]
+        """The shortest way from one place to the other that is not their own segment.
+
+        `to_go` has the least that is left from each place that is near enough, to guide the search.
+        """
+        queue: list[tuple[float, Way, float]] = [(0, pair[:1], 0)]
+        closed = {ends for segment in (pair, *without) for ends in (segment, segment[::-1])}
         settled = set()
         while queue:
-            length, way = heappop(queue)
+            _, way, length = heappop(queue)
             if (here := way[-1]) == pair[1]:
                 return way
             if here in settled:
                 continue
             settled.add(here)
             for there, further in self.neighbours[here].items():
-                segment = pair_of(here, there)
-                is_open = segment != pair and segment not in without and there not in settled
-                if is_open and length + further <= limit:
-                    heappush(queue, (length + further, (*way, there)))
+                if there in settled or (here, there) in closed or (to_go and there not in to_go):
+                    continue
+                if (least := length + further + (to_go[there] if to_go else 0)) <= limit:
+                    heappush(queue, (least, (*way, there), length + further))
         return None
 
     def rivals(self, way: Way, limit: float, without: Collection[Pair] = ()) -> set[Way]:
         """Other ways between its ends, each the shortest without one of its segments."""
+        ends, to_go = (way[0], way[-1]), self._distances(way[-1], limit)
+        # A way that avoids one segment of plain line avoids all the rest of it too.
+        forks = [pair_of(*leg) for leg in pairwise(way) if len(self.neighbours[leg[0]]) > 2]
         found = (
-            self.shortest((way[0], way[-1]), limit, {gone, *without}) for gone in pairs_along(way)
+            self.shortest(ends, limit, {gone, *without}, to_go)
+            for gone in {pair_of(*way[:2]), *forks}
         )
         return set(filter(None, found))
+
+    def _distances(self, start: str, limit: float) -> dict[str, float]:
+        found: dict[str, float] = {}
+        queue: list[tuple[float, str]] = [(0, start)]
+        while queue and queue[0][0] <= limit:
+            length, here = heappop(queue)
+            if here not in found:
+                found[here] = length
+                for there, further in self.neighbours[here].items():
+                    if there not in found:
+                        heappush(queue, (length + further, there))
+        return found

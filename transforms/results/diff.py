@@ -29,6 +29,9 @@ class Changes:
     conflicts_came: list[tuple[str, str, str]]
     """As planned: the resource and its two trains."""
     conflicts_went: list[tuple[str, str, str]]
+    excused_came: list[tuple[str, str, str]]
+    """The same for those that a trusted plan excuses, which are not among the others."""
+    excused_went: list[tuple[str, str, str]]
 
 
 def changes(old: Tables, new: Tables) -> Changes:
@@ -36,7 +39,8 @@ def changes(old: Tables, new: Tables) -> Changes:
     trains = _trains(old), _trains(new)
     resources = [run.scan("resources").select("resource").collect() for run in (old, new)]
     plans = [Review.of(run, planned(run)) for run in (old, new)]
-    met = [_conflicts(plan) for plan in plans]
+    met = [_by_name(plan, plan.conflicts) for plan in plans]
+    excused = [_by_name(plan, plan.excused) for plan in plans]
     both = trains[0].join(trains[1], on="train").filter(pl.col("digest") != pl.col("digest_right"))
     names = [frame.select("train") for frame in trains]
     before, now = _rules(old), _rules(new)
@@ -51,6 +55,8 @@ def changes(old: Tables, new: Tables) -> Changes:
         _only(resources[0], resources[1])["resource"].to_list(),
         _only(met[1], met[0]).rows(),
         _only(met[0], met[1]).rows(),
+        _only(excused[1], excused[0]).rows(),
+        _only(excused[0], excused[1]).rows(),
     )
 
 
@@ -60,7 +66,12 @@ def _only(frame: pl.DataFrame, other: pl.DataFrame) -> pl.DataFrame:
 
 def _rules(run: Tables) -> dict[str, object]:
     period = format_ms(run.period_ms) if run.period_ms else "none"
-    return {"touching": run.touching, "period": period, "first day": run.clock.first_date or "none"}
+    rules = {
+        "touching": run.touching,
+        "period": period,
+        "first day": run.clock.first_date or "none",
+    }
+    return {**rules, "plan": "trusted" if "excused" in run else "not trusted"}
 
 
 def _with_relative_names(assignments: pl.DataFrame, run: Tables) -> pl.DataFrame:
@@ -87,8 +98,8 @@ def _trains(run: Tables) -> pl.DataFrame:
     )
 
 
-def _conflicts(plan: Review) -> pl.DataFrame:
-    return plan.conflicts.select("resource", *_relative_pair(plan)).unique()
+def _by_name(plan: Review, conflicts: pl.DataFrame) -> pl.DataFrame:
+    return conflicts.select("resource", *_relative_pair(plan)).unique()
 
 
 def _relative_pair(plan: Review) -> list[pl.Expr]:

@@ -17,6 +17,7 @@ from railcliques.transforms.results.wording import encounter_lines
 _BUSIEST_SHOWN = _ENCOUNTERS_SHOWN = 3
 _MAX_PLANNED_ALLOCATIONS = 600_000
 _MAX_CONFLICTS = 200_000
+_MANY_TRAINS, _LARGE_SHARE = 10, 0.1
 
 
 class Summary(BaseModel):
@@ -32,7 +33,6 @@ class Summary(BaseModel):
     encounters: int | None = None
     """In the plan. None where there are too many trains or conflicts to look while publishing."""
     trains_in_encounters: int | None = None
-    """Of the service days."""
     excused: int | None = None
     """Conflicts of a trusted plan."""
     first_encounters: list[str] = []
@@ -69,9 +69,9 @@ def summarise(tables: Tables, figures: Mapping[str, int], remarks: Remarks) -> S
     )
     names, train_count = Names(tables), assignments["train"].n_unique()
     per_train = int(resources["allocation_count"].sum()) / len(assignments)
-    count, first_lines = None, list[str]()
-    if per_train * train_count <= _MAX_PLANNED_ALLOCATIONS:
-        count, first_lines = _encounters(tables, names)
+    is_small = per_train * train_count <= _MAX_PLANNED_ALLOCATIONS
+    plan = _reviewed(tables) if is_small else None
+    first = plan.described(plan.leading(_ENCOUNTERS_SHOWN, 1), names).to_dicts() if plan else []
     return Summary(
         trains=train_count,
         assignments=len(assignments),
@@ -82,8 +82,10 @@ def summarise(tables: Tables, figures: Mapping[str, int], remarks: Remarks) -> S
         constraints=figures.get("constraints"),
         lifted=figures.get("lifted"),
         components=assignments["component_id"].drop_nulls().n_unique() or None,
-        encounters=count,
-        first_encounters=first_lines,
+        encounters=len(plan.encounters) if plan else None,
+        trains_in_encounters=_trains_in_encounters(tables, plan),
+        excused=len(tables["excused"]) if "excused" in tables else None,
+        first_encounters=encounter_lines(first),
         busiest=[
             row | {"name": names.resource(row["resource"]).name}
             for row in busiest.select("resource", *ranking).to_dicts()
@@ -96,20 +98,37 @@ def summarise(tables: Tables, figures: Mapping[str, int], remarks: Remarks) -> S
     )
 
 
-def _encounters(tables: Tables, names: Names) -> tuple[int | None, list[str]]:
+def lacks_tracks(summary: Summary) -> bool:
+    """A timetable that really runs has few conflicts, so many are the model's."""
+    return (summary.trains_in_encounters or 0) >= max(_MANY_TRAINS, _LARGE_SHARE * summary.trains)
+
+
+def _reviewed(tables: Tables) -> Review | None:
     try:
-        plan = Review.of(tables, planned(tables), _MAX_CONFLICTS)
+        return Review.of(tables, planned(tables), _MAX_CONFLICTS)
     except InputError:
-        return None, []
-    first = plan.described(plan.leading(_ENCOUNTERS_SHOWN, of_a_series=1), names)
-    return len(plan.encounters), encounter_lines(first.to_dicts())
+        return None
+
+
+def _trains_in_encounters(tables: Tables, plan: Review | None) -> int | None:
+    """In a timetable with too many conflicts to list, those that share a constraint as planned."""
+    if plan:
+        return pl.concat([plan.conflicts["train"], plan.conflicts["other_train"]]).n_unique()
+    if "calls" not in tables or "constraints" not in tables:
+        return None
+    is_planned = pl.col("assignment_id").is_in(planned(tables)["assignment_id"].implode())
+    members = tables.scan("constraints").filter(is_planned).collect()
+    return members.filter(pl.col("constraint_id").is_duplicated())["assignment_id"].n_unique()
 
 
 def _encounter_lines(summary: Summary) -> list[str]:
     if summary.encounters is None:
         return ["The plan's encounters were not counted; `check` lists them."]
     if not summary.encounters:
-        return ["No train meets another in the plan."]
+        beyond = (
+            f", but for {counted(summary.excused, 'excused conflict')}" if summary.excused else ""
+        )
+        return [f"No train meets another in the plan{beyond}."]
     heading = f"{counted(summary.encounters, 'encounter')} in the plan (`check` lists all):"
     return [heading, *(f"  {line}" for line in summary.first_encounters)]
 

@@ -20,6 +20,8 @@ _HEADINGS = {
     "resources_went": "Resources that went",
     "conflicts_came": "Conflicts as planned that came",
     "conflicts_went": "Conflicts as planned that went",
+    "excused_came": "Excused conflicts that came",
+    "excused_went": "Excused conflicts that went",
 }
 
 

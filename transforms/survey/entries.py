@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 import polars as pl
 from railcliques.transforms.core.durations import UNIT_MS, format_ms
 from railcliques.transforms.core.errors import counted, known_as
-from railcliques.transforms.survey.headways import EITHER_WAY
+from railcliques.transforms.survey.passages import HIGH_END, LOW_END, SIDE_BY_SIDE_MS
 from railcliques.transforms.survey.survey import Findings
 from railcliques.transforms.survey.tracks import Layout, Service
+from railcliques.transforms.timetable.segment_rules import OTHER_WAY
 
 Row = dict[str, Any]
 
@@ -22,6 +23,9 @@ class Entry(NamedTuple):
 class Entries:
     def __init__(self, findings: Findings) -> None:
         self._found, self._clock = findings, findings.traffics[0].clock
+        ends = findings.at_stops.group_by("segment", "end")
+        counts = ends.agg(near=pl.len(), clash=pl.col("is_clash").sum()).sort("segment", "end")
+        self._at_stops = counts.rows_by_key("segment", named=True)
         self.names = {p: n for t in findings.traffics for p, n in t.network.names.items()}
 
     def places(self) -> dict[str, Entry]:
@@ -33,10 +37,10 @@ class Entries:
             setup_s = gap_s * setup_ms // (setup_ms + rows[0]["release_ms"])
             for key, seconds in (("setup", setup_s), ("release", gap_s - setup_s)):
                 entries[place].values[key] = format_ms(seconds * UNIT_MS["s"])
-            entries[place].evidence.append(self._seen(rows, "follow closely at a platform"))
+            entries[place].evidence.append(self._seen(rows, "followed closely at a platform"))
         for (place, track), rows in _grouped(stations.sharing, "place", "track").items():
             entries[place].values.setdefault("holds_two", []).append(track)
-            entries[place].evidence.append(self._seen(rows, f"stand on track {track} at once"))
+            entries[place].evidence.append(self._seen(rows, f"stood on track {track} at once"))
         return {
             place: Entry([self._called(place), *entry.evidence], entry.values)
             for place, entry in sorted(entries.items())
@@ -54,27 +58,34 @@ class Entries:
         """Neighbouring segments with the same rules make one entry."""
         found = self._found
         beside = _grouped(found.beside, "segment")
-        following = _grouped(found.following.with_columns(**EITHER_WAY), "low", "high", "line")
+        following = _grouped(found.following, "piece")
         for chain, values in self._chains():
             places = [chain[0]["place"], *(segment["to_place"] for segment in chain)]
             evidence = [self._called(*places)]
             if pairs := [row for s in chain for row in beside.get(s["segment"], [])]:
-                evidence.append(self._seen(pairs, "run side by side"))
+                evidence.append(self._seen(pairs, "ran side by side"))
             if "headway" in values:
-                pairs = [row for s in chain for row in following[s["low"], s["high"], s["line"]]]
-                evidence.append(self._seen(pairs, "follow closely, in either direction"))
+                pairs = [row for s in chain for row in following[s["piece"]]]
+                evidence.append(self._seen(pairs, "followed closely, in either direction"))
+            for row in (row for s in chain for row in self._at_stops.get(s["segment"], [])):
+                evidence.append(
+                    f"Yet of {row['near']:,} pairs that stop within ten minutes, only "
+                    f"{row['clash']} have their {row['end']} within one."
+                )
             yield Entry(evidence, {"places": places, **values})
 
     def _chains(self) -> Iterator[tuple[list[Row], dict[str, Any]]]:
         found = self._found
-        has_lines = (pl.col("line") != "").any().over("low", "high")
+        has_lines = (pl.col("line") != "").any().over(LOW_END, HIGH_END)
         is_plain = ~pl.col("segment").is_in(list(found.layouts))
         segments = found.segments.with_columns(
-            has_lines=has_lines, both_ways=is_plain.sum().over("low", "high", "line") == 2
+            has_lines=has_lines, both_ways=is_plain.sum().over("piece") == 2
         ).filter(~is_plain | pl.col("headway_ms").is_not_null())
         alike: dict[str, tuple[dict[str, Any], list[Row]]] = {}
         for segment in segments.to_dicts():
             values = _values(segment, found.layouts.get(segment["segment"]))
+            for row in self._at_stops.get(segment["segment"], []):
+                values[f"{row['end']}_headway"] = format_ms(min(SIDE_BY_SIDE_MS, found.headway_ms))
             alike.setdefault(repr(values), (values, []))[1].append(segment)
         chains = [(chain, values) for values, rows in alike.values() for chain in _joined(rows)]
         yield from sorted(
@@ -88,11 +99,16 @@ class Entries:
         count = len({frozenset((row["train"], row["other_train"])) for row in rows})
         closest = min(rows, key=lambda row: (max(row["gap_ms"], -1), row["leaves_ms"]))
         one, other = (closest[side] or "a train" for side in ("number", "other_number"))
-        gap = f"{format_ms(closest['gap_ms'])} apart" if closest["gap_ms"] >= 0 else "overlapping"
+        gap = (
+            f"{format_ms(closest['gap_ms'] // 1000 * 1000)} apart"
+            if closest["gap_ms"] >= 0
+            else "overlapping"
+        )
         if closest["gap_ms"] < 0 and "to_place" in closest:
             gap = "one passing the other"
+        backed = ", as others do on this stretch" * (count == 1)
         return (
-            f"{counted(count, 'pair')} of trains {what}. For example {one} and {other} at "
+            f"{counted(count, 'pair')} of trains {what}{backed}. For example {one} and {other} at "
             f"{self._clock.face(closest['leaves_ms'])[1]}, {gap}."
         )
 
@@ -109,11 +125,11 @@ def _values(segment: Row, layout: Layout | None) -> dict[str, Any]:
         "headway": segment["headway_ms"] and format_ms(segment["headway_ms"]),
     }
     if layout:
-        values["tracks"] = [_services(layout.traits, track) for track in layout.tracks]
-        values["any_track"] = _services(layout.traits, layout.any_track)
-        values["unchecked"] = [
-            s for own in layout.unchecked for s in _services(layout.traits, [own])
-        ]
+        is_back = segment["place"] > segment["to_place"]
+        traits = tuple(OTHER_WAY.get(trait, trait) if is_back else trait for trait in layout.traits)
+        values["tracks"] = [_services(traits, track) for track in layout.tracks]
+        values["any_track"] = _services(traits, layout.any_track)
+        values["unchecked"] = [s for own in layout.unchecked for s in _services(traits, [own])]
     line = {"line": segment["line"]} if segment["has_lines"] else {}
     return line | {key: value for key, value in values.items() if value}
 

@@ -19,13 +19,14 @@ from railcliques.transforms.network.laying import (
 from railcliques.transforms.network.traits import with_traits
 from railcliques.transforms.timetable.batching import in_batches
 from railcliques.transforms.timetable.infrastructure import Infrastructure
-from railcliques.transforms.timetable.segment_rules import TRAITS
+from railcliques.transforms.timetable.segment_rules import OTHER_WAY, TRAITS
 
 SIDE_BY_SIDE_MS = UNIT_MS["m"]
 """No track is taken to carry two trains at a shorter gap."""
 NEAR_MS = 10 * UNIT_MS["m"]
 """Trains within this gap are those that a change to the timetable could bring together."""
 SEGMENT = ["place", "to_place", "line"]
+LOW_END, HIGH_END = pl.min_horizontal(SEGMENT[:2]), pl.max_horizontal(SEGMENT[:2])
 
 
 def workings_of(traffic: Traffic) -> pl.DataFrame:
@@ -68,11 +69,23 @@ def passages_of(
 
 
 def numbered(of_railways: Sequence[pl.DataFrame]) -> pl.DataFrame:
-    """In order, with a number for each `segment`, and each `stretch` with the same trains."""
+    """In order, with a number for each `segment`, and one for its `piece` in both directions.
+
+    Pieces with the same trains are one `stretch`. Traits are turned as if every train ran in the
+    order of the places' ids, so that a service is the same one on its way back.
+    """
     railways = (rows.with_columns(railway=n) for n, rows in enumerate(of_railways))
-    passages = pl.concat(railways).sort(*SEGMENT, "leaves_ms", "train")
-    return passages.with_columns(segment=pl.struct(SEGMENT).rle_id()).with_columns(
-        stretch=pl.col("train").hash().sum().over("segment")
+    is_back = pl.col("place") > pl.col("to_place")
+    turned = {own: pl.when(is_back).then(other).otherwise(own) for own, other in OTHER_WAY.items()}
+    return (
+        pl.concat(railways)
+        .sort(*SEGMENT, "leaves_ms", "train")
+        .with_columns(
+            **turned,
+            segment=pl.struct(SEGMENT).rle_id(),
+            piece=pl.struct("line", LOW_END.alias("low"), HIGH_END.alias("high")).rank("dense"),
+        )
+        .with_columns(stretch=pl.col("train").hash().sum().over("piece"))
     )
 
 
@@ -86,7 +99,7 @@ def near_pairs(passages: pl.DataFrame, within_ms: int) -> pl.DataFrame:
     )
     met = overlaps(spans, "allow").select("row", "other_row")
     own = ("train", "body", "working", "leaves_ms", "arrives_ms")
-    first = passages.select("segment", "stretch", *own)[met["row"]]
+    first = passages.select("segment", "piece", "stretch", *own)[met["row"]]
     second = passages.select(pl.col(own).name.prefix("other_"))[met["other_row"]]
     gap_ms = pl.min_horizontal(pl.col(f"other_{time}") - pl.col(time) for time in own[-2:])
     return (
@@ -95,6 +108,7 @@ def near_pairs(passages: pl.DataFrame, within_ms: int) -> pl.DataFrame:
         .select(
             *met.columns,
             "segment",
+            "piece",
             "stretch",
             "working",
             "other_working",

@@ -13,9 +13,10 @@ from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings import Settings, Touching
 from railcliques.transforms.links.handover import gap_ms
 from railcliques.transforms.survey import stations
-from railcliques.transforms.survey.evidence import confirmed
 from railcliques.transforms.survey.headways import (
     LONGEST_CHOSEN_MS,
+    following_closely,
+    keeping_clear,
     usual_headway_ms,
     with_headways,
 )
@@ -53,6 +54,8 @@ class Findings:
     """Evidence for the layouts, by `segment`."""
     following: pl.DataFrame
     """Evidence for the shorter headways."""
+    at_stops: pl.DataFrame
+    """Where stopping trains keep clear of each other, though their tracks are apart."""
     stations: stations.Stations
     unexplained: pl.DataFrame
     """Each `train` and `other_train` that stay in conflict."""
@@ -82,22 +85,25 @@ def survey(
     headway_ms = to_ms(settings.headway) if settings.headway else usual_headway_ms(passages)
     routes, pairs = _routes(traffics), pairs.with_columns(is_close=headway_ms > _GAP)
     layouts, is_apart = find_layouts(passages, pairs, has_routes=routes is not None)
-    close = as_evidence(pairs.with_columns(is_apart=is_apart).filter("is_close"), passages)
+    pairs = pairs.with_columns(is_apart=is_apart)
+    close = as_evidence(pairs.filter("is_close"), passages)
 
     # Those that stay on one track show its headway.
     in_line = close.filter(~pl.col("is_apart"))
-    following = confirmed(in_line.filter(~pl.col("is_beside")), "stretch")
+    following = following_closely(in_line)
     segments = with_headways(passages, following)
     too_close = in_line.join(segments, on="segment").filter(
         pl.col("headway_ms").fill_null(headway_ms) > _GAP
     )
 
     found = stations.survey_stations(traffics, declared, gap_ms(touching))
-    left = pl.concat(rows.select("train", "other_train") for rows in (too_close, found.unexplained))
+    at_stops = keeping_clear(passages, pairs)
+    odd = (too_close, at_stops.filter("is_clash"), found.unexplained)
+    left = pl.concat(rows.select("train", "other_train") for rows in odd)
     beside = close.filter("is_apart", "is_beside")
     return Findings(
         declared, traffics, headway_ms, routes, astray, segments, layouts, beside, following,
-        found, left.unique(),
+        at_stops, found, left.unique(),
     )  # fmt: skip
 
 

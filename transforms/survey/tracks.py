@@ -35,7 +35,6 @@ _NEAR_PAIR = 0.005  # no longer checked
 _CLOSE_PAIR = 0.3  # needs a shorter headway
 _RULE = 0.3  # so that the simpler description wins
 
-ODD = 1
 Service = tuple[str, ...]
 """Its values of a description's traits."""
 
@@ -54,36 +53,33 @@ def find_layouts(
     passages: pl.DataFrame, pairs: pl.DataFrame, *, has_routes: bool
 ) -> tuple[dict[int, Layout], pl.Series]:
     """By segment, and for each of the `pairs` whether a layout keeps them apart."""
-    described = [d for d in DESCRIPTIONS if has_routes or "route" not in d]
+    described = [traits for traits in DESCRIPTIONS if has_routes or "route" not in traits]
     numbers = pl.int_range(len(pairs), dtype=pl.UInt32, eager=True)
-    pairs = pairs.with_row_index("pair").filter(pl.col("is_beside").any().over("segment"))
+    pairs = pairs.with_columns(pair=numbers).filter(pl.col("is_beside").any().over("segment"))
     passages = passages.with_row_index("row").join(pairs, on="segment", how="semi")
     rules = [_rules(_with_services(pairs, passages, traits)) for traits in described]
-    ranked = pl.concat(
-        _prices(own).with_columns(description=n) for n, own in enumerate(rules)
-    ).sort("price", "description")
     services = [_services(passages, traits) for traits in described]
     apart = [own.filter("is_apart").rows_by_key("segment", named=True) for own in rules]
+    prices = pl.concat(_prices(own).with_columns(choice=n) for n, own in enumerate(rules))
 
-    layouts, chosen = {}, {}
-    for segment, n in ranked.select("segment", "description").rows():
-        if segment in chosen:
-            continue
-        known = services[n][segment]
-        edges = {(known[r["low"]], known[r["high"]]) for r in apart[n].get(segment, [])}
-        layout = _layout(described[n], known.values(), edges)
-        if len(layout.tracks) <= MOST_TRACKS:  # the last description always passes
-            chosen[segment] = n
-            if edges:
-                layouts[segment] = layout
+    # The cheapest description that needs no more tracks than a file can give out.
+    layouts: dict[int, Layout] = {}
+    settled = set()
+    for segment, choice in prices.sort("price", "choice").select("segment", "choice").rows():
+        if segment not in settled:
+            known = services[choice][segment]
+            edges = {(known[r["low"]], known[r["high"]]) for r in apart[choice].get(segment, [])}
+            layout = _layout(described[choice], known.values(), edges)
+            if len(layout.tracks) <= MOST_TRACKS:
+                settled.add(segment)
+                layouts |= {segment: layout} if edges else {}
 
-    explained = [pairs["pair"].clear()]
-    for n, traits in enumerate(described):
-        own = pairs.filter(pl.col("segment").is_in([s for s in layouts if chosen[s] == n]))
-        on = ["segment", "low", "high"]
-        own = _with_services(own, passages, traits).join(rules[n].filter("is_apart"), on=on)
-        explained.append(own["pair"])
-    return layouts, numbers.is_in(pl.concat(explained).implode())
+    kept_apart = []
+    for traits, own_rules in zip(described, rules, strict=True):
+        own = [segment for segment, layout in layouts.items() if layout.traits == traits]
+        some = _with_services(pairs.filter(pl.col("segment").is_in(own)), passages, traits)
+        kept_apart.append(some.join(own_rules.filter("is_apart"), on=["segment", "low", "high"]))
+    return layouts, numbers.is_in(pl.concat(kept_apart)["pair"].implode())
 
 
 def _code(traits: tuple[str, ...]) -> pl.Expr:
@@ -110,13 +106,20 @@ def _with_services(
 
 
 def _rules(pairs: pl.DataFrame) -> pl.DataFrame:
-    """Two services are apart where they ran side by side, if they did so twice on that stretch."""
-    key = ["stretch", "low", "high"]
-    evident = repeated(pairs.filter("is_beside"), key).with_columns(is_evident=True)
+    """Two services are apart on a segment where they ran side by side, if that was no odd pair.
+
+    Another pair must have done so on that piece of line, in either direction. Pairs that are alone
+    on theirs can also speak for each other, if they are on one stretch.
+    """
+    on_piece, on_stretch = (["piece", "low", "high"], ["stretch", "low", "high"])
+    beside = pairs.filter("is_beside")
+    evident = repeated(beside, on_piece)
+    lone = beside.join(evident, on=on_piece, how="anti")
+    scattered = lone.join(repeated(lone, on_stretch), on=on_stretch).select(on_piece).unique()
     return (
-        pairs.group_by("segment", *key)
+        pairs.group_by("segment", *on_piece)
         .agg(near=pl.len(), beside=pl.col("is_beside").sum(), close=pl.col("is_close").sum())
-        .join(evident, on=key, how="left")
+        .join(pl.concat([evident, scattered]).with_columns(is_evident=True), on_piece, how="left")
         .with_columns(is_apart=pl.col("is_evident").fill_null(False) & (pl.col("beside") > 0))
     )
 
@@ -125,7 +128,7 @@ def _prices(rules: pl.DataFrame) -> pl.DataFrame:
     near, beside, close, is_apart = (pl.col(c) for c in ("near", "beside", "close", "is_apart"))
     explained, left = (beside.filter(is_so).sum() for is_so in (is_apart, ~is_apart))
     # One odd pair beside many that are explained is no reason to give up more checks.
-    is_odd = (left == 1) & (explained > ODD)
+    is_odd = (left == 1) & (explained > 1)
     price = (
         (left - is_odd.cast(pl.UInt32))
         + _NEAR_PAIR * (near - beside).filter(is_apart).sum()

@@ -190,8 +190,9 @@ class Infrastructure(Entry):
         before = max(longest("setup", settings, *places), longest("before", *movements))
         after = max(longest("release", settings, *places), longest("after", *movements))
         headway = longest("headway", settings, self, *self.sections, *self.lines, *self.segments)
+        at_stops = (longest(f"{end}_headway", *self.segments) for end in ("departure", "arrival"))
         apart = max(longest("margin", *margins), longest("reverse_margin", *margins))
-        return to_ms(max(before + after, headway, apart))
+        return to_ms(max(before + after, headway, apart, *at_stops))
 
     @property
     def named_places(self) -> set[str]:
@@ -227,7 +228,7 @@ def _check_segments(entries: Sequence[Segments], path: str, *, has_headway: bool
             where = f"{path}: the segment from {place!r} to {to_place!r}"
             if (place, to_place, entry.line) in declared:
                 raise InputError(f"{where} stands in two entries of `segments`. Keep one.")
-            if not (entry.headway or has_headway):
+            if (entry.tracks or entry.unchecked) and not (entry.headway or has_headway):
                 remedy = naming("Give it a headway, or pass {headway}.")
                 raise InputError(f"{where} has tracks, but nothing keeps trains apart. " + remedy)
             declared.add((place, to_place, entry.line))

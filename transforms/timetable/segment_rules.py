@@ -21,7 +21,7 @@ _MIRRORED = (
 )
 TRAITS = ("route", *(trait for pair in _MIRRORED for trait in pair))
 """What can be said of a train on a segment. Each is a text, which is empty where there is none."""
-_OTHER_WAY = dict(_MIRRORED) | {other: one for one, other in _MIRRORED}
+OTHER_WAY = dict(_MIRRORED) | {other: one for one, other in _MIRRORED}
 
 
 class Entry(Section):
@@ -44,7 +44,7 @@ class Service(Entry):
     def traits(self, *, is_mirrored: bool) -> Iterator[dict[str, str]]:
         """Each combination of its values."""
         stated = self.model_dump(by_alias=True, exclude_none=True)
-        names = [_OTHER_WAY.get(name, name) if is_mirrored else name for name in stated]
+        names = [OTHER_WAY.get(name, name) if is_mirrored else name for name in stated]
         values = ((str(v).lower(),) if isinstance(v, bool) else v for v in stated.values())
         return (dict(zip(names, each, strict=True)) for each in product(*values))
 
@@ -63,10 +63,15 @@ class Segments(Entry):
     """Known services whose track is not known."""
     unchecked: tuple[Service, ...] = ()
     """Two trains of one of these are not checked against each other."""
+    departure_headway: PositiveDuration | None = None
+    """Between all trains that stop at a segment's start, whatever their services and tracks."""
+    arrival_headway: PositiveDuration | None = None
+    """Likewise at its end."""
 
     @model_validator(mode="after")
     def _says_something(self) -> Self:
-        if not (self.headway or self.tracks or self.unchecked):
+        at_stops = self.departure_headway or self.arrival_headway
+        if not (self.headway or self.tracks or self.unchecked or at_stops):
             raise ValueError("give it a `headway`, `tracks` or `unchecked`")
         return self
 

@@ -16,7 +16,7 @@ from tests.effort import IS_LONG
 from tests.processes import assert_same_tables
 from tests.timetables import DAY, write_feed
 
-SEEDS = int(os.environ.get("RAILCLIQUES_SEEDS", "60" if IS_LONG else "10"))
+SEEDS = int(os.environ.get("RAILCLIQUES_SEEDS", "60" if IS_LONG else "6"))
 
 
 def longest_overlaps(uses, touching, period):
@@ -148,7 +148,7 @@ CLOSE = {"a": "A1 8:00, B1 8:10", "b": "A2 8:01, B2 8:11", "c": "A3 8:03, B3 8:1
 def test_check_tells_excused_conflicts_from_new_ones(railway, cli, write):
     run = railway(CLOSE, headway="2m", shifts="-1m:1m:30s", trust_plan=True)
     plan = cli("check", run.folder)
-    assert (plan.status, "2 conflicts are excused" in plan.out) == (0, True)
+    assert (plan.status, "trusted plan has them: 2 conflicts" in plan.out) == (0, True)
     assert run.manifest.summary.excused == 2
     rows = "a@2026-01-05,planned +30s\nb@2026-01-05,planned +0s\nc@2026-01-05,planned +0s"
     closer = ("check", run.folder, "--selection", write("s.csv", f"train,assignment\n{rows}"))

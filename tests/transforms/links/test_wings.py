@@ -1,0 +1,32 @@
+"""One train that is listed as several trips."""
+
+import pytest
+from railcliques.transforms.links.wings import WINGS
+
+import railcliques
+from tests.timetables import planned_conflicts
+
+FRONT = "A1 8:00, B1 8:10-8:11, C1 8:20-8:23, D1 8:40"
+REAR = "A1 8:00, B1 8:10-8:11, C1 8:20-8:26, E1 8:45"
+
+
+def test_portions_with_the_same_times_are_one_train_and_move_together(railway):
+    trips = {"front": FRONT, "rear": REAR, "again": REAR, "other": "F1 8:00, E1 8:45"}
+    run = railway(trips, shifts="0s:2m:1m", headway="2m", pin=["other"])
+    assert {c.split(":")[0] for c in planned_conflicts(run)} == {"E track 1"}
+    assert run.manifest.summary.left_out[WINGS] >= 2
+    assert railcliques.solve(run).moved["shift_ms"].to_list() == [60_000] * 3
+
+
+@pytest.mark.parametrize(
+    "other",
+    [
+        "A1 8:00, B1 8:10-8:11, C1 8:21",  # two calls are not enough
+        "A1 8:00, B1 8:10-8:12, C1 8:20",
+        "A1 8:00, B2 8:10-8:11, C1 8:20",  # side by side
+    ],
+)
+def test_trains_that_differ_stay_in_conflict(other, railway):
+    run = railway({"front": FRONT, "other": other})
+    assert planned_conflicts(run)[0].startswith("A track 1: front, other")
+    assert WINGS not in run.manifest.summary.left_out
