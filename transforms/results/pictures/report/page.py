@@ -21,6 +21,8 @@ from railcliques.transforms.results.pictures import schema
 from railcliques.transforms.results.pictures.diagram import chart as diagram
 from railcliques.transforms.results.pictures.layout import Frame
 from railcliques.transforms.results.pictures.load import load_by_step, load_chart, peak_loads
+from railcliques.transforms.results.pictures.map import chart as map_chart
+from railcliques.transforms.results.pictures.map.marks import network_map
 from railcliques.transforms.results.pictures.report.drawings import draw_diagrams, draw_schemas
 from railcliques.transforms.results.review import Encounter, Review
 from railcliques.transforms.results.summary import Summary
@@ -44,12 +46,15 @@ def render_report(
         names = Names(tables)
         values = _contents(tables, names, summary, chosen)
     environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
+        loader=jinja2.FunctionLoader(_asset),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
     )
     environment.filters |= {"n": "{:,}".format, "time": names.time, "duration": format_ms}
     environment.globals |= {"recurrence": recurrence, "degrading": DEGRADING, "asset": _asset}
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "ensure_ascii": False}
-    return environment.from_string(_asset("report.html")).render(
+    return environment.get_template("report.html").render(
         values, tables=tables, names=names, summary=summary, run_id=run_id, vega=vega.result()
     )
 
@@ -74,6 +79,7 @@ def _contents(
     plan = Review.of(tables, planned(tables))
     selection = None if chosen is None else Review.of(tables, chosen)
     has_choices = summary.assignments > summary.trains
+    is_trusted = "excused" in tables
     encounters = _encounters(plan, names)
     outcome = _outcome(plan, selection, names) if selection else None
 
@@ -94,7 +100,9 @@ def _contents(
     drawn = drawn.join(resources, on="resource", maintain_order="left")
     schemas = draw_schemas(plan, drawn, reviews[0].chosen if has_choices else None, names)
     remaining, moves = (outcome["remaining"], outcome["moves"]) if outcome else ([], [])
+    network = network_map(plan, reviews[0], names)
     data = {
+        "map": network and {"spec": map_chart.chart(network), "datasets": network.datasets()},
         "resources": [(*row, _name_if_other(row[0], names)) for row in listed.rows()],
         "schemas": list(schemas.items()),
         "schemaSpec": schema.chart(tables, Frame(), has_marks=has_choices).to_dict(),
@@ -102,14 +110,19 @@ def _contents(
         "diagramSpec": diagram.chart(tables, [0, 1], 1, "", []).to_dict(),
         "loadSpec": load_chart(tables, load, step_ms, loaded.to_list(), names),
     }
-    longest = plan.conflicts.sort("duration_ms", descending=True, maintain_order=True)
     unusable = tables.scan("assignments").filter(~pl.col("is_usable")).head(_UNUSABLE).collect()
     marks = "selected" if selection else "planned"
     return {
         "plan": plan,
         "encounters": encounters,
         "outcome": outcome,
-        "conflicts": longest.head(MAX_CONFLICTS).to_dicts(),
+        "conflicts": _longest(plan.conflicts),
+        "is_trusted": is_trusted,
+        "shown": reviews[0],
+        "new_conflicts": _longest(selection.conflicts) if selection and is_trusted else [],
+        "excused": _longest(reviews[0].excused),
+        "network": network,
+        "colours": map_chart.COLOURS,
         "bottlenecks": busiest.head(_BOTTLENECKS).to_dicts(),
         "span_ms": span_ms,
         "step_ms": step_ms,
@@ -123,6 +136,11 @@ def _contents(
 
 def _encounters(review: Review, names: Names) -> list[Encounter]:
     return review.described(review.leading(MAX_ENCOUNTERS, _OF_A_SERIES), names).to_dicts()
+
+
+def _longest(conflicts: shapes.Conflicts) -> list[dict[str, Any]]:
+    by_length = conflicts.sort("duration_ms", descending=True, maintain_order=True)
+    return by_length.head(MAX_CONFLICTS).to_dicts()
 
 
 def _outcome(plan: Review, selection: Review, names: Names) -> dict[str, Any]:

@@ -1,11 +1,13 @@
 "use strict";
 (() => {
   const ROWS_SHOWN = 200;
+  const MOST_SVG_PLACES = 1000;
   const PEAK_LOAD = 2;
   const NAME = 6;
   const EMBEDDING = { mode: "vega-lite", actions: false, renderer: "svg" };
   // Without its version, which is Altair's and may be older than the script's.
-  const embed = (place, { $schema, ...spec }) => vegaEmbed(place, spec, EMBEDDING);
+  const embed = (place, { $schema, ...spec }, options) =>
+    vegaEmbed(place, spec, { ...EMBEDDING, ...options });
   const byId = (id) => document.getElementById(id);
   const data = JSON.parse(byId("data").textContent);
   const schemas = new Map(data.schemas);
@@ -69,6 +71,13 @@
     return embed(place, spec);
   }
 
+  function drawMap({ spec, datasets }) {
+    const filled = Object.entries(datasets).map(([name, columns]) => [name, records(columns)]);
+    // A country's marks are too many to move about as SVG.
+    const renderer = datasets.places.name.length > MOST_SVG_PLACES ? "canvas" : "svg";
+    return embed("#map", { ...spec, datasets: Object.fromEntries(filled) }, { renderer });
+  }
+
   async function openDiagram(button) {
     const drawn = data.diagrams[button.dataset.diagram];
     document.querySelector("tr[aria-current]:has([data-train])")?.removeAttribute("aria-current");
@@ -127,6 +136,7 @@
   byId("find")?.addEventListener("input", showEncounters);
   const first = document.querySelector("[data-diagram='0']");
   if (first) openDiagram(first);
+  if (data.map) drawMap(data.map);
   embed("#load", data.loadSpec);
   choose((data.schemas[0] ?? data.resources[0])[0]);
 })();

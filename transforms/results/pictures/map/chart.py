@@ -1,0 +1,141 @@
+"""The map as a Vega-Lite chart. Each colour has a shape or a width of its own too."""
+
+from typing import Any
+
+import altair as alt
+import polars as pl
+from railcliques.transforms.results.pictures.axes import INK, PLAIN
+from railcliques.transforms.results.pictures.map.marks import NetworkMap
+from railcliques.transforms.results.pictures.map.projection import WIDTH_PX
+
+COLOURS = {
+    "line": "#7b838d",
+    "shorter": "#0072B2",
+    "unchecked": "#F0C230",
+    "conflict": "#c1121f",
+    "excused": INK,
+}
+_ZOOM = "width / span(domain('x'))"
+_IS_IN_VIEW = "inrange(datum.x, domain('x')) && inrange(datum.y, domain('y'))"
+_LEAST_SPOT, _MOST_SPOT = 36, 520
+"""Areas in square pixels."""
+
+
+def chart(drawn: NetworkMap) -> dict[str, Any]:
+    """It reads the map's `datasets`, which the page fills in."""
+    x = alt.X("x:Q").scale(domain=[0, WIDTH_PX], nice=False).axis(None)
+    y = alt.Y("y:Q").scale(domain=[0, drawn.height_px], nice=False).axis(None)
+    largest = drawn.spots.select(pl.max_horizontal("conflicts", "excused").max()).item() or 1
+    layers = [*_segment_layers(), *_place_layers(), *_spot_layers(largest), *_name_layers()]
+    layers[0] = layers[0].add_params(alt.selection_interval("view", bind="scales"))
+    layered = alt.layer(*(layer.encode(x=x, y=y) for layer in layers))
+    sized = layered.properties(width=WIDTH_PX, height=drawn.height_px, autosize="none", padding=1)
+    return dict(sized.configure_view(stroke="#dfe3e8").to_dict())
+
+
+def _of_place(end: str, field: str) -> str:
+    """Names are looked up in the data, so that none is ever part of an expression."""
+    return f"data('places')[datum.{end}].{field}"
+
+
+def _title() -> str:
+    low, high = _of_place("low", "name"), _of_place("high", "name")
+    return f"datum.low == datum.high ? {low} : {low} + ' to ' + {high}"
+
+
+def _tooltip(title: str, rows: dict[str, tuple[str, str]]) -> str:
+    """Each row has a condition on which it is shown, and a value."""
+    shown = (
+        f"{condition} ? {{'{key}': {value}}} : {{}}" for key, (condition, value) in rows.items()
+    )
+    return f"merge({{title: {title}}}, {', '.join(shown)})"
+
+
+def _segment_layers() -> list[Any]:
+    about = {
+        "Headway": ("datum.headway", "datum.headway"),
+        "Following trains": ("!datum.headway", "datum.has_blocks ? 'kept by blocks' : 'unchecked'"),
+        "Parallel tracks": ("datum.tracks > 1", "datum.tracks + ' in one direction'"),
+        "Opposing trains": ("true", "datum.checks_opposing ? 'checked' : 'unchecked'"),
+        "Trains unchecked against their own service": ("datum.unchecked", "datum.unchecked"),
+    }
+    segments = (
+        alt.Chart(alt.NamedData("segments"))
+        .transform_calculate(
+            x=_of_place("low", "x"),
+            y=_of_place("low", "y"),
+            x2=_of_place("high", "x"),
+            y2=_of_place("high", "y"),
+        )
+        .encode(x2="x2:Q", y2="y2:Q")
+    )
+    bands = segments.transform_filter("datum.unchecked > 0").mark_rule(
+        color=COLOURS["unchecked"], strokeWidth=11, strokeCap="round", **PLAIN
+    )
+    lines = segments.mark_rule(
+        color=alt.expr(f"datum.is_shorter ? '{COLOURS['shorter']}' : '{COLOURS['line']}'"),
+        strokeWidth=alt.expr("datum.tracks > 1 ? 5 : datum.is_shorter ? 2.2 : 1.4"),
+        strokeDash=alt.expr("datum.checks_opposing ? [5, 3] : [1, 0]"),
+        **PLAIN,
+    )
+    # A thin line is hard to point at.
+    targets = segments.mark_rule(
+        strokeWidth=9, opacity=0, tooltip=alt.expr(_tooltip(_title(), about)), **PLAIN
+    )
+    return [
+        bands.properties(name="unchecked"),
+        lines.properties(name="lines"),
+        targets.properties(name="targets"),
+    ]
+
+
+def _place_layers() -> list[Any]:
+    about = {"Platforms that hold two trains": ("datum.shared", "datum.shared")}
+    style: dict[str, Any] = PLAIN | {
+        "tooltip": alt.expr(_tooltip("datum.name", about)),
+        "opacity": 1,
+        "strokeWidth": 1,
+    }
+    places = alt.Chart(alt.NamedData("places"))
+    # From afar, the dots of all places would hide the lines.
+    dots = places.transform_filter(f"datum.zoom <= 2 * {_ZOOM} && {_IS_IN_VIEW}").mark_point(
+        size=16, fill="white", stroke=COLOURS["line"], **style
+    )
+    shared = places.transform_filter("datum.shared != null").mark_point(
+        shape="square", size=110, fill=COLOURS["unchecked"], stroke=INK, **style
+    )
+    return [dots.properties(name="dots"), shared.properties(name="shared")]
+
+
+def _spot_layers(largest: int) -> list[Any]:
+    about = {
+        "Conflicts": ("datum.conflicts", "datum.conflicts"),
+        "Excused conflicts": ("datum.excused", "datum.excused"),
+    }
+
+    def spots(count: str, **style: Any) -> Any:
+        # A few conflicts should not look like many because no spot has more.
+        area = f"{_LEAST_SPOT} + {_MOST_SPOT - _LEAST_SPOT} * datum.{count} / {max(largest, 20)}"
+        tooltip = alt.expr(_tooltip(_title(), about))
+        return (
+            alt.Chart(alt.NamedData("spots"))
+            .transform_filter(f"datum.{count} > 0")
+            .mark_point(size=alt.expr(area), tooltip=tooltip, opacity=1, **style, **PLAIN)
+            .properties(name=count)
+        )
+
+    return [
+        spots("excused", shape="diamond", fill="white", stroke=COLOURS["excused"], strokeWidth=1),
+        spots("conflicts", fill=COLOURS["conflict"], stroke="white", strokeWidth=0.8),
+    ]
+
+
+def _name_layers() -> list[Any]:
+    named = (
+        alt.Chart(alt.NamedData("places"))
+        .transform_filter(f"datum.zoom <= max(1, {_ZOOM}) && {_IS_IN_VIEW}")
+        .encode(text="name:N")
+    )
+    lettering: dict[str, Any] = PLAIN | {"align": "left", "dx": 9, "fontSize": 11}
+    halos = named.mark_text(stroke="white", strokeWidth=3, strokeJoin="round", **lettering)
+    return [halos, named.mark_text(color=INK, **lettering).properties(name="names")]

@@ -1,0 +1,112 @@
+"""Where things lie: each place's position, and the segments that each resource covers.
+
+A *stretch* is the track between a resource's two ends. It is one segment, unless it is a declared
+section. Neither has a direction here: its ends are `low` and `high`, in the order of their ids.
+"""
+
+import polars as pl
+from railcliques.transforms.blocking.resources import HEADWAYS
+from railcliques.transforms.core import shapes
+from railcliques.transforms.core.tables import Tables
+
+ENDS = ["low", "high"]
+STRETCH = [*ENDS, "via"]
+_IN_ORDER = {
+    "low": pl.min_horizontal("place", "other_place"),
+    "high": pl.max_horizontal("place", "other_place"),
+}
+
+
+def positions(tables: Tables) -> pl.DataFrame:
+    """Each `place` in use, with its `call_count`, and a `latitude` and `longitude` or nulls."""
+    calls = tables.scan("calls").join(tables.optional("journeys").lazy(), on="train", how="left")
+    # `places` has one row for an id, though two railways may each have a place with it.
+    is_two_places = (pl.col("railway").n_unique() > 1) & (pl.col("place_name").n_unique() > 1)
+    called_at = calls.group_by("place").agg(call_count=pl.len(), is_two_places=is_two_places)
+    passed = tables.resources.select("place", "other_place").unpivot().select(place="value")
+    in_use = called_at.collect().join(
+        passed.drop_nulls().unique(), on="place", how="full", coalesce=True
+    )
+    latitude, longitude = pl.col("latitude"), pl.col("longitude")
+    known = tables.optional("places").filter(
+        latitude.abs() < 90,
+        longitude.abs() <= 180,
+        (latitude != 0) | (longitude != 0),  # how some exports say that they do not know
+    )
+    unambiguous = known.join(in_use.filter("is_two_places"), on="place", how="anti")
+    return (
+        in_use.join(unambiguous, on="place", how="left")
+        .select("place", pl.col("call_count").fill_null(0), "latitude", "longitude")
+        .sort("call_count", "place", descending=[True, False])
+    )
+
+
+def line_resources(tables: Tables) -> pl.DataFrame:
+    """The resources between two places, each with its `STRETCH`."""
+    between = tables.resources.drop_nulls(["place", "other_place"])
+    return between.with_columns(pl.col("via").fill_null(""), **_IN_ORDER)
+
+
+def ways(
+    tables: Tables, on_line: pl.DataFrame, held: shapes.Held, located: pl.Series
+) -> pl.DataFrame:
+    """Each `STRETCH` with its segments in order, from `place` to `other_place`.
+
+    The tables do not list a section's inner places. They are taken to be the calls of the train
+    that makes most in it, of those that are `located`.
+    """
+    is_long = pl.col("kind").is_in(["single_track", "block"]) | pl.col("at_place").is_not_null()
+    sections = on_line.filter(is_long).select("resource", *STRETCH)
+    users = held.join(sections, on="resource").select("train", *STRETCH).unique()
+    calls = _numbered_calls(tables, located)
+    at_low, at_high = (calls.select("train", **{end: "place", f"{end}_at": "at"}) for end in ENDS)
+    first, last = pl.min_horizontal("low_at", "high_at"), pl.max_horizontal("low_at", "high_at")
+    followed = (
+        users.join(at_low, on=["train", "low"])
+        .join(at_high, on=["train", "high"])
+        .with_columns(first=first, last=last, length=last - first)
+        .sort("length", "first")
+        .unique(["train", *STRETCH], keep="first", maintain_order=True)  # it may come by twice
+        .unique(STRETCH, keep="last", maintain_order=True)
+        .select(*STRETCH, at=pl.int_ranges("first", "last"))
+        .explode("at")
+        .join(calls, on="at", maintain_order="left")
+        .select(*STRETCH, "place", "other_place")
+    )
+    direct = on_line.select(STRETCH).unique().join(followed, on=STRETCH, how="anti")
+    return pl.concat([followed, direct.with_columns(place="low", other_place="high")])
+
+
+def segments_of(way: pl.DataFrame, on_line: pl.DataFrame) -> pl.DataFrame:
+    """Each `resource` with the `ENDS` of each segment that it covers."""
+    return (
+        on_line.select("resource", *STRETCH).join(way, on=STRETCH).select("resource", **_IN_ORDER)
+    )
+
+
+def bare_legs(tables: Tables, covered: pl.DataFrame, located: pl.Series) -> pl.DataFrame:
+    """The `ENDS` of trains' runs from call to call, where headways do not show the network.
+
+    `covered` has the `kind` and `ENDS` of what is on each segment.
+    """
+    with_headway = covered.filter(pl.col("kind").is_in(HEADWAYS))
+    reached = pl.concat(with_headway[end] for end in ENDS).unique().implode()
+    legs = _numbered_calls(tables, located).drop_nulls("other_place").select(**_IN_ORDER).unique()
+    return legs.filter(~pl.all_horizontal(pl.col(ENDS).is_in(reached)))
+
+
+def _numbered_calls(tables: Tables, located: pl.Series) -> pl.DataFrame:
+    """Those at `located` places, each with its row `at` and the train's next, `other_place`."""
+    goes_on = pl.col("train") == pl.col("train").shift(-1)
+    return (
+        tables.scan("calls")
+        .filter(pl.col("place").is_in(located.implode()))
+        .sort("train", "sequence")
+        .select(
+            "train",
+            "place",
+            other_place=pl.when(goes_on).then(pl.col("place").shift(-1)),
+            at=pl.int_range(pl.len()),
+        )
+        .collect()
+    )
