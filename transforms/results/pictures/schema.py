@@ -171,7 +171,10 @@ def _beside_bar() -> dict[str, Any]:
 
 
 def _is_member(tables: Tables) -> str:
-    """Whether a bar is active at the hovered clique's instant, by the run's touching rule."""
+    """Whether a bar is active at the hovered clique's instant, by the run's touching rule.
+
+    One that is unusable, or that a trusted plan took out of the cliques, is in none.
+    """
     instants = ["+hover.at_ms[0]"]
     if tables.period_ms:
         instants.append(f"+hover.at_ms[0] + {tables.period_ms}")
@@ -181,7 +184,7 @@ def _is_member(tables: Tables) -> str:
         "(datum.start_ms == +hover.at_ms[0] && datum.end_ms == datum.start_ms "
         "&& datum.first_clique_id == hover.clique_id[0])"
     )
-    return f"datum.is_usable && ({' || '.join(tests)})"
+    return f"datum.clique_count > 0 && ({' || '.join(tests)})"
 
 
 def _with_times(dataset: str, tables: Tables) -> Any:

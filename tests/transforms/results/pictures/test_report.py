@@ -8,6 +8,8 @@ from railcliques.transforms.results.pictures.report import page as report
 
 from tests import oracle
 from tests.browser import browser_page
+from tests.timetables import DAY
+from tests.transforms.results.pictures.test_map import POSITIONS, located_feed
 
 HOSTILE = ["</script><b>", 'Zürich & "HB"', "__proto__"]
 BARS, LINES = "#schema .allocations_marks path", "#schema .targets_marks line"
@@ -50,6 +52,7 @@ def test_search_sort_choose_hover_and_zoom(opened, samples, publish):
     run = publish(samples / "station.csv")
     with opened(run) as page:
         expect(page.locator("h1")).to_have_text("6 conflicts in the timetable as planned")
+        expect(page.locator("#no-map")).to_contain_text("no place with a position")
         page.fill("#search", "platform")
         page.click("[data-column='0']")
         expect(page.locator("#rows button")).to_have_text([f"Platform {n}" for n in (1, 2, 3)])
@@ -147,3 +150,34 @@ def test_a_schema_opens_at_its_first_conflict(opened, publish, tmp_path):
     with opened(publish(tmp_path / "a.csv")) as page:
         ticks = page.locator("#schema .role-axis-label text").all_text_contents()
         assert "13:30" < min(ticks) < "14:01" < max(ticks) < "14:30"
+
+
+def test_the_map_and_the_lists_tell_excused_conflicts_from_new_ones(
+    opened, publish, write, tmp_path
+):
+    trips = {"a": "A1 8:00, B1 8:10", "b": "A2 8:01, B2 8:11"}
+    trips |= {"c": "B1 9:00, C1 9:10", "d": "B2 9:01, C2 9:11"}
+    feed = located_feed(tmp_path / "feed", trips, POSITIONS, {"A": "<b>Ash</b>"})
+    run = publish(feed, date=DAY, headway="2m", shifts="0s:30s:30s", trust_plan=True)
+    rows = [f"{trip}@{DAY},planned +{30 * (trip == 'a')}s" for trip in trips]
+    with opened(run, "--selection", write("s.csv", "\n".join(["train,assignment", *rows]))) as page:
+        expect(page.locator("h1")).to_have_text("2 new conflicts in the selection, 2 excused")
+        excused = page.locator("#selection tr", has_text="Excused").locator(".number")
+        expect(excused).to_have_text(["4", "2"])
+        expect(page.locator("#new-conflicts td.number")).to_have_text(["1m30s", "1m"] * 2)
+        expect(page.locator("#excused .link")).to_have_text(["B > C entry", "B > C exit"])
+
+        for marks, words in (("excused", "B to C"), ("conflicts", "<b>Ash</b> to B")):
+            page.hover(f"#map .{marks}_marks path")
+            expect(page.locator("#vg-tooltip-element h2")).to_have_text(words)
+        expect(page.locator("#vg-tooltip-element td")).to_have_text(["Conflicts", "2"])
+        expect(page.locator("b")).to_have_count(0)
+        expect(page.locator("#map .names_marks text")).to_have_count(3)
+        page.mouse.wheel(0, -1500)
+        expect(page.locator("#map .names_marks text")).to_have_count(0)
+
+        # One of the two trains has left this resource's only clique, but both have two bars.
+        page.click("#rows >> text=B > C entry")
+        expect(page.locator("#rows [aria-current] td").nth(3)).to_have_text("4")
+        expect(page.locator(BARS)).to_have_count(4)
+        assert lit_by_each_line(page) == [2]

@@ -29,7 +29,7 @@ def draw_diagram(
     timetables = [Timetable.of(Review.of(tables, chosen), names) for chosen in shown]
     scene = set_scene(train, timetables, names, window=window)
     marks = as_marks(scene, names)
-    captions = [*marks["captions"], key(has_plan=selection is not None)]
+    captions = [*marks["captions"], key(tables, has_plan=selection is not None)]
     drawn = chart(tables, marks["domain"], marks["height_px"], marks["axis_title"], marks["trains"])
     datasets = {
         name: [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
@@ -39,10 +39,11 @@ def draw_diagram(
     return spec | {"datasets": datasets}
 
 
-def key(*, has_plan: bool) -> str:
+def key(tables: Tables, *, has_plan: bool) -> str:
+    red = "conflicts that are not excused" if "excused" in tables else "conflicts"
     return (
         "Boxes: blocking times. Blue: this train. Orange: those it meets. "
-        "Red: conflicts." + " Dashed: the plan. Green: cleared." * has_plan
+        f"Red: {red}." + " Dashed: the plan. Green: cleared." * has_plan
     )
 
 

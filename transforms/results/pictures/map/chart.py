@@ -26,7 +26,7 @@ def chart(drawn: NetworkMap) -> dict[str, Any]:
     x = alt.X("x:Q").scale(domain=[0, WIDTH_PX], nice=False).axis(None)
     y = alt.Y("y:Q").scale(domain=[0, drawn.height_px], nice=False).axis(None)
     largest = drawn.spots.select(pl.max_horizontal("conflicts", "excused").max()).item() or 1
-    layers = [*_segment_layers(), *_place_layers(), *_spot_layers(largest), *_name_layers()]
+    layers = [*_segment_layers(), *_place_layers(), *_name_layers(), *_spot_layers(largest)]
     layers[0] = layers[0].add_params(alt.selection_interval("view", bind="scales"))
     layered = alt.layer(*(layer.encode(x=x, y=y) for layer in layers))
     sized = layered.properties(width=WIDTH_PX, height=drawn.height_px, autosize="none", padding=1)

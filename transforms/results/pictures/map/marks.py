@@ -65,7 +65,7 @@ def network_map(plan: Review, shown: Review, names: Names) -> NetworkMap | None:
     segments = _segments(plan, on_line, ways, places)
     usual_ms = facts.usual_headway_ms(segments)
     spots = _spots(shown, ways, places)
-    drawn_count = int(spots["conflicts"].sum() + spots["excused"].sum())
+    drawn_count = int((spots["conflicts"] + spots["excused"]).sum())
     return NetworkMap(
         places=_named(places, plan, names),
         segments=_with_headways_in_words(segments, usual_ms),

@@ -10,7 +10,7 @@ WIDTH_PX = 920
 _LEAST_HEIGHT_PX, _MOST_HEIGHT_PX = 240, 720
 _MARGIN_PX, _NAME_MARGIN_PX = 30, 110
 _ZOOMS = [2**step for step in range(9)]
-_CELL_PX = 24
+_CELL_PX = 16
 
 
 def projected(places: pl.DataFrame) -> tuple[pl.DataFrame, int]:

@@ -33,7 +33,8 @@ def draw_schemas(
     held = held_on(tables, wanted, marked, names).partition_by("resource", as_dict=True)
     cliques = tables.scan("cliques").filter(is_wanted).collect()
     cliques_on = cliques.partition_by("resource", as_dict=True)
-    events = [plan.conflicts, cliques.sort("size", descending=True, maintain_order=True)]
+    largest_first = cliques.sort("size", descending=True, maintain_order=True)
+    events = [plan.conflicts, plan.excused, largest_first]
     moments = pl.concat(rows.select("resource", "start_ms").filter(is_wanted) for rows in events)
     focus = dict(moments.drop_nulls().unique("resource", keep="first").rows())
     schemas, size = {}, 0

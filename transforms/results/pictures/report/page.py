@@ -84,7 +84,7 @@ def _contents(
     outcome = _outcome(plan, selection, names) if selection else None
 
     peaks, span_ms = peak_loads(tables, plan.held)
-    resources = _ranked(tables, plan.conflicts, peaks)
+    resources = _ranked(tables, pl.concat([plan.conflicts, plan.excused]), peaks)
     busiest = resources.sort("peak_load", "allocation_count", descending=True, maintain_order=True)
     loaded = busiest["resource"].head(_LOAD_ROWS)
     is_loaded = pl.col("resource").is_in(loaded.implode())
@@ -92,6 +92,8 @@ def _contents(
     # Whatever the page links to comes first.
     met_first = plan.leading(20, of_a_series=1)["first_resource"]
     linked = [met_first[:1], loaded[:_BOTTLENECKS], met_first, loaded]
+    if selection and is_trusted:
+        linked.append(selection.conflicts["resource"])
     order = pl.concat([*linked, resources["resource"]]).unique(maintain_order=True)
     listed = resources.filter(pl.col("resource").is_in(order.head(MAX_LISTED).implode()))
 
@@ -128,7 +130,7 @@ def _contents(
         "step_ms": step_ms,
         "unusable": unusable.to_dicts(),
         "schema_key": schema.key(has_marks=has_choices, marks=marks),
-        "diagram_key": diagram.key(has_plan=selection is not None),
+        "diagram_key": diagram.key(tables, has_plan=selection is not None),
         "most_dropped": MAX_MOVES,
         "data": data,
     }
@@ -165,8 +167,12 @@ def _outcome(plan: Review, selection: Review, names: Names) -> dict[str, Any]:
 def _ranked(tables: Tables, met: shapes.Conflicts, peaks: pl.DataFrame) -> pl.DataFrame:
     """The resources, those with most conflicts as planned first."""
     counts = ("allocation_count", "clique_count", "largest_clique")
+    resources = tables.resources
+    if "excused" in tables:  # its counts lack the allocations that were taken out of the cliques
+        counted = tables.scan("allocations").group_by("resource").len("allocation_count")
+        resources = resources.update(counted.collect(), on="resource")
     return (
-        tables.resources.join(met.group_by("resource").len("conflicts"), on="resource", how="left")
+        resources.join(met.group_by("resource").len("conflicts"), on="resource", how="left")
         .join(peaks, on="resource", how="left")
         .select("resource", pl.col("conflicts", "peak_load").fill_null(0), *counts)
         .sort("conflicts", "peak_load", "resource", descending=[True, True, False])
