@@ -78,6 +78,8 @@ def test_a_section_follows_its_places_and_calls_stand_in_for_headways(publish, w
         "B-C": (True,),
         "C-D": (True,),
     }
+    partly = map_of(publish(feed, date=DAY, infrastructure=single))
+    assert sorted(by_ends(partly, partly.segments)) == ["A-B", "B-C", "C-D"]
     bare = map_of(publish(feed, date=DAY))
     assert sorted(by_ends(bare, bare.segments)) == ["A-B", "B-C", "B-D", "C-D"]
     assert (bare.counts()["bare"], bare.usual_headway_ms) == (4, None)

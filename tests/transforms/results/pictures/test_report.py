@@ -8,7 +8,7 @@ from railcliques.transforms.results.pictures.report import page as report
 
 from tests import oracle
 from tests.browser import browser_page
-from tests.timetables import DAY
+from tests.timetables import DAY, write_feed
 from tests.transforms.results.pictures.test_map import POSITIONS, located_feed
 
 HOSTILE = ["</script><b>", 'Zürich & "HB"', "__proto__"]
@@ -181,3 +181,11 @@ def test_the_map_and_the_lists_tell_excused_conflicts_from_new_ones(
         expect(page.locator("#rows [aria-current] td").nth(3)).to_have_text("4")
         expect(page.locator(BARS)).to_have_count(4)
         assert lit_by_each_line(page) == [2]
+
+
+def test_conflicts_of_other_days_get_one_line(publish, cli, tmp_path):
+    # Yesterday's x and y run in today's first minutes, and conflict at both ends of the segment.
+    trips = {"x": "A1 24:00, B1 24:10", "y": "A2 24:01, B2 24:11", "z": "A3 0:02, B3 0:12"}
+    run = publish(write_feed(tmp_path / "feed", trips), date=DAY, headway="2m")
+    assert cli("report", run.folder, page := tmp_path / "report.html").status == 0
+    assert "Not counted: 2 planned conflicts between trains of days" in page.read_text("utf-8")

@@ -52,11 +52,12 @@ def _tooltip(title: str, rows: dict[str, tuple[str, str]]) -> str:
 
 
 def _segment_layers() -> list[Any]:
+    opposing = "datum.checks_opposing ? 'checked' : datum.has_blocks ? 'kept apart' : 'unchecked'"
     about = {
         "Headway": ("datum.headway", "datum.headway"),
         "Following trains": ("!datum.headway", "datum.has_blocks ? 'kept by blocks' : 'unchecked'"),
         "Parallel tracks": ("datum.tracks > 1", "datum.tracks + ' in one direction'"),
-        "Opposing trains": ("true", "datum.checks_opposing ? 'checked' : 'unchecked'"),
+        "Opposing trains": ("true", opposing),
         "Trains unchecked against their own service": ("datum.unchecked", "datum.unchecked"),
     }
     segments = (

@@ -34,6 +34,7 @@ class NetworkMap:
             parallel=(pl.col("tracks") > 1).sum(),
             shorter=pl.col("is_shorter").sum(),
             opposing=pl.col("checks_opposing").sum(),
+            opposing_unchecked=(~pl.col("checks_opposing") & ~pl.col("has_blocks")).sum(),
             unchecked=(pl.col("unchecked") > 0).sum(),
             bare=(pl.col("headway").is_null() & ~pl.col("has_blocks")).sum(),
         )

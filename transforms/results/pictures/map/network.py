@@ -5,8 +5,8 @@ section. Neither has a direction here: its ends are `low` and `high`, in the ord
 """
 
 import polars as pl
-from railcliques.transforms.blocking.resources import HEADWAYS
 from railcliques.transforms.core import shapes
+from railcliques.transforms.core.components import leaders
 from railcliques.transforms.core.tables import Tables
 
 ENDS = ["low", "high"]
@@ -85,14 +85,17 @@ def segments_of(way: pl.DataFrame, on_line: pl.DataFrame) -> pl.DataFrame:
 
 
 def bare_legs(tables: Tables, covered: pl.DataFrame, located: pl.Series) -> pl.DataFrame:
-    """The `ENDS` of trains' runs from call to call, where headways do not show the network.
+    """The `ENDS` of trains' runs from call to call, where no `covered` segments join them.
 
-    `covered` has the `kind` and `ENDS` of what is on each segment.
+    Without a headway, most of the line has no resources that would show it.
     """
-    with_headway = covered.filter(pl.col("kind").is_in(HEADWAYS))
-    reached = pl.concat(with_headway[end] for end in ENDS).unique().implode()
     legs = _numbered_calls(tables, located).drop_nulls("other_place").select(**_IN_ORDER).unique()
-    return legs.filter(~pl.all_horizontal(pl.col(ENDS).is_in(reached)))
+    ids = pl.Enum(pl.concat([located, covered["low"], covered["high"]]).unique())
+    joined, wanted = (
+        rows.select(pl.col(ENDS).cast(ids).to_physical()).to_numpy() for rows in (covered, legs)
+    )
+    component = leaders(len(ids.categories), joined)
+    return legs.filter(component[wanted[:, 0]] != component[wanted[:, 1]])
 
 
 def _numbered_calls(tables: Tables, located: pl.Series) -> pl.DataFrame:
