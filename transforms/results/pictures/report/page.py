@@ -21,6 +21,8 @@ from railcliques.transforms.results.pictures import schema
 from railcliques.transforms.results.pictures.diagram import chart as diagram
 from railcliques.transforms.results.pictures.layout import Frame
 from railcliques.transforms.results.pictures.load import load_by_step, load_chart, peak_loads
+from railcliques.transforms.results.pictures.map import chart as map_chart
+from railcliques.transforms.results.pictures.map.marks import network_map
 from railcliques.transforms.results.pictures.report.drawings import draw_diagrams, draw_schemas
 from railcliques.transforms.results.review import Encounter, Review
 from railcliques.transforms.results.summary import Summary
@@ -44,12 +46,15 @@ def render_report(
         names = Names(tables)
         values = _contents(tables, names, summary, chosen)
     environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
+        loader=jinja2.FunctionLoader(_asset),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
     )
     environment.filters |= {"n": "{:,}".format, "time": names.time, "duration": format_ms}
     environment.globals |= {"recurrence": recurrence, "degrading": DEGRADING, "asset": _asset}
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "ensure_ascii": False}
-    return environment.from_string(_asset("report.html")).render(
+    return environment.get_template("report.html").render(
         values, tables=tables, names=names, summary=summary, run_id=run_id, vega=vega.result()
     )
 
@@ -74,11 +79,12 @@ def _contents(
     plan = Review.of(tables, planned(tables))
     selection = None if chosen is None else Review.of(tables, chosen)
     has_choices = summary.assignments > summary.trains
+    is_trusted = "excused" in tables
     encounters = _encounters(plan, names)
     outcome = _outcome(plan, selection, names) if selection else None
 
     peaks, span_ms = peak_loads(tables, plan.held)
-    resources = _ranked(tables, plan.conflicts, peaks)
+    resources = _ranked(tables, pl.concat([plan.conflicts, plan.excused]), peaks)
     busiest = resources.sort("peak_load", "allocation_count", descending=True, maintain_order=True)
     loaded = busiest["resource"].head(_LOAD_ROWS)
     is_loaded = pl.col("resource").is_in(loaded.implode())
@@ -86,6 +92,8 @@ def _contents(
     # Whatever the page links to comes first.
     met_first = plan.leading(20, of_a_series=1)["first_resource"]
     linked = [met_first[:1], loaded[:_BOTTLENECKS], met_first, loaded]
+    if selection and is_trusted:
+        linked.append(selection.conflicts["resource"])
     order = pl.concat([*linked, resources["resource"]]).unique(maintain_order=True)
     listed = resources.filter(pl.col("resource").is_in(order.head(MAX_LISTED).implode()))
 
@@ -94,7 +102,9 @@ def _contents(
     drawn = drawn.join(resources, on="resource", maintain_order="left")
     schemas = draw_schemas(plan, drawn, reviews[0].chosen if has_choices else None, names)
     remaining, moves = (outcome["remaining"], outcome["moves"]) if outcome else ([], [])
+    network = network_map(plan, reviews[0], names)
     data = {
+        "map": network and {"spec": map_chart.chart(network), "datasets": network.datasets()},
         "resources": [(*row, _name_if_other(row[0], names)) for row in listed.rows()],
         "schemas": list(schemas.items()),
         "schemaSpec": schema.chart(tables, Frame(), has_marks=has_choices).to_dict(),
@@ -102,20 +112,25 @@ def _contents(
         "diagramSpec": diagram.chart(tables, [0, 1], 1, "", []).to_dict(),
         "loadSpec": load_chart(tables, load, step_ms, loaded.to_list(), names),
     }
-    longest = plan.conflicts.sort("duration_ms", descending=True, maintain_order=True)
     unusable = tables.scan("assignments").filter(~pl.col("is_usable")).head(_UNUSABLE).collect()
     marks = "selected" if selection else "planned"
     return {
         "plan": plan,
         "encounters": encounters,
         "outcome": outcome,
-        "conflicts": longest.head(MAX_CONFLICTS).to_dicts(),
+        "conflicts": _longest(plan.conflicts),
+        "is_trusted": is_trusted,
+        "shown": reviews[0],
+        "new_conflicts": _longest(selection.conflicts) if selection and is_trusted else [],
+        "excused": _longest(reviews[0].excused),
+        "network": network,
+        "colours": map_chart.COLOURS,
         "bottlenecks": busiest.head(_BOTTLENECKS).to_dicts(),
         "span_ms": span_ms,
         "step_ms": step_ms,
         "unusable": unusable.to_dicts(),
         "schema_key": schema.key(has_marks=has_choices, marks=marks),
-        "diagram_key": diagram.key(has_plan=selection is not None),
+        "diagram_key": diagram.key(tables, has_plan=selection is not None),
         "most_dropped": MAX_MOVES,
         "data": data,
     }
@@ -123,6 +138,11 @@ def _contents(
 
 def _encounters(review: Review, names: Names) -> list[Encounter]:
     return review.described(review.leading(MAX_ENCOUNTERS, _OF_A_SERIES), names).to_dicts()
+
+
+def _longest(conflicts: shapes.Conflicts) -> list[dict[str, Any]]:
+    by_length = conflicts.sort("duration_ms", descending=True, maintain_order=True)
+    return by_length.head(MAX_CONFLICTS).to_dicts()
 
 
 def _outcome(plan: Review, selection: Review, names: Names) -> dict[str, Any]:
@@ -147,8 +167,12 @@ def _outcome(plan: Review, selection: Review, names: Names) -> dict[str, Any]:
 def _ranked(tables: Tables, met: shapes.Conflicts, peaks: pl.DataFrame) -> pl.DataFrame:
     """The resources, those with most conflicts as planned first."""
     counts = ("allocation_count", "clique_count", "largest_clique")
+    resources = tables.resources
+    if "excused" in tables:  # its counts lack the allocations that were taken out of the cliques
+        counted = tables.scan("allocations").group_by("resource").len("allocation_count")
+        resources = resources.update(counted.collect(), on="resource")
     return (
-        tables.resources.join(met.group_by("resource").len("conflicts"), on="resource", how="left")
+        resources.join(met.group_by("resource").len("conflicts"), on="resource", how="left")
         .join(peaks, on="resource", how="left")
         .select("resource", pl.col("conflicts", "peak_load").fill_null(0), *counts)
         .sort("conflicts", "peak_load", "resource", descending=[True, True, False])
