@@ -6,6 +6,7 @@
 
 import pickle
 import shutil
+from datetime import date
 from pathlib import Path
 from typing import get_args
 
@@ -20,6 +21,7 @@ from railcliques import InputError
 from tests.timetables import DAY, write_feed
 
 FORMAT_1 = Path(__file__).parent / "format_1"
+COUNTS = schemas.RESOURCE_COUNTS.names()[1:]
 FORMAT_2 = FORMAT_1.with_name("format_2")
 
 
@@ -84,8 +86,17 @@ def test_an_earlier_run_gets_the_facts_that_a_new_one_has(samples, publish, writ
         closures=write("c.csv", "resource,start,end\nALD track 2,12:39,12:45"),
     )
     assert old.assignments["unusable_resource"].drop_nulls().unique().to_list() == ["ALD track 2"]
-    for table in new.scans:
-        assert old[table].equals(new[table]), table
+    # That release also brought in trains of other days that meet none of this day's.
+    for table, key in (("resources", "resource"), ("journeys", "train")):
+        facts = [name for name in new[table].columns if name not in COUNTS]
+        assert old[table].join(new[table], on=key, how="semi")[facts].equals(new[table][facts])
+    moves = (
+        run.assignments.join(run["platform_changes"], on="assignment_id")
+        .filter(service_date=date(2026, 1, 5))
+        .select("train", "assignment", "sequence", "place", "nth_visit", "track")
+        for run in (old, new)
+    )
+    assert pl.DataFrame.equals(*moves)
 
 
 @pytest.mark.parametrize("ids", [("A", "B", "C"), ("1", "22", "3 3"), ("B", "B Ost", "C")])

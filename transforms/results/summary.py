@@ -56,6 +56,7 @@ def summarise(tables: Tables, figures: Mapping[str, int], remarks: Remarks) -> S
         hidden_members = (
             tables.scan("cliques").filter(on_hidden).select(pl.col("size").sum()).collect().item()
         )
+    trusted_count = len(tables.optional("trusted_allocations"))
     tables = tables.without_auxiliaries()
     columns = ("train", "unusable_cause", "component_id")
     assignments, resources = tables.scan("assignments").select(columns).collect(), tables.resources
@@ -68,7 +69,8 @@ def summarise(tables: Tables, figures: Mapping[str, int], remarks: Remarks) -> S
         .collect()
     )
     names, train_count = Names(tables), assignments["train"].n_unique()
-    per_train = int(resources["allocation_count"].sum()) / len(assignments)
+    allocation_count = int(resources["allocation_count"].sum()) + trusted_count
+    per_train = allocation_count / len(assignments)
     is_small = per_train * train_count <= _MAX_PLANNED_ALLOCATIONS
     plan = _reviewed(tables) if is_small else None
     first = plan.described(plan.leading(_ENCOUNTERS_SHOWN, 1), names).to_dicts() if plan else []
@@ -76,7 +78,7 @@ def summarise(tables: Tables, figures: Mapping[str, int], remarks: Remarks) -> S
         trains=train_count,
         assignments=len(assignments),
         resources=len(resources),
-        allocations=int(resources["allocation_count"].sum()),
+        allocations=allocation_count,
         cliques=int(resources["clique_count"].sum()),
         members=figures["members"] - hidden_members,
         constraints=figures.get("constraints"),

@@ -31,9 +31,10 @@ DESCRIPTIONS = (
 MOST_TRACKS = 6
 
 # Prices, in pairs that ran side by side and would stay a conflict.
-_NEAR_PAIR = 0.005  # no longer checked
+_NEAR_PAIR = 0.003  # no longer checked
 _CLOSE_PAIR = 0.3  # needs a shorter headway
-_RULE = 0.3  # so that the simpler description wins
+_RULE = 0.6  # shared among the pairs that it explains, so that a few broad rules win
+_BLIND = 0.2  # more for a service that is unchecked against itself
 
 Service = tuple[str, ...]
 """Its values of a description's traits."""
@@ -133,7 +134,8 @@ def _prices(rules: pl.DataFrame) -> pl.DataFrame:
         (left - is_odd.cast(pl.UInt32))
         + _NEAR_PAIR * (near - beside).filter(is_apart).sum()
         + _CLOSE_PAIR * (close - beside).filter(~is_apart).sum()
-        + _RULE * is_apart.sum()
+        + (_RULE / beside).filter(is_apart).sum()
+        + _BLIND * (is_apart & (pl.col("low") == pl.col("high"))).sum()
     )
     return rules.group_by("segment").agg(price=price.round(6))
 

@@ -23,7 +23,7 @@ def as_toml(findings: Findings, declared_text: str) -> str:
     entries, own = Entries(findings), _as_tables(tomlkit.parse(declared_text))
     if findings.declared.headway is None:
         own["headway"] = _commented(format_ms(findings.headway_ms), "where no entry gives another")
-    blocks = [_comment([_HEADING])]
+    blocks = [] if findings.declared.survey else [_comment([_HEADING])]
     for place, entry in entries.places().items():
         if place in own.get("places", {}):
             for key, value in entry.values.items():

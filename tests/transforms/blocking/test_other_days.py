@@ -26,10 +26,10 @@ def test_one_long_run_does_not_bring_in_whole_days(other, declared, is_brought, 
     assert ("other@2026-01-06" in guests(run)) == is_brought
 
 
-@pytest.mark.parametrize(("shifts", "expected"), [(None, []), ("0s:5m:5m", ["night@2026-01-04"])])
-def test_shifts_widen_the_reach(shifts, expected, railway):
+@pytest.mark.parametrize(("shifts", "is_brought"), [(None, False), ("0s:5m:5m", True)])
+def test_shifts_widen_the_reach(shifts, is_brought, railway):
     trips = {"night": "A1 23:50, B1 24:10", "early": "B1 0:15, C1 0:30"}
-    assert guests(railway(trips, shifts=shifts))[:1] == expected
+    assert ("night@2026-01-04" in guests(railway(trips, shifts=shifts))) == is_brought
 
 
 def test_conflicts_among_other_days_are_counted_apart(railway, cli):
@@ -41,5 +41,7 @@ def test_conflicts_among_other_days_are_counted_apart(railway, cli):
     run = railway(trips)
     found = railcliques.check(run)
     assert found.of_other_days.select("resource", "train").rows() == [("X track 1", "a@2026-01-04")]
-    assert run.manifest.summary.encounters == len(found.encounters) == 3
+    assert (
+        run.manifest.summary.encounters == len(found.encounters) == 5
+    )  # two this morning, three tonight
     assert "between two trains of other days: 1 conflict" in cli("check", run.folder).out
