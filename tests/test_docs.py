@@ -61,6 +61,8 @@ def test_toml_examples_are_valid(write):
     assert load_settings(write("s.toml", settings), {}).columns == {"resource": "Gleis"}
     loaded = load_infrastructure(Settings(infrastructure=write("i.toml", infrastructure)))
     assert loaded.named_places == {"DEPOT", "CED"}
+    [surveyed] = blocks(DOCS / "survey.md", "toml")
+    assert load_infrastructure(Settings(infrastructure=write("r.toml", surveyed))).segments
     network = write("n.toml", "".join(blocks(DOCS / "network.md", "toml")))
     loaded = load_infrastructure(Settings(infrastructure=network))
     assert [s.name for s in loaded.stretches] == ["MAP to EAS", "MAP to LAK", "LAK to HIL"]

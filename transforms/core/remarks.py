@@ -18,7 +18,7 @@ Doubt = Literal[
 """Some input was left out or may be misread, so the tables may answer another question."""
 Finding = Literal[
     "broken_plan", "calendar_ends", "earlier_release", "idle_day", "incomplete_cliques",
-    "lifting_limit", "many_conflicts", "outdated_survey", "stale_input", "stuck_trains",
+    "lifting_limit", "outdated_survey", "stale_input", "stuck_trains",
     "unneeded_bad_rows",
 ]  # fmt: skip
 """The tables are right, and there is something to know about them."""

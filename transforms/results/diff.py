@@ -32,6 +32,8 @@ class Changes:
     excused_came: list[tuple[str, str, str]]
     """The same for those that a trusted plan excuses, which are not among the others."""
     excused_went: list[tuple[str, str, str]]
+    excused_grew: list[tuple[str, str, str]]
+    """Excused in both runs, and longer in the new one."""
 
 
 def changes(old: Tables, new: Tables) -> Changes:
@@ -57,6 +59,7 @@ def changes(old: Tables, new: Tables) -> Changes:
         _only(met[0], met[1]).rows(),
         _only(excused[1], excused[0]).rows(),
         _only(excused[0], excused[1]).rows(),
+        _grown(*plans).rows(),
     )
 
 
@@ -100,6 +103,16 @@ def _trains(run: Tables) -> pl.DataFrame:
 
 def _by_name(plan: Review, conflicts: pl.DataFrame) -> pl.DataFrame:
     return conflicts.select("resource", *_relative_pair(plan)).unique()
+
+
+def _grown(old: Review, new: Review) -> pl.DataFrame:
+    before, now = (
+        plan.excused.group_by("resource", *_relative_pair(plan)).agg(pl.col("duration_ms").max())
+        for plan in (old, new)
+    )
+    key = ["resource", "train", "other_train"]
+    both = now.join(before, on=key, suffix="_before")
+    return both.filter(pl.col("duration_ms") > pl.col("duration_ms_before")).select(key).sort(key)
 
 
 def _relative_pair(plan: Review) -> list[pl.Expr]:

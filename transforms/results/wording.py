@@ -22,6 +22,7 @@ _HEADINGS = {
     "conflicts_went": "Conflicts as planned that went",
     "excused_came": "Excused conflicts that came",
     "excused_went": "Excused conflicts that went",
+    "excused_grew": "Excused conflicts that grew",
 }
 
 

@@ -8,7 +8,7 @@ from tests.timetables import DAY, planned_conflicts, section, warnings, way, wri
 from tests.worlds import clock
 
 TWO_MINUTES = ("--headway", "2m")
-LATER = range(11 * 3600, 47 * 3600, 120)
+LATER = [*range(0, 7 * 3600, 120), *range(10 * 3600, 23 * 3600, 120)]
 
 
 def hourly(hours, **trips):

@@ -185,3 +185,12 @@ def test_a_connection_that_the_plan_breaks_may_stay_as_short(publish, tmp_path):
     feed = write_feed(tmp_path / "feed", trips, transfers=["1,feeder,onward,B:1,B:2,300"])
     run = publish(feed, date=DAY, trust_plan=True)
     assert (run["links"]["min_ms"].to_list(), railcliques.check(run).is_clean) == ([120_000], True)
+
+
+def test_diff_tells_what_a_change_does_to_the_excused_conflicts(railway, cli):
+    old = railway(CLOSE, headway="2m", trust_plan=True).folder
+    closer = CLOSE | {"b": "A2 8:00:30, B2 8:11", "c": "A3 8:03, B3 8:12"}
+    found = cli("diff", old, railway(closer, headway="2m", trust_plan=True).folder, "--json").json
+    assert (found["conflicts_came"], found["excused_went"]) == ([], [])
+    assert found["excused_grew"] == [["A > B entry", "a", "b"]]
+    assert found["excused_came"] == [["A > B exit", "b", "c"]]
