@@ -4,7 +4,7 @@ import tomllib
 from collections.abc import Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from railcliques.flows.inputs import guards
 from railcliques.flows.inputs.downloads import download_all
@@ -26,6 +26,7 @@ from railcliques.transforms.timetable.infrastructure import Infrastructure
 
 _FOR_A_RUN = ("shifts", "window", "period", "pin", "closures", "trust_plan")
 """A survey looks at the days as they ran."""
+_OF_THE_MODEL = ("setup", "release", "max_turn", "infer_links", "touching", "shared_resources")
 
 
 class Surveyed(NamedTuple):
@@ -36,11 +37,15 @@ class Surveyed(NamedTuple):
 
 def survey(inputs: Sequence[str], out: str, settings: RunSettings) -> Surveyed:
     target, remarks = checked_target(out, ".toml"), Remarks()
-    _refuse_to_lose(target, settings)
+    _refuse_to_lose(target, settings.infrastructure)
     if idle := [name for name in _FOR_A_RUN if getattr(settings, name)]:
         named = joined(", ", map(setting, idle)) + "."
         remarks.warn("unused_setting", "A survey takes the days as they ran, without " + named)
         settings = settings.model_copy(update={n: getattr(RunSettings(), n) for n in idle})
+
+    if needed := [name for name in _OF_THE_MODEL if name in settings.model_fields_set]:
+        named = joined(", ", map(setting, needed))
+        remarks.notes.append("The file does not carry " + named + ". Give each run the same.")
 
     with TemporaryDirectory(prefix="railcliques-") as folder:
         downloads = download_all(inputs, Path(folder), settings)
@@ -69,11 +74,35 @@ def survey(inputs: Sequence[str], out: str, settings: RunSettings) -> Surveyed:
     return Surveyed(target, findings, remarks)
 
 
-def _refuse_to_lose(target: Path, settings: RunSettings) -> None:
-    is_carried_over = target.absolute() == settings.infrastructure
-    content = read_toml(target) if target.exists() and not is_carried_over else {}
-    if content and "survey" not in content:
+def _refuse_to_lose(target: Path, carried: Path | None) -> None:
+    kept = _declarations(read_toml(carried), is_surveyed=False) if carried else set()
+    values = read_toml(target) if target.exists() else {}
+    if _declarations(values, is_surveyed="survey" in values) - kept:
         raise InputError(
-            f"{target} is not from a survey, and would be lost. Write elsewhere, or keep what it "
-            + naming("declares by giving it as {infrastructure} too.")
+            f"{target} declares what no survey learns, and that would be lost. Write elsewhere, or "
+            + naming("keep it by giving that file as {infrastructure} too.")
         )
+
+
+def _declarations(values: dict[str, Any], *, is_surveyed: bool) -> set[str]:
+    """What only a person can have written: in a surveyed file, the keys that no survey writes."""
+    found = set()
+    for key, value in values.items():
+        named = value.items() if isinstance(value, dict) else ()
+        entries = (
+            [("", own) for own in value] if isinstance(value, list) else named or [("", value)]
+        )
+        for name, entry in entries:
+            parts = entry.items() if key == "places" and isinstance(entry, dict) else [("", entry)]
+            found |= {
+                repr((key, name, part, own))
+                for part, own in parts
+                if not (is_surveyed and _is_learned(key, part, own))
+            }
+    return found
+
+
+def _is_learned(key: str, part: str, value: Any) -> bool:
+    if key == "sections":
+        return isinstance(value, dict) and value.keys() == {"between", "direct"}
+    return key in ("headway", "segments", "survey") or part in ("setup", "release", "holds_two")

@@ -33,7 +33,7 @@ def test_the_whole_help_has_every_option(cli):
 def test_commands_are_grouped_by_what_they_are_for(cli):
     found = re.findall(r"^([A-Z].*):\n((?:  .*\n)+)", cli("--help").out, re.MULTILINE)
     groups = {purpose: [line.split()[0] for line in lines.splitlines()] for purpose, lines in found}
-    assert groups["Find the conflicts"] == ["run", "check"]
+    assert groups["Find the conflicts"] == ["survey", "run", "check"]
     assert "backfill" in groups["Run every night"]
 
 

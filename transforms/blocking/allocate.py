@@ -26,6 +26,8 @@ from railcliques.transforms.timetable.infrastructure import Infrastructure, load
 from railcliques.transforms.timetable.schedule import Schedule
 from railcliques.transforms.timetable.trip_calls import shortest_names
 
+_INSTANTS = "calls without dwell or margins, unchecked against each other at their platform"
+
 
 def calls_to_allocations(
     schedules: Sequence[Schedule], settings: Settings, touching: Touching
@@ -55,6 +57,9 @@ def calls_to_allocations(
             touching,
             is_periodic=bool(settings.period),
         )
+        if touching == "allow":
+            instants = platforms.filter(pl.col("start_ms") == pl.col("end_ms"))
+            remarks.leave_out(instants["visit"].n_unique(), _INSTANTS)
         on_line, two_way_legs = line.holds_in(region, touching)
         holds = pl.concat([platforms, on_line])
         coverage.add(holds)

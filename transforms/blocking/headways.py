@@ -48,7 +48,9 @@ def headway_holds(
     is_single = pl.col("point").is_in(in_section.filter("single_track")["point"].implode())
     halts = _at_plain_halts(in_section)
     # Single track is one track, by whatever name.
-    ends = ends.drop("visit", "track").with_columns(line=pl.when(~is_single).then("line"))
+    ends = ends.drop("visit", "track").with_columns(
+        pl.when(~is_single).then(pl.col("line", "line_track", "state")).name.keep()
+    )
     undeclared = ends.filter("is_undeclared")
     _count_overtaking(undeclared, left_out)
     timed = ends.join(_with_layovers(undeclared, termini, left_out), on="point", how="anti")

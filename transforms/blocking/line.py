@@ -156,9 +156,10 @@ def _warn_of_unmatched(
     """A mistyped place would silently hold nothing."""
     source, network = traffic.source, traffic.network
     called_at = set(network.names)
+    surveyed = infrastructure.survey.places if infrastructure.survey else ()
     unknown = infrastructure.named_places - called_at
     passed = sorted(unknown.intersection(points["place"].unique()))
-    if never := sorted(unknown.difference(passed)):
+    if never := sorted(unknown.difference(passed, surveyed)):
         remarks.warn(
             "unmatched_infrastructure",
             f"The infrastructure file names places where no train of {source} calls: "
@@ -172,7 +173,7 @@ def _warn_of_unmatched(
     if idle := [
         network.called(*s.places)
         for number, s in enumerate(infrastructure.stretches)
-        if number not in used
+        if number not in used and not (s.rules.direct and {*s.places} <= {*surveyed})
     ]:
         remarks.warn(
             "unmatched_infrastructure", f"No train of {source} runs over {first_few(idle)}."

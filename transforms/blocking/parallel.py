@@ -40,6 +40,7 @@ class Parallel:
 
     def __init__(self, infrastructure: Infrastructure, network: Network) -> None:
         self._survey, self._network = infrastructure.survey, network
+        self._used: set[int] = set()
         self._new_services: set[tuple[str, str]] = set()
         """The segments on which some train fits none of the services."""
         self._rules, self._services = _as_frames(infrastructure.segments)
@@ -67,6 +68,7 @@ class Parallel:
             no_text = pl.lit(None, pl.String)
             return segments.with_columns(line_track=no_text, state=no_text, own_headway_ms=None)
         rows = self._with_rules(segments).with_row_index("row")
+        self._used.update(rows["rule"].drop_nulls().unique())
         known = rows.filter("has_services")
         if self._survey and self._survey.routes is not None:
             known = known.filter(pl.col("route").is_in(self._survey.routes))
@@ -97,13 +99,17 @@ class Parallel:
     def warn(self, places: pl.Series, routes: pl.Series, remarks: Remarks) -> None:
         """Once all segments are on their tracks. `places` and `routes` are those of the run."""
         called = self._network.called
-        segments = self._rules.select("place", "to_place").unique(maintain_order=True).rows()
-        if stray := [ends for ends in segments if pair_of(*ends) not in self._network.lengths_ms]:
+        idle = self._rules.filter(~pl.col("rule").is_in(self._used)).select("place", "to_place")
+        stray = idle.unique(maintain_order=True).rows()
+        if self._survey:  # it also has other days' segments, and other exports'
+            known, segments = self._network.names.keys(), self._network.lengths_ms
+            stray = [ends for ends in stray if known >= {*ends} and pair_of(*ends) not in segments]
+        if stray:
             remarks.warn(
                 "unmatched_infrastructure",
-                f"{counted(len(stray), 'declared segment')} join places that are no neighbours in "
-                f"this export: {first_few((called(*ends) for ends in stray), 3)}. List every place "
-                "on the way, or survey again.",
+                f"No train comes under the entry for {counted(len(stray), 'segment')}: "
+                f"{first_few((called(*ends) for ends in stray), 3)}. Its places must be "
+                "neighbours, its line must be in use, and no blocks may divide it.",
             )
         if self._survey is None:
             return
@@ -117,7 +123,8 @@ class Parallel:
             remarks.warn(
                 "outdated_survey",
                 f"The survey is out of date. It never saw: {'; '.join(said)}. Those get the "
-                "cautious default. Run `railcliques survey` again, on days on which they run.",
+                "cautious default. Survey days on which they run. If you give this file as the "
+                "infrastructure, first delete its entries for those segments, as they would stay.",
             )
 
     def _with_rules(self, segments: pl.DataFrame) -> pl.DataFrame:

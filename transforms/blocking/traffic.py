@@ -55,7 +55,7 @@ def traffic_of(
     clock = min((each.clock for each in placed), key=lambda clock: clock.time_zone or "")
     visits, visit_of_call = as_visits(calls, infrastructure, settings)
     stated = pl.concat(schedule.links for schedule in schedules)
-    wings = _unstated(wing_couplings(visits), stated)
+    wings = _unstated(wing_couplings(visits, journeys), stated)
     stated = pl.concat([stated, wings])
     links, visits = link_visits(
         as_orders(stated), visits, visit_of_call, journeys, infrastructure, settings
@@ -97,6 +97,9 @@ def traffic_of(
         "runs that repeat an earlier day's in the period",
     )
     remarks.leave_out(wings.filter(is_kept).select("train", "other").n_unique(), WINGS)
+    if settings.shifts:
+        what = "trains of other days, whose shifts are checked only against the trains in the run"
+        remarks.leave_out(len(kept.filter(~pl.col("is_own"))), what)
     for what, count in not_held(links).items():
         remarks.leave_out(count, what)
     # A link from a neighbouring day to the day beyond matters only if shifts can break it.

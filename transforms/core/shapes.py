@@ -83,7 +83,8 @@ Limits = Annotated[Frame, shape(integers="slack_ms", flags="is_earliest", weight
 Links = Annotated[Frame, shape(schemas.READ_LINKS, link_id=pl.Unknown)]
 LinkTimes = Annotated[Frame, shape(schemas.READ_LINK_TIMES)]
 LinkEnds = Annotated[Frame, shape(texts="train assignment", link_id=pl.Unknown)]
-AnyHolds = Annotated[Frame, shape(Spans, texts="resource state", integers="hold_id")]
+HoldSpans = Annotated[Frame, shape(Spans, texts="resource", integers="hold_id")]
+AnyHolds = Annotated[Frame, shape(HoldSpans, texts="state")]
 """Linked holds, and plain allocations that were given ids to stand beside them."""
 LinkedHolds = Annotated[Frame, shape(AnyHolds, integers="stand_id handover_ms lap_ms")]
 Claims = Annotated[Frame, shape(LinkedHolds, integers="shift_ms share_start_ms share_end_ms")]
@@ -99,6 +100,11 @@ TrainsOnResources = Annotated[Frame, shape(texts="resource train")]
 Held = Annotated[Frame, shape(Spans, texts="resource train state", assignment_id=pl.Unknown)]
 NamedHolds = Annotated[Frame, shape(Held, integers="hold_id")]
 CandidateRows = Annotated[Frame, shape(Held, integers="later_ms", flags="is_planned")]
+
+# A survey
+TwoTrains = Annotated[Frame, shape(texts="train other_train")]
+Evidence = Annotated[Frame, shape(TwoTrains, texts="number other_number", integers="gap_ms")]
+SurveyedSegments = Annotated[Frame, shape(texts="place to_place line", integers="headway_ms")]
 
 # Cliques
 CodedAllocations = Annotated[Frame, shape(schemas.CODED_ALLOCATIONS)]

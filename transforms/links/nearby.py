@@ -2,16 +2,21 @@
 
 import polars as pl
 from railcliques.transforms.cliques.overlaps import overlaps, within_period
+from railcliques.transforms.core import shapes
 
 _START, _END = pl.col("start_ms"), pl.col("end_ms")
 
 
-def envelopes(rows: pl.DataFrame) -> pl.DataFrame:
+def envelopes(rows: shapes.HoldSpans) -> shapes.HoldSpans:
     """Each hold from its earliest start to its latest end."""
     return rows.group_by("hold_id").agg(pl.col("resource").first(), _START.min(), _END.max())
 
 
-def holds_near(spans: pl.DataFrame, holds: pl.DataFrame, period_ms: int | None) -> pl.DataFrame:
+def holds_near(
+    spans: shapes.HoldSpans,
+    holds: shapes.HoldSpans,
+    period_ms: int | None,
+) -> shapes.HoldSpans:
     """The rows of `spans`, each with the `near_id` of every hold that can touch it.
 
     `near_lap_ms` is what to add to that hold's times: in a period, it can come near in any lap.

@@ -12,7 +12,7 @@ WINGS = "checks between two trips that are one train, by the same times over thr
 _TRACKS = ("track_in", "track", "track_out")
 
 
-def wing_couplings(visits: shapes.Visits) -> StatedLinks:
+def wing_couplings(visits: shapes.Visits, journeys: shapes.PlacedJourneys) -> StatedLinks:
     """Two trains cannot leave, call and arrive at the same instants, unless their tracks differ."""
     place, arrival, departure = (pl.col(c) for c in ("place", "arrival_ms", "departure_ms"))
     times = pl.struct(
@@ -33,10 +33,12 @@ def wing_couplings(visits: shapes.Visits) -> StatedLinks:
             is_wanted=is_inner & is_shared,
         )
         .filter("is_wanted")
-        .sort("times", *_TRACKS, "train")
+        .join(journeys.lazy().select("train", "source"), on="train")
+        .sort("source", "times", *_TRACKS, "train")
         .with_columns(pl.all().shift().name.prefix("other_"))
         .filter(
             pl.col("times") == pl.col("other_times"),
+            pl.col("source") == pl.col("other_source"),
             pl.col("train") != pl.col("other_train"),
             *((pl.col(t) == pl.col(f"other_{t}")).fill_null(True) for t in _TRACKS),
         )

@@ -24,9 +24,14 @@ _ROW = ("resource", "assignment_id", "start_ms", "end_ms", "state")
 
 def excuse_plan(job: Job, chunks: Sequence[Chunk]) -> Done:
     candidates = CANDIDATES.read(job)
-    plan = candidates.filter("is_planned")
+    # As the input has it, even where no step of the shifts is 0.
+    plan = candidates.filter("is_planned").with_columns(shift_ms=pl.lit(0, pl.Int64))
     holds, pairs = numbered_holds(job, chunks, candidates)
-    scans = {"linked_holds": holds.lazy(), "hold_pairs": pairs.lazy()}
+    planned_holds, _ = numbered_holds(job, chunks, plan)
+    scans = {
+        "linked_holds": planned_holds.lazy(),
+        "hold_pairs": pairs.lazy(),
+    }
     tables = Tables(scans, job.touching, job.settings.period_ms, Clock())
     plain = candidate_rows(job, chunks, plan, None).select(_ROW)
     held = with_waits(tables, plain, plan, in_turns=False)

@@ -6,7 +6,8 @@ import polars as pl
 from railcliques.transforms.blocking.sections import section_segments
 from railcliques.transforms.blocking.traffic import Traffic
 from railcliques.transforms.cliques.overlaps import overlaps
-from railcliques.transforms.core.durations import DAY_MS, UNIT_MS
+from railcliques.transforms.core.components import leaders
+from railcliques.transforms.core.durations import UNIT_MS
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.links.stands import tied_together
@@ -19,6 +20,7 @@ from railcliques.transforms.network.laying import (
 from railcliques.transforms.network.traits import with_traits
 from railcliques.transforms.timetable.batching import in_batches
 from railcliques.transforms.timetable.infrastructure import Infrastructure
+from railcliques.transforms.timetable.schedule import COUPLED
 from railcliques.transforms.timetable.segment_rules import OTHER_WAY, TRAITS
 
 SIDE_BY_SIDE_MS = UNIT_MS["m"]
@@ -34,9 +36,16 @@ def workings_of(traffic: Traffic) -> pl.DataFrame:
     ends = traffic.visits.group_by("train").agg(
         origin=pl.col("place").first(), destination=pl.col("place").last()
     )
-    zero_ms = traffic.clock.on_first_day(0)
-    working = pl.struct("origin", "destination", (pl.col("departure_ms") - zero_ms) % DAY_MS)
-    return traffic.journeys.join(ends, on="train").select("train", "number", working=working.hash())
+    time_of_day = pl.col("departure_ms") - pl.col("zero_ms") + pl.col("offset_ms")
+    journeys = traffic.journeys.join(ends, on="train").with_row_index("journey")
+    journeys = journeys.with_columns(working=pl.struct("origin", "destination", time_of_day).hash())
+    numbers = journeys.select("train", pl.col("journey").cast(pl.Int64))
+    couplings = traffic.links.filter(kind=COUPLED).join(numbers, on="train")
+    couplings = couplings.join(numbers, left_on="other_train", right_on="train")
+    body = leaders(len(journeys), couplings.select("journey", "journey_right").to_numpy())
+    return journeys.with_columns(body=body).select(
+        "train", "number", pl.col("working").min().over("body")
+    )
 
 
 def passages_of(

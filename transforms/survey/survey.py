@@ -8,7 +8,10 @@ from typing import NamedTuple
 import polars as pl
 from railcliques.transforms.blocking.allocate import rules_for
 from railcliques.transforms.blocking.traffic import Traffic, traffic_of
+from railcliques.transforms.core import shapes
 from railcliques.transforms.core.durations import to_ms
+from railcliques.transforms.core.errors import first_few
+from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings import Settings, Touching
 from railcliques.transforms.links.handover import gap_ms
@@ -45,19 +48,19 @@ class Findings:
     headway_ms: int
     routes: list[str] | None
     """None where most routes are single trains, and so no services."""
-    wrong_ways: pl.DataFrame
+    wrong_ways: shapes.Evidence
     """Evidence by the leg's `low` and `high`."""
-    segments: pl.DataFrame
+    segments: shapes.SurveyedSegments
     """Each `segment` with its places and `line`, and its `headway_ms` where that is shorter."""
     layouts: dict[int, Layout]
-    beside: pl.DataFrame
+    beside: shapes.Evidence
     """Evidence for the layouts, by `segment`."""
-    following: pl.DataFrame
+    following: shapes.Evidence
     """Evidence for the shorter headways."""
-    at_stops: pl.DataFrame
+    at_stops: shapes.Evidence
     """Where stopping trains keep clear of each other, though their tracks are apart."""
     stations: stations.Stations
-    unexplained: pl.DataFrame
+    unexplained: shapes.TwoTrains
     """Each `train` and `other_train` that stay in conflict."""
 
 
@@ -71,7 +74,10 @@ def survey(
     railways: Sequence[Sequence[Schedule]], settings: Settings, touching: Touching, remarks: Remarks
 ) -> Findings:
     declared, settings = rules_for([s for each in railways for s in each], settings, remarks)
+    if declared.headway and settings.headway:  # a run may take either
+        settings = settings.model_copy(update={"headway": max(settings.headway, declared.headway)})
     traffics, passages, pairs = _look(railways, declared, settings, touching, remarks)
+    _warn_of_common_ids(traffics, remarks)
 
     # Ways come first, since they decide who runs beside whom.
     if len(astray := wrong_ways(traffics, passages, pairs)):
@@ -123,6 +129,17 @@ def _look(
     return _Look(
         traffics, passages, pairs.with_columns(_GAP - gap_ms(touching), is_beside=is_beside)
     )
+
+
+def _warn_of_common_ids(traffics: Sequence[Traffic], remarks: Remarks) -> None:
+    places = pl.concat(traffic.place_names["place"].unique() for traffic in traffics)
+    if len(common := places.filter(places.is_duplicated()).unique().sort()):
+        remarks.warn(
+            "doubtful_stations",
+            f"Several exports have the places {first_few(map(repr, common))}, and what one shows "
+            "there is taken to hold for all. If they are different railways, survey and run each "
+            + naming("alone. If not, pass {shared_resources:on}."),
+        )
 
 
 def _routes(traffics: Sequence[Traffic]) -> list[str] | None:

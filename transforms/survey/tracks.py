@@ -4,11 +4,14 @@ Trains can be told apart in many ways. Each segment takes the *description* that
 what ran side by side there, and gives up the fewest checks for it.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import combinations
+from typing import Any
 
+import igraph
 import polars as pl
+from railcliques.transforms.core.schemas import schema_of
 from railcliques.transforms.survey.evidence import repeated
 
 DESCRIPTIONS = (
@@ -34,10 +37,14 @@ MOST_TRACKS = 6
 _NEAR_PAIR = 0.003  # no longer checked
 _CLOSE_PAIR = 0.3  # needs a shorter headway
 _RULE = 0.6  # shared among the pairs that it explains, so that a few broad rules win
-_BLIND = 0.2  # more for a service that is unchecked against itself
+_ALL_RULES = 1.5  # at most, so that a line with many services keeps them
+_BLIND = 3  # for a service that is unchecked against itself, which is the last resort
 
 Service = tuple[str, ...]
 """Its values of a description's traits."""
+Edge = tuple[int, int]
+"""The codes of two services that are apart, the lower first."""
+_APART = schema_of(choice=pl.Int64, segment=pl.UInt32, low=pl.UInt64, high=pl.UInt64)
 
 
 @dataclass(frozen=True)
@@ -60,27 +67,45 @@ def find_layouts(
     passages = passages.with_row_index("row").join(pairs, on="segment", how="semi")
     rules = [_rules(_with_services(pairs, passages, traits)) for traits in described]
     services = [_services(passages, traits) for traits in described]
-    apart = [own.filter("is_apart").rows_by_key("segment", named=True) for own in rules]
+    close = [own.filter(pl.col("close") > 0).rows_by_key("segment", named=True) for own in rules]
     prices = pl.concat(_prices(own).with_columns(choice=n) for n, own in enumerate(rules))
 
     # The cheapest description that needs no more tracks than a file can give out.
     layouts: dict[int, Layout] = {}
-    settled = set()
+    settled, apart = set(), []
     for segment, choice in prices.sort("price", "choice").select("segment", "choice").rows():
-        if segment not in settled:
-            known = services[choice][segment]
-            edges = {(known[r["low"]], known[r["high"]]) for r in apart[choice].get(segment, [])}
-            layout = _layout(described[choice], known.values(), edges)
+        if segment in settled:
+            continue
+        known = services[choice][segment]
+        for edges in _readings(close[choice][segment]):
+            named = {(known[low], known[high]) for low, high in edges}
+            layout = _layout(described[choice], known.values(), named)
             if len(layout.tracks) <= MOST_TRACKS:
                 settled.add(segment)
                 layouts |= {segment: layout} if edges else {}
+                apart += [(choice, segment, *edge) for edge in edges]
+                break
 
-    kept_apart = []
-    for traits, own_rules in zip(described, rules, strict=True):
-        own = [segment for segment, layout in layouts.items() if layout.traits == traits]
-        some = _with_services(pairs.filter(pl.col("segment").is_in(own)), passages, traits)
-        kept_apart.append(some.join(own_rules.filter("is_apart"), on=["segment", "low", "high"]))
-    return layouts, numbers.is_in(pl.concat(kept_apart)["pair"].implode())
+    chosen, kept_apart = pl.DataFrame(apart, _APART, orient="row"), []
+    for choice, traits in enumerate(described):
+        own = chosen.filter(choice=choice)
+        some = _with_services(pairs.join(own, on="segment", how="semi"), passages, traits)
+        kept_apart.append(some.join(own, on=["segment", "low", "high"])["pair"])
+    return layouts, numbers.is_in(pl.concat(kept_apart).implode())
+
+
+def _readings(rules: list[dict[str, Any]]) -> Iterator[set[Edge]]:
+    """Which services of a segment are apart, from the most cautious reading to the least.
+
+    Where two tracks explain the close pairs as well, those are no sign of a shorter headway.
+    """
+    edges = {(rule["low"], rule["high"]) for rule in rules if rule["is_apart"]}
+    with_close = {(r["low"], r["high"]) for r in rules if r["is_apart"] or not r["beside"]}
+    if edges and _on_two_tracks(with_close):
+        edges = with_close
+    yield edges
+    if completed := _on_two_tracks(edges):
+        yield completed
 
 
 def _code(traits: tuple[str, ...]) -> pl.Expr:
@@ -109,12 +134,15 @@ def _with_services(
 def _rules(pairs: pl.DataFrame) -> pl.DataFrame:
     """Two services are apart on a segment where they ran side by side, if that was no odd pair.
 
-    Another pair must have done so on that piece of line, in either direction. Pairs that are alone
-    on theirs can also speak for each other, if they are on one stretch.
+    Another pair must have done so on that piece of line, in either direction: any pair, for two
+    different services, and one of its own for a service that is apart from itself. Pairs that are
+    alone on their pieces can also speak for each other, if they are on one stretch.
     """
     on_piece, on_stretch = (["piece", "low", "high"], ["stretch", "low", "high"])
     beside = pairs.filter("is_beside")
-    evident = repeated(beside, on_piece)
+    on_wide_pieces = beside.join(repeated(beside, ["piece"]), on="piece")
+    different = on_wide_pieces.filter(pl.col("low") != pl.col("high")).select(on_piece)
+    evident = pl.concat([repeated(beside, on_piece), different]).unique()
     lone = beside.join(evident, on=on_piece, how="anti")
     scattered = lone.join(repeated(lone, on_stretch), on=on_stretch).select(on_piece).unique()
     return (
@@ -134,7 +162,7 @@ def _prices(rules: pl.DataFrame) -> pl.DataFrame:
         (left - is_odd.cast(pl.UInt32))
         + _NEAR_PAIR * (near - beside).filter(is_apart).sum()
         + _CLOSE_PAIR * (close - beside).filter(~is_apart).sum()
-        + (_RULE / beside).filter(is_apart).sum()
+        + (_RULE / beside).filter(is_apart).sum().clip(upper_bound=_ALL_RULES)
         + _BLIND * (is_apart & (pl.col("low") == pl.col("high"))).sum()
     )
     return rules.group_by("segment").agg(price=price.round(6))
@@ -158,6 +186,21 @@ def _layout(
     unchecked = sorted(one for one, other in edges if one == other)
     others = sorted(set(seen).difference(placed, unchecked)) if tracks else []
     return Layout(traits, tracks, others, unchecked)
+
+
+def _on_two_tracks(edges: set[Edge]) -> set[Edge]:
+    """All that are apart if two tracks explain these; none if two cannot."""
+    graph = igraph.Graph.TupleList(sorted(edges))
+    is_two_sided, sides = graph.is_bipartite(return_types=True)
+    if not (edges and is_two_sided):
+        return set()
+    codes, groups = graph.vs["name"], graph.connected_components()
+    both = (two for group in groups for two in combinations(group, 2))
+    return {
+        (min(codes[one], codes[other]), max(codes[one], codes[other]))
+        for one, other in both
+        if sides[one] != sides[other]
+    }
 
 
 def _may_join(service: Service, track: list[Service], beside: set[frozenset[Service]]) -> bool:

@@ -32,8 +32,11 @@ def as_toml(findings: Findings, declared_text: str) -> str:
             blocks.append(_block(f"[places.{tomlkit.key(place).as_string()}]", entry))
     blocks += [_block("[[sections]]", entry) for entry in entries.sections()]
     blocks += [_block("[[segments]]", entry) for entry in entries.segments()]
-    own.pop("survey", None)
-    blocks.append(_block("[survey]", _seen(findings)))
+    seen = _seen(findings)
+    if "survey" not in own:
+        blocks.append(_block("[survey]", seen))
+    for key, names in seen.values.items() if "survey" in own else ():
+        own["survey"][key] = tomlkit.parse(_assignment(key, names))[key]
     return "\n\n".join([own.as_string().strip(), *blocks]) + "\n"
 
 

@@ -35,7 +35,10 @@ def mark_journeys(
         journeys = _with_waits(journeys, links).with_columns(is_kept=in_span)
         can_meet = pl.col("train").is_in(meeting_own(journeys).implode())
         is_bound = _binds_own_journey(journeys, links, settings)
-        journeys = journeys.with_columns(is_kept=pl.col("is_own") | can_meet | is_bound)
+        # An export whose own trains were all set aside still has something to show.
+        are_all_left = pl.col("is_kept") & ~pl.col("is_own").any().over("source")
+        is_kept = pl.col("is_own") | can_meet | is_bound | are_all_left
+        journeys = journeys.with_columns(is_kept=is_kept)
     else:
         journeys = journeys.with_columns(is_kept=True)
     is_present = pl.col("is_kept")

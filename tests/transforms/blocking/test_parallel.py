@@ -3,7 +3,7 @@
 import pytest
 
 from railcliques import InputError
-from tests.timetables import DAY, planned_conflicts, warnings, write_feed
+from tests.timetables import DAY, planned_conflicts, section, warnings, write_feed
 
 BOTH = {"slow": "A 8:00, B 8:05, C 8:10", "fast": "A 8:00, C 8:08"}
 TRACKS = """
@@ -37,6 +37,14 @@ def test_the_files_headway_serves_unless_one_is_set(setting, expected, railway):
     assert [*resources(railway(trips, 'headway = "2m"', headway=setting)), None][0] == expected
 
 
+def test_single_track_has_one_track_whatever_an_entry_says(railway):
+    rules = 'headway = "2m"\nsegments = [{places = ["A", "B"], unchecked = [{}]}]\n'
+    rules += section("AB", single_track=True, following=True)
+    assert resources(railway({"a": "A 8:00, B 8:05", "b": "A 8:01, B 8:09"}, rules)) == [
+        "A > B entry"
+    ]
+
+
 def test_an_entry_for_a_line_wins_over_one_for_any(railway):
     trips = {"a": "A 8:00, B 8:05", "b": "A 8:03, B 8:09"}
     entry = '[[segments]]\nplaces = ["A", "B"]\n'
@@ -52,7 +60,7 @@ def test_an_entry_for_a_line_wins_over_one_for_any(railway):
         ("# only a comment\nsections = []", "declares nothing"),
         (
             'segments = [{places = ["A", "C"], headway = "1m"}]',
-            "no neighbours in this export: A to C",
+            "the entry for 1 segment: A to C",
         ),
     ],
 )

@@ -34,7 +34,7 @@ def test_an_association_has_its_own_calendar(cif, publish):
 
 
 def test_midnight_and_a_repeat_visit(cif, publish):
-    assert held(publish(cif, date="2026-01-05"), "A00003@2026-01-04") == [
+    assert held(publish(cif, date="2026-01-04"), "A00003@2026-01-04") == [
         ("ALDER track 1", "04 23:49:30", "04 23:50:30"),
         ("CEDAR track 1", "04 23:59:00", "05 00:01:30"),
         ("ALDER track 2", "05 00:11:30", "05 00:12:30"),

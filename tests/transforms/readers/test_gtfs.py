@@ -19,12 +19,12 @@ def feed(samples):
 def test_the_sample_as_the_specification_reads(feed, publish):
     run = publish(feed, date=MONDAY)
     names = ["S1", "S2", "S3", "night", "shuttle 12:00:00", "shuttle 12:30:00"]
-    assert trains(run) == sorted([f"{name}@{MONDAY}" for name in names] + ["night@2026-01-04"])
+    assert trains(run) == [f"{name}@{MONDAY}" for name in names]
     assert held(run, f"S3@{MONDAY}") == [
         ("ALD track 1", "05 08:04:30", "05 08:05:30"),
         ("CED track 1", "05 08:14:30", "05 08:15:30"),
     ]
-    assert held(run, "night@2026-01-04")[1] == ("CED track 2", "05 00:04:30", "05 00:05:30")
+    assert held(run, f"night@{MONDAY}")[1] == ("CED track 2", "06 00:04:30", "06 00:05:30")
     assert held(run, f"shuttle 12:30:00@{MONDAY}")[1] == (
         "ALD track 2",
         "05 12:37:30",

@@ -16,7 +16,7 @@ HEADER = "trip_id,stop_sequence,service_id,stop_id\n"
 def test_an_override_holds_on_the_days_of_its_own_service(samples, tmp_path, publish):
     rows = "night,1,weekday,ALD2   \nnight,1,weekday,ALD2\nghost,1,weekday,ALD2"
     feed = edited(samples / "gtfs", tmp_path, "", HEADER + rows, file="stop_time_overrides.txt")
-    run = publish(feed, date=DAY, days=3)
+    run = publish(feed, date="2026-01-04", days=4)
     tracks = [held(run, f"night@2026-01-0{day}")[0][0][-1] for day in (4, 5, 6, 7)]
     assert tracks == ["1", "2", "1", "2"]
 
@@ -45,9 +45,9 @@ TRIPS = {
 
 @pytest.fixture
 def portions(tmp_path):
-    def feed(numbers):
-        folder = write_feed(tmp_path / "feed", TRIPS)
-        rows = (f"r,daily,{trip},{trip},{n}" for trip, n in zip(TRIPS, numbers, strict=True))
+    def feed(numbers, trips=TRIPS):
+        folder = write_feed(tmp_path / "feed", trips)
+        rows = (f"r,daily,{trip},{trip},{n}" for trip, n in zip(trips, numbers, strict=True))
         header = "route_id,service_id,trip_id,block_id,trip_short_name"
         (folder / "trips.txt").write_text("\n".join([header, *rows]))
         return folder
@@ -55,9 +55,11 @@ def portions(tmp_path):
     return feed
 
 
-def test_only_blocks_with_one_number_are_coupled(portions, publish):
-    assert len(planned_conflicts(publish(portions("123"), date=DAY, headway="2m"))) == 7
-    assert planned_conflicts(publish(portions("113"), date=DAY, headway="2m")) == []
+@pytest.mark.parametrize(("numbers", "is_coupled"), [("12", False), ("11", True)])
+def test_one_leg_couples_only_blocks_with_one_number(numbers, is_coupled, portions, publish):
+    trips = {"front": "A1 8:00, B1 8:10-8:12, C1 8:20", "rear": "A1 8:00, B1 8:10-8:15, D1 8:30"}
+    run = publish(portions(numbers, trips), date=DAY, headway="2m")
+    assert (planned_conflicts(run) == []) == is_coupled
 
 
 def test_portions_that_overrides_put_on_two_tracks_are_not_coupled(portions, publish):

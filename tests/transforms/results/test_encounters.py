@@ -79,7 +79,7 @@ def test_an_encounter_crosses_the_seam_of_a_period():
 
 @pytest.fixture
 def busy(tmp_path):
-    trips = {"twin 1": "X1 6:00, Y1 7:00, Z1 8:00", "twin 2": "X1 6:00, Y1 7:00, Z1 8:00"}
+    trips = {"twin 1": "X1 6:00, Z1 8:00", "twin 2": "X1 6:00, Z1 8:00"}
     for hour in (8, 9, 10):
         trips[f"slow {hour}"] = f"A1 {hour}:00, B1 {hour}:10-{hour}:13, C1 {hour}:20"
         trips[f"fast {hour}"] = f"D1 {hour}:05, B1 {hour}:12, E1 {hour}:18"
@@ -97,9 +97,9 @@ def test_check_leads_with_series_and_marks_a_duplicate(busy, publish, cli):
     ]
     assert lines[5].startswith("X to Z, 05:59:30 to 08:00:30: twin 1 (06:00 X to Z) meets twin 2")
     assert lines[5].endswith("likely a duplicate: one train listed twice")
-    assert lines[-1] == "6 conflicts in the timetable as planned."
+    assert lines[-1] == "5 conflicts in the timetable as planned."
     as_json = cli("check", run.folder, "--json").json
-    assert sum(e["conflict_count"] for e in as_json["encounters"]) == len(as_json["conflicts"]) == 6
+    assert sum(e["conflict_count"] for e in as_json["encounters"]) == len(as_json["conflicts"]) == 5
     summary = run.manifest.summary
     assert (summary.encounters, summary.first_encounters[:2]) == (4, lines[1:3])
 
@@ -120,11 +120,9 @@ def test_resources_are_shown_with_the_names_of_their_places(samples, publish):
     assert not [name for name in shown if "CED" in name or "ALD" in name]
 
 
-def test_britains_duplicate_is_one_line(real_data, publish):
-    found = encounters_of(publish(real_data / "cif/atoc-2020.zip", date="2020-03-21"))
-    [twin] = [encounter for encounter in found if encounter["is_likely_duplicate"]]
-    assert ({twin["train"][:6], twin["other_train"][:6]}, twin["conflict_count"]) == (
-        {"V03233", "V13387"},
-        26,
-    )
+def test_britains_train_with_two_ids_is_one_train(real_data, publish):
+    run = publish(real_data / "cif/atoc-2020.zip", date="2020-03-21")
+    coupled = run["links"].filter(kind="coupling")
+    assert ("V03233", "V13387") in coupled.select(pl.col("train", "other_train").str.head(6)).rows()
+    found = encounters_of(run)
     assert (found[0]["where"], found[0]["every_ms"]) == ("PURLEY track 5", 30 * 60_000)

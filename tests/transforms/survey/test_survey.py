@@ -214,3 +214,58 @@ def test_a_run_with_many_conflicts_gives_the_command_that_helps(
     monkeypatch.chdir(tmp_path)
     assert cli(*shlex.split(advice.split("`")[1])[1:]).status == 0
     assert "[[segments]]" in (tmp_path / "railway.toml").read_text()
+
+
+def test_stray_pairs_do_not_make_a_line_go_unchecked(survey, publish, write, tmp_path):
+    trips = hourly(range(6, 16), R="A h:00, B h:05", E="A h:00:20, B h:05:20")
+    trips |= hourly([6, 7], R_="A h:30, B h:35")
+    trips |= {"N": "A 6:30:20, B 6:35:20", "M": "A 7:30:20, B 7:35:20"}
+    text, _ = survey(trips, *TWO_MINUTES, routes={trip: trip[0] for trip in trips})
+    trips |= {"R_new": "A 6:30:10, B 6:35:10"}
+    feed = write_feed(tmp_path / "next", trips, routes={trip: trip[0] for trip in trips})
+    assert pairs_in(publish(feed, date=DAY, infrastructure=write("r.toml", text))) == ["R_6, R_new"]
+
+
+def test_many_routes_on_two_tracks_get_no_shorter_headway(survey):
+    trips = hourly([8, 9], a="A h:00, B h:05", b="A h:00:20, B h:05:20")
+    trips |= hourly([8, 9], a_="A h:30, B h:35", c="A h:31:10, B h:36:10")
+    [entry] = survey(trips, *TWO_MINUTES, routes={trip: trip[0] for trip in trips})[1]["segments"]
+    assert entry == {"places": ["A", "B"], "tracks": [[{"route": "a"}], [{"route": ["b", "c"]}]]}
+
+
+def test_an_odd_pair_stays_one_when_the_clocks_change_or_its_trains_divide(cli, tmp_path):
+    one, other = "A 8:00, B 8:05, C 8:10", "A 8:00:20, B 8:05:20, C 8:10:20"
+    trips = {f"x{end}": f"{one}, {end} 8:20" for end in "DE"}
+    trips |= {f"y{end}": f"{other}, {end} 8:20" for end in "FG"}
+    feed = write_feed(tmp_path / "feed", trips)
+    (feed / "agency.txt").write_text("agency_timezone\nEurope/Zurich")
+    days = ("--date", "2026-03-28", "--days", "2", "--out", tmp_path / "r.toml", "--json")
+    found = cli("survey", feed, *days, *TWO_MINUTES).json
+    assert (found["parallel_tracks"], found["unchecked"], found["odd_trains"]) == (0, 0, 8)
+
+
+def test_a_second_survey_loses_nothing_that_was_declared(survey, cli, write, tmp_path):
+    survey(FOUR_TRACKS)
+    own = write("own.toml", section("CD", single_track=True))
+    text, _ = survey(FOUR_TRACKS, "--infrastructure", own)
+    assert survey(FOUR_TRACKS, "--infrastructure", own)[0] == text
+    again = cli("survey", tmp_path / "surveyed", "--date", DAY, "--out", tmp_path / "railway.toml")
+    assert (again.status, (tmp_path / "railway.toml").read_text()) == (2, text)
+
+
+def test_each_export_of_a_joint_survey_runs_without_a_warning(cli, publish, tmp_path):
+    other = hourly([8, 9], a="X h:00, Y1 h:05", b="X h:00:20, Y1 h:05:20")
+    feeds = [write_feed(tmp_path / n, trips) for n, trips in (("a", FOUR_TRACKS), ("b", other))]
+    options = ("--date", DAY, "--out", file := tmp_path / "r.toml", "--json")
+    assert cli("survey", *feeds, *options).json["warnings"] == []
+    run = publish(*feeds, date=DAY, infrastructure=file)
+    assert (warnings(run), planned_conflicts(run)) == ("", [])
+    twin = write_feed(tmp_path / "c", FOUR_TRACKS | {"more": "A 20:00, D 20:12"})
+    codes = [w["code"] for w in cli("survey", feeds[0], twin, *options).json["warnings"]]
+    assert "doubtful_stations" in codes
+
+
+def test_calls_that_lose_all_their_margins_are_counted(survey, railway):
+    trips = hourly([8, 9], a="A h:00, B1 h:05-h:10, C h:20", b="D h:00, B1 h:10, E h:20")
+    left_out = railway(trips, survey(trips, *TWO_MINUTES)[0]).manifest.summary.left_out
+    assert [count for what, count in left_out.items() if "without dwell" in what] == [2]

@@ -194,3 +194,12 @@ def test_diff_tells_what_a_change_does_to_the_excused_conflicts(railway, cli):
     assert (found["conflicts_came"], found["excused_went"]) == ([], [])
     assert found["excused_grew"] == [["A > B entry", "a", "b"]]
     assert found["excused_came"] == [["A > B exit", "b", "c"]]
+
+
+def test_the_plan_is_the_timetable_even_where_no_shift_is_zero():
+    frame = pl.DataFrame(
+        {"resource": "P", "train": ["a", "b"], "start": [0, 360], "end": [300, 600]}
+    )
+    with pytest.warns(railcliques.InputWarning):
+        tables = railcliques.conflict_cliques(frame, trust_plan=True, shifts="2m:6m:2m", pin=["b"])
+    assert (len(tables["excused"]), railcliques.check(tables).is_clean) == (0, False)
