@@ -85,21 +85,19 @@ def _refuse_to_lose(target: Path, carried: Path | None) -> None:
 
 
 def _declarations(values: dict[str, Any], *, is_surveyed: bool) -> set[str]:
-    """What only a person can have written: in a surveyed file, the keys that no survey writes."""
-    found = set()
+    """What only a person can have written: in a surveyed file, all that no survey writes."""
+    facts: list[tuple[str, str, str, Any]] = []  # the key, any place and its key, and the value
     for key, value in values.items():
-        named = value.items() if isinstance(value, dict) else ()
-        entries = (
-            [("", own) for own in value] if isinstance(value, list) else named or [("", value)]
-        )
-        for name, entry in entries:
-            parts = entry.items() if key == "places" and isinstance(entry, dict) else [("", entry)]
-            found |= {
-                repr((key, name, part, own))
-                for part, own in parts
-                if not (is_surveyed and _is_learned(key, part, own))
-            }
-    return found
+        if key == "places" and isinstance(value, dict):
+            tables = ((name, own) for name, own in value.items() if isinstance(own, dict))
+            facts += [(key, name, *pair) for name, own in tables for pair in own.items()]
+        else:
+            facts += [(key, "", "", own) for own in (value if isinstance(value, list) else [value])]
+    return {
+        repr((key, place, part, value))
+        for key, place, part, value in facts
+        if not (is_surveyed and _is_learned(key, part, value))
+    }
 
 
 def _is_learned(key: str, part: str, value: Any) -> bool:

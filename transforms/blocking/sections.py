@@ -2,12 +2,14 @@
 
 from collections import defaultdict
 from itertools import accumulate, pairwise
+from typing import Annotated
 
 import polars as pl
 from railcliques.transforms.blocking.holds import as_holds
 from railcliques.transforms.blocking.resources import Resources
 from railcliques.transforms.core.durations import to_ms
 from railcliques.transforms.core.schemas import schema_of
+from railcliques.transforms.core.shapes import shape
 from railcliques.transforms.network.evidence import Pair, Way, pair_of, pairs_along
 from railcliques.transforms.network.mapping import Network
 from railcliques.transforms.timetable.steps import visit_at, way_into, way_out_of
@@ -31,9 +33,10 @@ _SECTION_SEGMENTS = schema_of(
     headway_via=pl.String,
     block_label=pl.String,  # where an earlier section divides the same track otherwise
 )
+SectionSegments = Annotated[pl.DataFrame, shape(_SECTION_SEGMENTS)]
 
 
-def section_segments(network: Network, *, has_headway: bool) -> pl.DataFrame:
+def section_segments(network: Network, *, has_headway: bool) -> SectionSegments:
     """Each segment, in both directions, once for each declared section that has it."""
     rows, vias = [], _vias(network, has_headway)
     first_blocks: dict[object, int] = {}

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import polars as pl
 from railcliques.transforms.blocking.other_days import meeting_own_journeys
+from railcliques.transforms.core import shapes
 from railcliques.transforms.core.clock import Clock
 from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.remarks import Remarks
@@ -29,16 +30,16 @@ class Traffic:
     clock: Clock
     trip_calls: TripCalls
     network: Network
-    journeys: pl.DataFrame
+    journeys: shapes.KeptJourneys
     calls: Shelf
     """The table `calls`, in batches of trains."""
-    place_names: pl.DataFrame
+    place_names: shapes.PlaceNames
     """The distinct pairs of `place` and `place_name` in that table."""
-    visits: pl.DataFrame
+    visits: shapes.Visits
     """Those of `journeys` (`is_kept`), and of the journeys around them that links may lead to."""
-    links: pl.DataFrame
-    coupled_steps: pl.DataFrame
-    rejected: pl.DataFrame
+    links: shapes.VisitLinks
+    coupled_steps: shapes.CoupledSteps
+    rejected: shapes.Rejected
 
 
 def traffic_of(
