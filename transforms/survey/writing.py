@@ -3,6 +3,7 @@
 import re
 import textwrap
 from collections.abc import Iterable
+from functools import cache
 from typing import Any
 
 import polars as pl
@@ -92,6 +93,11 @@ def _inline(value: Any) -> str:
         return f"{{ {pairs} }}" if pairs else "{}"
     if isinstance(value, list):
         return f"[{', '.join(map(_inline, value))}]"
+    return _scalar(value)
+
+
+@cache
+def _scalar(value: str | bool) -> str:
     return str(tomlkit.item(value).as_string())
 
 
