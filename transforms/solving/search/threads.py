@@ -58,6 +58,8 @@ class Search:
         ]
         report_at = began + _REPORT_EVERY_S
         log.info("At the start: %s", _progress(self._outcome()))
+        if not limit.left_s:  # or the threads would get a step in first
+            self._is_over.set()
         try:
             for thread in threads:
                 thread.start()
