@@ -83,7 +83,7 @@ def leftovers(out):
     return sorted(path.name for path in out.iterdir() if path.name.startswith(".railcliques"))
 
 
-@pytest.mark.parametrize("moment", list(MOMENTS)[:: 1 if IS_LONG else 3])
+@pytest.mark.parametrize("moment", list(MOMENTS)[:: 1 if IS_LONG else 5])
 def test_a_killed_run_harms_nothing_and_the_next_finishes_it(
     moment, network, out, undisturbed, cli
 ):

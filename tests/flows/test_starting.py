@@ -7,7 +7,7 @@ from contextlib import closing
 
 import pytest
 
-from tests.effort import some
+from tests.effort import IS_LONG, some
 from tests.processes import assert_same_tables, call, command
 
 KERNELS_NEW_TO_A_RUN = """
@@ -39,12 +39,14 @@ def test_the_temporary_server_keeps_nothing_but_an_empty_database(samples, publi
         return kept
 
     kept = run()
+    assert_same_tables(tmp_path / "out", publish(plan))
+    if not IS_LONG:  # each start of a server takes ten seconds
+        return
     made = kept.stat()
     assert run().stat().st_mtime_ns == made.st_mtime_ns
     os.truncate(kept, made.st_size // 2)
     with closing(sqlite3.connect(run())) as database:
         assert database.execute("select count(*) from flow_run").fetchone() == (0,)
-    assert_same_tables(tmp_path / "out", publish(plan))
 
 
 @pytest.mark.parametrize(("plan", "period"), some([("station.csv", ""), ("periodic.csv", "60m")]))

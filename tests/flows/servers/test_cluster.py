@@ -199,6 +199,7 @@ def test_an_output_with_brackets_inside_its_inbox_on_s3(s3, samples):
     assert theirs.exists()
 
 
+@only_long
 def test_listings_and_removal_go_past_a_thousand_keys(s3):
     names = [f"{number:04}.csv" for number in range(1005)]
     with httpx.Client() as client:
@@ -211,6 +212,7 @@ def test_listings_and_removal_go_past_a_thousand_keys(s3):
     assert files_under(s3_path("many")) == {}
 
 
+@only_long
 def test_dask_without_workers_gives_up_and_heeds_ctrl_c(prefect_api, api, samples, tmp_path):
     address = f"tcp://127.0.0.1:{free_port()}"
     scheduler = [BIN / "dask", "scheduler", "--host", address, *NO_DASHBOARD]

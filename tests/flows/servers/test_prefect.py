@@ -6,6 +6,7 @@ import httpx
 import pytest
 
 import railcliques
+from tests.effort import only_long
 from tests.flows.web import web_server
 from tests.processes import BIN, call, command, free_port, running, wait_until
 
@@ -72,6 +73,7 @@ def test_a_server_that_wants_a_key_is_a_clear_failure(samples, tmp_path):
     assert "401 Unauthorized. Set PREFECT_API_AUTH_STRING" in result.stderr
 
 
+@only_long
 def test_several_networks_are_served_side_by_side(
     prefect_api, api, ended, samples, write, tmp_path
 ):

@@ -81,3 +81,9 @@ def test_a_file_that_does_nothing_gets_a_warning(declared, said, publish, write,
 def test_a_bad_entry_is_refused(declared, message, railway):
     with pytest.raises(InputError, match=message):
         railway(BOTH, declared)
+
+
+@pytest.mark.parametrize(("routes", "is_checked"), [('["r"]', False), ('["other"]', True)])
+def test_a_route_that_the_survey_never_saw_holds_every_track(routes, is_checked, railway):
+    run = railway(BOTH, f'{TRACKS}[survey]\nplaces = ["A", "B", "C"]\nroutes = {routes}')
+    assert (bool(resources(run)), "out of date" in warnings(run)) == (is_checked, is_checked)

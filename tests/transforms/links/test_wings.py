@@ -4,7 +4,7 @@ import pytest
 from railcliques.transforms.links.wings import WINGS
 
 import railcliques
-from tests.timetables import planned_conflicts
+from tests.timetables import DAY, planned_conflicts, write_feed
 
 FRONT = "A1 8:00, B1 8:10-8:11, C1 8:20-8:23, D1 8:40"
 REAR = "A1 8:00, B1 8:10-8:11, C1 8:20-8:26, E1 8:45"
@@ -30,3 +30,8 @@ def test_trains_that_differ_stay_in_conflict(other, railway):
     run = railway({"front": FRONT, "other": other})
     assert planned_conflicts(run)[0].startswith("A track 1: front, other")
     assert WINGS not in run.manifest.summary.left_out
+
+
+def test_the_same_times_in_two_exports_are_two_trains(publish, tmp_path):
+    feeds = [write_feed(tmp_path / n, {n: calls}) for n, calls in (("a", FRONT), ("b", REAR))]
+    assert len(planned_conflicts(publish(*feeds, date=DAY, shared_resources=True))) == 3

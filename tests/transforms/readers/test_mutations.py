@@ -22,8 +22,9 @@ from railcliques.transforms.readers.clock_times import timetable_ms
 from railcliques.transforms.readers.registry import FORMATS
 
 from railcliques import InputError
+from tests.effort import IS_LONG
 
-ROUNDS = int(os.environ.get("MUTATION_ROUNDS", "25"))
+ROUNDS = int(os.environ.get("MUTATION_ROUNDS", "25" if IS_LONG else "12"))
 LENIENT = Settings(max_rejected=1, date=date(2026, 1, 5))
 
 

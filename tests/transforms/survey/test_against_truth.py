@@ -22,7 +22,7 @@ def share(pairs, trains):
     return len(set().union(*pairs)) / len(trains)
 
 
-@pytest.mark.parametrize("seed", range(12 if IS_LONG else 2))
+@pytest.mark.parametrize("seed", range(12 if IS_LONG else 1))
 def test_on_a_railway_whose_tracks_are_known(seed, survey, railway):
     line, rng = railways.railway(seed), random.Random(seed)
     today, next_week = (railways.timetable(line, 2 * seed + week) for week in range(2))

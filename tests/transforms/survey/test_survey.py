@@ -4,6 +4,7 @@ import shlex
 
 import pytest
 
+from tests.effort import some
 from tests.timetables import DAY, planned_conflicts, section, warnings, way, write_feed
 from tests.worlds import clock
 
@@ -37,7 +38,7 @@ def test_services_that_run_side_by_side_get_a_track_each(survey, railway):
     assert not [c for c in planned_conflicts(run) if c.startswith("A > B") and "fast8" in c]
 
 
-@pytest.mark.parametrize("days", ["1", "3"])
+@pytest.mark.parametrize("days", some(["3", "1"]))
 @pytest.mark.parametrize(
     "odd",
     [
