@@ -33,5 +33,6 @@ def test_trains_that_differ_stay_in_conflict(other, railway):
 
 
 def test_the_same_times_in_two_exports_are_two_trains(publish, tmp_path):
-    feeds = [write_feed(tmp_path / n, {n: calls}) for n, calls in (("a", FRONT), ("b", REAR))]
+    calls = "A1 8:00, B1 8:10, C1 8:20"
+    feeds = [write_feed(tmp_path / name, {name: calls}) for name in "ab"]
     assert len(planned_conflicts(publish(*feeds, date=DAY, shared_resources=True))) == 3
