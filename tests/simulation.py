@@ -94,15 +94,8 @@ class Use(NamedTuple):
 
 
 def moved(world, selection):
-    """The world in which each train has its chosen (shift, {call: track})."""
-    trains = {
-        name: [
-            Call(c.place, tracks.get(at, c.track), c.arrival + shift, c.departure + shift)
-            for at, c in enumerate(world.trains[name])
-        ]
-        for name, (shift, tracks) in selection.items()
-    }
-    return replace(world, trains=trains)
+    """The world in which each train has its chosen calls."""
+    return replace(world, trains=selection)
 
 
 def broken_links(plan, now):

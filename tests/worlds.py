@@ -5,6 +5,7 @@ import random
 import re
 from collections import defaultdict
 from dataclasses import replace
+from fractions import Fraction
 from itertools import accumulate, pairwise, product
 
 import networkx as nx
@@ -257,20 +258,34 @@ def write_world(world, folder, *, as_lines=False):
 
 
 def choices(world, run):
-    """Every selection, as its assignments' ids and as the simulation's {train: (shift, tracks)}."""
-    options = defaultdict(list)
-    for row in run.assignments.filter(~pl.col("is_auxiliary")).iter_rows(named=True):
-        name = row["train"].partition("@")[0]
-        changed = dict(re.findall(r"(\w) track (\d)", row["assignment"]))
-        tracks = {
-            at: changed[c.place] for at, c in enumerate(world.trains[name]) if c.place in changed
-        }
-        if row["is_planned"] or not row["is_pinned"]:
-            options[name].append((row["assignment_id"], (row["shift_ms"] // 1000, tracks)))
-    assert options.keys() == world.trains.keys()
+    """Every selection, as its assignments' ids and as the simulation's {train: calls}."""
+    options = candidates(world, run)
     for picked in product(*options.values()):
         ids, timings = zip(*picked, strict=True)
         yield ids, dict(zip(options, timings, strict=True))
+
+
+def candidates(world, run):
+    """{train: [(assignment id, calls)]}"""
+    options, zero_ms = defaultdict(list), run.clock.on_first_day(0)
+    searched = run.optional("call_times").drop("sequence").rows_by_key("assignment_id")
+    for row in run.assignments.filter(~pl.col("is_auxiliary")).iter_rows(named=True):
+        name = row["train"].partition("@")[0]
+        changed = dict(re.findall(r"(\w) track (\d)", row["assignment"]))
+        shift, plan = row["shift_ms"] // 1000, world.trains[name]
+        calls = [
+            Call(c.place, changed.get(c.place, c.track), c.arrival + shift, c.departure + shift)
+            for c in plan
+        ]
+        if own := searched.get(row["assignment_id"]):
+            calls = [
+                Call(c.place, track or "", *(Fraction(ms - zero_ms, 1000) for ms in times))
+                for c, (*times, track) in zip(plan, own, strict=True)
+            ]
+        if row["is_planned"] or not row["is_pinned"]:
+            options[name].append((row["assignment_id"], calls))
+    assert options.keys() == world.trains.keys()
+    return options
 
 
 def judge_by(run):

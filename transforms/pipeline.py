@@ -14,6 +14,7 @@ from railcliques.transforms.stages.exports import Ingested
 from railcliques.transforms.stages.job import Job
 from railcliques.transforms.stages.linking import has_links, link
 from railcliques.transforms.stages.partitions import plan_partitions, scatter
+from railcliques.transforms.stages.searching import has_search, search_runs
 from railcliques.transforms.stages.tally import Piece, Tally
 from railcliques.transforms.stages.trusting import bound_overlaps, has_auxiliaries
 
@@ -29,6 +30,7 @@ def build_tables(
 
     # → assignments and allocations
     chunks = chunks_of([*ingested, *run(allocate, by_railway(ingested))])
+    chunks += chunks_of(run(search_runs, [chunks] if has_search(run.job, chunks) else []))
     with cliques.loading_kernels(chunks):
         [candidates] = run(make_candidates, [chunks])
     clock = candidates.clock

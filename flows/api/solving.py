@@ -20,6 +20,7 @@ from railcliques.transforms.results.knots import Knot, described
 from railcliques.transforms.results.meets import new_meets
 from railcliques.transforms.results.names import Names
 from railcliques.transforms.results.selection import still_offered
+from railcliques.transforms.results.waits import waits_of
 from railcliques.transforms.solving import solve as solver
 
 log = logging.getLogger("railcliques")
@@ -46,6 +47,10 @@ class Solution:
     new_meets: shapes.NewMeets
     knots: list[Knot]
     """Some groups of trains that cannot all run, and where they meet."""
+    waits: shapes.Waits
+    """Each `train` that waits at a `place`, and the `other_train` or `resource` it waits for."""
+    is_searched: bool
+    """Whether the candidates come from a search. The status and the bounds hold for those only."""
 
 
 def solve(
@@ -91,6 +96,8 @@ def solve(
         without_vehicle=without_vehicle(real, chosen),
         new_meets=new_meets(real, chosen),
         knots=[described(tables, trains, names) for trains in found.knots],
+        waits=waits_of(real, chosen),
+        is_searched="start" in tables,
     )
 
 

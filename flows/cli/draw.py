@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import vl_convert
+from railcliques.flows.cli.spans import span_of
 from railcliques.flows.cli.terminal import DONE, show
 from railcliques.flows.store.locations import write_whole
 from railcliques.flows.store.output import Output
@@ -13,7 +14,6 @@ from railcliques.flows.store.published import Run, open_run
 from railcliques.flows.store.targets import checked_target
 from railcliques.transforms.core import shapes
 from railcliques.transforms.core.errors import InputError
-from railcliques.transforms.core.settings.candidates import parse_window
 from railcliques.transforms.results.diff import changes
 from railcliques.transforms.results.pictures.diagram.chart import draw_diagram
 from railcliques.transforms.results.pictures.report.page import render_report
@@ -28,14 +28,16 @@ def plot(arguments: Namespace) -> int:
     run, path = open_run(arguments.out), checked_target(arguments.picture, ".svg", ".png")
     marked = selected(Path(arguments.selection), run.assignments) if arguments.selection else None
     spec = draw(run, arguments.resource, _window(arguments.window, run), marked)
-    return _write(path, _picture(spec, path), arguments)
+    write_picture(spec, path)
+    return _written(path, arguments)
 
 
 def diagram(arguments: Namespace) -> int:
     run, path = open_run(arguments.out), checked_target(arguments.picture, ".svg", ".png")
     chosen = _chosen(arguments, run)
     spec = draw_diagram(run, arguments.train, _window(arguments.window, run), chosen)
-    return _write(path, _picture(spec, path), arguments)
+    write_picture(spec, path)
+    return _written(path, arguments)
 
 
 def report(arguments: Namespace) -> int:
@@ -44,7 +46,8 @@ def report(arguments: Namespace) -> int:
     if summary.changes is None and (earlier := _run_before(run)):
         summary = summary.model_copy(update={"changes": change_lines(changes(earlier, run))})
     page = render_report(run, run.manifest.run_id, summary, _chosen(arguments, run))
-    return _write(path, page.encode(), arguments)
+    write_whole(path, page.encode(), is_durable=False)
+    return _written(path, arguments)
 
 
 def _chosen(arguments: Namespace, run: Run) -> shapes.Assignments | None:
@@ -53,26 +56,21 @@ def _chosen(arguments: Namespace, run: Run) -> shapes.Assignments | None:
     return one_for_each_train(Path(arguments.selection), run.assignments)
 
 
-def _picture(spec: dict[str, Any], path: Path) -> bytes:
+def write_picture(spec: dict[str, Any], path: Path) -> None:
     if path.suffix.lower() == ".svg":
-        return vl_convert.vegalite_to_svg(spec).encode()
-    return vl_convert.vegalite_to_png(spec, scale=2)
-
-
-def _write(path: Path, content: bytes, arguments: Namespace) -> int:
+        content = vl_convert.vegalite_to_svg(spec).encode()
+    else:
+        content = vl_convert.vegalite_to_png(spec, scale=2)
     write_whole(path, content, is_durable=False)
+
+
+def _written(path: Path, arguments: Namespace) -> int:
     show(f"Wrote {path}", {"path": str(path)}, as_json=arguments.json)
     return DONE
 
 
 def _window(text: str | None, run: Run) -> tuple[int, int] | None:
-    if text is None:
-        return None
-    try:
-        first_ms, last_ms = parse_window(text)
-    except ValueError as error:
-        raise InputError(f"--window, value {text!r}: {error}.") from None
-    return run.shown_clock.on_first_day(first_ms), run.shown_clock.on_first_day(last_ms)
+    return None if text is None else span_of(text, run, "--window")
 
 
 def _run_before(run: Run) -> Run | None:

@@ -17,8 +17,9 @@ _COMMANDS = {
     },
     "Resolve them": {
         "solve": ("solve", "choose one assignment for each train with HiGHS"),
+        "fit": ("fit", "find room for one more train"),
         "export": ("export", "write the integer program as MPS or LP"),
-        "timetable": ("timetable", "write the chosen times as CSV or GTFS"),
+        "timetable": ("timetable", "write the chosen times as CSV, GTFS or a benchmark's JSON"),
     },
     "Look at a run": {
         "report": ("draw", "write a run's report as one HTML file"),
@@ -36,7 +37,17 @@ _COMMANDS = {
 """By what they are for, each with its module."""
 _EVERYDAY = (
     *("inputs", "out", "first", "last", "cron", "cron_zone", "config"),
-    *("date", "days", "headway", "infrastructure", "trust_plan", "shifts", "period", "touching"),
+    *(
+        "date",
+        "days",
+        "headway",
+        "infrastructure",
+        "trust_plan",
+        "shifts",
+        "waits",
+        "period",
+        "touching",
+    ),
     *("columns", "report", "no_prefect", "json"),
 )
 _Commands = dict[str, Parser]
@@ -126,7 +137,7 @@ def _add_reading(commands: _Commands) -> None:
     reading("export").add_argument("model", metavar="MODEL.mps|MODEL.lp")
     add_settings(commands["export"], ExportSettings)
     timetable = reading("timetable", "from `solve`", needs_one=True)
-    timetable.add_argument("file", metavar="FILE.csv|FILE.zip")
+    timetable.add_argument("file", metavar="FILE.csv|FILE.zip|FILE.json")
     reading("report", "show what it moves and clears").add_argument("page", metavar="REPORT.html")
     diagram = reading("diagram", "new times, beside the plan's")
     diagram.add_argument("--train", required=True, metavar="NAME", help="its id or its number")
@@ -135,6 +146,12 @@ def _add_reading(commands: _Commands) -> None:
     for sub in (diagram, plot):
         sub.add_argument("picture", metavar="PICTURE.svg|PICTURE.png")
         sub.add_argument("--window", help="the span to draw, on the first day: 07:00-09:00")
+    fit = reading("fit", "default: the timetable as planned")
+    fit.add_argument("--like", required=True, metavar="TRAIN", help="its id or its number")
+    fit.add_argument("--between", required=True, metavar="SPAN", help="when to leave: 07:00-09:00")
+    _add_place(fit, "--calls", metavar="FILE.csv", help="write a path's calls")
+    _add_place(fit, "--diagram", metavar="PICTURE.svg", help="draw a path, as SVG or PNG")
+    fit.add_argument("--path", type=int, default=1, metavar="N", help="which one (default: 1)")
     commands["diff"].add_argument("runs", nargs=2, metavar="RUN", help="the old run, then the new")
     release = reading("release")
     release.add_argument("run_id", nargs="?", metavar="RUN_ID", help="default: the newest held")

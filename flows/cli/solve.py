@@ -15,10 +15,14 @@ from railcliques.transforms.core.settings.solving import SolveSettings
 from railcliques.transforms.results.conflicts import stuck_trains
 from railcliques.transforms.results.names import Names
 from railcliques.transforms.results.selection import for_spreadsheets
-from railcliques.transforms.results.wording import meet_lines
+from railcliques.transforms.results.wording import meet_lines, wait_lines
 
 log = logging.getLogger("railcliques")
 _MOVES_SHOWN, _DROPS_SHOWN = 20, 100
+_ONLY_THESE = (
+    "The status and the bounds hold for this run's candidates only. "
+    "A search with more --effort may find better ones."
+)
 
 
 def solve(arguments: Namespace) -> int:
@@ -33,6 +37,7 @@ def solve(arguments: Namespace) -> int:
 
     names = Names(run)
     data: dict[str, Any] = {"status": solution.status, "knots": list(map(vars, solution.knots))}
+    data["is_searched"] = solution.is_searched
     if solution.cost is None:
         may_drop = settings.get("allow_drops") or "accept_drops" in settings
         data["message"] = _why_nothing(run, names, solution.status, may_drop=bool(may_drop))
@@ -41,9 +46,11 @@ def solve(arguments: Namespace) -> int:
     else:
         data |= _result(solution) | {"selection": str(path)}
         lines = [*_result_lines(solution, names), *_knot_lines(solution, names)]
+        lines += wait_lines(names, solution.waits, _MOVES_SHOWN)
         lines += [*meet_lines(names, solution.new_meets, _MOVES_SHOWN), f"Selection: {path}"]
         status = DONE
-    show("\n".join([f"Status: {solution.status}", *lines]), data, as_json=arguments.json)
+    heading = [f"Status: {solution.status}", *[_ONLY_THESE] * solution.is_searched]
+    show("\n".join([*heading, *lines]), data, as_json=arguments.json)
     return status
 
 
@@ -55,6 +62,7 @@ def _result(solution: solving.Solution) -> dict[str, Any]:
         "dropped": solution.dropped["train"].to_list(),
         "drop_bound": solution.drop_bound,
         "without_vehicle": solution.without_vehicle.to_dicts(),
+        "waits": solution.waits.to_dicts(),
         "new_meets": solution.new_meets.to_dicts(),
     }
 
@@ -102,6 +110,6 @@ def _why_nothing(run: Run, names: Names, status: str, *, may_drop: bool) -> str:
     stuck = stuck_trains(run.assignments)
     cause = f" No usable assignment: {first_few(map(names.with_id, stuck))}." if stuck else ""
     return (
-        f"Not all trains fit.{cause} Offer more candidates with --shifts or --routes, "
+        f"Not all trains fit.{cause} Offer more candidates with --shifts, --routes or --waits, "
         "or pass --allow-drops to drop as few trains as possible."
     )

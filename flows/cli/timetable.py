@@ -1,5 +1,6 @@
 """`timetable`."""
 
+import json
 import logging
 import zipfile
 from argparse import Namespace
@@ -7,6 +8,7 @@ from pathlib import Path
 
 from railcliques.flows.api.given import check_tables
 from railcliques.flows.cli.terminal import DONE, show
+from railcliques.flows.store.instances import with_instance
 from railcliques.flows.store.locations import replacing
 from railcliques.flows.store.published import open_run
 from railcliques.flows.store.targets import checked_target
@@ -16,12 +18,13 @@ from railcliques.transforms.results.names import Names
 from railcliques.transforms.results.selection import one_for_each_train
 from railcliques.transforms.results.writers.csv import timetable_table
 from railcliques.transforms.results.writers.gtfs import gtfs_files
+from railcliques.transforms.results.writers.solutions import solution_document
 
 log = logging.getLogger("railcliques")
 
 
 def timetable(arguments: Namespace) -> int:
-    run, path = open_run(arguments.out), checked_target(arguments.file, ".csv", ".zip")
+    run, path = open_run(arguments.out), checked_target(arguments.file, ".csv", ".zip", ".json")
     if path.resolve() == Path(arguments.selection).resolve():
         raise InputError(f"{path} is the selection. Write the timetable to another file.")
     check_tables(run)
@@ -31,6 +34,9 @@ def timetable(arguments: Namespace) -> int:
     with replacing(path) as temporary:
         if path.suffix.lower() == ".csv":
             timetable_table(real, chosen).write_csv(temporary, include_bom=True)
+        elif path.suffix.lower() == ".json":
+            document = solution_document(with_instance(run), chosen)
+            temporary.write_text(json.dumps(document, indent=1) + "\n", "utf-8")
         else:
             track_column = run.manifest.track_column
             files, warnings = gtfs_files(real, chosen, run.manifest.settings, track_column)

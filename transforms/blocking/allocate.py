@@ -8,10 +8,12 @@ from railcliques.transforms.blocking.line import Line
 from railcliques.transforms.blocking.platforms import platform_holds
 from railcliques.transforms.blocking.regions import Regions
 from railcliques.transforms.blocking.traffic import Traffic, traffic_of
+from railcliques.transforms.blocking.waiting import Waiting
 from railcliques.transforms.candidates.platforms import (
     DEFAULT_CANDIDATES,
     by_assignment,
     platform_changes,
+    platform_options,
 )
 from railcliques.transforms.core import schemas
 from railcliques.transforms.core.batch import Batch
@@ -41,9 +43,13 @@ def calls_to_allocations(
     margin_ms = infrastructure.widest_margin_ms(settings)
     traffic = traffic_of(schedules, infrastructure, settings, remarks)
     visits, links = traffic.visits, traffic.links.filter(~pl.col("is_cut"))
-    changes = _platform_changes(traffic, infrastructure, settings, remarks)
+    options = _platform_options(traffic, infrastructure)
+    changes = _platform_changes(options, infrastructure, settings, remarks)
+    may_wait = settings.waits is not None
+    waiting = Waiting(traffic, options, infrastructure, settings) if may_wait else None
     # In order, since the holds are numbered as they come.
-    other_tracks = changes.select("visit", "track").unique().sort("visit", "track")
+    offered = options if may_wait else changes
+    other_tracks = offered.select("visit", "track").unique().sort("visit", "track")
 
     line = Line(traffic, other_tracks, infrastructure, settings, remarks)
     stands, coverage = stands_of(links, visits), Coverage(traffic)
@@ -66,8 +72,15 @@ def calls_to_allocations(
 
         # Where a vehicle holds a resource as several trains, the stage `link` shares it out.
         plain, linked, pairs = _part_linked(holds, traffic, links, stands, margin_ms)
-        plain, linked = (_by_assignment(some, visits, changes) for some in (plain, linked))
-        side_tables = {
+        side_tables = {}
+        if waiting:
+            both = pl.concat([plain, linked], how="diagonal")
+            side_tables["step_holds"] = waiting.step_holds(both)
+        plain, linked = (
+            by_assignment(some, visits, changes) if len(other_tracks) else _as_planned(some)
+            for some in (plain, linked)
+        )
+        side_tables |= {
             "linked_holds": schemas.conform(linked, schemas.READ_LINKED_HOLDS),
             "hold_pairs": pairs,
             "two_way_legs": two_way_legs,
@@ -75,6 +88,7 @@ def calls_to_allocations(
         }
         if region == 0:
             side_tables |= _tables_of_all_regions(traffic, schedules, links, changes)
+            side_tables |= waiting.tables() if waiting else {}
         allocations = schemas.conform(plain, schemas.READ_ALLOCATIONS)
         return Batch(traffic.source, allocations, traffic.clock, side_tables)
 
@@ -107,9 +121,7 @@ def rules_for(
     return infrastructure, settings.model_copy(update={"headway": headway})
 
 
-def _platform_changes(
-    traffic: Traffic, infrastructure: Infrastructure, settings: Settings, remarks: Remarks
-) -> pl.DataFrame:
+def _platform_options(traffic: Traffic, infrastructure: Infrastructure) -> pl.DataFrame:
     """The platforms that each visit could use. Trains in a stand keep theirs, or would part."""
     groups = {name: place.alternatives for name, place in infrastructure.places.items()}
     tied = pl.concat([tied_to_their_tracks(traffic.links), coupled_visits(traffic.coupled_steps)])
@@ -120,8 +132,14 @@ def _platform_changes(
         pl.col("arrival_ms").is_not_null(),
         ~pl.col("visit").is_in(tied.implode()),
     )
+    return platform_options(movable, groups)
+
+
+def _platform_changes(
+    options: pl.DataFrame, infrastructure: Infrastructure, settings: Settings, remarks: Remarks
+) -> pl.DataFrame:
     cap = settings.routes or DEFAULT_CANDIDATES
-    changes, capped = platform_changes(movable, groups, infrastructure.platform_change_cost, cap)
+    changes, capped = platform_changes(options, infrastructure.platform_change_cost, cap)
     if capped:
         remarks.notes.append(
             f"{counted(capped, 'train')} had more than {cap} platform choices; "
@@ -161,14 +179,9 @@ def _part_linked(
     return pl.concat(plain), numbered.filter("is_linked"), pairs
 
 
-def _by_assignment(
-    holds: pl.DataFrame, visits: pl.DataFrame, changes: pl.DataFrame
-) -> pl.DataFrame:
-    if changes.is_empty():  # as is usual; it spares two joins
-        return holds.with_columns(
-            assignment=pl.lit(schemas.PLANNED), cost=0.0, every_ms=None, row=None
-        )
-    return by_assignment(holds, visits, changes)
+def _as_planned(holds: pl.DataFrame) -> pl.DataFrame:
+    """Where no other platform is offered, as is usual. It spares two joins."""
+    return holds.with_columns(assignment=pl.lit(schemas.PLANNED), cost=0.0, every_ms=None, row=None)
 
 
 def _tables_of_all_regions(

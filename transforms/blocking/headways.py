@@ -68,6 +68,7 @@ def headway_holds(
             pl.col("to_arrival_ms") + _HEADWAY, pl.when(is_at_halt).then("to_departure_ms")
         ),
         stands_at=pl.when(is_at_halt).then(visit_at(pl.col("to_step"))),
+        least_ms=pl.when(is_at_halt).then(_HEADWAY),
     )
     # A train that starts at the halt holds what an arriving one would.
     starts = halts.filter(~pl.col("arrives")).select("point", "behind")
@@ -79,6 +80,7 @@ def headway_holds(
         start_ms="arrival_ms",
         end_ms="departure_ms",
         stands_at=visit_before(pl.col("step")),
+        least_ms=pl.lit(None, pl.Int64),
     )
     exits = pl.concat([exits, starting.select(exits.columns)])
     exits = resources.named(exits, "exit", **_WAY, at_place="at_place")

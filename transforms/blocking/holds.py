@@ -5,6 +5,7 @@ from railcliques.transforms.core import schemas, shapes
 
 
 def as_holds(frame: pl.DataFrame) -> shapes.Holds:
-    defaults = dict.fromkeys(("state", "stands_at", "visit", "track")) | {"is_platform": False}
+    optional = ("state", "stands_at", "least_ms", "visit", "track")
+    defaults = dict.fromkeys(optional) | {"is_platform": False}
     lacking = {name: pl.lit(value) for name, value in defaults.items() if name not in frame}
     return schemas.conform(frame.with_columns(**lacking), schemas.HOLDS)

@@ -50,7 +50,7 @@ def opposing_holds(
     )
     section_count = unchecked.select(_SECTION).n_unique()
     quiet = unchecked.clear().with_columns(resource="place")
-    if settings.shifts:  # without them, no meet can be new
+    if settings.moves_trains:  # otherwise, no meet can be new
         # No train holds these, so their names need not differ from the railway's resources'.
         unchecked = Resources().named(unchecked, "single_track", **_ENDS)
         met = unchecked["resource"].gather(meets(unchecked, settings.period_ms)["row"])

@@ -33,7 +33,7 @@ def meeting_own_journeys(
     if own.is_empty():
         return own["train"]
     visits = _with_waits(visits, links).with_columns(is_kept=True)
-    is_two_way = bool(settings.shifts or settings.forbid_new_meets)
+    is_two_way = settings.moves_trains or settings.forbid_new_meets
     is_two_way |= journeys["lines_are_tracks"].any()
 
     def stays(trains: pl.DataFrame) -> Iterator[pl.DataFrame]:

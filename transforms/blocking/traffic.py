@@ -98,7 +98,7 @@ def traffic_of(
         "runs that repeat an earlier day's in the period",
     )
     remarks.leave_out(wings.filter(is_kept).select("train", "other").n_unique(), WINGS)
-    if settings.shifts:
+    if settings.moves_trains:
         what = "trains of other days, whose shifts are checked only against the trains in the run"
         remarks.leave_out(len(kept.filter(~pl.col("is_own"))), what)
     for what, count in not_held(links).items():

@@ -24,6 +24,8 @@ def mark_planned(assignments: shapes.Offers) -> shapes.Offers:
     first_rows = group_offsets(train, int(train[-1]) + 1)[:-1]
     is_named = (assignments["assignment"] == PLANNED).to_numpy()
     rank = np.where(is_named, -np.inf, column(assignments, "cost"))
+    if "own_shift_ms" in assignments:  # a searched run is never the plan
+        rank[assignments["own_shift_ms"].is_not_null().to_numpy()] = np.inf
     is_best = rank == np.fmin.reduceat(rank, first_rows)[train]
     first_best = np.minimum.reduceat(np.where(is_best, row, len(row)), first_rows)
     return with_values(assignments, is_planned=row == first_best[train])

@@ -23,13 +23,10 @@ def change_name(place: str, nth_visit: int, track: str) -> str:
     return f"{place}{f' (visit {nth_visit})' * (nth_visit > 1)} track {track}"
 
 
-def platform_changes(
-    visits: shapes.Visits,
-    groups: Mapping[str, Sequence[Sequence[str]]],
-    change_cost: float,
-    cap: int,
-) -> tuple[shapes.PlatformChanges, int]:
-    """The visits that each candidate moves to another `track`; and how many trains met the cap.
+def platform_options(
+    visits: shapes.Visits, groups: Mapping[str, Sequence[Sequence[str]]]
+) -> shapes.PlatformOptions:
+    """Each other `track` that a visit could use, in order of preference.
 
     `groups` gives, for each place, the platforms that can stand in for each other.
     """
@@ -44,14 +41,23 @@ def platform_changes(
         dict.fromkeys(("place", "track", "new_track"), pl.String),
         orient="row",
     ).unique(maintain_order=True)
-    movable = (
+    nth_visit = pl.col("visit").rank("dense").over("train", "place").cast(pl.Int64)
+    return (
         visits.join(options.with_row_index("preference"), on=["place", "track"])
         .sort("visit", "preference")
-        .group_by("train", "visit", "place", maintain_order=True)
-        .agg("new_track")
-        .with_columns(count=pl.int_range(1, pl.len() + 1).over("train", "place"))
+        .select("train", "visit", "place", nth_visit=nth_visit, track="new_track")
+    )
+
+
+def platform_changes(
+    options: shapes.PlatformOptions, change_cost: float, cap: int
+) -> tuple[shapes.PlatformChanges, int]:
+    """The visits that each candidate moves to another `track`; and how many trains met the cap."""
+    movable = (
+        options.group_by("train", "visit", "place", "nth_visit", maintain_order=True)
+        .agg("track")
         .group_by("train", maintain_order=True)
-        .agg("visit", "place", "count", "new_track")
+        .agg("visit", "place", "nth_visit", "track")
     )
     rows, capped = [], 0
     for train, *stops in movable.iter_rows():

@@ -39,6 +39,14 @@ class RouteGraph(NamedTuple):
     before: Mapping[int, list[int]]
     """The sections that lead into each."""
 
+    def in_order(self, source: str) -> list[int]:
+        try:
+            return list(TopologicalSorter(self.before).static_order())
+        except CycleError:
+            raise InputError(
+                f"{source}: route {self.name} has a cycle. Check its markers."
+            ) from None
+
 
 class Step(NamedTuple):
     section: Section
@@ -72,14 +80,10 @@ def best_journeys(
     if requirements[0].entry_earliest is None:
         raise InputError(f"{source}: train {train} has no entry_earliest at its start. Add one.")
     sections, before = route.sections, route.before
-    try:
-        order = list(TopologicalSorter(before).static_order())
-    except CycleError:
-        raise InputError(f"{source}: route {route.name} has a cycle. Check its markers.") from None
 
     labels: dict[int, dict[int, list[_Label]]] = {}  # by section, then by requirements met
     finished: list[_Label] = []
-    for number in order:
+    for number in route.in_order(source):
         markers = sections[number].section_marker or []
         arriving = [
             (met, label) for b in before[number] for met in labels[b] for label in labels[b][met]

@@ -13,6 +13,7 @@ _SHIFT = pl.col("shift_ms")
 def shifted(assignments: shapes.Offers, limits: shapes.Limits, settings: Settings) -> shapes.Offers:
     """One row for each assignment and shift, in that order; a pinned train gets shift 0 alone.
 
+    A searched run gets its `own_shift_ms` alone.
     `limits` are the input's own time limits, by `base_id`. Those with a weight price a shift.
     """
     if settings.shifts is None:
@@ -29,13 +30,15 @@ def shifted(assignments: shapes.Offers, limits: shapes.Limits, settings: Setting
         for weight in (settings.early_weight, settings.late_weight)
     )
     planned_shift = _nearest_to_plan(settings.shifts_ms)
+    own_shift = pl.col("own_shift_ms") if "own_shift_ms" in assignments else None
+    only_shift = pl.when("is_pinned").then(0).otherwise(own_shift)
     return (
         assignments.join(
             pl.DataFrame({"shift_ms": offered, "suffix": suffixes}),
             how="cross",
             maintain_order="left_right",
         )
-        .filter(pl.when("is_pinned").then(_SHIFT == 0).otherwise(_SHIFT.is_in(shifts)))
+        .filter((only_shift == _SHIFT).fill_null(_SHIFT.is_in(shifts)))
         .with_columns(
             assignment=pl.col("assignment") + pl.col("suffix"),
             cost=pl.col("cost")
@@ -45,6 +48,12 @@ def shifted(assignments: shapes.Offers, limits: shapes.Limits, settings: Setting
         .pipe(_apply_limits, limits)
         .drop("suffix")
     )
+
+
+def priced_shifts(settings: Settings) -> list[tuple[int, float]]:
+    """Each shift with what it costs a timetable's train."""
+    early, late = (1.0 if w is None else w for w in (settings.early_weight, settings.late_weight))
+    return [(ms, (early if ms < 0 else late) * abs(ms) / UNIT_MS["m"]) for ms in settings.shifts_ms]
 
 
 def shift_name(shift_ms: int) -> str:

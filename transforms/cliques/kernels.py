@@ -12,6 +12,7 @@ from typing import Any, TypeVar, cast
 import numba
 import polars as pl
 from numba.core import event
+from numba.extending import register_jitable
 from railcliques.transforms.core.arrays import Array, split_evenly
 from railcliques.transforms.core.caches import cache_folder
 
@@ -55,6 +56,22 @@ def step(function: _Function) -> _Function:
     """A named step of a kernel. It is compiled into its caller, so naming it costs no time."""
     _digest_of(function)
     return cast(_Function, numba.njit(inline="always")(function))
+
+
+def routine(function: _Function) -> _Function:
+    """A part of a kernel that is compiled once, whoever calls it, and makes no arrays.
+
+    So it need not count references to those that it is given, which would take most of its time.
+    """
+    _digest_of(function)
+    return register_jitable(_nrt=False, error_model="numpy")(function)
+
+
+def inlined(function: _Function) -> _Function:
+    """A small routine of an inner loop, where handing over its arrays would cost more than it."""
+    _digest_of(function)
+    options = {"_nrt": False, "error_model": "numpy", "forceinline": True}
+    return register_jitable(**options)(function)
 
 
 def _digest_of(function: Callable[..., Any]) -> str:

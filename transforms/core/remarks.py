@@ -19,7 +19,7 @@ Doubt = Literal[
 Finding = Literal[
     "broken_plan", "calendar_ends", "earlier_release", "idle_day", "incomplete_cliques",
     "lifting_limit", "outdated_survey", "stale_input", "stuck_trains",
-    "unneeded_bad_rows",
+    "unneeded_bad_rows", "unplanned_trains",
 ]  # fmt: skip
 """The tables are right, and there is something to know about them."""
 Code = Doubt | Finding

@@ -87,6 +87,7 @@ HOLDS = schema_of(
     track=pl.String,
     is_platform=pl.Boolean,
     stands_at=pl.Int64,  # the visit during which the train stands on the resource
+    least_ms=pl.Int64,  # of a headway that also lasts until the train leaves that visit
 )
 VISIT_CHANGES = schema_of(
     _NAMES, cost=pl.Float64, visit=pl.Int64, place=pl.String, nth_visit=pl.Int64, track=pl.String
@@ -221,6 +222,86 @@ EXEMPTIONS = schema_of(_PAIR, overlap_ms=pl.Int64, is_unlimited=pl.Boolean)
 TRUSTED_ALLOCATIONS = schema_of(
     resource=pl.String, assignment_id=pl.Int64, start_ms=pl.Int64, end_ms=pl.Int64, state=pl.String
 )
+
+STEPS = schema_of(
+    train=pl.String,
+    step=pl.Int64,  # from 0; each leads only to higher ones
+    next_steps=pl.List(pl.Int64),  # the train enters one as it leaves this; none after the last
+    is_first=pl.Boolean,
+    least_ms=pl.Int64,  # from entry to exit
+    earliest_entry_ms=pl.Int64,
+    latest_entry_ms=pl.Int64,
+    earliest_exit_ms=pl.Int64,
+    most_late_ms=pl.Int64,  # how much later than alone it may be entered; null: any time
+    cost=pl.Float64,
+    planned_entry_ms=pl.Int64,  # null unless the plan takes this step
+    planned_exit_ms=pl.Int64,
+    call=pl.Int64,  # the same for steps that stand in for each other where a link can be
+    section=pl.String,  # as in `routes`
+    place=pl.String,  # of a timetable, where the step begins
+    track=pl.String,  # there, unless it is the plan's
+    nth_visit=pl.Int64,  # as in `platform_changes`
+    tick_ms=pl.Int64,  # durations and prices count whole ticks; less only orders events
+    may_shift=pl.Boolean,  # the earliest times and the prices move with a shift
+)
+"""What a train must do, as a graph. It can stay in a step for longer than it must."""
+STEP_HOLDS = schema_of(
+    train=pl.String,
+    step=pl.Int64,
+    resource=pl.String,
+    state=pl.String,
+    from_exit=pl.Boolean,  # `start_ms` counts from the step's exit, and not from its entry
+    start_ms=pl.Int64,
+    until_exit=pl.Boolean,  # likewise for `end_ms`
+    end_ms=pl.Int64,
+    least_ms=pl.Int64,  # it lasts this long, however short the step
+    hold=pl.Int64,  # these four as in `READ_LINKED_HOLDS`; null unless it is linked
+    stand=pl.Int64,
+    handover_ms=pl.Int64,  # counted like `start_ms`
+    lap_ms=pl.Int64,
+)
+STEP_PRICES = schema_of(
+    train=pl.String,
+    step=pl.Int64,
+    at_exit=pl.Boolean,
+    after_ms=pl.Int64,
+    per_minute=pl.Float64,  # for entering or leaving later than that
+    jump=pl.Float64,  # for doing so then or later
+)
+STEP_CALLS = schema_of(
+    train=pl.String,
+    call=pl.Int64,
+    sequence=pl.Int64,
+    arrives_at_exit=pl.Boolean,
+    arrival_ms=pl.Int64,  # from the entry or the exit of a step with this `call`
+    departs_at_exit=pl.Boolean,
+    departure_ms=pl.Int64,
+)
+READ_COSTS = schema_of(_NAMES, cost=pl.Float64)
+"""Of assignments that may hold no resource, and so have no row to say it."""
+READ_SHIFTED = schema_of(_NAMES, shift_ms=pl.Int64)
+SEARCHED = schema_of(assignment_id=pl.Int64)
+START = schema_of(assignment_id=pl.Int64, **_NAMES)
+_WAIT = schema_of(
+    sequence=pl.Int64,  # of the call, or in `routes`
+    place=pl.String,  # or the section
+    start_ms=pl.Int64,  # when it could have left
+    end_ms=pl.Int64,
+)
+READ_WAITS = schema_of(_NAMES, _WAIT)
+WAITS = schema_of(assignment_id=pl.Int64, **_WAIT)
+CALL_TIMES = schema_of(assignment_id=pl.Int64, **_CALL_TIMES, track=pl.String)
+SECTIONS = schema_of(
+    train=pl.String,
+    section=pl.String,
+    train_id=pl.String,  # the instance's own
+    operation=pl.Int64,  # DISPLIB's
+    route=pl.String,  # these three are SBB's
+    route_path=pl.String,
+    requirement=pl.String,
+)
+INSTANCES = schema_of(format=pl.String, label=pl.String, hash=pl.String)
+
 CLOSURES = schema_of(resource=pl.String, start_ms=pl.Int64, end_ms=pl.Int64)
 REJECTED = schema_of(
     file=pl.String,
@@ -253,6 +334,16 @@ PUBLISHED = {
     "two_way_legs": TWO_WAY_LEGS,
     "excused": EXCUSED,
     "trusted_allocations": TRUSTED_ALLOCATIONS,
+    "steps": STEPS,
+    "step_holds": STEP_HOLDS,
+    "step_prices": STEP_PRICES,
+    "step_calls": STEP_CALLS,
+    "searched": SEARCHED,
+    "start": START,
+    "waits": WAITS,
+    "call_times": CALL_TIMES,
+    "sections": SECTIONS,
+    "instances": INSTANCES,
     "closures": CLOSURES,
     "rejected": REJECTED,
 }
@@ -265,6 +356,11 @@ def conform(frame: _Frame, schema: pl.Schema) -> _Frame:
     if _has_schema(frame, schema):
         return frame
     return side_by_side(frame.get_column(name).cast(dtype) for name, dtype in schema.items())
+
+
+def padded(frame: pl.DataFrame, schema: pl.Schema) -> pl.DataFrame:
+    """As `conform`, with nulls for the columns that it lacks."""
+    return conform(frame.with_columns(**dict.fromkeys({*schema} - {*frame.columns})), schema)
 
 
 def check(frame: pl.DataFrame, schema: pl.Schema) -> None:

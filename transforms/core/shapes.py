@@ -70,6 +70,7 @@ Intervals = Annotated[Frame, shape(Spans, resource=pl.Unknown)]
 Holds = Annotated[Frame, shape(schemas.HOLDS)]
 NumberedHolds = Annotated[Frame, shape(Holds, Stands, integers="hold")]
 ReadHoldPairs = Annotated[Frame, shape(schemas.READ_HOLD_PAIRS)]
+PlatformOptions = Annotated[Frame, shape(texts="train place track", integers="visit nth_visit")]
 PlatformChanges = Annotated[Frame, shape(schemas.VISIT_CHANGES)]
 NamedResources = Annotated[Frame, shape(schemas.NAMED_RESOURCES)]
 Closures = Annotated[Frame, shape(schemas.CLOSURES)]
@@ -91,6 +92,25 @@ Claims = Annotated[Frame, shape(LinkedHolds, integers="shift_ms share_start_ms s
 HoldPairs = Annotated[Frame, shape(schemas.HOLD_PAIRS)]
 Watches = Annotated[Frame, shape(texts="assignment", integers="watch assignment_id")]
 AuxiliaryRows = Annotated[Frame, shape(schemas.AUXILIARY_ROWS)]
+
+# Runs that wait
+Steps = Annotated[Frame, shape(schemas.STEPS)]
+StepHolds = Annotated[Frame, shape(schemas.STEP_HOLDS)]
+StepPrices = Annotated[Frame, shape(schemas.STEP_PRICES)]
+StepCalls = Annotated[Frame, shape(schemas.STEP_CALLS)]
+Stays = Annotated[
+    Frame,
+    shape(texts="train assignment", integers="step entry_ms exit_ms shift_ms", cost=pl.Float64),
+]
+"""Runs, each with its steps in order. Times and the run's `cost` are those before its shift."""
+Obstacles = Annotated[Frame, shape(Spans, texts="resource train state")]
+"""What the search cannot move. A closure has no `train`."""
+Runs = Annotated[Frame, shape(texts="train", assignment_id=pl.Unknown)]
+MovedVisits = Annotated[Frame, shape(Runs, texts="track", integers="sequence")]
+CallTimes = Annotated[Frame, shape(schemas.CALL_TIMES, assignment_id=pl.Unknown)]
+Start = Annotated[Frame, shape(schemas.READ_SHIFTED)]
+ReadLinkedHolds = Annotated[Frame, shape(schemas.READ_LINKED_HOLDS)]
+StatedLinkRows = Annotated[Frame, shape(schemas.READ_LINKS)]
 
 # A trusted plan
 Excused = Annotated[Frame, shape(schemas.EXCUSED)]
@@ -135,4 +155,7 @@ Encounters = Annotated[
 BrokenLinks = Annotated[Frame, shape(_TWO_TRAINS, texts="kind place", integers="link_id short_ms")]
 Unusable = Annotated[Frame, shape(schemas.UNUSABLE)]
 WithoutVehicle = Annotated[Frame, shape(texts="train place dropped")]
+Waits = Annotated[
+    Frame, shape(Choices, Spans, texts="place other_train resource", integers="wait_ms")
+]
 NewMeets = Annotated[Frame, shape(Spans, texts="section train other_train place other_place")]

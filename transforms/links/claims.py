@@ -22,6 +22,12 @@ _CANDIDATE = ["hold_id", "assignment_id"]
 _ANY_SHIFT = 1 << 62
 
 
+def without_lags(pairs: shapes.HoldPairs, retimed: shapes.LinkedHolds) -> shapes.HoldPairs:
+    """Where a train has runs that wait, a shift does not tell when its hold is: any will do."""
+    is_retimed = pl.col("hold_id", "other_hold_id").is_in(retimed["hold_id"].unique().implode())
+    return pairs.with_columns(pl.when(~pl.any_horizontal(is_retimed)).then("least_lag_ms"))
+
+
 def claim_waits(
     holds: shapes.LinkedHolds, pairs: shapes.HoldPairs, touching: Touching
 ) -> shapes.Claims:
@@ -45,6 +51,7 @@ def claim_waits(
         .with_columns(split=pl.max_horizontal("latest", "earliest"))
     )
     next_start = pl.col("planned_start") + _SHIFT + pl.col("least_lag_ms")
+    next_start = next_start.fill_null(pl.col("earliest"))
     ends = (
         holds.join(waits, on="hold_id")
         .group_by(_CANDIDATE)
@@ -86,7 +93,9 @@ def make_way(claims: shapes.Claims, pairs: shapes.HoldPairs, touching: Touching)
 
     A share of which nothing is left is null.
     """
-    firsts = claims.select(first_id="hold_id", first_shift=_SHIFT, first_end=_END)
+    firsts = claims.sort("shift_ms").select(
+        first_id="hold_id", first_shift=_SHIFT, first_end=_END.cum_max().over("hold_id")
+    )
     seconds = claims.select(*_CANDIDATE, "shift_ms").join(
         pairs.select("offset_ms", "least_lag_ms", first_id="hold_id", hold_id="other_hold_id"),
         on="hold_id",
@@ -95,9 +104,7 @@ def make_way(claims: shapes.Claims, pairs: shapes.HoldPairs, touching: Touching)
     free = (
         seconds.with_columns(first_shift=latest_shift)
         .sort("first_shift")
-        .join_asof(
-            firsts.sort("first_shift"), on="first_shift", by="first_id", check_sortedness=False
-        )
+        .join_asof(firsts, on="first_shift", by="first_id", check_sortedness=False)
         .group_by(_CANDIDATE)
         .agg(free_ms=(pl.col("first_end") - pl.col("offset_ms")).max() + gap_ms(touching))
     )

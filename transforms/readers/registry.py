@@ -11,6 +11,7 @@ from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.core.messages import joined, naming, setting
 from railcliques.transforms.core.settings import Settings, Touching
 from railcliques.transforms.readers.cif import reader as cif
+from railcliques.transforms.readers.displib import reader as displib
 from railcliques.transforms.readers.feeds import Origins, Repeats, without_stamp
 from railcliques.transforms.readers.format import Export, Format, Found, Reading, stem_of
 from railcliques.transforms.readers.gtfs import reader as gtfs
@@ -22,7 +23,8 @@ from railcliques.transforms.readers.table import reader as table
 
 # The first that recognises a path reads it; `table` takes any file.
 FORMATS: dict[str, Format] = {
-    reader.FORMAT.name: reader.FORMAT for reader in (gtfs, cif, railml, netex, sbb, osrd, table)
+    reader.FORMAT.name: reader.FORMAT
+    for reader in (gtfs, cif, railml, netex, displib, sbb, osrd, table)
 }
 
 

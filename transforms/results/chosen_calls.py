@@ -1,4 +1,7 @@
-"""The calls of a selection: the plan's, moved by each train's shift and onto its platforms."""
+"""The calls of a selection: the plan's, moved by each train's shift and onto its platforms.
+
+A searched run has times of its own.
+"""
 
 import polars as pl
 from railcliques.transforms.core.tables import Tables
@@ -9,12 +12,26 @@ _TIMES = pl.col("arrival_ms", "departure_ms")
 
 
 def chosen_calls(tables: Tables, chosen: pl.DataFrame, names: Names) -> pl.DataFrame:
-    """With `assignment`, `shift_ms` and `planned_track`. `chosen` has one row for each train."""
+    """With `assignment`, `planned_track`, and the `shift_ms` of each departure.
+
+    `chosen` has one row for each train.
+    """
     calls = names.calls.join(
         chosen.select("train", "assignment", "assignment_id", "shift_ms"),
         on="train",
         maintain_order="left",
     ).with_columns(_TIMES + pl.col("shift_ms"), planned_track="track")
+    if len(own := tables.optional("call_times", chosen)):
+        late_ms = pl.col("own_departure_ms") - pl.col("departure_ms") + pl.col("shift_ms")
+        own = own.select("assignment_id", "sequence", _TIMES.name.prefix("own_"))
+        calls = calls.join(
+            own, ["assignment_id", "sequence"], "left", maintain_order="left"
+        ).select(
+            pl.exclude("^own_.*$", "arrival_ms", "departure_ms", "shift_ms"),
+            arrival_ms=pl.coalesce("own_arrival_ms", "arrival_ms"),
+            departure_ms=pl.coalesce("own_departure_ms", "departure_ms"),
+            shift_ms=pl.coalesce(late_ms, "shift_ms"),
+        )
     if (changes := tables.optional("platform_changes", chosen)).is_empty():
         return calls
     moved = changes.select("assignment_id", "sequence", new_track="track")

@@ -9,9 +9,12 @@ from railcliques.transforms.blocking.resources import NAME, PLACES
 from railcliques.transforms.candidates.platforms import change_name
 from railcliques.transforms.candidates.shifts import shift_name
 from railcliques.transforms.core import shapes
+from railcliques.transforms.core.durations import format_ms
 from railcliques.transforms.core.errors import InputError, first_few, suggest
 from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.timetable.trip_calls import shortest_names
+
+_WAITS_SHOWN = 3
 
 
 class Resource(NamedTuple):
@@ -71,10 +74,16 @@ class Names:
 
     def assignment(self, row: Mapping[str, Any]) -> str:
         """Of a row of `assignments`."""
-        if not (changes := self._changes.get(row["assignment_id"])):
+        at, train = row["assignment_id"], row["train"]
+        waits = (
+            f"waits {format_ms(wait_ms)} at {self.place_of(train, place)}"
+            for place, wait_ms in self._waits.get(at, ())
+        )
+        changes = self._changes.get(at, ())
+        moves = (change_name(self.place_of(train, place), *rest) for place, *rest in changes)
+        if not (said := [*moves, *filter(None, [first_few(waits, _WAITS_SHOWN)])]):
             return str(row["assignment"])
-        moves = (change_name(self.place_of(row["train"], place), *rest) for place, *rest in changes)
-        return ", ".join(moves) + f" {shift_name(row['shift_ms'])}" * bool(row["shift_ms"])
+        return ", ".join(said) + f" {shift_name(row['shift_ms'])}" * bool(row["shift_ms"])
 
     def why_unusable(self, row: Mapping[str, Any]) -> str:
         """Likewise."""
@@ -142,6 +151,15 @@ class Names:
     def _changes(self) -> dict[int, list[tuple[Any, ...]]]:
         changes = self._tables.optional("platform_changes").drop("sequence")
         return changes.rows_by_key("assignment_id")
+
+    @cached_property
+    def _waits(self) -> dict[int, list[tuple[Any, ...]]]:
+        """At a timetable's calls. A section's id would tell people nothing more."""
+        if self.calls.is_empty():
+            return {}
+        waits = self._tables.optional("waits")
+        wait_ms = pl.col("end_ms") - pl.col("start_ms")
+        return waits.select("assignment_id", "place", wait_ms).rows_by_key("assignment_id")
 
     @cached_property
     def _trains(self) -> dict[str, Train]:

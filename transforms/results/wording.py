@@ -2,6 +2,7 @@
 
 from itertools import groupby
 
+import polars as pl
 from railcliques.transforms.core import shapes
 from railcliques.transforms.core.durations import format_ms
 from railcliques.transforms.core.errors import counted, first_few
@@ -67,6 +68,28 @@ def meet_lines(names: Names, meets: shapes.NewMeets, shown: int) -> list[str]:
         pair = f"{names.train(train).name} and {names.train(other).name}"
         lines.append(f"  {section}: {pair} at {names.time(start_ms)}")
     return lines + [f"  and {len(meets) - shown:,} more; --json lists all"] * (len(meets) > shown)
+
+
+def wait_lines(names: Names, waits: shapes.Waits, shown: int) -> list[str]:
+    """The longest ones, in order of time."""
+    if waits.is_empty():
+        return []
+    total = format_ms(int(waits["wait_ms"].sum()))
+    lines = [f"Waits: {len(waits):,}, {total} in all"]
+    for wait in waits.filter(
+        pl.col("wait_ms").rank("ordinal", descending=True) <= shown
+    ).to_dicts():
+        train, other, resource = wait["train"], wait["other_train"], wait["resource"]
+        on = resource and names.resource(resource).name
+        if other:
+            why = f", for {names.train(other).name}" + (f" on {on}" if on else " to arrive")
+        else:
+            why = f", until {on} opens" if on else ""
+        lines.append(
+            f"  {names.train(train).name} waits {format_ms(wait['wait_ms'])} at "
+            f"{names.place_of(train, wait['place'])} from {names.time(wait['start_ms'])}{why}"
+        )
+    return lines + [f"  and {len(waits) - shown:,} more; --json lists all"] * (len(waits) > shown)
 
 
 def _item(item: str | tuple[str, str, str] | Encounter) -> str:

@@ -12,7 +12,7 @@ from railcliques.transforms.core import shapes
 from railcliques.transforms.core.arrays import column
 from railcliques.transforms.core.errors import require
 from railcliques.transforms.core.tables import Tables
-from railcliques.transforms.results.conflicts import check, conflicts
+from railcliques.transforms.results.conflicts import check, conflicts, planned
 from railcliques.transforms.solving.highs import Deadline, Program
 from railcliques.transforms.solving.problem import NONE, Lists, Part, Problem
 from railcliques.transforms.solving.rows import ROWS, components_of
@@ -52,16 +52,24 @@ def solve(
     """The cheapest selection. With `may_drop`, the cheapest of those that drop fewest trains.
 
     Up to `accepted_drops`, dropping fewer is no better, and only the cost counts.
-    `start` holds rows of `assignments`. Setting `stop` ends the search with the best so far.
+    `start` holds rows of `assignments`; the run's own serves where it is better.
+    Setting `stop` ends the search with the best so far.
     """
     deadline = Deadline(time.monotonic() + time_limit_s, stop or Event())
     assignments = tables.assignments
-    start = assignments.clear() if start is None else start
+    starts = []
+    if "start" in tables:  # a search passes over a plan that is later than its waits allow
+        starts = [
+            assignments[tables["start"]["assignment_id"]],
+            planned(tables.without_auxiliaries()),
+        ]
+    starts = [start, *starts] if start is not None else starts or [assignments.clear()]
     stands = _stand_rows(tables) if may_drop else _NO_ROWS
     if formulation in ROWS:
         rows = _stacked(ROWS[formulation](tables), stands)
         problem = _problem(assignments, rows, may_drop)
-        choice = first_choice(problem, column(start, "assignment_id"))
+        choices = (first_choice(problem, column(each, "assignment_id")) for each in starts)
+        choice = min(choices, key=problem.score)
         if accepted_drops:  # all components share them, so none can be solved alone
             everything = problem.part(np.arange(problem.train_count))
             components = [Component(everything, choice, accepted_drops)]
@@ -71,7 +79,7 @@ def solve(
     else:
         problem = _problem(assignments, _NO_ROWS, may_drop)
         choice = np.full(problem.train_count, NONE)
-        components = [_whole_model(tables, formulation, stands, problem, start, accepted_drops)]
+        components = [_whole_model(tables, formulation, stands, problem, starts, accepted_drops)]
     outcome = Search(problem, choice, components).run(deadline, pl.thread_pool_size())
 
     status = _status(outcome, deadline)
@@ -125,7 +133,7 @@ def _whole_model(
     formulation: str,
     stands: pl.DataFrame,
     problem: Problem,
-    start: pl.DataFrame,
+    starts: list[pl.DataFrame],
     accepted_drops: int,
 ) -> Component:
     # Imported here, since it brings in compiled code that the usual solve does without.
@@ -133,9 +141,12 @@ def _whole_model(
 
     model = build_model(tables, formulation)
     model.add_at_most_one("stand", stands)
-    choice, ids = np.full(problem.train_count, NONE), column(start, "assignment_id")
-    if stands.is_empty() and start["train"].is_unique().all() and _is_sound(tables, start):
-        choice[problem.train[ids]] = ids
+    choices = [np.full(problem.train_count, NONE) for _ in starts]
+    for choice, start in zip(choices, starts, strict=True):
+        if stands.is_empty() and start["train"].is_unique().all() and _is_sound(tables, start):
+            ids = column(start, "assignment_id")
+            choice[problem.train[ids]] = ids
+    choice = min(choices, key=problem.score)
     whole = Part(problem, np.arange(problem.train_count), np.arange(len(problem.cost)))
     return WholeModel(whole, choice, accepted_drops, lambda: Program(problem, model.matrix()))
 

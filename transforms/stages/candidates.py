@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -56,11 +57,18 @@ class Candidates(Done):
     clock: Clock
 
 
-def make_candidates(job: Job, chunks: Sequence[Chunk]) -> Candidates:
+class Offers(NamedTuple):
+    assignments: pl.DataFrame
+    """Those of the trains in the run, before any shift."""
+    order: AssignmentOrder
+    journeys: pl.DataFrame
+    clock: Clock
+
+
+def offers_of(job: Job, chunks: Sequence[Chunk], remarks: Remarks) -> Offers:
     """Ids follow the order of names, so they cannot depend on rows, files or partitions."""
-    settings, remarks = job.settings, Remarks()
-    has_side_tables = any(chunk.side_tables for chunk in chunks)
-    if has_side_tables:
+    settings = job.settings
+    if any(chunk.side_tables for chunk in chunks):
         remarks.warn("partial_run", *check_rejected(job, chunks))
     if not any(chunk.row_count for chunk in chunks):
         raise InputError(f"{chunks[0].source}: no allocations. Supply at least one row.")
@@ -84,19 +92,26 @@ def make_candidates(job: Job, chunks: Sequence[Chunk]) -> Candidates:
         kept = in_window(given, settings.window, clock)
         outside = given["train_id"].n_unique() - kept["train_id"].n_unique()
         remarks.leave_out(outside, "trains that start outside the window")
+    return Offers(mark_pinned(kept, pins), order, journeys, clock)
+
+
+def make_candidates(job: Job, chunks: Sequence[Chunk]) -> Candidates:
+    remarks = Remarks()
+    offered, order, journeys, clock = offers_of(job, chunks, remarks)
     limits = read_side_table(job, chunks, "limits")
     if len(limits):
         limits = with_values(limits, base_id=order.position_of(limits)).drop("train", "assignment")
-    candidates = shifted(mark_pinned(kept, pins), limits, settings)
+    candidates = shifted(offered, limits, job.settings)
     candidates = with_values(
         candidates,
         assignment_id=np.arange(len(candidates), dtype=np.int32),
         is_auxiliary=constant(False, pl.Boolean, len(candidates)),
     )
     CANDIDATES.write(job, candidates)
+    has_side_tables = any(chunk.side_tables for chunk in chunks)
     row_counts = publish_side_tables(job, chunks, candidates) if has_side_tables else {}
     if len(journeys):
-        journeys = journeys.join(kept, on="train", how="semi").sort("train")
+        journeys = journeys.join(offered, on="train", how="semi").sort("train")
         row_counts |= job.publish_if_any({"journeys": journeys})
     return Candidates(clock, row_counts=row_counts, remarks=remarks)
 
@@ -116,7 +131,14 @@ def _given_assignments(job: Job, chunks: Sequence[Chunk], journeys: pl.DataFrame
     assignments = gather_assignments(job, chunks)
     if journeys.is_empty():
         return with_values(assignments, service_date=constant(None, pl.Date, len(assignments)))
-    without_resource = journeys.join(assignments, on="train", how="anti").select(
+    names = ["train", "assignment"]
+    if len(costs := read_side_table(job, chunks, "costs")):
+        holding_nothing = costs.join(assignments, on=names, how="anti")
+        assignments = pl.concat([assignments, holding_nothing], how="diagonal")
+    if len(searched := read_side_table(job, chunks, "searched")):
+        assignments = assignments.join(searched.rename({"shift_ms": "own_shift_ms"}), names, "left")
+    offered = assignments.join(searched, on=names, how="anti") if len(searched) else assignments
+    without_resource = journeys.join(offered, on="train", how="anti").select(
         "train", assignment=pl.lit(schemas.PLANNED), cost=0.0
     )
     return (

@@ -25,19 +25,22 @@ def has_closures(job: Job, chunks: Sequence[Chunk]) -> bool:
 
 
 def publish_closures(job: Job, chunks_and_clock: tuple[list[Chunk], Clock]) -> Done:
-    """Those of the exports and of the setting, on resources that some train uses."""
-    chunks, clock = chunks_and_clock
-    closures, remarks = read_side_table(job, chunks, "closures"), Remarks()
-    resources = gather_resources(job, chunks)["resource"]
+    """Those of the exports and of the setting, on resources that some train uses or could use."""
+    remarks = Remarks()
+    closures = closures_of(job, *chunks_and_clock, remarks)
+    CLOSURES.write(job, closures)
+    return Done(row_counts=job.publish_if_any({"closures": closures}), remarks=remarks)
+
+
+def closures_of(job: Job, chunks: Sequence[Chunk], clock: Clock, remarks: Remarks) -> pl.DataFrame:
+    closures = read_side_table(job, chunks, "closures")
+    on_steps = read_side_table(job, chunks, "step_holds")["resource"].unique()
+    resources = pl.concat([gather_resources(job, chunks)["resource"], on_steps])
     if path := job.settings.closures:
         from_file = _read_file(path, job.settings, clock, remarks)
         _warn_of_unknown(path, from_file["resource"], resources, remarks)
         closures = pl.concat([closures, from_file])
-    closures = (
-        closures.filter(pl.col("resource").is_in(resources.implode())).unique().sort(pl.all())
-    )
-    CLOSURES.write(job, closures)
-    return Done(row_counts=job.publish_if_any({"closures": closures}), remarks=remarks)
+    return closures.filter(pl.col("resource").is_in(resources.implode())).unique().sort(pl.all())
 
 
 def _read_file(path: Path, settings: Settings, clock: Clock, remarks: Remarks) -> pl.DataFrame:

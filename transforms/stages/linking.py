@@ -8,7 +8,13 @@ from railcliques.transforms.core.errors import counted
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.schemas import schema_of
 from railcliques.transforms.links import auxiliary
-from railcliques.transforms.links.claims import claim_waits, guard_rows, make_way, with_shares
+from railcliques.transforms.links.claims import (
+    claim_waits,
+    guard_rows,
+    make_way,
+    with_shares,
+    without_lags,
+)
 from railcliques.transforms.links.cut import CUT_LINKS
 from railcliques.transforms.links.handover import take_turns, through_waits
 from railcliques.transforms.links.orders import link_ends, order_rows
@@ -53,8 +59,11 @@ def link(job: Job, chunks: Sequence[Chunk]) -> Done:
     holds, pairs = numbered_holds(job, chunks, candidates)
     plain = plain_holds(job, chunks, candidates, holds)
 
+    searched = read_side_table(job, chunks, "searched")["train"].unique()
+    pairs = without_lags(pairs, holds.filter(pl.col("train").is_in(searched.implode())))
     claims, to_separate = claim_waits(holds, pairs, touching), pairs
-    if not job.settings.shifts:  # a stand's times are fixed, so its trains can simply take turns
+    # Where a stand's times are fixed, its trains can simply take turns.
+    if not job.settings.shifts and searched.is_empty():
         in_stands = holds.drop_nulls("stand_id").unique("hold_id")
         shares = take_turns(through_waits(in_stands, pairs), plain, touching, period_ms)
         shares = shares.drop("assignment_id")
@@ -83,11 +92,18 @@ def link(job: Job, chunks: Sequence[Chunk]) -> Done:
     AUXILIARY_CANDIDATES.write(job, as_candidates(watches, "watch", candidates))
     tables = {
         "links": links,
-        "link_times": times.sort("assignment_id", "sequence"),
+        "link_times": _at_links(times, stated).sort("assignment_id", "sequence"),
         "linked_holds": holds.sort("hold_id", "assignment_id"),
         "hold_pairs": pairs.sort("hold_id", "other_hold_id", "offset_ms"),
     }
     return Done(row_counts=job.publish_if_any(tables), remarks=_remarks(stated, links, candidates))
+
+
+def _at_links(times: pl.DataFrame, links: pl.DataFrame) -> pl.DataFrame:
+    """A searched run comes with the times of all its calls."""
+    others = links.select(train="other_train", sequence="other_sequence")
+    ends = pl.concat([links.select(others.columns), others])
+    return times.join(ends, on=ends.columns, how="semi")
 
 
 def _numbered_links(links: pl.DataFrame, times: pl.DataFrame) -> pl.DataFrame:

@@ -3,11 +3,13 @@
 from collections.abc import Sequence
 
 import polars as pl
+from railcliques.transforms.candidates.paths.steps import Steps
 from railcliques.transforms.core.bad_rows import describe
 from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.core.messages import setting
 from railcliques.transforms.stages.chunks import Chunk, read_side_table
 from railcliques.transforms.stages.job import Job
+from railcliques.transforms.timetable.visits import call_times
 
 
 def check_rejected(job: Job, chunks: Sequence[Chunk]) -> list[str]:
@@ -72,6 +74,34 @@ def publish_side_tables(
     if not changes.is_empty():
         changes = for_each_shift(changes, candidates).sort("assignment_id", "sequence")
     tables = {"routes": routes, "calls": calls, "two_way_legs": legs, "rejected": rejected}
-    return job.publish_if_any(
-        tables | {"trains": trains, "places": places, "platform_changes": changes}
+    tables |= {"trains": trains, "places": places, "platform_changes": changes}
+    if any("instances" in chunk.side_tables for chunk in chunks):
+        sections = read_side_table(job, chunks, "sections")
+        used = sections.join(routes, on=["train", "section"], how="semi")
+        tables["sections"] = used.sort("train", "section")
+        tables["instances"] = read_side_table(job, chunks, "instances").sort(pl.all())
+    if any("steps" in chunk.side_tables for chunk in chunks):
+        tables |= _of_the_search(job, chunks, candidates, calls)
+    return job.publish_if_any(tables)
+
+
+def _of_the_search(
+    job: Job, chunks: Sequence[Chunk], candidates: pl.DataFrame, calls: pl.DataFrame
+) -> dict[str, pl.DataFrame]:
+    def read(table: str) -> pl.DataFrame:
+        return read_side_table(job, chunks, table)
+
+    searched = for_each_shift(read("searched").drop("shift_ms"), candidates).sort("assignment_id")
+    start = candidates.join(
+        read("start").rename({"assignment": "base_name"}), on=["train", "base_name", "shift_ms"]
     )
+    waits = for_each_shift(read("waits"), candidates, "start_ms", "end_ms")
+    times = for_each_shift(read("link_times"), candidates, "arrival_ms", "departure_ms")
+    changes = for_each_shift(read("platform_changes"), candidates)
+    return {
+        **Steps.of(read).of_trains(candidates["train"].unique())._asdict(),
+        "searched": searched,
+        "start": start.sort("assignment_id"),
+        "waits": waits.sort("assignment_id", "start_ms", "end_ms"),
+        "call_times": call_times(calls, searched, times, changes),
+    }

@@ -74,6 +74,7 @@ class Place(Entry):
     setup: Duration | None = None
     release: Duration | None = None
     min_turn: Duration | None = None
+    min_dwell: Duration | None = None
     alternatives: tuple[tuple[str, ...], ...] = ()
     """Groups of platforms that can stand in for each other."""
     holds_two: Names = ()
@@ -169,7 +170,7 @@ class Infrastructure(Entry):
         return pl.col("place").is_in(self.ignore) | on_ignored_track
 
     def by_place(self, setting: str, settings: Settings) -> pl.Expr:
-        """`setup`, `release` or `min_turn` in milliseconds, at each row's `place`."""
+        """A duration of `Place` in milliseconds, at each row's `place`."""
         own = ((name, getattr(place, setting)) for name, place in self.places.items())
         lengths = {name: to_ms(length) for name, length in own if length is not None}
         default = to_ms(getattr(settings, setting))

@@ -79,6 +79,8 @@ CALL_SETTINGS = (
     "release",
     "min_turn",
     "max_turn",
+    "min_dwell",
+    "effort",
     "infer_links",
     "forbid_new_meets",
     "infrastructure",

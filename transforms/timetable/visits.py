@@ -60,3 +60,35 @@ def at_both_ends(
     wanted = visits.select(columns)
     other = wanted[links["other_visit"]].select(pl.all().name.prefix("other_"))
     return links.with_columns(*wanted[links["visit"]], *other)
+
+
+def call_times(
+    calls: shapes.Calls, runs: shapes.Runs, times: shapes.LinkTimes, changes: shapes.MovedVisits
+) -> shapes.CallTimes:
+    """All calls of these runs, from the `times` and track `changes` of their visits."""
+    key, arrival, departure = ["assignment_id", "sequence"], "arrival_ms", "departure_ms"
+    rows = (
+        runs.select("assignment_id", "train")
+        .join(calls, on="train", maintain_order="left_right")
+        .join(
+            times.select(*key, since_ms=arrival, until_ms=departure),
+            key,
+            "left",
+            maintain_order="left",
+        )
+        .join(changes.select(*key, new_track="track"), key, "left", maintain_order="left")
+        .with_columns(visit=begins("assignment_id", "place", "track").cum_sum())
+    )
+    # In a visit of several calls, the last one takes up the wait.
+    until_ms = pl.col("until_ms").first().over("visit")
+    late_ms = (pl.col("since_ms").first() - pl.col(arrival).min()).over("visit")
+    arrival_ms, departure_ms = (
+        (pl.col(t) + late_ms).clip(None, until_ms) for t in (arrival, departure)
+    )
+    is_last = pl.col("visit").is_last_distinct()
+    return rows.select(
+        *key,
+        arrival_ms=arrival_ms,
+        departure_ms=pl.when(is_last).then(until_ms).otherwise(departure_ms),
+        track=pl.coalesce(pl.col("new_track").first().over("visit"), "track"),
+    )

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from pydantic import AfterValidator, Field
 from railcliques.transforms.core.durations import parse_duration, to_ms
-from railcliques.transforms.core.settings.fields import Section
+from railcliques.transforms.core.settings.fields import Duration, Section
 from railcliques.transforms.core.time_grammar import parse_clock
 
 MAX_SHIFTS = 10_000
@@ -48,6 +48,10 @@ class CandidateSettings(Section):
     shifts: _Shifts | None = Field(
         None, description="time shifts as from:to:step, both ends included: -2m:10m:30s"
     )
+    waits: Duration | None = Field(
+        None, description="search for runs that wait, and lose up to this long on their way: 15m"
+    )
+    effort: float = Field(1, ge=0, le=1e6, description="how much work that search may do")
     early_weight: float | None = Field(
         None,
         ge=0,
@@ -56,7 +60,7 @@ class CandidateSettings(Section):
     late_weight: float | None = Field(
         None,
         ge=0,
-        description="cost of each minute of shift to later (default: 1; 0 for SBB routes)",
+        description="cost of each minute later, by shift or waits (default: 1; 0 for SBB routes)",
     )
     pin: tuple[str, ...] = Field((), description="a train that must run as planned")
     closures: Path | None = Field(
@@ -71,6 +75,14 @@ class CandidateSettings(Section):
         return parse_shifts(self.shifts) if self.shifts else range(1)
 
     @property
+    def waits_ms(self) -> int:
+        return to_ms(self.waits) if self.waits else 0
+
+    @property
+    def moves_trains(self) -> bool:
+        return bool(self.shifts or self.waits)
+
+    @property
     def shift_range_ms(self) -> int:
         """How far two trains can move against each other; a pinned one stays at 0."""
-        return max(self.shifts_ms[-1], 0) - min(self.shifts_ms[0], 0)
+        return max(self.shifts_ms[-1], 0) + self.waits_ms - min(self.shifts_ms[0], 0)

@@ -30,6 +30,10 @@ class TimetableSettings(Section):
         datetime.timedelta(minutes=2),
         description="a vehicle needs this long before its next working, or what the plan gives",
     )
+    min_dwell: Duration = Field(
+        datetime.timedelta(minutes=1),
+        description="a late train that may wait stops this long, or what the plan gives",
+    )
     max_turn: Duration = Field(
         datetime.timedelta(hours=1),
         description="a vehicle waits on the platform for its next working at most this long",

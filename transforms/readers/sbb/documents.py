@@ -56,6 +56,7 @@ class Section(Part):
 
 
 class RoutePath(Part):
+    id: str | None = None
     route_sections: list[Section]
 
 
@@ -75,6 +76,7 @@ class Resource(Part):
 
 
 class Instance(Part):
+    label: str | None = None
     hash: str | None = None
     service_intentions: list[Intention] = Field(min_length=1)
     routes: list[Route]

@@ -43,6 +43,24 @@ def routes(journeys: Journeys, instance: Instance) -> pl.DataFrame:
     return pl.DataFrame(rows, schemas.READ_ROUTES, orient="row")
 
 
+def solution_facts(instance: Instance) -> dict[str, pl.DataFrame]:
+    """The tables `sections` and `instances`: what a solution file says beside the times."""
+    routes = {route.id: route for route in instance.routes}
+    rows = []
+    for train in instance.service_intentions:
+        needed = [need.section_marker for need in train.section_requirements]
+        for path in routes[train.route].route_paths:
+            for section in path.route_sections:
+                name = f"{train.route}#{section.sequence_number}"
+                marker = next((m for m in section.section_marker or [] if m in needed), None)
+                rows.append((train.id, name, train.id, None, train.route, path.id, marker))
+    header = [("sbb", instance.label, instance.hash)]
+    return {
+        "sections": pl.DataFrame(rows, schemas.SECTIONS, orient="row"),
+        "instances": pl.DataFrame(header, schemas.INSTANCES, orient="row"),
+    }
+
+
 def limits(journeys: Journeys) -> pl.DataFrame:
     rows = []
     for key, steps in journeys.items():

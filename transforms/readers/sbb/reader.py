@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import polars as pl
+from railcliques.transforms.candidates.paths.steps import SEARCHED
 from railcliques.transforms.candidates.routes import Step, best_journeys
 from railcliques.transforms.core import schemas
 from railcliques.transforms.core.batch import Batch
@@ -21,6 +22,7 @@ from railcliques.transforms.readers.format import Export, Format
 from railcliques.transforms.readers.sbb import frames
 from railcliques.transforms.readers.sbb.documents import Instance, Solution
 from railcliques.transforms.readers.sbb.graph import route_graph
+from railcliques.transforms.readers.sbb.steps import as_steps
 from railcliques.transforms.readers.text import TextFile, glimpse
 
 _KEYS = r'"(service_intentions|route_paths|release_time|train_runs|problem_instance_hash)"\s*:'
@@ -87,7 +89,10 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Iterator[Batch
         "limits": pl.concat([frames.limits(routed), binding]),
         "links": links,
         "link_times": frames.link_times(journeys, links, source),
+        **frames.solution_facts(instance),
     }
+    if settings.waits is not None:
+        side_tables |= as_steps(instance, journeys, settings.waits_ms, source)._asdict()
     remarks = Remarks()
     if following := sum(bool(resource.following_allowed) for resource in instance.resources):
         remarks.warn(
@@ -112,7 +117,10 @@ def _solution_names(paths: Sequence[Path]) -> list[str]:
     bare = Counter(relative.with_suffix("") for relative in below.values())
 
     def name(path: Path) -> str:
-        if re.fullmatch(r"route \d+", path.stem) or bare[below[path].with_suffix("")] > 1:
+        if (
+            re.fullmatch(rf"(route|{SEARCHED}) \d+", path.stem)
+            or bare[below[path].with_suffix("")] > 1
+        ):
             return str(below[path])
         return path.stem if stems[path.stem] == 1 else str(below[path].with_suffix(""))
 
@@ -171,4 +179,6 @@ def _solved_journeys(
     return journeys
 
 
-FORMAT = Format("sbb", recognises, read, ["routes"], group=group, telling_names=slice(1, None))
+FORMAT = Format(
+    "sbb", recognises, read, ["routes", "effort"], group=group, telling_names=slice(1, None)
+)

@@ -1,0 +1,110 @@
+"""`fit`."""
+
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+from railcliques.flows.api.given import check_tables
+from railcliques.flows.cli.spans import span_of
+from railcliques.flows.cli.terminal import DONE, NO, show
+from railcliques.flows.store.locations import replacing
+from railcliques.flows.store.published import open_run
+from railcliques.flows.store.targets import checked_target
+from railcliques.transforms.core.durations import format_ms
+from railcliques.transforms.core.errors import InputError, counted, first_few
+from railcliques.transforms.core.tables import Tables
+from railcliques.transforms.results.conflicts import planned
+from railcliques.transforms.results.fitting import paths
+from railcliques.transforms.results.fitting.added import with_path
+from railcliques.transforms.results.fitting.template import Template
+from railcliques.transforms.results.names import Names
+from railcliques.transforms.results.selection import one_for_each_train
+from railcliques.transforms.results.writers.csv import timetable_table
+
+_PATHS_SHOWN = 20
+_NO_WAITS = "Only paths without a wait were tried. For the others, make the run with --waits."
+
+
+def fit(arguments: Namespace) -> int:
+    run = open_run(arguments.out)
+    check_tables(run)
+    calls_file = arguments.calls and checked_target(arguments.calls, ".csv")
+    picture = arguments.diagram and checked_target(arguments.diagram, ".svg", ".png")
+    real, span = run.without_auxiliaries(), span_of(arguments.between, run, "--between")
+    chosen = planned(real)
+    if arguments.selection:
+        if calls_file and calls_file.resolve() == Path(arguments.selection).resolve():
+            raise InputError(f"{calls_file} is the selection. Write the calls to another file.")
+        chosen = one_for_each_train(Path(arguments.selection), run.assignments)
+    names = Names(real)
+    template = Template.like(real, names.find_train(arguments.like, real.assignments["train"]))
+    room = paths.Room(real, chosen, template, span)
+    found = room.paths()
+
+    like = f"like {names.train(template.train).name} that leave between {arguments.between}"
+    data: dict[str, Any] = {"like": template.train, "can_wait": template.can_wait}
+    data["paths"] = [_as_data(template, path, names) for path in found]
+    lines = [f"{counted(len(found), 'path')} {like}, the quickest first:"]
+    lines += [_line(number, path) for number, path in enumerate(data["paths"][:_PATHS_SHOWN], 1)]
+    if len(found) > _PATHS_SHOWN:
+        lines.append(f"  and {len(found) - _PATHS_SHOWN:,} more; --json lists all")
+    if not found:
+        resource, trains = room.in_the_way()
+        data["in_the_way"] = {"resource": resource, "trains": trains}
+        who = first_few((names.train(train).name for train in trains), 8) or "a closure"
+        lines = [f"No paths {like}.", f"In the way at {names.resource(resource).name}: {who}."]
+    elif calls_file or picture:
+        if not 1 <= arguments.path <= len(found):
+            raise InputError(f"--path, value {arguments.path}: choose from 1 to {len(found)}.")
+        tables, new = with_path(real, template, found[arguments.path - 1])
+        if calls_file:
+            with replacing(calls_file) as temporary:
+                timetable_table(tables, new).write_csv(temporary, include_bom=True)
+        if picture:
+            _draw(tables, new, pl.concat([chosen, new]) if arguments.selection else None, picture)
+        lines += [
+            f"Wrote path {arguments.path} to {file}" for file in (calls_file, picture) if file
+        ]
+    show("\n".join(lines + [_NO_WAITS] * (not template.can_wait)), data, as_json=arguments.json)
+    return DONE if found else NO
+
+
+def _as_data(template: Template, path: paths.Path, names: Names) -> dict[str, Any]:
+    waits = path.waits.select("place", "start_ms", "end_ms").to_dicts()
+    changes = template.steps.steps.join(path.stays, on="step", how="semi").drop_nulls("track")
+    return {
+        "departure": names.time(path.departure_ms),
+        "arrival": names.time(path.arrival_ms),
+        "departure_ms": path.departure_ms,
+        "arrival_ms": path.arrival_ms,
+        "wait_ms": path.wait_ms,
+        "slack_ms": path.slack_ms,
+        "waits": [w | {"place_name": names.place_of(template.train, w["place"])} for w in waits],
+        "platform_changes": [
+            change | {"place_name": names.place_of(template.train, change["place"])}
+            for change in changes.select("place", "track").to_dicts()
+        ],
+    }
+
+
+def _line(number: int, path: dict[str, Any]) -> str:
+    waits = (
+        f"{format_ms(w['end_ms'] - w['start_ms'])} at {w['place_name']}" for w in path["waits"]
+    )
+    slack_ms = path["slack_ms"]
+    parts = [
+        f"takes {format_ms(path['arrival_ms'] - path['departure_ms'])}",
+        f"waits {first_few(waits, 3)}" if path["waits"] else "no wait",
+        *(f"{change['place_name']} track {change['track']}" for change in path["platform_changes"]),
+        "free from then on" if slack_ms is None else f"slack {format_ms(slack_ms)}",
+    ]
+    return f"  {number}. {path['departure']} to {path['arrival']}: {'; '.join(parts)}"
+
+
+def _draw(tables: Tables, new: pl.DataFrame, selection: pl.DataFrame | None, file: Path) -> None:
+    # Imported here, since drawing takes a second to load.
+    from railcliques.flows.cli.draw import write_picture
+    from railcliques.transforms.results.pictures.diagram.chart import draw_diagram
+
+    write_picture(draw_diagram(tables, new["train"][0], None, selection), file)

@@ -1,0 +1,93 @@
+"""Searched runs of timetables, against the simulation."""
+
+import math
+import os
+import random
+from collections import Counter
+from dataclasses import replace
+from itertools import pairwise
+
+import pytest
+
+import railcliques
+from tests import simulation, worlds
+from tests.effort import IS_LONG
+
+pytestmark = pytest.mark.xdist_group("search")
+SEEDS = int(os.environ.get("RAILCLIQUES_SEEDS", "48" if IS_LONG else "8"))
+WAITS, MIN_DWELL, MOST_SELECTIONS = 600, 45, 400
+
+
+def assert_within_the_rules(plan, calls, shift):
+    for planned, call in zip(plan, calls, strict=True):
+        assert 0 <= call.departure - planned.departure - shift <= WAITS
+        assert call.departure - call.arrival >= min(MIN_DWELL, planned.departure - planned.arrival)
+    for (a, b), (here, there) in zip(pairwise(plan), pairwise(calls), strict=True):
+        assert there.arrival - here.departure == b.arrival - a.departure
+
+
+def mean_lateness(plan, calls, shift):
+    late = [c[at] - p[at] - shift for p, c in zip(plan, calls, strict=True) for at in (2, 3)]
+    return sum(late[1:-1]) / len(late[1:-1]) / 60
+
+
+def searched(world, seed, publish, folder, **more):
+    rng, world = random.Random(seed), replace(world, period=None)
+    feed, settings = worlds.write_world(world, folder, as_lines=len(world.railway) > 3 and seed % 2)
+    settings |= {"waits": WAITS, "min_dwell": MIN_DWELL, "effort": 0.02}
+    pins = [name for name in world.trains if rng.random() < 0.1]
+    shifts = rng.choice([None, None, "-2m:2m:2m"])
+    return world, publish(feed, shifts=shifts, pin=pins, **settings, **more)
+
+
+@pytest.mark.parametrize("make", [worlds.linked_world, worlds.network_world])
+def test_the_model_allows_what_can_run_and_the_start_can(make, publish, tmp_path):
+    seen = Counter()
+    for seed in range(SEEDS):
+        world, run = searched(make(seed), seed, publish, tmp_path / str(seed))
+        options, allows = worlds.candidates(world, run), worlds.judge_by(run)
+        for name, own in options.items():
+            for at, calls in own:
+                if at in run.optional("searched")["assignment_id"]:
+                    row, plan = run.assignments.row(at, named=True), world.trains[name]
+                    shift = row["shift_ms"] // 1000
+                    assert_within_the_rules(plan, calls, shift)
+                    moves = sum(a.track != b.track for a, b in zip(plan, calls, strict=True))
+                    cost = abs(shift) / 60 + moves + mean_lateness(plan, calls, shift)
+                    assert row["cost"] == pytest.approx(float(cost), abs=1e-6)
+                    assert row["is_usable"] and not row["is_pinned"]
+                    seen["searched"] += 1
+        share = MOST_SELECTIONS / math.prod(map(len, options.values()))
+        start, rng = set(run.optional("start")["assignment_id"]), random.Random(seed)
+        for ids, selection in worlds.choices(world, run):
+            if set(ids) == start or rng.random() < share:
+                can_run = simulation.can_run(world, selection)
+                assert allows(ids) == can_run, (seed, world, selection)
+                assert can_run or set(ids) != start or run.assignments["is_pinned"].any(), seed
+                seen[can_run] += 1
+                seen["whole starts"] += set(ids) == start
+    assert min(seen[True], seen[False], seen["searched"]) > 0
+    assert seen["whole starts"] > SEEDS // 2
+
+
+@pytest.mark.parametrize("make", [worlds.linked_world, worlds.network_world])
+def test_a_trusted_plan_changes_only_around_a_closure(make, publish, tmp_path):
+    moved = 0
+    for seed in range(SEEDS):
+        world = replace(make(seed), closures=[])
+        if seed % 4:  # where some train calls
+            calls = [call for own in world.trains.values() for call in own if call.track]
+            call = random.Random(seed).choice(calls or [simulation.Call("A", "1", 0, 0)])
+            closed = f"{call.place} track {call.track}", call.arrival, call.arrival + 90
+            world.closures.append(closed)
+        _, run = searched(world, seed, publish, tmp_path / str(seed), trust_plan=True)
+        start = run.optional("start")
+        verdict = railcliques.check(run, start)
+        if not (world.closures and run.assignments["is_pinned"].any()):
+            assert verdict.fault_count == 0, seed
+        is_plan = run.assignments[start["assignment_id"]]["is_planned"].all()
+        assert (is_plan and verdict.is_clean) or world.closures, seed
+        if verdict.is_clean:
+            assert worlds.judge_by(run)(start["assignment_id"].to_list()), seed
+            moved += not is_plan
+    assert moved

@@ -1,0 +1,196 @@
+"""A timetable's journeys as steps, so that a search can make them wait and catch up.
+
+A step begins with the arrival at a visit where the train can wait, and lasts until the arrival at
+the next. The first and the last visit begin one too. *Event* `k` is the arrival of the train's
+`k`th such visit, and all that lies between two of them moves with the later one.
+"""
+
+import polars as pl
+from railcliques.transforms.blocking.traffic import Traffic
+from railcliques.transforms.core import schemas, shapes
+from railcliques.transforms.core.settings import Settings
+from railcliques.transforms.links.couplings import coupled_visits
+from railcliques.transforms.network.laying import of_train
+from railcliques.transforms.timetable.infrastructure import Infrastructure
+from railcliques.transforms.timetable.steps import at_visit, visit_at, visit_before
+
+_CALL, _ARRIVAL, _DEPARTURE = pl.col("call"), pl.col("arrival_ms"), pl.col("departure_ms")
+_OF_A_VISIT = ("call", "begins_step", "last_call", "entry_ms", "exit_ms", "track")
+
+
+class Waiting:
+    def __init__(
+        self,
+        traffic: Traffic,
+        options: shapes.PlatformOptions,
+        infrastructure: Infrastructure,
+        settings: Settings,
+    ) -> None:
+        self._settings = settings
+        self._timed = _timed_visits(traffic, infrastructure, settings)
+        # By visit. One without a time has the step of the visit before it.
+        self._by_visit = (
+            traffic.visits.select("visit")
+            .join(self._timed, on="visit", how="left", maintain_order="left")
+            .with_columns(pl.col("begins_step").fill_null(False))
+            .select(pl.col(_OF_A_VISIT[:-1]).forward_fill(), "track")
+        )
+        # Where a vehicle waits for its next working, both trains keep their platforms.
+        waits = traffic.links.filter("is_wait")
+        tied = pl.concat([waits["visit"], waits["other_visit"]]).implode()
+        others = options.filter(~pl.col("visit").is_in(tied)).select(
+            "visit", "nth_visit", new_track="track", cost=infrastructure.platform_change_cost
+        )
+        stops = self._timed.filter("begins_step")
+        both = [stops, stops.join(others, on="visit", maintain_order="left_right")]
+        self._steps = (
+            pl.concat(both, how="diagonal")
+            .sort("visit", maintain_order=True)
+            .with_columns(step=pl.int_range(pl.len()).over("train"))
+        )
+
+    def tables(self) -> dict[str, shapes.Trains]:
+        """All but the holds."""
+        return {
+            "steps": self._graph(),
+            "step_prices": self._prices(),
+            "step_calls": schemas.conform(self._calls(), schemas.STEP_CALLS),
+        }
+
+    def step_holds(self, holds: shapes.Holds) -> shapes.StepHolds:
+        """`holds` may be linked, and may be for any track that their visit could use."""
+        stand = at_visit("stands_at")
+        holds = holds.with_columns(
+            since=pl.min_horizontal("first_step", stand),
+            until=pl.max_horizontal("last_step", stand),
+        )
+        since, until = (self._at(holds.select(visit_before(pl.col(c)))) for c in ("since", "until"))
+        own = self._at(holds.select("visit"))
+        starts_at_stop = holds.select(visit_at(pl.col("since")).is_not_null()).to_series()
+        holds = holds.with_columns(
+            *since.select(pl.col("entry_ms", "exit_ms", "call").name.prefix("since_")),
+            *until.select(pl.col("entry_ms", "exit_ms", "call").name.prefix("until_")),
+            last_call=since["last_call"],
+            starts_at_stop=starts_at_stop & since["begins_step"],
+            own_call=own.select(pl.when("begins_step").then("call")).to_series(),
+            planned_track=own["track"],
+        )
+        first, first_ms = _event("since_", pl.col("starts_at_stop"))
+        last, last_ms = _event("until_", pl.lit(False))
+        call = pl.coalesce("own_call", pl.when(first < last).then(first), (first - 1).clip(0))
+        # At a halt, a headway lasts until the train leaves, however soon that is.
+        is_at_halt = pl.col("least_ms").is_not_null() & (first < last)
+        leaves_ms = pl.lit(self._departures()).gather(pl.col("stands_at"))
+        anchored = holds.with_columns(
+            call=call,
+            from_exit=first > call,
+            until_exit=last > call,
+            start_ms=pl.col("start_ms") - first_ms,
+            handover_ms=pl.col("handover_ms") - first_ms,
+            end_ms=pl.when(is_at_halt).then(leaves_ms).otherwise("end_ms") - last_ms,
+            least_ms=pl.when(is_at_halt).then("least_ms"),
+        )
+        used_track = pl.coalesce(
+            pl.when(pl.col("own_call").is_not_null()).then("new_track"), "planned_track"
+        )
+        applying = anchored.join(
+            self._steps.select("train", "call", "step", "new_track"), on=["train", "call"]
+        ).filter(pl.col("visit").is_null() | (pl.col("track") == used_track))
+        return schemas.conform(applying, schemas.STEP_HOLDS)
+
+    def _at(self, visits: pl.DataFrame) -> pl.DataFrame:
+        return self._by_visit.select(pl.all().gather(visits.to_series()))
+
+    def _departures(self) -> pl.Series:
+        nothing = pl.repeat(None, len(self._by_visit), dtype=pl.Int64, eager=True)
+        return nothing.scatter(self._timed["visit"], self._timed["departure_ms"])
+
+    def _graph(self) -> pl.DataFrame:
+        following = self._steps.group_by("train", _CALL - 1, maintain_order=True).agg(
+            next_steps="step"
+        )
+        is_planned = pl.col("new_track").is_null()
+        can_catch_up = (_CALL > 0) & (pl.col("last_call") > _CALL)
+        spare_ms = (_DEPARTURE - _ARRIVAL - pl.col("min_dwell_ms")).clip(0) * can_catch_up
+        steps = self._steps.join(following, on=["train", "call"], how="left").with_columns(
+            pl.col("next_steps").fill_null([]),
+            is_first=_CALL == 0,
+            least_ms=pl.col("exit_ms") - pl.col("entry_ms") - spare_ms,
+            earliest_entry_ms="entry_ms",
+            latest_entry_ms=None,
+            earliest_exit_ms="exit_ms",
+            most_late_ms=self._settings.waits_ms,
+            planned_entry_ms=pl.when(is_planned).then("entry_ms"),
+            planned_exit_ms=pl.when(is_planned).then("exit_ms"),
+            section=None,
+            track="new_track",
+            tick_ms=1,
+            may_shift=True,
+        )
+        return schemas.conform(steps, schemas.STEPS)
+
+    def _calls(self) -> pl.DataFrame:
+        arrival, arrival_ms = _event("", pl.col("begins_step"))
+        departure, departure_ms = _event("", pl.lit(False))
+        return self._timed.with_columns(
+            arrives_at_exit=arrival > _CALL,
+            arrival_ms=_ARRIVAL - arrival_ms,
+            departs_at_exit=departure > _CALL,
+            departure_ms=_DEPARTURE - departure_ms,
+        )
+
+    def _prices(self) -> pl.DataFrame:
+        """The mean lateness of all arrivals and departures, so a late run costs as a shift does."""
+        stops = self._calls().filter(pl.col("is_stop") | pl.col("begins_step"))
+        arrivals = stops.filter(~pl.col("begins_step") | (_CALL > 0))
+        departures = stops.filter((pl.col("last_call") > _CALL) | (_CALL == 0))
+        events = pl.concat(
+            rows.select("train", _CALL + pl.col(at_exit))
+            for rows, at_exit in ((arrivals, "arrives_at_exit"), (departures, "departs_at_exit"))
+        )
+        shares = events.group_by("train", "call").len()
+        weight = 1.0 if self._settings.late_weight is None else self._settings.late_weight
+        shares = shares.with_columns(
+            per_minute=weight * pl.col("len") / pl.col("len").sum().over("train")
+        )
+        prices = self._steps.join(shares, on=["train", "call"]).with_columns(
+            at_exit=False, after_ms="entry_ms", jump=0.0
+        )
+        return schemas.conform(prices, schemas.STEP_PRICES)
+
+
+def _event(prefix: str, is_on_arrival: pl.Expr) -> tuple[pl.Expr, pl.Expr]:
+    """The event with which a moment of some step moves, and its time as planned.
+
+    Nothing waits in a first or a last step: a train that leaves later comes to its platform later.
+    """
+    call = pl.col(f"{prefix}call")
+    at_entry = (call == pl.col("last_call")) | (is_on_arrival & (call > 0))
+    time = pl.when(at_entry).then(f"{prefix}entry_ms").otherwise(f"{prefix}exit_ms")
+    return call + (~at_entry).cast(pl.Int64), time
+
+
+def _timed_visits(
+    traffic: Traffic, infrastructure: Infrastructure, settings: Settings
+) -> pl.DataFrame:
+    """Each with the `call` that counts its step, and that step's `entry_ms` and `exit_ms`."""
+    timed = traffic.visits.filter("is_kept", _ARRIVAL.is_not_null())
+    place, mere_names = pl.col("place"), traffic.network.ways.evidence.mere_names
+    # Two visits in a row to one place are one stay on the line, and coupled trains stay together.
+    can_wait = timed.filter(~pl.col("is_ignored"), ~place.is_in(mere_names)).filter(
+        "is_stop",
+        place.ne_missing(of_train("place", -1)),
+        place.ne_missing(of_train("place", 1)),
+        ~pl.col("visit").is_in(coupled_visits(traffic.coupled_steps).implode()),
+    )
+    is_end = of_train("visit", -1).is_null() | of_train("visit", 1).is_null()
+    arrives_ms = pl.when("begins_step").then(_ARRIVAL)
+    return timed.with_columns(
+        begins_step=is_end | pl.col("visit").is_in(can_wait["visit"].implode()),
+        min_dwell_ms=infrastructure.by_place("min_dwell", settings),
+    ).with_columns(
+        call=pl.col("begins_step").cum_sum().over("train").cast(pl.Int64) - 1,
+        last_call=pl.col("begins_step").sum().over("train").cast(pl.Int64) - 1,
+        entry_ms=arrives_ms.forward_fill(),
+        exit_ms=arrives_ms.shift(-1).backward_fill().over("train").fill_null(_DEPARTURE),
+    )

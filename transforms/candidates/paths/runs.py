@@ -1,0 +1,101 @@
+"""Runs as frames: their stays, and from those all that a candidate has."""
+
+import numpy as np
+import polars as pl
+from railcliques.transforms.candidates.paths.network import Coded
+from railcliques.transforms.candidates.paths.records import Plan
+from railcliques.transforms.candidates.paths.steps import Steps
+from railcliques.transforms.core import schemas, shapes
+from railcliques.transforms.core.arrays import ranges
+
+RUN = ["train", "assignment"]
+_ENTRY, _EXIT = pl.col("entry_ms"), pl.col("exit_ms")
+
+
+def stays_of(coded: Coded, plan: Plan, name: str) -> shapes.Stays:
+    """Those of all placed trains, each run under this `name`."""
+    runs, first_step = plan.runs, coded.network.trains["first_step"]
+    train = np.repeat(np.arange(len(runs)), runs["length"])
+    stays = plan.stays[ranges(first_step, runs["length"])]
+    shift_costs = dict(coded.network.shifts[["length", "cost"]].tolist())
+    shift_ms = pl.Series(runs["shift"][train])
+    is_priced = coded.network.trains["may_shift"] & ~coded.network.trains["is_fixed"]
+    shift_cost = shift_ms.replace_strict(shift_costs, default=0.0, return_dtype=pl.Float64)
+    cost = (runs["cost"][train] - shift_cost.to_numpy() * is_priced[train]) * coded.cost_unit
+    return pl.DataFrame(
+        {
+            "train": coded.trains.gather(train),
+            "assignment": pl.repeat(name, len(train), dtype=pl.String, eager=True),
+            "step": stays["step"] - first_step[train],
+            "entry_ms": stays["entry"].copy(),
+            "exit_ms": stays["exit"].copy(),
+            "shift_ms": shift_ms,
+            "cost": cost.round(9).clip(min=0),
+        }
+    )
+
+
+def holds_of(steps: Steps, stays: shapes.Stays) -> shapes.ReadLinkedHolds:
+    """Only linked ones have a `hold`."""
+    begins = _moment("from_exit")
+    start_ms = begins + pl.col("start_ms")
+    end_ms = _moment("until_exit") + pl.col("end_ms")
+    holds = stays.join(steps.step_holds, on=["train", "step"], maintain_order="left_right")
+    holds = holds.with_columns(
+        start_ms=start_ms,
+        end_ms=pl.max_horizontal(end_ms, start_ms + pl.col("least_ms")),
+        handover_ms=begins + pl.col("handover_ms"),
+        every_ms=None,
+        row=None,
+    )
+    return schemas.conform(holds, schemas.READ_LINKED_HOLDS)
+
+
+def side_tables_of(steps: Steps, stays: shapes.Stays) -> dict[str, shapes.Choices]:
+    """The runs' routes, tracks, times and waits, as a reader would give them."""
+    taken = stays.join(
+        steps.steps.drop("cost"), on=["train", "step"], maintain_order="left"
+    ).with_columns(sequence=pl.int_range(1, pl.len() + 1).over(RUN))
+    calls = taken.drop("sequence").join(
+        steps.step_calls, on=["train", "call"], maintain_order="left_right"
+    )
+    calls = calls.with_columns(
+        arrival_ms=_moment("arrives_at_exit") + pl.col("arrival_ms"),
+        departure_ms=_moment("departs_at_exit") + pl.col("departure_ms"),
+    )
+    # Of a timetable's calls in one step, the first is where the train can wait.
+    stops = calls.drop_nulls("place").filter(pl.struct(*RUN, "call").is_first_distinct())
+    frames = {
+        "routes": (taken.drop_nulls("section"), schemas.READ_ROUTES),
+        "platform_changes": (stops.drop_nulls("track"), schemas.READ_PLATFORM_CHANGES),
+        "link_times": (calls, schemas.READ_LINK_TIMES),
+        "waits": (_waits(taken, stops), schemas.READ_WAITS),
+    }
+    return {name: schemas.conform(rows, schema) for name, (rows, schema) in frames.items()}
+
+
+def _waits(taken: pl.DataFrame, stops: pl.DataFrame) -> pl.DataFrame:
+    """Before a first step, and at the end of any. At a stop, they end with the departure."""
+    entry, exit_ms = (time - time % pl.col("tick_ms") for time in (_ENTRY, _EXIT))
+    next_earliest = pl.col("earliest_entry_ms").shift(-1).over(RUN)
+    ready = pl.max_horizontal(entry + pl.col("least_ms"), "earliest_exit_ms", next_earliest)
+    late_start = pl.when(sequence=1).then(entry - pl.col("earliest_entry_ms")).fill_null(0)
+    taken = taken.with_columns(wait_ms=exit_ms - ready, late_ms=late_start)
+    at_stops = stops.select(*RUN, "step", "sequence", "place", end_ms="departure_ms").join(
+        taken.select(*RUN, "step", wait_ms=pl.col("wait_ms") + pl.col("late_ms")), on=[*RUN, "step"]
+    )
+    on_sections = taken.drop_nulls("section").with_columns(place="section")
+    parts = [
+        at_stops,
+        on_sections.with_columns(end_ms=entry, wait_ms="late_ms"),
+        on_sections.with_columns(end_ms=exit_ms),
+    ]
+    return (
+        pl.concat(part.select(at_stops.columns) for part in parts)
+        .filter(pl.col("wait_ms") > 0)
+        .with_columns(start_ms=pl.col("end_ms") - pl.col("wait_ms"))
+    )
+
+
+def _moment(at_exit: str) -> pl.Expr:
+    return pl.when(at_exit).then(_EXIT).otherwise(_ENTRY)

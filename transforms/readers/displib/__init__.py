@@ -1,0 +1,1 @@
+"""DISPLIB's train dispatching problems, alone or with a solution."""

@@ -1,0 +1,152 @@
+"""All the distinct paths that a new train could take, or what is in its way."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+from railcliques.transforms.candidates.paths import runs
+from railcliques.transforms.candidates.paths.beginning import each_alone, firm_plan
+from railcliques.transforms.candidates.paths.network import Situation, as_arrays
+from railcliques.transforms.candidates.paths.records import new_desk
+from railcliques.transforms.core import shapes
+from railcliques.transforms.core.tables import Tables
+from railcliques.transforms.links.handover import gap_ms
+from railcliques.transforms.results.conflicts import held_by
+from railcliques.transforms.results.fitting.template import Template
+
+_START, _END = pl.col("start_ms"), pl.col("end_ms")
+
+
+@dataclass(frozen=True)
+class Path:
+    stays: shapes.Stays
+    departure_ms: int
+    arrival_ms: int
+    waits: shapes.Spans
+    """Each with its `place`."""
+    slack_ms: int | None
+    """How much later all of it could run. None: any time later."""
+
+    @property
+    def wait_ms(self) -> int:
+        return int((self.waits["end_ms"] - self.waits["start_ms"]).sum())
+
+
+class Room:
+    """What the `chosen` assignments and the closures leave free for a departure in a span."""
+
+    def __init__(
+        self, tables: Tables, chosen: shapes.Assignments, template: Template, span: tuple[int, int]
+    ) -> None:
+        self._template, self._span, self._gap_ms = template, span, gap_ms(tables.touching)
+        self._steps = template.leaving(*span)
+        self._obstacles = _obstacles(tables, chosen, self._steps.step_holds, span)
+        self._coded = as_arrays(Situation(self._steps, tables.touching, self._obstacles))
+        steps = self._coded.network.steps
+        # To wait at its origin past the span would be to leave after it.
+        self._is_first = steps["is_first"].copy()
+        steps["latest_exit"][self._is_first] = (steps["latest_entry"] + steps["least"])[
+            self._is_first
+        ]
+        self._desk = new_desk(self._coded.network, 0)
+        self._plan = firm_plan(self._coded, self._desk)
+
+    def paths(self) -> list[Path]:
+        """The quickest first. Any other run leaves no later than one of these, moved within its
+        slack, and arrives no sooner."""
+        most_ms = self._template.most_wait_ms
+        found = [path for path in self._all() if most_ms is None or path.wait_ms <= most_ms]
+        return sorted(found, key=lambda path: path.arrival_ms - path.departure_ms)
+
+    def in_the_way(self) -> tuple[str, list[str]]:
+        """The resource at which the last departure fails if it does not wait, and the trains there.
+
+        With no trains, the resource is closed.
+        """
+        first_ms, last_ms = self._span
+        barred = self._barred_delays(self._unhindered()).filter(
+            pl.col("to_ms") >= 0, pl.col("from_ms") <= last_ms - first_ms
+        )
+        free = [(0, last_ms - first_ms)]
+        for (resource,), here in barred.sort("at_ms").group_by("resource", maintain_order=True):
+            spans = here.sort("from_ms").select("from_ms", "to_ms", "train").rows()
+            trains = [t for a, b, t in spans if t and any(a <= z and y <= b for y, z in free)]
+            for a, b, _ in spans:
+                parts = (part for y, z in free for part in ((y, min(z, a - 1)), (max(y, b + 1), z)))
+                free = [(y, z) for y, z in parts if y <= z]
+            if not free:
+                return resource, list(dict.fromkeys(trains))
+        raise RuntimeError("internal fault: a departure is free, but no path was found")
+
+    def _all(self) -> Iterator[Path]:
+        from_ms, last_ms = self._span
+        while from_ms <= last_ms and np.isfinite(arrival := self._first_arrival(from_ms)):
+            # The latest departure that arrives as soon.
+            low, high = from_ms, last_ms
+            while low < high:
+                middle = (low + high + 1) // 2
+                is_as_soon = self._first_arrival(middle) == arrival
+                low, high = (middle, high) if is_as_soon else (low, middle - 1)
+            self._first_arrival(low)
+            yield (path := self._as_path(runs.stays_of(self._coded, self._found, "path")))
+            if path.slack_ms is None:
+                return
+            from_ms = low + path.slack_ms + 1
+
+    def _first_arrival(self, from_ms: int) -> float:
+        network = self._coded.network
+        network.steps["earliest_entry"][self._is_first] = from_ms - self._template.lead_ms
+        self._found = each_alone(network, self._plan, self._desk, np.zeros(1, np.int64))
+        length = self._found.runs["length"][0]
+        return float(self._found.stays["exit"][length - 1]) if length else np.inf
+
+    def _as_path(self, stays: pl.DataFrame) -> Path:
+        tables = runs.side_tables_of(self._template.steps, stays)
+        has_calls = self._steps.steps["place"].count() > 0
+        arrival_ms = tables["link_times"]["arrival_ms"].max() if has_calls else stays["exit_ms"][-1]
+        ahead = self._barred_delays(stays).filter(pl.col("from_ms") > 0)["from_ms"]
+        return Path(
+            stays,
+            stays["entry_ms"][0] + self._template.lead_ms,
+            int(arrival_ms),  # type: ignore[arg-type]
+            tables["waits"].sort("start_ms"),
+            int(ahead.to_numpy().min()) - 1 if len(ahead) else None,
+        )
+
+    def _unhindered(self) -> pl.DataFrame:
+        """The plan's steps without a wait, leaving as the span begins."""
+        least_ms = pl.col("least_ms")
+        exit_ms = self._span[0] - self._template.lead_ms + least_ms.cum_sum()
+        return self._steps.steps.drop_nulls("planned_entry_ms").select(
+            "train", "step", assignment=None, cost=0.0, entry_ms=exit_ms - least_ms, exit_ms=exit_ms
+        )
+
+    def _barred_delays(self, stays: pl.DataFrame) -> pl.DataFrame:
+        """Of the whole run: `from_ms` to `to_ms`, both included, it would meet the `train`."""
+        own = runs.holds_of(self._steps, stays).select(
+            "resource", at_ms=_START, until_ms=_END, own_state="state"
+        )
+        return (
+            own.join(self._obstacles, on="resource")
+            .filter((pl.col("state") != pl.col("own_state")).fill_null(True))
+            .with_columns(
+                from_ms=_START - pl.col("until_ms") + 1 - self._gap_ms,
+                to_ms=_END - pl.col("at_ms") - 1 + self._gap_ms,
+            )
+            .filter(pl.col("from_ms") <= pl.col("to_ms"))
+        )
+
+
+def _obstacles(
+    tables: Tables, chosen: pl.DataFrame, holds: pl.DataFrame, span: tuple[int, int]
+) -> pl.DataFrame:
+    taken = pl.concat([held_by(tables, chosen), tables.optional("closures")], how="diagonal")
+    taken = taken.filter(pl.col("resource").is_in(holds["resource"].unique().implode()))
+    taken = taken.select("resource", "train", "state", "start_ms", "end_ms")
+    if not (period_ms := tables.period_ms):
+        return taken
+    first_lap = (span[0] - _END) // period_ms - 1
+    last_lap = (span[1] - _START) // period_ms + 4  # the template lies within two laps
+    laps = taken.with_columns(lap=pl.int_ranges(first_lap, last_lap + 1)).explode("lap")
+    return laps.with_columns(pl.col("start_ms", "end_ms") + period_ms * pl.col("lap")).drop("lap")

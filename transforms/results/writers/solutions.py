@@ -1,0 +1,71 @@
+"""A selection as the solution file of its DISPLIB problem or its SBB instance."""
+
+import re
+from typing import Any
+
+import polars as pl
+from railcliques.transforms.core import shapes
+from railcliques.transforms.core.clock import Clock
+from railcliques.transforms.core.errors import InputError
+from railcliques.transforms.core.tables import Tables
+
+_ANY_HASH = 0
+"""SBB's format asks for one, and gives it no meaning."""
+
+
+def solution_document(tables: Tables, chosen: shapes.Assignments) -> dict[str, Any]:
+    instances = tables.optional("instances")
+    if len(instances) != 1:
+        raise InputError(
+            "A .json file is the solution of one DISPLIB problem or one SBB instance, and this "
+            f"run has {len(instances) or 'none'}. Write a .csv file, or run each instance alone."
+        )
+    stays = (
+        tables.optional("routes", chosen)
+        .join(chosen.select("assignment_id", "train"), on="assignment_id")
+        .join(tables["sections"], on=["train", "section"])
+        .sort("assignment_id", "sequence")
+    )
+    kind, label, own_hash = instances.row(0)
+    if kind == "displib":
+        return _displib(stays, float(chosen.join(stays, on="train", how="semi")["cost"].sum()))
+    return {
+        "problem_instance_label": label,
+        "problem_instance_hash": _as_given(own_hash),
+        "hash": _ANY_HASH,
+        "train_runs": [
+            {"service_intention_id": _as_given(train), "train_run_sections": _sbb_sections(run)}
+            for (train,), run in stays.group_by("train_id", maintain_order=True)
+        ],
+    }
+
+
+def _displib(stays: pl.DataFrame, cost: float) -> dict[str, Any]:
+    """The milliseconds give the order of the events in one second."""
+    events = stays.sort("entry_ms", "assignment_id", "sequence").select(
+        "operation", time=pl.col("entry_ms") // 1000, train=pl.col("train_id").cast(pl.Int64)
+    )
+    is_whole = abs(cost - round(cost)) < 1e-6 * max(1.0, cost)
+    return {"objective_value": round(cost) if is_whole else cost, "events": events.to_dicts()}
+
+
+def _sbb_sections(run: pl.DataFrame) -> list[dict[str, Any]]:
+    # Where several sections in a row bear a marker, the first one meets its requirement.
+    run = run.with_columns(pl.when(pl.col("requirement").is_first_distinct()).then("requirement"))
+    return [
+        {
+            "entry_time": Clock().format(stay["entry_ms"]),
+            "exit_time": Clock().format(stay["exit_ms"]),
+            "route": _as_given(stay["route"]),
+            "route_section_id": stay["section"],
+            "sequence_number": stay["sequence"],
+            "route_path": _as_given(stay["route_path"]),
+            "section_requirement": stay["requirement"],
+        }
+        for stay in run.iter_rows(named=True)
+    ]
+
+
+def _as_given(text: str | None) -> int | str | None:
+    """An id that is a number is written as one, as SBB's own solutions do."""
+    return int(text) if text and re.fullmatch(r"0|-?[1-9]\d*", text) else text

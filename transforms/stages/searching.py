@@ -1,0 +1,108 @@
+"""Searched candidates: runs that wait, as one more chunk of allocations."""
+
+from collections.abc import Sequence
+
+import polars as pl
+from railcliques.transforms.candidates.paths.steps import Steps
+from railcliques.transforms.candidates.shifts import priced_shifts
+from railcliques.transforms.core import schemas
+from railcliques.transforms.core.batch import Batch
+from railcliques.transforms.core.errors import InputError, counted
+from railcliques.transforms.core.messages import naming
+from railcliques.transforms.core.remarks import Remarks
+from railcliques.transforms.stages.candidates import offers_of
+from railcliques.transforms.stages.chunks import Allocated, Chunk, read_side_table, store_batches
+from railcliques.transforms.stages.closures import closures_of
+from railcliques.transforms.stages.holds import base_rows
+from railcliques.transforms.stages.job import Job
+
+_AFTER_ALL_EXPORTS = 99_999
+_NO_STEPS = naming(
+    "{waits} needs to know each train's stops or sections, and no input has them: an allocation "
+    "table says only what is held when. Offer other times with {shifts}, or read the timetable "
+    "export itself."
+)
+_NO_PERIOD = naming(
+    "The search of {waits} does not go round a period. Leave out {period}, or offer {shifts}."
+)
+
+
+def has_search(job: Job, chunks: Sequence[Chunk]) -> bool:
+    has_steps = any("steps" in chunk.side_tables for chunk in chunks)
+    if job.settings.waits is not None:
+        if not has_steps and any(chunk.row_count for chunk in chunks):
+            raise InputError(_NO_STEPS)
+        if job.settings.period:
+            raise InputError(_NO_PERIOD)
+    return has_steps
+
+
+def search_runs(job: Job, chunks: Sequence[Chunk]) -> Allocated:
+    # Imported here, since most runs do without all that these would compile.
+    from railcliques.transforms.candidates.paths import runs
+    from railcliques.transforms.candidates.paths.network import Situation
+    from railcliques.transforms.candidates.paths.pool import pool_of
+    from railcliques.transforms.candidates.paths.search import search
+
+    settings, offers = job.settings, offers_of(job, chunks, Remarks())
+    plans = offers.assignments.filter("is_planned")
+    steps = Steps.of(lambda table: read_side_table(job, chunks, table))
+    has_plan = pl.col("train").is_in(steps.steps.drop_nulls("planned_entry_ms")["train"].implode())
+    steps = steps.of_trains(plans.filter(has_plan | ~pl.col("is_pinned"))["train"])
+    rigid = plans.join(steps.steps, on="train", how="anti")
+    held = base_rows(job, chunks, rigid, None).join(rigid["base_id", "train"], on="base_id")
+    closures = closures_of(job, chunks, offers.clock, Remarks())
+    situation = Situation(
+        steps,
+        job.touching,
+        pl.concat([held, closures], how="diagonal"),
+        read_side_table(job, chunks, "links"),
+        read_side_table(job, chunks, "hold_pairs"),
+        plans.filter("is_pinned")["train"].to_list(),
+        priced_shifts(settings),
+        settings.trust_plan,
+    )
+    found = search(situation, settings.effort)
+    pool, start = pool_of(steps, found)
+
+    holds, is_linked = runs.holds_of(steps, pool), pl.col("hold").is_not_null()
+    side_tables = runs.side_tables_of(steps, pool)
+    start = pl.concat([start, rigid.select("train", assignment=None, shift_ms=pl.lit(0, pl.Int64))])
+    start = start.join(plans["train", "base_name"], on="train")
+    searched = pool.unique(runs.RUN)
+    side_tables |= {
+        "linked_holds": holds.filter(is_linked),
+        "costs": schemas.conform(searched, schemas.READ_COSTS),
+        "searched": schemas.conform(searched, schemas.READ_SHIFTED),
+        "start": start.select("train", pl.coalesce("assignment", "base_name"), "shift_ms"),
+    }
+    plain = schemas.conform(holds.filter(~is_linked), schemas.READ_ALLOCATIONS)
+    remarks = _remarks(job, chunks, side_tables["waits"], len(rigid), len(plans) - len(start))
+    remarks.notes.insert(0, _outcome(found[0], searched, start))
+    batch = Batch("the search", plain, offers.clock, side_tables, remarks)
+    return store_batches(job, _AFTER_ALL_EXPORTS, [batch])
+
+
+def _outcome(best: pl.DataFrame, searched: pl.DataFrame, start: pl.DataFrame) -> str:
+    moved = start.filter(pl.col("assignment").is_not_null() | (pl.col("shift_ms") != 0))
+    return (
+        f"The search added {counted(len(searched), 'candidate')}. Its best plan, the table "
+        f"`start`, moves {counted(len(moved), 'train')}."
+    )
+
+
+def _remarks(
+    job: Job, chunks: Sequence[Chunk], waits: pl.DataFrame, rigid_count: int, missing_count: int
+) -> Remarks:
+    remarks = Remarks()
+    remarks.leave_out(rigid_count, "trains without steps, which the search leaves as planned")
+    trackless = read_side_table(job, chunks, "calls").filter(pl.col("track").is_null())
+    unchecked = waits.join(trackless, on=["train", "sequence"], how="semi")
+    remarks.leave_out(len(unchecked), "searched waits at calls without a known track")
+    if missing_count:
+        remarks.warn(
+            "unplanned_trains",
+            f"The search found no room for {counted(missing_count, 'train')}. "
+            + naming("Try more {waits} or {effort}, or let `solve` drop trains."),
+        )
+    return remarks
