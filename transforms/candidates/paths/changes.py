@@ -1,9 +1,11 @@
 """Changing runs in a plan, so that all changes since the last `settle` can be taken back."""
 
+from typing import Any
+
 from railcliques.transforms.candidates.paths.cheapest import NO_RUN, SAME_COST, cheapest_run
-from railcliques.transforms.candidates.paths.placing import set_reservations
-from railcliques.transforms.candidates.paths.records import NEVER, Desk, Network, Plan
-from railcliques.transforms.cliques.kernels import routine
+from railcliques.transforms.candidates.paths.placing import hold_stay, hold_waits
+from railcliques.transforms.candidates.paths.records import NEVER, NOBODY, Desk, Network, Plan
+from railcliques.transforms.cliques.kernels import inlined, routine
 from railcliques.transforms.core.arrays import Array
 
 
@@ -46,11 +48,29 @@ def put(
         desk.old_runs[train] = run
         for row in range(first, first + run.length):
             desk.old_stays[row] = plan.stays[row]
-    set_reservations(network, plan, desk, train, False)
-    run.length, run.shift, run.cost = facts
-    for row in range(run.length):
-        plan.stays[first + row] = stays[first_stay + row]
-    set_reservations(network, plan, desk, train, True)
+    length, shift, cost = facts
+    hold_waits(network, plan, desk, train, False)
+    # Most of a run often stays as it was when the move began, and then keeps its reservations.
+    old_length = desk.old_runs[train].length if desk.old_runs[train].shift == shift else 0
+    alike = min(length, run.length, old_length) if run.shift == shift else 0
+    for at in range(max(run.length, length)):
+        stay, old = plan.stays[first + at], desk.old_stays[first + at]
+        is_kept = at < alike and _is_same(stay, stays[first_stay + at]) and _is_same(stay, old)
+        desk.is_kept[at] = is_kept
+        if at < run.length and not is_kept:
+            hold_stay(network, plan, desk, train, first + at, False)
+    run.length, run.shift, run.cost = length, shift, cost
+    for at in range(length):
+        if not desk.is_kept[at]:
+            plan.stays[first + at] = stays[first_stay + at]
+            hold_stay(network, plan, desk, train, first + at, True)
+    hold_waits(network, plan, desk, train, True)
+    status.work += length // 2
+
+
+@inlined
+def _is_same(stay: Any, other: Any) -> bool:
+    return (stay.step, stay.entry, stay.exit) == (other.step, other.entry, other.exit)
 
 
 @routine
@@ -78,4 +98,4 @@ def settle(network: Network, plan: Plan, desk: Desk, keeps_changes: bool) -> Non
     for row in range(status.queue_start, status.queue_stop):
         desk.roles[desk.queue[row]].is_queued = False
     status.touched_count = status.queue_start = status.queue_stop = 0
-    status.grace, status.cut, status.pushes_ties = 0, -NEVER, False
+    status.grace, status.cut, status.pushes_ties, status.avoided = 0, -NEVER, False, NOBODY

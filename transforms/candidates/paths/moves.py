@@ -8,7 +8,11 @@ import numpy as np
 from railcliques.transforms.candidates.paths.chance import below, happens, on_a_log_scale
 from railcliques.transforms.candidates.paths.changes import replan, settle, take_out
 from railcliques.transforms.candidates.paths.cheapest import SAME_COST
-from railcliques.transforms.candidates.paths.neighbours import some_moment, some_neighbour
+from railcliques.transforms.candidates.paths.neighbours import (
+    some_choice,
+    some_moment,
+    some_neighbour,
+)
 from railcliques.transforms.candidates.paths.occupancy import enqueue
 from railcliques.transforms.candidates.paths.placing import queue_disturbed
 from railcliques.transforms.candidates.paths.records import NEVER, NOBODY, Desk, Network, Plan
@@ -51,6 +55,10 @@ def try_move(
     if happens(desk, 0.5):  # all keep their way until shortly before some moment of the seed's
         back_ms = typical_ms * on_a_log_scale(desk, _LOOKING_BACK[0], _LOOKING_BACK[1])
         status.cut = some_moment(network, plan, desk, seed)[1] - int(back_ms)
+    if happens(desk, 0.2):  # of its own accord, no train takes a slower track to let another pass
+        status.avoided = some_choice(
+            network, plan, desk, desk.queue[below(desk, status.queue_stop)]
+        )
 
     hope = _HOPE * typical_loss if status.retimes else 0.0
     lost, rise = _plan_queue(network, plan, desk, allowed + hope, bold_count)

@@ -38,6 +38,18 @@ def some_moment(network: Network, plan: Plan, desk: Desk, train: int) -> tuple[i
 
 
 @routine
+def some_choice(network: Network, plan: Plan, desk: Desk, train: int) -> int:
+    """A step of its run in place of which the train could take another; or `NOBODY`."""
+    first, chosen, count = network.trains[train].first_step, NOBODY, 0
+    for row in range(first + 1, first + plan.runs[train].length):
+        before = network.steps[plan.stays[row - 1].step]
+        if before.stop_next - before.first_next > 1:
+            count += 1
+            chosen = plan.stays[row].step if happens(desk, 1 / count) else chosen
+    return chosen
+
+
+@routine
 def some_neighbour(network: Network, plan: Plan, desk: Desk, train: int) -> int:
     """A train that runs near this one or is tied to it, and is not queued yet; or `NOBODY`."""
     facts = network.trains[train]

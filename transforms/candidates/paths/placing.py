@@ -61,26 +61,33 @@ def tie_times(network: Network, plan: Plan, tie: Any) -> tuple[int, int]:
     return first, second
 
 
+@inlined
+def hold_stay(
+    network: Network, plan: Plan, desk: Desk, train: int, row: int, is_held: bool
+) -> None:
+    """Make the reservations of one of the train's stays, or give them up."""
+    stay, is_fixed, status = plan.stays[row], network.trains[train].is_fixed, desk.status[0]
+    here = network.steps[stay.step]
+    for at in range(here.first_hold, here.stop_hold):
+        hold = network.holds[at]
+        start, end = span_of(hold, stay, plan.runs[train].shift)
+        status.work += _WORK_OF_A_CHANGE + plan.slots_used[hold.resource] // 8
+        if not is_held:
+            slot = slot_of(network, plan, hold, start, end, train, NOBODY)
+            release(network, plan, hold.resource, slot)
+            continue
+        new = reserve(network, plan, hold, start, end, train, status.retimes)
+        new.is_firm = is_fixed
+        if not is_fixed:
+            new.start_event = train + row + hold.from_exit
+            new.end_event = train + row + hold.until_exit
+
+
 @routine
-def set_reservations(network: Network, plan: Plan, desk: Desk, train: int, is_held: bool) -> None:
-    """Make those of the train's run, and of its vehicle's waits; or give them up."""
-    facts, run = network.trains[train], plan.runs[train]
-    for at in range(facts.first_step, facts.first_step + run.length):
-        stay = plan.stays[at]
-        here = network.steps[stay.step]
-        for row in range(here.first_hold, here.stop_hold):
-            hold = network.holds[row]
-            start, end = span_of(hold, stay, run.shift)
-            if is_held:
-                new = reserve(network, plan, hold, start, end, train, desk.status[0].retimes)
-                new.is_firm = facts.is_fixed
-                if not facts.is_fixed:
-                    new.start_event = train + at + hold.from_exit
-                    new.end_event = train + at + hold.until_exit
-            else:
-                slot = slot_of(network, plan, hold, start, end, train, NOBODY)
-                release(network, plan, hold.resource, slot)
-            desk.status[0].work += _WORK_OF_A_CHANGE
+def hold_waits(network: Network, plan: Plan, desk: Desk, train: int, is_held: bool) -> None:
+    """Likewise for the waits of its vehicle."""
+    facts = network.trains[train]
+    desk.status[0].work += 4 * _WORK_OF_A_CHANGE * (facts.stop_tie - facts.first_tie)
     for row in range(facts.first_tie, facts.stop_tie):
         tie = network.ties[row]
         start, end = tie_times(network, plan, tie)

@@ -91,11 +91,12 @@ WINDOW = _record(times="earliest_entry latest_entry earliest_exit latest_exit", 
 """A step's limits, narrowed by the placed trains that are tied to its own; and its last label."""
 STATUS = _record(
     times="work random grace cut",
-    numbers="heap_size found_length queue_start queue_stop touched_count event_count",
+    numbers="heap_size found_length queue_start queue_stop touched_count event_count avoided",
     flags="pushes_ties retimes",
 )
 """The train being planned may delay any other by `grace`, from the time `cut` on. The move then
-`retimes` them, or else plans them again. If it `pushes_ties`, it may make linked trains late."""
+`retimes` them, or else plans them again. If it `pushes_ties`, it may make linked trains late.
+No run may take the step `avoided`."""
 ROLE = _record(flags="is_queued is_touched")
 """A train's part in a move. One that `is_queued` is not in the way from the `cut` on."""
 
@@ -114,6 +115,7 @@ class Desk(NamedTuple):
     labels: Array
     windows: Array  # by step
     found: Array  # the stays of the run that was found last
+    is_kept: Array  # by stay of a run that is being replaced
     roles: Array  # by train
     queue: Array  # the trains that a move must still plan
     touched: Array  # those whose runs it may have to give back
@@ -130,13 +132,14 @@ def new_desk(network: Network, seed: int) -> Desk:
     train_count, step_count = len(network.trains), len(network.steps)
     status = np.zeros(1, STATUS)
     status["random"] = np.random.default_rng(seed).integers(1, NEVER)
-    status["cut"] = -NEVER
+    status["cut"], status["avoided"] = -NEVER, NOBODY
     return Desk(
         status,
         np.zeros(2 * _MOST_LABELS, OPENING),
         np.zeros(_MOST_LABELS, LABEL),
         np.zeros(step_count, WINDOW),
         np.zeros(step_count, STAY),
+        np.zeros(step_count, np.bool_),
         np.zeros(train_count, ROLE),
         np.zeros(_LONGEST_QUEUE + 3 * train_count, np.int64),
         np.zeros(train_count, np.int64),

@@ -14,10 +14,13 @@ def open_windows(network: Network, plan: Plan, desk: Desk, train: int, shift: in
         window.earliest_entry, window.latest_entry = here.earliest_entry, here.latest_entry
         window.earliest_exit, window.latest_exit = here.earliest_exit, here.latest_exit
         window.label = NOBODY
+        if at == status.avoided:
+            window.latest_entry = -NEVER
     status.work += (facts.stop_step - facts.first_step) // 4
 
     for row in range(facts.first_tie, facts.stop_tie):
         tie = network.ties[row]
+        status.work += 4 + (facts.stop_step - facts.first_step) // 4
         is_first = tie.train == train
         partner = tie.other if is_first else tie.train
         if not plan.runs[partner].length or desk.roles[partner].is_queued:
