@@ -1,9 +1,10 @@
-"""Print the tables of docs/performance.md, docs/models.md and docs/solving.md."""
+"""Print the tables of figures in docs/."""
 
 import argparse
 import tempfile
 from pathlib import Path
 
+from benchmarks.dispatching import benchmarks, benchmarks_with_more_effort, closed_tunnel
 from benchmarks.real_data import national_days, readers, reduction
 from benchmarks.scale import whole_runs
 from benchmarks.solvers import formulations, solving
@@ -20,6 +21,9 @@ REAL = {
     "truths": hidden_truths,
     "formulations": formulations,
     "solving": solving,
+    "waits": benchmarks,
+    "effort": benchmarks_with_more_effort,
+    "closure": closed_tunnel,
 }
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)

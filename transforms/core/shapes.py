@@ -108,6 +108,8 @@ Obstacles = Annotated[Frame, shape(Spans, texts="resource train state")]
 Runs = Annotated[Frame, shape(texts="train", assignment_id=pl.Unknown)]
 MovedVisits = Annotated[Frame, shape(Runs, texts="track", integers="sequence")]
 CallTimes = Annotated[Frame, shape(schemas.CALL_TIMES, assignment_id=pl.Unknown)]
+Table = Annotated[Frame, shape()]
+"""One of `schemas.PUBLISHED`, whose name comes with it."""
 Start = Annotated[Frame, shape(schemas.READ_SHIFTED)]
 ReadLinkedHolds = Annotated[Frame, shape(schemas.READ_LINKED_HOLDS)]
 StatedLinkRows = Annotated[Frame, shape(schemas.READ_LINKS)]

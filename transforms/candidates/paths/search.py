@@ -68,10 +68,14 @@ class _Lanes:
         self._work = max(self._work, self._effort * min(_MOST_WORK, _WORK_PER_PAIR * pairs))
 
     def anneal(self, temperatures: Array, share: float) -> list[Plan]:
-        """The lanes' plans after a round at each temperature; none if there is nothing to gain."""
+        """A round at each temperature, while there is something to gain.
+
+        Returns the lanes' plans while still warm and at the end, as alternatives.
+        """
         network, desk, plans = self._trains.network, self.desks[0], list[Plan]()
         work = int(self._work * share / len(temperatures))
-        for temperature in temperatures.tolist():
+        while_warm = list[Plan]()
+        for number, temperature in enumerate(temperatures.tolist()):
             is_repair = temperature == np.inf
             troubled_count = len(_troubled(self.best, counts_late=not is_repair))
             if not (work and troubled_count):
@@ -85,7 +89,9 @@ class _Lanes:
                 for plan, other in zip(plans, plans[::-1], strict=True):
                     adopt(network, plan, desk, other)
             self._show_progress(0 if is_repair else share / len(temperatures))
-        return plans
+            if number == len(temperatures) // 4:
+                while_warm = [copy_of(plan) for plan in plans]
+        return while_warm + plans
 
     def _show_progress(self, share: float) -> None:
         self._done += share

@@ -22,7 +22,7 @@ class Steps(NamedTuple):
     step_calls: shapes.StepCalls
 
     @classmethod
-    def of(cls, table: Callable[[str], pl.DataFrame]) -> "Steps":
+    def of(cls, table: Callable[[str], shapes.Table]) -> "Steps":
         """In an order that depends on nothing but their content."""
         steps, *others = map(table, cls._fields)
         return cls(steps.sort("train", "step"), *(rows.sort(pl.all()) for rows in others))

@@ -5,7 +5,7 @@ from typing import cast
 
 import polars as pl
 from railcliques.transforms.candidates.routes import Step, objective
-from railcliques.transforms.core import schemas
+from railcliques.transforms.core import schemas, shapes
 from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.readers.sbb.documents import Instance, Section
 
@@ -43,7 +43,7 @@ def routes(journeys: Journeys, instance: Instance) -> pl.DataFrame:
     return pl.DataFrame(rows, schemas.READ_ROUTES, orient="row")
 
 
-def solution_facts(instance: Instance) -> dict[str, pl.DataFrame]:
+def solution_facts(instance: Instance) -> dict[str, shapes.Table]:
     """The tables `sections` and `instances`: what a solution file says beside the times."""
     routes = {route.id: route for route in instance.routes}
     rows = []

@@ -1,6 +1,7 @@
 """A new train like one of the run: the same stops and running times, at any time of day."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import polars as pl
 from railcliques.transforms.candidates.paths.steps import Steps
@@ -96,9 +97,9 @@ def _as_one_step(tables: Tables, train: str) -> Steps:
     start_ms = pl.col("start_ms") - entry_ms
     if tables.period_ms:  # any lap will do
         start_ms %= tables.period_ms
-    step = {"train": pl.lit(train), "step": pl.lit(0), "call": pl.lit(0)}
+    step: dict[str, Any] = {"train": pl.lit(train), "step": pl.lit(0), "call": pl.lit(0)}
     frames = {
-        "steps": pl.DataFrame().with_columns(
+        "steps": pl.select(
             **step,
             next_steps=[],
             is_first=True,

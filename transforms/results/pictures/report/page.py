@@ -150,7 +150,7 @@ def _outcome(plan: Review, selection: Review, names: Names) -> dict[str, Any]:
     moved = selection.chosen.filter(~pl.col("is_planned")).sort(
         pl.col("shift_ms").abs(), "cost", descending=True, maintain_order=True
     )
-    shifts_ms = moved["shift_ms"].abs()
+    shifts_ms, waits = moved["shift_ms"].abs(), plan.tables.optional("waits", moved)
     return {
         "after": selection,
         "remaining": _encounters(selection, names),
@@ -158,6 +158,7 @@ def _outcome(plan: Review, selection: Review, names: Names) -> dict[str, Any]:
         "moved_count": len(moved),
         "shifted_ms": int(shifts_ms.sum()),
         "longest_shift_ms": int(shifts_ms.to_numpy().max(initial=0)),
+        "waited_ms": int((waits["end_ms"] - waits["start_ms"]).sum()),
         "cost": float(selection.chosen["cost"].sum()),
         "found": check(plan.tables, selection.chosen, selection.conflicts),
         "broken_before": len(broken_links(plan.tables, plan.chosen)),

@@ -1,0 +1,193 @@
+"""`--waits` as a user meets it."""
+
+import random
+import sys
+
+import polars as pl
+import pytest
+
+import railcliques
+from tests.processes import call
+from tests.timetables import DAY, held, section, warnings, write_feed
+
+pytestmark = pytest.mark.xdist_group("search")
+MINUTE = 60_000
+
+
+@pytest.fixture
+def moor(samples):
+    return samples / "moor" / "gtfs", samples / "moor" / "infrastructure.toml"
+
+
+def times(run, train):
+    """[`8:00-8:01 1`] of its run in the start, by call."""
+    start = run["start"].filter(train=f"{train}@{DAY}")
+    rows = run["call_times"].join(start, on="assignment_id").sort("sequence")
+    return [
+        "-".join(run.format_time(ms)[11:].removesuffix(":00") for ms in both) + f" {track}"
+        for *both, track in rows.select("arrival_ms", "departure_ms", "track").rows()
+    ]
+
+
+def test_no_shift_helps_and_one_wait_does(moor, publish, cli, tmp_path):
+    settings = {"infrastructure": moor[1], "date": DAY}
+    shifted = publish(moor[0], shifts="-10m:10m:10s", **settings)
+    assert railcliques.solve(shifted).status == "infeasible"
+
+    run, selection = publish(moor[0], waits="4m", **settings), tmp_path / "s.csv"
+    said = cli("solve", run.folder, "--selection", selection).out
+    assert "hold for this run's candidates only" in said
+    assert (
+        "R 1 (08:00 Ashby to Dunmoor) waits 4m at Bridge End from 08:12:30, "
+        "for R 2 (07:51 Dunmoor to Ashby) on Bridge End <> Cold Fell"
+    ) in said
+    assert "Cost: 2.666667" in said  # 4 of its 6 arrivals and departures are 4 minutes late
+    assert ("BRI track 1", "05 08:11:30", "05 08:17:00") in held(run, f"1@{DAY}", "searched 1")
+
+    cli("timetable", run.folder, tmp_path / "t.csv", "--selection", selection)
+    written = pl.read_csv(tmp_path / "t.csv").filter(number="R 1")
+    assert written["shift_s"].to_list() == [0, 240, 240, 240]
+    assert written["arrival"].str.slice(11, 5).to_list() == ["08:00", "08:12", "08:28", "08:41"]
+    cli("timetable", run.folder, tmp_path / "t.zip", "--selection", selection)
+    assert railcliques.check(publish(tmp_path / "t.zip", **settings)).is_clean
+    cli("report", run.folder, tmp_path / "r.html", "--selection", selection)
+    page = (tmp_path / "r.html").read_text()
+    assert "waits 4m at Bridge End" in page and "with waits of 4m" in page
+
+    too_short = publish(moor[0], waits="3m59s", **settings)
+    assert "no room for 1 train" in warnings(too_short)
+    assert len(railcliques.solve(too_short, allow_drops=True).dropped) == 1
+
+
+LATE = {"t": "A1 8:00, B1 8:10-8:15, C1 8:25-8:25:20, D1 8:35"}
+
+
+@pytest.mark.parametrize(
+    ("rules", "at_b", "at_d"),
+    [
+        ("", "08:16-08:17 1", "08:37-08:37 1"),
+        ('[places.B]\nmin_dwell = "4m"', "08:16-08:20 1", "08:40-08:40 1"),
+    ],
+)
+def test_a_late_train_catches_up_where_its_stop_is_long(
+    rules, at_b, at_d, publish, write, tmp_path
+):
+    closures = write("c.csv", "resource,start,end\nA track 1,7:00,8:05:30")
+    settings = {
+        "closures": closures,
+        "infrastructure": write("i.toml", f"learn_ways = false\n{rules}"),
+    }
+    run = publish(write_feed(tmp_path / "f", LATE), date=DAY, waits="10m", **settings)
+    assert times(run, "t")[1::2] == [at_b, at_d]
+    [wait] = railcliques.solve(run).waits.to_dicts()
+    assert (wait["place"], wait["wait_ms"]) == ("A", 6 * MINUTE)
+    assert (wait["other_train"], wait["resource"]) == (None, "A track 1")
+
+
+def test_it_takes_another_platform_and_waits_too(publish, write, tmp_path):
+    closures = write("c.csv", "resource,start,end\nB track 1,7:00,9:00\nC track 1,8:00,8:26:30")
+    rules = write("i.toml", '[places.B]\nalternatives = [["1", "2"]]')
+    feed = write_feed(tmp_path / "f", LATE)
+    run = publish(feed, date=DAY, waits="10m", closures=closures, infrastructure=rules, routes=1)
+    assert times(run, "t")[1:3] == ["08:10-08:17 2", "08:27-08:27:20 1"]
+    assert run["platform_changes"].select("place", "track").unique().rows() == [("B", "2")]
+
+
+def test_lateness_is_handed_on_through_a_turn(publish, write, tmp_path):
+    trips = {
+        "in": "A1 8:00, B1 8:10",
+        "out": "B1 8:15, A2 8:25",
+        "next": "C1 8:05, B1 8:18, A3 8:30",
+    }
+    feed = write_feed(tmp_path / "f", trips, blocks={"in": "v", "out": "v"})
+    closures = write("c.csv", "resource,start,end\nA track 1,7:00,8:05:30")
+    run = publish(feed, date=DAY, waits="10m", closures=closures)
+    assert [times(run, train)[0] for train in trips] == [
+        "08:06-08:06 1",
+        "08:18-08:18 1",
+        "08:06-08:06 1",
+    ]
+    waits = railcliques.solve(run).waits.filter(train=f"out@{DAY}")
+    assert waits.select("other_train", "resource").rows() == [(f"in@{DAY}", None)]
+
+
+def test_a_wait_that_makes_a_new_meet_is_said(publish, write, tmp_path):
+    trips = {"up": "A1 8:00, B1 8:10, C1 8:20", "down": "C2 8:24, B2 8:34, A2 8:44"}
+    closures = write("c.csv", "resource,start,end\nC track 1,8:00,8:26:30")
+    settings = {"date": DAY, "waits": "10m", "closures": closures}
+    feed = write_feed(tmp_path / "f", trips)
+    [meet] = railcliques.solve(run := publish(feed, **settings)).new_meets.to_dicts()
+    assert (meet["section"], meet["end_ms"] - meet["start_ms"]) == ("B <> C", 3 * MINUTE)
+    assert times(run, "up")[1] == "08:10-08:17 1"
+    assert railcliques.solve(publish(feed, forbid_new_meets=True, **settings)).new_meets.is_empty()
+
+
+def test_waits_that_hold_no_platform_are_counted(publish, write, tmp_path):
+    feed = write_feed(tmp_path / "f", {"up": "A 8:00, B 8:10", "down": "B 8:05, A 8:15"})
+    rules = write("i.toml", section("AB", single_track=True))
+    run = publish(feed, date=DAY, waits="10m", infrastructure=rules)
+    assert run.manifest.summary.left_out["searched waits at calls without a known track"] == 1
+
+
+def test_a_table_has_no_steps_and_stays_in_the_way(moor, samples, publish, write):
+    with pytest.raises(railcliques.InputError, match="allocation table says only what is held"):
+        publish(samples / "station.csv", waits="5m")
+    settings = {"infrastructure": moor[1], "date": DAY, "waits": "10m"}
+    with pytest.raises(railcliques.InputError, match="does not go round a period"):
+        publish(moor[0], period="2h", **settings)
+    table = write("t.csv", f"resource,train,start,end\nASH track 2,x,{DAY}T09:00Z,{DAY}T09:29:30Z")
+    run = publish(moor[0], table, touching="allow", **settings)
+    assert times(run, "gtfs:4")[-1] == "09:30-09:30 2"
+    assert railcliques.check(run, run["start"]).is_clean
+    assert run.manifest.summary.left_out["trains without steps, which the search leaves as planned"]
+
+
+def crowded(folder, seed):
+    """Twelve trains on single track, in an order of rows that depends on the seed."""
+    rng, trips = random.Random(0), []
+    for number in range(12):
+        start, way = 480 + 17 * number + rng.randrange(9), "ABCDE"[:: (-1) ** number]
+        calls = (
+            f"{place}{1 + number % 2} {(start + 8 * at) // 60}:{(start + 8 * at) % 60:02}"
+            for at, place in enumerate(way)
+        )
+        trips.append((f"t{number}", ", ".join(calls)))
+    random.Random(seed).shuffle(trips)
+    rules = folder / "i.toml"
+    feed = write_feed(folder / "feed", dict(trips))
+    rules.write_text(section("ABCDE", single_track=True, crossings=list("BCD")))
+    return feed, rules
+
+
+def test_the_tables_depend_on_neither_rows_nor_cores(publish, tmp_path):
+    feed, rules = crowded(tmp_path / "one", 1)
+    run = publish(feed, infrastructure=rules, date=DAY, waits="30m", effort=0.1)
+    assert len(run["searched"]) > 12, "there are alternatives"
+    start_cost = run.assignments[run["start"]["assignment_id"]]["cost"].sum()
+    assert railcliques.solve(run, time_limit="1ms").cost <= start_cost + 1e-6
+    assert railcliques.solve(run, time_limit="1ms", formulation="flow").cost <= start_cost + 1e-6
+    hasty = publish(feed, infrastructure=rules, date=DAY, waits="30m", effort=0)
+    first = hasty.assignments[hasty["start"]["assignment_id"]]
+    assert len(first) < 12 or first["cost"].sum() > start_cost
+
+    feed, rules = crowded(tmp_path / "other", 2)
+    options = f"--date {DAY} --waits 30m --effort 0.1 --partitions 3 --no-prefect".split()
+    command = ["run", feed, "--infrastructure", rules, "--out", tmp_path / "again", *options]
+    call(["taskset", "1", sys.executable, "-m", "railcliques", *command])
+    again = railcliques.open_run(tmp_path / "again")
+    assert again.scans.keys() == run.scans.keys()
+    assert [table for table in run.scans if not run[table].equals(again[table])] == []
+
+
+def test_a_closure_in_oslos_tunnel(real_data, cli, publish, write, tmp_path):
+    inputs = [real_data / "netex" / f"no-{n}.zip" for n in ("nsb-2024", "gjb-2024", "stations")]
+    survey = tmp_path / "railway.toml"
+    cli("survey", *inputs, "--date", "2024-12-10", "--headway", "2m", "--out", survey)
+    closures = write("c.csv", "resource,start,end\nNSR:StopPlace:288 track 2,12:00,12:10")
+    settings = {"infrastructure": survey, "trust_plan": True, "closures": closures}
+    run = publish(*inputs, date="2024-12-10", waits="30m", **settings)
+    solution = railcliques.solve(run, time_limit="20s")
+    assert solution.dropped.is_empty() and 0 < len(solution.moved) <= 40
+    assert solution.waits["start_ms"].min() > run.clock.on_first_day(11 * 60 * MINUTE)
+    found = cli("fit", run.folder, "--like", "1130", "--between", "10:00-14:00", "--json")
+    assert found.status == 0 and found.json["paths"]

@@ -1,0 +1,142 @@
+"""Room for one more train, against the simulation and a brute force."""
+
+import random
+from collections import Counter
+from dataclasses import replace
+from itertools import accumulate, product
+
+import polars as pl
+import pytest
+from railcliques.transforms.results.conflicts import conflicts, planned
+from railcliques.transforms.results.fitting.added import with_path
+from railcliques.transforms.results.fitting.paths import Room
+from railcliques.transforms.results.fitting.template import Template
+
+import railcliques
+from tests import simulation, worlds
+from tests.effort import IS_LONG
+from tests.simulation import Call, Stretch, World
+from tests.timetables import DAY
+from tests.worlds import network_world
+
+pytestmark = pytest.mark.xdist_group("search")
+NOON, SPAN, WAITS, GRID = 12 * 3600, 3600, 240, 60
+
+
+def single_line(seed):
+    """Trains on A - B - C - D that do not meet each other. All times lie on the grid."""
+    rng = random.Random(seed)
+    stretches = [Stretch(ends, single_track=rng.random() < 0.8) for ends in ("AB", "BC", "CD")]
+    world = World(railway=network_world(0).railway, stretches=stretches, headway=120)
+    for _ in range(12):
+        way, time = (
+            rng.choice(["ABCD", "DCBA", "DCB", "BA"]),
+            NOON + rng.randrange(-600, 4200, GRID),
+        )
+        calls = []
+        for place in way if world.trains else "ABCD":
+            dwell = rng.choice([0, 60, 120]) * (place in "BC")
+            calls.append(Call(place, rng.choice("12"), time, time + dwell))
+            time += dwell + rng.choice([180, 240])
+        trains = world.trains | {f"t{len(world.trains)}": calls}
+        if simulation.can_run(replace(world, trains=trains), trains):
+            world.trains = trains
+    return world
+
+
+def every_run(world, most_wait):
+    """{(departure, arrival)} of all that are like t0 and can run."""
+    model, found = world.trains["t0"], set()
+    for departure, *waits in product(
+        range(NOON, NOON + SPAN + 1, GRID), *[range(0, most_wait + 1, GRID)] * 2
+    ):
+        late = list(accumulate([departure - model[0].departure, 0, *waits, 0]))[1:]
+        calls = [
+            Call(c.place, c.track, c.arrival + before, c.departure + after)
+            for c, before, after in zip(model, [late[0], *late], late, strict=False)
+        ]
+        trains = world.trains | {"new": calls}
+        if sum(waits) <= most_wait and simulation.can_run(replace(world, trains=trains), trains):
+            found.add((departure, calls[-1].arrival))
+    return found
+
+
+@pytest.mark.parametrize("most_wait", [WAITS, 0])
+def test_every_path_passes_check_and_none_is_missed(most_wait, publish, tmp_path):
+    seen = Counter()
+    for seed in range(24 if IS_LONG else 3):
+        world = single_line(seed)
+        feed, settings = worlds.write_world(world, tmp_path / str(seed))
+        run = publish(feed, waits=most_wait or None, **settings).without_auxiliaries()
+        zero_ms, template = run.clock.on_first_day(0), Template.like(run, f"t0@{DAY}")
+        span = zero_ms + 1000 * NOON, zero_ms + 1000 * (NOON + SPAN)
+        paths, possible = (
+            Room(run, planned(run), template, span).paths(),
+            every_run(world, most_wait),
+        )
+        found = [
+            ((p.departure_ms - zero_ms) / 1000, (p.arrival_ms - zero_ms) / 1000, p.slack_ms)
+            for p in paths
+        ]
+        assert [a - d for d, a, _ in found] == sorted(a - d for d, a, _ in found)
+        for path, (departure, arrival, slack_ms) in zip(paths, found, strict=True):
+            assert (departure, arrival) in possible, seed
+            if slack_ms is not None and departure + slack_ms / 1000 + GRID <= NOON + SPAN:
+                assert (departure + slack_ms / 1000, arrival + slack_ms / 1000) in possible, seed
+            tables, new = with_path(run, template, path)
+            assert conflicts(tables, pl.concat([planned(run), new])).is_empty(), seed
+            seen[path.wait_ms > 0] += 1
+        for departure, arrival in possible:
+            assert any(
+                a + (later := max(0, departure - d)) <= arrival and (s is None or 1000 * later <= s)
+                for d, a, s in found
+            ), (seed, departure, arrival)
+    assert seen[False] and bool(seen[True]) == bool(most_wait)
+
+
+@pytest.fixture
+def moor(samples, publish):
+    rules = samples / "moor" / "infrastructure.toml"
+    return lambda **more: publish(samples / "moor" / "gtfs", infrastructure=rules, date=DAY, **more)
+
+
+def test_a_path_is_listed_written_and_drawn(moor, cli, tmp_path):
+    run, files = moor(waits="10m"), [tmp_path / name for name in ("s.csv", "c.csv", "d.svg")]
+    cli("solve", run.folder, "--selection", files[0])
+    asked = ["fit", run.folder, "--like", "1", "--between", "08:30-09:00", "--selection", files[0]]
+    result = cli(*asked, "--calls", files[1], "--diagram", files[2])
+    assert "1. 08:38 to 09:16: takes 38m; waits 1m at Cold Fell; slack 0s" in result.out
+    calls = pl.read_csv(files[1])
+    assert calls["departure"].str.slice(11, 8).to_list()[2] == "09:04:00"
+    assert "new (08:38 Ashby to Dunmoor)" in files[2].read_text()
+    assert "choose from 1 to" in cli(*asked, "--calls", files[1], "--path", 9).err
+    assert "is the selection" in cli(*asked, "--calls", files[0]).err
+
+
+def test_without_room_it_names_the_place_and_the_trains(moor, cli, write):
+    asked = ["--like", "R 1", "--between", "09:16-09:25"]
+    result = cli("fit", moor().folder, *asked)
+    assert result.status == 1 and "make the run with --waits" in result.out
+    assert "In the way at Ashby <> Bridge End: R 4 (08:51 Dunmoor to Ashby)." in result.out
+    closed = moor(closures=write("c.csv", "resource,start,end\nASH track 1,9:00,10:00"))
+    found = cli("fit", closed.folder, "--like", "1", "--between", "09:40-09:50", "--json").json
+    assert (found["paths"], found["in_the_way"]) == ([], {"resource": "ASH track 1", "trains": []})
+
+
+def test_a_table_and_a_period(publish, write, cli):
+    table = write("t.csv", "resource,train,start,end\na,x,0:05,0:10\nb,x,0:10,0:20\nb,y,0:40,1:05")
+    for period, expected in ((None, [("00:15", 600), ("01:00", None)]), ("1h", [("00:15", 600)])):
+        run = publish(table, touching="allow", period=period)
+        paths = cli("fit", run.folder, "--like", "x", "--between", "0:00-1:10", "--json").json[
+            "paths"
+        ]
+        found = [(p["departure"], p["slack_ms"] and p["slack_ms"] / 1000) for p in paths]
+        assert found == expected
+
+
+@pytest.mark.parametrize("version", ["format_1", "format_2"])
+def test_runs_of_earlier_releases(version, samples, cli):
+    folder = samples.parent / "tests" / "flows" / version
+    train = railcliques.open_run(folder).assignments["train"][0]
+    result = cli("fit", folder, "--like", train, "--between", "0:00-23:00", "--json")
+    assert result.status == 0 and result.json["paths"]
