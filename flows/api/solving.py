@@ -97,7 +97,7 @@ def solve(
         new_meets=new_meets(real, chosen),
         knots=[described(tables, trains, names) for trains in found.knots],
         waits=waits_of(real, chosen),
-        is_searched="start" in tables,
+        is_searched="steps" in tables,
     )
 
 

@@ -1,6 +1,8 @@
 """`fit`."""
 
+import logging
 from argparse import Namespace
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +11,7 @@ from railcliques.flows.api.given import check_tables
 from railcliques.flows.cli.spans import span_of
 from railcliques.flows.cli.terminal import DONE, NO, show
 from railcliques.flows.store.locations import replacing
-from railcliques.flows.store.published import open_run
+from railcliques.flows.store.published import Run, open_run
 from railcliques.flows.store.targets import checked_target
 from railcliques.transforms.core.durations import format_ms
 from railcliques.transforms.core.errors import InputError, counted, first_few
@@ -17,57 +19,96 @@ from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.results.conflicts import planned
 from railcliques.transforms.results.fitting import paths
 from railcliques.transforms.results.fitting.added import with_path
+from railcliques.transforms.results.fitting.coverage import beyond_the_days
 from railcliques.transforms.results.fitting.template import Template
 from railcliques.transforms.results.names import Names
 from railcliques.transforms.results.selection import one_for_each_train
-from railcliques.transforms.results.writers.csv import timetable_table
+from railcliques.transforms.results.writers.csv import allocation_table, timetable_table
 
+log = logging.getLogger("railcliques")
 _PATHS_SHOWN = 20
-_NO_WAITS = "Only paths without a wait were tried. For the others, make the run with --waits."
+_NO_WAITS = "Only paths without a wait were tried. For the others, make the run with --waits 15m."
 
 
 def fit(arguments: Namespace) -> int:
     run = open_run(arguments.out)
     check_tables(run)
-    calls_file = arguments.calls and checked_target(arguments.calls, ".csv")
-    picture = arguments.diagram and checked_target(arguments.diagram, ".svg", ".png")
-    real, span = run.without_auxiliaries(), span_of(arguments.between, run, "--between")
-    chosen = planned(real)
+    real = run.without_auxiliaries()
+    names, chosen = Names(real), planned(real)
     if arguments.selection:
-        if calls_file and calls_file.resolve() == Path(arguments.selection).resolve():
-            raise InputError(f"{calls_file} is the selection. Write the calls to another file.")
         chosen = one_for_each_train(Path(arguments.selection), run.assignments)
-    names = Names(real)
     template = Template.like(real, names.find_train(arguments.like, real.assignments["train"]))
+    span = span_of(arguments.between, run, "--between", _day_of(real, template.train))
     room = paths.Room(real, chosen, template, span)
     found = room.paths()
 
-    like = f"like {names.train(template.train).name} that leave between {arguments.between}"
+    leaving = " to ".join(map(names.time, span))
+    like = f"like {names.train(template.train).name}, leaving {leaving}"
     data: dict[str, Any] = {"like": template.train, "can_wait": template.can_wait}
-    data["paths"] = [_as_data(template, path, names) for path in found]
-    lines = [f"{counted(len(found), 'path')} {like}, the quickest first:"]
-    lines += [_line(number, path) for number, path in enumerate(data["paths"][:_PATHS_SHOWN], 1)]
-    if len(found) > _PATHS_SHOWN:
-        lines.append(f"  and {len(found) - _PATHS_SHOWN:,} more; --json lists all")
-    if not found:
+    data |= {"paths": [_as_data(template, path, names) for path in found]}
+    if found:
+        lines = [f"{counted(len(found), 'path')} {like}, the quickest first:"]
+        lines += [_line(at, path) for at, path in enumerate(data["paths"][:_PATHS_SHOWN], 1)]
+        if len(found) > _PATHS_SHOWN:
+            lines.append(f"  and {len(found) - _PATHS_SHOWN:,} more; --json lists all")
+        lines += _write(arguments, real, chosen, template, found)
+    else:
         resource, trains = room.in_the_way()
         data["in_the_way"] = {"resource": resource, "trains": trains}
         who = first_few((names.train(train).name for train in trains), 8) or "a closure"
-        lines = [f"No paths {like}.", f"In the way at {names.resource(resource).name}: {who}."]
-    elif calls_file or picture:
-        if not 1 <= arguments.path <= len(found):
-            raise InputError(f"--path, value {arguments.path}: choose from 1 to {len(found)}.")
-        tables, new = with_path(real, template, found[arguments.path - 1])
-        if calls_file:
-            with replacing(calls_file) as temporary:
-                timetable_table(tables, new).write_csv(temporary, include_bom=True)
-        if picture:
-            _draw(tables, new, pl.concat([chosen, new]) if arguments.selection else None, picture)
-        lines += [
-            f"Wrote path {arguments.path} to {file}" for file in (calls_file, picture) if file
-        ]
+        lines = [f"No path {like}.", f"In the way at {names.resource(resource).name}: {who}."]
+    data["warnings"] = _warnings(run, found)
+    for warning in data["warnings"]:
+        log.warning("WARNING: %s", warning)
     show("\n".join(lines + [_NO_WAITS] * (not template.can_wait)), data, as_json=arguments.json)
     return DONE if found else NO
+
+
+def _day_of(tables: Tables, train: str) -> date | None:
+    """Its own, unless it is only a guest from a day that was not asked for."""
+    day: date | None = tables.assignments.filter(train=train)["service_date"][0]
+    first, last = tables.clock.first_date, tables.clock.last_date
+    return day if day and first and first <= day <= (last or day) else None
+
+
+def _warnings(run: Run, found: list[paths.Path]) -> list[str]:
+    warnings = []
+    if found and (window := run.manifest.settings.get("window")):
+        warnings.append(
+            f"The run has only the trains that start in {window}. Paths may meet others."
+        )
+    if beyond := beyond_the_days(run, found):
+        warnings.append(
+            f"{counted(len(beyond), 'path')} may meet trains of the day before or after, which "
+            "the run lacks. Make it with more --days."
+        )
+    return warnings
+
+
+def _write(
+    arguments: Namespace,
+    real: Tables,
+    chosen: pl.DataFrame,
+    template: Template,
+    found: list[paths.Path],
+) -> list[str]:
+    """The files that were asked for, and a line about each."""
+    calls = arguments.calls and checked_target(arguments.calls, ".csv")
+    picture = arguments.diagram and checked_target(arguments.diagram, ".svg", ".png")
+    if not (calls or picture):
+        return []
+    if calls and arguments.selection and calls.resolve() == Path(arguments.selection).resolve():
+        raise InputError(f"{calls} is the selection. Write the calls to another file.")
+    if not 1 <= arguments.path <= len(found):
+        raise InputError(f"--path, value {arguments.path}: choose from 1 to {len(found)}.")
+    tables, new = with_path(real, template, found[arguments.path - 1])
+    if calls:
+        rows = (timetable_table if template.has_calls else allocation_table)(tables, new)
+        with replacing(calls) as temporary:
+            rows.write_csv(temporary, include_bom=True)
+    if picture:
+        _draw(tables, new, pl.concat([chosen, new]) if arguments.selection else None, picture)
+    return [f"Wrote path {arguments.path} to {file}" for file in (calls, picture) if file]
 
 
 def _as_data(template: Template, path: paths.Path, names: Names) -> dict[str, Any]:
@@ -97,7 +138,7 @@ def _line(number: int, path: dict[str, Any]) -> str:
         f"takes {format_ms(path['arrival_ms'] - path['departure_ms'])}",
         f"waits {first_few(waits, 3)}" if path["waits"] else "no wait",
         *(f"{change['place_name']} track {change['track']}" for change in path["platform_changes"]),
-        "free from then on" if slack_ms is None else f"slack {format_ms(slack_ms)}",
+        "no train of the run follows" if slack_ms is None else f"slack {format_ms(slack_ms)}",
     ]
     return f"  {number}. {path['departure']} to {path['arrival']}: {'; '.join(parts)}"
 

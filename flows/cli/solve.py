@@ -109,7 +109,8 @@ def _why_nothing(run: Run, names: Names, status: str, *, may_drop: bool) -> str:
         return "The pinned trains do not fit, and those are never dropped. Pin fewer."
     stuck = stuck_trains(run.assignments)
     cause = f" No usable assignment: {first_few(map(names.with_id, stuck))}." if stuck else ""
-    return (
-        f"Not all trains fit.{cause} Offer more candidates with --shifts, --routes or --waits, "
-        "or pass --allow-drops to drop as few trains as possible."
-    )
+    more = "Offer more candidates with --shifts, --routes or --waits"
+    if "steps" in run:
+        more = "Search with more --effort, or longer waits where they are limited"
+    drops = "pass --allow-drops to drop as few trains as possible"
+    return f"Not all trains fit.{cause} {more}, or {drops}."

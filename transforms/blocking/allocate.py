@@ -23,7 +23,12 @@ from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings import Settings, Touching
 from railcliques.transforms.links.couplings import coupled_visits, twin_holds
 from railcliques.transforms.links.stands import stands_of, tied_to_their_tracks, with_cut_waits
-from railcliques.transforms.links.vehicles import hold_pairs, number_holds, turning_holds
+from railcliques.transforms.links.vehicles import (
+    hold_pairs,
+    number_holds,
+    turning_holds,
+    with_merged_states,
+)
 from railcliques.transforms.timetable.infrastructure import Infrastructure, load_infrastructure
 from railcliques.transforms.timetable.schedule import Schedule
 from railcliques.transforms.timetable.trip_calls import shortest_names
@@ -175,6 +180,7 @@ def _part_linked(
         is_linked=is_paired.any().over("train", "resource"),
         state=pl.when(~is_turning).then("state"),
     )
+    numbered = with_merged_states(numbered)
     plain = [holds.filter(~has_link), numbered.filter(~pl.col("is_linked")).select(holds.columns)]
     return pl.concat(plain), numbered.filter("is_linked"), pairs
 

@@ -8,6 +8,7 @@ the next. The first and the last visit begin one too. *Event* `k` is the arrival
 import polars as pl
 from railcliques.transforms.blocking.traffic import Traffic
 from railcliques.transforms.core import schemas, shapes
+from railcliques.transforms.core.durations import UNIT_MS
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.links.couplings import coupled_visits
 from railcliques.transforms.network.laying import of_train
@@ -110,7 +111,7 @@ class Waiting:
             next_steps="step"
         )
         is_planned = pl.col("new_track").is_null()
-        can_catch_up = (_CALL > 0) & (pl.col("last_call") > _CALL)
+        can_catch_up = (_CALL > 0) & (pl.col("last_call") > _CALL) & pl.col("is_one_call")
         spare_ms = (_DEPARTURE - _ARRIVAL - pl.col("min_dwell_ms")).clip(0) * can_catch_up
         steps = self._steps.join(following, on=["train", "call"], how="left").with_columns(
             pl.col("next_steps").fill_null([]),
@@ -125,6 +126,7 @@ class Waiting:
             section=None,
             track="new_track",
             tick_ms=1,
+            grain_ms=UNIT_MS["s"],  # as timetables are written
             may_shift=True,
         )
         return schemas.conform(steps, schemas.STEPS)

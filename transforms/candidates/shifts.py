@@ -29,7 +29,7 @@ def shifted(assignments: shapes.Offers, limits: shapes.Limits, settings: Setting
         default_weight if weight is None else pl.lit(weight)
         for weight in (settings.early_weight, settings.late_weight)
     )
-    planned_shift = _nearest_to_plan(settings.shifts_ms)
+    planned_shift = nearest_to_plan(settings.shifts_ms)
     own_shift = pl.col("own_shift_ms") if "own_shift_ms" in assignments else None
     only_shift = pl.when("is_pinned").then(0).otherwise(own_shift)
     return (
@@ -62,7 +62,7 @@ def shift_name(shift_ms: int) -> str:
 
 def check_shifts(settings: Settings) -> list[str]:
     """A warning, if the steps pass over the plan itself."""
-    if not (nearest_ms := _nearest_to_plan(settings.shifts_ms)):
+    if not (nearest_ms := nearest_to_plan(settings.shifts_ms)):
         return []
     return [
         setting("shifts", settings.shifts or "")
@@ -71,7 +71,7 @@ def check_shifts(settings: Settings) -> list[str]:
     ]
 
 
-def _nearest_to_plan(shifts_ms: range) -> int:
+def nearest_to_plan(shifts_ms: range) -> int:
     return min(shifts_ms, key=lambda shift: (abs(shift), shift < 0))
 
 

@@ -242,6 +242,7 @@ STEPS = schema_of(
     track=pl.String,  # there, unless it is the plan's
     nth_visit=pl.Int64,  # as in `platform_changes`
     tick_ms=pl.Int64,  # durations and prices count whole ticks; less only orders events
+    grain_ms=pl.Int64,  # it is late by a multiple of this; null: by any time
     may_shift=pl.Boolean,  # the earliest times and the prices move with a shift
 )
 """What a train must do, as a graph. It can stay in a step for longer than it must."""

@@ -37,7 +37,7 @@ Visits = Annotated[
     shape(
         texts="train place track line",
         integers="visit sequence arrival_ms departure_ms setup_ms release_ms",
-        flags="is_stop is_interpolated is_first is_last is_ignored",
+        flags="is_stop is_interpolated is_one_call is_first is_last is_ignored",
     ),
 ]
 """Row `n` is the visit `n`, unless some were filtered out."""

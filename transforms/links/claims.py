@@ -8,7 +8,7 @@ allocation is only its *share*, and auxiliary resources guard the rest against o
 import polars as pl
 from railcliques.transforms.core import schemas, shapes
 from railcliques.transforms.core.settings import Touching
-from railcliques.transforms.links.handover import gap_ms
+from railcliques.transforms.links.handover import gap_ms, in_stays
 from railcliques.transforms.links.nearby import (
     envelopes,
     holds_near,
@@ -34,13 +34,19 @@ def claim_waits(
     """Lengthen each hold by the part of a wait that it is sure of.
 
     The first train stays at least until its partner's earliest possible start. The second is
-    there at least from its partner's latest possible end. If the former is the later, they split
-    the wait at that instant, and nothing is left over.
+    there at least from its partner's latest possible leaving. If the former is the later, they
+    split the wait at that instant, and nothing is left over.
     """
     ranges = (
-        holds.filter("is_certain")
+        in_stays(holds, "assignment_id")
+        .with_columns(leaves_ms=_END.max().over("stay"))
+        .filter("is_certain")
         .group_by("hold_id")
-        .agg(planned_start=(_START - _SHIFT).first(), earliest=_START.min(), latest=_END.max())
+        .agg(
+            planned_start=(_START - _SHIFT).first(),
+            earliest=_START.min(),
+            latest=pl.col("leaves_ms").max(),
+        )
     )
     others = ranges.select("planned_start", "earliest", other_hold_id="hold_id")
     waits = (

@@ -13,6 +13,14 @@ def gap_ms(touching: Touching) -> int:
     return int(touching == "conflict")
 
 
+def in_stays(holds: shapes.Intervals, owner: str) -> shapes.Intervals:
+    """Add a `stay` that is the same for an owner's holds that would merge into one allocation."""
+    own = [owner, "resource"]
+    is_new = (_END.cum_max().shift().over(own) < _START).fill_null(True)
+    ordered = holds.with_row_index("place_in_order").sort(*own, "start_ms")
+    return ordered.with_columns(stay=is_new.cum_sum()).sort("place_in_order").drop("place_in_order")
+
+
 def hand_over(holds: pl.DataFrame, touching: Touching) -> pl.DataFrame:
     """Each train holds its stand until the next takes over, and the last to the very end."""
     is_leader = pl.int_range(pl.len()) == 0

@@ -2,6 +2,7 @@
 
 import polars as pl
 from railcliques.transforms.core import schemas, shapes
+from railcliques.transforms.links.handover import in_stays
 from railcliques.transforms.links.stands import tied_together
 from railcliques.transforms.timetable.schedule import CONNECTION, COUPLED
 from railcliques.transforms.timetable.steps import at_visit
@@ -62,6 +63,16 @@ def turning_holds(holds: shapes.NumberedHolds, pairs: shapes.ReadHoldPairs) -> p
     return holds.join(waiting, left_on="hold", right_on="member").filter(
         pl.col("state").n_unique().over("group") > 1
     )["hold"]
+
+
+def with_merged_states(holds: shapes.NumberedHolds) -> shapes.NumberedHolds:
+    """Linked holds are not merged, but must conflict as the allocation that they make up.
+
+    Those for one of several tracks are left out, as a candidate has only some of them.
+    """
+    stays = in_stays(holds.filter(pl.col("track").is_null()), "train")
+    mixed = stays.filter(pl.col("state").n_unique().over("stay") > 1)["hold"]
+    return holds.with_columns(state=pl.when(~pl.col("hold").is_in(mixed.implode())).then("state"))
 
 
 def _at_the_link(holds: pl.DataFrame, links: pl.DataFrame) -> pl.DataFrame:

@@ -47,7 +47,10 @@ def watch_gaps(
         .join(states, on="hold_id")
         .join(states, left_on="near_id", right_on="hold_id", suffix="_near")
         .join(exempt, on=exempt.columns, how="anti")
-        .filter((pl.col("state") != pl.col("state_near")).fill_null(True))
+        .filter(
+            (pl.col("state") != pl.col("state_near")).fill_null(True),
+            (pl.col("train_id") != pl.col("train_id_near")) | (pl.col("near_lap_ms") != 0),
+        )
         .pipe(with_near_times, everyone)
     )
     watches = _watches(visitors.filter(_NEAR_START >= _START, _NEAR_END <= _END))

@@ -7,7 +7,7 @@ from railcliques.transforms.core.errors import counted, first_few
 from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.tables import Tables
-from railcliques.transforms.results.conflicts import stuck_trains
+from railcliques.transforms.results.conflicts import check, stuck_trains
 from railcliques.transforms.results.names import Names
 
 
@@ -23,6 +23,8 @@ def warn_of_tables(tables: Tables, figures: Mapping[str, int], remarks: Remarks)
         )
     if "links" in tables:
         _warn_of_broken_links(tables["links"], names, remarks)
+    if "steps" in tables:
+        _warn_of_bad_start(tables.without_auxiliaries(), names, remarks)
     if figures.get("incomplete"):
         incomplete = tables.resources.filter(~pl.col("is_complete"))["resource"]
         remedy = naming(" See {max_circle_cliques} and {common_instant_only}.")
@@ -39,6 +41,25 @@ def warn_of_tables(tables: Tables, figures: Mapping[str, int], remarks: Remarks)
             naming("Lifting reached {max_lift_steps}, so ")
             + f"{counted(plain_count, 'constraint')} in `lifted` are as they were. "
             "Models stay correct, and their LP bound may be weaker.",
+        )
+
+
+def _warn_of_bad_start(tables: Tables, names: Names, remarks: Remarks) -> None:
+    """The search has a model of its own, so its best plan is checked like any selection."""
+    start = tables.optional("start")
+    found = check(tables, tables.assignments.join(start, on="assignment_id", how="semi"))
+    if missing := found.without_assignment:
+        remarks.warn(
+            "unplanned_trains",
+            f"The search found no room for {counted(len(missing), 'train')}: "
+            f"{first_few(map(names.with_id, missing), 3)}. "
+            + naming("More {effort} may help, or longer waits where they are limited."),
+        )
+    if found.fault_count:
+        remarks.warn(
+            "unplanned_trains",
+            f"The search's best plan still has {counted(found.fault_count, 'fault')}. It cannot "
+            "move pinned trains, nor those without steps.",
         )
 
 

@@ -76,17 +76,21 @@ def wait_lines(names: Names, waits: shapes.Waits, shown: int) -> list[str]:
         return []
     total = format_ms(int(waits["wait_ms"].sum()))
     lines = [f"Waits: {len(waits):,}, {total} in all"]
+    # Without calls, trains and sections have only ids, which are often bare numbers.
+    a_train, at = ("train ", "in section") if names.calls.is_empty() else ("", "at")
     for wait in waits.filter(
         pl.col("wait_ms").rank("ordinal", descending=True) <= shown
     ).to_dicts():
         train, other, resource = wait["train"], wait["other_train"], wait["resource"]
         on = resource and names.resource(resource).name
         if other:
-            why = f", for {names.train(other).name}" + (f" on {on}" if on else " to arrive")
+            why = f", for {a_train}{names.train(other).name}" + (
+                f" on {on}" if on else " to arrive"
+            )
         else:
             why = f", until {on} opens" if on else ""
         lines.append(
-            f"  {names.train(train).name} waits {format_ms(wait['wait_ms'])} at "
+            f"  {a_train}{names.train(train).name} waits {format_ms(wait['wait_ms'])} {at} "
             f"{names.place_of(train, wait['place'])} from {names.time(wait['start_ms'])}{why}"
         )
     return lines + [f"  and {len(waits) - shown:,} more; --json lists all"] * (len(waits) > shown)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import polars as pl
 from railcliques.transforms.candidates.paths.steps import Steps
-from railcliques.transforms.candidates.shifts import priced_shifts
+from railcliques.transforms.candidates.shifts import nearest_to_plan, priced_shifts
 from railcliques.transforms.core import schemas
 from railcliques.transforms.core.batch import Batch
 from railcliques.transforms.core.errors import InputError, counted
@@ -49,8 +49,12 @@ def search_runs(job: Job, chunks: Sequence[Chunk]) -> Allocated:
     steps = Steps.of(lambda table: read_side_table(job, chunks, table))
     has_plan = pl.col("train").is_in(steps.steps.drop_nulls("planned_entry_ms")["train"].implode())
     steps = steps.of_trains(plans.filter(has_plan | ~pl.col("is_pinned"))["train"])
-    rigid = plans.join(steps.steps, on="train", how="anti")
-    held = base_rows(job, chunks, rigid, None).join(rigid["base_id", "train"], on="base_id")
+    shift_ms = pl.when("is_pinned").then(0).otherwise(nearest_to_plan(settings.shifts_ms))
+    rigid = plans.join(steps.steps, on="train", how="anti").select(
+        "base_id", "train", assignment=None, shift_ms=shift_ms.cast(pl.Int64)
+    )
+    held = base_rows(job, chunks, rigid, None).drop("assignment").join(rigid, on="base_id")
+    held = held.with_columns(pl.col("start_ms", "end_ms") + pl.col("shift_ms"))
     closures = closures_of(job, chunks, offers.clock, Remarks())
     situation = Situation(
         steps,
@@ -67,7 +71,7 @@ def search_runs(job: Job, chunks: Sequence[Chunk]) -> Allocated:
 
     holds, is_linked = runs.holds_of(steps, pool), pl.col("hold").is_not_null()
     side_tables = runs.side_tables_of(steps, pool)
-    start = pl.concat([start, rigid.select("train", assignment=None, shift_ms=pl.lit(0, pl.Int64))])
+    start = pl.concat([start, rigid.select(start.columns)])
     start = start.join(plans["train", "base_name"], on="train")
     searched = pool.unique(runs.RUN)
     side_tables |= {
@@ -77,13 +81,13 @@ def search_runs(job: Job, chunks: Sequence[Chunk]) -> Allocated:
         "start": start.select("train", pl.coalesce("assignment", "base_name"), "shift_ms"),
     }
     plain = schemas.conform(holds.filter(~is_linked), schemas.READ_ALLOCATIONS)
-    remarks = _remarks(job, chunks, side_tables["waits"], len(rigid), len(plans) - len(start))
-    remarks.notes.insert(0, _outcome(found[0], searched, start))
+    remarks = _remarks(job, chunks, side_tables["waits"], len(rigid))
+    remarks.notes.insert(0, _outcome(searched, start))
     batch = Batch("the search", plain, offers.clock, side_tables, remarks)
     return store_batches(job, _AFTER_ALL_EXPORTS, [batch])
 
 
-def _outcome(best: pl.DataFrame, searched: pl.DataFrame, start: pl.DataFrame) -> str:
+def _outcome(searched: pl.DataFrame, start: pl.DataFrame) -> str:
     moved = start.filter(pl.col("assignment").is_not_null() | (pl.col("shift_ms") != 0))
     return (
         f"The search added {counted(len(searched), 'candidate')}. Its best plan, the table "
@@ -91,18 +95,10 @@ def _outcome(best: pl.DataFrame, searched: pl.DataFrame, start: pl.DataFrame) ->
     )
 
 
-def _remarks(
-    job: Job, chunks: Sequence[Chunk], waits: pl.DataFrame, rigid_count: int, missing_count: int
-) -> Remarks:
+def _remarks(job: Job, chunks: Sequence[Chunk], waits: pl.DataFrame, rigid_count: int) -> Remarks:
     remarks = Remarks()
     remarks.leave_out(rigid_count, "trains without steps, which the search leaves as planned")
     trackless = read_side_table(job, chunks, "calls").filter(pl.col("track").is_null())
     unchecked = waits.join(trackless, on=["train", "sequence"], how="semi")
     remarks.leave_out(len(unchecked), "searched waits at calls without a known track")
-    if missing_count:
-        remarks.warn(
-            "unplanned_trains",
-            f"The search found no room for {counted(missing_count, 'train')}. "
-            + naming("Try more {waits} or {effort}, or let `solve` drop trains."),
-        )
     return remarks

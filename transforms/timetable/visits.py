@@ -15,11 +15,11 @@ def as_visits(
     Calls in a row on one track of one place are one visit: some exports write a long stop so.
     """
     is_new = begins("train", "place", "track")
-    calls = calls.with_columns(visit=is_new.cum_sum().cast(pl.Int64) - 1)
+    calls = calls.with_columns(visit=is_new.cum_sum().cast(pl.Int64) - 1, is_one_call=True)
     visits = calls if calls.select(is_new.all()).item() else _merged(calls)
     visits = visits.select(
         "visit", "train", "sequence", "place", "track", "line",
-        "arrival_ms", "departure_ms", "is_stop", "is_interpolated",
+        "arrival_ms", "departure_ms", "is_stop", "is_interpolated", "is_one_call",
         *infrastructure.margins(settings),
         is_first=pl.col("train").ne_missing(pl.col("train").shift()),
         is_last=pl.col("train").ne_missing(pl.col("train").shift(-1)),
@@ -40,6 +40,7 @@ def _merged(calls: pl.DataFrame) -> pl.DataFrame:
             pl.col("line").last(),
             pl.col("is_stop").any(),
             pl.col("is_interpolated").all(),
+            is_one_call=False,
         )
     )
     firsts = calls.drop("place_name", "service_date").filter(begins("visit"))
@@ -82,13 +83,10 @@ def call_times(
     # In a visit of several calls, the last one takes up the wait.
     until_ms = pl.col("until_ms").first().over("visit")
     late_ms = (pl.col("since_ms").first() - pl.col(arrival).min()).over("visit")
-    arrival_ms, departure_ms = (
-        (pl.col(t) + late_ms).clip(None, until_ms) for t in (arrival, departure)
-    )
     is_last = pl.col("visit").is_last_distinct()
     return rows.select(
         *key,
-        arrival_ms=arrival_ms,
-        departure_ms=pl.when(is_last).then(until_ms).otherwise(departure_ms),
+        arrival_ms=pl.col(arrival) + late_ms,
+        departure_ms=pl.when(is_last).then(until_ms).otherwise(pl.col(departure) + late_ms),
         track=pl.coalesce(pl.col("new_track").first().over("visit"), "track"),
     )

@@ -5,10 +5,11 @@ import zipfile
 import polars as pl
 import pytest
 
+import railcliques
 from railcliques import InputError
 from tests.effort import only_long
 from tests.processes import assert_same_tables
-from tests.timetables import held, planned_conflicts, write_feed
+from tests.timetables import held, planned_conflicts, section, write_feed
 
 DAY = "2026-01-05"
 TURN = {"in": "A1 8:00, B1 8:10", "out": "B1 8:13, A2 8:23"}
@@ -256,3 +257,17 @@ def test_a_link_of_a_train_with_itself_is_counted_and_binds_nothing(timetable, c
     run = timetable({"t": "A1 8:00, B1 8:10, C1 8:20, D1 8:30"}, transfers=["1,t,t,C,B,"])
     assert run.manifest.summary.left_out["links of a train with itself"] == 1
     assert cli("solve", run.folder, "--selection", tmp_path / "s.csv").status == 0
+
+
+def test_check_and_the_model_agree_where_a_train_turns_among_followers(publish, write, tmp_path):
+    """Its holds merge into one allocation that has no state, so a follower is in its way."""
+    trips = {
+        "ahead": "C1 7:55, B 7:58, A1 8:01",
+        "in": "C2 8:00, B 8:03",
+        "back": "B 8:10, C2 8:13",
+    }
+    feed = write_feed(tmp_path / "f", trips, blocks={"in": "v", "back": "v"})
+    rules = write("i.toml", section("ABC", single_track=True, following=True))
+    run = publish(feed, date=DAY, headway="2m", infrastructure=rules)
+    assert railcliques.solve(run).status == "infeasible"
+    assert not railcliques.check(run).is_clean

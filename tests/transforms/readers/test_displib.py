@@ -85,6 +85,19 @@ def test_an_exit_keeps_its_resource_and_a_step_in_price_counts(solved, write):
     assert solved(write("p.json", json.dumps(given))) == 53 + 50 + 9 + 7
 
 
+def test_no_train_waits_for_an_exit_to_end(solved, write):
+    stays = [{"successors": [1]}, on("a", 0) | {"successors": []}]
+    given = problem(stays, train(on("a", 5)))
+    given["objective"].pop()
+    assert solved(write("p.json", json.dumps(given))) == 5
+    assert solved(write("p.json", json.dumps(problem(stays, stays)))) is None
+
+
+def test_a_train_can_slip_through_in_the_second_in_which_another_must_begin(solved, write):
+    given = problem(train(on("a", 9, start_ub=0)), train(on("a", 0)))
+    assert solved(write("p.json", json.dumps(given))) == 9
+
+
 @pytest.mark.parametrize("seed", some(range(6)))
 def test_trains_on_one_block_get_the_best_order(seed, solved, write):
     rng = random.Random(seed)

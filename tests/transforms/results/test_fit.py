@@ -1,5 +1,6 @@
 """Room for one more train, against the simulation and a brute force."""
 
+import json
 import random
 from collections import Counter
 from dataclasses import replace
@@ -116,7 +117,7 @@ def test_a_path_is_listed_written_and_drawn(moor, cli, tmp_path):
 def test_without_room_it_names_the_place_and_the_trains(moor, cli, write):
     asked = ["--like", "R 1", "--between", "09:16-09:25"]
     result = cli("fit", moor().folder, *asked)
-    assert result.status == 1 and "make the run with --waits" in result.out
+    assert result.status == 1 and "make the run with --waits 15m" in result.out
     assert "In the way at Ashby <> Bridge End: R 4 (08:51 Dunmoor to Ashby)." in result.out
     closed = moor(closures=write("c.csv", "resource,start,end\nASH track 1,9:00,10:00"))
     found = cli("fit", closed.folder, "--like", "1", "--between", "09:40-09:50", "--json").json
@@ -140,3 +141,28 @@ def test_runs_of_earlier_releases(version, samples, cli):
     train = railcliques.open_run(folder).assignments["train"][0]
     result = cli("fit", folder, "--like", train, "--between", "0:00-23:00", "--json")
     assert result.status == 0 and result.json["paths"]
+
+
+def test_it_keeps_to_the_trains_day_and_warns_where_the_run_ends(moor, cli):
+    def fit(run, like, between):
+        return cli("fit", run.folder, "--like", like, "--between", between, "--json").json
+
+    two_days = fit(moor(days=2), "1@2026-01-06", "10:00-11:00")
+    assert (two_days["paths"][0]["departure"], two_days["warnings"]) == ("2026-01-06 10:00", [])
+    assert "day before or after" in fit(moor(), "1", "31:30-32:30")["warnings"][0]
+    assert (
+        "only the trains that start"
+        in fit(moor(window="7:55-9:00"), "1", "6:00-7:00")["warnings"][0]
+    )
+
+
+def test_a_benchmarks_train_takes_its_whole_seconds(publish, write, cli):
+    def train(earliest, duration):
+        first = {"start_lb": earliest, "min_duration": duration, "resources": [{"resource": "a"}]}
+        return [first | {"successors": [1]}, {"successors": []}]
+
+    given = {"trains": [train(0, 10), train(30, 5)], "objective": []}
+    run = publish(write("p.json", json.dumps(given)))
+    paths = cli("fit", run.folder, "--like", "0", "--between", "0:00-0:01", "--json").json["paths"]
+    seconds = [(p["departure_ms"] // 1000, p["arrival_ms"] // 1000) for p in paths]
+    assert sorted(seconds) == [(10, 20), (35, 45)]

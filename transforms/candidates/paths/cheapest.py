@@ -30,7 +30,7 @@ def cheapest_run(
     status.heap_size = label_count = 0
     for at in range(facts.first_step, facts.stop_step):
         if network.steps[at].is_first:
-            _open(network, desk, NOBODY, at, -NEVER, facts.tick, budget)
+            _open(network, desk, NOBODY, at, -NEVER, facts, budget)
 
     while status.heap_size and label_count < len(labels):
         parent, at, entry = pop(desk)
@@ -49,7 +49,7 @@ def cheapest_run(
             network, plan, desk, (train, shift), parent, at, entry, ready, label
         )
         if later < NEVER // 2:
-            _open(network, desk, parent, at, later, facts.tick, budget)
+            _open(network, desk, parent, at, later, facts, budget)
         if deadline < ready:
             continue
         cost = _cost_on_leaving(network, desk, parent, entry, facts.tick) + here.cost
@@ -60,7 +60,7 @@ def cheapest_run(
         label.entry, label.ready, label.deadline, label.cost = entry, ready, deadline, cost
         desk.windows[at].label = label_count
         for way in range(here.first_next, here.stop_next):
-            _open(network, desk, label_count, network.next_steps[way], ready, facts.tick, budget)
+            _open(network, desk, label_count, network.next_steps[way], ready, facts, budget)
         if here.first_next == here.stop_next:
             cost = _cost_on_leaving(network, desk, label_count, ready, facts.tick)
             if cost <= budget:
@@ -71,10 +71,10 @@ def cheapest_run(
 
 @inlined
 def _open(
-    network: Network, desk: Desk, parent: int, at: int, entry: int, tick: int, budget: float
+    network: Network, desk: Desk, parent: int, at: int, entry: int, facts: Any, budget: float
 ) -> None:
     here, window = network.steps[at], desk.windows[at]
-    entry = max(entry, window.earliest_entry)
+    entry, tick = on_the_grain(max(entry, window.earliest_entry), here, facts), facts.tick
     if entry > window.latest_entry or (parent != NOBODY and entry > desk.labels[parent].deadline):
         return
     estimate = _cost_on_leaving(network, desk, parent, entry, tick) + here.rest_cost
@@ -208,6 +208,12 @@ def cost_of(network: Network, plan: Plan, train: int) -> float:
 @inlined
 def whole_ticks(time: int, tick: int) -> int:
     return time - time % tick
+
+
+@inlined
+def on_the_grain(entry: int, here: Any, facts: Any) -> int:
+    """The first time from `entry` on at which this train may enter this step."""
+    return entry if facts.grain == 1 else entry + (here.soonest - entry) % facts.grain
 
 
 @inlined

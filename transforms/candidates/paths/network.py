@@ -165,7 +165,7 @@ def _footholds(holds: pl.DataFrame) -> pl.DataFrame:
         "resource",
         "state",
         "number",
-        start_ms=latest - latest % pl.col("tick_ms") + pl.col("start_ms"),
+        start_ms=latest + pl.col("start_ms"),
         end_ms=ready + pl.col("end_ms"),
     ).filter(_LENGTH > 0)
 
@@ -184,6 +184,7 @@ def _trains(steps: pl.DataFrame, ties: pl.DataFrame, pinned: Sequence[str]) -> A
         records.TRAIN,
         firsts,
         tick="tick_ms",
+        grain=pl.col("grain_ms").fill_null(1),
         **_ranges("step", steps["number"], len(firsts)),
         **_ranges("tie", ties["listed_under"], len(firsts)),
         is_fixed=pl.col("train").is_in(pl.Series(pinned, dtype=pl.String).implode()),

@@ -15,7 +15,9 @@ def _record(*, times: str = "", costs: str = "", numbers: str = "", flags: str =
 
 
 TRAIN = _record(
-    times="tick", numbers="first_step stop_step first_tie stop_tie", flags="is_fixed may_shift"
+    times="tick grain",
+    numbers="first_step stop_step first_tie stop_tie",
+    flags="is_fixed may_shift",
 )
 """Its steps and ties are ranges of rows: `first_step` up to `stop_step`."""
 STEP = _record(

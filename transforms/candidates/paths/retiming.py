@@ -7,7 +7,7 @@ on the desk first, since most moves are not kept.
 
 import numpy as np
 from railcliques.transforms.candidates.paths.changes import put
-from railcliques.transforms.candidates.paths.cheapest import price_of, whole_ticks
+from railcliques.transforms.candidates.paths.cheapest import on_the_grain, price_of, whole_ticks
 from railcliques.transforms.candidates.paths.heap import pop, push
 from railcliques.transforms.candidates.paths.occupancy import first_reaching, is_rival, slot_of
 from railcliques.transforms.candidates.paths.placing import row_of_call, span_of, wait_before
@@ -96,7 +96,8 @@ def _look_behind(network: Network, plan: Plan, desk: Desk, train: int) -> None:
                     held = plan.reservations[slot]
                     if held.train == train or held.start_event == NOBODY:
                         continue
-                    if held.start < end if is_new else held.start == end:
+                    was_tight = 0 <= held.start - end < network.trains[held.train].grain
+                    if held.start < end if is_new else was_tight:
                         _reopen(network, plan, desk, held.train, held.start_event - held.train)
                     if held.start >= end:
                         break
@@ -178,6 +179,8 @@ def _soonest(network: Network, plan: Plan, desk: Desk, train: int, row: int) -> 
                 ready = _time_of(network, plan, tie.train, theirs) + plan.runs[tie.train].shift
                 ready += desk.events[theirs + tie.train].delay + tie.offset
                 soonest = max(soonest, ready - tie.other_offset - run.shift)
+    if row < facts.first_step + run.length:
+        return on_the_grain(soonest, network.steps[plan.stays[row].step], facts)
     return soonest
 
 
@@ -205,7 +208,8 @@ def _look_on(network: Network, plan: Plan, desk: Desk, train: int, row: int) -> 
                 if held.is_firm and held.start < end + delay:
                     return False
                 if held.start_event != NOBODY:
-                    if held.start <= end + max(delay, 0) or desk.events[held.start_event].delay:
+                    is_tight = held.start < end + max(delay, 0) + network.trains[held.train].grain
+                    if is_tight or desk.events[held.start_event].delay:
                         _reopen(network, plan, desk, held.train, held.start_event - held.train)
                     break
     _follow_ties(network, plan, desk, train, row)

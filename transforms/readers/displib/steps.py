@@ -35,15 +35,14 @@ def as_steps(problem: Problem) -> Steps:
 
 
 def _step(number: int, operation: Operation) -> dict[str, object]:
-    latest = operation.start_ub
+    # Even without a bound, no train can wait until another's exit has ended.
+    latest = min(MOST_SECONDS, MOST_SECONDS if operation.start_ub is None else operation.start_ub)
     return {
         "next_steps": sorted({*operation.successors}),
         "is_first": number == 0,
         "least_ms": operation.min_duration * TICK_MS if operation.successors else 0,
         "earliest_entry_ms": operation.start_lb * TICK_MS,
-        "latest_entry_ms": None
-        if latest is None
-        else (min(latest, MOST_SECONDS) + 1) * TICK_MS - 1,
+        "latest_entry_ms": (latest + 1) * TICK_MS - 1,
         "section": str(number),
         "tick_ms": TICK_MS,
         "may_shift": False,

@@ -1,5 +1,6 @@
 """All the distinct paths that a new train could take, or what is in its way."""
 
+from bisect import bisect_right
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -74,25 +75,22 @@ class Room:
             trains = [t for a, b, t in spans if t and any(a <= z and y <= b for y, z in free)]
             for a, b, _ in spans:
                 parts = (part for y, z in free for part in ((y, min(z, a - 1)), (max(y, b + 1), z)))
-                free = [(y, z) for y, z in parts if y <= z]
+                free = [(y, z) for y, z in parts if y + -y % self._template.unit_ms <= z]
             if not free:
                 return resource, list(dict.fromkeys(trains))
         raise RuntimeError("internal fault: a departure is free, but no path was found")
 
     def _all(self) -> Iterator[Path]:
-        from_ms, last_ms = self._span
+        (from_ms, last_ms), unit_ms = self._span, self._template.unit_ms
         while from_ms <= last_ms and np.isfinite(arrival := self._first_arrival(from_ms)):
             # The latest departure that arrives as soon.
-            low, high = from_ms, last_ms
-            while low < high:
-                middle = (low + high + 1) // 2
-                is_as_soon = self._first_arrival(middle) == arrival
-                low, high = (middle, high) if is_as_soon else (low, middle - 1)
-            self._first_arrival(low)
+            departures = range(from_ms, last_ms + 1, unit_ms)
+            as_soon = departures[: bisect_right(departures, arrival, key=self._first_arrival)]
+            self._first_arrival(as_soon[-1])
             yield (path := self._as_path(runs.stays_of(self._coded, self._found, "path")))
             if path.slack_ms is None:
                 return
-            from_ms = low + path.slack_ms + 1
+            from_ms = as_soon[-1] + path.slack_ms + unit_ms
 
     def _first_arrival(self, from_ms: int) -> float:
         network = self._coded.network
@@ -103,7 +101,7 @@ class Room:
 
     def _as_path(self, stays: pl.DataFrame) -> Path:
         tables = runs.side_tables_of(self._template.steps, stays)
-        has_calls = self._steps.steps["place"].count() > 0
+        has_calls, unit_ms = self._template.has_calls, self._template.unit_ms
         arrival_ms = tables["link_times"]["arrival_ms"].max() if has_calls else stays["exit_ms"][-1]
         ahead = self._barred_delays(stays).filter(pl.col("from_ms") > 0)["from_ms"]
         return Path(
@@ -111,7 +109,7 @@ class Room:
             stays["entry_ms"][0] + self._template.lead_ms,
             int(arrival_ms),  # type: ignore[arg-type]
             tables["waits"].sort("start_ms"),
-            int(ahead.to_numpy().min()) - 1 if len(ahead) else None,
+            (int(ahead.to_numpy().min()) - 1) // unit_ms * unit_ms if len(ahead) else None,
         )
 
     def _unhindered(self) -> pl.DataFrame:

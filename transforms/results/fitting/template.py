@@ -51,6 +51,15 @@ class Template:
         return cls(train, steps._replace(steps=free), first["most_late_ms"], lead_ms)
 
     @property
+    def has_calls(self) -> bool:
+        return self.steps.steps["place"].count() > 0
+
+    @property
+    def unit_ms(self) -> int:
+        """In which its departures count."""
+        return int(self.steps.steps.select(pl.max_horizontal("tick_ms", "grain_ms").max()).item())
+
+    @property
     def can_wait(self) -> bool:
         return len(self.steps.steps) > 1 and self.most_wait_ms != 0
 
@@ -92,6 +101,10 @@ def _as_one_step(tables: Tables, train: str) -> Steps:
         .drop_nulls("arrival_ms")
     )
     entry_ms, exit_ms = holds.select(pl.col("start_ms").min(), pl.col("end_ms").max()).row(0)
+    if len(route := tables.optional("routes", plan)):
+        entry_ms, exit_ms = (
+            t - plan["shift_ms"][0] for t in (route["entry_ms"][0], route["exit_ms"][-1])
+        )
     if len(visits):
         entry_ms, exit_ms = visits["arrival_ms"][0], visits["departure_ms"][-1]
     start_ms = pl.col("start_ms") - entry_ms
@@ -109,6 +122,7 @@ def _as_one_step(tables: Tables, train: str) -> Steps:
             planned_exit_ms=exit_ms,
             place=pl.lit(visits["place"].first(), pl.String),
             tick_ms=1,
+            grain_ms=UNIT_MS["s"] if len(visits) else 1,
         ),
         "step_holds": holds.with_columns(
             **step,

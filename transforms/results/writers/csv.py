@@ -11,7 +11,7 @@ from railcliques.transforms.results.selection import as_plain_text
 
 
 def timetable_table(tables: Tables, chosen: shapes.Assignments) -> pl.DataFrame:
-    return _calls(tables, chosen) if "calls" in tables else _allocations(tables, chosen)
+    return _calls(tables, chosen) if "calls" in tables else allocation_table(tables, chosen)
 
 
 def _calls(tables: Tables, chosen: shapes.Assignments) -> pl.DataFrame:
@@ -29,7 +29,7 @@ def _calls(tables: Tables, chosen: shapes.Assignments) -> pl.DataFrame:
     )
 
 
-def _allocations(tables: Tables, chosen: shapes.Assignments) -> pl.DataFrame:
+def allocation_table(tables: Tables, chosen: shapes.Assignments) -> pl.DataFrame:
     held = held_by(tables, chosen).sort("train", "start_ms", "resource")
     return held.select(
         *map(as_plain_text, ("resource", "train", "assignment")),

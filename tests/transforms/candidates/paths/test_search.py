@@ -129,6 +129,33 @@ def test_waits_that_hold_no_platform_are_counted(publish, write, tmp_path):
     assert run.manifest.summary.left_out["searched waits at calls without a known track"] == 1
 
 
+def test_a_stop_of_two_calls_keeps_both(publish, write, tmp_path):
+    feed = write_feed(tmp_path / "f", {"t": "A1 8:00, B1 8:05-8:06, B1 8:08-8:09, C1 8:15"})
+    closures = write("c.csv", "resource,start,end\nA track 1,7:00,8:04:30\nC track 1,8:00,8:21:30")
+    run = publish(feed, date=DAY, waits="15m", closures=closures)
+    assert times(run, "t")[1:3] == ["08:10-08:11 1", "08:13-08:16 1"]
+
+
+def test_waits_are_whole_seconds(moor, publish):
+    run = publish(moor[0], infrastructure=moor[1], date=DAY, waits="5m", touching="conflict")
+    assert times(run, "1")[1] == "08:12-08:16:31 1"
+
+
+def test_a_portion_waits_on_single_track_until_the_other_has_gone(publish, write, tmp_path):
+    trips = {"t": "B2 8:00, C2 8:04-8:04:30, D2 8:07:30", "v": "C2 8:07:20, D1 8:10:20"}
+    feed = write_feed(tmp_path / "f", trips, transfers=["4,t,v,C:2,C:2,"])
+    rules = write("i.toml", section("BCD", single_track=True))
+    run = publish(feed, date=DAY, waits="10m", infrastructure=rules)
+    assert times(run, "v")[0] == "08:08:30-08:08:30 2"
+    assert railcliques.solve(run).selection.equals(run["start"].drop("assignment_id"))
+
+
+def test_a_start_with_a_conflict_is_said(moor, publish):
+    settings = {"infrastructure": moor[1], "date": DAY, "waits": "10m"}
+    assert "still has 1 fault" in warnings(publish(moor[0], pin=["1", "2"], **settings))
+    assert warnings(publish(moor[0], pin=["2"], **settings)) == ""
+
+
 def test_a_table_has_no_steps_and_stays_in_the_way(moor, samples, publish, write):
     with pytest.raises(railcliques.InputError, match="allocation table says only what is held"):
         publish(samples / "station.csv", waits="5m")
@@ -139,6 +166,9 @@ def test_a_table_has_no_steps_and_stays_in_the_way(moor, samples, publish, write
     run = publish(moor[0], table, touching="allow", **settings)
     assert times(run, "gtfs:4")[-1] == "09:30-09:30 2"
     assert railcliques.check(run, run["start"]).is_clean
+    later = publish(moor[0], table, touching="allow", shifts="2m:4m:2m", **settings)
+    assert times(later, "gtfs:4")[-1] == "09:32-09:32 2"
+    assert railcliques.check(later, later["start"]).is_clean
     assert run.manifest.summary.left_out["trains without steps, which the search leaves as planned"]
 
 
