@@ -54,6 +54,18 @@ def test_a_plan_that_starts_too_early_is_mended_unless_it_is_pinned(real_data, p
     assert start.filter(train="111")["assignment"].item() == "planned"
 
 
+def test_a_searched_run_is_never_the_plan(real_data, publish, write):
+    late = (real_data / "sbb" / "sample_scenario_solution_delayed_arrival.json").read_text()
+    files = [
+        real_data / "sbb" / "sample_scenario.json",
+        write("x.json", late),
+        write("y.json", late),
+    ]
+    run = publish(*files, waits="1h", effort=0.01)
+    assert run.assignments.filter("is_planned")["assignment"].to_list() == ["x", "x"]
+    assert railcliques.solve(run).cost == 0
+
+
 def test_a_run_of_an_earlier_release_reads_its_instance_again(real_data, publish, cli, tmp_path):
     instance = shutil.copy(real_data / "sbb" / "sample_scenario.json", tmp_path)
     folder, selection, file = publish(instance).folder, tmp_path / "s.csv", tmp_path / "s.json"

@@ -136,6 +136,60 @@ def test_a_stop_of_two_calls_keeps_both(publish, write, tmp_path):
     assert times(run, "t")[1:3] == ["08:10-08:11 1", "08:13-08:16 1"]
 
 
+def test_it_cannot_wait_between_two_tracks_of_one_place(publish, write, tmp_path):
+    feed = write_feed(tmp_path / "f", {"t": "A1 8:00, B1 8:05-8:06, B2 8:08-8:09, C1 8:15"})
+    closures = write("c.csv", "resource,start,end\nB track 2,8:00,8:09:30")
+    run = publish(feed, date=DAY, waits="15m", closures=closures)
+    assert times(run, "t")[:3] == ["08:02-08:02 1", "08:07-08:08 1", "08:10-08:11 2"]
+
+
+def test_coupled_portions_stay_together(publish, write, tmp_path):
+    shared = "A1 8:00, B1 8:10-8:11, C1 8:20-8:21, D1 8:30-8:31"
+    feed = write_feed(tmp_path / "f", {"x": f"{shared}, E1 8:40", "y": f"{shared}, F1 8:40"})
+    closures = write("c.csv", "resource,start,end\nC track 1,8:00,8:22:30")
+    run = publish(feed, date=DAY, waits="10m", closures=closures)
+    assert "coupling" in run["links"]["kind"]
+    assert times(run, "x")[:4] == times(run, "y")[:4]
+    assert times(run, "x")[0] == "08:03-08:03 1"
+
+
+def test_a_headway_at_a_halt_outlasts_a_shortened_stop(publish, write, tmp_path):
+    feed = write_feed(tmp_path / "f", {"t": "A1 8:00, B 8:05-8:15, C1 8:20"})
+    closures = write("c.csv", "resource,start,end\nA track 1,7:00,8:08:30")
+    rules = write("i.toml", section("ABC", headway="3m"))
+    run = publish(feed, date=DAY, waits="10m", closures=closures, infrastructure=rules)
+    assert ("A > C reaching B", "05 08:14:00", "05 08:17:00") in held(run, f"t@{DAY}", "searched 1")
+
+
+def test_a_train_keeps_its_platform_where_its_vehicle_goes_on_from_another(
+    publish, write, tmp_path
+):
+    """On its partner's, the vehicle would hold it in between, which the search does not see."""
+    trips = {"in": "A1 8:00, B1 8:10", "out": "B2 8:30, A2 8:40", "third": "B2 8:20, C1 8:30"}
+    feed = write_feed(tmp_path / "f", trips, blocks={"in": "v", "out": "v"})
+    closures = write("c.csv", "resource,start,end\nB track 1,8:00,8:13:30")
+    rules = write("i.toml", '[places.B]\nalternatives = [["1", "2"]]')
+    run = publish(feed, date=DAY, waits="10m", closures=closures, infrastructure=rules)
+    assert railcliques.check(run, run["start"]).is_clean
+
+
+def test_a_closed_alternative_is_not_taken(publish, write, tmp_path):
+    closed = "B track 1,8:00,8:12:30\nB track 2,7:00,9:00"
+    settings = {"closures": write("c.csv", f"resource,start,end\n{closed}"), "routes": 1}
+    rules = write("i.toml", '[places.B]\nalternatives = [["1", "2"]]')
+    feed = write_feed(tmp_path / "f", {"t": "A1 8:00, B1 8:10"})
+    run = publish(feed, date=DAY, waits="10m", infrastructure=rules, **settings)
+    assert times(run, "t")[1] == "08:13-08:13 1"
+
+
+def test_holds_that_merge_lose_their_state_in_the_search_too(publish, write, tmp_path):
+    trips = {"ahead": "C1 7:55, B 7:58, A1 8:01", "back": "C2 8:00, B 8:03-8:05, C2 8:08"}
+    rules = write("i.toml", section("ABC", single_track=True, following=True))
+    feed = write_feed(tmp_path / "f", trips)
+    run = publish(feed, date=DAY, headway="2m", waits="10m", infrastructure=rules)
+    assert times(run, "back")[0] == "08:02-08:02 2"
+
+
 def test_waits_are_whole_seconds(moor, publish):
     run = publish(moor[0], infrastructure=moor[1], date=DAY, waits="5m", touching="conflict")
     assert times(run, "1")[1] == "08:12-08:16:31 1"
