@@ -11,7 +11,7 @@ import polars as pl
 import pytest
 
 import railcliques
-from tests.effort import IS_LONG
+from tests.effort import IS_LONG, only_long
 from tests.processes import SIGKILL, assert_same_tables, call, command, hooked
 
 OPTIONS = ("--no-prefect", "--partitions", "3", "--period", "24h", "--max-drop", "1")
@@ -136,6 +136,7 @@ def small_disk(tmp_path):
 
 
 @pytest.mark.parametrize("free_kib", [0, 100, 1000, 2300])
+@only_long
 def test_a_full_disk_fails_cleanly(free_kib, small_disk, samples, network, undisturbed, cli):
     out = small_disk / "out"
     railcliques.run(samples / "station.csv", out, use_prefect=False)

@@ -7,7 +7,7 @@ from contextlib import closing
 
 import pytest
 
-from tests.effort import IS_LONG, some
+from tests.effort import IS_LONG, only_long, some
 from tests.processes import assert_same_tables, call, command
 
 KERNELS_NEW_TO_A_RUN = """
@@ -25,6 +25,7 @@ print(bool(before), sorted(name for name, _ in compiled() - before))
 """
 
 
+@only_long
 def test_the_temporary_server_keeps_nothing_but_an_empty_database(samples, publish, tmp_path):
     (scratch := tmp_path / "tmp").mkdir()
     homeless = os.environ | {"TMPDIR": str(scratch), "HOME": os.devnull, "XDG_CACHE_HOME": ""}

@@ -80,6 +80,7 @@ CALL_SETTINGS = (
     "min_turn",
     "max_turn",
     "min_dwell",
+    "waits",
     "effort",
     "infer_links",
     "forbid_new_meets",

@@ -12,7 +12,7 @@ from railcliques.flows.inputs.listing import list_inputs
 from railcliques.flows.store.locations import children, files_under, locate, remove_tree
 
 import railcliques
-from tests.effort import only_long
+from tests.effort import IS_LONG, only_long
 from tests.processes import (
     BIN,
     answers,
@@ -120,16 +120,17 @@ def test_dask_gives_the_same_tables_on_s3_and_when_a_worker_is_killed(
                 env=environment,
             )
 
-        on_s3 = run("s3://rail/network", "s3://rail/dask")
-        assert on_s3.returncode == 0, on_s3.stderr
-        assert_same_tables("s3://rail/dask", expected)
+        if IS_LONG:
+            on_s3 = run("s3://rail/network", "s3://rail/dask")
+            assert on_s3.returncode == 0, on_s3.stderr
+            assert_same_tables("s3://rail/dask", expected)
 
-        bad = run(write("bad.csv", "a,b,c,d"), tmp_path / "never")
-        assert (bad.returncode, "no column" in bad.stderr, "Traceback" in bad.stderr) == (
-            2,
-            True,
-            False,
-        )
+            bad = run(write("bad.csv", "a,b,c,d"), tmp_path / "never")
+            assert (bad.returncode, "no column" in bad.stderr, "Traceback" in bad.stderr) == (
+                2,
+                True,
+                False,
+            )
 
         (tmp_path / "armed").touch()
         on_disk = run(network, tmp_path / "shared")

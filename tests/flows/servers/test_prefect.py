@@ -124,6 +124,7 @@ def test_a_prefect_secret_opens_a_download_and_stays_out_of_the_history(
     assert "s3cr3t" not in f"{history} {api('events/filter')} {result}"
 
 
+@only_long
 def test_alerts_tell_of_nights_that_go_wrong_do_not_start_or_do_not_end(prefect_api, api):
     flow = api("flows/", name="railcliques-nightly")
     deployment = api("deployments/", name="watched", flow_id=flow["id"])

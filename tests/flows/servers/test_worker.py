@@ -8,6 +8,7 @@ import pytest
 
 import railcliques
 from tests.browser import browser_page
+from tests.effort import only_long
 from tests.processes import BIN, assert_same_tables, call, running, wait_until
 
 pytestmark = pytest.mark.xdist_group("prefect")
@@ -114,6 +115,7 @@ def test_the_history_reads_well(custom_runs, project, api):
     wait_until(assets, "an asset for each table", pause_s=0.5)
 
 
+@only_long
 def test_bad_nights_end_in_plain_words(project, api, ended, samples):
     def start(name, **parameters):
         path = f"deployments/{project.deployments[name]['id']}/create_flow_run"

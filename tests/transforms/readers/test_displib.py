@@ -185,6 +185,7 @@ def test_what_does_not_belong_together_is_refused(publish, write):
     ):
         with pytest.raises(railcliques.InputError, match=words):
             publish(*inputs, **settings)
+    assert [w.code for w in publish(path, waits="1m", effort=0).warnings] == ["unused_setting"]
 
 
 @pytest.mark.parametrize("name", BEST)

@@ -6,6 +6,7 @@ import polars as pl
 import pytest
 
 from railcliques import InputError
+from tests.effort import IS_LONG
 from tests.timetables import DAY, edited, trains, warnings, write_feed
 
 TIMES, TRIPS = "gtfs/stop_times.txt", "gtfs/trips.txt"
@@ -77,7 +78,9 @@ def spoil(samples, tmp_path):
     return call
 
 
-@pytest.mark.parametrize(("place", "old", "new", "spoilt", "message"), IN_A_TRAIN)
+@pytest.mark.parametrize(
+    ("place", "old", "new", "spoilt", "message"), IN_A_TRAIN[:: 1 if IS_LONG else 3]
+)
 def test_a_fault_in_a_train_stops_the_run_or_sets_it_aside(
     place, old, new, spoilt, message, spoil, publish, samples
 ):
@@ -112,7 +115,7 @@ IN_NO_TRAIN = [
 ]
 
 
-@pytest.mark.parametrize(("place", "old", "new", "day"), IN_NO_TRAIN)
+@pytest.mark.parametrize(("place", "old", "new", "day"), IN_NO_TRAIN[:: 1 if IS_LONG else 3])
 def test_a_fault_that_no_train_needs_is_counted_and_named(
     place, old, new, day, spoil, publish, samples
 ):

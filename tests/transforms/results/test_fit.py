@@ -124,6 +124,14 @@ def test_without_room_it_names_the_place_and_the_trains(moor, cli, write):
     assert (found["paths"], found["in_the_way"]) == ([], {"resource": "ASH track 1", "trains": []})
 
 
+def test_a_path_neither_waits_too_long_nor_leaves_after_the_span(moor, cli):
+    def status(waits, between):
+        return cli("fit", moor(waits=waits).folder, "--like", "1", "--between", between).status
+
+    assert (status("1m", "08:35-08:40"), status("59s", "08:35-08:40")) == (0, 1)
+    assert (status("10m", "09:16-09:29"), status("10m", "09:16-09:25")) == (0, 1)
+
+
 def test_a_table_and_a_period(publish, write, cli):
     table = write("t.csv", "resource,train,start,end\na,x,0:05,0:10\nb,x,0:10,0:20\nb,y,0:40,1:05")
     for period, expected in ((None, [("00:15", 600), ("01:00", None)]), ("1h", [("00:15", 600)])):

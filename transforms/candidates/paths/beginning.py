@@ -13,6 +13,7 @@ from railcliques.transforms.candidates.paths.records import (
     Plan,
     empty_plan,
     new_desk,
+    runs_of,
 )
 from railcliques.transforms.candidates.paths.runs import stays_of
 from railcliques.transforms.candidates.paths.steps import Steps
@@ -97,7 +98,7 @@ def _place_as_planned(
 
 def each_alone(network: Network, plan: Plan, desk: Desk, trains: Array) -> Plan:
     """The `runs` and `stays` that these trains would have, if each were the only one added."""
-    found = plan._replace(runs=plan.runs.copy(), stays=plan.stays.copy())
+    found = runs_of(plan)
     _plan_each(network, plan, desk, trains, False, found)
     return found
 

@@ -163,3 +163,8 @@ def empty_plan(network: Network) -> Plan:
 
 def copy_of(plan: Plan) -> Plan:
     return Plan(*(array.copy() for array in plan))
+
+
+def runs_of(plan: Plan) -> Plan:
+    """A copy to read runs from, or note them in. It shares the reservations, which are many."""
+    return plan._replace(runs=plan.runs.copy(), stays=plan.stays.copy())

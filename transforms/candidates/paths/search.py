@@ -14,7 +14,7 @@ from railcliques.transforms.candidates.paths.annealing import adopt, anneal
 from railcliques.transforms.candidates.paths.beginning import first_plan, tidy
 from railcliques.transforms.candidates.paths.cheapest import SAME_COST
 from railcliques.transforms.candidates.paths.network import Coded, Situation, as_arrays
-from railcliques.transforms.candidates.paths.records import Plan, copy_of, new_desk
+from railcliques.transforms.candidates.paths.records import Plan, copy_of, new_desk, runs_of
 from railcliques.transforms.candidates.paths.runs import stays_of
 from railcliques.transforms.core import shapes
 from railcliques.transforms.core.arrays import Array
@@ -38,7 +38,7 @@ _PROGRESS_EVERY_S = 3.0
 
 
 def search(situation: Situation, effort: float) -> list[shapes.Stays]:
-    """The best plan, which may lack some trains, and then other good ones."""
+    """The best plan, which may lack some trains, and then the runs in which good ones differ."""
     trains = as_arrays(situation)
     with ThreadPoolExecutor(_LANES) as threads:
         lanes = _Lanes(trains, threads, effort)
@@ -47,7 +47,8 @@ def search(situation: Situation, effort: float) -> list[shapes.Stays]:
         others = [plan for _ in range(_SHAKES) for plan in lanes.anneal(*_SHAKE)]
         others += lanes.anneal(*_COOL)
     tidy(trains, lanes.best, lanes.desks[0])
-    return [stays_of(trains, plan, "") for plan in (lanes.best, *reversed(others))]
+    differences = (_beside(trains, plan, lanes.best) for plan in reversed(others))
+    return [stays_of(trains, plan, "") for plan in (lanes.best, *differences)]
 
 
 class _Lanes:
@@ -90,8 +91,8 @@ class _Lanes:
                     adopt(network, plan, desk, other)
             self._show_progress(0 if is_repair else share / len(temperatures))
             if number == len(temperatures) // 4:
-                while_warm = [copy_of(plan) for plan in plans]
-        return while_warm + plans
+                while_warm = [runs_of(plan) for plan in plans]
+        return while_warm + [runs_of(plan) for plan in plans]
 
     def _show_progress(self, share: float) -> None:
         self._done += share
@@ -108,6 +109,15 @@ def _troubled(plan: Plan, *, counts_late: bool) -> Array:
     runs = plan.runs
     is_late = counts_late & (runs["cost"] > runs["least_cost"] + SAME_COST)
     return np.flatnonzero(is_late | ((runs["length"] == 0) & ~runs["is_hopeless"]))
+
+
+def _beside(trains: Coded, plan: Plan, best: Plan) -> Plan:
+    """Without the runs that the best plan has too. On a national day, that is nearly all."""
+    stays_differ = np.logical_or.reduceat(
+        plan.stays != best.stays, trains.network.trains["first_step"]
+    )
+    plan.runs["length"][~stays_differ & (plan.runs == best.runs)] = 0
+    return plan
 
 
 def _typical_hold_ms(trains: Coded) -> float:

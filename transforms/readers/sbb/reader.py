@@ -180,5 +180,10 @@ def _solved_journeys(
 
 
 FORMAT = Format(
-    "sbb", recognises, read, ["routes", "effort"], group=group, telling_names=slice(1, None)
+    "sbb",
+    recognises,
+    read,
+    ["routes", "waits", "effort"],
+    group=group,
+    telling_names=slice(1, None),
 )

@@ -7,8 +7,10 @@ import polars as pl
 import pytest
 
 import railcliques
+from tests.effort import only_long
 from tests.processes import call
 from tests.timetables import DAY, held, section, warnings, write_feed
+from tests.worlds import judge_by
 
 pytestmark = pytest.mark.xdist_group("search")
 MINUTE = 60_000
@@ -134,6 +136,9 @@ def test_a_stop_of_two_calls_keeps_both(publish, write, tmp_path):
     closures = write("c.csv", "resource,start,end\nA track 1,7:00,8:04:30\nC track 1,8:00,8:21:30")
     run = publish(feed, date=DAY, waits="15m", closures=closures)
     assert times(run, "t")[1:3] == ["08:10-08:11 1", "08:13-08:16 1"]
+    closures = write("c.csv", "resource,start,end\nA track 1,7:00,8:04:30")
+    run = publish(feed, date=DAY, waits="15m", closures=closures)
+    assert times(run, "t")[1:3] == ["08:10-08:11 1", "08:13-08:14 1"]
 
 
 def test_it_cannot_wait_between_two_tracks_of_one_place(publish, write, tmp_path):
@@ -202,6 +207,26 @@ def test_a_portion_waits_on_single_track_until_the_other_has_gone(publish, write
     run = publish(feed, date=DAY, waits="10m", infrastructure=rules)
     assert times(run, "v")[0] == "08:08:30-08:08:30 2"
     assert railcliques.solve(run).selection.equals(run["start"].drop("assignment_id"))
+    shifted = publish(feed, date=DAY, shifts="0s:6m:2m", infrastructure=rules)
+    assert_allowed(shifted, t="planned +2m", v="planned +6m")
+
+
+def assert_allowed(run, **names):
+    rows = pl.concat(
+        run.assignments.filter(train=f"{t}@{DAY}", assignment=a) for t, a in names.items()
+    )
+    assert railcliques.check(run, rows).is_clean
+    assert judge_by(run)(rows["assignment_id"].to_list())
+
+
+def test_a_run_that_waits_goes_with_a_shifted_one_of_its_vehicle(publish, write, tmp_path):
+    trips = {"first": "A1 8:00, B1 8:10", "second": "B1 8:11, C1 8:20"}
+    feed = write_feed(tmp_path / "f", trips, blocks={"first": "v", "second": "v"})
+    closures = write("c.csv", "resource,start,end\nC track 1,8:00,8:23:30")
+    run = publish(
+        feed, date=DAY, waits="5m", shifts="0s:4m30s:4m30s", min_turn=30, closures=closures
+    )
+    assert_allowed(run, first="planned +4m30s", second="searched 1 +0s")
 
 
 def test_a_start_with_a_conflict_is_said(moor, publish):
@@ -263,6 +288,7 @@ def test_the_tables_depend_on_neither_rows_nor_cores(publish, tmp_path):
     assert [table for table in run.scans if not run[table].equals(again[table])] == []
 
 
+@only_long
 def test_a_closure_in_oslos_tunnel(real_data, cli, publish, write, tmp_path):
     inputs = [real_data / "netex" / f"no-{n}.zip" for n in ("nsb-2024", "gjb-2024", "stations")]
     survey = tmp_path / "railway.toml"

@@ -14,7 +14,7 @@ from tests import simulation, worlds
 from tests.effort import IS_LONG
 
 pytestmark = pytest.mark.xdist_group("search")
-SEEDS = int(os.environ.get("RAILCLIQUES_SEEDS", "48" if IS_LONG else "8"))
+SEEDS = int(os.environ.get("RAILCLIQUES_SEEDS", "48" if IS_LONG else "5"))
 WAITS, MIN_DWELL, MOST_SELECTIONS = 600, 45, 400
 
 

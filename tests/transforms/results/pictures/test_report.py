@@ -8,6 +8,7 @@ from railcliques.transforms.results.pictures.report import page as report
 
 from tests import oracle
 from tests.browser import browser_page
+from tests.effort import only_long
 from tests.timetables import DAY, write_feed
 from tests.transforms.results.pictures.test_map import POSITIONS, located_feed
 
@@ -93,6 +94,7 @@ def test_names_stay_text(opened, publish, tmp_path):
         expect(page.locator("b")).to_have_count(0)
 
 
+@only_long
 def test_a_page_that_cannot_hold_all_says_how_to_plot_the_rest(
     opened, samples, publish, monkeypatch
 ):

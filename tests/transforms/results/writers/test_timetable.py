@@ -5,6 +5,7 @@ import zipfile
 import polars as pl
 import pytest
 
+from tests.effort import only_long
 from tests.timetables import DAY, write_feed
 
 CALL = ["place", "track", "arrival_ms", "departure_ms", "is_stop"]
@@ -153,6 +154,7 @@ def test_what_cannot_be_written_is_refused(samples, publish, cli, write, tmp_pat
         ("sbb-zug", "2021-10-01", {"headway": "2m", "shifts": "-3m:9m:1m"}),
     ],
 )
+@only_long
 def test_real_feeds_read_back_without_conflict(
     name, day, settings, solved, real_data, publish, cli, write
 ):
