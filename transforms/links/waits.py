@@ -49,7 +49,8 @@ def watch_gaps(
         .join(exempt, on=exempt.columns, how="anti")
         .filter(
             (pl.col("state") != pl.col("state_near")).fill_null(True),
-            (pl.col("train_id") != pl.col("train_id_near")) | (pl.col("near_lap_ms") != 0),
+            # The wait is the first train's own. A closure has no train.
+            pl.col("train_id").ne_missing(pl.col("train_id_near")) | (pl.col("near_lap_ms") != 0),
         )
         .pipe(with_near_times, everyone)
     )

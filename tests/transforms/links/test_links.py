@@ -10,6 +10,7 @@ from railcliques import InputError
 from tests.effort import only_long
 from tests.processes import assert_same_tables
 from tests.timetables import held, planned_conflicts, section, write_feed
+from tests.worlds import judge_by
 
 DAY = "2026-01-05"
 TURN = {"in": "A1 8:00, B1 8:10", "out": "B1 8:13, A2 8:23"}
@@ -271,3 +272,13 @@ def test_check_and_the_model_agree_where_a_train_turns_among_followers(publish, 
     run = publish(feed, date=DAY, headway="2m", infrastructure=rules)
     assert railcliques.solve(run).status == "infeasible"
     assert not railcliques.check(run).is_clean
+
+
+def test_no_vehicle_waits_through_a_closure_that_neither_train_meets(publish, write, tmp_path):
+    feed = write_feed(tmp_path / "f", TURN, blocks=UNIT)
+    closures = write("c.csv", "resource,start,end\nB track 1,8:14,8:15")
+    run = publish(feed, date=DAY, shifts="0s:10m:10m", closures=closures)
+    names = [f"in@{DAY}planned +0s", f"out@{DAY}planned +10m"]
+    chosen = run.assignments.filter((pl.col("train") + pl.col("assignment")).is_in(names))
+    assert chosen["is_usable"].to_list() == [True, True]
+    assert not judge_by(run)(chosen["assignment_id"].to_list())

@@ -68,7 +68,8 @@ def is_rival(network: Network, held: Any, hold: Hold, start: int, end: int, trai
     for row in range(network.first_excuse[hold.key], network.first_excuse[hold.key + 1]):
         excuse = network.excuses[row]
         if excuse.other_key == held.key:
-            return excuse.end < NEVER and (held.end <= start or end <= held.start)  # type: ignore[no-any-return]
+            are_apart: bool = held.end <= start or end <= held.start
+            return are_apart and excuse.end < NEVER  # one vehicle's are excused for ever
     return True
 
 
@@ -121,7 +122,8 @@ def next_busy(
             break
         status.work += 1
         since, until = in_the_way(network, held, hold, start, own)
-        if next_slot == NOBODY and since < NEVER and not desk.roles[held.train].is_queued:
+        will_stay = held.train == NOBODY or not desk.roles[held.train].is_queued
+        if next_slot == NOBODY and since < NEVER and will_stay:
             next_slot = slot
         if not held.is_firm and held.start >= status.cut:
             since += grace_of(desk, held.train)

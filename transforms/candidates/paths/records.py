@@ -19,7 +19,8 @@ TRAIN = _record(
     numbers="first_step stop_step first_tie stop_tie",
     flags="is_fixed may_shift",
 )
-"""Its steps and ties are ranges of rows: `first_step` up to `stop_step`."""
+"""Its steps and ties are ranges of rows: `first_step` up to `stop_step`. Fields that
+`schemas.STEPS` or its companions have too mean the same here."""
 STEP = _record(
     times="least earliest_entry latest_entry earliest_exit latest_exit soonest due",
     costs="cost rest_cost rest_rate",
@@ -78,7 +79,7 @@ class Plan(NamedTuple):
 
     runs: Array  # by train
     stays: Array  # a train's begin at its `first_step`
-    reservations: Array  # each resource's in order of start
+    reservations: Array  # each resource's by start, but while a move retimes
     slots_used: Array  # by resource
 
 
@@ -101,11 +102,9 @@ STATUS = _record(
 No run may take the step `avoided`."""
 ROLE = _record(flags="is_queued is_touched")
 """A train's part in a move. One that `is_queued` is not in the way from the `cut` on."""
-
-
 EVENT = _record(times="delay", numbers="delay_count", flags="is_open is_seen is_new")
 """In retiming. That of the stay in `row` has the number `row + train`, which leaves a number
-for each train's last exit."""
+for each train's last exit. A train's first event `is_new` if its run is."""
 SEEN = _record(numbers="train row")
 
 
