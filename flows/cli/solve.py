@@ -21,7 +21,7 @@ log = logging.getLogger("railcliques")
 _MOVES_SHOWN, _DROPS_SHOWN = 20, 100
 _ONLY_THESE = (
     "The status and the bounds hold for this run's candidates only. "
-    "A search with more --effort may find better ones."
+    "Another search may find better ones."
 )
 
 
