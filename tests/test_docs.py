@@ -31,6 +31,7 @@ def words(picture):
 WITH_EXAMPLES = [page for page in PAGES if blocks(page, "(?:sh|python)")]
 
 
+@pytest.mark.xdist_group("search")  # so that only one worker compiles it
 @pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
 def test_examples_run(page, cli, tmp_path, monkeypatch):
     (tmp_path / "data").symlink_to(ROOT / "data")

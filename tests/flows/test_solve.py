@@ -9,6 +9,7 @@ import polars as pl
 import pytest
 
 from tests import oracle
+from tests.effort import only_long
 from tests.processes import command
 from tests.timetables import DAY, write_feed
 
@@ -57,6 +58,7 @@ def test_last_nights_selection_serves_the_next_day(publish, solve, write, tmp_pa
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@only_long
 def test_a_signal_leaves_the_best_selection_and_pure_json(number, publish, cli, tmp_path):
     rows = oracle.crowded_rows(0, 3000, options=12, resources=40, horizon=250)
     oracle.frame_of(rows).write_parquet(tmp_path / "hard.parquet")

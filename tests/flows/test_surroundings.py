@@ -11,6 +11,7 @@ import pytest
 from railcliques.transforms.core.caches import cache_folder
 
 import railcliques
+from tests.effort import only_long
 from tests.processes import call, command
 
 PLAN = "resource,train,start,end\nR,a,0,10\nR,b,5,15\n"
@@ -72,6 +73,7 @@ def test_a_quoted_tilde_is_the_home_folder(write, cli, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("redirection", [">&-", "<&- >&- 2>&-", "| true"])
+@only_long
 def test_a_closed_standard_output_loses_nothing(redirection, write, tmp_path):
     run = shlex.join(command("run", write("p.csv", PLAN), "--out", tmp_path / "o", "--no-prefect"))
     shell = ["bash", "-o", "pipefail", "-c", f"{run} {redirection}"]

@@ -74,6 +74,7 @@ def test_the_deployment_has_its_schedule_and_runs_one_at_a_time(project, api):
     )
 
 
+@only_long
 def test_what_the_form_did_not_touch_is_inherited(custom_runs, project, publish, samples):
     assert [run["state_name"] for run in custom_runs] == ["Completed", "Unchanged"]
     run = railcliques.open_run(project.folder / "out/nightly")
@@ -81,6 +82,7 @@ def test_what_the_form_did_not_touch_is_inherited(custom_runs, project, publish,
     assert (run.manifest.partitions, run.manifest.settings["common_instant_only"]) == (2, True)
 
 
+@only_long
 def test_the_history_reads_well(custom_runs, project, api):
     published, run = custom_runs[0], railcliques.open_run(project.folder / "out/nightly")
     assert published["name"] == f"nightly {run.manifest.created_at.date()}"

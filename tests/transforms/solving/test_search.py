@@ -12,7 +12,7 @@ from railcliques.transforms.solving.solve import solve
 
 from railcliques import conflict_cliques
 from tests import oracle
-from tests.effort import IS_LONG, some
+from tests.effort import only_long, some
 
 
 def with_costs(rows, seed, lowest=0):
@@ -40,7 +40,7 @@ def all_fit(graph, trains):
 @pytest.mark.parametrize("may_drop", [False, True])
 def test_optima_and_knots_are_those_of_brute_force(formulation, may_drop):
     statuses, knot_count = set(), 0
-    for seed in range(40 if formulation == "lifted" else 10 if IS_LONG else 5):
+    for seed in range(40 if formulation == "lifted" else 10):
         rows, period = (
             oracle.crowded_rows(seed, 7, horizon=10 + seed % 4 * 50),
             seed % 5 == 4 and 16,
@@ -94,6 +94,7 @@ def by_plain_mip(graph, cost, trains):
 
 
 @pytest.mark.parametrize("seed", some([1, 0]))
+@only_long
 def test_large_components_reach_the_optimum_and_no_bound_passes_it_on_the_way(seed):
     rows = oracle.crowded_rows(seed, 150, options=6, resources=5, horizon=230)
     frame, cost = with_costs(rows, seed, lowest=-20 * seed)
