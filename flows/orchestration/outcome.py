@@ -27,7 +27,8 @@ class Outcome:
     def alerts(self) -> list[str]:
         """The warnings that make this a degraded night, such as a stale input or a partial run."""
         both = (*self.tonight, *self.manifest.warnings)
-        return [self.manifest.worded(w.message) for w in both if w.code in DEGRADING]
+        excused = {"outside_validity"} if self.manifest.settings.get("ignore_validity") else set()
+        return [self.manifest.worded(w.message) for w in both if w.code in {*DEGRADING} - excused]
 
     def as_json(self) -> dict[str, Any]:
         return {

@@ -82,7 +82,7 @@ class _Facts:
 
     def table(self, name: str) -> pl.DataFrame:
         rows: pl.DataFrame = getattr(self, name)
-        return schemas.conform(rows, schemas.PUBLISHED[name])
+        return schemas.padded(rows, schemas.PUBLISHED[name])
 
     @cached_property
     def resources(self) -> pl.DataFrame:

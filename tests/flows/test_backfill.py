@@ -30,7 +30,9 @@ def test_each_day_is_found_by_its_date_and_latest_stays(backfill, samples, publi
 
 def test_a_day_that_fails_does_not_stop_the_others(backfill, samples, tmp_path):
     feed = shutil.copytree(samples / "gtfs", tmp_path / "feed")
-    (feed / "feed_info.txt").write_text("feed_start_date,feed_end_date\n20260107,20261231")
+    calendar = feed / "calendar.txt"
+    calendar.write_text(calendar.read_text().replace("20260101", "20260107"))
+    (feed / "calendar_dates.txt").unlink()
     result = backfill(feed, "2026-01-05", "2026-01-07", "--json")
     statuses = [day["status"] for day in result.json["days"].values()]
     assert (result.status, statuses) == (2, ["failed", "failed", "published"])
@@ -58,11 +60,12 @@ def test_a_range_has_400_days_at_most():
 
 def test_python_takes_days_as_text_and_errors_advise_the_range(backfill, samples, tmp_path):
     feed = shutil.copytree(samples / "gtfs", tmp_path / "feed")
-    (feed / "feed_info.txt").write_text("feed_start_date,feed_end_date\n20260106,20261231")
+    calendar = feed / "calendar.txt"
+    calendar.write_text(calendar.read_text().replace("20260101", "20260106"))
     done = railcliques.backfill(feed, tmp_path / "o", "2026-01-05", "2026-01-06", use_prefect=False)
     assert list(done.outcomes) == [date(2026, 1, 6)]
     error = done.errors[date(2026, 1, 5)]
-    assert error.settings == ["first", "last", "ignore_validity"]
+    assert error.settings == ["first", "last"]
     assert "other days with `first` and `last`," in str(error)
     said = backfill(feed, "2026-01-05", "2026-01-05").out
     assert ("other days with --from and --to," in said, "--date" in said) == (True, False)

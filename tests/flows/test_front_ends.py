@@ -45,24 +45,34 @@ def test_a_flow_ends_degraded_by_a_warnings_code_and_not_by_its_words(samples, t
         nights = replace(outcome, tonight=[warning]), replace(outcome, manifest=stored)
         return {final_state(night).name for night in nights}
 
-    for code in ("stale_input", "calendar_ends", "repeated_feed", "partial_run"):
+    for code in (
+        "stale_input",
+        "calendar_ends",
+        "repeated_feed",
+        "partial_run",
+        "outside_validity",
+    ):
         assert ends_with(RunWarning(code, "In other words.")) == {"Degraded"}
     assert ends_with(RunWarning("idle_day", "STALE INPUT is a train's name.")) == {"Completed"}
 
 
 def test_an_error_is_spelt_for_each_front_end_and_the_users_text_stays(samples, cli, tmp_path):
     feed = shutil.copytree(samples / "gtfs", tmp_path / "--date {date} {0} --ignore-validity")
-    (feed / "feed_info.txt").write_text("feed_start_date,feed_end_date\n20260107,20261231")
     with pytest.raises(railcliques.InputError) as caught:
-        railcliques.run(feed, tmp_path / "out", use_prefect=False, date="2026-01-05")
-    command = cli("run", feed, "--out", tmp_path / "out", "--no-prefect", "--date", "2026-01-05")
-    for said, date, switch in [
-        (command.err, "--date", "--ignore-validity"),
-        (str(caught.value), "`date`", "ignore_validity=True"),
-        (failed(caught.value).message, "`date`", "ignore_validity = true"),
+        railcliques.run(feed, tmp_path / "out", use_prefect=False, date="2025-01-05")
+    command = cli("run", feed, "--out", tmp_path / "out", "--no-prefect", "--date", "2025-01-05")
+    for said, date in [
+        (command.err, "--date"),
+        (str(caught.value), "`date`"),
+        (failed(caught.value).message, "`date`"),
     ]:
-        assert f"{feed} says that it is valid" in said
-        assert f"with {date}, supply another export, or pass {switch}." in said
+        assert f"{feed}: no train runs" in said
+        assert f"Choose other days with {date}, or" in said
+    (feed / "feed_info.txt").write_text("feed_start_date,feed_end_date\n20260107,20261231")
+    night = railcliques.run(feed, tmp_path / "out", use_prefect=False, date="2026-01-05")
+    command = cli("run", feed, "--out", tmp_path / "out", "--no-prefect", "--date", "2026-01-05")
+    assert "or pass --ignore-validity if" in command.out
+    assert "or pass ignore_validity = true if" in final_state(night).message
 
 
 def test_an_error_from_reading_keeps_its_settings_too(samples, tmp_path):

@@ -23,7 +23,9 @@ Finding = Literal[
 ]  # fmt: skip
 """The tables are right, and there is something to know about them."""
 Code = Doubt | Finding
-DEGRADING: tuple[Code, ...] = ("partial_run", "repeated_feed", "stale_input", "calendar_ends")
+DEGRADING: tuple[Code, ...] = (
+    "partial_run", "repeated_feed", "stale_input", "calendar_ends", "outside_validity",
+)  # fmt: skip
 """Someone should look at a night that has one of these."""
 
 

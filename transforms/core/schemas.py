@@ -28,7 +28,9 @@ READ_ALLOCATIONS = schema_of(
     every_ms=pl.Int64,  # null: once in each period
     row=pl.Int64,  # where the user finds it in the source; null if it has no rows
 )
-JOURNEYS = schema_of(train=pl.String, daily_name=pl.String, railway=pl.String)
+JOURNEYS = schema_of(
+    train=pl.String, daily_name=pl.String, railway=pl.String, operator=pl.String, mode=pl.String
+)
 
 READ_JOURNEYS = schema_of(JOURNEYS, service_date=pl.Date, departure_ms=pl.Int64)
 """Trains that stand in `assignments` even if they hold no resource."""

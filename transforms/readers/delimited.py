@@ -19,14 +19,21 @@ _TEXT = pl.col("text")
 
 def header_cells(lines: Sequence[str], separator: str) -> tuple[list[str], int]:
     """The names in a header that begins with the first line, and how many lines it takes."""
-    length = record_length(lines[:5], separator) or 1
-    if any(re.search(rf'{re.escape(separator)}[ "]*\d', line) for line in lines[1:length]):
-        length = 1  # that is a row, not the rest of a wrapped name
+    length = record_length(lines, separator) or 1
+    names = _names(lines[:length], separator)
+    quoted_separators = sum(name.count(separator) for name in names)
+    has_numbers = re.search(rf'{re.escape(separator)}[ "]*\d', " ".join(lines[1:length]))
+    if has_numbers and quoted_separators >= len(names) - 1:  # a row, not the rest of a name
+        return _names(lines[:1], separator), 1
+    return names, length
+
+
+def _names(lines: Sequence[str], separator: str) -> list[str]:
     try:
-        [cells] = csv.reader([" ".join(lines[:length])], delimiter=separator, skipinitialspace=True)
+        [cells] = csv.reader([" ".join(lines)], delimiter=separator, skipinitialspace=True)
     except csv.Error:
-        return [], 1
-    return [cell.strip() for cell in cells], length
+        return []
+    return [cell.strip() for cell in cells]
 
 
 def split_rows(
@@ -63,6 +70,12 @@ def split_rows(
             f"{source}: these lines are one row each, as a quoted cell spans them: "
             f"{first_few(records.joined)}."
         )
+    if records.doubtful:
+        remarks.warn(
+            "doubtful_cells",
+            f"{source}: lines {first_few(records.doubtful)} were read as one row each, as a quoted "
+            "cell spans them, but also look like rows by themselves. If so, remove the quotes.",
+        )
     if records.mended:
         remarks.warn(
             "doubtful_cells",
@@ -77,6 +90,7 @@ class _Records:
     def __init__(self, shape: RowShape) -> None:
         self._shape = shape
         self.joined: list[str] = []
+        self.doubtful: list[str] = []
         self.mended: list[str] = []
 
     def of(self, lines: pl.DataFrame, is_last: bool) -> tuple[pl.DataFrame, pl.DataFrame]:
@@ -93,16 +107,18 @@ class _Records:
         for first in odd:
             if absorbed and first <= absorbed[-1]:
                 continue
-            ahead = texts[first : first + MAX_RECORD_LINES]
-            length = record_length(ahead, shape.separator)
-            if length is None and len(ahead) < MAX_RECORD_LINES and not is_last:
+            reach = range(first, min(first + MAX_RECORD_LINES, len(texts)))
+            length = record_length(map(texts.__getitem__, reach), shape.separator)
+            if length is None and len(reach) < MAX_RECORD_LINES and not is_last:
                 end = first
                 break
-            if length and length > 1 and shape.is_one_row(ahead[:length]):
-                record = "\n".join(ahead[:length])
+            ahead = texts[first : first + (length or 1)]
+            if len(ahead) > 1 and (reading := shape.reading(ahead)) != "several rows":
+                record, last = "\n".join(ahead), first + len(ahead) - 1
                 changed.append((rows[first], record, record, None))
-                absorbed += range(first + 1, first + length)
-                self.joined.append(f"{rows[first]} to {rows[first + length - 1]}")
+                absorbed += range(first + 1, last + 1)
+                spans = self.joined if reading == "one row" else self.doubtful
+                spans.append(f"{rows[first]} to {rows[last]}")
             else:
                 mended, is_sure = shape.mended(ahead[0])
                 changed.append((rows[first], mended, ahead[0], None if is_sure else STRAY_QUOTE))

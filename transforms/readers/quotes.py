@@ -1,16 +1,17 @@
 """Lines whose quotes do not pair up: a cell of several lines, or a stray quote.
 
 Two stray quotes look like one long cell to any parser, which then swallows the rows between them.
-So a record of several lines stands only if it does not hold two lines that are rows by themselves.
+RFC 4180's reading stands unless it is implausible and the lines are rows by themselves.
 """
 
-import csv
 import re
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
+from typing import Literal
 
-MAX_RECORD_LINES = 200
+MAX_RECORD_LINES = 10_000
+Reading = Literal["one row", "several rows", "either"]
 
 
 @dataclass(frozen=True)
@@ -28,8 +29,7 @@ class RowShape:
     @cached_property
     def cell(self) -> str:
         """The pattern of one cell by RFC 4180, with any padding."""
-        separator = re.escape(self.separator)
-        return f'(?: *"(?:[^"]|"")*" *| *[^" {separator}][^{separator}]*| *)'
+        return _cell(self.separator)
 
     def loose_cells(self, line: str) -> list[tuple[str, bool]]:
         """The cells of one line with stray quotes as plain text, and which of them have one."""
@@ -50,19 +50,26 @@ class RowShape:
         is_telling = len(passed) > 1 and any(test is not bool for test in passed)
         return len(passed) >= len(self.marks) - is_telling
 
-    def is_one_row(self, lines: Sequence[str]) -> bool:
-        """Whether these lines, which quotes join into a record, are meant as one row."""
+    def reading(self, lines: Sequence[str]) -> Reading:
+        """Of lines that quotes join into one record."""
         cells = [text for text, _ in self.loose_cells("\n".join(lines))]
-        if any(cells[self.width :]):
-            return False
-        separator = re.escape(self.separator)
-        is_ditto = re.compile(f'(^|{separator}) *" *($|{separator})').search
-        is_wide = lines[-1].count(self.separator) >= max(1, *self.marks)
-        if is_ditto(lines[0]) and is_ditto(lines[-1]) and is_wide and lines[-1].lstrip()[0] != '"':
-            return False
+        if any(cells[self.width :]) or self._are_ditto_marks(lines[0], lines[-1]):
+            return "several rows"
         quoted_separators = sum(line.count(self.separator) for line in lines) - len(cells) + 1
         has_room_for_a_row = quoted_separators >= max(1, *self.marks)
-        return not has_room_for_a_row or sum(map(self.is_row, lines)) < 2
+        if not has_room_for_a_row or sum(map(self.is_row, lines)) < 2:
+            return "one row"
+        needed = {*self.wanted.values()} - {*self.free_text}
+        is_plausible = not any("\n" in cell for at, cell in enumerate(cells) if at in needed)
+        return "either" if is_plausible else "several rows"
+
+    def _are_ditto_marks(self, first: str, last: str) -> bool:
+        """Whether each line has a cell that is nothing but a quote, and the same one."""
+
+        def lone_quotes(line: str) -> set[int]:
+            return {at for at, (text, _) in enumerate(self.loose_cells(line)) if text == '"'}
+
+        return bool(lone_quotes(first) & lone_quotes(last) - {0})
 
     def mended(self, line: str) -> tuple[str, bool]:
         """A line with stray quotes as a well-formed one, and whether its wanted cells are sure."""
@@ -78,13 +85,25 @@ class RowShape:
         return self.separator.join(quoted), is_sure
 
 
-def record_length(lines: Sequence[str], separator: str) -> int | None:
+def record_length(lines: Iterable[str], separator: str) -> int | None:
     """How many lines the first record takes by RFC 4180; 0 if it is broken, None if still open."""
-    padding = re.compile(f'" +(?={re.escape(separator)}|$)')
-    unpadded = (padding.sub('"', line) + "\n" for line in lines)
-    reader = csv.reader(unpadded, delimiter=separator, skipinitialspace=True, strict=True)
-    try:
-        next(reader)
-    except csv.Error as error:
-        return None if "end of data" in str(error) else 0
-    return reader.line_num
+    whole, left_open = _record_patterns(separator)
+    for count, line in enumerate(lines, 1):
+        text = line if count == 1 else '"' + line  # it goes on inside a quoted cell
+        if whole.fullmatch(text):
+            return count
+        if not left_open.fullmatch(text):
+            return 0
+    return None
+
+
+@cache
+def _record_patterns(separator: str) -> tuple[re.Pattern[str], re.Pattern[str]]:
+    cell, between = _cell(separator), re.escape(separator)
+    before = f"(?:{cell}{between})*"
+    return re.compile(before + cell), re.compile(before + ' *"(?:[^"]|"")*+')
+
+
+def _cell(separator: str) -> str:
+    escaped = re.escape(separator)
+    return f'(?: *"(?:[^"]|"")*" *| *[^" {escaped}][^{escaped}]*| *)'

@@ -9,6 +9,7 @@ from typing import Any, TypeAlias, TypeVar, cast
 
 from lxml import etree
 from railcliques.transforms.core.errors import InputError
+from railcliques.transforms.core.time_grammar import parse_clock
 from railcliques.transforms.readers.archives import Member
 from railcliques.transforms.readers.text import glimpse
 
@@ -20,6 +21,7 @@ EMPTY = etree.Element("empty")
 MAX_ELEMENT_BYTES = 64 << 20
 _MAX_PROLOG_BYTES = 1 << 20
 _FEED_BYTES = 1 << 18
+_UTC_OFFSET = re.compile(r"(?:Z|(?P<sign>[+-])(?P<hours>\d\d):(?P<minutes>\d\d))$")
 _SAFE: dict[str, Any] = {
     "resolve_entities": False,
     "load_dtd": False,
@@ -62,6 +64,14 @@ def parse_date(text: str) -> date:
         raise ValueError("not a date; write it like 2026-01-05") from None
 
 
+def parse_time(text: str) -> tuple[int, int | None]:
+    """Milliseconds on the clock as written; and how far that is ahead of UTC, if the text says."""
+    if (zone := _UTC_OFFSET.search(text)) is None:
+        return parse_clock(text), None
+    minutes = int(zone["hours"] or 0) * 60 + int(zone["minutes"] or 0)
+    return parse_clock(text[: zone.start()]), minutes * (-60_000 if zone["sign"] == "-" else 60_000)
+
+
 def parsed(content: bytes) -> Element:
     """A small document, whole."""
     return cast(Element, etree.fromstring(content, etree.XMLParser(**_SAFE)))
@@ -99,8 +109,16 @@ def search(member: Member, pattern: bytes, max_unpacked: int) -> re.Match[bytes]
     return None
 
 
-def elements(member: Member, names: Collection[str], max_unpacked: int) -> Iterator[Element]:
-    """Each whole element of these names, in any namespace. It is valid until the next one."""
+def elements(
+    member: Member,
+    names: Collection[str],
+    max_unpacked: int,
+    last_look: Callable[[Element], None] = lambda _: None,
+) -> Iterator[Element]:
+    """Each whole element of these names, in any namespace. It is valid until the next one.
+
+    All that has ended gets a `last_look` before it is dropped, by itself or inside another.
+    """
     tags = [f"{{*}}{name}" for name in {*names, _checked_root_name(member)}]
     parser = etree.XMLPullParser(["start", "end"], tag=tags, **_SAFE)
     root, held, held_bytes = None, None, 0
@@ -113,7 +131,7 @@ def elements(member: Member, names: Collection[str], max_unpacked: int) -> Itera
                         root = element
                     elif event == "end" and element is not root:
                         yield element
-                still_open = None if root is None else _let_go(root, names)
+                still_open = None if root is None else _let_go(root, names, last_look)
                 held_bytes = held_bytes + _FEED_BYTES if still_open is held else 0
                 held = still_open
                 if held_bytes > MAX_ELEMENT_BYTES:
@@ -121,7 +139,8 @@ def elements(member: Member, names: Collection[str], max_unpacked: int) -> Itera
                         f"{member}, row {1 if held is None else held.sourceline}: an element is "
                         f"larger than {MAX_ELEMENT_BYTES:,} bytes. Export the file again."
                     )
-        parser.close()
+        for ended in parser.close():
+            last_look(ended)
     except etree.XMLSyntaxError as error:
         raise InputError(
             f"{member}, row {error.lineno or 1}: not whole XML ({error.msg}). "
@@ -138,10 +157,14 @@ def _checked_root_name(member: Member) -> str:
     return local_name(root)
 
 
-def _let_go(root: Element, wanted: Collection[str]) -> Element:
+def _let_go(
+    root: Element, wanted: Collection[str], last_look: Callable[[Element], None]
+) -> Element:
     """Drop all that has ended, but inside a wanted element; returns that, or else the newest."""
     element = root
     while len(element) and (element is root or local_name(element) not in wanted):
+        for ended in element[:-1]:
+            last_look(ended)
         del element[:-1]
         element = element[0]
     return element

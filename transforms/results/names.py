@@ -119,7 +119,7 @@ class Names:
 
     @cached_property
     def _journeys(self) -> pl.DataFrame:
-        return self._tables.optional("journeys")
+        return self._tables.optional("journeys").select("train", "daily_name", "railway")
 
     @cached_property
     def _place_names(self) -> dict[tuple[str | None, str], str]:

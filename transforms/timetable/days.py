@@ -143,17 +143,16 @@ def _rejected(
 def _check_validity(schedule: Schedule, settings: Settings) -> None:
     first, last = schedule.validity or (date.min, date.max)
     if outside := [day for day in service_days(settings) if not first <= day <= last]:
-        span = f"from {first} " * (first != date.min) + f"to {last} " * (last != date.max)
-        fact = (
-            f"{schedule.source} says that it is valid {span}only, so trains may be missing on "
-            f"{outside[0]}."
-        )
+        fact = f"{schedule.source} {_valid(schedule)}, so trains may be missing on {outside[0]}."
         if not settings.ignore_validity:
-            raise InputError(
-                f"{fact} Choose other days with "
-                + naming("{date}, supply another export, or pass {ignore_validity:on}.")
-            )
+            fact += naming(" Supply another export, or pass {ignore_validity:on} if it is whole.")
         schedule.remarks.warn("outside_validity", fact)
+
+
+def _valid(schedule: Schedule) -> str:
+    first, last = schedule.validity or (date.min, date.max)
+    span = f"from {first} " * (first != date.min) + f"to {last} " * (last != date.max)
+    return f"says that it is valid {span}only" if span else ""
 
 
 def _on_their_days_tracks(calls: pl.DataFrame, dated: pl.DataFrame) -> pl.DataFrame:
@@ -171,8 +170,9 @@ def _is_partner(journeys: pl.DataFrame, schedule: Schedule) -> pl.Expr:
 
 def _day_start_ms(schedule: Schedule) -> pl.Expr:
     midnight = pl.col("service_date").cast(pl.Int64) * DAY_MS
-    if schedule.time_zone is None or schedule.day_starts == "at midnight UTC":
-        return midnight.fill_null(0)
+    by_offset = midnight.fill_null(0) - pl.col("utc_offset_ms")
+    if schedule.time_zone is None:
+        return by_offset.fill_null(0)
     zone = schedule.time_zone
 
     def start_if_read_at(time_ms: pl.Expr) -> pl.Expr:
@@ -183,8 +183,8 @@ def _day_start_ms(schedule: Schedule) -> pl.Expr:
     if schedule.day_starts == "12 hours before noon":
         return start_if_read_at(pl.lit(DAY_MS // 2))
     # A time that the clocks skip counts as if they had not changed yet.
-    first = pl.col("first_ms").fill_null(0) + pl.col("offset_ms")
-    return pl.coalesce(start_if_read_at(first), start_if_read_at(first - 2 * UNIT_MS["h"]))
+    first = pl.coalesce("departure_ms", "first_ms", 0) + pl.col("offset_ms")
+    return pl.coalesce(by_offset, *map(start_if_read_at, (first, first - 2 * UNIT_MS["h"])))
 
 
 def _check_days(own: pl.DataFrame, schedule: Schedule, settings: Settings, clock: Clock) -> None:
@@ -197,6 +197,9 @@ def _check_days(own: pl.DataFrame, schedule: Schedule, settings: Settings, clock
             faults = schedule.faults.unique(["file", "row"], maintain_order=True)
             suspects = "\nIt has " + describe(faults, len(faults)) if len(faults) else ""
             covered = f"The export covers {first} to {last}. " if schedule.service_range else ""
+            covered += f"It {_valid(schedule)}. " if _valid(schedule) else ""
+            if left_out := [f"{n:,} {what}" for what, n in schedule.remarks.left_out.items() if n]:
+                covered += f"Left out: {'; '.join(left_out)}. "
             raise InputError(
                 f"{schedule.source}: no train runs on {(outside or idle)[0]}. {covered}"
                 + naming("Choose other days with {date}, or supply a newer export.")
@@ -210,8 +213,9 @@ def _check_days(own: pl.DataFrame, schedule: Schedule, settings: Settings, clock
     if schedule.day_starts == "by the first call's clock" and (last_ms - first_ms) % DAY_MS:
         schedule.remarks.warn(
             "clocks_change",
-            f"The clocks change on these days, and {schedule.source} gives wall-clock times: a run "
-            "keeps the UTC offset of its first call. Check the conflicts of that night.",
+            f"The clocks change on these days. A run of {schedule.source} whose times state no UTC "
+            "offset keeps that of its first departure, and the earlier one in a repeated hour. "
+            "Check the conflicts of that night.",
         )
 
 

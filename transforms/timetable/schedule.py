@@ -32,9 +32,12 @@ JOURNEYS = schema_of(
     name=pl.String,
     service_date=pl.Date,
     offset_ms=pl.Int64,  # added to the trip's times
+    utc_offset_ms=pl.Int64,  # of all its times; null: by the schedule's zone and `day_starts`
     number=pl.String,  # what people call it: a train number, a headcode or a line
     vehicle=pl.String,  # no link is inferred between two journeys that each name theirs
     route=pl.String,  # the line as passengers know it, which outlasts the export's ids
+    operator=pl.String,
+    mode=pl.String,  # in NeTEx's words: rail, metro, tram and so on
 )
 LINKS = schema_of(
     train=pl.String,
@@ -93,7 +96,7 @@ CALL_SETTINGS = (
 
 MAX_JOURNEYS_OF_A_FREQUENCY = 5000
 
-DayStart = Literal["12 hours before noon", "by the first call's clock", "at midnight UTC"]
+DayStart = Literal["12 hours before noon", "by the first call's clock"]
 
 
 @dataclass

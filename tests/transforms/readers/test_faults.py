@@ -5,6 +5,7 @@ import re
 import polars as pl
 import pytest
 
+import railcliques
 from railcliques import InputError
 from tests.effort import IS_LONG
 from tests.timetables import DAY, edited, trains, warnings, write_feed
@@ -156,17 +157,20 @@ def test_stray_quotes_do_not_swallow_a_trip(spoil, publish, samples):
         (RAILML, '"2026-01-11"', '"2026-01-05"', "from 2026-01-05 to 2026-01-05"),
     ],
 )
-def test_the_stated_validity_binds(place, old, new, span, spoil, publish):
+def test_a_day_past_the_stated_validity_degrades(place, old, new, span, spoil, publish, tmp_path):
     export = spoil(place, old, new)
     assert "valid" not in warnings(publish(export, date=DAY))
-    with pytest.raises(InputError, match=f"valid {span} only.*2026-01-06.*ignore_validity=True"):
-        publish(export, date=DAY, days=2)
-    assert span in warnings(publish(export, date=DAY, days=2, ignore_validity=True))
+    for is_ignored in (False, True):
+        settings = {"date": DAY, "days": 2, "ignore_validity": is_ignored}
+        night = railcliques.run(export, tmp_path / "out", use_prefect=False, **settings)
+        [said] = [w.message for w in night.warnings if w.code == "outside_validity"]
+        assert f"valid {span} only, so trains may be missing on 2026-01-06" in said
+        assert ("ignore_validity" in said, said in night.alerts) == (not is_ignored, not is_ignored)
 
 
 def test_the_real_extract_does_not_cover_the_days_before_it_was_made(real_data, publish):
-    with pytest.raises(InputError, match="from 2020-03-20 to 2021-03-21"):
-        publish(real_data / "cif/atoc-2020.zip", date="2020-03-02")
+    run = publish(real_data / "cif/atoc-2020.zip", date="2020-03-02")
+    assert "from 2020-03-20 to 2021-03-21 only" in warnings(run)
 
 
 def test_a_day_that_a_later_time_states_is_not_added_twice(publish, tmp_path):

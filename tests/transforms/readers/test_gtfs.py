@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from railcliques import InputError
-from tests.timetables import edited, held, runs_on, trains
+from tests.timetables import edited, held, runs_on, trains, warnings
 
 MONDAY = "2026-01-05"
 
@@ -165,3 +165,20 @@ def test_a_feed_without_stop_times_is_not_blamed_on_its_platforms(feed, publish,
     )
     with pytest.raises(InputError, match="call nowhere"):
         publish(tmp_path / "feed", date=MONDAY)
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new", "warning"),
+    [
+        ("frequencies.txt", "1800,1", "1800,0", "exact_times is not 1 in 1 row"),
+        ("frequencies.txt", "13:00:00,1800", "13:30:00,1", "row 2: makes more than 5,000 runs"),
+        ("calendar_dates.txt", "", "daily,20260105,1\ndaily,20260105,2", "row 4, 5: a day is both"),
+        ("calendar.txt", "", "daily,0,0,0,0,0,1,1,20260101,20260131", "row 2, 4: a service_id"),
+        ("transfers.txt", "", "transfer_type,from_trip_id,to_trip_id\nfour,S1,S2", "from 0 to 5"),
+    ],
+)
+def test_what_is_vague_or_contradicts_itself_is_named(
+    file, old, new, warning, samples, tmp_path, publish
+):
+    export = edited(samples / "gtfs", tmp_path, old, new, file=file)
+    assert warning in warnings(publish(export, date=MONDAY, linear_only=True))

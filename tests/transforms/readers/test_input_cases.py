@@ -45,6 +45,18 @@ FRENCH = {"columns": {"resource": "Voie", "start": "Arrivée", "end": "Départ"}
         ("table-french-times/t.csv", FRENCH, ["1: TER 2, TGV 1 at 08:02:00 for 3m"], "^$"),
         ("xlsx-merged-cells/plan.xlsx", {}, ["P2: T1, T2 at 08:08:00 for 2m"], "^$"),
         ("ods-message/t.ods", {}, [], "^$"),
+        ("cif-outside-extract/t.cif", DATED, [], "from 2026-06-01 to 2026-06-30"),
+        ("csv-multiline-remark/t.csv", {}, ["P1: IC 1, RE 2 at 08:02:00 for 3m"], "^$"),
+        ("netex-autumn-explicit-offsets", {"date": "2026-10-25"}, [], "^The clocks change"),
+        ("netex-change-within-vehicle", DATED, [], "^$"),
+        (
+            "netex-departure-offset-only",
+            DATED,
+            ["SP:B track 1: late, owl at 00:29:30 for 2m"],
+            "^$",
+        ),
+        ("netex-loop-wait-times", DATED, ["SP:B track 1: loop, other at 08:33:30 for 2m"], "^$"),
+        ("netex-replacement-bus-submode", DATED, [], "^$"),
     ],
 )
 def test_a_case_is_read(path, settings, conflicts, warning, publish):
@@ -57,7 +69,6 @@ def test_a_case_is_read(path, settings, conflicts, warning, publish):
 @pytest.mark.parametrize(
     ("path", "settings", "message"),
     [
-        ("cif-outside-extract/t.cif", DATED, "from 2026-06-01 to 2026-06-30"),
         ("cif-zip-without-header/plan.zip", DATED, r"MOOR001.MCA, row 1: .* \(HD\)"),
         (
             "gtfs-one-trip-a-minute-back/feed",

@@ -91,3 +91,16 @@ def test_the_real_file_without_a_calendar(real_data, publish):
     assert (len(run.assignments), len(run["calls"]), run.manifest.time_origin) == (50, 738, "zero")
     assert "Dübendorf" in run["calls"]["place_name"]
     assert runs_on(publish(path, headway="2m", date="2026-01-05"), "2026-01-05") == 50
+
+
+def test_points_may_name_the_zone_and_one_train_its_offset(samples, tmp_path, publish):
+    for old, new in [
+        ('code="ALD"', 'code="ALD" timezone="Europe/Zurich"'),
+        ('name="Birch"/>', 'name="Birch"><geoCoord coord="47.5 8.25"/></ocp>'),
+        *((f'="{time}:00"', f'="{time}:00Z"') for time in ("23:50", "00:02", "00:12")),
+    ]:
+        export = edited(samples / "valley.railml", tmp_path, old, new)
+    run = publish(export, date="2026-01-06")
+    firsts = [held(run, f"{train}@2026-01-06")[0][1] for train in ("101", "900")]
+    assert (run.manifest.time_zone, firsts) == ("Europe/Zurich", ["06 07:59:30", "06 00:49:30"])
+    assert run["places"].drop_nulls().rows() == [("BIR", "Birch", 47.5, 8.25)]

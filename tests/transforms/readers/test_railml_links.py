@@ -138,3 +138,44 @@ def test_without_dates_a_link_over_midnight_needs_a_period(publish, write):
         "B track 1: late, third at 00:04:30 for 1m"
     ]
     assert "links to another day's train" in " ".join(publish(path).manifest.summary.left_out)
+
+
+def connected(text, side, **attributes):
+    """A part with a connection at its first or last point."""
+    inner = " ".join(f'{name}="{value}"' for name, value in attributes.items())
+    before, end, after = (text.partition if side == "first" else text.rpartition)("</ocpTT>")
+    return f"{before}<connections><connection {inner}/></connections>{end}{after}"
+
+
+@pytest.mark.parametrize(
+    ("of_feeder", "of_onward", "kind"),
+    [
+        ({"connOperation": "IsExpectedBy", "trainRef": "Out"}, None, "connection"),
+        (None, {"connOperation": "IsWaitingFor", "trainPartRef": "in"}, "connection"),
+        ({"connOperation": "turnaround", "trainRef": "Out"}, None, "turn"),
+        (None, {"connOperation": "turnaround", "trainRef": "In"}, "turn"),
+        ({"connOperation": "meet", "trainRef": "Out"}, None, None),
+        (
+            {"connOperation": "IsExpectedBy", "trainRef": "Out", "operatingPeriodRef": "tuesday"},
+            None,
+            None,
+        ),
+    ],
+)
+def test_a_connection_that_binds_is_a_link(of_feeder, of_onward, kind, publish, write):
+    feeder, onward = part("in", "A", "08:00", "B", "08:10"), part("out", "B", "08:20", "C", "08:30")
+    text = (
+        '<railml version="2.4">'
+        '<timetablePeriod id="p" startDate="2026-01-04" endDate="2026-01-10"/>'
+        '<operatingPeriod id="daily" bitMask="1111111"/>'
+        '<operatingPeriod id="tuesday" bitMask="0010000"/>'
+        + (connected(feeder, "last", **of_feeder, minConnTime="PT4M") if of_feeder else feeder)
+        + (connected(onward, "first", **of_onward, minConnTime="PT4M") if of_onward else onward)
+        + train("In", "operational", "in")
+        + train("Out", "operational", "out")
+        + "</railml>"
+    )
+    run = publish(write("t.railml", text), date=DAY)
+    found = run.optional("links").select("kind", "train", "other_train", "place", "min_ms").rows()
+    least_ms = 240_000 if kind == "connection" else 120_000
+    assert found == [(kind, f"In@{DAY}", f"Out@{DAY}", "B", least_ms)] * bool(kind)

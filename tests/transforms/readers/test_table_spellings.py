@@ -1,7 +1,9 @@
 """Allocation tables as people save them give the clean file's result."""
 
+import csv
 import gzip
 import json
+import random
 import zipfile
 from datetime import UTC, date, datetime, time, timedelta
 from decimal import Decimal
@@ -205,10 +207,45 @@ def test_resources_that_look_alike_and_spreadsheet_days_are_warned_of(write, pub
     assert rows_of(publish(path, time_unit="d"))[0][2:4] == (6 * 3_600_000, 9 * 3_600_000)
 
 
-@pytest.mark.parametrize("second", ['P1,T2,,8:07,"', 'P1,T2,x,y,"', 'P1,T2,8:03,x,say"'])
+@pytest.mark.parametrize("second", ['P1,T2,,8:07,"', 'P1,T2,x,y,"'])
 def test_stray_quotes_do_not_hide_a_bad_row(second, write, publish):
     with pytest.raises(InputError, match="row 3"):
         publish(write("plan.csv", f'resource,train,start,end,note\nP1,T1,8:00,8:05,"\n{second}'))
+
+
+@pytest.mark.parametrize(
+    ("note", "is_in_doubt"),
+    [
+        ("was:\nP1,T2,8:03,8:08,slow", True),
+        ("\nP1,T2,8:03,x,say", True),
+        ("not on\n1 Jan, 2 Jan, 3 Apr, 6 Apr, 1 May", False),
+        ('a ""b"",\n\n""c""\n' + "and so on\n" * 300, False),
+        ("\n", False),
+        ("x" * 200_000 + "\ny", False),
+    ],
+    ids=range(6),
+)
+def test_a_valid_cell_of_several_lines_is_one_cell(note, is_in_doubt, write, publish):
+    text = f'resource,train,start,end,note\nP1,T1,8:00,8:05,"{note}"\nP1,T3,9:00,9:05,'
+    run = publish(write("plan.csv", text))
+    assert [row[1] for row in rows_of(run)] == ["T1", "T3"]
+    said = " ".join(run.manifest.summary.warnings)
+    assert ("lines 2 to 3 were read as one row" in said, bool(said)) == (is_in_doubt, is_in_doubt)
+
+
+def test_whatever_a_csv_writer_quotes_is_read_back(tmp_path, publish):
+    rng = random.Random(4180)
+    words = ['"', ",", "\n", "\r\n", "8:00", "P1", " ", "2", ";"]
+
+    def prose():
+        return "a" + "".join(rng.choices(words, k=rng.randrange(12)))
+
+    with (tmp_path / "plan.csv").open("w", newline="") as file:
+        rows = ([prose(), "P1", f"T{n}", prose(), "8:00", "8:05", prose()] for n in range(2000))
+        header = ["before\n(a, 2)", "resource", "train", "between", "start", "end", "after"]
+        csv.writer(file).writerows([header, *rows])
+    run = publish(tmp_path / "plan.csv", linear_only=True)
+    assert {row[1] for row in rows_of(run)} == {f"T{n}" for n in range(2000)}
 
 
 def test_a_wrapped_header_and_a_note_with_numbers_are_no_rows(write, publish):

@@ -15,7 +15,7 @@ class TimetableSettings(Section):
     )
     days: int = Field(1, ge=1, le=400, description="number of service days")
     ignore_validity: bool = Field(
-        False, description="only warn of days outside the validity that an export states"
+        False, description="a day outside the export's stated validity does not degrade the night"
     )
     headway: PositiveDuration | None = Field(
         None, description="least distance of trains that follow each other, such as 2m"

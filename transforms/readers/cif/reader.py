@@ -93,14 +93,14 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
     sound = schedules.join(faults, on="trip", how="anti")
     ends = pl.concat([sound["first_day"], sound["last_day"]]).sort()
     route = pl.col("number").str.head(2)  # a headcode begins with the train's class and its route
-    named = journeys.with_columns(name="uid", offset_ms=0, vehicle=None, route=route)
+    named = journeys.with_columns(name="uid", offset_ms=0, route=route)
     return Schedule(
         str(export[0]),
         time_zone(export, settings),
         "by the first call's clock",
         (ends[0], ends[-1]) if len(ends) else None,
         calls,
-        schemas.conform(named, schedule.JOURNEYS),
+        schemas.padded(named, schedule.JOURNEYS),
         _links(in_force.drop("trip"), journeys, parsed.locations),
         remarks,
         faults=pl.concat([faults, passed_on(association_faults, linked_trips)]),

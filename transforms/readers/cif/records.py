@@ -17,6 +17,7 @@ _IN_ORDER = "a schedule runs BS, LO, LI ..., LT; restore its records"
 _CALENDAR = ("transaction", "first_day", "last_day", "weekdays", "stp")
 _ROAD_OR_SEA_STATUS = ["B", "5", "S", "4"]
 _ROAD_OR_SEA_CATEGORY = ["BR", "BS", "SS"]
+_METRO = "OL"
 
 
 def place_names(records: pl.DataFrame) -> pl.DataFrame:
@@ -33,9 +34,12 @@ def schedules(records: pl.DataFrame, source: str) -> _Checked:
     needs_calls = pl.col("stp").is_in(list("NOP")) & (pl.col("transaction") != "D")
     is_empty = needs_calls & ~pl.col("trip").is_in(with_calls.implode())
     empty = find_faults(dated, [Rule(is_empty, None, _TEXT, _IN_ORDER)], source, _TEXT)
-    found = dated.select(
+    operators = records.filter(kind="BX").select("trip", operator=_field(12, 2)).unique("trip")
+    found = dated.join(operators, on="trip", how="left", maintain_order="left").select(
         "trip",
         *_CALENDAR,
+        "operator",
+        mode=pl.when(category == _METRO).then(pl.lit("metro")).otherwise(pl.lit("rail")),
         uid=pl.coalesce(_field(4, 6), pl.format("row {}", "row")),
         number=_field(33, 4),
         is_train=~status.is_in(_ROAD_OR_SEA_STATUS) & ~category.is_in(_ROAD_OR_SEA_CATEGORY),

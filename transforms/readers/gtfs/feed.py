@@ -20,7 +20,7 @@ from railcliques.transforms.timetable.schedule import FAULTS
 
 _CORE_FILES = {"agency.txt", "stops.txt", "routes.txt", "trips.txt", "stop_times.txt"}
 _BATCH_ROWS = 500_000
-_FREE_TEXT = ("stop_name", "route_short_name", "trip_short_name")
+_FREE_TEXT = ("stop_name", "route_short_name", "trip_short_name", "agency_name", "agency_id")
 _NUMBERS = ("stop_sequence", "stop_lat", "stop_lon", "route_type", "date", "transfer_type")
 _IS_NUMBER = re.compile(r"-?[\d.]+").fullmatch
 _TWICE = "this id stands twice; remove one"
@@ -74,6 +74,11 @@ class Feed:
 
     def __contains__(self, name: str) -> bool:
         return name in self._members
+
+    @property
+    def members(self) -> dict[str, Member]:
+        """By their names in lower case."""
+        return self._members
 
     def source(self, name: str) -> str:
         return str(self._members.get(name, self.path))
@@ -148,7 +153,9 @@ class Feed:
         """A row that says the same as an earlier one is a fault that spoils nothing."""
         suspects = rows.filter(pl.struct(key).hash().is_duplicated(), pl.col("fault").is_null())
         repeats = suspects.filter(
-            ~pl.struct(pl.exclude("row", "record", "route_short_name")).is_first_distinct()
+            ~pl.struct(
+                pl.exclude("row", "record", "route_short_name", "agency_id")
+            ).is_first_distinct()
         )
         if repeats.is_empty():
             return rows

@@ -1,7 +1,7 @@
 """The journeys that `frequencies.txt` makes of a trip."""
 
 import polars as pl
-from railcliques.transforms.core.errors import InputError, first_few
+from railcliques.transforms.core.errors import InputError, counted, first_few
 from railcliques.transforms.core.messages import naming
 from railcliques.transforms.readers.call_times import clock_text
 from railcliques.transforms.readers.clock_times import timetable_ms
@@ -15,11 +15,13 @@ _FROM, _UNTIL, _STEP = pl.col("from_ms"), pl.col("until_ms"), pl.col("step_ms")
 
 def read_frequencies(feed: Feed, trips: pl.DataFrame, all_trips: pl.Series) -> pl.DataFrame:
     """The sound rows of these trips, with `from_ms`, `until_ms`, `step_ms` and `journey_count`."""
-    rows = feed.without_repeats(_FILE, feed.read(_FILE, _COLUMNS, may_lack=True), *_COLUMNS)
+    stated = feed.read(_FILE, _COLUMNS, ["exact_times"], may_lack=True)
+    rows = feed.without_repeats(_FILE, stated.drop("exact_times"), *_COLUMNS)
     orphans = rows.filter(~pl.col("trip_id").is_in(all_trips.implode()).fill_null(False))
     feed.check(_FILE, orphans, None, filled("trip_id"), known("trip_id", all_trips, "trips.txt"))
     rows = (
         rows.join(trips, on="trip_id", how="semi")
+        .join(stated.select("row", "exact_times"), on="row")
         .with_columns(
             from_ms=timetable_ms(pl.col("start_time")),
             until_ms=timetable_ms(pl.col("end_time")),
@@ -27,18 +29,12 @@ def read_frequencies(feed: Feed, trips: pl.DataFrame, all_trips: pl.Series) -> p
         )
         .with_columns(journey_count=((_UNTIL - _FROM - 1) // _STEP + 1).clip(1))
     )
-    too_many = pl.format(
-        f"that makes {{}} runs, past the limit of {MAX_JOURNEYS_OF_A_FREQUENCY:,}; "
-        "write it in seconds",
-        pl.col("journey_count").cast(pl.String).str.replace(r"(\d{3})$", ",$1"),
-    )
     rules = [
         *map(filled, _COLUMNS),
         is_time("start_time", "from_ms"),
         is_time("end_time", "until_ms"),
         rule(_UNTIL < _FROM, "end_time", "before the start; past midnight, write 25:00:00"),
         rule(_STEP.fill_null(0) <= 0, "headway_secs", "write a positive whole number"),
-        rule(pl.col("journey_count") > MAX_JOURNEYS_OF_A_FREQUENCY, "headway_secs", too_many),
     ]
     return rows.join(feed.check(_FILE, rows, "trip_id", *rules), on="row", how="anti")
 
@@ -92,6 +88,20 @@ def _warn_of_odd_spans(feed: Feed, rows: pl.DataFrame) -> None:
             "doubtful_times",
             f"{source}, row {first_few(map(str, empty))}: the end_time is the start_time, which "
             "was read as one run. Write a later end, or remove the row.",
+        )
+    if len(
+        dense := rows.filter(pl.col("journey_count") > MAX_JOURNEYS_OF_A_FREQUENCY)["row"].sort()
+    ):
+        feed.remarks.warn(
+            "doubtful_times",
+            f"{source}, row {first_few(map(str, dense))}: makes more than "
+            f"{MAX_JOURNEYS_OF_A_FREQUENCY:,} runs a day. Check that headway_secs is in seconds.",
+        )
+    if len(loose := rows.filter(pl.col("exact_times").ne_missing("1"))):
+        feed.remarks.warn(
+            "doubtful_times",
+            f"{source}: exact_times is not 1 in {counted(len(loose), 'row')}, so the feed gives "
+            "only their headways. Their runs were put at the start_time and at each headway after.",
         )
     reach = _UNTIL.cum_max()
     longest_row = pl.when(reach == _UNTIL).then("row").forward_fill()

@@ -10,6 +10,7 @@ from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.readers.format import Export, Format, Found, stem_of
+from railcliques.transforms.readers.gtfs import leftovers
 from railcliques.transforms.readers.gtfs.calendar import Calendar, read_validity
 from railcliques.transforms.readers.gtfs.calls import read_calls, track_hint
 from railcliques.transforms.readers.gtfs.feed import Feed, feeds_in, has_core_files, is_feed, known
@@ -25,7 +26,7 @@ from railcliques.transforms.timetable.schedule import Schedule, days_around, ser
 
 WAYS_COLUMN = "states_its_ways"
 """Not of GTFS: `railcliques timetable` puts it into feed_info.txt."""
-_OF_TRIPS = ("trip_id", "block_id", "trip_short_name", "number", "route")
+_OF_TRIPS = ("trip_id", "block_id", "trip_short_name", "number", "route", "operator", "mode")
 
 
 def find(recognised: Mapping[Export, Path], settings: Settings) -> list[Found]:
@@ -86,13 +87,14 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
     validity = read_validity(feed)
     dated_tracks = read_overrides(feed, stops, calls, all_trips, calendar, days, running)
     links = read_links(feed, journeys, calls, dated_tracks)
+    leftovers.report(feed, calendar, own_days, load_infrastructure(settings).tracks.column)
     return Schedule(
         str(feed.path),
         time_zone(export, settings),
         "12 hours before noon",
         calendar.range_of(rail["service_id"]),
         in_batches(schemas.conform(calls, schedule.TRIP_CALLS), "trip"),
-        schemas.conform(journeys, schedule.JOURNEYS),
+        schemas.padded(journeys, schedule.JOURNEYS),
         links,
         feed.remarks,
         track_hint(feed),

@@ -14,6 +14,7 @@ _TIES = {"1": CONNECTION, "4": SAME_VEHICLE, "5": SAME_VEHICLE}
 _MISSED_BY_MS = 3 * UNIT_MS["h"]
 """A connection that leaves up to this much too early is broken; beyond, the next day's is meant."""
 _DAY = pl.col("service_date")
+_NO_PROMISE = "transfers between trips that state a least time, but no promise to wait"
 _NO_TRIPS = "timed transfers that do not name both trips"
 _NO_MATCH = "timed transfers and linked trips that match no two calls of single rail trips"
 
@@ -40,6 +41,10 @@ def _transfers(feed: Feed, journeys: pl.DataFrame, calls: pl.DataFrame) -> pl.Da
     ends = ["from_trip_id", "to_trip_id", "from_stop_id", "to_stop_id"]
     rows = feed.read(_FILE, [], ["transfer_type", *ends, "min_transfer_time"], may_lack=True)
     feed.check(_FILE, rows, "from_trip_id")
+    is_unknown = ~pl.col("transfer_type").is_in(list("012345"))
+    feed.check(_FILE, rows, None, rule(is_unknown, "transfer_type", "write a number from 0 to 5"))
+    by_least_time = rows.filter(transfer_type="2").drop_nulls(["from_trip_id", "to_trip_id"])
+    feed.remarks.leave_out(len(by_least_time), _NO_PROMISE)
     rows = rows.with_columns(
         tie=pl.col("transfer_type").replace_strict(_TIES, default=None, return_dtype=pl.String),
         min_ms=pl.col("min_transfer_time").cast(pl.UInt32, strict=False).cast(pl.Int64) * 1000,

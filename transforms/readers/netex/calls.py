@@ -3,54 +3,87 @@
 from collections import defaultdict, deque
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import pairwise
 
 from railcliques.transforms.core.durations import DAY_MS
 from railcliques.transforms.readers.netex.dataset import Dataset, FaultError, Spot
-from railcliques.transforms.readers.netex.journeys import Journey, Passing, Pattern
+from railcliques.transforms.readers.netex.journeys import Journey, Passing
+from railcliques.transforms.readers.netex.nodes import Time
+from railcliques.transforms.readers.netex.patterns import Pattern, Point, Subject, visit
 
 
 def calls_of(journey: Journey, data: Dataset, spot: Spot) -> list[Passing]:
     """In order, each with its `stop`, and with times from the start of the operating day."""
     if journey.passings and all(passing.stop for passing in journey.passings):
         calls = list(journey.passings)
-    elif journey.pattern is None:
-        raise FaultError(spot, "it has neither calls nor a journey pattern; add one")
     elif journey.passings:
-        calls = _along(data.patterns.get(journey.pattern, spot), journey.passings, spot)
+        calls = _along(_pattern(journey, data, spot), journey.passings, spot)
     else:
-        calls = list(_by_run_times(journey, data.patterns.get(journey.pattern, spot), data, spot))
+        calls = list(_by_run_times(journey, _pattern(journey, data, spot), data, spot))
     if not calls or not all(call.stop for call in calls):
         raise FaultError(spot, "each of its points needs a stop point; add them")
     for end in (calls[0], calls[-1]):
-        if end.leaves_ms is None:
+        if end.leaves is None:
             reason = "a journey's first and last stop need a time; add it"
             raise FaultError(spot._replace(row=end.row), reason)
+    first = calls[0].leaves or Time(0)
+    if journey.departure and not journey.is_template and (journey.departure.ms - first.ms) % DAY_MS:
+        data.pass_over("a <DepartureTime> that differs from the first call's", spot)
     # Some exports repeat the journey's day offset in its times, and some leave it to the journey.
-    if journey.day_offset and 0 <= (calls[0].leaves_ms or 0) < DAY_MS:
-        return [_later(call, journey.day_offset * DAY_MS) for call in calls]
+    if journey.day_offset and 0 <= first.ms < DAY_MS:
+        return moved(calls, first.later(journey.day_offset * DAY_MS))
     return calls
+
+
+def moved(calls: list[Passing], start: Time) -> list[Passing]:
+    """So that the first leaves at the `start`, and those on its clock are on that one's."""
+    first = calls[0].leaves or start
+
+    def move(time: Time | None) -> Time | None:
+        if time and time.utc_offset_ms == first.utc_offset_ms:
+            time = Time(time.ms, start.utc_offset_ms)
+        return time and time.later(start.ms - first.ms)
+
+    return [replace(c, arrival=move(c.arrival), departure=move(c.departure)) for c in calls]
+
+
+def _pattern(journey: Journey, data: Dataset, spot: Spot) -> Pattern:
+    """With the points of its timing pattern, if the journey's times need those."""
+    if journey.pattern is None:
+        raise FaultError(spot, "it has neither calls nor a journey pattern; add one")
+    pattern = data.patterns.get(data.pattern_id(journey), spot)
+    own = {None, *(point.ids[0] for point in pattern.points)}
+    strangers = [passing.point for passing in journey.passings if passing.point not in own]
+    timing = data.timing_pattern_of_point.get(strangers[0] or "") if strangers else None
+    if not journey.passings and pattern.timing_pattern in data.patterns:
+        timing = pattern.timing_pattern
+    return pattern.timed_by(data.patterns.get(timing, spot)) if timing else pattern
 
 
 def _along(pattern: Pattern, passings: tuple[Passing, ...], spot: Spot) -> list[Passing]:
     """The pattern gives the order, since some exports list the times by the clock."""
     positions: dict[str | None, deque[int]] = defaultdict(deque)
     for position, point in enumerate(pattern.points):
-        positions[point.id].append(position)
+        for own_id in point.ids:
+            positions[own_id].append(position)
     if len(passings) == len(pattern.points) and not any(passing.point for passing in passings):
         positions[None] = deque(range(len(passings)))
-    timed = {}
+    timed = defaultdict[int, list[Passing]](list)
+    before, at = None, 0
     for passing in passings:
-        if not positions[passing.point]:
-            reason = f"its pattern has no point {passing.point!r}, or that has two times"
-            raise FaultError(spot._replace(row=passing.row), reason)
-        timed[positions[passing.point].popleft()] = passing
+        is_second_quay = before and passing.quay and before.quay not in (None, passing.quay)
+        if not (is_second_quay and before and before.point == passing.point is not None):
+            if not positions[passing.point]:
+                reason = f"its pattern has no point {passing.point!r}, or that has two times"
+                raise FaultError(spot._replace(row=passing.row), reason)
+            at = positions[passing.point].popleft()
+        timed[at].append(before := passing)
     # A journey may serve a part of its pattern, and leave out times in between.
-    untimed, calls = Passing(spot.row, None, None, None, None), []
+    untimed, calls = [Passing(spot.row, None, None, None, None)], []
     for at in range(min(timed), max(timed) + 1):
-        point, own = pattern.points[at], timed.get(at, untimed)
-        times = own.arrival_ms, own.departure_ms
-        calls.append(Passing(own.row, own.point, point.stop, *times, point.is_stop, own.quay))
+        point = pattern.points[at]
+        for own in timed.get(at, untimed):
+            times, is_stop = (own.arrival, own.departure), point.is_stop and own.is_stop
+            calls.append(Passing(own.row, point.ids[0], point.stop, *times, is_stop, own.quay))
     return calls
 
 
@@ -58,33 +91,44 @@ def _by_run_times(
     journey: Journey, pattern: Pattern, data: Dataset, spot: Spot
 ) -> Iterator[Passing]:
     """The journey's own run and wait times win over its type's, and those over the pattern's."""
-    if journey.departure_ms is None or not pattern.points:
+    if journey.departure is None or not pattern.points:
         raise FaultError(spot, "it has no passing times, calls or departure time; add them")
-    demand = journey.demand_type
+    demand, points = journey.demand_type or pattern.demand_type, pattern.points
     of_type = data.demand_types.get(demand, spot) if demand else {}
 
-    def length_ms(*subjects: str | None) -> int | None:
-        keys = [(kind, subject) for kind in (demand, None) for subject in filter(None, subjects)]
+    def length_ms(*subjects: Subject) -> int | None:
+        keys = [(kind, subject) for subject in subjects for kind in (demand, None)]
         sources = (journey.timings, of_type, pattern.timings)
         return next((timings[key] for timings in sources for key in keys if key in timings), None)
 
-    first, left_ms = pattern.points[0], journey.departure_ms
-    yield Passing(spot.row, first.id, first.stop, None, left_ms, first.is_stop)
-    has_links = len(pattern.links) == len(pattern.points) - 1
-    for at, (before, point) in enumerate(pairwise(pattern.points), 1):
-        link = pattern.links[at - 1] if has_links else None
-        between = data.links_between.get((before.stop, point.stop), [])
-        if (run_ms := length_ms(before.onward_link, link, *between)) is None:
-            reason = f"no run time leads from {before.stop!r} to {point.stop!r}; add it"
-            raise FaultError(spot, reason)
-        arrival_ms = left_ms + run_ms
-        left_ms = arrival_ms + (length_ms(f"{point.id} {at}", point.stop) or 0)
-        departure_ms = None if at == len(pattern.points) - 1 else left_ms
-        yield Passing(spot.row, point.id, point.stop, arrival_ms, departure_ms, point.is_stop)
+    def wait_ms(at: int) -> int:
+        """A stop point's wait is for trains that run through; a visit's holds at the ends too."""
+        of_stop = [points[at].stop or ""] * (0 < at < len(points) - 1)
+        return length_ms(*map(visit, points[at].ids), *of_stop) or 0
+
+    def next_timed(at: int) -> tuple[int, int]:
+        """The position that a run time leads to, maybe past some stops; and that time."""
+        for link in _links_from(points, at, data):
+            if (run_ms := length_ms(link)) is not None:
+                stops, end = [p.stop for p in points[at + 1 :]], data.link_ends.get(link)
+                return at + 1 + (stops.index(end) if end in stops else 0), run_ms
+        reason = f"no run time leads from {points[at].stop!r} to {points[at + 1].stop!r}; add it"
+        raise FaultError(spot, reason)
+
+    at, left = 0, journey.departure
+    times = {0: (left.later(-wait_ms(0)), left)}
+    while at < len(points) - 1:
+        at, run_ms = next_timed(at)
+        arrival = left.later(run_ms)
+        left = arrival.later(wait_ms(at))
+        times[at] = arrival, left
+    for at, point in enumerate(points):
+        reached, left_at = times.get(at, (None, None))
+        yield Passing(spot.row, point.ids[0], point.stop, reached, left_at, point.is_stop)
 
 
-def _later(call: Passing, by_ms: int) -> Passing:
-    arrival_ms, departure_ms = (
-        None if t is None else t + by_ms for t in (call.arrival_ms, call.departure_ms)
-    )
-    return replace(call, arrival_ms=arrival_ms, departure_ms=departure_ms)
+def _links_from(points: list[Point], at: int, data: Dataset) -> Iterator[str]:
+    """Those that the pattern names, and then any to the points ahead, the nearest first."""
+    yield from points[at].onward_links
+    for ahead in points[at + 1 :]:
+        yield from data.links_between.get((points[at].stop, ahead.stop), ())

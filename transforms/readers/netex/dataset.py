@@ -4,9 +4,10 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from typing import Generic, NamedTuple, TypeVar
 
-from railcliques.transforms.readers.netex import calendar, journeys, ties
+from railcliques.transforms.readers.netex import calendar, journeys, patterns, ties
 from railcliques.transforms.readers.netex.calendar import Assignment, Conditions
-from railcliques.transforms.readers.netex.nodes import Node
+from railcliques.transforms.readers.netex.modes import Mode
+from railcliques.transforms.readers.netex.nodes import Node, Time
 
 _Value = TypeVar("_Value")
 
@@ -36,6 +37,7 @@ class Table(Generic[_Value]):
         self.values: dict[str, _Value] = {}
         self.spots: dict[str, Spot] = {}
         self.errors: dict[str, FaultError] = {}
+        self.asked: set[str] = set()
 
     def __contains__(self, own_id: object) -> bool:
         return own_id in self.spots
@@ -54,6 +56,7 @@ class Table(Generic[_Value]):
         """An element that its `user` states in place of an id is its own answer."""
         if not isinstance(own_id, str):
             return own_id
+        self.asked.add(own_id)
         if own_id in self.errors:
             raise self.errors[own_id].with_traceback(None)
         if own_id not in self.values:
@@ -63,18 +66,40 @@ class Table(Generic[_Value]):
 
 
 class Line(NamedTuple):
-    mode: str | None
+    mode: Mode
     code: str | None
+    operator: str | None
+
+
+class Locale(NamedTuple):
+    spot: Spot
+    zone: str | None
+    offsets: tuple[str | None, str | None]
+    """Hours ahead of UTC, in winter and in summer."""
+
+
+class Leftover(NamedTuple):
+    """Something that was met and not used."""
+
+    name: str
+    spot: Spot
+    """Of the kept element around it, but with its own row."""
+    conditions: Conditions | None = None
+    """If it is a validity, which does no harm on the days on which it holds."""
 
 
 class Quay(NamedTuple):
     station: str | None
     code: str | None
+    validity: tuple[Conditions, ...] = ()
+    """Its own, and its station's."""
 
 
 class StopAssignment(NamedTuple):
     station: str | None
     quay: str | None
+    validity: Conditions = ()
+    frames: tuple[Conditions, ...] = ()
 
 
 class JourneyQuay(NamedTuple):
@@ -88,31 +113,46 @@ class JourneyQuay(NamedTuple):
 class Dataset:
     def __init__(self) -> None:
         self.journeys = Table(journeys.Journey)
-        self.patterns = Table(journeys.Pattern)
+        self.patterns = Table(patterns.Pattern)
+        """Timing patterns too."""
+        self.pattern_versions: dict[str, str | None] = {}
+        """Of the first with each id. Another stands under `versioned`."""
+        self.timing_pattern_of_point: dict[str, str] = {}
+        self.operators: dict[str, str | None] = {}
         self.lines: dict[str, Line] = {}
         self.line_of_route: dict[str, str | None] = {}
         self.train_numbers: dict[str, str | None] = {}
-        self.demand_types = Table(journeys.timings_of)
+        self.demand_types = Table(patterns.timings_of)
+        self.link_ends: dict[str, str | None] = {}
         self.links_between: dict[tuple[str | None, str | None], list[str]] = defaultdict(list)
         self.repeats = Table(journeys.Repeats)
-        self.timebands = Table(lambda node: node.time_ms("StartTime", ""))
+        self.timebands = Table(lambda node: node.time("StartTime") or Time(0))
 
         self.day_types = Table(calendar.DayType)
         self.assignments = defaultdict[str | None, list[tuple[Spot, Assignment | FaultError]]](list)
         """By day type."""
         self.periods = Table(calendar.period_of)
         """Operating days too."""
-        self.conditions = Table(calendar.condition_of)
+        self.conditions = Table(_stated_condition)
         self.frame_conditions: dict[str, tuple[Conditions, ...]] = {}
         """By journey and day type: those of each frame around it."""
-        self.zones: dict[str, Spot] = {}
-        """Of the frames around journeys."""
+        self.validity: dict[tuple[str, str], dict[Conditions, Spot]] = defaultdict(dict)
+        """Of each version of a line, route, pattern or period, by that word and its id."""
+        self.day_starts: dict[int, Spot] = {}
+        """The clock times at which day types and operating days say that they begin."""
+        self.locale_of_journey: dict[str, Locale] = {}
+        self.default_modes: dict[str, str] = {}
+        """These two are of the frames around a journey."""
 
         self.names: dict[str, str | None] = {}
         """Of stop points and stations."""
         self.positions: dict[str, tuple[str | None, str | None]] = {}
-        """Latitude and longitude of stations."""
-        self.quays: dict[str, Quay] = {}
+        """Latitude and longitude of stations, quays and stop points."""
+        self.station_locales: dict[str, Locale] = {}
+        self.quays: dict[str, list[Quay]] = defaultdict(list)
+        """An export, a register and each version may know a part."""
+        self.spots: dict[str, Spot] = {}
+        """Of quays, and of the first assignment of each stop point."""
         self.stop_assignments: dict[str | None, set[StopAssignment]] = defaultdict(set)
         """By stop point, and by their own id."""
         self.journey_quays: dict[str | None, list[JourneyQuay]] = defaultdict(list)
@@ -125,6 +165,19 @@ class Dataset:
         self.interchanges = Table(ties.Interchange)
         self.stray_errors: list[FaultError] = []
         """Those that no table keeps."""
+        self.leftovers: dict[Leftover, None] = {}
+        self.needed: set[str] = set()
+        """The ids of what rail journeys use, beside those that the tables were asked for."""
+
+    def pass_over(self, name: str, spot: Spot, conditions: Conditions | None = None) -> None:
+        self.leftovers[Leftover(name, spot, conditions)] = None
+
+    def tables(self) -> list[Table[object]]:
+        return [table for table in vars(self).values() if isinstance(table, Table)]
+
+    def pattern_id(self, journey: journeys.Journey) -> str:
+        own_id = versioned(journey.pattern or "", journey.pattern_version)
+        return own_id if own_id in self.patterns else journey.pattern or ""
 
     def block_members(self) -> dict[str, list[str]]:
         """The journeys that each block names, and those that name it."""
@@ -136,8 +189,17 @@ class Dataset:
 
     def all_errors(self) -> Iterator[FaultError]:
         yield from self.stray_errors
-        for table in vars(self).values():
-            if isinstance(table, Table):
-                yield from table.errors.values()
+        for table in self.tables():
+            yield from table.errors.values()
         for listed in self.assignments.values():
             yield from (error for _, error in listed if isinstance(error, FaultError))
+
+
+def versioned(own_id: str, version: str | None) -> str:
+    return f"{own_id}, version {version}"
+
+
+def _stated_condition(node: Node) -> calendar.Condition:
+    if isinstance(condition := calendar.condition_of(node), str):
+        raise ValueError("it has both an id and a ref; remove one")
+    return condition

@@ -1,24 +1,37 @@
 """The days on which NeTEx's journeys, blocks and interchanges hold."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from datetime import date, timedelta
+from datetime import date, datetime, time, timedelta
+from zoneinfo import ZoneInfo
 
-from railcliques.transforms.readers.netex.calendar import Condition, Period
+from railcliques.transforms.readers.netex.calendar import (
+    Condition,
+    Conditions,
+    DayType,
+    LooseReference,
+    Period,
+)
 from railcliques.transforms.readers.netex.dataset import Dataset, FaultError, Spot
 
 Days = frozenset[date]
 _Conditions = Iterable[Condition | str]
+_LAST_MINUTE = time(23, 59)
 
 
 class Calendar:
     """Knows only the `days` around a run, and remembers how far the export's own reach."""
 
-    def __init__(self, data: Dataset, days: Sequence[date]) -> None:
-        self._data, self.days = data, frozenset(days)
+    def __init__(self, data: Dataset, days: Sequence[date], zone: ZoneInfo) -> None:
+        self._data, self.days, self.zone = data, frozenset(days), zone
         self._of_day_types: dict[str, Days] = {}
+        self._valid: dict[Conditions, Days] = {}
         self.dates_seen: set[date] = set()
-        self.vague_day_types: set[str] = set()
+        self.vague_day_types: dict[str, set[str]] = {}
+        """Each with the names of its properties that could not be heeded."""
         self.empty_day_types: set[str] = set()
+        self.split_days: dict[date, Spot] = {}
+        """Those in the course of which a condition begins or ends."""
 
     def stated(self, day_types: Sequence[str], conditions: _Conditions, user: Spot) -> Days:
         """The days of the types, or all days if there are none, within the conditions."""
@@ -32,27 +45,55 @@ class Calendar:
         closed = (self._of_condition(c, user) for c in conditions if not c.is_available)
         return days.difference(*closed)
 
-    def within_frames(self, days: Days, user: Spot, *, by_their_days: bool) -> Days:
+    def valid(self, conditions: Conditions, user: Spot) -> Days:
+        """For an element that serves without its conditions. Bad ones are reported, not heeded."""
+        if conditions not in self._valid:
+            self._valid[conditions] = self.days  # also where they lead back to themselves
+            try:
+                self._valid[conditions] = self.stated((), conditions, user)
+            except FaultError:
+                self._data.pass_over("a faulty <validityConditions>", user)
+        return self._valid[conditions]
+
+    def of_any_version(self, kind: str, own_id: str | None) -> Days:
+        """When a line, route, pattern or period is valid."""
+        versions = self._data.validity.get((kind, own_id or ""), {})
+        each = [self.valid(conditions, spot) for conditions, spot in versions.items()]
+        return frozenset().union(*each) if each else self.days
+
+    def within_frames(
+        self, frames: Iterable[Conditions], user: Spot, *, by_their_days: bool = False
+    ) -> Days:
         """What each frame around the user allows: by its span, and maybe by the days it names."""
-        for of_frame in self._data.frame_conditions.get(user.id, ()):
+        days = self.days
+        for of_frame in frames:
             heeded = [c for c in self.resolved(of_frame, user) if by_their_days or not c.names_days]
             days &= self.stated((), heeded, user)
         return days
 
     def resolved(self, conditions: _Conditions, user: Spot) -> list[Condition]:
-        return [self._data.conditions.get(condition, user) for condition in conditions]
+        table, found = self._data.conditions, []
+        for condition in conditions:
+            if isinstance(condition, LooseReference) and condition not in table:
+                self._data.pass_over("<ValidityConditionRef>", user)
+            else:
+                found.append(table.get(condition, user))
+        return found
 
-    def of_period(self, period: Period | str, user: Spot) -> Days:
+    def of_period(self, named: Period | str, user: Spot) -> Days:
         """Both ends are included, and a day beyond the last bit is available."""
-        period = self._data.periods.get(period, user)
+        period = self._data.periods.get(named, user)
         first, last = self.ends(period, user)
         self.dates_seen |= {first, last} - {date.min, date.max}
-        offsets = ((day, (day - first).days) for day in self.days if first <= day <= last)
+        valid = self.of_any_version("period", named) if isinstance(named, str) else self.days
+        offsets = ((day, (day - first).days) for day in valid if first <= day <= last)
         return frozenset(day for day, at in offsets if period.bits[at : at + 1] != "0")
 
     def ends(self, period: Period, user: Spot) -> tuple[date, date]:
         def as_date(end: date | str | None) -> date | None:
             day = self._data.periods.get(end, user).first if isinstance(end, str) else end
+            if isinstance(day, datetime):
+                return self._as_meant(day).date()
             return day if isinstance(day, date) else None
 
         first, last = as_date(period.first) or date.min, as_date(period.last)
@@ -60,15 +101,26 @@ class Calendar:
             last = first + min(timedelta(len(period.bits) - 1), date.max - first)
         return first, last or date.max
 
+    def _as_meant(self, moment: datetime) -> datetime:
+        """23:00Z may be the local midnight; 00:00Z means its date, whatever the zone."""
+        if moment.tzinfo is None or _is_an_end_of_a_day(moment) or not 1 < moment.year < 9999:
+            return moment
+        return moment.astimezone(self.zone)
+
     def _of_condition(self, condition: Condition, user: Spot) -> Days:
         first, last = self.ends(condition.period, user)
         days = frozenset(day for day in self.days if first <= day <= last)
+        for end in condition.period[:2]:
+            if isinstance(end, datetime) and not _is_an_end_of_a_day(local := self._as_meant(end)):
+                self.split_days.setdefault(local.date(), user)
         if condition.period.bits:
             days = self.of_period(condition.period, user)
         if condition.day_types:
             days &= self._of_types(condition.day_types, user)
         if condition.operating_days:
             days &= frozenset().union(*(self.of_period(d, user) for d in condition.operating_days))
+        if condition.weekdays is not None:
+            days = frozenset(day for day in days if day.weekday() in condition.weekdays)
         return days
 
     def _of_types(self, day_types: Sequence[str], user: Spot) -> Days:
@@ -78,34 +130,51 @@ class Calendar:
         return frozenset().union(*map(self._of_day_types.__getitem__, day_types))
 
     def _of_type(self, own_id: str, user: Spot) -> Days:
-        """All days that are assigned, less all that are taken away.
-
-        Its weekdays thin out plain periods, but not single dates and day bits.
-        """
         if own_id in self._data.periods and own_id not in self._data.day_types:
             return self.of_period(own_id, user)  # as in the profile of UIC
         day_type = self._data.day_types.get(own_id, user)
-        weekdays = range(7) if day_type.weekdays is None else day_type.weekdays
-        weekly = frozenset(day for day in self.days if day.weekday() in weekdays)
-        given, taken = set[date](), set[date]()
-        has_own_days = has_plain_period = False
+        given, taken, goes_by_properties = self._assigned(own_id, day_type)
+        # With properties alone, it is every such day on which its calendar is valid.
+        if given is None and (day_type.properties or day_type.conditions):
+            frames, spot = self._data.frame_conditions[own_id], self._data.day_types.spots[own_id]
+            given = frozenset(filter(day_type.fits, self.within_frames(frames, spot)))
+            goes_by_properties = True
+        elif given is None:
+            self.empty_day_types.add(own_id)
+        unheeded = {name for each in day_type.properties for name in each.unheeded}
+        if unheeded and goes_by_properties:
+            self.vague_day_types[own_id] = unheeded
+        bounds = [c._replace(day_types=()) for c in self.resolved(day_type.conditions, user)]
+        return self.stated((), bounds, user) & ((given or frozenset()) - taken)
+
+    def _assigned(self, own_id: str, day_type: DayType) -> tuple[Days | None, Days, bool]:
+        """The days given to a type, if any are; those taken away; and whether properties count.
+
+        They thin out plain periods, but not single dates and day bits. What is taken away stays
+        so, except that a single date comes back from a period earlier in the order.
+        """
+        given: Days | None = None
+        has_plain_period = False
+        given_at, taken_at = defaultdict[date, float](float), dict[date, float]()
         for spot, assignment in self._data.assignments.get(own_id, []):
             if isinstance(assignment, FaultError):
                 raise assignment.with_traceback(None)
             period = self._data.periods.get(assignment.days, spot)
-            days = self.of_period(period, spot)
-            has_own_days |= assignment.is_available
-            has_plain_period |= not period.bits
-            changed = given if assignment.is_available else taken
-            changed.update(days if period.bits else days & weekly)
-        # With properties alone, it is every such day on which its calendar is valid.
-        if not has_own_days and (day_type.weekdays is not None or day_type.conditions):
-            spot = self._data.day_types.spots[own_id]
-            given = {*self.within_frames(weekly, spot, by_their_days=False)}
-            has_plain_period = True
-        elif not has_own_days:
-            self.empty_day_types.add(own_id)
-        if day_type.has_unread_property and has_plain_period:
-            self.vague_day_types.add(own_id)
-        bounds = [c._replace(day_types=()) for c in self.resolved(day_type.conditions, user)]
-        return self.stated((), bounds, user) & (given - taken)
+            own, *frames = assignment.validity
+            days = self.of_period(assignment.days, spot) & self.valid(own, spot)
+            days &= self.within_frames(frames, spot)
+            if not period.bits:
+                days, has_plain_period = frozenset(filter(day_type.fits, days)), True
+            is_one_date = period.first == period.last
+            if assignment.is_available:
+                given = days | (given or frozenset())
+                given_at |= {day: assignment.order for day in days if is_one_date}
+            else:
+                order = float("inf") if is_one_date else assignment.order
+                taken_at |= {day: max(order, taken_at.get(day, 0)) for day in days}
+        taken = frozenset(day for day, order in taken_at.items() if order >= given_at[day])
+        return given, taken, has_plain_period
+
+
+def _is_an_end_of_a_day(moment: datetime) -> bool:
+    return moment.time() == time() or moment.time() >= _LAST_MINUTE

@@ -1,55 +1,33 @@
-"""NeTEx journeys and their patterns, as the file states them."""
+"""NeTEx journeys, as the file states them."""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from railcliques.transforms.readers.netex import calendar
-from railcliques.transforms.readers.netex.nodes import Node
+from railcliques.transforms.core.durations import DAY_MS
+from railcliques.transforms.readers.netex import calendar, patterns
+from railcliques.transforms.readers.netex.modes import mode_of
+from railcliques.transforms.readers.netex.nodes import Node, Time
 from railcliques.transforms.readers.xml import EMPTY, Stated
 
-PATTERNS = ("JourneyPattern", "ServiceJourneyPattern", "ServicePattern", "DeadRunJourneyPattern")
-_PATTERN = tuple(f"{tag}Ref" for tag in PATTERNS)
-_LINE = ("LineRef", "FlexibleLineRef", "LineView", "FlexibleLineView", "RouteView")
-_STOP_POINT = ("ScheduledStopPointRef", "ScheduledStopPointView")
-_OTHER_POINTS = ("Timing", "FareScheduledStop", "Garage", "Parking", "Relief", "Border")
-_POINT = (*_STOP_POINT, *(f"{kind}PointRef" for kind in _OTHER_POINTS))
-_IN_PATTERN = tuple(f"{kind}PointInJourneyPatternRef" for kind in ("Stop", "Timing", ""))
+_PATTERN = (
+    *(f"{tag}Ref" for tag in patterns.PATTERNS),
+    "DatedJourneyPatternRef",
+    "JourneyPatternView",
+)
 _TEMPLATES = ("ServiceJourney", "VehicleJourney", "Journey", "DeadRun", "TemplateServiceJourney")
 JOURNEY_REFS = tuple(f"{tag}Ref" for tag in _TEMPLATES)
-_QUAY = ("QuayAssignmentView", "DynamicStopAssignment", "QuayRef", "PassengerStopAssignmentRef")
-_PASSING_THROUGH = ("passthrough", "noBoardingOrAlighting")
+OPERATOR = ("OperatorRef", "OperatorView", "AuthorityRef")
+_QUAY = ("QuayRef", "PassengerStopAssignmentRef")
+_GROUP = tuple(f"{kind}Ref" for kind in ("JourneyFrequencyGroup", "HeadwayJourneyGroup"))
 _INCOMPLETE_FREQUENCY = "a frequency needs its first and last departure and an interval; add them"
 
-Timings = dict[tuple[str | None, str], int]
-"""Run times by link and waits by point, each after its time demand type or None."""
 
+class OwnQuay(NamedTuple):
+    """Of one journey at one stop."""
 
-class Point(NamedTuple):
-    """Of a pattern."""
-
-    id: str
-    stop: str | None
-    is_stop: bool
-    onward_link: str | None
-
-
-class Pattern(Stated):
-    def __init__(self, node: Node) -> None:
-        self.line, self.route = node.ref(*_LINE), node.ref("RouteRef")
-        self.timings = timings_of(node)
-        self.points: list[Point] = []
-        for point in node.each("pointsInSequence"):
-            is_stop = point.name.startswith("Stop") and _is_stop(point, point, point)
-            onward = point.ref("OnwardTimingLinkRef", "OnwardServiceLinkRef")
-            own_id = f"{point.id} {len(self.points)}"  # a loop waits at one stop in two ways
-            self.points.append(Point(point.id, point.ref(*_POINT), is_stop, onward))
-            self.timings |= timings_of(point, own_id)
-            if (wait_ms := point.length_ms("WaitTime")) is not None:
-                self.timings[None, own_id] = wait_ms
-        self.links: list[str | None] = []
-        for link in node.each("linksInSequence"):
-            self.links.append(link.ref("TimingLinkRef", "ServiceLinkRef"))
-            self.timings |= timings_of(link, self.links[-1])
+    id: str | None
+    """Of a quay, or of an assignment to one."""
+    name: str | None = None
 
 
 @dataclass(slots=True)
@@ -59,36 +37,37 @@ class Passing:
     row: int | None = field(compare=False)  # files may repeat a journey in other rows
     point: str | None
     stop: str | None
-    arrival_ms: int | None
-    departure_ms: int | None
+    arrival: Time | None
+    departure: Time | None
     is_stop: bool = True
-    quay: str | None = None
-    """A quay, or an assignment to one."""
+    quay: OwnQuay | None = None
 
     @property
-    def leaves_ms(self) -> int | None:
-        return self.arrival_ms if self.departure_ms is None else self.departure_ms
+    def leaves(self) -> Time | None:
+        return self.departure or self.arrival
 
 
 class Part(Stated):
     def __init__(self, node: Node) -> None:
         self.id, self.number_ref = node.id, node.ref("TrainNumberRef")
         self.first_stop, self.last_stop = node.ref("FromStopPointRef"), node.ref("ToStopPointRef")
-        self.start_ms = node.time_ms("StartTime", "StartTimeDayOffset")
-        self.couple = node.ref("JourneyPartCoupleRef")
+        self.start = node.time("StartTime", "StartTimeDayOffset")
+        self.couple, self.main_part = node.ref("JourneyPartCoupleRef"), node.ref("MainPartRef")
+        self.block_part = node.ref("BlockPartRef", "TrainBlockPartRef")
+        self.parent = node.ref("ParentJourneyRef")
 
 
 class Repeats(Stated):
     """A frequency group. Without a step, it has the minutes of its timebands in every hour."""
 
     def __init__(self, node: Node) -> None:
-        first_ms = node.time_ms("FirstDepartureTime", "FirstDayOffset")
-        last_ms = node.time_ms("LastDepartureTime", "LastDayOffset")
+        first = node.time("FirstDepartureTime", "FirstDayOffset")
+        last = node.time("LastDepartureTime", "LastDayOffset")
         self.step_ms = node.length_ms("ScheduledHeadwayInterval", "MinimumHeadwayInterval")
-        self.timebands = node.refs("timebands")
-        if first_ms is None or last_ms is None or not (self.step_ms or self.timebands):
+        self.timebands, self.journeys = node.refs("timebands"), node.refs("journeys")
+        if first is None or last is None or not (self.step_ms or self.timebands):
             raise ValueError(_INCOMPLETE_FREQUENCY)
-        self.first_ms, self.last_ms = first_ms, last_ms
+        self.first, self.last = first, last
 
 
 class Journey(Stated):
@@ -100,13 +79,18 @@ class Journey(Stated):
         self.template = node.ref(*JOURNEY_REFS) if "Dated" in node.name else None
         self.number = node.text("PrivateCode", "PublicCode")
         self.number_ref = next(iter(node.refs("trainNumbers")), None)
-        self.mode, self.line, self.route = mode_of(node), node.ref(*_LINE), node.ref("RouteRef")
-        self.pattern, self.block = node.ref(*_PATTERN), node.ref("BlockRef", "TrainBlockRef")
+        self.mode, self.operator = mode_of(node), node.ref(*OPERATOR)
+        self.line, self.route = node.ref(*patterns.LINE), node.ref("RouteRef")
+        if self.line is None and (view := node.child("LineView")):  # it describes the line instead
+            self.mode = self.mode.on(mode_of(view))
+        self.pattern, self.pattern_version = node.ref(*_PATTERN), node.version_of(*_PATTERN)
+        self.block = node.ref("BlockRef", "TrainBlockRef")
         self.alteration = node.text("ServiceAlteration", "ServiceAlterationType")
-        if node.element.get("modification") == "delete" or node.element.get("status") == "inactive":
-            self.alteration = "cancellation"
+        conditions = calendar.conditions_of(node)
+        if node.is_withdrawn:  # it keeps its days, to be counted on them
+            self.alteration, conditions = "cancellation", conditions[:-1]
 
-        self.day_types, self.conditions = node.refs("dayTypes"), calendar.conditions_of(node)
+        self.day_types, self.conditions = node.refs("dayTypes"), conditions
         period = node.child("UicOperatingPeriod", "OperatingPeriod")
         day = node.ref("OperatingDayRef", "UicOperatingPeriodRef", "OperatingPeriodRef")
         self.days = calendar.period_of(period) if period else day
@@ -114,78 +98,106 @@ class Journey(Stated):
 
         timed = node if with_times else Node(EMPTY)
         self.passings = _passings(timed)
-        self.departure_ms = timed.time_ms("DepartureTime", "DepartureDayOffset")
-        self.day_offset = timed.number("DepartureDayOffset")
+        self.departure = timed.time("DepartureTime", "DepartureDayOffset")
+        self.day_offset = timed.number("DepartureDayOffset") or 0
         types = node.refs("timeDemandTypes")
         self.demand_type = node.ref("TimeDemandTypeRef") or next(iter(types), None)
-        self.timings = timings_of(timed)
-        self.parts = tuple(p.element.get("ref") or Part(p) for p in timed.each("parts"))
+        if not self.passings and {*types} - {self.demand_type}:
+            node.unused.add("timeDemandTypes")
+        self.timings = patterns.timings_of(timed)
+        self.parts = timed.refs("parts")
         groups = timed.each("frequencyGroups")
         self.repeats = tuple(g.element.get("ref") or Repeats(g) for g in groups)
+        if self.is_template and (group := node.ref(*_GROUP, "RhythmicalJourneyGroupRef")):
+            self.repeats = self.repeats or (group,)
 
-
-def mode_of(node: Node) -> str | None:
-    submode = node.child("TransportSubmode")
-    is_replacement = submode and submode.text("RailSubmode") == "replacementRailService"
-    return "bus" if is_replacement else node.text("TransportMode")
-
-
-def timings_of(node: Node, subject: str | None = None) -> Timings:
-    """`subject` is the link or point that the node itself stands for."""
-    timings = {}
-    for entry in (*node.each("runTimes"), *node.each("waitTimes")):
-        of = subject or entry.ref("TimingLinkRef", "ServiceLinkRef", *_POINT)
-        length_ms = entry.length_ms("RunTime" if "RunTime" in entry else "WaitTime")
-        if of and length_ms is not None:
-            timings[entry.ref("TimeDemandTypeRef"), of] = length_ms
-    return timings
+    @property
+    def is_template(self) -> bool:
+        return self.kind.startswith("Template")
 
 
 def _passings(journey: Node) -> tuple[Passing, ...]:
-    """Of calls and passing times, the first that have times."""
-    calls = tuple(map(_call, (*journey.each("datedCalls"),) or journey.each("calls")))
-    if any(call.leaves_ms is not None for call in calls):
-        return calls
-    times = (*journey.each("datedPassingTimes"),) or journey.each("passingTimes")
-    return tuple(map(_passing_time, times)) or calls
+    """Calls that have times, or else passing times with what calls add to them."""
+    calls = _first_of(journey, "datedCalls", "calls")
+    calls_read = tuple(passing for call in calls for passing in _call(call))
+    times = tuple(map(_passing_time, _first_of(journey, "datedPassingTimes", "passingTimes")))
+    if not times or any(call.leaves for call in calls_read):
+        return calls_read
+    if len(times) == len(calls_read):
+        for passing, call in zip(times, calls_read, strict=True):
+            passing.quay = call.quay
+    elif any(call.quay for call in calls_read):
+        journey.unused.add("calls")
+    return times
+
+
+def _first_of(journey: Node, dated: str, undated: str) -> list[Node]:
+    found = [*journey.each(dated)] or [*journey.each(undated)]
+    journey.unused.discard(undated)
+    return found
 
 
 def _passing_time(node: Node) -> Passing:
     aimed = "Aimed" * (node.name == "TargetPassingTime")
-    arrival_ms = node.time_ms(f"{aimed}ArrivalTime", "ArrivalDayOffset")
-    departure_ms = node.time_ms(f"{aimed}DepartureTime", "DepartureDayOffset")
-    times = _with_wait(arrival_ms, departure_ms, node, f"{aimed}WaitingTime")
-    return Passing(node.element.sourceline, node.ref(*_IN_PATTERN), None, *times)
+    arrival, departure = _on_their_days(
+        (node.time(f"{aimed}ArrivalTime"), node.number("ArrivalDayOffset")),
+        (node.time(f"{aimed}DepartureTime"), node.number("DepartureDayOffset", "DayOffset")),
+    )
+    if aimed and (passes := node.time("AimedNonstopPassingTime", "PassingDayOffset")):
+        arrival, departure = arrival or passes, departure or passes
+    times = _with_wait(arrival, departure, node, f"{aimed}WaitingTime")
+    return Passing(node.element.sourceline, node.ref(*patterns.IN_PATTERN), None, *times)
 
 
-def _with_wait(
-    arrival_ms: int | None, departure_ms: int | None, node: Node | None, name: str
-) -> tuple[int | None, int | None]:
-    """A waiting time stands in for either of the two times."""
-    if node is None or name not in node or (arrival_ms is None) == (departure_ms is None):
-        return arrival_ms, departure_ms
-    wait_ms = node.length_ms(name) or 0
-    if arrival_ms is not None:
-        return arrival_ms, arrival_ms + wait_ms
-    return (departure_ms or 0) - wait_ms, departure_ms
-
-
-def _call(node: Node) -> Passing:
-    arrival, departure = node.child("Arrival"), node.child("Departure")
-    arrival_ms = arrival.time_ms("Time", "DayOffset") if arrival else None
-    departure_ms = departure.time_ms("Time", "DayOffset") if departure else None
-    quays = (side.ref(*_QUAY) for side in (departure, arrival, node) if side)
-    return Passing(
-        node.element.sourceline,
-        node.ref(*_IN_PATTERN),
-        node.ref(*_POINT),
-        *_with_wait(arrival_ms, departure_ms, departure, "WaitTime"),
-        _is_stop(node, arrival, departure),
-        next(filter(None, quays), None),
+def _on_their_days(
+    arriving: tuple[Time | None, int | None], leaving: tuple[Time | None, int | None]
+) -> tuple[Time | None, Time | None]:
+    """Each time comes with its day offset. Where only one is stated, it serves both."""
+    (arrival, arrival_days), (departure, departure_days) = arriving, leaving
+    if not (arrival_days or departure_days):
+        return arrival, departure
+    spans_midnight = bool(arrival and departure and arrival.ms - departure.ms > DAY_MS // 2)
+    if arrival_days is None:
+        arrival_days = (departure_days or 0) - spans_midnight
+    elif departure_days is None:
+        departure_days = arrival_days + spans_midnight
+    return (
+        arrival and arrival.later(arrival_days * DAY_MS),
+        departure and departure.later((departure_days or 0) * DAY_MS),
     )
 
 
-def _is_stop(node: Node, arrival: Node | None, departure: Node | None) -> bool:
-    alights = arrival is None or arrival.flag("ForAlighting", True)
-    boards = departure is None or departure.flag("ForBoarding", True)
-    return (alights or boards) and node.text("StopUse") not in _PASSING_THROUGH
+def _with_wait(
+    arrival: Time | None, departure: Time | None, node: Node | None, name: str
+) -> tuple[Time | None, Time | None]:
+    """A waiting time stands in for either of the two times."""
+    if node is None or name not in node:
+        return arrival, departure
+    if arrival and departure:
+        node.unused.discard(name)
+    elif arrival:
+        departure = arrival.later(node.length_ms(name) or 0)
+    elif departure:
+        arrival = departure.later(-(node.length_ms(name) or 0))
+    return arrival, departure
+
+
+def _call(node: Node) -> list[Passing]:
+    """A train that leaves from another quay than it came to has a call at each."""
+    sides = arriving, leaving = node.child("Arrival"), node.child("Departure")
+    stated = [(s.time("Time"), s.number("DayOffset")) if s else (None, None) for s in sides]
+    arrival, departure = _with_wait(*_on_their_days(*stated), leaving, "WaitTime")
+    came_to, leaves_from, of_call = (_own_quay(side) if side else None for side in (*sides, node))
+    where = node.element.sourceline, node.ref(*patterns.IN_PATTERN), node.ref(*patterns.POINT)
+    is_stop = patterns.is_served(node, arriving, leaving)
+    call = Passing(*where, arrival, departure, is_stop, leaves_from or came_to or of_call)
+    if came_to and arrival and came_to != call.quay:
+        return [Passing(*where, arrival, arrival, is_stop, came_to), call]
+    return [call]
+
+
+def _own_quay(node: Node) -> OwnQuay | None:
+    view = node.child("QuayAssignmentView", "DynamicStopAssignment")
+    own_id = (view and view.ref(*_QUAY)) or node.ref(*_QUAY)
+    name = view.text("QuayName", "Label") if view else None
+    return OwnQuay(own_id, name) if own_id or name else None

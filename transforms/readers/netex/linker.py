@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from datetime import date, timedelta
 from functools import cached_property
-from itertools import combinations, pairwise, product
+from itertools import chain, combinations, pairwise, product
 from typing import TypeVar
 
 import polars as pl
@@ -41,19 +41,23 @@ class Linker:
         # The journeys of a frequency have names of their own, and no link can tell them apart.
         self._running: dict[str | None, dict[date, Trip]] = defaultdict(dict)
         for trip in trips.by_id.values():
-            for day, source in trip.days.items() if trip.calls and not trip.starts_ms else ():
+            for day, source in trip.days.items() if trip.calls and not trip.starts else ():
                 for own_id in {trip.id, source.id, source.template or trip.id}:
                     self._running[own_id][day] = trip
         self._parents = dict(data.parent_of_part)
         for own_id, journey in data.journeys.values.items():
-            self._parents |= {part: own_id for part in journey.parts if isinstance(part, str)}
+            self._parents |= dict.fromkeys(journey.parts, own_id)
+        self._in_block_parts = defaultdict[str | None, list[str]](list)
+        for own_id, part in data.parts.values.items():
+            self._in_block_parts[part.block_part].append(own_id)
 
     def workings(self) -> pl.DataFrame:
         """As `turns_in_blocks` takes them. A block's parts stand for their whole journeys."""
         blocks, found = self._data.blocks, set()
         for own_id, members in self._data.block_members().items():
             stated = blocks.values.get(own_id)
-            parts = list(self._known_parts(stated.parts if stated else ()))
+            naming_it = (self._in_block_parts[p] for p in (stated.block_parts if stated else ()))
+            parts = list(self._known_parts(chain(stated.parts if stated else (), *naming_it)))
             by_parts = {trip.id for journey, _ in parts for trip in self._running[journey].values()}
             for journey, part in [*((member, None) for member in members), *parts]:
                 for day, trip in self._tied_runs(journey, blocks, own_id):
@@ -103,6 +107,8 @@ class Linker:
         for own_id, part in self._data.parts.values.items():
             if part.couple:
                 members[part.couple].add(own_id)
+            elif part.main_part and part.main_part != own_id:
+                members[f"with {part.main_part}"] |= {own_id, part.main_part}
         for own_id, parts in members.items():
             known = sorted(self._known_parts(parts), key=lambda pair: (pair[0], pair[1].id))
             for (journey, part), (other, other_part) in combinations(known, 2):
@@ -159,7 +165,8 @@ class Linker:
         if part is None:
             return 0, len(trip.calls) - 1
         firsts = self._at_stop(trip, part.first_stop) or [0]
-        first = min(firsts, key=lambda at: abs(self._leaves_ms(trip, at) - (part.start_ms or 0)))
+        start_ms = part.start.ms if part.start else 0
+        first = min(firsts, key=lambda at: abs(self._leaves_ms(trip, at) - start_ms))
         lasts = (at for at in self._at_stop(trip, part.last_stop) if at > first)
         return first, next(lasts, len(trip.calls) - 1)
 
@@ -167,8 +174,15 @@ class Linker:
         """Where the trip can arrive at, or leave from, one end of an interchange."""
         last = len(trip.calls) - 1
         positions = self._at_stop(trip, end.stop) if end.stop else [last if is_arrival else 0]
-        if end.stop and 0 < end.visit <= len(positions):
-            positions = [positions[end.visit - 1]]
+        # Two calls in a row are one visit, with a change of quay.
+        step = 1 if is_arrival else -1
+        visits = [at for at in positions if at - step not in positions]
+        if named := [
+            at for at, call in enumerate(trip.calls) if end.point and call.point == end.point
+        ]:
+            positions = named
+        elif end.stop and 0 < end.visit <= len(visits):
+            positions = [visits[end.visit - 1]]
         return [at for at in positions if at != (0 if is_arrival else last)] or positions
 
     def _at_stop(self, trip: Trip, stop: str | None) -> list[int]:

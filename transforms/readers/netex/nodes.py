@@ -1,17 +1,25 @@
-"""Reading the values of a NeTEx element."""
+"""Reading the values of a NeTEx element, with an account of those that nobody asked for."""
 
 import re
 import sys
 import unicodedata
-from collections.abc import Iterator
-from datetime import date
+from collections.abc import Callable, Iterator
+from datetime import date, datetime
 from functools import lru_cache
+from typing import NamedTuple
 
 from railcliques.transforms.core.durations import DAY_MS
-from railcliques.transforms.core.time_grammar import parse_clock, parse_iso_duration
-from railcliques.transforms.readers.xml import Element, parse_date, value_of
+from railcliques.transforms.core.time_grammar import parse_iso_duration
+from railcliques.transforms.readers.xml import Element, parse_date, parse_time, value_of
 
-_ZONE = re.compile(r"(?:Z|[+-]\d\d:\d\d)$")
+
+class Time(NamedTuple):
+    ms: int
+    """Since the start of the operating day, on the clock as it is written."""
+    utc_offset_ms: int | None = None
+
+    def later(self, by_ms: int) -> "Time":
+        return Time(self.ms + by_ms, self.utc_offset_ms) if by_ms else self
 
 
 class Node:
@@ -20,11 +28,16 @@ class Node:
     Several names are alternatives, as NeTEx has many for one thing.
     """
 
-    __slots__ = ("_children", "element")
+    __slots__ = ("_children", "element", "family", "name", "unused")
 
-    def __init__(self, element: Element) -> None:
-        self.element = element
-        self._children = {_name(str(child.tag)): child for child in element}
+    def __init__(self, element: Element, family: "list[Node] | None" = None) -> None:
+        self.element, self.name = element, name_of_tag(element.tag)
+        self._children = {name_of_tag(child.tag): child for child in element}
+        self.unused = set(self._children)
+        """The names of the children whose values were not taken."""
+        self.family = [] if family is None else family
+        """The outermost node, and all that were opened inside it."""
+        self.family.append(self)
 
     def __contains__(self, name: str) -> bool:
         return name in self._children
@@ -33,36 +46,72 @@ class Node:
     def id(self) -> str:
         return sys.intern(self.element.get("id", ""))
 
+    @property
+    def is_withdrawn(self) -> bool:
+        return is_withdrawn(self.element)
+
+    def repeated(self) -> set[str]:
+        """The names of the children that stand more than once. Of those, the last is read."""
+        if len(self._children) == len(self.element):
+            return set()
+        named = ((name_of_tag(child.tag), child) for child in self.element)
+        return {name for name, child in named if self._children[name] is not child}
+
+    def all(self, name: str) -> list["Node"]:
+        """For a child that may stand several times."""
+        if name not in self._children:
+            return []
+        self.unused.discard(name)
+        return [Node(e, self.family) for e in self.element if name_of_tag(e.tag) == name]
+
     def child(self, *names: str) -> "Node | None":
-        return next((Node(self._children[name]) for name in names if name in self), None)
+        for name in names:
+            if name in self._children:
+                self.unused.discard(name)
+                return Node(self._children[name], self.family)
+        return None
 
     def each(self, container: str) -> Iterator["Node"]:
         """What the container holds, by its `order` where all have one."""
-        children = list(self._children.get(container, ()))
-        orders = [child.get("order", "") for child in children]
-        if all(order.isdecimal() for order in orders):
+        if container not in self._children:
+            return iter(())
+        self.unused.discard(container)
+        children = [child for child in self._children[container] if not is_withdrawn(child)]
+        if all(child.get("order", "").isdecimal() for child in children):
             children.sort(key=lambda child: int(child.attrib["order"]))
-        return map(Node, children)
+        return (Node(child, self.family) for child in children)
 
     def refs(self, container: str) -> tuple[str, ...]:
         """The ids of what the container holds or refers to."""
-        ids = (child.get("ref") or child.get("id") for child in self._children.get(container, ()))
+        if container not in self._children:
+            return ()
+        ids = [child.get("ref") or child.get("id") for child in self._children[container]]
+        if all(ids):
+            self.unused.discard(container)
         return tuple(map(sys.intern, filter(None, ids)))
 
     def ref(self, *names: str) -> str | None:
-        """Also from within a view, such as `LineView` for `LineRef`."""
+        """Also from within a view, such as `LineView` for `LineRef`, and of an element in place."""
         for name in names:
             if (child := self._children.get(name)) is not None:
-                inner = (e.get("ref") for e in child if _name(str(e.tag)) in names)
-                if reference := child.get("ref") or next(inner, None):
+                inner = (e.get("ref") for e in child if name_of_tag(e.tag) in names)
+                if reference := child.get("ref") or next(inner, None) or child.get("id"):
+                    self.unused.difference_update(names)
                     return sys.intern(reference)
         return None
 
+    def version_of(self, *names: str) -> str | None:
+        """The version that a reference asks for."""
+        children = (self._children[name] for name in names if name in self._children)
+        return next((child.get("version") or child.get("versionRef") for child in children), None)
+
     def text(self, *names: str) -> str | None:
         for name in names:
-            child = self._children.get(name)
-            if child is not None and (text := (child.text or "").strip()):
-                return text if text.isascii() else unicodedata.normalize("NFC", text)
+            if (child := self._children.get(name)) is not None:
+                self.unused.discard(name)
+                if text := (child.text or "").strip():
+                    self.unused.difference_update(names)
+                    return text if text.isascii() else unicodedata.normalize("NFC", text)
         return None
 
     def flag(self, name: str, default: bool) -> bool:
@@ -71,22 +120,32 @@ class Node:
             raise ValueError(f"{name} {text!r} is neither true nor false")
         return default if text is None else text in ("true", "1")
 
-    def number(self, name: str) -> int:
-        if (text := self.text(name)) is None:
-            return 0
+    def number(self, *names: str) -> int | None:
+        if (text := self.text(*names)) is None:
+            return None
         if not re.fullmatch(r"[+-]?[0-9]{1,2}", text):
-            raise ValueError(f"{name} {text!r} is not a small whole number")
+            raise ValueError(f"{names[0]} {text!r} is not a small whole number")
         return int(text)
 
     def day(self, name: str) -> date | None:
         text = self.text(name)
         return value_of(name, text, parse_date) if text else None
 
-    def time_ms(self, name: str, day_offset: str) -> int | None:
-        """On the local clock, even if it bears a zone: exports write that of one season or `Z`."""
+    def moment(self, name: str) -> date | None:
+        """A `datetime` where the text has a time of day."""
+        if (day := self.day(name)) is None:
+            return None
+        try:
+            text = self.text(name) or ""
+            return datetime.fromisoformat(text) if "T" in text else day
+        except ValueError:  # such as 24:00:00
+            return day
+
+    def time(self, name: str, *day_offsets: str) -> Time | None:
+        days = self.number(*day_offsets) if day_offsets else None
         if (text := self.text(name)) is None:
             return None
-        return _clock_ms(name, text) + self.number(day_offset) * DAY_MS
+        return _time(name, text).later((days or 0) * DAY_MS)
 
     def length_ms(self, *names: str) -> int | None:
         text = self.text(*names)
@@ -95,16 +154,14 @@ class Node:
             raise ValueError(f"{names[0]} {text!r} is longer than a month")
         return length_ms
 
-    @property
-    def name(self) -> str:
-        return _name(str(self.element.tag))
+
+def is_withdrawn(element: Element) -> bool:
+    return element.get("modification") == "delete" or element.get("status") == "inactive"
 
 
-@lru_cache(maxsize=4096)
-def _name(tag: str) -> str:
-    return tag.rpartition("}")[2]
+name_of_tag: Callable[[object], str] = lru_cache(4096)(lambda tag: str(tag).rpartition("}")[2])
 
 
 @lru_cache(maxsize=1 << 15)
-def _clock_ms(name: str, text: str) -> int:
-    return value_of(name, text, lambda written: parse_clock(_ZONE.sub("", written)))
+def _time(name: str, text: str) -> Time:
+    return Time(*value_of(name, text, parse_time))

@@ -72,8 +72,7 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Iterator[Batch
     allocations = requirements.allocations(content.trains, resources)
     zones = allocations.filter(pl.col("state").is_null())["resource"].unique().sort()
     closures = requirements.closures(content.works, content.infrastructures, [*zones], remarks)
-    rows = [(name, None, None, None, None) for name in content.trains]
-    journeys = pl.DataFrame(rows, schemas.READ_JOURNEYS, orient="row")
+    journeys = schemas.padded(pl.DataFrame({"train": [*content.trains]}), schemas.READ_JOURNEYS)
     clock = _clock(allocations, content, settings)
     if ((closures["end_ms"] >= _EARLIEST_INSTANT_MS) != (clock.origin == "epoch")).any():
         raise InputError(

@@ -10,12 +10,16 @@ from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.readers import xml
 from railcliques.transforms.readers.archives import Member
-from railcliques.transforms.readers.railml import calendar, parts
+from railcliques.transforms.readers.railml import calendar, leftovers, parts
 from railcliques.transforms.readers.railml.calendar import ALWAYS, OperatingPeriod, Span
 from railcliques.transforms.readers.railml.parts import BadElementError, Part, is_cancelled
+from railcliques.transforms.readers.unread import Unread
 from railcliques.transforms.readers.xml import Element, name_of
 
-_KEPT = ("ocp", "track", "timetablePeriod", "operatingPeriod", "trainPart", "train", "rostering")
+_KEPT = (
+    "ocp", "track", "timetablePeriod", "operatingPeriod", "trainPart", "train", "rostering",
+    "railwayUndertaking",
+)  # fmt: skip
 ROOTS = ("railml", "timetable")
 TWICE = "this id stands twice; remove one"
 _ON_THE_SPOT = (None, "timetable", "standBy", "preheating", "cleaning", "outOfOrder")
@@ -35,13 +39,34 @@ class Fault(NamedTuple):
         return cls(element.sourceline, f"<{xml.local_name(element)}>", element.get("id"), reason)
 
 
-class Ocp(xml.Stated):
+class Ocp:
     def __init__(self, element: Element) -> None:
         self.code, name = name_of(element, "code", "abbrevation"), name_of(element, "name")
         # Some exports repeat the code as the name, and spell it out in the description.
         self.name = name_of(element, "description", "name") if name == self.code else name
         entries = ((d.get("register", ""), name_of(d, "entry")) for d in element.iter("designator"))
         self.designators = {register: entry for register, entry in entries if entry}
+        self.zone, self.row = name_of(element, "timezone"), element.sourceline
+        self.position = _position(next(element.iter("geoCoord"), xml.EMPTY))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Ocp) and self._identity == other._identity
+
+    @property
+    def _identity(self) -> object:
+        return self.code, self.name, self.designators
+
+
+def _position(element: Element) -> tuple[float, float] | None:
+    """Latitude and longitude, unless they are in another system than that of GPS."""
+    try:
+        latitude, longitude, *_ = map(float, element.get("coord", "").split())
+    except ValueError:
+        return None
+    is_gps = element.get("epsgCode", "4326").endswith("4326")
+    return (
+        (latitude, longitude) if is_gps and abs(latitude) <= 90 and abs(longitude) <= 180 else None
+    )
 
 
 class Train(NamedTuple):
@@ -85,6 +110,9 @@ class Document:
     blocks: dict[str, list[Task]] = field(default_factory=dict)
     circulations: list[Circulation] = field(default_factory=list)
     in_cancelled_sequences: set[str | None] = field(default_factory=set)
+    names: dict[str, str | None] = field(default_factory=dict)
+    """Of operators."""
+    unread: Unread = field(default_factory=Unread)
     faults: dict[str | None, list[Fault]] = field(default_factory=lambda: defaultdict(list))
     """By the id of the part, period or point that they spoil."""
 
@@ -98,7 +126,12 @@ class Document:
 def read_document(member: Member, settings: Settings) -> Document:
     _check_version(member)
     document, seen = Document(), set[tuple[object, object, int]]()
-    for element in xml.elements(member, _KEPT, settings.max_unpacked):
+    ledger = leftovers.Ledger(document.unread, str(member), _KEPT)
+    for element in xml.elements(member, _KEPT, settings.max_unpacked, ledger.last_look):
+        if xml.local_name(element) == "railwayUndertaking":
+            document.names[element.get("id", "")] = name_of(element, "name", "code")
+            continue
+        ledger.settle(element)
         identity = (element.tag, element.get("id"), hash(etree.tostring(element, with_tail=False)))
         for inner in element.iter():
             inner.tag = xml.local_name(inner)
@@ -113,6 +146,9 @@ def read_document(member: Member, settings: Settings) -> Document:
             fault = Fault.of(element, error.reason)._replace(row=error.row)
             for spoilt in _spoilt_by(element) or [None]:
                 document.faults[spoilt].append(fault)
+    for part in document.parts.values():
+        for name, row in part.passed_over * (not part.is_cancelled):
+            document.unread.add(name, str(member), row)
     if not document.parts:
         raise InputError(f"{member}: holds no <trainPart>. Export the timetable too.")
     return document

@@ -1,19 +1,26 @@
 """A railML train part: its points, their times and tracks, and its days."""
 
-import re
 from collections.abc import Mapping
 from functools import cached_property
 from typing import NamedTuple
 
 from railcliques.transforms.core.durations import DAY_MS
 from railcliques.transforms.core.messages import naming
-from railcliques.transforms.core.time_grammar import parse_clock, parse_iso_duration
+from railcliques.transforms.core.time_grammar import parse_iso_duration
 from railcliques.transforms.readers.railml.calendar import ALWAYS, days_of, span_of
-from railcliques.transforms.readers.xml import EMPTY, Element, name_of, value_of
+from railcliques.transforms.readers.xml import EMPTY, Element, name_of, parse_time, value_of
+from railcliques.transforms.timetable.schedule import CONNECTION, SAME_VEHICLE
 
-_ZONE = re.compile(r"(?:Z|([+-])(\d\d):(\d\d))$")
 _NO_TIMES = naming("it has no times of the chosen scope; see {time_scope}")
 _OTHER_SCOPES = ("scheduled", "calculated", "published", "actual")
+_OPERATIONS: dict[str, tuple[bool | None, str]] = {
+    "IsExpectedBy": (True, CONNECTION),
+    "IsWaitingFor": (False, CONNECTION),
+    "turnaround": (None, SAME_VEHICLE),
+    "join": (None, SAME_VEHICLE),
+    "split": (None, SAME_VEHICLE),
+}
+"""Whether the part that states a connection comes first, and how the two are tied."""
 
 
 class Point(NamedTuple):
@@ -38,6 +45,21 @@ class DatedTrack(NamedTuple):
     track: str
 
 
+class Connection(NamedTuple):
+    """Between this part at one of its points, and a part of another train."""
+
+    point: int
+    is_feeder: bool | None
+    """None: whichever ends there."""
+    tie: str
+    other: str
+    """The id of a train or of a train part."""
+    other_ocp: str
+    min_ms: int
+    period: str | None
+    row: int | None
+
+
 class Part:
     def __init__(self, element: Element = EMPTY) -> None:
         """What can be said of it before anything is parsed; `fill_part` adds the rest."""
@@ -47,6 +69,11 @@ class Part:
         self.span = ALWAYS  # restricts the operating period
         self.points: list[Point] = []
         self.dated_tracks: list[DatedTrack] = []
+        self.connections: list[Connection] = []
+        undertaking = next(element.iter("railwayUndertaking"), EMPTY)
+        self.operator = undertaking.get("ref") or name_of(element, "operator")
+        self.passed_over: list[tuple[str, int | None]] = []
+        """What it met and could not use, each with its row."""
         self.scope: str | None = None
         self.has_offset: set[bool] = set()
 
@@ -95,10 +122,9 @@ class _PartClock:
     def read(self, times: Element | None, event: str) -> int | None:
         if times is None or not (text := times.get(event, "").strip()):
             return None
-        time_ms, zone = value_of(event, _ZONE.sub("", text), parse_clock), _ZONE.search(text)
-        self._has_offset.add(zone is not None)
-        if zone and zone[1]:
-            time_ms -= int(f"{zone[1]}1") * (int(zone[2]) * 60 + int(zone[3])) * 60_000
+        time_ms, utc_offset_ms = value_of(event, text, parse_time)
+        self._has_offset.add(utc_offset_ms is not None)
+        time_ms -= utc_offset_ms or 0
         # A time that states its day needs none from the times before it.
         if (stated := days_of(times, f"{event}Day")) or time_ms >= DAY_MS:
             time_ms, self._day = time_ms + stated * DAY_MS, 0
@@ -120,10 +146,37 @@ def _point(point: Element, part: Part, tracks: Mapping[str, str], clock: _PartCl
     line = None
     if (section := next(point.iter("sectionTT"), None)) is not None:
         line = _referred_track(section, tracks) or name_of(section, "trackInfo")
+    if times is None and any(t.get("arrival") or t.get("departure") for t in point.iter("times")):
+        part.passed_over.append(("an <ocpTT> with <times> of another scope only", point.sourceline))
+    for connection in point.iter("connection"):
+        _keep_connection(connection, point, part)
     kind = point.get("ocpType")
     is_stop = kind != "pass" and (kind is not None or arrival is not None or departure is not None)
     track = _referred_track(point, tracks) or _described_track(point, part)
+    if track is None and next(point.iter("platformEdgeRef"), None) is not None:
+        part.passed_over.append(("a <platformEdgeRef> without a track", point.sourceline))
     return Point(point.attrib["ocpRef"], track, line, arrival, departure, is_stop, point.sourceline)
+
+
+def _keep_connection(element: Element, point: Element, part: Part) -> None:
+    """One that only tells passengers of another train binds nothing."""
+    operation = element.get("connOperation", "none")
+    if operation in ("none", "meet"):
+        return
+    other = element.get("trainPartRef") or element.get("trainRef")
+    try:
+        min_ms = parse_iso_duration(element.get("minConnTime", "PT0S"))
+    except ValueError:
+        other, min_ms = None, 0
+    if other is None or operation not in _OPERATIONS:
+        name = f'a <connection> "{operation[:30]}" that does not say how or with which train'
+        part.passed_over.append((name, element.sourceline))
+        return
+    at = element.get("ocpRef") or point.get("ocpRef", "")
+    days = element.get("operatingPeriodRef"), element.sourceline
+    part.connections.append(
+        Connection(len(part.points), *_OPERATIONS[operation], other, at, min_ms, *days)
+    )
 
 
 def _referred_track(element: Element, tracks: Mapping[str, str]) -> str | None:

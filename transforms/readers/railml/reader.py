@@ -6,8 +6,10 @@ from datetime import date
 from pathlib import Path
 
 import polars as pl
+from railcliques.transforms.core import schemas
 from railcliques.transforms.core.durations import DAY_MS
 from railcliques.transforms.core.errors import InputError
+from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.schemas import schema_of
 from railcliques.transforms.core.settings import Settings
@@ -18,9 +20,15 @@ from railcliques.transforms.readers.format import Export, Format
 from railcliques.transforms.readers.railml.calendar import Span
 from railcliques.transforms.readers.railml.document import ROOTS, Document, read_document
 from railcliques.transforms.readers.railml.references import mend_references
-from railcliques.transforms.readers.railml.trains import course_of, physical_trains, trip_name, ways
+from railcliques.transforms.readers.railml.trains import (
+    Way,
+    course_of,
+    physical_trains,
+    trip_name,
+    ways,
+)
 from railcliques.transforms.readers.railml.workings import PlacedParts, place_parts, read_links
-from railcliques.transforms.readers.time_zones import assumed_zone
+from railcliques.transforms.readers.time_zones import assumed_zone, known_zone
 from railcliques.transforms.timetable import schedule
 from railcliques.transforms.timetable.batching import in_batches
 from railcliques.transforms.timetable.faults import passed_on
@@ -41,7 +49,7 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
     member = _member(export)
     source, document = str(member), read_document(member, settings)
     mend_references(document)
-    trains, has_offset = physical_trains(document), _has_offset(document, member)
+    trains = physical_trains(document)
     is_dated = settings.date is not None or any(part.period for part in document.parts.values())
     days: list[date | None] = [*days_around(settings, _LONGEST_RUN_MS)] if is_dated else [None]
     numbers = Counter(train.number for train in trains)
@@ -54,7 +62,11 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
         for day in days:
             for count, way in enumerate(ways(document, train, day)):
                 trip, name = trip_name(document, way), number + f" ({count + 1})" * bool(count)
-                journeys.append((trip, name, day, 0, train.number, None, None))
+                operator = document.parts[way[0].parts[0]].operator
+                labels = train.number, None, None, document.names.get(operator or "") or operator
+                journeys.append(
+                    (trip, name, day, 0, _utc_offset_ms(document, way, member), *labels, None)
+                )
                 if trip not in courses:
                     courses[trip] = course_of(document, way)
                 parts_of_trips |= {(part, trip) for stretch in way for part in stretch.parts}
@@ -76,13 +88,22 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
             f"{source}: {count:,} train parts have no {scope} times, so another scope was read."
         )
     spans = [period.span for period in document.periods.values()]
-    zone = assumed_zone(source, settings, remarks) if is_dated else None
+    zone = _zone(document, source, settings, remarks) if is_dated else None
+    if (
+        not is_dated
+        and len({has for part in document.parts.values() for has in part.has_offset}) > 1
+    ):
+        raise InputError(
+            f"{member}: only some of its times have a UTC offset, and without a calendar they "
+            "cannot be compared. " + naming("Write all alike, or pass {date} and {time_zone}.")
+        )
+    document.unread.warn(remarks)
     if is_dated and not spans:
         remarks.notes.append(f"{source} has no calendar, so every train runs each day.")
     return Schedule(
         source,
         zone,
-        "at midnight UTC" if has_offset else "by the first call's clock",
+        "by the first call's clock",
         _hull(spans),
         in_batches(calls.drop("row"), "trip"),
         pl.DataFrame(journeys, schedule.JOURNEYS, orient="row"),
@@ -91,21 +112,43 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
         lines_are_tracks=True,
         faults=pl.concat([_faults(document, parts_of_trips, source), backwards]),
         validity=_hull([timetable.span for timetable in document.timetables.values()]),
+        places=pl.DataFrame(
+            [
+                (*places[own_id], *ocp.position)
+                for own_id, ocp in document.ocps.items()
+                if ocp.position
+            ],
+            schemas.PLACES,
+            orient="row",
+        ),
     )
+
+
+def _zone(document: Document, source: str, settings: Settings, remarks: Remarks) -> str:
+    """The user's, or else that of most operation control points."""
+    stated = Counter(ocp.zone for ocp in document.ocps.values() if ocp.zone).most_common()
+    usual = known_zone(stated[0][0]) if stated else None
+    zone = settings.time_zone or usual or assumed_zone(source, settings, remarks)
+    for ocp in document.ocps.values():
+        if ocp.zone not in (None, zone):
+            document.unread.add("a timezone of an <ocp> that is not the run's", source, ocp.row)
+    return zone
 
 
 def _hull(spans: list[Span]) -> Span | None:
     return (min(first for first, _ in spans), max(last for _, last in spans)) if spans else None
 
 
-def _has_offset(document: Document, member: Member) -> bool:
-    rows = {has: part.row for part in document.parts.values() for has in part.has_offset}
+def _utc_offset_ms(document: Document, way: Way, member: Member) -> int | None:
+    """Times that state an offset were brought to UTC; the others are on the local clock."""
+    parts = [document.parts[stretch.parts[0]] for stretch in way]
+    rows = {has: part.row for part in parts for has in part.has_offset}
     if len(rows) > 1:
         raise InputError(
             f"{member}, row {rows[True]}: this train part has times with a UTC offset, but that in "
-            f"row {rows[False]} has some without. Write all alike."
+            f"row {rows[False]}, of the same train, has some without. Write all alike."
         )
-    return True in rows
+    return 0 if True in rows else None
 
 
 def _faults(document: Document, parts_of_trips: set[tuple[str, str]], source: str) -> pl.DataFrame:

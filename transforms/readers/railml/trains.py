@@ -98,6 +98,12 @@ def extent_ms(document: Document, part: str) -> tuple[int, int]:
     return times[0] + offset_ms, max(times) + offset_ms
 
 
+def time_at(document: Document, part: str, point: int) -> int:
+    """When a part reaches one of its points, or else the last timed one before it."""
+    timed = [each.times[0] for each in document.parts[part].points[: point + 1] if each.times]
+    return (timed or [0])[-1] + _day_offset(document, part) * DAY_MS
+
+
 def turn_gap_ms(document: Document, part: str, next_part: str) -> int:
     """From one part's last arrival to the next one's first departure, on one operating day."""
     ends = (*document.parts[part].points[-1:], *document.parts[next_part].points[:1])

@@ -15,8 +15,8 @@ from railcliques.transforms.core.durations import DAY_MS, UNIT_MS
 from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.readers.railml.document import Circulation, Document, Task
-from railcliques.transforms.readers.railml.trains import Course, Way, turn_gap_ms
-from railcliques.transforms.timetable.schedule import LINKS, MOVED_VEHICLE, SAME_VEHICLE
+from railcliques.transforms.readers.railml.trains import Course, Way, time_at, turn_gap_ms
+from railcliques.transforms.timetable.schedule import CONNECTION, LINKS, MOVED_VEHICLE, SAME_VEHICLE
 
 _TO_ANOTHER_DAY = naming("links to another day's train, which need {date} or {period:24h}")
 _LATE_BY_MS = UNIT_MS["h"]
@@ -29,6 +29,8 @@ class _Placed(NamedTuple):
     train: str
     first_sequence: int
     last_sequence: int
+    ocps: tuple[str, ...]
+    """From the first of these calls to the last."""
 
 
 class _Working(NamedTuple):
@@ -59,7 +61,12 @@ def place_parts(
             first = next((i for i in indices if points[i].ocp == own[0].ocp), indices[0])
             last = next((i for i in indices[::-1] if points[i].ocp == own[-1].ocp), indices[-1])
             working = _Working(part, day and day + timedelta(stretch.days_on))
-            placed[working] = _Placed(f"{name}@{day}" if day else name, first + 1, last + 1)
+            placed[working] = _Placed(
+                f"{name}@{day}" if day else name,
+                first + 1,
+                last + 1,
+                tuple(point.ocp for point in points[first : last + 1]),
+            )
     return placed
 
 
@@ -68,7 +75,8 @@ def read_links(
 ) -> pl.DataFrame:
     """Without dates, another day's train is known only as a repetition in a period."""
     days = list(dict.fromkeys(working.day for working in placed))
-    rows, unknown = [], 0
+    rows: list[tuple[object, ...]] = []
+    unknown = 0
     for first, then, tie in (*_through_parts(document, days), *_rostered(document, placed, days)):
         one, other = placed.get(first.as_placed()), placed.get(then.as_placed())
         offset_ms = (then.days_later - first.days_later) * DAY_MS
@@ -80,7 +88,55 @@ def read_links(
             ends = (one.train, one.last_sequence, other.train, other.first_sequence)
             rows.append((*ends, tie, None, offset_ms))
     remarks.leave_out(unknown, _TO_ANOTHER_DAY)
+    rows += _connections(document, placed, remarks)
     return pl.DataFrame(rows, LINKS, orient="row")
+
+
+def _connections(
+    document: Document, placed: PlacedParts, remarks: Remarks
+) -> Iterator[tuple[object, ...]]:
+    """Each `<connection>` on each day, to the other's nearest run at that point."""
+    parts_of_trains = {train.id: sorted(train.parts) for train in document.trains}
+    stated, matched = set[object](), set[object]()
+    for working, here in placed.items():
+        part = document.parts[working.part]
+        for each in part.connections:
+            if each.period in document.periods and not document.holds(each.period, working.day):
+                continue
+            stated.add((working.part, each))
+            point = part.points[each.point] if each.point < len(part.points) else None
+            if point is None or point.ocp not in here.ocps:
+                continue
+            time_ms = time_at(document, working.part, each.point)
+            options = [
+                (abs(time_at(document, other, at) + later * DAY_MS - time_ms), at == 0, there)
+                for other in parts_of_trains.get(each.other, [each.other])
+                for later in ((0, 1, -1) if working.day else (0,))
+                if (
+                    there := placed.get(
+                        _Working(other, working.day and working.day + timedelta(later))
+                    )
+                )
+                for at, its in enumerate(document.parts[other].points)
+                if its.ocp == each.other_ocp and its.ocp in there.ocps
+            ]
+            if not options or min(options)[0] > DAY_MS // 2:
+                continue
+            matched.add((working.part, each))
+            _, starts_there, there = min(options)
+            ends = [_call_at(here, point.ocp), _call_at(there, each.other_ocp)]
+            ends_here = each.point == len(part.points) - 1
+            is_feeder = each.is_feeder
+            if is_feeder is None:
+                is_feeder = each.point > 0 and (ends_here or starts_there)
+            first, then = ends if is_feeder else ends[::-1]
+            if here.train != there.train:
+                yield *first, *then, each.tie, each.min_ms if each.tie == CONNECTION else None, 0
+    remarks.leave_out(len(stated - matched), "connections that match no call of a running train")
+
+
+def _call_at(placed: _Placed, ocp: str) -> tuple[str, int]:
+    return placed.train, placed.first_sequence + placed.ocps.index(ocp)
 
 
 def _through_parts(document: Document, days: Sequence[date | None]) -> Iterator[_Link]:

@@ -29,8 +29,8 @@ def allocations(journeys: Journeys, instance: Instance) -> pl.DataFrame:
 def departures(journeys: Journeys) -> pl.DataFrame:
     # The first journey of a train is its plan.
     first = {train: steps[0].entry_ms for (train, _), steps in reversed(journeys.items())}
-    rows = [(train, None, None, None, entry_ms) for train, entry_ms in first.items()]
-    return pl.DataFrame(rows, schemas.READ_JOURNEYS, orient="row")
+    rows = pl.DataFrame({"train": [*first], "departure_ms": [*first.values()]})
+    return schemas.padded(rows, schemas.READ_JOURNEYS)
 
 
 def routes(journeys: Journeys, instance: Instance) -> pl.DataFrame:

@@ -16,9 +16,9 @@ from railcliques.transforms.readers.table.header import DATES, TITLE_ROWS, Heade
 from railcliques.transforms.readers.text import TextFile
 
 _SEPARATORS = ",;\t|"
+_MONTH_BEFORE_A_CLOCK = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*+(?=.*:)"
 _LOOKS_LIKE_A_TIME = re.compile(
-    r"(?i)(?=.*\d)(?:(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*+"
-    r"|am|utc|uhr|min|[-+\d.,:/' tzhpdms])++"
+    rf"(?i)(?=.*\d)(?:{_MONTH_BEFORE_A_CLOCK}|am|utc|uhr|min|[-+\d.,:/' tzhpdms])++"
 ).fullmatch
 
 

@@ -5,48 +5,16 @@ import polars as pl
 import pytest
 
 from railcliques import InputError
-from tests.timetables import DAY, edited, held, planned_conflicts, trains, warnings
-
-JOURNEYS, WEEKDAYS = "</vehicleJourneys>", '<dayTypes><DayTypeRef ref="weekdays"/></dayTypes>'
-
-
-@pytest.fixture
-def edit(samples, tmp_path):
-    return lambda old, new: edited(samples / "netex", tmp_path, old, new, file="timetable.xml")
-
-
-@pytest.fixture
-def with_journey(edit):
-    """The sample with more elements. Their place does not matter, as all go by their ids."""
-
-    def add(body, *others, name="extra", tag="ServiceJourney", days=WEEKDAYS):
-        return edit(JOURNEYS, f'<{tag} id="{name}">{days}{body}</{tag}>{"".join(others)}{JOURNEYS}')
-
-    return add
-
-
-def calls(*stops):
-    """From `alder-1 9:00` or `birch 9:04-9:05`."""
-    found = ""
-    for stop in stops:
-        point, times = stop.split()
-        arrival, _, departure = times.partition("-")
-        found += (
-            f'<Call><ScheduledStopPointRef ref="{point}"/><Arrival><Time>{arrival}</Time></Arrival>'
-            f"<Departure><Time>{departure or arrival}</Time></Departure></Call>"
-        )
-    return f"<calls>{found}</calls>"
-
-
-def times(run, train, day=DAY):
-    own = run["calls"].filter(train=f"{train}@{day}")
-    rows = own.select("place", "track", "arrival_ms", "departure_ms").rows()
-    clock = run.format_time
-    return [f"{p}{t or ''} {clock(a)[8:16]}-{clock(d)[11:16]}" for p, t, a, d in rows]
-
-
-def days_of(run, train):
-    return [int(name[-2:]) for name in trains(run) if name.startswith(f"{train}@")]
+from tests.timetables import DAY, held, planned_conflicts, trains, warnings
+from tests.transforms.readers.netex.pieces import (
+    BY_DEMAND,
+    RUN_TIMES,
+    WEEKDAYS,
+    calls,
+    days_of,
+    links,
+    times,
+)
 
 
 def test_the_sample(samples, publish):
@@ -104,24 +72,6 @@ def test_calls_with_a_quay_of_their_own_and_a_clock_past_midnight(with_journey, 
     body = calls("alder-1 23:50", "cedar-1 0:02-0:04").replace("</Departure></Call></calls>", quay)
     run = publish(with_journey(body), date=DAY)
     assert times(run, "extra") == ["ALD1 05 23:50-23:50", "CED2 06 00:02-00:04"]
-
-
-RUN_TIMES = """
-<TimingLink id="a-b"><FromPointRef ref="alder-1"/><ToPointRef ref="birch"/></TimingLink>
-<TimingLink id="b-c"><FromPointRef ref="birch"/><ToPointRef ref="cedar-1"/></TimingLink>
-<TimeDemandType id="peak">
-  <runTimes>
-    <JourneyRunTime><TimingLinkRef ref="a-b"/><RunTime>PT4M</RunTime></JourneyRunTime>
-    <JourneyRunTime><TimingLinkRef ref="b-c"/><RunTime>PT6M</RunTime></JourneyRunTime>
-  </runTimes>
-  <waitTimes>
-    <JourneyWaitTime><ScheduledStopPointRef ref="birch"/><WaitTime>PT2M</WaitTime></JourneyWaitTime>
-  </waitTimes>
-</TimeDemandType>"""
-BY_DEMAND = (
-    "<DepartureTime>00:30:00</DepartureTime><DepartureDayOffset>1</DepartureDayOffset>"
-    '<JourneyPatternRef ref="up"/><TimeDemandTypeRef ref="peak"/>'
-)
 
 
 def test_a_time_demand_type(with_journey, publish):
@@ -250,11 +200,6 @@ def test_versions_of_a_journey_keep_their_own_days(with_journey, publish):
     assert [times(run, "extra", f"2026-01-0{day}")[0][8:10] for day in (7, 8)] == ["09", "10"]
 
 
-def links(run):
-    rows = run["links"].select("kind", "train", "other_train", "place", "min_ms").rows()
-    return {f"{k} {a[:-11]} {b[:-11]} {p} {ms // 1000}" for k, a, b, p, ms in rows}
-
-
 @pytest.mark.parametrize(
     ("promise", "expected"),
     [
@@ -334,14 +279,14 @@ def test_a_fault_spoils_the_journeys_that_need_it(old, new, spoilt, message, edi
         (">rail<", ">coach<", "its modes are coach.*`modes`"),
         (
             "2026-01-01T00:00:00</FromDate><ToDate>2035-12-31T00:00:00</ToDate></V",
-            "2026-01-05</FromDate><ToDate>2026-01-05</ToDate></V",
-            "valid from",
+            "2026-01-01</FromDate><ToDate>2026-01-04</ToDate></V",
+            "no train runs.*valid from",
         ),
     ],
 )
 def test_a_broken_export_is_refused(old, new, message, edit, publish):
     with pytest.raises(InputError, match=message):
-        publish(edit(old, new), date=DAY, days=2)
+        publish(edit(old, new), date="2026-01-08")
 
 
 @pytest.mark.parametrize(
@@ -360,6 +305,7 @@ def test_real_exports_have_their_counted_runs_and_calls(name, day, counts, real_
     run = publish(real_data / f"netex/{name}.zip", *register, date=day, headway="1m", lift=False)
     own = run["calls"].filter(pl.col("service_date").cast(pl.String) == day)
     assert (own["train"].n_unique(), len(own), own["track"].count()) == counts
+    assert "unread_data" not in {warning.code for warning in run.manifest.warnings}
     if counts[0] == 782:
         assert run.manifest.summary.left_out["cancelled or replaced runs"] == 65
         assert (
