@@ -17,14 +17,20 @@ from railcliques.flows.inputs import alerts, guards
 from railcliques.flows.inputs.downloads import download_all
 from railcliques.flows.inputs.identity import fingerprint, product_version, work_key
 from railcliques.flows.inputs.listing import Listing, list_inputs
-from railcliques.flows.inputs.stock import Stock, ingest, refuse_changed_settings, take_stock
+from railcliques.flows.inputs.stock import (
+    Delivery,
+    Stock,
+    ingest,
+    refuse_changed_settings,
+    take_stock,
+)
 from railcliques.flows.orchestration import steps
 from railcliques.flows.orchestration.outcome import Outcome
 from railcliques.flows.orchestration.steps import Executor, StepRunner, retrying
 from railcliques.flows.settings import RunSettings
 from railcliques.flows.store import gate
 from railcliques.flows.store.locations import absolute, files_under, remove_tree, write_whole
-from railcliques.flows.store.manifest import MANIFEST, Manifest, NewerFormatError
+from railcliques.flows.store.manifest import MANIFEST, FeedOrigin, Manifest, NewerFormatError
 from railcliques.flows.store.output import Output
 from railcliques.flows.store.published import Run, open_run, scan_tables
 from railcliques.flows.store.workspace import FolderWorkspace
@@ -40,7 +46,7 @@ from railcliques.transforms.results.warnings import warn_of_tables
 from railcliques.transforms.results.wording import change_lines
 from railcliques.transforms.stages.job import Budget, Job
 from railcliques.transforms.stages.tally import Tally
-from railcliques.transforms.timetable.infrastructure import load_infrastructure
+from railcliques.transforms.timetable.infrastructure import Tracks, load_infrastructure
 
 log = logging.getLogger("railcliques")
 
@@ -181,6 +187,7 @@ def _build(
         write_whole(staged / REPORT, render_report(tables, run_id, summary).encode())
     said = [*remarks.notes, *map(recalled, remarks.left_out), *(m for _, m in remarks.warnings)]
     used = settings.for_tables().model_dump(mode="json") | {"touching": stock.touching}
+    tracks = load_infrastructure(settings).tracks if "calls" in tables else Tracks()
     return Manifest(
         run_id=run_id,
         created_at=datetime.now(UTC),
@@ -202,7 +209,17 @@ def _build(
         summary=summary,
         warnings=tables.warnings,
         wordings=[text for text in said if settings_in(text)],
-        track_column=load_infrastructure(settings).tracks.column if "calls" in tables else None,
+        track_column=tracks.column,
+        track_pattern=tracks.pattern,
+        feeds=[_origin(each) for each in stock.deliveries if each.source.format == "gtfs"],
+    )
+
+
+def _origin(feed: Delivery) -> FeedOrigin:
+    files, source = [file.path for file in feed.files], feed.source
+    prefix = source.prefixes.train
+    return FeedOrigin(
+        place=feed.folder or files[0], files=files, part=source.part, train_prefix=prefix
     )
 
 

@@ -23,6 +23,7 @@ FOR_ANY_FRAME = (
     "transforms.timetable.faults",
     "transforms.timetable.visits.with_visit_values",
     "transforms.blocking.resources",
+    "transforms.readers.gtfs",  # a feed that is given back is read by its own columns
     "transforms.readers.table.reader.read_frame",
     "transforms.results.writers",
     "transforms.stages",

@@ -138,6 +138,7 @@ def _add_reading(commands: _Commands) -> None:
     add_settings(commands["export"], ExportSettings)
     timetable = reading("timetable", "from `solve`", needs_one=True)
     timetable.add_argument("file", metavar="FILE.csv|FILE.zip|FILE.json")
+    _add_place(timetable, "--source", metavar="FEED", help="the run's GTFS feed, if it has moved")
     reading("report", "show what it moves and clears").add_argument("page", metavar="REPORT.html")
     diagram = reading("diagram", "new times, beside the plan's")
     diagram.add_argument("--train", required=True, metavar="NAME", help="its id or its number")

@@ -2,11 +2,11 @@
 
 import json
 import logging
-import zipfile
 from argparse import Namespace
 from pathlib import Path
 
 from railcliques.flows.api.given import check_tables
+from railcliques.flows.api.solved_feed import write_feed
 from railcliques.flows.cli.terminal import DONE, show
 from railcliques.flows.store.instances import with_instance
 from railcliques.flows.store.locations import replacing
@@ -17,7 +17,6 @@ from railcliques.transforms.results.conflicts import check
 from railcliques.transforms.results.names import Names
 from railcliques.transforms.results.selection import one_for_each_train
 from railcliques.transforms.results.writers.csv import timetable_table
-from railcliques.transforms.results.writers.gtfs import gtfs_files
 from railcliques.transforms.results.writers.solutions import solution_document
 
 log = logging.getLogger("railcliques")
@@ -27,6 +26,8 @@ def timetable(arguments: Namespace) -> int:
     run, path = open_run(arguments.out), checked_target(arguments.file, ".csv", ".zip", ".json")
     if path.resolve() == Path(arguments.selection).resolve():
         raise InputError(f"{path} is the selection. Write the timetable to another file.")
+    if arguments.source and path.suffix.lower() != ".zip":
+        raise InputError("--source serves a GTFS feed only. Write a .zip file, or leave it out.")
     check_tables(run)
     real = run.without_auxiliaries()
     chosen = one_for_each_train(Path(arguments.selection), run.assignments)
@@ -38,11 +39,7 @@ def timetable(arguments: Namespace) -> int:
             document = solution_document(with_instance(run), chosen)
             temporary.write_text(json.dumps(document, indent=1) + "\n", "utf-8")
         else:
-            track_column = run.manifest.track_column
-            files, warnings = gtfs_files(real, chosen, run.manifest.settings, track_column)
-            with zipfile.ZipFile(temporary, "w") as archive:
-                for name, rows in files.items():
-                    archive.writestr(zipfile.ZipInfo(name), rows.write_csv(), zipfile.ZIP_DEFLATED)
+            warnings = write_feed(run, real, chosen, temporary, arguments.source)
 
     if dropped := found.without_assignment:
         warnings.append(

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from email.utils import parsedate_to_datetime
 from functools import partial
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from tempfile import TemporaryFile
 from urllib.parse import unquote, urlsplit
 
@@ -39,7 +39,7 @@ def download_all(places: Sequence[str], out: Path, settings: RunSettings) -> dic
     """An up-to-date copy for each web address among the places."""
     copies = {}
     for url, name in shown_names(places).items():
-        folder = out / _FOLDER / hashlib.sha256(name.encode(errors="replace")).hexdigest()[:16]
+        folder = _folder_of(name, out)
         try:
             copies[url] = retrying(partial(_refresh, url, name, folder, settings), name)
         except InputError as error:
@@ -49,6 +49,16 @@ def download_all(places: Sequence[str], out: Path, settings: RunSettings) -> dic
             raise OutOfReachError(fault + ". Run again when it is back.") from None
     retrying(partial(_remove_unused, out / _FOLDER), "clearing old downloads")
     return copies
+
+
+def kept_copy(name: str, out: Path) -> str | None:
+    """Where the last download of an address lies, by the name that runs know it under."""
+    record = _recorded(folder := _folder_of(name, out))
+    return absolute(folder / PurePosixPath(record.place).name) if record else None
+
+
+def _folder_of(name: str, out: Path) -> Path:
+    return out / _FOLDER / hashlib.sha256(name.encode(errors="replace")).hexdigest()[:16]
 
 
 def _refresh(url: str, name: str, folder: Path, settings: RunSettings) -> Download:

@@ -50,8 +50,8 @@ def list_inputs(
         files = [place]
         if place.is_dir():
             found = list(_below(place, ignored))
-            listing.skipped.extend(file.name for file in found if _is_about(file))
-            files = [file for file in found if not _is_about(file)]
+            listing.skipped.extend(file.name for file in found if is_about(file))
+            files = [file for file in found if not is_about(file)]
         if not files:
             raise InputError(f"{place}: the folder holds no export. Put one there.")
         for file in files:
@@ -89,7 +89,7 @@ def _walk(folder: Path, ignored: set[Path]) -> Iterator[Path]:
             yield child
 
 
-def _is_about(file: Path) -> bool:
+def is_about(file: Path) -> bool:
     return file.stem.upper() in ("README", "LICENSE") or file.suffix.lower() in _NOT_DATA
 
 

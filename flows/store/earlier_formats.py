@@ -9,7 +9,7 @@ from functools import cached_property, partial
 from pathlib import Path
 
 import polars as pl
-from railcliques.flows.store.manifest import Manifest
+from railcliques.flows.store.manifest import FeedOrigin, Manifest
 from railcliques.transforms.blocking.resources import NAME, as_records
 from railcliques.transforms.core import schemas
 from railcliques.transforms.core.errors import InputError
@@ -51,11 +51,22 @@ def upgraded_manifest(manifest: Manifest) -> Manifest:
         RunWarning(_CODES.get(text.partition(":")[0], "earlier_release"), text)
         for text in manifest.summary.warnings
     ]
-    track_column = None
+    tracks = {}
     with suppress(InputError):  # the file is gone, or has changed
         if path := manifest.settings.get("infrastructure"):
-            track_column = read_toml(Path(path)).get("tracks", {}).get("column")
-    return manifest.model_copy(update={"warnings": warnings, "track_column": track_column})
+            tracks = read_toml(Path(path)).get("tracks", {})
+    later = {f"track_{key}": tracks.get(key) for key in ("column", "pattern")}
+    return manifest.model_copy(update=later | {"warnings": warnings, "feeds": _only_feed(manifest)})
+
+
+def _only_feed(manifest: Manifest) -> list[FeedOrigin]:
+    """Of several exports, these releases did not say whose trains are whose."""
+    exports = [file for file in manifest.inputs if file.format not in manifest.settings]
+    files = [file.path for file in exports if file.format == "gtfs"]
+    folders = [path.rpartition("/")[0] for path in files if path.lower().endswith("/trips.txt")]
+    places = folders or files
+    is_one = len(files) == len(exports) and len(places) == 1
+    return [FeedOrigin(place=places[0], files=files)] if is_one else []
 
 
 def upgraded_tables(stored: _Scans, period_ms: int | None) -> _Scans:

@@ -28,6 +28,17 @@ class InputFile(BaseModel):
     sha256: str
 
 
+class FeedOrigin(BaseModel):
+    """One GTFS feed among a run's exports."""
+
+    place: str
+    """Its folder or zip file."""
+    files: list[str]
+    part: str = ""
+    """Its folder in an archive of several."""
+    train_prefix: str = ""
+
+
 class Manifest(BaseModel):
     format_version: int = FORMAT_VERSION
     run_id: str
@@ -53,6 +64,14 @@ class Manifest(BaseModel):
     """Those of the summary's texts that name a setting, in their parts."""
     track_column: str | None = None
     """In which the infrastructure file looks for a GTFS feed's tracks."""
+    track_pattern: str | None = None
+    feeds: list[FeedOrigin] = []
+
+    @property
+    def has_one_feed(self) -> bool:
+        """Whether all exports are GTFS, and lie in one folder or zip file."""
+        exports = {file.path for file in self.inputs if file.format not in self.settings}
+        return bool(self.feeds) and exports == {*self.feeds[0].files}
 
     def worded(self, text: str) -> str:
         return next((message for message in self.wordings if message == text), text)

@@ -56,7 +56,7 @@ class RowShape:
         if any(cells[self.width :]) or self._are_ditto_marks(lines[0], lines[-1]):
             return "several rows"
         quoted_separators = sum(line.count(self.separator) for line in lines) - len(cells) + 1
-        has_room_for_a_row = quoted_separators >= max(1, *self.marks)
+        has_room_for_a_row = quoted_separators >= max([1, *self.marks])
         if not has_room_for_a_row or sum(map(self.is_row, lines)) < 2:
             return "one row"
         needed = {*self.wanted.values()} - {*self.free_text}

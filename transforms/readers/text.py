@@ -1,6 +1,7 @@
 """Text files as numbered lines, whatever their encoding and line ends."""
 
 import codecs
+import io
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -80,6 +81,11 @@ class TextFile:
             held.append(lines)
             held_size += len(whole) * bool(len(lines))
         yield pl.concat(held, rechunk=True)
+
+    def written_lines(self) -> Iterator[str]:
+        """Each line just as it is written, with its end. They count like the `row` of `lines`."""
+        for whole in self._whole_lines():
+            yield from io.StringIO(whole, newline="")
 
     def _whole_lines(self) -> Iterator[str]:
         """Pieces of the text that each end with a line end."""

@@ -84,6 +84,12 @@ def judge(
     return rejected
 
 
+def pass_over(faults: Faults, loss: str, remarks: Remarks) -> None:
+    """For bad rows that would only add to a train. It runs without them, with this `loss`."""
+    if len(rows := _distinct(faults).sort(_ROW)):
+        remarks.warn("unread_data", describe(rows, len(rows), f" passed over, so {loss}"))
+
+
 def _distinct(faults: pl.DataFrame) -> pl.DataFrame:
     return faults.unique(_ROW, keep="first", maintain_order=True)
 

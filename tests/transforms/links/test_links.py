@@ -6,7 +6,6 @@ import polars as pl
 import pytest
 
 import railcliques
-from railcliques import InputError
 from tests.effort import only_long
 from tests.processes import assert_same_tables
 from tests.timetables import held, planned_conflicts, section, write_feed
@@ -134,8 +133,9 @@ def test_timed_transfers_bind_and_one_that_the_plan_breaks_is_reported(timetable
     tight = timetable(trips, transfers=["1,feeder,onward,B:1,B:2,300"])
     assert "The plan itself breaks 1 link" in tight.manifest.summary.warnings[0]
     assert (cli("check", tight.folder).status, len(tight.constraints)) == (1, 2)
-    with pytest.raises(InputError, match="row 2, column min_transfer_time, value '3m'"):
-        timetable(trips, transfers=["1,feeder,onward,B,B,3m"])
+    untimed = timetable(trips, transfers=["1,feeder,onward,B,B,3m"])
+    assert "row 2, column min_transfer_time, value '3m'" in untimed.manifest.summary.warnings[0]
+    assert untimed["links"]["min_ms"].to_list() == [0]
 
 
 def test_last_nights_vehicle_holds_its_platform_this_morning(timetable):

@@ -65,7 +65,6 @@ IN_A_TRAIN = [
         "regional",
         "'lost' is referred to but not defined; add",
     ),
-    (RAILML, 'ocpRef="damson"', 'ocpRef="dam"', "101", "'dam' is referred to"),
     (RAILML, '"0100000"', '"010"', "900", "operatingCode '010'.*; correct"),
 ]
 
@@ -165,7 +164,10 @@ def test_a_day_past_the_stated_validity_degrades(place, old, new, span, spoil, p
         night = railcliques.run(export, tmp_path / "out", use_prefect=False, **settings)
         [said] = [w.message for w in night.warnings if w.code == "outside_validity"]
         assert f"valid {span} only, so trains may be missing on 2026-01-06" in said
-        assert ("ignore_validity" in said, said in night.alerts) == (not is_ignored, not is_ignored)
+        assert ("--ignore-validity" in said, said in night.alerts) == (
+            not is_ignored,
+            not is_ignored,
+        )
 
 
 def test_the_real_extract_does_not_cover_the_days_before_it_was_made(real_data, publish):
@@ -210,3 +212,27 @@ def test_a_night_train_counts_by_the_times_after_its_fault(spoil, publish):
     spoil(RAILML, '"00:12:00"', '"06:00:00" arrivalDay="1"')
     with pytest.raises(InputError, match="900@2026-01-06"):
         publish(spoil(RAILML, '"00:02:00"', '"soon"'), date="2026-01-07")
+
+
+BAD_ROSTER = (
+    '<rostering id="r"><block id="b"><blockPartSequence sequence="first"/></block></rostering>'
+)
+
+
+@pytest.mark.parametrize(
+    ("place", "old", "new", "warning"),
+    [
+        (RAILML, 'ocpRef="damson"', 'ocpRef="dam"', "no <ocp> has the id 'dam' (row 56)"),
+        (RAILML, "</trains>", "</trains>" + BAD_ROSTER, "a faulty <rostering>"),
+        ("gtfs/stop_time_overrides.txt", "", "of,another\nkind,1", "Not read: "),
+        ("gtfs/transfers.txt", "", "transfer_type,from_trip_id\n1,S1,S2", "links may be missing"),
+    ],
+)
+def test_a_fault_in_what_only_adds_to_a_train_stops_nothing(
+    place, old, new, warning, spoil, publish, samples
+):
+    run, sound = (
+        publish(p, date=DAY) for p in (spoil(place, old, new), samples / place.split("/")[0])
+    )
+    assert run.allocations.equals(sound.allocations)
+    assert any(warning in w.message and w.changes_the_answer for w in run.manifest.warnings)

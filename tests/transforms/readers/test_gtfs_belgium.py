@@ -1,12 +1,12 @@
 """What Belgium's feed needs: platforms by day, passing points, and coupled portions."""
 
+import re
 from itertools import product
 
 import polars as pl
 import pytest
 from railcliques.transforms.results.conflicts import check
 
-from railcliques import InputError
 from tests import worlds
 from tests.timetables import DAY, edited, held, planned_conflicts, write_feed
 
@@ -30,10 +30,12 @@ def test_an_override_holds_on_the_days_of_its_own_service(samples, tmp_path, pub
         ("S3,1,never,ALD2", "row 2.*the calendar lacks it"),
     ],
 )
-def test_a_bad_override_spoils_its_train(rows, message, samples, tmp_path, publish):
+def test_a_bad_override_is_named_and_its_train_runs(rows, message, samples, tmp_path, publish):
     feed = edited(samples / "gtfs", tmp_path, "", HEADER + rows, file="stop_time_overrides.txt")
-    with pytest.raises(InputError, match=f"(?s)overrides.txt, {message}.*'S3@"):
-        publish(feed, date=DAY)
+    run = publish(feed, date=DAY)
+    [said] = [warning.message for warning in run.manifest.warnings if warning.changes_the_answer]
+    assert re.search(f"(?s)wrong track.*overrides.txt, {message}", said)
+    assert f"S3@{DAY}" in run.assignments["train"]
 
 
 TRIPS = {

@@ -6,7 +6,7 @@ import zipfile
 import pytest
 
 from railcliques import InputError
-from tests.timetables import DAY, edited, trains
+from tests.timetables import DAY, edited, trains, warnings
 from tests.transforms.readers.test_sbb import instance
 
 
@@ -16,12 +16,13 @@ def test_cif_years_from_60_lie_in_the_1900s(samples, tmp_path, publish):
     assert f"A00003@{DAY}" in trains(publish(path, date=DAY))
 
 
-def test_a_cif_file_holds_one_extract(samples, write, publish):
+def test_a_second_extract_in_a_cif_file_is_named(samples, write, publish):
     first = (samples / "valley.cif").read_text()
     both = write("both.cif", first + first.replace("SAMPLEA", "SAMPLEB"))
     row = len(first.splitlines()) + 1
-    with pytest.raises(InputError, match=f"row {row}: another extract begins here"):
-        publish(both, date=DAY)
+    run = publish(both, date=DAY)
+    assert f"row {row}: another extract begins here" in warnings(run)
+    assert run.allocations.equals(publish(samples / "valley.cif", date=DAY).allocations)
 
 
 @pytest.mark.parametrize("code", ["010000", "01000000", "0200000"])

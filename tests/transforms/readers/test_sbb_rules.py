@@ -116,3 +116,13 @@ def test_the_rules_and_check_both_catch_a_missed_connection(real_data, publish, 
             "constraint_id"
         ]
         assert shared.is_duplicated().any() == is_missed
+
+
+def test_a_connection_onto_nothing_is_named_and_left_out(real_data, publish, write):
+    instance, solution = sorted((real_data / "sbb").glob("*02_a_*"))
+    text = instance.read_text().replace(
+        '"onto_section_marker": "', '"onto_section_marker": "no ', 1
+    )
+    run = publish(write("instance.json", text), solution)
+    assert len(run["links"]) == 1
+    assert "these connections are not kept" in " ".join(run.manifest.summary.warnings)

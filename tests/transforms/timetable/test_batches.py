@@ -2,6 +2,7 @@
 
 import polars as pl
 import pytest
+from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.readers import archives
 from railcliques.transforms.readers.cif.lines import read_blocks
@@ -41,14 +42,16 @@ def test_batches_never_part_a_run(monkeypatch):
 def test_a_cif_extract(compare, samples):
     tables, _ = compare(samples / "valley.cif", date="2026-01-05", headway="2m")
     assert tables["links"]
-    assert len(list(read_blocks(archives.Member(samples / "valley.cif"), Settings()))) > 2
+    assert (
+        len(list(read_blocks(archives.Member(samples / "valley.cif"), Settings(), Remarks()))) > 2
+    )
 
 
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
         ("ZZ", "", "truncated"),
-        ("BSNB00001", "HDB00001", "row 23: another extract"),
+        ("BSNB00001", "HDB00001", "BS, LO, LI"),
         ("LOCEDAR   0812", "LICEDAR   0812", "BS, LO, LI"),
     ],
 )

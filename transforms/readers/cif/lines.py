@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import polars as pl
 from railcliques.transforms.core.bad_rows import Rule
 from railcliques.transforms.core.errors import InputError
+from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.readers.archives import Member
 from railcliques.transforms.readers.text import BAD_BYTE, GARBLED, TextFile
@@ -16,7 +17,7 @@ _KINDS = ["HD", "TI", "TA", "TD", "AA", "BS", "BX", "TN", *LOCATIONS, "CR", "LN"
 _TEXT, _KIND = pl.col("text"), pl.col("kind")
 
 
-def read_blocks(member: Member, settings: Settings) -> Iterator[pl.DataFrame]:
+def read_blocks(member: Member, settings: Settings, remarks: Remarks) -> Iterator[pl.DataFrame]:
     """The `row`, `text` and `kind` of each line, in blocks that can be read without each other."""
     held: list[pl.DataFrame] = []
     headers = []
@@ -34,7 +35,11 @@ def read_blocks(member: Member, settings: Settings) -> Iterator[pl.DataFrame]:
             "Copy it again."
         )
     if others := [header["row"] for header in headers if header["text"] != headers[0]["text"]]:
-        raise InputError(f"{member}, row {others[0]}: another extract begins here. Split the file.")
+        remarks.warn(
+            "doubtful_days",
+            f"{member}, row {others[0]}: another extract begins here. It was read as a later part "
+            "of the first, whatever its date. Split the file.",
+        )
     yield last
 
 

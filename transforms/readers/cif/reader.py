@@ -27,14 +27,14 @@ _LONGEST_RUN_MS = 3 * DAY_MS - 1
 class _Parsed:
     """The records of all extracts. The `locations` are the bulk, and stay in their blocks."""
 
-    def __init__(self, extracts: Sequence[Extract], settings: Settings) -> None:
+    def __init__(self, extracts: Sequence[Extract], settings: Settings, remarks: Remarks) -> None:
         self.locations: list[Packed] = []
         self.names, self.schedules, self.associations = [], [], []
         self.faults: list[pl.DataFrame] = []
         self.association_faults = []
         for number, extract in enumerate(extracts):
             source, faults_of_blocks = str(extract.member), []
-            for block in read_blocks(extract.member, settings):
+            for block in read_blocks(extract.member, settings, remarks):
                 lines, line_faults = as_records(block, source, number)
                 schedules, schedule_faults = records.schedules(lines, source)
                 locations, location_faults = records.locations(lines, source)
@@ -74,7 +74,7 @@ def time_zone(_export: Export, settings: Settings) -> str:
 def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
     remarks = Remarks()
     extracts = in_order(export, remarks)
-    parsed = _Parsed(extracts, settings)
+    parsed = _Parsed(extracts, settings, remarks)
     faults, association_faults = pl.concat(parsed.faults), pl.concat(parsed.association_faults)
     days = days_around(settings, _LONGEST_RUN_MS)
     schedules = _after_updates(pl.concat(parsed.schedules), ["uid"])

@@ -1,7 +1,7 @@
 """The text files of a GTFS feed."""
 
 import re
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from itertools import chain
 from pathlib import Path
 
@@ -86,6 +86,9 @@ class Feed:
     def header(self, name: str) -> list[str]:
         text = glimpse(self._members[name]).removeprefix("\xef\xbb\xbf") if name in self else ""
         return header_cells(text.strip().splitlines()[:1] or [""], ",")[0]
+
+    def written_lines(self, name: str) -> Iterator[str]:
+        return TextFile(self._members[name], self.settings, marks_bad_bytes=True).written_lines()
 
     def read(
         self,

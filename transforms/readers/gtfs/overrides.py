@@ -4,8 +4,10 @@ from datetime import date
 
 import polars as pl
 from railcliques.transforms.core import schemas
+from railcliques.transforms.core.errors import InputError, message_of
 from railcliques.transforms.readers.gtfs.calendar import Calendar
 from railcliques.transforms.readers.gtfs.feed import Feed, filled, known, rule
+from railcliques.transforms.timetable.faults import pass_over
 from railcliques.transforms.timetable.schedule import DATED_TRACKS
 
 _FILE = "stop_time_overrides.txt"
@@ -23,12 +25,17 @@ def read_overrides(
 ) -> pl.DataFrame:
     """The `DATED_TRACKS`. A row holds on the days of its own service, not of its trip's."""
     columns = ["trip_id", "stop_sequence", "service_id", "stop_id"]
-    if (rows := feed.read(_FILE, columns, may_lack=True)).is_empty():
+    try:
+        rows = feed.read(_FILE, columns, may_lack=True)
+    except InputError as error:  # GTFS does not define the file, so another may have its name
+        feed.remarks.warn("unread_data", "Not read: " + message_of(error))
+        return DATED_TRACKS.to_frame()
+    if rows.is_empty():
         return DATED_TRACKS.to_frame()
     rows = rows.with_columns(sequence=pl.col("stop_sequence").cast(pl.Int64, strict=False))
     rules = [*map(filled, columns), known("trip_id", all_trips, "trips.txt")]
     rules.append(known("service_id", calendar.services, "the calendar"))
-    undated = feed.check(_FILE, rows, "trip_id", *rules)
+    undated = feed.find(_FILE, rows, "trip_id", *rules)
 
     written = calls.select("sequence", trip_id="trip", is_call=True).unique()
     dated = (
@@ -45,7 +52,7 @@ def read_overrides(
         known("stop_id", stops["stop_id"], "stops.txt"),
         rule(is_second, "stop_id", "another row moves this call on the same day; remove one"),
     ]
-    faults = feed.find(_FILE, dated, "trip_id", *rules).drop("service_date")
-    feed.blame(faults.join(dated.select("row", "service_date"), on="row").unique())
-    moved = dated.filter(~is_second).join(stops, on="stop_id")
+    faults = pl.concat([undated, feed.find(_FILE, dated, "trip_id", *rules)])
+    pass_over(faults, "calls may stand on the wrong track, or on none", feed.remarks)
+    moved = dated.filter("is_call", ~is_second).join(stops, on="stop_id")
     return schemas.conform(moved.with_columns(trip="trip_id"), DATED_TRACKS)

@@ -7,11 +7,12 @@ from railcliques.transforms.core.train_names import train_name
 from railcliques.transforms.links.blocks import turns_in_blocks
 from railcliques.transforms.readers.gtfs.feed import Feed, rule
 from railcliques.transforms.timetable import schedule
+from railcliques.transforms.timetable.faults import pass_over
 from railcliques.transforms.timetable.schedule import CONNECTION, COUPLED, LINKS, SAME_VEHICLE
 
 _FILE = "transfers.txt"
 _TIES = {"1": CONNECTION, "4": SAME_VEHICLE, "5": SAME_VEHICLE}
-_MISSED_BY_MS = 3 * UNIT_MS["h"]
+MISSED_BY_MS = 3 * UNIT_MS["h"]
 """A connection that leaves up to this much too early is broken; beyond, the next day's is meant."""
 _DAY = pl.col("service_date")
 _NO_PROMISE = "transfers between trips that state a least time, but no promise to wait"
@@ -40,9 +41,12 @@ def read_links(
 def _transfers(feed: Feed, journeys: pl.DataFrame, calls: pl.DataFrame) -> pl.DataFrame:
     ends = ["from_trip_id", "to_trip_id", "from_stop_id", "to_stop_id"]
     rows = feed.read(_FILE, [], ["transfer_type", *ends, "min_transfer_time"], may_lack=True)
-    feed.check(_FILE, rows, "from_trip_id")
     is_unknown = ~pl.col("transfer_type").is_in(list("012345"))
-    feed.check(_FILE, rows, None, rule(is_unknown, "transfer_type", "write a number from 0 to 5"))
+    is_typed = rule(is_unknown, "transfer_type", "write a number from 0 to 5")
+    pass_over(
+        unread := feed.find(_FILE, rows, None, is_typed), "links may be missing", feed.remarks
+    )
+    rows = rows.join(unread, on="row", how="anti", maintain_order="left")
     by_least_time = rows.filter(transfer_type="2").drop_nulls(["from_trip_id", "to_trip_id"])
     feed.remarks.leave_out(len(by_least_time), _NO_PROMISE)
     rows = rows.with_columns(
@@ -57,7 +61,8 @@ def _transfers(feed: Feed, journeys: pl.DataFrame, calls: pl.DataFrame) -> pl.Da
     pairs = _at_calls(feed, between_trips, calls)
     is_bad = pl.col("min_transfer_time").is_not_null() & pl.col("min_ms").is_null()
     is_seconds = rule(is_bad, "min_transfer_time", "write a whole number of seconds")
-    feed.check(_FILE, pairs.filter(tie=CONNECTION), "from_trip_id", is_seconds)
+    untimed = feed.find(_FILE, pairs.filter(tie=CONNECTION), None, is_seconds)
+    pass_over(untimed, "their connections need no time", feed.remarks)
     # The journeys of a frequency have names of their own, and no transfer can tell them apart.
     repeated = journeys.filter(pl.col("name") != pl.col("trip"))["trip"].implode()
     pairs = pairs.filter(~pl.any_horizontal(pl.col("from_trip_id", "to_trip_id").is_in(repeated)))
@@ -105,7 +110,7 @@ def _at_calls(feed: Feed, rows: pl.DataFrame, calls: pl.DataFrame) -> pl.DataFra
     arriving = best_calls("from", calls.filter(~pl.col("is_first")), "is_last")
     leaving = best_calls("to", calls.filter(~pl.col("is_last")), "is_first")
     leaving = leaving.select("row", other_sequence="sequence", leaves_ms="departure_ms")
-    may_miss_ms = pl.when(is_vehicle).then(0).otherwise(_MISSED_BY_MS)
+    may_miss_ms = pl.when(is_vehicle).then(0).otherwise(MISSED_BY_MS)
     gap_ms = pl.col("leaves_ms") - pl.col("arrival_ms") + may_miss_ms
     wait_ms = gap_ms % DAY_MS - may_miss_ms
     return (

@@ -112,6 +112,8 @@ class Document:
     in_cancelled_sequences: set[str | None] = field(default_factory=set)
     names: dict[str, str | None] = field(default_factory=dict)
     """Of operators."""
+    unknown_ocps: dict[str, int | None] = field(default_factory=dict)
+    """Each with the first row that refers to it."""
     unread: Unread = field(default_factory=Unread)
     faults: dict[str | None, list[Fault]] = field(default_factory=lambda: defaultdict(list))
     """By the id of the part, period or point that they spoil."""
@@ -144,6 +146,11 @@ def read_document(member: Member, settings: Settings) -> Document:
         except (KeyError, ValueError) as cause:
             error = cause if isinstance(cause, BadElementError) else BadElementError(element, cause)
             fault = Fault.of(element, error.reason)._replace(row=error.row)
+            if element.tag == "rostering":  # its trains run without it
+                document.unread.add(
+                    f"a faulty <rostering> ({error.reason})", str(member), error.row
+                )
+                continue
             for spoilt in _spoilt_by(element) or [None]:
                 document.faults[spoilt].append(fault)
     for part in document.parts.values():
@@ -170,8 +177,7 @@ def _spoilt_by(element: Element) -> list[str | None]:
         return [_part_id(element)]
     if element.tag in ("ocp", "timetablePeriod", "operatingPeriod"):
         return [element.get("id")]
-    in_trains = [reference.get("ref") for reference in element.iter("trainPartRef")]
-    return in_trains + [task.get("trainPartRef") for task in element.iter("blockPart")]
+    return [reference.get("ref") for reference in element.iter("trainPartRef")]
 
 
 def _part_id(element: Element) -> str:

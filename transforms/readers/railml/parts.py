@@ -65,7 +65,7 @@ class Part:
         """What can be said of it before anything is parsed; `fill_part` adds the rest."""
         self.row, self.number = element.sourceline, name_of(element, "trainNumber")
         self.is_cancelled, period = is_cancelled(element), element.find("operatingPeriodRef")
-        self.period = None if period is None else period.get("ref", "")
+        self.period = None if period is None else period.get("ref", "?") or None
         self.span = ALWAYS  # restricts the operating period
         self.points: list[Point] = []
         self.dated_tracks: list[DatedTrack] = []

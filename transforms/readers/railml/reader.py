@@ -8,7 +8,7 @@ from pathlib import Path
 import polars as pl
 from railcliques.transforms.core import schemas
 from railcliques.transforms.core.durations import DAY_MS
-from railcliques.transforms.core.errors import InputError
+from railcliques.transforms.core.errors import InputError, first_few
 from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.schemas import schema_of
@@ -98,6 +98,12 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
             "cannot be compared. " + naming("Write all alike, or pass {date} and {time_zone}.")
         )
     document.unread.warn(remarks)
+    if unknown := [f"{ocp!r} (row {row})" for ocp, row in document.unknown_ocps.items()]:
+        remarks.warn(
+            "doubtful_stations",
+            f"{source}: no <ocp> has the id {first_few(unknown)}, so each is a place of its own. "
+            "Add it, or correct the ocpRef.",
+        )
     if is_dated and not spans:
         remarks.notes.append(f"{source} has no calendar, so every train runs each day.")
     return Schedule(

@@ -27,11 +27,11 @@ def _mend_periods(document: Document) -> None:
 
 
 def _check_points(document: Document) -> None:
-    """A timetable may come without its infrastructure, and then goes by the ids."""
+    """A timetable may come without its infrastructure or a part of it, and then goes by the ids."""
     for own_id, part in document.parts.items() if document.ocps else ():
         for point in part.points:
-            if point.ocp not in document.ocps:
-                document.faults[own_id].append(_lost(point.row, "ocpTT", point.ocp))
+            if point.ocp not in document.ocps and not part.is_cancelled:
+                document.unknown_ocps.setdefault(point.ocp, point.row)
             elif point.ocp != own_id and point.ocp in document.faults:
                 document.faults[own_id] += document.faults[point.ocp]
 

@@ -6,7 +6,8 @@ from typing import cast
 import polars as pl
 from railcliques.transforms.candidates.routes import Step, objective
 from railcliques.transforms.core import schemas, shapes
-from railcliques.transforms.core.errors import InputError
+from railcliques.transforms.core.errors import first_few
+from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.readers.sbb.documents import Instance, Section
 
 Journeys = dict[tuple[str, str], list[Step]]
@@ -78,29 +79,39 @@ def limits(journeys: Journeys) -> pl.DataFrame:
     return pl.DataFrame(rows, schemas.READ_LIMITS, orient="row")
 
 
-def connections(instance: Instance, source: str) -> pl.DataFrame:
-    """A link's sequences are those of the two trains' section requirements."""
+def connections(
+    instance: Instance, journeys: Journeys, source: str, remarks: Remarks
+) -> pl.DataFrame:
+    """One is left out, with a warning, unless all runs of both trains have its sections."""
     numbers = {
         (train.id, need.section_marker): need.sequence_number
         for train in instance.service_intentions
         for need in train.section_requirements
     }
-    rows = []
+    served: dict[str, set[int]] = {}
+    for (train_id, _), steps in journeys.items():
+        own = {step.requirement.sequence_number for step in steps if step.requirement}
+        served[train_id] = served.get(train_id, own) & own
+    rows, lost = [], []
     for train in instance.service_intentions:
         for need in train.section_requirements:
             for connection in filter(None, need.connections or []):
                 onto, marker = connection.onto_service_intention, connection.onto_section_marker
-                if (onto, marker) not in numbers:
-                    raise InputError(
-                        f"{source}: train {train.id} connects onto train {onto} at {marker!r}, "
-                        "which has no such section requirement. Correct the connection."
-                    )
-                ends = (train.id, need.sequence_number, onto, numbers[onto, marker])
-                rows.append(("connection", *ends, marker, connection.min_connection_time, 0))
+                ends = (train.id, need.sequence_number, onto, numbers.get((onto, marker)))
+                if ends[1] in served.get(train.id, ()) and ends[3] in served.get(onto, ()):
+                    rows.append(("connection", *ends, marker, connection.min_connection_time, 0))
+                else:
+                    lost.append(f"train {train.id} onto train {onto} at {marker!r}")
+    if lost:
+        remarks.warn(
+            "unread_data",
+            f"{source}: these connections are not kept, as the instance or a run lacks their "
+            f"section_requirement: {first_few(lost)}. Add it.",
+        )
     return pl.DataFrame(rows, schemas.READ_LINKS, orient="row").unique()
 
 
-def link_times(journeys: Journeys, links: pl.DataFrame, source: str) -> pl.DataFrame:
+def link_times(journeys: Journeys, links: pl.DataFrame) -> pl.DataFrame:
     """A connection counts from the one train's entry into its section to the other's exit."""
     linked = defaultdict(set)
     for link in links.iter_rows(named=True):
@@ -110,10 +121,5 @@ def link_times(journeys: Journeys, links: pl.DataFrame, source: str) -> pl.DataF
     for (train, assignment), steps in journeys.items():
         at = {step.requirement.sequence_number: step for step in steps if step.requirement}
         for sequence in linked[train]:
-            if sequence not in at:
-                raise InputError(
-                    f"{source}: train {train} has a connection at its requirement {sequence}, but "
-                    f"no section of its run {assignment!r} names that section_requirement. Add it."
-                )
             rows.append((train, assignment, sequence, at[sequence].entry_ms, at[sequence].exit_ms))
     return pl.DataFrame(rows, schemas.READ_LINK_TIMES, orient="row")

@@ -79,7 +79,8 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Iterator[Batch
             f"{first_few(sorted(lacking))}. "
             + naming("Add them, or pass {routes} to route every train.")
         )
-    links = frames.connections(instance, source)
+    remarks = Remarks()
+    links = frames.connections(instance, journeys, source, remarks)
     # A solution is bound by its earliest times too, but its shifts are priced by the minute.
     no_price = pl.lit(None, pl.Float64)
     binding = frames.limits(planned).filter("is_earliest").with_columns(weight=no_price)
@@ -88,12 +89,11 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Iterator[Batch
         "routes": frames.routes(journeys, instance),
         "limits": pl.concat([frames.limits(routed), binding]),
         "links": links,
-        "link_times": frames.link_times(journeys, links, source),
+        "link_times": frames.link_times(journeys, links),
         **frames.solution_facts(instance),
     }
     if settings.waits is not None:
         side_tables |= as_steps(instance, journeys, settings.waits_ms, source)._asdict()
-    remarks = Remarks()
     if following := sum(bool(resource.following_allowed) for resource in instance.resources):
         remarks.warn(
             "unmodelled_rule",

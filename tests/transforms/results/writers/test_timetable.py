@@ -1,5 +1,6 @@
 """`railcliques timetable`: what is written is what was chosen, and reads back without conflict."""
 
+import shutil
 import zipfile
 
 import polars as pl
@@ -16,7 +17,8 @@ def solved(publish, cli, tmp_path):
     """Solves a run, writes its timetable, and returns the run and that file."""
 
     def call(export, suffix, *options, **settings):
-        run, selection = publish(export, **settings), tmp_path / "selection.csv"
+        exports = export if isinstance(export, list) else [export]
+        run, selection = publish(*exports, **settings), tmp_path / "selection.csv"
         assert cli("solve", run.folder, "--selection", selection, *options).status == 0
         written = tmp_path / f"solved{suffix}"
         assert cli("timetable", run.folder, written, "--selection", selection).status == 0
@@ -67,10 +69,9 @@ def test_a_feed_reads_back_as_it_was_chosen(
     assert not [warning for warning in again.manifest.summary.warnings if "bad row" in warning]
 
 
-def test_a_feed_has_what_gtfs_requires(solved, samples):
-    infrastructure = samples / "coast/infrastructure.toml"
+def test_a_feed_made_anew_has_what_gtfs_requires(solved, samples):
     _, feed = solved(
-        samples / "coast/gtfs", ".zip", date=DAY, infrastructure=infrastructure, shifts="0s:9m:1m"
+        [samples / "coast/gtfs", samples / "gtfs"], ".zip", date=DAY, shifts="0s:9m:1m"
     )
     required = {
         "agency.txt": ["agency_name", "agency_url", "agency_timezone"],
@@ -83,7 +84,9 @@ def test_a_feed_has_what_gtfs_requires(solved, samples):
     for name, columns in required.items():
         assert len(read(feed, name).drop_nulls(columns)) == len(read(feed, name)) > 0
     stops = read(feed, "stops.txt")
-    assert stops.filter(stop_id="RIV").select("stop_name", "stop_lat").row(0) == (
+    assert stops.filter(pl.col("stop_id").str.ends_with(":RIV")).select(
+        "stop_name", "stop_lat"
+    ).row(0) == (
         "Riverside",
         "54.16",
     )
@@ -93,18 +96,23 @@ def test_a_feed_has_what_gtfs_requires(solved, samples):
     }
 
 
-def test_a_train_moved_before_midnight_runs_on_the_day_before(publish, cli, write, tmp_path):
+@pytest.mark.parametrize("has_source", [True, False])
+def test_a_train_moved_before_midnight_runs_on_the_day_before(
+    has_source, publish, cli, write, tmp_path
+):
     run = publish(
         write_feed(tmp_path / "feed", {"t": "A1 0:01, B1 0:10"}), date=DAY, shifts="-2m:0s:2m"
     )
+    if not has_source:
+        shutil.rmtree(tmp_path / "feed")
     selection = write("s.csv", f"train,assignment\nt@{DAY},planned -2m")
     result = cli("timetable", run.folder, tmp_path / "t.zip", "--selection", selection)
-    assert read(tmp_path / "t.zip", "stop_times.txt")["arrival_time"].to_list() == [
+    assert read(tmp_path / "t.zip", "stop_times.txt")["arrival_time"].to_list()[-2:] == [
         "23:59:00",
         "24:08:00",
     ]
-    assert read(tmp_path / "t.zip", "calendar_dates.txt")["date"].item() == "20260104"
-    assert "2 places without a position" in result.err
+    assert read(tmp_path / "t.zip", "calendar_dates.txt")["date"][0] == "20260104"
+    assert ("2 places without a position" in result.err) != has_source
 
 
 def test_the_table_of_calls_has_the_new_platform_and_keeps_names_as_text(solved, tmp_path, write):

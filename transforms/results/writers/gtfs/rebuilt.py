@@ -1,29 +1,32 @@
-"""A selection as a GTFS feed, in which every journey is a trip of one day."""
+"""A GTFS feed from a run's tables alone, in which every journey is a trip of one day."""
 
 from typing import Any
 
 import polars as pl
 from railcliques.transforms.core import shapes
-from railcliques.transforms.core.durations import DAY_MS, parse_duration, to_ms
-from railcliques.transforms.core.errors import InputError, counted
+from railcliques.transforms.core.durations import DAY_MS
+from railcliques.transforms.core.errors import InputError, counted, known_as
 from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.links.stands import tied_together
 from railcliques.transforms.readers.call_times import clock_text
 from railcliques.transforms.readers.gtfs.calls import LINE_COLUMN
 from railcliques.transforms.readers.gtfs.reader import WAYS_COLUMN
+from railcliques.transforms.readers.gtfs.trips import TYPES_OF_MODES
 from railcliques.transforms.results.chosen_calls import chosen_calls, with_passes
 from railcliques.transforms.results.conflicts import held_by
 from railcliques.transforms.results.names import Names
+from railcliques.transforms.results.writers.gtfs.turns import has_shrunk
 from railcliques.transforms.timetable.schedule import CONNECTION, COUPLED
 
 _NAME, _URL = "Solved timetable", "https://example.org"
-_RAIL = 2
+_TURN = "turn"
+_OF_A_ROUTE = ("route_short_name", "route_long_name", "operator", "mode")
 _STOP = ("place", "track", "railway")
 _ARRIVAL, _DEPARTURE = pl.col("arrival_ms"), pl.col("departure_ms")
 
 
-def gtfs_files(
+def rebuilt_files(
     tables: Tables, chosen: shapes.Assignments, settings: dict[str, Any], track_column: str | None
 ) -> tuple[dict[str, pl.DataFrame], list[str]]:
     """The feed's files, made so that the run's `settings` read them back; and what it lacks."""
@@ -45,32 +48,61 @@ def gtfs_files(
     links = tables.optional("links")
     trips = _trips(tables, calls, links)
     calls = calls.join(trips["train", "trip_id", "zero_ms"], on="train", maintain_order="left")
-    routes = trips["route_id", "route_short_name", "route_long_name"].unique().sort("route_id")
-    route_type = (settings.get("route_types") or [_RAIL])[0]
-    # A run does not keep its operators.
-    agency = {"agency_id": 1, "agency_name": _NAME, "agency_url": _URL}
+    trips = trips.with_columns(route_type=_route_type(settings.get("route_types") or []))
+    routes = (
+        trips["route_id", *_OF_A_ROUTE[:2], "agency_id", "route_type"].unique().sort("route_id")
+    )
+    agencies = trips["agency_id", "agency_name"].unique().sort("agency_id")
     days = trips.select(pl.col("service_id").unique().sort())
     files = {
-        "agency.txt": pl.DataFrame([agency | {"agency_timezone": tables.clock.time_zone}]),
+        "agency.txt": agencies.with_columns(
+            agency_url=pl.lit(_URL), agency_timezone=pl.lit(tables.clock.time_zone)
+        ),
         "stops.txt": _stop_rows(stops, track_column),
-        "routes.txt": routes.with_columns(agency_id=1, route_type=route_type),
+        "routes.txt": routes,
         "trips.txt": trips.select(
             "route_id", "service_id", "trip_id", "trip_headsign", "trip_short_name", "block_id"
         ),
         "stop_times.txt": _stop_times(calls),
         "calendar_dates.txt": days.with_columns(date="service_id", exception_type=1),
-        "transfers.txt": _transfers(links, calls, to_ms(parse_duration(settings["max_turn"]))),
+        "transfers.txt": _transfers(links, calls, settings),
     }
     if settings["headway"]:  # without one, a run does not show where its trains pass
         publisher = {"feed_publisher_name": _NAME, "feed_publisher_url": _URL, "feed_lang": "en"}
         files["feed_info.txt"] = pl.DataFrame([publisher | {WAYS_COLUMN: 1}])
-    unplaced = stops.filter(pl.col("latitude").is_null())["place"].n_unique()
-    lacking = [
-        (unplaced, "place", "without a position in the export stand at latitude and longitude 0"),
-        (len(chosen) - len(trips), "train", "without two timed calls cannot be written as GTFS"),
-    ]
-    warnings = [f"{counted(count, noun)} {what}." for count, noun, what in lacking if count]
+    warnings = _losses(stops, trips, links, len(chosen))
     return {name: rows for name, rows in files.items() if len(rows)}, warnings
+
+
+def _losses(
+    stops: pl.DataFrame, trips: pl.DataFrame, links: pl.DataFrame, wanted: int
+) -> list[str]:
+    unplaced = stops.filter(pl.col("latitude").is_null()).unique("station", maintain_order=True)
+    named = ", ".join(known_as(*row) for row in unplaced["stop_name", "station"].rows())
+    lacking = [
+        (len(unplaced), "place", f"without a position stand at latitude and longitude 0: {named}"),
+        (wanted - len(trips), "train", "without two timed calls cannot be written as GTFS"),
+        (trips["operator"].null_count(), "train", f"of no known operator stand under {_NAME!r}"),
+        (
+            len(links.filter(kind=_TURN)),
+            "turn",
+            "have transfer_type 5, as a run does not keep whether passengers stay on board",
+        ),
+    ]
+    return [
+        f"The feed holds only the run's trains and days, and each agency_url is {_URL}.",
+        *(f"{counted(count, noun)} {what}." for count, noun, what in lacking if count),
+    ]
+
+
+def _route_type(read_types: list[int]) -> pl.Expr:
+    """Its mode's; if the run read only some types, one of those, so that the feed reads back."""
+    types = {
+        mode: next((number for number in read_types if number in numbers), numbers[0])
+        for mode, numbers in TYPES_OF_MODES.items()
+    }
+    usual = types["rail"] if types["rail"] in read_types or not read_types else read_types[0]
+    return pl.col("mode").replace_strict(types, default=usual, return_dtype=pl.Int64)
 
 
 def _stops(tables: Tables, calls: pl.DataFrame, names: Names) -> pl.DataFrame:
@@ -110,6 +142,7 @@ def _stop_rows(stops: pl.DataFrame, track_column: str | None) -> pl.DataFrame:
 def _trips(tables: Tables, calls: pl.DataFrame, links: pl.DataFrame) -> pl.DataFrame:
     """With `zero_ms`, from which their times count."""
     name, day = pl.coalesce("place_name", "place"), pl.col("service_date")
+    agency_name = pl.col("operator").fill_null(_NAME)
 
     def zero_ms(of_day: pl.Expr) -> pl.Expr:
         noon = (of_day.cast(pl.Int64) * DAY_MS + DAY_MS // 2).cast(pl.Datetime("ms"))
@@ -119,7 +152,9 @@ def _trips(tables: Tables, calls: pl.DataFrame, links: pl.DataFrame) -> pl.DataF
     days_early = ((zero_ms(day) - pl.col("first_ms") - 1) // DAY_MS + 1).clip(0)
     is_plain = (day == tables.clock.first_date) | pl.col("daily_name").is_unique()
     return (
-        calls.group_by("train", "daily_name", "service_date", maintain_order=True)
+        calls.group_by(
+            "train", "daily_name", "service_date", "operator", "mode", maintain_order=True
+        )
         .agg(first_ms=_ARRIVAL.min(), origin=name.first(), trip_headsign=name.last())
         .join(tables.optional("trains"), on="train", how="left", maintain_order="left")
         .join(_portions(links), on="train", how="left", maintain_order="left")
@@ -132,7 +167,9 @@ def _trips(tables: Tables, calls: pl.DataFrame, links: pl.DataFrame) -> pl.DataF
         .with_columns(
             zero_ms=zero_ms(day),
             service_id=day.dt.to_string("%Y%m%d"),
-            route_id=pl.struct("route_short_name", "route_long_name").rank("dense"),
+            route_id=pl.struct(_OF_A_ROUTE).rank("dense"),
+            agency_id=agency_name.rank("dense"),
+            agency_name=agency_name,
             block_id=pl.when(pl.col("trip_short_name").is_not_null()).then("trip_id"),
         )
     )
@@ -166,16 +203,14 @@ def _stop_times(calls: pl.DataFrame) -> pl.DataFrame:
     return rows.select(column for column in rows if column.count())
 
 
-def _transfers(links: pl.DataFrame, calls: pl.DataFrame, max_turn_ms: int) -> pl.DataFrame:
-    """Type 5 is the same vehicle, and type 1 a timed transfer."""
+def _transfers(links: pl.DataFrame, calls: pl.DataFrame, settings: dict[str, Any]) -> pl.DataFrame:
+    """Type 1 is a timed transfer. Types 4 and 5 are one vehicle, with and without passengers."""
     call, ids = ["train", "sequence"], pl.col("stop_id", "trip_id")
     feeders = calls.select(*call, ids.name.prefix("from_"), left_ms="departure_ms")
     onward = calls.select(*call, ids.name.prefix("to_"), back_ms="arrival_ms")
     pair = ("from_stop_id", "to_stop_id", "from_trip_id", "to_trip_id")
     # A turn that was too long to hold its platform must not come to hold it by a shift.
-    turn_ms = pl.col("back_ms") - pl.col("left_ms")
-    has_shrunk = (max_turn_ms < _DEPARTURE - _ARRIVAL) & (turn_ms <= max_turn_ms)
-    is_timed = (pl.col("kind") == CONNECTION) | has_shrunk
+    is_timed = (pl.col("kind") == CONNECTION) | has_shrunk(settings)
     return (
         links.filter(pl.col("kind") != COUPLED, offset_ms=0)
         .join(feeders, on=call, maintain_order="left")
@@ -184,7 +219,11 @@ def _transfers(links: pl.DataFrame, calls: pl.DataFrame, max_turn_ms: int) -> pl
         )
         .select(
             *pair,
-            transfer_type=pl.when(is_timed).then(1).otherwise(5),
+            transfer_type=pl.when(is_timed)
+            .then(1)
+            .when(pl.col("kind") == _TURN)
+            .then(5)
+            .otherwise(4),
             min_transfer_time=pl.when(is_timed).then(pl.col("min_ms") // 1000),
         )
         .unique(pair, keep="first", maintain_order=True)

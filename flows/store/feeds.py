@@ -1,0 +1,106 @@
+"""Find the GTFS feed that a run was made from, by its checksums, and pack it anew."""
+
+import zipfile
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from io import BytesIO
+from itertools import groupby
+from pathlib import Path, PurePosixPath
+from typing import IO, NamedTuple
+
+from railcliques.flows.inputs.downloads import kept_copy
+from railcliques.flows.inputs.listing import is_about, list_inputs
+from railcliques.flows.inputs.mirror import Mirror, mirroring
+from railcliques.flows.store.manifest import FeedOrigin
+from railcliques.flows.store.published import Run
+from railcliques.transforms.core.errors import InputError, first_few
+from railcliques.transforms.readers.archives import Member, members
+from railcliques.transforms.readers.format import Export
+from railcliques.transforms.readers.gtfs.feed import feeds_in
+
+Contents = Mapping[tuple[str, ...], Iterable[bytes]]
+"""Files by their names, after those of the zip files around them."""
+
+
+class Found(NamedTuple):
+    place: str
+    files: Export
+    """A zip file, or a folder and then its files."""
+    origins: list[FeedOrigin]
+    """The run's feeds in it."""
+
+
+@contextmanager
+def source_of(run: Run, given: str | None) -> Iterator[Found | None]:
+    """The `given` feed, which must be the run's; or else its only one, if that is unchanged."""
+    origins = run.manifest.feeds
+    with mirroring({}) as mirror:
+        found = _verified(run, given, mirror) if given else None
+        if given and not found:
+            names = first_few(dict.fromkeys(origin.place for origin in origins)) or "no GTFS feed"
+            raise InputError(
+                f"{given} is not what this run was made from, by its checksum. That was {names}. "
+                "Give it unchanged, or leave out --source."
+            )
+        if not given and run.manifest.has_one_feed:
+            place = origins[0].place
+            with suppress(InputError, OSError):
+                found = _verified(run, kept_copy(place, run.folder.parent.parent) or place, mirror)
+        yield found
+
+
+def _verified(run: Run, place: str, mirror: Mirror) -> Found | None:
+    [(given, names)] = list_inputs([place], [str(run.folder.parent.parent)], {}).by_input.items()
+    stated = {file.path: file.sha256 for file in run.manifest.inputs}
+    wanted = {PurePosixPath(path).name for origin in run.manifest.feeds for path in origin.files}
+    # What has come into the folder since, such as the solved feed, is no part of it.
+    is_folder = names != [given]
+    names = [
+        n for n in names if not is_folder or PurePosixPath(n).name in wanted or n.endswith(".txt")
+    ]
+    files = [*map(mirror.fetch, names)]
+    sums = sorted(mirror.checksum(file, "").sha256 for file in files)
+    origins = [o for o in run.manifest.feeds if sorted(map(stated.__getitem__, o.files)) == sums]
+    folder = [mirror.path(given)] * is_folder
+    return Found(place, (*folder, *files), origins) if origins else None
+
+
+def packed_names(found: Found) -> dict[Member, tuple[str, ...]]:
+    """Where each file goes. A feed lies at the top, unless its archive holds several."""
+    path, *files = found.files
+    if path.is_dir():
+        about = (file for file in sorted(path.iterdir()) if file.is_file() and is_about(file))
+        notices = (file for file in about if file.suffix.lower() not in (".toml", ".log"))
+        return {Member(f): (_unpacked(f.relative_to(path).as_posix()),) for f in (*files, *notices)}
+    listed = members(path)
+    if len(folders := feeds_in(path)) != 1:
+        return {member: (*member.entries[:-1], _unpacked(member.entries[-1])) for member in listed}
+
+    def from_the_top(member: Member) -> str:
+        whole = Path(str(member))
+        return whole.relative_to(
+            folders[0] if whole.is_relative_to(folders[0]) else path
+        ).as_posix()
+
+    # Where two come to one name, the feed's own file wins.
+    in_turn = sorted(listed, key=lambda member: Path(str(member)).is_relative_to(folders[0]))
+    by_name = {_unpacked(from_the_top(member)): member for member in in_turn}
+    return {member: (name,) for name, member in by_name.items()}
+
+
+def _unpacked(name: str) -> str:
+    return name.removesuffix(".gz")
+
+
+def write_zip(target: Path | IO[bytes], contents: Contents) -> None:
+    """The same bytes each time, as its files bear no time."""
+    with zipfile.ZipFile(target, "w") as archive:
+        for name, paths in groupby(sorted(contents), lambda path: path[0]):
+            inner = {path[1:]: contents[path] for path in paths}
+            if () not in inner:
+                write_zip(packed := BytesIO(), inner)
+                inner = {(): [packed.getvalue()]}
+            entry = zipfile.ZipInfo(name)
+            entry.compress_type = zipfile.ZIP_DEFLATED
+            with archive.open(entry, "w", force_zip64=name.endswith("stop_times.txt")) as stream:
+                stream.writelines(inner[()])

@@ -1,0 +1,237 @@
+"""A feed with the changes of a selection, and nothing else changed."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from datetime import date
+from itertools import groupby
+
+import polars as pl
+from railcliques.transforms.core import shapes
+from railcliques.transforms.core.clock import Clock
+from railcliques.transforms.core.errors import counted, first_few
+from railcliques.transforms.core.tables import Tables
+from railcliques.transforms.results.chosen_calls import chosen_calls
+from railcliques.transforms.results.names import Names
+from railcliques.transforms.results.writers.gtfs.changes import (
+    Changes,
+    day_start_ms,
+    find_changes,
+)
+from railcliques.transforms.results.writers.gtfs.platforms import Platforms
+from railcliques.transforms.results.writers.gtfs.sheets import Row
+from railcliques.transforms.results.writers.gtfs.source import Source
+from railcliques.transforms.results.writers.gtfs.transfers import copy_transfers
+
+_CALENDARS = ("calendar.txt", "calendar_dates.txt")
+_OVERRIDES = "stop_time_overrides.txt"
+_WRITTEN_APART = ("trips.txt", "stop_times.txt", "frequencies.txt", _OVERRIDES)
+_TIMES = ("arrival_ms", "departure_ms")
+_ADDED, _REMOVED = "1", "2"
+
+
+def amend(source: Source, tables: Tables, chosen: shapes.Assignments) -> list[str]:
+    """Changes the source's sheets, and returns what the feed cannot say."""
+    trains = tables["calls"].select("train").unique().join(source.journeys, on="train", how="semi")
+    dropped = trains.join(chosen, on="train", how="anti")["train"]
+    moved = _moved_calls(tables, chosen.join(trains, on="train", how="semi"))
+    changes = find_changes(source, moved, dropped, tables.clock)
+    platforms = Platforms(source)
+    services = _day_services(source, changes)
+    _copy_trips(source, changes, services)
+    _copy_calls(source, changes, platforms, services, tables.clock)
+    _copy_frequencies(source, changes)
+    copy_transfers(source, changes)
+    _copy_other_rows(source, changes)
+
+    warnings = []
+    if platforms.added:
+        warnings.append(
+            f"The feed had no stop for {counted(len(platforms.added), 'platform')}. Each was added "
+            f"with the name and position of the platform left: {first_few(platforms.added)}."
+        )
+    if len(
+        inexact := moved.filter(
+            pl.any_horizontal(pl.col(_TIMES) % 1000 != 0), ~pl.col("is_interpolated")
+        )
+    ):
+        warnings.append(
+            f"Times of {counted(inexact['train'].n_unique(), 'train')} were rounded to seconds."
+        )
+    if tables.period_ms:
+        warnings.append(
+            "The run has a period, but only the trips and days that it holds were changed."
+        )
+    return warnings
+
+
+def _moved_calls(tables: Tables, chosen: shapes.Assignments) -> pl.DataFrame:
+    planned = tables["calls"].select("train", "sequence", pl.col(_TIMES).name.prefix("planned_"))
+    calls = chosen_calls(tables, chosen, Names(tables)).join(planned, on=["train", "sequence"])
+    delays = [pl.col(time) - pl.col(f"planned_{time}") for time in _TIMES]
+    is_moved = pl.any_horizontal(
+        *(d != 0 for d in delays), pl.col("track") != pl.col("planned_track")
+    )
+    is_retimed = pl.max_horizontal(delays).max() != pl.min_horizontal(delays).min()
+    return calls.filter(is_moved.any().over("train")).with_columns(
+        is_retimed=is_retimed.over("train")
+    )
+
+
+def _day_services(source: Source, changes: Changes) -> dict[date, str]:
+    services = {}
+    for day in sorted({copy.day for copy in changes.copies}):
+        services[day] = source.new_id(f"only-{day:%Y%m%d}", "service_id", *_CALENDARS)
+        source.sheet(_CALENDARS[1]).add(_exception(services[day], day, _ADDED))
+    return services
+
+
+def _exception(service: str, day: date, kind: str) -> Row:
+    return Row(service_id=service, date=f"{day:%Y%m%d}", exception_type=kind)
+
+
+def _copy_trips(source: Source, changes: Changes, services: dict[date, str]) -> None:
+    """A trip that leaves a day gets a service like its own, without that day."""
+    sheet, days_left = source.sheet("trips.txt"), defaultdict[str, list[date]](list)
+    for trip, day in sorted(changes.whole):
+        days_left[trip].append(day)
+    rows = sheet.rows_with(days_left, "trip_id")
+    service_of = dict(source.trips.select("trip_id", "service_id").rows())
+    wanted = {(service_of[trip], tuple(days)) for trip, days in days_left.items()}
+    used = {service for service, _ in wanted}
+    stated = {
+        name: _by(source.sheet(name).rows_with(used, "service_id"), "service_id")
+        for name in _CALENDARS
+    }
+    reduced = {}
+    for service, days in sorted(wanted):
+        dates = [f"{day:%Y%m%d}" for day in days]
+        wish = f"{service}-not-{'-'.join(dates) if len(dates) < 3 else f'{len(dates)}-days'}"
+        own_id = reduced[service, days] = source.new_id(wish, "service_id", *_CALENDARS)
+        for name, by_service in stated.items():
+            kept = (row for row in by_service[service] if row["date"].replace("-", "") not in dates)
+            source.sheet(name).add(*(row.with_cells(service_id=own_id) for row in kept))
+        source.sheet(_CALENDARS[1]).add(*(_exception(own_id, day, _REMOVED) for day in days))
+    for row in rows:
+        trip = row["trip_id as read"]
+        sheet.replace(row, service_id=reduced[service_of[trip], tuple(days_left[trip])])
+
+    by_trip, blocks = _by(rows, "trip_id"), dict[tuple[str, date, int], str]()
+    for copy in changes.copies:
+        row, stamp = by_trip[copy.of.trip][0], f"{copy.of.day:%Y%m%d}"
+        start = "" if copy.start_ms is None else "-" + _clock(copy.start_ms).replace(":", "")
+        copy.id = source.new_id(f"{copy.of.trip}-{stamp}{start}", "trip_id", "trips.txt")
+        block = "" if start else row["block_id"]  # the runs of a frequency share no vehicle
+        if copy.block_part is not None:
+            if (key := (block, copy.of.day, copy.block_part)) not in blocks:
+                blocks[key] = source.new_id(
+                    f"{block}-{stamp}-{copy.block_part + 1}", "block_id", "trips.txt"
+                )
+            block = blocks[key]
+        sheet.add(row.with_cells(trip_id=copy.id, service_id=services[copy.day], block_id=block))
+
+
+def _copy_calls(
+    source: Source, changes: Changes, platforms: Platforms, services: dict[date, str], clock: Clock
+) -> None:
+    trips = {copy.of.trip for copy in changes.copies}
+    sheet, overrides = source.sheet("stop_times.txt"), source.sheet(_OVERRIDES)
+    calls, moved = (_by(each.rows_with(trips, "trip_id"), "trip_id") for each in (sheet, overrides))
+    days = sorted({copy.of.day for copy in changes.copies})
+    in_force = {*source.calendar.on(days).rows()} if moved else set()
+    planned = source.calls.filter(pl.col("trip").is_in(list(trips))).select(
+        "trip", "sequence", *_TIMES
+    )
+    planned_ms = {(trip, sequence): times for trip, sequence, *times in planned.rows()}
+    for copy in changes.copies:
+        later_ms = day_start_ms(clock, copy.of.day) - day_start_ms(clock, copy.day)
+        on_new_tracks = set()
+        for row in {row["stop_sequence"]: row for row in calls[copy.of.trip]}.values():
+            new, sequence = row.with_cells(trip_id=copy.id), _number(row["stop_sequence"])
+            if call := copy.calls.get(sequence):
+                new = _retimed(new, [call.arrival_ms, call.departure_ms], later_ms, call.is_retimed)
+            elif later_ms:
+                new = _retimed(
+                    new, planned_ms[copy.of.trip, sequence], later_ms, fills_blanks=False
+                )
+            if call and call.new_track:
+                new = platforms.moved(new, *call.new_track)
+                copy.stops[row["stop_id"]] = new["stop_id"]
+                on_new_tracks.add(row["stop_sequence"])
+            sheet.add(new)
+        for row in moved[copy.of.trip]:
+            if (row["service_id"], copy.of.day) in in_force and row[
+                "stop_sequence"
+            ] not in on_new_tracks:
+                overrides.add(row.with_cells(trip_id=copy.id, service_id=services[copy.day]))
+
+
+def _retimed(row: Row, times_ms: list[int | None], later_ms: int, fills_blanks: bool) -> Row:
+    cells, columns = {}, ("arrival_time", "departure_time")
+    for column, time_ms in zip(columns, times_ms, strict=True):
+        if time_ms is not None and (row[column] or fills_blanks):
+            cells[column] = _clock(time_ms + later_ms)
+    if cells and not any(row[column] for column in columns):
+        cells["timepoint"] = "0"
+    return row.with_cells(**cells)
+
+
+def _copy_frequencies(source: Source, changes: Changes) -> None:
+    """For that day, each span is cut around the runs that moved or were dropped."""
+    sheet = source.sheet("frequencies.txt")
+    copies = [copy for copy in changes.copies if copy.start_ms is None]
+    rows = _by(sheet.rows_with({copy.of.trip for copy in copies}, "trip_id"), "trip_id")
+    spans = {
+        row: rest
+        for row, *rest in source.frequencies["row", "from_ms", "until_ms", "step_ms"].rows()
+    }
+    for copy in copies:
+        taken = changes.taken_starts.get(copy.of, set())
+        for row in rows[copy.of.trip]:
+            if row.lines.start in spans:
+                sheet.add(*_pieces(row.with_cells(trip_id=copy.id), spans[row.lines.start], taken))
+            elif not taken:  # of another mode
+                sheet.add(row.with_cells(trip_id=copy.id))
+
+
+def _pieces(row: Row, span: list[int], taken: set[int]) -> Iterator[Row]:
+    from_ms, until_ms, step_ms = span
+    starts = range(from_ms, max(until_ms, from_ms + 1), step_ms)
+    for is_taken, group in groupby(starts, taken.__contains__):
+        if not is_taken:
+            run = list(group)
+            # With exact times, GTFS wants the end before the next run would start.
+            end_ms = until_ms if run[-1] == starts[-1] else run[-1] + max(step_ms - 1000, 1000)
+            yield row.with_cells(start_time=_clock(run[0]), end_time=_clock(end_ms))
+
+
+def _copy_other_rows(source: Source, changes: Changes) -> None:
+    """Whatever else the feed says about a trip, such as its translations, holds for the copy."""
+    trips = {copy.of.trip for copy in changes.copies}
+    for name in sorted({*source.feed.members} - {*_WRITTEN_APART}):
+        column = "record_id" if name == "translations.txt" else "trip_id"
+        if not name.endswith(".txt") or column not in source.sheet(name).header:
+            continue
+        rows = _by(source.sheet(name).rows_with(trips, column), column)
+        for copy in changes.copies:
+            for row in rows[copy.of.trip]:
+                if column == "trip_id" or row["table_name"] in ("trips", "stop_times"):
+                    own_id = row["attribution_id"] and f"{row['attribution_id']}-{copy.id}"
+                    source.sheet(name).add(
+                        row.with_cells(**{column: copy.id}, attribution_id=own_id)
+                    )
+
+
+def _by(rows: list[Row], column: str) -> dict[str, list[Row]]:
+    found = defaultdict(list)
+    for row in rows:
+        found[row[f"{column} as read"]].append(row)
+    return found
+
+
+def _number(text: str) -> int:
+    return int(text) if text.lstrip("+-").isdecimal() else -1
+
+
+def _clock(time_ms: int) -> str:
+    """Rounding to seconds keeps every margin of whole seconds."""
+    return Clock().format((time_ms + 500) // 1000 * 1000)
