@@ -23,6 +23,7 @@ _FRAMES = {
         "faults": schedule.FAULTS,
         "dated_tracks": schedule.DATED_TRACKS,
         "places": schemas.PLACES,
+        "stand_ins": schedule.STAND_INS,
     }.items()
 }
 _CALLS = Scratch("ingest/{:05}-timetable-calls-{:05}", schedule.TRIP_CALLS)

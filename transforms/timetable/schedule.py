@@ -66,7 +66,10 @@ DATED_TRACKS = schema_of(
     track=pl.String,
 )
 """Where a trip calls on one day, in place of what its call says."""
+STAND_INS = schema_of(trip=pl.String)
+"""Copies of other trips, made by solving. They show nothing of the railway that those do not."""
 
+StandIns = Annotated[pl.DataFrame, shape(STAND_INS)]
 TripCallRows = Annotated[pl.DataFrame, shape(TRIP_CALLS)]
 Journeys = Annotated[pl.DataFrame, shape(JOURNEYS)]
 StatedLinks = Annotated[pl.DataFrame, shape(LINKS)]
@@ -125,6 +128,7 @@ class Schedule:
     """The days for which the export says that it is complete."""
     dated_tracks: DatedTracks = field(default_factory=DATED_TRACKS.to_frame)
     places: shapes.Places = field(default_factory=schemas.PLACES.to_frame)
+    stand_ins: StandIns = field(default_factory=STAND_INS.to_frame)
 
 
 def service_days(settings: Settings) -> list[date]:

@@ -17,8 +17,9 @@ class TripCalls:
     def __iter__(self) -> Iterator[TripCallRows]:
         for schedule in self._schedules:
             spoilt = schedule.faults.filter(pl.col("service_date").is_null())["trip"].drop_nulls()
+            unheeded = pl.concat([spoilt, schedule.stand_ins["trip"]])
             for calls in schedule.calls:
-                yield calls.filter(~pl.col("trip").is_in(spoilt.implode()))
+                yield calls.filter(~pl.col("trip").is_in(unheeded.implode()))
 
     @cached_property
     def place_names(self) -> shapes.PlaceNames:

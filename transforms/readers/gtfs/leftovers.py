@@ -51,7 +51,7 @@ _OTHER_FILES = """
     feed_info shapes translations attributions levels pathways areas stop_areas networks
     route_networks timeframes rider_categories fare_attributes fare_rules fare_media fare_products
     fare_leg_rules fare_leg_join_rules fare_transfer_rules booking_rules location_groups
-    location_group_stops
+    location_group_stops solved_trips
 """
 _MAY_BEAR = re.compile(
     r"(?:^|[^a-z])(?:track|platform|quay|service_id|date|arrival|departure|cancel|block|vehicle_id)"

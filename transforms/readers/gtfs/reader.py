@@ -17,7 +17,7 @@ from railcliques.transforms.readers.gtfs.feed import Feed, feeds_in, has_core_fi
 from railcliques.transforms.readers.gtfs.frequencies import read_frequencies, starts_of
 from railcliques.transforms.readers.gtfs.overrides import read_overrides
 from railcliques.transforms.readers.gtfs.transfers import read_links
-from railcliques.transforms.readers.gtfs.trips import read_routes, read_trips
+from railcliques.transforms.readers.gtfs.trips import read_routes, read_stand_ins, read_trips
 from railcliques.transforms.readers.time_zones import stated_zone
 from railcliques.transforms.timetable import schedule
 from railcliques.transforms.timetable.batching import in_batches
@@ -103,6 +103,7 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
         validity=validity,
         dated_tracks=dated_tracks,
         places=schemas.conform(stops, schemas.PLACES),
+        stand_ins=read_stand_ins(feed, all_trips),
     )
 
 

@@ -16,6 +16,8 @@ TYPES_OF_MODES = {
     "coach": (200, *range(201, 300)),
 }
 """The first of each stands for it in a written feed."""
+STAND_INS_FILE, STAND_IN_COLUMNS = "solved_trips.txt", ("trip_id", "planned_trip_id")
+"""Not of GTFS: `railcliques timetable` says there which trip each of its copies stands in for."""
 _TYPE = pl.col("route_type").cast(pl.Int64, strict=False)
 
 
@@ -50,6 +52,15 @@ def read_trips(feed: Feed, routes: pl.DataFrame) -> pl.DataFrame:
     number = pl.concat_str("route_short_name", "trip_short_name", separator=" ", ignore_nulls=True)
     return trips.join(lines, on="route_id", how="left", maintain_order="left").with_columns(
         number=number.replace("", None), route=pl.coalesce("route_short_name", "route_id")
+    )
+
+
+def read_stand_ins(feed: Feed, all_trips: pl.Series) -> pl.DataFrame:
+    rows = feed.read(STAND_INS_FILE, [], STAND_IN_COLUMNS, may_lack=True)
+    return (
+        rows.filter(pl.col("planned_trip_id").is_in(all_trips.implode()))
+        .select(trip="trip_id")
+        .drop_nulls()
     )
 
 

@@ -16,7 +16,7 @@ import polars as pl
 import pytest
 
 from tests.effort import only_long, some
-from tests.timetables import DAY, edited, planned_conflicts, write_feed
+from tests.timetables import DAY, edited, held, planned_conflicts, write_feed
 
 MONDAY = date.fromisoformat(DAY)
 WEEK = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
@@ -298,3 +298,15 @@ def test_a_real_feed_gains_no_error(name, day, real_data, publish, cli, tmp_path
     )
     assert files_of(tmp_path / "solved.zip")["trips.txt"] != files_of(source)["trips.txt"]
     assert errors_in(tmp_path / "solved.zip", tmp_path) <= errors_in(source, tmp_path)
+
+
+def test_a_copy_does_not_change_when_other_trains_are_taken_to_pass(publish, given_back, tmp_path):
+    trips = {
+        "quick": "A 7:00, B 7:03, C 7:10",
+        "slow": "A 7:30, B 7:37, C 7:40",
+        "express": "A 9:00, C 9:10",
+    }
+    run = publish(write_feed(tmp_path / "feed", trips), date=DAY, headway="2m", shifts="0s:2m:2m")
+    again = publish(given_back(run, {"slow": "planned +2m"}), date=DAY, headway="2m")
+    planned = run.assignments.filter("is_planned", train=f"express@{DAY}")["assignment"].item()
+    assert held(again, f"express@{DAY}") == held(run, f"express@{DAY}", planned)

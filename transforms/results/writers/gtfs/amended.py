@@ -10,7 +10,9 @@ from railcliques.transforms.core import shapes
 from railcliques.transforms.core.clock import Clock
 from railcliques.transforms.core.errors import counted, first_few
 from railcliques.transforms.core.tables import Tables
-from railcliques.transforms.results.chosen_calls import chosen_calls
+from railcliques.transforms.readers.gtfs.trips import STAND_INS_FILE
+from railcliques.transforms.results.chosen_calls import chosen_calls, with_passes
+from railcliques.transforms.results.conflicts import held_by, planned
 from railcliques.transforms.results.names import Names
 from railcliques.transforms.results.writers.gtfs.changes import (
     Changes,
@@ -24,7 +26,7 @@ from railcliques.transforms.results.writers.gtfs.transfers import copy_transfers
 
 _CALENDARS = ("calendar.txt", "calendar_dates.txt")
 _OVERRIDES = "stop_time_overrides.txt"
-_WRITTEN_APART = ("trips.txt", "stop_times.txt", "frequencies.txt", _OVERRIDES)
+_WRITTEN_APART = ("trips.txt", "stop_times.txt", "frequencies.txt", _OVERRIDES, STAND_INS_FILE)
 _TIMES = ("arrival_ms", "departure_ms")
 _ADDED, _REMOVED = "1", "2"
 
@@ -42,6 +44,9 @@ def amend(source: Source, tables: Tables, chosen: shapes.Assignments) -> list[st
     _copy_frequencies(source, changes)
     copy_transfers(source, changes)
     _copy_other_rows(source, changes)
+    if _has_inferred_passes(tables):
+        stand_ins = (Row(trip_id=copy.id, planned_trip_id=copy.of.trip) for copy in changes.copies)
+        source.sheet(STAND_INS_FILE).add(*stand_ins)
 
     warnings = []
     if platforms.added:
@@ -64,9 +69,16 @@ def amend(source: Source, tables: Tables, chosen: shapes.Assignments) -> list[st
     return warnings
 
 
+def _has_inferred_passes(tables: Tables) -> bool:
+    """Their times follow from all trips' running times, so the copies must not count again."""
+    plan = planned(tables)
+    calls = chosen_calls(tables, plan, Names(tables)).drop_nulls("arrival_ms")
+    return with_passes(tables, calls, held_by(tables, plan))["sequence"].has_nulls()
+
+
 def _moved_calls(tables: Tables, chosen: shapes.Assignments) -> pl.DataFrame:
-    planned = tables["calls"].select("train", "sequence", pl.col(_TIMES).name.prefix("planned_"))
-    calls = chosen_calls(tables, chosen, Names(tables)).join(planned, on=["train", "sequence"])
+    stated = tables["calls"].select("train", "sequence", pl.col(_TIMES).name.prefix("planned_"))
+    calls = chosen_calls(tables, chosen, Names(tables)).join(stated, on=["train", "sequence"])
     delays = [pl.col(time) - pl.col(f"planned_{time}") for time in _TIMES]
     is_moved = pl.any_horizontal(
         *(d != 0 for d in delays), pl.col("track") != pl.col("planned_track")
@@ -138,10 +150,10 @@ def _copy_calls(
     calls, moved = (_by(each.rows_with(trips, "trip_id"), "trip_id") for each in (sheet, overrides))
     days = sorted({copy.of.day for copy in changes.copies})
     in_force = {*source.calendar.on(days).rows()} if moved else set()
-    planned = source.calls.filter(pl.col("trip").is_in(list(trips))).select(
+    stated = source.calls.filter(pl.col("trip").is_in(list(trips))).select(
         "trip", "sequence", *_TIMES
     )
-    planned_ms = {(trip, sequence): times for trip, sequence, *times in planned.rows()}
+    planned_ms = {(trip, sequence): times for trip, sequence, *times in stated.rows()}
     for copy in changes.copies:
         later_ms = day_start_ms(clock, copy.of.day) - day_start_ms(clock, copy.day)
         on_new_tracks = set()

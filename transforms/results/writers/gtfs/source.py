@@ -9,11 +9,19 @@ from railcliques.transforms.readers.gtfs.calendar import Calendar
 from railcliques.transforms.readers.gtfs.calls import read_calls
 from railcliques.transforms.readers.gtfs.feed import Feed
 from railcliques.transforms.readers.gtfs.frequencies import read_frequencies, starts_of
-from railcliques.transforms.readers.gtfs.trips import read_routes, read_trips
+from railcliques.transforms.readers.gtfs.trips import (
+    STAND_IN_COLUMNS,
+    STAND_INS_FILE,
+    read_routes,
+    read_trips,
+)
 from railcliques.transforms.results.writers.gtfs.sheets import Sheet
 from railcliques.transforms.timetable.infrastructure import Infrastructure, Tracks
 
-_NEW_FILES = {"calendar_dates.txt": ("service_id", "date", "exception_type")}
+_NEW_FILES = {
+    "calendar_dates.txt": ("service_id", "date", "exception_type"),
+    STAND_INS_FILE: STAND_IN_COLUMNS,
+}
 
 
 class Source:
