@@ -3,7 +3,6 @@
 Well-formed lines are split by Polars, and keep their row numbers. The few others go to `quotes`.
 """
 
-import csv
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
@@ -20,20 +19,19 @@ _TEXT = pl.col("text")
 def header_cells(lines: Sequence[str], separator: str) -> tuple[list[str], int]:
     """The names in a header that begins with the first line, and how many lines it takes."""
     length = record_length(lines, separator) or 1
-    names = _names(lines[:length], separator)
-    quoted_separators = sum(name.count(separator) for name in names)
-    has_numbers = re.search(rf'{re.escape(separator)}[ "]*\d', " ".join(lines[1:length]))
-    if has_numbers and quoted_separators >= len(names) - 1:  # a row, not the rest of a name
-        return _names(lines[:1], separator), 1
-    return names, length
+    whole = " ".join(lines[:length])
+    cells = RowShape(separator, 0, {}, {}).loose_cells(whole) if whole else []
+    return [text.strip('"') if is_stray else text for text, is_stray in cells], length
 
 
-def _names(lines: Sequence[str], separator: str) -> list[str]:
-    try:
-        [cells] = csv.reader([" ".join(lines)], delimiter=separator, skipinitialspace=True)
-    except csv.Error:
-        return []
-    return [cell.strip() for cell in cells]
+def doubt_header(lines: pl.DataFrame, shape: RowShape, source: str, remarks: Remarks) -> None:
+    """`lines` are those of the header, which a stray quote may have run on into the rows."""
+    if rows := [str(row) for row, text in lines[1:]["row", "text"].rows() if shape.is_row(text)]:
+        remarks.warn(
+            "doubtful_cells",
+            f"{source}: line {first_few(rows)} was read as a part of the header, as a quoted name "
+            "spans it, but also looks like a row. If it is one, remove the quotes.",
+        )
 
 
 def split_rows(

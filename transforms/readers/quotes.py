@@ -69,7 +69,8 @@ class RowShape:
         def lone_quotes(line: str) -> set[int]:
             return {at for at, (text, _) in enumerate(self.loose_cells(line)) if text == '"'}
 
-        return bool(lone_quotes(first) & lone_quotes(last) - {0})
+        is_wide = last.count(self.separator) >= max([1, *self.marks])
+        return is_wide and bool(lone_quotes(first) & lone_quotes(last) - {0})
 
     def mended(self, line: str) -> tuple[str, bool]:
         """A line with stray quotes as a well-formed one, and whether its wanted cells are sure."""

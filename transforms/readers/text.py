@@ -87,6 +87,10 @@ class TextFile:
         for whole in self._whole_lines():
             yield from io.StringIO(whole, newline="")
 
+    def encoding(self) -> str:
+        blocks = self.member.blocks(self.settings.max_unpacked)
+        return marked_encoding(self.member.head(200)) or self._unmarked_encoding(blocks)
+
     def _whole_lines(self) -> Iterator[str]:
         """Pieces of the text that each end with a line end."""
         rest = ""

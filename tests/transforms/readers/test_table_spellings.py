@@ -221,9 +221,10 @@ def test_stray_quotes_do_not_hide_a_bad_row(second, write, publish):
         ("not on\n1 Jan, 2 Jan, 3 Apr, 6 Apr, 1 May", False),
         ('a ""b"",\n\n""c""\n' + "and so on\n" * 300, False),
         ("\n", False),
+        ("\nsee plan,", False),
         ("x" * 200_000 + "\ny", False),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_a_valid_cell_of_several_lines_is_one_cell(note, is_in_doubt, write, publish):
     text = f'resource,train,start,end,note\nP1,T1,8:00,8:05,"{note}"\nP1,T3,9:00,9:05,'
@@ -246,6 +247,15 @@ def test_whatever_a_csv_writer_quotes_is_read_back(tmp_path, publish):
         csv.writer(file).writerows([header, *rows])
     run = publish(tmp_path / "plan.csv", linear_only=True)
     assert {row[1] for row in rows_of(run)} == {f"T{n}" for n in range(2000)}
+
+
+@pytest.mark.parametrize(
+    ("rest", "is_in_doubt"), [("(a, b, c, d, e, f)", False), ("R,lost,1,2,x", True)]
+)
+def test_a_name_of_two_lines_is_one_name(rest, is_in_doubt, write, publish):
+    run = publish(write("plan.csv", f'{HEADER.strip()},"Class\n{rest}"\nR,t,1,2,x'))
+    assert rows_of(run) == [("R", "t", 1000, 2000, 0)]
+    assert ("a part of the header" in " ".join(run.manifest.summary.warnings)) == is_in_doubt
 
 
 def test_a_wrapped_header_and_a_note_with_numbers_are_no_rows(write, publish):

@@ -11,7 +11,7 @@ from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.readers.archives import Member, is_zip, members, outermost
-from railcliques.transforms.readers.delimited import header_cells, split_rows
+from railcliques.transforms.readers.delimited import doubt_header, header_cells, split_rows
 from railcliques.transforms.readers.format import Export
 from railcliques.transforms.readers.quotes import RowShape
 from railcliques.transforms.readers.text import BAD_BYTE, GARBLED, TextFile, glimpse
@@ -88,7 +88,13 @@ class Feed:
         return header_cells(text.strip().splitlines()[:1] or [""], ",")[0]
 
     def written_lines(self, name: str) -> Iterator[str]:
-        return TextFile(self._members[name], self.settings, marks_bad_bytes=True).written_lines()
+        return self._text(name).written_lines()
+
+    def encoding(self, name: str) -> str:
+        return self._text(name).encoding() if name in self else "utf-8"
+
+    def _text(self, name: str) -> TextFile:
+        return TextFile(self._members[name], self.settings, marks_bad_bytes=True)
 
     def read(
         self,
@@ -110,7 +116,7 @@ class Feed:
             if may_lack:
                 return frames[0]
             raise InputError(f"{self.path}: the feed has no {name}. Export it again.")
-        file = TextFile(self._members[name], self.settings, marks_bad_bytes=True)
+        file = self._text(name)
         batches = file.lines(_BATCH_ROWS)
         first = next(batches).filter(pl.col("text").str.contains(r"[^\s,]").cum_max())
         if first.is_empty():
@@ -128,6 +134,7 @@ class Feed:
         tested = {header.index(c): test for c, test in tests.items() if c in header}
         free_text = [wanted[column] for column in _FREE_TEXT if column in wanted]
         shape, body = RowShape(",", len(header), wanted, tested, free_text), first[length:]
+        doubt_header(first[:length], shape, self.source(name), self.remarks)
         for cells in split_rows(chain([body], batches), shape, self.source(name), self.remarks):
             frames.append(cells.select("row", "record", "fault", pl.col(wanted).replace("", None)))
         self.remarks.warn("doubtful_encoding", *file.warnings)

@@ -12,7 +12,7 @@ from railcliques.transforms.timetable.schedule import CONNECTION, COUPLED, LINKS
 
 _FILE = "transfers.txt"
 _TIES = {"1": CONNECTION, "4": SAME_VEHICLE, "5": SAME_VEHICLE}
-MISSED_BY_MS = 3 * UNIT_MS["h"]
+_MISSED_BY_MS = 3 * UNIT_MS["h"]
 """A connection that leaves up to this much too early is broken; beyond, the next day's is meant."""
 _DAY = pl.col("service_date")
 _NO_PROMISE = "transfers between trips that state a least time, but no promise to wait"
@@ -58,7 +58,7 @@ def _transfers(feed: Feed, journeys: pl.DataFrame, calls: pl.DataFrame) -> pl.Da
     if between_trips.is_empty():
         return LINKS.to_frame()
 
-    pairs = _at_calls(feed, between_trips, calls)
+    pairs = at_calls(feed, between_trips, calls)
     is_bad = pl.col("min_transfer_time").is_not_null() & pl.col("min_ms").is_null()
     is_seconds = rule(is_bad, "min_transfer_time", "write a whole number of seconds")
     untimed = feed.find(_FILE, pairs.filter(tie=CONNECTION), None, is_seconds)
@@ -76,7 +76,7 @@ def _transfers(feed: Feed, journeys: pl.DataFrame, calls: pl.DataFrame) -> pl.Da
     return schemas.conform(links, LINKS)
 
 
-def _at_calls(feed: Feed, rows: pl.DataFrame, calls: pl.DataFrame) -> pl.DataFrame:
+def at_calls(feed: Feed, rows: pl.DataFrame, calls: pl.DataFrame) -> pl.DataFrame:
     """Each transfer with its two calls, and how many service `days_later` the second trip runs."""
     named = pl.concat([rows["from_trip_id"], rows["to_trip_id"]]).implode()
     calls = calls.filter(pl.col("trip").is_in(named)).with_columns(
@@ -110,7 +110,7 @@ def _at_calls(feed: Feed, rows: pl.DataFrame, calls: pl.DataFrame) -> pl.DataFra
     arriving = best_calls("from", calls.filter(~pl.col("is_first")), "is_last")
     leaving = best_calls("to", calls.filter(~pl.col("is_last")), "is_first")
     leaving = leaving.select("row", other_sequence="sequence", leaves_ms="departure_ms")
-    may_miss_ms = pl.when(is_vehicle).then(0).otherwise(MISSED_BY_MS)
+    may_miss_ms = pl.when(is_vehicle).then(0).otherwise(_MISSED_BY_MS)
     gap_ms = pl.col("leaves_ms") - pl.col("arrival_ms") + may_miss_ms
     wait_ms = gap_ms % DAY_MS - may_miss_ms
     return (

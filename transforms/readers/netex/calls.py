@@ -28,6 +28,8 @@ def calls_of(journey: Journey, data: Dataset, spot: Spot) -> list[Passing]:
     first = calls[0].leaves or Time(0)
     if journey.departure and not journey.is_template and (journey.departure.ms - first.ms) % DAY_MS:
         data.pass_over("a <DepartureTime> that differs from the first call's", spot)
+    elif journey.departure and (came := calls[0].arrival) and came.ms > first.ms + DAY_MS // 2:
+        calls[0] = replace(calls[0], arrival=came.later(-DAY_MS))  # it came before midnight
     # Some exports repeat the journey's day offset in its times, and some leave it to the journey.
     if journey.day_offset and 0 <= first.ms < DAY_MS:
         return moved(calls, first.later(journey.day_offset * DAY_MS))

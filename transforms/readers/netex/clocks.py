@@ -57,7 +57,7 @@ class Clocks:
         seasons = {
             self._offsets_ms(zone, date(first_day.year, month, 15), 0)[0] for month in (1, 7)
         }
-        self._is_a_stamp = len(offsets) == 1 and offsets <= seasons
+        self._is_a_stamp = len(offsets) == 1 and offsets <= seasons - {0}
         """Some programs put the offset of one season on every local time of the year."""
         local_ms = self._offsets_ms(zone, first_day, 0)[0]
         self._shared_ms = (offsets.pop() or 0) if self._is_a_stamp else local_ms

@@ -107,6 +107,7 @@ class JourneyQuay(NamedTuple):
     quay: str | None
     """Or an assignment to one."""
     conditions: Conditions
+    frames: tuple[Conditions, ...]
     spot: Spot
 
 
@@ -138,6 +139,8 @@ class Dataset:
         """By journey and day type: those of each frame around it."""
         self.validity: dict[tuple[str, str], dict[Conditions, Spot]] = defaultdict(dict)
         """Of each version of a line, route, pattern or period, by that word and its id."""
+        self.frames_of: dict[str, dict[tuple[Conditions, ...], Spot]] = defaultdict(dict)
+        """By the id of a line, route, pattern or tie: those around each copy of it."""
         self.day_starts: dict[int, Spot] = {}
         """The clock times at which day types and operating days say that they begin."""
         self.locale_of_journey: dict[str, Locale] = {}

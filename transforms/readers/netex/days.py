@@ -25,6 +25,7 @@ class Calendar:
     def __init__(self, data: Dataset, days: Sequence[date], zone: ZoneInfo) -> None:
         self._data, self.days, self.zone = data, frozenset(days), zone
         self._of_day_types: dict[str, Days] = {}
+        self._in_frames: dict[tuple[tuple[Conditions, ...], bool], Days] = {}
         self._valid: dict[Conditions, Days] = {}
         self.dates_seen: set[date] = set()
         self.vague_day_types: dict[str, set[str]] = {}
@@ -62,14 +63,31 @@ class Calendar:
         return frozenset().union(*each) if each else self.days
 
     def within_frames(
-        self, frames: Iterable[Conditions], user: Spot, *, by_their_days: bool = False
+        self, frames: tuple[Conditions, ...], user: Spot, *, by_their_days: bool = False
     ) -> Days:
         """What each frame around the user allows: by its span, and maybe by the days it names."""
-        days = self.days
-        for of_frame in frames:
-            heeded = [c for c in self.resolved(of_frame, user) if by_their_days or not c.names_days]
-            days &= self.stated((), heeded, user)
-        return days
+        if (key := (frames, by_their_days)) not in self._in_frames:
+            each = (
+                self.stated((), own, user) if by_their_days else self.bounds(own, user)
+                for own in frames
+            )
+            self._in_frames[key] = self.days.intersection(*each)
+        return self._in_frames[key]
+
+    def bounds(self, conditions: _Conditions, user: Spot) -> Days:
+        """Leaves out the days that they name. Several that do are a store to refer to."""
+        stated = self.resolved(conditions, user)
+        naming = [condition for condition in stated if condition.names_days]
+        days = self.stated((), (c for c in stated if not c.names_days), user)
+        if len(naming) != 1:
+            return days
+        first, last = self.ends(naming[0].period, user)
+        return frozenset(day for day in days if first <= day <= last)
+
+    def in_any_frame(self, own_id: str) -> Days:
+        copies = self._data.frames_of.get(own_id, {}).items()
+        each = [self.within_frames(frames, spot) for frames, spot in copies]
+        return frozenset().union(*each) if each else self.days
 
     def resolved(self, conditions: _Conditions, user: Spot) -> list[Condition]:
         table, found = self._data.conditions, []
@@ -162,7 +180,7 @@ class Calendar:
             period = self._data.periods.get(assignment.days, spot)
             own, *frames = assignment.validity
             days = self.of_period(assignment.days, spot) & self.valid(own, spot)
-            days &= self.within_frames(frames, spot)
+            days &= self.within_frames(tuple(frames), spot)
             if not period.bits:
                 days, has_plain_period = frozenset(filter(day_type.fits, days)), True
             is_one_date = period.first == period.last

@@ -1,11 +1,12 @@
 """Warnings of what a NeTEx export leaves open."""
 
 from collections.abc import Collection
+from contextlib import suppress
 from datetime import date
 
 from railcliques.transforms.core.errors import counted, first_few
 from railcliques.transforms.core.remarks import Remarks
-from railcliques.transforms.readers.netex.dataset import Dataset
+from railcliques.transforms.readers.netex.dataset import Dataset, FaultError
 from railcliques.transforms.readers.netex.days import Calendar
 from railcliques.transforms.readers.netex.trips import LAPSED, NO_DAY, Trips
 
@@ -35,6 +36,12 @@ def warn_of_doubts(
     for day_start_ms, spot in data.day_starts.items():
         if any(0 <= start_ms < day_start_ms for start_ms in starts_ms):
             data.pass_over("an <EarliestTime> of a day after some departures", spot)
+    for trip in running:
+        for own_id in filter(None, (*trips.line_and_route(trip.journey), trip.journey.pattern)):
+            with suppress(FaultError):  # a faulty frame is said by itself
+                if not calendar.in_any_frame(own_id).issuperset(trip.days.keys() & own_days):
+                    spot = next(iter(data.frames_of[own_id].values()))
+                    data.pass_over(f"the <ValidBetween> of the frame around a <{spot.tag}>", spot)
     for locale in data.station_locales.values():
         if locale.zone not in (None, calendar.zone.key):
             data.pass_over("a <TimeZone> in <StopPlace> that is not the export's", locale.spot)

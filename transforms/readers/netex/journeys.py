@@ -17,6 +17,7 @@ _PATTERN = (
 _TEMPLATES = ("ServiceJourney", "VehicleJourney", "Journey", "DeadRun", "TemplateServiceJourney")
 JOURNEY_REFS = tuple(f"{tag}Ref" for tag in _TEMPLATES)
 OPERATOR = ("OperatorRef", "OperatorView", "AuthorityRef")
+NOT_RUNNING = ("cancellation", "replaced")
 _QUAY = ("QuayRef", "PassengerStopAssignmentRef")
 _GROUP = tuple(f"{kind}Ref" for kind in ("JourneyFrequencyGroup", "HeadwayJourneyGroup"))
 _INCOMPLETE_FREQUENCY = "a frequency needs its first and last departure and an interval; add them"
@@ -87,8 +88,9 @@ class Journey(Stated):
         self.block = node.ref("BlockRef", "TrainBlockRef")
         self.alteration = node.text("ServiceAlteration", "ServiceAlterationType")
         conditions = calendar.conditions_of(node)
-        if node.is_withdrawn:  # it keeps its days, to be counted on them
-            self.alteration, conditions = "cancellation", conditions[:-1]
+        self.is_withdrawn = node.is_withdrawn
+        if node.is_withdrawn and not (self.template and self.alteration in NOT_RUNNING):
+            self.alteration, conditions = "cancellation", conditions[:-1]  # counted on its days
 
         self.day_types, self.conditions = node.refs("dayTypes"), conditions
         period = node.child("UicOperatingPeriod", "OperatingPeriod")

@@ -148,6 +148,7 @@ class Linker:
         try:
             if tie := table.values.get(own_id):
                 days = self._calendar.stated(tie.day_types, tie.conditions, table.spots[own_id])
+                days &= self._calendar.in_any_frame(own_id)
         except FaultError as error:
             for trip in runs.values():
                 trip.errors.append(error)

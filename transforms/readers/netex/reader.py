@@ -59,7 +59,8 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
         )
     clocks = trips.set_clocks(export_zone(data, settings, source, remarks), own_days[0])
     calendar = Calendar(data, days_around(settings, _farthest_ms(trips)), clocks.zone)
-    trips.put_on(calendar, own_days)
+    validity = _validity(trips, data, calendar)
+    trips.put_on(calendar, own_days, validity or (date.min, date.max))
     _refuse_too_many_calls(trips, settings)
     journeys = pl.DataFrame(
         list(_journeys(trips, clocks, own_days)), schedule.JOURNEYS, orient="row"
@@ -74,7 +75,6 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
     # A block of one journey says nothing about its vehicle's other work.
     is_chain = pl.col("trip").n_unique().over("vehicle", "service_date") > 1
     vehicles = workings.filter(is_chain).group_by("trip", "service_date").agg(pl.min("vehicle"))
-    validity = _validity(trips, data, calendar)
     span = (min(calendar.dates_seen), max(calendar.dates_seen)) if calendar.dates_seen else None
 
     stops.warn(source, remarks)
@@ -133,7 +133,8 @@ def _dated_tracks(
             # A dated journey's come last, and so win.
             for own in data.journey_quays[trip.name] + data.journey_quays[source.id]:
                 try:
-                    if day in calendar.stated((), own.conditions, own.spot):
+                    valid = calendar.stated((), own.conditions, own.spot)
+                    if day in valid & calendar.within_frames(own.frames, own.spot):
                         quays[own.stop] = OwnQuay(own.quay)
                 except FaultError as error:
                     trip.errors.append(error)

@@ -1,12 +1,21 @@
 """Stream the files of a NeTEx export, keeping only what its timetable needs."""
 
 from collections.abc import Callable, Collection
+from functools import partial
+from typing import Any
 
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.readers import xml
 from railcliques.transforms.readers.archives import Member
 from railcliques.transforms.readers.netex import calendar, dataset, journeys, patterns
-from railcliques.transforms.readers.netex.dataset import Dataset, FaultError, Quay, Spot, versioned
+from railcliques.transforms.readers.netex.dataset import (
+    Dataset,
+    FaultError,
+    Quay,
+    Spot,
+    Table,
+    versioned,
+)
 from railcliques.transforms.readers.netex.frames import Frames, locale_of
 from railcliques.transforms.readers.netex.journeys import JOURNEY_REFS
 from railcliques.transforms.readers.netex.leftovers import Ledger
@@ -49,10 +58,10 @@ class _FileReader:
             ("StopPlace",): self._station,
             ("Quay",): self._quay,
             ("PassengerStopAssignment", "VehicleJourneyStopAssignment"): self._stop_assignment,
-            ("Block", "TrainBlock"): data.blocks.take,
+            ("Block", "TrainBlock"): partial(self._tie, data.blocks),
             ("JourneyPart",): self._part,
-            ("JourneyPartCouple",): data.couples.take,
-            ("ServiceJourneyInterchange", "JourneyMeeting"): data.interchanges.take,
+            ("JourneyPartCouple",): partial(self._tie, data.couples),
+            ("ServiceJourneyInterchange", "JourneyMeeting"): partial(self._tie, data.interchanges),
         }
         return {name: keeper for names, keeper in by_names.items() for name in names}
 
@@ -89,6 +98,15 @@ class _FileReader:
 
     def _note_validity(self, kind: str, node: Node, spot: Spot) -> None:
         self._data.validity[kind, spot.id].setdefault(calendar.validity_of(node), spot)
+        if kind != "period":
+            self._note_frames(node, spot)
+
+    def _note_frames(self, node: Node, spot: Spot) -> None:
+        self._data.frames_of[spot.id].setdefault(self._frames.around(node).conditions, spot)
+
+    def _tie(self, table: Table[Any], node: Node, spot: Spot) -> None:
+        table.take(node, spot)
+        self._note_frames(node, spot)
 
     def _line(self, node: Node, spot: Spot) -> None:
         code = node.text("PublicCode")
@@ -186,8 +204,8 @@ class _FileReader:
         station, quay = node.ref("StopPlaceRef", "StopPlace"), node.ref("QuayRef", "Quay")
         if quay:  # a position on a known quay says nothing more
             node.ref("BoardingPositionRef", "BoardingPosition")
+        frames = self._frames.around(node).conditions
         if spot.tag == "PassengerStopAssignment":
-            frames = self._frames.around(node).conditions
             assignment = dataset.StopAssignment(station, quay, calendar.validity_of(node), frames)
             for key in filter(None, (stop, spot.id)):
                 self._data.stop_assignments[key].add(assignment)
@@ -195,7 +213,7 @@ class _FileReader:
         else:
             journey = node.ref(*_DATED_JOURNEY_REFS, *JOURNEY_REFS) or _around(node, _JOURNEYS)
             quay = quay or node.ref("PassengerStopAssignmentRef")
-            own = dataset.JourneyQuay(stop, quay, calendar.conditions_of(node), spot)
+            own = dataset.JourneyQuay(stop, quay, calendar.conditions_of(node), frames, spot)
             self._data.journey_quays[journey].append(own)
             if journey is None or stop is None:
                 self._data.pass_over(f"a <{spot.tag}> without its journey or stop point", spot)

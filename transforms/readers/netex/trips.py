@@ -10,18 +10,18 @@ from itertools import chain, product, starmap
 from zoneinfo import ZoneInfo
 
 from railcliques.transforms.core.durations import DAY_MS, UNIT_MS
+from railcliques.transforms.readers.netex.calendar import NEVER
 from railcliques.transforms.readers.netex.calls import calls_of, moved
 from railcliques.transforms.readers.netex.clocks import Clocks
 from railcliques.transforms.readers.netex.dataset import Dataset, FaultError, Line, Spot
 from railcliques.transforms.readers.netex.days import Calendar
-from railcliques.transforms.readers.netex.journeys import Journey, Passing, Repeats
+from railcliques.transforms.readers.netex.journeys import NOT_RUNNING, Journey, Passing, Repeats
 from railcliques.transforms.readers.netex.modes import Mode
 from railcliques.transforms.readers.netex.nodes import Node, Time
 from railcliques.transforms.readers.time_zones import known_zone
 from railcliques.transforms.readers.xml import EMPTY
 from railcliques.transforms.timetable.schedule import MAX_JOURNEYS_OF_A_FREQUENCY
 
-_NOT_RUNNING = ("cancellation", "replaced")
 _NO_LINE = Line(Mode(), None, None)
 _INHERITED = ("number", "number_ref", "operator", "line", "route", "parts", "demand_type")
 NO_DAY = "journeys that name no day"
@@ -44,13 +44,15 @@ class Trip:
     route: str | None = None
     operator: str | None = None
     mode: str | None = None
+    is_a_second: bool = False
+    """Whether it runs on a day beside another dated journey of its template."""
     days: dict[date, Journey] = field(default_factory=dict)
     """Each with the journey, dated or not, that makes it run."""
 
     @property
     def name(self) -> str:
         """The same on all days, whichever dated journey brings the times."""
-        return self.journey.template or self.journey.id or self.id
+        return self.id if self.is_a_second else self.journey.template or self.journey.id or self.id
 
     def times(self) -> list[Time]:
         """Those that say when it runs. A template's calls only say how long it takes."""
@@ -66,6 +68,7 @@ class Trips:
         self.left_out = Counter[str]()
         self._dated: dict[str, list[tuple[str, Journey]]] = defaultdict(list)
         self._others: list[str] = []
+        self._unvouched = frozenset[date]()
         table = data.journeys
         for own_id, journey in table.values.items():
             if journey.template and journey.template in table and journey.template != own_id:
@@ -86,7 +89,10 @@ class Trips:
                 data.needed.add(dated_id)
                 if _has_its_own_way(dated, journey) or dated_id in table.errors:
                     self._add(dated_id, _inheriting(dated, journey))
-                elif dated.departure not in (None, journey.departure):
+                elif (
+                    dated.departure not in (None, journey.departure)
+                    or dated.day_offset > journey.day_offset
+                ):
                     self._add_retimed(dated_id, dated, self.by_id[own_id])
                 elif dated.pattern not in (None, journey.pattern):
                     data.pass_over("a <JourneyPatternRef> without times", table.spots[dated_id])
@@ -109,23 +115,27 @@ class Trips:
             start = Time(clocks.shared(start), start.utc_offset_ms) if trip.starts else start
             yield day, start, clocks.utc_offset_ms(trip.name, day, start, zone)
 
-    def put_on(self, calendar: Calendar, own_days: Collection[date]) -> None:
+    def put_on(
+        self, calendar: Calendar, own_days: Collection[date], validity: tuple[date, date]
+    ) -> None:
+        """`validity` is the whole export's."""
+        self._unvouched = frozenset(d for d in calendar.days if not validity[0] <= d <= validity[1])
         of_others = Calendar(self._data, [*own_days], calendar.zone)
         for own_id in self._others:
             with suppress(FaultError):
                 days = self._days(own_id, of_others)
-                count = sum(alteration not in _NOT_RUNNING for _, alteration in days.values())
+                count = sum(alteration not in NOT_RUNNING for _, _, alteration in days)
                 self.left_out["trips of other modes than rail"] += count
         for trip in (t for t in self.by_id.values() if t.journey.template not in self.by_id):
             try:
                 days = self._days(trip.id, calendar)
             except FaultError as error:
                 trip.errors.append(error)
-                days = dict.fromkeys(own_days, (trip.id, None))
-            for day, (own_id, alteration) in days.items():
+                days = [(day, trip.id, None) for day in own_days]
+            for day, own_id, alteration in days:
                 source = self._data.journeys.values.get(own_id, trip.journey)
                 running = self.by_id.get(own_id, trip)
-                if alteration in _NOT_RUNNING:
+                if alteration in NOT_RUNNING:
                     self.left_out["cancelled or replaced runs"] += day in own_days
                 elif source.mode.vehicle not in (None, *self._modes):
                     self.left_out["trips of other modes than rail"] += day in own_days
@@ -135,30 +145,55 @@ class Trips:
                     running.days[day] = source
 
     def _valid_days(self, trip: Trip, calendar: Calendar) -> Collection[date]:
-        line, route = self._line_and_route(trip.journey)
+        line, route = self.line_and_route(trip.journey)
         used = {"line": line, "route": route, "pattern": trip.journey.pattern}
         return calendar.days.intersection(*starmap(calendar.of_any_version, used.items()))
 
-    def _days(self, own_id: str, calendar: Calendar) -> dict[date, tuple[str, str | None]]:
-        """Each day with the journey that rules it and its alteration. A dated one wins."""
+    def _days(self, own_id: str, calendar: Calendar) -> list[tuple[date, str, str | None]]:
+        """Each day with a journey that rules it, and its alteration. Dated ones win."""
         table = self._data.journeys
         spot = table.spots[own_id]
         journey = table.values.get(own_id) or table.get(own_id, spot)
-        days = dict.fromkeys(self._own_days(journey, calendar, spot), (own_id, journey.alteration))
-        # Of two dated journeys on one day, that which runs counts.
-        in_turn = sorted(self._dated[own_id], key=lambda d: d[1].alteration not in _NOT_RUNNING)
-        for dated_id, dated in in_turn:
+        dated_on = defaultdict[date, dict[str, str | None]](dict)
+        for dated_id, dated in self._dated[own_id]:
             dated_spot = table.spots[dated_id]
             if dated.days is None and not self._names_days(dated, calendar, dated_spot):
                 raise FaultError(dated_spot, "it names no operating day; add one")
-            for day in self._own_days(dated, calendar, dated_spot):
-                days[day] = dated_id, dated.alteration or journey.alteration
-        return days
+            alteration = journey.alteration if journey.is_withdrawn else dated.alteration
+            for day in calendar.bounds(journey.conditions, spot).intersection(
+                self._own_days(dated, calendar, dated_spot)
+            ):
+                dated_on[day][dated_id] = alteration or journey.alteration
+        plain = (day for day in self._own_days(journey, calendar, spot) if day not in dated_on)
+        return [
+            *((day, own_id, journey.alteration) for day in plain),
+            *(
+                (day, ruler, own[ruler])
+                for day, own in dated_on.items()
+                for ruler in self._rulers(own)
+            ),
+        ]
+
+    def _rulers(self, alterations: dict[str, str | None]) -> list[str]:
+        """Of a template's dated journeys on one day: those that run, each with other times."""
+        running = [own_id for own_id, each in alterations.items() if each not in NOT_RUNNING]
+        if len(running) < 2:
+            return running or [*alterations][-1:]
+        with_own_times = [own_id for own_id in running if own_id in self.by_id]
+        rulers = [own_id for own_id in running if own_id not in self.by_id][-1:] + with_own_times
+        for second in rulers[1:]:
+            self.by_id[second].is_a_second = True
+        return rulers
 
     def _own_days(self, journey: Journey, calendar: Calendar, spot: Spot) -> Collection[date]:
-        if journey.days is not None:
-            return calendar.of_period(journey.days, spot) & calendar.valid(journey.conditions, spot)
         around = self._data.frame_conditions[spot.id]
+        if journey.days is not None:
+            # On a day that the whole export does not vouch for, it runs, and a warning says so.
+            in_frames = calendar.within_frames(around, spot) | (
+                frozenset() if (NEVER,) in around else self._unvouched
+            )
+            own = calendar.of_period(journey.days, spot) & calendar.valid(journey.conditions, spot)
+            return own & in_frames
         frames = calendar.resolved(chain(*around), spot)
         is_named = self._names_days(journey, calendar, spot)
         if not is_named and (self._dated[spot.id] or not any(c.names_days for c in frames)):
@@ -195,7 +230,7 @@ class Trips:
         parts = (data.parts.values[p].number_ref for p in journey.parts if p in data.parts.values)
         numbers = map(data.train_numbers.get, filter(None, [journey.number_ref, *parts]))
         data.needed.update(
-            filter(None, [journey.id, *self._line_and_route(journey), *journey.parts])
+            filter(None, [journey.id, *self.line_and_route(journey), *journey.parts])
         )
         operator = journey.operator or line.operator
         trip.route, trip.mode = line.code, self._mode(journey, own_id)
@@ -204,14 +239,17 @@ class Trips:
         trip.number = " ".join(dict.fromkeys(filter(None, names))) or None
 
     def _add_retimed(self, own_id: str, dated: Journey, template: Trip) -> None:
-        """A dated journey with nothing but a departure time runs as its template does."""
+        """A dated journey with nothing but a departure runs as its template does."""
         whole, spot = _inheriting(dated, template.journey), self._data.journeys.spots[own_id]
         trip = self.by_id[own_id] = replace(template, id=own_id, journey=whole, spot=spot, days={})
         trip.errors = [*template.errors]
-        if template.calls and (first := template.calls[0].leaves) and dated.departure:
-            # Without a day offset of its own, it keeps its template's.
-            days_ms = 0 if dated.day_offset else first.ms // DAY_MS * DAY_MS
-            trip.calls = moved(template.calls, dated.departure.later(days_ms))
+        if template.calls and (first := template.calls[0].leaves):
+            stated = dated.departure or first
+            # What it does not state, its day offset or its time, it keeps from its template.
+            days = dated.day_offset or first.ms // DAY_MS
+            trip.calls = moved(
+                template.calls, stated._replace(ms=stated.ms % DAY_MS + days * DAY_MS)
+            )
 
     def _starts(self, journey: Journey, spot: Spot) -> Iterator[Time]:
         naming_it = self._groups_naming[journey.id] if journey.is_template else ()
@@ -234,14 +272,14 @@ class Trips:
         bands = (self._data.timebands.get(band, spot).ms for band in group.timebands)
         return [range(first_ms + (at - first_ms) % hour_ms, stop_ms, hour_ms) for at in bands]
 
-    def _line_and_route(self, journey: Journey) -> tuple[str | None, str | None]:
+    def line_and_route(self, journey: Journey) -> tuple[str | None, str | None]:
         pattern = self._data.patterns.values.get(self._data.pattern_id(journey))
         route = journey.route or (pattern.route if pattern else None)
         line = journey.line or (pattern.line if pattern else None)
         return line or self._data.line_of_route.get(route or ""), route
 
     def _line(self, journey: Journey) -> Line:
-        return self._data.lines.get(self._line_and_route(journey)[0] or "", _NO_LINE)
+        return self._data.lines.get(self.line_and_route(journey)[0] or "", _NO_LINE)
 
     def _mode(self, journey: Journey, own_id: str) -> str | None:
         stated = journey.mode.on(self._line(journey).mode).vehicle

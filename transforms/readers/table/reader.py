@@ -19,7 +19,7 @@ from railcliques.transforms.readers.table.files import read_cells
 from railcliques.transforms.readers.table.header import DATES, Layout
 from railcliques.transforms.readers.table.rows import RowReader
 
-_ALLOCATIONS = Layout(
+ALLOCATIONS = Layout(
     ("resource", "train", "start", "end"), ("assignment", "cost", "every", "state", *DATES)
 )
 _CLOSURES = Layout(("resource", "start", "end"), DATES)
@@ -31,14 +31,14 @@ _SET_ASIDE = naming("To run without such rows, allow a share of them with {max_r
 
 def read(export: Export, settings: Settings, batch_rows: int) -> Iterator[Batch]:
     remarks = Remarks()
-    files = (read_cells(path, _ALLOCATIONS, settings, batch_rows, remarks) for path in export)
+    files = (read_cells(path, ALLOCATIONS, settings, batch_rows, remarks) for path in export)
     yield from _checked(chain.from_iterable(files), settings)
     # Only its end shows what there is to say about a file as a whole.
     yield Batch(str(export[0]), schemas.READ_ALLOCATIONS.to_frame(), remarks=remarks)
 
 
 def read_frame(frame: pl.DataFrame, settings: Settings) -> Iterator[Batch]:
-    header = _ALLOCATIONS.match(frame.columns, settings, "the frame")
+    header = ALLOCATIONS.match(frame.columns, settings, "the frame")
     return _checked([frame_cells(frame, header, "the frame", first_row=0)], settings)
 
 

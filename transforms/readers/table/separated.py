@@ -8,7 +8,7 @@ from itertools import chain
 import polars as pl
 from railcliques.transforms.core.errors import InputError, first_few
 from railcliques.transforms.core.remarks import Remarks
-from railcliques.transforms.readers.delimited import header_cells, split_rows
+from railcliques.transforms.readers.delimited import doubt_header, header_cells, split_rows
 from railcliques.transforms.readers.quotes import RowShape
 from railcliques.transforms.readers.strangers import refuse_lone_gtfs_file
 from railcliques.transforms.readers.table.cells import SAMPLE_ROWS, Cells
@@ -31,6 +31,7 @@ def separated_cells(
     header, separator, header_lines = _header(file, first["text"].head(TITLE_ROWS), layout)
     shape = _shape(header, separator, layout)
     _account_for_titles(first[: header_lines.start], shape, source, remarks)
+    doubt_header(first[header_lines.start : header_lines.stop], shape, source, remarks)
     body = first[header_lines.stop :]
     unused = _unused_sample(body, header, shape)
     needed = max(at for column, at in header.positions.items() if column not in DATES) + 1

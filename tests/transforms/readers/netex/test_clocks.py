@@ -121,3 +121,18 @@ def test_a_date_in_utc_may_be_the_local_midnight(edit, publish):
     )
     run = publish(export, date="2026-01-07", days=2)
     assert [name for name in trains(run) if "morning" in name] == ["morning@2026-01-08"]
+
+
+def test_a_stated_departure_puts_the_first_arrival_on_the_evening_before(with_journey, publish):
+    body = "<DepartureTime>00:02:00</DepartureTime>" + calls("alder-1 23:58-0:02", "birch 0:06")
+    assert times(publish(with_journey(body), date=DAY), "extra") == [
+        "ALD1 04 23:58-00:02",
+        "BIR 05 00:06-00:06",
+    ]
+
+
+def test_utc_is_no_stamp_even_where_it_is_the_winters_offset(edit, publish):
+    edit("Europe/Oslo", "Europe/London")
+    edit(":00</ArrivalTime>", ":00Z</ArrivalTime>")
+    run = publish(edit(":00</DepartureTime>", ":00Z</DepartureTime>"), date="2026-07-06")
+    assert in_utc(run, "morning", "2026-07-06")[0] == "06 08:00"

@@ -131,3 +131,70 @@ def test_a_validity_that_begins_at_noon_is_named(with_journey, publish):
         for d in (DAY, "2026-01-07")
     ]
     assert said == [True, False]
+
+
+def in_a_frame(conditions, *elements):
+    return (
+        f"<GeneralFrame>{conditions}<members>{''.join(elements)}</members></GeneralFrame></frames>"
+    )
+
+
+def dated(own_id, more="", template="follower"):
+    return (
+        f'<DatedServiceJourney id="{own_id}">{more}<ServiceJourneyRef ref="{template}"/>'
+        '<OperatingDayRef ref="5-january"/></DatedServiceJourney>'
+    )
+
+
+LATER_BY_BITS = (
+    "<validityConditions><AvailabilityCondition><FromDate>2026-01-08</FromDate><ValidDayBits>11"
+    "</ValidDayBits></AvailabilityCondition></validityConditions>"
+)
+CANCELLED = "<ServiceAlteration>cancellation</ServiceAlteration>"
+
+
+@pytest.mark.parametrize("conditions", [valid(8), LATER_BY_BITS])
+def test_what_lies_in_a_frame_of_other_days_has_no_effect(conditions, edit, samples, publish):
+    frame = in_a_frame(
+        conditions,
+        dated("gone", CANCELLED),
+        f'<ServiceJourney id="extra">{WEEKDAYS}{SHORT}</ServiceJourney>',
+        '<Block id="b"><journeys><JourneyRef ref="follower"/><JourneyRef ref="owl"/>'
+        "</journeys></Block>",
+        '<VehicleJourneyStopAssignment><ScheduledStopPointRef ref="alder-1"/><QuayRef ref="ALD:2"/>'
+        '<VehicleJourneyRef ref="morning"/></VehicleJourneyStopAssignment>',
+    )
+    run, plain = (publish(p, date=DAY) for p in (edit("</frames>", frame), samples / "netex"))
+    assert (run["calls"].equals(plain["calls"]), run["links"].equals(plain["links"])) == (
+        True,
+        True,
+    )
+
+
+def test_a_line_from_a_frame_of_other_days_is_named(edit, publish):
+    export = edit('<ServiceFrame id="network">', '<ServiceFrame id="network">' + valid(8))
+    assert "the frame around a <Line> is not heeded" in warnings(publish(export, date=DAY))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "train", "expected"),
+    [
+        ('<ServiceJourney id="owl">', '<ServiceJourney id="owl">' + valid(8), "owl", []),
+        ('id="owl">', 'id="owl" modification="delete">', "owl", []),
+        ('id="follower-7"', 'id="follower-7" modification="delete"', "follower", [5, 7]),
+    ],
+)
+def test_a_dated_journey_follows_what_is_withdrawn(old, new, train, expected, edit, publish):
+    assert days_of(publish(edit(old, new), date=DAY, days=3), train) == expected
+
+
+def test_two_dated_journeys_of_one_day_both_run(edit, publish):
+    both = dated("usual") + dated("second", "<DepartureTime>09:05:00</DepartureTime>")
+    run = publish(edit("</frames>", in_a_frame("", both)), date=DAY)
+    assert [times(run, train)[0][8:13] for train in ("follower", "second")] == ["08:05", "09:05"]
+
+
+def test_a_dated_journey_may_only_move_to_the_next_day(edit, publish):
+    later = dated("later", "<DepartureDayOffset>1</DepartureDayOffset>")
+    run = publish(edit("</frames>", in_a_frame("", later)), date=DAY)
+    assert times(run, "follower")[0] == "ALD1 06 08:05-08:05"

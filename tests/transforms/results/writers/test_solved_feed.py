@@ -145,6 +145,7 @@ def test_only_that_day_of_those_trains_changes(rich, samples, publish, given_bac
         ("ALD2", "ALD1", "S2-20260105", "bus", "1"),
         ("ALD1", "ALD1", "", "S3-20260105", "0"),
         ("CED2", "CED2", "S3-20260105", "shuttle-20260105", "0"),
+        ("CED2", "CED2", "S3-20260105", "shuttle-20260105-120000", "0"),
     ]
     assert rows_of(solved, "attributions.txt")[1]["trip_id"] == "S3-20260105"
     assert errors_in(solved, tmp_path) <= errors_in(rich, tmp_path)
@@ -195,8 +196,16 @@ def test_portions_of_one_train_keep_one_service(publish, given_back, tmp_path):
     assert planned_conflicts(publish(solved, date=DAY)) == []
 
 
-def test_a_transfer_to_the_next_days_trip_finds_that_days_copy(publish, given_back, tmp_path):
-    trips = {"late": "A1 23:40, B1 23:55", "early": "B1 0:10, C1 0:20"}
+@pytest.mark.parametrize(
+    "trips",
+    [
+        {"late": "A1 23:40, B1 23:55", "early": "B1 0:10, C1 0:20"},
+        {"late": "A1 20:00, B1 31:00", "early": "B1 7:30, C1 18:00"},
+    ],
+)
+def test_a_transfer_to_the_next_days_trip_finds_that_days_copy(
+    trips, publish, given_back, tmp_path
+):
     feed = write_feed(tmp_path / "feed", trips, transfers=["4,late,early,,,"])
     moved = {"late": "planned +2m", "early@2026-01-06": "planned +2m"}
     solved = given_back(publish(feed, date=DAY, days=2, shifts="0s:2m:2m"), moved)
@@ -310,3 +319,30 @@ def test_a_copy_does_not_change_when_other_trains_are_taken_to_pass(publish, giv
     again = publish(given_back(run, {"slow": "planned +2m"}), date=DAY, headway="2m")
     planned = run.assignments.filter("is_planned", train=f"express@{DAY}")["assignment"].item()
     assert held(again, f"express@{DAY}") == held(run, f"express@{DAY}", planned)
+
+
+def test_a_new_platform_is_no_bus_bay_and_can_be_reached(publish, given_back, write, tmp_path):
+    trips = {
+        "t": "A1 8:00, B1 8:10-8:11, C1 8:15, B1 8:20-8:21, A1 8:30",
+        "bus": "B2 8:25, C2 8:40",
+    }
+    feed = write_feed(tmp_path / "feed", trips, transfers=["1,t,bus,B:1,B:2,"], routes={"bus": "b"})
+    edited(feed, tmp_path, "b,2", "b,3", file="routes.txt")
+    write("feed/pathways.txt", "pathway_id,from_stop_id,to_stop_id\nstairs,hall,B:1")
+    infrastructure = write("i.toml", '[places.B]\nalternatives = [["1", "2"]]')
+    run = publish(feed, date=DAY, infrastructure=infrastructure)
+    moves = run.assignments.join(run["platform_changes"], on="assignment_id")
+    first_only = moves.filter(pl.col("sequence").max().over("assignment_id") == 2)["assignment"][0]
+    solved = given_back(run, {"t": first_only})
+    stops = [row["stop_id"] for row in rows_of(solved, "stop_times.txt")[-5:]]
+    assert stops == ["A:1", "B:2+", "C:1", "B:1", "A:1"]
+    assert rows_of(solved, "transfers.txt")[1]["from_stop_id"] == "B:1"
+    assert rows_of(solved, "pathways.txt")[1]["to_stop_id"] == "B:2+"
+
+
+def test_a_code_page_is_kept(publish, given_back, tmp_path):
+    feed = write_feed(tmp_path / "feed", {"Zürich": "A1 8:00, B1 8:10"})
+    for file in feed.iterdir():
+        file.write_bytes(file.read_text().encode("cp1252"))
+    solved = given_back(publish(feed, date=DAY, shifts="0s:2m:2m"), {"Zürich": "planned +2m"})
+    assert files_of(solved)["stop_times.txt"].count("Zürich".encode("cp1252")) == 4

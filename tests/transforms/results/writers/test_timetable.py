@@ -113,6 +113,7 @@ def test_a_train_moved_before_midnight_runs_on_the_day_before(
     ]
     assert read(tmp_path / "t.zip", "calendar_dates.txt")["date"][0] == "20260104"
     assert ("2 places without a position" in result.err) != has_source
+    assert ("belong to the service day before" in result.err) == has_source
 
 
 def test_the_table_of_calls_has_the_new_platform_and_keeps_names_as_text(solved, tmp_path, write):

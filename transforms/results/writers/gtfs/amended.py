@@ -42,17 +42,21 @@ def amend(source: Source, tables: Tables, chosen: shapes.Assignments) -> list[st
     _copy_trips(source, changes, services)
     _copy_calls(source, changes, platforms, services, tables.clock)
     _copy_frequencies(source, changes)
-    copy_transfers(source, changes)
+    warnings = copy_transfers(source, changes)
     _copy_other_rows(source, changes)
     if _has_inferred_passes(tables):
         stand_ins = (Row(trip_id=copy.id, planned_trip_id=copy.of.trip) for copy in changes.copies)
         source.sheet(STAND_INS_FILE).add(*stand_ins)
 
-    warnings = []
+    if early := [copy.id for copy in changes.copies if copy.days_early]:
+        warnings.append(
+            f"GTFS has no times before a day's start, so these trips belong to the service day "
+            f"before their own, where a run of the feed finds them: {first_few(early)}."
+        )
     if platforms.added:
         warnings.append(
             f"The feed had no stop for {counted(len(platforms.added), 'platform')}. Each was added "
-            f"with the name and position of the platform left: {first_few(platforms.added)}."
+            f"with the name, position and ways of the one left: {first_few(platforms.added)}."
         )
     if len(
         inexact := moved.filter(
@@ -167,8 +171,8 @@ def _copy_calls(
                 )
             if call and call.new_track:
                 new = platforms.moved(new, *call.new_track)
-                copy.stops[row["stop_id"]] = new["stop_id"]
                 on_new_tracks.add(row["stop_sequence"])
+            copy.stops[sequence] = row["stop_id"], new["stop_id"]
             sheet.add(new)
         for row in moved[copy.of.trip]:
             if (row["service_id"], copy.of.day) in in_force and row[

@@ -46,8 +46,8 @@ class Copy:
     block_part: int | None = None
     """Where its block is cut or moved: which piece it is in."""
     id: str = ""
-    stops: dict[str, str] = field(default_factory=dict)
-    """The new stop for each that it leaves."""
+    stops: dict[int, tuple[str, str]] = field(default_factory=dict)
+    """By sequence: each call's planned stop, and its new one."""
 
     @property
     def day(self) -> date:

@@ -8,10 +8,12 @@ from railcliques.transforms.results.writers.gtfs.source import Source
 class Platforms:
     def __init__(self, source: Source) -> None:
         self._source, self._tracks = source, source.tracks
-        stops = source.stops.sort(pl.col("stop_id").is_in(source.calls["stop_id"].implode()))
-        self._place_of = dict(stops.select("stop_id", "place").rows())
+        self._place_of = dict(source.stops.select("stop_id", "place").rows())
+        of_trains = pl.col("stop_id").is_in(source.calls["stop_id"].implode())
+        is_used = pl.col("stop_id").is_in([*source.sheet("stop_times.txt").values("stop_id")])
+        stops = source.stops.filter(of_trains | ~is_used).sort(of_trains)
         self._stop_at = {(p, t): s for s, p, t in stops.select("stop_id", "place", "track").rows()}
-        """Of several, one at which trains call."""
+        """Of several, one at which trains call; never one that only other modes use."""
         self.added: list[str] = []
 
     def moved(self, call: Row, place: str, track: str) -> Row:
@@ -33,9 +35,18 @@ class Platforms:
         if column:
             cells[column] = self._with_track(row[column], track) or track
         sheet.add(row.with_cells(**cells))
+        self._copy_rows(neighbour, own_id)
         self._stop_at[place, track] = own_id
         self.added.append(own_id)
         return own_id
+
+    def _copy_rows(self, neighbour: str, own_id: str) -> None:
+        """The new stop lies in its neighbour's fare areas, and is reached by the same ways."""
+        columns = ("stop_id", "from_stop_id", "to_stop_id")
+        for sheet in map(self._source.sheet, ("stop_areas.txt", "pathways.txt")):
+            for row in sheet.rows_with([neighbour], *columns):
+                cells = {column: own_id for column in columns if row[column] == neighbour}
+                sheet.add(row.with_cells(**cells, pathway_id=f"{row['pathway_id']}-{own_id}"))
 
     def _with_track(self, text: str, track: str) -> str | None:
         """The text with another track in it, if the pattern finds one there."""

@@ -1,5 +1,6 @@
 """A text file of a feed, from which rows are copied, and in which a few are changed or added."""
 
+import codecs
 import csv
 import io
 from collections.abc import Collection, Iterator
@@ -69,8 +70,9 @@ class Sheet:
         self._added += rows
 
     def blocks(self) -> Iterator[bytes]:
-        """In UTF-8, which GTFS asks for."""
-        held = ["\ufeff"] * self._has_byte_order_mark
+        """In the file's own encoding, so that its ids stay equal to those of the others."""
+        encode = codecs.getincrementalencoder(self._feed.encoding(self.name))("replace").encode
+        held = []
         if self._is_new:
             held.append(self._as_line(Row(zip(self.header, self.header, strict=True))))
         replaced_until = 0
@@ -82,9 +84,9 @@ class Sheet:
                 continue
             held.append(line)
             if len(held) >= _LINES_AT_ONCE:
-                yield "".join(held).encode()
+                yield encode("".join(held))
                 held = []
-        yield "".join([*held, *map(self._as_line, self._added)]).encode()
+        yield encode("".join([*held, *map(self._as_line, self._added)]), True)
 
     def _texts(self, counts: dict[int, int]) -> Iterator[tuple[range, str]]:
         """Each record that begins in a line and has so many that are not blank."""
@@ -106,13 +108,6 @@ class Sheet:
         return line.getvalue().removesuffix("\r\n") + self._line_end
 
     @cached_property
-    def _head(self) -> bytes:
-        return b"" if self._is_new else self._feed.members[self.name].head()
-
-    @property
     def _line_end(self) -> str:
-        return "\r\n" if b"\r\n" in self._head else "\n"
-
-    @property
-    def _has_byte_order_mark(self) -> bool:
-        return self._head.startswith("\ufeff".encode())
+        has_returns = not self._is_new and b"\r" in self._feed.members[self.name].head()
+        return "\r\n" if has_returns else "\n"
