@@ -16,7 +16,7 @@ test-long:
 # The tests with each dependency at the lowest version that pyproject.toml allows.
 test-lowest:
 	$(PYTHON) -m venv --clear .venv-lowest
-	grep -oE '[a-z0-9-]+>=[0-9.]+' pyproject.toml | sed 's/>=/==/' >.venv-lowest/bounds.txt
+	grep -oE '[a-z0-9-]+(\[\w+\])?>=[0-9.dev]+' pyproject.toml | sed -E 's/(\[\w+\])?>=/==/' >.venv-lowest/bounds.txt
 	.venv-lowest/bin/pip install --quiet uv
 	.venv-lowest/bin/uv pip install --quiet --python .venv-lowest \
 		--constraint .venv-lowest/bounds.txt --editable '.[dev]'

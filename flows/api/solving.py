@@ -1,7 +1,7 @@
 """Choose one assignment for each train."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import timedelta
 from threading import Event
 from typing import Any
@@ -9,6 +9,7 @@ from typing import Any
 import polars as pl
 from railcliques.flows.api.given import as_selection, check_tables
 from railcliques.transforms.core import shapes
+from railcliques.transforms.core.costs import total_cost
 from railcliques.transforms.core.errors import counted, first_few
 from railcliques.transforms.core.messages import setting
 from railcliques.transforms.core.settings.parsing import validated
@@ -16,7 +17,7 @@ from railcliques.transforms.core.settings.solving import Formulation, SolveSetti
 from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.links.selected import without_vehicle
 from railcliques.transforms.results.conflicts import trains_without
-from railcliques.transforms.results.knots import Knot, described
+from railcliques.transforms.results.knots import Gap, Knot, described, located
 from railcliques.transforms.results.meets import new_meets
 from railcliques.transforms.results.names import Names
 from railcliques.transforms.results.selection import still_offered
@@ -51,6 +52,10 @@ class Solution:
     """Each `train` that waits at a `place`, and the `other_train` or `resource` it waits for."""
     is_searched: bool
     """Whether the candidates come from a search. The status and the bounds hold for those only."""
+    gaps: list[Gap] = field(default_factory=list)
+    """Where more trains are dropped than is proved to be needed."""
+    doubt: str | None = None
+    """Why the status is `unproved`."""
 
 
 def solve(
@@ -85,10 +90,11 @@ def solve(
     has_selection, names = found.chosen is not None, Names(real)
     chosen = real.assignments.clear() if found.chosen is None else found.chosen
     dropped = trains_without(real.assignments, chosen) if has_selection else []
+    cost = total_cost(chosen["cost"]) if has_selection else None
     return Solution(
         status=found.status,
-        cost=round(float(chosen["cost"].sum()), 6) if has_selection else None,
-        bound=None if found.bound is None else round(found.bound, 6) + 0.0,
+        cost=cost,
+        bound=cost if found.status == "optimal" else found.bound,
         selection=chosen.select("train", "assignment"),
         dropped=pl.DataFrame({"train": dropped}, {"train": pl.String}),
         drop_bound=found.drop_bound,
@@ -98,6 +104,8 @@ def solve(
         knots=[described(tables, trains, names) for trains in found.knots],
         waits=waits_of(real, chosen),
         is_searched="steps" in tables,
+        gaps=located(real, chosen, found.gaps, names),
+        doubt=found.doubt,
     )
 
 

@@ -10,6 +10,7 @@ from railcliques.flows.cli.terminal import DONE, FAILED, NO, show, stopped_by_si
 from railcliques.flows.store.locations import replacing
 from railcliques.flows.store.published import Run, open_run
 from railcliques.flows.store.targets import checked_target
+from railcliques.transforms.core.costs import format_cost, format_costs
 from railcliques.transforms.core.errors import counted, first_few
 from railcliques.transforms.core.settings.solving import SolveSettings
 from railcliques.transforms.results.conflicts import stuck_trains
@@ -37,7 +38,7 @@ def solve(arguments: Namespace) -> int:
 
     names = Names(run)
     data: dict[str, Any] = {"status": solution.status, "knots": list(map(vars, solution.knots))}
-    data["is_searched"] = solution.is_searched
+    data |= {"is_searched": solution.is_searched, "doubt": solution.doubt}
     if solution.cost is None:
         may_drop = settings.get("allow_drops") or "accept_drops" in settings
         data["message"] = _why_nothing(run, names, solution.status, may_drop=bool(may_drop))
@@ -49,7 +50,8 @@ def solve(arguments: Namespace) -> int:
         lines += wait_lines(names, solution.waits, _MOVES_SHOWN)
         lines += [*meet_lines(names, solution.new_meets, _MOVES_SHOWN), f"Selection: {path}"]
         status = DONE
-    heading = [f"Status: {solution.status}", *[_ONLY_THESE] * solution.is_searched]
+    why = f", as {solution.doubt}" * bool(solution.doubt)
+    heading = [f"Status: {solution.status}{why}", *[_ONLY_THESE] * solution.is_searched]
     show("\n".join([*heading, *lines]), data, as_json=arguments.json)
     return status
 
@@ -61,6 +63,7 @@ def _result(solution: solving.Solution) -> dict[str, Any]:
         "moved": solution.moved.select("train", "assignment", "shift_ms", "cost").to_dicts(),
         "dropped": solution.dropped["train"].to_list(),
         "drop_bound": solution.drop_bound,
+        "gaps": list(map(vars, solution.gaps)),
         "without_vehicle": solution.without_vehicle.to_dicts(),
         "waits": solution.waits.to_dicts(),
         "new_meets": solution.new_meets.to_dicts(),
@@ -69,12 +72,13 @@ def _result(solution: solving.Solution) -> dict[str, Any]:
 
 def _result_lines(solution: solving.Solution, names: Names) -> list[str]:
     moved, dropped, stranded = solution.moved, solution.dropped["train"], solution.without_vehicle
-    lines = [f"Cost: {solution.cost:.10g}", f"Bound: {solution.bound:.10g}"]
+    cost, bound = format_costs(solution.cost or 0.0, solution.bound or 0.0)
+    lines = [f"Cost: {cost}", f"Bound: {bound}"]
     trains = counted(len(solution.selection) + len(dropped), "train")
     lines.append(f"Moved from the plan: {len(moved):,} of {trains}")
     for move in moved.head(_MOVES_SHOWN).to_dicts():
         train = names.train(move["train"]).name
-        lines.append(f"  {train}: {names.assignment(move)} (cost {move['cost']:.10g})")
+        lines.append(f"  {train}: {names.assignment(move)} (cost {format_cost(move['cost'])})")
     if len(moved) > _MOVES_SHOWN:
         lines.append(f"  and {len(moved) - _MOVES_SHOWN:,} more; --json lists all")
     if len(dropped):
@@ -82,6 +86,11 @@ def _result_lines(solution: solving.Solution, names: Names) -> list[str]:
         verdict = "Not all trains fit." if solution.drop_bound else "Not all trains run."
         named = first_few(map(names.with_id, dropped), _DROPS_SHOWN)
         lines.append(f"{verdict} Dropped {len(dropped):,}: {named}")
+    if solution.gaps:
+        lines.append("Fewer drops may do:")
+    for gap in solution.gaps[:_MOVES_SHOWN]:
+        counts = f"{len(gap.dropped):,} dropped, at least {gap.drop_bound:,} must be"
+        lines.append(f"  at {', '.join(gap.places) or first_few(gap.dropped)}: {counts}")
     if len(stranded):
         lines.append(f"Left without a vehicle: {counted(stranded['train'].n_unique(), 'working')}")
     for train, place, before in stranded.rows():
@@ -102,6 +111,8 @@ def _knot_lines(solution: solving.Solution, names: Names) -> list[str]:
 def _why_nothing(run: Run, names: Names, status: str, *, may_drop: bool) -> str:
     if status == "interrupted":
         return "No selection had been found yet."
+    if status == "unproved":
+        return "No selection was found. Try another --formulation."
     if status != "infeasible":
         otherwise = "" if may_drop else ", or pass --allow-drops"
         return f"No selection was found in time. Raise --time-limit{otherwise}."

@@ -94,10 +94,15 @@ def _apply_limits(candidates: pl.DataFrame, limits: pl.DataFrame) -> pl.DataFram
     return (
         candidates.join(effects, on=["base_id", "shift_ms"], how="left", maintain_order="left")
         .with_columns(
-            cost=(pl.col("cost") + pl.col("penalty").fill_null(0)).round(9),
+            cost=pl.col("cost") + _without_noise(pl.col("penalty").fill_null(0)),
             unusable_cause=pl.coalesce(
                 "unusable_cause", pl.when("is_early").then(pl.lit("runs before its earliest time"))
             ),
         )
         .drop("penalty", "is_early")
     )
+
+
+def _without_noise(penalty: pl.Expr) -> pl.Expr:
+    """The input's own cost keeps all its digits, however small it is."""
+    return pl.when(penalty.abs() < 1e-3).then(penalty.round_sig_figs(9)).otherwise(penalty.round(9))

@@ -28,6 +28,18 @@ class OutOfReachError(_MendableError, ConnectionError):
     """A server or a cluster does not answer as it should."""
 
 
+class ComeBackLaterError(ConnectionError):
+    """A server is busy, and may have said for how long."""
+
+    def __init__(self, message: str, wait_s: float = 0) -> None:
+        super().__init__(message)
+        self.wait_s = wait_s
+
+
+class NotSoonError(ConnectionError):
+    """A server is away for longer than a run waits."""
+
+
 def message_of(error: BaseException) -> str:
     if isinstance(error, _MendableError):
         return joined(" ", (a if isinstance(a, str) else str(a) for a in error.args))

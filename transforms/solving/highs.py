@@ -1,7 +1,7 @@
 """All talk with HiGHS: loading a matrix, writing it to a file, and solving it."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from threading import Event
@@ -10,11 +10,14 @@ from typing import NamedTuple
 import highspy
 import numpy as np
 from railcliques.transforms.core.arrays import Array
-from railcliques.transforms.solving.problem import NONE, Problem
+from railcliques.transforms.solving.problem import NONE, Lists, Problem
+from railcliques.transforms.solving.scaling import SAME_COST
 
 _STATUS, _ERROR = highspy.HighsModelStatus, highspy.HighsStatus.kError
 _INFEASIBLE = (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible)  # every variable is bounded
 _STOPPED = (_STATUS.kTimeLimit, _STATUS.kInterrupt)
+_SOLVED = (_STATUS.kOptimal, _STATUS.kModelEmpty)
+"""With any other status, HiGHS has failed, and nothing that it says counts."""
 WHOLE = 1e-6
 """A value this near to a whole number counts as one."""
 
@@ -82,11 +85,16 @@ class Program:
         if matrix is None:  # on these rows, presolve takes longer than it saves
             self.highs.setOptionValue("presolve", "off")
         self.highs.setOptionValue("mip_rel_gap", 0.0)
+        self.highs.setOptionValue("mip_abs_gap", SAME_COST / 2)
+        self.failure: str | None = None
+        """Why a run ended before its time without an answer."""
         count, first = problem.train_count, self.highs.getNumCol()
         zeros, ones, trains = np.zeros(count), np.ones(count), np.arange(count)
         self.highs.addCols(count, zeros, zeros, ones, count, trains, trains, ones)
         self.drops = first + trains
         self._columns = np.arange(len(problem.cost))
+        barred = np.flatnonzero(~problem.is_usable)
+        self.highs.changeColsBounds(len(barred), barred, *np.zeros((2, len(barred))))
 
     def minimise(self, cost_weight: float, drop_prices: Array) -> None:
         """A train whose price is infinite must run."""
@@ -99,16 +107,21 @@ class Program:
     def limit_drops(self, most: int) -> None:
         self.highs.addRow(0, most, len(self.drops), self.drops, np.ones(len(self.drops)))
 
+    def require_drops(self, knots: Sequence[Array]) -> None:
+        """One of each knot's trains. This is implied, but the LP does not see it."""
+        for knot in knots:
+            self.highs.addRow(1, np.inf, len(knot), self.drops[knot], np.ones(len(knot)))
+
     def fix(self, columns: Array) -> None:
         ones = np.ones(len(columns))
         self.highs.changeColsBounds(len(columns), columns, ones, ones)
 
     def relax(self, deadline: Deadline) -> float | None:
-        """The LP's optimum: infinite if it has no solution, and None if the time ran out."""
+        """The LP's optimum: infinite if it has no solution, and None without an answer."""
         status = self._run(deadline)
-        if status in _STOPPED:
-            return None
-        return np.inf if status in _INFEASIBLE else self.highs.getObjectiveValue()
+        if status in _SOLVED:
+            return self.highs.getObjectiveValue()
+        return np.inf if status in _INFEASIBLE else None
 
     def values(self) -> Array:
         return np.array(self.highs.getSolution().col_value[: len(self._columns)])
@@ -137,24 +150,68 @@ class Program:
         highs.cbMipImprovingSolution.subscribe(tell)
         highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(not deadline.left_s))
         status = self._run(deadline)
+        if status in _SOLVED and self._is_blurred():
+            highs.setOptionValue("mip_feasibility_tolerance", WHOLE / 1000)
+            status = self._run(deadline)
         highs.clearCallbacks()
         if status in _INFEASIBLE:
             return np.inf
+        if self.failure:
+            return -np.inf
         if highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible:
             on_choice(self.choice_of(self.values()))
-        if status == _STATUS.kOptimal:  # rounded, since a value may be a hair off a whole number
-            return float(np.round(highs.getSolution().col_value) @ highs.getLp().col_cost_)
-        bound = highs.getInfo().mip_dual_bound
-        return bound if np.isfinite(bound) and highs.getInfo().valid else -np.inf
+        if status in _SOLVED and self._is_blurred():
+            self.failure = "HiGHS's optimum is not quite whole"
+            return highs.getObjectiveValue() - SAME_COST
+        return self._rounded_cost() if status in _SOLVED else _dual_bound(highs)
+
+    def _rounded_cost(self) -> float:
+        return float(np.round(self.highs.getSolution().col_value) @ self.highs.getLp().col_cost_)
+
+    def _is_blurred(self) -> bool:
+        """A value a hair off a whole number, times a large cost, can hide a better solution."""
+        return self._rounded_cost() - self.highs.getObjectiveValue() > SAME_COST / 2
 
     def _run(self, deadline: Deadline) -> highspy.HighsModelStatus:
-        # An LP's limit counts all runs of the model; a MIP is stopped by its callback as well.
-        self.highs.setOptionValue("time_limit", self.highs.getRunTime() + deadline.left_s)
-        self.highs.run()
-        status = self.highs.getModelStatus()
-        if status not in (_STATUS.kOptimal, *_INFEASIBLE, *_STOPPED):
-            raise RuntimeError(f"HiGHS stopped: {self.highs.modelStatusToString(status)}")
+        """After a failure it tries once more: afresh, and with presolve the other way."""
+        known = (*_SOLVED, *_INFEASIBLE, *_STOPPED)
+        if (status := _run_once(self.highs, deadline)) not in known:
+            has_presolve = self.highs.getOptions().presolve != "off"
+            self.highs.clearSolver()
+            self.highs.setOptionValue("presolve", "off" if has_presolve else "on")
+            status = _run_once(self.highs, deadline)
+        name = self.highs.modelStatusToString(status)
+        self.failure = None if status in known else f"HiGHS stopped with the status {name!r}"
         return status
+
+
+def fewest_touching(groups: Sequence[Array], deadline: Deadline) -> tuple[Array | None, float]:
+    """As few trains as it finds of which each group has one; and a bound on their number."""
+    if not groups:
+        return np.zeros(0, np.int64), 0
+    trains, columns = np.unique(np.concatenate(groups), return_inverse=True)
+    rows = np.repeat(np.arange(len(groups)), [*map(len, groups)])
+    ones, entries = np.ones(len(trains)), Lists.of_pairs(columns, rows, len(trains))
+    sides = np.ones(len(groups)), np.full(len(groups), np.inf)
+    highs = load(Matrix(ones, ones, *sides, *entries, np.ones(len(rows)), len(trains)))
+    highs.setOptionValue("mip_rel_gap", 0.0)
+    status = _run_once(highs, deadline)
+    if status in _SOLVED:
+        chosen = trains[np.array(highs.getSolution().col_value) > 0.5]
+        return chosen, len(chosen)
+    return None, max(0, _dual_bound(highs)) if status in _STOPPED else 0
+
+
+def _run_once(highs: highspy.Highs, deadline: Deadline) -> highspy.HighsModelStatus:
+    # An LP's limit counts all runs of the model; a MIP is stopped by its callback as well.
+    highs.setOptionValue("time_limit", highs.getRunTime() + deadline.left_s)
+    highs.run()
+    return highs.getModelStatus()
+
+
+def _dual_bound(highs: highspy.Highs) -> float:
+    bound: float = highs.getInfo().mip_dual_bound
+    return bound if np.isfinite(bound) and highs.getInfo().valid else -np.inf
 
 
 def keep_to_one_core() -> None:

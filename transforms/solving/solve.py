@@ -13,15 +13,16 @@ from railcliques.transforms.core.arrays import column
 from railcliques.transforms.core.errors import require
 from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.results.conflicts import check, conflicts, planned
-from railcliques.transforms.solving.highs import Deadline, Program
+from railcliques.transforms.solving.highs import Deadline
 from railcliques.transforms.solving.problem import NONE, Lists, Part, Problem
 from railcliques.transforms.solving.rows import ROWS, components_of
 from railcliques.transforms.solving.search.components import Component, WholeModel
+from railcliques.transforms.solving.search.gaps import gaps_of
 from railcliques.transforms.solving.search.greedy import first_choice
 from railcliques.transforms.solving.search.knots import some_knots
 from railcliques.transforms.solving.search.threads import Outcome, Search, open_components
 
-Status = Literal["optimal", "time limit", "interrupted", "infeasible"]
+Status = Literal["optimal", "time limit", "interrupted", "infeasible", "unproved"]
 _KNOTS_NAMED, _KNOTS_S = 3, 3.0
 _NO_ROWS = pl.DataFrame(schema={"row": pl.Int64, "assignment_id": pl.Int64})
 
@@ -37,6 +38,10 @@ class Found:
     """Every selection drops at least this many trains."""
     knots: list[list[str]] = field(default_factory=list)
     """Groups of trains that cannot all run."""
+    gaps: list[tuple[list[str], int]] = field(default_factory=list)
+    """Groups of dropped trains, each with the fewer drops that are proved for its tangle."""
+    doubt: str | None = None
+    """Why the status is `unproved`."""
 
 
 def solve(
@@ -81,15 +86,26 @@ def solve(
         choice = np.full(problem.train_count, NONE)
         components = [_whole_model(tables, formulation, stands, problem, starts, accepted_drops)]
     outcome = Search(problem, choice, components).run(deadline, pl.thread_pool_size())
+    while outcome.doubt and any(narrow := [each.narrowed(outcome.choice) for each in components]):
+        components = [new or old for new, old in zip(narrow, components, strict=True)]
+        outcome = Search(problem, outcome.choice, components).run(deadline, pl.thread_pool_size())
 
     status = _status(outcome, deadline)
+    doubt = outcome.doubt if status == "unproved" else None
+    soon = Deadline(time.monotonic() + _KNOTS_S, deadline.is_called_off)
+    names = assignments["train"].unique(maintain_order=True)
+    gaps = [
+        (names.gather(each.part.trains[gap.dropped]).to_list(), gap.bound)
+        for each in components
+        for gap in gaps_of(each.standing, soon)
+    ]
     can_explain = formulation in ROWS and status != "interrupted"
-    named = _named_knots(assignments, problem, outcome, deadline) if can_explain else []
+    named = _named_knots(names, problem, outcome, soon) if can_explain else []
     if outcome.score.missing:
-        return Found(status, knots=named)
+        return Found(status, knots=named, doubt=doubt)
     chosen = assignments[outcome.choice[outcome.choice != NONE]].filter(~pl.col("is_auxiliary"))
     require(_is_sound(tables, chosen), "the solver's selection has no conflict and breaks no link")
-    return Found(status, chosen, outcome.cost_bound, outcome.drop_bound, named)
+    return Found(status, chosen, outcome.cost_bound, outcome.drop_bound, named, gaps, doubt)
 
 
 def _problem(assignments: pl.DataFrame, rows: pl.DataFrame, may_drop: bool) -> Problem:
@@ -148,7 +164,7 @@ def _whole_model(
             choice[problem.train[ids]] = ids
     choice = min(choices, key=problem.score)
     whole = Part(problem, np.arange(problem.train_count), np.arange(len(problem.cost)))
-    return WholeModel(whole, choice, accepted_drops, lambda: Program(problem, model.matrix()))
+    return WholeModel(whole, choice, accepted_drops, model.matrix)
 
 
 def _is_sound(tables: Tables, chosen: pl.DataFrame) -> bool:
@@ -160,14 +176,14 @@ def _status(outcome: Outcome, deadline: Deadline) -> Status:
         return "infeasible"
     if not outcome.open_count:
         return "optimal"
+    if outcome.doubt:
+        return "unproved"
     return "interrupted" if deadline.is_called_off.is_set() else "time limit"
 
 
 def _named_knots(
-    assignments: pl.DataFrame, problem: Problem, outcome: Outcome, deadline: Deadline
+    names: pl.Series, problem: Problem, outcome: Outcome, deadline: Deadline
 ) -> list[list[str]]:
-    soon = Deadline(time.monotonic() + _KNOTS_S, deadline.is_called_off)
-    found = some_knots(problem, outcome.choice, outcome.knots, soon)
-    names = assignments["train"].unique(maintain_order=True)
+    found = some_knots(problem, outcome.choice, [*filter(len, outcome.knots)], deadline)
     real = (knot[~problem.is_auxiliary[knot]] for knot in islice(found, _KNOTS_NAMED))
     return [names.gather(knot).to_list() for knot in real]

@@ -1,48 +1,46 @@
-"""Knots: a few trains that cannot all run, whatever the others do."""
+"""Knots to name: a few trains that cannot all run, whatever the others do.
+
+Where the search has left too few, as when the LP alone showed an overload, HiGHS finds more.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 from itertools import chain
 
 import numpy as np
 from railcliques.transforms.core.arrays import Array
 from railcliques.transforms.solving.highs import Deadline, Program
 from railcliques.transforms.solving.problem import NONE, Part, Problem
+from railcliques.transforms.solving.sat import OutOfTimeError
 
 
-class _OutOfTimeError(Exception):
-    pass
-
-
-def find_knot(problem: Problem, choice: Array, seed: int, deadline: Deadline) -> Array | None:
+def _knot_around(problem: Problem, choice: Array, seed: int, deadline: Deadline) -> Array | None:
     """A knot around a train that does not run. Only trains that run in `choice` join it.
 
     None if the time runs out, or if the train fits after all; `choice` then takes it in.
     """
     try:
         return _grown(problem, choice, seed, deadline)
-    except _OutOfTimeError:
+    except OutOfTimeError:
         return None
 
 
 def some_knots(
     problem: Problem, choice: Array, known: list[Array], deadline: Deadline
 ) -> Iterator[Array]:
-    """The `known` ones from the smallest, then new ones; trimmed for as long as time allows."""
+    """The `known` ones from the smallest, then new ones, trimmed for as long as time allows."""
     choice, seeds = choice.copy(), np.flatnonzero(choice == NONE)
     if problem.score(choice).missing:  # then the trains that may be dropped are not the trouble
         choice[problem.may_drop], seeds = NONE, seeds[~problem.may_drop[seeds]]
     is_named = np.zeros(problem.train_count, np.bool_)
     new = (
-        find_knot(problem, choice, int(seed), deadline)
+        _knot_around(problem, choice, int(seed), deadline)
         for seed in seeds
         if deadline.left_s and not is_named[seed]
     )
-    shorten = partial(_trimmed_by_lp, problem, deadline)
-    smallest_first = sorted(map(shorten, known), key=len)
-    for found in chain(smallest_first, (shorten(trains) for trains in new if trains is not None)):
-        knot = _trimmed(problem, found, deadline)
+    apart = (knot for knot in sorted(known, key=len) if not is_named[knot].any())
+    shortened = (_trimmed_by_lp(problem, deadline, each) for each in new if each is not None)
+    for knot in chain(apart, (_trimmed(problem, trains, deadline) for trains in shortened)):
         if not is_named[knot].all():
             is_named[knot] = True
             yield knot
@@ -90,7 +88,7 @@ def _trimmed(problem: Problem, trains: Array, deadline: Deadline) -> Array:
         try:
             if _placed(rest, np.zeros(len(rest.columns)), deadline) is None:
                 trains = rest.trains
-        except _OutOfTimeError:
+        except OutOfTimeError:
             break
     return trains
 
@@ -103,5 +101,5 @@ def _placed(group: Part, cost: Array, deadline: Deadline) -> Array | None:
     if deadline.left_s and program.branch(deadline, None, found.append) == np.inf:
         return None
     if not found:
-        raise _OutOfTimeError
+        raise OutOfTimeError
     return group.outward(found[-1])

@@ -6,7 +6,7 @@ import numpy as np
 from railcliques.transforms.core.arrays import Array
 from railcliques.transforms.solving.highs import WHOLE, Deadline, Program
 from railcliques.transforms.solving.problem import NONE, Problem
-from railcliques.transforms.solving.search.knots import find_knot
+from railcliques.transforms.solving.scaling import SAME_COST
 from railcliques.transforms.solving.search.neighbours import Neighbours
 from railcliques.transforms.solving.search.standing import Standing
 
@@ -68,7 +68,7 @@ def improve(
         program.limit_drops(standing.accepted_drops - (is_out.sum() - is_out[trains].sum()))
         prices = np.where(group.problem.may_drop, 0, np.inf)
     program.minimise(1, prices)
-    cutoff = group.problem.score(group.inward(old)).cost + prices[is_out[trains]].sum() + WHOLE
+    cutoff = group.problem.score(group.inward(old)).cost + prices[is_out[trains]].sum() + SAME_COST
     if (choice := _dive(program, deadline, cutoff, rng)) is not None:
         new[trains] = group.outward(choice)
         standing.offer(new, based_on=old)
@@ -78,19 +78,8 @@ def bound_cost(standing: Standing, deadline: Deadline) -> None:
     """With many drops, an LP that limits them says far more than one that prices them."""
     score = standing.ranked(standing.score)
     if score.dropped and not score.missing:
-        bound = _with_drops(Program(standing.problem), score.dropped).relax(deadline)
+        bound = _with_drops(Program(standing.problem), standing, score.dropped).relax(deadline)
         standing.note_cost_bound(-np.inf if bound is None else bound)
-
-
-def untangle(standing: Standing, seed: int, deadline: Deadline) -> None:
-    """Look for one more knot. In a large component, they bound the drops better than a MIP does."""
-    problem, old = standing.problem, standing.choice
-    is_left_out = np.zeros(problem.train_count, np.bool_)
-    for knot in standing.knots:
-        is_left_out[knot] = True
-    choice = np.where((is_left_out | (not problem.may_drop[seed])) & problem.may_drop, NONE, old)
-    if (found := find_knot(problem, choice, seed, deadline)) is not None:
-        standing.note_knot(found)
 
 
 def prove(standing: Standing, new_program: Callable[[], Program], deadline: Deadline) -> None:
@@ -99,18 +88,22 @@ def prove(standing: Standing, new_program: Callable[[], Program], deadline: Dead
     if problem.may_drop.any() and not standing.drops_few_enough(standing.score):
         program = new_program()
         program.minimise(0, np.where(problem.may_drop, 1, np.inf))
+        program.require_drops(standing.yielding_knots())
         half = deadline.within(deadline.left_s / 2)
         standing.note_drop_bound(program.branch(half, _start(standing), standing.offer))
+        standing.failure = program.failure
     score = standing.ranked(standing.score)
     if standing.is_settled or not deadline.left_s or (score.missing and problem.may_drop.any()):
         return
-    program = _with_drops(new_program(), score.dropped)
+    program = _with_drops(new_program(), standing, score.dropped)
     standing.note_cost_bound(program.branch(deadline, _start(standing), standing.offer))
+    standing.failure = program.failure
 
 
-def _with_drops(program: Program, most: int) -> Program:
+def _with_drops(program: Program, standing: Standing, most: int) -> Program:
     program.minimise(1, np.where(program.problem.may_drop & (most > 0), 0, np.inf))
     program.limit_drops(most)
+    program.require_drops(standing.yielding_knots())
     return program
 
 

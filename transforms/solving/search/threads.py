@@ -8,6 +8,7 @@ from threading import Event, Lock, Thread
 
 import numpy as np
 from railcliques.transforms.core.arrays import Array
+from railcliques.transforms.core.costs import format_costs, tidy
 from railcliques.transforms.solving.highs import Deadline, keep_to_one_core
 from railcliques.transforms.solving.problem import Lists, Problem, Score
 from railcliques.transforms.solving.search.components import Component, Step
@@ -16,6 +17,7 @@ log = logging.getLogger("railcliques")
 
 _REPORT_EVERY_S = 5.0
 _PAUSE_S = 0.02
+_TOO_WIDE = "the costs lie too far apart to tell the best selection from those very near it"
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,8 @@ class Outcome:
     cost_bound: float
     open_count: int
     """Components whose choice is not proved to be the best."""
+    doubt: str | None
+    """Why it cannot be proved, if more time would not help."""
     is_infeasible: bool
     knots: list[Array]
 
@@ -112,23 +116,27 @@ class Search:
     def _outcome(self) -> Outcome:
         choice, cost_gap, drop_bound, open_count = self._choice.copy(), 0.0, 0, 0
         knots: list[Array] = []
+        doubts = []
         for component in self._components:
             standing, part = component.standing, component.part
             own, score = standing.best
             choice[part.trains] = part.outward(own)
-            gap = score.cost - standing.cost_bound(score)
+            gap = part.problem.score(own).cost - component.cost_bound(own)
             cost_gap, drop_bound = cost_gap + gap, drop_bound + standing.drop_bound
-            open_count += not standing.is_best(score)
+            if not (standing.is_best(score) and component.scale.is_sure):
+                open_count += 1
+                doubts.append(_TOO_WIDE if standing.is_best(score) else standing.failure)
             knots += [part.trains[knot] for knot in standing.knots]
         score = self._problem.score(choice)
         is_infeasible = any(component.standing.is_infeasible for component in self._components)
-        cost_bound = round(score.cost - cost_gap, 9) + 0.0
-        return Outcome(choice, score, drop_bound, cost_bound, open_count, is_infeasible, knots)
+        doubt = doubts[0] if doubts and all(doubts) else None
+        bounds = drop_bound, tidy(score.cost - cost_gap)
+        return Outcome(choice, score, *bounds, open_count, doubt, is_infeasible, knots)
 
 
 def _progress(outcome: Outcome) -> str:
     missing, dropped, cost = outcome.score
-    text = f"cost {cost:,.10g} (bound {outcome.cost_bound:,.6g})"
+    text = "cost {} (bound {})".format(*format_costs(tidy(cost), outcome.cost_bound))
     if dropped:
         text = f"{dropped:,} dropped (bound {outcome.drop_bound:,}), {text}"
     if missing:

@@ -11,6 +11,7 @@ import jinja2
 import polars as pl
 import vl_convert
 from railcliques.transforms.core import shapes
+from railcliques.transforms.core.costs import format_cost
 from railcliques.transforms.core.durations import format_ms
 from railcliques.transforms.core.remarks import DEGRADING
 from railcliques.transforms.core.tables import Tables
@@ -52,6 +53,7 @@ def render_report(
         trim_blocks=True,
     )
     environment.filters |= {"n": "{:,}".format, "time": names.time, "duration": format_ms}
+    environment.filters["cost"] = format_cost
     environment.globals |= {"recurrence": recurrence, "degrading": DEGRADING, "asset": _asset}
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "ensure_ascii": False}
     return environment.get_template("report.html").render(
