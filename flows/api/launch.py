@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
 from railcliques.flows.inputs.addresses import shown_names
-from railcliques.flows.orchestration.server import prefect_server
+from railcliques.flows.orchestration.server import prefect_server, refuse_large_parameters
 from railcliques.flows.settings import RunSettings, load_settings
 from railcliques.flows.store.locations import expanded
 from railcliques.transforms.core.errors import InputError
@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from railcliques.flows.backfill import Backfill
     from railcliques.flows.orchestration.outcome import Outcome
 
+_NAMES = ("inputs", "out", "first", "last")
+"""Of the flows' first parameters."""
 Inputs = str | Path | Sequence[str | Path]
 
 
@@ -77,11 +79,14 @@ def _through_prefect(flow_name: str, settings: RunSettings, *arguments: object) 
         if not settings.dask:
             warm_up(settings)
 
+    chosen = settings.model_dump(mode="json", exclude_unset=True)
+    refuse_large_parameters(
+        dict(zip(_NAMES, arguments, strict=False), config=None, settings=chosen)
+    )
     with prefect_server(meanwhile=get_ready):
         from railcliques.flows import prefect_flows
         from railcliques.flows.orchestration.failures import result_of
 
-        chosen = settings.model_dump(mode="json", exclude_unset=True)
         return result_of(getattr(prefect_flows, flow_name), *arguments, settings=chosen)
 
 

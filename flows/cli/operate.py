@@ -11,7 +11,11 @@ from railcliques.flows.api import launch
 from railcliques.flows.cli.options import given_settings
 from railcliques.flows.cli.terminal import BAD_INPUT, DONE, FAILED, NO, show
 from railcliques.flows.inputs.addresses import shown_names
-from railcliques.flows.orchestration.server import configured_server, prefect_server
+from railcliques.flows.orchestration.server import (
+    configured_server,
+    prefect_server,
+    refuse_large_parameters,
+)
 from railcliques.flows.settings import load_settings
 from railcliques.flows.store.locations import absolute, locate
 from railcliques.transforms.core.durations import parse_duration
@@ -52,6 +56,7 @@ def serve(arguments: Namespace) -> int:
     from railcliques.flows.orchestration.serving import nightly_schedule, serve_nightly
 
     when = nightly_schedule(arguments.cron, arguments.cron_zone)
+    refuse_large_parameters(parameters)
     with prefect_server(with_scheduler=True):
         serve_nightly(parameters, checked, when)
     return DONE
@@ -92,7 +97,7 @@ def _span(text: str, flag: str) -> timedelta:
 
 def _launch(start: Callable[..., _Result], arguments: Namespace) -> _Result:
     if use_prefect := not arguments.no_prefect:
-        import prefect.main  # noqa: F401  # sets up its logging
+        from prefect import flow  # noqa: F401  # sets up its logging
 
         # The command prints the progress, the summary and the failure of its flow run itself.
         for name in ("prefect.flow_runs", "prefect.task_runs"):

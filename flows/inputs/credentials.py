@@ -4,7 +4,7 @@ import os
 import re
 from base64 import b64encode
 from dataclasses import dataclass, field
-from urllib.parse import unquote
+from urllib.parse import quote, unquote, unquote_plus
 
 from railcliques.transforms.core.errors import InputError
 
@@ -13,6 +13,28 @@ from railcliques.transforms.core.errors import InputError
 class Credential:
     headers: dict[str, str] = field(default_factory=dict)
     query: dict[str, str] = field(default_factory=dict)
+    secrets: tuple[str, ...] = ()
+    """In each form in which a server might repeat it."""
+
+    def into(self, query: str) -> str:
+        """All else stays byte for byte, since a signature may cover it."""
+        for name, secret in self.query.items():
+            pairs = query.split("&") if query else []
+            own = [at for at, pair in enumerate(pairs) if pair.partition("=")[0] == name]
+            if not any(unquote(pairs[at].partition("=")[2]) == secret for at in own):
+                at = own[0] if own else len(pairs)
+                pairs[at : at + 1] = [f"{name}={quote(secret, safe='')}"]
+            query = "&".join(pairs)
+        return query
+
+    def out_of(self, query: str) -> str:
+        """Servers like to carry the query over into a redirect."""
+
+        def tells(pair: str) -> bool:
+            values = (decode(pair.partition("=")[2]) for decode in (unquote, unquote_plus))
+            return any(secret in value for value in values for secret in self.query.values())
+
+        return "&".join(pair for pair in query.split("&") if not tells(pair))
 
 
 def load_credential(place: str) -> Credential:
@@ -24,14 +46,21 @@ def load_credential(place: str) -> Credential:
     if not (text.isascii() and text.isprintable()):
         raise InputError(f"The credential {place} must be one line of ASCII text. Set it anew.")
     if parameter := re.fullmatch(r"\?([\w.-]+)=(.+)", text):
-        return Credential(query={parameter[1]: unquote(parameter[2])})
+        secret = unquote(parameter[2])
+        forms = secret, parameter[2], quote(secret, safe="")
+        return Credential(query={parameter[1]: secret}, secrets=forms)
+    name, value = _header(text)
+    return Credential({name: value}, secrets=(text, value.split()[-1], text.split(":")[-1] or text))
+
+
+def _header(text: str) -> tuple[str, str]:
     if header := re.fullmatch(r"([\w-]+): +(.+)", text):
-        return Credential(headers={header[1]: header[2]})
+        return header[1], header[2]
     if re.match(r"[\w-]+ ", text):
-        return Credential(headers={"Authorization": text})
+        return "Authorization", text
     if ":" in text:
-        return Credential(headers={"Authorization": f"Basic {b64encode(text.encode()).decode()}"})
-    return Credential(headers={"Authorization": f"Bearer {text}"})
+        return "Authorization", f"Basic {b64encode(text.encode()).decode()}"
+    return "Authorization", f"Bearer {text}"
 
 
 def _prefect_secret(name: str) -> str:

@@ -8,8 +8,9 @@ from contextlib import suppress
 from email.utils import parsedate_to_datetime
 from functools import partial
 from pathlib import Path, PurePosixPath
-from tempfile import TemporaryFile
-from urllib.parse import unquote, urlsplit
+from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING
+from urllib.parse import parse_qsl, unquote, urlsplit
 
 from pydantic import BaseModel, ValidationError
 from railcliques.flows.inputs.addresses import shown_names
@@ -18,6 +19,13 @@ from railcliques.flows.settings import RunSettings
 from railcliques.flows.store.locations import absolute, children, remove_tree, write_whole
 from railcliques.transforms.core.errors import InputError, OutOfReachError, message_of
 
+if TYPE_CHECKING:
+    from railcliques.flows.inputs.web import Visit
+
+_NO_FILES = ("", ".php", ".asp", ".aspx", ".ashx", ".jsp", ".cgi", ".do")
+"""An address that ends so names a page or a program, and no file."""
+_SHORT = 3
+"""A value in a query that is no longer than this is no key."""
 _FOLDER, _RECORD = ".downloads", ".record.json"
 _UNUSED_FOR_S = 7 * 24 * 3600
 
@@ -41,7 +49,10 @@ def download_all(places: Sequence[str], out: Path, settings: RunSettings) -> dic
     for url, name in shown_names(places).items():
         folder = _folder_of(name, out)
         try:
-            copies[url] = retrying(partial(_refresh, url, name, folder, settings), name)
+            from railcliques.flows.inputs.web import Visit  # most runs need no HTTP client
+
+            refresh = partial(_refresh, url, name, folder, Visit(url, settings), settings)
+            copies[url] = retrying(refresh, name)
         except InputError as error:
             raise InputError(f"{name}: " + message_of(error)) from None
         except ConnectionError as error:
@@ -61,20 +72,26 @@ def _folder_of(name: str, out: Path) -> Path:
     return out / _FOLDER / hashlib.sha256(name.encode(errors="replace")).hexdigest()[:16]
 
 
-def _refresh(url: str, name: str, folder: Path, settings: RunSettings) -> Download:
-    from railcliques.flows.inputs.web import Version, download  # most runs need no HTTP client
+def _refresh(url: str, name: str, folder: Path, visit: "Visit", settings: RunSettings) -> Download:
+    from railcliques.flows.inputs.bodies import refuse_error_page
+    from railcliques.flows.inputs.web import Version, download
 
-    copy, last, now = folder / _file_name(url), _recorded(folder), time.time()
+    last, now = _recorded(folder), time.time()
+    copy = old_copy = folder / (PurePosixPath(last.place).name if last else _file_name(url))
     known = Version("", {})
     if last and _content_of(copy) == last.sha256:
         known = Version(last.url_sha256, last.conditions)
-    with TemporaryFile() as received:
-        answer = download(url, known, received, settings)
+    with TemporaryDirectory() as scratch, (Path(scratch) / "answer").open("w+b") as received:
+        answer = download(url, known, received, visit, settings)
         if answer is None:
             assert last  # only a condition is answered so
             record = last.model_copy(update={"asked_at": now, "place": absolute(copy)})
         else:
             received.seek(0)
+            copy = folder / _file_name(url, answer.file_name)
+            as_named = Path(received.name).rename(Path(scratch) / copy.name)
+            in_query = (value for _, value in parse_qsl(urlsplit(url).query) if len(value) > _SHORT)
+            refuse_error_page(as_named, [*visit.credential.secrets, *in_query], settings)
             sha256 = hashlib.file_digest(received, "sha256").hexdigest()
             if sha256 != _content_of(copy):  # else it stays in place, as another run may be reading
                 write_whole(copy, received, is_durable=False)
@@ -92,13 +109,18 @@ def _refresh(url: str, name: str, folder: Path, settings: RunSettings) -> Downlo
                 asked_at=now,
             )
     write_whole(folder / _RECORD, record.model_dump_json().encode())
+    if old_copy != copy:
+        with suppress(FileNotFoundError):
+            old_copy.unlink()
     return record
 
 
-def _file_name(url: str) -> str:
+def _file_name(url: str, servers_name: str = "") -> str:
     """Readers go by its ending, and trains of several exports carry its stem."""
     parts = urlsplit(url)
     last = unquote(parts.path).rstrip("/").rpartition("/")[2] or parts.hostname or ""
+    if not parts.path.strip("/") or PurePosixPath(last).suffix.lower() in _NO_FILES:
+        last = re.split(r"[/\\]", servers_name)[-1].strip(". ") or last
     return re.sub(r"[^\w.-]", "_", last)[-60:].lstrip(".") or "export"
 
 

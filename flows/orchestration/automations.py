@@ -2,18 +2,21 @@
 
 from datetime import timedelta
 from functools import partial
-from typing import cast
 from uuid import UUID
 
 from prefect import get_client
 from prefect.automations import AutomationCore, EventTrigger, Posture, SendNotification
 from prefect.blocks.core import Block
 from prefect.blocks.notifications import CustomWebhookNotificationBlock
+from prefect.client.orchestration import SyncPrefectClient
+from prefect.client.schemas.filters import FlowFilter, FlowFilterName
+from prefect.events import emit_event
 from railcliques.transforms.core.durations import format_ms, to_ms
 from railcliques.transforms.core.errors import InputError
 
 _BAD = ("Failed", "Crashed", "TimedOut", "HeldBack", "Degraded")
 _ENDED = (*_BAD, "Completed", "Unchanged", "Cancelled")
+_NIGHTLY, _WATCHED = "railcliques-nightly", "railcliques.deployment.watched"
 _RUN = "{{ flow_run.name }}"
 
 
@@ -40,13 +43,15 @@ def saved_block(slug: str) -> UUID:
         ) from None
     if not hasattr(block, "notify"):
         raise InputError(f"--block {slug!r} cannot notify. Choose a block for mail or chat.")
-    return cast(UUID, block._block_document_id)  # type: ignore[union-attr]
+    kind, name = slug.split("/")
+    with get_client(sync_client=True) as client:
+        return client.read_block_document_by_name(name, kind, include_secrets=False).id
 
 
 def install(block_id: UUID, longest: timedelta, every: timedelta) -> list[str]:
     """Create or replace the automations, and return their names."""
     any_flow = {"prefect.resource.role": "flow", "prefect.resource.name": "railcliques*"}
-    nightly_flow = any_flow | {"prefect.resource.name": "railcliques-nightly"}
+    nightly_flow = any_flow | {"prefect.resource.name": _NIGHTLY}
     deployed = {"prefect.resource.role": "deployment"}
     of_each_run = partial(EventTrigger, match_related=any_flow, for_each={"prefect.resource.id"})
     alerts = {
@@ -71,7 +76,7 @@ def install(block_id: UUID, longest: timedelta, every: timedelta) -> list[str]:
         "does not start": (
             EventTrigger(
                 posture=Posture.Proactive,
-                after=_events("Running"),
+                after={*_events("Running"), _WATCHED},
                 expect=_events("Running"),
                 match_related=[nightly_flow, deployed],
                 for_each={"related:deployment:prefect.resource.id"},
@@ -79,6 +84,20 @@ def install(block_id: UUID, longest: timedelta, every: timedelta) -> list[str]:
             ),
             "{{ deployment.name }}: "
             f"no run has started for {format_ms(to_ms(every))}. Check its schedule and worker.",
+        ),
+        # Only the flow is named both in a deployment's own events and in those of its runs.
+        "never starts": (
+            EventTrigger(
+                posture=Posture.Proactive,
+                after={"prefect.deployment.created"},
+                expect=_events("Running"),
+                match_related=nightly_flow,
+                for_each={"related:flow:prefect.resource.id"},
+                within=every,
+            ),
+            "{{ deployment.name }}: "
+            f"no run has started for {format_ms(to_ms(every))} since it was deployed. "
+            "Check its schedule and worker.",
         ),
     }
     names = []
@@ -90,7 +109,30 @@ def install(block_id: UUID, longest: timedelta, every: timedelta) -> list[str]:
             client.create_automation(AutomationCore(name=name, trigger=trigger, actions=[notify]))
             for replaced in earlier:
                 client.delete_automation(replaced.id)
+        _start_counting(client)
     return names
+
+
+def _start_counting(client: SyncPrefectClient) -> None:
+    """An automation sees only later events, so each nightly deployment gets one to count from."""
+    nightly = FlowFilter(name=FlowFilterName(any_=[_NIGHTLY]))
+    for deployment in client.read_deployments(flow_filter=nightly):
+        related = [
+            ("flow", deployment.flow_id, _NIGHTLY),
+            ("deployment", deployment.id, deployment.name),
+        ]
+        emit_event(
+            _WATCHED,
+            resource={"prefect.resource.id": f"railcliques.watch.{deployment.id}"},
+            related=[
+                {
+                    "prefect.resource.id": f"prefect.{role}.{own_id}",
+                    "prefect.resource.role": role,
+                    "prefect.resource.name": name,
+                }
+                for role, own_id, name in related
+            ],
+        )
 
 
 def _events(*states: str) -> set[str]:

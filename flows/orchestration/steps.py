@@ -12,6 +12,7 @@ from typing import Any, TypeVar, get_type_hints
 
 from pydantic import TypeAdapter
 from railcliques.flows.store.locations import locate, storage_faults, write_whole
+from railcliques.transforms.core.errors import ComeBackLaterError, NotSoonError
 from railcliques.transforms.stages.job import Job
 from railcliques.transforms.stages.overlap import pieces_at_once
 from railcliques.transforms.stages.tally import Piece, Result
@@ -26,6 +27,7 @@ _LASTING = (
     NotADirectoryError,
     IsADirectoryError,
     FileExistsError,
+    NotSoonError,
 )
 _QUIET_FOR_S = 1.5
 _Value = TypeVar("_Value")
@@ -85,8 +87,9 @@ def retrying(action: Callable[[], _Value], what: str) -> _Value:
             has_no_room = getattr(error, "errno", None) in (*DISK_FULL, errno.EROFS)
             if has_no_room or isinstance(error, _LASTING):
                 raise
-            log.warning("%s: %s. Trying again in %g s.", what, error, delay_s)
-            time.sleep(delay_s)
+            wait_s = max(delay_s, error.wait_s if isinstance(error, ComeBackLaterError) else 0)
+            log.warning("%s: %s. Trying again in %g s.", what, error, wait_s)
+            time.sleep(wait_s)
     return action()
 
 

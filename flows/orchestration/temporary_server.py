@@ -8,45 +8,87 @@ import asyncio
 import gc
 import os
 import shutil
+import signal
 import socket
 import sqlite3
+import subprocess
 import sys
 import tempfile
 import threading
 from contextlib import closing, suppress
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 from railcliques.flows.store.locations import write_whole
 from railcliques.transforms.core.caches import cache_folder
 
 
 def serve(descriptor: int, with_scheduler: bool) -> None:
-    home = Path(tempfile.mkdtemp(prefix="railcliques-prefect-"))
-    threading.Thread(target=_end_with_parent, args=[home], daemon=True).start()
-    database = home / "prefect.db"
+    home, listener = (
+        Path(tempfile.mkdtemp(prefix="railcliques-prefect-")),
+        socket.socket(fileno=descriptor),
+    )
+    children: list[subprocess.Popen[bytes]] = []
+    threading.Thread(target=_end_with_parent, args=[home, children], daemon=True).start()
+    os.environ.update(PREFECT_HOME=str(home), PREFECT_SERVER_UI_ENABLED="false")
+    as_given = dict(os.environ)
+    try:
+        app = _quick_app(home / "prefect.db", with_scheduler)
+    except Exception as error:  # it leans on Prefect's internals, which any release may change
+        print(
+            f"Starting it by Prefect's own command, which is slower ({error!r}).", file=sys.stderr
+        )
+        gc.enable()
+        children.append(_start_by_command(listener, as_given | _database_at(home / "plain.db")))
+        children[0].wait()
+        shutil.rmtree(home, ignore_errors=True)
+        return
+    import uvicorn
+
+    uvicorn.Server(uvicorn.Config(app, log_level="error", lifespan="on")).run([listener])
+
+
+def _quick_app(database: Path, with_scheduler: bool) -> Any:
     os.environ.update(
-        PREFECT_HOME=str(home),
-        PREFECT_SERVER_DATABASE_CONNECTION_URL=f"sqlite+aiosqlite:///{database}",
+        _database_at(database),
         PREFECT_SERVER_DATABASE_MIGRATE_ON_START="false",
         PREFECT_SERVER_REGISTER_BLOCKS_ON_START="false",
-        PREFECT_SERVER_UI_ENABLED="false",
     )
     gc.disable()  # starting makes many objects and little garbage
     _provide_empty(database)
 
-    import uvicorn
     from prefect.server.api.server import create_app
 
     app = create_app(ephemeral=not with_scheduler)
     gc.freeze()
     gc.enable()
-    config = uvicorn.Config(app, log_level="error", lifespan="on")
-    uvicorn.Server(config).run([socket.socket(fileno=descriptor)])
+    return app
 
 
-def _end_with_parent(home: Path) -> None:
+def _start_by_command(
+    listener: socket.socket, environment: dict[str, str]
+) -> "subprocess.Popen[bytes]":
+    host, port = listener.getsockname()
+    listener.close()
+    command = [sys.executable, "-P", "-m", "prefect", "server", "start", "--log-level", "ERROR"]
+    return subprocess.Popen(
+        [*command, "--host", host, "--port", str(port)],
+        env=environment | {"PREFECT_API_URL": f"http://{host}:{port}/api"},
+        stdin=subprocess.DEVNULL,
+        start_new_session=True,  # so that all that it starts can be ended with it
+    )
+
+
+def _database_at(path: Path) -> dict[str, str]:
+    return {"PREFECT_SERVER_DATABASE_CONNECTION_URL": f"sqlite+aiosqlite:///{path}"}
+
+
+def _end_with_parent(home: Path, children: "list[subprocess.Popen[bytes]]") -> None:
     sys.stdin.read()
+    for child in children:
+        with suppress(ProcessLookupError):
+            os.killpg(child.pid, signal.SIGKILL)
     shutil.rmtree(home, ignore_errors=True)
     os._exit(0)  # its database is gone, so an orderly shutdown has nothing to save
 

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO, cast
+from typing import BinaryIO
 from uuid import uuid4
 
 from railcliques.transforms.core.errors import InputError
@@ -26,12 +26,10 @@ def locate(place: str | Path) -> Path:
             "an input may also be https://."
         )
     try:
-        import s3fs  # noqa: F401
-        from upath import UPath
+        from railcliques.flows.store.s3 import in_s3
     except ImportError:
         raise InputError(f"{place}: S3 needs the `s3` extra. Install railcliques[s3].") from None
-    # Other processes write there too, so a remembered listing would lie.
-    return cast(Path, UPath(str(place), use_listings_cache=False))
+    return in_s3(str(place))
 
 
 def storage_faults() -> tuple[type[Exception], ...]:

@@ -2,9 +2,14 @@
 
 import gzip
 import logging
+import shutil
 import time
+import zipfile
+import zlib
 from email.utils import formatdate
 from itertools import repeat
+from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 import trustme
@@ -16,6 +21,7 @@ from tests.processes import assert_same_tables
 
 PLAN = b"resource,train,start,end\nR,a,0,10\nR,b,5,15\n"
 SECRET = "s3cr3t"
+PAGE = b"<!DOCTYPE html><html><style>p {}</style><h1>Sorry</h1><p>No key %s</p>"
 AUTHORITY = trustme.CA()
 
 
@@ -123,6 +129,27 @@ def slowly(pause_s):
     [
         (lambda _: (404, {}, b"no"), 2, 1, "404 Not Found. Check the address"),
         (lambda _: (401, {}, b"no"), 2, 1, "this host's --credentials"),
+        (lambda _: (202, {}, b"soon"), 3, 4, "202 Accepted"),
+        (lambda _: (503, {"Retry-After": 301}, b""), 3, 1, "wait 5m1s, past the limit of 5m"),
+        (lambda _: (407, {}, b"no"), 2, 1, "a proxy on the way wants a password"),
+        (
+            lambda r: (200, {}, PAGE % r.path.encode()),
+            2,
+            1,
+            "a web page in place of an export, beginning 'Sorry No key /plan.csv?key=…'",
+        ),
+        (
+            lambda _: (200, {}, b'{"error": "Quota used up"}'),
+            2,
+            1,
+            """JSON in place of an export, beginning '{"error": "Quota""",
+        ),
+        (
+            lambda _: (200, {}, b"<?xml version='1.0'?><Error>Gone</Error>"),
+            2,
+            1,
+            "XML in place of an export, beginning 'Gone'",
+        ),
         (lambda _: (206, {}, PLAN), 2, 1, "206"),
         (lambda _: (500, {}, b"no"), 3, 4, "500 Internal Server Error"),
         (lambda _: (200, {"Content-Length": 999}, PLAN), 3, 4, "broke off"),
@@ -130,7 +157,7 @@ def slowly(pause_s):
         (lambda _: (200, {}, slowly(0.02)), 3, 4, "--download-timeout"),
         (lambda _: (200, {}, slowly(2)), 3, 4, "time"),
         (lambda _: (200, {"Content-Encoding": "gzip"}, [gzip.compress(PLAN)[:-8]]), 3, 4, "broke"),
-        (lambda _: (200, {"Content-Encoding": "br"}, PLAN), 2, 1, "not with gzip"),
+        (lambda _: (200, {"Content-Encoding": "br"}, b"\x1b\x2b\x00" * 9), 2, 1, "not with gzip"),
         (lambda _: (200, {"Content-Length": 10**9}, PLAN), 2, 1, "Raise --max-download"),
         (lambda _: (200, {}, repeat(PLAN * 100)), 2, 1, "Raise --max-download"),
         (lambda _: (200, {"Content-Encoding": "gzip"}, gzip.compress(PLAN * 999)), 2, 1, "larger"),
@@ -225,3 +252,101 @@ def test_plain_http_is_for_this_machine_only():
 
     with pytest.raises(railcliques.InputError, match="Use https"):
         shown_names(["http://feeds.invalid/gtfs.zip"])
+
+
+@pytest.mark.parametrize(
+    ("status", "headers", "wait_s"),
+    [
+        (429, {"Retry-After": "120"}, 120),
+        (503, {"Retry-After": "soon"}, 0),
+        (202, {"Retry-After": "7"}, 7),
+        (503, {"Retry-After": "in a minute"}, 60),
+    ],
+)
+def test_a_server_says_when_to_come_back(status, headers, wait_s, run, monkeypatch):
+    waits = []
+    monkeypatch.setattr(
+        steps, "time", SimpleNamespace(sleep=waits.append, monotonic=time.monotonic)
+    )
+    if headers["Retry-After"] == "in a minute":
+        headers = {"Retry-After": formatdate(time.time() + 60, usegmt=True)}
+    answers = in_turn((status, headers | {"Set-Cookie": "job=7"}, b""), (200, {}, PLAN))
+    with web_server(answers, AUTHORITY) as server:
+        assert run(f"{server.url}/plan.csv").status == 0
+    assert waits == [pytest.approx(wait_s, abs=5 * (wait_s == 60))]
+    assert server.requests[1].headers["Cookie"] == "job=7"
+
+
+def test_cookies_last_through_redirects_to_another_server(run):
+    def portal(request):
+        if request.headers["Cookie"] == "seen=1":
+            return 200, {}, PLAN
+        return 302, {"Location": "/file", "Set-Cookie": "seen=1"}, b""
+
+    with (
+        web_server(portal, AUTHORITY) as other,
+        web_server(lambda _: (302, {"Location": other.url}, b""), AUTHORITY) as own,
+    ):
+        assert run(f"{own.url}/plan.csv").status == 0
+
+
+@pytest.mark.parametrize(
+    ("path", "stated", "name"),
+    [
+        ("/export?id=7", 'attachment; filename="../../north.csv"', "north.csv"),
+        ("/get.php", "attachment; filename=a.csv; filename*=UTF-8''Z%C3%BCrich.csv", "Zürich.csv"),
+        ("/plan.csv", "attachment; filename=other.csv", "plan.csv"),
+        ("/export", "attachment; filename=..", "export"),
+    ],
+)
+def test_a_server_names_the_file_where_the_address_does_not(path, stated, name, run, tmp_path):
+    answers = in_turn((200, {"Content-Disposition": stated, "ETag": '"1"'}, PLAN), (304, {}, b""))
+    with web_server(answers, AUTHORITY) as server:
+        statuses = [run(server.url + path, "--json").json["status"] for _ in "ab"]
+    assert statuses == ["published", "unchanged"]
+    assert [file.name for file in tmp_path.glob("out/.downloads/*/[!.]*")] == [name]
+
+
+def test_a_credential_leaves_a_signed_query_as_it_is(run, monkeypatch):
+    monkeypatch.setenv("FEED_KEY", f"?key={SECRET}")
+    signed = "flag&Sig=a%2fb%20c+d~&x=1&y=2&x=3&empty="
+
+    def redirect(request):
+        return 302, {"Location": f"{other.url}/file?key={SECRET}&{signed}"}, b""
+
+    with (
+        web_server(lambda _: (200, {}, PLAN), AUTHORITY) as other,
+        web_server(redirect, AUTHORITY) as own,
+    ):
+        run(f"{own.url}/plan.csv?{signed}", "--credentials", "127.0.0.1=env:FEED_KEY")
+    asked = [request.path for request in (*own.requests, *other.requests)]
+    assert asked == [f"/plan.csv?{signed}&key={SECRET}", f"/file?{signed}"]
+
+
+ONE_ROW = b'{"resource": "R", "train": "a", "start": 0, "end": 1, "status": "error"}'
+
+
+@pytest.mark.parametrize(
+    ("label", "content", "trains"),
+    [
+        ("gzip", PLAN, 2),
+        ("UTF-8", PLAN, 2),
+        ("br", PLAN, 2),
+        ("deflate", zlib.compress(PLAN), 2),
+        ("identity, gzip", gzip.compress(PLAN, mtime=0), 2),
+        ("", ONE_ROW, 1),
+    ],
+    ids=range(6),
+)
+def test_a_body_is_read_as_what_it_is(label, content, trains, run):
+    with web_server(lambda _: (200, {"Content-Encoding": label}, content), AUTHORITY) as server:
+        assert run(f"{server.url}/plan.csv", "--json").json["trains"] == trains
+
+
+def test_a_downloaded_feed_is_given_back_from_its_copy(run, samples, cli, write, tmp_path):
+    feed = Path(shutil.make_archive(tmp_path / "feed", "zip", samples / "gtfs"))
+    with web_server(lambda _: (200, {}, feed.read_bytes()), AUTHORITY) as server:
+        run(f"{server.url}/gtfs.zip", "--date", "2026-01-05")
+    selection = write("s.csv", "train,assignment\nS1@2026-01-05,planned")
+    cli("timetable", tmp_path / "out", tmp_path / "solved.zip", "--selection", selection)
+    assert b"Bus" in zipfile.Path(tmp_path / "solved.zip", "routes.txt").read_bytes()

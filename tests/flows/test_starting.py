@@ -54,3 +54,37 @@ def test_the_temporary_server_keeps_nothing_but_an_empty_database(samples, publi
 def test_warming_up_leaves_a_run_nothing_to_compile(plan, period, samples, tmp_path):
     result = call([sys.executable, "-c", KERNELS_NEW_TO_A_RUN, samples / plan, tmp_path, period])
     assert result.stdout == "True []\n", result.stderr
+
+
+# As if a later Prefect had moved these. Its own modules still find them.
+WITHOUT_INTERNALS = """
+import builtins, importlib, sys
+def guarded(load):
+    def checked(name, *arguments, **options):
+        if name in GONE and "railcliques" in str(sys._getframe(1).f_globals.get("__spec__")):
+            raise ImportError(name)
+        return load(name, *arguments, **options)
+    return checked
+builtins.__import__, importlib.import_module = map(guarded, (__import__, importlib.import_module))
+"""
+
+
+@only_long
+@pytest.mark.parametrize(
+    "gone", [("prefect.server.api.server", "prefect.events.worker"), ("prefect.server.database",)]
+)
+def test_a_run_does_without_prefects_internals(gone, samples, write, tmp_path):
+    write("site/sitecustomize.py", f"GONE = {gone}\n{WITHOUT_INTERNALS}")
+    (scratch := tmp_path / "tmp").mkdir()
+    places = {
+        "PYTHONPATH": tmp_path / "site",
+        "TMPDIR": scratch,
+        "XDG_CACHE_HOME": tmp_path / "cache",
+    }
+    environment = os.environ | {name: str(place) for name, place in places.items()}
+    result = call(
+        command("run", samples / "station.csv", "--out", tmp_path / "out"), env=environment
+    )
+    assert (result.returncode, "Traceback" in result.stderr) == (0, False), result.stderr
+    assert "by Prefect's own command" in result.stderr
+    assert list(scratch.glob("railcliques-prefect-*")) == []

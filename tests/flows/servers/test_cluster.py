@@ -5,14 +5,15 @@ import os
 import signal
 import subprocess
 from contextlib import ExitStack, contextmanager
+from urllib.parse import quote
 
 import httpx
 import pytest
-from railcliques.flows.inputs.listing import list_inputs
-from railcliques.flows.store.locations import children, files_under, locate, remove_tree
+from railcliques.flows.store.locations import children, files_under, locate
 
 import railcliques
 from tests.effort import IS_LONG, only_long
+from tests.flows.web import web_server
 from tests.processes import (
     BIN,
     answers,
@@ -56,7 +57,6 @@ def s3(tmp_path_factory):
     settings = {
         "AWS_ENDPOINT_URL": url,
         "AWS_REGION": "us-east-1",
-        "AWS_DEFAULT_REGION": "us-east-1",
         "AWS_ACCESS_KEY_ID": "dummy",
         "AWS_SECRET_ACCESS_KEY": "dummy",
     }
@@ -201,16 +201,47 @@ def test_an_output_with_brackets_inside_its_inbox_on_s3(s3, samples):
 
 
 @only_long
-def test_listings_and_removal_go_past_a_thousand_keys(s3):
-    names = [f"{number:04}.csv" for number in range(1005)]
+def test_listing_reading_and_pruning_go_past_a_thousand_keys(s3):
+    names, out = [f"{number:04}.csv" for number in range(1005)], "s3://rail/of-many"
+    bucket = f"{s3['AWS_ENDPOINT_URL']}/rail"
     with httpx.Client() as client:
         for name in names:
-            client.put(f"{s3['AWS_ENDPOINT_URL']}/rail/many/{name}", content=b"x")
-    listing = list_inputs(["s3://rail/many"], [], {})
-    assert listing.files == [f"s3://rail/many/{name}" for name in names]
-    assert [path.name for path in children(s3_path("many"))] == names
-    remove_tree(s3_path("many"))
-    assert files_under(s3_path("many")) == {}
+            client.put(
+                f"{bucket}/many/{name}", content=f"resource,train,start,end\n{name},{name},0,1"
+            )
+        first = railcliques.run("s3://rail/many", out, use_prefect=False).manifest
+        assert [file.path for file in first.inputs] == [f"s3://rail/many/{name}" for name in names]
+        assert [path.name for path in children(s3_path("many"))] == names
+
+        # Make it a run whose last table comes after a thousand other keys.
+        run = f"of-many/runs/{first.run_id}"
+        for name in names:
+            client.put(f"{bucket}/{run}/a/{name}", content=b"x")
+        grown = first.model_copy(update={"files": first.files | {f"a/{name}": 1 for name in names}})
+        s3_path(f"{run}/manifest.json").write_text(grown.model_dump_json())
+    assert railcliques.open_run(out).resources["resource"].to_list() == names
+    railcliques.run("s3://rail/many/0000.csv", out, use_prefect=False, keep=1, max_drop=1)
+    assert files_under(s3_path(run)) == {}
+
+
+def test_a_key_may_hold_any_character(s3, samples):
+    inbox, out = "s3://rail/a::b?c#d", "s3://rail/out::put"
+    key = quote("a::b?c#d/plan::1.csv")
+    httpx.put(
+        f"{s3['AWS_ENDPOINT_URL']}/rail/{key}", content=(samples / "station.csv").read_bytes()
+    )
+    done = railcliques.run(inbox, out, use_prefect=False)
+    assert [file.path for file in done.manifest.inputs] == [f"{inbox}/plan::1.csv"]
+    assert done.folder.startswith(f"{out}/runs/")
+    assert len(railcliques.open_run(out).assignments) > 0
+
+
+def test_requests_are_signed_for_the_region_that_the_manual_names(s3, monkeypatch):
+    with web_server(lambda _: (404, {}, b"")) as server:
+        monkeypatch.setenv("AWS_ENDPOINT_URL", server.url)
+        monkeypatch.setenv("AWS_REGION", "eu-north-1")
+        assert children(s3_path("anything")) == []
+    assert "/eu-north-1/s3/" in server.requests[0].headers["Authorization"]
 
 
 @only_long

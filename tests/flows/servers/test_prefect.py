@@ -7,7 +7,7 @@ import pytest
 
 import railcliques
 from tests.effort import only_long
-from tests.flows.web import web_server
+from tests.flows.web import proxy_server, web_server
 from tests.processes import BIN, call, command, free_port, running, wait_until
 
 pytestmark = pytest.mark.xdist_group("prefect")
@@ -73,6 +73,24 @@ def test_a_server_that_wants_a_key_is_a_clear_failure(samples, tmp_path):
     assert "401 Unauthorized. Set PREFECT_API_AUTH_STRING" in result.stderr
 
 
+def test_parameters_too_large_for_prefect_are_refused_before_it_starts(samples, cli, tmp_path):
+    plans = [f"{samples}{'/.' * 1000}/station.csv"] * 270
+    result = cli("run", *plans, "--out", tmp_path)
+    assert (result.status, "records at most 524,288" in result.err) == (2, True)
+    assert "starting a temporary one" not in result.err
+
+
+def test_the_proxy_variables_do_not_come_between_a_run_and_its_server(
+    prefect_api, samples, tmp_path
+):
+    with proxy_server(refusal=502) as proxy:
+        variables = {"all_proxy": f"socks5://{proxy.address}", "no_proxy": "[::1],fe80::/10"}
+        variables["http_proxy"] = f"http://{proxy.address}"
+        run = command("run", samples / "station.csv", "--out", tmp_path)
+        result = call(run, env=prefect_api | variables)
+    assert (result.returncode, proxy.seen) == (0, []), result.stderr
+
+
 @only_long
 def test_several_networks_are_served_side_by_side(
     prefect_api, api, ended, samples, write, tmp_path
@@ -128,6 +146,7 @@ def test_a_prefect_secret_opens_a_download_and_stays_out_of_the_history(
 def test_alerts_tell_of_nights_that_go_wrong_do_not_start_or_do_not_end(prefect_api, api):
     flow = api("flows/", name="railcliques-nightly")
     deployment = api("deployments/", name="watched", flow_id=flow["id"])
+    api("deployments/", name="idle", flow_id=flow["id"])
 
     def night(name, *states, **scheduled):
         state = {"type": "SCHEDULED", "state_details": scheduled}
@@ -141,6 +160,8 @@ def test_alerts_tell_of_nights_that_go_wrong_do_not_start_or_do_not_end(prefect_
         "watched: a run has not started on time",
         "hung has not ended within 10s",
         "watched: no run has started for 10s",
+        "idle: no run has started for 10s",
+        "later: no run has started for 10s since it was deployed",
     ]
     with web_server(lambda _: (204, {}, b"")) as hook:
         alerts = command("alerts", "--webhook", hook.url, "--longest", "10s", "--every", "10s")
@@ -153,6 +174,7 @@ def test_alerts_tell_of_nights_that_go_wrong_do_not_start_or_do_not_end(prefect_
             night("old", {"type": "COMPLETED", "name": "Degraded", "message": "STALE INPUT"})
             night("bad", {"type": "FAILED", "message": "no column"})
             night("hung")
+            api("deployments/", name="later", flow_id=flow["id"])
 
             def told():
                 return " ".join(request.body for request in hook.requests)
@@ -163,4 +185,4 @@ def test_alerts_tell_of_nights_that_go_wrong_do_not_start_or_do_not_end(prefect_
             for automation in automations:
                 httpx.delete(f"{prefect_api['PREFECT_API_URL']}/automations/{automation['id']}")
     assert [text for text in expected if text not in told()] == []
-    assert (len(automations), "fine" in told(), "old has not" in told()) == (4, False, False)
+    assert (len(automations), "fine" in told(), "old has not" in told()) == (5, False, False)

@@ -1,0 +1,103 @@
+"""Downloads behind a real proxy on loopback."""
+
+import os
+
+import httpx
+import pytest
+import trustme
+from railcliques.flows.inputs.proxies import proxy_for
+from railcliques.flows.orchestration import steps
+
+from tests.flows.web import proxy_server, web_server
+
+PLAN = b"resource,train,start,end\nR,a,0,10\n"
+AUTHORITY = trustme.CA()
+
+
+@pytest.fixture(autouse=True)
+def environment(monkeypatch, tmp_path):
+    for name in [name for name in os.environ if name.lower().endswith("_proxy")]:
+        monkeypatch.delenv(name)
+    AUTHORITY.cert_pem.write_to_path(tmp_path / "ca.pem")
+    monkeypatch.setenv("SSL_CERT_FILE", str(tmp_path / "ca.pem"))
+    monkeypatch.setattr(steps, "RETRY_DELAYS_S", (0, 0, 0))
+
+
+@pytest.fixture
+def download(cli, tmp_path, monkeypatch):
+    def call(*options, authority=AUTHORITY, **variables):
+        for name, value in variables.items():
+            monkeypatch.setenv(name, str(value))
+        with web_server(lambda _: (200, {}, PLAN), authority) as server:
+            url = f"{server.url}/plan.csv"
+            return cli("run", url, "--out", tmp_path / "out", "--no-prefect", *options)
+
+    return call
+
+
+@pytest.mark.parametrize(
+    ("variable", "scheme"),
+    [("HTTPS_PROXY", "http://"), ("https_proxy", ""), ("ALL_PROXY", "socks5://")],
+)
+def test_a_download_goes_through_the_proxy(variable, scheme, download):
+    with proxy_server() as proxy:
+        result = download(**{variable: scheme + proxy.address}, NO_PROXY="[::1],fe80::/10,::1/128")
+    assert (result.status, len(proxy.seen)) == (0, 1)
+
+
+def test_plain_http_never_shows_its_credential_to_a_proxy(download):
+    with proxy_server() as proxy:
+        variables = dict.fromkeys(("HTTP_PROXY", "ALL_PROXY"), f"http://{proxy.address}")
+        result = download(
+            "--credentials", "127.0.0.1=env:KEY", authority=None, KEY="k", **variables
+        )
+    assert (result.status, proxy.seen) == (0, [])
+
+
+@pytest.mark.parametrize(
+    ("refusal", "status", "message"),
+    [
+        (407, 2, "wants a password. Give it in HTTPS_PROXY"),
+        (502, 3, "proxy in HTTPS_PROXY (status 502"),
+    ],
+)
+def test_a_proxys_refusal_is_not_blamed_on_the_feed(refusal, status, message, download):
+    with proxy_server(refusal) as proxy:
+        result = download(HTTPS_PROXY=f"http://me:s3cr3t@{proxy.address}")
+    assert (result.status, message in result.err, "s3cr3t" in result.err) == (status, True, False)
+
+
+@pytest.mark.parametrize(
+    ("variable", "value", "message"),
+    [
+        ("ALL_PROXY", "socks4://127.0.0.1:1", "ALL_PROXY names no proxy that can be used"),
+        ("SSL_CERT_FILE", "/no/such.pem", "SSL_CERT_FILE names /no/such.pem, which is not there"),
+        ("SSL_CERT_FILE", __file__, "no certificate can be read"),
+    ],
+    ids=range(3),
+)
+def test_a_variable_that_cannot_be_used_is_named(variable, value, message, download):
+    result = download(**{variable: value})
+    assert (result.status, message in result.err) == (2, True)
+
+
+@pytest.mark.parametrize(
+    ("entries", "host", "is_direct"),
+    [
+        ("example.org", "feeds.example.org", True),
+        (".example.org", "feeds.example.org", True),
+        ("example.org", "badexample.org", False),
+        ("example.org:8443", "example.org", False),
+        ("example.org:8443", "example.org:8443", True),
+        ("10.0.0.0/8", "10.1.2.3", True),
+        ("a, fd00::/8", "[fd00::7]", True),
+        ("[::1]:443", "[::1]", True),
+        ("::1", "example.org", False),
+        ("a,*", "example.org", True),
+    ],
+)
+def test_what_no_proxy_covers(entries, host, is_direct, monkeypatch):
+    """Only the choice is made; nothing is asked of these hosts."""
+    monkeypatch.setenv("HTTPS_PROXY", "http://127.0.0.1:1")
+    monkeypatch.setenv("NO_PROXY", entries)
+    assert (proxy_for(httpx.URL(f"https://{host}/")) is None) == is_direct
