@@ -107,7 +107,7 @@ def _railcliques(*arguments: object) -> Any:
 
 def _solved(out: Path, *options: str) -> Any:
     selection = out.with_name("selection.csv")
-    return _railcliques("solve", out, "--selection", selection, "--time-limit", _LIMIT_S, *options)
+    return _railcliques("solve", out, "--selection", selection, "--time-limit", "60s", *options)
 
 
 def _seconds(optimum: float, script: str, *arguments: object) -> float | str:

@@ -51,12 +51,15 @@ def test_a_repeated_feed_is_warned_of_or_only_its_newest_is_read(night, deliver,
     assert f"Not read, as {newest} is a newer delivery" in outcome.as_text()
 
 
-def test_an_expired_older_delivery_is_named_as_the_cause(night, deliver):
+def test_an_expired_older_delivery_is_named_as_the_cause(night, deliver, tmp_path):
     deliver("rail-2026-01-02", until="20260103")  # the names decide, whatever the files' times
     age(deliver("rail-2026-01-04"), 24)
-    with pytest.raises(InputError, match=r"(?s)is valid.*REPEATED FEED.*deliveries=.newest"):
+    codes = {warning.code for warning in night(date=DAY).manifest.warnings}
+    assert {"outside_validity", "repeated_feed"} <= codes
+    (tmp_path / "inbox/rail-2026-01-02/stop_times.txt").write_text("cut off")
+    with pytest.raises(InputError, match=r"(?s)no column.*REPEATED FEED.*deliveries=.newest"):
         night(date=DAY)
-    assert night(date=DAY, deliveries="newest").status == "published"
+    assert night(date=DAY, deliveries="newest", max_drop=1).alerts == []
 
 
 def test_other_operators_are_not_repeats_and_keep_their_names(night, deliver):

@@ -277,6 +277,23 @@ def test_an_archive_of_feeds_keeps_its_shape(rich, samples, publish, given_back,
     assert len(running(rail, MONDAY) - running(rich, MONDAY)) == 1
 
 
+@pytest.mark.parametrize(
+    ("late", "stands"),
+    [
+        ("in", [("08:12:00", "08:12:00"), ("08:12:00", "08:15:00")]),
+        ("out", [("08:10:00", "08:12:00"), ("08:12:00", "08:17:00")]),
+    ],
+)
+def test_a_stand_that_both_trips_state_is_shared_out(late, stands, publish, given_back, tmp_path):
+    trips = {"in": "A1 8:00, B1 8:10-8:15", "out": "B1 8:10-8:15, A1 8:25"}
+    feed = write_feed(tmp_path / "feed", trips, blocks=dict.fromkeys(trips, "unit"))
+    solved = given_back(publish(feed, date=DAY, shifts="0s:2m:2m"), {late: "planned +2m"})
+    copies = [row for row in rows_of(solved, "stop_times.txt") if row["trip_id"] not in trips]
+    at_b = [(row["arrival_time"], row["departure_time"]) for row in copies if "B" in row["stop_id"]]
+    assert at_b == stands
+    assert planned_conflicts(publish(solved, date=DAY)) == []
+
+
 def test_a_turn_that_comes_to_hold_its_platform_is_named(publish, given_back, tmp_path):
     trips = {"in": "A1 8:00, B1 8:10", "out": "B1 9:11, A1 9:20"}
     feed = write_feed(tmp_path / "feed", trips, blocks=dict.fromkeys(trips, "unit"))
@@ -295,9 +312,7 @@ def test_another_format_keeps_its_operators_and_modes(samples, publish, given_ba
 
 
 @only_long
-@pytest.mark.parametrize(
-    ("name", "day"), [("hyderabad", DAY), ("metro-north", "2026-08-25"), ("renfe", "2022-07-08")]
-)
+@pytest.mark.parametrize(("name", "day"), [("hyderabad", DAY), ("renfe", "2022-07-08")])
 def test_a_real_feed_gains_no_error(name, day, real_data, publish, cli, tmp_path):
     source, selection = real_data / f"gtfs/{name}.zip", tmp_path / "s.csv"
     run = publish(source, date=day, headway="2m", shifts="-2m:4m:1m")

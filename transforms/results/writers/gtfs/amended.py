@@ -23,6 +23,7 @@ from railcliques.transforms.results.writers.gtfs.platforms import Platforms
 from railcliques.transforms.results.writers.gtfs.sheets import Row
 from railcliques.transforms.results.writers.gtfs.source import Source
 from railcliques.transforms.results.writers.gtfs.transfers import copy_transfers
+from railcliques.transforms.results.writers.gtfs.vehicles import keep_portions_together, mend_blocks
 
 _CALENDARS = ("calendar.txt", "calendar_dates.txt")
 _OVERRIDES = "stop_time_overrides.txt"
@@ -37,6 +38,8 @@ def amend(source: Source, tables: Tables, chosen: shapes.Assignments) -> list[st
     dropped = trains.join(chosen, on="train", how="anti")["train"]
     moved = _moved_calls(tables, chosen.join(trains, on="train", how="semi"))
     changes = find_changes(source, moved, dropped, tables.clock)
+    mend_blocks(source, changes)
+    keep_portions_together(source, changes)
     platforms = Platforms(source)
     services = _day_services(source, changes)
     _copy_trips(source, changes, services)

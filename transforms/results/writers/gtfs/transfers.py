@@ -9,9 +9,10 @@ import polars as pl
 from railcliques.transforms.core.errors import counted
 from railcliques.transforms.readers.gtfs.calls import read_calls
 from railcliques.transforms.readers.gtfs.transfers import at_calls
-from railcliques.transforms.results.writers.gtfs.changes import LINKED, Changes, Copy, TripDay
+from railcliques.transforms.results.writers.gtfs.changes import Changes, Copy, TripDay
 from railcliques.transforms.results.writers.gtfs.sheets import Row
 from railcliques.transforms.results.writers.gtfs.source import Source
+from railcliques.transforms.results.writers.gtfs.vehicles import LINKED
 from railcliques.transforms.timetable.infrastructure import Infrastructure
 from railcliques.transforms.timetable.schedule import CONNECTION, SAME_VEHICLE
 
