@@ -1,6 +1,11 @@
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL ?= $(BIN)/pip install
+# uv installs in a tenth of pip's time. Of pip's settings it gets only the mirror, so it may fail.
+MIRROR = $${UV_DEFAULT_INDEX:-$${PIP_INDEX_URL:-$$($(BIN)/pip config get global.index-url 2>/dev/null)}}
+WITH_UV = $(BIN)/pip install --quiet uv==0.13.15 && \
+	UV_DEFAULT_INDEX="$(MIRROR)" $(BIN)/uv pip install --python .venv
+PINNED = --quiet --constraint constraints.txt --editable
+install = $(WITH_UV) $(PINNED) $(1) || $(BIN)/pip install $(PINNED) $(1)
 
 .PHONY: run test test-long test-lowest lint bench pins
 
@@ -44,9 +49,11 @@ $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
 .venv/product: pyproject.toml constraints.txt | $(BIN)/pip
-	$(INSTALL) --quiet --constraint constraints.txt --editable .
+	@echo "Installing into .venv"
+	@$(call install,.)
 	touch $@
 
 .venv/dev: pyproject.toml constraints.txt | $(BIN)/pip
-	$(INSTALL) --quiet --constraint constraints.txt --editable '.[dev]'
+	@echo "Installing into .venv, with the tools for development"
+	@$(call install,'.[dev]')
 	touch .venv/product $@

@@ -27,6 +27,7 @@ from railcliques.flows.inputs.stock import (
 from railcliques.flows.orchestration import steps
 from railcliques.flows.orchestration.outcome import Outcome
 from railcliques.flows.orchestration.steps import Executor, StepRunner, retrying
+from railcliques.flows.orchestration.warm_up import warming_up
 from railcliques.flows.settings import RunSettings
 from railcliques.flows.store import gate
 from railcliques.flows.store.locations import absolute, files_under, remove_tree, write_whole
@@ -166,7 +167,8 @@ def _build(
     budget = Budget(settings.memory, settings.partitions)
     job = Job(FolderWorkspace(absolute(work)), settings.for_tables(), stock.touching, budget)
     tally = Tally(job, runner)
-    clock = build_tables(tally, ingest, stock.deliveries)
+    with warming_up(settings, sum(file.bytes for file in stock.files)):
+        clock = build_tables(tally, ingest, stock.deliveries)
     refuse_changed_settings(stock)
     scans = scan_tables(staged, list(files_under(staged)))
     tables = Tables(scans, stock.touching, settings.period_ms, clock)

@@ -1,12 +1,15 @@
+import gc
 import json
 import os
 from collections import defaultdict
 from dataclasses import dataclass
+from importlib import import_module
 from pathlib import Path
+from unittest import mock
 
 import pytest
 
-from tests.effort import some
+from tests.effort import IS_LONG, some
 
 # Whatever this machine is set up for, tests talk only to servers that they start.
 for name in [name for name in os.environ if name.startswith(("PREFECT_", "AWS_"))]:
@@ -16,6 +19,11 @@ os.environ |= {
     "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
     "AWS_EC2_METADATA_DISABLED": "true",
 }
+
+if not IS_LONG:  # each core has a test process, and sharing out tiny frames costs a tenth more
+    with mock.patch.dict(os.environ, POLARS_MAX_THREADS="1"):  # those that it starts use all cores
+        import_module("polars").thread_pool_size()
+gc.set_threshold(50_000)  # each collection walks all of Prefect and Numba
 
 ROOT = Path(__file__).parents[1]
 pytest.register_assert_rewrite("tests.oracle", "tests.processes")
@@ -36,6 +44,14 @@ def pytest_collection_modifyitems(items):
 def own_homes(tmp_path_factory):
     os.environ["PREFECT_HOME"] = str(tmp_path_factory.mktemp("prefect-home"))
     os.environ["XDG_CACHE_HOME"] = str(tmp_path_factory.mktemp("cache"))
+
+
+@pytest.fixture(scope="session", autouse=True)
+def compiled_kernels():
+    """As large runs have them. test_kernels.py compares the uncompiled ones with these."""
+    from railcliques.transforms.cliques.entries import compile_from_now
+
+    compile_from_now()
 
 
 @pytest.fixture(scope="session")

@@ -31,8 +31,7 @@ def build_tables(
     # → assignments and allocations
     chunks = chunks_of([*ingested, *run(allocate, by_railway(ingested))])
     chunks += chunks_of(run(search_runs, [chunks] if has_search(run.job, chunks) else []))
-    with cliques.loading_kernels(chunks):
-        [candidates] = run(make_candidates, [chunks])
+    [candidates] = run(make_candidates, [chunks])
     clock = candidates.clock
     closed = run(publish_closures, [(chunks, clock)] if has_closures(run.job, chunks) else [])
     trusted = [chunks] if settings.trust_plan else []

@@ -72,18 +72,11 @@ def backfill(
 
 
 def _through_prefect(flow_name: str, settings: RunSettings, *arguments: object) -> object:
-    def get_ready() -> None:
-        from railcliques.flows.orchestration.warm_up import warm_up
-
-        import_module("railcliques.flows.prefect_flows")
-        if not settings.dask:
-            warm_up(settings)
-
     chosen = settings.model_dump(mode="json", exclude_unset=True)
     refuse_large_parameters(
         dict(zip(_NAMES, arguments, strict=False), config=None, settings=chosen)
     )
-    with prefect_server(meanwhile=get_ready):
+    with prefect_server(meanwhile=partial(import_module, "railcliques.flows.prefect_flows")):
         from railcliques.flows import prefect_flows
         from railcliques.flows.orchestration.failures import result_of
 

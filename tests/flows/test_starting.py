@@ -13,12 +13,12 @@ from tests.processes import assert_same_tables, call, command
 KERNELS_NEW_TO_A_RUN = """
 import gc, sys, numba, railcliques
 from railcliques.flows.orchestration.warm_up import warm_up
-from railcliques.transforms.core.settings import Settings
+from railcliques.flows.settings import RunSettings
 def compiled():
     kernels = (o for o in gc.get_objects() if type(o) is numba.core.registry.CPUDispatcher)
     return {(k.__name__, str(signature)) for k in kernels for signature in k.signatures}
 plan, out, period = sys.argv[1:]
-warm_up(Settings(period=period or None))
+warm_up(RunSettings(period=period or None))
 before = compiled()
 railcliques.run(plan, out, use_prefect=False, period=period or None)
 print(bool(before), sorted(name for name, _ in compiled() - before))
@@ -54,6 +54,20 @@ def test_the_temporary_server_keeps_nothing_but_an_empty_database(samples, publi
 def test_warming_up_leaves_a_run_nothing_to_compile(plan, period, samples, tmp_path):
     result = call([sys.executable, "-c", KERNELS_NEW_TO_A_RUN, samples / plan, tmp_path, period])
     assert result.stdout == "True []\n", result.stderr
+
+
+COMPILED_BY_A_RUN = """
+import gc, sys, numba, railcliques
+railcliques.run(*sys.argv[1:], use_prefect=False)
+print(any(o.signatures for o in gc.get_objects() if type(o) is numba.core.registry.CPUDispatcher))
+"""
+
+
+@pytest.mark.parametrize(("padding", "compiles"), [(0, False), (200_000, True)])
+def test_only_a_large_input_needs_compiled_kernels(padding, compiles, samples, write, tmp_path):
+    plan = write("plan.csv", (samples / "station.csv").read_text() + "\n" * padding)
+    result = call([sys.executable, "-c", COMPILED_BY_A_RUN, plan, tmp_path / "out"])
+    assert result.stdout == f"{compiles}\n", result.stderr
 
 
 # As if a later Prefect had moved these. Its own modules still find them.

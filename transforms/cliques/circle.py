@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 import polars as pl
-from railcliques.transforms.cliques.kernels import kernel, on_all_cores
+from railcliques.transforms.cliques.entries import entry
+from railcliques.transforms.cliques.kernels import on_all_cores
 from railcliques.transforms.cliques.members import Sets, members_of
 from railcliques.transforms.cliques.overlaps import overlaps
 from railcliques.transforms.cliques.reduction import is_contained
@@ -147,7 +148,7 @@ def _enumerate(
     return {tuple(sorted(clique)) for clique in cliques} if len(cliques) <= limit else None
 
 
-@kernel
+@entry
 def _mark_covered(
     first_resource: int,
     stop_resource: int,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 from railcliques.transforms.cliques.circle import is_covered, redo_covered
-from railcliques.transforms.cliques.kernels import kernel
+from railcliques.transforms.cliques.entries import entry
 from railcliques.transforms.cliques.states import state_cliques
 from railcliques.transforms.cliques.sweep import sweep
 from railcliques.transforms.core import shapes
@@ -158,7 +158,7 @@ def _first_ids(resources: pl.DataFrame, offsets: Array) -> Array:
     return np.repeat(firsts.astype(np.int32), np.diff(offsets))
 
 
-@kernel
+@entry
 def _add_spans(row: Array, first: Array, count: Array, lowest: Array, total: Array) -> None:
     for span in range(len(row)):
         if count[span] and (total[row[span]] == 0 or first[span] < lowest[row[span]]):
@@ -166,7 +166,7 @@ def _add_spans(row: Array, first: Array, count: Array, lowest: Array, total: Arr
         total[row[span]] += count[span]
 
 
-@kernel
+@entry
 def _mark_revisited(resource: Array, assignment: Array, revisited: Array) -> None:
     seen_on = np.full(assignment.max() + 1, -1, np.int32)
     for row in range(len(resource)):

@@ -3,7 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from railcliques.transforms.cliques.kernels import accumulate, kernel, on_all_cores
+from railcliques.transforms.cliques.entries import entry
+from railcliques.transforms.cliques.kernels import accumulate, on_all_cores
 from railcliques.transforms.core import shapes
 from railcliques.transforms.core.arrays import Array, column, offsets_of
 
@@ -52,7 +53,7 @@ def members_of(spans: shapes.CliqueSpans, first_clique: int, stop_clique: int) -
     return Sets(offsets, members)
 
 
-@kernel
+@entry
 def _order_spans(
     assignment: Array, first: Array, count: Array, first_clique: int, stop_clique: int
 ) -> tuple[Array, Array]:
@@ -78,7 +79,7 @@ def _order_spans(
     return changes[:-1], ordered
 
 
-@kernel
+@entry
 def _fill(offsets: Array, spans: Array, members: Array) -> None:
     free = offsets.copy()
     for span in range(len(spans)):
@@ -87,7 +88,7 @@ def _fill(offsets: Array, spans: Array, members: Array) -> None:
             free[clique] += 1
 
 
-@kernel
+@entry
 def _copy_sets(
     first: int, stop: int, offsets: Array, members: Array, origins: Array, source: Array
 ) -> None:
@@ -96,7 +97,7 @@ def _copy_sets(
             members[offsets[this] + position] = source[origins[this] + position]
 
 
-@kernel
+@entry
 def holders_of(offsets: Array, members: Array, assignment_count: int) -> tuple[Array, Array]:
     """For each assignment, the sets that hold it, in order: offsets, and the sets' numbers."""
     holder_offsets = np.zeros(assignment_count + 2, np.int64)

@@ -1,7 +1,7 @@
 """Merge the coded allocations of one assignment on one resource that overlap or touch."""
 
 import numpy as np
-from railcliques.transforms.cliques.kernels import kernel
+from railcliques.transforms.cliques.entries import entry
 from railcliques.transforms.cliques.order import in_sweep_order
 from railcliques.transforms.core import shapes
 from railcliques.transforms.core.arrays import Array, column
@@ -35,7 +35,7 @@ def _common_states(state: Array, merged_into: Array) -> Array:
     return common
 
 
-@kernel
+@entry
 def _merge(resource: Array, assignment: Array, start: Array, end: Array) -> tuple[Array, Array]:
     """Each row's end after merging, and the row that absorbs it, or -1.
 

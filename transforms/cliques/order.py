@@ -6,6 +6,7 @@ states, `state` is too, with 0 for none.
 
 import numpy as np
 import polars as pl
+from railcliques.transforms.cliques.entries import entry
 from railcliques.transforms.cliques.kernels import kernel, on_all_cores
 from railcliques.transforms.core import shapes
 from railcliques.transforms.core.arrays import Array, column
@@ -40,7 +41,7 @@ def in_sweep_order(allocations: shapes.CodedAllocations) -> shapes.CodedAllocati
     return frame_of(**dict(zip(_ORDER, ordered, strict=True)))
 
 
-@kernel
+@entry
 def _extremes(resource: Array, start: Array, end: Array, assignment: Array) -> tuple[int, ...]:
     """The earliest start, the unit of all times, and the largest value of each packed field."""
     earliest, latest, longest, has_fractions = start[0], start[0], 0, False
@@ -53,7 +54,7 @@ def _extremes(resource: Array, start: Array, end: Array, assignment: Array) -> t
     return earliest, unit, resource.max(), span, longest // unit, assignment.max()
 
 
-@kernel
+@entry
 def _pack(
     first: int,
     stop: int,
@@ -71,11 +72,11 @@ def _pack(
         if unit == 1000:  # dividing by a constant is much faster
             since, length = since // 1000, length // 1000
         keys[row] = (
-            (resource[row] << start_bits | since) << length_bits | length
+            (np.int64(resource[row]) << start_bits | since) << length_bits | length
         ) << assignment_bits | assignment[row]
 
 
-@kernel
+@entry
 def _unpack(
     first: int,
     stop: int,

@@ -1,7 +1,8 @@
 """Which cliques an optimiser does not need."""
 
 import numpy as np
-from railcliques.transforms.cliques.kernels import kernel, on_all_cores, step
+from railcliques.transforms.cliques.entries import entry
+from railcliques.transforms.cliques.kernels import on_all_cores, step
 from railcliques.transforms.cliques.members import Sets, holders_of
 from railcliques.transforms.core.arrays import Array
 
@@ -35,7 +36,7 @@ def sets_by_bucket(sets: Sets, train_of: Array, bucket_count: int) -> list[Array
     return np.split(dealt, np.cumsum(counts)[:-1])
 
 
-@kernel
+@entry
 def _deal(offsets: Array, bucket_of: Array, bucket_count: int) -> tuple[Array, Array]:
     """The sets of all buckets one after another, and how many each bucket has.
 
@@ -61,7 +62,7 @@ def _deal(offsets: Array, bucket_of: Array, bucket_count: int) -> tuple[Array, A
     return dealt, counts
 
 
-@kernel
+@entry
 def _outlines(offsets: Array, members: Array) -> tuple[Array, Array]:
     """The `sketches` and `ends` by which `_mark_contained` dismisses most sets at once."""
     sketches = np.zeros(len(offsets) - 1, np.int64)
@@ -69,11 +70,11 @@ def _outlines(offsets: Array, members: Array) -> tuple[Array, Array]:
     for this in range(len(sketches)):
         ends[this, 0], ends[this, 1] = members[offsets[this]], members[offsets[this + 1] - 1]
         for position in range(offsets[this], offsets[this + 1]):
-            sketches[this] |= 1 << (members[position] & 63)
+            sketches[this] |= 1 << (np.int64(members[position]) & 63)
     return sketches, ends
 
 
-@kernel
+@entry
 def _mark_contained(
     first_set: int,
     stop_set: int,

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 import polars as pl
+from railcliques.transforms.cliques.entries import entry
 from railcliques.transforms.cliques.kernels import kernel, step
 from railcliques.transforms.cliques.members import Sets
 from railcliques.transforms.cliques.overlaps import into_period
@@ -97,7 +98,7 @@ def state_cliques(
     return StateCliques(sets, cliques, is_complete)
 
 
-@kernel
+@entry
 def _walk(
     offsets: Array,
     rows: _Rows,

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 import polars as pl
+from railcliques.transforms.cliques.entries import entry
 from railcliques.transforms.cliques.kernels import kernel, on_all_cores, step
 from railcliques.transforms.cliques.sorting import merge_sort
 from railcliques.transforms.core.arrays import Array, column, group_offsets
@@ -47,7 +48,7 @@ def sweep(
     return offsets, seen
 
 
-@kernel
+@entry
 def _sweep(
     first_resource: int,
     stop_resource: int,

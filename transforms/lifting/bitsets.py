@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import types
 from numba.extending import intrinsic
-from railcliques.transforms.cliques.kernels import kernel, step
+from railcliques.transforms.cliques.entries import entry
+from railcliques.transforms.cliques.kernels import step
 from railcliques.transforms.core.arrays import Array
 
 
@@ -22,7 +23,7 @@ class BitSets(NamedTuple):
     bits: Array
 
 
-@kernel
+@entry
 def as_bits(offsets: Array, members: Array) -> BitSets:
     word_offsets = np.zeros(len(offsets), np.int64)
     for this in range(len(offsets) - 1):
@@ -63,3 +64,4 @@ def _bit_count(_context: Any, bits: Any) -> Any:
 
 
 bit_count: Any = intrinsic(_bit_count)
+bit_count.py_func = lambda bits: f"{int(bits) % 2**64:b}".count("1")  # for uncompiled callers

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 import polars as pl
+from railcliques.transforms.cliques.entries import entry
 from railcliques.transforms.cliques.kernels import kernel, step
 from railcliques.transforms.cliques.members import Sets, holders_of
 from railcliques.transforms.cliques.sorting import shell_sort
@@ -86,7 +87,8 @@ def lift(
         np.zeros(count, np.int32),
     )
     cores = pl.thread_pool_size()
-    room = max(memory_bytes // cores // _BYTES_PER_WORD, 2 * word_count)
+    affordable = memory_bytes // cores // _BYTES_PER_WORD
+    room = min(max(affordable, 2 * word_count), (count + 2) * word_count)  # the most that is needed
 
     def lift_share(share: tuple[int, int]) -> tuple[Array, Array, int]:
         arena = (np.empty(room, np.int32), np.empty(room, np.int64))
@@ -107,7 +109,7 @@ def lift(
     )
 
 
-@kernel
+@entry
 def _lift(
     first_rows: Array,
     offsets: Array,

@@ -41,7 +41,7 @@ def recall(assignment: int, graph: Graph, memory: Memory) -> None:
     counters, dense, constraints = memory.counters, memory.dense, graph.constraints
     if memory.epoch[assignment] == counters[EPOCH]:
         return
-    if counters[USED] + len(dense) > len(memory.words):
+    if counters[USED] + len(dense) >= len(memory.words):  # a word is written ahead of its count
         counters[USED] = 0
         counters[EPOCH] += 1
     start, length, steps = counters[USED], 0, 0

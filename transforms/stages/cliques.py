@@ -1,14 +1,12 @@
 """Cliques: sweep each partition; then, once all have counted theirs, publish with final ids."""
 
 from collections.abc import Sequence
-from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import partial
 from itertools import accumulate
 
 import numpy as np
 import polars as pl
-from railcliques.transforms.cliques import kernels
 from railcliques.transforms.cliques.find import Found, find_cliques
 from railcliques.transforms.core import schemas
 from railcliques.transforms.core.arrays import column, group_offsets, offsets_of, split_evenly
@@ -18,7 +16,6 @@ from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.schemas import schema_of
 from railcliques.transforms.core.settings.together import Settings
 from railcliques.transforms.stages.assignments import ASSIGNMENTS
-from railcliques.transforms.stages.chunks import Chunk
 from railcliques.transforms.stages.job import Job, Scratch
 from railcliques.transforms.stages.overlap import meanwhile, shares_memory
 from railcliques.transforms.stages.partitions import (
@@ -55,12 +52,6 @@ class NumberedPartition:
     index: int
     first_clique_id: int
     clique_ranges: list[tuple[int, int]]
-
-
-def loading_kernels(chunks: Sequence[Chunk]) -> AbstractContextManager[None]:
-    """Numba takes half a second over its first call, for which the sweep would have to wait."""
-    first_call = partial(kernels.accumulate, np.zeros(1, np.int64))
-    return meanwhile(first_call, sum(chunk.row_count for chunk in chunks))
 
 
 @shares_memory

@@ -2,8 +2,14 @@ import sys
 
 import networkx as nx
 import numpy as np
+import polars as pl
+import pytest
+from polars.testing import assert_frame_equal
+from railcliques.transforms.cliques import entries
 from railcliques.transforms.core.components import leaders
 
+import railcliques
+from tests.effort import some
 from tests.processes import call
 
 HEAD = "from railcliques.transforms.cliques.kernels import kernel\n"
@@ -19,6 +25,36 @@ def test_a_kernel_is_compiled_anew_when_one_that_it_calls_changes(write, tmp_pat
             write("low.py", HEAD + f"@kernel\ndef low(): return {value}")
         shown.append(call([sys.executable, "-c", SHOW], cwd=tmp_path).stdout.split())
     assert shown == [["1", "0"], ["1", "1"], ["22", "0"]]
+
+
+@pytest.mark.parametrize("seed", some(range(36)))
+def test_uncompiled_kernels_give_the_same_tables(seed, monkeypatch):
+    """With times and ids that need more than 32 bits when packed, and every bit of a word."""
+    rng, count = np.random.default_rng(seed), 400
+    unit_ms = [1, 1000, 60_000][seed % 3]
+    start = rng.integers(0, 300, count) * unit_ms + rng.choice([0, -(10**9), 17 * 10**11])
+    rows = pl.DataFrame(
+        {
+            "resource": rng.integers(0, 9, count).astype(str),
+            "train": rng.integers(0, 50, count).astype(str),
+            "assignment": rng.integers(0, 3, count).astype(str),
+            "start_ms": start,
+            "end_ms": start + rng.integers(0, 25, count) * unit_ms,
+            "position": pl.Series(rng.choice(["", "left", "right"], count)).replace("", None),
+        }
+    )
+    settings = {"touching": ["conflict", "allow"][seed % 2]}
+    if seed % 4 == 1:
+        settings["period"] = f"{70 * unit_ms}ms"
+    if seed % 5 == 1:
+        settings["columns"] = {"state": "position"}
+    compiled = railcliques.conflict_cliques(rows, **settings)
+    monkeypatch.setattr(entries, "_SMALL", np.inf)
+    monkeypatch.setattr(entries._Entry, "patience_s", 1e6)
+    uncompiled = railcliques.conflict_cliques(rows, **settings)
+    assert entries._Entry.patience_s < 1e6
+    for table in ("allocations", "cliques", "clique_members", "constraints", "lifted", "resources"):
+        assert_frame_equal(uncompiled[table], compiled[table])
 
 
 def test_components_are_those_of_networkx():
