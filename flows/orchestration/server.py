@@ -22,7 +22,7 @@ _TEMPORARY_SERVER = [sys.executable, "-P", "-m", "railcliques.flows.orchestratio
 
 @contextmanager
 def prefect_server(
-    *, with_scheduler: bool = False, meanwhile: Callable[[], None] = lambda: None
+    *, with_scheduler: bool = False, meanwhile: Callable[[], object] = lambda: None
 ) -> Iterator[None]:
     """`meanwhile` is called while a temporary server starts."""
     from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings

@@ -105,7 +105,6 @@ def s3_path(place):
     return locate(f"s3://rail/{place}")
 
 
-@only_long
 def test_dask_gives_the_same_tables_on_s3_and_when_a_worker_is_killed(
     prefect_api, s3, network, publish, write, tmp_path
 ):
