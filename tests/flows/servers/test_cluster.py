@@ -12,7 +12,7 @@ import pytest
 from railcliques.flows.store.locations import children, files_under, locate
 
 import railcliques
-from tests.effort import IS_LONG, only_long
+from tests.effort import only_long
 from tests.flows.web import web_server
 from tests.processes import (
     BIN,
@@ -105,6 +105,7 @@ def s3_path(place):
     return locate(f"s3://rail/{place}")
 
 
+@only_long
 def test_dask_gives_the_same_tables_on_s3_and_when_a_worker_is_killed(
     prefect_api, s3, network, publish, write, tmp_path
 ):
@@ -120,17 +121,16 @@ def test_dask_gives_the_same_tables_on_s3_and_when_a_worker_is_killed(
                 env=environment,
             )
 
-        if IS_LONG:
-            on_s3 = run("s3://rail/network", "s3://rail/dask")
-            assert on_s3.returncode == 0, on_s3.stderr
-            assert_same_tables("s3://rail/dask", expected)
+        on_s3 = run("s3://rail/network", "s3://rail/dask")
+        assert on_s3.returncode == 0, on_s3.stderr
+        assert_same_tables("s3://rail/dask", expected)
 
-            bad = run(write("bad.csv", "a,b,c,d"), tmp_path / "never")
-            assert (bad.returncode, "no column" in bad.stderr, "Traceback" in bad.stderr) == (
-                2,
-                True,
-                False,
-            )
+        bad = run(write("bad.csv", "a,b,c,d"), tmp_path / "never")
+        assert (bad.returncode, "no column" in bad.stderr, "Traceback" in bad.stderr) == (
+            2,
+            True,
+            False,
+        )
 
         (tmp_path / "armed").touch()
         on_disk = run(network, tmp_path / "shared")

@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import pytest
 
 import railcliques
-from tests.browser import browser_page
+from tests.browser import launched_browser
 from tests.effort import only_long
 from tests.processes import BIN, assert_same_tables, call, running, wait_until
 
@@ -51,7 +51,7 @@ def custom_runs(project, prefect_api, ended):
             page.get_by_role("button", name="Submit").click()
         return posted.value.status != 503 and posted.value  # SQLite may be locked for a moment
 
-    with browser_page() as page:
+    with launched_browser() as browser, browser.new_page() as page:
         page.route(lambda url: not url.startswith(root), lambda route: route.abort())
         for ui, tab in (("v2/", "tab"), ("", "button")):
             page.goto(f"{root}/{ui}{form}")

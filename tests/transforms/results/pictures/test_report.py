@@ -7,7 +7,7 @@ from playwright.sync_api import expect
 from railcliques.transforms.results.pictures.report import page as report
 
 from tests import oracle
-from tests.browser import browser_page
+from tests.browser import launched_browser
 from tests.effort import only_long
 from tests.timetables import DAY, write_feed
 from tests.transforms.results.pictures.test_map import POSITIONS, located_feed
@@ -16,12 +16,21 @@ HOSTILE = ["</script><b>", 'Zürich & "HB"', "__proto__"]
 BARS, LINES = "#schema .allocations_marks path", "#schema .targets_marks line"
 
 
+pytestmark = pytest.mark.xdist_group("report")  # so that one browser serves all
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with launched_browser() as launched:
+        yield launched
+
+
 @pytest.fixture
-def opened(cli, tmp_path):
+def opened(browser, cli, tmp_path):
     @contextmanager
     def open_report(run, *options):
         assert cli("report", run.folder, tmp_path / "report.html", *options).status == 0
-        with browser_page() as page:
+        with browser.new_page() as page:
             complaints, requests = [], []
             page.on("console", lambda message: complaints.append(message.text))
             page.on("pageerror", lambda error: complaints.append(error.message))
