@@ -10,7 +10,7 @@ from railcliques.transforms.results.conflicts import check
 from tests import simulation, worlds
 from tests.effort import IS_LONG
 
-SEEDS = int(os.environ.get("RAILCLIQUES_SEEDS", "48" if IS_LONG else "12"))
+SEEDS = int(os.environ.get("RAILCLIQUES_SEEDS", "48" if IS_LONG else "16"))
 PARTS = 2
 
 

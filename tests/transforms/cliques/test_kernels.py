@@ -6,7 +6,9 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 from railcliques.transforms.cliques import entries
+from railcliques.transforms.cliques.members import Sets
 from railcliques.transforms.core.components import leaders
+from railcliques.transforms.lifting.growing import Assignments, lift
 
 import railcliques
 from tests.effort import some
@@ -33,6 +35,7 @@ def test_uncompiled_kernels_give_the_same_tables(seed, monkeypatch):
     rng, count = np.random.default_rng(seed), 400
     unit_ms = [1, 1000, 60_000][seed % 3]
     start = rng.integers(0, 300, count) * unit_ms + rng.choice([0, -(10**9), 17 * 10**11])
+    start[0] += 2**30 * (seed % 3 == 0)  # so that the resource is shifted past bit 31
     rows = pl.DataFrame(
         {
             "resource": rng.integers(0, 9, count).astype(str),
@@ -55,6 +58,15 @@ def test_uncompiled_kernels_give_the_same_tables(seed, monkeypatch):
     assert entries._Entry.patience_s < 1e6
     for table in ("allocations", "cliques", "clique_members", "constraints", "lifted", "resources"):
         assert_frame_equal(uncompiled[table], compiled[table])
+
+
+def test_lifting_stays_inside_the_smallest_memory(monkeypatch):
+    """Only uncompiled kernels check their indices. Three trains meet in pairs."""
+    monkeypatch.setattr(entries._Entry, "patience_s", 1e6)
+    pairs = Sets(np.array([0, 2, 4, 6]), np.array([0, 2, 0, 4, 2, 4], np.int32))
+    assignments = Assignments(np.repeat(np.arange(3), 2), np.zeros(6), np.ones(6, np.bool_))
+    lifted = lift(pairs, np.zeros(3, np.int64), assignments, max_steps=1000, memory_bytes=0)
+    assert lifted.sets.members.tolist() == [0, 2, 4]
 
 
 def test_components_are_those_of_networkx():
