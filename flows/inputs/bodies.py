@@ -59,12 +59,12 @@ def refuse_error_page(file: Path, secrets: Collection[str], settings: Settings) 
     """Portals send these with status 200. A page may repeat the `secrets` that it was sent."""
     head = b"" if Member(file).is_packed else Member(file).head(_LARGEST_MESSAGE)
     text = words = head.decode(marked_encoding(head) or "utf-8", errors="replace").strip()
-    if text.startswith("<"):
-        words = html.unescape(re.sub(r"(?is)<(script|style).*?(</\1>|$)|<[^>]*>?", " ", text))
     if (kind := _kind_of_message(text, settings)) is None:
         return
     if any(each.recognises(file) for name, each in FORMATS.items() if name != "table"):
         return
+    if text.startswith("<"):
+        words = html.unescape(re.sub(r"(?is)<(script|style).*?(</\1>|$)|<[^>]*>?", " ", text))
     for secret in sorted(secrets, key=len, reverse=True):
         words = words.replace(secret, "…")
     first_words = " ".join(words.split())[:_SHOWN_LETTERS]

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from railcliques.transforms.core.arrays import Array
+from railcliques.transforms.core.components import leaders
 from railcliques.transforms.solving.highs import Deadline, fewest_touching
 from railcliques.transforms.solving.problem import NONE
 from railcliques.transforms.solving.search.standing import Standing
@@ -23,9 +24,7 @@ def gaps_of(standing: Standing, deadline: Deadline) -> list[Gap]:
     is_open = (choice == NONE) & np.isfinite(standing.problem.cheapest)
     whole = Gap(np.flatnonzero(is_open), standing.drop_bound - standing.stuck_count)
     knots, gaps = standing.yielding_knots(), []
-    tangle_of = np.arange(len(choice))  # by train; named after one of its trains
-    for knot in knots:
-        tangle_of[np.isin(tangle_of, tangle_of[knot])] = tangle_of[knot[0]]
+    tangle_of = leaders(len(choice), [(knot[0], train) for knot in knots for train in knot])
     for tangle in sorted({tangle_of[knot[0]] for knot in knots}):
         own = [knot for knot in knots if tangle_of[knot[0]] == tangle]
         bound = max(1, int(np.ceil(fewest_touching(own, deadline)[1] - 1e-4)))

@@ -47,7 +47,7 @@ def amend(source: Source, tables: Tables, chosen: shapes.Assignments) -> list[st
     _copy_frequencies(source, changes)
     warnings = copy_transfers(source, changes)
     _copy_other_rows(source, changes)
-    if _has_inferred_passes(tables):
+    if changes.copies and _has_inferred_passes(tables):
         stand_ins = (Row(trip_id=copy.id, planned_trip_id=copy.of.trip) for copy in changes.copies)
         source.sheet(STAND_INS_FILE).add(*stand_ins)
 

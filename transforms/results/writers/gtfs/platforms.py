@@ -1,5 +1,7 @@
 """Put a call of a feed on another track, in the way in which that feed names its tracks."""
 
+from functools import cached_property
+
 import polars as pl
 from railcliques.transforms.results.writers.gtfs.sheets import Row
 from railcliques.transforms.results.writers.gtfs.source import Source
@@ -9,12 +11,16 @@ class Platforms:
     def __init__(self, source: Source) -> None:
         self._source, self._tracks = source, source.tracks
         self._place_of = dict(source.stops.select("stop_id", "place").rows())
+        self.added: list[str] = []
+
+    @cached_property
+    def _stop_at(self) -> dict[tuple[str, str], str]:
+        """Of several, one at which trains call; never one that only other modes use."""
+        source = self._source
         of_trains = pl.col("stop_id").is_in(source.calls["stop_id"].implode())
         is_used = pl.col("stop_id").is_in([*source.sheet("stop_times.txt").values("stop_id")])
         stops = source.stops.filter(of_trains | ~is_used).sort(of_trains)
-        self._stop_at = {(p, t): s for s, p, t in stops.select("stop_id", "place", "track").rows()}
-        """Of several, one at which trains call; never one that only other modes use."""
-        self.added: list[str] = []
+        return {(p, t): s for s, p, t in stops.select("stop_id", "place", "track").rows()}
 
     def moved(self, call: Row, place: str, track: str) -> Row:
         """The row of stop_times.txt, on that track."""
