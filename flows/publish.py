@@ -164,7 +164,7 @@ def _build(
 ) -> Manifest:
     """Fill `work/tables` with everything but the manifest."""
     began, settings, staged = time.monotonic(), stock.settings, work / "tables"
-    budget = Budget(settings.memory, settings.partitions)
+    budget = Budget(settings.memory, settings.partitions, is_one_process=not settings.dask)
     job = Job(FolderWorkspace(absolute(work)), settings.for_tables(), stock.touching, budget)
     tally = Tally(job, runner)
     with warming_up(settings, sum(file.bytes for file in stock.files)):

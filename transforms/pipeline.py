@@ -31,6 +31,7 @@ def build_tables(
     # → assignments and allocations
     chunks = chunks_of([*ingested, *run(allocate, by_railway(ingested))])
     chunks += chunks_of(run(search_runs, [chunks] if has_search(run.job, chunks) else []))
+    run.go_on_in_memory(sum(chunk.row_count for chunk in chunks) * len(settings.shifts_ms))
     [candidates] = run(make_candidates, [chunks])
     clock = candidates.clock
     closed = run(publish_closures, [(chunks, clock)] if has_closures(run.job, chunks) else [])

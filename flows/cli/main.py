@@ -21,6 +21,8 @@ _INTERRUPTED = 130
 def console() -> None:
     """`main` in a process of its own, tuned for one short job."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin, and we use none
+    os.environ.setdefault("POLARS_THP", "1")  # large pages: fresh memory then costs far less
+    sys.setswitchinterval(0.0005)  # a thread that is back from Polars goes on sooner
     gc.set_threshold(100_000)  # imports make many objects and no garbage
     terminal.replace_closed_streams()
     status = main()

@@ -41,7 +41,8 @@ class Step:
     job: Job
     piece: Any
     name: str
-    checkpoint: str
+    checkpoint: str | None
+    """None where its frames stay in memory: a checkpoint would vouch for what a crash loses."""
 
 
 Executor = Callable[[Sequence[Step]], Iterable[str]]
@@ -53,7 +54,8 @@ def perform(step: Step) -> str:
 
     def attempt() -> str:
         result = _adapter(step.stage).dump_json(step.stage(step.job, step.piece))
-        write_whole(locate(step.checkpoint), result, is_durable=False)
+        if step.checkpoint:
+            write_whole(locate(step.checkpoint), result, is_durable=False)
         return result.decode()
 
     return retrying(attempt, step.name)
@@ -61,10 +63,10 @@ def perform(step: Step) -> str:
 
 def execute_here(steps: Sequence[Step]) -> Iterator[str]:
     """The `Executor` without Prefect."""
-    return in_threads(perform, steps)
+    return several_at_once(perform, steps)
 
 
-def in_threads(action: Callable[[Step], _Value], steps: Sequence[Step]) -> Generator[_Value]:
+def several_at_once(action: Callable[[Step], _Value], steps: Sequence[Step]) -> Generator[_Value]:
     """The results in order, of as many steps at once as their stage has memory for."""
     at_once = pieces_at_once(steps[0].stage) if len(steps) > 1 else 1
     if at_once == 1:
@@ -109,11 +111,8 @@ class StepRunner:
         if not pieces:
             return []
         began, name = time.monotonic(), stage.__name__
-        steps = [
-            Step(stage, job, piece, f"{name}-{index}", f"{self.checkpoints}/{name}-{index}.json")
-            for index, piece in enumerate(pieces)
-        ]
-        finished = ((step, locate(step.checkpoint)) for step in steps)
+        steps = [self._step(stage, job, piece, index) for index, piece in enumerate(pieces)]
+        finished = ((step, locate(step.checkpoint)) for step in steps if step.checkpoint)
         results = {step.name: path.read_text("utf-8") for step, path in finished if path.exists()}
         self.resumed += len(results)
         pending = [step for step in steps if step.name not in results]
@@ -124,6 +123,11 @@ class StepRunner:
                 self._show(name, len(results), len(steps))
         self.timings_s[name] = round(time.monotonic() - began, 3)
         return [_adapter(stage).validate_json(results[step.name]) for step in steps]
+
+    def _step(self, stage: Callable[[Job, Any], Any], job: Job, piece: object, index: int) -> Step:
+        name = f"{stage.__name__}-{index}"
+        checkpoint = f"{self.checkpoints}/{name}.json" if job.work.is_lasting else None
+        return Step(stage, job, piece, name, checkpoint)
 
     def _show(self, name: str, done: int, count: int) -> None:
         elapsed_s = time.monotonic() - self._began

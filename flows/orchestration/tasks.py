@@ -13,7 +13,7 @@ from prefect.client.schemas.objects import State
 from prefect.states import Completed
 from railcliques.flows.inputs.stock import Delivery
 from railcliques.flows.orchestration.failures import failed
-from railcliques.flows.orchestration.steps import Step, in_threads, perform
+from railcliques.flows.orchestration.steps import Step, perform, several_at_once
 from railcliques.flows.settings import RunSettings
 from railcliques.flows.store.locations import expected_faults
 from railcliques.transforms.core.errors import InputError, first_few
@@ -63,7 +63,7 @@ def _launch_here(steps: Sequence[Step], before: list[State[Any]]) -> Generator[S
     def final_state(step: Step) -> Any:
         return _named(step)(partial(perform, step), wait_for=before, return_state=True)
 
-    return in_threads(final_state, steps)
+    return several_at_once(final_state, steps)
 
 
 @task(cache_policy=NO_CACHE, persist_result=False)

@@ -9,6 +9,7 @@ import json
 import logging
 import re
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
@@ -135,8 +136,8 @@ class Output:
             self.discard(folder)
             return target
         files = [folder / name for name in names]
-        for path in (*files, *{file.parent for file in files}):
-            flush(path)
+        with ThreadPoolExecutor(8) as pool:  # a disk serves several files at once faster
+            list(pool.map(flush, (*files, *{file.parent for file in files})))
         target.parent.mkdir(exist_ok=True)
         folder.rename(target)
         flush(target.parent)

@@ -1,6 +1,7 @@
 """What all timetable formats share: journeys, calls and links → allocations."""
 
 from collections.abc import Iterator, Sequence
+from itertools import starmap
 
 import polars as pl
 from railcliques.transforms.blocking.coverage import Coverage
@@ -21,6 +22,7 @@ from railcliques.transforms.core.errors import counted
 from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings import Settings, Touching
+from railcliques.transforms.core.threads import in_threads
 from railcliques.transforms.links.couplings import coupled_visits, twin_holds
 from railcliques.transforms.links.stands import stands_of, tied_to_their_tracks, with_cut_waits
 from railcliques.transforms.links.vehicles import (
@@ -59,8 +61,8 @@ def calls_to_allocations(
     line = Line(traffic, other_tracks, infrastructure, settings, remarks)
     stands, coverage = stands_of(links, visits), Coverage(traffic)
 
-    def batch_of(region: int, on_tracks: pl.DataFrame) -> Batch:
-        # What each train would hold if it ran alone.
+    def holds_in(region: int, on_tracks: pl.DataFrame) -> tuple[int, pl.DataFrame, pl.DataFrame]:
+        """What each train would hold if it ran alone. Resources are named region after region."""
         platforms = with_cut_waits(
             platform_holds(on_tracks, infrastructure, line.resources, remarks),
             traffic.links,
@@ -74,7 +76,10 @@ def calls_to_allocations(
         on_line, two_way_legs = line.holds_in(region, touching)
         holds = pl.concat([platforms, on_line])
         coverage.add(holds)
+        return region, holds, two_way_legs
 
+    def batch_of(found: tuple[int, pl.DataFrame, pl.DataFrame]) -> Batch:
+        region, holds, two_way_legs = found
         # Where a vehicle holds a resource as several trains, the stage `link` shares it out.
         plain, linked, pairs = _part_linked(holds, traffic, links, stands, margin_ms)
         side_tables = {}
@@ -97,8 +102,8 @@ def calls_to_allocations(
         allocations = schemas.conform(plain, schemas.READ_ALLOCATIONS)
         return Batch(traffic.source, allocations, traffic.clock, side_tables)
 
-    for region, on_tracks in enumerate(_on_tracks(visits, other_tracks, line.regions)):
-        yield batch_of(region, on_tracks)
+    by_region = enumerate(_on_tracks(visits, other_tracks, line.regions))
+    yield from in_threads(batch_of, starmap(holds_in, by_region))
 
     remarks.add(line.remarks())
     for schedule in schedules:

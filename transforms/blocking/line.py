@@ -1,6 +1,8 @@
 """Everything that trains hold between their platforms."""
 
 from collections import Counter
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import polars as pl
 from railcliques.transforms.blocking import layovers
@@ -16,6 +18,7 @@ from railcliques.transforms.core import schemas
 from railcliques.transforms.core.errors import first_few, suggest
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings import Settings, Touching
+from railcliques.transforms.core.threads import in_threads
 from railcliques.transforms.network.laying import (
     Legs,
     as_segments,
@@ -24,11 +27,22 @@ from railcliques.transforms.network.laying import (
     on_lines_in_force,
 )
 from railcliques.transforms.network.traits import with_traits
-from railcliques.transforms.timetable.batching import in_batches
+from railcliques.transforms.timetable.batching import Shelf, in_batches
 from railcliques.transforms.timetable.infrastructure import Infrastructure
 
 _LEG = ["place", "to_place"]
 _LOWER_END = pl.min_horizontal(_LEG)
+
+
+class _Laid(NamedTuple):
+    """What one batch of trains brings."""
+
+    at_named_places: pl.DataFrame
+    beside_turns: pl.DataFrame
+    used_sections: set[int]
+    segments: dict[int, pl.DataFrame]
+    in_force: dict[int, pl.DataFrame]
+    """These two by region."""
 
 
 class Line:
@@ -52,13 +66,13 @@ class Line:
         self._sections = section_segments(network, has_headway=bool(settings.headway))
         declared = {*infrastructure.places, *self._sections["place"]}
         self.regions = Regions(traffic.visits["place"], declared)
-        self._segments, self._in_force = self.regions.new_shelf(), self.regions.new_shelf()
+        self._segments, self._in_force = Shelf(), Shelf()
         self._left_out: Counter[str] = Counter()
 
         batches = in_batches(traffic.visits, "train")
         # With nothing to hold on the line, it does not matter which way a train takes.
         has_rules = settings.headway or settings.infrastructure or settings.forbid_new_meets
-        legs = legs_of(batches, network, remarks if has_rules else Remarks())
+        legs = legs_of(batches, network, remarks if has_rules else None)
         turns = layovers.turns_of(traffic.links)
         at_named_places, beside_turns, used_sections = self._lay(
             batches, legs, turns, infrastructure
@@ -125,25 +139,43 @@ class Line:
 
         That is the points at named places, the segments beside turns, and the sections in use.
         """
-        at_named_places, beside_turns, point_count = [], [], 0
-        used_sections: set[int] = set()
-        for visits in batches:
-            points = lay_journeys(visits, legs).with_columns(infrastructure.margins(self._settings))
-            at_named_places.append(
-                points.filter(pl.col("place").is_in(list(infrastructure.named_places)))
-            )
+
+        def points_of(visits: pl.DataFrame) -> pl.DataFrame:
+            return lay_journeys(visits, legs).with_columns(infrastructure.margins(self._settings))
+
+        def sorted_out(numbered: tuple[int, pl.DataFrame]) -> _Laid:
+            first_point, points = numbered
+            named = points.filter(pl.col("place").is_in(list(infrastructure.named_places)))
             if self._parallel.needs_traits:
                 points = with_traits(points, self._journeys)
-            segments = as_segments(points, point_count)
-            point_count += len(points)
+            segments = as_segments(points, first_point)
             in_section = segments.select("point", *_LEG).join(self._sections, on=_LEG)
-            used_sections.update(in_section["section"].unique())
             segments = layovers.mark_last_legs(segments, in_section)
-            in_force = on_lines_in_force(segments, legs)
-            for some, shelf in ((segments, self._segments), (in_force, self._in_force)):
-                beside_turns.append(layovers.beside_turns(some, turns))
-                self.regions.deal(some, _LOWER_END, shelf)
+            both = segments, on_lines_in_force(segments, legs)
+            return _Laid(
+                named,
+                pl.concat(layovers.beside_turns(some, turns) for some in both),
+                set(in_section["section"].unique()),
+                *(self.regions.dealt(some, _LOWER_END) for some in both),
+            )
+
+        at_named_places, beside_turns, used_sections = [], [], set()
+        for laid in in_threads(sorted_out, _numbered(in_threads(points_of, batches))):
+            at_named_places.append(laid.at_named_places)
+            beside_turns.append(laid.beside_turns)
+            used_sections |= laid.used_sections
+            for dealt, shelf in ((laid.segments, self._segments), (laid.in_force, self._in_force)):
+                for region, own in dealt.items():
+                    shelf.put(region, own)
         return pl.concat(at_named_places), pl.concat(beside_turns), used_sections
+
+
+def _numbered(batches: Iterable[pl.DataFrame]) -> Iterator[tuple[int, pl.DataFrame]]:
+    """Each with the number of its first row among all."""
+    first = 0
+    for batch in batches:
+        yield first, batch
+        first += len(batch)
 
 
 def _warn_of_unmatched(

@@ -1,11 +1,9 @@
 """Which journeys of other days can meet one of the days that were asked for."""
 
-from collections.abc import Iterator
-
 import polars as pl
 from railcliques.transforms.blocking.sections import section_segments
-from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings import Settings
+from railcliques.transforms.core.threads import in_threads
 from railcliques.transforms.network.laying import lay_journeys, legs_of, of_train
 from railcliques.transforms.network.mapping import Network
 from railcliques.transforms.timetable.batching import in_batches
@@ -36,16 +34,19 @@ def meeting_own_journeys(
     is_two_way = settings.moves_trains or settings.forbid_new_meets
     is_two_way |= journeys["lines_are_tracks"].any()
 
-    def stays(trains: pl.DataFrame) -> Iterator[pl.DataFrame]:
-        wanted = visits.filter(pl.col("train").is_in(trains["train"].implode()))
-        batches = in_batches(wanted, "train")
-        legs = legs_of(batches, network, Remarks())
-        for batch in batches:
-            points = lay_journeys(batch, legs)
-            yield _stays(points, batch, network, infrastructure, settings, is_two_way=is_two_way)
+    own_batches, other_batches = (
+        in_batches(visits.filter(pl.col("train").is_in(some["train"].implode())), "train")
+        for some in (own, others)
+    )
+    legs = legs_of([*own_batches, *other_batches], network, None)
 
-    of_own = _reaching(pl.concat(rows.drop("train") for rows in stays(own)))
-    return pl.concat(_meeting(rows, of_own, reach_ms)["train"].unique() for rows in stays(others))
+    def stays(batch: pl.DataFrame) -> pl.DataFrame:
+        points = lay_journeys(batch, legs)
+        return _stays(points, batch, network, infrastructure, settings, is_two_way=is_two_way)
+
+    of_own = _reaching(pl.concat(rows.drop("train") for rows in in_threads(stays, own_batches)))
+    met = in_threads(lambda batch: _meeting(stays(batch), of_own, reach_ms), other_batches)
+    return pl.concat(rows["train"].unique() for rows in met)
 
 
 def _with_waits(visits: pl.DataFrame, links: pl.DataFrame) -> pl.DataFrame:

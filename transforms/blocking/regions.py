@@ -29,16 +29,11 @@ class Regions:
         is_declared = place.is_in(pl.Series(list(self._declared), dtype=pl.String).implode())
         return pl.when(is_declared).then(DECLARED).otherwise(by_name)
 
-    def new_shelf(self) -> batching.Shelf:
-        return batching.Shelf(packs=self.count > 1)
-
-    def deal(self, rows: pl.DataFrame, place: pl.Expr, shelf: batching.Shelf) -> None:
-        """Put each row on the shelf for the region of its `place`."""
+    def dealt(self, rows: pl.DataFrame, place: pl.Expr) -> dict[int, pl.DataFrame]:
+        """The rows by the region of their `place`."""
         if self.count == 1 or rows.is_empty():
-            shelf.put(DECLARED, rows)
-            return
+            return {DECLARED: rows}
         dealt = rows.with_columns(region=self.of(place)).partition_by(
             "region", as_dict=True, include_key=False
         )
-        for (region,), own in dealt.items():
-            shelf.put(region, own)
+        return {region: own for (region,), own in dealt.items()}

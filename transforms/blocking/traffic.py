@@ -1,6 +1,7 @@
 """The traffic of the chosen days: journeys, their visits, and the links between them."""
 
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import polars as pl
@@ -10,6 +11,7 @@ from railcliques.transforms.core.clock import Clock
 from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings import Settings
+from railcliques.transforms.core.threads import in_threads
 from railcliques.transforms.links.couplings import as_orders, coupled_steps
 from railcliques.transforms.links.cut import CUT_LINKS, resolve_links
 from railcliques.transforms.links.planned import link_visits, not_held
@@ -50,19 +52,21 @@ def traffic_of(
 ) -> Traffic:
     """Links are found among more journeys than are kept, and so whatever days are chosen."""
     margin_ms = infrastructure.widest_margin_ms(settings)
-    placed = [place_on_days(schedule, settings, margin_ms) for schedule in schedules]
-    journeys = pl.concat(each.journeys for each in placed)
-    calls = pl.concat(each.calls for each in placed)
-    clock = min((each.clock for each in placed), key=lambda clock: clock.time_zone or "")
-    visits, visit_of_call = as_visits(calls, infrastructure, settings)
-    stated = pl.concat(schedule.links for schedule in schedules)
-    wings = _unstated(wing_couplings(visits, journeys), stated)
-    stated = pl.concat([stated, wings])
-    links, visits = link_visits(
-        as_orders(stated), visits, visit_of_call, journeys, infrastructure, settings
-    )
     trip_calls = TripCalls(schedules)
-    network = map_network(trip_calls, infrastructure)
+    with ThreadPoolExecutor(1) as helper:  # the network does not depend on the days
+        mapping = helper.submit(map_network, trip_calls, infrastructure)
+        placed = [place_on_days(schedule, settings, margin_ms) for schedule in schedules]
+        journeys = pl.concat(each.journeys for each in placed)
+        calls = pl.concat(each.calls for each in placed)
+        clock = min((each.clock for each in placed), key=lambda clock: clock.time_zone or "")
+        visits, visit_of_call = as_visits(calls, infrastructure, settings)
+        stated = pl.concat(schedule.links for schedule in schedules)
+        wings = _unstated(wing_couplings(visits, journeys), stated)
+        stated = pl.concat([stated, wings])
+        links, visits = link_visits(
+            as_orders(stated), visits, visit_of_call, journeys, infrastructure, settings
+        )
+        network = mapping.result()
 
     def meeting_own(in_span: pl.DataFrame) -> pl.Series:
         return meeting_own_journeys(in_span, visits, links, network, infrastructure, settings)
@@ -73,9 +77,8 @@ def traffic_of(
     kept = journeys.filter("is_kept")
     is_kept = pl.col("train").is_in(kept["train"].implode())
     batches = in_batches(calls, "train")
-    shelf, place_names, call_counts = Shelf(packs=len(batches) > 1), [], []
-    for number, batch in enumerate(batches):
-        kept_calls = batch.filter(is_kept)
+    shelf, place_names, call_counts = Shelf(), [], []
+    for number, kept_calls in enumerate(in_threads(lambda b: b.filter(is_kept), batches)):
         shelf.put(number, kept_calls)
         place_names.append(kept_calls.select("place", "place_name").unique())
         call_counts.append(kept_calls.group_by("train").len("call_count"))

@@ -5,7 +5,6 @@ states, `state` is too, with 0 for none.
 """
 
 import numpy as np
-import polars as pl
 from railcliques.transforms.cliques.entries import entry
 from railcliques.transforms.cliques.kernels import kernel, on_all_cores
 from railcliques.transforms.core import shapes
@@ -35,7 +34,7 @@ def in_sweep_order(allocations: shapes.CodedAllocations) -> shapes.CodedAllocati
     rows, layout = len(allocations), (earliest, unit, *bits[1:])
     shares, keys = np.append(np.arange(0, rows, 1 << 16), rows), np.empty(rows, np.int64)
     on_all_cores(_pack, shares, *columns, layout, keys)
-    keys = pl.Series(keys).sort().to_numpy()  # on all cores, unlike NumPy
+    keys.sort()
     ordered = [np.empty_like(values) for values in columns]
     on_all_cores(_unpack, shares, keys, layout, *ordered)
     return frame_of(**dict(zip(_ORDER, ordered, strict=True)))

@@ -7,6 +7,7 @@ from itertools import chain, pairwise
 from sys import intern
 
 import polars as pl
+from railcliques.transforms.core.threads import in_threads
 from railcliques.transforms.timetable.batching import begins
 from railcliques.transforms.timetable.infrastructure import Infrastructure
 
@@ -44,12 +45,23 @@ def gather_evidence(batches: Iterable[pl.DataFrame], infrastructure: Infrastruct
     evidence = Evidence([], mere_names=_mere_names(batches, infrastructure))
     patterns: set[Way] = set()
     running_times = []
-    for batch in batches:
-        calls = _heeded(batch, infrastructure).filter(~pl.col("place").is_in(evidence.mere_names))
-        patterns.update(_patterns(calls))
-        running_times.append(_running_times(calls))
+    is_mere_name = pl.col("place").is_in(
+        pl.Series([*evidence.mere_names], dtype=pl.String).implode()
+    )
+
+    def shown_by(batch: pl.DataFrame) -> tuple[list[Way], pl.DataFrame, pl.Series]:
+        calls = _heeded(batch, infrastructure).filter(~is_mere_name)
         is_timed_pass = ~calls["is_stop"] & calls["arrival_ms"].is_not_null()
-        evidence.timed_passes.update(calls["place"].filter(is_timed_pass).unique())
+        return (
+            _patterns(calls),
+            _running_times(calls),
+            calls["place"].filter(is_timed_pass).unique(),
+        )
+
+    for own_patterns, times, timed_passes in in_threads(shown_by, batches):
+        patterns.update(own_patterns)
+        running_times.append(times)
+        evidence.timed_passes.update(timed_passes)
     evidence.patterns = sorted(patterns)
     running_ms = pl.col("running_ms").explode()
     legs = pl.concat(running_times).group_by("low", "high")

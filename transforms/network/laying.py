@@ -9,6 +9,7 @@ from railcliques.transforms.core import shapes
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.schemas import schema_of
 from railcliques.transforms.core.shapes import shape
+from railcliques.transforms.core.threads import in_threads
 from railcliques.transforms.network.doubts import voice_doubts
 from railcliques.transforms.network.evidence import Way, pair_of
 from railcliques.transforms.network.mapping import Network
@@ -44,10 +45,11 @@ def of_train(column: str, step: int) -> pl.Expr:
     )
 
 
-def legs_of(batches: Iterable[shapes.Visits], network: Network, remarks: Remarks) -> Legs:
+def legs_of(batches: Iterable[shapes.Visits], network: Network, remarks: Remarks | None) -> Legs:
     """Look up the way of each distinct leg in these batches of visits, and voice any doubts."""
     mere_names = network.ways.evidence.mere_names
-    legs = pl.concat(_distinct_legs(_laid(visits, mere_names)) for visits in batches).unique()
+    found = in_threads(lambda visits: _distinct_legs(_laid(visits, mere_names)), batches)
+    legs = pl.concat(found).unique()
     distinct: list[Way] = legs.select(_LEG).unique().rows()
     ways = network.ways
     rows = [(*leg, list(ways.along(leg)[1:-1]), pair_of(*leg) in ways.firm) for leg in distinct]
@@ -57,9 +59,10 @@ def legs_of(batches: Iterable[shapes.Visits], network: Network, remarks: Remarks
     comes_back = pl.any_horizontal(
         via.list.contains(pl.col(call), nulls_equal=False) for call in ("before", "after")
     )
-    turning = legs.filter(comes_back, ~pl.col("is_firm")).select(_LEG).unique().rows()
-    used_legs, turning_legs = ({pair_of(*leg) for leg in some} for some in (distinct, turning))
-    voice_doubts(network, used_legs, turning_legs, remarks)
+    if remarks is not None:
+        turning = legs.filter(comes_back, ~pl.col("is_firm")).select(_LEG).unique().rows()
+        used_legs, turning_legs = ({pair_of(*leg) for leg in some} for some in (distinct, turning))
+        voice_doubts(network, used_legs, turning_legs, remarks)
     halts = legs.filter("names_line").explode("via")["via"].unique()
     return Legs(skipping.drop("is_firm"), _lengths(network), mere_names, halts)
 
@@ -153,5 +156,6 @@ def _distinct_legs(visits: pl.DataFrame) -> pl.DataFrame:
 
 
 def _lengths(network: Network) -> pl.DataFrame:
-    rows = [(*ends, ms) for pair, ms in network.lengths_ms.items() for ends in (pair, pair[::-1])]
-    return pl.DataFrame(rows, _LENGTHS, orient="row")
+    pairs, lengths_ms = network.lengths_ms.keys(), [*network.lengths_ms.values()]
+    low, high = [low for low, _ in pairs], [high for _, high in pairs]
+    return pl.DataFrame([low + high, high + low, lengths_ms * 2], _LENGTHS, orient="col")

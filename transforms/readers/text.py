@@ -44,7 +44,10 @@ def marked_encoding(head: bytes) -> str | None:
 
 def glimpse(member: Member, size: int = 4096) -> str:
     """The start of a file, good enough to recognise its format by."""
-    head = member.head(size)
+    return as_glimpsed(member.head(size))
+
+
+def as_glimpsed(head: bytes) -> str:
     return head.decode(marked_encoding(head) or "latin-1", errors="replace")
 
 
@@ -130,9 +133,19 @@ class TextFile:
             yield block
 
     def _decoded(self, blocks: Callable[[], Iterator[bytes]]) -> Iterator[str]:
-        encoding = marked_encoding(self.member.head(200)) or self._unmarked_encoding(blocks())
-        decoder, line = codecs.getincrementaldecoder(encoding)(), 1
-        for block in chain(blocks(), [b""]):
+        marked, unread, ascii_count = marked_encoding(self.member.head(200)), blocks(), 0
+        # ASCII reads the same whatever follows, so a file of nothing else is passed over once.
+        for block in unread:
+            if marked or self.settings.encoding or not block.isascii():
+                break
+            ascii_count += 1
+            yield block.decode("ascii")
+        else:
+            return
+        encoding = marked or self._unmarked_encoding(blocks())
+        line = 1 + sum(earlier.count(b"\n") for earlier in islice(blocks(), ascii_count))
+        decoder, first = codecs.getincrementaldecoder(encoding)(), block
+        for block in chain([first], unread, [b""]):
             state = decoder.getstate()
             try:
                 text = decoder.decode(block, final=not block)
@@ -178,9 +191,12 @@ class TextFile:
 
 
 def _split_lines(whole: str) -> pl.Series:
-    if "\r" in whole:
-        whole = whole.replace("\r\n", "\n").replace("\r", "\n")
-    lines = pl.Series([whole[:-1]]).str.split("\n").explode(empty_as_null=False)
+    def split(text: str, end: str) -> pl.Series:
+        return pl.Series([text]).str.split(end).explode(empty_as_null=False)[:-1]
+
+    lines = split(whole, "\r\n" if whole.endswith("\r\n") else "\n")
+    if "\r" in whole and (whole[-1] == "\r" or lines.str.contains("[\r\n]").any()):
+        lines = split(whole.replace("\r\n", "\n").replace("\r", "\n"), "\n")
     is_plain = whole.isascii() and "\0" not in whole
     return lines if is_plain else pl.select(as_seen(pl.lit(lines))).to_series()
 

@@ -11,7 +11,7 @@ from lxml import etree
 from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.core.time_grammar import parse_clock
 from railcliques.transforms.readers.archives import Member
-from railcliques.transforms.readers.text import glimpse
+from railcliques.transforms.readers.text import as_glimpsed
 
 Element: TypeAlias = etree._Element
 _Value = TypeVar("_Value")
@@ -79,9 +79,15 @@ def parsed(content: bytes) -> Element:
 
 def root_of(member: Member) -> Element | None:
     """The root element with its attributes alone; None for what does not begin like XML."""
-    if not glimpse(member).lstrip().startswith("<"):
+    head = member.head()
+    if not as_glimpsed(head).lstrip().startswith("<"):
         return None
-    parser, head = etree.XMLPullParser(["start"], **_SAFE), member.head(_MAX_PROLOG_BYTES)
+    root = _root_in(head)
+    return _root_in(member.head(_MAX_PROLOG_BYTES)) if root is None else root
+
+
+def _root_in(head: bytes) -> Element | None:
+    parser = etree.XMLPullParser(["start"], **_SAFE)
     for at in range(0, len(head), 1024):
         with suppress(etree.XMLSyntaxError):  # `elements` says more
             parser.feed(head[at : at + 1024])

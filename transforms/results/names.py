@@ -48,8 +48,9 @@ class Train(NamedTuple):
 class Names:
     """In a run without `calls`, every name is its id."""
 
-    def __init__(self, tables: Tables) -> None:
-        self._tables = tables
+    def __init__(self, tables: Tables, only: pl.Series | None = None) -> None:
+        """`only` are the resources that will be asked for, if few are."""
+        self._tables, self._only = tables, only
 
     @cached_property
     def calls(self) -> shapes.Calls:
@@ -124,7 +125,9 @@ class Names:
     @cached_property
     def _place_names(self) -> dict[tuple[str | None, str], str]:
         """By railway and id, since exports with resources of their own may use the same ids."""
-        calls = self.calls.join(self._journeys, on="train", how="left")
+        calls = self.calls.select("train", "place", "place_name").join(
+            self._journeys, on="train", how="left"
+        )
         called_at = shortest_names(calls.select("railway", "place", "place_name").unique())
         passed = self._tables.optional("places").with_columns(railway=None)
         both = pl.concat([passed.select(called_at.columns), called_at], how="vertical_relaxed")
@@ -135,6 +138,8 @@ class Names:
         if "calls" not in self._tables:
             return {}
         records = self._tables.resources.drop_nulls("place")
+        if self._only is not None:
+            records = records.filter(pl.col("resource").is_in(self._only.implode()))
         for_people = records.with_columns(
             pl.Series(
                 column,

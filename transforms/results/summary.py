@@ -68,12 +68,15 @@ def summarise(tables: Tables, figures: Mapping[str, int], remarks: Remarks) -> S
         .head(_BUSIEST_SHOWN)
         .collect()
     )
-    names, train_count = Names(tables), assignments["train"].n_unique()
+    train_count = assignments["train"].n_unique()
     allocation_count = int(resources["allocation_count"].sum()) + trusted_count
     per_train = allocation_count / len(assignments)
     is_small = per_train * train_count <= _MAX_PLANNED_ALLOCATIONS
     plan = _reviewed(tables) if is_small else None
-    first = plan.described(plan.leading(_ENCOUNTERS_SHOWN, 1), names).to_dicts() if plan else []
+    leading = plan.leading(_ENCOUNTERS_SHOWN, 1) if plan else None
+    ends = [] if leading is None else [leading["first_resource"], leading["last_resource"]]
+    names = Names(tables, only=pl.concat([busiest["resource"], *ends]))
+    first = plan.described(leading, names).to_dicts() if plan and leading is not None else []
     return Summary(
         trains=train_count,
         assignments=len(assignments),

@@ -22,6 +22,7 @@ from railcliques.transforms.stages.partitions import (
     STATE_NAMES,
     Partition,
     load,
+    release_rows,
     resources_of,
     with_facts,
 )
@@ -81,6 +82,7 @@ def sweep(job: Job, partition: Partition) -> Swept:
     )
     by_resource = np.diff(member_offsets[offsets_of(column(resources, "clique_count"))])
     worst = int(by_resource.argmax())
+    release_rows(job, partition)
     return Swept(
         len(found.cliques),
         names[worst],
@@ -143,15 +145,12 @@ def _publish_allocations(
         allocations, assignment_id=allocations["assignment"], clique_count=allocations["count"]
     )
 
-    def state(rows: pl.DataFrame) -> pl.Series:
-        return state_names[rows["state"]] if len(states) else constant(None, pl.String, len(rows))
-
+    state = states["state"] if len(states) else constant(0, pl.Int32, len(allocations))
     job.publish(
         "allocations",
         partition.index,
-        allocations.hstack(states) if len(states) else allocations,
-        resource=lambda rows: names[rows["resource"]],
-        state=state,
+        with_values(allocations, state=state),
+        {"resource": names, "state": state_names},
         first_clique_id=lambda rows: counted_from(partition.first_clique_id, rows["first"]),
     )
 
@@ -166,7 +165,7 @@ def _publish_cliques(
         "cliques",
         partition.index,
         with_values(cliques, resource=resource, number=np.arange(len(cliques), dtype=np.int32)),
-        resource=lambda rows: resources["resource"][rows["resource"]],
+        {"resource": resources["resource"]},
         clique_id=lambda rows: counted_from(partition.first_clique_id, rows["number"]),
     )
 

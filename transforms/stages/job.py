@@ -1,6 +1,6 @@
 """What every stage is given: the settings, and a place for frames."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Protocol
@@ -16,6 +16,7 @@ _BYTES_PER_READ_ROW = 600
 _BYTES_PER_ROW = 240
 _BYTES_PER_MEMBER = 64
 _BYTES_PER_LIFTED_MEMBER = 80
+_BYTES_PER_HANDED_ROW = 48
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,8 @@ class Unfinished:
 
     rows: pl.DataFrame
     finish: Callable[[pl.DataFrame], pl.DataFrame]
+    dictionaries: Mapping[str, pl.Series] = field(default_factory=dict)
+    """By column of texts that still holds their positions, which a file can take as they are."""
 
     def blocks(self, row_count: int) -> Iterator[pl.DataFrame]:
         """At least one, so that an empty table has its schema."""
@@ -35,25 +38,38 @@ Frame = pl.DataFrame | Unfinished
 
 
 def finished(frame: Frame) -> pl.DataFrame:
-    return frame.finish(frame.rows) if isinstance(frame, Unfinished) else frame
+    if not isinstance(frame, Unfinished):
+        return frame
+    rows = frame.finish(frame.rows)
+    return with_values(rows, **{c: texts[rows[c]] for c, texts in frame.dictionaries.items()})
 
 
 class Workspace(Protocol):
     """Frames by name. `ingest/` holds what was read, and `tables/` what will be published."""
 
+    @property
+    def is_lasting(self) -> bool:
+        """Whether the frames outlive the process, so that another can resume from them."""
+
     def write(self, name: str, frame: Frame) -> None: ...
     def read(self, name: str, columns: Sequence[str] | None = None) -> pl.DataFrame: ...
+    def release(self, name: str) -> None:
+        """No later step reads this frame. A lasting one stays, for a run that resumes."""
 
 
 @dataclass(frozen=True)
 class MemoryWorkspace:
     frames: dict[str, pl.DataFrame] = field(default_factory=dict)
+    is_lasting = False
 
     def write(self, name: str, frame: Frame) -> None:
         self.frames[name] = finished(frame)
 
     def read(self, name: str, columns: Sequence[str] | None = None) -> pl.DataFrame:
         return picked(self.frames[name], columns) if columns else self.frames[name]
+
+    def release(self, name: str) -> None:
+        self.frames.pop(name, None)
 
     def table(self, table: str) -> pl.DataFrame:
         parts = sorted(name for name in self.frames if name.startswith(f"tables/{table}/"))
@@ -64,6 +80,12 @@ class MemoryWorkspace:
 class Budget:
     memory_bytes: int = 1 << 30
     least_partitions: int = 1
+    is_one_process: bool = False
+    """Whether all steps share their memory, as they do without Dask."""
+
+    def can_hold(self, rows: int) -> bool:
+        """Whether half of it holds what the stages hand each other for so many allocations."""
+        return rows * _BYTES_PER_HANDED_ROW <= self.memory_bytes // 2
 
     @property
     def batch_rows(self) -> int:
@@ -95,18 +117,23 @@ class Job:
         table: str,
         part: int,
         frame: pl.DataFrame,
+        dictionaries: Mapping[str, pl.Series] | None = None,
         **columns: Callable[[pl.DataFrame], Values],
     ) -> dict[str, int]:
         """Write one part of a published table in its declared schema; returns its row count.
 
         The `columns` are computed from each block of rows as it is written.
         """
+        dictionaries = dictionaries or {}
+        schema = schemas.schema_of(
+            schemas.PUBLISHED[table], **dict.fromkeys(dictionaries, pl.Int32)
+        )
 
         def finish(rows: pl.DataFrame) -> pl.DataFrame:
             computed = {name: compute(rows) for name, compute in columns.items()}
-            return schemas.conform(with_values(rows, **computed), schemas.PUBLISHED[table])
+            return schemas.conform(with_values(rows, **computed), schema)
 
-        self.work.write(f"tables/{table}/part-{part:06}", Unfinished(frame, finish))
+        self.work.write(f"tables/{table}/part-{part:06}", Unfinished(frame, finish, dictionaries))
         return {table: len(frame)}
 
     def publish_if_any(self, tables: dict[str, pl.DataFrame]) -> dict[str, int]:
@@ -133,6 +160,10 @@ class Scratch:
 
     def read(self, job: Job, *key: object, columns: Sequence[str] | None = None) -> pl.DataFrame:
         return job.work.read(self.name.format(*key), columns)
+
+    def release(self, job: Job, *key: object) -> None:
+        """Only once a step can no longer fail, since it may be tried again."""
+        job.work.release(self.name.format(*key))
 
     def read_all(self, job: Job, keys: Iterable[object]) -> pl.DataFrame:
         return pl.concat([self.read(job, key) for key in keys] or [self.empty])

@@ -162,6 +162,11 @@ def load(job: Job, partition: Partition, *, as_claimed: bool = False) -> pl.Data
     return fold(rows, repeats.rename({"assignment_id": "assignment"}), settings.period_ms)
 
 
+def release_rows(job: Job, partition: Partition) -> None:
+    for chunk in partition.chunks:
+        _scattered(chunk).release(job, partition.index, chunk.name)
+
+
 def with_facts(job: Job, resources: pl.DataFrame) -> pl.DataFrame:
     """Add what the input says about each `resource`."""
     if (facts := _FACTS.read(job)).is_empty():

@@ -2,10 +2,11 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Protocol, TypeVar
 
 from railcliques.transforms.core.remarks import Remarks
+from railcliques.transforms.stages.handover import HeldWorkspace
 from railcliques.transforms.stages.job import Job
 
 Piece = TypeVar("Piece")
@@ -43,6 +44,17 @@ class Tally:
     def __init__(self, job: Job, runner: Runner) -> None:
         self.job, self._runner = job, runner
         self.row_counts, self.figures, self.remarks = Counter[str](), Counter[str](), Remarks()
+
+    def go_on_in_memory(self, row_count: int) -> None:
+        """If so many allocations fit. Half of the budget then holds frames, and half the pieces."""
+        work, budget = self.job.work, self.job.budget
+        if not (work.is_lasting and budget.can_hold(row_count)):
+            return
+        half = budget.memory_bytes // 2
+        if budget.is_one_process:
+            work = HeldWorkspace(work, half)
+        # Also with Dask, so that either way of running can finish what the other began.
+        self.job = replace(self.job, work=work, budget=replace(budget, memory_bytes=half))
 
     def __call__(
         self, stage: Callable[[Job, Piece], Result], pieces: Sequence[Piece]

@@ -8,7 +8,6 @@ from railcliques.transforms.blocking.traffic import Traffic
 from railcliques.transforms.cliques.overlaps import overlaps
 from railcliques.transforms.core.components import leaders
 from railcliques.transforms.core.durations import UNIT_MS
-from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.links.stands import tied_together
 from railcliques.transforms.network.laying import (
@@ -53,7 +52,7 @@ def passages_of(
 ) -> pl.DataFrame:
     """Those on segments whose rules nobody has declared. Portions of one train share a `body`."""
     batches = in_batches(traffic.visits, "train")
-    legs, found = legs_of(batches, traffic.network, Remarks()), []
+    legs, found = legs_of(batches, traffic.network, None), []
     for visits in batches:
         points = lay_journeys(visits, legs).with_columns(infrastructure.margins(settings))
         points = with_traits(points, traffic.journeys)

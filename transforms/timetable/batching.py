@@ -6,8 +6,9 @@ from itertools import pairwise
 
 import polars as pl
 
-BATCH_ROWS = 75_000
+BATCH_ROWS = 150_000
 """About so many records, calls or visits are worked on at once. It changes no result."""
+_LOOSE_BATCHES = 4
 
 
 def in_batches(frame: pl.DataFrame, key: str) -> list[pl.DataFrame]:
@@ -24,6 +25,18 @@ def begins(*columns: str) -> pl.Expr:
     return pl.any_horizontal(pl.col(name).ne_missing(pl.col(name).shift()) for name in columns)
 
 
+def of_trips(calls: pl.DataFrame, trips: pl.Series) -> pl.DataFrame:
+    """A batch has few of the trips, and each in a row, so only those are looked up."""
+    streaks = calls["trip"].rle().struct.unnest()
+    own = trips.filter(trips.is_in(streaks["value"].implode()))
+    is_wanted = streaks["value"].is_in(own.implode()).fill_null(False)
+    return (
+        calls
+        if is_wanted.all()
+        else calls.filter(is_wanted.to_numpy().repeat(streaks["len"].to_numpy()))
+    )
+
+
 class Packed:
     """A frame that is not needed yet, compressed to a fraction of its memory."""
 
@@ -32,21 +45,23 @@ class Packed:
         frame.write_ipc(buffer, compression="lz4")
         self._content = buffer.getvalue()
 
-    def unpack(self) -> pl.DataFrame:
-        return pl.read_ipc(self._content)
+    def unpack(self, columns: list[str] | None = None) -> pl.DataFrame:
+        return pl.read_ipc(self._content, columns=columns)
 
 
 class Shelf:
-    """Frames that wait for their batch's turn. Where there is only one, none needs packing."""
+    """Frames that wait for their batch's turn. Past a few batches' rows, they are packed."""
 
-    def __init__(self, *, packs: bool) -> None:
-        self._packs = packs
+    def __init__(self) -> None:
+        self._row_count = 0
         self._waiting: dict[int, list[pl.DataFrame | Packed]] = defaultdict(list)
         self._empty = pl.DataFrame()
 
     def put(self, batch: int, frame: pl.DataFrame) -> None:
         self._empty = frame.schema.to_frame()
-        self._waiting[batch].append(Packed(frame) if self._packs else frame)
+        self._row_count += len(frame)
+        is_full = self._row_count > _LOOSE_BATCHES * BATCH_ROWS
+        self._waiting[batch].append(Packed(frame) if is_full else frame)
 
     def take(self, batch: int) -> pl.DataFrame:
         """All of its rows, in the order in which they were put. The shelf lets go of them."""

@@ -12,8 +12,9 @@ from railcliques.transforms.core.durations import DAY_MS, UNIT_MS
 from railcliques.transforms.core.errors import InputError, first_few
 from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.settings import Settings
+from railcliques.transforms.core.threads import in_threads
 from railcliques.transforms.core.train_names import train_name
-from railcliques.transforms.timetable.batching import begins
+from railcliques.transforms.timetable.batching import begins, of_trips
 from railcliques.transforms.timetable.faults import judge, spoiling
 from railcliques.transforms.timetable.schedule import (
     JOURNEYS,
@@ -38,7 +39,7 @@ class Placed(NamedTuple):
 def place_on_days(schedule: Schedule, settings: Settings, margin_ms: int) -> Placed:
     schemas.check(schedule.journeys, JOURNEYS)
     clock = Clock("epoch", schedule.time_zone, settings.date) if schedule.time_zone else Clock()
-    trips = pl.concat(map(_ends_of_trips, schedule.calls))
+    trips = pl.concat(in_threads(_ends_of_trips, schedule.calls))
     journeys = (
         schedule.journeys.join(trips, on="trip", how="left")
         .with_columns(
@@ -109,15 +110,17 @@ def _calls_of(journeys: pl.DataFrame, schedule: Schedule) -> pl.DataFrame:
     order = ["train", "zero_ms", "trip"]
     journeys = journeys.select(*order, "service_date").sort(order)
     journeys = journeys.with_columns(journey=begins(*order).cum_sum())
-    calls = pl.concat(
-        batch.filter(pl.col("trip").is_in(journeys["trip"].implode()))
-        .pipe(_fill_times)
-        .join(journeys, on="trip")
-        .pipe(_on_their_days_tracks, schedule.dated_tracks)
-        .with_columns(_TIMES + pl.col("zero_ms"))
-        .select("journey", *schemas.CALLS)
-        for batch in schedule.calls
-    )
+
+    def placed(batch: pl.DataFrame) -> pl.DataFrame:
+        return (
+            _fill_times(of_trips(batch, journeys["trip"]))
+            .join(journeys, on="trip")
+            .pipe(_on_their_days_tracks, schedule.dated_tracks)
+            .with_columns(_TIMES + pl.col("zero_ms"))
+            .select("journey", *schemas.CALLS)
+        )
+
+    calls = pl.concat(in_threads(placed, schedule.calls))
     # One column at a time, so that the calls are never in memory twice.
     in_order = calls.select(pl.arg_sort_by("journey", "sequence")).to_series()
     ordered = [calls.drop_in_place(name).gather(in_order) for name in schemas.CALLS]

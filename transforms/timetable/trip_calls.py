@@ -19,7 +19,8 @@ class TripCalls:
             spoilt = schedule.faults.filter(pl.col("service_date").is_null())["trip"].drop_nulls()
             unheeded = pl.concat([spoilt, schedule.stand_ins["trip"]])
             for calls in schedule.calls:
-                yield calls.filter(~pl.col("trip").is_in(unheeded.implode()))
+                is_heeded = ~pl.col("trip").is_in(unheeded.implode())
+                yield calls.filter(is_heeded) if len(unheeded) else calls
 
     @cached_property
     def place_names(self) -> shapes.PlaceNames:

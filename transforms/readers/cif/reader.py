@@ -3,25 +3,39 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
+from functools import partial
 
 import polars as pl
 from railcliques.transforms.core import schemas
 from railcliques.transforms.core.durations import DAY_MS
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings import Settings
+from railcliques.transforms.core.threads import in_threads
 from railcliques.transforms.core.train_names import train_name
 from railcliques.transforms.readers.cif import records
 from railcliques.transforms.readers.cif.extracts import Extract, group, in_order, is_cif, validity
 from railcliques.transforms.readers.cif.lines import as_records, read_blocks
 from railcliques.transforms.readers.format import Export, Format
 from railcliques.transforms.timetable import schedule
-from railcliques.transforms.timetable.batching import Packed
+from railcliques.transforms.timetable.batching import Packed, of_trips
 from railcliques.transforms.timetable.faults import passed_on
 from railcliques.transforms.timetable.schedule import Schedule, days_around, service_days
 
 _ASSOCIATION = ("uid", "other_uid", "place")
 _AT_VISITS = (*_ASSOCIATION, "visit", "other_visit")
 _LONGEST_RUN_MS = 3 * DAY_MS - 1
+
+
+class _Block:
+    """The records of some lines of the extract with this `number`."""
+
+    def __init__(self, source: str, number: int, block: pl.DataFrame) -> None:
+        lines, line_faults = as_records(block, source, number)
+        self.schedules, schedule_faults = records.schedules(lines, source)
+        locations, location_faults = records.locations(lines, source)
+        self.associations, self.association_faults = records.associations(lines, source, number)
+        self.names, self.locations = records.place_names(lines), Packed(locations)
+        self.faults = [*line_faults, *schedule_faults, *location_faults]
 
 
 class _Parsed:
@@ -33,18 +47,14 @@ class _Parsed:
         self.faults: list[pl.DataFrame] = []
         self.association_faults = []
         for number, extract in enumerate(extracts):
-            source, faults_of_blocks = str(extract.member), []
-            for block in read_blocks(extract.member, settings, remarks):
-                lines, line_faults = as_records(block, source, number)
-                schedules, schedule_faults = records.schedules(lines, source)
-                locations, location_faults = records.locations(lines, source)
-                associations, association_faults = records.associations(lines, source, number)
-                self.names.append(records.place_names(lines))
-                self.schedules.append(schedules.with_columns(extract=number))
-                self.associations.append(associations.with_columns(extract=number))
-                self.locations.append(Packed(locations))
-                self.association_faults += association_faults
-                faults_of_blocks.append([*line_faults, *schedule_faults, *location_faults])
+            parse, faults_of_blocks = partial(_Block, str(extract.member), number), []
+            for block in in_threads(parse, read_blocks(extract.member, settings, remarks)):
+                self.names.append(block.names)
+                self.schedules.append(block.schedules.with_columns(extract=number))
+                self.associations.append(block.associations.with_columns(extract=number))
+                self.locations.append(block.locations)
+                self.association_faults += block.association_faults
+                faults_of_blocks.append(block.faults)
             # Check by check, so that their order does not depend on the blocks.
             self.faults += map(pl.concat, zip(*faults_of_blocks, strict=True))
 
@@ -58,13 +68,12 @@ class _Calls:
     names: pl.DataFrame
 
     def __iter__(self) -> Iterator[pl.DataFrame]:
-        for packed in self.locations:
-            block = packed.unpack()
-            # A block has few of the trips, and a short list is quicker to look up in.
-            wanted = self.trips.filter(self.trips.is_in(block["trip"].unique().implode()))
-            calls = block.filter(pl.col("trip").is_in(wanted.implode()))
-            calls = calls.join(self.names, on="place", how="left", maintain_order="left")
-            yield schemas.conform(calls.with_columns(progress="sequence"), schedule.TRIP_CALLS)
+        return in_threads(self._unpacked, self.locations)
+
+    def _unpacked(self, packed: Packed) -> pl.DataFrame:
+        calls = of_trips(packed.unpack(), self.trips)
+        calls = calls.join(self.names, on="place", how="left", maintain_order="left")
+        return schemas.conform(calls.with_columns(progress="sequence"), schedule.TRIP_CALLS)
 
 
 def time_zone(_export: Export, settings: Settings) -> str:
@@ -140,8 +149,8 @@ def _links(
     """An association's days are its base train's; the other may run a day before or after."""
     uids = pl.concat([associations["uid"], associations["other_uid"]])
     journeys = journeys.filter(pl.col("uid").is_in(uids.implode()))
-    is_named = pl.col("trip").is_in(journeys["trip"].unique().implode())
-    calls = pl.concat(block.unpack().filter(is_named) for block in locations)
+    trips, wanted = journeys["trip"].unique(), ["trip", "place", "visit", "sequence"]
+    calls = pl.concat(in_threads(lambda block: of_trips(block.unpack(wanted), trips), locations))
     train = train_name(pl.col("uid"), pl.col("service_date"))
     visits = calls.join(journeys, on="trip").select("place", "visit", "sequence", train=train)
     other_day = pl.col("service_date") + pl.duration(days="days_later")

@@ -92,7 +92,8 @@ def _parquet_cells(
         scan = scan.with_columns(**in_path).select(map(header.own_name, header.positions))
         row_count = scan.select(pl.len()).collect().item()
         for first in range(0, max(row_count, 1), batch_rows):
-            cells = frame_cells(scan.slice(first, batch_rows).collect(), header, source, first + 1)
+            batch = scan.slice(first, batch_rows).collect(engine="in-memory")  # copies far less
+            cells = frame_cells(batch, header, source, first + 1)
             yield replace(cells, unused=unused)
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
         raise InputError(
