@@ -143,7 +143,8 @@ def _build_and_shelve(stock: Stock, output: Output, last: Run | None, execute: E
             raise InputError(joined("\n", [message_of(error), *about_repeats])) from None
         raise
 
-    messages = [f"Resumed: {runner.resumed} steps were done already."] * bool(runner.resumed)
+    done = "1 step was" if runner.resumed == 1 else f"{runner.resumed} steps were"
+    messages = [f"Resumed: {done} done already."] * bool(runner.resumed)
     objections = gate.objections(manifest, last.manifest, settings.max_drop) if last else []
     write_whole(work / "shelving", b"", is_durable=False)
     write_whole(work / "tables" / MANIFEST, f"{manifest.model_dump_json(indent=2)}\n".encode())

@@ -14,13 +14,14 @@ import railcliques
 from tests.effort import IS_LONG, only_long
 from tests.processes import SIGKILL, assert_same_tables, call, command, hooked
 
-OPTIONS = ("--no-prefect", "--partitions", "3", "--period", "24h", "--max-drop", "1")
+IN_MEMORY = ("--no-prefect", "--partitions", "3", "--period", "24h", "--max-drop", "1")
+OPTIONS = (*IN_MEMORY, "--memory", "1500KiB")  # too little to hand frames over in
 WORKSPACE = ("railcliques.flows.store.workspace:FolderWorkspace", "write")
 
-# Each stage is killed as it is about to write its last piece; publishing between its steps.
+# Each stage is killed as it is about to write a late piece; publishing between its steps.
 MOMENTS = {
     "ingest": (*WORKSPACE, "args[1].endswith('-assignments')"),
-    "make_candidates": (*WORKSPACE, "args[1] == 'candidates'"),
+    "make_candidates": (*WORKSPACE, "args[1] == 'candidates/sizes'"),
     "plan_partitions": (*WORKSPACE, "args[1] == 'resource-names'"),
     "scatter": (*WORKSPACE, "args[1].startswith('scattered/2')"),
     "find_unusable": (*WORKSPACE, "args[1] == 'unusable/2'"),
@@ -98,6 +99,16 @@ def test_a_killed_run_harms_nothing_and_the_next_finishes_it(
     assert_same_tables(out, undisturbed)
     assert_same_tables(out / "latest", undisturbed)
     assert leftovers(out) == []
+
+
+def test_a_run_in_memory_resumes_after_what_it_read(network, out, undisturbed, cli):
+    arguments = ("run", network, "--out", out, *IN_MEMORY)
+    killed = call(hooked(*MOMENTS["publish_constraints"], SIGKILL, *arguments))
+    assert killed.returncode == -signal.SIGKILL
+    [work] = (out / ".railcliques-work").iterdir()
+    assert {path.name for path in work.iterdir() if path.is_dir()} == {"done", "ingest", "tables"}
+    assert "Resumed: 1 step" in cli(*arguments).out
+    assert_same_tables(out, undisturbed)
 
 
 def test_work_from_other_inputs_is_never_reused(network, out, cli, publish, tmp_path):

@@ -121,7 +121,7 @@ def test_only_passing_faults_are_retried(fault, failures, status, attempts, nigh
     calls, original = [], FolderWorkspace.write
 
     def flaky(self, name, frame):
-        if name == "candidates":
+        if name.startswith("tables/assignments"):
             calls.append(name)
             if len(calls) <= failures:
                 raise fault

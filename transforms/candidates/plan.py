@@ -76,11 +76,12 @@ def starts_in_window(start_ms: pl.Expr, window: str, clock: Clock) -> pl.Expr:
 def in_window(assignments: shapes.Offers, window: str, clock: Clock) -> shapes.Offers:
     """The trains whose plan starts in the window."""
     start = pl.col("start_ms").filter("is_planned").first().over("train_id")
-    kept = assignments.filter(starts_in_window(start, window, clock))
-    if kept.is_empty():
-        starts = assignments["start_ms"].drop_nulls().sort()
-        raise InputError(
-            naming("No train starts in {window} ")
-            + f"{window}. They start from {clock.format(starts[0])} to {clock.format(starts[-1])}."
-        )
-    return kept
+    return assignments.filter(starts_in_window(start, window, clock))
+
+
+def none_in_window(starts_ms: pl.Series, window: str, clock: Clock) -> InputError:
+    starts = starts_ms.drop_nulls().sort()
+    return InputError(
+        naming("No train starts in {window} ")
+        + f"{window}. They start from {clock.format(starts[0])} to {clock.format(starts[-1])}."
+    )

@@ -3,8 +3,9 @@
 import numpy as np
 import polars as pl
 from railcliques.transforms.core import shapes
-from railcliques.transforms.core.arrays import column, ranges
+from railcliques.transforms.core.arrays import column, order_by, ranges
 from railcliques.transforms.core.errors import InputError
+from railcliques.transforms.core.frames import ranks_of, rows_at
 from railcliques.transforms.core.settings import Touching
 
 MAX_PAIRS = 100_000_000
@@ -46,10 +47,12 @@ def overlaps(
     if period_ms:
         across_seam = rows.filter(pl.col("end_ms") >= period_ms)
         rows = pl.concat([rows, across_seam.with_columns(pl.col("start_ms", "end_ms") - period_ms)])
-    rows = rows.sort("resource", "start_ms", "row")
+    resource = ranks_of(rows["resource"])
+    order = order_by(resource, column(rows, "start_ms"), column(rows, "row"))
+    rows = rows_at(rows, order)
     # Resources laid end to end on one axis, so that one binary search serves them all.
     on_axis = rows.select(
-        pl.col("resource").rle_id().cast(pl.Int128) * pl.lit(2**64, pl.Int128)
+        pl.lit(pl.Series("resource", resource[order], pl.Int128)) * pl.lit(2**64, pl.Int128)
         + pl.col("start_ms").cast(pl.Int128),
         length=(pl.col("end_ms") - pl.col("start_ms")).cast(pl.Int128),
     )

@@ -35,6 +35,33 @@ def ranges(first: Array, sizes: Array) -> Array:
     return steps
 
 
+def order_by(*keys: Array) -> Array:
+    """The rows in order of these whole numbers, the first key first. Equal rows keep their order.
+
+    As many keys as fit are packed into one word with the row's position, and sorted in one go.
+    """
+    order = np.arange(len(keys[0]))
+    if len(order) < 2:
+        return order
+    position_bits, unsorted = (len(order) - 1).bit_length(), list(keys)
+    while unsorted:
+        packed, bits = np.arange(len(order)), position_bits
+        while unsorted and bits + (width := _width(unsorted[-1])) <= 63:
+            key = unsorted.pop()
+            packed |= (key[order].astype(np.int64) - int(key.min())) << bits
+            bits += width
+        if bits == position_bits and unsorted:  # too wide by itself
+            order = order[np.argsort(unsorted.pop()[order], kind="stable")]
+            continue
+        packed.sort()
+        order = order[packed & ((1 << position_bits) - 1)]
+    return order
+
+
+def _width(key: Array) -> int:
+    return (int(key.max()) - int(key.min())).bit_length()
+
+
 def split_evenly(offsets: Array, parts: int) -> list[tuple[int, int]]:
     """At most `parts` ranges of whole groups with about the same weight; at least one."""
     group_count = len(offsets) - 1

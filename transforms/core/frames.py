@@ -67,6 +67,17 @@ def dictionary_of(texts: pl.Series) -> tuple[pl.Series, pl.Series]:
     return pl.Series(texts.name, encoded.dictionary), pl.Series(encoded.indices)
 
 
+def ranks_of(values: pl.Series) -> Array:
+    """Small numbers that sort as the values do, and much faster than texts. None may be null."""
+    if values.dtype != pl.String:
+        return values.rank("dense").to_numpy().astype(np.int64) - 1
+    distinct, positions = dictionary_of(values.rechunk())
+    rank = np.empty(len(distinct), np.int64)
+    rank[distinct.arg_sort().to_numpy()] = np.arange(len(distinct))
+    ranks: Array = rank[positions.to_numpy()]
+    return ranks
+
+
 @lru_cache(typed=True)
 def _single(value: Hashable, dtype: type[pl.DataType]) -> pl.Series:
     return pl.Series("", [value], dtype)

@@ -95,13 +95,15 @@ class Tables:
         Ids keep their values, so they have gaps.
         """
         is_real, scans = ~pl.col("is_auxiliary"), dict(self.scans)
-        hidden = self.scan("resources").filter("is_auxiliary").select("resource").collect()
+        resources = self.scan("resources").select("resource", "is_auxiliary").collect()
+        hidden, shown = (resources.filter(flag)["resource"] for flag in (~is_real, is_real))
+        is_shown = ~pl.col("resource").is_in(hidden.implode())
+        if len(shown) < len(hidden):  # the shorter list is quicker to look up in
+            is_shown = pl.col("resource").is_in(shown.implode())
         for table in ("assignments", "resources"):
             scans[table] = scans[table].filter(is_real)
         for table in ("allocations", "cliques") if len(hidden) else ():
-            scans[table] = scans[table].filter(
-                ~pl.col("resource").is_in(hidden["resource"].implode())
-            )
+            scans[table] = scans[table].filter(is_shown)
         if (trusted := scans.pop("trusted_allocations", None)) is not None:
             back = [scans["allocations"], trusted.with_columns(first_clique_id=0, clique_count=0)]
             scans["allocations"] = pl.concat(back, how="diagonal_relaxed")

@@ -1,7 +1,10 @@
 """Sharing a stay on a platform among the trains of a vehicle, once their times are fixed."""
 
+import numpy as np
 import polars as pl
 from railcliques.transforms.core import shapes
+from railcliques.transforms.core.arrays import column, order_by
+from railcliques.transforms.core.frames import ranks_of, with_values
 from railcliques.transforms.core.settings import Touching
 
 _START, _END, _HANDOVER = pl.col("start_ms"), pl.col("end_ms"), pl.col("handover_ms")
@@ -15,10 +18,14 @@ def gap_ms(touching: Touching) -> int:
 
 def in_stays(holds: shapes.Intervals, owner: str) -> shapes.Intervals:
     """Add a `stay` that is the same for an owner's holds that would merge into one allocation."""
-    own = [owner, "resource"]
-    is_new = (_END.cum_max().shift().over(own) < _START).fill_null(True)
-    ordered = holds.with_row_index("place_in_order").sort(*own, "start_ms")
-    return ordered.with_columns(stay=is_new.cum_sum()).sort("place_in_order").drop("place_in_order")
+    own = ranks_of(holds[owner]) * len(holds) + ranks_of(holds["resource"])
+    order = order_by(own, column(holds, "start_ms"))
+    # Laid end to end on one axis, so that one running maximum serves all owners and resources.
+    origin = pl.Series(own[order], dtype=pl.Int128) * pl.Series([2**64], dtype=pl.Int128)
+    start, end = (origin + holds[time][order].cast(pl.Int128) for time in ("start_ms", "end_ms"))
+    stay = np.empty(len(holds), np.int64)
+    stay[order] = (end.cum_max().shift() < start).fill_null(True).cum_sum()
+    return with_values(holds, stay=stay)
 
 
 def hand_over(holds: pl.DataFrame, touching: Touching) -> pl.DataFrame:

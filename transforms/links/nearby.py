@@ -21,7 +21,7 @@ def holds_near(
 
     `near_lap_ms` is what to add to that hold's times: in a period, it can come near in any lap.
     """
-    near = envelopes(holds.join(spans, on="resource", how="semi"))
+    near = envelopes(holds.filter(pl.col("resource").is_in(spans["resource"].unique().implode())))
     both = pl.concat(frame.select("resource", "start_ms", "end_ms") for frame in (spans, near))
     span, other = pl.min_horizontal("row", "other_row"), pl.max_horizontal("row", "other_row")
     met = (
@@ -45,19 +45,28 @@ def of_other_vehicles(
     near: pl.DataFrame, pairs: pl.DataFrame, hold: str = "hold_id", lap_ms: pl.Expr | int = 0
 ) -> pl.DataFrame:
     """The rows of `near` whose near hold is not the vehicle of their `hold`, `lap_ms` later."""
-    offset = pl.col("offset_ms")
-    same_vehicle = pl.concat(
-        [
-            pairs.select(own="hold_id", near_id="other_hold_id", apart_ms=offset),
-            pairs.select(own="other_hold_id", near_id="hold_id", apart_ms=-offset),
-        ]
+    if near.is_empty():
+        return near
+    own, other = pl.col(hold), pl.col("near_id")
+    apart_ms = pl.col("near_lap_ms") - lap_ms
+    same_vehicle = pairs.select(
+        **_in_either_order(pl.col("hold_id"), pl.col("other_hold_id"), pl.col("offset_ms"))
     )
     return (
-        near.with_columns(own=hold, apart_ms=pl.col("near_lap_ms") - lap_ms)
-        .filter((pl.col("own") != pl.col("near_id")) | (pl.col("apart_ms") != 0))
-        .join(same_vehicle, on=["own", "near_id", "apart_ms"], how="anti")
+        near.filter((own != other) | (apart_ms != 0))
+        .with_columns(**_in_either_order(own, other, apart_ms))
+        .join(same_vehicle, on=same_vehicle.columns, how="anti")
         .select(near.columns)
     )
+
+
+def _in_either_order(one: pl.Expr, other: pl.Expr, apart_ms: pl.Expr) -> dict[str, pl.Expr]:
+    """Two holds and how far apart they are, the same whichever is named first."""
+    from_lower = (
+        pl.when(one == other).then(apart_ms.abs()).otherwise(apart_ms * (other - one).sign())
+    )
+    both = pl.min_horizontal(one, other) * 2**32 + pl.max_horizontal(one, other)
+    return {"both": both, "apart_ms": from_lower}
 
 
 def with_near_times(near: pl.DataFrame, holds: pl.DataFrame) -> pl.DataFrame:

@@ -15,9 +15,9 @@ def tied_together(ties: shapes.Ties) -> shapes.Groups:
 
     The ties' columns are two members, and what to add to the second's times.
     """
-    ends, offset_ms = ties.to_numpy()[:, :2], ties.to_numpy()[:, 2]
-    member = np.unique(ends)
-    pairs = np.searchsorted(member, ends)
+    ends, offset_ms = ties[:, :2].to_numpy(), ties.to_series(2).to_numpy()
+    is_member = np.bincount(ends.ravel()) > 0  # they number rows, so none is large
+    member, pairs = np.flatnonzero(is_member), (np.cumsum(is_member) - 1)[ends]
     leader, lap_ms = leaders(len(member), pairs), np.zeros(len(member), np.int64)
     # Laps spread from each group's lowest member, one tie further in each round.
     one, other = np.concatenate([pairs, pairs[:, ::-1]]).T

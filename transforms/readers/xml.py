@@ -1,14 +1,18 @@
 """Read XML, with entities refused and only the wanted elements held in memory."""
 
 import re
+import sys
 import unicodedata
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from datetime import date
+from itertools import islice
 from typing import Any, TypeAlias, TypeVar, cast
 
 from lxml import etree
 from railcliques.transforms.core.errors import InputError
+from railcliques.transforms.core.threads import in_threads
 from railcliques.transforms.core.time_grammar import parse_clock
 from railcliques.transforms.readers.archives import Member
 from railcliques.transforms.readers.text import as_glimpsed
@@ -19,6 +23,8 @@ EMPTY = etree.Element("empty")
 """Stands in for an element that is absent or cannot be read."""
 
 MAX_ELEMENT_BYTES = 64 << 20
+WHOLE_BLOCKS = 2
+"""A file of no more blocks is parsed at once, which takes about ten times its size in memory."""
 _MAX_PROLOG_BYTES = 1 << 20
 _FEED_BYTES = 1 << 18
 _UTC_OFFSET = re.compile(r"(?:Z|(?P<sign>[+-])(?P<hours>\d\d):(?P<minutes>\d\d))$")
@@ -39,8 +45,18 @@ class Stated:
         return self is other or (isinstance(other, Stated) and vars(self) == vars(other))
 
 
+class _LocalNames(dict[object, str]):
+    def __missing__(self, tag: object) -> str:
+        name = sys.intern(str(tag).rpartition("}")[2])
+        return self.setdefault(tag, name) if len(self) < 4096 else name
+
+
+LOCAL_NAMES = _LocalNames()
+"""By tag. A lookup in it is quicker than a call, for loops over every element."""
+
+
 def local_name(element: Element) -> str:
-    return str(element.tag).rpartition("}")[2]
+    return LOCAL_NAMES[element.tag]
 
 
 def name_of(element: Element, *attributes: str) -> str | None:
@@ -135,7 +151,7 @@ def elements(
                 for event, element in parser.read_events():
                     if root is None:
                         root = element
-                    elif event == "end" and element is not root:
+                    elif event == "end" and element is not root and local_name(element) in names:
                         yield element
                 still_open = None if root is None else _let_go(root, names, last_look)
                 held_bytes = held_bytes + _FEED_BYTES if still_open is held else 0
@@ -154,11 +170,47 @@ def elements(
         ) from None
 
 
+def documents(
+    members: Iterable[Member], max_unpacked: int
+) -> Iterator[tuple[Member, Element | None]]:
+    """Each with its root if it is small and sound. Those are parsed ahead, on another core."""
+
+    def with_root(member: Member) -> tuple[Member, Element | None]:
+        with suppress(InputError, etree.XMLSyntaxError):  # `elements` says it better, in its turn
+            blocks = [*islice(member.blocks(max_unpacked), WHOLE_BLOCKS + 1)]
+            if len(blocks) <= WHOLE_BLOCKS:
+                # lxml keeps names by thread, and a later parse must not add to those in use.
+                with ThreadPoolExecutor(1) as own:
+                    root = own.submit(parsed, b"".join(blocks)).result()
+                return member, None if _declares_entities(root) else root
+        return member, None
+
+    return in_threads(with_root, members)
+
+
+def elements_in(
+    root: Element, names: Collection[str], last_look: Callable[[Element], None]
+) -> Iterator[Element]:
+    """As `elements`, of a document that is parsed already."""
+    unended: list[Element] = []
+    for element in root.iterdescendants(*(f"{{*}}{name}" for name in names)):
+        while unended and unended[-1] not in element.iterancestors(str(unended[-1].tag)):
+            yield unended.pop()
+        unended.append(element)
+    yield from reversed(unended)
+    for ended in root:
+        last_look(ended)
+
+
+def _declares_entities(root: Element) -> bool:
+    declarations = root.getroottree().docinfo.internalDTD
+    return declarations is not None and bool(declarations.entities())
+
+
 def _checked_root_name(member: Member) -> str:
     if (root := root_of(member)) is None:
         raise InputError(f"{member}, row 1: not whole XML at its start. Copy or export it again.")
-    declarations = root.getroottree().docinfo.internalDTD
-    if declarations is not None and declarations.entities():
+    if _declares_entities(root):
         raise InputError(f"{member}: declares XML entities, which are not read. Remove them.")
     return local_name(root)
 

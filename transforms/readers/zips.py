@@ -30,11 +30,13 @@ _DAMAGED = (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, lzma.LZMAError, EO
 def open_zip(path: Path, inner: tuple[str, ...] = ()) -> Iterator[zipfile.ZipFile]:
     """The zip file at `path`, or the one that the `inner` names lead to."""
     with explaining_damage(path.joinpath(*inner)):
+        status = path.stat()
+        stamp = status.st_ino, status.st_size, status.st_ctime_ns
         if inner:
-            status = path.stat()
-            yield _unpacked_zip(path, inner, (status.st_ino, status.st_size, status.st_ctime_ns))
+            yield _unpacked_zip(path, inner, stamp)
         else:
-            with path.open("rb") as stream, _as_zip(stream) as archive:
+            with path.open("rb") as stream, copy.copy(_listed_zip(path, stamp)) as archive:
+                archive.fp = stream
                 yield archive
 
 
@@ -70,6 +72,13 @@ def _as_zip(stream: IO[bytes]) -> zipfile.ZipFile:
         return zipfile.ZipFile(stream)
     except (NotImplementedError, ValueError) as error:
         raise zipfile.BadZipFile(error) from None
+
+
+@lru_cache(maxsize=4)
+def _listed_zip(path: Path, _stamp: tuple[int, int, int]) -> zipfile.ZipFile:
+    """With its file closed again. Listing it anew for each of many members would take minutes."""
+    with path.open("rb") as stream:
+        return _as_zip(stream)
 
 
 @lru_cache(maxsize=4)

@@ -49,18 +49,15 @@ class Summary(BaseModel):
 
 def summarise(tables: Tables, figures: Mapping[str, int], remarks: Remarks) -> Summary:
     """Counts leave auxiliaries out; only the constraints are all that the model has."""
-    hidden = tables.resources.filter("is_auxiliary")
-    hidden_members = 0
-    if len(hidden):
-        on_hidden = pl.col("resource").is_in(hidden["resource"].implode())
-        hidden_members = (
-            tables.scan("cliques").filter(on_hidden).select(pl.col("size").sum()).collect().item()
-        )
+    has_hidden = tables.scan("resources").select(pl.col("is_auxiliary").any()).collect().item()
     trusted_count = len(tables.optional("trusted_allocations"))
     tables = tables.without_auxiliaries()
-    columns = ("train", "unusable_cause", "component_id")
-    assignments, resources = tables.scan("assignments").select(columns).collect(), tables.resources
-    causes = assignments["unusable_cause"].drop_nulls().value_counts()
+    assignments, resources = tables.scan("assignments"), tables.resources
+    causes = assignments.drop_nulls("unusable_cause").group_by("unusable_cause").len().collect()
+    distinct = pl.col("train", "component_id").drop_nulls().n_unique()
+    assignment_count, train_count, component_count = (
+        assignments.select(pl.len(), distinct).collect().row(0)
+    )
     ranking = ["largest_clique", "clique_count", "allocation_count"]
     busiest = (
         resources.lazy()
@@ -68,9 +65,8 @@ def summarise(tables: Tables, figures: Mapping[str, int], remarks: Remarks) -> S
         .head(_BUSIEST_SHOWN)
         .collect()
     )
-    train_count = assignments["train"].n_unique()
     allocation_count = int(resources["allocation_count"].sum()) + trusted_count
-    per_train = allocation_count / len(assignments)
+    per_train = allocation_count / assignment_count
     is_small = per_train * train_count <= _MAX_PLANNED_ALLOCATIONS
     plan = _reviewed(tables) if is_small else None
     leading = plan.leading(_ENCOUNTERS_SHOWN, 1) if plan else None
@@ -79,14 +75,14 @@ def summarise(tables: Tables, figures: Mapping[str, int], remarks: Remarks) -> S
     first = plan.described(leading, names).to_dicts() if plan and leading is not None else []
     return Summary(
         trains=train_count,
-        assignments=len(assignments),
+        assignments=assignment_count,
         resources=len(resources),
         allocations=allocation_count,
         cliques=int(resources["clique_count"].sum()),
-        members=figures["members"] - hidden_members,
+        members=_member_count(tables) if has_hidden else figures["members"],
         constraints=figures.get("constraints"),
         lifted=figures.get("lifted"),
-        components=assignments["component_id"].drop_nulls().n_unique() or None,
+        components=component_count or None,
         encounters=len(plan.encounters) if plan else None,
         trains_in_encounters=_trains_in_encounters(tables, plan),
         excused=len(tables["excused"]) if "excused" in tables else None,
@@ -106,6 +102,10 @@ def summarise(tables: Tables, figures: Mapping[str, int], remarks: Remarks) -> S
 def lacks_tracks(summary: Summary) -> bool:
     """A timetable that really runs has few conflicts, so many are the model's."""
     return (summary.trains_in_encounters or 0) >= max(_MANY_TRAINS, _LARGE_SHARE * summary.trains)
+
+
+def _member_count(tables: Tables) -> int:
+    return int(tables.scan("cliques").select(pl.col("size").sum()).collect().item())
 
 
 def _reviewed(tables: Tables) -> Review | None:

@@ -1,5 +1,6 @@
 """Assignments, each usable or not. One that fails on any resource stands in no clique at all."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import polars as pl
@@ -11,13 +12,13 @@ from railcliques.transforms.core.frames import constant, with_values
 from railcliques.transforms.core.schemas import schema_of
 from railcliques.transforms.stages.candidates import CANDIDATES
 from railcliques.transforms.stages.closures import CLOSURES, has_closures
-from railcliques.transforms.stages.job import Job, Scratch
+from railcliques.transforms.stages.job import Job, Scratch, ScratchInParts
 from railcliques.transforms.stages.overlap import shares_memory
 from railcliques.transforms.stages.partitions import Partition, load, resources_of
 from railcliques.transforms.stages.tally import Done
 from railcliques.transforms.stages.trusting import auxiliary_candidates
 
-ASSIGNMENTS = Scratch(
+ASSIGNMENTS = ScratchInParts(
     "assignments",
     schema_of(CANDIDATES.schema, is_usable=pl.Boolean, unusable_resource=pl.String),
 )
@@ -60,23 +61,32 @@ def find_unusable(job: Job, partition: Partition) -> None:
 
 
 def list_assignments(job: Job, done: Prepared) -> Done:
-    assignments = CANDIDATES.read(job)
-    if done.has_auxiliaries:
-        assignments = pl.concat([assignments, auxiliary_candidates(job)])
+    reasons, unusable_counts = None, []
     if done.screened_partitions:
-        found = _UNUSABLE.read_all(job, range(done.screened_partitions))
-        assignments = assignments.join(
-            _first_reason(found), on="assignment_id", how="left", maintain_order="left"
-        ).with_columns(
-            unusable_cause=pl.coalesce("unusable_cause", "cause"),
-            unusable_resource=pl.when(pl.col("unusable_cause").is_null()).then("resource"),
-        )
-    else:
-        nowhere = constant(None, pl.String, len(assignments))
-        assignments = with_values(assignments, unusable_resource=nowhere)
-    is_usable = assignments["unusable_cause"].is_null()
-    ASSIGNMENTS.write(job, with_values(assignments, is_usable=is_usable))
-    return Done(figures={"unusable": int((~is_usable).sum())})
+        reasons = _first_reason(_UNUSABLE.read_all(job, range(done.screened_partitions)))
+
+    def parts() -> Iterator[pl.DataFrame]:
+        last = CANDIDATES.part_count(job) - 1
+        for index, candidates in enumerate(CANDIDATES.parts(job)):
+            if done.has_auxiliaries and index == last:
+                candidates = pl.concat([candidates, auxiliary_candidates(job)])
+            assignments = _with_reasons(candidates, reasons)
+            is_usable = assignments["unusable_cause"].is_null()
+            unusable_counts.append(int((~is_usable).sum()))
+            yield with_values(assignments, is_usable=is_usable)
+
+    ASSIGNMENTS.write(job, parts())
+    return Done(figures={"unusable": sum(unusable_counts)})
+
+
+def _with_reasons(candidates: pl.DataFrame, reasons: pl.DataFrame | None) -> pl.DataFrame:
+    if reasons is None:
+        return with_values(candidates, unusable_resource=constant(None, pl.String, len(candidates)))
+    joined = candidates.join(reasons, on="assignment_id", how="left", maintain_order="left")
+    return joined.with_columns(
+        unusable_cause=pl.coalesce("unusable_cause", "cause"),
+        unusable_resource=pl.when(pl.col("unusable_cause").is_null()).then("resource"),
+    )
 
 
 def of_assignments(job: Job, name: str) -> Array:

@@ -11,7 +11,7 @@ from railcliques.transforms.core.durations import format_ms
 from railcliques.transforms.core.errors import EXAMPLES_SHOWN, InputError, counted, first_few
 from railcliques.transforms.core.frames import constant, picked, rows_at, rows_where, with_values
 from railcliques.transforms.core.messages import naming
-from railcliques.transforms.stages.chunks import CHUNK_ASSIGNMENTS, CHUNK_RESOURCES, Chunk
+from railcliques.transforms.stages.chunks import CHUNK_RESOURCES, Chunk
 from railcliques.transforms.stages.job import Job
 
 _NAMES = ("train", "assignment")
@@ -70,18 +70,22 @@ def look_alikes(resources: pl.Series) -> list[str]:
     ]
 
 
-def gather_assignments(job: Job, chunks: Sequence[Chunk]) -> pl.DataFrame:
-    """`train`, `assignment`, `cost`, `every_ms` and the first `start_ms`, in no order."""
-    stored = (CHUNK_ASSIGNMENTS.read(job, chunk.name) for chunk in chunks)
+def gather_assignments(
+    stored: Iterable[tuple[int, pl.DataFrame]],
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """`train`, `assignment`, `cost`, `every_ms` and the first `start_ms`, in no order.
+
+    `stored` are chunks' assignments, each after its chunk's position. Also returns the rows for
+    `two_values_error`, which should be none.
+    """
     frames = (
-        with_values(frame, chunk=constant(index, pl.Int32, len(frame)))
-        for index, frame in enumerate(stored)
+        with_values(frame, chunk=constant(index, pl.Int32, len(frame))) for index, frame in stored
     )
     variants = _fold(frames, _combine_assignments)
     repeated = rows_where(variants, _may_repeat(variants))
-    if len(repeated) and repeated.select(_NAMES).is_duplicated().any():
-        raise _two_values_error(repeated, chunks)
-    return picked(variants, [*_NAMES, "cost", "every_ms", "start_ms"])
+    if len(repeated):
+        repeated = rows_where(repeated, repeated.select(_NAMES).is_duplicated())
+    return picked(variants, [*_NAMES, "cost", "every_ms", "start_ms"]), repeated
 
 
 def one_clock(chunks: Sequence[Chunk]) -> Clock:
@@ -138,7 +142,7 @@ def _fold(
     return combine(pl.concat(held))
 
 
-def _two_values_error(variants: pl.DataFrame, chunks: Sequence[Chunk]) -> InputError:
+def two_values_error(variants: pl.DataFrame, chunks: Sequence[Chunk]) -> InputError:
     pair = ["train", "assignment"]
     first = ("chunk", "row", "cost", "every_ms")
     later = (

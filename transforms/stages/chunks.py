@@ -55,6 +55,7 @@ class Chunk:
     name: str
     source: str
     row_count: int
+    assignment_count: int
     clock: Clock
     side_tables: tuple[str, ...]
     has_states: bool
@@ -107,7 +108,9 @@ def _store_chunk(job: Job, name: str, batch: Batch) -> Chunk:
     row_counts = np.bincount(resource.to_numpy(), minlength=len(resources))
     CHUNK_RESOURCES.write(job, with_values(resources, row_count=row_counts), name)
     CHUNK_ASSIGNMENTS.write(job, assignments, name)
-    return Chunk(name, batch.source, len(named), batch.clock, tuple(sides), has_states)
+    return Chunk(
+        name, batch.source, len(named), len(assignments), batch.clock, tuple(sides), has_states
+    )
 
 
 def _code_resources(named: pl.DataFrame, has_states: bool) -> tuple[pl.DataFrame, pl.Series]:

@@ -1,5 +1,6 @@
 """Components, and with them the finished table of assignments."""
 
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
@@ -43,13 +44,15 @@ def find_components(job: Job, slice_count: int) -> list[ComponentRange]:
 
 
 def publish_assignments(job: Job, has_components: bool) -> Done:
-    assignments = ASSIGNMENTS.read(job)
-    if has_components:
-        component_id = COMPONENTS.read(job)["component_id"][assignments["train_id"]]
-    else:
-        component_id = constant(None, pl.Int64, len(assignments))
-    rows = with_values(assignments, component_id=component_id)
-    return Done(row_counts=job.publish("assignments", 0, rows, unusable_reason=_reason))
+    row_counts = Counter[str]()
+    for index, assignments in enumerate(ASSIGNMENTS.parts(job)):
+        if has_components:
+            component_id = COMPONENTS.read(job)["component_id"][assignments["train_id"]]
+        else:
+            component_id = constant(None, pl.Int64, len(assignments))
+        rows = with_values(assignments, component_id=component_id)
+        row_counts.update(job.publish("assignments", index, rows, unusable_reason=_reason))
+    return Done(row_counts=dict(row_counts))
 
 
 def _reason(assignments: pl.DataFrame) -> pl.Series:

@@ -2,12 +2,15 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 import polars as pl
 from railcliques.transforms.core import schemas
-from railcliques.transforms.stages.candidates import BASE_IDS
+from railcliques.transforms.core.arrays import column
+from railcliques.transforms.core.frames import ranks_of
 from railcliques.transforms.stages.chunks import CHUNK_RESOURCES, CHUNK_ROWS, Chunk, read_side_table
 from railcliques.transforms.stages.job import Job
 from railcliques.transforms.stages.side_tables import for_each_shift
+from railcliques.transforms.stages.train_ranges import BASE_IDS
 
 HOLD = ("hold_id", "train_id", "assignment_id", "resource", "start_ms", "end_ms", "state")
 _TIMES = pl.col("start_ms", "end_ms")
@@ -17,26 +20,26 @@ def numbered_holds(
     job: Job, chunks: Sequence[Chunk], candidates: pl.DataFrame
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The linked holds of each candidate, and their pairs. `is_certain`: on any platform choice."""
-    read = read_side_table(job, chunks, "linked_holds")
-    key = ["resource", "hold"]
-    ids = read.select(key).unique().sort(key).with_columns(hold_id=pl.int_range(pl.len()))
-    stand_ids = ids.select("resource", stand="hold", stand_id="hold_id")
-    read = read.join(ids, on=key).join(stand_ids, on=["resource", "stand"], how="left")
-    holds = (
-        for_each_shift(read, candidates, "start_ms", "end_ms", "handover_ms")
-        .join(candidates.group_by("train_id").len("candidate_count"), on="train_id")
-        .select(
-            *HOLD, "train",
-            "shift_ms", "is_planned", "stand_id", "handover_ms", "lap_ms",
-            is_certain=pl.len().over("hold_id") == pl.col("candidate_count"),
-        )
+    read, stated = (read_side_table(job, chunks, kind) for kind in ("linked_holds", "hold_pairs"))
+    # A hold's number is unique on its resource. As one integer, the two are quick to join by.
+    resource = ranks_of(pl.concat([read["resource"], stated["resource"]])) << 32
+    read = read.with_columns(pl.col("hold", "stand") + resource[: len(read)])
+    stated = stated.with_columns(pl.col("hold", "other_hold") + resource[len(read) :])
+    ids = read.select(pl.col("hold").unique().sort()).with_columns(hold_id=pl.int_range(pl.len()))
+    stand_ids = ids.select(stand="hold", stand_id="hold_id")
+    read = read.join(ids, on="hold").join(stand_ids, on="stand", how="left")
+    holds = for_each_shift(read, candidates, "start_ms", "end_ms", "handover_ms").join(
+        candidates.group_by("train_id").len("candidate_count"), on="train_id"
+    )
+    hold_id = column(holds, "hold_id")
+    holds = holds.select(
+        *HOLD, "train", "shift_ms", "is_planned", "stand_id", "handover_ms", "lap_ms",
+        is_certain=pl.col("candidate_count") == np.bincount(hold_id)[hold_id],
     )  # fmt: skip
-    ends = read.select(*key, "hold_id", "stand_id").unique()
-    others = ends.select("resource", pl.exclude("resource").name.prefix("other_"))
+    ends = read.select("hold", "hold_id", "stand_id").unique()
     pairs = (
-        read_side_table(job, chunks, "hold_pairs")
-        .join(ends, on=key)
-        .join(others, on=["resource", "other_hold"])
+        stated.join(ends, on="hold")
+        .join(ends.select(pl.all().name.prefix("other_")), on="other_hold")
         .select(
             *schemas.HOLD_PAIRS,
             "least_lag_ms",

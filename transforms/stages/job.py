@@ -17,6 +17,8 @@ _BYTES_PER_ROW = 240
 _BYTES_PER_MEMBER = 64
 _BYTES_PER_LIFTED_MEMBER = 80
 _BYTES_PER_HANDED_ROW = 48
+_BYTES_PER_ASSIGNMENT = 400
+_BYTES_PER_SHIFTED_COPY = 200
 
 
 @dataclass(frozen=True)
@@ -90,6 +92,10 @@ class Budget:
     @property
     def batch_rows(self) -> int:
         return max(1, self.memory_bytes // _BYTES_PER_READ_ROW)
+
+    def numbering_ranges(self, assignments: int, shifts: int) -> int:
+        each = max(_BYTES_PER_ASSIGNMENT, shifts * _BYTES_PER_SHIFTED_COPY)
+        return max(1, -(-assignments * each // self.memory_bytes))
 
     def partitions(self, rows: int) -> int:
         """One if all rows fit. Otherwise several are in memory at once, and each gets a share."""
@@ -167,3 +173,28 @@ class Scratch:
 
     def read_all(self, job: Job, keys: Iterable[object]) -> pl.DataFrame:
         return pl.concat([self.read(job, key) for key in keys] or [self.empty])
+
+
+class ScratchInParts:
+    """One that need not fit in memory: its parts are written in turn, and read as mapped files."""
+
+    def __init__(self, name: str, schema: pl.Schema) -> None:
+        self.schema, self.empty = schema, schema.to_frame()
+        self._part = Scratch(f"{name}/{{}}", schema)
+        self._sizes = Scratch(f"{name}/sizes", schemas.schema_of(size=pl.Int64))
+
+    def write(self, job: Job, parts: Iterable[pl.DataFrame]) -> None:
+        sizes = []
+        for index, part in enumerate(parts):
+            self._part.write(job, part, index)
+            sizes.append(len(part))
+        self._sizes.write(job, pl.Series("size", sizes, pl.Int64).to_frame())
+
+    def part_count(self, job: Job) -> int:
+        return len(self._sizes.read(job))
+
+    def parts(self, job: Job, columns: Sequence[str] | None = None) -> Iterator[pl.DataFrame]:
+        return (self._part.read(job, i, columns=columns) for i in range(self.part_count(job)))
+
+    def read(self, job: Job, columns: Sequence[str] | None = None) -> pl.DataFrame:
+        return pl.concat(self.parts(job, columns))

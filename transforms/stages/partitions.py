@@ -14,13 +14,14 @@ from railcliques.transforms.core.arrays import column, group_offsets, offsets_of
 from railcliques.transforms.core.frames import constant, frame_of, rows_at, with_values
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.schemas import schema_of
-from railcliques.transforms.stages.candidates import BASE_IDS, CANDIDATES
+from railcliques.transforms.stages.candidates import CANDIDATES
 from railcliques.transforms.stages.catalogue import gather_resources, gather_states, look_alikes
 from railcliques.transforms.stages.chunks import CHUNK_RESOURCES, CHUNK_ROWS, Chunk, read_side_table
 from railcliques.transforms.stages.job import Job, Scratch
 from railcliques.transforms.stages.linking import LINKED_ROWS
 from railcliques.transforms.stages.overlap import shares_memory
 from railcliques.transforms.stages.tally import Done
+from railcliques.transforms.stages.train_ranges import BASE_IDS
 from railcliques.transforms.stages.trusting import claimed_rows, has_auxiliaries
 
 RESOURCE_NAMES = Scratch("resource-names", schema_of(resource=pl.String, is_auxiliary=pl.Boolean))

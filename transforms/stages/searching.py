@@ -10,11 +10,11 @@ from railcliques.transforms.core.batch import Batch
 from railcliques.transforms.core.errors import InputError, counted
 from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.remarks import Remarks
-from railcliques.transforms.stages.candidates import offers_of
 from railcliques.transforms.stages.chunks import Allocated, Chunk, read_side_table, store_batches
 from railcliques.transforms.stages.closures import closures_of
 from railcliques.transforms.stages.holds import base_rows
 from railcliques.transforms.stages.job import Job
+from railcliques.transforms.stages.offers import Offers
 
 _AFTER_ALL_EXPORTS = 99_999
 _NO_STEPS = naming(
@@ -44,8 +44,8 @@ def search_runs(job: Job, chunks: Sequence[Chunk]) -> Allocated:
     from railcliques.transforms.candidates.paths.pool import pool_of
     from railcliques.transforms.candidates.paths.search import search
 
-    settings, offers = job.settings, offers_of(job, chunks, Remarks())
-    plans = offers.assignments.filter("is_planned")
+    settings, offers = job.settings, Offers(job, chunks, Remarks())
+    plans = pl.concat((each.assignments.filter("is_planned") for each in offers), how="diagonal")
     steps = Steps.of(lambda table: read_side_table(job, chunks, table))
     has_plan = pl.col("train").is_in(steps.steps.drop_nulls("planned_entry_ms")["train"].implode())
     steps = steps.of_trains(plans.filter(has_plan | ~pl.col("is_pinned"))["train"])

@@ -128,6 +128,8 @@ def condition_of(node: Node) -> Condition | str:
 
 def conditions_of(node: Node) -> Conditions:
     """Those of the node itself, or their ids."""
+    if not node.has_any("validityConditions", "ValidBetween"):
+        return (NEVER,) * node.is_withdrawn
     found = [*node.each("validityConditions"), *node.all("ValidBetween")]
     known = [each for each in found if each.name in CONDITIONS or each.name in CONDITION_REFS]
     node.unused.update(each.name for each in found if each not in known)

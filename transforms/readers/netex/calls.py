@@ -63,6 +63,9 @@ def _pattern(journey: Journey, data: Dataset, spot: Spot) -> Pattern:
 
 def _along(pattern: Pattern, passings: tuple[Passing, ...], spot: Spot) -> list[Passing]:
     """The pattern gives the order, since some exports list the times by the clock."""
+    is_in_order = [p.point for p in passings] == [point.ids[0] for point in pattern.points]
+    if is_in_order and not any(passing.quay for passing in passings):  # as is usual
+        return [*map(_at_point, passings, pattern.points)]
     positions: dict[str | None, deque[int]] = defaultdict(deque)
     for position, point in enumerate(pattern.points):
         for own_id in point.ids:
@@ -80,13 +83,15 @@ def _along(pattern: Pattern, passings: tuple[Passing, ...], spot: Spot) -> list[
             at = positions[passing.point].popleft()
         timed[at].append(before := passing)
     # A journey may serve a part of its pattern, and leave out times in between.
-    untimed, calls = [Passing(spot.row, None, None, None, None)], []
+    untimed, calls = [Passing(spot.row, None, None, None, None)], list[Passing]()
     for at in range(min(timed), max(timed) + 1):
-        point = pattern.points[at]
-        for own in timed.get(at, untimed):
-            times, is_stop = (own.arrival, own.departure), point.is_stop and own.is_stop
-            calls.append(Passing(own.row, point.ids[0], point.stop, *times, is_stop, own.quay))
+        calls += (_at_point(own, pattern.points[at]) for own in timed.get(at, untimed))
     return calls
+
+
+def _at_point(own: Passing, point: Point) -> Passing:
+    is_stop = point.is_stop and own.is_stop
+    return Passing(own.row, point.ids[0], point.stop, own.arrival, own.departure, is_stop, own.quay)
 
 
 def _by_run_times(

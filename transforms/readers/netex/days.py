@@ -27,6 +27,7 @@ class Calendar:
         self._of_day_types: dict[str, Days] = {}
         self._in_frames: dict[tuple[tuple[Conditions, ...], bool], Days] = {}
         self._valid: dict[Conditions, Days] = {}
+        self._of_versions: dict[tuple[str, str], Days] = {}
         self.dates_seen: set[date] = set()
         self.vague_day_types: dict[str, set[str]] = {}
         """Each with the names of its properties that could not be heeded."""
@@ -38,6 +39,8 @@ class Calendar:
         """The days of the types, or all days if there are none, within the conditions."""
         conditions = self.resolved(conditions, user)
         days = self._of_types(day_types, user) if day_types else self.days
+        if not conditions:
+            return days
         # Conditions of one kind are alternatives, and those that name days keep within the others.
         for names_days in (True, False):
             alike = [c for c in conditions if c.is_available and c.names_days == names_days]
@@ -58,9 +61,11 @@ class Calendar:
 
     def of_any_version(self, kind: str, own_id: str | None) -> Days:
         """When a line, route, pattern or period is valid."""
-        versions = self._data.validity.get((kind, own_id or ""), {})
-        each = [self.valid(conditions, spot) for conditions, spot in versions.items()]
-        return frozenset().union(*each) if each else self.days
+        if (key := (kind, own_id or "")) not in self._of_versions:
+            versions = self._data.validity.get(key, {})
+            each = [self.valid(conditions, spot) for conditions, spot in versions.items()]
+            self._of_versions[key] = frozenset().union(*each) if each else self.days
+        return self._of_versions[key]
 
     def within_frames(
         self, frames: tuple[Conditions, ...], user: Spot, *, by_their_days: bool = False

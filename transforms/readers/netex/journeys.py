@@ -20,6 +20,7 @@ OPERATOR = ("OperatorRef", "OperatorView", "AuthorityRef")
 NOT_RUNNING = ("cancellation", "replaced")
 _QUAY = ("QuayRef", "PassengerStopAssignmentRef")
 _GROUP = tuple(f"{kind}Ref" for kind in ("JourneyFrequencyGroup", "HeadwayJourneyGroup"))
+_PLAIN_PASSING = frozenset([patterns.IN_PATTERN[0], "ArrivalTime", "DepartureTime"])
 _INCOMPLETE_FREQUENCY = "a frequency needs its first and last departure and an interval; add them"
 
 
@@ -120,6 +121,8 @@ class Journey(Stated):
 
 def _passings(journey: Node) -> tuple[Passing, ...]:
     """Calls that have times, or else passing times with what calls add to them."""
+    if not journey.has_any("datedCalls", "calls", "datedPassingTimes", "passingTimes"):
+        return ()
     calls = _first_of(journey, "datedCalls", "calls")
     calls_read = tuple(passing for call in calls for passing in _call(call))
     times = tuple(map(_passing_time, _first_of(journey, "datedPassingTimes", "passingTimes")))
@@ -140,6 +143,10 @@ def _first_of(journey: Node, dated: str, undated: str) -> list[Node]:
 
 
 def _passing_time(node: Node) -> Passing:
+    # As nearly all are, which spares asking for the rest.
+    if node.name == "TimetabledPassingTime" and node.has_only(_PLAIN_PASSING):
+        plain = node.time("ArrivalTime"), node.time("DepartureTime")
+        return Passing(node.element.sourceline, node.ref(patterns.IN_PATTERN[0]), None, *plain)
     aimed = "Aimed" * (node.name == "TargetPassingTime")
     arrival, departure = _on_their_days(
         (node.time(f"{aimed}ArrivalTime"), node.number("ArrivalDayOffset")),

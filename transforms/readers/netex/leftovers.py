@@ -2,13 +2,14 @@
 
 from collections.abc import Collection, Iterator
 from datetime import date
+from functools import lru_cache
 
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.readers import xml
 from railcliques.transforms.readers.netex import calendar, harmless
 from railcliques.transforms.readers.netex.dataset import Dataset, Leftover, Spot
 from railcliques.transforms.readers.netex.days import Calendar
-from railcliques.transforms.readers.netex.nodes import Node, name_of_tag
+from railcliques.transforms.readers.netex.nodes import Node
 from railcliques.transforms.readers.unread import Unread
 
 _OF_ALL_JOURNEYS = ("Frame", "Defaults", "Assignment", "Block", "Couple", "Interchange", "Meeting")
@@ -28,7 +29,10 @@ class Ledger:
     def settle(self, outermost: Node, spot: Spot) -> None:
         """Note what is left in a kept element, once it is read."""
         for node in outermost.family:  # it grows as validities are opened
-            left = (node.unused | (node.repeated() - {"ValidBetween"})) - harmless.inside(node.name)
+            left = node.unused
+            if repeated := node.repeated():
+                left = left | (repeated - {"ValidBetween"})
+            left = left and left - harmless.inside(node.name)
             is_lost = node is not outermost and node.name.endswith("Ref")
             if is_lost and not node.name.endswith(_HEEDED_REFS):
                 self._data.pass_over(f"<{node.name}>", spot._replace(row=node.element.sourceline))
@@ -37,7 +41,9 @@ class Ledger:
 
     def last_look(self, element: xml.Element) -> None:
         """Note what lies outside the kept elements."""
-        if all(map(self._is_looked_into, [*element.iterancestors()][:-1])):
+        if xml.local_name(element) in self._kept:
+            return
+        if all(map(_is_looked_into, map(xml.local_name, [*element.iterancestors()][:-1]))):
             for stranger in self._strangers(element):
                 spot = Spot(self._file, stranger.sourceline, _OUTSIDE, "")
                 self._data.pass_over(f"<{xml.local_name(stranger)}>", spot)
@@ -49,13 +55,13 @@ class Ledger:
             self._data.pass_over(name, spot, None if validity[0] in node.unused else conditions)
             left = (left | node.unused) - {*validity} - harmless.inside(node.name)
         for name in sorted(left):
-            children = [child for child in node.element if name_of_tag(child.tag) == name]
+            children = [child for child in node.element if xml.local_name(child) == name]
             if not (harmless.is_a_label(name) or (children and all(map(_adds_nothing, children)))):
                 self._data.pass_over(f"<{name}> in <{node.name}>", spot)
 
     def _strangers(self, element: xml.Element) -> Iterator[xml.Element]:
         name = xml.local_name(element)
-        if self._is_looked_into(element):
+        if _is_looked_into(name):
             if element.get("modification") == "delta":
                 spot = Spot(self._file, element.sourceline, _OUTSIDE, "")
                 self._data.pass_over(f'modification="delta" of <{name}>', spot)
@@ -64,18 +70,18 @@ class Ledger:
         elif not (name in self._kept or name in harmless.IN_FRAMES or harmless.is_a_label(name)):
             yield element
 
-    @staticmethod
-    def _is_looked_into(element: xml.Element) -> bool:
-        name = name_of_tag(element.tag)
-        is_a_holder = name[0].islower() or name.endswith("Frame") or name == "ServiceCalendar"
-        return is_a_holder and name not in harmless.IN_FRAMES and not harmless.is_a_label(name)
+
+@lru_cache(4096)
+def _is_looked_into(name: str) -> bool:
+    is_a_holder = name[0].islower() or name.endswith("Frame") or name == "ServiceCalendar"
+    return is_a_holder and name not in harmless.IN_FRAMES and not harmless.is_a_label(name)
 
 
 def _adds_nothing(element: xml.Element) -> bool:
     """Whether it is empty, or lists only what says by itself to whom it belongs."""
     is_blank = not (element.attrib.get("ref") or (element.text or "").strip())
     return is_blank and all(
-        name_of_tag(each.tag).removesuffix("Ref") in _READ_APART for each in element
+        xml.local_name(each).removesuffix("Ref") in _READ_APART for each in element
     )
 
 

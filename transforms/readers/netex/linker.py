@@ -167,7 +167,9 @@ class Linker:
             return 0, len(trip.calls) - 1
         firsts = self._at_stop(trip, part.first_stop) or [0]
         start_ms = part.start.ms if part.start else 0
-        first = min(firsts, key=lambda at: abs(self._leaves_ms(trip, at) - start_ms))
+        first = firsts[0]
+        if len(firsts) > 1:
+            first = min(firsts, key=lambda at: abs(self._leaves_ms(trip, at) - start_ms))
         lasts = (at for at in self._at_stop(trip, part.last_stop) if at > first)
         return first, next(lasts, len(trip.calls) - 1)
 

@@ -16,6 +16,7 @@ _OTHERS = {
     "SnowAndIceSubmode": "snowAndIce",
     "SelfDriveSubmode": "selfDrive",
 }
+_SUBMODES = _ON_RAILS | _OTHERS
 _SAYS_NOTHING = (None, "unknown", "undefined")
 
 
@@ -39,10 +40,15 @@ class Mode(NamedTuple):
         return wider
 
 
+_UNSTATED = Mode()
+
+
 def mode_of(node: Node) -> Mode:
+    if not node.has_any("TransportMode", "TransportSubmode"):
+        return _UNSTATED
     stated, by_submode = node.text("TransportMode"), None
     if submode := node.child("TransportSubmode"):
-        for name, mode in (_ON_RAILS | _OTHERS).items():
-            if (text := submode.text(name)) not in _SAYS_NOTHING:
+        for name, mode in _SUBMODES.items():
+            if name in submode and (text := submode.text(name)) not in _SAYS_NOTHING:
                 by_submode = "bus" if text == "replacementRailService" else mode
     return Mode(None if stated in _SAYS_NOTHING else stated, by_submode)

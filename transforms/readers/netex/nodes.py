@@ -3,14 +3,20 @@
 import re
 import sys
 import unicodedata
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from datetime import date, datetime
 from functools import lru_cache
 from typing import NamedTuple
 
 from railcliques.transforms.core.durations import DAY_MS
 from railcliques.transforms.core.time_grammar import parse_iso_duration
-from railcliques.transforms.readers.xml import Element, parse_date, parse_time, value_of
+from railcliques.transforms.readers.xml import (
+    LOCAL_NAMES,
+    Element,
+    parse_date,
+    parse_time,
+    value_of,
+)
 
 
 class Time(NamedTuple):
@@ -31,8 +37,8 @@ class Node:
     __slots__ = ("_children", "element", "family", "name", "unused")
 
     def __init__(self, element: Element, family: "list[Node] | None" = None) -> None:
-        self.element, self.name = element, name_of_tag(element.tag)
-        self._children = {name_of_tag(child.tag): child for child in element}
+        self.element, self.name = element, LOCAL_NAMES[element.tag]
+        self._children = {LOCAL_NAMES[child.tag]: child for child in element}
         self.unused = set(self._children)
         """The names of the children whose values were not taken."""
         self.family = [] if family is None else family
@@ -41,6 +47,12 @@ class Node:
 
     def __contains__(self, name: str) -> bool:
         return name in self._children
+
+    def has_any(self, *names: str) -> bool:
+        return not self._children.keys().isdisjoint(names)
+
+    def has_only(self, names: frozenset[str]) -> bool:
+        return self._children.keys() <= names
 
     @property
     def id(self) -> str:
@@ -54,7 +66,7 @@ class Node:
         """The names of the children that stand more than once. Of those, the last is read."""
         if len(self._children) == len(self.element):
             return set()
-        named = ((name_of_tag(child.tag), child) for child in self.element)
+        named = ((LOCAL_NAMES[child.tag], child) for child in self.element)
         return {name for name, child in named if self._children[name] is not child}
 
     def all(self, name: str) -> list["Node"]:
@@ -62,7 +74,7 @@ class Node:
         if name not in self._children:
             return []
         self.unused.discard(name)
-        return [Node(e, self.family) for e in self.element if name_of_tag(e.tag) == name]
+        return [Node(e, self.family) for e in self.element if LOCAL_NAMES[e.tag] == name]
 
     def child(self, *names: str) -> "Node | None":
         for name in names:
@@ -93,9 +105,9 @@ class Node:
     def ref(self, *names: str) -> str | None:
         """Also from within a view, such as `LineView` for `LineRef`, and of an element in place."""
         for name in names:
-            if (child := self._children.get(name)) is not None:
-                inner = (e.get("ref") for e in child if name_of_tag(e.tag) in names)
-                if reference := child.get("ref") or next(inner, None) or child.get("id"):
+            if name in self._children:
+                child = self._children[name]
+                if reference := child.get("ref") or _inner_ref(child, names) or child.get("id"):
                     self.unused.difference_update(names)
                     return sys.intern(reference)
         return None
@@ -107,9 +119,9 @@ class Node:
 
     def text(self, *names: str) -> str | None:
         for name in names:
-            if (child := self._children.get(name)) is not None:
+            if name in self._children:
                 self.unused.discard(name)
-                if text := (child.text or "").strip():
+                if text := (self._children[name].text or "").strip():
                     self.unused.difference_update(names)
                     return text if text.isascii() else unicodedata.normalize("NFC", text)
         return None
@@ -121,7 +133,7 @@ class Node:
         return default if text is None else text in ("true", "1")
 
     def number(self, *names: str) -> int | None:
-        if (text := self.text(*names)) is None:
+        if not self.has_any(*names) or (text := self.text(*names)) is None:
             return None
         if not re.fullmatch(r"[+-]?[0-9]{1,2}", text):
             raise ValueError(f"{names[0]} {text!r} is not a small whole number")
@@ -143,9 +155,9 @@ class Node:
 
     def time(self, name: str, *day_offsets: str) -> Time | None:
         days = self.number(*day_offsets) if day_offsets else None
-        if (text := self.text(name)) is None:
+        if name not in self._children or (text := self.text(name)) is None:
             return None
-        return _time(name, text).later((days or 0) * DAY_MS)
+        return _time(name, text).later(days * DAY_MS) if days else _time(name, text)
 
     def length_ms(self, *names: str) -> int | None:
         text = self.text(*names)
@@ -155,11 +167,12 @@ class Node:
         return length_ms
 
 
+def _inner_ref(view: Element, names: tuple[str, ...]) -> str | None:
+    return next((e.get("ref") for e in view if LOCAL_NAMES[e.tag] in names), None)
+
+
 def is_withdrawn(element: Element) -> bool:
     return element.get("modification") == "delete" or element.get("status") == "inactive"
-
-
-name_of_tag: Callable[[object], str] = lru_cache(4096)(lambda tag: str(tag).rpartition("}")[2])
 
 
 @lru_cache(maxsize=1 << 15)

@@ -84,6 +84,8 @@ class Pattern(Stated):
 def timings_of(node: Node, subject: Subject | None = None) -> Timings:
     """`subject` is the link or point that the node itself stands for."""
     timings: Timings = {}
+    if not node.has_any("runTimes", "waitTimes"):
+        return timings
     for entry in (*node.each("runTimes"), *node.each("waitTimes")):
         in_pattern, named = entry.ref(*IN_PATTERN), entry.ref(*_LINK, *POINT)
         of = subject or (visit(in_pattern) if in_pattern else named)

@@ -105,7 +105,7 @@ def _documents(export: Export, remarks: Remarks) -> list[Member]:
     """A file that is called XML must be whole, or its journeys would be lost."""
     found = [member for path in export for member in members(path)]
     documents = [
-        m for m in found if files.is_document(m) or m.name.endswith(".xml") or not m.entries
+        m for m in found if m.name.endswith(".xml") or not m.entries or files.is_document(m)
     ]
     if others := [member.name for member in found if member not in documents]:
         remarks.notes.append(f"Not read, as they are not NeTEx: {first_few(others)}.")

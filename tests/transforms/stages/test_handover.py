@@ -1,0 +1,22 @@
+import polars as pl
+from railcliques.transforms.stages.handover import HeldWorkspace
+from railcliques.transforms.stages.job import MemoryWorkspace
+
+EIGHTY_BYTES = pl.DataFrame({"value": range(10)})
+
+
+def test_frames_spill_past_the_room_until_some_are_released():
+    stored = MemoryWorkspace()
+    work = HeldWorkspace(stored, room_bytes=200)
+    for name in ("a", "a", "b", "c"):
+        work.write(name, EIGHTY_BYTES)
+    work.release("a")
+    work.write("d", EIGHTY_BYTES)
+    assert list(stored.frames) == ["c"]
+    assert all(work.read(name).equals(EIGHTY_BYTES) for name in "bcd")
+
+
+def test_tables_are_never_held():
+    stored = MemoryWorkspace()
+    HeldWorkspace(stored, room_bytes=200).write("tables/cliques/part-0", EIGHTY_BYTES)
+    assert stored.table("cliques").equals(EIGHTY_BYTES)

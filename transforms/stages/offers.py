@@ -1,0 +1,182 @@
+"""Offers: the input's assignments with their ids, before any shift."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from datetime import date
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+from railcliques.transforms.candidates.plan import (
+    in_window,
+    mark_pinned,
+    mark_planned,
+    none_in_window,
+    pinned_trains,
+)
+from railcliques.transforms.candidates.shifts import check_shifts
+from railcliques.transforms.core import schemas
+from railcliques.transforms.core.arrays import column
+from railcliques.transforms.core.clock import Clock
+from railcliques.transforms.core.errors import InputError
+from railcliques.transforms.core.frames import constant, with_values
+from railcliques.transforms.core.messages import naming
+from railcliques.transforms.core.remarks import Remarks
+from railcliques.transforms.core.train_names import read_daily_names
+from railcliques.transforms.stages.catalogue import (
+    AssignmentOrder,
+    gather_assignments,
+    one_clock,
+    two_values_error,
+)
+from railcliques.transforms.stages.chunks import Chunk, read_side_table
+from railcliques.transforms.stages.job import Job
+from railcliques.transforms.stages.side_tables import check_rejected
+from railcliques.transforms.stages.train_ranges import TrainRanges
+
+_MAX_ASSIGNMENTS = 2**31 - 2
+_START = pl.col("start_ms")
+_NUMBERED = "numbering/{}/offers"
+_TRAINS_FOR_HINTS = 100_000
+"""Of each range. A mistyped pin is compared with them."""
+
+
+class Offered(NamedTuple):
+    """Of one range of trains."""
+
+    assignments: pl.DataFrame
+    journeys: pl.DataFrame
+
+
+class Offers:
+    """Ids follow the order of names, so they cannot depend on rows, files, ranges or partitions."""
+
+    def __init__(self, job: Job, chunks: Sequence[Chunk], remarks: Remarks) -> None:
+        self._job, self._chunks, self._remarks = job, chunks, remarks
+        if any(chunk.side_tables for chunk in chunks):
+            remarks.warn("partial_run", *check_rejected(job, chunks))
+        if not any(chunk.row_count for chunk in chunks):
+            raise InputError(f"{chunks[0].source}: no allocations. Supply at least one row.")
+        self.clock = one_clock(chunks)
+        self._ranges = TrainRanges(job, chunks)
+        self._journeys = read_side_table(job, chunks, "journeys")
+        count, first_dates = self._number()
+        self._pins = self._pinned_trains()
+        remarks.warn("plan_not_offered", *check_shifts(job.settings))
+        if self.clock.origin == "epoch" and self.clock.first_date is None:
+            self.clock = replace(self.clock, first_date=min(first_dates, default=None))
+        if (count := count * len(job.settings.shifts_ms)) > _MAX_ASSIGNMENTS:
+            raise InputError(
+                naming("{shifts} gives ") + f"{count:,} assignments. Use fewer shifts."
+            )
+
+    def __iter__(self) -> Iterator[Offered]:
+        """Those of the trains in the run, range by range."""
+        window, is_any_kept, extremes = self._job.settings.window, False, []
+        for given, journeys in self._numbered():
+            kept = given
+            if window:
+                kept = in_window(given, window, self.clock)
+                outside = given["train_id"].n_unique() - kept["train_id"].n_unique()
+                self._remarks.leave_out(outside, "trains that start outside the window")
+                extremes += [given.select(end) for end in (_START.min(), _START.max())]
+            if len(kept):
+                is_any_kept = True
+                yield Offered(mark_pinned(kept, self._pins), journeys)
+        if window and not is_any_kept:
+            raise none_in_window(pl.concat(extremes)["start_ms"], window, self.clock)
+
+    def release(self) -> None:
+        for index in range(self._ranges.count):
+            self._job.work.release(_NUMBERED.format(index))
+
+    def _number(self) -> tuple[int, list[date]]:
+        """Store each range in order. Returns the count of assignments, and the first dates."""
+        job, ranges = self._job, self._ranges
+        first_id, first_train_id, first_dates, in_doubt = 0, 0, [], []
+        for index in range(ranges.count):
+            assignments, twice = gather_assignments(ranges.assignments(index))
+            in_doubt += [twice] * bool(len(twice))
+            if in_doubt:  # the other ranges are read only for the error to count them all
+                continue
+            order = AssignmentOrder(self._with_journeys(index, assignments))
+            for position, own in ranges.assignments(index):
+                ranges.note_ids(index, position, first_id + order.position_of(own))
+            given = _with_ids(order.ordered, self.clock, first_id, first_train_id)
+            job.work.write(_NUMBERED.format(index), given)
+            first_id, first_train_id = first_id + len(given), given["train_id"][-1] + 1
+            first_dates += given["service_date"].drop_nulls().bottom_k(1).to_list()
+        if in_doubt:
+            raise two_values_error(pl.concat(in_doubt), self._chunks)
+        ranges.gather_ids()
+        return first_id, first_dates
+
+    def _numbered(self) -> Iterator[Offered]:
+        for index in range(self._ranges.count):
+            given = self._job.work.read(_NUMBERED.format(index))
+            journeys = self._ranges.own(index, self._journeys)
+            yield Offered(given, _with_daily_names(journeys, given["train"]))
+
+    def _pinned_trains(self) -> list[str]:
+        if not (pins := self._job.settings.pin):
+            return []
+        trains, named = [], []
+        for given, journeys in self._numbered():
+            trains.append(_wanted_and_first(given.select("train").unique(), "train", pins))
+            named.append(_wanted_and_first(journeys["train", "daily_name"], "daily_name", pins))
+        known = pl.concat(trains)["train"]
+        return pinned_trains(pins, known, pl.concat(named), self.clock, self._remarks)
+
+    def _with_journeys(self, index: int, assignments: pl.DataFrame) -> pl.DataFrame:
+        """Those with allocations, and one for each journey that holds no resource."""
+        if self._journeys.is_empty():
+            return with_values(assignments, service_date=constant(None, pl.Date, len(assignments)))
+        journeys, names = self._ranges.own(index, self._journeys), ["train", "assignment"]
+        costs, searched = (
+            self._ranges.own(index, read_side_table(self._job, self._chunks, kind))
+            for kind in ("costs", "searched")
+        )
+        if len(costs):
+            holding_nothing = costs.join(assignments, on=names, how="anti")
+            assignments = pl.concat([assignments, holding_nothing], how="diagonal")
+        offered = assignments
+        if len(searched):
+            own_shifts = searched.rename({"shift_ms": "own_shift_ms"})
+            assignments = assignments.join(own_shifts, names, "left")
+            offered = assignments.join(searched, on=names, how="anti")
+        without_resource = journeys.join(offered, on="train", how="anti").select(
+            "train", assignment=pl.lit(schemas.PLANNED), cost=0.0
+        )
+        return (
+            pl.concat([assignments, without_resource], how="diagonal")
+            .join(journeys.drop("daily_name", "railway"), on="train", how="left")
+            .with_columns(start_ms=pl.coalesce("departure_ms", "start_ms"))
+            .drop("departure_ms")
+        )
+
+
+def _wanted_and_first(rows: pl.DataFrame, name: str, wanted: Sequence[str]) -> pl.DataFrame:
+    return rows.filter(pl.col(name).is_in(wanted) | (pl.int_range(pl.len()) < _TRAINS_FOR_HINTS))
+
+
+def _with_daily_names(journeys: pl.DataFrame, trains: pl.Series) -> pl.DataFrame:
+    """Those of the timetables, and the dated trains of a table that was written from one."""
+    if journeys.is_empty():
+        dated = read_daily_names(trains)
+        return schemas.padded(dated, schemas.JOURNEYS) if len(dated) else journeys
+    named = journeys.drop_nulls("daily_name")
+    others = read_daily_names(trains.filter(~trains.is_in(named["train"].implode())))
+    return pl.concat([named, others], how="diagonal")
+
+
+def _with_ids(
+    ordered: pl.DataFrame, clock: Clock, first_id: int, first_train_id: int
+) -> pl.DataFrame:
+    base_id = np.arange(first_id, first_id + len(ordered), dtype=np.int32)
+    assignments = with_values(ordered, base_id=base_id, base_name=ordered["assignment"])
+    if clock.origin == "epoch":
+        first_start = _START.min().over("train_id").cast(pl.Datetime("ms", "UTC"))
+        own_date = first_start.dt.convert_time_zone(clock.time_zone or "UTC").dt.date()
+        assignments = assignments.with_columns(pl.col("service_date").fill_null(own_date))
+    train_id = column(assignments, "train_id") + first_train_id
+    return with_values(mark_planned(assignments), train_id=train_id)
