@@ -7,7 +7,7 @@ WITH_UV = $(BIN)/pip install --quiet uv==0.13.15 && \
 PINNED = --quiet --constraint constraints.txt --editable
 install = $(WITH_UV) $(PINNED) $(1) || $(BIN)/pip install $(PINNED) $(1)
 
-.PHONY: run test test-long test-lowest lint bench pins
+.PHONY: run test test-long test-lowest lint docs bench pins
 
 run: .venv/product
 	$(BIN)/railcliques run data/station.csv --out out/station
@@ -34,6 +34,9 @@ lint: .venv/dev
 	rm -rf build/typed && mkdir -p build/typed
 	cp -Rp railcliques build/typed && cp -Rp flows transforms build/typed/railcliques
 	$(BIN)/mypy
+
+docs: .venv/dev
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs build/site
 
 bench: .venv/dev
 	$(BIN)/python -m benchmarks $(OPTIONS)

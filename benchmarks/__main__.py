@@ -1,4 +1,4 @@
-"""Print the tables of figures in docs/."""
+"""Print the tables of figures in docs/performance.md."""
 
 import argparse
 import tempfile

@@ -51,6 +51,12 @@ def tiny_resources(rows: int, folder: Path) -> None:
     )
 
 
+def tiny_assignments(rows: int, folder: Path) -> None:
+    """Each row is an assignment, so that numbering has the most to do. Few of them meet."""
+    rng, row = np.random.default_rng(0), np.arange(rows)
+    _write(folder, row // 500, row, rng.integers(86_400, size=rows), 60)
+
+
 def one_resource(rows: int, folder: Path) -> None:
     """About six allocations are active at any time; an assignment comes back 20 times."""
     starts = np.random.default_rng(0).integers(20 * rows, size=rows)

@@ -46,6 +46,7 @@ def whole_runs(rows: int, scratch: Path) -> None:
     for name, make, size, repeats in (
         ("ten times the rows", networks.corridors, 10 * rows, 1),
         ("tiny resources", networks.tiny_resources, rows // 2, 3),
+        ("one row in each assignment", networks.tiny_assignments, rows, 1),
         ("one resource", networks.one_resource, rows // 2, 3),
     ):
         runs[name] = run_process([network(make, size, scratch), _DIRECT], out, repeats)

@@ -1,7 +1,10 @@
 """The docs' commands and examples run, and print what their comments say."""
 
+import os
 import re
+import runpy
 import shlex
+import shutil
 import sys
 from pathlib import Path
 from typing import get_args
@@ -13,11 +16,13 @@ from railcliques.transforms.core.remarks import Doubt, Finding
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.timetable.infrastructure import load_infrastructure
 
+import railcliques
 from tests.processes import call
 
 ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"
-PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
+REFERENCE = DOCS / "reference"
+PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
 
 
 def blocks(page, language):
@@ -28,59 +33,83 @@ def words(picture):
     return re.findall(r">([^<]+)<", picture.read_text())
 
 
-WITH_EXAMPLES = [page for page in PAGES if blocks(page, "(?:sh|python)")]
+def run_line(line, cli):
+    """Its output, once it has ended with the status that its comment names, or with 0."""
+    program, *arguments = shlex.split(line, comments=True)
+    if program == "make":
+        if arguments != ["run"]:
+            return ""
+        [recipe] = re.findall(r"/railcliques (run .*)", (ROOT / "Makefile").read_text())
+        program, arguments = "railcliques", recipe.split()
+    if not program.endswith("railcliques"):
+        assert call(["sh", "-ec", line]).returncode == 0
+        return ""
+    result = cli(*arguments, *["--no-prefect"] * (arguments[0] == "run"))
+    assert result.status == line.endswith("# exits with 1"), result.out + result.err
+    return result.out
+
+
+def run_python(code, capsys):
+    if "ortools" in code:  # it brings a HiGHS of its own, which cannot share a process with ours
+        result = call([sys.executable, "-c", code])
+        return result.stdout + result.stderr
+    capsys.readouterr()
+    exec(code, {})
+    return capsys.readouterr().out
 
 
 @pytest.mark.xdist_group("search")  # so that only one worker compiles it
-@pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
-def test_examples_run(page, cli, tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page, "(?:sh|python)")], ids=lambda page: page.name
+)
+def test_examples_run(page, cli, tmp_path, monkeypatch, capsys):
     (tmp_path / "data").symlink_to(ROOT / "data")
     monkeypatch.chdir(tmp_path)
-    for line in "".join(blocks(page, "sh")).splitlines():
-        program, *arguments = shlex.split(line, comments=True)
-        if (program, arguments) == ("make", ["run"]):
-            [recipe] = re.findall(r"/railcliques (run .*)", (ROOT / "Makefile").read_text())
-            program, arguments = "railcliques", recipe.split()
-        if program.endswith("railcliques"):
-            result = cli(*arguments, *["--no-prefect"] * (arguments[0] in ("run", "backfill")))
-            assert result.status == 0, result.err
-    for picture in re.findall(r"!\[.*\]\((\w[\w-]*\.svg)\)", page.read_text()):
-        if (drawn := tmp_path / "out" / picture).exists():  # the page shows what its commands draw
-            assert words(drawn) == words(DOCS / picture)
-    for line in "".join(blocks(page, "text") if page.name == "tutorial.md" else []).splitlines():
-        assert line in cli("check", "out/coast").out.splitlines()
-    for code in blocks(page, "python"):
-        result = call([sys.executable, "-c", code])
-        assert result.stdout.splitlines() == re.findall(r"print\(.*  # (.*)", code), result.stderr
+    text, printed = page.read_text(), []
+    for language, code in re.findall(r"^```(\w+)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
+        if language == "sh":
+            printed = "".join(run_line(line, cli) for line in code.splitlines()).splitlines()
+        elif language == "python":
+            assert run_python(code, capsys).splitlines() == re.findall(r"print\(.*  # (.*)", code)
+        elif language == "text":
+            assert [line for line in code.splitlines() if line not in printed] == [], printed
+    for picture in re.findall(r"!\[.*\]\(((?:\.\./)?pictures/.*)\)", text):
+        shown, drawn = page.parent / picture, tmp_path / "out" / Path(picture).name
+        if os.environ.get("RAILCLIQUES_REDRAW"):
+            shutil.copy(drawn, shown)
+        assert words(drawn) == words(shown)
 
 
 def test_toml_examples_are_valid(write):
-    write("closures.csv", "")
-    [settings], [infrastructure] = (
-        blocks(DOCS / p, "toml") for p in ("settings.md", "timetables.md")
-    )
+    [settings] = blocks(REFERENCE / "settings.md", "toml")
     assert load_settings(write("s.toml", settings), {}).columns == {"resource": "Gleis"}
-    loaded = load_infrastructure(Settings(infrastructure=write("i.toml", infrastructure)))
-    assert loaded.named_places == {"DEPOT", "CED"}
-    [surveyed] = blocks(DOCS / "survey.md", "toml")
+    [surveyed] = blocks(REFERENCE / "survey.md", "toml")
     assert load_infrastructure(Settings(infrastructure=write("r.toml", surveyed))).segments
-    network = write("n.toml", "".join(blocks(DOCS / "network.md", "toml")))
+    network = write("n.toml", "".join(blocks(REFERENCE / "infrastructure.md", "toml")))
     loaded = load_infrastructure(Settings(infrastructure=network))
+    assert {"DEPOT", "CED"} <= loaded.named_places
     assert [s.name for s in loaded.stretches] == ["MAP to EAS", "MAP to LAK", "LAK to HIL"]
     assert (len(loaded.places["MAP"].movements), len(loaded.places["MAP"].margins)) == (1, 1)
 
 
-def test_every_setting_and_warning_is_documented():
-    documented = re.findall(r"^\| `(\w+)` \|", (DOCS / "settings.md").read_text(), re.MULTILINE)
+def test_the_generated_pages_have_every_setting_command_and_public_name():
+    generated = runpy.run_path(str(DOCS / "generated.py"))
+    settings, commands, api = ("\n".join(generated[p]()) for p in ("settings", "commands", "api"))
+    documented = re.findall(r"^\| `(\w+)", settings, re.MULTILINE)
     assert sorted(documented) == sorted(RunSettings.model_fields)
-    section = (DOCS / "tables.md").read_text().partition("## Warnings")[2]
+    assert "| `--like TRAIN` | its id or its number |" in commands.partition("### `fit`")[2]
+    assert set(railcliques.__all__) <= set(re.findall(r":: railcliques\.(\w+)", api))
+
+
+def test_every_warning_is_documented():
+    section = (REFERENCE / "tables.md").read_text().partition("## Warnings")[2]
     codes = re.findall(r"^\| `(\w+)` \|", section, re.MULTILINE)
     assert sorted(codes) == sorted(get_args(Doubt) + get_args(Finding))
 
 
 @pytest.mark.parametrize("table", schemas.PUBLISHED)
 def test_every_column_is_documented_with_its_own_table(table):
-    page = (DOCS / "tables.md").read_text()
+    page = (REFERENCE / "tables.md").read_text()
     own_row, own_grid = rf"^\| `{table}`[^|]*\|.*", rf"^\*\*`{table}`\*\*\n\n(?:\|.*\n)+"
     described = "".join(re.findall(f"{own_grid}|{own_row}", page, re.MULTILINE))
     assert [name for name in schemas.PUBLISHED[table] if f"`{name}`" not in described] == []

@@ -9,7 +9,7 @@ from railcliques.flows.settings import RunSettings
 from railcliques.flows.store.locations import expanded
 from railcliques.transforms.core.settings.solving import ExportSettings, SolveSettings
 
-_COMMANDS = {
+COMMANDS = {
     "Find the conflicts": {
         "survey": ("survey", "learn tracks and headways from days that ran"),
         "run": ("operate", "publish the cliques of timetable exports"),
@@ -56,7 +56,7 @@ _Commands = dict[str, Parser]
 def build_parser() -> Parser:
     groups = (
         "\n".join([f"{purpose}:", *(f"  {name:<11}{about}" for name, (_, about) in group.items())])
-        for purpose, group in _COMMANDS.items()
+        for purpose, group in COMMANDS.items()
     )
     parser = Parser(
         prog="railcliques",
@@ -69,7 +69,7 @@ def build_parser() -> Parser:
         prog="railcliques", dest="command", metavar="COMMAND", required=True, help=argparse.SUPPRESS
     )
     commands = {}
-    for group in _COMMANDS.values():
+    for group in COMMANDS.values():
         for name, (module, about) in group.items():
             sub = commands[name] = subparsers.add_parser(name, description=about)
             sub.set_defaults(module=module)

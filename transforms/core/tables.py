@@ -40,8 +40,10 @@ class Tables:
     period_ms: int | None
     clock: Clock
     warnings: list[RunWarning] = field(default_factory=list, kw_only=True)
+    """Each with a `code` and a `message`."""
 
     def scan(self, table: str) -> pl.LazyFrame:
+        """Any table, lazily. `tables["calls"]` reads one whole."""
         if table in self.scans:
             return self.scans[table]
         raise InputError(f"This run has no table {table!r}." + _REMEDIES.get(table, ""))
