@@ -9,7 +9,6 @@ project = html_title = "railcliques"
 extensions = ["myst_parser", "sphinx.ext.autodoc", "generated"]
 myst_heading_anchors = 3
 default_role = "code"  # as the docstrings use backticks
-autodoc_member_order = "bysource"
-autodoc_class_signature = "separated"
+add_module_names = False
 html_theme = "furo"
 html_show_copyright = False

@@ -3,28 +3,34 @@
 import argparse
 import re
 from collections.abc import Iterable, Iterator
-from typing import Any
+from typing import Any, get_type_hints
 
+from railcliques.flows.api.checking import Verdict
+from railcliques.flows.api.exporting import ModelFile
+from railcliques.flows.api.solving import Solution
+from railcliques.flows.backfill import Backfill
 from railcliques.flows.cli.parser import COMMANDS, build_parser
+from railcliques.flows.orchestration.outcome import Outcome
 from railcliques.flows.settings import RunSettings
+from railcliques.flows.store.published import Run
+from railcliques.transforms.core.tables import Tables
+from sphinx.pycode import ModuleAnalyzer
 
 import railcliques
 
 _RESULTS = {
-    "railcliques.flows.store.published.Run": "folder, manifest",
-    "railcliques.flows.api.solving.Solution": "",
-    "railcliques.flows.api.checking.Verdict": "",
-    "railcliques.flows.api.exporting.ModelFile": "",
-    "railcliques.flows.orchestration.outcome.Outcome": "status, folder, manifest, warnings",
-    "railcliques.flows.backfill.Backfill": "outcomes, errors",
+    Tables: "assignments allocations cliques clique_members constraints lifted resources "
+    "warnings scan constraints_csr lifted_csr",
+    Run: "folder manifest",
+    Solution: " ".join(Solution.__dataclass_fields__),
+    Verdict: " ".join(["is_clean", *Verdict.__dataclass_fields__]),
+    ModelFile: " ".join(ModelFile._fields),
+    Outcome: "status folder manifest warnings",
+    Backfill: "outcomes errors",
+    railcliques.InputError: "settings",
+    railcliques.InputWarning: "",
 }
-"""What the public functions return, each with its public members if not all are."""
-_MEMBERS = {
-    "Tables": "assignments, allocations, cliques, clique_members, constraints, lifted, resources, "
-    "warnings, scan, constraints_csr, lifted_csr",
-    "InputError": "settings",
-    "InputWarning": None,
-}
+"""What the public functions return and raise, each with its public members."""
 _FLOWS = ("nightly", "publish_cliques")
 
 
@@ -61,15 +67,33 @@ def api() -> Iterator[str]:
             flow = getattr(railcliques, name).fn
             parameters = ", ".join(flow.__code__.co_varnames[: flow.__code__.co_argcount])
             yield _rst(f".. py:function:: railcliques.{name}({parameters})\n\n   {flow.__doc__}")
-        elif name not in _MEMBERS:
+        elif getattr(railcliques, name) not in _RESULTS:
             yield _rst(f".. autofunction:: railcliques.{name}")
     yield "## Results and errors"
-    public = {f"railcliques.{name}": members for name, members in _MEMBERS.items()}
-    for name, members in (public | _RESULTS).items():
-        options = [] if members is None else [f"members: {members}", "undoc-members:"]
-        options += ["inherited-members: tuple"] * (members == "")
-        options += ["exclude-members: __init__, __new__"]
-        yield _rst("\n   :".join([f".. autoclass:: {name}", *options]))
+    for kind, members in _RESULTS.items():
+        is_own = kind.__doc__ and not kind.__doc__.startswith(f"{kind.__name__}(")
+        about = kind.__doc__ if is_own else ""
+        yield _rst(f".. py:class:: {kind.__name__}\n   :module: {kind.__module__}\n\n   {about}")
+        described = {name: _described(kind, name) for name in members.split()}
+        if plain := [f"`{name}`" for name, about in described.items() if not about]:
+            yield f"It has {', '.join(plain)}{', and:' if len(plain) < len(described) else '.'}"
+        if any(described.values()):
+            yield _table("member", (row for row in described.items() if row[1]))
+
+
+def _described(kind: type, name: str) -> str:
+    """By its docstring, and a frame by its columns too."""
+    member = getattr(kind, name, None)
+    about = [member.__doc__ or ""] if isinstance(member, property) or callable(member) else []
+    for base in (base for base in kind.__mro__ if base.__module__.startswith("railcliques")):
+        about += (
+            ModuleAnalyzer.for_module(base.__module__)
+            .find_attr_docs()
+            .get((base.__name__, name), [])
+        )
+    for shape in getattr(get_type_hints(kind, include_extras=True).get(name), "__metadata__", ()):
+        about.append(f"A frame with {', '.join(f'`{column}`' for column, _ in shape)}.")
+    return " ".join(" ".join(about).split())
 
 
 def setup(site: Any) -> None:

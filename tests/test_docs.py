@@ -98,7 +98,7 @@ def test_the_generated_pages_have_every_setting_command_and_public_name():
     documented = re.findall(r"^\| `(\w+)", settings, re.MULTILINE)
     assert sorted(documented) == sorted(RunSettings.model_fields)
     assert "| `--like TRAIN` | its id or its number |" in commands.partition("### `fit`")[2]
-    assert set(railcliques.__all__) <= set(re.findall(r":: railcliques\.(\w+)", api))
+    assert set(railcliques.__all__) <= set(re.findall(r":: (?:railcliques\.)?(\w+)", api))
 
 
 def test_every_warning_is_documented():

@@ -15,14 +15,16 @@ from railcliques.transforms.results.selection import selected
 
 @dataclass(frozen=True)
 class Verdict(conflicts.Findings):
+    """What `check` found. It `is_clean` if each train has one usable assignment and no fault."""
+
     encounters: shapes.Encounters
     """The `conflicts` of two trains along one stretch as one row, with what would clear them."""
     new_meets: shapes.NewMeets
     """Opposing trains that meet where the plan has no meet. They are no fault."""
     excused: shapes.Conflicts
-    """The conflicts that a trusted plan has, and that have not grown. Nor are they."""
+    """The conflicts that a trusted plan has, and that have not grown. They are no fault."""
     of_other_days: shapes.Conflicts
-    """Nor those that the plan has between two trains of days that were not asked for."""
+    """Planned conflicts between two trains of days that were not asked for. They are no fault."""
 
 
 def check(tables: Tables, selection: Any = None) -> Verdict:

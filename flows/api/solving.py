@@ -36,7 +36,6 @@ class Solution:
     bound: float | None
     """The best selection costs at least this. It may drop fewer trains, and then cost more."""
     selection: shapes.Choices
-    """`train` and `assignment`."""
     dropped: shapes.Trains
     """Each `train` that does not run."""
     drop_bound: int

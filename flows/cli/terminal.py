@@ -7,11 +7,14 @@ import re
 import signal
 import sys
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
 DONE, NO, BAD_INPUT, FAILED = range(4)
+_ECHO_S = 0.5
+"""`timeout` sends its signal twice, to the process and to its group."""
 
 
 def show(text: str, data: Any, *, as_json: bool) -> None:
@@ -55,13 +58,18 @@ def progress_to(handler: logging.Handler) -> Iterator[None]:
 @contextmanager
 def stopped_by_signals() -> Iterator[threading.Event]:
     """Ctrl-C and SIGTERM set the event, in place of ending the process."""
-    stop = threading.Event()
+    stop, first_at = threading.Event(), 0.0
     is_main = threading.current_thread() is threading.main_thread()
     numbers = (signal.SIGINT, signal.SIGTERM) if is_main else ()
 
     def on_signal(number: int, _: object) -> None:
-        stop.set()
-        signal.signal(number, before[number])  # so that a second one does end it
+        nonlocal first_at
+        if not stop.is_set():
+            first_at = time.monotonic()
+            stop.set()
+        elif time.monotonic() - first_at > _ECHO_S:  # a second one does end it
+            signal.signal(number, before[number])
+            signal.raise_signal(number)
 
     before: dict[int, Any] = {number: signal.getsignal(number) for number in numbers}
     for number in numbers:

@@ -7,6 +7,7 @@ import subprocess
 import highspy
 import polars as pl
 import pytest
+from railcliques.flows.cli import terminal
 
 from tests import oracle
 from tests.effort import only_long
@@ -72,6 +73,22 @@ def test_a_signal_leaves_the_best_selection_and_pure_json(number, publish, cli, 
     assert (process.returncode, result["status"], "Traceback" in err) == (0, "interrupted", False)
     assert result["drop_bound"] < len(result["dropped"]) == 3000 - len(pl.read_csv(selection))
     assert cli("check", folder, "--selection", selection, "--json").json["conflicts"] == []
+
+
+def test_a_second_signal_ends_the_process_unless_it_is_an_echo(monkeypatch):
+    monkeypatch.setattr(terminal, "_ECHO_S", 60)
+    before = signal.signal(signal.SIGTERM, lambda *_: ended.append(True))
+    ended = []
+    try:
+        with terminal.stopped_by_signals() as stop:
+            for _ in range(2):
+                signal.raise_signal(signal.SIGTERM)
+            assert (stop.is_set(), ended) == (True, [])
+            monkeypatch.setattr(terminal, "_ECHO_S", 0)
+            signal.raise_signal(signal.SIGTERM)
+        assert ended == [True]
+    finally:
+        signal.signal(signal.SIGTERM, before)
 
 
 @pytest.mark.parametrize("formulation", ["cliques", "lifted", "pairwise"])

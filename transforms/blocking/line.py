@@ -60,8 +60,7 @@ class Line:
         remarks: Remarks,
     ) -> None:
         self._journeys, self._settings, network = traffic.journeys, settings, traffic.network
-        self._parallel = Parallel(infrastructure, network)
-        self._places = traffic.place_names["place"].unique()
+        self._parallel = Parallel(infrastructure, traffic)
         self.resources = Resources()
         self._sections = section_segments(network, has_headway=bool(settings.headway))
         declared = {*infrastructure.places, *self._sections["place"]}
@@ -125,7 +124,7 @@ class Line:
         """Once all regions are done."""
         remarks = Remarks(left_out=dict(self._left_out))
         remarks.add(self._closing_remarks)
-        self._parallel.warn(self._places, self._journeys["route"].fill_null("").unique(), remarks)
+        self._parallel.warn(remarks)
         return remarks
 
     def _lay(

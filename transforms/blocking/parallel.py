@@ -6,12 +6,12 @@ from collections.abc import Iterator, Sequence
 import polars as pl
 from railcliques.transforms.blocking.holds import as_holds
 from railcliques.transforms.blocking.resources import Kind, Resources
+from railcliques.transforms.blocking.traffic import Traffic
 from railcliques.transforms.core.durations import to_ms
 from railcliques.transforms.core.errors import counted, first_few
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.schemas import schema_of
 from railcliques.transforms.network.evidence import pair_of
-from railcliques.transforms.network.mapping import Network
 from railcliques.transforms.timetable.infrastructure import Infrastructure
 from railcliques.transforms.timetable.segment_rules import Segments, Service
 
@@ -38,8 +38,11 @@ _UNCHECKED = "passages of trains that are unchecked against their own service, f
 class Parallel:
     """A train holds each track that its service is listed on, and otherwise all of them."""
 
-    def __init__(self, infrastructure: Infrastructure, network: Network) -> None:
-        self._survey, self._network = infrastructure.survey, network
+    def __init__(self, infrastructure: Infrastructure, traffic: Traffic) -> None:
+        self._survey, self._network = infrastructure.survey, traffic.network
+        self._visits, self._own = traffic.visits, traffic.journeys.filter("is_own")
+        self._is_own = pl.col("train").is_in(self._own["train"].implode())
+        """Only these can outdate a survey, since shifts bring more of other days into a run."""
         self._used: set[int] = set()
         self._new_services: set[tuple[str, str]] = set()
         """The segments on which some train fits none of the services."""
@@ -83,6 +86,7 @@ class Parallel:
             pl.col("line_track").drop_nulls().unique().sort(), pl.col("state").min()
         )
         unknown = rows.filter(pl.col("track_count") > 1).join(found, on="row", how="anti")
+        unknown = unknown.filter(self._is_own)
         self._new_services.update(unknown.select("place", "to_place").unique().rows())
         left_out[_UNCHECKED] += found["state"].count()
 
@@ -96,8 +100,8 @@ class Parallel:
             .select(*segments.columns, "line_track", "state", "own_headway_ms")
         )
 
-    def warn(self, places: pl.Series, routes: pl.Series, remarks: Remarks) -> None:
-        """Once all segments are on their tracks. `places` and `routes` are those of the run."""
+    def warn(self, remarks: Remarks) -> None:
+        """Once all segments are on their tracks."""
         called = self._network.called
         idle = self._rules.filter(~pl.col("rule").is_in(self._used)).select("place", "to_place")
         stray = idle.unique(maintain_order=True).rows()
@@ -113,6 +117,8 @@ class Parallel:
             )
         if self._survey is None:
             return
+        places = self._visits.filter(self._is_own)["place"].unique()
+        routes = self._own["route"].fill_null("").unique()
         new_routes = set() if self._survey.routes is None else {*routes} - {*self._survey.routes}
         unseen = {
             "places ": [called(place) for place in sorted({*places} - {*self._survey.places})],

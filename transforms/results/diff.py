@@ -38,7 +38,9 @@ class Changes:
 
 def changes(old: Tables, new: Tables) -> Changes:
     old, new = old.without_auxiliaries(), new.without_auxiliaries()
-    trains = _trains(old), _trains(new)
+    # A coupled portion has no allocation of its own, but still its holds.
+    held = ["allocations", *["linked_holds"] * all("linked_holds" in run for run in (old, new))]
+    trains = _trains(old, held), _trains(new, held)
     resources = [run.scan("resources").select("resource").collect() for run in (old, new)]
     plans = [Review.of(run, planned(run)) for run in (old, new)]
     met = [_by_name(plan, plan.conflicts) for plan in plans]
@@ -88,11 +90,12 @@ def _with_relative_names(assignments: pl.DataFrame, run: Tables) -> pl.DataFrame
     return named.with_columns(train=relative)
 
 
-def _trains(run: Tables) -> pl.DataFrame:
-    """Each `train` with a `digest` of all its candidates."""
+def _trains(run: Tables, tables: list[str]) -> pl.DataFrame:
+    """Each `train` with a `digest` of all its candidates, and of their rows in these tables."""
     zero_ms = run.shown_clock.on_first_day(0)
     hold = pl.struct("resource", "state", pl.col("start_ms", "end_ms") - zero_ms)
-    held = run.scan("allocations").group_by("assignment_id").agg(held=hold.hash().sum()).collect()
+    rows = pl.concat(run.scan(table).select("assignment_id", held=hold.hash()) for table in tables)
+    held = rows.group_by("assignment_id").agg(pl.col("held").sum()).collect()
     return (
         _with_relative_names(run.assignments, run)
         .join(held, on="assignment_id", how="left")

@@ -32,6 +32,15 @@ def test_trains_that_differ_stay_in_conflict(other, railway):
     assert WINGS not in run.manifest.summary.left_out
 
 
+def test_diff_sees_a_portion_move_that_has_no_allocation_of_its_own(publish, cli, tmp_path):
+    runs = []
+    for hour in "89":
+        calls = f"A {hour}:00, B {hour}:10, C {hour}:20"
+        feed = write_feed(tmp_path / hour, {"front": calls, "rear": calls})
+        runs.append(publish(feed, date=DAY, headway="2m").folder)
+    assert cli("diff", *runs, "--json").json["trains_changed"] == ["front", "rear"]
+
+
 def test_the_same_times_in_two_exports_are_two_trains(publish, tmp_path):
     calls = "A1 8:00, B1 8:10, C1 8:20"
     feeds = [write_feed(tmp_path / name, {name: calls}) for name in "ab"]

@@ -8,6 +8,7 @@ from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.readers import archives, xml
 from railcliques.transforms.readers.archives import Member, members
 from railcliques.transforms.readers.text import TextFile
+from railcliques.transforms.readers.zips import open_zip
 
 from railcliques import InputError
 
@@ -49,3 +50,14 @@ def test_a_zip_file_that_is_packed_again_is_listed_again(tmp_path):
         with zipfile.ZipFile(tmp_path / "a.zip", "w") as archive:
             archive.writestr(name, name)
         assert [member.read(100) for member in members(tmp_path / "a.zip")] == [name.encode()]
+
+
+def test_readers_of_an_inner_zip_file_do_not_move_each_other(tmp_path):
+    with zipfile.ZipFile(tmp_path / "inner.zip", "w") as archive:
+        archive.writestr("a", "first")
+    with zipfile.ZipFile(tmp_path / "outer.zip", "w") as archive:
+        archive.write(tmp_path / "inner.zip", "inner.zip")
+    place = tmp_path / "outer.zip", ("inner.zip",)
+    with open_zip(*place) as one, open_zip(*place) as other:
+        one.fp.seek(1)
+        assert (other.read("a"), one.fp.read(1)) == (b"first", b"K")

@@ -178,6 +178,18 @@ def test_what_the_survey_never_saw_is_checked_and_said(survey, publish, write, t
     assert "It never saw: places Z." in warnings(run("D 15:00, Z 15:12", "f"))
 
 
+def test_other_days_trains_that_shifts_bring_in_do_not_outdate_it(survey, publish, write, tmp_path):
+    trips = FOUR_TRACKS | {"first": "A 0:20, D 0:32", "eve": "Z 23:50, A 23:58, D 24:10"}
+    file = write("r.toml", survey(FOUR_TRACKS, *TWO_MINUTES)[0])
+    feed = write_feed(tmp_path / "next", trips)
+    listed = (feed / "trips.txt").read_text()
+    (feed / "trips.txt").write_text(listed.replace("daily,eve", "sunday,eve"))
+    (feed / "calendar_dates.txt").write_text("service_id,date,exception_type\nsunday,20260104,1\n")
+    run = publish(feed, date="2026-01-05", infrastructure=file, shifts="0s:20m:20m")
+    assert "eve@2026-01-04" in run.assignments["train"]
+    assert "out of date" not in warnings(run)
+
+
 def test_names_stay_text_in_the_file(survey, cli, tmp_path):
     feed = write_feed(tmp_path / "feed", FOUR_TRACKS)
     rows = (f'{place}:,"{place}""]\\","two\nlines = 1\x07"' for place in "ABCD")
