@@ -1,5 +1,5 @@
 """Measurements for docs/performance.md. Run `python -m benchmarks --help`."""
 
-import os
+from railcliques.flows.cli.tuning import tune_process
 
-os.environ.setdefault("POLARS_THP", "1")  # as the command line has it, so that the floor does too
+tune_process()  # as the command line does, so that the floor has the same advantage

@@ -12,6 +12,7 @@ from importlib import import_module
 from railcliques.flows.cli import terminal
 from railcliques.flows.cli.parser import build_parser
 from railcliques.flows.cli.terminal import BAD_INPUT, FAILED
+from railcliques.flows.cli.tuning import tune_process
 from railcliques.flows.store.locations import storage_faults
 from railcliques.transforms.core.errors import InputError, message_of
 
@@ -20,10 +21,7 @@ _INTERRUPTED = 130
 
 def console() -> None:
     """`main` in a process of its own, tuned for one short job."""
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin, and we use none
-    os.environ.setdefault("POLARS_THP", "1")  # large pages: fresh memory then costs far less
-    sys.setswitchinterval(0.0005)  # a thread that is back from Polars goes on sooner
-    gc.set_threshold(100_000)  # imports make many objects and no garbage
+    tune_process()
     terminal.replace_closed_streams()
     status = main()
     if any(thread.name == "solver" for thread in threading.enumerate()):

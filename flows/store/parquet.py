@@ -3,12 +3,11 @@
 from base64 import b64encode
 from inspect import signature
 from itertools import chain
-from typing import BinaryIO
+from typing import BinaryIO, cast
 
 import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
-from railcliques.transforms.core.arrays import Array
 from railcliques.transforms.stages.job import Frame, Unfinished
 
 _ROW_GROUP_ROWS = 1 << 17
@@ -63,16 +62,16 @@ def _write(
 def _as_arrow(block: pl.DataFrame, whole: Unfinished) -> pa.Table:
     table = block.to_arrow()
     for name, texts in whole.dictionaries.items():
-        coded = _with_own_dictionary(block[name].to_numpy(), texts)
+        coded = _with_own_dictionary(block[name], texts)
         table = table.set_column(block.get_column_index(name), name, coded)
     return table
 
 
-def _with_own_dictionary(positions: Array, texts: pl.Series) -> pa.DictionaryArray:
+def _with_own_dictionary(positions: pl.Series, texts: pl.Series) -> pa.DictionaryArray:
     """With only the range of texts that a block uses, since each block stores its dictionary."""
-    first, last = (int(positions.min()), int(positions.max())) if len(positions) else (0, 0)
+    first, last = (cast(int, end or 0) for end in (positions.min(), positions.max()))
     own, positions = texts[first : last + 1], positions - first
-    # Parquet wants a null among the positions, and not among the texts.
-    is_null = own.is_null().to_numpy()[positions] if own.has_nulls() else None
-    indices = pa.array(positions, mask=is_null)
-    return pa.DictionaryArray.from_arrays(indices, own.fill_null("").to_arrow(), safe=False)
+    if own.has_nulls():  # Parquet wants a null among the positions, and not among the texts
+        positions = pl.Series(range(len(own)), dtype=pl.Int32).set(own.is_null(), None)[positions]
+        own = own.fill_null("")
+    return pa.DictionaryArray.from_arrays(positions.to_arrow(), own.to_arrow(), safe=False)

@@ -8,8 +8,8 @@ import numpy as np
 from railcliques.transforms.cliques.entries import entry
 from railcliques.transforms.cliques.kernels import kernel, on_all_cores
 from railcliques.transforms.core import shapes
-from railcliques.transforms.core.arrays import Array, column, order_by
-from railcliques.transforms.core.frames import frame_of, rows_at
+from railcliques.transforms.core.arrays import Array, column
+from railcliques.transforms.core.frames import frame_of
 
 _ORDER = ("resource", "start_ms", "end_ms", "assignment")
 _Layout = tuple[int, int, int, int, int]
@@ -27,9 +27,7 @@ def in_sweep_order(allocations: shapes.CodedAllocations) -> shapes.CodedAllocati
     earliest, unit, *largest = _extremes(*columns)
     bits = [int(value).bit_length() for value in largest]
     if sum(bits) > 63 or "state" in allocations:
-        resource, start, end, assignment = columns
-        order = order_by(resource, start // unit, (end - start) // unit, assignment)
-        return rows_at(allocations, order)
+        return allocations.sort(_ORDER)  # a key of 128 bits would take three times the memory
 
     rows, layout = len(allocations), (earliest, unit, *bits[1:])
     shares, keys = np.append(np.arange(0, rows, 1 << 16), rows), np.empty(rows, np.int64)
