@@ -57,9 +57,9 @@ def test_warming_up_leaves_a_run_nothing_to_compile(plan, period, samples, tmp_p
 
 
 COMPILED_BY_A_RUN = """
-import gc, sys, numba, railcliques
+import sys, railcliques
 railcliques.run(*sys.argv[1:], use_prefect=False)
-print(any(o.signatures for o in gc.get_objects() if type(o) is numba.core.registry.CPUDispatcher))
+print("numba" in sys.modules)
 """
 
 

@@ -1,61 +1,65 @@
 """Compiled loops, and running them on all cores."""
 
-import logging
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from functools import cached_property, update_wrapper
 from hashlib import sha256
+from importlib import import_module
 from inspect import ismodule
 from pathlib import Path
+from threading import Lock
 from typing import Any, TypeVar, cast
 
-import numba
 import polars as pl
-from numba.core import event
-from numba.extending import register_jitable
 from railcliques.transforms.core.arrays import Array, split_evenly
-from railcliques.transforms.core.caches import cache_folder
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _WORTH_THREADS = 200_000
 _DIGESTS: dict[str, str] = {}
-"""By module, for those that have kernels or steps."""
+_NAMESPACES: dict[str, dict[str, Any]] = {}
+"""Both by module, for those that have kernels or steps."""
+_COMPILING = Lock()
 
 
-class _Announcer(event.Listener):
-    """Says once why the first run after installing is slow."""
+class _StandIn:
+    """Takes a function's place until some kernel must run, since Numba is slow to import."""
 
-    has_spoken = False
+    def __init__(self, function: Callable[..., Any], kind: str) -> None:
+        """`kind` names a function of `compiler`."""
+        digest = _digest_of(function)
+        if kind == "kernel":
+            # Numba files it under this name, and itself sees only changes to its own file.
+            function.__qualname__ += f"_{digest}"
+        update_wrapper(self, function)
+        self.py_func, self._kind = function, kind
 
-    def on_start(self, _: object) -> None:
-        if not self.has_spoken:
-            logging.getLogger("railcliques").info("Compiling; later runs will skip this.")
-        self.has_spoken = True
+    def __call__(self, *arguments: object) -> object:
+        return self.with_all_it_calls(*arguments)
 
-    def on_end(self, _: object) -> None:
-        return
+    @cached_property
+    def with_all_it_calls(self) -> Any:
+        """Numba looks for what a kernel calls in its module, so the stand-ins there make way."""
+        with _COMPILING:
+            for names in [*_NAMESPACES.values()]:
+                for name, value in [*names.items()]:
+                    if isinstance(value, _StandIn):
+                        names[name] = value.compiled
+            return self.compiled
 
-
-event.register("numba:compile", _Announcer())
+    @cached_property
+    def compiled(self) -> Any:
+        compiler = import_module("railcliques.transforms.cliques.compiler")
+        return getattr(compiler, self._kind)(self.py_func)
 
 
 def kernel(function: _Function) -> _Function:
     """Compiled on first use, and kept beside the code or in the home folder, as Numba chooses."""
-    # Numba files it under this name, and itself sees only changes to the kernel's own file.
-    function.__qualname__ += f"_{_digest_of(function)}"
-    with suppress(RuntimeError):  # neither can be written, as in many containers
-        return cast(_Function, numba.njit(cache=True, nogil=True)(function))
-    if folder := cache_folder():
-        numba.config.CACHE_DIR = str(folder / "numba")  # type: ignore[attr-defined]
-        with suppress(RuntimeError):
-            return cast(_Function, numba.njit(cache=True, nogil=True)(function))
-    return cast(_Function, numba.njit(nogil=True)(function))
+    return cast(_Function, _StandIn(function, "kernel"))
 
 
 def step(function: _Function) -> _Function:
     """A named step of a kernel. It is compiled into its caller, so naming it costs no time."""
-    _digest_of(function)
-    return cast(_Function, numba.njit(inline="always")(function))
+    return cast(_Function, _StandIn(function, "step"))
 
 
 def routine(function: _Function) -> _Function:
@@ -63,15 +67,17 @@ def routine(function: _Function) -> _Function:
 
     So it need not count references to those that it is given, which would take most of its time.
     """
-    _digest_of(function)
-    return register_jitable(_nrt=False, error_model="numpy")(function)
+    return cast(_Function, _StandIn(function, "routine"))
 
 
 def inlined(function: _Function) -> _Function:
     """A small routine of an inner loop, where handing over its arrays would cost more than it."""
-    _digest_of(function)
-    options = {"_nrt": False, "error_model": "numpy", "forceinline": True}
-    return register_jitable(**options)(function)
+    return cast(_Function, _StandIn(function, "inlined"))
+
+
+def counting_bits(function: _Function) -> _Function:
+    """Compiled to the processor's own instruction, which Numba does not offer by name."""
+    return cast(_Function, _StandIn(function, "counting_bits"))
 
 
 def _digest_of(function: Callable[..., Any]) -> str:
@@ -83,6 +89,7 @@ def _digest_of(function: Callable[..., Any]) -> str:
         )
         called = sorted({_DIGESTS[home] for home in homes if home in _DIGESTS})
         source = Path(function.__code__.co_filename).read_bytes()
+        _NAMESPACES[name] = function.__globals__
         _DIGESTS[name] = sha256(source + "".join(called).encode()).hexdigest()[:8]
     return _DIGESTS[name]
 

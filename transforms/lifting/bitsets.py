@@ -5,13 +5,11 @@ with hundreds of members has only a few words. A set is a list of its `words`, i
 `bits` of each.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numba import types
-from numba.extending import intrinsic
 from railcliques.transforms.cliques.entries import entry
-from railcliques.transforms.cliques.kernels import step
+from railcliques.transforms.cliques.kernels import counting_bits, step
 from railcliques.transforms.core.arrays import Array
 
 
@@ -54,14 +52,6 @@ def lowest_member(word: int, bits: int) -> int:
     return 64 * word + zeros_below
 
 
-def _bit_count(_context: Any, bits: Any) -> Any:
-    """The processor's own instruction, which Numba does not offer by name."""
-
-    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        return builder.ctpop(arguments[0])
-
-    return types.int64(types.int64), generate
-
-
-bit_count: Any = intrinsic(_bit_count)
-bit_count.py_func = lambda bits: f"{int(bits) % 2**64:b}".count("1")  # for uncompiled callers
+@counting_bits
+def bit_count(bits: int) -> int:
+    return f"{int(bits) % 2**64:b}".count("1")
