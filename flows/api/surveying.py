@@ -19,7 +19,8 @@ from railcliques.transforms.core.messages import joined, naming, setting
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings.toml import read_text, read_toml
 from railcliques.transforms.stages.allocations import by_railway
-from railcliques.transforms.stages.job import Budget, Job
+from railcliques.transforms.stages.budget import Budget
+from railcliques.transforms.stages.job import Job
 from railcliques.transforms.survey import survey as surveying
 from railcliques.transforms.survey.writing import as_toml
 from railcliques.transforms.timetable.infrastructure import Infrastructure

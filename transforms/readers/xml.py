@@ -3,16 +3,13 @@
 import re
 import sys
 import unicodedata
-from collections.abc import Callable, Collection, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
 from datetime import date
-from itertools import islice
 from typing import Any, TypeAlias, TypeVar, cast
 
 from lxml import etree
 from railcliques.transforms.core.errors import InputError
-from railcliques.transforms.core.threads import in_threads
 from railcliques.transforms.core.time_grammar import parse_clock
 from railcliques.transforms.readers.archives import Member
 from railcliques.transforms.readers.text import as_glimpsed
@@ -23,8 +20,6 @@ EMPTY = etree.Element("empty")
 """Stands in for an element that is absent or cannot be read."""
 
 MAX_ELEMENT_BYTES = 64 << 20
-WHOLE_BLOCKS = 2
-"""A file of no more blocks is parsed at once, which takes about ten times its size in memory."""
 _MAX_PROLOG_BYTES = 1 << 20
 _FEED_BYTES = 1 << 18
 _UTC_OFFSET = re.compile(r"(?:Z|(?P<sign>[+-])(?P<hours>\d\d):(?P<minutes>\d\d))$")
@@ -170,47 +165,11 @@ def elements(
         ) from None
 
 
-def documents(
-    members: Iterable[Member], max_unpacked: int
-) -> Iterator[tuple[Member, Element | None]]:
-    """Each with its root if it is small and sound. Those are parsed ahead, on another core."""
-
-    def with_root(member: Member) -> tuple[Member, Element | None]:
-        with suppress(InputError, etree.XMLSyntaxError):  # `elements` says it better, in its turn
-            blocks = [*islice(member.blocks(max_unpacked), WHOLE_BLOCKS + 1)]
-            if len(blocks) <= WHOLE_BLOCKS:
-                # lxml keeps names by thread, and a later parse must not add to those in use.
-                with ThreadPoolExecutor(1) as own:
-                    root = own.submit(parsed, b"".join(blocks)).result()
-                return member, None if _declares_entities(root) else root
-        return member, None
-
-    return in_threads(with_root, members)
-
-
-def elements_in(
-    root: Element, names: Collection[str], last_look: Callable[[Element], None]
-) -> Iterator[Element]:
-    """As `elements`, of a document that is parsed already."""
-    unended: list[Element] = []
-    for element in root.iterdescendants(*(f"{{*}}{name}" for name in names)):
-        while unended and unended[-1] not in element.iterancestors(str(unended[-1].tag)):
-            yield unended.pop()
-        unended.append(element)
-    yield from reversed(unended)
-    for ended in root:
-        last_look(ended)
-
-
-def _declares_entities(root: Element) -> bool:
-    declarations = root.getroottree().docinfo.internalDTD
-    return declarations is not None and bool(declarations.entities())
-
-
 def _checked_root_name(member: Member) -> str:
     if (root := root_of(member)) is None:
         raise InputError(f"{member}, row 1: not whole XML at its start. Copy or export it again.")
-    if _declares_entities(root):
+    declarations = root.getroottree().docinfo.internalDTD
+    if declarations is not None and declarations.entities():
         raise InputError(f"{member}: declares XML entities, which are not read. Remove them.")
     return local_name(root)
 

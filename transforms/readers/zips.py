@@ -2,11 +2,9 @@
 
 import bz2
 import copy
-import errno
 import gzip
 import io
 import lzma
-import os
 import shutil
 import tempfile
 import weakref
@@ -34,16 +32,12 @@ def open_zip(path: Path, inner: tuple[str, ...] = ()) -> Iterator[zipfile.ZipFil
     with explaining_damage(path.joinpath(*inner)):
         status = path.stat()
         stamp = status.st_ino, status.st_size, status.st_ctime_ns
-        listed = _unpacked_zip(path, inner, stamp) if inner else _listed_zip(path, stamp)
-        # Each reader has a stream of its own, since threads would move each other's position.
-        with (
-            io.BufferedReader(_OwnPosition(listed.fp))
-            if inner and listed.fp
-            else path.open("rb") as stream,
-            copy.copy(listed) as archive,
-        ):
-            archive.fp = stream
-            yield archive
+        if inner:
+            yield _unpacked_zip(path, inner, stamp)
+        else:
+            with path.open("rb") as stream, copy.copy(_listed_zip(path, stamp)) as archive:
+                archive.fp = stream
+                yield archive
 
 
 @contextmanager
@@ -95,38 +89,12 @@ def _unpacked_zip(path: Path, inner: tuple[str, ...], _version: object) -> zipfi
         source = "/".join([str(path), *inner])
         with open_zip(path, inner[:-1]) as outer, open_entry(outer, inner[-1], source) as stream:
             shutil.copyfileobj(stream, file)
-        file.flush()
         archive = _as_zip(file)
     except BaseException:
         file.close()
         raise
     weakref.finalize(archive, file.close)
     return archive
-
-
-class _OwnPosition(io.RawIOBase):
-    """Reads an open file without moving it."""
-
-    def __init__(self, file: IO[bytes]) -> None:
-        self._descriptor, self._position = file.fileno(), 0
-
-    def readable(self) -> bool:
-        return True
-
-    def seekable(self) -> bool:
-        return True
-
-    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
-        origin = (0, self._position, os.fstat(self._descriptor).st_size)[whence]
-        if origin + offset < 0:
-            raise OSError(errno.EINVAL, os.strerror(errno.EINVAL))
-        self._position = origin + offset
-        return self._position
-
-    def readinto(self, buffer: Any) -> int:
-        count = os.preadv(self._descriptor, [buffer], self._position)
-        self._position += count
-        return count
 
 
 def _as_stored(info: zipfile.ZipInfo) -> zipfile.ZipInfo:

@@ -9,16 +9,7 @@ import polars as pl
 from railcliques.transforms.core import schemas
 from railcliques.transforms.core.frames import Values, picked, with_values
 from railcliques.transforms.core.settings import Settings, Touching
-from railcliques.transforms.stages.overlap import PIECES_AT_ONCE
-
-# Rough peak bytes in the hungriest stage; `make bench` shows what comes of them.
-_BYTES_PER_READ_ROW = 600
-_BYTES_PER_ROW = 240
-_BYTES_PER_MEMBER = 64
-_BYTES_PER_LIFTED_MEMBER = 80
-_BYTES_PER_HANDED_ROW = 48
-_BYTES_PER_ASSIGNMENT = 400
-_BYTES_PER_SHIFTED_COPY = 200
+from railcliques.transforms.stages.budget import Budget
 
 
 @dataclass(frozen=True)
@@ -79,44 +70,11 @@ class MemoryWorkspace:
 
 
 @dataclass(frozen=True)
-class Budget:
-    memory_bytes: int = 1 << 30
-    least_partitions: int = 1
-    is_one_process: bool = False
-    """Whether all steps share their memory, as they do without Dask."""
-
-    def can_hold(self, rows: int) -> bool:
-        """Whether half of it holds what the stages hand each other for so many allocations."""
-        return rows * _BYTES_PER_HANDED_ROW <= self.memory_bytes // 2
-
-    @property
-    def batch_rows(self) -> int:
-        return max(1, self.memory_bytes // _BYTES_PER_READ_ROW)
-
-    def numbering_ranges(self, assignments: int, shifts: int) -> int:
-        each = max(_BYTES_PER_ASSIGNMENT, shifts * _BYTES_PER_SHIFTED_COPY)
-        return max(1, -(-assignments * each // self.memory_bytes))
-
-    def partitions(self, rows: int) -> int:
-        """One if all rows fit. Otherwise several are in memory at once, and each gets a share."""
-        needed = -(-rows * _BYTES_PER_ROW // self.memory_bytes)
-        return max(self.least_partitions, needed * PIECES_AT_ONCE if needed > 1 else needed)
-
-    def slices(self, members: int) -> int:
-        return max(1, -(-members * _BYTES_PER_MEMBER * PIECES_AT_ONCE // self.memory_bytes))
-
-    def lifting_ranges(self, members: int) -> int:
-        return max(
-            self.least_partitions, -(-members * _BYTES_PER_LIFTED_MEMBER // self.memory_bytes)
-        )
-
-
-@dataclass(frozen=True)
 class Job:
     work: Workspace
     settings: Settings
     touching: Touching
-    budget: Budget = Budget()
+    budget: Budget = field(default_factory=Budget)
 
     def publish(
         self,

@@ -8,7 +8,6 @@ from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.readers import archives, xml
 from railcliques.transforms.readers.archives import Member, members
 from railcliques.transforms.readers.text import TextFile
-from railcliques.transforms.readers.zips import open_zip
 
 from railcliques import InputError
 
@@ -37,12 +36,9 @@ def test_lines_may_end_in_any_way(text, lines_of):
     assert lines_of(text).rows() == [("a", 1), ("b", 2), ("c", 4)]
 
 
-def test_elements_end_in_one_order_whether_streamed_or_parsed_at_once(write):
-    inner = "<a id='3'><b id='1'/><c><a id='2'/></c></a><r/><b id='5'><b id='4'/></b><a id='6'/>"
-    member = Member(write("a.xml", f"<r xmlns='n'>{inner}</r>"))
-    [(_, root)] = xml.documents([member], 1000)
-    for found in (xml.elements(member, "ab", 1000), xml.elements_in(root, "ab", lambda _: None)):
-        assert "".join(element.get("id") for element in found) == "123456"
+def test_an_inner_element_with_the_roots_name_is_not_taken_for_a_wanted_one(write):
+    member = Member(write("a.xml", "<r xmlns='n'><a id='2'><b id='1'/></a><r/><a id='3'/></r>"))
+    assert [element.get("id") for element in xml.elements(member, "ab", 1000)] == [*"123"]
 
 
 def test_a_zip_file_that_is_packed_again_is_listed_again(tmp_path):
@@ -50,14 +46,3 @@ def test_a_zip_file_that_is_packed_again_is_listed_again(tmp_path):
         with zipfile.ZipFile(tmp_path / "a.zip", "w") as archive:
             archive.writestr(name, name)
         assert [member.read(100) for member in members(tmp_path / "a.zip")] == [name.encode()]
-
-
-def test_readers_of_an_inner_zip_file_do_not_move_each_other(tmp_path):
-    with zipfile.ZipFile(tmp_path / "inner.zip", "w") as archive:
-        archive.writestr("a", "first")
-    with zipfile.ZipFile(tmp_path / "outer.zip", "w") as archive:
-        archive.write(tmp_path / "inner.zip", "inner.zip")
-    place = tmp_path / "outer.zip", ("inner.zip",)
-    with open_zip(*place) as one, open_zip(*place) as other:
-        one.fp.seek(1)
-        assert (other.read("a"), one.fp.read(1)) == (b"first", b"K")

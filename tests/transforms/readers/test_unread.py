@@ -89,10 +89,8 @@ def test_netex_is_silent_on_what_cannot_matter(piece, more, said):
     assert said(NETEX, piece, more)[0] == ""
 
 
-@pytest.mark.parametrize("whole_blocks", [0, 1], ids=["streamed", "parsed at once"])
-def test_a_stranger_is_counted_once_wherever_the_file_is_cut(whole_blocks, said, monkeypatch):
+def test_a_stranger_is_counted_once_wherever_the_file_is_cut(said, monkeypatch):
     monkeypatch.setattr(xml, "_FEED_BYTES", 50)
-    monkeypatch.setattr(xml, "WHOLE_BLOCKS", whole_blocks)
     rule = "<InterchangeRule><FeederFilter><LineRef ref='a'/></FeederFilter></InterchangeRule>\n"
     more = f"<interchangeRules>{rule * 3}</interchangeRules><notices><Notice/><Notice/></notices>"
     warnings, _ = said(NETEX, "</vehicleJourneys>", more)

@@ -47,7 +47,7 @@ def test_a_cif_extract(compare, samples):
     )
 
 
-def test_netex_that_is_streamed_and_not_parsed_at_once(compare, samples):
+def test_netex(compare, samples):
     tables, _ = compare(samples / "netex", date=DAY, headway="2m")
     assert tables["calls"]
 

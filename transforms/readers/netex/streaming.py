@@ -229,14 +229,10 @@ def read_dataset(
     documents: Collection[Member], modes: Collection[str], settings: Settings
 ) -> Dataset:
     data = Dataset()
-    for member, root in xml.documents(documents, settings.max_unpacked):
+    for member in documents:
         keepers, file = _FileReader(data, modes).keepers(), str(member)
         ledger = Ledger(data, file, keepers.keys())
-        if root is None:
-            elements = xml.elements(member, keepers, settings.max_unpacked, ledger.last_look)
-        else:
-            elements = xml.elements_in(root, keepers, ledger.last_look)
-        for element in elements:
+        for element in xml.elements(member, keepers, settings.max_unpacked, ledger.last_look):
             node = Node(element)
             spot = Spot(file, element.sourceline, node.name, node.id)
             if not spot.id and spot.tag in _MAY_LACK_AN_ID:
