@@ -23,11 +23,13 @@ def in_sweep_order(allocations: shapes.CodedAllocations) -> shapes.CodedAllocati
     """
     if allocations.is_empty():
         return allocations
+    if "state" in allocations:
+        return allocations.sort(_ORDER)
     columns = [column(allocations, name) for name in _ORDER]
     earliest, unit, *largest = _extremes(*columns)
     bits = [int(value).bit_length() for value in largest]
-    if sum(bits) > 63 or "state" in allocations:
-        return allocations.sort(_ORDER)  # a key of 128 bits would take three times the memory
+    if sum(bits) > 63:  # a key of 128 bits would take three times the memory
+        return allocations.select(_ORDER).sort(_ORDER)
 
     rows, layout = len(allocations), (earliest, unit, *bits[1:])
     shares, keys = np.append(np.arange(0, rows, 1 << 16), rows), np.empty(rows, np.int64)

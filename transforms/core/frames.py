@@ -68,7 +68,7 @@ def dictionary_of(texts: pl.Series) -> tuple[pl.Series, pl.Series]:
 
 
 def ranks_of(values: pl.Series) -> Array:
-    """Small numbers that sort as the values do, and much faster than texts. None may be null."""
+    """Small numbers that sort as the values do, and much faster than texts. Takes no nulls."""
     if values.dtype != pl.String:
         return values.rank("dense").to_numpy().astype(np.int64) - 1
     distinct, positions = dictionary_of(values.rechunk())
