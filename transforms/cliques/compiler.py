@@ -7,10 +7,14 @@ from typing import Any
 
 import numba
 from numba.core import event
-from numba.extending import intrinsic, register_jitable
+from numba.core.registry import CPUDispatcher
+from numba.extending import intrinsic
 from railcliques.transforms.core.caches import cache_folder
 
 _Function = Callable[..., Any]
+# Each wrapper is compiled too, and nothing calls these from C, nor a routine from Python.
+_KERNEL: dict[str, Any] = {"nopython": True, "nogil": True, "no_cfunc_wrapper": True}
+_ROUTINE = _KERNEL | {"no_cpython_wrapper": True, "_nrt": False, "error_model": "numpy"}
 
 
 class _Announcer(event.Listener):
@@ -30,14 +34,21 @@ class _Announcer(event.Listener):
 event.register("numba:compile", _Announcer())
 
 
+class _Routine(CPUDispatcher):
+    """Numba would compile it anew for each constant that a caller passes."""
+
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        return super().get_call_template(tuple(map(numba.types.unliteral, args)), kws)
+
+
 def kernel(function: _Function) -> Any:
     with suppress(RuntimeError):  # no folder can be written, as in many containers
-        return numba.njit(cache=True, nogil=True)(function)
+        return numba.jit(cache=True, **_KERNEL)(function)
     if folder := cache_folder():
         numba.config.CACHE_DIR = str(folder / "numba")  # type: ignore[attr-defined]
         with suppress(RuntimeError):
-            return numba.njit(cache=True, nogil=True)(function)
-    return numba.njit(nogil=True)(function)
+            return numba.jit(cache=True, **_KERNEL)(function)
+    return numba.jit(**_KERNEL)(function)
 
 
 def step(function: _Function) -> Any:
@@ -45,11 +56,11 @@ def step(function: _Function) -> Any:
 
 
 def routine(function: _Function) -> Any:
-    return register_jitable(_nrt=False, error_model="numpy")(function)
+    return _Routine(function, targetoptions={**_ROUTINE})
 
 
 def inlined(function: _Function) -> Any:
-    return register_jitable(_nrt=False, error_model="numpy", forceinline=True)(function)
+    return _Routine(function, targetoptions={**_ROUTINE, "forceinline": True})
 
 
 def counting_bits(function: _Function) -> Any:

@@ -77,3 +77,14 @@ def test_components_are_those_of_networkx():
         graph.add_nodes_from(range(count))
         lowest = [min(nx.node_connected_component(graph, node)) for node in range(count)]
         assert leaders(count, pairs).tolist() == lowest
+
+
+def test_a_routine_is_compiled_once_whatever_constants_it_is_given(write, tmp_path):
+    source = (
+        "from railcliques.transforms.cliques.kernels import kernel, routine\n"
+        "@routine\ndef twice(value): return 2 * value\n"
+        "@kernel\ndef top(value): return twice(1) + twice(20) + twice(value)\n"
+        "print(top(300), len(twice.signatures))"
+    )
+    write("top.py", source)
+    assert call([sys.executable, "top.py"], cwd=tmp_path).stdout.split() == ["642", "1"]
