@@ -21,10 +21,9 @@ def tune_process() -> None:
 def _reuse_memory() -> None:
     """The system must clear each fresh page, which would take a fifth of a run's time.
 
-    So freed memory is kept for a moment, in few pools, and fresh memory comes in large pages.
+    So freed memory is kept for a moment, and in few pools.
     """
     pools = max(1, (os.cpu_count() or 1) // 4)
-    os.environ.setdefault("POLARS_THP", "1")
     os.environ.setdefault("_RJEM_MALLOC_CONF", f"dirty_decay_ms:1500,narenas:{pools}")
     with suppress(AttributeError, OSError):  # another C library
         set_option = ctypes.CDLL(None).mallopt
