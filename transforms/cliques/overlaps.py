@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 from railcliques.transforms.core import shapes
-from railcliques.transforms.core.arrays import column, order_by, ranges
+from railcliques.transforms.core.arrays import Array, column, order_by, ranges
 from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.core.frames import ranks_of, rows_at
 from railcliques.transforms.core.settings import Touching
@@ -49,7 +49,7 @@ def overlaps(
         rows = pl.concat([rows, across_seam.with_columns(pl.col("start_ms", "end_ms") - period_ms)])
     resource = ranks_of(rows["resource"])
     order = order_by(resource, column(rows, "start_ms"), column(rows, "row"))
-    rows = rows_at(rows, order)
+    rows = rows_at(rows.rechunk(), order)
     # Resources laid end to end on one axis, so that one binary search serves them all.
     on_axis = rows.select(
         pl.lit(pl.Series("resource", resource[order], pl.Int128)) * pl.lit(2**64, pl.Int128)
@@ -65,11 +65,15 @@ def overlaps(
             f"can be listed; the worst is resource {rows['resource'][int(later.argmax())]!r}. "
             "Look for allocations with a mistaken start or end, or use the cliques."
         )
+    one, other = np.repeat(position, later), ranges(position + 1, later)
+    if "state" in allocations and allocations["state"].dtype == pl.String:
+        state = _state_numbers(allocations["state"])[column(rows, "row")]
+        differs = state[one] != state[other]
+        one, other = one[differs], other[differs]
     times = rows.drop("resource")
-    other = times[ranges(position + 1, later)].select(pl.all().name.prefix("other_"))
     met = (
-        times[np.repeat(position, later)]
-        .hstack(other)
+        times[one]
+        .hstack(times[other].select(pl.all().name.prefix("other_")))
         .filter(
             meets(pl.col("other_start_ms"), pl.col("other_end_ms"), touching),
             pl.col("row") != pl.col("other_row"),
@@ -81,8 +85,11 @@ def overlaps(
             end_ms=pl.min_horizontal("end_ms", "other_end_ms"),
         )
     )
-    if "state" in allocations and allocations["state"].dtype == pl.String:
-        state, other_state = (allocations["state"].gather(met[row]) for row in ("row", "other_row"))
-        met = met.filter((state != other_state).fill_null(True))
     # Two rows that both cross the seam meet once more in their copies before it.
     return met.filter(column(met, "start_ms") >= 0) if period_ms else met
+
+
+def _state_numbers(states: pl.Series) -> Array:
+    """Equal for rows in one named state. A row without a state has a number of its own."""
+    own = -1 - np.arange(len(states))
+    return np.where(states.is_null(), own, ranks_of(states.fill_null(""))).astype(np.int32)

@@ -58,6 +58,14 @@ def order_by(*keys: Array) -> Array:
     return order
 
 
+def is_repeat(*keys: Array) -> Array:
+    """Whether a row agrees with an earlier one in all these whole numbers."""
+    order = order_by(*keys)
+    repeats = np.zeros(len(order), np.bool_)
+    repeats[order[1:]] = np.logical_and.reduce([np.diff(key[order]) == 0 for key in keys])
+    return repeats
+
+
 def _width(key: Array) -> int:
     return (int(key.max()) - int(key.min())).bit_length()
 

@@ -61,6 +61,12 @@ def counted_from(first: int, numbers: pl.Series) -> Array:
     return ids
 
 
+def as_one(high: str | pl.Expr, low: str | pl.Expr) -> pl.Expr:
+    """Two numbers of rows as one key, which is much quicker to look up than two."""
+    high, low = (pl.col(part) if isinstance(part, str) else part for part in (high, low))
+    return high * 2**32 + low
+
+
 def dictionary_of(texts: pl.Series) -> tuple[pl.Series, pl.Series]:
     """The distinct texts, and each row's position among them."""
     encoded = texts.to_arrow(compat_level=pl.CompatLevel.newest()).dictionary_encode()

@@ -3,6 +3,7 @@
 import polars as pl
 from railcliques.transforms.cliques.overlaps import overlaps, within_period
 from railcliques.transforms.core import shapes
+from railcliques.transforms.core.frames import as_one
 
 _START, _END = pl.col("start_ms"), pl.col("end_ms")
 
@@ -22,14 +23,16 @@ def holds_near(
     `near_lap_ms` is what to add to that hold's times: in a period, it can come near in any lap.
     """
     near = envelopes(holds.filter(pl.col("resource").is_in(spans["resource"].unique().implode())))
-    both = pl.concat(frame.select("resource", "start_ms", "end_ms") for frame in (spans, near))
-    span, other = pl.min_horizontal("row", "other_row"), pl.max_horizontal("row", "other_row")
-    met = (
-        overlaps(within_period(both, period_ms), "conflict", period_ms)
-        .select(span=span, other=other)
-        .filter(pl.col("span") < len(spans), pl.col("other") >= len(spans))
-        .unique()
+    # Rows in one state do not meet, so each meeting is of a span and a hold.
+    both = pl.concat(
+        frame.select("resource", "start_ms", "end_ms", state=pl.lit(side))
+        for frame, side in ((spans, "span"), (near, "hold"))
     )
+    span, other = pl.min_horizontal("row", "other_row"), pl.max_horizontal("row", "other_row")
+    met = overlaps(within_period(both, period_ms), "conflict", period_ms)
+    met = met.select(span=span, other=other)
+    if period_ms:  # two long holds can meet at both ends
+        met = met.unique()
     found = spans[met["span"]].hstack(
         near[met["other"] - len(spans)].select(near_id="hold_id", from_ms=_START, until_ms=_END)
     )
@@ -65,7 +68,7 @@ def _in_either_order(one: pl.Expr, other: pl.Expr, apart_ms: pl.Expr) -> dict[st
     from_lower = (
         pl.when(one == other).then(apart_ms.abs()).otherwise(apart_ms * (other - one).sign())
     )
-    both = pl.min_horizontal(one, other) * 2**32 + pl.max_horizontal(one, other)
+    both = as_one(pl.min_horizontal(one, other), pl.max_horizontal(one, other))
     return {"both": both, "apart_ms": from_lower}
 
 

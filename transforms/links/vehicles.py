@@ -1,7 +1,10 @@
 """Which holds of different trains are one vehicle's, and so never conflict."""
 
+import numpy as np
 import polars as pl
 from railcliques.transforms.core import schemas, shapes
+from railcliques.transforms.core.arrays import column, is_repeat, order_by, ranges
+from railcliques.transforms.core.frames import as_one, frame_of, rows_at
 from railcliques.transforms.links.handover import in_stays
 from railcliques.transforms.links.stands import tied_together
 from railcliques.transforms.timetable.schedule import CONNECTION, COUPLED
@@ -14,7 +17,7 @@ _LEAD = pl.col("other_departure_ms") - pl.col("start_ms")
 
 
 def number_holds(holds: shapes.Holds, stands: shapes.Stands) -> shapes.NumberedHolds:
-    """Add `hold` and the columns of the stands, whose members are numbered as they take over."""
+    """Add `hold`, its row, and the stands' columns. Their members stand as they take over."""
     in_stand = stands.with_row_index("turn").with_columns(is_platform=True)
     return (
         holds.join(in_stand, on=["visit", "is_platform"], how="left", maintain_order="left")
@@ -43,18 +46,15 @@ def hold_pairs(
     chains = _chains(links, visits, margin_ms)
     direct = _at_the_link(holds, links)
     ties = pl.concat([direct.filter("is_wait").select(twins.columns), twins])
-    found = [direct, twins, _before_and_after(holds, chains, visits, margin_ms), _together(ties)]
+    around = _before_and_after(holds, chains, visits, margin_ms)
+    found = [direct, twins, around, _together(ties, holds)]
     pairs = pl.concat(schemas.conform(frame, schemas.READ_HOLD_PAIRS) for frame in found)
-    pairs = pairs.unique(["hold", "other_hold", "offset_ms"], keep="first", maintain_order=True)
+    identity = (column(pairs, name) for name in ("hold", "other_hold", "offset_ms"))
+    pairs = pairs.filter(~is_repeat(*identity))
     # Those that wait together were found without regard to the direction of its links.
-    linked_back = pairs.drop_nulls("least_lag_ms").select(
-        hold="other_hold", other_hold="hold", is_linked_back=True
-    )
-    return (
-        pairs.join(linked_back.unique(), on=["hold", "other_hold"], how="left")
-        .filter(pl.col("least_lag_ms").is_not_null() | pl.col("is_linked_back").is_null())
-        .drop("is_linked_back")
-    )
+    is_linked = pl.col("least_lag_ms").is_not_null()
+    linked_back = as_one("other_hold", "hold").filter(is_linked).implode()
+    return pairs.filter(is_linked | ~as_one("hold", "other_hold").is_in(linked_back))
 
 
 def turning_holds(holds: shapes.NumberedHolds, pairs: shapes.ReadHoldPairs) -> pl.Series:
@@ -82,22 +82,21 @@ def _at_the_link(holds: pl.DataFrame, links: pl.DataFrame) -> pl.DataFrame:
     return links.join(platforms, on="visit").join(others, on=["resource", "other_visit"])
 
 
-def _together(waits: pl.DataFrame) -> pl.DataFrame:
+def _together(waits: pl.DataFrame, holds: pl.DataFrame) -> pl.DataFrame:
     """All the holds that waits and couplings tie, such as of two portions that join a third."""
     members = tied_together(waits.select("hold", "other_hold", "offset_ms"))
-    resources = pl.concat(waits.select("resource", member=side) for side in ("hold", "other_hold"))
-    return (
-        members.join(resources.unique(), on="member")
-        .join(members, on="group", suffix="_other")
-        .filter(pl.col("member") < pl.col("member_other"))
-        .with_columns(
-            hold="member",
-            other_hold="member_other",
-            offset_ms=pl.col("lap_ms_other") - pl.col("lap_ms"),
-            least_lag_ms=None,
-            is_wait=False,
-        )
-    )
+    members = rows_at(members, order_by(column(members, "group"), column(members, "member")))
+    group, hold, lap_ms = (column(members, name) for name in ("group", "member", "lap_ms"))
+    # Each member with all that follow it in its group.
+    at = np.arange(len(members))
+    later_count = np.searchsorted(group, group, side="right") - at - 1
+    one, other = np.repeat(at, later_count), ranges(at + 1, later_count)
+    return frame_of(
+        resource=holds["resource"].gather(hold[one]),
+        hold=hold[one],
+        other_hold=hold[other],
+        offset_ms=lap_ms[other] - lap_ms[one],
+    ).with_columns(least_lag_ms=None, is_wait=False)
 
 
 def _before_and_after(
