@@ -1,17 +1,16 @@
 """One run from end to end: exports → tables → checks → a published run."""
 
 import logging
-import shlex
 import time
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
 from datetime import UTC, date, datetime
 from functools import partial
-from itertools import chain
 from pathlib import Path
 
 import polars as pl
+from railcliques.flows.advice import advice_on_conflicts
 from railcliques.flows.backfill import naming_the_range
 from railcliques.flows.inputs import alerts, guards
 from railcliques.flows.inputs.downloads import download_all
@@ -37,12 +36,12 @@ from railcliques.flows.store.published import Run, open_run, scan_tables
 from railcliques.flows.store.workspace import FolderWorkspace
 from railcliques.transforms.core import schemas
 from railcliques.transforms.core.errors import InputError, message_of, require
-from railcliques.transforms.core.messages import joined, recalled, setting, settings_in
+from railcliques.transforms.core.messages import joined, recalled, settings_in
 from railcliques.transforms.core.remarks import Remarks, RunWarning
 from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.pipeline import build_tables
 from railcliques.transforms.results.diff import changes
-from railcliques.transforms.results.summary import Summary, lacks_tracks, summarise
+from railcliques.transforms.results.summary import lacks_tracks, summarise
 from railcliques.transforms.results.warnings import warn_of_tables
 from railcliques.transforms.results.wording import change_lines
 from railcliques.transforms.stages.budget import Budget
@@ -183,7 +182,7 @@ def _build(
     tables.warnings.extend(RunWarning(*warning) for warning in remarks.warnings)
     summary, run_id = summarise(tables, tally.figures, remarks), output.new_run_id()
     if "calls" in tables and lacks_tracks(summary):
-        summary.notes.insert(0, _survey_advice(stock, summary))
+        summary.notes.insert(0, advice_on_conflicts(stock, summary, tables.warnings))
     if settings.report:
         from railcliques.transforms.results.pictures.report.page import render_report  # slow
 
@@ -224,22 +223,6 @@ def _origin(feed: Delivery) -> FeedOrigin:
     prefix = source.prefixes.train
     return FeedOrigin(
         place=feed.folder or files[0], files=files, part=source.part, train_prefix=prefix
-    )
-
-
-def _survey_advice(stock: Stock, summary: Summary) -> str:
-    exports = (
-        [each.folder] if each.folder else [f.path for f in each.files] for each in stock.deliveries
-    )
-    command = ["railcliques", "survey", *dict.fromkeys(chain(*exports)), "--out", "railway.toml"]
-    given = stock.settings.model_dump(mode="json", exclude_defaults=True)
-    for name in ("date", "days", "headway", "infrastructure"):
-        command += [setting(name), str(given[name])] if name in given else []
-    command += [setting("shared_resources")] * stock.settings.shared_resources
-    return (
-        f"{summary.trains_in_encounters:,} of {summary.trains:,} trains are in a conflict as "
-        "planned. If this timetable can run, the model probably lacks tracks. Learn them with "
-        f"`{shlex.join(command)}`, and run with that file as the infrastructure."
     )
 
 

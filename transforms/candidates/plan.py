@@ -51,6 +51,7 @@ def pinned_trains(
     pins: Sequence[str],
     trains: pl.Series,
     journeys: shapes.DailyNames,
+    numbers: shapes.NumberedNames,
     clock: Clock,
     remarks: Remarks,
 ) -> list[str]:
@@ -59,12 +60,19 @@ def pinned_trains(
         return []
     known = {*trains.unique(), *journeys["daily_name"]}
     if unknown := [pin for pin in pins if pin not in known]:
-        hint = suggest(unknown[0], known)
+        hint = _ids_with_number(unknown[0], numbers) or suggest(unknown[0], known)
         message = setting("pin") + f" names no train: {first_few(map(repr, unknown))}.{hint}"
         if clock.first_date is None:
             raise InputError(message)
         remarks.warn("unknown_name", message)
     return [*pins, *journeys.filter(pl.col("daily_name").is_in(pins))["train"]]
+
+
+def _ids_with_number(wanted: str, numbers: shapes.NumberedNames) -> str:
+    """A number is no pin: several trains may share one, or an id of another day may equal it."""
+    fitting = numbers.filter((" " + pl.col("number")).str.ends_with(f" {wanted}")).unique()
+    listed = first_few(f"{name!r} for {number}" for name, number in sorted(fitting.rows()))
+    return f" That is a train's number; give its id: {listed}." if listed else ""
 
 
 def starts_in_window(start_ms: pl.Expr, window: str, clock: Clock) -> pl.Expr:

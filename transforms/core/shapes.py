@@ -27,6 +27,7 @@ Places = Annotated[Frame, shape(schemas.PLACES)]
 Rejected = Annotated[Frame, shape(schemas.REJECTED)]
 PlaceNames = Annotated[Frame, shape(texts="place place_name")]
 DailyNames = Annotated[Frame, shape(texts="train daily_name")]
+NumberedNames = Annotated[Frame, shape(texts="daily_name number")]
 Timings = Annotated[Frame, shape(integers="arrival_ms departure_ms", progress=pl.Unknown)]
 PlacedJourneys = Annotated[
     Frame, shape(texts="train name trip vehicle", integers="first_ms last_ms", flags="is_own")

@@ -15,6 +15,8 @@ class Unread:
 
     counts: Counter[str] = field(default_factory=Counter)
     first_places: dict[str, str] = field(default_factory=dict)
+    remedies: dict[str, str] = field(default_factory=dict)
+    """For those that the user can have read."""
 
     def add(self, name: str, file: str, row: int | None, count: int = 1) -> None:
         self.counts[name] += count
@@ -27,7 +29,8 @@ class Unread:
                 "unread_data",
                 f"{self.first_places[name]}: {name} is not heeded "
                 f"({counted(self.counts[name], 'time')}). It can change whether, when or where a "
-                "train runs, or with which vehicle, so check the conflicts of those trains.",
+                "train runs, or with which vehicle, so check the conflicts of those trains."
+                + self.remedies.get(name, ""),
             )
         if rest := names[_MOST_NAMED:]:
             remarks.warn("unread_data", f"Not heeded either: {', '.join(rest)[:2000]}.")

@@ -125,7 +125,12 @@ class Offers:
             trains.append(_wanted_and_first(given.select("train").unique(), "train", pins))
             named.append(_wanted_and_first(journeys["train", "daily_name"], "daily_name", pins))
         known = pl.concat(trains)["train"]
-        return pinned_trains(pins, known, pl.concat(named), self.clock, self._remarks)
+        numbers = (
+            read_side_table(self._job, self._chunks, "trains")
+            .join(self._journeys, on="train", how="left")
+            .select(daily_name=pl.coalesce("daily_name", "train"), number="number")
+        )
+        return pinned_trains(pins, known, pl.concat(named), numbers, self.clock, self._remarks)
 
     def _with_journeys(self, index: int, assignments: pl.DataFrame) -> pl.DataFrame:
         """Those with allocations, and one for each journey that holds no resource."""

@@ -4,6 +4,7 @@ from railcliques.transforms.core.remarks import InputWarning
 
 from railcliques import InputError, conflict_cliques
 from tests import oracle
+from tests.timetables import DAY, warnings, write_feed
 
 TWO_ROUTES = pl.DataFrame(
     {
@@ -84,3 +85,14 @@ def test_the_summary_names_a_train_left_without_assignment_and_a_mistyped_closur
     assert "Did you mean 'ALD track 2'" in mistyped
     assert "1 train: S3@2026-01-05 = S (08:05 Alder to Cedar)." in stuck
     assert run.manifest.summary.unusable == {"meets a closure": 1}
+
+
+@pytest.mark.parametrize("number", ["IC 11", "11"])
+def test_a_pin_by_number_pins_nothing_and_names_the_id(number, publish, tmp_path):
+    feed = write_feed(tmp_path / "feed", {"x": "A1 8:00, B1 8:10", "y": "A1 9:00, B1 9:10"})
+    (feed / "trips.txt").write_text(
+        "route_id,service_id,trip_id,trip_short_name\nr,daily,x,IC 11\nr,daily,y,IC 111\n"
+    )
+    run = publish(feed, date=DAY, shifts="0s:1m:1m", pin=[number])
+    assert warnings(run).endswith("give its id: 'x' for IC 11.")
+    assert run.assignments["is_usable"].all()

@@ -134,4 +134,5 @@ def test_all_that_railml_lists_as_read_is_named_by_its_reader():
 def test_gtfs_names_its_extensions(file, piece, more, warning, note, said):
     warnings, notes = said(f"gtfs/{file}", piece, more)
     assert re.findall(r"row 1: (.*?) is not heeded", warnings) == [warning] * bool(warning)
+    assert ('[tracks] column = "track"' in warnings) == ("column track" in warning)
     assert re.findall(r"does not define them: (.*?\.txt)", notes) == [note] * bool(note)

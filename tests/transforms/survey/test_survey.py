@@ -229,6 +229,19 @@ def test_a_run_with_many_conflicts_gives_the_command_that_helps(
     assert "[[segments]]" in (tmp_path / "railway.toml").read_text()
 
 
+@pytest.mark.parametrize(("end", "advises_a_survey"), [("C", False), ("X", True)])
+def test_a_survey_is_advised_again_only_if_it_is_out_of_date(
+    end, advises_a_survey, survey, railway
+):
+    def opposing(end):
+        return hourly(range(8, 13), up=f"A h:00, B h:10, {end} h:20", down="B h:01, A h:11")
+
+    text, _ = survey(opposing("C"), "--headway", "2m")
+    run = railway(opposing(end), text + section("AB", single_track=True))
+    [advice] = (note for note in run.manifest.summary.notes if "probably lacks tracks" in note)
+    assert ("railcliques survey" in advice) == advises_a_survey
+
+
 def test_stray_pairs_do_not_make_a_line_go_unchecked(survey, publish, write, tmp_path):
     trips = hourly(range(6, 16), R="A h:00, B h:05", E="A h:00:20, B h:05:20")
     trips |= hourly([6, 7], R_="A h:30, B h:35")

@@ -131,11 +131,19 @@ def _in_time(feed: Feed, written: pl.DataFrame) -> pl.DataFrame:
 
 def track_hint(feed: Feed) -> str:
     """Point at a column that looks as if it held the track."""
-    for file in (_FILE, "stops.txt"):
-        for column in feed.header(file):
-            if column != "platform_code" and re.search("track|platform", column.lower()):
-                return f' Its {file} has a column {column}: try [tracks] column = "{column}".'
+    for file, column in track_like_columns(feed):
+        return f' Its {file} has a column {column}: try [tracks] column = "{column}".'
     return ""
+
+
+def track_like_columns(feed: Feed) -> list[tuple[str, str]]:
+    """Each after its file. GTFS defines none of them."""
+    return [
+        (file, column)
+        for file in (_FILE, "stops.txt")
+        for column in feed.header(file)
+        if column != "platform_code" and re.search("track|platform", column.lower())
+    ]
 
 
 def _place_and_track(tracks: Tracks) -> tuple[pl.Expr, pl.Expr]:

@@ -7,6 +7,7 @@ from datetime import date
 import polars as pl
 from railcliques.transforms.core.errors import first_few
 from railcliques.transforms.readers.gtfs.calendar import Calendar
+from railcliques.transforms.readers.gtfs.calls import track_like_columns
 from railcliques.transforms.readers.gtfs.feed import Feed
 from railcliques.transforms.readers.unread import Unread
 
@@ -67,6 +68,11 @@ def report(feed: Feed, calendar: Calendar, days: list[date], track_column: str |
             unread.add(name, feed.source(file), 1)
         else:
             others.append(name)
+    for file, column in track_like_columns(feed):
+        unread.remedies[_column_name(file, column)] = (
+            f' If it is the platform track, put [tracks] column = "{column}" in the infrastructure '
+            "file."
+        )
     unread.warn(feed.remarks)
     if others:
         feed.remarks.notes.append(
@@ -82,10 +88,14 @@ def _extensions(feed: Feed, track_column: str | None) -> Iterator[tuple[str, str
         if file in _COLUMNS:
             known = {*_COLUMNS[file].split(), (track_column or "").lower()}
             for column in (column for column in header if column not in known):
-                yield file, f"the column {column[:60]} of {file}", bool(_MAY_BEAR.search(column))
+                yield file, _column_name(file, column), bool(_MAY_BEAR.search(column))
         elif file.removesuffix(".txt") not in _OTHER_FILES.split():
             says_more = any(map(_MAY_BEAR.search, {*header} - _TRAIN_KEYS))
             yield file, f"the file {file}", says_more and not _TRAIN_KEYS.isdisjoint(header)
+
+
+def _column_name(file: str, column: str) -> str:
+    return f"the column {column.lower()[:60]} of {file}"
 
 
 def _warn_of_contradictions(feed: Feed, calendar: Calendar, days: list[date]) -> None:
