@@ -8,7 +8,8 @@ from railcliques.transforms.core.errors import counted, first_few
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.readers.netex.dataset import Dataset, FaultError
 from railcliques.transforms.readers.netex.days import Calendar
-from railcliques.transforms.readers.netex.trips import LAPSED, NO_DAY, Trips
+from railcliques.transforms.readers.netex.running import LAPSED, NO_DAY
+from railcliques.transforms.readers.netex.trips import Trips
 
 
 def warn_of_doubts(

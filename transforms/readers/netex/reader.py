@@ -24,6 +24,7 @@ from railcliques.transforms.readers.netex.days import Calendar
 from railcliques.transforms.readers.netex.doubts import warn_of_doubts
 from railcliques.transforms.readers.netex.journeys import OwnQuay
 from railcliques.transforms.readers.netex.linker import Linker
+from railcliques.transforms.readers.netex.running import put_on_days
 from railcliques.transforms.readers.netex.stops import Stops
 from railcliques.transforms.readers.netex.streaming import read_dataset
 from railcliques.transforms.readers.netex.trips import SKIPPED, Trip, Trips
@@ -60,7 +61,7 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
     clocks = trips.set_clocks(export_zone(data, settings, source, remarks), own_days[0])
     calendar = Calendar(data, days_around(settings, _farthest_ms(trips)), clocks.zone)
     validity = _validity(trips, data, calendar)
-    trips.put_on(calendar, own_days, validity or (date.min, date.max))
+    put_on_days(trips, data, calendar, own_days, validity or (date.min, date.max))
     _refuse_too_many_calls(trips, settings)
     journeys = pl.DataFrame(
         list(_journeys(trips, clocks, own_days)), schedule.JOURNEYS, orient="row"

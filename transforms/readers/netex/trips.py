@@ -1,31 +1,26 @@
-"""NeTEx's journeys as trips: their calls, and the days on which they run."""
+"""NeTEx's journeys as trips, with their calls."""
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator
-from contextlib import suppress
 from copy import copy
 from dataclasses import dataclass, field, replace
 from datetime import date
-from itertools import chain, product, starmap
+from itertools import chain, product
 from zoneinfo import ZoneInfo
 
-from railcliques.transforms.core.durations import DAY_MS, UNIT_MS
-from railcliques.transforms.readers.netex.calendar import NEVER
+from railcliques.transforms.core.durations import DAY_MS
 from railcliques.transforms.readers.netex.calls import calls_of, moved
 from railcliques.transforms.readers.netex.clocks import Clocks
 from railcliques.transforms.readers.netex.dataset import Dataset, FaultError, Line, Spot
-from railcliques.transforms.readers.netex.days import Calendar
-from railcliques.transforms.readers.netex.journeys import NOT_RUNNING, Journey, Passing, Repeats
+from railcliques.transforms.readers.netex.frequencies import Frequencies
+from railcliques.transforms.readers.netex.journeys import Journey, Passing
 from railcliques.transforms.readers.netex.modes import Mode
 from railcliques.transforms.readers.netex.nodes import Node, Time
 from railcliques.transforms.readers.time_zones import known_zone
 from railcliques.transforms.readers.xml import EMPTY
-from railcliques.transforms.timetable.schedule import MAX_JOURNEYS_OF_A_FREQUENCY
 
 _NO_LINE = Line(Mode(), None, None)
 _INHERITED = ("number", "number_ref", "operator", "line", "route", "parts", "demand_type")
-NO_DAY = "journeys that name no day"
-LAPSED = "runs outside the validity of their line, route or pattern"
 SKIPPED = "runs that would start in the hour that the clocks skip"
 
 
@@ -62,30 +57,28 @@ class Trip:
 
 class Trips:
     def __init__(self, data: Dataset, modes: Collection[str]) -> None:
-        """Finds the trips and their calls; `put_on` then gives them their days."""
-        self._data, self._modes = data, modes
+        """Finds the trips and their calls; `put_on_days` then gives them their days."""
+        self._data, self.modes = data, modes
         self.by_id: dict[str, Trip] = {}
         self.left_out = Counter[str]()
-        self._dated: dict[str, list[tuple[str, Journey]]] = defaultdict(list)
-        self._others: list[str] = []
-        self._unvouched = frozenset[date]()
+        self.dated: dict[str, list[tuple[str, Journey]]] = defaultdict(list)
+        """Each with its id, by template."""
+        self.others: list[str] = []
+        """The ids of the journeys of other modes."""
         table = data.journeys
         for own_id, journey in table.values.items():
             if journey.template and journey.template in table and journey.template != own_id:
-                self._dated[journey.template].append((own_id, journey))
-        dated_ids = {own_id for listed in self._dated.values() for own_id, _ in listed}
-        self._groups_naming = defaultdict[str, list[str]](list)
-        for own_id, group in data.repeats.values.items():
-            for member in group.journeys:
-                self._groups_naming[member].append(own_id)
+                self.dated[journey.template].append((own_id, journey))
+        dated_ids = {own_id for listed in self.dated.values() for own_id, _ in listed}
+        self._frequencies = Frequencies(data)
         self._in_other_blocks = self._only_in_other_blocks()
         for own_id in (own_id for own_id in table.spots if own_id not in dated_ids):
             journey = table.values.get(own_id) or Journey(Node(EMPTY))  # even its days are bad
             if not self._is_wanted(journey, own_id):
-                self._others.append(own_id)
+                self.others.append(own_id)
                 continue
             self._add(own_id, journey)
-            for dated_id, dated in self._dated[own_id]:
+            for dated_id, dated in self.dated[own_id]:
                 data.needed.add(dated_id)
                 if _has_its_own_way(dated, journey) or dated_id in table.errors:
                     self._add(dated_id, _inheriting(dated, journey))
@@ -115,99 +108,6 @@ class Trips:
             start = Time(clocks.shared(start), start.utc_offset_ms) if trip.starts else start
             yield day, start, clocks.utc_offset_ms(trip.name, day, start, zone)
 
-    def put_on(
-        self, calendar: Calendar, own_days: Collection[date], validity: tuple[date, date]
-    ) -> None:
-        """`validity` is the whole export's."""
-        self._unvouched = frozenset(d for d in calendar.days if not validity[0] <= d <= validity[1])
-        of_others = Calendar(self._data, [*own_days], calendar.zone)
-        for own_id in self._others:
-            with suppress(FaultError):
-                days = self._days(own_id, of_others)
-                count = sum(alteration not in NOT_RUNNING for _, _, alteration in days)
-                self.left_out["trips of other modes than rail"] += count
-        for trip in (t for t in self.by_id.values() if t.journey.template not in self.by_id):
-            try:
-                days = self._days(trip.id, calendar)
-            except FaultError as error:
-                trip.errors.append(error)
-                days = [(day, trip.id, None) for day in own_days]
-            for day, own_id, alteration in days:
-                source = self._data.journeys.values.get(own_id, trip.journey)
-                running = self.by_id.get(own_id, trip)
-                if alteration in NOT_RUNNING:
-                    self.left_out["cancelled or replaced runs"] += day in own_days
-                elif source.mode.vehicle not in (None, *self._modes):
-                    self.left_out["trips of other modes than rail"] += day in own_days
-                elif day not in self._valid_days(running, calendar):
-                    self.left_out[LAPSED] += day in own_days
-                else:
-                    running.days[day] = source
-
-    def _valid_days(self, trip: Trip, calendar: Calendar) -> Collection[date]:
-        line, route = self.line_and_route(trip.journey)
-        used = {"line": line, "route": route, "pattern": trip.journey.pattern}
-        return calendar.days.intersection(*starmap(calendar.of_any_version, used.items()))
-
-    def _days(self, own_id: str, calendar: Calendar) -> list[tuple[date, str, str | None]]:
-        """Each day with a journey that rules it, and its alteration. Dated ones win."""
-        table = self._data.journeys
-        spot = table.spots[own_id]
-        journey = table.values.get(own_id) or table.get(own_id, spot)
-        dated_on = defaultdict[date, dict[str, str | None]](dict)
-        for dated_id, dated in self._dated[own_id]:
-            dated_spot = table.spots[dated_id]
-            if dated.days is None and not self._names_days(dated, calendar, dated_spot):
-                raise FaultError(dated_spot, "it names no operating day; add one")
-            alteration = journey.alteration if journey.is_withdrawn else dated.alteration
-            for day in calendar.bounds(journey.conditions, spot).intersection(
-                self._own_days(dated, calendar, dated_spot)
-            ):
-                dated_on[day][dated_id] = alteration or journey.alteration
-        plain = (day for day in self._own_days(journey, calendar, spot) if day not in dated_on)
-        return [
-            *((day, own_id, journey.alteration) for day in plain),
-            *(
-                (day, ruler, own[ruler])
-                for day, own in dated_on.items()
-                for ruler in self._rulers(own)
-            ),
-        ]
-
-    def _rulers(self, alterations: dict[str, str | None]) -> list[str]:
-        """Of a template's dated journeys on one day: those that run, each with other times."""
-        running = [own_id for own_id, each in alterations.items() if each not in NOT_RUNNING]
-        if len(running) < 2:
-            return running or [*alterations][-1:]
-        with_own_times = [own_id for own_id in running if own_id in self.by_id]
-        rulers = [own_id for own_id in running if own_id not in self.by_id][-1:] + with_own_times
-        for second in rulers[1:]:
-            self.by_id[second].is_a_second = True
-        return rulers
-
-    def _own_days(self, journey: Journey, calendar: Calendar, spot: Spot) -> Collection[date]:
-        around = self._data.frame_conditions[spot.id]
-        if journey.days is not None:
-            # On a day that the whole export does not vouch for, it runs, and a warning says so.
-            in_frames = calendar.within_frames(around, spot) | (
-                frozenset() if (NEVER,) in around else self._unvouched
-            )
-            own = calendar.of_period(journey.days, spot) & calendar.valid(journey.conditions, spot)
-            return own & in_frames
-        frames = calendar.resolved(chain(*around), spot)
-        is_named = self._names_days(journey, calendar, spot)
-        if not is_named and (self._dated[spot.id] or not any(c.names_days for c in frames)):
-            if not self._dated[spot.id] and spot.id in self.by_id:
-                self.left_out[NO_DAY] += 1
-            return ()
-        days = calendar.stated(journey.day_types, journey.conditions, spot)
-        return days & calendar.within_frames(around, spot, by_their_days=not is_named)
-
-    @staticmethod
-    def _names_days(journey: Journey, calendar: Calendar, spot: Spot) -> bool:
-        conditions = calendar.resolved(journey.conditions, spot)
-        return bool(journey.day_types) or any(c.names_days for c in conditions)
-
     def _add(self, own_id: str, journey: Journey) -> None:
         table = self._data.journeys
         trip = self.by_id[own_id] = Trip(own_id, journey, table.spots[own_id])
@@ -215,9 +115,9 @@ class Trips:
             table.get(own_id, trip.spot)
             if journey.template and journey.template not in table:
                 table.get(journey.template, trip.spot)
-            trip.starts = sorted({*self._starts(journey, trip.spot)}, key=lambda start: start.ms)
+            trip.starts = self._frequencies.starts_of(journey, trip.spot)
             # A journey whose dated ones bring all the times needs none.
-            dated = self._dated[own_id]
+            dated = self.dated[own_id]
             if (
                 journey.passings
                 or not dated
@@ -251,27 +151,6 @@ class Trips:
                 template.calls, stated._replace(ms=stated.ms % DAY_MS + days * DAY_MS)
             )
 
-    def _starts(self, journey: Journey, spot: Spot) -> Iterator[Time]:
-        naming_it = self._groups_naming[journey.id] if journey.is_template else ()
-        for named in journey.repeats or naming_it:
-            group = self._data.repeats.get(named, spot)
-            starts = self._starts_ms(group, spot)
-            if (count := sum(map(len, starts))) > MAX_JOURNEYS_OF_A_FREQUENCY:
-                limit = MAX_JOURNEYS_OF_A_FREQUENCY
-                raise FaultError(spot, f"a frequency makes {count:,} runs, more than {limit:,}")
-            yield from (Time(at, group.first.utc_offset_ms) for at in chain(*starts))
-
-    def _starts_ms(self, group: Repeats, spot: Spot) -> list[range]:
-        """On the clock of the first departure. The last is included."""
-        (first_ms, first_offset_ms), (last_ms, last_offset_ms) = group.first, group.last
-        if first_offset_ms is not None and last_offset_ms is not None:
-            last_ms += first_offset_ms - last_offset_ms
-        stop_ms, hour_ms = last_ms + DAY_MS * (last_ms < first_ms) + 1, UNIT_MS["h"]
-        if group.step_ms:
-            return [range(first_ms, stop_ms, group.step_ms)]
-        bands = (self._data.timebands.get(band, spot).ms for band in group.timebands)
-        return [range(first_ms + (at - first_ms) % hour_ms, stop_ms, hour_ms) for at in bands]
-
     def line_and_route(self, journey: Journey) -> tuple[str | None, str | None]:
         pattern = self._data.patterns.values.get(self._data.pattern_id(journey))
         route = journey.route or (pattern.route if pattern else None)
@@ -288,7 +167,7 @@ class Trips:
     def _is_wanted(self, journey: Journey, own_id: str) -> bool:
         """One of no known mode may be a train. A dead run is none if its block has no train."""
         if mode := self._mode(journey, own_id):
-            return mode in self._modes
+            return mode in self.modes
         return journey.kind != "DeadRun" or journey.id not in self._in_other_blocks
 
     def _only_in_other_blocks(self) -> set[str]:
@@ -297,7 +176,7 @@ class Trips:
         for members in self._data.block_members().values():
             listed = [own_id for own_id in members if own_id in journeys]
             if modes := {*filter(None, (self._mode(journeys[each], each) for each in listed))}:
-                (without if modes.isdisjoint(self._modes) else with_trains).update(listed)
+                (without if modes.isdisjoint(self.modes) else with_trains).update(listed)
         return without - with_trains
 
 
