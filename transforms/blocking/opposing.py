@@ -12,7 +12,8 @@ from railcliques.transforms.links.handover import gap_ms
 
 _ENDS = {"place": "low", "other_place": "high"}
 _SECTION = ["low", "high"]
-_IS_TWO_WAY = pl.col("state").n_unique().over(_SECTION) > 1
+_IS_UP = pl.col("place") == pl.col("low")
+_IS_TWO_WAY = _IS_UP.any() & ~_IS_UP.all()
 
 
 def opposing_holds(
@@ -39,13 +40,14 @@ def opposing_holds(
         start_ms=pl.col("departure_ms") - pl.col("setup_ms"),
         end_ms=pl.col("to_arrival_ms") + pl.col("to_release_ms"),
     )
-    on_tracks = on_tracks.filter(pl.col("state").n_unique().over(*_SECTION, "line") > 1)
+    on_tracks = on_tracks.filter(_IS_TWO_WAY.over(*_SECTION, "line"))
     holds = [resources.named(on_tracks, "line_track", **_ENDS, line="line")]
 
     double_track = in_section.filter(~pl.col("single_track"))
     unchecked = (
         undeclared.join(double_track, on="point", how="anti")
-        .filter(_IS_TWO_WAY, ~names_track.all().over(_SECTION))
+        .with_columns(names_track=names_track)
+        .filter((_IS_TWO_WAY & ~pl.col("names_track").all()).over(_SECTION))
         .with_columns(start_ms="departure_ms", end_ms="to_arrival_ms")
     )
     section_count = unchecked.select(_SECTION).n_unique()

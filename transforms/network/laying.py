@@ -18,7 +18,7 @@ from railcliques.transforms.timetable.days import interpolate
 from railcliques.transforms.timetable.steps import at_visit, way_into, way_out_of
 
 _LEG = ["place", "to_place"]
-_WAYS = schema_of(place=pl.String, to_place=pl.String, via=pl.List(pl.String), is_firm=pl.Boolean)
+_SKIPPED = schema_of(place=pl.String, to_place=pl.String, is_firm=pl.Boolean, via=pl.String)
 _LENGTHS = schema_of(place=pl.String, to_place=pl.String, length_ms=pl.Int64)
 _Ways = Annotated[pl.DataFrame, shape(texts="place to_place", via=pl.List(pl.String))]
 _Lengths = Annotated[pl.DataFrame, shape(_LENGTHS)]
@@ -52,9 +52,11 @@ def legs_of(batches: Iterable[shapes.Visits], network: Network, remarks: Remarks
     legs = pl.concat(found).unique()
     distinct: list[Way] = legs.select(_LEG).unique().rows()
     ways = network.ways
-    rows = [(*leg, list(ways.along(leg)[1:-1]), pair_of(*leg) in ways.firm) for leg in distinct]
+    skipped = [
+        (*leg, pair_of(*leg) in ways.firm, via) for leg in distinct for via in ways.along(leg)[1:-1]
+    ]
     via = pl.col("via")
-    skipping = pl.DataFrame(rows, _WAYS, orient="row").filter(via.list.len() > 0)
+    skipping = pl.DataFrame(skipped, _SKIPPED, orient="row").group_by(*_LEG, "is_firm").agg(via)
     legs = legs.join(skipping, on=_LEG)
     comes_back = pl.any_horizontal(
         via.list.contains(pl.col(call), nulls_equal=False) for call in ("before", "after")

@@ -123,7 +123,7 @@ def _calls_of(journeys: pl.DataFrame, schedule: Schedule) -> pl.DataFrame:
     calls = pl.concat(in_threads(placed, schedule.calls))
     # One column at a time, so that the calls are never in memory twice.
     in_order = calls.select(pl.arg_sort_by("journey", "sequence")).to_series()
-    ordered = [calls.drop_in_place(name).gather(in_order) for name in schemas.CALLS]
+    ordered = [calls.drop_in_place(name).rechunk().gather(in_order) for name in schemas.CALLS]
     return schemas.conform(pl.DataFrame(ordered), schemas.CALLS)
 
 

@@ -122,8 +122,9 @@ def _after_updates(dated: pl.DataFrame, identity: Sequence[str]) -> pl.DataFrame
     key = [*identity, "first_day", "stp"]
     is_first_in_its_file = pl.struct(*key, "extract").is_first_distinct()
     marked = dated.with_columns(replaces=(pl.col("transaction") != "N") | is_first_in_its_file)
-    replaces = pl.col("replaces")
-    latest = marked.filter(replaces.cum_sum().over(key) == replaces.sum().over(key))
+    at = pl.col("at")
+    latest = marked.with_row_index("at").filter(at >= (at * pl.col("replaces")).max().over(key))
+    latest = latest.drop("at")
     return latest.filter(pl.col("transaction") != "D").reverse()  # so that the later one holds
 
 

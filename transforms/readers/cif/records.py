@@ -30,7 +30,7 @@ def schedules(records: pl.DataFrame, source: str) -> _Checked:
     status, category = _field(30, 1).fill_null(""), _field(31, 2).fill_null("")
     heads, text = records.filter("is_head"), pl.when(_KIND == "BS").then(_TEXT)
     dated, faults = _with_calendar(heads.with_columns(text=text.fill_null("BS")), 10, source)
-    with_calls = records.filter(_KIND.is_in(LOCATIONS))["trip"].unique()
+    with_calls = records["trip"].filter(records["kind"].is_in(LOCATIONS)).rle().struct["value"]
     needs_calls = pl.col("stp").is_in(list("NOP")) & (pl.col("transaction") != "D")
     is_empty = needs_calls & ~pl.col("trip").is_in(with_calls.implode())
     empty = find_faults(dated, [Rule(is_empty, None, _TEXT, _IN_ORDER)], source, _TEXT)
@@ -69,7 +69,7 @@ def associations(records: pl.DataFrame, source: str, number: int) -> _Checked:
 
 def locations(records: pl.DataFrame, source: str) -> _Checked:
     """The calls, with their times past midnight."""
-    is_origin, is_terminus = _KIND == "LO", _KIND == "LT"
+    is_origin, is_terminus = pl.col("is_origin"), pl.col("is_terminus")
 
     def by_kind(origin: int | None, between: int, terminus: int | None) -> pl.Expr:
         """A field's position, which is null in a kind of record that lacks it."""
@@ -77,6 +77,7 @@ def locations(records: pl.DataFrame, source: str) -> _Checked:
 
     calls = (
         records.filter(_KIND.is_in(LOCATIONS))
+        .with_columns(is_origin=_KIND == "LO", is_terminus=_KIND == "LT")
         .with_columns(
             place=_field(3, 7),
             visit=_field(10, 1).fill_null("1"),
