@@ -35,7 +35,7 @@ MOST_TRACKS = 6
 
 # Prices, in pairs that ran side by side and would stay a conflict.
 _NEAR_PAIR = 0.003  # no longer checked
-_CLOSE_PAIR = 0.3  # needs a shorter headway
+_CLOSE_PAIR = 0.3  # needs a shorter headway, which for any number is no worse than no check
 _RULE = 0.6  # shared among the pairs that it explains, so that a few broad rules win
 _ALL_RULES = 1.5  # at most, so that a line with many services keeps them
 _BLIND = 3  # for a service that is unchecked against itself, which is the last resort
@@ -161,7 +161,7 @@ def _prices(rules: pl.DataFrame) -> pl.DataFrame:
     price = (
         (left - is_odd.cast(pl.UInt32))
         + _NEAR_PAIR * (near - beside).filter(is_apart).sum()
-        + _CLOSE_PAIR * (close - beside).filter(~is_apart).sum()
+        + (_CLOSE_PAIR * (close - beside).filter(~is_apart).sum()).clip(upper_bound=_BLIND)
         + (_RULE / beside).filter(is_apart).sum().clip(upper_bound=_ALL_RULES)
         + _BLIND * (is_apart & (pl.col("low") == pl.col("high"))).sum()
     )

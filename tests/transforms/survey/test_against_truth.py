@@ -22,8 +22,9 @@ def share(pairs, trains):
     return len(set().union(*pairs)) / len(trains)
 
 
-@pytest.mark.parametrize("seed", range(12 if IS_LONG else 1))
+@pytest.mark.parametrize("seed", range(12) if IS_LONG else [6])
 def test_on_a_railway_whose_tracks_are_known(seed, survey, railway):
+    """On that of seed 6, many trains follow closer than `--headway` on both of two tracks."""
     line, rng = railways.railway(seed), random.Random(seed)
     today, next_week = (railways.timetable(line, 2 * seed + week) for week in range(2))
     text, _ = survey(railways.as_trips(line, today), "--headway", "2m")
