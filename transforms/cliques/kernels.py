@@ -63,7 +63,7 @@ def step(function: _Function) -> _Function:
 
 
 def routine(function: _Function) -> _Function:
-    """A part of a kernel that is compiled once, whoever calls it, and makes no arrays.
+    """A part that only kernels can call. It is compiled once, and makes no arrays.
 
     So it need not count references to those that it is given, which would take most of its time.
     """

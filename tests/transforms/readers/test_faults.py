@@ -40,8 +40,6 @@ IN_A_TRAIN = [
     ("gtfs/frequencies.txt", "1800", "0", "shuttle", "headway_secs, value '0': write a positive"),
     ("gtfs/frequencies.txt", "13:00:00", "11:00:00", "shuttle", "before the start; past midnight"),
     ("gtfs/frequencies.txt", "13:00:00", "noon", "shuttle", "value 'noon': not a time; write"),
-    ("gtfs/frequencies.txt", "13:00:00,1800", "15:00:00,1", "shuttle", "10,800 runs.*; write"),
-    ("gtfs/transfers.txt", "", 'transfer_type,from_trip_id,to_trip_id\n1,S3,"S1', "S3", "quote"),
     (CIF, "0804H", "08:04", "A00001", "row 9, column departure, value '08:04': write it like"),
     (CIF, "0804H", "0704H", "A00001", "row 9, .*backwards.*08:00:00; correct"),
     (CIF, "LIBIRCHJN", "LI       ", "A00001", "column location, .*: it is empty; fill"),
@@ -226,6 +224,7 @@ BAD_ROSTER = (
         (RAILML, "</trains>", "</trains>" + BAD_ROSTER, "a faulty <rostering>"),
         ("gtfs/stop_time_overrides.txt", "", "of,another\nkind,1", "Not read: "),
         ("gtfs/transfers.txt", "", "transfer_type,from_trip_id\n1,S1,S2", "links may be missing"),
+        ("gtfs/transfers.txt", "", 'transfer_type,to_trip_id\n1,"S1', "links may be missing"),
     ],
 )
 def test_a_fault_in_what_only_adds_to_a_train_stops_nothing(

@@ -76,7 +76,7 @@ def test_every_selection_of_a_table(touching, period):
 
 
 def on_platforms(plan, now):
-    """Each train with its vehicle's wait for the next. Those of one stand never meet."""
+    """Each train with its vehicle's wait for the next. Those of a stand or a turn never meet."""
     ends, stands = {}, nx.Graph()
     for link in plan.links:
         one, other = now.trains[link.train][link.at], now.trains[link.other][link.other_at]
@@ -92,7 +92,7 @@ def on_platforms(plan, now):
         for end in [ends.get(name, 0) if call.place == "B" else 0]
     ]
     found = longest_overlaps(uses, plan.touching, None)
-    together = list(nx.connected_components(stands))
+    together = [*nx.connected_components(stands), *({e.train, e.other} for e in plan.links)]
     return {key: ms for key, ms in found.items() if not any(key[1] <= s for s in together)}
 
 
@@ -131,8 +131,11 @@ def test_the_plan_and_all_that_can_run_are_allowed_and_check_agrees(make_world, 
         allows, by_verdict = worlds.judge_by(run), {True: [], False: []}
         plan = run.assignments.filter("is_planned", ~pl.col("is_auxiliary"))
         assert allows(plan["assignment_id"].to_list()) or world.period, seed
+        # Without a train's way, its times between calls are not those of the simulation.
+        knows_ways = all(warning.code != "ambiguous_way" for warning in run.manifest.warnings)
         for ids, selection in worlds.choices(world, run):
-            assert allows(ids) or not simulation.can_run(world, selection), (seed, selection)
+            can_run = knows_ways and simulation.can_run(world, selection)
+            assert allows(ids) or not can_run, (seed, selection)
             by_verdict[allows(ids)].append(ids)
         for verdict, found in by_verdict.items():
             for ids in rng.sample(found, min(len(found), SEEDS // 5)):
