@@ -14,7 +14,7 @@ def tune_process() -> None:
     """Before NumPy, Polars or Arrow are imported. The user's own variables win."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin, and we use none
     sys.setswitchinterval(0.0005)  # a thread that is back from Polars goes on sooner
-    gc.set_threshold(100_000)  # imports make many objects and no garbage
+    gc.set_threshold(100_000, 1000)  # imports and readers make many objects and no garbage
     _reuse_memory()
 
 

@@ -131,24 +131,31 @@ def elements(
     names: Collection[str],
     max_unpacked: int,
     last_look: Callable[[Element], None] = lambda _: None,
+    *,
+    keeps_indents: bool = True,
 ) -> Iterator[Element]:
-    """Each whole element of these names, in any namespace. It is valid until the next one.
+    """Each whole element of these names, in any namespace, in the order in which they end.
 
-    All that has ended gets a `last_look` before it is dropped, by itself or inside another.
+    It is valid until the next one. All that has ended gets a `last_look` before it is dropped, by
+    itself or inside another.
     """
-    tags = [f"{{*}}{name}" for name in {*names, _checked_root_name(member)}]
-    parser = etree.XMLPullParser(["start", "end"], tag=tags, **_SAFE)
+    # Looking through the tree after each piece is quicker than an event for each element.
+    root_tag = f"{{*}}{_checked_root_name(member)}"
+    parser = etree.XMLPullParser(
+        ["start"], tag=root_tag, remove_blank_text=not keeps_indents, **_SAFE
+    )
     root, held, held_bytes = None, None, 0
     try:
         for block in member.blocks(max_unpacked):
             for at in range(0, len(block), _FEED_BYTES):
                 parser.feed(block[at : at + _FEED_BYTES])
-                for event, element in parser.read_events():
-                    if root is None:
-                        root = element
-                    elif event == "end" and element is not root and local_name(element) in names:
-                        yield element
-                still_open = None if root is None else _let_go(root, names, last_look)
+                for _, element in parser.read_events():
+                    root = element if root is None else root
+                still_open = None
+                if root is not None:
+                    *holders, still_open = _way_to_newest(root, names)
+                    yield from _inner_first(root, names, before=still_open)
+                    _let_go(holders, last_look)
                 held_bytes = held_bytes + _FEED_BYTES if still_open is held else 0
                 held = still_open
                 if held_bytes > MAX_ELEMENT_BYTES:
@@ -156,7 +163,9 @@ def elements(
                         f"{member}, row {1 if held is None else held.sourceline}: an element is "
                         f"larger than {MAX_ELEMENT_BYTES:,} bytes. Export the file again."
                     )
-        for ended in parser.close():
+        root = parser.close()
+        yield from _inner_first(root, names, before=None)
+        for ended in root:
             last_look(ended)
     except etree.XMLSyntaxError as error:
         raise InputError(
@@ -174,14 +183,37 @@ def _checked_root_name(member: Member) -> str:
     return local_name(root)
 
 
-def _let_go(
-    root: Element, wanted: Collection[str], last_look: Callable[[Element], None]
-) -> Element:
-    """Drop all that has ended, but inside a wanted element; returns that, or else the newest."""
-    element = root
-    while len(element) and (element is root or local_name(element) not in wanted):
-        for ended in element[:-1]:
+def _way_to_newest(root: Element, wanted: Collection[str]) -> list[Element]:
+    """The elements that may still be open, from the root down to the first that is wanted."""
+    way = [root]
+    while len(way[-1]) and (way[-1] is root or local_name(way[-1]) not in wanted):
+        way.append(way[-1][-1])
+    return way
+
+
+def _inner_first(root: Element, wanted: Collection[str], before: Element | None) -> list[Element]:
+    """The wanted elements that begin `before` that one, each after those inside it."""
+    ended: list[Element] = []
+    unended: list[tuple[Element, Element | None]] = []  # each with its parent
+    for element in root.iterdescendants(*(f"{{*}}{name}" for name in wanted)):
+        if element is before:
+            break
+        parent = element.getparent()
+        while unended and (unended[-1][1] is parent or not _holds(unended[-1][0], parent)):
+            ended.append(unended.pop()[0])
+        unended.append((element, parent))
+    return ended + [element for element, _ in reversed(unended)]
+
+
+def _holds(outer: Element, inner: Element | None) -> bool:
+    while inner is not None and inner is not outer:
+        inner = inner.getparent()
+    return inner is outer
+
+
+def _let_go(holders: list[Element], last_look: Callable[[Element], None]) -> None:
+    """Drop all their children but the newest."""
+    for holder in holders:
+        for ended in holder[:-1]:
             last_look(ended)
-        del element[:-1]
-        element = element[0]
-    return element
+        del holder[:-1]

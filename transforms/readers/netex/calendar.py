@@ -127,13 +127,17 @@ def condition_of(node: Node) -> Condition | str:
 
 
 def conditions_of(node: Node) -> Conditions:
-    """Those of the node itself, or their ids."""
-    if not node.has_any("validityConditions", "ValidBetween"):
-        return (NEVER,) * node.is_withdrawn
+    """Those of the node itself, or their ids. One that is withdrawn never holds."""
+    return stated_conditions(node) + (NEVER,) * node.is_withdrawn
+
+
+def stated_conditions(node: Node) -> Conditions:
+    if not node.has_any(*VALIDITY):
+        return ()
     found = [*node.each("validityConditions"), *node.all("ValidBetween")]
     known = [each for each in found if each.name in CONDITIONS or each.name in CONDITION_REFS]
     node.unused.update(each.name for each in found if each not in known)
-    return (*map(condition_of, known), *[NEVER] * node.is_withdrawn)
+    return tuple(map(condition_of, known))
 
 
 def validity_of(node: Node) -> Conditions:

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
 from datetime import UTC, date, datetime, time, timedelta
+from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 from railcliques.transforms.core.durations import to_ms
@@ -104,6 +105,7 @@ class Clocks:
             )
 
     @staticmethod
+    @lru_cache(maxsize=1 << 14)
     def _offsets_ms(zone: ZoneInfo, day: date, since_midnight_ms: int) -> tuple[int, int]:
         """Before and after the clocks change. They differ in a skipped or repeated hour only."""
         wall = datetime.combine(day, time(), UTC) + timedelta(milliseconds=since_midnight_ms)

@@ -26,7 +26,9 @@ class Calendar:
         self._data, self.days, self.zone = data, frozenset(days), zone
         self._of_day_types: dict[str, Days] = {}
         self._in_frames: dict[tuple[tuple[Conditions, ...], bool], Days] = {}
+        self._in_any_frame: dict[str, Days] = {}
         self._valid: dict[Conditions, Days] = {}
+        self._of_periods: dict[Period | str, Days] = {}
         self._of_versions: dict[tuple[str, str], Days] = {}
         self.dates_seen: set[date] = set()
         self.vague_day_types: dict[str, set[str]] = {}
@@ -81,7 +83,8 @@ class Calendar:
 
     def bounds(self, conditions: _Conditions, user: Spot) -> Days:
         """Leaves out the days that they name. Several that do are a store to refer to."""
-        stated = self.resolved(conditions, user)
+        if not (stated := self.resolved(conditions, user)):
+            return self.days
         naming = [condition for condition in stated if condition.names_days]
         days = self.stated((), (c for c in stated if not c.names_days), user)
         if len(naming) != 1:
@@ -90,9 +93,11 @@ class Calendar:
         return frozenset(day for day in days if first <= day <= last)
 
     def in_any_frame(self, own_id: str) -> Days:
-        copies = self._data.frames_of.get(own_id, {}).items()
-        each = [self.within_frames(frames, spot) for frames, spot in copies]
-        return frozenset().union(*each) if each else self.days
+        if own_id not in self._in_any_frame:
+            copies = self._data.frames_of.get(own_id, {}).items()
+            each = [self.within_frames(frames, spot) for frames, spot in copies]
+            self._in_any_frame[own_id] = frozenset().union(*each) if each else self.days
+        return self._in_any_frame[own_id]
 
     def resolved(self, conditions: _Conditions, user: Spot) -> list[Condition]:
         table, found = self._data.conditions, []
@@ -105,6 +110,11 @@ class Calendar:
 
     def of_period(self, named: Period | str, user: Spot) -> Days:
         """Both ends are included, and a day beyond the last bit is available."""
+        if named not in self._of_periods:
+            self._of_periods[named] = self._of_period(named, user)
+        return self._of_periods[named]
+
+    def _of_period(self, named: Period | str, user: Spot) -> Days:
         period = self._data.periods.get(named, user)
         first, last = self.ends(period, user)
         self.dates_seen |= {first, last} - {date.min, date.max}

@@ -1,13 +1,14 @@
 """NeTEx journeys, as the file states them."""
 
+import sys
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from railcliques.transforms.core.durations import DAY_MS
 from railcliques.transforms.readers.netex import calendar, patterns
-from railcliques.transforms.readers.netex.modes import mode_of
-from railcliques.transforms.readers.netex.nodes import Node, Time
-from railcliques.transforms.readers.xml import EMPTY, Stated
+from railcliques.transforms.readers.netex.modes import UNSTATED, Mode, mode_of
+from railcliques.transforms.readers.netex.nodes import Node, Time, time_in
+from railcliques.transforms.readers.xml import EMPTY, LOCAL_NAMES, Element, Stated
 
 _PATTERN = (
     *(f"{tag}Ref" for tag in patterns.PATTERNS),
@@ -19,8 +20,12 @@ JOURNEY_REFS = tuple(f"{tag}Ref" for tag in _TEMPLATES)
 OPERATOR = ("OperatorRef", "OperatorView", "AuthorityRef")
 NOT_RUNNING = ("cancellation", "replaced")
 _QUAY = ("QuayRef", "PassengerStopAssignmentRef")
-_GROUP = tuple(f"{kind}Ref" for kind in ("JourneyFrequencyGroup", "HeadwayJourneyGroup"))
-_PLAIN_PASSING = frozenset([patterns.IN_PATTERN[0], "ArrivalTime", "DepartureTime"])
+_GROUP = ("JourneyFrequencyGroupRef", "HeadwayJourneyGroupRef", "RhythmicalJourneyGroupRef")
+_BLOCK = ("BlockRef", "TrainBlockRef")
+_ALTERATION = ("ServiceAlteration", "ServiceAlterationType")
+_DAY = ("OperatingDayRef", "UicOperatingPeriodRef", "OperatingPeriodRef")
+_OF_A_DAY_ALONE = frozenset([*JOURNEY_REFS, *_BLOCK, *_ALTERATION, *_DAY])
+"""Most dated journeys say no more, and an export has one for each train and day."""
 _INCOMPLETE_FREQUENCY = "a frequency needs its first and last departure and an interval; add them"
 
 
@@ -72,13 +77,60 @@ class Repeats(Stated):
         self.first, self.last = first, last
 
 
-class Journey(Stated):
+@dataclass(init=False)
+class Journey:
     """A service journey or dead run, or a dated one with what it adds to its `template`."""
+
+    id: str
+    kind: str
+    version: str | None
+    template: str | None
+    block: str | None
+    alteration: str | None
+    is_withdrawn: bool
+    timings: patterns.Timings
+    days: calendar.Period | str | None
+    """Of a dated journey: its period, or the id of its operating day or period."""
+    day_types: tuple[str, ...] = ()
+    conditions: calendar.Conditions = ()
+
+    number: str | None = None
+    number_ref: str | None = None
+    mode: Mode = UNSTATED
+    operator: str | None = None
+    line: str | None = None
+    route: str | None = None
+    pattern: str | None = None
+    pattern_version: str | None = None
+
+    passings: tuple[Passing, ...] = ()
+    departure: Time | None = None
+    day_offset: int = 0
+    demand_type: str | None = None
+    parts: tuple[str, ...] = ()
+    repeats: tuple[Repeats | str, ...] = ()
 
     def __init__(self, node: Node, with_times: bool = False) -> None:
         """Without its times, nothing of a journey but its days can be at fault."""
         self.id, self.kind, self.version = node.id, node.name, node.element.get("version")
         self.template = node.ref(*JOURNEY_REFS) if "Dated" in node.name else None
+        self.block, self.alteration = node.ref(*_BLOCK), node.text(*_ALTERATION)
+        self.days, self.timings = node.ref(*_DAY), {}
+        if not node.has_only(_OF_A_DAY_ALONE):
+            self._read_service(node)
+            self._read_days(node)
+            self._read_times(node, node if with_times else Node(EMPTY))
+        self.is_withdrawn = node.is_withdrawn
+        if self.is_withdrawn and self.template and self.alteration in NOT_RUNNING:
+            self.conditions += (calendar.NEVER,)
+        elif self.is_withdrawn:
+            self.alteration = "cancellation"  # so that it is counted on its days
+
+    @property
+    def is_template(self) -> bool:
+        return self.kind.startswith("Template")
+
+    def _read_service(self, node: Node) -> None:
         self.number = node.text("PrivateCode", "PublicCode")
         self.number_ref = next(iter(node.refs("trainNumbers")), None)
         self.mode, self.operator = mode_of(node), node.ref(*OPERATOR)
@@ -86,20 +138,13 @@ class Journey(Stated):
         if self.line is None and (view := node.child("LineView")):  # it describes the line instead
             self.mode = self.mode.on(mode_of(view))
         self.pattern, self.pattern_version = node.ref(*_PATTERN), node.version_of(*_PATTERN)
-        self.block = node.ref("BlockRef", "TrainBlockRef")
-        self.alteration = node.text("ServiceAlteration", "ServiceAlterationType")
-        conditions = calendar.conditions_of(node)
-        self.is_withdrawn = node.is_withdrawn
-        if node.is_withdrawn and not (self.template and self.alteration in NOT_RUNNING):
-            self.alteration, conditions = "cancellation", conditions[:-1]  # counted on its days
 
-        self.day_types, self.conditions = node.refs("dayTypes"), conditions
-        period = node.child("UicOperatingPeriod", "OperatingPeriod")
-        day = node.ref("OperatingDayRef", "UicOperatingPeriodRef", "OperatingPeriodRef")
-        self.days = calendar.period_of(period) if period else day
-        """Of a dated journey: its period, or the id of its operating day or period."""
+    def _read_days(self, node: Node) -> None:
+        self.day_types, self.conditions = node.refs("dayTypes"), calendar.stated_conditions(node)
+        if period := node.child("UicOperatingPeriod", "OperatingPeriod"):
+            self.days = calendar.period_of(period)
 
-        timed = node if with_times else Node(EMPTY)
+    def _read_times(self, node: Node, timed: Node) -> None:
         self.passings = _passings(timed)
         self.departure = timed.time("DepartureTime", "DepartureDayOffset")
         self.day_offset = timed.number("DepartureDayOffset") or 0
@@ -111,21 +156,20 @@ class Journey(Stated):
         self.parts = timed.refs("parts")
         groups = timed.each("frequencyGroups")
         self.repeats = tuple(g.element.get("ref") or Repeats(g) for g in groups)
-        if self.is_template and (group := node.ref(*_GROUP, "RhythmicalJourneyGroupRef")):
+        if self.is_template and (group := node.ref(*_GROUP)):
             self.repeats = self.repeats or (group,)
-
-    @property
-    def is_template(self) -> bool:
-        return self.kind.startswith("Template")
 
 
 def _passings(journey: Node) -> tuple[Passing, ...]:
     """Calls that have times, or else passing times with what calls add to them."""
     if not journey.has_any("datedCalls", "calls", "datedPassingTimes", "passingTimes"):
         return ()
-    calls = _first_of(journey, "datedCalls", "calls")
+    calls = [*map(journey.opened, _first_of(journey, "datedCalls", "calls"))]
     calls_read = tuple(passing for call in calls for passing in _call(call))
-    times = tuple(map(_passing_time, _first_of(journey, "datedPassingTimes", "passingTimes")))
+    times = tuple(
+        _plain_passing_time(element) or _passing_time(journey.opened(element))
+        for element in _first_of(journey, "datedPassingTimes", "passingTimes")
+    )
     if not times or any(call.leaves for call in calls_read):
         return calls_read
     if len(times) == len(calls_read):
@@ -136,17 +180,42 @@ def _passings(journey: Node) -> tuple[Passing, ...]:
     return times
 
 
-def _first_of(journey: Node, dated: str, undated: str) -> list[Node]:
-    found = [*journey.each(dated)] or [*journey.each(undated)]
+def _first_of(journey: Node, dated: str, undated: str) -> list[Element]:
+    found = journey.listed(dated) or journey.listed(undated)
     journey.unused.discard(undated)
     return found
 
 
+def _plain_passing_time(element: Element) -> Passing | None:
+    """One with just its point and its times, as most of an export is. It leaves nothing unused."""
+    if LOCAL_NAMES[element.tag] != "TimetabledPassingTime":
+        return None
+    point = arrival = departure = None
+    for child in element:
+        name = LOCAL_NAMES[child.tag]
+        if name == "StopPointInJourneyPatternRef" and not point:
+            found = point = child.get("ref")
+        elif name == "ArrivalTime" and not arrival:
+            found = arrival = child.text
+        elif name == "DepartureTime" and not departure:
+            found = departure = child.text
+        else:
+            return None
+        if not found:
+            return None
+    try:
+        return Passing(
+            element.sourceline,
+            sys.intern(point) if point else None,
+            None,
+            time_in("ArrivalTime", arrival) if arrival else None,
+            time_in("DepartureTime", departure) if departure else None,
+        )
+    except ValueError:  # the long way may make sense of it, or else says what is wrong
+        return None
+
+
 def _passing_time(node: Node) -> Passing:
-    # As nearly all are, which spares asking for the rest.
-    if node.name == "TimetabledPassingTime" and node.has_only(_PLAIN_PASSING):
-        plain = node.time("ArrivalTime"), node.time("DepartureTime")
-        return Passing(node.element.sourceline, node.ref(patterns.IN_PATTERN[0]), None, *plain)
     aimed = "Aimed" * (node.name == "TargetPassingTime")
     arrival, departure = _on_their_days(
         (node.time(f"{aimed}ArrivalTime"), node.number("ArrivalDayOffset")),

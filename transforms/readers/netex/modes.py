@@ -27,6 +27,8 @@ class Mode(NamedTuple):
     @property
     def vehicle(self) -> str | None:
         """A bus in place of a train may keep the mode rail, and show itself by its submode."""
+        if self.by_submode is None:
+            return self.stated
         if self.by_submode in _OTHERS.values() and self.stated not in _OTHERS.values():
             return self.by_submode
         return self.stated or self.by_submode
@@ -40,12 +42,12 @@ class Mode(NamedTuple):
         return wider
 
 
-_UNSTATED = Mode()
+UNSTATED = Mode()
 
 
 def mode_of(node: Node) -> Mode:
     if not node.has_any("TransportMode", "TransportSubmode"):
-        return _UNSTATED
+        return UNSTATED
     stated, by_submode = node.text("TransportMode"), None
     if submode := node.child("TransportSubmode"):
         for name, mode in _SUBMODES.items():

@@ -34,10 +34,11 @@ class Node:
     Several names are alternatives, as NeTEx has many for one thing.
     """
 
-    __slots__ = ("_children", "element", "family", "name", "unused")
+    __slots__ = ("_children", "element", "family", "id", "name", "unused")
 
     def __init__(self, element: Element, family: "list[Node] | None" = None) -> None:
         self.element, self.name = element, LOCAL_NAMES[element.tag]
+        self.id = sys.intern(element.get("id", ""))
         self._children = {LOCAL_NAMES[child.tag]: child for child in element}
         self.unused = set(self._children)
         """The names of the children whose values were not taken."""
@@ -53,10 +54,6 @@ class Node:
 
     def has_only(self, names: frozenset[str]) -> bool:
         return self._children.keys() <= names
-
-    @property
-    def id(self) -> str:
-        return sys.intern(self.element.get("id", ""))
 
     @property
     def is_withdrawn(self) -> bool:
@@ -84,14 +81,20 @@ class Node:
         return None
 
     def each(self, container: str) -> Iterator["Node"]:
+        return map(self.opened, self.listed(container))
+
+    def listed(self, container: str) -> list[Element]:
         """What the container holds, by its `order` where all have one."""
         if container not in self._children:
-            return iter(())
+            return []
         self.unused.discard(container)
         children = [child for child in self._children[container] if not is_withdrawn(child)]
         if all(child.get("order", "").isdecimal() for child in children):
             children.sort(key=lambda child: int(child.attrib["order"]))
-        return (Node(child, self.family) for child in children)
+        return children
+
+    def opened(self, inner: Element) -> "Node":
+        return Node(inner, self.family)
 
     def refs(self, container: str) -> tuple[str, ...]:
         """The ids of what the container holds or refers to."""
@@ -157,7 +160,7 @@ class Node:
         days = self.number(*day_offsets) if day_offsets else None
         if name not in self._children or (text := self.text(name)) is None:
             return None
-        return _time(name, text).later(days * DAY_MS) if days else _time(name, text)
+        return time_in(name, text).later(days * DAY_MS) if days else time_in(name, text)
 
     def length_ms(self, *names: str) -> int | None:
         text = self.text(*names)
@@ -176,5 +179,5 @@ def is_withdrawn(element: Element) -> bool:
 
 
 @lru_cache(maxsize=1 << 15)
-def _time(name: str, text: str) -> Time:
+def time_in(name: str, text: str) -> Time:
     return Time(*value_of(name, text, parse_time))

@@ -67,7 +67,7 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
         list(_journeys(trips, clocks, own_days)), schedule.JOURNEYS, orient="row"
     )
     stops = Stops(data, Calendar(data, [*calendar.days], clocks.zone), own_days[0])
-    calls = past_midnight(pl.DataFrame(list(_call_rows(trips, stops)), _CALLS, orient="row"))
+    calls = past_midnight(_calls(trips, stops))
     dated_tracks = list(_dated_tracks(trips, data, calendar, stops))
 
     linker = Linker(data, trips, calendar, stops, calls)
@@ -113,13 +113,27 @@ def _documents(export: Export, remarks: Remarks) -> list[Member]:
     return documents
 
 
-def _call_rows(trips: Trips, stops: Stops) -> Iterator[tuple[object, ...]]:
-    for trip in trips.by_id.values():
-        for number, call in enumerate(trip.calls, 1):
-            stop = stops.at(call.stop or "", call.quay)
-            times = call.arrival and call.arrival.ms, call.departure and call.departure.ms
-            origin = trip.spot.file, call.row
-            yield trip.id, number, *stop, None, *times, call.is_stop, number, *origin
+def _calls(trips: Trips, stops: Stops) -> pl.DataFrame:
+    """Column by column, which Polars takes several times faster than rows."""
+    all_trips = trips.by_id.values()
+    calls = [call for trip in all_trips for call in trip.calls]
+    at = [stops.at(call.stop or "", call.quay) for call in calls]
+    numbers = [number for trip in all_trips for number in range(1, len(trip.calls) + 1)]
+    columns = {
+        "trip": [trip.id for trip in all_trips for _ in trip.calls],
+        "sequence": numbers,
+        "place": [stop.place for stop in at],
+        "place_name": [stop.place_name for stop in at],
+        "track": [stop.track for stop in at],
+        "line": [None] * len(calls),
+        "arrival_ms": [call.arrival and call.arrival.ms for call in calls],
+        "departure_ms": [call.departure and call.departure.ms for call in calls],
+        "is_stop": [call.is_stop for call in calls],
+        "progress": numbers,
+        "file": [trip.spot.file for trip in all_trips for _ in trip.calls],
+        "row": [call.row for call in calls],
+    }
+    return pl.DataFrame(columns, _CALLS)
 
 
 def _dated_tracks(

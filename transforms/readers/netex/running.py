@@ -32,6 +32,7 @@ class _Running:
     def __init__(self, trips: Trips, data: Dataset, unvouched: frozenset[date]) -> None:
         self._trips, self._data, self._unvouched = trips, data, unvouched
         self._by_id, self._dated, self._left_out = trips.by_id, trips.dated, trips.left_out
+        self._valid: dict[str, Collection[date]] = {}
 
     def put_on(self, calendar: Calendar, own_days: Collection[date]) -> None:
         of_others = Calendar(self._data, [*own_days], calendar.zone)
@@ -59,9 +60,12 @@ class _Running:
                     running.days[day] = source
 
     def _valid_days(self, trip: Trip, calendar: Calendar) -> Collection[date]:
-        line, route = self._trips.line_and_route(trip.journey)
-        used = {"line": line, "route": route, "pattern": trip.journey.pattern}
-        return calendar.days.intersection(*starmap(calendar.of_any_version, used.items()))
+        if trip.id not in self._valid:
+            line, route = self._trips.line_and_route(trip.journey)
+            used = {"line": line, "route": route, "pattern": trip.journey.pattern}
+            each = starmap(calendar.of_any_version, used.items())
+            self._valid[trip.id] = calendar.days.intersection(*each)
+        return self._valid[trip.id]
 
     def _days(self, own_id: str, calendar: Calendar) -> list[tuple[date, str, str | None]]:
         """Each day with a journey that rules it, and its alteration. Dated ones win."""

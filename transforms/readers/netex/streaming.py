@@ -232,7 +232,8 @@ def read_dataset(
     for member in documents:
         keepers, file = _FileReader(data, modes).keepers(), str(member)
         ledger = Ledger(data, file, keepers.keys())
-        for element in xml.elements(member, keepers, settings.max_unpacked, ledger.last_look):
+        limit = settings.max_unpacked
+        for element in xml.elements(member, keepers, limit, ledger.last_look, keeps_indents=False):
             node = Node(element)
             spot = Spot(file, element.sourceline, node.name, node.id)
             if not spot.id and spot.tag in _MAY_LACK_AN_ID:

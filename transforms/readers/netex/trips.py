@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterator
 from copy import copy
 from dataclasses import dataclass, field, replace
 from datetime import date
+from functools import cached_property
 from itertools import chain, product
 from zoneinfo import ZoneInfo
 
@@ -71,7 +72,6 @@ class Trips:
                 self.dated[journey.template].append((own_id, journey))
         dated_ids = {own_id for listed in self.dated.values() for own_id, _ in listed}
         self._frequencies = Frequencies(data)
-        self._in_other_blocks = self._only_in_other_blocks()
         for own_id in (own_id for own_id in table.spots if own_id not in dated_ids):
             journey = table.values.get(own_id) or Journey(Node(EMPTY))  # even its days are bad
             if not self._is_wanted(journey, own_id):
@@ -170,7 +170,8 @@ class Trips:
             return mode in self.modes
         return journey.kind != "DeadRun" or journey.id not in self._in_other_blocks
 
-    def _only_in_other_blocks(self) -> set[str]:
+    @cached_property
+    def _in_other_blocks(self) -> set[str]:
         """The journeys in blocks of other modes, and in none that has a wanted mode."""
         journeys, with_trains, without = self._data.journeys.values, set[str](), set[str]()
         for members in self._data.block_members().values():
