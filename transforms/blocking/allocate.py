@@ -17,6 +17,7 @@ from railcliques.transforms.candidates.platforms import (
     platform_options,
 )
 from railcliques.transforms.core import schemas
+from railcliques.transforms.core.arrays import column, is_among
 from railcliques.transforms.core.batch import Batch
 from railcliques.transforms.core.errors import counted
 from railcliques.transforms.core.messages import naming
@@ -179,10 +180,10 @@ def _part_linked(
     has_link = pl.col("train").is_in(traffic.visits["train"].gather(ends).implode())
     numbered = number_holds(holds.filter(has_link), stands)
     pairs = hold_pairs(numbered, links, twin_holds(numbered, steps), traffic.visits, margin_ms)
-    is_paired = pl.col("hold").is_in(pl.concat([pairs["hold"], pairs["other_hold"]]).implode())
+    is_paired = is_among(len(numbered), column(pairs, "hold"), column(pairs, "other_hold"))
     is_turning = pl.col("hold").is_in(turning_holds(numbered, pairs).implode())
-    numbered = numbered.with_columns(
-        is_linked=is_paired.any().over("train", "resource"),
+    numbered = numbered.with_columns(is_linked=is_paired).with_columns(
+        is_linked=pl.col("is_linked").any().over("train", "resource"),
         state=pl.when(~is_turning).then("state"),
     )
     numbered = with_merged_states(numbered)

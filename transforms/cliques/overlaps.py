@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 from railcliques.transforms.core import shapes
-from railcliques.transforms.core.arrays import Array, column, order_by, ranges
+from railcliques.transforms.core.arrays import Array, column, is_repeat, order_by, ranges
 from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.core.frames import ranks_of, rows_at
 from railcliques.transforms.core.settings import Touching
@@ -43,28 +43,9 @@ def overlaps(
     With a period the rows must be folded and at most a period long, and two long rows can meet
     twice. Rows with the same named `state` do not meet. O(n log n + meetings).
     """
-    rows = allocations.select("resource", "start_ms", "end_ms").with_row_index("row")
-    if period_ms:
-        across_seam = rows.filter(pl.col("end_ms") >= period_ms)
-        rows = pl.concat([rows, across_seam.with_columns(pl.col("start_ms", "end_ms") - period_ms)])
-    resource = ranks_of(rows["resource"])
-    order = order_by(resource, column(rows, "start_ms"), column(rows, "row"))
-    rows = rows_at(rows.rechunk(), order)
-    # Resources laid end to end on one axis, so that one binary search serves them all.
-    on_axis = rows.select(
-        pl.lit(pl.Series("resource", resource[order], pl.Int128)) * pl.lit(2**64, pl.Int128)
-        + pl.col("start_ms").cast(pl.Int128),
-        length=(pl.col("end_ms") - pl.col("start_ms")).cast(pl.Int128),
-    )
-    starts, ends = on_axis["resource"], on_axis["resource"] + on_axis["length"]
+    rows, later = _by_start(allocations, period_ms)
+    _refuse_too_many(rows, later, most or MAX_PAIRS)
     position = np.arange(len(rows))
-    later = starts.search_sorted(ends, side="right").to_numpy() - position - 1
-    if later.sum() > (most := most or MAX_PAIRS):
-        raise InputError(
-            f"There are about {later.sum():,} conflicting pairs, more than the {most:,} that "
-            f"can be listed; the worst is resource {rows['resource'][int(later.argmax())]!r}. "
-            "Look for allocations with a mistaken start or end, or use the cliques."
-        )
     one, other = np.repeat(position, later), ranges(position + 1, later)
     if "state" in allocations and allocations["state"].dtype == pl.String:
         state = _state_numbers(allocations["state"])[column(rows, "row")]
@@ -87,6 +68,59 @@ def overlaps(
     )
     # Two rows that both cross the seam meet once more in their copies before it.
     return met.filter(column(met, "start_ms") >= 0) if period_ms else met
+
+
+def touching_pairs(
+    ones: shapes.Spans, others: shapes.Spans, period_ms: int | None
+) -> tuple[Array, Array]:
+    """The positions of each of the `ones` and each of the `others` that overlap or touch."""
+    both = pl.concat(side.select("resource", "start_ms", "end_ms") for side in (ones, others))
+    rows, later = _by_start(within_period(both, period_ms), period_ms)
+    row = column(rows, "row")
+
+    def with_later(is_own: Array) -> tuple[Array, Array]:
+        """Each row of one side, with those of the other side that start while it lasts."""
+        own, others_before = np.flatnonzero(is_own), np.cumsum(~is_own)
+        counts = others_before[own + later[own]] - others_before[own]
+        _refuse_too_many(rows[own], counts, MAX_PAIRS)
+        return np.repeat(row[own], counts), row[~is_own][ranges(others_before[own], counts)]
+
+    is_one = row < len(ones)
+    (early_one, late_other), (early_other, late_one) = with_later(is_one), with_later(~is_one)
+    one, other = np.concatenate([early_one, late_one]), np.concatenate([late_other, early_other])
+    if period_ms:  # two long ones can meet at both ends
+        is_new = ~is_repeat(one, other)
+        one, other = one[is_new], other[is_new]
+    return one, other - len(ones)
+
+
+def _by_start(spans: pl.DataFrame, period_ms: int | None) -> tuple[pl.DataFrame, Array]:
+    """Each `row` in order of resource and start; and how many of the next start before it ends."""
+    rows = spans.select("resource", "start_ms", "end_ms").with_row_index("row")
+    if period_ms:
+        across_seam = rows.filter(pl.col("end_ms") >= period_ms)
+        rows = pl.concat([rows, across_seam.with_columns(pl.col("start_ms", "end_ms") - period_ms)])
+    resource = ranks_of(rows["resource"])
+    order = order_by(resource, column(rows, "start_ms"), column(rows, "row"))
+    rows = rows_at(rows.rechunk(), order)
+    # Resources laid end to end on one axis, so that one binary search serves them all.
+    on_axis = rows.select(
+        pl.lit(pl.Series("resource", resource[order], pl.Int128)) * pl.lit(2**64, pl.Int128)
+        + pl.col("start_ms").cast(pl.Int128),
+        length=(pl.col("end_ms") - pl.col("start_ms")).cast(pl.Int128),
+    )
+    starts, ends = on_axis["resource"], on_axis["resource"] + on_axis["length"]
+    return rows, starts.search_sorted(ends, side="right").to_numpy() - np.arange(len(rows)) - 1
+
+
+def _refuse_too_many(rows: pl.DataFrame, pair_counts: Array, most: int) -> None:
+    if pair_counts.sum() > most:
+        worst = rows["resource"][int(pair_counts.argmax())]
+        raise InputError(
+            f"There are about {pair_counts.sum():,} conflicting pairs, more than the {most:,} that "
+            f"can be listed; the worst is resource {worst!r}. "
+            "Look for allocations with a mistaken start or end, or use the cliques."
+        )
 
 
 def _state_numbers(states: pl.Series) -> Array:

@@ -66,6 +66,24 @@ def is_repeat(*keys: Array) -> Array:
     return repeats
 
 
+def running_max(values: Array, groups: Array) -> Array:
+    """The largest so far in each row's group. Polars is slow at this where groups are many."""
+    by_group, by_value = order_by(groups), order_by(groups, values)
+    rank = np.empty(len(values), np.int64)  # those of a later group are all higher
+    rank[by_value] = np.arange(len(values))
+    largest = np.empty_like(values)
+    largest[by_group] = values[by_value[np.maximum.accumulate(rank[by_group])]]
+    return largest
+
+
+def is_among(count: int, *numbers: Array) -> Array:
+    """For each number below `count`, whether one of these arrays has it."""
+    found = np.zeros(count, np.bool_)
+    for each in numbers:
+        found[each] = True
+    return found
+
+
 def _width(key: Array) -> int:
     return (int(key.max()) - int(key.min())).bit_length()
 

@@ -7,6 +7,7 @@ allocation is only its *share*, and auxiliary resources guard the rest against o
 
 import polars as pl
 from railcliques.transforms.core import schemas, shapes
+from railcliques.transforms.core.arrays import column, running_max
 from railcliques.transforms.core.settings import Touching
 from railcliques.transforms.links.handover import gap_ms, in_stays
 from railcliques.transforms.links.nearby import (
@@ -99,9 +100,11 @@ def make_way(claims: shapes.Claims, pairs: shapes.HoldPairs, touching: Touching)
 
     A share of which nothing is left is null.
     """
-    firsts = claims.sort("shift_ms").select(
-        first_id="hold_id", first_shift=_SHIFT, first_end=_END.cum_max().over("hold_id")
+    firsts = claims.select(first_id="hold_id", first_shift=_SHIFT, first_end=_END).sort(
+        "first_shift"
     )
+    latest_end = running_max(column(firsts, "first_end"), column(firsts, "first_id"))
+    firsts = firsts.with_columns(first_end=latest_end)
     seconds = claims.select(*_CANDIDATE, "shift_ms").join(
         pairs.select("offset_ms", "least_lag_ms", first_id="hold_id", hold_id="other_hold_id"),
         on="hold_id",

@@ -1,9 +1,9 @@
 """Which holds can come near each other, whatever their trains' shifts."""
 
 import polars as pl
-from railcliques.transforms.cliques.overlaps import overlaps, within_period
+from railcliques.transforms.cliques.overlaps import touching_pairs
 from railcliques.transforms.core import shapes
-from railcliques.transforms.core.frames import as_one
+from railcliques.transforms.core.frames import as_one, rows_at, with_values
 
 _START, _END = pl.col("start_ms"), pl.col("end_ms")
 
@@ -23,25 +23,14 @@ def holds_near(
     `near_lap_ms` is what to add to that hold's times: in a period, it can come near in any lap.
     """
     near = envelopes(holds.filter(pl.col("resource").is_in(spans["resource"].unique().implode())))
-    # Rows in one state do not meet, so each meeting is of a span and a hold.
-    both = pl.concat(
-        frame.select("resource", "start_ms", "end_ms", state=pl.lit(side))
-        for frame, side in ((spans, "span"), (near, "hold"))
-    )
-    span, other = pl.min_horizontal("row", "other_row"), pl.max_horizontal("row", "other_row")
-    met = overlaps(within_period(both, period_ms), "conflict", period_ms)
-    met = met.select(span=span, other=other)
-    if period_ms:  # two long holds can meet at both ends
-        met = met.unique()
-    found = spans[met["span"]].hstack(
-        near[met["other"] - len(spans)].select(near_id="hold_id", from_ms=_START, until_ms=_END)
-    )
-    if period_ms:
-        first_lap = -((pl.col("until_ms") - _START) // period_ms)
-        last_lap = (_END - pl.col("from_ms")) // period_ms
-        found = found.with_columns(lap=pl.int_ranges(first_lap, last_lap + 1)).explode("lap")
-    lap_ms = pl.col("lap") * period_ms if period_ms else pl.lit(0, pl.Int64)
-    return found.select(*spans.columns, "near_id", near_lap_ms=lap_ms)
+    span, hold = touching_pairs(spans, near, period_ms)
+    found = with_values(rows_at(spans, span), near_id=near["hold_id"][hold])
+    if not period_ms:
+        return found.with_columns(near_lap_ms=pl.lit(0, pl.Int64))
+    first_lap = -((near["end_ms"][hold] - _START) // period_ms)
+    last_lap = (_END - near["start_ms"][hold]) // period_ms
+    laps_ms = pl.int_ranges(first_lap * period_ms, last_lap * period_ms + 1, period_ms)
+    return found.with_columns(near_lap_ms=laps_ms).explode("near_lap_ms")
 
 
 def of_other_vehicles(
@@ -52,14 +41,16 @@ def of_other_vehicles(
         return near
     own, other = pl.col(hold), pl.col("near_id")
     apart_ms = pl.col("near_lap_ms") - lap_ms
-    same_vehicle = pairs.select(
+    same_vehicle = pairs.lazy().select(
         **_in_either_order(pl.col("hold_id"), pl.col("other_hold_id"), pl.col("offset_ms"))
     )
     return (
-        near.filter((own != other) | (apart_ms != 0))
+        near.lazy()
+        .filter((own != other) | (apart_ms != 0))
         .with_columns(**_in_either_order(own, other, apart_ms))
-        .join(same_vehicle, on=same_vehicle.columns, how="anti")
+        .join(same_vehicle, on=["both", "apart_ms"], how="anti")
         .select(near.columns)
+        .collect()
     )
 
 
