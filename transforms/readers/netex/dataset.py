@@ -112,6 +112,8 @@ class JourneyQuay(NamedTuple):
 
 
 class Dataset:
+    """For `joining`: a list, a set and a `defaultdict` collect; a `dict` has one value by key."""
+
     def __init__(self) -> None:
         self.journeys = Table(journeys.Journey)
         self.patterns = Table(patterns.Pattern)
@@ -127,7 +129,7 @@ class Dataset:
         self.link_ends: dict[str, str | None] = {}
         self.links_between: dict[tuple[str | None, str | None], list[str]] = defaultdict(list)
         self.repeats = Table(journeys.Repeats)
-        self.timebands = Table(lambda node: node.time("StartTime") or Time(0))
+        self.timebands = Table(_start_of_timeband)
 
         self.day_types = Table(calendar.DayType)
         self.assignments = defaultdict[str | None, list[tuple[Spot, Assignment | FaultError]]](list)
@@ -200,6 +202,10 @@ class Dataset:
 
 def versioned(own_id: str, version: str | None) -> str:
     return f"{own_id}, version {version}"
+
+
+def _start_of_timeband(node: Node) -> Time:
+    return node.time("StartTime") or Time(0)
 
 
 def _stated_condition(node: Node) -> calendar.Condition:

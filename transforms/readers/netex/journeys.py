@@ -53,6 +53,11 @@ class Passing:
     def leaves(self) -> Time | None:
         return self.departure or self.arrival
 
+    def __reduce__(self) -> tuple[object, ...]:
+        """Several times quicker to pickle, and an export has millions."""
+        times = self.arrival, self.departure
+        return Passing, (self.row, self.point, self.stop, *times, self.is_stop, self.quay)
+
 
 class Part(Stated):
     def __init__(self, node: Node) -> None:

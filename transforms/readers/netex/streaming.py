@@ -1,9 +1,10 @@
 """Stream the files of a NeTEx export, keeping only what its timetable needs."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from functools import partial
 from typing import Any
 
+from railcliques.transforms.core.processes import done_ahead
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.readers import xml
 from railcliques.transforms.readers.archives import Member
@@ -17,6 +18,7 @@ from railcliques.transforms.readers.netex.dataset import (
     versioned,
 )
 from railcliques.transforms.readers.netex.frames import Frames, locale_of
+from railcliques.transforms.readers.netex.joining import can_join, join
 from railcliques.transforms.readers.netex.journeys import JOURNEY_REFS
 from railcliques.transforms.readers.netex.leftovers import Ledger
 from railcliques.transforms.readers.netex.modes import mode_of
@@ -226,24 +228,36 @@ class _FileReader:
 
 
 def read_dataset(
-    documents: Collection[Member], modes: Collection[str], settings: Settings
+    documents: Sequence[Member], modes: Collection[str], settings: Settings
 ) -> Dataset:
-    data = Dataset()
-    for member in documents:
-        keepers, file = _FileReader(data, modes).keepers(), str(member)
-        ledger = Ledger(data, file, keepers.keys())
-        limit = settings.max_unpacked
-        for element in xml.elements(member, keepers, limit, ledger.last_look, keeps_indents=False):
-            node = Node(element)
-            spot = Spot(file, element.sourceline, node.name, node.id)
-            if not spot.id and spot.tag in _MAY_LACK_AN_ID:
-                spot = spot._replace(id=f"{member.name}, row {spot.row}")
-            try:
-                keepers[spot.tag](node, spot)
-                ledger.settle(node, spot)
-            except ValueError as error:
-                data.stray_errors.append(FaultError(spot, str(error)))
-            node.family.clear()  # they refer to each other, and would wait for the collector
+    data, read = Dataset(), partial(_read_file, modes, settings.max_unpacked)
+    with done_ahead(read, documents) as read_apart:
+        for member, apart in zip(documents, read_apart, strict=True):
+            if apart and can_join(data, apart):
+                join(data, apart)
+            else:
+                read(member, data)
+    return data
+
+
+def _read_file(
+    modes: Collection[str], max_unpacked: int, member: Member, into: Dataset | None = None
+) -> Dataset:
+    data = into or Dataset()
+    keepers, file = _FileReader(data, modes).keepers(), str(member)
+    ledger = Ledger(data, file, keepers.keys())
+    kept = xml.elements(member, keepers, max_unpacked, ledger.last_look, keeps_indents=False)
+    for element in kept:
+        node = Node(element)
+        spot = Spot(file, element.sourceline, node.name, node.id)
+        if not spot.id and spot.tag in _MAY_LACK_AN_ID:
+            spot = spot._replace(id=f"{member.name}, row {spot.row}")
+        try:
+            keepers[spot.tag](node, spot)
+            ledger.settle(node, spot)
+        except ValueError as error:
+            data.stray_errors.append(FaultError(spot, str(error)))
+        node.family.clear()  # they refer to each other, and would wait for the collector
     return data
 
 
