@@ -18,7 +18,7 @@ with prefect_server():
 
 
 def starting(_rows: int, scratch: Path) -> None:
-    """A first run finds neither compiled kernels nor the server's empty database."""
+    """A first run finds no compiled kernels."""
     caches, out = scratch / "caches", scratch / "out"
     environment = {name: value for name, value in os.environ.items() if name != "PREFECT_API_URL"}
     for name in ("XDG_CACHE_HOME", "NUMBA_CACHE_DIR", "PREFECT_HOME"):

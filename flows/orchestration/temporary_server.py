@@ -1,7 +1,7 @@
 """A Prefect server for one command: this module, run as a process.
 
 It lives as long as its standard input is open, so it ends with its parent however that dies. Its
-runs go with it. Only an empty database is kept, since making one takes longer than all the rest.
+database and its runs go with it.
 """
 
 import asyncio
@@ -10,18 +10,13 @@ import os
 import shutil
 import signal
 import socket
-import sqlite3
 import subprocess
 import sys
 import tempfile
 import threading
-from contextlib import closing, suppress
-from importlib.metadata import version
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
-
-from railcliques.flows.store.locations import write_whole
-from railcliques.transforms.core.caches import cache_folder
 
 
 def serve(descriptor: int, with_scheduler: bool) -> None:
@@ -56,7 +51,7 @@ def _quick_app(database: Path, with_scheduler: bool) -> Any:
         PREFECT_SERVER_REGISTER_BLOCKS_ON_START="false",
     )
     gc.disable()  # starting makes many objects and little garbage
-    _provide_empty(database)
+    asyncio.run(_create_tables())
 
     from prefect.server.api.server import create_app
 
@@ -93,32 +88,20 @@ def _end_with_parent(home: Path, children: "list[subprocess.Popen[bytes]]") -> N
     os._exit(0)  # its database is gone, so an orderly shutdown has nothing to save
 
 
-def _provide_empty(database: Path) -> None:
-    folder = cache_folder()
-    kept = folder and folder / f"empty-prefect-{version('prefect')}.db"
-    if kept and _is_whole(kept):
-        shutil.copyfile(kept, database)
-        return
-    asyncio.run(_migrate())
-    if kept:
-        with suppress(OSError), closing(sqlite3.connect(database)) as connection:
-            write_whole(kept, connection.serialize())
-
-
-def _is_whole(database: Path) -> bool:
-    unchanging = f"{database.as_uri()}?immutable=1"
-    with suppress(sqlite3.Error), closing(sqlite3.connect(unchanging, uri=True)) as connection:
-        connection.execute("select * from alembic_version")
-        return bool(connection.execute("pragma quick_check").fetchall() == [("ok",)])
-    return False
-
-
-async def _migrate() -> None:
+async def _create_tables() -> None:
+    """Straight from Prefect's models. Its migrations would double the time of a small run."""
     from prefect.server.database import provide_database_interface
+    from sqlalchemy.schema import CreateIndex, CreateTable
 
     database = provide_database_interface()
-    await database.create_db()
-    await (await database.engine()).dispose()
+    engine = await database.engine()
+    async with engine.begin() as connection:
+        for table in database.Base.metadata.tables.values():
+            await connection.execute(CreateTable(table))
+            # The models give some names twice.
+            for index in sorted(table.indexes, key=lambda index: not index.unique):
+                await connection.execute(CreateIndex(index, if_not_exists=True))
+    await engine.dispose()
 
 
 if __name__ == "__main__":
