@@ -7,7 +7,7 @@ from contextlib import closing
 
 import pytest
 
-from tests.effort import IS_LONG, only_long, some
+from tests.effort import only_long, some
 from tests.processes import assert_same_tables, call, command
 
 KERNELS_NEW_TO_A_RUN = """
@@ -26,28 +26,46 @@ print(bool(before), sorted(name for name, _ in compiled() - before))
 
 
 @only_long
-def test_the_temporary_server_keeps_nothing_but_an_empty_database(samples, publish, tmp_path):
+def test_the_temporary_server_leaves_nothing_behind(samples, publish, tmp_path):
     (scratch := tmp_path / "tmp").mkdir()
     homeless = os.environ | {"TMPDIR": str(scratch), "HOME": os.devnull, "XDG_CACHE_HOME": ""}
     plan = samples / "station.csv"
-
-    def run():
-        result = call(command("run", plan, "--out", tmp_path / "out", "--force"), env=homeless)
-        said = [line for line in result.stderr.splitlines() if not line.startswith(("[", "Compil"))]
-        assert said == ["No Prefect server is configured: starting a temporary one."]
-        assert (result.returncode, result.stdout.count("Published run")) == (0, 1)
-        [kept] = (path for path in scratch.rglob("*") if path.is_file())
-        return kept
-
-    kept = run()
+    result = call(command("run", plan, "--out", tmp_path / "out"), env=homeless)
+    said = [line for line in result.stderr.splitlines() if not line.startswith("[")]
+    assert said == ["No Prefect server is configured: starting a temporary one."]
+    assert (result.returncode, result.stdout.count("Published run")) == (0, 1)
+    assert [path for path in scratch.rglob("*") if path.is_file()] == []
     assert_same_tables(tmp_path / "out", publish(plan))
-    if not IS_LONG:  # each start of a server takes ten seconds
-        return
-    made = kept.stat()
-    assert run().stat().st_mtime_ns == made.st_mtime_ns
-    os.truncate(kept, made.st_size // 2)
-    with closing(sqlite3.connect(run())) as database:
-        assert database.execute("select count(*) from flow_run").fetchone() == (0,)
+
+
+MAKE_DATABASE = """
+import asyncio, os, sys
+os.environ["PREFECT_SERVER_DATABASE_CONNECTION_URL"] = f"sqlite+aiosqlite:///{sys.argv[1]}"
+from prefect.server.database import provide_database_interface
+from railcliques.flows.orchestration.temporary_server import _create_tables
+async def migrate():
+    await provide_database_interface().create_db()
+    await (await provide_database_interface().engine()).dispose()
+asyncio.run(migrate() if sys.argv[1].endswith("migrated") else _create_tables())
+"""
+UNIQUE_KEYS = """
+select t.name, group_concat(c.name) from sqlite_master t, pragma_index_list(t.name) i,
+(select m.name own, k.name from sqlite_master m, pragma_index_info(m.name) k order by 2) c
+where t.type = 'table' and i."unique" and c.own = i.name group by i.name
+"""
+
+
+@only_long
+def test_the_temporary_database_has_the_keys_that_prefects_migrations_give(tmp_path):
+    keys = {}
+    for name in ("migrated", "own"):
+        call([sys.executable, "-c", MAKE_DATABASE, tmp_path / name], check=True)
+        with closing(sqlite3.connect(tmp_path / name)) as database:
+            rows = database.execute(UNIQUE_KEYS)
+            keys[name] = {(table, *sorted(columns.split(","))) for table, columns in rows}
+    without_a_model = {"alembic_version", "deployment_version"}
+    assert keys["own"] == {key for key in keys["migrated"] if key[0] not in without_a_model}
+    assert ("flow_run", "flow_id", "idempotency_key") in keys["own"]
 
 
 @pytest.mark.parametrize(("plan", "period"), some([("station.csv", ""), ("periodic.csv", "60m")]))
@@ -68,6 +86,24 @@ def test_only_a_large_input_needs_compiled_kernels(padding, compiles, samples, w
     plan = write("plan.csv", (samples / "station.csv").read_text() + "\n" * padding)
     result = call([sys.executable, "-c", COMPILED_BY_A_RUN, plan, tmp_path / "out"])
     assert result.stdout == f"{compiles}\n", result.stderr
+
+
+FITTED_WITHOUT_NUMBA = """
+import sys
+from railcliques.flows.cli.main import main
+from railcliques.transforms.cliques import entries
+entries._Entry.patience_s = 600  # however busy the machine is
+moor, out = sys.argv[1:]
+options = "--date 2026-01-05 --trust-plan --waits 10m --no-prefect --infrastructure".split()
+main(["run", f"{moor}/gtfs", "--out", out, *options, f"{moor}/infrastructure.toml"])
+main(["fit", out, "--like", "R 1", "--between", "07:30-07:45"])
+sys.exit("numba" in sys.modules)
+"""
+
+
+def test_a_small_search_with_no_train_in_trouble_compiles_nothing(samples, tmp_path):
+    result = call([sys.executable, "-c", FITTED_WITHOUT_NUMBA, samples / "moor", tmp_path])
+    assert (result.returncode, "waits 1m at Cold Fell" in result.stdout) == (0, True), result.stderr
 
 
 # As if a later Prefect had moved these. Its own modules still find them.

@@ -31,7 +31,7 @@ class _Entry:
             return self._compiled(*arguments)
         began = time.perf_counter()
         with np.errstate(over="ignore"):  # bits wrap round, as they do when compiled
-            result = _uncompiled(self._function)(*arguments)
+            result = _uncompiled(self._function)(*_with_named_fields(arguments))
         _Entry.patience_s -= time.perf_counter() - began
         return result
 
@@ -46,9 +46,18 @@ def compile_from_now() -> None:
 
 
 def _size_of(value: object) -> int:
+    if getattr(value, "is_working_memory", False):  # little of it is used for a small input
+        return 0
     if isinstance(value, tuple):
         return sum(map(_size_of, value))
-    return value.size if isinstance(value, np.ndarray) else 0
+    return value.size * len(value.dtype.names or [None]) if isinstance(value, np.ndarray) else 0
+
+
+def _with_named_fields(value: Any) -> Any:
+    """So that a record's fields are attributes, as they are when compiled."""
+    if isinstance(value, tuple):
+        return getattr(value, "_make", tuple)(map(_with_named_fields, value))
+    return value.view(np.recarray) if isinstance(value, np.ndarray) and value.dtype.names else value
 
 
 @cache

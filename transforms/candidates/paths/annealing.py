@@ -8,6 +8,7 @@ from railcliques.transforms.candidates.paths.moves import try_move
 from railcliques.transforms.candidates.paths.occupancy import enqueue
 from railcliques.transforms.candidates.paths.placing import queue_disturbed
 from railcliques.transforms.candidates.paths.records import Desk, Network, Plan
+from railcliques.transforms.cliques.entries import entry
 from railcliques.transforms.cliques.kernels import inlined, kernel, routine
 
 _MOVES_AT_ONCE = 32
@@ -52,7 +53,7 @@ def _loss(plan: Plan, train: int) -> float:
     return loss
 
 
-@kernel
+@entry
 def adopt(network: Network, plan: Plan, desk: Desk, other: Plan) -> None:
     """Take over each group of runs that is better in the `other` plan and fits in by itself."""
     is_tried = np.zeros(len(plan.runs), np.bool_)

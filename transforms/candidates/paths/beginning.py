@@ -17,7 +17,7 @@ from railcliques.transforms.candidates.paths.records import (
 )
 from railcliques.transforms.candidates.paths.runs import stays_of
 from railcliques.transforms.candidates.paths.steps import Steps
-from railcliques.transforms.cliques.kernels import kernel
+from railcliques.transforms.cliques.entries import entry
 from railcliques.transforms.core import shapes
 from railcliques.transforms.core.arrays import Array
 
@@ -61,7 +61,7 @@ def alone(steps: Steps, name: str) -> shapes.Stays:
     return stays_of(trains, found, name)
 
 
-@kernel
+@entry
 def _reserve_firmly(network: Network, plan: Plan, holds: Array, trains: Array) -> None:
     for row in range(len(holds)):
         hold, train = holds[row], trains[row]
@@ -69,7 +69,7 @@ def _reserve_firmly(network: Network, plan: Plan, holds: Array, trains: Array) -
         new.partner, new.is_firm = train, True
 
 
-@kernel
+@entry
 def _place_as_planned(
     network: Network, plan: Plan, desk: Desk, trains: Array, planned: Array
 ) -> None:
@@ -103,7 +103,7 @@ def each_alone(network: Network, plan: Plan, desk: Desk, trains: Array) -> Plan:
     return found
 
 
-@kernel
+@entry
 def _plan_each(
     network: Network, plan: Plan, desk: Desk, trains: Array, keeps_runs: bool, found: Plan
 ) -> None:

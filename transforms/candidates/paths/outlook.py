@@ -1,14 +1,15 @@
 """What a train alone could do: how soon it can reach each step, and what the rest must cost."""
 
 from railcliques.transforms.candidates.paths.records import NEVER, Network
-from railcliques.transforms.cliques.kernels import kernel, routine
+from railcliques.transforms.cliques.entries import entry
+from railcliques.transforms.cliques.kernels import routine
 from railcliques.transforms.core.arrays import Array
 
 _Bound = tuple[float, float, int]
 """`(cost, rate, due)` stands for `cost + rate * max(0, t - due)`."""
 
 
-@kernel
+@entry
 def look_ahead(network: Network, most_late: Array) -> None:
     """Fill in each step's outlook, and let it be entered at most `most_late[step]` too late."""
     steps = network.steps

@@ -125,6 +125,10 @@ class Desk(NamedTuple):
     events: Array
     seen: Array  # the events that retiming has looked at
 
+    @property
+    def is_working_memory(self) -> bool:
+        return True
+
 
 _MOST_LABELS, _LONGEST_QUEUE = 1 << 17, 1 << 10
 

@@ -8,6 +8,7 @@ from dataclasses import replace
 from itertools import pairwise
 
 import pytest
+from railcliques.transforms.cliques import entries
 
 import railcliques
 from tests import simulation, worlds
@@ -91,3 +92,18 @@ def test_a_trusted_plan_changes_only_around_a_closure(make, publish, tmp_path):
             assert worlds.judge_by(run)(start["assignment_id"].to_list()), seed
             moved += not is_plan
     assert moved
+
+
+@pytest.mark.parametrize("make", [worlds.linked_world, worlds.network_world])
+def test_uncompiled_kernels_find_the_same_runs(make, publish, tmp_path, monkeypatch):
+    searched_count = 0
+    for seed in range(SEEDS // 2):
+        runs = []
+        for patience_s in (0, 1e6):
+            monkeypatch.setattr(entries._Entry, "patience_s", patience_s)
+            folder = tmp_path / f"{seed}-{patience_s}"
+            runs.append(searched(make(seed), seed, publish, folder, trust_plan=seed % 3 == 0)[1])
+        assert entries._Entry.patience_s < 1e6
+        assert [table for table in runs[0].scans if not runs[0][table].equals(runs[1][table])] == []
+        searched_count += len(runs[0].optional("searched"))
+    assert searched_count
