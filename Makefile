@@ -5,7 +5,10 @@ MIRROR = $${UV_DEFAULT_INDEX:-$${PIP_INDEX_URL:-$$($(BIN)/pip config get global.
 WITH_UV = $(BIN)/pip install --quiet uv==0.13.15 && \
 	UV_DEFAULT_INDEX="$(MIRROR)" $(BIN)/uv pip install --python .venv
 PINNED = --quiet --constraint constraints.txt --editable
-install = $(WITH_UV) $(PINNED) $(1) || $(BIN)/pip install $(PINNED) $(1)
+# Where Python may keep no bytecode, as in many containers, each run would make it anew.
+BYTECODE = $(if $(PYTHONDONTWRITEBYTECODE),; \
+	$(BIN)/python -m compileall -qq -j0 .venv/lib flows transforms railcliques || true)
+install = { $(WITH_UV) $(PINNED) $(1) || $(BIN)/pip install $(PINNED) $(1); } || exit $(BYTECODE)
 
 .PHONY: run test test-long test-lowest lint docs bench pins
 
