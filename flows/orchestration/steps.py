@@ -41,8 +41,14 @@ class Step:
     job: Job
     piece: Any
     name: str
-    checkpoint: str | None
-    """None where its frames stay in memory: a checkpoint would vouch for what a crash loses."""
+    checkpoint: str
+    follows_stored_work: bool
+    """Whether the stages before it have their frames stored, and their checkpoints."""
+
+    @property
+    def may_vouch(self) -> bool:
+        """Or else its checkpoint would vouch for frames that a crash loses."""
+        return self.follows_stored_work and self.job.work.is_lasting
 
 
 Executor = Callable[[Sequence[Step]], Iterable[str]]
@@ -54,7 +60,7 @@ def perform(step: Step) -> str:
 
     def attempt() -> str:
         result = _adapter(step.stage).dump_json(step.stage(step.job, step.piece))
-        if step.checkpoint:
+        if step.may_vouch:
             write_whole(locate(step.checkpoint), result, is_durable=False)
         return result.decode()
 
@@ -103,6 +109,8 @@ class StepRunner:
     checkpoints: str
     timings_s: dict[str, float] = field(default_factory=dict)
     resumed: int = 0
+    _unvouched: dict[str, str] = field(default_factory=dict)
+    """By checkpoint, the results of the steps whose frames may not all be stored."""
     _began: float = field(default_factory=time.monotonic)
 
     def __call__(
@@ -112,13 +120,17 @@ class StepRunner:
             return []
         began, name = time.monotonic(), stage.__name__
         steps = [self._step(stage, job, piece, index) for index, piece in enumerate(pieces)]
-        finished = ((step, locate(step.checkpoint)) for step in steps if step.checkpoint)
+        if job.work.is_lasting:
+            retrying(self._vouch_for_earlier_steps, name)
+        finished = ((step, locate(step.checkpoint)) for step in steps)
         results = {step.name: path.read_text("utf-8") for step, path in finished if path.exists()}
         self.resumed += len(results)
         pending = [step for step in steps if step.name not in results]
         self._show(name, len(results), len(steps))
         for step, result in zip(pending, self.execute(pending), strict=True):
             results[step.name] = result
+            if not step.may_vouch:
+                self._unvouched[step.checkpoint] = result
             if len(results) < len(steps):
                 self._show(name, len(results), len(steps))
         self.timings_s[name] = round(time.monotonic() - began, 3)
@@ -126,8 +138,13 @@ class StepRunner:
 
     def _step(self, stage: Callable[[Job, Any], Any], job: Job, piece: object, index: int) -> Step:
         name = f"{stage.__name__}-{index}"
-        checkpoint = f"{self.checkpoints}/{name}.json" if job.work.is_lasting else None
-        return Step(stage, job, piece, name, checkpoint)
+        return Step(stage, job, piece, name, f"{self.checkpoints}/{name}.json", job.work.is_lasting)
+
+    def _vouch_for_earlier_steps(self) -> None:
+        """Before any later one has a checkpoint, since a step done again may code names anew."""
+        for checkpoint, result in self._unvouched.items():
+            write_whole(locate(checkpoint), result.encode(), is_durable=False)
+        self._unvouched.clear()
 
     def _show(self, name: str, done: int, count: int) -> None:
         elapsed_s = time.monotonic() - self._began

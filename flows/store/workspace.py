@@ -15,6 +15,8 @@ from railcliques.flows.store.locations import is_remote, locate, temporary_besid
 from railcliques.flows.store.parquet import write_quickly, write_table
 from railcliques.transforms.stages.job import Frame, finished
 
+_READ = ("ingest/", "chunks/")
+
 
 @dataclass(frozen=True)
 class FolderWorkspace:
@@ -52,14 +54,14 @@ class FolderWorkspace:
         """The file stays until the run ends."""
 
     def _path(self, name: str) -> Path:
-        is_parquet = name.startswith(("tables/", "ingest/"))
+        is_parquet = name.startswith(("tables/", *_READ))
         return locate(self.root) / f"{name}.{'parquet' if is_parquet else 'arrow'}"
 
 
 def _encode(name: str, frame: Frame, sink: BinaryIO) -> None:
     if name.startswith("tables/"):
         write_table(frame, sink)
-    elif name.startswith("ingest/"):
+    elif name.startswith(_READ):
         write_quickly(frame, sink)
     else:
         # One batch, so that reading maps the file and copies nothing.

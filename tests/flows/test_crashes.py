@@ -101,14 +101,39 @@ def test_a_killed_run_harms_nothing_and_the_next_finishes_it(
     assert leftovers(out) == []
 
 
-def test_a_run_in_memory_resumes_after_what_it_read(network, out, undisturbed, cli):
+def stored_work(out):
+    [work] = (out / ".railcliques-work").iterdir()
+    return {path.name for path in work.iterdir() if path.is_dir()}
+
+
+def test_a_run_that_fits_in_memory_stores_only_its_tables(network, out, undisturbed, cli):
     arguments = ("run", network, "--out", out, *IN_MEMORY)
     killed = call(hooked(*MOMENTS["publish_constraints"], SIGKILL, *arguments))
-    assert killed.returncode == -signal.SIGKILL
-    [work] = (out / ".railcliques-work").iterdir()
-    assert {path.name for path in work.iterdir() if path.is_dir()} == {"done", "ingest", "tables"}
-    assert "Resumed: 1 step" in cli(*arguments).out
+    assert (killed.returncode, stored_work(out)) == (-signal.SIGKILL, {"tables"})
+    assert "Resumed" not in cli(*arguments).out
     assert_same_tables(out, undisturbed)
+
+
+def test_a_timetable_is_not_read_again(samples, out, cli, publish):
+    arguments = ("run", samples / "gtfs", "--out", out, "--date", "2026-01-05", *IN_MEMORY)
+    call(hooked(*MOMENTS["publish_assignments"], SIGKILL, *arguments))
+    assert stored_work(out) == {"done", "ingest", "tables"}
+    assert "Resumed: 1 step" in cli(*arguments).out
+    assert_same_tables(out, publish(samples / "gtfs", date="2026-01-05", period="24h"))
+
+
+@pytest.mark.parametrize(("moment", "resumed"), [("resource-names", True), ("chunks/", False)])
+def test_what_shifts_make_too_large_is_stored_before_anything_counts_as_done(
+    moment, resumed, samples, out, cli, publish
+):
+    """The rows fit in memory as they are read, and their copies do not."""
+    plan, options = samples / "station.csv", ("--shifts", "0s:10m:10s", "--memory", "512KiB")
+    arguments = ("run", plan, "--out", out, *options, "--no-prefect")
+    condition = f"args[1].startswith({moment!r}) and not args[1].endswith('-rows')"
+    assert call(hooked(*WORKSPACE, condition, SIGKILL, *arguments)).returncode == -signal.SIGKILL
+    assert "chunks" in stored_work(out)
+    assert ("Resumed: 2 steps" in cli(*arguments).out) == resumed
+    assert_same_tables(out, publish(plan, shifts="0s:10m:10s"))
 
 
 def test_work_from_other_inputs_is_never_reused(network, out, cli, publish, tmp_path):

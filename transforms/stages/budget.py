@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from railcliques.transforms.stages.overlap import PIECES_AT_ONCE
 
 # Rough peak bytes in the hungriest stage; `make bench` shows what comes of them.
-_BYTES_PER_READ_ROW = 600
+_BYTES_PER_READ_ROW = 800
 _BYTES_PER_ROW = 240
 _BYTES_PER_MEMBER = 64
 _BYTES_PER_LIFTED_MEMBER = 80

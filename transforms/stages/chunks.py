@@ -1,4 +1,4 @@
-"""Chunks: batches of allocations, stored as Parquet with integer codes in place of names."""
+"""Chunks: batches of allocations, with integer codes in place of names."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -26,13 +26,13 @@ from railcliques.transforms.stages.tally import Done
 
 # In a chunk's rows, a code is a row of that chunk's own resources or assignments.
 # A resource has a row for each of its states.
-CHUNK_ROWS = Scratch("ingest/{}-rows", schemas.CODED_ALLOCATIONS)
+CHUNK_ROWS = Scratch("chunks/{}-rows", schemas.CODED_ALLOCATIONS)
 CHUNK_RESOURCES = Scratch(
-    "ingest/{}-resource-counts",
+    "chunks/{}-resource-counts",
     schema_of(resource=pl.String, state=pl.String, row_count=pl.Int64),
 )
 CHUNK_ASSIGNMENTS = Scratch(
-    "ingest/{}-assignments",
+    "chunks/{}-assignments",
     schema_of(
         train=pl.String,
         assignment=pl.String,
@@ -44,7 +44,7 @@ CHUNK_ASSIGNMENTS = Scratch(
     ),
 )
 _SIDE_TABLES = {
-    kind: Scratch(f"ingest/{{}}-{kind}", schema) for kind, schema in SIDE_TABLES.items()
+    kind: Scratch(f"chunks/{{}}-{kind}", schema) for kind, schema in SIDE_TABLES.items()
 }
 
 _IDENTITY = ["train", "assignment", "cost", "every_ms"]

@@ -38,11 +38,14 @@ def finished(frame: Frame) -> pl.DataFrame:
 
 
 class Workspace(Protocol):
-    """Frames by name. `ingest/` holds what was read, and `tables/` what will be published."""
+    """Frames by name.
+
+    `ingest/` holds timetables as read, `chunks/` allocations, and `tables/` what will be published.
+    """
 
     @property
     def is_lasting(self) -> bool:
-        """Whether the frames outlive the process, so that another can resume from them."""
+        """Whether all frames so far outlive the process, so that another can resume from them."""
 
     def write(self, name: str, frame: Frame) -> None: ...
     def read(self, name: str, columns: Sequence[str] | None = None) -> pl.DataFrame: ...

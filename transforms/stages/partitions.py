@@ -123,6 +123,7 @@ def scatter(job: Job, piece: ChunkToScatter) -> None:
     offsets = group_offsets(partition[order], len(firsts))
     for index, (first, stop) in enumerate(pairwise(offsets)):
         _scattered(chunk).write(job, rows_at(rows, order[first:stop]), index, chunk.name)
+    CHUNK_ROWS.release(job, chunk.name)
 
 
 def load(job: Job, partition: Partition, *, as_claimed: bool = False) -> pl.DataFrame:
@@ -166,6 +167,7 @@ def load(job: Job, partition: Partition, *, as_claimed: bool = False) -> pl.Data
 def release_rows(job: Job, partition: Partition) -> None:
     for chunk in partition.chunks:
         _scattered(chunk).release(job, partition.index, chunk.name)
+        CHUNK_ROWS.release(job, chunk.name)
 
 
 def with_facts(job: Job, resources: pl.DataFrame) -> pl.DataFrame:

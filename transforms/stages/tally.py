@@ -44,17 +44,23 @@ class Tally:
     def __init__(self, job: Job, runner: Runner) -> None:
         self.job, self._runner = job, runner
         self.row_counts, self.figures, self.remarks = Counter[str](), Counter[str](), Remarks()
+        self._is_on_disk = job.work.is_lasting
+        self._held: HeldWorkspace | None = None
+        if self._is_on_disk and job.budget.is_one_process:
+            self._held = HeldWorkspace(job.work, job.budget.memory_bytes // 4)
+            self.job = replace(job, work=self._held)
 
     def go_on_in_memory(self, row_count: int) -> None:
         """If so many allocations fit. Half of the budget then holds frames, and half the pieces."""
-        work, budget = self.job.work, self.job.budget
-        if not (work.is_lasting and budget.can_hold(row_count)):
-            return
-        half = budget.memory_bytes // 2
-        if budget.is_one_process:
-            work = HeldWorkspace(work, half)
-        # Also with Dask, so that either way of running can finish what the other began.
-        self.job = replace(self.job, work=work, budget=replace(budget, memory_bytes=half))
+        budget = self.job.budget
+        if self._is_on_disk and budget.can_hold(row_count):
+            half = budget.memory_bytes // 2
+            # Also with Dask, so that either way of running can finish what the other began.
+            self.job = replace(self.job, budget=replace(budget, memory_bytes=half))
+            if self._held:
+                self._held.settle(half)
+        elif self._held:
+            self._held.give_up()
 
     def __call__(
         self, stage: Callable[[Job, Piece], Result], pieces: Sequence[Piece]
