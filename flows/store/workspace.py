@@ -11,7 +11,7 @@ from typing import BinaryIO
 
 import polars as pl
 import pyarrow as pa
-from railcliques.flows.store.locations import is_remote, locate, temporary_beside
+from railcliques.flows.store.locations import begin_flushing, is_remote, locate, temporary_beside
 from railcliques.flows.store.parquet import write_quickly, write_table
 from railcliques.transforms.stages.job import Frame, finished
 
@@ -37,6 +37,8 @@ class FolderWorkspace:
         temporary = temporary_beside(locate(self.root) / "frame")
         with _as_os_errors(path), pa.OSFile(str(temporary), "wb") as file:
             _encode(name, frame, file)
+            if name.startswith("tables/"):
+                begin_flushing(file.fileno())
         temporary.replace(path)
 
     def read(self, name: str, columns: Sequence[str] | None = None) -> pl.DataFrame:

@@ -3,7 +3,7 @@
 from collections import Counter
 
 import polars as pl
-from railcliques.transforms.blocking.holds import as_holds
+from railcliques.transforms.blocking.holds import apart_from, as_holds
 from railcliques.transforms.blocking.parallel import Parallel
 from railcliques.transforms.blocking.resources import Resources
 from railcliques.transforms.core.durations import to_ms
@@ -31,7 +31,7 @@ def headway_holds(
     `termini` are those that hide layovers.
     """
     ruled = in_section.filter(_HEADWAY.is_not_null() | (pl.col("blocks") > 1))
-    plain = segments.join(ruled, on="point", how="anti").with_columns(
+    plain = apart_from(segments, ruled).with_columns(
         origin="place",
         destination="to_place",
         headway_via=pl.lit(None, pl.String),
@@ -53,7 +53,7 @@ def headway_holds(
     )
     undeclared = ends.filter("is_undeclared")
     _count_overtaking(undeclared, left_out)
-    timed = ends.join(_with_layovers(undeclared, termini, left_out), on="point", how="anti")
+    timed = apart_from(ends, _with_layovers(undeclared, termini, left_out))
 
     is_inside = pl.col("place") != pl.col("origin")
     entries = resources.named(
@@ -120,7 +120,8 @@ def _with_layovers(
     Such a train is at the platform long before its stated arrival, so nothing overtakes it.
     """
     is_slow = _RUNNING - _RUNNING.min().over(_TRACK) >= 2 * _HEADWAY
-    hiding = segments.filter(is_slow, "is_last_leg", pl.col("to_place").is_in(termini.implode()))
+    to_terminus = segments.filter(pl.col("to_place").is_in(termini.implode()))
+    hiding = to_terminus.filter(is_slow, "is_last_leg")
     what = "last legs whose time includes the layover, where trains may overtake"
     left_out[what] += hiding["point"].n_unique()
     return hiding

@@ -3,7 +3,7 @@
 from collections import Counter
 
 import polars as pl
-from railcliques.transforms.blocking.holds import as_holds
+from railcliques.transforms.blocking.holds import apart_from, as_holds
 from railcliques.transforms.blocking.resources import Resources
 from railcliques.transforms.cliques.overlaps import overlaps, within_period
 from railcliques.transforms.core import schemas, shapes
@@ -28,7 +28,7 @@ def opposing_holds(
     """The holds, and the legs on which `check` and `solve` look for meets that the plan lacks."""
     low, high = pl.min_horizontal("place", "to_place"), pl.max_horizontal("place", "to_place")
     undeclared = (
-        segments.join(in_section.filter("single_track"), on="point", how="anti")
+        apart_from(segments, in_section.filter("single_track"))
         .drop("visit", "track")
         .with_columns(low=low, high=high, state="towards " + pl.col("to_place"))
     )
@@ -45,7 +45,7 @@ def opposing_holds(
 
     double_track = in_section.filter(~pl.col("single_track"))
     unchecked = (
-        undeclared.join(double_track, on="point", how="anti")
+        apart_from(undeclared, double_track)
         .with_columns(names_track=names_track)
         .filter((_IS_TWO_WAY & ~pl.col("names_track").all()).over(_SECTION))
         .with_columns(start_ms="departure_ms", end_ms="to_arrival_ms")

@@ -8,8 +8,8 @@ import numpy as np
 from railcliques.transforms.cliques.entries import entry
 from railcliques.transforms.cliques.kernels import kernel, on_all_cores
 from railcliques.transforms.core import shapes
-from railcliques.transforms.core.arrays import Array, column
-from railcliques.transforms.core.frames import frame_of
+from railcliques.transforms.core.arrays import Array, column, order_by
+from railcliques.transforms.core.frames import frame_of, picked, rows_at
 
 _ORDER = ("resource", "start_ms", "end_ms", "assignment")
 _Layout = tuple[int, int, int, int, int]
@@ -23,13 +23,13 @@ def in_sweep_order(allocations: shapes.CodedAllocations) -> shapes.CodedAllocati
     """
     if allocations.is_empty():
         return allocations
-    if "state" in allocations:
-        return allocations.sort(_ORDER)
     columns = [column(allocations, name) for name in _ORDER]
     earliest, unit, *largest = _extremes(*columns)
     bits = [int(value).bit_length() for value in largest]
-    if sum(bits) > 63:  # a key of 128 bits would take three times the memory
-        return allocations.select(_ORDER).sort(_ORDER)
+    if sum(bits) > 63 or "state" in allocations:
+        resource, start, end, assignment = columns
+        kept = allocations if "state" in allocations else picked(allocations, _ORDER)
+        return rows_at(kept, order_by(resource, start, end - start, assignment))
 
     rows, layout = len(allocations), (earliest, unit, *bits[1:])
     shares, keys = np.append(np.arange(0, rows, 1 << 16), rows), np.empty(rows, np.int64)

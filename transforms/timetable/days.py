@@ -243,4 +243,5 @@ def interpolate(calls: shapes.Timings, key: str) -> shapes.Timings:
     between = (left + (right - left) * share.fill_nan(0)).round().cast(pl.Int64)
     timed_journey = pl.when(pl.col("arrival_ms").is_not_null()).then(begins(key).cum_sum())
     is_inside_a_journey = timed_journey.forward_fill() == timed_journey.backward_fill()
-    return calls.with_columns(_TIMES.fill_null(pl.when(is_inside_a_journey).then(between)))
+    filling = calls.lazy().select(pl.when(is_inside_a_journey).then(between))  # shares the fills
+    return calls.with_columns(_TIMES.fill_null(filling.collect(engine="in-memory").to_series()))
