@@ -1,5 +1,6 @@
 """Measurements on public data: the reduction, the readers and whole national days."""
 
+import re
 import zipfile
 from functools import partial
 from itertools import product
@@ -46,18 +47,19 @@ def reduction(data: Path, scratch: Path) -> None:
 def readers(data: Path, scratch: Path) -> None:
     cif, tenfold = data / "cif/atoc-2020.zip", scratch / "tenfold.cif"
     _repeat_cif(cif, tenfold, 10)
-    nsb, tenfold_nsb = data / "netex/no-nsb-2024.zip", scratch / "tenfold.zip"
-    _repeat_netex(nsb, tenfold_nsb, 10)
-    headway, in_norway = (
-        ["--headway", "2m"],
-        [data / "netex/no-stations.zip", "--date", "2024-12-10"],
-    )
+    nsb, stations = data / "netex/no-nsb-2024.zip", data / "netex/no-stations.zip"
+    apart, coupled = scratch / "apart.zip", scratch / "coupled.zip"
+    _repeat_netex([nsb, stations], [b"NSB", b"NSR"], apart, 10)
+    _repeat_netex([nsb], [b"NSB"], coupled, 10)
+    headway = ["--headway", "2m"]
+    in_norway = ["--date", "2024-12-10", *headway]
     cases: dict[str, list[object]] = {
         "SBB 02 with its solution": [*data.glob("sbb/*02_a_*")],
         **{n: [data / f"gtfs/{n}.zip", "--date", d, *headway] for n, d in _GTFS_DATES.items()},
         "opentrack-zurich": [*data.glob("railml/*"), *headway],
-        "no-nsb-2024": [nsb, *in_norway, *headway],
-        "no-nsb-2024, ten times": [tenfold_nsb, *in_norway, *headway],
+        "no-nsb-2024": [nsb, stations, *in_norway],
+        "no-nsb-2024, ten times": [apart, *in_norway],
+        "no-nsb-2024, ten times on the same stations": [coupled, stations, *in_norway],
         "nr-update-2019": [*data.glob("cif/nr-*"), "--date", "2019-01-30", *headway],
         "atoc-2020": [cif, "--date", "2020-03-21", *headway],
         "atoc-2020, ten times": [tenfold, "--date", "2020-03-21", *headway],
@@ -84,14 +86,15 @@ def _reduce(sets: Sets, train_of: Array) -> Array:
     return is_contained(sets.where(has_several_trains(sets, train_of)))
 
 
-def _repeat_netex(source: Path, target: Path, copies: int) -> None:
-    """Copies with ids of their own, on the same stations."""
-    with (
-        zipfile.ZipFile(source) as archive,
-        zipfile.ZipFile(target, "w", zipfile.ZIP_DEFLATED) as out,
-    ):
-        for name, copy in product(archive.namelist(), range(copies)):
-            out.writestr(f"{copy}/{name}", archive.read(name).replace(b'"NSB:', b'"NS%d:' % copy))
+def _repeat_netex(sources: list[Path], codespaces: list[bytes], target: Path, copies: int) -> None:
+    """Copies that have ids of their own in these codespaces."""
+    in_codespace = re.compile(b'"(%s):' % b"|".join(codespaces))
+    with zipfile.ZipFile(target, "w", zipfile.ZIP_DEFLATED) as out:
+        for source in sources:
+            with zipfile.ZipFile(source) as archive:
+                for name, copy in product(archive.namelist(), range(copies)):
+                    own = in_codespace.sub(rb'"\g<1>%d:' % copy, archive.read(name))
+                    out.writestr(f"{copy}/{name}", own)
 
 
 def _repeat_cif(source: Path, target: Path, copies: int) -> None:
