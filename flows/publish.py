@@ -186,6 +186,7 @@ def _build(
     if settings.report:
         from railcliques.transforms.results.pictures.report.page import render_report  # slow
 
+        log.info("Writing the report.")
         summary.changes = change_lines(changes(last, tables)) if last else None
         write_whole(staged / REPORT, render_report(tables, run_id, summary).encode())
     said = [*remarks.notes, *map(recalled, remarks.left_out), *(m for _, m in remarks.warnings)]

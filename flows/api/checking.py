@@ -25,6 +25,8 @@ class Verdict(conflicts.Findings):
     """The conflicts that a trusted plan has, and that have not grown. They are no fault."""
     of_other_days: shapes.Conflicts
     """Planned conflicts between two trains of days that were not asked for. They are no fault."""
+    moved: shapes.Choices
+    """The chosen assignments that are not the plan's."""
 
 
 def check(tables: Tables, selection: Any = None) -> Verdict:
@@ -46,4 +48,5 @@ def check(tables: Tables, selection: Any = None) -> Verdict:
         new_meets=new_meets(real, chosen),
         excused=review.excused,
         of_other_days=review.of_other_days,
+        moved=chosen.filter(~chosen["is_planned"]).select("train", "assignment"),
     )

@@ -1,6 +1,7 @@
 """`check` and `diff`."""
 
 from argparse import Namespace
+from typing import Any
 
 import polars as pl
 from railcliques.flows.api import checking
@@ -26,11 +27,15 @@ def check(arguments: Namespace) -> int:
         show("", data, as_json=True)
     else:
         subject = arguments.selection or "the timetable as planned"
-        *lines, verdict = _finding_lines(run, found, subject)
+        names = Names(run)
+        *lines, verdict = _finding_lines(run, names, found, subject)
         if len(found.encounters):
             heading = f"{counted(len(found.encounters), 'encounter')}:"
             lines[:0] = [heading, *encounter_lines(found.encounters.to_dicts()), "", "In detail:"]
-        lines += [*meet_lines(Names(run), found.new_meets, _MEETS_SHOWN), *_beside(found), verdict]
+        lines += [*meet_lines(names, found.new_meets, _MEETS_SHOWN), *_beside(found)]
+        if arguments.selection and _has_choices(run):  # an edit that missed would look harmless
+            lines.append(f"Moved from the plan: {counted(len(found.moved), 'train')}.")
+        lines.append(verdict)
         show("\n".join(lines), None, as_json=False)
     return DONE if found.is_clean else NO
 
@@ -52,11 +57,30 @@ def _beside(found: checking.Verdict) -> list[str]:
     return [f"{why}: {counted(len(met), 'conflict')}." for why, met in reasons.items() if len(met)]
 
 
-def _finding_lines(run: Run, found: checking.Verdict, subject: str) -> list[str]:
-    has_choices = run.manifest.summary.assignments > run.manifest.summary.trains
+def _has_choices(run: Run) -> bool:
+    return run.manifest.summary.assignments > run.manifest.summary.trains
 
+
+def _finding_lines(run: Run, names: Names, found: checking.Verdict, subject: str) -> list[str]:
     def named(train: str, assignment: str) -> str:
-        return f"{train} ({assignment})" if has_choices else train
+        return f"{train} ({assignment})" if _has_choices(run) else train
+
+    def known_as(*trains: str) -> str:
+        """For faults that no encounter above puts into words."""
+        spoken = [name for train in trains if (name := names.train(train).name) != train]
+        return f" That is {' and '.join(spoken)}." if spoken else ""
+
+    def broken(link: dict[str, Any]) -> str:
+        one = named(link["train"], link["assignment"])
+        other = named(link["other_train"], link["other_assignment"])
+        by = format_ms(link["short_ms"])
+        if link["kind"] == "coupling":
+            fault = f"{one} and {other} run as one train, but are {by} apart. Move both."
+        else:
+            arrives, leaves = (run.format_time(link[t]) for t in ("arrival_ms", "departure_ms"))
+            fault = f"{one} arrives at {arrives} and {other} leaves at {leaves}, {by} too early."
+        who = known_as(link["train"], link["other_train"])
+        return f"Broken {link['kind']} at {link['place']}: {fault}{who}"
 
     lines = [
         f"{c['resource']}: {named(c['train'], c['assignment'])} and "
@@ -65,17 +89,13 @@ def _finding_lines(run: Run, found: checking.Verdict, subject: str) -> list[str]
         + (f", and the plan has {format_ms(c['planned_ms'])}" if c.get("planned_ms") else "")
         for c in found.conflicts.iter_rows(named=True)
     ]
-    lines += [
-        f"Broken {link['kind']} at {link['place']}: "
-        f"{named(link['train'], link['assignment'])} "
-        f"arrives at {run.format_time(link['arrival_ms'])} "
-        f"and {named(link['other_train'], link['other_assignment'])} leaves at "
-        f"{run.format_time(link['departure_ms'])}, {format_ms(link['short_ms'])} too early."
-        for link in found.broken_links.iter_rows(named=True)
-    ]
+    lines += map(broken, found.broken_links.iter_rows(named=True))
     lines += [f"Train {train} has no assignment." for train in found.without_assignment]
     lines += [f"Train {train} has several assignments." for train in found.with_several]
-    lines += [f"{named(t, a)} is unusable: {why}." for t, a, why, *_ in found.unusable.rows()]
+    lines += [
+        f"{named(train, assignment)} is unusable: {why}.{known_as(train)}"
+        for train, assignment, why, *_ in found.unusable.rows()
+    ]
     others = len(lines) - len(found.conflicts)
     count = counted(len(found.conflicts), "conflict") if len(found.conflicts) else "No conflicts"
     besides = f" and {counted(others, 'other fault')}" if others else ""

@@ -19,7 +19,7 @@ from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.results.conflicts import planned
 from railcliques.transforms.results.fitting import paths
 from railcliques.transforms.results.fitting.added import with_path
-from railcliques.transforms.results.fitting.coverage import beyond_the_days
+from railcliques.transforms.results.fitting.coverage import beyond_the_days, unchecked_meets
 from railcliques.transforms.results.fitting.template import Template
 from railcliques.transforms.results.names import Names
 from railcliques.transforms.results.selection import one_for_each_train
@@ -45,7 +45,8 @@ def fit(arguments: Namespace) -> int:
     leaving = " to ".join(map(names.time, span))
     like = f"like {names.train(template.train).name}, leaving {leaving}"
     data: dict[str, Any] = {"like": template.train, "can_wait": template.can_wait}
-    data |= {"paths": [_as_data(template, path, names) for path in found]}
+    meets = unchecked_meets(real, chosen, template, found)
+    data["paths"] = [_as_data(template, names, *each) for each in zip(found, meets, strict=True)]
     if found:
         lines = [f"{counted(len(found), 'path')} {like}, the quickest first:"]
         lines += [_line(at, path) for at, path in enumerate(data["paths"][:_PATHS_SHOWN], 1)]
@@ -57,7 +58,7 @@ def fit(arguments: Namespace) -> int:
         data["in_the_way"] = {"resource": resource, "trains": trains}
         who = first_few((names.train(train).name for train in trains), 8) or "a closure"
         lines = [f"No path {like}.", f"In the way at {names.resource(resource).name}: {who}."]
-    data["warnings"] = _warnings(run, found)
+    data["warnings"] = _warnings(run, found, sum(map(bool, meets)))
     for warning in data["warnings"]:
         log.warning("WARNING: %s", warning)
     show("\n".join(lines + [_NO_WAITS] * (not template.can_wait)), data, as_json=arguments.json)
@@ -71,8 +72,14 @@ def _day_of(tables: Tables, train: str) -> date | None:
     return day if day and first and first <= day <= (last or day) else None
 
 
-def _warnings(run: Run, found: list[paths.Path]) -> list[str]:
+def _warnings(run: Run, found: list[paths.Path], meeting_count: int) -> list[str]:
     warnings = []
+    if meeting_count:
+        warnings.append(
+            f"{counted(meeting_count, 'path')} would meet an opposing train where the plan has no "
+            "meet. On single track they cannot run: declare it, or run again with "
+            "--forbid-new-meets."
+        )
     if found and (window := run.manifest.settings.get("window")):
         warnings.append(
             f"The run has only the trains that start in {window}. Paths may meet others."
@@ -111,7 +118,13 @@ def _write(
     return [f"Wrote path {arguments.path} to {file}" for file in (calls, picture) if file]
 
 
-def _as_data(template: Template, path: paths.Path, names: Names) -> dict[str, Any]:
+def _as_data(
+    template: Template, names: Names, path: paths.Path, meets: list[dict[str, str]]
+) -> dict[str, Any]:
+    def in_words(meet: dict[str, str]) -> dict[str, str]:
+        ends = (names.place_of(meet["train"], meet[end]) for end in ("place", "other_place"))
+        return {"train_name": names.train(meet["train"]).name, "where": " <> ".join(ends)}
+
     waits = path.waits.select("place", "start_ms", "end_ms").to_dicts()
     changes = template.steps.steps.join(path.stays, on="step", how="semi").drop_nulls("track")
     return {
@@ -122,6 +135,7 @@ def _as_data(template: Template, path: paths.Path, names: Names) -> dict[str, An
         "wait_ms": path.wait_ms,
         "slack_ms": path.slack_ms,
         "waits": [w | {"place_name": names.place_of(template.train, w["place"])} for w in waits],
+        "new_meets": [meet | in_words(meet) for meet in meets],
         "platform_changes": [
             change | {"place_name": names.place_of(template.train, change["place"])}
             for change in changes.select("place", "track").to_dicts()
@@ -139,6 +153,7 @@ def _line(number: int, path: dict[str, Any]) -> str:
         f"waits {first_few(waits, 3)}" if path["waits"] else "no wait",
         *(f"{change['place_name']} track {change['track']}" for change in path["platform_changes"]),
         "no train of the run follows" if slack_ms is None else f"slack {format_ms(slack_ms)}",
+        *(f"meets {met['train_name']} on {met['where']}" for met in path["new_meets"][:1]),
     ]
     return f"  {number}. {path['departure']} to {path['arrival']}: {'; '.join(parts)}"
 

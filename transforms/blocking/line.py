@@ -194,7 +194,7 @@ def _warn_of_unmatched(
         remarks.warn(
             "unmatched_infrastructure",
             f"The infrastructure file names places where no train of {source} calls: "
-            f"{first_few(map(repr, never))}.{suggest(never[0], called_at)}",
+            f"{first_few(map(repr, never))}.{_hint(never, network.names)}",
         )
     if passed:
         remarks.notes.append(
@@ -209,3 +209,12 @@ def _warn_of_unmatched(
         remarks.warn(
             "unmatched_infrastructure", f"No train of {source} runs over {first_few(idle)}."
         )
+
+
+def _hint(unknown: list[str], names: dict[str, str | None]) -> str:
+    """People write a place's name where the file needs its id."""
+    wanted = {place.casefold() for place in unknown}
+    ids = [f"{at!r} for {name}" for at, name in names.items() if (name or "").casefold() in wanted]
+    if ids:
+        return f" Write ids, not names: {first_few(sorted(ids), len(unknown) + 3)}."
+    return suggest(unknown[0], names)

@@ -10,9 +10,17 @@ from railcliques.transforms.results.names import Names
 
 def new_meets(tables: Tables, chosen: shapes.Assignments) -> shapes.NewMeets:
     """The model allows them, though such a section may well be single track."""
+    return meets_among(tables, legs_of(tables, chosen))
+
+
+def legs_of(tables: Tables, chosen: pl.DataFrame) -> pl.DataFrame:
+    """The `two_way_legs` at the times at which these assignments run them."""
     legs = tables.optional("two_way_legs").join(chosen.select("train", "shift_ms"), on="train")
     legs = _with_waits(tables, legs, chosen) if "call_times" in tables else legs
-    legs = legs.with_columns(pl.col("start_ms", "end_ms") + pl.col("shift_ms"))
+    return legs.with_columns(pl.col("start_ms", "end_ms") + pl.col("shift_ms"))
+
+
+def meets_among(tables: Tables, legs: pl.DataFrame) -> pl.DataFrame:
     met = meets(legs, tables.period_ms)
     found = legs.select("train", "place", "other_place", section="resource")[met["row"]]
     return (

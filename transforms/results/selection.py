@@ -53,11 +53,21 @@ def selected(selection: Selection, assignments: shapes.Assignments) -> shapes.As
     train, assignment = pl.col("train"), pl.col("assignment")
     rules = [
         Rule(~has_train, "train", train, f"the run has no such train{remedy}"),
-        Rule(is_unknown, "assignment", assignment, f"the train has no such assignment{remedy}"),
+        Rule(is_unknown, "assignment", assignment, _no_such(rows.filter(is_unknown), assignments)),
     ]
     refuse_bad(rows, rules, source_of(selection))
     return assignments[rows["assignment_id"].drop_nulls().unique().sort()].filter(
         ~pl.col("is_auxiliary")
+    )
+
+
+def _no_such(unknown: pl.DataFrame, assignments: pl.DataFrame) -> pl.Expr:
+    """The reason, with some that the row's train does have."""
+    own = assignments.filter(pl.col("train").is_in(unknown["train"].head(100).implode()))
+    offered = own.group_by("train").agg("assignment")
+    examples = {train: f": {first_few(map(repr, names))}" for train, names in offered.rows()}
+    return "the train has no such assignment; take names from the run's `assignments` table" + (
+        pl.col("train").replace_strict(examples, default="", return_dtype=pl.String)
     )
 
 

@@ -87,7 +87,8 @@ def test_the_next_working_waits_for_its_vehicle(case, cli, write, tmp_path):
     assert cli("solve", folder, "--selection", tmp_path / "s.csv", "--json").json["cost"] == 10
     early = write("early.csv", f"train,assignment\nin@{DAY},planned +5m\nout@{DAY},planned +0s")
     result = cli("check", folder, "--selection", early)
-    assert (result.status, result.out.splitlines()[0]) == (
+    assert "Moved from the plan: 1 train." in result.out
+    assert (result.status, result.out.partition(" That is ")[0]) == (
         1,
         f"Broken turn at B: in@{DAY} (planned +5m) arrives at {DAY} 08:15:00 and "
         f"out@{DAY} (planned +0s) leaves at {DAY} 08:13:00, 4m too early.",
@@ -99,3 +100,10 @@ def test_a_shifted_solution_keeps_its_earliest_times(case, cli, tmp_path):
     early = run.assignments.filter(train="1", assignment="planned -1m")
     assert early.select("unusable_reason", "cost").row(0) == ("runs before its earliest time", 1)
     assert cli("solve", run.folder, "--selection", tmp_path / "s.csv").status == 1
+
+
+def test_a_places_name_in_the_infrastructure_file_leads_to_its_id(samples, publish, write):
+    rules = write("i.toml", '[[lines]]\nplaces = ["riverside", "Sandy Bay"]\nsingle_track = true')
+    run = publish(samples / "coast/gtfs", date=DAY, infrastructure=rules)
+    hint = "Write ids, not names: 'RIV' for Riverside, 'SAN' for Sandy Bay."
+    assert any(hint in warning.message for warning in run.warnings)

@@ -45,3 +45,18 @@ def test_the_same_times_in_two_exports_are_two_trains(publish, tmp_path):
     calls = "A1 8:00, B1 8:10, C1 8:20"
     feeds = [write_feed(tmp_path / name, {name: calls}) for name in "ab"]
     assert len(planned_conflicts(publish(*feeds, date=DAY, shared_resources=True))) == 3
+
+
+def test_check_says_to_move_both_portions(publish, cli, write, tmp_path):
+    trips = {"a": "A1 8:00, B1 8:10, C1 8:20, D1 8:30", "b": "A1 8:00, B1 8:10, C1 8:20, E1 8:35"}
+    run = publish(write_feed(tmp_path / "f", trips), date=DAY, shifts="0s:7m:7m")
+
+    def checked(shift):
+        rows = f"train,assignment\na@{DAY},planned {shift}\nb@{DAY},planned +0s\n"
+        return cli("check", run.folder, "--selection", write("s.csv", rows))
+
+    assert (
+        "run as one train, but are 7m apart. Move both. That is a (08:00 A to D) and b (08:00 A"
+    ) in checked("+7m").out
+    assert "Moved from the plan: 0 trains." in checked("+0s").out
+    assert "table: 'planned +0s', 'planned +7m'" in checked("+3m").err

@@ -17,7 +17,7 @@ import railcliques
 from tests import simulation, worlds
 from tests.effort import IS_LONG
 from tests.simulation import Call, Stretch, World
-from tests.timetables import DAY
+from tests.timetables import DAY, write_feed
 from tests.worlds import network_world
 
 pytestmark = pytest.mark.xdist_group("search")
@@ -174,3 +174,21 @@ def test_a_benchmarks_train_takes_its_whole_seconds(publish, write, cli):
     paths = cli("fit", run.folder, "--like", "0", "--between", "0:00-0:01", "--json").json["paths"]
     seconds = [(p["departure_ms"] // 1000, p["arrival_ms"] // 1000) for p in paths]
     assert sorted(seconds) == [(10, 20), (35, 45)]
+
+
+def test_it_says_whom_a_path_meets_on_undeclared_track(publish, cli, tmp_path):
+    """Leaving A at 9:00, it is between B and C from 9:11 to 9:20, and so is `back` from 9:15."""
+    trips = {"t": "A1 8:00, B1 8:10-8:11, C1 8:20", "back": "C2 9:15, B2 9:24-9:25, A2 9:35"}
+    run = publish(write_feed(tmp_path / "f", trips), date=DAY, shifts="0s:1m:1m")
+
+    def fitted(between, *more):
+        return cli("fit", run.folder, "--like", "t", "--between", between, *more)
+
+    [path] = (found := fitted("09:00-09:01", "--json").json)["paths"]
+    assert [(m["train"], m["place"], m["other_place"]) for m in path["new_meets"]] == [
+        (f"back@{DAY}", "B", "C")
+    ]
+    assert "1 path would meet an opposing train" in found["warnings"][0]
+    assert "; meets back (09:15 C to A) on B <> C" in fitted("09:00-09:01").out
+    earlier = fitted("08:50-08:51")
+    assert "meet" not in earlier.out + earlier.err.replace("may meet trains of the day", "")
