@@ -122,17 +122,18 @@ def test_a_timetable_is_not_read_again(samples, out, cli, publish):
     assert_same_tables(out, publish(samples / "gtfs", date="2026-01-05", period="24h"))
 
 
-@pytest.mark.parametrize(("moment", "resumed"), [("resource-names", True), ("chunks/", False)])
-def test_what_shifts_make_too_large_is_stored_before_anything_counts_as_done(
-    moment, resumed, samples, out, cli, publish
+@pytest.mark.parametrize(
+    ("moment", "done_count"),
+    [(MOMENTS["plan_partitions"], 2), (("os", "replace", "'ingest-0' in str(args[1])"), 0)],
+)
+def test_rows_that_shifts_make_too_many_are_stored_and_their_steps_count_in_order(
+    moment, done_count, samples, out, cli, publish
 ):
-    """The rows fit in memory as they are read, and their copies do not."""
     plan, options = samples / "station.csv", ("--shifts", "0s:10m:10s", "--memory", "512KiB")
     arguments = ("run", plan, "--out", out, *options, "--no-prefect")
-    condition = f"args[1].startswith({moment!r}) and not args[1].endswith('-rows')"
-    assert call(hooked(*WORKSPACE, condition, SIGKILL, *arguments)).returncode == -signal.SIGKILL
-    assert "chunks" in stored_work(out)
-    assert ("Resumed: 2 steps" in cli(*arguments).out) == resumed
+    assert call(hooked(*moment, SIGKILL, *arguments)).returncode == -signal.SIGKILL
+    assert len([*out.glob(".railcliques-work/*/done/[!.]*.json")]) == done_count
+    assert ("Resumed: 2 steps" in cli(*arguments).out) == bool(done_count)
     assert_same_tables(out, publish(plan, shifts="0s:10m:10s"))
 
 

@@ -2,6 +2,7 @@
 
 import pickle
 import random
+import re
 from contextlib import nullcontext
 
 from lxml import etree
@@ -65,3 +66,14 @@ def test_files_read_apart_give_the_same_data_set(samples, write, monkeypatch):
         assert found[0] == found[1], seed
     repeats = [verdict for at, verdict in enumerate(verdicts) if at % 3]
     assert min(repeats.count(True), repeats.count(False)) > 30
+
+
+def test_a_fault_in_a_repeated_element_is_judged_in_turn(samples, write):
+    """Only then is it known which of its faults comes first."""
+    sound = (samples / "netex/timetable.xml").read_text()
+    faulty = re.sub("<DaysOfWeek>", "<DaysOfWeek>Caturday ", sound, count=1)
+    one, other = (
+        streaming.read_dataset([Member(write(name, text))], ["rail"], Settings())
+        for name, text in (("a.xml", sound), ("b.xml", faulty))
+    )
+    assert (joining.can_join(one, one), joining.can_join(one, other)) == (True, False)

@@ -143,3 +143,11 @@ def test_operators_and_modes_are_published(edit, publish):
     edit("<PublicCode>R1", '<OperatorRef ref="o"/><PublicCode>R1')
     run = publish(edit("<lines>", '<Operator id="o"><Name>Vale</Name></Operator><lines>'), date=DAY)
     assert run["journeys"].select("operator", "mode").unique().rows() == [("Vale", "rail")]
+
+
+@pytest.mark.parametrize("first", ["<ArrivalTime>08:02:00</ArrivalTime>", "<ArrivalTime/>"])
+def test_of_two_arrivals_in_a_passing_time_the_last_counts_with_a_warning(first, edit, publish):
+    arrival = "<ArrivalTime>08:04:00</ArrivalTime>"
+    run = publish(edit(arrival, first + arrival), date=DAY)
+    assert "<ArrivalTime> in <TimetabledPassingTime> is not heeded" in warnings(run)
+    assert "08:04" in {run.format_time(ms)[11:16] for ms in run["calls"]["arrival_ms"]}
