@@ -100,26 +100,32 @@ class _Helpers(Generic[_Item, _Result]):
                 process = subprocess.Popen(
                     [sys.executable, "-P", "-m", __name__, str(theirs.fileno())],
                     env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},  # the same code
-                    stdin=subprocess.DEVNULL,
+                    stdin=subprocess.PIPE,
                     stdout=subprocess.DEVNULL,
                     stderr=subprocess.DEVNULL,
                     pass_fds=[theirs.fileno()],
                 )
                 self._processes.append(process)
-            try:
-                yield ours
-            finally:
-                process.kill()
-                process.wait()
+            with process:
+                try:
+                    yield ours
+                finally:
+                    process.kill()
 
 
 def _help(caller: Connection) -> None:
     """Until an item fails, or the caller is gone."""
+    Thread(target=_end_with_caller, daemon=True).start()
     gc.set_threshold(100_000, 1000)
     action = caller.recv()
     caller.send(None)
     while True:
         caller.send_bytes(pickle.dumps(action(caller.recv()), pickle.HIGHEST_PROTOCOL))
+
+
+def _end_with_caller() -> None:
+    os.read(sys.stdin.fileno(), 1)  # nothing ever comes, but its end
+    os._exit(0)
 
 
 if __name__ == "__main__":

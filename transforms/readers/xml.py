@@ -131,8 +131,6 @@ def elements(
     names: Collection[str],
     max_unpacked: int,
     last_look: Callable[[Element], None] = lambda _: None,
-    *,
-    keeps_indents: bool = True,
 ) -> Iterator[Element]:
     """Each whole element of these names, in any namespace, in the order in which they end.
 
@@ -141,9 +139,8 @@ def elements(
     """
     # Looking through the tree after each piece is quicker than an event for each element.
     root_tag = f"{{*}}{_checked_root_name(member)}"
-    parser = etree.XMLPullParser(
-        ["start"], tag=root_tag, remove_blank_text=not keeps_indents, **_SAFE
-    )
+    # The indents stay, since libxml2 takes line numbers past 65,535 from them.
+    parser = etree.XMLPullParser(["start"], tag=root_tag, **_SAFE)
     root, held, held_bytes = None, None, 0
     try:
         for block in member.blocks(max_unpacked):

@@ -1,10 +1,11 @@
 """Each script here lacks a main guard, as a user's may."""
 
+import subprocess
 import sys
 
 import pytest
 
-from tests.processes import call
+from tests.processes import call, wait_until
 
 ACTIONS = """
 import os, pathlib, time
@@ -52,3 +53,14 @@ def test_helpers_work_from_the_end_and_leave_the_rest_to_the_caller(
     arguments = [awaited, str(len(expected.split())), *items.split()]
     result = call([sys.executable, write("script.py", SCRIPT), *arguments], cwd=tmp_path)
     assert (result.stdout.strip(), result.stderr) == (expected, "")
+
+
+def test_a_helper_ends_with_a_caller_that_is_killed(write, tmp_path, monkeypatch):
+    monkeypatch.setenv("POLARS_MAX_THREADS", "2")
+    write("actions.py", ACTIONS)
+    arguments = [sys.executable, write("script.py", SCRIPT), "hang", "2", "a", "hang"]
+    with subprocess.Popen(arguments, cwd=tmp_path) as caller:
+        wait_until((tmp_path / "begun hang").exists, "the helper's work")
+        caller.kill()
+    helper = ["ps", "-o", "stat=", "-p", (tmp_path / "helper").read_text()]
+    wait_until(lambda: call(helper).stdout.strip()[:1] in "Z", "the helper's end", timeout_s=30)

@@ -28,7 +28,7 @@ class Calendar:
         self._in_frames: dict[tuple[tuple[Conditions, ...], bool], Days] = {}
         self._in_any_frame: dict[str, Days] = {}
         self._valid: dict[Conditions, Days] = {}
-        self._of_periods: dict[Period | str, Days] = {}
+        self._of_periods: dict[str, Days] = {}
         self._of_versions: dict[tuple[str, str], Days] = {}
         self.dates_seen: set[date] = set()
         self.vague_day_types: dict[str, set[str]] = {}
@@ -110,6 +110,8 @@ class Calendar:
 
     def of_period(self, named: Period | str, user: Spot) -> Days:
         """Both ends are included, and a day beyond the last bit is available."""
+        if not isinstance(named, str):  # equal instants can mean different days, so it is no key
+            return self._of_period(named, user)
         if named not in self._of_periods:
             self._of_periods[named] = self._of_period(named, user)
         return self._of_periods[named]

@@ -34,10 +34,11 @@ def _agree(earlier: Any, later: Any) -> bool:
     )
 
 
-def _extend(earlier: Any, later: Any) -> None:
+def _extend(earlier: Any, later: Any, *, first_counts: bool = False) -> None:
+    """Of two equal values the same one must stay as in turn, since they may be spelt otherwise."""
     if isinstance(earlier, Table):
         for part in ("values", "spots", "errors"):
-            _extend(getattr(earlier, part), getattr(later, part))
+            _extend(getattr(earlier, part), getattr(later, part), first_counts=True)
     elif isinstance(earlier, defaultdict):
         for key, collected in later.items():
             _extend(earlier[key], collected)
@@ -46,6 +47,7 @@ def _extend(earlier: Any, later: Any) -> None:
     elif isinstance(earlier, set):
         earlier |= later
     else:
-        firsts = {key: earlier[key] for key in earlier.keys() & later.keys()}
+        repeated = earlier.keys() & later.keys()
+        firsts = {k: earlier[k] for k in repeated if first_counts or isinstance(earlier[k], Spot)}
         earlier |= later
         earlier |= firsts

@@ -246,8 +246,7 @@ def _read_file(
     data = into or Dataset()
     keepers, file = _FileReader(data, modes).keepers(), str(member)
     ledger = Ledger(data, file, keepers.keys())
-    kept = xml.elements(member, keepers, max_unpacked, ledger.last_look, keeps_indents=False)
-    for element in kept:
+    for element in xml.elements(member, keepers, max_unpacked, ledger.last_look):
         node = Node(element)
         spot = Spot(file, element.sourceline, node.name, node.id)
         if not spot.id and spot.tag in _MAY_LACK_AN_ID:

@@ -73,7 +73,21 @@ def test_a_fault_in_a_repeated_element_is_judged_in_turn(samples, write):
     sound = (samples / "netex/timetable.xml").read_text()
     faulty = re.sub("<DaysOfWeek>", "<DaysOfWeek>Caturday ", sound, count=1)
     one, other = (
-        streaming.read_dataset([Member(write(name, text))], ["rail"], Settings())
-        for name, text in (("a.xml", sound), ("b.xml", faulty))
+        streaming.read_dataset([Member(write("a.xml", text))], ["rail"], Settings())
+        for text in (sound, faulty)
     )
     assert (joining.can_join(one, one), joining.can_join(one, other)) == (True, False)
+
+
+def test_of_two_spellings_of_an_instant_the_later_files_stays(write):
+    frame = (
+        "<PublicationDelivery><TimetableFrame><ValidBetween><ToDate>{}</ToDate></ValidBetween>"
+        '<ServiceJourney id="twice"/></TimetableFrame></PublicationDelivery>'
+    )
+    ends = ("2026-01-05T23:59:00Z", "2026-01-06T00:59:00+01:00")
+    members = [Member(write(f"{at}.xml", frame.format(end))) for at, end in enumerate(ends)]
+    one, other = (streaming.read_dataset([member], ["rail"], Settings()) for member in members)
+    assert joining.can_join(one, other)
+    joining.join(one, other)
+    in_turn = streaming.read_dataset(members, ["rail"], Settings())
+    assert repr(one.frame_conditions) == repr(in_turn.frame_conditions)

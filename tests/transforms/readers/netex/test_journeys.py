@@ -8,6 +8,7 @@ from tests.transforms.readers.netex.pieces import (
     RUN_TIMES,
     SHORT,
     calls,
+    days_of,
     links,
     passing,
     times,
@@ -151,3 +152,24 @@ def test_of_two_arrivals_in_a_passing_time_the_last_counts_with_a_warning(first,
     run = publish(edit(arrival, first + arrival), date=DAY)
     assert "<ArrivalTime> in <TimetabledPassingTime> is not heeded" in warnings(run)
     assert "08:04" in {run.format_time(ms)[11:16] for ms in run["calls"]["arrival_ms"]}
+
+
+def dated(days, own_id=""):
+    template = '<ServiceJourneyRef ref="extra"/>'
+    return f"\n<DatedServiceJourney {own_id}>\n{template}\n{days}\n</DatedServiceJourney>"
+
+
+def test_journeys_without_ids_are_told_apart_far_down_a_file(with_journey, publish):
+    day = '<OperatingDay id="d{0}"><CalendarDate>2026-01-0{0}</CalendarDate></OperatingDay>'
+    days = map(day.format, (5, 6))
+    runs = [dated(f'<OperatingDayRef ref="d{n}"/>') for n in (5, 6)]
+    run = publish(with_journey(SHORT, *days, "\n" * 70_000, *runs, days=""), date=DAY, days=3)
+    assert days_of(run, "extra") == [5, 6]
+
+
+def test_periods_that_end_at_one_instant_can_end_on_different_days(with_journey, publish):
+    period = "<OperatingPeriod><FromDate>2026-01-05</FromDate><ToDate>{}</ToDate></OperatingPeriod>"
+    ends = ("2026-01-05T23:59:00Z", "2026-01-06T00:59:00+01:00")
+    runs = [dated(period.format(end), f'id="{end}"') for end in ends]
+    run = publish(with_journey(SHORT, *runs, days=""), date=DAY, days=3)
+    assert days_of(run, "extra") == [5, 6]
