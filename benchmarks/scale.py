@@ -50,6 +50,10 @@ def whole_runs(rows: int, scratch: Path) -> None:
         ("one resource", networks.one_resource, rows // 2, 3),
     ):
         runs[name] = run_process([network(make, size, scratch), _DIRECT], out, repeats)
+    in_little_memory = [network(networks.tiny_assignments, rows, scratch), _DIRECT, "--no-lift"]
+    runs["one row in each assignment, --no-lift --memory 512MiB"] = run_process(
+        [*in_little_memory, "--memory", "512MiB"], out
+    )
     header = [
         "run",
         "rows",

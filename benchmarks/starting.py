@@ -1,4 +1,4 @@
-"""How long the smallest run takes through Prefect, and what it waits for."""
+"""How much longer a first run takes than a later one."""
 
 import os
 import shutil
@@ -7,9 +7,11 @@ import sys
 from pathlib import Path
 from statistics import median
 
+from benchmarks import networks
 from benchmarks.measuring import print_table, timed
+from benchmarks.scale import network
 
-_SAMPLE = Path(__file__).parents[1] / "data/station.csv"
+_DATA = Path(__file__).parents[1] / "data"
 _SERVER_ALONE = """
 from railcliques.flows.orchestration.server import prefect_server
 with prefect_server():
@@ -38,11 +40,18 @@ def starting(_rows: int, scratch: Path) -> None:
             pairs.append((seconds(arguments), seconds(arguments)))
         return [median(times) for times in zip(*pairs, strict=True)]
 
-    run = ["-m", "railcliques", "run", str(_SAMPLE), "--out", str(out)]
+    def run(*arguments: object) -> list[str]:
+        return ["-m", "railcliques", "run", *map(str, arguments), "--out", str(out)]
+
+    moor = [_DATA / "moor/gtfs", "--infrastructure", _DATA / "moor/infrastructure.toml"]
+    search = [*moor, "--date", "2026-01-05", "--waits", "10m", "--no-prefect"]
     cases = {
-        "run, with a temporary server": run,
-        "run --no-prefect": [*run, "--no-prefect"],
+        "the sample, with a temporary server": run(_DATA / "station.csv"),
         "the temporary server alone": ["-c", _SERVER_ALONE],
+        "the sample": run(_DATA / "station.csv", "--no-prefect"),
+        "100,000 rows": run(network(networks.corridors, 100_000, scratch), "--no-prefect"),
+        "a search in which no train must wait": run(*search, "--trust-plan"),
+        "a search in which one must": run(*search),
     }
     rows = ([name, *first_and_second(arguments)] for name, arguments in cases.items())
     print_table("Starting", ["process", "first, s", "second, s"], rows)
