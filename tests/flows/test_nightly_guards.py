@@ -7,6 +7,7 @@ import time
 import pytest
 from railcliques.flows.orchestration import steps
 from railcliques.flows.store.workspace import FolderWorkspace
+from railcliques.transforms.stages.handover import HeldWorkspace
 
 import railcliques
 from railcliques import InputError
@@ -95,14 +96,14 @@ def test_an_unfinished_download_stops_the_run(night, write):
 def test_an_export_that_changes_while_it_is_read_is_not_published(
     is_restored, write, tmp_path, monkeypatch
 ):
-    path, original = write("plan.csv", plan(5)), FolderWorkspace.write
+    path, original = write("plan.csv", plan(5)), HeldWorkspace.write
 
     def meddling(self, name, frame):
         path.write_text(plan(6))
         path.write_text(plan(5 if is_restored else 6))
         original(self, name, frame)
 
-    monkeypatch.setattr(FolderWorkspace, "write", meddling)
+    monkeypatch.setattr(HeldWorkspace, "write", meddling)
     with pytest.raises(InputError, match="changed while it was being read"):
         railcliques.run(path, tmp_path / "out", use_prefect=False)
     assert not (tmp_path / "out/runs").exists()
