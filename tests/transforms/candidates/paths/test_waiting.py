@@ -5,7 +5,7 @@ import os
 import random
 from collections import Counter
 from dataclasses import replace
-from itertools import pairwise
+from itertools import islice, pairwise
 
 import pytest
 from railcliques.transforms.cliques import entries
@@ -96,14 +96,15 @@ def test_a_trusted_plan_changes_only_around_a_closure(make, publish, tmp_path):
 
 @pytest.mark.parametrize("make", [worlds.linked_world, worlds.network_world])
 def test_uncompiled_kernels_find_the_same_runs(make, publish, tmp_path, monkeypatch):
-    searched_count = 0
-    for seed in range(SEEDS // 2):
-        runs = []
-        for patience_s in (0, 1e6):
-            monkeypatch.setattr(entries._Entry, "patience_s", patience_s)
-            folder = tmp_path / f"{seed}-{patience_s}"
-            runs.append(searched(make(seed), seed, publish, folder, trust_plan=seed % 3 == 0)[1])
+    def run_of(seed, patience_s):
+        monkeypatch.setattr(entries._Entry, "patience_s", patience_s)
+        folder = tmp_path / f"{seed}-{patience_s}"
+        return searched(make(seed), seed, publish, folder, trust_plan=seed % 3 == 0)[1]
+
+    runs = ((seed, run_of(seed, 0)) for seed in range(10 * SEEDS))
+    with_waits = [*islice(((seed, run) for seed, run in runs if "searched" in run), SEEDS // 4)]
+    assert with_waits
+    for seed, compiled in with_waits:
+        uncompiled = run_of(seed, 1e6)
         assert entries._Entry.patience_s < 1e6
-        assert [table for table in runs[0].scans if not runs[0][table].equals(runs[1][table])] == []
-        searched_count += len(runs[0].optional("searched"))
-    assert searched_count
+        assert [t for t in compiled.scans if not compiled[t].equals(uncompiled[t])] == [], seed
