@@ -23,13 +23,13 @@ def in_sweep_order(allocations: shapes.CodedAllocations) -> shapes.CodedAllocati
     """
     if allocations.is_empty():
         return allocations
+    if "state" in allocations:
+        return _sorted_in_passes(allocations)
     columns = [column(allocations, name) for name in _ORDER]
     earliest, unit, *largest = _extremes(*columns)
     bits = [int(value).bit_length() for value in largest]
-    if sum(bits) > 63 or "state" in allocations:
-        resource, start, end, assignment = columns
-        kept = allocations if "state" in allocations else picked(allocations, _ORDER)
-        return rows_at(kept, order_by(resource, start, end - start, assignment))
+    if sum(bits) > 63:
+        return _sorted_in_passes(picked(allocations, _ORDER))
 
     rows, layout = len(allocations), (earliest, unit, *bits[1:])
     shares, keys = np.append(np.arange(0, rows, 1 << 16), rows), np.empty(rows, np.int64)
@@ -38,6 +38,12 @@ def in_sweep_order(allocations: shapes.CodedAllocations) -> shapes.CodedAllocati
     ordered = [np.empty_like(values) for values in columns]
     on_all_cores(_unpack, shares, keys, layout, *ordered)
     return frame_of(**dict(zip(_ORDER, ordered, strict=True)))
+
+
+def _sorted_in_passes(allocations: shapes.CodedAllocations) -> shapes.CodedAllocations:
+    """For rows that do not fit in one key."""
+    resource, start, end, assignment = (column(allocations, name) for name in _ORDER)
+    return rows_at(allocations, order_by(resource, start, end - start, assignment))
 
 
 @entry

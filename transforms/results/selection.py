@@ -13,6 +13,7 @@ from railcliques.transforms.readers.text import as_seen
 Selection = Path | shapes.Choices
 """A table of `train` and `assignment`, or its file."""
 _NAMES = ("train", "assignment")
+_REMEDY = "; take names from the run's `assignments` table"
 
 
 def source_of(selection: Selection) -> str:
@@ -49,10 +50,9 @@ def selected(selection: Selection, assignments: shapes.Assignments) -> shapes.As
     rows, spellings = _looked_up(selection, assignments)
     is_unknown = pl.col("assignment_id").is_null() & (pl.col("assignment") != "")
     has_train = pl.col("train").is_in(spellings["train"].implode()).fill_null(False)
-    remedy = "; take names from the run's `assignments` table"
     train, assignment = pl.col("train"), pl.col("assignment")
     rules = [
-        Rule(~has_train, "train", train, f"the run has no such train{remedy}"),
+        Rule(~has_train, "train", train, f"the run has no such train{_REMEDY}"),
         Rule(is_unknown, "assignment", assignment, _no_such(rows.filter(is_unknown), assignments)),
     ]
     refuse_bad(rows, rules, source_of(selection))
@@ -66,9 +66,8 @@ def _no_such(unknown: pl.DataFrame, assignments: pl.DataFrame) -> pl.Expr:
     own = assignments.filter(pl.col("train").is_in(unknown["train"].head(100).implode()))
     offered = own.group_by("train").agg("assignment")
     examples = {train: f": {first_few(map(repr, names))}" for train, names in offered.rows()}
-    return "the train has no such assignment; take names from the run's `assignments` table" + (
-        pl.col("train").replace_strict(examples, default="", return_dtype=pl.String)
-    )
+    of_train = pl.col("train").replace_strict(examples, default="", return_dtype=pl.String)
+    return f"the train has no such assignment{_REMEDY}" + of_train
 
 
 def still_offered(
