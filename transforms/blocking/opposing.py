@@ -6,9 +6,9 @@ import polars as pl
 from railcliques.transforms.blocking.holds import apart_from, as_holds
 from railcliques.transforms.blocking.resources import Resources
 from railcliques.transforms.cliques.overlaps import overlaps, within_period
+from railcliques.transforms.cliques.rule import gap_ms
 from railcliques.transforms.core import schemas, shapes
 from railcliques.transforms.core.settings import Settings, Touching
-from railcliques.transforms.links.handover import gap_ms
 
 _ENDS = {"place": "low", "other_place": "high"}
 _SECTION = ["low", "high"]

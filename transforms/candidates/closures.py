@@ -1,7 +1,8 @@
 """Spans of time in which a resource may not be used."""
 
 import polars as pl
-from railcliques.transforms.cliques.overlaps import into_period, meets
+from railcliques.transforms.cliques.overlaps import into_period
+from railcliques.transforms.cliques.rule import meets
 from railcliques.transforms.core import shapes
 from railcliques.transforms.core.clock import Clock
 from railcliques.transforms.core.durations import DAY_MS

@@ -2,22 +2,15 @@
 
 import numpy as np
 import polars as pl
+from railcliques.transforms.cliques.rule import meets, states_clash
 from railcliques.transforms.core import shapes
 from railcliques.transforms.core.arrays import Array, column, is_repeat, order_by, ranges
 from railcliques.transforms.core.errors import InputError
-from railcliques.transforms.core.frames import ranks_of, rows_at
+from railcliques.transforms.core.frames import frame_of, ranks_of, rows_at
 from railcliques.transforms.core.settings import Touching
 
 MAX_PAIRS = 100_000_000
 _START, _END = pl.col("start_ms"), pl.col("end_ms")
-
-
-def meets(other_start: pl.Expr, other_end: pl.Expr, touching: Touching) -> pl.Expr:
-    """Whether a row's `start_ms` and `end_ms` conflict with another span."""
-    start, end = pl.col("start_ms"), pl.col("end_ms")
-    if touching == "conflict":
-        return (start <= other_end) & (other_start <= end)
-    return (start < other_end) & (other_start < end)
 
 
 def into_period(period_ms: int) -> list[pl.Expr]:
@@ -48,8 +41,9 @@ def overlaps(
     position = np.arange(len(rows))
     one, other = np.repeat(position, later), ranges(position + 1, later)
     if "state" in allocations and allocations["state"].dtype == pl.String:
-        state = _state_numbers(allocations["state"])[column(rows, "row")]
-        differs = state[one] != state[other]
+        state = allocations["state"].cast(pl.Categorical).gather(rows["row"])
+        both = frame_of(one=state.gather(one), other=state.gather(other))
+        differs = both.select(states_clash("one", "other")).to_series().to_numpy()
         one, other = one[differs], other[differs]
     times = rows.drop("resource")
     met = (
@@ -121,9 +115,3 @@ def _refuse_too_many(rows: pl.DataFrame, pair_counts: Array, most: int) -> None:
             f"can be listed; the worst is resource {worst!r}. "
             "Look for allocations with a mistaken start or end, or use the cliques."
         )
-
-
-def _state_numbers(states: pl.Series) -> Array:
-    """Equal for rows in one named state. A row without a state has a number of its own."""
-    own = -1 - np.arange(len(states))
-    return np.where(states.is_null(), own, ranks_of(states.fill_null(""))).astype(np.int32)

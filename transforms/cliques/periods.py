@@ -2,7 +2,8 @@
 
 import polars as pl
 from railcliques.transforms.cliques.order import in_sweep_order
-from railcliques.transforms.cliques.overlaps import into_period, meets
+from railcliques.transforms.cliques.overlaps import into_period
+from railcliques.transforms.cliques.rule import meets
 from railcliques.transforms.core import shapes
 from railcliques.transforms.core.settings import Touching
 

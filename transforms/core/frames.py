@@ -74,9 +74,9 @@ def dictionary_of(texts: pl.Series) -> tuple[pl.Series, pl.Series]:
 
 
 def ranks_of(values: pl.Series) -> Array:
-    """Small numbers that sort as the values do, and much faster than texts. Takes no nulls."""
-    if values.dtype != pl.String:
-        return values.rank("dense").to_numpy().astype(np.int64) - 1
+    """Small numbers that sort as the values do, and much faster than texts. Nulls come first."""
+    if values.dtype != pl.String or values.has_nulls():
+        return values.rank("dense").fill_null(0).to_numpy().astype(np.int64)
     distinct, positions = dictionary_of(values.rechunk())
     rank = np.empty(len(distinct), np.int64)
     rank[distinct.arg_sort().to_numpy()] = np.arange(len(distinct))

@@ -6,10 +6,11 @@ allocation is only its *share*, and auxiliary resources guard the rest against o
 """
 
 import polars as pl
+from railcliques.transforms.cliques.merge import stays_by
+from railcliques.transforms.cliques.rule import gap_ms, states_clash
 from railcliques.transforms.core import schemas, shapes
 from railcliques.transforms.core.arrays import column, running_max
 from railcliques.transforms.core.settings import Touching
-from railcliques.transforms.links.handover import gap_ms, in_stays
 from railcliques.transforms.links.nearby import (
     envelopes,
     holds_near,
@@ -38,9 +39,9 @@ def claim_waits(
     there at least from its partner's latest possible leaving. If the former is the later, they
     split the wait at that instant, and nothing is left over.
     """
+    leaves_ms, _ = stays_by(holds, "assignment_id", "resource")
     ranges = (
-        in_stays(holds, "assignment_id")
-        .with_columns(leaves_ms=_END.max().over("stay"))
+        holds.with_columns(leaves_ms=leaves_ms)
         .filter("is_certain")
         .group_by("hold_id")
         .agg(
@@ -154,7 +155,7 @@ def guard_rows(
         .join(exempt, on=exempt.columns, how="anti")
         .filter(
             pl.col("train_id") != pl.col("train_id_near"),
-            (pl.col("state") != pl.col("state_near")).fill_null(True),
+            states_clash("state", "state_near"),
         )
     )
     # Two holds that each have an unshared part need only one resource.

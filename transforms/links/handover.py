@@ -1,31 +1,13 @@
 """Sharing a stay on a platform among the trains of a vehicle, once their times are fixed."""
 
-import numpy as np
 import polars as pl
+from railcliques.transforms.cliques.merge import stays_by
+from railcliques.transforms.cliques.rule import gap_ms
 from railcliques.transforms.core import shapes
-from railcliques.transforms.core.arrays import column, order_by
-from railcliques.transforms.core.frames import ranks_of, with_values
 from railcliques.transforms.core.settings import Touching
 
 _START, _END, _HANDOVER = pl.col("start_ms"), pl.col("end_ms"), pl.col("handover_ms")
 _TIMES = pl.col("start_ms", "end_ms", "handover_ms")
-
-
-def gap_ms(touching: Touching) -> int:
-    """How far apart two allocations must lie not to conflict."""
-    return int(touching == "conflict")
-
-
-def in_stays(holds: shapes.Intervals, owner: str) -> shapes.Intervals:
-    """Add a `stay` that is the same for an owner's holds that would merge into one allocation."""
-    own = ranks_of(holds[owner]) * len(holds) + ranks_of(holds["resource"])
-    order = order_by(own, column(holds, "start_ms"))
-    # Laid end to end on one axis, so that one running maximum serves all owners and resources.
-    origin = pl.Series(own[order], dtype=pl.Int128) * pl.Series([2**64], dtype=pl.Int128)
-    start, end = (origin + holds[time][order].cast(pl.Int128) for time in ("start_ms", "end_ms"))
-    stay = np.empty(len(holds), np.int64)
-    stay[order] = (end.cum_max().shift() < start).fill_null(True).cum_sum()
-    return with_values(holds, stay=stay)
 
 
 def hand_over(holds: pl.DataFrame, touching: Touching) -> pl.DataFrame:
@@ -64,13 +46,9 @@ def take_turns(
 ) -> shapes.LinkedHolds:
     """Hand over within each stand of `through_waits`. `others` are the other allocations."""
     # A stand falls into parts where a train that would tie them together does not run.
-    start, end = _START + pl.col("lap_ms"), _END + pl.col("lap_ms")
-    is_new_part = (start > end.cum_max().shift().over("stand_id")).fill_null(True)
-    parts = (
-        holds.drop_nulls("stand_id")
-        .sort("stand_id", start)
-        .with_columns(stand_id=is_new_part.cum_sum())
-    )
+    parts = holds.drop_nulls("stand_id")
+    _, part = stays_by(parts.with_columns(_TIMES + pl.col("lap_ms")), "stand_id")
+    parts = parts.with_columns(stand_id=part)
     instants = pl.concat(
         frame.filter(_START == _END).select("resource", "start_ms") for frame in (holds, others)
     )

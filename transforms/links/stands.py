@@ -2,11 +2,11 @@
 
 import numpy as np
 import polars as pl
+from railcliques.transforms.cliques.rule import gap_ms
 from railcliques.transforms.core import shapes
 from railcliques.transforms.core.components import leaders
 from railcliques.transforms.core.frames import frame_of
 from railcliques.transforms.core.settings import Touching
-from railcliques.transforms.links.handover import gap_ms
 from railcliques.transforms.timetable.visits import at_both_ends
 
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 import polars as pl
+from railcliques.transforms.cliques.merge import common_states, stays_by
 from railcliques.transforms.core import schemas, shapes
 from railcliques.transforms.core.arrays import column, is_repeat, order_by, ranges
 from railcliques.transforms.core.frames import as_one, frame_of, rows_at
-from railcliques.transforms.links.handover import in_stays
 from railcliques.transforms.links.stands import tied_together
 from railcliques.transforms.timetable.schedule import CONNECTION, COUPLED
 from railcliques.transforms.timetable.steps import at_visit
@@ -70,9 +70,10 @@ def with_merged_states(holds: shapes.NumberedHolds) -> shapes.NumberedHolds:
 
     Those for one of several tracks are left out, as a candidate has only some of them.
     """
-    stays = in_stays(holds.filter(pl.col("track").is_null()), "train")
-    mixed = stays.filter(pl.col("state").n_unique().over("stay") > 1)["hold"]
-    return holds.with_columns(state=pl.when(~pl.col("hold").is_in(mixed.implode())).then("state"))
+    certain = holds.filter(pl.col("track").is_null())
+    _, stay = stays_by(certain, "train", "resource")
+    states = common_states(certain["state"], stay)
+    return holds.with_columns(holds["state"].clone().scatter(certain["hold"], states))
 
 
 def _at_the_link(holds: pl.DataFrame, links: pl.DataFrame) -> pl.DataFrame:

@@ -12,9 +12,9 @@ Only a gap into which some candidate fits is watched, at enough instants to catc
 """
 
 import polars as pl
+from railcliques.transforms.cliques.rule import gap_ms, states_clash
 from railcliques.transforms.core import schemas, shapes
 from railcliques.transforms.core.settings import Touching
-from railcliques.transforms.links.handover import gap_ms
 from railcliques.transforms.links.nearby import holds_near, of_other_vehicles, with_near_times
 
 _REASONS = ["not yet arrived", "already gone", "waiting"]
@@ -48,7 +48,7 @@ def watch_gaps(
         .join(states, left_on="near_id", right_on="hold_id", suffix="_near")
         .join(exempt, on=exempt.columns, how="anti")
         .filter(
-            (pl.col("state") != pl.col("state_near")).fill_null(True),
+            states_clash("state", "state_near"),
             # The wait is the first train's own. A closure has no train.
             pl.col("train_id").ne_missing(pl.col("train_id_near")) | (pl.col("near_lap_ms") != 0),
         )

@@ -1,6 +1,7 @@
 """The least shift that clears two trains of each other, whatever it does to other trains."""
 
 import polars as pl
+from railcliques.transforms.cliques.rule import barred_delays, states_clash
 from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.results.encounters import PAIR
 
@@ -30,26 +31,22 @@ def with_least_shifts(tables: Tables, found: pl.DataFrame, held: pl.DataFrame) -
 def _least_shifts(tables: Tables, pairs: pl.DataFrame, held: pl.DataFrame) -> pl.DataFrame:
     barred = _barred_delays(tables, pairs, held)
     mirrored = barred.with_columns(from_ms=-_TO, to_ms=-_FROM)
-    for name, delays in (("train_later_ms", mirrored), ("other_later_ms", barred)):
+    for name, delays in (("train_later_ms", barred), ("other_later_ms", mirrored)):
         first_free = _first_free(delays, tables.period_ms).rename({"free_ms": name})
         pairs = pairs.join(first_free, on="pair", how="left")
     return pairs
 
 
 def _barred_delays(tables: Tables, pairs: pl.DataFrame, held: pl.DataFrame) -> pl.DataFrame:
-    """The other train's delays at which they meet: `from_ms` to `to_ms`, both included."""
+    """The first train's delays at which they meet: `from_ms` to `to_ms`, both included."""
     rows = held.select("train", "assignment", "resource", "start_ms", "end_ms", "state")
     others = rows.select("resource", pl.exclude("resource").name.prefix("other_"))
-    may_touch = int(tables.touching == "allow")
+    delays = barred_delays(pl.col("other_start_ms"), pl.col("other_end_ms"), tables.touching)
     barred = (
         pairs.join(rows, on=["train", "assignment"])
         .join(others, on=["other_train", "other_assignment", "resource"])
-        .filter((pl.col("state") != pl.col("other_state")).fill_null(True))
-        .select(
-            "pair",
-            from_ms=pl.col("start_ms") - pl.col("other_end_ms") + may_touch,
-            to_ms=pl.col("end_ms") - pl.col("other_start_ms") - may_touch,
-        )
+        .filter(states_clash("state", "other_state"))
+        .select("pair", **delays)
         .filter(_FROM <= _TO)
     )
     if period_ms := tables.period_ms:

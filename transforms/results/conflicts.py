@@ -6,6 +6,7 @@ Everything here takes tables and assignments without auxiliaries.
 from dataclasses import dataclass
 
 import polars as pl
+from railcliques.transforms.cliques.merge import merged_by
 from railcliques.transforms.cliques.overlaps import overlaps, within_period
 from railcliques.transforms.core import schemas, shapes
 from railcliques.transforms.core.tables import Tables
@@ -93,17 +94,14 @@ def conflicts_in(tables: Tables, held: pl.DataFrame, most: int | None = None) ->
 
 def _joined_up(meetings: pl.DataFrame) -> pl.DataFrame:
     """A linked train's holds of one resource are not merged, so one conflict can come in pieces."""
-    trains = [pl.min_horizontal("train", "other_train"), pl.max_horizontal("train", "other_train")]
-    assignments = pl.concat_list("assignment", "other_assignment").list.sort()
-    who = pl.struct("resource", first=trains[0], second=trains[1], assignments=assignments)
-    is_new = (pl.col("start_ms") > pl.col("end_ms").cum_max().shift().over("who")).fill_null(True)
-    return (
-        meetings.with_columns(who=who)
-        .sort("who", "start_ms", "train")
-        .group_by(conflict=is_new.cum_sum())
-        .agg(pl.exclude("end_ms").first(), pl.col("end_ms").max())
-        .select(meetings.columns)
-    )
+    trains, assignments = pl.col("train", "other_train"), pl.col("assignment", "other_assignment")
+    who = {
+        "first": pl.min_horizontal(trains),
+        "second": pl.max_horizontal(trains),
+        "lower_choice": pl.min_horizontal(assignments),
+        "higher_choice": pl.max_horizontal(assignments),
+    }
+    return merged_by(meetings.sort("train").with_columns(**who), "resource", *who).drop(*who)
 
 
 def trains_without(assignments: shapes.Assignments, chosen: shapes.Assignments) -> list[str]:

@@ -1,6 +1,7 @@
 """Who waits where in a selection, and for whom."""
 
 import polars as pl
+from railcliques.transforms.cliques.rule import states_clash
 from railcliques.transforms.core import shapes
 from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.links.orders import link_ends
@@ -55,7 +56,7 @@ def _on_track(tables: Tables, chosen: pl.DataFrame, waits: pl.DataFrame) -> pl.D
         taken.join(ahead, on="resource")
         .filter(
             pl.col("train").ne_missing(pl.col("other_train")),
-            (pl.col("state") != pl.col("other_state")).fill_null(True),
+            states_clash("state", "other_state"),
         )
         .select("wait", "wait_ms", "at_ms", "other_train", "resource", gap_ms=gap_ms)
     )

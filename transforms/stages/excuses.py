@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import polars as pl
+from railcliques.transforms.cliques.merge import merged_by
 from railcliques.transforms.core import schemas
 from railcliques.transforms.core.clock import Clock
 from railcliques.transforms.core.errors import counted
@@ -15,7 +16,7 @@ from railcliques.transforms.stages.chunks import Chunk
 from railcliques.transforms.stages.holds import base_rows, for_each_copy, numbered_holds
 from railcliques.transforms.stages.job import Job, Scratch
 from railcliques.transforms.stages.tally import Done
-from railcliques.transforms.trust.excuses import excuses_of, merged, with_companions
+from railcliques.transforms.trust.excuses import excuses_of, with_companions
 
 EXEMPT = Scratch("exempt", schemas.EXEMPTIONS)
 """Written only in a run that trusts its plan."""
@@ -49,7 +50,9 @@ def candidate_rows(
 ) -> pl.DataFrame:
     """These candidates' merged allocations, but for their linked holds."""
     rows = base_rows(job, chunks, candidates, resources).with_columns(assignment_id="base_id")
-    copies = for_each_copy(job, merged(rows).drop("assignment_id"), candidates)
+    copies = for_each_copy(
+        job, merged_by(rows, "resource", "assignment_id").drop("assignment_id"), candidates
+    )
     return copies.with_columns(pl.col("start_ms", "end_ms") + pl.col("shift_ms"))
 
 

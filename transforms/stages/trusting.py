@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import polars as pl
+from railcliques.transforms.cliques.merge import merged_by
 from railcliques.transforms.cliques.overlaps import into_period
 from railcliques.transforms.links.auxiliary import as_ranks
 from railcliques.transforms.stages.candidates import CANDIDATES
@@ -19,7 +20,6 @@ from railcliques.transforms.stages.linking import (
 )
 from railcliques.transforms.stages.tally import Done
 from railcliques.transforms.trust import pairs
-from railcliques.transforms.trust.excuses import merged
 from railcliques.transforms.trust.windows import watch_windows
 
 # They replace those of the stage `link`, in a run that trusts its plan.
@@ -69,9 +69,10 @@ def bound_overlaps(job: Job, chunks: Sequence[Chunk]) -> Done:
     plain = candidate_rows(job, chunks, candidates, resources).select(_ROW)
     holds, hold_pairs = numbered_holds(job, chunks, candidates)
     linked = linked.join(owners, on="assignment_id", how="left")
+    key = "resource", "assignment_id"
     shares = linked.with_columns(start_ms="share_start_ms", end_ms="share_end_ms")
-    shares = pl.concat([plain, merged(concerned(shares.drop_nulls("start_ms")))])
-    own = pl.concat([plain, merged(concerned(holds), "state")])
+    shares = pl.concat([plain, merged_by(concerned(shares.drop_nulls("start_ms")), *key)])
+    own = pl.concat([plain, merged_by(concerned(holds), *key, "state")])
 
     earlier = pl.concat([candidates, watching])
     holds = holds.filter(pl.col("resource").is_in(resources.implode()))

@@ -8,13 +8,13 @@ from typing import NamedTuple
 import polars as pl
 from railcliques.transforms.blocking.allocate import rules_for
 from railcliques.transforms.blocking.traffic import Traffic, traffic_of
+from railcliques.transforms.cliques.rule import gap_ms
 from railcliques.transforms.core import shapes
 from railcliques.transforms.core.durations import to_ms
 from railcliques.transforms.core.errors import first_few
 from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings import Settings, Touching
-from railcliques.transforms.links.handover import gap_ms
 from railcliques.transforms.survey import stations
 from railcliques.transforms.survey.headways import (
     LONGEST_CHOSEN_MS,

@@ -1,6 +1,7 @@
 """The conflicts that a plan has, with how long each may last."""
 
 import polars as pl
+from railcliques.transforms.cliques.merge import merged_by
 from railcliques.transforms.cliques.overlaps import overlaps, within_period
 from railcliques.transforms.core import schemas, shapes
 from railcliques.transforms.core.tables import Tables
@@ -14,22 +15,6 @@ _IN_ORDER = {
     "train": pl.min_horizontal("train", "other_train"),
     "other_train": pl.max_horizontal("train", "other_train"),
 }
-
-
-def merged(rows: shapes.Allocations, *apart: str) -> shapes.Allocations:
-    """Rule 3, on named rows. Those that differ in a column `apart` stay apart."""
-    key = ["resource", "assignment_id", *apart]
-    is_new = (_END.cum_max().shift().over(key) < _START).fill_null(True)
-    state = pl.when(pl.col("state").n_unique() == 1).then(pl.col("state").first())
-    rows = rows.sort(*key, "start_ms").with_columns(is_new=is_new)
-    if rows["is_new"].all():
-        return rows.drop("is_new")
-    return (
-        rows.group_by(stay=pl.col("is_new").cum_sum(), maintain_order=True)
-        .agg(pl.exclude("end_ms", "state").first(), _END.max(), state=state)
-        .select(pl.exclude("stay", "is_new"))
-        .select(name for name in rows.columns if name != "is_new")
-    )
 
 
 def excuses_of(tables: Tables, held: shapes.Held) -> shapes.Excused:
@@ -98,7 +83,8 @@ def _overlaps_of(tables: Tables, held: pl.DataFrame, pairs: pl.DataFrame) -> pl.
     stays = held.join(sides, on=PAIR[:2], how="semi")
     if "hold_id" in stays:
         is_linked = pl.col("hold_id").is_not_null()
-        stays = pl.concat([stays.filter(~is_linked), merged(stays.filter(is_linked), "state")])
+        linked = merged_by(stays.filter(is_linked), "resource", "assignment_id", "state")
+        stays = pl.concat([stays.filter(~is_linked), linked])
     return _longest(_named(_meetings(tables, stays), stays).join(pairs, on=PAIR, how="semi"))
 
 

@@ -1,9 +1,9 @@
 """Auxiliary resources for two trains each, in place of the resource that one of them leaves."""
 
 import polars as pl
+from railcliques.transforms.cliques.rule import gap_ms, states_clash
 from railcliques.transforms.core import schemas, shapes
 from railcliques.transforms.core.settings import Touching
-from railcliques.transforms.links.handover import gap_ms
 from railcliques.transforms.links.nearby import envelopes, holds_near
 from railcliques.transforms.trust.excuses import PAIR
 
@@ -50,7 +50,7 @@ def near_sides(some: pl.DataFrame, everyone: pl.DataFrame, period_ms: int | None
         .join(owners, left_on="near_id", right_on="hold_id", suffix="_near")
         .filter(
             pl.col("train") != pl.col("train_near"),
-            (pl.col("state") != pl.col("state_near")).fill_null(True),
+            states_clash("state", "state_near"),
         )
         .select(
             "resource", "hold_id", "near_id", "near_lap_ms",

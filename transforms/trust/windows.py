@@ -6,9 +6,10 @@ does not begin there: a wait has not begun, or ends soon enough, or the other tr
 """
 
 import polars as pl
+from railcliques.transforms.cliques.merge import merged_by
 from railcliques.transforms.core import schemas, shapes
 from railcliques.transforms.core.settings import Touching
-from railcliques.transforms.trust.excuses import PAIR, merged
+from railcliques.transforms.trust.excuses import PAIR
 from railcliques.transforms.trust.pairs import near_sides, numbered_sides
 
 _REASONS = ["not yet arrived", "already gone", "other not there", "other gone"]
@@ -81,7 +82,7 @@ def _waits(holds: pl.DataFrame, pairs: pl.DataFrame) -> pl.DataFrame:
         .with_columns(wait=-1 - pl.int_range(pl.len()))
     )
     key = ["resource", "assignment_id", "state"]
-    stays = merged(holds, "state").select(*key, since_ms=_START, until_ms=_END)
+    stays = merged_by(holds, *key).select(*key, since_ms=_START, until_ms=_END)
     starts = (
         holds.join(stays, on=key, nulls_equal=True)
         .filter(_START.is_between("since_ms", "until_ms"))

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import polars as pl
 from railcliques.transforms.candidates.paths import runs
+from railcliques.transforms.cliques.merge import merged_by
 from railcliques.transforms.cliques.overlaps import into_period
 from railcliques.transforms.core import schemas, shapes
 from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.results.fitting.paths import Path
 from railcliques.transforms.results.fitting.template import Template
 from railcliques.transforms.timetable.visits import call_times
-from railcliques.transforms.trust.excuses import merged
 
 _NEW = "new"
 
@@ -26,7 +26,7 @@ def with_path(tables: Tables, template: Template, path: Path) -> tuple[Tables, s
     def of_model(table: str) -> pl.DataFrame:
         return tables.optional(table).filter(train=template.train)
 
-    holds = merged(runs.holds_of(template.steps, path.stays).with_columns(**own))
+    holds = merged_by(runs.holds_of(template.steps, path.stays).with_columns(**own), "resource")
     sides = runs.side_tables_of(template.steps, path.stays)
     times, changes = (
         sides[name].with_columns(**own) for name in ("link_times", "platform_changes")

@@ -10,9 +10,9 @@ from railcliques.transforms.candidates.paths import runs
 from railcliques.transforms.candidates.paths.beginning import each_alone, firm_plan
 from railcliques.transforms.candidates.paths.network import Situation, as_arrays
 from railcliques.transforms.candidates.paths.records import new_desk
+from railcliques.transforms.cliques.rule import barred_delays, states_clash
 from railcliques.transforms.core import shapes
 from railcliques.transforms.core.tables import Tables
-from railcliques.transforms.links.handover import gap_ms
 from railcliques.transforms.results.conflicts import held_by
 from railcliques.transforms.results.fitting.template import Template
 
@@ -40,7 +40,7 @@ class Room:
     def __init__(
         self, tables: Tables, chosen: shapes.Assignments, template: Template, span: tuple[int, int]
     ) -> None:
-        self._template, self._span, self._gap_ms = template, span, gap_ms(tables.touching)
+        self._template, self._span, self._touching = template, span, tables.touching
         self._steps = template.leaving(*span)
         self._obstacles = _obstacles(tables, chosen, self._steps.step_holds, span)
         self._coded = as_arrays(Situation(self._steps, tables.touching, self._obstacles))
@@ -70,7 +70,7 @@ class Room:
             pl.col("to_ms") >= 0, pl.col("from_ms") <= last_ms - first_ms
         )
         free = [(0, last_ms - first_ms)]
-        for (resource,), here in barred.sort("at_ms").group_by("resource", maintain_order=True):
+        for (resource,), here in barred.sort("start_ms").group_by("resource", maintain_order=True):
             spans = here.sort("from_ms").select("from_ms", "to_ms", "train").rows()
             trains = [t for a, b, t in spans if t and any(a <= z and y <= b for y, z in free)]
             for a, b, _ in spans:
@@ -122,16 +122,12 @@ class Room:
 
     def _barred_delays(self, stays: pl.DataFrame) -> pl.DataFrame:
         """Of the whole run: `from_ms` to `to_ms`, both included, it would meet the `train`."""
-        own = runs.holds_of(self._steps, stays).select(
-            "resource", at_ms=_START, until_ms=_END, own_state="state"
-        )
+        own = runs.holds_of(self._steps, stays).select("resource", "state", _START, _END)
+        delays = barred_delays(pl.col("start_ms_other"), pl.col("end_ms_other"), self._touching)
         return (
-            own.join(self._obstacles, on="resource")
-            .filter((pl.col("state") != pl.col("own_state")).fill_null(True))
-            .with_columns(
-                from_ms=_START - pl.col("until_ms") + 1 - self._gap_ms,
-                to_ms=_END - pl.col("at_ms") - 1 + self._gap_ms,
-            )
+            own.join(self._obstacles, on="resource", suffix="_other")
+            .filter(states_clash("state", "state_other"))
+            .with_columns(**delays)
             .filter(pl.col("from_ms") <= pl.col("to_ms"))
         )
 
