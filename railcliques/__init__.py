@@ -20,7 +20,8 @@ __all__ = [
     "solve",
 ]
 
-# The wheel has flows/ and transforms/ inside this folder. A checkout has them beside it.
+# The wheel has flows/ and transforms/ inside this folder. A checkout has them beside it, and so
+# on the path. They have no __init__.py, with which they would hide a user's folders of those names.
 if not Path(__path__[0], "transforms").is_dir():
     __path__.append(str(Path(__path__[0]).parent))
 

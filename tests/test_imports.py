@@ -64,7 +64,7 @@ def test_imports_flow_one_way():
     graph = {}
     for module, names in imports().items():
         tops = {name.partition(".")[0] for name in names}
-        assert not tops & {"flows", "transforms"}, f"{module} imports an old name"
+        assert not tops & {"flows", "transforms"}, f"{module} must import through railcliques"
         assert module.startswith("flows") or not tops & {"prefect", "prefect_dask"}, module
         graph[module] = {
             name.removeprefix("railcliques.")
@@ -82,14 +82,17 @@ def test_a_rooms_init_holds_no_logic():
         assert {type(node) for node in module.body} <= {ast.Expr, ast.ImportFrom, ast.Assign}, path
 
 
-@pytest.fixture(params=["checkout", "stubs"])
+@pytest.fixture(params=["checkout", "wheel"])
 def python(request, tmp_path):
-    """Runs Python in a project. The old names come from the checkout, or as in the wheel."""
+    """Runs Python in a project, with our code laid out as in a checkout or as in the wheel."""
     (project := tmp_path / "project").mkdir()
     ours = ROOT
-    if request.param == "stubs":
-        ours = shutil.copytree(ROOT / "railcliques/stubs", tmp_path / "site")
-    path = os.pathsep.join(map(str, [ours, tmp_path / "later"]))
+    if request.param == "wheel":
+        ours = tmp_path / "site"
+        shutil.copytree(ROOT / "railcliques", ours / "railcliques")
+        for package in ("flows", "transforms"):
+            (ours / "railcliques" / package).symlink_to(ROOT / package)
+    path = os.pathsep.join(map(str, [tmp_path / "library", ours]))
 
     def run(*arguments):
         environment = os.environ | {"PYTHONPATH": path}
@@ -100,40 +103,31 @@ def python(request, tmp_path):
     return run
 
 
-def test_the_old_names_give_the_same_objects(python):
+def test_importing_loads_nothing_heavy_and_takes_no_other_name(python):
     code = """
-import sys, flows, transforms, railcliques
-assert not {"polars", "prefect"} & {*sys.modules}
-for old in (flows, transforms):
-    print(*(name for name in old.__all__ if getattr(old, name) is getattr(railcliques, name)))
-import flows.settings, railcliques.flows.settings
-from flows.orchestration.prefect_flows import nightly
-print(flows.settings is railcliques.flows.settings, nightly is railcliques.nightly)
+import sys, railcliques
+print({"polars", "prefect"} & {*sys.modules})
+railcliques.open_run
+print({"flows", "transforms"} & {*sys.modules})
 """
-    assert python("-c", code).splitlines() == [
-        "nightly open_run publish_cliques run",
-        "InputError Tables conflict_cliques",
-        "True True",
-    ]
-    assert python("-m", "flows", "--version") == python("-m", "railcliques", "--version")
+    assert python("-c", code).splitlines() == ["set()", "set()"]
 
 
-@pytest.mark.parametrize("place", ["project", "later"])
+@pytest.mark.parametrize("place", ["project", "library"])
 @pytest.mark.parametrize("has_init", [False, True])
 def test_a_users_modules_are_never_hidden(place, has_init, python, write):
     for package in ("flows", "transforms"):
-        for module in ("etl", "settings", "nightly", "__main__", *["__init__"] * has_init):
+        for module in ("cli", "etl", "settings", "nightly", "__main__", *["__init__"] * has_init):
             write(f"{place}/{package}/{module}.py", "OWNER = 'user'")
     code = """
-import pkgutil, flows.etl, transforms.etl, transforms.settings, railcliques
-from flows import nightly, settings
+import flows.etl, transforms.etl, transforms.settings, railcliques.flows.cli
+from flows import cli, nightly, settings
 print(*(m.OWNER for m in (flows.etl, transforms.etl, transforms.settings, nightly, settings)))
-print(*(module.name for module in pkgutil.iter_modules(flows.__path__)))
-print(getattr(flows, "OWNER", None), getattr(flows, "open_run", None) is railcliques.open_run)
+print(getattr(flows, "OWNER", None), cli.OWNER, hasattr(railcliques.flows.cli, "OWNER"))
 """
-    assert python("-c", code).splitlines() == [
+    # Without site-packages, so that only this layout is on the path.
+    assert python("-S", "-c", code).splitlines() == [
         "user user user user user",
-        "__main__ etl nightly settings",
-        "user False" if has_init else "None True",
+        "user user False" if has_init else "None user False",
     ]
-    assert python("-m", "flows") == ""
+    assert python("-S", "-m", "flows") == ""

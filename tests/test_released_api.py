@@ -1,4 +1,4 @@
-"""Programs written against release 0.1's manual. Never adapt these to the code."""
+"""Programs written against release 0.1's manual, but for its import names. Never adapt these."""
 
 import inspect
 import json
@@ -6,8 +6,7 @@ import json
 import polars as pl
 import pytest
 
-import flows
-import transforms
+import railcliques
 
 COLUMNS = {
     "assignments": "assignment_id train assignment cost is_usable service_date shift_ms "
@@ -28,22 +27,22 @@ day-starts max-rejected force report max-drop keep settle stale-after memory par
 
 
 def test_the_library(samples):
-    tables = transforms.conflict_cliques(pl.read_csv(samples / "station.csv"), touching="conflict")
-    assert isinstance(tables, transforms.Tables)
+    tables = railcliques.conflict_cliques(pl.read_csv(samples / "station.csv"), touching="conflict")
+    assert isinstance(tables, railcliques.Tables)
     assert len(tables.cliques) == len(tables.scan("cliques").collect()) == 51
     for table, columns in COLUMNS.items():
         assert getattr(tables, table).columns[: len(columns.split())] == columns.split()
     assert tables.constraints_csr().shape == (21, 24)
-    with pytest.raises(transforms.InputError, match="no column"):
-        transforms.conflict_cliques(pl.DataFrame({"a": [1]}), period="60m")
-    assert issubclass(transforms.InputError, ValueError)
+    with pytest.raises(railcliques.InputError, match="no column"):
+        railcliques.conflict_cliques(pl.DataFrame({"a": [1]}), period="60m")
+    assert issubclass(railcliques.InputError, ValueError)
 
 
 def test_running_and_opening(samples, tmp_path):
-    outcome = flows.run(
+    outcome = railcliques.run(
         samples / "station.csv", tmp_path, config=samples / "nightly.toml", use_prefect=False
     )
-    run = flows.open_run(outcome.folder)
+    run = railcliques.open_run(outcome.folder)
     assert (outcome.status, len(run.assignments), str(run.folder)) == (
         "published",
         72,
@@ -56,7 +55,7 @@ def test_running_and_opening(samples, tmp_path):
 def test_the_flows_keep_their_names_and_parameters():
     assert [
         (f.name, *inspect.signature(f.fn).parameters)
-        for f in (flows.publish_cliques, flows.nightly)
+        for f in (railcliques.publish_cliques, railcliques.nightly)
     ] == [
         ("railcliques", "inputs", "out", "config", "settings"),
         ("railcliques-nightly", "inbox", "out", "config", "settings"),

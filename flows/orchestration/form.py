@@ -8,16 +8,11 @@ from typing import Annotated, Any
 from prefect import get_client
 from prefect.context import FlowRunContext
 from prefect.exceptions import ObjectNotFound
-from pydantic import BeforeValidator, ValidationError, WithJsonSchema
+from pydantic import WithJsonSchema
 from railcliques.flows.cli.options import describe
 from railcliques.flows.settings import RunSettings
 
 _FIELDS = RunSettings.model_fields
-_IN_EVERY_WHOLE_FORM = {
-    *("time_unit", "columns", "max_rejected", "days", "setup", "release", "max_turn"),
-    *("time_scope", "max_circle_cliques", "max_members", "max_unpacked", "force", "report"),
-    *("max_drop", "partitions", "memory"),
-}
 
 
 def _schema() -> dict[str, Any]:
@@ -40,15 +35,11 @@ def _schema() -> dict[str, Any]:
     }
 
 
-def _as_dict(settings: object) -> object:
-    return touched(settings) if isinstance(settings, RunSettings) else settings
-
-
-GivenSettings = Annotated[dict[str, Any], BeforeValidator(_as_dict), WithJsonSchema(_schema())]
+GivenSettings = Annotated[dict[str, Any], WithJsonSchema(_schema())]
 """Checked by the flow and not by Prefect, which would answer a mistake with a traceback."""
 
 
-def over_the_deployments(posted: Mapping[str, Any] | RunSettings | None) -> dict[str, Any]:
+def over_the_deployments(posted: Mapping[str, Any] | None) -> dict[str, Any]:
     """Prefect replaces a deployment's `settings` whole when a run brings one of its own."""
     context, deployed = FlowRunContext.get(), None
     if context and context.flow_run and (deployment_id := context.flow_run.deployment_id):
@@ -57,18 +48,10 @@ def over_the_deployments(posted: Mapping[str, Any] | RunSettings | None) -> dict
     return touched(deployed) | touched(posted)
 
 
-def touched(posted: Mapping[str, Any] | RunSettings | None) -> dict[str, Any]:
+def touched(posted: Mapping[str, Any] | None) -> dict[str, Any]:
     """The settings that someone chose. A null turns off a setting that can be off."""
-    if isinstance(posted, RunSettings):
-        return posted.model_dump(exclude_unset=True)
     values = {name: _unwrapped(value) for name, value in (posted or {}).items()}
-    # A deployment that release 0.1 registered still shows the form with all defaults.
-    is_whole_form = values.keys() >= _IN_EVERY_WHOLE_FORM
-    return {
-        name: value
-        for name, value in values.items()
-        if not (_is_blank(name, value) or (is_whole_form and _is_default(name, value)))
-    }
+    return {name: value for name, value in values.items() if not _is_blank(name, value)}
 
 
 def _unwrapped(value: Any) -> Any:
@@ -82,10 +65,3 @@ def _unwrapped(value: Any) -> Any:
 def _is_blank(name: str, value: object) -> bool:
     can_be_off = name not in _FIELDS or _FIELDS[name].default is None
     return value == "" or (value is None and not can_be_off)
-
-
-def _is_default(name: str, value: object) -> bool:
-    with suppress(ValidationError):
-        parsed = getattr(RunSettings.model_validate({name: value}), name)
-        return bool(parsed == _FIELDS[name].default)
-    return False

@@ -21,12 +21,12 @@ def project(prefect_api, api, samples, tmp_path_factory):
         shutil.copytree(samples.parent / name, folder / name, symlinks=True)
     (folder / "inbox").mkdir()
     shutil.copy(samples / "station.csv", folder / "inbox/{plan}.csv")
-    released = """
-  - name: released  # release 0.1's entry point
-    entrypoint: flows/orchestration/prefect_flows.py:nightly
+    bare = """
+  - name: bare  # without parameters of its own
+    entrypoint: flows/prefect_flows.py:nightly
     work_pool: {name: railcliques}
 """
-    (folder / "prefect.yaml").write_text((samples.parent / "prefect.yaml").read_text() + released)
+    (folder / "prefect.yaml").write_text((samples.parent / "prefect.yaml").read_text() + bare)
     with (folder / "data/nightly.toml").open("a") as settings:
         settings.write('settle = "0s"\nlift = true\ncommon_instant_only = true\n')
 
@@ -126,7 +126,7 @@ def test_bad_nights_end_in_plain_words(project, api, ended, samples):
     stale = {"settle": 0, "stale_after": "1ms", "report": False}
     days = {"inputs": ["data/gtfs"], "out": "past", "first": "2025-12-31", "last": "2026-01-01"}
     started = [
-        start("released", inbox="inbox", out="old", settings=stale),
+        start("bare", inbox="inbox", out="old", settings=stale),
         start("nightly", settings={"shifts": "soon"}),
         start("backfill", **days),
     ]

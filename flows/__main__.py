@@ -1,3 +1,0 @@
-from railcliques.flows.cli.main import console
-
-console()
