@@ -1,7 +1,7 @@
 """Runs as releases stored them. The expected figures are what those releases gave.
 
 `format_1` is of 28da8eb, and `format_2` of 2bfe1a7, whose infrastructure file is gone.
-`format_2_early` lacks some tables of that format.
+`format_2_early` lacks some tables of that format. `test_format_3.py` describes the later ones.
 """
 
 import pickle
@@ -27,7 +27,13 @@ FORMAT_2 = FORMAT_1.with_name("format_2")
 
 @pytest.mark.parametrize(
     ("version", "resource", "conflict_count", "cost"),
-    [("1", "Platform 2", 6, 14), ("2_early", "CED track 1", 1, 6), ("2", "CED track 1", 2, 3)],
+    [
+        ("1", "Platform 2", 6, 14),
+        ("2_early", "CED track 1", 1, 6),
+        ("2", "CED track 1", 2, 3),
+        ("3", "RIV <> SAN", 2, 11),
+        ("3_searched", "RIV <> SAN", 0, pytest.approx(16 + 3 / 7)),
+    ],
 )
 def test_every_command_serves_a_run_of_each_format(
     version, resource, conflict_count, cost, cli, tmp_path
