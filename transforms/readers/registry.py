@@ -10,8 +10,8 @@ from railcliques.transforms.core.batch import Prefixes
 from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.core.messages import joined, naming, setting
 from railcliques.transforms.core.settings import Settings, Touching
+from railcliques.transforms.readers import displib
 from railcliques.transforms.readers.cif import reader as cif
-from railcliques.transforms.readers.displib import reader as displib
 from railcliques.transforms.readers.feeds import Origins, Repeats, without_stamp
 from railcliques.transforms.readers.format import Export, Format, Found, Reading, stem_of
 from railcliques.transforms.readers.gtfs import reader as gtfs
@@ -26,6 +26,9 @@ FORMATS: dict[str, Format] = {
     reader.FORMAT.name: reader.FORMAT
     for reader in (gtfs, cif, railml, netex, displib, sbb, osrd, table)
 }
+_APART = naming(
+    "Each export has its own resources; if they share track, pass {shared_resources:on}."
+)
 
 
 @dataclass(frozen=True)
@@ -80,10 +83,8 @@ def find_sources(
     if settings.deliveries == "newest":  # a train keeps its name from one delivery to the next
         found = [(kind, _undated(export)) for kind, export in found]
     sources = _kept_apart(found, settings)
-    note = naming(
-        "Each export has its own resources; if they share track, pass {shared_resources:on}."
-    )
-    return Inputs(sources, repeats, [note] * any(source.prefixes.resource for source in sources))
+    are_apart = any(source.prefixes.resource for source in sources)
+    return Inputs(sources, repeats, [_APART] if are_apart else [])
 
 
 def _undated(found: Found) -> Found:
@@ -117,7 +118,7 @@ def unheeded(formats: Iterable[str], settings: Settings) -> list[str]:
     defaults = Settings()
     idle = sorted(n for n in special - heeded if getattr(settings, n) != getattr(defaults, n))
     named = joined(", ", map(setting, idle))
-    return ["No input is of a format that uses these settings: " + named + "."] * bool(idle)
+    return ["No input is of a format that uses these settings: " + named + "."] if idle else []
 
 
 def calendar_zone(sources: Sequence[Source], settings: Settings) -> str | None:
@@ -147,7 +148,8 @@ def _kept_apart(found: list[tuple[Format, Found]], settings: Settings) -> list[S
     uses, seen, labels = Counter(export.label for export in own_names), Counter[str](), {}
     for export in own_names:
         seen[export.label] += 1
-        labels[export] = export.label + f".{seen[export.label]}" * (uses[export.label] > 1) + ":"
+        number = f".{seen[export.label]}" if uses[export.label] > 1 else ""
+        labels[export] = f"{export.label}{number}:"
     railways = {e: f"{e.railway}:" if e.railway else label for e, label in labels.items()}
     if settings.shared_resources or len({*railways.values()}) == 1:
         railways = {}

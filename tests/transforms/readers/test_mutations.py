@@ -18,8 +18,8 @@ from railcliques.transforms.blocking.allocate import calls_to_allocations
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.core.time_grammar import parse_clock, parse_iso_duration
 from railcliques.transforms.readers import archives
-from railcliques.transforms.readers.clock_times import timetable_ms
 from railcliques.transforms.readers.registry import FORMATS
+from railcliques.transforms.readers.times import timetable_ms
 
 from railcliques import InputError
 from tests.effort import IS_LONG

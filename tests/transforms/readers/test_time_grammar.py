@@ -3,7 +3,7 @@
 import polars as pl
 import pytest
 from railcliques.transforms.core.time_grammar import parse_clock, parse_iso_duration
-from railcliques.transforms.readers.clock_times import timetable_ms
+from railcliques.transforms.readers.times import timetable_ms
 
 CLOCKS = {
     "8:05": 29_100_000,

@@ -5,7 +5,7 @@ import pytest
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.readers import archives
-from railcliques.transforms.readers.cif.lines import read_blocks
+from railcliques.transforms.readers.cif.records import read_blocks
 from railcliques.transforms.timetable import batching
 
 from railcliques import InputError

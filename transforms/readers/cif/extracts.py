@@ -86,11 +86,6 @@ def in_order(export: Export, remarks: Remarks) -> list[Extract]:
     return chain
 
 
-def validity(extracts: Sequence[Extract]) -> tuple[date, date]:
-    """An update carries the extract on, and takes nothing from its earlier days."""
-    return extracts[0].first_day, max(extract.last_day for extract in extracts)
-
-
 def _required(path: Path) -> list[Extract]:
     return extracts_in(path) or _refuse_headless(Member(path))
 

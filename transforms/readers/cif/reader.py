@@ -13,8 +13,8 @@ from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.core.threads import in_threads
 from railcliques.transforms.core.train_names import train_name
 from railcliques.transforms.readers.cif import records
-from railcliques.transforms.readers.cif.extracts import Extract, group, in_order, is_cif, validity
-from railcliques.transforms.readers.cif.lines import as_records, read_blocks
+from railcliques.transforms.readers.cif.extracts import Extract, group, in_order, is_cif
+from railcliques.transforms.readers.cif.records import as_records, read_blocks
 from railcliques.transforms.readers.format import Export, Format
 from railcliques.transforms.timetable import schedule
 from railcliques.transforms.timetable.batching import Packed, of_trips
@@ -27,36 +27,29 @@ _LONGEST_RUN_MS = 3 * DAY_MS - 1
 
 
 class _Block:
-    """The records of some lines of the extract with this `number`."""
+    """The records of some lines of the extract with this `number`. The bulk stays packed."""
 
     def __init__(self, source: str, number: int, block: pl.DataFrame) -> None:
         lines, line_faults = as_records(block, source, number)
-        self.schedules, schedule_faults = records.schedules(lines, source)
+        self.schedules, schedule_faults = records.schedules(lines, source, number)
         locations, location_faults = records.locations(lines, source)
         self.associations, self.association_faults = records.associations(lines, source, number)
         self.names, self.locations = records.place_names(lines), Packed(locations)
         self.faults = [*line_faults, *schedule_faults, *location_faults]
 
 
-class _Parsed:
-    """The records of all extracts. The `locations` are the bulk, and stay in their blocks."""
-
-    def __init__(self, extracts: Sequence[Extract], settings: Settings, remarks: Remarks) -> None:
-        self.locations: list[Packed] = []
-        self.names, self.schedules, self.associations = [], [], []
-        self.faults: list[pl.DataFrame] = []
-        self.association_faults = []
-        for number, extract in enumerate(extracts):
-            parse, faults_of_blocks = partial(_Block, str(extract.member), number), []
-            for block in in_threads(parse, read_blocks(extract.member, settings, remarks)):
-                self.names.append(block.names)
-                self.schedules.append(block.schedules.with_columns(extract=number))
-                self.associations.append(block.associations.with_columns(extract=number))
-                self.locations.append(block.locations)
-                self.association_faults += block.association_faults
-                faults_of_blocks.append(block.faults)
-            # Check by check, so that their order does not depend on the blocks.
-            self.faults += map(pl.concat, zip(*faults_of_blocks, strict=True))
+def _parse(
+    extracts: Sequence[Extract], settings: Settings, remarks: Remarks
+) -> tuple[list[_Block], pl.DataFrame]:
+    """The blocks of all extracts, and the faults of their schedules."""
+    blocks, faults = [], list[pl.DataFrame]()
+    for number, extract in enumerate(extracts):
+        parse = partial(_Block, str(extract.member), number)
+        own = list(in_threads(parse, read_blocks(extract.member, settings, remarks)))
+        # Check by check, so that their order does not depend on the blocks.
+        faults += map(pl.concat, zip(*(block.faults for block in own), strict=True))
+        blocks += own
+    return blocks, pl.concat(faults)
 
 
 @dataclass(frozen=True)
@@ -83,20 +76,21 @@ def time_zone(_export: Export, settings: Settings) -> str:
 def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
     remarks = Remarks()
     extracts = in_order(export, remarks)
-    parsed = _Parsed(extracts, settings, remarks)
-    faults, association_faults = pl.concat(parsed.faults), pl.concat(parsed.association_faults)
+    blocks, faults = _parse(extracts, settings, remarks)
+    locations = [block.locations for block in blocks]
+    association_faults = pl.concat(block.association_faults for block in blocks)
     days = days_around(settings, _LONGEST_RUN_MS)
-    schedules = _after_updates(pl.concat(parsed.schedules), ["uid"])
+    schedules = _after_updates(pl.concat(block.schedules for block in blocks), ["uid"])
     holding = _holding(schedules, ["uid"], days)
     journeys = holding.filter(pl.col("stp") != "C", "is_train")
-    names = pl.concat(parsed.names).unique("place", keep="last")
-    calls = _Calls(parsed.locations, schedules.filter("is_train")["trip"], names)
+    names = pl.concat(block.names for block in blocks).unique("place", keep="last")
+    calls = _Calls(locations, schedules.filter("is_train")["trip"], names)
     own = holding.filter(pl.col("service_date").is_in(service_days(settings)))
     remarks.left_out = {
         "cancelled runs": len(own.filter(stp="C")),
         "runs of buses and ships": len(own.filter(pl.col("stp") != "C", ~pl.col("is_train"))),
     }
-    associations = _after_updates(pl.concat(parsed.associations), _AT_VISITS)
+    associations = _after_updates(pl.concat(block.associations for block in blocks), _AT_VISITS)
     in_force = _holding(associations, _ASSOCIATION, days).filter(pl.col("stp") != "C")
     linked_trips = in_force.join(journeys, on=["uid", "service_date"]).select("trip", "trip_right")
     sound = schedules.join(faults, on="trip", how="anti")
@@ -110,10 +104,11 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
         (ends[0], ends[-1]) if len(ends) else None,
         calls,
         schemas.padded(named, schedule.JOURNEYS),
-        _links(in_force.drop("trip"), journeys, parsed.locations),
+        _links(in_force.drop("trip"), journeys, locations),
         remarks,
         faults=pl.concat([faults, passed_on(association_faults, linked_trips)]),
-        validity=validity(extracts),
+        # An update carries the extract on, and takes nothing from its earlier days.
+        validity=(extracts[0].first_day, max(extract.last_day for extract in extracts)),
     )
 
 

@@ -1,12 +1,21 @@
-"""The fixed-width fields of CIF records. Positions count from 1, as in the specification."""
+"""The records of a CIF file, each with the schedule that it belongs to, and their fields.
 
+Positions count from 1, as in the specification.
+"""
+
+from collections.abc import Iterator
 from datetime import date
 from functools import cache
 
 import polars as pl
 from railcliques.transforms.core.bad_rows import Rule
-from railcliques.transforms.readers.call_times import backward_times, past_midnight
-from railcliques.transforms.readers.cif.lines import LOCATIONS
+from railcliques.transforms.core.errors import InputError
+from railcliques.transforms.core.remarks import Remarks
+from railcliques.transforms.core.settings import Settings
+from railcliques.transforms.readers.archives import Member
+from railcliques.transforms.readers.text import BAD_BYTE, GARBLED, TextFile
+from railcliques.transforms.readers.times import backward_times, past_midnight
+from railcliques.transforms.timetable import batching
 from railcliques.transforms.timetable.batching import begins
 from railcliques.transforms.timetable.faults import find_faults
 
@@ -18,6 +27,84 @@ _CALENDAR = ("transaction", "first_day", "last_day", "weekdays", "stp")
 _ROAD_OR_SEA_STATUS = ["B", "5", "S", "4"]
 _ROAD_OR_SEA_CATEGORY = ["BR", "BS", "SS"]
 _METRO = "OL"
+_LOCATIONS = ["LO", "LI", "LT"]
+_KINDS = ["HD", "TI", "TA", "TD", "AA", "BS", "BX", "TN", *_LOCATIONS, "CR", "LN", "ZZ"]
+
+
+def read_blocks(member: Member, settings: Settings, remarks: Remarks) -> Iterator[pl.DataFrame]:
+    """The `row`, `text` and `kind` of each line, in blocks that can be read without each other."""
+    held: list[pl.DataFrame] = []
+    headers = []
+    for lines in TextFile(member, settings, marks_bad_bytes=True).lines(batching.BATCH_ROWS):
+        records = lines.filter(~_TEXT.str.starts_with("/")).with_columns(kind=_TEXT.str.head(2))
+        headers += records.filter(kind="HD").unique("text", maintain_order=True)[:2].to_dicts()
+        if held and (cut := _first_cut(records)):
+            yield pl.concat([*held, records[:cut]], rechunk=True)
+            held, records = [], records[cut:]
+        held.append(records)
+    last = pl.concat(held, rechunk=True)
+    if last["kind"][-1] != "ZZ":
+        raise InputError(
+            f"{member}, row {last['row'][-1]}: it does not end with ZZ, so it is truncated. "
+            "Copy it again."
+        )
+    if others := [header["row"] for header in headers if header["text"] != headers[0]["text"]]:
+        remarks.warn(
+            "doubtful_days",
+            f"{member}, row {others[0]}: another extract begins here. It was read as a later part "
+            "of the first, whatever its date. Split the file.",
+        )
+    yield last
+
+
+def _first_cut(records: pl.DataFrame) -> int | None:
+    """Where a schedule begins as it should, so that nothing before it bears on what follows."""
+    is_sound_start = (_KIND == "BS") & (_TEXT.shift() != _TEXT)
+    next_location = pl.when(_KIND.is_in(_LOCATIONS)).then(_KIND).backward_fill()
+    cuts = records.select((is_sound_start & (next_location == "LO")).arg_true()).to_series()
+    return cuts[0] if len(cuts) else None
+
+
+def as_records(records: pl.DataFrame, source: str, number: int) -> _Checked:
+    """A block's records, and the faults of their order. `number` tells this file from others.
+
+    A record gains its `trip` if it is part of a schedule. The first of a trip `is_head`, even if
+    it is no BS record because that was lost.
+    """
+    # Two schedules may well read alike, but not two records in a row.
+    is_repeat = _KIND.is_in(["BS", *_LOCATIONS]) & (_TEXT.shift() == _TEXT).fill_null(False)
+    twice = Rule(is_repeat, None, _TEXT, "this record stands twice; remove one")
+    repeats = find_faults(records, [twice], source, _TEXT, None)
+    records = _in_schedules(records.filter(~is_repeat) if len(repeats) else records, number)
+
+    is_joined = _TEXT.str.len_bytes() > 81
+    if records.select(is_joined.any()).item():
+        is_joined = _TEXT.str.contains(f"^.{{80}}.?(?:{'|'.join(_KINDS)})")
+    is_garbled = _TEXT.str.contains(BAD_BYTE, literal=True)
+    rules = [
+        Rule(is_garbled, None, _TEXT, GARBLED),
+        Rule(~_KIND.is_in(_KINDS), None, _TEXT, "not a CIF record; correct or remove it"),
+        Rule(is_joined, None, _TEXT.str.slice(80), "two records share this line; part them"),
+    ]
+    return records, [repeats, find_faults(records, rules, source, _TEXT)]
+
+
+def _in_schedules(records: pl.DataFrame, number: int) -> pl.DataFrame:
+    is_step = _KIND.is_in(["BS", *_LOCATIONS])
+    # A cancellation or deletion has no locations, so it ends where it begins.
+    is_closed = (_KIND == "BS") & (_TEXT.str.starts_with("BSD") | (_TEXT.str.slice(79, 1) == "C"))
+    step = pl.when(is_closed).then(pl.lit("LT")).when(is_step).then(_KIND)
+    previous = pl.col("previous")
+    is_second_origin = (_KIND == "LO") & (previous != "BS")
+    is_headless = (_KIND.is_in(_LOCATIONS) & (previous == "LT")) | is_second_origin
+    records = records.with_columns(previous=step.forward_fill().shift().fill_null("LT"))
+    records = records.with_columns(is_head=(_KIND == "BS") | is_headless)
+    uid = pl.when(_KIND == "BS").then(_TEXT.str.slice(3, 6).str.strip_chars()).fill_null("?")
+    name = pl.format("{} (file {}, row {})", uid, pl.lit(number + 1), "row")
+    names = records.filter("is_head").select(name).to_series()
+    position = pl.col("is_head").cum_sum().cast(pl.Int64) - 1
+    is_inside = is_step | (previous != "LT")
+    return records.with_columns(trip=pl.lit(names).gather(pl.when(is_inside).then(position)))
 
 
 def place_names(records: pl.DataFrame) -> pl.DataFrame:
@@ -25,12 +112,12 @@ def place_names(records: pl.DataFrame) -> pl.DataFrame:
     return named.select(place=pl.coalesce(_field(73, 7), _field(3, 7)), place_name=_field(19, 26))
 
 
-def schedules(records: pl.DataFrame, source: str) -> _Checked:
+def schedules(records: pl.DataFrame, source: str, number: int) -> _Checked:
     """One whose BS record was lost may be any train on any day."""
     status, category = _field(30, 1).fill_null(""), _field(31, 2).fill_null("")
     heads, text = records.filter("is_head"), pl.when(_KIND == "BS").then(_TEXT)
     dated, faults = _with_calendar(heads.with_columns(text=text.fill_null("BS")), 10, source)
-    with_calls = records["trip"].filter(records["kind"].is_in(LOCATIONS)).rle().struct["value"]
+    with_calls = records["trip"].filter(records["kind"].is_in(_LOCATIONS)).rle().struct["value"]
     needs_calls = pl.col("stp").is_in(list("NOP")) & (pl.col("transaction") != "D")
     is_empty = needs_calls & ~pl.col("trip").is_in(with_calls.implode())
     empty = find_faults(dated, [Rule(is_empty, None, _TEXT, _IN_ORDER)], source, _TEXT)
@@ -43,12 +130,15 @@ def schedules(records: pl.DataFrame, source: str) -> _Checked:
         uid=pl.coalesce(_field(4, 6), pl.format("row {}", "row")),
         number=_field(33, 4),
         is_train=~status.is_in(_ROAD_OR_SEA_STATUS) & ~category.is_in(_ROAD_OR_SEA_CATEGORY),
+        extract=number,
     )
     stated = faults.join(heads.filter(kind="BS"), on="row", how="semi")
     return found, [stated, empty]
 
 
-def associations(records: pl.DataFrame, source: str, number: int) -> _Checked:
+def associations(
+    records: pl.DataFrame, source: str, number: int
+) -> tuple[pl.DataFrame, pl.DataFrame]:
     """Each has a name of its own for its `trip`, by which its faults go."""
     days_later = _field(37, 1).replace_strict({"N": 1, "P": -1}, default=0, return_dtype=pl.Int64)
     named = records.filter(kind="AA").with_columns(trip=pl.format(f"{number}, {{}}", "row"))
@@ -63,8 +153,9 @@ def associations(records: pl.DataFrame, source: str, number: int) -> _Checked:
         place=_field(38, 7),
         visit=_field(45, 1).fill_null("1"),
         other_visit=_field(46, 1).fill_null("1"),
+        extract=number,
     )
-    return found, [faults]
+    return found, faults
 
 
 def locations(records: pl.DataFrame, source: str) -> _Checked:
@@ -76,7 +167,7 @@ def locations(records: pl.DataFrame, source: str) -> _Checked:
         return pl.when(is_origin).then(origin).when(is_terminus).then(terminus).otherwise(between)
 
     calls = (
-        records.filter(_KIND.is_in(LOCATIONS))
+        records.filter(_KIND.is_in(_LOCATIONS))
         .with_columns(is_origin=_KIND == "LO", is_terminus=_KIND == "LT")
         .with_columns(
             place=_field(3, 7),

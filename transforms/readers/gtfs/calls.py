@@ -1,16 +1,19 @@
-"""The calls of GTFS trips, and the track of each where the feed shows it."""
+"""The calls of GTFS trips, with the station and track of each where the feed shows them."""
 
 import re
+from collections.abc import Collection
+from datetime import date
 
 import polars as pl
 from railcliques.transforms.core import schemas
-from railcliques.transforms.core.errors import InputError
-from railcliques.transforms.readers.call_times import backward_times, past_midnight
-from railcliques.transforms.readers.clock_times import timetable_ms
+from railcliques.transforms.core.errors import InputError, first_few, message_of
+from railcliques.transforms.core.remarks import Remarks
+from railcliques.transforms.readers.gtfs.calendar import Calendar
 from railcliques.transforms.readers.gtfs.feed import Feed, filled, is_time, known, rule, unique
-from railcliques.transforms.readers.gtfs.stations import stations_of, warn_of_stations
+from railcliques.transforms.readers.times import backward_times, past_midnight, timetable_ms
+from railcliques.transforms.timetable.faults import pass_over
 from railcliques.transforms.timetable.infrastructure import Infrastructure, Tracks
-from railcliques.transforms.timetable.schedule import TRIP_CALLS
+from railcliques.transforms.timetable.schedule import DATED_TRACKS, TRIP_CALLS
 
 _FILE = "stop_times.txt"
 LINE_COLUMN = "running_line"
@@ -21,6 +24,16 @@ _CALLS_AT_STOPS = schemas.schema_of(TRIP_CALLS, stop_id=pl.String, parent_statio
 _SEQUENCE = pl.col("sequence")
 _OF_STOPS = ("stop_name", "parent_station", "platform_code", "stop_lat", "stop_lon")
 
+_NEAR_DEGREES = 0.005
+"""About 500 m."""
+_PLATFORM_IN_NAME = (
+    r"(?i)[\s,(-]+(?:platform|track|gleis|voie|spoor|spor|binario|v[ií]a|[pg]l\.?)\s*\w{1,4}\)?$"
+)
+_IS_PLATFORM = pl.col("platform_code").is_not_null()
+_POSITION = pl.col("stop_lat", "stop_lon")
+_OVERRIDES = "stop_time_overrides.txt"
+_CALL = ["trip_id", "sequence"]
+
 
 def read_calls(
     feed: Feed, all_trips: pl.Series, wanted: pl.Series, infrastructure: Infrastructure
@@ -29,24 +42,25 @@ def read_calls(
     tracks = infrastructure.tracks
     own_column = [tracks.column] if tracks.column else []
     in_stop_times = tracks.column in feed.header(_FILE)
-    stops = feed.read("stops.txt", ["stop_id"], [*_OF_STOPS, *own_column * (not in_stop_times)])
+    of_calls, of_stops = (own_column, []) if in_stop_times else ([], own_column)
+    stops = feed.read("stops.txt", ["stop_id"], [*_OF_STOPS, *of_stops])
     stops = feed.without_repeats("stops.txt", stops, "stop_id")
     if tracks.column and not in_stop_times and tracks.column not in feed.header("stops.txt"):
         raise InputError(
             f"{feed.path}: neither stop_times.txt nor stops.txt has a column {tracks.column!r}. "
             "Correct tracks.column in the infrastructure file."
         )
-    rows = _stop_times(feed, own_column * in_stop_times, all_trips, wanted, stops["stop_id"])
+    rows = _stop_times(feed, of_calls, all_trips, wanted, stops["stop_id"])
     stop_faults = feed.find("stops.txt", stops, "stop_id", filled("stop_id"), unique("stop_id"))
     feed.blame(stop_faults, rows.select("stop_id", "trip_id"))
     stops = stops.drop("row", "record", "fault").unique("stop_id", keep="first")
 
     orphans = stops.filter(pl.col("parent_station").is_null()).join(rows, on="stop_id", how="semi")
     ids = pl.concat([stops["stop_id"], stops["parent_station"]])
-    stations = stations_of(orphans, ids, infrastructure.named_places)
+    stations = _stations_of(orphans, ids, infrastructure.named_places)
     stops = stops.join(stations, on="stop_id", how="left")
     if "<place>" not in (tracks.pattern or ""):
-        warn_of_stations(orphans.join(stations, on="stop_id", how="anti"), feed.remarks)
+        _warn_of_stations(orphans.join(stations, on="stop_id", how="anti"), feed.remarks)
 
     distance = pl.col("shape_dist_traveled").cast(pl.Float64, strict=False)
     position = pl.int_range(pl.len())
@@ -156,3 +170,99 @@ def _place_and_track(tracks: Tracks) -> tuple[pl.Expr, pl.Expr]:
     elif tracks.column:
         track = pl.coalesce(tracks.column, track)
     return place.alias("place"), track.alias("track")
+
+
+def _stations_of(
+    orphans: pl.DataFrame, taken: pl.Series, declared: Collection[str]
+) -> pl.DataFrame:
+    """The `stop_id` and `station` of platforms that lie together under one name.
+
+    `orphans` are the stops in use without a parent. A station is named as they are, unless that is
+    a `taken` id. Stops that the infrastructure file has `declared` as places keep their own ids.
+    """
+    is_sure = (
+        (pl.len() > 1)
+        & _IS_PLATFORM.all()
+        & _lie_within(_NEAR_DEGREES)
+        & ~pl.col("stop_id").is_in(list(declared)).any()
+    )
+    named = _named(orphans).drop_nulls("station").filter(is_sure.over("station"))
+    station = pl.col("station")
+    free_name = pl.when(station.is_in(taken.implode())).then(station + " station")
+    return named.select("stop_id", station=free_name.otherwise(station))
+
+
+def _warn_of_stations(orphans: pl.DataFrame, remarks: Remarks) -> None:
+    """If stops that are places of their own look like platforms of one station."""
+    named = _named(orphans)
+    looks_so = (pl.len() > 1) & (_lie_within(_NEAR_DEGREES) | _IS_PLATFORM.any())
+    by_name = named.drop_nulls("station").filter(looks_so.over("station"))["station"]
+    spot = pl.struct(_POSITION.round(3))  # about 100 m
+    platforms = named.filter(_IS_PLATFORM).drop_nulls(["stop_lat", "stop_lon"])
+    by_spot = platforms.filter(pl.len().over(spot) > 1).select(pl.coalesce("station", "stop_id"))
+    if len(names := pl.concat([by_name, by_spot.to_series()]).unique().sort()):
+        remarks.warn(
+            "doubtful_stations",
+            "Stops without a parent_station are places of their own, so trains at different ones "
+            "are not kept apart. These look like platforms of one station: "
+            f"{first_few(map(repr, names), 3)}. "
+            "Give them a parent, or a group `place` in the infrastructure file's tracks.pattern.",
+        )
+
+
+def _named(stops: pl.DataFrame) -> pl.DataFrame:
+    return stops.with_columns(
+        _POSITION.cast(pl.Float64, strict=False),
+        station=pl.col("stop_name").str.replace(_PLATFORM_IN_NAME, ""),
+    )
+
+
+def _lie_within(degrees: float) -> pl.Expr:
+    return pl.all_horizontal((_POSITION.max() - _POSITION.min() <= degrees).fill_null(True))
+
+
+def read_overrides(
+    feed: Feed,
+    stops: pl.DataFrame,
+    calls: pl.DataFrame,
+    all_trips: pl.Series,
+    calendar: Calendar,
+    days: list[date],
+    running: pl.DataFrame,
+) -> pl.DataFrame:
+    """The `DATED_TRACKS`, from the file in which Belgium's feed gives each call's platform by day.
+
+    A row holds on the days of its own service, not of its trip's.
+    """
+    columns = ["trip_id", "stop_sequence", "service_id", "stop_id"]
+    try:
+        rows = feed.read(_OVERRIDES, columns, may_lack=True)
+    except InputError as error:  # GTFS does not define the file, so another may have its name
+        feed.remarks.warn("unread_data", "Not read: " + message_of(error))
+        return DATED_TRACKS.to_frame()
+    if rows.is_empty():
+        return DATED_TRACKS.to_frame()
+    rows = rows.with_columns(sequence=pl.col("stop_sequence").cast(pl.Int64, strict=False))
+    rules = [*map(filled, columns), known("trip_id", all_trips, "trips.txt")]
+    rules.append(known("service_id", calendar.services, "the calendar"))
+    undated = feed.find(_OVERRIDES, rows, "trip_id", *rules)
+
+    written = calls.select("sequence", trip_id="trip", is_call=True).unique()
+    dated = (
+        rows.join(undated, on="row", how="anti")
+        .join(calendar.on(days), on="service_id")
+        .join(running, on=["trip_id", "service_date"], how="semi")
+        .join(written, on=_CALL, how="left")
+        .sort("row")
+        .unique([*_CALL, "service_date", "stop_id"], keep="first", maintain_order=True)
+    )
+    is_second = ~pl.struct(*_CALL, "service_date").is_first_distinct()
+    rules = [
+        rule(pl.col("is_call").is_null(), "stop_sequence", "the trip has no such call; correct it"),
+        known("stop_id", stops["stop_id"], "stops.txt"),
+        rule(is_second, "stop_id", "another row moves this call on the same day; remove one"),
+    ]
+    faults = pl.concat([undated, feed.find(_OVERRIDES, dated, "trip_id", *rules)])
+    pass_over(faults, "calls may stand on the wrong track, or on none", feed.remarks)
+    moved = dated.filter("is_call", ~is_second).join(stops, on="stop_id")
+    return schemas.conform(moved.with_columns(trip="trip_id"), DATED_TRACKS)

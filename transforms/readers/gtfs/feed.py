@@ -63,28 +63,24 @@ class Feed:
                     f"{Path(str(packed)).parent} was not read, since a feed lies open beside it. "
                     "If it should be, unpack it.",
                 )
-        self._members: dict[str, Member] = {}
+        self.members: dict[str, Member] = {}
+        """By their names in lower case."""
         for member in found:
-            if member.name in _CORE_FILES and member.name in self._members:
+            if member.name in _CORE_FILES and member.name in self.members:
                 raise InputError(
-                    f"{path} holds {self._members[member.name]} and {member}. "
+                    f"{path} holds {self.members[member.name]} and {member}. "
                     "Give each feed a folder of its own, side by side."
                 )
-            self._members.setdefault(member.name, member)
+            self.members.setdefault(member.name, member)
 
     def __contains__(self, name: str) -> bool:
-        return name in self._members
-
-    @property
-    def members(self) -> dict[str, Member]:
-        """By their names in lower case."""
-        return self._members
+        return name in self.members
 
     def source(self, name: str) -> str:
-        return str(self._members.get(name, self.path))
+        return str(self.members.get(name, self.path))
 
     def header(self, name: str) -> list[str]:
-        text = glimpse(self._members[name]).removeprefix("\xef\xbb\xbf") if name in self else ""
+        text = glimpse(self.members[name]).removeprefix("\xef\xbb\xbf") if name in self else ""
         return header_cells(text.strip().splitlines()[:1] or [""], ",")[0]
 
     def written_lines(self, name: str) -> Iterator[str]:
@@ -94,7 +90,7 @@ class Feed:
         return self._text(name).encoding() if name in self else "utf-8"
 
     def _text(self, name: str) -> TextFile:
-        return TextFile(self._members[name], self.settings, marks_bad_bytes=True)
+        return TextFile(self.members[name], self.settings, marks_bad_bytes=True)
 
     def read(
         self,
@@ -162,11 +158,8 @@ class Feed:
     def without_repeats(self, name: str, rows: pl.DataFrame, *key: str) -> pl.DataFrame:
         """A row that says the same as an earlier one is a fault that spoils nothing."""
         suspects = rows.filter(pl.struct(key).hash().is_duplicated(), pl.col("fault").is_null())
-        repeats = suspects.filter(
-            ~pl.struct(
-                pl.exclude("row", "record", "route_short_name", "agency_id")
-            ).is_first_distinct()
-        )
+        content = pl.struct(pl.exclude("row", "record", "route_short_name", "agency_id"))
+        repeats = suspects.filter(~content.is_first_distinct())
         if repeats.is_empty():
             return rows
         why = _TWICE if len(key) == 1 else "this row stands twice; remove one"

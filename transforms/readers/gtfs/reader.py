@@ -12,13 +12,17 @@ from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.readers.format import Export, Format, Found, stem_of
 from railcliques.transforms.readers.gtfs import leftovers
 from railcliques.transforms.readers.gtfs.calendar import Calendar, read_validity
-from railcliques.transforms.readers.gtfs.calls import read_calls, track_hint
+from railcliques.transforms.readers.gtfs.calls import read_calls, read_overrides, track_hint
 from railcliques.transforms.readers.gtfs.feed import Feed, feeds_in, has_core_files, is_feed, known
-from railcliques.transforms.readers.gtfs.frequencies import read_frequencies, starts_of
-from railcliques.transforms.readers.gtfs.overrides import read_overrides
 from railcliques.transforms.readers.gtfs.transfers import read_links
-from railcliques.transforms.readers.gtfs.trips import read_routes, read_stand_ins, read_trips
-from railcliques.transforms.readers.time_zones import stated_zone
+from railcliques.transforms.readers.gtfs.trips import (
+    read_frequencies,
+    read_routes,
+    read_stand_ins,
+    read_trips,
+    starts_of,
+)
+from railcliques.transforms.readers.times import stated_zone
 from railcliques.transforms.timetable import schedule
 from railcliques.transforms.timetable.batching import in_batches
 from railcliques.transforms.timetable.infrastructure import load_infrastructure
@@ -69,8 +73,8 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
             f"{feed.path}: no rail trips; its route types are {found}. "
             + naming("Supply a rail feed, or choose types with {route_types}.")
         )
-    all_trips = trips["trip_id"]
-    calls, stops = read_calls(feed, all_trips, rail["trip_id"], load_infrastructure(settings))
+    all_trips, infrastructure = trips["trip_id"], load_infrastructure(settings)
+    calls, stops = read_calls(feed, all_trips, rail["trip_id"], infrastructure)
     frequencies = read_frequencies(feed, rail, all_trips)
 
     own_days, days = service_days(settings), days_around(settings, _latest_ms(calls, frequencies))
@@ -83,11 +87,12 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
     feed.remarks.leave_out(len(others), "trips of other modes than rail")
     if len(export) > 1 and not export[0].is_dir():
         unread = len(feeds_in(export[0])) - len(_rail_feeds(export[0], settings))
-        feed.remarks.notes += [f"{export[0]}: {unread} of its feeds have no rail."] * bool(unread)
+        if unread:
+            feed.remarks.notes.append(f"{export[0]}: {unread} of its feeds have no rail.")
     validity = read_validity(feed)
     dated_tracks = read_overrides(feed, stops, calls, all_trips, calendar, days, running)
     links = read_links(feed, journeys, calls, dated_tracks)
-    leftovers.report(feed, calendar, own_days, load_infrastructure(settings).tracks.column)
+    leftovers.report(feed, calendar, own_days, infrastructure.tracks.column)
     return Schedule(
         str(feed.path),
         time_zone(export, settings),

@@ -43,9 +43,8 @@ def _transfers(feed: Feed, journeys: pl.DataFrame, calls: pl.DataFrame) -> pl.Da
     rows = feed.read(_FILE, [], ["transfer_type", *ends, "min_transfer_time"], may_lack=True)
     is_unknown = ~pl.col("transfer_type").is_in(list("012345"))
     is_typed = rule(is_unknown, "transfer_type", "write a number from 0 to 5")
-    pass_over(
-        unread := feed.find(_FILE, rows, None, is_typed), "links may be missing", feed.remarks
-    )
+    unread = feed.find(_FILE, rows, None, is_typed)
+    pass_over(unread, "links may be missing", feed.remarks)
     rows = rows.join(unread, on="row", how="anti", maintain_order="left")
     by_least_time = rows.filter(transfer_type="2").drop_nulls(["from_trip_id", "to_trip_id"])
     feed.remarks.leave_out(len(by_least_time), _NO_PROMISE)

@@ -1,7 +1,11 @@
-"""The trips of a GTFS feed, and which of them are trains."""
+"""The trips of a GTFS feed: which are trains, and the journeys that frequencies make of them."""
 
 import polars as pl
-from railcliques.transforms.readers.gtfs.feed import Feed, filled, known, rule, unique
+from railcliques.transforms.core.errors import InputError, counted, first_few
+from railcliques.transforms.core.messages import naming
+from railcliques.transforms.readers.gtfs.feed import Feed, filled, is_time, known, rule, unique
+from railcliques.transforms.readers.times import clock_text, timetable_ms
+from railcliques.transforms.timetable.schedule import MAX_JOURNEYS_OF_A_FREQUENCY
 
 RAIL_TYPES = (0, 1, 2, 12, *range(100, 200), *range(400, 500), *range(900, 1000))
 TYPES_OF_MODES = {
@@ -19,6 +23,10 @@ TYPES_OF_MODES = {
 STAND_INS_FILE, STAND_IN_COLUMNS = "solved_trips.txt", ("trip_id", "planned_trip_id")
 """Not of GTFS: `railcliques timetable` says there which trip each of its copies stands in for."""
 _TYPE = pl.col("route_type").cast(pl.Int64, strict=False)
+
+_FILE = "frequencies.txt"
+_OF_A_FREQUENCY = ["trip_id", "start_time", "end_time", "headway_secs"]
+_FROM, _UNTIL, _STEP = pl.col("from_ms"), pl.col("until_ms"), pl.col("step_ms")
 
 
 def read_routes(feed: Feed) -> pl.DataFrame:
@@ -74,3 +82,108 @@ def _operator(feed: Feed) -> pl.Expr:
 def _mode() -> pl.Expr:
     modes = {number: mode for mode, numbers in TYPES_OF_MODES.items() for number in numbers}
     return _TYPE.replace_strict(modes, default=None, return_dtype=pl.String)
+
+
+def read_frequencies(feed: Feed, trips: pl.DataFrame, all_trips: pl.Series) -> pl.DataFrame:
+    """The sound rows of these trips, with `from_ms`, `until_ms`, `step_ms` and `journey_count`."""
+    stated = feed.read(_FILE, _OF_A_FREQUENCY, ["exact_times"], may_lack=True)
+    rows = feed.without_repeats(_FILE, stated.drop("exact_times"), *_OF_A_FREQUENCY)
+    orphans = rows.filter(~pl.col("trip_id").is_in(all_trips.implode()).fill_null(False))
+    feed.check(_FILE, orphans, None, filled("trip_id"), known("trip_id", all_trips, "trips.txt"))
+    rows = (
+        rows.join(trips, on="trip_id", how="semi")
+        .join(stated.select("row", "exact_times"), on="row")
+        .with_columns(
+            from_ms=timetable_ms(pl.col("start_time")),
+            until_ms=timetable_ms(pl.col("end_time")),
+            step_ms=pl.col("headway_secs").cast(pl.Int32, strict=False).cast(pl.Int64) * 1000,
+        )
+        .with_columns(journey_count=((_UNTIL - _FROM - 1) // _STEP + 1).clip(1))
+    )
+    rules = [
+        *map(filled, _OF_A_FREQUENCY),
+        is_time("start_time", "from_ms"),
+        is_time("end_time", "until_ms"),
+        rule(_UNTIL < _FROM, "end_time", "before the start; past midnight, write 25:00:00"),
+        rule(_STEP.fill_null(0) <= 0, "headway_secs", "write a positive whole number"),
+    ]
+    return rows.join(feed.check(_FILE, rows, "trip_id", *rules), on="row", how="anti")
+
+
+def starts_of(
+    feed: Feed, frequencies: pl.DataFrame, running: pl.DataFrame, calls: pl.DataFrame
+) -> pl.DataFrame:
+    """Each `running` trip's journeys in one day: `name`, and `offset_ms` to the times written."""
+    trips = calls.group_by(trip_id="trip").agg(
+        first_ms=pl.coalesce("departure_ms", "arrival_ms").first(), call_count=pl.len()
+    )
+    rows = frequencies.join(running, on="trip_id", how="semi").join(trips, on="trip_id", how="left")
+    _refuse_too_many_calls(feed, rows, running)
+    _warn_of_odd_spans(feed, rows)
+    starts = pl.int_ranges(_FROM, _UNTIL.clip(_FROM + 1), _STEP)
+    repeated = (
+        rows.select("trip_id", "first_ms", start_ms=starts)
+        .explode("start_ms")
+        .select(
+            "trip_id",
+            name=pl.format("{} {}", "trip_id", clock_text(pl.col("start_ms"))),
+            offset_ms=(pl.col("start_ms") - pl.col("first_ms")).fill_null(0),
+        )
+        .sort("name", "offset_ms")
+        .unique("name", keep="first")
+    )
+    once = running.join(rows, on="trip_id", how="anti").select(
+        "trip_id", name="trip_id", offset_ms=pl.lit(0, pl.Int64)
+    )
+    return pl.concat([once.unique(), repeated])
+
+
+def _refuse_too_many_calls(feed: Feed, rows: pl.DataFrame, running: pl.DataFrame) -> None:
+    rows = rows.with_columns(made=pl.col("journey_count") * pl.col("call_count").fill_null(1))
+    by_day = rows.join(running, on="trip_id").group_by("service_date").agg(pl.col("made").sum())
+    most, limit = by_day["made"].to_numpy().max(initial=0), feed.settings.max_repeated_calls
+    if most > limit:
+        worst = rows.sort("made", "row", descending=[True, False]).row(0, named=True)
+        raise InputError(
+            f"{feed.source(_FILE)}, row {worst['row']}: makes {worst['journey_count']:,} runs a "
+            f"day of {worst['call_count']} calls, and all rows make {most:,} calls, past the "
+            f"limit of {limit:,}. "
+            + naming("Check their headway_secs, or raise {max_repeated_calls}.")
+        )
+
+
+def _warn_of_odd_spans(feed: Feed, rows: pl.DataFrame) -> None:
+    source = feed.source(_FILE)
+    if len(empty := rows.filter(_UNTIL == _FROM)["row"].sort()):
+        feed.remarks.warn(
+            "doubtful_times",
+            f"{source}, row {first_few(map(str, empty))}: the end_time is the start_time, which "
+            "was read as one run. Write a later end, or remove the row.",
+        )
+    dense = rows.filter(pl.col("journey_count") > MAX_JOURNEYS_OF_A_FREQUENCY)["row"].sort()
+    if len(dense):
+        feed.remarks.warn(
+            "doubtful_times",
+            f"{source}, row {first_few(map(str, dense))}: makes more than "
+            f"{MAX_JOURNEYS_OF_A_FREQUENCY:,} runs a day. Check that headway_secs is in seconds.",
+        )
+    if len(loose := rows.filter(pl.col("exact_times").ne_missing("1"))):
+        feed.remarks.warn(
+            "doubtful_times",
+            f"{source}: exact_times is not 1 in {counted(len(loose), 'row')}, so the feed gives "
+            "only their headways. Their runs were put at the start_time and at each headway after.",
+        )
+    reach = _UNTIL.cum_max()
+    longest_row = pl.when(reach == _UNTIL).then("row").forward_fill()
+    overlaps = (
+        rows.sort("from_ms", "row")
+        .with_columns(earlier=longest_row.shift().over("trip_id"))
+        .filter(reach.shift().over("trip_id") > _FROM)
+        .select(pl.format("rows {} and {} ('{}')", "earlier", "row", "trip_id"))
+    )
+    if len(overlaps):
+        feed.remarks.warn(
+            "doubtful_times",
+            f"{source}: the spans of one trip overlap in {first_few(overlaps.to_series())}. All "
+            "their distinct starts were read as runs. End each span before the next begins.",
+        )

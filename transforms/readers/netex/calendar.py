@@ -128,7 +128,8 @@ def condition_of(node: Node) -> Condition | str:
 
 def conditions_of(node: Node) -> Conditions:
     """Those of the node itself, or their ids. One that is withdrawn never holds."""
-    return stated_conditions(node) + (NEVER,) * node.is_withdrawn
+    stated = stated_conditions(node)
+    return (*stated, NEVER) if node.is_withdrawn else stated
 
 
 def stated_conditions(node: Node) -> Conditions:
@@ -162,5 +163,6 @@ def _numbers(node: Node, name: str) -> list[int]:
     text = node.text(name) or ""
     if match := re.fullmatch(shape + r"(?:Z|[+-]\d\d:\d\d)?", text):
         return [*map(int, match.groups())]
-    node.unused.update([name] * bool(text))
+    if text:
+        node.unused.add(name)
     return []

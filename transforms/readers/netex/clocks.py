@@ -15,7 +15,7 @@ from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.readers.netex.dataset import Dataset, Locale
 from railcliques.transforms.readers.netex.journeys import Passing
 from railcliques.transforms.readers.netex.nodes import Time
-from railcliques.transforms.readers.time_zones import assumed_zone, known_zone, stated_zone
+from railcliques.transforms.readers.times import assumed_zone, known_zone, stated_zone
 
 
 def export_zone(data: Dataset, settings: Settings, source: str, remarks: Remarks) -> ZoneInfo:

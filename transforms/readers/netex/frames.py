@@ -34,9 +34,10 @@ class Frames:
         if (parent := node.element.getparent()) not in self._around:
             frames = list(node.element.iterancestors())
             stated = [*filter(None, map(self._conditions.get, frames))]
-            withdrawn = any(is_withdrawn(frame) for frame in frames if _is_a_frame(frame))
+            if any(is_withdrawn(frame) for frame in frames if _is_a_frame(frame)):
+                stated.append((calendar.NEVER,))
             self._around[parent] = Around(
-                (*stated, *[(calendar.NEVER,)] * withdrawn),
+                tuple(stated),
                 tuple(end for frame in frames for end in self._calendar_ends.get(frame, ())),
                 _innermost(self._locales, frames),
                 _innermost(self._modes, frames),

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from railcliques.transforms.core.durations import DAY_MS
 from railcliques.transforms.readers.netex import calendar, patterns
-from railcliques.transforms.readers.netex.modes import UNSTATED, Mode, mode_of
 from railcliques.transforms.readers.netex.nodes import Node, Time, time_in
+from railcliques.transforms.readers.netex.patterns import UNSTATED, Mode, mode_of
 from railcliques.transforms.readers.xml import EMPTY, LOCAL_NAMES, Element, Stated
 
 _PATTERN = (
@@ -221,7 +221,7 @@ def _plain_passing_time(element: Element) -> Passing | None:
 
 
 def _passing_time(node: Node) -> Passing:
-    aimed = "Aimed" * (node.name == "TargetPassingTime")
+    aimed = "Aimed" if node.name == "TargetPassingTime" else ""
     arrival, departure = _on_their_days(
         (node.time(f"{aimed}ArrivalTime"), node.number("ArrivalDayOffset")),
         (node.time(f"{aimed}DepartureTime"), node.number("DepartureDayOffset", "DayOffset")),

@@ -11,11 +11,17 @@ import polars as pl
 from railcliques.transforms.core.durations import DAY_MS, UNIT_MS
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.links.blocks import turns_in_blocks
-from railcliques.transforms.readers.netex.dataset import Dataset, FaultError, Table
+from railcliques.transforms.readers.netex.dataset import (
+    Dataset,
+    End,
+    FaultError,
+    Interchange,
+    Table,
+    Tie,
+)
 from railcliques.transforms.readers.netex.days import Calendar
 from railcliques.transforms.readers.netex.journeys import Part
 from railcliques.transforms.readers.netex.stops import Stops
-from railcliques.transforms.readers.netex.ties import End, Interchange, Tie
 from railcliques.transforms.readers.netex.trips import Trip, Trips
 from railcliques.transforms.timetable.schedule import CONNECTION, COUPLED, LINKS, SAME_VEHICLE
 

@@ -1,9 +1,13 @@
-"""A NeTEx export as a schedule."""
+"""A NeTEx export, with the registers of stations beside it, as a schedule."""
 
-from collections.abc import Iterator
+import os
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
 from datetime import date
 from functools import cache
 from itertools import pairwise
+from pathlib import Path
 
 import polars as pl
 from railcliques.transforms.core import schemas
@@ -14,21 +18,20 @@ from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.schemas import schema_of
 from railcliques.transforms.core.settings import Settings
-from railcliques.transforms.readers.archives import Member, members
-from railcliques.transforms.readers.call_times import backward_times, past_midnight
-from railcliques.transforms.readers.format import Export, Format
-from railcliques.transforms.readers.netex import files, leftovers
+from railcliques.transforms.readers import xml
+from railcliques.transforms.readers.archives import Member, is_zip, members
+from railcliques.transforms.readers.format import Export, Format, Found, stem_of
+from railcliques.transforms.readers.netex import leftovers
 from railcliques.transforms.readers.netex.clocks import Clocks, export_zone
 from railcliques.transforms.readers.netex.dataset import Dataset, FaultError
 from railcliques.transforms.readers.netex.days import Calendar
-from railcliques.transforms.readers.netex.doubts import warn_of_doubts
 from railcliques.transforms.readers.netex.journeys import OwnQuay
 from railcliques.transforms.readers.netex.linker import Linker
-from railcliques.transforms.readers.netex.running import put_on_days
+from railcliques.transforms.readers.netex.running import Running, warn_of_doubts
 from railcliques.transforms.readers.netex.stops import Stops
 from railcliques.transforms.readers.netex.streaming import read_dataset
 from railcliques.transforms.readers.netex.trips import SKIPPED, Trip, Trips
-from railcliques.transforms.readers.time_zones import known_zone
+from railcliques.transforms.readers.times import backward_times, known_zone, past_midnight
 from railcliques.transforms.timetable import schedule
 from railcliques.transforms.timetable.batching import in_batches
 from railcliques.transforms.timetable.schedule import Schedule, days_around, service_days
@@ -37,10 +40,58 @@ RAIL_MODES = ("rail", "intercityRail", "urbanRail", "metro", "tram")
 _ZONE = rb"[<:]TimeZone>\s*([\w/+-]+)"
 _CALLS = schema_of(schedule.TRIP_CALLS, file=pl.String, row=pl.Int64)
 
+_JOURNEY = (
+    rb"[<:](?:(?:(?:Normal)?Dated|Template)?(?:Service|Vehicle)Journey|DeadRun|SpecialService)\s"
+)
+_STATION = rb"[<:]StopPlace\s"
+_OF_A_TIMETABLE = rb"[<:](?:ScheduledStopPoint|DayType|Line|OperatingDay)\s"
+
+
+def _is_document(member: Member) -> bool:
+    return xml.root_name(member) == "PublicationDelivery"
+
+
+def _is_netex(path: Path) -> bool:
+    return any(map(_is_document, members(path)))
+
+
+def find(recognised: Mapping[Export, Path], settings: Settings) -> list[Found]:
+    """A zip file is one export. So are the loose files of one input, or of one folder."""
+    sets: dict[Path, list[Path]] = defaultdict(list)
+    registers, with_journeys = [], set()
+    for (path, *_), given in recognised.items():
+        owner = path if is_zip(path) else given if given != path else path.parent
+        if _search(path, _JOURNEY, settings):
+            with_journeys.add(owner)
+        elif _search(path, _STATION, settings) and not _search(path, _OF_A_TIMETABLE, settings):
+            registers.append(path)
+            continue
+        sets[owner].append(path)
+    shared = [path for owner in sets if owner not in with_journeys for path in sets[owner]]
+    shared += registers
+    if not with_journeys:
+        raise InputError(
+            f"{shared[0]}: holds no journeys. If it is a register of stations or shared data, "
+            "give the timetable's files too."
+        )
+    railway = next(
+        (stem_of(path) for path in shared[::-1] if _search(path, _STATION, settings)), ""
+    )
+    return [
+        Found((*paths, *shared), stem_of(Path(os.path.commonpath(paths))), railway)
+        for owner, paths in sets.items()
+        if owner in with_journeys
+    ]
+
+
+def _search(path: Path, pattern: bytes, settings: Settings) -> re.Match[bytes] | None:
+    found = (xml.search(member, pattern, settings.max_unpacked) for member in members(path))
+    return next(filter(None, found), None)
+
 
 def time_zone(export: Export, settings: Settings) -> str:
     """Good enough to say which day tomorrow is."""
-    found = files.search(export[0], _ZONE, settings)
+    found = _search(export[0], _ZONE, settings)
     return (found and known_zone(found[1].decode())) or settings.time_zone or "UTC"
 
 
@@ -51,9 +102,8 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
     trips = Trips(data, modes)
     if not trips.by_id:
         found = {journey.mode.vehicle for journey in data.journeys.values.values()}
-        found |= {line.mode.vehicle for line in data.lines.values()} | {
-            *data.default_modes.values()
-        }
+        found.update(line.mode.vehicle for line in data.lines.values())
+        found.update(data.default_modes.values())
         raise InputError(
             f"{source}: no rail journeys; its modes are {', '.join(sorted(filter(None, found)))}. "
             + naming("Supply a rail export, or choose modes with {modes}.")
@@ -61,7 +111,7 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
     clocks = trips.set_clocks(export_zone(data, settings, source, remarks), own_days[0])
     calendar = Calendar(data, days_around(settings, _farthest_ms(trips)), clocks.zone)
     validity = _validity(trips, data, calendar)
-    put_on_days(trips, data, calendar, own_days, validity or (date.min, date.max))
+    Running(trips, data, calendar, validity or (date.min, date.max)).put_on_days(own_days)
     _refuse_too_many_calls(trips, settings)
     journeys = pl.DataFrame(
         list(_journeys(trips, clocks, own_days)), schedule.JOURNEYS, orient="row"
@@ -105,9 +155,7 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
 def _documents(export: Export, remarks: Remarks) -> list[Member]:
     """A file that is called XML must be whole, or its journeys would be lost."""
     found = [member for path in export for member in members(path)]
-    documents = [
-        m for m in found if m.name.endswith(".xml") or not m.entries or files.is_document(m)
-    ]
+    documents = [m for m in found if m.name.endswith(".xml") or not m.entries or _is_document(m)]
     if others := [member.name for member in found if member not in documents]:
         remarks.notes.append(f"Not read, as they are not NeTEx: {first_few(others)}.")
     return documents
@@ -225,9 +273,9 @@ def _validity(trips: Trips, data: Dataset, calendar: Calendar) -> tuple[date, da
 
 FORMAT = Format(
     "netex",
-    files.is_netex,
+    _is_netex,
     read,
     (*schedule.CALL_SETTINGS, "modes", "max_repeated_calls"),
-    find=files.find,
+    find=find,
     time_zone=time_zone,
 )

@@ -85,7 +85,8 @@ class Stops:
             codes = {own_name}
         else:
             self._unknown_quays |= quays - data.quays.keys()
-            self._lapsed.update([point] * (bool(stated) and not chosen))
+            if stated and not chosen:
+                self._lapsed.add(point)
         if len(codes) > 1:
             self._undecided.add(point)
         usual = data.stop_assignments.get(point, set())

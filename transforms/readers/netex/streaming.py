@@ -21,8 +21,8 @@ from railcliques.transforms.readers.netex.frames import Frames, locale_of
 from railcliques.transforms.readers.netex.joining import can_join, join
 from railcliques.transforms.readers.netex.journeys import JOURNEY_REFS
 from railcliques.transforms.readers.netex.leftovers import Ledger
-from railcliques.transforms.readers.netex.modes import mode_of
 from railcliques.transforms.readers.netex.nodes import Node
+from railcliques.transforms.readers.netex.patterns import mode_of
 
 _DATED_JOURNEYS = ("DatedServiceJourney", "DatedVehicleJourney", "NormalDatedVehicleJourney")
 _SERVICES = ("ServiceJourney", "TemplateServiceJourney", "SpecialService")
@@ -222,9 +222,8 @@ class _FileReader:
 
     def _part(self, node: Node, spot: Spot) -> None:
         self._data.parts.take(node, spot)
-        self._data.parent_of_part[spot.id] = _around(node, _JOURNEYS) or node.ref(
-            "ParentJourneyRef"
-        )
+        parent = _around(node, _JOURNEYS) or node.ref("ParentJourneyRef")
+        self._data.parent_of_part[spot.id] = parent
 
 
 def read_dataset(

@@ -10,14 +10,13 @@ from itertools import chain, product
 from zoneinfo import ZoneInfo
 
 from railcliques.transforms.core.durations import DAY_MS
-from railcliques.transforms.readers.netex.calls import calls_of, moved
+from railcliques.transforms.readers.netex.calls import Frequencies, calls_of, moved
 from railcliques.transforms.readers.netex.clocks import Clocks
 from railcliques.transforms.readers.netex.dataset import Dataset, FaultError, Line, Spot
-from railcliques.transforms.readers.netex.frequencies import Frequencies
 from railcliques.transforms.readers.netex.journeys import Journey, Passing
-from railcliques.transforms.readers.netex.modes import Mode
 from railcliques.transforms.readers.netex.nodes import Node, Time
-from railcliques.transforms.readers.time_zones import known_zone
+from railcliques.transforms.readers.netex.patterns import Mode
+from railcliques.transforms.readers.times import known_zone
 from railcliques.transforms.readers.xml import EMPTY
 
 _NO_LINE = Line(Mode(), None, None)
@@ -58,7 +57,7 @@ class Trip:
 
 class Trips:
     def __init__(self, data: Dataset, modes: Collection[str]) -> None:
-        """Finds the trips and their calls; `put_on_days` then gives them their days."""
+        """Finds the trips and their calls; `Running` then gives them their days."""
         self._data, self.modes = data, modes
         self.by_id: dict[str, Trip] = {}
         self.left_out = Counter[str]()

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from dataclasses import dataclass, field
 from datetime import date
+from operator import attrgetter
 from typing import NamedTuple
 
 from lxml import etree
@@ -10,9 +11,17 @@ from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.readers import xml
 from railcliques.transforms.readers.archives import Member
-from railcliques.transforms.readers.railml import calendar, leftovers, parts
-from railcliques.transforms.readers.railml.calendar import ALWAYS, OperatingPeriod, Span
-from railcliques.transforms.readers.railml.parts import BadElementError, Part, is_cancelled
+from railcliques.transforms.readers.railml import leftovers, parts
+from railcliques.transforms.readers.railml.parts import (
+    ALWAYS,
+    BadElementError,
+    OperatingPeriod,
+    Part,
+    Span,
+    TimetablePeriod,
+    is_cancelled,
+    span_of,
+)
 from railcliques.transforms.readers.unread import Unread
 from railcliques.transforms.readers.xml import Element, name_of
 
@@ -50,11 +59,8 @@ class Ocp:
         self.position = _position(next(element.iter("geoCoord"), xml.EMPTY))
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Ocp) and self._identity == other._identity
-
-    @property
-    def _identity(self) -> object:
-        return self.code, self.name, self.designators
+        identity = attrgetter("code", "name", "designators")
+        return isinstance(other, Ocp) and identity(self) == identity(other)
 
 
 def _position(element: Element) -> tuple[float, float] | None:
@@ -95,7 +101,7 @@ class Circulation:
 
     def __init__(self, element: Element) -> None:
         self.block, self.next_block = element.attrib["blockRef"], element.get("nextBlockRef")
-        self.span, self.period = calendar.span_of(element), element.get("operatingPeriodRef")
+        self.span, self.period = span_of(element), element.get("operatingPeriodRef")
         self.next_period, self.row = element.get("nextOperatingPeriodRef"), element.sourceline
 
 
@@ -103,7 +109,7 @@ class Circulation:
 class Document:
     ocps: dict[str, Ocp] = field(default_factory=dict)
     tracks: dict[str, str] = field(default_factory=dict)
-    timetables: dict[str, calendar.TimetablePeriod] = field(default_factory=dict)
+    timetables: dict[str, TimetablePeriod] = field(default_factory=dict)
     periods: dict[str, OperatingPeriod] = field(default_factory=dict)
     parts: dict[str, Part] = field(default_factory=dict)
     trains: list[Train] = field(default_factory=list)
@@ -154,7 +160,7 @@ def read_document(member: Member, settings: Settings) -> Document:
             for spoilt in _spoilt_by(element) or [None]:
                 document.faults[spoilt].append(fault)
     for part in document.parts.values():
-        for name, row in part.passed_over * (not part.is_cancelled):
+        for name, row in () if part.is_cancelled else part.passed_over:
             document.unread.add(name, str(member), row)
     if not document.parts:
         raise InputError(f"{member}: holds no <trainPart>. Export the timetable too.")
@@ -196,7 +202,7 @@ def _keep(document: Document, element: Element, settings: Settings) -> None:
         case "track":
             document.tracks[own_id] = name_of(element, "name", "code") or own_id
         case "timetablePeriod":
-            document.timetables[own_id] = calendar.TimetablePeriod(element)
+            document.timetables[own_id] = TimetablePeriod(element)
         case "operatingPeriod":
             is_second = own_id in document.periods
             document.periods[own_id] = OperatingPeriod()  # with a fault, it may hold on any day

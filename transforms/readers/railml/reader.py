@@ -15,11 +15,15 @@ from railcliques.transforms.core.schemas import schema_of
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.readers import xml
 from railcliques.transforms.readers.archives import Member, members, outermost
-from railcliques.transforms.readers.call_times import backward_times, past_midnight
 from railcliques.transforms.readers.format import Export, Format
-from railcliques.transforms.readers.railml.calendar import Span
-from railcliques.transforms.readers.railml.document import ROOTS, Document, read_document
-from railcliques.transforms.readers.railml.references import mend_references
+from railcliques.transforms.readers.railml.document import (
+    ROOTS,
+    TWICE,
+    Document,
+    Fault,
+    read_document,
+)
+from railcliques.transforms.readers.railml.parts import OperatingPeriod, Part, Span
 from railcliques.transforms.readers.railml.trains import (
     Way,
     course_of,
@@ -28,7 +32,12 @@ from railcliques.transforms.readers.railml.trains import (
     ways,
 )
 from railcliques.transforms.readers.railml.workings import PlacedParts, place_parts, read_links
-from railcliques.transforms.readers.time_zones import assumed_zone, known_zone
+from railcliques.transforms.readers.times import (
+    assumed_zone,
+    backward_times,
+    known_zone,
+    past_midnight,
+)
 from railcliques.transforms.timetable import schedule
 from railcliques.transforms.timetable.batching import in_batches
 from railcliques.transforms.timetable.faults import passed_on
@@ -48,7 +57,7 @@ def time_zone(export: Export, settings: Settings) -> str | None:
 def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
     member = _member(export)
     source, document = str(member), read_document(member, settings)
-    mend_references(document)
+    _mend_references(document)
     trains = physical_trains(document)
     is_dated = settings.date is not None or any(part.period for part in document.parts.values())
     days: list[date | None] = [*days_around(settings, _LONGEST_RUN_MS)] if is_dated else [None]
@@ -61,7 +70,8 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
         number = train.number if train.number and numbers[train.number] == 1 else train.id
         for day in days:
             for count, way in enumerate(ways(document, train, day)):
-                trip, name = trip_name(document, way), number + f" ({count + 1})" * bool(count)
+                trip = trip_name(document, way)
+                name = f"{number} ({count + 1})" if count else number
                 operator = document.parts[way[0].parts[0]].operator
                 labels = train.number, None, None, document.names.get(operator or "") or operator
                 journeys.append(
@@ -89,10 +99,8 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
         )
     spans = [period.span for period in document.periods.values()]
     zone = _zone(document, source, settings, remarks) if is_dated else None
-    if (
-        not is_dated
-        and len({has for part in document.parts.values() for has in part.has_offset}) > 1
-    ):
+    spellings = {has for part in document.parts.values() for has in part.has_offset}
+    if not is_dated and len(spellings) > 1:
         raise InputError(
             f"{member}: only some of its times have a UTC offset, and without a calendar they "
             "cannot be compared. " + naming("Write all alike, or pass {date} and {time_zone}.")
@@ -106,6 +114,7 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
         )
     if is_dated and not spans:
         remarks.notes.append(f"{source} has no calendar, so every train runs each day.")
+    located = [(*places[at], *ocp.position) for at, ocp in document.ocps.items() if ocp.position]
     return Schedule(
         source,
         zone,
@@ -118,15 +127,7 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
         lines_are_tracks=True,
         faults=pl.concat([_faults(document, parts_of_trips, source), backwards]),
         validity=_hull([timetable.span for timetable in document.timetables.values()]),
-        places=pl.DataFrame(
-            [
-                (*places[own_id], *ocp.position)
-                for own_id, ocp in document.ocps.items()
-                if ocp.position
-            ],
-            schemas.PLACES,
-            orient="row",
-        ),
+        places=pl.DataFrame(located, schemas.PLACES, orient="row"),
     )
 
 
@@ -211,3 +212,78 @@ FORMAT = Format(
     time_zone=time_zone,
     telling_names=slice(1, None),
 )
+
+
+def _mend_references(document: Document) -> None:
+    """Each reference to nothing is a fault, and then stands for the widest meaning."""
+    _mend_periods(document)
+    _check_points(document)
+    _mend_trains(document)
+    _cancel_unclaimed(document)
+    _mend_rosters(document)
+
+
+def _mend_periods(document: Document) -> None:
+    """Also passes an operating period's faults on to its parts."""
+    for own_id, part in document.parts.items():
+        for period in {part.period, *(dated.period for dated in part.dated_tracks)}:
+            if period is not None and period not in document.periods:
+                document.faults[period].append(_lost(part.row, "operatingPeriodRef", period))
+                document.periods[period] = OperatingPeriod()
+            if period not in (None, own_id) and period in document.faults:
+                document.faults[own_id] += document.faults[period]
+
+
+def _check_points(document: Document) -> None:
+    """A timetable may come without its infrastructure or a part of it, and then goes by the ids."""
+    for own_id, part in document.parts.items() if document.ocps else ():
+        for point in part.points:
+            if point.ocp not in document.ocps and not part.is_cancelled:
+                document.unknown_ocps.setdefault(point.ocp, point.row)
+            elif point.ocp != own_id and point.ocp in document.faults:
+                document.faults[own_id] += document.faults[point.ocp]
+
+
+def _cancel_unclaimed(document: Document) -> None:
+    """A part that stands only in cancelled sequences must not run as a train of its own."""
+    running = {part for train in document.trains for part in train.parts}
+    for own_id in document.parts.keys() & document.in_cancelled_sequences - running:
+        document.parts[own_id].is_cancelled = True
+
+
+def _mend_trains(document: Document) -> None:
+    uses = Counter(train.id for train in document.trains)
+    defined = {*document.parts}
+    for train in document.trains:
+        named = train.parts
+        faults = [_lost(train.row, "trainPartRef", part) for part in sorted(named - defined)]
+        if uses[train.id] > 1:
+            faults.append(Fault(train.row, "<train>", train.id, TWICE))
+        if not faults:
+            continue
+        if train.is_operational and named and not named & defined:  # it may run on any day
+            document.parts[min(named)] = Part()
+        for coupled in train.sequences:
+            coupled[:] = [part for part in coupled if part in document.parts]
+        spoilt: list[str | None] = [*(named & document.parts.keys())]
+        for part in spoilt if spoilt and train.is_operational else [None]:
+            document.faults[part] += faults
+
+
+def _mend_rosters(document: Document) -> None:
+    for tasks in document.blocks.values():
+        for task in tasks:
+            if task.part and task.part not in document.parts:
+                document.faults[None].append(_lost(task.row, "blockPart", task.part))
+                task.part, task.is_elsewhere = None, True
+    for circulation in list(document.circulations):
+        blocks = {circulation.block, circulation.next_block} - document.blocks.keys()
+        periods = {circulation.period, circulation.next_period} - document.periods.keys()
+        if unknown := sorted(filter(None, blocks | periods)):
+            document.faults[None].append(_lost(circulation.row, "circulation", unknown[0]))
+            document.circulations.remove(circulation)
+
+
+def _lost(row: int | None, tag: str, reference: str) -> Fault:
+    reason = f"{reference!r} is referred to but not defined; add it"
+    return Fault(row, f"<{tag}>", reference, reason)

@@ -42,7 +42,7 @@ def ways(document: Document, train: Train, day: date | None) -> Iterator[Way]:
     for coupled in filter(None, train.sequences):
         timed = next((part for part in coupled if document.parts[part].times), None)
         if timed:
-            first_ms, last_ms = extent_ms(document, timed)
+            first_ms, last_ms = _extent_ms(document, timed)
             # A train split at midnight goes on under an operating period shifted by a day.
             if reached_ms is not None and first_ms + days_on * DAY_MS < reached_ms - DAY_MS // 2:
                 days_on += 1
@@ -78,7 +78,7 @@ def trip_name(document: Document, way: Way) -> str:
     def name(stretch: Stretch) -> str:
         first, *coupled = stretch.parts
         later = stretch.days_on + _day_offset(document, first)
-        details = [f"day {later}"] * bool(later)
+        details = [f"day {later}"] if later else []
         details += [f"track {track} at point {point + 1}" for point, track in stretch.tracks]
         details += [f"with {part}" for part in coupled if document.faults.get(part)]
         return f"{first} ({', '.join(details)})" if details else first
@@ -91,7 +91,7 @@ def _day_offset(document: Document, part: str) -> int:
     return document.periods[period].day_offset if period else 0
 
 
-def extent_ms(document: Document, part: str) -> tuple[int, int]:
+def _extent_ms(document: Document, part: str) -> tuple[int, int]:
     """A part's first and last time, from the start of its operating day."""
     times = document.parts[part].times or [0]
     offset_ms = _day_offset(document, part) * DAY_MS
@@ -108,7 +108,7 @@ def turn_gap_ms(document: Document, part: str, next_part: str) -> int:
     """From one part's last arrival to the next one's first departure, on one operating day."""
     ends = (*document.parts[part].points[-1:], *document.parts[next_part].points[:1])
     standing_ms = sum((end.times[-1] - end.times[0]) % DAY_MS for end in ends if end.times)
-    return extent_ms(document, next_part)[0] - extent_ms(document, part)[1] + standing_ms
+    return _extent_ms(document, next_part)[0] - _extent_ms(document, part)[1] + standing_ms
 
 
 def course_of(document: Document, way: Way) -> Course:

@@ -42,6 +42,12 @@ class _Working(NamedTuple):
     def as_placed(self) -> "_Working":
         return self._replace(days_later=0)
 
+    def of(self, part: str, later: int) -> "_Working":
+        """Another part, so many days after this one."""
+        if self.day is None:
+            return _Working(part, None, self.days_later + later)
+        return _Working(part, self.day + timedelta(later))
+
 
 PlacedParts = dict[_Working, _Placed]
 _Link = tuple[_Working, _Working, str]
@@ -112,11 +118,7 @@ def _connections(
                 (abs(time_at(document, other, at) + later * DAY_MS - time_ms), at == 0, there)
                 for other in parts_of_trains.get(each.other, [each.other])
                 for later in ((0, 1, -1) if working.day else (0,))
-                if (
-                    there := placed.get(
-                        _Working(other, working.day and working.day + timedelta(later))
-                    )
-                )
+                if (there := placed.get(working.of(other, later)))
                 for at, its in enumerate(document.parts[other].points)
                 if its.ocp == each.other_ocp and its.ocp in there.ocps
             ]
@@ -197,7 +199,4 @@ def _following(
 ) -> _Working:
     """The part on the day on which it next starts."""
     gap_ms = turn_gap_ms(document, first.part, part)
-    days_later = -((gap_ms + late_ms) // DAY_MS)
-    if first.day is None:
-        return _Working(part, None, first.days_later + days_later)
-    return _Working(part, first.day + timedelta(days_later))
+    return first.of(part, -((gap_ms + late_ms) // DAY_MS))

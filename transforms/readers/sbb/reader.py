@@ -21,8 +21,7 @@ from railcliques.transforms.readers.documents import load
 from railcliques.transforms.readers.format import Export, Format
 from railcliques.transforms.readers.sbb import frames
 from railcliques.transforms.readers.sbb.documents import Instance, Solution
-from railcliques.transforms.readers.sbb.graph import route_graph
-from railcliques.transforms.readers.sbb.steps import as_steps
+from railcliques.transforms.readers.sbb.steps import as_steps, route_graph
 from railcliques.transforms.readers.text import TextFile, glimpse
 
 _KEYS = r'"(service_intentions|route_paths|release_time|train_runs|problem_instance_hash)"\s*:'
@@ -117,10 +116,8 @@ def _solution_names(paths: Sequence[Path]) -> list[str]:
     bare = Counter(relative.with_suffix("") for relative in below.values())
 
     def name(path: Path) -> str:
-        if (
-            re.fullmatch(rf"(route|{SEARCHED}) \d+", path.stem)
-            or bare[below[path].with_suffix("")] > 1
-        ):
+        is_reserved = re.fullmatch(rf"(route|{SEARCHED}) \d+", path.stem)
+        if is_reserved or bare[below[path].with_suffix("")] > 1:
             return str(below[path])
         return path.stem if stems[path.stem] == 1 else str(below[path].with_suffix(""))
 

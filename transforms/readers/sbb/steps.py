@@ -1,19 +1,48 @@
-"""The trains of an SBB instance as steps."""
+"""The routes of an SBB instance as graphs, and its trains as steps through them."""
 
 from collections import defaultdict
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import chain, pairwise, product
 from typing import cast
 
 from railcliques.transforms.candidates.paths.steps import Rows, Steps
 from railcliques.transforms.candidates.routes import RouteGraph, Step, objective
 from railcliques.transforms.core import schemas
-from railcliques.transforms.readers.sbb.documents import Instance, Requirement, Section
+from railcliques.transforms.core.components import leaders
+from railcliques.transforms.readers.sbb.documents import Instance, Requirement, Route, Section
 from railcliques.transforms.readers.sbb.frames import Journeys
-from railcliques.transforms.readers.sbb.graph import route_graph
 
+_WHOLE_STAY = {"from_exit": False, "start_ms": 0, "until_exit": True}
+_WHOLE_CALL = {
+    "arrives_at_exit": False,
+    "arrival_ms": 0,
+    "departs_at_exit": True,
+    "departure_ms": 0,
+}
 _Node = tuple[int, int]
 """A section's number, and how many requirements the train has met before it."""
+
+
+def route_graph(route: Route) -> RouteGraph:
+    """Equal markers glue events together."""
+    sections = {section.sequence_number: section for section in route.sections}
+    glued: list[tuple[object, object]] = [
+        (("exit", earlier), ("entry", later))
+        for path in route.route_paths
+        for earlier, later in pairwise(sorted(s.sequence_number for s in path.route_sections))
+    ]
+    for number, section in sections.items():
+        glued += product([("entry", number)], section.route_alternative_marker_at_entry or [])
+        glued += product([("exit", number)], section.route_alternative_marker_at_exit or [])
+    glued = [(event, other) for event, other in glued if other]  # an empty marker is none
+    distinct = {*product(("entry", "exit"), sections), *chain(*glued)}
+    events = {event: at for at, event in enumerate(distinct)}
+    node = leaders(len(events), [(events[one], events[other]) for one, other in glued]).tolist()
+    ending_at = defaultdict(list)
+    for number in sections:
+        ending_at[node[events["exit", number]]].append(number)
+    before = {number: ending_at[node[events["entry", number]]] for number in sections}
+    return RouteGraph(route.id, sections, before)
 
 
 def as_steps(instance: Instance, journeys: Journeys, most_late_ms: int, source: str) -> Steps:
@@ -54,15 +83,6 @@ def as_steps(instance: Instance, journeys: Journeys, most_late_ms: int, source: 
             for number in (need.sequence_number for need in needs if following)
         ]
     return Steps.from_rows(rows)
-
-
-_WHOLE_STAY = {"from_exit": False, "start_ms": 0, "until_exit": True}
-_WHOLE_CALL = {
-    "arrives_at_exit": False,
-    "arrival_ms": 0,
-    "departs_at_exit": True,
-    "departure_ms": 0,
-}
 
 
 def _plans(journeys: Journeys) -> dict[str, list[Step]]:

@@ -1,14 +1,119 @@
-"""A table's rows under our column names, whatever kind of file they came from."""
+"""A table's rows under our column names, whatever its own are and whatever its kind of file."""
 
+import re
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
+from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
+from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.core.frames import frame_of
-from railcliques.transforms.readers.table.header import Header
+from railcliques.transforms.core.messages import setting
+from railcliques.transforms.core.settings import Settings
 
 SAMPLE_ROWS = 10_000
 """A file's first rows show how it writes its times."""
+TITLE_ROWS = 50
+"""How far down a header is looked for."""
+DATES = ("date", "end_date")
+_ONLY_IF_NAMED = ("state",)
+"""A column that happens to be called so must not switch conflicts off."""
+_TIMES = ("start", "end", "every", "duration")
+_OTHER_NAMES = {"date": ("start_date", "service_date")}
+
+
+class Header(NamedTuple):
+    names: list[str]
+    positions: dict[str, int]
+    """By our name for the column."""
+    in_ms: frozenset[str]
+
+    def own_name(self, column: str) -> str:
+        return self.names[self.positions[column]]
+
+    def without(self, columns: Sequence[str]) -> "Header":
+        kept = {column: at for column, at in self.positions.items() if column not in columns}
+        return self._replace(positions=kept)
+
+    @property
+    def unused(self) -> list[str]:
+        used = self.positions.values()
+        return [name for at, name in enumerate(self.names) if name and at not in used]
+
+
+class Layout(NamedTuple):
+    """The columns of one kind of table."""
+
+    required: tuple[str, ...]
+    optional: tuple[str, ...] = ()
+
+    def match(self, names: Sequence[str], settings: Settings, source: str) -> Header:
+        positions, in_ms = {}, set()
+        required = self._required_among(names, settings)
+        for column in (*required, *self.optional):
+            if len(found := _find(names, column, settings)) > 1:
+                raise InputError(
+                    f"{source}: the columns {' and '.join(repr(names[at]) for at, _ in found)} "
+                    f"both stand for {column}. Remove one, or choose with " + _naming_it(column)
+                )
+            for at, is_ms in found:
+                positions[column] = at
+                if is_ms:
+                    in_ms.add(column)
+        # One setting serves all files of a run, and not each of them need have dates.
+        named = (c for c in self.optional if c in settings.columns and c not in DATES)
+        if missing := [column for column in (*required, *named) if column not in positions]:
+            shown = ", ".join(repr(name[:40]) for name in names[:12]) or "nothing"
+            raise InputError(
+                f"{source}: no column {', '.join(missing)}; the header has {shown}. "
+                "Add it, or give your name for it with " + _naming_it(missing[0])
+            )
+        return Header(list(names), positions, frozenset(in_ms))
+
+    def best_header(self, rows: Iterable[Sequence[str]], settings: Settings) -> tuple[int, int]:
+        """The position of the row most like a header, and how many columns it lacks."""
+        ranks = []
+        for at, row in enumerate(rows):
+            lacking = sum(not _find(row, c, settings) for c in self._required_among(row, settings))
+            ranks.append((lacking, len(row) < 2, at))
+        lacking, _, position = min(ranks, default=(len(self.required), False, 0))
+        return position, lacking
+
+    def _required_among(self, names: Sequence[str], settings: Settings) -> list[str]:
+        """A duration stands in for an end that the table lacks, or where the user names it."""
+        is_named = bool({"duration", "duration_ms"} & settings.columns.keys())
+        if _find(names, "duration", settings) and (is_named or not _find(names, "end", settings)):
+            return ["duration" if column == "end" else column for column in self.required]
+        return list(self.required)
+
+
+def _naming_it(column: str) -> str:
+    return setting("columns", f"{column}=NAME") + "."
+
+
+def _find(names: Sequence[str], column: str, settings: Settings) -> list[tuple[int, bool]]:
+    """The positions of the column, each with whether it holds milliseconds."""
+    if (column, "") in settings.columns.items():
+        return []
+    ours = {column: False} | ({f"{column}_ms": True} if column in _TIMES else {})
+    mapped = {_plain(own): ours[name] for name, own in settings.columns.items() if name in ours}
+    taken = {_plain(own) for own in settings.columns.values()}
+    usual = {name: is_ms for name, is_ms in ours.items() if name not in {*taken, *_ONLY_IF_NAMED}}
+    plain = [_plain(name) for name in names]
+    # Files of one run may differ, so the usual name serves where the own is absent.
+    spellings = mapped if any(name in mapped for name in plain) else usual
+    if not any(name in spellings for name in plain):
+        others = (name for name in _OTHER_NAMES.get(column, ()) if name in {*plain} - taken)
+        spellings = dict.fromkeys(islice(others, 1), False)
+    return [(at, spellings[name]) for at, name in enumerate(plain) if name in spellings]
+
+
+@lru_cache(maxsize=1024)  # each of our columns is looked for among all the names
+def _plain(name: str) -> str:
+    return re.sub(r"[\s_-]+", "_", name.strip().casefold())
 
 
 @dataclass(frozen=True)

@@ -1,15 +1,17 @@
 """The start and end of a table's rows, from times, dates and durations."""
 
-from dataclasses import replace
+from collections.abc import Hashable
+from dataclasses import dataclass, field, replace
 
 import polars as pl
+from railcliques.transforms.core.bad_rows import Rule
 from railcliques.transforms.core.durations import DAY_MS, MAX_TIME_MS
+from railcliques.transforms.core.frames import constant, with_values
 from railcliques.transforms.core.messages import Message, naming, setting
-from railcliques.transforms.readers.table import dates
-from railcliques.transforms.readers.table.cells import SAMPLE_ROWS
-from railcliques.transforms.readers.table.header import DATES
-from railcliques.transforms.readers.table.reading import Reading
-from railcliques.transforms.readers.table.spellings import BareClock
+from railcliques.transforms.core.remarks import Remarks
+from railcliques.transforms.core.settings import Settings
+from railcliques.transforms.readers.table.cells import DATES, SAMPLE_ROWS, Cells
+from railcliques.transforms.readers.table.spellings import AMBIGUOUS_DATE, BareClock, DateReader
 from railcliques.transforms.readers.table.times import CLOCK, LOCAL, NUMBER, ZONED, TimeReader
 
 _START, _END = pl.col("start_ms"), pl.col("end_ms")
@@ -18,6 +20,46 @@ _PAST_MIDNIGHT = naming(
     "the end is before the start; if it lies past midnight, write it like 24:05, or "
     "say when the day begins with {day_starts:03:00}"
 )
+
+
+@dataclass
+class Reading:
+    """Its columns so far, and the rules that its rows must keep."""
+
+    cells: Cells
+    rows: pl.DataFrame
+    rules: list[Rule] = field(default_factory=list)
+    remarks: Remarks = field(default_factory=Remarks)
+
+    def forbid(self, is_broken: pl.Expr, column: str, reason: str | pl.Expr) -> None:
+        value = as_text(column, self.cells.frame[column].dtype)
+        self.rules.append(Rule(is_broken, self.cells.header.own_name(column), value, reason))
+
+    def doubt(self, message: str) -> None:
+        self.remarks.warn("doubtful_times", message)
+
+    def add(self, **columns: pl.Expr) -> None:
+        self.rows = self.rows.with_columns(**columns)
+
+    def put(self, **columns: pl.Series) -> None:
+        self.rows = with_values(self.rows, **columns)
+
+    def fill(self, name: str, value: Hashable, dtype: type[pl.DataType]) -> None:
+        """Add a column with the same value in every row."""
+        self.put(**{name: constant(value, dtype, len(self.rows))})
+
+    def put_times(self, name: str, times: pl.DataFrame) -> None:
+        """What a `TimeReader` gave, as `start_ms`, `start_kind` and `start_why`."""
+        self.put(**{f"{name}_{values.name}": values for values in times})
+
+    def unit(self, column: str, settings: Settings) -> str:
+        return "ms" if column in self.cells.header.in_ms else settings.time_unit
+
+
+def as_text(column: str, dtype: pl.DataType) -> pl.Expr:
+    if dtype == pl.Duration:
+        return pl.col(column).dt.to_string("polars")
+    return pl.col(column).cast(pl.String, strict=False)
 
 
 class IntervalReader:
@@ -123,7 +165,7 @@ class IntervalReader:
         """0 unless most of the values are dates."""
         if values.dtype.is_nested() or not values.cast(pl.String).str.contains(r"\d\d").any():
             return 0
-        days = dates.DateReader(self._settings.date_order).read_days(values)
+        days = DateReader(self._settings.date_order).read_days(values)
         given = days.filter(pl.col("text") != "")
         dated = given.filter(pl.col("day_ms").is_not_null() | pl.col("is_ambiguous"))
         return dated["text"].n_unique() if 2 * len(dated) >= len(given) else 0
@@ -147,7 +189,7 @@ class IntervalReader:
             is_bad = read["day_ms"].is_null() & ~(is_blank & (name == "end_date"))
             ambiguous, bad = f"{name}_is_ambiguous", f"{name}_is_bad"
             reading.put(**{ambiguous: read["is_ambiguous"], bad: is_bad})
-            reading.forbid(pl.col(ambiguous), name, dates.AMBIGUOUS)
+            reading.forbid(pl.col(ambiguous), name, AMBIGUOUS_DATE)
             reading.forbid(pl.col(bad), name, "not a date; write it like 2026-01-05")
         start_day = days["date"]["day_ms"]
         end_day = days[self.date_columns[-1]]["day_ms"].fill_null(start_day)

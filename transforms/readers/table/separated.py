@@ -11,8 +11,14 @@ from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.readers.delimited import doubt_header, header_cells, split_rows
 from railcliques.transforms.readers.quotes import RowShape
 from railcliques.transforms.readers.strangers import refuse_lone_gtfs_file
-from railcliques.transforms.readers.table.cells import SAMPLE_ROWS, Cells
-from railcliques.transforms.readers.table.header import DATES, TITLE_ROWS, Header, Layout
+from railcliques.transforms.readers.table.cells import (
+    DATES,
+    SAMPLE_ROWS,
+    TITLE_ROWS,
+    Cells,
+    Header,
+    Layout,
+)
 from railcliques.transforms.readers.text import TextFile
 
 _SEPARATORS = ",;\t|"

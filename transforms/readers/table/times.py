@@ -11,9 +11,15 @@ from railcliques.transforms.core.frames import constant, dictionary_of, frame_of
 from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.schemas import schema_of
 from railcliques.transforms.core.settings import Settings
-from railcliques.transforms.readers.clock_times import clock_ms
-from railcliques.transforms.readers.table import dates, numbers
-from railcliques.transforms.readers.table.spellings import BareClock, with_colons
+from railcliques.transforms.readers.table.spellings import (
+    AMBIGUOUS_DATE,
+    AMBIGUOUS_NUMBER,
+    BareClock,
+    DateReader,
+    NumberReader,
+    with_colons,
+)
+from railcliques.transforms.readers.times import clock_ms
 
 NUMBER, CLOCK, LOCAL, ZONED = range(4)
 """Kinds of time. The last two have dates."""
@@ -34,8 +40,8 @@ _SKIPPED = naming(
 @dataclass
 class TimeReader:
     settings: Settings
-    numbers: numbers.NumberReader
-    dates: dates.DateReader
+    numbers: NumberReader
+    dates: DateReader
     bare: BareClock = field(default_factory=BareClock)
 
     def read(self, values: pl.Series, unit: str) -> pl.DataFrame:
@@ -53,7 +59,7 @@ class TimeReader:
 
     def read_lengths(self, values: pl.Series, unit: str) -> pl.DataFrame:
         """As `read`, of lengths of time: numbers, `0:05`, `5m` or `PT5M`."""
-        times = TimeReader(Settings(), self.numbers, dates.DateReader(None)).read(values, unit)
+        times = TimeReader(Settings(), self.numbers, DateReader(None)).read(values, unit)
         times = times.with_columns(ms=pl.when(pl.col("kind") < LOCAL).then("ms"))
         if values.dtype != pl.String:
             return times
@@ -85,7 +91,7 @@ class TimeReader:
             .then(ZONED)
             .otherwise(local["kind"]),
             spelt_why=pl.when(dated["is_ambiguous"])
-            .then(pl.lit(dates.AMBIGUOUS))
+            .then(pl.lit(AMBIGUOUS_DATE))
             .otherwise(local["why"]),
         )
         return (
@@ -95,7 +101,7 @@ class TimeReader:
                 ms=pl.coalesce("ms", "spelt_ms"),
                 kind=pl.coalesce("spelt_kind", "kind"),
                 why=pl.when("is_ambiguous")
-                .then(pl.lit(numbers.AMBIGUOUS))
+                .then(pl.lit(AMBIGUOUS_NUMBER))
                 .otherwise(pl.coalesce("spelt_why", "why")),
             )
         )

@@ -11,8 +11,13 @@ from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.readers import zips
 from railcliques.transforms.readers.archives import Member
-from railcliques.transforms.readers.table.cells import SAMPLE_ROWS, Cells
-from railcliques.transforms.readers.table.header import TITLE_ROWS, Header, Layout
+from railcliques.transforms.readers.table.cells import (
+    SAMPLE_ROWS,
+    TITLE_ROWS,
+    Cells,
+    Header,
+    Layout,
+)
 from railcliques.transforms.readers.table.workbook import ods, xls, xlsx
 from railcliques.transforms.readers.table.workbook.sheet import MAX_CELLS, Sheet, TooLargeError
 from railcliques.transforms.readers.text import MAX_DOCUMENT_BYTES, as_seen

@@ -9,10 +9,10 @@ from railcliques.transforms.core.errors import InputError, counted, known_as
 from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.links.stands import tied_together
-from railcliques.transforms.readers.call_times import clock_text
 from railcliques.transforms.readers.gtfs.calls import LINE_COLUMN
 from railcliques.transforms.readers.gtfs.reader import WAYS_COLUMN
 from railcliques.transforms.readers.gtfs.trips import TYPES_OF_MODES
+from railcliques.transforms.readers.times import clock_text
 from railcliques.transforms.results.chosen_calls import chosen_calls, with_passes
 from railcliques.transforms.results.conflicts import held_by
 from railcliques.transforms.results.names import Names

@@ -8,12 +8,13 @@ from railcliques.transforms.core.train_names import train_name
 from railcliques.transforms.readers.gtfs.calendar import Calendar
 from railcliques.transforms.readers.gtfs.calls import read_calls
 from railcliques.transforms.readers.gtfs.feed import Feed
-from railcliques.transforms.readers.gtfs.frequencies import read_frequencies, starts_of
 from railcliques.transforms.readers.gtfs.trips import (
     STAND_IN_COLUMNS,
     STAND_INS_FILE,
+    read_frequencies,
     read_routes,
     read_trips,
+    starts_of,
 )
 from railcliques.transforms.results.writers.gtfs.sheets import Sheet
 from railcliques.transforms.timetable.infrastructure import Infrastructure, Tracks

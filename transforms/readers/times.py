@@ -1,11 +1,56 @@
-"""The times along a trip: midnight, and times that run backwards."""
+"""Times as every export gives them: their spelling, their order along a trip, and their zone."""
+
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import polars as pl
 from railcliques.transforms.core.bad_rows import Rule
-from railcliques.transforms.core.durations import DAY_MS
+from railcliques.transforms.core.durations import DAY_MS, UNIT_MS
+from railcliques.transforms.core.errors import InputError
+from railcliques.transforms.core.messages import naming
+from railcliques.transforms.core.remarks import Remarks
+from railcliques.transforms.core.settings import Settings
+from railcliques.transforms.core.time_grammar import CLOCK, TIMETABLE_HOURS
 from railcliques.transforms.timetable.faults import find_faults
 
 _HALF_DAY_MS = DAY_MS // 2
+
+
+def clock_ms(text: pl.Series) -> pl.Series:
+    """`8:05`, `-0:30`, `25:10:30.5` or `8:05 PM` in milliseconds; null for anything else."""
+    parts = text.str.to_lowercase().str.extract_groups(f"^(?<minus>-)?{CLOCK}$").struct.unnest()
+    sign = pl.when(pl.col("minus").is_null()).then(1).otherwise(-1)
+    return parts.select(sign * time_of_day_ms()).to_series()
+
+
+def timetable_ms(text: pl.Expr) -> pl.Expr:
+    """What `parse_clock` gives for each row; null where it would refuse."""
+
+    def read(texts: pl.Series) -> pl.Series:
+        distinct = texts.drop_nulls().unique()  # times repeat, and patterns are slow
+        times = clock_ms(distinct)
+        fits = times.is_between(0, TIMETABLE_HOURS * UNIT_MS["h"], closed="left")
+        spellings, values = distinct.filter(fits), times.filter(fits)
+        return texts.replace_strict(spellings, values, default=None, return_dtype=pl.Int64)
+
+    return text.map_batches(read, pl.Int64)
+
+
+def number(name: str) -> pl.Expr:
+    """One group of a pattern as a whole number."""
+    return pl.col(name).cast(pl.Int64, strict=False)
+
+
+def time_of_day_ms() -> pl.Expr:
+    """From the groups of `CLOCK`, as columns."""
+    hour = (
+        pl.when(pl.col("half").is_null())
+        .then(number("hour"))
+        .when(number("hour") <= 12)
+        .then(number("hour") % 12 + 12 * (pl.col("half") == "p"))
+    )
+    seconds = pl.col("second").str.replace(",", ".").cast(pl.Float64, strict=False).fill_null(0)
+    fraction_ms = (seconds * 1000 + 0.5000001).floor().cast(pl.Int64)
+    return (hour * 60 + number("minute")) * UNIT_MS["m"] + fraction_ms
 
 
 def past_midnight(calls: pl.DataFrame) -> pl.DataFrame:
@@ -66,3 +111,29 @@ def _times_in_turn() -> tuple[pl.Expr, pl.Expr, pl.Expr]:
     timed_trip = pl.when(departure.is_not_null()).then("trip").forward_fill().shift()
     before = pl.when(timed_trip == pl.col("trip")).then(departure.forward_fill().shift())
     return arrival, departure, before
+
+
+def known_zone(name: str) -> str | None:
+    try:
+        return ZoneInfo(name).key
+    except (ValueError, ZoneInfoNotFoundError, OSError):
+        return None
+
+
+def stated_zone(names: list[str], export: str, key: str, settings: Settings) -> str:
+    """The one known zone under this `key`, or else the user's. `export` begins the complaint."""
+    if zone := (len(names) == 1 and known_zone(names[0])) or settings.time_zone:
+        return zone
+    raise InputError(
+        f"{export} must give one known {key}, but has {names}. "
+        + naming("Correct it, or name the zone with {time_zone}.")
+    )
+
+
+def assumed_zone(source: str, settings: Settings, remarks: Remarks) -> str:
+    """For an export that states none."""
+    if not settings.time_zone:
+        remarks.notes.append(
+            source + naming(" names no zone, so it was read as UTC; see {time_zone}.")
+        )
+    return settings.time_zone or "UTC"

@@ -1,1 +1,0 @@
-"""DISPLIB's train dispatching problems, alone or with a solution."""
