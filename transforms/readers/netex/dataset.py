@@ -166,7 +166,7 @@ class JourneyQuay(NamedTuple):
 
 
 class Dataset:
-    """For `joining`: a list, a set and a `defaultdict` collect; a `dict` has one value by key."""
+    """For `apart`: a list, a set and a `defaultdict` collect; a `dict` has one value by key."""
 
     def __init__(self) -> None:
         self.journeys = Table(journeys.Journey)

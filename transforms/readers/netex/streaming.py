@@ -4,11 +4,11 @@ from collections.abc import Callable, Collection, Sequence
 from functools import partial
 from typing import Any
 
-from railcliques.transforms.core.processes import done_ahead
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.readers import xml
 from railcliques.transforms.readers.archives import Member
 from railcliques.transforms.readers.netex import calendar, dataset, journeys, patterns
+from railcliques.transforms.readers.netex.apart import can_join, done_ahead, join
 from railcliques.transforms.readers.netex.dataset import (
     Dataset,
     FaultError,
@@ -18,7 +18,6 @@ from railcliques.transforms.readers.netex.dataset import (
     versioned,
 )
 from railcliques.transforms.readers.netex.frames import Frames, locale_of
-from railcliques.transforms.readers.netex.joining import can_join, join
 from railcliques.transforms.readers.netex.journeys import JOURNEY_REFS
 from railcliques.transforms.readers.netex.leftovers import Ledger
 from railcliques.transforms.readers.netex.nodes import Node

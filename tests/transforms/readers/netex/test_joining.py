@@ -8,7 +8,7 @@ from contextlib import nullcontext
 from lxml import etree
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.readers.archives import Member
-from railcliques.transforms.readers.netex import joining, streaming
+from railcliques.transforms.readers.netex import apart, streaming
 from railcliques.transforms.readers.netex.dataset import FaultError
 
 
@@ -51,7 +51,7 @@ def test_files_read_apart_give_the_same_data_set(samples, write, monkeypatch):
         return nullcontext(pickle.loads(pickle.dumps(read(member))) for member in members)
 
     def can_join(whole, later):
-        verdicts.append(joining.can_join(whole, later))
+        verdicts.append(apart.can_join(whole, later))
         return verdicts[-1]
 
     monkeypatch.setattr(streaming, "can_join", can_join)
@@ -76,7 +76,7 @@ def test_a_fault_in_a_repeated_element_is_judged_in_turn(samples, write):
         streaming.read_dataset([Member(write("a.xml", text))], ["rail"], Settings())
         for text in (sound, faulty)
     )
-    assert (joining.can_join(one, one), joining.can_join(one, other)) == (True, False)
+    assert (apart.can_join(one, one), apart.can_join(one, other)) == (True, False)
 
 
 def test_of_two_spellings_of_an_instant_the_later_files_stays(write):
@@ -87,7 +87,7 @@ def test_of_two_spellings_of_an_instant_the_later_files_stays(write):
     ends = ("2026-01-05T23:59:00Z", "2026-01-06T00:59:00+01:00")
     members = [Member(write(f"{at}.xml", frame.format(end))) for at, end in enumerate(ends)]
     one, other = (streaming.read_dataset([member], ["rail"], Settings()) for member in members)
-    assert joining.can_join(one, other)
-    joining.join(one, other)
+    assert apart.can_join(one, other)
+    apart.join(one, other)
     in_turn = streaming.read_dataset(members, ["rail"], Settings())
     assert repr(one.frame_conditions) == repr(in_turn.frame_conditions)

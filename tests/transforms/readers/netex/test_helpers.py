@@ -22,7 +22,7 @@ def noted(item):
 """
 SCRIPT = """
 import os, pathlib, sys, time, actions
-from railcliques.transforms.core.processes import done_ahead
+from railcliques.transforms.readers.netex.apart import done_ahead
 awaited, taken, *items = sys.argv[1:]
 with done_ahead(actions.noted, items) as results:
     found = [next(results)]
