@@ -1,14 +1,13 @@
 """NeTEx journeys, as the file states them."""
 
-import sys
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from railcliques.transforms.core.durations import DAY_MS
 from railcliques.transforms.readers.netex import calendar, patterns
-from railcliques.transforms.readers.netex.nodes import Node, Time, time_in
-from railcliques.transforms.readers.netex.patterns import UNSTATED, Mode, mode_of
-from railcliques.transforms.readers.xml import EMPTY, LOCAL_NAMES, Element, Stated
+from railcliques.transforms.readers.netex.nodes import Node, Time
+from railcliques.transforms.readers.netex.patterns import Mode, mode_of
+from railcliques.transforms.readers.xml import EMPTY, Stated
 
 _PATTERN = (
     *(f"{tag}Ref" for tag in patterns.PATTERNS),
@@ -24,8 +23,6 @@ _GROUP = ("JourneyFrequencyGroupRef", "HeadwayJourneyGroupRef", "RhythmicalJourn
 _BLOCK = ("BlockRef", "TrainBlockRef")
 _ALTERATION = ("ServiceAlteration", "ServiceAlterationType")
 _DAY = ("OperatingDayRef", "UicOperatingPeriodRef", "OperatingPeriodRef")
-_OF_A_DAY_ALONE = frozenset([*JOURNEY_REFS, *_BLOCK, *_ALTERATION, *_DAY])
-"""Most dated journeys say no more, and an export has one for each train and day."""
 _INCOMPLETE_FREQUENCY = "a frequency needs its first and last departure and an interval; add them"
 
 
@@ -52,11 +49,6 @@ class Passing:
     @property
     def leaves(self) -> Time | None:
         return self.departure or self.arrival
-
-    def __reduce__(self) -> tuple[object, ...]:
-        """Several times quicker to pickle, and an export has millions."""
-        times = self.arrival, self.departure
-        return Passing, (self.row, self.point, self.stop, *times, self.is_stop, self.quay)
 
 
 class Part(Stated):
@@ -96,35 +88,34 @@ class Journey:
     timings: patterns.Timings
     days: calendar.Period | str | None
     """Of a dated journey: its period, or the id of its operating day or period."""
-    day_types: tuple[str, ...] = ()
-    conditions: calendar.Conditions = ()
+    day_types: tuple[str, ...]
+    conditions: calendar.Conditions
 
-    number: str | None = None
-    number_ref: str | None = None
-    mode: Mode = UNSTATED
-    operator: str | None = None
-    line: str | None = None
-    route: str | None = None
-    pattern: str | None = None
-    pattern_version: str | None = None
+    number: str | None
+    number_ref: str | None
+    mode: Mode
+    operator: str | None
+    line: str | None
+    route: str | None
+    pattern: str | None
+    pattern_version: str | None
 
-    passings: tuple[Passing, ...] = ()
-    departure: Time | None = None
-    day_offset: int = 0
-    demand_type: str | None = None
-    parts: tuple[str, ...] = ()
-    repeats: tuple[Repeats | str, ...] = ()
+    passings: tuple[Passing, ...]
+    departure: Time | None
+    day_offset: int
+    demand_type: str | None
+    parts: tuple[str, ...]
+    repeats: tuple[Repeats | str, ...]
 
     def __init__(self, node: Node, with_times: bool = False) -> None:
         """Without its times, nothing of a journey but its days can be at fault."""
         self.id, self.kind, self.version = node.id, node.name, node.element.get("version")
         self.template = node.ref(*JOURNEY_REFS) if "Dated" in node.name else None
         self.block, self.alteration = node.ref(*_BLOCK), node.text(*_ALTERATION)
-        self.days, self.timings = node.ref(*_DAY), {}
-        if not node.has_only(_OF_A_DAY_ALONE):
-            self._read_service(node)
-            self._read_days(node)
-            self._read_times(node, node if with_times else Node(EMPTY))
+        self.days = node.ref(*_DAY)
+        self._read_service(node)
+        self._read_days(node)
+        self._read_times(node, node if with_times else Node(EMPTY))
         self.is_withdrawn = node.is_withdrawn
         if self.is_withdrawn and self.template and self.alteration in NOT_RUNNING:
             self.conditions += (calendar.NEVER,)
@@ -169,12 +160,9 @@ def _passings(journey: Node) -> tuple[Passing, ...]:
     """Calls that have times, or else passing times with what calls add to them."""
     if not journey.has_any("datedCalls", "calls", "datedPassingTimes", "passingTimes"):
         return ()
-    calls = [*map(journey.opened, _first_of(journey, "datedCalls", "calls"))]
+    calls = _first_of(journey, "datedCalls", "calls")
     calls_read = tuple(passing for call in calls for passing in _call(call))
-    times = tuple(
-        _plain_passing_time(element) or _passing_time(journey.opened(element))
-        for element in _first_of(journey, "datedPassingTimes", "passingTimes")
-    )
+    times = tuple(map(_passing_time, _first_of(journey, "datedPassingTimes", "passingTimes")))
     if not times or any(call.leaves for call in calls_read):
         return calls_read
     if len(times) == len(calls_read):
@@ -185,39 +173,10 @@ def _passings(journey: Node) -> tuple[Passing, ...]:
     return times
 
 
-def _first_of(journey: Node, dated: str, undated: str) -> list[Element]:
-    found = journey.listed(dated) or journey.listed(undated)
+def _first_of(journey: Node, dated: str, undated: str) -> list[Node]:
+    found = [*journey.each(dated)] or [*journey.each(undated)]
     journey.unused.discard(undated)
     return found
-
-
-def _plain_passing_time(element: Element) -> Passing | None:
-    """One with just its point and its times, as most of an export is. It leaves nothing unused."""
-    if LOCAL_NAMES[element.tag] != "TimetabledPassingTime":
-        return None
-    point = arrival = departure = None
-    for child in element:
-        name = LOCAL_NAMES[child.tag]
-        if name == "StopPointInJourneyPatternRef" and not point:
-            found = point = child.get("ref")
-        elif name == "ArrivalTime" and not arrival:
-            found = arrival = child.text
-        elif name == "DepartureTime" and not departure:
-            found = departure = child.text
-        else:
-            return None
-        if not found:
-            return None
-    try:
-        return Passing(
-            element.sourceline,
-            sys.intern(point) if point else None,
-            None,
-            time_in("ArrivalTime", arrival) if arrival else None,
-            time_in("DepartureTime", departure) if departure else None,
-        )
-    except ValueError:  # the long way may make sense of it, or else says what is wrong
-        return None
 
 
 def _passing_time(node: Node) -> Passing:

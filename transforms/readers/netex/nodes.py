@@ -52,9 +52,6 @@ class Node:
     def has_any(self, *names: str) -> bool:
         return not self._children.keys().isdisjoint(names)
 
-    def has_only(self, names: frozenset[str]) -> bool:
-        return self._children.keys() <= names
-
     @property
     def is_withdrawn(self) -> bool:
         return is_withdrawn(self.element)
@@ -81,20 +78,14 @@ class Node:
         return None
 
     def each(self, container: str) -> Iterator["Node"]:
-        return map(self.opened, self.listed(container))
-
-    def listed(self, container: str) -> list[Element]:
         """What the container holds, by its `order` where all have one."""
         if container not in self._children:
-            return []
+            return
         self.unused.discard(container)
         children = [child for child in self._children[container] if not is_withdrawn(child)]
         if all(child.get("order", "").isdecimal() for child in children):
             children.sort(key=lambda child: int(child.attrib["order"]))
-        return children
-
-    def opened(self, inner: Element) -> "Node":
-        return Node(inner, self.family)
+        yield from (Node(child, self.family) for child in children)
 
     def refs(self, container: str) -> tuple[str, ...]:
         """The ids of what the container holds or refers to."""
@@ -160,7 +151,7 @@ class Node:
         days = self.number(*day_offsets) if day_offsets else None
         if name not in self._children or (text := self.text(name)) is None:
             return None
-        return time_in(name, text).later(days * DAY_MS) if days else time_in(name, text)
+        return _time_in(name, text).later(days * DAY_MS) if days else _time_in(name, text)
 
     def length_ms(self, *names: str) -> int | None:
         text = self.text(*names)
@@ -179,5 +170,5 @@ def is_withdrawn(element: Element) -> bool:
 
 
 @lru_cache(maxsize=1 << 15)
-def time_in(name: str, text: str) -> Time:
+def _time_in(name: str, text: str) -> Time:
     return Time(*value_of(name, text, parse_time))
