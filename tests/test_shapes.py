@@ -11,6 +11,7 @@ from typing import Annotated, get_args, get_origin
 
 import polars as pl
 import pytest
+from railcliques.transforms.core.frames import decoded
 
 import railcliques
 from tests.test_imports import ROOT
@@ -76,8 +77,9 @@ def faults(value, hint):
     if isinstance(value, pl.DataFrame):
         shapes = [h for h in (hint, *get_args(hint)) if get_origin(h) is Annotated]
         for name, dtype in (column for h in shapes for column in h.__metadata__[0]):
-            if name not in value or dtype not in (pl.Unknown, value[name].dtype):
-                yield f"{name} is {value.schema.get(name)}, not {dtype}"
+            found = decoded(value).schema.get(name)  # a name may come as its code
+            if found is None or dtype not in (pl.Unknown, found):
+                yield f"{name} is {found}, not {dtype}"
     elif get_origin(hint) is tuple and isinstance(value, tuple):
         for part, part_hint in zip(value, get_args(hint), strict=False):
             yield from faults(part, part_hint)
@@ -118,7 +120,7 @@ def passing():
 
 
 def test_no_signature_between_rooms_has_a_bare_frame(passing):
-    assert "transforms.links.claims.make_way" in passing
+    assert "transforms.links.claims.claims_of" in passing
     bare = [
         f"{name}: {part.__name__}"
         for name, thing in passing.items()

@@ -7,7 +7,7 @@ from railcliques.flows.api.given import as_selection, check_tables
 from railcliques.transforms.core import shapes
 from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.results import conflicts
-from railcliques.transforms.results.meets import new_meets
+from railcliques.transforms.results.journeys import new_meets
 from railcliques.transforms.results.names import Names
 from railcliques.transforms.results.review import Review
 from railcliques.transforms.results.selection import selected

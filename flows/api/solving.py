@@ -17,8 +17,8 @@ from railcliques.transforms.core.settings.solving import Formulation, SolveSetti
 from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.links.selected import without_vehicle
 from railcliques.transforms.results.conflicts import trains_without
+from railcliques.transforms.results.journeys import new_meets
 from railcliques.transforms.results.knots import Gap, Knot, described, located
-from railcliques.transforms.results.meets import new_meets
 from railcliques.transforms.results.names import Names
 from railcliques.transforms.results.selection import still_offered
 from railcliques.transforms.results.waits import waits_of

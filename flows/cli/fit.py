@@ -18,8 +18,8 @@ from railcliques.transforms.core.errors import InputError, counted, first_few
 from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.results.conflicts import planned
 from railcliques.transforms.results.fitting import paths
-from railcliques.transforms.results.fitting.added import with_path
-from railcliques.transforms.results.fitting.coverage import beyond_the_days, unchecked_meets
+from railcliques.transforms.results.fitting.added import unchecked_meets, with_path
+from railcliques.transforms.results.fitting.paths import beyond_the_days
 from railcliques.transforms.results.fitting.template import Template
 from railcliques.transforms.results.names import Names
 from railcliques.transforms.results.selection import one_for_each_train

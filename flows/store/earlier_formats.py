@@ -1,6 +1,6 @@
-"""Runs of formats 1 and 2, with the columns and tables that today's commands need.
+"""Runs of earlier formats, with the columns and tables that today's commands need.
 
-Those releases stored some facts in names alone. They are read back here, and nowhere else.
+Formats 1 and 2 stored some facts in names alone. They are read back here, and nowhere else.
 """
 
 from contextlib import suppress
@@ -15,7 +15,9 @@ from railcliques.transforms.core import schemas
 from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.core.remarks import RunWarning
 from railcliques.transforms.core.settings.toml import read_toml
+from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.core.train_names import read_daily_names
+from railcliques.transforms.results.conflicts import held_by, planned
 from railcliques.transforms.timetable.batching import begins
 
 _Scans = dict[str, pl.LazyFrame]
@@ -44,6 +46,67 @@ _KINDS = {
     "no meet": "no_meet",
 }
 _CODES = {"PARTIAL RUN": "partial_run", "REPEATED FEED": "repeated_feed"}
+
+
+def with_events(run: Tables) -> _Scans:
+    """Before format 4, a run said of no passing time or leg after which call it comes."""
+    scans = dict(run.scans)
+    if "two_way_legs" in run:
+        legs = partial(_after_their_calls, run, run.scan("two_way_legs"), "start_ms")
+        scans["two_way_legs"] = pl.defer(
+            lambda: legs(schemas.TWO_WAY_LEGS), schema=schemas.TWO_WAY_LEGS
+        )
+    if "calls" in run:
+        scans["passes"] = pl.defer(partial(_passes, run), schema=schemas.PASSES)
+    return scans
+
+
+def _passes(run: Tables) -> pl.DataFrame:
+    """The places that the plan's headways show, and at which it has no call with a time."""
+    run, calls = run.without_auxiliaries(), run["calls"]
+    plan = planned(run)
+    entries = run.resources.filter(kind="entry").select(
+        "resource", place=pl.coalesce("at_place", "place")
+    )
+    extents = calls.group_by("train").agg(
+        first_ms=pl.col("arrival_ms").min(), last_ms=pl.col("departure_ms").max()
+    )
+    first_ms, time_ms = pl.col("first_ms"), pl.col("start_ms") - pl.col("shift_ms")
+    if period_ms := run.period_ms:  # the lap is clear only for a journey shorter than that
+        time_ms = first_ms + (time_ms - first_ms) % period_ms
+        time_ms = pl.when(pl.col("last_ms") - first_ms < period_ms).then(time_ms)
+    is_vague = pl.col("is_interpolated") & ~pl.col("is_stop")
+    passes = (
+        held_by(run, plan)
+        .join(entries, on="resource")
+        .join(calls.filter(~is_vague), on=["train", "place"], how="anti")
+        .join(extents, on="train")
+        .join(plan["train", "shift_ms"], on="train")
+        .select("train", "place", time_ms=time_ms)
+        .drop_nulls()
+        .unique()
+    )
+    vague = calls.filter(is_vague).select("train", "place", "sequence", nth=pl.lit(0, pl.Int64))
+    between = passes.join(vague, on=["train", "place"], how="anti").lazy()
+    at_calls = schemas.conform(passes.join(vague, on=["train", "place"]), schemas.PASSES)
+    both = pl.concat([at_calls, _after_their_calls(run, between, "time_ms", schemas.PASSES)])
+    return both.sort("train", "sequence", "nth")
+
+
+def _after_their_calls(
+    run: Tables, rows: pl.LazyFrame, time: str, schema: pl.Schema
+) -> pl.DataFrame:
+    """No search of those releases had a train wait between calls, so any `nth` in order will do."""
+    left = run["calls"].select("train", "sequence", pl.col("departure_ms").alias(time))
+    left = left.drop_nulls().sort(time, "sequence")
+    found = (
+        rows.drop("sequence", "nth", strict=False)
+        .collect()
+        .sort(time, "place")
+        .join_asof(left, on=time, by="train", check_sortedness=False)
+        .with_columns(nth=pl.int_range(1, pl.len() + 1).over("train", "sequence"))
+    )
+    return schemas.conform(found.sort("train", maintain_order=True), schema)
 
 
 def upgraded_manifest(manifest: Manifest) -> Manifest:

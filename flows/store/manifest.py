@@ -13,7 +13,7 @@ from railcliques.transforms.core.remarks import RunWarning
 from railcliques.transforms.core.settings import Touching
 from railcliques.transforms.results.summary import Summary
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 MANIFEST = "manifest.json"
 
 

@@ -55,7 +55,7 @@ def test_polars_pyarrow_and_duckdb_read_every_table_even_when_empty(rows, statio
 def test_the_manifest_says_what_the_run_was_made_from(station, publish):
     manifest = json.loads((publish(station, period="60m").folder / "manifest.json").read_text())
     assert manifest["inputs"][0]["sha256"] == hashlib.sha256(station.read_bytes()).hexdigest()
-    assert (manifest["format_version"], manifest["time_origin"]) == (3, "zero")
+    assert (manifest["format_version"], manifest["time_origin"]) == (4, "zero")
     assert (manifest["settings"]["period"], manifest["settings"]["touching"]) == ("1h", "conflict")
     assert {"ingest", "sweep", "total"} <= manifest["timings_s"].keys()
 

@@ -64,8 +64,8 @@ def test_a_newer_format_is_refused_for_reading_and_for_writing_over(samples, cli
     shutil.copytree(
         FORMAT_1, folder := tmp_path / "runs" / railcliques.open_run(FORMAT_1).manifest.run_id
     )
-    (folder / "manifest.json").write_text('{"format_version": 4}')
-    with pytest.raises(InputError, match=r"format version 4.*Upgrade"):
+    (folder / "manifest.json").write_text('{"format_version": 5}')
+    with pytest.raises(InputError, match=r"format version 5.*Upgrade"):
         railcliques.open_run(folder)
     assert cli("run", samples / "station.csv", "--out", tmp_path, "--no-prefect").status == 2
 

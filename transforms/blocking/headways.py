@@ -1,18 +1,27 @@
 """Keeping trains that follow each other apart, and in their order."""
 
-from collections import Counter
-
 import polars as pl
-from railcliques.transforms.blocking.holds import apart_from, as_holds
 from railcliques.transforms.blocking.parallel import Parallel
-from railcliques.transforms.blocking.resources import Resources
+from railcliques.transforms.blocking.resources import Resources, apart_from, as_holds
 from railcliques.transforms.core.durations import to_ms
+from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings import Settings
-from railcliques.transforms.timetable.steps import visit_at, visit_before
+from railcliques.transforms.timetable.events import (
+    ARRIVAL,
+    DEPARTURE,
+    NEXT_ARRIVAL,
+    NEXT_DEPARTURE,
+    Moment,
+    at_visit,
+    call_of,
+    lasting,
+    visit_at,
+)
 
 _HEADWAY = pl.col("headway_ms")
 _RUNNING = pl.col("to_arrival_ms") - pl.col("departure_ms")
 _TRACK = ["origin", "destination", "place", "to_place", "line", "line_track"]
+_ONE_IN_TEN = 0.1
 _WAY = {"place": "origin", "other_place": "destination", "via": "headway_via"}
 _WAY |= {"line": "line", "track": "line_track"}
 
@@ -24,7 +33,7 @@ def headway_holds(
     parallel: Parallel,
     settings: Settings,
     resources: Resources,
-    left_out: Counter[str],
+    remarks: Remarks,
 ) -> pl.DataFrame:
     """A section's own headway, or several blocks, stand in for `--headway` on all its segments.
 
@@ -42,7 +51,7 @@ def headway_holds(
         for frame in (in_section.drop_nulls("headway_ms"), plain)
     )
     default_ms = pl.lit(settings.headway and to_ms(settings.headway), pl.Int64)
-    ends = parallel.on_tracks(ends, left_out)
+    ends = parallel.on_tracks(ends, remarks)
     ends = ends.with_columns(pl.coalesce(_HEADWAY, "own_headway_ms", default_ms))
     ends = ends.drop_nulls("headway_ms")
     is_single = pl.col("point").is_in(in_section.filter("single_track")["point"].implode())
@@ -52,22 +61,25 @@ def headway_holds(
         pl.when(~is_single).then(pl.col("line", "line_track", "state")).name.keep()
     )
     undeclared = ends.filter("is_undeclared")
-    _count_overtaking(undeclared, left_out)
-    timed = apart_from(ends, _with_layovers(undeclared, termini, left_out))
+    _count_overtaking(undeclared, remarks)
+    timed = apart_from(ends, _with_layovers(undeclared, termini, remarks))
 
     is_inside = pl.col("place") != pl.col("origin")
-    entries = resources.named(
+    entries = resources.coded(
         ends, "entry", **_WAY, at_place=pl.when(is_inside).then("place")
-    ).with_columns(start_ms="departure_ms", end_ms=pl.col("departure_ms") + _HEADWAY)
+    ).with_columns(**lasting(DEPARTURE, DEPARTURE + _HEADWAY))
     # On plain line, no train gets past one that stands at a halt, nor past its waiting vehicle.
     is_at_halt = pl.col("point").is_in(halts.filter("arrives")["point"].implode())
-    exits = ends.with_columns(
-        at_place=pl.when(pl.col("to_place") != pl.col("destination")).then("to_place"),
-        start_ms="to_arrival_ms",
-        end_ms=pl.max_horizontal(
+    cleared = Moment(
+        pl.when(is_at_halt).then(NEXT_DEPARTURE.event).otherwise(NEXT_ARRIVAL.event),
+        pl.max_horizontal(
             pl.col("to_arrival_ms") + _HEADWAY, pl.when(is_at_halt).then("to_departure_ms")
         ),
-        stands_at=pl.when(is_at_halt).then(visit_at(pl.col("to_step"))),
+    )
+    exits = ends.with_columns(
+        at_place=pl.when(pl.col("to_place") != pl.col("destination")).then("to_place"),
+        **lasting(NEXT_ARRIVAL, cleared),
+        stands_at=pl.when(is_at_halt).then(visit_at(pl.col("to_spot"))),
         least_ms=pl.when(is_at_halt).then(_HEADWAY),
     )
     # A train that starts at the halt holds what an arriving one would.
@@ -77,14 +89,13 @@ def headway_holds(
         destination=pl.when(is_inside).then("destination").otherwise("place"),
         headway_via=pl.when(is_inside).then("headway_via"),
         at_place=pl.when(is_inside).then("place"),
-        start_ms="arrival_ms",
-        end_ms="departure_ms",
-        stands_at=visit_before(pl.col("step")),
+        **lasting(ARRIVAL, DEPARTURE),
+        stands_at=call_of(ARRIVAL.event),
         least_ms=pl.lit(None, pl.Int64),
     )
     exits = pl.concat([exits, starting.select(exits.columns)])
-    exits = resources.named(exits, "exit", **_WAY, at_place="at_place")
-    midway = resources.named(
+    exits = resources.coded(exits, "exit", **_WAY, at_place="at_place")
+    midway = resources.coded(
         _against_overtaking(timed), "midway", **_WAY, at_place="at_place", part="part"
     )
     return pl.concat(map(as_holds, (entries, exits, midway)))
@@ -97,7 +108,7 @@ def _against_overtaking(segments: pl.DataFrame) -> pl.DataFrame:
     """
     spread_ms = (_RUNNING.max() - _RUNNING.min()).over(_TRACK)
     parts = spread_ms // (2 * _HEADWAY - 2).clip(1000) + 1  # less what rounding can take
-    at_ms = pl.col("departure_ms") + _RUNNING * pl.col("part") // pl.col("parts")
+    passing = DEPARTURE + _RUNNING * pl.col("part") // pl.col("parts")
     is_whole = (pl.col("place") == pl.col("origin")) & (pl.col("to_place") == pl.col("destination"))
     return (
         segments.with_columns(parts=parts)
@@ -106,15 +117,12 @@ def _against_overtaking(segments: pl.DataFrame) -> pl.DataFrame:
         .explode("part")
         .with_columns(
             at_place=pl.when(~is_whole).then("place"),
-            start_ms=at_ms,
-            end_ms=at_ms + _HEADWAY,
+            **lasting(passing, passing + _HEADWAY),
         )
     )
 
 
-def _with_layovers(
-    segments: pl.DataFrame, termini: pl.Series, left_out: Counter[str]
-) -> pl.DataFrame:
+def _with_layovers(segments: pl.DataFrame, termini: pl.Series, remarks: Remarks) -> pl.DataFrame:
     """Slow last segments to a place where trains turn round in no time: a layover hides in them.
 
     Such a train is at the platform long before its stated arrival, so nothing overtakes it.
@@ -123,7 +131,7 @@ def _with_layovers(
     to_terminus = segments.filter(pl.col("to_place").is_in(termini.implode()))
     hiding = to_terminus.filter(is_slow, "is_last_leg")
     what = "last legs whose time includes the layover, where trains may overtake"
-    left_out[what] += hiding["point"].n_unique()
+    remarks.leave_out(hiding["point"].n_unique(), what)
     return hiding
 
 
@@ -143,10 +151,38 @@ def _at_plain_halts(in_section: pl.DataFrame) -> pl.DataFrame:
     return pl.concat([arriving, starting]).filter((tracks <= 1) | pl.col("single_track"))
 
 
-def _count_overtaking(segments: pl.DataFrame, left_out: Counter[str]) -> None:
+def _count_overtaking(segments: pl.DataFrame, remarks: Remarks) -> None:
     """Where nothing is declared, a place may have a loop or not."""
     is_long = pl.col("to_departure_ms") - pl.col("to_arrival_ms") >= 2 * _HEADWAY
     has_trackless_train = pl.col("to_track").is_null().any().over(_TRACK)
     stops = segments.filter(is_long, has_trackless_train)
     what = "long stops at which a train without a known track may overtake"
-    left_out[what] += stops["point"].n_unique()
+    remarks.leave_out(stops["point"].n_unique(), what)
+
+
+def mark_last_legs(segments: pl.DataFrame, sections: pl.DataFrame) -> pl.DataFrame:
+    """Add `is_undeclared`, and `is_last_leg` for the last such segment of each train."""
+    declared = segments.select("point", "place", "to_place").join(sections, ["place", "to_place"])
+    is_undeclared = ~pl.col("point").is_in(declared["point"].implode())
+    to_spot = pl.when("is_undeclared").then("to_spot")
+    return segments.with_columns(is_undeclared=is_undeclared).with_columns(
+        is_last_leg=(to_spot == to_spot.max().over("train")).fill_null(False)
+    )
+
+
+def layover_termini(segments: pl.DataFrame, links: pl.DataFrame) -> pl.Series:
+    """The places where trains often turn round in no time, by the export's account."""
+    turns = links.filter(kind="turn").select(
+        "offset_ms", to_spot=at_visit(), next_spot=at_visit("other_visit")
+    )
+    segments = segments.select(
+        "place", "to_place", "spot", "to_spot", "departure_ms", "to_arrival_ms", "is_undeclared"
+    ).filter("is_undeclared")
+    back = segments.select(next_spot="spot", place="to_place", leaves_ms="departure_ms")
+    takes_no_time = pl.col("leaves_ms") + pl.col("offset_ms") == pl.col("to_arrival_ms")
+    return (
+        segments.join(turns, on="to_spot")
+        .join(back, on=["next_spot", "place"])
+        .filter(takes_no_time.mean().over("to_place") > _ONE_IN_TEN)["to_place"]
+        .unique()
+    )

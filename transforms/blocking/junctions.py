@@ -3,16 +3,20 @@
 from datetime import timedelta
 
 import polars as pl
-from railcliques.transforms.blocking.holds import as_holds
-from railcliques.transforms.blocking.resources import Resources
-from railcliques.transforms.core import schemas
+from railcliques.transforms.blocking.resources import Resources, as_holds
 from railcliques.transforms.core.durations import to_ms
 from railcliques.transforms.core.errors import first_few
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.network.graph import Graph
 from railcliques.transforms.network.mapping import Network
+from railcliques.transforms.timetable.events import (
+    ARRIVAL,
+    DEPARTURE,
+    lasting,
+    way_into,
+    way_out_of,
+)
 from railcliques.transforms.timetable.infrastructure import Infrastructure, Margin, Movement, Route
-from railcliques.transforms.timetable.steps import way_into, way_out_of
 
 _NO_TIME = timedelta(0)
 _AN_INSTANT = timedelta(milliseconds=1)
@@ -26,12 +30,11 @@ def junction_holds(
     network: Network,
     resources: Resources,
     remarks: Remarks,
-) -> pl.DataFrame:
+) -> list[pl.DataFrame]:
     """`other_tracks` has a `visit` and a `track` for each alternative platform."""
+    points = points.filter(pl.col("place").is_in(list(infrastructure.places)))
     moved = points.drop("track").join(other_tracks, on="visit", maintain_order="left_right")
-    at_place = pl.concat([points, moved.select(points.columns)]).filter(
-        pl.col("place").is_in(list(infrastructure.places))
-    )
+    at_place = pl.concat([points, moved.select(points.columns)])
     holds, unchecked = list[pl.DataFrame](), [points.clear()]
     graph = Graph(network.lengths_ms, network.lengths_ms.__getitem__)
     for name, place in infrastructure.places.items():
@@ -55,12 +58,12 @@ def junction_holds(
                 remarks.warn("unmatched_infrastructure", _unused(name, movement, here, network))
             holds += [_held(matching, movement, label) for label in movement.holds]
     remarks.leave_out(
-        len(pl.concat(unchecked).unique(["step", "place"])),
+        len(pl.concat(unchecked).unique(["spot", "place"])),
         "movements through a junction by trains without a known track",
     )
     if not holds:
-        return schemas.HOLDS.to_frame()
-    return as_holds(resources.named(pl.concat(holds), "junction", place="place", label="label"))
+        return []
+    return [as_holds(resources.coded(pl.concat(holds), "junction", place="place", label="label"))]
 
 
 def _as_movements(margin: Margin, number: int) -> list[Movement]:
@@ -108,16 +111,16 @@ def _held(points: pl.DataFrame, movement: Movement, label: str) -> pl.DataFrame:
     only_leaves = bool(movement.to and not movement.came_from)
     before = pl.col("setup_ms") if movement.before is None else to_ms(movement.before)
     after = pl.col("release_ms") if movement.after is None else to_ms(movement.after)
-    step = pl.col("step")
-    way_in = pl.when(pl.col("from_place").is_null()).then(step).otherwise(way_into(step))
-    way_out = pl.when(pl.col("to_place").is_null()).then(step).otherwise(way_out_of(step))
+    since, until = DEPARTURE if only_leaves else ARRIVAL, ARRIVAL if only_arrives else DEPARTURE
+    spot = pl.col("spot")
+    way_in = pl.when(pl.col("from_place").is_null()).then(spot).otherwise(way_into(spot))
+    way_out = pl.when(pl.col("to_place").is_null()).then(spot).otherwise(way_out_of(spot))
     return points.with_columns(
         label=pl.lit(label),
         state=pl.lit(movement.state, pl.String),
-        start_ms=pl.col("departure_ms" if only_leaves else "arrival_ms") - before,
-        end_ms=pl.col("arrival_ms" if only_arrives else "departure_ms") + after,
-        first_step=way_out if only_leaves else way_in,
-        last_step=way_in if only_arrives else way_out,
+        **lasting(since - before, until + after),
+        first_spot=way_out if only_leaves else way_in,
+        last_spot=way_in if only_arrives else way_out,
         visit=pl.when(pl.col("track").is_not_null()).then("visit"),
     )
 

@@ -3,10 +3,8 @@
 import polars as pl
 from railcliques.transforms.blocking.sections import section_segments
 from railcliques.transforms.core.settings import Settings
-from railcliques.transforms.core.threads import in_threads
 from railcliques.transforms.network.laying import lay_journeys, legs_of, of_train
 from railcliques.transforms.network.mapping import Network
-from railcliques.transforms.timetable.batching import in_batches
 from railcliques.transforms.timetable.infrastructure import Infrastructure
 from railcliques.transforms.timetable.visits import with_visit_values
 
@@ -34,19 +32,11 @@ def meeting_own_journeys(
     is_two_way = settings.moves_trains or settings.forbid_new_meets
     is_two_way |= journeys["lines_are_tracks"].any()
 
-    own_batches, other_batches = (
-        in_batches(visits.filter(pl.col("train").is_in(some["train"].implode())), "train")
-        for some in (own, others)
-    )
-    legs = legs_of([*own_batches, *other_batches], network, None)
-
-    def stays(batch: pl.DataFrame) -> pl.DataFrame:
-        points = lay_journeys(batch, legs)
-        return _stays(points, batch, network, infrastructure, settings, is_two_way=is_two_way)
-
-    of_own = _reaching(pl.concat(rows.drop("train") for rows in in_threads(stays, own_batches)))
-    met = in_threads(lambda batch: _meeting(stays(batch), of_own, reach_ms), other_batches)
-    return pl.concat(rows["train"].unique() for rows in met)
+    is_own = pl.col("train").is_in(own["train"].implode())
+    visits = visits.filter(is_own | pl.col("train").is_in(others["train"].implode()))
+    points = lay_journeys(visits, legs_of(visits, network, None))
+    stays = _stays(points, visits, network, infrastructure, settings, is_two_way=is_two_way)
+    return _meeting(stays.filter(~is_own), _reaching(stays.filter(is_own)), reach_ms)["train"]
 
 
 def _with_waits(visits: pl.DataFrame, links: pl.DataFrame) -> pl.DataFrame:
@@ -75,7 +65,7 @@ def _stays(
     segments = points.select(
         "train", "place", "to_place", start_ms="arrival_ms", end_ms=of_train("departure_ms", 1)
     )
-    sections = section_segments(network, has_headway=False).select("section", "place", "to_place")
+    sections = section_segments(network, points, has_headway=False)["section", "place", "to_place"]
     ends = ("place", "to_place")
     segment = pl.struct(low=pl.min_horizontal(ends), high=pl.max_horizontal(ends))
     at_places = pl.concat(

@@ -1,17 +1,17 @@
 """Parallel tracks and headways of single segments, as a survey or a person has declared them."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 import polars as pl
-from railcliques.transforms.blocking.holds import as_holds
-from railcliques.transforms.blocking.resources import Kind, Resources
+from railcliques.transforms.blocking.resources import Kind, Resources, as_holds
 from railcliques.transforms.blocking.traffic import Traffic
 from railcliques.transforms.core.durations import to_ms
 from railcliques.transforms.core.errors import counted, first_few
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.schemas import schema_of
 from railcliques.transforms.network.evidence import pair_of
+from railcliques.transforms.timetable.events import DEPARTURE, NEXT_ARRIVAL, Moment, lasting
 from railcliques.transforms.timetable.infrastructure import Infrastructure
 from railcliques.transforms.timetable.segment_rules import Segments, Service
 
@@ -28,9 +28,9 @@ _RULES = schema_of(
     has_services=pl.Boolean,
 )
 _MATCHES = schema_of(rule=pl.Int64, line_track=pl.Int64, state=pl.String)
-_AT_STOPS: tuple[tuple[Kind, str, str, str], ...] = (
-    ("entry", "stops_at_start", "departure_ms", "departure_headway_ms"),
-    ("exit", "stops_at_end", "to_arrival_ms", "arrival_headway_ms"),
+_AT_STOPS: tuple[tuple[Kind, str, Moment, str], ...] = (
+    ("entry", "stops_at_start", DEPARTURE, "departure_headway_ms"),
+    ("exit", "stops_at_end", NEXT_ARRIVAL, "arrival_headway_ms"),
 )
 _UNCHECKED = "passages of trains that are unchecked against their own service, for its many tracks"
 
@@ -49,7 +49,7 @@ class Parallel:
         self._rules, self._services = _as_frames(infrastructure.segments)
 
     @property
-    def needs_traits(self) -> bool:
+    def has_rules(self) -> bool:
         return not self._rules.is_empty()
 
     def at_stops(self, segments: pl.DataFrame, resources: Resources) -> list[pl.DataFrame]:
@@ -57,15 +57,14 @@ class Parallel:
         if self._rules.is_empty():
             return []
         rows, holds = self._with_rules(segments.drop("visit", "track")), []
-        for kind, stops, time, headway in _AT_STOPS:
+        for kind, stops, moment, headway in _AT_STOPS:
             stopping = rows.filter(pl.col(stops) == "true", pl.col(headway).is_not_null())
             facts = {"place": "place", "other_place": "to_place", "line": "line"}
-            named = resources.named(stopping, kind, **facts, label=pl.lit("stopping"))
-            times = {"start_ms": pl.col(time), "end_ms": pl.col(time) + pl.col(headway)}
-            holds.append(as_holds(named.with_columns(**times)))
+            named = resources.coded(stopping, kind, **facts, label=pl.lit("stopping"))
+            holds.append(as_holds(named.with_columns(**lasting(moment, moment + pl.col(headway)))))
         return holds
 
-    def on_tracks(self, segments: pl.DataFrame, left_out: Counter[str]) -> pl.DataFrame:
+    def on_tracks(self, segments: pl.DataFrame, remarks: Remarks) -> pl.DataFrame:
         """A row for each `line_track` that is held, with its `state` and `own_headway_ms`."""
         if self._rules.is_empty():
             no_text = pl.lit(None, pl.String)
@@ -88,7 +87,7 @@ class Parallel:
         unknown = rows.filter(pl.col("track_count") > 1).join(found, on="row", how="anti")
         unknown = unknown.filter(self._is_own)
         self._new_services.update(unknown.select("place", "to_place").unique().rows())
-        left_out[_UNCHECKED] += found["state"].count()
+        remarks.leave_out(found["state"].count(), _UNCHECKED)
 
         every = pl.int_ranges(1, pl.col("track_count").fill_null(1).clip(1) + 1)
         own = pl.when(pl.col("line_track").list.len() > 0).then("line_track").otherwise(every)
@@ -135,7 +134,7 @@ class Parallel:
 
     def _with_rules(self, segments: pl.DataFrame) -> pl.DataFrame:
         """An entry for the train's own line wins over one for any."""
-        keys = segments.select(*_KEY[:2], pl.col("line").fill_null(""))
+        keys = segments.select(pl.col(_KEY[:2]).cast(pl.String), pl.col("line").fill_null(""))
         for_any = self._rules.filter(pl.col("line").is_null())
         own, general = (
             keys.join(rules, on=on, how="left", maintain_order="left")["rule"]

@@ -4,6 +4,7 @@ from typing import Literal
 
 import polars as pl
 from railcliques.transforms.core import schemas, shapes
+from railcliques.transforms.core.frames import codes_for, decoded
 
 Kind = Literal[
     "platform",  # B track 2
@@ -24,6 +25,7 @@ TWO_WAY: tuple[Kind, ...] = ("single_track", "line_track", "no_meet")
 PLACES = ("place", "other_place", "via", "at_place")
 """The facts that are ids of places."""
 
+_UNNAMED_HOLDS = schemas.schema_of(schemas.HOLDS, resource=pl.Int32)
 _KIND, _FACTS = pl.col("kind"), schemas.RESOURCE_FACTS.names()
 
 
@@ -64,7 +66,7 @@ NAME = pl.concat_str(
 
 def as_records(rows: pl.DataFrame) -> pl.DataFrame:
     """With nulls for the facts that they lack."""
-    return pl.concat([schemas.RESOURCE_FACTS.to_frame(), rows], how="diagonal_relaxed")
+    return pl.concat([schemas.RESOURCE_FACTS.to_frame(), decoded(rows)], how="diagonal_relaxed")
 
 
 class Resources:
@@ -72,17 +74,33 @@ class Resources:
 
     def __init__(self) -> None:
         self._named = schemas.NAMED_RESOURCES.to_frame()
+        self._names = pl.Series("resource", [], pl.String)
+        """By code."""
 
-    def named(
+    def coded(
         self, rows: pl.DataFrame, kind: Kind | pl.Expr, **facts: pl.Expr | str
     ) -> pl.DataFrame:
-        """Give each row the `resource` that has these facts, each a column or an expression."""
+        """Give each row the code of the `resource` with these facts: columns or expressions."""
         if rows.is_empty():
-            return rows.with_columns(resource=pl.lit(None, pl.String))
+            return rows.with_columns(resource=pl.lit(None, pl.Int32))
         stated = rows.select(kind=pl.lit(kind) if isinstance(kind, str) else kind, **facts)
-        names = self._names_of(as_records(stated.unique())).select("resource", *stated.columns)
-        found = stated.join(names, on=stated.columns, nulls_equal=True, maintain_order="left")
+        distinct = stated.unique()
+        names = self._names_of(as_records(distinct))["resource"]
+        self._names = pl.concat([self._names, names]).unique(maintain_order=True)
+        codes = distinct.with_columns(
+            resource=names.cast(pl.Enum(self._names)).to_physical().cast(pl.Int32)
+        )
+        found = stated.join(codes, on=stated.columns, nulls_equal=True, maintain_order="left")
         return rows.with_columns(found["resource"])
+
+    def named(self, rows: pl.DataFrame, kind: Kind | pl.Expr, **facts: str) -> pl.DataFrame:
+        """Likewise its name."""
+        return self.with_names(self.coded(rows, kind, **facts)).cast({"resource": pl.String})
+
+    def with_names(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """The code of each row's `resource` as one that can be published."""
+        names = self._names.cast(codes_for(self._names))
+        return rows.with_columns(resource=names.gather(rows["resource"]))
 
     def table(self) -> shapes.NamedResources:
         return self._named.sort(_KIND != "platform").unique("resource", keep="first")
@@ -107,3 +125,18 @@ class Resources:
         owners = pl.concat([earlier, named.sort(_FACTS)]).unique("resource", keep="first")
         owned = pl.struct("resource", identity=identity)
         return ~named.select(owned).to_series().is_in(owners.select(owned).to_series().implode())
+
+
+def as_holds(rows: pl.DataFrame) -> pl.DataFrame:
+    """`HOLDS`, on the resources as `coded` gave them."""
+    optional = ("state", "stands_at", "least_ms", "visit", "track")
+    defaults = dict.fromkeys(optional) | {"is_platform": False}
+    lacking = {name: pl.lit(value) for name, value in defaults.items() if name not in rows}
+    return schemas.conform(rows.with_columns(**lacking), _UNNAMED_HOLDS)
+
+
+def apart_from(segments: pl.DataFrame, others: pl.DataFrame) -> pl.DataFrame:
+    """Those whose `point` the others lack. Unlike a join, this copies nothing if none is there."""
+    if others.is_empty():
+        return segments
+    return segments.filter(~pl.col("point").is_in(others["point"].implode()))

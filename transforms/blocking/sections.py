@@ -5,14 +5,23 @@ from itertools import accumulate, pairwise
 from typing import Annotated
 
 import polars as pl
-from railcliques.transforms.blocking.holds import as_holds
-from railcliques.transforms.blocking.resources import Resources
+from railcliques.transforms.blocking.resources import Resources, as_holds
+from railcliques.transforms.core import shapes
 from railcliques.transforms.core.durations import to_ms
 from railcliques.transforms.core.schemas import schema_of
 from railcliques.transforms.core.shapes import shape
 from railcliques.transforms.network.evidence import Pair, Way, pair_of, pairs_along
 from railcliques.transforms.network.mapping import Network
-from railcliques.transforms.timetable.steps import visit_at, way_into, way_out_of
+from railcliques.transforms.timetable.events import (
+    ARRIVAL,
+    DEPARTURE,
+    NEXT_ARRIVAL,
+    NEXT_DEPARTURE,
+    lasting,
+    visit_at,
+    way_into,
+    way_out_of,
+)
 
 _SECTION_SEGMENTS = schema_of(
     section=pl.Int64,
@@ -33,11 +42,17 @@ _SECTION_SEGMENTS = schema_of(
     headway_via=pl.String,
     block_label=pl.String,  # where an earlier section divides the same track otherwise
 )
+_PLACES = ("place", "to_place", "behind", "origin", "destination")
 SectionSegments = Annotated[pl.DataFrame, shape(_SECTION_SEGMENTS)]
 
 
-def section_segments(network: Network, *, has_headway: bool) -> SectionSegments:
-    """Each segment, in both directions, once for each declared section that has it."""
+def section_segments(
+    network: Network, coded: shapes.PlaceCodes, *, has_headway: bool
+) -> SectionSegments:
+    """Each segment, in both directions, once for each declared section that has it.
+
+    Places get the codes that they have in `coded`.
+    """
     rows, vias = [], _vias(network, has_headway)
     first_blocks: dict[object, int] = {}
     for number, stretch in enumerate(network.stretches):
@@ -58,8 +73,10 @@ def section_segments(network: Network, *, has_headway: bool) -> SectionSegments:
                         pairwise(places), (None, *places), pairwise(positions), strict=False
                     )
                 ]
-    return pl.DataFrame(rows, _SECTION_SEGMENTS, orient="row").unique(
-        ["section", "place", "to_place"], keep="first", maintain_order=True
+    return (
+        pl.DataFrame(rows, _SECTION_SEGMENTS, orient="row")
+        .unique(["section", "place", "to_place"], keep="first", maintain_order=True)
+        .with_columns(pl.col(_PLACES).cast(coded.schema["place"]))
     )
 
 
@@ -118,21 +135,20 @@ def _running(segments: pl.DataFrame) -> pl.DataFrame:
     start, end = (pl.col(side) * pl.col("blocks") for side in ("from_position", "to_position"))
     block, length = pl.col("block"), pl.col("length")
 
-    def time_at(position: pl.Expr) -> pl.Expr:
-        running_ms = pl.col("to_arrival_ms") - pl.col("departure_ms")
-        behind = position.clip(start, end) - start
-        return pl.col("departure_ms") + running_ms * behind // (end - start)
+    running_ms = pl.col("to_arrival_ms") - pl.col("departure_ms")
+
+    def taken_ms(position: pl.Expr) -> pl.Expr:
+        return running_ms * (position.clip(start, end) - start) // (end - start)
 
     # Opposing trains that cross exactly at a block's end must overlap even without margins.
     is_inner_end = pl.col("single_track").fill_null(False) & (block + 1 < pl.col("blocks"))
+    release_ms = pl.max_horizontal("to_release_ms", is_inner_end.cast(pl.Int64))
+    entering = DEPARTURE + taken_ms(block * length)
+    leaving = NEXT_ARRIVAL - (running_ms - taken_ms((block + 1) * length))
     return (
         segments.with_columns(block=pl.int_ranges(start // length, (end - 1) // length + 1))
         .explode("block")
-        .with_columns(
-            start_ms=time_at(block * length) - pl.col("setup_ms"),
-            end_ms=time_at((block + 1) * length)
-            + pl.max_horizontal("to_release_ms", is_inner_end.cast(pl.Int64)),
-        )
+        .with_columns(**lasting(entering - pl.col("setup_ms"), leaving + release_ms))
         .drop("visit", "track")
     )
 
@@ -141,27 +157,25 @@ def _standing(segments: pl.DataFrame) -> pl.DataFrame:
     """At a halt inside a section, a train stands on the line."""
     arriving = segments.filter(pl.col("to_place") != pl.col("destination")).with_columns(
         position="to_position",
-        step="to_step",
-        start_ms="to_arrival_ms",
-        end_ms=pl.col("to_departure_ms") + pl.col("to_release_ms"),
+        spot="to_spot",
+        **lasting(NEXT_ARRIVAL, NEXT_DEPARTURE + pl.col("to_release_ms")),
     )
     leaving = segments.filter(pl.col("place") != pl.col("origin")).with_columns(
         position="from_position",
-        start_ms=pl.col("arrival_ms") - pl.col("setup_ms"),
-        end_ms="departure_ms",
+        **lasting(ARRIVAL - pl.col("setup_ms"), DEPARTURE),
     )
     # A halt just at a block's end counts to the same block from either side.
-    position, length, blocks, step = (pl.col(c) for c in ("position", "length", "blocks", "step"))
+    position, length, blocks, spot = (pl.col(c) for c in ("position", "length", "blocks", "spot"))
     forward_block = (
         pl.when("is_forward").then(position).otherwise(length - position) * blocks // length
     )
     sides = [
-        arriving.with_columns(first_step=way_into(step), last_step=step),
-        leaving.with_columns(first_step=step, last_step=way_out_of(step)),
+        arriving.with_columns(first_spot=way_into(spot), last_spot=spot),
+        leaving.with_columns(first_spot=spot, last_spot=way_out_of(spot)),
     ]
     return (
         pl.concat(sides, how="diagonal")
-        .with_columns(stands_at=visit_at(step))
+        .with_columns(stands_at=visit_at(spot))
         .drop_nulls("stands_at")
         .with_columns(
             block=pl.when("is_forward").then(forward_block).otherwise(blocks - 1 - forward_block),
@@ -174,7 +188,7 @@ def _named(blocks: pl.DataFrame, resources: Resources) -> pl.DataFrame:
     is_forward, count, block = pl.col("is_forward"), pl.col("blocks"), pl.col("block")
     is_single = pl.col("single_track").fill_null(False)
     is_against = is_single & ~is_forward  # both directions hold single track as it is declared
-    return resources.named(
+    return resources.coded(
         blocks,
         pl.when(is_single).then(pl.lit("single_track")).otherwise(pl.lit("block")),
         place=pl.when(is_against).then("destination").otherwise("origin"),

@@ -1,46 +1,44 @@
 """The traffic of the chosen days: journeys, their visits, and the links between them."""
 
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import polars as pl
 from railcliques.transforms.blocking.other_days import meeting_own_journeys
 from railcliques.transforms.core import shapes
 from railcliques.transforms.core.clock import Clock
+from railcliques.transforms.core.frames import codes_for
 from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings import Settings
-from railcliques.transforms.core.threads import in_threads
-from railcliques.transforms.links.couplings import as_orders, coupled_steps
+from railcliques.transforms.links.couplings import as_orders, coupled_spots
 from railcliques.transforms.links.cut import CUT_LINKS, resolve_links
 from railcliques.transforms.links.planned import link_visits, not_held
 from railcliques.transforms.links.wings import WINGS, wing_couplings
 from railcliques.transforms.network.mapping import Network, map_network
-from railcliques.transforms.timetable.batching import Shelf, in_batches
-from railcliques.transforms.timetable.days import place_on_days, refuse_twins
+from railcliques.transforms.timetable.days import calls_of, place_on_days, refuse_twins
 from railcliques.transforms.timetable.infrastructure import Infrastructure
 from railcliques.transforms.timetable.schedule import COUPLED, Schedule
 from railcliques.transforms.timetable.span import mark_journeys
-from railcliques.transforms.timetable.trip_calls import TripCalls
+from railcliques.transforms.timetable.trip_calls import TripCalls, shortest_names
 from railcliques.transforms.timetable.visits import as_visits
 
 
 @dataclass(frozen=True)
 class Traffic:
+    """Its trains and places are integer codes, as a `pl.Enum`, until they are published."""
+
     source: str
     clock: Clock
-    trip_calls: TripCalls
     network: Network
     journeys: shapes.KeptJourneys
-    calls: Shelf
-    """The table `calls`, in batches of trains."""
-    place_names: shapes.PlaceNames
-    """The distinct pairs of `place` and `place_name` in that table."""
+    calls: shapes.Calls
+    places: shapes.Places
+    """Also those that trains only pass on these days."""
     visits: shapes.Visits
     """Those of `journeys` (`is_kept`), and of the journeys around them that links may lead to."""
     links: shapes.VisitLinks
-    coupled_steps: shapes.CoupledSteps
+    coupled_spots: shapes.CoupledSpots
     rejected: shapes.Rejected
 
 
@@ -53,20 +51,26 @@ def traffic_of(
     """Links are found among more journeys than are kept, and so whatever days are chosen."""
     margin_ms = infrastructure.widest_margin_ms(settings)
     trip_calls = TripCalls(schedules)
-    with ThreadPoolExecutor(1) as helper:  # the network does not depend on the days
-        mapping = helper.submit(map_network, trip_calls, infrastructure)
-        placed = [place_on_days(schedule, settings, margin_ms) for schedule in schedules]
-        journeys = pl.concat(each.journeys for each in placed)
-        calls = pl.concat(each.calls for each in placed)
-        clock = min((each.clock for each in placed), key=lambda clock: clock.time_zone or "")
-        visits, visit_of_call = as_visits(calls, infrastructure, settings)
-        stated = pl.concat(schedule.links for schedule in schedules)
-        wings = _unstated(wing_couplings(visits, journeys), stated)
-        stated = pl.concat([stated, wings])
-        links, visits = link_visits(
-            as_orders(stated), visits, visit_of_call, journeys, infrastructure, settings
-        )
-        network = mapping.result()
+    network = map_network(trip_calls, infrastructure)
+    placed = [place_on_days(schedule, settings, margin_ms) for schedule in schedules]
+    clock = min((each.clock for each in placed), key=lambda clock: clock.time_zone or "")
+    trains = codes_for(*(each.journeys["train"] for each in placed))
+    by_export = [each.journeys.cast({"train": trains}) for each in placed]
+    journeys, calls = pl.concat(by_export), pl.concat(map(calls_of, by_export, schedules))
+    declared = pl.Series([*infrastructure.named_places], dtype=pl.String)
+    places = codes_for(calls["place"], trip_calls.place_names["place"], declared)
+    calls = calls.cast({"place": places})
+
+    visits, visit_of_call = as_visits(calls, infrastructure, settings)
+    stated = pl.concat(schedule.links for schedule in schedules)
+    stated = stated.cast({"train": trains, "other": trains}, strict=False).drop_nulls(
+        ["train", "other"]
+    )
+    wings = _unstated(wing_couplings(visits, journeys), stated)
+    stated = pl.concat([stated, wings])
+    links, visits = link_visits(
+        as_orders(stated), visits, visit_of_call, journeys, infrastructure, settings
+    )
 
     def meeting_own(in_span: pl.DataFrame) -> pl.Series:
         return meeting_own_journeys(in_span, visits, links, network, infrastructure, settings)
@@ -76,12 +80,8 @@ def traffic_of(
 
     kept = journeys.filter("is_kept")
     is_kept = pl.col("train").is_in(kept["train"].implode())
-    batches = in_batches(calls, "train")
-    shelf, place_names, call_counts = Shelf(), [], []
-    for number, kept_calls in enumerate(in_threads(lambda b: b.filter(is_kept), batches)):
-        shelf.put(number, kept_calls)
-        place_names.append(kept_calls.select("place", "place_name").unique())
-        call_counts.append(kept_calls.group_by("train").len("call_count"))
+    calls = calls.filter(is_kept)
+
     for schedule in schedules:
         own = journeys.filter(is_kept, source=schedule.source)
         refuse_twins(own, schedule.source)
@@ -112,14 +112,13 @@ def traffic_of(
     return Traffic(
         ", ".join(schedule.source for schedule in schedules),
         clock,
-        trip_calls,
         network,
-        kept.join(pl.concat(call_counts), on="train", how="left", maintain_order="left"),
-        shelf,
-        pl.concat(place_names),
+        kept,
+        calls,
+        _places(trip_calls, calls, schedules),
         visits.with_columns(is_kept=is_kept),
         links.drop_nulls("slack_ms"),
-        coupled_steps(stated, visit_of_call),
+        coupled_spots(stated, visit_of_call),
         pl.concat(each.rejected for each in placed),
     )
 
@@ -129,3 +128,11 @@ def _unstated(wings: pl.DataFrame, stated: pl.DataFrame) -> pl.DataFrame:
     for order in (ends, ends[::-1]):
         wings = wings.join(coupled, left_on=ends, right_on=order, how="anti", maintain_order="left")
     return wings
+
+
+def _places(trips: TripCalls, calls: pl.DataFrame, schedules: Sequence[Schedule]) -> pl.DataFrame:
+    called_at = calls.select("place", "place_name").unique().cast(pl.String)
+    positions = pl.concat(schedule.places for schedule in schedules).drop("place_name")
+    positions = positions.drop_nulls().sort(pl.all()).unique("place", keep="first")
+    named = shortest_names(pl.concat([trips.place_names, called_at]))
+    return named.join(positions, on="place", how="left")

@@ -1,22 +1,25 @@
 """A timetable's journeys as steps, so that a search can make them wait and catch up.
 
 A step begins with the arrival at a visit where the train can wait, and lasts until the arrival at
-the next. The first and the last visit begin one too. *Event* `k` is the arrival of the train's
-`k`th such visit, and all that lies between two of them moves with the later one.
+the next. The first and the last visit begin one too. The search times only those arrivals, and
+all events between two of them move with the later one.
 """
 
 import polars as pl
 from railcliques.transforms.blocking.traffic import Traffic
-from railcliques.transforms.core import schemas, shapes
+from railcliques.transforms.core import shapes
 from railcliques.transforms.core.durations import UNIT_MS
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.links.couplings import coupled_visits
 from railcliques.transforms.network.laying import of_train
+from railcliques.transforms.timetable.events import (
+    call_of,
+    is_arrival_at_call,
+)
 from railcliques.transforms.timetable.infrastructure import Infrastructure
-from railcliques.transforms.timetable.steps import at_visit, visit_at, visit_before
 
 _CALL, _ARRIVAL, _DEPARTURE = pl.col("call"), pl.col("arrival_ms"), pl.col("departure_ms")
-_OF_A_VISIT = ("call", "begins_step", "last_call", "entry_ms", "exit_ms", "track")
+_OF_A_VISIT = ("call", "begins_step", "last_call", "entry_ms", "exit_ms", "departure_ms")
 
 
 class Waiting:
@@ -34,7 +37,7 @@ class Waiting:
             traffic.visits.select("visit")
             .join(self._timed, on="visit", how="left", maintain_order="left")
             .with_columns(pl.col("begins_step").fill_null(False))
-            .select(pl.col(_OF_A_VISIT[:-1]).forward_fill(), "track")
+            .select(pl.col(_OF_A_VISIT).forward_fill(), "track")
         )
         # Where a vehicle waits for its next working, both trains keep their platforms.
         waits = traffic.links.filter("is_wait")
@@ -50,70 +53,61 @@ class Waiting:
             .with_columns(step=pl.int_range(pl.len()).over("train"))
         )
 
-    def tables(self) -> dict[str, shapes.Trains]:
-        """All but the holds."""
+    def tables(self, holds: shapes.Holds) -> dict[str, shapes.Trains]:
+        """`holds` may be linked, and may be for any track that their visit could use."""
         return {
             "steps": self._graph(),
+            "step_holds": self._holds(holds),
             "step_prices": self._prices(),
-            "step_calls": schemas.conform(self._calls(), schemas.STEP_CALLS),
+            "step_calls": self._calls(),
         }
 
-    def step_holds(self, holds: shapes.Holds) -> shapes.StepHolds:
-        """`holds` may be linked, and may be for any track that their visit could use."""
-        stand = at_visit("stands_at")
+    def _holds(self, holds: pl.DataFrame) -> pl.DataFrame:
+        since, until = pl.col("from_event"), pl.col("until_event")
+        own = self._at(holds["visit"])
         holds = holds.with_columns(
-            since=pl.min_horizontal("first_step", stand),
-            until=pl.max_horizontal("last_step", stand),
-        )
-        since, until = (self._at(holds.select(visit_before(pl.col(c)))) for c in ("since", "until"))
-        own = self._at(holds.select("visit"))
-        starts_at_stop = holds.select(visit_at(pl.col("since")).is_not_null()).to_series()
-        holds = holds.with_columns(
-            *since.select(pl.col("entry_ms", "exit_ms", "call").name.prefix("since_")),
-            *until.select(pl.col("entry_ms", "exit_ms", "call").name.prefix("until_")),
-            last_call=since["last_call"],
-            starts_at_stop=starts_at_stop & since["begins_step"],
+            *self._at(holds.select(call_of(since)).to_series()).select(
+                pl.all().name.prefix("from_")
+            ),
+            *self._at(holds.select(call_of(until)).to_series()).select(
+                pl.all().name.prefix("until_")
+            ),
             own_call=own.select(pl.when("begins_step").then("call")).to_series(),
             planned_track=own["track"],
         )
-        first, first_ms = _event("since_", pl.col("starts_at_stop"))
-        last, last_ms = _event("until_", pl.lit(False))
+        first, first_ms = _boundary("from_", is_arrival_at_call(since))
+        last, last_ms = _boundary("until_", is_arrival_at_call(until))
         call = pl.coalesce("own_call", pl.when(first < last).then(first), (first - 1).clip(0))
         # At a halt, a headway lasts until the train leaves, however soon that is.
         is_at_halt = pl.col("least_ms").is_not_null() & (first < last)
-        leaves_ms = pl.lit(self._departures()).gather(pl.col("stands_at"))
         anchored = holds.with_columns(
             call=call,
             from_exit=first > call,
             until_exit=last > call,
             start_ms=pl.col("start_ms") - first_ms,
             handover_ms=pl.col("handover_ms") - first_ms,
-            end_ms=pl.when(is_at_halt).then(leaves_ms).otherwise("end_ms") - last_ms,
+            end_ms=pl.when(is_at_halt).then("until_departure_ms").otherwise("end_ms") - last_ms,
             least_ms=pl.when(is_at_halt).then("least_ms"),
         )
         used_track = pl.coalesce(
             pl.when(pl.col("own_call").is_not_null()).then("new_track"), "planned_track"
         )
-        applying = anchored.join(
+        return anchored.join(
             self._steps.select("train", "call", "step", "new_track"), on=["train", "call"]
         ).filter(pl.col("visit").is_null() | (pl.col("track") == used_track))
-        return schemas.conform(applying, schemas.STEP_HOLDS)
 
-    def _at(self, visits: pl.DataFrame) -> pl.DataFrame:
-        return self._by_visit.select(pl.all().gather(visits.to_series()))
-
-    def _departures(self) -> pl.Series:
-        nothing = pl.repeat(None, len(self._by_visit), dtype=pl.Int64, eager=True)
-        return nothing.scatter(self._timed["visit"], self._timed["departure_ms"])
+    def _at(self, visits: pl.Series) -> pl.DataFrame:
+        return self._by_visit.select(pl.all().gather(visits))
 
     def _graph(self) -> pl.DataFrame:
         following = self._steps.group_by("train", _CALL - 1, maintain_order=True).agg(
             next_steps="step"
         )
         is_planned = pl.col("new_track").is_null()
-        can_catch_up = (_CALL > 0) & (pl.col("last_call") > _CALL) & pl.col("is_one_call")
+        is_one_call = pl.col("sequence") == pl.col("last_sequence")
+        can_catch_up = (_CALL > 0) & (pl.col("last_call") > _CALL) & is_one_call
         spare_ms = (_DEPARTURE - _ARRIVAL - pl.col("min_dwell_ms")).clip(0) * can_catch_up
-        steps = self._steps.join(following, on=["train", "call"], how="left").with_columns(
+        return self._steps.join(following, on=["train", "call"], how="left").with_columns(
             pl.col("next_steps").fill_null([]),
             is_first=_CALL == 0,
             least_ms=pl.col("exit_ms") - pl.col("entry_ms") - spare_ms,
@@ -129,11 +123,10 @@ class Waiting:
             grain_ms=UNIT_MS["s"],  # as timetables are written
             may_shift=True,
         )
-        return schemas.conform(steps, schemas.STEPS)
 
     def _calls(self) -> pl.DataFrame:
-        arrival, arrival_ms = _event("", pl.col("begins_step"))
-        departure, departure_ms = _event("", pl.lit(False))
+        arrival, arrival_ms = _boundary("", pl.lit(True))
+        departure, departure_ms = _boundary("", pl.lit(False))
         return self._timed.with_columns(
             arrives_at_exit=arrival > _CALL,
             arrival_ms=_ARRIVAL - arrival_ms,
@@ -155,19 +148,18 @@ class Waiting:
         shares = shares.with_columns(
             per_minute=weight * pl.col("len") / pl.col("len").sum().over("train")
         )
-        prices = self._steps.join(shares, on=["train", "call"]).with_columns(
+        return self._steps.join(shares, on=["train", "call"]).with_columns(
             at_exit=False, after_ms="entry_ms", jump=0.0
         )
-        return schemas.conform(prices, schemas.STEP_PRICES)
 
 
-def _event(prefix: str, is_on_arrival: pl.Expr) -> tuple[pl.Expr, pl.Expr]:
-    """The event with which a moment of some step moves, and its time as planned.
+def _boundary(prefix: str, is_arrival: pl.Expr) -> tuple[pl.Expr, pl.Expr]:
+    """The step with whose entry an event at or after a visit moves, and that entry as planned.
 
     Nothing waits in a first or a last step: a train that leaves later comes to its platform later.
     """
-    call = pl.col(f"{prefix}call")
-    at_entry = (call == pl.col("last_call")) | (is_on_arrival & (call > 0))
+    call, begins_step, last_call = (pl.col(prefix + name) for name in _OF_A_VISIT[:3])
+    at_entry = (call == last_call) | (is_arrival & begins_step & (call > 0))
     time = pl.when(at_entry).then(f"{prefix}entry_ms").otherwise(f"{prefix}exit_ms")
     return call + (~at_entry).cast(pl.Int64), time
 
@@ -183,7 +175,7 @@ def _timed_visits(
         "is_stop",
         place.ne_missing(of_train("place", -1)),
         place.ne_missing(of_train("place", 1)),
-        ~pl.col("visit").is_in(coupled_visits(traffic.coupled_steps).implode()),
+        ~pl.col("visit").is_in(coupled_visits(traffic.coupled_spots).implode()),
     )
     is_end = of_train("visit", -1).is_null() | of_train("visit", 1).is_null()
     arrives_ms = pl.when("begins_step").then(_ARRIVAL)

@@ -12,7 +12,7 @@ from railcliques.transforms.core.frames import constant, with_values
 from railcliques.transforms.core.messages import naming, setting
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.schemas import PLANNED
-from railcliques.transforms.core.settings.candidates import parse_window
+from railcliques.transforms.timetable.span import starts_in_window
 
 
 def mark_planned(assignments: shapes.Offers) -> shapes.Offers:
@@ -73,12 +73,6 @@ def _ids_with_number(wanted: str, numbers: shapes.NumberedNames) -> str:
     fitting = numbers.filter((" " + pl.col("number")).str.ends_with(f" {wanted}")).unique()
     listed = first_few(f"{name!r} for {number}" for name, number in sorted(fitting.rows()))
     return f" That is a train's number; give its id: {listed}." if listed else ""
-
-
-def starts_in_window(start_ms: pl.Expr, window: str, clock: Clock) -> pl.Expr:
-    """The window lies on the first day, and excludes its end."""
-    first_ms, stop_ms = map(clock.on_first_day, parse_window(window))
-    return start_ms.is_between(first_ms, stop_ms, closed="left")
 
 
 def in_window(assignments: shapes.Offers, window: str, clock: Clock) -> shapes.Offers:

@@ -40,7 +40,8 @@ def platform_options(
         ],
         dict.fromkeys(("place", "track", "new_track"), pl.String),
         orient="row",
-    ).unique(maintain_order=True)
+    )
+    options = options.unique(maintain_order=True).cast({"place": visits.schema["place"]})
     nth_visit = pl.col("visit").rank("dense").over("train", "place").cast(pl.Int64)
     return (
         visits.join(options.with_row_index("preference"), on=["place", "track"])
@@ -74,13 +75,20 @@ def platform_changes(
                 name += " (2)"
             names.add(name)
             rows += [(train, name, len(moves) * change_cost, *move) for move in moves]
-    return pl.DataFrame(rows, schemas.VISIT_CHANGES, orient="row"), capped
+    changes = pl.DataFrame(rows, schemas.VISIT_CHANGES, orient="row")
+    return changes.cast({"train": options.schema["train"]}), capped
 
 
 def by_assignment(
-    holds: shapes.Holds, visits: shapes.Visits, changes: shapes.PlatformChanges
+    holds: shapes.Holds,
+    visits: shapes.Visits,
+    other_tracks: shapes.Table,
+    changes: shapes.PlatformChanges,
 ) -> shapes.Holds:
     """Each of a train's assignments with the `holds` that apply on the tracks that it uses."""
+    holds = holds.with_columns(every_ms=None, row=None)
+    if other_tracks.is_empty():  # as is usual; it spares two joins
+        return holds.with_columns(assignment=pl.lit(PLANNED), cost=0.0)
     plans = holds.select(pl.col("train").unique(), assignment=pl.lit(PLANNED), cost=0.0)
     assignments = pl.concat([plans, changes.select("train", "assignment", "cost").unique()])
     moved = changes.select("assignment", "visit", new_track="track")
@@ -89,7 +97,6 @@ def by_assignment(
         holds.join(assignments, on="train")
         .join(moved, on=["assignment", "visit"], how="left")
         .filter(pl.col("visit").is_null() | (pl.col("track") == used_track))
-        .with_columns(every_ms=None, row=None)
     )
 
 

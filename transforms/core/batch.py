@@ -14,9 +14,11 @@ SIDE_TABLES = {
     "routes": schemas.READ_ROUTES,
     "limits": schemas.READ_LIMITS,
     "calls": schemas.CALLS,
+    "passes": schemas.PASSES,
     "trains": schemas.TRAINS,
     "places": schemas.PLACES,
     "links": schemas.READ_LINKS,
+    "call_times": schemas.READ_CALL_TIMES,
     "link_times": schemas.READ_LINK_TIMES,
     "linked_holds": schemas.READ_LINKED_HOLDS,
     "hold_pairs": schemas.READ_HOLD_PAIRS,
@@ -46,6 +48,20 @@ class Batch:
     clock: Clock = field(default_factory=Clock)
     side_tables: dict[str, pl.DataFrame] = field(default_factory=dict)
     remarks: Remarks = field(default_factory=Remarks)
+
+    @classmethod
+    def of(
+        cls,
+        source: str,
+        allocations: pl.DataFrame,
+        clock: Clock,
+        side_tables: dict[str, pl.DataFrame],
+        remarks: Remarks,
+    ) -> "Batch":
+        """From frames that have their schemas' columns among others."""
+        allocations = schemas.conform(allocations, schemas.READ_ALLOCATIONS)
+        sides = {n: schemas.conform(rows, SIDE_TABLES[n]) for n, rows in side_tables.items()}
+        return cls(source, allocations, clock, sides, remarks)
 
     def __post_init__(self) -> None:
         schemas.check(self.allocations, schemas.READ_ALLOCATIONS)

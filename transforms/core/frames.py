@@ -69,12 +69,19 @@ def as_one(high: str | pl.Expr, low: str | pl.Expr) -> pl.Expr:
 
 def dictionary_of(texts: pl.Series) -> tuple[pl.Series, pl.Series]:
     """The distinct texts, and each row's position among them."""
+    if isinstance(texts.dtype, pl.Enum):
+        codes = texts.to_physical().to_numpy()
+        is_used = np.bincount(codes) > 0
+        position = np.cumsum(is_used, dtype=np.int32) - 1
+        return texts.dtype.categories.gather(np.flatnonzero(is_used)), pl.Series(position[codes])
     encoded = texts.to_arrow(compat_level=pl.CompatLevel.newest()).dictionary_encode()
     return pl.Series(texts.name, encoded.dictionary), pl.Series(encoded.indices)
 
 
 def ranks_of(values: pl.Series) -> Array:
     """Small numbers that sort as the values do, and much faster than texts. Nulls come first."""
+    if isinstance(values.dtype, pl.Enum) and not values.has_nulls():
+        return values.to_physical().to_numpy().astype(np.int64)
     if values.dtype != pl.String or values.has_nulls():
         return values.rank("dense").fill_null(0).to_numpy().astype(np.int64)
     distinct, positions = dictionary_of(values.rechunk())
@@ -91,3 +98,13 @@ def _single(value: Hashable, dtype: type[pl.DataType]) -> pl.Series:
 
 def _named(name: str, values: Values) -> pl.Series:
     return values.alias(name) if isinstance(values, pl.Series) else pl.Series(name, values)
+
+
+def codes_for(*names: pl.Series) -> pl.Enum:
+    """Integer codes that sort as these names do. Joins and groups are much quicker with them."""
+    return pl.Enum(pl.concat(each.unique().cast(pl.String) for each in names).unique().sort())
+
+
+def decoded(frame: pl.DataFrame) -> pl.DataFrame:
+    """With names in place of all such codes."""
+    return frame.cast({pl.selectors.enum(): pl.String})

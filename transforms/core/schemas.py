@@ -78,18 +78,21 @@ READ_HOLD_PAIRS = schema_of(
 HOLDS = schema_of(
     train=pl.String,
     resource=pl.String,
-    start_ms=pl.Int64,
-    end_ms=pl.Int64,
     state=pl.String,
-    # The stretch of the journey that it serves, in `timetable.steps`.
-    first_step=pl.Int64,
-    last_step=pl.Int64,
+    # It begins and ends with these `timetable.events`, plus offsets. The times are as planned.
+    from_event=pl.Int64,
+    start_ms=pl.Int64,
+    until_event=pl.Int64,
+    end_ms=pl.Int64,
+    least_ms=pl.Int64,  # it lasts this long, however soon its last event comes
+    # The stretch of the journey that it serves.
+    first_spot=pl.Int64,
+    last_spot=pl.Int64,
     # It holds only if the train uses this track at this visit; null where it always does.
     visit=pl.Int64,
     track=pl.String,
     is_platform=pl.Boolean,
     stands_at=pl.Int64,  # the visit during which the train stands on the resource
-    least_ms=pl.Int64,  # of a headway that also lasts until the train leaves that visit
 )
 VISIT_CHANGES = schema_of(
     _NAMES, cost=pl.Float64, visit=pl.Int64, place=pl.String, nth_visit=pl.Int64, track=pl.String
@@ -208,6 +211,13 @@ LINKED_HOLDS = schema_of(
 HOLD_PAIRS = schema_of(
     hold_id=pl.Int64, other_hold_id=pl.Int64, offset_ms=pl.Int64, is_wait=pl.Boolean
 )
+PASSES = schema_of(
+    train=pl.String,
+    sequence=pl.Int64,  # of the call before it
+    nth=pl.Int64,  # among the places after that call; 0 is the call itself, which has no time
+    place=pl.String,
+    time_ms=pl.Int64,
+)
 TWO_WAY_LEGS = schema_of(
     train=pl.String,
     resource=pl.String,
@@ -216,6 +226,8 @@ TWO_WAY_LEGS = schema_of(
     end_ms=pl.Int64,
     place=pl.String,
     other_place=pl.String,
+    sequence=pl.Int64,  # these two as in `PASSES`, for the place that the train leaves
+    nth=pl.Int64,
 )
 """As planned, over the two-way sections on which the plan has no meet and the model allows one."""
 _PAIR = schema_of(resource=pl.String, train=pl.String, other_train=pl.String)
@@ -293,6 +305,7 @@ _WAIT = schema_of(
 )
 READ_WAITS = schema_of(_NAMES, _WAIT)
 WAITS = schema_of(assignment_id=pl.Int64, **_WAIT)
+READ_CALL_TIMES = schema_of(READ_LINK_TIMES, track=pl.String)
 CALL_TIMES = schema_of(assignment_id=pl.Int64, **_CALL_TIMES, track=pl.String)
 SECTIONS = schema_of(
     train=pl.String,
@@ -326,6 +339,7 @@ PUBLISHED = {
     "resources": RESOURCES,
     "routes": ROUTES,
     "calls": CALLS,
+    "passes": PASSES,
     "trains": TRAINS,
     "journeys": JOURNEYS,
     "platform_changes": PLATFORM_CHANGES,
@@ -352,13 +366,17 @@ PUBLISHED = {
 }
 
 
-def conform(frame: _Frame, schema: pl.Schema) -> _Frame:
-    """The schema's columns in its order and types. A missing column or an overflow raises."""
+def conform(frame: _Frame, schema: pl.Schema, *, keeps_codes: bool = True) -> _Frame:
+    """The schema's columns in its order and types. A missing column or an overflow raises.
+
+    Names that are coded, as a `pl.Enum`, stay so until they are stored.
+    """
     if isinstance(frame, pl.LazyFrame):
         return frame.select(pl.col(name).cast(dtype) for name, dtype in schema.items())
-    if _has_schema(frame, schema):
-        return frame
-    return side_by_side(frame.get_column(name).cast(dtype) for name, dtype in schema.items())
+    return side_by_side(
+        values if keeps_codes and values.dtype == pl.Enum else values.cast(schema[values.name])
+        for values in map(frame.get_column, schema)
+    )
 
 
 def padded(frame: pl.DataFrame, schema: pl.Schema) -> pl.DataFrame:
@@ -367,9 +385,7 @@ def padded(frame: pl.DataFrame, schema: pl.Schema) -> pl.DataFrame:
 
 
 def check(frame: pl.DataFrame, schema: pl.Schema) -> None:
-    if not _has_schema(frame, schema):
+    """Names may be coded."""
+    found = {name: pl.String if dtype == pl.Enum else dtype for name, dtype in frame.schema.items()}
+    if list(found.items()) != list(schema.items()):
         raise TypeError(f"expected the schema {schema}, found {frame.schema}")
-
-
-def _has_schema(frame: pl.DataFrame, schema: pl.Schema) -> bool:
-    return frame.columns == schema.names() and frame.dtypes == schema.dtypes()

@@ -26,6 +26,7 @@ Calls = Annotated[Frame, shape(schemas.CALLS)]
 Places = Annotated[Frame, shape(schemas.PLACES)]
 Rejected = Annotated[Frame, shape(schemas.REJECTED)]
 PlaceNames = Annotated[Frame, shape(texts="place place_name")]
+PlaceCodes = Annotated[Frame, shape(place=pl.Unknown)]
 DailyNames = Annotated[Frame, shape(texts="train daily_name")]
 NumberedNames = Annotated[Frame, shape(texts="daily_name number")]
 Timings = Annotated[Frame, shape(integers="arrival_ms departure_ms", progress=pl.Unknown)]
@@ -37,8 +38,8 @@ Visits = Annotated[
     Frame,
     shape(
         texts="train place track line",
-        integers="visit sequence arrival_ms departure_ms setup_ms release_ms",
-        flags="is_stop is_interpolated is_one_call is_first is_last is_ignored",
+        integers="visit event sequence last_sequence arrival_ms departure_ms setup_ms release_ms",
+        flags="is_stop is_interpolated is_first is_last is_ignored",
     ),
 ]
 """Row `n` is the visit `n`, unless some were filtered out."""
@@ -47,7 +48,7 @@ VisitPairs = Annotated[Frame, shape(integers="visit other_visit")]
 VisitLinks = Annotated[
     Frame, shape(VisitPairs, schemas.READ_LINKS, integers="slack_ms", flags="is_wait is_stand")
 ]
-CoupledSteps = Annotated[Frame, shape(integers="step other_step")]
+CoupledSpots = Annotated[Frame, shape(integers="spot other_spot")]
 Ties = Annotated[Frame, shape(integers="offset_ms")]
 Groups = Annotated[Frame, shape(integers="member group lap_ms")]
 Stands = Annotated[Frame, shape(integers="visit stand handover_ms lap_ms")]
@@ -57,11 +58,11 @@ Points = Annotated[
     Frame,
     shape(
         texts="train place track line from_place to_place",
-        integers="step visit arrival_ms departure_ms",
+        integers="event spot visit arrival_ms departure_ms",
     ),
 ]
 Segments = Annotated[
-    Frame, shape(Points, integers="to_step to_arrival_ms to_departure_ms first_step last_step")
+    Frame, shape(Points, integers="to_event to_spot to_arrival_ms to_departure_ms")
 ]
 
 # What trains hold
@@ -91,7 +92,9 @@ AnyHolds = Annotated[Frame, shape(HoldSpans, texts="state")]
 LinkedHolds = Annotated[Frame, shape(AnyHolds, integers="stand_id handover_ms lap_ms")]
 Claims = Annotated[Frame, shape(LinkedHolds, integers="shift_ms share_start_ms share_end_ms")]
 HoldPairs = Annotated[Frame, shape(schemas.HOLD_PAIRS)]
-Watches = Annotated[Frame, shape(texts="assignment", integers="watch assignment_id")]
+Reasons = Annotated[Frame, shape(texts="assignment", integers="watch reason")]
+Exclusions = Annotated[Frame, shape(integers="watch reason set", flags="is_planned")]
+NearHolds = Annotated[Frame, shape(integers="hold_id near_id near_lap_ms")]
 AuxiliaryRows = Annotated[Frame, shape(schemas.AUXILIARY_ROWS)]
 
 # Runs that wait
@@ -106,8 +109,12 @@ Stays = Annotated[
 """Runs, each with its steps in order. Times and the run's `cost` are those before its shift."""
 Obstacles = Annotated[Frame, shape(Spans, texts="resource train state")]
 """What the search cannot move. A closure has no `train`."""
+Shifted = Annotated[Frame, shape(integers="shift_ms")]
+Delays = Annotated[Frame, shape(integers="event delay_ms", assignment_id=pl.Unknown)]
+"""How much later than its shift alone makes it each candidate has an event."""
+TimedCalls = Annotated[Frame, shape(schemas.CALL_TIMES, texts="place", assignment_id=pl.Unknown)]
 Runs = Annotated[Frame, shape(texts="train", assignment_id=pl.Unknown)]
-MovedVisits = Annotated[Frame, shape(Runs, texts="track", integers="sequence")]
+MovedVisits = Annotated[Frame, shape(texts="track", integers="sequence")]
 CallTimes = Annotated[Frame, shape(schemas.CALL_TIMES, assignment_id=pl.Unknown)]
 Table = Annotated[Frame, shape()]
 """One of `schemas.PUBLISHED`, whose name comes with it."""
@@ -118,7 +125,6 @@ StatedLinkRows = Annotated[Frame, shape(schemas.READ_LINKS)]
 # A trusted plan
 Excused = Annotated[Frame, shape(schemas.EXCUSED)]
 Exemptions = Annotated[Frame, shape(schemas.EXEMPTIONS)]
-ExemptIds = Annotated[Frame, shape(texts="resource", train_id=pl.Int32, train_id_near=pl.Int32)]
 TrainsOnResources = Annotated[Frame, shape(texts="resource train")]
 Held = Annotated[Frame, shape(Spans, texts="resource train state", assignment_id=pl.Unknown)]
 NamedHolds = Annotated[Frame, shape(Held, integers="hold_id")]

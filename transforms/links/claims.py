@@ -7,16 +7,13 @@ allocation is only its *share*, and auxiliary resources guard the rest against o
 
 import polars as pl
 from railcliques.transforms.cliques.merge import stays_by
-from railcliques.transforms.cliques.rule import gap_ms, states_clash
+from railcliques.transforms.cliques.rule import gap_ms
 from railcliques.transforms.core import schemas, shapes
 from railcliques.transforms.core.arrays import column, running_max
 from railcliques.transforms.core.settings import Touching
-from railcliques.transforms.links.nearby import (
-    envelopes,
-    holds_near,
-    of_other_vehicles,
-    with_near_times,
-)
+from railcliques.transforms.links.auxiliary import pair_resources
+from railcliques.transforms.links.handover import take_turns, through_waits
+from railcliques.transforms.links.nearby import PAIR, envelopes, of_other_vehicles, rivals_near
 
 _START, _END, _SHIFT = pl.col("start_ms"), pl.col("end_ms"), pl.col("shift_ms")
 _SHARE_START, _SHARE_END = pl.col("share_start_ms"), pl.col("share_end_ms")
@@ -24,13 +21,41 @@ _CANDIDATE = ["hold_id", "assignment_id"]
 _ANY_SHIFT = 1 << 62
 
 
-def without_lags(pairs: shapes.HoldPairs, retimed: shapes.LinkedHolds) -> shapes.HoldPairs:
-    """Where a train has runs that wait, a shift does not tell when its hold is: any will do."""
-    is_retimed = pl.col("hold_id", "other_hold_id").is_in(retimed["hold_id"].unique().implode())
-    return pairs.with_columns(pl.when(~pl.any_horizontal(is_retimed)).then("least_lag_ms"))
+def claims_of(
+    holds: shapes.LinkedHolds,
+    pairs: shapes.HoldPairs,
+    plain: shapes.AnyHolds,
+    touching: Touching,
+    period_ms: int | None,
+    *,
+    retimed: pl.Series,
+    has_shifts: bool,
+    has_choices: bool,
+) -> tuple[shapes.Claims, shapes.HoldSpans]:
+    """The claims, and their parts that need a guard. `retimed` trains have runs that wait."""
+    # For those, a shift does not tell when a hold is: any will do.
+    of_retimed = holds.filter(pl.col("train").is_in(retimed.implode()))["hold_id"].implode()
+    is_retimed = pl.any_horizontal(pl.col("hold_id", "other_hold_id").is_in(of_retimed))
+    pairs = pairs.with_columns(pl.when(~is_retimed).then("least_lag_ms"))
+    claims, to_separate = _claim_waits(holds, pairs, touching), pairs
+    if not has_shifts and retimed.is_empty():  # a stand's times are fixed, so its trains take turns
+        in_stands = holds.drop_nulls("stand_id").unique("hold_id")
+        shares = take_turns(through_waits(in_stands, pairs), plain, touching, period_ms)
+        claims = _with_shares(claims, shares)
+        to_separate = pairs.filter(~pl.col("is_in_stand"))
+    claims = guarded = _make_way(claims, to_separate, touching)
+    if not has_choices:  # a stand's shares are then all of it
+        gives_way = pl.col("hold_id").is_in(to_separate["other_hold_id"].implode())
+        guarded = claims.filter(pl.col("stand_id").is_null() | gives_way)
+    unshared = [
+        guarded.filter(_SHARE_START.is_null()),
+        guarded.filter(_SHARE_START > _START).with_columns(end_ms=_SHARE_START),
+        guarded.filter(_SHARE_END < _END).with_columns(start_ms=_SHARE_END),
+    ]
+    return claims, pl.concat(unshared)
 
 
-def claim_waits(
+def _claim_waits(
     holds: shapes.LinkedHolds, pairs: shapes.HoldPairs, touching: Touching
 ) -> shapes.Claims:
     """Lengthen each hold by the part of a wait that it is sure of.
@@ -78,12 +103,12 @@ def claim_waits(
     return claims.select(*holds.columns, share_start_ms=_START, share_end_ms=_END)
 
 
-def with_shares(claims: shapes.Claims, shares: shapes.LinkedHolds) -> shapes.Claims:
+def _with_shares(claims: shapes.Claims, shares: shapes.LinkedHolds) -> shapes.Claims:
     """Give the trains of each stand these `shares`, which their claims then take in."""
-    given = shares.select(*_CANDIDATE, given_start=_START, given_end=_END)
+    given = shares.select("hold_id", given_start=_START, given_end=_END)
     in_stand = pl.col("stand_id").is_not_null()
     return (
-        claims.join(given, on=_CANDIDATE, how="left")
+        claims.join(given, on="hold_id", how="left")
         .with_columns(
             share_start_ms=pl.when(in_stand).then("given_start").otherwise(_SHARE_START),
             share_end_ms=pl.when(in_stand).then("given_end").otherwise(_SHARE_END),
@@ -96,7 +121,7 @@ def with_shares(claims: shapes.Claims, shares: shapes.LinkedHolds) -> shapes.Cla
     )
 
 
-def make_way(claims: shapes.Claims, pairs: shapes.HoldPairs, touching: Touching) -> shapes.Claims:
+def _make_way(claims: shapes.Claims, pairs: shapes.HoldPairs, touching: Touching) -> shapes.Claims:
     """Begin the second share of a pair after the first claim, however late the link lets that be.
 
     A share of which nothing is left is null.
@@ -132,49 +157,18 @@ def make_way(claims: shapes.Claims, pairs: shapes.HoldPairs, touching: Touching)
 
 
 def guard_rows(
-    claims: shapes.Claims,
+    unshared: shapes.HoldSpans,
     everyone: shapes.AnyHolds,
     pairs: shapes.HoldPairs,
-    exempt: shapes.ExemptIds,
+    exempt: shapes.Exemptions,
     period_ms: int | None,
 ) -> shapes.AuxiliaryRows:
     """One resource for each two holds that could meet outside their shares, with their claims."""
-    unshared = pl.concat(
-        [
-            claims.filter(_SHARE_START.is_null()),
-            claims.filter(_SHARE_START > _START).with_columns(end_ms=_SHARE_START),
-            claims.filter(_SHARE_END < _END).with_columns(start_ms=_SHARE_END),
-        ]
-    )
-    details = everyone.select("hold_id", "train_id", "state").unique()
     near = (
-        holds_near(envelopes(unshared), everyone, period_ms)
+        rivals_near(envelopes(unshared), everyone, period_ms)
+        .filter(~pl.col("is_same_train"))
         .pipe(of_other_vehicles, pairs)
-        .join(details, on="hold_id")
-        .join(details, left_on="near_id", right_on="hold_id", suffix="_near")
-        .join(exempt, on=exempt.columns, how="anti")
-        .filter(
-            pl.col("train_id") != pl.col("train_id_near"),
-            states_clash("state", "state_near"),
-        )
+        .join(exempt, on=PAIR, how="anti")
+        .select("hold_id", "near_id", "near_lap_ms")
     )
-    # Two holds that each have an unshared part need only one resource.
-    is_lower = pl.col("hold_id") < pl.col("near_id")
-    lap = pl.col("near_lap_ms")
-    near = near.select(
-        hold_id=pl.min_horizontal("hold_id", "near_id"),
-        near_id=pl.max_horizontal("hold_id", "near_id"),
-        near_lap_ms=pl.when(is_lower).then(lap).otherwise(-lap),
-    )
-    guards = (
-        near.unique()
-        .sort(pl.all())
-        .with_columns(resource=pl.format("guard {}", pl.int_range(pl.len())))
-    )
-    sides = [
-        guards.join(everyone.drop("resource"), on="hold_id"),
-        with_near_times(guards, everyone).with_columns(
-            assignment_id="near_assignment", start_ms="near_start", end_ms="near_end"
-        ),
-    ]
-    return pl.concat(schemas.conform(side, schemas.AUXILIARY_ROWS) for side in sides)
+    return schemas.conform(pair_resources(near, everyone, "guard"), schemas.AUXILIARY_ROWS)

@@ -2,8 +2,8 @@
 
 import polars as pl
 from railcliques.transforms.core import shapes
+from railcliques.transforms.timetable.events import at_visit, visit_at
 from railcliques.transforms.timetable.schedule import COUPLED, StatedLinks
-from railcliques.transforms.timetable.steps import at_visit, visit_at
 
 _SWAPPED = {
     "train": "other",
@@ -24,8 +24,8 @@ def as_orders(stated: StatedLinks) -> StatedLinks:
     return pl.concat([stated.filter(pl.col("tie") != COUPLED), firsts, back])
 
 
-def coupled_steps(stated: StatedLinks, visit_of_call: shapes.VisitOfCall) -> shapes.CoupledSteps:
-    """Each `step` of a portion's way with the `other_step` of the portion beside it."""
+def coupled_spots(stated: StatedLinks, visit_of_call: shapes.VisitOfCall) -> shapes.CoupledSpots:
+    """Each `spot` of a portion's way with the `other_spot` of the portion beside it."""
     others = visit_of_call.select(other="train", other_sequence="sequence", other_visit="visit")
     legs = (
         stated.filter(tie=COUPLED)
@@ -34,28 +34,28 @@ def coupled_steps(stated: StatedLinks, visit_of_call: shapes.VisitOfCall) -> sha
     )
     # The visit that the leg leaves, the way, and the visit that it reaches.
     return pl.concat(
-        legs.select(step=at_visit() + on, other_step=at_visit("other_visit") + on)
+        legs.select(spot=at_visit() + on, other_spot=at_visit("other_visit") + on)
         for on in range(3)
     ).unique()
 
 
-def coupled_visits(steps: shapes.CoupledSteps) -> pl.Series:
-    both = pl.lit(pl.concat([steps["step"], steps["other_step"]]))
+def coupled_visits(spots: shapes.CoupledSpots) -> pl.Series:
+    both = pl.lit(pl.concat([spots["spot"], spots["other_spot"]]))
     return pl.select(visit_at(both).drop_nulls().unique()).to_series()
 
 
-def twin_holds(holds: shapes.NumberedHolds, steps: shapes.CoupledSteps) -> shapes.ReadHoldPairs:
+def twin_holds(holds: shapes.NumberedHolds, spots: shapes.CoupledSpots) -> shapes.ReadHoldPairs:
     """The pairs of numbered `holds` with which two portions take a resource together."""
-    named = pl.concat([steps["step"], steps["other_step"]]).implode()
+    named = pl.concat([spots["spot"], spots["other_spot"]]).implode()
     serving = (
-        holds.filter(pl.any_horizontal(pl.col("first_step", "last_step").is_in(named)))
-        .select("resource", "hold", step=pl.int_ranges("first_step", pl.col("last_step") + 1))
-        .explode("step")
+        holds.filter(pl.any_horizontal(pl.col("first_spot", "last_spot").is_in(named)))
+        .select("resource", "hold", spot=pl.int_ranges("first_spot", pl.col("last_spot") + 1))
+        .explode("spot")
     )
-    others = serving.select("resource", other_hold="hold", other_step="step")
+    others = serving.select("resource", other_hold="hold", other_spot="spot")
     return (
-        steps.join(serving, on="step")
-        .join(others, on=["resource", "other_step"])
+        spots.join(serving, on="spot")
+        .join(others, on=["resource", "other_spot"])
         .select("resource", "hold", "other_hold")
         .unique()
         .with_columns(

@@ -2,9 +2,12 @@
 
 import polars as pl
 from railcliques.transforms.cliques.overlaps import touching_pairs
+from railcliques.transforms.cliques.rule import states_clash
 from railcliques.transforms.core import shapes
 from railcliques.transforms.core.frames import as_one, rows_at, with_values
 
+PAIR = ["resource", "train", "other_train"]
+"""Two trains in order of name, on a resource."""
 _START, _END = pl.col("start_ms"), pl.col("end_ms")
 
 
@@ -31,6 +34,25 @@ def holds_near(
     last_lap = (_END - near["start_ms"][hold]) // period_ms
     laps_ms = pl.int_ranges(first_lap * period_ms, last_lap * period_ms + 1, period_ms)
     return found.with_columns(near_lap_ms=laps_ms).explode("near_lap_ms")
+
+
+def rivals_near(
+    spans: shapes.HoldSpans, everyone: shapes.AnyHolds, period_ms: int | None
+) -> shapes.NearHolds:
+    """As `holds_near`, but only those whose states clash. The two trains come in order of name."""
+    owners = everyone.select("hold_id", "train", "state").unique()
+    trains = pl.col("train", "train_near")
+    return (
+        holds_near(spans, everyone, period_ms)
+        .join(owners, on="hold_id")
+        .join(owners, left_on="near_id", right_on="hold_id", suffix="_near")
+        .filter(states_clash("state", "state_near"))
+        .with_columns(
+            train=pl.min_horizontal(trains),
+            other_train=pl.max_horizontal(trains),
+            is_same_train=pl.col("train").eq_missing(pl.col("train_near")),
+        )
+    )
 
 
 def of_other_vehicles(
@@ -61,13 +83,3 @@ def _in_either_order(one: pl.Expr, other: pl.Expr, apart_ms: pl.Expr) -> dict[st
     )
     both = as_one(pl.min_horizontal(one, other), pl.max_horizontal(one, other))
     return {"both": both, "apart_ms": from_lower}
-
-
-def with_near_times(near: pl.DataFrame, holds: pl.DataFrame) -> pl.DataFrame:
-    """A row for each assignment of the near hold: `near_assignment`, `near_start`, `near_end`."""
-    times = holds.select(
-        near_id="hold_id", near_assignment="assignment_id", near_start=_START, near_end=_END
-    )
-    return near.join(times, on="near_id").with_columns(
-        pl.col("near_start", "near_end") + pl.col("near_lap_ms")
-    )

@@ -7,8 +7,8 @@ from railcliques.transforms.core import schemas, shapes
 from railcliques.transforms.core.arrays import column, is_repeat, order_by, ranges
 from railcliques.transforms.core.frames import as_one, frame_of, rows_at
 from railcliques.transforms.links.stands import tied_together
+from railcliques.transforms.timetable.events import at_visit
 from railcliques.transforms.timetable.schedule import CONNECTION, COUPLED
-from railcliques.transforms.timetable.steps import at_visit
 
 _LONGEST_CHAIN = 100
 """Workings that take no time at all could otherwise follow each other for ever."""
@@ -48,7 +48,7 @@ def hold_pairs(
     ties = pl.concat([direct.filter("is_wait").select(twins.columns), twins])
     around = _before_and_after(holds, chains, visits, margin_ms)
     found = [direct, twins, around, _together(ties, holds)]
-    pairs = pl.concat(schemas.conform(frame, schemas.READ_HOLD_PAIRS) for frame in found)
+    pairs = pl.concat(frame.select(schemas.READ_HOLD_PAIRS.names()) for frame in found)
     identity = (column(pairs, name) for name in ("hold", "other_hold", "offset_ms"))
     pairs = pairs.filter(~is_repeat(*identity))
     # Those that wait together were found without regard to the direction of its links.
@@ -97,7 +97,7 @@ def _together(waits: pl.DataFrame, holds: pl.DataFrame) -> pl.DataFrame:
         hold=hold[one],
         other_hold=hold[other],
         offset_ms=lap_ms[other] - lap_ms[one],
-    ).with_columns(least_lag_ms=None, is_wait=False)
+    ).with_columns(least_lag_ms=pl.lit(None, pl.Int64), is_wait=False)
 
 
 def _before_and_after(
@@ -111,16 +111,16 @@ def _before_and_after(
         other_departure_ms=visits["departure_ms"].gather(chains["other_visit"]),
     )
     holds = holds.select(
-        "train", "resource", "hold", "start_ms", "end_ms", "first_step", "last_step"
+        "train", "resource", "hold", "start_ms", "end_ms", "first_spot", "last_spot"
     )
     before = (
         chains.join(holds, on="train")
-        .filter(pl.col("last_step") <= at_visit(), -margin_ms <= _OVERRUN)
+        .filter(pl.col("last_spot") <= at_visit(), -margin_ms <= _OVERRUN)
         .with_columns(overrun_ms=_OVERRUN)
     )
     after = (
         chains.join(holds, left_on="other_train", right_on="train")
-        .filter(pl.col("first_step") >= at_visit("other_visit"), -margin_ms <= _LEAD)
+        .filter(pl.col("first_spot") >= at_visit("other_visit"), -margin_ms <= _LEAD)
         .select("chain", "resource", other_hold="hold", lead_ms=_LEAD)
     )
     return (

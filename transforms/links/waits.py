@@ -1,8 +1,7 @@
 """The part of a vehicle's wait that depends on both its trains' shifts.
 
 Between the two claims a gap can open, and a third train must not slip into it. That is a rule
-about three trains, so it needs a variable of its own. A *watch* is an auxiliary train for one
-instant of the gap, and its three assignments say why the instant is safe:
+about three trains, so it needs a watch, whose reasons say why an instant of the gap is safe:
 
 - "not yet arrived" excludes the first train's candidates that have arrived by then;
 - "already gone" excludes the second train's candidates that leave later;
@@ -12,10 +11,11 @@ Only a gap into which some candidate fits is watched, at enough instants to catc
 """
 
 import polars as pl
-from railcliques.transforms.cliques.rule import gap_ms, states_clash
-from railcliques.transforms.core import schemas, shapes
+from railcliques.transforms.cliques.rule import gap_ms
+from railcliques.transforms.core import shapes
 from railcliques.transforms.core.settings import Touching
-from railcliques.transforms.links.nearby import holds_near, of_other_vehicles, with_near_times
+from railcliques.transforms.links.auxiliary import Watches
+from railcliques.transforms.links.nearby import PAIR, of_other_vehicles, rivals_near
 
 _REASONS = ["not yet arrived", "already gone", "waiting"]
 _NOT_ARRIVED, _GONE, _WAITING = range(3)
@@ -29,30 +29,25 @@ def watch_gaps(
     claims: shapes.Claims,
     everyone: shapes.AnyHolds,
     pairs: shapes.HoldPairs,
-    exempt: shapes.ExemptIds,
-    first_id: int,
+    exempt: shapes.Exemptions,
     touching: Touching,
     period_ms: int | None,
-) -> tuple[shapes.Watches, shapes.AuxiliaryRows]:
-    """The watches' assignments, numbered from `first_id`, and the rows of their resources.
+) -> Watches:
+    """`everyone` has all claims and allocations, and the closures with a null `assignment_id`.
 
-    `everyone` has all claims and allocations, and the closures with a null `assignment_id`.
     A trusted plan has its own watches for the `exempt` trains.
     """
-    states = everyone.select("hold_id", "train_id", "state").unique()
+    times = everyone.select(
+        near_id="hold_id", near_assignment="assignment_id", near_start=_START, near_end=_END
+    )
     visitors = (
-        holds_near(_gaps(claims, pairs, touching), everyone, period_ms)
+        rivals_near(_gaps(claims, pairs, touching), everyone, period_ms)
+        .filter(~pl.col("is_same_train") | (pl.col("near_lap_ms") != 0))  # the wait is its own
         .pipe(of_other_vehicles, pairs)
         .pipe(of_other_vehicles, pairs, "other_hold_id", pl.col("offset_ms"))
-        .join(states, on="hold_id")
-        .join(states, left_on="near_id", right_on="hold_id", suffix="_near")
-        .join(exempt, on=exempt.columns, how="anti")
-        .filter(
-            states_clash("state", "state_near"),
-            # The wait is the first train's own. A closure has no train.
-            pl.col("train_id").ne_missing(pl.col("train_id_near")) | (pl.col("near_lap_ms") != 0),
-        )
-        .pipe(with_near_times, everyone)
+        .join(exempt, on=PAIR, how="anti")
+        .join(times, on="near_id")
+        .with_columns(pl.col("near_start", "near_end") + pl.col("near_lap_ms"))
     )
     watches = _watches(visitors.filter(_NEAR_START >= _START, _NEAR_END <= _END))
     own = holds.select("hold_id", "assignment_id", "is_planned", "start_ms", "end_ms")
@@ -64,31 +59,26 @@ def watch_gaps(
         _INSTANT.is_between(2 * _NEAR_START, 2 * _NEAR_END)
     )
 
-    # Each set of exclusions is one instant on the watch's resource. Two third trains may be one
-    # vehicle, so each has a set of its own.
+    # Two third trains may be one vehicle, so each has a set of its own.
     third = pl.struct("near_id", "near_lap_ms").rank("dense").over("watch") - 1
+    visiting = present.drop_nulls("near_assignment").with_columns(
+        assignment_id="near_assignment", set=_WAITING + third, is_planned=False
+    )
     excluded = pl.concat(
-        frame.select("watch", pl.col("assignment_id", "set").cast(pl.Int64))
-        for frame in (
+        rows.select("watch", "is_planned", pl.col("assignment_id", "set").cast(pl.Int64))
+        for rows in (
             arrived.with_columns(set=_NOT_ARRIVED),
             not_gone.with_columns(set=_GONE),
-            present.drop_nulls("near_assignment").with_columns(
-                assignment_id="near_assignment", set=_WAITING + third
-            ),
+            visiting,
         )
     )
-    reason = pl.col("set").clip(upper_bound=_WAITING)
-    excluding = excluded.unique(["watch", "set"]).with_columns(
-        assignment_id=first_id + len(_REASONS) * pl.col("watch") + reason
+    closed = present.filter(pl.col("near_assignment").is_null())["watch"].implode()
+    is_closed = pl.col("watch").is_in(closed) & (pl.col("reason") == _WAITING)
+    reasons = pl.DataFrame({"reason": range(len(_REASONS)), "assignment": _REASONS})
+    reasons = watches.join(reasons, how="cross").with_columns(
+        unusable_cause=pl.when(is_closed).then(pl.lit("meets a closure"))
     )
-    rows = pl.concat([excluded, excluding]).with_columns(
-        resource=pl.format("watch {}", "watch"),
-        start_ms=2 * pl.col("set"),
-        end_ms=2 * pl.col("set") + 1,
-    )
-    closed = present.filter(pl.col("near_assignment").is_null())
-    assignments = _assignments(watches, arrived, not_gone, closed, first_id)
-    return assignments, schemas.conform(rows, schemas.AUXILIARY_ROWS)
+    return Watches(reasons, excluded.with_columns(reason=pl.col("set").clip(upper_bound=_WAITING)))
 
 
 def _gaps(claims: pl.DataFrame, pairs: pl.DataFrame, touching: Touching) -> pl.DataFrame:
@@ -124,32 +114,4 @@ def _watches(fitting: pl.DataFrame) -> pl.DataFrame:
         .unique()
         .sort(pl.all())
         .with_columns(watch=pl.int_range(pl.len()))
-    )
-
-
-def _assignments(
-    watches: pl.DataFrame,
-    arrived: pl.DataFrame,
-    not_gone: pl.DataFrame,
-    closed: pl.DataFrame,
-    first_id: int,
-) -> pl.DataFrame:
-    def among(frame: pl.DataFrame) -> pl.Expr:
-        return pl.col("watch").is_in(frame["watch"].implode())
-
-    planned_reason = (
-        pl.when(~among(arrived.filter("is_planned")))
-        .then(_NOT_ARRIVED)
-        .when(~among(not_gone.filter("is_planned")))
-        .then(_GONE)
-        .otherwise(_WAITING)
-    )
-    reasons = pl.DataFrame({"assignment": _REASONS}).with_row_index("reason")
-    is_closed = among(closed) & (pl.col("reason") == _WAITING)
-    return watches.join(reasons, how="cross", maintain_order="left_right").select(
-        "watch",
-        "assignment",
-        assignment_id=first_id + pl.int_range(pl.len()),
-        is_planned=pl.col("reason") == planned_reason,
-        unusable_cause=pl.when(is_closed).then(pl.lit("meets a closure")),
     )

@@ -7,7 +7,6 @@ from itertools import chain, pairwise
 from sys import intern
 
 import polars as pl
-from railcliques.transforms.core.threads import in_threads
 from railcliques.transforms.timetable.batching import begins
 from railcliques.transforms.timetable.infrastructure import Infrastructure
 
@@ -58,7 +57,7 @@ def gather_evidence(batches: Iterable[pl.DataFrame], infrastructure: Infrastruct
             calls["place"].filter(is_timed_pass).unique(),
         )
 
-    for own_patterns, times, timed_passes in in_threads(shown_by, batches):
+    for own_patterns, times, timed_passes in map(shown_by, batches):
         patterns.update(own_patterns)
         running_times.append(times)
         evidence.timed_passes.update(timed_passes)

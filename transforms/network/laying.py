@@ -1,6 +1,5 @@
 """Lay journeys along the network, with a time at every place that they pass."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Annotated
 
@@ -9,18 +8,24 @@ from railcliques.transforms.core import shapes
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.schemas import schema_of
 from railcliques.transforms.core.shapes import shape
-from railcliques.transforms.core.threads import in_threads
 from railcliques.transforms.network.doubts import voice_doubts
 from railcliques.transforms.network.evidence import Way, pair_of
 from railcliques.transforms.network.mapping import Network
 from railcliques.transforms.timetable.batching import begins
 from railcliques.transforms.timetable.days import interpolate
-from railcliques.transforms.timetable.steps import at_visit, way_into, way_out_of
+from railcliques.transforms.timetable.events import (
+    arrival_at,
+    call_of,
+    nth_of,
+    spot_of,
+    way_into,
+    way_out_of,
+)
 
 _LEG = ["place", "to_place"]
 _SKIPPED = schema_of(place=pl.String, to_place=pl.String, is_firm=pl.Boolean, via=pl.String)
 _LENGTHS = schema_of(place=pl.String, to_place=pl.String, length_ms=pl.Int64)
-_Ways = Annotated[pl.DataFrame, shape(texts="place to_place", via=pl.List(pl.String))]
+_Ways = Annotated[pl.DataFrame, shape(texts="place to_place", via=pl.Unknown)]
 _Lengths = Annotated[pl.DataFrame, shape(_LENGTHS)]
 _TIMES = pl.col("arrival_ms", "departure_ms")
 
@@ -45,18 +50,18 @@ def of_train(column: str, step: int) -> pl.Expr:
     )
 
 
-def legs_of(batches: Iterable[shapes.Visits], network: Network, remarks: Remarks | None) -> Legs:
-    """Look up the way of each distinct leg in these batches of visits, and voice any doubts."""
+def legs_of(visits: shapes.Visits, network: Network, remarks: Remarks | None) -> Legs:
+    """Look up the way of each distinct leg between these visits, and voice any doubts."""
     mere_names = network.ways.evidence.mere_names
-    found = in_threads(lambda visits: _distinct_legs(_laid(visits, mere_names)), batches)
-    legs = pl.concat(found).unique()
+    legs, places = _distinct_legs(_laid(visits, mere_names)), visits.schema["place"]
     distinct: list[Way] = legs.select(_LEG).unique().rows()
     ways = network.ways
     skipped = [
         (*leg, pair_of(*leg) in ways.firm, via) for leg in distinct for via in ways.along(leg)[1:-1]
     ]
     via = pl.col("via")
-    skipping = pl.DataFrame(skipped, _SKIPPED, orient="row").group_by(*_LEG, "is_firm").agg(via)
+    skipping = pl.DataFrame(skipped, _SKIPPED, orient="row").cast({pl.String: places})
+    skipping = skipping.group_by(*_LEG, "is_firm").agg(via)
     legs = legs.join(skipping, on=_LEG)
     comes_back = pl.any_horizontal(
         via.list.contains(pl.col(call), nulls_equal=False) for call in ("before", "after")
@@ -66,34 +71,38 @@ def legs_of(batches: Iterable[shapes.Visits], network: Network, remarks: Remarks
         used_legs, turning_legs = ({pair_of(*leg) for leg in some} for some in (distinct, turning))
         voice_doubts(network, used_legs, turning_legs, remarks)
     halts = legs.filter("names_line").explode("via")["via"].unique()
-    return Legs(skipping.drop("is_firm"), _lengths(network), mere_names, halts)
+    return Legs(
+        skipping.drop("is_firm"), _lengths(network).cast({pl.String: places}), mere_names, halts
+    )
 
 
 def lay_journeys(visits: shapes.Visits, legs: Legs) -> shapes.Points:
     """*Points*: the timed visits, and between them the places that they skip, in order.
 
-    A skipped place has a null `visit`. `from_place` and `to_place`
+    A skipped place has a null `visit`, and like an untimed passing point `is_estimated`.
+    `from_place` and `to_place`
     are the neighbours on the way, and `line` is the one on which the train leaves.
     """
     visits = _laid(visits, legs.mere_names)
     passes = (
         visits.select("train", "line", "visit", "place", to_place=of_train("place", 1))
         .join(legs.skipping, on=_LEG, maintain_order="left")
-        .select("train", "line", place="via", step=way_out_of(at_visit()))
-        .explode("place")
+        .with_columns(nth=pl.int_ranges(1, pl.col("via").list.len() + 1))
+        .explode("via", "nth")
+        .select("train", "line", place="via", event=arrival_at("visit", pl.col("nth")))
         .with_columns(is_stop=False)
     )
     # A passing point without a time is placed by the network's running times, like a skipped one.
     is_known = pl.col("is_stop") | ~pl.col("is_interpolated")
     is_known |= of_train("visit", -1).is_null() | of_train("visit", 1).is_null()
     calls = visits.select(
-        "train", "line", "place", "is_stop", "visit", "track",
+        "train", "line", "place", "is_stop", "visit", "track", "event",
         pl.when(is_known).then(_TIMES).name.keep(),
-        step=at_visit(),
     )  # fmt: skip
     points = (
         pl.concat([calls, passes], how="diagonal")
-        .sort("step", maintain_order=True)
+        .sort("event")
+        .with_columns(spot=spot_of(pl.col("event")), is_estimated=pl.col("arrival_ms").is_null())
         .with_columns(from_place=of_train("place", -1), to_place=of_train("place", 1))
         .join(legs.lengths, on=_LEG, how="left", maintain_order="left")
         .with_columns(progress=pl.col("length_ms").fill_null(1).cum_sum().shift(fill_value=0))
@@ -102,9 +111,9 @@ def lay_journeys(visits: shapes.Visits, legs: Legs) -> shapes.Points:
     return points.drop("progress", "length_ms")
 
 
-def as_segments(points: shapes.Points, first_point: int) -> shapes.Segments:
-    """Each point with the next place's `to_arrival_ms`, `to_departure_ms`, ..., and the steps."""
-    following = pl.col("arrival_ms", "departure_ms", "release_ms", "step", "track").shift(-1)
+def as_segments(points: shapes.Points) -> shapes.Segments:
+    """Each point with the next place's `to_arrival_ms`, `to_departure_ms`, ..., and the spots."""
+    following = pl.col("arrival_ms", "departure_ms", "release_ms", "event", "spot", "track")
     if (points["to_place"] == points["place"]).any():
         # Calls in a row at one place, such as on two tracks, are one stay on the line.
         stay = begins("train", "place").cum_sum()
@@ -112,10 +121,10 @@ def as_segments(points: shapes.Points, first_point: int) -> shapes.Segments:
             pl.col("arrival_ms").first().over(stay), pl.col("departure_ms").last().over(stay)
         )
     return (
-        points.with_row_index("point", first_point)
-        .with_columns(following.name.prefix("to_"))
+        points.with_row_index("point")
+        .with_columns(following.shift(-1).name.prefix("to_"))
         .filter(pl.col("to_place") != pl.col("place"))
-        .with_columns(first_step=way_out_of(pl.col("step")), last_step=way_into(pl.col("to_step")))
+        .with_columns(first_spot=way_out_of(pl.col("spot")), last_spot=way_into(pl.col("to_spot")))
     )
 
 
@@ -161,3 +170,9 @@ def _lengths(network: Network) -> pl.DataFrame:
     pairs, lengths_ms = network.lengths_ms.keys(), [*network.lengths_ms.values()]
     low, high = [low for low, _ in pairs], [high for _, high in pairs]
     return pl.DataFrame([low + high, high + low, lengths_ms * 2], _LENGTHS, orient="col")
+
+
+def at_calls(event: pl.Expr, visits: shapes.Visits) -> dict[str, pl.Expr]:
+    """Where an event is, as the published tables say it: by a call's `sequence`, and the `nth`."""
+    sequence = pl.lit(visits["last_sequence"]).gather(call_of(event))
+    return {"sequence": sequence, "nth": nth_of(event)}

@@ -47,7 +47,7 @@ def allocations_of(tables: Tables, chosen: pl.DataFrame) -> pl.DataFrame:
     return tables.scan("allocations").select(columns).filter(is_chosen).collect()
 
 
-def held_by(tables: Tables, chosen: pl.DataFrame, *, in_turns: bool = True) -> pl.DataFrame:
+def held_by(tables: Tables, chosen: shapes.Assignments, *, in_turns: bool = True) -> shapes.Held:
     """What the `chosen` assignments hold, vehicles' waits included, with their names.
 
     Unless `in_turns`, each train of a stand keeps all of its own hold.

@@ -1,7 +1,7 @@
 """Assignments, each usable or not. One that fails on any resource stands in no clique at all."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Iterator, Sequence
 
 import polars as pl
 from railcliques.transforms.candidates.closures import meeting_closures
@@ -10,30 +10,24 @@ from railcliques.transforms.cliques.periods import meeting_themselves
 from railcliques.transforms.core.arrays import Array, column
 from railcliques.transforms.core.frames import constant, with_values
 from railcliques.transforms.core.schemas import schema_of
+from railcliques.transforms.stages.budget import shares_memory
 from railcliques.transforms.stages.candidates import CANDIDATES
 from railcliques.transforms.stages.closures import CLOSURES, has_closures
 from railcliques.transforms.stages.job import Job, Scratch, ScratchInParts
-from railcliques.transforms.stages.overlap import shares_memory
+from railcliques.transforms.stages.linking import AUXILIARY_CANDIDATES, has_auxiliaries
 from railcliques.transforms.stages.partitions import Partition, load, resources_of
 from railcliques.transforms.stages.tally import Done
-from railcliques.transforms.stages.trusting import auxiliary_candidates
 
 ASSIGNMENTS = ScratchInParts(
     "assignments",
     schema_of(CANDIDATES.schema, is_usable=pl.Boolean, unusable_resource=pl.String),
 )
 """All candidates, auxiliary ones too."""
+COMPONENTS = Scratch("components", schema_of(component_id=pl.Int32))
+"""Of each train."""
 _UNUSABLE = Scratch(
     "unusable/{}", schema_of(assignment_id=pl.Int32, cause=pl.String, resource=pl.String)
 )
-
-
-@dataclass(frozen=True)
-class Prepared:
-    """Which of the optional stages ran."""
-
-    has_auxiliaries: bool
-    screened_partitions: int
 
 
 @shares_memory
@@ -60,16 +54,16 @@ def find_unusable(job: Job, partition: Partition) -> None:
     _UNUSABLE.write(job, _first_reason(reasons), partition.index)
 
 
-def list_assignments(job: Job, done: Prepared) -> Done:
-    reasons, unusable_counts = None, []
-    if done.screened_partitions:
-        reasons = _first_reason(_UNUSABLE.read_all(job, range(done.screened_partitions)))
+def list_assignments(job: Job, partitions: Sequence[Partition]) -> Done:
+    chunks, reasons, unusable_counts = partitions[0].chunks, None, []
+    if job.settings.period or has_closures(job, chunks):
+        reasons = _first_reason(_UNUSABLE.read_all(job, range(len(partitions))))
 
     def parts() -> Iterator[pl.DataFrame]:
         last = CANDIDATES.part_count(job) - 1
         for index, candidates in enumerate(CANDIDATES.parts(job)):
-            if done.has_auxiliaries and index == last:
-                candidates = pl.concat([candidates, auxiliary_candidates(job)])
+            if has_auxiliaries(job, chunks) and index == last:
+                candidates = pl.concat([candidates, AUXILIARY_CANDIDATES.read(job)])
             assignments = _with_reasons(candidates, reasons)
             is_usable = assignments["unusable_cause"].is_null()
             unusable_counts.append(int((~is_usable).sum()))
@@ -95,3 +89,21 @@ def of_assignments(job: Job, name: str) -> Array:
 
 def _first_reason(reasons: pl.DataFrame) -> pl.DataFrame:
     return reasons.sort("cause", "resource").unique("assignment_id", keep="first")
+
+
+def publish_assignments(job: Job, _: None) -> Done:
+    row_counts = Counter[str]()
+    for index, assignments in enumerate(ASSIGNMENTS.parts(job)):
+        if not job.settings.linear_only:
+            component_id = COMPONENTS.read(job)["component_id"][assignments["train_id"]]
+        else:
+            component_id = constant(None, pl.Int64, len(assignments))
+        rows = with_values(assignments, component_id=component_id)
+        row_counts.update(job.publish("assignments", index, rows, unusable_reason=_reason))
+    return Done(row_counts=dict(row_counts))
+
+
+def _reason(assignments: pl.DataFrame) -> pl.Series:
+    cause, resource = assignments["unusable_cause"], assignments["unusable_resource"]
+    is_nowhere = resource.null_count() == len(resource)
+    return cause if is_nowhere else cause + (" on " + resource).fill_null("")

@@ -1,8 +1,10 @@
-"""How large the pieces of each stage may be, for a given memory."""
+"""How large the pieces of each stage may be for a given memory, and how many run at once."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any, TypeVar
 
-from railcliques.transforms.stages.overlap import PIECES_AT_ONCE
+import polars as pl
 
 # Rough peak bytes in the hungriest stage; `make bench` shows what comes of them.
 _BYTES_PER_READ_ROW = 800
@@ -12,6 +14,12 @@ _BYTES_PER_LIFTED_MEMBER = 80
 _BYTES_PER_HANDED_ROW = 48
 _BYTES_PER_ASSIGNMENT = 400
 _BYTES_PER_SHIFTED_COPY = 200
+_Stage = TypeVar("_Stage", bound=Callable[..., Any])
+
+PIECES_AT_ONCE = 2
+"""Two at once take a seventh off a run of ten million rows. More would need smaller pieces, and
+scratch files grow with the square of their number."""
+_SHARING: set[Callable[..., Any]] = set()
 
 
 @dataclass(frozen=True)
@@ -45,3 +53,13 @@ class Budget:
         return max(
             self.least_partitions, -(-members * _BYTES_PER_LIFTED_MEMBER // self.memory_bytes)
         )
+
+
+def shares_memory(stage: _Stage) -> _Stage:
+    """Mark a stage whose pieces are cut so that `PIECES_AT_ONCE` of them fit in the budget."""
+    _SHARING.add(stage)
+    return stage
+
+
+def pieces_at_once(stage: Callable[..., Any]) -> int:
+    return min(PIECES_AT_ONCE, pl.thread_pool_size()) if stage in _SHARING else 1

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 import polars as pl
@@ -21,7 +20,6 @@ from railcliques.transforms.core.frames import (
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.schemas import schema_of
 from railcliques.transforms.stages.job import Job, Scratch
-from railcliques.transforms.stages.overlap import meanwhile
 from railcliques.transforms.stages.tally import Done
 
 # In a chunk's rows, a code is a row of that chunk's own resources or assignments.
@@ -69,19 +67,12 @@ class Allocated(Done):
 
 
 def store_batches(job: Job, export_index: int, batches: Iterable[Batch]) -> Allocated:
-    """Each batch is stored while the next one is read."""
     chunks: list[Chunk] = []
-    remarks, unread = Remarks(), iter(batches)
-
-    def store(batch: Batch) -> None:
+    remarks = Remarks()
+    for batch in batches:
         remarks.add(batch.remarks)
         if not chunks or len(batch.allocations) or batch.side_tables:
             chunks.append(_store_chunk(job, f"{export_index:05}-{len(chunks):05}", batch))
-
-    batch = next(unread, None)
-    while batch is not None:
-        with meanwhile(partial(store, batch), len(batch.allocations)):
-            batch = next(unread, None)
     return Allocated(chunks, remarks=remarks)
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 from itertools import accumulate
 
 import numpy as np
@@ -16,8 +15,8 @@ from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.schemas import schema_of
 from railcliques.transforms.core.settings.together import Settings
 from railcliques.transforms.stages.assignments import ASSIGNMENTS
+from railcliques.transforms.stages.budget import shares_memory
 from railcliques.transforms.stages.job import Job, Scratch
-from railcliques.transforms.stages.overlap import meanwhile, shares_memory
 from railcliques.transforms.stages.partitions import (
     STATE_NAMES,
     Partition,
@@ -130,8 +129,8 @@ def tabulate_cliques(job: Job, partition: NumberedPartition) -> Done:
         (cliques["size"] >= 2).all() and (cliques["start_ms"] <= cliques["end_ms"]).all(),
         "each clique has two members or more, and ends no earlier than it starts",
     )
-    with meanwhile(partial(_publish_cliques, job, partition, cliques, resources), len(cliques)):
-        _publish_allocations(job, partition, allocations, resources["resource"])
+    _publish_cliques(job, partition, cliques, resources)
+    _publish_allocations(job, partition, allocations, resources["resource"])
     resources = rows_where(resources, resources["allocation_count"] > 0)
     row_counts = job.publish("resources", index, with_facts(job, resources))
     return Done(row_counts=row_counts | {"allocations": len(allocations), "cliques": len(cliques)})

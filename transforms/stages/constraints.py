@@ -6,7 +6,6 @@ to the bucket of each of its trains, so a bucket holds every superset of the set
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 from itertools import accumulate
 
 import numpy as np
@@ -22,10 +21,9 @@ from railcliques.transforms.core.errors import require
 from railcliques.transforms.core.frames import counted_from, frame_of, rows_where
 from railcliques.transforms.core.schemas import schema_of
 from railcliques.transforms.stages.assignments import of_assignments
+from railcliques.transforms.stages.budget import shares_memory
 from railcliques.transforms.stages.cliques import SWEPT_CLIQUES, NumberedPartition, read_spans
-from railcliques.transforms.stages.job import Job, Scratch
-from railcliques.transforms.stages.overlap import meanwhile, shares_memory
-from railcliques.transforms.stages.stored_sets import ScratchSets
+from railcliques.transforms.stages.job import Job, Scratch, ScratchSets
 from railcliques.transforms.stages.tally import Done
 
 _SURVIVORS = ScratchSets("survivors/{}", schema_of(clique_id=pl.Int64))
@@ -80,9 +78,8 @@ def build_members(job: Job, piece: Slice) -> Done:
     cliques = members_of(spans, piece.first_clique, piece.stop_clique)
     del spans
     _check_members(job, piece, cliques)
-    # Writing fills the core that the reduction's serial parts leave idle.
-    with meanwhile(partial(_publish_members, job, piece, cliques), len(cliques.members)):
-        figures = {"survivors": _reduce_slice(job, piece, cliques)}
+    _publish_members(job, piece, cliques)
+    figures = {"survivors": _reduce_slice(job, piece, cliques)}
     return Done(row_counts={"clique_members": len(cliques.members)}, figures=figures)
 
 

@@ -1,16 +1,17 @@
-"""Exports, stored as Parquet just as their readers yield them."""
+"""Exports, stored just as their readers yield them; and a stored timetable's allocations."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
 from datetime import date
 from typing import Any
 
 import polars as pl
+from railcliques.transforms.blocking.allocate import calls_to_allocations
 from railcliques.transforms.core import schemas
 from railcliques.transforms.core.batch import Prefixes
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.readers.format import Reading
-from railcliques.transforms.stages.chunks import Allocated, store_batches
+from railcliques.transforms.stages.chunks import Allocated, Chunk, store_batches
 from railcliques.transforms.stages.job import Job, Scratch
 from railcliques.transforms.timetable import schedule
 from railcliques.transforms.timetable.schedule import Schedule
@@ -90,3 +91,24 @@ def store_export(job: Job, index: int, reading: Reading, prefixes: Prefixes) -> 
         batch_count += 1
     plain = {name: getattr(reading, name) for name in _PLAIN_FIELDS}
     return Timetable(index, prefixes, batch_count, **plain)
+
+
+def by_railway(ingested: Sequence[Ingested]) -> list[list[Timetable]]:
+    """The timetables, with those that share their resources together."""
+    railways: dict[tuple[str, bool], list[Timetable]] = {}
+    for export in ingested:
+        if isinstance(export, Timetable):
+            has_dates = export.time_zone is not None
+            railways.setdefault((export.prefixes.resource, has_dates), []).append(export)
+    return list(railways.values())
+
+
+def allocate(job: Job, timetables: list[Timetable]) -> Allocated:
+    schedules = [timetable.load(job) for timetable in timetables]
+    batch = calls_to_allocations(schedules, job.settings, job.touching)
+    resource_prefix = Prefixes(resource=timetables[0].prefixes.resource)
+    return store_batches(job, timetables[0].export_index, [resource_prefix.put_on(batch)])
+
+
+def chunks_of(exports: Sequence[Ingested]) -> list[Chunk]:
+    return [chunk for each in exports if isinstance(each, Allocated) for chunk in each.chunks]

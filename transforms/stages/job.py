@@ -6,8 +6,11 @@ from functools import cached_property
 from typing import Protocol
 
 import polars as pl
+from railcliques.transforms.cliques.members import Sets
 from railcliques.transforms.core import schemas
-from railcliques.transforms.core.frames import Values, picked, with_values
+from railcliques.transforms.core.arrays import Array, column, offsets_of
+from railcliques.transforms.core.frames import Values, frame_of, picked, with_values
+from railcliques.transforms.core.schemas import schema_of
 from railcliques.transforms.core.settings import Settings, Touching
 from railcliques.transforms.stages.budget import Budget
 
@@ -98,7 +101,7 @@ class Job:
 
         def finish(rows: pl.DataFrame) -> pl.DataFrame:
             computed = {name: compute(rows) for name, compute in columns.items()}
-            return schemas.conform(with_values(rows, **computed), schema)
+            return schemas.conform(with_values(rows, **computed), schema, keeps_codes=False)
 
         self.work.write(f"tables/{table}/part-{part:06}", Unfinished(frame, finish, dictionaries))
         return {table: len(frame)}
@@ -123,7 +126,9 @@ class Scratch:
         return self.schema.to_frame()
 
     def write(self, job: Job, frame: pl.DataFrame, *key: object) -> None:
-        job.work.write(self.name.format(*key), schemas.conform(frame, self.schema))
+        job.work.write(
+            self.name.format(*key), schemas.conform(frame, self.schema, keeps_codes=False)
+        )
 
     def read(self, job: Job, *key: object, columns: Sequence[str] | None = None) -> pl.DataFrame:
         return job.work.read(self.name.format(*key), columns)
@@ -159,3 +164,20 @@ class ScratchInParts:
 
     def read(self, job: Job, columns: Sequence[str] | None = None) -> pl.DataFrame:
         return pl.concat(self.parts(job, columns))
+
+
+class ScratchSets:
+    """Two frames: a head for each set, with its `size` and the given columns, and all members."""
+
+    def __init__(self, name: str, heads: pl.Schema) -> None:
+        self._heads = Scratch(f"{name}-heads", schema_of(size=pl.Int64, **heads))
+        self._members = Scratch(f"{name}-members", schema_of(member=pl.Int32))
+
+    def write(self, job: Job, sets: Sets, *key: int, **heads: Array) -> None:
+        self._heads.write(job, frame_of(size=sets.sizes, **heads), *key)
+        self._members.write(job, frame_of(member=sets.members), *key)
+
+    def read(self, job: Job, keys: Sequence[tuple[int, ...]]) -> tuple[pl.DataFrame, Sets]:
+        heads = pl.concat(self._heads.read(job, *key) for key in keys)
+        members = pl.concat(self._members.read(job, *key) for key in keys)["member"]
+        return heads, Sets(offsets_of(column(heads, "size")), members.to_numpy(writable=True))

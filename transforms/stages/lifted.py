@@ -1,22 +1,47 @@
-"""Lifted constraints, for one range of components at a time."""
+"""Components, and the lifted constraints of one range of them at a time."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import accumulate
 
 import numpy as np
 import polars as pl
+from railcliques.transforms.cliques.components import components_of_trains
 from railcliques.transforms.cliques.members import Sets
-from railcliques.transforms.core.arrays import column, offsets_of
+from railcliques.transforms.core.arrays import column, offsets_of, split_evenly
 from railcliques.transforms.core.frames import counted_from, frame_of
 from railcliques.transforms.lifting import growing
-from railcliques.transforms.stages.assignments import of_assignments
-from railcliques.transforms.stages.components import COMPONENTS, ComponentRange
+from railcliques.transforms.stages.assignments import COMPONENTS, of_assignments
 from railcliques.transforms.stages.constraints import CONSTRAINTS
-from railcliques.transforms.stages.job import Job
-from railcliques.transforms.stages.stored_sets import ScratchSets
+from railcliques.transforms.stages.job import Job, ScratchSets
 from railcliques.transforms.stages.tally import Done
 
 _LIFTED = ScratchSets("lifted/{}", pl.Schema())
+
+
+@dataclass(frozen=True)
+class ComponentRange:
+    """Components whose constraints fit in memory together."""
+
+    index: int
+    first: int
+    stop: int
+    slice_count: int
+
+
+def find_components(job: Job, slice_count: int) -> list[ComponentRange]:
+    train_of = of_assignments(job, "train_id")
+    slices = (CONSTRAINTS.read(job, [(index,)])[1] for index in range(slice_count))
+    component_of = components_of_trains(slices, train_of)
+    COMPONENTS.write(job, frame_of(component_id=component_of))
+
+    member_counts = np.zeros(component_of.max() + 1, np.int64)
+    for index in range(slice_count):
+        _, sets = CONSTRAINTS.read(job, [(index,)])
+        np.add.at(member_counts, component_of[train_of[sets.firsts]], sets.sizes)
+    offsets = offsets_of(member_counts)
+    ranges = split_evenly(offsets, job.budget.lifting_ranges(int(offsets[-1])))
+    return [ComponentRange(index, *span, slice_count) for index, span in enumerate(ranges)]
 
 
 def lift(job: Job, components: ComponentRange) -> Done:

@@ -1,35 +1,33 @@
-"""Links: their tables, the allocations of linked trains, and the auxiliaries that bind them."""
+"""Links and a trusted plan: their tables, and the allocations and auxiliaries that keep them."""
 
 from collections.abc import Sequence
 
 import polars as pl
+from railcliques.transforms.cliques.overlaps import into_period
 from railcliques.transforms.core import schemas
+from railcliques.transforms.core.clock import Clock
 from railcliques.transforms.core.errors import counted
+from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.schemas import schema_of
+from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.links import auxiliary
-from railcliques.transforms.links.claims import (
-    claim_waits,
-    guard_rows,
-    make_way,
-    with_shares,
-    without_lags,
-)
+from railcliques.transforms.links.claims import claims_of, guard_rows
 from railcliques.transforms.links.cut import CUT_LINKS
-from railcliques.transforms.links.handover import take_turns, through_waits
 from railcliques.transforms.links.orders import link_ends, order_rows
+from railcliques.transforms.links.selected import with_waits
 from railcliques.transforms.links.waits import watch_gaps
 from railcliques.transforms.stages.candidates import CANDIDATES
-from railcliques.transforms.stages.catalogue import gather_resources
-from railcliques.transforms.stages.chunks import Chunk, read_side_table
+from railcliques.transforms.stages.chunks import Chunk
 from railcliques.transforms.stages.closures import CLOSURES, has_closures
-from railcliques.transforms.stages.excuses import exempt_pairs
-from railcliques.transforms.stages.holds import HOLD, numbered_holds, plain_holds
+from railcliques.transforms.stages.holds import HOLD, Holds, for_each_candidate
 from railcliques.transforms.stages.job import Job, Scratch
-from railcliques.transforms.stages.side_tables import for_each_shift
 from railcliques.transforms.stages.tally import Done
+from railcliques.transforms.trust.excuses import excuses_of, with_companions
+from railcliques.transforms.trust.pairs import off_their_resources
+from railcliques.transforms.trust.windows import watch_windows
 
-# Both are written only where there are links.
+# Both are written only in a run that `has_auxiliaries`.
 LINKED_ROWS = Scratch(
     "linked-rows",
     schema_of(
@@ -41,62 +39,150 @@ LINKED_ROWS = Scratch(
     ),
 )
 AUXILIARY_CANDIDATES = Scratch("auxiliary-candidates", CANDIDATES.schema)
-
 _IS_WITH_ITSELF = pl.col("train") == pl.col("other_train")
 
 
-def has_links(chunks: Sequence[Chunk]) -> bool:
-    return any("links" in chunk.side_tables for chunk in chunks)
+def has_auxiliaries(job: Job, chunks: Sequence[Chunk]) -> bool:
+    return job.settings.trust_plan or any("links" in chunk.side_tables for chunk in chunks)
 
 
 def link(job: Job, chunks: Sequence[Chunk]) -> Done:
-    touching, period_ms, candidates = job.touching, job.settings.period_ms, CANDIDATES.read(job)
-    times = for_each_shift(
-        read_side_table(job, chunks, "link_times"), candidates, "arrival_ms", "departure_ms"
-    )
-    stated = read_side_table(job, chunks, "links")
-    links = _numbered_links(stated, times)
-    holds, pairs = numbered_holds(job, chunks, candidates)
-    plain = plain_holds(job, chunks, candidates, holds)
+    linking = _Linking(job, chunks)
+    if job.settings.trust_plan:
+        linking.excuse_plan()
+    linking.keep_order()
+    linking.share_out()
+    if job.settings.trust_plan:
+        linking.bound_overlaps()
+    return linking.store()
 
-    searched = read_side_table(job, chunks, "searched")["train"].unique()
-    pairs = without_lags(pairs, holds.filter(pl.col("train").is_in(searched.implode())))
-    claims, to_separate = claim_waits(holds, pairs, touching), pairs
-    # Where a stand's times are fixed, its trains can simply take turns.
-    if not job.settings.shifts and searched.is_empty():
-        in_stands = holds.drop_nulls("stand_id").unique("hold_id")
-        shares = take_turns(through_waits(in_stands, pairs), plain, touching, period_ms)
-        shares = shares.drop("assignment_id")
-        claims = with_shares(
-            claims, shares.join(holds.select("hold_id", "assignment_id"), on="hold_id")
+
+class _Linking:
+    """Its steps fill `claims`, and add auxiliary resources and trains."""
+
+    def __init__(self, job: Job, chunks: Sequence[Chunk]) -> None:
+        self.job, self.touching, self.period_ms = job, job.touching, job.settings.period_ms
+        self.named_candidates = CANDIDATES.read(job)
+        self.held = Holds(job, chunks, self.named_candidates["train"])
+        self.candidates = self.held.coded(self.named_candidates)
+        self.holds, self.pairs = self.held.linked(self.candidates)
+        closures = CLOSURES.read(job) if has_closures(job, chunks) else CLOSURES.empty
+        self.closures = self.held.coded(closures).drop_nulls("resource")
+        self.exempt = self.held.coded(schemas.EXEMPTIONS.to_frame())
+        self.claims = pl.DataFrame()
+        self.auxiliary_rows: list[pl.DataFrame] = []
+        self.auxiliary_trains = CANDIDATES.empty
+        self.row_counts: dict[str, int] = {}
+        self.remarks = Remarks()
+
+    def excuse_plan(self) -> None:
+        # As the input has it, even where no step of the shifts is 0.
+        plan = self.candidates.filter("is_planned").with_columns(shift_ms=pl.lit(0, pl.Int64))
+        scans = {"linked_holds": self.held.linked(plan)[0].lazy(), "hold_pairs": self.pairs.lazy()}
+        tables = Tables(scans, self.touching, self.period_ms, Clock())
+        plain = self.held.allocations(plan).select(HOLD[1:])
+        excused = excuses_of(tables, with_waits(tables, plain, plan, in_turns=False))
+        self.exempt = with_companions(excused, self.holds, self.pairs)
+        self.row_counts |= self.job.publish("excused", 0, excused)
+        self.remarks.notes.append(
+            naming("The plan is trusted ({trust_plan:on}): ")
+            + f"{counted(len(excused), 'conflict')} that it has may stay, but not grow. "
+            "The table `excused` lists them."
         )
-        to_separate = pairs.filter(~pl.col("is_in_stand"))
-    claims = make_way(claims, to_separate, touching)
 
-    everyone = pl.concat([claims.select(HOLD), plain])
-    with_closures = pl.concat([everyone, _closures_as_holds(job, chunks)], how="diagonal")
-    exempt = exempt_pairs(job, candidates)
-    watches, watch_rows = watch_gaps(
-        holds, claims, with_closures, pairs, exempt, len(candidates), touching, period_ms
-    )
-    guarded = claims
-    if candidates["is_planned"].all():  # with nothing to choose, a stand's shares are all of it
-        gives_way = pl.col("hold_id").is_in(to_separate["other_hold_id"].implode())
-        guarded = claims.filter(pl.col("stand_id").is_null() | gives_way)
-    guards = guard_rows(guarded, everyone, pairs, exempt, period_ms)
-    auxiliary_rows = pl.concat([order_rows(links, times), guards, watch_rows])
+    def keep_order(self) -> None:
+        """Of linked trains, one leaves only after the other has come."""
+        times = for_each_candidate(self.held.side_table("link_times"), self.candidates)
+        stated = self.held.side_table("links")
+        links = _numbered_links(stated, times)
+        self.zero_ms = int(times["arrival_ms"].to_numpy().min()) if len(times) else 0
+        self.auxiliary_rows.append(self._as_ranks(order_rows(links, times), self.zero_ms))
+        link_times = _at_links(times, stated).sort("assignment_id", "sequence")
+        self.row_counts |= self.job.publish_if_any({"links": links, "link_times": link_times})
+        is_cut = pl.col("train").is_null() != pl.col("other_train").is_null()
+        self.remarks.leave_out(len(stated.filter(is_cut)), CUT_LINKS)
+        self.remarks.leave_out(len(stated.filter(_IS_WITH_ITSELF)), "links of a train with itself")
+        if kinds := sorted(links["kind"].value_counts().rows()):
+            self.remarks.notes.append(f"Links: {', '.join(counted(n, k) for k, n in kinds)}.")
 
-    zero_ms = int(times["arrival_ms"].to_numpy().min()) if len(times) else 0
-    auxiliary_rows = auxiliary.as_ranks(auxiliary_rows, zero_ms, period_ms)
-    LINKED_ROWS.write(job, as_linked_rows(job, chunks, claims, auxiliary_rows))
-    AUXILIARY_CANDIDATES.write(job, as_candidates(watches, "watch", candidates))
-    tables = {
-        "links": links,
-        "link_times": _at_links(times, stated).sort("assignment_id", "sequence"),
-        "linked_holds": holds.sort("hold_id", "assignment_id"),
-        "hold_pairs": pairs.sort("hold_id", "other_hold_id", "offset_ms"),
-    }
-    return Done(row_counts=job.publish_if_any(tables), remarks=_remarks(stated, links, candidates))
+    def share_out(self) -> None:
+        """Among a vehicle's trains, what they hold together; and keep other trains out of it."""
+        holds, pairs, exempt = self.holds, self.pairs, self.exempt
+        plain = self.held.beside(holds, self.candidates)
+        self.claims, unshared = claims_of(
+            holds,
+            pairs,
+            plain,
+            self.touching,
+            self.period_ms,
+            retimed=self.held.side_table("searched")["train"],
+            has_shifts=bool(self.job.settings.shifts),
+            has_choices=not self.candidates["is_planned"].all(),
+        )
+        everyone = pl.concat([self.claims.select(HOLD), plain])
+        closures = self.closures.with_columns(hold_id=-1 - pl.int_range(pl.len()))
+        with_closures = pl.concat([everyone, closures], how="diagonal")
+        watches = watch_gaps(
+            holds, self.claims, with_closures, pairs, exempt, self.touching, self.period_ms
+        )
+        self._add(watches, "watch", self.zero_ms)
+        guards = guard_rows(unshared, everyone, pairs, exempt, self.period_ms)
+        self.auxiliary_rows.append(self._as_ranks(guards, self.zero_ms))
+        tables = {
+            "linked_holds": holds.sort("hold_id", "assignment_id"),
+            "hold_pairs": pairs.sort("hold_id", "other_hold_id", "offset_ms"),
+        }
+        self.row_counts |= self.job.publish_if_any(tables)
+
+    def bound_overlaps(self) -> None:
+        """Let excused trains overlap as much as planned."""
+        exempt, resources = self.exempt, self.exempt["resource"]
+        plain = self.held.allocations(self.candidates, resources)
+        holds = self.holds.filter(pl.col("resource").is_in(resources.unique().implode()))
+        off = off_their_resources(plain, holds, self.claims, exempt, self.touching, self.period_ms)
+        self.claims = off.claims
+        self.auxiliary_rows.append(off.pair_rows)
+        watches = watch_windows(off.own, holds, self.pairs, exempt, self.touching, self.period_ms)
+        zero_ms = int(off.own["start_ms"].to_numpy().min()) if len(off.own) else 0
+        self._add(watches, "window", zero_ms)
+        moved = off.moved.with_columns(into_period(self.period_ms) if self.period_ms else [])
+        moved = moved.sort("resource", "start_ms", "end_ms", "assignment_id")
+        self.row_counts |= self.job.publish_if_any({"trusted_allocations": moved})
+
+    def store(self) -> Done:
+        auxiliary_rows = pl.concat(self.auxiliary_rows).with_columns(
+            resource=auxiliary.unused_prefix(self.held.resources) + pl.col("resource"),
+            share_start_ms="start_ms",
+            share_end_ms="end_ms",
+            state=None,
+            is_auxiliary=True,
+        )
+        both = (self.claims.with_columns(is_auxiliary=False), auxiliary_rows)
+        rows = (schemas.conform(rows, LINKED_ROWS.schema, keeps_codes=False) for rows in both)
+        LINKED_ROWS.write(self.job, pl.concat(rows))
+        AUXILIARY_CANDIDATES.write(self.job, self.auxiliary_trains)
+        return Done(row_counts=self.row_counts, remarks=self.remarks)
+
+    def _as_ranks(self, rows: pl.DataFrame, zero_ms: int) -> pl.DataFrame:
+        return auxiliary.as_ranks(rows, zero_ms, self.period_ms)
+
+    def _add(self, watches: auxiliary.Watches, kind: str, zero_ms: int) -> None:
+        """As trains that follow all earlier ones, by id and by name."""
+        earlier = pl.concat([self.named_candidates, self.auxiliary_trains])
+        reasons, rows = auxiliary.as_assignments(watches, kind, first_id=len(earlier))
+        digits = len(str(len(reasons)))  # so that their names sort as their ids do
+        prefix = auxiliary.unused_prefix(self.named_candidates["train"])
+        trains = reasons.with_columns(
+            train=f"{prefix}{kind} " + pl.col("watch").cast(pl.String).str.zfill(digits),
+            train_id=earlier["train_id"][-1] + 1 + pl.col("watch"),
+            cost=0.0,
+            shift_ms=0,
+            is_pinned=False,
+            is_auxiliary=True,
+        )
+        added = schemas.padded(trains, CANDIDATES.schema)
+        self.auxiliary_trains = pl.concat([self.auxiliary_trains, added])
+        self.auxiliary_rows.append(self._as_ranks(rows, zero_ms))
 
 
 def _at_links(times: pl.DataFrame, links: pl.DataFrame) -> pl.DataFrame:
@@ -120,49 +206,3 @@ def _numbered_links(links: pl.DataFrame, times: pl.DataFrame) -> pl.DataFrame:
         .sort("link_id")
         .with_columns(link_id=pl.int_range(pl.len()))
     )
-
-
-def _closures_as_holds(job: Job, chunks: Sequence[Chunk]) -> pl.DataFrame:
-    closures = CLOSURES.read(job) if has_closures(job, chunks) else CLOSURES.schema.to_frame()
-    return closures.with_columns(hold_id=-1 - pl.int_range(pl.len()))
-
-
-def as_linked_rows(
-    job: Job, chunks: Sequence[Chunk], claims: pl.DataFrame, auxiliary_rows: pl.DataFrame
-) -> pl.DataFrame:
-    prefix = auxiliary.unused_prefix(gather_resources(job, chunks)["resource"])
-    auxiliary_rows = auxiliary_rows.with_columns(
-        resource=prefix + pl.col("resource"),
-        share_start_ms="start_ms",
-        share_end_ms="end_ms",
-        state=None,
-        is_auxiliary=True,
-    )
-    both = (claims.with_columns(is_auxiliary=False), auxiliary_rows)
-    return pl.concat(schemas.conform(rows, LINKED_ROWS.schema) for rows in both)
-
-
-def as_candidates(watches: pl.DataFrame, kind: str, earlier: pl.DataFrame) -> pl.DataFrame:
-    """Auxiliary trains that follow the `earlier` candidates, by id and by name."""
-    digits = len(str(len(watches)))  # so that their names sort as their ids do
-    prefix = auxiliary.unused_prefix(earlier.filter(~pl.col("is_auxiliary"))["train"])
-    trains = watches.with_columns(
-        train=f"{prefix}{kind} " + pl.col("watch").cast(pl.String).str.zfill(digits),
-        train_id=earlier["train_id"][-1] + 1 + pl.col("watch"),
-        cost=0.0,
-        shift_ms=0,
-        is_pinned=False,
-        is_auxiliary=True,
-        **dict.fromkeys(("base_id", "base_name", "every_ms", "service_date")),
-    )
-    return schemas.conform(trains, CANDIDATES.schema)
-
-
-def _remarks(stated: pl.DataFrame, links: pl.DataFrame, candidates: pl.DataFrame) -> Remarks:
-    remarks, in_run = Remarks(), candidates["train"].implode()
-    is_cut = pl.col("train").is_in(in_run) != pl.col("other_train").is_in(in_run)
-    remarks.leave_out(len(stated.filter(is_cut)), CUT_LINKS)
-    remarks.leave_out(len(stated.filter(_IS_WITH_ITSELF)), "links of a train with itself")
-    if kinds := sorted(links["kind"].value_counts().rows()):
-        remarks.notes.append(f"Links: {', '.join(counted(n, kind) for kind, n in kinds)}.")
-    return remarks

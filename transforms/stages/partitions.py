@@ -7,6 +7,7 @@ from typing import cast
 
 import numpy as np
 import polars as pl
+from railcliques.transforms.candidates.timing import timed
 from railcliques.transforms.cliques.merge import merge
 from railcliques.transforms.cliques.periods import fold
 from railcliques.transforms.core import schemas
@@ -14,15 +15,14 @@ from railcliques.transforms.core.arrays import column, group_offsets, offsets_of
 from railcliques.transforms.core.frames import constant, frame_of, rows_at, with_values
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.schemas import schema_of
+from railcliques.transforms.stages.budget import shares_memory
 from railcliques.transforms.stages.candidates import CANDIDATES
 from railcliques.transforms.stages.catalogue import gather_resources, gather_states, look_alikes
 from railcliques.transforms.stages.chunks import CHUNK_RESOURCES, CHUNK_ROWS, Chunk, read_side_table
 from railcliques.transforms.stages.job import Job, Scratch
-from railcliques.transforms.stages.linking import LINKED_ROWS
-from railcliques.transforms.stages.overlap import shares_memory
+from railcliques.transforms.stages.linking import LINKED_ROWS, has_auxiliaries
 from railcliques.transforms.stages.tally import Done
 from railcliques.transforms.stages.train_ranges import BASE_IDS
-from railcliques.transforms.stages.trusting import claimed_rows, has_auxiliaries
 
 RESOURCE_NAMES = Scratch("resource-names", schema_of(resource=pl.String, is_auxiliary=pl.Boolean))
 """In order of name; a resource's code is its row."""
@@ -70,9 +70,7 @@ class Split(Done):
         ]
 
     def to_scatter(self, chunks: list[Chunk]) -> list[ChunkToScatter]:
-        """Nothing, if the network fits in one partition."""
-        is_split = len(self.first_resources) > 1
-        return [ChunkToScatter(chunk, self.first_resources) for chunk in chunks if is_split]
+        return [ChunkToScatter(chunk, self.first_resources) for chunk in chunks]
 
 
 def plan_partitions(job: Job, chunks: Sequence[Chunk]) -> Split:
@@ -88,7 +86,7 @@ def plan_partitions(job: Job, chunks: Sequence[Chunk]) -> Split:
     states = gather_states(job, chunks)
     STATE_NAMES.write(job, states.to_frame())
     if has_auxiliaries(job, chunks):
-        linked = claimed_rows(job)
+        linked = LINKED_ROWS.read(job)
         added = linked.filter("is_auxiliary").group_by("resource", "is_auxiliary").len("row_count")
         resources = pl.concat([resources, added], how="diagonal_relaxed").sort("resource")
         codes = resources["resource"].search_sorted(linked["resource"])
@@ -146,15 +144,8 @@ def load(job: Job, partition: Partition, *, as_claimed: bool = False) -> pl.Data
         rows = rows.with_columns(pl.col("state").fill_null(0))
     if settings.shifts or settings.window:
         candidates = CANDIDATES.read(job, columns=["base_id", "assignment_id", "shift_ms"])
-        rows = (
-            merge(rows)
-            .join(candidates, left_on="assignment", right_on="base_id")
-            .select(
-                "^(resource|state)$",
-                pl.col("start_ms", "end_ms") + pl.col("shift_ms"),
-                assignment="assignment_id",
-            )
-        )
+        rows = timed(merge(rows).rename({"assignment": "base_id"}), candidates, "base_id")
+        rows = rows.drop("base_id", "shift_ms").rename({"assignment_id": "assignment"})
     if has_auxiliaries(job, partition.chunks):
         rows = _with_linked_rows(job, partition, rows, as_claimed)
     rows = merge(rows)

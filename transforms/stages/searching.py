@@ -5,14 +5,14 @@ from collections.abc import Sequence
 import polars as pl
 from railcliques.transforms.candidates.paths.steps import Steps
 from railcliques.transforms.candidates.shifts import nearest_to_plan, priced_shifts
-from railcliques.transforms.core import schemas
+from railcliques.transforms.candidates.timing import timed
 from railcliques.transforms.core.batch import Batch
 from railcliques.transforms.core.errors import InputError, counted
 from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.stages.chunks import Allocated, Chunk, read_side_table, store_batches
 from railcliques.transforms.stages.closures import closures_of
-from railcliques.transforms.stages.holds import base_rows
+from railcliques.transforms.stages.holds import Holds
 from railcliques.transforms.stages.job import Job
 from railcliques.transforms.stages.offers import Offers
 
@@ -53,8 +53,8 @@ def search_runs(job: Job, chunks: Sequence[Chunk]) -> Allocated:
     rigid = plans.join(steps.steps, on="train", how="anti").select(
         "base_id", "train", assignment=None, shift_ms=shift_ms.cast(pl.Int64)
     )
-    held = base_rows(job, chunks, rigid, None).drop("assignment").join(rigid, on="base_id")
-    held = held.with_columns(pl.col("start_ms", "end_ms") + pl.col("shift_ms"))
+    held = Holds(job, chunks, plans["train"]).as_read(rigid).cast({"resource": pl.String})
+    held = timed(held, rigid, "base_id")
     closures = closures_of(job, chunks, offers.clock, Remarks())
     situation = Situation(
         steps,
@@ -75,15 +75,15 @@ def search_runs(job: Job, chunks: Sequence[Chunk]) -> Allocated:
     start = start.join(plans["train", "base_name"], on="train")
     searched = pool.unique(runs.RUN)
     side_tables |= {
+        "call_times": runs.call_times(read_side_table(job, chunks, "calls"), side_tables),
         "linked_holds": holds.filter(is_linked),
-        "costs": schemas.conform(searched, schemas.READ_COSTS),
-        "searched": schemas.conform(searched, schemas.READ_SHIFTED),
+        "costs": searched,
+        "searched": searched,
         "start": start.select("train", pl.coalesce("assignment", "base_name"), "shift_ms"),
     }
-    plain = schemas.conform(holds.filter(~is_linked), schemas.READ_ALLOCATIONS)
     remarks = _remarks(job, chunks, side_tables["waits"], len(rigid))
     remarks.notes.insert(0, _outcome(searched, start))
-    batch = Batch("the search", plain, offers.clock, side_tables, remarks)
+    batch = Batch.of("the search", holds.filter(~is_linked), offers.clock, side_tables, remarks)
     return store_batches(job, _AFTER_ALL_EXPORTS, [batch])
 
 

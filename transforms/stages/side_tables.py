@@ -1,15 +1,25 @@
 """The small tables beside the allocations: routes, calls, legs and rejected rows."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import polars as pl
 from railcliques.transforms.candidates.paths.steps import Steps
+from railcliques.transforms.core.arrays import order_by
 from railcliques.transforms.core.bad_rows import describe
 from railcliques.transforms.core.errors import InputError
+from railcliques.transforms.core.frames import ranks_of
 from railcliques.transforms.core.messages import setting
 from railcliques.transforms.stages.chunks import Chunk, read_side_table
+from railcliques.transforms.stages.holds import for_each_candidate
 from railcliques.transforms.stages.job import Job
-from railcliques.transforms.timetable.visits import call_times
+
+_BY_TRAIN = {
+    "calls": ("train", "sequence"),
+    "passes": ("train", "sequence", "nth"),
+    "two_way_legs": ("train", "start_ms", "resource"),
+}
+"""With the order of their rows."""
 
 
 def check_rejected(job: Job, chunks: Sequence[Chunk]) -> list[str]:
@@ -32,76 +42,44 @@ def check_rejected(job: Job, chunks: Sequence[Chunk]) -> list[str]:
     ]
 
 
-def for_each_shift(rows: pl.DataFrame, candidates: pl.DataFrame, *times: str) -> pl.DataFrame:
-    """Rows by the input's `train` and `assignment`, once for each candidate, with `times` moved."""
-    copies = candidates.select(
-        "train", "train_id", "assignment_id", "shift_ms", "is_planned", assignment="base_name"
-    )
-    moved = (pl.col(time) + pl.col("shift_ms") for time in times)
-    return rows.join(copies, on=["train", "assignment"]).with_columns(moved)
-
-
-def _calls_in_order(calls: pl.DataFrame, candidates: pl.DataFrame) -> pl.DataFrame:
-    """Those of one timetable come in order, and so need no copy."""
-    if calls.is_empty():
-        return calls
-    train, sequence = pl.col("train"), pl.col("sequence")
-    calls = calls.filter(train.is_in(candidates["train"].unique().implode()))
-    follows = (train > train.shift()) | ((train == train.shift()) & (sequence > sequence.shift()))
-    return calls if calls.select(follows.all()).item() else calls.sort(train, sequence)
-
-
 def publish_side_tables(
     job: Job, chunks: Sequence[Chunk], candidates: pl.DataFrame
 ) -> dict[str, int]:
     """Publish those that have rows, and return their row counts."""
-    routes = read_side_table(job, chunks, "routes")
-    if not routes.is_empty():
-        routes = for_each_shift(routes, candidates, "entry_ms", "exit_ms")
-        routes = routes.sort("assignment_id", "sequence")
-    calls = _calls_in_order(read_side_table(job, chunks, "calls"), candidates)
-    trains = read_side_table(job, chunks, "trains")
-    trains = trains.filter(pl.col("train").is_in(calls["train"].unique().implode())).sort("train")
-    places = read_side_table(job, chunks, "places")
-    places = places.sort(pl.all(), nulls_last=True).unique(
-        "place", keep="first", maintain_order=True
-    )
-    legs = read_side_table(job, chunks, "two_way_legs")
-    if not legs.is_empty():
-        legs = legs.join(candidates, on="train", how="semi").sort("train", "start_ms", "resource")
-    rejected = read_side_table(job, chunks, "rejected").sort("file", "row", "train", "reason")
-    changes = read_side_table(job, chunks, "platform_changes")
-    if not changes.is_empty():
-        changes = for_each_shift(changes, candidates).sort("assignment_id", "sequence")
-    tables = {"routes": routes, "calls": calls, "two_way_legs": legs, "rejected": rejected}
-    tables |= {"trains": trains, "places": places, "platform_changes": changes}
-    if any("instances" in chunk.side_tables for chunk in chunks):
-        sections = read_side_table(job, chunks, "sections")
-        used = sections.join(routes, on=["train", "section"], how="semi")
-        tables["sections"] = used.sort("train", "section")
-        tables["instances"] = read_side_table(job, chunks, "instances").sort(pl.all())
+    read, tables = partial(read_side_table, job, chunks), {}
+    in_run = pl.col("train").is_in(candidates["train"].unique().implode())
+    for table, order in _BY_TRAIN.items():
+        tables[table] = _in_order(read(table).filter(in_run), order)
+    for table in ("routes", "platform_changes", "call_times"):
+        tables[table] = for_each_candidate(read(table), candidates).sort(
+            "assignment_id", "sequence"
+        )
+    tables["trains"] = read("trains").join(tables["calls"], on="train", how="semi").sort("train")
+    places = read("places").sort(pl.all(), nulls_last=True)
+    tables["places"] = places.unique("place", keep="first", maintain_order=True)
+    tables["rejected"] = read("rejected").sort("file", "row", "train", "reason")
+    sections = read("sections").join(tables["routes"], on=["train", "section"], how="semi")
+    tables["sections"] = sections.sort("train", "section")
+    tables["instances"] = read("instances").sort(pl.all())
     if any("steps" in chunk.side_tables for chunk in chunks):
-        tables |= _of_the_search(job, chunks, candidates, calls)
+        tables |= _of_the_search(job, chunks, candidates)
     return job.publish_if_any(tables)
 
 
-def _of_the_search(
-    job: Job, chunks: Sequence[Chunk], candidates: pl.DataFrame, calls: pl.DataFrame
-) -> dict[str, pl.DataFrame]:
-    def read(table: str) -> pl.DataFrame:
-        return read_side_table(job, chunks, table)
+def _in_order(rows: pl.DataFrame, order: tuple[str, ...]) -> pl.DataFrame:
+    return rows[order_by(*(ranks_of(rows[name]) for name in order))]
 
-    searched = for_each_shift(read("searched").drop("shift_ms"), candidates).sort("assignment_id")
-    start = candidates.join(
-        read("start").rename({"assignment": "base_name"}), on=["train", "base_name", "shift_ms"]
-    )
-    waits = for_each_shift(read("waits"), candidates, "start_ms", "end_ms")
-    times = for_each_shift(read("link_times"), candidates, "arrival_ms", "departure_ms")
-    changes = for_each_shift(read("platform_changes"), candidates)
+
+def _of_the_search(
+    job: Job, chunks: Sequence[Chunk], candidates: pl.DataFrame
+) -> dict[str, pl.DataFrame]:
+    read = partial(read_side_table, job, chunks)
+    searched = for_each_candidate(read("searched").drop("shift_ms"), candidates)
+    start = read("start").rename({"assignment": "base_name"})
+    waits = for_each_candidate(read("waits"), candidates)
     return {
         **Steps.of(read).of_trains(candidates["train"].unique())._asdict(),
-        "searched": searched,
-        "start": start.sort("assignment_id"),
+        "searched": searched.sort("assignment_id"),
+        "start": candidates.join(start, on=start.columns).sort("assignment_id"),
         "waits": waits.sort("assignment_id", "start_ms", "end_ms"),
-        "call_times": call_times(calls, searched, times, changes),
     }

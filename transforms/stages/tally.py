@@ -39,7 +39,7 @@ def run_here(
 
 
 class Tally:
-    """Call it to run a stage on some pieces. It keeps the sum of all that was `Done`."""
+    """Call it to run a stage. It keeps the sum of all that was `Done`."""
 
     def __init__(self, job: Job, runner: Runner) -> None:
         self.job, self._runner = job, runner
@@ -62,9 +62,10 @@ class Tally:
         elif self._held:
             self._held.give_up()
 
-    def __call__(
-        self, stage: Callable[[Job, Piece], Result], pieces: Sequence[Piece]
-    ) -> list[Result]:
+    def __call__(self, stage: Callable[[Job, Piece], Result], piece: Piece) -> Result:
+        return self.each(stage, [piece])[0]
+
+    def each(self, stage: Callable[[Job, Piece], Result], pieces: Sequence[Piece]) -> list[Result]:
         results = self._runner(stage, self.job, pieces)
         for done in results:
             if isinstance(done, Done):

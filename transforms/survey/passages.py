@@ -8,6 +8,7 @@ from railcliques.transforms.blocking.traffic import Traffic
 from railcliques.transforms.cliques.overlaps import overlaps
 from railcliques.transforms.core.components import leaders
 from railcliques.transforms.core.durations import UNIT_MS
+from railcliques.transforms.core.frames import decoded
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.links.stands import tied_together
 from railcliques.transforms.network.laying import (
@@ -17,7 +18,6 @@ from railcliques.transforms.network.laying import (
     on_lines_in_force,
 )
 from railcliques.transforms.network.traits import with_traits
-from railcliques.transforms.timetable.batching import in_batches
 from railcliques.transforms.timetable.infrastructure import Infrastructure
 from railcliques.transforms.timetable.schedule import COUPLED
 from railcliques.transforms.timetable.segment_rules import OTHER_WAY, TRAITS
@@ -51,28 +51,26 @@ def passages_of(
     traffic: Traffic, infrastructure: Infrastructure, settings: Settings
 ) -> pl.DataFrame:
     """Those on segments whose rules nobody has declared. Portions of one train share a `body`."""
-    batches = in_batches(traffic.visits, "train")
-    legs, found = legs_of(batches, traffic.network, None), []
-    for visits in batches:
-        points = lay_journeys(visits, legs).with_columns(infrastructure.margins(settings))
-        points = with_traits(points, traffic.journeys)
-        call = pl.when(pl.col("visit").is_not_null()).then("place")
-        points = points.with_columns(
-            last_call=call.forward_fill(), next_call=call.backward_fill().shift(-1)
-        )
-        segments = as_segments(points, 0)
-        for some in (segments, on_lines_in_force(segments, legs)):
-            times = {"leaves_ms": "departure_ms", "arrives_ms": "to_arrival_ms"}
-            columns = ("train", *SEGMENT, *TRAITS, "first_step", "last_call", "next_call")
-            found.append(some.select(columns, **times))
-    coupled = tied_together(traffic.coupled_steps.with_columns(offset_ms=0))
+    legs, found = legs_of(traffic.visits, traffic.network, None), []
+    points = lay_journeys(traffic.visits, legs).with_columns(infrastructure.margins(settings))
+    call = pl.when(pl.col("visit").is_not_null()).then("place")
+    points = with_traits(points, traffic.journeys).with_columns(
+        last_call=call.forward_fill(), next_call=call.backward_fill().shift(-1)
+    )
+    segments = as_segments(points)
+    for some in (segments, on_lines_in_force(segments, legs)):
+        times = {"leaves_ms": "departure_ms", "arrives_ms": "to_arrival_ms"}
+        columns = ("train", *SEGMENT, *TRAITS, "first_spot", "last_call", "next_call")
+        found.append(some.select(columns, **times))
+    coupled = tied_together(traffic.coupled_spots.with_columns(offset_ms=0))
     return (
         pl.concat(found)
         .with_columns(pl.col("line").fill_null(""))
-        .pipe(_undeclared, traffic, infrastructure)
-        .join(coupled.select(first_step="member", body="group"), on="first_step", how="left")
+        .join(coupled.select(first_spot="member", body="group"), on="first_spot", how="left")
         .join(workings_of(traffic), on="train")
-        .with_columns(pl.col("body").fill_null(pl.col("first_step")))
+        .with_columns(pl.col("body").fill_null(pl.col("first_spot")))
+        .pipe(decoded)  # several railways come together
+        .pipe(_undeclared, traffic, infrastructure)
     )
 
 
@@ -134,7 +132,7 @@ def as_evidence(pairs: pl.DataFrame, passages: pl.DataFrame) -> pl.DataFrame:
 
 
 def _undeclared(passages: pl.DataFrame, traffic: Traffic, declared: Infrastructure) -> pl.DataFrame:
-    sections = section_segments(traffic.network, has_headway=True)
+    sections = section_segments(traffic.network, passages, has_headway=True)
     has_rules = pl.col("headway_ms").is_not_null() | pl.col("blocks").is_not_null()
     ruled = sections.filter(has_rules).select(*SEGMENT[:2], line=None).rows()
     ruled += [(*ends, entry.line) for entry in declared.segments for *ends, _ in entry.ends()]

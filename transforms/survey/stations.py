@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import polars as pl
 from railcliques.transforms.blocking.traffic import Traffic
+from railcliques.transforms.core.frames import decoded
 from railcliques.transforms.links.stands import tied_together
 from railcliques.transforms.survey.evidence import confirmed, repeated
 from railcliques.transforms.survey.passages import workings_of
+from railcliques.transforms.timetable.events import visit_at
 from railcliques.transforms.timetable.infrastructure import Infrastructure
-from railcliques.transforms.timetable.steps import visit_at
 
 _PLATFORM = ["place", "track"]
 _GAP = pl.col("gap_ms")
@@ -34,7 +35,7 @@ def survey_stations(
             [name for name, own in places if own.model_fields_set & {*keys}]
         )
 
-    close = pl.concat(_successions(traffic, least_gap_ms) for traffic in traffics)
+    close = pl.concat(decoded(_successions(traffic, least_gap_ms)) for traffic in traffics)
     overlapping = close.filter(_GAP < 0, ~is_declared("holds_two"))
     roomy = repeated(overlapping, _PLATFORM).rows()
     roomy += [(name, track) for name, place in declared.places.items() for track in place.holds_two]
@@ -48,8 +49,8 @@ def survey_stations(
 
 
 def _successions(traffic: Traffic, least_gap_ms: int) -> pl.DataFrame:
-    coupled = traffic.coupled_steps.select(
-        visit=visit_at(pl.col("step")), other_visit=visit_at(pl.col("other_step"))
+    coupled = traffic.coupled_spots.select(
+        visit=visit_at(pl.col("spot")), other_visit=visit_at(pl.col("other_spot"))
     )
     stands = traffic.links.filter("is_stand").select("visit", "other_visit")
     ties = pl.concat([stands, coupled.drop_nulls()]).with_columns(offset_ms=0)

@@ -132,7 +132,7 @@ def _look(
 
 
 def _warn_of_common_ids(traffics: Sequence[Traffic], remarks: Remarks) -> None:
-    places = pl.concat(traffic.place_names["place"].unique() for traffic in traffics)
+    places = pl.concat(traffic.calls["place"].unique().cast(pl.String) for traffic in traffics)
     if len(common := places.filter(places.is_duplicated()).unique().sort()):
         remarks.warn(
             "doubtful_stations",

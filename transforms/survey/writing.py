@@ -43,7 +43,9 @@ def as_toml(findings: Findings, declared_text: str) -> str:
 
 def _seen(findings: Findings) -> Entry:
     earlier = findings.declared.survey
-    places = pl.concat(traffic.place_names["place"] for traffic in findings.traffics)
+    places = pl.concat(
+        traffic.calls["place"].unique().cast(pl.String) for traffic in findings.traffics
+    )
     values = {"places": sorted({*places, *(earlier.places if earlier else ())})}
     if findings.routes is not None:
         values["routes"] = sorted({*findings.routes, *((earlier and earlier.routes) or ())})

@@ -1,14 +1,12 @@
 """Working through a large timetable a batch at a time, to bound the memory that it takes."""
 
 import io
-from collections import defaultdict
 from itertools import pairwise
 
 import polars as pl
 
 BATCH_ROWS = 150_000
 """About so many records, calls or visits are worked on at once. It changes no result."""
-_LOOSE_BATCHES = 4
 
 
 def in_batches(frame: pl.DataFrame, key: str) -> list[pl.DataFrame]:
@@ -47,27 +45,3 @@ class Packed:
 
     def unpack(self, columns: list[str] | None = None) -> pl.DataFrame:
         return pl.read_ipc(self._content, columns=columns)
-
-
-class Shelf:
-    """Frames that wait for their batch's turn. Past a few batches' rows, they are packed."""
-
-    def __init__(self) -> None:
-        self._row_count = 0
-        self._waiting: dict[int, list[pl.DataFrame | Packed]] = defaultdict(list)
-        self._empty = pl.DataFrame()
-
-    def put(self, batch: int, frame: pl.DataFrame) -> None:
-        self._empty = frame.schema.to_frame()
-        self._row_count += len(frame)
-        is_full = self._row_count > _LOOSE_BATCHES * BATCH_ROWS
-        self._waiting[batch].append(Packed(frame) if is_full else frame)
-
-    def take(self, batch: int) -> pl.DataFrame:
-        """All of its rows, in the order in which they were put. The shelf lets go of them."""
-        waiting = self._waiting.pop(batch, [self._empty])
-        frames = (each.unpack() if isinstance(each, Packed) else each for each in waiting)
-        return pl.concat(frames, rechunk=True)
-
-    def take_rest(self) -> pl.DataFrame:
-        return pl.concat([self._empty, *map(self.take, sorted(self._waiting))])

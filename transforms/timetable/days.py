@@ -12,7 +12,6 @@ from railcliques.transforms.core.durations import DAY_MS, UNIT_MS
 from railcliques.transforms.core.errors import InputError, first_few
 from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.settings import Settings
-from railcliques.transforms.core.threads import in_threads
 from railcliques.transforms.core.train_names import train_name
 from railcliques.transforms.timetable.batching import begins, of_trips
 from railcliques.transforms.timetable.faults import judge, spoiling
@@ -31,7 +30,6 @@ _DOUBT_MS = UNIT_MS["h"]
 class Placed(NamedTuple):
     journeys: shapes.PlacedJourneys
     """Those of the service days (`is_own`), and all that may bear on them."""
-    calls: shapes.Calls
     clock: Clock
     rejected: shapes.Rejected
 
@@ -39,7 +37,7 @@ class Placed(NamedTuple):
 def place_on_days(schedule: Schedule, settings: Settings, margin_ms: int) -> Placed:
     schemas.check(schedule.journeys, JOURNEYS)
     clock = Clock("epoch", schedule.time_zone, settings.date) if schedule.time_zone else Clock()
-    trips = pl.concat(in_threads(_ends_of_trips, schedule.calls))
+    trips = pl.concat(map(_ends_of_trips, schedule.calls))
     journeys = (
         schedule.journeys.join(trips, on="trip", how="left")
         .with_columns(
@@ -70,7 +68,7 @@ def place_on_days(schedule: Schedule, settings: Settings, margin_ms: int) -> Pla
         journeys = journeys.filter(
             reaches_span(settings, clock, reach_ms) | _is_partner(journeys, schedule)
         )
-    return Placed(journeys, _calls_of(journeys, schedule), clock, rejected)
+    return Placed(journeys, clock, rejected)
 
 
 def reaches_span(settings: Settings, clock: Clock, margin_ms: int) -> pl.Expr:
@@ -105,8 +103,8 @@ def _ends_of_trips(calls: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _calls_of(journeys: pl.DataFrame, schedule: Schedule) -> pl.DataFrame:
-    """`CALLS`, in order of train."""
+def calls_of(journeys: shapes.PlacedJourneys, schedule: Schedule) -> shapes.Calls:
+    """In order of train."""
     order = ["train", "zero_ms", "trip"]
     journeys = journeys.select(*order, "service_date").sort(order)
     journeys = journeys.with_columns(journey=begins(*order).cum_sum())
@@ -120,11 +118,8 @@ def _calls_of(journeys: pl.DataFrame, schedule: Schedule) -> pl.DataFrame:
             .select("journey", *schemas.CALLS)
         )
 
-    calls = pl.concat(in_threads(placed, schedule.calls))
-    # One column at a time, so that the calls are never in memory twice.
-    in_order = calls.select(pl.arg_sort_by("journey", "sequence")).to_series()
-    ordered = [calls.drop_in_place(name).rechunk().gather(in_order) for name in schemas.CALLS]
-    return schemas.conform(pl.DataFrame(ordered), schemas.CALLS)
+    calls = pl.concat(map(placed, schedule.calls)).sort("journey", "sequence")
+    return schemas.conform(calls, schemas.CALLS)
 
 
 def _rejected(

@@ -174,7 +174,10 @@ class Infrastructure(Entry):
         own = ((name, getattr(place, setting)) for name, place in self.places.items())
         lengths = {name: to_ms(length) for name, length in own if length is not None}
         default = to_ms(getattr(settings, setting))
-        return pl.col("place").replace_strict(lengths, default=default, return_dtype=pl.Int64)
+        if not lengths:
+            return pl.lit(default, pl.Int64)
+        place = pl.col("place").cast(pl.String)
+        return place.replace_strict(lengths, default=default, return_dtype=pl.Int64)
 
     def margins(self, settings: Settings) -> list[pl.Expr]:
         return [self.by_place(kind, settings).alias(f"{kind}_ms") for kind in ("setup", "release")]

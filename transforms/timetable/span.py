@@ -3,10 +3,10 @@
 from collections.abc import Callable
 
 import polars as pl
-from railcliques.transforms.candidates.plan import starts_in_window
 from railcliques.transforms.core import shapes
 from railcliques.transforms.core.clock import Clock
 from railcliques.transforms.core.settings import Settings
+from railcliques.transforms.core.settings.candidates import parse_window
 from railcliques.transforms.timetable.days import reaches_span
 
 
@@ -82,3 +82,9 @@ def _patterns(visits: pl.DataFrame, period_ms: int) -> pl.DataFrame:
     return visits.group_by("train").agg(
         pattern=pl.concat_str(zero_ms % period_ms, calls.str.join("\0"), separator="\0")
     )
+
+
+def starts_in_window(start_ms: pl.Expr, window: str, clock: Clock) -> pl.Expr:
+    """The window lies on the first day, and excludes its end."""
+    first_ms, stop_ms = map(clock.on_first_day, parse_window(window))
+    return start_ms.is_between(first_ms, stop_ms, closed="left")

@@ -4,6 +4,7 @@ import polars as pl
 from railcliques.transforms.core import shapes
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.timetable.batching import begins
+from railcliques.transforms.timetable.events import arrival_at
 from railcliques.transforms.timetable.infrastructure import Infrastructure
 
 
@@ -15,12 +16,13 @@ def as_visits(
     Calls in a row on one track of one place are one visit: some exports write a long stop so.
     """
     is_new = begins("train", "place", "track")
-    calls = calls.with_columns(visit=is_new.cum_sum().cast(pl.Int64) - 1, is_one_call=True)
+    calls = calls.with_columns(visit=is_new.cum_sum().cast(pl.Int64) - 1, last_sequence="sequence")
     visits = calls if calls.select(is_new.all()).item() else _merged(calls)
     visits = visits.select(
-        "visit", "train", "sequence", "place", "track", "line",
-        "arrival_ms", "departure_ms", "is_stop", "is_interpolated", "is_one_call",
+        "visit", "train", "sequence", "last_sequence", "place", "track", "line",
+        "arrival_ms", "departure_ms", "is_stop", "is_interpolated",
         *infrastructure.margins(settings),
+        event=arrival_at("visit"),
         is_first=pl.col("train").ne_missing(pl.col("train").shift()),
         is_last=pl.col("train").ne_missing(pl.col("train").shift(-1)),
         is_ignored=infrastructure.is_ignored,
@@ -37,10 +39,9 @@ def _merged(calls: pl.DataFrame) -> pl.DataFrame:
         .agg(
             pl.col("arrival_ms").min(),
             pl.col("departure_ms").max(),
-            pl.col("line").last(),
+            pl.col("line", "last_sequence").last(),
             pl.col("is_stop").any(),
             pl.col("is_interpolated").all(),
-            is_one_call=False,
         )
     )
     firsts = calls.drop("place_name", "service_date").filter(begins("visit"))
@@ -61,32 +62,3 @@ def at_both_ends(
     wanted = visits.select(columns)
     other = wanted[links["other_visit"]].select(pl.all().name.prefix("other_"))
     return links.with_columns(*wanted[links["visit"]], *other)
-
-
-def call_times(
-    calls: shapes.Calls, runs: shapes.Runs, times: shapes.LinkTimes, changes: shapes.MovedVisits
-) -> shapes.CallTimes:
-    """All calls of these runs, from the `times` and track `changes` of their visits."""
-    key, arrival, departure = ["assignment_id", "sequence"], "arrival_ms", "departure_ms"
-    rows = (
-        runs.select("assignment_id", "train")
-        .join(calls, on="train", maintain_order="left_right")
-        .join(
-            times.select(*key, since_ms=arrival, until_ms=departure),
-            key,
-            "left",
-            maintain_order="left",
-        )
-        .join(changes.select(*key, new_track="track"), key, "left", maintain_order="left")
-        .with_columns(visit=begins("assignment_id", "place", "track").cum_sum())
-    )
-    # In a visit of several calls, the last one takes up the wait.
-    until_ms = pl.col("until_ms").first().over("visit")
-    late_ms = (pl.col("since_ms").first() - pl.col(arrival).min()).over("visit")
-    is_last = pl.col("visit").is_last_distinct()
-    return rows.select(
-        *key,
-        arrival_ms=pl.col(arrival) + late_ms,
-        departure_ms=pl.when(is_last).then(until_ms).otherwise(pl.col(departure) + late_ms),
-        track=pl.coalesce(pl.col("new_track").first().over("visit"), "track"),
-    )

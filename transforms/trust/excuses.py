@@ -70,7 +70,7 @@ def with_companions(
 
 def _one_vehicle(pairs: pl.DataFrame, holds: pl.DataFrame) -> pl.DataFrame:
     if "hold_id" not in holds:
-        return schemas.EXCUSED.to_frame().select(PAIR)
+        return holds.clear().select("resource", "train", other_train="train")
     owners = holds.select("hold_id", "resource", "train").unique()
     others = owners.select(other_hold_id="hold_id", other_train="train")
     both = pairs.join(owners, on="hold_id").join(others, on="other_hold_id")

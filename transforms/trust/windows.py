@@ -1,14 +1,15 @@
 """Overlaps with a vehicle's wait, which lasts from one train's start to the next one's.
 
-Whether such an overlap is too long depends on three or four trains. As in `links.waits`, an
-auxiliary train stands for one instant, and each of its assignments gives a reason why the overlap
-does not begin there: a wait has not begun, or ends soon enough, or the other train is not there.
+Whether such an overlap is too long depends on three or four trains. So a watch gives a reason why
+it does not begin at an instant: a wait has not begun or ends soon enough, or the other is away.
 """
 
 import polars as pl
 from railcliques.transforms.cliques.merge import merged_by
-from railcliques.transforms.core import schemas, shapes
+from railcliques.transforms.cliques.rule import gap_ms
+from railcliques.transforms.core import shapes
 from railcliques.transforms.core.settings import Touching
+from railcliques.transforms.links.auxiliary import Watches
 from railcliques.transforms.trust.excuses import PAIR
 from railcliques.transforms.trust.pairs import near_sides, numbered_sides
 
@@ -32,11 +33,9 @@ def watch_windows(
     holds: shapes.NamedHolds,
     pairs: shapes.HoldPairs,
     exempt: shapes.Exemptions,
-    first_id: int,
     touching: Touching,
     period_ms: int | None,
-) -> tuple[shapes.Watches, shapes.AuxiliaryRows]:
-    """The watches' assignments, numbered from `first_id`, and the rows of their resources."""
+) -> Watches:
     waits = _waits(holds, pairs)
     sides = numbered_sides(own).select(_ROW).with_columns(has_start=True, has_end=True)
     everyone = pl.concat([waits, sides], how="vertical_relaxed")
@@ -70,7 +69,9 @@ def watch_windows(
         .filter(pl.col("reason").n_unique().over(watch) == reason_count)
         .with_columns(watch=pl.struct(watch).rank("dense").cast(pl.Int64) - 1)
     )
-    return _as_watches(excluded, first_id)
+    name = pl.lit(pl.Series(_REASONS)).gather(pl.col("reason"))
+    reasons = excluded.select("watch", "reason", assignment=name).unique()
+    return Watches(reasons, excluded.with_columns(set="reason"))
 
 
 def _waits(holds: pl.DataFrame, pairs: pl.DataFrame) -> pl.DataFrame:
@@ -105,35 +106,9 @@ def _waits(holds: pl.DataFrame, pairs: pl.DataFrame) -> pl.DataFrame:
 def _closed_bounds(touching: Touching) -> dict[str, pl.Expr]:
     """In half milliseconds: two holds overlap too much if `since` to `until` share an instant."""
     is_instant = pl.col("has_start") & pl.col("has_end") & (_START == _END)
-    inset = (_OVERLAP.is_null() & ~is_instant).cast(pl.Int64) * int(touching == "allow")
+    inset = (_OVERLAP.is_null() & ~is_instant).cast(pl.Int64) * (1 - gap_ms(touching))
     until = 2 * _END - (2 * _OVERLAP + 1).fill_null(inset)
     return {
         "since": pl.when("has_start").then(2 * _START + inset),
         "until": pl.when("has_end").then(until),
     }
-
-
-def _as_watches(excluded: pl.DataFrame, first_id: int) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """Each reason and the assignments that it excludes share an instant on the watch's resource."""
-    is_open = ~pl.col("bars_plan")
-    reasons = (
-        excluded.group_by("watch", "reason")
-        .agg(bars_plan=pl.col("is_planned").any())
-        .sort("watch", "reason")
-        .with_columns(
-            assignment_id=first_id + pl.int_range(pl.len()),
-            assignment=pl.lit(pl.Series(_REASONS)).gather(pl.col("reason")),
-            is_planned=pl.int_range(pl.len()).over("watch") == is_open.arg_max().over("watch"),
-            unusable_cause=pl.lit(None, pl.String),
-        )
-    )
-    members = (
-        rows.select("watch", "reason", pl.col("assignment_id").cast(pl.Int64))
-        for rows in (excluded, reasons)
-    )
-    rows = pl.concat(members).with_columns(
-        resource=pl.format("window {}", "watch"),
-        start_ms=2 * pl.col("reason"),
-        end_ms=2 * pl.col("reason") + 1,
-    )
-    return reasons, schemas.conform(rows, schemas.AUXILIARY_ROWS)

@@ -37,7 +37,7 @@ def test_holds_that_go_together_are_paired_once_and_as_their_link_has_it():
 
     holds = pl.DataFrame({"resource": "r", "train": [*"abc"], "hold": range(3)}).with_columns(
         pl.lit(None, pl.Int64).alias(name)
-        for name in ("stands_at", "start_ms", "end_ms", "first_step", "last_step")
+        for name in ("stands_at", "start_ms", "end_ms", "first_spot", "last_spot")
     )
     texts = dict.fromkeys(("kind", "train", "other_train"), pl.String)
     links = nothing("visit other_visit offset_ms min_ms slack_ms", is_wait=pl.Boolean, **texts)

@@ -155,7 +155,7 @@ def test_every_run_is_in_the_model_or_set_aside(sample, rng, samples, tmp_path):
 
 
 def account_for_runs(schedule):
-    batch, _ = calls_to_allocations([schedule], LENIENT, "allow")
+    batch = calls_to_allocations([schedule], LENIENT, "allow")
     tables = batch.side_tables
     own = {
         f"{name}@{LENIENT.date}"

@@ -5,8 +5,10 @@ import polars as pl
 from railcliques.transforms.candidates.paths.network import Coded
 from railcliques.transforms.candidates.paths.records import Plan
 from railcliques.transforms.candidates.paths.steps import Steps
+from railcliques.transforms.candidates.timing import on_their_tracks, timed
 from railcliques.transforms.core import schemas, shapes
 from railcliques.transforms.core.arrays import ranges
+from railcliques.transforms.timetable.batching import begins
 
 RUN = ["train", "assignment"]
 _ENTRY, _EXIT = pl.col("entry_ms"), pl.col("exit_ms")
@@ -37,14 +39,8 @@ def stays_of(coded: Coded, plan: Plan, name: str) -> shapes.Stays:
 
 def holds_of(steps: Steps, stays: shapes.Stays) -> shapes.ReadLinkedHolds:
     """Only linked ones have a `hold`."""
-    begins = _moment("from_exit")
-    start_ms = begins + pl.col("start_ms")
-    end_ms = _moment("until_exit") + pl.col("end_ms")
-    holds = stays.join(steps.step_holds, on=["train", "step"], maintain_order="left_right")
-    holds = holds.with_columns(
-        start_ms=start_ms,
-        end_ms=pl.max_horizontal(end_ms, start_ms + pl.col("least_ms")),
-        handover_ms=begins + pl.col("handover_ms"),
+    holds = _timed(steps.step_holds, stays, "step", "from_exit", "until_exit").with_columns(
+        end_ms=pl.max_horizontal("end_ms", pl.col("start_ms") + pl.col("least_ms")),
         every_ms=None,
         row=None,
     )
@@ -56,13 +52,8 @@ def side_tables_of(steps: Steps, stays: shapes.Stays) -> dict[str, shapes.Choice
     taken = stays.join(
         steps.steps.drop("cost"), on=["train", "step"], maintain_order="left"
     ).with_columns(sequence=pl.int_range(1, pl.len() + 1).over(RUN))
-    calls = taken.drop("sequence").join(
-        steps.step_calls, on=["train", "call"], maintain_order="left_right"
-    )
-    calls = calls.with_columns(
-        arrival_ms=_moment("arrives_at_exit") + pl.col("arrival_ms"),
-        departure_ms=_moment("departs_at_exit") + pl.col("departure_ms"),
-    )
+    at_exits = ("arrives_at_exit", "departs_at_exit")
+    calls = _timed(steps.step_calls, taken.drop("sequence"), "call", *at_exits)
     # Of a timetable's calls in one step, the first is where the train can wait.
     stops = calls.drop_nulls("place").filter(pl.struct(*RUN, "call").is_first_distinct())
     frames = {
@@ -72,6 +63,27 @@ def side_tables_of(steps: Steps, stays: shapes.Stays) -> dict[str, shapes.Choice
         "waits": (_waits(taken, stops), schemas.READ_WAITS),
     }
     return {name: schemas.conform(rows, schema) for name, (rows, schema) in frames.items()}
+
+
+def call_times(calls: shapes.Calls, side_tables: dict[str, shapes.Choices]) -> shapes.Choices:
+    """All calls of the runs that have these side tables, which give times and tracks by visit."""
+    times, key = side_tables["link_times"], [*RUN, "sequence"]
+    runs = times.select(RUN).unique(maintain_order=True).with_row_index("assignment_id")
+    times = times.select(*key, since_ms="arrival_ms", until_ms="departure_ms")
+    rows = (
+        runs.join(calls, on="train", maintain_order="left_right")
+        .join(times, key, "left", maintain_order="left")
+        .with_columns(visit=begins(*RUN, "place", "track").cum_sum())
+    )
+    # In a visit of several calls, the last one takes up the wait.
+    until_ms = pl.col("until_ms").first().over("visit")
+    late_ms = (pl.col("since_ms").first() - pl.col("arrival_ms").min()).over("visit")
+    is_last = pl.col("visit").is_last_distinct()
+    rows = rows.with_columns(
+        arrival_ms=pl.col("arrival_ms") + late_ms,
+        departure_ms=pl.when(is_last).then(until_ms).otherwise(pl.col("departure_ms") + late_ms),
+    )
+    return on_their_tracks(rows, side_tables["platform_changes"].join(runs, on=RUN))
 
 
 def _waits(taken: pl.DataFrame, stops: pl.DataFrame) -> pl.DataFrame:
@@ -97,5 +109,19 @@ def _waits(taken: pl.DataFrame, stops: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _moment(at_exit: str) -> pl.Expr:
-    return pl.when(at_exit).then(_EXIT).otherwise(_ENTRY)
+def _timed(
+    rows: pl.DataFrame, stays: pl.DataFrame, on: str, from_exit: str, until_exit: str
+) -> pl.DataFrame:
+    """Rows that count from the entry or the exit of a step, for each stay in it, before its shift.
+
+    The entry and the exit are the two events of that stay.
+    """
+    stays = stays.with_row_index("assignment_id").with_columns(shift_ms=0)
+    times = pl.concat(
+        stays.select("assignment_id", event=is_exit, delay_ms=time)
+        for is_exit, time in ((pl.lit(0), _ENTRY), (pl.lit(1), _EXIT))
+    )
+    events = {"from_event": pl.col(from_exit), "until_event": pl.col(until_exit)}
+    rows = rows.with_columns(**{name: flag.cast(pl.Int32) for name, flag in events.items()})
+    rows = timed(rows, stays, ["train", on], times, in_order=True)
+    return rows.sort("assignment_id", maintain_order=True)

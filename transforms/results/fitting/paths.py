@@ -1,7 +1,7 @@
 """All the distinct paths that a new train could take, or what is in its way."""
 
 from bisect import bisect_right
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +12,7 @@ from railcliques.transforms.candidates.paths.network import Situation, as_arrays
 from railcliques.transforms.candidates.paths.records import new_desk
 from railcliques.transforms.cliques.rule import barred_delays, states_clash
 from railcliques.transforms.core import shapes
+from railcliques.transforms.core.durations import DAY_MS
 from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.results.conflicts import held_by
 from railcliques.transforms.results.fitting.template import Template
@@ -144,3 +145,21 @@ def _obstacles(
     last_lap = (span[1] - _START) // period_ms + 4  # the template lies within two laps
     laps = taken.with_columns(lap=pl.int_ranges(first_lap, last_lap + 1)).explode("lap")
     return laps.with_columns(pl.col("start_ms", "end_ms") + period_ms * pl.col("lap")).drop("lap")
+
+
+def beyond_the_days(tables: Tables, paths: Sequence[Path]) -> list[Path]:
+    """Those that could meet a train of the day before or after, if those days are alike."""
+    first, last = tables.clock.first_date, tables.clock.last_date
+    if first is None or last is None or tables.period_ms or "calls" not in tables:
+        return []
+    own = tables.scan("calls").filter(pl.col("service_date").is_between(first, last))
+    times = own.select(pl.col("departure_ms").min(), pl.col("arrival_ms").max())
+    begins_ms, ends_ms = times.collect().row(0)
+    length_ms = ((last - first).days + 1) * DAY_MS
+    return [
+        path
+        for path in paths
+        if begins_ms is None
+        or path.departure_ms < ends_ms - length_ms
+        or path.arrival_ms > begins_ms + length_ms
+    ]

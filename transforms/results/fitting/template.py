@@ -10,10 +10,12 @@ from railcliques.transforms.core.durations import UNIT_MS
 from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.results.conflicts import allocations_of, planned
+from railcliques.transforms.results.journeys import Journeys
 from railcliques.transforms.timetable.batching import begins
 
 _A_DETOUR_MS = 0.001
 """What another platform or a penalised section counts, so that it only breaks ties."""
+_BY_TRAIN = (*Steps._fields, "calls", "passes", "two_way_legs", "journeys")
 _ARRIVAL, _DEPARTURE = pl.col("arrival_ms"), pl.col("departure_ms")
 
 
@@ -21,6 +23,8 @@ _ARRIVAL, _DEPARTURE = pl.col("arrival_ms"), pl.col("departure_ms")
 class Template:
     train: str
     """The one that it is like. Its steps keep that name."""
+    plan: Tables
+    """That one's rows of the tables that go by train."""
     steps: Steps
     most_wait_ms: int | None
     """None: any."""
@@ -30,9 +34,12 @@ class Template:
     @classmethod
     def like(cls, tables: Tables, train: str) -> "Template":
         """Only a run that searched knows the steps. In any other, the train cannot wait."""
-        steps = Steps.of(lambda name: _rows_of(tables, name, train))
+        own = {name: tables.scan(name).filter(train=train) for name in _BY_TRAIN if name in tables}
+        scans = {name: rows.collect().lazy() for name, rows in own.items()}
+        plan = Tables(scans, tables.touching, tables.period_ms, tables.clock)
+        steps = Steps.of(plan.optional)
         if steps.steps["planned_entry_ms"].count() == 0:
-            steps = _as_one_step(tables, train)
+            steps = _as_one_step(tables, plan, train)
         planned_ms = pl.col("planned_exit_ms") - pl.col("planned_entry_ms")
         # It has no timetable to catch up with, so it stops as long as its model does.
         at_call_ms = pl.when(pl.col("call").is_not_null()).then(planned_ms.max().over("call"))
@@ -48,7 +55,7 @@ class Template:
         if first["place"] is not None:
             call = steps.step_calls.sort("sequence").row(0, named=True)
             lead_ms = call["departure_ms"] + first["least_ms"] * call["departs_at_exit"]
-        return cls(train, steps._replace(steps=free), first["most_late_ms"], lead_ms)
+        return cls(train, plan, steps._replace(steps=free), first["most_late_ms"], lead_ms)
 
     @property
     def has_calls(self) -> bool:
@@ -78,12 +85,8 @@ class Template:
         )
 
 
-def _rows_of(tables: Tables, name: str, train: str) -> pl.DataFrame:
-    rows = tables.scan(name) if name in tables else tables.optional(name).lazy()
-    return rows.filter(train=train).collect()
-
-
-def _as_one_step(tables: Tables, train: str) -> Steps:
+def _as_one_step(tables: Tables, own: Tables, train: str) -> Steps:
+    """All that the train holds and does counts from one event, its first."""
     plan = planned(tables).filter(train=train)
     linked = tables.optional("linked_holds", plan)
     plain = allocations_of(tables, plan).join(linked, on="resource", how="anti")
@@ -93,18 +96,16 @@ def _as_one_step(tables: Tables, train: str) -> Steps:
             f"The train {train!r} holds no resource, so any time would do. Choose another, or "
             "give the run tracks or a headway."
         )
-    holds = holds.with_columns(pl.col("start_ms", "end_ms") - plan["shift_ms"][0])
     visits = (
-        _rows_of(tables, "calls", train)
+        Journeys.of(own, plan)
+        .calls()
         .group_by("train", visit=begins("place", "track").cum_sum(), maintain_order=True)
         .agg(pl.col("sequence", "place").first(), _ARRIVAL.min(), _DEPARTURE.max())
         .drop_nulls("arrival_ms")
     )
     entry_ms, exit_ms = holds.select(pl.col("start_ms").min(), pl.col("end_ms").max()).row(0)
     if len(route := tables.optional("routes", plan)):
-        entry_ms, exit_ms = (
-            t - plan["shift_ms"][0] for t in (route["entry_ms"][0], route["exit_ms"][-1])
-        )
+        entry_ms, exit_ms = route["entry_ms"][0], route["exit_ms"][-1]
     if len(visits):
         entry_ms, exit_ms = visits["arrival_ms"][0], visits["departure_ms"][-1]
     start_ms = pl.col("start_ms") - entry_ms

@@ -4,9 +4,8 @@ import polars as pl
 from railcliques.transforms.core import shapes
 from railcliques.transforms.core.clock import Clock
 from railcliques.transforms.core.tables import Tables
-from railcliques.transforms.results.chosen_calls import chosen_calls
 from railcliques.transforms.results.conflicts import held_by
-from railcliques.transforms.results.names import Names
+from railcliques.transforms.results.journeys import Journeys
 from railcliques.transforms.results.selection import as_plain_text
 
 
@@ -15,8 +14,10 @@ def timetable_table(tables: Tables, chosen: shapes.Assignments) -> pl.DataFrame:
 
 
 def _calls(tables: Tables, chosen: shapes.Assignments) -> pl.DataFrame:
-    calls = chosen_calls(tables, chosen, Names(tables)).join(
-        tables.optional("trains"), on="train", how="left", maintain_order="left"
+    calls = (
+        Journeys.of(tables, chosen)
+        .calls()
+        .join(tables.optional("trains"), on="train", how="left", maintain_order="left")
     )
     return calls.select(
         *map(as_plain_text, ("train", "number", "assignment")),

@@ -8,7 +8,7 @@ import polars as pl
 from railcliques.transforms.core.durations import UNIT_MS
 from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.core.tables import Tables
-from railcliques.transforms.results.chosen_calls import chosen_calls, with_passes
+from railcliques.transforms.results.journeys import Journeys
 from railcliques.transforms.results.names import Names
 from railcliques.transforms.results.pictures.axes import Span
 from railcliques.transforms.results.pictures.diagram.path import (
@@ -37,8 +37,7 @@ class Timetable:
 
     @classmethod
     def of(cls, review: Review, names: Names) -> "Timetable":
-        calls = chosen_calls(review.tables, review.chosen, names).drop_nulls("arrival_ms")
-        calls = with_passes(review.tables, calls, review.held)
+        calls = Journeys.of(review.tables, review.chosen).ways()
         held = review.held.select("train", "resource", *_TIMES)
         return cls(review.tables, held, calls, review.conflicts)
 

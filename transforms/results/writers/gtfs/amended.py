@@ -11,9 +11,7 @@ from railcliques.transforms.core.clock import Clock
 from railcliques.transforms.core.errors import counted, first_few
 from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.readers.gtfs.trips import STAND_INS_FILE
-from railcliques.transforms.results.chosen_calls import chosen_calls, with_passes
-from railcliques.transforms.results.conflicts import held_by, planned
-from railcliques.transforms.results.names import Names
+from railcliques.transforms.results.journeys import Journeys
 from railcliques.transforms.results.writers.gtfs.changes import (
     Changes,
     day_start_ms,
@@ -78,14 +76,12 @@ def amend(source: Source, tables: Tables, chosen: shapes.Assignments) -> list[st
 
 def _has_inferred_passes(tables: Tables) -> bool:
     """Their times follow from all trips' running times, so the copies must not count again."""
-    plan = planned(tables)
-    calls = chosen_calls(tables, plan, Names(tables)).drop_nulls("arrival_ms")
-    return with_passes(tables, calls, held_by(tables, plan))["sequence"].has_nulls()
+    return len(tables.optional("passes")) > 0
 
 
 def _moved_calls(tables: Tables, chosen: shapes.Assignments) -> pl.DataFrame:
     stated = tables["calls"].select("train", "sequence", pl.col(_TIMES).name.prefix("planned_"))
-    calls = chosen_calls(tables, chosen, Names(tables)).join(stated, on=["train", "sequence"])
+    calls = Journeys.of(tables, chosen).calls().join(stated, on=["train", "sequence"])
     delays = [pl.col(time) - pl.col(f"planned_{time}") for time in _TIMES]
     is_moved = pl.any_horizontal(
         *(d != 0 for d in delays), pl.col("track") != pl.col("planned_track")

@@ -13,8 +13,7 @@ from railcliques.transforms.readers.gtfs.calls import LINE_COLUMN
 from railcliques.transforms.readers.gtfs.reader import WAYS_COLUMN
 from railcliques.transforms.readers.gtfs.trips import TYPES_OF_MODES
 from railcliques.transforms.readers.times import clock_text
-from railcliques.transforms.results.chosen_calls import chosen_calls, with_passes
-from railcliques.transforms.results.conflicts import held_by
+from railcliques.transforms.results.journeys import Journeys
 from railcliques.transforms.results.names import Names
 from railcliques.transforms.results.writers.gtfs.turns import has_shrunk
 from railcliques.transforms.timetable.schedule import CONNECTION, COUPLED
@@ -34,9 +33,8 @@ def rebuilt_files(
         remedy = naming("Run it again with {date}") if "calls" in tables else "It has no calls"
         raise InputError("GTFS needs a timetable with dates. " + remedy + "; or write a .csv file.")
     names = Names(tables)
-    calls = chosen_calls(tables, chosen, names).drop_nulls("arrival_ms")
     # The feed may show less of the network than the export did, so it states each way in full.
-    calls = with_passes(tables, calls, held_by(tables, chosen))
+    calls = Journeys.of(tables, chosen).ways()
     last_call = pl.when(pl.col("sequence").is_not_null()).then("step").forward_fill()
     calls = calls.with_columns(pl.col("service_date", "line").gather(last_call))
     calls = calls.filter(pl.len().over("train") > 1)
@@ -67,7 +65,8 @@ def rebuilt_files(
         "calendar_dates.txt": days.with_columns(date="service_id", exception_type=1),
         "transfers.txt": _transfers(links, calls, settings),
     }
-    if settings["headway"]:  # without one, a run does not show where its trains pass
+    # Before format 4, only a run with a headway showed where its trains pass.
+    if settings["headway"] or len(tables.optional("passes")):
         publisher = {"feed_publisher_name": _NAME, "feed_publisher_url": _URL, "feed_lang": "en"}
         files["feed_info.txt"] = pl.DataFrame([publisher | {WAYS_COLUMN: 1}])
     warnings = _losses(stops, trips, links, len(chosen))

@@ -8,8 +8,7 @@ from railcliques.transforms.core.durations import parse_duration, to_ms
 from railcliques.transforms.core.errors import counted, first_few
 from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.tables import Tables
-from railcliques.transforms.results.chosen_calls import chosen_calls
-from railcliques.transforms.results.names import Names
+from railcliques.transforms.results.journeys import Journeys
 from railcliques.transforms.timetable.schedule import CONNECTION, COUPLED
 
 
@@ -21,7 +20,7 @@ def has_shrunk(settings: dict[str, Any]) -> pl.Expr:
 
 
 def shrunk_turns(tables: Tables, chosen: shapes.Assignments, settings: dict[str, Any]) -> list[str]:
-    calls, call = chosen_calls(tables, chosen, Names(tables)), ["train", "sequence"]
+    calls, call = Journeys.of(tables, chosen).calls(), ["train", "sequence"]
     turns = (
         tables.optional("links")
         .filter(~pl.col("kind").is_in([CONNECTION, COUPLED]), offset_ms=0)
