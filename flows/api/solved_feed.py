@@ -13,7 +13,7 @@ from railcliques.transforms.readers.gtfs.feed import Feed
 from railcliques.transforms.results.writers.gtfs.amended import amend
 from railcliques.transforms.results.writers.gtfs.rebuilt import rebuilt_files
 from railcliques.transforms.results.writers.gtfs.source import Source
-from railcliques.transforms.results.writers.gtfs.turns import shrunk_turns
+from railcliques.transforms.results.writers.gtfs.transfers import shrunk_turns
 from railcliques.transforms.timetable.infrastructure import Tracks
 
 _OF_READING = ("date", "days", "encoding", "route_types", "max_unpacked", "max_repeated_calls")

@@ -23,7 +23,7 @@ from railcliques.transforms.results.fitting.paths import beyond_the_days
 from railcliques.transforms.results.fitting.template import Template
 from railcliques.transforms.results.names import Names
 from railcliques.transforms.results.selection import one_for_each_train
-from railcliques.transforms.results.writers.csv import allocation_table, timetable_table
+from railcliques.transforms.results.writers.selection import allocation_table, timetable_table
 
 log = logging.getLogger("railcliques")
 _PATHS_SHOWN = 20

@@ -16,8 +16,7 @@ from railcliques.transforms.core.errors import InputError, counted, first_few
 from railcliques.transforms.results.conflicts import check
 from railcliques.transforms.results.names import Names
 from railcliques.transforms.results.selection import one_for_each_train
-from railcliques.transforms.results.writers.csv import timetable_table
-from railcliques.transforms.results.writers.solutions import solution_document
+from railcliques.transforms.results.writers.selection import solution_document, timetable_table
 
 log = logging.getLogger("railcliques")
 

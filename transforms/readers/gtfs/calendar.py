@@ -12,7 +12,7 @@ from railcliques.transforms.timetable.schedule import FAULTS
 
 _WEEKLY, _DATED = "calendar.txt", "calendar_dates.txt"
 _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
-_ADDED, _REMOVED = "1", "2"
+ADDED, REMOVED = "1", "2"
 _NO_DATE = "not a date; write it like 20260105"
 _DAY, _KEY = pl.col("service_date"), ["service_id", "service_date"]
 
@@ -25,7 +25,7 @@ class Calendar:
         rules = [_is_one_of(weekday, "0", "1") for weekday in _WEEKDAYS] + [*map(_is_date, ends)]
         rules.append(rule(is_reversed, "end_date", "before the start; correct it"))
         self.weekly, weekly_faults = _sound_rows(feed, _WEEKLY, [*_WEEKDAYS, *ends], ends, rules)
-        rules = [_is_date("date"), _is_one_of("exception_type", _ADDED, _REMOVED)]
+        rules = [_is_date("date"), _is_one_of("exception_type", ADDED, REMOVED)]
         columns = ["date", "exception_type"]
         self.exceptions, faults = _sound_rows(feed, _DATED, columns, ["date"], rules)
         self.faults = pl.concat([weekly_faults, faults])
@@ -44,9 +44,9 @@ class Calendar:
             pl.concat_str(_WEEKDAYS).str.slice(_DAY.dt.weekday().cast(pl.Int64) - 1, 1) == "1",
         )
         near = self.exceptions.rename({"date": "service_date"}).filter(_DAY.is_in(days))
-        kept = regular.join(near.filter(exception_type=_REMOVED), on=_KEY, how="anti")
+        kept = regular.join(near.filter(exception_type=REMOVED), on=_KEY, how="anti")
         doubted = self.faults_on(days).rename({"trip": "service_id"}).drop_nulls("service_id")
-        added = near.filter(exception_type=_ADDED)
+        added = near.filter(exception_type=ADDED)
         return pl.concat(rows.select(_KEY) for rows in (kept, added, doubted)).unique()
 
     def faults_on(self, days: list[date]) -> pl.DataFrame:
@@ -59,7 +59,7 @@ class Calendar:
     def range_of(self, services: pl.Series) -> tuple[date, date] | None:
         is_used = pl.col("service_id").is_in(services.implode())
         weekly = self.weekly.filter(is_used)
-        added = self.exceptions.filter(is_used, exception_type=_ADDED)
+        added = self.exceptions.filter(is_used, exception_type=ADDED)
         days = pl.concat([weekly["start_date"], weekly["end_date"], added["date"]]).sort()
         return (days[0], days[-1]) if len(days) else None
 

@@ -31,7 +31,7 @@ _PLATFORM_IN_NAME = (
 )
 _IS_PLATFORM = pl.col("platform_code").is_not_null()
 _POSITION = pl.col("stop_lat", "stop_lon")
-_OVERRIDES = "stop_time_overrides.txt"
+OVERRIDES_FILE = "stop_time_overrides.txt"
 _CALL = ["trip_id", "sequence"]
 
 
@@ -236,7 +236,7 @@ def read_overrides(
     """
     columns = ["trip_id", "stop_sequence", "service_id", "stop_id"]
     try:
-        rows = feed.read(_OVERRIDES, columns, may_lack=True)
+        rows = feed.read(OVERRIDES_FILE, columns, may_lack=True)
     except InputError as error:  # GTFS does not define the file, so another may have its name
         feed.remarks.warn("unread_data", "Not read: " + message_of(error))
         return DATED_TRACKS.to_frame()
@@ -245,7 +245,7 @@ def read_overrides(
     rows = rows.with_columns(sequence=pl.col("stop_sequence").cast(pl.Int64, strict=False))
     rules = [*map(filled, columns), known("trip_id", all_trips, "trips.txt")]
     rules.append(known("service_id", calendar.services, "the calendar"))
-    undated = feed.find(_OVERRIDES, rows, "trip_id", *rules)
+    undated = feed.find(OVERRIDES_FILE, rows, "trip_id", *rules)
 
     written = calls.select("sequence", trip_id="trip", is_call=True).unique()
     dated = (
@@ -262,7 +262,7 @@ def read_overrides(
         known("stop_id", stops["stop_id"], "stops.txt"),
         rule(is_second, "stop_id", "another row moves this call on the same day; remove one"),
     ]
-    faults = pl.concat([undated, feed.find(_OVERRIDES, dated, "trip_id", *rules)])
+    faults = pl.concat([undated, feed.find(OVERRIDES_FILE, dated, "trip_id", *rules)])
     pass_over(faults, "calls may stand on the wrong track, or on none", feed.remarks)
     moved = dated.filter("is_call", ~is_second).join(stops, on="stop_id")
     return schemas.conform(moved.with_columns(trip="trip_id"), DATED_TRACKS)

@@ -117,4 +117,4 @@ def _label(tables: Tables, at_ms: int, step_ms: int) -> str:
     if tables.period_ms or tables.clock.origin == "zero":
         return "".join(Clock().face(at_ms)[1:]) if step_ms >= _MINUTE else Clock().format(at_ms)
     spelling = "%m-%d" if step_ms >= DAY_MS else "%a %H:%M" if step_ms > 60 * _MINUTE else "%H:%M"
-    return tables.clock.local(at_ms).strftime(spelling + ":%S" * (step_ms < _MINUTE))
+    return tables.clock.local(at_ms).strftime(f"{spelling}:%S" if step_ms < _MINUTE else spelling)

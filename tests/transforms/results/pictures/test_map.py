@@ -4,9 +4,12 @@ import polars as pl
 import pytest
 from railcliques.transforms.results.conflicts import planned
 from railcliques.transforms.results.names import Names
-from railcliques.transforms.results.pictures.map.facts import usual_headway_ms
-from railcliques.transforms.results.pictures.map.marks import network_map
-from railcliques.transforms.results.pictures.map.projection import projected, zooms_for_names
+from railcliques.transforms.results.pictures.map.marks import (
+    network_map,
+    projected,
+    zooms_for_names,
+)
+from railcliques.transforms.results.pictures.map.network import usual_headway_ms
 from railcliques.transforms.results.review import Review
 
 from tests.timetables import DAY, write_feed

@@ -41,10 +41,8 @@ def draw_diagram(
 
 def key(tables: Tables, *, has_plan: bool) -> str:
     red = "conflicts that are not excused" if "excused" in tables else "conflicts"
-    return (
-        "Boxes: blocking times. Blue: this train. Orange: those it meets. "
-        f"Red: {red}." + " Dashed: the plan. Green: cleared." * has_plan
-    )
+    of_plan = " Dashed: the plan. Green: cleared." if has_plan else ""
+    return f"Boxes: blocking times. Blue: this train. Orange: those it meets. Red: {red}.{of_plan}"
 
 
 def chart(

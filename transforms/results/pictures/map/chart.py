@@ -5,8 +5,7 @@ from typing import Any
 import altair as alt
 import polars as pl
 from railcliques.transforms.results.pictures.axes import INK, PLAIN
-from railcliques.transforms.results.pictures.map.marks import NetworkMap
-from railcliques.transforms.results.pictures.map.projection import WIDTH_PX
+from railcliques.transforms.results.pictures.map.marks import WIDTH_PX, NetworkMap
 
 COLOURS = {
     "line": "#7b838d",

@@ -1,16 +1,27 @@
 """The map as the datasets of its chart, with the counts that its key and caption give."""
 
+import math
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import polars as pl
 from railcliques.transforms.core.durations import format_ms
 from railcliques.transforms.results.names import Names
 from railcliques.transforms.results.pictures.axes import printable
-from railcliques.transforms.results.pictures.map import facts, network
-from railcliques.transforms.results.pictures.map.network import ENDS, STRETCH
-from railcliques.transforms.results.pictures.map.projection import projected, zooms_for_names
+from railcliques.transforms.results.pictures.layout import LETTER_PX
+from railcliques.transforms.results.pictures.map import network
+from railcliques.transforms.results.pictures.map.network import (
+    ENDS,
+    STRETCH,
+)
 from railcliques.transforms.results.review import Review
+
+WIDTH_PX = 920
+_LEAST_HEIGHT_PX, _MOST_HEIGHT_PX = 240, 720
+_MARGIN_PX, _NAME_MARGIN_PX = 30, 110
+_ZOOMS = [2**step for step in range(9)]
+_CELL_PX = 16
 
 
 @dataclass(frozen=True)
@@ -64,7 +75,7 @@ def network_map(plan: Review, shown: Review, names: Names) -> NetworkMap | None:
     on_line = network.line_resources(tables)
     ways = network.ways(tables, on_line, plan.held, places["place"])
     segments = _segments(plan, on_line, ways, places)
-    usual_ms = facts.usual_headway_ms(segments)
+    usual_ms = network.usual_headway_ms(segments)
     spots = _spots(shown, ways, places)
     drawn_count = int((spots["conflicts"] + spots["excused"]).sum())
     return NetworkMap(
@@ -79,7 +90,7 @@ def network_map(plan: Review, shown: Review, names: Names) -> NetworkMap | None:
 
 
 def _named(places: pl.DataFrame, plan: Review, names: Names) -> pl.DataFrame:
-    shared = facts.shared_platforms(plan.tables, plan.held)
+    shared = network.shared_platforms(plan.tables, plan.held)
     places = places.join(shared, on="place", how="left", maintain_order="left").with_columns(
         name=pl.Series([printable(names.place(place)) for place in places["place"]])
     )
@@ -89,10 +100,10 @@ def _named(places: pl.DataFrame, plan: Review, names: Names) -> pl.DataFrame:
 def _segments(
     plan: Review, on_line: pl.DataFrame, ways: pl.DataFrame, places: pl.DataFrame
 ) -> pl.DataFrame:
-    used = facts.with_use(on_line, plan.held).drop(ENDS)
+    used = network.with_use(on_line, plan.held).drop(ENDS)
     covered = network.segments_of(ways, on_line).join(used, on="resource")
     bare = network.bare_legs(plan.tables, covered, places["place"])
-    segments = facts.segment_facts(covered).join(bare, on=ENDS, how="full", coalesce=True)
+    segments = network.segment_facts(covered).join(bare, on=ENDS, how="full", coalesce=True)
     return (
         _by_row(segments.filter(pl.col("low") != pl.col("high")), places)
         .with_columns(
@@ -115,7 +126,7 @@ def _with_headways_in_words(segments: pl.DataFrame, usual_ms: int | None) -> pl.
 def _spots(shown: Review, ways: pl.DataFrame, places: pl.DataFrame) -> pl.DataFrame:
     """A stretch's conflicts lie halfway along its middle segment. Small spots lie on top."""
     middles = ways.group_by(STRETCH).agg(pl.col("place", "other_place").get(pl.len() // 2))
-    spots = facts.conflict_spots(shown).join(middles, on=STRETCH, how="left")
+    spots = network.conflict_spots(shown).join(middles, on=STRETCH, how="left")
     spots = spots.with_columns(pl.col("place", "other_place").fill_null(pl.col("low")))
     points = places.select("place", "x", "y")
     return (
@@ -136,3 +147,44 @@ def _by_row(rows: pl.DataFrame, places: pl.DataFrame) -> pl.DataFrame:
     """With rows of `places` for the `ENDS`, and without what has an end that is not there."""
     numbers = pl.col(ENDS).replace_strict(places["place"], places["row"], default=None)
     return rows.with_columns(numbers).drop_nulls(ENDS)
+
+
+def projected(places: pl.DataFrame) -> tuple[pl.DataFrame, int]:
+    """Add `x` and `y` in pixels, with north up, and give the height that fits them all.
+
+    Mercator's projection keeps shapes true wherever one zooms in.
+    """
+    longitude = pl.col("longitude")
+    crosses_date_line = (longitude % 360).std() < longitude.std() - 1
+    east = pl.when(crosses_date_line).then(longitude % 360).otherwise(longitude).radians()
+    north = (pl.col("latitude").radians() / 2 + math.pi / 4).tan().log()
+    places = places.with_columns(x=east, y=north)
+    x, y = pl.col("x"), pl.col("y")
+    width, height = places.select(x.max() - x.min(), y.max() - y.min()).row(0)
+    scale = min(
+        (WIDTH_PX - 2 * _NAME_MARGIN_PX) / max(width, 1e-9),
+        (_MOST_HEIGHT_PX - 2 * _MARGIN_PX) / max(height, 1e-9),
+    )
+    height_px = max(round(height * scale) + 2 * _MARGIN_PX, _LEAST_HEIGHT_PX)
+    centred = places.with_columns(
+        ((x - (x.min() + x.max()) / 2) * scale + WIDTH_PX / 2).round(2),
+        ((y - (y.min() + y.max()) / 2) * scale + height_px / 2).round(2),
+    )
+    return centred, height_px
+
+
+def zooms_for_names(places: pl.DataFrame) -> list[int]:
+    """The least zoom at which each `name` covers no other. Earlier places go first."""
+    labels = places.select("x", "y", pl.col("name").str.len_chars() * LETTER_PX).rows()
+    found: dict[int, int] = {}
+    for zoom in _ZOOMS[:-1]:
+        taken: set[tuple[int, int]] = set()
+        # A name that is shown stays as one zooms in.
+        for at in [*found, *(at for at in range(len(labels)) if at not in found)]:
+            x, y, length_px = labels[at]
+            column, row = int(x * zoom // _CELL_PX), int(y * zoom // _CELL_PX)
+            columns = range(column, column + length_px // _CELL_PX + 2)
+            if at in found or taken.isdisjoint(product(columns, [row])):
+                found.setdefault(at, zoom)
+                taken.update(product(columns, (row - 1, row, row + 1)))
+    return [found.get(at, _ZOOMS[-1]) for at in range(len(labels))]

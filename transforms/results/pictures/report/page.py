@@ -1,8 +1,11 @@
 """What the report says, put into its template."""
 
+import json
 import subprocess
 import sys
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from functools import cache
 from importlib.resources import files
 from typing import Any
@@ -13,6 +16,7 @@ import vl_convert
 from railcliques.transforms.core import shapes
 from railcliques.transforms.core.costs import format_cost
 from railcliques.transforms.core.durations import format_ms
+from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.core.remarks import DEGRADING
 from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.links.selected import broken_links
@@ -20,11 +24,12 @@ from railcliques.transforms.results.conflicts import check, planned
 from railcliques.transforms.results.names import Names
 from railcliques.transforms.results.pictures import schema
 from railcliques.transforms.results.pictures.diagram import chart as diagram
-from railcliques.transforms.results.pictures.layout import Frame
+from railcliques.transforms.results.pictures.diagram.marks import as_marks
+from railcliques.transforms.results.pictures.diagram.scene import Timetable, set_scene
+from railcliques.transforms.results.pictures.layout import MAX_BARS, Frame, lay_out
 from railcliques.transforms.results.pictures.load import load_by_step, load_chart, peak_loads
 from railcliques.transforms.results.pictures.map import chart as map_chart
 from railcliques.transforms.results.pictures.map.marks import network_map
-from railcliques.transforms.results.pictures.report.drawings import draw_diagrams, draw_schemas
 from railcliques.transforms.results.review import Encounter, Review
 from railcliques.transforms.results.summary import Summary
 from railcliques.transforms.results.wording import recurrence
@@ -35,6 +40,12 @@ MAX_LISTED = 20_000
 MAX_SCHEMAS = 300
 _OF_A_SERIES = 50
 _BOTTLENECKS, _LOAD_ROWS, _UNUSABLE = 8, 24, 100
+MAX_DIAGRAMS = 80
+_MAX_SCHEMA_BYTES, _MAX_DIAGRAM_BYTES = 3_000_000, 2_000_000
+_MAX_SCHEMA_BARS = 24_000
+_TRAINS_IN_A_DIAGRAM = 30
+_DIAGRAM_PX = 340
+_Row = dict[str, Any]
 
 
 def render_report(
@@ -102,7 +113,7 @@ def _contents(
     reviews = [selection, plan] if selection else [plan]
     drawn = order.head(MAX_SCHEMAS).to_frame("resource")
     drawn = drawn.join(resources, on="resource", maintain_order="left")
-    schemas = draw_schemas(plan, drawn, reviews[0].chosen if has_choices else None, names)
+    schemas = _draw_schemas(plan, drawn, reviews[0].chosen if has_choices else None, names)
     remaining, moves = (outcome["remaining"], outcome["moves"]) if outcome else ([], [])
     network = network_map(plan, reviews[0], names)
     data = {
@@ -110,7 +121,7 @@ def _contents(
         "resources": [(*row, _name_if_other(row[0], names)) for row in listed.rows()],
         "schemas": list(schemas.items()),
         "schemaSpec": schema.chart(tables, Frame(), has_marks=has_choices).to_dict(),
-        "diagrams": draw_diagrams(reviews, [remaining, encounters, moves], names),
+        "diagrams": _draw_diagrams(reviews, [remaining, encounters, moves], names),
         "diagramSpec": diagram.chart(tables, [0, 1], 1, "", []).to_dict(),
         "loadSpec": load_chart(tables, load, step_ms, loaded.to_list(), names),
     }
@@ -185,3 +196,66 @@ def _ranked(tables: Tables, met: shapes.Conflicts, peaks: pl.DataFrame) -> pl.Da
 def _name_if_other(resource: str, names: Names) -> str | None:
     name = names.resource(resource).name
     return name if name != resource else None
+
+
+def _draw_schemas(
+    plan: Review, resources: pl.DataFrame, marked: shapes.Assignments | None, names: Names
+) -> dict[str, Any]:
+    """By resource. Each opens at its first conflict, or else at its largest clique."""
+    tables, bars = plan.tables, pl.col("allocation_count").clip(upper_bound=MAX_BARS)
+    wanted = resources.filter(bars.cum_sum() <= _MAX_SCHEMA_BARS)["resource"].to_list()
+    is_wanted = pl.col("resource").is_in(wanted)
+    held = schema.held_on(tables, wanted, marked, names).partition_by("resource", as_dict=True)
+    cliques = tables.scan("cliques").filter(is_wanted).collect()
+    cliques_on = cliques.partition_by("resource", as_dict=True)
+    largest_first = cliques.sort("size", descending=True, maintain_order=True)
+    events = [plan.conflicts, plan.excused, largest_first]
+    moments = pl.concat(rows.select("resource", "start_ms").filter(is_wanted) for rows in events)
+    focus = dict(moments.drop_nulls().unique("resource", keep="first").rows())
+    schemas, size = {}, 0
+    for name in wanted:
+        if (rows := held.get((name,))) is None:
+            continue
+        focus_ms = focus.get(name, rows["start_ms"].sort()[len(rows) // 2])
+        layout = lay_out(tables, rows, cliques_on.get((name,), cliques.clear()), None, focus_ms)
+        drawing = layout.frame._asdict() | {
+            "caption": layout.caption,
+            "bars": layout.bars.cast({pl.Boolean: pl.Int8}).to_dict(as_series=False),
+            "cliques": layout.cliques.to_dict(as_series=False),
+        }
+        if (size := size + _size(drawing)) > _MAX_SCHEMA_BYTES:
+            break
+        schemas[name] = drawing
+    return schemas
+
+
+def _draw_diagrams(reviews: list[Review], lists: list[list[_Row]], names: Names) -> list[_Row]:
+    """For rows with a `train`, and for encounters their span. Each row gets its `diagram`.
+
+    The lists take turns, and a series' later encounters give way to other series' first.
+    """
+    ranked = []
+    for rows in lists:
+        seen = Counter[object]()
+        for row in rows:
+            row["diagram"], series = None, row.get("series", row["train"])
+            seen[series] += 1
+            ranked.append((len(seen) * seen[series], row))
+    wanted = [row for _, row in sorted(ranked, key=lambda pair: pair[0])[:MAX_DIAGRAMS]]
+    trains = {row["train"] for row in wanted}
+    timetables = [Timetable.of(review, names).around(trains) for review in reviews]
+    drawn, size = list[_Row](), 0
+    for row in wanted:
+        focus = (row["start_ms"], row["end_ms"]) if "start_ms" in row else None
+        with suppress(InputError):  # it has no path
+            scene = set_scene(row["train"], timetables, names, focus=focus, height_px=_DIAGRAM_PX)
+            marks = as_marks(scene, names, _TRAINS_IN_A_DIAGRAM)
+            if (size := size + _size(marks)) > _MAX_DIAGRAM_BYTES:
+                break
+            row["diagram"] = len(drawn)
+            drawn.append(marks)
+    return drawn
+
+
+def _size(drawing: dict[str, Any]) -> int:
+    return len(json.dumps(drawing, separators=(",", ":"), ensure_ascii=False).encode())

@@ -10,24 +10,23 @@ from railcliques.transforms.core import shapes
 from railcliques.transforms.core.clock import Clock
 from railcliques.transforms.core.errors import counted, first_few
 from railcliques.transforms.core.tables import Tables
+from railcliques.transforms.readers.gtfs.calendar import ADDED, REMOVED
+from railcliques.transforms.readers.gtfs.calls import OVERRIDES_FILE
 from railcliques.transforms.readers.gtfs.trips import STAND_INS_FILE
 from railcliques.transforms.results.journeys import Journeys
 from railcliques.transforms.results.writers.gtfs.changes import (
     Changes,
     day_start_ms,
     find_changes,
+    keep_portions_together,
+    mend_blocks,
 )
-from railcliques.transforms.results.writers.gtfs.platforms import Platforms
-from railcliques.transforms.results.writers.gtfs.sheets import Row
-from railcliques.transforms.results.writers.gtfs.source import Source
+from railcliques.transforms.results.writers.gtfs.source import Platforms, Row, Source
 from railcliques.transforms.results.writers.gtfs.transfers import copy_transfers
-from railcliques.transforms.results.writers.gtfs.vehicles import keep_portions_together, mend_blocks
 
 _CALENDARS = ("calendar.txt", "calendar_dates.txt")
-_OVERRIDES = "stop_time_overrides.txt"
-_WRITTEN_APART = ("trips.txt", "stop_times.txt", "frequencies.txt", _OVERRIDES, STAND_INS_FILE)
+_WRITTEN_APART = ("trips.txt", "stop_times.txt", "frequencies.txt", OVERRIDES_FILE, STAND_INS_FILE)
 _TIMES = ("arrival_ms", "departure_ms")
-_ADDED, _REMOVED = "1", "2"
 
 
 def amend(source: Source, tables: Tables, chosen: shapes.Assignments) -> list[str]:
@@ -59,11 +58,8 @@ def amend(source: Source, tables: Tables, chosen: shapes.Assignments) -> list[st
             f"The feed had no stop for {counted(len(platforms.added), 'platform')}. Each was added "
             f"with the name, position and ways of the one left: {first_few(platforms.added)}."
         )
-    if len(
-        inexact := moved.filter(
-            pl.any_horizontal(pl.col(_TIMES) % 1000 != 0), ~pl.col("is_interpolated")
-        )
-    ):
+    has_fraction = pl.any_horizontal(pl.col(_TIMES) % 1000 != 0)
+    if len(inexact := moved.filter(has_fraction, ~pl.col("is_interpolated"))):
         warnings.append(
             f"Times of {counted(inexact['train'].n_unique(), 'train')} were rounded to seconds."
         )
@@ -96,7 +92,7 @@ def _day_services(source: Source, changes: Changes) -> dict[date, str]:
     services = {}
     for day in sorted({copy.day for copy in changes.copies}):
         services[day] = source.new_id(f"only-{day:%Y%m%d}", "service_id", *_CALENDARS)
-        source.sheet(_CALENDARS[1]).add(_exception(services[day], day, _ADDED))
+        source.sheet(_CALENDARS[1]).add(_exception(services[day], day, ADDED))
     return services
 
 
@@ -125,7 +121,7 @@ def _copy_trips(source: Source, changes: Changes, services: dict[date, str]) -> 
         for name, by_service in stated.items():
             kept = (row for row in by_service[service] if row["date"].replace("-", "") not in dates)
             source.sheet(name).add(*(row.with_cells(service_id=own_id) for row in kept))
-        source.sheet(_CALENDARS[1]).add(*(_exception(own_id, day, _REMOVED) for day in days))
+        source.sheet(_CALENDARS[1]).add(*(_exception(own_id, day, REMOVED) for day in days))
     for row in rows:
         trip = row["trip_id as read"]
         sheet.replace(row, service_id=reduced[service_of[trip], tuple(days_left[trip])])
@@ -149,7 +145,7 @@ def _copy_calls(
     source: Source, changes: Changes, platforms: Platforms, services: dict[date, str], clock: Clock
 ) -> None:
     trips = {copy.of.trip for copy in changes.copies}
-    sheet, overrides = source.sheet("stop_times.txt"), source.sheet(_OVERRIDES)
+    sheet, overrides = source.sheet("stop_times.txt"), source.sheet(OVERRIDES_FILE)
     calls, moved = (_by(each.rows_with(trips, "trip_id"), "trip_id") for each in (sheet, overrides))
     days = sorted({copy.of.day for copy in changes.copies})
     in_force = {*source.calendar.on(days).rows()} if moved else set()
@@ -174,9 +170,8 @@ def _copy_calls(
             copy.stops[sequence] = row["stop_id"], new["stop_id"]
             sheet.add(new)
         for row in moved[copy.of.trip]:
-            if (row["service_id"], copy.of.day) in in_force and row[
-                "stop_sequence"
-            ] not in on_new_tracks:
+            holds = (row["service_id"], copy.of.day) in in_force
+            if holds and row["stop_sequence"] not in on_new_tracks:
                 overrides.add(row.with_cells(trip_id=copy.id, service_id=services[copy.day]))
 
 

@@ -1,15 +1,22 @@
-"""Which trips of a feed leave which days, and the trips of one day that take their place."""
+"""Which trips of a feed leave which days, and the trips of one day that take their place.
+
+What the feed says about its vehicles is kept true.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import date, timedelta
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import polars as pl
 from railcliques.transforms.core.clock import Clock
 from railcliques.transforms.core.durations import DAY_MS
 from railcliques.transforms.results.writers.gtfs.source import Source
+
+LINKED = ("4", "5")
+"""The types of transfer that say that two trips have one vehicle."""
 
 
 class TripDay(NamedTuple):
@@ -78,10 +85,8 @@ def find_changes(
     )
     touched = source.journeys.filter(pl.col("train").is_in([*moved["train"].unique(), *dropped]))
     for journey in touched.join(firsts, on="trip_id").sort("train").rows(named=True):
-        of, calls = (
-            TripDay(journey["trip_id"], journey["service_date"]),
-            calls_of.get((journey["train"],)),
-        )
+        of = TripDay(journey["trip_id"], journey["service_date"])
+        calls = calls_of.get((journey["train"],))
         copy = None if calls is None else _moved_copy(of, calls.rows(named=True), clock)
         if not journey["is_repeated"]:
             changes.whole[of] = copy
@@ -110,3 +115,117 @@ def _moved_copy(of: TripDay, rows: list[dict[str, Any]], clock: Clock) -> Copy:
     while zero_ms + first_ms < day_start_ms(clock, copy.day):
         copy.days_early += 1
     return copy
+
+
+class _End(NamedTuple):
+    """A trip's first or last call."""
+
+    sequence: int
+    place: str
+    arrival_ms: int
+    departure_ms: int
+
+
+class _Working(NamedTuple):
+    """A trip of a block that still runs, with its ends as they were chosen."""
+
+    position: int
+    copy: Copy
+    first: _End
+    last: _End
+    has_moved: bool
+
+
+def mend_blocks(source: Source, changes: Changes) -> None:
+    """A block says that its trips of a day follow each other, which a change can make untrue.
+
+    It is cut where a dropped train would leave the vehicle waiting or in two places, and it goes
+    whole to the day before if one of its trips does.
+    """
+    call = pl.struct(
+        "sequence",
+        "place",
+        arrival_ms=pl.coalesce("arrival_ms", "departure_ms", 0),
+        departure_ms=pl.coalesce("departure_ms", "arrival_ms", 0),
+    )
+    ends = source.calls.group_by(trip_id="trip").agg(first=call.first(), last=call.last())
+    is_touched = pl.col("trip_id").is_in([of.trip for of in changes.whole])
+    members = source.journeys.filter(~pl.col("is_repeated")).drop_nulls("block_id")
+    members = members.filter(is_touched.any().over("block_id", "service_date"))
+    in_order = pl.col("first").struct["departure_ms"], pl.col("last").struct["arrival_ms"]
+    blocks = members.join(ends, on="trip_id").sort(*in_order, "trip_id")
+    for _, block in blocks.group_by("block_id", "service_date"):
+        planned = (_working(at, row, changes) for at, row in enumerate(block.rows(named=True)))
+        kept = [working for working in planned if working]
+        parts = [0] * len(kept)
+        for number, (one, other) in enumerate(pairwise(kept), 1):
+            overlaps = other.first.departure_ms < one.last.arrival_ms
+            has_gap = other.position > one.position + 1
+            is_cut = has_gap and (overlaps or one.last.place == other.first.place)
+            parts[number] = parts[number - 1] + is_cut
+            if not (is_cut or overlaps) and (has_gap or one.has_moved or other.has_moved):
+                _share_stand(one, other, changes)
+        days_early = max((working.copy.days_early for working in kept), default=0)
+        for (_, copy, *_), part in zip(kept, parts, strict=True):
+            if part or days_early:
+                copy.block_part, copy.days_early = part, days_early
+                changes.whole[copy.of] = copy
+
+
+def _working(position: int, row: dict[str, Any], changes: Changes) -> _Working | None:
+    of = TripDay(row["trip_id"], row["service_date"])
+    if (copy := changes.whole.get(of, Copy(of))) is None:
+        return None
+
+    def chosen(planned: _End) -> _End:
+        if (call := copy.calls.get(planned.sequence)) is None:
+            return planned
+        return planned._replace(
+            arrival_ms=call.arrival_ms or 0, departure_ms=call.departure_ms or 0
+        )
+
+    first, last = (chosen(_End(**row[end])) for end in ("first", "last"))
+    return _Working(position, copy, first, last, has_moved=bool(copy.calls))
+
+
+def _share_stand(one: _Working, other: _Working, changes: Changes) -> None:
+    """Some feeds give the whole stand between two trips to both, which GTFS allows only if equal.
+
+    Once they differ, the first trip keeps its beginning and the second its end.
+    """
+    ending, starting = one.last, other.first
+    is_equal = ending[2:] == starting[2:]
+    if is_equal or ending.departure_ms <= starting.arrival_ms:
+        return
+    handover_ms = max(ending.arrival_ms, starting.arrival_ms)
+    _retime(one.copy, ending._replace(departure_ms=handover_ms), ending, changes)
+    _retime(other.copy, starting._replace(arrival_ms=handover_ms), starting, changes)
+
+
+def _retime(copy: Copy, new: _End, old: _End, changes: Changes) -> None:
+    if new != old:
+        call = copy.calls.get(new.sequence, Call(None, None, is_retimed=False, new_track=None))
+        copy.calls[new.sequence] = call._replace(
+            arrival_ms=new.arrival_ms, departure_ms=new.departure_ms
+        )
+        changes.whole[copy.of] = copy
+
+
+def keep_portions_together(source: Source, changes: Changes) -> None:
+    """GTFS asks that the trips into which one divides, or that join, have the same service."""
+    ends = ["from_trip_id", "to_trip_id"]
+    rows = source.feed.read("transfers.txt", [], ["transfer_type", *ends], may_lack=True)
+    linked = rows.filter(pl.col("transfer_type").is_in(LINKED)).drop_nulls(ends)
+    portions_of = defaultdict[str, set[str]](set)
+    for trunk, portion in (ends, ends[::-1]):
+        for portions in linked.group_by(trunk).agg(portion)[portion].to_list():
+            for trip in portions:
+                portions_of[trip].update(portions)
+    running = {*source.running.select("trip_id", "service_date").rows()} if portions_of else set()
+    waiting = [*changes.whole]
+    while waiting:
+        trip, day = waiting.pop()
+        for other in (TripDay(other, day) for other in portions_of[trip]):
+            if other in running and other not in changes.whole:
+                changes.whole[other] = Copy(other)
+                waiting.append(other)

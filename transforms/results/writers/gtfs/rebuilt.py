@@ -15,7 +15,7 @@ from railcliques.transforms.readers.gtfs.trips import TYPES_OF_MODES
 from railcliques.transforms.readers.times import clock_text
 from railcliques.transforms.results.journeys import Journeys
 from railcliques.transforms.results.names import Names
-from railcliques.transforms.results.writers.gtfs.turns import has_shrunk
+from railcliques.transforms.results.writers.gtfs.transfers import timed_links
 from railcliques.transforms.timetable.schedule import CONNECTION, COUPLED
 
 _NAME, _URL = "Solved timetable", "https://example.org"
@@ -204,26 +204,13 @@ def _stop_times(calls: pl.DataFrame) -> pl.DataFrame:
 
 def _transfers(links: pl.DataFrame, calls: pl.DataFrame, settings: dict[str, Any]) -> pl.DataFrame:
     """Type 1 is a timed transfer. Types 4 and 5 are one vehicle, with and without passengers."""
-    call, ids = ["train", "sequence"], pl.col("stop_id", "trip_id")
-    feeders = calls.select(*call, ids.name.prefix("from_"), left_ms="departure_ms")
-    onward = calls.select(*call, ids.name.prefix("to_"), back_ms="arrival_ms")
     pair = ("from_stop_id", "to_stop_id", "from_trip_id", "to_trip_id")
     # A turn that was too long to hold its platform must not come to hold it by a shift.
-    is_timed = (pl.col("kind") == CONNECTION) | has_shrunk(settings)
+    is_timed = (pl.col("kind") == CONNECTION) | pl.col("has_shrunk")
+    transfer_type = pl.when(is_timed).then(1).when(kind=_TURN).then(5).otherwise(4)
+    least_s = pl.when(is_timed).then(pl.col("min_ms") // 1000)
     return (
-        links.filter(pl.col("kind") != COUPLED, offset_ms=0)
-        .join(feeders, on=call, maintain_order="left")
-        .join(
-            onward, left_on=["other_train", "other_sequence"], right_on=call, maintain_order="left"
-        )
-        .select(
-            *pair,
-            transfer_type=pl.when(is_timed)
-            .then(1)
-            .when(pl.col("kind") == _TURN)
-            .then(5)
-            .otherwise(4),
-            min_transfer_time=pl.when(is_timed).then(pl.col("min_ms") // 1000),
-        )
+        timed_links(links, calls, settings, "stop_id", "trip_id")
+        .select(*pair, transfer_type=transfer_type, min_transfer_time=least_s)
         .unique(pair, keep="first", maintain_order=True)
     )

@@ -1,20 +1,23 @@
-"""Give the trips of one day the transfers of the trips that they stand in for."""
+"""The transfers of a solved feed: those of the trips that stand in, and turns that shrank."""
 
 from collections import defaultdict
 from datetime import timedelta
 from itertools import chain, product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import polars as pl
-from railcliques.transforms.core.errors import counted
+from railcliques.transforms.core import shapes
+from railcliques.transforms.core.durations import parse_duration, to_ms
+from railcliques.transforms.core.errors import counted, first_few
+from railcliques.transforms.core.messages import naming
+from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.readers.gtfs.calls import read_calls
 from railcliques.transforms.readers.gtfs.transfers import at_calls
-from railcliques.transforms.results.writers.gtfs.changes import Changes, Copy, TripDay
-from railcliques.transforms.results.writers.gtfs.sheets import Row
-from railcliques.transforms.results.writers.gtfs.source import Source
-from railcliques.transforms.results.writers.gtfs.vehicles import LINKED
+from railcliques.transforms.results.journeys import Journeys
+from railcliques.transforms.results.writers.gtfs.changes import LINKED, Changes, Copy, TripDay
+from railcliques.transforms.results.writers.gtfs.source import Row, Source
 from railcliques.transforms.timetable.infrastructure import Infrastructure
-from railcliques.transforms.timetable.schedule import CONNECTION, SAME_VEHICLE
+from railcliques.transforms.timetable.schedule import CONNECTION, COUPLED, SAME_VEHICLE
 
 _SIDES = ("from", "to")
 _BINDING = ("1", *LINKED)
@@ -28,7 +31,7 @@ class _Meeting(NamedTuple):
 
 
 def copy_transfers(source: Source, changes: Changes) -> list[str]:
-    """Returns what is lost."""
+    """Give the copies the transfers of their trips. Returns what is lost."""
     sheet, copies_of = source.sheet("transfers.txt"), defaultdict[str, list[Copy]](list)
     for copy in changes.copies:
         copies_of[copy.of.trip].append(copy)
@@ -40,7 +43,7 @@ def copy_transfers(source: Source, changes: Changes) -> list[str]:
         """None is the trip as it was."""
         if of.trip and of in changes.whole:
             return [copy for copy in copies_of[of.trip] if copy.of == of]
-        return [None] * (of in running or not of.trip)
+        return [None] if of in running or not of.trip else []
 
     lost = 0
     for row in rows:
@@ -59,7 +62,7 @@ def copy_transfers(source: Source, changes: Changes) -> list[str]:
                     cells = map(_naming, (row, row), _SIDES, pair, meeting.sequences)
                     sheet.add(row.with_cells(**dict(chain(*cells))))
     loss = "timed or in-seat transfers of a frequency were not given to its runs that moved"
-    return [f"{counted(lost, 'time')}, {loss}."] * bool(lost)
+    return [f"{counted(lost, 'time')}, {loss}."] if lost else []
 
 
 def _naming(row: Row, side: str, copy: Copy | None, sequence: int | None) -> list[tuple[str, str]]:
@@ -89,3 +92,37 @@ def _meetings(source: Source, rows: list[Row]) -> dict[int, _Meeting]:
     calls, _ = read_calls(source.feed, source.trips["trip_id"], trips, infrastructure)
     found = at_calls(source.feed, stated, calls)["row", "sequence", "other_sequence", "days_later"]
     return {row: _Meeting((at, to), days or 0) for row, at, to, days in found.rows()}
+
+
+def timed_links(
+    links: pl.DataFrame, calls: pl.DataFrame, settings: dict[str, Any], *columns: str
+) -> pl.DataFrame:
+    """With these `columns` of their two chosen calls, `from_` and `to_`, and with `has_shrunk`.
+
+    A turn has shrunk if it became short enough for the vehicle to wait on its platform.
+    """
+    call, onward_call = ["train", "sequence"], ["other_train", "other_sequence"]
+    feeders = calls.select(*call, pl.col("departure_ms", *columns).name.prefix("from_"))
+    onward = calls.select(*call, pl.col("arrival_ms", *columns).name.prefix("to_"))
+    max_turn_ms = to_ms(parse_duration(settings["max_turn"]))
+    planned_ms = pl.col("departure_ms") - pl.col("arrival_ms")
+    chosen_ms = pl.col("to_arrival_ms") - pl.col("from_departure_ms")
+    return (
+        links.filter(pl.col("kind") != COUPLED, offset_ms=0)
+        .join(feeders, on=call, maintain_order="left")
+        .join(onward, left_on=onward_call, right_on=call, maintain_order="left")
+        .with_columns(has_shrunk=(max_turn_ms < planned_ms) & (chosen_ms <= max_turn_ms))
+    )
+
+
+def shrunk_turns(tables: Tables, chosen: shapes.Assignments, settings: dict[str, Any]) -> list[str]:
+    calls = Journeys.of(tables, chosen).calls()
+    links = timed_links(tables.optional("links"), calls, settings)
+    turns = links.filter("has_shrunk", pl.col("kind") != CONNECTION)
+    if turns.is_empty():
+        return []
+    return [
+        f"{counted(len(turns), 'turn')} became shorter than "
+        + naming("{max_turn}, so a run of this feed keeps the vehicle on its platform, after ")
+        + f"{first_few(turns['train'].sort())}."
+    ]
