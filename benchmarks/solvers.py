@@ -10,7 +10,7 @@ from typing import Any
 import highspy
 from railcliques.transforms.solving.formulations import build_model
 from railcliques.transforms.solving.highs import load
-from railcliques.transforms.solving.rows import ROWS
+from railcliques.transforms.solving.model import ROWS
 
 from benchmarks.measuring import print_table, require_equal, run_process, timed
 from railcliques import open_run

@@ -49,7 +49,7 @@ def own_homes(tmp_path_factory):
 @pytest.fixture(scope="session", autouse=True)
 def compiled_kernels():
     """As large runs have them. test_kernels.py compares the uncompiled ones with these."""
-    from railcliques.transforms.cliques.entries import compile_from_now
+    from railcliques.transforms.cliques.kernels import compile_from_now
 
     compile_from_now()
 

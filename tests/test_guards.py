@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 from railcliques.transforms.links.auxiliary import as_ranks
-from railcliques.transforms.solving import hull
+from railcliques.transforms.solving import formulations
 from railcliques.transforms.solving import solve as solver
 from railcliques.transforms.stages import cliques, constraints
 
@@ -55,7 +55,7 @@ def test_a_hull_past_its_limit_is_refused(tmp_path, monkeypatch):
     starts = range(0, 50, 10)
     ring = {"resource": "r", "train": [*"abcde"], "start": starts, "end": [s + 15 for s in starts]}
     tables = railcliques.conflict_cliques(pl.DataFrame(ring), period=50)
-    monkeypatch.setattr(hull, "MAX_ENTRIES", 3)
+    monkeypatch.setattr(formulations, "MAX_ENTRIES", 3)
     with pytest.raises(InputError, match="past the limit of 3"):
         railcliques.export(tables, tmp_path / "m.lp", formulation="hull")
 

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 import polars as pl
 from railcliques.flows.api.cliques import conflict_cliques
 from railcliques.flows.settings import RunSettings
-from railcliques.transforms.cliques.entries import compile_from_now
+from railcliques.transforms.cliques.kernels import compile_from_now
 
 _LARGE_BYTES = 100_000
 """Smaller inputs may get by with uncompiled kernels."""

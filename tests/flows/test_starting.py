@@ -91,8 +91,8 @@ def test_only_a_large_input_needs_compiled_kernels(padding, compiles, samples, w
 FITTED_WITHOUT_NUMBA = """
 import sys
 from railcliques.flows.cli.main import main
-from railcliques.transforms.cliques import entries
-entries._Entry.patience_s = 600  # however busy the machine is
+from railcliques.transforms.cliques import kernels
+kernels._Entry.patience_s = 600  # however busy the machine is
 moor, out = sys.argv[1:]
 options = "--date 2026-01-05 --trust-plan --waits 10m --no-prefect --infrastructure".split()
 main(["run", f"{moor}/gtfs", "--out", out, *options, f"{moor}/infrastructure.toml"])

@@ -17,10 +17,9 @@ from tests.processes import call, command
 PLAN = "resource,train,start,end\nR,a,0,10\nR,b,5,15\n"
 ONE_KERNEL = """
 import numpy as np
-from railcliques.transforms.cliques import find, kernels
-counts = np.arange(4)
-kernels.accumulate(counts)
-print(counts[-1], len(kernels.accumulate.stats.cache_hits))
+from railcliques.transforms.cliques.members import holders_of
+offsets, _ = holders_of.compiled(np.array([0, 6]), np.arange(6), 6)
+print(offsets[-1], len(holders_of.compiled.stats.cache_hits))
 """
 
 

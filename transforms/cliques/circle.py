@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 import polars as pl
-from railcliques.transforms.cliques.entries import entry
-from railcliques.transforms.cliques.kernels import on_all_cores
-from railcliques.transforms.cliques.members import Sets, members_of
+from railcliques.transforms.cliques.kernels import entry, on_all_cores
+from railcliques.transforms.cliques.members import Listed, Sets
 from railcliques.transforms.cliques.overlaps import overlaps
 from railcliques.transforms.cliques.reduction import is_contained
 from railcliques.transforms.core.arrays import Array, column, group_offsets, offsets_of
 from railcliques.transforms.core.errors import InputError
+from railcliques.transforms.core.frames import frame_of
 from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.settings import Settings, Touching
 
@@ -22,120 +22,78 @@ MAX_GRAPH_ALLOCATIONS = 5_000
 MAX_GRAPH_PAIRS = 1_000_000
 
 
-class _CircleCliques(NamedTuple):
-    times: pl.DataFrame
-    rows: Sets
-    """Each clique's allocations, as rows of the resource."""
-    is_complete: bool
+class _Arcs(NamedTuple):
+    start_ms: Array
+    end_ms: Array
+    period_ms: int
 
 
-def is_covered(
-    allocations: pl.DataFrame, offsets: Array, is_never_idle: Array, period_ms: int
-) -> Array:
+def is_covered(allocations: pl.DataFrame, is_asked: Array, period_ms: int) -> Array:
     """For each resource, whether three allocations or fewer go right round, touching included."""
-    covered = is_never_idle.copy()
-    start, end = column(allocations, "start_ms"), column(allocations, "end_ms")
-    on_all_cores(_mark_covered, offsets, start, end, period_ms, covered)
+    covered = is_asked.copy()
+    offsets = group_offsets(column(allocations, "resource"), len(covered))
+    arcs = _Arcs(column(allocations, "start_ms"), column(allocations, "end_ms"), period_ms)
+    on_all_cores(_mark_covered, offsets, arcs, covered)
     return covered
 
 
-def redo_covered(
-    allocations: pl.DataFrame,
-    further: pl.DataFrame,
-    cliques: pl.DataFrame,
-    resources: pl.DataFrame,
-    covered: Array,
-    touching: Touching,
-    settings: Settings,
-) -> tuple[pl.DataFrame, pl.DataFrame, pl.DataFrame]:
-    """Replace the sweep's cliques on the covered resources: new `further`, `cliques`, `resources`.
-
-    Each allocation has one span in its own `first` and `count`, and more in `further`, by `row`.
-    On the covered resources, all the new spans are further ones.
-    """
-    offsets = group_offsets(column(allocations, "resource"), len(resources))
-    clique_offsets = offsets_of(column(resources, "clique_count"))
-    further_offsets = np.searchsorted(column(further, "row"), offsets)
-    stats = {c: resources[c].to_numpy().copy() for c in resources.columns if c != "name"}
-    new_further, new_cliques, done = [], [], 0
-    for code in covered.tolist():
-        own = allocations[offsets[code] : offsets[code + 1]]
-        times = cliques[clique_offsets[code] : clique_offsets[code + 1]]
-        _refuse_too_many_members(times, resources["name"][code], settings.max_members)
-        spans = pl.concat(
-            [
-                own.select("first", "count", assignment=pl.int_range(pl.len(), dtype=pl.Int32)),
-                further[further_offsets[code] : further_offsets[code + 1]].select(
-                    "first", "count", assignment=pl.col("row") - int(offsets[code])
-                ),
-            ]
-        )
-        redone = _circle_cliques(own, times, members_of(spans, 0, len(times)), touching, settings)
-        sizes = redone.rows.sizes
-        members = {
-            "row": redone.rows.members + offsets[code],
-            "first": np.repeat(np.arange(len(sizes)), sizes),
-        }
-        new_further.append(further[further_offsets[done] : further_offsets[code]])
-        new_further.append(pl.DataFrame(members).with_columns(count=1).cast(pl.Int32))
-        new_cliques.append(cliques[clique_offsets[done] : clique_offsets[code]])
-        new_cliques.append(redone.times.with_columns(size=sizes.astype(np.int32)))
-        stats["clique_count"][code], stats["is_complete"][code] = len(sizes), redone.is_complete
-        stats["largest_clique"][code], done = sizes.max(initial=0), code + 1
-    return (
-        pl.concat([*new_further, further[further_offsets[done] :]]),
-        pl.concat([*new_cliques, cliques[clique_offsets[done] :]]),
-        pl.DataFrame(stats),
-    )
-
-
-def _refuse_too_many_members(cliques: pl.DataFrame, resource: str, limit: int) -> None:
-    if (count := int(column(cliques, "size").sum())) > limit:
+def refuse_too_many(cliques: pl.DataFrame, names: pl.Series, limit: int) -> None:
+    counts = np.bincount(column(cliques, "resource"), column(cliques, "size")).astype(np.int64)
+    if (counts > limit).any():
+        code = int((counts > limit).argmax())
         raise InputError(
-            f"Resource {resource!r} alone has {count:,} clique members, past the limit of "
-            f"{limit:,}, and its allocations go right round the period, so they must be built. "
+            f"Resource {names[code]!r} alone has {counts[code]:,} clique members, past the limit "
+            f"of {limit:,}, and its allocations go right round the period, so they must be built. "
             + naming("Raise {max_members}, or use fewer candidates.")
         )
 
 
-def _circle_cliques(
-    allocations: pl.DataFrame,
-    swept_times: pl.DataFrame,
-    swept_rows: Sets,
-    touching: Touching,
-    settings: Settings,
-) -> _CircleCliques:
-    """One covered resource's maximal cliques, or past the limits its common-instant ones."""
-    is_maximal = ~is_contained(swept_rows)
-    times, rows = swept_times.filter(is_maximal), swept_rows.where(is_maximal)
-    # With the paper's cliques alone, the search only has to tell whether any is missing.
-    limit = len(times) if settings.common_instant_only else settings.max_circle_cliques
-    found = _enumerate(allocations, touching, settings.period_ms, limit)
-    if found is None:
-        return _CircleCliques(times, rows, is_complete=False)
+def circle_cliques(
+    allocations: pl.DataFrame, swept: Listed, touching: Touching, settings: Settings
+) -> Listed:
+    """Covered resources' maximal cliques, or past the limits those with a common instant."""
+    is_maximal = ~is_contained(swept.rows)
+    timed, cliques = swept.rows.where(is_maximal), swept.cliques.filter(is_maximal)
+    is_complete = swept.is_complete.copy()
+    offsets = group_offsets(column(allocations, "resource"), len(is_complete))
+    clique_offsets = group_offsets(column(cliques, "resource"), len(is_complete))
+    is_kept = np.ones(len(cliques), np.bool_)
+    untimed: list[tuple[int, ...]] = []
+    for code in np.flatnonzero(np.diff(offsets)):
+        own = range(clique_offsets[code], clique_offsets[code + 1])
+        # With the paper's cliques alone, the search only has to tell whether any is missing.
+        limit = len(own) if settings.common_instant_only else settings.max_circle_cliques
+        rows = range(offsets[code], offsets[code + 1])
+        found = _enumerate(allocations, rows, touching, settings.period_ms, limit)
+        if found is None:
+            is_complete[code] = False
+            continue
+        known = [tuple(timed.members[timed.offsets[n] : timed.offsets[n + 1]]) for n in own]
+        if settings.common_instant_only:
+            is_complete[code] = found.issubset(known)
+        else:
+            is_kept[own] = [clique in found for clique in known]
+            untimed += sorted(found.difference(known))
 
-    timed = [tuple(part.tolist()) for part in np.split(rows.members, rows.offsets[1:])[:-1]]
-    untimed = sorted(found.difference(timed))
-    if not untimed or settings.common_instant_only:
-        return _CircleCliques(times, rows, is_complete=not untimed)
-    cliques = [clique for clique in timed if clique in found] + untimed
-    times = times.filter([clique in found for clique in timed])
-    return _CircleCliques(
-        pl.concat([times, times.clear(len(untimed))]),
-        Sets(
-            offsets_of(np.array(list(map(len, cliques)))), np.concatenate(cliques, dtype=np.int32)
-        ),
-        is_complete=True,
+    timed, sizes = timed.where(is_kept), np.array([*map(len, untimed)], np.int32)
+    resource = column(allocations, "resource")[[clique[0] for clique in untimed]]
+    cliques = pl.concat(
+        [cliques.filter(is_kept), frame_of(resource=resource, size=sizes)], how="diagonal"
     )
+    members = np.concatenate([timed.members, *untimed], dtype=np.int32)
+    order = np.argsort(column(cliques, "resource"), kind="stable")
+    sets = Sets(offsets_of(column(cliques, "size")), members)
+    return Listed(sets.take(order), cliques[order], is_complete)
 
 
 def _enumerate(
-    allocations: pl.DataFrame, touching: Touching, period_ms: int | None, limit: int
+    allocations: pl.DataFrame, rows: range, touching: Touching, period_ms: int | None, limit: int
 ) -> set[tuple[int, ...]] | None:
-    if len(allocations) > MAX_GRAPH_ALLOCATIONS:
+    """All maximal cliques of one resource's `rows`; None past the limits."""
+    if len(rows) > MAX_GRAPH_ALLOCATIONS:
         return None
     pairs = (
-        overlaps(allocations, touching, period_ms)
+        overlaps(allocations[rows.start : rows.stop], touching, period_ms)
         .select(a=pl.min_horizontal("row", "other_row"), b=pl.max_horizontal("row", "other_row"))
         .unique()
     )
@@ -143,21 +101,18 @@ def _enumerate(
         return None
     import igraph  # slow to import, and most runs never get here
 
-    graph = igraph.Graph(n=len(allocations), edges=pairs.sort("a", "b").rows())
+    graph = igraph.Graph(n=len(rows), edges=pairs.sort("a", "b").rows())
     cliques = graph.maximal_cliques(min=2, max_results=limit + 1)
-    return {tuple(sorted(clique)) for clique in cliques} if len(cliques) <= limit else None
+    if len(cliques) > limit:
+        return None
+    return {tuple(sorted(rows[vertex] for vertex in clique)) for clique in cliques}
 
 
 @entry
 def _mark_covered(
-    first_resource: int,
-    stop_resource: int,
-    offsets: Array,
-    start: Array,
-    end: Array,
-    period: int,
-    covered: Array,
+    first_resource: int, stop_resource: int, offsets: Array, arcs: _Arcs, covered: Array
 ) -> None:
+    start, end, period = arcs
     for resource in range(first_resource, stop_resource):
         if not covered[resource]:
             continue

@@ -1,15 +1,20 @@
-"""The cliques of a range of resources, in linear space."""
+"""The cliques of a range of resources, in linear space.
+
+The sweep finds them, but for resources with states or a covered period, where they are listed.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
-from railcliques.transforms.cliques.circle import is_covered, redo_covered
-from railcliques.transforms.cliques.entries import entry
+from railcliques.transforms.cliques.circle import circle_cliques, is_covered, refuse_too_many
+from railcliques.transforms.cliques.kernels import entry
+from railcliques.transforms.cliques.members import Listed, members_of
+from railcliques.transforms.cliques.overlaps import into_period
 from railcliques.transforms.cliques.states import state_cliques
 from railcliques.transforms.cliques.sweep import sweep
 from railcliques.transforms.core import shapes
-from railcliques.transforms.core.arrays import Array, column, group_offsets, offsets_of
+from railcliques.transforms.core.arrays import Array, column, group_offsets, is_among, offsets_of
 from railcliques.transforms.core.frames import frame_of, picked, rows_where, with_values
 from railcliques.transforms.core.settings import Settings, Touching
 
@@ -27,119 +32,22 @@ def find_cliques(
     allocations: shapes.CodedAllocations, names: pl.Series, touching: Touching, settings: Settings
 ) -> Found:
     """`allocations` are coded, usable, merged, folded and in sweep order; `names` decode them."""
-    if "state" not in allocations:
-        return _swept(allocations, names, touching, settings)
-    has_states = allocations.select((pl.col("state") > 0).any().over("resource")).to_series()
-    plain = _swept(allocations.filter(~has_states), names, touching, settings)
-    if not has_states.any():
-        return plain
-    stated = _with_states(allocations.filter(has_states), names, touching, settings)
-    return _combined(plain, stated)
+    period_ms, resource = settings.period_ms, column(allocations, "resource")
+    found, is_never_idle = _swept(allocations, len(names), touching, period_ms)
+    has_states, covered = np.zeros((2, len(names)), np.bool_)
+    if "state" in allocations:
+        has_states = is_among(len(names), resource[column(allocations, "state") > 0])
+    if period_ms:
+        covered = is_covered(allocations, is_never_idle | has_states, period_ms)
 
-
-def _with_states(
-    allocations: pl.DataFrame, names: pl.Series, touching: Touching, settings: Settings
-) -> Found:
-    """Each member is a span of its own, since an allocation's cliques need not be consecutive."""
-    period_ms = settings.period_ms
-    rows, cliques, is_complete = state_cliques(
-        allocations, names, touching, period_ms, settings.max_members
-    )
-    offsets = group_offsets(column(allocations, "resource"), len(names))
-    if period_ms:  # cliques without a common instant are not looked for
-        is_complete &= ~is_covered(allocations, offsets, np.diff(offsets) > 0, period_ms)
-    resource, largest = column(cliques, "resource"), np.zeros(len(names), np.int64)
-    np.maximum.at(largest, resource, column(cliques, "size"))
-    resources = pl.DataFrame(
-        {
-            "clique_count": np.bincount(resource, minlength=len(names)),
-            "largest_clique": largest,
-            "is_complete": is_complete,
-            "is_exact": np.diff(offsets) == 0,
-        }
-    )
-    clique = rows.owners
-    lowest, count = _first_ids(resources, offsets), np.zeros(len(allocations), np.int32)
-    _add_spans(rows.members, clique, np.ones_like(clique), lowest, count)
-    spans = {"assignment": column(allocations, "assignment")[rows.members], "first": clique}
-    return Found(
-        allocations.with_columns(first=lowest, count=count),
-        pl.DataFrame(spans).with_columns(count=pl.lit(1, pl.Int32)),
-        cliques.drop("resource"),
-        resources,
-    )
-
-
-def _combined(one: Found, other: Found) -> Found:
-    """Two results on different resources as one, with the cliques numbered by resource again."""
-    counts = [column(found.resources, "clique_count") for found in (one, other)]
-    first_ids = offsets_of(counts[0] + counts[1])
-    allocations, spans, cliques = [], [], []
-    for found, count in zip((one, other), counts, strict=True):
-        moved_by = (first_ids - offsets_of(count)).astype(np.int32)[:-1]
-        new_id = np.arange(count.sum(), dtype=np.int32) + np.repeat(moved_by, count)
-        first = pl.col("first") + moved_by[column(found.allocations, "resource")]
-        allocations.append(found.allocations.with_columns(first))
-        used = found.spans.filter(pl.col("count") > 0)
-        spans.append(used.with_columns(first=new_id[column(used, "first")]))
-        cliques.append(found.cliques.with_columns(new_id=new_id))
-    sums, flags = ["clique_count", "largest_clique"], ["is_complete", "is_exact"]
-    resources = one.resources.with_columns(
-        *(pl.col(name) + other.resources[name] for name in sums),
-        *(pl.col(name) & other.resources[name] for name in flags),
-    )
-    return Found(
-        pl.concat(allocations).sort("resource", maintain_order=True),
-        pl.concat(spans),
-        pl.concat(cliques).sort("new_id").drop("new_id"),
-        resources,
-    )
-
-
-def _swept(
-    allocations: pl.DataFrame, names: pl.Series, touching: Touching, settings: Settings
-) -> Found:
-    period_ms = settings.period_ms
-    offsets, seen = sweep(allocations, len(names), touching, period_ms)
-    cliques = frame_of(start_ms=seen.start_ms, end_ms=seen.end_ms, size=seen.size)
-    cliques = rows_where(cliques, cliques["size"] > 0)
-    resources = frame_of(
-        clique_count=seen.clique_count,
-        largest_clique=seen.largest_clique,
-        is_complete=np.ones(len(names), np.bool_),
-        is_exact=(seen.least_load == 0) & ~is_revisited(allocations, len(names)),
-    )
-    first, count = seen.before_start, seen.up_to_end - seen.before_start
-    if period_ms is None:
-        first += _first_ids(resources, offsets)
-        placed = with_values(allocations, first=first, count=count)
-        return Found(placed, picked(placed, ["assignment", "first", "count"]), cliques, resources)
-
-    # An allocation across the seam is in its resource's last cliques, and further in its first.
-    resource, assignment = column(allocations, "resource"), column(allocations, "assignment")
-    crossing = np.flatnonzero(column(allocations, "end_ms") >= period_ms)
-    count[crossing] = seen.clique_count[resource[crossing]] - first[crossing]
-    further = pl.DataFrame({"row": crossing, "first": 0, "count": seen.up_to_end[crossing]}).cast(
-        pl.Int32
-    )
-    covered = np.flatnonzero(is_covered(allocations, offsets, seen.least_load > 0, period_ms))
-    if len(covered):
-        own = allocations.with_columns(first=first.copy(), count=count.copy())
-        further, cliques, resources = redo_covered(
-            own, further, cliques, resources.with_columns(name=names), covered, touching, settings
-        )
-        count[np.isin(resource, covered)] = 0
-
-    first_ids, row = _first_ids(resources, offsets), column(further, "row")
-    first += first_ids
-    own = pl.DataFrame({"assignment": assignment, "first": first, "count": count})
-    further = further.select(
-        assignment=assignment[row], first=pl.col("first") + first_ids[row], count="count"
-    )
-    lowest, total = first.copy(), count.copy()
-    _add_spans(row, column(further, "first"), column(further, "count"), lowest, total)
-    placed = allocations.with_columns(first=lowest, count=total)
-    return Found(placed, pl.concat([own, further]), cliques, resources)
+    if (is_circle := covered & ~has_states).any():
+        listed = _on_circles(allocations.filter(is_circle[resource]), names, touching, settings)
+        found = _replaced(found, is_circle, listed)
+    if has_states.any():
+        listed = state_cliques(allocations.filter(has_states[resource]), names, touching, settings)
+        listed.is_complete[covered] = False  # cliques without a common instant are not looked for
+        found = _replaced(found, has_states, listed)
+    return found
 
 
 def is_revisited(allocations: shapes.CodedAllocations, resource_count: int) -> Array:
@@ -152,18 +60,105 @@ def is_revisited(allocations: shapes.CodedAllocations, resource_count: int) -> A
     return revisited
 
 
-def _first_ids(resources: pl.DataFrame, offsets: Array) -> Array:
-    """For each row, the number of its resource's first clique."""
-    firsts = offsets_of(column(resources, "clique_count"))[:-1]
-    return np.repeat(firsts.astype(np.int32), np.diff(offsets))
+def _swept(
+    allocations: pl.DataFrame, resource_count: int, touching: Touching, period_ms: int | None
+) -> tuple[Found, Array]:
+    """The sweep's cliques; and for each resource, whether it is never idle."""
+    offsets = group_offsets(column(allocations, "resource"), resource_count)
+    seen = sweep(allocations, offsets, touching, period_ms)
+    cliques = frame_of(start_ms=seen.start_ms, end_ms=seen.end_ms, size=seen.size)
+    cliques = rows_where(cliques, cliques["size"] > 0)
+    resources = frame_of(
+        clique_count=seen.clique_count,
+        largest_clique=seen.largest_clique,
+        is_complete=np.ones(resource_count, np.bool_),
+        is_exact=~seen.is_never_idle & ~is_revisited(allocations, resource_count),
+    )
+    first_ids = offsets_of(seen.clique_count).astype(np.int32)
+    first, count = seen.before_start, seen.up_to_end - seen.before_start
+    first += np.repeat(first_ids[:-1], np.diff(offsets))
+    if period_ms is None:
+        placed = with_values(allocations, first=first, count=count)
+        spans = picked(placed, ["assignment", "first", "count"])
+        return Found(placed, spans, cliques, resources), seen.is_never_idle
+
+    # An allocation across the seam has two spans: its resource's last cliques, and its first.
+    resource, assignment = column(allocations, "resource"), column(allocations, "assignment")
+    across = np.flatnonzero(column(allocations, "end_ms") >= period_ms)
+    count[across] = first_ids[resource[across] + 1] - first[across]
+    own = frame_of(assignment=assignment, first=first.copy(), count=count.copy())
+    across = across[seen.up_to_end[across] > 0]
+    first[across], further_count = first_ids[resource[across]], seen.up_to_end[across]
+    further = frame_of(assignment=assignment[across], first=first[across], count=further_count)
+    count[across] += further_count
+    placed = with_values(allocations, first=first, count=count)
+    cliques = cliques.with_columns(into_period(period_ms))
+    return Found(placed, pl.concat([own, further]), cliques, resources), seen.is_never_idle
 
 
-@entry
-def _add_spans(row: Array, first: Array, count: Array, lowest: Array, total: Array) -> None:
-    for span in range(len(row)):
-        if count[span] and (total[row[span]] == 0 or first[span] < lowest[row[span]]):
-            lowest[row[span]] = first[span]
-        total[row[span]] += count[span]
+def _on_circles(
+    allocations: pl.DataFrame, names: pl.Series, touching: Touching, settings: Settings
+) -> Listed:
+    """Swept again with each row as its own assignment, so that the members are rows."""
+    numbered = allocations.with_columns(assignment=pl.int_range(pl.len(), dtype=pl.Int32))
+    found, _ = _swept(numbered, len(names), touching, settings.period_ms)
+    cliques = _with_resources(found)
+    refuse_too_many(cliques, names, settings.max_members)
+    swept = Listed(members_of(found.spans, 0, len(cliques)), cliques, np.ones(len(names), np.bool_))
+    return circle_cliques(allocations, swept, touching, settings)
+
+
+def _replaced(found: Found, is_listed: Array, listed: Listed) -> Found:
+    """With other cliques on the resources that `is_listed` marks, and all numbered anew.
+
+    Each listed member is a span of its own, since an allocation's cliques need not be consecutive.
+    """
+    old = _with_resources(found).with_row_index("old_id")
+    kept = old.filter(~is_listed[column(old, "resource")])
+    cliques = pl.concat([kept, listed.cliques], how="diagonal")
+    cliques = cliques.sort("resource", maintain_order=True).with_row_index("id")
+    new_id = np.full(len(old) + 1, -1, np.int32)
+    moved, fresh = cliques.drop_nulls("old_id"), cliques.filter(pl.col("old_id").is_null())
+    new_id[column(moved, "old_id")] = column(moved, "id")
+    spans = found.spans.with_columns(first=new_id[column(found.spans, "first")])
+
+    resource = column(found.allocations, "resource")
+    first_ids = group_offsets(column(cliques, "resource"), len(is_listed))
+    old_first_ids = offsets_of(column(found.resources, "clique_count"))
+    first = column(found.allocations, "first") + (first_ids - old_first_ids)[resource]
+    count = column(found.allocations, "count").copy()
+    rows = np.flatnonzero(is_listed[resource])
+    member, clique = rows[listed.rows.members], column(fresh, "id")[listed.rows.owners]
+    first[rows], count[rows] = first_ids[resource[rows]], 0
+    first[member] = len(cliques)
+    np.minimum.at(first, member, clique.astype(np.int64))
+    count += np.bincount(member, minlength=len(count))
+    members = frame_of(assignment=column(found.allocations, "assignment")[member], first=clique)
+
+    largest = np.zeros(len(is_listed), np.int32)
+    np.maximum.at(largest, column(cliques, "resource"), column(cliques, "size"))
+    return Found(
+        with_values(found.allocations, first=first.astype(np.int32), count=count),
+        pl.concat(
+            [
+                spans.filter(pl.col("count") > 0, pl.col("first") >= 0),
+                members.with_columns(count=1).cast(pl.Int32),
+            ]
+        ),
+        cliques.select(found.cliques.columns),
+        frame_of(
+            clique_count=np.diff(first_ids),
+            largest_clique=largest.astype(np.int64),
+            is_complete=np.where(is_listed, listed.is_complete, found.resources["is_complete"]),
+            is_exact=column(found.resources, "is_exact") & ~is_listed,
+        ),
+    )
+
+
+def _with_resources(found: Found) -> pl.DataFrame:
+    counts = column(found.resources, "clique_count")
+    resource = np.repeat(np.arange(len(counts), dtype=np.int32), counts)
+    return with_values(found.cliques, resource=resource)
 
 
 @entry

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from railcliques.transforms.cliques.entries import entry
-from railcliques.transforms.cliques.kernels import accumulate, on_all_cores
+import polars as pl
+from railcliques.transforms.cliques.kernels import entry, on_all_cores, routine
 from railcliques.transforms.core import shapes
 from railcliques.transforms.core.arrays import Array, column, offsets_of
 
@@ -40,6 +40,17 @@ class Sets(NamedTuple):
         return Sets(offsets, members)
 
 
+class Listed(NamedTuple):
+    """Cliques that are given member by member, in order of resource."""
+
+    rows: Sets
+    """Each clique's allocations, by their rows."""
+    cliques: pl.DataFrame
+    """`resource`, `start_ms`, `end_ms`, `size`."""
+    is_complete: Array
+    """For each resource."""
+
+
 def members_of(spans: shapes.CliqueSpans, first_clique: int, stop_clique: int) -> Sets:
     """The members of a range of cliques. O(spans + members).
 
@@ -66,7 +77,7 @@ def _order_spans(
             changes[low - first_clique] += 1
             changes[high - first_clique] -= 1
             slot[assignment[span] + 1] += 1
-    accumulate(slot)
+    _accumulate(slot)
     ordered = np.empty((slot[-1], 3), np.int32)
     for span in range(len(assignment)):
         low, high = max(first[span], first_clique), min(first[span] + count[span], stop_clique)
@@ -75,7 +86,7 @@ def _order_spans(
             ordered[row, 0] = assignment[span]
             ordered[row, 1], ordered[row, 2] = low - first_clique, high - first_clique
             slot[assignment[span]] += 1
-    accumulate(changes)
+    _accumulate(changes)
     return changes[:-1], ordered
 
 
@@ -103,7 +114,7 @@ def holders_of(offsets: Array, members: Array, assignment_count: int) -> tuple[A
     holder_offsets = np.zeros(assignment_count + 2, np.int64)
     for member in members:
         holder_offsets[member + 2] += 1
-    accumulate(holder_offsets)
+    _accumulate(holder_offsets)
     free = holder_offsets[1:]  # filling moves each start to the next one, where it belongs
     holders = np.empty(len(members), np.int32)
     for this in range(len(offsets) - 1):
@@ -111,3 +122,10 @@ def holders_of(offsets: Array, members: Array, assignment_count: int) -> tuple[A
             holders[free[member]] = this
             free[member] += 1
     return holder_offsets, holders
+
+
+@routine
+def _accumulate(counts: Array) -> None:
+    """A running sum in place, since these arrays have an entry for every assignment."""
+    for index in range(1, len(counts)):
+        counts[index] += counts[index - 1]

@@ -2,7 +2,7 @@
 
 import numpy as np
 import polars as pl
-from railcliques.transforms.cliques.entries import entry
+from railcliques.transforms.cliques.kernels import entry
 from railcliques.transforms.cliques.order import in_sweep_order
 from railcliques.transforms.core import shapes
 from railcliques.transforms.core.arrays import Array, column, is_among, order_by

@@ -1,10 +1,22 @@
-"""Which cliques an optimiser does not need."""
+"""Which cliques an optimiser does not need, and which trains the others tie together."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
-from railcliques.transforms.cliques.entries import entry
-from railcliques.transforms.cliques.kernels import on_all_cores, step
+from railcliques.transforms.cliques.kernels import entry, inlined, on_all_cores
 from railcliques.transforms.cliques.members import Sets, holders_of
 from railcliques.transforms.core.arrays import Array
+from railcliques.transforms.core.components import unite
+
+
+class _Index(NamedTuple):
+    """What spares a set most comparisons."""
+
+    holder_offsets: Array  # with `holders`: for each assignment, the sets that hold it, in order
+    holders: Array
+    sketches: Array  # for each set, bit `member % 64` of each member
+    ends: Array  # for each set, its lowest and its highest member
 
 
 def has_several_trains(sets: Sets, train_of: Array) -> Array:
@@ -24,42 +36,34 @@ def is_contained(sets: Sets, is_asked: Array | None = None) -> Array:
     contained = np.zeros(set_count, np.bool_)
     if set_count:
         asked = np.ones(set_count, np.bool_) if is_asked is None else is_asked
-        holders = holders_of(*sets, int(sets.members.max()) + 1)
-        on_all_cores(_mark_contained, *sets, *holders, *_outlines(*sets), asked, contained)
+        index = _Index(*holders_of(*sets, int(sets.members.max()) + 1), *_outlines(*sets))
+        on_all_cores(_mark_contained, *sets, index, asked, contained)
     return contained
+
+
+def components_of_trains(parts: Iterable[tuple[Array, Array]], train_of: Array) -> Array:
+    """Each train's component: the trains that it shares constraints with, and so on.
+
+    They are numbered in the order of their first trains. A part is the offsets and the
+    members of some constraints.
+    """
+    trains = np.arange(train_of[-1] + 1, dtype=np.int32)
+    leader = trains.copy()
+    for offsets, members in parts:
+        train = train_of[members]
+        follows_another = train[1:] != train[:-1]
+        follows_another[offsets[1:-1] - 1] = False  # a constraint's first follows no other
+        unite(leader, train[:-1][follows_another], train[1:][follows_another])
+    component: Array = (np.cumsum(leader == trains, dtype=np.int32) - 1)[leader]
+    return component
 
 
 def sets_by_bucket(sets: Sets, train_of: Array, bucket_count: int) -> list[Array]:
     """For each bucket, the sets that have a train of it. Trains go round the buckets in turn."""
     bucket_of = train_of[sets.members] % bucket_count
-    dealt, counts = _deal(sets.offsets, bucket_of, bucket_count)
-    return np.split(dealt, np.cumsum(counts)[:-1])
-
-
-@entry
-def _deal(offsets: Array, bucket_of: Array, bucket_count: int) -> tuple[Array, Array]:
-    """The sets of all buckets one after another, and how many each bucket has.
-
-    `offsets`: where each set's members start. `bucket_of`: the bucket of each member.
-    `last_set`: the set that each bucket got last, so that it gets none twice.
-    """
-    # First count what each bucket gets.
-    counts, last_set = np.zeros(bucket_count, np.int64), np.full(bucket_count, -1, np.int64)
-    for this in range(len(offsets) - 1):
-        for bucket in bucket_of[offsets[this] : offsets[this + 1]]:
-            counts[bucket] += last_set[bucket] != this
-            last_set[bucket] = this
-
-    # Then put each set in the next free slot of each of its buckets.
-    dealt, free_slot = np.empty(counts.sum(), np.int64), np.cumsum(counts) - counts
-    last_set[:] = -1
-    for this in range(len(offsets) - 1):
-        for bucket in bucket_of[offsets[this] : offsets[this + 1]]:
-            if last_set[bucket] != this:
-                dealt[free_slot[bucket]] = this
-                free_slot[bucket] += 1
-                last_set[bucket] = this
-    return dealt, counts
+    offsets, holders = holders_of(sets.offsets, bucket_of, bucket_count)
+    # A set is there once for each member in the bucket.
+    return [own[np.diff(own, prepend=-1) > 0] for own in np.split(holders, offsets[1:bucket_count])]
 
 
 @entry
@@ -80,19 +84,12 @@ def _mark_contained(
     stop_set: int,
     offsets: Array,
     members: Array,
-    holder_offsets: Array,
-    holders: Array,
-    sketches: Array,
-    ends: Array,
+    index: _Index,
     is_asked: Array,
     contained: Array,
 ) -> None:
-    """Fill `contained` for a range of sets.
-
-    `offsets`, `members`: the sets. `holder_offsets`, `holders`: for each assignment, the sets that
-    hold it, in order. `sketches`: for each set, bit `member % 64` of each member. `ends`: each
-    set's lowest and highest member.
-    """
+    """Fill `contained` for a range of the sets."""
+    holder_offsets, holders, sketches, ends = index
     last_superset = 0
     for this in range(first_set, stop_set):
         if not is_asked[this]:
@@ -119,7 +116,7 @@ def _mark_contained(
                 break
 
 
-@step
+@inlined
 def _rarest_member(this: int, offsets: Array, members: Array, holder_offsets: Array) -> int:
     rarest, fewest = 0, holder_offsets[-1] + 1
     for position in range(offsets[this], offsets[this + 1]):
@@ -130,7 +127,7 @@ def _rarest_member(this: int, offsets: Array, members: Array, holder_offsets: Ar
     return rarest
 
 
-@step
+@inlined
 def _lies_inside(this: int, other: np.int64, offsets: Array, members: Array) -> bool:
     """Walks both sets in order. Of equal sets, only the later lies inside the earlier."""
     mine, my_stop, theirs = offsets[this], offsets[this + 1], offsets[other]

@@ -4,7 +4,7 @@ The tables, the search, `fit` and a trusted plan all ask here. `merge` has the r
 """
 
 import polars as pl
-from railcliques.transforms.cliques.kernels import step
+from railcliques.transforms.cliques.kernels import inlined
 from railcliques.transforms.core.settings import Touching
 
 _START, _END = pl.col("start_ms"), pl.col("end_ms")
@@ -34,7 +34,7 @@ def states_clash(state: str, other_state: str) -> pl.Expr:
     return (pl.col(state) != pl.col(other_state)).fill_null(True)
 
 
-@step
+@inlined
 def state_codes_clash(state: int, other_state: int) -> bool:
     """The same in a kernel, where 0 stands for no state."""
     return state == 0 or state != other_state

@@ -11,21 +11,23 @@ from typing import NamedTuple
 
 import numpy as np
 import polars as pl
-from railcliques.transforms.cliques.entries import entry
-from railcliques.transforms.cliques.kernels import kernel, step
+from railcliques.transforms.cliques.kernels import entry, inlined, routine
 from railcliques.transforms.cliques.members import Sets, holders_of
-from railcliques.transforms.cliques.sorting import shell_sort
 from railcliques.transforms.core.arrays import Array, offsets_of, split_evenly
-from railcliques.transforms.lifting.bitsets import as_bits, bit_count, bit_of, lowest_member
 from railcliques.transforms.lifting.neighbourhoods import (
     EPOCH,
     STEPS,
     USED,
     Graph,
     Memory,
+    as_bits,
+    bit_count,
+    bit_of,
     count_neighbours,
     keep_neighbours,
+    lowest_member,
     recall,
+    shell_sort,
 )
 
 _FEW = 40
@@ -146,8 +148,7 @@ def _lift(
             if is_held[row - base]:
                 continue
             size = offsets[row + 1] - offsets[row]
-            for position in range(size):
-                clique[position] = members[offsets[row] + position]
+            _copy(members[offsets[row] : offsets[row + 1]], clique)
             if counters[STEPS] // allowance < max_steps:
                 size = _grow(clique, size, open_words, open_bits, graph, memory)
                 shell_sort(clique[:size])
@@ -156,22 +157,22 @@ def _lift(
                 plain_count += 1
 
             if written + size > len(lifted):
-                lifted = _with_room(lifted, 2 * len(lifted) + size)
-            for position in range(size):
-                lifted[written + position] = clique[position]
+                longer = np.empty(2 * len(lifted) + size, np.int32)
+                _copy(lifted[:written], longer)
+                lifted = longer
+            _copy(clique[:size], lifted[written:])
             sizes[lifted_count], lifted_count, written = size, lifted_count + 1, written + size
     return sizes[:lifted_count], lifted[:written], plain_count
 
 
-@kernel
-def _with_room(values: Array, length: int) -> Array:
-    longer = np.empty(length, np.int32)
-    for position in range(len(values)):
-        longer[position] = values[position]
-    return longer
+@inlined
+def _copy(source: Array, target: Array) -> None:
+    """Assigning to a slice would add seconds to the first run's compiling."""
+    for position in range(len(source)):
+        target[position] = source[position]
 
 
-@kernel
+@routine
 def _grow(
     clique: Array, size: int, open_words: Array, open_bits: Array, graph: Graph, memory: Memory
 ) -> int:
@@ -192,7 +193,7 @@ def _grow(
     return size
 
 
-@step
+@inlined
 def _best_joiner(
     open_words: Array, open_bits: Array, open_count: int, graph: Graph, memory: Memory
 ) -> int:
@@ -221,7 +222,7 @@ def _best_joiner(
     return best
 
 
-@kernel
+@routine
 def _mark_held(clique: Array, graph: Graph, dense: Array, is_held: Array, base: int) -> None:
     """Mark the constraints inside a clique."""
     constraints = graph.constraints

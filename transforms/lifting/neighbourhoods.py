@@ -1,11 +1,23 @@
-"""Each assignment's neighbours in the conflict graph, as sparse bits, worked out on demand."""
+"""Each assignment's neighbours in the conflict graph, as sparse bits, worked out on demand.
+
+Assignment `a` is bit `a % 64` of word `a // 64`. A train's assignments have ids in a row, so a set
+with hundreds of members has only a few words. A set is a list of its `words`, in order, with the
+`bits` of each.
+"""
 
 from typing import NamedTuple
 
-from railcliques.transforms.cliques.kernels import kernel, step
-from railcliques.transforms.cliques.sorting import shell_sort
+import numpy as np
+from railcliques.transforms.cliques.kernels import entry, inlined, routine
 from railcliques.transforms.core.arrays import Array
-from railcliques.transforms.lifting.bitsets import BitSets, bit_count, bit_of
+
+
+class BitSets(NamedTuple):
+    """Set `i` is `words[offsets[i]:offsets[i + 1]]`, with `bits` beside them."""
+
+    offsets: Array
+    words: Array
+    bits: Array
 
 
 class Graph(NamedTuple):
@@ -35,7 +47,7 @@ class Memory(NamedTuple):
 USED, EPOCH, STEPS = range(3)
 
 
-@kernel
+@routine
 def recall(assignment: int, graph: Graph, memory: Memory) -> None:
     """Have an assignment's neighbours in memory. When that is full, all others are forgotten."""
     counters, dense, constraints = memory.counters, memory.dense, graph.constraints
@@ -75,7 +87,7 @@ def recall(assignment: int, graph: Graph, memory: Memory) -> None:
     counters[USED] += length
 
 
-@step
+@inlined
 def keep_neighbours(
     assignment: int, open_words: Array, open_bits: Array, open_count: int, memory: Memory
 ) -> int:
@@ -93,7 +105,7 @@ def keep_neighbours(
     return kept
 
 
-@step
+@inlined
 def count_neighbours(
     assignment: int, open_words: Array, open_bits: Array, open_count: int, memory: Memory
 ) -> int:
@@ -105,4 +117,61 @@ def count_neighbours(
             theirs += 1
         if theirs < their_stop and memory.words[theirs] == open_words[mine]:
             count += bit_count(open_bits[mine] & memory.bits[theirs])
+    return count
+
+
+@routine
+def shell_sort(values: Array) -> None:
+    """In place, for short lists. Numba's own sort would add seconds to the first compiling."""
+    gap = 1
+    while gap < len(values) // 3:
+        gap = 3 * gap + 1
+    while gap:
+        for position in range(gap, len(values)):
+            value, at = values[position], position
+            while at >= gap and values[at - gap] > value:
+                values[at] = values[at - gap]
+                at -= gap
+            values[at] = value
+        gap //= 3
+
+
+@entry
+def as_bits(offsets: Array, members: Array) -> BitSets:
+    word_offsets = np.zeros(len(offsets), np.int64)
+    for this in range(len(offsets) - 1):
+        count = 1
+        for position in range(offsets[this] + 1, offsets[this + 1]):
+            count += members[position] >> 6 != members[position - 1] >> 6
+        word_offsets[this + 1] = word_offsets[this] + count
+    words, bits = np.empty(word_offsets[-1], np.int32), np.zeros(word_offsets[-1], np.int64)
+    for this in range(len(offsets) - 1):
+        slot = word_offsets[this]
+        for position in range(offsets[this], offsets[this + 1]):
+            member = members[position]
+            if position > offsets[this] and member >> 6 != members[position - 1] >> 6:
+                slot += 1
+            words[slot] = member >> 6
+            bits[slot] |= bit_of(member)
+    return BitSets(word_offsets, words, bits)
+
+
+@inlined
+def bit_of(assignment: int) -> int:
+    return 1 << (np.int64(assignment) & 63)  # type: ignore[return-value]
+
+
+@inlined
+def lowest_member(word: int, bits: int) -> int:
+    zeros_below: int = bit_count((bits & -bits) - 1)
+    return 64 * word + zeros_below
+
+
+@inlined
+def bit_count(bits: int) -> int:
+    """The compiler knows this loop, and puts the processor's own instruction in its place."""
+    left, count = np.int64(bits), 0
+    while left:
+        left &= left - 1
+        count += 1
     return count

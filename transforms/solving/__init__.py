@@ -1,1 +1,1 @@
-"""The integer program: its formulations and its solution. Only `highs.py` talks to HiGHS."""
+"""The integer program and its solution. Start at `solve.py`; only `highs.py` talks to HiGHS."""

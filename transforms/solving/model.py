@@ -1,9 +1,23 @@
-"""A sparse model under construction."""
+"""A sparse model under construction, and the rows that say "at most one" in a run's tables.
+
+Such rows are frames of `row`, counted from 0, and `assignment_id`.
+"""
+
+import logging
+from collections.abc import Callable
 
 import numpy as np
 import polars as pl
+from railcliques.transforms.cliques.members import Sets
+from railcliques.transforms.cliques.overlaps import overlaps
+from railcliques.transforms.cliques.reduction import components_of_trains
 from railcliques.transforms.core.arrays import Array, column, group_offsets
+from railcliques.transforms.core.settings import Settings
+from railcliques.transforms.core.tables import Tables
+from railcliques.transforms.lifting import growing
 from railcliques.transforms.solving.highs import Matrix
+
+_LIFTING_BYTES = 2**28
 
 
 class Model:
@@ -48,10 +62,8 @@ class Model:
         self._entries.append(entries.with_columns(value=float(value)))
 
     def add_at_most_one(self, prefix: str, members: pl.DataFrame) -> None:
-        """`members` has `row`, counted from 0, and `assignment_id`."""
-        row = column(members, "row")
-        rows = self.add_rows(prefix, np.arange(row.max(initial=-1) + 1), upper=1)
-        self.add_entries(rows[row], column(members, "assignment_id"))
+        rows = self.add_rows(prefix, np.arange(row_count(members)), upper=1)
+        self.add_entries(rows[column(members, "row")], column(members, "assignment_id"))
 
     def keep_only(self, is_kept: Array) -> None:
         """Of a model whose columns are all assignments, these, and the rows that hold them."""
@@ -84,9 +96,87 @@ class Model:
             group_offsets(column(entries, "column"), len(columns)),
             column(entries, "row"),
             column(entries, "value"),
-            self.assignment_count * is_integer,
+            self.assignment_count if is_integer else 0,
         )
 
 
 def _named(prefix: str, ids: Array) -> pl.DataFrame:
     return pl.DataFrame({"name": ids}).select(name=prefix + pl.col("name").cast(pl.String))
+
+
+def _cliques(tables: Tables) -> pl.DataFrame:
+    rows = tables.scan("constraints").select(row="constraint_id", assignment_id="assignment_id")
+    return rows.collect()
+
+
+def _unreduced(tables: Tables) -> pl.DataFrame:
+    return tables.clique_members.rename({"clique_id": "row"})
+
+
+def _lifted(tables: Tables) -> pl.DataFrame:
+    if "lifted" in tables:
+        return tables.lifted.rename({"constraint_id": "row"})
+    assignments, rows = tables.assignments, _cliques(tables)
+    logging.getLogger("railcliques").info("This run has no lifted constraints; lifting them now.")
+    facts = assignments.select(pl.col("train").rle_id().cast(pl.Int32), "cost", "is_usable")
+    sets = growing.lift(
+        _in_sets(rows),
+        components_of(assignments, rows),
+        growing.Assignments(*(column(facts, name) for name in facts.columns)),
+        Settings().max_lift_steps,
+        _LIFTING_BYTES,
+    ).sets
+    return pl.DataFrame({"row": sets.owners, "assignment_id": sets.members}).cast(pl.Int64)
+
+
+def _pairwise(tables: Tables) -> pl.DataFrame:
+    pairs = conflicting_pairs(tables, usable_allocations(tables))
+    return pl.DataFrame(
+        {"row": np.arange(2 * len(pairs)) // 2, "assignment_id": pairs.to_numpy().ravel()}
+    ).cast(pl.Int64)
+
+
+ROWS: dict[str, Callable[[Tables], pl.DataFrame]] = {
+    "cliques": _cliques,
+    "lifted": _lifted,
+    "pairwise": _pairwise,
+    "unreduced": _unreduced,
+}
+
+
+def usable_allocations(tables: Tables) -> pl.DataFrame:
+    allocations = tables.allocations
+    return allocations.filter(tables.assignments["is_usable"].gather(allocations["assignment_id"]))
+
+
+def conflicting_pairs(tables: Tables, allocations: pl.DataFrame) -> pl.DataFrame:
+    """The paper's (2): `low` and `high`, each conflicting pair of different trains, once."""
+    met = overlaps(allocations, tables.touching, tables.period_ms)
+    one, other = (allocations["assignment_id"].gather(met[row]) for row in ("row", "other_row"))
+    train = tables.assignments["train"].rle_id()
+    return (
+        pl.select(low=pl.min_horizontal(one, other), high=pl.max_horizontal(one, other))
+        .filter(train.gather(one) != train.gather(other))
+        .unique()
+        .sort("low", "high")
+    )
+
+
+def components_of(
+    assignments: pl.DataFrame, rows: pl.DataFrame, *, are_published: bool = True
+) -> Array:
+    """Each train's component: as published, unless the run has none or the `rows` are new."""
+    if are_published and not assignments["component_id"].has_nulls():
+        return column(assignments.filter(pl.col("train").is_first_distinct()), "component_id")
+    train = assignments.select(pl.col("train").rle_id().cast(pl.Int32))
+    return components_of_trains([_in_sets(rows)], column(train, "train"))
+
+
+def row_count(rows: pl.DataFrame) -> int:
+    return int(column(rows, "row").max(initial=-1)) + 1
+
+
+def _in_sets(rows: pl.DataFrame) -> Sets:
+    rows = rows.sort("row", "assignment_id")
+    members = rows["assignment_id"].cast(pl.Int32).to_numpy(writable=True)
+    return Sets(group_offsets(column(rows, "row"), row_count(rows)), members)

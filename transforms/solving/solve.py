@@ -13,14 +13,18 @@ from railcliques.transforms.core.arrays import column
 from railcliques.transforms.core.errors import require
 from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.results.conflicts import check, conflicts, planned
+from railcliques.transforms.solving.formulations import build_model
 from railcliques.transforms.solving.highs import Deadline
-from railcliques.transforms.solving.problem import NONE, Lists, Part, Problem
-from railcliques.transforms.solving.rows import ROWS, components_of
-from railcliques.transforms.solving.search.components import Component, WholeModel
-from railcliques.transforms.solving.search.gaps import gaps_of
-from railcliques.transforms.solving.search.greedy import first_choice
-from railcliques.transforms.solving.search.knots import some_knots
-from railcliques.transforms.solving.search.threads import Outcome, Search, open_components
+from railcliques.transforms.solving.knots import gaps_of, some_knots
+from railcliques.transforms.solving.model import ROWS, components_of, row_count
+from railcliques.transforms.solving.problem import NONE, Lists, Part, Problem, first_choice
+from railcliques.transforms.solving.search import (
+    Component,
+    Outcome,
+    Search,
+    WholeModel,
+    open_components,
+)
 
 Status = Literal["optimal", "time limit", "interrupted", "infeasible", "unproved"]
 _KNOTS_NAMED, _KNOTS_S = 3, 3.0
@@ -71,7 +75,8 @@ def solve(
     starts = [start, *starts] if start is not None else starts or [assignments.clear()]
     stands = _stand_rows(tables) if may_drop else _NO_ROWS
     if formulation in ROWS:
-        rows = _stacked(ROWS[formulation](tables), stands)
+        rows = ROWS[formulation](tables)
+        rows = pl.concat([rows, stands.with_columns(pl.col("row") + row_count(rows))])
         problem = _problem(assignments, rows, may_drop)
         choices = (first_choice(problem, column(each, "assignment_id")) for each in starts)
         choice = min(choices, key=problem.score)
@@ -117,7 +122,7 @@ def _problem(assignments: pl.DataFrame, rows: pl.DataFrame, may_drop: bool) -> P
         column(assignments, "cost"),
         column(assignments, "is_usable"),
         Lists.of_pairs(column(rows, "assignment_id"), column(rows, "row"), len(assignments)),
-        int(column(rows, "row").max(initial=-1)) + 1,
+        row_count(rows),
     )
 
 
@@ -139,11 +144,6 @@ def _stand_rows(tables: Tables) -> pl.DataFrame:
     )
 
 
-def _stacked(rows: pl.DataFrame, more: pl.DataFrame) -> pl.DataFrame:
-    first = int(column(rows, "row").max(initial=-1)) + 1
-    return pl.concat([rows, more.with_columns(pl.col("row") + first)])
-
-
 def _whole_model(
     tables: Tables,
     formulation: str,
@@ -152,9 +152,6 @@ def _whole_model(
     starts: list[pl.DataFrame],
     accepted_drops: int,
 ) -> Component:
-    # Imported here, since it brings in compiled code that the usual solve does without.
-    from railcliques.transforms.solving.formulations import build_model
-
     model = build_model(tables, formulation)
     model.add_at_most_one("stand", stands)
     choices = [np.full(problem.train_count, NONE) for _ in starts]

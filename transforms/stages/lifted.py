@@ -6,8 +6,8 @@ from itertools import accumulate
 
 import numpy as np
 import polars as pl
-from railcliques.transforms.cliques.components import components_of_trains
 from railcliques.transforms.cliques.members import Sets
+from railcliques.transforms.cliques.reduction import components_of_trains
 from railcliques.transforms.core.arrays import column, offsets_of, split_evenly
 from railcliques.transforms.core.frames import counted_from, frame_of
 from railcliques.transforms.lifting import growing

@@ -15,11 +15,13 @@ from railcliques.transforms.core.errors import first_few
 from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings import Settings, Touching
-from railcliques.transforms.survey import stations
+from railcliques.transforms.network.fit import fits
 from railcliques.transforms.survey.headways import (
     LONGEST_CHOSEN_MS,
+    Stations,
     following_closely,
     keeping_clear,
+    survey_stations,
     usual_headway_ms,
     with_headways,
 )
@@ -30,13 +32,14 @@ from railcliques.transforms.survey.passages import (
     near_pairs,
     numbered,
     passages_of,
+    repeated,
 )
 from railcliques.transforms.survey.tracks import Layout, find_layouts
-from railcliques.transforms.survey.ways import wrong_ways
 from railcliques.transforms.timetable.infrastructure import Infrastructure, LineSection
 from railcliques.transforms.timetable.schedule import Schedule
 
 _GAP = pl.col("gap_ms")
+_CALLS = ("last_call", "next_call")
 
 
 @dataclass(frozen=True)
@@ -59,7 +62,7 @@ class Findings:
     """Evidence for the shorter headways."""
     at_stops: shapes.Evidence
     """Where stopping trains keep clear of each other, though their tracks are apart."""
-    stations: stations.Stations
+    stations: Stations
     unexplained: shapes.TwoTrains
     """Each `train` and `other_train` that stay in conflict."""
 
@@ -80,7 +83,7 @@ def survey(
     _warn_of_common_ids(traffics, remarks)
 
     # Ways come first, since they decide who runs beside whom.
-    if len(astray := wrong_ways(traffics, passages, pairs)):
+    if len(astray := _wrong_ways(traffics, passages, pairs)):
         legs = sorted(astray.select("low", "high").unique().rows())
         direct = [LineSection(between=leg, direct=True) for leg in legs]
         mended = declared.model_copy(update={"sections": (*declared.sections, *direct)})
@@ -102,7 +105,7 @@ def survey(
         pl.col("headway_ms").fill_null(headway_ms) > _GAP
     )
 
-    found = stations.survey_stations(traffics, declared, gap_ms(touching))
+    found = survey_stations(traffics, declared, gap_ms(touching))
     at_stops = keeping_clear(passages, pairs)
     odd = (too_close, at_stops.filter("is_clash"), found.unexplained)
     left = pl.concat(rows.select("train", "other_train") for rows in odd)
@@ -147,3 +150,25 @@ def _routes(traffics: Sequence[Traffic]) -> list[str] | None:
     if journeys["route"].is_unique().sum() * 2 > len(journeys) or not journeys["route"].count():
         return None
     return journeys["route"].fill_null("").unique().sort().to_list()
+
+
+def _wrong_ways(
+    traffics: Sequence[Traffic], passages: pl.DataFrame, pairs: pl.DataFrame
+) -> pl.DataFrame:
+    """The pairs that show a leg, from `low` to `high`, to have a line of its own.
+
+    Such a leg is quick for its way, and its trains run through others there.
+    """
+    legs = passages.select(low=pl.min_horizontal(_CALLS), high=pl.max_horizontal(_CALLS))
+    doubted = {
+        leg
+        for ways in (traffic.network.ways for traffic in traffics)
+        for leg in ways.legs - ways.firm
+        if len(way := ways.of(*leg)) > 2 and not fits(way, ways.evidence.fastest_ms)
+    }
+    beside = as_evidence(pairs.filter("is_beside"), passages)
+    one, other = legs[beside["row"]], legs[beside["other_row"]]
+    differ = (one["low"] != other["low"]) | (one["high"] != other["high"])
+    both = pl.concat(beside.hstack(own).filter(differ) for own in (one, other))
+    both = both.join(pl.DataFrame(sorted(doubted), legs.schema, orient="row"), on=legs.columns)
+    return both.join(repeated(both, legs.columns), on=legs.columns)

@@ -12,7 +12,7 @@ from typing import Any
 import igraph
 import polars as pl
 from railcliques.transforms.core.schemas import schema_of
-from railcliques.transforms.survey.evidence import repeated
+from railcliques.transforms.survey.passages import repeated
 
 DESCRIPTIONS = (
     ("route",),

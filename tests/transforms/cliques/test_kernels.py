@@ -5,26 +5,27 @@ import numpy as np
 import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
-from railcliques.transforms.cliques import entries
+from railcliques.transforms.cliques import kernels
 from railcliques.transforms.cliques.members import Sets
 from railcliques.transforms.core.components import leaders
 from railcliques.transforms.lifting.growing import Assignments, lift
+from railcliques.transforms.lifting.neighbourhoods import bit_count
 
 import railcliques
 from tests.effort import some
 from tests.processes import call
 
-HEAD = "from railcliques.transforms.cliques.kernels import kernel\n"
-SHOW = "import top; print(top.top(), sum(top.top.stats.cache_hits.values()))"
+HEAD = "from railcliques.transforms.cliques.kernels import kernel, routine\n"
+SHOW = "import top; print(top.top(), sum(top.top.compiled.stats.cache_hits.values()))"
 
 
 def test_a_kernel_is_compiled_anew_when_one_that_it_calls_changes(write, tmp_path):
     write("top.py", HEAD + "import middle\n@kernel\ndef top(): return middle.middle()")
-    write("middle.py", HEAD + "from low import low\n@kernel\ndef middle(): return low()")
+    write("middle.py", HEAD + "from low import low\n@routine\ndef middle(): return low()")
     shown = []
     for value in (1, 1, 22):
         if not (tmp_path / "low.py").exists() or value == 22:
-            write("low.py", HEAD + f"@kernel\ndef low(): return {value}")
+            write("low.py", HEAD + f"@routine\ndef low(): return {value}")
         shown.append(call([sys.executable, "-c", SHOW], cwd=tmp_path).stdout.split())
     assert shown == [["1", "0"], ["1", "1"], ["22", "0"]]
 
@@ -52,17 +53,17 @@ def test_uncompiled_kernels_give_the_same_tables(seed, monkeypatch):
     if seed % 5 == 1:
         settings["columns"] = {"state": "position"}
     compiled = railcliques.conflict_cliques(rows, **settings)
-    monkeypatch.setattr(entries, "_SMALL", np.inf)
-    monkeypatch.setattr(entries._Entry, "patience_s", 1e6)
+    monkeypatch.setattr(kernels, "_SMALL", np.inf)
+    monkeypatch.setattr(kernels._Entry, "patience_s", 1e6)
     uncompiled = railcliques.conflict_cliques(rows, **settings)
-    assert entries._Entry.patience_s < 1e6
+    assert kernels._Entry.patience_s < 1e6
     for table in ("allocations", "cliques", "clique_members", "constraints", "lifted", "resources"):
         assert_frame_equal(uncompiled[table], compiled[table])
 
 
 def test_lifting_stays_inside_the_smallest_memory(monkeypatch):
     """Only uncompiled kernels check their indices. Three trains meet in pairs."""
-    monkeypatch.setattr(entries._Entry, "patience_s", 1e6)
+    monkeypatch.setattr(kernels._Entry, "patience_s", 1e6)
     pairs = Sets(np.array([0, 2, 4, 6]), np.array([0, 2, 0, 4, 2, 4], np.int32))
     assignments = Assignments(np.repeat(np.arange(3), 2), np.zeros(6), np.ones(6, np.bool_))
     lifted = lift(pairs, np.zeros(3, np.int64), assignments, max_steps=1000, memory_bytes=0)
@@ -84,7 +85,16 @@ def test_a_routine_is_compiled_once_whatever_constants_it_is_given(write, tmp_pa
         "from railcliques.transforms.cliques.kernels import kernel, routine\n"
         "@routine\ndef twice(value): return 2 * value\n"
         "@kernel\ndef top(value): return twice(1) + twice(20) + twice(value)\n"
-        "print(top(300), len(twice.signatures))"
+        "from numba.core.event import install_recorder\n"
+        "with install_recorder('numba:compile') as events: result = top(300)\n"
+        "begun = [event.data['dispatcher'] for _, event in events.buffer if event.is_start]\n"
+        "print(result, sum(each.py_func is twice for each in begun))"
     )
     write("top.py", source)
     assert call([sys.executable, "top.py"], cwd=tmp_path).stdout.split() == ["642", "1"]
+
+
+def test_bits_are_counted_in_the_whole_word():
+    for bits in (0, 1, -1, -(2**63), 2**63 - 1, 0x5050):
+        with np.errstate(over="ignore"):
+            assert bit_count(bits) == (bits % 2**64).bit_count()

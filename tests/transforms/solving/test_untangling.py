@@ -9,11 +9,10 @@ import polars as pl
 import pytest
 from railcliques.transforms.solving import solve as solver
 from railcliques.transforms.solving.highs import Deadline
+from railcliques.transforms.solving.knots import Untangler, gaps_of
+from railcliques.transforms.solving.model import ROWS
 from railcliques.transforms.solving.problem import NONE
-from railcliques.transforms.solving.rows import ROWS
-from railcliques.transforms.solving.search.gaps import gaps_of
-from railcliques.transforms.solving.search.standing import Standing
-from railcliques.transforms.solving.search.untangling import Untangler
+from railcliques.transforms.solving.standing import Standing
 
 import railcliques
 from tests import oracle

@@ -8,8 +8,7 @@ from railcliques.transforms.candidates.paths.moves import try_move
 from railcliques.transforms.candidates.paths.occupancy import enqueue
 from railcliques.transforms.candidates.paths.placing import queue_disturbed
 from railcliques.transforms.candidates.paths.records import Desk, Network, Plan
-from railcliques.transforms.cliques.entries import entry
-from railcliques.transforms.cliques.kernels import inlined, kernel, routine
+from railcliques.transforms.cliques.kernels import entry, inlined, kernel, routine
 
 _MOVES_AT_ONCE = 32
 

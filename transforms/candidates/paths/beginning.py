@@ -17,7 +17,7 @@ from railcliques.transforms.candidates.paths.records import (
 )
 from railcliques.transforms.candidates.paths.runs import stays_of
 from railcliques.transforms.candidates.paths.steps import Steps
-from railcliques.transforms.cliques.entries import entry
+from railcliques.transforms.cliques.kernels import entry
 from railcliques.transforms.core import shapes
 from railcliques.transforms.core.arrays import Array
 

@@ -1,8 +1,7 @@
 """What a train alone could do: how soon it can reach each step, and what the rest must cost."""
 
 from railcliques.transforms.candidates.paths.records import NEVER, Network
-from railcliques.transforms.cliques.entries import entry
-from railcliques.transforms.cliques.kernels import routine
+from railcliques.transforms.cliques.kernels import entry, routine
 from railcliques.transforms.core.arrays import Array
 
 _Bound = tuple[float, float, int]

@@ -8,7 +8,7 @@ from dataclasses import replace
 from itertools import islice, pairwise
 
 import pytest
-from railcliques.transforms.cliques import entries
+from railcliques.transforms.cliques import kernels
 
 import railcliques
 from tests import simulation, worlds
@@ -97,7 +97,7 @@ def test_a_trusted_plan_changes_only_around_a_closure(make, publish, tmp_path):
 @pytest.mark.parametrize("make", [worlds.linked_world, worlds.network_world])
 def test_uncompiled_kernels_find_the_same_runs(make, publish, tmp_path, monkeypatch):
     def run_of(seed, patience_s):
-        monkeypatch.setattr(entries._Entry, "patience_s", patience_s)
+        monkeypatch.setattr(kernels._Entry, "patience_s", patience_s)
         folder = tmp_path / f"{seed}-{patience_s}"
         return searched(make(seed), seed, publish, folder, trust_plan=seed % 3 == 0)[1]
 
@@ -106,5 +106,5 @@ def test_uncompiled_kernels_find_the_same_runs(make, publish, tmp_path, monkeypa
     assert with_waits
     for seed, compiled in with_waits:
         uncompiled = run_of(seed, 1e6)
-        assert entries._Entry.patience_s < 1e6
+        assert kernels._Entry.patience_s < 1e6
         assert [t for t in compiled.scans if not compiled[t].equals(uncompiled[t])] == [], seed
