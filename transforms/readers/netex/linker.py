@@ -11,14 +11,8 @@ import polars as pl
 from railcliques.transforms.core.durations import DAY_MS, UNIT_MS
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.links.blocks import turns_in_blocks
-from railcliques.transforms.readers.netex.dataset import (
-    Dataset,
-    End,
-    FaultError,
-    Interchange,
-    Table,
-    Tie,
-)
+from railcliques.transforms.readers.netex import dataset
+from railcliques.transforms.readers.netex.dataset import Dataset, FaultError, Table
 from railcliques.transforms.readers.netex.days import Calendar
 from railcliques.transforms.readers.netex.journeys import Part
 from railcliques.transforms.readers.netex.stops import Stops
@@ -31,7 +25,7 @@ _WORKINGS = pl.Schema(
     {"train": pl.String, "trip": pl.String, "service_date": pl.Date, "vehicle": pl.String}
     | {"first": pl.Int64, "last": pl.Int64}
 )
-_Tie = TypeVar("_Tie", bound=Tie)
+_Tie = TypeVar("_Tie", bound=dataset.Tie)
 _NO_PROMISE = "interchanges that are neither guaranteed nor seated"
 _NO_MATCH = "interchanges that match no two calls of single rail journeys"
 _Link = tuple[str, int, str, int, str, int | None, int]
@@ -90,7 +84,7 @@ class Linker:
                 elif day in own_days:
                     remarks.leave_out(1, _NO_MATCH if change.tie else _NO_PROMISE)
 
-    def _link(self, change: Interchange, tie: str, trip: Trip, day: date) -> _Link | None:
+    def _link(self, change: dataset.Interchange, tie: str, trip: Trip, day: date) -> _Link | None:
         """Of the calls and days that fit, those with the shortest wait."""
         options, arrivals = [], self._positions(trip, change.feeder, is_arrival=True)
         for other, other_train, later_ms in self._runs_near(change.distributor.journey, day):
@@ -179,7 +173,7 @@ class Linker:
         lasts = (at for at in self._at_stop(trip, part.last_stop) if at > first)
         return first, next(lasts, len(trip.calls) - 1)
 
-    def _positions(self, trip: Trip, end: End, *, is_arrival: bool) -> list[int]:
+    def _positions(self, trip: Trip, end: dataset.End, *, is_arrival: bool) -> list[int]:
         """Where the trip can arrive at, or leave from, one end of an interchange."""
         last = len(trip.calls) - 1
         positions = self._at_stop(trip, end.stop) if end.stop else [last if is_arrival else 0]

@@ -9,14 +9,7 @@ from railcliques.transforms.readers import xml
 from railcliques.transforms.readers.archives import Member
 from railcliques.transforms.readers.netex import calendar, dataset, journeys, patterns
 from railcliques.transforms.readers.netex.apart import can_join, done_ahead, join
-from railcliques.transforms.readers.netex.dataset import (
-    Dataset,
-    FaultError,
-    Quay,
-    Spot,
-    Table,
-    versioned,
-)
+from railcliques.transforms.readers.netex.dataset import Dataset, FaultError, Spot
 from railcliques.transforms.readers.netex.frames import Frames, locale_of
 from railcliques.transforms.readers.netex.journeys import JOURNEY_REFS
 from railcliques.transforms.readers.netex.leftovers import Ledger
@@ -72,7 +65,7 @@ class _FileReader:
         is_wanted = mode_of(node).vehicle in (None, *self._modes)
         first = table.values.get(spot.id)
         if first and first.version != node.element.get("version"):  # each has its own validity
-            spot = spot._replace(id=versioned(spot.id, node.element.get("version")))
+            spot = spot._replace(id=dataset.versioned(spot.id, node.element.get("version")))
         try:
             table.take(node, spot, journeys.Journey(node, with_times=is_wanted))
         except ValueError as error:
@@ -91,7 +84,7 @@ class _FileReader:
         data, version = self._data, node.element.get("version")
         self._note_validity("pattern", node, spot)
         if data.pattern_versions.setdefault(spot.id, version) != version:
-            data.patterns.take(node, spot._replace(id=versioned(spot.id, version)))
+            data.patterns.take(node, spot._replace(id=dataset.versioned(spot.id, version)))
             return
         data.patterns.take(node, spot)
         if spot.tag == "TimingPattern":
@@ -105,7 +98,7 @@ class _FileReader:
     def _note_frames(self, node: Node, spot: Spot) -> None:
         self._data.frames_of[spot.id].setdefault(self._frames.around(node).conditions, spot)
 
-    def _tie(self, table: Table[Any], node: Node, spot: Spot) -> None:
+    def _tie(self, table: dataset.Table[Any], node: Node, spot: Spot) -> None:
         table.take(node, spot)
         self._note_frames(node, spot)
 
@@ -182,7 +175,7 @@ class _FileReader:
         for quay in node.each("quays"):
             own = calendar.validity_of(quay), validity
             own_id = quay.element.get("ref") or quay.id
-            self._data.quays[own_id].append(Quay(spot.id, quay.text("PublicCode"), own))
+            self._data.quays[own_id].append(dataset.Quay(spot.id, quay.text("PublicCode"), own))
             self._data.spots.setdefault(own_id, spot)
             quay.family.remove(quay)  # it was accounted for by itself
 
@@ -190,7 +183,9 @@ class _FileReader:
         station, validity = node.ref("SiteRef", "ParentZoneRef"), calendar.validity_of(node)
         self._note_position(node, spot.id)
         if _around(node, ("StopPlace",)) is None:
-            self._data.quays[spot.id].append(Quay(station, node.text("PublicCode"), (validity,)))
+            self._data.quays[spot.id].append(
+                dataset.Quay(station, node.text("PublicCode"), (validity,))
+            )
             self._data.spots.setdefault(spot.id, spot)
 
     def _note_position(self, node: Node, own_id: str) -> None:

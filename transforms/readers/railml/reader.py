@@ -13,7 +13,7 @@ from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.schemas import schema_of
 from railcliques.transforms.core.settings import Settings
-from railcliques.transforms.readers import xml
+from railcliques.transforms.readers import times, xml
 from railcliques.transforms.readers.archives import Member, members, outermost
 from railcliques.transforms.readers.format import Export, Format
 from railcliques.transforms.readers.railml.document import (
@@ -32,12 +32,6 @@ from railcliques.transforms.readers.railml.trains import (
     ways,
 )
 from railcliques.transforms.readers.railml.workings import PlacedParts, place_parts, read_links
-from railcliques.transforms.readers.times import (
-    assumed_zone,
-    backward_times,
-    known_zone,
-    past_midnight,
-)
 from railcliques.transforms.timetable import schedule
 from railcliques.transforms.timetable.batching import in_batches
 from railcliques.transforms.timetable.faults import passed_on
@@ -88,8 +82,8 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
         for trip, (points, _) in courses.items()
         for number, point in enumerate(points, 1)
     ]
-    calls = past_midnight(pl.DataFrame(rows, _CALLS, orient="row"))
-    backwards = backward_times(calls, source, pl.lit(None))
+    calls = times.past_midnight(pl.DataFrame(rows, _CALLS, orient="row"))
+    backwards = times.backward_times(calls, source, pl.lit(None))
     remarks, scope = Remarks(), settings.time_scope
     remarks.leave_out(sum(p.is_cancelled for p in document.parts.values()), "cancelled train parts")
     remarks.leave_out(sum(train.is_cancelled for train in document.trains), "cancelled trains")
@@ -134,8 +128,8 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
 def _zone(document: Document, source: str, settings: Settings, remarks: Remarks) -> str:
     """The user's, or else that of most operation control points."""
     stated = Counter(ocp.zone for ocp in document.ocps.values() if ocp.zone).most_common()
-    usual = known_zone(stated[0][0]) if stated else None
-    zone = settings.time_zone or usual or assumed_zone(source, settings, remarks)
+    usual = times.known_zone(stated[0][0]) if stated else None
+    zone = settings.time_zone or usual or times.assumed_zone(source, settings, remarks)
     for ocp in document.ocps.values():
         if ocp.zone not in (None, zone):
             document.unread.add("a timezone of an <ocp> that is not the run's", source, ocp.row)

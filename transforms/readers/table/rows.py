@@ -12,17 +12,13 @@ from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.core.frames import frame_of
 from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.settings import Settings
+from railcliques.transforms.readers.table import spellings
 from railcliques.transforms.readers.table.cells import DATES, SAMPLE_ROWS, Cells, Header
 from railcliques.transforms.readers.table.intervals import (
     IntervalReader,
     Reading,
     as_text,
     kinds_of,
-)
-from railcliques.transforms.readers.table.spellings import (
-    AMBIGUOUS_NUMBER,
-    DateReader,
-    NumberReader,
 )
 from railcliques.transforms.readers.table.times import CLOCK, LOCAL, NUMBER, ZONED, TimeReader
 
@@ -45,8 +41,8 @@ class RowReader:
 
     def __init__(self, settings: Settings, separator: str | None) -> None:
         self._settings = settings
-        self._numbers = NumberReader(settings.decimal, separator)
-        self._times = TimeReader(settings, self._numbers, DateReader(settings.date_order))
+        self._numbers = spellings.NumberReader(settings.decimal, separator)
+        self._times = TimeReader(settings, self._numbers, spellings.DateReader(settings.date_order))
         self.intervals: IntervalReader | None = None
 
     def read(self, cells: Cells) -> Batch:
@@ -103,7 +99,7 @@ class RowReader:
             value, is_ambiguous = self._numbers.read(text)
             cost = value.cast(pl.Float64).set(text.fill_null("") == "", 0.0)
             reading.put(cost_is_ambiguous=is_ambiguous)
-            reading.forbid(pl.col("cost_is_ambiguous"), "cost", AMBIGUOUS_NUMBER)
+            reading.forbid(pl.col("cost_is_ambiguous"), "cost", spellings.AMBIGUOUS_NUMBER)
         reading.put(cost_value=cost + 0.0)  # which makes 0 of -0
         is_good = (pl.col("cost_value").abs() < _MAX_COST).fill_null(False)
         reading.forbid(~is_good, "cost", f"not a cost; write a number below {_MAX_COST:g}")

@@ -11,14 +11,7 @@ from railcliques.transforms.core.frames import constant, dictionary_of, frame_of
 from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.schemas import schema_of
 from railcliques.transforms.core.settings import Settings
-from railcliques.transforms.readers.table.spellings import (
-    AMBIGUOUS_DATE,
-    AMBIGUOUS_NUMBER,
-    BareClock,
-    DateReader,
-    NumberReader,
-    with_colons,
-)
+from railcliques.transforms.readers.table import spellings
 from railcliques.transforms.readers.times import clock_ms
 
 NUMBER, CLOCK, LOCAL, ZONED = range(4)
@@ -40,9 +33,9 @@ _SKIPPED = naming(
 @dataclass
 class TimeReader:
     settings: Settings
-    numbers: NumberReader
-    dates: DateReader
-    bare: BareClock = field(default_factory=BareClock)
+    numbers: spellings.NumberReader
+    dates: spellings.DateReader
+    bare: spellings.BareClock = field(default_factory=spellings.BareClock)
 
     def read(self, values: pl.Series, unit: str) -> pl.DataFrame:
         """`ms` and `kind`; where `ms` is null, `why` says what is wrong."""
@@ -59,7 +52,7 @@ class TimeReader:
 
     def read_lengths(self, values: pl.Series, unit: str) -> pl.DataFrame:
         """As `read`, of lengths of time: numbers, `0:05`, `5m` or `PT5M`."""
-        times = TimeReader(Settings(), self.numbers, DateReader(None)).read(values, unit)
+        times = TimeReader(Settings(), self.numbers, spellings.DateReader(None)).read(values, unit)
         times = times.with_columns(ms=pl.when(pl.col("kind") < LOCAL).then("ms"))
         if values.dtype != pl.String:
             return times
@@ -78,7 +71,7 @@ class TimeReader:
             return as_numbers
         # Times repeat, and patterns are slow.
         distinct = text.filter(number.is_null()).drop_nulls().unique().rename("text")
-        usual = with_colons(distinct)
+        usual = spellings.with_colons(distinct)
         dated = self.dates.read(usual)
         local = self.from_wall(dated["wall_ms"])
         has_offset, clock = dated["offset_ms"].is_not_null(), self._on_day(clock_ms(usual))
@@ -91,7 +84,7 @@ class TimeReader:
             .then(ZONED)
             .otherwise(local["kind"]),
             spelt_why=pl.when(dated["is_ambiguous"])
-            .then(pl.lit(AMBIGUOUS_DATE))
+            .then(pl.lit(spellings.AMBIGUOUS_DATE))
             .otherwise(local["why"]),
         )
         return (
@@ -101,7 +94,7 @@ class TimeReader:
                 ms=pl.coalesce("ms", "spelt_ms"),
                 kind=pl.coalesce("spelt_kind", "kind"),
                 why=pl.when("is_ambiguous")
-                .then(pl.lit(AMBIGUOUS_NUMBER))
+                .then(pl.lit(spellings.AMBIGUOUS_NUMBER))
                 .otherwise(pl.coalesce("spelt_why", "why")),
             )
         )
