@@ -6,8 +6,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any, get_type_hints
 
 from railcliques.flows.api.checking import Verdict
-from railcliques.flows.api.exporting import ModelFile
-from railcliques.flows.api.solving import Solution
+from railcliques.flows.api.solving import ModelFile, Solution
 from railcliques.flows.backfill import Backfill
 from railcliques.flows.cli.parser import COMMANDS, build_parser
 from railcliques.flows.orchestration.outcome import Outcome

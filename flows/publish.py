@@ -2,38 +2,49 @@
 
 import logging
 import time
-from collections.abc import Callable, Sequence
-from contextlib import nullcontext
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from datetime import UTC, date, datetime
 from functools import partial
 from pathlib import Path
 
 import polars as pl
-from railcliques.flows.advice import advice_on_conflicts
+from railcliques.flows.api.cliques import conflict_cliques
 from railcliques.flows.backfill import naming_the_range
-from railcliques.flows.inputs import alerts, guards
 from railcliques.flows.inputs.downloads import download_all
-from railcliques.flows.inputs.identity import fingerprint, product_version, work_key
-from railcliques.flows.inputs.listing import Listing, list_inputs
+from railcliques.flows.inputs.listing import (
+    Listing,
+    list_inputs,
+    refuse_unfinished,
+    settled_listing,
+)
 from railcliques.flows.inputs.stock import (
     Delivery,
     Stock,
+    fingerprint,
     ingest,
+    product_version,
     refuse_changed_settings,
     take_stock,
+    work_key,
 )
 from railcliques.flows.orchestration import steps
-from railcliques.flows.orchestration.outcome import Outcome
+from railcliques.flows.orchestration.outcome import (
+    Outcome,
+    advice_on_conflicts,
+    ending_calendars,
+    stale_feeds,
+)
 from railcliques.flows.orchestration.steps import Executor, StepRunner, retrying
-from railcliques.flows.orchestration.warm_up import warming_up
 from railcliques.flows.settings import RunSettings
-from railcliques.flows.store import gate
 from railcliques.flows.store.locations import absolute, files_under, remove_tree, write_whole
 from railcliques.flows.store.manifest import MANIFEST, FeedOrigin, Manifest, NewerFormatError
-from railcliques.flows.store.output import Output
+from railcliques.flows.store.output import Output, how_to_release, objections_to
 from railcliques.flows.store.published import Run, open_run, scan_tables
 from railcliques.flows.store.workspace import FolderWorkspace
+from railcliques.transforms.cliques.kernels import compile_from_now
 from railcliques.transforms.core import schemas
 from railcliques.transforms.core.errors import InputError, message_of, require
 from railcliques.transforms.core.messages import joined, recalled, settings_in
@@ -52,6 +63,8 @@ from railcliques.transforms.timetable.infrastructure import Tracks, load_infrast
 log = logging.getLogger("railcliques")
 
 REPORT = "report.html"
+_LARGE_BYTES = 100_000
+"""Smaller inputs may get by with uncompiled kernels."""
 
 
 def publish(
@@ -76,7 +89,7 @@ def publish(
         if day and not stock.has_calendar:
             raise InputError("No input has a calendar, so it has no days to fill. Use `run`.")
         on_stock(stock)
-        stale = retrying(partial(alerts.stale_feeds, stock, listing), "reading the inputs")
+        stale = retrying(partial(stale_feeds, stock, listing), "reading the inputs")
 
         if last and last.manifest.fingerprint == fingerprint(stock) and not settings.force:
             outcome = Outcome("unchanged", str(last.folder), last.manifest, [])
@@ -85,7 +98,7 @@ def publish(
                 outcome = _build_and_shelve(stock, output, last, execute)
         kept = retrying(partial(_tidy, output, settings.keep), "tidying the output")
 
-    ending = alerts.ending_calendars(stock, outcome.manifest)
+    ending = ending_calendars(stock, outcome.manifest)
     tonight = [RunWarning("stale_input", message) for message in stale]
     tonight += [RunWarning("calendar_ends", message) for message in ending]
     messages = [*outcome.messages, *kept, *(f"WARNING: {warning.message}" for warning in tonight)]
@@ -101,8 +114,8 @@ def _ready_inputs(inputs: Sequence[str], output: Output, settings: RunSettings) 
             ignored += output.own_places()
         return list_inputs(inputs, ignored, downloads)
 
-    listing = guards.settled_listing(list_now, settings.settle)
-    guards.refuse_unfinished(listing)
+    listing = settled_listing(list_now, settings.settle)
+    refuse_unfinished(listing)
     return listing
 
 
@@ -144,8 +157,8 @@ def _build_and_shelve(stock: Stock, output: Output, last: Run | None, execute: E
         raise
 
     done = "1 step was" if runner.resumed == 1 else f"{runner.resumed} steps were"
-    messages = [f"Resumed: {done} done already."] * bool(runner.resumed)
-    objections = gate.objections(manifest, last.manifest, settings.max_drop) if last else []
+    messages = [f"Resumed: {done} done already."] if runner.resumed else []
+    objections = objections_to(manifest, last.manifest, settings.max_drop) if last else []
     write_whole(work / "shelving", b"", is_durable=False)
     write_whole(work / "tables" / MANIFEST, f"{manifest.model_dump_json(indent=2)}\n".encode())
     twins = output.held_with(manifest.fingerprint)
@@ -156,7 +169,7 @@ def _build_and_shelve(stock: Stock, output: Output, last: Run | None, execute: E
         output.discard(twin)
     remove_tree(work)
     if objections:
-        messages += [*objections, gate.how_to_release(str(output.root), manifest.run_id)]
+        messages += [*objections, how_to_release(str(output.root), manifest.run_id)]
     return Outcome("held" if objections else "published", str(folder), manifest, messages)
 
 
@@ -168,7 +181,7 @@ def _build(
     budget = Budget(settings.memory, settings.partitions, is_one_process=not settings.dask)
     job = Job(FolderWorkspace(absolute(work)), settings.for_tables(), stock.touching, budget)
     tally = Tally(job, runner)
-    with warming_up(settings, sum(file.bytes for file in stock.files)):
+    with _warming_up(settings, sum(file.bytes for file in stock.files)):
         clock = build_tables(tally, ingest, stock.deliveries)
     refuse_changed_settings(stock)
     scans = scan_tables(staged, list(files_under(staged)))
@@ -220,11 +233,8 @@ def _build(
 
 
 def _origin(feed: Delivery) -> FeedOrigin:
-    files, source = [file.path for file in feed.files], feed.source
-    prefix = source.prefixes.train
-    return FeedOrigin(
-        place=feed.folder or files[0], files=files, part=source.part, train_prefix=prefix
-    )
+    files, prefix = [file.path for file in feed.files], feed.source.prefixes.train
+    return FeedOrigin(place=feed.places[0], files=files, part=feed.source.part, train_prefix=prefix)
 
 
 def _check_stored(tables: Tables, row_counts: dict[str, int]) -> None:
@@ -233,3 +243,28 @@ def _check_stored(tables: Tables, row_counts: dict[str, int]) -> None:
     require(stored == row_counts, f"the stored rows {stored} are {row_counts}")
     for table, scan in tables.scans.items():
         require(scan.collect_schema() == schemas.PUBLISHED[table], f"{table} has its schema")
+
+
+@contextmanager
+def _warming_up(settings: RunSettings, input_bytes: int) -> Iterator[None]:
+    """Compile or load the kernels beside the block, which begins by reading.
+
+    That saves a tenth on a GTFS feed such as Hyderabad's, and on Britain's first run. Dask's
+    workers have kernels of their own.
+    """
+    with ThreadPoolExecutor(1) as helper:
+        if input_bytes >= _LARGE_BYTES and not settings.dask:
+            helper.submit(warm_up, settings)  # any fault of it recurs in the run itself
+        yield
+
+
+def warm_up(settings: RunSettings) -> None:
+    compile_from_now()
+    # Three trains that meet in pairs, so that there is something to reduce and to lift.
+    holds = pl.DataFrame({"resource": [*"aabbccdd"], "train": [*"xyyzxzxy"]})
+    conflict_cliques(
+        holds.with_columns(start=0, end=10),
+        period="1m" if settings.period else None,
+        linear_only=settings.linear_only,
+        lift=settings.lift,
+    )

@@ -7,7 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from pydantic import ByteSize, Field
+from pydantic.fields import FieldInfo
 from railcliques.flows.store.locations import expanded
+from railcliques.transforms.core.durations import format_ms, to_ms
 from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.core.messages import naming, setting
 from railcliques.transforms.core.settings import Settings
@@ -121,3 +123,13 @@ def _refuse_open_credentials(credentials: object) -> None:
                 "write env:VARIABLE, or secret:BLOCK for a Prefect secret."
             )
         )
+
+
+def describe(field: FieldInfo) -> str:
+    default = field.default
+    if isinstance(default, ByteSize):
+        default = default.human_readable().replace(".0", "")
+    if isinstance(default, timedelta):
+        default = format_ms(to_ms(default))
+    has_default = default not in (None, (), {}) and not isinstance(default, bool)
+    return f"{field.description} (default: {default})" if has_default else str(field.description)

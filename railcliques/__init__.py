@@ -37,7 +37,7 @@ _MODULES = {
     "backfill": "railcliques.flows.api.launch",
     "check": "railcliques.flows.api.checking",
     "conflict_cliques": "railcliques.flows.api.cliques",
-    "export": "railcliques.flows.api.exporting",
+    "export": "railcliques.flows.api.solving",
     "nightly": "railcliques.flows.prefect_flows",
     "open_run": "railcliques.flows.store.published",
     "publish_cliques": "railcliques.flows.prefect_flows",
@@ -48,9 +48,8 @@ _MODULES = {
 if TYPE_CHECKING:
     from railcliques.flows.api.checking import check
     from railcliques.flows.api.cliques import conflict_cliques
-    from railcliques.flows.api.exporting import export
     from railcliques.flows.api.launch import backfill, run
-    from railcliques.flows.api.solving import solve
+    from railcliques.flows.api.solving import export, solve
     from railcliques.flows.prefect_flows import nightly, publish_cliques
     from railcliques.flows.store.published import open_run
     from railcliques.transforms.core.errors import InputError

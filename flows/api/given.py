@@ -1,12 +1,17 @@
-"""What a caller hands in: tables, frames and selections."""
+"""What a caller hands in: tables, frames, selections, files to write and spans of the day."""
 
 import logging
+from dataclasses import replace
+from datetime import date
 from pathlib import Path
 from typing import Any
 
 import polars as pl
-from railcliques.flows.store.locations import expanded
+from railcliques.flows.store.locations import expanded, is_remote
+from railcliques.flows.store.manifest import MANIFEST
+from railcliques.flows.store.published import RUN_ID
 from railcliques.transforms.core.errors import InputError
+from railcliques.transforms.core.settings.candidates import parse_window
 from railcliques.transforms.core.tables import Tables
 
 
@@ -34,3 +39,28 @@ def check_tables(tables: object) -> None:
         logging.getLogger("railcliques").warning(
             "WARNING: this run is partial. The rows in its table `rejected` are missing."
         )
+
+
+def checked_target(name: str, *suffixes: str) -> Path:
+    """Refuse a bad target before the work, not after it."""
+    path = Path(name := expanded(name))
+    if is_remote(name) or path.is_dir() or path.suffix.lower() not in suffixes:
+        raise InputError(f"{name}: name a local file that ends in {' or '.join(suffixes)}.")
+    if any(RUN_ID.fullmatch(f.name) and (f / MANIFEST).exists() for f in path.resolve().parents):
+        raise InputError(f"{name} lies in a published run, which never changes. Write elsewhere.")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+    except (FileExistsError, NotADirectoryError):
+        raise InputError(f"{path.parent} is not a folder. Write elsewhere.") from None
+    return path
+
+
+def span_of(text: str, run: Tables, option: str, day: date | None = None) -> tuple[int, int]:
+    """On this day, or else on the run's first."""
+    try:
+        first_ms, last_ms = parse_window(text)
+    except ValueError as error:
+        raise InputError(f"{option}, value {text!r}: {error}.") from None
+    clock = run.shown_clock
+    clock = replace(clock, first_date=day) if day and clock.first_date else clock
+    return clock.on_first_day(first_ms), clock.on_first_day(last_ms)

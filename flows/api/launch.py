@@ -78,7 +78,7 @@ def _through_prefect(flow_name: str, settings: RunSettings, *arguments: object) 
     )
     with prefect_server(meanwhile=partial(import_module, "railcliques.flows.prefect_flows")):
         from railcliques.flows import prefect_flows
-        from railcliques.flows.orchestration.failures import result_of
+        from railcliques.flows.orchestration.history import result_of
 
         return result_of(getattr(prefect_flows, flow_name), *arguments, settings=chosen)
 

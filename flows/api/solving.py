@@ -1,19 +1,21 @@
-"""Choose one assignment for each train."""
+"""Solve the integer program with HiGHS, or write it for another solver."""
 
 import logging
 from dataclasses import dataclass, field
 from datetime import timedelta
+from pathlib import Path
 from threading import Event
-from typing import Any
+from typing import Any, NamedTuple
 
 import polars as pl
-from railcliques.flows.api.given import as_selection, check_tables
+from railcliques.flows.api.given import as_selection, check_tables, checked_target
+from railcliques.flows.store.locations import expanded, replacing
 from railcliques.transforms.core import shapes
 from railcliques.transforms.core.costs import total_cost
 from railcliques.transforms.core.errors import counted, first_few
 from railcliques.transforms.core.messages import setting
 from railcliques.transforms.core.settings.parsing import validated
-from railcliques.transforms.core.settings.solving import Formulation, SolveSettings
+from railcliques.transforms.core.settings.solving import ExportSettings, Formulation, SolveSettings
 from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.links.selected import without_vehicle
 from railcliques.transforms.results.conflicts import trains_without
@@ -23,6 +25,8 @@ from railcliques.transforms.results.names import Names
 from railcliques.transforms.results.selection import still_offered
 from railcliques.transforms.results.waits import waits_of
 from railcliques.transforms.solving import solve as solver
+from railcliques.transforms.solving.formulations import build_model, component_model
+from railcliques.transforms.solving.highs import write_model
 
 log = logging.getLogger("railcliques")
 
@@ -114,3 +118,39 @@ def _still_offered(start: Any, real: Tables) -> pl.DataFrame:
     if unknown:
         log.warning("This run does not offer the others: %s.", first_few(map(repr, unknown)))
     return offered
+
+
+class ModelFile(NamedTuple):
+    path: Path
+    formulation: str
+    columns: int
+    rows: int
+    nonzeros: int
+
+
+def export(
+    tables: Tables,
+    path: str | Path,
+    *,
+    formulation: Formulation | None = None,
+    component: int | None = None,
+) -> ModelFile:
+    """Write the model as `.mps` or `.lp`, or only one `component` of it.
+
+    Its column `x<n>` is the assignment with the id `n`. The default formulation is `cliques`.
+    """
+    check_tables(tables)
+    settings = validated(
+        ExportSettings, {"formulation": formulation, "component": component}, setting
+    )
+    target = checked_target(expanded(path), ".mps", ".lp")
+    formulation = settings.formulation or ("cliques" if "constraints" in tables else "flow")
+    if settings.component is None:
+        model = build_model(tables, formulation)
+    else:
+        model = component_model(tables, formulation, settings.component)
+    matrix = model.matrix()
+    with replacing(target) as temporary:
+        if not write_model(matrix, *model.names(), temporary):
+            raise OSError(f"HiGHS could not write {target}. Check the disk's free space.")
+    return ModelFile(target, formulation, len(matrix.cost), len(matrix.row_lower), len(matrix.rows))

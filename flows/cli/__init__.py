@@ -1,1 +1,1 @@
-"""The command line. `main.py` dispatches, and each command returns its exit status."""
+"""The command line. `main.py` dispatches, and each command returns its `Answer`."""

@@ -5,7 +5,7 @@ from typing import Any
 
 import polars as pl
 from railcliques.flows.api import checking
-from railcliques.flows.cli.terminal import DONE, NO, show
+from railcliques.flows.cli.terminal import DONE, NO, Answer
 from railcliques.flows.store.published import Run, open_run
 from railcliques.transforms.core.durations import format_ms
 from railcliques.transforms.core.errors import counted
@@ -17,35 +17,31 @@ _CHANGES_SHOWN = 50
 _MEETS_SHOWN = 20
 
 
-def check(arguments: Namespace) -> int:
+def check(arguments: Namespace) -> Answer:
     run = open_run(arguments.out)
     found = checking.check(run, arguments.selection or None)
+    status = DONE if found.is_clean else NO
     if arguments.json:
         data: dict[str, object] = {"is_clean": found.is_clean}
         for name, value in vars(found).items():
             data[name] = value.to_dicts() if isinstance(value, pl.DataFrame) else value
-        show("", data, as_json=True)
-    else:
-        subject = arguments.selection or "the timetable as planned"
-        names = Names(run)
-        *lines, verdict = _finding_lines(run, names, found, subject)
-        if len(found.encounters):
-            heading = f"{counted(len(found.encounters), 'encounter')}:"
-            lines[:0] = [heading, *encounter_lines(found.encounters.to_dicts()), "", "In detail:"]
-        lines += [*meet_lines(names, found.new_meets, _MEETS_SHOWN), *_beside(found)]
-        if arguments.selection and _has_choices(run):  # an edit that missed would look harmless
-            lines.append(f"Moved from the plan: {counted(len(found.moved), 'train')}.")
-        lines.append(verdict)
-        show("\n".join(lines), None, as_json=False)
-    return DONE if found.is_clean else NO
+        return Answer("", data, status)
+    names, subject = Names(run), arguments.selection or "the timetable as planned"
+    *lines, verdict = _finding_lines(run, names, found, subject)
+    if len(found.encounters):
+        heading = f"{counted(len(found.encounters), 'encounter')}:"
+        lines[:0] = [heading, *encounter_lines(found.encounters.to_dicts()), "", "In detail:"]
+    lines += [*meet_lines(names, found.new_meets, _MEETS_SHOWN), *_beside(found)]
+    if arguments.selection and _has_choices(run):  # an edit that missed would look harmless
+        lines.append(f"Moved from the plan: {counted(len(found.moved), 'train')}.")
+    return Answer("\n".join([*lines, verdict]), None, status)
 
 
-def diff(arguments: Namespace) -> int:
+def diff(arguments: Namespace) -> Answer:
     found = changes(*map(open_run, arguments.runs))
     lines = change_lines(found, _CHANGES_SHOWN)
     data = {"differ": bool(lines), **vars(found)}
-    show("\n".join(lines) or "The runs do not differ.", data, as_json=arguments.json)
-    return NO if lines else DONE
+    return Answer("\n".join(lines) or "The runs do not differ.", data, NO if lines else DONE)
 
 
 def _beside(found: checking.Verdict) -> list[str]:

@@ -6,12 +6,11 @@ from pathlib import Path
 from typing import Any
 
 import vl_convert
-from railcliques.flows.cli.spans import span_of
-from railcliques.flows.cli.terminal import DONE, show
+from railcliques.flows.api.given import checked_target, span_of
+from railcliques.flows.cli.terminal import Answer
 from railcliques.flows.store.locations import write_whole
 from railcliques.flows.store.output import Output
 from railcliques.flows.store.published import Run, open_run
-from railcliques.flows.store.targets import checked_target
 from railcliques.transforms.core import shapes
 from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.results.diff import changes
@@ -24,30 +23,27 @@ from railcliques.transforms.results.wording import change_lines
 log = logging.getLogger("railcliques")
 
 
-def plot(arguments: Namespace) -> int:
+def plot(arguments: Namespace) -> Answer:
     run, path = open_run(arguments.out), checked_target(arguments.picture, ".svg", ".png")
     marked = selected(Path(arguments.selection), run.assignments) if arguments.selection else None
     spec = draw(run, arguments.resource, _window(arguments.window, run), marked)
-    write_picture(spec, path)
-    return _written(path, arguments)
+    return write_picture(spec, path)
 
 
-def diagram(arguments: Namespace) -> int:
+def diagram(arguments: Namespace) -> Answer:
     run, path = open_run(arguments.out), checked_target(arguments.picture, ".svg", ".png")
     chosen = _chosen(arguments, run)
     spec = draw_diagram(run, arguments.train, _window(arguments.window, run), chosen)
-    write_picture(spec, path)
-    return _written(path, arguments)
+    return write_picture(spec, path)
 
 
-def report(arguments: Namespace) -> int:
+def report(arguments: Namespace) -> Answer:
     run, path = open_run(arguments.out), checked_target(arguments.page, ".html")
     summary = run.manifest.summary
     if summary.changes is None and (earlier := _run_before(run)):
         summary = summary.model_copy(update={"changes": change_lines(changes(earlier, run))})
     page = render_report(run, run.manifest.run_id, summary, _chosen(arguments, run))
-    write_whole(path, page.encode(), is_durable=False)
-    return _written(path, arguments)
+    return _write(path, page.encode())
 
 
 def _chosen(arguments: Namespace, run: Run) -> shapes.Assignments | None:
@@ -56,17 +52,15 @@ def _chosen(arguments: Namespace, run: Run) -> shapes.Assignments | None:
     return one_for_each_train(Path(arguments.selection), run.assignments)
 
 
-def write_picture(spec: dict[str, Any], path: Path) -> None:
+def write_picture(spec: dict[str, Any], path: Path) -> Answer:
     if path.suffix.lower() == ".svg":
-        content = vl_convert.vegalite_to_svg(spec).encode()
-    else:
-        content = vl_convert.vegalite_to_png(spec, scale=2)
+        return _write(path, vl_convert.vegalite_to_svg(spec).encode())
+    return _write(path, vl_convert.vegalite_to_png(spec, scale=2))
+
+
+def _write(path: Path, content: bytes) -> Answer:
     write_whole(path, content, is_durable=False)
-
-
-def _written(path: Path, arguments: Namespace) -> int:
-    show(f"Wrote {path}", {"path": str(path)}, as_json=arguments.json)
-    return DONE
+    return Answer(f"Wrote {path}", {"path": str(path)})
 
 
 def _window(text: str | None, run: Run) -> tuple[int, int] | None:

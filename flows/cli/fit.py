@@ -7,12 +7,10 @@ from pathlib import Path
 from typing import Any
 
 import polars as pl
-from railcliques.flows.api.given import check_tables
-from railcliques.flows.cli.spans import span_of
-from railcliques.flows.cli.terminal import DONE, NO, show
+from railcliques.flows.api.given import check_tables, checked_target, span_of
+from railcliques.flows.cli.terminal import DONE, NO, Answer
 from railcliques.flows.store.locations import replacing
 from railcliques.flows.store.published import Run, open_run
-from railcliques.flows.store.targets import checked_target
 from railcliques.transforms.core.durations import format_ms
 from railcliques.transforms.core.errors import InputError, counted, first_few
 from railcliques.transforms.core.tables import Tables
@@ -30,7 +28,7 @@ _PATHS_SHOWN = 20
 _NO_WAITS = "Only paths without a wait were tried. For the others, make the run with --waits 15m."
 
 
-def fit(arguments: Namespace) -> int:
+def fit(arguments: Namespace) -> Answer:
     run = open_run(arguments.out)
     check_tables(run)
     real = run.without_auxiliaries()
@@ -58,11 +56,12 @@ def fit(arguments: Namespace) -> int:
         data["in_the_way"] = {"resource": resource, "trains": trains}
         who = first_few((names.train(train).name for train in trains), 8) or "a closure"
         lines = [f"No path {like}.", f"In the way at {names.resource(resource).name}: {who}."]
+    if not template.can_wait:
+        lines.append(_NO_WAITS)
     data["warnings"] = _warnings(run, found, sum(map(bool, meets)))
     for warning in data["warnings"]:
         log.warning("WARNING: %s", warning)
-    show("\n".join(lines + [_NO_WAITS] * (not template.can_wait)), data, as_json=arguments.json)
-    return DONE if found else NO
+    return Answer("\n".join(lines), data, DONE if found else NO)
 
 
 def _day_of(tables: Tables, train: str) -> date | None:

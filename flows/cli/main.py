@@ -1,5 +1,6 @@
 """The `railcliques` command. It imports what a command needs only once that is chosen."""
 
+import ctypes
 import gc
 import logging
 import os
@@ -7,16 +8,18 @@ import sys
 import threading
 import traceback
 from collections.abc import Sequence
+from contextlib import suppress
 from importlib import import_module
 
 from railcliques.flows.cli import terminal
 from railcliques.flows.cli.parser import build_parser
 from railcliques.flows.cli.terminal import BAD_INPUT, FAILED
-from railcliques.flows.cli.tuning import tune_process
 from railcliques.flows.store.locations import storage_faults
 from railcliques.transforms.core.errors import InputError, message_of
 
 _INTERRUPTED = 130
+# The numbers by which glibc's `mallopt` knows them.
+_TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8
 
 
 def console() -> None:
@@ -37,7 +40,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with terminal.progress_to(logging.StreamHandler(sys.stderr)):
             module = import_module(f"railcliques.flows.cli.{arguments.module}")
-            return int(getattr(module, arguments.command)(arguments))
+            answer: terminal.Answer | None = getattr(module, arguments.command)(arguments)
+        if answer is None:
+            return terminal.DONE
+        terminal.show(answer, as_json=arguments.json)
+        return answer.status
     except InputError as error:
         return _fail(message_of(error), BAD_INPUT)
     except storage_faults() as error:
@@ -54,3 +61,19 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _fail(message: str, status: int) -> int:
     print(f"railcliques: error: {terminal.printable(message)}", file=sys.stderr)
     return status
+
+
+def tune_process() -> None:
+    """Before Polars or Arrow are imported. A library must leave these settings to its caller."""
+    # Imports and readers make many objects and no garbage. This saves a quarter of NeTEx's time.
+    gc.set_threshold(100_000, 1000)
+    # Freed memory is used again, from few pools. That saves a seventh of the peak of ten million
+    # rows, and a tenth of Britain's. The user's own variables win.
+    pools = max(1, (os.cpu_count() or 1) // 4)
+    os.environ.setdefault("_RJEM_MALLOC_CONF", f"dirty_decay_ms:1500,narenas:{pools}")
+    with suppress(AttributeError, OSError):  # another C library
+        set_option = ctypes.CDLL(None).mallopt
+        set_option(_MMAP_THRESHOLD, 32 << 20)
+        set_option(_TRIM_THRESHOLD, 128 << 20)
+        set_option(_ARENA_MAX, pools)
+        os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")

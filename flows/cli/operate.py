@@ -8,8 +8,8 @@ from functools import partial
 from typing import TypeVar
 
 from railcliques.flows.api import launch
-from railcliques.flows.cli.options import given_settings
-from railcliques.flows.cli.terminal import BAD_INPUT, DONE, FAILED, NO, show
+from railcliques.flows.cli.parser import given_settings
+from railcliques.flows.cli.terminal import BAD_INPUT, DONE, FAILED, NO, Answer
 from railcliques.flows.inputs.addresses import shown_names
 from railcliques.flows.orchestration.server import (
     configured_server,
@@ -24,22 +24,21 @@ from railcliques.transforms.core.errors import InputError
 _Result = TypeVar("_Result")
 
 
-def run(arguments: Namespace) -> int:
+def run(arguments: Namespace) -> Answer:
     outcome = _launch(launch.run, arguments)
-    show(outcome.as_text(), outcome.as_json(), as_json=arguments.json)
-    return NO if outcome.status == "held" else DONE
+    return Answer(outcome.as_text(), outcome.as_json(), NO if outcome.status == "held" else DONE)
 
 
-def backfill(arguments: Namespace) -> int:
+def backfill(arguments: Namespace) -> Answer:
     done = _launch(partial(launch.backfill, first=arguments.first, last=arguments.last), arguments)
-    show(done.as_text(), done.as_json(), as_json=arguments.json)
+    status = DONE if done.is_whole else NO
     if done.errors:
         are_bad_input = all(isinstance(error, InputError) for error in done.errors.values())
-        return BAD_INPUT if are_bad_input else FAILED
-    return DONE if done.is_whole else NO
+        status = BAD_INPUT if are_bad_input else FAILED
+    return Answer(done.as_text(), done.as_json(), status)
 
 
-def serve(arguments: Namespace) -> int:
+def serve(arguments: Namespace) -> None:
     given = given_settings(arguments)
     checked, urls = load_settings(arguments.config, given), shown_names(arguments.inputs)
     for inbox in arguments.inputs:
@@ -53,36 +52,33 @@ def serve(arguments: Namespace) -> int:
         "settings": checked.model_dump(mode="json", include=set(given)),
     }
 
-    from railcliques.flows.orchestration.serving import nightly_schedule, serve_nightly
+    from railcliques.flows.orchestration.nights import nightly_schedule, serve_nightly
 
     when = nightly_schedule(arguments.cron, arguments.cron_zone)
     refuse_large_parameters(parameters)
     with prefect_server(with_scheduler=True):
         serve_nightly(parameters, checked, when)
-    return DONE
 
 
-def alerts(arguments: Namespace) -> int:
+def alerts(arguments: Namespace) -> Answer:
     longest, every = _span(arguments.longest, "--longest"), _span(arguments.every, "--every")
     with configured_server():
-        from railcliques.flows.orchestration import automations
+        from railcliques.flows.orchestration import nights
 
         if arguments.block:
-            block_id = automations.saved_block(arguments.block)
+            block_id = nights.saved_block(arguments.block)
         else:
-            block_id = automations.webhook_block(arguments.webhook)
-        names = automations.install(block_id, longest, every)
+            block_id = nights.webhook_block(arguments.webhook)
+        names = nights.install_alerts(block_id, longest, every)
     text = "\n  ".join(["Prefect now alerts on:", *names])
-    show(text, {"automations": names}, as_json=arguments.json)
-    return DONE
+    return Answer(text, {"automations": names})
 
 
-def release(arguments: Namespace) -> int:
-    from railcliques.flows.store import gate
+def release(arguments: Namespace) -> Answer:
+    from railcliques.flows.store import output
 
-    folder = gate.release(arguments.out, arguments.run_id)
-    show(f"Published {folder}", {"status": "published", "path": folder}, as_json=arguments.json)
-    return DONE
+    folder = output.release(arguments.out, arguments.run_id)
+    return Answer(f"Published {folder}", {"status": "published", "path": folder})
 
 
 def _span(text: str, flag: str) -> timedelta:

@@ -1,12 +1,16 @@
 """The commands and their arguments. Light to import, so that `--help` is quick."""
 
 import argparse
-from typing import Any
+import copy
+import re
+from functools import partial
+from typing import Any, Literal, get_args, get_origin
 
-from railcliques.flows.cli.help import Parser
-from railcliques.flows.cli.options import add_settings
-from railcliques.flows.settings import RunSettings
+from pydantic.fields import FieldInfo
+from railcliques.flows.settings import RunSettings, describe
 from railcliques.flows.store.locations import expanded
+from railcliques.transforms.core.messages import setting
+from railcliques.transforms.core.settings.fields import Section
 from railcliques.transforms.core.settings.solving import ExportSettings, SolveSettings
 
 COMMANDS = {
@@ -18,7 +22,7 @@ COMMANDS = {
     "Resolve them": {
         "solve": ("solve", "choose one assignment for each train with HiGHS"),
         "fit": ("fit", "find room for one more train"),
-        "export": ("export", "write the integer program as MPS or LP"),
+        "export": ("solve", "write the integer program as MPS or LP"),
         "timetable": ("timetable", "write the chosen times as CSV, GTFS or a benchmark's JSON"),
     },
     "Look at a run": {
@@ -37,20 +41,38 @@ COMMANDS = {
 """By what they are for, each with its module."""
 _EVERYDAY = (
     *("inputs", "out", "first", "last", "cron", "cron_zone", "config"),
-    *(
-        "date",
-        "days",
-        "headway",
-        "infrastructure",
-        "trust_plan",
-        "shifts",
-        "waits",
-        "period",
-        "touching",
-    ),
-    *("columns", "report", "no_prefect", "json"),
+    *("date", "days", "headway", "infrastructure", "trust_plan", "shifts", "waits", "period"),
+    *("touching", "columns", "report", "no_prefect", "json"),
 )
-_Commands = dict[str, Parser]
+
+
+class Parser(argparse.ArgumentParser):
+    """`--help` shows the everyday options, and `--help-all` every one."""
+
+    everyday: tuple[str, ...] = ()
+    """The arguments that `--help` shows, where it leaves any out."""
+
+    def __init__(self, **options: Any) -> None:
+        formatter = partial(argparse.RawDescriptionHelpFormatter, max_help_position=28)
+        super().__init__(**options, formatter_class=formatter, allow_abbrev=False)
+        self.add_argument("--help-all", action=_HelpAll, nargs=0, help="show every option")
+        # So that `--shifts -2m:10m:30s` works with a space too.
+        self._negative_number_matcher = re.compile(r"^-\d")
+
+    def format_help(self) -> str:
+        if not self.everyday:
+            return super().format_help()
+        short = Parser(**{part: getattr(self, part) for part in ("usage", "description", "epilog")})
+        for name in self.everyday:
+            for action in (action for action in self._actions if action.dest == name):
+                short._add_action(copy.copy(action))
+        return argparse.ArgumentParser.format_help(short)
+
+
+class _HelpAll(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
+        print(argparse.ArgumentParser.format_help(parser), end="")
+        parser.exit()
 
 
 def build_parser() -> Parser:
@@ -80,7 +102,7 @@ def build_parser() -> Parser:
     return parser
 
 
-def _add_publishing(commands: _Commands) -> None:
+def _add_publishing(commands: dict[str, Parser]) -> None:
     run, backfill, serve, alerts = (commands[n] for n in ("run", "backfill", "serve", "alerts"))
     run.usage = "railcliques run INPUT... --out OUT [options]"
     run.epilog = "railcliques run gtfs.zip --out out --date 2026-01-05 --headway 2m"
@@ -101,7 +123,7 @@ def _add_publishing(commands: _Commands) -> None:
         sub.epilog = f"example:\n  {sub.epilog}"
         _add_place(sub, "--out", required=True, help="where runs are published")
         _add_place(sub, "--config", metavar="FILE.toml", help="settings file; options win over it")
-        add_settings(sub, RunSettings)
+        _add_settings(sub, RunSettings)
         sub.everyday = _EVERYDAY
 
     whom = alerts.add_mutually_exclusive_group(required=True)
@@ -118,11 +140,11 @@ def _add_survey(survey: Parser) -> None:
     _add_place(survey, "--out", required=True, metavar="FILE.toml", help="the file to write")
     _add_place(survey, "--config", metavar="FILE.toml", help="settings file; options win over it")
     survey.add_argument("--no-prefect", action="store_true", help="a survey never uses Prefect")
-    add_settings(survey, RunSettings)
+    _add_settings(survey, RunSettings)
     survey.everyday = ("inputs", "out", "date", "days", "headway", "infrastructure", "json")
 
 
-def _add_reading(commands: _Commands) -> None:
+def _add_reading(commands: dict[str, Parser]) -> None:
     def reading(name: str, selection: str = "", *, needs_one: bool = False) -> Parser:
         sub = commands[name]
         _add_place(sub, "out", metavar="OUT", help="an output folder, or one run's folder")
@@ -133,9 +155,9 @@ def _add_reading(commands: _Commands) -> None:
     reading("check", "default: the timetable as planned")
     solve = reading("solve", "the file to write", needs_one=True)
     solve.add_argument("--start", metavar="FILE.csv", help="an earlier selection to start from")
-    add_settings(solve, SolveSettings)
+    _add_settings(solve, SolveSettings)
     reading("export").add_argument("model", metavar="MODEL.mps|MODEL.lp")
-    add_settings(commands["export"], ExportSettings)
+    _add_settings(commands["export"], ExportSettings)
     timetable = reading("timetable", "from `solve`", needs_one=True)
     timetable.add_argument("file", metavar="FILE.csv|FILE.zip|FILE.json")
     _add_place(timetable, "--source", metavar="FEED", help="the run's GTFS feed, if it has moved")
@@ -169,3 +191,40 @@ class _Version(argparse.Action):
 
         print(f"railcliques {version('railcliques')}")
         parser.exit()
+
+
+def _add_settings(parser: argparse.ArgumentParser, model: type[Section]) -> None:
+    sections = [cls for cls in model.__mro__ if cls.__bases__ == (Section,)]
+    for section in [*sections[2:], *sections[1::-1]]:  # operation and downloads come last
+        group = parser.add_argument_group(section.__doc__)
+        for name, field in section.model_fields.items():  # type: ignore[attr-defined]
+            group.add_argument(setting(name), default=argparse.SUPPRESS, **_option(name, field))
+
+
+def given_settings(
+    arguments: argparse.Namespace, model: type[Section] = RunSettings
+) -> dict[str, Any]:
+    fields = model.model_fields
+    given = {name: value for name, value in vars(arguments).items() if name in fields}
+    return {k: dict(v) if get_origin(fields[k].annotation) is dict else v for k, v in given.items()}
+
+
+def _option(name: str, field: FieldInfo) -> dict[str, Any]:
+    option: dict[str, Any] = {"help": describe(field).replace("%", "%%")}
+    kind = field.annotation
+    if kind is bool:
+        return option | {"action": argparse.BooleanOptionalAction}
+    if get_origin(kind) is dict:
+        metavar = "OURS=YOURS" if name == "columns" else "HOST=PLACE"
+        return option | {"action": "append", "type": partial(_pair, metavar), "metavar": metavar}
+    if get_origin(kind) is tuple:
+        return {"action": "append", "metavar": "VALUE", "help": f"{option['help']}; repeatable"}
+    choices = [c for t in (kind, *get_args(kind)) if get_origin(t) is Literal for c in get_args(t)]
+    return option | {"metavar": "|".join(choices) or name.split("_")[-1].upper()}
+
+
+def _pair(shape: str, text: str) -> tuple[str, str]:
+    ours, equals, yours = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"write it like {shape}")  # it may be a secret
+    return ours, yours

@@ -1,18 +1,18 @@
-"""`solve`."""
+"""`solve` and `export`."""
 
 import logging
 from argparse import Namespace
 from typing import Any
 
 from railcliques.flows.api import solving
-from railcliques.flows.cli.options import given_settings
-from railcliques.flows.cli.terminal import DONE, FAILED, NO, show, stopped_by_signals
+from railcliques.flows.api.given import checked_target
+from railcliques.flows.cli.parser import given_settings
+from railcliques.flows.cli.terminal import DONE, FAILED, NO, Answer, stopped_by_signals
 from railcliques.flows.store.locations import replacing
 from railcliques.flows.store.published import Run, open_run
-from railcliques.flows.store.targets import checked_target
 from railcliques.transforms.core.costs import format_cost, format_costs
 from railcliques.transforms.core.errors import counted, first_few
-from railcliques.transforms.core.settings.solving import SolveSettings
+from railcliques.transforms.core.settings.solving import ExportSettings, SolveSettings
 from railcliques.transforms.results.conflicts import stuck_trains
 from railcliques.transforms.results.names import Names
 from railcliques.transforms.results.selection import for_spreadsheets
@@ -26,7 +26,7 @@ _ONLY_THESE = (
 )
 
 
-def solve(arguments: Namespace) -> int:
+def solve(arguments: Namespace) -> Answer:
     run, path = open_run(arguments.out), checked_target(arguments.selection, ".csv")
     settings = given_settings(arguments, SolveSettings)
     with stopped_by_signals() as stop:
@@ -50,10 +50,11 @@ def solve(arguments: Namespace) -> int:
         lines += wait_lines(names, solution.waits, _MOVES_SHOWN)
         lines += [*meet_lines(names, solution.new_meets, _MOVES_SHOWN), f"Selection: {path}"]
         status = DONE
-    why = f", as {solution.doubt}" * bool(solution.doubt)
-    heading = [f"Status: {solution.status}{why}", *[_ONLY_THESE] * solution.is_searched]
-    show("\n".join([*heading, *lines]), data, as_json=arguments.json)
-    return status
+    why = f", as {solution.doubt}" if solution.doubt else ""
+    heading = [f"Status: {solution.status}{why}"]
+    if solution.is_searched:
+        heading.append(_ONLY_THESE)
+    return Answer("\n".join([*heading, *lines]), data, status)
 
 
 def _result(solution: solving.Solution) -> dict[str, Any]:
@@ -125,3 +126,13 @@ def _why_nothing(run: Run, names: Names, status: str, *, may_drop: bool) -> str:
         more = "Search with more --effort, or longer waits where they are limited"
     drops = "pass --allow-drops to drop as few trains as possible"
     return f"Not all trains fit.{cause} {more}, or {drops}."
+
+
+def export(arguments: Namespace) -> Answer:
+    settings = given_settings(arguments, ExportSettings)
+    file = solving.export(open_run(arguments.out), arguments.model, **settings)
+    text = (
+        f"Wrote {file.path} ({file.formulation}): {file.columns:,} columns, {file.rows:,} rows, "
+        f"{file.nonzeros:,} non-zeros. Column x<n> is assignment_id n."
+    )
+    return Answer(text, file._asdict())

@@ -10,15 +10,23 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NamedTuple
 
 DONE, NO, BAD_INPUT, FAILED = range(4)
 _ECHO_S = 0.5
 """`timeout` sends its signal twice, to the process and to its group."""
 
 
-def show(text: str, data: Any, *, as_json: bool) -> None:
-    shown = json.dumps(data, indent=2, default=str) if as_json else printable(text)
+class Answer(NamedTuple):
+    """A command's result, for people and for programs."""
+
+    text: str
+    data: Any
+    status: int = DONE
+
+
+def show(answer: Answer, *, as_json: bool) -> None:
+    shown = json.dumps(answer.data, indent=2, default=str) if as_json else printable(answer.text)
     encoding = sys.stdout.encoding or "utf-8"
     try:
         print(shown.encode(encoding, "backslashreplace").decode(encoding), flush=True)

@@ -3,16 +3,22 @@
 import json
 import logging
 from argparse import Namespace
+from dataclasses import replace
+from hashlib import sha256
 from pathlib import Path
 
-from railcliques.flows.api.given import check_tables
-from railcliques.flows.api.solved_feed import write_feed
-from railcliques.flows.cli.terminal import DONE, show
-from railcliques.flows.store.instances import with_instance
+from railcliques.flows.api.given import check_tables, checked_target
+from railcliques.flows.cli.terminal import Answer
+from railcliques.flows.store.feeds import write_feed
 from railcliques.flows.store.locations import replacing
-from railcliques.flows.store.published import open_run
-from railcliques.flows.store.targets import checked_target
+from railcliques.flows.store.published import Run, open_run
 from railcliques.transforms.core.errors import InputError, counted, first_few
+from railcliques.transforms.core.settings import Settings
+from railcliques.transforms.core.tables import Tables
+from railcliques.transforms.readers.archives import members
+from railcliques.transforms.readers.documents import load
+from railcliques.transforms.readers.sbb import frames, reader
+from railcliques.transforms.readers.sbb.documents import Instance
 from railcliques.transforms.results.conflicts import check
 from railcliques.transforms.results.names import Names
 from railcliques.transforms.results.selection import one_for_each_train
@@ -21,7 +27,7 @@ from railcliques.transforms.results.writers.selection import solution_document, 
 log = logging.getLogger("railcliques")
 
 
-def timetable(arguments: Namespace) -> int:
+def timetable(arguments: Namespace) -> Answer:
     run, path = open_run(arguments.out), checked_target(arguments.file, ".csv", ".zip", ".json")
     if path.resolve() == Path(arguments.selection).resolve():
         raise InputError(f"{path} is the selection. Write the timetable to another file.")
@@ -35,7 +41,7 @@ def timetable(arguments: Namespace) -> int:
         if path.suffix.lower() == ".csv":
             timetable_table(real, chosen).write_csv(temporary, include_bom=True)
         elif path.suffix.lower() == ".json":
-            document = solution_document(with_instance(run), chosen)
+            document = solution_document(_with_instance(run), chosen)
             temporary.write_text(json.dumps(document, indent=1) + "\n", "utf-8")
         else:
             warnings = write_feed(run, real, chosen, temporary, arguments.source)
@@ -52,5 +58,23 @@ def timetable(arguments: Namespace) -> int:
     for warning in warnings:
         log.warning("WARNING: %s", warning)
     data = {"path": str(path), "trains": len(chosen), "dropped": dropped, "warnings": warnings}
-    show(f"Wrote {counted(len(chosen), 'train')} to {path}", data, as_json=arguments.json)
-    return DONE
+    return Answer(f"Wrote {counted(len(chosen), 'train')} to {path}", data)
+
+
+def _with_instance(run: Run) -> Tables:
+    """Early runs lack what a solution file needs of its instance, so that is read again."""
+    files = [file for file in run.manifest.inputs if file.format == reader.FORMAT.name]
+    if "instances" in run or not files or len(files) < len(run.manifest.inputs):
+        return run
+    for file in files:
+        path = Path(file.path)
+        if not path.is_file() or sha256(path.read_bytes()).hexdigest() != file.sha256:
+            raise InputError(
+                f"An earlier release made this run, so its solution file needs {path}, which is "
+                "gone or has changed. Put it back, or run the instance again."
+            )
+    [(path, *_), *others] = reader.group([Path(file.path) for file in files])
+    if others:
+        return run
+    facts = frames.solution_facts(load(members(path)[0], Instance, Settings()))
+    return replace(run, scans=run.scans | {name: rows.lazy() for name, rows in facts.items()})

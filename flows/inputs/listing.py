@@ -1,16 +1,28 @@
-"""The one list of input files, which the guards, the checksums and the readers all go by."""
+"""The one list of input files, made once the systems that deliver them have finished.
 
+The checksums and the readers all go by it.
+"""
+
+import logging
 import os
-from collections.abc import Iterator, Mapping, Sequence
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import timedelta
 from pathlib import Path, PurePosixPath
 
 from railcliques.flows.inputs.downloads import Download
+from railcliques.flows.orchestration.steps import retrying
 from railcliques.flows.store.locations import files_under, is_remote, locate
 from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.readers.archives import is_clutter
 
 _NOT_DATA = (".md", ".pdf", ".html", ".png", ".svg", ".toml", ".log", ".md5", ".sha256")
+log = logging.getLogger("railcliques")
+
+_UNFINISHED = (".part", ".partial", ".filepart", ".crdownload", ".tmp")
+_PATIENCE = 20
+"""A copy may take this many settling times."""
 
 
 @dataclass(frozen=True)
@@ -98,3 +110,34 @@ def _refuse_unreadable(file: Path) -> None:
         raise InputError(f"{str(file)!a}: the file's name is not UTF-8. Rename it.")
     if not is_remote(file) and not file.is_file():
         raise InputError(f"{file}: not a regular file. Save its content to one first.")
+
+
+def settled_listing(list_now: Callable[[], Listing], settle: timedelta | None) -> Listing:
+    """The inputs, once none has been written to for `settle`. S3 shows only whole objects."""
+    settle_s = settle.total_seconds() if settle else 0
+    deadline = time.monotonic() + _PATIENCE * settle_s
+    quiet_before = None
+    while True:
+        listing = retrying(list_now, "listing the inputs")
+        local = [Path(file) for file in listing.files if not is_remote(file)]
+        if not settle_s or not local:
+            return listing
+        try:
+            written, newest = max((file.stat().st_ctime, file) for file in local)
+        except FileNotFoundError:  # renamed just now
+            continue
+        wait_s = min(settle_s, written + settle_s - time.time())
+        # The second test serves a file server whose clock runs ahead of ours.
+        if wait_s <= 0 or quiet_before == (written, newest):
+            return listing
+        if time.monotonic() > deadline:
+            raise InputError(f"{newest} is still being written. Run again when the copy is done.")
+        log.info("Waiting %.0f s for %s to settle.", wait_s, newest)
+        quiet_before = (written, newest) if wait_s == settle_s else None
+        time.sleep(wait_s)
+
+
+def refuse_unfinished(listing: Listing) -> None:
+    for file in listing.files:
+        if file.lower().endswith(_UNFINISHED) and file not in listing.by_input:
+            raise InputError(f"{file} is a copy that has not finished. Finish or remove it.")

@@ -1,11 +1,18 @@
-"""Take stock of the inputs, and ingest exactly the bytes that were counted."""
+"""Take stock of the inputs, and ingest exactly the bytes that were counted.
 
+Its digests tell whether two runs would give the same tables, and may share work.
+"""
+
+import hashlib
+import json
 import os
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
-from pathlib import Path
+from functools import cache
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path, PurePosixPath
 from zoneinfo import ZoneInfo
 
 from railcliques.flows.inputs.listing import Listing, list_inputs
@@ -18,6 +25,7 @@ from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings import Touching
 from railcliques.transforms.readers.feeds import Origins, Repeats
 from railcliques.transforms.readers.registry import (
+    FORMATS,
     Source,
     calendar_zone,
     find_sources,
@@ -26,6 +34,8 @@ from railcliques.transforms.readers.registry import (
 )
 from railcliques.transforms.stages.exports import Ingested, store_export
 from railcliques.transforms.stages.job import Job
+
+from railcliques import flows, transforms
 
 _CLOCK_GRAIN_NS = 2_000_000_000
 """Some file systems give two writes within this time the same stamp."""
@@ -47,6 +57,11 @@ class Delivery:
     """From before the checksums; None where an equal stamp would not prove equal content."""
     ignored: Sequence[str]
     copies: Mapping[str, str]
+
+    @property
+    def places(self) -> list[str]:
+        """What a user would name it by: its folder, or else its files."""
+        return [self.folder] if self.folder else [file.path for file in self.files]
 
 
 @dataclass(frozen=True)
@@ -167,3 +182,58 @@ def _changed(place: str) -> InputError:
         f"{place} changed while it was being read, so nothing was published. "
         "Run again when the copy is done."
     )
+
+
+@cache
+def product_version() -> str:
+    """The release, and a digest of the code, which tells apart two installs from git."""
+    digest = hashlib.sha256()
+    for package in (flows, transforms):
+        for path in sorted(Path(package.__path__[0]).rglob("*.py")):
+            digest.update(path.read_bytes())
+    try:
+        release = version("railcliques")
+    except PackageNotFoundError:  # run from a checkout that was never installed
+        release = "0"
+    return f"{release}+{digest.hexdigest()[:12]}"
+
+
+def fingerprint(stock: Stock) -> str:
+    """Content decides. A file's name counts only where it can reach a table."""
+    settings = stock.settings
+    named = settings.for_tables().model_dump(mode="json", exclude=set(settings.files()))
+    exports = [_telling_parts(delivery) for delivery in stock.deliveries]
+    extras = [(file.format, file.sha256) for file in stock.setting_files]
+    rules = named | {"touching": stock.touching}
+    return _digest(product_version(), rules, exports, extras, settings.report)
+
+
+def work_key(stock: Stock) -> str:
+    """Work in progress also depends on the partitions, and is not flushed, so not past a reboot."""
+    paths = [file.path for file in stock.files]
+    settings = stock.settings
+    return _digest(fingerprint(stock), paths, settings.memory, settings.partitions, _boot())[:16]
+
+
+def _telling_parts(delivery: Delivery) -> tuple[object, ...]:
+    source, paths = delivery.source, [file.path for file in delivery.files]
+    names = _names(paths[FORMATS[source.format].telling_names])
+    # A folder `a=b` holds a table's column.
+    columns = [part for path in paths for part in Path(path).parent.parts if "=" in part]
+    return source.format, source.prefixes.train, [f.sha256 for f in delivery.files], names, columns
+
+
+def _names(paths: list[str]) -> list[str]:
+    """Without the folders that they all share."""
+    whole = [PurePosixPath("/", path) for path in paths]
+    shared = os.path.commonpath([path.parent for path in whole]) if whole else "/"
+    return [str(path.relative_to(shared)) for path in whole]
+
+
+def _boot() -> str:
+    boot_id = Path("/proc/sys/kernel/random/boot_id")
+    return boot_id.read_text() if boot_id.exists() else str((time.time() - time.monotonic()) // 60)
+
+
+def _digest(*parts: object) -> str:
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()

@@ -1,10 +1,15 @@
-"""What a run leaves in Prefect for people to read: its name, artifacts, assets and final state."""
+"""What a run leaves in Prefect for people to read: its name, artifacts, assets and final state.
+
+An expected failure ends it with its message, and without a traceback.
+"""
 
 import logging
 import re
+from collections.abc import Callable
+from dataclasses import dataclass
 from datetime import date
 from pathlib import PurePosixPath
-from typing import Any
+from typing import Any, TypeVar, cast
 from urllib.parse import quote
 
 from prefect import get_client, get_run_logger
@@ -13,12 +18,13 @@ from prefect.assets import Asset, AssetProperties, materialize
 from prefect.cache_policies import NO_CACHE
 from prefect.client.schemas.objects import State
 from prefect.context import FlowRunContext
-from prefect.states import Completed
-from railcliques.flows.orchestration.failures import HeldBackError, failed
+from prefect.states import Completed, Failed
+from railcliques.flows.backfill import Backfill
 from railcliques.flows.orchestration.outcome import Outcome
 from railcliques.flows.publish import REPORT
 from railcliques.flows.settings import RunSettings
 from railcliques.flows.store.locations import absolute, is_remote
+from railcliques.transforms.core.errors import message_of
 from railcliques.transforms.core.messages import as_field, joined, spelt
 
 _FIGURES = (
@@ -26,6 +32,7 @@ _FIGURES = (
     *("cliques", "members", "constraints", "lifted", "components"),
 )
 _INPUTS_AS_ASSETS = 20  # an event can name only so many
+_Result = TypeVar("_Result", Outcome, Backfill)
 
 
 def network_name(out: str, settings: RunSettings | None) -> str:
@@ -108,3 +115,41 @@ def _uri(place: str) -> str:
 def _asset_key(place: str) -> str:
     """Prefect limits a key's length, and forbids spaces, brackets and percent signs in it."""
     return re.sub(r"[^\w:/.=+-]", "_", _uri(place))[:480]
+
+
+@dataclass(eq=False)
+class HeldBackError(Exception):
+    """The gate held a run back. The flow run fails, so that an automation can tell someone."""
+
+    outcome: Outcome
+
+
+@dataclass(eq=False)
+class BackfillError(Exception):
+    """Some days failed or were held back; the others are published."""
+
+    done: Backfill
+
+
+def result_of(flow: Callable[..., _Result | State[Any]], *args: Any, **kwargs: Any) -> _Result:
+    """Also of a flow run that failed with one. Prefect raises what a failed state holds."""
+    try:
+        return cast(_Result, flow(*args, **kwargs))
+    except (HeldBackError, BackfillError) as error:
+        return cast(_Result, error.args[0])
+
+
+def failed(error: Exception, name: str = "Failed", message: str | None = None) -> State[Any]:
+    """The state to return in place of raising. A caller in Python still gets the error."""
+    error.is_in_a_state = True  # type: ignore[attr-defined]
+    for logger in ("prefect.flow_runs", "prefect.task_runs", "prefect.engine"):
+        logging.getLogger(logger).addFilter(_is_news)
+    return Failed(name=name, message=spelt(message or message_of(error), as_field), data=error)
+
+
+def _is_news(record: logging.LogRecord) -> bool:
+    """Prefect logs a failed state's error as unexpected, and a failed task with no error at all."""
+    if not record.exc_info:
+        return True
+    error = record.exc_info[1]
+    return error is not None and not getattr(error, "is_in_a_state", False)

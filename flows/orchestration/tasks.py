@@ -12,7 +12,7 @@ from prefect.cache_policies import NO_CACHE
 from prefect.client.schemas.objects import State
 from prefect.states import Completed
 from railcliques.flows.inputs.stock import Delivery
-from railcliques.flows.orchestration.failures import failed
+from railcliques.flows.orchestration.history import failed
 from railcliques.flows.orchestration.steps import Step, perform, several_at_once
 from railcliques.flows.settings import RunSettings
 from railcliques.flows.store.locations import expected_faults
@@ -85,7 +85,7 @@ def _named(step: Step) -> Task[..., Any]:
 def _files_of(piece: object) -> list[str]:
     match piece:
         case Delivery():
-            return [piece.folder] if piece.folder else [file.path for file in piece.files]
+            return piece.places
         case ChunkToScatter():
             return [piece.chunk.source]
         case list():

@@ -1,4 +1,4 @@
-"""Find the GTFS feed that a run was made from, by its checksums, and pack it anew."""
+"""Write a selection as GTFS: into the run's own feed, found by its checksums, or a new one."""
 
 import zipfile
 from collections.abc import Iterable, Iterator, Mapping
@@ -13,13 +13,23 @@ from railcliques.flows.inputs.listing import is_about, list_inputs
 from railcliques.flows.inputs.mirror import Mirror, mirroring
 from railcliques.flows.store.manifest import FeedOrigin
 from railcliques.flows.store.published import Run
+from railcliques.transforms.core import shapes
 from railcliques.transforms.core.errors import InputError, first_few
+from railcliques.transforms.core.settings import Settings
+from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.readers.archives import Member, members
 from railcliques.transforms.readers.format import Export
-from railcliques.transforms.readers.gtfs.feed import feeds_in
+from railcliques.transforms.readers.gtfs.feed import Feed, feeds_in
+from railcliques.transforms.results.writers.gtfs.amended import amend
+from railcliques.transforms.results.writers.gtfs.rebuilt import rebuilt_files
+from railcliques.transforms.results.writers.gtfs.source import Source
+from railcliques.transforms.results.writers.gtfs.transfers import shrunk_turns
+from railcliques.transforms.timetable.infrastructure import Tracks
 
 Contents = Mapping[tuple[str, ...], Iterable[bytes]]
 """Files by their names, after those of the zip files around them."""
+_OF_READING = ("date", "days", "encoding", "route_types", "max_unpacked", "max_repeated_calls")
+_LOST = "Its other days and modes, ids, routes, shapes, pick-up rules and further files are lost."
 
 
 class Found(NamedTuple):
@@ -30,8 +40,30 @@ class Found(NamedTuple):
     """The run's feeds in it."""
 
 
+def write_feed(
+    run: Run, real: Tables, chosen: shapes.Assignments, target: Path, source: str | None
+) -> list[str]:
+    """The source with the selection's changes, or else a feed made anew. Returns what is lost."""
+    manifest = run.manifest
+    with _source_of(run, source) as found:
+        if found and (warnings := _give_back(run, real, chosen, found, target)) is not None:
+            return warnings + shrunk_turns(real, chosen, manifest.settings)
+    files, warnings = rebuilt_files(real, chosen, manifest.settings, manifest.track_column)
+    _write_zip(target, {(name,): [rows.write_csv().encode()] for name, rows in files.items()})
+    places = first_few(dict.fromkeys(origin.place for origin in manifest.feeds))
+    if manifest.has_one_feed and not found:
+        why = f"{places} is gone or has changed, so the feed was made anew from the run."
+        warnings.insert(0, f"{why} {_LOST} Name the unchanged feed with --source to keep them.")
+    elif any(file.format == "gtfs" for file in manifest.inputs):
+        why = "The run has several exports, so one feed was made anew from its tables."
+        warnings.insert(0, f"{why} {_LOST}")
+        if places and not found:
+            warnings[0] += f" To get one back whole, name it with --source: {places}."
+    return warnings
+
+
 @contextmanager
-def source_of(run: Run, given: str | None) -> Iterator[Found | None]:
+def _source_of(run: Run, given: str | None) -> Iterator[Found | None]:
     """The `given` feed, which must be the run's; or else its only one, if that is unchanged."""
     origins = run.manifest.feeds
     with mirroring({}) as mirror:
@@ -61,11 +93,11 @@ def _verified(run: Run, place: str, mirror: Mirror) -> Found | None:
     files = [*map(mirror.fetch, names)]
     sums = sorted(mirror.checksum(file, "").sha256 for file in files)
     origins = [o for o in run.manifest.feeds if sorted(map(stated.__getitem__, o.files)) == sums]
-    folder = [mirror.path(given)] * is_folder
+    folder = [mirror.path(given)] if is_folder else []
     return Found(place, (*folder, *files), origins) if origins else None
 
 
-def packed_names(found: Found) -> dict[Member, tuple[str, ...]]:
+def _packed_names(found: Found) -> dict[Member, tuple[str, ...]]:
     """Where each file goes. A feed lies at the top, unless its archive holds several."""
     path, *files = found.files
     if path.is_dir():
@@ -92,15 +124,49 @@ def _unpacked(name: str) -> str:
     return name.removesuffix(".gz")
 
 
-def write_zip(target: Path | IO[bytes], contents: Contents) -> None:
+def _write_zip(target: Path | IO[bytes], contents: Contents) -> None:
     """The same bytes each time, as its files bear no time."""
     with zipfile.ZipFile(target, "w") as archive:
         for name, paths in groupby(sorted(contents), lambda path: path[0]):
             inner = {path[1:]: contents[path] for path in paths}
             if () not in inner:
-                write_zip(packed := BytesIO(), inner)
+                _write_zip(packed := BytesIO(), inner)
                 inner = {(): [packed.getvalue()]}
             entry = zipfile.ZipInfo(name)
             entry.compress_type = zipfile.ZIP_DEFLATED
             with archive.open(entry, "w", force_zip64=name.endswith("stop_times.txt")) as stream:
                 stream.writelines(inner[()])
+
+
+def _give_back(
+    run: Run, real: Tables, chosen: shapes.Assignments, found: Found, target: Path
+) -> list[str] | None:
+    """None if the run does not say which of its trains are the feed's."""
+    manifest, names = run.manifest, _packed_names(found)
+    stated = {name: value for name in _OF_READING if (value := manifest.settings.get(name))}
+    settings = Settings.model_validate(stated)
+    trains = real["calls"]["train", "service_date"].unique()
+    tracks = Tracks(column=manifest.track_column, pattern=manifest.track_pattern)
+    contents: dict[tuple[str, ...], Iterable[bytes]] = {
+        name: member.blocks(settings.max_unpacked) for member, name in names.items()
+    }
+    warnings, own_count = [], 0
+    for origin in found.origins:
+        export = (*found.files, found.files[0] / origin.part) if origin.part else found.files
+        feed = Feed(export, settings)
+        source = Source(feed, tracks, origin.train_prefix, trains["service_date"].to_list())
+        own_count += len(trains.join(source.journeys, on="train", how="semi"))
+        warnings += amend(source, real, chosen)
+        *around, beside = names[feed.members["trips.txt"]]
+        for name, sheet in source.sheets.items():
+            if sheet.is_changed:
+                new_name = *around, str(PurePosixPath(beside).with_name(name))
+                contents[names[feed.members[name]] if name in feed else new_name] = sheet.blocks()
+    if not own_count:
+        return None
+    if own_count < len(trains):
+        warnings.append(
+            f"Only the trains of {found.place} are in this feed, and not the run's others."
+        )
+    _write_zip(target, contents)
+    return warnings

@@ -116,12 +116,6 @@ def flush(path: Path) -> None:
         os.close(descriptor)
 
 
-def begin_flushing(descriptor: int) -> None:
-    """Linux takes this advice as a sign to start writing, so that `flush` has less to wait for."""
-    with suppress(AttributeError, OSError):
-        os.posix_fadvise(descriptor, 0, 0, os.POSIX_FADV_DONTNEED)
-
-
 def remove_tree(folder: Path) -> None:
     with suppress(FileNotFoundError):
         if is_remote(folder):

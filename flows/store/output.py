@@ -8,8 +8,8 @@ import errno
 import json
 import logging
 import re
+import shlex
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
@@ -30,9 +30,9 @@ from railcliques.flows.store.locations import (
     temporary_beside,
     write_whole,
 )
-from railcliques.flows.store.manifest import MANIFEST, read_manifest
-from railcliques.flows.store.published import POINTER, RUN_ID, latest_id
-from railcliques.transforms.core.errors import InputError
+from railcliques.flows.store.manifest import MANIFEST, Manifest, read_manifest
+from railcliques.flows.store.published import POINTER, RUN_ID, latest_id, open_run
+from railcliques.transforms.core.errors import InputError, first_few
 from railcliques.transforms.core.messages import naming
 
 log = logging.getLogger("railcliques")
@@ -136,8 +136,8 @@ class Output:
             self.discard(folder)
             return target
         files = [folder / name for name in names]
-        with ThreadPoolExecutor(8) as pool:  # a disk serves several files at once faster
-            list(pool.map(flush, (*files, *{file.parent for file in files})))
+        for path in (*files, *{file.parent for file in files}):
+            flush(path)
         target.parent.mkdir(exist_ok=True)
         folder.rename(target)
         flush(target.parent)
@@ -209,3 +209,37 @@ class Output:
 
 def _time_of(run_id: str) -> datetime:
     return datetime.strptime(run_id.split("Z")[0], _ID_TIME).replace(tzinfo=UTC)
+
+
+def objections_to(new: Manifest, last: Manifest, max_drop: float) -> list[str]:
+    """The gate: a run that is much smaller than the last is held, until someone releases it."""
+    limit, found = naming("by more than {max_drop}") + f" ({max_drop:.0%}).", list[str]()
+    for figure in ("trains", "resources"):
+        before, now = getattr(last.summary, figure), getattr(new.summary, figure)
+        if (before - now) / before > max_drop:
+            found.append(f"{figure.title()} fell from {before:,} to {now:,}, " + limit)
+    return found
+
+
+def how_to_release(out: str, run_id: str) -> str:
+    return f"If that is right, publish it with: railcliques release {shlex.quote(out)} {run_id}"
+
+
+def release(out: str, run_id: str | None) -> str:
+    """Publish a held run, by default the newest; returns its new folder."""
+    output = Output(out)
+    if not output.runs("held"):
+        raise InputError(f"{out} holds no run back. Give the --out folder of the held run.")
+    with output.locked():
+        held = {run.name: run for run in output.runs("held")}
+        run_id = run_id or max(held, default="")
+        if run_id not in held:
+            raise InputError(f"{out} holds no run {run_id} back. Held: {first_few(held)}.")
+        if newer := [run.name for run in output.runs() if run.name > run_id]:
+            raise InputError(
+                f"The newer run {newer[-1]} has been published since. To go back to these inputs, "
+                "run them again with --max-drop 1."
+            )
+        folder = output.shelve(open_run(held[run_id]).folder, run_id)
+        output.point_at_newest()
+    return str(folder)

@@ -1,6 +1,6 @@
 """What Prefect's forms post. `servers/test_worker.py` goes through the forms themselves."""
 
-from railcliques.flows.orchestration.form import touched
+from railcliques.flows.prefect_flows import touched
 from railcliques.flows.settings import load_settings
 
 

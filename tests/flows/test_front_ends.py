@@ -5,8 +5,7 @@ import shutil
 from dataclasses import replace
 
 import pytest
-from railcliques.flows.orchestration.failures import failed
-from railcliques.flows.orchestration.history import final_state
+from railcliques.flows.orchestration.history import failed, final_state
 from railcliques.flows.settings import RunSettings
 from railcliques.transforms.core.remarks import RunWarning
 

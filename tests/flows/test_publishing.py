@@ -120,7 +120,7 @@ def test_another_day_or_product_version_is_a_change(samples, tmp_path, monkeypat
     assert [status("2026-01-07"), status("2026-01-08"), status("2026-01-08")] == [
         "published"
     ] * 2 + ["unchanged"]
-    monkeypatch.setattr("railcliques.flows.inputs.identity.product_version", lambda: "9")
+    monkeypatch.setattr("railcliques.flows.inputs.stock.product_version", lambda: "9")
     assert status("2026-01-08") == "published"
 
 

@@ -8,9 +8,8 @@ from pathlib import Path
 
 import polars as pl
 import pytest
-from railcliques.flows.inputs import guards
 from railcliques.flows.inputs.downloads import download_all
-from railcliques.flows.inputs.listing import list_inputs
+from railcliques.flows.inputs.listing import list_inputs, refuse_unfinished, settled_listing
 from railcliques.flows.settings import RunSettings
 from railcliques.flows.store.output import Output
 from railcliques.flows.store.workspace import FolderWorkspace
@@ -81,14 +80,14 @@ def test_a_settings_file_that_changes_under_the_run_stops_it(night, write, monke
 
 def test_a_copy_that_outlasts_our_patience_is_refused(write, monkeypatch):
     just_written = list_inputs([str(write("plan.csv", plan()))], [], {})
-    monkeypatch.setattr(guards, "_PATIENCE", 0)
+    monkeypatch.setattr("railcliques.flows.inputs.listing._PATIENCE", 0)
     monkeypatch.setattr(time, "sleep", lambda _: pytest.fail("it waits on"))
     with pytest.raises(InputError, match="still being written"):
-        guards.settled_listing(lambda: just_written, timedelta(minutes=1))
+        settled_listing(lambda: just_written, timedelta(minutes=1))
 
 
 def test_a_file_that_is_named_is_read_even_if_it_looks_unfinished(write):
-    guards.refuse_unfinished(list_inputs([str(write("plan.tmp", plan()))], [], {}))
+    refuse_unfinished(list_inputs([str(write("plan.tmp", plan()))], [], {}))
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ from tests.processes import assert_same_tables, call, command
 
 KERNELS_NEW_TO_A_RUN = """
 import gc, sys, numba, railcliques
-from railcliques.flows.orchestration.warm_up import warm_up
+from railcliques.flows.publish import warm_up
 from railcliques.flows.settings import RunSettings
 def compiled():
     kernels = (o for o in gc.get_objects() if type(o) is numba.core.registry.CPUDispatcher)
