@@ -15,7 +15,7 @@ _WORTH_PACKING = 10_000
 def in_sweep_order(allocations: shapes.CodedAllocations) -> shapes.CodedAllocations:
     """Sort by resource, start, end and assignment.
 
-    Where a whole row fits in one number, it is packed, sorted and unpacked: three to four times
+    Where a whole row fits in one number, it is packed, sorted and unpacked: two to three times
     faster than sorting by four columns.
     """
     if "state" in allocations:
