@@ -13,7 +13,7 @@ from railcliques.transforms.core.settings.parsing import validated
 from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.pipeline import build_tables
 from railcliques.transforms.readers.table.reader import read_frame
-from railcliques.transforms.results.warnings import warn_of_tables
+from railcliques.transforms.results.summary import warn_of_tables
 from railcliques.transforms.stages.chunks import Allocated, store_batches
 from railcliques.transforms.stages.job import Job, MemoryWorkspace
 from railcliques.transforms.stages.tally import Tally, run_here

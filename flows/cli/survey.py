@@ -23,9 +23,8 @@ from railcliques.transforms.core.errors import InputError, counted, require
 from railcliques.transforms.core.messages import joined, naming, setting
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings.toml import read_text, read_toml
-from railcliques.transforms.stages.budget import Budget
 from railcliques.transforms.stages.exports import by_railway
-from railcliques.transforms.stages.job import Job
+from railcliques.transforms.stages.job import Budget, Job
 from railcliques.transforms.survey import survey as surveying
 from railcliques.transforms.survey.survey import Findings
 from railcliques.transforms.survey.writing import as_toml

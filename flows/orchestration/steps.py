@@ -13,8 +13,7 @@ from typing import Any, TypeVar, get_type_hints
 from pydantic import TypeAdapter
 from railcliques.flows.store.locations import locate, storage_faults, write_whole
 from railcliques.transforms.core.errors import ComeBackLaterError, NotSoonError
-from railcliques.transforms.stages.budget import pieces_at_once
-from railcliques.transforms.stages.job import Job
+from railcliques.transforms.stages.job import Job, pieces_at_once
 from railcliques.transforms.stages.tally import Piece, Result
 
 log = logging.getLogger("railcliques")

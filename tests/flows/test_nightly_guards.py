@@ -7,7 +7,7 @@ import time
 import pytest
 from railcliques.flows.orchestration import steps
 from railcliques.flows.store.workspace import FolderWorkspace
-from railcliques.transforms.stages.handover import HeldWorkspace
+from railcliques.transforms.stages.tally import HeldWorkspace
 
 import railcliques
 from railcliques import InputError

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 from railcliques.transforms.cliques.rule import meets, states_clash
 from railcliques.transforms.core import shapes
-from railcliques.transforms.core.arrays import Array, column, is_repeat, order_by, ranges
+from railcliques.transforms.core.arrays import Array, column, order_by, ranges
 from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.core.frames import frame_of, ranks_of, rows_at
 from railcliques.transforms.core.settings import Touching
@@ -83,8 +83,7 @@ def touching_pairs(
     (early_one, late_other), (early_other, late_one) = with_later(is_one), with_later(~is_one)
     one, other = np.concatenate([early_one, late_one]), np.concatenate([late_other, early_other])
     if period_ms:  # two long ones can meet at both ends
-        is_new = ~is_repeat(one, other)
-        one, other = one[is_new], other[is_new]
+        one, other = np.unique([one, other], axis=1)
     return one, other - len(ones)
 
 

@@ -58,24 +58,6 @@ def order_by(*keys: Array) -> Array:
     return order
 
 
-def is_repeat(*keys: Array) -> Array:
-    """Whether a row agrees with an earlier one in all these whole numbers."""
-    order = order_by(*keys)
-    repeats = np.zeros(len(order), np.bool_)
-    repeats[order[1:]] = np.logical_and.reduce([np.diff(key[order]) == 0 for key in keys])
-    return repeats
-
-
-def running_max(values: Array, groups: Array) -> Array:
-    """The largest so far in each row's group. Polars is slow at this where groups are many."""
-    by_group, by_value = order_by(groups), order_by(groups, values)
-    rank = np.empty(len(values), np.int64)  # those of a later group are all higher
-    rank[by_value] = np.arange(len(values))
-    largest = np.empty_like(values)
-    largest[by_group] = values[by_value[np.maximum.accumulate(rank[by_group])]]
-    return largest
-
-
 def is_among(count: int, *numbers: Array) -> Array:
     """For each number below `count`, whether one of these arrays has it."""
     found = np.zeros(count, np.bool_)

@@ -1,9 +1,9 @@
 """Turns, joins, divides and connections, from the plan to their constraints.
 
-- `blocks`, `planned`, `couplings` and `cut` find the links between the plan's visits.
+- `blocks`, `planned` and `couplings` find the links between the plan's visits.
 - `stands` and `vehicles` find the holds that are one vehicle's. A *hold* is what one train would
   block if it ran alone.
-- `claims`, `handover`, `orders` and `waits` say all that as "at most one of these". What plain
-  allocations cannot say goes to `auxiliary` resources.
-- `selected` judges the links of a selection.
+- `claims` and `waits` say all that as "at most one of these". What plain allocations cannot say
+  goes to `auxiliary` resources, for the holds that come `nearby`.
+- `selected` has the order of linked trains, and judges the links of a selection.
 """

@@ -9,11 +9,10 @@ import polars as pl
 from railcliques.transforms.cliques.merge import stays_by
 from railcliques.transforms.cliques.rule import gap_ms
 from railcliques.transforms.core import schemas, shapes
-from railcliques.transforms.core.arrays import column, running_max
 from railcliques.transforms.core.settings import Touching
 from railcliques.transforms.links.auxiliary import pair_resources
-from railcliques.transforms.links.handover import take_turns, through_waits
 from railcliques.transforms.links.nearby import PAIR, envelopes, of_other_vehicles, rivals_near
+from railcliques.transforms.links.stands import take_turns, through_waits
 
 _START, _END, _SHIFT = pl.col("start_ms"), pl.col("end_ms"), pl.col("shift_ms")
 _SHARE_START, _SHARE_END = pl.col("share_start_ms"), pl.col("share_end_ms")
@@ -126,11 +125,9 @@ def _make_way(claims: shapes.Claims, pairs: shapes.HoldPairs, touching: Touching
 
     A share of which nothing is left is null.
     """
-    firsts = claims.select(first_id="hold_id", first_shift=_SHIFT, first_end=_END).sort(
-        "first_shift"
+    firsts = claims.sort(_SHIFT).select(
+        first_id="hold_id", first_shift=_SHIFT, first_end=_END.cum_max().over("hold_id")
     )
-    latest_end = running_max(column(firsts, "first_end"), column(firsts, "first_id"))
-    firsts = firsts.with_columns(first_end=latest_end)
     seconds = claims.select(*_CANDIDATE, "shift_ms").join(
         pairs.select("offset_ms", "least_lag_ms", first_id="hold_id", hold_id="other_hold_id"),
         on="hold_id",

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 from railcliques.transforms.cliques.merge import common_states, stays_by
 from railcliques.transforms.core import schemas, shapes
-from railcliques.transforms.core.arrays import column, is_repeat, order_by, ranges
+from railcliques.transforms.core.arrays import column, order_by, ranges
 from railcliques.transforms.core.frames import as_one, frame_of, rows_at
 from railcliques.transforms.links.stands import tied_together
 from railcliques.transforms.timetable.events import at_visit
@@ -49,8 +49,7 @@ def hold_pairs(
     around = _before_and_after(holds, chains, visits, margin_ms)
     found = [direct, twins, around, _together(ties, holds)]
     pairs = pl.concat(frame.select(schemas.READ_HOLD_PAIRS.names()) for frame in found)
-    identity = (column(pairs, name) for name in ("hold", "other_hold", "offset_ms"))
-    pairs = pairs.filter(~is_repeat(*identity))
+    pairs = pairs.unique(["hold", "other_hold", "offset_ms"], keep="first", maintain_order=True)
     # Those that wait together were found without regard to the direction of its links.
     is_linked = pl.col("least_lag_ms").is_not_null()
     linked_back = as_one("other_hold", "hold").filter(is_linked).implode()

@@ -6,12 +6,18 @@ from itertools import accumulate, pairwise
 
 from railcliques.transforms.core.durations import UNIT_MS, to_ms
 from railcliques.transforms.core.errors import known_as
-from railcliques.transforms.network.evidence import Pair, Way, gather_evidence, pair_of, pairs_along
-from railcliques.transforms.network.fit import fits
+from railcliques.transforms.network.evidence import (
+    Pair,
+    Way,
+    fits,
+    gather_evidence,
+    pair_of,
+    pairs_along,
+)
 from railcliques.transforms.network.graph import Graph
 from railcliques.transforms.network.ways import Ways
 from railcliques.transforms.timetable.infrastructure import Infrastructure, Stretch
-from railcliques.transforms.timetable.trip_calls import TripCalls, shortest_names
+from railcliques.transforms.timetable.schedule import TripCalls, shortest_names
 
 _SHORTEST_MS = 1000
 _UNKNOWN_MS = UNIT_MS["m"]

@@ -5,16 +5,17 @@ from collections.abc import Collection, Iterable
 from itertools import pairwise, takewhile
 from math import inf
 
-from railcliques.transforms.network.bends import Bends
 from railcliques.transforms.network.evidence import (
+    MOST_QUICKER,
     Evidence,
     Pair,
     Way,
+    fits,
+    fitting,
     pair_of,
     pairs_along,
     ways_seen,
 )
-from railcliques.transforms.network.fit import MOST_QUICKER, fits, fitting
 from railcliques.transforms.network.graph import Graph
 
 _NO_CALL = "\0"
@@ -220,3 +221,24 @@ def _turning_back(patterns: list[Way]) -> dict[Pair, list[tuple[Way, int]]]:
 def _common_start(ways: Collection[Way]) -> Way:
     steps = takewhile(lambda places: len(set(places)) == 1, zip(*ways, strict=False))
     return tuple(places[0] for places in steps)
+
+
+class Bends:
+    """For each place, the pairs of neighbours between which trains run through it."""
+
+    def __init__(self, ways: Iterable[Way]) -> None:
+        self.through: dict[str, set[Pair]] = defaultdict(set)
+        bends: set[Way] = set()
+        for way in ways:
+            bends.update(zip(way, way[1:], way[2:], strict=False))
+        for before, place, after in bends:
+            if before != after:
+                self.through[place].add(pair_of(before, after))
+
+    def is_reversal(self, before: str, place: str, after: str) -> bool:
+        """Whether both neighbours are only known to lie on the same side of the place."""
+        through = self.through[place]
+        opposite = [
+            {o for pair in through if n in pair for o in pair} - {n} for n in (before, after)
+        ]
+        return pair_of(before, after) not in through and bool(opposite[0] & opposite[1])

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 
 import polars as pl
 from railcliques.transforms.blocking.resources import NAME, PLACES
+from railcliques.transforms.candidates.plan import shift_name
 from railcliques.transforms.candidates.platforms import change_name
-from railcliques.transforms.candidates.shifts import shift_name
 from railcliques.transforms.core import shapes
 from railcliques.transforms.core.durations import format_ms
 from railcliques.transforms.core.errors import InputError, first_few, suggest
 from railcliques.transforms.core.tables import Tables
-from railcliques.transforms.timetable.trip_calls import shortest_names
+from railcliques.transforms.timetable.schedule import shortest_names
 
 _WAITS_SHOWN = 3
 

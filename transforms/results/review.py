@@ -7,9 +7,8 @@ import polars as pl
 from railcliques.transforms.core import shapes
 from railcliques.transforms.core.durations import format_ms
 from railcliques.transforms.core.tables import Tables
-from railcliques.transforms.results.clearing import with_least_shifts
 from railcliques.transforms.results.conflicts import conflicts_in, held_by, new_and_excused
-from railcliques.transforms.results.encounters import encounters
+from railcliques.transforms.results.encounters import encounters, with_least_shifts
 from railcliques.transforms.results.names import Names
 
 Encounter = dict[str, Any]

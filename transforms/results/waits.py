@@ -4,7 +4,7 @@ import polars as pl
 from railcliques.transforms.cliques.rule import states_clash
 from railcliques.transforms.core import shapes
 from railcliques.transforms.core.tables import Tables
-from railcliques.transforms.links.orders import link_ends
+from railcliques.transforms.links.selected import link_ends
 from railcliques.transforms.results.conflicts import held_by
 
 _START, _END = pl.col("start_ms"), pl.col("end_ms")

@@ -6,14 +6,13 @@ from collections.abc import Iterator, Sequence
 import polars as pl
 from railcliques.transforms.candidates.closures import meeting_closures
 from railcliques.transforms.cliques.find import is_revisited
-from railcliques.transforms.cliques.periods import meeting_themselves
+from railcliques.transforms.cliques.merge import meeting_themselves
 from railcliques.transforms.core.arrays import Array, column
 from railcliques.transforms.core.frames import constant, with_values
 from railcliques.transforms.core.schemas import schema_of
-from railcliques.transforms.stages.budget import shares_memory
 from railcliques.transforms.stages.candidates import CANDIDATES
 from railcliques.transforms.stages.closures import CLOSURES, has_closures
-from railcliques.transforms.stages.job import Job, Scratch, ScratchInParts
+from railcliques.transforms.stages.job import Job, Scratch, ScratchInParts, shares_memory
 from railcliques.transforms.stages.linking import AUXILIARY_CANDIDATES, has_auxiliaries
 from railcliques.transforms.stages.partitions import Partition, load, resources_of
 from railcliques.transforms.stages.tally import Done

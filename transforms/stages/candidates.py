@@ -1,20 +1,23 @@
-"""Candidates: every assignment that an optimiser may choose, with its id."""
+"""Candidates: every assignment that an optimiser may choose, and the small tables about them."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import polars as pl
-from railcliques.transforms.candidates.shifts import shifted
+from railcliques.transforms.candidates.paths.steps import Steps
+from railcliques.transforms.candidates.plan import shifted
+from railcliques.transforms.core.arrays import order_by
 from railcliques.transforms.core.clock import Clock
-from railcliques.transforms.core.frames import constant, with_values
+from railcliques.transforms.core.frames import constant, ranks_of, with_values
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.schemas import schema_of
 from railcliques.transforms.stages.chunks import Chunk, read_side_table
+from railcliques.transforms.stages.holds import for_each_candidate
 from railcliques.transforms.stages.job import Job, ScratchInParts
 from railcliques.transforms.stages.offers import Offers
-from railcliques.transforms.stages.side_tables import publish_side_tables
 from railcliques.transforms.stages.tally import Done
 
 CANDIDATES = ScratchInParts(
@@ -37,6 +40,12 @@ CANDIDATES = ScratchInParts(
     ),
 )
 """With a part for each range of trains."""
+_BY_TRAIN = {
+    "calls": ("train", "sequence"),
+    "passes": ("train", "sequence", "nth"),
+    "two_way_legs": ("train", "start_ms", "resource"),
+}
+"""With the order of their rows."""
 
 
 @dataclass(frozen=True)
@@ -73,3 +82,46 @@ def _by_base_id(limits: pl.DataFrame, offered: pl.DataFrame) -> pl.DataFrame:
         return limits
     names = ["train", "assignment"]
     return limits.join(offered.select(*names, "base_id"), on=names).drop(names)
+
+
+def publish_side_tables(
+    job: Job, chunks: Sequence[Chunk], candidates: pl.DataFrame
+) -> dict[str, int]:
+    """Publish those that have rows, and return their row counts."""
+    read, tables = partial(read_side_table, job, chunks), {}
+    in_run = pl.col("train").is_in(candidates["train"].unique().implode())
+    for table, order in _BY_TRAIN.items():
+        tables[table] = _in_order(read(table).filter(in_run), order)
+    for table in ("routes", "platform_changes", "call_times"):
+        tables[table] = for_each_candidate(read(table), candidates).sort(
+            "assignment_id", "sequence"
+        )
+    tables["trains"] = read("trains").join(tables["calls"], on="train", how="semi").sort("train")
+    places = read("places").sort(pl.all(), nulls_last=True)
+    tables["places"] = places.unique("place", keep="first", maintain_order=True)
+    tables["rejected"] = read("rejected").sort("file", "row", "train", "reason")
+    sections = read("sections").join(tables["routes"], on=["train", "section"], how="semi")
+    tables["sections"] = sections.sort("train", "section")
+    tables["instances"] = read("instances").sort(pl.all())
+    if any("steps" in chunk.side_tables for chunk in chunks):
+        tables |= _of_the_search(job, chunks, candidates)
+    return job.publish_if_any(tables)
+
+
+def _in_order(rows: pl.DataFrame, order: tuple[str, ...]) -> pl.DataFrame:
+    return rows[order_by(*(ranks_of(rows[name]) for name in order))]
+
+
+def _of_the_search(
+    job: Job, chunks: Sequence[Chunk], candidates: pl.DataFrame
+) -> dict[str, pl.DataFrame]:
+    read = partial(read_side_table, job, chunks)
+    searched = for_each_candidate(read("searched").drop("shift_ms"), candidates)
+    start = read("start").rename({"assignment": "base_name"})
+    waits = for_each_candidate(read("waits"), candidates)
+    return {
+        **Steps.of(read).of_trains(candidates["train"].unique())._asdict(),
+        "searched": searched.sort("assignment_id"),
+        "start": candidates.join(start, on=start.columns).sort("assignment_id"),
+        "waits": waits.sort("assignment_id", "start_ms", "end_ms"),
+    }

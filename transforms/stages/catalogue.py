@@ -1,6 +1,6 @@
 """The whole network's resources, assignments and clock, gathered from all chunks and checked."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,39 +9,26 @@ from railcliques.transforms.core.arrays import Array
 from railcliques.transforms.core.clock import Clock
 from railcliques.transforms.core.durations import format_ms
 from railcliques.transforms.core.errors import EXAMPLES_SHOWN, InputError, counted, first_few
-from railcliques.transforms.core.frames import constant, picked, rows_at, rows_where, with_values
+from railcliques.transforms.core.frames import (
+    constant,
+    frame_of,
+    picked,
+    rows_where,
+    with_values,
+)
 from railcliques.transforms.core.messages import naming
-from railcliques.transforms.stages.chunks import CHUNK_RESOURCES, Chunk
-from railcliques.transforms.stages.job import Job
+from railcliques.transforms.core.schemas import schema_of
+from railcliques.transforms.stages.chunks import CHUNK_ASSIGNMENTS, CHUNK_RESOURCES, Chunk
+from railcliques.transforms.stages.job import Job, Scratch
 
 _NAMES = ("train", "assignment")
 _PLAIN_NAME = pl.col("name").str.to_lowercase().str.replace_all(r"[\s\p{C}]", "")
-
-
-class AssignmentOrder:
-    """Integer keys that sort as the pairs of `train` and `assignment` do, and much faster."""
-
-    def __init__(self, assignments: pl.DataFrame) -> None:
-        train, assignment = (
-            pl.col(name)
-            .cast(pl.Enum(assignments[name].unique().sort()))
-            .to_physical()
-            .cast(pl.Int64)
-            for name in _NAMES
-        )
-        self._key = train * 2**32 + assignment
-        keys = self._keys_of(assignments)
-        order = np.argsort(keys)
-        self._keys = keys[order]
-        self.ordered = with_values(
-            rows_at(assignments, order), train_id=(self._keys >> 32).astype(np.int32)
-        )
-
-    def position_of(self, named: pl.DataFrame) -> Array:
-        return np.searchsorted(self._keys, self._keys_of(named)).astype(np.int32)
-
-    def _keys_of(self, named: pl.DataFrame) -> Array:
-        return picked(named, _NAMES).select(self._key).to_series().to_numpy()
+BASE_IDS = Scratch("codes/{}-assignment", schema_of(code=pl.Int32))
+"""For each of a chunk's assignments."""
+_DEALT = Scratch("numbering/{}/{}-assignments", CHUNK_ASSIGNMENTS.schema)
+_DEALT_IDS = Scratch("numbering/{}/{}-ids", BASE_IDS.schema)
+"""Both by range and chunk."""
+_SAMPLES_PER_RANGE = 200
 
 
 def gather_resources(job: Job, chunks: Sequence[Chunk]) -> pl.DataFrame:
@@ -124,7 +111,10 @@ def _combine_assignments(frame: pl.DataFrame) -> pl.DataFrame:
 
 
 def _may_repeat(assignments: pl.DataFrame) -> Array:
-    """Which rows share the hash of their names with another."""
+    """Which rows share the hash of their names with another.
+
+    Grouping by the names themselves makes a run of millions of assignments a quarter slower.
+    """
     hashes = picked(assignments, _NAMES).hash_rows().to_numpy()
     ordered = np.sort(hashes)
     return np.isin(hashes, ordered[1:][ordered[1:] == ordered[:-1]])
@@ -166,3 +156,74 @@ def two_values_error(variants: pl.DataFrame, chunks: Sequence[Chunk]) -> InputEr
             f"Give all rows of an assignment the same {name}."
         )
     return InputError("\n".join(lines))
+
+
+class TrainRanges:
+    """Where one range holds all trains, nothing is dealt out."""
+
+    def __init__(self, job: Job, chunks: Sequence[Chunk]) -> None:
+        self._job, self._chunks = job, chunks
+        self._first_trains = _first_trains(job, chunks)
+        self.count = len(self._first_trains) + 1
+        self._chunks_of: list[list[int]] = [[] for _ in range(self.count)]
+        """For each range, the positions of the chunks that have trains of it."""
+        for position, chunk in enumerate(chunks):
+            for index in self._deal(chunk) if self.count > 1 else [0]:
+                self._chunks_of[index].append(position)
+
+    def own(self, index: int, rows: pl.DataFrame) -> pl.DataFrame:
+        """Those whose `train` is in this range."""
+        return rows if self.count == 1 else rows_where(rows, self._range_of(rows) == index)
+
+    def assignments(self, index: int) -> Iterator[tuple[int, pl.DataFrame]]:
+        """A range's `CHUNK_ASSIGNMENTS`, each frame after the position of its chunk."""
+        for position in self._chunks_of[index]:
+            name = self._chunks[position].name
+            if self.count == 1:
+                yield position, CHUNK_ASSIGNMENTS.read(self._job, name)
+            else:
+                yield position, _DEALT.read(self._job, index, name)
+
+    def note_ids(self, index: int, position: int, base_ids: Array) -> None:
+        """For the rows of one frame of `assignments`."""
+        name = self._chunks[position].name
+        if self.count == 1:
+            BASE_IDS.write(self._job, frame_of(code=base_ids), name)
+        else:
+            _DEALT_IDS.write(self._job, frame_of(code=base_ids), index, name)
+
+    def gather_ids(self) -> None:
+        """Once all are noted, put each chunk's back in the order of its assignments."""
+        for chunk in self._chunks if self.count > 1 else ():
+            of_row = self._range_of(
+                CHUNK_ASSIGNMENTS.read(self._job, chunk.name, columns=["train"])
+            )
+            base_ids = np.empty(len(of_row), np.int32)
+            for index in np.unique(of_row):
+                base_ids[of_row == index] = _DEALT_IDS.read(self._job, index, chunk.name)["code"]
+            BASE_IDS.write(self._job, frame_of(code=base_ids), chunk.name)
+
+    def _deal(self, chunk: Chunk) -> list[int]:
+        assignments = CHUNK_ASSIGNMENTS.read(self._job, chunk.name)
+        of_row = self._range_of(assignments)
+        indices: list[int] = np.unique(of_row).tolist()
+        for index in indices:
+            _DEALT.write(self._job, rows_where(assignments, of_row == index), index, chunk.name)
+        return indices
+
+    def _range_of(self, rows: pl.DataFrame) -> Array:
+        return self._first_trains.search_sorted(rows["train"], side="right").to_numpy()
+
+
+def _first_trains(job: Job, chunks: Sequence[Chunk]) -> pl.Series:
+    """Of each range but the first. They come from a sample, so no range is empty."""
+    total = sum(chunk.assignment_count for chunk in chunks)
+    count = job.budget.numbering_ranges(total, len(job.settings.shifts_ms))
+    if count == 1:
+        return pl.Series("train", [], pl.String)
+    step = max(1, total // (count * _SAMPLES_PER_RANGE))
+    trains = (CHUNK_ASSIGNMENTS.read(job, c.name, columns=["train"])["train"] for c in chunks)
+    # Through a list, since a part of a column would keep all its texts in memory.
+    sample = sorted(name for each in trains for name in each.gather_every(step).to_list())
+    firsts = {sample[len(sample) * index // count] for index in range(count)}
+    return pl.Series("train", sorted(firsts)[1:], pl.String)

@@ -15,8 +15,7 @@ from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.schemas import schema_of
 from railcliques.transforms.core.settings.together import Settings
 from railcliques.transforms.stages.assignments import ASSIGNMENTS
-from railcliques.transforms.stages.budget import shares_memory
-from railcliques.transforms.stages.job import Job, Scratch
+from railcliques.transforms.stages.job import Job, Scratch, shares_memory
 from railcliques.transforms.stages.partitions import (
     STATE_NAMES,
     Partition,

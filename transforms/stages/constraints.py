@@ -21,9 +21,8 @@ from railcliques.transforms.core.errors import require
 from railcliques.transforms.core.frames import counted_from, frame_of, rows_where
 from railcliques.transforms.core.schemas import schema_of
 from railcliques.transforms.stages.assignments import of_assignments
-from railcliques.transforms.stages.budget import shares_memory
 from railcliques.transforms.stages.cliques import SWEPT_CLIQUES, NumberedPartition, read_spans
-from railcliques.transforms.stages.job import Job, Scratch, ScratchSets
+from railcliques.transforms.stages.job import Job, Scratch, ScratchSets, shares_memory
 from railcliques.transforms.stages.tally import Done
 
 _SURVIVORS = ScratchSets("survivors/{}", schema_of(clique_id=pl.Int64))

@@ -9,10 +9,9 @@ from railcliques.transforms.cliques.merge import merged_by
 from railcliques.transforms.core import schemas
 from railcliques.transforms.core.arrays import column
 from railcliques.transforms.core.frames import codes_for, ranks_of
-from railcliques.transforms.stages.catalogue import gather_resources
+from railcliques.transforms.stages.catalogue import BASE_IDS, gather_resources
 from railcliques.transforms.stages.chunks import CHUNK_RESOURCES, CHUNK_ROWS, Chunk, read_side_table
 from railcliques.transforms.stages.job import Job
-from railcliques.transforms.stages.train_ranges import BASE_IDS
 
 HOLD = ("hold_id", "train", "assignment_id", "resource", "start_ms", "end_ms", "state")
 _TIMES = pl.col("start_ms", "end_ms")

@@ -13,9 +13,8 @@ from railcliques.transforms.core.schemas import schema_of
 from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.links import auxiliary
 from railcliques.transforms.links.claims import claims_of, guard_rows
-from railcliques.transforms.links.cut import CUT_LINKS
-from railcliques.transforms.links.orders import link_ends, order_rows
-from railcliques.transforms.links.selected import with_waits
+from railcliques.transforms.links.planned import CUT_LINKS
+from railcliques.transforms.links.selected import link_ends, order_rows, with_waits
 from railcliques.transforms.links.waits import watch_gaps
 from railcliques.transforms.stages.candidates import CANDIDATES
 from railcliques.transforms.stages.chunks import Chunk
@@ -23,9 +22,8 @@ from railcliques.transforms.stages.closures import CLOSURES, has_closures
 from railcliques.transforms.stages.holds import HOLD, Holds, for_each_candidate
 from railcliques.transforms.stages.job import Job, Scratch
 from railcliques.transforms.stages.tally import Done
+from railcliques.transforms.trust.bounds import off_their_resources, watch_windows
 from railcliques.transforms.trust.excuses import excuses_of, with_companions
-from railcliques.transforms.trust.pairs import off_their_resources
-from railcliques.transforms.trust.windows import watch_windows
 
 # Both are written only in a run that `has_auxiliaries`.
 LINKED_ROWS = Scratch(

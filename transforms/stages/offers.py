@@ -8,33 +8,33 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 from railcliques.transforms.candidates.plan import (
+    check_shifts,
     in_window,
     mark_pinned,
     mark_planned,
     none_in_window,
     pinned_trains,
 )
-from railcliques.transforms.candidates.shifts import check_shifts
 from railcliques.transforms.core import schemas
 from railcliques.transforms.core.arrays import column
+from railcliques.transforms.core.bad_rows import describe
 from railcliques.transforms.core.clock import Clock
 from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.core.frames import constant, with_values
-from railcliques.transforms.core.messages import naming
+from railcliques.transforms.core.messages import naming, setting
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.train_names import read_daily_names
 from railcliques.transforms.stages.catalogue import (
-    AssignmentOrder,
+    TrainRanges,
     gather_assignments,
     one_clock,
     two_values_error,
 )
 from railcliques.transforms.stages.chunks import Chunk, read_side_table
 from railcliques.transforms.stages.job import Job
-from railcliques.transforms.stages.side_tables import check_rejected
-from railcliques.transforms.stages.train_ranges import TrainRanges
 
 _MAX_ASSIGNMENTS = 2**31 - 2
+_NAMES = ["train", "assignment"]
 _START = pl.col("start_ms")
 _NUMBERED = "numbering/{}/offers"
 _TRAINS_FOR_HINTS = 100_000
@@ -96,13 +96,15 @@ class Offers:
         first_id, first_train_id, first_dates, in_doubt = 0, 0, [], []
         for index in range(ranges.count):
             assignments, twice = gather_assignments(ranges.assignments(index))
-            in_doubt += [twice] * bool(len(twice))
+            if len(twice):
+                in_doubt.append(twice)
             if in_doubt:  # the other ranges are read only for the error to count them all
                 continue
-            order = AssignmentOrder(self._with_journeys(index, assignments))
+            ordered = self._with_journeys(index, assignments).sort(_NAMES)
+            given = _with_ids(ordered, self.clock, first_id, first_train_id)
             for position, own in ranges.assignments(index):
-                ranges.note_ids(index, position, first_id + order.position_of(own))
-            given = _with_ids(order.ordered, self.clock, first_id, first_train_id)
+                ids = own[_NAMES].join(given[[*_NAMES, "base_id"]], _NAMES, maintain_order="left")
+                ranges.note_ids(index, position, column(ids, "base_id"))
             job.work.write(_NUMBERED.format(index), given)
             first_id, first_train_id = first_id + len(given), given["train_id"][-1] + 1
             first_dates += given["service_date"].drop_nulls().bottom_k(1).to_list()
@@ -136,19 +138,19 @@ class Offers:
         """Those with allocations, and one for each journey that holds no resource."""
         if self._journeys.is_empty():
             return with_values(assignments, service_date=constant(None, pl.Date, len(assignments)))
-        journeys, names = self._ranges.own(index, self._journeys), ["train", "assignment"]
+        journeys = self._ranges.own(index, self._journeys)
         costs, searched = (
             self._ranges.own(index, read_side_table(self._job, self._chunks, kind))
             for kind in ("costs", "searched")
         )
         if len(costs):
-            holding_nothing = costs.join(assignments, on=names, how="anti")
+            holding_nothing = costs.join(assignments, on=_NAMES, how="anti")
             assignments = pl.concat([assignments, holding_nothing], how="diagonal")
         offered = assignments
         if len(searched):
             own_shifts = searched.rename({"shift_ms": "own_shift_ms"})
-            assignments = assignments.join(own_shifts, names, "left")
-            offered = assignments.join(searched, on=names, how="anti")
+            assignments = assignments.join(own_shifts, _NAMES, "left")
+            offered = assignments.join(searched, on=_NAMES, how="anti")
         without_resource = journeys.join(offered, on="train", how="anti").select(
             "train", assignment=pl.lit(schemas.PLANNED), cost=0.0
         )
@@ -178,10 +180,32 @@ def _with_ids(
     ordered: pl.DataFrame, clock: Clock, first_id: int, first_train_id: int
 ) -> pl.DataFrame:
     base_id = np.arange(first_id, first_id + len(ordered), dtype=np.int32)
-    assignments = with_values(ordered, base_id=base_id, base_name=ordered["assignment"])
+    train_id = ordered["train"].rle_id().cast(pl.Int32)
+    assignments = with_values(
+        ordered, base_id=base_id, base_name=ordered["assignment"], train_id=train_id
+    )
     if clock.origin == "epoch":
         first_start = _START.min().over("train_id").cast(pl.Datetime("ms", "UTC"))
         own_date = first_start.dt.convert_time_zone(clock.time_zone or "UTC").dt.date()
         assignments = assignments.with_columns(pl.col("service_date").fill_null(own_date))
-    train_id = column(assignments, "train_id") + first_train_id
-    return with_values(mark_planned(assignments), train_id=train_id)
+    return with_values(mark_planned(assignments), train_id=train_id + first_train_id)
+
+
+def check_rejected(job: Job, chunks: Sequence[Chunk]) -> list[str]:
+    """Refuse more bad rows than the settings allow, and warn of any."""
+    # A timetable's are counted in trains, and were judged with its journeys.
+    rejected = read_side_table(job, chunks, "rejected").filter(pl.col("train").is_null())
+    if rejected.is_empty():
+        return []
+    total = len(rejected) + sum(chunk.row_count for chunk in chunks)
+    share, allowed = len(rejected) / total, job.settings.max_rejected
+    if share > allowed or share == 1:
+        raise InputError(
+            describe(rejected, len(rejected))
+            + f"\nThat is {share:.1%} of all rows, and "
+            + (setting("max_rejected") + f" allows {allowed:.1%}.")
+        )
+    return [
+        f"PARTIAL RUN: {len(rejected):,} of {total:,} rows were set aside, so their conflicts are "
+        "missing. The table `rejected` lists them."
+    ]

@@ -8,21 +8,23 @@ from typing import cast
 import numpy as np
 import polars as pl
 from railcliques.transforms.candidates.timing import timed
-from railcliques.transforms.cliques.merge import merge
-from railcliques.transforms.cliques.periods import fold
+from railcliques.transforms.cliques.merge import fold, merge
 from railcliques.transforms.core import schemas
 from railcliques.transforms.core.arrays import column, group_offsets, offsets_of, split_evenly
 from railcliques.transforms.core.frames import constant, frame_of, rows_at, with_values
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.schemas import schema_of
-from railcliques.transforms.stages.budget import shares_memory
 from railcliques.transforms.stages.candidates import CANDIDATES
-from railcliques.transforms.stages.catalogue import gather_resources, gather_states, look_alikes
+from railcliques.transforms.stages.catalogue import (
+    BASE_IDS,
+    gather_resources,
+    gather_states,
+    look_alikes,
+)
 from railcliques.transforms.stages.chunks import CHUNK_RESOURCES, CHUNK_ROWS, Chunk, read_side_table
-from railcliques.transforms.stages.job import Job, Scratch
+from railcliques.transforms.stages.job import Job, Scratch, shares_memory
 from railcliques.transforms.stages.linking import LINKED_ROWS, has_auxiliaries
 from railcliques.transforms.stages.tally import Done
-from railcliques.transforms.stages.train_ranges import BASE_IDS
 
 RESOURCE_NAMES = Scratch("resource-names", schema_of(resource=pl.String, is_auxiliary=pl.Boolean))
 """In order of name; a resource's code is its row."""

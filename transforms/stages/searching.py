@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import polars as pl
 from railcliques.transforms.candidates.paths.steps import Steps
-from railcliques.transforms.candidates.shifts import nearest_to_plan, priced_shifts
+from railcliques.transforms.candidates.plan import nearest_to_plan, priced_shifts
 from railcliques.transforms.candidates.timing import timed
 from railcliques.transforms.core.batch import Batch
 from railcliques.transforms.core.errors import InputError, counted

@@ -19,8 +19,8 @@ from railcliques.transforms.network.laying import (
     lay_journeys,
     legs_of,
     on_lines_in_force,
+    with_traits,
 )
-from railcliques.transforms.network.traits import with_traits
 from railcliques.transforms.timetable.infrastructure import Infrastructure
 from railcliques.transforms.timetable.schedule import COUPLED
 from railcliques.transforms.timetable.segment_rules import OTHER_WAY, TRAITS

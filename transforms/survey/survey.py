@@ -15,7 +15,7 @@ from railcliques.transforms.core.errors import first_few
 from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings import Settings, Touching
-from railcliques.transforms.network.fit import fits
+from railcliques.transforms.network.evidence import fits
 from railcliques.transforms.survey.headways import (
     LONGEST_CHOSEN_MS,
     Stations,

@@ -3,7 +3,7 @@ import threading
 import numpy as np
 import polars as pl
 import pytest
-from railcliques.transforms.core.arrays import is_repeat, order_by, running_max
+from railcliques.transforms.core.arrays import order_by
 from railcliques.transforms.core.frames import ranks_of
 from railcliques.transforms.core.threads import in_threads
 
@@ -38,18 +38,3 @@ def test_only_a_few_batches_are_made_ahead():
     results = in_threads(str, (made.append(n) or n for n in range(100)))
     assert (next(results), len(made)) == ("0", 3)
     results.close()
-
-
-@pytest.mark.parametrize("count", [0, 1, 500])
-def test_repeats_are_the_rows_that_came_before(count):
-    rows = np.random.default_rng(0).integers(-2, 3, (count, 3)).tolist()
-    keys = np.array(rows, np.int64).reshape(-1, 3).T
-    assert is_repeat(*keys).tolist() == [row in rows[:at] for at, row in enumerate(rows)]
-
-
-@pytest.mark.parametrize("count", [0, 1, 500])
-def test_each_group_has_a_running_maximum_of_its_own(count):
-    rng = np.random.default_rng(0)
-    values, groups = rng.integers(-(2**60), 2**60, count), rng.integers(-3, 30, count)
-    expected = [values[: at + 1][groups[: at + 1] == groups[at]].max() for at in range(count)]
-    assert running_max(values, groups).tolist() == expected

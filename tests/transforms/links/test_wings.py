@@ -1,7 +1,7 @@
 """One train that is listed as several trips."""
 
 import pytest
-from railcliques.transforms.links.wings import WINGS
+from railcliques.transforms.links.couplings import WINGS
 
 import railcliques
 from tests.timetables import DAY, planned_conflicts, write_feed

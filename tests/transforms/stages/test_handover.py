@@ -1,6 +1,6 @@
 import polars as pl
-from railcliques.transforms.stages.handover import HeldWorkspace
 from railcliques.transforms.stages.job import MemoryWorkspace
+from railcliques.transforms.stages.tally import HeldWorkspace
 
 EIGHTY_BYTES = pl.DataFrame({"value": range(10)})
 

@@ -2,7 +2,7 @@
 
 import polars as pl
 import pytest
-from railcliques.transforms.stages.budget import Budget
+from railcliques.transforms.stages.job import Budget
 
 from railcliques import InputError
 from tests.processes import assert_same_tables
