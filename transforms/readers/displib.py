@@ -144,7 +144,7 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Iterator[Batch
 
 
 def _each_alone(steps: Steps, source: str) -> shapes.Stays:
-    from railcliques.transforms.candidates.paths.beginning import alone
+    from railcliques.transforms.candidates.paths.search import alone
 
     plan = alone(steps, schemas.PLANNED)
     if stuck := sorted({*steps.steps["train"]} - {*plan["train"]}, key=int):

@@ -17,16 +17,23 @@ _IN_ORDER = {
 }
 
 
-def excuses_of(tables: Tables, held: shapes.Held) -> shapes.Excused:
-    """From what the plan holds, each train with all of its own hold and its vehicle's wait."""
-    met = of_two_vehicles(tables, _meetings(tables, held), held)
-    conflicts = _longest(_named(met, held))
+def allowances_of(tables: Tables, held: shapes.Held) -> shapes.Excused:
+    """Each conflict of the plan, with how long its pair may overlap there, at any time of day.
+
+    `held` is what the plan holds, each train with all of its own hold and its vehicle's wait.
+    """
+    conflicts = _named(of_two_vehicles(tables, _meetings(tables, held), held), held)
     # Two trains of one vehicle overlap by right, so no length can tell what is too much.
     own = _one_vehicle(tables["hold_pairs"], held)
     measured = _overlaps_of(tables, held, conflicts.join(own, on=PAIR, how="anti"))
+    limited = measured.with_columns(pl.col("overlap_ms").max().over(PAIR))
     unlimited = conflicts.join(own, on=PAIR, how="semi").with_columns(overlap_ms=None)
-    both = (schemas.conform(rows, schemas.EXCUSED) for rows in (measured, unlimited))
-    return pl.concat(both).sort(PAIR)
+    return pl.concat(schemas.conform(rows, schemas.EXCUSED) for rows in (limited, unlimited))
+
+
+def excuses_of(tables: Tables, held: shapes.Held) -> shapes.Excused:
+    """The longest of each pair's `allowances_of`."""
+    return _longest(allowances_of(tables, held)).sort(PAIR)
 
 
 def with_excuses(tables: Tables, conflicts: shapes.Conflicts, held: shapes.Held) -> shapes.Judged:
@@ -35,7 +42,7 @@ def with_excuses(tables: Tables, conflicts: shapes.Conflicts, held: shapes.Held)
     pairs = conflicts.select("resource", **_IN_ORDER).join(
         excused, on=PAIR, how="left", maintain_order="left"
     )
-    now = _overlaps_of(tables, held, pairs.filter("is_planned").select(PAIR).unique())
+    now = _longest(_overlaps_of(tables, held, pairs.filter("is_planned").select(PAIR).unique()))
     pairs = pairs.join(now.select(*PAIR, "overlap_ms"), on=PAIR, how="left", maintain_order="left")
     is_no_worse = (pl.col("overlap_ms") <= pl.col("planned_ms")).fill_null(True)
     is_excused = pl.col("is_planned").fill_null(False) & is_no_worse
@@ -78,14 +85,14 @@ def _one_vehicle(pairs: pl.DataFrame, holds: pl.DataFrame) -> pl.DataFrame:
 
 
 def _overlaps_of(tables: Tables, held: pl.DataFrame, pairs: pl.DataFrame) -> pl.DataFrame:
-    """The longest meeting of each of these pairs. A linked train's holds come in pieces."""
+    """The meetings of these pairs. A linked train's holds come in pieces."""
     sides = pl.concat(pairs.select("resource", train=side) for side in PAIR[1:])
     stays = held.join(sides, on=PAIR[:2], how="semi")
     if "hold_id" in stays:
         is_linked = pl.col("hold_id").is_not_null()
         linked = merged_by(stays.filter(is_linked), "resource", "assignment_id", "state")
         stays = pl.concat([stays.filter(~is_linked), linked])
-    return _longest(_named(_meetings(tables, stays), stays).join(pairs, on=PAIR, how="semi"))
+    return _named(_meetings(tables, stays), stays).join(pairs, on=PAIR, how="semi")
 
 
 def _meetings(tables: Tables, rows: pl.DataFrame) -> pl.DataFrame:
@@ -102,4 +109,4 @@ def _named(met: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def _longest(meetings: pl.DataFrame) -> pl.DataFrame:
-    return meetings.sort(-pl.col("overlap_ms"), "start_ms").unique(PAIR, keep="first")
+    return meetings.sort(_START - _END, "start_ms").unique(PAIR, keep="first")

@@ -4,142 +4,170 @@ This is safe-interval path planning: A* in which a state is a step together with
 its resources are free. Within such a span, entering earlier is never worse.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from railcliques.transforms.candidates.paths.chance import fraction
-from railcliques.transforms.candidates.paths.heap import pop, push
-from railcliques.transforms.candidates.paths.occupancy import first_reaching, next_busy
-from railcliques.transforms.candidates.paths.records import NEVER, NOBODY, Desk, Network, Plan
-from railcliques.transforms.candidates.paths.windows import open_windows
+from railcliques.transforms.candidates.paths.desk import (
+    Desk,
+    Opening,
+    fraction,
+    grace_of,
+    pop,
+    push,
+)
+from railcliques.transforms.candidates.paths.occupancy import (
+    claim_for,
+    first_reaching,
+    next_busy,
+)
+from railcliques.transforms.candidates.paths.placing import moment, put
+from railcliques.transforms.candidates.paths.records import NEVER, NOBODY, Network, Plan
 from railcliques.transforms.cliques.kernels import inlined, routine
 
-NO_RUN = np.inf
 SAME_COST = 1e-6
+_NO_RUN = np.inf
 _THE_END = -1
 """In place of a step, in the opening that finishes a run."""
 
 
+class _Query(NamedTuple):
+    train: int
+    facts: Any  # its row of `TRAIN`
+    shift: int
+    budget: float
+
+
+class _Room(NamedTuple):
+    """What others leave a train that enters a step."""
+
+    deadline: int  # for leaving it; `-NEVER` if it cannot enter now
+    retry_at: int  # the next entry that is worth trying
+    unhindered: int  # these two as in `LABEL`
+    next_slot: int
+
+
 @routine
-def cheapest_run(
-    network: Network, plan: Plan, desk: Desk, train: int, shift: int, budget: float
-) -> float:
-    """Its cost, with its stays in `desk.found`; `NO_RUN` if there is none within the budget."""
-    facts, status, labels = network.trains[train], desk.status[0], desk.labels
-    open_windows(network, plan, desk, train, shift)
+def replan(network: Network, plan: Plan, desk: Desk, train: int, budget: float) -> bool:
+    """Give the train its cheapest run, with any shift, if there is one within the budget."""
+    facts, cost, shift = network.trains[train], _NO_RUN, 0
+    if facts.may_shift:
+        for offered in network.shifts:
+            left = min(budget + SAME_COST, cost - SAME_COST) - offered.cost
+            # To start later, a train needs no shift, unless it must lose more than it may.
+            if left < 0 or (cost < _NO_RUN and offered.length > shift >= 0):
+                continue
+            found = _cheapest_run(network, plan, desk, _Query(train, facts, offered.length, left))
+            if found < _NO_RUN:
+                cost, shift = found + offered.cost, offered.length
+    else:
+        cost = _cheapest_run(network, plan, desk, _Query(train, facts, shift, budget + SAME_COST))
+    if cost < _NO_RUN:
+        put(network, plan, desk, train, desk.found[: desk.status[0].found_length], shift, cost)
+    return cost < _NO_RUN
+
+
+@routine
+def _cheapest_run(network: Network, plan: Plan, desk: Desk, query: _Query) -> float:
+    """Its cost, with its stays in `desk.found`; `_NO_RUN` if there is none within the budget."""
+    facts, status, labels = query.facts, desk.status[0], desk.labels
+    _open_windows(network, plan, desk, query)
     status.heap_size = label_count = 0
     for at in range(facts.first_step, facts.stop_step):
         if network.steps[at].is_first:
-            _open(network, desk, NOBODY, at, -NEVER, facts, budget)
+            _open(network, desk, query, NOBODY, at, -NEVER)
 
     while status.heap_size and label_count < len(labels):
-        parent, at, entry = pop(desk)
+        parent, at, entry = opening = pop(desk)
         if at == _THE_END:
             _trace_back(desk, parent)
             return _cost_on_leaving(network, desk, parent, entry, facts.tick)
         here, whole = network.steps[at], whole_ticks(entry, facts.tick)
         ready = max(entry, whole + here.least, desk.windows[at].earliest_exit)
         delays_another = status.retimes and parent != NOBODY and entry > labels[parent].unhindered
-        if delays_another and _would_swap(
-            network, plan, labels[parent].next_slot, at, entry + shift
-        ):
+        if delays_another and _would_swap(network, plan, labels[parent], here, entry + query.shift):
             continue
-        label = labels[label_count]
-        deadline, later = _stay(
-            network, plan, desk, (train, shift), parent, at, entry, ready, label
-        )
-        if later < NEVER // 2:
-            _open(network, desk, parent, at, later, facts, budget)
-        if deadline < ready:
+        room = _room_in(network, plan, desk, query, opening, ready)
+        if room.retry_at < NEVER // 2:
+            _open(network, desk, query, parent, at, room.retry_at)
+        if room.deadline < ready:
             continue
         cost = _cost_on_leaving(network, desk, parent, entry, facts.tick) + here.cost
         cost += price_of(network, at, False, whole)
-        if _is_beaten(desk, at, ready, deadline, cost):
+        if _is_beaten(desk, at, ready, room.deadline, cost):
             continue
+        label = labels[label_count]
         label.step, label.parent, label.sibling = at, parent, desk.windows[at].label
-        label.entry, label.ready, label.deadline, label.cost = entry, ready, deadline, cost
+        label.entry, label.ready, label.cost = entry, ready, cost
+        label.deadline, _, label.unhindered, label.next_slot = room
         desk.windows[at].label = label_count
         for way in range(here.first_next, here.stop_next):
-            _open(network, desk, label_count, network.next_steps[way], ready, facts, budget)
+            _open(network, desk, query, label_count, network.next_steps[way], ready)
         if here.first_next == here.stop_next:
             cost = _cost_on_leaving(network, desk, label_count, ready, facts.tick)
-            if cost <= budget:
-                push(desk, _rounded(cost), -np.inf, label_count, _THE_END, ready)
+            if cost <= query.budget:
+                push(desk, _rounded(cost), -np.inf, Opening(label_count, _THE_END, ready))
         label_count += 1
-    return NO_RUN
+    return _NO_RUN
 
 
 @inlined
-def _open(
-    network: Network, desk: Desk, parent: int, at: int, entry: int, facts: Any, budget: float
-) -> None:
-    here, window = network.steps[at], desk.windows[at]
-    entry, tick = on_the_grain(max(entry, window.earliest_entry), here, facts), facts.tick
+def _open(network: Network, desk: Desk, query: _Query, parent: int, at: int, entry: int) -> None:
+    here, window, tick = network.steps[at], desk.windows[at], query.facts.tick
+    entry = on_the_grain(max(entry, window.earliest_entry), here, query.facts)
     if entry > window.latest_entry or (parent != NOBODY and entry > desk.labels[parent].deadline):
         return
     estimate = _cost_on_leaving(network, desk, parent, entry, tick) + here.rest_cost
     whole = whole_ticks(entry, tick)
     estimate += here.rest_rate * max(0, whole - here.due)
-    if estimate <= budget:
+    if estimate <= query.budget:
         # Among equals: the least delayed, then the furthest on, and then by lot.
         order = 4096.0 * (whole - here.soonest) - here.depth + fraction(desk)
-        push(desk, _rounded(estimate), order, parent, at, entry)
+        push(desk, _rounded(estimate), order, Opening(parent, at, entry))
 
 
 @inlined
-def _stay(
-    network: Network,
-    plan: Plan,
-    desk: Desk,
-    who: tuple[int, int],
-    parent: int,
-    at: int,
-    entry: int,
-    ready: int,
-    label: Any,
-) -> tuple[int, int]:
-    """Until when a train that enters now could stay, and when to try the step again.
-
-    It notes in the `label` how long the train could stay without any grace.
-    """
-    own, shift = (who[0], who[0]), who[1]
-    if parent != NOBODY:
-        left = network.steps[desk.labels[parent].step]
-        for row in range(left.first_hold, left.stop_hold):
-            hold = network.holds[row]
+def _room_in(
+    network: Network, plan: Plan, desk: Desk, query: _Query, opening: Opening, ready: int
+) -> _Room:
+    """For a train that enters now, and could leave when it is `ready`."""
+    train, shift, entry = query.train, query.shift, opening.entry
+    if opening.parent != NOBODY:
+        left = network.steps[desk.labels[opening.parent].step]
+        for hold_row in range(left.first_hold, left.stop_hold):
+            hold = network.holds[hold_row]
             if hold.from_exit:
-                start = entry + shift + hold.start
-                since, until, _ = next_busy(network, plan, desk, hold, start, own)
-                if since < entry + shift + hold.end:
-                    return -NEVER, until - hold.start - shift
-    here = network.steps[at]
-    deadline, later = desk.windows[at].latest_exit, NEVER
-    label.unhindered = NEVER
-    for row in range(here.first_hold, here.stop_hold):
-        hold = network.holds[row]
+                claim = claim_for(hold, entry + shift + hold.start, NEVER, train, train)
+                busy = next_busy(network, plan, desk, claim)
+                if busy.end_by < entry + shift + hold.end:
+                    return _Room(-NEVER, busy.or_start_at - hold.start - shift, NEVER, NOBODY)
+    here, deadline = network.steps[opening.step], desk.windows[opening.step].latest_exit
+    retry_at, unhindered, next_slot = NEVER, NEVER, NOBODY
+    for hold_row in range(here.first_hold, here.stop_hold):
+        hold = network.holds[hold_row]
         if hold.from_exit:
             continue
-        since, until, slot = next_busy(network, plan, desk, hold, entry + shift + hold.start, own)
-        latest, clear = since - hold.end - shift, until - hold.start - shift
+        claim = claim_for(hold, entry + shift + hold.start, NEVER, train, train)
+        busy = next_busy(network, plan, desk, claim)
+        latest, clear = busy.end_by - hold.end - shift, busy.or_start_at - hold.start - shift
         if latest < (ready if hold.until_exit else entry):
-            return -NEVER, clear
-        if hold.until_exit and latest < deadline:
-            deadline, later = latest, clear
-        if hold.until_exit and slot != NOBODY:
-            unhindered = plan.reservations[slot].start - hold.end - shift
-            if unhindered < label.unhindered:
-                label.unhindered, label.next_slot = unhindered, slot
-    return deadline, later
+            return _Room(-NEVER, clear, NEVER, NOBODY)
+        if not hold.until_exit:
+            continue
+        if latest < deadline:
+            deadline, retry_at = latest, clear
+        if busy.slot != NOBODY and busy.unhindered - hold.end - shift < unhindered:
+            unhindered, next_slot = busy.unhindered - hold.end - shift, busy.slot
+    return _Room(deadline, retry_at, unhindered, next_slot)
 
 
 @inlined
-def _would_swap(network: Network, plan: Plan, slot: int, at: int, entry: int) -> bool:
-    """Whether the step lies behind the very train that must now wait for this one's `slot`."""
-    delayed, here = plan.reservations[slot], network.steps[at]
-    for row in range(here.first_hold, here.stop_hold):
-        hold = network.holds[row]
-        behind = first_reaching(network, plan, hold.resource, entry + hold.start)
-        while behind > network.first_slot[hold.resource]:
+def _would_swap(network: Network, plan: Plan, parent: Any, here: Any, entry: int) -> bool:
+    """Whether this step lies behind the very train that the `parent` label makes wait."""
+    delayed = plan.reservations[parent.next_slot]
+    for hold_row in range(here.first_hold, here.stop_hold):
+        hold = network.holds[hold_row]
+        behind = first_reaching(plan, hold.resource, entry + hold.start)
+        while behind > plan.first_slot[hold.resource]:
             behind -= 1
             held = plan.reservations[behind]
             if held.reach < delayed.start:
@@ -186,22 +214,10 @@ def _cost_on_leaving(network: Network, desk: Desk, label: int, time: int, tick: 
 @inlined
 def price_of(network: Network, at: int, at_exit: bool, time: int) -> float:
     cost = 0.0
-    for row in range(network.steps[at].first_price, network.steps[at].stop_price):
-        price = network.prices[row]
+    for price_row in range(network.steps[at].first_price, network.steps[at].stop_price):
+        price = network.prices[price_row]
         if price.at_exit == at_exit and time >= price.after:
             cost += price.jump + price.rate * (time - price.after)
-    return cost
-
-
-@routine
-def cost_of(network: Network, plan: Plan, train: int) -> float:
-    """Of its stays in the plan, without the shift."""
-    facts, cost = network.trains[train], 0.0
-    for row in range(facts.first_step, facts.first_step + plan.runs[train].length):
-        stay = plan.stays[row]
-        cost += network.steps[stay.step].cost
-        cost += price_of(network, stay.step, False, whole_ticks(stay.entry, facts.tick))
-        cost += price_of(network, stay.step, True, whole_ticks(stay.exit, facts.tick))
     return cost
 
 
@@ -221,3 +237,72 @@ def _rounded(cost: float) -> float:
     """So that sums in another order are still equal."""
     rounded: float = np.floor(cost / SAME_COST + 0.5)
     return rounded
+
+
+@routine
+def _open_windows(network: Network, plan: Plan, desk: Desk, query: _Query) -> None:
+    """When the train may enter and leave each of its steps, given the placed trains tied to it."""
+    train, facts, shift, status = query.train, query.facts, query.shift, desk.status[0]
+    for at in range(facts.first_step, facts.stop_step):
+        here, window = network.steps[at], desk.windows[at]
+        window.earliest_entry, window.latest_entry = here.earliest_entry, here.latest_entry
+        window.earliest_exit, window.latest_exit = here.earliest_exit, here.latest_exit
+        window.label = NOBODY
+        if at == status.avoided:
+            window.latest_entry = -NEVER
+    status.work += (facts.stop_step - facts.first_step) // 4
+
+    for tie in network.ties[facts.first_tie : facts.stop_tie]:
+        status.work += 4 + (facts.stop_step - facts.first_step) // 4
+        is_first = tie.train == train
+        partner = tie.other if is_first else tie.train
+        if not plan.runs[partner].length or desk.roles[partner].is_queued:
+            continue
+        earliest, latest = -NEVER, NEVER
+        if is_first:
+            call, at_exit, offset = tie.call, tie.at_exit, tie.offset + shift
+            theirs = moment(network, plan, partner, tie.other_call, tie.other_at_exit)
+            theirs += tie.other_offset
+            if tie.hold != NOBODY:
+                earliest = _free_since(network, plan, desk, tie, offset, theirs)
+            elif network.trains[partner].is_fixed:
+                latest = theirs
+            elif not status.pushes_ties:
+                latest = theirs + grace_of(desk, partner)
+        else:
+            call, at_exit, offset = tie.other_call, tie.other_at_exit, tie.other_offset + shift
+            theirs = moment(network, plan, partner, tie.call, tie.at_exit) + tie.offset
+            if tie.hold == NOBODY:
+                earliest = theirs
+            else:
+                wait = claim_for(network.holds[tie.hold], theirs, NEVER, train, partner)
+                latest = max(theirs, next_busy(network, plan, desk, wait).end_by)
+        for at in range(facts.first_step, facts.stop_step):
+            if network.steps[at].call == call:
+                _narrow(desk.windows[at], at_exit, earliest - offset, latest - offset)
+
+
+@routine
+def _free_since(network: Network, plan: Plan, desk: Desk, tie: Any, offset: int, until: int) -> int:
+    """The earliest time from which a tie's vehicle could wait on its resource `until` then."""
+    facts, since = network.trains[tie.train], until
+    for here in network.steps[facts.first_step : facts.stop_step]:
+        if here.call == tie.call:
+            since = min(since, here.soonest + offset)
+    while since < until:
+        wait = claim_for(network.holds[tie.hold], since, until, tie.train, tie.other)
+        busy = next_busy(network, plan, desk, wait)
+        if busy.end_by >= until:
+            break
+        since = busy.or_start_at
+    return min(since, until)
+
+
+@inlined
+def _narrow(window: Any, at_exit: bool, earliest: int, latest: int) -> None:
+    if at_exit:
+        window.earliest_exit = max(window.earliest_exit, earliest)
+        window.latest_exit = min(window.latest_exit, latest)
+    else:
+        window.earliest_entry = max(window.earliest_entry, earliest)
+        window.latest_entry = min(window.latest_entry, latest)

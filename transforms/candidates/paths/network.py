@@ -1,4 +1,4 @@
-"""From frames to the arrays that the kernels read."""
+"""From frames to the arrays that the kernels read, with what each train could do alone."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -7,19 +7,22 @@ from typing import Any
 import numpy as np
 import polars as pl
 from railcliques.transforms.candidates.paths import records
-from railcliques.transforms.candidates.paths.outlook import look_ahead
 from railcliques.transforms.candidates.paths.records import NEVER, NOBODY, Network
 from railcliques.transforms.candidates.paths.steps import Steps
-from railcliques.transforms.candidates.paths.ties import excuses_of, ties_of
+from railcliques.transforms.candidates.paths.ties import excuses_by_key, ties_of
+from railcliques.transforms.cliques.kernels import entry, routine
+from railcliques.transforms.cliques.merge import common_states, stays_by
+from railcliques.transforms.cliques.rule import gap_ms
 from railcliques.transforms.core import schemas, shapes
 from railcliques.transforms.core.arrays import Array, group_offsets, offsets_of
 from railcliques.transforms.core.durations import UNIT_MS
 from railcliques.transforms.core.settings import Touching
 
-NO_OBSTACLES = schemas.READ_ALLOCATIONS.to_frame()
 _FAR = NEVER // 8
 """For a limit that is not set. Sums of a few stay well below `NEVER`."""
-_LENGTH = pl.col("end_ms") - pl.col("start_ms")
+_START, _END = pl.col("start_ms"), pl.col("end_ms")
+_Bound = tuple[float, float, int]
+"""`(cost, rate, due)` stands for `cost + rate * max(0, t - due)`."""
 
 
 @dataclass(frozen=True)
@@ -28,13 +31,14 @@ class Situation:
 
     steps: Steps
     touching: Touching = "allow"
-    obstacles: shapes.Obstacles = field(default_factory=NO_OBSTACLES.clear)
+    obstacles: shapes.Obstacles = field(default_factory=schemas.READ_ALLOCATIONS.to_frame)
     links: shapes.StatedLinkRows = field(default_factory=schemas.READ_LINKS.to_frame)
     hold_pairs: shapes.ReadHoldPairs = field(default_factory=schemas.READ_HOLD_PAIRS.to_frame)
     pinned: Sequence[str] = ()
     shifts: Sequence[tuple[int, float]] = ((0, 0.0),)
     """Each with its cost."""
-    trusts_plan: bool = False
+    allowances: shapes.Excused = field(default_factory=schemas.EXCUSED.to_frame)
+    """Each conflict that a trusted plan has, with how long that pair may overlap there."""
 
 
 @dataclass(frozen=True)
@@ -49,6 +53,8 @@ class Coded:
     firm_holds: Array
     """The obstacles, and where trains begin. `start` and `end` are times."""
     firm_trains: Array
+    first_slot: Array
+    """As in `Plan`, with room for all that could hold each resource."""
 
 
 def as_arrays(situation: Situation) -> Coded:
@@ -67,11 +73,12 @@ def as_arrays(situation: Situation) -> Coded:
     unit = float(costs.filter(costs > 0).to_numpy().min(initial=np.inf))
     unit = unit if np.isfinite(unit) else 1.0
     ties = ties_of(situation.steps, situation.links, situation.hold_pairs, steps, pieces)
-    excuses = excuses_of(holds, firm, situation.hold_pairs, trusts_plan=situation.trusts_plan)
+    gap = gap_ms(situation.touching)
+    allowances = situation.allowances.with_columns(pl.col("end_ms", "overlap_ms") + gap)
+    excuses = excuses_by_key(steps, holds, firm, situation.hold_pairs, allowances)
 
     held_by_ties = pieces["code"].gather(ties["hold"].drop_nulls())
-    codes = pl.concat([pieces["code"], firm["code"], held_by_ties]).to_numpy()
-    key_count = len(holds) + len(firm)
+    first_slot = offsets_of(np.bincount(pl.concat([pieces["code"], firm["code"], held_by_ties])))
     next_steps = steps.select(pl.col("next_steps") + pl.col("first_row")).to_series()
     network = Network(
         _trains(steps, ties, situation.pinned),
@@ -87,15 +94,14 @@ def as_arrays(situation: Situation) -> Coded:
         ),
         _filled(records.TIE, ties, hold=pl.col("hold").fill_null(NOBODY)),
         _filled(records.EXCUSE, excuses),
-        group_offsets(excuses["key"].to_numpy(), key_count),
+        group_offsets(excuses["key"].to_numpy(), len(holds) + len(firm)),
         _filled(
             records.SHIFT,
             shifts.sort("cost", pl.col("length").abs(), -pl.col("length")),
             cost=pl.col("cost") / unit,
         ),
-        offsets_of(np.bincount(codes)),
     )
-    look_ahead(network, steps["most_late_ms"].fill_null(_FAR).to_numpy(writable=True))
+    _look_ahead(network, steps["most_late_ms"].fill_null(_FAR).to_numpy(writable=True))
     in_plan = pl.when(pl.col("planned_entry_ms").is_not_null()).then("row").otherwise(NOBODY)
     planned = _filled(
         records.STAY,
@@ -106,18 +112,16 @@ def as_arrays(situation: Situation) -> Coded:
     )
     names = steps["train"].unique(maintain_order=True)
     firm_trains = firm["number"].cast(pl.Int64).fill_null(NOBODY).to_numpy(writable=True)
-    return Coded(network, names, unit, planned, _holds(firm), firm_trains)
+    return Coded(network, names, unit, planned, _holds(firm), firm_trains, first_slot)
 
 
 def _keyed_holds(situation: Situation, steps: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The steps' holds, and the firm ones. Those of steps with one `call` may share a `key`."""
     holds = situation.steps.step_holds.join(steps, on=["train", "step"], suffix="_of_step")
+    start, end = _of_plan("from_exit") + _START, _of_plan("until_exit") + _END
     holds = holds.sort("row", *schemas.STEP_HOLDS).with_columns(
-        planned_start=pl.col("start_ms") + _of_plan("from_exit"),
-        planned_end=pl.max_horizontal(
-            pl.col("end_ms") + _of_plan("until_exit"),
-            pl.col("start_ms") + _of_plan("from_exit") + pl.col("least_ms"),
-        ),
+        planned_start=start,
+        planned_end=pl.max_horizontal(end, start + pl.col("least_ms")),
         position=pl.coalesce("call", -1 - pl.col("step")),
     )
     identity = ["position", *(name for name in schemas.STEP_HOLDS if name != "step")]
@@ -129,10 +133,10 @@ def _keyed_holds(situation: Situation, steps: pl.DataFrame) -> tuple[pl.DataFram
 
     resources = pl.Enum(holds["resource"].unique().sort())
     states = pl.Enum(pl.concat([holds["state"], firm["state"]]).drop_nulls().unique().sort())
-    gap_ms = int(situation.touching == "conflict")  # so that no span includes its end
+    gap = gap_ms(situation.touching)  # so that no span includes its end
     holds, firm = (
         rows.with_columns(
-            pl.col("^(end_ms|least_ms|planned_end)$") + gap_ms,
+            pl.col("^(end_ms|least_ms)$") + gap,
             code=pl.col("resource").cast(resources).to_physical().cast(pl.Int64),
             state_code=pl.col("state").cast(states).to_physical().cast(pl.Int64) + 1,
         )
@@ -149,9 +153,9 @@ def _with_one_state(holds: pl.DataFrame) -> pl.DataFrame:
     """Holds of one train that touch become one allocation, which has no state if theirs differ."""
     own = ["train", "resource"]
     mixed = holds.filter(pl.col("state").n_unique().over(own) > 1).drop_nulls("planned_start")
-    touches = pl.col("planned_start") <= pl.col("planned_end").cum_max().shift().over(own)
-    changes = pl.col("state").ne_missing(pl.col("state").shift().over(own))
-    merging = mixed.sort("planned_start").filter(touches & changes).select(pl.struct(own))
+    _, stay = stays_by(mixed.select(*own, start_ms="planned_start", end_ms="planned_end"), *own)
+    loses_state = common_states(mixed["state"], stay).ne_missing(mixed["state"])
+    merging = mixed.filter(loses_state).select(pl.struct(own))
     is_merging = pl.struct(own).is_in(merging.to_series().implode())
     return holds.with_columns(state=pl.when(~is_merging).then("state"))
 
@@ -162,18 +166,14 @@ def _footholds(holds: pl.DataFrame) -> pl.DataFrame:
     earliest, latest = pl.col("earliest_entry_ms"), pl.col("latest_entry_ms")
     ready = pl.max_horizontal(earliest + pl.col("least_ms_of_step"), "earliest_exit_ms")
     return first.select(
-        "resource",
-        "state",
-        "number",
-        start_ms=latest + pl.col("start_ms"),
-        end_ms=ready + pl.col("end_ms"),
-    ).filter(_LENGTH > 0)
+        "resource", "train", "state", "number", start_ms=latest + _START, end_ms=ready + _END
+    ).filter(_END > _START)
 
 
 def _in_pieces(holds: pl.DataFrame) -> pl.DataFrame:
     """A hold with a least length is two: that much from its start, and the whole."""
     least = holds.drop_nulls("least_ms").with_columns(
-        until_exit="from_exit", end_ms=pl.col("start_ms") + pl.col("least_ms")
+        until_exit="from_exit", end_ms=_START + pl.col("least_ms")
     )
     return pl.concat([holds, least]).sort("row", maintain_order=True).with_row_index("piece")
 
@@ -226,3 +226,64 @@ def _filled(record: np.dtype, rows: pl.DataFrame, **computed: Any) -> Array:
     for name in {*(record.names or ())} & {*rows.columns}:
         filled[name] = rows[name].to_numpy()
     return filled
+
+
+@entry
+def _look_ahead(network: Network, most_late: Array) -> None:
+    """Fill in each step's outlook, and let it be entered at most `most_late[step]` too late."""
+    steps = network.steps
+    for here in steps:
+        here.soonest = here.earliest_entry if here.is_first else NEVER
+    for at in range(len(steps)):
+        here = steps[at]
+        here.latest_entry = min(here.latest_entry, here.soonest + most_late[at])
+        ready = max(here.soonest + here.least, here.earliest_exit)
+        for way in range(here.first_next, here.stop_next):
+            following = steps[network.next_steps[way]]
+            following.soonest = min(following.soonest, max(ready, following.earliest_entry))
+            following.depth = max(following.depth, here.depth + 1)
+    for at in range(len(steps) - 1, -1, -1):
+        here = steps[at]
+        bound = _with_prices(network, at, True, _least_of_next(network, at))
+        cost, rate, due = _no_sooner(bound, here.earliest_exit)
+        bound = _with_prices(network, at, False, (cost + here.cost, rate, due - here.least))
+        here.rest_cost, here.rest_rate, here.due = _no_sooner(bound, here.soonest)
+
+
+@routine
+def _least_of_next(network: Network, at: int) -> _Bound:
+    """A bound that lies below those of all the next steps."""
+    here, steps = network.steps[at], network.steps
+    cost, rate, due = 0.0, 0.0, -NEVER
+    for way in range(here.first_next, here.stop_next):
+        following, is_first = steps[network.next_steps[way]], way == here.first_next
+        cost = following.rest_cost if is_first else min(cost, following.rest_cost)
+        rate = following.rest_rate if is_first else min(rate, following.rest_rate)
+    if not rate:
+        return cost, rate, due
+    for way in range(here.first_next, here.stop_next):
+        following = steps[network.next_steps[way]]
+        head_start = min((following.rest_cost - cost) / rate + 1e-3, NEVER / 4)
+        due = max(due, following.due - int(head_start))
+    return cost, rate, due
+
+
+@routine
+def _with_prices(network: Network, at: int, at_exit: bool, bound: _Bound) -> _Bound:
+    here = network.steps[at]
+    cost, rate, due = bound
+    for price in network.prices[here.first_price : here.stop_price]:
+        if price.at_exit != at_exit:
+            continue
+        if here.soonest >= price.after:
+            cost += price.jump
+        if price.rate:
+            due = max(due, price.after) if rate else price.after
+            rate += price.rate
+    return cost, rate, due
+
+
+@routine
+def _no_sooner(bound: _Bound, time: int) -> _Bound:
+    cost, rate, due = bound
+    return cost + rate * max(0, time - due), rate, max(due, time)

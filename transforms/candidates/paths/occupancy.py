@@ -1,83 +1,107 @@
-"""Who holds each resource when."""
+"""Who holds each resource when, and who is in whose way."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
-from railcliques.transforms.candidates.paths.records import NEVER, NOBODY, Desk, Network, Plan
+from railcliques.transforms.candidates.paths.desk import Desk, enqueue, grace_of
+from railcliques.transforms.candidates.paths.records import NEVER, NOBODY, Network, Plan
 from railcliques.transforms.cliques.kernels import inlined
+from railcliques.transforms.cliques.rule import state_codes_clash
 
-Hold = Any
-"""A row of `HOLD`."""
-Holders = tuple[int, int]
-"""The two trains of a vehicle's wait, or one train twice."""
+
+class Claim(NamedTuple):
+    """A reservation that a train has or wants."""
+
+    resource: int  # these three as in `HOLD`
+    state: int
+    key: int
+    start: int
+    end: int
+    train: int
+    partner: int  # in a vehicle's wait; otherwise the train again
+
+
+class Barrier(NamedTuple):
+    """A claim must end by the one time, or else start at the other."""
+
+    end_by: int
+    or_start_at: int
+
+
+class Busy(NamedTuple):
+    """What lies ahead of a claim. Its times are `NEVER` if nothing does."""
+
+    end_by: int  # these two as in `Barrier`, when others give their grace
+    or_start_at: int
+    unhindered: int  # if it ends later, it delays the reservation in `slot`
+    slot: int
+
+
+_NO_BARRIER = Barrier(NEVER, NEVER)
 
 
 @inlined
-def reserve(
-    network: Network, plan: Plan, hold: Hold, start: int, end: int, train: int, goes_first: bool
-) -> Any:
+def claim_for(hold: Any, start: int, end: int, train: int, partner: int) -> Claim:
+    return Claim(hold.resource, hold.state, hold.key, start, end, train, partner)
+
+
+@inlined
+def reserve(network: Network, plan: Plan, claim: Claim, goes_first: bool) -> Any:
     """The new row of `RESERVATION`. If it `goes_first`, it comes before those that it overlaps."""
-    slots, first = plan.reservations, network.first_slot[hold.resource]
-    stop = at = first + plan.slots_used[hold.resource]
-    while at > first:
-        before = slots[at - 1]
-        gives_way = goes_first and before.end > start and before.train != train
-        if before.start <= start and not (gives_way and not before.is_firm):
-            break
-        slots[at] = before
+    resource, state, key, start, end, train, partner = claim
+    slots, first = plan.reservations, plan.first_slot[resource]
+    stop = at = plan.stop_slot[resource]
+    while at > first and slots[at - 1].start > start:
+        slots[at] = slots[at - 1]
+        at -= 1
+    while goes_first and at > first and _gives_way(network, claim, slots[at - 1]):
+        slots[at] = slots[at - 1]
         at -= 1
     new = slots[at]
-    new.start, new.end, new.key, new.state, new.train = start, end, hold.key, hold.state, train
-    new.partner = new.start_event = new.end_event = NOBODY
+    new.start, new.end, new.key, new.state = start, end, key, state
+    new.train, new.partner, new.start_event, new.end_event = train, partner, NOBODY, NOBODY
     new.reach = max(end, slots[at - 1].reach) if at > first else end
     while at < stop and slots[at + 1].reach < end:
         at += 1
         slots[at].reach = end
-    plan.slots_used[hold.resource] += 1
+    plan.stop_slot[resource] += 1
     return new
 
 
 @inlined
-def release(network: Network, plan: Plan, resource: int, slot: int) -> None:
-    slots, first = plan.reservations, network.first_slot[resource]
-    plan.slots_used[resource] -= 1
-    reach = slots[slot - 1].reach if slot > first else -NEVER
-    for later in range(slot, first + plan.slots_used[resource]):
-        slots[later] = slots[later + 1]
-        reach = slots[later].reach = max(reach, slots[later].end)
+def _gives_way(network: Network, claim: Claim, held: Any) -> bool:
+    overlaps = held.end - leeway(network, claim, held) > claim.start
+    return held.start > claim.start or (overlaps and held.train != claim.train and not held.is_firm)
 
 
 @inlined
-def slot_of(
-    network: Network, plan: Plan, hold: Hold, start: int, end: int, train: int, partner: int
-) -> int:
+def release(plan: Plan, claim: Claim) -> None:
+    slots, resource, slot = plan.reservations, claim.resource, slot_of(plan, claim)
+    plan.stop_slot[resource] -= 1
+    reach = slots[slot - 1].reach if slot > plan.first_slot[resource] else -NEVER
+    later = slots[slot : plan.stop_slot[resource] + 1]
+    for at in range(len(later) - 1):
+        reach = max(reach, later[at + 1].end)
+        later[at] = later[at + 1]
+        later[at].reach = reach
+
+
+@inlined
+def slot_of(plan: Plan, claim: Claim) -> int:
     """Of a reservation that exists."""
-    slot = first_reaching(network, plan, hold.resource, end - 1)
+    slot = first_reaching(plan, claim.resource, claim.end - 1)
     while True:
         held = plan.reservations[slot]
-        is_alike = held.key == hold.key and held.start == start and held.end == end
-        if is_alike and held.train == train and held.partner == partner:
+        is_alike = held.key == claim.key and held.start == claim.start and held.end == claim.end
+        if is_alike and held.train == claim.train and held.partner == claim.partner:
             return slot
         slot += 1
 
 
 @inlined
-def is_rival(network: Network, held: Any, hold: Hold, start: int, end: int, train: int) -> bool:
-    """Whether the reservation and this one of the train must keep their order."""
-    if train == held.train or train == held.partner or (hold.state and hold.state == held.state):
-        return False
-    for row in range(network.first_excuse[hold.key], network.first_excuse[hold.key + 1]):
-        excuse = network.excuses[row]
-        if excuse.other_key == held.key:
-            are_apart: bool = held.end <= start or end <= held.start
-            return are_apart and excuse.end < NEVER  # one vehicle's are excused for ever
-    return True
-
-
-@inlined
-def first_reaching(network: Network, plan: Plan, resource: int, time: int) -> int:
+def first_reaching(plan: Plan, resource: int, time: int) -> int:
     """The slot before which all reservations of the resource have ended by this time."""
-    low: int = network.first_slot[resource]
-    high = low + plan.slots_used[resource]
+    low: int = plan.first_slot[resource]
+    high = plan.stop_slot[resource]
     while low < high:
         middle = (low + high) >> 1
         if plan.reservations[middle].reach > time:
@@ -88,83 +112,96 @@ def first_reaching(network: Network, plan: Plan, resource: int, time: int) -> in
 
 
 @inlined
-def in_the_way(
-    network: Network, held: Any, hold: Hold, start: int, own: Holders
-) -> tuple[int, int]:
-    """The first part of a reservation that binds this hold and ends after `start`, or `NEVER`."""
-    if held.end <= start or held.train in own or held.partner in own:
-        return NEVER, NEVER
-    if hold.state and hold.state == held.state:
-        return NEVER, NEVER
-    for row in range(network.first_excuse[hold.key], network.first_excuse[hold.key + 1]):
-        excuse = network.excuses[row]
-        if excuse.other_key != held.key:
-            continue
-        if held.start < excuse.start and start < excuse.start:
-            return held.start, min(held.end, excuse.start)
-        return (max(held.start, excuse.end), held.end) if held.end > excuse.end else (NEVER, NEVER)
-    return held.start, held.end
+def slots_ahead(plan: Plan, claim: Claim) -> range:
+    return range(first_reaching(plan, claim.resource, claim.start), plan.stop_slot[claim.resource])
 
 
 @inlined
-def next_busy(
-    network: Network, plan: Plan, desk: Desk, hold: Hold, start: int, own: Holders
-) -> tuple[int, int, int]:
-    """Taken at `start`, the hold must end by the first time, or else start at the second.
+def _can_conflict(claim: Claim, held: Any) -> bool:
+    own = claim.train, claim.partner
+    is_own = held.train in own or held.partner in own
+    return not is_own and state_codes_clash(claim.state, held.state)
 
-    The third is the slot of the first reservation in its way, though that may be given grace.
-    """
-    status, soonest, next_slot = desk.status[0], (NEVER, NEVER), NOBODY
-    stop = network.first_slot[hold.resource] + plan.slots_used[hold.resource]
-    for slot in range(first_reaching(network, plan, hold.resource, start), stop):
+
+@inlined
+def _excuse_row(network: Network, claim: Claim, held: Any) -> int:
+    """In `network.excuses`; `NOBODY` if the two may not overlap at all."""
+    for row in range(network.first_excuse[claim.key], network.first_excuse[claim.key + 1]):
+        if network.excuses[row].other_key == held.key:
+            return row
+    return NOBODY
+
+
+@inlined
+def leeway(network: Network, claim: Claim, held: Any) -> int:
+    """How long before the one of these two ends the other may start, at any time of day."""
+    row = _excuse_row(network, claim, held)
+    return 0 if row == NOBODY else network.excuses[row].length
+
+
+@inlined
+def is_rival(network: Network, claim: Claim, held: Any) -> bool:
+    """Whether the two must keep their order."""
+    if not _can_conflict(claim, held):
+        return False
+    row = _excuse_row(network, claim, held)
+    if row == NOBODY:
+        return True
+    excuse = network.excuses[row]
+    if excuse.is_at_any_time:
+        return bool(min(claim.end - claim.start, held.end - held.start) > excuse.length)
+    are_apart: bool = held.end <= claim.start or claim.end <= held.start
+    return are_apart and excuse.end < NEVER  # one vehicle's are excused for ever
+
+
+@inlined
+def _barrier(network: Network, claim: Claim, held: Any) -> Barrier:
+    """The first that a reservation puts in the way of a claim, however long that lasts."""
+    if held.end <= claim.start or not _can_conflict(claim, held):
+        return _NO_BARRIER
+    row = _excuse_row(network, claim, held)
+    if row == NOBODY:
+        return Barrier(held.start, held.end)
+    excuse, meets_at = network.excuses[row], max(claim.start, held.start)
+    if excuse.is_at_any_time:
+        end_by = meets_at + excuse.length
+        return Barrier(end_by, held.end - excuse.length) if end_by < held.end else _NO_BARRIER
+    if meets_at < excuse.start:
+        return Barrier(held.start, min(held.end, excuse.start))
+    return Barrier(max(held.start, excuse.end), held.end) if excuse.end < held.end else _NO_BARRIER
+
+
+@inlined
+def next_busy(network: Network, plan: Plan, desk: Desk, claim: Claim) -> Busy:
+    status, soonest, unhindered, next_slot = desk.status[0], _NO_BARRIER, NEVER, NOBODY
+    for slot in slots_ahead(plan, claim):
         held = plan.reservations[slot]
-        if held.start >= soonest[0]:
+        if held.start >= soonest.end_by:
             break
         status.work += 1
-        since, until = in_the_way(network, held, hold, start, own)
+        end_by, or_start_at = _barrier(network, claim, held)
         will_stay = held.train == NOBODY or not desk.roles[held.train].is_queued
-        if next_slot == NOBODY and since < NEVER and will_stay:
-            next_slot = slot
+        if next_slot == NOBODY and end_by < NEVER and will_stay:
+            unhindered, next_slot = end_by, slot
         if not held.is_firm and held.start >= status.cut:
-            since += grace_of(desk, held.train)
-        if since < soonest[0] and since < NEVER // 2:
-            soonest = since, until
+            end_by += grace_of(desk, held.train)
+        if end_by < soonest.end_by and end_by < NEVER // 2:
+            soonest = Barrier(end_by, or_start_at)
     status.work += 4
-    return soonest[0], soonest[1], next_slot
+    return Busy(soonest.end_by, soonest.or_start_at, unhindered, next_slot)
 
 
 @inlined
-def grace_of(desk: Desk, train: int) -> int:
-    """How much later than now it may have to run, for the train that is being planned."""
-    role = desk.roles[train]
-    if role.is_queued:
-        return NEVER
-    return 0 if role.is_touched else desk.status[0].grace
-
-
-@inlined
-def queue_those_met(
-    network: Network, plan: Plan, desk: Desk, hold: Hold, start: int, end: int, own: Holders
-) -> bool:
-    """Queue the trains that conflict with this reservation. False if something firm does."""
-    stop = network.first_slot[hold.resource] + plan.slots_used[hold.resource]
-    for slot in range(first_reaching(network, plan, hold.resource, start), stop):
+def queue_those_met(network: Network, plan: Plan, desk: Desk, claim: Claim) -> bool:
+    """Queue the trains that conflict with this claim. False if something firm does."""
+    for slot in slots_ahead(plan, claim):
         held = plan.reservations[slot]
-        if held.start >= end:
+        if held.start >= claim.end:
             break
-        if in_the_way(network, held, hold, start, own)[0] >= end:
+        if _barrier(network, claim, held).end_by >= claim.end:
             continue
         if held.is_firm:
             return False
-        if held.partner == NOBODY or not desk.roles[held.partner].is_queued:
+        if not desk.roles[held.partner].is_queued:
             enqueue(desk, held.train)
     return True
-
-
-@inlined
-def enqueue(desk: Desk, train: int) -> None:
-    status = desk.status[0]
-    if not desk.roles[train].is_queued:
-        desk.roles[train].is_queued = True
-        desk.queue[status.queue_stop] = train
-        status.queue_stop += 1

@@ -1,26 +1,30 @@
-"""A train's run in a plan: putting it there, taking it away, and seeing whom it disturbs."""
+"""A train's run in a plan: putting it there, and seeing whom it disturbs.
+
+All changes since the last `settle` can be taken back.
+"""
 
 from typing import Any
 
+from railcliques.transforms.candidates.paths.desk import Desk, enqueue
 from railcliques.transforms.candidates.paths.occupancy import (
-    Hold,
-    enqueue,
+    Claim,
+    claim_for,
     queue_those_met,
     release,
     reserve,
-    slot_of,
 )
-from railcliques.transforms.candidates.paths.records import NOBODY, Desk, Network, Plan
+from railcliques.transforms.candidates.paths.records import NEVER, NOBODY, Network, Plan
 from railcliques.transforms.cliques.kernels import inlined, routine
+from railcliques.transforms.core.arrays import Array
 
 _WORK_OF_A_CHANGE = 4
 
 
 @inlined
-def span_of(hold: Hold, stay: Any, shift: int) -> tuple[int, int]:
+def claim_of(hold: Any, stay: Any, train: int, shift: int) -> Claim:
     start = (stay.exit if hold.from_exit else stay.entry) + hold.start
     end = (stay.exit if hold.until_exit else stay.entry) + hold.end
-    return start + shift, end + shift
+    return claim_for(hold, start + shift, end + shift, train, train)
 
 
 @inlined
@@ -52,7 +56,7 @@ def moment(network: Network, plan: Plan, train: int, call: int, at_exit: bool) -
 
 
 @routine
-def tie_times(network: Network, plan: Plan, tie: Any) -> tuple[int, int]:
+def _tie_times(network: Network, plan: Plan, tie: Any) -> tuple[int, int]:
     """Its two moments; both 0 unless both trains are placed."""
     if not (plan.runs[tie.train].length and plan.runs[tie.other].length):
         return 0, 0
@@ -62,21 +66,21 @@ def tie_times(network: Network, plan: Plan, tie: Any) -> tuple[int, int]:
 
 
 @inlined
-def hold_stay(
+def _hold_stay(
     network: Network, plan: Plan, desk: Desk, train: int, row: int, is_held: bool
 ) -> None:
     """Make the reservations of one of the train's stays, or give them up."""
     stay, is_fixed, status = plan.stays[row], network.trains[train].is_fixed, desk.status[0]
     here = network.steps[stay.step]
-    for at in range(here.first_hold, here.stop_hold):
-        hold = network.holds[at]
-        start, end = span_of(hold, stay, plan.runs[train].shift)
-        status.work += _WORK_OF_A_CHANGE + plan.slots_used[hold.resource] // 8
+    for hold_row in range(here.first_hold, here.stop_hold):
+        hold = network.holds[hold_row]
+        claim = claim_of(hold, stay, train, plan.runs[train].shift)
+        slots_used = plan.stop_slot[hold.resource] - plan.first_slot[hold.resource]
+        status.work += _WORK_OF_A_CHANGE + slots_used // 8
         if not is_held:
-            slot = slot_of(network, plan, hold, start, end, train, NOBODY)
-            release(network, plan, hold.resource, slot)
+            release(plan, claim)
             continue
-        new = reserve(network, plan, hold, start, end, train, status.retimes)
+        new = reserve(network, plan, claim, status.retimes)
         new.is_firm = is_fixed
         if not is_fixed:
             new.start_event = train + row + hold.from_exit
@@ -84,54 +88,108 @@ def hold_stay(
 
 
 @routine
-def hold_waits(network: Network, plan: Plan, desk: Desk, train: int, is_held: bool) -> None:
+def _hold_waits(network: Network, plan: Plan, desk: Desk, train: int, is_held: bool) -> None:
     """Likewise for the waits of its vehicle."""
     facts = network.trains[train]
     desk.status[0].work += 4 * _WORK_OF_A_CHANGE * (facts.stop_tie - facts.first_tie)
-    for row in range(facts.first_tie, facts.stop_tie):
-        tie = network.ties[row]
-        start, end = tie_times(network, plan, tie)
+    for tie in network.ties[facts.first_tie : facts.stop_tie]:
+        start, end = _tie_times(network, plan, tie)
         if tie.hold == NOBODY or start >= end:
             continue
         owner, partner = tie.other, tie.train
         if network.trains[owner].is_fixed:
             owner, partner = partner, owner
-        hold, is_firm = network.holds[tie.hold], network.trains[owner].is_fixed
+        claim = claim_for(network.holds[tie.hold], start, end, owner, partner)
         if is_held:
-            new = reserve(network, plan, hold, start, end, owner, False)
-            new.partner, new.is_firm = partner, is_firm
+            reserve(network, plan, claim, False).is_firm = network.trains[owner].is_fixed
         else:
-            slot = slot_of(network, plan, hold, start, end, owner, partner)
-            release(network, plan, hold.resource, slot)
+            release(plan, claim)
 
 
 @routine
 def queue_disturbed(network: Network, plan: Plan, desk: Desk, train: int) -> bool:
     """Queue the trains that cannot stay as they are beside this one. False if one cannot yield."""
     facts, run = network.trains[train], plan.runs[train]
-    for at in range(facts.first_step, facts.first_step + run.length):
-        stay = plan.stays[at]
+    for stay in plan.stays[facts.first_step : facts.first_step + run.length]:
         here = network.steps[stay.step]
-        for row in range(here.first_hold, here.stop_hold):
-            start, end = span_of(network.holds[row], stay, run.shift)
+        for hold_row in range(here.first_hold, here.stop_hold):
+            hold = network.holds[hold_row]
             desk.status[0].work += _WORK_OF_A_CHANGE
-            if not queue_those_met(
-                network, plan, desk, network.holds[row], start, end, (train, train)
-            ):
+            if not queue_those_met(network, plan, desk, claim_of(hold, stay, train, run.shift)):
                 return False
-    for row in range(facts.first_tie, facts.stop_tie):
-        tie = network.ties[row]
+    for tie in network.ties[facts.first_tie : facts.stop_tie]:
         partner = tie.other if tie.train == train else tie.train
         if desk.roles[partner].is_queued:  # it will see to the tie itself
             continue
-        start, end = tie_times(network, plan, tie)
+        start, end = _tie_times(network, plan, tie)
         if tie.hold == NOBODY:
             is_kept = start <= end
         else:
-            hold, both = network.holds[tie.hold], (tie.train, tie.other)
-            is_kept = start >= end or queue_those_met(network, plan, desk, hold, start, end, both)
+            wait = claim_for(network.holds[tie.hold], start, end, tie.train, tie.other)
+            is_kept = start >= end or queue_those_met(network, plan, desk, wait)
         if not is_kept:
             if network.trains[partner].is_fixed:
                 return False
             enqueue(desk, partner)
     return True
+
+
+@routine
+def put(
+    network: Network, plan: Plan, desk: Desk, train: int, stays: Array, shift: int, cost: float
+) -> None:
+    """Make these stays the train's run. Without any, it is taken out."""
+    status, run, first = desk.status[0], plan.runs[train], network.trains[train].first_step
+    if not desk.roles[train].is_touched:
+        desk.roles[train].is_touched = True
+        desk.touched[status.touched_count] = train
+        status.touched_count += 1
+        desk.old_runs[train] = run
+        for row in range(first, first + run.length):
+            desk.old_stays[row] = plan.stays[row]
+    length = len(stays)
+    _hold_waits(network, plan, desk, train, False)
+    # Most of a run often stays as it was when the move began, and then keeps its reservations.
+    old_length = desk.old_runs[train].length if desk.old_runs[train].shift == shift else 0
+    alike = min(length, run.length, old_length) if run.shift == shift else 0
+    for at in range(max(run.length, length)):
+        stay, old = plan.stays[first + at], desk.old_stays[first + at]
+        is_kept = at < alike and _is_same(stay, stays[at]) and _is_same(stay, old)
+        desk.is_kept[at] = is_kept
+        if at < run.length and not is_kept:
+            _hold_stay(network, plan, desk, train, first + at, False)
+    run.length, run.shift, run.cost = length, shift, cost
+    for at in range(length):
+        if not desk.is_kept[at]:
+            plan.stays[first + at] = stays[at]
+            _hold_stay(network, plan, desk, train, first + at, True)
+    _hold_waits(network, plan, desk, train, True)
+    status.work += length // 2
+
+
+@inlined
+def _is_same(stay: Any, other: Any) -> bool:
+    return (stay.step, stay.entry, stay.exit) == (other.step, other.entry, other.exit)
+
+
+@routine
+def copy_run(
+    network: Network, plan: Plan, desk: Desk, train: int, runs: Array, stays: Array
+) -> None:
+    run, first = runs[train], network.trains[train].first_step
+    put(network, plan, desk, train, stays[first : first + run.length], run.shift, run.cost)
+
+
+@routine
+def settle(network: Network, plan: Plan, desk: Desk, keeps_changes: bool) -> None:
+    """End a move, and clear the desk for the next."""
+    status = desk.status[0]
+    status.retimes = False
+    for row in range(status.touched_count):
+        if not keeps_changes:
+            copy_run(network, plan, desk, desk.touched[row], desk.old_runs, desk.old_stays)
+        desk.roles[desk.touched[row]].is_touched = False
+    for row in range(status.queue_start, status.queue_stop):
+        desk.roles[desk.queue[row]].is_queued = False
+    status.touched_count = status.queue_start = status.queue_stop = 0
+    status.grace, status.cut, status.pushes_ties, status.avoided = 0, -NEVER, False, NOBODY

@@ -6,12 +6,16 @@ on the desk first, since most moves are not kept.
 """
 
 import numpy as np
-from railcliques.transforms.candidates.paths.changes import put
 from railcliques.transforms.candidates.paths.cheapest import on_the_grain, price_of, whole_ticks
-from railcliques.transforms.candidates.paths.heap import pop, push
-from railcliques.transforms.candidates.paths.occupancy import first_reaching, is_rival, slot_of
-from railcliques.transforms.candidates.paths.placing import row_of_call, span_of, wait_before
-from railcliques.transforms.candidates.paths.records import NEVER, NOBODY, Desk, Network, Plan
+from railcliques.transforms.candidates.paths.desk import Desk, Opening, pop, push
+from railcliques.transforms.candidates.paths.occupancy import (
+    is_rival,
+    leeway,
+    slot_of,
+    slots_ahead,
+)
+from railcliques.transforms.candidates.paths.placing import claim_of, put, row_of_call, wait_before
+from railcliques.transforms.candidates.paths.records import NEVER, NOBODY, Network, Plan
 from railcliques.transforms.cliques.kernels import inlined, routine
 
 _MOST_DELAYS = 3
@@ -23,16 +27,14 @@ def retime(network: Network, plan: Plan, desk: Desk, most: float) -> float:
     """How much the cost rises around the touched trains; infinite if that order cannot run."""
     status = desk.status[0]
     status.heap_size, rise = 0, 0.0
-    for at in range(status.touched_count):
-        _look_behind(network, plan, desk, desk.touched[at])
+    for train in desk.touched[: status.touched_count]:
+        _look_behind(network, plan, desk, train)
     while status.heap_size:
         train, row, _ = pop(desk)
         event = desk.events[row + train]
         event.is_open = False
-        time, soonest = (
-            _time_of(network, plan, train, row),
-            _soonest(network, plan, desk, train, row),
-        )
+        time = _time_of(network, plan, train, row)
+        soonest = _soonest(network, plan, desk, train, row)
         if soonest == time + event.delay:
             continue
         event.delay_count += soonest > time + event.delay
@@ -48,9 +50,8 @@ def retime(network: Network, plan: Plan, desk: Desk, most: float) -> float:
 
 @routine
 def apply_delays(network: Network, plan: Plan, desk: Desk) -> None:
-    status = desk.status[0]
-    for at in range(status.event_count):
-        train, row = desk.seen[at].train, desk.seen[at].row
+    for seen in desk.seen[: desk.status[0].event_count]:
+        train, row = seen.train, seen.row
         if not desk.events[row + train].delay and not desk.events[row + train].is_new:
             continue
         first, run = network.trains[train].first_step, plan.runs[train]
@@ -65,13 +66,13 @@ def apply_delays(network: Network, plan: Plan, desk: Desk) -> None:
             if row > first:
                 desk.found[row - first - 1].exit = time + event.delay
             event.delay, event.is_new = 0, False
-        put(network, plan, desk, train, desk.found, 0, (run.length, run.shift, cost))
+        put(network, plan, desk, train, desk.found[: run.length], run.shift, cost)
 
 
 @routine
 def forget_delays(desk: Desk) -> None:
-    for at in range(desk.status[0].event_count):
-        event = desk.events[desk.seen[at].row + desk.seen[at].train]
+    for seen in desk.seen[: desk.status[0].event_count]:
+        event = desk.events[seen.row + seen.train]
         event.delay = event.delay_count = 0
         event.is_open = event.is_seen = event.is_new = False
     desk.status[0].event_count = 0
@@ -85,21 +86,20 @@ def _look_behind(network: Network, plan: Plan, desk: Desk, train: int) -> None:
         (desk.old_runs, desk.old_stays, False),
         (plan.runs, plan.stays, True),
     ):
-        for row in range(first, first + runs[train].length):
-            here = network.steps[stays[row].step]
-            for at in range(here.first_hold, here.stop_hold):
-                hold = network.holds[at]
-                start, end = span_of(hold, stays[row], runs[train].shift)
-                stop = network.first_slot[hold.resource] + plan.slots_used[hold.resource]
+        for stay in stays[first : first + runs[train].length]:
+            here = network.steps[stay.step]
+            for hold_row in range(here.first_hold, here.stop_hold):
+                hold = network.holds[hold_row]
+                claim = claim_of(hold, stay, train, runs[train].shift)
                 desk.status[0].work += 2
-                for slot in range(first_reaching(network, plan, hold.resource, start), stop):
+                for slot in slots_ahead(plan, claim):
                     held = plan.reservations[slot]
                     if held.train == train or held.start_event == NOBODY:
                         continue
-                    was_tight = 0 <= held.start - end < network.trains[held.train].grain
-                    if held.start < end if is_new else was_tight:
+                    gap = held.start - claim.end + leeway(network, claim, held)
+                    if gap < 0 if is_new else 0 <= gap < network.trains[held.train].grain:
                         _reopen(network, plan, desk, held.train, held.start_event - held.train)
-                    if held.start >= end:
+                    if held.start >= claim.end:
                         break
     for row in range(first, first + plan.runs[train].length + 1):
         _follow_ties(network, plan, desk, train, row)
@@ -119,7 +119,7 @@ def _reopen(network: Network, plan: Plan, desk: Desk, train: int, row: int) -> N
         status.event_count += 1
     if not event.is_open:
         time = _time_of(network, plan, train, row) + plan.runs[train].shift
-        push(desk, float(time), float(row), train, row, 0)
+        push(desk, float(time), float(row), Opening(train, row, time))
     event.is_seen = event.is_open = True
 
 
@@ -155,24 +155,25 @@ def _soonest(network: Network, plan: Plan, desk: Desk, train: int, row: int) -> 
             soonest = max(entry, whole_ticks(entry, facts.tick) + here.least, here.earliest_exit)
         else:
             soonest = max(soonest, here.earliest_entry)
-        for at in range(here.first_hold, here.stop_hold):
-            hold = network.holds[at]
+        for hold_row in range(here.first_hold, here.stop_hold):
+            hold = network.holds[hold_row]
             if hold.from_exit != at_exit:
                 continue
-            start, end = span_of(hold, stay, run.shift)
-            slot, ahead = slot_of(network, plan, hold, start, end, train, NOBODY), NOBODY
+            claim = claim_of(hold, stay, train, run.shift)
+            slot, ahead = slot_of(plan, claim), NOBODY
             desk.status[0].work += 4
-            while slot > network.first_slot[hold.resource]:
+            while slot > plan.first_slot[hold.resource]:
                 slot -= 1
                 held = plan.reservations[slot]
                 if ahead != NOBODY and held.train != ahead and not held.is_firm:
                     break
-                if is_rival(network, held, hold, start, end, train):
+                if is_rival(network, claim, held):
                     moved = 0 if held.end_event == NOBODY else desk.events[held.end_event].delay
-                    soonest = max(soonest, held.end + moved - hold.start - run.shift)
-                    ahead = ahead if held.is_firm else held.train
-        for at in range(facts.first_tie, facts.stop_tie):
-            tie = network.ties[at]
+                    overlap = leeway(network, claim, held)
+                    soonest = max(soonest, held.end + moved - overlap - hold.start - run.shift)
+                    # Behind one that it may overlap, the train before that may bind it more.
+                    ahead = ahead if held.is_firm or overlap else held.train
+        for tie in network.ties[facts.first_tie : facts.stop_tie]:
             is_here = (tie.other, tie.other_call, tie.other_at_exit) == (train, here.call, at_exit)
             if is_here and tie.hold == NOBODY and plan.runs[tie.train].length:
                 theirs = row_of_call(network, plan, tie.train, tie.call) + tie.at_exit
@@ -194,35 +195,37 @@ def _look_on(network: Network, plan: Plan, desk: Desk, train: int, row: int) -> 
     for own in range(max(row - 1, facts.first_step), min(row + 1, facts.first_step + run.length)):
         stay = plan.stays[own]
         here = network.steps[stay.step]
-        for at in range(here.first_hold, here.stop_hold):
-            hold = network.holds[at]
+        for hold_row in range(here.first_hold, here.stop_hold):
+            hold = network.holds[hold_row]
             if hold.until_exit != (own < row):
                 continue
-            start, end = span_of(hold, stay, run.shift)
-            stop = network.first_slot[hold.resource] + plan.slots_used[hold.resource]
+            claim = claim_of(hold, stay, train, run.shift)
             desk.status[0].work += 4
-            for slot in range(slot_of(network, plan, hold, start, end, train, NOBODY) + 1, stop):
+            for slot in range(slot_of(plan, claim) + 1, plan.stop_slot[hold.resource]):
                 held = plan.reservations[slot]
-                if not is_rival(network, held, hold, start, end, train):
+                if not is_rival(network, claim, held):
                     continue
+                end = claim.end - leeway(network, claim, held)
                 if held.is_firm and held.start < end + delay:
                     return False
                 if held.start_event != NOBODY:
                     is_tight = held.start < end + max(delay, 0) + network.trains[held.train].grain
                     if is_tight or desk.events[held.start_event].delay:
                         _reopen(network, plan, desk, held.train, held.start_event - held.train)
-                    break
+                    if end == claim.end:
+                        break
     _follow_ties(network, plan, desk, train, row)
     return True
 
 
 @inlined
 def _follow_ties(network: Network, plan: Plan, desk: Desk, train: int, row: int) -> None:
-    for at in range(network.trains[train].first_tie, network.trains[train].stop_tie):
-        tie, other = network.ties[at], network.ties[at].other
+    facts = network.trains[train]
+    for tie in network.ties[facts.first_tie : facts.stop_tie]:
+        other = tie.other
         if tie.train != train or tie.hold != NOBODY or network.trains[other].is_fixed:
             continue
-        own = row - tie.at_exit - network.trains[train].first_step
+        own = row - tie.at_exit - facts.first_step
         if not (plan.runs[other].length and 0 <= own < plan.runs[train].length):
             continue
         if network.steps[plan.stays[row - tie.at_exit].step].call == tie.call:

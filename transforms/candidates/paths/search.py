@@ -11,11 +11,29 @@ from functools import partial
 
 import numpy as np
 from railcliques.transforms.candidates.paths.annealing import adopt, anneal
-from railcliques.transforms.candidates.paths.beginning import first_plan, tidy
-from railcliques.transforms.candidates.paths.cheapest import SAME_COST
+from railcliques.transforms.candidates.paths.cheapest import (
+    SAME_COST,
+    price_of,
+    replan,
+    whole_ticks,
+)
+from railcliques.transforms.candidates.paths.desk import Desk, new_desk
 from railcliques.transforms.candidates.paths.network import Coded, Situation, as_arrays
-from railcliques.transforms.candidates.paths.records import Plan, copy_of, new_desk, runs_of
+from railcliques.transforms.candidates.paths.occupancy import claim_for, reserve
+from railcliques.transforms.candidates.paths.placing import put, queue_disturbed, settle
+from railcliques.transforms.candidates.paths.records import (
+    NOBODY,
+    RESERVATION,
+    RUN,
+    STAY,
+    Network,
+    Plan,
+    copy_of,
+    runs_of,
+)
 from railcliques.transforms.candidates.paths.runs import stays_of
+from railcliques.transforms.candidates.paths.steps import Steps
+from railcliques.transforms.cliques.kernels import entry
 from railcliques.transforms.core import shapes
 from railcliques.transforms.core.arrays import Array
 
@@ -46,7 +64,7 @@ def search(situation: Situation, effort: float) -> list[shapes.Stays]:
         lanes.allow_for_troubled()
         others = [plan for _ in range(_SHAKES) for plan in lanes.anneal(*_SHAKE)]
         others += lanes.anneal(*_COOL)
-    tidy(trains, lanes.best, lanes.desks[0])
+    _tidy(trains, lanes.best, lanes.desks[0])
     differences = (_beside(trains, plan, lanes.best) for plan in reversed(others))
     return [stays_of(trains, plan, "") for plan in (lanes.best, *differences)]
 
@@ -57,7 +75,7 @@ class _Lanes:
     def __init__(self, trains: Coded, threads: ThreadPoolExecutor, effort: float) -> None:
         self._trains, self._threads, self._effort = trains, threads, effort
         self.desks = [new_desk(trains.network, lane) for lane in range(_LANES)]
-        self.best = first_plan(trains, self.desks[0])
+        self.best = _first_plan(trains, self.desks[0])
         self._typical_ms, self._work = _typical_hold_ms(trains), 0.0
         self._done, self._said_at = 0.0, time.monotonic()
         self.allow_for_troubled()
@@ -126,3 +144,106 @@ def _typical_hold_ms(trains: Coded) -> float:
     least = np.repeat(steps["least"], steps["stop_hold"] - steps["first_hold"])
     lengths = holds["end"] - holds["start"] + least * (holds["until_exit"] & ~holds["from_exit"])
     return max(float(np.quantile(lengths, 0.75)) if len(lengths) else 0.0, 1.0)
+
+
+def _empty_plan(coded: Coded) -> Plan:
+    runs, stays = np.zeros(len(coded.trains), RUN), np.zeros(len(coded.planned), STAY)
+    first_slot = coded.first_slot
+    return Plan(runs, stays, np.zeros(first_slot[-1], RESERVATION), first_slot, first_slot.copy())
+
+
+def firm_plan(coded: Coded, desk: Desk) -> Plan:
+    """Only what never yields."""
+    network, plan = coded.network, _empty_plan(coded)
+    _reserve_firmly(network, plan, coded.firm_holds, coded.firm_trains)
+    fixed = np.flatnonzero(network.trains["is_fixed"])
+    _place_as_planned(network, plan, desk, fixed, coded.planned)
+    return plan
+
+
+def _first_plan(coded: Coded, desk: Desk) -> Plan:
+    network, plan = coded.network, firm_plan(coded, desk)
+    steps, trains = network.steps, network.trains
+    # First come, first served.
+    needs_ms = np.where(steps["first_hold"] < steps["stop_hold"], steps["soonest"], np.inf)
+    order = np.argsort(np.minimum.reduceat(needs_ms, trains["first_step"]), kind="stable")
+    order = order[~trains["is_fixed"][order]]
+    alone = each_alone(network, plan, desk, order).runs
+    plan.runs["least_cost"], plan.runs["is_hopeless"] = alone["cost"], alone["length"] == 0
+    hopeful = order[alone["length"][order] > 0]
+    _place_as_planned(network, plan, desk, hopeful, coded.planned)
+    _plan_each(network, plan, desk, hopeful[plan.runs["length"][hopeful] == 0], True, plan)
+    return plan
+
+
+def _tidy(coded: Coded, plan: Plan, desk: Desk) -> None:
+    """So that no train waits for nothing, and none leaves its plan for nothing."""
+    free = np.flatnonzero(~coded.network.trains["is_fixed"] & ~plan.runs["is_hopeless"])
+    _plan_each(coded.network, plan, desk, free, True, plan)
+    _place_as_planned(coded.network, plan, desk, free, coded.planned)
+
+
+def alone(steps: Steps, name: str) -> shapes.Stays:
+    """Each train's cheapest run, if no other were there."""
+    trains = as_arrays(Situation(steps))
+    network, everyone = trains.network, np.arange(len(trains.trains))
+    found = each_alone(network, _empty_plan(trains), new_desk(network, 0), everyone)
+    return stays_of(trains, found, name)
+
+
+@entry
+def _reserve_firmly(network: Network, plan: Plan, holds: Array, trains: Array) -> None:
+    for row in range(len(holds)):
+        hold, train = holds[row], trains[row]
+        claim = claim_for(hold, hold.start, hold.end, train, train)
+        reserve(network, plan, claim, False).is_firm = True
+
+
+@entry
+def _place_as_planned(
+    network: Network, plan: Plan, desk: Desk, trains: Array, planned: Array
+) -> None:
+    """Each of these trains that is fixed, or whose plan fits in and costs no more than its run."""
+    has_no_shift = (network.shifts["length"] == 0).any()
+    for train in trains:
+        facts, run, length = network.trains[train], plan.runs[train], 0
+        if facts.may_shift and not (has_no_shift or facts.is_fixed):  # its plan is not on offer
+            continue
+        is_in_time, cost = True, 0.0
+        for at in range(facts.first_step, facts.stop_step):
+            stay, here = planned[at], network.steps[at]
+            if stay.step != NOBODY:
+                desk.found[length] = stay
+                length += 1
+                ready = max(whole_ticks(stay.entry, facts.tick) + here.least, here.earliest_exit)
+                is_in_time &= here.earliest_entry <= stay.entry <= here.latest_entry
+                is_in_time &= ready <= stay.exit
+                cost += here.cost
+                cost += price_of(network, at, False, whole_ticks(stay.entry, facts.tick))
+                cost += price_of(network, at, True, whole_ticks(stay.exit, facts.tick))
+        old_cost = run.cost if run.length else np.inf
+        put(network, plan, desk, train, desk.found[:length], 0, cost)
+        fits = length > 0 and is_in_time and queue_disturbed(network, plan, desk, train)
+        fits = fits and not desk.status[0].queue_stop and cost <= old_cost + SAME_COST
+        settle(network, plan, desk, fits or facts.is_fixed)
+
+
+def each_alone(network: Network, plan: Plan, desk: Desk, trains: Array) -> Plan:
+    """The `runs` and `stays` that these trains would have, if each were the only one added."""
+    found = runs_of(plan)
+    _plan_each(network, plan, desk, trains, False, found)
+    return found
+
+
+@entry
+def _plan_each(
+    network: Network, plan: Plan, desk: Desk, trains: Array, keeps_runs: bool, found: Plan
+) -> None:
+    """Note each train's cheapest run in `found`. Later trains meet it if the plan `keeps_runs`."""
+    for train in trains:
+        run, first = plan.runs[train], network.trains[train].first_step
+        replan(network, plan, desk, train, run.cost if run.length else np.inf)
+        found.runs[train] = run
+        for row in range(first, first + run.length):
+            found.stays[row] = plan.stays[row]
+        settle(network, plan, desk, keeps_runs)

@@ -3,9 +3,10 @@
 import polars as pl
 from railcliques.transforms.candidates.paths.records import NEVER
 from railcliques.transforms.candidates.paths.steps import Steps
-from railcliques.transforms.cliques.overlaps import overlaps
+from railcliques.transforms.cliques.merge import stays_by
 
 _HOLD, _OTHER_HOLD = ["resource", "hold"], ["resource", "other_hold"]
+_OWNER, _KEYS = ["resource", "train"], ["key", "other_key"]
 
 
 def ties_of(
@@ -56,39 +57,72 @@ def ties_of(
     return listed.sort("listed_under", pl.exclude("listed_under"))
 
 
-def excuses_of(
-    holds: pl.DataFrame, firm: pl.DataFrame, pairs: pl.DataFrame, *, trusts_plan: bool
+def excuses_by_key(
+    steps: pl.DataFrame,
+    holds: pl.DataFrame,
+    firm: pl.DataFrame,
+    pairs: pl.DataFrame,
+    allowances: pl.DataFrame,
 ) -> pl.DataFrame:
-    """`key` and the fields of `EXCUSE`, both ways round. One vehicle's holds may always overlap.
-
-    Those of a trusted plan may overlap just when they do as planned, which is never too long.
-    """
+    """`key` and the fields of `EXCUSE`, both ways round. One vehicle's holds may always overlap."""
     keys = holds.drop_nulls("hold").select(*_HOLD, "key").unique()
     others = keys.select("resource", other_hold="hold", other_key="key")
-    own = pairs.join(keys, on=_HOLD).join(others, on=_OTHER_HOLD)
-    always = {"start": pl.lit(-NEVER, pl.Int64), "end": pl.lit(NEVER, pl.Int64)}
-    found = own.select("key", "other_key", **always)
-    if trusts_plan:
-        found = pl.concat([found, _planned_overlaps(holds, firm, own)])
+    own = pairs.join(keys, on=_HOLD).join(others, on=_OTHER_HOLD).select(_KEYS)
+    found = pl.concat([own, _allowed(steps, holds, firm, allowances)], how="diagonal").with_columns(
+        pl.col("length").fill_null(0),
+        start=pl.col("start").fill_null(-NEVER),
+        end=pl.col("end").fill_null(NEVER),
+        is_at_any_time=pl.col("length").is_not_null(),
+    )
     mirrored = found.with_columns(key="other_key", other_key="key")
-    both = pl.concat([found, mirrored]).sort("key", "other_key", "start")
-    return both.unique(["key", "other_key"], keep="first", maintain_order=True)
+    both = pl.concat([found, mirrored]).sort(*_KEYS, "start")
+    return both.unique(_KEYS, keep="first", maintain_order=True)
 
 
-def _planned_overlaps(holds: pl.DataFrame, firm: pl.DataFrame, own: pl.DataFrame) -> pl.DataFrame:
-    planned = holds.drop_nulls("planned_start").select(
-        "key", "train", "resource", "state", start_ms="planned_start", end_ms="planned_end"
+def _allowed(
+    steps: pl.DataFrame, holds: pl.DataFrame, firm: pl.DataFrame, allowances: pl.DataFrame
+) -> pl.DataFrame:
+    """The allowances, for each pair of holds. One without a limit has no `start` and no `end`.
+
+    A limit is on whole allocations. Holds that can merge with others could exceed it together, so
+    those may overlap only during a planned conflict, which is never too long.
+    """
+    concerned = pl.concat(allowances.select("resource", train=t) for t in ("train", "other_train"))
+    holds = holds.join(concerned, on=_OWNER, how="semi")
+    firm = firm.with_columns(planned_start="start_ms", is_whole=True)
+    both = [holds.with_columns(is_whole=_is_whole(steps, holds)), firm]
+    sides = pl.concat(rows.select(*_OWNER, "key", "planned_start", "is_whole") for rows in both)
+    others = sides.select("resource", pl.exclude("resource").name.prefix("other_"))
+    met = allowances.join(sides, on=_OWNER).join(others, on=["resource", "other_train"])
+    are_whole = pl.col("is_whole") & pl.col("other_is_whole")
+    has_limit = pl.col("overlap_ms").is_not_null()
+    # Of several planned conflicts, theirs is the first that is not over when both have begun.
+    is_over = pl.col("end_ms") < pl.max_horizontal("planned_start", "other_planned_start")
+    return met.filter(are_whole | ~has_limit | ~is_over.fill_null(False)).select(
+        *_KEYS,
+        length=pl.when(are_whole).then("overlap_ms"),
+        start=pl.when(has_limit).then("start_ms"),
+        end=pl.when(has_limit).then("end_ms"),
     )
-    waits = own.filter("is_wait").join(planned, left_on="other_key", right_on="key")
-    until = waits.group_by("key").agg(until_ms=pl.col("start_ms").max())
-    planned = planned.join(until, on="key", how="left").with_columns(
-        end_ms=pl.max_horizontal("end_ms", "until_ms")
+
+
+def _is_whole(steps: pl.DataFrame, holds: pl.DataFrame) -> pl.Series:
+    """Whether each hold stays apart from its train's others, even in the quickest run.
+
+    A least length and a vehicle's wait begin with their hold, so the longest of them is the whole.
+    """
+    calls = steps.drop_nulls("call").group_by("train", "call").agg(stay=pl.col("least_ms").min())
+    calls = calls.sort("call").with_columns(leaves=pl.col("stay").cum_sum().over("train"))
+
+    def quickest(at_exit: str) -> pl.Expr:
+        return pl.col("leaves") - pl.when(at_exit).then(0).otherwise("stay")
+
+    # Each span takes in the moments that it moves with, so waiting can only part two of them.
+    before = pl.min_horizontal("start_ms", 0)
+    after = pl.max_horizontal("end_ms", pl.col("start_ms") + pl.col("least_ms"), 0)
+    end = pl.when(pl.col("hold").is_null()).then(quickest("until_exit") + after)  # or it may wait
+    spans = holds.join(calls, on=["train", "call"], how="left", maintain_order="left").with_columns(
+        start_ms=(quickest("from_exit") + before).fill_null(-NEVER), end_ms=end.fill_null(NEVER)
     )
-    rows = pl.concat([planned, firm.drop_nulls("train")], how="diagonal")
-    met = overlaps(rows.select(planned.columns), "allow")
-    return met.filter(rows["train"][met["row"]] != rows["train"][met["other_row"]]).select(
-        key=pl.lit(rows["key"]).gather("row"),
-        other_key=pl.lit(rows["key"]).gather("other_row"),
-        start="start_ms",
-        end="end_ms",
-    )
+    _, stay = stays_by(spans, *_OWNER)
+    return spans.select(pl.col("key").n_unique().over(pl.Series(stay)) == 1).to_series()

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 from railcliques.transforms.candidates.paths import runs
-from railcliques.transforms.candidates.paths.beginning import each_alone, firm_plan
+from railcliques.transforms.candidates.paths.desk import new_desk
 from railcliques.transforms.candidates.paths.network import Situation, as_arrays
-from railcliques.transforms.candidates.paths.records import new_desk
+from railcliques.transforms.candidates.paths.search import each_alone, firm_plan
 from railcliques.transforms.cliques.rule import barred_delays, states_clash
 from railcliques.transforms.core import shapes
 from railcliques.transforms.core.durations import DAY_MS

@@ -7,10 +7,10 @@ from math import inf
 import numpy as np
 import polars as pl
 import pytest
-from railcliques.transforms.candidates.paths.beginning import each_alone, firm_plan
+from railcliques.transforms.candidates.paths.desk import new_desk
 from railcliques.transforms.candidates.paths.network import Situation, as_arrays
-from railcliques.transforms.candidates.paths.records import new_desk
 from railcliques.transforms.candidates.paths.runs import stays_of
+from railcliques.transforms.candidates.paths.search import each_alone, firm_plan
 from railcliques.transforms.candidates.paths.steps import Rows, Steps
 
 from tests.effort import some
