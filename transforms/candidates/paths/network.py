@@ -73,7 +73,9 @@ def as_arrays(situation: Situation) -> Coded:
     unit = float(costs.filter(costs > 0).to_numpy().min(initial=np.inf))
     unit = unit if np.isfinite(unit) else 1.0
     ties = ties_of(situation.steps, situation.links, situation.hold_pairs, steps, pieces)
-    gap = gap_ms(situation.touching)
+    # Like the holds, waits and overlaps end later by the gap.
+    gap, is_wait = gap_ms(situation.touching), pl.col("hold").is_not_null()
+    ties = ties.with_columns(pl.col("other_offset") + pl.when(is_wait).then(gap).otherwise(0))
     allowances = situation.allowances.with_columns(pl.col("end_ms", "overlap_ms") + gap)
     excuses = excuses_by_key(steps, holds, firm, situation.hold_pairs, allowances)
 

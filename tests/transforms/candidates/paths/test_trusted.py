@@ -95,7 +95,7 @@ def crowded_line(rng):
 
 def test_the_best_plan_passes_the_check(trusted, write):
     late_and_excused = 0
-    for seed in range(SEEDS):
+    for seed in {*range(SEEDS), 22}:  # in that one, a wait could end just as a third train comes
         rng = random.Random(seed)
         trips, blocks = crowded_line(rng)
         closed = [f"{rng.choice('ABCD')} track {t},7:00,8:{rng.randint(5, 12):02}" for t in "12"]
