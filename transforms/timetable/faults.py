@@ -43,6 +43,15 @@ def passed_on(faults: Faults, users: pl.DataFrame) -> Faults:
     )
 
 
+def of_unknown_trains(faults: Faults) -> Faults:
+    """The faults of rows whose `trip` is not in the export.
+
+    Nothing says when it runs, so it counts as a train that every run needs.
+    """
+    train = pl.coalesce("trip", pl.format("row {}", "row"))
+    return faults.with_columns(train=train, trip=pl.lit(None, pl.String))
+
+
 def spoiling(faults: pl.DataFrame, journeys: pl.DataFrame) -> pl.DataFrame:
     """Each fault with the `train` of each of the journeys that it spoils."""
     day = pl.col("service_date")
@@ -58,12 +67,14 @@ def judge(
     Raises if more of them are spoilt than `max_rejected` allows.
     """
     faults = faults.sort(*_ROW, "trip")
-    rejected = spoiling(faults, needed)
-    rejected = schemas.conform(rejected, schemas.REJECTED).unique().sort(*_ROW, "train")
+    unknown = schemas.conform(faults.drop_nulls("train"), schemas.REJECTED)
+    rejected = pl.concat([schemas.conform(spoiling(faults, needed), schemas.REJECTED), unknown])
+    rejected = rejected.unique().sort(*_ROW, "train")
+    needed = pl.concat([needed["train", "number"], unknown[["train"]].unique()], how="diagonal")
     if len(rejected):
         trains = rejected["train"].unique().sort()
         rows, share = _distinct(rejected), len(trains) / len(needed)
-        numbers = dict(needed.select("train", "number").rows())
+        numbers = dict(needed.rows())
         named = first_few(known_as(numbers[train], repr(train)) for train in trains)
         if share > max_rejected or share == 1:
             raise InputError(
@@ -98,6 +109,6 @@ def _remedy(share: float, max_rejected: float) -> str:
     if share == 1:
         return naming("Correct the export; {max_rejected} would leave no train.")
     enough = -(-share * 1000 // 1) / 1000
-    allowed = f"That is more than the {max_rejected:.1%} allowed. " * bool(max_rejected)
+    allowed = f"That is more than the {max_rejected:.1%} allowed. " if max_rejected else ""
     allowance = setting("max_rejected", f"{enough:g}")
     return f"{allowed}Correct the export, or set them aside with " + allowance + "."

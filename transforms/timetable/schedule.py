@@ -53,7 +53,7 @@ LINKS = schema_of(
 FAULTS = schema_of(trip=pl.String, **schemas.REJECTED, service_date=pl.Date)
 """Bad rows, each with a `trip` that it spoils, or null; on one `service_date`, or on all.
 
-Their `train` is not known yet.
+Their `train` is null, unless the row names one that the export lacks.
 """
 SAME_VEHICLE, MOVED_VEHICLE, CONNECTION = "same vehicle", "moved in between", "connection"
 COUPLED = "coupling"

@@ -95,7 +95,6 @@ def test_a_fault_in_a_train_stops_the_run_or_sets_it_aside(
 
 
 IN_NO_TRAIN = [
-    (TIMES, "", "ghost,09:00:00,09:00:00,ALD1,1\n", DAY),
     (TIMES, "", "S3,08:15:00,08:15:00,CED1,3\n", DAY),
     (TIMES, "S3,08:15:00", "S3,8.15", "2026-01-06"),
     (TRIPS, "", "S,weekday,S3,\n", DAY),
@@ -104,7 +103,6 @@ IN_NO_TRAIN = [
     ("gtfs/stops.txt", "", "unused,One\nunused,Another\n", DAY),
     ("gtfs/routes.txt", "", "unused,,ferry\n", DAY),
     ("gtfs/calendar_dates.txt", "", "weekday,20260601,3\n", DAY),
-    ("gtfs/frequencies.txt", "", "ghost,1,2,3\n", DAY),
     ("gtfs/feed_info.txt", "", "feed_end_date\nsoon", DAY),
     (CIF, "0804H", "08:04", "2026-01-06"),
     (CIF, "ZZ", "remark\nZZ", DAY),
@@ -122,6 +120,43 @@ def test_a_fault_that_no_train_needs_is_counted_and_named(
     assert run.manifest.summary.left_out["bad rows that no train of these days needs"] == 1
     assert re.search(rf"{place}, row \d+", warnings(run))
     assert not run.manifest.is_partial
+
+
+LINKED = "transfer_type,from_trip_id,to_trip_id\n"
+OVERRIDE = "trip_id,stop_sequence,service_id,stop_id\nghost,1,weekday,ALD2"
+WAITS = '<connections><connection connOperation="IsWaitingFor" trainRef="ghost"/></connections>'
+LEAVES, COACHES = '<times scope="scheduled" departure="08:14:00"/>', '<trainPartRef ref="front"/>'
+
+
+@pytest.mark.parametrize(
+    ("place", "old", "new"),
+    [
+        (TIMES, "S2,08:30", "ghost,08:30"),
+        (TIMES, "", "ghost,09:00:00,09:00:00,ALD1,1\n"),
+        ("gtfs/frequencies.txt", "shuttle", "ghost"),
+        ("gtfs/transfers.txt", "", LINKED + "4,S1,ghost"),
+        ("gtfs/transfers.txt", "", LINKED + "1,ghost,S1"),
+        ("gtfs/stop_time_overrides.txt", "", OVERRIDE),
+        (RAILML, LEAVES, LEAVES + WAITS),
+        (RAILML, COACHES, COACHES.replace("front", "ghost")),
+    ],
+)
+def test_a_row_of_an_unknown_train_is_a_fault(place, old, new, spoil, publish):
+    export = spoil(place, old, new)
+    with pytest.raises(InputError, match=rf"(?s){place}, row \d+.*'ghost'.*max_rejected="):
+        publish(export, date=DAY)
+    run = publish(export, date=DAY, max_rejected=0.9)
+    assert (run.manifest.is_partial, run["rejected"]["train"].to_list()) == (True, ["ghost"])
+
+
+def test_no_train_needs_the_link_of_a_bus_with_an_unknown_trip(spoil, publish):
+    run = publish(spoil("gtfs/transfers.txt", "", LINKED + "1,bus,ghost"), date=DAY)
+    assert not run.manifest.is_partial
+
+
+def test_an_association_with_an_unknown_train_is_named(spoil, publish):
+    run = publish(spoil(CIF, "AANA00001A00002", "AANA00001A0000Z"), date=DAY)
+    assert "1 train of which it has no schedule: A0000Z" in warnings(run)
 
 
 def test_a_stop_with_two_meanings_spoils_the_trains_that_call_there(spoil, publish):

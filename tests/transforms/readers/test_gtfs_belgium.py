@@ -14,7 +14,7 @@ HEADER = "trip_id,stop_sequence,service_id,stop_id\n"
 
 
 def test_an_override_holds_on_the_days_of_its_own_service(samples, tmp_path, publish):
-    rows = "night,1,weekday,ALD2   \nnight,1,weekday,ALD2\nghost,1,weekday,ALD2"
+    rows = "night,1,weekday,ALD2   \nnight,1,weekday,ALD2"
     feed = edited(samples / "gtfs", tmp_path, "", HEADER + rows, file="stop_time_overrides.txt")
     run = publish(feed, date="2026-01-04", days=4)
     tracks = [held(run, f"night@2026-01-0{day}")[0][0][-1] for day in (4, 5, 6, 7)]

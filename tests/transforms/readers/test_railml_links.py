@@ -2,6 +2,7 @@
 
 import pytest
 
+from railcliques import InputError
 from tests.timetables import planned_conflicts
 
 DAY = "2026-01-05"
@@ -107,9 +108,9 @@ def test_a_vehicle_that_is_shunted_away_frees_its_platform(between, held_s, link
     assert (found, first["end_ms"] - first["start_ms"]) == (["turn in 05 out 05 B"], 1000 * held_s)
 
 
-def test_an_unknown_part_in_a_roster_is_named_and_passed_over(links):
-    _, run = links(LATE, roster({"one": "late lost"}))
-    assert "'lost' is referred to" in run.manifest.summary.warnings[0]
+def test_an_unknown_part_in_a_roster_is_a_fault(links):
+    with pytest.raises(InputError, match="'lost' is referred to"):
+        links(LATE, roster({"one": "late lost"}))
 
 
 def test_a_coach_that_misses_its_onward_train_is_a_broken_link(links):

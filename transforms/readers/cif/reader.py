@@ -8,6 +8,7 @@ from functools import partial
 import polars as pl
 from railcliques.transforms.core import schemas
 from railcliques.transforms.core.durations import DAY_MS
+from railcliques.transforms.core.errors import counted, first_few
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.core.threads import in_threads
@@ -92,6 +93,8 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
     }
     associations = _after_updates(pl.concat(block.associations for block in blocks), _AT_VISITS)
     in_force = _holding(associations, _ASSOCIATION, days).filter(pl.col("stp") != "C")
+    uids = pl.concat(block.schedules["uid"] for block in blocks)
+    _warn_of_unknown_trains(in_force, own, uids, str(export[0]), remarks)
     linked_trips = in_force.join(journeys, on=["uid", "service_date"]).select("trip", "trip_right")
     sound = schedules.join(faults, on="trip", how="anti")
     ends = pl.concat([sound["first_day"], sound["last_day"]]).sort()
@@ -137,6 +140,25 @@ def _holding(dated: pl.DataFrame, identity: Sequence[str], days: list[date]) -> 
         for day in days
     )
     return holding.sort("rank", "service_date").drop("rank")
+
+
+def _warn_of_unknown_trains(
+    associations: pl.DataFrame, own: pl.DataFrame, uids: pl.Series, source: str, remarks: Remarks
+) -> None:
+    """No fault, as an extract holds the associations of trains that it leaves out."""
+    running, pair = own.filter(pl.col("stp") != "C", "is_train"), pl.col("uid", "other_uid")
+    lost = associations.filter(
+        pl.col("service_date").is_in(running["service_date"].implode()),
+        pl.any_horizontal(pair.is_in(running["uid"].implode())),
+        ~pl.all_horizontal(pair.is_in(uids.implode())),
+    )
+    if names := sorted({*lost["uid"], *lost["other_uid"]} - {*uids, None}):
+        remarks.warn(
+            "missing_input",
+            f"{source}: its trains join, divide from or turn into {counted(len(names), 'train')} "
+            f"of which it has no schedule: {first_few(names)}. Their conflicts and links are "
+            "missing. Supply a whole extract, or correct the associations.",
+        )
 
 
 def _links(

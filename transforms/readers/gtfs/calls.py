@@ -10,10 +10,11 @@ from railcliques.transforms.core.errors import InputError, first_few, message_of
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.readers.gtfs.calendar import Calendar
 from railcliques.transforms.readers.gtfs.feed import Feed, filled, is_time, known, rule, unique
+from railcliques.transforms.readers.gtfs.trips import refuse_unknown_trips
 from railcliques.transforms.readers.times import backward_times, past_midnight, timetable_ms
 from railcliques.transforms.timetable.faults import pass_over
 from railcliques.transforms.timetable.infrastructure import Infrastructure, Tracks
-from railcliques.transforms.timetable.schedule import DATED_TRACKS, TRIP_CALLS
+from railcliques.transforms.timetable.schedule import DATED_TRACKS, TRIP_CALLS, service_days
 
 _FILE = "stop_times.txt"
 LINE_COLUMN = "running_line"
@@ -98,7 +99,7 @@ def _stop_times(
     optional += ["pickup_type", "drop_off_type", LINE_COLUMN, *further]
     rows = feed.read(_FILE, ["trip_id", "stop_sequence"], optional)
     rows = rows.with_columns(sequence=pl.col("stop_sequence").cast(pl.Int64, strict=False))
-    _blame_orphans(feed, rows, all_trips)
+    _blame_orphans(feed, rows, all_trips, wanted)
     rows = rows.filter(pl.col("trip_id").is_in(wanted.implode()))
     rows = feed.without_repeats(_FILE, rows, "trip_id", "sequence").with_columns(
         arrival_ms=timetable_ms(pl.col("arrival_time")),
@@ -120,16 +121,28 @@ def _stop_times(
     return rows
 
 
-def _blame_orphans(feed: Feed, rows: pl.DataFrame, all_trips: pl.Series) -> None:
-    """A row of no known trip spoils nothing, unless it fills a gap amid one trip's rows."""
-    trip = pl.col("trip_id")
+def _blame_orphans(feed: Feed, rows: pl.DataFrame, all_trips: pl.Series, wanted: pl.Series) -> None:
+    """A row of no known trip belongs to the trip whose gap it fills, or else to an unknown train.
+
+    Only a stop that other modes alone use shows that its trip is no train.
+    """
+    trip, stop = pl.col("trip_id"), pl.col("stop_id")
     is_orphan = ~trip.is_in(all_trips.implode()).fill_null(False)
     if not rows.select(is_orphan.any()).item():
         return
     fills_gap = _SEQUENCE.is_between(_SEQUENCE.shift(), _SEQUENCE.shift(-1), closed="none")
-    owner = pl.when((trip.shift() == trip.shift(-1)) & fills_gap).then(trip.shift())
-    orphans = rows.with_columns(owner=owner).filter(is_orphan)
-    feed.check(_FILE, orphans, "owner", filled("trip_id"), known("trip_id", all_trips, "trips.txt"))
+    is_amid = (trip.shift() == trip.shift(-1)) & fills_gap & ~is_orphan.shift()
+    has_trains = trip.is_in(wanted.implode()).any().over("stop_id")
+    is_bus_stop = stop.is_not_null() & (~is_orphan).any().over("stop_id") & ~has_trains
+    orphans = (
+        rows.with_columns(owner=pl.when(is_amid).then(trip.shift()), is_bus=is_bus_stop)
+        .filter(is_orphan)
+        .with_columns(pl.col("is_bus").any().over(pl.coalesce(trip, "row")))
+    )
+    is_explained = pl.col("owner").is_not_null() | pl.col("is_bus")
+    rules = filled("trip_id"), known("trip_id", all_trips, "trips.txt")
+    feed.check(_FILE, orphans.filter(is_explained), "owner", *rules)
+    refuse_unknown_trips(feed, _FILE, orphans.filter(~is_explained), all_trips)
 
 
 def _in_time(feed: Feed, written: pl.DataFrame) -> pl.DataFrame:
@@ -246,6 +259,8 @@ def read_overrides(
     rules = [*map(filled, columns), known("trip_id", all_trips, "trips.txt")]
     rules.append(known("service_id", calendar.services, "the calendar"))
     undated = feed.find(OVERRIDES_FILE, rows, "trip_id", *rules)
+    in_force = rows.join(calendar.on(service_days(feed.settings)), on="service_id", how="semi")
+    refuse_unknown_trips(feed, OVERRIDES_FILE, in_force, all_trips)
 
     written = calls.select("sequence", trip_id="trip", is_call=True).unique()
     dated = (

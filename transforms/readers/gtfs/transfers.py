@@ -6,6 +6,7 @@ from railcliques.transforms.core.durations import DAY_MS, UNIT_MS
 from railcliques.transforms.core.train_names import train_name
 from railcliques.transforms.links.blocks import turns_in_blocks
 from railcliques.transforms.readers.gtfs.feed import Feed, rule
+from railcliques.transforms.readers.gtfs.trips import refuse_unknown_trips
 from railcliques.transforms.timetable import schedule
 from railcliques.transforms.timetable.faults import pass_over
 from railcliques.transforms.timetable.schedule import CONNECTION, COUPLED, LINKS, SAME_VEHICLE
@@ -21,11 +22,15 @@ _NO_MATCH = "timed transfers and linked trips that match no two calls of single 
 
 
 def read_links(
-    feed: Feed, journeys: pl.DataFrame, calls: pl.DataFrame, dated_tracks: pl.DataFrame
+    feed: Feed,
+    all_trips: pl.Series,
+    journeys: pl.DataFrame,
+    calls: pl.DataFrame,
+    dated_tracks: pl.DataFrame,
 ) -> pl.DataFrame:
     """Where a block and a linked trip disagree, the specification lets the linked trip win."""
     journeys = journeys.with_columns(train=train_name(pl.col("name"), _DAY))
-    transfers = _transfers(feed, journeys, calls)
+    transfers = _transfers(feed, all_trips, journeys, calls)
     linked_trips = transfers.filter(tie=SAME_VEHICLE)
     ends = calls.group_by("trip").agg(first=pl.first("sequence"), last=pl.last("sequence"))
     in_blocks = journeys.drop_nulls("vehicle").select("train", "trip", _DAY, "vehicle")
@@ -38,7 +43,9 @@ def read_links(
     return pl.concat([transfers, turns, _couplings(journeys, calls, dated_tracks)])
 
 
-def _transfers(feed: Feed, journeys: pl.DataFrame, calls: pl.DataFrame) -> pl.DataFrame:
+def _transfers(
+    feed: Feed, all_trips: pl.Series, journeys: pl.DataFrame, calls: pl.DataFrame
+) -> pl.DataFrame:
     ends = ["from_trip_id", "to_trip_id", "from_stop_id", "to_stop_id"]
     rows = feed.read(_FILE, [], ["transfer_type", *ends, "min_transfer_time"], may_lack=True)
     is_unknown = ~pl.col("transfer_type").is_in(list("012345"))
@@ -57,6 +64,10 @@ def _transfers(feed: Feed, journeys: pl.DataFrame, calls: pl.DataFrame) -> pl.Da
     if between_trips.is_empty():
         return LINKS.to_frame()
 
+    idle = all_trips.filter(~all_trips.is_in(journeys["trip"].implode())).implode()
+    needed = between_trips.filter(~pl.any_horizontal(pl.col(ends[:2]).is_in(idle)))
+    for column in ends[:2]:
+        refuse_unknown_trips(feed, _FILE, needed, all_trips, column)
     pairs = at_calls(feed, between_trips, calls)
     is_bad = pl.col("min_transfer_time").is_not_null() & pl.col("min_ms").is_null()
     is_seconds = rule(is_bad, "min_transfer_time", "write a whole number of seconds")

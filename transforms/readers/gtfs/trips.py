@@ -5,6 +5,7 @@ from railcliques.transforms.core.errors import InputError, counted, first_few
 from railcliques.transforms.core.messages import naming
 from railcliques.transforms.readers.gtfs.feed import Feed, filled, is_time, known, rule, unique
 from railcliques.transforms.readers.times import clock_text, timetable_ms
+from railcliques.transforms.timetable.faults import of_unknown_trains
 from railcliques.transforms.timetable.schedule import MAX_JOURNEYS_OF_A_FREQUENCY
 
 RAIL_TYPES = (0, 1, 2, 12, *range(100, 200), *range(400, 500), *range(900, 1000))
@@ -63,6 +64,15 @@ def read_trips(feed: Feed, routes: pl.DataFrame) -> pl.DataFrame:
     )
 
 
+def refuse_unknown_trips(
+    feed: Feed, file: str, rows: pl.DataFrame, all_trips: pl.Series, column: str = "trip_id"
+) -> None:
+    """For rows that would bear on a train, if the trip that they name were one."""
+    rows = rows.filter(~pl.col(column).is_in(all_trips.implode()).fill_null(False))
+    faults = feed.find(file, rows, column, filled(column), known(column, all_trips, "trips.txt"))
+    feed.blame(of_unknown_trains(faults))
+
+
 def read_stand_ins(feed: Feed, all_trips: pl.Series) -> pl.DataFrame:
     rows = feed.read(STAND_INS_FILE, [], STAND_IN_COLUMNS, may_lack=True)
     return (
@@ -88,8 +98,7 @@ def read_frequencies(feed: Feed, trips: pl.DataFrame, all_trips: pl.Series) -> p
     """The sound rows of these trips, with `from_ms`, `until_ms`, `step_ms` and `journey_count`."""
     stated = feed.read(_FILE, _OF_A_FREQUENCY, ["exact_times"], may_lack=True)
     rows = feed.without_repeats(_FILE, stated.drop("exact_times"), *_OF_A_FREQUENCY)
-    orphans = rows.filter(~pl.col("trip_id").is_in(all_trips.implode()).fill_null(False))
-    feed.check(_FILE, orphans, None, filled("trip_id"), known("trip_id", all_trips, "trips.txt"))
+    refuse_unknown_trips(feed, _FILE, rows, all_trips)
     rows = (
         rows.join(trips, on="trip_id", how="semi")
         .join(stated.select("row", "exact_times"), on="row")

@@ -123,6 +123,8 @@ class Document:
     unread: Unread = field(default_factory=Unread)
     faults: dict[str | None, list[Fault]] = field(default_factory=lambda: defaultdict(list))
     """By the id of the part, period or point that they spoil."""
+    unknown_trains: list[Fault] = field(default_factory=list)
+    """References to a train, a part or a block that is not defined."""
 
     def holds(self, period: str | None, day: date | None, span: Span = ALWAYS) -> bool:
         """Whether an operating period has this day within the span. Without dates, all hold."""

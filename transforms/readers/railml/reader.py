@@ -159,7 +159,9 @@ def _faults(document: Document, parts_of_trips: set[tuple[str, str]], source: st
         for fault in faults
     ]
     users = pl.DataFrame([*parts_of_trips], {"part": pl.String, "trip": pl.String}, orient="row")
-    return passed_on(pl.DataFrame(rows, schedule.FAULTS, orient="row"), users)
+    unknown = [(None, source, *fault, None, fault.value, None) for fault in document.unknown_trains]
+    known = passed_on(pl.DataFrame(rows, schedule.FAULTS, orient="row"), users)
+    return pl.concat([known, pl.DataFrame(unknown, schedule.FAULTS, orient="row")])
 
 
 def _documents(path: Path) -> list[Member]:
@@ -215,6 +217,7 @@ def _mend_references(document: Document) -> None:
     _mend_trains(document)
     _cancel_unclaimed(document)
     _mend_rosters(document)
+    _check_connections(document)
 
 
 def _mend_periods(document: Document) -> None:
@@ -259,23 +262,35 @@ def _mend_trains(document: Document) -> None:
             document.parts[min(named)] = Part()
         for coupled in train.sequences:
             coupled[:] = [part for part in coupled if part in document.parts]
-        spoilt: list[str | None] = [*(named & document.parts.keys())]
-        for part in spoilt if spoilt and train.is_operational else [None]:
-            document.faults[part] += faults
+        if train.is_operational and named:
+            for part in named & document.parts.keys():
+                document.faults[part] += faults
+        elif named <= defined or train.is_cancelled:
+            document.faults[None] += faults
+        else:
+            document.unknown_trains += faults
 
 
 def _mend_rosters(document: Document) -> None:
     for tasks in document.blocks.values():
         for task in tasks:
             if task.part and task.part not in document.parts:
-                document.faults[None].append(_lost(task.row, "blockPart", task.part))
+                document.unknown_trains.append(_lost(task.row, "blockPart", task.part))
                 task.part, task.is_elsewhere = None, True
     for circulation in list(document.circulations):
         blocks = {circulation.block, circulation.next_block} - document.blocks.keys()
         periods = {circulation.period, circulation.next_period} - document.periods.keys()
         if unknown := sorted(filter(None, blocks | periods)):
-            document.faults[None].append(_lost(circulation.row, "circulation", unknown[0]))
+            document.unknown_trains.append(_lost(circulation.row, "circulation", unknown[0]))
             document.circulations.remove(circulation)
+
+
+def _check_connections(document: Document) -> None:
+    defined = {*document.parts, *(train.id for train in document.trains)}
+    for part in document.parts.values():
+        for each in part.connections:
+            if each.other not in defined and not part.is_cancelled:
+                document.unknown_trains.append(_lost(each.row, "connection", each.other))
 
 
 def _lost(row: int | None, tag: str, reference: str) -> Fault:

@@ -139,7 +139,14 @@ def _check_references(instance: Instance, source: str) -> None:
     refuse(used - {resource.id for resource in instance.resources}, "resources are not declared")
     wanted = {train.route for train in instance.service_intentions}
     refuse(wanted - {route.id for route in instance.routes}, "routes are not declared")
+    needs = [(t.id, need) for t in instance.service_intentions for need in t.section_requirements]
+    onward = {c.onto_service_intention for _, need in needs for c in need.connections or [] if c}
+    refuse(onward - {train for train, _ in needs}, "connections lead to trains that it lacks")
     ids = Counter(f"train {train.id}" for train in instance.service_intentions)
+    ids.update(f"route {route.id}" for route in instance.routes)
+    # A solution and a connection name a requirement by its marker alone.
+    ids.update(f"marker {need.section_marker} of train {train}" for train, need in needs)
+    ids.update(f"requirement {need.sequence_number} of train {train}" for train, need in needs)
     ids.update(f"resource {resource.id}" for resource in instance.resources)
     ids.update(f"section {route}#{section.sequence_number}" for route, section in sections)
     refuse({name for name, count in ids.items() if count > 1}, "ids stand twice")
