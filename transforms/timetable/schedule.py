@@ -39,6 +39,7 @@ JOURNEYS = schema_of(
     route=pl.String,  # the line as passengers know it, which outlasts the export's ids
     operator=pl.String,
     mode=pl.String,  # in NeTEx's words: rail, metro, tram and so on
+    own_number=pl.String,  # `number` without its route, which two exports may call differently
 )
 LINKS = schema_of(
     train=pl.String,

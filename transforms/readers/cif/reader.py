@@ -99,7 +99,7 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
     sound = schedules.join(faults, on="trip", how="anti")
     ends = pl.concat([sound["first_day"], sound["last_day"]]).sort()
     route = pl.col("number").str.head(2)  # a headcode begins with the train's class and its route
-    named = journeys.with_columns(name="uid", offset_ms=0, route=route)
+    named = journeys.with_columns(name="uid", offset_ms=0, route=route, own_number="number")
     return Schedule(
         str(export[0]),
         time_zone(export, settings),

@@ -82,7 +82,7 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
     journeys = running.join(starts_of(feed, frequencies, running, calls), on="trip_id")
     # The journeys of a frequency overlap, so they cannot share their trip's vehicle.
     vehicle = pl.when(pl.col("name") == pl.col("trip_id")).then("block_id")
-    journeys = journeys.with_columns(trip="trip_id", vehicle=vehicle)
+    journeys = journeys.with_columns(trip="trip_id", vehicle=vehicle, own_number="trip_short_name")
     others = calendar.on(own_days).join(trips.filter(~pl.col("is_wanted")), on="service_id")
     feed.remarks.leave_out(len(others), "trips of other modes than rail")
     if len(export) > 1 and not export[0].is_dir():

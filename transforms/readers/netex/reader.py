@@ -211,7 +211,7 @@ def _journeys(trips: Trips, clocks: Clocks, own_days: list[date]) -> Iterator[tu
     """A run whose start the clocks skip does not take place, as the European profile says."""
     for trip in trips.by_id.values():
         first = trip.calls[0].leaves if trip.calls else None
-        labels = trip.number, None, trip.route, trip.operator, trip.mode
+        labels = trip.number, None, trip.route, trip.operator, trip.mode, trip.own_number
         for day, start, utc_offset_ms in [*trips.runs_of(trip, clocks)]:
             if utc_offset_ms is None:
                 trips.left_out[SKIPPED] += day in own_days

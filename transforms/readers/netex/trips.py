@@ -36,6 +36,7 @@ class Trip:
     """Of its journeys, if it is a template with frequencies."""
     errors: list[FaultError] = field(default_factory=list)
     number: str | None = None
+    own_number: str | None = None
     route: str | None = None
     operator: str | None = None
     mode: str | None = None
@@ -134,7 +135,8 @@ class Trips:
         operator = journey.operator or line.operator
         trip.route, trip.mode = line.code, self._mode(journey, own_id)
         trip.operator = data.operators.get(operator or "") or operator
-        names = trip.route, journey.number or next(numbers, None)
+        trip.own_number = journey.number or next(numbers, None)
+        names = trip.route, trip.own_number
         trip.number = " ".join(dict.fromkeys(filter(None, names))) or None
 
     def _add_retimed(self, own_id: str, dated: Journey, template: Trip) -> None:

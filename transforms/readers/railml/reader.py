@@ -68,9 +68,8 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
                 name = f"{number} ({count + 1})" if count else number
                 operator = document.parts[way[0].parts[0]].operator
                 labels = train.number, None, None, document.names.get(operator or "") or operator
-                journeys.append(
-                    (trip, name, day, 0, _utc_offset_ms(document, way, member), *labels, None)
-                )
+                utc_offset_ms = _utc_offset_ms(document, way, member)
+                journeys.append((trip, name, day, 0, utc_offset_ms, *labels, None, train.number))
                 if trip not in courses:
                     courses[trip] = course_of(document, way)
                 parts_of_trips |= {(part, trip) for stretch in way for part in stretch.parts}
