@@ -112,6 +112,12 @@ def test_solve_tells_of_waits_and_the_meet_that_they_cause(cli, tmp_path):
         ("114", "UPT", "08:22:00", "08:35:00"),
         ("12", "RIV", "08:01:00", "08:04:00"),
     ]
+    # That release blamed IC 11, which is the vehicle of R 114. All three wait for a closure to end.
+    assert [(wait["other_train"], wait["resource"]) for wait in found["waits"]] == [
+        (None, "RIV > QUA entry"),
+        (None, "OAK > QUA entry"),
+        (None, "UPT > THO entry"),
+    ]
     assert pairs(found["new_meets"], "section") == [("THO <> UPT", "114", "103", "08:37:00")]
 
 

@@ -42,10 +42,15 @@ def waits_of(tables: Tables, chosen: shapes.Assignments) -> shapes.Waits:
 
 def _on_track(tables: Tables, chosen: pl.DataFrame, waits: pl.DataFrame) -> pl.DataFrame:
     held = held_by(tables, chosen)
+    if "hold_id" not in held:
+        held = held.with_columns(hold_id=pl.lit(None, pl.Int64))
+    # A train that hands its vehicle on is not in the way, however close the two holds are.
+    pairs = tables.optional("hold_pairs").select("hold_id", "other_hold_id")
+    swapped = pairs.select(hold_id="other_hold_id", other_hold_id="hold_id")
     ahead = pl.concat([held, tables.optional("closures")], how="diagonal").select(
-        "resource", other_train="train", other_state="state", clear_ms=_END
+        "resource", other_train="train", other_hold_id="hold_id", other_state="state", clear_ms=_END
     )
-    own = held.select("assignment_id", "resource", "state", at_ms=_START)
+    own = held.select("assignment_id", "hold_id", "resource", "state", at_ms=_START)
     # What it takes before it leaves, it takes for a margin, and so not while it need not wait.
     taken = waits.join(own, on="assignment_id").filter(
         pl.col("at_ms") > _START - _longest_margin_ms(tables),
@@ -54,6 +59,7 @@ def _on_track(tables: Tables, chosen: pl.DataFrame, waits: pl.DataFrame) -> pl.D
     gap_ms = pl.col("at_ms") - pl.col("clear_ms")
     return (
         taken.join(ahead, on="resource")
+        .join(pl.concat([pairs, swapped]), on=pairs.columns, how="anti")
         .filter(
             pl.col("train").ne_missing(pl.col("other_train")),
             states_clash("state", "other_state"),
