@@ -25,6 +25,8 @@ _FRAMES = {
         "dated_tracks": schedule.DATED_TRACKS,
         "places": schemas.PLACES,
         "stand_ins": schedule.STAND_INS,
+        "roster": schedule.ROSTER,
+        "unrouted_calls": schedule.TRIP_CALLS,
     }.items()
 }
 _CALLS = Scratch("ingest/{:05}-timetable-calls-{:05}", schedule.TRIP_CALLS)

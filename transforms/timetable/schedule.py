@@ -41,6 +41,7 @@ JOURNEYS = schema_of(
     mode=pl.String,  # in NeTEx's words: rail, metro, tram and so on
     own_number=pl.String,  # `number` without its route, which two exports may call differently
 )
+ROSTER = schema_of(trip=pl.String, name=pl.String, offset_ms=pl.Int64, number=pl.String)
 LINKS = schema_of(
     train=pl.String,
     sequence=pl.Int64,
@@ -74,6 +75,7 @@ STAND_INS = schema_of(trip=pl.String)
 StandIns = Annotated[pl.DataFrame, shape(STAND_INS)]
 TripCallRows = Annotated[pl.DataFrame, shape(TRIP_CALLS)]
 Journeys = Annotated[pl.DataFrame, shape(JOURNEYS)]
+Roster = Annotated[pl.DataFrame, shape(ROSTER)]
 StatedLinks = Annotated[pl.DataFrame, shape(LINKS)]
 Faults = Annotated[pl.DataFrame, shape(FAULTS)]
 DatedTracks = Annotated[pl.DataFrame, shape(DATED_TRACKS)]
@@ -131,6 +133,13 @@ class Schedule:
     dated_tracks: DatedTracks = field(default_factory=DATED_TRACKS.to_frame)
     places: shapes.Places = field(default_factory=schemas.PLACES.to_frame)
     stand_ins: StandIns = field(default_factory=STAND_INS.to_frame)
+    roster: Roster = field(default_factory=ROSTER.to_frame)
+    """The `journeys` of any day, to tell a mistyped pin from a train that runs on other days.
+
+    Needed only where the settings have pins.
+    """
+    unrouted_calls: TripCallRows = field(default_factory=TRIP_CALLS.to_frame)
+    """Of trips of other days that `calls` lacks. Only pins and closures are looked up in them."""
 
 
 def service_days(settings: Settings) -> list[date]:

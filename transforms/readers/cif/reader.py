@@ -100,6 +100,7 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
     ends = pl.concat([sound["first_day"], sound["last_day"]]).sort()
     route = pl.col("number").str.head(2)  # a headcode begins with the train's class and its route
     named = journeys.with_columns(name="uid", offset_ms=0, route=route, own_number="number")
+    roster = schedules.filter("is_train").with_columns(name="uid", offset_ms=0)
     return Schedule(
         str(export[0]),
         time_zone(export, settings),
@@ -112,6 +113,7 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
         faults=pl.concat([faults, passed_on(association_faults, linked_trips)]),
         # An update carries the extract on, and takes nothing from its earlier days.
         validity=(extracts[0].first_day, max(extract.last_day for extract in extracts)),
+        roster=schemas.conform(roster if settings.pin else roster.clear(), schedule.ROSTER),
     )
 
 

@@ -16,11 +16,12 @@ from railcliques.transforms.readers.gtfs.calls import read_calls, read_overrides
 from railcliques.transforms.readers.gtfs.feed import Feed, feeds_in, has_core_files, is_feed, known
 from railcliques.transforms.readers.gtfs.transfers import read_links
 from railcliques.transforms.readers.gtfs.trips import (
+    check_frequencies,
     read_frequencies,
     read_routes,
     read_stand_ins,
     read_trips,
-    starts_of,
+    with_starts,
 )
 from railcliques.transforms.readers.times import stated_zone
 from railcliques.transforms.timetable import schedule
@@ -79,7 +80,8 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
 
     own_days, days = service_days(settings), days_around(settings, _latest_ms(calls, frequencies))
     running = _running(feed, rail, calendar, days)
-    journeys = running.join(starts_of(feed, frequencies, running, calls), on="trip_id")
+    check_frequencies(feed, frequencies, running, calls)
+    journeys = with_starts(running, frequencies, calls)
     # The journeys of a frequency overlap, so they cannot share their trip's vehicle.
     vehicle = pl.when(pl.col("name") == pl.col("trip_id")).then("block_id")
     journeys = journeys.with_columns(trip="trip_id", vehicle=vehicle, own_number="trip_short_name")
@@ -109,6 +111,7 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
         dated_tracks=dated_tracks,
         places=schemas.conform(stops, schemas.PLACES),
         stand_ins=read_stand_ins(feed, all_trips),
+        roster=_roster(rail if settings.pin else rail.clear(), frequencies, calls),
     )
 
 
@@ -124,6 +127,13 @@ def _running(feed: Feed, rail: pl.DataFrame, calendar: Calendar, days: list[date
     ]
     running = pl.concat(rows.select(*_OF_TRIPS, "service_date") for rows in found)
     return running.unique(["trip_id", "service_date"])
+
+
+def _roster(rail: pl.DataFrame, frequencies: pl.DataFrame, calls: pl.DataFrame) -> pl.DataFrame:
+    # Nothing has checked the frequencies of other days, and one may make millions of runs.
+    likely = frequencies.filter(pl.col("journey_count") <= schedule.MAX_JOURNEYS_OF_A_FREQUENCY)
+    journeys = with_starts(rail, likely, calls).with_columns(trip="trip_id")
+    return schemas.conform(journeys, schedule.ROSTER)
 
 
 def _latest_ms(calls: pl.DataFrame, frequencies: pl.DataFrame) -> int:

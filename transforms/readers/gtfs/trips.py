@@ -119,16 +119,31 @@ def read_frequencies(feed: Feed, trips: pl.DataFrame, all_trips: pl.Series) -> p
     return rows.join(feed.check(_FILE, rows, "trip_id", *rules), on="row", how="anti")
 
 
-def starts_of(
+def check_frequencies(
     feed: Feed, frequencies: pl.DataFrame, running: pl.DataFrame, calls: pl.DataFrame
-) -> pl.DataFrame:
-    """Each `running` trip's journeys in one day: `name`, and `offset_ms` to the times written."""
-    trips = calls.group_by(trip_id="trip").agg(
-        first_ms=pl.coalesce("departure_ms", "arrival_ms").first(), call_count=pl.len()
-    )
-    rows = frequencies.join(running, on="trip_id", how="semi").join(trips, on="trip_id", how="left")
+) -> None:
+    rows = _with_calls(frequencies, running, calls)
     _refuse_too_many_calls(feed, rows, running)
     _warn_of_odd_spans(feed, rows)
+
+
+def _with_calls(
+    frequencies: pl.DataFrame, trips: pl.DataFrame, calls: pl.DataFrame
+) -> pl.DataFrame:
+    rows = frequencies.join(trips, on="trip_id", how="semi")
+    of_calls = (
+        calls.filter(pl.col("trip").is_in(rows["trip_id"].implode()))
+        .group_by(trip_id="trip")
+        .agg(first_ms=pl.coalesce("departure_ms", "arrival_ms").first(), call_count=pl.len())
+    )
+    return rows.join(of_calls, on="trip_id", how="left")
+
+
+def with_starts(
+    trips: pl.DataFrame, frequencies: pl.DataFrame, calls: pl.DataFrame
+) -> pl.DataFrame:
+    """Each trip's journeys in one day: `name`, and `offset_ms` to the times written."""
+    rows = _with_calls(frequencies, trips, calls)
     starts = pl.int_ranges(_FROM, _UNTIL.clip(_FROM + 1), _STEP)
     repeated = (
         rows.select("trip_id", "first_ms", start_ms=starts)
@@ -141,10 +156,10 @@ def starts_of(
         .sort("name", "offset_ms")
         .unique("name", keep="first")
     )
-    once = running.join(rows, on="trip_id", how="anti").select(
+    once = trips.join(rows, on="trip_id", how="anti").select(
         "trip_id", name="trip_id", offset_ms=pl.lit(0, pl.Int64)
     )
-    return pl.concat([once.unique(), repeated])
+    return trips.join(pl.concat([once.unique(), repeated]), on="trip_id")
 
 
 def _refuse_too_many_calls(feed: Feed, rows: pl.DataFrame, running: pl.DataFrame) -> None:

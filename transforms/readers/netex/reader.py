@@ -149,6 +149,9 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
         validity=validity,
         dated_tracks=pl.DataFrame(dated_tracks, schedule.DATED_TRACKS, orient="row"),
         places=places.cast(schemas.PLACES, strict=False),
+        roster=pl.DataFrame(
+            [*_roster(trips)] if settings.pin else [], schedule.ROSTER, orient="row"
+        ),
     )
 
 
@@ -222,6 +225,16 @@ def _journeys(trips: Trips, clocks: Clocks, own_days: list[date]) -> Iterator[tu
                 yield trip.id, name, day, start.ms - (first or start).ms, utc_offset_ms, *labels
             else:
                 yield trip.id, trip.name, day, 0, utc_offset_ms, *labels
+
+
+def _roster(trips: Trips) -> Iterator[tuple[object, ...]]:
+    for trip in trips.by_id.values():
+        first = trip.calls[0].leaves if trip.calls else None
+        if not trip.starts:
+            yield trip.id, trip.name, 0, trip.number
+        for start in trip.starts:
+            name = f"{trip.name} {Clock().format(start.ms)}"
+            yield trip.id, name, start.ms - (first or start).ms, trip.number
 
 
 def _farthest_ms(trips: Trips) -> int:

@@ -25,6 +25,7 @@ from railcliques.transforms.readers.railml.document import (
 )
 from railcliques.transforms.readers.railml.parts import OperatingPeriod, Part, Span
 from railcliques.transforms.readers.railml.trains import (
+    Course,
     Way,
     course_of,
     physical_trains,
@@ -58,6 +59,7 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
     numbers = Counter(train.number for train in trains)
 
     journeys, courses = [], {}
+    roster, unrouted = [], {}
     placed: PlacedParts = {}
     parts_of_trips: set[tuple[str, str]] = set()
     for train in trains:
@@ -74,14 +76,14 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
                     courses[trip] = course_of(document, way)
                 parts_of_trips |= {(part, trip) for stretch in way for part in stretch.parts}
                 placed |= place_parts(document, name, day, way, courses[trip])
+        if settings.pin or settings.closures:
+            for way in ways(document, train, None):
+                roster.append((trip := trip_name(document, way), number, 0, train.number))
+                if trip not in courses:
+                    unrouted[trip] = course_of(document, way)
 
     places = _places(document, load_infrastructure(settings).named_places)
-    rows = [
-        (trip, number, *places.get(point.ocp, (point.ocp, None)), *point[1:-1], number, point.row)
-        for trip, (points, _) in courses.items()
-        for number, point in enumerate(points, 1)
-    ]
-    calls = times.past_midnight(pl.DataFrame(rows, _CALLS, orient="row"))
+    calls = _calls(courses, places)
     backwards = times.backward_times(calls, source, pl.lit(None))
     remarks, scope = Remarks(), settings.time_scope
     remarks.leave_out(sum(p.is_cancelled for p in document.parts.values()), "cancelled train parts")
@@ -121,7 +123,18 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
         faults=pl.concat([_faults(document, parts_of_trips, source), backwards]),
         validity=_hull([timetable.span for timetable in document.timetables.values()]),
         places=pl.DataFrame(located, schemas.PLACES, orient="row"),
+        roster=pl.DataFrame(roster, schedule.ROSTER, orient="row"),
+        unrouted_calls=_calls(unrouted, places).drop("row"),
     )
+
+
+def _calls(courses: dict[str, Course], places: dict[str, tuple[str, str | None]]) -> pl.DataFrame:
+    rows = [
+        (trip, number, *places.get(point.ocp, (point.ocp, None)), *point[1:-1], number, point.row)
+        for trip, (points, _) in courses.items()
+        for number, point in enumerate(points, 1)
+    ]
+    return times.past_midnight(pl.DataFrame(rows, _CALLS, orient="row"))
 
 
 def _zone(document: Document, source: str, settings: Settings, remarks: Remarks) -> str:

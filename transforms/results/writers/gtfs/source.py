@@ -15,10 +15,11 @@ from railcliques.transforms.readers.gtfs.feed import Feed
 from railcliques.transforms.readers.gtfs.trips import (
     STAND_IN_COLUMNS,
     STAND_INS_FILE,
+    check_frequencies,
     read_frequencies,
     read_routes,
     read_trips,
-    starts_of,
+    with_starts,
 )
 from railcliques.transforms.readers.quotes import RowShape
 from railcliques.transforms.timetable.infrastructure import Infrastructure, Tracks
@@ -169,8 +170,8 @@ class Source:
     def journeys(self) -> pl.DataFrame:
         """The rail journeys, each with the `train` that it is in the run, if it is there."""
         rail = self.running.filter("is_wanted")
-        starts = starts_of(self.feed, self.frequencies, rail, self.calls)
-        return rail.join(starts, on="trip_id").with_columns(
+        check_frequencies(self.feed, self.frequencies, rail, self.calls)
+        return with_starts(rail, self.frequencies, self.calls).with_columns(
             train=train_name(self._prefix + pl.col("name"), pl.col("service_date")),
             is_repeated=pl.col("name") != pl.col("trip_id"),
         )
