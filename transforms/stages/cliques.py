@@ -79,12 +79,12 @@ def sweep(job: Job, partition: Partition) -> Swept:
         "the cliques' sizes add up to the allocations' clique counts",
     )
     by_resource = np.diff(member_offsets[offsets_of(column(resources, "clique_count"))])
-    worst = int(by_resource.argmax())
+    worst = int(by_resource.argmax()) if len(names) else None
     release_rows(job, partition)
     return Swept(
         len(found.cliques),
-        names[worst],
-        int(by_resource[worst]),
+        "" if worst is None else names[worst],
+        int(by_resource.max(initial=0)),
         split_evenly(member_offsets, job.budget.slices(member_count)),
         figures={"members": member_count, "incomplete": int((~resources["is_complete"]).sum())},
     )

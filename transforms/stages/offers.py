@@ -55,7 +55,7 @@ class Offers:
         self._job, self._chunks, self._remarks = job, chunks, remarks
         if any(chunk.side_tables for chunk in chunks):
             remarks.warn("partial_run", *check_rejected(job, chunks))
-        if not any(chunk.row_count for chunk in chunks):
+        if not any(chunk.row_count or "costs" in chunk.side_tables for chunk in chunks):
             raise InputError(f"{chunks[0].source}: no allocations. Supply at least one row.")
         self.clock = one_clock(chunks)
         self._ranges = TrainRanges(job, chunks)
