@@ -82,6 +82,10 @@ class Instance(Part):
     routes: list[Route]
     resources: list[Resource]
 
+    def trains_with_routes(self) -> list[tuple[Intention, Route]]:
+        routes = {route.id: route for route in self.routes}
+        return [(train, routes[train.route]) for train in self.service_intentions]
+
 
 class RunSection(Part):
     sequence_number: int

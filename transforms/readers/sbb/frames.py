@@ -1,14 +1,13 @@
 """The journeys of an SBB instance as frames."""
 
 from collections import defaultdict
-from typing import cast
 
 import polars as pl
-from railcliques.transforms.candidates.routes import Step, objective
 from railcliques.transforms.core import schemas, shapes
 from railcliques.transforms.core.errors import first_few
 from railcliques.transforms.core.remarks import Remarks
-from railcliques.transforms.readers.sbb.documents import Instance, Section
+from railcliques.transforms.readers.sbb.documents import Instance
+from railcliques.transforms.readers.sbb.routes import Step, objective
 
 Journeys = dict[tuple[str, str], list[Step]]
 """By train and assignment."""
@@ -21,7 +20,7 @@ def allocations(journeys: Journeys, instance: Instance) -> pl.DataFrame:
     for key, steps in journeys.items():
         cost = objective(steps)
         for section, entry_ms, exit_ms, _ in steps:
-            for resource in cast(Section, section).resources:
+            for resource in section.resources:
                 end_ms = exit_ms + release_ms[resource]
                 rows.append((resource, *key, entry_ms, end_ms, cost, None, None, None))
     return pl.DataFrame(rows, schemas.READ_ALLOCATIONS, orient="row")
@@ -46,11 +45,10 @@ def routes(journeys: Journeys, instance: Instance) -> pl.DataFrame:
 
 def solution_facts(instance: Instance) -> dict[str, shapes.Table]:
     """The tables `sections` and `instances`: what a solution file says beside the times."""
-    routes = {route.id: route for route in instance.routes}
     rows = []
-    for train in instance.service_intentions:
+    for train, route in instance.trains_with_routes():
         needed = [need.section_marker for need in train.section_requirements]
-        for path in routes[train.route].route_paths:
+        for path in route.route_paths:
             for section in path.route_sections:
                 name = f"{train.route}#{section.sequence_number}"
                 marker = next((m for m in section.section_marker or [] if m in needed), None)

@@ -8,7 +8,6 @@ from pathlib import Path
 
 import polars as pl
 from railcliques.transforms.candidates.paths.steps import SEARCHED
-from railcliques.transforms.candidates.routes import Step, best_journeys
 from railcliques.transforms.core import schemas
 from railcliques.transforms.core.batch import Batch
 from railcliques.transforms.core.clock import Clock
@@ -21,7 +20,8 @@ from railcliques.transforms.readers.documents import load
 from railcliques.transforms.readers.format import Export, Format
 from railcliques.transforms.readers.sbb import frames
 from railcliques.transforms.readers.sbb.documents import Instance, Solution
-from railcliques.transforms.readers.sbb.steps import as_steps, route_graph
+from railcliques.transforms.readers.sbb.routes import Paths, Step, best_journeys
+from railcliques.transforms.readers.sbb.steps import as_steps
 from railcliques.transforms.readers.text import TextFile, glimpse
 
 _KEYS = r'"(service_intentions|route_paths|release_time|train_runs|problem_instance_hash)"\s*:'
@@ -65,10 +65,8 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Iterator[Batch
 
     routed: frames.Journeys = {}
     if count := settings.routes or (0 if solutions else 1):
-        routes = {route.id: route for route in instance.routes}
-        for train in instance.service_intentions:
-            needs = sorted(train.section_requirements, key=lambda need: need.sequence_number)
-            best = best_journeys(train.id, needs, route_graph(routes[train.route]), count, source)
+        for train, route in instance.trains_with_routes():
+            best = best_journeys(Paths(train, route, source), count, source)
             routed |= {(train.id, f"route {rank}"): steps for rank, steps in enumerate(best, 1)}
 
     journeys = planned | routed
