@@ -41,7 +41,7 @@ def timetable(arguments: Namespace) -> Answer:
         if path.suffix.lower() == ".csv":
             timetable_table(real, chosen).write_csv(temporary, include_bom=True)
         elif path.suffix.lower() == ".json":
-            document = solution_document(_with_instance(run), chosen)
+            document, warnings = solution_document(_with_instance(run), chosen)
             temporary.write_text(json.dumps(document, indent=1) + "\n", "utf-8")
         else:
             warnings = write_feed(run, real, chosen, temporary, arguments.source)

@@ -36,7 +36,7 @@ _STAYS = schemas.schema_of(
 _MOST_SECONDS = 10**10
 _FOR_EVER_MS = 10 * _MOST_SECONDS * _TICK_MS
 Seconds = Annotated[int, Field(ge=0, le=_MOST_SECONDS, strict=True)]
-Index = Annotated[int, Field(ge=0, strict=True)]
+Whole = Annotated[int, Field(ge=0, strict=True)]
 Price = Annotated[float, Field(ge=0)]
 
 
@@ -51,17 +51,17 @@ class Usage(_Strict):
 
 class Operation(_Strict):
     start_lb: Seconds = 0
-    start_ub: Annotated[int, Field(ge=0, strict=True)] | None = None
+    start_ub: Whole | None = None
     min_duration: Seconds = 0
     resources: tuple[Usage, ...] = ()
-    successors: list[Index]
+    successors: list[Whole]
 
 
 class Delay(_Strict):
     type: Literal["op_delay"]
-    train: Index
-    operation: Index
-    threshold: Seconds = 0
+    train: Whole
+    operation: Whole
+    threshold: Whole = 0
     coeff: Price = 0
     increment: Price = 0
 
@@ -76,8 +76,8 @@ class Problem(_Strict):
 
 class Event(_Strict):
     time: Seconds
-    train: Index
-    operation: Index
+    train: Whole
+    operation: Whole
 
 
 class Solution(_Strict):
@@ -180,6 +180,7 @@ def _as_steps(problem: Problem) -> Steps:
             "jump": delay.increment,
         }
         for delay in problem.objective
+        if delay.threshold <= _MOST_SECONDS  # no operation starts later
     ]
     return Steps.from_rows(rows)
 

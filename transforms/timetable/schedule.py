@@ -102,6 +102,7 @@ CALL_SETTINGS = (
 """The settings that every timetable format heeds."""
 
 MAX_JOURNEYS_OF_A_FREQUENCY = 5000
+_PLACEHOLDER = r"(?i)^[^\pL\pN]*(?:tb[acd]|n/a|n\.n|nan|null|none|unknown)?[^\pL\pN]*$"
 
 DayStart = Literal["12 hours before noon", "by the first call's clock"]
 
@@ -140,6 +141,11 @@ class Schedule:
     """
     unrouted_calls: TripCallRows = field(default_factory=TRIP_CALLS.to_frame)
     """Of trips of other days that `calls` lacks. Only pins and closures are looked up in them."""
+
+
+def real_track(code: pl.Expr) -> pl.Expr:
+    """Null for a code that stands for a track which is not known yet."""
+    return pl.when(~code.str.contains(_PLACEHOLDER)).then(code)
 
 
 def service_days(settings: Settings) -> list[date]:

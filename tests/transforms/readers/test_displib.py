@@ -208,3 +208,21 @@ def test_the_published_best_is_reached(name, best, real_data, solved):
 @only_long
 def test_a_crowded_single_line(real_data, solved):
     assert solved(real_data / "displib" / "wab_small_1.json", effort=1) <= 1.5 * BEST["wab_small_1"]
+
+
+def test_a_problem_needs_no_resource(solved, write):
+    assert solved(write("p.json", json.dumps(problem(train({"min_duration": 3}))))) == 3
+
+
+def test_a_threshold_may_lie_beyond_all_times(solved, write):
+    stated = problem(train(on("a", 10)), train(on("a", 10)))
+    stated["objective"][0]["threshold"] = 2**63 - 1
+    assert solved(write("p.json", json.dumps(stated))) == 10
+
+
+def test_two_prices_and_two_releases_of_one_operation_both_count(solved, write):
+    twice = on("a", 10, release=5)
+    twice["resources"] += on("a", 10)["resources"]
+    stated = problem(train(twice), train(twice))
+    stated["objective"] *= 2
+    assert solved(write("p.json", json.dumps(stated))) == 2 * (10 + 25)

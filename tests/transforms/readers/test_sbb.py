@@ -158,3 +158,12 @@ def test_an_instance_alone_solves_to_the_published_0(name, real_data, publish, c
 def test_instance_04_has_29_connections_beside_2_null_entries(real_data, publish):
     run = publish(*(real_data / "sbb" / name for name in SBB_04))
     assert (len(run["links"]), len(run.constraints), run.manifest.summary.warnings) == (29, 0, [])
+
+
+@pytest.mark.parametrize(("start", "is_late"), [("23:57:00", False), ("23:58:48", True)])
+def test_a_solution_past_midnight_is_said_to_break_its_format(start, is_late, write, publish, cli):
+    stated = json.dumps(instance([[(60, 0)], [(60, 0)]])).replace("08:00:00", start)
+    run, selection = publish(write("i.json", stated)), write("s.csv", "train,assignment\n7,route 1")
+    solution = selection.with_suffix(".json")
+    result = cli("timetable", run.folder, solution, "--selection", selection)
+    assert ("24:00:48" in solution.read_text()) == ("wants a time of day" in result.err) == is_late

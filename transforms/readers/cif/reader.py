@@ -22,8 +22,7 @@ from railcliques.transforms.timetable.batching import Packed, of_trips
 from railcliques.transforms.timetable.faults import passed_on
 from railcliques.transforms.timetable.schedule import Schedule, days_around, service_days
 
-_ASSOCIATION = ("uid", "other_uid", "place")
-_AT_VISITS = (*_ASSOCIATION, "visit", "other_visit")
+_ASSOCIATION = ("uid", "other_uid", "place", "visit", "other_visit")
 _LONGEST_RUN_MS = 3 * DAY_MS - 1
 
 
@@ -82,7 +81,7 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
     association_faults = pl.concat(block.association_faults for block in blocks)
     days = days_around(settings, _LONGEST_RUN_MS)
     schedules = _after_updates(pl.concat(block.schedules for block in blocks), ["uid"])
-    holding = _holding(schedules, ["uid"], days)
+    holding = _one_for_each_day(_holding(schedules, ["uid"], days), str(export[0]), remarks)
     journeys = holding.filter(pl.col("stp") != "C", "is_train")
     names = pl.concat(block.names for block in blocks).unique("place", keep="last")
     calls = _Calls(locations, schedules.filter("is_train")["trip"], names)
@@ -91,7 +90,7 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
         "cancelled runs": len(own.filter(stp="C")),
         "runs of buses and ships": len(own.filter(pl.col("stp") != "C", ~pl.col("is_train"))),
     }
-    associations = _after_updates(pl.concat(block.associations for block in blocks), _AT_VISITS)
+    associations = _after_updates(pl.concat(block.associations for block in blocks), _ASSOCIATION)
     in_force = _holding(associations, _ASSOCIATION, days).filter(pl.col("stp") != "C")
     uids = pl.concat(block.schedules["uid"] for block in blocks)
     _warn_of_unknown_trains(in_force, own, uids, str(export[0]), remarks)
@@ -129,7 +128,7 @@ def _after_updates(dated: pl.DataFrame, identity: Sequence[str]) -> pl.DataFrame
 
 
 def _holding(dated: pl.DataFrame, identity: Sequence[str], days: list[date]) -> pl.DataFrame:
-    """The record that holds on each day: C over N over O over P, as in the alphabet."""
+    """The records that hold on each day: C over N over O over P, as in the alphabet."""
     ranked = dated.sort("stp", "first_day", descending=[False, True], maintain_order=True)
     ranked = ranked.with_row_index("rank")
     holding = pl.concat(
@@ -137,11 +136,23 @@ def _holding(dated: pl.DataFrame, identity: Sequence[str], days: list[date]) -> 
             pl.lit(day).is_between("first_day", "last_day"),
             pl.col("weekdays").str.slice(day.weekday(), 1) == "1",
         )
-        .unique(identity, keep="first")
+        .filter(pl.col("stp") == pl.col("stp").first().over(identity))
         .select(pl.exclude("transaction", "first_day", "last_day", "weekdays"), service_date=day)
         for day in days
     )
     return holding.sort("rank", "service_date").drop("rank")
+
+
+def _one_for_each_day(holding: pl.DataFrame, source: str, remarks: Remarks) -> pl.DataFrame:
+    is_first = pl.struct("uid", "service_date").is_first_distinct()
+    if len(lost := holding.filter(~is_first, "is_train", pl.col("stp").is_in(list("NOP")))):
+        remarks.warn(
+            "doubtful_days",
+            f"{source}: these schedules were not read on some days, on which a later one of the "
+            f"same train and STP indicator holds too: {first_few(lost['trip'].unique().sort())}. "
+            "Keep one for each day.",
+        )
+    return holding.filter(is_first)
 
 
 def _warn_of_unknown_trains(
@@ -185,7 +196,7 @@ def _links(
     joins = found.filter("is_join").rename(swapped | {new: old for old, new in swapped.items()})
     links = pl.concat([joins, found.filter(~pl.col("is_join"))], how="diagonal")
     links = links.with_columns(tie=pl.lit(schedule.SAME_VEHICLE), min_ms=None, offset_ms=0)
-    return schemas.conform(links, schedule.LINKS)
+    return schemas.conform(links, schedule.LINKS).unique(maintain_order=True)
 
 
 FORMAT = Format(

@@ -18,6 +18,7 @@ from railcliques.transforms.readers.times import backward_times, past_midnight
 from railcliques.transforms.timetable import batching
 from railcliques.transforms.timetable.batching import begins
 from railcliques.transforms.timetable.faults import find_faults
+from railcliques.transforms.timetable.schedule import real_track
 
 _TEXT, _KIND = pl.col("text"), pl.col("kind")
 _Checked = tuple[pl.DataFrame, list[pl.DataFrame]]
@@ -175,7 +176,7 @@ def locations(records: pl.DataFrame, source: str) -> _Checked:
             arrival=_field(by_kind(None, 11, 11), 5),
             departure=_field(by_kind(11, 16, None), 5),
             passing=_field(by_kind(None, 21, None), 5),
-            track=_field(by_kind(20, 34, 20), 3),
+            track=real_track(_field(by_kind(20, 34, 20), 3)),
             line=_field(by_kind(23, 37, None), 3),
             path=_field(by_kind(None, 40, 23), 3),
         )

@@ -1,19 +1,22 @@
-"""The calls of GTFS trips, with the station and track of each where the feed shows them."""
+"""The calls of GTFS trips, and the stops to which single days move them."""
 
 import re
-from collections.abc import Collection
 from datetime import date
 
 import polars as pl
 from railcliques.transforms.core import schemas
-from railcliques.transforms.core.errors import InputError, first_few, message_of
-from railcliques.transforms.core.remarks import Remarks
+from railcliques.transforms.core.errors import InputError, message_of
 from railcliques.transforms.readers.gtfs.calendar import Calendar
 from railcliques.transforms.readers.gtfs.feed import Feed, filled, is_time, known, rule, unique
+from railcliques.transforms.readers.gtfs.stops import (
+    place_and_track,
+    tracks_of_modes,
+    with_stations,
+)
 from railcliques.transforms.readers.gtfs.trips import refuse_unknown_trips
 from railcliques.transforms.readers.times import backward_times, past_midnight, timetable_ms
 from railcliques.transforms.timetable.faults import pass_over
-from railcliques.transforms.timetable.infrastructure import Infrastructure, Tracks
+from railcliques.transforms.timetable.infrastructure import Infrastructure
 from railcliques.transforms.timetable.schedule import DATED_TRACKS, TRIP_CALLS, service_days
 
 _FILE = "stop_times.txt"
@@ -23,23 +26,23 @@ _NOBODY = "1"
 """Where nobody gets on or off, a train only passes."""
 _CALLS_AT_STOPS = schemas.schema_of(TRIP_CALLS, stop_id=pl.String, parent_station=pl.String)
 _SEQUENCE = pl.col("sequence")
-_OF_STOPS = ("stop_name", "parent_station", "platform_code", "stop_lat", "stop_lon")
 
-_NEAR_DEGREES = 0.005
-"""About 500 m."""
-_PLATFORM_IN_NAME = (
-    r"(?i)[\s,(-]+(?:platform|track|gleis|voie|spoor|spor|binario|v[ií]a|[pg]l\.?)\s*\w{1,4}\)?$"
+_OF_STOPS = (
+    "stop_name",
+    "location_type",
+    "parent_station",
+    "platform_code",
+    "stop_lat",
+    "stop_lon",
 )
-_IS_PLATFORM = pl.col("platform_code").is_not_null()
-_POSITION = pl.col("stop_lat", "stop_lon")
 OVERRIDES_FILE = "stop_time_overrides.txt"
 _CALL = ["trip_id", "sequence"]
 
 
 def read_calls(
-    feed: Feed, all_trips: pl.Series, wanted: pl.Series, infrastructure: Infrastructure
+    feed: Feed, all_trips: pl.Series, wanted: pl.DataFrame, infrastructure: Infrastructure
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """`TRIP_CALLS` with `stop_id` and `parent_station`; and where each stop lies."""
+    """`TRIP_CALLS` of the `wanted` trips with `stop_id` and `parent_station`; and each stop."""
     tracks = infrastructure.tracks
     own_column = [tracks.column] if tracks.column else []
     in_stop_times = tracks.column in feed.header(_FILE)
@@ -51,17 +54,11 @@ def read_calls(
             f"{feed.path}: neither stop_times.txt nor stops.txt has a column {tracks.column!r}. "
             "Correct tracks.column in the infrastructure file."
         )
-    rows = _stop_times(feed, of_calls, all_trips, wanted, stops["stop_id"])
+    rows = _stop_times(feed, of_calls, all_trips, wanted["trip_id"], stops["stop_id"])
     stop_faults = feed.find("stops.txt", stops, "stop_id", filled("stop_id"), unique("stop_id"))
     feed.blame(stop_faults, rows.select("stop_id", "trip_id"))
     stops = stops.drop("row", "record", "fault").unique("stop_id", keep="first")
-
-    orphans = stops.filter(pl.col("parent_station").is_null()).join(rows, on="stop_id", how="semi")
-    ids = pl.concat([stops["stop_id"], stops["parent_station"]])
-    stations = _stations_of(orphans, ids, infrastructure.named_places)
-    stops = stops.join(stations, on="stop_id", how="left")
-    if "<place>" not in (tracks.pattern or ""):
-        _warn_of_stations(orphans.join(stations, on="stop_id", how="anti"), feed.remarks)
+    stops = with_stations(stops, rows["stop_id"], infrastructure, feed.remarks)
 
     distance = pl.col("shape_dist_traveled").cast(pl.Float64, strict=False)
     position = pl.int_range(pl.len())
@@ -71,7 +68,7 @@ def read_calls(
         .join(stops, on="stop_id", how="left")
         .sort("trip_id", "sequence", "row")
         .with_columns(
-            *_place_and_track(tracks),
+            *place_and_track(tracks),
             trip="trip_id",
             place_name="stop_name",
             line=LINE_COLUMN,
@@ -83,11 +80,22 @@ def read_calls(
     absent = {name: pl.lit(None, pl.String) for name in own_column if name not in stops}
     places = stops.with_columns(**absent).select(
         "stop_id",
-        *_place_and_track(tracks),
+        "platform_id",
+        *place_and_track(tracks),
         place_name="stop_name",
         latitude=pl.col("stop_lat").cast(pl.Float64, strict=False),
         longitude=pl.col("stop_lon").cast(pl.Float64, strict=False),
     )
+    if wanted["mode"].n_unique() > 1:
+        apart = tracks_of_modes(calls, wanted)
+        calls, places = (
+            frame.join(
+                apart, on=["platform_id", "place", "track"], how="left", maintain_order="left"
+            ).with_columns(track=pl.coalesce("own_track", "track"))
+            for frame in (calls, places)
+        )
+    # A transfer names the platform, even where the call names a boarding area.
+    calls = calls.with_columns(stop_id=pl.coalesce("platform_id", "stop_id"))
     return schemas.conform(calls, _CALLS_AT_STOPS), places
 
 
@@ -171,67 +179,6 @@ def track_like_columns(feed: Feed) -> list[tuple[str, str]]:
         for column in feed.header(file)
         if column != "platform_code" and re.search("track|platform", column.lower())
     ]
-
-
-def _place_and_track(tracks: Tracks) -> tuple[pl.Expr, pl.Expr]:
-    place, track = pl.coalesce("parent_station", "station", "stop_id"), pl.col("platform_code")
-    if tracks.pattern:
-        groups = pl.col(tracks.column or "stop_id").str.extract_groups(tracks.pattern).struct
-        track = pl.coalesce(groups.field("track").replace("", None), track)
-        if "<place>" in tracks.pattern:
-            place = pl.coalesce(groups.field("place"), place)
-    elif tracks.column:
-        track = pl.coalesce(tracks.column, track)
-    return place.alias("place"), track.alias("track")
-
-
-def _stations_of(
-    orphans: pl.DataFrame, taken: pl.Series, declared: Collection[str]
-) -> pl.DataFrame:
-    """The `stop_id` and `station` of platforms that lie together under one name.
-
-    `orphans` are the stops in use without a parent. A station is named as they are, unless that is
-    a `taken` id. Stops that the infrastructure file has `declared` as places keep their own ids.
-    """
-    is_sure = (
-        (pl.len() > 1)
-        & _IS_PLATFORM.all()
-        & _lie_within(_NEAR_DEGREES)
-        & ~pl.col("stop_id").is_in(list(declared)).any()
-    )
-    named = _named(orphans).drop_nulls("station").filter(is_sure.over("station"))
-    station = pl.col("station")
-    free_name = pl.when(station.is_in(taken.implode())).then(station + " station")
-    return named.select("stop_id", station=free_name.otherwise(station))
-
-
-def _warn_of_stations(orphans: pl.DataFrame, remarks: Remarks) -> None:
-    """If stops that are places of their own look like platforms of one station."""
-    named = _named(orphans)
-    looks_so = (pl.len() > 1) & (_lie_within(_NEAR_DEGREES) | _IS_PLATFORM.any())
-    by_name = named.drop_nulls("station").filter(looks_so.over("station"))["station"]
-    spot = pl.struct(_POSITION.round(3))  # about 100 m
-    platforms = named.filter(_IS_PLATFORM).drop_nulls(["stop_lat", "stop_lon"])
-    by_spot = platforms.filter(pl.len().over(spot) > 1).select(pl.coalesce("station", "stop_id"))
-    if len(names := pl.concat([by_name, by_spot.to_series()]).unique().sort()):
-        remarks.warn(
-            "doubtful_stations",
-            "Stops without a parent_station are places of their own, so trains at different ones "
-            "are not kept apart. These look like platforms of one station: "
-            f"{first_few(map(repr, names), 3)}. "
-            "Give them a parent, or a group `place` in the infrastructure file's tracks.pattern.",
-        )
-
-
-def _named(stops: pl.DataFrame) -> pl.DataFrame:
-    return stops.with_columns(
-        _POSITION.cast(pl.Float64, strict=False),
-        station=pl.col("stop_name").str.replace(_PLATFORM_IN_NAME, ""),
-    )
-
-
-def _lie_within(degrees: float) -> pl.Expr:
-    return pl.all_horizontal((_POSITION.max() - _POSITION.min() <= degrees).fill_null(True))
 
 
 def read_overrides(

@@ -75,7 +75,7 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
             + naming("Supply a rail feed, or choose types with {route_types}.")
         )
     all_trips, infrastructure = trips["trip_id"], load_infrastructure(settings)
-    calls, stops = read_calls(feed, all_trips, rail["trip_id"], infrastructure)
+    calls, stops = read_calls(feed, all_trips, rail, infrastructure)
     frequencies = read_frequencies(feed, rail, all_trips)
 
     own_days, days = service_days(settings), days_around(settings, _latest_ms(calls, frequencies))

@@ -109,7 +109,7 @@ def at_calls(feed: Feed, rows: pl.DataFrame, calls: pl.DataFrame) -> pl.DataFram
             .then(0)
             .when(is_named)
             .then(1)
-            .when(parent == pl.col("parent_station"))
+            .when((parent == pl.col("parent_station")) | (parent == pl.col("stop_id")))
             .then(2)
             .when(is_vehicle & pl.col(usual))
             .then(3)

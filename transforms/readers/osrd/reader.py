@@ -143,22 +143,22 @@ class Zones:
             for at, point in enumerate(bounds[track])
             for step, direction in enumerate(("DECREASING", "INCREASING"))
         }
-        named: dict[int, str] = {}
+        named: dict[int, set[str]] = defaultdict(set)
         self.unknown: list[str] = []
         for name in names:
             first = re.match(r"zone\.\[(.*?:(?:IN|DE)CREASING)", name)
             if first and first[1] in zone_beside:
-                named[zone_beside[first[1]]] = name
+                named[zone_beside[first[1]]].add(name)
             else:
                 self.unknown.append(name)
-        self._names = {piece: named.get(zone_of[at]) for piece, at in number.items()}
+        self._names = {piece: named[zone_of[at]] for piece, at in number.items()}
 
     def on(self, works: documents.TrackRange) -> set[str]:
         """Those of the names that the range meets, its ends included."""
         cuts = self.positions_mm[works.track_section]
         begin, end = sorted((works.begin, works.end))
         met = range(bisect_left(cuts, begin), bisect_right(cuts, end) + 1)
-        return {*filter(None, (self._names[works.track_section, at] for at in met))}
+        return {name for at in met for name in self._names[works.track_section, at]}
 
 
 @dataclass

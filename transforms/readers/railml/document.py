@@ -4,7 +4,7 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from datetime import date
 from operator import attrgetter
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from lxml import etree
 from railcliques.transforms.core.errors import InputError
@@ -33,6 +33,7 @@ ROOTS = ("railml", "timetable")
 TWICE = "this id stands twice; remove one"
 _ON_THE_SPOT = (None, "timetable", "standBy", "preheating", "cleaning", "outOfOrder")
 """Missions without a train part that leave the vehicle where it is."""
+_Defined = TypeVar("_Defined")
 
 
 class Fault(NamedTuple):
@@ -59,7 +60,7 @@ class Ocp:
         self.position = _position(next(element.iter("geoCoord"), xml.EMPTY))
 
     def __eq__(self, other: object) -> bool:
-        identity = attrgetter("code", "name", "designators")
+        identity = attrgetter("code", "name", "designators", "zone")
         return isinstance(other, Ocp) and identity(self) == identity(other)
 
 
@@ -154,16 +155,12 @@ def read_document(member: Member, settings: Settings) -> Document:
         except (KeyError, ValueError) as cause:
             error = cause if isinstance(cause, BadElementError) else BadElementError(element, cause)
             fault = Fault.of(element, error.reason)._replace(row=error.row)
-            if element.tag == "rostering":  # its trains run without it
-                document.unread.add(
-                    f"a faulty <rostering> ({error.reason})", str(member), error.row
-                )
+            if element.tag in ("rostering", "track"):  # their trains run without them
+                name = f"a faulty <{element.tag}> ({error.reason})"
+                document.unread.add(name, str(member), error.row)
                 continue
             for spoilt in _spoilt_by(element) or [None]:
                 document.faults[spoilt].append(fault)
-    for part in document.parts.values():
-        for name, row in () if part.is_cancelled else part.passed_over:
-            document.unread.add(name, str(member), row)
     if not document.parts:
         raise InputError(f"{member}: holds no <trainPart>. Export the timetable too.")
     return document
@@ -199,23 +196,22 @@ def _keep(document: Document, element: Element, settings: Settings) -> None:
     own_id = element.attrib["id"]
     match element.tag:
         case "ocp":
-            if document.ocps.setdefault(own_id, ocp := Ocp(element)) != ocp:
-                raise ValueError(TWICE)
+            _define(document.ocps, own_id, Ocp(element))
         case "track":
-            document.tracks[own_id] = name_of(element, "name", "code") or own_id
+            _define(document.tracks, own_id, name_of(element, "name", "code") or own_id)
         case "timetablePeriod":
-            document.timetables[own_id] = TimetablePeriod(element)
+            _define(document.timetables, own_id, TimetablePeriod(element))
         case "operatingPeriod":
             is_second = own_id in document.periods
             document.periods[own_id] = OperatingPeriod()  # with a fault, it may hold on any day
             if is_second:
                 raise ValueError(TWICE)
-            reference, known = element.get("timetablePeriodRef"), list(document.timetables.values())
-            only = known[0] if len(known) == 1 else None
-            if reference in document.faults:
+            only = next(iter(document.timetables)) if len(document.timetables) == 1 else None
+            reference = element.get("timetablePeriodRef") or only
+            if reference and reference in document.faults:
                 document.faults[own_id] += document.faults[reference]
                 return
-            timetable = document.timetables[reference] if reference else only
+            timetable = document.timetables[reference] if reference else None
             period = document.periods[own_id] = OperatingPeriod(element, timetable)
             if period.has_short_mask:
                 reason = "its bitMask ends before it does, so later days count as 0; fill it up"
@@ -235,14 +231,22 @@ def _keep(document: Document, element: Element, settings: Settings) -> None:
                 Train(own_id, number, is_operational, sequences, is_cancelled(element), row)
             )
         case "rostering":
-            tasks = {part.attrib["id"]: Task(part) for part in element.iter("blockPart")}
+            tasks: dict[str, Task] = {}
+            for block_part in element.iter("blockPart"):
+                _define(tasks, block_part.attrib["id"], Task(block_part))
             for block in element.iter("block"):
-                document.blocks[block.attrib["id"]] = [
+                own_tasks = [
                     tasks[reference.attrib["ref"]]
                     for sequence in parts.ordered(block, "blockPartSequence", "sequence")
                     for reference in sequence.iter("blockPartRef")
                 ]
+                _define(document.blocks, block.attrib["id"], own_tasks)
             document.circulations += map(Circulation, element.iter("circulation"))
+
+
+def _define(known: dict[str, _Defined], own_id: str, meaning: _Defined) -> None:
+    if known.setdefault(own_id, meaning) != meaning:
+        raise ValueError(TWICE)
 
 
 def _keep_part(document: Document, element: Element, scope: str) -> None:

@@ -67,6 +67,7 @@ _KNOWN = {
 }
 _IGNORED = frozenset(_HARMLESS_ELEMENTS.split())
 _LISTS = ("timetablePeriods", "operatingPeriods", "trainParts", "trains", "rosterings")
+_READ_ONCE = {"sectionTT": "trackRef", "trainPart": "operatingPeriodRef"}
 _ONLY_WITHIN = {"specialService": "operatingPeriod", "operatingDay": "operatingPeriod"}
 
 
@@ -111,8 +112,9 @@ class Ledger:
                 self._look_into(child, namespace)
             else:
                 self._add(f"<{name}> in <{tag}>", child)
-        if tag == "sectionTT" and len({ref.get("ref") for ref in element.iter("{*}trackRef")}) > 1:
-            self._add("a second <trackRef> in <sectionTT>", element)
+        once = _READ_ONCE.get(tag)
+        if once and len({child.get("ref") for child in element.iterchildren(f"{{*}}{once}")}) > 1:
+            self._add(f"a second <{once}> in <{tag}>", element)
 
     def _add(self, name: str, element: Element) -> None:
         self._unread.add(name, self._file, element.sourceline)

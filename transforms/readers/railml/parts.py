@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import cached_property
 from typing import NamedTuple
@@ -29,11 +30,16 @@ _OPERATIONS: dict[str, tuple[bool | None, str]] = {
     "split": (None, SAME_VEHICLE),
 }
 """Whether the part that states a connection comes first, and how the two are tied."""
+TWO_TRACKS = "one of two tracks that an <ocpTT> has on the same day"
 Span = tuple[date, date]
 ALWAYS = (date.min, date.max)
 
 
+@dataclass(init=False)
 class TimetablePeriod:
+    span: Span
+    holidays: set[date]
+
     def __init__(self, element: Element = EMPTY) -> None:
         self.span = span_of(element)
         self.holidays = {_date(each.attrib["holidayDate"]) for each in element.iter("holiday")}
@@ -125,6 +131,12 @@ class Point(NamedTuple):
     def times(self) -> list[int]:
         return [time for time in (self.arrival_ms, self.departure_ms) if time is not None]
 
+    def later(self, by_ms: int) -> "Point":
+        arrival, departure = (
+            None if time is None else time + by_ms for time in (self.arrival_ms, self.departure_ms)
+        )
+        return self._replace(arrival_ms=arrival, departure_ms=departure)
+
 
 class DatedTrack(NamedTuple):
     """The track at one of a part's points on the days of an operating period."""
@@ -161,7 +173,7 @@ class Part:
         self.connections: list[Connection] = []
         undertaking = next(element.iter("railwayUndertaking"), EMPTY)
         self.operator = undertaking.get("ref") or name_of(element, "operator")
-        self.passed_over: list[tuple[str, int | None]] = []
+        self.passed_over: set[tuple[str, int | None]] = set()
         """What it met and could not use, each with its row."""
         self.scope: str | None = None
         self.has_offset: set[bool] = set()
@@ -208,14 +220,18 @@ class _PartClock:
         self.last_ms: int | None = None
         self._has_offset, self._day = has_offset, 0
 
-    def read(self, times: Element | None, event: str) -> int | None:
-        if times is None or not (text := times.get(event, "").strip()):
+    def read(self, of_point: list[Element], event: str) -> int | None:
+        stating = {(t.get(event, "").strip(), days_of(t, f"{event}Day")) for t in of_point}
+        if not (found := [(text, days) for text, days in stating if text]):
             return None
+        if len(found) > 1:
+            raise ValueError(f"two <times> of one scope differ in their {event}; remove one")
+        [(text, stated)] = found
         time_ms, utc_offset_ms = value_of(event, text, parse_time)
         self._has_offset.add(utc_offset_ms is not None)
         time_ms -= utc_offset_ms or 0
         # A time that states its day needs none from the times before it.
-        if (stated := days_of(times, f"{event}Day")) or time_ms >= DAY_MS:
+        if stated or time_ms >= DAY_MS:
             time_ms, self._day = time_ms + stated * DAY_MS, 0
         time_ms += self._day * DAY_MS
         while self.last_ms is not None and time_ms < self.last_ms - DAY_MS // 2 and not stated:
@@ -225,7 +241,7 @@ class _PartClock:
 
 
 def _point(point: Element, part: Part, tracks: Mapping[str, str], clock: _PartClock) -> Point:
-    times = next((t for t in point.iter("times") if t.get("scope") == part.scope), None)
+    times = [each for each in point.iter("times") if each.get("scope") == part.scope]
     before_ms = clock.last_ms
     arrival, departure = clock.read(times, "arrival"), clock.read(times, "departure")
     stop = next(point.iter("stopTimes"), None)
@@ -235,15 +251,15 @@ def _point(point: Element, part: Part, tracks: Mapping[str, str], clock: _PartCl
     line = None
     if (section := next(point.iter("sectionTT"), None)) is not None:
         line = _referred_track(section, tracks) or name_of(section, "trackInfo")
-    if times is None and any(t.get("arrival") or t.get("departure") for t in point.iter("times")):
-        part.passed_over.append(("an <ocpTT> with <times> of another scope only", point.sourceline))
+    if not times and any(t.get("arrival") or t.get("departure") for t in point.iter("times")):
+        part.passed_over.add(("an <ocpTT> with <times> of another scope only", point.sourceline))
     for connection in point.iter("connection"):
         _keep_connection(connection, point, part)
     kind = point.get("ocpType")
     is_stop = kind != "pass" and (kind is not None or arrival is not None or departure is not None)
     track = _referred_track(point, tracks) or _described_track(point, part)
     if track is None and next(point.iter("platformEdgeRef"), None) is not None:
-        part.passed_over.append(("a <platformEdgeRef> without a track", point.sourceline))
+        part.passed_over.add(("a <platformEdgeRef> without a track", point.sourceline))
     return Point(point.attrib["ocpRef"], track, line, arrival, departure, is_stop, point.sourceline)
 
 
@@ -259,7 +275,7 @@ def _keep_connection(element: Element, point: Element, part: Part) -> None:
         other, min_ms = None, 0
     if other is None or operation not in _OPERATIONS:
         name = f'a <connection> "{operation[:30]}" that does not say how or with which train'
-        part.passed_over.append((name, element.sourceline))
+        part.passed_over.add((name, element.sourceline))
         return
     at = element.get("ocpRef") or point.get("ocpRef", "")
     days = element.get("operatingPeriodRef"), element.sourceline
@@ -282,6 +298,8 @@ def _described_track(point: Element, part: Part) -> str | None:
         if track and period:
             part.dated_tracks.append(DatedTrack(len(part.points), period, track))
         elif track:
+            if usual not in (None, track):
+                part.passed_over.add((TWO_TRACKS, point.sourceline))
             usual = track
     return usual
 

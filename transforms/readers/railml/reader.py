@@ -2,12 +2,13 @@
 
 from collections import Counter
 from collections.abc import Collection
-from datetime import date
+from datetime import date, datetime, time, timedelta
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 import polars as pl
 from railcliques.transforms.core import schemas
-from railcliques.transforms.core.durations import DAY_MS
+from railcliques.transforms.core.durations import DAY_MS, UNIT_MS, to_ms
 from railcliques.transforms.core.errors import InputError, first_few
 from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.remarks import Remarks
@@ -18,17 +19,17 @@ from railcliques.transforms.readers.archives import Member, members, outermost
 from railcliques.transforms.readers.format import Export, Format
 from railcliques.transforms.readers.railml.document import (
     ROOTS,
-    TWICE,
     Document,
-    Fault,
     read_document,
 )
-from railcliques.transforms.readers.railml.parts import OperatingPeriod, Part, Span
+from railcliques.transforms.readers.railml.parts import Span
+from railcliques.transforms.readers.railml.references import mend_references
 from railcliques.transforms.readers.railml.trains import (
     Course,
     Way,
     course_of,
     physical_trains,
+    time_at,
     trip_name,
     ways,
 )
@@ -52,11 +53,12 @@ def time_zone(export: Export, settings: Settings) -> str | None:
 def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
     member = _member(export)
     source, document = str(member), read_document(member, settings)
-    _mend_references(document)
+    mend_references(document)
     trains = physical_trains(document)
     is_dated = settings.date is not None or any(part.period for part in document.parts.values())
     days: list[date | None] = [*days_around(settings, _LONGEST_RUN_MS)] if is_dated else [None]
-    numbers = Counter(train.number for train in trains)
+    numbers, remarks = Counter(train.number for train in trains), Remarks()
+    zone, other_zones = _zones(document, source, settings, is_dated, remarks)
 
     journeys, courses = [], {}
     roster, unrouted = [], {}
@@ -66,26 +68,32 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
         number = train.number if train.number and numbers[train.number] == 1 else train.id
         for day in days:
             for count, way in enumerate(ways(document, train, day)):
-                trip = trip_name(document, way)
+                offset_ms = _utc_offset_ms(document, way, member)
+                ahead_ms = {}
+                if day and zone and other_zones and offset_ms is None:
+                    start = timedelta(milliseconds=time_at(document, way[0].parts[0], 0))
+                    ahead_ms = _ahead_ms(datetime.combine(day, time()) + start, zone, other_zones)
+                trip = trip_name(document, way) + "".join(
+                    f" ({other} {ms / UNIT_MS['h']:+g} h)" for other, ms in ahead_ms.items() if ms
+                )
                 name = f"{number} ({count + 1})" if count else number
                 operator = document.parts[way[0].parts[0]].operator
                 labels = train.number, None, None, document.names.get(operator or "") or operator
-                utc_offset_ms = _utc_offset_ms(document, way, member)
-                journeys.append((trip, name, day, 0, utc_offset_ms, *labels, None, train.number))
+                journeys.append((trip, name, day, 0, offset_ms, *labels, None, train.number))
                 if trip not in courses:
-                    courses[trip] = course_of(document, way)
+                    courses[trip] = course_of(document, way, ahead_ms)
                 parts_of_trips |= {(part, trip) for stretch in way for part in stretch.parts}
                 placed |= place_parts(document, name, day, way, courses[trip])
         if settings.pin or settings.closures:
             for way in ways(document, train, None):
                 roster.append((trip := trip_name(document, way), number, 0, train.number))
                 if trip not in courses:
-                    unrouted[trip] = course_of(document, way)
+                    unrouted[trip] = course_of(document, way, {})
 
     places = _places(document, load_infrastructure(settings).named_places)
     calls = _calls(courses, places)
     backwards = times.backward_times(calls, source, pl.lit(None))
-    remarks, scope = Remarks(), settings.time_scope
+    scope = settings.time_scope
     remarks.leave_out(sum(p.is_cancelled for p in document.parts.values()), "cancelled train parts")
     remarks.leave_out(sum(train.is_cancelled for train in document.trains), "cancelled trains")
     if count := sum(part.scope not in (scope, None, "") for part in document.parts.values()):
@@ -93,13 +101,15 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
             f"{source}: {count:,} train parts have no {scope} times, so another scope was read."
         )
     spans = [period.span for period in document.periods.values()]
-    zone = _zone(document, source, settings, remarks) if is_dated else None
     spellings = {has for part in document.parts.values() for has in part.has_offset}
     if not is_dated and len(spellings) > 1:
         raise InputError(
             f"{member}: only some of its times have a UTC offset, and without a calendar they "
             "cannot be compared. " + naming("Write all alike, or pass {date} and {time_zone}.")
         )
+    for part in document.parts.values():
+        for name, row in () if part.is_cancelled else sorted(part.passed_over):
+            document.unread.add(name, source, row)
     document.unread.warn(remarks)
     if unknown := [f"{ocp!r} (row {row})" for ocp, row in document.unknown_ocps.items()]:
         remarks.warn(
@@ -134,18 +144,36 @@ def _calls(courses: dict[str, Course], places: dict[str, tuple[str, str | None]]
         for trip, (points, _) in courses.items()
         for number, point in enumerate(points, 1)
     ]
-    return times.past_midnight(pl.DataFrame(rows, _CALLS, orient="row"))
+    calls = times.past_midnight(pl.DataFrame(rows, _CALLS, orient="row"))
+    return calls.with_columns(track=schedule.real_track(pl.col("track")))
 
 
-def _zone(document: Document, source: str, settings: Settings, remarks: Remarks) -> str:
-    """The user's, or else that of most operation control points."""
-    stated = Counter(ocp.zone for ocp in document.ocps.values() if ocp.zone).most_common()
-    usual = times.known_zone(stated[0][0]) if stated else None
-    zone = settings.time_zone or usual or times.assumed_zone(source, settings, remarks)
+def _zones(
+    document: Document, source: str, settings: Settings, is_dated: bool, remarks: Remarks
+) -> tuple[str | None, list[str]]:
+    """The run's zone, which is the user's or that of most points; and those of other points."""
+    stated = Counter[str]()
     for ocp in document.ocps.values():
-        if ocp.zone not in (None, zone):
-            document.unread.add("a timezone of an <ocp> that is not the run's", source, ocp.row)
-    return zone
+        if ocp.zone and times.known_zone(ocp.zone):
+            stated[ocp.zone] += 1
+        elif ocp.zone:
+            document.unread.add("an unknown timezone of an <ocp>", source, ocp.row)
+    if is_dated:
+        usual = max(stated, key=stated.__getitem__, default=None)
+        zone = settings.time_zone or usual or times.assumed_zone(source, settings, remarks)
+        return zone, sorted({*stated} - {zone})
+    if len(stated) > 1:
+        raise InputError(
+            f"{source}: its points lie in the zones {first_few(sorted(stated))}, and without a "
+            "calendar their times cannot be compared. " + naming("Pass {date}.")
+        )
+    return None, []
+
+
+def _ahead_ms(start: datetime, zone: str, others: list[str]) -> dict[str | None, int]:
+    """How far the clocks of other zones are ahead when a train starts."""
+    own = start.replace(tzinfo=ZoneInfo(zone))
+    return {other: to_ms(own - start.replace(tzinfo=ZoneInfo(other))) for other in others}
 
 
 def _hull(spans: list[Span]) -> Span | None:
@@ -220,91 +248,3 @@ FORMAT = Format(
     time_zone=time_zone,
     telling_names=slice(1, None),
 )
-
-
-def _mend_references(document: Document) -> None:
-    """Each reference to nothing is a fault, and then stands for the widest meaning."""
-    _mend_periods(document)
-    _check_points(document)
-    _mend_trains(document)
-    _cancel_unclaimed(document)
-    _mend_rosters(document)
-    _check_connections(document)
-
-
-def _mend_periods(document: Document) -> None:
-    """Also passes an operating period's faults on to its parts."""
-    for own_id, part in document.parts.items():
-        for period in {part.period, *(dated.period for dated in part.dated_tracks)}:
-            if period is not None and period not in document.periods:
-                document.faults[period].append(_lost(part.row, "operatingPeriodRef", period))
-                document.periods[period] = OperatingPeriod()
-            if period not in (None, own_id) and period in document.faults:
-                document.faults[own_id] += document.faults[period]
-
-
-def _check_points(document: Document) -> None:
-    """A timetable may come without its infrastructure or a part of it, and then goes by the ids."""
-    for own_id, part in document.parts.items() if document.ocps else ():
-        for point in part.points:
-            if point.ocp not in document.ocps and not part.is_cancelled:
-                document.unknown_ocps.setdefault(point.ocp, point.row)
-            elif point.ocp != own_id and point.ocp in document.faults:
-                document.faults[own_id] += document.faults[point.ocp]
-
-
-def _cancel_unclaimed(document: Document) -> None:
-    """A part that stands only in cancelled sequences must not run as a train of its own."""
-    running = {part for train in document.trains for part in train.parts}
-    for own_id in document.parts.keys() & document.in_cancelled_sequences - running:
-        document.parts[own_id].is_cancelled = True
-
-
-def _mend_trains(document: Document) -> None:
-    uses = Counter(train.id for train in document.trains)
-    defined = {*document.parts}
-    for train in document.trains:
-        named = train.parts
-        faults = [_lost(train.row, "trainPartRef", part) for part in sorted(named - defined)]
-        if uses[train.id] > 1:
-            faults.append(Fault(train.row, "<train>", train.id, TWICE))
-        if not faults:
-            continue
-        if train.is_operational and named and not named & defined:  # it may run on any day
-            document.parts[min(named)] = Part()
-        for coupled in train.sequences:
-            coupled[:] = [part for part in coupled if part in document.parts]
-        if train.is_operational and named:
-            for part in named & document.parts.keys():
-                document.faults[part] += faults
-        elif named <= defined or train.is_cancelled:
-            document.faults[None] += faults
-        else:
-            document.unknown_trains += faults
-
-
-def _mend_rosters(document: Document) -> None:
-    for tasks in document.blocks.values():
-        for task in tasks:
-            if task.part and task.part not in document.parts:
-                document.unknown_trains.append(_lost(task.row, "blockPart", task.part))
-                task.part, task.is_elsewhere = None, True
-    for circulation in list(document.circulations):
-        blocks = {circulation.block, circulation.next_block} - document.blocks.keys()
-        periods = {circulation.period, circulation.next_period} - document.periods.keys()
-        if unknown := sorted(filter(None, blocks | periods)):
-            document.unknown_trains.append(_lost(circulation.row, "circulation", unknown[0]))
-            document.circulations.remove(circulation)
-
-
-def _check_connections(document: Document) -> None:
-    defined = {*document.parts, *(train.id for train in document.trains)}
-    for part in document.parts.values():
-        for each in part.connections:
-            if each.other not in defined and not part.is_cancelled:
-                document.unknown_trains.append(_lost(each.row, "connection", each.other))
-
-
-def _lost(row: int | None, tag: str, reference: str) -> Fault:
-    reason = f"{reference!r} is referred to but not defined; add it"
-    return Fault(row, f"<{tag}>", reference, reason)

@@ -1,12 +1,15 @@
 """The trains that move, put together from the parts that run on a day."""
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
 from datetime import date, timedelta
 from typing import NamedTuple
 
 from railcliques.transforms.core.durations import DAY_MS
 from railcliques.transforms.readers.railml.document import Document, Train
-from railcliques.transforms.readers.railml.parts import Point
+from railcliques.transforms.readers.railml.parts import TWO_TRACKS, Part, Point
+
+_NOT_COUPLED = "a <trainPart> with other points, times or tracks than the one that it is coupled to"
 
 
 class Stretch(NamedTuple):
@@ -15,7 +18,7 @@ class Stretch(NamedTuple):
     days_on: int
     """From the train's day to the parts' own operating day."""
     tracks: tuple[tuple[int, str], ...]
-    """The points at which the first part has a track of its own on that day."""
+    """The points at which the first part has another track on that day than it states for all."""
 
 
 Way = tuple[Stretch, ...]
@@ -49,7 +52,7 @@ def ways(document: Document, train: Train, day: date | None) -> Iterator[Way]:
             reached_ms = last_ms + days_on * DAY_MS
         own_day = day and day + timedelta(days_on)
         if running := tuple(part for part in coupled if _runs(document, part, own_day)):
-            way.append(Stretch(running, days_on, _tracks(document, running[0], own_day)))
+            way.append(Stretch(running, days_on, _coupled_tracks(document, running, own_day)))
         elif way:
             yield tuple(way)
             way = []
@@ -62,14 +65,45 @@ def _runs(document: Document, part: str, day: date | None) -> bool:
     return document.holds(own.period, day, own.span) and not own.is_cancelled
 
 
-def _tracks(document: Document, part: str, day: date | None) -> tuple[tuple[int, str], ...]:
-    """Of several that hold, the first."""
-    holding = {
-        dated.point: dated.track
-        for dated in reversed(document.parts[part].dated_tracks)
-        if document.holds(dated.period, day)
-    }
-    return tuple(sorted(holding.items()))
+def _points_on(document: Document, part: Part, day: date | None) -> list[Point]:
+    """With the tracks of that day. Of several that hold, the first."""
+    points, holding = [*part.points], dict[int, str]()
+    for at, period, track in part.dated_tracks:
+        if at < len(points) and document.holds(period, day):
+            points[at] = points[at]._replace(track=holding.setdefault(at, track))
+            if day and holding[at] != track:
+                part.passed_over.add((TWO_TRACKS, points[at].row))
+    return points
+
+
+def _coupled_tracks(
+    document: Document, coupled: tuple[str, ...], day: date | None
+) -> tuple[tuple[int, str], ...]:
+    """A part lends its track where the first has none. All else that it adds is reported."""
+    first, *others = (document.parts[part] for part in coupled)
+    if not others and not first.dated_tracks:
+        return ()
+    points, visits = _points_on(document, first, day), defaultdict(list)
+    for index, point in enumerate(points):
+        visits[point.ocp].append(index)
+    for other in others:
+        for point in _points_on(document, other, day):
+            at = next((at for at in visits[point.ocp] if _agree(points[at], point)), None)
+            if at is not None:
+                points[at] = points[at]._replace(track=points[at].track or point.track)
+            elif day or other.period == first.period:  # or else they may never run together
+                other.passed_over.add((_NOT_COUPLED, other.row))
+    pairs = enumerate(zip(points, first.points, strict=True))
+    return tuple((at, now.track) for at, (now, usual) in pairs if now.track and now != usual)
+
+
+def _agree(one: Point, other: Point) -> bool:
+    """Portions may come and go at different times, but are at a point together."""
+    if len({one.track, other.track} - {None}) > 1:
+        return False
+    if not (one.times and other.times):
+        return True
+    return one.times[0] <= other.times[-1] and other.times[0] <= one.times[-1]
 
 
 def trip_name(document: Document, way: Way) -> str:
@@ -111,24 +145,35 @@ def turn_gap_ms(document: Document, part: str, next_part: str) -> int:
     return _extent_ms(document, next_part)[0] - _extent_ms(document, part)[1] + standing_ms
 
 
-def course_of(document: Document, way: Way) -> Course:
+def course_of(document: Document, way: Way, ahead_ms: Mapping[str | None, int]) -> Course:
+    """`ahead_ms` says, by zone, how far a point's clock is ahead of the run's."""
     points: list[Point] = []
     on_stretches = []
     for stretch in way:
         part = stretch.parts[0]
         later_ms = (stretch.days_on + _day_offset(document, part)) * DAY_MS
         for index, point in enumerate(document.parts[part].points):
-            arrival, departure = (
-                None if time is None else time + later_ms
-                for time in (point.arrival_ms, point.departure_ms)
-            )
-            track = dict(stretch.tracks).get(index, point.track)
-            here = point._replace(arrival_ms=arrival, departure_ms=departure, track=track)
+            zone = document.ocps[point.ocp].zone if point.ocp in document.ocps else None
+            here = point.later(later_ms - ahead_ms.get(zone, 0))
+            here = here._replace(track=dict(stretch.tracks).get(index, point.track))
             if index == 0 and points and points[-1].ocp == point.ocp:
-                came = points.pop()  # one stay ends a part and begins the next
-                here = here._replace(track=here.track or came.track)
-                if times := came.times + here.times:
-                    here = here._replace(arrival_ms=times[0], departure_ms=times[-1])
-            points.append(here)
+                points += _stay(points.pop(), here)
+            else:
+                points.append(here)
         on_stretches.append(range(len(points) - len(document.parts[part].points), len(points)))
     return points, on_stretches
+
+
+def _stay(came: Point, leaves: Point) -> list[Point]:
+    """One stay ends a part and begins the next. On two tracks, it is a call on each."""
+    if len({came.track, leaves.track} - {None}) > 1:
+        if came.times and leaves.times:
+            moved_ms = min(came.times[-1], leaves.times[-1])
+            came = came._replace(arrival_ms=came.times[0], departure_ms=moved_ms)
+            reached_ms = max(moved_ms, leaves.times[0])
+            leaves = leaves._replace(arrival_ms=reached_ms, departure_ms=leaves.times[-1])
+        return [came, leaves]
+    if times := came.times + leaves.times:
+        leaves = leaves._replace(arrival_ms=times[0], departure_ms=times[-1])
+    track, line = leaves.track or came.track, leaves.line or came.line
+    return [leaves._replace(track=track, line=line, is_stop=came.is_stop or leaves.is_stop)]

@@ -15,6 +15,7 @@ from railcliques.transforms.core.durations import DAY_MS, UNIT_MS
 from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.readers.railml.document import Circulation, Document, Task
+from railcliques.transforms.readers.railml.parts import Part
 from railcliques.transforms.readers.railml.trains import Course, Way, time_at, turn_gap_ms
 from railcliques.transforms.timetable.schedule import CONNECTION, LINKS, MOVED_VEHICLE, SAME_VEHICLE
 
@@ -115,7 +116,7 @@ def _connections(
                 continue
             time_ms = time_at(document, working.part, each.point)
             options = [
-                (abs(time_at(document, other, at) + later * DAY_MS - time_ms), at == 0, there)
+                (abs(time_at(document, other, at) + later * DAY_MS - time_ms), at, other, there)
                 for other in parts_of_trains.get(each.other, [each.other])
                 for later in ((0, 1, -1) if working.day else (0,))
                 if (there := placed.get(working.of(other, later)))
@@ -125,20 +126,24 @@ def _connections(
             if not options or min(options)[0] > DAY_MS // 2:
                 continue
             matched.add((working.part, each))
-            _, starts_there, there = min(options)
-            ends = [_call_at(here, point.ocp), _call_at(there, each.other_ocp)]
+            _, at, other, there = min(options, key=lambda option: (option[0], option[1] == 0))
+            ends = [_call_at(here, part, each.point), _call_at(there, document.parts[other], at)]
             ends_here = each.point == len(part.points) - 1
             is_feeder = each.is_feeder
             if is_feeder is None:
-                is_feeder = each.point > 0 and (ends_here or starts_there)
+                is_feeder = each.point > 0 and (ends_here or at == 0)
             first, then = ends if is_feeder else ends[::-1]
             if here.train != there.train:
                 yield *first, *then, each.tie, each.min_ms if each.tie == CONNECTION else None, 0
     remarks.leave_out(len(stated - matched), "connections that match no call of a running train")
 
 
-def _call_at(placed: _Placed, ocp: str) -> tuple[str, int]:
-    return placed.train, placed.first_sequence + placed.ocps.index(ocp)
+def _call_at(placed: _Placed, part: Part, point: int) -> tuple[str, int]:
+    """A part may come to one place twice."""
+    ocp = part.points[point].ocp
+    calls = [at for at, own in enumerate(placed.ocps) if own == ocp]
+    earlier = sum(each.ocp == ocp for each in part.points[:point])
+    return placed.train, placed.first_sequence + calls[min(earlier, len(calls) - 1)]
 
 
 def _through_parts(document: Document, days: Sequence[date | None]) -> Iterator[_Link]:

@@ -6,7 +6,8 @@ from typing import Any
 import polars as pl
 from railcliques.transforms.core import shapes
 from railcliques.transforms.core.clock import Clock
-from railcliques.transforms.core.errors import InputError
+from railcliques.transforms.core.durations import DAY_MS
+from railcliques.transforms.core.errors import InputError, counted, first_few
 from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.results.conflicts import held_by
 from railcliques.transforms.results.journeys import Journeys
@@ -53,7 +54,10 @@ def _as_text(times_ms: pl.Series, clock: Clock) -> pl.Series:
     return times_ms.replace_strict(texts, default=None, return_dtype=pl.String)
 
 
-def solution_document(tables: Tables, chosen: shapes.Assignments) -> dict[str, Any]:
+def solution_document(
+    tables: Tables, chosen: shapes.Assignments
+) -> tuple[dict[str, Any], list[str]]:
+    """With warnings of what its format does not allow."""
     instances = tables.optional("instances")
     if len(instances) != 1:
         raise InputError(
@@ -68,8 +72,14 @@ def solution_document(tables: Tables, chosen: shapes.Assignments) -> dict[str, A
     )
     kind, label, own_hash = instances.row(0)
     if kind == "displib":
-        return _displib(stays, float(chosen.join(stays, on="train", how="semi")["cost"].sum()))
-    return {
+        return _displib(stays, float(chosen.join(stays, on="train", how="semi")["cost"].sum())), []
+    warnings = []
+    if len(late := stays.filter(pl.col("exit_ms") >= DAY_MS)["train"].unique().sort()):
+        warnings.append(
+            "SBB's format wants a time of day, so its checker may refuse the times from 24:00:00 "
+            f"on, written for {counted(len(late), 'train')} past midnight: {first_few(late)}."
+        )
+    document = {
         "problem_instance_label": label,
         "problem_instance_hash": _as_given(own_hash),
         "hash": _ANY_HASH,
@@ -78,6 +88,7 @@ def solution_document(tables: Tables, chosen: shapes.Assignments) -> dict[str, A
             for (train,), run in stays.group_by("train_id", maintain_order=True)
         ],
     }
+    return document, warnings
 
 
 def _displib(stays: pl.DataFrame, cost: float) -> dict[str, Any]:

@@ -361,3 +361,91 @@ def test_a_code_page_is_kept(publish, given_back, tmp_path):
         file.write_bytes(file.read_text().encode("cp1252"))
     solved = given_back(publish(feed, date=DAY, shifts="0s:2m:2m"), {"Zürich": "planned +2m"})
     assert files_of(solved)["stop_times.txt"].count("Zürich".encode("cp1252")) == 4
+
+
+def test_a_block_is_cut_wherever_a_train_is_dropped(publish, given_back, tmp_path):
+    trips = {"a": "A1 8:00, B1 8:10", "b": "B1 8:20, A1 8:30", "c": "A1 8:40, B1 8:50"}
+    feed = write_feed(tmp_path / "feed", trips, blocks=dict.fromkeys(trips, "unit"))
+    assert "links" not in publish(given_back(publish(feed, date=DAY), {"b": None}), date=DAY)
+
+
+@pytest.mark.parametrize("has_source", [True, False])
+def test_trips_that_join_go_to_the_day_before_together(has_source, publish, given_back, tmp_path):
+    trips = {"x": "A1 0:01, C1 0:20", "y": "B1 0:05, C1 0:24", "z": "C1 0:40, D1 1:00"}
+    feed = write_feed(tmp_path / "feed", trips, transfers=["4,x,z,,,", "4,y,z,,,"])
+    run = publish(feed, date=DAY, shifts="-2m:0s:2m")
+    if not has_source:
+        shutil.rmtree(feed)
+    solved = given_back(run, {"x": "planned -2m"})
+    service = {row["trip_id"]: row["service_id"] for row in rows_of(solved, "trips.txt")}
+    feeders = defaultdict(list)
+    for row in rows_of(solved, "transfers.txt"):
+        feeders[row["to_trip_id"]].append(service[row["from_trip_id"]])
+    assert [(len(own), len({*own})) for own in feeders.values()] == [(2, 1)] * (1 + has_source)
+    again = publish(solved, date="2026-01-04", days=2)
+    that_night = again["calls"].filter(
+        pl.col("arrival_ms") > run.clock.instant_ms(MONDAY) - 120_000
+    )
+    times = sorted(again.format_time(ms)[8:16] for ms in that_night["arrival_ms"])
+    assert times[:6] == ["04 23:59", "05 00:05", "05 00:18", "05 00:24", "05 00:40", "05 01:00"]
+
+
+def test_a_block_goes_to_the_day_before_whole(publish, given_back, tmp_path):
+    trips = {"a": "A1 0:01, B1 0:10", "b": "B1 0:20, A1 0:30"}
+    feed = write_feed(tmp_path / "feed", trips, blocks=dict.fromkeys(trips, "unit"))
+    solved = given_back(publish(feed, date=DAY, shifts="-2m:0s:2m"), {"a": "planned -2m"})
+    copies = [(row["service_id"], row["block_id"]) for row in rows_of(solved, "trips.txt")[2:]]
+    assert copies == [("only-20260104", "unit-20260105-1")] * 2
+
+
+def test_a_feed_made_anew_keeps_a_connection_beside_a_turn(publish, given_back, tmp_path):
+    trips = {"in": "A1 8:00, B1 8:10", "out": "B1 8:20, A1 8:30"}
+    feed = write_feed(tmp_path / "feed", trips, transfers=["5,in,out,,,", "1,in,out,B,B,480"])
+    run = publish(feed, date=DAY)
+    shutil.rmtree(feed)
+    links = publish(given_back(run), date=DAY)["links"]
+    assert sorted(links["kind", "min_ms"].rows()) == [("connection", 480_000), ("turn", 120_000)]
+
+
+def test_a_new_platform_inherits_all_that_the_old_one_has(publish, given_back, tmp_path):
+    case = Path(__file__).parent / "cases/gtfs-new-platform"
+    feed = edited(case / "gtfs", tmp_path, "", "B1,B1,2,60\n", file="transfers.txt")
+    more = "pathways,signposted_as,de,Vorn,p1\nstops,platform_code,de,Eins,B1\n"
+    edited(feed, tmp_path, "", more, file="translations.txt")
+    run = publish(feed, date=DAY, routes=2, infrastructure=case / "infra.toml")
+    solved = given_back(run, {"x": "B track 3"})
+
+    def added(name):
+        return [",".join(row.values()) for row in rows_of(solved, name)[len(rows_of(feed, name)) :]]
+
+    assert added("stops.txt") == ["B:3,Btown,54.10,9.1,0,B,3", "B1a-B:3,Front,54.10,9.1,4,B:3,"]
+    assert added("pathways.txt") == ["p1-B1a-B:3,BE,B1a-B:3,1,1"]
+    assert added("transfers.txt") == ["B:3,B2,2,420", "B1,B:3,2,60", "B:3,B1,2,60", "B:3,B:3,2,60"]
+    assert added("translations.txt") == [
+        "stops,stop_name,de,Bstadt,B:3",
+        "pathways,signposted_as,de,Vorn,p1-B1a-B:3",
+    ]
+    assert errors_in(solved, tmp_path) <= errors_in(feed, tmp_path)
+
+
+def test_a_train_is_not_moved_to_the_metros_stop(publish, given_back, write, tmp_path):
+    trips = {"t": "A1 8:00, B1 8:10", "metro": "B2 9:00, C2 9:10"}
+    feed = write_feed(tmp_path / "feed", trips, routes={"metro": "m"})
+    edited(feed, tmp_path, "m,2", "m,1", file="routes.txt")
+    infrastructure = write("i.toml", '[places.B]\nalternatives = [["1", "2"]]')
+    solved = given_back(publish(feed, date=DAY, infrastructure=infrastructure), {"t": "B track 2"})
+    assert rows_of(solved, "stop_times.txt")[-1]["stop_id"] == "B:2+"
+
+
+@pytest.mark.xdist_group("search")
+def test_a_time_that_is_filled_in_is_not_called_exact(publish, given_back, tmp_path):
+    case = Path(__file__).parent / "cases/gtfs-timepoint"
+    feed = shutil.copytree(case / "gtfs", tmp_path / "feed")
+    times = feed / "stop_times.txt"
+    times.write_text(times.read_text(), "utf-8-sig")
+    run = publish(feed, date=DAY, waits="10m", infrastructure=case / "infrastructure.toml")
+    solved = given_back(run, {"1": "searched 1"})
+    rows = rows_of(solved, "stop_times.txt")
+    assert [row.pop("timepoint") for row in rows] == [*"11", "", *"1" * 9, *"1101"]
+    assert rows[:12] == rows_of(feed, "stop_times.txt")
+    assert errors_in(solved, tmp_path) <= errors_in(feed, tmp_path)

@@ -18,14 +18,14 @@ from railcliques.transforms.results.writers.gtfs.changes import (
     Changes,
     day_start_ms,
     find_changes,
-    keep_portions_together,
+    keep_vehicles_together,
     mend_blocks,
 )
-from railcliques.transforms.results.writers.gtfs.source import Platforms, Row, Source
+from railcliques.transforms.results.writers.gtfs.heirs import Platforms, inherit
+from railcliques.transforms.results.writers.gtfs.source import Row, Source
 from railcliques.transforms.results.writers.gtfs.transfers import copy_transfers
 
 _CALENDARS = ("calendar.txt", "calendar_dates.txt")
-_WRITTEN_APART = ("trips.txt", "stop_times.txt", "frequencies.txt", OVERRIDES_FILE, STAND_INS_FILE)
 _TIMES = ("arrival_ms", "departure_ms")
 
 
@@ -36,15 +36,19 @@ def amend(source: Source, tables: Tables, chosen: shapes.Assignments) -> list[st
     moved = _moved_calls(tables, chosen.join(trains, on="train", how="semi"))
     changes = find_changes(source, moved, dropped, tables.clock)
     mend_blocks(source, changes)
-    keep_portions_together(source, changes)
+    keep_vehicles_together(source, changes)
     platforms = Platforms(source)
     services = _day_services(source, changes)
     _copy_trips(source, changes, services)
     _copy_calls(source, changes, platforms, services, tables.clock)
     _copy_frequencies(source, changes)
     warnings = copy_transfers(source, changes)
-    _copy_other_rows(source, changes)
-    if changes.copies and _has_inferred_passes(tables):
+    _mark_exact_times(source)
+    copies_of = changes.copies_by_trip()
+    inherit(source, "trip_id", {trip: [c.id for c in own] for trip, own in copies_of.items()})
+    inherit(source, "stop_id", platforms.heirs)
+    # Inferred passing times follow from all trips' running times, so copies must not count again.
+    if len(tables.optional("passes")):
         stand_ins = (Row(trip_id=copy.id, planned_trip_id=copy.of.trip) for copy in changes.copies)
         source.sheet(STAND_INS_FILE).add(*stand_ins)
 
@@ -56,7 +60,7 @@ def amend(source: Source, tables: Tables, chosen: shapes.Assignments) -> list[st
     if platforms.added:
         warnings.append(
             f"The feed had no stop for {counted(len(platforms.added), 'platform')}. Each was added "
-            f"with the name, position and ways of the one left: {first_few(platforms.added)}."
+            f"with all that the feed says of the one left: {first_few(platforms.added.values())}."
         )
     has_fraction = pl.any_horizontal(pl.col(_TIMES) % 1000 != 0)
     if len(inexact := moved.filter(has_fraction, ~pl.col("is_interpolated"))):
@@ -68,11 +72,6 @@ def amend(source: Source, tables: Tables, chosen: shapes.Assignments) -> list[st
             "The run has a period, but only the trips and days that it holds were changed."
         )
     return warnings
-
-
-def _has_inferred_passes(tables: Tables) -> bool:
-    """Their times follow from all trips' running times, so the copies must not count again."""
-    return len(tables.optional("passes")) > 0
 
 
 def _moved_calls(tables: Tables, chosen: shapes.Assignments) -> pl.DataFrame:
@@ -123,7 +122,7 @@ def _copy_trips(source: Source, changes: Changes, services: dict[date, str]) -> 
             source.sheet(name).add(*(row.with_cells(service_id=own_id) for row in kept))
         source.sheet(_CALENDARS[1]).add(*(_exception(own_id, day, REMOVED) for day in days))
     for row in rows:
-        trip = row["trip_id as read"]
+        trip = row.as_read("trip_id")
         sheet.replace(row, service_id=reduced[service_of[trip], tuple(days_left[trip])])
 
     by_trip, blocks = _by(rows, "trip_id"), dict[tuple[str, date, int], str]()
@@ -132,7 +131,7 @@ def _copy_trips(source: Source, changes: Changes, services: dict[date, str]) -> 
         start = "" if copy.start_ms is None else "-" + _clock(copy.start_ms).replace(":", "")
         copy.id = source.new_id(f"{copy.of.trip}-{stamp}{start}", "trip_id", "trips.txt")
         block = "" if start else row["block_id"]  # the runs of a frequency share no vehicle
-        if copy.block_part is not None:
+        if block and (copy.block_part or copy.days_early):
             if (key := (block, copy.of.day, copy.block_part)) not in blocks:
                 blocks[key] = source.new_id(
                     f"{block}-{stamp}-{copy.block_part + 1}", "block_id", "trips.txt"
@@ -214,27 +213,24 @@ def _pieces(row: Row, span: list[int], taken: set[int]) -> Iterator[Row]:
             yield row.with_cells(start_time=_clock(run[0]), end_time=_clock(end_ms))
 
 
-def _copy_other_rows(source: Source, changes: Changes) -> None:
-    """Whatever else the feed says about a trip, such as its translations, holds for the copy."""
-    trips = {copy.of.trip for copy in changes.copies}
-    for name in sorted({*source.feed.members} - {*_WRITTEN_APART}):
-        column = "record_id" if name == "translations.txt" else "trip_id"
-        if not name.endswith(".txt") or column not in source.sheet(name).header:
-            continue
-        rows = _by(source.sheet(name).rows_with(trips, column), column)
-        for copy in changes.copies:
-            for row in rows[copy.of.trip]:
-                if column == "trip_id" or row["table_name"] in ("trips", "stop_times"):
-                    own_id = row["attribution_id"] and f"{row['attribution_id']}-{copy.id}"
-                    source.sheet(name).add(
-                        row.with_cells(**{column: copy.id}, attribution_id=own_id)
-                    )
+def _mark_exact_times(source: Source) -> None:
+    """Without the column `timepoint`, GTFS would call the times exact that were filled in."""
+    sheet, times = source.sheet("stop_times.txt"), ["arrival_time", "departure_time"]
+    if "timepoint" in sheet.header or not any(row["timepoint"] for row in sheet.added):
+        return
+    is_exact = pl.all_horizontal(pl.col(times).is_not_null())
+    mark = pl.when(is_exact).then(pl.lit("1")).otherwise(pl.lit(""))
+    stated = source.feed.read(sheet.name, [], times).select("row", mark)
+    sheet.add_column("timepoint", dict(stated.rows()))
+    for row in sheet.added:
+        if all(row[column] for column in times):
+            row.setdefault("timepoint", "1")
 
 
 def _by(rows: list[Row], column: str) -> dict[str, list[Row]]:
     found = defaultdict(list)
     for row in rows:
-        found[row[f"{column} as read"]].append(row)
+        found[row.as_read(column)].append(row)
     return found
 
 

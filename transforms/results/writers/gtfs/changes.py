@@ -46,8 +46,8 @@ class Copy:
     """Where it is one run of a frequency: when that was planned."""
     days_early: int = 0
     """GTFS has no negative times, so a trip that starts before its day goes to one before."""
-    block_part: int | None = None
-    """Where its block is cut or moved: which piece it is in."""
+    block_part: int = 0
+    """Where its block is cut: which piece it is in."""
     id: str = ""
     stops: dict[int, tuple[str, str]] = field(default_factory=dict)
     """By sequence: each call's planned stop, and its new one."""
@@ -70,6 +70,12 @@ class Changes:
         found = [*filter(None, self.whole.values()), *self.single_runs]
         return sorted(found, key=lambda copy: (copy.of, copy.start_ms or 0))
 
+    def copies_by_trip(self) -> dict[str, list[Copy]]:
+        found = defaultdict(list)
+        for copy in self.copies:
+            found[copy.of.trip].append(copy)
+        return found
+
 
 def day_start_ms(clock: Clock, day: date) -> int:
     return clock.instant_ms(day, DAY_MS // 2) - DAY_MS // 2
@@ -80,11 +86,8 @@ def find_changes(
 ) -> Changes:
     """`moved` has all calls of the trains that changed, with `is_retimed` and `planned_track`."""
     changes, calls_of = Changes(), moved.partition_by("train", as_dict=True)
-    firsts = source.calls.group_by(trip_id="trip").agg(
-        first_ms=pl.coalesce("departure_ms", "arrival_ms").first()
-    )
     touched = source.journeys.filter(pl.col("train").is_in([*moved["train"].unique(), *dropped]))
-    for journey in touched.join(firsts, on="trip_id").sort("train").rows(named=True):
+    for journey in touched.join(source.starts, on="trip_id").sort("train").rows(named=True):
         of = TripDay(journey["trip_id"], journey["service_date"])
         calls = calls_of.get((journey["train"],))
         copy = None if calls is None else _moved_copy(of, calls.rows(named=True), clock)
@@ -121,7 +124,6 @@ class _End(NamedTuple):
     """A trip's first or last call."""
 
     sequence: int
-    place: str
     arrival_ms: int
     departure_ms: int
 
@@ -139,12 +141,10 @@ class _Working(NamedTuple):
 def mend_blocks(source: Source, changes: Changes) -> None:
     """A block says that its trips of a day follow each other, which a change can make untrue.
 
-    It is cut where a dropped train would leave the vehicle waiting or in two places, and it goes
-    whole to the day before if one of its trips does.
+    It is cut where a train is dropped.
     """
     call = pl.struct(
         "sequence",
-        "place",
         arrival_ms=pl.coalesce("arrival_ms", "departure_ms", 0),
         departure_ms=pl.coalesce("departure_ms", "arrival_ms", 0),
     )
@@ -156,20 +156,14 @@ def mend_blocks(source: Source, changes: Changes) -> None:
     blocks = members.join(ends, on="trip_id").sort(*in_order, "trip_id")
     for _, block in blocks.group_by("block_id", "service_date"):
         planned = (_working(at, row, changes) for at, row in enumerate(block.rows(named=True)))
-        kept = [working for working in planned if working]
-        parts = [0] * len(kept)
-        for number, (one, other) in enumerate(pairwise(kept), 1):
+        for one, other in pairwise(filter(None, planned)):
+            is_cut = other.position > one.position + 1
+            other.copy.block_part = one.copy.block_part + is_cut
+            if other.copy.block_part:
+                changes.whole[other.copy.of] = other.copy
             overlaps = other.first.departure_ms < one.last.arrival_ms
-            has_gap = other.position > one.position + 1
-            is_cut = has_gap and (overlaps or one.last.place == other.first.place)
-            parts[number] = parts[number - 1] + is_cut
-            if not (is_cut or overlaps) and (has_gap or one.has_moved or other.has_moved):
+            if not (is_cut or overlaps) and (one.has_moved or other.has_moved):
                 _share_stand(one, other, changes)
-        days_early = max((working.copy.days_early for working in kept), default=0)
-        for (_, copy, *_), part in zip(kept, parts, strict=True):
-            if part or days_early:
-                copy.block_part, copy.days_early = part, days_early
-                changes.whole[copy.of] = copy
 
 
 def _working(position: int, row: dict[str, Any], changes: Changes) -> _Working | None:
@@ -194,7 +188,7 @@ def _share_stand(one: _Working, other: _Working, changes: Changes) -> None:
     Once they differ, the first trip keeps its beginning and the second its end.
     """
     ending, starting = one.last, other.first
-    is_equal = ending[2:] == starting[2:]
+    is_equal = ending[1:] == starting[1:]
     if is_equal or ending.departure_ms <= starting.arrival_ms:
         return
     handover_ms = max(ending.arrival_ms, starting.arrival_ms)
@@ -211,8 +205,11 @@ def _retime(copy: Copy, new: _End, old: _End, changes: Changes) -> None:
         changes.whole[copy.of] = copy
 
 
-def keep_portions_together(source: Source, changes: Changes) -> None:
-    """GTFS asks that the trips into which one divides, or that join, have the same service."""
+def keep_vehicles_together(source: Source, changes: Changes) -> None:
+    """GTFS asks that the trips into which one divides, or that join, have the same service.
+
+    A trip that goes to the day before would meet that day's partners, so it takes its own along.
+    """
     ends = ["from_trip_id", "to_trip_id"]
     rows = source.feed.read("transfers.txt", [], ["transfer_type", *ends], may_lack=True)
     linked = rows.filter(pl.col("transfer_type").is_in(LINKED)).drop_nulls(ends)
@@ -221,11 +218,35 @@ def keep_portions_together(source: Source, changes: Changes) -> None:
         for portions in linked.group_by(trunk).agg(portion)[portion].to_list():
             for trip in portions:
                 portions_of[trip].update(portions)
-    running = {*source.running.select("trip_id", "service_date").rows()} if portions_of else set()
-    waiting = [*changes.whole]
+    running = {*source.running.select("trip_id", "service_date").rows()}
+    singles = source.journeys.filter(~pl.col("is_repeated"))["trip_id", "block_id"].unique()
+    block_of, members = dict(singles.rows()), singles.drop_nulls().rows_by_key("block_id")
+    waiting, linked_with = [*changes.whole], _linked_with(source, linked.select(ends))
     while waiting:
-        trip, day = waiting.pop()
-        for other in (TripDay(other, day) for other in portions_of[trip]):
-            if other in running and other not in changes.whole:
-                changes.whole[other] = Copy(other)
+        trip, day = of = waiting.pop()
+        days_early = (changes.whole[of] or Copy(of)).days_early
+        partners = [(other, 0) for other in portions_of[trip]]
+        if days_early:
+            partners += [(other, 0) for (other,) in members.get(block_of.get(trip), [])]
+            partners += linked_with[trip]
+        for name, days_later in partners:
+            other = TripDay(name, day + timedelta(days_later))
+            copy = changes.whole.get(other, Copy(other))
+            wanted = days_early if name in block_of and not days_later else 0
+            if (
+                other in running
+                and copy
+                and (other not in changes.whole or copy.days_early < wanted)
+            ):
+                copy.days_early, changes.whole[other] = wanted, copy
                 waiting.append(other)
+
+
+def _linked_with(source: Source, linked: pl.DataFrame) -> dict[str, list[tuple[str, int]]]:
+    """For each trip, those before and after it, each with how many service days later it runs."""
+    first_ms, found = dict(source.starts.drop_nulls().rows()), defaultdict(list)
+    for feeder, onward in linked.rows():
+        is_overnight = feeder in first_ms and first_ms.get(onward, DAY_MS) < first_ms[feeder]
+        found[feeder].append((onward, int(is_overnight)))
+        found[onward].append((feeder, -int(is_overnight)))
+    return found

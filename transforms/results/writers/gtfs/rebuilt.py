@@ -4,11 +4,11 @@ from typing import Any
 
 import polars as pl
 from railcliques.transforms.core import shapes
+from railcliques.transforms.core.components import leaders
 from railcliques.transforms.core.durations import DAY_MS
 from railcliques.transforms.core.errors import InputError, counted, known_as
 from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.tables import Tables
-from railcliques.transforms.links.stands import tied_together
 from railcliques.transforms.readers.gtfs.calls import LINE_COLUMN
 from railcliques.transforms.readers.gtfs.reader import WAYS_COLUMN
 from railcliques.transforms.readers.gtfs.trips import TYPES_OF_MODES
@@ -42,7 +42,8 @@ def rebuilt_files(
         raise InputError("The selection has no train with two timed calls. Choose some.")
     calls = calls.join(tables["journeys"], on="train", maintain_order="left")
     stops = _stops(tables, calls, names)
-    calls = calls.join(stops[[*_STOP, "stop_id"]], _STOP, nulls_equal=True, maintain_order="left")
+    ids = stops.select(*_STOP, "stop_id", "station")
+    calls = calls.join(ids, _STOP, nulls_equal=True, maintain_order="left")
     links = tables.optional("links")
     trips = _trips(tables, calls, links)
     calls = calls.join(trips["train", "trip_id", "zero_ms"], on="train", maintain_order="left")
@@ -141,7 +142,7 @@ def _stop_rows(stops: pl.DataFrame, track_column: str | None) -> pl.DataFrame:
 def _trips(tables: Tables, calls: pl.DataFrame, links: pl.DataFrame) -> pl.DataFrame:
     """With `zero_ms`, from which their times count."""
     name, day = pl.coalesce("place_name", "place"), pl.col("service_date")
-    agency_name = pl.col("operator").fill_null(_NAME)
+    agency_name, coupled = pl.col("operator").fill_null(_NAME), links.filter(kind=COUPLED)
 
     def zero_ms(of_day: pl.Expr) -> pl.Expr:
         noon = (of_day.cast(pl.Int64) * DAY_MS + DAY_MS // 2).cast(pl.Datetime("ms"))
@@ -156,12 +157,18 @@ def _trips(tables: Tables, calls: pl.DataFrame, links: pl.DataFrame) -> pl.DataF
         )
         .agg(first_ms=_ARRIVAL.min(), origin=name.first(), trip_headsign=name.last())
         .join(tables.optional("trains"), on="train", how="left", maintain_order="left")
-        .join(_portions(links), on="train", how="left", maintain_order="left")
+        .join(_groups(coupled, "coupled"), on="train", how="left", maintain_order="left")
+        .join(_groups(_portions(links), "portions"), on="train", how="left", maintain_order="left")
         .with_columns(
             trip_id=pl.when(is_plain).then("daily_name").otherwise("train"),
             service_date=day - pl.duration(days=days_early),
+            # Coupled trains share a name, by which they are known again.
+            trip_short_name=pl.format("coupled {}", "coupled"),
             route_short_name="number",
             route_long_name=pl.format("{} to {}", "origin", "trip_headsign"),
+        )
+        .with_columns(
+            pl.when(pl.col("portions").is_null()).then(day).otherwise(day.min().over("portions"))
         )
         .with_columns(
             zero_ms=zero_ms(day),
@@ -175,14 +182,19 @@ def _trips(tables: Tables, calls: pl.DataFrame, links: pl.DataFrame) -> pl.DataF
 
 
 def _portions(links: pl.DataFrame) -> pl.DataFrame:
-    """Coupled trains share a `trip_short_name`, by which they are known again."""
-    coupled = links.filter(kind=COUPLED)
-    trains = pl.concat([coupled["train"], coupled["other_train"]]).unique().sort()
-    ends = pl.col("train", "other_train").cast(pl.Enum(trains)).to_physical().cast(pl.Int64)
-    groups = tied_together(coupled.select(ends, "offset_ms"))
-    return groups.select(
-        train=trains.gather(groups["member"]), trip_short_name=pl.format("coupled {}", "group")
+    """Pairs of trains that join into one, or divide from one. GTFS wants them on one service."""
+    linked = links.filter(~pl.col("kind").is_in([CONNECTION, COUPLED]), offset_ms=0)
+    return pl.concat(
+        linked.select(train=portion, other_train=pl.col(portion).first().over(trunk))
+        for trunk, portion in (("train", "other_train"), ("other_train", "train"))
     )
+
+
+def _groups(pairs: pl.DataFrame, name: str) -> pl.DataFrame:
+    """Each `train` of the pairs, with a number for all that they tie it to."""
+    trains = pl.concat([pairs["train"], pairs["other_train"]]).unique().sort()
+    ends = pairs.select(pl.col("train", "other_train").cast(pl.Enum(trains)).to_physical())
+    return pl.DataFrame({"train": trains, name: leaders(len(trains), ends.to_numpy())})
 
 
 def _stop_times(calls: pl.DataFrame) -> pl.DataFrame:
@@ -209,8 +221,16 @@ def _transfers(links: pl.DataFrame, calls: pl.DataFrame, settings: dict[str, Any
     is_timed = (pl.col("kind") == CONNECTION) | pl.col("has_shrunk")
     transfer_type = pl.when(is_timed).then(1).when(kind=_TURN).then(5).otherwise(4)
     least_s = pl.when(is_timed).then(pl.col("min_ms") // 1000)
+    # No two rows may name the same stops and trips, so beside a vehicle's link a connection
+    # names the stations.
+    is_second = is_timed & (~is_timed).any().over(pair)
+    stops = {
+        f"{side}_stop_id": pl.when(is_second).then(f"{side}_station").otherwise(f"{side}_stop_id")
+        for side in ("from", "to")
+    }
     return (
-        timed_links(links, calls, settings, "stop_id", "trip_id")
-        .select(*pair, transfer_type=transfer_type, min_transfer_time=least_s)
-        .unique(pair, keep="first", maintain_order=True)
+        timed_links(links, calls, settings, "stop_id", "station", "trip_id")
+        .with_columns(**stops, transfer_type=transfer_type, min_transfer_time=least_s)
+        .group_by(pair, maintain_order=True)
+        .agg(pl.min("transfer_type"), pl.max("min_transfer_time"))
     )

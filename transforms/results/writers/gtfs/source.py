@@ -1,4 +1,4 @@
-"""The feed that a run was made from: its trips, and its files and stops as they can be amended."""
+"""The feed that a run was made from: its trips, and its files as they can be amended."""
 
 import codecs
 import csv
@@ -40,6 +40,10 @@ class Row(dict[str, str]):
     def __missing__(self, _: str) -> str:
         return ""
 
+    def as_read(self, column: str) -> str:
+        """The reader evens out how a name is spelt, and all look-ups go by that spelling."""
+        return self[f"{column} as read"] or self[column]
+
     def with_cells(self, **cells: str) -> "Row":
         return Row(self | cells)
 
@@ -53,11 +57,12 @@ class Sheet:
         self._is_new = not stated
         self.header = stated or [*header_if_absent]
         self._replaced: dict[int, tuple[range, Row]] = {}
-        self._added: list[Row] = []
+        self.added: list[Row] = []
+        self._before_lines: dict[int, str] = {}
 
     @property
     def is_changed(self) -> bool:
-        return bool(self._replaced or self._added)
+        return bool(self._replaced or self.added)
 
     def values(self, column: str) -> set[str]:
         return {*self._feed.read(self.name, [], [column], may_lack=True)[column].drop_nulls()}
@@ -75,7 +80,6 @@ class Sheet:
             cells = (cell for cell, _ in shape.loose_cells(text.rstrip("\r\n")))
             found.append(row := Row(zip(self.header, cells, strict=False)))
             row.lines = lines
-            # The reader evens out how a name is spelt, and all look-ups go by that spelling.
             row.update(
                 {f"{name} as read": key or "" for name, key in zip(present, keys, strict=True)}
             )
@@ -85,7 +89,13 @@ class Sheet:
         self._replaced[row.lines.start] = row.lines, row.with_cells(**cells)
 
     def add(self, *rows: Row) -> None:
-        self._added += rows
+        self.added += rows
+
+    def add_column(self, name: str, cells: dict[int, str]) -> None:
+        """With its cells by row. It comes first, since rows may end early."""
+        header_row = next(number for number, line in self._lines() if line.strip(", \t\r\n"))
+        self._before_lines = {row: f"{cell}," for row, cell in (cells | {header_row: name}).items()}
+        self.header.insert(0, name)
 
     def blocks(self) -> Iterator[bytes]:
         """In the file's own encoding, so that its ids stay equal to those of the others."""
@@ -100,11 +110,11 @@ class Sheet:
                 line, replaced_until = self._as_line(row), lines.stop
             elif number < replaced_until:
                 continue
-            held.append(line)
+            held.append(self._before_lines.get(number, "") + line)
             if len(held) >= _LINES_AT_ONCE:
                 yield encode("".join(held))
                 held = []
-        yield encode("".join([*held, *map(self._as_line, self._added)]), True)
+        yield encode("".join([*held, *map(self._as_line, self.added)]), True)
 
     def _texts(self, counts: dict[int, int]) -> Iterator[tuple[range, str]]:
         """Each record that begins in a line and has so many that are not blank."""
@@ -140,9 +150,11 @@ class Source:
         self.calendar = Calendar(feed)
         self.trips = read_trips(feed, read_routes(feed)).unique("trip_id", keep="first")
         self._rail = self.trips.filter("is_wanted")
-        ids = self.trips["trip_id"], self._rail["trip_id"]
-        self.calls, self.stops = read_calls(feed, *ids, Infrastructure(tracks=tracks))
-        self.frequencies = read_frequencies(feed, self._rail, ids[0])
+        ids = self.trips["trip_id"]
+        self.calls, self.stops = read_calls(feed, ids, self._rail, Infrastructure(tracks=tracks))
+        self.frequencies = read_frequencies(feed, self._rail, ids)
+        first_ms = pl.coalesce("departure_ms", "arrival_ms").first()
+        self.starts = self.calls.group_by(trip_id="trip").agg(first_ms=first_ms)
         self.sheets: dict[str, Sheet] = {}
         self._taken: dict[str, set[str]] = {}
 
@@ -175,65 +187,3 @@ class Source:
             train=train_name(self._prefix + pl.col("name"), pl.col("service_date")),
             is_repeated=pl.col("name") != pl.col("trip_id"),
         )
-
-
-class Platforms:
-    """Puts a call on another track, in the way in which the feed names its tracks."""
-
-    def __init__(self, source: Source) -> None:
-        self._source, self._tracks = source, source.tracks
-        self._place_of = dict(source.stops.select("stop_id", "place").rows())
-        self.added: list[str] = []
-
-    @cached_property
-    def _stop_at(self) -> dict[tuple[str, str], str]:
-        """Of several, one at which trains call; never one that only other modes use."""
-        source = self._source
-        of_trains = pl.col("stop_id").is_in(source.calls["stop_id"].implode())
-        is_used = pl.col("stop_id").is_in([*source.sheet("stop_times.txt").values("stop_id")])
-        stops = source.stops.filter(of_trains | ~is_used).sort(of_trains)
-        return {(p, t): s for s, p, t in stops.select("stop_id", "place", "track").rows()}
-
-    def moved(self, call: Row, place: str, track: str) -> Row:
-        """The row of stop_times.txt, on that track."""
-        column, stop = (self._tracks.column or "").lower(), call["stop_id"]
-        own_place = self._place_of.get(stop, place)
-        known = self._stop_at.get((place, track)) or self._stop_at.get((own_place, track))
-        if column in self._source.sheet("stop_times.txt").header:
-            cells = {column: self._with_track(call[column], track) or track}
-            return call.with_cells(**cells, stop_id=known or stop)
-        return call.with_cells(stop_id=known or self._new_stop(stop, own_place, track))
-
-    def _new_stop(self, neighbour: str, place: str, track: str) -> str:
-        sheet, column = self._source.sheet("stops.txt"), (self._tracks.column or "").lower()
-        row = next(iter(sheet.rows_with([neighbour], "stop_id")), Row())
-        by_pattern = None if column else self._with_track(neighbour, track)
-        own_id = self._source.new_id(by_pattern or f"{place}:{track}", "stop_id", "stops.txt")
-        cells = {"stop_id": own_id, "stop_code": "", "platform_code": track}
-        if column:
-            cells[column] = self._with_track(row[column], track) or track
-        sheet.add(row.with_cells(**cells))
-        self._copy_rows(neighbour, own_id)
-        self._stop_at[place, track] = own_id
-        self.added.append(own_id)
-        return own_id
-
-    def _copy_rows(self, neighbour: str, own_id: str) -> None:
-        """The new stop lies in its neighbour's fare areas, and is reached by the same ways."""
-        columns = ("stop_id", "from_stop_id", "to_stop_id")
-        for sheet in map(self._source.sheet, ("stop_areas.txt", "pathways.txt")):
-            for row in sheet.rows_with([neighbour], *columns):
-                cells = {column: own_id for column in columns if row[column] == neighbour}
-                sheet.add(row.with_cells(**cells, pathway_id=f"{row['pathway_id']}-{own_id}"))
-
-    def _with_track(self, text: str, track: str) -> str | None:
-        """The text with another track in it, if the pattern finds one there."""
-        if not (pattern := self._tracks.pattern):
-            return None
-        old = pl.Series([text]).str.extract_groups(pattern).struct.field("track").item()
-        starts = (at for at in reversed(range(len(text))) if old and text.startswith(old, at))
-        options = pl.Series(
-            [text[:at] + track + text[at + len(old) :] for at in starts], dtype=pl.String
-        )
-        fitting = options.filter(options.str.extract_groups(pattern).struct.field("track") == track)
-        return next(iter(fitting), None)

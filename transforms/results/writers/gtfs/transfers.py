@@ -1,6 +1,5 @@
 """The transfers of a solved feed: those of the trips that stand in, and turns that shrank."""
 
-from collections import defaultdict
 from datetime import timedelta
 from itertools import chain, product
 from typing import Any, NamedTuple
@@ -32,9 +31,7 @@ class _Meeting(NamedTuple):
 
 def copy_transfers(source: Source, changes: Changes) -> list[str]:
     """Give the copies the transfers of their trips. Returns what is lost."""
-    sheet, copies_of = source.sheet("transfers.txt"), defaultdict[str, list[Copy]](list)
-    for copy in changes.copies:
-        copies_of[copy.of.trip].append(copy)
+    sheet, copies_of = source.sheet("transfers.txt"), changes.copies_by_trip()
     if not (rows := sheet.rows_with([*copies_of], "from_trip_id", "to_trip_id")):
         return []
     meetings, running = _meetings(source, rows), {*source.running["trip_id", "service_date"].rows()}
@@ -47,7 +44,7 @@ def copy_transfers(source: Source, changes: Changes) -> list[str]:
 
     lost = 0
     for row in rows:
-        feeder, onward = (row[f"{side}_trip_id as read"] for side in _SIDES)
+        feeder, onward = (row.as_read(f"{side}_trip_id") for side in _SIDES)
         meeting = meetings.get(row.lines.start, _Meeting())
         later = timedelta(meeting.days_later)
         days = {c.of.day for c in copies_of[feeder]} | {c.of.day - later for c in copies_of[onward]}
@@ -87,7 +84,8 @@ def _meetings(source: Source, rows: list[Row]) -> dict[int, _Meeting]:
         tie=pl.when(is_linked).then(pl.lit(SAME_VEHICLE)).otherwise(pl.lit(CONNECTION))
     )
     named = {*stated["from_trip_id"], *stated["to_trip_id"]} - {None}
-    trips = pl.Series([*named - source.sheet("frequencies.txt").values("trip_id")], dtype=pl.String)
+    named -= source.sheet("frequencies.txt").values("trip_id")
+    trips = source.trips.filter(pl.col("trip_id").is_in([*named]))
     infrastructure = Infrastructure(tracks=source.tracks)
     calls, _ = read_calls(source.feed, source.trips["trip_id"], trips, infrastructure)
     found = at_calls(source.feed, stated, calls)["row", "sequence", "other_sequence", "days_later"]
