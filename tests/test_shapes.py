@@ -133,7 +133,8 @@ def test_no_signature_between_rooms_has_a_bare_frame(passing):
 def test_frames_have_what_their_signatures_say(passing, samples, publish, write):
     parts = (part for thing in passing.values() for part in with_methods(thing))
     functions = [*filter(inspect.isfunction, parts), railcliques.solve, railcliques.check]
-    timetable = {"date": DAY, "headway": "2m", "closures": samples / "closures.csv"}
+    closures = write("c.csv", "resource,start,end\nAlder track 1,3:00,3:10")
+    timetable = {"date": DAY, "headway": "2m", "closures": closures}
     choices = {"infrastructure": samples / "infrastructure.toml", "shifts": "0s:2m:1m"}
     runs = [
         (samples / "gtfs", timetable | choices | {"window": "7:00-14:00", "pin": ["S1"]}),

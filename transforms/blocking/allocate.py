@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import polars as pl
 from railcliques.transforms.blocking.line import line_holds
+from railcliques.transforms.blocking.other_days import resources_of_other_days, roster_of
 from railcliques.transforms.blocking.places import platform_holds
 from railcliques.transforms.blocking.resources import Resources
 from railcliques.transforms.blocking.traffic import Traffic, traffic_of
@@ -86,6 +87,12 @@ def calls_to_allocations(
         "two_way_legs": line.two_way_legs,
         "rejected": traffic.rejected,
     }
+    if settings.pin:
+        side_tables["roster"] = roster_of(schedules)
+    if settings.closures:
+        side_tables["idle_resources"] = resources_of_other_days(
+            schedules, traffic, infrastructure, settings
+        )
     if may_wait:
         waiting = Waiting(traffic, options, infrastructure, settings)
         side_tables |= waiting.tables(pl.concat([plain, linked], how="diagonal"))

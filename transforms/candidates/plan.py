@@ -8,10 +8,9 @@ from railcliques.transforms.core import shapes
 from railcliques.transforms.core.arrays import column, group_offsets
 from railcliques.transforms.core.clock import Clock
 from railcliques.transforms.core.durations import UNIT_MS, format_ms
-from railcliques.transforms.core.errors import InputError, first_few, suggest
+from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.core.frames import constant, with_values
 from railcliques.transforms.core.messages import naming, setting
-from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.schemas import PLANNED
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.timetable.span import starts_in_window
@@ -49,34 +48,6 @@ def mark_pinned(assignments: shapes.Offers, pins: Sequence[str]) -> shapes.Offer
             pl.lit("its train is pinned")
         ),
     )
-
-
-def pinned_trains(
-    pins: Sequence[str],
-    trains: pl.Series,
-    journeys: shapes.DailyNames,
-    numbers: shapes.NumberedNames,
-    clock: Clock,
-    remarks: Remarks,
-) -> list[str]:
-    """A pin names a train, or all of one `daily_name`. On service days it may just not run."""
-    if not pins:
-        return []
-    known = {*trains.unique(), *journeys["daily_name"]}
-    if unknown := [pin for pin in pins if pin not in known]:
-        hint = _ids_with_number(unknown[0], numbers) or suggest(unknown[0], known)
-        message = setting("pin") + f" names no train: {first_few(map(repr, unknown))}.{hint}"
-        if clock.first_date is None:
-            raise InputError(message)
-        remarks.warn("unknown_name", message)
-    return [*pins, *journeys.filter(pl.col("daily_name").is_in(pins))["train"]]
-
-
-def _ids_with_number(wanted: str, numbers: shapes.NumberedNames) -> str:
-    """A number is no pin: several trains may share one, or an id of another day may equal it."""
-    fitting = numbers.filter((" " + pl.col("number")).str.ends_with(f" {wanted}")).unique()
-    listed = first_few(f"{name!r} for {number}" for name, number in sorted(fitting.rows()))
-    return f" That is a train's number; give its id: {listed}." if listed else ""
 
 
 def in_window(assignments: shapes.Offers, window: str, clock: Clock) -> shapes.Offers:

@@ -10,6 +10,8 @@ from railcliques.transforms.core.remarks import Remarks
 SIDE_TABLES = {
     "journeys": schemas.READ_JOURNEYS,
     "resources": schemas.NAMED_RESOURCES,
+    "idle_resources": schemas.NAMED_RESOURCES,
+    "roster": schemas.ROSTER,
     "platform_changes": schemas.READ_PLATFORM_CHANGES,
     "routes": schemas.READ_ROUTES,
     "limits": schemas.READ_LIMITS,

@@ -192,6 +192,14 @@ CALLS = schema_of(
     is_interpolated=pl.Boolean,
 )
 TRAINS = schema_of(train=pl.String, number=pl.String)
+ROSTER = schema_of(
+    daily_name=pl.String,
+    number=pl.String,
+    origin=pl.String,
+    destination=pl.String,
+    departure_ms=pl.Int64,  # on the service day's clock
+)
+"""An export's trains, of any day."""
 PLACES = schema_of(place=pl.String, place_name=pl.String, latitude=pl.Float64, longitude=pl.Float64)
 LINKS = schema_of(
     schema_of(link_id=pl.Int64, **READ_LINKS), arrival_ms=pl.Int64, departure_ms=pl.Int64

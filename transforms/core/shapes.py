@@ -28,7 +28,9 @@ Rejected = Annotated[Frame, shape(schemas.REJECTED)]
 PlaceNames = Annotated[Frame, shape(texts="place place_name")]
 PlaceCodes = Annotated[Frame, shape(place=pl.Unknown)]
 DailyNames = Annotated[Frame, shape(texts="train daily_name")]
-NumberedNames = Annotated[Frame, shape(texts="daily_name number")]
+Numbers = Annotated[Frame, shape(schemas.TRAINS)]
+Roster = Annotated[Frame, shape(schemas.ROSTER)]
+ResourceNames = Annotated[Frame, shape(texts="resource name")]
 Timings = Annotated[Frame, shape(integers="arrival_ms departure_ms", progress=pl.Unknown)]
 PlacedJourneys = Annotated[
     Frame, shape(texts="train name trip vehicle", integers="first_ms last_ms", flags="is_own")

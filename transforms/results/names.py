@@ -5,14 +5,14 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import polars as pl
-from railcliques.transforms.blocking.resources import NAME, PLACES
+from railcliques.transforms.blocking.names import PlaceNames, find_resources
 from railcliques.transforms.candidates.plan import shift_name
 from railcliques.transforms.candidates.platforms import change_name
 from railcliques.transforms.core import shapes
 from railcliques.transforms.core.durations import format_ms
 from railcliques.transforms.core.errors import InputError, first_few, suggest
 from railcliques.transforms.core.tables import Tables
-from railcliques.transforms.timetable.schedule import shortest_names
+from railcliques.transforms.timetable.names import Train, TrainIndex, fits_several, trains_of
 
 _WAITS_SHOWN = 3
 
@@ -31,20 +31,6 @@ class Resource(NamedTuple):
         return tuple(filter(None, (self.place, self.other_place)))
 
 
-class Train(NamedTuple):
-    number: str
-    journey: str = ""
-    """Its departure, origin and destination."""
-    destination: str | None = None
-    daily_name: str | None = None
-    railway: str | None = None
-    is_of_first_day: bool = False
-
-    @property
-    def name(self) -> str:
-        return f"{self.number} ({self.journey})" if self.journey else self.number
-
-
 class Names:
     """In a run without `calls`, every name is its id."""
 
@@ -57,9 +43,7 @@ class Names:
         return self._tables.optional("calls")
 
     def place(self, place: str, railway: str | None = None) -> str:
-        return self._place_names.get((railway, place)) or self._place_names.get(
-            (None, place), place
-        )
+        return self._place_names.of(place, railway)
 
     def place_of(self, train: str, place: str) -> str:
         return self.place(place, self.train(train).railway)
@@ -68,10 +52,10 @@ class Names:
         return self._resources.get(resource) or Resource(resource)
 
     def train(self, train: str) -> Train:
-        return self._trains.get(train) or Train(train)
+        return self._trains.get(train) or Train(train, train)
 
     def with_id(self, train: str) -> str:
-        return " = ".join(dict.fromkeys([train, self.train(train).name]))
+        return self.train(train).with_id
 
     def assignment(self, row: Mapping[str, Any]) -> str:
         """Of a row of `assignments`."""
@@ -92,25 +76,30 @@ class Names:
         return f"{row['unusable_cause']}{f' on {self.resource(resource).name}' if resource else ''}"
 
     def find_train(self, wanted: str, trains: pl.Series) -> str:
-        """By its id, its daily name, its number or the last word of that, or its whole name."""
+        """By any name that is printed for it. The first day's trains win over the others."""
         if wanted in trains:
             return wanted
-        known = self._trains
-        found = [i for i, t in known.items() if wanted == t.daily_name and t.is_of_first_day] or [
-            i
-            for i, t in known.items()
-            if wanted in (t.name, t.daily_name) or f" {t.number}".endswith(f" {wanted}")
-        ]
-        found = [i for i in found if known[i].is_of_first_day] or found
-        if len(found) == 1:
-            return found[0]
-        if found:
-            listed = first_few(f"{i!r} for {known[i].name}" for i in sorted(found))
-            raise InputError(f"{wanted!r} fits several trains. Name one of {listed}.")
-        others = (name for t in known.values() for name in (t.number, t.daily_name) if name)
-        hint = suggest(wanted, {*trains.unique().head(100_000), *others})
+        index, first_date = TrainIndex(self._trains.values()), self._tables.clock.first_date
+        of_first_day = TrainIndex(t for t in self._trains.values() if t.service_date == first_date)
+        found = of_first_day.fitting(wanted) or index.fitting(wanted)
+        if len(found) > 1:
+            raise fits_several(wanted, found)
+        if not found:
+            hint = suggest(wanted, {*trains.unique().head(100_000), *index.names})
+            raise InputError(
+                f"The run has no train {wanted!r}.{hint or ' See its table `assignments`.'}"
+            )
+        return found[0].id
+
+    def find_resource(self, wanted: str) -> str:
+        """By its id, or as it is printed."""
+        records = self._tables.resources
+        known = records.select("resource", self._place_names.of_resources(records))
+        if found := find_resources([wanted], known):
+            return found[wanted]
+        hint = suggest(wanted, {*known["resource"], *known["name"]})
         raise InputError(
-            f"The run has no train {wanted!r}.{hint or ' See its table `assignments`.'}"
+            f"The run has no resource {wanted!r}.{hint or ' See its table `resources`.'}"
         )
 
     def time(self, time_ms: int) -> str:
@@ -119,19 +108,8 @@ class Names:
         return f"{day} " * (day not in (None, self._tables.clock.first_date)) + minutes + seconds
 
     @cached_property
-    def _journeys(self) -> pl.DataFrame:
-        return self._tables.optional("journeys").select("train", "daily_name", "railway")
-
-    @cached_property
-    def _place_names(self) -> dict[tuple[str | None, str], str]:
-        """By railway and id, since exports with resources of their own may use the same ids."""
-        calls = self.calls.select("train", "place", "place_name").join(
-            self._journeys, on="train", how="left"
-        )
-        called_at = shortest_names(calls.select("railway", "place", "place_name").unique())
-        passed = self._tables.optional("places").with_columns(railway=None)
-        both = pl.concat([passed.select(called_at.columns), called_at], how="vertical_relaxed")
-        return {(railway, place): name or place for railway, place, name in both.rows()}
+    def _place_names(self) -> PlaceNames:
+        return PlaceNames(self.calls, *map(self._tables.optional, ("journeys", "places")))
 
     @cached_property
     def _resources(self) -> dict[str, Resource]:
@@ -140,16 +118,11 @@ class Names:
         records = self._tables.resources.drop_nulls("place")
         if self._only is not None:
             records = records.filter(pl.col("resource").is_in(self._only.implode()))
-        for_people = records.with_columns(
-            pl.Series(
-                column,
-                [p and self.place(p, railway) for p, railway in records[column, "railway"].rows()],
-                pl.String,
-            )
-            for column in PLACES
+        rows = (
+            records.with_columns(self._place_names.of_resources(records))
+            .select("resource", *Resource._fields)
+            .rows()
         )
-        names = for_people.select(name=pl.col("railway").fill_null("") + NAME)
-        rows = records.hstack(names).select("resource", *Resource._fields).rows()
         return {row[0]: Resource(*row[1:]) for row in rows}
 
     @cached_property
@@ -168,24 +141,5 @@ class Names:
 
     @cached_property
     def _trains(self) -> dict[str, Train]:
-        name, clock = pl.coalesce("place_name", "place"), self._tables.clock
-        ends = (
-            self.calls.group_by("train")
-            .agg(
-                pl.col("service_date").first(),
-                pl.col("departure_ms").min(),
-                origin=name.first(),
-                destination=name.last(),
-            )
-            .join(self._journeys, on="train", how="left")
-            .join(self._tables.optional("trains"), on="train", how="left")
-            .with_columns(pl.coalesce("number", "daily_name", "train"))
-        )
-        trains = {}
-        for train, day, departure_ms, origin, end, daily_name, railway, number in ends.rows():
-            leaves = "" if departure_ms is None else clock.face(departure_ms)[1]
-            journey = f"{leaves} {origin} to {end}"
-            trains[train] = Train(
-                number, journey, end, daily_name, railway, day == clock.first_date
-            )
-        return trains
+        journeys, numbers = map(self._tables.optional, ("journeys", "trains"))
+        return {t.id: t for t in trains_of(self.calls, journeys, numbers, self._tables.clock)}

@@ -1,13 +1,16 @@
 """Closures, on the run's clock."""
 
+import re
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
 import polars as pl
+from railcliques.transforms.blocking.names import PlaceNames, find_resources
 from railcliques.transforms.candidates.closures import on_run_clock
 from railcliques.transforms.core import schemas
 from railcliques.transforms.core.clock import Clock
-from railcliques.transforms.core.errors import counted, first_few, suggest
+from railcliques.transforms.core.errors import InputError, counted, first_few, suggest
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.readers.table.reader import read_closures
@@ -38,8 +41,10 @@ def closures_of(job: Job, chunks: Sequence[Chunk], clock: Clock, remarks: Remark
     resources = pl.concat([gather_resources(job, chunks)["resource"], on_steps])
     if path := job.settings.closures:
         from_file = _read_file(path, job.settings, clock, remarks)
-        _warn_of_unknown(path, from_file["resource"], resources, remarks)
-        closures = pl.concat([closures, from_file])
+        if not from_file["resource"].is_in(resources.implode()).all():
+            from_file = _by_id(path, from_file, _known_resources(job, chunks, resources))
+        _warn_of_idle(path, from_file["resource"], resources, remarks)
+        closures = pl.concat([closures, from_file.drop("row")])
     return closures.filter(pl.col("resource").is_in(resources.implode())).unique().sort(pl.all())
 
 
@@ -49,10 +54,38 @@ def _read_file(path: Path, settings: Settings, clock: Clock, remarks: Remarks) -
     return closures if closures.is_empty() else on_run_clock(closures, own, clock, str(path))
 
 
-def _warn_of_unknown(path: Path, closed: pl.Series, resources: pl.Series, remarks: Remarks) -> None:
-    if unknown := closed.filter(~closed.is_in(resources.implode())).unique().sort().to_list():
+def _known_resources(job: Job, chunks: Sequence[Chunk], held: pl.Series) -> pl.DataFrame:
+    """The exports' resources of any day, each with its `name` for people."""
+    read = partial(read_side_table, job, chunks)
+    frames = [read("resources"), read("idle_resources"), held.to_frame()]
+    records = pl.concat(frames, how="diagonal").unique("resource", keep="first")
+    places = PlaceNames(read("calls"), read("journeys"), read("places"))
+    return records.select("resource", places.of_resources(records))
+
+
+def _by_id(path: Path, closures: pl.DataFrame, known: pl.DataFrame) -> pl.DataFrame:
+    # How many points a segment has depends on the day's traffic, so its first stands for the rest.
+    as_first = {name: re.sub(r" point \d+", " point 1", name) for name in closures["resource"]}
+    try:
+        ids = find_resources([*as_first, *as_first.values()], known)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    unknown = [name for name, first in as_first.items() if name not in ids and first not in ids]
+    if unknown:
+        row = closures.filter(resource=unknown[0])["row"][0]
+        hint = suggest(unknown[0], {*known["resource"], *known["name"]})
+        more = f" Likewise {first_few(map(repr, unknown[1:]))}." if len(unknown) > 1 else ""
+        raise InputError(
+            f"{path}, row {row}: the input has no resource {unknown[0]!r}, on any day."
+            f"{hint or ' A run without closures lists them in its table `resources`.'}{more}"
+        )
+    return closures.with_columns(pl.col("resource").replace(ids))
+
+
+def _warn_of_idle(path: Path, closed: pl.Series, resources: pl.Series, remarks: Remarks) -> None:
+    if idle := closed.filter(~closed.is_in(resources.implode())).unique().sort().to_list():
         remarks.warn(
             "unknown_name",
-            f"{path} closes {counted(len(unknown), 'resource')} that no train uses: "
-            f"{first_few(map(repr, unknown))}.{suggest(unknown[0], resources)}",
+            f"{path} closes {counted(len(idle), 'resource')} that no train uses in this run: "
+            f"{first_few(map(repr, idle))}.",
         )

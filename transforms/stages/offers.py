@@ -3,17 +3,18 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import date
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
+from railcliques.transforms.candidates.pins import pinned_trains
 from railcliques.transforms.candidates.plan import (
     check_shifts,
     in_window,
     mark_pinned,
     mark_planned,
     none_in_window,
-    pinned_trains,
 )
 from railcliques.transforms.core import schemas
 from railcliques.transforms.core.arrays import column
@@ -32,6 +33,7 @@ from railcliques.transforms.stages.catalogue import (
 )
 from railcliques.transforms.stages.chunks import Chunk, read_side_table
 from railcliques.transforms.stages.job import Job
+from railcliques.transforms.timetable.names import Train, roster_trains, trains_of
 
 _MAX_ASSIGNMENTS = 2**31 - 2
 _NAMES = ["train", "assignment"]
@@ -122,17 +124,23 @@ class Offers:
     def _pinned_trains(self) -> list[str]:
         if not (pins := self._job.settings.pin):
             return []
-        trains, named = [], []
+        running, is_pin = {}, pl.any_horizontal(pl.col("train", "daily_name").is_in(pins))
         for given, journeys in self._numbered():
-            trains.append(_wanted_and_first(given.select("train").unique(), "train", pins))
-            named.append(_wanted_and_first(journeys["train", "daily_name"], "daily_name", pins))
-        known = pl.concat(trains)["train"]
-        numbers = (
-            read_side_table(self._job, self._chunks, "trains")
-            .join(self._journeys, on="train", how="left")
-            .select(daily_name=pl.coalesce("daily_name", "train"), number="number")
-        )
-        return pinned_trains(pins, known, pl.concat(named), numbers, self.clock, self._remarks)
+            trains = given.select("train").unique(maintain_order=True)
+            trains = trains.join(
+                journeys["train", "daily_name"], "train", "left", maintain_order="left"
+            )
+            for train, daily in trains.filter(
+                is_pin | (pl.int_range(pl.len()) < _TRAINS_FOR_HINTS)
+            ).rows():
+                running[train] = Train(train, train, daily)
+        read = partial(read_side_table, self._job, self._chunks)
+        for train in trains_of(read("calls"), self._journeys, read("trains"), self.clock):
+            running[train.id] = train
+        portions = read("links").filter(pl.col("kind").is_in(["join", "divide", "coupling"]))
+        pairs = set(portions.select("train", "other_train").rows())
+        roster = roster_trains(read("roster"))
+        return pinned_trains(pins, [*running.values()], roster, pairs, self._remarks)
 
     def _with_journeys(self, index: int, assignments: pl.DataFrame) -> pl.DataFrame:
         """Those with allocations, and one for each journey that holds no resource."""
@@ -160,10 +168,6 @@ class Offers:
             .with_columns(start_ms=pl.coalesce("departure_ms", "start_ms"))
             .drop("departure_ms")
         )
-
-
-def _wanted_and_first(rows: pl.DataFrame, name: str, wanted: Sequence[str]) -> pl.DataFrame:
-    return rows.filter(pl.col(name).is_in(wanted) | (pl.int_range(pl.len()) < _TRAINS_FOR_HINTS))
 
 
 def _with_daily_names(journeys: pl.DataFrame, trains: pl.Series) -> pl.DataFrame:

@@ -4,7 +4,6 @@ from railcliques.transforms.core.remarks import InputWarning
 
 from railcliques import InputError, conflict_cliques
 from tests import oracle
-from tests.timetables import DAY, warnings, write_feed
 
 TWO_ROUTES = pl.DataFrame(
     {
@@ -76,23 +75,9 @@ def test_a_closure_makes_what_meets_it_unusable(closure, settings, usable, write
     assert len(tables.allocations) == 3
 
 
-def test_the_summary_names_a_train_left_without_assignment_and_a_mistyped_closure(
-    samples, write, publish
-):
-    closures = write("c.csv", "resource,start,end\nALD track 1,08:05,08:06\nALD trak 2,0,1")
+def test_the_summary_names_a_train_left_without_assignment(samples, write, publish):
+    closures = write("c.csv", "resource,start,end\nALD track 1,08:05,08:06")
     run = publish(samples / "gtfs", date="2026-01-05", closures=closures)
-    mistyped, stuck = run.manifest.summary.warnings
-    assert "Did you mean 'ALD track 2'" in mistyped
+    [stuck] = run.manifest.summary.warnings
     assert "1 train: S3@2026-01-05 = S (08:05 Alder to Cedar)." in stuck
     assert run.manifest.summary.unusable == {"meets a closure": 1}
-
-
-@pytest.mark.parametrize("number", ["IC 11", "11"])
-def test_a_pin_by_number_pins_nothing_and_names_the_id(number, publish, tmp_path):
-    feed = write_feed(tmp_path / "feed", {"x": "A1 8:00, B1 8:10", "y": "A1 9:00, B1 9:10"})
-    (feed / "trips.txt").write_text(
-        "route_id,service_id,trip_id,trip_short_name\nr,daily,x,IC 11\nr,daily,y,IC 111\n"
-    )
-    run = publish(feed, date=DAY, shifts="0s:1m:1m", pin=[number])
-    assert warnings(run).endswith("give its id: 'x' for IC 11.")
-    assert run.assignments["is_usable"].all()

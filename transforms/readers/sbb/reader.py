@@ -89,6 +89,9 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Iterator[Batch
         "link_times": frames.link_times(journeys, links),
         **frames.solution_facts(instance),
     }
+    if settings.closures:
+        declared = pl.Series("resource", [each.id for each in instance.resources], pl.String)
+        side_tables["idle_resources"] = schemas.padded(declared.to_frame(), schemas.NAMED_RESOURCES)
     if settings.waits is not None:
         side_tables |= as_steps(instance, journeys, settings.waits_ms, source)._asdict()
     if following := sum(bool(resource.following_allowed) for resource in instance.resources):

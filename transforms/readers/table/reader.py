@@ -68,7 +68,7 @@ def read_closures(
     if len({batch.clock.origin for batch in batches}) > 1:
         raise InputError(f"{path}: some closures have dates and some do not. Write all alike.")
     closures = pl.concat(batch.allocations for batch in batches)
-    return closures.select("resource", "start_ms", "end_ms"), batches[0].clock
+    return closures.select("resource", "start_ms", "end_ms", "row"), batches[0].clock
 
 
 def read_selection(given: Path | shapes.Choices) -> shapes.ChoiceRows:

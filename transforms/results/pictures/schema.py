@@ -5,7 +5,7 @@ from typing import Any
 import altair as alt
 import polars as pl
 from railcliques.transforms.core import shapes
-from railcliques.transforms.core.errors import InputError, suggest
+from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.core.schemas import PLANNED
 from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.results.names import Names
@@ -38,7 +38,7 @@ def held_on(
     )
     if "calls" in tables:
         trains = {train: names.train(train) for train in held["train"].unique()}
-        short = {i: f"{t.number} to {t.destination}" for i, t in trains.items() if t.destination}
+        short = {i: t.short_name for i, t in trains.items() if t.destination}
         assignments = map(names.assignment, held.iter_rows(named=True))
         held = held.with_columns(
             assignment=pl.Series(assignments, dtype=pl.String),
@@ -55,14 +55,8 @@ def draw(
     """One resource's schema as a Vega-Lite specification."""
     tables = tables.without_auxiliaries()
     names = Names(tables)
-    if "calls" in tables and resource not in (known := tables.resources["resource"]):
-        resource = next((r for r in known if names.resource(r).name == resource), resource)
+    resource = names.find_resource(resource)
     held = held_on(tables, [resource], selection, names)
-    if held.is_empty():
-        hint = suggest(resource, tables.resources["resource"])
-        raise InputError(
-            f"The run has no resource {resource!r}.{hint or ' See its table `resources`.'}"
-        )
     cliques = tables.scan("cliques").filter(resource=resource).collect()
     layout = lay_out(tables, held, cliques, window)
     if layout.bars.is_empty():

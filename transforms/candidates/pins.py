@@ -1,0 +1,102 @@
+"""Which trains the pins name."""
+
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+from itertools import combinations
+
+import polars as pl
+from railcliques.transforms.core.components import leaders
+from railcliques.transforms.core.errors import InputError, first_few, suggest
+from railcliques.transforms.core.messages import setting
+from railcliques.transforms.core.remarks import Remarks
+from railcliques.transforms.core.train_names import read_daily_names
+from railcliques.transforms.timetable.names import Train, TrainIndex, fits_several
+
+Portions = Collection[tuple[str, str]]
+"""Pairs of trains that join, divide or run coupled."""
+
+
+def pinned_trains(
+    pins: Sequence[str],
+    running: Sequence[Train],
+    roster: Sequence[Train],
+    portions: Portions,
+    remarks: Remarks,
+) -> list[str]:
+    """The ids among the `running` trains. The `roster` has the exports' trains of any day."""
+    index, in_run = TrainIndex([*running, *roster]), set(running)
+    daily_names = {train.daily_name for train in roster}
+    dated = read_daily_names(pl.Series(pins, dtype=pl.String)).rows()
+    of_other_days = {pin for pin, daily_name in dated if daily_name in daily_names}
+    pinned, idle, unknown = [], [], []
+    for pin in pins:
+        fitting = index.fitting(pin)
+        own = [train for train in fitting if train in in_run]
+        if any(pin in (train.id, train.daily_name) for train in fitting):
+            numbered = [train for train in index.numbered(pin) if train in in_run]
+            own = _by_id(pin, own, fitting, numbered, remarks)
+        if own:
+            _refuse_several(pin, own, fitting, portions)
+            pinned += [train.id for train in own]
+        elif fitting or pin in of_other_days:
+            idle.append(pin)
+        else:
+            unknown.append(pin)
+    if unknown:
+        hint = suggest(unknown[0], index.names) or " Give a train's id or its number."
+        raise InputError(
+            setting("pin") + f" names no train: {first_few(map(repr, unknown))}.{hint}"
+        )
+    if idle:
+        listed = first_few(map(repr, idle))
+        remarks.warn(
+            "unknown_name", setting("pin") + f" names trains of other days only: {listed}."
+        )
+    return pinned
+
+
+def _by_id(
+    pin: str, own: list[Train], fitting: list[Train], numbered: list[Train], remarks: Remarks
+) -> list[Train]:
+    """An id wins over the `numbered` trains. But trip 77 and trip 77a are often both train 77."""
+    numbers = {train.number for train in fitting}
+    if others := [train.name for train in numbered if train.number not in numbers]:
+        remarks.warn(
+            "unknown_name",
+            setting("pin") + f" {pin!r} is the id of {fitting[0].name}. To pin the train with that "
+            f"number, write {min(others)!r}.",
+        )
+    return own or [train for train in numbered if train.number in numbers]
+
+
+def _refuse_several(pin: str, own: list[Train], fitting: list[Train], portions: Portions) -> None:
+    """A number may stand for other trips each day, but for one train, and the same one on all."""
+    if pin in (own[0].id, own[0].daily_name):
+        return
+    by_day = defaultdict(list)
+    for train in own:
+        by_day[train.service_date].append(train)
+    numbers = {train.number for train in fitting}
+    if not all(_are_one_train(trips, portions) for trips in by_day.values()):
+        raise InputError(setting("pin") + f" {fits_several(pin, own)}")
+    if all(numbers != {train.number for train in trips} for trips in by_day.values()):
+        listed = first_few(map(repr, sorted(numbers)))
+        raise InputError(setting("pin") + f" {pin!r} fits several trains. Name one of {listed}.")
+
+
+def _are_one_train(trips: list[Train], portions: Portions) -> bool:
+    """Whether they are its portions, copies or legs. A shuttle's trips are none of these."""
+    runs = {(trip.origin, trip.destination) for trip in trips}
+    if len(runs) < len({trip.journey for trip in trips}):
+        return False
+    trips = sorted(trips, key=lambda trip: trip.departure_ms or 0)
+    first_from = {trip.origin: at for at, trip in reversed(list(enumerate(trips)))}
+    bound = [
+        (at, later)
+        for (at, one), (later, other) in combinations(enumerate(trips), 2)
+        if (one.id, other.id) in portions
+        or (other.id, one.id) in portions
+        or one.journey == other.journey
+        or (one.destination == other.origin and first_from.get(other.destination, later) >= later)
+    ]
+    return not leaders(len(trips), bound).any()
