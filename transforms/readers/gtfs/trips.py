@@ -21,6 +21,7 @@ TYPES_OF_MODES = {
     "coach": (200, *range(201, 300)),
 }
 """The first of each stands for it in a written feed."""
+_MODES = {number: mode for mode, numbers in TYPES_OF_MODES.items() for number in numbers}
 STAND_INS_FILE, STAND_IN_COLUMNS = "solved_trips.txt", ("trip_id", "planned_trip_id")
 """Not of GTFS: `railcliques timetable` says there which trip each of its copies stands in for."""
 _TYPE = pl.col("route_type").cast(pl.Int64, strict=False)
@@ -56,7 +57,8 @@ def read_trips(feed: Feed, routes: pl.DataFrame) -> pl.DataFrame:
     rules = [filled("route_id"), unique("route_id"), is_typed]
     route_faults = feed.find("routes.txt", routes, "route_id", *rules)
     feed.blame(route_faults, trips.select("route_id", "trip_id"))
-    lines = routes.select("route_id", "route_short_name", operator=_operator(feed), mode=_mode())
+    mode = _TYPE.replace_strict(_MODES, default=None, return_dtype=pl.String)
+    lines = routes.select("route_id", "route_short_name", operator=_operator(feed), mode=mode)
     lines = lines.unique("route_id", keep="first")
     number = pl.concat_str("route_short_name", "trip_short_name", separator=" ", ignore_nulls=True)
     return trips.join(lines, on="route_id", how="left", maintain_order="left").with_columns(
@@ -75,11 +77,8 @@ def refuse_unknown_trips(
 
 def read_stand_ins(feed: Feed, all_trips: pl.Series) -> pl.DataFrame:
     rows = feed.read(STAND_INS_FILE, [], STAND_IN_COLUMNS, may_lack=True)
-    return (
-        rows.filter(pl.col("planned_trip_id").is_in(all_trips.implode()))
-        .select(trip="trip_id")
-        .drop_nulls()
-    )
+    copies = rows.filter(pl.col("planned_trip_id").is_in(all_trips.implode()))
+    return copies.select(trip="trip_id").drop_nulls()
 
 
 def _operator(feed: Feed) -> pl.Expr:
@@ -87,11 +86,6 @@ def _operator(feed: Feed) -> pl.Expr:
     names = dict(agencies.select("agency_id", "agency_name").drop_nulls().rows())
     only = agencies["agency_name"][0] if len(agencies) == 1 else None
     return pl.col("agency_id").replace_strict(names, default=only, return_dtype=pl.String)
-
-
-def _mode() -> pl.Expr:
-    modes = {number: mode for mode, numbers in TYPES_OF_MODES.items() for number in numbers}
-    return _TYPE.replace_strict(modes, default=None, return_dtype=pl.String)
 
 
 def read_frequencies(feed: Feed, trips: pl.DataFrame, all_trips: pl.Series) -> pl.DataFrame:

@@ -14,16 +14,19 @@ Start = Annotated[StrictInt, Field(ge=0, le=MAX_TIME_MS // 2)] | AwareDatetime |
 """What the times beside it count from. Without one, they count from the timetable's own zero."""
 
 
-class Spacing(Part):
-    zone: Name
+class _Span(Part):
     begin_time: Time
     end_time: Time
 
     @model_validator(mode="after")
     def _runs_forward(self) -> Self:
         if self.end_time < self.begin_time:
-            raise ValueError("its end_time is before its begin_time")
+            raise ValueError("its end_time is before its beginning")
         return self
+
+
+class Spacing(_Span):
+    zone: Name
 
 
 class RoutedZone(Part):
@@ -71,16 +74,9 @@ class TrackRange(Part):
     end: float
 
 
-class WorkSchedule(Part):
-    start_time: Time
-    end_time: Time
+class WorkSchedule(_Span):
+    begin_time: Time = Field(alias="start_time")
     track_ranges: list[TrackRange]
-
-    @model_validator(mode="after")
-    def _runs_forward(self) -> Self:
-        if self.end_time < self.start_time:
-            raise ValueError("its end_time is before its start_time")
-        return self
 
 
 class WorkSchedules(Started):

@@ -97,7 +97,7 @@ def _closures(
         )
     for each in works.values():
         for work in each.work_schedule_requirements.values():
-            span = [each.zero_ms + round(t) for t in (work.start_time, work.end_time)]
+            span = [each.zero_ms + round(t) for t in (work.begin_time, work.end_time)]
             for part in work.track_ranges:
                 if part.track_section in zones.positions_mm:
                     rows += [(zone, *span) for zone in zones.on(part)]

@@ -112,10 +112,7 @@ def span_of(element: Element, default: Span = ALWAYS) -> Span:
 
 
 def _date(text: str) -> date:
-    try:
-        return parse_date(text)
-    except ValueError as error:
-        raise ValueError(f"{text!r} is {error}") from None
+    return value_of("the date", text, parse_date)
 
 
 class Point(NamedTuple):

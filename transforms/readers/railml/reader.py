@@ -2,13 +2,13 @@
 
 from collections import Counter
 from collections.abc import Collection
-from datetime import date, datetime, time, timedelta
+from datetime import date
 from pathlib import Path
-from zoneinfo import ZoneInfo
 
 import polars as pl
 from railcliques.transforms.core import schemas
-from railcliques.transforms.core.durations import DAY_MS, UNIT_MS, to_ms
+from railcliques.transforms.core.clock import Clock
+from railcliques.transforms.core.durations import DAY_MS, UNIT_MS
 from railcliques.transforms.core.errors import InputError, first_few
 from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.remarks import Remarks
@@ -17,11 +17,7 @@ from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.readers import times, xml
 from railcliques.transforms.readers.archives import Member, members, outermost
 from railcliques.transforms.readers.format import Export, Format
-from railcliques.transforms.readers.railml.document import (
-    ROOTS,
-    Document,
-    read_document,
-)
+from railcliques.transforms.readers.railml.document import ROOTS, Document, read_document
 from railcliques.transforms.readers.railml.parts import Span
 from railcliques.transforms.readers.railml.references import mend_references
 from railcliques.transforms.readers.railml.trains import (
@@ -71,8 +67,8 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
                 offset_ms = _utc_offset_ms(document, way, member)
                 ahead_ms = {}
                 if day and zone and other_zones and offset_ms is None:
-                    start = timedelta(milliseconds=time_at(document, way[0].parts[0], 0))
-                    ahead_ms = _ahead_ms(datetime.combine(day, time()) + start, zone, other_zones)
+                    start_ms = time_at(document, way[0].parts[0], 0)
+                    ahead_ms = _ahead_ms(day, start_ms, zone, other_zones)
                 trip = trip_name(document, way) + "".join(
                     f" ({other} {ms / UNIT_MS['h']:+g} h)" for other, ms in ahead_ms.items() if ms
                 )
@@ -170,10 +166,10 @@ def _zones(
     return None, []
 
 
-def _ahead_ms(start: datetime, zone: str, others: list[str]) -> dict[str | None, int]:
+def _ahead_ms(day: date, start_ms: int, zone: str, others: list[str]) -> dict[str | None, int]:
     """How far the clocks of other zones are ahead when a train starts."""
-    own = start.replace(tzinfo=ZoneInfo(zone))
-    return {other: to_ms(own - start.replace(tzinfo=ZoneInfo(other))) for other in others}
+    own_ms = Clock("epoch", zone).instant_ms(day, start_ms)
+    return {other: own_ms - Clock("epoch", other).instant_ms(day, start_ms) for other in others}
 
 
 def _hull(spans: list[Span]) -> Span | None:

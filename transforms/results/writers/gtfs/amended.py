@@ -104,14 +104,11 @@ def _copy_trips(source: Source, changes: Changes, services: dict[date, str]) -> 
     sheet, days_left = source.sheet("trips.txt"), defaultdict[str, list[date]](list)
     for trip, day in sorted(changes.whole):
         days_left[trip].append(day)
-    rows = sheet.rows_with(days_left, "trip_id")
+    by_trip = sheet.rows_by("trip_id", days_left)
     service_of = dict(source.trips.select("trip_id", "service_id").rows())
     wanted = {(service_of[trip], tuple(days)) for trip, days in days_left.items()}
     used = {service for service, _ in wanted}
-    stated = {
-        name: _by(source.sheet(name).rows_with(used, "service_id"), "service_id")
-        for name in _CALENDARS
-    }
+    stated = {name: source.sheet(name).rows_by("service_id", used) for name in _CALENDARS}
     reduced = {}
     for service, days in sorted(wanted):
         dates = [f"{day:%Y%m%d}" for day in days]
@@ -121,11 +118,11 @@ def _copy_trips(source: Source, changes: Changes, services: dict[date, str]) -> 
             kept = (row for row in by_service[service] if row["date"].replace("-", "") not in dates)
             source.sheet(name).add(*(row.with_cells(service_id=own_id) for row in kept))
         source.sheet(_CALENDARS[1]).add(*(_exception(own_id, day, REMOVED) for day in days))
-    for row in rows:
-        trip = row.as_read("trip_id")
-        sheet.replace(row, service_id=reduced[service_of[trip], tuple(days_left[trip])])
+    for trip, days_gone in days_left.items():
+        for row in by_trip[trip]:
+            sheet.replace(row, service_id=reduced[service_of[trip], tuple(days_gone)])
 
-    by_trip, blocks = _by(rows, "trip_id"), dict[tuple[str, date, int], str]()
+    blocks: dict[tuple[str, date, int], str] = {}
     for copy in changes.copies:
         row, stamp = by_trip[copy.of.trip][0], f"{copy.of.day:%Y%m%d}"
         start = "" if copy.start_ms is None else "-" + _clock(copy.start_ms).replace(":", "")
@@ -145,24 +142,19 @@ def _copy_calls(
 ) -> None:
     trips = {copy.of.trip for copy in changes.copies}
     sheet, overrides = source.sheet("stop_times.txt"), source.sheet(OVERRIDES_FILE)
-    calls, moved = (_by(each.rows_with(trips, "trip_id"), "trip_id") for each in (sheet, overrides))
+    calls, moved = sheet.rows_by("trip_id", trips), overrides.rows_by("trip_id", trips)
     days = sorted({copy.of.day for copy in changes.copies})
     in_force = {*source.calendar.on(days).rows()} if moved else set()
-    stated = source.calls.filter(pl.col("trip").is_in(list(trips))).select(
-        "trip", "sequence", *_TIMES
-    )
+    stated = source.calls.filter(pl.col("trip").is_in(list(trips)))["trip", "sequence", *_TIMES]
     planned_ms = {(trip, sequence): times for trip, sequence, *times in stated.rows()}
     for copy in changes.copies:
         later_ms = day_start_ms(clock, copy.of.day) - day_start_ms(clock, copy.day)
         on_new_tracks = set()
         for row in {row["stop_sequence"]: row for row in calls[copy.of.trip]}.values():
             new, sequence = row.with_cells(trip_id=copy.id), _number(row["stop_sequence"])
-            if call := copy.calls.get(sequence):
-                new = _retimed(new, [call.arrival_ms, call.departure_ms], later_ms, call.is_retimed)
-            elif later_ms:
-                new = _retimed(
-                    new, planned_ms[copy.of.trip, sequence], later_ms, fills_blanks=False
-                )
+            if (call := copy.calls.get(sequence)) or later_ms:
+                times_ms = [*call[:2]] if call else planned_ms[copy.of.trip, sequence]
+                new = _retimed(new, times_ms, later_ms, copy.is_retimed)
             if call and call.new_track:
                 new = platforms.moved(new, *call.new_track)
                 on_new_tracks.add(row["stop_sequence"])
@@ -188,11 +180,10 @@ def _copy_frequencies(source: Source, changes: Changes) -> None:
     """For that day, each span is cut around the runs that moved or were dropped."""
     sheet = source.sheet("frequencies.txt")
     copies = [copy for copy in changes.copies if copy.start_ms is None]
-    rows = _by(sheet.rows_with({copy.of.trip for copy in copies}, "trip_id"), "trip_id")
-    spans = {
-        row: rest
-        for row, *rest in source.frequencies["row", "from_ms", "until_ms", "step_ms"].rows()
-    }
+    rows = sheet.rows_by("trip_id", {copy.of.trip for copy in copies})
+    spans = source.frequencies["row", "from_ms", "until_ms", "step_ms"].rows_by_key(
+        "row", unique=True
+    )
     for copy in copies:
         taken = changes.taken_starts.get(copy.of, set())
         for row in rows[copy.of.trip]:
@@ -202,7 +193,7 @@ def _copy_frequencies(source: Source, changes: Changes) -> None:
                 sheet.add(row.with_cells(trip_id=copy.id))
 
 
-def _pieces(row: Row, span: list[int], taken: set[int]) -> Iterator[Row]:
+def _pieces(row: Row, span: tuple[int, int, int], taken: set[int]) -> Iterator[Row]:
     from_ms, until_ms, step_ms = span
     starts = range(from_ms, max(until_ms, from_ms + 1), step_ms)
     for is_taken, group in groupby(starts, taken.__contains__):
@@ -225,13 +216,6 @@ def _mark_exact_times(source: Source) -> None:
     for row in sheet.added:
         if all(row[column] for column in times):
             row.setdefault("timepoint", "1")
-
-
-def _by(rows: list[Row], column: str) -> dict[str, list[Row]]:
-    found = defaultdict(list)
-    for row in rows:
-        found[row.as_read(column)].append(row)
-    return found
 
 
 def _number(text: str) -> int:

@@ -7,7 +7,6 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import date, timedelta
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import polars as pl
@@ -29,8 +28,6 @@ class Call(NamedTuple):
 
     arrival_ms: int | None
     departure_ms: int | None
-    is_retimed: bool
-    """Whether the train's calls did not all move alike, so that a blank time must be filled."""
     new_track: tuple[str, str] | None
     """A place, and the track there."""
 
@@ -42,6 +39,8 @@ class Copy:
     of: TripDay
     calls: dict[int, Call] = field(default_factory=dict)
     """By their sequence; none if the train did not move."""
+    is_retimed: bool = False
+    """Whether its calls did not all move alike, so that a blank time must be filled."""
     start_ms: int | None = None
     """Where it is one run of a frequency: when that was planned."""
     days_early: int = 0
@@ -106,14 +105,14 @@ def find_changes(
 
 
 def _moved_copy(of: TripDay, rows: list[dict[str, Any]], clock: Clock) -> Copy:
-    copy, zero_ms = Copy(of), day_start_ms(clock, of.day)
+    copy, zero_ms = Copy(of, is_retimed=rows[0]["is_retimed"]), day_start_ms(clock, of.day)
     for row in rows:
         arrival, departure = (
             None if row[name] is None else row[name] - zero_ms
             for name in ("arrival_ms", "departure_ms")
         )
         new_track = (row["place"], row["track"]) if row["track"] != row["planned_track"] else None
-        copy.calls[row["sequence"]] = Call(arrival, departure, row["is_retimed"], new_track)
+        copy.calls[row["sequence"]] = Call(arrival, departure, new_track)
     first_ms = min(call.arrival_ms or 0 for call in copy.calls.values())
     while zero_ms + first_ms < day_start_ms(clock, copy.day):
         copy.days_early += 1
@@ -121,21 +120,18 @@ def _moved_copy(of: TripDay, rows: list[dict[str, Any]], clock: Clock) -> Copy:
 
 
 class _End(NamedTuple):
-    """A trip's first or last call."""
+    """A trip's first or last call, as it was chosen."""
 
+    copy: Copy
     sequence: int
     arrival_ms: int
     departure_ms: int
 
-
-class _Working(NamedTuple):
-    """A trip of a block that still runs, with its ends as they were chosen."""
-
-    position: int
-    copy: Copy
-    first: _End
-    last: _End
-    has_moved: bool
+    @classmethod
+    def of(cls, copy: Copy, planned: dict[str, int]) -> "_End":
+        if call := copy.calls.get(planned["sequence"]):
+            return cls(copy, planned["sequence"], call.arrival_ms or 0, call.departure_ms or 0)
+        return cls(copy, **planned)
 
 
 def mend_blocks(source: Source, changes: Changes) -> None:
@@ -154,55 +150,35 @@ def mend_blocks(source: Source, changes: Changes) -> None:
     members = members.filter(is_touched.any().over("block_id", "service_date"))
     in_order = pl.col("first").struct["departure_ms"], pl.col("last").struct["arrival_ms"]
     blocks = members.join(ends, on="trip_id").sort(*in_order, "trip_id")
+    moved = {of for of, copy in changes.whole.items() if copy and copy.calls}
     for _, block in blocks.group_by("block_id", "service_date"):
-        planned = (_working(at, row, changes) for at, row in enumerate(block.rows(named=True)))
-        for one, other in pairwise(filter(None, planned)):
-            is_cut = other.position > one.position + 1
-            other.copy.block_part = one.copy.block_part + is_cut
-            if other.copy.block_part:
-                changes.whole[other.copy.of] = other.copy
-            overlaps = other.first.departure_ms < one.last.arrival_ms
-            if not (is_cut or overlaps) and (one.has_moved or other.has_moved):
-                _share_stand(one, other, changes)
+        part, ending = 0, None
+        for trip, day, first, last in block["trip_id", "service_date", "first", "last"].rows():
+            of = TripDay(trip, day)
+            if (copy := changes.whole.get(of, Copy(of))) is None:
+                part, ending = part + (ending is not None), None
+                continue
+            if part:
+                copy.block_part, changes.whole[of] = part, copy
+            if ending and (of in moved or ending.copy.of in moved):
+                _share_stand(ending, _End.of(copy, first), changes)
+            ending = _End.of(copy, last)
 
 
-def _working(position: int, row: dict[str, Any], changes: Changes) -> _Working | None:
-    of = TripDay(row["trip_id"], row["service_date"])
-    if (copy := changes.whole.get(of, Copy(of))) is None:
-        return None
-
-    def chosen(planned: _End) -> _End:
-        if (call := copy.calls.get(planned.sequence)) is None:
-            return planned
-        return planned._replace(
-            arrival_ms=call.arrival_ms or 0, departure_ms=call.departure_ms or 0
-        )
-
-    first, last = (chosen(_End(**row[end])) for end in ("first", "last"))
-    return _Working(position, copy, first, last, has_moved=bool(copy.calls))
-
-
-def _share_stand(one: _Working, other: _Working, changes: Changes) -> None:
+def _share_stand(ending: _End, starting: _End, changes: Changes) -> None:
     """Some feeds give the whole stand between two trips to both, which GTFS allows only if equal.
 
     Once they differ, the first trip keeps its beginning and the second its end.
     """
-    ending, starting = one.last, other.first
-    is_equal = ending[1:] == starting[1:]
-    if is_equal or ending.departure_ms <= starting.arrival_ms:
+    is_equal, is_late = ending[2:] == starting[2:], starting.departure_ms < ending.arrival_ms
+    if is_equal or is_late or ending.departure_ms <= starting.arrival_ms:
         return
     handover_ms = max(ending.arrival_ms, starting.arrival_ms)
-    _retime(one.copy, ending._replace(departure_ms=handover_ms), ending, changes)
-    _retime(other.copy, starting._replace(arrival_ms=handover_ms), starting, changes)
-
-
-def _retime(copy: Copy, new: _End, old: _End, changes: Changes) -> None:
-    if new != old:
-        call = copy.calls.get(new.sequence, Call(None, None, is_retimed=False, new_track=None))
-        copy.calls[new.sequence] = call._replace(
-            arrival_ms=new.arrival_ms, departure_ms=new.departure_ms
-        )
-        changes.whole[copy.of] = copy
+    shares = (ending.arrival_ms, handover_ms), (handover_ms, starting.departure_ms)
+    for (copy, sequence, *stand), share in zip((ending, starting), shares, strict=True):
+        if share != tuple(stand):
+            new_track = copy.calls[sequence].new_track if sequence in copy.calls else None
+            copy.calls[sequence], changes.whole[copy.of] = Call(*share, new_track), copy
 
 
 def keep_vehicles_together(source: Source, changes: Changes) -> None:

@@ -3,6 +3,7 @@
 import codecs
 import csv
 import io
+from collections import defaultdict
 from collections.abc import Collection, Iterator
 from datetime import date, timedelta
 from functools import cached_property
@@ -83,6 +84,12 @@ class Sheet:
             row.update(
                 {f"{name} as read": key or "" for name, key in zip(present, keys, strict=True)}
             )
+        return found
+
+    def rows_by(self, column: str, values: Collection[str]) -> dict[str, list[Row]]:
+        found = defaultdict(list)
+        for row in self.rows_with(values, column):
+            found[row.as_read(column)].append(row)
         return found
 
     def replace(self, row: Row, **cells: str) -> None:

@@ -1,7 +1,7 @@
 """The transfers of a solved feed: those of the trips that stand in, and turns that shrank."""
 
 from datetime import timedelta
-from itertools import chain, product
+from itertools import product
 from typing import Any, NamedTuple
 
 import polars as pl
@@ -56,22 +56,19 @@ def copy_transfers(source: Source, changes: Changes) -> list[str]:
                 if is_single and feeder and onward and row["transfer_type"] in _BINDING:
                     lost += 1
                 elif any(pair):
-                    cells = map(_naming, (row, row), _SIDES, pair, meeting.sequences)
-                    sheet.add(row.with_cells(**dict(chain(*cells))))
+                    feeding, leaving = map(_naming, (row, row), _SIDES, pair, meeting.sequences)
+                    sheet.add(row.with_cells(**feeding, **leaving))
     loss = "timed or in-seat transfers of a frequency were not given to its runs that moved"
     return [f"{counted(lost, 'time')}, {loss}."] if lost else []
 
 
-def _naming(row: Row, side: str, copy: Copy | None, sequence: int | None) -> list[tuple[str, str]]:
+def _naming(row: Row, side: str, copy: Copy | None, sequence: int | None) -> dict[str, str]:
     if copy is None:
-        return []
+        return {}
     stop = row[f"{side}_stop_id"]
     meant = [copy.stops[sequence]] if sequence in copy.stops else copy.stops.values()
-    now = [new for planned, new in meant if planned == stop]
-    return [
-        (f"{side}_trip_id", copy.id),
-        (f"{side}_stop_id", stop if stop in now or not now else now[0]),
-    ]
+    now = [new for planned, new in meant if planned == stop] or [stop]
+    return {f"{side}_trip_id": copy.id, f"{side}_stop_id": stop if stop in now else now[0]}
 
 
 def _meetings(source: Source, rows: list[Row]) -> dict[int, _Meeting]:
