@@ -1,18 +1,13 @@
-"""Start a run or a backfill, with Prefect or without.
-
-What is slow to import is imported late, while a temporary server starts.
-"""
+"""Start a run or a backfill, with Prefect or without. Each imports only what it needs."""
 
 import os
 from collections.abc import Sequence
 from datetime import date
 from functools import partial
-from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
 from railcliques.flows.inputs.addresses import shown_names
-from railcliques.flows.orchestration.server import prefect_server, refuse_large_parameters
 from railcliques.flows.settings import RunSettings, load_settings
 from railcliques.flows.store.locations import expanded
 from railcliques.transforms.core.errors import InputError
@@ -72,14 +67,15 @@ def backfill(
 
 
 def _through_prefect(flow_name: str, settings: RunSettings, *arguments: object) -> object:
+    from railcliques.flows import prefect_flows
+    from railcliques.flows.orchestration.history import result_of
+    from railcliques.flows.orchestration.server import prefect_server, refuse_large_parameters
+
     chosen = settings.model_dump(mode="json", exclude_unset=True)
     refuse_large_parameters(
         dict(zip(_NAMES, arguments, strict=False), config=None, settings=chosen)
     )
-    with prefect_server(meanwhile=partial(import_module, "railcliques.flows.prefect_flows")):
-        from railcliques.flows import prefect_flows
-        from railcliques.flows.orchestration.history import result_of
-
+    with prefect_server():
         return result_of(getattr(prefect_flows, flow_name), *arguments, settings=chosen)
 
 

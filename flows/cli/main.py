@@ -4,6 +4,7 @@ import ctypes
 import gc
 import logging
 import os
+import signal
 import sys
 import threading
 import traceback
@@ -26,6 +27,8 @@ def console() -> None:
     """`main` in a process of its own, tuned for one short job."""
     tune_process()
     terminal.replace_closed_streams()
+    # An orderly exit, at which Prefect stops its temporary server.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     status = main()
     if any(thread.name == "solver" for thread in threading.enumerate()):
         # HiGHS is slow to notice that it should stop, and a normal exit would wait for it.
@@ -53,6 +56,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _fail("out of memory; lower --memory", FAILED)
     except KeyboardInterrupt:
         return _fail("interrupted", _INTERRUPTED)
+    except SystemExit:
+        raise
     except BaseException:  # a Polars panic is no Exception, and must not exit with 1
         traceback.print_exc()
         return _fail("an unexpected fault; please report it with the lines above", FAILED)

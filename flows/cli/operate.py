@@ -11,11 +11,6 @@ from railcliques.flows.api import launch
 from railcliques.flows.cli.parser import given_settings
 from railcliques.flows.cli.terminal import BAD_INPUT, DONE, FAILED, NO, Answer
 from railcliques.flows.inputs.addresses import shown_names
-from railcliques.flows.orchestration.server import (
-    configured_server,
-    prefect_server,
-    refuse_large_parameters,
-)
 from railcliques.flows.settings import load_settings
 from railcliques.flows.store.locations import absolute, locate
 from railcliques.transforms.core.durations import parse_duration
@@ -53,6 +48,7 @@ def serve(arguments: Namespace) -> None:
     }
 
     from railcliques.flows.orchestration.nights import nightly_schedule, serve_nightly
+    from railcliques.flows.orchestration.server import prefect_server, refuse_large_parameters
 
     when = nightly_schedule(arguments.cron, arguments.cron_zone)
     refuse_large_parameters(parameters)
@@ -62,9 +58,10 @@ def serve(arguments: Namespace) -> None:
 
 def alerts(arguments: Namespace) -> Answer:
     longest, every = _span(arguments.longest, "--longest"), _span(arguments.every, "--every")
-    with configured_server():
-        from railcliques.flows.orchestration import nights
 
+    from railcliques.flows.orchestration import nights, server
+
+    with server.configured_server():
         if arguments.block:
             block_id = nights.saved_block(arguments.block)
         else:

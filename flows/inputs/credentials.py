@@ -4,7 +4,7 @@ import os
 import re
 from base64 import b64encode
 from dataclasses import dataclass, field
-from urllib.parse import quote, unquote, unquote_plus
+from urllib.parse import quote, unquote, unquote_plus, urlsplit
 
 from railcliques.transforms.core.errors import InputError
 
@@ -37,8 +37,12 @@ class Credential:
         return "&".join(pair for pair in query.split("&") if not tells(pair))
 
 
-def load_credential(place: str) -> Credential:
-    """From `env:VARIABLE` or `secret:BLOCK`."""
+def load_credential(url: str, places: dict[str, str]) -> Credential:
+    """`places` holds `env:VARIABLE` or `secret:BLOCK` for each host, or host and port."""
+    named, places = urlsplit(url), {host.lower(): place for host, place in places.items()}
+    place = places.get(f"{named.hostname}:{named.port or 443}") or places.get(named.hostname or "")
+    if not place:
+        return Credential()
     kind, name = place.split(":")
     text = (os.environ.get(name, "") if kind == "env" else _prefect_secret(name)).strip()
     if not text:

@@ -1,9 +1,11 @@
 """Copies of https:// inputs, kept in the output folder so that the next run need only ask."""
 
 import hashlib
+import html
+import json
 import re
 import time
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from email.utils import parsedate_to_datetime
 from functools import partial
@@ -18,6 +20,10 @@ from railcliques.flows.orchestration.steps import retrying
 from railcliques.flows.settings import RunSettings
 from railcliques.flows.store.locations import absolute, children, remove_tree, write_whole
 from railcliques.transforms.core.errors import InputError, OutOfReachError, message_of
+from railcliques.transforms.readers.archives import Member
+from railcliques.transforms.readers.registry import FORMATS
+from railcliques.transforms.readers.table.reader import ALLOCATIONS
+from railcliques.transforms.readers.text import marked_encoding
 
 if TYPE_CHECKING:
     from railcliques.flows.inputs.web import Visit
@@ -27,6 +33,7 @@ _NO_FILES = ("", ".php", ".asp", ".aspx", ".ashx", ".jsp", ".cgi", ".do")
 _SHORT = 3
 """A value in a query that is no longer than this is no key."""
 _FOLDER, _RECORD = ".downloads", ".record.json"
+_LARGEST_MESSAGE, _SHOWN_LETTERS = 1 << 16, 120
 _UNUSED_FOR_S = 7 * 24 * 3600
 
 
@@ -51,8 +58,7 @@ def download_all(places: Sequence[str], out: Path, settings: RunSettings) -> dic
         try:
             from railcliques.flows.inputs.web import Visit  # most runs need no HTTP client
 
-            refresh = partial(_refresh, url, name, folder, Visit(url, settings), settings)
-            copies[url] = retrying(refresh, name)
+            copies[url] = retrying(partial(_refresh, Visit(url, settings), name, folder), name)
         except InputError as error:
             raise InputError(f"{name}: " + message_of(error)) from None
         except ConnectionError as error:
@@ -72,29 +78,28 @@ def _folder_of(name: str, out: Path) -> Path:
     return out / _FOLDER / hashlib.sha256(name.encode(errors="replace")).hexdigest()[:16]
 
 
-def _refresh(url: str, name: str, folder: Path, visit: "Visit", settings: RunSettings) -> Download:
-    from railcliques.flows.inputs.bodies import refuse_error_page
-    from railcliques.flows.inputs.web import Version, download
+def _refresh(visit: "Visit", name: str, folder: Path) -> Download:
+    from railcliques.flows.inputs.web import Version
 
-    last, now = _recorded(folder), time.time()
+    url, last, now = visit.url, _recorded(folder), time.time()
     copy = old_copy = folder / (PurePosixPath(last.place).name if last else _file_name(url))
     known = Version("", {})
     if last and _content_of(copy) == last.sha256:
         known = Version(last.url_sha256, last.conditions)
-    with TemporaryDirectory() as scratch, (Path(scratch) / "answer").open("w+b") as received:
-        answer = download(url, known, received, visit, settings)
+    with TemporaryDirectory() as scratch:
+        answer = visit.download(known, received := Path(scratch, "answer"))
         if answer is None:
             assert last  # only a condition is answered so
             record = last.model_copy(update={"asked_at": now, "place": absolute(copy)})
         else:
-            received.seek(0)
             copy = folder / _file_name(url, answer.file_name)
-            as_named = Path(received.name).rename(Path(scratch) / copy.name)
+            received = received.rename(Path(scratch, copy.name))
             in_query = (value for _, value in parse_qsl(urlsplit(url).query) if len(value) > _SHORT)
-            refuse_error_page(as_named, [*visit.credential.secrets, *in_query], settings)
-            sha256 = hashlib.file_digest(received, "sha256").hexdigest()
+            _refuse_error_page(received, [*visit.credential.secrets, *in_query], visit.settings)
+            sha256 = _content_of(received)
             if sha256 != _content_of(copy):  # else it stays in place, as another run may be reading
-                write_whole(copy, received, is_durable=False)
+                with received.open("rb") as content:
+                    write_whole(copy, content, is_durable=False)
             # A server that states no time has delivered when the content changed.
             delivered_at = last.delivered_at if last and last.sha256 == sha256 else now
             with suppress(ValueError):
@@ -124,10 +129,10 @@ def _file_name(url: str, servers_name: str = "") -> str:
     return re.sub(r"[^\w.-]", "_", last)[-60:].lstrip(".") or "export"
 
 
-def _content_of(copy: Path) -> str | None:
+def _content_of(copy: Path) -> str:
     with suppress(FileNotFoundError), copy.open("rb") as stream:
         return hashlib.file_digest(stream, "sha256").hexdigest()
-    return None
+    return ""
 
 
 def _recorded(folder: Path) -> Download | None:
@@ -140,3 +145,39 @@ def _remove_unused(downloads: Path) -> None:
     for folder in children(downloads):
         if (record := _recorded(folder)) and record.asked_at < time.time() - _UNUSED_FOR_S:
             remove_tree(folder)
+
+
+def _refuse_error_page(file: Path, secrets: Collection[str], settings: RunSettings) -> None:
+    """Portals send these with status 200. A page may repeat the `secrets` that it was sent."""
+    head = b"" if Member(file).is_packed else Member(file).head(_LARGEST_MESSAGE)
+    text = words = head.decode(marked_encoding(head) or "utf-8", errors="replace").strip()
+    if (kind := _kind_of_message(text, settings)) is None:
+        return
+    if any(each.recognises(file) for name, each in FORMATS.items() if name != "table"):
+        return
+    if text.startswith("<"):
+        words = html.unescape(re.sub(r"(?is)<(script|style).*?(</\1>|$)|<[^>]*>?", " ", text))
+    for secret in sorted(secrets, key=len, reverse=True):
+        words = words.replace(secret, "…")
+    first_words = " ".join(words.split())[:_SHOWN_LETTERS]
+    raise InputError(
+        f"the server sends {kind} in place of an export, beginning {first_words!r}. Check the "
+        "address, and whether it needs a credential."
+    )
+
+
+def _kind_of_message(text: str, settings: RunSettings) -> str | None:
+    """None for what may be a table, or an export of the format that the user has named."""
+    if text.startswith("<") and re.search(r"(?i)<(!doctype )?(html|body|h1)\b", text):
+        return "a web page"
+    if settings.format not in (None, "table"):
+        return None
+    if text.startswith("<") and text.endswith(">"):
+        return "XML"
+    with suppress(ValueError, RecursionError):
+        content = json.loads(text)
+        is_a_row = (
+            isinstance(content, dict) and not ALLOCATIONS.best_header([[*content]], settings)[1]
+        )
+        return None if is_a_row else "JSON"
+    return None

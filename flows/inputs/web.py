@@ -1,29 +1,28 @@
-"""One conditional download over HTTPS."""
+"""One conditional download over HTTPS. requests knows the proxies, cookies and redirects."""
 
+import gzip
 import hashlib
 import logging
+import os
 import re
-import socket
 import ssl
-import threading
 import time
 import zlib
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
-from datetime import UTC
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from email.message import Message
-from email.utils import collapse_rfc2231_value, parsedate_to_datetime
+from email.utils import collapse_rfc2231_value
 from http import HTTPStatus
-from http.cookiejar import CookieJar
-from typing import Any, BinaryIO, NamedTuple
-from urllib.parse import urlsplit
+from http.client import responses
+from pathlib import Path
+from typing import Any, NamedTuple
+from urllib.parse import SplitResult, urlsplit
 
-import httpx
-import socksio
-from railcliques.flows.inputs.addresses import is_secure
-from railcliques.flows.inputs.bodies import BROKEN, unpacked
+import requests
+import socks
+import urllib3
+from railcliques.flows.inputs.addresses import is_secure, refuse_unreadable_certificates
 from railcliques.flows.inputs.credentials import Credential, load_credential
-from railcliques.flows.inputs.proxies import Proxy, proxy_for, trusted_certificates
 from railcliques.flows.settings import RunSettings
 from railcliques.transforms.core.durations import format_ms
 from railcliques.transforms.core.errors import (
@@ -33,14 +32,22 @@ from railcliques.transforms.core.errors import (
     OutOfReachError,
 )
 from railcliques.transforms.core.messages import naming
+from requests.adapters import HTTPAdapter
+from requests.utils import get_environ_proxies
 
 _MAX_REDIRECTS = 10
 _MAX_SILENCE_S = 60
-MAX_RETRY_AFTER_S = 300
+_MAX_RETRY_AFTER_S = 300
+_BLOCK_BYTES = 1 << 20
 # Without packing, the length that the server states is that of the file.
 _HEADERS = {"User-Agent": "railcliques", "Accept-Encoding": "identity"}
 _CONDITIONS = {"ETag": "If-None-Match", "Last-Modified": "If-Modified-Since"}
 _PASSING = (HTTPStatus.ACCEPTED, HTTPStatus.REQUEST_TIMEOUT, HTTPStatus.TOO_MANY_REQUESTS)
+_BROKEN = "the download broke off or was garbled"
+_PROXY_PASSWORD = (
+    "a proxy on the way wants a password. Give it in HTTPS_PROXY, like "
+    "http://user:password@proxy:3128."
+)
 
 
 class Version(NamedTuple):
@@ -54,106 +61,111 @@ class Version(NamedTuple):
 
 
 class Visit:
-    """What lasts through all attempts at one address."""
+    """All attempts at one address. They share their cookies, which urllib3's retries would not."""
 
     def __init__(self, url: str, settings: RunSettings) -> None:
-        named = urlsplit(url)
-        host = (named.hostname or "").lower()
-        places = {key.lower(): place for key, place in settings.credentials.items()}
-        place = places.get(f"{host}:{named.port or 443}") or places.get(host)
-        self.credential = load_credential(place) if place else Credential()
-        self.cookies, self.other_ports_cookies = CookieJar(), CookieJar()
-        self.proxy: Proxy | None = None
-        """That of the latest request."""
+        self.url, self.settings = url, settings
+        self.credential = load_credential(url, settings.credentials)
+        self.session = session = requests.Session()
+        session.headers.update(_HEADERS)
+        session.max_redirects = _MAX_REDIRECTS
+        session.trust_env = False  # or .netrc would count as a credential
+        refuse_unreadable_certificates()
+        session.verify = os.environ.get("SSL_CERT_FILE") or os.environ.get("SSL_CERT_DIR") or True
+
+    def download(self, known: Version, target: Path) -> Version | None:
+        """Fill the target, or return None if the known version has not been modified.
+
+        Raises `ConnectionError` where another attempt may help.
+        """
+        limit_s = self.settings.download_timeout.total_seconds()
+        deadline, hops = time.monotonic() + limit_s, _Hops(self.credential, known)
+        for scheme in ("https://", "http://"):
+            self.session.mount(scheme, hops)
+        with _without_secrets(), self.session as session:
+            with session.get(self.url, stream=True, timeout=min(limit_s, _MAX_SILENCE_S)) as answer:
+                was_conditional = known.conditions and known.url_sha256 == hops.url_sha256
+                if answer.status_code == HTTPStatus.NOT_MODIFIED and was_conditional:
+                    return None
+                _refuse_status(answer)
+                self._refuse_size(answer.raw.length_remaining or 0)
+                self._save(answer.raw, target, deadline)
+            # Not by urllib3, which takes a cut-off gzip stream for whole.
+            packing = answer.headers.get("Content-Encoding", "").lower()
+            if re.search("br|compress|deflate|zstd", packing):
+                raise InputError("the server packs its answer, and not with gzip. Tell its keeper.")
+            if "gzip" in packing and _is_gzip(target):
+                with gzip.open(target.rename(target.with_suffix(".gz"))) as unpacked:
+                    self._save(unpacked, target, deadline)
+        stated = {ours: answer.headers.get(theirs, "") for theirs, ours in _CONDITIONS.items()}
+        conditions = {name: value for name, value in stated.items() if value and value.isascii()}
+        modified = answer.headers.get("Last-Modified", "")
+        return Version(hops.url_sha256, conditions, modified, _name_in(answer))
+
+    def _save(self, body: Any, target: Path, deadline: float) -> None:
+        too_slow = naming("the download takes longer than {download_timeout}")
+        with target.open("wb") as file:
+            while block := body.read1(_BLOCK_BYTES):
+                self._refuse_size(file.tell() + len(block))
+                if time.monotonic() > deadline:
+                    raise OutOfReachError(too_slow)
+                file.write(block)
+            if not file.tell():
+                raise ConnectionError("the server sent an empty file")
+
+    def _refuse_size(self, size: int) -> None:
+        if size > self.settings.max_download:
+            excess = f"the file is larger than {self.settings.max_download:,} bytes. "
+            raise InputError(excess + naming("Raise {max_download}."))
 
 
-def download(
-    url: str, known: Version, target: BinaryIO, visit: Visit, settings: RunSettings
-) -> Version | None:
-    """Fill the target, or return None if the known version has not been modified.
+class _Hops(HTTPAdapter):
+    """Gives an address, and each that it redirects to, only what is meant for that one."""
 
-    Raises `ConnectionError` where another attempt may help. No error holds the address or
-    anything that the server wrote, since either may hold a credential.
-    """
-    timeout_s = settings.download_timeout.total_seconds()
-    with (
-        _time_limit(timeout_s) as watch,
-        _as_our_errors(visit),
-        _without_request_log(),
-        ExitStack() as clients,
-    ):
+    def __init__(self, credential: Credential, known: Version) -> None:
+        super().__init__()
+        self.credential, self.known = credential, known
+        self.asked: list[SplitResult] = []
+        self.url_sha256 = ""
 
-        def client_for(hop: httpx.URL, cookies: CookieJar) -> httpx.Client:
-            visit.proxy = proxy_for(hop)
-            client = httpx.Client(
-                timeout=min(timeout_s, _MAX_SILENCE_S),
-                headers=_HEADERS,
-                cookies=cookies,
-                event_hooks={"request": [watch]},
-                proxy=visit.proxy.address if visit.proxy else None,
-                verify=trusted_certificates() if hop.scheme == "https" else True,
-                trust_env=False,
-            )
-            return clients.enter_context(client)
-
-        answer, url_sha256 = _follow(client_for, httpx.URL(url), known, visit)
-        was_conditional = known.conditions and known.url_sha256 == url_sha256
-        if answer.status_code == HTTPStatus.NOT_MODIFIED and was_conditional:
-            return None
-        _refuse_status(answer)
-        _refuse_size(int(answer.headers.get("Content-Length", 0)), settings)
-        for block in unpacked(answer.iter_raw(), answer.headers.get("Content-Encoding", "")):
-            _refuse_size(target.tell() + len(block), settings)
-            target.write(block)
-        if not target.tell():
-            raise ConnectionError("the server sent an empty file")
-    stated = {ours: answer.headers.get(theirs, "") for theirs, ours in _CONDITIONS.items()}
-    conditions = {name: value for name, value in stated.items() if value and value.isascii()}
-    return Version(
-        url_sha256, conditions, answer.headers.get("Last-Modified", ""), _name_in(answer)
-    )
-
-
-def _follow(
-    client_for: Callable[[httpx.URL, CookieJar], httpx.Client],
-    named: httpx.URL,
-    known: Version,
-    visit: Visit,
-) -> tuple[httpx.Response, str]:
-    """The last answer, and the digest of its address.
-
-    The credential goes to the named host and port alone, wherever that redirects.
-    """
-    credential, url = visit.credential, named
-    for _ in range(_MAX_REDIRECTS):
-        is_named = (url.scheme, url.host, url.port) == (named.scheme, named.host, named.port)
-        # Cookies know no ports, and one that a credential has earned is as good as that.
-        is_another_port = credential.secrets and not is_named and url.host == named.host
-        client = client_for(url, visit.other_ports_cookies if is_another_port else visit.cookies)
-        bare = _with_query(url, credential.out_of(url.query.decode()))
-        if is_named:
-            own = _with_query(url, credential.into(url.query.decode()))
-            request = client.build_request("GET", own, headers=credential.headers)
-        else:
-            request = client.build_request("GET", bare)
-        url_sha256 = hashlib.sha256(str(bare).encode()).hexdigest()
-        if url_sha256 == known.url_sha256:
-            request.headers.update(known.conditions)
-        answer = client.send(request, stream=True)
-        if not answer.has_redirect_location:
-            return answer, url_sha256
-        answer.close()
-        before, url = url, url.join(answer.headers["Location"])
-        if not is_secure(str(url)) or (before.scheme, url.scheme) == ("https", "http"):
+    def send(self, request: requests.PreparedRequest, **options: Any) -> requests.Response:  # type: ignore[override]
+        request, url = request.copy(), urlsplit(request.url or "")  # the next hop starts afresh
+        is_plain = url.scheme == "http"
+        if not is_secure(url.geturl()) or (
+            is_plain and any(u.scheme == "https" for u in self.asked)
+        ):
             raise InputError("the server redirects to an address without https. Tell its keeper.")
-    raise InputError("the server redirects without end. Check the address.")
+        self.asked.append(url)
+        named = self.asked[0]
+        request.url = url._replace(query=self.credential.out_of(url.query)).geturl()
+        self.url_sha256 = hashlib.sha256(request.url.encode()).hexdigest()
+        if self.url_sha256 == self.known.url_sha256:
+            request.headers.update(self.known.conditions)
+        if _origin(url) == _origin(named):
+            request.url = url._replace(query=self.credential.into(url.query)).geturl()
+            request.headers.update(self.credential.headers)
+        elif self.credential.secrets and url.hostname == named.hostname:
+            # Cookies know no ports, and one that a credential has earned is as good as that.
+            request.headers.pop("Cookie", None)
+        # Plain HTTP stays on this machine, and a proxy could read it.
+        options["proxies"] = {} if is_plain else get_environ_proxies(request.url)
+        answer = super().send(request, **options)
+        if answer.is_redirect:
+            answer.close()  # or requests reads its body, however long
+        return answer
 
 
-def _with_query(url: httpx.URL, query: str) -> httpx.URL:
-    return url if query == url.query.decode() else url.copy_with(query=query.encode() or None)
+def _origin(url: SplitResult) -> tuple[object, ...]:
+    return url.scheme, url.hostname, url.port or 443
 
 
-def _name_in(answer: httpx.Response) -> str:
+def _is_gzip(file: Path) -> bool:
+    """Servers also label plain files so."""
+    with file.open("rb") as stream:
+        return stream.read(2) == b"\x1f\x8b"
+
+
+def _name_in(answer: requests.Response) -> str:
     """By RFC 6266, where `filename*` wins."""
     header = Message()
     header["Content-Disposition"] = answer.headers.get("Content-Disposition", "")
@@ -162,123 +174,77 @@ def _name_in(answer: httpx.Response) -> str:
     return collapse_rfc2231_value(names[0]) if names else ""
 
 
-def _refuse_status(answer: httpx.Response) -> None:
+def _refuse_status(answer: requests.Response) -> None:
     status = answer.status_code
-    said = f"the server answers {status} {httpx.codes.get_reason_phrase(status)}".strip()
+    said = f"the server answers {status} {responses.get(status, '')}".strip()
     if status in _PASSING or status >= HTTPStatus.INTERNAL_SERVER_ERROR:
-        if (wait_s := _asked_wait_s(answer)) > MAX_RETRY_AFTER_S:
+        wait_s = 0.0
+        with suppress(urllib3.exceptions.InvalidHeader):
+            wait_s = urllib3.Retry().get_retry_after(answer.raw) or 0
+        if wait_s > _MAX_RETRY_AFTER_S:
             raise NotSoonError(
                 f"{said} and asks to wait {format_ms(int(wait_s) * 1000)}, past the limit of "
-                f"{format_ms(MAX_RETRY_AFTER_S * 1000)}"
+                f"{format_ms(_MAX_RETRY_AFTER_S * 1000)}"
             )
         raise ComeBackLaterError(said, wait_s)
     if status == HTTPStatus.PROXY_AUTHENTICATION_REQUIRED:
-        raise _proxy_wants_a_password("HTTPS_PROXY")
+        raise InputError(_PROXY_PASSWORD)
     if status in (HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN):
         raise InputError(f"{said}. " + naming("Give or renew this host's {credentials}."))
     if status != HTTPStatus.OK:
         raise InputError(f"{said}. Check the address.")
 
 
-def _asked_wait_s(answer: httpx.Response) -> float:
-    """`Retry-After` holds seconds, or a time by the server's own clock."""
-    if re.fullmatch("[0-9]+", text := answer.headers.get("Retry-After", "").strip()):
-        return min(float(text), 1e9)
-
-    def seconds(stated: str) -> float | None:
-        with suppress(ValueError, OverflowError):
-            moment = parsedate_to_datetime(stated)
-            return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
-        return None
-
-    now_s = seconds(answer.headers.get("Date", "")) or time.time()
-    return max(0.0, (seconds(text) or now_s) - now_s)
-
-
-def _proxy_wants_a_password(variable: str) -> InputError:
-    return InputError(
-        f"a proxy on the way wants a password. Give it in {variable}, like "
-        "http://user:password@proxy:3128."
-    )
-
-
-def _refuse_size(size: int, settings: RunSettings) -> None:
-    if size > settings.max_download:
-        excess = f"the file is larger than {settings.max_download:,} bytes. "
-        raise InputError(excess + naming("Raise {max_download}."))
-
-
 @contextmanager
-def _time_limit(seconds: float) -> Iterator[Callable[[httpx.Request], None]]:
-    """Gives a hook that watches a request. httpx itself limits only each wait, not their sum."""
-    connections: list[socket.socket] = []
-    is_over = threading.Event()
-
-    def cut_off() -> None:
-        is_over.set()
-        for connection in connections:
-            with suppress(OSError):
-                connection.shutdown(socket.SHUT_RDWR)
-
-    def trace(event: str, info: dict[str, Any]) -> None:
-        if event.endswith("connect_tcp.complete"):
-            connections.append(info["return_value"].get_extra_info("socket").dup())
-            if is_over.is_set():
-                cut_off()
-
-    timer = threading.Timer(seconds, cut_off)
-    timer.start()
-    try:
-        yield lambda request: request.extensions.update(trace=trace)
-    finally:
-        timer.cancel()
-        for connection in connections:
-            connection.close()
-        if is_over.is_set():
-            raise OutOfReachError(
-                naming("the download takes longer than {download_timeout}")
-            ) from None
-
-
-@contextmanager
-def _as_our_errors(visit: Visit) -> Iterator[None]:
-    def by_way_of() -> str:
-        return f" through the proxy in {visit.proxy.variable}" if visit.proxy else ""
-
-    try:
-        yield
-    except (httpx.ProxyError, socksio.SOCKSError) as error:
-        if visit.proxy and re.match("407|.*(?:authentication|username)", str(error)):
-            raise _proxy_wants_a_password(visit.proxy.variable) from None
-        status = "".join(f" (status {code})" for code in re.findall(r"^\d{3}", str(error)))
-        raise ConnectionError(f"it is not let{by_way_of()}{status}") from None
-    except httpx.TimeoutException:
-        raise ConnectionError(f"the server does not answer in time{by_way_of()}") from None
-    except httpx.ConnectError as error:
-        cause: BaseException | None = error
-        while cause and not isinstance(cause, ssl.SSLCertVerificationError):
-            cause = cause.__cause__ or cause.__context__
-        if isinstance(cause, ssl.SSLCertVerificationError):
-            raise InputError(
-                f"its certificate is not trusted ({cause.verify_message}). "
-                "For an authority of your own, name its file in SSL_CERT_FILE."
-            ) from None
-        raise ConnectionError(f"cannot connect{by_way_of()} ({error})") from None
-    except (httpx.RequestError, zlib.error):
-        raise ConnectionError(BROKEN) from None
-    except (httpx.InvalidURL, UnicodeError):
-        raise InputError("the address, or one that it redirects to, is not valid.") from None
-
-
-@contextmanager
-def _without_request_log() -> Iterator[None]:
-    """httpx logs each address with its query, and httpcore each redirect's."""
+def _without_secrets() -> Iterator[None]:
+    """The libraries' logs and errors repeat each address, with its query."""
 
     def silence(_: logging.LogRecord) -> bool:
         return False
 
-    with ExitStack() as undo:
-        for logger in map(logging.getLogger, ("httpx", "httpcore.http11")):
-            logger.addFilter(silence)
-            undo.callback(logger.removeFilter, silence)
+    loggers = [logging.getLogger(f"urllib3.{name}") for name in ("connection", "connectionpool")]
+    for logger in loggers:
+        logger.addFilter(silence)
+    try:
         yield
+    except InputError:
+        raise
+    except (requests.RequestException, urllib3.exceptions.HTTPError, ValueError) as error:
+        raise _in_our_words(error) from None
+    except (EOFError, gzip.BadGzipFile, zlib.error):
+        raise ConnectionError(_BROKEN) from None
+    finally:
+        for logger in loggers:
+            logger.removeFilter(silence)
+
+
+def _in_our_words(error: BaseException) -> Exception:
+    cause = error
+    while earlier := cause.__cause__ or cause.__context__:
+        cause = earlier
+    match error, cause:
+        case _, ssl.SSLCertVerificationError(verify_message=why):
+            return InputError(
+                f"its certificate is not trusted ({why}). "
+                "For an authority of your own, name its file in SSL_CERT_FILE."
+            )
+        case _, socks.SOCKS5AuthError():
+            return InputError(_PROXY_PASSWORD)
+        case requests.exceptions.ProxyError(), _:
+            statuses = re.findall(r"failed: (\d{3})", str(cause))
+            if "407" in statuses:
+                return InputError(_PROXY_PASSWORD)
+            why = f"status {statuses[0]}" if statuses else "no answer"
+            return ConnectionError(f"it is not let through the proxy in HTTPS_PROXY ({why})")
+        case _, TimeoutError():
+            return ConnectionError("the server does not answer in time")
+        case requests.TooManyRedirects(), _:
+            return InputError("the server redirects without end. Check the address.")
+        case ValueError(), _:
+            return InputError(
+                "the address, one that it redirects to, or the proxy in HTTPS_PROXY or ALL_PROXY "
+                "is not valid. Write a proxy like http://proxy:3128 or socks5h://proxy:1080."
+            )
+        case requests.ConnectionError(), OSError(strerror=str(why)):
+            return ConnectionError(f"cannot connect ({why})")
+    return ConnectionError(_BROKEN)

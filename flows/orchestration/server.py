@@ -1,92 +1,81 @@
-"""The configured Prefect server, or a temporary one on loopback."""
+"""The configured Prefect server, or else a temporary one that Prefect starts on loopback.
+
+A temporary one keeps its runs in Prefect's own database, where `prefect server start` finds them.
+"""
 
 import json
 import logging
+import os
+import re
+import signal
 import socket
 import subprocess
 import sys
+import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from importlib import import_module
+from contextvars import copy_context
+from typing import Any
+from urllib.request import getproxies
 
+import httpx
+from prefect import get_client, settings
+from railcliques.flows.inputs.addresses import refuse_unreadable_certificates
+from railcliques.transforms.core.caches import cache_folder
 from railcliques.transforms.core.errors import InputError, OutOfReachError
 from railcliques.transforms.core.messages import naming
 
 log = logging.getLogger("railcliques")
 
 _START_TIMEOUT_S = 180
-_WORKERS = {"prefect.logging.handlers": "APILogWorker", "prefect.events.worker": "EventsWorker"}
-_TEMPORARY_SERVER = [sys.executable, "-P", "-m", "railcliques.flows.orchestration.temporary_server"]
+_NO_START = (
+    "The temporary Prefect server does not start. See its output above. If it cannot open its "
+    "database, set PREFECT_HOME to a new folder."
+)
+_TEMPORARY: dict[Any, object] = {
+    settings.PREFECT_SERVER_EPHEMERAL_ENABLED: True,
+    settings.PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS: _START_TIMEOUT_S,
+    # The user may have set these for a real server. We would take its jobs, or never find ours.
+    settings.PREFECT_SERVER_DOCKET_URL: "memory://",
+    settings.PREFECT_SERVER_API_BASE_PATH: "/api",
+    # One at a time, it lags behind, and loses the last tasks with a traceback when it is stopped.
+    settings.PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE: 10_000,
+    settings.PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL: 60,
+}
 
 
 @contextmanager
-def prefect_server(
-    *, with_scheduler: bool = False, meanwhile: Callable[[], object] = lambda: None
-) -> Iterator[None]:
-    """`meanwhile` is called while a temporary server starts."""
-    from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
-    from railcliques.flows.inputs.proxies import as_prefect_needs_them
-
-    if get_current_settings().api.url:
+def prefect_server(*, with_scheduler: bool = False) -> Iterator[None]:
+    if settings.get_current_settings().api.url:
         remedy = naming("Start it, correct PREFECT_API_URL, or pass {use_prefect:off}.")
         with configured_server(remedy):
             yield
         return
 
-    log.info("No Prefect server is configured: starting a temporary one.")
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        url = f"http://127.0.0.1:{listener.getsockname()[1]}/api"
-        server = subprocess.Popen(
-            [*_TEMPORARY_SERVER, str(listener.fileno()), str(int(with_scheduler))],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.DEVNULL,
-            pass_fds=[listener.fileno()],
-            start_new_session=True,  # Ctrl-C is for the flow, which still has to report to it
-        )
-    with server, temporary_settings({PREFECT_API_URL: url}), as_prefect_needs_them(url):
-        meanwhile()
-        remedy = naming("See its output above, or pass {use_prefect:off}.")
-        _wait_for(url, _START_TIMEOUT_S, remedy, is_starting=lambda: server.poll() is None)
-        try:
-            yield
-        finally:
-            _send_what_is_queued()
+    home = settings.get_current_settings().home
+    if not os.access(home, os.W_OK) and (cache := cache_folder()):  # as in many containers
+        home = cache
+    server = _scheduling_server() if with_scheduler else _ephemeral_server()
+    with settings.temporary_settings(_TEMPORARY | {settings.PREFECT_HOME: home}), server:
+        yield
 
 
 @contextmanager
 def configured_server(remedy: str = "Start it, or correct PREFECT_API_URL.") -> Iterator[None]:
-    import httpx
-    from prefect.settings import get_current_settings
-    from railcliques.flows.inputs.proxies import as_prefect_needs_them
-
-    if not (url := get_current_settings().api.url):
+    if not (url := settings.get_current_settings().api.url):
         raise InputError("No Prefect server is configured. Set PREFECT_API_URL.")
-    # A server's health check needs no key, so a wrong one shows only at the first real call.
-    try:
-        with as_prefect_needs_them(url):
-            _wait_for(url, 30, remedy)
-            yield
-    except httpx.HTTPStatusError as error:
-        answer = error.response
-        remedy = "See its log."
-        if answer.status_code in (httpx.codes.UNAUTHORIZED, httpx.codes.FORBIDDEN):
-            remedy = "Set PREFECT_API_AUTH_STRING, or PREFECT_API_KEY for Prefect Cloud."
-        raise ConnectionError(
-            f"The Prefect server at {url} answers {answer.status_code} {answer.reason_phrase}. "
-            f"{remedy}"
-        ) from None
-    except httpx.TransportError as error:
-        raise ConnectionError(
-            f"The Prefect server at {url} stopped answering ({error}). Start it, and run again."
-        ) from None
+    with _reaching(f"at {url}"):
+        if error := _fault_of_server():
+            raise OutOfReachError(
+                f"The Prefect server at {url} does not answer ({error}). " + remedy
+            )
+        yield
 
 
 def refuse_large_parameters(parameters: object) -> None:
     """The server would answer with a status and nothing more."""
-    from prefect.settings import get_current_settings
-
-    limit = get_current_settings().server.api.max_parameter_size
+    limit = settings.get_current_settings().server.api.max_parameter_size
     size = len(json.dumps(parameters, separators=(",", ":"), default=str))
     if 0 < limit < size:
         raise InputError(
@@ -97,28 +86,85 @@ def refuse_large_parameters(parameters: object) -> None:
         )
 
 
-def _wait_for(
-    url: str, timeout_s: float, remedy: str, is_starting: Callable[[], bool] = lambda: False
-) -> None:
-    from prefect import get_client
+@contextmanager
+def _ephemeral_server() -> Iterator[None]:
+    """Prefect starts it for the first client, and stops it when this process ends."""
+    is_up = threading.Event()
 
-    until = time.monotonic() + timeout_s
-    while True:
-        with get_client(sync_client=True, httpx_settings={"timeout": timeout_s}) as client:
-            if not (error := client.api_healthcheck()):
-                return
-        if not is_starting() or time.monotonic() > until:
-            break
-        time.sleep(0.2)
-    raise OutOfReachError(f"The Prefect server at {url} does not answer ({error}). " + remedy)
+    def start() -> None:
+        # The server inherits this. Ctrl-C is for the flow, which still has to report to it.
+        signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+        get_client(sync_client=True)
+        is_up.set()
+
+    with _reaching("on this machine"):
+        # In a thread, since Prefect tries for ever where the server cannot open its database.
+        starting = threading.Thread(target=copy_context().run, args=[start], daemon=True)
+        starting.start()
+        starting.join(_START_TIMEOUT_S)
+        if not is_up.is_set():
+            raise OutOfReachError(_NO_START)
+        yield
 
 
-def _send_what_is_queued() -> None:
-    """Logs and events go out in the background, and would fail noisily once the server is gone."""
-    from prefect.settings import get_current_settings
+@contextmanager
+def _scheduling_server() -> Iterator[None]:
+    """Prefect's ephemeral mode schedules no runs, so this is `prefect server start`."""
+    log.info("No Prefect server is configured: starting a temporary one.")
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        host, port = free.getsockname()
+    start = ["prefect", "server", "start", "--no-ui", "--host", host, "--port", str(port)]
+    url = f"http://{host}:{port}/api"
+    with settings.temporary_settings({settings.PREFECT_API_URL: url}), _reaching(f"at {url}"):
+        chosen = settings.get_current_settings().to_environment_variables(exclude_unset=True)
+        with subprocess.Popen(
+            [sys.executable, "-P", "-m", *start],
+            env=os.environ | chosen,
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.DEVNULL,
+            process_group=0,  # Ctrl-C is for `serve`, which still has to pause its schedule
+        ) as server:
+            try:
+                until = time.monotonic() + _START_TIMEOUT_S
+                while _fault_of_server():
+                    if server.poll() is not None or time.monotonic() > until:
+                        raise OutOfReachError(_NO_START)
+                    time.sleep(0.2)
+                yield
+            finally:
+                server.terminate()
 
+
+def _fault_of_server() -> Exception | None:
+    with get_client(sync_client=True, httpx_settings={"timeout": 30}) as client:
+        return client.api_healthcheck()
+
+
+@contextmanager
+def _reaching(which: str) -> Iterator[None]:
+    """Prepares for Prefect's client, and words its faults."""
+    refuse_unreadable_certificates()
+    _keep_loopback_from_proxies()
     try:
-        for module, name in _WORKERS.items():
-            getattr(import_module(module), name).drain_all()
-    except (ImportError, AttributeError, TypeError):  # these are Prefect's own, and may be gone
-        time.sleep(get_current_settings().logging.to_api.batch_interval + 1)
+        yield
+    except httpx.HTTPStatusError as error:  # a health check needs no key, so a wrong one shows late
+        answer, remedy = error.response, "See its log."
+        if answer.status_code in (httpx.codes.UNAUTHORIZED, httpx.codes.FORBIDDEN):
+            remedy = "Set PREFECT_API_AUTH_STRING, or PREFECT_API_KEY for Prefect Cloud."
+        raise ConnectionError(
+            f"The Prefect server {which} answers {answer.status_code} {answer.reason_phrase}. "
+            f"{remedy}"
+        ) from None
+    except httpx.TransportError as error:
+        raise ConnectionError(
+            f"The Prefect server {which} stopped answering ({error}). Start it, and run again."
+        ) from None
+
+
+def _keep_loopback_from_proxies() -> None:
+    """For good, since Prefect sends logs and events until the process ends."""
+    proxies = getproxies()
+    if proxies and proxies.get("no") != "*":
+        # httpx fails on an IPv6 network, and on an address in brackets.
+        entries = [e for e in proxies.get("no", "").split(",") if not re.search(r"\[|:.*:.*/", e)]
+        os.environ["no_proxy"] = ",".join(dict.fromkeys([*entries, "127.0.0.1", "localhost"]))

@@ -17,9 +17,10 @@ from railcliques.flows.orchestration import steps
 
 import railcliques
 from tests.flows.web import web_server
-from tests.processes import assert_same_tables
+from tests.processes import assert_same_tables, free_port
 
 PLAN = b"resource,train,start,end\nR,a,0,10\nR,b,5,15\n"
+CHUNK = b"%x\r\n%s\r\n" % (len(PLAN), PLAN)  # and not the empty one that ends a body
 SECRET = "s3cr3t"
 PAGE = b"<!DOCTYPE html><html><style>p {}</style><h1>Sorry</h1><p>No key %s</p>"
 AUTHORITY = trustme.CA()
@@ -105,17 +106,17 @@ def test_addresses_that_differ_in_their_query_are_no_deliveries_of_one_feed(run)
         assert run(*urls, "--deliveries", "newest", "--json").json["trains"] == 2
 
 
-def test_headers_without_end_meet_the_time_limit(run):
+def test_headers_without_end_are_a_broken_download(run):
     class Endless(dict):
         def items(self):
             connection = server.requests[-1].connection
             connection.sendall(b"HTTP/1.1 200 OK\r\n")
-            for line in slowly(0.02):
+            for line in slowly(0):
                 connection.sendall(b"X: " + line)
 
     with web_server(lambda _: (200, Endless(), [])) as server:
-        result = run(f"{server.url}/plan.csv", "--download-timeout", "0.2s")
-    assert (result.status, "longer than --download-timeout" in result.err) == (3, True)
+        result = run(f"{server.url}/plan.csv")
+    assert (result.status, "broke off" in result.err) == (3, True)
 
 
 def slowly(pause_s):
@@ -158,10 +159,14 @@ def slowly(pause_s):
         (lambda _: (200, {}, slowly(2)), 3, 4, "time"),
         (lambda _: (200, {"Content-Encoding": "gzip"}, [gzip.compress(PLAN)[:-8]]), 3, 4, "broke"),
         (lambda _: (200, {"Content-Encoding": "br"}, b"\x1b\x2b\x00" * 9), 2, 1, "not with gzip"),
+        (lambda _: (200, {"Content-Encoding": "deflate"}, zlib.compress(PLAN)), 2, 1, "with gzip"),
+        (lambda _: (200, {"Transfer-Encoding": "chunked"}, [CHUNK]), 3, 4, "broke off"),
+        (lambda _: (302, {"Location": "/again"}, repeat(PLAN)), 2, 11, "without end"),
+        (lambda _: (302, {"Location": f"https://[?{SECRET}"}, b""), 2, 1, "is not valid"),
         (lambda _: (200, {"Content-Length": 10**9}, PLAN), 2, 1, "Raise --max-download"),
         (lambda _: (200, {}, repeat(PLAN * 100)), 2, 1, "Raise --max-download"),
         (lambda _: (200, {"Content-Encoding": "gzip"}, gzip.compress(PLAN * 999)), 2, 1, "larger"),
-        (lambda _: (302, {"Location": "/again"}, b""), 2, 10, "without end"),
+        (lambda _: (302, {"Location": "/again"}, b""), 2, 11, "without end"),
         (lambda _: (200, {}, PLAN + b"R,c,x,1"), 2, 1, "/plan.csv?…, row 4"),
     ],
 )
@@ -218,6 +223,19 @@ def test_a_credential_reaches_its_own_host_and_nothing_else(
     seen = f"{elsewhere.path} {elsewhere.headers} {result} {caplog.text} {stored}"
     assert SECRET not in seen
     assert "bWU6czNjcjN0" not in seen
+
+
+def test_a_netrc_file_is_no_credential(run, write, monkeypatch):
+    monkeypatch.setenv("NETRC", str(write("netrc", f"default login me password {SECRET}")))
+    with web_server(lambda _: (200, {}, PLAN), AUTHORITY) as server:
+        assert run(f"{server.url}/plan.csv").status == 0
+    assert server.requests[0].headers["Authorization"] is None
+
+
+def test_a_server_that_is_down_is_named_without_its_key(run):
+    result = run(f"https://127.0.0.1:{free_port()}/plan.csv?key={SECRET}")
+    assert (result.status, SECRET in result.err) == (3, False)
+    assert "cannot connect (Connection refused)" in result.err
 
 
 def test_an_unknown_authority_and_a_redirect_to_http_are_refused(run):
@@ -309,7 +327,7 @@ def test_a_server_names_the_file_where_the_address_does_not(path, stated, name, 
 
 def test_a_credential_leaves_a_signed_query_as_it_is(run, monkeypatch):
     monkeypatch.setenv("FEED_KEY", f"?key={SECRET}")
-    signed = "flag&Sig=a%2fb%20c+d~&x=1&y=2&x=3&empty="
+    signed = "flag&Sig=a%2Fb%20c+d~&x=1&y=2&x=3&empty="
 
     def redirect(request):
         return 302, {"Location": f"{other.url}/file?key={SECRET}&{signed}"}, b""
@@ -331,12 +349,10 @@ ONE_ROW = b'{"resource": "R", "train": "a", "start": 0, "end": 1, "status": "err
     [
         ("gzip", PLAN, 2),
         ("UTF-8", PLAN, 2),
-        ("br", PLAN, 2),
-        ("deflate", zlib.compress(PLAN), 2),
         ("identity, gzip", gzip.compress(PLAN, mtime=0), 2),
         ("", ONE_ROW, 1),
     ],
-    ids=range(6),
+    ids=range(4),
 )
 def test_a_body_is_read_as_what_it_is(label, content, trains, run):
     with web_server(lambda _: (200, {"Content-Encoding": label}, content), AUTHORITY) as server:

@@ -2,10 +2,8 @@
 
 import os
 
-import httpx
 import pytest
 import trustme
-from railcliques.flows.inputs.proxies import proxy_for
 from railcliques.flows.orchestration import steps
 
 from tests.flows.web import proxy_server, web_server
@@ -70,7 +68,7 @@ def test_a_proxys_refusal_is_not_blamed_on_the_feed(refusal, status, message, do
 @pytest.mark.parametrize(
     ("variable", "value", "message"),
     [
-        ("ALL_PROXY", "socks4://127.0.0.1:1", "ALL_PROXY names no proxy that can be used"),
+        ("ALL_PROXY", "ftp://127.0.0.1:1", "ALL_PROXY is not valid"),
         ("SSL_CERT_FILE", "/no/such.pem", "SSL_CERT_FILE names /no/such.pem, which is not there"),
         ("SSL_CERT_FILE", __file__, "no certificate can be read"),
     ],
@@ -82,22 +80,21 @@ def test_a_variable_that_cannot_be_used_is_named(variable, value, message, downl
 
 
 @pytest.mark.parametrize(
-    ("entries", "host", "is_direct"),
-    [
-        ("example.org", "feeds.example.org", True),
-        (".example.org", "feeds.example.org", True),
-        ("example.org", "badexample.org", False),
-        ("example.org:8443", "example.org", False),
-        ("example.org:8443", "example.org:8443", True),
-        ("10.0.0.0/8", "10.1.2.3", True),
-        ("a, fd00::/8", "[fd00::7]", True),
-        ("[::1]:443", "[::1]", True),
-        ("::1", "example.org", False),
-        ("a,*", "example.org", True),
-    ],
+    ("entries", "is_direct"),
+    [("127.0.0.1", True), ("a, 127.0.0.0/8", True), ("*", True), ("10.0.0.0/8,::1", False)],
 )
-def test_what_no_proxy_covers(entries, host, is_direct, monkeypatch):
-    """Only the choice is made; nothing is asked of these hosts."""
-    monkeypatch.setenv("HTTPS_PROXY", "http://127.0.0.1:1")
-    monkeypatch.setenv("NO_PROXY", entries)
-    assert (proxy_for(httpx.URL(f"https://{host}/")) is None) == is_direct
+def test_what_no_proxy_covers(entries, is_direct, download):
+    with proxy_server() as proxy:
+        result = download(HTTPS_PROXY=proxy.address, NO_PROXY=entries)
+    assert (result.status, not proxy.seen) == (0, is_direct)
+
+
+def test_the_proxy_is_chosen_anew_after_a_redirect(cli, monkeypatch, tmp_path):
+    with (
+        proxy_server() as proxy,
+        web_server(lambda _: (200, {}, PLAN), AUTHORITY) as feed,
+        web_server(lambda _: (302, {"Location": f"{feed.url}/plan.csv"}, b"")) as portal,
+    ):
+        monkeypatch.setenv("ALL_PROXY", f"http://{proxy.address}")
+        result = cli("run", portal.url, "--out", tmp_path / "out", "--no-prefect")
+    assert (result.status, [seen[:7] for seen in proxy.seen]) == (0, [b"CONNECT"])

@@ -77,7 +77,7 @@ def test_parameters_too_large_for_prefect_are_refused_before_it_starts(samples, 
     plans = [f"{samples}{'/.' * 1000}/station.csv"] * 270
     result = cli("run", *plans, "--out", tmp_path)
     assert (result.status, "records at most 524,288" in result.err) == (2, True)
-    assert "starting a temporary one" not in result.err
+    assert "temporary" not in result.err
 
 
 def test_the_proxy_variables_do_not_come_between_a_run_and_its_server(
