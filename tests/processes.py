@@ -20,7 +20,7 @@ BIN = Path(sys.executable).parent
 _HOOKED = """
 import importlib, itertools, os, signal, sys, time
 from pathlib import Path
-from railcliques.flows.cli.main import console
+from railcliques.flows.cli.main import main
 owner, name, condition, action = sys.argv[1:5]
 module, _, cls = owner.partition(":")
 holder = getattr(importlib.import_module(module), cls) if cls else importlib.import_module(module)
@@ -30,8 +30,7 @@ def hooked(*args, **kwargs):
         exec(action)
     return original(*args, **kwargs)
 setattr(holder, name, hooked)
-del sys.argv[1:5]
-console()
+sys.exit(main(sys.argv[5:]))
 """
 SIGKILL = "os.kill(os.getpid(), signal.SIGKILL)"
 

@@ -4,7 +4,6 @@ import ctypes
 import gc
 import logging
 import os
-import signal
 import sys
 import threading
 import traceback
@@ -27,8 +26,6 @@ def console() -> None:
     """`main` in a process of its own, tuned for one short job."""
     tune_process()
     terminal.replace_closed_streams()
-    # An orderly exit, at which Prefect stops its temporary server.
-    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     status = main()
     if any(thread.name == "solver" for thread in threading.enumerate()):
         # HiGHS is slow to notice that it should stop, and a normal exit would wait for it.

@@ -1,6 +1,8 @@
 """`run`, `backfill`, `serve`, `alerts` and `release`."""
 
 import logging
+import signal
+import sys
 from argparse import Namespace
 from collections.abc import Callable
 from datetime import timedelta
@@ -95,5 +97,7 @@ def _launch(start: Callable[..., _Result], arguments: Namespace) -> _Result:
         # The command prints the progress, the summary and the failure of its flow run itself.
         for name in ("prefect.flow_runs", "prefect.task_runs"):
             logging.getLogger(name).propagate = False
+        # Only at an orderly exit does Prefect stop its temporary server.
+        signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     options = {"config": arguments.config, "use_prefect": use_prefect, **given_settings(arguments)}
     return start(arguments.inputs, arguments.out, **options)
