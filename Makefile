@@ -10,7 +10,7 @@ BYTECODE = $(if $(PYTHONDONTWRITEBYTECODE),; \
 	$(BIN)/python -m compileall -qq -j0 .venv/lib flows transforms railcliques || true)
 install = { $(WITH_UV) $(PINNED) $(1) || $(BIN)/pip install $(PINNED) $(1); } || exit $(BYTECODE)
 
-.PHONY: run test test-long test-lowest lint docs bench pins
+.PHONY: run test test-long run-lowest test-lowest lint docs bench pins
 
 run: .venv/product
 	$(BIN)/railcliques run data/station.csv --out out/station
@@ -20,6 +20,10 @@ test: .venv/dev
 
 test-long:
 	RAILCLIQUES_LONG=1 $(MAKE) test
+
+# The samples with each dependency at the lowest version that pyproject.toml allows.
+run-lowest: .venv/dev
+	UV_DEFAULT_INDEX="$(MIRROR)" bash .ci/check-lowest
 
 # The tests with each dependency at the lowest version that pyproject.toml allows.
 test-lowest:

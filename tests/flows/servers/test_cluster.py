@@ -105,6 +105,16 @@ def s3_path(place):
     return locate(f"s3://rail/{place}")
 
 
+def test_a_night_on_dask_gives_the_same_tables(prefect_api, samples, publish, tmp_path):
+    plan, out = samples / "station.csv", tmp_path / "night"
+    with cluster(prefect_api, tmp_path) as (address, _):
+        run = command("run", plan, "--out", out, "--dask", address, "--partitions", "2")
+        result = call(run, env=prefect_api)
+    assert result.returncode == 0, result.stderr
+    assert "Receive client connection" in (tmp_path / "scheduler").read_text()
+    assert_same_tables(out, publish(plan))
+
+
 @only_long
 def test_dask_gives_the_same_tables_on_s3_and_when_a_worker_is_killed(
     prefect_api, s3, network, publish, write, tmp_path

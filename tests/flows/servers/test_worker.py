@@ -74,6 +74,15 @@ def test_the_deployment_has_its_schedule_and_runs_one_at_a_time(project, api):
     )
 
 
+def test_a_worker_runs_a_night(project, api, ended, publish, samples):
+    start = f"deployments/{project.deployments['nightly']['id']}/create_flow_run"
+    night = ended(api(start, parameters={"out": "first", "settings": {"partitions": 2}}))
+    assert night["state_name"] == "Completed", project.log.read_text()
+    assert_same_tables(
+        project.folder / "first", publish(samples / "station.csv", shifts="0s:2m:1m")
+    )
+
+
 @only_long
 def test_what_the_form_did_not_touch_is_inherited(custom_runs, project, publish, samples):
     assert [run["state_name"] for run in custom_runs] == ["Completed", "Unchanged"]
