@@ -12,6 +12,7 @@ from pathlib import Path
 
 import polars as pl
 from railcliques.flows.api.cliques import conflict_cliques
+from railcliques.flows.api.given import refuse_overwriting
 from railcliques.flows.backfill import naming_the_range
 from railcliques.flows.inputs.downloads import download_all
 from railcliques.flows.inputs.listing import (
@@ -42,7 +43,7 @@ from railcliques.flows.settings import RunSettings
 from railcliques.flows.store.locations import absolute, files_under, remove_tree, write_whole
 from railcliques.flows.store.manifest import MANIFEST, FeedOrigin, Manifest, NewerFormatError
 from railcliques.flows.store.output import Output, how_to_release, objections_to
-from railcliques.flows.store.published import Run, open_run, scan_tables
+from railcliques.flows.store.published import POINTER, Run, open_run, scan_tables
 from railcliques.flows.store.workspace import FolderWorkspace
 from railcliques.transforms.cliques.kernels import compile_from_now
 from railcliques.transforms.core import schemas
@@ -80,6 +81,7 @@ def publish(
         # Past deliveries are meant to be old.
         unguarded = {"stale_after": None, "calendar_margin": None}
         settings = settings.model_copy(update={"date": day} | unguarded)
+    refuse_overwriting(output.root / POINTER, {"an input": [*inputs, *settings.files().values()]})
     with output.locked():
         last = retrying(partial(_last_run, output), "opening the output")
         listing = _ready_inputs(inputs, whole, settings)

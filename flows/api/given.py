@@ -1,6 +1,9 @@
 """What a caller hands in: tables, frames, selections, files to write and spans of the day."""
 
 import logging
+import re
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
@@ -9,10 +12,13 @@ from typing import Any
 import polars as pl
 from railcliques.flows.store.locations import expanded, is_remote
 from railcliques.flows.store.manifest import MANIFEST
-from railcliques.flows.store.published import RUN_ID
+from railcliques.flows.store.published import POINTER, RUN_ID, Run
 from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.core.settings.candidates import parse_window
 from railcliques.transforms.core.tables import Tables
+
+Inputs = Mapping[str, Sequence[str | Path | None]]
+"""The files that a command reads, by what they are to it."""
 
 
 def as_frame(frame: Any) -> pl.DataFrame:
@@ -41,18 +47,60 @@ def check_tables(tables: object) -> None:
         )
 
 
-def checked_target(name: str, *suffixes: str) -> Path:
+def checked_target(name: str, *suffixes: str, inputs: Inputs) -> Path:
     """Refuse a bad target before the work, not after it."""
     path = Path(name := expanded(name))
     if is_remote(name) or path.is_dir() or path.suffix.lower() not in suffixes:
         raise InputError(f"{name}: name a local file that ends in {' or '.join(suffixes)}.")
     if any(RUN_ID.fullmatch(f.name) and (f / MANIFEST).exists() for f in path.resolve().parents):
         raise InputError(f"{name} lies in a published run, which never changes. Write elsewhere.")
+    refuse_overwriting(path, inputs)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
     except (FileExistsError, NotADirectoryError):
         raise InputError(f"{path.parent} is not a folder. Write elsewhere.") from None
     return path
+
+
+def inputs_of(tables: Tables, options: Mapping[str, Any] | None = None) -> Inputs:
+    """A run's own files, those that it was made from, and those that a command's options read."""
+    inputs = {
+        f"the {name}": [(options or {}).get(name)] for name in ("selection", "start", "source")
+    }
+    if not isinstance(tables, Run):
+        return inputs
+    own = [tables.folder / name for name in tables.manifest.own_files]
+    return inputs | {
+        "an input of the run": [file.path for file in tables.manifest.inputs],
+        "a file of the run": [*own, tables.folder.parent.parent / POINTER],
+    }
+
+
+def refuse_overwriting(target: Path, inputs: Inputs) -> None:
+    for what, files in inputs.items():
+        if any(is_same_file(target, file) for file in files):
+            raise InputError(f"{target} is {what}, and would be lost. Write elsewhere.")
+
+
+def is_same_file(one: str | Path, other: str | Path | None) -> bool:
+    """However they are spelt or linked."""
+    if other and not (is_remote(one) or is_remote(other)):
+        with suppress(OSError):
+            return Path(expanded(one)).samefile(expanded(other))
+    return False
+
+
+def refuse_other_table(target: Path, columns: Collection[str]) -> None:
+    """A CSV file with columns that the command never writes is somebody's own."""
+    if not target.is_file():
+        return
+    with target.open(encoding="utf-8-sig", errors="replace") as stream:
+        header = re.split(r"[,;\t]", stream.readline(1 << 16).strip())
+    if len(header) > 1 and (others := [name for name in header if name not in columns]):
+        raise InputError(
+            f"{target} has the column {others[0]!r}, which would be lost. Write elsewhere, or "
+            "delete that file."
+        )
 
 
 def span_of(text: str, run: Tables, option: str, day: date | None = None) -> tuple[int, int]:

@@ -8,7 +8,7 @@ from threading import Event
 from typing import Any, NamedTuple
 
 import polars as pl
-from railcliques.flows.api.given import as_selection, check_tables, checked_target
+from railcliques.flows.api.given import as_selection, check_tables, checked_target, inputs_of
 from railcliques.flows.store.locations import expanded, replacing
 from railcliques.transforms.core import shapes
 from railcliques.transforms.core.costs import total_cost
@@ -143,7 +143,7 @@ def export(
     settings = validated(
         ExportSettings, {"formulation": formulation, "component": component}, setting
     )
-    target = checked_target(expanded(path), ".mps", ".lp")
+    target = checked_target(expanded(path), ".mps", ".lp", inputs=inputs_of(tables))
     formulation = settings.formulation or ("cliques" if "constraints" in tables else "flow")
     if settings.component is None:
         model = build_model(tables, formulation)

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import vl_convert
-from railcliques.flows.api.given import checked_target, span_of
+from railcliques.flows.api.given import checked_target, inputs_of, span_of
 from railcliques.flows.cli.terminal import Answer
 from railcliques.flows.store.locations import write_whole
 from railcliques.flows.store.output import Output
@@ -24,21 +24,24 @@ log = logging.getLogger("railcliques")
 
 
 def plot(arguments: Namespace) -> Answer:
-    run, path = open_run(arguments.out), checked_target(arguments.picture, ".svg", ".png")
+    run = open_run(arguments.out)
+    path = checked_target(arguments.picture, ".svg", ".png", inputs=inputs_of(run, vars(arguments)))
     marked = selected(Path(arguments.selection), run.assignments) if arguments.selection else None
     spec = draw(run, arguments.resource, _window(arguments.window, run), marked)
     return write_picture(spec, path)
 
 
 def diagram(arguments: Namespace) -> Answer:
-    run, path = open_run(arguments.out), checked_target(arguments.picture, ".svg", ".png")
+    run = open_run(arguments.out)
+    path = checked_target(arguments.picture, ".svg", ".png", inputs=inputs_of(run, vars(arguments)))
     chosen = _chosen(arguments, run)
     spec = draw_diagram(run, arguments.train, _window(arguments.window, run), chosen)
     return write_picture(spec, path)
 
 
 def report(arguments: Namespace) -> Answer:
-    run, path = open_run(arguments.out), checked_target(arguments.page, ".html")
+    run = open_run(arguments.out)
+    path = checked_target(arguments.page, ".html", inputs=inputs_of(run, vars(arguments)))
     summary = run.manifest.summary
     if summary.changes is None and (earlier := _run_before(run)):
         summary = summary.model_copy(update={"changes": change_lines(changes(earlier, run))})

@@ -7,7 +7,14 @@ from pathlib import Path
 from typing import Any
 
 import polars as pl
-from railcliques.flows.api.given import check_tables, checked_target, span_of
+from railcliques.flows.api.given import (
+    Inputs,
+    check_tables,
+    checked_target,
+    inputs_of,
+    refuse_other_table,
+    span_of,
+)
 from railcliques.flows.cli.terminal import DONE, NO, Answer
 from railcliques.flows.store.locations import replacing
 from railcliques.flows.store.published import Run, open_run
@@ -50,7 +57,7 @@ def fit(arguments: Namespace) -> Answer:
         lines += [_line(at, path) for at, path in enumerate(data["paths"][:_PATHS_SHOWN], 1)]
         if len(found) > _PATHS_SHOWN:
             lines.append(f"  and {len(found) - _PATHS_SHOWN:,} more; --json lists all")
-        lines += _write(arguments, real, chosen, template, found)
+        lines += _write(arguments, inputs_of(run, vars(arguments)), real, chosen, template, found)
     else:
         resource, trains = room.in_the_way()
         data["in_the_way"] = {"resource": resource, "trains": trains}
@@ -93,23 +100,23 @@ def _warnings(run: Run, found: list[paths.Path], meeting_count: int) -> list[str
 
 def _write(
     arguments: Namespace,
+    inputs: Inputs,
     real: Tables,
     chosen: pl.DataFrame,
     template: Template,
     found: list[paths.Path],
 ) -> list[str]:
     """The files that were asked for, and a line about each."""
-    calls = arguments.calls and checked_target(arguments.calls, ".csv")
-    picture = arguments.diagram and checked_target(arguments.diagram, ".svg", ".png")
+    calls = arguments.calls and checked_target(arguments.calls, ".csv", inputs=inputs)
+    picture = arguments.diagram and checked_target(arguments.diagram, ".svg", ".png", inputs=inputs)
     if not (calls or picture):
         return []
-    if calls and arguments.selection and calls.resolve() == Path(arguments.selection).resolve():
-        raise InputError(f"{calls} is the selection. Write the calls to another file.")
     if not 1 <= arguments.path <= len(found):
         raise InputError(f"--path, value {arguments.path}: choose from 1 to {len(found)}.")
     tables, new = with_path(real, template, found[arguments.path - 1])
     if calls:
         rows = (timetable_table if template.has_calls else allocation_table)(tables, new)
+        refuse_other_table(calls, rows.columns)
         with replacing(calls) as temporary:
             rows.write_csv(temporary, include_bom=True)
     if picture:

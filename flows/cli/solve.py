@@ -5,7 +5,7 @@ from argparse import Namespace
 from typing import Any
 
 from railcliques.flows.api import solving
-from railcliques.flows.api.given import checked_target
+from railcliques.flows.api.given import checked_target, inputs_of, refuse_other_table
 from railcliques.flows.cli.parser import given_settings
 from railcliques.flows.cli.terminal import DONE, FAILED, NO, Answer, stopped_by_signals
 from railcliques.flows.store.locations import replacing
@@ -27,7 +27,10 @@ _ONLY_THESE = (
 
 
 def solve(arguments: Namespace) -> Answer:
-    run, path = open_run(arguments.out), checked_target(arguments.selection, ".csv")
+    run = open_run(arguments.out)
+    inputs = inputs_of(run, {"start": arguments.start})
+    path = checked_target(arguments.selection, ".csv", inputs=inputs)
+    refuse_other_table(path, ["train", "assignment"])
     settings = given_settings(arguments, SolveSettings)
     with stopped_by_signals() as stop:
         log.info("Solving. Ctrl-C keeps the best so far.")

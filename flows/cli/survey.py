@@ -1,14 +1,14 @@
 """`survey`: learn from days that ran, and write what they show as an infrastructure file."""
 
+import re
 import tomllib
 from argparse import Namespace
 from collections.abc import Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
 
 import polars as pl
-from railcliques.flows.api.given import checked_target
+from railcliques.flows.api.given import checked_target, is_same_file
 from railcliques.flows.cli.parser import given_settings
 from railcliques.flows.cli.terminal import Answer
 from railcliques.flows.inputs.addresses import shown_names
@@ -22,12 +22,12 @@ from railcliques.transforms.core.durations import format_ms
 from railcliques.transforms.core.errors import InputError, counted, require
 from railcliques.transforms.core.messages import joined, naming, setting
 from railcliques.transforms.core.remarks import Remarks
-from railcliques.transforms.core.settings.toml import read_text, read_toml
+from railcliques.transforms.core.settings.toml import read_text
 from railcliques.transforms.stages.exports import by_railway
 from railcliques.transforms.stages.job import Budget, Job
 from railcliques.transforms.survey import survey as surveying
 from railcliques.transforms.survey.survey import Findings
-from railcliques.transforms.survey.writing import as_toml
+from railcliques.transforms.survey.writing import as_toml, is_untouched, sealed, unsealed
 from railcliques.transforms.timetable.infrastructure import Infrastructure
 
 _LEARNED = {
@@ -46,14 +46,27 @@ _OF_THE_MODEL = ("setup", "release", "max_turn", "infer_links", "touching", "sha
 def survey(arguments: Namespace) -> Answer:
     shown_names(arguments.inputs)
     settings = load_settings(arguments.config, given_settings(arguments))
-    path, remarks = checked_target(arguments.out, ".toml"), Remarks()
-    _refuse_to_lose(path, settings.infrastructure)
+    # The infrastructure file is carried over whole, so it alone may be added to in its place.
+    files = [file for name, file in settings.files().items() if name != "infrastructure"]
+    inputs = {"an input": [*arguments.inputs, arguments.config, *files]}
+    path, remarks = checked_target(arguments.out, ".toml", inputs=inputs), Remarks()
+    carried = settings.infrastructure
+    carried_name, is_in_place = carried.name if carried else "", is_same_file(path, carried)
+    if path.exists() and not is_in_place and not is_untouched(read_text(path), carried_name):
+        raise InputError(
+            f"{path} may hold what no survey learns, and that would be lost. Write elsewhere, or "
+            + naming("keep it by giving that file as {infrastructure} too.")
+        )
     settings = _without_run_settings(settings, remarks)
     found = _read_and_survey(arguments.inputs, path, settings, remarks)
 
-    text = as_toml(found, read_text(settings.infrastructure) if settings.infrastructure else "")
+    text = as_toml(found, read_text(carried) if carried else "")
+    if is_in_place:
+        _refuse_to_lose_comments(path, text)
+    else:
+        text = sealed(text, carried_name)
     require(Infrastructure.model_validate(tomllib.loads(text)).survey, "the file can be read")
-    with replacing(path) as temporary:
+    with replacing(path.resolve()) as temporary:
         temporary.write_text(text, "utf-8", newline="")
 
     counts, headway = _counts(found), format_ms(found.headway_ms)
@@ -122,33 +135,8 @@ def _read_and_survey(
         return surveying.survey(railways, chosen, stock.touching, remarks)
 
 
-def _refuse_to_lose(target: Path, carried: Path | None) -> None:
-    kept = _declarations(read_toml(carried), is_surveyed=False) if carried else set()
-    values = read_toml(target) if target.exists() else {}
-    if _declarations(values, is_surveyed="survey" in values) - kept:
-        raise InputError(
-            f"{target} declares what no survey learns, and that would be lost. Write elsewhere, or "
-            + naming("keep it by giving that file as {infrastructure} too.")
-        )
-
-
-def _declarations(values: dict[str, Any], *, is_surveyed: bool) -> set[str]:
-    """What only a person can have written: in a surveyed file, all that no survey writes."""
-    facts: list[tuple[str, str, str, Any]] = []  # the key, any place and its key, and the value
-    for key, value in values.items():
-        if key == "places" and isinstance(value, dict):
-            tables = ((name, own) for name, own in value.items() if isinstance(own, dict))
-            facts += [(key, name, *pair) for name, own in tables for pair in own.items()]
-        else:
-            facts += [(key, "", "", own) for own in (value if isinstance(value, list) else [value])]
-    return {
-        repr((key, place, part, value))
-        for key, place, part, value in facts
-        if not (is_surveyed and _is_learned(key, part, value))
-    }
-
-
-def _is_learned(key: str, part: str, value: Any) -> bool:
-    if key == "sections":
-        return isinstance(value, dict) and value.keys() == {"between", "direct"}
-    return key in ("headway", "segments", "survey") or part in ("setup", "release", "holds_two")
+def _refuse_to_lose_comments(path: Path, text: str) -> None:
+    """Those inside an inline list or table, which a survey must write anew to add to it."""
+    for comment in re.findall(r"#[^\r\n]*", unsealed(read_text(path))):
+        if comment.strip() not in text:
+            raise InputError(f"{path} would lose its comment {comment!r}. Write elsewhere.")

@@ -7,7 +7,7 @@ from dataclasses import replace
 from hashlib import sha256
 from pathlib import Path
 
-from railcliques.flows.api.given import check_tables, checked_target
+from railcliques.flows.api.given import check_tables, checked_target, inputs_of, refuse_other_table
 from railcliques.flows.cli.terminal import Answer
 from railcliques.flows.store.feeds import write_feed
 from railcliques.flows.store.locations import replacing
@@ -28,9 +28,9 @@ log = logging.getLogger("railcliques")
 
 
 def timetable(arguments: Namespace) -> Answer:
-    run, path = open_run(arguments.out), checked_target(arguments.file, ".csv", ".zip", ".json")
-    if path.resolve() == Path(arguments.selection).resolve():
-        raise InputError(f"{path} is the selection. Write the timetable to another file.")
+    run = open_run(arguments.out)
+    inputs = inputs_of(run, vars(arguments))
+    path = checked_target(arguments.file, ".csv", ".zip", ".json", inputs=inputs)
     if arguments.source and path.suffix.lower() != ".zip":
         raise InputError("--source serves a GTFS feed only. Write a .zip file, or leave it out.")
     check_tables(run)
@@ -39,7 +39,9 @@ def timetable(arguments: Namespace) -> Answer:
     found, warnings = check(real, chosen), list[str]()
     with replacing(path) as temporary:
         if path.suffix.lower() == ".csv":
-            timetable_table(real, chosen).write_csv(temporary, include_bom=True)
+            calls = timetable_table(real, chosen)
+            refuse_other_table(path, calls.columns)
+            calls.write_csv(temporary, include_bom=True)
         elif path.suffix.lower() == ".json":
             document, warnings = solution_document(_with_instance(run), chosen)
             temporary.write_text(json.dumps(document, indent=1) + "\n", "utf-8")

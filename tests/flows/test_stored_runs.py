@@ -46,7 +46,15 @@ def test_every_command_serves_a_run_of_each_format(
     assert cli("solve", folder, "--selection", selection, "--json").json["cost"] == cost
     for arguments in (
         ("check", folder, "--selection", selection),
-        ("solve", folder, "--selection", selection, "--start", selection, "--allow-drops"),
+        (
+            "solve",
+            folder,
+            "--selection",
+            tmp_path / "next.csv",
+            "--start",
+            selection,
+            "--allow-drops",
+        ),
         ("export", folder, tmp_path / "m.lp", "--formulation", "lifted", "--component", 0),
         *(("export", folder, tmp_path / "m.lp", "--formulation", f) for f in get_args(Formulation)),
         ("plot", folder, resource, tmp_path / "p.svg", "--selection", selection),

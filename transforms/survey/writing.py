@@ -8,6 +8,7 @@ import textwrap
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from functools import cache
+from hashlib import sha256
 from typing import Any, NamedTuple
 
 import polars as pl
@@ -25,6 +26,7 @@ _HEADING = (
     "What follows was written by `railcliques survey`. Correct it as you see fit: given as "
     "--infrastructure to a later survey, all of this file counts as declared, and stays."
 )
+_SEAL = "# A later survey replaces this file only while it has the checksum "
 Row = dict[str, Any]
 
 
@@ -34,7 +36,7 @@ class Entry(NamedTuple):
 
 
 def as_toml(findings: Findings, declared_text: str) -> str:
-    entries, own = Entries(findings), _as_tables(tomlkit.parse(declared_text))
+    entries, own = Entries(findings), _as_tables(tomlkit.parse(unsealed(declared_text)))
     if findings.declared.headway is None:
         own["headway"] = _commented(format_ms(findings.headway_ms), "where no entry gives another")
     blocks = [] if findings.declared.survey else [_comment([_HEADING])]
@@ -52,6 +54,22 @@ def as_toml(findings: Findings, declared_text: str) -> str:
     for key, names in seen.values.items() if "survey" in own else ():
         own["survey"][key] = tomlkit.parse(_assignment(key, names))[key]
     return "\n\n".join([own.as_string().strip(), *blocks]) + "\n"
+
+
+def sealed(text: str, carried_name: str) -> str:
+    """The checksum covers the name of the file that was carried over, if any."""
+    checksum = sha256(f"{carried_name}\n{text}".replace("\r\n", "\n").encode()).hexdigest()
+    return f"{text}{_SEAL}{checksum[:16]}\n"
+
+
+def unsealed(text: str) -> str:
+    return re.sub(rf"(?m)^{_SEAL}\w+\r?\n", "", text)
+
+
+def is_untouched(text: str, carried_name: str) -> bool:
+    """Whether all of it was learned, or came from the file that is carried over again."""
+    text = text.replace("\r\n", "\n")
+    return not text.strip() or text in (sealed(unsealed(text), name) for name in ("", carried_name))
 
 
 def _seen(findings: Findings) -> Entry:
