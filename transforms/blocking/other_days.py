@@ -47,7 +47,12 @@ def resources_of_other_days(
     platforms = [schedule.dated_tracks.select("place", "track") for schedule in schedules]
     for calls in _calls(schedules):
         platforms.append(calls.select("place", "track").unique())
-        segments |= _segments(calls.filter(~infrastructure.is_ignored), "trip", network)
+        heeded, line = calls.filter(~infrastructure.is_ignored), pl.col("line")
+        segments |= _segments(heeded, "trip", network)
+        # A stopping train may still, or already, be on a line that it names at another call.
+        naming_lines = heeded.filter(line.is_not_null().any().over("trip"))
+        for in_force in (line.forward_fill(), line.backward_fill()):
+            segments |= _segments(naming_lines.with_columns(in_force.over("trip")), "trip", network)
     used = _segments(traffic.calls.filter(~infrastructure.is_ignored), "train", network)
     tracks = pl.concat(platforms).drop_nulls().unique().filter(~infrastructure.is_ignored)
     records = [

@@ -6,7 +6,7 @@ from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.results.names import Names
 
 import railcliques
-from tests.timetables import DAY, warnings, write_feed
+from tests.timetables import DAY, edited, warnings, write_feed
 
 TRIPS = {
     "daily": "A1 8:00, B1 8:10",
@@ -103,3 +103,36 @@ def test_a_table_has_no_other_days(samples, write, publish):
     closures = write("c.csv", "resource,start,end\nPlatform 7,8:00,9:00")
     with pytest.raises(InputError, match=r"no resource 'Platform 7'.*Did you mean 'Platform"):
         publish(samples / "station.csv", closures=closures)
+
+
+def test_a_railml_train_of_a_distant_day_has_its_name_and_its_tracks(
+    samples, write, publish, tmp_path
+):
+    once = '<specialService type="include" singleDate="2026-01-11"/>'
+    file = edited(
+        samples / "valley.railml", tmp_path, '<operatingDay operatingCode="0100000"/>', once
+    )
+    closures = write("c.csv", "resource,start,end\nCedar > Alder entry,0:00,1:00")
+    warned = warnings(publish(file, date=DAY, headway="2m", closures=closures, pin=["900"]))
+    assert "other days only: '900'" in warned
+    assert "in this run: 'CED > ALD entry'" in warned
+
+
+def test_a_british_weekday_may_be_closed_and_pinned_on_a_saturday(real_data, write, publish):
+    """Its stopping trains are on lines that they name at other calls only."""
+    extract = real_data / "cif/atoc-2020.zip"
+    weekday = publish(extract, date="2020-03-25", headway="2m").without_auxiliaries()
+    rows = "".join(f"{resource},3:00,3:01\n" for resource in weekday.resources["resource"])
+    closures, pins = (
+        write("c.csv", "resource,start,end\n" + rows),
+        weekday["journeys"]["daily_name"],
+    )
+    run = publish(extract, date="2020-03-21", headway="2m", closures=closures, pin=pins.to_list())
+    assert "of other days only" in warnings(run)
+    assert "that no train uses in this run" in warnings(run)
+
+
+def test_an_sbb_resource_off_the_best_route_may_be_closed(real_data, write, publish):
+    closures = write("c.csv", "resource,start,end\n" + "".join(f"A{n},1,2\n" for n in "123"))
+    run = publish(real_data / "sbb/sample_scenario.json", closures=closures)
+    assert "that no train uses in this run" in warnings(run)

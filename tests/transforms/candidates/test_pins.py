@@ -3,7 +3,7 @@
 import pytest
 from railcliques.transforms.core.errors import InputError
 
-from tests.timetables import DAY, warnings, write_feed
+from tests.timetables import DAY, edited, warnings, write_feed
 
 MORNING, NOON, ONWARD, BACK = (
     "A1 8:00, B1 8:10",
@@ -109,3 +109,18 @@ def test_an_id_wins_over_a_number_and_says_so(pinned):
 
 def test_a_trip_that_is_named_by_its_number_stands_for_that_train_on_other_days(pinned):
     assert pinned(TWO | {"11": ("IC 11", MORNING, "june")}, "11") == (["x"], "")
+
+
+def test_a_netex_journey_of_other_days(samples, publish, tmp_path):
+    days = '<PrivateCode>102</PrivateCode>\n              <dayTypes><DayTypeRef ref="weekdays"/>'
+    export = edited(
+        samples / "netex", tmp_path, days, days.replace("weekdays", "june"), file="timetable.xml"
+    )
+    day_type = '<DayType id="weekdays">'
+    edited(export, tmp_path, day_type, '<DayType id="june"/>' + day_type, file="timetable.xml")
+    usual = '<DayTypeAssignment id="usual"'
+    june = '<DayTypeAssignment><Date>2026-06-01</Date><DayTypeRef ref="june"/></DayTypeAssignment>'
+    edited(export, tmp_path, usual, june + usual, file="timetable.xml")
+    run = publish(export, date=DAY, pin=["101", "102"])
+    assert run.assignments.filter("is_pinned")["train"].to_list() == [f"morning@{DAY}"]
+    assert "other days only: '102'." in warnings(run)
