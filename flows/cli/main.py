@@ -12,7 +12,7 @@ from contextlib import suppress
 from importlib import import_module
 
 from railcliques.flows.cli import terminal
-from railcliques.flows.cli.parser import build_parser
+from railcliques.flows.cli.parser import parse
 from railcliques.flows.cli.terminal import BAD_INPUT, FAILED
 from railcliques.flows.store.locations import storage_faults
 from railcliques.transforms.core.errors import InputError, message_of
@@ -36,7 +36,7 @@ def console() -> None:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    arguments = build_parser().parse_args(argv)
+    arguments = parse(sys.argv[1:] if argv is None else argv)
     try:
         with terminal.progress_to(logging.StreamHandler(sys.stderr)):
             module = import_module(f"railcliques.flows.cli.{arguments.module}")

@@ -1,14 +1,16 @@
 """The commands and their arguments. Light to import, so that `--help` is quick."""
 
 import argparse
-import copy
 import re
+from argparse import SUPPRESS
+from collections.abc import Sequence
 from functools import partial
 from typing import Any, Literal, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 from railcliques.flows.settings import RunSettings, describe
 from railcliques.flows.store.locations import expanded
+from railcliques.transforms.core.errors import suggest
 from railcliques.transforms.core.messages import setting
 from railcliques.transforms.core.settings.fields import Section
 from railcliques.transforms.core.settings.solving import ExportSettings, SolveSettings
@@ -39,43 +41,34 @@ COMMANDS = {
     },
 }
 """By what they are for, each with its module."""
+_EVERYDAY_TO_SURVEY = ("date", "days", "headway", "infrastructure")
 _EVERYDAY = (
-    *("inputs", "out", "first", "last", "cron", "cron_zone", "config"),
-    *("date", "days", "headway", "infrastructure", "trust_plan", "shifts", "waits", "period"),
-    *("touching", "columns", "report", "no_prefect", "json"),
+    *_EVERYDAY_TO_SURVEY,
+    *("trust_plan", "shifts", "waits", "period", "touching", "columns", "report"),
 )
 
 
 class Parser(argparse.ArgumentParser):
-    """`--help` shows the everyday options, and `--help-all` every one."""
-
-    everyday: tuple[str, ...] = ()
-    """The arguments that `--help` shows, where it leaves any out."""
-
     def __init__(self, **options: Any) -> None:
         formatter = partial(argparse.RawDescriptionHelpFormatter, max_help_position=28)
         super().__init__(**options, formatter_class=formatter, allow_abbrev=False)
-        self.add_argument("--help-all", action=_HelpAll, nargs=0, help="show every option")
+        self.add_argument("--help-all", action="help", help="show every option")
         # So that `--shifts -2m:10m:30s` works with a space too.
         self._negative_number_matcher = re.compile(r"^-\d")
 
-    def format_help(self) -> str:
-        if not self.everyday:
-            return super().format_help()
-        short = Parser(**{part: getattr(self, part) for part in ("usage", "description", "epilog")})
-        for name in self.everyday:
-            for action in (action for action in self._actions if action.dest == name):
-                short._add_action(copy.copy(action))
-        return argparse.ArgumentParser.format_help(short)
+
+def parse(words: Sequence[str]) -> argparse.Namespace:
+    is_brief = "--help" in words or "-h" in words
+    arguments, unknown = build_parser(is_brief=is_brief).parse_known_args(words)
+    if unknown:
+        options = re.findall(r"--[\w-]+", arguments.parser.format_help())
+        name = unknown[0].partition("=")[0]  # its value may be a secret
+        arguments.parser.error(f"unrecognized argument: {name}.{suggest(name, options)}")
+    return arguments
 
 
-class _HelpAll(argparse.Action):
-    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
-        print(argparse.ArgumentParser.format_help(parser), end="")
-        parser.exit()
-
-
-def build_parser() -> Parser:
+def build_parser(*, is_brief: bool = False) -> Parser:
+    """A brief one takes the same options, but its help shows only the everyday settings."""
     groups = (
         "\n".join([f"{purpose}:", *(f"  {name:<11}{about}" for name, (_, about) in group.items())])
         for purpose, group in COMMANDS.items()
@@ -88,21 +81,21 @@ def build_parser() -> Parser:
     )
     parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     subparsers = parser.add_subparsers(
-        prog="railcliques", dest="command", metavar="COMMAND", required=True, help=argparse.SUPPRESS
+        prog="railcliques", dest="command", metavar="COMMAND", required=True, help=SUPPRESS
     )
     commands = {}
     for group in COMMANDS.values():
         for name, (module, about) in group.items():
             sub = commands[name] = subparsers.add_parser(name, description=about)
-            sub.set_defaults(module=module)
+            sub.set_defaults(module=module, parser=sub)
             sub.add_argument("--json", action="store_true", help="print the result as JSON")
-    _add_publishing(commands)
-    _add_survey(commands["survey"])
+    _add_publishing(commands, _EVERYDAY if is_brief else ())
+    _add_survey(commands["survey"], _EVERYDAY_TO_SURVEY if is_brief else ())
     _add_reading(commands)
     return parser
 
 
-def _add_publishing(commands: dict[str, Parser]) -> None:
+def _add_publishing(commands: dict[str, Parser], shown: Sequence[str]) -> None:
     run, backfill, serve, alerts = (commands[n] for n in ("run", "backfill", "serve", "alerts"))
     run.usage = "railcliques run INPUT... --out OUT [options]"
     run.epilog = "railcliques run gtfs.zip --out out --date 2026-01-05 --headway 2m"
@@ -123,8 +116,7 @@ def _add_publishing(commands: dict[str, Parser]) -> None:
         sub.epilog = f"example:\n  {sub.epilog}"
         _add_place(sub, "--out", required=True, help="where runs are published")
         _add_place(sub, "--config", metavar="FILE.toml", help="settings file; options win over it")
-        _add_settings(sub, RunSettings)
-        sub.everyday = _EVERYDAY
+        _add_settings(sub, RunSettings, shown)
 
     whom = alerts.add_mutually_exclusive_group(required=True)
     whom.add_argument("--webhook", metavar="URL", help='posts {"text": ...} there')
@@ -133,15 +125,14 @@ def _add_publishing(commands: dict[str, Parser]) -> None:
     alerts.add_argument("--every", default="26h", help="a night starts this often (default: 26h)")
 
 
-def _add_survey(survey: Parser) -> None:
+def _add_survey(survey: Parser, shown: Sequence[str]) -> None:
     survey.usage = "railcliques survey INPUT... --out FILE.toml [options]"
     survey.epilog = "example:\n  railcliques survey gtfs.zip --out railway.toml --date 2026-01-05"
     _add_place(survey, "inputs", nargs="+", metavar="INPUT", help="timetable exports, as for `run`")
     _add_place(survey, "--out", required=True, metavar="FILE.toml", help="the file to write")
     _add_place(survey, "--config", metavar="FILE.toml", help="settings file; options win over it")
     survey.add_argument("--no-prefect", action="store_true", help="a survey never uses Prefect")
-    _add_settings(survey, RunSettings)
-    survey.everyday = ("inputs", "out", "date", "days", "headway", "infrastructure", "json")
+    _add_settings(survey, RunSettings, shown)
 
 
 def _add_reading(commands: dict[str, Parser]) -> None:
@@ -193,12 +184,15 @@ class _Version(argparse.Action):
         parser.exit()
 
 
-def _add_settings(parser: argparse.ArgumentParser, model: type[Section]) -> None:
+def _add_settings(parser: Parser, model: type[Section], shown: Sequence[str] = ()) -> None:
+    """The help has all of them by their sections, or else only those that are `shown`."""
     sections = [cls for cls in model.__mro__ if cls.__bases__ == (Section,)]
     for section in [*sections[2:], *sections[1::-1]]:  # operation and downloads come last
-        group = parser.add_argument_group(section.__doc__)
+        group = parser if shown else parser.add_argument_group(section.__doc__)
         for name, field in section.model_fields.items():  # type: ignore[attr-defined]
-            group.add_argument(setting(name), default=argparse.SUPPRESS, **_option(name, field))
+            option = group.add_argument(setting(name), default=SUPPRESS, **_option(name, field))
+            if shown and name not in shown:
+                option.help = SUPPRESS
 
 
 def given_settings(

@@ -3,7 +3,7 @@ from typing import get_args
 
 import highspy
 import pytest
-from railcliques.flows.cli.main import build_parser
+from railcliques.flows.cli.parser import build_parser
 from railcliques.flows.settings import load_settings
 from railcliques.transforms.core.settings.solving import Formulation
 
@@ -175,6 +175,7 @@ def test_options_win_over_the_file_whose_paths_count_from_itself(write):
         ("run {csv} --out {csv} --no-prefect", "not a folder"),
         ("run {out}/none.csv --out {out} --no-prefect", "no such file"),
         ("run {csv}", "--out"),
+        ("run {csv} --out {out} --min-trun=2m", "--min-trun. Did you mean '--min-turn'"),
         ("check {out}", "holds no published run"),
         ("check {run} --selection {out}/none.csv", "no such file"),
         ("export {run} {out}/model.txt", ".mps or .lp"),

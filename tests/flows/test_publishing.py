@@ -173,14 +173,14 @@ def test_a_damaged_latest_run_is_refused_and_then_replaced(station, cli, tmp_pat
 def test_no_prefect_and_the_library_never_import_prefect(station, tmp_path):
     script = f"""
 import sys, polars, railcliques
-from railcliques.flows.cli.main import build_parser, main
+from railcliques.flows.cli.main import main
 railcliques.conflict_cliques(polars.read_csv({str(station)!r}))
 assert main(["run", {str(station)!r}, "--out", {str(tmp_path)!r}, "--no-prefect"]) == 0
 assert "prefect" not in sys.modules
 """
     light = """
 import sys, railcliques.flows.cli.main
-railcliques.flows.cli.main.build_parser()
+railcliques.flows.cli.parser.build_parser()
 assert not {"polars", "numba", "prefect"} & {*sys.modules}
 """
     assert [call([sys.executable, "-c", code]).returncode for code in (script, light)] == [0, 0]
