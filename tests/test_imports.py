@@ -4,10 +4,14 @@ import ast
 import os
 import shutil
 import sys
+import tomllib
 from graphlib import TopologicalSorter
+from importlib.metadata import packages_distributions
 from pathlib import Path
 
 import pytest
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
 
 from tests.processes import call
 
@@ -54,6 +58,21 @@ def imports():
                     is_module = whole.removeprefix("railcliques.") in files
                     found[module].add(whole if is_module else node.module)
     return found
+
+
+def test_what_the_source_imports_is_declared():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    extras = project["optional-dependencies"]
+    declared = {
+        Requirement(line).name for line in project["dependencies"] + extras["dask"] + extras["s3"]
+    }
+    packages = {name.split(".")[0] for names in imports().values() for name in names}
+    foreign, providers = (
+        packages - {"railcliques", *sys.stdlib_module_names},
+        packages_distributions(),
+    )
+    imported = {canonicalize_name(providers[package][0]) for package in foreign}
+    assert imported - declared == set()
 
 
 def room(module):

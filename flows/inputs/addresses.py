@@ -54,6 +54,8 @@ def refuse_unreadable_certificates() -> None:
                 else "which is not there"
             )
             raise InputError(f"SSL_CERT_FILE names {file}, {fault}. Name a PEM file.") from None
+    elif (folder := os.environ.get("SSL_CERT_DIR")) and not Path(folder).is_dir():
+        raise InputError(f"SSL_CERT_DIR names {folder}, which is no folder. Correct or unset it.")
 
 
 def _without_secrets(url: str) -> str:

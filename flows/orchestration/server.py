@@ -146,6 +146,13 @@ def _reaching(which: str) -> Iterator[None]:
     refuse_unreadable_certificates()
     _keep_loopback_from_proxies()
     try:
+        httpx.Client().close()
+    except (ValueError, httpx.InvalidURL):  # their text may hold the proxy's password
+        raise InputError(
+            "HTTP_PROXY, HTTPS_PROXY or ALL_PROXY names no proxy that can be used. Write it like "
+            "http://proxy:3128 or socks5h://proxy:1080."
+        ) from None
+    try:
         yield
     except httpx.HTTPStatusError as error:  # a health check needs no key, so a wrong one shows late
         answer, remedy = error.response, "See its log."

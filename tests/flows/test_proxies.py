@@ -79,6 +79,11 @@ def test_a_variable_that_cannot_be_used_is_named(variable, value, message, downl
     assert (result.status, message in result.err) == (2, True)
 
 
+def test_a_missing_folder_of_certificates_is_named(download):
+    result = download(SSL_CERT_FILE="", SSL_CERT_DIR="/no/such")
+    assert (result.status, "SSL_CERT_DIR names /no/such" in result.err) == (2, True)
+
+
 @pytest.mark.parametrize(
     ("entries", "is_direct"),
     [("127.0.0.1", True), ("a, 127.0.0.0/8", True), ("*", True), ("10.0.0.0/8,::1", False)],

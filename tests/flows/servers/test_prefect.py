@@ -91,6 +91,13 @@ def test_the_proxy_variables_do_not_come_between_a_run_and_its_server(
     assert (result.returncode, proxy.seen) == (0, []), result.stderr
 
 
+def test_a_proxy_that_prefect_cannot_use_is_named(samples, tmp_path):
+    environment = os.environ | {"all_proxy": "ftp://me:s3cr3t@127.0.0.1:1", "no_proxy": ""}
+    result = call(command("run", samples / "station.csv", "--out", tmp_path), env=environment)
+    assert (result.returncode, "s3cr3t" in result.stderr) == (2, False)
+    assert "ALL_PROXY names no proxy that can be used" in result.stderr
+
+
 @only_long
 def test_several_networks_are_served_side_by_side(
     prefect_api, api, ended, samples, write, tmp_path
