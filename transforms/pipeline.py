@@ -10,6 +10,7 @@ from railcliques.transforms.stages.assignments import (
     publish_assignments,
 )
 from railcliques.transforms.stages.candidates import make_candidates
+from railcliques.transforms.stages.capacities import publish_capacity_constraints
 from railcliques.transforms.stages.chunks import Chunk
 from railcliques.transforms.stages.closures import has_closures, publish_closures
 from railcliques.transforms.stages.exports import Ingested, allocate, by_railway, chunks_of
@@ -70,6 +71,7 @@ def _cliques(run: Tally, chunks: list[Chunk]) -> list[cliques.NumberedPartition]
     run(list_assignments, pieces)
     swept = cliques.number_cliques(run.each(cliques.sweep, pieces), settings)
     run.each(cliques.tabulate_cliques, swept)
+    run(publish_capacity_constraints, len(pieces))
     return swept
 
 

@@ -23,6 +23,8 @@ class Verdict(conflicts.Findings):
     """Opposing trains that meet where the plan has no meet. They are no fault."""
     excused: shapes.Conflicts
     """The conflicts that a trusted plan has, and that have not grown. They are no fault."""
+    unjudged: shapes.Conflicts
+    """The plan's close pairs where nothing says what the railway can hold. They are no fault."""
     of_other_days: shapes.Conflicts
     """Planned conflicts between two trains of days that were not asked for. They are no fault."""
     moved: shapes.Choices
@@ -47,6 +49,7 @@ def check(tables: Tables, selection: Any = None) -> Verdict:
         encounters=review.described(review.encounters, Names(real)),
         new_meets=new_meets(real, chosen),
         excused=review.excused,
+        unjudged=review.unjudged,
         of_other_days=review.of_other_days,
         moved=chosen.filter(~chosen["is_planned"]).select("train", "assignment"),
     )

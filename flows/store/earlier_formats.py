@@ -4,7 +4,7 @@ Formats 1 and 2 stored some facts in names alone. They are read back here, and n
 """
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
 
@@ -48,9 +48,15 @@ _KINDS = {
 _CODES = {"PARTIAL RUN": "partial_run", "REPEATED FEED": "repeated_feed"}
 
 
-def with_events(run: Tables) -> _Scans:
-    """Before format 4, a run said of no passing time or leg after which call it comes."""
-    scans = dict(run.scans)
+def as_format_4(run: Tables) -> _Scans:
+    """Before format 4, a run had no capacities, assumed little, and published no passing times."""
+    limits = {"capacity": pl.lit(1, pl.Int64), "is_assumed": pl.lit(False)}
+    nothing = schemas.CAPACITY_CONSTRAINTS.to_frame().lazy()
+    scans = run.scans | {
+        "resources": run.scan("resources").with_columns(**limits),
+        "capacity_constraints": nothing,
+    }
+    run = replace(run, scans=dict(scans))
     if "two_way_legs" in run:
         legs = partial(_after_their_calls, run, run.scan("two_way_legs"), "start_ms")
         scans["two_way_legs"] = pl.defer(

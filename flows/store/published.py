@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import polars as pl
-from railcliques.flows.store.earlier_formats import upgraded_manifest, upgraded_tables, with_events
+from railcliques.flows.store.earlier_formats import as_format_4, upgraded_manifest, upgraded_tables
 from railcliques.flows.store.locations import expanded, files_under, is_remote, locate
 from railcliques.flows.store.manifest import MANIFEST, Manifest, read_manifest
 from railcliques.transforms.core.errors import InputError
@@ -50,7 +50,7 @@ def open_run(place: str | Path) -> Run:
     if manifest.format_version < 3:
         scans, manifest = upgraded_tables(scans, manifest.period_ms), upgraded_manifest(manifest)
     if manifest.format_version < 4:
-        scans = with_events(Tables(scans, manifest.touching, manifest.period_ms, manifest.clock))
+        scans = as_format_4(Tables(scans, manifest.touching, manifest.period_ms, manifest.clock))
     rules = (manifest.touching, manifest.period_ms, manifest.clock)
     return Run(scans, *rules, folder, manifest, warnings=manifest.warnings)
 

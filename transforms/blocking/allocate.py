@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import polars as pl
+from railcliques.transforms.blocking.guests import Closed
 from railcliques.transforms.blocking.line import line_holds
 from railcliques.transforms.blocking.other_days import resources_of_other_days, roster_of
 from railcliques.transforms.blocking.places import platform_holds
@@ -38,12 +39,15 @@ _INSTANTS = "calls without dwell or margins, unchecked against each other at the
 
 
 def calls_to_allocations(
-    schedules: Sequence[Schedule], settings: Settings, touching: Touching
+    schedules: Sequence[Schedule],
+    settings: Settings,
+    touching: Touching,
+    closed: Closed | None = None,
 ) -> Batch:
     """`schedules` are those of one railway, whose trains share track."""
     remarks, resources = Remarks(), Resources()
     infrastructure, settings = rules_for(schedules, settings, remarks)
-    traffic = traffic_of(schedules, infrastructure, settings, remarks)
+    traffic = traffic_of(schedules, infrastructure, settings, remarks, closed)
     visits, links = traffic.visits, traffic.links.filter(~pl.col("is_cut"))
     options = _platform_options(traffic, infrastructure)
     changes = _platform_changes(options, infrastructure, settings, remarks)
@@ -54,7 +58,7 @@ def calls_to_allocations(
 
     # What each train would hold if it ran alone.
     line = line_holds(traffic, other_tracks, infrastructure, settings, touching, resources, remarks)
-    platforms = platform_holds(traffic, other_tracks, infrastructure, resources, remarks)
+    platforms = platform_holds(traffic, other_tracks, infrastructure, settings, resources)
     platforms = with_cut_waits(
         resources.with_names(platforms),
         traffic.links,
@@ -66,14 +70,20 @@ def calls_to_allocations(
         instants = platforms.filter(pl.col("start_ms") == pl.col("end_ms"))
         remarks.leave_out(instants["visit"].n_unique(), _INSTANTS)
     holds = pl.concat([platforms, resources.with_names(pl.concat(line.holds))])
+    known = resources.table().filter(pl.col("is_assumed").ne_missing(True))["resource"]
+    on_known = holds.filter(
+        pl.col("resource").is_in(known.cast(holds.schema["resource"]).implode())
+    )
     for schedule in schedules:
-        report_coverage(traffic, holds, schedule, remarks)
+        report_coverage(traffic, on_known, schedule, settings, remarks)
 
     # Where a vehicle holds a resource as several trains, the stage `link` shares it out.
     margin_ms = infrastructure.widest_margin_ms(settings)
     plain, linked, pairs = _part_linked(holds, traffic, links, margin_ms)
     side_tables = {
-        "journeys": traffic.journeys.with_columns(daily_name="name", railway=None),
+        "journeys": traffic.journeys.with_columns(
+            daily_name="name", railway=None, is_guest=~pl.col("is_asked")
+        ),
         "trains": traffic.journeys.drop_nulls("number"),
         "calls": traffic.calls,
         "passes": line.passes,
@@ -174,7 +184,7 @@ def _link_times(links: pl.DataFrame, visits: pl.DataFrame, changes: pl.DataFrame
 
 
 def report_coverage(
-    traffic: Traffic, holds: shapes.Holds, schedule: Schedule, remarks: Remarks
+    traffic: Traffic, holds: shapes.Holds, schedule: Schedule, settings: Settings, remarks: Remarks
 ) -> None:
     """Refuses a schedule that holds nothing."""
     source, journeys = schedule.source, traffic.journeys.filter(source=schedule.source)
@@ -199,7 +209,7 @@ def report_coverage(
         has_resource=has_platform | has_line,
     ).filter(pl.col("train").is_in(journeys["train"].implode()))  # fmt: skip
     holding = visits["train"].filter(visits["has_resource"])
-    if holding.is_empty():
+    if holding.is_empty() and not settings.caution:
         raise InputError(
             f"{source}: none of its {call_count:,} calls holds a resource, since the export "
             "identifies no platform track. "
@@ -215,11 +225,12 @@ def report_coverage(
     )
     is_ignored, is_stop = visits["is_ignored"], visits["is_stop"]
     stops, passes = is_stop & ~is_ignored, ~is_stop & ~is_ignored
+    is_holding = journeys["train"].is_in(holding.unique().implode())
     for what, is_counted in {
         "calls at ignored places or tracks": is_ignored,
         "platforms of stops with no known track": stops & ~visits["has_track"],
         "passing points without a time": passes & visits["is_interpolated"],
         "first or last stops without a time": stops & ~visits["has_time"],
-        "runs that hold no resource": ~journeys["train"].is_in(holding.unique().implode()),
+        "runs that hold no resource": ~is_holding & (not settings.caution),
     }.items():
         remarks.leave_out(int(is_counted.sum()), what)

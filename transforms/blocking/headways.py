@@ -17,13 +17,16 @@ from railcliques.transforms.timetable.events import (
     lasting,
     visit_at,
 )
+from railcliques.transforms.timetable.infrastructure import CAUTIOUS_HEADWAY
 
 _HEADWAY = pl.col("headway_ms")
 _RUNNING = pl.col("to_arrival_ms") - pl.col("departure_ms")
-_TRACK = ["origin", "destination", "place", "to_place", "line", "line_track"]
+_TRACK = ["origin", "destination", "place", "to_place", "line", "line_track", "label"]
+_UNCHECKED = "passages of trains that are unchecked against their own service, for its many tracks"
 _ONE_IN_TEN = 0.1
 _WAY = {"place": "origin", "other_place": "destination", "via": "headway_via"}
-_WAY |= {"line": "line", "track": "line_track"}
+_WAY |= {"line": "line", "track": "line_track", "label": "label", "is_assumed": "is_assumed"}
+_CAUTIOUS_MS = to_ms(CAUTIOUS_HEADWAY)
 
 
 def headway_holds(
@@ -51,9 +54,13 @@ def headway_holds(
         for frame in (in_section.drop_nulls("headway_ms"), plain)
     )
     default_ms = pl.lit(settings.headway and to_ms(settings.headway), pl.Int64)
-    ends = parallel.on_tracks(ends, remarks)
-    ends = ends.with_columns(pl.coalesce(_HEADWAY, "own_headway_ms", default_ms))
-    ends = ends.drop_nulls("headway_ms")
+    ends = parallel.on_tracks(ends)
+    known_ms = pl.coalesce(_HEADWAY, "own_headway_ms", default_ms)
+    ends = ends.with_columns(
+        headway_ms=known_ms.fill_null(_CAUTIOUS_MS) if settings.caution else known_ms,
+        is_assumed=known_ms.is_null(),
+        label=pl.lit(None, pl.String),
+    ).drop_nulls("headway_ms")
     is_single = pl.col("point").is_in(in_section.filter("single_track")["point"].implode())
     halts = _at_plain_halts(in_section)
     # Single track is one track, by whatever name.
@@ -61,7 +68,11 @@ def headway_holds(
         pl.when(~is_single).then(pl.col("line", "line_track", "state")).name.keep()
     )
     undeclared = ends.filter("is_undeclared")
-    _count_overtaking(undeclared, remarks)
+    if settings.caution:
+        ends = pl.concat([ends, *_of_unknown_track(ends)])
+    else:
+        _count_overtaking(undeclared, remarks)
+        remarks.leave_out(ends.drop_nulls("state")["point"].n_unique(), _UNCHECKED)
     timed = apart_from(ends, _with_layovers(undeclared, termini, remarks))
 
     is_inside = pl.col("place") != pl.col("origin")
@@ -99,6 +110,28 @@ def headway_holds(
         _against_overtaking(timed), "midway", **_WAY, at_place="at_place", part="part"
     )
     return pl.concat(map(as_holds, (entries, exits, midway)))
+
+
+def _of_unknown_track(ends: pl.DataFrame) -> list[pl.DataFrame]:
+    """For trains that may share a track, though no known resource keeps them apart."""
+    no_text, has_line = pl.lit(None, pl.String), pl.col("line").is_not_null()
+    assumed = {"headway_ms": _HEADWAY.clip(None, _CAUTIOUS_MS), "is_assumed": pl.lit(True)}
+    assumed |= {"line_track": no_text, "state": no_text}
+    # A survey left two trains of one service unchecked. That is what their state says.
+    unchecked = ends.drop_nulls("state").with_columns(**assumed, label="state")
+    # Only one of two trains has a known line.
+    passages = ends.with_columns(has_line=has_line.any().over("point"))
+    is_mixed = pl.col("has_line").n_unique().over("origin", "destination", "place", "to_place") > 1
+    mixed = passages.filter(is_mixed).with_columns(
+        **assumed, line=no_text, label=pl.lit("any line")
+    )
+    mixed = mixed.with_columns(
+        state=pl.when("has_line").then(pl.lit("on a line")).otherwise(pl.lit("on none"))
+    )
+    return [
+        rows.unique("point", keep="first", maintain_order=True)[ends.columns]
+        for rows in (unchecked, mixed)
+    ]
 
 
 def _against_overtaking(segments: pl.DataFrame) -> pl.DataFrame:

@@ -32,7 +32,6 @@ _AT_STOPS: tuple[tuple[Kind, str, Moment, str], ...] = (
     ("entry", "stops_at_start", DEPARTURE, "departure_headway_ms"),
     ("exit", "stops_at_end", NEXT_ARRIVAL, "arrival_headway_ms"),
 )
-_UNCHECKED = "passages of trains that are unchecked against their own service, for its many tracks"
 
 
 class Parallel:
@@ -64,7 +63,7 @@ class Parallel:
             holds.append(as_holds(named.with_columns(**lasting(moment, moment + pl.col(headway)))))
         return holds
 
-    def on_tracks(self, segments: pl.DataFrame, remarks: Remarks) -> pl.DataFrame:
+    def on_tracks(self, segments: pl.DataFrame) -> pl.DataFrame:
         """A row for each `line_track` that is held, with its `state` and `own_headway_ms`."""
         if self._rules.is_empty():
             no_text = pl.lit(None, pl.String)
@@ -87,7 +86,6 @@ class Parallel:
         unknown = rows.filter(pl.col("track_count") > 1).join(found, on="row", how="anti")
         unknown = unknown.filter(self._is_own)
         self._new_services.update(unknown.select("place", "to_place").unique().rows())
-        remarks.leave_out(found["state"].count(), _UNCHECKED)
 
         every = pl.int_ranges(1, pl.col("track_count").fill_null(1).clip(1) + 1)
         own = pl.when(pl.col("line_track").list.len() > 0).then("line_track").otherwise(every)

@@ -8,6 +8,7 @@ from railcliques.transforms.blocking.traffic import Traffic
 from railcliques.transforms.core.durations import to_ms
 from railcliques.transforms.core.errors import first_few
 from railcliques.transforms.core.remarks import Remarks
+from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.network.graph import Graph
 from railcliques.transforms.network.mapping import Network
 from railcliques.transforms.timetable.events import (
@@ -23,37 +24,49 @@ from railcliques.transforms.timetable.infrastructure import Infrastructure, Marg
 _NO_TIME = timedelta(0)
 _AN_INSTANT = timedelta(milliseconds=1)
 """Even with no margin, a movement cannot come first at the very instant of the other."""
-_SHARED = "calls at platforms that hold two trains, unchecked against each other"
 
 
 def platform_holds(
     traffic: Traffic,
     other_tracks: pl.DataFrame,
     infrastructure: Infrastructure,
+    settings: Settings,
     resources: Resources,
-    remarks: Remarks,
 ) -> pl.DataFrame:
     """Each visit on a known track, from arrival less set-up to departure plus release."""
     spot = at_visit()
     moved = traffic.visits[other_tracks["visit"]].with_columns(other_tracks["track"])
-    visits = pl.concat([traffic.visits, moved]).filter("is_kept", ~pl.col("is_ignored"))
-    visits = visits.drop_nulls(["track", "arrival_ms"])
-    places = infrastructure.places.items()
-    if roomy := [{"place": name, "track": t} for name, place in places for t in place.holds_two]:
-        is_shared = pl.struct(pl.col("place").cast(pl.String), "track").is_in(
-            pl.Series(roomy).implode()
-        )
-        visits = visits.with_columns(state=pl.when(is_shared).then(pl.lit("sharing")))
-        remarks.leave_out(visits.drop_nulls("state")["visit"].n_unique(), _SHARED)
-    return as_holds(
-        resources.coded(visits, "platform", place="place", track="track").with_columns(
+    visits = (
+        pl.concat([traffic.visits, moved])
+        .filter("is_kept", ~pl.col("is_ignored"))
+        .drop_nulls(["track", "arrival_ms"])
+        .with_columns(
             **lasting(ARRIVAL - pl.col("setup_ms"), DEPARTURE + pl.col("release_ms")),
             first_spot=pl.when("is_first").then(spot).otherwise(way_into(spot)),
             last_spot=pl.when("is_last").then(spot).otherwise(way_out_of(spot)),
-            is_platform=True,
             stands_at="visit",
         )
     )
+    capacity, places = pl.lit(1, pl.Int64), infrastructure.places.items()
+    if roomy := [{"place": name, "track": t} for name, place in places for t in place.holds_two]:
+        platform = pl.struct(pl.col("place").cast(pl.String), "track")
+        capacity += platform.is_in(pl.Series(roomy).implode())
+    platforms = resources.coded(visits, "platform", place="place", track="track", capacity=capacity)
+    holds = [platforms.with_columns(is_platform=True)]
+    if settings.caution:
+        holds.append(_on_track_parts(visits, resources))
+    return pl.concat(map(as_holds, holds))
+
+
+def _on_track_parts(visits: pl.DataFrame, resources: Resources) -> pl.DataFrame:
+    """Platforms 7, 7A and 7B may be one track, so trains on different ones keep apart."""
+    number = pl.col("track").str.extract(r"^(\d+)\W?\p{L}*$")
+    tracks = visits.select("place", "track").unique().with_columns(number=number).drop_nulls()
+    parts = tracks.filter(pl.len().over("place", "number") > 1)
+    visits = visits.join(parts, ["place", "track"], maintain_order="left")
+    return resources.coded(
+        visits, "track_parts", place="place", track="number", is_assumed=pl.lit(True)
+    ).with_columns(state="track")
 
 
 def junction_holds(

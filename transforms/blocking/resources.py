@@ -8,6 +8,8 @@ from railcliques.transforms.core.frames import codes_for, decoded
 
 Kind = Literal[
     "platform",  # B track 2
+    "track_parts",  # B track 7 and its parts
+    "place",  # B tracks, or B tracks towards C
     "junction",  # B north throat
     "single_track",  # A <> B, or A <> B block 2
     "block",  # A > B line F block 2
@@ -44,6 +46,10 @@ def _last_words() -> pl.Expr:
         .then(_after("point", "part") + _after(" after", "at_place").fill_null(""))
         .when(kind="no_meet")
         .then(pl.lit("no meet"))
+        .when(kind="place")
+        .then("tracks" + _after(" towards", "at_place").fill_null(""))
+        .when(kind="track_parts")
+        .then(pl.lit("and its parts"))
         .when(kind="routing")
         .then(pl.lit("routing"))
         .otherwise(_after("block", "part"))
@@ -66,7 +72,9 @@ NAME = pl.concat_str(
 
 def as_records(rows: pl.DataFrame) -> pl.DataFrame:
     """With nulls for the facts that they lack."""
-    return pl.concat([schemas.RESOURCE_FACTS.to_frame(), decoded(rows)], how="diagonal_relaxed")
+    return pl.concat(
+        [schemas.NAMED_RESOURCES.to_frame().drop("resource"), decoded(rows)], how="diagonal_relaxed"
+    )
 
 
 class Resources:
@@ -80,7 +88,7 @@ class Resources:
     def coded(
         self, rows: pl.DataFrame, kind: Kind | pl.Expr, **facts: pl.Expr | str
     ) -> pl.DataFrame:
-        """Give each row the code of the `resource` with these facts: columns or expressions."""
+        """Give each row the code of the `resource` with these facts and limits."""
         if rows.is_empty():
             return rows.with_columns(resource=pl.lit(None, pl.Int32))
         stated = rows.select(kind=pl.lit(kind) if isinstance(kind, str) else kind, **facts)
@@ -107,7 +115,7 @@ class Resources:
 
     def _names_of(self, records: pl.DataFrame) -> pl.DataFrame:
         """Names that are spelt alike by chance are told apart: the later gets `(2)`."""
-        named = records.select(NAME.alias("resource"), *_FACTS)
+        named = records.select(NAME.alias("resource"), *_FACTS, *schemas.RESOURCE_LIMITS)
         while (is_taken := self._is_taken(named)).any():
             named = named.with_columns(
                 pl.col("resource") + pl.when(is_taken).then(pl.lit(" (2)")).otherwise(pl.lit(""))

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import polars as pl
+from railcliques.transforms.blocking import guests
 from railcliques.transforms.blocking.sections import section_segments
-from railcliques.transforms.core import shapes
+from railcliques.transforms.core import schemas, shapes
 from railcliques.transforms.core.clock import Clock
 from railcliques.transforms.core.frames import codes_for
 from railcliques.transforms.core.messages import naming
@@ -13,15 +14,19 @@ from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.links.couplings import WINGS, as_orders, coupled_spots, wing_couplings
 from railcliques.transforms.links.planned import CUT_LINKS, link_visits, not_held, resolve_links
-from railcliques.transforms.network.laying import lay_journeys, legs_of, of_train
+from railcliques.transforms.network.laying import lay_journeys, legs_of
 from railcliques.transforms.network.mapping import Network, map_network
 from railcliques.transforms.timetable.days import calls_of, place_on_days, refuse_twins
 from railcliques.transforms.timetable.infrastructure import Infrastructure
-from railcliques.transforms.timetable.schedule import COUPLED, Schedule, TripCalls, shortest_names
-from railcliques.transforms.timetable.span import mark_journeys
-from railcliques.transforms.timetable.visits import as_visits, with_visit_values
-
-_START, _END = pl.col("start_ms"), pl.col("end_ms")
+from railcliques.transforms.timetable.schedule import (
+    COUPLED,
+    Schedule,
+    TripCalls,
+    link_reach_ms,
+    shortest_names,
+)
+from railcliques.transforms.timetable.span import OUTSIDE_WINDOW, one_period
+from railcliques.transforms.timetable.visits import as_visits
 
 
 @dataclass(frozen=True)
@@ -37,6 +42,8 @@ class Traffic:
     """Also those that trains only pass on these days."""
     visits: shapes.Visits
     """Those of `journeys` (`is_kept`), and of the journeys around them that links may lead to."""
+    points: shapes.Points
+    """Of `journeys`, with the margins at each."""
     links: shapes.VisitLinks
     coupled_spots: shapes.CoupledSpots
     rejected: shapes.Rejected
@@ -47,35 +54,50 @@ def traffic_of(
     infrastructure: Infrastructure,
     settings: Settings,
     remarks: Remarks,
+    closed: guests.Closed | None = None,
 ) -> Traffic:
-    """Links are found among more journeys than are kept, and so whatever days are chosen."""
+    """Links are found among more journeys than are kept, and so whatever days are chosen.
+
+    Without `closed`, as for a survey, no train is kept for the sake of closures or fitted paths.
+    """
     margin_ms = infrastructure.widest_margin_ms(settings)
     trip_calls = TripCalls(schedules)
     network = map_network(trip_calls, infrastructure)
     placed = [place_on_days(schedule, settings, margin_ms) for schedule in schedules]
     clock = min((each.clock for each in placed), key=lambda clock: clock.time_zone or "")
-    trains = codes_for(*(each.journeys["train"] for each in placed))
-    by_export = [each.journeys.cast({"train": trains}) for each in placed]
-    journeys, calls = pl.concat(by_export), pl.concat(map(calls_of, by_export, schedules))
+    journeys = pl.concat(each.journeys.with_columns(export=n) for n, each in enumerate(placed))
+    journeys = guests.asked_for(journeys, settings, clock)
+    stated = pl.concat(schedule.links for schedule in schedules)
+    span = guests.fitting_span(journeys, settings, clock) if closed else None
+    closures = closed(clock) if closed else schemas.CLOSURES.to_frame()
+    reach_ms = margin_ms + settings.shift_range_ms + link_reach_ms(settings)
+    in_reach = guests.within_reach(journeys, span, closures, reach_ms)
+    journeys = journeys.filter(pl.col("is_own") | in_reach | _is_partner(journeys, stated))
+    trains = codes_for(journeys["train"])
+    journeys = journeys.cast({"train": trains})
+    calls = pl.concat(calls_of(journeys.filter(export=n), each) for n, each in enumerate(schedules))
     declared = pl.Series([*infrastructure.named_places], dtype=pl.String)
     places = codes_for(calls["place"], trip_calls.place_names["place"], declared)
     calls = calls.cast({"place": places})
 
     visits, visit_of_call = as_visits(calls, infrastructure, settings)
-    stated = pl.concat(schedule.links for schedule in schedules)
-    stated = stated.cast({"train": trains, "other": trains}, strict=False).drop_nulls(
-        ["train", "other"]
-    )
+    stated = stated.cast({"train": trains, "other": trains}, strict=False)
+    stated = stated.drop_nulls(["train", "other"])
     wings = _unstated(wing_couplings(visits, journeys), stated)
     stated = pl.concat([stated, wings])
     links, visits = link_visits(
         as_orders(stated), visits, visit_of_call, journeys, infrastructure, settings
     )
 
-    def meeting_own(in_span: pl.DataFrame) -> pl.Series:
-        return meeting_own_journeys(in_span, visits, links, network, infrastructure, settings)
-
-    journeys = mark_journeys(journeys, visits, links, clock, settings, margin_ms, meeting_own)
+    everyone = visits.with_columns(is_kept=True)
+    points = lay_journeys(everyone, legs_of(everyone, network, None))
+    if settings.period:
+        journeys = one_period(journeys, visits, clock, settings)
+    else:
+        sections = section_segments(network, points, has_headway=False)
+        stays = guests.stays_of(points, links, sections["section", "place", "to_place"])
+        journeys = guests.with_guests(journeys, stays, links, span, closures, settings, margin_ms)
+        journeys = journeys.with_columns(is_present="is_kept")
     links = resolve_links(links, journeys, visits)
 
     kept = journeys.filter("is_kept")
@@ -96,19 +118,14 @@ def traffic_of(
         remarks.notes.append(
             f"{inferred:,}" + naming(" turns, joins and divides were inferred ({infer_links}).")
         )
-    remarks.leave_out(
-        len(journeys.filter("is_own", ~pl.col("is_kept"))),
-        "runs that repeat an earlier day's in the period",
-    )
+    what = "runs that repeat an earlier day's in the period" if settings.period else OUTSIDE_WINDOW
+    remarks.leave_out(len(journeys.filter("is_own", ~pl.col("is_kept"))), what)
     remarks.leave_out(wings.filter(is_kept).select("train", "other").n_unique(), WINGS)
-    if settings.moves_trains:
-        what = "trains of other days, whose shifts are checked only against the trains in the run"
-        remarks.leave_out(len(kept.filter(~pl.col("is_own"))), what)
     for what, count in not_held(links).items():
         remarks.leave_out(count, what)
-    # A link from a neighbouring day to the day beyond matters only if shifts can break it.
-    matters = (pl.col("slack_ms") < settings.shift_range_ms) | bool(settings.window)
-    remarks.leave_out(len(links.filter("is_cut", ~pl.col("is_own_lap"), matters)), CUT_LINKS)
+    if settings.period:  # otherwise, a link that is cut cannot be broken
+        matters = (pl.col("slack_ms") < settings.shift_range_ms) | bool(settings.window)
+        remarks.leave_out(len(links.filter("is_cut", ~pl.col("is_own_lap"), matters)), CUT_LINKS)
     return Traffic(
         ", ".join(schedule.source for schedule in schedules),
         clock,
@@ -117,6 +134,7 @@ def traffic_of(
         calls,
         _places(trip_calls, calls, schedules),
         visits.with_columns(is_kept=is_kept),
+        points.filter(is_kept).with_columns(infrastructure.margins(settings)),
         links.drop_nulls("slack_ms"),
         coupled_spots(stated, visit_of_call),
         pl.concat(each.rejected for each in placed),
@@ -138,89 +156,8 @@ def _places(trips: TripCalls, calls: pl.DataFrame, schedules: Sequence[Schedule]
     return named.join(positions, on="place", how="left")
 
 
-def meeting_own_journeys(
-    journeys: pl.DataFrame,
-    visits: pl.DataFrame,
-    links: pl.DataFrame,
-    network: Network,
-    infrastructure: Infrastructure,
-    settings: Settings,
-) -> pl.Series:
-    """Of the kept `journeys`, those that come near an own one, where both may hold something."""
-    reach_ms = infrastructure.widest_margin_ms(settings) + settings.shift_range_ms
-    spans = journeys.filter("is_kept").select(
-        "train", "is_own", where=0, start_ms="first_ms", end_ms="last_ms"
-    )
-    others = spans.filter(~pl.col("is_own")).drop_nulls()
-    own = _meeting(spans.filter("is_own").drop_nulls(), _reaching(others), reach_ms)
-    if own.is_empty():
-        return own["train"]
-    visits = _with_waits(visits, links).with_columns(is_kept=True)
-    is_two_way = settings.moves_trains or settings.forbid_new_meets
-    is_two_way |= journeys["lines_are_tracks"].any()
-
-    is_own = pl.col("train").is_in(own["train"].implode())
-    visits = visits.filter(is_own | pl.col("train").is_in(others["train"].implode()))
-    points = lay_journeys(visits, legs_of(visits, network, None))
-    stays = _stays(points, visits, network, infrastructure, settings, is_two_way=is_two_way)
-    return _meeting(stays.filter(~is_own), _reaching(stays.filter(is_own)), reach_ms)["train"]
-
-
-def _with_waits(visits: pl.DataFrame, links: pl.DataFrame) -> pl.DataFrame:
-    """A train is at its last place until its vehicle goes on, and at its first since it came."""
-    waits = links.filter("is_wait")
-    until = waits.filter("is_last").group_by("visit")
-    since = waits.filter("other_is_first").group_by(visit="other_visit")
-    for times in (
-        until.agg(departure_ms=pl.max_horizontal("departure_ms", "other_departure_ms").max()),
-        since.agg(arrival_ms=pl.min_horizontal("arrival_ms", "other_arrival_ms").min()),
-    ):
-        visits = with_visit_values(visits, times)
-    return visits
-
-
-def _stays(
-    points: pl.DataFrame,
-    visits: pl.DataFrame,
-    network: Network,
-    infrastructure: Infrastructure,
-    settings: Settings,
-    *,
-    is_two_way: bool,
-) -> pl.DataFrame:
-    """When each `train` is `where`, by a hash: at a place, on a segment, or in a section."""
-    segments = points.select(
-        "train", "place", "to_place", start_ms="arrival_ms", end_ms=of_train("departure_ms", 1)
-    )
-    sections = section_segments(network, points, has_headway=False)["section", "place", "to_place"]
-    ends = ("place", "to_place")
-    segment = pl.struct(low=pl.min_horizontal(ends), high=pl.max_horizontal(ends))
-    at_places = pl.concat(
-        rows.select("train", "place", start_ms="arrival_ms", end_ms="departure_ms")
-        for rows in (
-            visits.drop_nulls("track"),
-            points.filter(pl.col("place").is_in(list(infrastructure.places))),
-        )
-    )
-    kinds = [(at_places, pl.col("place")), (segments.join(sections, on=ends), pl.col("section"))]
-    if is_two_way or settings.headway or infrastructure.segments:
-        kinds.append((segments.drop_nulls(), segment if is_two_way else pl.struct(ends)))
-    return pl.concat(
-        rows.select("train", _START, _END, where=key.hash()).drop_nulls() for rows, key in kinds
-    )
-
-
-def _reaching(spans: pl.DataFrame) -> pl.DataFrame:
-    """In order of start, each with the latest end so far in its place."""
-    return spans.sort("start_ms").select(
-        "where", since_ms=_START, until_ms=_END.cum_max().over("where")
-    )
-
-
-def _meeting(spans: pl.DataFrame, reaching: pl.DataFrame, reach_ms: int) -> pl.DataFrame:
-    return (
-        spans.with_columns(since_ms=_END + reach_ms)
-        .sort("since_ms")
-        .join_asof(reaching, on="since_ms", by="where", check_sortedness=False)
-        .filter(pl.col("until_ms") >= _START - reach_ms)
-    )
+def _is_partner(journeys: pl.DataFrame, links: pl.DataFrame) -> pl.Expr:
+    """Whether a journey is linked with one of the service days, however long the wait."""
+    own = journeys.filter("is_own")["train"].implode()
+    links = links.filter(pl.any_horizontal(pl.col("train", "other").is_in(own)))
+    return pl.col("train").is_in(pl.concat([links["train"], links["other"]]).implode())

@@ -50,10 +50,14 @@ def mark_pinned(assignments: shapes.Offers, pins: Sequence[str]) -> shapes.Offer
     )
 
 
-def in_window(assignments: shapes.Offers, window: str, clock: Clock) -> shapes.Offers:
-    """The trains whose plan starts in the window."""
+def in_window(
+    assignments: shapes.Offers, guests: pl.Series, window: str, clock: Clock
+) -> shapes.Offers:
+    """The trains whose plan starts in the window, and the `guests` that those can meet."""
     start = pl.col("start_ms").filter("is_planned").first().over("train_id")
-    return assignments.filter(starts_in_window(start, window, clock))
+    return assignments.filter(
+        starts_in_window(start, window, clock) | pl.col("train").is_in(guests.implode())
+    )
 
 
 def none_in_window(starts_ms: pl.Series, window: str, clock: Clock) -> InputError:

@@ -43,8 +43,8 @@ def refuse_too_many(cliques: pl.DataFrame, names: pl.Series, limit: int) -> None
         code = int((counts > limit).argmax())
         raise InputError(
             f"Resource {names[code]!r} alone has {counts[code]:,} clique members, past the limit "
-            f"of {limit:,}, and its allocations go right round the period, so they must be built. "
-            + naming("Raise {max_members}, or use fewer candidates.")
+            f"of {limit:,}, and they must be built, for its capacity or since its allocations "
+            "go right round the period. " + naming("Raise {max_members}, or use fewer candidates.")
         )
 
 

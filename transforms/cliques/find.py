@@ -102,7 +102,7 @@ def _on_circles(
     """Swept again with each row as its own assignment, so that the members are rows."""
     numbered = allocations.with_columns(assignment=pl.int_range(pl.len(), dtype=pl.Int32))
     found, _ = _swept(numbered, len(names), touching, settings.period_ms)
-    cliques = _with_resources(found)
+    cliques = with_resources(found)
     refuse_too_many(cliques, names, settings.max_members)
     swept = Listed(members_of(found.spans, 0, len(cliques)), cliques, np.ones(len(names), np.bool_))
     return circle_cliques(allocations, swept, touching, settings)
@@ -113,7 +113,7 @@ def _replaced(found: Found, is_listed: Array, listed: Listed) -> Found:
 
     Each listed member is a span of its own, since an allocation's cliques need not be consecutive.
     """
-    old = _with_resources(found).with_row_index("old_id")
+    old = with_resources(found).with_row_index("old_id")
     kept = old.filter(~is_listed[column(old, "resource")])
     cliques = pl.concat([kept, listed.cliques], how="diagonal")
     cliques = cliques.sort("resource", maintain_order=True).with_row_index("id")
@@ -155,7 +155,7 @@ def _replaced(found: Found, is_listed: Array, listed: Listed) -> Found:
     )
 
 
-def _with_resources(found: Found) -> pl.DataFrame:
+def with_resources(found: Found) -> pl.DataFrame:
     counts = column(found.resources, "clique_count")
     resource = np.repeat(np.arange(len(counts), dtype=np.int32), counts)
     return with_values(found.cliques, resource=resource)

@@ -32,7 +32,13 @@ JOURNEYS = schema_of(
     train=pl.String, daily_name=pl.String, railway=pl.String, operator=pl.String, mode=pl.String
 )
 
-READ_JOURNEYS = schema_of(JOURNEYS, service_date=pl.Date, departure_ms=pl.Int64)
+READ_JOURNEYS = schema_of(
+    JOURNEYS,
+    service_date=pl.Date,
+    departure_ms=pl.Int64,
+    is_guest=pl.Boolean,  # it was not asked for, but can meet a train that was
+    is_fixed=pl.Boolean,
+)
 """Trains that stand in `assignments` even if they hold no resource."""
 _NAMES = schema_of(train=pl.String, assignment=pl.String)
 _ROUTE_STEP = schema_of(sequence=pl.Int64, section=pl.String, entry_ms=pl.Int64, exit_ms=pl.Int64)
@@ -144,6 +150,7 @@ CLIQUES = schema_of(
 CLIQUE_MEMBERS = schema_of(clique_id=pl.Int64, assignment_id=pl.Int64)
 CONSTRAINTS = schema_of(constraint_id=pl.Int64, assignment_id=pl.Int64, clique_id=pl.Int64)
 LIFTED = schema_of(constraint_id=pl.Int64, assignment_id=pl.Int64)
+CAPACITY_CONSTRAINTS = schema_of(LIFTED, capacity=pl.Int64)
 RESOURCE_COUNTS = schema_of(
     resource=pl.String,
     allocation_count=pl.Int64,
@@ -165,8 +172,13 @@ RESOURCE_FACTS = schema_of(
     label=pl.String,  # the input's own word for a junction's resource or a zone
     railway=pl.String,
 )
-NAMED_RESOURCES = schema_of(resource=pl.String, **RESOURCE_FACTS)
-RESOURCES = schema_of(RESOURCE_COUNTS, RESOURCE_FACTS)
+RESOURCE_LIMITS = schema_of(
+    capacity=pl.Int64,  # the trains that it holds at once
+    is_assumed=pl.Boolean,  # nothing says so but the plan, whose own conflicts there are unjudged
+)
+NAMED_RESOURCES = schema_of(resource=pl.String, **RESOURCE_FACTS, **RESOURCE_LIMITS)
+"""A limit that is null is that of a plain resource."""
+RESOURCES = schema_of(RESOURCE_COUNTS, RESOURCE_FACTS, RESOURCE_LIMITS)
 
 _CHANGE = schema_of(
     sequence=pl.Int64,  # of the visit's first call
@@ -240,7 +252,8 @@ TWO_WAY_LEGS = schema_of(
 """As planned, over the two-way sections on which the plan has no meet and the model allows one."""
 _PAIR = schema_of(resource=pl.String, train=pl.String, other_train=pl.String)
 EXCUSED = schema_of(_PAIR, start_ms=pl.Int64, end_ms=pl.Int64, overlap_ms=pl.Int64)
-EXEMPTIONS = schema_of(_PAIR, overlap_ms=pl.Int64, is_unlimited=pl.Boolean)
+EXEMPTIONS = schema_of(_PAIR, overlap_ms=pl.Int64)
+LOADS = schema_of(resource=pl.String, start_ms=pl.Int64, end_ms=pl.Int64, load=pl.Int64)
 TRUSTED_ALLOCATIONS = schema_of(
     resource=pl.String, assignment_id=pl.Int64, start_ms=pl.Int64, end_ms=pl.Int64, state=pl.String
 )
@@ -344,6 +357,7 @@ PUBLISHED = {
     "clique_members": CLIQUE_MEMBERS,
     "constraints": CONSTRAINTS,
     "lifted": LIFTED,
+    "capacity_constraints": CAPACITY_CONSTRAINTS,
     "resources": RESOURCES,
     "routes": ROUTES,
     "calls": CALLS,
@@ -358,6 +372,8 @@ PUBLISHED = {
     "hold_pairs": HOLD_PAIRS,
     "two_way_legs": TWO_WAY_LEGS,
     "excused": EXCUSED,
+    "unjudged": EXCUSED,
+    "excused_overloads": LOADS,
     "trusted_allocations": TRUSTED_ALLOCATIONS,
     "steps": STEPS,
     "step_holds": STEP_HOLDS,

@@ -132,6 +132,10 @@ Held = Annotated[Frame, shape(Spans, texts="resource train state", assignment_id
 NamedHolds = Annotated[Frame, shape(Held, integers="hold_id")]
 CandidateRows = Annotated[Frame, shape(Held, integers="later_ms", flags="is_planned")]
 
+Loads = Annotated[Frame, shape(Intervals, integers="load")]
+Capacities = Annotated[Frame, shape(integers="capacity", resource=pl.Unknown)]
+Overloads = Annotated[Frame, shape(Loads, integers="capacity", trains=pl.List(pl.String))]
+
 # A survey
 TwoTrains = Annotated[Frame, shape(texts="train other_train")]
 Evidence = Annotated[Frame, shape(TwoTrains, texts="number other_number", integers="gap_ms")]

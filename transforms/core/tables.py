@@ -88,6 +88,10 @@ class Tables:
         return self["lifted"]
 
     @property
+    def capacity_constraints(self) -> pl.DataFrame:
+        return self["capacity_constraints"]
+
+    @property
     def resources(self) -> pl.DataFrame:
         return self["resources"]
 
@@ -106,6 +110,9 @@ class Tables:
             scans[table] = scans[table].filter(is_real)
         for table in ("allocations", "cliques") if len(hidden) else ():
             scans[table] = scans[table].filter(is_shown)
+        if len(hidden):  # a watch may stand in for a vehicle on a real resource
+            real_count = scans["assignments"].select(pl.len()).collect().item()
+            scans["allocations"] = scans["allocations"].filter(pl.col("assignment_id") < real_count)
         if (trusted := scans.pop("trusted_allocations", None)) is not None:
             back = [scans["allocations"], trusted.with_columns(first_clique_id=0, clique_count=0)]
             scans["allocations"] = pl.concat(back, how="diagonal_relaxed")

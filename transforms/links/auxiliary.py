@@ -34,7 +34,7 @@ def as_assignments(
         watches.reasons.join(barring_plan, on=key, how="left")
         .sort(key)
         .with_columns(
-            assignment_id=first_id + pl.int_range(pl.len()),
+            assignment_id=first_id + pl.int_range(pl.len(), dtype=pl.Int32),
             is_planned=(pl.int_range(pl.len()) == fits_plan.arg_max()).over("watch"),
         )
     )

@@ -2,7 +2,7 @@
 
 import numpy as np
 import polars as pl
-from railcliques.transforms.cliques.merge import stays_by
+from railcliques.transforms.cliques.merge import merged_by, stays_by
 from railcliques.transforms.cliques.rule import gap_ms
 from railcliques.transforms.core import shapes
 from railcliques.transforms.core.components import leaders
@@ -156,3 +156,27 @@ def _clear_of(instants: pl.DataFrame, stands: pl.DataFrame, period_ms: int | Non
         .with_columns(_HANDOVER - (is_inside & pl.col("is_taken").fill_null(False)).cast(pl.Int64))
         .select(stands.columns)
     )
+
+
+def as_one_stay(pairs: shapes.HoldPairs) -> shapes.HoldPairs:
+    """Those whose vehicle cannot leave in between: it waits, or they are coupled."""
+    return pairs.filter(pl.col("is_wait") | (pl.col("least_lag_ms") == 0))
+
+
+def with_vehicles(holds: shapes.HoldSpans, pairs: shapes.HoldPairs) -> shapes.HoldSpans:
+    """Add the `vehicle` that the pairs make of a hold, or null. Its times are in one lap."""
+    ties = pairs.select("hold_id", "other_hold_id", "offset_ms")
+    groups = tied_together(ties).select(hold_id="member", vehicle="group", later_by_ms="lap_ms")
+    holds = holds.join(groups, on="hold_id", how="left", maintain_order="left")
+    later_by_ms = pl.col("later_by_ms").fill_null(0)
+    return holds.with_columns(pl.col("start_ms", "end_ms") + later_by_ms).drop("later_by_ms")
+
+
+def vehicle_stays(held: shapes.Held, pairs: shapes.HoldPairs) -> shapes.Held:
+    """Where trains are counted, those of one vehicle are one."""
+    if "hold_id" not in held:
+        return held
+    held = with_vehicles(held, pairs)
+    linked = held.drop_nulls("hold_id").with_columns(pl.col("vehicle").fill_null(pl.col("hold_id")))
+    linked = merged_by(merged_by(linked, "resource", "vehicle"), "resource", "assignment_id")
+    return pl.concat([held.filter(pl.col("hold_id").is_null()), linked])

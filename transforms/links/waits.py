@@ -10,7 +10,10 @@ about three trains, so it needs a watch, whose reasons say why an instant of the
 Only a gap into which some candidate fits is watched, at enough instants to catch each.
 """
 
+import numpy as np
 import polars as pl
+from railcliques.transforms.cliques.capacity import loads
+from railcliques.transforms.cliques.overlaps import touching_pairs
 from railcliques.transforms.cliques.rule import gap_ms
 from railcliques.transforms.core import shapes
 from railcliques.transforms.core.settings import Touching
@@ -18,7 +21,7 @@ from railcliques.transforms.links.auxiliary import Watches
 from railcliques.transforms.links.nearby import PAIR, of_other_vehicles, rivals_near
 
 _REASONS = ["not yet arrived", "already gone", "waiting"]
-_NOT_ARRIVED, _GONE, _WAITING = range(3)
+_NOT_ARRIVED, _GONE, WAITING = range(3)
 _START, _END = pl.col("start_ms"), pl.col("end_ms")
 _NEAR_START, _NEAR_END = pl.col("near_start"), pl.col("near_end")
 _INSTANT = pl.col("instant")  # in half milliseconds, so that it can lie between two times
@@ -62,7 +65,7 @@ def watch_gaps(
     # Two third trains may be one vehicle, so each has a set of its own.
     third = pl.struct("near_id", "near_lap_ms").rank("dense").over("watch") - 1
     visiting = present.drop_nulls("near_assignment").with_columns(
-        assignment_id="near_assignment", set=_WAITING + third, is_planned=False
+        assignment_id="near_assignment", set=WAITING + third, is_planned=False
     )
     excluded = pl.concat(
         rows.select("watch", "is_planned", pl.col("assignment_id", "set").cast(pl.Int64))
@@ -73,12 +76,11 @@ def watch_gaps(
         )
     )
     closed = present.filter(pl.col("near_assignment").is_null())["watch"].implode()
-    is_closed = pl.col("watch").is_in(closed) & (pl.col("reason") == _WAITING)
-    reasons = pl.DataFrame({"reason": range(len(_REASONS)), "assignment": _REASONS})
-    reasons = watches.join(reasons, how="cross").with_columns(
+    is_closed = pl.col("watch").is_in(closed) & (pl.col("reason") == WAITING)
+    reasons = watches.join(_named_reasons(), how="cross").with_columns(
         unusable_cause=pl.when(is_closed).then(pl.lit("meets a closure"))
     )
-    return Watches(reasons, excluded.with_columns(reason=pl.col("set").clip(upper_bound=_WAITING)))
+    return Watches(reasons, excluded.with_columns(reason=pl.col("set").clip(upper_bound=WAITING)))
 
 
 def _gaps(claims: pl.DataFrame, pairs: pl.DataFrame, touching: Touching) -> pl.DataFrame:
@@ -115,3 +117,43 @@ def _watches(fitting: pl.DataFrame) -> pl.DataFrame:
         .sort(pl.all())
         .with_columns(watch=pl.int_range(pl.len()))
     )
+
+
+def watch_stays(
+    holds: shapes.LinkedHolds,
+    others: shapes.Intervals,
+    capacities: shapes.Capacities,
+    touching: Touching,
+    period_ms: int | None,
+) -> Watches:
+    """On a resource that holds several trains, a vehicle counts once, whichever trains it is.
+
+    Its stay is cut wherever one of its `holds` can begin or end. If a piece can overload the
+    resource, a watch takes its room, and has the piece as an allocation while it is "waiting".
+    `others` are the envelopes of all else that is there.
+    """
+    gap = gap_ms(touching)
+    whole = holds.group_by("vehicle", "resource").agg(_START.min(), _END.max())
+    everyone = pl.concat([whole.drop("vehicle"), others.select("resource", _START, _END)])
+    tight = loads(everyone, touching, period_ms).join(capacities, on="resource")
+    tight = tight.filter(pl.col("load") > pl.col("capacity"))
+    cuts = pl.concat(holds.select("vehicle", "resource", start_ms=t) for t in (_START, _END + gap))
+    pieces = cuts.unique().sort("vehicle", "start_ms")
+    pieces = pieces.with_columns(end_ms=_START.shift(-1).over("vehicle") - gap).drop_nulls()
+    pieces = pieces[np.unique(touching_pairs(pieces, tight, period_ms)[0])]
+    pieces = pieces.with_columns(watch=pl.int_range(pl.len()))
+    own = pieces.join(holds, on="vehicle", suffix="_own")
+    excluded = pl.concat(
+        own.filter(belies).with_columns(reason=pl.lit(reason, pl.Int64))
+        for reason, belies in (
+            (_NOT_ARRIVED, pl.col("start_ms_own") <= _START),
+            (_GONE, pl.col("end_ms_own") >= _END),
+        )
+    )
+    # Its own trains do not rule each other out, so each has a set of its own.
+    own_set = pl.struct("reason", "train").rank("dense").over("watch").cast(pl.Int64)
+    return Watches(pieces.join(_named_reasons(), how="cross"), excluded.with_columns(set=own_set))
+
+
+def _named_reasons() -> pl.DataFrame:
+    return pl.DataFrame({"reason": range(len(_REASONS)), "assignment": _REASONS})

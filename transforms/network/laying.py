@@ -80,7 +80,7 @@ def legs_of(visits: shapes.Visits, network: Network, remarks: Remarks | None) ->
 def lay_journeys(visits: shapes.Visits, legs: Legs) -> shapes.Points:
     """*Points*: the timed visits, and between them the places that they skip, in order.
 
-    A skipped place has a null `visit`, and like an untimed passing point `is_estimated`.
+    A skipped place has a null `visit`, and like a call without times `is_estimated`.
     `from_place` and `to_place`
     are the neighbours on the way, and `line` is the one on which the train leaves.
     """
@@ -91,7 +91,7 @@ def lay_journeys(visits: shapes.Visits, legs: Legs) -> shapes.Points:
         .with_columns(nth=pl.int_ranges(1, pl.col("via").list.len() + 1))
         .explode("via", "nth")
         .select("train", "line", place="via", event=arrival_at("visit", pl.col("nth")))
-        .with_columns(is_stop=False)
+        .with_columns(is_stop=False, is_estimated=True)
     )
     # A passing point without a time is placed by the network's running times, like a skipped one.
     is_known = pl.col("is_stop") | ~pl.col("is_interpolated")
@@ -99,11 +99,12 @@ def lay_journeys(visits: shapes.Visits, legs: Legs) -> shapes.Points:
     calls = visits.select(
         "train", "line", "place", "is_stop", "visit", "track", "event",
         pl.when(is_known).then(_TIMES).name.keep(),
+        is_estimated="is_interpolated",
     )  # fmt: skip
     points = (
         pl.concat([calls, passes], how="diagonal")
         .sort("event")
-        .with_columns(spot=spot_of(pl.col("event")), is_estimated=pl.col("arrival_ms").is_null())
+        .with_columns(spot=spot_of(pl.col("event")))
         .with_columns(from_place=of_train("place", -1), to_place=of_train("place", 1))
         .join(legs.lengths, on=_LEG, how="left", maintain_order="left")
         .with_columns(progress=pl.col("length_ms").fill_null(1).cum_sum().shift(fill_value=0))
@@ -114,7 +115,9 @@ def lay_journeys(visits: shapes.Visits, legs: Legs) -> shapes.Points:
 
 def as_segments(points: shapes.Points) -> shapes.Segments:
     """Each point with the next place's `to_arrival_ms`, `to_departure_ms`, ..., and the spots."""
-    following = pl.col("arrival_ms", "departure_ms", "release_ms", "event", "spot", "track")
+    following = pl.col(
+        "arrival_ms", "departure_ms", "release_ms", "event", "spot", "track", "is_estimated"
+    )
     if (points["to_place"] == points["place"]).any():
         # Calls in a row at one place, such as on two tracks, are one stay on the line.
         stay = begins("train", "place").cum_sum()

@@ -6,8 +6,9 @@ Everything here takes tables and assignments without auxiliaries.
 from dataclasses import dataclass
 
 import polars as pl
+from railcliques.transforms.cliques.capacity import loads, with_room_for
 from railcliques.transforms.cliques.merge import merged_by
-from railcliques.transforms.cliques.overlaps import overlaps, within_period
+from railcliques.transforms.cliques.overlaps import overlaps, touching_pairs, within_period
 from railcliques.transforms.core import schemas, shapes
 from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.links.selected import (
@@ -16,7 +17,10 @@ from railcliques.transforms.links.selected import (
     of_two_vehicles,
     with_waits,
 )
+from railcliques.transforms.links.stands import vehicle_stays
 from railcliques.transforms.trust.excuses import with_excuses
+
+_START, _END = pl.col("start_ms"), pl.col("end_ms")
 
 
 @dataclass(frozen=True)
@@ -26,6 +30,8 @@ class Findings:
     with_several: list[str]
     unusable: shapes.Unusable
     broken_links: shapes.BrokenLinks
+    overloads: shapes.Overloads
+    """More `trains` at once than the `capacity` of a `resource` that holds several."""
 
     @property
     def is_clean(self) -> bool:
@@ -34,7 +40,7 @@ class Findings:
     @property
     def fault_count(self) -> int:
         """Of the trains that run."""
-        return len(self.conflicts) + len(self.broken_links) + len(self.unusable)
+        return sum(map(len, (self.conflicts, self.broken_links, self.unusable, self.overloads)))
 
 
 def planned(tables: Tables) -> shapes.Assignments:
@@ -69,8 +75,8 @@ def conflicts(
 def new_and_excused(
     tables: Tables, met: shapes.Conflicts, held: shapes.Held
 ) -> tuple[shapes.Conflicts, shapes.Conflicts]:
-    """In a run that trusts its plan, both have the `planned_ms` of a pair that the plan has."""
-    if "excused" not in tables:
+    """In a run with excuses, both have the `planned_ms` of a pair that the plan has."""
+    if "excused" not in tables and "unjudged" not in tables:
         return met, met.clear()
     judged = with_excuses(tables, met, held)
     is_excused = judged.drop_in_place("is_excused")
@@ -79,6 +85,7 @@ def new_and_excused(
 
 def conflicts_in(tables: Tables, held: pl.DataFrame, most: int | None = None) -> pl.DataFrame:
     """All meetings in what is `held_by` some trains, in order of time. Raises past the `most`."""
+    held = held.filter(~_holds_several(tables))
     met = overlaps(within_period(held, tables.period_ms), tables.touching, tables.period_ms, most)
     met = of_two_vehicles(tables, met, held)
     one = held.select("resource", "train", "assignment")[met["row"]]
@@ -104,6 +111,61 @@ def _joined_up(meetings: pl.DataFrame) -> pl.DataFrame:
     return merged_by(meetings.sort("train").with_columns(**who), "resource", *who).drop(*who)
 
 
+def capacities_of(tables: Tables) -> shapes.Capacities:
+    """Of the resources that hold several trains."""
+    return (
+        tables.scan("resources")
+        .select("resource", "capacity")
+        .filter(pl.col("capacity") > 1)
+        .collect()
+    )
+
+
+def _holds_several(tables: Tables) -> pl.Expr:
+    return pl.col("resource").is_in(capacities_of(tables)["resource"].implode())
+
+
+def overloads(
+    tables: Tables, chosen: shapes.Assignments, *, are_excused: bool = False
+) -> shapes.Overloads:
+    """The largest groups past a capacity. Those that `are_excused` are no larger than planned."""
+    capacities, rules = capacities_of(tables), (tables.touching, tables.period_ms)
+    held = held_by(tables, chosen.clear() if capacities.is_empty() else chosen, in_turns=False)
+    held = vehicle_stays(held.filter(_holds_several(tables)), tables.optional("hold_pairs"))
+    held = held.select("resource", "start_ms", "end_ms", "train")
+    raised, fillers = with_room_for(tables.optional("excused_overloads"), capacities, *rules)
+    is_over = pl.col("is_peak") & (pl.col("load") > pl.col("capacity"))
+    found = (
+        loads(pl.concat([held, fillers], how="diagonal"), *rules)
+        .join(raised, "resource")
+        .filter(is_over)
+    )
+    if are_excused:
+        peaks = loads(held, *rules).join(capacities, "resource").filter(is_over)
+        found = peaks.join(found, ["resource", "start_ms"], "anti")
+    found = found.sort("start_ms", "resource").select("resource", "start_ms", "end_ms")
+    overload, row = touching_pairs(found, held, tables.period_ms)
+    spans = within_period(held, tables.period_ms)[row]
+    since, until = (pl.lit(found[time][overload]) for time in ("start_ms", "end_ms"))
+    laps_ms = (0, tables.period_ms or 0)
+    is_there = pl.any_horizontal((since + lap >= _START) & (until + lap <= _END) for lap in laps_ms)
+    trains = spans.select(overload=pl.Series(overload, dtype=pl.UInt32), trains="train").filter(
+        spans.select(is_there).to_series()
+    )
+    return (
+        found.with_row_index("overload")
+        .join(
+            trains.group_by("overload").agg(pl.col("trains").sort()),
+            "overload",
+            maintain_order="left",
+        )
+        .join(capacities, "resource", maintain_order="left")
+        .select(
+            *found.columns, "capacity", "trains", load=pl.col("trains").list.len().cast(pl.Int64)
+        )
+    )
+
+
 def trains_without(assignments: shapes.Assignments, chosen: shapes.Assignments) -> list[str]:
     """The trains, in order, that have none of the `chosen` assignments."""
     trains = assignments["train"].unique(maintain_order=True)
@@ -126,4 +188,5 @@ def check(
         chosen.filter(pl.col("train").is_duplicated())["train"].unique().sort().to_list(),
         pl.concat([unusable, closed_waits(tables, chosen)]),
         broken_links(tables, chosen),
+        overloads(tables, chosen),
     )

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import polars as pl
-from railcliques.transforms.blocking.line import meets
+from railcliques.transforms.blocking.opposing import meets
 from railcliques.transforms.candidates.timing import on_their_tracks, timed
 from railcliques.transforms.core import shapes
 from railcliques.transforms.core.tables import Tables

@@ -25,8 +25,10 @@ class Review:
     encounters: shapes.Encounters
     excused: shapes.Conflicts
     """Those that a trusted plan has, and that have not grown. They are not among the others."""
+    unjudged: shapes.Conflicts
+    """Nor are those that the plan has on resources that are only assumed."""
     of_other_days: shapes.Conflicts
-    """Nor are those that the plan has between two trains of days that were not asked for."""
+    """Nor those that it has between two trains that were not asked for."""
 
     @classmethod
     def of(cls, tables: Tables, chosen: shapes.Assignments, most: int | None = None) -> "Review":
@@ -37,7 +39,13 @@ class Review:
             pl.col("train", "other_train").is_in(_guests(tables, chosen))
         )
         met, outside = met.filter(~is_outside), met.filter(is_outside)
-        return cls(tables, chosen, held, met, encounters(tables, met, held), excused, outside)
+        assumed = tables.scan("resources").filter("is_assumed").select("resource").collect()
+        is_assumed = pl.col("resource").is_in(assumed["resource"].implode())
+        unjudged, excused = excused.filter(is_assumed), excused.filter(~is_assumed)
+        if "excused" not in tables:  # then only guests are excused on known resources
+            outside, excused = pl.concat([outside, excused]), excused.clear()
+        found = encounters(tables, met, held.filter(~is_assumed | _is_on(met)))
+        return cls(tables, chosen, held, met, found, excused, unjudged, outside)
 
     def leading(self, count: int, of_a_series: int) -> shapes.Encounters:
         """The first encounters, with only so many of each series. Adds its `series_size`."""
@@ -58,6 +66,10 @@ class Review:
             for row in some.iter_rows(named=True)
         ]
         return some.hstack(pl.DataFrame(words, dict.fromkeys(_WORDS, pl.String), orient="row"))
+
+
+def _is_on(conflicts: pl.DataFrame) -> pl.Expr:
+    return pl.col("resource").is_in(conflicts["resource"].unique().implode())
 
 
 def _guests(tables: Tables, chosen: pl.DataFrame) -> pl.Series:

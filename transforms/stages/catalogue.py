@@ -18,7 +18,12 @@ from railcliques.transforms.core.frames import (
 )
 from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.schemas import schema_of
-from railcliques.transforms.stages.chunks import CHUNK_ASSIGNMENTS, CHUNK_RESOURCES, Chunk
+from railcliques.transforms.stages.chunks import (
+    CHUNK_ASSIGNMENTS,
+    CHUNK_RESOURCES,
+    Chunk,
+    read_side_table,
+)
 from railcliques.transforms.stages.job import Job, Scratch
 
 _NAMES = ("train", "assignment")
@@ -227,3 +232,18 @@ def _first_trains(job: Job, chunks: Sequence[Chunk]) -> pl.Series:
     sample = sorted(name for each in trains for name in each.gather_every(step).to_list())
     firsts = {sample[len(sample) * index // count] for index in range(count)}
     return pl.Series("train", sorted(firsts)[1:], pl.String)
+
+
+def gather_facts(job: Job, chunks: Sequence[Chunk]) -> pl.DataFrame:
+    """What the inputs say about resources, one row for each. What one of them knows, is known."""
+    facts = read_side_table(job, chunks, "resources")
+    if facts.is_empty():
+        return facts
+    stated = facts.drop_nulls("capacity").filter(pl.col("is_assumed").ne_missing(True))
+    if len(twice := stated.filter(pl.col("capacity").n_unique().over("resource") > 1)):
+        name = twice["resource"].min()
+        found = " and ".join(map(str, twice.filter(resource=name)["capacity"].unique().sort()))
+        raise InputError(f"The resource {name!r} has the capacities {found}. Give it one.")
+    facts = facts.with_columns(pl.col("is_assumed").fill_null(False))
+    facts = facts.sort("is_assumed", "capacity", nulls_last=True, maintain_order=True)
+    return facts.unique("resource", keep="first").with_columns(pl.col("capacity").fill_null(1))

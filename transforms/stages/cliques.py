@@ -8,13 +8,20 @@ import numpy as np
 import polars as pl
 from railcliques.transforms.cliques.find import Found, find_cliques
 from railcliques.transforms.core import schemas
-from railcliques.transforms.core.arrays import column, group_offsets, offsets_of, split_evenly
+from railcliques.transforms.core.arrays import (
+    Array,
+    column,
+    group_offsets,
+    offsets_of,
+    split_evenly,
+)
 from railcliques.transforms.core.errors import InputError, require
 from railcliques.transforms.core.frames import constant, counted_from, rows_where, with_values
 from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.schemas import schema_of
 from railcliques.transforms.core.settings.together import Settings
 from railcliques.transforms.stages.assignments import ASSIGNMENTS
+from railcliques.transforms.stages.capacities import sweep_capacities
 from railcliques.transforms.stages.job import Job, Scratch, shares_memory
 from railcliques.transforms.stages.partitions import (
     STATE_NAMES,
@@ -22,7 +29,6 @@ from railcliques.transforms.stages.partitions import (
     load,
     release_rows,
     resources_of,
-    with_facts,
 )
 from railcliques.transforms.stages.tally import Done
 
@@ -33,7 +39,7 @@ _ALLOCATIONS = Scratch(
 _STATES = Scratch("swept/{}-states", schema_of(state=pl.Int32))
 """Of each allocation; empty in a run without states."""
 _SPANS = Scratch("swept/{}-spans", schemas.CLIQUE_SPANS)
-_RESOURCES = Scratch("swept/{}-resources", schemas.RESOURCE_COUNTS)
+_RESOURCES = Scratch("swept/{}-resources", schemas.RESOURCES)
 SWEPT_CLIQUES = Scratch("swept/{}-cliques", schemas.SWEPT_CLIQUES)
 
 
@@ -58,10 +64,15 @@ def sweep(job: Job, partition: Partition) -> Swept:
     allocations, named = load(job, partition), resources_of(job, partition)
     names = named["resource"]
     usable = ASSIGNMENTS.read(job, columns=["is_usable"])["is_usable"]
-    if usable.all():
+    holds_several = named["capacity"] > 1
+    if usable.all() and not holds_several.any():
         found = find_cliques(allocations, names, job.touching, job.settings)
+        sweep_capacities(job, partition, allocations.clear(), named)
     else:
-        found = _find_among_usable(job, allocations, names, usable)
+        is_usable = usable.gather(allocations["assignment"])
+        has_room = holds_several.gather(allocations["resource"])
+        found = _find_among(job, allocations, names, (is_usable & ~has_room).to_numpy())
+        sweep_capacities(job, partition, allocations.filter(is_usable & has_room), named)
     allocation_counts = np.diff(group_offsets(column(allocations, "resource"), len(names)))
     resources = with_values(found.resources, **named.to_dict(), allocation_count=allocation_counts)
     _ALLOCATIONS.write(job, found.allocations, partition.index)
@@ -131,7 +142,7 @@ def tabulate_cliques(job: Job, partition: NumberedPartition) -> Done:
     _publish_cliques(job, partition, cliques, resources)
     _publish_allocations(job, partition, allocations, resources["resource"])
     resources = rows_where(resources, resources["allocation_count"] > 0)
-    row_counts = job.publish("resources", index, with_facts(job, resources))
+    row_counts = job.publish("resources", index, resources)
     return Done(row_counts=row_counts | {"allocations": len(allocations), "cliques": len(cliques)})
 
 
@@ -168,14 +179,11 @@ def _publish_cliques(
     )
 
 
-def _find_among_usable(
-    job: Job, allocations: pl.DataFrame, names: pl.Series, usable: pl.Series
-) -> Found:
-    """Unusable allocations keep their rows, with an empty range of cliques."""
-    is_usable = usable.gather(allocations["assignment"]).to_numpy()
-    found = find_cliques(allocations.filter(is_usable), names, job.touching, job.settings)
+def _find_among(job: Job, allocations: pl.DataFrame, names: pl.Series, is_swept: Array) -> Found:
+    """The other allocations keep their rows, with an empty range of cliques."""
+    found = find_cliques(allocations.filter(is_swept), names, job.touching, job.settings)
     clique_offsets = offsets_of(column(found.resources, "clique_count")).astype(np.int32)
     first = clique_offsets[column(allocations, "resource")]
     count = np.zeros_like(first)
-    first[is_usable], count[is_usable] = (column(found.allocations, c) for c in ("first", "count"))
+    first[is_swept], count[is_swept] = (column(found.allocations, c) for c in ("first", "count"))
     return found._replace(allocations=allocations.with_columns(first=first, count=count))

@@ -89,3 +89,9 @@ def _warn_of_idle(path: Path, closed: pl.Series, resources: pl.Series, remarks: 
             f"{path} closes {counted(len(idle), 'resource')} that no train uses in this run: "
             f"{first_few(map(repr, idle))}.",
         )
+
+
+def closed_spans(settings: Settings, clock: Clock) -> pl.DataFrame:
+    """Those of the setting, on whatever resource."""
+    path = settings.closures
+    return _read_file(path, settings, clock, Remarks()) if path else CLOSURES.empty

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
 from datetime import date
+from functools import partial
 from typing import Any
 
 import polars as pl
@@ -12,6 +13,7 @@ from railcliques.transforms.core.batch import Prefixes
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.readers.format import Reading
 from railcliques.transforms.stages.chunks import Allocated, Chunk, store_batches
+from railcliques.transforms.stages.closures import closed_spans
 from railcliques.transforms.stages.job import Job, Scratch
 from railcliques.transforms.timetable import schedule
 from railcliques.transforms.timetable.schedule import Schedule
@@ -107,7 +109,9 @@ def by_railway(ingested: Sequence[Ingested]) -> list[list[Timetable]]:
 
 def allocate(job: Job, timetables: list[Timetable]) -> Allocated:
     schedules = [timetable.load(job) for timetable in timetables]
-    batch = calls_to_allocations(schedules, job.settings, job.touching)
+    batch = calls_to_allocations(
+        schedules, job.settings, job.touching, partial(closed_spans, job.settings)
+    )
     resource_prefix = Prefixes(resource=timetables[0].prefixes.resource)
     return store_batches(job, timetables[0].export_index, [resource_prefix.put_on(batch)])
 

@@ -1,17 +1,30 @@
 """What each candidate holds, for the stages that look at several trains at once."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 from railcliques.transforms.candidates.timing import timed
+from railcliques.transforms.cliques.capacity import loads
 from railcliques.transforms.cliques.merge import merged_by
 from railcliques.transforms.core import schemas
 from railcliques.transforms.core.arrays import column
+from railcliques.transforms.core.clock import Clock
 from railcliques.transforms.core.frames import codes_for, ranks_of
-from railcliques.transforms.stages.catalogue import BASE_IDS, gather_resources
-from railcliques.transforms.stages.chunks import CHUNK_RESOURCES, CHUNK_ROWS, Chunk, read_side_table
+from railcliques.transforms.core.tables import Tables
+from railcliques.transforms.links.selected import with_waits
+from railcliques.transforms.links.stands import as_one_stay, vehicle_stays
+from railcliques.transforms.stages.catalogue import BASE_IDS, gather_facts, gather_resources
+from railcliques.transforms.stages.chunks import (
+    CHUNK_ASSIGNMENTS,
+    CHUNK_RESOURCES,
+    CHUNK_ROWS,
+    Chunk,
+    read_side_table,
+)
 from railcliques.transforms.stages.job import Job
+from railcliques.transforms.trust.excuses import allowances_of
 
 HOLD = ("hold_id", "train", "assignment_id", "resource", "start_ms", "end_ms", "state")
 _TIMES = pl.col("start_ms", "end_ms")
@@ -24,6 +37,15 @@ def for_each_candidate(rows: pl.DataFrame, candidates: pl.DataFrame) -> pl.DataF
     return timed(rows, copies, ["train", "assignment"])
 
 
+def on_resources_of(rows: pl.DataFrame) -> pl.Expr:
+    return pl.col("resource").is_in(rows["resource"].unique().implode())
+
+
+class Excuses(NamedTuple):
+    allowances: pl.DataFrame
+    overloads: pl.DataFrame
+
+
 class Holds:
     """The chunks' rows, with one integer code for each train and resource of the whole run."""
 
@@ -32,6 +54,11 @@ class Holds:
         self.resources = gather_resources(job, chunks)["resource"]
         train, resource = codes_for(trains), pl.Enum(self.resources)
         self._codes = {"train": train, "other_train": train, "resource": resource}
+        facts = self.coded(gather_facts(job, chunks)).drop_nulls("resource")
+        self.capacities = facts.filter(pl.col("capacity") > 1)["resource", "capacity"]
+        """Of the resources that hold several trains."""
+        self.holds_several = pl.col("resource").is_in(self.capacities["resource"].implode())
+        self.is_assumed = pl.col("resource").is_in(facts.filter("is_assumed")["resource"].implode())
 
     def coded(self, rows: pl.DataFrame) -> pl.DataFrame:
         """A name that the run lacks becomes null, and so joins nothing."""
@@ -71,33 +98,48 @@ class Holds:
         )
         return holds, pairs
 
-    def allocations(
-        self, candidates: pl.DataFrame, resources: pl.Series | None = None
-    ) -> pl.DataFrame:
-        """All that they hold but for their linked holds, merged; on some resources or on all."""
-        rows = merged_by(self.as_read(candidates, resources), "resource", "base_id")
+    def excuses(self, plan: pl.DataFrame) -> Excuses:
+        """The plan's own conflicts: all if it is trusted, else on assumed resources or of guests."""
+        job = self._job
+        # As the input has it, even where no step of the shifts is 0.
+        plan = plan.with_columns(shift_ms=pl.lit(0, pl.Int64))
+        guests = self.side_table("journeys").filter("is_guest")["train"].implode()
+        is_trusted = self.is_assumed | pl.col("train").is_in(guests) | job.settings.trust_plan
+        linked, pairs = self.linked(plan)
+        scans = {"linked_holds": linked.lazy(), "hold_pairs": pairs.lazy()}
+        tables = Tables(scans, job.touching, job.settings.period_ms, Clock())
+        plain = self.allocations(plan, only=is_trusted).select(HOLD[1:])
+        held = with_waits(tables, plain, plan, in_turns=False).filter(is_trusted)
+        spans = vehicle_stays(held.filter(self.holds_several), as_one_stay(pairs))
+        overloads = loads(spans, job.touching, tables.period_ms).join(self.capacities, "resource")
+        return Excuses(
+            allowances_of(tables, held.filter(~self.holds_several)),
+            overloads.filter(pl.col("load") > pl.col("capacity")).sort("resource", "start_ms"),
+        )
+
+    def allocations(self, candidates: pl.DataFrame, only: pl.Expr) -> pl.DataFrame:
+        """What they hold but for their linked holds, merged."""
+        rows = merged_by(self.as_read(candidates, only), "resource", "base_id")
         return self._at_their_times(rows, candidates)
 
     def beside(self, linked: pl.DataFrame, candidates: pl.DataFrame) -> pl.DataFrame:
         """The other allocations on the `linked` holds' resources, as holds with higher ids."""
-        rows = self._at_their_times(self.as_read(candidates, linked["resource"]), candidates)
+        rows = self._at_their_times(self.as_read(candidates, on_resources_of(linked)), candidates)
         as_read = pl.struct("resource", "state", "train", _TIMES - pl.col("shift_ms"))
         first_id = int(linked["hold_id"].to_numpy().max(initial=0))
         hold_id = first_id + as_read.rank("dense").cast(pl.Int64)
         return rows.with_columns(hold_id=hold_id).select(HOLD)
 
-    def as_read(self, candidates: pl.DataFrame, resources: pl.Series | None = None) -> pl.DataFrame:
-        """The input's allocations of these candidates' `base_id`s."""
+    def as_read(self, candidates: pl.DataFrame, only: pl.Expr) -> pl.DataFrame:
+        """The input's allocations of these candidates' `base_id`s, by `resource` and `train`."""
         job, wanted, found = self._job, candidates["base_id"].unique().implode(), []
         for chunk in self._chunks:
-            names = self.coded(CHUNK_RESOURCES.read(job, chunk.name))["resource", "state"]
+            resources = self.coded(CHUNK_RESOURCES.read(job, chunk.name))["resource", "state"]
+            owners = self.coded(CHUNK_ASSIGNMENTS.read(job, chunk.name, columns=["train"]))
+            owners = owners.with_columns(base_id=BASE_IDS.read(job, chunk.name)["code"])
             rows = CHUNK_ROWS.read(job, chunk.name)
-            if resources is not None:
-                is_wanted = names["resource"].is_in(resources.unique().implode())
-                rows = rows.filter(is_wanted.gather(rows["resource"]))
-            base_ids = BASE_IDS.read(job, chunk.name)["code"].gather(rows["assignment"])
-            rows = rows.with_columns(base_id=base_ids).filter(base_ids.is_in(wanted))
-            found.append(rows.drop("assignment").with_columns(*names[rows["resource"]]))
+            rows = rows.select(_TIMES, *resources[rows["resource"]], *owners[rows["assignment"]])
+            found.append(rows.filter(only, pl.col("base_id").is_in(wanted)).drop("train"))
         return pl.concat(found)
 
     def _at_their_times(self, rows: pl.DataFrame, candidates: pl.DataFrame) -> pl.DataFrame:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import accumulate
+from itertools import accumulate, chain
 
 import numpy as np
 import polars as pl
@@ -12,6 +12,7 @@ from railcliques.transforms.core.arrays import column, offsets_of, split_evenly
 from railcliques.transforms.core.frames import counted_from, frame_of
 from railcliques.transforms.lifting import growing
 from railcliques.transforms.stages.assignments import COMPONENTS, of_assignments
+from railcliques.transforms.stages.capacities import CAPACITY_CONSTRAINTS
 from railcliques.transforms.stages.constraints import CONSTRAINTS
 from railcliques.transforms.stages.job import Job, ScratchSets
 from railcliques.transforms.stages.tally import Done
@@ -32,7 +33,8 @@ class ComponentRange:
 def find_components(job: Job, slice_count: int) -> list[ComponentRange]:
     train_of = of_assignments(job, "train_id")
     slices = (CONSTRAINTS.read(job, [(index,)])[1] for index in range(slice_count))
-    component_of = components_of_trains(slices, train_of)
+    _, with_capacities = CAPACITY_CONSTRAINTS.read(job, [()])
+    component_of = components_of_trains(chain(slices, [with_capacities]), train_of)
     COMPONENTS.write(job, frame_of(component_id=component_of))
 
     member_counts = np.zeros(component_of.max() + 1, np.int64)

@@ -5,27 +5,27 @@ from collections.abc import Sequence
 import polars as pl
 from railcliques.transforms.cliques.overlaps import into_period
 from railcliques.transforms.core import schemas
-from railcliques.transforms.core.clock import Clock
 from railcliques.transforms.core.errors import counted
 from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.schemas import schema_of
-from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.links import auxiliary
 from railcliques.transforms.links.claims import claims_of, guard_rows
+from railcliques.transforms.links.nearby import PAIR, envelopes
 from railcliques.transforms.links.planned import CUT_LINKS
-from railcliques.transforms.links.selected import link_ends, order_rows, with_waits
-from railcliques.transforms.links.waits import watch_gaps
+from railcliques.transforms.links.selected import link_ends, order_rows
+from railcliques.transforms.links.stands import as_one_stay, with_vehicles
+from railcliques.transforms.links.waits import WAITING, watch_gaps, watch_stays
 from railcliques.transforms.stages.candidates import CANDIDATES
 from railcliques.transforms.stages.chunks import Chunk
 from railcliques.transforms.stages.closures import CLOSURES, has_closures
-from railcliques.transforms.stages.holds import HOLD, Holds, for_each_candidate
+from railcliques.transforms.stages.holds import HOLD, Holds, for_each_candidate, on_resources_of
 from railcliques.transforms.stages.job import Job, Scratch
 from railcliques.transforms.stages.tally import Done
 from railcliques.transforms.trust.bounds import off_their_resources, watch_windows
-from railcliques.transforms.trust.excuses import excuses_of, with_companions
+from railcliques.transforms.trust.excuses import longest, with_companions
 
-# Both are written only in a run that `has_auxiliaries`.
+# These are written only in a run that `has_auxiliaries`.
 LINKED_ROWS = Scratch(
     "linked-rows",
     schema_of(
@@ -37,21 +37,21 @@ LINKED_ROWS = Scratch(
     ),
 )
 AUXILIARY_CANDIDATES = Scratch("auxiliary-candidates", CANDIDATES.schema)
+EXCUSED_OVERLOADS = Scratch("excused-overloads", schemas.LOADS)
 _IS_WITH_ITSELF = pl.col("train") == pl.col("other_train")
 
 
 def has_auxiliaries(job: Job, chunks: Sequence[Chunk]) -> bool:
-    return job.settings.trust_plan or any("links" in chunk.side_tables for chunk in chunks)
+    return job.settings.trust_plan or any({"links", "calls"} & {*c.side_tables} for c in chunks)
 
 
 def link(job: Job, chunks: Sequence[Chunk]) -> Done:
     linking = _Linking(job, chunks)
-    if job.settings.trust_plan:
-        linking.excuse_plan()
+    linking.excuse_plan()
     linking.keep_order()
     linking.share_out()
-    if job.settings.trust_plan:
-        linking.bound_overlaps()
+    linking.count_vehicles()
+    linking.bound_overlaps()
     return linking.store()
 
 
@@ -74,19 +74,21 @@ class _Linking:
         self.remarks = Remarks()
 
     def excuse_plan(self) -> None:
-        # As the input has it, even where no step of the shifts is 0.
-        plan = self.candidates.filter("is_planned").with_columns(shift_ms=pl.lit(0, pl.Int64))
-        scans = {"linked_holds": self.held.linked(plan)[0].lazy(), "hold_pairs": self.pairs.lazy()}
-        tables = Tables(scans, self.touching, self.period_ms, Clock())
-        plain = self.held.allocations(plan).select(HOLD[1:])
-        excused = excuses_of(tables, with_waits(tables, plain, plan, in_turns=False))
-        self.exempt = with_companions(excused, self.holds, self.pairs)
-        self.row_counts |= self.job.publish("excused", 0, excused)
-        self.remarks.notes.append(
-            naming("The plan is trusted ({trust_plan:on}): ")
-            + f"{counted(len(excused), 'conflict')} that it has may stay, but not grow. "
-            "The table `excused` lists them."
-        )
+        allowances, overloads = self.held.excuses(self.candidates.filter("is_planned"))
+        conflicts = longest(allowances).sort(PAIR)
+        self.exempt = with_companions(conflicts, self.holds, self.pairs)
+        EXCUSED_OVERLOADS.write(self.job, overloads)
+        is_unjudged = self.held.is_assumed | (not self.job.settings.trust_plan)
+        tables = {"unjudged": conflicts.filter(is_unjudged), "excused_overloads": overloads}
+        self.row_counts |= self.job.publish_if_any(tables)
+        if self.job.settings.trust_plan:
+            excused = conflicts.filter(~is_unjudged)
+            self.row_counts |= self.job.publish("excused", 0, excused)
+            self.remarks.notes.append(
+                naming("The plan is trusted ({trust_plan:on}): ")
+                + f"{counted(len(excused), 'conflict')} that it has may stay, but not grow. "
+                "The table `excused` lists them."
+            )
 
     def keep_order(self) -> None:
         """Of linked trains, one leaves only after the other has come."""
@@ -105,7 +107,7 @@ class _Linking:
 
     def share_out(self) -> None:
         """Among a vehicle's trains, what they hold together; and keep other trains out of it."""
-        holds, pairs, exempt = self.holds, self.pairs, self.exempt
+        holds, pairs, exempt = self.holds.filter(~self.held.holds_several), self.pairs, self.exempt
         plain = self.held.beside(holds, self.candidates)
         self.claims, unshared = claims_of(
             holds,
@@ -127,17 +129,42 @@ class _Linking:
         guards = guard_rows(unshared, everyone, pairs, exempt, self.period_ms)
         self.auxiliary_rows.append(self._as_ranks(guards, self.zero_ms))
         tables = {
-            "linked_holds": holds.sort("hold_id", "assignment_id"),
+            "linked_holds": self.holds.sort("hold_id", "assignment_id"),
             "hold_pairs": pairs.sort("hold_id", "other_hold_id", "offset_ms"),
         }
         self.row_counts |= self.job.publish_if_any(tables)
 
+    def count_vehicles(self) -> None:
+        """On the resources that hold several trains."""
+        holds = self.holds.filter(self.held.holds_several)
+        if holds.is_empty():
+            return
+        tied = with_vehicles(holds, as_one_stay(self.pairs))
+        is_alone = tied["vehicle"].is_null()
+        own = pl.concat(
+            [holds.filter(is_alone).select(HOLD), self.held.beside(holds, self.candidates)]
+        )
+        closed = self.closures.join(self.held.capacities, on="resource")
+        closed = closed.select(pl.all().repeat_by("capacity").explode())  # it takes all the room
+        others = pl.concat([envelopes(own), closed], how="diagonal")
+        watches = watch_stays(
+            tied.filter(~is_alone), others, self.held.capacities, self.touching, self.period_ms
+        )
+        waiting = self._add(watches, "watch on stay", self.zero_ms).filter(reason=WAITING)
+        with_share = pl.concat([holds.filter(is_alone), waiting], how="diagonal_relaxed")
+        with_share = with_share.with_columns(share_start_ms="start_ms", share_end_ms="end_ms")
+        both = [self.claims, with_share, holds.filter(~is_alone)]
+        self.claims = pl.concat(both, how="diagonal_relaxed").select(self.claims.columns)
+
     def bound_overlaps(self) -> None:
         """Let excused trains overlap as much as planned."""
-        exempt, resources = self.exempt, self.exempt["resource"]
-        plain = self.held.allocations(self.candidates, resources)
-        holds = self.holds.filter(pl.col("resource").is_in(resources.unique().implode()))
-        off = off_their_resources(plain, holds, self.claims, exempt, self.touching, self.period_ms)
+        if (exempt := self.exempt).is_empty():
+            return
+        plain = self.held.allocations(self.candidates, on_resources_of(exempt))
+        holds = self.holds.filter(on_resources_of(exempt))
+        off = off_their_resources(
+            plain, holds, self.pairs, self.claims, exempt, self.touching, self.period_ms
+        )
         self.claims = off.claims
         self.auxiliary_rows.append(off.pair_rows)
         watches = watch_windows(off.own, holds, self.pairs, exempt, self.touching, self.period_ms)
@@ -164,8 +191,8 @@ class _Linking:
     def _as_ranks(self, rows: pl.DataFrame, zero_ms: int) -> pl.DataFrame:
         return auxiliary.as_ranks(rows, zero_ms, self.period_ms)
 
-    def _add(self, watches: auxiliary.Watches, kind: str, zero_ms: int) -> None:
-        """As trains that follow all earlier ones, by id and by name."""
+    def _add(self, watches: auxiliary.Watches, kind: str, zero_ms: int) -> pl.DataFrame:
+        """As trains that follow all earlier ones. Returns their assignments."""
         earlier = pl.concat([self.named_candidates, self.auxiliary_trains])
         reasons, rows = auxiliary.as_assignments(watches, kind, first_id=len(earlier))
         digits = len(str(len(reasons)))  # so that their names sort as their ids do
@@ -181,6 +208,7 @@ class _Linking:
         added = schemas.padded(trains, CANDIDATES.schema)
         self.auxiliary_trains = pl.concat([self.auxiliary_trains, added])
         self.auxiliary_rows.append(self._as_ranks(rows, zero_ms))
+        return reasons
 
 
 def _at_links(times: pl.DataFrame, links: pl.DataFrame) -> pl.DataFrame:

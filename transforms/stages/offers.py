@@ -34,6 +34,7 @@ from railcliques.transforms.stages.catalogue import (
 from railcliques.transforms.stages.chunks import Chunk, read_side_table
 from railcliques.transforms.stages.job import Job
 from railcliques.transforms.timetable.names import Train, roster_trains, trains_of
+from railcliques.transforms.timetable.span import OUTSIDE_WINDOW
 
 _MAX_ASSIGNMENTS = 2**31 - 2
 _NAMES = ["train", "assignment"]
@@ -63,7 +64,7 @@ class Offers:
         self._ranges = TrainRanges(job, chunks)
         self._journeys = read_side_table(job, chunks, "journeys")
         count, first_dates = self._number()
-        self._pins = self._pinned_trains()
+        self._pins = [*self._pinned_trains(), *self._journeys.filter("is_fixed")["train"]]
         remarks.warn("plan_not_offered", *check_shifts(job.settings))
         if self.clock.origin == "epoch" and self.clock.first_date is None:
             self.clock = replace(self.clock, first_date=min(first_dates, default=None))
@@ -78,9 +79,10 @@ class Offers:
         for given, journeys in self._numbered():
             kept = given
             if window:
-                kept = in_window(given, window, self.clock)
+                guests = self._journeys.filter("is_guest")["train"]
+                kept = in_window(given, guests, window, self.clock)
                 outside = given["train_id"].n_unique() - kept["train_id"].n_unique()
-                self._remarks.leave_out(outside, "trains that start outside the window")
+                self._remarks.leave_out(outside, OUTSIDE_WINDOW)
                 extremes += [given.select(end) for end in (_START.min(), _START.max())]
             if len(kept):
                 is_any_kept = True
@@ -164,7 +166,7 @@ class Offers:
         )
         return (
             pl.concat([assignments, without_resource], how="diagonal")
-            .join(journeys.drop("daily_name", "railway"), on="train", how="left")
+            .join(journeys["train", "service_date", "departure_ms"], on="train", how="left")
             .with_columns(start_ms=pl.coalesce("departure_ms", "start_ms"))
             .drop("departure_ms")
         )

@@ -8,7 +8,7 @@ from typing import cast
 import numpy as np
 import polars as pl
 from railcliques.transforms.candidates.timing import timed
-from railcliques.transforms.cliques.merge import fold, merge
+from railcliques.transforms.cliques.merge import fold, meeting_themselves, merge
 from railcliques.transforms.core import schemas
 from railcliques.transforms.core.arrays import column, group_offsets, offsets_of, split_evenly
 from railcliques.transforms.core.frames import constant, frame_of, rows_at, with_values
@@ -17,11 +17,12 @@ from railcliques.transforms.core.schemas import schema_of
 from railcliques.transforms.stages.candidates import CANDIDATES
 from railcliques.transforms.stages.catalogue import (
     BASE_IDS,
+    gather_facts,
     gather_resources,
     gather_states,
     look_alikes,
 )
-from railcliques.transforms.stages.chunks import CHUNK_RESOURCES, CHUNK_ROWS, Chunk, read_side_table
+from railcliques.transforms.stages.chunks import CHUNK_RESOURCES, CHUNK_ROWS, Chunk
 from railcliques.transforms.stages.job import Job, Scratch, shares_memory
 from railcliques.transforms.stages.linking import LINKED_ROWS, has_auxiliaries
 from railcliques.transforms.stages.tally import Done
@@ -101,8 +102,7 @@ def plan_partitions(job: Job, chunks: Sequence[Chunk]) -> Split:
         state = _state_codes(own["state"], states)
         _RESOURCE_CODES.write(job, with_values(own, state=state), chunk.name)
     RESOURCE_NAMES.write(job, resources)
-    facts = read_side_table(job, chunks, "resources")
-    _FACTS.write(job, facts.unique("resource", keep="first") if len(facts) else facts)
+    _FACTS.write(job, gather_facts(job, chunks))
 
     weights = offsets_of(column(resources, "row_count"))
     ranges = split_evenly(weights, job.budget.partitions(int(weights[-1])))
@@ -154,7 +154,14 @@ def load(job: Job, partition: Partition, *, as_claimed: bool = False) -> pl.Data
     if settings.period_ms is None:
         return rows
     repeats = CANDIDATES.read(job, columns=["assignment_id", "every_ms"]).drop_nulls()
-    return fold(rows, repeats.rename({"assignment_id": "assignment"}), settings.period_ms)
+    rows = fold(rows, repeats.rename({"assignment_id": "assignment"}), settings.period_ms)
+    # What is only assumed cannot forbid a train to meet its own repetition as it does in the plan.
+    is_assumed = resources_of(job, partition)["is_assumed"]
+    if not is_assumed.any():
+        return rows
+    assumed = rows.filter(is_assumed.gather(rows["resource"]))
+    excused = meeting_themselves(assumed, is_assumed, job.touching, settings.period_ms)
+    return rows.join(excused, on=excused.columns, how="anti", maintain_order="left")
 
 
 def release_rows(job: Job, partition: Partition) -> None:
@@ -163,15 +170,18 @@ def release_rows(job: Job, partition: Partition) -> None:
         CHUNK_ROWS.release(job, chunk.name)
 
 
-def with_facts(job: Job, resources: pl.DataFrame) -> pl.DataFrame:
-    """Add what the input says about each `resource`."""
-    if (facts := _FACTS.read(job)).is_empty():
-        return resources.hstack(facts.drop("resource").clear(len(resources)))
-    return resources.join(facts, on="resource", how="left", maintain_order="left")
-
-
 def resources_of(job: Job, partition: Partition) -> pl.DataFrame:
-    return RESOURCE_NAMES.read(job)[partition.first_resource : partition.stop_resource]
+    """With what the input says about each."""
+    resources = RESOURCE_NAMES.read(job)[partition.first_resource : partition.stop_resource]
+    if (facts := _FACTS.read(job)).is_empty():
+        resources = resources.hstack(facts.drop("resource").clear(len(resources)))
+    else:
+        resources = resources.join(facts, on="resource", how="left", maintain_order="left")
+    capacity, is_assumed = (
+        resources["capacity"].fill_null(1),
+        resources["is_assumed"].fill_null(False),
+    )
+    return with_values(resources, capacity=capacity, is_assumed=is_assumed)
 
 
 def _state_codes(given: pl.Series, states: pl.Series) -> pl.Series:
@@ -186,8 +196,8 @@ def _with_linked_rows(
     first, stop = partition.first_resource, partition.stop_resource
     linked = _LINKED.read(job).filter(pl.col("resource").is_between(first, stop, closed="left"))
     linked = linked.with_columns(pl.col("resource") - first, assignment="assignment_id")
-    if job.settings.trust_plan:  # some of the input's own rows have become claims
-        claims = linked.filter(~pl.col("is_auxiliary"))
+    # Some of the input's own rows have become claims without a share, since the plan is excused.
+    if len(claims := linked.filter(pl.col("share_start_ms").is_null())):
         rows = rows.join(claims, on=["resource", "assignment"], how="anti")
     if as_claimed:
         linked = linked.filter(~pl.col("is_auxiliary"))

@@ -9,18 +9,14 @@ from railcliques.transforms.candidates.timing import timed
 from railcliques.transforms.cliques.merge import merged_by
 from railcliques.transforms.core import schemas
 from railcliques.transforms.core.batch import Batch
-from railcliques.transforms.core.clock import Clock
 from railcliques.transforms.core.errors import InputError, counted
 from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.remarks import Remarks
-from railcliques.transforms.core.tables import Tables
-from railcliques.transforms.links.selected import with_waits
 from railcliques.transforms.stages.chunks import Allocated, Chunk, read_side_table, store_batches
 from railcliques.transforms.stages.closures import closures_of
-from railcliques.transforms.stages.holds import HOLD, Holds
+from railcliques.transforms.stages.holds import Holds
 from railcliques.transforms.stages.job import Job
 from railcliques.transforms.stages.offers import Offers
-from railcliques.transforms.trust.excuses import allowances_of
 
 _AFTER_ALL_EXPORTS = 99_999
 _NO_STEPS = naming(
@@ -60,7 +56,10 @@ def search_runs(job: Job, chunks: Sequence[Chunk]) -> Allocated:
         "base_id", "train", assignment=None, shift_ms=shift_ms.cast(pl.Int64)
     )
     offered = Holds(job, chunks, plans["train"])
-    held = timed(offered.as_read(rigid).cast({"resource": pl.String}), rigid, "base_id")
+    held = timed(
+        offered.as_read(rigid, pl.lit(True)).cast({"resource": pl.String}), rigid, "base_id"
+    )
+    excuses = offered.excuses(offered.coded(plans).with_columns(assignment_id="base_id"))
     closures = closures_of(job, chunks, offers.clock, Remarks())
     situation = Situation(
         steps,
@@ -70,7 +69,7 @@ def search_runs(job: Job, chunks: Sequence[Chunk]) -> Allocated:
         read_side_table(job, chunks, "hold_pairs"),
         plans.filter("is_pinned")["train"].to_list(),
         priced_shifts(settings),
-        _allowances(job, offered, plans),
+        excuses.allowances.cast(schemas.EXCUSED),
     )
     found = search(situation, settings.effort)
     pool, start = pool_of(steps, found)
@@ -91,18 +90,6 @@ def search_runs(job: Job, chunks: Sequence[Chunk]) -> Allocated:
     remarks.notes.insert(0, _outcome(searched, start))
     batch = Batch.of("the search", holds.filter(~is_linked), offers.clock, side_tables, remarks)
     return store_batches(job, _AFTER_ALL_EXPORTS, [batch])
-
-
-def _allowances(job: Job, held: Holds, plans: pl.DataFrame) -> pl.DataFrame:
-    if not job.settings.trust_plan:
-        return schemas.EXCUSED.to_frame()
-    plan = held.coded(plans).with_columns(assignment_id="base_id", shift_ms=pl.lit(0, pl.Int64))
-    linked, pairs = held.linked(plan)
-    scans = {"linked_holds": linked.lazy(), "hold_pairs": pairs.lazy()}
-    tables = Tables(scans, job.touching, None, Clock())
-    plain = held.allocations(plan).select(HOLD[1:])
-    allowances = allowances_of(tables, with_waits(tables, plain, plan, in_turns=False))
-    return allowances.cast(schemas.EXCUSED)
 
 
 def _outcome(searched: pl.DataFrame, start: pl.DataFrame) -> str:

@@ -12,11 +12,9 @@ from railcliques.transforms.cliques.overlaps import overlaps
 from railcliques.transforms.core.components import leaders
 from railcliques.transforms.core.durations import UNIT_MS
 from railcliques.transforms.core.frames import decoded
-from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.links.stands import tied_together
 from railcliques.transforms.network.laying import (
     as_segments,
-    lay_journeys,
     legs_of,
     on_lines_in_force,
     with_traits,
@@ -52,14 +50,11 @@ def workings_of(traffic: Traffic) -> pl.DataFrame:
     )
 
 
-def passages_of(
-    traffic: Traffic, infrastructure: Infrastructure, settings: Settings
-) -> pl.DataFrame:
+def passages_of(traffic: Traffic, infrastructure: Infrastructure) -> pl.DataFrame:
     """Those on segments whose rules nobody has declared. Portions of one train share a `body`."""
     legs, found = legs_of(traffic.visits, traffic.network, None), []
-    points = lay_journeys(traffic.visits, legs).with_columns(infrastructure.margins(settings))
     call = pl.when(pl.col("visit").is_not_null()).then("place")
-    points = with_traits(points, traffic.journeys).with_columns(
+    points = with_traits(traffic.points, traffic.journeys).with_columns(
         last_call=call.forward_fill(), next_call=call.backward_fill().shift(-1)
     )
     segments = as_segments(points)

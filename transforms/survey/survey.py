@@ -126,7 +126,7 @@ def _look(
     most = settings.headway or timedelta(milliseconds=LONGEST_CHOSEN_MS)
     settings = settings.model_copy(update={"headway": most})
     traffics = [traffic_of(schedules, rules, settings, remarks) for schedules in railways]
-    passages = numbered([passages_of(traffic, rules, settings) for traffic in traffics])
+    passages = numbered([passages_of(traffic, rules) for traffic in traffics])
     pairs = near_pairs(passages, max(NEAR_MS, to_ms(most) + 1))
     is_beside = min(SIDE_BY_SIDE_MS, to_ms(most)) > _GAP
     return _Look(

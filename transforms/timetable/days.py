@@ -19,7 +19,6 @@ from railcliques.transforms.timetable.schedule import (
     JOURNEYS,
     TRIP_CALLS,
     Schedule,
-    link_reach_ms,
     service_days,
 )
 
@@ -29,7 +28,7 @@ _DOUBT_MS = UNIT_MS["h"]
 
 class Placed(NamedTuple):
     journeys: shapes.PlacedJourneys
-    """Those of the service days (`is_own`), and all that may bear on them."""
+    """Those of the service days (`is_own`), and of the days around them."""
     clock: Clock
     rejected: shapes.Rejected
 
@@ -63,11 +62,6 @@ def place_on_days(schedule: Schedule, settings: Settings, margin_ms: int) -> Pla
     journeys = journeys.filter(
         ~pl.col("train").is_in(spoiling(schedule.faults, journeys)["train"].implode())
     )
-    if clock.first_date:
-        reach_ms = margin_ms + link_reach_ms(settings)
-        journeys = journeys.filter(
-            reaches_span(settings, clock, reach_ms) | _is_partner(journeys, schedule)
-        )
     return Placed(journeys, clock, rejected)
 
 
@@ -157,13 +151,6 @@ def _on_their_days_tracks(calls: pl.DataFrame, dated: pl.DataFrame) -> pl.DataFr
     if dated.is_empty():
         return calls
     return calls.update(dated, on=["trip", "service_date", "sequence"], include_nulls=True)
-
-
-def _is_partner(journeys: pl.DataFrame, schedule: Schedule) -> pl.Expr:
-    """Whether a journey is linked with one of the service days, however long the wait."""
-    own = journeys.filter("is_own")["train"].implode()
-    links = schedule.links.filter(pl.any_horizontal(pl.col("train", "other").is_in(own)))
-    return pl.col("train").is_in(pl.concat([links["train"], links["other"]]).implode())
 
 
 def _day_start_ms(schedule: Schedule) -> pl.Expr:

@@ -17,6 +17,9 @@ from railcliques.transforms.core.settings.parsing import validated
 from railcliques.transforms.core.settings.toml import read_toml
 from railcliques.transforms.timetable.segment_rules import Entry, Names, Segments, Survey
 
+CAUTIOUS_HEADWAY = timedelta(minutes=2)
+"""Where none is known."""
+
 
 def _track_pattern(pattern: str) -> str:
     try:
@@ -78,7 +81,9 @@ class Place(Entry):
     alternatives: tuple[tuple[str, ...], ...] = ()
     """Groups of platforms that can stand in for each other."""
     holds_two: Names = ()
-    """Platforms with room for two trains, on which none is checked against another."""
+    """Platforms with room for two trains."""
+    tracks: int | None = Field(None, ge=1, le=1000)
+    """How many trains can be there at once, passing ones included."""
     movements: tuple[Movement, ...] = ()
     margins: tuple[Margin, ...] = ()
 
@@ -196,6 +201,8 @@ class Infrastructure(Entry):
         headway = longest("headway", settings, self, *self.sections, *self.lines, *self.segments)
         at_stops = (longest(f"{end}_headway", *self.segments) for end in ("departure", "arrival"))
         apart = max(longest("margin", *margins), longest("reverse_margin", *margins))
+        if settings.caution:
+            headway = max(headway, CAUTIOUS_HEADWAY)
         return to_ms(max(before + after, headway, apart, *at_stops))
 
     @property

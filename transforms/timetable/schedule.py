@@ -93,6 +93,7 @@ CALL_SETTINGS = (
     "waits",
     "effort",
     "infer_links",
+    "caution",
     "forbid_new_meets",
     "infrastructure",
     "routes",

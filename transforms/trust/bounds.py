@@ -12,11 +12,11 @@ from railcliques.transforms.cliques.rule import gap_ms
 from railcliques.transforms.core import schemas, shapes
 from railcliques.transforms.core.settings import Touching
 from railcliques.transforms.links.auxiliary import Watches, pair_resources
-from railcliques.transforms.links.nearby import envelopes, rivals_near
-from railcliques.transforms.trust.excuses import PAIR
+from railcliques.transforms.links.nearby import PAIR, envelopes, rivals_near
+from railcliques.transforms.trust.excuses import together, with_stays
 
-SIDE = ["resource", "train", "state"]
-"""A *side* is all that one train's candidates hold of a resource in one state."""
+SIDE = ["resource", "train", "state", "stay"]
+"""A *side* is what a train's candidates hold of a resource in one state; if linked, in one stay."""
 _ROW = (*SIDE, "assignment_id", "is_planned", "start_ms", "end_ms", "later_ms")
 _SIDES = [pl.col("hold_id", "near_id"), pl.lit(0, pl.Int64).alias("near_lap_ms")]
 """Their times stay real, so that a period folds and repeats them as it does all others."""
@@ -48,6 +48,7 @@ class Trusted(NamedTuple):
 def off_their_resources(
     plain: shapes.CandidateRows,
     holds: shapes.NamedHolds,
+    pairs: shapes.HoldPairs,
     claims: shapes.Claims,
     exempt: shapes.Exemptions,
     touching: Touching,
@@ -58,7 +59,8 @@ def off_their_resources(
     `plain` and `holds` are those on the resources of such pairs.
     """
     left = exempt.select("resource", train="other_train").unique()
-    plain, key = plain.select(_ROW), ("resource", "assignment_id")
+    no_stay, holds = pl.lit(None, pl.Int64), with_stays(holds)
+    plain, key = plain.with_columns(stay=no_stay).select(_ROW), ("resource", "assignment_id")
 
     def with_plain(rows: pl.DataFrame, *apart: str) -> pl.DataFrame:
         rows = rows.with_columns(later_ms=pl.lit(0, pl.Int64)).select(_ROW)
@@ -68,15 +70,15 @@ def off_their_resources(
         return rows.join(left, on=left.columns, how="semi")
 
     shares = claims.filter(pl.col("resource").is_in(left["resource"].implode()))
-    shares = shares.with_columns(start_ms="share_start_ms", end_ms="share_end_ms")
+    shares = shares.with_columns(start_ms="share_start_ms", end_ms="share_end_ms", stay=no_stay)
     shares, own = with_plain(shares.drop_nulls("start_ms")), with_plain(holds, "state")
     moved = leaving(shares)
     # What the resource did for a train that left: keep it from each train that is not exempt.
     strangers = near_sides(moved, shares, period_ms).join(exempt, on=PAIR, how="anti")
     kept = pair_resources(strangers.select(_SIDES), shares.filter(later_ms=0), "kept")
     # Two holds overlap by more than some length if they meet though both end so much sooner.
-    limits = exempt.filter(~pl.col("is_unlimited"))
-    excused = near_sides(leaving(own), own, period_ms).join(limits, on=PAIR)
+    excused = near_sides(leaving(own), own, period_ms).join(exempt, on=PAIR)
+    excused = _of_two_vehicles(excused, _members(own, holds), pairs)
     trusted = (
         pair_resources(excused.select(*_SIDES, _OVERLAP), own.filter(later_ms=0), "trusted")
         .filter((_END - _START > _OVERLAP).fill_null(True))
@@ -90,6 +92,24 @@ def off_their_resources(
         own,
         pl.concat(schemas.conform(rows, schemas.AUXILIARY_ROWS) for rows in (kept, trusted)),
     )
+
+
+def _members(own: pl.DataFrame, holds: pl.DataFrame) -> pl.DataFrame:
+    """Each linked `hold_id`, with the number of its side for a `stay`."""
+    sides = own.select("stay", side="hold_id").drop_nulls().unique()
+    return (
+        holds.select("stay", "hold_id")
+        .unique()
+        .join(sides, "stay")
+        .select(stay="side", hold_id="hold_id")
+    )
+
+
+def _of_two_vehicles(
+    near: pl.DataFrame, members: pl.DataFrame, pairs: pl.DataFrame
+) -> pl.DataFrame:
+    own = together(members, pairs).select(hold_id="stay", near_id="other_stay")
+    return near.join(own, on=own.columns, how="anti")
 
 
 def numbered_sides(rows: pl.DataFrame) -> pl.DataFrame:
@@ -109,13 +129,14 @@ def watch_windows(
     touching: Touching,
     period_ms: int | None,
 ) -> Watches:
-    waits = _waits(holds, pairs)
-    sides = numbered_sides(own).select(_BOUNDS).with_columns(has_start=True, has_end=True)
+    waits, of_waits = _waits(holds, pairs)
+    sides = own.select(_BOUNDS).with_columns(has_start=True, has_end=True)
     everyone = pl.concat([waits, sides], how="vertical_relaxed")
     near = (
         near_sides(waits, everyone, period_ms)
         .filter((pl.col("near_id") > 0) | (pl.col("hold_id") < pl.col("near_id")))  # each once
-        .join(exempt.filter(~pl.col("is_unlimited")), on=PAIR)
+        .join(exempt, on=PAIR)
+        .pipe(_of_two_vehicles, pl.concat([_members(own, with_stays(holds)), of_waits]), pairs)
         .select(*_MEETING, _OVERLAP)
     )
     is_end_alone = ~pl.col("has_start")
@@ -147,8 +168,8 @@ def watch_windows(
     return Watches(reasons, excluded.with_columns(set="reason"))
 
 
-def _waits(holds: pl.DataFrame, pairs: pl.DataFrame) -> pl.DataFrame:
-    """Under a negative `hold_id`: a row for each start that a wait can have, and for each end."""
+def _waits(holds: pl.DataFrame, pairs: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Under a negative `hold_id`, a row for each start and end of a wait; and its `_members`."""
     waits = (
         pairs.filter("is_wait")
         .join(holds.select("hold_id", "resource", "train", "state").unique(), on="hold_id")
@@ -169,11 +190,13 @@ def _waits(holds: pl.DataFrame, pairs: pl.DataFrame) -> pl.DataFrame:
             pl.col("time") + pl.col("offset_ms"), has_start=False
         ),
     ]
-    return (
+    bounds = (
         pl.concat(both)
         .with_columns(hold_id="wait", start_ms="time", end_ms="time", has_end=~pl.col("has_start"))
         .select(*_BOUNDS, "has_start", "has_end")
     )
+    members = (waits.select(stay="wait", hold_id=end) for end in ("hold_id", "other_hold_id"))
+    return bounds, pl.concat(members)
 
 
 def _closed_bounds(touching: Touching) -> dict[str, pl.Expr]:

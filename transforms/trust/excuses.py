@@ -1,15 +1,14 @@
 """The conflicts that a plan has, with how long each may last."""
 
 import polars as pl
-from railcliques.transforms.cliques.merge import merged_by
+from railcliques.transforms.cliques.merge import merged_by, stays_by
 from railcliques.transforms.cliques.overlaps import overlaps, within_period
 from railcliques.transforms.core import schemas, shapes
 from railcliques.transforms.core.tables import Tables
+from railcliques.transforms.links.nearby import PAIR
 from railcliques.transforms.links.selected import of_two_vehicles
 from railcliques.transforms.links.stands import tied_together
 
-PAIR = ["resource", "train", "other_train"]
-"""Two trains in order of name, on a resource."""
 _START, _END = pl.col("start_ms"), pl.col("end_ms")
 _IN_ORDER = {
     "train": pl.min_horizontal("train", "other_train"),
@@ -23,28 +22,23 @@ def allowances_of(tables: Tables, held: shapes.Held) -> shapes.Excused:
     `held` is what the plan holds, each train with all of its own hold and its vehicle's wait.
     """
     conflicts = _named(of_two_vehicles(tables, _meetings(tables, held), held), held)
-    # Two trains of one vehicle overlap by right, so no length can tell what is too much.
-    own = _one_vehicle(tables["hold_pairs"], held)
-    measured = _overlaps_of(tables, held, conflicts.join(own, on=PAIR, how="anti"))
+    measured = _overlaps_of(tables, held, conflicts.select(PAIR).unique())
     limited = measured.with_columns(pl.col("overlap_ms").max().over(PAIR))
-    unlimited = conflicts.join(own, on=PAIR, how="semi").with_columns(overlap_ms=None)
-    return pl.concat(schemas.conform(rows, schemas.EXCUSED) for rows in (limited, unlimited))
-
-
-def excuses_of(tables: Tables, held: shapes.Held) -> shapes.Excused:
-    """The longest of each pair's `allowances_of`."""
-    return _longest(allowances_of(tables, held)).sort(PAIR)
+    # These conflict only while they also stand together, and may do so nowhere else.
+    unmeasured = conflicts.join(measured, on=PAIR, how="anti").with_columns(overlap_ms=None)
+    return pl.concat(schemas.conform(rows, schemas.EXCUSED) for rows in (limited, unmeasured))
 
 
 def with_excuses(tables: Tables, conflicts: shapes.Conflicts, held: shapes.Held) -> shapes.Judged:
     """Add the `planned_ms` that the pair may overlap there, and whether it `is_excused`."""
-    excused = tables["excused"].select(*PAIR, planned_ms="overlap_ms", is_planned=True)
+    excused = pl.concat(map(tables.optional, ("excused", "unjudged")))
+    excused = excused.select(*PAIR, planned_ms="overlap_ms", is_planned=True)
     pairs = conflicts.select("resource", **_IN_ORDER).join(
         excused, on=PAIR, how="left", maintain_order="left"
     )
-    now = _longest(_overlaps_of(tables, held, pairs.filter("is_planned").select(PAIR).unique()))
+    now = longest(_overlaps_of(tables, held, pairs.filter("is_planned").select(PAIR).unique()))
     pairs = pairs.join(now.select(*PAIR, "overlap_ms"), on=PAIR, how="left", maintain_order="left")
-    is_no_worse = (pl.col("overlap_ms") <= pl.col("planned_ms")).fill_null(True)
+    is_no_worse = (pl.col("overlap_ms") <= pl.col("planned_ms").fill_null(-1)).fill_null(True)
     is_excused = pl.col("is_planned").fill_null(False) & is_no_worse
     return conflicts.hstack(pairs.select("planned_ms", is_excused=is_excused))
 
@@ -71,28 +65,51 @@ def with_companions(
         .unique()
         .join(pl.concat([excused[PAIR], _one_vehicle(pairs, holds)]), on=PAIR, how="anti")
     )
-    own = excused.select(*PAIR, "overlap_ms", is_unlimited=pl.col("overlap_ms").is_null())
-    return pl.concat([own, others.with_columns(is_unlimited=False)], how="diagonal").sort(PAIR)
+    return pl.concat([excused.select(*PAIR, "overlap_ms"), others], how="diagonal").sort(PAIR)
 
 
 def _one_vehicle(pairs: pl.DataFrame, holds: pl.DataFrame) -> pl.DataFrame:
-    if "hold_id" not in holds:
-        return holds.clear().select("resource", "train", other_train="train")
     owners = holds.select("hold_id", "resource", "train").unique()
     others = owners.select(other_hold_id="hold_id", other_train="train")
     both = pairs.join(owners, on="hold_id").join(others, on="other_hold_id")
     return both.select("resource", **_IN_ORDER).unique()
 
 
+def with_stays(holds: shapes.NamedHolds) -> shapes.NamedHolds:
+    """A linked train's holds come in pieces. Add the `hold_id` that stands for their `stay`."""
+    _, stay = stays_by(holds, "resource", "assignment_id", "state")
+    return holds.with_columns(stay=holds["hold_id"].gather(stay))
+
+
+def together(members: pl.DataFrame, pairs: pl.DataFrame) -> pl.DataFrame:
+    """Each `stay` and `other_stay`, both ways round, that have holds of one vehicle."""
+    members = members.select("stay", "hold_id").unique()
+    ends = ("hold_id", "other_hold_id")
+    same = members.select("hold_id", other_hold_id="hold_id")
+    tied = pl.concat(
+        [same, pairs.select(ends), pairs.select(hold_id=ends[1], other_hold_id=ends[0])]
+    )
+    others = members.select(pl.all().name.prefix("other_"))
+    return tied.join(members, ends[0]).join(others, ends[1]).select("stay", "other_stay").unique()
+
+
 def _overlaps_of(tables: Tables, held: pl.DataFrame, pairs: pl.DataFrame) -> pl.DataFrame:
-    """The meetings of these pairs. A linked train's holds come in pieces."""
+    """The meetings of these pairs, but for those of stays that are one vehicle's."""
     sides = pl.concat(pairs.select("resource", train=side) for side in PAIR[1:])
     stays = held.join(sides, on=PAIR[:2], how="semi")
-    if "hold_id" in stays:
-        is_linked = pl.col("hold_id").is_not_null()
-        linked = merged_by(stays.filter(is_linked), "resource", "assignment_id", "state")
-        stays = pl.concat([stays.filter(~is_linked), linked])
-    return _named(_meetings(tables, stays), stays).join(pairs, on=PAIR, how="semi")
+    if "hold_id" not in stays:
+        return _named(_meetings(tables, stays), stays).join(pairs, on=PAIR, how="semi")
+    linked = with_stays(stays.drop_nulls("hold_id"))
+    plain = stays.filter(pl.col("hold_id").is_null())
+    stays = pl.concat(
+        [plain, merged_by(linked, "resource", "assignment_id", "state")], how="diagonal"
+    )
+    met = _meetings(tables, stays)
+    met = met.with_columns(
+        stay=stays["stay"][met["row"]], other_stay=stays["stay"][met["other_row"]]
+    )
+    met = met.join(together(linked, tables["hold_pairs"]), ["stay", "other_stay"], "anti")
+    return _named(met, stays).join(pairs, on=PAIR, how="semi")
 
 
 def _meetings(tables: Tables, rows: pl.DataFrame) -> pl.DataFrame:
@@ -108,5 +125,6 @@ def _named(met: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _longest(meetings: pl.DataFrame) -> pl.DataFrame:
+def longest(meetings: shapes.Excused) -> shapes.Excused:
+    """One for each pair."""
     return meetings.sort(_START - _END, "start_ms").unique(PAIR, keep="first")

@@ -42,8 +42,11 @@ class TimetableSettings(Section):
         None,
         description="infer the turns (up to this long), joins and divides that an export omits",
     )
+    caution: bool = Field(
+        True, description="where the railway is not known, allow nothing worse than the plan has"
+    )
     forbid_new_meets: bool = Field(
-        False, description="opposing trains may not meet on a section where the plan has no meet"
+        True, description="with caution, opposing trains meet only where the plan shows two tracks"
     )
     infrastructure: Path | None = Field(
         None, description="TOML file of tracks, margins and sections"

@@ -1,0 +1,103 @@
+"""Opposing trains where no single track is declared."""
+
+from typing import NamedTuple
+
+import polars as pl
+from railcliques.transforms.blocking.resources import Resources, apart_from, as_holds
+from railcliques.transforms.blocking.traffic import Traffic
+from railcliques.transforms.cliques.overlaps import overlaps, within_period
+from railcliques.transforms.cliques.rule import gap_ms
+from railcliques.transforms.core import shapes
+from railcliques.transforms.core.durations import UNIT_MS
+from railcliques.transforms.core.remarks import Remarks
+from railcliques.transforms.core.settings import Settings, Touching
+from railcliques.transforms.network.laying import at_calls
+from railcliques.transforms.timetable.events import DEPARTURE, NEXT_ARRIVAL, lasting
+
+_ENDS = {"place": "low", "other_place": "high"}
+_SECTION = ["low", "high"]
+_IS_UP = pl.col("place") == pl.col("low")
+_IS_TWO_WAY = _IS_UP.any() & ~_IS_UP.all()
+_SHOWN_DOUBLE = "two-way sections taken for double track, since trains meet there in the plan"
+
+
+class Opposing(NamedTuple):
+    holds: list[pl.DataFrame]
+    two_way_legs: pl.DataFrame
+    """Where new meets are allowed, those on which `check` and `solve` look for them."""
+    beside_double_track: pl.Series
+    """The places at the ends of track that is declared or shown to be double."""
+
+
+def opposing_holds(
+    segments: pl.DataFrame,
+    in_section: pl.DataFrame,
+    traffic: Traffic,
+    settings: Settings,
+    touching: Touching,
+    resources: Resources,
+    remarks: Remarks,
+) -> Opposing:
+    low, high = pl.min_horizontal("place", "to_place"), pl.max_horizontal("place", "to_place")
+    undeclared = (
+        apart_from(segments, in_section.filter("single_track"))
+        .drop("visit", "track")
+        .with_columns(low=low, high=high, state="towards " + pl.col("to_place"))
+    )
+
+    # Where the export names the line's track, that is held against opposing trains.
+    naming_tracks = traffic.journeys.filter("lines_are_tracks")["train"]
+    names_track = pl.col("train").is_in(naming_tracks.implode())
+    names_track &= pl.col("line").is_not_null()
+    on_tracks = undeclared.filter(names_track).with_columns(
+        **lasting(DEPARTURE - pl.col("setup_ms"), NEXT_ARRIVAL + pl.col("to_release_ms"))
+    )
+    on_tracks = on_tracks.filter(_IS_TWO_WAY.over(*_SECTION, "line"))
+    holds = [resources.coded(on_tracks, "line_track", **_ENDS, line="line")]
+
+    declared_double = in_section.filter(~pl.col("single_track"))
+    unknown = (
+        apart_from(undeclared, declared_double)
+        .with_columns(names_track=names_track)
+        .filter((_IS_TWO_WAY & ~pl.col("names_track").all()).over(_SECTION))
+        .with_columns(**lasting(DEPARTURE, NEXT_ARRIVAL))
+    )
+    double = shown_double(unknown, traffic)
+    quiet = unknown.clear().with_columns(resource="place")
+    if settings.caution and settings.forbid_new_meets:
+        remarks.leave_out(len(double), _SHOWN_DOUBLE)
+        single = unknown.join(double, _SECTION, "anti", maintain_order="left")
+        holds.append(
+            resources.coded(single, "no_meet", **_ENDS, is_assumed=pl.lit(True)).with_columns(
+                end_ms=pl.max_horizontal("start_ms", pl.col("end_ms") - gap_ms(touching)),
+            )
+        )
+    else:
+        what = "two-way sections on which opposing trains are unchecked"
+        remarks.leave_out(unknown.select(_SECTION).n_unique(), what)
+        if settings.moves_trains:  # otherwise, no meet can be new
+            # No train holds these, so their names need not differ from the railway's resources'.
+            unknown = Resources().named(unknown, "single_track", **_ENDS)
+            met = unknown["resource"].gather(meets(unknown, settings.period_ms)["row"])
+            quiet = unknown.filter(~pl.col("resource").is_in(met.implode()))
+    return Opposing(
+        [as_holds(rows) for rows in holds],
+        quiet.with_columns(**_ENDS, **at_calls(DEPARTURE.event, traffic.visits)),
+        pl.concat([declared_double["place"], declared_double["to_place"], *double]).unique(),
+    )
+
+
+def shown_double(legs: pl.DataFrame, traffic: Traffic) -> pl.DataFrame:
+    """The sections, as `low` and `high`, on which the plan's meets show a second track."""
+    stated = legs.filter(~pl.col("is_estimated"), ~pl.col("to_is_estimated"))
+    stated = stated.join(traffic.journeys["train", "name"], on="train")
+    met = meets(stated.with_columns(resource=pl.struct(_SECTION).rank("dense")), None)
+    met = met.filter(pl.col("end_ms") - pl.col("start_ms") > UNIT_MS["m"])
+    sides = pl.concat(stated[*_SECTION, "name", "place"][met[row]] for row in ("row", "other_row"))
+    trains = sides.group_by(*_SECTION, "place").agg(pl.col("name").n_unique())
+    return trains.filter(pl.col("name").min().over(_SECTION) > 1).select(_SECTION).unique()
+
+
+def meets(legs: shapes.Intervals, period_ms: int | None) -> shapes.Meetings:
+    """Where two of `TWO_WAY_LEGS` run against each other at once, as `overlaps` gives it."""
+    return overlaps(within_period(legs, period_ms), "allow", period_ms)
