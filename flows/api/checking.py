@@ -25,6 +25,8 @@ class Verdict(conflicts.Findings):
     """The conflicts that a trusted plan has, and that have not grown. They are no fault."""
     unjudged: shapes.Conflicts
     """The plan's close pairs where nothing says what the railway can hold. They are no fault."""
+    excused_overloads: shapes.Overloads
+    """Those that a trusted plan has, or any plan on an assumed resource. They are no fault."""
     of_other_days: shapes.Conflicts
     """Planned conflicts between two trains of days that were not asked for. They are no fault."""
     moved: shapes.Choices
@@ -50,6 +52,7 @@ def check(tables: Tables, selection: Any = None) -> Verdict:
         new_meets=new_meets(real, chosen),
         excused=review.excused,
         unjudged=review.unjudged,
+        excused_overloads=conflicts.overloads(real, chosen, are_excused=True),
         of_other_days=review.of_other_days,
         moved=chosen.filter(~chosen["is_planned"]).select("train", "assignment"),
     )

@@ -11,10 +11,19 @@ from railcliques.transforms.core.durations import format_ms
 from railcliques.transforms.core.errors import counted
 from railcliques.transforms.results.diff import changes
 from railcliques.transforms.results.names import Names
-from railcliques.transforms.results.wording import change_lines, encounter_lines, meet_lines
+from railcliques.transforms.results.review import assumed_in
+from railcliques.transforms.results.wording import (
+    change_lines,
+    encounter_lines,
+    meet_lines,
+    overload_line,
+    pair_count,
+    unjudged_lines,
+)
 
 _CHANGES_SHOWN = 50
 _MEETS_SHOWN = 20
+_ONLY_ASSUMED = "; the railway is not known here, and this is worse than planned"
 
 
 def check(arguments: Namespace) -> Answer:
@@ -47,10 +56,14 @@ def diff(arguments: Namespace) -> Answer:
 def _beside(found: checking.Verdict) -> list[str]:
     """The conflicts that are no fault."""
     reasons = {
-        "Excused, as the trusted plan has them": found.excused,
-        "Left out, as planned between two trains of other days": found.of_other_days,
+        "Excused, as the trusted plan has them": (found.excused, "conflict"),
+        "Excused or not judged, as the plan has them": (found.excused_overloads, "overload"),
+        "Left out, as planned between two trains of other days": (found.of_other_days, "conflict"),
     }
-    return [f"{why}: {counted(len(met), 'conflict')}." for why, met in reasons.items() if len(met)]
+    lines = [
+        f"{why}: {counted(len(met), noun)}." for why, (met, noun) in reasons.items() if len(met)
+    ]
+    return lines + unjudged_lines(pair_count(found.unjudged))
 
 
 def _has_choices(run: Run) -> bool:
@@ -83,8 +96,10 @@ def _finding_lines(run: Run, names: Names, found: checking.Verdict, subject: str
         f"{named(c['other_train'], c['other_assignment'])} "
         f"at {run.format_time(c['start_ms'])} for {format_ms(c['duration_ms'])}"
         + (f", and the plan has {format_ms(c['planned_ms'])}" if c.get("planned_ms") else "")
-        for c in found.conflicts.iter_rows(named=True)
+        + (_ONLY_ASSUMED if c["is_assumed"] else "")
+        for c in found.conflicts.with_columns(is_assumed=assumed_in(run)).iter_rows(named=True)
     ]
+    lines += [overload_line(overload, names) for overload in found.overloads.to_dicts()]
     lines += map(broken, found.broken_links.iter_rows(named=True))
     lines += [f"Train {train} has no assignment." for train in found.without_assignment]
     lines += [f"Train {train} has several assignments." for train in found.with_several]
@@ -95,4 +110,5 @@ def _finding_lines(run: Run, names: Names, found: checking.Verdict, subject: str
     others = len(lines) - len(found.conflicts)
     count = counted(len(found.conflicts), "conflict") if len(found.conflicts) else "No conflicts"
     besides = f" and {counted(others, 'other fault')}" if others else ""
-    return [*lines, f"{count}{besides} in {subject}."]
+    caveat = ", as far as it could be judged" if len(found.unjudged) else ""
+    return [*lines, f"{count}{besides} in {subject}{caveat}."]

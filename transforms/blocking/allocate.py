@@ -35,6 +35,10 @@ from railcliques.transforms.timetable.events import visit_after, visit_before
 from railcliques.transforms.timetable.infrastructure import Infrastructure, load_infrastructure
 from railcliques.transforms.timetable.schedule import Schedule
 
+_CAUTION = (
+    "Where the railway is not known, trains may be no closer than planned: see `is_assumed` in "
+    "the table `resources`."
+)
 _INSTANTS = "calls without dwell or margins, unchecked against each other at their platform"
 
 
@@ -74,6 +78,8 @@ def calls_to_allocations(
     on_known = holds.filter(
         pl.col("resource").is_in(known.cast(holds.schema["resource"]).implode())
     )
+    if len(on_known) < len(holds):
+        remarks.notes.append(_CAUTION)
     for schedule in schedules:
         report_coverage(traffic, on_known, schedule, settings, remarks)
 

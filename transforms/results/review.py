@@ -31,16 +31,23 @@ class Review:
     """Nor those that it has between two trains that were not asked for."""
 
     @classmethod
-    def of(cls, tables: Tables, chosen: shapes.Assignments, most: int | None = None) -> "Review":
+    def of(
+        cls,
+        tables: Tables,
+        chosen: shapes.Assignments,
+        most: int | None = None,
+        *,
+        only_known: bool = False,
+    ) -> "Review":
         """`tables` are without auxiliaries. Raises past the `most` conflicts."""
-        held = held_by(tables, chosen)
+        held, is_assumed = held_by(tables, chosen), assumed_in(tables)
+        if only_known:
+            held = held.filter(~is_assumed)
         met, excused = new_and_excused(tables, conflicts_in(tables, held, most), held)
         is_outside = pl.all_horizontal(
             pl.col("train", "other_train").is_in(_guests(tables, chosen))
         )
         met, outside = met.filter(~is_outside), met.filter(is_outside)
-        assumed = tables.scan("resources").filter("is_assumed").select("resource").collect()
-        is_assumed = pl.col("resource").is_in(assumed["resource"].implode())
         unjudged, excused = excused.filter(is_assumed), excused.filter(~is_assumed)
         if "excused" not in tables:  # then only guests are excused on known resources
             outside, excused = pl.concat([outside, excused]), excused.clear()
@@ -66,6 +73,12 @@ class Review:
             for row in some.iter_rows(named=True)
         ]
         return some.hstack(pl.DataFrame(words, dict.fromkeys(_WORDS, pl.String), orient="row"))
+
+
+def assumed_in(tables: Tables) -> pl.Expr:
+    """Whether a row's `resource` is only assumed."""
+    assumed = tables.scan("resources").filter("is_assumed").select("resource").collect()
+    return pl.col("resource").is_in(assumed["resource"].implode())
 
 
 def _is_on(conflicts: pl.DataFrame) -> pl.Expr:

@@ -12,8 +12,8 @@ from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.results.conflicts import check, planned, stuck_trains
 from railcliques.transforms.results.names import Names
-from railcliques.transforms.results.review import Review
-from railcliques.transforms.results.wording import encounter_lines
+from railcliques.transforms.results.review import Review, assumed_in
+from railcliques.transforms.results.wording import encounter_lines, pair_count, unjudged_lines
 
 _BUSIEST_SHOWN = _ENCOUNTERS_SHOWN = 3
 _MAX_PLANNED_ALLOCATIONS = 600_000
@@ -29,6 +29,7 @@ class Summary(BaseModel):
     cliques: int
     members: int
     constraints: int | None
+    capacity_constraints: int = 0
     lifted: int | None = None
     components: int | None = None
     encounters: int | None = None
@@ -36,6 +37,8 @@ class Summary(BaseModel):
     trains_in_encounters: int | None = None
     excused: int | None = None
     """Conflicts of a trusted plan."""
+    unjudged: int = 0
+    """Pairs of trains that the plan has close together where the railway is not known."""
     first_encounters: list[str] = []
     busiest: list[dict[str, Any]]
     unusable: dict[str, int]
@@ -67,7 +70,7 @@ def summarise(tables: Tables, figures: Mapping[str, int], remarks: Remarks) -> S
         .collect()
     )
     allocation_count = int(resources["allocation_count"].sum()) + trusted_count
-    per_train = allocation_count / assignment_count
+    per_train = resources.filter(~pl.col("is_assumed"))["allocation_count"].sum() / assignment_count
     is_small = per_train * train_count <= _MAX_PLANNED_ALLOCATIONS
     plan = _reviewed(tables) if is_small else None
     leading = plan.leading(_ENCOUNTERS_SHOWN, 1) if plan else None
@@ -82,11 +85,13 @@ def summarise(tables: Tables, figures: Mapping[str, int], remarks: Remarks) -> S
         cliques=int(resources["clique_count"].sum()),
         members=_member_count(tables) if has_hidden else figures["members"],
         constraints=figures.get("constraints"),
+        capacity_constraints=figures["capacity_constraints"],
         lifted=figures.get("lifted"),
         components=component_count or None,
         encounters=len(plan.encounters) if plan else None,
         trains_in_encounters=_trains_in_encounters(tables, plan),
         excused=len(tables["excused"]) if "excused" in tables else None,
+        unjudged=pair_count(tables.optional("unjudged").filter(assumed_in(tables))),
         first_encounters=encounter_lines(first),
         busiest=[
             row | {"name": names.resource(row["resource"]).name}
@@ -111,7 +116,7 @@ def _member_count(tables: Tables) -> int:
 
 def _reviewed(tables: Tables) -> Review | None:
     try:
-        return Review.of(tables, planned(tables), _MAX_CONFLICTS)
+        return Review.of(tables, planned(tables), _MAX_CONFLICTS, only_known=True)
     except InputError:
         return None
 
@@ -134,7 +139,8 @@ def _encounter_lines(summary: Summary) -> list[str]:
         beyond = (
             f", but for {counted(summary.excused, 'excused conflict')}" if summary.excused else ""
         )
-        return [f"No train meets another in the plan{beyond}."]
+        where = " on known track" if summary.unjudged else ""
+        return [f"No train meets another{where} in the plan{beyond}."]
     heading = f"{counted(summary.encounters, 'encounter')} in the plan (`check` lists all):"
     return [heading, *(f"  {line}" for line in summary.first_encounters)]
 
@@ -170,7 +176,9 @@ def summary_lines(summary: Summary, worded: Callable[[str], str]) -> list[str]:
             counted(summary.components, "component"),
         )
         lines.insert(2, f"{lifted}; the trains fall into {components}")
-    lines[:0] = _encounter_lines(summary)
+    if summary.capacity_constraints:
+        lines.insert(2, counted(summary.capacity_constraints, "capacity constraint"))
+    lines[:0] = [*_encounter_lines(summary), *unjudged_lines(summary.unjudged)]
     lines += [f"Unusable, {why}: {counted(n, 'assignment')}" for why, n in summary.unusable.items()]
     lines += ["Left out, " + worded(why) + f": {n:,}" for why, n in summary.left_out.items()]
     if summary.changes is not None:

@@ -1,6 +1,7 @@
 """Findings in words, for the terminal and the report alike."""
 
 from itertools import groupby
+from typing import Any
 
 import polars as pl
 from railcliques.transforms.core import shapes
@@ -61,7 +62,7 @@ def meet_lines(names: Names, meets: shapes.NewMeets, shown: int) -> list[str]:
         return []
     lines = [
         f"WARNING: {counted(len(meets), 'meet')} of opposing trains where the plan has none. On "
-        "single track they cannot run: declare it, or run again with --forbid-new-meets."
+        "single track they cannot run: declare it, or run again with caution."
     ]
     for _, train, other, start_ms, _, *ends in meets.head(shown).rows():
         section = " <> ".join(names.place_of(train, place) for place in ends)
@@ -100,3 +101,28 @@ def _item(item: str | tuple[str, str, str] | Encounter) -> str:
     if isinstance(item, dict):
         return "{train_name} meets {other_train_name} at {where}, {when} ({remedy})".format(**item)
     return item if isinstance(item, str) else f"{item[1]} and {item[2]} on {item[0]}"
+
+
+def pair_count(conflicts: shapes.TwoTrains) -> int:
+    trains = pl.col("train", "other_train")
+    return conflicts.select(
+        one=pl.min_horizontal(trains), other=pl.max_horizontal(trains)
+    ).n_unique()
+
+
+def unjudged_lines(pair_count: int) -> list[str]:
+    if not pair_count:
+        return []
+    return [
+        f"{counted(pair_count, 'pair')} of trains could not be judged: the plan has them close "
+        "together where the railway is not known. To judge them, give --headway, or declare or "
+        "survey the track in an --infrastructure file."
+    ]
+
+
+def overload_line(overload: dict[str, Any], names: Names) -> str:
+    return (
+        f"{names.resource(overload['resource']).name} holds {overload['capacity']}, but has "
+        f"{overload['load']} at {names.time(overload['start_ms'])}: "
+        f"{first_few((names.train(train).name for train in overload['trains']), 10)}."
+    )

@@ -99,7 +99,7 @@ class Holds:
         return holds, pairs
 
     def excuses(self, plan: pl.DataFrame) -> Excuses:
-        """The plan's own conflicts: all if it is trusted, else on assumed resources or of guests."""
+        """The plan's conflicts: all if it is trusted, else on assumed resources or of guests."""
         job = self._job
         # As the input has it, even where no step of the shifts is 0.
         plan = plan.with_columns(shift_ms=pl.lit(0, pl.Int64))

@@ -10,6 +10,7 @@ import polars as pl
 from railcliques.transforms.cliques.merge import merged_by
 from railcliques.transforms.cliques.rule import gap_ms
 from railcliques.transforms.core import schemas, shapes
+from railcliques.transforms.core.frames import as_one
 from railcliques.transforms.core.settings import Touching
 from railcliques.transforms.links.auxiliary import Watches, pair_resources
 from railcliques.transforms.links.nearby import PAIR, envelopes, rivals_near
@@ -18,8 +19,6 @@ from railcliques.transforms.trust.excuses import together, with_stays
 SIDE = ["resource", "train", "state", "stay"]
 """A *side* is what a train's candidates hold of a resource in one state; if linked, in one stay."""
 _ROW = (*SIDE, "assignment_id", "is_planned", "start_ms", "end_ms", "later_ms")
-_SIDES = [pl.col("hold_id", "near_id"), pl.lit(0, pl.Int64).alias("near_lap_ms")]
-"""Their times stay real, so that a period folds and repeats them as it does all others."""
 _START, _END, _OVERLAP = pl.col("start_ms"), pl.col("end_ms"), pl.col("overlap_ms")
 _REASONS = ["not yet arrived", "already gone", "other not there", "other gone"]
 _BOUNDS = [
@@ -75,12 +74,12 @@ def off_their_resources(
     moved = leaving(shares)
     # What the resource did for a train that left: keep it from each train that is not exempt.
     strangers = near_sides(moved, shares, period_ms).join(exempt, on=PAIR, how="anti")
-    kept = pair_resources(strangers.select(_SIDES), shares.filter(later_ms=0), "kept")
+    kept = _pair_rows(strangers.with_columns(overlap_ms=0), shares, "kept")
     # Two holds overlap by more than some length if they meet though both end so much sooner.
     excused = near_sides(leaving(own), own, period_ms).join(exempt, on=PAIR)
     excused = _of_two_vehicles(excused, _members(own, holds), pairs)
     trusted = (
-        pair_resources(excused.select(*_SIDES, _OVERLAP), own.filter(later_ms=0), "trusted")
+        _pair_rows(excused, own, "trusted")
         .filter((_END - _START > _OVERLAP).fill_null(True))
         .with_columns(end_ms=_END - (_OVERLAP + gap_ms(touching)).fill_null(0))
     )
@@ -92,6 +91,28 @@ def off_their_resources(
         own,
         pl.concat(schemas.conform(rows, schemas.AUXILIARY_ROWS) for rows in (kept, trusted)),
     )
+
+
+def _pair_rows(near: pl.DataFrame, sides: pl.DataFrame, name: str) -> pl.DataFrame:
+    """Times stay real, so that a period folds and repeats them as it does all others.
+
+    Two trains that follow each other are alike on resource after resource, and one serves for all.
+    """
+    sides, first_ms = sides.filter(later_ms=0), _START.min().over("hold_id")
+    shape = pl.struct("assignment_id", _START - first_ms, _END - first_ms).hash()
+    looks = (
+        sides.with_columns(look=shape).group_by("hold_id").agg(pl.col("look").sum(), _START.min())
+    )
+    ends = pl.col("hold_id", "near_id")
+    pairs = (
+        near.select(_OVERLAP, hold_id=pl.min_horizontal(ends), near_id=pl.max_horizontal(ends))
+        .join(looks, on="hold_id")
+        .join(looks, left_on="near_id", right_on="hold_id", suffix="_near")
+        .group_by("look", "look_near", _OVERLAP, apart_ms=pl.col("start_ms_near") - _START)
+        .agg(both=as_one("hold_id", "near_id").min())
+        .select(_OVERLAP, hold_id=pl.col("both") // 2**32, near_id=pl.col("both") % 2**32)
+    )
+    return pair_resources(pairs.with_columns(near_lap_ms=pl.lit(0, pl.Int64)), sides, name)
 
 
 def _members(own: pl.DataFrame, holds: pl.DataFrame) -> pl.DataFrame:

@@ -66,7 +66,7 @@ def lay_out(
     remarks = [f"{counted(len(allocations), 'allocation')}, {counted(len(cliques), 'clique')}"]
     if len(timed) < len(cliques):
         remarks.append(f"no line for the {len(cliques) - len(timed):,} without a common instant")
-    if "excused" in tables and allocations["clique_count"].min() == 0:
+    if "trusted_allocations" in tables and allocations["clique_count"].min() == 0:
         remarks.append("the plan is trusted, so bars may overlap outside these cliques")
     bars = allocations.with_columns(from_ms=_START, to_ms=_END)
     lines = timed.with_columns(at_ms=(_START + _END) / 2)

@@ -4,10 +4,13 @@ from typing import Any
 
 import altair as alt
 import polars as pl
+from railcliques.transforms.cliques.capacity import loads
+from railcliques.transforms.cliques.merge import merged_by
 from railcliques.transforms.core import shapes
 from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.core.schemas import PLANNED
 from railcliques.transforms.core.tables import Tables
+from railcliques.transforms.results.conflicts import capacities_of
 from railcliques.transforms.results.names import Names
 from railcliques.transforms.results.pictures import axes
 from railcliques.transforms.results.pictures.axes import INK, PLAIN
@@ -58,6 +61,13 @@ def draw(
     resource = names.find_resource(resource)
     held = held_on(tables, [resource], selection, names)
     cliques = tables.scan("cliques").filter(resource=resource).collect()
+    if capacity := capacities_of(tables).filter(resource=resource)["capacity"].sum():
+        # Its lines are where candidates of more trains than that are there at once.
+        trains = merged_by(held.filter("is_usable"), "train")
+        peaks = loads(trains, tables.touching, tables.period_ms).filter(
+            "is_peak", pl.col("load") > capacity
+        )
+        cliques = peaks.select("start_ms", "end_ms", size="load", clique_id=pl.int_range(pl.len()))
     layout = lay_out(tables, held, cliques, window)
     if layout.bars.is_empty():
         first, last = held.select(pl.col("start_ms").min(), pl.col("end_ms").max()).row(0)
@@ -67,6 +77,8 @@ def draw(
         )
     title, has_marks = axes.printable(names.resource(resource).name), selection is not None
     captions = [layout.caption, key(has_marks=has_marks, marks="selected")]
+    if capacity:
+        captions.insert(0, f"It holds {capacity} trains at once")
     spec = axes.titled(chart(tables, layout.frame, has_marks=has_marks), title, captions, offset=10)
     datasets = {"bars": layout.bars.to_dicts(), "cliques": layout.cliques.to_dicts()}
     return spec | {"datasets": datasets}

@@ -13,10 +13,11 @@ from railcliques.transforms.blocking.resources import HEADWAYS, TWO_WAY
 from railcliques.transforms.core.durations import UNIT_MS
 from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.core.tables import Tables
+from railcliques.transforms.results.conflicts import overloads
 from railcliques.transforms.results.journeys import Journeys
 from railcliques.transforms.results.names import Names
 from railcliques.transforms.results.pictures.axes import Span
-from railcliques.transforms.results.review import Review
+from railcliques.transforms.results.review import Review, assumed_in
 
 WIDTH_PX = 720
 _START, _END = pl.col("start_ms"), pl.col("end_ms")
@@ -138,8 +139,15 @@ class Timetable:
     @classmethod
     def of(cls, review: Review, names: Names) -> "Timetable":
         calls = Journeys.of(review.tables, review.chosen).ways()
-        held = review.held.select("train", "resource", *_TIMES)
-        return cls(review.tables, held, calls, review.conflicts)
+        crowds = overloads(review.tables, review.chosen).with_columns(train="trains")
+        crowds = crowds.explode("train").with_columns(other_train=pl.col("trains").list.first())
+        conflicts = pl.concat(
+            [review.conflicts, crowds["resource", "train", "other_train", *_TIMES]], how="diagonal"
+        )
+        # Boxes for all that is only assumed would hide the known ones.
+        has_conflict = pl.col("resource").is_in(conflicts["resource"].implode())
+        held = review.held.filter(has_conflict | ~assumed_in(review.tables))
+        return cls(review.tables, held.select("train", "resource", *_TIMES), calls, conflicts)
 
     def around(self, trains: Collection[str]) -> "Timetable":
         """Less what no diagram of these trains needs, so that many are quick to make."""

@@ -46,8 +46,8 @@ def positions(tables: Tables) -> pl.DataFrame:
 
 
 def line_resources(tables: Tables) -> pl.DataFrame:
-    """The resources between two places, each with its `STRETCH`."""
-    between = tables.resources.drop_nulls(["place", "other_place"])
+    """The known resources between two places, each with its `STRETCH`."""
+    between = tables.resources.filter(~pl.col("is_assumed")).drop_nulls(["place", "other_place"])
     return between.with_columns(pl.col("via").fill_null(""), **_IN_ORDER)
 
 
@@ -161,7 +161,8 @@ def usual_headway_ms(segments: pl.DataFrame) -> int | None:
 def shared_platforms(tables: Tables, held: shapes.Held) -> pl.DataFrame:
     """Each `place` with platforms that hold two trains, and those tracks as the text `shared`."""
     platforms = tables.resources.filter(kind="platform")
-    shared = platforms.join(held.drop_nulls("state"), on="resource", how="semi")
+    with_states = held.drop_nulls("state")["resource"].implode()  # as before format 4
+    shared = platforms.filter((pl.col("capacity") > 1) | pl.col("resource").is_in(with_states))
     return shared.group_by("place").agg(shared=pl.col("track").unique().sort().str.join(", "))
 
 

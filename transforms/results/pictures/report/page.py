@@ -20,7 +20,7 @@ from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.core.remarks import DEGRADING
 from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.links.selected import broken_links
-from railcliques.transforms.results.conflicts import check, planned
+from railcliques.transforms.results.conflicts import check, overloads, planned
 from railcliques.transforms.results.names import Names
 from railcliques.transforms.results.pictures import schema
 from railcliques.transforms.results.pictures.diagram import chart as diagram
@@ -30,9 +30,14 @@ from railcliques.transforms.results.pictures.layout import MAX_BARS, Frame, lay_
 from railcliques.transforms.results.pictures.load import load_by_step, load_chart, peak_loads
 from railcliques.transforms.results.pictures.map import chart as map_chart
 from railcliques.transforms.results.pictures.map.marks import network_map
-from railcliques.transforms.results.review import Encounter, Review
+from railcliques.transforms.results.review import Encounter, Review, assumed_in
 from railcliques.transforms.results.summary import Summary
-from railcliques.transforms.results.wording import recurrence
+from railcliques.transforms.results.wording import (
+    overload_line,
+    pair_count,
+    recurrence,
+    unjudged_lines,
+)
 
 # These bound the page's size and the time it takes to make, whatever the network.
 MAX_ENCOUNTERS = MAX_CONFLICTS = MAX_MOVES = 500
@@ -96,7 +101,8 @@ def _contents(
     encounters = _encounters(plan, names)
     outcome = _outcome(plan, selection, names) if selection else None
 
-    peaks, span_ms = peak_loads(tables, plan.held)
+    known = plan.held.filter(~assumed_in(tables))
+    peaks, span_ms = peak_loads(tables, known if len(known) else plan.held)
     resources = _ranked(tables, pl.concat([plan.conflicts, plan.excused]), peaks)
     busiest = resources.sort("peak_load", "allocation_count", descending=True, maintain_order=True)
     loaded = busiest["resource"].head(_LOAD_ROWS)
@@ -133,6 +139,10 @@ def _contents(
         "outcome": outcome,
         "conflicts": _longest(plan.conflicts),
         "is_trusted": is_trusted,
+        "unjudged": unjudged_lines(pair_count(reviews[0].unjudged)),
+        "overloads": [
+            overload_line(o, names) for o in overloads(tables, reviews[0].chosen).to_dicts()
+        ],
         "shown": reviews[0],
         "new_conflicts": _longest(selection.conflicts) if selection and is_trusted else [],
         "excused": _longest(reviews[0].excused),
@@ -182,7 +192,7 @@ def _ranked(tables: Tables, met: shapes.Conflicts, peaks: pl.DataFrame) -> pl.Da
     """The resources, those with most conflicts as planned first."""
     counts = ("allocation_count", "clique_count", "largest_clique")
     resources = tables.resources
-    if "excused" in tables:  # its counts lack the allocations that were taken out of the cliques
+    if "excused" in tables or "unjudged" in tables:  # its counts lack what left the cliques
         counted = tables.scan("allocations").group_by("resource").len("allocation_count")
         resources = resources.update(counted.collect(), on="resource")
     return (
