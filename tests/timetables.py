@@ -11,13 +11,19 @@ DAY = "2026-01-05"
 
 
 def held(run, train, assignment="planned"):
-    """[(resource, from, to)], with days and times like `05 08:00:00`."""
+    """[(resource, from, to)] on known resources, with days and times like `05 08:00:00`."""
     chosen = run.assignments.filter(train=train, assignment=assignment)
-    rows = run.allocations.join(chosen, on="assignment_id").sort("start_ms", "resource")
+    rows = run.allocations.join(chosen, on="assignment_id").join(known(run), on="resource")
+    rows = rows.sort("start_ms", "resource")
     return [
         (resource, run.format_time(start)[8:], run.format_time(end)[8:])
         for resource, start, end in rows.select("resource", "start_ms", "end_ms").rows()
     ]
+
+
+def known(run):
+    """The resources that are not just assumed."""
+    return run.resources.filter(~pl.col("is_assumed"))
 
 
 def trains(run):

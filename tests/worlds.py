@@ -246,6 +246,7 @@ def write_world(world, folder, *, as_lines=False):
     names = ("setup", "release", "headway", "min_turn", "max_turn", "period", "touching")
     settings = {name: getattr(world, name) for name in names}
     settings |= {
+        "caution": False,  # the simulation knows only what is declared
         "date": DAY,
         "days": days,
         "infrastructure": folder / "infrastructure.toml",
