@@ -23,7 +23,7 @@ from railcliques.transforms.core.errors import InputError, OutOfReachError, mess
 from railcliques.transforms.readers.archives import Member
 from railcliques.transforms.readers.registry import FORMATS
 from railcliques.transforms.readers.table.reader import ALLOCATIONS
-from railcliques.transforms.readers.text import marked_encoding
+from railcliques.transforms.readers.text import glimpse
 
 if TYPE_CHECKING:
     from railcliques.flows.inputs.web import Visit
@@ -149,8 +149,7 @@ def _remove_unused(downloads: Path) -> None:
 
 def _refuse_error_page(file: Path, secrets: Collection[str], settings: RunSettings) -> None:
     """Portals send these with status 200. A page may repeat the `secrets` that it was sent."""
-    head = b"" if Member(file).is_packed else Member(file).head(_LARGEST_MESSAGE)
-    text = words = head.decode(marked_encoding(head) or "utf-8", errors="replace").strip()
+    text = words = "" if Member(file).is_packed else glimpse(Member(file), _LARGEST_MESSAGE).strip()
     if (kind := _kind_of_message(text, settings)) is None:
         return
     if any(each.recognises(file) for name, each in FORMATS.items() if name != "table"):

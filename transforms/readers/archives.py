@@ -1,20 +1,33 @@
 """Plain files, gzip files and zip files, all seen as named members."""
 
+import copy
+import errno
 import gzip
-from collections.abc import Collection, Iterator
+import lzma
+import shutil
+import tempfile
+import weakref
+import zipfile
+import zlib
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from pathlib import Path, PurePath, PurePosixPath
 from typing import IO, cast
 
+import zipfile64.support
 from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.core.messages import naming
-from railcliques.transforms.readers import zips
 
 BLOCK_BYTES = 1 << 22
 MAX_ZIP_DEPTH = 4
 MAX_INNER_ZIP_BYTES = 1 << 30
-_GZIP_MAGIC = b"\x1f\x8b"
+ZIP_MAGIC, _GZIP_MAGIC = b"PK\x03\x04", b"\x1f\x8b"
+_IN_A_WORKBOOK = {"xl/workbook.xml", "xl/workbook.bin", "META-INF/manifest.xml"}
+_DAMAGED = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, ValueError)
+
+zipfile64.support.patch()  # Windows packs large folders by Deflate64
 
 
 @dataclass(frozen=True)
@@ -38,84 +51,61 @@ class Member:
         return bool(self.entries) or _starts_with(self.path, _GZIP_MAGIC)
 
     def head(self, size: int = 4096) -> bytes:
-        with self._open() as stream:
+        with self.open() as stream:
             return stream.read(size)
 
     def blocks(self, max_unpacked: int) -> Iterator[bytes]:
-        """The content in blocks. Refuses as soon as it is known to unpack past the limit."""
+        """The content in blocks, which end with a line if one ends nearby."""
         is_packed, size = self.is_packed, 0
-        if is_packed:
-            self.refuse_past(max_unpacked, self._declared_size())
-        with self._open() as stream:
-            while block := stream.read(BLOCK_BYTES):
+        with self.open() as stream:
+            while block := stream.read(BLOCK_BYTES) + stream.readline(1024):
                 size += len(block)
-                if is_packed:
-                    self.refuse_past(max_unpacked, size)
+                if is_packed and max(size, self.archive_bytes) > max_unpacked:
+                    raise InputError(
+                        f"{self.path}: unpacks to more than {max_unpacked:,} bytes. "
+                        + naming("If you trust it, raise {max_unpacked}.")
+                    )
                 yield block
 
     def read(self, max_unpacked: int) -> bytes:
         return b"".join(self.blocks(max_unpacked))
 
-    def refuse_past(self, limit: int, size: int) -> None:
-        if size > limit:
-            raise InputError(
-                f"{self.path}: unpacks to {size:,} bytes or more, past the limit of {limit:,}, or "
-                "is cut short. " + naming("If it is whole and you trust it, raise {max_unpacked}.")
-            )
-
-    def _declared_size(self) -> int:
-        if self.entries:
-            return self.archive_bytes
-        with self.path.open("rb") as stream:
-            packed = stream.seek(0, 2)
-            stream.seek(max(0, packed - 4))
-            declared = int.from_bytes(stream.read(), "little")
-        # The last bytes of a truncated file are no size; deflate cannot pack beyond 1,032 to 1.
-        return declared if declared <= 1032 * packed else 0
-
     @contextmanager
-    def _open(self) -> Iterator[IO[bytes]]:
-        with ExitStack() as stack:
-            stack.enter_context(zips.explaining_damage(self.path))
+    def open(self) -> Iterator[IO[bytes]]:
+        """Unpacked, however large that is: only `blocks` keeps to a limit."""
+        if not self.is_packed:
+            with self.path.open("rb") as stream:
+                yield stream
+            return
+        with _explaining_damage(self), ExitStack() as stack:
+            source: Path | IO[bytes] = self.path
             if self.entries:
-                archive = stack.enter_context(zips.open_zip(self.path, self.entries[:-1]))
-                stream = stack.enter_context(zips.open_entry(archive, self.entries[-1], str(self)))
-                is_gzip = self.entries[-1].lower().endswith(".gz")
-            else:
-                stream = stack.enter_context(self.path.open("rb"))
-                is_gzip = self.is_packed
-            yield cast(IO[bytes], stack.enter_context(gzip.open(stream))) if is_gzip else stream
+                archive = stack.enter_context(_open_zip(Member(self.path, self.entries[:-1])))
+                source = stack.enter_context(archive.open(self.entries[-1]))
+            if not self.entries or self.entries[-1].lower().endswith(".gz"):
+                source = cast(IO[bytes], stack.enter_context(gzip.open(source)))
+            yield cast(IO[bytes], source)
 
 
 def members(path: Path) -> list[Member]:
     """The files in a zip file and in the zip files inside it, or else the file itself."""
-    if not is_zip(path):
-        return [Member(path)]
-    found: list[Member] = []
-    to_open: list[tuple[str, ...]] = [()]
+    found, to_open = [], [Member(path)]
     unpacked_bytes = inner_zip_bytes = 0
     while to_open:
-        inner = to_open.pop()
-        if inner and Member(path, inner).head(4) != zips.MAGIC:  # a zip file by name only
-            found.append(Member(path, inner))
+        outer = to_open.pop()
+        is_archive = outer.head(4) == ZIP_MAGIC if outer.entries else is_zip(path)
+        sizes = _sizes_in(outer) if is_archive else {}
+        if not is_archive or _IN_A_WORKBOOK & sizes.keys():  # a workbook is one member
+            found.append(outer)
             continue
-        with zips.open_zip(path, inner) as archive:
-            files = [info for info in archive.infolist() if not info.filename.endswith("/")]
-        files = [info for info in files if not is_clutter(PurePosixPath(info.filename))]
-        sizes = {info.filename: info.file_size for info in files}
-        if _is_workbook(sizes):
-            found.append(Member(path, inner))
-            continue
-        if len(sizes) < len(files):
-            raise InputError(f"{Member(path, inner)}: holds two files of one name. Pack it again.")
         for name, size in sizes.items():
             if name.lower().endswith(".zip"):
                 inner_zip_bytes += size
-                to_open.append((*inner, name))
+                to_open.append(Member(path, (*outer.entries, name)))
             else:
                 unpacked_bytes += size
-                found.append(Member(path, (*inner, name)))
-        if inner_zip_bytes > MAX_INNER_ZIP_BYTES or max(map(len, [(), *to_open])) >= MAX_ZIP_DEPTH:
+                found.append(Member(path, (*outer.entries, name)))
+        if inner_zip_bytes > MAX_INNER_ZIP_BYTES or len(outer.entries) >= MAX_ZIP_DEPTH:
             raise InputError(
                 f"{path}: the zip files inside it lie more than {MAX_ZIP_DEPTH} deep or have more "
                 f"than {MAX_INNER_ZIP_BYTES:,} bytes. Unpack it first."
@@ -131,7 +121,7 @@ def outermost(found: list[Member]) -> list[Member]:
 
 
 def is_zip(path: Path) -> bool:
-    return path.is_file() and _starts_with(path, zips.MAGIC)
+    return path.is_file() and _starts_with(path, ZIP_MAGIC)
 
 
 def is_clutter(relative: PurePath) -> bool:
@@ -144,10 +134,57 @@ def is_clutter(relative: PurePath) -> bool:
     )
 
 
-def _is_workbook(names: Collection[str]) -> bool:
-    """Workbooks are zip files too, but each is one member."""
-    is_open_document = "content.xml" in names and "mimetype" in names
-    return is_open_document or "xl/workbook.xml" in names or "xl/workbook.bin" in names
+def _sizes_in(member: Member) -> dict[str, int]:
+    with _explaining_damage(member), _open_zip(member) as archive:
+        files = [info for info in archive.infolist() if not info.filename.endswith("/")]
+    files = [info for info in files if not is_clutter(PurePosixPath(info.filename))]
+    sizes = {info.filename: info.file_size for info in files}
+    if len(sizes) < len(files):
+        raise InputError(f"{member}: holds two files of one name. Pack it again.")
+    return sizes
+
+
+@contextmanager
+def _open_zip(member: Member) -> Iterator[zipfile.ZipFile]:
+    status = member.path.stat()
+    listed = _listed_zip(member, (status.st_ino, status.st_size, status.st_ctime_ns))
+    if member.entries:
+        yield listed
+    else:
+        with member.path.open("rb") as stream, copy.copy(listed) as archive:
+            archive.fp = stream
+            yield archive
+
+
+@lru_cache(maxsize=8)
+def _listed_zip(member: Member, _version: object) -> zipfile.ZipFile:
+    """Listing it anew for each of many members would take minutes. The user's file is closed."""
+    with member.open() as stream:
+        if not member.entries:
+            return zipfile.ZipFile(stream)
+        # A zip file is read back and forth, so an inner one is unpacked once, to a nameless file.
+        with ExitStack() as stack:
+            file = stack.enter_context(tempfile.TemporaryFile())
+            shutil.copyfileobj(stream, file)
+            archive = zipfile.ZipFile(file)
+            weakref.finalize(archive, stack.pop_all().close)
+            return archive
+
+
+@contextmanager
+def _explaining_damage(member: Member) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except RuntimeError as error:  # a password, or an unknown method
+        raise InputError(f"{member}: cannot be unpacked ({error}). Unpack it first.") from None
+    except _DAMAGED as error:
+        if isinstance(error, OSError) and error.errno not in (None, errno.EINVAL):
+            raise  # the disk's fault, not the archive's
+        raise InputError(
+            f"{member}: the archive is truncated or damaged ({error}). Copy or export it again."
+        ) from None
 
 
 def _starts_with(path: Path, magic: bytes) -> bool:

@@ -1,154 +1,136 @@
-"""Split delimited lines into cells, accounting for every line.
+"""Lines with separators as rows of cells, by RFC 4180 and accounting for every line."""
 
-Well-formed lines are split by Polars, and keep their row numbers. The few others go to `quotes`.
-"""
-
+import csv
 import re
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 
 import polars as pl
-from railcliques.transforms.core.errors import first_few
-from railcliques.transforms.core.remarks import Remarks
-from railcliques.transforms.readers.quotes import MAX_RECORD_LINES, RowShape, record_length
+import pyarrow as pa
+from pyarrow import csv as arrow_csv
+from railcliques.transforms.core.errors import InputError, first_few
+from railcliques.transforms.readers.text import TextFile
 
-STRAY_QUOTE = 'a quote is not closed; remove it, or write a quote inside quotes as ""'
-_TEXT = pl.col("text")
-
-
-def header_cells(lines: Sequence[str], separator: str) -> tuple[list[str], int]:
-    """The names in a header that begins with the first line, and how many lines it takes."""
-    length = record_length(lines, separator) or 1
-    whole = " ".join(lines[:length])
-    cells = RowShape(separator, 0, {}, {}).loose_cells(whole) if whole else []
-    return [text.strip('"') if is_stray else text for text, is_stray in cells], length
-
-
-def doubt_header(lines: pl.DataFrame, shape: RowShape, source: str, remarks: Remarks) -> None:
-    """`lines` are those of the header, which a stray quote may have run on into the rows."""
-    if rows := [str(row) for row, text in lines[1:]["row", "text"].rows() if shape.is_row(text)]:
-        remarks.warn(
-            "doubtful_cells",
-            f"{source}: line {first_few(rows)} was read as a part of the header, as a quoted name "
-            "spans it, but also looks like a row. If it is one, remove the quotes.",
-        )
+MAX_RECORD_LINES = 10_000
+_TEXT, _ROW, _FIRST_ROW, _COUNT = map(pl.col, ("text", "row", "first_row", "cell_count"))
+_IS_BAD = pl.col("fault").is_not_null()
+_MEND = 'remove it, or write a quote inside quotes as ""'
+_NOT_CLOSED = "a quote is not closed in row {}, and runs on into what follows; " + _MEND
+_MISCOUNTED = (
+    "it has {} cells and the header {}; give each row as many, quote any cell with '{}', or copy "
+    "the file again if it is cut short"
+)
 
 
-def split_rows(
-    batches: Iterable[pl.DataFrame], shape: RowShape, source: str, remarks: Remarks
-) -> Iterator[pl.DataFrame]:
-    """The wanted cells, trimmed; with `row`, `record`, `cell_count` and `fault`.
+def header_cells(lines: Iterable[str], separator: str = ",") -> list[str]:
+    """The names in a header that begins with the first line."""
+    reader = csv.reader((f"{line} " for line in lines), delimiter=separator, skipinitialspace=True)
+    try:
+        return [name.strip() for name in next(reader, [])]
+    except csv.Error:  # a cell too long for any name
+        return []
 
-    `fault` is null for a row that split cleanly. Rows without content are dropped, and those that
-    were joined or mended are named in the `remarks`.
+
+def cell(position: int) -> pl.Expr:
+    """Of the rows of a `Splitter`: trimmed, and out of any quotes that follow a space."""
+    return pl.col(str(position)).str.strip_chars().str.replace(r'^"([^"]*)"$', "$1")
+
+
+@dataclass
+class Splitter:
+    """Two stray quotes look like one long cell to any parser, which swallows the rows between.
+
+    So where two lines of a record pass for rows, each of its lines is a bad row.
     """
-    records, undecided = _Records(shape), pl.DataFrame()
-    overlong: list[str] = []
-    for batch in chain(batches, [None]):
-        if batch is None and undecided.is_empty():
-            break
-        lines = undecided if batch is None else pl.concat([undecided, batch], how="diagonal")
-        has_quotes = lines["text"].str.contains('"', literal=True).any()
-        whole = lines.with_columns(record=_TEXT, fault=pl.lit(None, pl.String))
-        if has_quotes:
-            whole, undecided = records.of(whole, is_last=batch is None)
-        rows = _cells(whole, shape, has_quotes)
-        is_wide = rows["cell_count"] > shape.width
-        if 0 < 2 * is_wide.sum() <= len(rows):  # where most rows have one, it is the file's way
-            overlong.extend(map(str, rows.filter(is_wide, pl.col("fault").is_null())["row"]))
-        yield rows
-    if overlong:
-        remarks.warn(
-            "doubtful_cells",
-            f"{source}: row {first_few(overlong)} has an empty cell too many. If a cell there "
-            f"holds {shape.separator!r}, the cells after it were misread: quote it.",
+
+    file: TextFile
+    separator: str
+    width: int
+    is_row: pl.Expr
+    """Whether a line's `text` passes for a row."""
+
+    def rows(self, batches: Iterable[pl.DataFrame]) -> Iterator[pl.DataFrame]:
+        """The `row`, `record`, `fault` and cells of each row with content, below the first line."""
+        # A record by itself, unless a quote is still open and the next batch must close it.
+        end = pl.select(
+            row=pl.lit(0, pl.Int64), text=pl.lit('""' + self.separator * (self.width - 1))
         )
-    if records.joined:
-        remarks.notes.append(
-            f"{source}: these lines are one row each, as a quoted cell spans them: "
-            f"{first_few(records.joined)}."
+        held, header_row = end.clear(), 0
+        for batch in batches:
+            lines = self._with_cells(pl.concat([held.select(end.columns), batch, end]))
+            header_row = header_row or lines["row"][0]
+            held = lines[:-1].filter(first_row=lines["first_row"][-1])
+            if len(held) > MAX_RECORD_LINES:
+                raise InputError(f"{self.file.member}: {_NOT_CLOSED.format(held['row'][0])}.")
+            yield self._as_rows(lines[: -1 - len(held)], header_row)
+        if len(held):
+            yield self._as_rows(held.with_columns(cell_count=None), header_row)
+
+    def _with_cells(self, lines: pl.DataFrame) -> pl.DataFrame:
+        """Each line with the `first_row`, `cell_count` and cells of the record that it is in."""
+        refused = []
+
+        def refuse(row: arrow_csv.InvalidRow) -> str:
+            refused.append((row.number - 1, row.actual_columns, row.text.count("\n")))
+            return "skip"
+
+        names = [str(position) for position in range(self.width)]
+        content = lines["text"].str.join("\n").cast(pl.Binary).item()
+        table = arrow_csv.read_csv(
+            pa.BufferReader(content),
+            arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=len(content)),
+            arrow_csv.ParseOptions(
+                delimiter=self.separator, newlines_in_values=True, invalid_row_handler=refuse
+            ),
+            arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
         )
-    if records.doubtful:
-        remarks.warn(
-            "doubtful_cells",
-            f"{source}: lines {first_few(records.doubtful)} were read as one row each, as a quoted "
-            "cell spans them, but also look like rows by themselves. If so, remove the quotes.",
+        records = pl.DataFrame(table).with_columns(cell_count=self.width)
+        if len(records) == len(lines):
+            return lines.hstack(records).with_columns(first_row="row")
+        others = pl.DataFrame(
+            refused, dict.fromkeys(("at", "cell_count", "breaks"), pl.Int64), orient="row"
         )
-    if records.mended:
-        remarks.warn(
-            "doubtful_cells",
-            f"{source}: a stray quote was read as plain text in row {first_few(records.mended)}. "
-            'Remove it, or write a quote inside quotes as "".',
+        places = pl.int_range(len(records) + len(others), eager=True)
+        records = records.with_columns(
+            at=places.filter(~places.is_in(others["at"].implode())),
+            breaks=pl.sum_horizontal(pl.col(names).str.count_matches("\n", literal=True)),
+        )
+        records = pl.concat([records, others], how="diagonal_relaxed").sort("at")
+        of_lines = records[records["at"].to_numpy().repeat(records["breaks"].to_numpy() + 1)]
+        return lines.hstack(of_lines).with_columns(first_row=_ROW.first().over("at"))
+
+    def _as_rows(self, lines: pl.DataFrame, header_row: int) -> pl.DataFrame:
+        rows = lines.with_columns(record=_TEXT, fault=pl.lit(None, pl.String))
+        if rows.select(((_ROW != _FIRST_ROW) | _COUNT.ne_missing(self.width)).any()).item():
+            rows = self._joined(rows.with_columns(fault=self._fault(header_row)))
+        between, record = re.escape(self.separator), pl.col("record")
+        rows = rows.filter(record.str.contains(f'[^{between}\\s"]'), header_row != _ROW)
+        one = f'(?: *"(?:[^"]|"")*" *| *[^" {between}][^{between}]*| *)'
+        quoted = rows.filter(~_IS_BAD, record.str.contains('"', literal=True))
+        if strays := quoted.filter(~record.str.contains(f"^{one}(?:{between}{one})*$"))[
+            "row"
+        ].to_list():
+            self.file.remarks.warn(
+                "doubtful_cells",
+                f"{self.file.member}: a stray quote may have misspelt a cell in row "
+                f"{first_few(map(str, strays))}; {_MEND}.",
+            )
+        return rows
+
+    def _fault(self, header_row: int) -> pl.Expr:
+        has_two_rows = (self.is_row | (header_row == _ROW)).sum().over("first_row") > 1
+        is_miscounted, is_long = self.width != _COUNT, pl.len().over("first_row") > 1
+        return (
+            pl.when(_COUNT.is_null() | has_two_rows | (is_long & is_miscounted))
+            .then(pl.format(_NOT_CLOSED, _FIRST_ROW))
+            .when(is_miscounted)
+            .then(pl.format(_MISCOUNTED, _COUNT, pl.lit(self.width), pl.lit(self.separator)))
         )
 
-
-class _Records:
-    """Turns lines into well-formed records, and remembers where that took a decision."""
-
-    def __init__(self, shape: RowShape) -> None:
-        self._shape = shape
-        self.joined: list[str] = []
-        self.doubtful: list[str] = []
-        self.mended: list[str] = []
-
-    def of(self, lines: pl.DataFrame, is_last: bool) -> tuple[pl.DataFrame, pl.DataFrame]:
-        """The records; and the lines at the end whose cell may go on in the next batch."""
-        shape = self._shape
-        pattern = f"^{shape.cell}(?:{re.escape(shape.separator)}{shape.cell})*$"
-        odd = (~lines["text"].str.contains(pattern)).arg_true().to_list()
-        if not odd:
-            return lines, pl.DataFrame()
-        texts, rows = lines["text"].to_list(), lines["row"].to_list()
-        changed: list[tuple[int, str, str, str | None]] = []
-        absorbed: list[int] = []
-        end = len(lines)
-        for first in odd:
-            if absorbed and first <= absorbed[-1]:
-                continue
-            reach = range(first, min(first + MAX_RECORD_LINES, len(texts)))
-            length = record_length(map(texts.__getitem__, reach), shape.separator)
-            if length is None and len(reach) < MAX_RECORD_LINES and not is_last:
-                end = first
-                break
-            ahead = texts[first : first + (length or 1)]
-            if len(ahead) > 1 and (reading := shape.reading(ahead)) != "several rows":
-                record, last = "\n".join(ahead), first + len(ahead) - 1
-                changed.append((rows[first], record, record, None))
-                absorbed += range(first + 1, last + 1)
-                spans = self.joined if reading == "one row" else self.doubtful
-                spans.append(f"{rows[first]} to {rows[last]}")
-            else:
-                mended, is_sure = shape.mended(ahead[0])
-                changed.append((rows[first], mended, ahead[0], None if is_sure else STRAY_QUOTE))
-                self.mended += [str(rows[first])] * is_sure
-        kept = lines[:end].filter(~pl.int_range(pl.len()).is_in(absorbed))
-        schema = lines.select("row", "text", "record", "fault").schema
-        decided = kept.update(pl.DataFrame(changed, schema, orient="row"), on="row")
-        return decided, lines[end:].select("text", "row")
-
-
-def _cells(records: pl.DataFrame, shape: RowShape, has_quotes: bool) -> pl.DataFrame:
-    separator, width = shape.separator, shape.width
-    content = f'[^{re.escape(separator)}\\s"]'
-    records = records.filter(_TEXT.str.contains(content))
-    if has_quotes:
-        cells = (_TEXT + separator).str.extract_all(shape.cell + re.escape(separator))
-    else:
-        cells = _TEXT.str.split(separator)
-
-    def cell(position: int) -> pl.Expr:
-        text = pl.col("cells").list.get(position, null_on_oob=True)
-        if not has_quotes:
-            return text.str.strip_chars()
-        text = text.str.strip_suffix(separator).str.strip_chars()
-        inside = text.str.slice(1).str.strip_suffix('"').str.replace_all('""', '"', literal=True)
-        return pl.when(text.str.starts_with('"')).then(inside.str.strip_chars()).otherwise(text)
-
-    split = records.with_columns(cells=cells).with_columns(cell_count=pl.col("cells").list.len())
-    fault = pl.col("fault")
-    if (split["cell_count"] > width).any():
-        has_more = pl.col("cells").list.slice(width).list.join("").str.contains(content)
-        reason = f"it has more cells than the header's {width}; quote any cell with {separator!r}"
-        fault = pl.coalesce(fault, pl.when(has_more).then(pl.lit(reason)))
-    wanted = {name: cell(position) for name, position in shape.wanted.items()}
-    return split.select("row", "cell_count", fault, "record", **wanted)
+    def _joined(self, lines: pl.DataFrame) -> pl.DataFrame:
+        """One row for a good record. A bad line is split plainly, so its id tells whose it is."""
+        good = lines.filter(~_IS_BAD).with_columns(record=_TEXT.str.join("\n").over("first_row"))
+        plain = _TEXT.str.replace_all('"', "").str.split(self.separator)
+        cells = {str(at): plain.list.get(at, null_on_oob=True) for at in range(self.width)}
+        bad = lines.filter(_IS_BAD).with_columns(**cells)
+        return pl.concat([good.filter(_ROW == _FIRST_ROW), bad]).sort("row")

@@ -1,204 +1,128 @@
 """Text files as numbered lines, whatever their encoding and line ends."""
 
-import codecs
 import io
-import re
-from collections.abc import Callable, Iterator
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
-from itertools import chain, islice
 
 import polars as pl
 from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.core.messages import naming
+from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings import Settings
-from railcliques.transforms.readers.archives import BLOCK_BYTES, Member
+from railcliques.transforms.readers import archives
+from railcliques.transforms.readers.archives import Member
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
-}
-_USUAL_CODE_PAGE = "cp1252"
-BAD_BYTE = "\ufffd"
-GARBLED = "some of its bytes are not text; save it as UTF-8"
-MAX_LINE_BYTES = BLOCK_BYTES
+MAX_LINE_BYTES = 4 << 20
 MAX_DOCUMENT_BYTES = 512 << 20
 MAX_BLANK_LINES = 5_000_000
 """Beyond two for each line with content. A spreadsheet may save a million."""
-_BATCH_CHARACTERS = 128 << 20
-_LINE_END = re.compile(rb"[\r\n]")
-
-
-def marked_encoding(head: bytes) -> str | None:
-    """The encoding that a byte-order mark shows, or the zero bytes of UTF-16 without one."""
-    for mark, encoding in _MARKS.items():
-        if head.startswith(mark):
-            return encoding
-    for encoding, high_bytes in (("utf-16-le", head[1:200:2]), ("utf-16-be", head[0:200:2])):
-        if high_bytes.count(0) > 0.7 * len(high_bytes) > 0:
-            return encoding
-    return None
+_BATCH_BYTES = 128 << 20
+_DOS_END = "\x1a"
+_BAD_BYTE = "\ufffd"
+_GARBLED = naming("some of its bytes are not text; save it as UTF-8, or pass its {encoding}")
 
 
 def glimpse(member: Member, size: int = 4096) -> str:
     """The start of a file, good enough to recognise its format by."""
-    return as_glimpsed(member.head(size))
-
-
-def as_glimpsed(head: bytes) -> str:
-    return head.decode(marked_encoding(head) or "latin-1", errors="replace")
+    head = member.head(size)
+    return head.decode(json.detect_encoding(head), errors="replace")
 
 
 @dataclass
 class TextFile:
+    """Bytes that are no text are read as a mark, which `garbled` finds in the cells that matter."""
+
     member: Member
     settings: Settings
-    warnings: list[str] = field(default_factory=list)
-    marks_bad_bytes: bool = False
-    """Reads them as `BAD_BYTE` and warns, for a caller that can tell whether their row matters."""
+    remarks: Remarks = field(default_factory=Remarks)
 
     def read(self) -> str:
-        return "".join(self._decoded(self._blocks_of_small_file))
+        with self._open() as file:
+            text = file.read(MAX_DOCUMENT_BYTES + 1)
+        if len(text) > MAX_DOCUMENT_BYTES:
+            raise InputError(
+                f"{self.member}: is larger than {MAX_DOCUMENT_BYTES:,} bytes, and would have to be "
+                "read at once. Export it in parts."
+            )
+        if _BAD_BYTE in text:
+            row = text.count("\n", 0, text.index(_BAD_BYTE)) + 1
+            raise InputError(f"{self.member}, row {row}: " + _GARBLED + ".")
+        return text
 
-    def lines(self, batch_rows: int = 1 << 62) -> Iterator[pl.DataFrame]:
-        """`row` (from 1) and `text` of all but empty lines, in batches of about that many."""
-        held = [pl.DataFrame(schema={"text": pl.String, "row": pl.Int64})]
-        line_count = blank_count = held_size = 0
-        for whole in self._whole_lines():
-            lines = _split_lines(whole).to_frame("text")
-            lines = lines.with_columns(row=pl.int_range(1, len(lines) + 1) + line_count)
-            line_count += len(lines)
-            if blanks := int((~lines["text"].str.contains(r"[^\s,;|\x1a]")).sum()):
-                blank_count += blanks
-                lines = lines.filter(pl.col("text").str.contains(r"[^\s\x1a]"))
-            if blank_count > MAX_BLANK_LINES + 2 * (line_count - blank_count):
-                raise InputError(
-                    f"{self.member}, row {line_count}: more than {MAX_BLANK_LINES:,} lines up to "
-                    "here are blank. Remove them, or export the file again."
-                )
-            if sum(map(len, held)) >= batch_rows or held_size > _BATCH_CHARACTERS:
-                yield pl.concat(held, rechunk=True)
-                held, held_size = [], 0
-            held.append(lines)
-            held_size += len(whole) * bool(len(lines))
-        yield pl.concat(held, rechunk=True)
+    def lines(self, batch_rows: int) -> Iterator[pl.DataFrame]:
+        """`row` (from 1) and `text` of all but blank lines, in batches of about that many."""
+        batch = pl.DataFrame(schema={"row": pl.Int64, "text": pl.String})
+        line_count = filled_count = 0
+        with self._open() as file:
+            while piece := file.read(archives.BLOCK_BYTES) + file.readline(MAX_LINE_BYTES + 1):
+                if len(batch) >= batch_rows or batch.estimated_size() > _BATCH_BYTES:
+                    yield batch.rechunk()
+                    batch = batch.clear()
+                lines = _split(piece).with_row_index("row", line_count + 1).cast({"row": pl.Int64})
+                filled = lines.filter(pl.col("text").str.contains(r"[^\s\x1a]"))
+                line_count, filled_count = line_count + len(lines), filled_count + len(filled)
+                if len(lines["text"][-1]) > MAX_LINE_BYTES:
+                    raise InputError(
+                        f"{self.member}, row {line_count}: the line is longer than "
+                        f"{MAX_LINE_BYTES:,} bytes. Write one record on each line."
+                    )
+                if line_count > MAX_BLANK_LINES + 3 * filled_count:
+                    raise InputError(
+                        f"{self.member}, row {line_count}: more than {MAX_BLANK_LINES:,} lines up "
+                        "to here are blank. Remove them, or export the file again."
+                    )
+                batch = batch.vstack(filled)
+        yield batch.rechunk()
 
     def written_lines(self) -> Iterator[str]:
-        """Each line just as it is written, with its end. They count like the `row` of `lines`."""
-        for whole in self._whole_lines():
-            yield from io.StringIO(whole, newline="")
+        """Each line just as it is written, with an end. They count like the `row` of `lines`."""
+        with self._open(newline="") as file:
+            for line in file:
+                yield line if line.endswith(("\n", "\r")) else line.rstrip(_DOS_END) + "\n"
 
     def encoding(self) -> str:
-        blocks = self.member.blocks(self.settings.max_unpacked)
-        return marked_encoding(self.member.head(200)) or self._unmarked_encoding(blocks)
+        """A file that is partly UTF-8 is read so, or it would spell one name in two ways."""
+        block = b""
+        # To its end, so that a file which unpacks past the limit is refused before it is used.
+        for later in self.member.blocks(self.settings.max_unpacked):
+            block = later if block.isascii() else block
+        if (marked := json.detect_encoding(self.member.head(4))) != "utf-8":
+            return marked
+        readable = block.decode(errors="ignore").encode()
+        if readable != block and self.settings.encoding:
+            return self.settings.encoding
+        if readable == block or not readable.isascii():
+            return "utf-8"
+        example = next(word for word in block.split() if not word.isascii())[:60]
+        self.remarks.warn(
+            "doubtful_encoding",
+            f"{self.member} is not UTF-8 and was read as cp1252, giving "
+            f"{example.decode('cp1252', 'replace')!r}. "
+            + naming("If that is misspelt, name the code page with {encoding}."),
+        )
+        return "cp1252"
 
-    def _whole_lines(self) -> Iterator[str]:
-        """Pieces of the text that each end with a line end."""
-        rest = ""
-        for text in self._decoded(self._blocks_of_short_lines):
-            joined = rest + text
-            # A carriage return at the very end may be half of a line end.
-            cut = max(joined.rfind("\n"), joined.rfind("\r", 0, -1)) + 1
-            whole, rest = joined[:cut], joined[cut:]
-            if whole:
-                yield whole
-        if rest := rest.rstrip("\x1a"):  # DOS ends files with Ctrl-Z
-            yield rest + "\n"
-
-    def _blocks_of_short_lines(self) -> Iterator[bytes]:
-        """A line past the limit is longer than a block, so only the blocks' ends need a look."""
-        open_bytes = 0
-        for number, block in enumerate(self.member.blocks(self.settings.max_unpacked)):
-            end = _LINE_END.search(block)
-            if open_bytes + (end.start() if end else len(block)) > MAX_LINE_BYTES:
-                before = islice(self.member.blocks(self.settings.max_unpacked), number)
-                row = 1 + sum(earlier.count(b"\n") for earlier in before)
-                raise InputError(
-                    f"{self.member}, row {row}: the line is longer than {MAX_LINE_BYTES:,} bytes. "
-                    "Write one record on each line."
-                )
-            last_end = max(block.rfind(b"\n"), block.rfind(b"\r"))
-            open_bytes = len(block) - last_end - 1 + (0 if end else open_bytes)
-            yield block
-
-    def _blocks_of_small_file(self) -> Iterator[bytes]:
-        for count, block in enumerate(self.member.blocks(self.settings.max_unpacked)):
-            if count * BLOCK_BYTES >= MAX_DOCUMENT_BYTES:
-                raise InputError(
-                    f"{self.member}: is larger than {MAX_DOCUMENT_BYTES:,} bytes, and would have "
-                    "to be read at once. Export it in parts."
-                )
-            yield block
-
-    def _decoded(self, blocks: Callable[[], Iterator[bytes]]) -> Iterator[str]:
-        marked, unread, ascii_count = marked_encoding(self.member.head(200)), blocks(), 0
-        # ASCII reads the same whatever follows, so a file of nothing else is passed over once.
-        for block in unread:
-            if marked or self.settings.encoding or not block.isascii():
-                break
-            ascii_count += 1
-            yield block.decode("ascii")
-        else:
-            return
-        encoding = marked or self._unmarked_encoding(blocks())
-        line = 1 + sum(earlier.count(b"\n") for earlier in islice(blocks(), ascii_count))
-        decoder, first = codecs.getincrementaldecoder(encoding)(), block
-        for block in chain([first], unread, [b""]):
-            state = decoder.getstate()
-            try:
-                text = decoder.decode(block, final=not block)
-            except UnicodeDecodeError as error:
-                line += error.object[: error.start].count(b"\n")
-                found = error.object[error.start : error.end]
-                complaint = (
-                    f"{self.member}, row {line}: the bytes {found!r} are not {encoding} text. "
-                    + naming(
-                        "The file is cut short, or is no text file, or has another encoding: save "
-                        "it as UTF-8, or name it with {encoding}."
-                    )
-                )
-                if not (self.marks_bad_bytes and block and encoding.startswith("utf-8")):
-                    raise InputError(complaint) from None
-                self.warnings.append(complaint)
-                decoder.setstate(state)
-                decoder.errors = "replace"
-                text = decoder.decode(block)
-            line += text.count("\n")
-            yield text
-
-    def _unmarked_encoding(self, blocks: Iterator[bytes]) -> str:
-        decoder, has_utf8 = codecs.getincrementaldecoder("utf-8")(), False
-        try:
-            for block in chain(blocks, [b""]):
-                has_utf8 |= not decoder.decode(block, final=not block).isascii()
-        except UnicodeDecodeError as error:
-            if self.settings.encoding:
-                return self.settings.encoding
-            # Mixed encodings would spell one name in two ways; decoding then names the row.
-            if has_utf8 or re.search(rb"[\xc3-\xc5][\x80-\xbf]", error.object):
-                return "utf-8"
-            around = error.object[max(0, error.start - 12) : error.start + 12]
-            example = " ".join(around.decode(_USUAL_CODE_PAGE, errors="replace").split())
-            self.warnings.append(
-                f"{self.member} is not UTF-8 and was read as {_USUAL_CODE_PAGE}, giving "
-                f"{example!r}. "
-                + naming("If that is misspelt, name the code page with {encoding}.")
-            )
-            return _USUAL_CODE_PAGE
-        return "utf-8"
+    @contextmanager
+    def _open(self, newline: str | None = None) -> Iterator[io.TextIOWrapper]:
+        with (
+            self.member.open() as stream,
+            io.TextIOWrapper(stream, self.encoding(), "replace", newline) as file,
+        ):
+            yield file
 
 
-def _split_lines(whole: str) -> pl.Series:
-    def split(text: str, end: str) -> pl.Series:
-        return pl.Series([text]).str.split(end).explode(empty_as_null=False)[:-1]
+def _split(piece: str) -> pl.DataFrame:
+    whole = pl.Series("text", [piece.removesuffix("\n").rstrip(_DOS_END)])
+    lines = whole.str.split("\n").explode(empty_as_null=False).to_frame()
+    return lines if piece.isascii() and "\0" not in piece else lines.select(as_seen(pl.all()))
 
-    lines = split(whole, "\r\n" if whole.endswith("\r\n") else "\n")
-    if "\r" in whole and (whole[-1] == "\r" or lines.str.contains("[\r\n]").any()):
-        lines = split(whole.replace("\r\n", "\n").replace("\r", "\n"), "\n")
-    is_plain = whole.isascii() and "\0" not in whole
-    return lines if is_plain else pl.select(as_seen(pl.lit(lines))).to_series()
+
+def garbled(*columns: str) -> pl.Expr:
+    """The fault of a row in which one of these had bytes that are no text, or else null."""
+    has_bad_byte = pl.any_horizontal(False, pl.col(columns).str.contains(_BAD_BYTE, literal=True))
+    return pl.when(has_bad_byte).then(pl.lit(_GARBLED))
 
 
 def as_seen(text: pl.Expr) -> pl.Expr:

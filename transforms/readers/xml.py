@@ -6,13 +6,13 @@ import unicodedata
 from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
 from datetime import date
-from typing import Any, TypeAlias, TypeVar, cast
+from typing import Any, TypeAlias, TypeVar
 
 from lxml import etree
 from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.core.time_grammar import parse_clock
 from railcliques.transforms.readers.archives import Member
-from railcliques.transforms.readers.text import as_glimpsed
+from railcliques.transforms.readers.text import glimpse
 
 Element: TypeAlias = etree._Element
 _Value = TypeVar("_Value")
@@ -83,17 +83,11 @@ def parse_time(text: str) -> tuple[int, int | None]:
     return parse_clock(text[: zone.start()]), minutes * (-60_000 if zone["sign"] == "-" else 60_000)
 
 
-def parsed(content: bytes) -> Element:
-    """A small document, whole."""
-    return cast(Element, etree.fromstring(content, etree.XMLParser(**_SAFE)))
-
-
 def root_of(member: Member) -> Element | None:
     """The root element with its attributes alone; None for what does not begin like XML."""
-    head = member.head()
-    if not as_glimpsed(head).lstrip().startswith("<"):
+    if not glimpse(member).lstrip().startswith("<"):
         return None
-    root = _root_in(head)
+    root = _root_in(member.head())
     return _root_in(member.head(_MAX_PROLOG_BYTES)) if root is None else root
 
 
@@ -137,32 +131,31 @@ def elements(
     It is valid until the next one. All that has ended gets a `last_look` before it is dropped, by
     itself or inside another.
     """
-    # Looking through the tree after each piece is quicker than an event for each element.
-    root_tag = f"{{*}}{_checked_root_name(member)}"
+    root_name = _checked_root_name(member)
+    tags = [f"{{*}}{name}" for name in (root_name, *names)]
     # The indents stay, since libxml2 takes line numbers past 65,535 from them.
-    parser = etree.XMLPullParser(["start"], tag=root_tag, **_SAFE)
+    parser = etree.XMLPullParser(["start", "end"], tag=tags, **_SAFE)
     root, held, held_bytes = None, None, 0
     try:
         for block in member.blocks(max_unpacked):
             for at in range(0, len(block), _FEED_BYTES):
                 parser.feed(block[at : at + _FEED_BYTES])
-                for _, element in parser.read_events():
+                for event, element in parser.read_events():
                     root = element if root is None else root
-                still_open = None
-                if root is not None:
-                    *holders, still_open = _way_to_newest(root, names)
-                    yield from _inner_first(root, names, before=still_open)
-                    _let_go(holders, last_look)
+                    if event == "end" and element is not root and local_name(element) in names:
+                        yield element
+                if root is None:
+                    continue
+                *holders, still_open = _way_to_newest(root, names)
+                _let_go(holders, last_look)
                 held_bytes = held_bytes + _FEED_BYTES if still_open is held else 0
                 held = still_open
                 if held_bytes > MAX_ELEMENT_BYTES:
                     raise InputError(
-                        f"{member}, row {1 if held is None else held.sourceline}: an element is "
+                        f"{member}, row {still_open.sourceline}: an element is "
                         f"larger than {MAX_ELEMENT_BYTES:,} bytes. Export the file again."
                     )
-        root = parser.close()
-        yield from _inner_first(root, names, before=None)
-        for ended in root:
+        for ended in parser.close():
             last_look(ended)
     except etree.XMLSyntaxError as error:
         raise InputError(
@@ -186,26 +179,6 @@ def _way_to_newest(root: Element, wanted: Collection[str]) -> list[Element]:
     while len(way[-1]) and (way[-1] is root or local_name(way[-1]) not in wanted):
         way.append(way[-1][-1])
     return way
-
-
-def _inner_first(root: Element, wanted: Collection[str], before: Element | None) -> list[Element]:
-    """The wanted elements that begin `before` that one, each after those inside it."""
-    ended: list[Element] = []
-    unended: list[tuple[Element, Element | None]] = []  # each with its parent
-    for element in root.iterdescendants(*(f"{{*}}{name}" for name in wanted)):
-        if element is before:
-            break
-        parent = element.getparent()
-        while unended and (unended[-1][1] is parent or not _holds(unended[-1][0], parent)):
-            ended.append(unended.pop()[0])
-        unended.append((element, parent))
-    return ended + [element for element, _ in reversed(unended)]
-
-
-def _holds(outer: Element, inner: Element | None) -> bool:
-    while inner is not None and inner is not outer:
-        inner = inner.getparent()
-    return inner is outer
 
 
 def _let_go(holders: list[Element], last_look: Callable[[Element], None]) -> None:

@@ -1,11 +1,8 @@
-import threading
-
 import numpy as np
 import polars as pl
 import pytest
 from railcliques.transforms.core.arrays import order_by
 from railcliques.transforms.core.frames import ranks_of
-from railcliques.transforms.core.threads import in_threads
 
 
 @pytest.mark.parametrize("bits", [(0, 2, 3), (2, 40, 40), (1, 62, 2), (62, 0, 62), (30, 30, 30)])
@@ -19,22 +16,3 @@ def test_rows_are_ordered_as_numpy_does_however_wide_their_keys(bits, count):
 def test_ranks_sort_as_their_texts():
     texts = pl.concat([pl.Series(["b", "ä", "a"]), pl.Series(["b", "B"])])
     assert ranks_of(texts).tolist() == [2, 3, 1, 2, 0]
-
-
-def test_results_keep_their_order_when_a_later_batch_ends_first():
-    second_is_done = threading.Event()
-
-    def action(batch):
-        if batch == 0:
-            assert second_is_done.wait(60)
-        second_is_done.set()
-        return batch
-
-    assert list(in_threads(action, range(9))) == list(range(9))
-
-
-def test_only_a_few_batches_are_made_ahead():
-    made = []
-    results = in_threads(str, (made.append(n) or n for n in range(100)))
-    assert (next(results), len(made)) == ("0", 3)
-    results.close()

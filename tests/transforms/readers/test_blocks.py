@@ -15,25 +15,27 @@ from railcliques import InputError
 @pytest.fixture
 def lines_of(write, monkeypatch):
     monkeypatch.setattr(archives, "BLOCK_BYTES", 8)
-    return lambda content: pl.concat(TextFile(Member(write("a", content)), Settings()).lines())
+    return lambda content: pl.concat(TextFile(Member(write("a", content)), Settings()).lines(99))
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
 def test_the_first_accent_may_come_late(encoding, lines_of):
     lines = lines_of(("Bern\n" * 9 + "Zürich\nChur").encode(encoding))
-    assert lines.rows()[-2:] == [("Zürich", 10), ("Chur", 11)]
+    assert lines.rows()[-2:] == [(10, "Zürich"), (11, "Chur")]
 
 
-def test_a_late_bad_byte_is_named_by_its_row(lines_of):
-    with pytest.raises(InputError, match="row 11: the bytes"):
-        lines_of(b"Bern\n" * 9 + "Zürich\n".encode() + b"Gen\xe8ve\n")
+def test_a_late_bad_byte_is_named_by_its_row(write, monkeypatch):
+    monkeypatch.setattr(archives, "BLOCK_BYTES", 8)
+    path = write("a", b"Bern\n" * 9 + "Zürich\n".encode() + b"Gen\xe8ve\n")
+    with pytest.raises(InputError, match="row 11: some of its bytes"):
+        TextFile(Member(path), Settings()).read()
 
 
 @pytest.mark.parametrize(
     "text", ["a\r\nb\r\n\r\nc", "a\rb\r\rc\r", "a\nb\r\n\rc\r\n", "a\rb\n\nc\n"]
 )
 def test_lines_may_end_in_any_way(text, lines_of):
-    assert lines_of(text).rows() == [("a", 1), ("b", 2), ("c", 4)]
+    assert lines_of(text).rows() == [(1, "a"), (2, "b"), (4, "c")]
 
 
 def test_an_inner_element_with_the_roots_name_is_not_taken_for_a_wanted_one(write):

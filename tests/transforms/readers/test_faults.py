@@ -22,16 +22,14 @@ IN_A_TRAIN = [
     (TIMES, "CED2,2", ",2", "night", "column stop_id, value '': it is empty; fill"),
     (TIMES, "CED2,2", "CED2,two", "night", "value 'two': write a whole number"),
     (TIMES, "CED2,2", "CED2,1", "night", "value '1': the trip has this number twice; renumber"),
-    (TIMES, "CED2,2", '"CED2,2', "night", "a quote is not closed; remove"),
-    (TIMES, "CED2,2", "CED2,2,,,x", "night", "more cells than the header's .; quote"),
+    (TIMES, "CED2,2", "CED2,2,,,x", "night", "8 cells and the header 5; give"),
     (TIMES, "S2,08:24:00", "S22,08:24:00", "S2", "value 'S22': trips.txt lacks it; add"),
     (TRIPS, "S,weekday", "S,holiday", "S3", "value 'holiday': the calendar lacks it; add"),
     (TRIPS, "S,weekday", "X,weekday", "S3", "value 'X': routes.txt lacks it; add"),
     (TRIPS, "S,weekday", "S,", "S3", "column service_id, value '': it is empty; fill"),
     (TRIPS, "", "S,daily,S3,\n", "S3", "value 'S3': this id stands twice; remove"),
     (TRIPS, "", "S,weekday,,\n", "row", "column trip_id, value '': it is empty; fill"),
-    (TIMES, "S2,08:30", '"S2,08:30', "S2", "row 7.*a quote is not closed"),
-    ("gtfs/routes.txt", "Shuttle,2", "Lines 1,3,2", "shuttle", "more cells"),
+    ("gtfs/routes.txt", "Shuttle,2", "Lines 1,3,2", "shuttle", "5 cells and the header 4"),
     ("gtfs/frequencies.txt", "shuttle", '"shuttle', "shuttle", "a quote is not closed"),
     ("gtfs/calendar_dates.txt", "", "daily,20260104,9\n", "night", "value '9': write 1 or 2"),
     ("gtfs/calendar.txt", "weekday,1", "weekday,x", "S3", "column monday, value 'x': write 0 or 1"),
@@ -100,7 +98,7 @@ IN_NO_TRAIN = [
     (TRIPS, "", "S,weekday,S3,\n", DAY),
     (TRIPS, "", "B,weekday,,\n", DAY),
     ("gtfs/calendar.txt", "", "unused,1,1,1,1,1,1,1,20260201,20260101\n", DAY),
-    ("gtfs/stops.txt", "", "unused,One\nunused,Another\n", DAY),
+    ("gtfs/stops.txt", "", "unused,One,,,,,\nunused,Another,,,,,\n", DAY),
     ("gtfs/routes.txt", "", "unused,,ferry\n", DAY),
     ("gtfs/calendar_dates.txt", "", "weekday,20260601,3\n", DAY),
     ("gtfs/feed_info.txt", "", "feed_end_date\nsoon", DAY),
@@ -160,7 +158,7 @@ def test_an_association_with_an_unknown_train_is_named(spoil, publish):
 
 
 def test_a_stop_with_two_meanings_spoils_the_trains_that_call_there(spoil, publish):
-    run = publish(spoil("gtfs/stops.txt", "", "CED2,Other\n"), date=DAY, max_rejected=0.9)
+    run = publish(spoil("gtfs/stops.txt", "", "CED2,Other,,,,,\n"), date=DAY, max_rejected=0.9)
     assert run["rejected"]["train"].to_list() == [
         *("night@2026-01-04", f"night@{DAY}"),
         *(f"shuttle 12:00:00@{DAY}", f"shuttle 12:30:00@{DAY}"),
@@ -174,11 +172,23 @@ def test_the_share_is_of_trains(spoil, publish):
         publish(export, date=DAY, max_rejected=0.14)
 
 
-def test_stray_quotes_do_not_swallow_a_trip(spoil, publish, samples):
-    spoil(TRIPS, "block_id", "block_id,trip_headsign")
-    spoil(TRIPS, "S3,", 'S3,,"')
-    run = publish(spoil(TRIPS, "night,", 'night,,"'), date=DAY)
-    assert trains(run) == trains(publish(samples / "gtfs", date=DAY))
+@pytest.mark.parametrize(
+    ("ends", "spoilt"),
+    [
+        (['"Alder', "", 'Cedar"', ""], {"a", "b"}),
+        (['"', '"', "", ""], {"a"}),
+        (["", "", '"Alder', ""], {"b", "c"}),
+    ],
+)
+def test_each_row_that_a_stray_quote_swallows_spoils_its_train(ends, spoilt, publish, tmp_path):
+    feed = write_feed(tmp_path / "feed", dict.fromkeys("zabc", "A1 8:00, B1 8:10"))
+    lines = (feed / "stop_times.txt").read_text().splitlines()
+    ends = ["stop_headsign", "", "", *ends, "", ""]
+    (feed / "stop_times.txt").write_text("\n".join(map(",".join, zip(lines, ends, strict=True))))
+    with pytest.raises(InputError, match=r"stop_times\.txt, row .*a quote is not closed"):
+        publish(feed, date=DAY)
+    rejected = publish(feed, date=DAY, max_rejected=0.9)["rejected"]
+    assert {train.partition("@")[0] for train in rejected["train"]} == spoilt
 
 
 @pytest.mark.parametrize(
@@ -215,8 +225,8 @@ def test_a_day_that_a_later_time_states_is_not_added_twice(publish, tmp_path):
 
 
 def test_a_bad_byte_spoils_only_the_row_that_it_stands_in(spoil, publish):
-    feed = spoil("gtfs/stops.txt", "", "Zürich,Zürich\n")
-    (feed / "stops.txt").write_bytes((feed / "stops.txt").read_bytes() + b"bus\xfc,Bus\n")
+    feed = spoil("gtfs/stops.txt", "", "Zürich,Zürich,,,,,\n")
+    (feed / "stops.txt").write_bytes((feed / "stops.txt").read_bytes() + b"bus\xfc,Bus,,,,,\n")
     assert "stops.txt, row 10" in warnings(publish(feed, date=DAY))
 
 

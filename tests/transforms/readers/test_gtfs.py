@@ -68,10 +68,10 @@ def test_next_days_run_comes_when_it_meets_tonights_last(feed, publish, tmp_path
     assert "shuttle 00:05:30@2026-01-06" in trains(publish(early, date=MONDAY))
 
 
-def test_a_nested_zip_with_padding_and_short_rows_beside_a_macos_folder(feed, publish, tmp_path):
+def test_a_nested_zip_with_padding_beside_a_macos_folder(feed, publish, tmp_path):
     with zipfile.ZipFile(tmp_path / "feed.zip", "w") as archive:
         for file in feed.iterdir():
-            text = file.read_text().replace(",\n", "\n").replace(",", " , ").replace("\n", "  \r\n")
+            text = file.read_text().replace(",", " , ").replace("\n", "  \r\n")
             archive.writestr(f"export/{file.name}", "\ufeff" + text.replace(" 08:", " 8:"))
             archive.writestr(f"__MACOSX/export/._{file.name}", b"\0")
     assert publish(tmp_path / "feed.zip", date=MONDAY).allocations.equals(

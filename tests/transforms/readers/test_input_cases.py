@@ -18,7 +18,6 @@ FRENCH = {"columns": {"resource": "Voie", "start": "Arrivée", "end": "Départ"}
 @pytest.mark.parametrize(
     ("path", "settings", "conflicts", "warning"),
     [
-        ("csv-quotes-swallow-short-row/plan.csv", {}, ON_P1, "stray quote .* row 3, 4"),
         ("csv-valid-multiline-cell/plan.csv", {}, ON_P1, "^$"),
         ("gtfs-deflate64/feed.zip", DATED, AT_B, "^$"),
         ("gtfs-zip-of-zips/feed.zip", DATED, AT_B, "^$"),
@@ -44,7 +43,6 @@ FRENCH = {"columns": {"resource": "Voie", "start": "Arrivée", "end": "Départ"}
         ("table-date-column/t.xlsx", {}, [], "^$"),
         ("table-french-times/t.csv", FRENCH, ["1: TER 2, TGV 1 at 08:02:00 for 3m"], "^$"),
         ("xlsx-merged-cells/plan.xlsx", {}, ["P2: T1, T2 at 08:08:00 for 2m"], "^$"),
-        ("ods-message/t.ods", {}, [], "^$"),
         ("cif-outside-extract/t.cif", DATED, [], "from 2026-06-01 to 2026-06-30"),
         ("csv-multiline-remark/t.csv", {}, ["P1: IC 1, RE 2 at 08:02:00 for 3m"], "^$"),
         ("netex-autumn-explicit-offsets", {"date": "2026-10-25"}, [], "^The clocks change"),
@@ -83,6 +81,8 @@ def test_a_case_is_read(path, settings, conflicts, warning, publish):
         ),
         ("limit-routes-platforms/gtfs", {"routes": 10**9}, "routes.*1000\\."),
         ("limit-routes-sbb/instance.json", {"routes": 10**9}, "routes.*1000\\."),
+        ("csv-quotes-swallow-short-row/plan.csv", {}, "(?s)row 3, .*row 4, .*not closed in row 3"),
+        ("ods-message/t.ods", {}, "save it as .xlsx"),
         ("xlsx-error-cell/t.xlsx", {}, "row 2, column resource, value '#N/A'.*spreadsheet error"),
         ("xlsx-formula-cost-zero/plan.xlsx", {}, r"row 3, column cost, value '=10\*60'.*no saved"),
     ],

@@ -71,12 +71,12 @@ def test_every_line_of_a_table_is_read_set_aside_or_named(rng, write):
             continue
         frames = [f for b in batches for f in (b.allocations, *b.side_tables.values())]
         rows = [row for frame in frames for row in frame["row"]]
-        said = " ".join(note for batch in batches for note in batch.remarks.notes)
-        for first, last in re.findall(r"(\d+) to (\d+)", said):
-            rows += range(int(first) + 1, int(last) + 1)
         lines = re.split(rb"\r\n|\r|\n", content)
+        records = csv.reader(map(bytes.decode, lines), delimiter=";" if b";" in content else ",")
+        ends = [records.line_num for _ in records]
+        continued = {*range(1, len(lines) + 1)} - {end + 1 for end in [0, *ends]}
         filled = {at for at, line in enumerate(lines, 1) if line.strip(b' ,;"')}
-        unread = sorted(filled - {*rows})
+        unread = sorted(filled - {*rows} - continued)
         titles = sum(b.remarks.left_out.get("title rows above a header", 0) for b in batches)
         assert len(rows) == len({*rows}), content
         assert 1 <= len(unread) <= titles + 2, content  # the header, which may be wrapped

@@ -50,8 +50,11 @@ SAVED = {
     ),
     "title and empty rows": "Plan, week 2\n\n" + CLEAN.replace("\nZ", "\n,,,,\n\nZ") + "\n\n",
     "all quoted": "\n".join(",".join(f'"{c}"' for c in row.split(",")) for row in CLEAN.split()),
+    "quotes after a space": CLEAN.replace(",007", ', "007"'),
     "trailing separators": CLEAN.replace("\n", ",\n"),
-    "a cell of two lines": CLEAN.replace("cost", "cost,note").replace("1.5", '1.5,"a ""b"",\nc"'),
+    "a cell of two lines": CLEAN.replace("cost", "cost,note")
+    .replace("1.5", '1.5,"a ""b"",\nc"')
+    .replace(",0\n", ",0,\n"),
     "gzip": gzip.compress(CLEAN.encode()),
     "json lines": "\n\n".join(map(json.dumps, RECORDS)),
 }
@@ -213,25 +216,28 @@ def test_stray_quotes_do_not_hide_a_bad_row(second, write, publish):
         publish(write("plan.csv", f'resource,train,start,end,note\nP1,T1,8:00,8:05,"\n{second}'))
 
 
+@pytest.mark.parametrize("note", ["was:\nP1,T2,8:03,8:08,slow", "\nP1,T2,8:03,x,say"])
+def test_a_cell_that_holds_a_row_may_be_two_stray_quotes(note, write, publish):
+    text = f'resource,train,start,end,note\nP1,T1,8:00,8:05,"{note}"\nP1,T3,9:00,9:05,'
+    with pytest.raises(InputError, match=r"(?s)2 bad rows.*row 3, .*not closed in row 2"):
+        publish(write("plan.csv", text))
+
+
 @pytest.mark.parametrize(
-    ("note", "is_in_doubt"),
+    "note",
     [
-        ("was:\nP1,T2,8:03,8:08,slow", True),
-        ("\nP1,T2,8:03,x,say", True),
-        ("not on\n1 Jan, 2 Jan, 3 Apr, 6 Apr, 1 May", False),
-        ('a ""b"",\n\n""c""\n' + "and so on\n" * 300, False),
-        ("\n", False),
-        ("\nsee plan,", False),
-        ("x" * 200_000 + "\ny", False),
+        "not on\n1 Jan, 2 Jan, 3 Apr, 6 Apr, 1 May",
+        'a ""b"",\n\n""c""\n' + "and so on\n" * 300,
+        "\n",
+        "\nsee plan,",
+        "x" * 200_000 + "\ny",
     ],
-    ids=range(7),
+    ids=range(5),
 )
-def test_a_valid_cell_of_several_lines_is_one_cell(note, is_in_doubt, write, publish):
+def test_a_valid_cell_of_several_lines_is_one_cell(note, write, publish):
     text = f'resource,train,start,end,note\nP1,T1,8:00,8:05,"{note}"\nP1,T3,9:00,9:05,'
     run = publish(write("plan.csv", text))
-    assert [row[1] for row in rows_of(run)] == ["T1", "T3"]
-    said = " ".join(run.manifest.summary.warnings)
-    assert ("lines 2 to 3 were read as one row" in said, bool(said)) == (is_in_doubt, is_in_doubt)
+    assert ([row[1] for row in rows_of(run)], run.manifest.summary.warnings) == (["T1", "T3"], [])
 
 
 def test_whatever_a_csv_writer_quotes_is_read_back(tmp_path, publish):
@@ -249,13 +255,12 @@ def test_whatever_a_csv_writer_quotes_is_read_back(tmp_path, publish):
     assert {row[1] for row in rows_of(run)} == {f"T{n}" for n in range(2000)}
 
 
-@pytest.mark.parametrize(
-    ("rest", "is_in_doubt"), [("(a, b, c, d, e, f)", False), ("R,lost,1,2,x", True)]
-)
-def test_a_name_of_two_lines_is_one_name(rest, is_in_doubt, write, publish):
-    run = publish(write("plan.csv", f'{HEADER.strip()},"Class\n{rest}"\nR,t,1,2,x'))
-    assert rows_of(run) == [("R", "t", 1000, 2000, 0)]
-    assert ("a part of the header" in " ".join(run.manifest.summary.warnings)) == is_in_doubt
+def test_a_name_of_two_lines_is_one_name_unless_it_holds_a_row(write, publish):
+    text = HEADER.strip() + ',"Class\n{}"\nR,t,1,2,x'
+    run = publish(write("plan.csv", text.format("(a, b, c, d, e, f)")))
+    assert (rows_of(run), run.manifest.summary.warnings) == ([("R", "t", 1000, 2000, 0)], [])
+    with pytest.raises(InputError, match=r"row 2, .*not closed in row 1"):
+        publish(write("plan.csv", text.format("R,lost,1,2,x")))
 
 
 def test_a_wrapped_header_and_a_note_with_numbers_are_no_rows(write, publish):
@@ -267,5 +272,5 @@ def test_a_wrapped_header_and_a_note_with_numbers_are_no_rows(write, publish):
 
 
 def test_a_row_with_an_empty_cell_too_many_is_named(write, publish):
-    run = publish(write("plan.csv", "resource,train,start,end,cost\nR,a,1,2,\nR,b,1,5,7,"))
-    assert "row 3 has an empty cell too many" in run.manifest.summary.warnings[0]
+    with pytest.raises(InputError, match=r"row 3, .*6 cells and the header 5"):
+        publish(write("plan.csv", "resource,train,start,end,cost\nR,a,1,2,\nR,b,1,5,7,"))

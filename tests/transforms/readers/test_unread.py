@@ -131,7 +131,11 @@ def test_all_that_railml_lists_as_read_is_named_by_its_reader():
         ("shapes.txt", "", "shape_id,shape_pt_lat", "", ""),
     ],
 )
-def test_gtfs_names_its_extensions(file, piece, more, warning, note, said):
+def test_gtfs_names_its_extensions(file, piece, more, warning, note, said, samples, tmp_path):
+    if piece:  # each row needs a cell for the new column
+        path = edited(samples / "gtfs", tmp_path, piece, piece, file=file) / file
+        header, *rows = path.read_text().splitlines()
+        path.write_text("\n".join([header, *(f"{row}," for row in rows)]))
     warnings, notes = said(f"gtfs/{file}", piece, more)
     assert re.findall(r"row 1: (.*?) is not heeded", warnings) == [warning] * bool(warning)
     assert ('[tracks] column = "track"' in warnings) == ("column track" in warning)

@@ -47,39 +47,30 @@ def xls(path, cost=None):
     book.save(path)
 
 
-def ods(path, cost=None):
-    def cell(attributes, shown=None):
-        return f"<t:table-cell {attributes}>{f'<x:p>{shown}</x:p>' if shown else ''}</t:table-cell>"
+def ods(path, cost='value-type="float" office:value="0"'):
+    def row(*cells):
+        filled = "".join(f"<table:table-cell office:{cell}/>" for cell in cells)
+        return f"<table:table-row><table:table-cell/>{filled}</table:table-row>"
 
-    def texts(*names):
-        return "".join(cell('o:value-type="string"', name) for name in names)
-
-    def times(*values):
-        return "".join(cell(f'o:value-type="time" o:time-value="{v}"', "?") for v in values)
-
-    merged, covered = 't:number-rows-spanned="2"', "<t:covered-table-cell/>"
-    costs = {
-        "error": cell('t:formula="of:=1/0" o:value-type="string"', "#DIV/0!"),
-        "unsaved": cell('t:formula="of:=10*60"'),
-    }
-    rows = [
-        "",
-        texts(*HEADER),
-        cell(f'{merged} o:value-type="float" o:value="7"', "007")
-        + texts("P1")
-        + cell(f'{merged} o:value-type="date" o:date-value="2026-01-05"', "5.1.26")
-        + times("PT08H00M00S", "PT08H05M00S"),
-        covered + texts("P2") + covered + times("PT23H50M00S", "PT25H00M00S") + costs.get(cost, ""),
-    ]
-    spaces = " ".join(
-        f'xmlns:{short}="urn:oasis:names:tc:opendocument:xmlns:{name}:1.0"'
-        for short, name in (("o", "office"), ("t", "table"), ("x", "text"))
+    text = 'value-type="string" office:string-value="{}"'.format
+    clock = 'value-type="time" office:time-value="PT{}"'.format
+    day, free = (
+        'value-type="date" office:date-value="2026-01-05"',
+        'value-type="float" office:value="0"',
     )
-    filler = '<t:table-row t:number-rows-repeated="1048000"><t:table-cell/></t:table-row>'
-    body = "".join(f"<t:table-row><t:table-cell/>{row}</t:table-row>" for row in rows) + filler
+    rows = [
+        row(),
+        row(*map(text, HEADER)),
+        row(text("007"), text("P1"), day, clock("08H00M00S"), clock("08H05M00S"), free),
+        row(text("007"), text("P2"), day, clock("23H50M00S"), clock("25H00M00S"), cost),
+        '<table:table-row table:number-rows-repeated="1048000"><table:table-cell/>',
+        "</table:table-row>",
+    ]
+    table = f'<table:table table:name="Plan">{"".join(rows)}</table:table>'
     with zipfile.ZipFile(path, "w") as archive:
         archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
-        archive.writestr("content.xml", f"<o:body {spaces}><t:table>{body}</t:table></o:body>")
+        archive.writestr("META-INF/manifest.xml", "<manifest/>")
+        archive.writestr("content.xml", f"<office:body>{table}</office:body>")
 
 
 @pytest.mark.parametrize("save", [xlsx, xls, ods])
@@ -92,19 +83,48 @@ def test_merged_cells_padded_numbers_dates_and_times(save, tmp_path, publish):
 
 
 @pytest.mark.parametrize(
-    ("save", "cost"),
-    [(xlsx, "error"), (xls, "error"), (ods, "error"), (xlsx, "unsaved"), (ods, "unsaved")],
+    ("save", "cost", "why"),
+    [
+        (xlsx, "error", "'#DIV/0!'.*spreadsheet error"),
+        (xls, "error", "'#DIV/0!'.*spreadsheet error"),
+        (xlsx, "unsaved", "'=1.*no saved value"),
+        (xls, "unsaved", "''.*no saved value"),
+        (ods, 'value-type="string" office:string-value=""', "''.*a merged cell or an error"),
+    ],
 )
-def test_a_cell_without_a_value_is_no_cost_of_0(save, cost, tmp_path, publish):
+def test_a_cell_without_a_value_is_no_cost_of_0(save, cost, why, tmp_path, publish):
     save(tmp_path / "plan", cost)
-    why = {"error": "'#DIV/0!'.*spreadsheet error", "unsaved": "'=1.*no saved value"}[cost]
     with pytest.raises(InputError, match=f"row 4, column cost, value {why}"):
         publish(tmp_path / "plan")
 
 
-def test_xls_cannot_tell_an_unsaved_formula_from_an_empty_one(tmp_path, publish):
-    xls(tmp_path / "plan", "unsaved")
-    assert "cost in row 4 is a formula" in publish(tmp_path / "plan").manifest.summary.warnings[0]
+def test_formulas_give_their_saved_values(tmp_path, publish):
+    with xlsxwriter.Workbook(tmp_path / "plan.xlsx") as book:
+        sheet = book.add_worksheet()
+        sheet.write_row(0, 0, ["train", "resource", "start", "end", "cost"])
+        for row, cost in ((1, 600), (2, 0)):
+            sheet.write_row(row, 0, [f"T{row}", "P1", 1, 2])
+            sheet.write_formula(row, 4, f"=2*{cost // 2}", None, cost)
+    assert publish(tmp_path / "plan.xlsx").assignments["cost"].to_list() == [600, 0]
+
+
+@pytest.mark.parametrize("kind", ["xlsx", "xlsx of 1904", "xls"])
+@pytest.mark.parametrize("shape", ["h:mm", "[h]:mm"])
+def test_a_sum_that_ends_a_hair_before_midnight_is_midnight(kind, shape, tmp_path, publish):
+    days = [1 - 1e-15, 2 - 1e-15]
+    rows = [["train", "resource", "start", "end"], ["t", "P1", *days]]
+    if kind == "xls":
+        book = xlwt.Workbook()
+        sheet, style = book.add_sheet("Plan"), xlwt.easyxf(num_format_str=shape)
+    else:
+        book = xlsxwriter.Workbook(tmp_path / "plan", {"date_1904": "1904" in kind})
+        sheet, style = book.add_worksheet(), book.add_format({"num_format": shape})
+    for row, cells in enumerate(rows):
+        for column, value in enumerate(cells):
+            sheet.write(row, column, value, style)
+    book.save(tmp_path / "plan") if kind == "xls" else book.close()
+    times = publish(tmp_path / "plan").allocations.select("start_ms", "end_ms")
+    assert times.rows() == [(86_400_000, 172_800_000)]
 
 
 @pytest.mark.parametrize("save", [xlsx, xls, ods])

@@ -26,7 +26,7 @@ def compare(publish, monkeypatch):
     def call(*inputs, **settings):
         at_once = outcome(inputs, settings)
         monkeypatch.setattr(batching, "BATCH_ROWS", 3)
-        monkeypatch.setattr(archives, "BLOCK_BYTES", 200)
+        monkeypatch.setattr(archives, "BLOCK_BYTES", 300)
         assert outcome(inputs, settings) == at_once
         return at_once
 

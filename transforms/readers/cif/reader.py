@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
-from functools import partial
 
 import polars as pl
 from railcliques.transforms.core import schemas
@@ -11,7 +10,6 @@ from railcliques.transforms.core.durations import DAY_MS
 from railcliques.transforms.core.errors import counted, first_few
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings import Settings
-from railcliques.transforms.core.threads import in_threads
 from railcliques.transforms.core.train_names import train_name
 from railcliques.transforms.readers.cif import records
 from railcliques.transforms.readers.cif.extracts import Extract, group, in_order, is_cif
@@ -44,8 +42,8 @@ def _parse(
     """The blocks of all extracts, and the faults of their schedules."""
     blocks, faults = [], list[pl.DataFrame]()
     for number, extract in enumerate(extracts):
-        parse = partial(_Block, str(extract.member), number)
-        own = list(in_threads(parse, read_blocks(extract.member, settings, remarks)))
+        read_lines = read_blocks(extract.member, settings, remarks)
+        own = [_Block(str(extract.member), number, lines) for lines in read_lines]
         # Check by check, so that their order does not depend on the blocks.
         faults += map(pl.concat, zip(*(block.faults for block in own), strict=True))
         blocks += own
@@ -61,7 +59,7 @@ class _Calls:
     names: pl.DataFrame
 
     def __iter__(self) -> Iterator[pl.DataFrame]:
-        return in_threads(self._unpacked, self.locations)
+        return map(self._unpacked, self.locations)
 
     def _unpacked(self, packed: Packed) -> pl.DataFrame:
         calls = of_trips(packed.unpack(), self.trips)
@@ -181,7 +179,7 @@ def _links(
     uids = pl.concat([associations["uid"], associations["other_uid"]])
     journeys = journeys.filter(pl.col("uid").is_in(uids.implode()))
     trips, wanted = journeys["trip"].unique(), ["trip", "place", "visit", "sequence"]
-    calls = pl.concat(in_threads(lambda block: of_trips(block.unpack(wanted), trips), locations))
+    calls = pl.concat(of_trips(block.unpack(wanted), trips) for block in locations)
     train = train_name(pl.col("uid"), pl.col("service_date"))
     visits = calls.join(journeys, on="trip").select("place", "visit", "sequence", train=train)
     other_day = pl.col("service_date") + pl.duration(days="days_later")

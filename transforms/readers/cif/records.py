@@ -13,7 +13,7 @@ from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.readers.archives import Member
-from railcliques.transforms.readers.text import BAD_BYTE, GARBLED, TextFile
+from railcliques.transforms.readers.text import TextFile, garbled
 from railcliques.transforms.readers.times import backward_times, past_midnight
 from railcliques.transforms.timetable import batching
 from railcliques.transforms.timetable.batching import begins
@@ -36,7 +36,7 @@ def read_blocks(member: Member, settings: Settings, remarks: Remarks) -> Iterato
     """The `row`, `text` and `kind` of each line, in blocks that can be read without each other."""
     held: list[pl.DataFrame] = []
     headers = []
-    for lines in TextFile(member, settings, marks_bad_bytes=True).lines(batching.BATCH_ROWS):
+    for lines in TextFile(member, settings, remarks).lines(batching.BATCH_ROWS):
         records = lines.filter(~_TEXT.str.starts_with("/")).with_columns(kind=_TEXT.str.head(2))
         headers += records.filter(kind="HD").unique("text", maintain_order=True)[:2].to_dicts()
         if held and (cut := _first_cut(records)):
@@ -81,9 +81,8 @@ def as_records(records: pl.DataFrame, source: str, number: int) -> _Checked:
     is_joined = _TEXT.str.len_bytes() > 81
     if records.select(is_joined.any()).item():
         is_joined = _TEXT.str.contains(f"^.{{80}}.?(?:{'|'.join(_KINDS)})")
-    is_garbled = _TEXT.str.contains(BAD_BYTE, literal=True)
     rules = [
-        Rule(is_garbled, None, _TEXT, GARBLED),
+        Rule(garbled("text").is_not_null(), None, _TEXT, garbled("text")),
         Rule(~_KIND.is_in(_KINDS), None, _TEXT, "not a CIF record; correct or remove it"),
         Rule(is_joined, None, _TEXT.str.slice(80), "two records share this line; part them"),
     ]

@@ -1,7 +1,6 @@
 """The text files of a GTFS feed."""
 
-import re
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from itertools import chain
 from pathlib import Path
 
@@ -11,18 +10,15 @@ from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.readers.archives import Member, is_zip, members, outermost
-from railcliques.transforms.readers.delimited import doubt_header, header_cells, split_rows
+from railcliques.transforms.readers.delimited import Splitter, cell, header_cells
 from railcliques.transforms.readers.format import Export
-from railcliques.transforms.readers.quotes import RowShape
-from railcliques.transforms.readers.text import BAD_BYTE, GARBLED, TextFile, glimpse
+from railcliques.transforms.readers.text import TextFile, garbled, glimpse
 from railcliques.transforms.timetable.faults import find_faults, passed_on
 from railcliques.transforms.timetable.schedule import FAULTS
 
 _CORE_FILES = {"agency.txt", "stops.txt", "routes.txt", "trips.txt", "stop_times.txt"}
 _BATCH_ROWS = 500_000
 _FREE_TEXT = ("stop_name", "route_short_name", "trip_short_name", "agency_name", "agency_id")
-_NUMBERS = ("stop_sequence", "stop_lat", "stop_lon", "route_type", "date", "transfer_type")
-_IS_NUMBER = re.compile(r"-?[\d.]+").fullmatch
 _TWICE = "this id stands twice; remove one"
 
 
@@ -80,8 +76,8 @@ class Feed:
         return str(self.members.get(name, self.path))
 
     def header(self, name: str) -> list[str]:
-        text = glimpse(self.members[name]).removeprefix("\xef\xbb\xbf") if name in self else ""
-        return header_cells(text.strip().splitlines()[:1] or [""], ",")[0]
+        text = glimpse(self.members[name]) if name in self else ""
+        return header_cells(text.strip().splitlines()[:1])
 
     def written_lines(self, name: str) -> Iterator[str]:
         return self._text(name).written_lines()
@@ -90,7 +86,7 @@ class Feed:
         return self._text(name).encoding() if name in self else "utf-8"
 
     def _text(self, name: str) -> TextFile:
-        return TextFile(self.members[name], self.settings, marks_bad_bytes=True)
+        return TextFile(self.members[name], self.settings, self.remarks)
 
     def read(
         self,
@@ -99,12 +95,8 @@ class Feed:
         optional: Sequence[str] = (),
         *,
         may_lack: bool = False,
-        **marks: Callable[[str], object],
     ) -> pl.DataFrame:
-        """The columns as text, null where blank or absent; with `row`, `record` and `fault`.
-
-        `marks` are tests, by column, that tell a row from the second line of a quoted cell.
-        """
+        """The columns as text, null where blank or absent; with `row`, `record` and `fault`."""
         columns = [*required, *optional]
         texts = dict.fromkeys([*columns, "record", "fault"], pl.String)
         frames = [pl.DataFrame(schema={"row": pl.Int64} | texts)]
@@ -112,34 +104,25 @@ class Feed:
             if may_lack:
                 return frames[0]
             raise InputError(f"{self.path}: the feed has no {name}. Export it again.")
-        file = self._text(name)
-        batches = file.lines(_BATCH_ROWS)
+        batches = self._text(name).lines(_BATCH_ROWS)
         first = next(batches).filter(pl.col("text").str.contains(r"[^\s,]").cum_max())
         if first.is_empty():
             return frames[0]
-        names, length = header_cells(first["text"].head(5).to_list(), ",")
-        header = [column.lower() for column in names]
+        header = [column.lower() for column in header_cells(first["text"][:1])]
         if missing := [column for column in required if column not in header]:
             raise InputError(
-                f"{file.member}, row {first['row'][0]}: no column {', '.join(missing)}; the header "
-                f"has {', '.join(repr(column[:60]) for column in header[:12])}. "
+                f"{self.source(name)}, row {first['row'][0]}: no column {', '.join(missing)}; the "
+                f"header has {', '.join(repr(column[:60]) for column in header[:12])}. "
                 "Add it, and separate the cells with commas, as GTFS requires."
             )
-        wanted = {c: header.index(c.lower()) for c in columns if c.lower() in header}
-        tests = dict.fromkeys(required, bool) | dict.fromkeys(_NUMBERS, _IS_NUMBER) | marks
-        tested = {header.index(c): test for c, test in tests.items() if c in header}
-        free_text = [wanted[column] for column in _FREE_TEXT if column in wanted]
-        shape, body = RowShape(",", len(header), wanted, tested, free_text), first[length:]
-        doubt_header(first[:length], shape, self.source(name), self.remarks)
-        for cells in split_rows(chain([body], batches), shape, self.source(name), self.remarks):
-            frames.append(cells.select("row", "record", "fault", pl.col(wanted).replace("", None)))
-        self.remarks.warn("doubtful_encoding", *file.warnings)
-        rows = pl.concat(frames, how="diagonal")
-        if not file.warnings:
-            return rows
-        needed = pl.col({*wanted} - {*_FREE_TEXT})
-        is_garbled = pl.any_horizontal(False, needed.str.contains(BAD_BYTE))
-        return rows.with_columns(pl.coalesce("fault", pl.when(is_garbled).then(pl.lit(GARBLED))))
+        wanted = {c: cell(header.index(c.lower())) for c in columns if c.lower() in header}
+        fault = pl.coalesce("fault", garbled(*(c for c in wanted if c not in _FREE_TEXT)))
+        # No value may hold a line end, so each line is a row.
+        splitter = Splitter(self._text(name), ",", len(header), pl.col("text").is_not_null())
+        for rows in splitter.rows(chain([first], batches)):
+            rows = rows.select("row", "record", "fault", **wanted)
+            frames.append(rows.with_columns(fault, pl.col(wanted).replace("", None)))
+        return pl.concat(frames, how="diagonal")
 
     def find(self, name: str, rows: pl.DataFrame, key: str | None, *rules: Rule) -> pl.DataFrame:
         """The faults of these rows, lines that cannot be split among them, by their `key`."""

@@ -42,8 +42,7 @@ def read_routes(feed: Feed) -> pl.DataFrame:
 def read_trips(feed: Feed, routes: pl.DataFrame) -> pl.DataFrame:
     """With `is_wanted` and their labels in `JOURNEYS`. An id that stands twice keeps both rows."""
     required, route_ids = ["trip_id", "route_id", "service_id"], routes["route_id"]
-    is_route = {*route_ids}.__contains__
-    trips = feed.read("trips.txt", required, ["block_id", "trip_short_name"], route_id=is_route)
+    trips = feed.read("trips.txt", required, ["block_id", "trip_short_name"])
     trips = feed.without_repeats("trips.txt", trips, "trip_id")
     others = routes.filter(~pl.col("is_wanted").any().over("route_id"))["route_id"]
     trips = trips.with_columns(

@@ -17,10 +17,8 @@ from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.core.settings.tables import TableSettings
-from railcliques.transforms.readers import zips
-from railcliques.transforms.readers.archives import Member, members
+from railcliques.transforms.readers.archives import ZIP_MAGIC, Member, members
 from railcliques.transforms.readers.format import Export, Format
-from railcliques.transforms.readers.strangers import refuse_stranger
 from railcliques.transforms.readers.table.cells import (
     DATES,
     Cells,
@@ -30,7 +28,8 @@ from railcliques.transforms.readers.table.cells import (
 )
 from railcliques.transforms.readers.table.rows import RowReader
 from railcliques.transforms.readers.table.separated import separated_cells
-from railcliques.transforms.readers.text import TextFile, as_seen, glimpse
+from railcliques.transforms.readers.table.strangers import refuse_stranger
+from railcliques.transforms.readers.text import TextFile, as_seen, garbled, glimpse
 
 ALLOCATIONS = Layout(
     ("resource", "train", "start", "end"), ("assignment", "cost", "every", "state", *DATES)
@@ -40,7 +39,7 @@ _SELECTION = Layout(("train", "assignment"))
 _EXPORT_BYTES = 128 << 20
 _ALL_ROWS = 1 << 31
 _SET_ASIDE = naming("To run without such rows, allow a share of them with {max_rejected:0.01}.")
-_WORKBOOKS = (zips.MAGIC, b"\xd0\xcf\x11\xe0")
+_WORKBOOKS = (ZIP_MAGIC, b"\xd0\xcf\x11\xe0")
 
 
 def read(export: Export, settings: Settings, batch_rows: int) -> Iterator[Batch]:
@@ -153,17 +152,16 @@ def _read_cells(
         if head.startswith(b"PAR1") or member.name.endswith(".parquet"):
             yield from _parquet_cells(member, layout, settings, batch_rows)
         elif head.startswith(_WORKBOOKS):
-            from railcliques.transforms.readers.table.workbook.reader import workbook_cells  # slow
+            from railcliques.transforms.readers.table.workbook import workbook_cells  # slow
 
             yield workbook_cells(member, layout, settings, remarks)
         else:
             refuse_stranger(member)
-            file = TextFile(member, settings)
+            file = TextFile(member, settings, remarks)
             if re.match(r"\s*\{", glimpse(member)):
                 yield from _json_cells(file, layout, batch_rows)
             else:
-                yield from separated_cells(file, layout, batch_rows, remarks)
-            remarks.warn("doubtful_encoding", *file.warnings)
+                yield from separated_cells(file, layout, batch_rows)
 
 
 def _json_cells(file: TextFile, layout: Layout, batch_rows: int) -> Iterator[Cells]:
@@ -192,7 +190,9 @@ def _json_cells(file: TextFile, layout: Layout, batch_rows: int) -> Iterator[Cel
             as_seen(pl.col(pl.String)).str.strip_chars(),
             row=lines["row"],
             record=lines["text"],
-            fault=pl.when(~lines["is_object"]).then(pl.lit(reason)),
+            fault=pl.when(lines["is_object"])
+            .then(garbled(*header.positions))
+            .otherwise(pl.lit(reason)),
         )
         yield Cells(source, cells, header, unused=unused)
 

@@ -1,97 +1,80 @@
 """The cells of a table in text with separators: CSV, TSV and their like."""
 
-import re
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import chain
 
 import polars as pl
 from railcliques.transforms.core.errors import InputError, first_few
-from railcliques.transforms.core.remarks import Remarks
-from railcliques.transforms.readers.delimited import doubt_header, header_cells, split_rows
-from railcliques.transforms.readers.quotes import RowShape
-from railcliques.transforms.readers.strangers import refuse_lone_gtfs_file
+from railcliques.transforms.readers.delimited import Splitter, cell, header_cells
 from railcliques.transforms.readers.table.cells import (
-    DATES,
     SAMPLE_ROWS,
     TITLE_ROWS,
     Cells,
     Header,
     Layout,
 )
-from railcliques.transforms.readers.text import TextFile
+from railcliques.transforms.readers.text import TextFile, garbled
 
 _SEPARATORS = ",;\t|"
-_MONTH_BEFORE_A_CLOCK = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*+(?=.*:)"
-_LOOKS_LIKE_A_TIME = re.compile(
-    rf"(?i)(?=.*\d)(?:{_MONTH_BEFORE_A_CLOCK}|am|utc|uhr|min|[-+\d.,:/' tzhpdms])++"
-).fullmatch
+_LIKE_A_TIME = r'(?:^|[\s"T])\d\d?[:h]\d\d|^[\s"]*-?\d[-\d.,/\s]*"?$'
+_GTFS_FILES = ("agency", "calendar", "calendar_dates", "routes", "stop_times", "stops", "trips")
 
 
-def separated_cells(
-    file: TextFile, layout: Layout, batch_rows: int, remarks: Remarks
-) -> Iterator[Cells]:
+def separated_cells(file: TextFile, layout: Layout, batch_rows: int) -> Iterator[Cells]:
     source = str(file.member)
     batches = file.lines(max(batch_rows, SAMPLE_ROWS + TITLE_ROWS))
     first = next(batches)
-    header, separator, header_lines = _header(file, first["text"].head(TITLE_ROWS), layout)
-    shape = _shape(header, separator, layout)
-    _account_for_titles(first[: header_lines.start], shape, source, remarks)
-    doubt_header(first[header_lines.start : header_lines.stop], shape, source, remarks)
-    body = first[header_lines.stop :]
-    unused = _unused_sample(body, header, shape)
-    needed = max(at for column, at in header.positions.items() if column not in DATES) + 1
-    too_short = f"it needs {needed} cells; fill them in, or copy it again if cut short"
-    fault = pl.coalesce("fault", pl.when(pl.col("cell_count") < needed).then(pl.lit(too_short)))
-    for rows in split_rows(chain([body], batches), shape, source, remarks):
-        yield Cells(source, rows.with_columns(fault), header, separator, unused)
+    header, separator, at = _header(file, first["text"].head(TITLE_ROWS).to_list(), layout)
+    is_row = _is_row(header, separator, layout)
+    titles = first[:at]
+    titles = titles.filter(pl.col("text").str.strip_chars(f"{separator} ") != "")
+    file.remarks.leave_out(len(titles), "title rows above a header")
+    if rows_above := titles.filter(is_row)["row"].cast(pl.String).to_list():
+        file.remarks.warn(
+            "unread_data",
+            f"{source}: row {first_few(rows_above)} stands above the header and was not read, but "
+            "looks like data. If it is, move the header to the top.",
+        )
+    wanted = {column: cell(position) for column, position in header.positions.items()}
+    others = [
+        cell(header.names.index(name)).alias(name) for name in dict.fromkeys(header.unused[:50])
+    ]
+    fault = pl.coalesce("fault", garbled(*wanted))
+    splitter = Splitter(file, separator, len(header.names), is_row)
+    for rows in splitter.rows(chain([first[at:]], batches)):
+        frame = rows.select("row", "record", "fault", **wanted).with_columns(fault)
+        yield Cells(
+            source, frame, header, separator, rows.head(SAMPLE_ROWS).select(others).to_dict()
+        )
 
 
-def _header(file: TextFile, top: pl.Series, layout: Layout) -> tuple[Header, str, range]:
-    """The header, its separator, and which of the `top` lines it takes."""
-    source, lines = str(file.member), top.to_list()
+def _header(file: TextFile, lines: list[str], layout: Layout) -> tuple[Header, str, int]:
+    """The header, its separator, and the position of its first line."""
+    source = str(file.member)
     if not lines:
         raise InputError(f"{source}: the file is empty. Supply a header and at least one row.")
     readings = [(separator, at) for at in range(len(lines)) for separator in _SEPARATORS]
     headers = [header_cells(lines[at:], separator) for separator, at in readings]
-    best, lacking = layout.best_header((names for names, _ in headers), file.settings)
-    (separator, at), (names, length) = readings[best], headers[best]
-    if lacking:
-        refuse_lone_gtfs_file(file.member)
-    if lacking == len(layout.required) and all(len(names) < lacking for names, _ in headers):
+    best, lacking = layout.best_header(headers, file.settings)
+    if lacking and file.member.name in [f"{name}.txt" for name in _GTFS_FILES]:
+        raise InputError(f"{source}: one file of a GTFS feed. Pass the whole feed's folder or zip.")
+    if lacking == len(layout.required) and all(len(names) < lacking for names in headers):
         raise InputError(
             f"{source}: not a table, as none of its first lines has {lacking} cells; it begins "
             f"{lines[0][:40]!r}. Separate cells by commas, or remove the file from the inputs."
         )
-    return layout.match(names, file.settings, source), separator, range(at, at + length)
+    return layout.match(headers[best], file.settings, source), *readings[best]
 
 
-def _shape(header: Header, separator: str, layout: Layout) -> RowShape:
-    marks = {
-        at: _LOOKS_LIKE_A_TIME if column in ("start", "end", "duration") else bool
-        for column, at in header.positions.items()
-        if column not in layout.optional
+def _is_row(header: Header, separator: str, layout: Layout) -> pl.Expr:
+    """Unlike a line of prose, a row has the needed cells, with a time or before a ditto mark."""
+    cells = pl.col("text").str.split(separator)
+    needed = {
+        column: at for column, at in header.positions.items() if column not in layout.optional
     }
-    return RowShape(separator, len(header.names), header.positions, marks)
-
-
-def _account_for_titles(
-    lines: pl.DataFrame, shape: RowShape, source: str, remarks: Remarks
-) -> None:
-    titles = [(row, text) for text, row in lines.rows() if text.strip(f"{shape.separator} ")]
-    remarks.leave_out(len(titles), "title rows above a header")
-    if rows := [str(row) for row, text in titles if shape.is_row(text)]:
-        remarks.warn(
-            "unread_data",
-            f"{source}: row {first_few(rows)} stands above the header and was not read, but looks "
-            "like data. If it is, move the header to the top.",
-        )
-
-
-def _unused_sample(body: pl.DataFrame, header: Header, shape: RowShape) -> dict[str, pl.Series]:
-    positions = {f"unused {name}": header.names.index(name) for name in header.unused[:50]}
-    if not positions:
-        return {}
-    lines = body.head(SAMPLE_ROWS)
-    sample = pl.concat(split_rows([lines], replace(shape, wanted=positions), "", Remarks()))
-    return {key.removeprefix("unused "): sample[key] for key in positions}
+    has_all = cells.list.len() > max(needed.values())
+    if not (times := [needed[column] for column in ("start", "end") if column in needed]):
+        return has_all
+    has_ditto = cells.list.slice(max(needed.values()) + 1).list.contains('"')
+    has_time = (cells.list.get(at, null_on_oob=True).str.contains(_LIKE_A_TIME) for at in times)
+    return has_all & pl.any_horizontal(has_ditto, *has_time)

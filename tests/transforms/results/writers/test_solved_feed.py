@@ -98,7 +98,7 @@ def rich(samples, tmp_path):
     """The sample, with what real feeds have beside."""
     feed = shutil.copytree(samples / "gtfs", tmp_path / "feed")
     trips = (feed / "trips.txt").read_text().splitlines()
-    more = [",trip_headsign,shape_id", *[',"Cedar, via ""Birch""\r\n\r\nZu\u0308rich",line'] * 6]
+    more = [",trip_headsign,shape_id", *[',"Cedar, via ""Birch"" Zu\u0308rich",line'] * 6]
     text = "\ufeff" + "\r\n".join(map("".join, zip(trips, more, strict=True)))
     (feed / "trips.txt").write_bytes(text.encode())
     for name, text in {

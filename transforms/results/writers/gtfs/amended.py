@@ -187,8 +187,8 @@ def _copy_frequencies(source: Source, changes: Changes) -> None:
     for copy in copies:
         taken = changes.taken_starts.get(copy.of, set())
         for row in rows[copy.of.trip]:
-            if row.lines.start in spans:
-                sheet.add(*_pieces(row.with_cells(trip_id=copy.id), spans[row.lines.start], taken))
+            if row.line in spans:
+                sheet.add(*_pieces(row.with_cells(trip_id=copy.id), spans[row.line], taken))
             elif not taken:  # of another mode
                 sheet.add(row.with_cells(trip_id=copy.id))
 

@@ -22,7 +22,6 @@ from railcliques.transforms.readers.gtfs.trips import (
     read_trips,
     with_starts,
 )
-from railcliques.transforms.readers.quotes import RowShape
 from railcliques.transforms.timetable.infrastructure import Infrastructure, Tracks
 
 _NEW_FILES = {
@@ -35,7 +34,7 @@ _LINES_AT_ONCE = 50_000
 class Row(dict[str, str]):
     """Cells by their column's name in lower case. One that is absent is blank."""
 
-    lines = range(0)
+    line = 0
     """Where it stands in the file."""
 
     def __missing__(self, _: str) -> str:
@@ -57,7 +56,7 @@ class Sheet:
         stated = [column.lower() for column in feed.header(name)]
         self._is_new = not stated
         self.header = stated or [*header_if_absent]
-        self._replaced: dict[int, tuple[range, Row]] = {}
+        self._replaced: dict[int, Row] = {}
         self.added: list[Row] = []
         self._before_lines: dict[int, str] = {}
 
@@ -74,13 +73,12 @@ class Sheet:
             return []
         rows = self._feed.read(self.name, [], present, may_lack=True)
         rows = rows.filter(pl.any_horizontal(pl.col(present).is_in(list(values))))
-        counts = rows["record"].str.count_matches("\n", literal=True) + 1
-        texts = self._texts(dict(zip(rows["row"], counts, strict=True)))
-        shape, found = RowShape(",", len(self.header), {}, {}), []
-        for (lines, text), keys in zip(texts, rows.select(present).rows(), strict=True):
-            cells = (cell for cell, _ in shape.loose_cells(text.rstrip("\r\n")))
+        numbers, found = {*rows["row"]}, []
+        lines = [(number, line) for number, line in self._lines() if number in numbers]
+        for (number, line), keys in zip(lines, rows.select(present).rows(), strict=True):
+            cells = map(str.strip, next(csv.reader([line], skipinitialspace=True)))
             found.append(row := Row(zip(self.header, cells, strict=False)))
-            row.lines = lines
+            row.line = number
             row.update(
                 {f"{name} as read": key or "" for name, key in zip(present, keys, strict=True)}
             )
@@ -93,7 +91,7 @@ class Sheet:
         return found
 
     def replace(self, row: Row, **cells: str) -> None:
-        self._replaced[row.lines.start] = row.lines, row.with_cells(**cells)
+        self._replaced[row.line] = row.with_cells(**cells)
 
     def add(self, *rows: Row) -> None:
         self.added += rows
@@ -110,29 +108,14 @@ class Sheet:
         held = []
         if self._is_new:
             held.append(self._as_line(Row(zip(self.header, self.header, strict=True))))
-        replaced_until = 0
         for number, line in () if self._is_new else self._lines():
             if number in self._replaced:
-                lines, row = self._replaced[number]
-                line, replaced_until = self._as_line(row), lines.stop
-            elif number < replaced_until:
-                continue
+                line = self._as_line(self._replaced[number])
             held.append(self._before_lines.get(number, "") + line)
             if len(held) >= _LINES_AT_ONCE:
                 yield encode("".join(held))
                 held = []
         yield encode("".join([*held, *map(self._as_line, self.added)]), True)
-
-    def _texts(self, counts: dict[int, int]) -> Iterator[tuple[range, str]]:
-        """Each record that begins in a line and has so many that are not blank."""
-        first, text, left = 0, "", 0
-        for number, line in self._lines():
-            if number in counts:
-                first, text, left = number, "", counts[number]
-            if left:
-                text, left = text + line, left - bool(line.strip())
-                if not left:
-                    yield range(first, number + 1), text
 
     def _lines(self) -> Iterator[tuple[int, str]]:
         return enumerate(self._feed.written_lines(self.name), 1)

@@ -45,7 +45,7 @@ def copy_transfers(source: Source, changes: Changes) -> list[str]:
     lost = 0
     for row in rows:
         feeder, onward = (row.as_read(f"{side}_trip_id") for side in _SIDES)
-        meeting = meetings.get(row.lines.start, _Meeting())
+        meeting = meetings.get(row.line, _Meeting())
         later = timedelta(meeting.days_later)
         days = {c.of.day for c in copies_of[feeder]} | {c.of.day - later for c in copies_of[onward]}
         for day in sorted(days):
@@ -75,7 +75,7 @@ def _meetings(source: Source, rows: list[Row]) -> dict[int, _Meeting]:
     """By row, between trips of any mode. A frequency's times are only a pattern, so it has none."""
     ends = [f"{side}_{what}_id" for side in _SIDES for what in ("trip", "stop")]
     stated = source.feed.read("transfers.txt", [], ["transfer_type", *ends])
-    stated = stated.filter(pl.col("row").is_in([row.lines.start for row in rows]))
+    stated = stated.filter(pl.col("row").is_in([row.line for row in rows]))
     is_linked = pl.col("transfer_type").is_in(LINKED)
     stated = stated.with_columns(
         tie=pl.when(is_linked).then(pl.lit(SAME_VEHICLE)).otherwise(pl.lit(CONNECTION))

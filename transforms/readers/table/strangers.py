@@ -1,11 +1,11 @@
 """Say what a file is that no reader knows, since advice on columns would mislead."""
 
 import re
-from pathlib import PurePosixPath
 
 from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.readers.archives import Member
-from railcliques.transforms.readers.text import glimpse, marked_encoding
+from railcliques.transforms.readers.text import glimpse
+from railcliques.transforms.readers.xml import root_name
 
 _REMOVE = "Remove it from the inputs."
 _KNOWN_BYTES = {
@@ -28,7 +28,6 @@ _KNOWN_TEXT = {
         "CIF records without their header record (HD). Copy the whole extract again."
     ),
 }
-_GTFS_FILES = ("agency", "calendar", "calendar_dates", "routes", "stop_times", "stops", "trips")
 
 
 def refuse_stranger(member: Member) -> None:
@@ -37,22 +36,13 @@ def refuse_stranger(member: Member) -> None:
     kinds = [what for pattern, what in _KNOWN_BYTES.items() if re.match(pattern, head, re.DOTALL)]
     kinds += [what for pattern, what in _KNOWN_TEXT.items() if re.match(pattern, text)]
     if re.match(r"\s*<(\?xml|!|[\w:.-]+(\s+[\w:]+=|>\s*<))", text):
-        from railcliques.transforms.readers.xml import root_name
-
         kinds.append(
             f"XML with the root <{root}>, which no reader knows. "
             "Supply railML 2.x or NeTEx, or remove it from the inputs."
             if (root := root_name(member))
             else "not whole XML at its start. Copy or export it again."
         )
-    if not marked_encoding(head) and len(re.findall(rb"[\x01-\x08\x0e-\x19]", head)) > 20:
+    if len(re.findall(r"[\x01-\x08\x0e-\x19]", text)) > 20:
         kinds.append(f"neither text nor any known format. {_REMOVE}")
     if kinds:
         raise InputError(f"{member}: {kinds[0]}")
-
-
-def refuse_lone_gtfs_file(member: Member) -> None:
-    """For a text file in which no header was found."""
-    name = PurePosixPath(member.name)
-    if name.suffix == ".txt" and name.stem in _GTFS_FILES:
-        raise InputError(f"{member}: one file of a GTFS feed. Pass the whole feed's folder or zip.")
