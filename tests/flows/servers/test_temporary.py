@@ -85,7 +85,8 @@ def test_serve_schedules_its_nights_and_takes_its_server_with_it(
             os.killpg(serving.pid, signal.SIGINT)
             serving.wait(60)
         assert psutil.wait_procs(children, 30)[1] == []
-    assert ((tmp_path / "o/latest").exists(), "Traceback" in log.read_text()) == (True, False)
+    assert (tmp_path / "o/latest").exists()
+    assert "All deployments have been paused" in log.read_text()  # so the server outlived Ctrl-C
 
 
 @only_long
