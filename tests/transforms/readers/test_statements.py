@@ -94,7 +94,10 @@ def test_a_coupled_part_lends_its_track(samples, publish, tmp_path):
 def test_a_points_times_may_stand_in_two_elements(samples, publish, tmp_path):
     leaves = ARRIVES.replace('arrival="08:20', 'departure="08:25')
     run = publish(edited(samples / "valley.railml", tmp_path, ARRIVES, ARRIVES + leaves), date=DAY)
-    assert run.format_time(run["calls"]["departure_ms"][-1])[11:16] == "08:25"
+    assert (
+        run.format_time(run["calls"].filter(train=f"101@{DAY}")["departure_ms"][-1])[11:16]
+        == "08:25"
+    )
 
 
 def tracks(*periods):

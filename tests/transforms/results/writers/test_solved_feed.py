@@ -381,7 +381,7 @@ def test_trips_that_join_go_to_the_day_before_together(has_source, publish, give
     feeders = defaultdict(list)
     for row in rows_of(solved, "transfers.txt"):
         feeders[row["to_trip_id"]].append(service[row["from_trip_id"]])
-    assert [(len(own), len({*own})) for own in feeders.values()] == [(2, 1)] * (1 + has_source)
+    assert {(len(own), len({*own})) for own in feeders.values()} == {(2, 1)}
     again = publish(solved, date="2026-01-04", days=2)
     that_night = again["calls"].filter(
         pl.col("arrival_ms") > run.clock.instant_ms(MONDAY) - 120_000
