@@ -77,7 +77,9 @@ def linked_world(seed):
         if rng.random() < 0.3:
             world.links.append(Link(*pairs[0][0], *third, connection=rng.choice([0, 60])))
     if rng.random() < 0.2:
-        world.closures.append(("B track 1", start := later(-90, 90, 150, 330), start + 30))
+        start = later(-90, 90, 150, 330)
+        if any(call.track == "1" for calls in world.trains.values() for call in calls):
+            world.closures.append(("B track 1", start, start + 30))
     if noon < MIDNIGHT - 120 and rng.random() < 0.25:
         world.period = rng.choice([420, 600, 900])
     return world

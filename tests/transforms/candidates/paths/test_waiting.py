@@ -76,9 +76,9 @@ def test_a_trusted_plan_changes_only_around_a_closure(make, publish, tmp_path):
     moved = 0
     for seed in range(SEEDS):
         world = replace(make(seed), closures=[])
-        if seed % 4:  # where some train calls
-            calls = [call for own in world.trains.values() for call in own if call.track]
-            call = random.Random(seed).choice(calls or [simulation.Call("A", "1", 0, 0)])
+        calls = [call for own in world.trains.values() for call in own if call.track]
+        if seed % 4 and calls:  # where some train calls
+            call = random.Random(seed).choice(calls)
             closed = f"{call.place} track {call.track}", call.arrival, call.arrival + 90
             world.closures.append(closed)
         _, run = searched(world, seed, publish, tmp_path / str(seed), trust_plan=True)
