@@ -1,10 +1,11 @@
 """The trains and resources that an export has on any day, which pins and closures may name."""
 
 from collections.abc import Iterator, Sequence
-from itertools import pairwise, product
+from itertools import chain, pairwise, product
 from typing import Any
 
 import polars as pl
+from railcliques.transforms.blocking.places import WHOLE_TRACK
 from railcliques.transforms.blocking.resources import NAME, as_records
 from railcliques.transforms.blocking.sections import section_segments
 from railcliques.transforms.blocking.traffic import Traffic
@@ -40,8 +41,8 @@ def resources_of_other_days(
 ) -> pl.DataFrame:
     """All that may be a resource on some day, although it is none on these.
 
-    It leaves out the entry and exit of a segment that these days' trains use. If the run lacks
-    those, it always will, and the trains would run through their closure.
+    It leaves out any that these days' trains would hold if it were one, such as a point on their
+    way: they would run through its closure.
     """
     network, segments = traffic.network, set[Segment]()
     platforms = [schedule.dated_tracks.select("place", "track") for schedule in schedules]
@@ -57,7 +58,9 @@ def resources_of_other_days(
     tracks = pl.concat(platforms).drop_nulls().unique().filter(~infrastructure.is_ignored)
     records = [
         *(track | {"kind": "platform"} for track in tracks.to_dicts()),
-        *_on_segments(segments, used),
+        *_on_segments(segments, used, infrastructure),
+        *_at_places(segments, used),
+        *_track_parts(tracks, traffic.calls),
         *_declared_at_places(infrastructure),
         *_on_parallel_tracks(infrastructure, segments),
         *_in_sections(network, segments, has_headway=bool(settings.headway)),
@@ -83,18 +86,45 @@ def _segments(calls: pl.DataFrame, key: str, network: Network) -> set[Segment]:
     }
 
 
-def _on_segments(segments: set[Segment], used: set[Segment]) -> Iterator[Record]:
-    for segment in segments:
-        place, other_place, line = segment
-        way: Record = {"place": place, "other_place": other_place, "line": line}
-        if segment not in used:
-            yield from (way | {"kind": kind} for kind in ("entry", "exit"))
-        # These come and go with the traffic. The first point stands for all.
-        yield way | {"kind": "midway", "part": 1}
+def _on_segments(
+    segments: set[Segment], used: set[Segment], infrastructure: Infrastructure
+) -> Iterator[Record]:
+    used_ways = {segment[:2] for segment in used}
+    most_unchecked = max((len(entry.unchecked) for entry in infrastructure.segments), default=0)
+    labels = [None, *(f"service {number}" for number in range(1, most_unchecked + 1))]
+    for place, other_place, line in segments - used:
+        way: Record = {"place": place, "other_place": other_place}
         ends: Record = {"place": min(place, other_place), "other_place": max(place, other_place)}
-        yield ends | {"kind": "no_meet"}
-        if line:
+        for label in labels:
+            yield from _headways(way | {"line": line, "label": label})
+        if line and (other_place, place, line) not in used:
             yield ends | {"kind": "line_track", "line": line}
+        if (place, other_place) not in used_ways:
+            yield from _headways(way | {"label": "any line"})
+            if (other_place, place) not in used_ways:
+                yield ends | {"kind": "no_meet"}
+
+
+def _headways(way: Record) -> list[Record]:
+    """The first point stands for all."""
+    return [way | {"kind": "entry"}, way | {"kind": "exit"}, way | {"kind": "midway", "part": 1}]
+
+
+def _at_places(segments: set[Segment], used: set[Segment]) -> Iterator[Record]:
+    ways, used_ways = ({segment[:2] for segment in some} for some in (segments, used))
+    for place, to_place in ways - used_ways:
+        yield {"kind": "place", "place": place, "at_place": to_place}
+    for place in set(chain(*ways)) - set(chain(*used_ways)):
+        yield {"kind": "place", "place": place}
+
+
+def _track_parts(tracks: pl.DataFrame, calls: pl.DataFrame) -> list[Record]:
+    def wholes(rows: pl.DataFrame) -> pl.DataFrame:
+        return rows.select(pl.col("place").cast(pl.String), track=WHOLE_TRACK).drop_nulls()
+
+    parted = wholes(tracks).filter(pl.struct(pl.all()).is_duplicated())
+    idle = parted.join(wholes(calls), ["place", "track"], "anti")
+    return idle.with_columns(kind=pl.lit("track_parts")).to_dicts()
 
 
 def _declared_at_places(infrastructure: Infrastructure) -> Iterator[Record]:
@@ -121,8 +151,7 @@ def _on_parallel_tracks(infrastructure: Infrastructure, segments: set[Segment]) 
             if headway:
                 yield way | {"kind": kind, "label": "stopping"}
         for track in range(1, len(entry.tracks) + 1) if len(entry.tracks) > 1 else ():
-            yield from (way | {"kind": kind, "track": str(track)} for kind in ("entry", "exit"))
-            yield way | {"kind": "midway", "track": str(track), "part": 1}
+            yield from _headways(way | {"track": str(track)})
 
 
 def _in_sections(

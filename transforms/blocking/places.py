@@ -24,6 +24,8 @@ from railcliques.transforms.timetable.infrastructure import Infrastructure, Marg
 _NO_TIME = timedelta(0)
 _AN_INSTANT = timedelta(milliseconds=1)
 """Even with no margin, a movement cannot come first at the very instant of the other."""
+WHOLE_TRACK = pl.col("track").str.extract(r"^(\d+)\W?\p{L}*$")
+"""7, of platform 7A."""
 
 
 def platform_holds(
@@ -60,8 +62,7 @@ def platform_holds(
 
 def _on_track_parts(visits: pl.DataFrame, resources: Resources) -> pl.DataFrame:
     """Platforms 7, 7A and 7B may be one track, so trains on different ones keep apart."""
-    number = pl.col("track").str.extract(r"^(\d+)\W?\p{L}*$")
-    tracks = visits.select("place", "track").unique().with_columns(number=number).drop_nulls()
+    tracks = visits.select("place", "track").unique().with_columns(number=WHOLE_TRACK).drop_nulls()
     parts = tracks.filter(pl.len().over("place", "number") > 1)
     visits = visits.join(parts, ["place", "track"], maintain_order="left")
     return resources.coded(

@@ -76,7 +76,8 @@ def _by_id(path: Path, closures: pl.DataFrame, known: pl.DataFrame) -> pl.DataFr
         hint = suggest(unknown[0], {*known["resource"], *known["name"]})
         more = f" Likewise {first_few(map(repr, unknown[1:]))}." if len(unknown) > 1 else ""
         raise InputError(
-            f"{path}, row {row}: the input has no resource {unknown[0]!r}, on any day."
+            f"{path}, row {row}: this run has no resource {unknown[0]!r}, and it is no track that "
+            "only other days use."
             f"{hint or ' A run without closures lists them in its table `resources`.'}{more}"
         )
     return closures.with_columns(pl.col("resource").replace(ids))

@@ -11,7 +11,7 @@ from tests.timetables import DAY, edited, warnings, write_feed
 TRIPS = {
     "daily": "A1 8:00, B1 8:10",
     "summer": "A2 9:00, B2 9:10, C1 9:20, D1 9:30, E1 9:40, F1 9:50",
-    "express": "B2 10:00, F1 10:20",
+    "express": "B2 10:00, F2 10:20",
     "back": "F1 11:00, E1 11:10, D1 11:20, C1 11:30, B1 11:40",
 }
 RULES = """
@@ -44,6 +44,9 @@ def closing(publish, write, tmp_path):
         names = {place: f"{place}ton" for place in "ABCDEF"} | (names or {})
         stops = pl.read_csv(feed / "stops.txt", infer_schema=False)
         stops = stops.with_columns(stop_name=pl.col("parent_station").replace(names))
+        stops = stops.with_columns(
+            platform_code=pl.when(stop_id="F:2").then(pl.lit("1A")).otherwise("platform_code")
+        )
         stops.write_csv(feed / "stops.txt")
         rows = "".join(f"{resource},7:55,8:05\n" for resource in resources)
         closures = write("c.csv", "resource,start,end\n" + rows) if resources else None
@@ -67,6 +70,8 @@ def test_it_applies_by_id_and_by_name_also_in_the_search(name, closing):
         ("Aton > Bton entyr", "Aton > Bton entry"),
         ("aton track 1", "Aton track 1"),
         ("A track 9", "A track"),
+        ("A > B point 1", ""),  # today's train would run through these two
+        ("A tracks", ""),
         ("B > A entry", ""),  # no train ever runs that way
         ("A > C entry", ""),  # nor are these neighbours
     ],
@@ -122,7 +127,10 @@ def test_a_british_weekday_may_be_closed_and_pinned_on_a_saturday(real_data, wri
     """Its stopping trains are on lines that they name at other calls only."""
     extract = real_data / "cif/atoc-2020.zip"
     weekday = publish(extract, date="2020-03-25", headway="2m").without_auxiliaries()
-    rows = "".join(f"{resource},3:00,3:01\n" for resource in weekday.resources["resource"])
+    plain = weekday.resources.filter(
+        pl.col("kind").is_in(["platform", "entry", "exit"]), pl.col("label").is_null()
+    )
+    rows = "".join(f"{resource},3:00,3:01\n" for resource in plain["resource"])
     closures, pins = (
         write("c.csv", "resource,start,end\n" + rows),
         weekday["journeys"]["daily_name"],
