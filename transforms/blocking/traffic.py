@@ -12,7 +12,8 @@ from railcliques.transforms.core.frames import codes_for
 from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings import Settings
-from railcliques.transforms.links.couplings import WINGS, as_orders, coupled_spots, wing_couplings
+from railcliques.transforms.links.copies import find_copies
+from railcliques.transforms.links.couplings import WINGS, as_orders, coupled_spots
 from railcliques.transforms.links.planned import CUT_LINKS, link_visits, not_held, resolve_links
 from railcliques.transforms.network.laying import lay_journeys, legs_of
 from railcliques.transforms.network.mapping import Network, map_network
@@ -83,7 +84,9 @@ def traffic_of(
     visits, visit_of_call = as_visits(calls, infrastructure, settings)
     stated = stated.cast({"train": trains, "other": trains}, strict=False)
     stated = stated.drop_nulls(["train", "other"])
-    wings = _unstated(wing_couplings(visits, journeys), stated)
+    copies = find_copies(visits, journeys, stated)
+    spots = pl.concat([coupled_spots(stated, visit_of_call), copies.spots]).unique()
+    wings = _unstated(copies.links, stated)
     stated = pl.concat([stated, wings])
     links, visits = link_visits(
         as_orders(stated), visits, visit_of_call, journeys, infrastructure, settings
@@ -136,7 +139,7 @@ def traffic_of(
         visits.with_columns(is_kept=is_kept),
         points.filter(is_kept).with_columns(infrastructure.margins(settings)),
         links.drop_nulls("slack_ms"),
-        coupled_spots(stated, visit_of_call),
+        spots,
         pl.concat(each.rejected for each in placed),
     )
 

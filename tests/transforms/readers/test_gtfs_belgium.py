@@ -66,8 +66,8 @@ def test_one_leg_couples_only_blocks_with_one_number(numbers, is_coupled, portio
 
 def test_portions_that_overrides_put_on_two_tracks_are_not_coupled(portions, publish):
     feed = portions("113")
-    (feed / "stops.txt").write_text((feed / "stops.txt").read_text() + "\nA:2,A,2")
-    (feed / "stop_time_overrides.txt").write_text(HEADER + "south,2,daily,A:2")
+    (feed / "stops.txt").write_text((feed / "stops.txt").read_text() + "\nA:2,A,2\nB:2,B,2")
+    (feed / "stop_time_overrides.txt").write_text(HEADER + "south,2,daily,A:2\nsouth,3,daily,B:2")
     assert planned_conflicts(publish(feed, date=DAY, headway="2m"))[0].startswith("A > B entry")
 
 

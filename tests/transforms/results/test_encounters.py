@@ -79,7 +79,7 @@ def test_an_encounter_crosses_the_seam_of_a_period():
 
 @pytest.fixture
 def busy(tmp_path):
-    trips = {"twin 1": "X1 6:00, Z1 8:00", "twin 2": "X1 6:00, Z1 8:00"}
+    trips = {"twin 1": "X1 6:00, Y 7:00, Z1 8:00", "twin 2": "X1 6:00, Y 7:05, Z1 8:00"}
     for hour in (8, 9, 10):
         trips[f"slow {hour}"] = f"A1 {hour}:00, B1 {hour}:10-{hour}:13, C1 {hour}:20"
         trips[f"fast {hour}"] = f"D1 {hour}:05, B1 {hour}:12, E1 {hour}:18"

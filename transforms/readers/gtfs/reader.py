@@ -93,7 +93,7 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
             feed.remarks.notes.append(f"{export[0]}: {unread} of its feeds have no rail.")
     validity = read_validity(feed)
     dated_tracks = read_overrides(feed, stops, calls, all_trips, calendar, days, running)
-    links = read_links(feed, all_trips, journeys, calls, dated_tracks)
+    links = read_links(feed, all_trips, journeys, calls)
     leftovers.report(feed, calendar, own_days, infrastructure.tracks.column)
     return Schedule(
         str(feed.path),

@@ -1,4 +1,4 @@
-"""GTFS links: blocks, linked trips, coupled portions, and timed transfers between trips."""
+"""GTFS links: blocks, linked trips, and timed transfers between trips."""
 
 import polars as pl
 from railcliques.transforms.core import schemas
@@ -9,7 +9,7 @@ from railcliques.transforms.readers.gtfs.feed import Feed, rule
 from railcliques.transforms.readers.gtfs.trips import refuse_unknown_trips
 from railcliques.transforms.timetable import schedule
 from railcliques.transforms.timetable.faults import pass_over
-from railcliques.transforms.timetable.schedule import CONNECTION, COUPLED, LINKS, SAME_VEHICLE
+from railcliques.transforms.timetable.schedule import CONNECTION, LINKS, SAME_VEHICLE
 
 _FILE = "transfers.txt"
 _TIES = {"1": CONNECTION, "4": SAME_VEHICLE, "5": SAME_VEHICLE}
@@ -22,11 +22,7 @@ _NO_MATCH = "timed transfers and linked trips that match no two calls of single 
 
 
 def read_links(
-    feed: Feed,
-    all_trips: pl.Series,
-    journeys: pl.DataFrame,
-    calls: pl.DataFrame,
-    dated_tracks: pl.DataFrame,
+    feed: Feed, all_trips: pl.Series, journeys: pl.DataFrame, calls: pl.DataFrame
 ) -> pl.DataFrame:
     """Where a block and a linked trip disagree, the specification lets the linked trip win."""
     journeys = journeys.with_columns(train=train_name(pl.col("name"), _DAY))
@@ -40,7 +36,7 @@ def read_links(
         .join(linked_trips, on=["train", "sequence"], how="anti")
         .join(linked_trips, on=["other", "other_sequence"], how="anti")
     )
-    return pl.concat([transfers, turns, _couplings(journeys, calls, dated_tracks)])
+    return pl.concat([transfers, turns])
 
 
 def _transfers(
@@ -129,28 +125,3 @@ def at_calls(feed: Feed, rows: pl.DataFrame, calls: pl.DataFrame) -> pl.DataFram
         .sort(wait_ms < 0, wait_ms.abs(), "sequence", "other_sequence")
         .unique("row", keep="first")
     )
-
-
-def _couplings(
-    journeys: pl.DataFrame, calls: pl.DataFrame, dated_tracks: pl.DataFrame
-) -> pl.DataFrame:
-    """Two blocks that run a leg at the same times under one train number are one train there."""
-    key = ["service_date", "trip_short_name"]
-    numbered = journeys.drop_nulls(["vehicle", "trip_short_name"])
-    numbered = numbered.filter(pl.col("vehicle").n_unique().over(key) > 1)
-    legs = (
-        calls.join(numbered, on="trip", how="semi", maintain_order="left")
-        .select(
-            "trip", "sequence", "place", "departure_ms", "track",
-            pl.col("place", "arrival_ms").shift(-1).over("trip").name.prefix("to_"),
-        )
-        .join(numbered.select("trip", "train", "vehicle", *key), on="trip")
-        .update(dated_tracks.drop("place", "place_name"), on=["trip", "service_date", "sequence"])
-    )  # fmt: skip
-    same_leg = [*key, "place", "departure_ms", "to_place", "to_arrival_ms"]
-    pairs = legs.join(legs, on=same_leg, suffix="_other").filter(
-        pl.col("vehicle") < pl.col("vehicle_other"),
-        (pl.col("track") == pl.col("track_other")).fill_null(True),
-    )
-    links = pairs.rename({"train_other": "other", "sequence_other": "other_sequence"})
-    return schemas.conform(links.with_columns(tie=pl.lit(COUPLED), min_ms=None, offset_ms=0), LINKS)
