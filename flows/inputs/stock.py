@@ -107,7 +107,6 @@ def take_stock(listing: Listing, settings: RunSettings) -> Stock:
     remarks = Remarks(notes)
     remarks.warn("unused_setting", *unheeded((source.format for source in sources), settings))
     remarks.add(found.repeats.remarks)
-    remarks.notes += found.notes
     return Stock(deliveries, settings, bool(zone), touching, setting_files, found.repeats, remarks)
 
 

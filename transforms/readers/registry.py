@@ -26,9 +26,6 @@ FORMATS: dict[str, Format] = {
     reader.FORMAT.name: reader.FORMAT
     for reader in (gtfs, cif, railml, netex, displib, sbb, osrd, table)
 }
-_APART = naming(
-    "Each export has its own resources; if they share track, pass {shared_resources:on}."
-)
 
 
 @dataclass(frozen=True)
@@ -53,7 +50,6 @@ class Source:
 class Inputs:
     sources: list[Source]
     repeats: Repeats
-    notes: list[str]
 
 
 def find_sources(
@@ -82,9 +78,7 @@ def find_sources(
             found += [(kind, Found(export, stem_of(export[0]))) for export in groups]
     if settings.deliveries == "newest":  # a train keeps its name from one delivery to the next
         found = [(kind, _undated(export)) for kind, export in found]
-    sources = _kept_apart(found, settings)
-    are_apart = any(source.prefixes.resource for source in sources)
-    return Inputs(sources, repeats, [_APART] if are_apart else [])
+    return Inputs(_kept_apart(found, settings), repeats)
 
 
 def _undated(found: Found) -> Found:
@@ -143,7 +137,10 @@ def _recognised(
 
 
 def _kept_apart(found: list[tuple[Format, Found]], settings: Settings) -> list[Source]:
-    """With a prefix for each export's trains, and for each railway's resources."""
+    """With a prefix for each export's trains, and for each railway's resources.
+
+    Once they are read, timetables may turn out to be of one railway: see `by_railway`.
+    """
     own_names = [export for kind, export in found if not kind.shares_names and len(found) > 1]
     uses, seen, labels = Counter(export.label for export in own_names), Counter[str](), {}
     for export in own_names:

@@ -1,15 +1,18 @@
 """Exports, stored just as their readers yield them; and a stored timetable's allocations."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, fields, replace
 from datetime import date
 from functools import partial
+from itertools import combinations, product
 from typing import Any
 
 import polars as pl
 from railcliques.transforms.blocking.allocate import calls_to_allocations
 from railcliques.transforms.core import schemas
-from railcliques.transforms.core.batch import Prefixes
+from railcliques.transforms.core.batch import Batch, Prefixes
+from railcliques.transforms.core.errors import first_few
+from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.readers.format import Reading
 from railcliques.transforms.stages.chunks import Allocated, Chunk, store_batches
@@ -17,6 +20,7 @@ from railcliques.transforms.stages.closures import closed_spans
 from railcliques.transforms.stages.job import Job, Scratch
 from railcliques.transforms.timetable import schedule
 from railcliques.transforms.timetable.schedule import Schedule
+from railcliques.transforms.timetable.stations import Positions, common_ids, positions_of
 
 _FRAMES = {
     name: Scratch(f"ingest/{{:05}}-timetable-{name}", schema)
@@ -35,6 +39,10 @@ _CALLS = Scratch("ingest/{:05}-timetable-calls-{:05}", schedule.TRIP_CALLS)
 """By export and batch."""
 _PLAIN_FIELDS = [field.name for field in fields(Schedule) if field.name not in (*_FRAMES, "calls")]
 _NAMES_OF_TRAINS = ("trip", "name", "train", "other")
+_APART = naming(
+    "Exports have their own resources, unless their stations have the same ids and positions. If "
+    "they share track, pass {shared_resources:on}."
+)
 
 
 @dataclass(frozen=True)
@@ -44,6 +52,8 @@ class Timetable:
     export_index: int
     prefixes: Prefixes
     call_batch_count: int
+    positions: Positions
+    """Of the places at which its trains call."""
     source: str
     time_zone: str | None
     day_starts: schedule.DayStart
@@ -86,15 +96,24 @@ Ingested = Allocated | Timetable
 
 def store_export(job: Job, index: int, reading: Reading, prefixes: Prefixes) -> Ingested:
     if not isinstance(reading, Schedule):
-        return store_batches(job, index, map(prefixes.put_on, reading))
+        return _store_named(job, index, reading, prefixes)
     for name, frame in _FRAMES.items():
         frame.write(job, getattr(reading, name), index)
-    batch_count = 0
+    batch_count, called_at = 0, set[str]()
     for calls in reading.calls:
         _CALLS.write(job, calls, index, batch_count)
         batch_count += 1
+        called_at.update(calls["place"].unique())
+    positions = positions_of(reading.places.filter(pl.col("place").is_in(called_at)))
     plain = {name: getattr(reading, name) for name in _PLAIN_FIELDS}
-    return Timetable(index, prefixes, batch_count, **plain)
+    return Timetable(index, prefixes, batch_count, positions, **plain)
+
+
+def _store_named(job: Job, index: int, batches: Iterable[Batch], prefixes: Prefixes) -> Allocated:
+    stored = store_batches(job, index, map(prefixes.put_on, batches))
+    if prefixes.resource:
+        stored.remarks.notes.append(_APART)
+    return stored
 
 
 def by_railway(ingested: Sequence[Ingested]) -> list[list[Timetable]]:
@@ -104,7 +123,35 @@ def by_railway(ingested: Sequence[Ingested]) -> list[list[Timetable]]:
         if isinstance(export, Timetable):
             has_dates = export.time_zone is not None
             railways.setdefault((export.prefixes.resource, has_dates), []).append(export)
-    return list(railways.values())
+    joined = _joined_by_stations(list(railways.values()))
+    if len(joined) == 1 < len(railways):  # no name needs to be set apart any more
+        return [[replace(each, prefixes=Prefixes(each.prefixes.train)) for each in joined[0]]]
+    return joined
+
+
+def _joined_by_stations(railways: list[list[Timetable]]) -> list[list[Timetable]]:
+    """Two railways are one if they have a station in common, and no id means two stations."""
+    for one, other in combinations(railways, 2):
+        if _share_stations(one, other):
+            both = sorted(one + other, key=lambda timetable: timetable.export_index)
+            rest = [both if each is one else each for each in railways if each is not other]
+            return _joined_by_stations(rest)
+    return railways
+
+
+def _share_stations(one: list[Timetable], other: list[Timetable]) -> bool:
+    if (one[0].time_zone is None) != (other[0].time_zone is None):
+        return False
+    found = [(a, b, common_ids(a.positions, b.positions)) for a, b in product(one, other)]
+    for a, b, ids in found:
+        if ids.agreeing and ids.clashing:
+            a.remarks.warn(
+                "doubtful_stations",
+                f"{a.source} and {b.source} have stations in common, but disagree on where "
+                f"{first_few(map(repr, ids.clashing))} is, so their trains are not checked against "
+                + naming("each other. Correct the position, or pass {shared_resources:on}."),
+            )
+    return any(ids.agreeing for *_, ids in found) and not any(ids.clashing for *_, ids in found)
 
 
 def allocate(job: Job, timetables: list[Timetable]) -> Allocated:
@@ -112,8 +159,10 @@ def allocate(job: Job, timetables: list[Timetable]) -> Allocated:
     batch = calls_to_allocations(
         schedules, job.settings, job.touching, partial(closed_spans, job.settings)
     )
+    if len(timetables) > 1 and not job.settings.shared_resources:
+        batch.remarks.notes.append(f"{batch.source}: they share stations, and so their track.")
     resource_prefix = Prefixes(resource=timetables[0].prefixes.resource)
-    return store_batches(job, timetables[0].export_index, [resource_prefix.put_on(batch)])
+    return _store_named(job, timetables[0].export_index, [batch], resource_prefix)
 
 
 def chunks_of(exports: Sequence[Ingested]) -> list[Chunk]:

@@ -39,10 +39,11 @@ def test_any_format_may_lie_in_nested_archives(sample, method, samples, write, p
 
 
 def test_rail_feeds_of_one_archive_are_exports_of_their_own(feed_files, write, publish):
-    files = {"north.zip": packed(feed_files), "south.zip": packed(feed_files)}
+    south = feed_files | {"stops.txt": feed_files["stops.txt"].replace(b",47.", b",46.")}
+    files = {"north.zip": packed(feed_files), "south.zip": packed(south)}
     run = publish(write("all.zip", packed(files)), date=DAY)
     assert {f"north:S1@{DAY}", f"south:S1@{DAY}"} <= {*trains(run)}
-    assert (len(run.resources), len(run.manifest.inputs)) == (8, 1)
+    assert (len(run.resources.filter(kind="platform")), len(run.manifest.inputs)) == (8, 1)
 
 
 def test_other_files_beside_a_feed_do_not_disturb_it(feed_files, samples, write, publish):

@@ -103,10 +103,10 @@ def test_without_tracks_the_error_says_what_to_supply(feed, publish, tmp_path, w
 
 
 def test_two_exports_keep_their_names_apart_unless_they_share_track(feed, publish, tmp_path):
-    other = edited(feed, tmp_path, "S3", "S3", file="trips.txt").rename(tmp_path / "other")
+    other = edited(feed, tmp_path, ",47.", ",48.", file="stops.txt").rename(tmp_path / "other")
     apart, shared = (publish(feed, other, date=MONDAY, shared_resources=s) for s in (False, True))
     assert {f"gtfs:S1@{MONDAY}", f"other:S1@{MONDAY}"} <= set(trains(apart))
-    assert (len(apart.resources), len(shared.resources)) == (8, 4)
+    assert [len(run.resources.filter(kind="platform")) for run in (apart, shared)] == [8, 4]
     assert len(apart.cliques) == 2 < len(shared.cliques)
 
 
