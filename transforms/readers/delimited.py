@@ -32,8 +32,8 @@ def header_cells(lines: Iterable[str], separator: str = ",") -> list[str]:
 
 
 def cell(position: int) -> pl.Expr:
-    """Of the rows of a `Splitter`: trimmed, and out of any quotes that follow a space."""
-    return pl.col(str(position)).str.strip_chars().str.replace(r'^"([^"]*)"$', "$1")
+    """Of the rows of a `Splitter`."""
+    return pl.col(str(position)).str.strip_chars()
 
 
 @dataclass
@@ -115,6 +115,9 @@ class Splitter:
                 f"{self.file.member}: a stray quote may have misspelt a cell in row "
                 f"{first_few(map(str, strays))}; {_MEND}.",
             )
+        if quoted["record"].str.contains(f'(?:^|{between}) +"').any():  # text, to RFC 4180
+            cells = pl.col([str(at) for at in range(self.width)])
+            rows = rows.with_columns(cells.str.replace(r'^ +"([^"]*)" *$', "$1"))
         return rows
 
     def _fault(self, header_row: int) -> pl.Expr:

@@ -274,3 +274,9 @@ def test_a_wrapped_header_and_a_note_with_numbers_are_no_rows(write, publish):
 def test_a_row_with_an_empty_cell_too_many_is_named(write, publish):
     with pytest.raises(InputError, match=r"row 3, .*6 cells and the header 5"):
         publish(write("plan.csv", "resource,train,start,end,cost\nR,a,1,2,\nR,b,1,5,7,"))
+
+
+def test_a_spreadsheets_day_numbers_are_not_passed_over(write, publish):
+    text = "date,resource,train,start,end\n46027,R,a,8:00,8:05\n46028,R,b,8:00,8:05"
+    with pytest.raises(InputError, match="row 2, column date, value '46027': not a date"):
+        publish(write("plan.csv", text))

@@ -15,6 +15,7 @@ from railcliques.transforms.readers.table.spellings import AMBIGUOUS_DATE, BareC
 from railcliques.transforms.readers.table.times import CLOCK, LOCAL, NUMBER, ZONED, TimeReader
 
 _START, _END = pl.col("start_ms"), pl.col("end_ms")
+_DAY_NUMBER = r"^[45]\d{4}(?:\.0)?$"
 _ZONELESS = naming("other times have a UTC offset; add one, or name the zone with {time_zone}")
 _PAST_MIDNIGHT = naming(
     "the end is before the start; if it lies past midnight, write it like 24:05, or "
@@ -142,7 +143,7 @@ class IntervalReader:
         joined = [
             name
             for name in found
-            if name in settings.columns or (are_clocks and self._distinct_days(sample[name]))
+            if name in settings.columns or (are_clocks and self._means_days(sample[name]))
         ]
         if "date" in joined:
             return joined
@@ -160,6 +161,11 @@ class IntervalReader:
                     f"used. If the times lie on those days, " + remedy
                 )
         return []
+
+    def _means_days(self, values: pl.Series) -> bool:
+        """A spreadsheet's day numbers count too, so that they are refused and not passed over."""
+        text = values.cast(pl.String, strict=False)
+        return bool(self._distinct_days(values) or text.str.contains(_DAY_NUMBER).any())
 
     def _distinct_days(self, values: pl.Series) -> int:
         """0 unless most of the values are dates."""

@@ -22,7 +22,8 @@ _GTFS_FILES = ("agency", "calendar", "calendar_dates", "routes", "stop_times", "
 
 def separated_cells(file: TextFile, layout: Layout, batch_rows: int) -> Iterator[Cells]:
     source = str(file.member)
-    batches = file.lines(max(batch_rows, SAMPLE_ROWS + TITLE_ROWS))
+    # Half as many, since each row is held as its line and as its cells too.
+    batches = file.lines(max(batch_rows // 2, SAMPLE_ROWS + TITLE_ROWS))
     first = next(batches)
     header, separator, at = _header(file, first["text"].head(TITLE_ROWS).to_list(), layout)
     is_row = _is_row(header, separator, layout)
