@@ -1,4 +1,4 @@
-"""Read the files of an export apart, in helper processes, and join their data sets.
+"""Read the files of an export apart, in helper processes.
 
 The work is plain Python, so threads would gain nothing. On 2 cores, helpers save a sixth of the run
 of Norway's export ten times over. A helper is this module, run as a process: `multiprocessing`
@@ -10,16 +10,14 @@ import os
 import pickle
 import subprocess
 import sys
-from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from multiprocessing.connection import Connection, Pipe
 from threading import Event, Lock, Thread, local
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import polars as pl
-from railcliques.transforms.readers.netex.dataset import Dataset, Spot, Table
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
@@ -101,50 +99,6 @@ def _help(caller: Connection) -> None:
 def _end_with_caller() -> None:
     os.read(sys.stdin.fileno(), 1)  # nothing ever comes, but its end
     os._exit(0)
-
-
-def can_join(whole: Dataset, later: Dataset) -> bool:
-    """Whether `join` is certain to give what reading in turn does: nothing is contradicted."""
-    return all(_agree(part, vars(later)[name]) for name, part in vars(whole).items())
-
-
-def join(whole: Dataset, later: Dataset) -> None:
-    for name, part in vars(whole).items():
-        _extend(part, vars(later)[name])
-
-
-def _agree(earlier: Any, later: Any) -> bool:
-    if isinstance(earlier, Table):
-        repeated = earlier.spots.keys() & later.spots.keys()
-        is_sound = not any(
-            own_id in earlier.errors or own_id in later.errors for own_id in repeated
-        )
-        return is_sound and _agree(earlier.values, later.values)
-    if isinstance(earlier, defaultdict | list | set):  # these only collect
-        return True
-    return all(
-        earlier[key] == later[key] or isinstance(later[key], Spot)  # the first spot counts
-        for key in earlier.keys() & later.keys()
-    )
-
-
-def _extend(earlier: Any, later: Any, *, first_counts: bool = False) -> None:
-    """Of two equal values the same one must stay as in turn, since they may be spelt otherwise."""
-    if isinstance(earlier, Table):
-        for part in ("values", "spots", "errors"):
-            _extend(getattr(earlier, part), getattr(later, part), first_counts=True)
-    elif isinstance(earlier, defaultdict):
-        for key, collected in later.items():
-            _extend(earlier[key], collected)
-    elif isinstance(earlier, list):
-        earlier += later
-    elif isinstance(earlier, set):
-        earlier |= later
-    else:
-        repeated = earlier.keys() & later.keys()
-        firsts = {k: earlier[k] for k in repeated if first_counts or isinstance(earlier[k], Spot)}
-        earlier |= later
-        earlier |= firsts
 
 
 if __name__ == "__main__":

@@ -12,29 +12,31 @@ from railcliques.transforms.core.errors import counted
 from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings import Settings
-from railcliques.transforms.readers.netex.dataset import Dataset, Locale
+from railcliques.transforms.readers.netex.dataset import Dataset
 from railcliques.transforms.readers.netex.journeys import Passing
-from railcliques.transforms.readers.netex.nodes import Time
+from railcliques.transforms.readers.netex.records import Record
+from railcliques.transforms.readers.netex.values import Time
 from railcliques.transforms.readers.times import assumed_zone, known_zone, stated_zone
 
 
 def export_zone(data: Dataset, settings: Settings, source: str, remarks: Remarks) -> ZoneInfo:
     """That of most journeys. An offset says less than a zone's name, or than the user."""
-    locales = Counter(data.locale_of_journey.values()).most_common()
-    if named := [locale for locale, _ in locales if locale.zone]:
-        usual = next((each for each in named if not known_zone(each.zone or "")), named[0])
-        export = f"{usual.spot.file}, row {usual.spot.row}: the export"
-        zone = stated_zone([usual.zone or ""], export, "TimeZone", settings)
-        has_several = len({locale.zone for locale in named}) > 1
+    locales = Counter(j.frame.locale for j in data.journeys if j.frame.locale).most_common()
+    if named := [locale for locale, _ in locales if locale.TimeZone]:
+        usual = next((each for each in named if not known_zone(each.TimeZone)), named[0])
+        export = f"{usual.file}, row {usual.row}: the export"
+        zone = stated_zone([usual.TimeZone], export, "TimeZone", settings)
+        has_several = len({locale.TimeZone for locale in named}) > 1
         return ZoneInfo(settings.time_zone or zone if has_several else zone)
     if locales and not settings.time_zone and (by_offset := _fixed_zone(locales[0][0], remarks)):
         return ZoneInfo(by_offset)
     return ZoneInfo(assumed_zone(source, settings, remarks))
 
 
-def _fixed_zone(locale: Locale, remarks: Remarks) -> str | None:
+def _fixed_zone(locale: Record, remarks: Remarks) -> str | None:
     try:
-        hours, summer = (float(text or locale.offsets[0] or "") for text in locale.offsets)
+        hours = float(locale.TimeZoneOffset)
+        summer = float(locale.SummerTimeZoneOffset or hours)
         zone = known_zone(f"Etc/GMT{-hours:+g}")  # these names count westward
     except ValueError:
         hours, summer, zone = 0, 0, None
@@ -42,7 +44,7 @@ def _fixed_zone(locale: Locale, remarks: Remarks) -> str | None:
         name = "SummerTimeZoneOffset" if zone else "TimeZoneOffset"
         remarks.warn(
             "doubtful_times",
-            f"{locale.spot.file}, row {locale.spot.row}: <{name}> is not heeded, as there is no "
+            f"{locale.file}, row {locale.row}: <{name}> is not heeded, as there is no "
             "<TimeZone> that says when it holds. " + naming("Name the zone with {time_zone}."),
         )
     return zone

@@ -3,20 +3,19 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from datetime import date, timedelta
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import chain, combinations, pairwise, product
-from typing import TypeVar
 
 import polars as pl
 from railcliques.transforms.core.durations import DAY_MS, UNIT_MS
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.links.blocks import turns_in_blocks
-from railcliques.transforms.readers.netex import dataset
-from railcliques.transforms.readers.netex.dataset import Dataset, FaultError, Table
+from railcliques.transforms.readers.netex.dataset import Dataset, FaultError, Table, grouped
 from railcliques.transforms.readers.netex.days import Calendar
-from railcliques.transforms.readers.netex.journeys import Part
+from railcliques.transforms.readers.netex.records import ABSENT, Record
 from railcliques.transforms.readers.netex.stops import Stops
 from railcliques.transforms.readers.netex.trips import Trip, Trips
+from railcliques.transforms.readers.netex.values import Time, on_day
 from railcliques.transforms.timetable.schedule import CONNECTION, COUPLED, LINKS, SAME_VEHICLE
 
 _EARLY_BY_MS = {CONNECTION: 3 * UNIT_MS["h"], SAME_VEHICLE: UNIT_MS["h"]}
@@ -25,7 +24,6 @@ _WORKINGS = pl.Schema(
     {"train": pl.String, "trip": pl.String, "service_date": pl.Date, "vehicle": pl.String}
     | {"first": pl.Int64, "last": pl.Int64}
 )
-_Tie = TypeVar("_Tie", bound=dataset.Tie)
 _NO_PROMISE = "interchanges that are neither guaranteed nor seated"
 _NO_MATCH = "interchanges that match no two calls of single rail journeys"
 _Link = tuple[str, int, str, int, str, int | None, int]
@@ -38,31 +36,34 @@ class Linker:
         self, data: Dataset, trips: Trips, calendar: Calendar, stops: Stops, calls: pl.DataFrame
     ) -> None:
         self._data, self._calendar, self._stops, self._calls = data, calendar, stops, calls
+        self._days_of = cache(calendar.of_tie)
         # The journeys of a frequency have names of their own, and no link can tell them apart.
         self._running: dict[str | None, dict[date, Trip]] = defaultdict(dict)
         for trip in trips.by_id.values():
             for day, source in trip.days.items() if trip.calls and not trip.starts else ():
-                for own_id in {trip.id, source.id, source.template or trip.id}:
+                for own_id in {trip.id, trip.name, source.id}:
                     self._running[own_id][day] = trip
-        self._parents = dict(data.parent_of_part)
-        for own_id, journey in data.journeys.values.items():
-            self._parents |= dict.fromkeys(journey.parts, own_id)
-        self._in_block_parts = defaultdict[str | None, list[str]](list)
-        for own_id, part in data.parts.values.items():
-            self._in_block_parts[part.block_part].append(own_id)
+        parts = [(p.key, p.holder or p.ParentJourneyRef, p) for p in data.parts]
+        parts += [
+            (part, j.id or j.key, j) for j in data.journeys.values.values() for part in j.parts
+        ]
+        self._parents = data.one_each("journey of a part", parts)
+        self._in_block_parts = grouped((p.BlockPartRef, p.key) for p in data.parts.values.values())
 
     def workings(self) -> pl.DataFrame:
         """As `turns_in_blocks` takes them. A block's parts stand for their whole journeys."""
         blocks, found = self._data.blocks, set()
-        for own_id, members in self._data.block_members().items():
-            stated = blocks.values.get(own_id)
-            naming_it = (self._in_block_parts[p] for p in (stated.block_parts if stated else ()))
-            parts = list(self._known_parts(chain(stated.parts if stated else (), *naming_it)))
+        for own_id, members in self._data.block_members.items():
+            block_parts = blocks.values.get(own_id, ABSENT).blockParts
+            naming_it = (self._in_block_parts[each.ref or each.id] for each in block_parts)
+            parts = [
+                *self._known_parts(chain(*(each.journeyParts for each in block_parts), *naming_it))
+            ]
             by_parts = {trip.id for journey, _ in parts for trip in self._running[journey].values()}
             for journey, part in [*((member, None) for member in members), *parts]:
                 for day, trip in self._tied_runs(journey, blocks, own_id):
                     source = trip.days[day]
-                    is_moved = source.template and source.block and source.block != own_id
+                    is_moved = source.template and source.BlockRef not in (None, own_id)
                     if part or not (is_moved or trip.id in by_parts):
                         first, last = self._stretch(trip, part)
                         found.add((_train(trip, day), trip.id, day, own_id, first + 1, last + 1))
@@ -78,37 +79,40 @@ class Linker:
     def _interchanges(self, own_days: list[date], remarks: Remarks) -> Iterator[_Link]:
         table = self._data.interchanges
         for own_id, change in table.values.items():
-            for day, trip in self._tied_runs(change.feeder.journey, table, own_id):
-                if change.tie and (link := self._link(change, change.tie, trip, day)):
+            tie = tie_of(change)
+            for day, trip in self._tied_runs(change.FromJourneyRef, table, own_id):
+                if tie and (link := self._link(change, tie, trip, day)):
                     yield link
                 elif day in own_days:
-                    remarks.leave_out(1, _NO_MATCH if change.tie else _NO_PROMISE)
+                    remarks.leave_out(1, _NO_MATCH if tie else _NO_PROMISE)
 
-    def _link(self, change: dataset.Interchange, tie: str, trip: Trip, day: date) -> _Link | None:
+    def _link(self, change: Record, tie: str, trip: Trip, day: date) -> _Link | None:
         """Of the calls and days that fit, those with the shortest wait."""
-        options, arrivals = [], self._positions(trip, change.feeder, is_arrival=True)
-        for other, other_train, later_ms in self._runs_near(change.distributor.journey, day):
-            departures = self._positions(other, change.distributor, is_arrival=False)
+        options, arrivals = [], self._positions(trip, change, "From")
+        for other, other_train, later_ms in self._runs_near(change.ToJourneyRef, day):
+            departures = self._positions(other, change, "To")
             for at, other_at in product(arrivals, departures):
                 arrival_ms, _ = self._times[trip.id][at]
                 wait_ms = self._leaves_ms(other, other_at) + later_ms - arrival_ms
                 if 0 <= wait_ms + _EARLY_BY_MS[tie] < DAY_MS:
                     ends = (_train(trip, day), at + 1, other_train, other_at + 1)
                     options.append((wait_ms < 0, abs(wait_ms), ends))
-        return (*min(options)[2], tie, change.min_ms, 0) if options else None
+        stated_ms = change.MinimumTransferTime, change.StandardTransferTime, 0
+        min_ms = next(length for length in stated_ms if length is not None)
+        return (*min(options)[2], tie, min_ms, 0) if options else None
 
     def _couplings(self) -> Iterator[_Link]:
         table, members = self._data.couples, defaultdict[str, set[str]](set)
         for own_id, couple in table.values.items():
-            members[own_id] |= {*couple.parts}
-            for lost in (part for part in couple.parts if part not in self._data.parts):
+            members[own_id] |= {*filter(None, (couple.MainPartRef, *couple.journeyParts))}
+            for lost in (part for part in members[own_id] if part not in self._data.parts):
                 reason = f"{lost!r} is referred to but not defined; add it"
-                self._data.stray_errors.append(FaultError(table.spots[own_id], reason))
+                self._data.stray_errors.append(FaultError(couple, reason))
         for own_id, part in self._data.parts.values.items():
-            if part.couple:
-                members[part.couple].add(own_id)
-            elif part.main_part and part.main_part != own_id:
-                members[f"with {part.main_part}"] |= {own_id, part.main_part}
+            if part.JourneyPartCoupleRef:
+                members[part.JourneyPartCoupleRef].add(own_id)
+            elif part.MainPartRef not in (None, own_id):
+                members[f"with {part.MainPartRef}"] |= {own_id, part.MainPartRef}
         for own_id, parts in members.items():
             known = sorted(self._known_parts(parts), key=lambda pair: (pair[0], pair[1].id))
             for (journey, part), (other, other_part) in combinations(known, 2):
@@ -117,7 +121,7 @@ class Linker:
                         yield from self._coupled_legs(trip, day, part, other, other_part)
 
     def _coupled_legs(
-        self, trip: Trip, day: date, part: Part, other_journey: str, other_part: Part
+        self, trip: Trip, day: date, part: Record, other_journey: str, other_part: Record
     ) -> Iterator[_Link]:
         first, last = self._stretch(trip, part)
         for other, other_train, later_ms in self._runs_near(other_journey, day):
@@ -133,7 +137,7 @@ class Linker:
                 for at, other_at in product(*map(range, start, end)):
                     yield _train(trip, day), at + 1, other_train, other_at + 1, COUPLED, None, 0
 
-    def _known_parts(self, ids: Iterable[str]) -> Iterator[tuple[str, Part]]:
+    def _known_parts(self, ids: Iterable[str]) -> Iterator[tuple[str, Record]]:
         """Each with its journey."""
         for own_id in ids:
             journey, part = self._parents.get(own_id), self._data.parts.values.get(own_id)
@@ -141,14 +145,12 @@ class Linker:
                 yield journey, part
 
     def _tied_runs(
-        self, journey: str | None, table: Table[_Tie], own_id: str
+        self, journey: str | None, table: Table[Record], own_id: str
     ) -> list[tuple[date, Trip]]:
         """A journey's on the days of this tie. If those cannot be read, the journey is spoilt."""
-        runs, days = self._running[journey], self._calendar.days
+        runs = self._running[journey]
         try:
-            if tie := table.values.get(own_id):
-                days = self._calendar.stated(tie.day_types, tie.conditions, table.spots[own_id])
-                days &= self._calendar.in_any_frame(own_id)
+            days = self._days_of(table, own_id)
         except FaultError as error:
             for trip in runs.values():
                 trip.errors.append(error)
@@ -161,31 +163,31 @@ class Linker:
             if trip := self._running[journey].get(own_day := day + timedelta(later)):
                 yield trip, _train(trip, own_day), later * DAY_MS
 
-    def _stretch(self, trip: Trip, part: Part | None) -> tuple[int, int]:
+    def _stretch(self, trip: Trip, part: Record | None) -> tuple[int, int]:
         """The positions of a part's first and last call."""
         if part is None:
             return 0, len(trip.calls) - 1
-        firsts = self._at_stop(trip, part.first_stop) or [0]
-        start_ms = part.start.ms if part.start else 0
+        firsts = self._at_stop(trip, part.FromStopPointRef) or [0]
+        start_ms = (on_day(part.StartTime, part.StartTimeDayOffset) or Time(0)).ms
         first = firsts[0]
         if len(firsts) > 1:
             first = min(firsts, key=lambda at: abs(self._leaves_ms(trip, at) - start_ms))
-        lasts = (at for at in self._at_stop(trip, part.last_stop) if at > first)
+        lasts = (at for at in self._at_stop(trip, part.ToStopPointRef) if at > first)
         return first, next(lasts, len(trip.calls) - 1)
 
-    def _positions(self, trip: Trip, end: dataset.End, *, is_arrival: bool) -> list[int]:
-        """Where the trip can arrive at, or leave from, one end of an interchange."""
-        last = len(trip.calls) - 1
-        positions = self._at_stop(trip, end.stop) if end.stop else [last if is_arrival else 0]
+    def _positions(self, trip: Trip, change: Record, side: str) -> list[int]:
+        """Where the trip can arrive at an interchange's `From` side, or leave its `To` side."""
+        last, is_arrival = len(trip.calls) - 1, side == "From"
+        stop = getattr(change, f"{side}PointRef") or change.AtStopPointRef
+        point = getattr(change, f"{side}PointInJourneyPatternRef")
+        positions = self._at_stop(trip, stop) if stop else [last if is_arrival else 0]
         # Two calls in a row are one visit, with a change of quay.
         step = 1 if is_arrival else -1
         visits = [at for at in positions if at - step not in positions]
-        if named := [
-            at for at, call in enumerate(trip.calls) if end.point and call.point == end.point
-        ]:
+        if named := [at for at, call in enumerate(trip.calls) if point and call.point == point]:
             positions = named
-        elif end.stop and 0 < end.visit <= len(visits):
-            positions = [visits[end.visit - 1]]
+        elif stop and 0 < (visit := getattr(change, f"{side}VisitNumber") or 0) <= len(visits):
+            positions = [visits[visit - 1]]
         return [at for at in positions if at != (0 if is_arrival else last)] or positions
 
     def _at_stop(self, trip: Trip, stop: str | None) -> list[int]:
@@ -209,6 +211,15 @@ class Linker:
             pl.coalesce("departure_ms", "arrival_ms").forward_fill(),
         )
         return {trip: list(zip(*times, strict=True)) for trip, *times in by_trip.rows()}
+
+
+def tie_of(change: Record) -> str | None:
+    """What an interchange promises. At a meeting, trains join, split or run on as another."""
+    runs_on = change.tag == "JourneyMeeting" and change.Reason in (None, "joining", "splitting")
+    # Where a train divides, passengers may have to leave their seats for another portion.
+    if runs_on or change.StaySeated or change.ChangeWithinVehicle:
+        return SAME_VEHICLE
+    return CONNECTION if change.Guaranteed or change.ConnectionCertainty == "guaranteed" else None
 
 
 def _train(trip: Trip, day: date) -> str:

@@ -1,25 +1,10 @@
-"""What NeTEx journeys share, as the file states it: modes, patterns, and run and wait times."""
+"""What NeTEx journeys share: modes, patterns, and run and wait times."""
 
 from copy import copy
 from typing import NamedTuple
 
-from railcliques.transforms.readers.netex.nodes import Node
-from railcliques.transforms.readers.xml import Stated
-
-PATTERNS = ("JourneyPattern", "ServiceJourneyPattern", "ServicePattern", "DeadRunJourneyPattern")
-LINE = ("LineRef", "FlexibleLineRef", "LineView", "FlexibleLineView", "RouteView")
-_OTHER_POINTS = ("Timing", "FareScheduledStop", "Garage", "Parking", "Relief", "Border")
-POINT = (
-    "ScheduledStopPointRef",
-    "ScheduledStopPointView",
-    *(f"{kind}PointRef" for kind in _OTHER_POINTS),
-)
-IN_PATTERN = (
-    *(f"{kind}PointInJourneyPatternRef" for kind in ("Stop", "Timing", "")),
-    "StopPointInServiceJourneyPatternRef",
-)
-_LINK = ("TimingLinkRef", "ServiceLinkRef")
-_PASSING_THROUGH = ("passthrough", "noBoardingOrAlighting")
+from railcliques.transforms.readers.netex.records import Note, Record
+from railcliques.transforms.readers.xml import Element
 
 Subject = str | tuple[str, str]
 """A link or a stop point by its id; or `visit`, for one of a pattern's visits to a stop point."""
@@ -67,15 +52,14 @@ class Mode(NamedTuple):
 UNSTATED = Mode()
 
 
-def mode_of(node: Node) -> Mode:
-    if not node.has_any("TransportMode", "TransportSubmode"):
+def mode_of(record: Record) -> Mode:
+    if not (record.TransportMode or record.TransportSubmode):
         return UNSTATED
-    stated, by_submode = node.text("TransportMode"), None
-    if submode := node.child("TransportSubmode"):
-        for name, mode in _SUBMODES.items():
-            if name in submode and (text := submode.text(name)) not in _SAYS_NOTHING:
-                by_submode = "bus" if text == "replacementRailService" else mode
-    return Mode(None if stated in _SAYS_NOTHING else stated, by_submode)
+    by_submode = None
+    for name, mode in _SUBMODES.items() if record.TransportSubmode else ():
+        if (text := getattr(record.TransportSubmode, name)) not in _SAYS_NOTHING:
+            by_submode = "bus" if text == "replacementRailService" else mode
+    return Mode(None if record.TransportMode in _SAYS_NOTHING else record.TransportMode, by_submode)
 
 
 def visit(point_in_pattern: str) -> Subject:
@@ -92,33 +76,35 @@ class Point(NamedTuple):
     onward_links: tuple[str, ...]
 
 
-class Pattern(Stated):
-    def __init__(self, node: Node) -> None:
-        self.line, self.route = node.ref(*LINE), node.ref("RouteRef")
-        self.timing_pattern = node.ref("TimingPatternRef")
-        self.demand_type = node.ref("TimeDemandTypeRef")
-        self.timings = timings_of(node)
-        points, links = [*node.each("pointsInSequence")], list[str | None]()
-        for link in node.each("linksInSequence"):
-            links.append(link.ref(*_LINK))
-            self.timings |= timings_of(link, links[-1])
-        self.points: list[Point] = []
-        for at, point in enumerate(points):
-            is_stop = is_served(point, point, point) and point.name.startswith("Stop")
-            onward = [point.ref("OnwardTimingLinkRef"), point.ref("OnwardServiceLinkRef")]
-            onward += links[at : at + 1] if len(links) == len(points) - 1 else []
+class Pattern(Record):
+    """Or a time demand type, which has only timings."""
+
+    points: list[Point]
+    timings: Timings
+
+    def complete(self, element: Element, notes: list[Note]) -> None:
+        super().complete(element, notes)
+        self.points, self.timings = [], timings_of(self, notes)
+        links = [link.TimingLinkRef for link in self.linksInSequence]
+        for link in self.linksInSequence:
+            self.timings |= timings_of(link, notes, link.TimingLinkRef)
+        for at, point in enumerate(self.pointsInSequence):
+            is_stop = is_served(point, point, point) and point.tag.startswith("Stop")
+            onward = [point.OnwardTimingLinkRef, point.OnwardServiceLinkRef]
+            onward += links[at : at + 1] if len(links) == len(self.pointsInSequence) - 1 else []
             # Some exports give all points of a pattern one id, and tell them apart by their order.
-            ids = point.id, f"{node.id} {point.id} {at}"
-            self.points.append(Point(ids, point.ref(*POINT), is_stop, (*filter(None, onward),)))
-            self.timings |= timings_of(point, visit(ids[1]))
-            if (wait_ms := point.length_ms("WaitTime")) is not None:
-                self.timings[None, visit(ids[1])] = wait_ms
+            ids, stop = (point.id, f"{self.id} {point.id} {at}"), point.ScheduledStopPointRef
+            self.points.append(Point(ids, stop, is_stop, (*filter(None, onward),)))
+            self.timings |= timings_of(point, notes, visit(ids[1]))
+            if point.WaitTime is not None:
+                self.timings[None, visit(ids[1])] = point.WaitTime
+        self.forget("pointsInSequence")
 
     def timed_by(self, timing: "Pattern") -> "Pattern":
         """With a timing pattern's points. One that is no stop follows the point before it."""
         whole, ahead = copy(self), list(self.points)
         whole.points, whole.timings = [], timing.timings | self.timings
-        whole.demand_type = self.demand_type or timing.demand_type
+        whole.TimeDemandTypeRef = self.TimeDemandTypeRef or timing.TimeDemandTypeRef
         for point in timing.points:
             stops = [each.stop for each in ahead]
             if point.stop not in stops:
@@ -132,25 +118,23 @@ class Pattern(Stated):
         return whole
 
 
-def timings_of(node: Node, subject: Subject | None = None) -> Timings:
-    """`subject` is the link or point that the node itself stands for."""
+def timings_of(record: Record, notes: list[Note], subject: Subject | None = None) -> Timings:
+    """`subject` is the link or point that the record itself stands for."""
     timings: Timings = {}
-    if not node.has_any("runTimes", "waitTimes"):
-        return timings
-    for entry in (*node.each("runTimes"), *node.each("waitTimes")):
-        in_pattern, named = entry.ref(*IN_PATTERN), entry.ref(*_LINK, *POINT)
+    for entry in record.runTimes + record.waitTimes:
+        named = entry.TimingLinkRef or entry.ScheduledStopPointRef
+        in_pattern = entry.PointInJourneyPatternRef
         of = subject or (visit(in_pattern) if in_pattern else named)
-        name = "RunTime" if "RunTime" in entry else "WaitTime"
-        key = entry.ref("TimeDemandTypeRef"), of or ""
-        if (length_ms := entry.length_ms(name)) is None:
+        key = entry.TimeDemandTypeRef, of or ""
+        if (length_ms := entry.RunTime) is None:
             continue
         if of is None or timings.get(key, length_ms) != length_ms:  # of nothing, or the second
-            entry.unused.add(name)
+            name = "RunTime" if entry in record.runTimes else "WaitTime"
+            notes.append(Note(f"<{name}> in <{entry.tag}>", entry.row))
         timings[key] = length_ms
     return timings
 
 
-def is_served(node: Node, arrival: Node | None, departure: Node | None) -> bool:
-    alights = arrival is None or arrival.flag("ForAlighting", True)
-    boards = departure is None or departure.flag("ForBoarding", True)
-    return node.text("StopUse") not in _PASSING_THROUGH and (alights or boards)
+def is_served(record: Record, arrival: Record, departure: Record) -> bool:
+    is_passed = record.StopUse in ("passthrough", "noBoardingOrAlighting")
+    return not is_passed and (arrival.ForAlighting or departure.ForBoarding)

@@ -5,7 +5,6 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from datetime import date
-from functools import cache
 from itertools import pairwise
 from pathlib import Path
 
@@ -21,13 +20,13 @@ from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.readers import xml
 from railcliques.transforms.readers.archives import Member, is_zip, members
 from railcliques.transforms.readers.format import Export, Format, Found, stem_of
-from railcliques.transforms.readers.netex import leftovers
 from railcliques.transforms.readers.netex.clocks import Clocks, export_zone
 from railcliques.transforms.readers.netex.dataset import Dataset, FaultError
 from railcliques.transforms.readers.netex.days import Calendar
-from railcliques.transforms.readers.netex.journeys import OwnQuay
+from railcliques.transforms.readers.netex.doubts import faults_of, warn_of_doubts
 from railcliques.transforms.readers.netex.linker import Linker
-from railcliques.transforms.readers.netex.running import Running, warn_of_doubts
+from railcliques.transforms.readers.netex.patterns import mode_of
+from railcliques.transforms.readers.netex.running import Running
 from railcliques.transforms.readers.netex.stops import Stops
 from railcliques.transforms.readers.netex.streaming import read_dataset
 from railcliques.transforms.readers.netex.trips import SKIPPED, Trip, Trips
@@ -98,12 +97,11 @@ def time_zone(export: Export, settings: Settings) -> str:
 def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
     source, remarks, own_days = str(export[0]), Remarks(), service_days(settings)
     modes = settings.modes or RAIL_MODES
-    data = read_dataset(_documents(export, remarks), modes, settings)
+    data = read_dataset(_documents(export, remarks), modes, settings.max_unpacked)
     trips = Trips(data, modes)
     if not trips.by_id:
-        found = {journey.mode.vehicle for journey in data.journeys.values.values()}
-        found.update(line.mode.vehicle for line in data.lines.values())
-        found.update(data.default_modes.values())
+        found = {mode for each in data.journeys for mode in (each.mode.vehicle, each.frame.mode)}
+        found.update(mode_of(line).vehicle for line in data.lines)
         raise InputError(
             f"{source}: no rail journeys; its modes are {', '.join(sorted(filter(None, found)))}. "
             + naming("Supply a rail export, or choose modes with {modes}.")
@@ -116,9 +114,9 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
     journeys = pl.DataFrame(
         list(_journeys(trips, clocks, own_days)), schedule.JOURNEYS, orient="row"
     )
-    stops = Stops(data, Calendar(data, [*calendar.days], clocks.zone), own_days[0])
+    stops = Stops(data, Calendar(data, calendar.days, clocks.zone), own_days[0])
     calls = past_midnight(_calls(trips, stops))
-    dated_tracks = list(_dated_tracks(trips, data, calendar, stops))
+    dated_tracks = list(stops.dated_tracks(trips.by_id.values(), calendar))
 
     linker = Linker(data, trips, calendar, stops, calls)
     workings = linker.workings()
@@ -131,9 +129,9 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
     stops.warn(source, remarks)
     clocks.warn(source, remarks)
     warn_of_doubts(data, trips, calendar, own_days, source, remarks)
-    leftovers.report(data, calendar, own_days, remarks)
     remarks.add(Remarks(left_out=trips.left_out))
-    faults = [_faults(trips, data), backward_times(calls, pl.col("file"), pl.lit(None))]
+    faults = [faults_of(trips, data, calendar, own_days, remarks)]
+    faults.append(backward_times(calls, pl.col("file"), pl.lit(None)))
     places = pl.DataFrame([*stops.places()], dict.fromkeys(schemas.PLACES, pl.String), orient="row")
     return Schedule(
         source,
@@ -181,33 +179,10 @@ def _calls(trips: Trips, stops: Stops) -> pl.DataFrame:
         "departure_ms": [call.departure and call.departure.ms for call in calls],
         "is_stop": [call.is_stop for call in calls],
         "progress": numbers,
-        "file": [trip.spot.file for trip in all_trips for _ in trip.calls],
+        "file": [trip.journey.file for trip in all_trips for _ in trip.calls],
         "row": [call.row for call in calls],
     }
     return pl.DataFrame(columns, _CALLS)
-
-
-def _dated_tracks(
-    trips: Trips, data: Dataset, calendar: Calendar, stops: Stops
-) -> Iterator[tuple[object, ...]]:
-    """The quays assigned to single journeys, or to stop points on some days only."""
-    can_vary = cache(stops.can_vary)
-    for trip in trips.by_id.values():
-        varying = {call.stop for call in trip.calls if can_vary(call.stop or "", call.quay)}
-        for day, source in trip.days.items() if varying or data.journey_quays else ():
-            quays = {}
-            # A dated journey's come last, and so win.
-            for own in data.journey_quays[trip.name] + data.journey_quays[source.id]:
-                try:
-                    valid = calendar.stated((), own.conditions, own.spot)
-                    if day in valid & calendar.within_frames(own.frames, own.spot):
-                        quays[own.stop] = OwnQuay(own.quay)
-                except FaultError as error:
-                    trip.errors.append(error)
-            for number, call in enumerate(trip.calls, 1):
-                if call.stop and (call.stop in quays or call.stop in varying):
-                    quay = quays.get(call.stop, call.quay)
-                    yield trip.id, day, number, *stops.at(call.stop, quay, day)
 
 
 def _journeys(trips: Trips, clocks: Clocks, own_days: list[date]) -> Iterator[tuple[object, ...]]:
@@ -251,7 +226,9 @@ def _farthest_ms(trips: Trips) -> int:
 
 def _refuse_too_many_calls(trips: Trips, settings: Settings) -> None:
     for day in service_days(settings):
-        made = {t.spot: len(t.starts) * len(t.calls) for t in trips.by_id.values() if day in t.days}
+        made = {
+            t.journey: len(t.starts) * len(t.calls) for t in trips.by_id.values() if day in t.days
+        }
         if (total := sum(made.values())) > settings.max_repeated_calls:
             worst = max(made, key=made.__getitem__)
             raise InputError(
@@ -261,22 +238,17 @@ def _refuse_too_many_calls(trips: Trips, settings: Settings) -> None:
             )
 
 
-def _faults(trips: Trips, data: Dataset) -> pl.DataFrame:
-    spoiling = [(trip.id, *error.fault) for trip in trips.by_id.values() for error in trip.errors]
-    others = [(None, *error.fault) for error in data.all_errors()]
-    rows = [(*row, None, None, None) for row in spoiling + others]
-    return pl.DataFrame(rows, schedule.FAULTS, orient="row")
-
-
 def _validity(trips: Trips, data: Dataset, calendar: Calendar) -> tuple[date, date] | None:
     """From the first day of any frame with journeys to the last."""
     spans = []
-    for frames, spot in {data.frame_conditions[t.id]: t.spot for t in trips.by_id.values()}.items():
+    for user in {
+        each.frame: each for key in trips.by_id for each in data.journeys.of(key)
+    }.values():
         first, last = date.min, date.max
-        for conditions in frames:
+        for conditions in user.frame.conditions:
             try:
-                available = (c for c in calendar.resolved(conditions, spot) if c.is_available)
-                ends = [calendar.ends(c.period, spot) for c in available] or [(first, last)]
+                available = (c for c in calendar.resolved(conditions, user) if c.IsAvailable)
+                ends = [calendar.ends(c, user) for c in available] or [(first, last)]
             except FaultError:  # it has spoilt the frame's journeys
                 return None
             first, last = max(first, min(ends)[0]), min(last, max(end for _, end in ends))

@@ -1,16 +1,29 @@
 """The station and track at which a NeTEx stop point lies on a day."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import date
-from functools import cached_property
+from functools import cache, cached_property
+from itertools import chain
 from typing import NamedTuple
 
 from railcliques.transforms.core.errors import counted, first_few
 from railcliques.transforms.core.remarks import Remarks
-from railcliques.transforms.readers.netex.dataset import Dataset, FaultError, Quay, StopAssignment
+from railcliques.transforms.readers.netex.dataset import Dataset, FaultError, grouped
 from railcliques.transforms.readers.netex.days import Calendar
 from railcliques.transforms.readers.netex.journeys import OwnQuay
+from railcliques.transforms.readers.netex.records import Conditions, Frame, Record
+from railcliques.transforms.readers.netex.trips import Trip
+from railcliques.transforms.readers.netex.values import track_in
+
+_DOUBTS = {
+    "tracks": "these stop points are assigned to several tracks, so calls there hold none: {}. "
+    "Give each track its own stop point, and each quay one <PublicCode>.",
+    "stations": "these stop points are assigned to several stations, of which the first by id "
+    "counts: {}. Give each station its own stop point.",
+    "lapsed": "no <PassengerStopAssignment> of these stop points is valid on some of the days, so "
+    "calls there hold no track: {}. Add one.",
+}
 
 
 class Stop(NamedTuple):
@@ -19,16 +32,27 @@ class Stop(NamedTuple):
     track: str | None
 
 
+class _Quay(NamedTuple):
+    station: str | None
+    track: str | None
+    validity: tuple[Conditions, ...]
+    """Its own, and its station's."""
+    location: Record | None
+    user: Record
+
+
 class Stops:
     """A place is a stop place's id. Only a quay with a public code is a track."""
 
     def __init__(self, data: Dataset, calendar: Calendar, usual_day: date) -> None:
         self._data, self._calendar, self._usual_day = data, calendar, usual_day
+        self._assigned = grouped((a.ScheduledStopPointRef, a) for a in data.stop_assignments)
+        self._quays = grouped(_quays_in(data))
+        """An export, a register and each version may know a part of one."""
         self._found: dict[tuple[str, OwnQuay | None, date | None], Stop] = {}
         self._unknown_quays: set[str] = set()
-        self._undecided: set[str] = set()
-        self._lapsed: set[str] = set()
-        self._positions: dict[str, tuple[str | None, str | None]] = {}
+        self._doubtful = defaultdict[str, set[str]](set)
+        self._positions: dict[str, tuple[str, str]] = {}
 
     def at(self, point: str, own_quay: OwnQuay | None = None, day: date | None = None) -> Stop:
         """`own_quay` is one journey's quay there."""
@@ -36,12 +60,28 @@ class Stops:
             self._found[key] = self._resolve(point, own_quay, day or self._usual_day)
         return self._found[key]
 
-    def can_vary(self, point: str, own_quay: OwnQuay | None) -> bool:
-        """Whether the day can matter."""
-        assignments = self._assignments(point, own_quay)
-        versions = (self._data.quays.get(each.quay or "", ()) for each in assignments)
-        has_rivals = len(assignments) > 1 or any(len(each) > 1 for each in versions)
-        return has_rivals or any(each.validity for each in assignments)
+    def dated_tracks(
+        self, trips: Iterable[Trip], calendar: Calendar
+    ) -> Iterator[tuple[object, ...]]:
+        """The quays assigned to single journeys, or to stop points on some days only."""
+        table, can_vary = self._data.journey_quays, cache(self._can_vary)
+        of_journey = grouped((journey_of(own), own) for own in table if own not in table.errors)
+        for own in table:
+            if not (own in table.errors or (journey_of(own) and own.ScheduledStopPointRef)):
+                self._data.pass_over(f"a <{own.tag}> without its journey or stop point", own)
+        for trip in trips:
+            varying = {call.stop for call in trip.calls if can_vary(call.stop or "", call.quay)}
+            for day, source in trip.days.items() if varying or table.copies else ():
+                quays: dict[str | None, OwnQuay] = {}
+                try:
+                    for name in (trip.name, source.id):  # a dated journey's come last, and so win
+                        quays |= _own_quays(of_journey[name], day, calendar)
+                except FaultError as error:
+                    trip.errors.append(error)
+                for number, call in enumerate(trip.calls, 1):
+                    if call.stop and (call.stop in quays or call.stop in varying):
+                        quay = quays.get(call.stop, call.quay)
+                        yield trip.id, day, number, *self.at(call.stop, quay, day)
 
     def places(self) -> Iterator[tuple[str | None, ...]]:
         """Each in use that has a position, with its name, latitude and longitude."""
@@ -56,86 +96,118 @@ class Stops:
                 f"no track: {first_few(unknown, 3)}. Give the register of stations that has them "
                 "as a further input.",
             )
-        if undecided := sorted(self._undecided):
-            remarks.warn(
-                "doubtful_stations",
-                f"{source}: these stop points are assigned to several tracks, so calls there hold "
-                f"none: {first_few(undecided, 3)}. Give each track its own stop point.",
-            )
-        if lapsed := sorted(self._lapsed):
-            remarks.warn(
-                "doubtful_stations",
-                f"{source}: no <PassengerStopAssignment> of these stop points is valid on some of "
-                f"the days, so calls there hold no track: {first_few(lapsed, 3)}. Add one.",
-            )
+        for doubt, message in _DOUBTS.items():
+            if points := sorted(self._doubtful[doubt]):
+                remarks.warn(
+                    "doubtful_stations", f"{source}: " + message.format(first_few(points, 3))
+                )
 
-    def _assignments(self, point: str, own_quay: OwnQuay | None) -> set[StopAssignment]:
-        stated = self._data.stop_assignments
-        if own_quay and own_quay.id:
-            return stated.get(own_quay.id) or {StopAssignment(None, own_quay.id)}
-        return stated.get(point, set())
+    def _can_vary(self, point: str, own_quay: OwnQuay | None) -> bool:
+        """Whether the day can matter."""
+        stated = self._assignments(point, own_quay)
+        versions = (quay for each in stated for quay in self._quays[each.QuayRef])
+        has_rivals = len({(each.StopPlaceRef, each.QuayRef) for each in stated}) > 1
+        return (
+            has_rivals or any(a.validity for a in stated) or any(any(q.validity) for q in versions)
+        )
+
+    def _assignments(self, point: str, own_quay: OwnQuay | None) -> list[Record]:
+        if not (own_quay and own_quay.ids):
+            return self._assigned[point]
+        table, always = self._data.stop_assignments, Frame([], Record())
+        return [
+            a for own in own_quay.ids for a in table.of(own) or [Record(QuayRef=own, frame=always)]
+        ]
 
     def _resolve(self, point: str, own_quay: OwnQuay | None, day: date) -> Stop:
-        data, name = self._data, self._data.names.get(point)
-        stated, own_name = self._assignments(point, own_quay), own_quay and own_quay.name
-        chosen = self._holding(stated, point if point in data.spots else None, day)
-        quays = {assignment.quay for assignment in chosen if assignment.quay}
-        codes = {self._quay(quay, day).code for quay in quays}
-        if own_name and not (own_quay and own_quay.id and any(codes)):
-            codes = {own_name}
+        stated, name = self._assignments(point, own_quay), self._name(point)
+        chosen = self._holding(stated, day)
+        quays = {assignment.QuayRef for assignment in chosen if assignment.QuayRef}
+        codes = {code for quay in quays for code in self._quay(quay, day)[1] or [None]}
+        if own_quay and own_quay.name and not (own_quay.ids and any(codes)):
+            codes = {own_quay.name}
         else:
-            self._unknown_quays |= quays - data.quays.keys()
+            self._unknown_quays.update(quay for quay in quays if not self._quays[quay])
             if stated and not chosen:
-                self._lapsed.add(point)
-        if len(codes) > 1:
-            self._undecided.add(point)
-        usual = data.stop_assignments.get(point, set())
-        stations = self._stations(chosen, day) or self._stations(usual, day)
+                self._doubtful["lapsed"].add(point)
+        stations = self._stations(chosen, day) or self._stations(self._assigned[point], day)
         # A quay that the register lacks still lies at the station of its namesakes.
         if not stations and name and len(self._stations_named[name]) == 1:
             stations = self._stations_named[name]
+        for doubt, rivals in (("tracks", codes), ("stations", stations)):
+            if len(rivals) > 1:
+                self._doubtful[doubt].add(point)
         place = min(stations, default=name if name and quays else point)
-        data.needed |= {point, place, *quays}
-        for known in filter(data.positions.__contains__, (place, *sorted(quays), point)):
-            self._positions.setdefault(place, data.positions[known])
-        return Stop(place, data.names.get(place) or name, codes.pop() if len(codes) == 1 else None)
+        self._data.needed |= {point, place, *quays}
+        at_station, at_point = (
+            map(_location, self._data.places.of(e)[::-1]) for e in (place, point)
+        )
+        at_quays = (quay.location for own_id in sorted(quays) for quay in self._quays[own_id][::-1])
+        if at := next(filter(None, chain(at_station, at_quays, at_point)), None):
+            self._positions.setdefault(place, (at.Latitude, at.Longitude))
+        return Stop(place, self._name(place) or name, codes.pop() if len(codes) == 1 else None)
 
-    def _holding(
-        self, stated: set[StopAssignment], point: str | None, day: date
-    ) -> set[StopAssignment]:
+    def _name(self, own_id: str) -> str | None:
+        return next((each.Name for each in self._data.places.of(own_id) if each.Name), None)
+
+    def _holding(self, stated: list[Record], day: date) -> list[Record]:
         """Those valid on the day. One for some days only takes the place of one for always."""
-        if point is None:
-            return stated
-        calendar, spot = self._calendar, self._data.spots[point]
-        valid = {each for each in stated if day in calendar.valid(each.validity, spot)}
+        valid = [each for each in stated if day in self._calendar.valid(each.validity, each)]
         try:
-            in_frames = {a for a in valid if day in calendar.within_frames(a.frames, spot)} or valid
+            valid = [each for each in valid if day in self._calendar.within_frames(each)] or valid
         except FaultError as error:
             self._data.stray_errors.append(error)
-            in_frames = valid
-        return {each for each in in_frames if each.validity and each.quay} or in_frames
+        return [each for each in valid if each.validity and each.QuayRef] or valid
 
-    def _quay(self, own_id: str, day: date) -> Quay:
-        """What its versions of the day say, or else any."""
-        versions = self._data.quays.get(own_id, [])
+    def _quay(self, own_id: str | None, day: date) -> tuple[set[str], set[str]]:
+        """Its stations and its codes: those that its versions of the day say, or else any."""
+        versions = of_the_day = self._quays[own_id]
         if len(versions) > 1:
-            valid, spot = self._calendar.valid, self._data.spots[own_id]
-            versions = sorted(
-                versions, key=lambda quay: not all(day in valid(c, spot) for c in quay.validity)
-            )
-        station = next((quay.station for quay in versions if quay.station), None)
-        return Quay(station, next((quay.code for quay in versions if quay.code), None))
+            valid = self._calendar.valid
+            of_the_day = [q for q in versions if all(day in valid(c, q.user) for c in q.validity)]
+        stations, codes = set[str](), set[str]()
+        for listed in (of_the_day, versions):
+            stations = stations or {quay.station for quay in listed if quay.station}
+            codes = codes or {quay.track for quay in listed if quay.track}
+        return stations, codes
 
-    def _stations(self, assignments: set[StopAssignment], day: date) -> set[str]:
-        return {
-            *filter(None, (self._quay(a.quay or "", day).station or a.station for a in assignments))
-        }
+    def _stations(self, assignments: list[Record], day: date) -> set[str]:
+        each = (self._quay(a.QuayRef, day)[0] or {a.StopPlaceRef} for a in assignments)
+        return {station for stations in each for station in stations if station}
 
     @cached_property
     def _stations_named(self) -> dict[str | None, set[str]]:
         found = defaultdict[str | None, set[str]](set)
-        for point, name in self._data.names.items():
-            found[name] |= self._stations(
-                self._data.stop_assignments.get(point, set()), self._usual_day
-            )
+        for point in self._data.places.copies:
+            found[self._name(point)] |= self._stations(self._assigned[point], self._usual_day)
         return found
+
+
+def _quays_in(data: Dataset) -> Iterator[tuple[str, _Quay]]:
+    alone = [(quay.SiteRef, quay, quay) for quay in data.quays if quay.holder is None]
+    listed = [(station.id, quay, station) for station in data.places for quay in station.quays]
+    for station, quay, kept in alone + listed:
+        track, validity = track_in(quay.PublicCode), (quay.validity, kept.validity)
+        yield quay.ref or quay.id, _Quay(station, track, validity, _location(quay), kept)
+
+
+def _location(place: Record) -> Record | None:
+    at = (place.Centroid or place).Location
+    return at if at and at.Latitude and at.Longitude else None
+
+
+def journey_of(assignment: Record) -> str | None:
+    return assignment.DatedServiceJourneyRef or assignment.ServiceJourneyRef or assignment.holder
+
+
+def _own_quays(stated: list[Record], day: date, calendar: Calendar) -> dict[str | None, OwnQuay]:
+    """By stop point. Here too, one for some days only takes the place of one for always."""
+    valid = (
+        a for a in stated if day in calendar.stated((), a.conditions, a) & calendar.within_frames(a)
+    )
+    quays = {}
+    for point, own in grouped((each.ScheduledStopPointRef, each) for each in valid).items():
+        chosen = [each for each in own if each.conditions] or own
+        ids = {each.QuayRef or each.PassengerStopAssignmentRef for each in chosen}
+        quays[point] = OwnQuay(tuple(sorted(filter(None, ids))))
+    return quays
