@@ -47,6 +47,7 @@ def test_every_table_begins_with_the_columns_that_it_had(samples, publish, write
         date="2026-01-05",
         shifts="0s:1m:1m",
         closures=write("c.csv", "resource,start,end\nCED track 1,3:00,3:10"),
+        forbid_new_meets=False,
     )
     for stored in (request.path.parent / "flows/format_2").glob("*/*.parquet"):
         schema = pl.read_parquet_schema(stored)

@@ -22,6 +22,7 @@ from tests.timetables import DAY, write_feed
 
 FORMAT_1 = Path(__file__).parent / "format_1"
 COUNTS = schemas.RESOURCE_COUNTS.names()[1:]
+LIMITS = schemas.RESOURCE_LIMITS.names()
 FORMAT_2 = FORMAT_1.with_name("format_2")
 
 
@@ -98,6 +99,7 @@ def test_an_earlier_run_gets_the_facts_that_a_new_one_has(samples, publish, writ
         shifts="-2m:4m:2m",
         infrastructure=samples / "infrastructure.toml",
         closures=write("c.csv", "resource,start,end\nALD track 2,12:39,12:45"),
+        caution=False,
     )
     assert old.assignments["unusable_resource"].drop_nulls().unique().to_list() == ["ALD track 2"]
     # That release also brought in trains of other days that meet none of this day's.
@@ -147,11 +149,12 @@ def test_platform_changes_are_read_back_whatever_the_names(other, track, publish
     feed = write_feed(tmp_path / "feed", {"t": "A1 8:00, B1 8:10, C1 8:20, B1 8:30"})
     (feed / "stops.txt").write_text((feed / "stops.txt").read_text().replace(",A,", f",{other},"))
     rules = write("i.toml", f'places.B.alternatives = [["1", "{track}"]]')
-    new = publish(feed, date=DAY, infrastructure=rules, shifts="0s:1m:1m")
+    new = publish(feed, date=DAY, infrastructure=rules, shifts="0s:1m:1m", caution=False)
     stored = {name: scan for name, scan in new.scans.items() if name != "platform_changes"}
     stored["resources"] = stored["resources"].select(schemas.RESOURCE_COUNTS.names())
     for table in ("platform_changes", "resources"):
-        assert upgraded_tables(stored, None)[table].collect().equals(new[table]), table
+        upgraded = upgraded_tables(stored, None)[table].collect()
+        assert upgraded.drop(LIMITS, strict=False).equals(new[table].drop(LIMITS, strict=False))
 
 
 def test_an_earlier_run_can_be_sent_to_another_process():

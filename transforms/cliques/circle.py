@@ -37,7 +37,7 @@ def is_covered(allocations: pl.DataFrame, is_asked: Array, period_ms: int) -> Ar
     return covered
 
 
-def refuse_too_many(cliques: pl.DataFrame, names: pl.Series, limit: int) -> None:
+def refuse_too_many(cliques: shapes.CliqueSizes, names: pl.Series, limit: int) -> None:
     counts = np.bincount(column(cliques, "resource"), column(cliques, "size")).astype(np.int64)
     if (counts > limit).any():
         code = int((counts > limit).argmax())

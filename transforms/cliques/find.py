@@ -155,7 +155,7 @@ def _replaced(found: Found, is_listed: Array, listed: Listed) -> Found:
     )
 
 
-def with_resources(found: Found) -> pl.DataFrame:
+def with_resources(found: Found) -> shapes.CliqueSizes:
     counts = column(found.resources, "clique_count")
     resource = np.repeat(np.arange(len(counts), dtype=np.int32), counts)
     return with_values(found.cliques, resource=resource)

@@ -83,7 +83,7 @@ def test_a_turn_over_midnight_holds_its_platform_whatever_the_days(days, case):
 
 def test_the_next_working_waits_for_its_vehicle(case, cli, write, tmp_path):
     closures = CASES / "shift-turn-reversed/closures.csv"
-    folder = case("shift-turn-reversed", shifts="0s:5m:5m", closures=closures).folder
+    folder = case("shift-turn-reversed", shifts="0s:5m:5m", closures=closures, caution=False).folder
     assert cli("solve", folder, "--selection", tmp_path / "s.csv", "--json").json["cost"] == 10
     early = write("early.csv", f"train,assignment\nin@{DAY},planned +5m\nout@{DAY},planned +0s")
     result = cli("check", folder, "--selection", early)

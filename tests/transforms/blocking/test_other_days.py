@@ -17,7 +17,7 @@ def guests(run):
     [
         ("X 9:00, Y 10:00", "", False),
         ("B 7:59, C 30:00", "", True),
-        ("C 12:00, B 13:00", "", False),  # opposing trains are not checked
+        ("C 12:00, B 13:00", "", True),
         ("C 12:00, B 13:00", section("BC", single_track=True), True),
     ],
 )
@@ -26,10 +26,11 @@ def test_one_long_run_does_not_bring_in_whole_days(other, declared, is_brought, 
     assert ("other@2026-01-06" in guests(run)) == is_brought
 
 
-@pytest.mark.parametrize(("shifts", "is_brought"), [(None, False), ("0s:5m:5m", True)])
-def test_shifts_widen_the_reach(shifts, is_brought, railway):
+@pytest.mark.parametrize(("shifts", "may_move"), [("0s:1m:1m", False), ("0s:5m:5m", True)])
+def test_shifts_widen_the_reach(shifts, may_move, railway):
     trips = {"night": "A1 23:50, B1 24:10", "early": "B1 0:15, C1 0:30"}
-    assert ("night@2026-01-04" in guests(railway(trips, shifts=shifts))) == is_brought
+    night = railway(trips, shifts=shifts).assignments.filter(train="night@2026-01-04")
+    assert night["is_pinned"].unique().to_list() == [not may_move]
 
 
 def test_conflicts_among_other_days_are_counted_apart(railway, cli):

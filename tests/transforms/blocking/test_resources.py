@@ -6,13 +6,13 @@ import polars as pl
 import pytest
 
 import railcliques
-from tests.timetables import DAY, planned_conflicts, section, write_feed
+from tests.timetables import DAY, known, planned_conflicts, section, write_feed
 
 TWO_LINES = {"up": "A 8:00, X 8:05, B 8:10", "down": "B 8:00, Y 8:05, A 8:10"}
 
 
 def facts(run, *columns):
-    return {name: tuple(rest) for name, *rest in run.resources["resource", *columns].rows()}
+    return {name: tuple(rest) for name, *rest in known(run)["resource", *columns].rows()}
 
 
 def test_a_team_can_filter_by_kind_and_place(railway):
@@ -39,7 +39,7 @@ def test_a_table_says_nothing_of_a_resource_whatever_its_name():
 @pytest.mark.parametrize("second", ["AYB", "BYA"])
 def test_two_single_lines_between_the_same_ends_are_two_resources(second, railway):
     run = railway(TWO_LINES, section("AXB", single_track=True) + section(second, single_track=True))
-    assert (len(run.resources), planned_conflicts(run)) == (2, [])
+    assert (len(known(run)), planned_conflicts(run)) == (2, [])
 
 
 @pytest.mark.parametrize("rules", [{"blocks": 2}, {"headway": "3m"}])
@@ -107,7 +107,7 @@ def test_warnings_name_places_as_people_know_them(samples, publish, write):
 def test_two_divisions_of_one_track_into_blocks_share_no_block(railway):
     trips = {"a": "A 8:00, B 8:30", "b": "A 8:19, B 8:49"}
     run = railway(trips, section("AB", blocks=2) + section("AB", blocks=3))
-    assert (len(run.resources), planned_conflicts(run)) == (5, [])
+    assert (len(known(run)), planned_conflicts(run)) == (5, [])
 
 
 def test_two_candidates_that_are_spelt_alike_stay_two(publish, write, tmp_path):

@@ -56,7 +56,7 @@ def test_the_least_turn_is_by_place_and_never_more_than_planned(
 
 def test_people_never_see_auxiliaries(timetable, cli, tmp_path):
     trips = TURN | {"~third": "C1 8:02, B1 8:16, A3 8:30"}
-    run = timetable(trips, UNIT, shifts="-3m:3m:1m", report=True)
+    run = timetable(trips, UNIT, shifts="-3m:3m:1m", report=True, caution=False)
     hidden = [
         *run.assignments.filter("is_auxiliary")["train"],
         *run.resources.filter("is_auxiliary")["resource"],
@@ -86,9 +86,10 @@ def test_people_never_see_auxiliaries(timetable, cli, tmp_path):
 
 def test_every_formulation_and_split_gives_the_same(timetable, cli, tmp_path):
     trips = TURN | {"third": "C1 8:02, B1 8:11, A3 8:30"}
-    run = timetable(trips, UNIT, shifts="-3m:3m:1m")
+    settings = {"shifts": "-3m:3m:1m", "caution": False}
+    run = timetable(trips, UNIT, **settings)
     assert_same_tables(
-        run, timetable(dict(reversed(trips.items())), UNIT, shifts="-3m:3m:1m", partitions=3)
+        run, timetable(dict(reversed(trips.items())), UNIT, partitions=3, **settings)
     )
     solve = ("solve", run.folder, "--selection", tmp_path / "s.csv", "--json", "--formulation")
     # The third train passes a minute before the arrival, which takes 2 minutes of shift in all.
@@ -173,16 +174,11 @@ def test_a_daily_run_that_turns_into_itself_keeps_its_platform(timetable):
     assert run.assignments["is_usable"].all()
 
 
-def test_a_link_that_leaves_the_window_is_counted(timetable):
+def test_a_link_that_leaves_the_window_binds_the_train_within_it(timetable, check):
     run = timetable(TURN, UNIT, window="08:00-08:05", shifts="0s:2m:1m")
-    assert held(run, f"in@{DAY}", "planned +0s")[-1] == ("B track 1", "05 08:09:30", "05 08:13:00")
-    assert "links" not in run
-    assert (
-        run.manifest.summary.left_out[
-            "links with trains outside the run, whose order is not checked"
-        ]
-        == 1
-    )
+    assert run.assignments.filter("is_pinned")["train"].to_list() == [f"out@{DAY}"]
+    late = [check(run, **{"in": shift, "out": "+0s"})["broken_links"] for shift in ("+1m", "+2m")]
+    assert [len(broken) for broken in late] == [0, 1]  # it arrives 3 minutes before, and needs 2
 
 
 def test_inferred_links_bind_too(timetable, check):
@@ -248,10 +244,7 @@ def test_a_train_whose_vehicle_came_before_the_window_still_holds_the_wait(timet
         "third": "C1 8:05, B1 8:15, D1 8:30",
     }
     run = timetable(trips, UNIT, window="08:00-09:00")
-    assert planned_conflicts(run) == ["B track 1: out, third at 08:14:30 for 1m"]
-    assert 1 in [
-        n for what, n in run.manifest.summary.left_out.items() if "outside the run" in what
-    ]
+    assert planned_conflicts(run) == ["B track 1: in, third at 08:14:30 for 1m"]
 
 
 def test_a_link_of_a_train_with_itself_is_counted_and_binds_nothing(timetable, cli, tmp_path):

@@ -46,7 +46,8 @@ def test_an_express_cannot_overtake_between_two_places(railway):
 def test_a_standing_train_is_passed_only_where_there_is_a_second_track(halt, can_pass, railway):
     trips = {"slow": f"A 8:00, {halt} 8:05-8:15, C 8:20", "fast": "A 8:05, B2 8:10, C 8:15"}
     assert railway(trips, section("AC", headway="2m")).constraints.is_empty() == can_pass
-    left_out = railway(trips | {"fast": "A 8:05, C 8:15"}, headway="2m").manifest.summary.left_out
+    run = railway(trips | {"fast": "A 8:05, C 8:15"}, headway="2m", caution=False)
+    left_out = run.manifest.summary.left_out
     assert left_out["long stops at which a train without a known track may overtake"] == 1
 
 
@@ -206,7 +207,7 @@ def test_new_meets_are_said_or_forbidden(railway, cli, write, tmp_path):
         "closures": write("c.csv", "resource,start,end\nA track 1,7:00,8:02"),
     }
     solve = ("--selection", tmp_path / "s.csv")
-    run = railway(trips, **settings)
+    run = railway(trips, forbid_new_meets=False, **settings)
     assert (
         run.manifest.summary.left_out["two-way sections on which opposing trains are unchecked"]
         == 2
@@ -221,14 +222,14 @@ def test_new_meets_are_said_or_forbidden(railway, cli, write, tmp_path):
         ["A <> B"],
     )
 
-    strict = railway(trips, forbid_new_meets=True, **settings)
+    strict = railway(trips, **settings)
     solved = cli("solve", strict.folder, *solve, "--json").json
     assert (solved["cost"], solved["new_meets"], strict.manifest.summary.left_out) == (
         3 + 2,
         [],
         {},
     )
-    double = railway(trips, section("AC", single_track=False), forbid_new_meets=True, **settings)
+    double = railway(trips, section("AC", single_track=False), **settings)
     assert cli("solve", double.folder, *solve, "--json").json["cost"] == 3
 
 
