@@ -12,6 +12,7 @@ from railcliques.transforms.cliques.kernels import entry, on_all_cores
 from railcliques.transforms.cliques.members import Listed, Sets
 from railcliques.transforms.cliques.overlaps import overlaps
 from railcliques.transforms.cliques.reduction import is_contained
+from railcliques.transforms.core import shapes
 from railcliques.transforms.core.arrays import Array, column, group_offsets, offsets_of
 from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.core.frames import frame_of

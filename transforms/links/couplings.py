@@ -19,11 +19,12 @@ WINGS = "checks between two trips that are one train, by their times"
 
 
 def as_orders(stated: StatedLinks) -> StatedLinks:
-    """The `LINKS`, with two for each pair of portions: neither may run ahead of the other."""
+    """The `LINKS`, with two wherever portions are coupled: neither may run ahead of the other."""
+    goes_on = pl.any_horizontal(pl.col("sequence", "other_sequence").diff() <= 1)
     firsts = (
         stated.filter(tie=COUPLED)
         .sort("sequence", "other_sequence")
-        .unique(["train", "other"], keep="first")
+        .filter(~goes_on.fill_null(False).over("train", "other"))
     )
     back = firsts.rename(_SWAPPED).select(stated.columns)
     return pl.concat([stated.filter(pl.col("tie") != COUPLED), firsts, back])

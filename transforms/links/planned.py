@@ -110,7 +110,7 @@ def _completed(links: pl.DataFrame, visits: pl.DataFrame, settings: Settings) ->
         other_visit=pl.when(is_reversed).then("visit").otherwise("other_visit"),
     )
     distinct = turned.sort("min_ms", "tie").filter(
-        pl.struct(*_PAIR, _IS_VEHICLE).is_last_distinct()
+        pl.struct(*_PAIR, _IS_VEHICLE, is_coupled=pl.col("tie") == COUPLED).is_last_distinct()
     )
     idle_ms = pl.max_horizontal(
         pl.col("other_arrival_ms") - pl.col("departure_ms"),

@@ -20,6 +20,7 @@ Column = Literal[
     "cost",
     "every",
     "state",
+    "capacity",
 ]
 
 

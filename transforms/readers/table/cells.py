@@ -19,7 +19,7 @@ SAMPLE_ROWS = 10_000
 TITLE_ROWS = 50
 """How far down a header is looked for."""
 DATES = ("date", "end_date")
-_ONLY_IF_NAMED = ("state",)
+_ONLY_IF_NAMED = ("state", "capacity")
 """A column that happens to be called so must not switch conflicts off."""
 _TIMES = ("start", "end", "every", "duration")
 _OTHER_NAMES = {"date": ("start_date", "service_date")}

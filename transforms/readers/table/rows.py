@@ -61,6 +61,8 @@ class RowReader:
         self.intervals.read(reading)
         self._read_cost(reading)
         self._read_every(reading)
+        if "capacity" in frame:
+            self._read_capacity(reading)
 
         good, rejected = split_bad(
             reading.rows, reading.rules, cells.source, lambda: _record(frame, header)
@@ -70,11 +72,15 @@ class RowReader:
         _note(reading, header, kinds)
         if "train" in frame:  # which closures lack
             _warn_of_units(reading, good, kinds, reading.unit("start", self._settings))
+        side_tables = {"rejected": rejected}
+        if "capacity" in frame:
+            stated = good.select(resource="resource_name", capacity="capacity_value").unique()
+            side_tables["resources"] = schemas.padded(stated, schemas.NAMED_RESOURCES)
         return Batch(
             cells.source,
             schemas.conform(allocations, schemas.READ_ALLOCATIONS),
             self._clock(kinds, frame["start"].dtype),
-            {"rejected": rejected},
+            side_tables,
             reading.remarks,
         )
 
@@ -103,6 +109,15 @@ class RowReader:
         reading.put(cost_value=cost + 0.0)  # which makes 0 of -0
         is_good = (pl.col("cost_value").abs() < _MAX_COST).fill_null(False)
         reading.forbid(~is_good, "cost", f"not a cost; write a number below {_MAX_COST:g}")
+
+    def _read_capacity(self, reading: Reading) -> None:
+        text = reading.rows["capacity"].cast(pl.String).fill_null("").replace("", "1")
+        whole = text.str.extract(r"^(\d{1,9})(?:[.,]0{1,2})?$").cast(pl.Int64)
+        reading.put(capacity_value=whole.fill_null(0))
+        capacity, has_state = pl.col("capacity_value"), pl.col("state_name").is_not_null()
+        reading.forbid(capacity < 1, "capacity", "not a capacity; write a whole number from 1")
+        both = "a resource with states holds one train at a time; clear the state, or write 1"
+        reading.forbid(has_state & (capacity > 1), "capacity", both)
 
     def _read_every(self, reading: Reading) -> None:
         if "every" not in reading.rows:
