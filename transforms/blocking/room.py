@@ -73,7 +73,9 @@ def _with_vehicles(traffic: Traffic) -> pl.DataFrame:
     """The points. Trains that are one `vehicle` there share a stay, `start_ms` to `end_ms`."""
     waits = traffic.links.filter("is_wait", offset_ms=0)
     waits = waits.select(spot=at_visit(), other_spot=at_visit("other_visit"))
-    ties = tied_together(pl.concat([waits, traffic.coupled_spots]).with_columns(offset_ms=pl.lit(0, pl.Int64)))
+    ties = tied_together(
+        pl.concat([waits, traffic.coupled_spots]).with_columns(offset_ms=pl.lit(0, pl.Int64))
+    )
     points = traffic.points.join(
         ties.select(spot="member", vehicle="group"), "spot", "left", maintain_order="left"
     ).with_columns(pl.col("vehicle").fill_null(pl.col("spot")))

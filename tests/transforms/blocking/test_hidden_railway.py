@@ -29,7 +29,9 @@ def feed_of(railway, folder):
 
 def read_trains(file):
     def seconds(text):
-        return (datetime.fromisoformat(text).replace(tzinfo=MIDNIGHT.tzinfo) - MIDNIGHT).total_seconds()
+        return (
+            datetime.fromisoformat(text).replace(tzinfo=MIDNIGHT.tzinfo) - MIDNIGHT
+        ).total_seconds()
 
     calls = pl.read_csv(file, infer_schema=False)["train", "place", "arrival", "departure"]
     return {

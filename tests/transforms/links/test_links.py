@@ -8,7 +8,7 @@ import pytest
 import railcliques
 from tests.effort import only_long
 from tests.processes import assert_same_tables
-from tests.timetables import held, planned_conflicts, section, write_feed
+from tests.timetables import planned_conflicts, section, write_feed
 from tests.worlds import judge_by
 
 DAY = "2026-01-05"

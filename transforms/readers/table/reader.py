@@ -32,7 +32,8 @@ from railcliques.transforms.readers.table.strangers import refuse_stranger
 from railcliques.transforms.readers.text import TextFile, as_seen, garbled, glimpse
 
 ALLOCATIONS = Layout(
-    ("resource", "train", "start", "end"), ("assignment", "cost", "every", "state", "capacity", *DATES)
+    ("resource", "train", "start", "end"),
+    ("assignment", "cost", "every", "state", "capacity", *DATES),
 )
 _CLOSURES = Layout(("resource", "start", "end"), DATES)
 _SELECTION = Layout(("train", "assignment"))
