@@ -6,6 +6,7 @@ platforms. Under one train number, either time may be rounded.
 
 from typing import NamedTuple
 
+import numpy as np
 import polars as pl
 from railcliques.transforms.cliques.overlaps import overlaps
 from railcliques.transforms.core import schemas, shapes
@@ -166,11 +167,19 @@ def _spots(common: pl.DataFrame, visits: pl.DataFrame) -> shapes.CoupledSpots:
 
 
 def _beyond(events: pl.DataFrame, visits: pl.DataFrame, time: str, step: int) -> pl.DataFrame:
-    """Each trip's visit, a `step` or more away, at the far end of the longer of their two legs."""
+    """Each trip's visit, a `step` or more away, at the far end of the longer of their two legs.
+
+    A copy whose times drift is one to its end, if it makes the other's calls all the way there.
+    """
     progress_ms = step * visits[time].to_numpy()
     is_end = (visits["is_first"] | visits["is_last"]).to_numpy()
     at = events.select("visit", "other_visit").to_numpy() + step
+    place, ahead = visits["place"].to_physical().to_numpy(), at.copy()
+    while (goes_on := (np.ptp(place[ahead], axis=1) == 0) & ~is_end[ahead].any(axis=1)).any():
+        ahead[goes_on] += step
+    is_copy = np.ptp(place[ahead], axis=1) == 0
     far_ms = progress_ms[at].max(axis=1, keepdims=True)
     while (is_short := (progress_ms[at] < far_ms) & ~is_end[at]).any():
         at[is_short] += step
+    at[is_copy] = ahead[is_copy]
     return events.select(_PAIR).with_columns(visit=at[:, 0], other_visit=at[:, 1])

@@ -208,3 +208,17 @@ def test_a_survey_takes_no_copy_for_a_second_track(publish, cli, tmp_path):
     changed = numbered(tmp_path / "new", {"a": EXACT, "x": "A 7:01, B 7:03, C 7:05, D 7:07"}, "19")
     found = planned_conflicts(publish(changed, date=DAY, infrastructure=railway))
     assert found[0].startswith("A > B entry: a, x")
+
+
+@pytest.mark.parametrize(
+    ("rest", "is_clear"),
+    [
+        ("C 8:20, D 8:31, E 8:41, F 8:51", True),
+        ("C 8:20, D 8:31, E 8:41, X 8:51", False),  # another train, which turns off
+        ("C 8:20-8:21, D 8:31, E 8:41, F 8:51", False),  # a portion that follows too soon
+    ],
+)
+def test_a_copy_whose_times_drift_is_one_to_its_end(rest, is_clear, railway):
+    whole = "A 8:00, B 8:10, C 8:20, D 8:30, E 8:40, F 8:50, G 9:00"
+    run = railway({"whole": whole, "other": f"A 8:00, B 8:10, {rest}"}, headway="2m")
+    assert (planned_conflicts(run) == []) == is_clear
