@@ -57,6 +57,7 @@ NO_TABLE = {
     "other XML": ("<?xml version='1.0'?><osm><node/></osm>", "XML with the root <osm>"),
     "a web page": ("<!DOCTYPE html><title>404</title>", "web page"),
     "other JSON": ('{\n "type": "FeatureCollection"\n}', "JSON document"),
+    "JSON from a chat": ('```json\n{"trains": []}\n```', "code fence"),
     "CIF records": ("BSNA000012601012612311111111\nZZ", "header record"),
     "7z": (b"7z\xbc\xaf\x27\x1c", "Unpack it"),
     "prose": ("Dear colleagues\nplease find attached", "not a table"),

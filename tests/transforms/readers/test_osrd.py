@@ -165,3 +165,10 @@ def test_work_schedules_need_dates_if_the_trains_have_them(request_body, samples
 def test_a_spoilt_request_beside_its_infrastructure_is_named(samples, write, publish):
     with pytest.raises(InputError, match=r"request.json \(read as table\)"):
         publish(write("request.json", ""), samples / "osrd/infrastructure.json")
+
+
+def test_odd_spaces_do_not_make_two_zones_of_one(samples, write, publish):
+    text = (samples / "osrd/request.json").read_text()
+    pasted = text.replace(SWITCH, " " + SWITCH.replace(" ", "\u00a0"), 2)
+    clean = publish(samples / "osrd/request.json")
+    assert publish(write("a.json", pasted)).allocations.equals(clean.allocations)

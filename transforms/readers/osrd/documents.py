@@ -3,7 +3,7 @@
 from datetime import datetime
 from typing import Annotated, Literal, Self
 
-from pydantic import AwareDatetime, Field, StrictInt, model_validator
+from pydantic import AfterValidator, AwareDatetime, Field, StrictInt, model_validator
 from railcliques.transforms.core.clock import EPOCH
 from railcliques.transforms.core.durations import MAX_TIME_MS, to_ms
 from railcliques.transforms.readers.documents import Part
@@ -12,6 +12,8 @@ Name = Annotated[str, Field(min_length=1)]
 Time = Annotated[float, Field(ge=-MAX_TIME_MS // 10, le=MAX_TIME_MS // 2)]
 Start = Annotated[StrictInt, Field(ge=0, le=MAX_TIME_MS // 2)] | AwareDatetime | None
 """What the times beside it count from. Without one, they count from the timetable's own zero."""
+# A pasted name may bring odd spaces, and must not become a zone of its own.
+_ZoneName = Annotated[str, AfterValidator(lambda name: " ".join(name.split())), Field(min_length=1)]
 
 
 class _Span(Part):
@@ -26,11 +28,11 @@ class _Span(Part):
 
 
 class Spacing(_Span):
-    zone: Name
+    zone: _ZoneName
 
 
 class RoutedZone(Part):
-    zone: Name
+    zone: _ZoneName
     entry_detector: str
     exit_detector: str
     switches: dict[str, str]

@@ -24,6 +24,7 @@ _KNOWN_TEXT = {
     r"\s*[\[{]\s*\n": (
         "a JSON document of no known format. For a table, write one object on each line."
     ),
+    r"\s*(```|//|/\*).*\n\s*\{": "JSON below a comment or a code fence. Remove those lines.",
     r"(?ms).*^BS[NRD]\w{6}\d{6}": (
         "CIF records without their header record (HD). Copy the whole extract again."
     ),
