@@ -6,6 +6,7 @@ import polars as pl
 from railcliques.transforms.candidates.paths.steps import Steps
 from railcliques.transforms.candidates.plan import nearest_to_plan, priced_shifts
 from railcliques.transforms.candidates.timing import timed
+from railcliques.transforms.cliques.capacity import with_room_for
 from railcliques.transforms.cliques.merge import merged_by
 from railcliques.transforms.core import schemas
 from railcliques.transforms.core.batch import Batch
@@ -60,16 +61,23 @@ def search_runs(job: Job, chunks: Sequence[Chunk]) -> Allocated:
         offered.as_read(rigid, pl.lit(True)).cast({"resource": pl.String}), rigid, "base_id"
     )
     excuses = offered.excuses(offered.coded(plans).with_columns(assignment_id="base_id"))
-    closures = closures_of(job, chunks, offers.clock, Remarks())
+    limits = with_room_for(excuses.overloads, offered.capacities, job.touching, None)
+    capacities, fillers = (rows.cast({"resource": pl.String}) for rows in limits)
+    closures = closures_of(job, chunks, offers.clock, Remarks()).join(
+        capacities, "resource", "left"
+    )
+    all_room = pl.col("capacity").fill_null(1)
+    closures = closures.select(pl.exclude("capacity").repeat_by(all_room).explode())
     situation = Situation(
         steps,
         job.touching,
-        pl.concat([merged_by(held, "resource", "train"), closures], how="diagonal"),
+        pl.concat([merged_by(held, "resource", "train"), closures, fillers], how="diagonal"),
         read_side_table(job, chunks, "links"),
         read_side_table(job, chunks, "hold_pairs"),
         plans.filter("is_pinned")["train"].to_list(),
         priced_shifts(settings),
         excuses.allowances.cast(schemas.EXCUSED),
+        capacities,
     )
     found = search(situation, settings.effort)
     pool, start = pool_of(steps, found)
@@ -103,7 +111,8 @@ def _outcome(searched: pl.DataFrame, start: pl.DataFrame) -> str:
 def _remarks(job: Job, chunks: Sequence[Chunk], waits: pl.DataFrame, rigid_count: int) -> Remarks:
     remarks = Remarks()
     remarks.leave_out(rigid_count, "trains without steps, which the search leaves as planned")
-    trackless = read_side_table(job, chunks, "calls").filter(pl.col("track").is_null())
-    unchecked = waits.join(trackless, on=["train", "sequence"], how="semi")
-    remarks.leave_out(len(unchecked), "searched waits at calls without a known track")
+    if not job.settings.caution:  # or else they take room at their place
+        trackless = read_side_table(job, chunks, "calls").filter(pl.col("track").is_null())
+        unchecked = waits.join(trackless, on=["train", "sequence"], how="semi")
+        remarks.leave_out(len(unchecked), "searched waits at calls without a known track")
     return remarks

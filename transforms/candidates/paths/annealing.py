@@ -206,7 +206,8 @@ def _retime(network: Network, plan: Plan, desk: Desk, allowed: float, hope: floa
     if rise == np.inf or rise > allowed + SAME_COST:
         return np.inf
     apply_delays(network, plan, desk)
-    # Retiming looks only at nearest neighbours, which is not enough with states and excuses.
+    # Retiming looks only at nearest neighbours, which is not enough with states, excuses
+    # and capacities.
     for train in desk.touched[: status.touched_count]:
         if (
             not queue_disturbed(network, plan, desk, train)

@@ -136,9 +136,9 @@ def _room_in(
         for hold_row in range(left.first_hold, left.stop_hold):
             hold = network.holds[hold_row]
             if hold.from_exit:
-                claim = claim_for(hold, entry + shift + hold.start, NEVER, train, train)
-                busy = next_busy(network, plan, desk, claim)
-                if busy.end_by < entry + shift + hold.end:
+                start, end = entry + shift + hold.start, entry + shift + hold.end
+                busy = next_busy(network, plan, desk, claim_for(hold, start, end, train, train))
+                if busy.end_by < end:
                     return _Room(-NEVER, busy.or_start_at - hold.start - shift, NEVER, NOBODY)
     here, deadline = network.steps[opening.step], desk.windows[opening.step].latest_exit
     retry_at, unhindered, next_slot = NEVER, NEVER, NOBODY
@@ -146,7 +146,8 @@ def _room_in(
         hold = network.holds[hold_row]
         if hold.from_exit:
             continue
-        claim = claim_for(hold, entry + shift + hold.start, NEVER, train, train)
+        end = max(ready, here.horizon) if hold.until_exit else entry
+        claim = claim_for(hold, entry + shift + hold.start, end + shift + hold.end, train, train)
         busy = next_busy(network, plan, desk, claim)
         latest, clear = busy.end_by - hold.end - shift, busy.or_start_at - hold.start - shift
         if latest < (ready if hold.until_exit else entry):

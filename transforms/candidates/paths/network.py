@@ -9,18 +9,20 @@ import polars as pl
 from railcliques.transforms.candidates.paths import records
 from railcliques.transforms.candidates.paths.records import NEVER, NOBODY, Network
 from railcliques.transforms.candidates.paths.steps import Steps
-from railcliques.transforms.candidates.paths.ties import excuses_by_key, ties_of
+from railcliques.transforms.candidates.paths.ties import excuses_by_key, keyed_by_vehicle, ties_of
 from railcliques.transforms.cliques.kernels import entry, routine
 from railcliques.transforms.cliques.merge import common_states, stays_by
 from railcliques.transforms.cliques.rule import gap_ms
 from railcliques.transforms.core import schemas, shapes
 from railcliques.transforms.core.arrays import Array, group_offsets, offsets_of
 from railcliques.transforms.core.durations import UNIT_MS
+from railcliques.transforms.core.schemas import schema_of
 from railcliques.transforms.core.settings import Touching
 
 _FAR = NEVER // 8
 """For a limit that is not set. Sums of a few stay well below `NEVER`."""
 _START, _END = pl.col("start_ms"), pl.col("end_ms")
+_CAPACITIES = schema_of(resource=pl.String, capacity=pl.Int64)
 _Bound = tuple[float, float, int]
 """`(cost, rate, due)` stands for `cost + rate * max(0, t - due)`."""
 
@@ -39,6 +41,8 @@ class Situation:
     """Each with its cost."""
     allowances: shapes.Excused = field(default_factory=schemas.EXCUSED.to_frame)
     """Each conflict that a trusted plan has, with how long that pair may overlap there."""
+    capacities: shapes.Capacities = field(default_factory=_CAPACITIES.to_frame)
+    """Of the resources that hold several trains. There, each obstacle takes the room of one."""
 
 
 @dataclass(frozen=True)
@@ -76,7 +80,9 @@ def as_arrays(situation: Situation) -> Coded:
     # Like the holds, waits and overlaps end later by the gap.
     gap, is_wait = gap_ms(situation.touching), pl.col("hold").is_not_null()
     ties = ties.with_columns(pl.col("other_offset") + pl.when(is_wait).then(gap).otherwise(0))
-    allowances = situation.allowances.with_columns(pl.col("end_ms", "overlap_ms") + gap)
+    # A pair without a length may meet only as one vehicle, which its hold pairs allow.
+    allowances = situation.allowances.drop_nulls("overlap_ms")
+    allowances = allowances.with_columns(pl.col("end_ms", "overlap_ms") + gap)
     excuses = excuses_by_key(steps, holds, firm, situation.hold_pairs, allowances)
 
     held_by_ties = pieces["code"].gather(ties["hold"].drop_nulls())
@@ -128,10 +134,13 @@ def _keyed_holds(situation: Situation, steps: pl.DataFrame) -> tuple[pl.DataFram
     )
     identity = ["position", *(name for name in schemas.STEP_HOLDS if name != "step")]
     holds = holds.with_row_index("key").with_columns(pl.col("key").min().over(identity))
+    holds = holds.join(situation.capacities, on="resource", how="left", maintain_order="left")
+    holds = keyed_by_vehicle(holds, situation.hold_pairs)
     obstacles = situation.obstacles.select("resource", "train", "state", "start_ms", "end_ms")
     obstacles = obstacles.filter(pl.col("resource").is_in(holds["resource"].unique().implode()))
     firm = pl.concat([obstacles.sort(pl.all()), _footholds(holds)], how="diagonal")
     firm = firm.with_row_index("key", len(holds)).with_columns(from_exit=False, until_exit=False)
+    firm = firm.join(situation.capacities, on="resource", how="left", maintain_order="left")
 
     resources = pl.Enum(holds["resource"].unique().sort())
     states = pl.Enum(pl.concat([holds["state"], firm["state"]]).drop_nulls().unique().sort())
@@ -213,8 +222,15 @@ def _steps(steps: pl.DataFrame, pieces: pl.DataFrame, prices: pl.DataFrame, unit
 
 
 def _holds(rows: pl.DataFrame) -> Array:
-    state = pl.col("state_code").fill_null(0)
-    return _filled(records.HOLD, rows, start="start_ms", end="end_ms", resource="code", state=state)
+    return _filled(
+        records.HOLD,
+        rows,
+        start="start_ms",
+        end="end_ms",
+        resource="code",
+        state=pl.col("state_code").fill_null(0),
+        capacity=pl.col("capacity").fill_null(1),
+    )
 
 
 def _ranges(name: str, owners: pl.Series, owner_count: int) -> dict[str, Array]:
@@ -246,6 +262,9 @@ def _look_ahead(network: Network, most_late: Array) -> None:
             following.depth = max(following.depth, here.depth + 1)
     for at in range(len(steps) - 1, -1, -1):
         here = steps[at]
+        here.horizon = -NEVER
+        for way in range(here.first_next, here.stop_next):
+            here.horizon = max(here.horizon, steps[network.next_steps[way]].latest_entry)
         bound = _with_prices(network, at, True, _least_of_next(network, at))
         cost, rate, due = _no_sooner(bound, here.earliest_exit)
         bound = _with_prices(network, at, False, (cost + here.cost, rate, due - here.least))

@@ -4,14 +4,15 @@ from typing import Any, NamedTuple
 
 from railcliques.transforms.candidates.paths.desk import Desk, enqueue, grace_of
 from railcliques.transforms.candidates.paths.records import NEVER, NOBODY, Network, Plan
-from railcliques.transforms.cliques.kernels import inlined
+from railcliques.transforms.cliques.kernels import inlined, routine
 from railcliques.transforms.cliques.rule import state_codes_clash
 
 
 class Claim(NamedTuple):
     """A reservation that a train has or wants."""
 
-    resource: int  # these three as in `HOLD`
+    resource: int  # these four as in `HOLD`
+    capacity: int
     state: int
     key: int
     start: int
@@ -36,24 +37,32 @@ class Busy(NamedTuple):
     slot: int
 
 
+class Crowd(NamedTuple):
+    """The other vehicles that a claim finds on a resource that holds several."""
+
+    size: int
+    complete_at: int  # when all have come, if they give their grace
+    thins_at: int  # when the first of their reservations ends
+
+
 _NO_BARRIER = Barrier(NEVER, NEVER)
 
 
 @inlined
 def claim_for(hold: Any, start: int, end: int, train: int, partner: int) -> Claim:
-    return Claim(hold.resource, hold.state, hold.key, start, end, train, partner)
+    return Claim(hold.resource, hold.capacity, hold.state, hold.key, start, end, train, partner)
 
 
 @inlined
 def reserve(network: Network, plan: Plan, claim: Claim, goes_first: bool) -> Any:
     """The new row of `RESERVATION`. If it `goes_first`, it comes before those that it overlaps."""
-    resource, state, key, start, end, train, partner = claim
+    resource, capacity, state, key, start, end, train, partner = claim
     slots, first = plan.reservations, plan.first_slot[resource]
     stop = at = plan.stop_slot[resource]
     while at > first and slots[at - 1].start > start:
         slots[at] = slots[at - 1]
         at -= 1
-    while goes_first and at > first and _gives_way(network, claim, slots[at - 1]):
+    while goes_first and capacity == 1 and at > first and _gives_way(network, claim, slots[at - 1]):
         slots[at] = slots[at - 1]
         at -= 1
     new = slots[at]
@@ -117,10 +126,14 @@ def slots_ahead(plan: Plan, claim: Claim) -> range:
 
 
 @inlined
-def _can_conflict(claim: Claim, held: Any) -> bool:
+def _is_own(claim: Claim, held: Any) -> bool:
     own = claim.train, claim.partner
-    is_own = held.train in own or held.partner in own
-    return not is_own and state_codes_clash(claim.state, held.state)
+    return held.train in own or held.partner in own
+
+
+@inlined
+def _can_conflict(claim: Claim, held: Any) -> bool:
+    return not _is_own(claim, held) and state_codes_clash(claim.state, held.state)
 
 
 @inlined
@@ -173,6 +186,9 @@ def _barrier(network: Network, claim: Claim, held: Any) -> Barrier:
 
 @inlined
 def next_busy(network: Network, plan: Plan, desk: Desk, claim: Claim) -> Busy:
+    if claim.capacity > 1:
+        full = _next_full(plan, desk, claim)
+        return Busy(full.end_by, full.or_start_at, NEVER, NOBODY)
     status, soonest, unhindered, next_slot = desk.status[0], _NO_BARRIER, NEVER, NOBODY
     for slot in slots_ahead(plan, claim):
         held = plan.reservations[slot]
@@ -194,6 +210,8 @@ def next_busy(network: Network, plan: Plan, desk: Desk, claim: Claim) -> Busy:
 @inlined
 def queue_those_met(network: Network, plan: Plan, desk: Desk, claim: Claim) -> bool:
     """Queue the trains that conflict with this claim. False if something firm does."""
+    if claim.capacity > 1:
+        return _queue_those_too_many(plan, desk, claim)
     for slot in slots_ahead(plan, claim):
         held = plan.reservations[slot]
         if held.start >= claim.end:
@@ -204,4 +222,70 @@ def queue_those_met(network: Network, plan: Plan, desk: Desk, claim: Claim) -> b
             return False
         if not desk.roles[held.partner].is_queued:
             enqueue(desk, held.train)
+    return True
+
+
+@inlined
+def _takes_room(desk: Desk, claim: Claim, held: Any, time: int, cut: int) -> bool:
+    """Whether it is another vehicle's and not over. From the `cut` on, queued trains take none."""
+    delay = 0 if held.end_event == NOBODY else desk.events[held.end_event].delay
+    if held.end + delay <= time or held.key == claim.key or _is_own(claim, held):
+        return False
+    return bool(held.is_firm or held.start < cut or not desk.roles[held.train].is_queued)
+
+
+@routine
+def crowd_at(plan: Plan, desk: Desk, claim: Claim, stop: int, time: int, cut: int) -> Crowd:
+    """Of the reservations before the slot `stop`, those that are not over at this time."""
+    slots, size, complete_at, thins_at = plan.reservations, 0, -NEVER, NEVER
+    first = first_reaching(plan, claim.resource, time)
+    desk.status[0].work += 2 + max(stop - first, 0)
+    for slot in range(first, stop):
+        held = slots[slot]
+        if not _takes_room(desk, claim, held, time, cut):
+            continue
+        size += 1
+        for later in range(slot + 1, stop):
+            if slots[later].key == held.key and _takes_room(desk, claim, slots[later], time, cut):
+                size -= 1
+                break
+        grace = 0 if held.is_firm or held.start < cut else grace_of(desk, held.train)
+        delay = 0 if held.end_event == NOBODY else desk.events[held.end_event].delay
+        complete_at = max(complete_at, held.start + grace)
+        thins_at = min(thins_at, held.end + delay)
+    return Crowd(size, complete_at, thins_at)
+
+
+@routine
+def _next_full(plan: Plan, desk: Desk, claim: Claim) -> Barrier:
+    """The first time before the claim's end at which others leave it no room."""
+    soonest, cut = _NO_BARRIER, desk.status[0].cut
+    for slot in slots_ahead(plan, claim):
+        held = plan.reservations[slot]
+        if held.start >= min(claim.end, soonest.end_by):
+            break
+        if _takes_room(desk, claim, held, claim.start, cut):
+            time = max(held.start, claim.start)
+            crowd = crowd_at(plan, desk, claim, slot + 1, time, cut)
+            if crowd.size >= claim.capacity and crowd.complete_at < min(soonest.end_by, NEVER // 2):
+                soonest = Barrier(crowd.complete_at, crowd.thins_at)
+    return soonest
+
+
+@routine
+def _queue_those_too_many(plan: Plan, desk: Desk, claim: Claim) -> bool:
+    """Wherever the claim finds no room, the last to have come make way."""
+    slots, ahead = plan.reservations, slots_ahead(plan, claim)
+    for slot in ahead:
+        if slots[slot].start >= claim.end:
+            break
+        if not _takes_room(desk, claim, slots[slot], claim.start, -NEVER):
+            continue
+        time, last = max(slots[slot].start, claim.start), slot
+        while crowd_at(plan, desk, claim, slot + 1, time, -NEVER).size >= claim.capacity:
+            if last < ahead.start:
+                return False
+            if not slots[last].is_firm and _takes_room(desk, claim, slots[last], time, -NEVER):
+                enqueue(desk, slots[last].train)
+            last -= 1
     return True

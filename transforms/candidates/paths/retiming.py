@@ -9,6 +9,7 @@ import numpy as np
 from railcliques.transforms.candidates.paths.cheapest import on_the_grain, price_of, whole_ticks
 from railcliques.transforms.candidates.paths.desk import Desk, Opening, pop, push
 from railcliques.transforms.candidates.paths.occupancy import (
+    crowd_at,
     is_rival,
     leeway,
     slot_of,
@@ -162,7 +163,13 @@ def _soonest(network: Network, plan: Plan, desk: Desk, train: int, row: int) -> 
             claim = claim_of(hold, stay, train, run.shift)
             slot, ahead = slot_of(plan, claim), NOBODY
             desk.status[0].work += 4
-            while slot > plan.first_slot[hold.resource]:
+            while hold.capacity > 1:  # until enough of those that came before it have left
+                start = soonest + hold.start + run.shift
+                crowd = crowd_at(plan, desk, claim, slot, start, -NEVER)
+                if crowd.size < hold.capacity:
+                    break
+                soonest += crowd.thins_at - start
+            while hold.capacity == 1 and slot > plan.first_slot[hold.resource]:
                 slot -= 1
                 held = plan.reservations[slot]
                 if ahead != NOBODY and held.train != ahead and not held.is_firm:
@@ -206,13 +213,13 @@ def _look_on(network: Network, plan: Plan, desk: Desk, train: int, row: int) -> 
                 if not is_rival(network, claim, held):
                     continue
                 end = claim.end - leeway(network, claim, held)
-                if held.is_firm and held.start < end + delay:
+                if held.is_firm and held.start < end + delay and hold.capacity == 1:
                     return False
                 if held.start_event != NOBODY:
                     is_tight = held.start < end + max(delay, 0) + network.trains[held.train].grain
                     if is_tight or desk.events[held.start_event].delay:
                         _reopen(network, plan, desk, held.train, held.start_event - held.train)
-                    if end == claim.end:
+                    if end == claim.end and (hold.capacity == 1 or not is_tight):
                         break
     _follow_ties(network, plan, desk, train, row)
     return True

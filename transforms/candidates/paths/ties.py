@@ -4,6 +4,7 @@ import polars as pl
 from railcliques.transforms.candidates.paths.records import NEVER
 from railcliques.transforms.candidates.paths.steps import Steps
 from railcliques.transforms.cliques.merge import stays_by
+from railcliques.transforms.links.stands import as_one_stay, tied_together
 
 _HOLD, _OTHER_HOLD = ["resource", "hold"], ["resource", "other_hold"]
 _OWNER, _KEYS = ["resource", "train"], ["key", "other_key"]
@@ -57,6 +58,23 @@ def ties_of(
     return listed.sort("listed_under", pl.exclude("listed_under"))
 
 
+def keyed_by_vehicle(holds: pl.DataFrame, pairs: pl.DataFrame) -> pl.DataFrame:
+    """On a resource with a `capacity`, holds that count as one get one `key`."""
+    is_counted = pl.col("capacity").is_not_null()
+    ties = _keys_of(as_one_stay(pairs), holds.filter(is_counted)).cast(pl.Int64)
+    groups = tied_together(ties.with_columns(offset_ms=0))
+    vehicle = pl.col("key").replace_strict(groups["member"], groups["group"], default=None)
+    train = pl.when(vehicle.is_null()).then("key").min().over(_OWNER)
+    key = pl.when(is_counted).then(pl.coalesce(vehicle, train)).otherwise("key")
+    return holds.with_columns(key=key.cast(holds.schema["key"]))
+
+
+def _keys_of(pairs: pl.DataFrame, holds: pl.DataFrame) -> pl.DataFrame:
+    keys = holds.drop_nulls("hold").select(*_HOLD, "key").unique()
+    others = keys.select("resource", other_hold="hold", other_key="key")
+    return pairs.join(keys, on=_HOLD).join(others, on=_OTHER_HOLD).select(_KEYS)
+
+
 def excuses_by_key(
     steps: pl.DataFrame,
     holds: pl.DataFrame,
@@ -65,9 +83,7 @@ def excuses_by_key(
     allowances: pl.DataFrame,
 ) -> pl.DataFrame:
     """`key` and the fields of `EXCUSE`, both ways round. One vehicle's holds may always overlap."""
-    keys = holds.drop_nulls("hold").select(*_HOLD, "key").unique()
-    others = keys.select("resource", other_hold="hold", other_key="key")
-    own = pairs.join(keys, on=_HOLD).join(others, on=_OTHER_HOLD).select(_KEYS)
+    own = _keys_of(pairs, holds)
     found = pl.concat([own, _allowed(steps, holds, firm, allowances)], how="diagonal").with_columns(
         pl.col("length").fill_null(0),
         start=pl.col("start").fill_null(-NEVER),
@@ -82,7 +98,7 @@ def excuses_by_key(
 def _allowed(
     steps: pl.DataFrame, holds: pl.DataFrame, firm: pl.DataFrame, allowances: pl.DataFrame
 ) -> pl.DataFrame:
-    """The allowances, for each pair of holds. One without a limit has no `start` and no `end`.
+    """The allowances, for each pair of holds.
 
     A limit is on whole allocations. Holds that can merge with others could exceed it together, so
     those may overlap only during a planned conflict, which is never too long.
@@ -95,14 +111,13 @@ def _allowed(
     others = sides.select("resource", pl.exclude("resource").name.prefix("other_"))
     met = allowances.join(sides, on=_OWNER).join(others, on=["resource", "other_train"])
     are_whole = pl.col("is_whole") & pl.col("other_is_whole")
-    has_limit = pl.col("overlap_ms").is_not_null()
     # Of several planned conflicts, theirs is the first that is not over when both have begun.
     is_over = pl.col("end_ms") < pl.max_horizontal("planned_start", "other_planned_start")
-    return met.filter(are_whole | ~has_limit | ~is_over.fill_null(False)).select(
+    return met.filter(are_whole | ~is_over.fill_null(False)).select(
         *_KEYS,
         length=pl.when(are_whole).then("overlap_ms"),
-        start=pl.when(has_limit).then("start_ms"),
-        end=pl.when(has_limit).then("end_ms"),
+        start="start_ms",
+        end="end_ms",
     )
 
 
