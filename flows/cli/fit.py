@@ -24,7 +24,6 @@ from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.results.conflicts import planned
 from railcliques.transforms.results.fitting import paths
 from railcliques.transforms.results.fitting.added import unchecked_meets, with_path
-from railcliques.transforms.results.fitting.paths import beyond_the_days
 from railcliques.transforms.results.fitting.template import Template
 from railcliques.transforms.results.names import Names
 from railcliques.transforms.results.selection import one_for_each_train
@@ -44,7 +43,11 @@ def fit(arguments: Namespace) -> Answer:
         chosen = one_for_each_train(Path(arguments.selection), run.assignments)
     template = Template.like(real, names.find_train(arguments.like, real.assignments["train"]))
     span = span_of(arguments.between, run, "--between", _day_of(real, template.train))
-    room = paths.Room(real, chosen, template, span)
+    window, known, cut = run.manifest.settings.get("window"), None, []
+    is_closed = run.manifest.format_version >= 4 and template.has_calls and not run.period_ms
+    if is_closed and (known := paths.closed_span(real, template.train, window)):
+        span, cut = _within(span, known, names)
+    room = paths.Room(real, chosen, template, span, known[1] if known else None)
     found = room.paths()
 
     leaving = " to ".join(map(names.time, span))
@@ -65,7 +68,8 @@ def fit(arguments: Namespace) -> Answer:
         lines = [f"No path {like}.", f"In the way at {names.resource(resource).name}: {who}."]
     if not template.can_wait:
         lines.append(_NO_WAITS)
-    data["warnings"] = _warnings(run, found, sum(map(bool, meets)))
+    lacking = _lacking(run, window) if found and not is_closed else []
+    data["warnings"] = [*cut, *_of_meets(sum(map(bool, meets))), *lacking]
     for warning in data["warnings"]:
         log.warning("WARNING: %s", warning)
     return Answer("\n".join(lines), data, DONE if found else NO)
@@ -78,24 +82,39 @@ def _day_of(tables: Tables, train: str) -> date | None:
     return day if day and first and first <= day <= (last or day) else None
 
 
-def _warnings(run: Run, found: list[paths.Path], meeting_count: int) -> list[str]:
-    warnings = []
-    if meeting_count:
-        warnings.append(
-            f"{counted(meeting_count, 'path')} would meet an opposing train where the plan has no "
-            "meet. On single track they cannot run: declare it, or run again with "
-            "--forbid-new-meets."
-        )
-    if found and (window := run.manifest.settings.get("window")):
-        warnings.append(
-            f"The run has only the trains that start in {window}. Paths may meet others."
-        )
-    if beyond := beyond_the_days(run, found):
-        warnings.append(
-            f"{counted(len(beyond), 'path')} may meet trains of the day before or after, which "
-            "the run lacks. Make it with more --days."
-        )
-    return warnings
+def _within(
+    span: tuple[int, int], known: tuple[int, int], names: Names
+) -> tuple[tuple[int, int], list[str]]:
+    """The part of the span that is known, and a warning if that is not all of it."""
+    first_ms, last_ms = max(span[0], known[0]), min(span[1], known[1])
+    reason = (
+        "The run has all the trains that a path can meet only if it leaves from "
+        f"{' to '.join(map(names.time, known))}. For other times, make it with another --date, "
+        "more --days or a wider --window."
+    )
+    if first_ms > last_ms:
+        raise InputError(f"--between lies outside the run. {reason}")
+    if (first_ms, last_ms) == span:
+        return span, []
+    return (first_ms, last_ms), [f"--between was cut. {reason}"]
+
+
+def _of_meets(count: int) -> list[str]:
+    if not count:
+        return []
+    return [
+        f"{counted(count, 'path')} would meet an opposing train where the plan has no meet. On "
+        "single track they cannot run: declare it, or make a run that forbids new meets, as it "
+        "does by default."
+    ]
+
+
+def _lacking(run: Run, window: str | None) -> list[str]:
+    if window:
+        return [f"The run has only the trains that start in {window}. Paths may meet others."]
+    if run.manifest.format_version < 4 and run.shown_clock.first_date:
+        return ["Paths may meet trains of other days, which this older run lacks. Make it again."]
+    return []
 
 
 def _write(

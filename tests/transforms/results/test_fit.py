@@ -8,7 +8,7 @@ from itertools import accumulate, product
 
 import polars as pl
 import pytest
-from railcliques.transforms.results.conflicts import conflicts, planned
+from railcliques.transforms.results.conflicts import conflicts, overloads, planned
 from railcliques.transforms.results.fitting.added import with_path
 from railcliques.transforms.results.fitting.paths import Room
 from railcliques.transforms.results.fitting.template import Template
@@ -18,7 +18,7 @@ from tests import simulation, worlds
 from tests.effort import IS_LONG
 from tests.simulation import Call, Stretch, World
 from tests.timetables import DAY, write_feed
-from tests.worlds import network_world
+from tests.worlds import clock, network_world
 
 pytestmark = pytest.mark.xdist_group("search")
 NOON, SPAN, WAITS, GRID = 12 * 3600, 3600, 240, 60
@@ -151,17 +151,106 @@ def test_runs_of_earlier_releases(version, samples, cli):
     assert result.status == 0 and result.json["paths"]
 
 
-def test_it_keeps_to_the_trains_day_and_warns_where_the_run_ends(moor, cli):
+def test_it_keeps_to_the_trains_day_and_to_the_times_that_the_run_knows(moor, cli):
     def fit(run, like, between):
-        return cli("fit", run.folder, "--like", like, "--between", between, "--json").json
+        return cli("fit", run.folder, "--like", like, "--between", between, "--json")
 
-    two_days = fit(moor(days=2), "1@2026-01-06", "10:00-11:00")
+    two_days = fit(moor(days=2), "1@2026-01-06", "10:00-11:00").json
     assert (two_days["paths"][0]["departure"], two_days["warnings"]) == ("2026-01-06 10:00", [])
-    assert "day before or after" in fit(moor(), "1", "31:30-32:30")["warnings"][0]
-    assert (
-        "only the trains that start"
-        in fit(moor(window="7:55-9:00"), "1", "6:00-7:00")["warnings"][0]
-    )
+    day, window = moor(), moor(window="7:00-9:00")
+    late = fit(day, "1", "23:00-25:00").json
+    assert [(p["departure"], p["slack_ms"]) for p in late["paths"]] == [("23:00", 3600_000)]
+    assert "--between was cut" in late["warnings"][0]
+    early = fit(window, "1", "6:00-7:05").json
+    assert early["paths"][0]["departure"] == "07:00" and "07:00 to 09:00" in early["warnings"][0]
+    for refused in (fit(day, "1", "31:30-32:30"), fit(window, "1", "5:00-6:00")):
+        assert refused.status == 2 and "more --days or a wider --window" in refused.err
+
+
+def test_a_path_meets_the_next_days_trains_and_is_like_none_of_them(publish, cli, tmp_path):
+    trips = {"up": "A 12:00, B 12:20", "down": "B 0:05, A 0:25"}
+    run = publish(write_feed(tmp_path / "f", trips), date=DAY)
+    found = cli("fit", run.folder, "--like", "up", "--between", "23:50-23:59", "--json").json
+    assert (found["paths"], found["in_the_way"]["trains"]) == ([], ["down@2026-01-06"])
+    refused = cli("fit", run.folder, "--like", "down@2026-01-06", "--between", "9:00-10:00")
+    assert refused.status == 2 and "only because others can meet it" in refused.err
+
+
+def test_a_run_that_may_lack_trains_says_so(samples, publish, write, cli):
+    def warnings(folder, like):
+        asked = ["--like", like, "--between", "0:00-23:00", "--json"]
+        return " ".join(cli("fit", folder, *asked).json["warnings"])
+
+    older = railcliques.open_run(samples.parent / "tests" / "flows" / "format_3_searched")
+    assert "this older run lacks" in warnings(older.folder, older.assignments["train"][0])
+    table = write("t.csv", "resource,train,start,end\na,x,0:05,0:10\na,y,0:40,1:05")
+    assert "only the trains that start" in warnings(publish(table, window="0:00-0:30").folder, "x")
+
+
+def busy_halt(rng):
+    """{train: (arrival, departure)} at B, in minutes from noon."""
+    return {f"t{n}": (t := rng.randrange(10, 60), t + rng.randint(1, 12)) for n in range(9)}
+
+
+@pytest.mark.parametrize("waits", [None, "3m"])
+def test_paths_and_their_slack_keep_a_capacity(waits, publish, write, tmp_path):
+    barred = 0
+    for seed in range(12 if IS_LONG else 3):
+        rng = random.Random(seed)
+        stays, room = busy_halt(rng), rng.choice([2, 3])
+        trips, blocks = {}, {}
+        for train, stay in stays.items():
+            comes, leaves = (NOON + 60 * minute for minute in stay)
+            way_in, way_out = f"A {clock(comes - 300)}", f"C {clock(leaves + 300)}"
+            if train == "t0" or rng.random() < 0.5:
+                trips[train] = f"{way_in}, B {clock(comes)}-{clock(leaves)}, {way_out}"
+                continue
+            # One vehicle, which waits there from one train to the next.
+            trips[train] = f"{way_in}, B {clock(comes)}-{clock(comes + 30)}"
+            trips[f"{train}b"] = f"B {clock(comes + 20)}-{clock(leaves)}, {way_out}"
+            blocks |= dict.fromkeys([train, f"{train}b"], train)
+        rules = write(f"{seed}.toml", f"[places.B]\ntracks = {room}")
+        settings = {"infrastructure": rules, "caution": False, "trust_plan": True, "min_turn": 0}
+        feed = write_feed(tmp_path / str(seed), trips, blocks=blocks)
+        run = publish(feed, date=DAY, waits=waits, **settings).without_auxiliaries()
+
+        load = Counter(minute for stay in stays.values() for minute in range(*stay))
+        dwell = stays["t0"][1] - stays["t0"][0]
+        free = {m for m in range(61) if all(load[m + 5 + on] < room for on in range(dwell))}
+        noon_ms, template = run.clock.on_first_day(1000 * NOON), Template.like(run, f"t0@{DAY}")
+        found = set()
+        for path in Room(run, planned(run), template, (noon_ms, noon_ms + 3600_000)).paths():
+            first = (path.departure_ms - noon_ms) // 60_000
+            last = 60 if path.slack_ms is None else first + path.slack_ms // 60_000
+            found |= {*range(first, min(last, 60) + 1)}
+            tables, new = with_path(run, template, path)
+            assert overloads(tables, pl.concat([planned(run), new])).is_empty(), seed
+        assert found == free, seed
+        barred += 61 - len(free)
+    assert barred
+
+
+def test_it_names_the_trains_that_fill_a_place(publish, write, cli, tmp_path):
+    trips = {t: f"A 8:0{n}, B 8:1{n}-8:4{n}, C 8:5{n}" for n, t in enumerate("xy")}
+    rules = write("i.toml", "[places.B]\ntracks = 2")
+    run = publish(write_feed(tmp_path / "f", trips), date=DAY, infrastructure=rules, caution=False)
+    found = cli("fit", run.folder, "--like", "x", "--between", "8:10-8:20", "--json").json
+    assert found["in_the_way"] == {"resource": "B tracks", "trains": [f"x@{DAY}", f"y@{DAY}"]}
+
+
+@pytest.mark.parametrize("waits", [None, "1m"])
+@pytest.mark.parametrize("like", ["in", "y"])
+def test_a_path_holds_all_that_its_model_would(like, waits, publish, write, cli, tmp_path):
+    """The one is at B as a part of its vehicle, and the other has an excused conflict at D."""
+    trips = {"in": "A 8:00, B 8:10", "out": "B 8:20, A 8:30"}
+    trips |= {"x": "C 8:00, D1 8:10-8:12", "y": "C 8:01, D1 8:11-8:13"}
+    rules = write("i.toml", "[places.B]\ntracks = 2")
+    closures = write("c.csv", "resource,start,end\nB tracks,9:00,10:00\nD track 1,9:00,10:00")
+    settings = {"infrastructure": rules, "closures": closures, "caution": False, "waits": waits}
+    feed = write_feed(tmp_path / "f", trips, blocks={"in": "v", "out": "v"})
+    run = publish(feed, date=DAY, trust_plan=True, **settings)
+    found = cli("fit", run.folder, "--like", like, "--between", "9:10-9:20", "--json").json
+    assert found["in_the_way"]["resource"] == {"in": "B tracks", "y": "D track 1"}[like]
 
 
 def test_a_benchmarks_train_takes_its_whole_seconds(publish, write, cli):

@@ -1,20 +1,27 @@
 """All the distinct paths that a new train could take, or what is in its way."""
 
 from bisect import bisect_right
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
+from railcliques.transforms.blocking.guests import asked_for, fitting_span
 from railcliques.transforms.candidates.paths import runs
 from railcliques.transforms.candidates.paths.desk import new_desk
 from railcliques.transforms.candidates.paths.network import Situation, as_arrays
 from railcliques.transforms.candidates.paths.search import each_alone, firm_plan
+from railcliques.transforms.cliques.capacity import loads
+from railcliques.transforms.cliques.merge import merged_by
+from railcliques.transforms.cliques.overlaps import touching_pairs
 from railcliques.transforms.cliques.rule import barred_delays, states_clash
 from railcliques.transforms.core import shapes
-from railcliques.transforms.core.durations import DAY_MS
+from railcliques.transforms.core.errors import InputError
+from railcliques.transforms.core.messages import naming
+from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.core.tables import Tables
-from railcliques.transforms.results.conflicts import held_by
+from railcliques.transforms.links.stands import vehicle_stays
+from railcliques.transforms.results.conflicts import capacities_of, held_by
 from railcliques.transforms.results.fitting.template import Template
 
 _START, _END = pl.col("start_ms"), pl.col("end_ms")
@@ -36,11 +43,20 @@ class Path:
 
 
 class Room:
-    """What the `chosen` assignments and the closures leave free for a departure in a span."""
+    """What the `chosen` assignments and the closures leave free for a departure in a span.
+
+    After `known_until_ms` the run may lack trains, so no slack lets a path leave later.
+    """
 
     def __init__(
-        self, tables: Tables, chosen: shapes.Assignments, template: Template, span: tuple[int, int]
+        self,
+        tables: Tables,
+        chosen: shapes.Assignments,
+        template: Template,
+        span: tuple[int, int],
+        known_until_ms: int | None = None,
     ) -> None:
+        self._known_until_ms = known_until_ms
         self._template, self._span, self._touching = template, span, tables.touching
         self._steps = template.leaving(*span)
         self._obstacles = _obstacles(tables, chosen, self._steps.step_holds, span)
@@ -104,13 +120,17 @@ class Room:
         tables = runs.side_tables_of(self._template.steps, stays)
         has_calls, unit_ms = self._template.has_calls, self._template.unit_ms
         arrival_ms = tables["link_times"]["arrival_ms"].max() if has_calls else stays["exit_ms"][-1]
-        ahead = self._barred_delays(stays).filter(pl.col("from_ms") > 0)["from_ms"]
+        departure_ms = stays["entry_ms"][0] + self._template.lead_ms
+        barred = self._barred_delays(stays).filter(pl.col("from_ms") > 0)["from_ms"]
+        limits = (barred - 1).to_list()
+        if self._known_until_ms is not None:
+            limits.append(self._known_until_ms - departure_ms)
         return Path(
             stays,
-            stays["entry_ms"][0] + self._template.lead_ms,
+            departure_ms,
             int(arrival_ms),  # type: ignore[arg-type]
             tables["waits"].sort("start_ms"),
-            (int(ahead.to_numpy().min()) - 1) // unit_ms * unit_ms if len(ahead) else None,
+            min(limits) // unit_ms * unit_ms if limits else None,
         )
 
     def _unhindered(self) -> pl.DataFrame:
@@ -136,8 +156,12 @@ class Room:
 def _obstacles(
     tables: Tables, chosen: pl.DataFrame, holds: pl.DataFrame, span: tuple[int, int]
 ) -> pl.DataFrame:
-    taken = pl.concat([held_by(tables, chosen), tables.optional("closures")], how="diagonal")
-    taken = taken.filter(pl.col("resource").is_in(holds["resource"].unique().implode()))
+    is_needed = pl.col("resource").is_in(holds["resource"].unique().implode())
+    held, capacities = held_by(tables, chosen).filter(is_needed), capacities_of(tables)
+    holds_several = pl.col("resource").is_in(capacities["resource"].implode())
+    full = _where_full(tables, held.filter(holds_several), capacities)
+    closures = tables.optional("closures").filter(is_needed)
+    taken = pl.concat([held.filter(~holds_several), full, closures], how="diagonal")
     taken = taken.select("resource", "train", "state", "start_ms", "end_ms")
     if not (period_ms := tables.period_ms):
         return taken
@@ -147,19 +171,33 @@ def _obstacles(
     return laps.with_columns(pl.col("start_ms", "end_ms") + period_ms * pl.col("lap")).drop("lap")
 
 
-def beyond_the_days(tables: Tables, paths: Sequence[Path]) -> list[Path]:
-    """Those that could meet a train of the day before or after, if those days are alike."""
-    first, last = tables.clock.first_date, tables.clock.last_date
-    if first is None or last is None or tables.period_ms or "calls" not in tables:
-        return []
-    own = tables.scan("calls").filter(pl.col("service_date").is_between(first, last))
-    times = own.select(pl.col("departure_ms").min(), pl.col("arrival_ms").max())
-    begins_ms, ends_ms = times.collect().row(0)
-    length_ms = ((last - first).days + 1) * DAY_MS
-    return [
-        path
-        for path in paths
-        if begins_ms is None
-        or path.departure_ms < ends_ms - length_ms
-        or path.arrival_ms > begins_ms + length_ms
-    ]
+def _where_full(tables: Tables, held: pl.DataFrame, capacities: pl.DataFrame) -> pl.DataFrame:
+    """The spans in which a resource holds all that it can, once for each `train` that is there."""
+    stays = vehicle_stays(held, tables.optional("hold_pairs"))
+    counted = loads(stays, tables.touching, tables.period_ms).join(capacities, on="resource")
+    full = merged_by(counted.filter(pl.col("load") >= pl.col("capacity")), "resource")
+    span, row = touching_pairs(full, held, tables.period_ms)
+    return full[span].with_columns(held["train"].gather(row)).unique().sort("start_ms", "train")
+
+
+def closed_span(tables: Tables, train: str, window: str | None) -> tuple[int, int] | None:
+    """When a path like this train may leave, so that the run has every train that it can meet."""
+    clock, settings = tables.clock, Settings(window=window)
+    railways = tables.optional("journeys")
+    own = railways.filter(pl.col("railway").eq_missing(railways.filter(train=train)["railway"][0]))
+    is_own = pl.col("service_date").first().is_between(clock.first_date, clock.last_date)
+    journeys = (
+        tables.scan("calls")
+        .join(own.lazy(), on="train", how="semi")
+        .group_by("train")
+        .agg(pl.col("departure_ms").min(), is_own=is_own.fill_null(True))
+        .collect()
+    )
+    journeys = asked_for(journeys, settings, clock)
+    if not journeys.filter(train=train)["is_asked"].all():
+        raise InputError(
+            f"The train {train!r} is in this run only because others can meet it, so a path like "
+            "it could meet trains that the run lacks. Choose a train of the run's own days and "
+            + naming("window, or make the run with a {date} and a {window} that take it in.")
+        )
+    return fitting_span(journeys, settings, clock)
