@@ -156,9 +156,13 @@ def test_the_best_plan_passes_the_check_and_the_model(is_closed, publish, write,
 @pytest.mark.parametrize("tracks", [2, 3])
 def test_trains_queue_up_before_a_place_that_is_full(tracks, publish, write, tmp_path):
     trips = {f"t{n}": f"A 8:{4 * n:02}, B 8:{4 * n + 10}, C 8:{4 * n + 20}" for n in range(5)}
+    # These four overload B as planned, which gives no room at any other time.
+    trips |= {f"early{n}": f"A 6:0{n}, B 6:1{n}-6:2{n}, C 6:3{n}" for n in range(4)}
     rules = write("i.toml", with_tracks({"A": 5, "B": tracks, "C": 5}))
     closures = write("c.csv", "resource,start,end\nA tracks,8:17,9:00\nC tracks,8:00,8:50")
     settings = {"infrastructure": rules, "closures": closures, "caution": False, "effort": 0.02}
-    run = publish(write_feed(tmp_path / "f", trips), date=DAY, waits="40m", **settings)
-    # All would have to wait at B at once.
-    assert len(run["start"]) == tracks
+    feed = write_feed(tmp_path / "f", trips)
+    run = publish(feed, date=DAY, waits="40m", trust_plan=True, **settings)
+    # All five would have to wait at B at once.
+    assert run["start"]["train"].str.starts_with("t").sum() == tracks
+    assert railcliques.check(run, run["start"]).fault_count == 0

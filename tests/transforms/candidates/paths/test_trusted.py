@@ -171,3 +171,18 @@ def test_the_limit_is_on_all_the_holds_of_an_allocation_together(seed):
     assert found.keys() == planned.keys()
     for pair, start, end in meetings(allocations(rows, found)):
         assert end - start <= limits[pair]
+
+
+@pytest.mark.parametrize(("overlap_ms", "entry_ms"), [(5, 5), (None, 10)])
+def test_an_allowance_without_a_length_gives_no_room(overlap_ms, entry_ms):
+    rows = Rows(list)
+    for train, time in (("p", 0), ("q", 5)):
+        key = {"train": train, "step": 0}
+        facts = {"next_steps": [], "is_first": True, "least_ms": 10, "earliest_entry_ms": time}
+        facts |= {"planned_entry_ms": time, "planned_exit_ms": time + 10, "call": 0}
+        rows["steps"].append(key | facts | {"tick_ms": 1, "may_shift": False})
+        hold = {"resource": "a", "from_exit": False, "start_ms": 0, "until_exit": True, "end_ms": 0}
+        rows["step_holds"].append(key | hold)
+    allowances = pl.DataFrame([("a", "p", "q", 5, 10, overlap_ms)], schemas.EXCUSED, orient="row")
+    plan = search(Situation(Steps.from_rows(rows), allowances=allowances), 0)[0]
+    assert plan["entry_ms"].to_list() == [0, entry_ms]
