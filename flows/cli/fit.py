@@ -43,7 +43,7 @@ def fit(arguments: Namespace) -> Answer:
         chosen = one_for_each_train(Path(arguments.selection), run.assignments)
     template = Template.like(real, names.find_train(arguments.like, real.assignments["train"]))
     span = span_of(arguments.between, run, "--between", _day_of(real, template.train))
-    window, known, cut = run.manifest.settings.get("window"), None, []
+    window, known, cut = run.manifest.settings.get("window"), None, list[str]()
     is_closed = run.manifest.format_version >= 4 and template.has_calls and not run.period_ms
     if is_closed and (known := paths.closed_span(real, template.train, window)):
         span, cut = _within(span, known, names)

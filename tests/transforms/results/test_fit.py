@@ -268,7 +268,8 @@ def test_a_benchmarks_train_takes_its_whole_seconds(publish, write, cli):
 def test_it_says_whom_a_path_meets_on_undeclared_track(publish, cli, tmp_path):
     """Leaving A at 9:00, it is between B and C from 9:11 to 9:20, and so is `back` from 9:15."""
     trips = {"t": "A1 8:00, B1 8:10-8:11, C1 8:20", "back": "C2 9:15, B2 9:24-9:25, A2 9:35"}
-    run = publish(write_feed(tmp_path / "f", trips), date=DAY, shifts="0s:1m:1m")
+    feed = write_feed(tmp_path / "f", trips)
+    run = publish(feed, date=DAY, shifts="0s:1m:1m", forbid_new_meets=False)
 
     def fitted(between, *more):
         return cli("fit", run.folder, "--like", "t", "--between", between, *more)
@@ -280,4 +281,6 @@ def test_it_says_whom_a_path_meets_on_undeclared_track(publish, cli, tmp_path):
     assert "1 path would meet an opposing train" in found["warnings"][0]
     assert "; meets back (09:15 C to A) on B <> C" in fitted("09:00-09:01").out
     earlier = fitted("08:50-08:51")
-    assert "meet" not in earlier.out + earlier.err.replace("may meet trains of the day", "")
+    assert "meet" not in earlier.out + earlier.err
+    run = publish(feed, date=DAY)
+    assert "In the way at B <> C no meet: back" in fitted("09:00-09:01").out

@@ -118,16 +118,17 @@ def test_a_wait_that_makes_a_new_meet_is_said(publish, write, tmp_path):
     closures = write("c.csv", "resource,start,end\nC track 1,8:00,8:26:30")
     settings = {"date": DAY, "waits": "10m", "closures": closures}
     feed = write_feed(tmp_path / "f", trips)
-    [meet] = railcliques.solve(run := publish(feed, **settings)).new_meets.to_dicts()
+    run = publish(feed, forbid_new_meets=False, **settings)
+    [meet] = railcliques.solve(run).new_meets.to_dicts()
     assert (meet["section"], meet["end_ms"] - meet["start_ms"]) == ("B <> C", 3 * MINUTE)
     assert times(run, "up")[1] == "08:10-08:17 1"
-    assert railcliques.solve(publish(feed, forbid_new_meets=True, **settings)).new_meets.is_empty()
+    assert times(publish(feed, **settings), "down")[0] == "08:27-08:27 2"
 
 
 def test_waits_that_hold_no_platform_are_counted(publish, write, tmp_path):
     feed = write_feed(tmp_path / "f", {"up": "A 8:00, B 8:10", "down": "B 8:05, A 8:15"})
     rules = write("i.toml", section("AB", single_track=True))
-    run = publish(feed, date=DAY, waits="10m", infrastructure=rules)
+    run = publish(feed, date=DAY, waits="10m", infrastructure=rules, caution=False)
     assert run.manifest.summary.left_out["searched waits at calls without a known track"] == 1
 
 
