@@ -13,6 +13,7 @@ from railcliques.transforms.core.batch import Batch
 from railcliques.transforms.core.errors import InputError, counted
 from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.remarks import Remarks
+from railcliques.transforms.links.stands import as_one_stay
 from railcliques.transforms.stages.chunks import Allocated, Chunk, read_side_table, store_batches
 from railcliques.transforms.stages.closures import closures_of
 from railcliques.transforms.stages.holds import Holds
@@ -68,16 +69,18 @@ def search_runs(job: Job, chunks: Sequence[Chunk]) -> Allocated:
     )
     all_room = pl.col("capacity").fill_null(1)
     closures = closures.select(pl.exclude("capacity").repeat_by(all_room).explode())
+    pairs = read_side_table(job, chunks, "hold_pairs")
     situation = Situation(
         steps,
         job.touching,
         pl.concat([merged_by(held, "resource", "train"), closures, fillers], how="diagonal"),
         read_side_table(job, chunks, "links"),
-        read_side_table(job, chunks, "hold_pairs"),
+        pairs,
         plans.filter("is_pinned")["train"].to_list(),
         priced_shifts(settings),
         excuses.allowances.cast(schemas.EXCUSED),
         capacities,
+        as_one_stay(pairs),
     )
     found = search(situation, settings.effort)
     pool, start = pool_of(steps, found)

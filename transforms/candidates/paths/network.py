@@ -43,6 +43,8 @@ class Situation:
     """Each conflict that a trusted plan has, with how long that pair may overlap there."""
     capacities: shapes.Capacities = field(default_factory=_CAPACITIES.to_frame)
     """Of the resources that hold several trains. There, each obstacle takes the room of one."""
+    as_one_stay: shapes.ReadHoldPairs = field(default_factory=schemas.READ_HOLD_PAIRS.to_frame)
+    """The `hold_pairs` that count once there."""
 
 
 @dataclass(frozen=True)
@@ -135,7 +137,7 @@ def _keyed_holds(situation: Situation, steps: pl.DataFrame) -> tuple[pl.DataFram
     identity = ["position", *(name for name in schemas.STEP_HOLDS if name != "step")]
     holds = holds.with_row_index("key").with_columns(pl.col("key").min().over(identity))
     holds = holds.join(situation.capacities, on="resource", how="left", maintain_order="left")
-    holds = keyed_by_vehicle(holds, situation.hold_pairs)
+    holds = keyed_by_vehicle(holds, situation.as_one_stay)
     obstacles = situation.obstacles.select("resource", "train", "state", "start_ms", "end_ms")
     obstacles = obstacles.filter(pl.col("resource").is_in(holds["resource"].unique().implode()))
     firm = pl.concat([obstacles.sort(pl.all()), _footholds(holds)], how="diagonal")

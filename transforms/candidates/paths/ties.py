@@ -4,7 +4,7 @@ import polars as pl
 from railcliques.transforms.candidates.paths.records import NEVER
 from railcliques.transforms.candidates.paths.steps import Steps
 from railcliques.transforms.cliques.merge import stays_by
-from railcliques.transforms.links.stands import as_one_stay, tied_together
+from railcliques.transforms.core.components import leaders
 
 _HOLD, _OTHER_HOLD = ["resource", "hold"], ["resource", "other_hold"]
 _OWNER, _KEYS = ["resource", "train"], ["key", "other_key"]
@@ -59,13 +59,14 @@ def ties_of(
 
 
 def keyed_by_vehicle(holds: pl.DataFrame, pairs: pl.DataFrame) -> pl.DataFrame:
-    """On a resource with a `capacity`, holds that count as one get one `key`."""
+    """On a resource with a `capacity`, the holds that `pairs` tie get one `key`, and so do a
+    train's others."""
     is_counted = pl.col("capacity").is_not_null()
-    ties = _keys_of(as_one_stay(pairs), holds.filter(is_counted)).cast(pl.Int64)
-    groups = tied_together(ties.with_columns(offset_ms=0))
-    vehicle = pl.col("key").replace_strict(groups["member"], groups["group"], default=None)
-    train = pl.when(vehicle.is_null()).then("key").min().over(_OWNER)
-    key = pl.when(is_counted).then(pl.coalesce(vehicle, train)).otherwise("key")
+    ties = _keys_of(pairs, holds.filter(is_counted)).cast(pl.Int64)
+    is_tied = pl.col("key").cast(pl.Int64).is_in(pl.concat(ties.get_columns()).implode())
+    vehicle = pl.Series(leaders(len(holds), ties.to_numpy())).gather(holds["key"])
+    train = pl.when(~is_tied).then("key").min().over(_OWNER)
+    key = pl.when(is_tied).then(vehicle).when(is_counted).then(train).otherwise("key")
     return holds.with_columns(key=key.cast(holds.schema["key"]))
 
 

@@ -98,7 +98,9 @@ def test_the_best_plan_passes_the_check(trusted, write):
     for seed in {*range(SEEDS), 22}:  # in that one, a wait could end just as a third train comes
         rng = random.Random(seed)
         trips, blocks = crowded_line(rng)
-        closed = [f"{rng.choice('ABCD')} track {t},7:00,8:{rng.randint(5, 12):02}" for t in "12"]
+        ends = [(rng.choice("ABCD"), track, rng.randint(5, 12)) for track in "12"]
+        used = " ".join(trips.values()).split()
+        closed = [f"{p} track {t},7:00,8:{end:02}" for p, t, end in ends if p + t in used]
         single = {"single_track": True, "following": rng.random() < 0.5}
         rules = write(f"{seed}.toml", section(rng.choice(["BC", "BCD"]), **single))
         settings = {
