@@ -21,7 +21,7 @@ _START, _END = pl.col("start_ms"), pl.col("end_ms")
 _FIRST, _LAST = pl.col("first_ms"), pl.col("last_ms")
 
 
-def asked_for(journeys: pl.DataFrame, settings: Settings, clock: Clock) -> pl.DataFrame:
+def asked_for(journeys: shapes.Departures, settings: Settings, clock: Clock) -> shapes.AskedFor:
     """Add `is_asked`: of the service days, and in the window if any of those is."""
     is_asked = pl.col("is_own")
     if settings.window and not settings.period:
@@ -31,7 +31,7 @@ def asked_for(journeys: pl.DataFrame, settings: Settings, clock: Clock) -> pl.Da
 
 
 def fitting_span(
-    journeys: pl.DataFrame, settings: Settings, clock: Clock
+    journeys: shapes.AskedFor, settings: Settings, clock: Clock
 ) -> tuple[int, int] | None:
     """When a fitted path may leave: in the window, or from the first day to the last departure."""
     if settings.window:

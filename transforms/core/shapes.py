@@ -35,6 +35,8 @@ Timings = Annotated[Frame, shape(integers="arrival_ms departure_ms", progress=pl
 PlacedJourneys = Annotated[
     Frame, shape(texts="train name trip vehicle", integers="first_ms last_ms", flags="is_own")
 ]
+Departures = Annotated[Frame, shape(texts="train", integers="departure_ms", flags="is_own")]
+AskedFor = Annotated[Frame, shape(Departures, flags="is_asked")]
 KeptJourneys = Annotated[Frame, shape(PlacedJourneys, flags="is_kept is_present")]
 Visits = Annotated[
     Frame,
