@@ -46,8 +46,12 @@ def _common_events(visits: pl.DataFrame, journeys: pl.DataFrame) -> pl.DataFrame
     """In order for each pair of trips, and also those where no `tracks_agree`."""
     timed = visits.filter(~pl.col("is_interpolated")).with_row_index("nth")
     columns = ("train", "place", "track", "visit", "nth")
-    arrivals = timed.filter(~pl.col("is_first")).select(columns, time_ms="arrival_ms")
-    departures = timed.filter(~pl.col("is_last")).select(columns, time_ms="departure_ms")
+    arrivals = timed.filter(~pl.col("is_first")).select(
+        columns, time_ms="arrival_ms", is_end="is_last"
+    )
+    departures = timed.filter(~pl.col("is_last")).select(
+        columns, time_ms="departure_ms", is_end="is_first"
+    )
     events = pl.concat([arrivals.with_columns(leaves=False), departures.with_columns(leaves=True)])
     events = events.with_columns(event_count=pl.len().over("train"))
     instant = ["place", "leaves", "time_ms"]
@@ -108,7 +112,7 @@ def _namesakes(visits: pl.DataFrame, journeys: pl.DataFrame) -> pl.DataFrame:
 
 
 def _proven(common: pl.DataFrame) -> pl.DataFrame:
-    """The pairs that share three calls in a row, all of one trip, or a leg and their number.
+    """The pairs that share three calls and an end of one trip, all of it, or a leg and a number.
 
     Less is no proof: on parallel tracks, a local and an express often leave and arrive together.
     """
@@ -117,8 +121,10 @@ def _proven(common: pl.DataFrame) -> pl.DataFrame:
     stayed = ~begins(*_PAIR, "visit").shift()
     is_third_call = ends_direct_leg & stayed & ends_direct_leg.shift(2)
     is_whole = pl.len().over(_PAIR) >= pl.min_horizontal("event_count", "other_event_count")
-    is_proof = ends_leg & (is_third_call | is_whole | pl.col("has_one_number"))
-    alike = common.filter(is_proof).select(_PAIR).unique()
+    is_alike = ends_leg & (is_third_call | is_whole | pl.col("has_one_number"))
+    shares_an_end = pl.any_horizontal("is_end", "other_is_end").any().over(_PAIR)
+    is_proof = is_alike & (shares_an_end | pl.col("has_one_number"))
+    alike = common.filter(is_alike).select(_PAIR).unique()
     proven = common.filter("tracks_agree").filter(is_proof).select(_PAIR).unique()
     side_by_side = alike.join(proven, on=_PAIR, how="anti")
     return _with_one_of(side_by_side, proven)

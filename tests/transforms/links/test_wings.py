@@ -49,6 +49,16 @@ def test_trains_that_differ_stay_in_conflict(other, railway):
     assert WINGS not in run.manifest.summary.left_out
 
 
+def test_trains_that_come_together_and_part_again_are_two(railway):
+    trips = {
+        name: f"{origin} 7:50, A 8:00, B 8:10, C 8:20, {terminus} 8:30"
+        for name, origin, terminus in (("local", "P", "X"), ("express", "Q", "Y"))
+    }
+    run = railway(trips, headway="2m")
+    assert coupled(run) == set()
+    assert "A > B entry: express, local at 08:00:00 for 2m" in planned_conflicts(run)
+
+
 def test_diff_sees_a_portion_move_that_has_no_allocation_of_its_own(publish, cli, tmp_path):
     runs = []
     for hour in "89":
