@@ -97,7 +97,7 @@ def test_check_leads_with_series_and_marks_a_duplicate(busy, publish, cli):
     ]
     assert lines[5].startswith("X to Z, 05:59:30 to 08:00:30: twin 1 (06:00 X to Z) meets twin 2")
     assert lines[5].endswith("likely a duplicate: one train listed twice")
-    assert lines[-1] == "5 conflicts in the timetable as planned."
+    assert lines[-1] == "5 conflicts in the timetable as planned, as far as it could be judged."
     as_json = cli("check", run.folder, "--json").json
     assert sum(e["conflict_count"] for e in as_json["encounters"]) == len(as_json["conflicts"]) == 5
     summary = run.manifest.summary

@@ -4,6 +4,7 @@ import shlex
 
 import pytest
 
+import railcliques
 from tests.effort import some
 from tests.timetables import DAY, planned_conflicts, section, warnings, way, write_feed
 from tests.worlds import clock
@@ -91,16 +92,17 @@ def test_margins_shrink_and_a_platform_holds_two(survey, railway):
     text, values = survey(trips, *TWO_MINUTES)
     assert values["places"] == {"B": {"setup": "20s", "release": "20s"}, "C": {"holds_two": ["1"]}}
     run = railway(trips, text)
-    left_out = run.manifest.summary.left_out
     assert planned_conflicts(run) == []
-    assert left_out["calls at platforms that hold two trains, unchecked against each other"] == 4
+    assert run.resources.filter(resource="C track 1")["capacity"].to_list() == [2]
+    third = railway(trips | {"d": "G 8:00, C1 8:25:10"}, text)
+    assert railcliques.check(third).overloads["resource"].unique().to_list() == ["C track 1"]
 
 
 def test_trains_that_nothing_tells_apart_stay_unchecked_and_are_counted(survey, railway):
     trips = hourly([8, 9], a="A h:00, B h:05", b="A h:00:20, B h:05:20")
     run = railway(trips, survey(trips, *TWO_MINUTES)[0])
-    [count] = (n for what, n in run.manifest.summary.left_out.items() if "own service" in what)
-    assert (planned_conflicts(run), count) == ([], 4)
+    pairs = run["unjudged"].filter(train=f"a8@{DAY}")["other_train"].unique().to_list()
+    assert (planned_conflicts(run), pairs) == ([], [f"b8@{DAY}"])
 
 
 def test_more_tracks_than_it_can_give_out_leave_the_trains_unchecked(survey):
@@ -192,7 +194,7 @@ def test_other_days_trains_that_shifts_bring_in_do_not_outdate_it(survey, publis
 
 def test_names_stay_text_in_the_file(survey, cli, tmp_path):
     feed = write_feed(tmp_path / "feed", FOUR_TRACKS)
-    rows = (f'{place}:,"{place}""]\\","two\nlines = 1\x07"' for place in "ABCD")
+    rows = (f'{place}:,"{place}""]\\","two\u2028lines = 1\x07"' for place in "ABCD")
     (feed / "stops.txt").write_text("\n".join(["stop_id,parent_station,stop_name", *rows]))
     file = tmp_path / "r.toml"
     assert cli("survey", feed, "--date", DAY, "--out", file, *TWO_MINUTES).status == 0

@@ -57,7 +57,7 @@ def test_operators_with_one_register_share_their_tracks(samples, tmp_path, publi
 
 def test_without_its_register_an_export_says_so(samples, publish):
     with pytest.raises(InputError, match="register of stations"):
-        publish(samples / "netex/timetable.xml", date=DAY)
+        publish(samples / "netex/timetable.xml", date=DAY, caution=False)
     run = publish(samples / "netex/timetable.xml", date=DAY, headway="2m")
     assert "no input defines 4 quays" in warnings(run)
     assert run["calls"]["place"].unique().sort().to_list() == ["Alder", "Birch", "Cedar"]

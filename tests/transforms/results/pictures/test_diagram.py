@@ -5,7 +5,7 @@ from xml.etree import ElementTree
 import pytest
 
 from tests import oracle
-from tests.timetables import DAY
+from tests.timetables import DAY, known
 
 SVG = "{http://www.w3.org/2000/svg}"
 
@@ -59,7 +59,8 @@ def test_an_express_has_the_halts_that_it_passes_and_its_two_conflicts(coast, dr
     assert len(marks(picture, "conflicts")) == 2
     own = [box for box in marks(picture, "blocking") if box.get("fill") == "#0072B2"]
     plan = coast.assignments.filter(train=f"11@{DAY}", is_planned=True)
-    assert len(own) == len(coast.allocations.join(plan, on="assignment_id"))
+    on_track = coast.allocations.join(coast.resources.filter(kind="place"), "resource", "anti")
+    assert len(own) == len(on_track.join(known(coast), "resource").join(plan, "assignment_id"))
 
 
 def test_a_selection_stands_beside_the_plan(coast, drawn, cli, tmp_path, write):
