@@ -20,7 +20,7 @@ from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.links.selected import without_vehicle
 from railcliques.transforms.results.conflicts import trains_without
 from railcliques.transforms.results.journeys import new_meets
-from railcliques.transforms.results.knots import Gap, Knot, described, located
+from railcliques.transforms.results.knots import Caution, Gap, Knot, caution_of, described, located
 from railcliques.transforms.results.names import Names
 from railcliques.transforms.results.selection import still_offered
 from railcliques.transforms.results.waits import waits_of
@@ -59,6 +59,8 @@ class Solution:
     """Where more trains are dropped than is proved to be needed."""
     doubt: str | None = None
     """Why the status is `unproved`."""
+    caution: Caution | None = None
+    """What the run's assumptions about the railway were shown to cost, and where."""
 
 
 def solve(
@@ -104,11 +106,15 @@ def solve(
         moved=chosen.filter(~pl.col("is_planned")),
         without_vehicle=without_vehicle(real, chosen),
         new_meets=new_meets(real, chosen),
-        knots=[described(tables, trains, names) for trains in found.knots],
+        knots=[
+            described(real, trains, loosened, names)
+            for trains, loosened in zip(found.knots, found.loosened, strict=True)
+        ],
         waits=waits_of(real, chosen),
         is_searched="steps" in tables,
         gaps=located(real, chosen, found.gaps, names),
         doubt=found.doubt,
+        caution=None if found.bolder is None else caution_of(real, found.bolder, names),
     )
 
 

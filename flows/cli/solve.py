@@ -2,6 +2,7 @@
 
 import logging
 from argparse import Namespace
+from dataclasses import asdict
 from typing import Any
 
 from railcliques.flows.api import solving
@@ -14,6 +15,7 @@ from railcliques.transforms.core.costs import format_cost, format_costs
 from railcliques.transforms.core.errors import counted, first_few
 from railcliques.transforms.core.settings.solving import ExportSettings, SolveSettings
 from railcliques.transforms.results.conflicts import stuck_trains
+from railcliques.transforms.results.knots import Assumption
 from railcliques.transforms.results.names import Names
 from railcliques.transforms.results.selection import for_spreadsheets
 from railcliques.transforms.results.wording import meet_lines, wait_lines
@@ -23,6 +25,16 @@ _MOVES_SHOWN, _DROPS_SHOWN = 20, 100
 _ONLY_THESE = (
     "The status and the bounds hold for this run's candidates only. "
     "Another search may find better ones."
+)
+_ASSUMED = {
+    "no_meet": "opposing trains cannot meet. For double track, declare `single_track = false`",
+    "place": "no more trains fit at once than the plan has there. Declare its `tracks`",
+    "track_parts": "platforms with one number share a track. --no-caution lifts all assumptions",
+}
+_ASSUMED_HEADWAY = "trains cannot follow closer or pass. Give --headway, or declare its `headway`"
+_HOW_TO_KNOW = (
+    "The railway may allow more. Declare what you know in a file for `run --infrastructure`; "
+    "`railcliques survey` writes one from days that ran."
 )
 
 
@@ -40,16 +52,17 @@ def solve(arguments: Namespace) -> Answer:
                 for_spreadsheets(solution.selection).write_csv(temporary)
 
     names = Names(run)
-    data: dict[str, Any] = {"status": solution.status, "knots": list(map(vars, solution.knots))}
+    data: dict[str, Any] = {"status": solution.status, "knots": list(map(asdict, solution.knots))}
     data |= {"is_searched": solution.is_searched, "doubt": solution.doubt}
     if solution.cost is None:
         may_drop = settings.get("allow_drops") or "accept_drops" in settings
         data["message"] = _why_nothing(run, names, solution.status, may_drop=bool(may_drop))
-        lines = [data["message"], *_knot_lines(solution, names)]
+        lines = [data["message"], *_knot_lines(solution, names), *_caution_lines(solution)]
         status = NO if solution.status == "infeasible" else FAILED
     else:
         data |= _result(solution) | {"selection": str(path)}
         lines = [*_result_lines(solution, names), *_knot_lines(solution, names)]
+        lines += _caution_lines(solution)
         lines += wait_lines(names, solution.waits, _MOVES_SHOWN)
         lines += [*meet_lines(names, solution.new_meets, _MOVES_SHOWN), f"Selection: {path}"]
         status = DONE
@@ -68,6 +81,7 @@ def _result(solution: solving.Solution) -> dict[str, Any]:
         "dropped": solution.dropped["train"].to_list(),
         "drop_bound": solution.drop_bound,
         "gaps": list(map(vars, solution.gaps)),
+        "caution": solution.caution and asdict(solution.caution),
         "without_vehicle": solution.without_vehicle.to_dicts(),
         "waits": solution.waits.to_dicts(),
         "new_meets": solution.new_meets.to_dicts(),
@@ -107,9 +121,33 @@ def _knot_lines(solution: solving.Solution, names: Names) -> list[str]:
     lines = []
     for knot in solution.knots:
         verdict = "cannot run" if len(knot.trains) == 1 else "cannot all run, whatever others do"
+        if knot.assumed:
+            verdict = "could all run but for what is only assumed"
         trains = first_few(map(names.with_id, knot.trains), 8)
         lines += [f"{trains} {verdict}:", *(f"  {at}" for at in knot.where)]
     return lines
+
+
+def _caution_lines(solution: solving.Solution) -> list[str]:
+    lines, assumed = [], [each for knot in solution.knots for each in knot.assumed]
+    if caution := solution.caution:
+        better = f"cost {format_cost(caution.cost)} instead of {format_cost(solution.cost or 0)}"
+        if len(caution.dropped) < len(solution.dropped):
+            better = f"drop {len(caution.dropped):,} instead of {len(solution.dropped):,}"
+        lines.append(f"But for what is only assumed, a selection could {better}.")
+        assumed = [*caution.assumed, *assumed]
+    if not assumed:
+        return []
+    said = list(dict.fromkeys(map(_in_words, assumed)))
+    lines += ["Assumed from the plan, and not known:", *said[:_MOVES_SHOWN]]
+    if len(said) > _MOVES_SHOWN:
+        lines.append(f"  and {len(said) - _MOVES_SHOWN:,} more; --json lists all")
+    return [*lines, _HOW_TO_KNOW]
+
+
+def _in_words(assumed: Assumption) -> str:
+    where = " to ".join(assumed.places) or assumed.resource
+    return f"  {where}: {_ASSUMED.get(assumed.kind or '', _ASSUMED_HEADWAY)}."
 
 
 def _why_nothing(run: Run, names: Names, status: str, *, may_drop: bool) -> str:

@@ -135,6 +135,12 @@ class Tables:
         """The same for the lifted constraints."""
         return self._csr(self.lifted)
 
+    def capacity_csr(self) -> tuple[Csr, Array]:
+        """`A` and `b` of `A x <= b`, for the resources that hold several trains."""
+        rows = self.capacity_constraints
+        firsts = rows.filter(pl.col("constraint_id").is_first_distinct())
+        return self._csr(rows), column(firsts, "capacity")
+
     def _csr(self, constraints: pl.DataFrame) -> Csr:
         rows = column(constraints, "constraint_id")
         row_count = int(rows[-1]) + 1 if len(rows) else 0

@@ -1,21 +1,43 @@
-"""Where a group of trains that cannot all run get in each other's way."""
+"""Where a group of trains that cannot all run get in each other's way, and what is only assumed."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import polars as pl
 from railcliques.transforms.core import shapes
+from railcliques.transforms.core.costs import total_cost
 from railcliques.transforms.core.tables import Tables
-from railcliques.transforms.results.conflicts import check, conflicts
+from railcliques.transforms.results.conflicts import Findings, check, conflicts, trains_without
 from railcliques.transforms.results.names import Names
 
 _PLACES_SHOWN = 3
 
 
 @dataclass(frozen=True)
+class Assumption:
+    """A `resource` that nothing but the plan speaks of, and the `trains` that it keeps apart."""
+
+    resource: str
+    kind: str | None
+    places: list[str]
+    trains: list[str]
+
+
+@dataclass(frozen=True)
+class Caution:
+    """But for what is `assumed`, a selection could have this `cost` and these trains `dropped`."""
+
+    cost: float
+    dropped: list[str]
+    assumed: list[Assumption]
+
+
+@dataclass(frozen=True)
 class Knot:
     trains: list[str]
     where: list[str]
+    assumed: list[Assumption] = field(default_factory=list)
+    """But for these, the trains could all run. Empty unless that was shown."""
 
 
 @dataclass(frozen=True)
@@ -57,14 +79,48 @@ def _natural(real: Tables, trains: list[str]) -> pl.DataFrame:
     )
 
 
-def described(tables: Tables, trains: list[str], names: Names) -> Knot:
-    """Every choice of these trains has a fault, so those of their most natural one are shown."""
-    real = tables.without_auxiliaries()
-    found = check(real, _natural(real, trains))
+def assumed_resources(real: Tables) -> pl.Series:
+    return real.scan("resources").filter("is_assumed").select("resource").collect()["resource"]
+
+
+def caution_of(real: Tables, bolder: shapes.Assignments, names: Names) -> Caution:
+    """Of a selection whose only faults are on assumed resources."""
+    assumed = _assumptions(check(real, bolder), names)
+    return Caution(total_cost(bolder["cost"]), trains_without(real.assignments, bolder), assumed)
+
+
+def _assumptions(found: Findings, names: Names) -> list[Assumption]:
+    """Those with the most trains first."""
+    pairs = found.conflicts.select("resource", trains=pl.concat_list("train", "other_train"))
+    faults = pl.concat([pairs, found.overloads.select(pairs.columns)]).explode("trains")
+    faults = faults.unique().sort(pl.all()).group_by("resource", maintain_order=True).agg("trains")
+    assumptions = []
+    for resource, trains in faults.rows():
+        known = names.resource(resource)
+        places = [names.place(end, known.railway) for end in known.ends]
+        assumptions.append(Assumption(resource, known.kind, places, trains))
+    return sorted(assumptions, key=lambda each: -len(each.trains))
+
+
+def described(
+    real: Tables, trains: list[str], loosened: shapes.Assignments | None, names: Names
+) -> Knot:
+    """Every choice of these trains has a fault, so those of their most natural one are shown.
+
+    `loosened` is a choice whose only faults are on assumed resources. It is shown instead.
+    """
+    found = check(real, _natural(real, trains) if loosened is None else loosened)
+    assumed = set(assumed_resources(real))
+    known_first = found.conflicts.sort(pl.col("resource").is_in(assumed), maintain_order=True)
     pair = [pl.min_horizontal("train", "other_train"), pl.max_horizontal("train", "other_train")]
-    first_meetings = found.conflicts.filter(pl.concat_list(pair).is_first_distinct())
+    first_meetings = known_first.filter(pl.concat_list(pair).is_first_distinct())
     meetings = first_meetings.select("train", "other_train", "resource", "start_ms")
     links = found.broken_links.select("train", "other_train", "kind", "place")
+    overloads = found.overloads.select("resource", "start_ms", "load", "capacity")
+
+    def at(resource: str, time_ms: int) -> str:
+        remark = " (assumed)" if resource in assumed else ""
+        return f"{names.resource(resource).name}{remark} at {names.time(time_ms)}"
 
     def both(one: str, other: str) -> str:
         return f"{names.train(one).name} and {names.train(other).name}"
@@ -75,12 +131,16 @@ def described(tables: Tables, trains: list[str], names: Names) -> Knot:
             for row in found.unusable.to_dicts()
         ),
         *(
-            f"{both(one, other)} meet on {names.resource(resource).name} at {names.time(start_ms)}"
+            f"{both(one, other)} meet on {at(resource, start_ms)}"
             for one, other, resource, start_ms in meetings.head(_PLACES_SHOWN).rows()
+        ),
+        *(
+            f"{load} trains are on {at(resource, start_ms)}, which holds {capacity}"
+            for resource, start_ms, load, capacity in overloads.head(_PLACES_SHOWN).rows()
         ),
         *(
             f"{both(one, other)} miss their {kind} at {names.place_of(one, place)}"
             for one, other, kind, place in links.head(_PLACES_SHOWN).rows()
         ),
     ]
-    return Knot(trains, where)
+    return Knot(trains, where, [] if loosened is None else _assumptions(found, names))

@@ -14,9 +14,10 @@ from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.solving.model import (
     ROWS,
     Model,
+    capacity_rows,
     components_of,
     conflicting_pairs,
-    usable_allocations,
+    exclusive_allocations,
 )
 
 _ROW_NAMES = {"cliques": "constraint", "lifted": "lifted", "unreduced": "clique"}
@@ -28,13 +29,14 @@ def build_model(tables: Tables, formulation: str) -> Model:
     model = Model(tables.assignments)
     match formulation:
         case "pairwise":
-            _add_pairs(model, conflicting_pairs(tables, usable_allocations(tables)))
+            _add_pairs(model, conflicting_pairs(tables, exclusive_allocations(tables)))
         case "flow":
             _add_flow(model, tables)
         case "hull":
             _add_hull(model, tables)
         case _:
-            model.add_at_most_one(_ROW_NAMES[formulation], ROWS[formulation](tables))
+            model.add_at_most(_ROW_NAMES[formulation], ROWS[formulation](tables))
+    model.add_at_most("capacity", capacity_rows(tables))
     return model
 
 
@@ -73,7 +75,7 @@ def _add_flow(model: Model, tables: Tables) -> None:
     has_states = pl.col("state").is_not_null().any()
     if tables.period_ms or tables.scan("allocations").select(has_states).collect().item():
         is_stated = has_states.over("resource")
-        allocations = usable_allocations(tables)
+        allocations = exclusive_allocations(tables)
         _add_pairs(model, conflicting_pairs(tables, allocations.filter(is_stated)))
         spans, clique_counts = _spans_on_a_line(tables, allocations.filter(~is_stated))
     else:
@@ -99,10 +101,10 @@ def _add_flow(model: Model, tables: Tables) -> None:
 
 
 def _add_hull(model: Model, tables: Tables) -> None:
-    model.add_at_most_one(_ROW_NAMES["cliques"], ROWS["cliques"](tables))
+    model.add_at_most(_ROW_NAMES["cliques"], ROWS["cliques"](tables))
     if tables.period_ms:
         inexact = tables.resources.filter(~pl.col("is_exact"))
-        allocations = usable_allocations(tables).join(
+        allocations = exclusive_allocations(tables).join(
             inexact, on="resource", how="semi", maintain_order="left"
         )
         allocations = allocations.filter(pl.col("state").is_null().all().over("resource"))

@@ -127,7 +127,7 @@ class Program:
         return np.array(self.highs.getSolution().col_value[: len(self._columns)])
 
     def choice_of(self, values: Array) -> Array:
-        """No row can hold two values above a half, so this has no conflict."""
+        """Rounded. From fractions, that may overload a row whose capacity is above 1."""
         columns = np.flatnonzero(values[: len(self._columns)] > 0.5 + 100 * WHOLE)
         choice = np.full(self.problem.train_count, NONE)
         choice[self.problem.train[columns]] = columns
@@ -226,7 +226,7 @@ def _matrix_of(problem: Problem) -> Matrix:
     """One equation for each train, then the problem's rows."""
     offsets, rows = problem.rows
     rows = np.insert(rows + problem.train_count, offsets[:-1], problem.train)
-    upper = np.ones(problem.train_count + problem.row_count)
+    upper = np.concatenate([np.ones(problem.train_count), problem.capacity])
     lower = np.where(np.arange(len(upper)) < problem.train_count, 1, -np.inf)
     entries = (offsets + np.arange(len(offsets)), rows, np.ones(len(rows)))
     return Matrix(problem.cost, problem.is_usable.astype(np.float64), lower, upper, *entries)

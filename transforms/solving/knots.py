@@ -8,9 +8,10 @@ learns from dead ends, does in milliseconds.
 """
 
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from itertools import chain
+from threading import Event, Thread
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,7 @@ from railcliques.transforms.solving.standing import Standing
 
 _DEAD_ENDS = 1000
 """The solver meets so many between two looks at the clock, and in a try that is only for polish."""
+_WATCH_S = 0.02
 
 
 class OutOfTimeError(Exception):
@@ -42,14 +44,33 @@ class Fitter:
         usable = np.flatnonzero(problem.is_usable)
         owners, rows = problem.rows.entries(usable)
         members = Lists.of_pairs(rows, usable[owners] + 1, problem.row_count)
-        for variables in members.each():
-            self._solver.add_atmost(variables, 1)
+        for variables, capacity in zip(members.each(), problem.capacity.tolist(), strict=True):
+            self._solver.add_atmost(variables, capacity)
         columns = Lists.of_pairs(problem.train[usable], usable + 1, problem.train_count)
         for train, variables in enumerate(columns.each()):
             self._solver.add_clause([*variables, -(self._first_train + train)])
         for train in np.flatnonzero(problem.is_auxiliary).tolist():
             self._solver.add_clause([self._first_train + train])
         self._model: list[int] = []
+
+    @contextmanager
+    def interrupted_at(self, deadline: Deadline) -> Iterator[None]:
+        """A budget of dead ends is no bound on time. The solver stops when it next restarts."""
+        is_done = Event()
+
+        def watch() -> None:
+            while not is_done.wait(_WATCH_S):
+                if not deadline.left_s:
+                    self._solver.interrupt()
+
+        watcher = Thread(target=watch, name="solver")
+        watcher.start()
+        try:
+            yield
+        finally:
+            is_done.set()
+            watcher.join()
+            self._solver.clear_interrupt()
 
     def knot_among(self, trains: Array, deadline: Deadline) -> Array | None:
         """Some of the real `trains` that cannot all run, as few as it can show; None if all fit."""
@@ -107,7 +128,7 @@ class Untangler:
 
     def work(self, deadline: Deadline) -> None:
         standing = self._standing
-        with suppress(OutOfTimeError):
+        with suppress(OutOfTimeError), self._fitter.interrupted_at(deadline):
             while deadline.left_s and standing.has_drops_to_settle:
                 trains = np.flatnonzero(self._can_run & ~self._is_left_out)
                 if (knot := self._fitter.knot_among(trains, deadline)) is not None:
@@ -175,18 +196,18 @@ def _knot_around(problem: Problem, choice: Array, seed: int, deadline: Deadline)
     while True:
         others = choice.copy()
         others[trains] = NONE
-        group, load = problem.part(trains), problem.load(others)
+        group, room = problem.part(trains), problem.room(others)
         owners, rows = problem.rows.entries(group.columns)
-        harm = np.bincount(owners, load[rows], len(group.columns)) > 0
+        harm = np.bincount(owners, room[rows] < 1, len(group.columns)) > 0
         try:
             if (placed := _placed(group, harm, deadline)) is None:
                 return trains
         except OutOfTimeError:
             return None
-        is_taken = problem.load(placed) > 0
+        is_overloaded = problem.room(np.concatenate([others, placed])) < 0
         running = np.flatnonzero(others != NONE)
         owners, rows = problem.rows.entries(others[running])
-        if not len(harmed := running[owners[is_taken[rows]]]):
+        if not len(harmed := running[owners[is_overloaded[rows]]]):
             choice[trains] = placed
             return None
         trains = np.union1d(trains, harmed)

@@ -1,10 +1,11 @@
-"""A sparse model under construction, and the rows that say "at most one" in a run's tables.
+"""A sparse model under construction, and the rows that say "at most so many" in a run's tables.
 
-Such rows are frames of `row`, counted from 0, and `assignment_id`.
+Such rows are frames of `row`, counted from 0, `assignment_id`, and a `capacity` unless that is 1.
 """
 
 import logging
 from collections.abc import Callable
+from itertools import accumulate
 
 import numpy as np
 import polars as pl
@@ -15,7 +16,9 @@ from railcliques.transforms.core.arrays import Array, column, group_offsets
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.lifting import growing
+from railcliques.transforms.results.conflicts import capacities_of
 from railcliques.transforms.solving.highs import Matrix
+from railcliques.transforms.solving.problem import Lists, Problem
 
 _LIFTING_BYTES = 2**28
 
@@ -61,8 +64,8 @@ class Model:
         entries = pl.DataFrame({"row": rows, "column": columns}).cast(pl.Int32)
         self._entries.append(entries.with_columns(value=float(value)))
 
-    def add_at_most_one(self, prefix: str, members: pl.DataFrame) -> None:
-        rows = self.add_rows(prefix, np.arange(row_count(members)), upper=1)
+    def add_at_most(self, prefix: str, members: pl.DataFrame) -> None:
+        rows = self.add_rows(prefix, np.arange(row_count(members)), upper=_capacities(members))
         self.add_entries(rows[column(members, "row")], column(members, "assignment_id"))
 
     def keep_only(self, is_kept: Array) -> None:
@@ -130,7 +133,10 @@ def _lifted(tables: Tables) -> pl.DataFrame:
 
 
 def _pairwise(tables: Tables) -> pl.DataFrame:
-    pairs = conflicting_pairs(tables, usable_allocations(tables))
+    return pair_rows(conflicting_pairs(tables, exclusive_allocations(tables)))
+
+
+def pair_rows(pairs: pl.DataFrame) -> pl.DataFrame:
     return pl.DataFrame(
         {"row": np.arange(2 * len(pairs)) // 2, "assignment_id": pairs.to_numpy().ravel()}
     ).cast(pl.Int64)
@@ -144,8 +150,46 @@ ROWS: dict[str, Callable[[Tables], pl.DataFrame]] = {
 }
 
 
-def usable_allocations(tables: Tables) -> pl.DataFrame:
-    allocations = tables.allocations
+def capacity_rows(tables: Tables) -> pl.DataFrame:
+    """Every formulation has these beside its own."""
+    return tables.optional("capacity_constraints").rename({"constraint_id": "row"})
+
+
+def stacked(*parts: pl.DataFrame) -> pl.DataFrame:
+    """The rows of each part, numbered on from those before."""
+    firsts = accumulate(map(row_count, parts), initial=0)
+    renumbered = (part.with_columns(pl.col("row") + next(firsts)) for part in parts)
+    return pl.concat(renumbered, how="diagonal")
+
+
+def problem_of(assignments: pl.DataFrame, rows: pl.DataFrame, may_drop: pl.Expr) -> Problem:
+    """Column `i` is row `i` of `assignments`. Pinned and auxiliary trains are never dropped."""
+    trains = assignments.filter(pl.col("train").is_first_distinct())
+    trains = trains.with_columns(may_drop=may_drop & ~pl.col("is_pinned") & ~pl.col("is_auxiliary"))
+    return Problem(
+        column(trains, "may_drop"),
+        column(trains, "is_auxiliary"),
+        assignments["train"].rle_id().cast(pl.Int64).to_numpy(),
+        column(assignments, "cost"),
+        column(assignments, "is_usable"),
+        Lists.of_pairs(column(rows, "assignment_id"), column(rows, "row"), len(assignments)),
+        _capacities(rows),
+    )
+
+
+def _capacities(rows: pl.DataFrame) -> Array:
+    capacity = np.ones(row_count(rows), np.int64)
+    if "capacity" in rows:
+        stated = rows.drop_nulls("capacity")
+        capacity[column(stated, "row")] = column(stated, "capacity")
+    return capacity
+
+
+def exclusive_allocations(tables: Tables) -> pl.DataFrame:
+    """The usable ones, on the resources that hold one train at a time."""
+    allocations = tables.allocations.join(
+        capacities_of(tables), "resource", "anti", maintain_order="left"
+    )
     return allocations.filter(tables.assignments["is_usable"].gather(allocations["assignment_id"]))
 
 

@@ -1,4 +1,4 @@
-"""Trains, their assignments as columns, rows that each allow one column; and a first choice.
+"""Trains, their assignments as columns, rows that each allow a few; and a first choice.
 
 Choices are ranked by three things in turn: trains that are missing though they must run, trains
 that are dropped, and cost.
@@ -54,7 +54,11 @@ class Problem:
     cost: Array  # by column
     is_usable: Array  # by column
     rows: Lists  # by column: the rows that hold it
-    row_count: int
+    capacity: Array  # by row: how many of its columns may be chosen
+
+    @property
+    def row_count(self) -> int:
+        return len(self.capacity)
 
     @property
     def train_count(self) -> int:
@@ -86,9 +90,11 @@ class Problem:
         content: Array = runs
         return content
 
-    def load(self, choice: Array) -> Array:
-        """By row: how many chosen columns it holds."""
-        return np.bincount(self.rows.entries(choice[choice != NONE])[1], minlength=self.row_count)
+    def room(self, choice: Array) -> Array:
+        """By row: how many more columns it can take. Negative where it is overloaded."""
+        rows = self.rows.entries(choice[choice != NONE])[1]
+        room: Array = self.capacity - np.bincount(rows, minlength=self.row_count)
+        return room
 
     def columns_of(self, trains: Array) -> Array:
         """The usable ones."""
@@ -97,14 +103,18 @@ class Problem:
         usable: Array = columns[self.is_usable[columns]]
         return usable
 
-    def fitting(self, columns: Array, load: Array) -> Array:
-        """Those of the `columns` whose rows are all empty."""
+    def fitting(self, columns: Array, room: Array) -> Array:
+        """Those of the `columns` that have `room` in all their rows."""
         owners, rows = self.rows.entries(columns)
-        return np.delete(columns, owners[load[rows] > 0])
+        return np.delete(columns, owners[room[rows] < 1])
 
-    def part(self, trains: Array, columns: Array | None = None) -> "Part":
-        """Some `trains`, in order, alone; with all their usable columns, or only those given."""
-        columns = self.columns_of(trains) if columns is None else columns
+    def part(self, trains: Array, room: Array | None = None) -> "Part":
+        """Some `trains`, in order, with their usable columns: alone, or in the `room` left."""
+        columns = self.columns_of(trains)
+        if room is None:
+            room = self.capacity
+        else:
+            columns = self.fitting(columns, room)
         train = np.searchsorted(trains, self.train[columns])
         owners, rows = self.rows.entries(columns)
         # A row that holds only one train's columns says nothing new.
@@ -122,7 +132,7 @@ class Problem:
             self.cost[columns],
             self.is_usable[columns],
             Lists(offsets_of(sizes), new_row[rows[is_kept]] - 1),
-            len(shared),
+            room[shared],
         )
         return Part(problem, trains, columns)
 
@@ -164,24 +174,25 @@ def _place_trains(problem: Problem, choice: Array, is_wanted: Array) -> None:
 
 
 def _place(problem: Problem, choice: Array, columns: Array) -> None:
-    """In rounds: each train bids with its cheapest column that fits, and in each row one wins."""
-    load = problem.load(choice)
+    """In rounds: each train bids with its cheapest column that fits, and each row takes some."""
+    room = problem.room(choice)
     columns = columns[np.lexsort((problem.cost[columns], problem.train[columns]))]
     # Ties go by lot, since in the order of names a line's trains would take a round each.
     lot = np.random.default_rng(0).permutation(problem.train_count)
-    while len(columns := problem.fitting(columns, load)):
+    while len(columns := problem.fitting(columns, room)):
         trains, firsts, options = np.unique(
             problem.train[columns], return_index=True, return_counts=True
         )
         bids = columns[firsts]
         rank = options * problem.train_count + lot[trains]  # the train with fewest options wins
         bidders, rows = problem.rows.entries(bids)
-        best_rank = np.full(problem.row_count, rank.max())
-        np.minimum.at(best_rank, rows, rank[bidders])
+        contested = np.flatnonzero(np.bincount(rows)[rows] > room[rows])
+        queue = contested[np.lexsort((rank[bidders[contested]], rows[contested]))]
+        ahead = np.arange(len(queue)) - np.searchsorted(rows[queue], rows[queue])
         has_won = np.ones(len(bids), np.bool_)
-        has_won[bidders[rank[bidders] > best_rank[rows]]] = False
+        has_won[bidders[queue[ahead >= room[rows[queue]]]]] = False
         choice[trains[has_won]] = bids[has_won]
-        load[rows[has_won[bidders]]] = 1
+        np.subtract.at(room, rows[has_won[bidders]], 1)
         columns = columns[choice[problem.train[columns]] == NONE]
 
 

@@ -208,6 +208,9 @@ class Search:
         self._lock, self._is_over = Lock(), Event()
         self._faults: list[BaseException] = []
 
+    def log_start(self) -> None:
+        log.info("At the start: %s", _progress(self._outcome()))
+
     def run(self, limit: Deadline, thread_count: int) -> Outcome:
         """Returns on time even if HiGHS does not, whose thread then ends by itself."""
         deadline, began = Deadline(limit.at, self._is_over), time.monotonic()
@@ -216,7 +219,6 @@ class Search:
             for seed in range(thread_count)
         ]
         report_at = began + _REPORT_EVERY_S
-        log.info("At the start: %s", _progress(self._outcome()))
         if not limit.left_s:  # or the threads would get some work done first
             self._is_over.set()
         try:

@@ -12,12 +12,19 @@ from railcliques.transforms.core import shapes
 from railcliques.transforms.core.arrays import column
 from railcliques.transforms.core.errors import require
 from railcliques.transforms.core.tables import Tables
-from railcliques.transforms.results.conflicts import check, conflicts, planned
+from railcliques.transforms.results.conflicts import check, conflicts, planned, trains_without
+from railcliques.transforms.solving.caution import bolder_than, incautious
 from railcliques.transforms.solving.formulations import build_model
 from railcliques.transforms.solving.highs import Deadline
 from railcliques.transforms.solving.knots import gaps_of, some_knots
-from railcliques.transforms.solving.model import ROWS, components_of, row_count
-from railcliques.transforms.solving.problem import NONE, Lists, Part, Problem, first_choice
+from railcliques.transforms.solving.model import (
+    ROWS,
+    capacity_rows,
+    components_of,
+    problem_of,
+    stacked,
+)
+from railcliques.transforms.solving.problem import NONE, Part, Problem, first_choice
 from railcliques.transforms.solving.search import (
     Component,
     Outcome,
@@ -27,7 +34,7 @@ from railcliques.transforms.solving.search import (
 )
 
 Status = Literal["optimal", "time limit", "interrupted", "infeasible", "unproved"]
-_KNOTS_NAMED, _KNOTS_S = 3, 3.0
+_KNOTS_NAMED, _KNOTS_S, _CAUTION_S = 3, 3.0, 5.0
 _NO_ROWS = pl.DataFrame(schema={"row": pl.Int64, "assignment_id": pl.Int64})
 
 
@@ -46,6 +53,10 @@ class Found:
     """Groups of dropped trains, each with the fewer drops that are proved for its tangle."""
     doubt: str | None = None
     """Why the status is `unproved`."""
+    loosened: list[shapes.Assignments | None] = field(default_factory=list)
+    """For each knot, how its trains could run but for what is assumed, if that was found."""
+    bolder: shapes.Assignments | None = None
+    """Likewise a better selection than the `chosen`."""
 
 
 def solve(
@@ -75,9 +86,8 @@ def solve(
     starts = [start, *starts] if start is not None else starts or [assignments.clear()]
     stands = _stand_rows(tables) if may_drop else _NO_ROWS
     if formulation in ROWS:
-        rows = ROWS[formulation](tables)
-        rows = pl.concat([rows, stands.with_columns(pl.col("row") + row_count(rows))])
-        problem = _problem(assignments, rows, may_drop)
+        rows = stacked(ROWS[formulation](tables), capacity_rows(tables), stands)
+        problem = problem_of(assignments, rows, pl.lit(may_drop))
         choices = (first_choice(problem, column(each, "assignment_id")) for each in starts)
         choice = min(choices, key=problem.score)
         if accepted_drops:  # all components share them, so none can be solved alone
@@ -87,10 +97,12 @@ def solve(
             component_of = components_of(assignments, rows, are_published=stands.is_empty())
             components = open_components(problem, component_of, choice)
     else:
-        problem = _problem(assignments, _NO_ROWS, may_drop)
+        problem = problem_of(assignments, _NO_ROWS, pl.lit(may_drop))
         choice = np.full(problem.train_count, NONE)
         components = [_whole_model(tables, formulation, stands, problem, starts, accepted_drops)]
-    outcome = Search(problem, choice, components).run(deadline, pl.thread_pool_size())
+    search = Search(problem, choice, components)
+    search.log_start()
+    outcome = search.run(deadline, pl.thread_pool_size())
     while outcome.doubt and any(narrow := [each.narrowed(outcome.choice) for each in components]):
         components = [new or old for new, old in zip(narrow, components, strict=True)]
         outcome = Search(problem, outcome.choice, components).run(deadline, pl.thread_pool_size())
@@ -106,24 +118,26 @@ def solve(
     ]
     can_explain = formulation in ROWS and status != "interrupted"
     named = _named_knots(names, problem, outcome, soon) if can_explain else []
+    real, soon = (
+        tables.without_auxiliaries(),
+        Deadline(time.monotonic() + _CAUTION_S, soon.is_called_off),
+    )
+    offers = (assignments.filter(pl.col("train").is_in(knot), "is_usable") for knot in named)
+    loosened = [
+        incautious(real, own, own.clear(), [], soon) if len(knot) > 1 else None
+        for knot, own in zip(named, offers, strict=True)
+    ]
     if outcome.score.missing:
-        return Found(status, knots=named, doubt=doubt)
+        return Found(status, knots=named, doubt=doubt, loosened=loosened)
     chosen = assignments[outcome.choice[outcome.choice != NONE]].filter(~pl.col("is_auxiliary"))
     require(_is_sound(tables, chosen), "the solver's selection has no conflict and breaks no link")
-    return Found(status, chosen, outcome.cost_bound, outcome.drop_bound, named, gaps, doubt)
-
-
-def _problem(assignments: pl.DataFrame, rows: pl.DataFrame, may_drop: bool) -> Problem:
-    trains = assignments.filter(pl.col("train").is_first_distinct())
-    return Problem(
-        ~(trains["is_pinned"] | trains["is_auxiliary"]).to_numpy() & may_drop,
-        column(trains, "is_auxiliary"),
-        assignments["train"].rle_id().cast(pl.Int64).to_numpy(),
-        column(assignments, "cost"),
-        column(assignments, "is_usable"),
-        Lists.of_pairs(column(rows, "assignment_id"), column(rows, "row"), len(assignments)),
-        row_count(rows),
+    dropped = (
+        trains_without(real.assignments, chosen) if outcome.score.dropped > accepted_drops else []
     )
+    rivals = [train for knot in (*named, *map(names.gather, outcome.knots)) for train in knot]
+    bolder = bolder_than(real, chosen, dropped, rivals, soon)
+    bounds = outcome.cost_bound, outcome.drop_bound
+    return Found(status, chosen, *bounds, named, gaps, doubt, loosened, bolder)
 
 
 def _stand_rows(tables: Tables) -> pl.DataFrame:
@@ -153,7 +167,7 @@ def _whole_model(
     accepted_drops: int,
 ) -> Component:
     model = build_model(tables, formulation)
-    model.add_at_most_one("stand", stands)
+    model.add_at_most("stand", stands)
     choices = [np.full(problem.train_count, NONE) for _ in starts]
     for choice, start in zip(choices, starts, strict=True):
         if stands.is_empty() and start["train"].is_unique().all() and _is_sound(tables, start):

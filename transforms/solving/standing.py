@@ -64,7 +64,7 @@ class Standing:
                 choice = np.where(choice != based_on, choice, self.choice)
             score = self.problem.score(choice)
             is_no_worse = self.ranked(score) <= self.ranked(self.score)
-            if is_no_worse and self.problem.load(choice).max(initial=0) <= 1:
+            if is_no_worse and (self.problem.room(choice) >= 0).all():
                 self.best = choice, score
 
     def note_drop_bound(self, bound: float) -> None:
@@ -189,7 +189,7 @@ def improve(
 
     new = old.copy()
     new[trains] = NONE
-    group = problem.part(trains, problem.fitting(problem.columns_of(trains), problem.load(new)))
+    group = problem.part(trains, problem.room(new))
     prices = _soft_prices(group.problem, _drop_price(problem))
     program = Program(group.problem)
     if standing.accepted_drops and is_out.sum() <= standing.accepted_drops and not is_missing.any():

@@ -7,10 +7,9 @@ import networkx as nx
 import numpy as np
 import polars as pl
 import pytest
-from railcliques.transforms.solving import solve as solver
 from railcliques.transforms.solving.highs import Deadline
 from railcliques.transforms.solving.knots import Untangler, gaps_of
-from railcliques.transforms.solving.model import ROWS
+from railcliques.transforms.solving.model import ROWS, problem_of
 from railcliques.transforms.solving.problem import NONE
 from railcliques.transforms.solving.standing import Standing
 
@@ -20,7 +19,7 @@ from tests.effort import only_long, some
 
 
 def at_the_start(tables):
-    problem = solver._problem(tables.assignments, ROWS["lifted"](tables), may_drop=True)
+    problem = problem_of(tables.assignments, ROWS["lifted"](tables), may_drop=pl.lit(True))
     return Standing(problem, np.full(problem.train_count, NONE), 0)
 
 
@@ -80,3 +79,12 @@ def test_the_drops_of_real_days_are_proved(name, settings, best_known, real_data
     found = railcliques.solve(run, allow_drops=True, time_limit="60s")
     assert found.drop_bound == len(found.dropped) < best_known
     assert railcliques.check(run, found.selection).conflicts.is_empty()
+
+
+def test_the_sat_solver_is_interrupted_where_15_trains_want_14_tracks(monkeypatch):
+    monkeypatch.setattr("railcliques.transforms.solving.knots._DEAD_ENDS", 10**9)
+    rows = [(f"R{r}", f"t{t}", f"{r}", 0, 9) for t in range(15) for r in range(14)]
+    untangler = Untangler(at_the_start(railcliques.conflict_cliques(oracle.frame_of(rows))))
+    began = time.process_time()
+    untangler.work(Deadline(time.monotonic() + 0.2))
+    assert time.process_time() - began < 5
