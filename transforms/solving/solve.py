@@ -134,7 +134,8 @@ def solve(
     dropped = (
         trains_without(real.assignments, chosen) if outcome.score.dropped > accepted_drops else []
     )
-    rivals = [train for knot in (*named, *map(names.gather, outcome.knots)) for train in knot]
+    proved = [names.gather(knot).to_list() for knot in outcome.knots]
+    rivals = [train for knot in named + proved for train in knot]
     bolder = bolder_than(real, chosen, dropped, rivals, soon)
     bounds = outcome.cost_bound, outcome.drop_bound
     return Found(status, chosen, *bounds, named, gaps, doubt, loosened, bolder)
