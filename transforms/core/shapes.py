@@ -151,7 +151,8 @@ Culprits = Annotated[Frame, shape(resource=pl.Unknown, assignment=pl.Unknown)]
 Meetings = Annotated[Frame, shape(Spans, row=pl.UInt32, other_row=pl.UInt32)]
 CliqueSpans = Annotated[Frame, shape(schemas.CLIQUE_SPANS)]
 SweptCliques = Annotated[Frame, shape(schemas.SWEPT_CLIQUES)]
-CliqueSizes = Annotated[Frame, shape(integers="resource size")]
+AssignmentIds = Annotated[Frame, shape(assignment_id=pl.Unknown)]
+CliqueSizes = Annotated[Frame, shape(resource=pl.Int32, size=pl.Unknown)]
 SweptResources = Annotated[
     Frame, shape(integers="clique_count largest_clique", flags="is_complete is_exact")
 ]

@@ -87,7 +87,7 @@ def without_vehicle(tables: Tables, chosen: shapes.Assignments) -> shapes.Withou
 
 
 def with_waits(
-    tables: Tables, allocations: shapes.Allocations, chosen: shapes.Assignments, *, in_turns: bool
+    tables: Tables, allocations: shapes.Allocations, chosen: shapes.AssignmentIds, *, in_turns: bool
 ) -> shapes.Allocations:
     """The `chosen` allocations, with linked trains as they really hold their resources.
 

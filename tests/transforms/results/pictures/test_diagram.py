@@ -59,7 +59,8 @@ def test_an_express_has_the_halts_that_it_passes_and_its_two_conflicts(coast, dr
     assert len(marks(picture, "conflicts")) == 2
     own = [box for box in marks(picture, "blocking") if box.get("fill") == "#0072B2"]
     plan = coast.assignments.filter(train=f"11@{DAY}", is_planned=True)
-    on_track = coast.allocations.join(coast.resources.filter(kind="place"), "resource", "anti")
+    real = coast.without_auxiliaries().allocations
+    on_track = real.join(coast.resources.filter(kind="place"), "resource", "anti")
     assert len(own) == len(on_track.join(known(coast), "resource").join(plan, "assignment_id"))
 
 
