@@ -19,7 +19,7 @@ import railcliques
 
 _RESULTS = {
     Tables: "assignments allocations cliques clique_members constraints lifted resources "
-    "warnings scan constraints_csr lifted_csr",
+    "capacity_constraints warnings scan constraints_csr lifted_csr capacity_csr",
     Run: "folder manifest",
     Solution: " ".join(Solution.__dataclass_fields__),
     Verdict: " ".join(["is_clean", *Verdict.__dataclass_fields__]),

@@ -8,8 +8,7 @@ from typing import Any
 
 from railcliques.flows.orchestration.outcome import Outcome
 from railcliques.flows.store.locations import expected_faults
-from railcliques.transforms.core.errors import InputError, counted, message_of
-from railcliques.transforms.core.messages import Message, Setting, joined, naming, parts_of, setting
+from railcliques.transforms.core.errors import InputError, counted
 from railcliques.transforms.core.settings.fields import Day, Section
 from railcliques.transforms.core.settings.parsing import validated
 
@@ -34,21 +33,21 @@ class Backfill:
     def as_json(self) -> dict[str, Any]:
         days: dict[date, Any] = {day: outcome.as_json() for day, outcome in self.outcomes.items()}
         for day, error in self.errors.items():
-            days[day] = {"status": "failed", "error": message_of(error)}
+            days[day] = {"status": "failed", "error": str(error)}
         days |= {day: {"status": "untried"} for day in self.untried}
         return {"days": {day.isoformat(): days[day] for day in sorted(days)}}
 
     def as_text(self) -> str:
         lines = {day: _line(outcome) for day, outcome in self.outcomes.items()}
-        lines |= {day: "FAILED: " + message_of(error) for day, error in self.errors.items()}
+        lines |= {day: f"FAILED: {error}" for day, error in self.errors.items()}
         told = [f"{day} " + lines[day] for day in sorted(lines)]
         if count := len(self.untried):
             told.append(f"{counted(count, 'later day')} not tried, as the fault is not the day's.")
-        return joined("\n", told)
+        return "\n".join(told)
 
 
 def days_between(first: date | str, last: date | str) -> list[date]:
-    span = validated(_Span, {"first": first, "last": last}, setting)
+    span = validated(_Span, {"first": first, "last": last})
     first, last = span.first, span.last
     count = (last - first).days + 1
     if not 1 <= count <= MAX_DAYS:
@@ -64,9 +63,11 @@ def naming_the_range() -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        the_range = naming("{first} and {last}")
-        parts = (the_range if p == Setting("date") else p for p in parts_of(message_of(error)))
-        raise InputError(Message(*parts)) from None
+        if "date" not in error.settings:
+            raise
+        others = (name for name in error.settings if name != "date")
+        message = f"{error} In a backfill, --from and --to stand for --date."
+        raise InputError(message, ["first", "last", *others]) from None
 
 
 def fill(days: list[date], publish_day: Callable[[date], Outcome]) -> Backfill:
@@ -88,5 +89,5 @@ def _line(outcome: Outcome) -> str:
     summary = outcome.manifest.summary
     status = "HELD BACK" if outcome.status == "held" else outcome.status
     head = f"{status}: {counted(summary.trains, 'train')}, {outcome.folder}"
-    warnings = ("WARNING: " + outcome.manifest.worded(text) for text in summary.warnings)
-    return joined("\n  ", [head, *outcome.messages, *warnings])
+    warnings = (f"WARNING: {text}" for text in summary.warnings)
+    return "\n  ".join([head, *outcome.messages, *warnings])

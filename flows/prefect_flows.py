@@ -33,7 +33,6 @@ from railcliques.flows.orchestration.tasks import prefect_tasks
 from railcliques.flows.publish import publish
 from railcliques.flows.settings import NIGHTLY_DEFAULTS, RunSettings, describe, load_settings
 from railcliques.flows.store.locations import absolute, expanded, expected_faults
-from railcliques.transforms.core.messages import as_field, spelt
 
 _FIELDS = RunSettings.model_fields
 
@@ -102,7 +101,7 @@ def backfill_days(
     done = fill(days, lambda day: result_of(_one_day, inputs, out, day, config, settings))
     if not done.is_whole:
         return failed(BackfillError(done), message=done.as_text())
-    return Completed(message=spelt(done.as_text(), as_field), data=done)
+    return Completed(message=done.as_text(), data=done)
 
 
 @flow(name="railcliques-day", persist_result=False)

@@ -47,8 +47,7 @@ from railcliques.flows.store.published import POINTER, Run, open_run, scan_table
 from railcliques.flows.store.workspace import FolderWorkspace
 from railcliques.transforms.cliques.kernels import compile_from_now
 from railcliques.transforms.core import schemas
-from railcliques.transforms.core.errors import InputError, message_of, require
-from railcliques.transforms.core.messages import joined, recalled, settings_in
+from railcliques.transforms.core.errors import InputError, require
 from railcliques.transforms.core.remarks import Remarks, RunWarning
 from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.pipeline import build_tables
@@ -153,7 +152,7 @@ def _build_and_shelve(stock: Stock, output: Output, last: Run | None, execute: E
             remove_tree(work)
         about_repeats = [m for _, m in stock.repeats.remarks.warnings] + stock.repeats.remarks.notes
         if isinstance(error, InputError) and about_repeats:  # another delivery may be the cause
-            raise InputError(joined("\n", [message_of(error), *about_repeats])) from None
+            raise InputError("\n".join([str(error), *about_repeats]), error.settings) from None
         raise
 
     done = "1 step was" if runner.resumed == 1 else f"{runner.resumed} steps were"
@@ -202,7 +201,6 @@ def _build(
         log.info("Writing the report.")
         summary.changes = change_lines(changes(last, tables)) if last else None
         write_whole(staged / REPORT, render_report(tables, run_id, summary).encode())
-    said = [*remarks.notes, *map(recalled, remarks.left_out), *(m for _, m in remarks.warnings)]
     used = settings.for_tables().model_dump(mode="json") | {"touching": stock.touching}
     tracks = load_infrastructure(settings).tracks if "calls" in tables else Tracks()
     return Manifest(
@@ -225,7 +223,6 @@ def _build(
         timings_s=runner.timings_s | {"total": round(time.monotonic() - began, 3)},
         summary=summary,
         warnings=tables.warnings,
-        wordings=[text for text in said if settings_in(text)],
         track_column=tracks.column,
         track_pattern=tracks.pattern,
         feeds=[_origin(each) for each in stock.deliveries if each.source.format == "gtfs"],

@@ -10,8 +10,7 @@ from pydantic import ByteSize, Field
 from pydantic.fields import FieldInfo
 from railcliques.flows.store.locations import expanded
 from railcliques.transforms.core.durations import format_ms, to_ms
-from railcliques.transforms.core.errors import InputError
-from railcliques.transforms.core.messages import naming, setting
+from railcliques.transforms.core.errors import InputError, flag
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.core.settings.fields import Duration, PositiveDuration, Section
 from railcliques.transforms.core.settings.parsing import validated
@@ -100,7 +99,7 @@ def load_settings(
     settings = validated(
         RunSettings,
         values,
-        lambda name: setting(name) if name.split(".")[0] in given else f"{config}: {name}",
+        lambda name: flag(name) if name.split(".")[0] in given else f"{config}: {name}",
     )
     # Absolute, since a worker has another working folder. A file's paths count from the file.
     paths = {
@@ -118,10 +117,11 @@ def _refuse_open_credentials(credentials: object) -> None:
     places = credentials.values() if isinstance(credentials, dict) else [""]
     if not all(re.fullmatch(r"env:\w+|secret:[a-z0-9-]+", str(place)) for place in places):
         raise InputError(
-            naming(
-                "{credentials} says where a credential is kept, not what it is. For each host, "
+            (
+                "--credentials says where a credential is kept, not what it is. For each host, "
                 "write env:VARIABLE, or secret:BLOCK for a Prefect secret."
-            )
+            ),
+            settings=["credentials"],
         )
 
 

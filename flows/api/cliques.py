@@ -6,7 +6,6 @@ from typing import Any
 
 import polars as pl
 from railcliques.flows.api.given import as_frame
-from railcliques.transforms.core.messages import as_keyword, setting, spelt
 from railcliques.transforms.core.remarks import InputWarning, RunWarning
 from railcliques.transforms.core.settings import Settings, Touching
 from railcliques.transforms.core.settings.parsing import validated
@@ -42,7 +41,7 @@ def conflict_cliques(
     The result's `warnings` each have a `code` and a `message`. Where rows were set aside or may
     have been misread, an `InputWarning` is raised as well.
     """
-    chosen = validated(Settings, {"touching": touching, "period": period, **settings}, setting)
+    chosen = validated(Settings, {"touching": touching, "period": period, **settings})
     work = MemoryWorkspace()
     tally = Tally(Job(work, chosen, chosen.touching or "conflict"), run_here)
     clock = build_tables(tally, _ingest, [as_frame(frame)])
@@ -55,7 +54,7 @@ def conflict_cliques(
 
         tally.remarks.warn("unused_setting", *unheeded(["table"], chosen))
     for code, message in tally.remarks.warnings:
-        tables.warnings.append(warning := RunWarning(code, spelt(message, as_keyword)))
+        tables.warnings.append(warning := RunWarning(code, message))
         if warning.changes_the_answer:
             warnings.warn(warning.message, InputWarning, stacklevel=2)
     return tables

@@ -11,7 +11,6 @@ from railcliques.flows.inputs.addresses import shown_names
 from railcliques.flows.settings import RunSettings, load_settings
 from railcliques.flows.store.locations import expanded
 from railcliques.transforms.core.errors import InputError
-from railcliques.transforms.core.messages import naming
 
 if TYPE_CHECKING:
     from railcliques.flows.backfill import Backfill
@@ -88,5 +87,8 @@ def _checked(
     shown_names(places)
     settings = load_settings(config, given)
     if settings.dask and not use_prefect:
-        raise InputError(naming("{dask} works through Prefect. Leave out {use_prefect:off}."))
+        raise InputError(
+            "--dask works through Prefect. Leave out --no-prefect.",
+            settings=["dask", "use_prefect"],
+        )
     return places, settings

@@ -13,7 +13,6 @@ from railcliques.flows.store.locations import expanded, replacing
 from railcliques.transforms.core import shapes
 from railcliques.transforms.core.costs import total_cost
 from railcliques.transforms.core.errors import counted, first_few
-from railcliques.transforms.core.messages import setting
 from railcliques.transforms.core.settings.parsing import validated
 from railcliques.transforms.core.settings.solving import ExportSettings, Formulation, SolveSettings
 from railcliques.transforms.core.tables import Tables
@@ -81,7 +80,7 @@ def solve(
     """
     check_tables(tables)
     given = {"time_limit": time_limit, "allow_drops": allow_drops, "accept_drops": accept_drops}
-    settings = validated(SolveSettings, given | {"formulation": formulation}, setting)
+    settings = validated(SolveSettings, given | {"formulation": formulation})
     real = tables.without_auxiliaries()
     found = solver.solve(
         tables,

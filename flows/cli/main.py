@@ -15,7 +15,7 @@ from railcliques.flows.cli import terminal
 from railcliques.flows.cli.parser import parse
 from railcliques.flows.cli.terminal import BAD_INPUT, FAILED
 from railcliques.flows.store.locations import storage_faults
-from railcliques.transforms.core.errors import InputError, message_of
+from railcliques.transforms.core.errors import InputError
 
 _INTERRUPTED = 130
 # The numbers by which glibc's `mallopt` knows them.
@@ -46,9 +46,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         terminal.show(answer, as_json=arguments.json)
         return answer.status
     except InputError as error:
-        return _fail(message_of(error), BAD_INPUT)
+        return _fail(str(error), BAD_INPUT)
     except storage_faults() as error:
-        return _fail(message_of(error), FAILED)
+        return _fail(str(error), FAILED)
     except MemoryError:
         return _fail("out of memory; lower --memory", FAILED)
     except KeyboardInterrupt:

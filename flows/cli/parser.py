@@ -10,8 +10,7 @@ from typing import Any, Literal, get_args, get_origin
 from pydantic.fields import FieldInfo
 from railcliques.flows.settings import RunSettings, describe
 from railcliques.flows.store.locations import expanded
-from railcliques.transforms.core.errors import suggest
-from railcliques.transforms.core.messages import setting
+from railcliques.transforms.core.errors import flag, suggest
 from railcliques.transforms.core.settings.fields import Section
 from railcliques.transforms.core.settings.solving import ExportSettings, SolveSettings
 
@@ -190,7 +189,7 @@ def _add_settings(parser: Parser, model: type[Section], shown: Sequence[str] = (
     for section in [*sections[2:], *sections[1::-1]]:  # operation and downloads come last
         group = parser if shown else parser.add_argument_group(section.__doc__)
         for name, field in section.model_fields.items():  # type: ignore[attr-defined]
-            option = group.add_argument(setting(name), default=SUPPRESS, **_option(name, field))
+            option = group.add_argument(flag(name), default=SUPPRESS, **_option(name, field))
             if shown and name not in shown:
                 option.help = SUPPRESS
 

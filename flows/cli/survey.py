@@ -19,8 +19,7 @@ from railcliques.flows.settings import RunSettings, load_settings
 from railcliques.flows.store.locations import absolute, replacing
 from railcliques.flows.store.workspace import FolderWorkspace
 from railcliques.transforms.core.durations import format_ms
-from railcliques.transforms.core.errors import InputError, counted, require
-from railcliques.transforms.core.messages import joined, naming, setting
+from railcliques.transforms.core.errors import InputError, counted, flag, require
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings.toml import read_text
 from railcliques.transforms.stages.exports import by_railway
@@ -55,7 +54,8 @@ def survey(arguments: Namespace) -> Answer:
     if path.exists() and not is_in_place and not is_untouched(read_text(path), carried_name):
         raise InputError(
             f"{path} may hold what no survey learns, and that would be lost. Write elsewhere, or "
-            + naming("keep it by giving that file as {infrastructure} too.")
+            "keep it by giving that file as --infrastructure too.",
+            settings=["infrastructure"],
         )
     settings = _without_run_settings(settings, remarks)
     found = _read_and_survey(arguments.inputs, path, settings, remarks)
@@ -103,10 +103,10 @@ def _counts(found: Findings) -> dict[str, int]:
 
 def _without_run_settings(settings: RunSettings, remarks: Remarks) -> RunSettings:
     if needed := [name for name in _OF_THE_MODEL if name in settings.model_fields_set]:
-        named = joined(", ", map(setting, needed))
+        named = ", ".join(map(flag, needed))
         remarks.notes.append("The file does not carry " + named + ". Give each run the same.")
     if idle := [name for name in _FOR_A_RUN if getattr(settings, name)]:
-        named = joined(", ", map(setting, idle)) + "."
+        named = ", ".join(map(flag, idle)) + "."
         remarks.warn("unused_setting", "A survey takes the days as they ran, without " + named)
     return settings.model_copy(update={name: getattr(RunSettings(), name) for name in idle})
 
@@ -127,7 +127,8 @@ def _read_and_survey(
         if not timetables:
             raise InputError(
                 "A survey needs a timetable export: GTFS, CIF, railML or NeTEx. For other "
-                + naming("inputs, run with {trust_plan:on}.")
+                "inputs, run with --trust-plan.",
+                settings=["trust_plan"],
             )
         if others := len(stock.deliveries) - sum(map(len, timetables)):
             remarks.leave_out(others, "inputs that are no timetable exports")

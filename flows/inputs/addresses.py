@@ -10,7 +10,6 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 from railcliques.transforms.core.errors import InputError
-from railcliques.transforms.core.messages import naming
 
 
 def shown_names(places: Iterable[str]) -> dict[str, str]:
@@ -26,7 +25,8 @@ def shown_names(places: Iterable[str]) -> dict[str, str]:
         if "@" in urlsplit(url).netloc:
             raise InputError(
                 f"{name}: the address holds a password, which Prefect would record. "
-                + naming("Take it out, and use {credentials}.")
+                "Take it out, and use --credentials.",
+                settings=["credentials"],
             )
         if not is_secure(url):
             raise InputError(f"{name}: anyone on the way could alter it. Use https://.")

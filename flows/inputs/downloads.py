@@ -19,7 +19,7 @@ from railcliques.flows.inputs.addresses import shown_names
 from railcliques.flows.orchestration.steps import retrying
 from railcliques.flows.settings import RunSettings
 from railcliques.flows.store.locations import absolute, children, remove_tree, write_whole
-from railcliques.transforms.core.errors import InputError, OutOfReachError, message_of
+from railcliques.transforms.core.errors import InputError, OutOfReachError
 from railcliques.transforms.readers.archives import Member
 from railcliques.transforms.readers.registry import FORMATS
 from railcliques.transforms.readers.table.reader import ALLOCATIONS
@@ -60,10 +60,9 @@ def download_all(places: Sequence[str], out: Path, settings: RunSettings) -> dic
 
             copies[url] = retrying(partial(_refresh, Visit(url, settings), name, folder), name)
         except InputError as error:
-            raise InputError(f"{name}: " + message_of(error)) from None
+            raise InputError(f"{name}: {error}", error.settings) from None
         except ConnectionError as error:
-            fault = f"{name}: " + message_of(error)
-            raise OutOfReachError(fault + ". Run again when it is back.") from None
+            raise OutOfReachError(f"{name}: {error}. Run again when it is back.") from None
     retrying(partial(_remove_unused, out / _FOLDER), "clearing old downloads")
     return copies
 

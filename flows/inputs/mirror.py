@@ -12,8 +12,7 @@ import polars as pl
 from railcliques.flows.store.locations import TEMPORARY_PREFIX, is_remote, locate
 from railcliques.flows.store.manifest import InputFile
 from railcliques.transforms.core.batch import Batch
-from railcliques.transforms.core.errors import InputError, message_of
-from railcliques.transforms.core.messages import reworded
+from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.readers.format import Reading
 from railcliques.transforms.timetable.schedule import Schedule
 
@@ -85,7 +84,7 @@ def mirroring(copies: Mapping[str, str]) -> Iterator[Mirror]:
         try:
             yield mirror
         except InputError as error:
-            raise InputError(reworded(message_of(error), mirror.original)) from None
+            raise InputError(mirror.original(str(error)), error.settings) from None
         except (FileNotFoundError, PermissionError) as error:
             if error.filename is None or Path(error.filename).name.startswith(TEMPORARY_PREFIX):
                 raise

@@ -20,7 +20,6 @@ from railcliques.flows.inputs.mirror import Mirror, mirroring
 from railcliques.flows.settings import RunSettings
 from railcliques.flows.store.manifest import InputFile
 from railcliques.transforms.core.errors import InputError, first_few
-from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings import Touching
 from railcliques.transforms.readers.feeds import Origins, Repeats
@@ -95,9 +94,7 @@ def take_stock(listing: Listing, settings: RunSettings) -> Stock:
         if settings.date is None and zone:
             tomorrow = datetime.now(ZoneInfo(zone)).date() + timedelta(days=1)
             settings = settings.model_copy(update={"date": tomorrow})
-            notes.append(
-                f"The first service day is tomorrow in {zone}; " + naming("{date} names another.")
-            )
+            notes.append(f"The first service day is tomorrow in {zone}; --date names another.")
             if found.repeats.unread:  # the day decides which delivery is read
                 found = find_sources(listed, settings, origins)
         sources = found.sources

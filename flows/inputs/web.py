@@ -31,7 +31,6 @@ from railcliques.transforms.core.errors import (
     NotSoonError,
     OutOfReachError,
 )
-from railcliques.transforms.core.messages import naming
 from requests.adapters import HTTPAdapter
 from requests.utils import get_environ_proxies
 
@@ -103,12 +102,12 @@ class Visit:
         return Version(hops.url_sha256, conditions, modified, _name_in(answer))
 
     def _save(self, body: Any, target: Path, deadline: float) -> None:
-        too_slow = naming("the download takes longer than {download_timeout}")
+        too_slow = "the download takes longer than --download-timeout"
         with target.open("wb") as file:
             while block := body.read1(_BLOCK_BYTES):
                 self._refuse_size(file.tell() + len(block))
                 if time.monotonic() > deadline:
-                    raise OutOfReachError(too_slow)
+                    raise OutOfReachError(too_slow, settings=["download_timeout"])
                 file.write(block)
             if not file.tell():
                 raise ConnectionError("the server sent an empty file")
@@ -116,7 +115,7 @@ class Visit:
     def _refuse_size(self, size: int) -> None:
         if size > self.settings.max_download:
             excess = f"the file is larger than {self.settings.max_download:,} bytes. "
-            raise InputError(excess + naming("Raise {max_download}."))
+            raise InputError(excess + "Raise --max-download.", settings=["max_download"])
 
 
 class _Hops(HTTPAdapter):
@@ -190,7 +189,9 @@ def _refuse_status(answer: requests.Response) -> None:
     if status == HTTPStatus.PROXY_AUTHENTICATION_REQUIRED:
         raise InputError(_PROXY_PASSWORD)
     if status in (HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN):
-        raise InputError(f"{said}. " + naming("Give or renew this host's {credentials}."))
+        raise InputError(
+            f"{said}. Give or renew this host's --credentials.", settings=["credentials"]
+        )
     if status != HTTPStatus.OK:
         raise InputError(f"{said}. Check the address.")
 

@@ -16,7 +16,6 @@ from prefect_dask.task_runners import DaskTaskRunner
 from railcliques.flows.orchestration.steps import Step, perform
 from railcliques.transforms.core.durations import format_ms, to_ms
 from railcliques.transforms.core.errors import InputError, OutOfReachError
-from railcliques.transforms.core.messages import naming
 
 log = logging.getLogger("railcliques")
 
@@ -52,7 +51,8 @@ class Cluster:
                     return state
             except distributed.KilledWorker:
                 raise OutOfReachError(
-                    naming("Dask's workers died on one task again and again. Lower {memory}.")
+                    "Dask's workers died on one task again and again. Lower --memory.",
+                    settings=["memory"],
                 ) from None
             except distributed.CancelledError:
                 raise OutOfReachError(f"{scheduler} went away. Start it again.") from None
@@ -72,7 +72,8 @@ class Cluster:
             if time.monotonic() - last_worker_seen > self.patience.total_seconds():
                 raise OutOfReachError(
                     f"{scheduler} has had no worker for {patience}. "
-                    + naming("Start one, or raise {dask_wait}.")
+                    "Start one, or raise --dask-wait.",
+                    settings=["dask_wait"],
                 )
 
 
@@ -84,11 +85,11 @@ def dask_runner(address: str) -> Iterator[DaskTaskRunner]:
             _ = runner.client
         except ValueError as error:
             raise InputError(
-                naming("{dask} ") + f"{address!r}: {error}. Write tcp://HOST:8786."
+                f"--dask {address!r}: {error}. Write tcp://HOST:8786.", settings=["dask"]
             ) from None
         except OSError:
             raise OutOfReachError(
-                f"The Dask scheduler at {address} does not answer. "
-                + naming("Start it, or correct {dask}.")
+                f"The Dask scheduler at {address} does not answer. Start it, or correct --dask.",
+                settings=["dask"],
             ) from None
         yield runner

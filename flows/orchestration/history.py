@@ -24,8 +24,6 @@ from railcliques.flows.orchestration.outcome import Outcome
 from railcliques.flows.publish import REPORT
 from railcliques.flows.settings import RunSettings
 from railcliques.flows.store.locations import absolute, is_remote
-from railcliques.transforms.core.errors import message_of
-from railcliques.transforms.core.messages import as_field, joined, spelt
 
 _FIGURES = (
     *("trains", "assignments", "resources", "allocations", "encounters"),
@@ -53,7 +51,7 @@ def name_run(network: str, day: date | str) -> None:
 
 
 def record(outcome: Outcome, out: str, settings: RunSettings, after: list[State[Any]]) -> None:
-    text, network = spelt(outcome.as_text(), as_field), slug(network_name(out, settings))
+    text, network = outcome.as_text(), slug(network_name(out, settings))
     is_worrying = outcome.status == "held" or bool(outcome.warnings)
     get_run_logger().log(logging.WARNING if is_worrying else logging.INFO, "%s", text)
 
@@ -71,9 +69,9 @@ def record(outcome: Outcome, out: str, settings: RunSettings, after: list[State[
 
 def final_state(outcome: Outcome) -> State[Any]:
     if outcome.status == "held":
-        return failed(HeldBackError(outcome), "HeldBack", joined(" ", outcome.messages))
+        return failed(HeldBackError(outcome), "HeldBack", " ".join(outcome.messages))
     if outcome.alerts:
-        message = spelt(joined("\n", outcome.alerts), as_field)
+        message = "\n".join(outcome.alerts)
         return Completed(name="Degraded", message=message, data=outcome)
     run_id = outcome.manifest.run_id
     if outcome.status == "unchanged":
@@ -144,7 +142,7 @@ def failed(error: Exception, name: str = "Failed", message: str | None = None) -
     error.is_in_a_state = True  # type: ignore[attr-defined]
     for logger in ("prefect.flow_runs", "prefect.task_runs", "prefect.engine"):
         logging.getLogger(logger).addFilter(_is_news)
-    return Failed(name=name, message=spelt(message or message_of(error), as_field), data=error)
+    return Failed(name=name, message=message or str(error), data=error)
 
 
 def _is_news(record: logging.LogRecord) -> bool:

@@ -12,8 +12,7 @@ from railcliques.flows.inputs.listing import Listing
 from railcliques.flows.inputs.stock import Delivery, Stock
 from railcliques.flows.store.manifest import Manifest
 from railcliques.transforms.core.durations import UNIT_MS, format_ms, to_ms
-from railcliques.transforms.core.errors import counted
-from railcliques.transforms.core.messages import joined, naming, setting
+from railcliques.transforms.core.errors import counted, flag
 from railcliques.transforms.core.remarks import DEGRADING, RunWarning
 from railcliques.transforms.readers.registry import FORMATS
 from railcliques.transforms.results.summary import Summary, summary_lines
@@ -41,7 +40,7 @@ class Outcome:
         """The warnings that make this a degraded night, such as a stale input or a partial run."""
         both = (*self.tonight, *self.manifest.warnings)
         excused = {"outside_validity"} if self.manifest.settings.get("ignore_validity") else set()
-        return [self.manifest.worded(w.message) for w in both if w.code in {*DEGRADING} - excused]
+        return [w.message for w in both if w.code in {*DEGRADING} - excused]
 
     def as_json(self) -> dict[str, Any]:
         return {
@@ -59,17 +58,17 @@ class Outcome:
         manifest = self.manifest
         heading = {
             "published": f"Published run {manifest.run_id}.",
-            "unchanged": naming(
+            "unchanged": (
                 "Inputs, settings and version are unchanged, so nothing new was published. "
-                "Pass {force:on} to publish anyway."
+                "Pass --force to publish anyway."
             ),
             "held": f"HELD BACK: run {manifest.run_id} was not published.",
         }[self.status]
         lines = [heading, *self.messages]
         if manifest.first_date:
             lines.append(f"First day {manifest.first_date}, times in {manifest.time_zone}")
-        lines += summary_lines(manifest.summary, manifest.worded)
-        return joined("\n", [*lines, f"Tables: {self.folder}"])
+        lines += summary_lines(manifest.summary)
+        return "\n".join([*lines, f"Tables: {self.folder}"])
 
 
 def stale_feeds(stock: Stock, listing: Listing) -> list[str]:
@@ -145,7 +144,7 @@ def _survey_command(stock: Stock) -> str:
     given = stock.settings.model_dump(mode="json", exclude_defaults=True)
     for name in ("date", "days", "headway", "infrastructure"):
         if name in given:
-            command += [setting(name), str(given[name])]
+            command += [flag(name), str(given[name])]
     if stock.settings.shared_resources:
-        command.append(setting("shared_resources"))
+        command.append("--shared-resources")
     return shlex.join(command)

@@ -24,7 +24,6 @@ from prefect import get_client, settings
 from railcliques.flows.inputs.addresses import refuse_unreadable_certificates
 from railcliques.transforms.core.caches import cache_folder
 from railcliques.transforms.core.errors import InputError, OutOfReachError
-from railcliques.transforms.core.messages import naming
 
 log = logging.getLogger("railcliques")
 
@@ -48,7 +47,7 @@ _TEMPORARY: dict[Any, object] = {
 @contextmanager
 def prefect_server(*, with_scheduler: bool = False) -> Iterator[None]:
     if settings.get_current_settings().api.url:
-        remedy = naming("Start it, correct PREFECT_API_URL, or pass {use_prefect:off}.")
+        remedy = "Start it, correct PREFECT_API_URL, or pass --no-prefect."
         with configured_server(remedy):
             yield
         return
@@ -82,7 +81,8 @@ def refuse_large_parameters(parameters: object) -> None:
             f"The inputs' names and the settings take {size:,} bytes, and Prefect records at most "
             f"{limit:,} for a run. Name the inputs' folder, put long lists into a settings file, "
             "raise PREFECT_SERVER_API_MAX_PARAMETER_SIZE here and on the server, or "
-            + naming("pass {use_prefect:off}.")
+            "pass --no-prefect.",
+            settings=["use_prefect"],
         )
 
 

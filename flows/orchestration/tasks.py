@@ -17,7 +17,6 @@ from railcliques.flows.orchestration.steps import Step, perform, several_at_once
 from railcliques.flows.settings import RunSettings
 from railcliques.flows.store.locations import expected_faults
 from railcliques.transforms.core.errors import InputError, first_few
-from railcliques.transforms.core.messages import naming
 from railcliques.transforms.stages.exports import Timetable
 from railcliques.transforms.stages.partitions import ChunkToScatter
 
@@ -53,7 +52,7 @@ def prefect_tasks(settings: RunSettings) -> Iterator[Tasks]:
         from railcliques.flows.orchestration.cluster import Cluster, dask_runner
     except ImportError:
         raise InputError(
-            naming("{dask} needs the `dask` extra. Install railcliques[dask].")
+            "--dask needs the `dask` extra. Install railcliques[dask].", settings=["dask"]
         ) from None
     with dask_runner(settings.dask) as runner:
         yield Tasks(Cluster(runner, settings.dask_wait, _named).launch)

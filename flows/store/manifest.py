@@ -8,7 +8,6 @@ from typing import Any, Literal
 from pydantic import BaseModel, ValidationError
 from railcliques.transforms.core.clock import Clock
 from railcliques.transforms.core.errors import InputError
-from railcliques.transforms.core.messages import Text
 from railcliques.transforms.core.remarks import RunWarning
 from railcliques.transforms.core.settings import Touching
 from railcliques.transforms.results.summary import Summary
@@ -60,8 +59,6 @@ class Manifest(BaseModel):
     timings_s: dict[str, float]
     summary: Summary
     warnings: list[RunWarning] = []
-    wordings: list[Text] = []
-    """Those of the summary's texts that name a setting, in their parts."""
     track_column: str | None = None
     """In which the infrastructure file looks for a GTFS feed's tracks."""
     track_pattern: str | None = None
@@ -72,9 +69,6 @@ class Manifest(BaseModel):
         """Whether all exports are GTFS, and lie in one folder or zip file."""
         exports = {file.path for file in self.inputs if file.format not in self.settings}
         return bool(self.feeds) and exports == {*self.feeds[0].files}
-
-    def worded(self, text: str) -> str:
-        return next((message for message in self.wordings if message == text), text)
 
     @property
     def own_files(self) -> set[str]:

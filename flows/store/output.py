@@ -33,7 +33,6 @@ from railcliques.flows.store.locations import (
 from railcliques.flows.store.manifest import MANIFEST, Manifest, read_manifest
 from railcliques.flows.store.published import POINTER, RUN_ID, latest_id, open_run
 from railcliques.transforms.core.errors import InputError, first_few
-from railcliques.transforms.core.messages import naming
 
 log = logging.getLogger("railcliques")
 
@@ -57,7 +56,7 @@ class Output:
             self.root.mkdir(parents=True, exist_ok=True)
         except (FileExistsError, NotADirectoryError):
             raise InputError(
-                f"{self.root} is not a folder. " + naming("Choose another {out}.")
+                f"{self.root} is not a folder. Choose another --out.", settings=["out"]
             ) from None
         lock = FileLock(self.root / ".lock")
         try:
@@ -213,7 +212,7 @@ def _time_of(run_id: str) -> datetime:
 
 def objections_to(new: Manifest, last: Manifest, max_drop: float) -> list[str]:
     """The gate: a run that is much smaller than the last is held, until someone releases it."""
-    limit, found = naming("by more than {max_drop}") + f" ({max_drop:.0%}).", list[str]()
+    limit, found = f"by more than --max-drop ({max_drop:.0%}).", list[str]()
     for figure in ("trains", "resources"):
         before, now = getattr(last.summary, figure), getattr(new.summary, figure)
         if (before - now) / before > max_drop:

@@ -55,25 +55,23 @@ def test_a_flow_ends_degraded_by_a_warnings_code_and_not_by_its_words(samples, t
     assert ends_with(RunWarning("idle_day", "STALE INPUT is a train's name.")) == {"Completed"}
 
 
-def test_an_error_is_spelt_for_each_front_end_and_the_users_text_stays(samples, cli, tmp_path):
+def test_every_front_end_spells_a_setting_alike_and_the_users_text_stays(samples, cli, tmp_path):
     feed = shutil.copytree(samples / "gtfs", tmp_path / "--date {date} {0} --ignore-validity")
     with pytest.raises(railcliques.InputError) as caught:
         railcliques.run(feed, tmp_path / "out", use_prefect=False, date="2025-01-05")
     command = cli("run", feed, "--out", tmp_path / "out", "--no-prefect", "--date", "2025-01-05")
-    for said, date in [
-        (command.err, "--date"),
-        (str(caught.value), "`date`"),
-        (failed(caught.value).message, "`date`"),
-    ]:
+    assert caught.value.settings == ["date"]
+    for said in (command.err, str(caught.value), failed(caught.value).message):
         assert f"{feed}: no train runs" in said
-        assert f"Choose other days with {date}, or" in said
+        assert "Choose other days with --date, or" in said
     (feed / "feed_info.txt").write_text("feed_start_date,feed_end_date\n20260107,20261231")
     night = railcliques.run(feed, tmp_path / "out", use_prefect=False, date="2026-01-05")
     command = cli("run", feed, "--out", tmp_path / "out", "--no-prefect", "--date", "2026-01-05")
     assert "or pass --ignore-validity if" in command.out
-    assert "or pass ignore_validity = true if" in final_state(night).message
+    assert "or pass --ignore-validity if" in final_state(night).message
 
 
 def test_an_error_from_reading_keeps_its_settings_too(samples, tmp_path):
-    with pytest.raises(railcliques.InputError, match=r"^`format` '--date \{date\}' is unknown"):
+    with pytest.raises(railcliques.InputError, match=r"^--format '--date \{date\}' is") as caught:
         railcliques.run(samples / "gtfs", tmp_path, use_prefect=False, format="--date {date}")
+    assert caught.value.settings == ["format"]

@@ -20,7 +20,6 @@ from railcliques.transforms.core import schemas, shapes
 from railcliques.transforms.core.arrays import column, is_among
 from railcliques.transforms.core.batch import Batch
 from railcliques.transforms.core.errors import InputError, counted
-from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings import Settings, Touching
 from railcliques.transforms.links.couplings import coupled_visits, twin_holds
@@ -155,8 +154,7 @@ def _platform_changes(
     changes, capped = platform_changes(options, infrastructure.platform_change_cost, cap)
     if capped:
         remarks.notes.append(
-            f"{counted(capped, 'train')} had more than {cap} platform choices; "
-            + naming("see {routes}.")
+            f"{counted(capped, 'train')} had more than {cap} platform choices; see --routes."
         )
     return changes
 
@@ -219,11 +217,9 @@ def report_coverage(
         raise InputError(
             f"{source}: none of its {call_count:,} calls holds a resource, since the export "
             "identifies no platform track. "
-            + naming(
-                "Pass {headway:2m} to keep following trains apart, or describe tracks and "
-                "sections in an {infrastructure} file."
-            )
-            + f"{schedule.track_hint}"
+            "Pass --headway 2m to keep following trains apart, or describe tracks and "
+            "sections in an --infrastructure file." + f"{schedule.track_hint}",
+            settings=["headway", "infrastructure"],
         )
     remarks.notes.append(
         f"{source}: {len(holding) / len(visits):.1%} of {call_count:,} calls got a resource; "

@@ -9,7 +9,6 @@ from railcliques.transforms.blocking.sections import section_segments
 from railcliques.transforms.core import schemas, shapes
 from railcliques.transforms.core.clock import Clock
 from railcliques.transforms.core.frames import codes_for
-from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.links.copies import find_copies
@@ -119,7 +118,7 @@ def traffic_of(
     if settings.infer_links is not None:
         inferred = links["is_inferred"].sum()
         remarks.notes.append(
-            f"{inferred:,}" + naming(" turns, joins and divides were inferred ({infer_links}).")
+            f"{inferred:,} turns, joins and divides were inferred (--infer-links)."
         )
     what = "runs that repeat an earlier day's in the period" if settings.period else OUTSIDE_WINDOW
     remarks.leave_out(len(journeys.filter("is_own", ~pl.col("is_kept"))), what)

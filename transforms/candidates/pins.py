@@ -7,7 +7,6 @@ from itertools import combinations
 import polars as pl
 from railcliques.transforms.core.components import leaders
 from railcliques.transforms.core.errors import InputError, first_few, suggest
-from railcliques.transforms.core.messages import setting
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.train_names import read_daily_names
 from railcliques.transforms.timetable.names import Train, TrainIndex, fits_several
@@ -45,13 +44,11 @@ def pinned_trains(
     if unknown:
         hint = suggest(unknown[0], index.names) or " Give a train's id or its number."
         raise InputError(
-            setting("pin") + f" names no train: {first_few(map(repr, unknown))}.{hint}"
+            f"--pin names no train: {first_few(map(repr, unknown))}.{hint}", settings=["pin"]
         )
     if idle:
         listed = first_few(map(repr, idle))
-        remarks.warn(
-            "unknown_name", setting("pin") + f" names trains of other days only: {listed}."
-        )
+        remarks.warn("unknown_name", f"--pin names trains of other days only: {listed}.")
     return pinned
 
 
@@ -63,7 +60,7 @@ def _by_id(
     if others := [train.name for train in numbered if train.number not in numbers]:
         remarks.warn(
             "unknown_name",
-            setting("pin") + f" {pin!r} is the id of {fitting[0].name}. To pin the train with that "
+            f"--pin {pin!r} is the id of {fitting[0].name}. To pin the train with that "
             f"number, write {min(others)!r}.",
         )
     return own or [train for train in numbered if train.number in numbers]
@@ -78,10 +75,12 @@ def _refuse_several(pin: str, own: list[Train], fitting: list[Train], portions: 
         by_day[train.service_date].append(train)
     numbers = {train.number for train in fitting}
     if not all(_are_one_train(trips, portions) for trips in by_day.values()):
-        raise InputError(setting("pin") + f" {fits_several(pin, own)}")
+        raise InputError(f"--pin {fits_several(pin, own)}", settings=["pin"])
     if all(numbers != {train.number for train in trips} for trips in by_day.values()):
         listed = first_few(map(repr, sorted(numbers)))
-        raise InputError(setting("pin") + f" {pin!r} fits several trains. Name one of {listed}.")
+        raise InputError(
+            f"--pin {pin!r} fits several trains. Name one of {listed}.", settings=["pin"]
+        )
 
 
 def _are_one_train(trips: list[Train], portions: Portions) -> bool:

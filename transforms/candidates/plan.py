@@ -10,7 +10,6 @@ from railcliques.transforms.core.clock import Clock
 from railcliques.transforms.core.durations import UNIT_MS, format_ms
 from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.core.frames import constant, with_values
-from railcliques.transforms.core.messages import naming, setting
 from railcliques.transforms.core.schemas import PLANNED
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.timetable.span import starts_in_window
@@ -63,8 +62,9 @@ def in_window(
 def none_in_window(starts_ms: pl.Series, window: str, clock: Clock) -> InputError:
     starts = starts_ms.drop_nulls().sort()
     return InputError(
-        naming("No train starts in {window} ")
-        + f"{window}. They start from {clock.format(starts[0])} to {clock.format(starts[-1])}."
+        "No train starts in --window "
+        f"{window}. They start from {clock.format(starts[0])} to {clock.format(starts[-1])}.",
+        settings=["window"],
     )
 
 
@@ -123,9 +123,9 @@ def check_shifts(settings: Settings) -> list[str]:
     if not (nearest_ms := nearest_to_plan(settings.shifts_ms)):
         return []
     return [
-        setting("shifts", settings.shifts or "")
-        + " has no step of 0, so only a pinned train can keep its times, and the shift "
-        f"{shift_name(nearest_ms)} stands for the plan. To offer the plan, let a step land on 0."
+        f"--shifts={settings.shifts} has no step of 0, so only a pinned train can keep its times, "
+        f"and the shift {shift_name(nearest_ms)} stands for the plan. To offer the plan, let a "
+        "step land on 0."
     ]
 
 

@@ -16,7 +16,6 @@ from railcliques.transforms.core import shapes
 from railcliques.transforms.core.arrays import Array, column, group_offsets, offsets_of
 from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.core.frames import frame_of
-from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.settings import Settings, Touching
 
 MAX_GRAPH_ALLOCATIONS = 5_000
@@ -45,7 +44,9 @@ def refuse_too_many(cliques: shapes.CliqueSizes, names: pl.Series, limit: int) -
         raise InputError(
             f"Resource {names[code]!r} alone has {counts[code]:,} clique members, past the limit "
             f"of {limit:,}, and they must be built, for its capacity or since its allocations "
-            "go right round the period. " + naming("Raise {max_members}, or use fewer candidates.")
+            "go right round the period. "
+            "Raise --max-members, or use fewer candidates.",
+            settings=["max_members"],
         )
 
 

@@ -16,7 +16,6 @@ from railcliques.transforms.cliques.reduction import is_contained
 from railcliques.transforms.cliques.rule import gap_ms, state_codes_clash
 from railcliques.transforms.core.arrays import Array, column, group_offsets, offsets_of
 from railcliques.transforms.core.errors import InputError
-from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.settings import Settings, Touching
 
 MAX_COMBINATIONS = 1_000
@@ -69,7 +68,8 @@ def state_cliques(
         raise InputError(
             f"The cliques of resources with states have more members than the limit of {limit:,}, "
             f"and must be built. The worst is {names[int(member_counts.argmax())]!r}. "
-            + naming("Raise {max_members}, or use fewer candidates.")
+            "Raise --max-members, or use fewer candidates.",
+            settings=["max_members"],
         )
     found = _room(clique_count, member_counts.sum())
     _walk(offsets, rows, limit, found)

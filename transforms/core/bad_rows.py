@@ -6,7 +6,6 @@ from typing import NamedTuple
 import polars as pl
 from railcliques.transforms.core import schemas
 from railcliques.transforms.core.errors import EXAMPLES_SHOWN, InputError, counted
-from railcliques.transforms.core.messages import joined, recalled
 
 NONE_REJECTED = schemas.REJECTED.to_frame()
 _LONGEST_VALUE = 80
@@ -76,7 +75,7 @@ def describe(rejected: pl.DataFrame, count: int, about: str = "") -> str:
         text = value or ""
         shown = text if len(text) <= _LONGEST_VALUE else text[:_LONGEST_VALUE] + "..."
         place = f"{file}, row {row}" + (f", column {column}" if column else "")
-        lines.append(f"  {place}, value {shown!r}: " + recalled(reason) + ".")
+        lines.append(f"  {place}, value {shown!r}: {reason}.")
     if count > EXAMPLES_SHOWN:
         lines.append(f"  and {count - EXAMPLES_SHOWN:,} more.")
-    return joined("\n", lines)
+    return "\n".join(lines)

@@ -3,21 +3,15 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
-from railcliques.transforms.core.messages import as_keyword, joined, settings_in, spelt
-
 EXAMPLES_SHOWN = 5
+_OWN_FLAGS = {"first": "from", "last": "to"}
 
 
 class _MendableError(Exception):
-    """Its message reads with Python's keywords. Other front ends spell `message_of` it."""
-
-    def __str__(self) -> str:
-        return spelt(message_of(self), as_keyword)
-
-    @property
-    def settings(self) -> list[str]:
+    def __init__(self, message: str, settings: Iterable[str] = ()) -> None:
+        super().__init__(message)
+        self.settings = list(settings)
         """The names of those that could mend it."""
-        return settings_in(message_of(self))
 
 
 class InputError(_MendableError, ValueError):
@@ -40,10 +34,9 @@ class NotSoonError(ConnectionError):
     """A server is away for longer than a run waits."""
 
 
-def message_of(error: BaseException) -> str:
-    if isinstance(error, _MendableError):
-        return joined(" ", (a if isinstance(a, str) else str(a) for a in error.args))
-    return str(error)
+def flag(setting: str) -> str:
+    """`--max-drop`, as every message spells `max_drop`."""
+    return "--" + _OWN_FLAGS.get(setting, setting).replace("_", "-")
 
 
 def counted(count: int, noun: str) -> str:

@@ -6,8 +6,6 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Literal, get_args
 
-from railcliques.transforms.core.messages import Text, reworded
-
 Doubt = Literal[
     "ambiguous_way", "clocks_change", "contradicting_sections", "doubtful_cells", "doubtful_days",
     "doubtful_encoding", "doubtful_stations", "doubtful_times", "empty_infrastructure",
@@ -46,8 +44,8 @@ class InputWarning(UserWarning):
 
 @dataclass
 class Remarks:
-    notes: list[Text] = field(default_factory=list)
-    warnings: list[tuple[Code, Text]] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    warnings: list[tuple[Code, str]] = field(default_factory=list)
     left_out: dict[str, int] = field(default_factory=dict)
     """Counts by reason; a reason reads after its number: `cancelled trains`."""
     calendar_ends: dict[str, date] = field(default_factory=dict)
@@ -66,6 +64,6 @@ class Remarks:
         self.calendar_ends |= other.calendar_ends
 
     def reworded(self, change: Callable[[str], str]) -> "Remarks":
-        notes = [reworded(note, change) for note in self.notes]
-        warnings = [(code, reworded(message, change)) for code, message in self.warnings]
-        return replace(self, notes=[*notes], warnings=[*warnings])
+        notes = [change(note) for note in self.notes]
+        warnings = [(code, change(message)) for code, message in self.warnings]
+        return replace(self, notes=notes, warnings=warnings)

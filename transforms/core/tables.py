@@ -9,16 +9,15 @@ from railcliques.transforms.core import schemas
 from railcliques.transforms.core.arrays import Array, column, group_offsets
 from railcliques.transforms.core.clock import Clock
 from railcliques.transforms.core.errors import InputError
-from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.remarks import RunWarning
 from railcliques.transforms.core.settings import Touching
 
 _REMEDIES = {
     **dict.fromkeys(
         ("clique_members", "constraints"),
-        naming(" Run again without {linear_only}, or use the flow formulation."),
+        " Run again without --linear-only, or use the flow formulation.",
     ),
-    "lifted": naming(" Run again with this release, and without {lift:off} or {linear_only}."),
+    "lifted": " Run again with this release, and without --no-lift or --linear-only.",
 }
 
 
@@ -46,7 +45,10 @@ class Tables:
         """Any table, lazily. `tables["calls"]` reads one whole."""
         if table in self.scans:
             return self.scans[table]
-        raise InputError(f"This run has no table {table!r}." + _REMEDIES.get(table, ""))
+        raise InputError(
+            f"This run has no table {table!r}." + _REMEDIES.get(table, ""),
+            settings=["linear_only", "lift"],
+        )
 
     def optional(self, table: str, chosen: pl.DataFrame | None = None) -> pl.DataFrame:
         """Empty where the run lacks it. With `chosen`, only those assignments' rows."""

@@ -13,7 +13,6 @@ from railcliques.transforms.core import schemas, shapes
 from railcliques.transforms.core.arrays import column, order_by
 from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.core.frames import dictionary_of
-from railcliques.transforms.core.messages import naming
 
 
 class Watches(NamedTuple):
@@ -96,7 +95,8 @@ def as_ranks(
     ranks[order] = among_all - np.maximum.accumulate(among_all * is_first)
     if period_ms and (ranks >= period_ms - 1).any():
         raise InputError(
-            naming("The links have more timings than {period} has milliseconds. Lengthen it.")
+            "The links have more timings than --period has milliseconds. Lengthen it.",
+            settings=["period"],
         )
     ranks += 0 if period_ms else zero_ms
     return rows.with_columns(start_ms=ranks[: len(rows)], end_ms=ranks[len(rows) :])

@@ -3,13 +3,12 @@
 import polars as pl
 from railcliques.transforms.core import shapes
 from railcliques.transforms.core.durations import to_ms
-from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.timetable.infrastructure import Infrastructure
 from railcliques.transforms.timetable.schedule import CONNECTION, COUPLED, SAME_VEHICLE, StatedLinks
 from railcliques.transforms.timetable.visits import at_both_ends, with_visit_values
 
-_LONG_TURNS = naming("turns longer than {max_turn}, holding nothing in between")
+_LONG_TURNS = "turns longer than --max-turn, holding nothing in between"
 _PAIR = ("visit", "other_visit")
 _DETAILS = ("train", "sequence", "place", "arrival_ms", "departure_ms", "is_first", "is_last")
 _GAP = pl.col("other_departure_ms") - pl.col("arrival_ms")

@@ -18,7 +18,6 @@ from typing import IO, cast
 
 import zipfile64.support
 from railcliques.transforms.core.errors import InputError
-from railcliques.transforms.core.messages import naming
 
 BLOCK_BYTES = 1 << 22
 MAX_ZIP_DEPTH = 4
@@ -63,7 +62,8 @@ class Member:
                 if is_packed and max(size, self.archive_bytes) > max_unpacked:
                     raise InputError(
                         f"{self.path}: unpacks to more than {max_unpacked:,} bytes. "
-                        + naming("If you trust it, raise {max_unpacked}.")
+                        "If you trust it, raise --max-unpacked.",
+                        settings=["max_unpacked"],
                     )
                 yield block
 

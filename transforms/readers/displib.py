@@ -19,7 +19,6 @@ from railcliques.transforms.core import schemas, shapes
 from railcliques.transforms.core.batch import Batch
 from railcliques.transforms.core.clock import Clock
 from railcliques.transforms.core.errors import InputError, first_few
-from railcliques.transforms.core.messages import setting
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.readers.archives import members
 from railcliques.transforms.readers.documents import Part, load
@@ -118,7 +117,8 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Iterator[Batch
         if getattr(settings, name):
             raise InputError(
                 f"{source}: a DISPLIB problem sets its own times, and its trains wait as needed. "
-                + ("Leave out " + setting(name) + ".")
+                f"Leave out --{name}.",
+                [name],
             )
     problem = load(members(export[0])[0], Problem, settings)
     _check_graphs(problem, source)

@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import polars as pl
 from railcliques.transforms.core.errors import InputError, first_few
-from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.readers.cif.extracts import extracts_in
@@ -224,8 +223,6 @@ def _all_are_read(feed: list[Arrival]) -> str:
     return (
         f"REPEATED FEED: {first_few(older)} and {newest} look like deliveries of one feed, "
         "and all are read, so its trains may count twice. "
-        + naming(
-            "Remove the older, or pass {deliveries:newest}; if each holds other trains or "
-            "days, pass {deliveries:all}."
-        )
+        "Remove the older, or pass --deliveries newest; if each holds other trains or "
+        "days, pass --deliveries all."
     )

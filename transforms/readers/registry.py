@@ -7,8 +7,7 @@ from itertools import groupby
 from pathlib import Path
 
 from railcliques.transforms.core.batch import Prefixes
-from railcliques.transforms.core.errors import InputError
-from railcliques.transforms.core.messages import joined, naming, setting
+from railcliques.transforms.core.errors import InputError, flag
 from railcliques.transforms.core.settings import Settings, Touching
 from railcliques.transforms.readers import displib
 from railcliques.transforms.readers.cif import reader as cif
@@ -58,7 +57,7 @@ def find_sources(
     """The exports among the files `listed` for each input."""
     if settings.format and settings.format not in FORMATS:
         choices = f"Choose from {', '.join(FORMATS)}."
-        raise InputError(setting("format") + f" {settings.format!r} is unknown. {choices}")
+        raise InputError(f"--format {settings.format!r} is unknown. {choices}", settings=["format"])
     formats = [FORMATS[settings.format]] if settings.format else list(FORMATS.values())
     recognised = {  # by real path, so that what is named twice is read once
         export[0].resolve(): (export, kind, given)
@@ -95,10 +94,9 @@ def touching_rule(sources: Sequence[Source], settings: Settings) -> Touching:
         raise InputError(
             f"Touching allocations conflict by default in {defaults['conflict']}, but not in "
             f"{defaults['allow']}. "
-            + naming(
-                "Choose with {touching:conflict|allow}, or repair a file that was taken for the "
-                "wrong format."
-            )
+            "Choose with --touching conflict|allow, or repair a file that was taken for the "
+            "wrong format.",
+            settings=["touching"],
         )
     return settings.touching or next(iter(defaults))
 
@@ -111,7 +109,7 @@ def unheeded(formats: Iterable[str], settings: Settings) -> list[str]:
         heeded |= {*table.FORMAT.own_settings}
     defaults = Settings()
     idle = sorted(n for n in special - heeded if getattr(settings, n) != getattr(defaults, n))
-    named = joined(", ", map(setting, idle))
+    named = ", ".join(map(flag, idle))
     return ["No input is of a format that uses these settings: " + named + "."] if idle else []
 
 

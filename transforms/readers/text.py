@@ -8,7 +8,6 @@ from dataclasses import dataclass, field
 
 import polars as pl
 from railcliques.transforms.core.errors import InputError
-from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.readers import archives
@@ -21,7 +20,7 @@ MAX_BLANK_LINES = 5_000_000
 _BATCH_BYTES = 128 << 20
 _DOS_END = "\x1a"
 _BAD_BYTE = "\ufffd"
-_GARBLED = naming("some of its bytes are not text; save it as UTF-8, or pass its {encoding}")
+_GARBLED = "some of its bytes are not text; save it as UTF-8, or pass its --encoding"
 
 
 def glimpse(member: Member, size: int = 4096) -> str:
@@ -48,7 +47,7 @@ class TextFile:
             )
         if _BAD_BYTE in text:
             row = text.count("\n", 0, text.index(_BAD_BYTE)) + 1
-            raise InputError(f"{self.member}, row {row}: " + _GARBLED + ".")
+            raise InputError(f"{self.member}, row {row}: " + _GARBLED + ".", settings=["encoding"])
         return text
 
     def lines(self, batch_rows: int) -> Iterator[pl.DataFrame]:
@@ -100,7 +99,7 @@ class TextFile:
             "doubtful_encoding",
             f"{self.member} is not UTF-8 and was read as cp1252, giving "
             f"{example.decode('cp1252', 'replace')!r}. "
-            + naming("If that is misspelt, name the code page with {encoding}."),
+            "If that is misspelt, name the code page with --encoding.",
         )
         return "cp1252"
 

@@ -6,7 +6,6 @@ import polars as pl
 from railcliques.transforms.core.bad_rows import Rule
 from railcliques.transforms.core.durations import DAY_MS, UNIT_MS
 from railcliques.transforms.core.errors import InputError
-from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.core.time_grammar import CLOCK, TIMETABLE_HOURS
@@ -126,14 +125,13 @@ def stated_zone(names: list[str], export: str, key: str, settings: Settings) -> 
         return zone
     raise InputError(
         f"{export} must give one known {key}, but has {names}. "
-        + naming("Correct it, or name the zone with {time_zone}.")
+        "Correct it, or name the zone with --time-zone.",
+        settings=["time_zone"],
     )
 
 
 def assumed_zone(source: str, settings: Settings, remarks: Remarks) -> str:
     """For an export that states none."""
     if not settings.time_zone:
-        remarks.notes.append(
-            source + naming(" names no zone, so it was read as UTC; see {time_zone}.")
-        )
+        remarks.notes.append(source + " names no zone, so it was read as UTC; see --time-zone.")
     return settings.time_zone or "UTC"

@@ -1,13 +1,12 @@
 """A run in figures and lines, and the warnings that only its finished tables show."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from datetime import date
 from typing import Any
 
 import polars as pl
 from pydantic import BaseModel
 from railcliques.transforms.core.errors import InputError, counted, first_few
-from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.results.conflicts import check, planned, stuck_trains
@@ -145,8 +144,7 @@ def _encounter_lines(summary: Summary) -> list[str]:
     return [heading, *(f"  {line}" for line in summary.first_encounters)]
 
 
-def summary_lines(summary: Summary, worded: Callable[[str], str]) -> list[str]:
-    """`worded` gives a stored text its settings back."""
+def summary_lines(summary: Summary) -> list[str]:
     sizes = [
         counted(summary.trains, "train"),
         counted(summary.assignments, "assignment"),
@@ -180,14 +178,14 @@ def summary_lines(summary: Summary, worded: Callable[[str], str]) -> list[str]:
         lines.insert(2, counted(summary.capacity_constraints, "capacity constraint"))
     lines[:0] = [*_encounter_lines(summary), *unjudged_lines(summary.unjudged)]
     lines += [f"Unusable, {why}: {counted(n, 'assignment')}" for why, n in summary.unusable.items()]
-    lines += ["Left out, " + worded(why) + f": {n:,}" for why, n in summary.left_out.items()]
+    lines += [f"Left out, {why}: {n:,}" for why, n in summary.left_out.items()]
     if summary.changes is not None:
         lines += [
             "Since the last run:",
             *(f"  {line}" for line in summary.changes or ["no changes"]),
         ]
-    lines += ["Note: " + worded(note) for note in summary.notes]
-    return lines + ["WARNING: " + worded(warning) for warning in summary.warnings]
+    lines += [f"Note: {note}" for note in summary.notes]
+    return lines + [f"WARNING: {warning}" for warning in summary.warnings]
 
 
 def warn_of_tables(tables: Tables, figures: Mapping[str, int], remarks: Remarks) -> None:
@@ -206,7 +204,7 @@ def warn_of_tables(tables: Tables, figures: Mapping[str, int], remarks: Remarks)
         _warn_of_bad_start(tables.without_auxiliaries(), names, remarks)
     if figures.get("incomplete"):
         incomplete = tables.resources.filter(~pl.col("is_complete"))["resource"]
-        remedy = naming(" See {max_circle_cliques} and {common_instant_only}.")
+        remedy = " See --max-circle-cliques and --common-instant-only."
         remarks.warn(
             "incomplete_cliques",
             f"Maximal cliques may be missing on {counted(len(incomplete), 'resource')}: "
@@ -217,8 +215,8 @@ def warn_of_tables(tables: Tables, figures: Mapping[str, int], remarks: Remarks)
     if plain_count := figures.get("left_plain"):
         remarks.warn(
             "lifting_limit",
-            naming("Lifting reached {max_lift_steps}, so ")
-            + f"{counted(plain_count, 'constraint')} in `lifted` are as they were. "
+            "Lifting reached --max-lift-steps, so "
+            f"{counted(plain_count, 'constraint')} in `lifted` are as they were. "
             "Models stay correct, and their LP bound may be weaker.",
         )
 
@@ -232,7 +230,7 @@ def _warn_of_bad_start(tables: Tables, names: Names, remarks: Remarks) -> None:
             "unplanned_trains",
             f"The search found no room for {counted(len(missing), 'train')}: "
             f"{first_few(map(names.with_id, missing), 3)}. "
-            + naming("More {effort} may help, or longer waits where they are limited."),
+            "More --effort may help, or longer waits where they are limited.",
         )
     if found.fault_count:
         remarks.warn(

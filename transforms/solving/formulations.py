@@ -8,7 +8,6 @@ from railcliques.transforms.cliques.order import in_sweep_order
 from railcliques.transforms.cliques.rule import gap_ms
 from railcliques.transforms.core.arrays import column
 from railcliques.transforms.core.errors import InputError
-from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.settings import Settings, Touching
 from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.solving.model import (
@@ -44,16 +43,17 @@ def component_model(tables: Tables, formulation: str, component_id: int) -> Mode
     """One component's columns and rows, with the names that they have in the whole model."""
     if formulation not in ROWS:
         raise InputError(
-            naming("{component} needs one of the formulations ") + f"{', '.join(ROWS)}."
+            f"--component needs one of the formulations {', '.join(ROWS)}.", settings=["component"]
         )
     assignments = tables.assignments
     by_train = components_of(assignments, ROWS["cliques"](tables))
     is_inside = by_train[assignments["train"].rle_id().to_numpy()] == component_id
     if not is_inside.any():
         raise InputError(
-            naming("{component} ")
-            + f"{component_id}: this run has the components 0 to {by_train.max()}. Take one from "
-            "the column component_id of its assignments."
+            "--component "
+            f"{component_id}: this run has the components 0 to {by_train.max()}. Take one from "
+            "the column component_id of its assignments.",
+            settings=["component"],
         )
     model = build_model(tables, formulation)
     model.keep_only(is_inside)
@@ -228,5 +228,6 @@ def _refuse_past_limit(entries: int) -> None:
     if entries > MAX_ENTRIES:
         raise InputError(
             f"The hull needs {entries:,} entries or more, past the limit of {MAX_ENTRIES:,}. "
-            + naming("Use {formulation:cliques}, or fewer candidates.")
+            "Use --formulation cliques, or fewer candidates.",
+            settings=["formulation"],
         )

@@ -16,7 +16,6 @@ from railcliques.transforms.core.frames import (
     rows_where,
     with_values,
 )
-from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.schemas import schema_of
 from railcliques.transforms.stages.chunks import (
     CHUNK_ASSIGNMENTS,
@@ -95,7 +94,9 @@ def one_clock(chunks: Sequence[Chunk]) -> Clock:
     if zoned and (naive := [chunk for chunk in dated if not chunk.clock.time_zone]):
         raise InputError(
             f"{zoned[0].source} has times in a known zone, but {naive[0].source} has local times "
-            "without one. " + naming("Name their zone with {time_zone}.")
+            "without one. "
+            "Name their zone with --time-zone.",
+            settings=["time_zone"],
         )
     clocks = (chunk.clock for chunk in dated)
     clock = min(clocks, key=lambda c: (c.first_date is None, c.time_zone or ""))

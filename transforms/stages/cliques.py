@@ -17,7 +17,6 @@ from railcliques.transforms.core.arrays import (
 )
 from railcliques.transforms.core.errors import InputError, require
 from railcliques.transforms.core.frames import constant, counted_from, rows_where, with_values
-from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.schemas import schema_of
 from railcliques.transforms.core.settings.together import Settings
 from railcliques.transforms.stages.assignments import ASSIGNMENTS
@@ -121,10 +120,9 @@ def _refuse_too_many_members(swept: Sequence[Swept], limit: int) -> None:
         raise InputError(
             f"The cliques have {total:,} members, past the limit of {limit:,}. The worst resource "
             f"is {worst.worst_resource!r}, with {worst.worst_member_count:,}. "
-            + naming(
-                "Look for allocations there that are too long, or raise {max_members}, or pass "
-                "{linear_only:on} to write all tables but clique_members and constraints."
-            )
+            "Look for allocations there that are too long, or raise --max-members, or pass "
+            "--linear-only to write all tables but clique_members and constraints.",
+            settings=["max_members", "linear_only"],
         )
 
 

@@ -12,7 +12,6 @@ from railcliques.transforms.blocking.allocate import calls_to_allocations
 from railcliques.transforms.core import schemas
 from railcliques.transforms.core.batch import Batch, Prefixes
 from railcliques.transforms.core.errors import first_few
-from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.readers.format import Reading
 from railcliques.transforms.stages.chunks import Allocated, Chunk, store_batches
@@ -39,9 +38,9 @@ _CALLS = Scratch("ingest/{:05}-timetable-calls-{:05}", schedule.TRIP_CALLS)
 """By export and batch."""
 _PLAIN_FIELDS = [field.name for field in fields(Schedule) if field.name not in (*_FRAMES, "calls")]
 _NAMES_OF_TRAINS = ("trip", "name", "train", "other")
-_APART = naming(
+_APART = (
     "Exports have their own resources, unless their stations have the same ids and positions. If "
-    "they share track, pass {shared_resources:on}."
+    "they share track, pass --shared-resources."
 )
 
 
@@ -149,7 +148,7 @@ def _share_stations(one: list[Timetable], other: list[Timetable]) -> bool:
                 "doubtful_stations",
                 f"{a.source} and {b.source} have stations in common, but disagree on where "
                 f"{first_few(map(repr, ids.clashing))} is, so their trains are not checked against "
-                + naming("each other. Correct the position, or pass {shared_resources:on}."),
+                "each other. Correct the position, or pass --shared-resources.",
             )
     return any(ids.agreeing for *_, ids in found) and not any(ids.clashing for *_, ids in found)
 

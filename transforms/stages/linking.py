@@ -6,7 +6,6 @@ import polars as pl
 from railcliques.transforms.cliques.overlaps import into_period
 from railcliques.transforms.core import schemas
 from railcliques.transforms.core.errors import counted
-from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.schemas import schema_of
 from railcliques.transforms.links import auxiliary
@@ -85,8 +84,8 @@ class _Linking:
             excused = conflicts.filter(~is_unjudged)
             self.row_counts |= self.job.publish("excused", 0, excused)
             self.remarks.notes.append(
-                naming("The plan is trusted ({trust_plan:on}): ")
-                + f"{counted(len(excused), 'conflict')} that it has may stay, but not grow. "
+                "The plan is trusted (--trust-plan): "
+                f"{counted(len(excused), 'conflict')} that it has may stay, but not grow. "
                 "The table `excused` lists them."
             )
 

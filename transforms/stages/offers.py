@@ -22,7 +22,6 @@ from railcliques.transforms.core.bad_rows import describe
 from railcliques.transforms.core.clock import Clock
 from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.core.frames import constant, with_values
-from railcliques.transforms.core.messages import naming, setting
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.train_names import read_daily_names
 from railcliques.transforms.stages.catalogue import (
@@ -70,7 +69,7 @@ class Offers:
             self.clock = replace(self.clock, first_date=min(first_dates, default=None))
         if (count := count * len(job.settings.shifts_ms)) > _MAX_ASSIGNMENTS:
             raise InputError(
-                naming("{shifts} gives ") + f"{count:,} assignments. Use fewer shifts."
+                f"--shifts gives {count:,} assignments. Use fewer shifts.", settings=["shifts"]
             )
 
     def __iter__(self) -> Iterator[Offered]:
@@ -207,9 +206,9 @@ def check_rejected(job: Job, chunks: Sequence[Chunk]) -> list[str]:
     share, allowed = len(rejected) / total, job.settings.max_rejected
     if share > allowed or share == 1:
         raise InputError(
-            describe(rejected, len(rejected))
-            + f"\nThat is {share:.1%} of all rows, and "
-            + (setting("max_rejected") + f" allows {allowed:.1%}.")
+            describe(rejected, len(rejected)) + f"\nThat is {share:.1%} of all rows, and "
+            f"--max-rejected allows {allowed:.1%}.",
+            settings=["max_rejected"],
         )
     return [
         f"PARTIAL RUN: {len(rejected):,} of {total:,} rows were set aside, so their conflicts are "

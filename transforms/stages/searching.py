@@ -11,7 +11,6 @@ from railcliques.transforms.cliques.merge import merged_by
 from railcliques.transforms.core import schemas
 from railcliques.transforms.core.batch import Batch
 from railcliques.transforms.core.errors import InputError, counted
-from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.links.stands import as_one_stay
 from railcliques.transforms.stages.chunks import Allocated, Chunk, read_side_table, store_batches
@@ -21,13 +20,13 @@ from railcliques.transforms.stages.job import Job
 from railcliques.transforms.stages.offers import Offers
 
 _AFTER_ALL_EXPORTS = 99_999
-_NO_STEPS = naming(
-    "{waits} needs to know each train's stops or sections, and no input has them: an allocation "
-    "table says only what is held when. Offer other times with {shifts}, or read the timetable "
+_NO_STEPS = (
+    "--waits needs to know each train's stops or sections, and no input has them: an allocation "
+    "table says only what is held when. Offer other times with --shifts, or read the timetable "
     "export itself."
 )
-_NO_PERIOD = naming(
-    "The search of {waits} does not go round a period. Leave out {period}, or offer {shifts}."
+_NO_PERIOD = (
+    "The search of --waits does not go round a period. Leave out --period, or offer --shifts."
 )
 
 
@@ -35,9 +34,9 @@ def has_search(job: Job, chunks: Sequence[Chunk]) -> bool:
     has_steps = any("steps" in chunk.side_tables for chunk in chunks)
     if job.settings.waits is not None:
         if not has_steps and any(chunk.row_count for chunk in chunks):
-            raise InputError(_NO_STEPS)
+            raise InputError(_NO_STEPS, settings=["waits", "shifts"])
         if job.settings.period:
-            raise InputError(_NO_PERIOD)
+            raise InputError(_NO_PERIOD, settings=["waits", "period", "shifts"])
     return has_steps
 
 

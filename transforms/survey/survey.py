@@ -12,7 +12,6 @@ from railcliques.transforms.cliques.rule import gap_ms
 from railcliques.transforms.core import shapes
 from railcliques.transforms.core.durations import to_ms
 from railcliques.transforms.core.errors import first_few
-from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings import Settings, Touching
 from railcliques.transforms.network.evidence import fits
@@ -141,7 +140,7 @@ def _warn_of_common_ids(traffics: Sequence[Traffic], remarks: Remarks) -> None:
             "doubtful_stations",
             f"Several exports have the places {first_few(map(repr, common))}, and what one shows "
             "there is taken to hold for all. If they are different railways, survey and run each "
-            + naming("alone. If not, pass {shared_resources:on}."),
+            "alone. If not, pass --shared-resources.",
         )
 
 

@@ -10,7 +10,6 @@ from railcliques.transforms.core.bad_rows import describe
 from railcliques.transforms.core.clock import Clock
 from railcliques.transforms.core.durations import DAY_MS, UNIT_MS
 from railcliques.transforms.core.errors import InputError, first_few
-from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.core.train_names import train_name
 from railcliques.transforms.timetable.batching import begins, of_trips
@@ -137,7 +136,7 @@ def _check_validity(schedule: Schedule, settings: Settings) -> None:
     if outside := [day for day in service_days(settings) if not first <= day <= last]:
         fact = f"{schedule.source} {_valid(schedule)}, so trains may be missing on {outside[0]}."
         if not settings.ignore_validity:
-            fact += naming(" Supply another export, or pass {ignore_validity:on} if it is whole.")
+            fact += " Supply another export, or pass --ignore-validity if it is whole."
         schedule.remarks.warn("outside_validity", fact)
 
 
@@ -187,8 +186,8 @@ def _check_days(own: pl.DataFrame, schedule: Schedule, settings: Settings, clock
                 covered += f"Left out: {'; '.join(left_out)}. "
             raise InputError(
                 f"{schedule.source}: no train runs on {(outside or idle)[0]}. {covered}"
-                + naming("Choose other days with {date}, or supply a newer export.")
-                + suspects
+                "Choose other days with --date, or supply a newer export." + suspects,
+                settings=["date"],
             )
         schedule.remarks.warn(
             "idle_day", f"{schedule.source}: no train runs on {', '.join(map(str, idle))}."

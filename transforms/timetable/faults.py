@@ -6,7 +6,6 @@ import polars as pl
 from railcliques.transforms.core import schemas
 from railcliques.transforms.core.bad_rows import Rule, as_rejected, breaks_any, describe
 from railcliques.transforms.core.errors import InputError, counted, first_few, known_as
-from railcliques.transforms.core.messages import naming, setting
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.timetable.schedule import FAULTS, Faults
 
@@ -107,8 +106,7 @@ def _distinct(faults: pl.DataFrame) -> pl.DataFrame:
 
 def _remedy(share: float, max_rejected: float) -> str:
     if share == 1:
-        return naming("Correct the export; {max_rejected} would leave no train.")
+        return "Correct the export; --max-rejected would leave no train."
     enough = -(-share * 1000 // 1) / 1000
     allowed = f"That is more than the {max_rejected:.1%} allowed. " if max_rejected else ""
-    allowance = setting("max_rejected", f"{enough:g}")
-    return f"{allowed}Correct the export, or set them aside with " + allowance + "."
+    return f"{allowed}Correct the export, or set them aside with --max-rejected {enough:g}."

@@ -10,7 +10,6 @@ import polars as pl
 from pydantic import AfterValidator, Field, model_validator
 from railcliques.transforms.core.durations import to_ms
 from railcliques.transforms.core.errors import InputError, first_few
-from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.core.settings.fields import Duration, PositiveDuration
 from railcliques.transforms.core.settings.parsing import validated
@@ -220,7 +219,8 @@ def load_infrastructure(settings: Settings) -> Infrastructure:
         if stretch.rules.following and not (stretch.rules.headway or headway):
             raise InputError(
                 f"{path}: trains may follow each other from {stretch.name}"
-                + naming(", but at what distance? Give it a headway, or pass {headway}.")
+                ", but at what distance? Give it a headway, or pass --headway.",
+                settings=["headway"],
             )
     for one, other in combinations(infrastructure.lines, 2):
         shared = [place for place in one.places if place in other.places]
@@ -240,6 +240,9 @@ def _check_segments(entries: Sequence[Segments], path: str, *, has_headway: bool
             if (place, to_place, entry.line) in declared:
                 raise InputError(f"{where} stands in two entries of `segments`. Keep one.")
             if (entry.tracks or entry.unchecked) and not (entry.headway or has_headway):
-                remedy = naming("Give it a headway, or pass {headway}.")
-                raise InputError(f"{where} has tracks, but nothing keeps trains apart. " + remedy)
+                remedy = "Give it a headway, or pass --headway."
+                raise InputError(
+                    f"{where} has tracks, but nothing keeps trains apart. " + remedy,
+                    settings=["headway"],
+                )
             declared.add((place, to_place, entry.line))

@@ -10,7 +10,6 @@ import polars as pl
 from railcliques.transforms.core import schemas, shapes
 from railcliques.transforms.core.durations import DAY_MS, to_ms
 from railcliques.transforms.core.errors import InputError
-from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.schemas import schema_of
 from railcliques.transforms.core.settings import Settings
@@ -151,7 +150,9 @@ def real_track(code: pl.Expr) -> pl.Expr:
 
 def service_days(settings: Settings) -> list[date]:
     if settings.date is None:
-        raise InputError(naming("A timetable export needs its service day. Pass {date}."))
+        raise InputError(
+            "A timetable export needs its service day. Pass --date.", settings=["date"]
+        )
     return [settings.date + timedelta(days=day) for day in range(settings.days)]
 
 

@@ -5,7 +5,7 @@ from datetime import date
 
 import polars as pl
 from railcliques.transforms.core import schemas
-from railcliques.transforms.core.errors import InputError, message_of
+from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.readers.gtfs.calendar import Calendar
 from railcliques.transforms.readers.gtfs.feed import Feed, filled, is_time, known, rule, unique
 from railcliques.transforms.readers.gtfs.stops import (
@@ -198,7 +198,7 @@ def read_overrides(
     try:
         rows = feed.read(OVERRIDES_FILE, columns, may_lack=True)
     except InputError as error:  # GTFS does not define the file, so another may have its name
-        feed.remarks.warn("unread_data", "Not read: " + message_of(error))
+        feed.remarks.warn("unread_data", f"Not read: {error}")
         return DATED_TRACKS.to_frame()
     if rows.is_empty():
         return DATED_TRACKS.to_frame()

@@ -7,7 +7,6 @@ from pathlib import Path
 import polars as pl
 from railcliques.transforms.core import schemas
 from railcliques.transforms.core.errors import InputError
-from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.readers.format import Export, Format, Found, stem_of
 from railcliques.transforms.readers.gtfs import leftovers
@@ -72,7 +71,8 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
         found = ", ".join(routes["route_type"].drop_nulls().unique().sort()) or "none"
         raise InputError(
             f"{feed.path}: no rail trips; its route types are {found}. "
-            + naming("Supply a rail feed, or choose types with {route_types}.")
+            "Supply a rail feed, or choose types with --route-types.",
+            settings=["route_types"],
         )
     all_trips, infrastructure = trips["trip_id"], load_infrastructure(settings)
     calls, stops = read_calls(feed, all_trips, rail, infrastructure)

@@ -2,7 +2,6 @@
 
 import polars as pl
 from railcliques.transforms.core.errors import InputError, counted, first_few
-from railcliques.transforms.core.messages import naming
 from railcliques.transforms.readers.gtfs.feed import Feed, filled, is_time, known, rule, unique
 from railcliques.transforms.readers.times import clock_text, timetable_ms
 from railcliques.transforms.timetable.faults import of_unknown_trains
@@ -165,7 +164,8 @@ def _refuse_too_many_calls(feed: Feed, rows: pl.DataFrame, running: pl.DataFrame
             f"{feed.source(_FILE)}, row {worst['row']}: makes {worst['journey_count']:,} runs a "
             f"day of {worst['call_count']} calls, and all rows make {most:,} calls, past the "
             f"limit of {limit:,}. "
-            + naming("Check their headway_secs, or raise {max_repeated_calls}.")
+            "Check their headway_secs, or raise --max-repeated-calls.",
+            settings=["max_repeated_calls"],
         )
 
 

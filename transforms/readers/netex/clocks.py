@@ -9,7 +9,6 @@ from zoneinfo import ZoneInfo
 
 from railcliques.transforms.core.durations import to_ms
 from railcliques.transforms.core.errors import counted
-from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.readers.netex.dataset import Dataset
@@ -45,7 +44,8 @@ def _fixed_zone(locale: Record, remarks: Remarks) -> str | None:
         remarks.warn(
             "doubtful_times",
             f"{locale.file}, row {locale.row}: <{name}> is not heeded, as there is no "
-            "<TimeZone> that says when it holds. " + naming("Name the zone with {time_zone}."),
+            "<TimeZone> that says when it holds. "
+            "Name the zone with --time-zone.",
         )
     return zone
 

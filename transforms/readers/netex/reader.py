@@ -13,7 +13,6 @@ from railcliques.transforms.core import schemas
 from railcliques.transforms.core.clock import Clock
 from railcliques.transforms.core.durations import DAY_MS
 from railcliques.transforms.core.errors import InputError, first_few
-from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.schemas import schema_of
 from railcliques.transforms.core.settings import Settings
@@ -104,7 +103,8 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
         found.update(mode_of(line).vehicle for line in data.lines)
         raise InputError(
             f"{source}: no rail journeys; its modes are {', '.join(sorted(filter(None, found)))}. "
-            + naming("Supply a rail export, or choose modes with {modes}.")
+            "Supply a rail export, or choose modes with --modes.",
+            settings=["modes"],
         )
     clocks = trips.set_clocks(export_zone(data, settings, source, remarks), own_days[0])
     calendar = Calendar(data, days_around(settings, _farthest_ms(trips)), clocks.zone)
@@ -234,7 +234,8 @@ def _refuse_too_many_calls(trips: Trips, settings: Settings) -> None:
             raise InputError(
                 f"{worst.file}, row {worst.row}: makes {made[worst]:,} calls a day, and all "
                 f"frequencies make {total:,}, past the limit of {settings.max_repeated_calls:,}. "
-                + naming("Check their intervals, or raise {max_repeated_calls}.")
+                "Check their intervals, or raise --max-repeated-calls.",
+                settings=["max_repeated_calls"],
             )
 
 

@@ -8,7 +8,6 @@ from functools import cached_property
 from typing import NamedTuple
 
 from railcliques.transforms.core.durations import DAY_MS
-from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.time_grammar import parse_iso_duration
 from railcliques.transforms.readers.xml import (
     EMPTY,
@@ -20,7 +19,7 @@ from railcliques.transforms.readers.xml import (
 )
 from railcliques.transforms.timetable.schedule import CONNECTION, SAME_VEHICLE
 
-_NO_TIMES = naming("it has no times of the chosen scope; see {time_scope}")
+_NO_TIMES = "it has no times of the chosen scope; see --time-scope"
 _OTHER_SCOPES = ("scheduled", "calculated", "published", "actual")
 _OPERATIONS: dict[str, tuple[bool | None, str]] = {
     "IsExpectedBy": (True, CONNECTION),

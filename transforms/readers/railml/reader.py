@@ -10,7 +10,6 @@ from railcliques.transforms.core import schemas
 from railcliques.transforms.core.clock import Clock
 from railcliques.transforms.core.durations import DAY_MS, UNIT_MS
 from railcliques.transforms.core.errors import InputError, first_few
-from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.schemas import schema_of
 from railcliques.transforms.core.settings import Settings
@@ -101,7 +100,9 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
     if not is_dated and len(spellings) > 1:
         raise InputError(
             f"{member}: only some of its times have a UTC offset, and without a calendar they "
-            "cannot be compared. " + naming("Write all alike, or pass {date} and {time_zone}.")
+            "cannot be compared. "
+            "Write all alike, or pass --date and --time-zone.",
+            settings=["date", "time_zone"],
         )
     for part in document.parts.values():
         for name, row in () if part.is_cancelled else sorted(part.passed_over):
@@ -161,7 +162,9 @@ def _zones(
     if len(stated) > 1:
         raise InputError(
             f"{source}: its points lie in the zones {first_few(sorted(stated))}, and without a "
-            "calendar their times cannot be compared. " + naming("Pass {date}.")
+            "calendar their times cannot be compared. "
+            "Pass --date.",
+            settings=["date"],
         )
     return None, []
 

@@ -12,14 +12,13 @@ from typing import NamedTuple
 
 import polars as pl
 from railcliques.transforms.core.durations import DAY_MS, UNIT_MS
-from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.readers.railml.document import Circulation, Document, Task
 from railcliques.transforms.readers.railml.parts import Part
 from railcliques.transforms.readers.railml.trains import Course, Way, time_at, turn_gap_ms
 from railcliques.transforms.timetable.schedule import CONNECTION, LINKS, MOVED_VEHICLE, SAME_VEHICLE
 
-_TO_ANOTHER_DAY = naming("links to another day's train, which need {date} or {period:24h}")
+_TO_ANOTHER_DAY = "links to another day's train, which need --date or --period 24h"
 _LATE_BY_MS = UNIT_MS["h"]
 """A next part that starts up to this much too early breaks its link; beyond, it is a day later."""
 

@@ -12,7 +12,6 @@ from railcliques.transforms.core import schemas
 from railcliques.transforms.core.batch import Batch
 from railcliques.transforms.core.clock import Clock
 from railcliques.transforms.core.errors import InputError, counted, first_few
-from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.readers.archives import members
@@ -74,7 +73,8 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Iterator[Batch
         raise InputError(
             f"{solutions[0]}: no run for {counted(len(lacking), 'train')}: "
             f"{first_few(sorted(lacking))}. "
-            + naming("Add them, or pass {routes} to route every train.")
+            "Add them, or pass --routes to route every train.",
+            settings=["routes"],
         )
     remarks = Remarks()
     links = frames.connections(instance, journeys, source, remarks)

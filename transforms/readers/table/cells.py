@@ -11,7 +11,6 @@ import numpy as np
 import polars as pl
 from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.core.frames import frame_of
-from railcliques.transforms.core.messages import setting
 from railcliques.transforms.core.settings import Settings
 
 SAMPLE_ROWS = 10_000
@@ -57,7 +56,8 @@ class Layout(NamedTuple):
             if len(found := _find(names, column, settings)) > 1:
                 raise InputError(
                     f"{source}: the columns {' and '.join(repr(names[at]) for at, _ in found)} "
-                    f"both stand for {column}. Remove one, or choose with " + _naming_it(column)
+                    f"both stand for {column}. Remove one, or choose with --columns {column}=NAME.",
+                    ["columns"],
                 )
             for at, is_ms in found:
                 positions[column] = at
@@ -69,7 +69,8 @@ class Layout(NamedTuple):
             shown = ", ".join(repr(name[:40]) for name in names[:12]) or "nothing"
             raise InputError(
                 f"{source}: no column {', '.join(missing)}; the header has {shown}. "
-                "Add it, or give your name for it with " + _naming_it(missing[0])
+                f"Add it, or give your name for it with --columns {missing[0]}=NAME.",
+                ["columns"],
             )
         return Header(list(names), positions, frozenset(in_ms))
 
@@ -88,10 +89,6 @@ class Layout(NamedTuple):
         if _find(names, "duration", settings) and (is_named or not _find(names, "end", settings)):
             return ["duration" if column == "end" else column for column in self.required]
         return list(self.required)
-
-
-def _naming_it(column: str) -> str:
-    return setting("columns", f"{column}=NAME") + "."
 
 
 def _find(names: Sequence[str], column: str, settings: Settings) -> list[tuple[int, bool]]:

@@ -7,7 +7,6 @@ import polars as pl
 from railcliques.transforms.core.bad_rows import Rule
 from railcliques.transforms.core.durations import DAY_MS, MAX_TIME_MS
 from railcliques.transforms.core.frames import constant, with_values
-from railcliques.transforms.core.messages import Message, naming, setting
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.readers.table.cells import DATES, SAMPLE_ROWS, Cells
@@ -16,10 +15,10 @@ from railcliques.transforms.readers.table.times import CLOCK, LOCAL, NUMBER, ZON
 
 _START, _END = pl.col("start_ms"), pl.col("end_ms")
 _DAY_NUMBER = r"^[45]\d{4}(?:\.0)?$"
-_ZONELESS = naming("other times have a UTC offset; add one, or name the zone with {time_zone}")
-_PAST_MIDNIGHT = naming(
+_ZONELESS = "other times have a UTC offset; add one, or name the zone with --time-zone"
+_PAST_MIDNIGHT = (
     "the end is before the start; if it lies past midnight, write it like 24:05, or "
-    "say when the day begins with {day_starts:03:00}"
+    "say when the day begins with --day-starts 03:00"
 )
 
 
@@ -119,12 +118,11 @@ class IntervalReader:
         if bare.is_doubtful:
             first.doubt(
                 f"{source}: times like {bare.example} were not read as clock times, but could be. "
-                + naming("Say which with {time_style:number|clock}.")
+                "Say which with --time-style number|clock."
             )
         if bare.form and style is None:
             first.remarks.notes.append(
-                f"{source}: times like {bare.example} were read as clock times; "
-                + naming("see {time_style}.")
+                f"{source}: times like {bare.example} were read as clock times; see --time-style."
             )
         return bare
 
@@ -150,11 +148,11 @@ class IntervalReader:
         others = {first.cells.header.own_name(name): sample[name] for name in found}
         for name, values in (others | first.cells.unused).items():
             count = self._distinct_days(values)
-            remedy = "pass " + setting("columns", f"date={name}")
+            remedy = f"pass --columns date={name}"
             if not count and name in others:  # called a date, but in no known spelling
                 text = values.cast(pl.String, strict=False)
                 count = text.filter(text.str.contains(r"\d")).n_unique()
-                remedy = Message("write them like 2026-01-05.")
+                remedy = "write them like 2026-01-05."
             if settings.columns.get("date") != "" and count > 1:
                 first.doubt(
                     f"{first.cells.source}: the column {name!r} holds several dates and was not "
@@ -219,7 +217,7 @@ class IntervalReader:
         if has_numbers and unit == "s" and NUMBER not in kinds_of(reading.rows):
             reading.doubt(
                 f"{reading.cells.source}: durations without a unit were read as seconds. "
-                + naming("If they are minutes, pass {time_unit:m}.")
+                "If they are minutes, pass --time-unit m."
             )
 
     def _forbid_mixed_kinds(self, reading: Reading) -> None:

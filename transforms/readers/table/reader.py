@@ -13,7 +13,6 @@ from railcliques.transforms.core import bad_rows, schemas, shapes
 from railcliques.transforms.core.batch import Batch
 from railcliques.transforms.core.clock import Clock
 from railcliques.transforms.core.errors import EXAMPLES_SHOWN, InputError
-from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.core.settings.tables import TableSettings
@@ -39,7 +38,7 @@ _CLOSURES = Layout(("resource", "start", "end"), DATES)
 _SELECTION = Layout(("train", "assignment"))
 _EXPORT_BYTES = 128 << 20
 _ALL_ROWS = 1 << 31
-_SET_ASIDE = naming("To run without such rows, allow a share of them with {max_rejected:0.01}.")
+_SET_ASIDE = "To run without such rows, allow a share of them with --max-rejected 0.01."
 _WORKBOOKS = (ZIP_MAGIC, b"\xd0\xcf\x11\xe0")
 
 
@@ -114,7 +113,8 @@ def _refuse_two_styles(readers: dict[str, RowReader]) -> None:
         raise InputError(
             f"{clocks[0]} has clock times like {styles[clocks[0]].example}, but those like "
             f"{styles[doubtful[0]].example} in {doubtful[0]} may be seconds. "
-            + naming("Say which with {time_style:number|clock}.")
+            "Say which with --time-style number|clock.",
+            settings=["time_style"],
         )
 
 

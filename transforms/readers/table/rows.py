@@ -10,7 +10,6 @@ from railcliques.transforms.core.clock import Clock
 from railcliques.transforms.core.durations import format_ms
 from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.core.frames import frame_of
-from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.readers.table import spellings
 from railcliques.transforms.readers.table.cells import DATES, SAMPLE_ROWS, Cells, Header
@@ -32,8 +31,8 @@ _READ_AS = {
 # Solvers take larger costs for infinite.
 _MAX_COST = 1e15
 _MAX_REPEATS = 3600
-_READ_AS_UTC = naming("Date-times without a zone were read as UTC; {time_zone} names another.")
-_NEEDS_PERIOD = naming("a frequency needs a period; pass {period}")
+_READ_AS_UTC = "Date-times without a zone were read as UTC; --time-zone names another."
+_NEEDS_PERIOD = "a frequency needs a period; pass --period"
 
 
 class RowReader:
@@ -225,5 +224,5 @@ def _warn_of_units(reading: Reading, rows: pl.DataFrame, kinds: set[int], unit: 
     if kinds == {NUMBER, CLOCK}:
         reading.doubt(f"{source} mixes clock times and plain numbers. Check that this is meant.")
     if kinds == {NUMBER} and unit == "s" and _all_under_a_second(rows):
-        remedy = naming("If its numbers are a spreadsheet's days, pass {time_unit:d}.")
+        remedy = "If its numbers are a spreadsheet's days, pass --time-unit d."
         reading.doubt(f"No allocation of {source} lasts a second. " + remedy)

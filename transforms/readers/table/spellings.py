@@ -5,7 +5,6 @@ from typing import Literal
 
 import polars as pl
 from railcliques.transforms.core.durations import DAY_MS, UNIT_MS
-from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.time_grammar import CLOCK
 from railcliques.transforms.readers.times import number, time_of_day_ms
 
@@ -52,14 +51,14 @@ _RESPELLINGS = {
     r"^(\d+[-/.] ?\w+[-/.] ?\d+(?:t|,? +))(?:(\d\d?)\.|(\d\d))(\d\d)$": "$1$2$3:$4",
 }
 
-AMBIGUOUS_DATE = naming("day or month may come first; say which with {date_order:dmy|mdy}")
+AMBIGUOUS_DATE = "day or month may come first; say which with --date-order dmy|mdy"
 
 _SPACERS = "[ '\u2019]"
 _MARKS = {"point": (r"\.", ","), "comma": (",", r"\.")}
 _EITHER_WAY = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
 
-AMBIGUOUS_NUMBER = naming(
-    "its mark may be a decimal or a thousands mark; say which with {decimal:point|comma}"
+AMBIGUOUS_NUMBER = (
+    "its mark may be a decimal or a thousands mark; say which with --decimal point|comma"
 )
 
 

@@ -8,7 +8,6 @@ import polars as pl
 from railcliques.transforms.core import durations, schemas, time_grammar
 from railcliques.transforms.core.durations import DAY_MS, MAX_TIME_MS, UNIT_MS
 from railcliques.transforms.core.frames import constant, dictionary_of, frame_of
-from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.schemas import schema_of
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.readers.table import spellings
@@ -19,15 +18,13 @@ NUMBER, CLOCK, LOCAL, ZONED = range(4)
 
 _TIMES = schema_of(ms=pl.Int64, kind=pl.Int8, why=pl.String)
 _UNREADABLE = "not a time; write a number, a clock time like 8:05:30, or 2026-01-05T08:05:30"
-_OUT_OF_RANGE = naming("too large for a time; check {time_unit}")
-_UNLIKE = naming("not a clock time like the others; correct it, or see {time_style}")
-_REPEATED = naming(
+_OUT_OF_RANGE = "too large for a time; check --time-unit"
+_UNLIKE = "not a clock time like the others; correct it, or see --time-style"
+_REPEATED = (
     "clocks go back that night and show this time twice; add its UTC offset, or say "
-    "which is meant with {repeated_hour:first|second}"
+    "which is meant with --repeated-hour first|second"
 )
-_SKIPPED = naming(
-    "clocks go forward that night and skip this time; correct it, or check {time_zone}"
-)
+_SKIPPED = "clocks go forward that night and skip this time; correct it, or check --time-zone"
 
 
 @dataclass

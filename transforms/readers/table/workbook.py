@@ -7,7 +7,6 @@ from bisect import bisect_left
 
 import polars as pl
 from railcliques.transforms.core.errors import InputError
-from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.readers.archives import ZIP_MAGIC, Member
@@ -78,8 +77,10 @@ def _choose(
         raise InputError(f"{source}: empty, or cannot be read. Fill it in, or save it as .xlsx.")
     headers = [layout.best_header(map(sheet.cells, range(TITLE_ROWS)), settings) for sheet in found]
     if sum(lacking == 0 for _, lacking in headers) > 1:
-        remedy = naming("Choose with {sheet}.")
-        raise InputError(f"{source}: several of the sheets {titles} hold a table. " + remedy)
+        remedy = "Choose with --sheet."
+        raise InputError(
+            f"{source}: several of the sheets {titles} hold a table. " + remedy, settings=["sheet"]
+        )
     best = min(range(len(found)), key=lambda at: (headers[at][1], not found[at].rows))
     return found[best], headers[best][0]
 

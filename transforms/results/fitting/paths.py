@@ -17,7 +17,6 @@ from railcliques.transforms.cliques.overlaps import touching_pairs
 from railcliques.transforms.cliques.rule import barred_delays, states_clash
 from railcliques.transforms.core import shapes
 from railcliques.transforms.core.errors import InputError
-from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.links.stands import vehicle_stays
@@ -198,6 +197,7 @@ def closed_span(tables: Tables, train: str, window: str | None) -> tuple[int, in
         raise InputError(
             f"The train {train!r} is in this run only because others can meet it, so a path like "
             "it could meet trains that the run lacks. Choose a train of the run's own days and "
-            + naming("window, or make the run with a {date} and a {window} that take it in.")
+            "window, or make the run with a --date and a --window that take it in.",
+            settings=["date", "window"],
         )
     return fitting_span(journeys, settings, clock)

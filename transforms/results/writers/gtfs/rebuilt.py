@@ -7,7 +7,6 @@ from railcliques.transforms.core import shapes
 from railcliques.transforms.core.components import leaders
 from railcliques.transforms.core.durations import DAY_MS
 from railcliques.transforms.core.errors import InputError, counted, known_as
-from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.readers.gtfs.calls import LINE_COLUMN
 from railcliques.transforms.readers.gtfs.reader import WAYS_COLUMN
@@ -30,8 +29,11 @@ def rebuilt_files(
 ) -> tuple[dict[str, pl.DataFrame], list[str]]:
     """The feed's files, made so that the run's `settings` read them back; and what it lacks."""
     if "calls" not in tables or tables.clock.origin == "zero":
-        remedy = naming("Run it again with {date}") if "calls" in tables else "It has no calls"
-        raise InputError("GTFS needs a timetable with dates. " + remedy + "; or write a .csv file.")
+        remedy = "Run it again with --date" if "calls" in tables else "It has no calls"
+        raise InputError(
+            "GTFS needs a timetable with dates. " + remedy + "; or write a .csv file.",
+            settings=["date"],
+        )
     names = Names(tables)
     # The feed may show less of the network than the export did, so it states each way in full.
     calls = Journeys.of(tables, chosen).ways()

@@ -8,7 +8,6 @@ import polars as pl
 from railcliques.transforms.core import shapes
 from railcliques.transforms.core.durations import parse_duration, to_ms
 from railcliques.transforms.core.errors import counted, first_few
-from railcliques.transforms.core.messages import naming
 from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.readers.gtfs.calls import read_calls
 from railcliques.transforms.readers.gtfs.transfers import at_calls
@@ -118,6 +117,6 @@ def shrunk_turns(tables: Tables, chosen: shapes.Assignments, settings: dict[str,
         return []
     return [
         f"{counted(len(turns), 'turn')} became shorter than "
-        + naming("{max_turn}, so a run of this feed keeps the vehicle on its platform, after ")
-        + f"{first_few(turns['train'].sort())}."
+        "--max-turn, so a run of this feed keeps the vehicle on its platform, after "
+        f"{first_few(turns['train'].sort())}."
     ]
