@@ -145,9 +145,7 @@ def export(
     Its column `x<n>` is the assignment with the id `n`. The default formulation is `cliques`.
     """
     check_tables(tables)
-    settings = validated(
-        ExportSettings, {"formulation": formulation, "component": component}, setting
-    )
+    settings = validated(ExportSettings, {"formulation": formulation, "component": component})
     target = checked_target(expanded(path), ".mps", ".lp", inputs=inputs_of(tables))
     formulation = settings.formulation or ("cliques" if "constraints" in tables else "flow")
     if settings.component is None:
