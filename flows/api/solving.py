@@ -19,7 +19,16 @@ from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.links.selected import without_vehicle
 from railcliques.transforms.results.conflicts import trains_without
 from railcliques.transforms.results.journeys import new_meets
-from railcliques.transforms.results.knots import Caution, Gap, Knot, caution_of, described, located
+from railcliques.transforms.results.knots import (
+    Assumption,
+    Caution,
+    Gap,
+    Knot,
+    caution_of,
+    described,
+    located,
+    waited_for,
+)
 from railcliques.transforms.results.names import Names
 from railcliques.transforms.results.selection import still_offered
 from railcliques.transforms.results.waits import waits_of
@@ -60,6 +69,8 @@ class Solution:
     """Why the status is `unproved`."""
     caution: Caution | None = None
     """What the run's assumptions about the railway were shown to cost, and where."""
+    waited_for: list[Assumption] = field(default_factory=list)
+    """The assumed resources on which trains wait for each other. The search tried no way past."""
 
 
 def solve(
@@ -95,6 +106,7 @@ def solve(
     chosen = real.assignments.clear() if found.chosen is None else found.chosen
     dropped = trains_without(real.assignments, chosen) if has_selection else []
     cost = total_cost(chosen["cost"]) if has_selection else None
+    waits = waits_of(real, chosen)
     return Solution(
         status=found.status,
         cost=cost,
@@ -109,7 +121,8 @@ def solve(
             described(real, trains, loosened, names)
             for trains, loosened in zip(found.knots, found.loosened, strict=True)
         ],
-        waits=waits_of(real, chosen),
+        waits=waits,
+        waited_for=waited_for(real, waits, names),
         is_searched="steps" in tables,
         gaps=located(real, chosen, found.gaps, names),
         doubt=found.doubt,

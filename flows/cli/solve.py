@@ -15,7 +15,7 @@ from railcliques.transforms.core.costs import format_cost, format_costs
 from railcliques.transforms.core.errors import counted, first_few
 from railcliques.transforms.core.settings.solving import ExportSettings, SolveSettings
 from railcliques.transforms.results.conflicts import stuck_trains
-from railcliques.transforms.results.knots import Assumption
+from railcliques.transforms.results.knots import Assumption, assumed_resources
 from railcliques.transforms.results.names import Names
 from railcliques.transforms.results.selection import for_spreadsheets
 from railcliques.transforms.results.wording import meet_lines, wait_lines
@@ -29,9 +29,10 @@ _ONLY_THESE = (
 _ASSUMED = {
     "no_meet": "opposing trains cannot meet. For double track, declare `single_track = false`",
     "place": "no more trains fit at once than the plan has there. Declare its `tracks`",
-    "track_parts": "platforms with one number share a track. --no-caution lifts all assumptions",
+    "track_parts": "platforms with one number share a track. If not, declare all its `tracks`",
 }
 _ASSUMED_HEADWAY = "trains cannot follow closer or pass. Give --headway, or declare its `headway`"
+_UNDER_CAUTION = "Where the railway is not known, nothing worse than the plan was allowed."
 _HOW_TO_KNOW = (
     "The railway may allow more. Declare what you know in a file for `run --infrastructure`; "
     "`railcliques survey` writes one from days that ran."
@@ -70,6 +71,8 @@ def solve(arguments: Namespace) -> Answer:
     heading = [f"Status: {solution.status}{why}"]
     if solution.is_searched:
         heading.append(_ONLY_THESE)
+    if (solution.cost != 0 or len(solution.dropped)) and len(assumed_resources(run)):
+        heading.append(_UNDER_CAUTION)
     return Answer("\n".join([*heading, *lines]), data, status)
 
 
@@ -82,6 +85,7 @@ def _result(solution: solving.Solution) -> dict[str, Any]:
         "drop_bound": solution.drop_bound,
         "gaps": list(map(vars, solution.gaps)),
         "caution": solution.caution and asdict(solution.caution),
+        "waited_for": list(map(asdict, solution.waited_for)),
         "without_vehicle": solution.without_vehicle.to_dicts(),
         "waits": solution.waits.to_dicts(),
         "new_meets": solution.new_meets.to_dicts(),
@@ -136,7 +140,7 @@ def _caution_lines(solution: solving.Solution) -> list[str]:
             better = f"drop {len(caution.dropped):,} instead of {len(solution.dropped):,}"
         lines.append(f"But for what is only assumed, a selection could {better}.")
         assumed = [*caution.assumed, *assumed]
-    if not assumed:
+    if not (assumed := assumed + solution.waited_for):
         return []
     said = list(dict.fromkeys(map(_in_words, assumed)))
     lines += ["Assumed from the plan, and not known:", *said[:_MOVES_SHOWN]]

@@ -56,13 +56,17 @@ def platform_holds(
     platforms = resources.coded(visits, "platform", place="place", track="track", capacity=capacity)
     holds = [platforms.with_columns(is_platform=True)]
     if settings.caution:
-        holds.append(_on_track_parts(visits, resources))
+        holds.append(_on_track_parts(visits, infrastructure, resources))
     return pl.concat(map(as_holds, holds))
 
 
-def _on_track_parts(visits: pl.DataFrame, resources: Resources) -> pl.DataFrame:
-    """Platforms 7, 7A and 7B may be one track, so trains on different ones keep apart."""
-    tracks = visits.select("place", "track").unique().with_columns(number=WHOLE_TRACK).drop_nulls()
+def _on_track_parts(
+    visits: pl.DataFrame, infrastructure: Infrastructure, resources: Resources
+) -> pl.DataFrame:
+    """Platforms 7, 7A and 7B may be one track, unless their place has a track for every name."""
+    is_short = pl.len().over("place") > infrastructure.declared_tracks.fill_null(0)
+    tracks = visits.select("place", "track").unique().filter(is_short)
+    tracks = tracks.with_columns(number=WHOLE_TRACK).drop_nulls()
     parts = tracks.filter(pl.len().over("place", "number") > 1)
     visits = visits.join(parts, ["place", "track"], maintain_order="left")
     return resources.coded(

@@ -87,13 +87,11 @@ def _with_vehicles(traffic: Traffic) -> pl.DataFrame:
 
 
 def _declared_capacity(infrastructure: Infrastructure) -> pl.Expr:
-    places = infrastructure.places.items()
-    tracks = {name: place.tracks for name, place in places if place.tracks}
     loops = [
         place for line in infrastructure.lines if line.single_track for place in line.crossings
     ]
     return pl.coalesce(
-        pl.col("place").cast(pl.String).replace_strict(tracks, default=None, return_dtype=pl.Int64),
+        infrastructure.declared_tracks,
         pl.when(pl.col("place").is_in(loops), ~pl.col("is_named")).then(2),
     )
 

@@ -12,6 +12,8 @@ from railcliques.transforms.results.names import Names
 
 _PLACES_SHOWN = 3
 
+_BOTH = pl.concat_list("train", "other_train")
+
 
 @dataclass(frozen=True)
 class Assumption:
@@ -89,11 +91,27 @@ def caution_of(real: Tables, bolder: shapes.Assignments, names: Names) -> Cautio
     return Caution(total_cost(bolder["cost"]), trains_without(real.assignments, bolder), assumed)
 
 
+def waited_for(real: Tables, waits: shapes.Waits, names: Names) -> list[Assumption]:
+    """The assumed resources on which one train waits for another."""
+    is_assumed = pl.col("resource").is_in(assumed_resources(real).implode())
+    pairs = waits.drop_nulls("other_train").filter(is_assumed)
+    return _by_resource(pairs.select("resource", trains=_BOTH), names)
+
+
 def _assumptions(found: Findings, names: Names) -> list[Assumption]:
+    pairs = found.conflicts.select("resource", trains=_BOTH)
+    return _by_resource(pl.concat([pairs, found.overloads.select(pairs.columns)]), names)
+
+
+def _by_resource(faults: pl.DataFrame, names: Names) -> list[Assumption]:
     """Those with the most trains first."""
-    pairs = found.conflicts.select("resource", trains=pl.concat_list("train", "other_train"))
-    faults = pl.concat([pairs, found.overloads.select(pairs.columns)]).explode("trains")
-    faults = faults.unique().sort(pl.all()).group_by("resource", maintain_order=True).agg("trains")
+    faults = (
+        faults.explode("trains")
+        .unique()
+        .sort(pl.all())
+        .group_by("resource", maintain_order=True)
+        .agg("trains")
+    )
     assumptions = []
     for resource, trains in faults.rows():
         known = names.resource(resource)

@@ -173,6 +173,13 @@ class Infrastructure(Entry):
         on_ignored_track = pl.col("track").is_in(self.tracks.ignore).fill_null(False)
         return pl.col("place").is_in(self.ignore) | on_ignored_track
 
+    @property
+    def declared_tracks(self) -> pl.Expr:
+        """Of each row's `place`, or null."""
+        tracks = {name: place.tracks for name, place in self.places.items() if place.tracks}
+        place = pl.col("place").cast(pl.String)
+        return place.replace_strict(tracks, default=None, return_dtype=pl.Int64)
+
     def by_place(self, setting: str, settings: Settings) -> pl.Expr:
         """A duration of `Place` in milliseconds, at each row's `place`."""
         own = ((name, getattr(place, setting)) for name, place in self.places.items())

@@ -63,3 +63,29 @@ def test_formulations_agree_with_check_beside_unjudged_pairs(shifts, publish, tm
     for formulation in ("lifted", "pairwise", "flow"):
         found = railcliques.solve(run, formulation=formulation, allow_drops=True)
         assert (len(found.selection), found.cost) == (len(best), best["cost"].sum())
+
+
+def test_a_wait_names_the_assumption_that_holds_it(publish, write, cli, tmp_path):
+    closures = write("c.csv", "resource,start,end\nA track 1,07:00,08:05")
+    run = publish(write_feed(tmp_path / "f", OPPOSING), date=DAY, closures=closures, waits="30m")
+    [assumed] = railcliques.solve(run).waited_for
+    assert (assumed.kind, assumed.trains) == ("no_meet", [f"down@{DAY}", f"up@{DAY}"])
+    said = cli("solve", run.folder, "--selection", tmp_path / "s.csv").out
+    assert "  A to B: opposing trains cannot meet" in said
+
+
+@pytest.mark.parametrize(("tracks", "cost"), [(None, 20), (2, 20), (3, 10)])
+def test_platforms_with_one_number_are_apart_where_each_name_has_a_track(
+    tracks, cost, publish, write, tmp_path
+):
+    trips = {"a": "A1 8:00, B7 8:10", "b": "C1 8:10, B8 8:20", "c": "D1 12:00, B1 12:10"}
+    stops = write_feed(tmp_path / "feed", trips) / "stops.txt"
+    stops.write_text(stops.read_text().replace("B,8", "B,7A"))
+    run = publish(
+        stops.parent,
+        date=DAY,
+        shifts="0s:10m:10m",
+        closures=write("c.csv", "resource,start,end\nA track 1,07:00,08:05"),
+        infrastructure=tracks and write("i.toml", f"places.B.tracks = {tracks}"),
+    )
+    assert railcliques.solve(run).cost == cost
