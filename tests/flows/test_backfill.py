@@ -66,6 +66,6 @@ def test_python_takes_days_as_text_and_errors_advise_the_range(backfill, samples
     assert list(done.outcomes) == [date(2026, 1, 6)]
     error = done.errors[date(2026, 1, 5)]
     assert error.settings == ["first", "last"]
-    assert "other days with `first` and `last`," in str(error)
+    assert "--from and --to stand for --date" in str(error)
     said = backfill(feed, "2026-01-05", "2026-01-05").out
-    assert ("other days with --from and --to," in said, "--date" in said) == (True, False)
+    assert "In a backfill, --from and --to stand for --date" in said

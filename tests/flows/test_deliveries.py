@@ -57,7 +57,7 @@ def test_an_expired_older_delivery_is_named_as_the_cause(night, deliver, tmp_pat
     codes = {warning.code for warning in night(date=DAY).manifest.warnings}
     assert {"outside_validity", "repeated_feed"} <= codes
     (tmp_path / "inbox/rail-2026-01-02/stop_times.txt").write_text("cut off")
-    with pytest.raises(InputError, match=r"(?s)no column.*REPEATED FEED.*deliveries=.newest"):
+    with pytest.raises(InputError, match=r"(?s)no column.*REPEATED FEED.*--deliveries newest"):
         night(date=DAY)
     assert night(date=DAY, deliveries="newest", max_drop=1).alerts == []
 

@@ -86,12 +86,12 @@ def test_bad_arguments_are_refused_in_pythons_words(tables_of, tmp_path):
     tables = tables_of(ROWS)
     unknown = pl.DataFrame({"train": ["a"], "assignment": ["early"]})
     for call, message in {
-        lambda: railcliques.solve(tables, time_limit="soon"): "`time_limit`, value 'soon'",
+        lambda: railcliques.solve(tables, time_limit="soon"): "--time-limit, value 'soon'",
         lambda: railcliques.solve(str(tmp_path)): "conflict_cliques or open_run, not str",
         lambda: railcliques.check(tables, unknown): "row 0, column assignment, value 'early'",
         lambda: railcliques.check(tables, [1]): "frame or an Arrow table, not list",
         lambda: railcliques.export(tables, tmp_path / "m.txt"): r"\.mps",
-        lambda: railcliques.export(tables, tmp_path / "m.lp", formulation="x"): "`formulation`",
+        lambda: railcliques.export(tables, tmp_path / "m.lp", formulation="x"): "--formulation",
     }.items():
         with pytest.raises(InputError, match=message):
             call()

@@ -142,9 +142,9 @@ def test_bad_nights_end_in_plain_words(project, api, ended, samples):
     degraded, refused, backfill = map(ended, started)
     assert (degraded["state_type"], degraded["state_name"]) == ("COMPLETED", "Degraded")
     assert degraded["state"]["message"].startswith("STALE INPUT")
-    assert refused["state"]["message"].startswith("`shifts`, value 'soon'")
+    assert refused["state"]["message"].startswith("--shifts, value 'soon'")
     assert (backfill["name"], backfill["state_name"]) == ("past 2025-12-31 to 2026-01-01", "Failed")
-    assert "Choose other days with `first` and `last`" in backfill["state"]["message"]
+    assert "--from and --to stand for --date" in backfill["state"]["message"]
     found = api("flow_runs/filter", flows={"name": {"any_": ["railcliques-day"]}})
     assert {run["name"]: run["state_name"] for run in found} == {
         "past 2025-12-31": "Failed",

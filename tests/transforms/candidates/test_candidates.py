@@ -47,13 +47,13 @@ def test_a_pinned_train_can_only_run_as_planned():
     assignments = conflict_cliques(TWO_ROUTES, shifts="0s:2m:1m", pin=["a"]).assignments
     assert assignments.filter("is_usable")["train"].to_list() == list("abbb")
     assert assignments.filter("is_planned")["assignment"].to_list() == ["x +0s", "x +0s"]
-    with pytest.raises(InputError, match=r"`pin` names no train: 'A'\. Did you mean 'a'"):
+    with pytest.raises(InputError, match=r"--pin names no train: 'A'\. Did you mean 'a'"):
         conflict_cliques(TWO_ROUTES, pin=["A"])
 
 
 @pytest.mark.parametrize("shifts", ["1m", "2m:1m:1m", "0:1m:0", "0:1m:25s", "0:1h:1ms", "a:b:c"])
 def test_impossible_shifts_are_refused(shifts):
-    with pytest.raises(InputError, match=f"`shifts`, value '{shifts}'"):
+    with pytest.raises(InputError, match=f"--shifts, value '{shifts}'"):
         conflict_cliques(TWO_ROUTES, shifts=shifts)
 
 

@@ -132,7 +132,7 @@ def test_empty_tables_keep_their_schema():
 
 def test_too_many_members_names_the_worst_resource_and_linear_only_goes_on():
     rows = [("busy", f"t{n}", "a", n, n + 50) for n in range(100)] + [("calm", "t0", "a", 0, 1)]
-    with pytest.raises(InputError, match=r"2,550 members.*'busy'.*linear_only=True"):
+    with pytest.raises(InputError, match=r"2,550 members.*'busy'.*--linear-only"):
         conflict_cliques(oracle.frame_of(rows), max_members=2549)
     tables = conflict_cliques(oracle.frame_of(rows), max_members=2549, linear_only=True)
     assert tables.cliques["size"].to_list() == [51] * 50

@@ -107,7 +107,7 @@ def test_the_matrix_is_the_table_and_runs_may_go_without(crowded):
     assert matrix.shape == (len(rows), len(tables.assignments))
     for row, members in rows.rows():
         assert matrix.indices[matrix.indptr[row] : matrix.indptr[row + 1]].tolist() == members
-    with pytest.raises(InputError, match="lift=False"):
+    with pytest.raises(InputError, match="--no-lift"):
         conflict_cliques(crowded, lift=False).lifted_csr()
     linear = conflict_cliques(crowded, linear_only=True)
     assert ("lifted" in linear, linear.assignments["component_id"].count()) == (False, 0)

@@ -83,7 +83,7 @@ def test_a_fault_in_a_train_stops_the_run_or_sets_it_aside(
     export = spoil(place, old, new)
     with pytest.raises(InputError, match=message) as refusal:
         publish(export, date=DAY)
-    assert re.search(rf"(?s){place}, row \d+.*max_rejected=", str(refusal.value))
+    assert re.search(rf"(?s){place}, row \d+.*--max-rejected ", str(refusal.value))
 
     run = publish(export, date=DAY, max_rejected=0.9)
     assert run.manifest.is_partial
@@ -141,7 +141,7 @@ LEAVES, COACHES = '<times scope="scheduled" departure="08:14:00"/>', '<trainPart
 )
 def test_a_row_of_an_unknown_train_is_a_fault(place, old, new, spoil, publish):
     export = spoil(place, old, new)
-    with pytest.raises(InputError, match=rf"(?s){place}, row \d+.*'ghost'.*max_rejected="):
+    with pytest.raises(InputError, match=rf"(?s){place}, row \d+.*'ghost'.*--max-rejected "):
         publish(export, date=DAY)
     run = publish(export, date=DAY, max_rejected=0.9)
     assert (run.manifest.is_partial, run["rejected"]["train"].to_list()) == (True, ["ghost"])
@@ -168,7 +168,7 @@ def test_a_stop_with_two_meanings_spoils_the_trains_that_call_there(spoil, publi
 def test_the_share_is_of_trains(spoil, publish):
     export = spoil(TIMES, "08:24:00", "x")
     assert "1 of 7 trains" in warnings(publish(export, date=DAY, max_rejected=0.143))
-    with pytest.raises(InputError, match=r"more than the 14\.0% allowed.*max_rejected=0\.143"):
+    with pytest.raises(InputError, match=r"more than the 14\.0% allowed.*--max-rejected 0\.143"):
         publish(export, date=DAY, max_rejected=0.14)
 
 

@@ -92,7 +92,7 @@ def test_a_day_without_service_gives_the_range(feed, publish):
 
 def test_without_tracks_the_error_says_what_to_supply(feed, publish, tmp_path, write):
     bare = edited(feed, tmp_path, "platform_code", "track_name", file="stops.txt")
-    with pytest.raises(InputError, match=r'headway=.*`infrastructure`.*column = "track_name"'):
+    with pytest.raises(InputError, match=r'--headway .*--infrastructure.*column = "track_name"'):
         publish(bare, date=MONDAY)
     expected = publish(feed, date=MONDAY).allocations
     for tracks in ('column = "track_name"', r"pattern = '^(?<place>[A-Z]+)(?<track>\d)$'"):

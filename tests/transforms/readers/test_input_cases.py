@@ -71,7 +71,7 @@ def test_a_case_is_read(path, settings, conflicts, warning, publish):
         (
             "gtfs-one-trip-a-minute-back/feed",
             DATED,
-            "(?s)stop_times.txt, row 10.*12:11:00.*12:12:00.*max_rejected=0.334",
+            "(?s)stop_times.txt, row 10.*12:11:00.*12:12:00.*--max-rejected 0.334",
         ),
         ("limit-frequencies/gtfs", DATED | {"days": 30}, "frequencies.txt, row 2.*86,400 runs"),
         (

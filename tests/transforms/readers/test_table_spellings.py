@@ -117,7 +117,7 @@ def test_two_sheets_with_tables_need_a_choice(tmp_path, publish):
             sheet = book.add_worksheet(name)
             sheet.write_row(0, 0, HEADER.strip().split(","))
             sheet.write_row(1, 0, [name, "t", 1, 2])
-    with pytest.raises(InputError, match="`sheet`"):
+    with pytest.raises(InputError, match="--sheet"):
         publish(tmp_path / "plan.xlsx")
     assert rows_of(publish(tmp_path / "plan.xlsx", sheet="New"))[0][0] == "New"
 
@@ -188,7 +188,7 @@ def test_types_and_units_of_time(value, settings, expected_ms):
         ),
         ("R,t,2026-03-29 02:30,2026-03-29 04:00", {"time_zone": "Europe/Zurich"}, "skip this time"),
         ("R,t,23:58,00:03", {}, "day_starts"),
-        ('R,t,1,"1,500"', {}, "decimal="),
+        ('R,t,1,"1,500"', {}, "--decimal "),
         ("R,t,2026-01-05T08:00Z,2026-01-05T10:00", {}, "time_zone"),
     ],
 )

@@ -276,7 +276,7 @@ def test_a_fault_spoils_the_journeys_that_need_it(old, new, spoilt, message, edi
         ("<PublicationDelivery", '<!DOCTYPE a [<!ENTITY a "b">]><PublicationDelivery', "entities"),
         ("</PublicationDelivery>", "", "not whole XML"),
         ("Europe/Oslo", "Fjords", "row 6.*time_zone"),
-        (">rail<", ">coach<", "its modes are coach.*`modes`"),
+        (">rail<", ">coach<", "its modes are coach.*--modes"),
         (
             "2026-01-01T00:00:00</FromDate><ToDate>2035-12-31T00:00:00</ToDate></V",
             "2026-01-01</FromDate><ToDate>2026-01-04</ToDate></V",
