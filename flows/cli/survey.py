@@ -32,6 +32,7 @@ from railcliques.transforms.timetable.infrastructure import Infrastructure
 _LEARNED = {
     "parallel_tracks": "Segments with parallel tracks",
     "unchecked": "Segments on which some trains stay unchecked against each other",
+    "double_track": "Sections with double track",
     "shorter_headways": "Segments with a shorter headway",
     "shorter_margins": "Stations with shorter margins",
     "shared_platforms": "Platforms that hold two trains",
@@ -93,6 +94,7 @@ def _counts(found: Findings) -> dict[str, int]:
         "trains": sum(len(traffic.journeys) for traffic in found.traffics),
         "parallel_tracks": sum(bool(layout.tracks) for layout in layouts),
         "unchecked": sum(bool(layout.unchecked) for layout in layouts),
+        "double_track": found.meets.select("low", "high").n_unique(),
         "shorter_headways": found.segments["headway_ms"].count(),
         "shorter_margins": found.stations.following["place"].n_unique(),
         "shared_platforms": found.stations.sharing.select("place", "track").n_unique(),

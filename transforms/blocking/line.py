@@ -14,6 +14,7 @@ from railcliques.transforms.blocking.traffic import Traffic
 from railcliques.transforms.core.errors import first_few, suggest
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings import Settings, Touching
+from railcliques.transforms.network.evidence import pairs_along
 from railcliques.transforms.network.laying import (
     as_segments,
     at_calls,
@@ -59,7 +60,9 @@ def line_holds(
     in_section = segments.join(sections, on=_LEG)
     _warn_of_unmatched(infrastructure, traffic, points, set(in_section["section"]), remarks)
 
-    opposing = opposing_holds(segments, in_section, traffic, settings, touching, resources, remarks)
+    opposing = opposing_holds(
+        segments, in_section, traffic, infrastructure, settings, touching, resources, remarks
+    )
     termini = layover_termini(segments, traffic.links)
     holds = [
         block_holds(in_section, resources),
@@ -102,11 +105,18 @@ def _warn_of_unmatched(
             f"No train of {source} calls at {first_few(map(repr, passed))}, so all times there are "
             f"interpolated.{suggest(passed[0], called_at)}"
         )
-    if idle := [
+    idle = [
         network.called(*s.places)
         for number, s in enumerate(infrastructure.stretches)
         if number not in used and not (s.rules.direct and {*s.places} <= {*surveyed})
-    ]:
+    ]
+    idle += [
+        network.called(*pair) + " as neighbours"
+        for entry in infrastructure.double_track
+        for pair in pairs_along(entry.places)
+        if pair not in network.lengths_ms and (called_at >= {*pair} or not {*pair} <= {*surveyed})
+    ]
+    if idle:
         remarks.warn(
             "unmatched_infrastructure", f"No train of {source} runs over {first_few(idle)}."
         )

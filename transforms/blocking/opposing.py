@@ -1,21 +1,22 @@
 """Opposing trains where no single track is declared."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import polars as pl
+from railcliques.transforms.blocking.evidence import SECTION, meets_on_double_track, with_sections
 from railcliques.transforms.blocking.resources import Resources, apart_from, as_holds
 from railcliques.transforms.blocking.traffic import Traffic
 from railcliques.transforms.cliques.overlaps import overlaps, within_period
 from railcliques.transforms.cliques.rule import gap_ms
 from railcliques.transforms.core import shapes
-from railcliques.transforms.core.durations import UNIT_MS
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings import Settings, Touching
 from railcliques.transforms.network.laying import at_calls
 from railcliques.transforms.timetable.events import DEPARTURE, NEXT_ARRIVAL, lasting
+from railcliques.transforms.timetable.infrastructure import Infrastructure
 
 _ENDS = {"place": "low", "other_place": "high"}
-_SECTION = ["low", "high"]
 _IS_UP = pl.col("place") == pl.col("low")
 _IS_TWO_WAY = _IS_UP.any() & ~_IS_UP.all()
 _SHOWN_DOUBLE = "two-way sections taken for double track, since trains meet there in the plan"
@@ -33,16 +34,17 @@ def opposing_holds(
     segments: pl.DataFrame,
     in_section: pl.DataFrame,
     traffic: Traffic,
+    infrastructure: Infrastructure,
     settings: Settings,
     touching: Touching,
     resources: Resources,
     remarks: Remarks,
 ) -> Opposing:
-    low, high = pl.min_horizontal("place", "to_place"), pl.max_horizontal("place", "to_place")
     undeclared = (
         apart_from(segments, in_section.filter("single_track"))
         .drop("visit", "track")
-        .with_columns(low=low, high=high, state="towards " + pl.col("to_place"))
+        .pipe(with_sections)
+        .with_columns(state="towards " + pl.col("to_place"))
     )
 
     # Where the export names the line's track, that is held against opposing trains.
@@ -52,21 +54,21 @@ def opposing_holds(
     on_tracks = undeclared.filter(names_track).with_columns(
         **lasting(DEPARTURE - pl.col("setup_ms"), NEXT_ARRIVAL + pl.col("to_release_ms"))
     )
-    on_tracks = on_tracks.filter(_IS_TWO_WAY.over(*_SECTION, "line"))
+    on_tracks = on_tracks.filter(_IS_TWO_WAY.over(*SECTION, "line"))
     holds = [resources.coded(on_tracks, "line_track", **_ENDS, line="line")]
 
-    declared_double = in_section.filter(~pl.col("single_track"))
+    declared_double = known_double(segments, in_section, infrastructure)
     unknown = (
         apart_from(undeclared, declared_double)
         .with_columns(names_track=names_track)
-        .filter((_IS_TWO_WAY & ~pl.col("names_track").all()).over(_SECTION))
+        .filter((_IS_TWO_WAY & ~pl.col("names_track").all()).over(SECTION))
         .with_columns(**lasting(DEPARTURE, NEXT_ARRIVAL))
     )
-    double = shown_double(unknown, traffic)
+    double = meets_on_double_track(unknown, traffic).select(SECTION).unique()
     quiet = unknown.clear().with_columns(resource="place")
     if settings.caution and settings.forbid_new_meets:
         remarks.leave_out(len(double), _SHOWN_DOUBLE)
-        single = unknown.join(double, _SECTION, "anti", maintain_order="left")
+        single = unknown.join(double, SECTION, "anti", maintain_order="left")
         holds.append(
             resources.coded(single, "no_meet", **_ENDS, is_assumed=pl.lit(True)).with_columns(
                 end_ms=pl.max_horizontal("start_ms", pl.col("end_ms") - gap_ms(touching)),
@@ -74,7 +76,7 @@ def opposing_holds(
         )
     else:
         what = "two-way sections on which opposing trains are unchecked"
-        remarks.leave_out(unknown.select(_SECTION).n_unique(), what)
+        remarks.leave_out(unknown.select(SECTION).n_unique(), what)
         if settings.moves_trains:  # otherwise, no meet can be new
             # No train holds these, so their names need not differ from the railway's resources'.
             unknown = Resources().named(unknown, "single_track", **_ENDS)
@@ -87,15 +89,19 @@ def opposing_holds(
     )
 
 
-def shown_double(legs: pl.DataFrame, traffic: Traffic) -> pl.DataFrame:
-    """The sections, as `low` and `high`, on which the plan's meets show a second track."""
-    stated = legs.filter(~pl.col("is_estimated"), ~pl.col("to_is_estimated"))
-    stated = stated.join(traffic.journeys["train", "name"], on="train")
-    met = meets(stated.with_columns(resource=pl.struct(_SECTION).rank("dense")), None)
-    met = met.filter(pl.col("end_ms") - pl.col("start_ms") > UNIT_MS["m"])
-    sides = pl.concat(stated[*_SECTION, "name", "place"][met[row]] for row in ("row", "other_row"))
-    trains = sides.group_by(*_SECTION, "place").agg(pl.col("name").n_unique())
-    return trains.filter(pl.col("name").min().over(_SECTION) > 1).select(_SECTION).unique()
+def known_double(
+    segments: pl.DataFrame, in_section: pl.DataFrame, infrastructure: Infrastructure
+) -> pl.DataFrame:
+    """The segments that the file declares double, or that a survey found so."""
+    ends = ["place", "to_place"]
+    pairs = [pair for entry in infrastructure.double_track for pair in pairwise(entry.places)]
+    listed = pl.DataFrame(
+        [*pairs, *(pair[::-1] for pair in pairs)], dict.fromkeys(ends, pl.String), orient="row"
+    )
+    listed = listed.cast(segments.schema["place"], strict=False)
+    surveyed = apart_from(segments.join(listed, ends, "semi"), in_section.filter("single_track"))
+    declared = in_section.filter(~pl.col("single_track"))
+    return pl.concat(rows.select("point", *ends) for rows in (declared, surveyed))
 
 
 def meets(legs: shapes.Intervals, period_ms: int | None) -> shapes.Meetings:

@@ -4,6 +4,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import polars as pl
+from railcliques.transforms.blocking.evidence import (
+    repeated,
+    workings_of,
+)
 from railcliques.transforms.blocking.traffic import Traffic
 from railcliques.transforms.core.durations import UNIT_MS
 from railcliques.transforms.core.frames import decoded
@@ -13,8 +17,6 @@ from railcliques.transforms.survey.passages import (
     SIDE_BY_SIDE_MS,
     as_evidence,
     confirmed,
-    repeated,
-    workings_of,
 )
 from railcliques.transforms.timetable.events import visit_at
 from railcliques.transforms.timetable.infrastructure import Infrastructure

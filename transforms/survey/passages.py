@@ -1,15 +1,12 @@
-"""The trains that come near each other on a segment, and which of them count as evidence.
-
-One odd pair of trains is no evidence, and nor is one odd train.
-"""
+"""The trains that come near each other on a segment, and which of them count as evidence."""
 
 from collections.abc import Sequence
 
 import polars as pl
+from railcliques.transforms.blocking.evidence import WORKINGS, workings_of
 from railcliques.transforms.blocking.sections import section_segments
 from railcliques.transforms.blocking.traffic import Traffic
 from railcliques.transforms.cliques.overlaps import overlaps
-from railcliques.transforms.core.components import leaders
 from railcliques.transforms.core.durations import UNIT_MS
 from railcliques.transforms.core.frames import decoded
 from railcliques.transforms.links.stands import tied_together
@@ -20,7 +17,6 @@ from railcliques.transforms.network.laying import (
     with_traits,
 )
 from railcliques.transforms.timetable.infrastructure import Infrastructure
-from railcliques.transforms.timetable.schedule import COUPLED
 from railcliques.transforms.timetable.segment_rules import OTHER_WAY, TRAITS
 
 SIDE_BY_SIDE_MS = UNIT_MS["m"]
@@ -30,24 +26,6 @@ NEAR_MS = 10 * UNIT_MS["m"]
 SEGMENT = ["place", "to_place", "line"]
 LOW_END, HIGH_END = pl.min_horizontal(SEGMENT[:2]), pl.max_horizontal(SEGMENT[:2])
 _CONFIRMS_WITHIN_MS = 30_000
-_BOTH = ("working", "other_working")
-
-
-def workings_of(traffic: Traffic) -> pl.DataFrame:
-    """Each `train` with a `working`, which is the same on each day and for each of its listings."""
-    ends = traffic.visits.group_by("train").agg(
-        origin=pl.col("place").first(), destination=pl.col("place").last()
-    )
-    time_of_day = pl.col("departure_ms") - pl.col("zero_ms") + pl.col("offset_ms")
-    journeys = traffic.journeys.join(ends, on="train").with_row_index("journey")
-    journeys = journeys.with_columns(working=pl.struct("origin", "destination", time_of_day).hash())
-    numbers = journeys.select("train", pl.col("journey").cast(pl.Int64))
-    couplings = traffic.links.filter(kind=COUPLED).join(numbers, on="train")
-    couplings = couplings.join(numbers, left_on="other_train", right_on="train")
-    body = leaders(len(journeys), couplings.select("journey", "journey_right").to_numpy())
-    return journeys.with_columns(body=body).select(
-        "train", "number", pl.col("working").min().over("body")
-    )
 
 
 def passages_of(traffic: Traffic, infrastructure: Infrastructure) -> pl.DataFrame:
@@ -143,29 +121,16 @@ def _undeclared(passages: pl.DataFrame, traffic: Traffic, declared: Infrastructu
     )
 
 
-def repeated(pairs: pl.DataFrame, by: Sequence[str]) -> pl.DataFrame:
-    """The groups in which no one working takes part in every pair."""
-    distinct = pairs.select(*by, one=pl.min_horizontal(_BOTH), other=pl.max_horizontal(_BOTH))
-    distinct = distinct.unique().with_row_index("pair")
-    parts = pl.concat(distinct.select(*by, "pair", working=side) for side in ("one", "other"))
-    return (
-        parts.unique()
-        .with_columns(share=pl.len().over(*by, "working"))
-        .group_by(by)
-        .agg(is_repeated=pl.col("share").max() < pl.col("pair").n_unique())
-        .filter("is_repeated")
-        .select(by)
-    )
-
-
 def confirmed(pairs: pl.DataFrame, by: str) -> pl.DataFrame:
     """Those for which two other trains of their group come about as close, or closer."""
-    closest = pairs.sort("gap_ms", *_BOTH).unique([by, *_BOTH], keep="first", maintain_order=True)
+    closest = pairs.sort("gap_ms", *WORKINGS).unique(
+        [by, *WORKINGS], keep="first", maintain_order=True
+    )
     # Few are needed to find two other trains, and all with all would be quadratic.
-    witnesses = closest.group_by(by).head(20).select(by, *_BOTH, "gap_ms")
-    are_others = [pl.col(one) != pl.col(f"{other}_right") for one in _BOTH for other in _BOTH]
+    witnesses = closest.group_by(by).head(20).select(by, *WORKINGS, "gap_ms")
+    are_others = [pl.col(one) != pl.col(f"{other}_right") for one in WORKINGS for other in WORKINGS]
     found = (
-        pairs.select(by, *_BOTH, "gap_ms")
+        pairs.select(by, *WORKINGS, "gap_ms")
         .with_row_index("pair")
         .join(witnesses, on=by)
         .filter(*are_others, pl.col("gap_ms_right") < pl.col("gap_ms") + _CONFIRMS_WITHIN_MS)

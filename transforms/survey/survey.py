@@ -7,14 +7,24 @@ from typing import NamedTuple
 
 import polars as pl
 from railcliques.transforms.blocking.allocate import rules_for
+from railcliques.transforms.blocking.evidence import (
+    meets_on_double_track,
+    repeated,
+    with_sections,
+)
+from railcliques.transforms.blocking.opposing import known_double
+from railcliques.transforms.blocking.resources import apart_from
+from railcliques.transforms.blocking.sections import section_segments
 from railcliques.transforms.blocking.traffic import Traffic, traffic_of
 from railcliques.transforms.cliques.rule import gap_ms
 from railcliques.transforms.core import shapes
 from railcliques.transforms.core.durations import to_ms
 from railcliques.transforms.core.errors import first_few
+from railcliques.transforms.core.frames import decoded
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings import Settings, Touching
 from railcliques.transforms.network.evidence import fits
+from railcliques.transforms.network.laying import as_segments
 from railcliques.transforms.survey.headways import (
     LONGEST_CHOSEN_MS,
     Stations,
@@ -31,7 +41,6 @@ from railcliques.transforms.survey.passages import (
     near_pairs,
     numbered,
     passages_of,
-    repeated,
 )
 from railcliques.transforms.survey.tracks import Layout, find_layouts
 from railcliques.transforms.timetable.infrastructure import Infrastructure, LineSection
@@ -62,6 +71,8 @@ class Findings:
     at_stops: shapes.Evidence
     """Where stopping trains keep clear of each other, though their tracks are apart."""
     stations: Stations
+    meets: pl.DataFrame
+    """Evidence for double track, by its `low` and `high`."""
     unexplained: shapes.TwoTrains
     """Each `train` and `other_train` that stay in conflict."""
 
@@ -109,9 +120,10 @@ def survey(
     odd = (too_close, at_stops.filter("is_clash"), found.unexplained)
     left = pl.concat(rows.select("train", "other_train") for rows in odd)
     beside = close.filter("is_apart", "is_beside")
+    meets = pl.concat(_meets_on_undeclared_track(traffic, declared) for traffic in traffics)
     return Findings(
         declared, traffics, headway_ms, routes, astray, segments, layouts, beside, following,
-        at_stops, found, left.unique(),
+        at_stops, found, meets, left.unique(),
     )  # fmt: skip
 
 
@@ -131,6 +143,15 @@ def _look(
     return _Look(
         traffics, passages, pairs.with_columns(_GAP - gap_ms(touching), is_beside=is_beside)
     )
+
+
+def _meets_on_undeclared_track(traffic: Traffic, declared: Infrastructure) -> pl.DataFrame:
+    segments = as_segments(traffic.points)
+    sections = section_segments(traffic.network, segments, has_headway=True)
+    in_section = segments.join(sections, on=["place", "to_place"])
+    unknown = apart_from(segments, in_section.filter("single_track"))
+    unknown = apart_from(unknown, known_double(segments, in_section, declared))
+    return decoded(meets_on_double_track(with_sections(unknown), traffic))
 
 
 def _warn_of_common_ids(traffics: Sequence[Traffic], remarks: Remarks) -> None:

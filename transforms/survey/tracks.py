@@ -11,8 +11,10 @@ from typing import Any
 
 import igraph
 import polars as pl
+from railcliques.transforms.blocking.evidence import (
+    repeated,
+)
 from railcliques.transforms.core.schemas import schema_of
-from railcliques.transforms.survey.passages import repeated
 
 DESCRIPTIONS = (
     ("route",),

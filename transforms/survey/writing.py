@@ -48,6 +48,7 @@ def as_toml(findings: Findings, declared_text: str) -> str:
             blocks.append(_block(f"[places.{tomlkit.key(place).as_string()}]", entry))
     blocks += [_block("[[sections]]", entry) for entry in entries.sections()]
     blocks += [_block("[[segments]]", entry) for entry in entries.segments()]
+    blocks += [_block("[[double_track]]", entry) for entry in entries.double_track()]
     seen = _seen(findings)
     if "survey" not in own:
         blocks.append(_block("[survey]", seen))
@@ -90,7 +91,7 @@ def _commented(value: Any, comment: str) -> Item:
 
 def _as_tables(document: tomlkit.TOMLDocument) -> tomlkit.TOMLDocument:
     """What is written inline can take no further entry."""
-    for key in ("sections", "segments"):
+    for key in ("sections", "segments", "double_track"):
         is_inline = key in document and not isinstance(document[key], AoT)
         if is_inline and (listed := document.pop(key).unwrap()):
             document[key] = listed
@@ -197,6 +198,16 @@ class Entries:
                     f"{row['clash']} have their {row['end']} within one."
                 )
             yield Entry(evidence, {"places": places, **values})
+
+    def double_track(self) -> Iterator[Entry]:
+        ordered = self._found.meets.sort("low", "high", "start_ms", "number", "other_number")
+        for ends, rows in ordered.rows_by_key(["low", "high"], named=True).items():
+            one, other = (rows[0][side] or "a train" for side in ("number", "other_number"))
+            seen = (
+                f"{len(rows):,} pairs of trains met on the line. For example {one} and {other} "
+                f"after {self._clock.face(rows[0]['start_ms'])[1]}."
+            )
+            yield Entry([self._called(*ends), seen], {"places": list(ends)})
 
     def _chains(self) -> Iterator[tuple[list[Row], dict[str, Any]]]:
         found = self._found

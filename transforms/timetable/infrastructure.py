@@ -14,7 +14,13 @@ from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.core.settings.fields import Duration, PositiveDuration
 from railcliques.transforms.core.settings.parsing import validated
 from railcliques.transforms.core.settings.toml import read_toml
-from railcliques.transforms.timetable.segment_rules import Entry, Names, Segments, Survey
+from railcliques.transforms.timetable.segment_rules import (
+    DoubleTrack,
+    Entry,
+    Names,
+    Segments,
+    Survey,
+)
 
 CAUTIOUS_HEADWAY = timedelta(minutes=2)
 """Where none is known."""
@@ -157,6 +163,7 @@ class Infrastructure(Entry):
     sections: tuple[LineSection, ...] = ()
     lines: tuple[Line, ...] = ()
     segments: tuple[Segments, ...] = ()
+    double_track: tuple[DoubleTrack, ...] = ()
     survey: Survey | None = None
 
     @property

@@ -83,6 +83,12 @@ class Segments(Entry):
                 yield to_place, place, True
 
 
+class DoubleTrack(Entry):
+    """Opposing trains may meet from each of these neighbours to the next. It says nothing else."""
+
+    places: Annotated[tuple[str, ...], Field(min_length=2)]
+
+
 class Survey(Entry):
     """What a survey saw. Nothing that it learned holds for any other place or route."""
 
