@@ -75,7 +75,7 @@ class Splitter:
             return "skip"
 
         names = [str(position) for position in range(self.width)]
-        content = lines["text"].str.join("\n").cast(pl.Binary).item()
+        content = self._unpadded(lines["text"].str.join("\n")).cast(pl.Binary).item()
         table = arrow_csv.read_csv(
             pa.BufferReader(content),
             arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=len(content)),
@@ -99,6 +99,13 @@ class Splitter:
         of_lines = records[records["at"].to_numpy().repeat(records["breaks"].to_numpy() + 1)]
         return lines.hstack(of_lines).with_columns(first_row=_ROW.first().over("at"))
 
+    def _unpadded(self, text: pl.Series) -> pl.Series:
+        """RFC 4180 takes a quote after a space for text, which no writer means."""
+        if not text.str.contains_any([' "', '\t"']).item():
+            return text
+        between = re.escape(self.separator)
+        return text.str.replace_all(f'(^|[\n{between}])[ \t--{between}]*("(?:[^"]|"")*")', "$1$2")
+
     def _as_rows(self, lines: pl.DataFrame, header_row: int) -> pl.DataFrame:
         rows = lines.with_columns(record=_TEXT, fault=pl.lit(None, pl.String))
         if rows.select(((_ROW != _FIRST_ROW) | _COUNT.ne_missing(self.width)).any()).item():
@@ -115,9 +122,6 @@ class Splitter:
                 f"{self.file.member}: a stray quote may have misspelt a cell in row "
                 f"{first_few(map(str, strays))}; {_MEND}.",
             )
-        if quoted["record"].str.contains(f'(?:^|{between}) +"').any():  # text, to RFC 4180
-            cells = pl.col([str(at) for at in range(self.width)])
-            rows = rows.with_columns(cells.str.replace(r'^ +"([^"]*)" *$', "$1"))
         return rows
 
     def _fault(self, header_row: int) -> pl.Expr:

@@ -2,6 +2,7 @@
 
 from typing import TypeVar
 
+import jiter
 from pydantic import BaseModel, ConfigDict, ValidationError
 from railcliques.transforms.core.errors import EXAMPLES_SHOWN, InputError, counted
 from railcliques.transforms.core.settings import Settings
@@ -18,12 +19,18 @@ _Document = TypeVar("_Document", bound=BaseModel)
 
 
 def load(member: Member, model: type[_Document], settings: Settings) -> _Document:
+    text = TextFile(member, settings).read().encode()
     try:
-        return model.model_validate_json(TextFile(member, settings).read())
+        # Pydantic alone would keep the last value of a key that stands twice.
+        jiter.from_json(text, catch_duplicate_keys=True)
+    except ValueError as error:
+        raise InputError(
+            f"{member}: Invalid JSON: {error}. Correct it, or if it is truncated, copy it again."
+        ) from None
+    try:
+        return model.model_validate_json(text)
     except ValidationError as error:
         faults = error.errors()
-    if faults[0]["type"] == "json_invalid":
-        raise InputError(f"{member}: {faults[0]['msg']}. If it is truncated, copy it again.")
     lines = [f"{member}: {counted(len(faults), 'bad value')}:"]
     for fault in faults[:EXAMPLES_SHOWN]:
         place = "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in fault["loc"])[1:]

@@ -182,3 +182,11 @@ def test_what_is_vague_or_contradicts_itself_is_named(
 ):
     export = edited(samples / "gtfs", tmp_path, old, new, file=file)
     assert warning in warnings(publish(export, date=MONDAY, linear_only=True))
+
+
+def test_a_column_that_stands_twice_is_refused(samples, tmp_path, publish):
+    times = shutil.copytree(samples / "gtfs", tmp_path / "feed") / "stop_times.txt"
+    header, *rows = times.read_text().splitlines()
+    times.write_text("\n".join([f"{header},departure_time", *(f"{row},9:00:00" for row in rows)]))
+    with pytest.raises(InputError, match="row 1: the column departure_time stands twice"):
+        publish(times.parent)

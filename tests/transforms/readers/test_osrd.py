@@ -172,3 +172,9 @@ def test_odd_spaces_do_not_make_two_zones_of_one(samples, write, publish):
     pasted = text.replace(SWITCH, " " + SWITCH.replace(" ", "\u00a0"), 2)
     clean = publish(samples / "osrd/request.json")
     assert publish(write("a.json", pasted)).allocations.equals(clean.allocations)
+
+
+def test_a_train_id_that_stands_twice_is_refused(request_body, write, publish):
+    text = json.dumps(request_body).replace('"2": {', '\n"1": {')
+    with pytest.raises(InputError, match='duplicate key "1" at line 2'):
+        publish(write("a.json", text))

@@ -280,3 +280,22 @@ def test_a_spreadsheets_day_numbers_are_not_passed_over(write, publish):
     text = "date,resource,train,start,end\n46027,R,a,8:00,8:05\n46028,R,b,8:00,8:05"
     with pytest.raises(InputError, match="row 2, column date, value '46027': not a date"):
         publish(write("plan.csv", text))
+
+
+@pytest.mark.parametrize("padding", [" ", "\t"])
+def test_a_quoted_cell_may_follow_a_space(padding, write, publish):
+    run = publish(write("plan.csv", f'{HEADER}R,{padding}"a, ""b""",{padding}"1",2'))
+    assert rows_of(run) == [("R", 'a, "b"', 1000, 2000, 0)]
+
+
+def test_a_json_number_has_no_thousands_mark(write, publish):
+    line = '{"resource": "R", "train": "t", "start": 1.125, "end": 2000, "cost": 2.125}'
+    run = publish(write("plan.jsonl", line), decimal="comma")
+    assert rows_of(run) == [("R", "t", 1125, 2_000_000, 2.125)]
+
+
+def test_a_key_that_stands_twice_in_a_line_makes_a_bad_row(write, publish):
+    line = '{"resource": "R", "train": "t", "start": 1, "end": 2, "more": {"train": "u"}}\n'
+    assert rows_of(publish(write("nested.jsonl", line))) == [("R", "t", 1000, 2000, 0)]
+    with pytest.raises(InputError, match=r"1 bad row:\n.*row 2, .*the key 'train' stands twice"):
+        publish(write("twice.jsonl", line + line.replace('"more": {"train": "u"}', '"train": "u"')))

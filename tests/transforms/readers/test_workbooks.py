@@ -47,30 +47,74 @@ def xls(path, cost=None):
     book.save(path)
 
 
-def ods(path, cost='value-type="float" office:value="0"'):
-    def row(*cells):
-        filled = "".join(f"<table:table-cell office:{cell}/>" for cell in cells)
-        return f"<table:table-row><table:table-cell/>{filled}</table:table-row>"
+def ods_cell(kind, value, shown="", more=""):
+    name = {"float": "value"}.get(kind, f"{kind}-value")
+    stated = f'office:value-type="{kind}" office:{name}="{value}" {more}'
+    return f"<table:table-cell {stated}><text:p>{shown}</text:p></table:table-cell>"
 
-    text = 'value-type="string" office:string-value="{}"'.format
-    clock = 'value-type="time" office:time-value="PT{}"'.format
-    day, free = (
-        'value-type="date" office:date-value="2026-01-05"',
-        'value-type="float" office:value="0"',
+
+def ods_text(*texts):
+    return "".join(ods_cell("string", "", text) for text in texts)
+
+
+def save_ods(path, *rows):
+    table = "".join(f"<table:table-row>{row}</table:table-row>" for row in rows)
+    table += '<table:table-row table:number-rows-repeated="1048000"><table:table-cell/>'
+    spaces = " ".join(
+        f'xmlns:{space}="urn:oasis:names:tc:opendocument:xmlns:{space}:1.0"'
+        for space in ("office", "table", "text")
     )
-    rows = [
-        row(),
-        row(*map(text, HEADER)),
-        row(text("007"), text("P1"), day, clock("08H00M00S"), clock("08H05M00S"), free),
-        row(text("007"), text("P2"), day, clock("23H50M00S"), clock("25H00M00S"), cost),
-        '<table:table-row table:number-rows-repeated="1048000"><table:table-cell/>',
-        "</table:table-row>",
-    ]
-    table = f'<table:table table:name="Plan">{"".join(rows)}</table:table>'
     with zipfile.ZipFile(path, "w") as archive:
         archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
         archive.writestr("META-INF/manifest.xml", "<manifest/>")
-        archive.writestr("content.xml", f"<office:body>{table}</office:body>")
+        archive.writestr(
+            "content.xml",
+            f'<office:body {spaces}><table:table table:name="Plan">{table}</table:table-row>'
+            "</table:table></office:body>",
+        )
+
+
+def ods(path, cost=None):
+    def clocks(*times):
+        return "".join(ods_cell("time", f"PT{time}M00S") for time in times)
+
+    merged = 'table:number-rows-spanned="2"'
+    train, day = ods_cell("float", 7, "007", merged), ods_cell("date", MONDAY, "5.1.26", merged)
+    hidden = ods_cell("float", 9, "9").replace("table-cell", "covered-table-cell")
+    costs = {
+        None: "<table:table-cell/>",
+        "error": ods_cell("float", 0, "#DIV/0!", 'table:formula="of:=1/0"'),
+        "unsaved": '<table:table-cell table:formula="of:=10*60"/>',
+    }
+    save_ods(
+        path,
+        "",
+        ods_text(*HEADER),
+        train + ods_text("P1") + day + clocks("08H00", "08H05"),
+        hidden + ods_text("P2") + hidden + clocks("23H50", "25H00") + costs[cost],
+    )
+
+
+def save_numbers(kind, path, shape, *rows):
+    """Under the header; a pair is a number, and how its format shows it."""
+    rows = [("train", "resource", "start", "end", "cost"), *rows]
+    if kind == "ods":
+        cells = [
+            [ods_text(c) if isinstance(c, str) else ods_cell("float", *c) for c in row]
+            for row in rows
+        ]
+        save_ods(path, *map("".join, cells))
+        return
+    if kind == "xls":
+        book = xlwt.Workbook()
+        sheet, style = book.add_sheet("Plan"), xlwt.easyxf(num_format_str=shape)
+    else:
+        book = xlsxwriter.Workbook(path)
+        sheet, style = book.add_worksheet(), book.add_format({"num_format": shape})
+    for row, cells in enumerate(rows):
+        for column, cell in enumerate(cells):
+            sheet.write(row, column, cell if isinstance(cell, str) else cell[0], style)
+    book.save(path) if kind == "xls" else book.close()
 
 
 @pytest.mark.parametrize("save", [xlsx, xls, ods])
@@ -89,7 +133,8 @@ def test_merged_cells_padded_numbers_dates_and_times(save, tmp_path, publish):
         (xls, "error", "'#DIV/0!'.*spreadsheet error"),
         (xlsx, "unsaved", "'=1.*no saved value"),
         (xls, "unsaved", "''.*no saved value"),
-        (ods, 'value-type="string" office:string-value=""', "''.*a merged cell or an error"),
+        (ods, "error", "'#DIV/0!'.*spreadsheet error"),
+        (ods, "unsaved", "'=10.*no saved value"),
     ],
 )
 def test_a_cell_without_a_value_is_no_cost_of_0(save, cost, why, tmp_path, publish):
@@ -142,3 +187,38 @@ def test_one_cell_in_the_far_corner_is_refused_before_it_fills_the_memory(tmp_pa
         sheet.write("XFD1048576", "x")
     with pytest.raises(InputError, match="'Sheet1' reaches over more than 30,000,000 cells"):
         publish(tmp_path / "plan.xlsx")
+
+
+@pytest.mark.parametrize("kind", ["xlsx", "xls", "ods"])
+@pytest.mark.parametrize(
+    ("shape", "start", "end"),
+    [
+        ("0000", (755, "0755"), (1010, "1010")),
+        ("00.00", (7.55, "07,55"), (10.1, "10,10")),
+        (r"#0\:00", (755, "7:55"), (1010, "10:10")),
+        ('00":"00":"00', (75500, "07:55:00"), (101000, "10:10:00")),
+    ],
+)
+def test_a_number_shown_as_a_clock_time_is_one(kind, shape, start, end, tmp_path, publish):
+    save_numbers(kind, tmp_path / "plan", shape, ("t", "P1", start, end))
+    times = publish(tmp_path / "plan").allocations.select("start_ms", "end_ms")
+    assert times.rows() == [(28_500_000, 36_600_000)]
+
+
+@pytest.mark.parametrize("kind", ["xlsx", "xls", "ods"])
+@pytest.mark.parametrize("settings", [{}, {"decimal": "comma"}])
+def test_a_number_cell_has_no_thousands_mark(kind, settings, tmp_path, publish):
+    number = (12.125, "12,13")
+    rows = [(number, "P1", number, "20", number), ("u", "P2", "1", "2", "2,5")]
+    save_numbers(kind, tmp_path / "plan", "0.00", *rows)
+    run = publish(tmp_path / "plan", **settings)
+    assert run.assignments.select("train", "cost").rows() == [("12.125", 12.125), ("u", 2.5)]
+    assert run.allocations["start_ms"].to_list() == [12_125, 1000]
+
+
+def test_an_ods_cell_that_is_repeated_beyond_measure_is_refused(tmp_path, publish):
+    save_ods(
+        tmp_path / "plan", ods_cell("float", 1, "1", 'table:number-columns-repeated="30000001"')
+    )
+    with pytest.raises(InputError, match="'Plan' reaches over more than 30,000,000 cells"):
+        publish(tmp_path / "plan")

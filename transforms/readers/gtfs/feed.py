@@ -115,6 +115,11 @@ class Feed:
                 f"header has {', '.join(repr(column[:60]) for column in header[:12])}. "
                 "Add it, and separate the cells with commas, as GTFS requires."
             )
+        if twice := [column for column in columns if header.count(column.lower()) > 1]:
+            raise InputError(
+                f"{self.source(name)}, row {first['row'][0]}: the column {twice[0]} stands twice. "
+                "Remove one."
+            )
         wanted = {c: cell(header.index(c.lower())) for c in columns if c.lower() in header}
         fault = pl.coalesce("fault", garbled(*(c for c in wanted if c not in _FREE_TEXT)))
         # No value may hold a line end, so each line is a row.

@@ -21,6 +21,7 @@ DATES = ("date", "end_date")
 _ONLY_IF_NAMED = ("state", "capacity")
 """A column that happens to be called so must not switch conflicts off."""
 _TIMES = ("start", "end", "every", "duration")
+AMOUNTS = (*_TIMES, "cost")
 _OTHER_NAMES = {"date": ("start_date", "service_date")}
 
 

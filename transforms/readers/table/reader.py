@@ -1,6 +1,7 @@
 """Tables in text, JSON Lines, Parquet or a workbook, as allocations, closures or a selection."""
 
 import io
+import json
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -19,8 +20,10 @@ from railcliques.transforms.core.settings.tables import TableSettings
 from railcliques.transforms.readers.archives import ZIP_MAGIC, Member, members
 from railcliques.transforms.readers.format import Export, Format
 from railcliques.transforms.readers.table.cells import (
+    AMOUNTS,
     DATES,
     Cells,
+    Header,
     Layout,
     frame_cells,
     unused_sample,
@@ -178,24 +181,41 @@ def _json_cells(file: TextFile, layout: Layout, batch_rows: int) -> Iterator[Cel
         objects = lines.select(pl.when("is_object").then(text).otherwise(pl.lit("{}"))).to_series()
         try:
             scan = pl.scan_ndjson(objects.str.join("\n").item().encode(), infer_schema_length=None)
-            header = layout.match(scan.collect_schema().names(), file.settings, source)
-            as_text = pl.Struct({header.own_name(column): pl.String for column in header.positions})
-            decoded = objects.str.json_decode(as_text).struct.unnest()
+            schema = scan.collect_schema()
+            header = layout.match(schema.names(), file.settings, source)
+            # As text, 1.125 would be taken for 1125 where other files have decimal commas.
+            names = {header.own_name(column): column for column in header.positions}
+            types = {
+                name: pl.Float64 if column in AMOUNTS and schema[name].is_float() else pl.String
+                for name, column in names.items()
+            }
+            decoded = objects.str.json_decode(pl.Struct(types)).struct.unnest()
             unused = unused_sample(scan, header)
         except pl.exceptions.PolarsError as error:
             raise InputError(
                 f"{source}, from row {lines['row'][0]}: not a table ({str(error).splitlines()[0]})."
                 " Write one flat object on each line."
             ) from None
+        texts = [column for name, column in names.items() if types[name] == pl.String]
         cells = frame_cells(decoded, header, source).frame.with_columns(
             as_seen(pl.col(pl.String)).str.strip_chars(),
             row=lines["row"],
             record=lines["text"],
             fault=pl.when(lines["is_object"])
-            .then(garbled(*header.positions))
+            .then(pl.coalesce(_repeated_keys(objects, header), garbled(*texts)))
             .otherwise(pl.lit(reason)),
         )
         yield Cells(source, cells, header, unused=unused)
+
+
+def _repeated_keys(objects: pl.Series, header: Header) -> pl.Series:
+    """The fault of each line in which a key that is read stands twice. Polars keeps one value."""
+    faults = objects.clear(len(objects))
+    for key in map(header.own_name, header.positions):
+        for at in (objects.str.count_matches(f'"{key}"', literal=True) > 1).arg_true():
+            if [name for name, _ in json.loads(objects[at], object_pairs_hook=list)].count(key) > 1:
+                faults[at] = f"the key {key!r} stands twice; remove one"
+    return faults
 
 
 def _parquet_cells(

@@ -1,4 +1,4 @@
-"""The sheets of an xlsx, xls or ods workbook, as the text that a person sees in them."""
+"""The sheets of an xlsx or xls workbook, as the text that a person sees in them."""
 
 import io
 import re
@@ -12,16 +12,12 @@ import xlrd
 from openpyxl.cell.read_only import EMPTY_CELL
 from python_calamine import CalamineWorkbook
 from railcliques.transforms.core.clock import Clock
-from railcliques.transforms.core.time_grammar import parse_iso_duration
 
 MAX_CELLS = 30_000_000
-_ERROR = "the cell holds a spreadsheet error; mend its formula"
-_UNSAVED = "the formula has no saved value; recalculate it and save as .xlsx, or write the value"
-_MAYBE_HIDDEN = "in .ods, a merged cell or an error looks empty; fill it in, or save as .xlsx"
-_SHAPING_FORMAT = re.compile(r"""0+|0?0(?:\\?:|":")00""")
+ERROR = "the cell holds a spreadsheet error; mend its formula"
+UNSAVED = "the formula has no saved value; recalculate it and save as .xlsx, or write the value"
+_SHAPING_FORMAT = re.compile(r"0+|[#0]+(?::[#0]{2})+")
 """Number formats without which a name or a time reads differently: `007`, `07:55`."""
-_PAST_MIDNIGHT = re.compile(r"PT\d+H\d\dM[\d.]+S")
-"""How calamine gives the times of an ods sheet from 24:00."""
 _LONGEST_CLOCK_DAYS = 1461
 
 
@@ -35,8 +31,6 @@ class Sheet:
     merged: list[tuple[range, range]] = field(default_factory=list)
     spoilt: dict[tuple[int, int], str] = field(default_factory=dict)
     """Why a cell has no value."""
-    why_empty: str | None = None
-    """Spoils each empty cell, where the kind of workbook hides what it holds."""
 
     def put(self, row: int, column: int, text: str, why_spoilt: str | None = None) -> None:
         if text:
@@ -47,6 +41,10 @@ class Sheet:
     def cells(self, row: int) -> list[str]:
         filled = self.rows.get(row, {})
         return [filled.get(column, "") for column in range(max(filled, default=-1) + 1)]
+
+
+class Fraction(str):
+    """A number cell's text. Its point is a decimal point, whatever mark the typed cells have."""
 
 
 class TooLargeError(Exception):
@@ -73,7 +71,7 @@ def xlsx_sheets(content: bytes) -> Iterator[Sheet]:
             if is_calculated and (cell.value is not None or cell.data_type == "str"):
                 _put(sheet, row, column, cell)
             else:
-                sheet.put(row, column, str(formulas[row, column]), _UNSAVED)
+                sheet.put(row, column, str(formulas[row, column]), UNSAVED)
         # openpyxl does not stream merged cells, and calamine holds the whole rectangle.
         if (max(sheet.rows, default=0) * max(map(max, sheet.rows.values()), default=0)) > MAX_CELLS:
             raise TooLargeError(source.title)
@@ -90,8 +88,8 @@ def _cells(source: Any) -> Iterator[tuple[int, int, Any]]:
 
 
 def _put(sheet: Sheet, row: int, column: int, cell: Any) -> None:
-    why_spoilt = _ERROR if cell.data_type == "e" else None
-    sheet.put(row, column, _as_shown(cell.value, cell.number_format), why_spoilt)
+    why_spoilt = ERROR if cell.data_type == "e" else None
+    sheet.put(row, column, as_shown(cell.value, cell.number_format), why_spoilt)
 
 
 def xls_sheets(content: bytes) -> Iterator[Sheet]:
@@ -111,9 +109,9 @@ def xls_sheets(content: bytes) -> Iterator[Sheet]:
 def _xls_content(book: Any, cell: Any) -> tuple[str, str | None]:
     value = cell.value
     if cell.ctype == xlrd.XL_CELL_ERROR:
-        return xlrd.error_text_from_code[value], _ERROR
+        return xlrd.error_text_from_code[value], ERROR
     if cell.ctype == xlrd.XL_CELL_TEXT and not value:
-        return "", _UNSAVED
+        return "", UNSAVED
     if cell.ctype == xlrd.XL_CELL_DATE and value < _LONGEST_CLOCK_DAYS:
         value = timedelta(days=value)
     elif cell.ctype == xlrd.XL_CELL_DATE:
@@ -121,22 +119,10 @@ def _xls_content(book: Any, cell: Any) -> tuple[str, str | None]:
     elif cell.ctype == xlrd.XL_CELL_BOOLEAN:
         value = bool(value)
     number_format = book.format_map.get(book.xf_list[cell.xf_index].format_key)
-    return _as_shown(value, (number_format and number_format.format_str) or ""), None
+    return as_shown(value, (number_format and number_format.format_str) or ""), None
 
 
-def ods_sheets(content: bytes) -> Iterator[Sheet]:
-    book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-    for title in book.sheet_names:
-        sheet = Sheet(title, why_empty=_MAYBE_HIDDEN)
-        for row, values in enumerate(book.get_sheet_by_name(title).to_python(False)):
-            for column, value in enumerate(values):
-                if isinstance(value, str) and _PAST_MIDNIGHT.fullmatch(value):
-                    value = timedelta(milliseconds=parse_iso_duration(value))
-                sheet.put(row, column, _as_shown(value))
-        yield sheet
-
-
-def _as_shown(value: object, number_format: str = "") -> str:
+def as_shown(value: object, number_format: str = "") -> str:
     if value is None or isinstance(value, str):
         return (value or "").strip()
     if isinstance(value, float) or type(value) is int:
@@ -155,8 +141,11 @@ def _number(value: float, number_format: str) -> str:
     if number_format == "00.00" and round(value, 2) == value:
         return f"{value:05.2f}"
     if value % 1:
-        return str(value)
-    if not _SHAPING_FORMAT.fullmatch(number_format):
+        return Fraction(value)
+    shape = re.sub(r'[\\"]', "", number_format)
+    if not _SHAPING_FORMAT.fullmatch(shape):
         return str(int(value))
-    digits = str(int(value)).zfill(number_format.count("0"))
-    return f"{digits[:-2]}:{digits[-2:]}" if ":" in number_format else digits
+    if not (colons := shape.count(":")):
+        return str(int(value)).zfill(len(shape))
+    hours, rest = divmod(int(value), 100**colons)
+    return ":".join([f"{hours:02}", *re.findall("..", str(rest).zfill(2 * colons))])

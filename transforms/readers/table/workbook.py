@@ -11,7 +11,14 @@ from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.readers.archives import ZIP_MAGIC, Member
 from railcliques.transforms.readers.table import sheets
-from railcliques.transforms.readers.table.cells import SAMPLE_ROWS, TITLE_ROWS, Cells, Layout
+from railcliques.transforms.readers.table.cells import (
+    AMOUNTS,
+    SAMPLE_ROWS,
+    TITLE_ROWS,
+    Cells,
+    Layout,
+)
+from railcliques.transforms.readers.table.ods import ods_sheets
 from railcliques.transforms.readers.table.sheets import Sheet
 from railcliques.transforms.readers.text import MAX_DOCUMENT_BYTES, as_seen
 
@@ -24,17 +31,23 @@ def workbook_cells(member: Member, layout: Layout, settings: Settings, remarks: 
     remarks.leave_out(sum(row < header_row for row in sheet.rows), "title rows above a header")
     _fill_merged(sheet, body, len(header.names))
 
-    def column(at: int, rows: list[int]) -> pl.Series:
-        return pl.Series([sheet.rows[row].get(at, "") for row in rows], dtype=pl.String)
+    def column(at: int, rows: list[int], is_amount: bool = False) -> pl.Series:
+        texts = [sheet.rows[row].get(at, "") for row in rows]
+        return pl.Series([*map(_unmistakable, texts)] if is_amount else texts, dtype=pl.String)
 
-    frame = pl.DataFrame({name: column(at, body) for name, at in header.positions.items()})
+    frame = pl.DataFrame({c: column(at, body, c in AMOUNTS) for c, at in header.positions.items()})
     frame = frame.with_columns(as_seen(pl.all()), row=pl.Series(body, dtype=pl.Int64) + 1)
     for name, at in header.positions.items():
         why = pl.Series([sheet.spoilt.get((row, at)) for row in body], dtype=pl.String)
-        why_empty = pl.when(pl.col(name) == "").then(pl.lit(sheet.why_empty, pl.String))
-        frame = frame.with_columns(pl.coalesce(why, why_empty).alias(f"{name}_spoilt"))
+        frame = frame.with_columns(why.alias(f"{name}_spoilt"))
     unused = {name: column(header.names.index(name), body[:SAMPLE_ROWS]) for name in header.unused}
     return Cells(source, frame, header, unused=unused)
+
+
+def _unmistakable(text: str) -> str:
+    """Beside decimal commas, the number 1.125 would be taken for 1125."""
+    is_doubtful = isinstance(text, sheets.Fraction) and text[-4:-3] == "."
+    return text.replace(".", "") + "e-3" if is_doubtful else text
 
 
 def _sheets(member: Member, settings: Settings) -> list[Sheet]:
@@ -49,7 +62,7 @@ def _sheets(member: Member, settings: Settings) -> list[Sheet]:
             with warnings.catch_warnings(action="ignore"):  # of all that openpyxl could not save
                 return list(sheets.xlsx_sheets(content))
         if "content.xml" in parts:
-            return list(sheets.ods_sheets(content))
+            return ods_sheets(content)
         raise InputError(f"{member}: this kind of file cannot be read. Save it as .xlsx.")
     except sheets.TooLargeError as error:
         raise InputError(
