@@ -13,8 +13,7 @@ from railcliques.transforms.core.durations import format_ms, to_ms
 from railcliques.transforms.core.errors import InputError, flag
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.core.settings.fields import Duration, PositiveDuration, Section
-from railcliques.transforms.core.settings.parsing import validated
-from railcliques.transforms.core.settings.toml import read_toml
+from railcliques.transforms.core.settings.parsing import read_toml, validated
 
 
 class OperationSettings(Section):

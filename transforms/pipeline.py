@@ -3,15 +3,15 @@
 from collections.abc import Callable, Sequence
 
 from railcliques.transforms.core.clock import Clock
-from railcliques.transforms.stages import cliques, constraints, lifted, partitions
+from railcliques.transforms.stages import cliques, constraints, partitions
 from railcliques.transforms.stages.assignments import (
     find_unusable,
     list_assignments,
     publish_assignments,
 )
 from railcliques.transforms.stages.candidates import make_candidates
-from railcliques.transforms.stages.capacities import publish_capacity_constraints
 from railcliques.transforms.stages.chunks import Chunk
+from railcliques.transforms.stages.cliques import publish_capacity_constraints
 from railcliques.transforms.stages.closures import has_closures, publish_closures
 from railcliques.transforms.stages.exports import Ingested, allocate, by_railway, chunks_of
 from railcliques.transforms.stages.job import Job
@@ -30,10 +30,10 @@ def build_tables(
     swept = _cliques(run, chunks)
     if not settings.linear_only:
         slice_count = _constraints(run, swept)
-        components = run(lifted.find_components, slice_count)
+        components = run(constraints.find_components, slice_count)
         if settings.lift:
-            grown = run.each(lifted.lift, components)
-            run.each(lifted.publish_lifted, lifted.numbered(grown))
+            grown = run.each(constraints.lift, components)
+            run.each(constraints.publish_lifted, constraints.numbered_ranges(grown))
     run(publish_assignments, None)
     return clock
 

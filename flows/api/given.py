@@ -14,7 +14,7 @@ from railcliques.flows.store.locations import expanded, is_remote
 from railcliques.flows.store.manifest import MANIFEST
 from railcliques.flows.store.published import POINTER, RUN_ID, Run
 from railcliques.transforms.core.errors import InputError
-from railcliques.transforms.core.settings.candidates import parse_window
+from railcliques.transforms.core.settings.model import parse_window
 from railcliques.transforms.core.tables import Tables
 
 Inputs = Mapping[str, Sequence[str | Path | None]]

@@ -21,7 +21,7 @@ from railcliques.flows.store.workspace import FolderWorkspace
 from railcliques.transforms.core.durations import format_ms
 from railcliques.transforms.core.errors import InputError, counted, flag, require
 from railcliques.transforms.core.remarks import Remarks
-from railcliques.transforms.core.settings.toml import read_text
+from railcliques.transforms.core.settings.parsing import read_text
 from railcliques.transforms.stages.exports import by_railway
 from railcliques.transforms.stages.job import Budget, Job
 from railcliques.transforms.survey import survey as surveying

@@ -14,7 +14,7 @@ from railcliques.transforms.blocking.resources import NAME, as_records
 from railcliques.transforms.core import schemas
 from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.core.remarks import RunWarning
-from railcliques.transforms.core.settings.toml import read_toml
+from railcliques.transforms.core.settings.parsing import read_toml
 from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.core.train_names import read_daily_names
 from railcliques.transforms.results.conflicts import held_by, planned

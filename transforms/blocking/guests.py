@@ -11,9 +11,9 @@ from railcliques.transforms.core import shapes
 from railcliques.transforms.core.clock import Clock
 from railcliques.transforms.core.durations import DAY_MS
 from railcliques.transforms.core.settings import Settings
-from railcliques.transforms.core.settings.candidates import parse_window
+from railcliques.transforms.core.settings.model import parse_window
 from railcliques.transforms.network.laying import of_train
-from railcliques.transforms.timetable.span import starts_in_window
+from railcliques.transforms.timetable.days import starts_in_window
 
 Closed = Callable[[Clock], shapes.Spans]
 """When anything is closed."""

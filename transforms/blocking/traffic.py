@@ -16,7 +16,13 @@ from railcliques.transforms.links.couplings import WINGS, as_orders, coupled_spo
 from railcliques.transforms.links.planned import CUT_LINKS, link_visits, not_held, resolve_links
 from railcliques.transforms.network.laying import lay_journeys, legs_of
 from railcliques.transforms.network.mapping import Network, map_network
-from railcliques.transforms.timetable.days import calls_of, place_on_days, refuse_twins
+from railcliques.transforms.timetable.days import (
+    OUTSIDE_WINDOW,
+    calls_of,
+    one_period,
+    place_on_days,
+    refuse_twins,
+)
 from railcliques.transforms.timetable.infrastructure import Infrastructure
 from railcliques.transforms.timetable.schedule import (
     COUPLED,
@@ -25,7 +31,6 @@ from railcliques.transforms.timetable.schedule import (
     link_reach_ms,
     shortest_names,
 )
-from railcliques.transforms.timetable.span import OUTSIDE_WINDOW, one_period
 from railcliques.transforms.timetable.visits import as_visits
 
 

@@ -12,7 +12,7 @@ from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.core.frames import constant, with_values
 from railcliques.transforms.core.schemas import PLANNED
 from railcliques.transforms.core.settings import Settings
-from railcliques.transforms.timetable.span import starts_in_window
+from railcliques.transforms.timetable.days import starts_in_window
 
 _SHIFT = pl.col("shift_ms")
 

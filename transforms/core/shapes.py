@@ -129,7 +129,6 @@ StatedLinkRows = Annotated[Frame, shape(schemas.READ_LINKS)]
 # A trusted plan
 Excused = Annotated[Frame, shape(schemas.EXCUSED)]
 Exemptions = Annotated[Frame, shape(schemas.EXEMPTIONS)]
-TrainsOnResources = Annotated[Frame, shape(texts="resource train")]
 Held = Annotated[Frame, shape(Spans, texts="resource train state", assignment_id=pl.Unknown)]
 NamedHolds = Annotated[Frame, shape(Held, integers="hold_id")]
 CandidateRows = Annotated[Frame, shape(Held, integers="later_ms", flags="is_planned")]

@@ -8,9 +8,8 @@ from railcliques.transforms.core import shapes
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.schemas import schema_of
 from railcliques.transforms.core.shapes import shape
-from railcliques.transforms.network.doubts import voice_doubts
 from railcliques.transforms.network.evidence import Way, pair_of
-from railcliques.transforms.network.mapping import Network
+from railcliques.transforms.network.mapping import Network, voice_doubts
 from railcliques.transforms.timetable.batching import begins
 from railcliques.transforms.timetable.days import interpolate
 from railcliques.transforms.timetable.events import (

@@ -1,11 +1,12 @@
-"""The network of one railway, from its timetables and its infrastructure file."""
+"""The network of one railway, from its timetables and declarations, and where it is a guess."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import accumulate, pairwise
+from itertools import accumulate, combinations, pairwise
 
 from railcliques.transforms.core.durations import UNIT_MS, to_ms
-from railcliques.transforms.core.errors import known_as
+from railcliques.transforms.core.errors import counted, first_few, known_as
+from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.network.evidence import (
     Pair,
     Way,
@@ -21,6 +22,7 @@ from railcliques.transforms.timetable.schedule import TripCalls, shortest_names
 
 _SHORTEST_MS = 1000
 _UNKNOWN_MS = UNIT_MS["m"]
+_RULED_OUT = "legs whose running time rules out the way of other trains, unchecked against those"
 
 
 @dataclass(frozen=True)
@@ -106,3 +108,135 @@ def _lengths_ms(ways: Ways, stretches: Sequence[Stretch]) -> dict[Pair, int]:
             share_ms = rest_ms // len(unknown) if rest_ms > 0 else known[pair] // len(parts)
             lengths |= dict.fromkeys(unknown, share_ms)
     return {segment: max(lengths.get(segment, _UNKNOWN_MS), _SHORTEST_MS) for segment in segments}
+
+
+def voice_doubts(
+    network: Network, used_legs: set[Pair], turning_legs: set[Pair], remarks: Remarks
+) -> None:
+    """`used_legs` are the legs of the trains in the run; doubts about others do not matter.
+
+    On the `turning_legs`, a train is laid back past a place at which it calls next door.
+    """
+    ways = network.ways
+    uncertain = sorted(ways.rivals.keys() & (used_legs | ways.declared))
+    if undeclared := [pair for pair in uncertain if pair not in ways.declared]:
+        remarks.warn(
+            "ambiguous_way",
+            f"The way is ambiguous on {counted(len(undeclared), 'leg')}: "
+            f"{_with_rivals(undeclared, network)}. Where the ways differ, such a train is "
+            "checked against neither. Declare its line in the infrastructure file.",
+        )
+    if declared := [pair for pair in uncertain if pair in ways.declared]:
+        remarks.warn(
+            "ambiguous_way",
+            f"Trains call at different places within {counted(len(declared), 'section')}: "
+            f"{_with_rivals(declared, network)}. All count as the section. If they are one line, "
+            "list its places in order; if not, declare each way.",
+        )
+    for (low, high), beside in sorted(ways.bypasses.items()):
+        remarks.warn(
+            "ambiguous_way",
+            f"The section {network.called(low, high)} is read as a line of its own, beside the "
+            f"sections by way of {network.called(*beside[1:-1], joint=', ')}. If it is, give it "
+            "`direct = true`; if not, list its places as a line.",
+        )
+    listed = {place for stretch in network.stretches for place in stretch.places}
+    if assumed := [way for way in network.assumed if not listed.issuperset(way)]:
+        orders = first_few((network.called(*way, joint=" > ") for way in assumed), 3)
+        remarks.warn(
+            "ambiguous_way",
+            "Trains that call at undeclared places are taken to run over the declared track, in "
+            f"the order {orders}. Declare these places on that line, or on one of their own.",
+        )
+    remarks.warn("ambiguous_way", *_ways_in_doubt(network, used_legs, turning_legs))
+    ruled_out = {leg for leg in used_legs & ways.unlikely.keys() if ways.of(*leg) == leg}
+    remarks.leave_out(len(ruled_out), _RULED_OUT)
+    remarks.warn("contradicting_sections", *_contradictions(network))
+    remarks.warn("ambiguous_way", *_possible_halts(network))
+
+
+def _ways_in_doubt(network: Network, used_legs: set[Pair], turning_legs: set[Pair]) -> list[str]:
+    ways = network.ways
+    direct = {leg for leg in used_legs if ways.of(*leg) == leg}
+    declared = ways.segments(ways.declared)
+    unlikely = {
+        leg
+        for leg in direct & ways.unlikely.keys()
+        if not declared.isdisjoint(pairs_along(ways.along(ways.unlikely[leg])))
+    }
+    unchecked = "It is checked against no train that calls in between."
+    doubts = {
+        "a train skips other stops than the rest, turns back or closes a ring: {}. "
+        f"{unchecked} If it shares their track, declare the line.": direct & ways.rings,
+        "a train is taken to turn back, by the way that others run: {}. If it closes a ring, "
+        "declare the leg as a section with `direct = true`.": turning_legs,
+        "the running time is too unlike that of the way over declared track: {}. "
+        f"{unchecked} Declare its line, or the leg as a section with `direct = true`.": unlikely,
+    }
+    return [
+        f"On {counted(len(legs), 'leg')}, "
+        + text.format(first_few((network.called(*leg) for leg in sorted(legs)), 3))
+        for text, legs in doubts.items()
+        if legs
+    ]
+
+
+def _with_rivals(pairs: list[Pair], network: Network) -> str:
+    def places(way: Way, others: Iterable[Way]) -> str:
+        own = [place for place in way if not all(place in other for other in others)]
+        return network.called(*own[:2], joint="/") or "no call"
+
+    def named(pair: Pair) -> str:
+        rivals = sorted(network.ways.rivals[pair])
+        by = " or ".join(places(way, rivals) for way in rivals[:3])
+        return f"{network.called(*pair)} (by {by})"
+
+    return first_few(map(named, pairs), 3)
+
+
+def _contradictions(network: Network) -> list[str]:
+    on_segment: dict[Pair, list[Stretch]] = {}
+    for stretch in network.stretches:
+        for segment in sorted(network.ways.segments(pairs_along(stretch.places))):
+            on_segment.setdefault(segment, []).append(stretch)
+    warnings = []
+    for _, stretches in sorted(on_segment.items()):
+        for one, other in combinations(stretches, 2):
+            a, b = one.rules, other.rules
+            both_single = a.single_track and b.single_track
+            if {a.single_track, b.single_track} == {True, False}:
+                differ = "one is single track and the other is not"
+            elif a.headway and b.headway and a.headway != b.headway:
+                differ = "their headways differ"
+            elif both_single and {*one.ends} != {*other.ends}:
+                differ = "trains can cross at the end of one, inside the other"
+            elif both_single and a.following != b.following:
+                differ = "trains may follow each other on only one"
+            else:
+                continue
+            warnings.append(
+                f"The sections {network.called(*one.ends)} and {network.called(*other.ends)} "
+                f"overlap, and {differ}. The stricter rule holds."
+            )
+    return warnings
+
+
+def _possible_halts(network: Network) -> list[str]:
+    """A dead end just off a single-track section may lie inside it, if no train shows otherwise."""
+    graph = Graph(network.lengths_ms, network.lengths_ms.__getitem__)
+    listed, warnings = {place for s in network.stretches for place in s.places}, []
+    for stretch in (stretch for stretch in network.stretches if stretch.rules.single_track):
+        way = network.ways.along(stretch.places)
+        for place, onward in (*pairwise(way), *pairwise(way[::-1])):
+            for other in graph.neighbours[place]:
+                spur = graph.spur(place, other)
+                is_dead_end = bool(spur) and listed.isdisjoint(spur[1:])
+                is_near = graph.length_of(spur) < graph.neighbours[place][onward]
+                is_behind = pair_of(other, onward) in network.ways.bends.through[place]
+                if is_dead_end and is_near and not is_behind:
+                    warnings.append(
+                        f"No train shows whether {network.called(other)} lies on the single track "
+                        f"{network.called(*stretch.ends)}, so it counts as a branch. Declare a "
+                        "line or a section that has it."
+                    )
+    return warnings

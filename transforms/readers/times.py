@@ -4,11 +4,10 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import polars as pl
 from railcliques.transforms.core.bad_rows import Rule
-from railcliques.transforms.core.durations import DAY_MS, UNIT_MS
+from railcliques.transforms.core.durations import CLOCK, DAY_MS, TIMETABLE_HOURS, UNIT_MS
 from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings import Settings
-from railcliques.transforms.core.time_grammar import CLOCK, TIMETABLE_HOURS
 from railcliques.transforms.timetable.faults import find_faults
 
 _HALF_DAY_MS = DAY_MS // 2

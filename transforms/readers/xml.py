@@ -9,8 +9,8 @@ from datetime import date
 from typing import Any, TypeAlias, TypeVar
 
 from lxml import etree
+from railcliques.transforms.core.durations import parse_clock
 from railcliques.transforms.core.errors import InputError
-from railcliques.transforms.core.time_grammar import parse_clock
 from railcliques.transforms.readers.archives import Member
 from railcliques.transforms.readers.text import glimpse
 

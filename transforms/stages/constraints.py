@@ -2,26 +2,34 @@
 
 Each slice first reduces its own cliques. What survives is dealt to buckets by train: a set goes
 to the bucket of each of its trains, so a bucket holds every superset of the sets that it judges.
+The constraints are then lifted, one range of components at a time.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import accumulate
+from itertools import accumulate, chain
 
 import numpy as np
 import polars as pl
 from railcliques.transforms.cliques.members import Sets, members_of
 from railcliques.transforms.cliques.reduction import (
+    components_of_trains,
     has_several_trains,
     is_contained,
     sets_by_bucket,
 )
-from railcliques.transforms.core.arrays import Array, column
+from railcliques.transforms.core.arrays import Array, column, offsets_of, split_evenly
 from railcliques.transforms.core.errors import require
 from railcliques.transforms.core.frames import counted_from, frame_of, rows_where
 from railcliques.transforms.core.schemas import schema_of
-from railcliques.transforms.stages.assignments import of_assignments
-from railcliques.transforms.stages.cliques import SWEPT_CLIQUES, NumberedPartition, read_spans
+from railcliques.transforms.lifting import growing
+from railcliques.transforms.stages.assignments import COMPONENTS, of_assignments
+from railcliques.transforms.stages.cliques import (
+    CAPACITY_CONSTRAINTS,
+    SWEPT_CLIQUES,
+    NumberedPartition,
+    read_spans,
+)
 from railcliques.transforms.stages.job import Job, Scratch, ScratchSets, shares_memory
 from railcliques.transforms.stages.tally import Done
 
@@ -33,8 +41,9 @@ _DEALT = ScratchSets(
 """By bucket and slice. A set is judged in the bucket of its first train."""
 _CONTAINED = Scratch("contained/{}", schema_of(slice=pl.Int32, clique_id=pl.Int64))
 """By bucket: the survivors that lie in a set of another slice."""
-CONSTRAINTS = ScratchSets("constraints/{}", pl.Schema())
+_CONSTRAINTS = ScratchSets("constraints/{}", pl.Schema())
 """By slice: the sets that are published."""
+_LIFTED = ScratchSets("lifted/{}", pl.Schema())
 
 
 @dataclass(frozen=True)
@@ -122,7 +131,7 @@ def publish_constraints(job: Job, piece: tuple[Slice, int]) -> Done:
         contained = pl.concat(rows_where(lost, lost["slice"] == part.index) for lost in by_bucket)
         is_needed = ~heads["clique_id"].is_in(contained["clique_id"].implode())
         heads, sets = heads.filter(is_needed), sets.where(is_needed.to_numpy())
-    CONSTRAINTS.write(job, sets, part.index)
+    _CONSTRAINTS.write(job, sets, part.index)
     row_counts = job.publish(
         "constraints",
         part.index,
@@ -156,3 +165,70 @@ def _deal(job: Job, piece: Slice, sets: Sets, ids: Array, train_of: Array) -> No
             is_judged=judge[goes] == bucket,
             slice=np.full(len(goes), piece.index, np.int32),
         )
+
+
+@dataclass(frozen=True)
+class ComponentRange:
+    """Components whose constraints fit in memory together."""
+
+    index: int
+    first: int
+    stop: int
+    slice_count: int
+
+
+def find_components(job: Job, slice_count: int) -> list[ComponentRange]:
+    train_of = of_assignments(job, "train_id")
+    slices = (_CONSTRAINTS.read(job, [(index,)])[1] for index in range(slice_count))
+    _, with_capacities = CAPACITY_CONSTRAINTS.read(job, [()])
+    component_of = components_of_trains(chain(slices, [with_capacities]), train_of)
+    COMPONENTS.write(job, frame_of(component_id=component_of))
+
+    member_counts = np.zeros(component_of.max() + 1, np.int64)
+    for index in range(slice_count):
+        _, sets = _CONSTRAINTS.read(job, [(index,)])
+        np.add.at(member_counts, component_of[train_of[sets.firsts]], sets.sizes)
+    offsets = offsets_of(member_counts)
+    ranges = split_evenly(offsets, job.budget.lifting_ranges(int(offsets[-1])))
+    return [ComponentRange(index, *span, slice_count) for index, span in enumerate(ranges)]
+
+
+def lift(job: Job, components: ComponentRange) -> Done:
+    assignments = growing.Assignments(
+        *(of_assignments(job, c) for c in ("train_id", "cost", "is_usable"))
+    )
+    component_of, sizes, members = column(COMPONENTS.read(job), "component_id"), [], []
+    for index in range(components.slice_count):
+        _, sets = _CONSTRAINTS.read(job, [(index,)])
+        component = component_of[assignments.train[sets.firsts]]
+        own = sets.where((component >= components.first) & (component < components.stop))
+        sizes.append(own.sizes)
+        members.append(own.members)
+    constraints = Sets(offsets_of(np.concatenate(sizes)), np.concatenate(members))
+    del members
+    lifted = growing.lift(
+        constraints,
+        component_of,
+        assignments,
+        job.settings.max_lift_steps,
+        job.budget.memory_bytes // 4,
+    )
+    _LIFTED.write(job, lifted.sets, components.index)
+    return Done(figures={"lifted": len(lifted.sets.sizes), "left_plain": lifted.plain_count})
+
+
+def numbered_ranges(ranges: Sequence[Done]) -> list[tuple[int, int]]:
+    """Each range's index, with the id of its first constraint."""
+    return list(enumerate(accumulate((part.figures["lifted"] for part in ranges), initial=0)))[:-1]
+
+
+def publish_lifted(job: Job, piece: tuple[int, int]) -> Done:
+    index, first_id = piece
+    _, sets = _LIFTED.read(job, [(index,)])
+    row_counts = job.publish(
+        "lifted",
+        index,
+        frame_of(number=sets.owners, assignment_id=sets.members),
+        constraint_id=lambda rows: counted_from(first_id, rows["number"]),
+    )
+    return Done(row_counts=row_counts)

@@ -5,11 +5,12 @@ from dataclasses import dataclass, fields, replace
 from datetime import date
 from functools import partial
 from itertools import combinations, product
+from math import cos, hypot, radians
 from typing import Any
 
 import polars as pl
 from railcliques.transforms.blocking.allocate import calls_to_allocations
-from railcliques.transforms.core import schemas
+from railcliques.transforms.core import schemas, shapes
 from railcliques.transforms.core.batch import Batch, Prefixes
 from railcliques.transforms.core.errors import first_few
 from railcliques.transforms.core.remarks import Remarks
@@ -19,7 +20,6 @@ from railcliques.transforms.stages.closures import closed_spans
 from railcliques.transforms.stages.job import Job, Scratch
 from railcliques.transforms.timetable import schedule
 from railcliques.transforms.timetable.schedule import Schedule
-from railcliques.transforms.timetable.stations import Positions, common_ids, positions_of
 
 _FRAMES = {
     name: Scratch(f"ingest/{{:05}}-timetable-{name}", schema)
@@ -42,6 +42,13 @@ _APART = (
     "Exports have their own resources, unless their stations have the same ids and positions. If "
     "they share track, pass --shared-resources."
 )
+_METRES_OF_A_DEGREE = 111_200
+_SAME_STATION_M = 500
+"""One export may give a station's entrance, and another the middle of its platforms."""
+
+Position = tuple[float, float]
+"""Latitude and longitude."""
+Positions = dict[str, Position]
 
 
 @dataclass(frozen=True)
@@ -166,3 +173,30 @@ def allocate(job: Job, timetables: list[Timetable]) -> Allocated:
 
 def chunks_of(exports: Sequence[Ingested]) -> list[Chunk]:
     return [chunk for each in exports if isinstance(each, Allocated) for chunk in each.chunks]
+
+
+@dataclass(frozen=True)
+class CommonIds:
+    """The places that two exports both have a position for."""
+
+    agreeing: list[str]
+    clashing: list[str]
+
+
+def positions_of(places: shapes.Places) -> Positions:
+    """Exports write 0, 0 for a position that they do not know."""
+    degrees = pl.col("latitude", "longitude")
+    known = places.filter(pl.all_horizontal(degrees.is_finite()), pl.any_horizontal(degrees != 0))
+    middles = known.group_by("place").agg(degrees.median()).sort("place")
+    return {place: (latitude, longitude) for place, latitude, longitude in middles.rows()}
+
+
+def common_ids(one: Positions, other: Positions) -> CommonIds:
+    common = one.keys() & other.keys()
+    clashing = {at for at in common if _metres_apart(one[at], other[at]) > _SAME_STATION_M}
+    return CommonIds(sorted(common - clashing), sorted(clashing))
+
+
+def _metres_apart(one: Position, other: Position) -> float:
+    north, east = other[0] - one[0], (other[1] - one[1]) * cos(radians(one[0]))
+    return _METRES_OF_A_DEGREE * hypot(north, east)

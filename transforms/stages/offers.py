@@ -32,8 +32,8 @@ from railcliques.transforms.stages.catalogue import (
 )
 from railcliques.transforms.stages.chunks import Chunk, read_side_table
 from railcliques.transforms.stages.job import Job
+from railcliques.transforms.timetable.days import OUTSIDE_WINDOW
 from railcliques.transforms.timetable.names import Train, roster_trains, trains_of
-from railcliques.transforms.timetable.span import OUTSIDE_WINDOW
 
 _MAX_ASSIGNMENTS = 2**31 - 2
 _NAMES = ["train", "assignment"]

@@ -1,4 +1,4 @@
-"""Place a schedule's trips on their service days."""
+"""Place a schedule's trips on their service days, and choose those of a period or a window."""
 
 from dataclasses import replace
 from datetime import date
@@ -11,6 +11,7 @@ from railcliques.transforms.core.clock import Clock
 from railcliques.transforms.core.durations import DAY_MS, UNIT_MS
 from railcliques.transforms.core.errors import InputError, first_few
 from railcliques.transforms.core.settings import Settings
+from railcliques.transforms.core.settings.model import parse_window
 from railcliques.transforms.core.train_names import train_name
 from railcliques.transforms.timetable.batching import begins, of_trips
 from railcliques.transforms.timetable.faults import judge, spoiling
@@ -23,6 +24,7 @@ from railcliques.transforms.timetable.schedule import (
 
 _TIMES = pl.col("arrival_ms", "departure_ms")
 _DOUBT_MS = UNIT_MS["h"]
+OUTSIDE_WINDOW = "trains that start outside the window"
 
 
 class Placed(NamedTuple):
@@ -226,3 +228,35 @@ def interpolate(calls: shapes.Timings, key: str) -> shapes.Timings:
     is_inside_a_journey = timed_journey.forward_fill() == timed_journey.backward_fill()
     filling = calls.lazy().select(pl.when(is_inside_a_journey).then(between))  # shares the fills
     return calls.with_columns(_TIMES.fill_null(filling.collect(engine="in-memory").to_series()))
+
+
+def one_period(
+    journeys: shapes.PlacedJourneys, visits: shapes.Visits, clock: Clock, settings: Settings
+) -> shapes.KeptJourneys:
+    """Add `is_kept`, `is_present` (kept, and in the window) and `pattern`.
+
+    Journeys of one `pattern` are the same run in different periods.
+    """
+    journeys = journeys.join(_patterns(visits, settings.period_ms), on="train", how="left")
+    is_first_of_its_days = pl.struct("name", "pattern", "is_own").is_first_distinct()
+    is_kept = is_present = pl.col("is_own") & is_first_of_its_days
+    if settings.window:
+        is_present &= starts_in_window(pl.col("departure_ms"), settings.window, clock)
+    return journeys.sort("service_date", "train").with_columns(
+        is_kept=is_kept, is_present=is_present.fill_null(False), is_fixed=False
+    )
+
+
+def _patterns(visits: pl.DataFrame, period_ms: int | None) -> pl.DataFrame:
+    times = pl.col("arrival_ms", "departure_ms")
+    zero_ms = pl.col("departure_ms").min()
+    calls = pl.concat_str("place", "track", times - zero_ms, separator="\0", ignore_nulls=True)
+    return visits.group_by("train").agg(
+        pattern=pl.concat_str(zero_ms % period_ms, calls.str.join("\0"), separator="\0")
+    )
+
+
+def starts_in_window(start_ms: pl.Expr, window: str, clock: Clock) -> pl.Expr:
+    """The window lies on the first day, and excludes its end."""
+    first_ms, stop_ms = map(clock.on_first_day, parse_window(window))
+    return start_ms.is_between(first_ms, stop_ms, closed="left")

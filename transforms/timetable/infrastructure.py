@@ -12,8 +12,7 @@ from railcliques.transforms.core.durations import to_ms
 from railcliques.transforms.core.errors import InputError, first_few
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.core.settings.fields import Duration, PositiveDuration
-from railcliques.transforms.core.settings.parsing import validated
-from railcliques.transforms.core.settings.toml import read_toml
+from railcliques.transforms.core.settings.parsing import read_toml, validated
 from railcliques.transforms.timetable.segment_rules import (
     DoubleTrack,
     Entry,

@@ -15,8 +15,8 @@ from datetime import date
 import polars as pl
 import pytest
 from railcliques.transforms.blocking.allocate import calls_to_allocations
+from railcliques.transforms.core.durations import parse_clock, parse_iso_duration
 from railcliques.transforms.core.settings import Settings
-from railcliques.transforms.core.time_grammar import parse_clock, parse_iso_duration
 from railcliques.transforms.readers import archives
 from railcliques.transforms.readers.registry import FORMATS
 from railcliques.transforms.readers.times import timetable_ms

@@ -2,7 +2,7 @@
 
 import polars as pl
 import pytest
-from railcliques.transforms.core.time_grammar import parse_clock, parse_iso_duration
+from railcliques.transforms.core.durations import parse_clock, parse_iso_duration
 from railcliques.transforms.readers.times import timetable_ms
 
 CLOCKS = {

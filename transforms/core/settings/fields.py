@@ -12,8 +12,12 @@ from pydantic import (
     PlainSerializer,
     WithJsonSchema,
 )
-from railcliques.transforms.core.durations import format_ms, parse_duration, to_ms
-from railcliques.transforms.core.time_grammar import parse_iso_duration
+from railcliques.transforms.core.durations import (
+    format_ms,
+    parse_duration,
+    parse_iso_duration,
+    to_ms,
+)
 
 
 class Section(BaseModel):

@@ -9,8 +9,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import polars as pl
-from railcliques.transforms.core.durations import DAY_MS
-from railcliques.transforms.core.time_grammar import parse_iso_duration
+from railcliques.transforms.core.durations import DAY_MS, parse_iso_duration
 from railcliques.transforms.readers.xml import parse_date, parse_time
 from railcliques.transforms.timetable.schedule import real_track
 

@@ -7,8 +7,7 @@ from datetime import date, timedelta
 from functools import cached_property
 from typing import NamedTuple
 
-from railcliques.transforms.core.durations import DAY_MS
-from railcliques.transforms.core.time_grammar import parse_iso_duration
+from railcliques.transforms.core.durations import DAY_MS, parse_iso_duration
 from railcliques.transforms.readers.xml import (
     EMPTY,
     Element,

@@ -3,7 +3,7 @@
 from typing import Annotated
 
 from pydantic import BeforeValidator, Field
-from railcliques.transforms.core.time_grammar import parse_clock, parse_iso_duration
+from railcliques.transforms.core.durations import parse_clock, parse_iso_duration
 from railcliques.transforms.readers.documents import Part
 
 Time = Annotated[int, BeforeValidator(lambda text: parse_clock(str(text)))]

@@ -7,7 +7,7 @@ from datetime import datetime, timedelta
 from itertools import product
 
 from lxml import etree
-from railcliques.transforms.core.time_grammar import parse_iso_duration
+from railcliques.transforms.core.durations import parse_iso_duration
 from railcliques.transforms.readers.table import sheets
 from railcliques.transforms.readers.table.sheets import Sheet, as_shown
 from railcliques.transforms.readers.xml import LOCAL_NAMES, Element, local_name

@@ -16,7 +16,7 @@ from railcliques.transforms.core.clock import Clock
 from railcliques.transforms.core.errors import EXAMPLES_SHOWN, InputError
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings import Settings
-from railcliques.transforms.core.settings.tables import TableSettings
+from railcliques.transforms.core.settings.inputs import TableSettings
 from railcliques.transforms.readers.archives import ZIP_MAGIC, Member, members
 from railcliques.transforms.readers.format import Export, Format
 from railcliques.transforms.readers.table.cells import (

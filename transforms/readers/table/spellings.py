@@ -4,8 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 import polars as pl
-from railcliques.transforms.core.durations import DAY_MS, UNIT_MS
-from railcliques.transforms.core.time_grammar import CLOCK
+from railcliques.transforms.core.durations import CLOCK, DAY_MS, UNIT_MS
 from railcliques.transforms.readers.times import number, time_of_day_ms
 
 _WITH_UNITS = {

@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 
 import polars as pl
-from railcliques.transforms.core import durations, schemas, time_grammar
+from railcliques.transforms.core import durations, schemas
 from railcliques.transforms.core.durations import DAY_MS, MAX_TIME_MS, UNIT_MS
 from railcliques.transforms.core.frames import constant, dictionary_of, frame_of
 from railcliques.transforms.core.schemas import schema_of
@@ -98,7 +98,7 @@ class TimeReader:
 
     def _from_clocks(self, text: pl.Series) -> pl.DataFrame | None:
         """None unless all are plain clock times, which need not be tried as numbers and dates."""
-        if text.is_empty() or text.has_nulls() or not re.fullmatch(time_grammar.CLOCK, text[0]):
+        if text.is_empty() or text.has_nulls() or not re.fullmatch(durations.CLOCK, text[0]):
             return None
         distinct, position = dictionary_of(text)
         ms = self._on_day(clock_ms(distinct))
@@ -154,7 +154,7 @@ class TimeReader:
 def _length_ms(text: str) -> int | None:
     with suppress(ValueError):
         if text.startswith("P"):
-            return time_grammar.parse_iso_duration(text)
+            return durations.parse_iso_duration(text)
         return durations.to_ms(durations.parse_duration(text))
     return None
 

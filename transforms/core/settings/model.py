@@ -1,14 +1,19 @@
-"""Settings that decide which assignments an optimiser may choose from."""
+"""Settings of the candidates and of the sweep; and with those for reading, all as one."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field
-from railcliques.transforms.core.durations import parse_duration, to_ms
-from railcliques.transforms.core.settings.fields import Duration, Section
-from railcliques.transforms.core.time_grammar import parse_clock
+from railcliques.transforms.core.durations import parse_clock, parse_duration, to_ms
+from railcliques.transforms.core.settings.fields import Duration, PositiveDuration, Section
+from railcliques.transforms.core.settings.inputs import (
+    ReadingSettings,
+    TableSettings,
+    TimetableSettings,
+)
 
 MAX_SHIFTS = 10_000
+Touching = Literal["conflict", "allow"]
 
 
 def parse_shifts(text: str) -> range:
@@ -86,3 +91,46 @@ class CandidateSettings(Section):
     def shift_range_ms(self) -> int:
         """How far two trains can move against each other; a pinned one stays at 0."""
         return max(self.shifts_ms[-1], 0) + self.waits_ms - min(self.shifts_ms[0], 0)
+
+
+class CliqueSettings(Section):
+    """Cliques"""
+
+    touching: Touching | None = Field(
+        None,
+        description="whether allocations that only touch conflict "
+        "(default: conflict for allocation tables, allow for timetable exports)",
+    )
+    period: PositiveDuration | None = Field(
+        None, description="the timetable repeats after this long, such as 60m"
+    )
+    trust_plan: bool = Field(
+        False, description="allow the conflicts that the plan has, and nothing worse"
+    )
+    common_instant_only: bool = Field(
+        False, description="with a period, find only cliques with a common instant, as the paper"
+    )
+    max_circle_cliques: int = Field(
+        10_000, ge=1, description="with a period, the most cliques to enumerate on one resource"
+    )
+    max_members: int = Field(
+        1_000_000_000, ge=0, description="refuse a run with more clique members than this"
+    )
+    linear_only: bool = Field(
+        False,
+        description="leave out clique_members, constraints and lifted, which can be quadratic",
+    )
+    lift: bool = Field(True, description="publish the lifted constraints")
+    max_lift_steps: int = Field(
+        5_000, ge=1, description="the work that lifting may spend, for each member that counts"
+    )
+
+    @property
+    def period_ms(self) -> int | None:
+        return to_ms(self.period) if self.period else None
+
+
+class Settings(
+    CliqueSettings, CandidateSettings, ReadingSettings, TimetableSettings, TableSettings
+):
+    """Every setting that can change a table."""
