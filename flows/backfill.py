@@ -40,7 +40,7 @@ class Backfill:
     def as_text(self) -> str:
         lines = {day: _line(outcome) for day, outcome in self.outcomes.items()}
         lines |= {day: f"FAILED: {error}" for day, error in self.errors.items()}
-        told = [f"{day} " + lines[day] for day in sorted(lines)]
+        told = [f"{day} {lines[day]}" for day in sorted(lines)]
         if count := len(self.untried):
             told.append(f"{counted(count, 'later day')} not tried, as the fault is not the day's.")
         return "\n".join(told)

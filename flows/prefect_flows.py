@@ -19,15 +19,7 @@ from pydantic import WithJsonSchema
 from railcliques.flows.backfill import Backfill, days_between, fill
 from railcliques.flows.cli.terminal import progress_to
 from railcliques.flows.inputs.stock import Stock
-from railcliques.flows.orchestration.history import (
-    BackfillError,
-    failed,
-    final_state,
-    name_run,
-    network_name,
-    record,
-    result_of,
-)
+from railcliques.flows.orchestration import history
 from railcliques.flows.orchestration.outcome import Outcome
 from railcliques.flows.orchestration.tasks import prefect_tasks
 from railcliques.flows.publish import publish
@@ -93,14 +85,14 @@ def backfill_days(
     """Publish each service day from `first` to `last` in `out`/days, without moving `latest`."""
     settings = over_the_deployments(settings)
     try:
-        network = network_name(out, load_settings(config, settings))
-        name_run(network, f"{first} to {last}")
+        network = history.network_name(out, load_settings(config, settings))
+        history.name_run(network, f"{first} to {last}")
         days = days_between(first, last)
     except expected_faults() as error:
-        return failed(error)
-    done = fill(days, lambda day: result_of(_one_day, inputs, out, day, config, settings))
+        return history.failed(error)
+    done = fill(days, lambda day: history.result_of(_one_day, inputs, out, day, config, settings))
     if not done.is_whole:
-        return failed(BackfillError(done), message=done.as_text())
+        return history.failed(history.BackfillError(done), message=done.as_text())
     return Completed(message=done.as_text(), data=done)
 
 
@@ -122,24 +114,24 @@ def _publish(
     inputs, out, settings = list(map(expanded, inputs)), expanded(out), None
 
     def name_by_its_date(stock: Stock) -> None:
-        name_run(network, stock.settings.date or first_day)
+        history.name_run(network, stock.settings.date or first_day)
 
     try:
         try:
             settings = load_settings(config, over_the_deployments(given), defaults)
         finally:
             # The exports may name another day, but a run that fails first needs a name too.
-            network = network_name(out, settings)
+            network = history.network_name(out, settings)
             first_day = day or (settings and settings.date) or datetime.now(UTC).date()
-            name_run(network, first_day)
+            history.name_run(network, first_day)
         if settings.dask:  # workers have other working folders
             inputs = list(map(absolute, inputs))
         with progress_to(_ToFlowRun()), prefect_tasks(settings) as tasks:
             outcome = publish(inputs, out, settings, day, tasks, name_by_its_date)
     except expected_faults() as error:
-        return failed(error)
-    record(outcome, out, settings, after=tasks.last_stage)
-    return final_state(outcome)
+        return history.failed(error)
+    history.record(outcome, out, settings, after=tasks.last_stage)
+    return history.final_state(outcome)
 
 
 class _ToFlowRun(logging.Handler):

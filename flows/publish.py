@@ -201,7 +201,6 @@ def _build(
         log.info("Writing the report.")
         summary.changes = change_lines(changes(last, tables)) if last else None
         write_whole(staged / REPORT, render_report(tables, run_id, summary).encode())
-    used = settings.for_tables().model_dump(mode="json") | {"touching": stock.touching}
     tracks = load_infrastructure(settings).tracks if "calls" in tables else Tracks()
     return Manifest(
         run_id=run_id,
@@ -215,7 +214,7 @@ def _build(
         touching=stock.touching,
         period_ms=settings.period_ms,
         is_partial="rejected" in tables,
-        settings=used,
+        settings=job.settings.model_dump(mode="json") | {"touching": stock.touching},
         inputs=stock.files,
         row_counts={t: tally.row_counts[t] for t in schemas.PUBLISHED if t in tally.row_counts},
         files=files_under(staged),

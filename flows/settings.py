@@ -75,9 +75,7 @@ class RunSettings(DownloadSettings, OperationSettings, Settings):
     """Every setting of `railcliques run`, of its TOML file and of the flows."""
 
     def for_tables(self) -> Settings:
-        return Settings.model_validate(
-            {name: getattr(self, name) for name in Settings.model_fields}
-        )
+        return Settings(**{name: getattr(self, name) for name in Settings.model_fields})
 
     def files(self) -> dict[str, Path]:
         """The settings that name a file."""
@@ -116,10 +114,8 @@ def _refuse_open_credentials(credentials: object) -> None:
     places = credentials.values() if isinstance(credentials, dict) else [""]
     if not all(re.fullmatch(r"env:\w+|secret:[a-z0-9-]+", str(place)) for place in places):
         raise InputError(
-            (
-                "--credentials says where a credential is kept, not what it is. For each host, "
-                "write env:VARIABLE, or secret:BLOCK for a Prefect secret."
-            ),
+            "--credentials says where a credential is kept, not what it is. For each host, "
+            "write env:VARIABLE, or secret:BLOCK for a Prefect secret.",
             settings=["credentials"],
         )
 

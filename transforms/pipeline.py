@@ -3,17 +3,12 @@
 from collections.abc import Callable, Sequence
 
 from railcliques.transforms.core.clock import Clock
-from railcliques.transforms.stages import cliques, constraints, partitions
-from railcliques.transforms.stages.assignments import (
-    find_unusable,
-    list_assignments,
-    publish_assignments,
-)
+from railcliques.transforms.stages import assignments, cliques, constraints, partitions
 from railcliques.transforms.stages.candidates import make_candidates
-from railcliques.transforms.stages.chunks import Chunk
+from railcliques.transforms.stages.chunks import Allocated, Chunk
 from railcliques.transforms.stages.cliques import publish_capacity_constraints
 from railcliques.transforms.stages.closures import has_closures, publish_closures
-from railcliques.transforms.stages.exports import Ingested, allocate, by_railway, chunks_of
+from railcliques.transforms.stages.exports import Ingested, allocate, by_railway
 from railcliques.transforms.stages.job import Job
 from railcliques.transforms.stages.linking import has_auxiliaries, link
 from railcliques.transforms.stages.searching import has_search, search_runs
@@ -34,14 +29,15 @@ def build_tables(
         if settings.lift:
             grown = run.each(constraints.lift, components)
             run.each(constraints.publish_lifted, constraints.numbered_ranges(grown))
-    run(publish_assignments, None)
+    run(assignments.publish_assignments, None)
     return clock
 
 
 def _allocations(run: Tally, ingested: list[Ingested]) -> list[Chunk]:
     """What each journey holds, on its plan and on the runs that a search finds for it."""
     allocated = run.each(allocate, by_railway(ingested))
-    chunks = chunks_of([*ingested, *allocated])
+    exports = [each for each in (*ingested, *allocated) if isinstance(each, Allocated)]
+    chunks = [chunk for export in exports for chunk in export.chunks]
     if has_search(run.job, chunks):
         chunks += run(search_runs, chunks).chunks
     return chunks
@@ -65,10 +61,11 @@ def _cliques(run: Tally, chunks: list[Chunk]) -> list[cliques.NumberedPartition]
     split = run(partitions.plan_partitions, chunks)
     pieces = split.partitions(chunks)
     if len(pieces) > 1:
-        run.each(partitions.scatter, split.to_scatter(chunks))
+        to_scatter = [partitions.ChunkToScatter(chunk, split.first_resources) for chunk in chunks]
+        run.each(partitions.scatter, to_scatter)
     if settings.period or has_closures(run.job, chunks):
-        run.each(find_unusable, pieces)
-    run(list_assignments, pieces)
+        run.each(assignments.find_unusable, pieces)
+    run(assignments.list_assignments, pieces)
     swept = cliques.number_cliques(run.each(cliques.sweep, pieces), settings)
     run.each(cliques.tabulate_cliques, swept)
     run(publish_capacity_constraints, len(pieces))

@@ -130,6 +130,10 @@ def install_alerts(block_id: UUID, longest: timedelta, every: timedelta) -> list
     nightly_flow = any_flow | {"prefect.resource.name": nightly.name}
     deployed = {"prefect.resource.role": "deployment"}
     of_each_run = partial(EventTrigger, match_related=any_flow, for_each={"prefect.resource.id"})
+    no_start = partial(
+        EventTrigger, posture=Posture.Proactive, expect=_events("Running"), within=every
+    )
+    silence = "{{ deployment.name }}: no run has started for " + format_ms(to_ms(every))
     alerts = {
         "went wrong": (
             of_each_run(expect=_events(*_BAD)),
@@ -150,30 +154,21 @@ def install_alerts(block_id: UUID, longest: timedelta, every: timedelta) -> list
         ),
         # A `serve` that stops pauses its schedule, so none of its runs is ever late.
         "does not start": (
-            EventTrigger(
-                posture=Posture.Proactive,
+            no_start(
                 after={*_events("Running"), _WATCHED},
-                expect=_events("Running"),
                 match_related=[nightly_flow, deployed],
                 for_each={"related:deployment:prefect.resource.id"},
-                within=every,
             ),
-            "{{ deployment.name }}: "
-            f"no run has started for {format_ms(to_ms(every))}. Check its schedule and worker.",
+            f"{silence}. Check its schedule and worker.",
         ),
         # Only the flow is named both in a deployment's own events and in those of its runs.
         "never starts": (
-            EventTrigger(
-                posture=Posture.Proactive,
+            no_start(
                 after={"prefect.deployment.created"},
-                expect=_events("Running"),
                 match_related=nightly_flow,
                 for_each={"related:flow:prefect.resource.id"},
-                within=every,
             ),
-            "{{ deployment.name }}: "
-            f"no run has started for {format_ms(to_ms(every))} since it was deployed. "
-            "Check its schedule and worker.",
+            f"{silence} since it was deployed. Check its schedule and worker.",
         ),
     }
     names = []

@@ -47,8 +47,7 @@ _TEMPORARY: dict[Any, object] = {
 @contextmanager
 def prefect_server(*, with_scheduler: bool = False) -> Iterator[None]:
     if settings.get_current_settings().api.url:
-        remedy = "Start it, correct PREFECT_API_URL, or pass --no-prefect."
-        with configured_server(remedy):
+        with configured_server("Start it, correct PREFECT_API_URL, or pass --no-prefect."):
             yield
         return
 
@@ -66,9 +65,8 @@ def configured_server(remedy: str = "Start it, or correct PREFECT_API_URL.") -> 
         raise InputError("No Prefect server is configured. Set PREFECT_API_URL.")
     with _reaching(f"at {url}"):
         if error := _fault_of_server():
-            raise OutOfReachError(
-                f"The Prefect server at {url} does not answer ({error}). " + remedy
-            )
+            fault = f"The Prefect server at {url} does not answer ({error})."
+            raise OutOfReachError(f"{fault} {remedy}")
         yield
 
 

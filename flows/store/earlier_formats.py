@@ -58,10 +58,9 @@ def as_format_4(run: Tables) -> _Scans:
     }
     run = replace(run, scans=dict(scans))
     if "two_way_legs" in run:
-        legs = partial(_after_their_calls, run, run.scan("two_way_legs"), "start_ms")
-        scans["two_way_legs"] = pl.defer(
-            lambda: legs(schemas.TWO_WAY_LEGS), schema=schemas.TWO_WAY_LEGS
-        )
+        schema = schemas.TWO_WAY_LEGS
+        legs = partial(_after_their_calls, run, run.scan("two_way_legs"), "start_ms", schema)
+        scans["two_way_legs"] = pl.defer(legs, schema=schema)
     if "calls" in run:
         scans["passes"] = pl.defer(partial(_passes, run), schema=schemas.PASSES)
     return scans

@@ -16,27 +16,14 @@ from pathlib import Path
 from uuid import uuid4
 
 from filelock import FileLock, Timeout
-from railcliques.flows.store.locations import (
-    TEMPORARY_PREFIX,
-    absolute,
-    children,
-    copy_objects,
-    files_under,
-    flush,
-    is_remote,
-    locate,
-    remove_object,
-    remove_tree,
-    temporary_beside,
-    write_whole,
-)
+from railcliques.flows.store import locations
 from railcliques.flows.store.manifest import MANIFEST, Manifest, read_manifest
 from railcliques.flows.store.published import POINTER, RUN_ID, latest_id, open_run
 from railcliques.transforms.core.errors import InputError, first_few
 
 log = logging.getLogger("railcliques")
 
-_WORK = f"{TEMPORARY_PREFIX}work"
+_WORK = f"{locations.TEMPORARY_PREFIX}work"
 _ID_TIME = "%Y%m%dT%H%M%S%f"
 _DAY = re.compile(r"\d{4}-\d\d-\d\d")
 _DEAD_AFTER = timedelta(days=2)
@@ -44,12 +31,12 @@ _DEAD_AFTER = timedelta(days=2)
 
 class Output:
     def __init__(self, place: str | Path) -> None:
-        self.root = locate(place)
+        self.root = locations.locate(place)
 
     @contextmanager
     def locked(self) -> Iterator[None]:
         """The system frees the lock when its holder dies, so it cannot go stale."""
-        if is_remote(self.root):
+        if locations.is_remote(self.root):
             yield
             return
         try:
@@ -76,17 +63,21 @@ class Output:
         return Output(self.root / "days" / service_day.isoformat())
 
     def is_at(self, place: str) -> bool:
-        if is_remote(place) or is_remote(self.root):
+        if locations.is_remote(place) or locations.is_remote(self.root):
             return place.rstrip("/") == str(self.root).rstrip("/")
         return Path(place).resolve() == self.root.resolve()
 
     def own_places(self) -> list[str]:
         """What runs have put here, which is no input even where the output is the inbox."""
-        days = [Output(path) for path in children(self.root / "days") if _DAY.fullmatch(path.name)]
+        days = [
+            Output(path)
+            for path in locations.children(self.root / "days")
+            if _DAY.fullmatch(path.name)
+        ]
         own = [*self._named_as_runs("runs", "held"), self.root / POINTER]
-        if not is_remote(self.root) and (self.root / "latest").is_symlink():
+        if not locations.is_remote(self.root) and (self.root / "latest").is_symlink():
             own.append(self.root / "latest")
-        return [*map(absolute, own), *(p for day in days for p in day.own_places())]
+        return [*map(locations.absolute, own), *(p for day in days for p in day.own_places())]
 
     def held_with(self, fingerprint: str) -> list[Path]:
         """The held runs of the same inputs that are whole and hold nothing else."""
@@ -95,7 +86,7 @@ class Output:
             with suppress(InputError):
                 manifest = read_manifest(run)
                 is_twin = manifest.fingerprint == fingerprint
-                if is_twin and files_under(run).keys() == manifest.own_files:
+                if is_twin and locations.files_under(run).keys() == manifest.own_files:
                     found.append(run)
         return found
 
@@ -106,41 +97,41 @@ class Output:
 
     def work_folder(self, key: str) -> Path:
         """The same key leads to the same folder, with whatever a dead run finished there."""
-        name = self.new_run_id() if is_remote(self.root) else key
+        name = self.new_run_id() if locations.is_remote(self.root) else key
         return self.root / _WORK / name
 
     def clear_leftovers(self, *, keeping: Path | None = None) -> None:
-        if is_remote(self.root):
+        if locations.is_remote(self.root):
             dead_if_before = datetime.now(UTC) - _DEAD_AFTER
             for path in self._named_as_runs(_WORK, "runs", "held"):
                 if _time_of(path.name) < dead_if_before and not (path / MANIFEST).exists():
-                    remove_tree(path)
+                    locations.remove_tree(path)
             return
-        for path in self.root.glob(f"{TEMPORARY_PREFIX}*"):
+        for path in self.root.glob(f"{locations.TEMPORARY_PREFIX}*"):
             if path.name != _WORK:
                 path.unlink()
-        for path in children(self.root / _WORK):
+        for path in locations.children(self.root / _WORK):
             if path != keeping:
-                remove_tree(path)
+                locations.remove_tree(path)
         with suppress(OSError):
             (self.root / _WORK).rmdir()
 
     def shelve(self, folder: Path, run_id: str, shelf: str = "runs") -> Path:
         """Move a finished run into `runs` or `held`, with its data on the disk first."""
         target = self.root / shelf / run_id
-        names = list(files_under(folder))
-        if is_remote(folder):
-            copy_objects(folder, [name for name in names if name != MANIFEST], target)
-            copy_objects(folder, [name for name in names if name == MANIFEST], target)
+        names = list(locations.files_under(folder))
+        if locations.is_remote(folder):
+            locations.copy_objects(folder, [name for name in names if name != MANIFEST], target)
+            locations.copy_objects(folder, [name for name in names if name == MANIFEST], target)
             self.discard(folder)
             return target
         files = [folder / name for name in names]
         for path in (*files, *{file.parent for file in files}):
-            flush(path)
+            locations.flush(path)
         target.parent.mkdir(exist_ok=True)
         folder.rename(target)
-        flush(target.parent)
-        flush(self.root)
+        locations.flush(target.parent)
+        locations.flush(self.root)
         return target
 
     def point_at_newest(self) -> None:
@@ -153,8 +144,8 @@ class Output:
         relative = f"runs/{run_id}"
         if current != run_id:
             pointer = json.dumps({"run_id": run_id, "path": relative}, indent=2)
-            write_whole(self.root / POINTER, f"{pointer}\n".encode())
-        if not is_remote(self.root):
+            locations.write_whole(self.root / POINTER, f"{pointer}\n".encode())
+        if not locations.is_remote(self.root):
             self._link(Path(relative))
 
     def prune(self, keep: int) -> list[str]:
@@ -162,7 +153,7 @@ class Output:
         warnings, latest = [], latest_id(self.root)
         for run in (*self.runs()[:-keep], *self.runs("held")[:-keep]):
             try:
-                foreign = files_under(run).keys() - read_manifest(run).own_files
+                foreign = locations.files_under(run).keys() - read_manifest(run).own_files
             except InputError as error:
                 warnings.append(f"Kept {run}: {error}")
                 continue
@@ -176,15 +167,15 @@ class Output:
 
     def discard(self, run: Path) -> None:
         """The run stops being one in a single step, before its files go."""
-        if is_remote(run):
-            remove_object(run / MANIFEST)
+        if locations.is_remote(run):
+            locations.remove_object(run / MANIFEST)
         else:
             (self.root / _WORK).mkdir(exist_ok=True)
             run = run.rename(self.root / _WORK / uuid4().hex)
-        remove_tree(run)
+        locations.remove_tree(run)
 
     def _named_as_runs(self, *shelves: str) -> list[Path]:
-        shelved = (path for shelf in shelves for path in children(self.root / shelf))
+        shelved = (path for shelf in shelves for path in locations.children(self.root / shelf))
         return [path for path in shelved if RUN_ID.fullmatch(path.name)]
 
     def _link(self, target: Path) -> None:
@@ -194,7 +185,7 @@ class Output:
         if link.exists() and not link.is_symlink():
             log.warning("%s is not a link, so it was left alone. Read %s instead.", link, POINTER)
             return
-        temporary = temporary_beside(link)
+        temporary = locations.temporary_beside(link)
         try:
             temporary.symlink_to(target, target_is_directory=True)
         except OSError as error:
@@ -203,7 +194,7 @@ class Output:
             log.warning("This file system has no links, so there is no %s. Read %s.", link, POINTER)
             return
         temporary.replace(link)
-        flush(self.root)
+        locations.flush(self.root)
 
 
 def _time_of(run_id: str) -> datetime:
@@ -212,11 +203,11 @@ def _time_of(run_id: str) -> datetime:
 
 def objections_to(new: Manifest, last: Manifest, max_drop: float) -> list[str]:
     """The gate: a run that is much smaller than the last is held, until someone releases it."""
-    limit, found = f"by more than --max-drop ({max_drop:.0%}).", list[str]()
+    limit, found = f"by more than --max-drop ({max_drop:.0%}).", []
     for figure in ("trains", "resources"):
         before, now = getattr(last.summary, figure), getattr(new.summary, figure)
         if (before - now) / before > max_drop:
-            found.append(f"{figure.title()} fell from {before:,} to {now:,}, " + limit)
+            found.append(f"{figure.title()} fell from {before:,} to {now:,}, {limit}")
     return found
 
 

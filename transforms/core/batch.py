@@ -81,10 +81,8 @@ class Prefixes:
     def put_on(self, batch: Batch) -> Batch:
         if not (self.train or self.resource):
             return batch
-        side_tables = {name: self._prefixed(frame) for name, frame in batch.side_tables.items()}
-        return replace(
-            batch, allocations=self._prefixed(batch.allocations), side_tables=side_tables
-        )
+        sides = {name: self._prefixed(frame) for name, frame in batch.side_tables.items()}
+        return replace(batch, allocations=self._prefixed(batch.allocations), side_tables=sides)
 
     def _prefixed(self, frame: pl.DataFrame) -> pl.DataFrame:
         prefixes = {"train": self.train, "other_train": self.train, "resource": self.resource}

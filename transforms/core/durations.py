@@ -12,6 +12,7 @@ MAX_TIME_MS = 253_402_300_799_999
 _NUMBER = r"\d+(?:\.\d+)?"
 _PART = rf"({_NUMBER})\s*(ms|min|d|h|m|s)\s*"
 _LONGEST_MS = 3660 * DAY_MS
+
 CLOCK = (
     r"(?P<hour>[0-9]{1,6}):(?P<minute>[0-5][0-9])(?::(?P<second>[0-5][0-9](?:[.,][0-9]+)?))?"
     r"(?:\s*(?P<half>[ap])\.?m\.?)?"
@@ -23,7 +24,7 @@ TIMETABLE_HOURS = 1000
 
 _AMOUNT = r"[0-9]{1,9}(?:[.,][0-9]*)?|\.[0-9]+"
 # Years and months have no fixed length, so only zero of them can be read.
-_DURATION = re.compile(
+_ISO_DURATION = re.compile(
     rf"P(?=.)(?:0+Y)?(?:0+M)?(?:0+W)?(?:(?P<d>{_AMOUNT})D)?"
     rf"(?:T(?=.)(?:(?P<h>{_AMOUNT})H)?(?:(?P<m>{_AMOUNT})M)?(?:(?P<s>{_AMOUNT})S)?)?"
 )
@@ -71,7 +72,7 @@ def parse_clock(text: str) -> int:
 
 def parse_iso_duration(text: str) -> int:
     """`PT1M30S` in milliseconds; raises ValueError."""
-    if not (match := _DURATION.fullmatch(text.strip())):
+    if not (match := _ISO_DURATION.fullmatch(text.strip())):
         raise ValueError("not a duration; write it like PT1M30S")
     return _total_ms(match.groupdict())
 

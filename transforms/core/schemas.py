@@ -41,6 +41,8 @@ READ_JOURNEYS = schema_of(
 )
 """Trains that stand in `assignments` even if they hold no resource."""
 _NAMES = schema_of(train=pl.String, assignment=pl.String)
+_SPAN = schema_of(start_ms=pl.Int64, end_ms=pl.Int64)
+_HELD = schema_of(resource=pl.String, assignment_id=pl.Int64, **_SPAN)
 _ROUTE_STEP = schema_of(sequence=pl.Int64, section=pl.String, entry_ms=pl.Int64, exit_ms=pl.Int64)
 _CALL_TIMES = schema_of(sequence=pl.Int64, arrival_ms=pl.Int64, departure_ms=pl.Int64)
 
@@ -103,19 +105,15 @@ HOLDS = schema_of(
 VISIT_CHANGES = schema_of(
     _NAMES, cost=pl.Float64, visit=pl.Int64, place=pl.String, nth_visit=pl.Int64, track=pl.String
 )
-AUXILIARY_ROWS = schema_of(
-    resource=pl.String, assignment_id=pl.Int32, start_ms=pl.Int64, end_ms=pl.Int64
-)
+AUXILIARY_ROWS = schema_of(_HELD, assignment_id=pl.Int32)
 
-CODED_ALLOCATIONS = schema_of(
-    resource=pl.Int32, assignment=pl.Int32, start_ms=pl.Int64, end_ms=pl.Int64
-)
+CODED_ALLOCATIONS = schema_of(resource=pl.Int32, assignment=pl.Int32, **_SPAN)
 WITH_STATES = schema_of(CODED_ALLOCATIONS, state=pl.Int32)
 """In a run that has states; 0 is none."""
 
 CLIQUE_SPANS = schema_of(assignment=pl.Int32, first=pl.Int32, count=pl.Int32)
 """The `assignment` is in `count` consecutive cliques from `first`."""
-SWEPT_CLIQUES = schema_of(start_ms=pl.Int64, end_ms=pl.Int64, size=pl.Int32)
+SWEPT_CLIQUES = schema_of(_SPAN, size=pl.Int32)
 
 ASSIGNMENTS = schema_of(
     assignment_id=pl.Int64,
@@ -135,18 +133,8 @@ ASSIGNMENTS = schema_of(
 )
 _WHY = ("unusable_reason", "unusable_cause", "unusable_resource")
 UNUSABLE = schema_of(_NAMES, **dict.fromkeys(_WHY, pl.String))
-ALLOCATIONS = schema_of(
-    resource=pl.String,
-    assignment_id=pl.Int64,
-    start_ms=pl.Int64,
-    end_ms=pl.Int64,
-    first_clique_id=pl.Int64,
-    clique_count=pl.Int64,
-    state=pl.String,
-)
-CLIQUES = schema_of(
-    clique_id=pl.Int64, resource=pl.String, start_ms=pl.Int64, end_ms=pl.Int64, size=pl.Int64
-)
+ALLOCATIONS = schema_of(_HELD, first_clique_id=pl.Int64, clique_count=pl.Int64, state=pl.String)
+CLIQUES = schema_of(clique_id=pl.Int64, resource=pl.String, **_SPAN, size=pl.Int64)
 CLIQUE_MEMBERS = schema_of(clique_id=pl.Int64, assignment_id=pl.Int64)
 CONSTRAINTS = schema_of(constraint_id=pl.Int64, assignment_id=pl.Int64, clique_id=pl.Int64)
 LIFTED = schema_of(constraint_id=pl.Int64, assignment_id=pl.Int64)
@@ -213,9 +201,7 @@ ROSTER = schema_of(
 )
 """An export's trains, of any day."""
 PLACES = schema_of(place=pl.String, place_name=pl.String, latitude=pl.Float64, longitude=pl.Float64)
-LINKS = schema_of(
-    schema_of(link_id=pl.Int64, **READ_LINKS), arrival_ms=pl.Int64, departure_ms=pl.Int64
-)
+LINKS = schema_of(link_id=pl.Int64, **READ_LINKS, arrival_ms=pl.Int64, departure_ms=pl.Int64)
 LINK_TIMES = schema_of(assignment_id=pl.Int64, **_CALL_TIMES)
 LINKED_HOLDS = schema_of(
     hold_id=pl.Int64,
@@ -251,12 +237,10 @@ TWO_WAY_LEGS = schema_of(
 )
 """As planned, over the two-way sections on which the plan has no meet and the model allows one."""
 _PAIR = schema_of(resource=pl.String, train=pl.String, other_train=pl.String)
-EXCUSED = schema_of(_PAIR, start_ms=pl.Int64, end_ms=pl.Int64, overlap_ms=pl.Int64)
+EXCUSED = schema_of(_PAIR, _SPAN, overlap_ms=pl.Int64)
 EXEMPTIONS = schema_of(_PAIR, overlap_ms=pl.Int64)
-LOADS = schema_of(resource=pl.String, start_ms=pl.Int64, end_ms=pl.Int64, load=pl.Int64)
-TRUSTED_ALLOCATIONS = schema_of(
-    resource=pl.String, assignment_id=pl.Int64, start_ms=pl.Int64, end_ms=pl.Int64, state=pl.String
-)
+LOADS = schema_of(resource=pl.String, **_SPAN, load=pl.Int64)
+TRUSTED_ALLOCATIONS = schema_of(_HELD, state=pl.String)
 
 STEPS = schema_of(
     train=pl.String,
@@ -339,7 +323,7 @@ SECTIONS = schema_of(
 )
 INSTANCES = schema_of(format=pl.String, label=pl.String, hash=pl.String)
 
-CLOSURES = schema_of(resource=pl.String, start_ms=pl.Int64, end_ms=pl.Int64)
+CLOSURES = schema_of(resource=pl.String, **_SPAN)
 REJECTED = schema_of(
     file=pl.String,
     row=pl.Int64,

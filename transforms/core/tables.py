@@ -12,11 +12,10 @@ from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.core.remarks import RunWarning
 from railcliques.transforms.core.settings import Touching
 
+_IF_LINEAR = " Run again without --linear-only, or use the flow formulation."
 _REMEDIES = {
-    **dict.fromkeys(
-        ("clique_members", "constraints"),
-        " Run again without --linear-only, or use the flow formulation.",
-    ),
+    "clique_members": _IF_LINEAR,
+    "constraints": _IF_LINEAR,
     "lifted": " Run again with this release, and without --no-lift or --linear-only.",
 }
 

@@ -47,29 +47,17 @@ def gather_evidence(batches: Iterable[pl.DataFrame], infrastructure: Infrastruct
     evidence = Evidence([], mere_names=_mere_names(batches, infrastructure))
     patterns: set[Way] = set()
     running_times = []
-    is_mere_name = pl.col("place").is_in(
-        pl.Series([*evidence.mere_names], dtype=pl.String).implode()
-    )
-
-    def shown_by(batch: pl.DataFrame) -> tuple[list[Way], pl.DataFrame, pl.Series]:
-        calls = _heeded(batch, infrastructure).filter(~is_mere_name)
+    for batch in batches:
+        calls = _heeded(batch, infrastructure).filter(~pl.col("place").is_in(evidence.mere_names))
+        patterns.update(_patterns(calls))
+        running_times.append(_running_times(calls))
         is_timed_pass = ~calls["is_stop"] & calls["arrival_ms"].is_not_null()
-        return (
-            _patterns(calls),
-            _running_times(calls),
-            calls["place"].filter(is_timed_pass).unique(),
-        )
-
-    for own_patterns, times, timed_passes in map(shown_by, batches):
-        patterns.update(own_patterns)
-        running_times.append(times)
-        evidence.timed_passes.update(timed_passes)
+        evidence.timed_passes.update(calls["place"].filter(is_timed_pass).unique())
     evidence.patterns = sorted(patterns)
     running_ms = pl.col("running_ms").explode()
     legs = pl.concat(running_times).group_by("low", "high")
-    for low, high, fastest, typical in legs.agg(
-        fastest=running_ms.min(), typical=running_ms.median()
-    ).rows():
+    times = legs.agg(fastest=running_ms.min(), typical=running_ms.median())
+    for low, high, fastest, typical in times.rows():
         pair = intern(low), intern(high)
         evidence.fastest_ms[pair], evidence.typical_ms[pair] = fastest, int(typical)
     return evidence

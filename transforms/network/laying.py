@@ -10,23 +10,14 @@ from railcliques.transforms.core.schemas import schema_of
 from railcliques.transforms.core.shapes import shape
 from railcliques.transforms.network.evidence import Way, pair_of
 from railcliques.transforms.network.mapping import Network, voice_doubts
+from railcliques.transforms.timetable import events
 from railcliques.transforms.timetable.batching import begins
 from railcliques.transforms.timetable.days import interpolate
-from railcliques.transforms.timetable.events import (
-    arrival_at,
-    call_of,
-    nth_of,
-    spot_of,
-    way_into,
-    way_out_of,
-)
 from railcliques.transforms.timetable.segment_rules import TRAITS
 
 _LEG = ["place", "to_place"]
 _SKIPPED = schema_of(place=pl.String, to_place=pl.String, is_firm=pl.Boolean, via=pl.String)
 _LENGTHS = schema_of(place=pl.String, to_place=pl.String, length_ms=pl.Int64)
-_Ways = Annotated[pl.DataFrame, shape(texts="place to_place", via=pl.Unknown)]
-_Lengths = Annotated[pl.DataFrame, shape(_LENGTHS)]
 _TIMES = pl.col("arrival_ms", "departure_ms")
 
 
@@ -34,9 +25,9 @@ _TIMES = pl.col("arrival_ms", "departure_ms")
 class Legs:
     """What the network says about the legs of these days' trains."""
 
-    skipping: _Ways
+    skipping: Annotated[pl.DataFrame, shape(texts="place to_place", via=pl.Unknown)]
     """Those that skip places: `place`, `to_place`, and the list `via`."""
-    lengths: _Lengths
+    lengths: Annotated[pl.DataFrame, shape(_LENGTHS)]
     """Of every segment, in both directions."""
     mere_names: set[str]
     halts_on_lines: pl.Series
@@ -45,9 +36,8 @@ class Legs:
 
 def of_train(column: str, step: int) -> pl.Expr:
     """The value `step` rows on, or null where that is another train's row."""
-    return pl.when(pl.col("train").shift(-step) == pl.col("train")).then(
-        pl.col(column).shift(-step)
-    )
+    is_same_train = pl.col("train").shift(-step) == pl.col("train")
+    return pl.when(is_same_train).then(pl.col(column).shift(-step))
 
 
 def legs_of(visits: shapes.Visits, network: Network, remarks: Remarks | None) -> Legs:
@@ -80,8 +70,7 @@ def lay_journeys(visits: shapes.Visits, legs: Legs) -> shapes.Points:
     """*Points*: the timed visits, and between them the places that they skip, in order.
 
     A skipped place has a null `visit`, and like a call without times `is_estimated`.
-    `from_place` and `to_place`
-    are the neighbours on the way, and `line` is the one on which the train leaves.
+    `from_place` and `to_place` are the neighbours on the way. The train leaves on `line`.
     """
     visits = _laid(visits, legs.mere_names)
     passes = (
@@ -89,7 +78,7 @@ def lay_journeys(visits: shapes.Visits, legs: Legs) -> shapes.Points:
         .join(legs.skipping, on=_LEG, maintain_order="left")
         .with_columns(nth=pl.int_ranges(1, pl.col("via").list.len() + 1))
         .explode("via", "nth")
-        .select("train", "line", place="via", event=arrival_at("visit", pl.col("nth")))
+        .select("train", "line", place="via", event=events.arrival_at("visit", pl.col("nth")))
         .with_columns(is_stop=False, is_estimated=True)
     )
     # A passing point without a time is placed by the network's running times, like a skipped one.
@@ -103,7 +92,7 @@ def lay_journeys(visits: shapes.Visits, legs: Legs) -> shapes.Points:
     points = (
         pl.concat([calls, passes], how="diagonal")
         .sort("event")
-        .with_columns(spot=spot_of(pl.col("event")))
+        .with_columns(spot=events.spot_of(pl.col("event")))
         .with_columns(from_place=of_train("place", -1), to_place=of_train("place", 1))
         .join(legs.lengths, on=_LEG, how="left", maintain_order="left")
         .with_columns(progress=pl.col("length_ms").fill_null(1).cum_sum().shift(fill_value=0))
@@ -127,7 +116,10 @@ def as_segments(points: shapes.Points) -> shapes.Segments:
         points.with_row_index("point")
         .with_columns(following.shift(-1).name.prefix("to_"))
         .filter(pl.col("to_place") != pl.col("place"))
-        .with_columns(first_spot=way_out_of(pl.col("spot")), last_spot=way_into(pl.col("to_spot")))
+        .with_columns(
+            first_spot=events.way_out_of(pl.col("spot")),
+            last_spot=events.way_into(pl.col("to_spot")),
+        )
     )
 
 
@@ -177,8 +169,8 @@ def _lengths(network: Network) -> pl.DataFrame:
 
 def at_calls(event: pl.Expr, visits: shapes.Visits) -> dict[str, pl.Expr]:
     """Where an event is, as the published tables say it: by a call's `sequence`, and the `nth`."""
-    sequence = pl.lit(visits["last_sequence"]).gather(call_of(event))
-    return {"sequence": sequence, "nth": nth_of(event)}
+    sequence = pl.lit(visits["last_sequence"]).gather(events.call_of(event))
+    return {"sequence": sequence, "nth": events.nth_of(event)}
 
 
 def with_traits(points: shapes.Points, journeys: shapes.KeptJourneys) -> shapes.Points:

@@ -117,8 +117,7 @@ class Ways:
             for part in pairs_along(candidate):
                 self._decide(part)
         self._open.remove(pair)
-        ways = {way for way in map(self.along, usable) if len(set(way)) == len(way)}
-        if ways:
+        if ways := {way for way in map(self.along, usable) if len(set(way)) == len(way)}:
             self.settle(pair, ways)
 
     def _candidates(self, pair: Pair) -> set[Way]:
@@ -199,8 +198,7 @@ class Ways:
                 and self._may_learn(way)
                 and not any(map(self.bends.is_reversal, way, way[1:], way[2:]))
             }
-            ways = self._onward(pair, ways)
-            if ways:
+            if ways := self._onward(pair, ways):
                 self.settle(pair, ways)
             if len(ways) == 1:
                 graph.remove(pair)

@@ -18,8 +18,7 @@ from railcliques.transforms.stages.partitions import Partition, load, resources_
 from railcliques.transforms.stages.tally import Done
 
 ASSIGNMENTS = ScratchInParts(
-    "assignments",
-    schema_of(CANDIDATES.schema, is_usable=pl.Boolean, unusable_resource=pl.String),
+    "assignments", schema_of(CANDIDATES.schema, is_usable=pl.Boolean, unusable_resource=pl.String)
 )
 """All candidates, auxiliary ones too."""
 COMPONENTS = Scratch("components", schema_of(component_id=pl.Int32))

@@ -91,11 +91,11 @@ def publish_side_tables(
     read, tables = partial(read_side_table, job, chunks), {}
     in_run = pl.col("train").is_in(candidates["train"].unique().implode())
     for table, order in _BY_TRAIN.items():
-        tables[table] = _in_order(read(table).filter(in_run), order)
+        rows = read(table).filter(in_run)
+        tables[table] = rows[order_by(*(ranks_of(rows[name]) for name in order))]
     for table in ("routes", "platform_changes", "call_times"):
-        tables[table] = for_each_candidate(read(table), candidates).sort(
-            "assignment_id", "sequence"
-        )
+        rows = for_each_candidate(read(table), candidates)
+        tables[table] = rows.sort("assignment_id", "sequence")
     tables["trains"] = read("trains").join(tables["calls"], on="train", how="semi").sort("train")
     places = read("places").sort(pl.all(), nulls_last=True)
     tables["places"] = places.unique("place", keep="first", maintain_order=True)
@@ -104,24 +104,11 @@ def publish_side_tables(
     tables["sections"] = sections.sort("train", "section")
     tables["instances"] = read("instances").sort(pl.all())
     if any("steps" in chunk.side_tables for chunk in chunks):
-        tables |= _of_the_search(job, chunks, candidates)
+        tables |= Steps.of(read).of_trains(candidates["train"].unique())._asdict()
+        searched = for_each_candidate(read("searched").drop("shift_ms"), candidates)
+        tables["searched"] = searched.sort("assignment_id")
+        start = read("start").rename({"assignment": "base_name"})
+        tables["start"] = candidates.join(start, on=start.columns).sort("assignment_id")
+        waits = for_each_candidate(read("waits"), candidates)
+        tables["waits"] = waits.sort("assignment_id", "start_ms", "end_ms")
     return job.publish_if_any(tables)
-
-
-def _in_order(rows: pl.DataFrame, order: tuple[str, ...]) -> pl.DataFrame:
-    return rows[order_by(*(ranks_of(rows[name]) for name in order))]
-
-
-def _of_the_search(
-    job: Job, chunks: Sequence[Chunk], candidates: pl.DataFrame
-) -> dict[str, pl.DataFrame]:
-    read = partial(read_side_table, job, chunks)
-    searched = for_each_candidate(read("searched").drop("shift_ms"), candidates)
-    start = read("start").rename({"assignment": "base_name"})
-    waits = for_each_candidate(read("waits"), candidates)
-    return {
-        **Steps.of(read).of_trains(candidates["train"].unique())._asdict(),
-        "searched": searched.sort("assignment_id"),
-        "start": candidates.join(start, on=start.columns).sort("assignment_id"),
-        "waits": waits.sort("assignment_id", "start_ms", "end_ms"),
-    }

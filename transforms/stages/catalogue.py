@@ -94,8 +94,7 @@ def one_clock(chunks: Sequence[Chunk]) -> Clock:
     if zoned and (naive := [chunk for chunk in dated if not chunk.clock.time_zone]):
         raise InputError(
             f"{zoned[0].source} has times in a known zone, but {naive[0].source} has local times "
-            "without one. "
-            "Name their zone with --time-zone.",
+            "without one. Name their zone with --time-zone.",
             settings=["time_zone"],
         )
     clocks = (chunk.clock for chunk in dated)
@@ -139,12 +138,11 @@ def _fold(
 
 
 def two_values_error(variants: pl.DataFrame, chunks: Sequence[Chunk]) -> InputError:
-    pair = ["train", "assignment"]
     first = ("chunk", "row", "cost", "every_ms")
     later = (
         variants.sort("chunk", "row")
-        .with_columns(pl.col(first).first().over(pair).name.prefix("first_"))
-        .filter(~pl.struct(pair).is_first_distinct())
+        .with_columns(pl.col(first).first().over(_NAMES).name.prefix("first_"))
+        .filter(~pl.struct(_NAMES).is_first_distinct())
     )
     lines = [f"{counted(int(later['row_count'].sum()), 'bad row')}:"]
     for row in later.head(EXAMPLES_SHOWN).iter_rows(named=True):
@@ -201,9 +199,8 @@ class TrainRanges:
     def gather_ids(self) -> None:
         """Once all are noted, put each chunk's back in the order of its assignments."""
         for chunk in self._chunks if self.count > 1 else ():
-            of_row = self._range_of(
-                CHUNK_ASSIGNMENTS.read(self._job, chunk.name, columns=["train"])
-            )
+            trains = CHUNK_ASSIGNMENTS.read(self._job, chunk.name, columns=["train"])
+            of_row = self._range_of(trains)
             base_ids = np.empty(len(of_row), np.int32)
             for index in np.unique(of_row):
                 base_ids[of_row == index] = _DEALT_IDS.read(self._job, index, chunk.name)["code"]

@@ -5,18 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
-from railcliques.transforms.core import schemas
+from railcliques.transforms.core import frames, schemas
 from railcliques.transforms.core.arrays import Array, column
 from railcliques.transforms.core.batch import SIDE_TABLES, Batch
 from railcliques.transforms.core.clock import Clock
-from railcliques.transforms.core.frames import (
-    constant,
-    dictionary_of,
-    frame_of,
-    picked,
-    rows_at,
-    with_values,
-)
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.schemas import schema_of
 from railcliques.transforms.stages.job import Job, Scratch
@@ -92,12 +84,12 @@ def _store_chunk(job: Job, name: str, batch: Batch) -> Chunk:
 
     resources, resource = _code_resources(named, has_states)
     assignments, assignment = _code_assignments(named)
-    coded = with_values(
-        picked(named, ["start_ms", "end_ms"]), resource=resource, assignment=assignment
+    coded = frames.with_values(
+        frames.picked(named, ["start_ms", "end_ms"]), resource=resource, assignment=assignment
     )
     CHUNK_ROWS.write(job, coded.head(len(batch.allocations)), name)
     row_counts = np.bincount(resource.to_numpy(), minlength=len(resources))
-    CHUNK_RESOURCES.write(job, with_values(resources, row_count=row_counts), name)
+    CHUNK_RESOURCES.write(job, frames.with_values(resources, row_count=row_counts), name)
     CHUNK_ASSIGNMENTS.write(job, assignments, name)
     return Chunk(
         name, batch.source, len(named), len(assignments), batch.clock, tuple(sides), has_states
@@ -111,8 +103,10 @@ def _code_resources(named: pl.DataFrame, has_states: bool) -> tuple[pl.DataFrame
         distinct = pairs.unique().with_row_index("code")
         coded = pairs.join(distinct, on=pairs.columns, nulls_equal=True, maintain_order="left")
         return distinct, coded["code"]
-    names, positions = dictionary_of(named["resource"])
-    return frame_of(resource=names, state=constant(None, pl.String, len(names))), positions
+    names, positions = frames.dictionary_of(named["resource"])
+    return frames.frame_of(
+        resource=names, state=frames.constant(None, pl.String, len(names))
+    ), positions
 
 
 def _code_assignments(allocations: pl.DataFrame) -> tuple[pl.DataFrame, Array]:
@@ -120,10 +114,10 @@ def _code_assignments(allocations: pl.DataFrame) -> tuple[pl.DataFrame, Array]:
 
     An assignment's rows mostly follow each other, so only the first of each streak is hashed.
     """
-    firsts = _starts_of_streaks(picked(allocations, _IDENTITY))
+    firsts = _starts_of_streaks(frames.picked(allocations, _IDENTITY))
     lengths = np.diff(firsts, append=len(allocations))
-    streaks = with_values(
-        rows_at(picked(allocations, [*_IDENTITY, "row"]), firsts),
+    streaks = frames.with_values(
+        frames.rows_at(frames.picked(allocations, [*_IDENTITY, "row"]), firsts),
         start_ms=np.minimum.reduceat(column(allocations, "start_ms"), firsts),
         row_count=lengths,
     )
@@ -143,7 +137,7 @@ def _starts_of_streaks(rows: pl.DataFrame) -> Array:
 
 def _grouped(streaks: pl.DataFrame) -> tuple[pl.DataFrame, Array]:
     """The streaks of each assignment as one row, and each streak's position among those."""
-    if picked(streaks, _IDENTITY).hash_rows().n_unique() == len(streaks):
+    if frames.picked(streaks, _IDENTITY).hash_rows().n_unique() == len(streaks):
         return streaks, np.arange(len(streaks), dtype=np.int32)
     distinct = (
         streaks.with_row_index("streak")

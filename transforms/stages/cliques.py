@@ -55,7 +55,6 @@ _RESOURCES = Scratch("swept/{}-resources", schemas.RESOURCES)
 SWEPT_CLIQUES = Scratch("swept/{}-cliques", schemas.SWEPT_CLIQUES)
 _FOUND = ScratchSets("capacity/{}", schema_of(capacity=pl.Int64))
 CAPACITY_CONSTRAINTS = ScratchSets("capacity-constraints", pl.Schema())
-_NONE = Sets(np.zeros(1, np.int64), np.zeros(0, np.int32))
 
 
 @dataclass(frozen=True)
@@ -82,12 +81,12 @@ def sweep(job: Job, partition: Partition) -> Swept:
     holds_several = named["capacity"] > 1
     if usable.all() and not holds_several.any():
         found = find_cliques(allocations, names, job.touching, job.settings)
-        sweep_capacities(job, partition, allocations.clear(), named)
+        _sweep_capacities(job, partition, allocations.clear(), named)
     else:
         is_usable = usable.gather(allocations["assignment"])
         has_room = holds_several.gather(allocations["resource"])
         found = _find_among(job, allocations, names, (is_usable & ~has_room).to_numpy())
-        sweep_capacities(job, partition, allocations.filter(is_usable & has_room), named)
+        _sweep_capacities(job, partition, allocations.filter(is_usable & has_room), named)
     allocation_counts = np.diff(group_offsets(column(allocations, "resource"), len(names)))
     resources = with_values(found.resources, **named.to_dict(), allocation_count=allocation_counts)
     _ALLOCATIONS.write(job, found.allocations, partition.index)
@@ -124,14 +123,8 @@ def read_spans(job: Job, partition: int) -> pl.DataFrame:
 
 
 def number_cliques(swept: Sequence[Swept], settings: Settings) -> list[NumberedPartition]:
-    if not settings.linear_only:
-        _refuse_too_many_members(swept, settings.max_members)
-    first_ids = list(accumulate((part.clique_count for part in swept), initial=0))
-    return [NumberedPartition(i, first_ids[i], part.clique_ranges) for i, part in enumerate(swept)]
-
-
-def _refuse_too_many_members(swept: Sequence[Swept], limit: int) -> None:
-    if (total := sum(part.figures["members"] for part in swept)) > limit:
+    total, limit = sum(part.figures["members"] for part in swept), settings.max_members
+    if total > limit and not settings.linear_only:
         worst = max(swept, key=lambda part: part.worst_member_count)
         raise InputError(
             f"The cliques have {total:,} members, past the limit of {limit:,}. The worst resource "
@@ -140,6 +133,8 @@ def _refuse_too_many_members(swept: Sequence[Swept], limit: int) -> None:
             "--linear-only to write all tables but clique_members and constraints.",
             settings=["max_members", "linear_only"],
         )
+    first_ids = list(accumulate((part.clique_count for part in swept), initial=0))
+    return [NumberedPartition(i, first_ids[i], part.clique_ranges) for i, part in enumerate(swept)]
 
 
 @shares_memory
@@ -178,21 +173,6 @@ def _publish_allocations(
     )
 
 
-def _publish_cliques(
-    job: Job, partition: NumberedPartition, cliques: pl.DataFrame, resources: pl.DataFrame
-) -> None:
-    resource = np.repeat(
-        np.arange(len(resources), dtype=np.int32), column(resources, "clique_count")
-    )
-    job.publish(
-        "cliques",
-        partition.index,
-        with_values(cliques, resource=resource, number=np.arange(len(cliques), dtype=np.int32)),
-        {"resource": resources["resource"]},
-        clique_id=lambda rows: counted_from(partition.first_clique_id, rows["number"]),
-    )
-
-
 def _find_among(job: Job, allocations: pl.DataFrame, names: pl.Series, is_swept: Array) -> Found:
     """The other allocations keep their rows, with an empty range of cliques."""
     found = find_cliques(allocations.filter(is_swept), names, job.touching, job.settings)
@@ -203,12 +183,13 @@ def _find_among(job: Job, allocations: pl.DataFrame, names: pl.Series, is_swept:
     return found._replace(allocations=allocations.with_columns(first=first, count=count))
 
 
-def sweep_capacities(
+def _sweep_capacities(
     job: Job, partition: Partition, allocations: pl.DataFrame, resources: pl.DataFrame
 ) -> None:
     """Of the usable allocations on resources that hold several trains, the overfull cliques."""
     if allocations.is_empty():
-        _FOUND.write(job, _NONE, partition.index, capacity=np.zeros(0, np.int64))
+        no_sets = Sets(np.zeros(1, np.int64), np.zeros(0, np.int32))
+        _FOUND.write(job, no_sets, partition.index, capacity=np.zeros(0, np.int64))
         return
     names, train_of = resources["resource"], of_assignments(job, "train_id")
     excused = EXCUSED_OVERLOADS.empty
@@ -248,3 +229,18 @@ def publish_capacity_constraints(job: Job, partition_count: int) -> Done:
     )
     row_counts = job.publish("capacity_constraints", 0, rows)
     return Done(row_counts=row_counts, figures={"capacity_constraints": len(capacity)})
+
+
+def _publish_cliques(
+    job: Job, partition: NumberedPartition, cliques: pl.DataFrame, resources: pl.DataFrame
+) -> None:
+    resource = np.repeat(
+        np.arange(len(resources), dtype=np.int32), column(resources, "clique_count")
+    )
+    job.publish(
+        "cliques",
+        partition.index,
+        with_values(cliques, resource=resource, number=np.arange(len(cliques), dtype=np.int32)),
+        {"resource": resources["resource"]},
+        clique_id=lambda rows: counted_from(partition.first_clique_id, rows["number"]),
+    )

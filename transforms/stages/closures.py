@@ -39,13 +39,19 @@ def closures_of(job: Job, chunks: Sequence[Chunk], clock: Clock, remarks: Remark
     closures = read_side_table(job, chunks, "closures")
     on_steps = read_side_table(job, chunks, "step_holds")["resource"].unique()
     resources = pl.concat([gather_resources(job, chunks)["resource"], on_steps])
+    is_used = pl.col("resource").is_in(resources.implode())
     if path := job.settings.closures:
         from_file = _read_file(path, job.settings, clock, remarks)
-        if not from_file["resource"].is_in(resources.implode()).all():
+        if not from_file.select(is_used.all()).item():
             from_file = _by_id(path, from_file, _known_resources(job, chunks, resources))
-        _warn_of_idle(path, from_file["resource"], resources, remarks)
+        if idle := from_file.filter(~is_used)["resource"].unique().sort().to_list():
+            remarks.warn(
+                "unknown_name",
+                f"{path} closes {counted(len(idle), 'resource')} that no train uses in this run: "
+                f"{first_few(map(repr, idle))}.",
+            )
         closures = pl.concat([closures, from_file.drop("row")])
-    return closures.filter(pl.col("resource").is_in(resources.implode())).unique().sort(pl.all())
+    return closures.filter(is_used).unique().sort(pl.all())
 
 
 def _read_file(path: Path, settings: Settings, clock: Clock, remarks: Remarks) -> pl.DataFrame:
@@ -81,15 +87,6 @@ def _by_id(path: Path, closures: pl.DataFrame, known: pl.DataFrame) -> pl.DataFr
             f"{hint or ' A run without closures lists them in its table `resources`.'}{more}"
         )
     return closures.with_columns(pl.col("resource").replace(ids))
-
-
-def _warn_of_idle(path: Path, closed: pl.Series, resources: pl.Series, remarks: Remarks) -> None:
-    if idle := closed.filter(~closed.is_in(resources.implode())).unique().sort().to_list():
-        remarks.warn(
-            "unknown_name",
-            f"{path} closes {counted(len(idle), 'resource')} that no train uses in this run: "
-            f"{first_few(map(repr, idle))}.",
-        )
 
 
 def closed_spans(settings: Settings, clock: Clock) -> pl.DataFrame:

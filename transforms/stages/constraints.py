@@ -11,13 +11,8 @@ from itertools import accumulate, chain
 
 import numpy as np
 import polars as pl
+from railcliques.transforms.cliques import reduction
 from railcliques.transforms.cliques.members import Sets, members_of
-from railcliques.transforms.cliques.reduction import (
-    components_of_trains,
-    has_several_trains,
-    is_contained,
-    sets_by_bucket,
-)
 from railcliques.transforms.core.arrays import Array, column, offsets_of, split_evenly
 from railcliques.transforms.core.errors import require
 from railcliques.transforms.core.frames import counted_from, frame_of, rows_where
@@ -86,25 +81,21 @@ def build_members(job: Job, piece: Slice) -> Done:
     cliques = members_of(spans, piece.first_clique, piece.stop_clique)
     del spans
     _check_members(job, piece, cliques)
-    _publish_members(job, piece, cliques)
-    figures = {"survivors": _reduce_slice(job, piece, cliques)}
-    return Done(row_counts={"clique_members": len(cliques.members)}, figures=figures)
-
-
-def _publish_members(job: Job, piece: Slice, cliques: Sets) -> None:
     job.publish(
         "clique_members",
         piece.index,
         frame_of(number=cliques.owners, assignment_id=cliques.members),
         clique_id=lambda rows: counted_from(piece.first_id, rows["number"]),
     )
+    figures = {"survivors": _reduce_slice(job, piece, cliques)}
+    return Done(row_counts={"clique_members": len(cliques.members)}, figures=figures)
 
 
 def _reduce_slice(job: Job, piece: Slice, cliques: Sets) -> int:
     train_of = of_assignments(job, "train_id")
-    is_shared = has_several_trains(cliques, train_of)
+    is_shared = reduction.has_several_trains(cliques, train_of)
     cliques, ids = cliques.where(is_shared), piece.first_id + np.flatnonzero(is_shared)
-    survives = ~is_contained(cliques)
+    survives = ~reduction.is_contained(cliques)
     cliques, ids = cliques.where(survives), ids[survives]
     _SURVIVORS.write(job, cliques, piece.index, clique_id=ids)
     if piece.slice_count > 1:
@@ -116,7 +107,7 @@ def _reduce_slice(job: Job, piece: Slice, cliques: Sets) -> int:
 def find_contained(job: Job, bucket: Slice) -> dict[int, int]:
     """Judge the sets of the bucket with this slice's number; return how many each slice loses."""
     heads, sets = _DEALT.read(job, [(bucket.index, i) for i in range(bucket.slice_count)])
-    contained = heads.filter(is_contained(sets, heads["is_judged"].to_numpy()))
+    contained = heads.filter(reduction.is_contained(sets, heads["is_judged"].to_numpy()))
     _CONTAINED.write(job, contained, bucket.index)
     return dict(contained["slice"].value_counts().rows())
 
@@ -155,7 +146,7 @@ def _check_members(job: Job, piece: Slice, cliques: Sets) -> None:
 
 def _deal(job: Job, piece: Slice, sets: Sets, ids: Array, train_of: Array) -> None:
     judge = train_of[sets.firsts] % piece.slice_count
-    for bucket, goes in enumerate(sets_by_bucket(sets, train_of, piece.slice_count)):
+    for bucket, goes in enumerate(reduction.sets_by_bucket(sets, train_of, piece.slice_count)):
         _DEALT.write(
             job,
             sets.take(goes),
@@ -181,7 +172,7 @@ def find_components(job: Job, slice_count: int) -> list[ComponentRange]:
     train_of = of_assignments(job, "train_id")
     slices = (_CONSTRAINTS.read(job, [(index,)])[1] for index in range(slice_count))
     _, with_capacities = CAPACITY_CONSTRAINTS.read(job, [()])
-    component_of = components_of_trains(chain(slices, [with_capacities]), train_of)
+    component_of = reduction.components_of_trains(chain(slices, [with_capacities]), train_of)
     COMPONENTS.write(job, frame_of(component_id=component_of))
 
     member_counts = np.zeros(component_of.max() + 1, np.int64)
@@ -194,9 +185,8 @@ def find_components(job: Job, slice_count: int) -> list[ComponentRange]:
 
 
 def lift(job: Job, components: ComponentRange) -> Done:
-    assignments = growing.Assignments(
-        *(of_assignments(job, c) for c in ("train_id", "cost", "is_usable"))
-    )
+    columns = (of_assignments(job, name) for name in ("train_id", "cost", "is_usable"))
+    assignments = growing.Assignments(*columns)
     component_of, sizes, members = column(COMPONENTS.read(job), "component_id"), [], []
     for index in range(components.slice_count):
         _, sets = _CONSTRAINTS.read(job, [(index,)])
@@ -206,20 +196,10 @@ def lift(job: Job, components: ComponentRange) -> Done:
         members.append(own.members)
     constraints = Sets(offsets_of(np.concatenate(sizes)), np.concatenate(members))
     del members
-    lifted = growing.lift(
-        constraints,
-        component_of,
-        assignments,
-        job.settings.max_lift_steps,
-        job.budget.memory_bytes // 4,
-    )
+    max_steps, memory_bytes = job.settings.max_lift_steps, job.budget.memory_bytes // 4
+    lifted = growing.lift(constraints, component_of, assignments, max_steps, memory_bytes)
     _LIFTED.write(job, lifted.sets, components.index)
     return Done(figures={"lifted": len(lifted.sets.sizes), "left_plain": lifted.plain_count})
-
-
-def numbered_ranges(ranges: Sequence[Done]) -> list[tuple[int, int]]:
-    """Each range's index, with the id of its first constraint."""
-    return list(enumerate(accumulate((part.figures["lifted"] for part in ranges), initial=0)))[:-1]
 
 
 def publish_lifted(job: Job, piece: tuple[int, int]) -> Done:
@@ -232,3 +212,8 @@ def publish_lifted(job: Job, piece: tuple[int, int]) -> Done:
         constraint_id=lambda rows: counted_from(first_id, rows["number"]),
     )
     return Done(row_counts=row_counts)
+
+
+def numbered_ranges(ranges: Sequence[Done]) -> list[tuple[int, int]]:
+    """Each range's index, with the id of its first constraint."""
+    return list(enumerate(accumulate((part.figures["lifted"] for part in ranges), initial=0)))[:-1]

@@ -15,7 +15,7 @@ from railcliques.transforms.core.batch import Batch, Prefixes
 from railcliques.transforms.core.errors import first_few
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.readers.format import Reading
-from railcliques.transforms.stages.chunks import Allocated, Chunk, store_batches
+from railcliques.transforms.stages.chunks import Allocated, store_batches
 from railcliques.transforms.stages.closures import closed_spans
 from railcliques.transforms.stages.job import Job, Scratch
 from railcliques.transforms.timetable import schedule
@@ -48,7 +48,6 @@ _SAME_STATION_M = 500
 
 Position = tuple[float, float]
 """Latitude and longitude."""
-Positions = dict[str, Position]
 
 
 @dataclass(frozen=True)
@@ -58,7 +57,7 @@ class Timetable:
     export_index: int
     prefixes: Prefixes
     call_batch_count: int
-    positions: Positions
+    positions: dict[str, Position]
     """Of the places at which its trains call."""
     source: str
     time_zone: str | None
@@ -110,7 +109,7 @@ def store_export(job: Job, index: int, reading: Reading, prefixes: Prefixes) -> 
         _CALLS.write(job, calls, index, batch_count)
         batch_count += 1
         called_at.update(calls["place"].unique())
-    positions = positions_of(reading.places.filter(pl.col("place").is_in(called_at)))
+    positions = _positions_of(reading.places.filter(pl.col("place").is_in(called_at)))
     plain = {name: getattr(reading, name) for name in _PLAIN_FIELDS}
     return Timetable(index, prefixes, batch_count, positions, **plain)
 
@@ -148,16 +147,21 @@ def _joined_by_stations(railways: list[list[Timetable]]) -> list[list[Timetable]
 def _share_stations(one: list[Timetable], other: list[Timetable]) -> bool:
     if (one[0].time_zone is None) != (other[0].time_zone is None):
         return False
-    found = [(a, b, common_ids(a.positions, b.positions)) for a, b in product(one, other)]
-    for a, b, ids in found:
-        if ids.agreeing and ids.clashing:
+    some_agree = some_clash = False
+    for a, b in product(one, other):
+        ours, theirs = a.positions, b.positions
+        common = ours.keys() & theirs.keys()
+        clashing = {at for at in common if _metres_apart(ours[at], theirs[at]) > _SAME_STATION_M}
+        some_agree |= clashing != common
+        some_clash |= bool(clashing)
+        if clashing and clashing != common:
             a.remarks.warn(
                 "doubtful_stations",
                 f"{a.source} and {b.source} have stations in common, but disagree on where "
-                f"{first_few(map(repr, ids.clashing))} is, so their trains are not checked against "
-                "each other. Correct the position, or pass --shared-resources.",
+                f"{first_few(map(repr, sorted(clashing)))} is, so their trains are not checked "
+                "against each other. Correct the position, or pass --shared-resources.",
             )
-    return any(ids.agreeing for *_, ids in found) and not any(ids.clashing for *_, ids in found)
+    return some_agree and not some_clash
 
 
 def allocate(job: Job, timetables: list[Timetable]) -> Allocated:
@@ -171,30 +175,12 @@ def allocate(job: Job, timetables: list[Timetable]) -> Allocated:
     return _store_named(job, timetables[0].export_index, [batch], resource_prefix)
 
 
-def chunks_of(exports: Sequence[Ingested]) -> list[Chunk]:
-    return [chunk for each in exports if isinstance(each, Allocated) for chunk in each.chunks]
-
-
-@dataclass(frozen=True)
-class CommonIds:
-    """The places that two exports both have a position for."""
-
-    agreeing: list[str]
-    clashing: list[str]
-
-
-def positions_of(places: shapes.Places) -> Positions:
+def _positions_of(places: shapes.Places) -> dict[str, Position]:
     """Exports write 0, 0 for a position that they do not know."""
     degrees = pl.col("latitude", "longitude")
     known = places.filter(pl.all_horizontal(degrees.is_finite()), pl.any_horizontal(degrees != 0))
     middles = known.group_by("place").agg(degrees.median()).sort("place")
     return {place: (latitude, longitude) for place, latitude, longitude in middles.rows()}
-
-
-def common_ids(one: Positions, other: Positions) -> CommonIds:
-    common = one.keys() & other.keys()
-    clashing = {at for at in common if _metres_apart(one[at], other[at]) > _SAME_STATION_M}
-    return CommonIds(sorted(common - clashing), sorted(clashing))
 
 
 def _metres_apart(one: Position, other: Position) -> float:

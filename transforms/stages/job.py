@@ -152,9 +152,7 @@ class Job:
         The `columns` are computed from each block of rows as it is written.
         """
         dictionaries = dictionaries or {}
-        schema = schemas.schema_of(
-            schemas.PUBLISHED[table], **dict.fromkeys(dictionaries, pl.Int32)
-        )
+        schema = schema_of(schemas.PUBLISHED[table], **dict.fromkeys(dictionaries, pl.Int32))
 
         def finish(rows: pl.DataFrame) -> pl.DataFrame:
             computed = {name: compute(rows) for name, compute in columns.items()}
@@ -204,7 +202,7 @@ class ScratchInParts:
     def __init__(self, name: str, schema: pl.Schema) -> None:
         self.schema, self.empty = schema, schema.to_frame()
         self._part = Scratch(f"{name}/{{}}", schema)
-        self._sizes = Scratch(f"{name}/sizes", schemas.schema_of(size=pl.Int64))
+        self._sizes = Scratch(f"{name}/sizes", schema_of(size=pl.Int64))
 
     def write(self, job: Job, parts: Iterable[pl.DataFrame]) -> None:
         sizes = []

@@ -4,18 +4,11 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import date
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 import polars as pl
+from railcliques.transforms.candidates import plan
 from railcliques.transforms.candidates.pins import pinned_trains
-from railcliques.transforms.candidates.plan import (
-    check_shifts,
-    in_window,
-    mark_pinned,
-    mark_planned,
-    none_in_window,
-)
 from railcliques.transforms.core import schemas
 from railcliques.transforms.core.arrays import column
 from railcliques.transforms.core.bad_rows import describe
@@ -24,12 +17,7 @@ from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.core.frames import constant, with_values
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.train_names import read_daily_names
-from railcliques.transforms.stages.catalogue import (
-    TrainRanges,
-    gather_assignments,
-    one_clock,
-    two_values_error,
-)
+from railcliques.transforms.stages import catalogue
 from railcliques.transforms.stages.chunks import Chunk, read_side_table
 from railcliques.transforms.stages.job import Job
 from railcliques.transforms.timetable.days import OUTSIDE_WINDOW
@@ -43,13 +31,6 @@ _TRAINS_FOR_HINTS = 100_000
 """Of each range. A mistyped pin is compared with them."""
 
 
-class Offered(NamedTuple):
-    """Of one range of trains."""
-
-    assignments: pl.DataFrame
-    journeys: pl.DataFrame
-
-
 class Offers:
     """Ids follow the order of names, so they cannot depend on rows, files, ranges or partitions."""
 
@@ -59,12 +40,12 @@ class Offers:
             remarks.warn("partial_run", *check_rejected(job, chunks))
         if not any(chunk.row_count or "costs" in chunk.side_tables for chunk in chunks):
             raise InputError(f"{chunks[0].source}: no allocations. Supply at least one row.")
-        self.clock = one_clock(chunks)
-        self._ranges = TrainRanges(job, chunks)
+        self.clock = catalogue.one_clock(chunks)
+        self._ranges = catalogue.TrainRanges(job, chunks)
         self._journeys = read_side_table(job, chunks, "journeys")
         count, first_dates = self._number()
         self._pins = [*self._pinned_trains(), *self._journeys.filter("is_fixed")["train"]]
-        remarks.warn("plan_not_offered", *check_shifts(job.settings))
+        remarks.warn("plan_not_offered", *plan.check_shifts(job.settings))
         if self.clock.origin == "epoch" and self.clock.first_date is None:
             self.clock = replace(self.clock, first_date=min(first_dates, default=None))
         if (count := count * len(job.settings.shifts_ms)) > _MAX_ASSIGNMENTS:
@@ -72,22 +53,22 @@ class Offers:
                 f"--shifts gives {count:,} assignments. Use fewer shifts.", settings=["shifts"]
             )
 
-    def __iter__(self) -> Iterator[Offered]:
-        """Those of the trains in the run, range by range."""
+    def __iter__(self) -> Iterator[tuple[pl.DataFrame, pl.DataFrame]]:
+        """The assignments of the trains in the run, and their journeys, range by range."""
         window, is_any_kept, extremes = self._job.settings.window, False, []
         for given, journeys in self._numbered():
             kept = given
             if window:
                 guests = self._journeys.filter("is_guest")["train"]
-                kept = in_window(given, guests, window, self.clock)
+                kept = plan.in_window(given, guests, window, self.clock)
                 outside = given["train_id"].n_unique() - kept["train_id"].n_unique()
                 self._remarks.leave_out(outside, OUTSIDE_WINDOW)
                 extremes += [given.select(end) for end in (_START.min(), _START.max())]
             if len(kept):
                 is_any_kept = True
-                yield Offered(mark_pinned(kept, self._pins), journeys)
+                yield plan.mark_pinned(kept, self._pins), journeys
         if window and not is_any_kept:
-            raise none_in_window(pl.concat(extremes)["start_ms"], window, self.clock)
+            raise plan.none_in_window(pl.concat(extremes)["start_ms"], window, self.clock)
 
     def release(self) -> None:
         for index in range(self._ranges.count):
@@ -98,7 +79,7 @@ class Offers:
         job, ranges = self._job, self._ranges
         first_id, first_train_id, first_dates, in_doubt = 0, 0, [], []
         for index in range(ranges.count):
-            assignments, twice = gather_assignments(ranges.assignments(index))
+            assignments, twice = catalogue.gather_assignments(ranges.assignments(index))
             if len(twice):
                 in_doubt.append(twice)
             if in_doubt:  # the other ranges are read only for the error to count them all
@@ -112,15 +93,15 @@ class Offers:
             first_id, first_train_id = first_id + len(given), given["train_id"][-1] + 1
             first_dates += given["service_date"].drop_nulls().bottom_k(1).to_list()
         if in_doubt:
-            raise two_values_error(pl.concat(in_doubt), self._chunks)
+            raise catalogue.two_values_error(pl.concat(in_doubt), self._chunks)
         ranges.gather_ids()
         return first_id, first_dates
 
-    def _numbered(self) -> Iterator[Offered]:
+    def _numbered(self) -> Iterator[tuple[pl.DataFrame, pl.DataFrame]]:
         for index in range(self._ranges.count):
             given = self._job.work.read(_NUMBERED.format(index))
             journeys = self._ranges.own(index, self._journeys)
-            yield Offered(given, _with_daily_names(journeys, given["train"]))
+            yield given, _with_daily_names(journeys, given["train"])
 
     def _pinned_trains(self) -> list[str]:
         if not (pins := self._job.settings.pin):
@@ -128,12 +109,10 @@ class Offers:
         running, is_pin = {}, pl.any_horizontal(pl.col("train", "daily_name").is_in(pins))
         for given, journeys in self._numbered():
             trains = given.select("train").unique(maintain_order=True)
-            trains = trains.join(
-                journeys["train", "daily_name"], "train", "left", maintain_order="left"
-            )
-            for train, daily in trains.filter(
-                is_pin | (pl.int_range(pl.len()) < _TRAINS_FOR_HINTS)
-            ).rows():
+            names = journeys["train", "daily_name"]
+            trains = trains.join(names, "train", "left", maintain_order="left")
+            is_wanted = is_pin | (pl.int_range(pl.len()) < _TRAINS_FOR_HINTS)
+            for train, daily in trains.filter(is_wanted).rows():
                 running[train] = Train(train, train, daily)
         read = partial(read_side_table, self._job, self._chunks)
         for train in trains_of(read("calls"), self._journeys, read("trains"), self.clock):
@@ -193,7 +172,7 @@ def _with_ids(
         first_start = _START.min().over("train_id").cast(pl.Datetime("ms", "UTC"))
         own_date = first_start.dt.convert_time_zone(clock.time_zone or "UTC").dt.date()
         assignments = assignments.with_columns(pl.col("service_date").fill_null(own_date))
-    return with_values(mark_planned(assignments), train_id=train_id + first_train_id)
+    return with_values(plan.mark_planned(assignments), train_id=train_id + first_train_id)
 
 
 def check_rejected(job: Job, chunks: Sequence[Chunk]) -> list[str]:

@@ -14,14 +14,8 @@ from railcliques.transforms.core.arrays import column, group_offsets, offsets_of
 from railcliques.transforms.core.frames import constant, frame_of, rows_at, with_values
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.schemas import schema_of
+from railcliques.transforms.stages import catalogue
 from railcliques.transforms.stages.candidates import CANDIDATES
-from railcliques.transforms.stages.catalogue import (
-    BASE_IDS,
-    gather_facts,
-    gather_resources,
-    gather_states,
-    look_alikes,
-)
 from railcliques.transforms.stages.chunks import CHUNK_RESOURCES, CHUNK_ROWS, Chunk
 from railcliques.transforms.stages.job import Job, Scratch, shares_memory
 from railcliques.transforms.stages.linking import LINKED_ROWS, has_auxiliaries
@@ -72,21 +66,18 @@ class Split(Done):
             for index, (first, stop) in enumerate(zip(self.first_resources, stops, strict=True))
         ]
 
-    def to_scatter(self, chunks: list[Chunk]) -> list[ChunkToScatter]:
-        return [ChunkToScatter(chunk, self.first_resources) for chunk in chunks]
-
 
 def plan_partitions(job: Job, chunks: Sequence[Chunk]) -> Split:
     """Number the resources, and cut them into ranges that fit the memory budget."""
-    resources = gather_resources(job, chunks)
+    resources = catalogue.gather_resources(job, chunks)
     remarks = Remarks()
-    remarks.warn("look_alike_resources", *look_alikes(resources["resource"]))
+    remarks.warn("look_alike_resources", *catalogue.look_alikes(resources["resource"]))
     resources = with_values(
         resources,
         row_count=resources["row_count"] * _most_copies(job),
         is_auxiliary=constant(False, pl.Boolean, len(resources)),
     )
-    states = gather_states(job, chunks)
+    states = catalogue.gather_states(job, chunks)
     STATE_NAMES.write(job, states.to_frame())
     if has_auxiliaries(job, chunks):
         linked = LINKED_ROWS.read(job)
@@ -102,7 +93,7 @@ def plan_partitions(job: Job, chunks: Sequence[Chunk]) -> Split:
         state = _state_codes(own["state"], states)
         _RESOURCE_CODES.write(job, with_values(own, state=state), chunk.name)
     RESOURCE_NAMES.write(job, resources)
-    _FACTS.write(job, gather_facts(job, chunks))
+    _FACTS.write(job, catalogue.gather_facts(job, chunks))
 
     weights = offsets_of(column(resources, "row_count"))
     ranges = split_evenly(weights, job.budget.partitions(int(weights[-1])))
@@ -177,10 +168,8 @@ def resources_of(job: Job, partition: Partition) -> pl.DataFrame:
         resources = resources.hstack(facts.drop("resource").clear(len(resources)))
     else:
         resources = resources.join(facts, on="resource", how="left", maintain_order="left")
-    capacity, is_assumed = (
-        resources["capacity"].fill_null(1),
-        resources["is_assumed"].fill_null(False),
-    )
+    capacity = resources["capacity"].fill_null(1)
+    is_assumed = resources["is_assumed"].fill_null(False)
     return with_values(resources, capacity=capacity, is_assumed=is_assumed)
 
 
@@ -223,7 +212,7 @@ def _recoded(job: Job, chunk: Chunk) -> pl.DataFrame:
     return with_values(
         rows,
         resource=codes["code"][rows["resource"]],
-        assignment=BASE_IDS.read(job, chunk.name)["code"][rows["assignment"]],
+        assignment=catalogue.BASE_IDS.read(job, chunk.name)["code"][rows["assignment"]],
     )
 
 

@@ -1,6 +1,7 @@
 """Searched candidates: runs that wait, as one more chunk of allocations."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import polars as pl
 from railcliques.transforms.candidates.paths.steps import Steps
@@ -48,8 +49,9 @@ def search_runs(job: Job, chunks: Sequence[Chunk]) -> Allocated:
     from railcliques.transforms.candidates.paths.search import search
 
     settings, offers = job.settings, Offers(job, chunks, Remarks())
-    plans = pl.concat((each.assignments.filter("is_planned") for each in offers), how="diagonal")
-    steps = Steps.of(lambda table: read_side_table(job, chunks, table))
+    plans = pl.concat((given.filter("is_planned") for given, _ in offers), how="diagonal")
+    read = partial(read_side_table, job, chunks)
+    steps = Steps.of(read)
     has_plan = pl.col("train").is_in(steps.steps.drop_nulls("planned_entry_ms")["train"].implode())
     steps = steps.of_trains(plans.filter(has_plan | ~pl.col("is_pinned"))["train"])
     shift_ms = pl.when("is_pinned").then(0).otherwise(nearest_to_plan(settings.shifts_ms))
@@ -63,17 +65,16 @@ def search_runs(job: Job, chunks: Sequence[Chunk]) -> Allocated:
     excuses = offered.excuses(offered.coded(plans).with_columns(assignment_id="base_id"))
     limits = with_room_for(excuses.overloads, offered.capacities, job.touching, None)
     capacities, fillers = (rows.cast({"resource": pl.String}) for rows in limits)
-    closures = closures_of(job, chunks, offers.clock, Remarks()).join(
-        capacities, "resource", "left"
-    )
+    closures = closures_of(job, chunks, offers.clock, Remarks())
+    closures = closures.join(capacities, "resource", "left")
     all_room = pl.col("capacity").fill_null(1)
     closures = closures.select(pl.exclude("capacity").repeat_by(all_room).explode())
-    pairs = read_side_table(job, chunks, "hold_pairs")
+    pairs = read("hold_pairs")
     situation = Situation(
         steps,
         job.touching,
         pl.concat([merged_by(held, "resource", "train"), closures, fillers], how="diagonal"),
-        read_side_table(job, chunks, "links"),
+        read("links"),
         pairs,
         plans.filter("is_pinned")["train"].to_list(),
         priced_shifts(settings),
@@ -90,31 +91,22 @@ def search_runs(job: Job, chunks: Sequence[Chunk]) -> Allocated:
     start = start.join(plans["train", "base_name"], on="train")
     searched = pool.unique(runs.RUN)
     side_tables |= {
-        "call_times": runs.call_times(read_side_table(job, chunks, "calls"), side_tables),
+        "call_times": runs.call_times(read("calls"), side_tables),
         "linked_holds": holds.filter(is_linked),
         "costs": searched,
         "searched": searched,
         "start": start.select("train", pl.coalesce("assignment", "base_name"), "shift_ms"),
     }
-    remarks = _remarks(job, chunks, side_tables["waits"], len(rigid))
-    remarks.notes.insert(0, _outcome(searched, start))
-    batch = Batch.of("the search", holds.filter(~is_linked), offers.clock, side_tables, remarks)
-    return store_batches(job, _AFTER_ALL_EXPORTS, [batch])
-
-
-def _outcome(searched: pl.DataFrame, start: pl.DataFrame) -> str:
     moved = start.filter(pl.col("assignment").is_not_null() | (pl.col("shift_ms") != 0))
-    return (
+    remarks = Remarks()
+    remarks.notes.append(
         f"The search added {counted(len(searched), 'candidate')}. Its best plan, the table "
         f"`start`, moves {counted(len(moved), 'train')}."
     )
-
-
-def _remarks(job: Job, chunks: Sequence[Chunk], waits: pl.DataFrame, rigid_count: int) -> Remarks:
-    remarks = Remarks()
-    remarks.leave_out(rigid_count, "trains without steps, which the search leaves as planned")
-    if not job.settings.caution:  # or else they take room at their place
-        trackless = read_side_table(job, chunks, "calls").filter(pl.col("track").is_null())
-        unchecked = waits.join(trackless, on=["train", "sequence"], how="semi")
+    remarks.leave_out(len(rigid), "trains without steps, which the search leaves as planned")
+    if not settings.caution:  # or else they take room at their place
+        trackless = read("calls").filter(pl.col("track").is_null())
+        unchecked = side_tables["waits"].join(trackless, on=["train", "sequence"], how="semi")
         remarks.leave_out(len(unchecked), "searched waits at calls without a known track")
-    return remarks
+    batch = Batch.of("the search", holds.filter(~is_linked), offers.clock, side_tables, remarks)
+    return store_batches(job, _AFTER_ALL_EXPORTS, [batch])

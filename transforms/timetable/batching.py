@@ -28,11 +28,9 @@ def of_trips(calls: pl.DataFrame, trips: pl.Series) -> pl.DataFrame:
     streaks = calls["trip"].rle().struct.unnest()
     own = trips.filter(trips.is_in(streaks["value"].implode()))
     is_wanted = streaks["value"].is_in(own.implode()).fill_null(False)
-    return (
-        calls
-        if is_wanted.all()
-        else calls.filter(is_wanted.to_numpy().repeat(streaks["len"].to_numpy()))
-    )
+    if is_wanted.all():
+        return calls
+    return calls.filter(is_wanted.to_numpy().repeat(streaks["len"].to_numpy()))
 
 
 class Packed:

@@ -54,16 +54,13 @@ def place_on_days(schedule: Schedule, settings: Settings, margin_ms: int) -> Pla
     if clock.first_date:
         days = service_days(settings)
         clock = replace(clock, last_date=days[-1])
-        journeys = journeys.with_columns(
-            is_own=pl.col("service_date").is_between(days[0], days[-1])
-        )
+        is_own = pl.col("service_date").is_between(days[0], days[-1])
+        journeys = journeys.with_columns(is_own=is_own)
         _check_days(journeys.filter("is_own"), schedule, settings, clock)
         _check_validity(schedule, settings)
     rejected = _rejected(journeys, schedule, settings, clock, margin_ms)
-    journeys = journeys.filter(
-        ~pl.col("train").is_in(spoiling(schedule.faults, journeys)["train"].implode())
-    )
-    return Placed(journeys, clock, rejected)
+    spoilt = spoiling(schedule.faults, journeys)["train"].implode()
+    return Placed(journeys.filter(~pl.col("train").is_in(spoilt)), clock, rejected)
 
 
 def reaches_span(settings: Settings, clock: Clock, margin_ms: int) -> pl.Expr:
@@ -105,13 +102,10 @@ def calls_of(journeys: shapes.PlacedJourneys, schedule: Schedule) -> shapes.Call
     journeys = journeys.with_columns(journey=begins(*order).cum_sum())
 
     def placed(batch: pl.DataFrame) -> pl.DataFrame:
-        return (
-            _fill_times(of_trips(batch, journeys["trip"]))
-            .join(journeys, on="trip")
-            .pipe(_on_their_days_tracks, schedule.dated_tracks)
-            .with_columns(_TIMES + pl.col("zero_ms"))
-            .select("journey", *schemas.CALLS)
-        )
+        calls = _fill_times(of_trips(batch, journeys["trip"])).join(journeys, on="trip")
+        if len(dated := schedule.dated_tracks):
+            calls = calls.update(dated, on=["trip", "service_date", "sequence"], include_nulls=True)
+        return calls.with_columns(_TIMES + pl.col("zero_ms")).select("journey", *schemas.CALLS)
 
     calls = pl.concat(map(placed, schedule.calls)).sort("journey", "sequence")
     return schemas.conform(calls, schemas.CALLS)
@@ -146,12 +140,6 @@ def _valid(schedule: Schedule) -> str:
     first, last = schedule.validity or (date.min, date.max)
     span = f"from {first} " * (first != date.min) + f"to {last} " * (last != date.max)
     return f"says that it is valid {span}only" if span else ""
-
-
-def _on_their_days_tracks(calls: pl.DataFrame, dated: pl.DataFrame) -> pl.DataFrame:
-    if dated.is_empty():
-        return calls
-    return calls.update(dated, on=["trip", "service_date", "sequence"], include_nulls=True)
 
 
 def _day_start_ms(schedule: Schedule) -> pl.Expr:
@@ -248,9 +236,8 @@ def one_period(
 
 
 def _patterns(visits: pl.DataFrame, period_ms: int | None) -> pl.DataFrame:
-    times = pl.col("arrival_ms", "departure_ms")
     zero_ms = pl.col("departure_ms").min()
-    calls = pl.concat_str("place", "track", times - zero_ms, separator="\0", ignore_nulls=True)
+    calls = pl.concat_str("place", "track", _TIMES - zero_ms, separator="\0", ignore_nulls=True)
     return visits.group_by("train").agg(
         pattern=pl.concat_str(zero_ms % period_ms, calls.str.join("\0"), separator="\0")
     )

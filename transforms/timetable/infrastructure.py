@@ -23,6 +23,7 @@ from railcliques.transforms.timetable.segment_rules import (
 
 CAUTIOUS_HEADWAY = timedelta(minutes=2)
 """Where none is known."""
+_GIVE_HEADWAY = "Give it a headway, or pass --headway."
 
 
 def _track_pattern(pattern: str) -> str:
@@ -230,11 +231,8 @@ def load_infrastructure(settings: Settings) -> Infrastructure:
     _check_segments(infrastructure.segments, str(path), has_headway=bool(headway))
     for stretch in infrastructure.stretches:
         if stretch.rules.following and not (stretch.rules.headway or headway):
-            raise InputError(
-                f"{path}: trains may follow each other from {stretch.name}"
-                ", but at what distance? Give it a headway, or pass --headway.",
-                settings=["headway"],
-            )
+            fault = f"trains may follow each other from {stretch.name}, but at what distance?"
+            raise InputError(f"{path}: {fault} {_GIVE_HEADWAY}", settings=["headway"])
     for one, other in combinations(infrastructure.lines, 2):
         shared = [place for place in one.places if place in other.places]
         if [place for place in other.places if place in shared] not in (shared, shared[::-1]):
@@ -253,9 +251,6 @@ def _check_segments(entries: Sequence[Segments], path: str, *, has_headway: bool
             if (place, to_place, entry.line) in declared:
                 raise InputError(f"{where} stands in two entries of `segments`. Keep one.")
             if (entry.tracks or entry.unchecked) and not (entry.headway or has_headway):
-                remedy = "Give it a headway, or pass --headway."
-                raise InputError(
-                    f"{where} has tracks, but nothing keeps trains apart. " + remedy,
-                    settings=["headway"],
-                )
+                fault = f"{where} has tracks, but nothing keeps trains apart."
+                raise InputError(f"{fault} {_GIVE_HEADWAY}", settings=["headway"])
             declared.add((place, to_place, entry.line))

@@ -1,17 +1,11 @@
 """Settings for reading: those of every reader, of allocation tables and of timetable exports."""
 
-import datetime
+from datetime import timedelta
 from pathlib import Path
 from typing import Annotated, Literal
 
 from pydantic import AfterValidator, ByteSize, Field
-from railcliques.transforms.core.settings.fields import (
-    Day,
-    Duration,
-    PositiveDuration,
-    Section,
-    TimeZone,
-)
+from railcliques.transforms.core.settings import fields
 
 MAX_ROUTES = 1000
 Column = Literal[
@@ -41,14 +35,14 @@ def _known_encoding(name: str) -> str:
     return name
 
 
-class ReadingSettings(Section):
+class ReadingSettings(fields.Section):
     """Reading inputs"""
 
     format: str | None = Field(
         None,
         description="table, sbb, osrd, gtfs, cif, railml or netex (default: as the content shows)",
     )
-    time_zone: TimeZone | None = Field(
+    time_zone: fields.TimeZone | None = Field(
         None, description="zone of local times where the input names none, such as Europe/Zurich"
     )
     encoding: Annotated[str, AfterValidator(_known_encoding)] | None = Field(
@@ -80,7 +74,7 @@ class ReadingSettings(Section):
     )
 
 
-class TableSettings(Section):
+class TableSettings(fields.Section):
     """Allocation tables"""
 
     time_unit: Literal["ms", "s", "m", "h", "d"] = Field("s", description="unit of plain numbers")
@@ -107,38 +101,38 @@ class TableSettings(Section):
     )
 
 
-class TimetableSettings(Section):
+class TimetableSettings(fields.Section):
     """Timetable exports (GTFS, CIF, railML, NeTEx)"""
 
-    date: Day | None = Field(
+    date: fields.Day | None = Field(
         None, description="first service day (default: tomorrow in the timetable's zone)"
     )
     days: int = Field(1, ge=1, le=400, description="number of service days")
     ignore_validity: bool = Field(
         False, description="a day outside the export's stated validity does not degrade the night"
     )
-    headway: PositiveDuration | None = Field(
+    headway: fields.PositiveDuration | None = Field(
         None, description="least distance of trains that follow each other, such as 2m"
     )
-    setup: Duration = Field(
-        datetime.timedelta(seconds=30), description="a track is held this long before arrival"
+    setup: fields.Duration = Field(
+        timedelta(seconds=30), description="a track is held this long before arrival"
     )
-    release: Duration = Field(
-        datetime.timedelta(seconds=30), description="a track is held this long after departure"
+    release: fields.Duration = Field(
+        timedelta(seconds=30), description="a track is held this long after departure"
     )
-    min_turn: Duration = Field(
-        datetime.timedelta(minutes=2),
+    min_turn: fields.Duration = Field(
+        timedelta(minutes=2),
         description="a vehicle needs this long before its next working, or what the plan gives",
     )
-    min_dwell: Duration = Field(
-        datetime.timedelta(minutes=1),
+    min_dwell: fields.Duration = Field(
+        timedelta(minutes=1),
         description="a late train that may wait stops this long, or what the plan gives",
     )
-    max_turn: Duration = Field(
-        datetime.timedelta(hours=1),
+    max_turn: fields.Duration = Field(
+        timedelta(hours=1),
         description="a vehicle waits on the platform for its next working at most this long",
     )
-    infer_links: Duration | None = Field(
+    infer_links: fields.Duration | None = Field(
         None,
         description="infer the turns (up to this long), joins and divides that an export omits",
     )
