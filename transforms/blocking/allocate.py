@@ -62,17 +62,20 @@ def calls_to_allocations(
     # What each train would hold if it ran alone.
     line = line_holds(traffic, other_tracks, infrastructure, settings, touching, resources, remarks)
     platforms = platform_holds(traffic, other_tracks, infrastructure, settings, resources)
-    platforms = with_cut_waits(
-        resources.with_names(platforms),
-        traffic.links,
-        visits,
-        touching,
-        is_periodic=bool(settings.period),
+    cut_waits = traffic.links.filter("is_cut", "is_wait")
+    platforms, others = (
+        with_cut_waits(
+            resources.with_names(holds), waits, visits, touching, is_periodic=bool(settings.period)
+        )
+        for holds, waits in (
+            (platforms, cut_waits.filter("is_stand")),
+            (pl.concat(line.holds), cut_waits),
+        )
     )
     if touching == "allow":
         instants = platforms.filter(pl.col("start_ms") == pl.col("end_ms"))
         remarks.leave_out(instants["visit"].n_unique(), _INSTANTS)
-    holds = pl.concat([platforms, resources.with_names(pl.concat(line.holds))])
+    holds = pl.concat([platforms, others])
     known = resources.table().filter(pl.col("is_assumed").ne_missing(True))["resource"]
     on_known = holds.filter(
         pl.col("resource").is_in(known.cast(holds.schema["resource"]).implode())

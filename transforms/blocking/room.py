@@ -55,7 +55,8 @@ def room_holds(
     limits = in_all.unique("place").select("place", in_all=_CAPACITY).join(ways, "place", "left")
     is_implied = (pl.col("by_ways") <= pl.col("in_all")) & pl.col("other_count").is_null()
     implied = limits.join(counts, "place", "left").filter(is_implied, pl.col("in_all") > 1)
-    in_all = in_all.join(implied, "place", "anti", maintain_order="left")
+    if not settings.closures:  # which may name the place as a whole
+        in_all = in_all.join(implied, "place", "anti", maintain_order="left")
     one_way = one_way.join(limits, "place", maintain_order="left").filter(
         pl.col("in_all") > _CAPACITY
     )
@@ -71,18 +72,21 @@ def room_holds(
 
 def _with_vehicles(traffic: Traffic) -> pl.DataFrame:
     """The points. Trains that are one `vehicle` there share a stay, `start_ms` to `end_ms`."""
-    waits = traffic.links.filter("is_wait", offset_ms=0)
-    waits = waits.select(spot=at_visit(), other_spot=at_visit("other_visit"))
-    ties = tied_together(
-        pl.concat([waits, traffic.coupled_spots]).with_columns(offset_ms=pl.lit(0, pl.Int64))
+    waits = traffic.links.filter("is_wait").select(
+        spot=at_visit(), other_spot=at_visit("other_visit"), offset_ms="offset_ms"
     )
+    coupled = traffic.coupled_spots.with_columns(offset_ms=pl.lit(0, pl.Int64))
+    ties = tied_together(pl.concat([waits, coupled]))
+    present = traffic.journeys.filter("is_present")["train"].implode()
     points = traffic.points.join(
-        ties.select(spot="member", vehicle="group"), "spot", "left", maintain_order="left"
-    ).with_columns(pl.col("vehicle").fill_null(pl.col("spot")))
-    stay = ("vehicle", "place")
+        ties.select("lap_ms", spot="member", vehicle="group"), "spot", "left", maintain_order="left"
+    ).with_columns(
+        pl.col("vehicle").fill_null(pl.col("spot")), is_present=pl.col("train").is_in(present)
+    )
+    stay, lap_ms = ("vehicle", "place", "is_present"), pl.col("lap_ms").fill_null(0)
     return points.with_columns(
-        start_ms=pl.col("arrival_ms").min().over(stay),
-        end_ms=pl.col("departure_ms").max().over(stay),
+        start_ms=(pl.col("arrival_ms") + lap_ms).min().over(stay),
+        end_ms=(pl.col("departure_ms") + lap_ms).max().over(stay),
     ).with_columns(stay_ms=_END - _START)
 
 
@@ -105,7 +109,8 @@ def _as_planned(
     share a `state`, and only the others find no room.
     """
     points = points.with_columns(resource=pl.struct(key).rank("dense"), is_assumed=True)
-    stated = points.filter(~pl.col("is_estimated")).unique(["resource", "vehicle"])
+    # Trains outside a period's window would be folded onto those that they repeat.
+    stated = points.filter("is_present", ~pl.col("is_estimated")).unique(["resource", "vehicle"])
     named = merged_by(stated.filter(_HAS_TRACK), "resource")
 
     def most(rows: pl.DataFrame, name: str) -> pl.DataFrame:

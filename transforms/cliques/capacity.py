@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 from railcliques.transforms.cliques.members import Sets
 from railcliques.transforms.cliques.merge import merged_by
-from railcliques.transforms.cliques.overlaps import within_period
+from railcliques.transforms.cliques.overlaps import into_period
 from railcliques.transforms.cliques.reduction import is_contained
 from railcliques.transforms.cliques.rule import gap_ms
 from railcliques.transforms.core import shapes
@@ -16,6 +16,8 @@ from railcliques.transforms.core.durations import MAX_TIME_MS
 from railcliques.transforms.core.settings import Touching
 
 _START, _END, _LOAD = pl.col("start_ms"), pl.col("end_ms"), pl.col("load")
+_MOST_LAPS = 100
+"""A mistaken end could otherwise make millions."""
 
 
 def loads(spans: shapes.Intervals, touching: Touching, period_ms: int | None) -> shapes.Loads:
@@ -23,7 +25,9 @@ def loads(spans: shapes.Intervals, touching: Touching, period_ms: int | None) ->
 
     The `load` `is_peak` where it has risen and will fall. This shares no code with the sweep.
     """
-    spans = within_period(spans.select("resource", _START, _END), period_ms)
+    spans = spans.select("resource", _START, _END)
+    if period_ms:
+        spans = spans.with_columns(into_period(period_ms))
     # In half milliseconds and without the end, so that the touching rule has no further say.
     since, until = 2 * _START, 2 * _END + 2
     if touching == "allow":  # an instant meets what is around it, but no other instant
@@ -32,9 +36,11 @@ def loads(spans: shapes.Intervals, touching: Touching, period_ms: int | None) ->
         since, until = since + ~is_instant, 2 * _END + is_instant
     spans = spans.select("resource", since=since, until=until)
     if period_ms:
-        before = spans.with_columns(pl.col("since", "until") - 2 * period_ms)
-        spans = pl.concat([spans, before]).with_columns(
-            pl.col("since", "until").clip(0, 2 * period_ms)
+        # A vehicle that waits for longer than a period stands beside its own repetitions.
+        laps = pl.int_ranges((pl.col("until") // (2 * period_ms)).clip(0, _MOST_LAPS) + 1)
+        spans = spans.with_columns(lap=laps).explode("lap")
+        spans = spans.with_columns(
+            (pl.col("since", "until") - 2 * period_ms * pl.col("lap")).clip(0, 2 * period_ms)
         )
         spans = spans.filter(pl.col("since") < pl.col("until"))
     changes = pl.concat(

@@ -52,37 +52,39 @@ def tied_to_their_tracks(links: shapes.VisitLinks) -> pl.Series:
 
 
 def with_cut_waits(
-    platforms: shapes.Holds,
+    holds: shapes.Holds,
     links: shapes.VisitLinks,
     visits: shapes.Visits,
     touching: Touching,
     *,
     is_periodic: bool,
 ) -> shapes.Holds:
-    """Where a train's partner is not in the run, the train holds the wait as planned.
+    """Of these `links`, one train is not in the run. The other holds the wait as planned.
 
     In a period only the arriving train does, since one much like its partner may hold the rest.
     """
-    cut = at_both_ends(links.filter("is_cut", "is_stand"), visits, "setup_ms", "release_ms")
+    cut = at_both_ends(links, visits, "setup_ms", "release_ms")
     if cut.is_empty():
-        return platforms
+        return holds
     next_start_ms = pl.col("other_arrival_ms") - pl.col("setup_ms")
     until_ms = next_start_ms if is_periodic else _handover_ms("other_")
-    ends = cut.group_by("visit").agg(
+    ends = cut.group_by(stands_at="visit").agg(
         until_ms=until_ms.max() - gap_ms(touching), is_own_lap=pl.col("is_own_lap").any()
     )
     since_ms = pl.col("departure_ms") + pl.col("release_ms") + gap_ms(touching)
-    starts = cut.filter(not is_periodic).group_by(visit="other_visit").agg(since_ms=since_ms.min())
+    starts = (
+        cut.filter(not is_periodic).group_by(stands_at="other_visit").agg(since_ms=since_ms.min())
+    )
     # A journey that turns into its own repetition must keep clear of it, however short the turn.
     end_ms = (
         pl.when("is_own_lap").then("until_ms").otherwise(pl.max_horizontal("end_ms", "until_ms"))
     )
     return (
-        platforms.join(ends, on="visit", how="left", maintain_order="left")
-        .join(starts, on="visit", how="left", maintain_order="left")
+        holds.join(ends, on="stands_at", how="left", maintain_order="left")
+        .join(starts, on="stands_at", how="left", maintain_order="left")
         .with_columns(start_ms=pl.min_horizontal("start_ms", "since_ms"), end_ms=end_ms)
         .filter(pl.col("start_ms") <= pl.col("end_ms"))
-        .select(platforms.columns)
+        .select(holds.columns)
     )
 
 

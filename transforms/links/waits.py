@@ -138,6 +138,10 @@ def watch_stays(
     tight = loads(everyone, touching, period_ms).join(capacities, on="resource")
     tight = tight.filter(pl.col("load") > pl.col("capacity"))
     cuts = pl.concat(holds.select("vehicle", "resource", start_ms=t) for t in (_START, _END + gap))
+    if period_ms:  # so that no piece meets its own repetition
+        long = whole.filter(period_ms - gap <= _END - _START)
+        within = long.select("vehicle", "resource", pl.int_ranges(_START, _END, period_ms // 2))
+        cuts = pl.concat([cuts, within.explode("start_ms")])
     pieces = cuts.unique().sort("vehicle", "start_ms")
     pieces = pieces.with_columns(end_ms=_START.shift(-1).over("vehicle") - gap).drop_nulls()
     pieces = pieces[np.unique(touching_pairs(pieces, tight, period_ms)[0])]

@@ -145,12 +145,16 @@ def overloads(
         found = peaks.join(found, ["resource", "start_ms"], "anti")
     found = found.sort("start_ms", "resource").select("resource", "start_ms", "end_ms")
     overload, row = touching_pairs(found, held, tables.period_ms)
-    spans = within_period(held, tables.period_ms)[row]
     since, until = (pl.lit(found[time][overload]) for time in ("start_ms", "end_ms"))
-    laps_ms = (0, tables.period_ms or 0)
-    is_there = pl.any_horizontal((since + lap >= _START) & (until + lap <= _END) for lap in laps_ms)
-    trains = spans.select(overload=pl.Series(overload, dtype=pl.UInt32), trains="train").filter(
-        spans.select(is_there).to_series()
+    times_there = ((since >= _START) & (until <= _END)).cast(pl.Int64)
+    if period_ms := tables.period_ms:
+        times_there = ((_END - until) // period_ms + (since - _START) // period_ms + 1).clip(0)
+    trains = (
+        held[row]
+        .with_columns(overload=pl.Series(overload, dtype=pl.UInt32))
+        .select("overload", trains=pl.col("train").repeat_by(times_there))
+        .explode("trains")
+        .drop_nulls()
     )
     return (
         found.with_row_index("overload")

@@ -48,10 +48,11 @@ def changes(old: Tables, new: Tables) -> Changes:
     both = trains[0].join(trains[1], on="train").filter(pl.col("digest") != pl.col("digest_right"))
     names = [frame.select("train") for frame in trains]
     before, now = _rules(old), _rules(new)
+    rules = [f"{rule}: {was}, now {now[rule]}" for rule, was in before.items() if was != now[rule]]
     return Changes(
         _encounters_beyond(plans[1], met[0]),
         _encounters_beyond(plans[0], met[1]),
-        [f"{rule}: {was}, now {now[rule]}" for rule, was in before.items() if was != now[rule]],
+        rules + _capacity_changes(old, new),
         _only(names[1], names[0])["train"].to_list(),
         _only(names[0], names[1])["train"].to_list(),
         both["train"].sort().to_list(),
@@ -77,6 +78,15 @@ def _rules(run: Tables) -> dict[str, object]:
         "first day": run.clock.first_date or "none",
     }
     return {**rules, "plan": "trusted" if "excused" in run else "not trusted"}
+
+
+def _capacity_changes(old: Tables, new: Tables) -> list[str]:
+    before, now = (run.scan("resources").select("resource", "capacity") for run in (old, new))
+    changed = before.join(now, on="resource").filter(pl.col("capacity") != pl.col("capacity_right"))
+    return [
+        f"capacity of {resource}: {was}, now {capacity}"
+        for resource, was, capacity in changed.sort("resource").collect().rows()
+    ]
 
 
 def _with_relative_names(assignments: pl.DataFrame, run: Tables) -> pl.DataFrame:

@@ -9,7 +9,7 @@ from pydantic import BaseModel
 from railcliques.transforms.core.errors import InputError, counted, first_few
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.tables import Tables
-from railcliques.transforms.results.conflicts import check, planned, stuck_trains
+from railcliques.transforms.results.conflicts import check, overloads, planned, stuck_trains
 from railcliques.transforms.results.names import Names
 from railcliques.transforms.results.review import Review, assumed_in
 from railcliques.transforms.results.wording import encounter_lines, pair_count, unjudged_lines
@@ -34,6 +34,8 @@ class Summary(BaseModel):
     encounters: int | None = None
     """In the plan. None where there are too many trains or conflicts to look while publishing."""
     trains_in_encounters: int | None = None
+    overloads: int = 0
+    """In the plan, where its encounters were counted."""
     excused: int | None = None
     """Conflicts of a trusted plan."""
     unjudged: int = 0
@@ -72,6 +74,8 @@ def summarise(tables: Tables, figures: Mapping[str, int], remarks: Remarks) -> S
     per_train = resources.filter(~pl.col("is_assumed"))["allocation_count"].sum() / assignment_count
     is_small = per_train * train_count <= _MAX_PLANNED_ALLOCATIONS
     plan = _reviewed(tables) if is_small else None
+    # The plan's own overloads of assumed resources are excused.
+    has_capacities = not resources.filter(pl.col("capacity") > 1, ~pl.col("is_assumed")).is_empty()
     leading = plan.leading(_ENCOUNTERS_SHOWN, 1) if plan else None
     ends = [] if leading is None else [leading["first_resource"], leading["last_resource"]]
     names = Names(tables, only=pl.concat([busiest["resource"], *ends]))
@@ -89,6 +93,7 @@ def summarise(tables: Tables, figures: Mapping[str, int], remarks: Remarks) -> S
         components=component_count or None,
         encounters=len(plan.encounters) if plan else None,
         trains_in_encounters=_trains_in_encounters(tables, plan),
+        overloads=len(overloads(tables, plan.chosen)) if plan and has_capacities else 0,
         excused=len(tables["excused"]) if "excused" in tables else None,
         unjudged=pair_count(tables.optional("unjudged").filter(assumed_in(tables))),
         first_encounters=encounter_lines(first),
@@ -134,14 +139,17 @@ def _trains_in_encounters(tables: Tables, plan: Review | None) -> int | None:
 def _encounter_lines(summary: Summary) -> list[str]:
     if summary.encounters is None:
         return ["The plan's encounters were not counted; `check` lists them."]
+    overloaded = []
+    if summary.overloads:
+        overloaded = [f"{counted(summary.overloads, 'overload')} in the plan (`check` lists all)."]
     if not summary.encounters:
         beyond = (
             f", but for {counted(summary.excused, 'excused conflict')}" if summary.excused else ""
         )
         where = " on known track" if summary.unjudged else ""
-        return [f"No train meets another{where} in the plan{beyond}."]
+        return overloaded or [f"No train meets another{where} in the plan{beyond}."]
     heading = f"{counted(summary.encounters, 'encounter')} in the plan (`check` lists all):"
-    return [heading, *(f"  {line}" for line in summary.first_encounters)]
+    return [heading, *(f"  {line}" for line in summary.first_encounters), *overloaded]
 
 
 def summary_lines(summary: Summary) -> list[str]:

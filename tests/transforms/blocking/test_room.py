@@ -1,0 +1,74 @@
+"""The room at places without named tracks, in a period and in what a run says of it."""
+
+import pytest
+
+import railcliques
+from tests.timetables import DAY, write_feed
+
+HOUR = {"date": DAY, "period": "60m", "window": "08:00-09:00"}
+THREE_AT_B = {
+    "one": "A 8:00, B 8:10-8:30, C 8:40",
+    "two": "A 8:05, B 8:15-8:33, C 8:43",
+    "back": "C 7:58, B 8:08-8:20, A 8:30",
+}
+
+
+@pytest.fixture
+def tracks(write):
+    return lambda count: write(f"{count}.toml", f"[places.B]\ntracks = {count}")
+
+
+def room_at(run, place):
+    return run.resources.filter(resource=f"{place} tracks")["capacity"].item()
+
+
+def test_the_other_hours_of_a_pattern_show_no_further_tracks(publish, tmp_path):
+    trips = {f"t{h}": f"A {h}:00, B {h}:10-{h}:12, C {h}:20" for h in range(6, 12)}
+    run = publish(write_feed(tmp_path / "feed", trips), **HOUR)
+    assert [room_at(run, place) for place in "ABC"] == [1, 1, 1]
+
+
+def test_a_wait_across_the_edge_of_the_period_shows_a_track(publish, tmp_path):
+    trips = {"other": "C 8:05, B 8:10, C 8:15"}
+    for h in (7, 8):
+        trips |= {f"in{h}": f"A {h}:40, B {h}:50", f"out{h}": f"B {h + 1}:20, A {h + 1}:30"}
+    blocks = {f"{way}{h}": f"v{h}" for way in ("in", "out") for h in (7, 8)}
+    run = publish(write_feed(tmp_path / "feed", trips, blocks=blocks), **HOUR)
+    assert [room_at(run, place) for place in "AB"] == [1, 2]
+    assert railcliques.check(run).unjudged.is_empty()
+
+
+def test_a_vehicle_whose_next_working_is_outside_the_period_takes_room(publish, tracks, tmp_path):
+    trips = {"in": "A 8:30, B 8:50", "out": "B 9:20, A 9:25", "other": "C 8:05, B 8:10, C 8:15"}
+    feed = write_feed(tmp_path / "feed", trips, blocks={"in": "v", "out": "v"})
+    run = publish(feed, infrastructure=tracks(1), **HOUR)
+    assert railcliques.check(run).conflicts["resource"].to_list() == ["B tracks"]
+
+
+@pytest.mark.parametrize(("count", "loads"), [(2, [3]), (3, [])])
+def test_a_wait_longer_than_the_period_counts_twice(count, loads, publish, tracks, tmp_path):
+    """Every 30 minutes a vehicle comes for 45, so two stand at B from minute 10 to 25."""
+    trips = {"in": "A 8:35, B 8:40", "out": "B 9:25, A 9:30", "other": "C 8:05, B 8:15, C 8:25"}
+    feed = write_feed(tmp_path / "feed", trips, blocks={"in": "v", "out": "v"})
+    run = publish(feed, date=DAY, period="30m", infrastructure=tracks(count))
+    assert railcliques.check(run).overloads["load"].to_list() == loads
+    assert railcliques.solve(run).status == ("infeasible" if loads else "optimal")
+    assert len(railcliques.solve(run, allow_drops=True).dropped) == len(loads)
+
+
+def test_a_place_can_be_closed_whose_directions_imply_its_room(publish, write, tmp_path):
+    closures = write("c.csv", "resource,start,end\nB tracks,08:31,08:32")
+    run = publish(write_feed(tmp_path / "feed", THREE_AT_B), date=DAY, closures=closures)
+    assert railcliques.check(run).unusable["train"].to_list() == [f"two@{DAY}"]
+
+
+def test_the_summary_and_diff_tell_of_too_few_tracks(publish, tracks, cli, tmp_path):
+    feed = write_feed(tmp_path / "feed", THREE_AT_B)
+    enough = publish(feed, date=DAY, infrastructure=tracks(3))
+    out = tmp_path / "tight"
+    options = ("--date", DAY, "--infrastructure", tracks(2), "--no-prefect")
+    said = cli("run", feed, "--out", out, *options).out
+    assert ("1 overload in the plan" in said, "No train meets" in said) == (True, False)
+    assert enough.manifest.summary.overloads == 0
+    changes = cli("diff", enough.folder, out, "--json")
+    assert (changes.status, changes.json["rules"]) == (1, ["capacity of B tracks: 3, now 2"])
