@@ -75,8 +75,7 @@ def _with_vehicles(traffic: Traffic) -> pl.DataFrame:
     waits = traffic.links.filter("is_wait").select(
         spot=at_visit(), other_spot=at_visit("other_visit"), offset_ms="offset_ms"
     )
-    coupled = traffic.coupled_spots.with_columns(offset_ms=pl.lit(0, pl.Int64))
-    ties = tied_together(pl.concat([waits, coupled]))
+    ties = tied_together(pl.concat([waits, traffic.coupled_spots]))
     present = traffic.journeys.filter("is_present")["train"].implode()
     points = traffic.points.join(
         ties.select("lap_ms", spot="member", vehicle="group"), "spot", "left", maintain_order="left"

@@ -13,7 +13,13 @@ from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.links.copies import find_copies
 from railcliques.transforms.links.couplings import WINGS, as_orders, coupled_spots
-from railcliques.transforms.links.planned import CUT_LINKS, link_visits, not_held, resolve_links
+from railcliques.transforms.links.planned import (
+    CUT_LINKS,
+    link_visits,
+    not_held,
+    resolve_couplings,
+    resolve_links,
+)
 from railcliques.transforms.network.laying import lay_journeys, legs_of
 from railcliques.transforms.network.mapping import Network, map_network
 from railcliques.transforms.timetable.days import (
@@ -50,7 +56,7 @@ class Traffic:
     points: shapes.Points
     """Of `journeys`, with the margins at each."""
     links: shapes.VisitLinks
-    coupled_spots: shapes.CoupledSpots
+    coupled_spots: shapes.Couplings
     rejected: shapes.Rejected
 
 
@@ -143,7 +149,7 @@ def traffic_of(
         visits.with_columns(is_kept=is_kept),
         points.filter(is_kept).with_columns(infrastructure.margins(settings)),
         links.drop_nulls("slack_ms"),
-        spots,
+        resolve_couplings(spots, journeys, visits),
         pl.concat(each.rejected for each in placed),
     )
 

@@ -53,6 +53,7 @@ VisitLinks = Annotated[
     Frame, shape(VisitPairs, schemas.READ_LINKS, integers="slack_ms", flags="is_wait is_stand")
 ]
 CoupledSpots = Annotated[Frame, shape(integers="spot other_spot")]
+Couplings = Annotated[Frame, shape(CoupledSpots, integers="offset_ms")]
 Ties = Annotated[Frame, shape(integers="offset_ms")]
 Groups = Annotated[Frame, shape(integers="member group lap_ms")]
 Stands = Annotated[Frame, shape(integers="visit stand handover_ms lap_ms")]

@@ -50,7 +50,7 @@ def coupled_visits(spots: shapes.CoupledSpots) -> pl.Series:
     return pl.select(visit_at(both).drop_nulls().unique()).to_series()
 
 
-def twin_holds(holds: shapes.NumberedHolds, spots: shapes.CoupledSpots) -> shapes.ReadHoldPairs:
+def twin_holds(holds: shapes.NumberedHolds, spots: shapes.Couplings) -> shapes.ReadHoldPairs:
     """The pairs of numbered `holds` with which two portions take a resource together."""
     named = pl.concat([spots["spot"], spots["other_spot"]]).implode()
     serving = (
@@ -62,9 +62,7 @@ def twin_holds(holds: shapes.NumberedHolds, spots: shapes.CoupledSpots) -> shape
     return (
         spots.join(serving, on="spot")
         .join(others, on=["resource", "other_spot"])
-        .select("resource", "hold", "other_hold")
+        .select("resource", "hold", "other_hold", "offset_ms")
         .unique()
-        .with_columns(
-            offset_ms=pl.lit(0, pl.Int64), least_lag_ms=pl.lit(0, pl.Int64), is_wait=False
-        )
+        .with_columns(least_lag_ms=pl.lit(0, pl.Int64), is_wait=False)
     )

@@ -4,6 +4,7 @@ import polars as pl
 from railcliques.transforms.core import shapes
 from railcliques.transforms.core.durations import to_ms
 from railcliques.transforms.core.settings import Settings
+from railcliques.transforms.timetable.events import at_visit, visit_before
 from railcliques.transforms.timetable.infrastructure import Infrastructure
 from railcliques.transforms.timetable.schedule import CONNECTION, COUPLED, SAME_VEHICLE, StatedLinks
 from railcliques.transforms.timetable.visits import at_both_ends, with_visit_values
@@ -216,6 +217,32 @@ def resolve_links(
     return pl.concat([links.filter(~pl.col("is_cut")), whole, cut]).unique(
         ["visit", "other_visit", "kind"], keep="first", maintain_order=True
     )
+
+
+def resolve_couplings(
+    spots: shapes.CoupledSpots, journeys: shapes.KeptJourneys, visits: shapes.Visits
+) -> shapes.Couplings:
+    """Add `offset_ms`: in a period, an absent portion's repetition runs beside a present one."""
+    spots = spots.with_columns(offset_ms=pl.lit(0, pl.Int64))
+    if "pattern" not in journeys:
+        return spots
+    repetitions = _repetitions(journeys, visits)
+    present = journeys.filter("is_present")["train"].implode()
+    in_run = visits.filter(pl.col("train").is_in(present))["visit"].implode()
+    found = [spots]
+    for absent, partner, sign in (("spot", "other_spot", -1), ("other_spot", "spot", 1)):
+        spot = pl.col(absent)
+        found.append(
+            spots.filter(visit_before(pl.col(partner)).is_in(in_run))
+            .with_columns(absent_visit=visit_before(spot))
+            .join(repetitions, on="absent_visit", maintain_order="left")
+            .with_columns(
+                (spot - at_visit("absent_visit") + at_visit("new_visit")).alias(absent),
+                offset_ms=sign * pl.col("new_lap_ms"),
+            )
+            .select(spots.columns)
+        )
+    return pl.concat(found).unique(maintain_order=True)
 
 
 def _repetitions(journeys: pl.DataFrame, visits: pl.DataFrame) -> pl.DataFrame:

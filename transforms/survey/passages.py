@@ -40,7 +40,7 @@ def passages_of(traffic: Traffic, infrastructure: Infrastructure) -> pl.DataFram
         times = {"leaves_ms": "departure_ms", "arrives_ms": "to_arrival_ms"}
         columns = ("train", *SEGMENT, *TRAITS, "first_spot", "last_call", "next_call")
         found.append(some.select(columns, **times))
-    coupled = tied_together(traffic.coupled_spots.with_columns(offset_ms=0))
+    coupled = tied_together(traffic.coupled_spots)
     return (
         pl.concat(found)
         .with_columns(pl.col("line").fill_null(""))

@@ -72,3 +72,14 @@ def test_the_summary_and_diff_tell_of_too_few_tracks(publish, tracks, cli, tmp_p
     assert enough.manifest.summary.overloads == 0
     changes = cli("diff", enough.folder, out, "--json")
     assert (changes.status, changes.json["rules"]) == (1, ["capacity of B tracks: 3, now 2"])
+
+
+def test_portions_that_start_on_either_side_of_the_window_stay_one_train(publish, tmp_path):
+    trips = {}
+    for h in (8, 9):
+        together = f"B {h}:05-{h}:08, C {h}:15-{h}:16, D {h}:25"
+        trips |= {f"far{h}": f"A {h - 1}:55, {together}", f"near{h}": f"E {h}:00, {together}"}
+    run = publish(write_feed(tmp_path / "feed", trips), headway="2m", shifts="0s:4m:2m", **HOUR)
+    verdict, found = railcliques.check(run), railcliques.solve(run)
+    assert (verdict.is_clean, len(verdict.unjudged), room_at(run, "C")) == (True, 0, 1)
+    assert (found.status, found.cost) == ("optimal", 0)
