@@ -31,7 +31,7 @@ def test_an_exported_model_solves_to_what_solve_finds(name, formulation, station
     assignments = railcliques.open_run(station).assignments[chosen]
     assignments.write_csv(tmp_path / "s.csv")
     assert cli("check", station, "--selection", tmp_path / "s.csv").status == 0
-    solved = cli("solve", station, "--selection", tmp_path / "s.csv", "--json").json
+    solved = cli("solve", station, "--selection", tmp_path / "own.csv", "--json").json
     assert assignments["cost"].sum() == solved["cost"] == solved["bound"]
 
 

@@ -47,7 +47,7 @@ def planned(tables: Tables) -> shapes.Assignments:
     return tables.scan("assignments").filter("is_planned").collect()
 
 
-def allocations_of(tables: Tables, chosen: pl.DataFrame) -> pl.DataFrame:
+def allocations_of(tables: Tables, chosen: shapes.AssignmentIds) -> shapes.Allocations:
     is_chosen = pl.col("assignment_id").is_in(chosen["assignment_id"].implode())
     columns = ("resource", "assignment_id", "start_ms", "end_ms", "state")
     return tables.scan("allocations").select(columns).filter(is_chosen).collect()

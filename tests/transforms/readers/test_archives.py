@@ -99,7 +99,7 @@ def test_a_document_that_is_read_at_once_has_a_limit(write, publish, monkeypatch
 
 
 def test_frequencies_have_a_limit_on_their_calls(samples, publish):
-    with pytest.raises(InputError, match=r"row 2: makes 2 runs a day of 2 calls.*max_repeated"):
+    with pytest.raises(InputError, match=r"row 2: makes 2 runs a day of 2 calls.*--max-repeated"):
         publish(samples / "gtfs", date=DAY, max_repeated_calls=3)
 
 

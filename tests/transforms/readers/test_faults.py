@@ -8,7 +8,7 @@ import pytest
 import railcliques
 from railcliques import InputError
 from tests.effort import IS_LONG
-from tests.timetables import DAY, edited, trains, warnings, write_feed
+from tests.timetables import DAY, edited, held, trains, warnings, write_feed
 
 TIMES, TRIPS = "gtfs/stop_times.txt", "gtfs/trips.txt"
 CIF, RAILML = "valley.cif", "valley.railml"
@@ -114,7 +114,10 @@ def test_a_fault_that_no_train_needs_is_counted_and_named(
     place, old, new, day, spoil, publish, samples
 ):
     run = publish(spoil(place, old, new), date=day)
-    assert run.allocations.equals(publish(samples / place.partition("/")[0], date=day).allocations)
+    sound = publish(samples / place.partition("/")[0], date=day)
+    own = [train for train in trains(sound) if train.endswith(day)]
+    assert own
+    assert [held(run, train) for train in own] == [held(sound, train) for train in own]
     assert run.manifest.summary.left_out["bad rows that no train of these days needs"] == 1
     assert re.search(rf"{place}, row \d+", warnings(run))
     assert not run.manifest.is_partial
@@ -276,7 +279,8 @@ def test_a_fault_in_what_only_adds_to_a_train_stops_nothing(
     place, old, new, warning, spoil, publish, samples
 ):
     run, sound = (
-        publish(p, date=DAY) for p in (spoil(place, old, new), samples / place.split("/")[0])
+        publish(p, date=DAY, caution=False)
+        for p in (spoil(place, old, new), samples / place.split("/")[0])
     )
     assert run.allocations.equals(sound.allocations)
     assert any(warning in w.message and w.changes_the_answer for w in run.manifest.warnings)

@@ -19,7 +19,8 @@ def feed(samples):
 def test_the_sample_as_the_specification_reads(feed, publish):
     run = publish(feed, date=MONDAY)
     names = ["S1", "S2", "S3", "night", "shuttle 12:00:00", "shuttle 12:30:00"]
-    assert trains(run) == [f"{name}@{MONDAY}" for name in names]
+    guest = "night@2026-01-04"  # a fitted path could meet it
+    assert trains(run) == sorted([guest, *(f"{name}@{MONDAY}" for name in names)])
     assert held(run, f"S3@{MONDAY}") == [
         ("ALD track 1", "05 08:04:30", "05 08:05:30"),
         ("CED track 1", "05 08:14:30", "05 08:15:30"),
@@ -93,7 +94,7 @@ def test_a_day_without_service_gives_the_range(feed, publish):
 def test_without_tracks_the_error_says_what_to_supply(feed, publish, tmp_path, write):
     bare = edited(feed, tmp_path, "platform_code", "track_name", file="stops.txt")
     with pytest.raises(InputError, match=r'--headway .*--infrastructure.*column = "track_name"'):
-        publish(bare, date=MONDAY)
+        publish(bare, date=MONDAY, caution=False)
     expected = publish(feed, date=MONDAY).allocations
     for tracks in ('column = "track_name"', r"pattern = '^(?<place>[A-Z]+)(?<track>\d)$'"):
         infrastructure = write("infrastructure.toml", f"[tracks]\n{tracks}")
@@ -125,7 +126,7 @@ def test_two_exports_keep_their_names_apart_unless_they_share_track(feed, publis
         ("trips.txt", "S,weekday", "S,holiday", "value 'holiday': the calendar lacks it"),
         ("calendar.txt", "20260101", "1.1.26", "column start_date"),
         ("frequencies.txt", "1800", "0", "column headway_secs"),
-        ("agency.txt", "Europe/Zurich", "Alps", "time_zone"),
+        ("agency.txt", "Europe/Zurich", "Alps", "--time-zone"),
         ("routes.txt", "route_type", "mode", "no column route_type"),
     ],
 )

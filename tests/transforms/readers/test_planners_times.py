@@ -67,13 +67,13 @@ def test_typed_numbers_are_clock_times_only_on_request():
 
 
 def test_a_typo_among_clock_times_is_a_bad_row(table):
-    with pytest.raises(InputError, match=r"row 12, column end, value '0875'.*time_style"):
+    with pytest.raises(InputError, match=r"row 12, column end, value '0875'.*--time-style"):
         table("start;end", *["0755;0800"] * 10, "0805;0875")
 
 
 def test_two_files_may_not_read_the_same_spelling_in_two_ways(write, publish):
     write("plan/a.csv", "resource,train,start,end\nR,a,0755,1010")
-    with pytest.raises(InputError, match=r"b\.csv may be seconds.*time_style"):
+    with pytest.raises(InputError, match=r"b\.csv may be seconds.*--time-style"):
         publish(write("plan/b.csv", "resource,train,start,end\nR,b,1005,1020").parent)
 
 
@@ -140,7 +140,7 @@ def test_durations_of_plain_numbers_beside_clock_times_name_the_unit(table):
     ("header", "row", "message"),
     [
         ("start;end;date", "8:00;8:05;", "column date, value '': not a date"),
-        ("start;end;date", "8:00;8:05;01/02/2026", "column date.*date_order"),
+        ("start;end;date", "8:00;8:05;01/02/2026", "column date.*--date-order"),
         ("start;end;date", "8:05;8:00;5.1.2026", "column end.*before the start"),
         ("start;duration;date", "8:00;-5m;5.1.2026", "column duration, value '-5m'"),
     ],

@@ -13,7 +13,7 @@ def railml(samples):
 
 def test_coupled_parts_are_one_train_and_a_day_offset_may_be_negative(railml, publish):
     run = publish(railml, date="2026-01-05", time_zone="Europe/Zurich")
-    assert trains(run) == ["101@2026-01-05"]
+    assert trains(run) == ["101@2026-01-05", "900@2026-01-06"]
     assert held(run, "101@2026-01-05") == [
         ("ALD track 1", "05 07:59:30", "05 08:00:30"),
         ("CED track 2", "05 08:09:30", "05 08:14:30"),

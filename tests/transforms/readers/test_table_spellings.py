@@ -180,16 +180,16 @@ def test_types_and_units_of_time(value, settings, expected_ms):
 @pytest.mark.parametrize(
     ("rows", "settings", "remedy"),
     [
-        ("R,t,01/02/2026 8:00,01/02/2026 9:00", {}, "date_order"),
+        ("R,t,01/02/2026 8:00,01/02/2026 9:00", {}, "--date-order"),
         (
             "R,t,2026-10-25 02:30,2026-10-25 04:00",
             {"time_zone": "Europe/Zurich"},
-            "repeated_hour",
+            "--repeated-hour",
         ),
         ("R,t,2026-03-29 02:30,2026-03-29 04:00", {"time_zone": "Europe/Zurich"}, "skip this time"),
-        ("R,t,23:58,00:03", {}, "day_starts"),
+        ("R,t,23:58,00:03", {}, "--day-starts"),
         ('R,t,1,"1,500"', {}, "--decimal "),
-        ("R,t,2026-01-05T08:00Z,2026-01-05T10:00", {}, "time_zone"),
+        ("R,t,2026-01-05T08:00Z,2026-01-05T10:00", {}, "--time-zone"),
     ],
 )
 def test_what_is_ambiguous_names_the_setting(rows, settings, remedy, write, publish):

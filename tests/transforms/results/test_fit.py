@@ -201,7 +201,8 @@ def test_paths_and_their_slack_keep_a_capacity(waits, publish, write, tmp_path):
         trips, blocks = {}, {}
         for train, stay in stays.items():
             comes, leaves = (NOON + 60 * minute for minute in stay)
-            way_in, way_out = f"A {clock(comes - 300)}", f"C {clock(leaves + 300)}"
+            running_s = 300 + int(train[1:])  # so that no two are taken for one train
+            way_in, way_out = f"A {clock(comes - running_s)}", f"C {clock(leaves + running_s)}"
             if train == "t0" or rng.random() < 0.5:
                 trips[train] = f"{way_in}, B {clock(comes)}-{clock(leaves)}, {way_out}"
                 continue

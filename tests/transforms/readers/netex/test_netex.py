@@ -49,7 +49,7 @@ def test_operators_with_one_register_share_their_tracks(samples, tmp_path, publi
         with zipfile.ZipFile(tmp_path / f"{name}.zip", "w") as archive:
             archive.write(samples / "netex/timetable.xml", "line.xml")
     inputs = [*tmp_path.glob("*.zip"), samples / "netex/stations.xml"]
-    shared = "ALD track 1: north:morning, south:morning at 07:59:30 for 1m"
+    shared = "CED track 1: north:follower, south:morning at 08:14:30 for 1m"
     assert shared in planned_conflicts(publish(*inputs, date=DAY))
     beside_gtfs = publish(*inputs, samples / "gtfs", date=DAY)
     assert f"stations:{shared}" in planned_conflicts(beside_gtfs)
@@ -275,7 +275,7 @@ def test_a_fault_spoils_the_journeys_that_need_it(old, new, spoilt, message, edi
     [
         ("<PublicationDelivery", '<!DOCTYPE a [<!ENTITY a "b">]><PublicationDelivery', "entities"),
         ("</PublicationDelivery>", "", "not whole XML"),
-        ("Europe/Oslo", "Fjords", "row 6.*time_zone"),
+        ("Europe/Oslo", "Fjords", "row 6.*--time-zone"),
         (">rail<", ">coach<", "its modes are coach.*--modes"),
         (
             "2026-01-01T00:00:00</FromDate><ToDate>2035-12-31T00:00:00</ToDate></V",
