@@ -206,7 +206,7 @@ def objections_to(new: Manifest, last: Manifest, max_drop: float) -> list[str]:
     limit, found = f"by more than --max-drop ({max_drop:.0%}).", []
     for figure in ("trains", "resources"):
         before, now = getattr(last.summary, figure), getattr(new.summary, figure)
-        if (before - now) / before > max_drop:
+        if before and (before - now) / before > max_drop:
             found.append(f"{figure.title()} fell from {before:,} to {now:,}, {limit}")
     return found
 

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import polars as pl
 from railcliques.transforms.blocking.traffic import Traffic
 from railcliques.transforms.cliques.overlaps import overlaps
+from railcliques.transforms.core import shapes
 from railcliques.transforms.core.components import leaders
 from railcliques.transforms.core.durations import UNIT_MS
 from railcliques.transforms.timetable.schedule import COUPLED
@@ -21,7 +22,7 @@ _BUSY_TRAINS = 8
 """In an hour, each way. One track seldom carries more than 6."""
 
 
-def workings_of(traffic: Traffic) -> pl.DataFrame:
+def workings_of(traffic: Traffic) -> shapes.Workings:
     """Each `train` with a `working`, which is the same on each day and for each of its listings."""
     ends = traffic.visits.group_by("train").agg(
         origin=pl.col("place").first(), destination=pl.col("place").last()
@@ -38,7 +39,7 @@ def workings_of(traffic: Traffic) -> pl.DataFrame:
     )
 
 
-def repeated(pairs: pl.DataFrame, by: Sequence[str]) -> pl.DataFrame:
+def repeated(pairs: shapes.WorkingPairs, by: Sequence[str]) -> shapes.Groups:
     """The groups in which no one working takes part in every pair."""
     distinct = pairs.select(*by, one=pl.min_horizontal(WORKINGS), other=pl.max_horizontal(WORKINGS))
     distinct = distinct.unique().with_row_index("pair")
@@ -53,13 +54,13 @@ def repeated(pairs: pl.DataFrame, by: Sequence[str]) -> pl.DataFrame:
     )
 
 
-def with_sections(segments: pl.DataFrame) -> pl.DataFrame:
+def with_sections(segments: shapes.SegmentEnds) -> shapes.OnSections:
     """Add the ends, `low` and `high`, which are the same in both directions."""
     ends = ("place", "to_place")
     return segments.with_columns(low=pl.min_horizontal(ends), high=pl.max_horizontal(ends))
 
 
-def meets_on_double_track(segments: pl.DataFrame, traffic: Traffic) -> pl.DataFrame:
+def meets_on_double_track(segments: shapes.OnSections, traffic: Traffic) -> shapes.OnSections:
     """The meets on the line, with both trains' `number`s, that show a `SECTION` to be double.
 
     Either they are all along it, or it has more trains than one track carries.

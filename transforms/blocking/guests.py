@@ -17,6 +17,8 @@ from railcliques.transforms.timetable.days import starts_in_window
 
 Closed = Callable[[Clock], shapes.Spans]
 """When anything is closed."""
+HAS_NO_OWN_TRAIN = ~pl.col("is_own").any().over("source")
+"""An export whose own trains were all set aside still has those of other days to show."""
 _START, _END = pl.col("start_ms"), pl.col("end_ms")
 _FIRST, _LAST = pl.col("first_ms"), pl.col("last_ms")
 
@@ -103,9 +105,7 @@ def with_guests(
             .agg(_START.min() + span[0], _END.max() + span[1])
         )
         is_kept |= _is_among(_meeting(of_guests, paths, margin_ms + settings.waits_ms))
-    # An export whose own trains were all set aside still has something to show.
-    is_kept |= ~pl.col("is_own").any().over("source")
-    return journeys.with_columns(is_kept=is_kept, is_fixed=~may_move)
+    return journeys.with_columns(is_kept=is_kept | HAS_NO_OWN_TRAIN, is_fixed=~may_move)
 
 
 def stays_of(

@@ -90,8 +90,8 @@ def opposing_holds(
 
 
 def known_double(
-    segments: pl.DataFrame, in_section: pl.DataFrame, infrastructure: Infrastructure
-) -> pl.DataFrame:
+    segments: shapes.SegmentEnds, in_section: shapes.SegmentEnds, infrastructure: Infrastructure
+) -> shapes.SegmentEnds:
     """The segments that the file declares double, or that a survey found so."""
     ends = ["place", "to_place"]
     pairs = [pair for entry in infrastructure.double_track for pair in pairwise(entry.places)]

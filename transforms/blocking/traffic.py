@@ -83,6 +83,7 @@ def traffic_of(
     closures = closed(clock) if closed else schemas.CLOSURES.to_frame()
     reach_ms = margin_ms + settings.shift_range_ms + link_reach_ms(settings)
     in_reach = guests.within_reach(journeys, span, closures, reach_ms)
+    in_reach |= guests.HAS_NO_OWN_TRAIN
     journeys = journeys.filter(pl.col("is_own") | in_reach | _is_partner(journeys, stated))
     trains = codes_for(journeys["train"])
     journeys = journeys.cast({"train": trains})

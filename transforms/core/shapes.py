@@ -69,6 +69,12 @@ Points = Annotated[
 Segments = Annotated[
     Frame, shape(Points, integers="to_event to_spot to_arrival_ms to_departure_ms")
 ]
+SegmentEnds = Annotated[Frame, shape(texts="place to_place", point=pl.Unknown)]
+OnSections = Annotated[Frame, shape(texts="low high")]
+Workings = Annotated[Frame, shape(texts="train number", working=pl.UInt64)]
+WorkingPairs = Annotated[Frame, shape(working=pl.UInt64, other_working=pl.UInt64)]
+Groups = Annotated[Frame, shape()]
+"""Just the columns that were grouped by."""
 
 # What trains hold
 Spans = Annotated[Frame, shape(integers="start_ms end_ms")]

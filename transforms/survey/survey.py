@@ -71,7 +71,7 @@ class Findings:
     at_stops: shapes.Evidence
     """Where stopping trains keep clear of each other, though their tracks are apart."""
     stations: Stations
-    meets: pl.DataFrame
+    meets: shapes.OnSections
     """Evidence for double track, by its `low` and `high`."""
     unexplained: shapes.TwoTrains
     """Each `train` and `other_train` that stay in conflict."""
@@ -79,8 +79,8 @@ class Findings:
 
 class _Look(NamedTuple):
     traffics: list[Traffic]
-    passages: pl.DataFrame
-    pairs: pl.DataFrame
+    passages: shapes.OnSections
+    pairs: shapes.OnSections
 
 
 def survey(

@@ -87,7 +87,8 @@ def test_a_fault_in_a_train_stops_the_run_or_sets_it_aside(
 
     run = publish(export, date=DAY, max_rejected=0.9)
     assert run.manifest.is_partial
-    assert {re.split("[ @]", train)[0] for train in run["rejected"]["train"]} == {spoilt}
+    named = {re.split("[ @]", train)[0] for train in run["rejected"]["train"]}
+    assert named - {"lost"} == {spoilt}  # a name that the export lacks counts as a train
     assert not {*run["rejected"]["train"]} & {*trains(run), *run["calls"]["train"]}
     assert trains(run)
 

@@ -40,7 +40,7 @@ class ReadingSettings(fields.Section):
 
     format: str | None = Field(
         None,
-        description="table, sbb, osrd, gtfs, cif, railml or netex (default: as the content shows)",
+        description="table, sbb, displib, osrd, gtfs, cif, railml or netex (default: by content)",
     )
     time_zone: fields.TimeZone | None = Field(
         None, description="zone of local times where the input names none, such as Europe/Zurich"
