@@ -39,7 +39,7 @@ def workings_of(traffic: Traffic) -> shapes.Workings:
     )
 
 
-def repeated(pairs: shapes.WorkingPairs, by: Sequence[str]) -> shapes.Groups:
+def repeated(pairs: shapes.WorkingPairs, by: Sequence[str]) -> shapes.GroupKeys:
     """The groups in which no one working takes part in every pair."""
     distinct = pairs.select(*by, one=pl.min_horizontal(WORKINGS), other=pl.max_horizontal(WORKINGS))
     distinct = distinct.unique().with_row_index("pair")

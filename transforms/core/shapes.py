@@ -73,7 +73,7 @@ SegmentEnds = Annotated[Frame, shape(texts="place to_place", point=pl.Unknown)]
 OnSections = Annotated[Frame, shape(texts="low high")]
 Workings = Annotated[Frame, shape(texts="train number", working=pl.UInt64)]
 WorkingPairs = Annotated[Frame, shape(working=pl.UInt64, other_working=pl.UInt64)]
-Groups = Annotated[Frame, shape()]
+GroupKeys = Annotated[Frame, shape()]
 """Just the columns that were grouped by."""
 
 # What trains hold

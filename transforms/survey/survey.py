@@ -79,8 +79,8 @@ class Findings:
 
 class _Look(NamedTuple):
     traffics: list[Traffic]
-    passages: shapes.OnSections
-    pairs: shapes.OnSections
+    passages: pl.DataFrame
+    pairs: pl.DataFrame
 
 
 def survey(
