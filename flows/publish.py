@@ -51,9 +51,8 @@ from railcliques.transforms.core.errors import InputError, require
 from railcliques.transforms.core.remarks import Remarks, RunWarning
 from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.pipeline import build_tables
-from railcliques.transforms.results.diff import changes
+from railcliques.transforms.results.diff import change_lines, changes
 from railcliques.transforms.results.summary import lacks_tracks, summarise, warn_of_tables
-from railcliques.transforms.results.wording import change_lines
 from railcliques.transforms.stages.job import Budget, Job
 from railcliques.transforms.stages.tally import Tally
 from railcliques.transforms.timetable.infrastructure import Tracks, load_infrastructure

@@ -47,7 +47,7 @@ def check_tables(tables: object) -> None:
         )
 
 
-def checked_target(name: str, *suffixes: str, inputs: Inputs) -> Path:
+def checked_target(name: str | Path, *suffixes: str, inputs: Inputs) -> Path:
     """Refuse a bad target before the work, not after it."""
     path = Path(name := expanded(name))
     if is_remote(name) or path.is_dir() or path.suffix.lower() not in suffixes:

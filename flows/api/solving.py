@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import polars as pl
 from railcliques.flows.api.given import as_selection, check_tables, checked_target, inputs_of
-from railcliques.flows.store.locations import expanded, replacing
+from railcliques.flows.store.locations import replacing
 from railcliques.transforms.core import shapes
 from railcliques.transforms.core.costs import total_cost
 from railcliques.transforms.core.errors import counted, first_few
@@ -18,7 +18,7 @@ from railcliques.transforms.core.settings.solving import ExportSettings, Formula
 from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.links.selected import without_vehicle
 from railcliques.transforms.results.conflicts import trains_without
-from railcliques.transforms.results.journeys import new_meets
+from railcliques.transforms.results.journeys import new_meets, waits_of
 from railcliques.transforms.results.knots import (
     Assumption,
     Caution,
@@ -31,7 +31,6 @@ from railcliques.transforms.results.knots import (
 )
 from railcliques.transforms.results.names import Names
 from railcliques.transforms.results.selection import still_offered
-from railcliques.transforms.results.waits import waits_of
 from railcliques.transforms.solving import solve as solver
 from railcliques.transforms.solving.formulations import build_model, component_model
 from railcliques.transforms.solving.highs import write_model
@@ -159,7 +158,7 @@ def export(
     """
     check_tables(tables)
     settings = validated(ExportSettings, {"formulation": formulation, "component": component})
-    target = checked_target(expanded(path), ".mps", ".lp", inputs=inputs_of(tables))
+    target = checked_target(path, ".mps", ".lp", inputs=inputs_of(tables))
     formulation = settings.formulation or ("cliques" if "constraints" in tables else "flow")
     if settings.component is None:
         model = build_model(tables, formulation)

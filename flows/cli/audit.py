@@ -9,11 +9,10 @@ from railcliques.flows.cli.terminal import DONE, NO, Answer
 from railcliques.flows.store.published import Run, open_run
 from railcliques.transforms.core.durations import format_ms
 from railcliques.transforms.core.errors import counted
-from railcliques.transforms.results.diff import changes
+from railcliques.transforms.results.diff import change_lines, changes
 from railcliques.transforms.results.names import Names
-from railcliques.transforms.results.review import assumed_in
-from railcliques.transforms.results.wording import (
-    change_lines,
+from railcliques.transforms.results.review import (
+    assumed_in,
     encounter_lines,
     meet_lines,
     overload_line,

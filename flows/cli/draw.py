@@ -13,12 +13,11 @@ from railcliques.flows.store.output import Output
 from railcliques.flows.store.published import Run, open_run
 from railcliques.transforms.core import shapes
 from railcliques.transforms.core.errors import InputError
-from railcliques.transforms.results.diff import changes
+from railcliques.transforms.results.diff import change_lines, changes
 from railcliques.transforms.results.pictures.diagram.chart import draw_diagram
 from railcliques.transforms.results.pictures.report.page import render_report
 from railcliques.transforms.results.pictures.schema import draw
 from railcliques.transforms.results.selection import one_for_each_train, selected
-from railcliques.transforms.results.wording import change_lines
 
 log = logging.getLogger("railcliques")
 

@@ -8,7 +8,6 @@ from typing import Any
 
 import polars as pl
 from railcliques.flows.api.given import (
-    Inputs,
     check_tables,
     checked_target,
     inputs_of,
@@ -23,9 +22,9 @@ from railcliques.transforms.core.errors import InputError, counted, first_few
 from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.results.conflicts import planned
 from railcliques.transforms.results.fitting import paths
-from railcliques.transforms.results.fitting.added import unchecked_meets, with_path
 from railcliques.transforms.results.fitting.template import Template
 from railcliques.transforms.results.names import Names
+from railcliques.transforms.results.review import more_lines
 from railcliques.transforms.results.selection import one_for_each_train
 from railcliques.transforms.results.writers.selection import allocation_table, timetable_table
 
@@ -43,24 +42,23 @@ def fit(arguments: Namespace) -> Answer:
         chosen = one_for_each_train(Path(arguments.selection), run.assignments)
     template = Template.like(real, names.find_train(arguments.like, real.assignments["train"]))
     span = span_of(arguments.between, run, "--between", _day_of(real, template.train))
-    window, known, cut = run.manifest.settings.get("window"), None, list[str]()
+    window, known, warnings = run.manifest.settings.get("window"), None, list[str]()
     is_closed = run.manifest.format_version >= 4 and template.has_calls and not run.period_ms
     if is_closed and (known := paths.closed_span(real, template.train, window)):
-        span, cut = _within(span, known, names)
+        span, warnings = _within(span, known, names)
     room = paths.Room(real, chosen, template, span, known[1] if known else None)
     found = room.paths()
 
     leaving = " to ".join(map(names.time, span))
     like = f"like {names.train(template.train).name}, leaving {leaving}"
     data: dict[str, Any] = {"like": template.train, "can_wait": template.can_wait}
-    meets = unchecked_meets(real, chosen, template, found)
+    meets = paths.unchecked_meets(real, chosen, template, found)
     data["paths"] = [_as_data(template, names, *each) for each in zip(found, meets, strict=True)]
     if found:
         lines = [f"{counted(len(found), 'path')} {like}, the quickest first:"]
         lines += [_line(at, path) for at, path in enumerate(data["paths"][:_PATHS_SHOWN], 1)]
-        if len(found) > _PATHS_SHOWN:
-            lines.append(f"  and {len(found) - _PATHS_SHOWN:,} more; --json lists all")
-        lines += _write(arguments, inputs_of(run, vars(arguments)), real, chosen, template, found)
+        lines += more_lines(len(found), _PATHS_SHOWN)
+        lines += _write(arguments, run, chosen, template, found)
     else:
         resource, trains = room.in_the_way()
         data["in_the_way"] = {"resource": resource, "trains": trains}
@@ -68,9 +66,16 @@ def fit(arguments: Namespace) -> Answer:
         lines = [f"No path {like}.", f"In the way at {names.resource(resource).name}: {who}."]
     if not template.can_wait:
         lines.append(_NO_WAITS)
-    lacking = _lacking(run, window) if found and not is_closed else []
-    data["warnings"] = [*cut, *_of_meets(sum(map(bool, meets))), *lacking]
-    for warning in data["warnings"]:
+    if count := sum(map(bool, meets)):
+        warnings.append(
+            f"{counted(count, 'path')} would meet an opposing train where the plan has no meet. On "
+            "single track they cannot run: declare it, or make a run that forbids new meets, as it "
+            "does by default."
+        )
+    if found and not is_closed:
+        warnings += _lacking(run, window)
+    data["warnings"] = warnings
+    for warning in warnings:
         log.warning("WARNING: %s", warning)
     return Answer("\n".join(lines), data, DONE if found else NO)
 
@@ -99,16 +104,6 @@ def _within(
     return (first_ms, last_ms), [f"--between was cut. {reason}"]
 
 
-def _of_meets(count: int) -> list[str]:
-    if not count:
-        return []
-    return [
-        f"{counted(count, 'path')} would meet an opposing train where the plan has no meet. On "
-        "single track they cannot run: declare it, or make a run that forbids new meets, as it "
-        "does by default."
-    ]
-
-
 def _lacking(run: Run, window: str | None) -> list[str]:
     if window:
         return [f"The run has only the trains that start in {window}. Paths may meet others."]
@@ -119,27 +114,32 @@ def _lacking(run: Run, window: str | None) -> list[str]:
 
 def _write(
     arguments: Namespace,
-    inputs: Inputs,
-    real: Tables,
+    run: Run,
     chosen: pl.DataFrame,
     template: Template,
     found: list[paths.Path],
 ) -> list[str]:
     """The files that were asked for, and a line about each."""
+    inputs = inputs_of(run, vars(arguments))
     calls = arguments.calls and checked_target(arguments.calls, ".csv", inputs=inputs)
     picture = arguments.diagram and checked_target(arguments.diagram, ".svg", ".png", inputs=inputs)
     if not (calls or picture):
         return []
     if not 1 <= arguments.path <= len(found):
         raise InputError(f"--path, value {arguments.path}: choose from 1 to {len(found)}.")
-    tables, new = with_path(real, template, found[arguments.path - 1])
+    tables, new = paths.with_path(run.without_auxiliaries(), template, found[arguments.path - 1])
     if calls:
         rows = (timetable_table if template.has_calls else allocation_table)(tables, new)
         refuse_other_table(calls, rows.columns)
         with replacing(calls) as temporary:
             rows.write_csv(temporary, include_bom=True)
     if picture:
-        _draw(tables, new, pl.concat([chosen, new]) if arguments.selection else None, picture)
+        # Imported here, since drawing takes a second to load.
+        from railcliques.flows.cli.draw import write_picture
+        from railcliques.transforms.results.pictures.diagram.chart import draw_diagram
+
+        selection = pl.concat([chosen, new]) if arguments.selection else None
+        write_picture(draw_diagram(tables, new["train"][0], None, selection), picture)
     return [f"Wrote path {arguments.path} to {file}" for file in (calls, picture) if file]
 
 
@@ -181,11 +181,3 @@ def _line(number: int, path: dict[str, Any]) -> str:
         *(f"meets {met['train_name']} on {met['where']}" for met in path["new_meets"][:1]),
     ]
     return f"  {number}. {path['departure']} to {path['arrival']}: {'; '.join(parts)}"
-
-
-def _draw(tables: Tables, new: pl.DataFrame, selection: pl.DataFrame | None, file: Path) -> None:
-    # Imported here, since drawing takes a second to load.
-    from railcliques.flows.cli.draw import write_picture
-    from railcliques.transforms.results.pictures.diagram.chart import draw_diagram
-
-    write_picture(draw_diagram(tables, new["train"][0], None, selection), file)

@@ -15,10 +15,15 @@ from railcliques.transforms.core.costs import format_cost, format_costs
 from railcliques.transforms.core.errors import counted, first_few
 from railcliques.transforms.core.settings.solving import ExportSettings, SolveSettings
 from railcliques.transforms.results.conflicts import stuck_trains
-from railcliques.transforms.results.knots import Assumption, assumed_resources
+from railcliques.transforms.results.knots import Assumption
 from railcliques.transforms.results.names import Names
+from railcliques.transforms.results.review import (
+    assumed_resources,
+    meet_lines,
+    more_lines,
+    wait_lines,
+)
 from railcliques.transforms.results.selection import for_spreadsheets
-from railcliques.transforms.results.wording import meet_lines, wait_lines
 
 log = logging.getLogger("railcliques")
 _MOVES_SHOWN, _DROPS_SHOWN = 20, 100
@@ -101,8 +106,7 @@ def _result_lines(solution: solving.Solution, names: Names) -> list[str]:
     for move in moved.head(_MOVES_SHOWN).to_dicts():
         train = names.train(move["train"]).name
         lines.append(f"  {train}: {names.assignment(move)} (cost {format_cost(move['cost'])})")
-    if len(moved) > _MOVES_SHOWN:
-        lines.append(f"  and {len(moved) - _MOVES_SHOWN:,} more; --json lists all")
+    lines += more_lines(len(moved), _MOVES_SHOWN)
     if len(dropped):
         lines.insert(0, f"Dropped: {len(dropped):,}; at least {solution.drop_bound:,} must be")
         verdict = "Not all trains fit." if solution.drop_bound else "Not all trains run."
@@ -144,9 +148,7 @@ def _caution_lines(solution: solving.Solution) -> list[str]:
         return []
     said = list(dict.fromkeys(map(_in_words, assumed)))
     lines += ["Assumed from the plan, and not known:", *said[:_MOVES_SHOWN]]
-    if len(said) > _MOVES_SHOWN:
-        lines.append(f"  and {len(said) - _MOVES_SHOWN:,} more; --json lists all")
-    return [*lines, _HOW_TO_KNOW]
+    return [*lines, *more_lines(len(said), _MOVES_SHOWN), _HOW_TO_KNOW]
 
 
 def _in_words(assumed: Assumption) -> str:

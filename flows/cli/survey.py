@@ -106,10 +106,10 @@ def _counts(found: Findings) -> dict[str, int]:
 def _without_run_settings(settings: RunSettings, remarks: Remarks) -> RunSettings:
     if needed := [name for name in _OF_THE_MODEL if name in settings.model_fields_set]:
         named = ", ".join(map(flag, needed))
-        remarks.notes.append("The file does not carry " + named + ". Give each run the same.")
+        remarks.notes.append(f"The file does not carry {named}. Give each run the same.")
     if idle := [name for name in _FOR_A_RUN if getattr(settings, name)]:
-        named = ", ".join(map(flag, idle)) + "."
-        remarks.warn("unused_setting", "A survey takes the days as they ran, without " + named)
+        named = ", ".join(map(flag, idle))
+        remarks.warn("unused_setting", f"A survey takes the days as they ran, without {named}.")
     return settings.model_copy(update={name: getattr(RunSettings(), name) for name in idle})
 
 

@@ -85,7 +85,7 @@ def new_and_excused(
 
 def conflicts_in(tables: Tables, held: pl.DataFrame, most: int | None = None) -> pl.DataFrame:
     """All meetings in what is `held_by` some trains, in order of time. Raises past the `most`."""
-    held = held.filter(~_holds_several(tables))
+    held = held.filter(~holds_several(tables))
     met = overlaps(within_period(held, tables.period_ms), tables.touching, tables.period_ms, most)
     met = of_two_vehicles(tables, met, held)
     one = held.select("resource", "train", "assignment")[met["row"]]
@@ -113,15 +113,11 @@ def _joined_up(meetings: pl.DataFrame) -> pl.DataFrame:
 
 def capacities_of(tables: Tables) -> shapes.Capacities:
     """Of the resources that hold several trains."""
-    return (
-        tables.scan("resources")
-        .select("resource", "capacity")
-        .filter(pl.col("capacity") > 1)
-        .collect()
-    )
+    capacities = tables.scan("resources").select("resource", "capacity")
+    return capacities.filter(pl.col("capacity") > 1).collect()
 
 
-def _holds_several(tables: Tables) -> pl.Expr:
+def holds_several(tables: Tables) -> pl.Expr:
     return pl.col("resource").is_in(capacities_of(tables)["resource"].implode())
 
 
@@ -131,15 +127,12 @@ def overloads(
     """The largest groups past a capacity. Those that `are_excused` are no larger than planned."""
     capacities, rules = capacities_of(tables), (tables.touching, tables.period_ms)
     held = held_by(tables, chosen.clear() if capacities.is_empty() else chosen, in_turns=False)
-    held = vehicle_stays(held.filter(_holds_several(tables)), tables.optional("hold_pairs"))
+    held = vehicle_stays(held.filter(holds_several(tables)), tables.optional("hold_pairs"))
     held = held.select("resource", "start_ms", "end_ms", "train")
     raised, fillers = with_room_for(tables.optional("excused_overloads"), capacities, *rules)
     is_over = pl.col("is_peak") & (pl.col("load") > pl.col("capacity"))
-    found = (
-        loads(pl.concat([held, fillers], how="diagonal"), *rules)
-        .join(raised, "resource")
-        .filter(is_over)
-    )
+    filled = loads(pl.concat([held, fillers], how="diagonal"), *rules)
+    found = filled.join(raised, "resource").filter(is_over)
     if are_excused:
         peaks = loads(held, *rules).join(capacities, "resource").filter(is_over)
         found = peaks.join(found, ["resource", "start_ms"], "anti")
@@ -155,18 +148,14 @@ def overloads(
         .select("overload", trains=pl.col("train").repeat_by(times_there))
         .explode("trains")
         .drop_nulls()
+        .group_by("overload")
+        .agg(pl.col("trains").sort(), load=pl.len().cast(pl.Int64))
     )
     return (
         found.with_row_index("overload")
-        .join(
-            trains.group_by("overload").agg(pl.col("trains").sort()),
-            "overload",
-            maintain_order="left",
-        )
+        .join(trains, "overload", maintain_order="left")
         .join(capacities, "resource", maintain_order="left")
-        .select(
-            *found.columns, "capacity", "trains", load=pl.col("trains").list.len().cast(pl.Int64)
-        )
+        .select(*found.columns, "capacity", "trains", "load")
     )
 
 

@@ -7,11 +7,28 @@ from dataclasses import dataclass
 
 import polars as pl
 from railcliques.transforms.core.durations import format_ms
+from railcliques.transforms.core.errors import first_few
 from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.core.train_names import train_name
 from railcliques.transforms.results.conflicts import planned
 from railcliques.transforms.results.names import Names
 from railcliques.transforms.results.review import Encounter, Review
+
+_HEADINGS = {
+    "encounters_came": "Encounters as planned that came",
+    "encounters_went": "Encounters as planned that went",
+    "rules": "Rules and dates that changed",
+    "trains_came": "Trains that came",
+    "trains_went": "Trains that went",
+    "trains_changed": "Trains with other routes, times or costs",
+    "resources_came": "Resources that came",
+    "resources_went": "Resources that went",
+    "conflicts_came": "Conflicts as planned that came",
+    "conflicts_went": "Conflicts as planned that went",
+    "excused_came": "Excused conflicts that came",
+    "excused_went": "Excused conflicts that went",
+    "excused_grew": "Excused conflicts that grew",
+}
 
 
 @dataclass(frozen=True)
@@ -43,8 +60,8 @@ def changes(old: Tables, new: Tables) -> Changes:
     trains = _trains(old, held), _trains(new, held)
     resources = [run.scan("resources").select("resource").collect() for run in (old, new)]
     plans = [Review.of(run, planned(run)) for run in (old, new)]
-    met = [_by_name(plan, plan.conflicts) for plan in plans]
-    excused = [_by_name(plan, plan.excused) for plan in plans]
+    met = [plan.conflicts.select("resource", *_relative_pair(plan)).unique() for plan in plans]
+    excused = [plan.excused.select("resource", *_relative_pair(plan)).unique() for plan in plans]
     both = trains[0].join(trains[1], on="train").filter(pl.col("digest") != pl.col("digest_right"))
     names = [frame.select("train") for frame in trains]
     before, now = _rules(old), _rules(new)
@@ -71,13 +88,12 @@ def _only(frame: pl.DataFrame, other: pl.DataFrame) -> pl.DataFrame:
 
 
 def _rules(run: Tables) -> dict[str, object]:
-    period = format_ms(run.period_ms) if run.period_ms else "none"
-    rules = {
+    return {
         "touching": run.touching,
-        "period": period,
+        "period": format_ms(run.period_ms) if run.period_ms else "none",
         "first day": run.clock.first_date or "none",
+        "plan": "trusted" if "excused" in run else "not trusted",
     }
-    return {**rules, "plan": "trusted" if "excused" in run else "not trusted"}
 
 
 def _capacity_changes(old: Tables, new: Tables) -> list[str]:
@@ -114,10 +130,6 @@ def _trains(run: Tables, tables: list[str]) -> pl.DataFrame:
     )
 
 
-def _by_name(plan: Review, conflicts: pl.DataFrame) -> pl.DataFrame:
-    return conflicts.select("resource", *_relative_pair(plan)).unique()
-
-
 def _grown(old: Review, new: Review) -> pl.DataFrame:
     before, now = (
         plan.excused.group_by("resource", *_relative_pair(plan)).agg(pl.col("duration_ms").max())
@@ -145,3 +157,18 @@ def _encounters_beyond(plan: Review, known: pl.DataFrame) -> list[Encounter]:
         met_before = keys.join(known, on=known.columns)
         found = found.join(met_before, on="encounter", how="anti", maintain_order="left")
     return plan.described(found.drop("encounter"), Names(plan.tables)).to_dicts()
+
+
+def change_lines(changes: Changes, shown: int = 5) -> list[str]:
+    """One line for each kind of change; none if the runs are alike."""
+    return [
+        f"{_HEADINGS[kind]} ({len(items):,}): {first_few(map(_item, items), shown)}"
+        for kind, items in vars(changes).items()
+        if items
+    ]
+
+
+def _item(item: str | tuple[str, str, str] | Encounter) -> str:
+    if isinstance(item, dict):
+        return "{train_name} meets {other_train_name} at {where}, {when} ({remedy})".format(**item)
+    return item if isinstance(item, str) else f"{item[1]} and {item[2]} on {item[0]}"

@@ -76,9 +76,7 @@ def _have_parted(ordered: pl.DataFrame, held: pl.DataFrame, tables: Tables) -> p
     elsewhere = gaps.join(between, on=["train", "assignment"]).filter(
         pl.col("from_ms") >= _START - pl.col("gap_ms"), pl.col("to_ms") <= _START
     )
-    return pl.int_range(len(ordered), dtype=pl.UInt32, eager=True).is_in(
-        elsewhere["conflict"].implode()
-    )
+    return ordered.with_row_index()["index"].is_in(elsewhere["conflict"].implode())
 
 
 def _are_duplicates(ordered: pl.DataFrame, held: pl.DataFrame) -> pl.Series:
@@ -119,11 +117,10 @@ def _in_series(found: pl.DataFrame) -> pl.DataFrame:
         .group_by("series", "size", every_ms="step_ms")
         .len()
         .filter(pl.col("len") >= 2, 2 * pl.col("len") >= pl.col("size"))
+        .select("series", "every_ms")
     )
     return (
-        found.join(
-            regular.select("series", "every_ms"), on="series", how="left", maintain_order="left"
-        )
+        found.join(regular, on="series", how="left", maintain_order="left")
         .with_columns(series.rle_id().cast(pl.Int64))
         .select(pl.exclude("size", "series"), "series")
     )
@@ -169,9 +166,8 @@ def _barred_delays(tables: Tables, pairs: pl.DataFrame, held: pl.DataFrame) -> p
         .filter(_FROM <= _TO)
     )
     if period_ms := tables.period_ms:
-        folded = barred.with_columns(
-            from_ms=_FROM % period_ms, to_ms=_TO - _FROM + _FROM % period_ms
-        )
+        from_ms = _FROM % period_ms
+        folded = barred.with_columns(from_ms=from_ms, to_ms=from_ms + _TO - _FROM)
         times = pl.col("from_ms", "to_ms")
         barred = pl.concat(folded.with_columns(times + lap * period_ms) for lap in (-2, -1, 0))
     return barred

@@ -9,6 +9,7 @@ from railcliques.transforms.core.costs import total_cost
 from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.results.conflicts import Findings, check, conflicts, trains_without
 from railcliques.transforms.results.names import Names
+from railcliques.transforms.results.review import assumed_resources
 
 _PLACES_SHOWN = 3
 
@@ -81,10 +82,6 @@ def _natural(real: Tables, trains: list[str]) -> pl.DataFrame:
     )
 
 
-def assumed_resources(real: Tables) -> pl.Series:
-    return real.scan("resources").filter("is_assumed").select("resource").collect()["resource"]
-
-
 def caution_of(real: Tables, bolder: shapes.Assignments, names: Names) -> Caution:
     """Of a selection whose only faults are on assumed resources."""
     assumed = _assumptions(check(real, bolder), names)
@@ -144,21 +141,13 @@ def described(
         return f"{names.train(one).name} and {names.train(other).name}"
 
     where = [
-        *(
-            f"{names.train(row['train']).name} is unusable: {names.why_unusable(row)}"
-            for row in found.unusable.to_dicts()
-        ),
-        *(
-            f"{both(one, other)} meet on {at(resource, start_ms)}"
-            for one, other, resource, start_ms in meetings.head(_PLACES_SHOWN).rows()
-        ),
-        *(
-            f"{load} trains are on {at(resource, start_ms)}, which holds {capacity}"
-            for resource, start_ms, load, capacity in overloads.head(_PLACES_SHOWN).rows()
-        ),
-        *(
-            f"{both(one, other)} miss their {kind} at {names.place_of(one, place)}"
-            for one, other, kind, place in links.head(_PLACES_SHOWN).rows()
-        ),
+        f"{names.train(row['train']).name} is unusable: {names.why_unusable(row)}"
+        for row in found.unusable.to_dicts()
     ]
+    for one, other, resource, start_ms in meetings.head(_PLACES_SHOWN).rows():
+        where.append(f"{both(one, other)} meet on {at(resource, start_ms)}")
+    for resource, start_ms, load, capacity in overloads.head(_PLACES_SHOWN).rows():
+        where.append(f"{load} trains are on {at(resource, start_ms)}, which holds {capacity}")
+    for one, other, kind, place in links.head(_PLACES_SHOWN).rows():
+        where.append(f"{both(one, other)} miss their {kind} at {names.place_of(one, place)}")
     return Knot(trains, where, [] if loosened is None else _assumptions(found, names))

@@ -86,9 +86,8 @@ class Names:
             raise fits_several(wanted, found)
         if not found:
             hint = suggest(wanted, {*trains.unique().head(100_000), *index.names})
-            raise InputError(
-                f"The run has no train {wanted!r}.{hint or ' See its table `assignments`.'}"
-            )
+            hint = hint or " See its table `assignments`."
+            raise InputError(f"The run has no train {wanted!r}.{hint}")
         return found[0].id
 
     def find_resource(self, wanted: str) -> str:
@@ -98,9 +97,8 @@ class Names:
         if found := find_resources([wanted], known):
             return found[wanted]
         hint = suggest(wanted, {*known["resource"], *known["name"]})
-        raise InputError(
-            f"The run has no resource {wanted!r}.{hint or ' See its table `resources`.'}"
-        )
+        hint = hint or " See its table `resources`."
+        raise InputError(f"The run has no resource {wanted!r}.{hint}")
 
     def time(self, time_ms: int) -> str:
         """As short as can be: without the first day's date, and without seconds of 0."""
@@ -118,12 +116,8 @@ class Names:
         records = self._tables.resources.drop_nulls("place")
         if self._only is not None:
             records = records.filter(pl.col("resource").is_in(self._only.implode()))
-        rows = (
-            records.with_columns(self._place_names.of_resources(records))
-            .select("resource", *Resource._fields)
-            .rows()
-        )
-        return {row[0]: Resource(*row[1:]) for row in rows}
+        named = records.with_columns(self._place_names.of_resources(records))
+        return {row[0]: Resource(*row[1:]) for row in named["resource", *Resource._fields].rows()}
 
     @cached_property
     def _changes(self) -> dict[int, list[tuple[Any, ...]]]:

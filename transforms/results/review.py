@@ -1,11 +1,13 @@
 """A plan or a selection as a planner reads it: who meets whom, where, and what would clear it."""
 
 from dataclasses import dataclass
+from itertools import groupby
 from typing import Any
 
 import polars as pl
 from railcliques.transforms.core import shapes
 from railcliques.transforms.core.durations import format_ms
+from railcliques.transforms.core.errors import counted, first_few
 from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.results.conflicts import conflicts_in, held_by, new_and_excused
 from railcliques.transforms.results.encounters import encounters, with_least_shifts
@@ -44,14 +46,14 @@ class Review:
         if only_known:
             held = held.filter(~is_assumed)
         met, excused = new_and_excused(tables, conflicts_in(tables, held, most), held)
-        is_outside = pl.all_horizontal(
-            pl.col("train", "other_train").is_in(_guests(tables, chosen))
-        )
+        guests = _guests(tables, chosen)
+        is_outside = pl.all_horizontal(pl.col("train", "other_train").is_in(guests))
         met, outside = met.filter(~is_outside), met.filter(is_outside)
         unjudged, excused = excused.filter(is_assumed), excused.filter(~is_assumed)
         if "excused" not in tables:  # then only guests are excused on known resources
             outside, excused = pl.concat([outside, excused]), excused.clear()
-        found = encounters(tables, met, held.filter(~is_assumed | _is_on(met)))
+        is_met = pl.col("resource").is_in(met["resource"].unique().implode())
+        found = encounters(tables, met, held.filter(~is_assumed | is_met))
         return cls(tables, chosen, held, met, found, excused, unjudged, outside)
 
     def leading(self, count: int, of_a_series: int) -> shapes.Encounters:
@@ -75,14 +77,13 @@ class Review:
         return some.hstack(pl.DataFrame(words, dict.fromkeys(_WORDS, pl.String), orient="row"))
 
 
+def assumed_resources(real: Tables) -> pl.Series:
+    return real.scan("resources").filter("is_assumed").select("resource").collect()["resource"]
+
+
 def assumed_in(tables: Tables) -> pl.Expr:
     """Whether a row's `resource` is only assumed."""
-    assumed = tables.scan("resources").filter("is_assumed").select("resource").collect()
-    return pl.col("resource").is_in(assumed["resource"].implode())
-
-
-def _is_on(conflicts: pl.DataFrame) -> pl.Expr:
-    return pl.col("resource").is_in(conflicts["resource"].unique().implode())
+    return pl.col("resource").is_in(assumed_resources(tables).implode())
 
 
 def _guests(tables: Tables, chosen: pl.DataFrame) -> pl.Series:
@@ -120,3 +121,87 @@ def _remedy(encounter: Encounter, names: Names, tables: Tables) -> str:
     is_just_over = tables.touching == "conflict" and shift_ms > 1
     length = f"just over {format_ms(shift_ms - 1)}" if is_just_over else format_ms(shift_ms)
     return f"{length} clears it: {later} later, or {earlier} earlier"
+
+
+def encounter_lines(encounters: list[Encounter]) -> list[str]:
+    """A line for each; those of a series stand beneath its heading."""
+    lines = []
+    for _, [first, *others] in groupby(encounters, lambda encounter: encounter["series"]):
+        if (size := first.get("series_size", 1 + len(others))) == 1:
+            lines.append(f"{first['where']}, {_who_and_when(first)}")
+            continue
+        lines.append(f"{first['where']}, {recurrence(size, first['every_ms'])}:")
+        lines += [f"  {_who_and_when(encounter)}" for encounter in (first, *others)]
+    return lines
+
+
+def recurrence(count: int, every_ms: int | None) -> str:
+    return f"{count:,} times" + (f", mostly every {format_ms(every_ms)}" if every_ms else "")
+
+
+def _who_and_when(encounter: Encounter) -> str:
+    return "{when}: {train_name} meets {other_train_name}; {remedy}".format(**encounter)
+
+
+def meet_lines(names: Names, meets: shapes.NewMeets, shown: int) -> list[str]:
+    if meets.is_empty():
+        return []
+    lines = [
+        f"WARNING: {counted(len(meets), 'meet')} of opposing trains where the plan has none. On "
+        "single track they cannot run: declare it, or run again with caution."
+    ]
+    for _, train, other, start_ms, _, *ends in meets.head(shown).rows():
+        section = " <> ".join(names.place_of(train, place) for place in ends)
+        pair = f"{names.train(train).name} and {names.train(other).name}"
+        lines.append(f"  {section}: {pair} at {names.time(start_ms)}")
+    return lines + more_lines(len(meets), shown)
+
+
+def wait_lines(names: Names, waits: shapes.Waits, shown: int) -> list[str]:
+    """The longest ones, in order of time."""
+    if waits.is_empty():
+        return []
+    total = format_ms(int(waits["wait_ms"].sum()))
+    lines = [f"Waits: {len(waits):,}, {total} in all"]
+    # Without calls, trains and sections have only ids, which are often bare numbers.
+    a_train, at = ("train ", "in section") if names.calls.is_empty() else ("", "at")
+    is_long = pl.col("wait_ms").rank("ordinal", descending=True) <= shown
+    for wait in waits.filter(is_long).to_dicts():
+        train, other, resource = wait["train"], wait["other_train"], wait["resource"]
+        on = resource and names.resource(resource).name
+        why = f", until {on} opens" if on else ""
+        if other:
+            why = f", for {a_train}{names.train(other).name} {f'on {on}' if on else 'to arrive'}"
+        lines.append(
+            f"  {a_train}{names.train(train).name} waits {format_ms(wait['wait_ms'])} {at} "
+            f"{names.place_of(train, wait['place'])} from {names.time(wait['start_ms'])}{why}"
+        )
+    return lines + more_lines(len(waits), shown)
+
+
+def pair_count(conflicts: shapes.TwoTrains) -> int:
+    trains = pl.col("train", "other_train")
+    pairs = conflicts.select(one=pl.min_horizontal(trains), other=pl.max_horizontal(trains))
+    return pairs.n_unique()
+
+
+def unjudged_lines(pair_count: int) -> list[str]:
+    if not pair_count:
+        return []
+    return [
+        f"{counted(pair_count, 'pair')} of trains could not be judged: the plan has them close "
+        "together where the railway is not known. To judge them, give --headway, or declare or "
+        "survey the track in an --infrastructure file."
+    ]
+
+
+def overload_line(overload: dict[str, Any], names: Names) -> str:
+    return (
+        f"{names.resource(overload['resource']).name} holds {overload['capacity']}, but has "
+        f"{overload['load']} at {names.time(overload['start_ms'])}: "
+        f"{first_few((names.train(train).name for train in overload['trains']), 10)}."
+    )
+
+
+def more_lines(count: int, shown: int) -> list[str]:
+    return [f"  and {count - shown:,} more; --json lists all"] if count > shown else []

@@ -56,9 +56,8 @@ def selected(selection: Selection, assignments: shapes.Assignments) -> shapes.As
         Rule(is_unknown, "assignment", assignment, _no_such(rows.filter(is_unknown), assignments)),
     ]
     refuse_bad(rows, rules, source_of(selection))
-    return assignments[rows["assignment_id"].drop_nulls().unique().sort()].filter(
-        ~pl.col("is_auxiliary")
-    )
+    chosen = assignments[rows["assignment_id"].drop_nulls().unique().sort()]
+    return chosen.filter(~pl.col("is_auxiliary"))
 
 
 def _no_such(unknown: pl.DataFrame, assignments: pl.DataFrame) -> pl.Expr:
@@ -82,11 +81,8 @@ def still_offered(
     rows = _looked_up(selection, usable)[0].filter(pl.col("assignment") != "")
     daily = read_daily_names(pl.concat([rows["train"], for_spreadsheets(usable)["train"]]))
     undated = pl.col("train").replace(daily["train"], daily["daily_name"])
-    earlier = (
-        rows.filter(pl.col("assignment_id").is_null())
-        .sort("train")
-        .select("assignment", undated=undated)
-    )
+    unknown = rows.filter(pl.col("assignment_id").is_null())
+    earlier = unknown.sort("train").select("assignment", undated=undated)
     is_named = pl.col("assignment_id").is_in(rows["assignment_id"].drop_nulls().implode())
     unnamed = usable.filter(~is_named.any().over("train"))
     taken_over = (
@@ -95,9 +91,7 @@ def still_offered(
         .join(earlier.unique("undated", keep="last"), on=["undated", "assignment"])
     )
     ids = pl.concat([rows["assignment_id"].drop_nulls(), taken_over["assignment_id"]])
-    others = rows.filter(
-        pl.col("assignment_id").is_null(), ~undated.is_in(taken_over["undated"].implode())
-    )
+    others = unknown.filter(~undated.is_in(taken_over["undated"].implode()))
     return usable.filter(pl.col("assignment_id").is_in(ids.implode())), others["train"].to_list()
 
 

@@ -11,8 +11,13 @@ from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.results.conflicts import check, overloads, planned, stuck_trains
 from railcliques.transforms.results.names import Names
-from railcliques.transforms.results.review import Review, assumed_in
-from railcliques.transforms.results.wording import encounter_lines, pair_count, unjudged_lines
+from railcliques.transforms.results.review import (
+    Review,
+    assumed_in,
+    encounter_lines,
+    pair_count,
+    unjudged_lines,
+)
 
 _BUSIEST_SHOWN = _ENCOUNTERS_SHOWN = 3
 _MAX_PLANNED_ALLOCATIONS = 600_000
@@ -60,16 +65,11 @@ def summarise(tables: Tables, figures: Mapping[str, int], remarks: Remarks) -> S
     assignments, resources = tables.scan("assignments"), tables.resources
     causes = assignments.drop_nulls("unusable_cause").group_by("unusable_cause").len().collect()
     distinct = pl.col("train", "component_id").drop_nulls().n_unique()
-    assignment_count, train_count, component_count = (
-        assignments.select(pl.len(), distinct).collect().row(0)
-    )
+    counts = assignments.select(pl.len(), distinct).collect()
+    assignment_count, train_count, component_count = counts.row(0)
     ranking = ["largest_clique", "clique_count", "allocation_count"]
-    busiest = (
-        resources.lazy()
-        .sort([*ranking, "resource"], descending=[True, True, True, False])
-        .head(_BUSIEST_SHOWN)
-        .collect()
-    )
+    ranked = resources.lazy().sort([*ranking, "resource"], descending=[True, True, True, False])
+    busiest = ranked.head(_BUSIEST_SHOWN).collect()
     allocation_count = int(resources["allocation_count"].sum()) + trusted_count
     per_train = resources.filter(~pl.col("is_assumed"))["allocation_count"].sum() / assignment_count
     is_small = per_train * train_count <= _MAX_PLANNED_ALLOCATIONS
@@ -80,13 +80,14 @@ def summarise(tables: Tables, figures: Mapping[str, int], remarks: Remarks) -> S
     ends = [] if leading is None else [leading["first_resource"], leading["last_resource"]]
     names = Names(tables, only=pl.concat([busiest["resource"], *ends]))
     first = plan.described(leading, names).to_dicts() if plan and leading is not None else []
+    members = tables.scan("cliques").select(pl.col("size").sum())
     return Summary(
         trains=train_count,
         assignments=assignment_count,
         resources=len(resources),
         allocations=allocation_count,
         cliques=int(resources["clique_count"].sum()),
-        members=_member_count(tables) if has_hidden else figures["members"],
+        members=members.collect().item() if has_hidden else figures["members"],
         constraints=figures.get("constraints"),
         capacity_constraints=figures["capacity_constraints"],
         lifted=figures.get("lifted"),
@@ -114,10 +115,6 @@ def lacks_tracks(summary: Summary) -> bool:
     return (summary.trains_in_encounters or 0) >= max(_MANY_TRAINS, _LARGE_SHARE * summary.trains)
 
 
-def _member_count(tables: Tables) -> int:
-    return int(tables.scan("cliques").select(pl.col("size").sum()).collect().item())
-
-
 def _reviewed(tables: Tables) -> Review | None:
     try:
         return Review.of(tables, planned(tables), _MAX_CONFLICTS, only_known=True)
@@ -143,9 +140,8 @@ def _encounter_lines(summary: Summary) -> list[str]:
     if summary.overloads:
         overloaded = [f"{counted(summary.overloads, 'overload')} in the plan (`check` lists all)."]
     if not summary.encounters:
-        beyond = (
-            f", but for {counted(summary.excused, 'excused conflict')}" if summary.excused else ""
-        )
+        excused = summary.excused
+        beyond = f", but for {counted(excused, 'excused conflict')}" if excused else ""
         where = " on known track" if summary.unjudged else ""
         return overloaded or [f"No train meets another{where} in the plan{beyond}."]
     heading = f"{counted(summary.encounters, 'encounter')} in the plan (`check` lists all):"
@@ -159,39 +155,30 @@ def summary_lines(summary: Summary) -> list[str]:
         counted(summary.resources, "resource"),
         counted(summary.allocations, "allocation"),
     ]
-    reduced = (
-        "; members and constraints were not written"
-        if summary.constraints is None
-        else f", reduced to {counted(summary.constraints, 'constraint')}"
-    )
+    reduced = "; members and constraints were not written"
+    if summary.constraints is not None:
+        reduced = f", reduced to {counted(summary.constraints, 'constraint')}"
     lines = [
+        *_encounter_lines(summary),
+        *unjudged_lines(summary.unjudged),
         ", ".join(sizes),
         f"{counted(summary.cliques, 'clique')} with {counted(summary.members, 'member')}{reduced}",
-        "Busiest resources:",
-        *(
-            f"  {row.get('name', row['resource'])}: "
-            f"{counted(row['allocation_count'], 'allocation')}, "
-            f"{counted(row['clique_count'], 'clique')}"
-            + (f", the largest of {row['largest_clique']:,}" if row["clique_count"] else "")
-            for row in summary.busiest
-        ),
     ]
-    if summary.lifted is not None and summary.components:
-        lifted, components = (
-            counted(summary.lifted, "lifted constraint"),
-            counted(summary.components, "component"),
-        )
-        lines.insert(2, f"{lifted}; the trains fall into {components}")
     if summary.capacity_constraints:
-        lines.insert(2, counted(summary.capacity_constraints, "capacity constraint"))
-    lines[:0] = [*_encounter_lines(summary), *unjudged_lines(summary.unjudged)]
+        lines.append(counted(summary.capacity_constraints, "capacity constraint"))
+    if summary.lifted is not None and summary.components:
+        lifted = counted(summary.lifted, "lifted constraint")
+        lines.append(f"{lifted}; the trains fall into {counted(summary.components, 'component')}")
+    lines.append("Busiest resources:")
+    for row in summary.busiest:
+        largest = f", the largest of {row['largest_clique']:,}" if row["clique_count"] else ""
+        held, cliques = (counted(row[f"{noun}_count"], noun) for noun in ("allocation", "clique"))
+        lines.append(f"  {row.get('name', row['resource'])}: {held}, {cliques}{largest}")
     lines += [f"Unusable, {why}: {counted(n, 'assignment')}" for why, n in summary.unusable.items()]
     lines += [f"Left out, {why}: {n:,}" for why, n in summary.left_out.items()]
     if summary.changes is not None:
-        lines += [
-            "Since the last run:",
-            *(f"  {line}" for line in summary.changes or ["no changes"]),
-        ]
+        lines.append("Since the last run:")
+        lines += [f"  {line}" for line in summary.changes or ["no changes"]]
     lines += [f"Note: {note}" for note in summary.notes]
     return lines + [f"WARNING: {warning}" for warning in summary.warnings]
 

@@ -50,9 +50,8 @@ def component_model(tables: Tables, formulation: str, component_id: int) -> Mode
     is_inside = by_train[assignments["train"].rle_id().to_numpy()] == component_id
     if not is_inside.any():
         raise InputError(
-            "--component "
-            f"{component_id}: this run has the components 0 to {by_train.max()}. Take one from "
-            "the column component_id of its assignments.",
+            f"--component {component_id}: this run has the components 0 to {by_train.max()}. "
+            "Take one from the column component_id of its assignments.",
             settings=["component"],
         )
     model = build_model(tables, formulation)
@@ -82,8 +81,7 @@ def _add_flow(model: Model, tables: Tables) -> None:
         as_spans = tables.scan("allocations").select(
             assignment="assignment_id", first="first_clique_id", count="clique_count"
         )
-        spans = as_spans.collect()
-        clique_counts = tables.resources["clique_count"]
+        spans, clique_counts = as_spans.collect(), tables.resources["clique_count"]
     clique_count = int(clique_counts.sum())
     begins_resource = np.zeros(clique_count + 1, np.bool_)
     begins_resource[[0, *clique_counts.cum_sum()]] = True
@@ -120,13 +118,10 @@ def _spans_on_a_line(tables: Tables, allocations: pl.DataFrame) -> tuple[pl.Data
         assignment=pl.col("assignment_id").cast(pl.Int32),
     )
     if period_ms := tables.period_ms:
-        across_seam = coded.filter(pl.col("end_ms") >= period_ms)
-        coded = pl.concat(
-            [coded, across_seam.with_columns(pl.col("start_ms", "end_ms") - period_ms)]
-        )
-    found = find_cliques(
-        in_sweep_order(coded), coded["resource"].unique(), tables.touching, Settings()
-    )
+        across_seam = coded.filter(period_ms <= _END)
+        coded = pl.concat([coded, across_seam.with_columns(_START - period_ms, _END - period_ms)])
+    resources = coded["resource"].unique()
+    found = find_cliques(in_sweep_order(coded), resources, tables.touching, Settings())
     return found.spans, found.resources["clique_count"]
 
 
@@ -146,25 +141,20 @@ def _add_disjunctions(
     rest = arcs.filter(_START < _END).join(
         crossing, on="resource", how="semi", maintain_order="left"
     )
-    _refuse_past_limit(
-        int(crossing.join(rest.group_by("resource").len(), on="resource")["len"].sum())
-    )
+    sizes = rest.group_by("resource").len()
+    _refuse_past_limit(int(crossing.join(sizes, on="resource")["len"].sum()))
 
     # Case "none of them" has a weight of its own; case "this one" has that one's x.
     resources = crossing["resource"].unique(maintain_order=True)
     none_weight = model.add_columns("none", np.arange(len(resources)))
-    cases = pl.concat(
-        [
-            crossing.select("resource", weight="assignment_id", after=_END, before=_START),
-            pl.DataFrame({"resource": resources, "weight": none_weight}).with_columns(
-                after=pl.lit(-1, pl.Int64), before=pl.lit(2 * len(arcs), pl.Int64)
-            ),
-        ]
-    ).with_row_index("case")
-    one_case = model.add_rows("cases", np.arange(len(resources)), lower=1, upper=1)
-    model.add_entries(
-        one_case[resources.search_sorted(cases["resource"]).to_numpy()], column(cases, "weight")
+    this_one = crossing.select("resource", weight="assignment_id", after=_END, before=_START)
+    none = pl.DataFrame({"resource": resources, "weight": none_weight}).with_columns(
+        after=pl.lit(-1, pl.Int64), before=pl.lit(2 * len(arcs), pl.Int64)
     )
+    cases = pl.concat([this_one, none]).with_row_index("case")
+    one_case = model.add_rows("cases", np.arange(len(resources)), lower=1, upper=1)
+    of_resource = resources.search_sorted(cases["resource"]).to_numpy()
+    model.add_entries(one_case[of_resource], column(cases, "weight"))
 
     copies = (
         cases.join(rest.with_row_index("arc"), on="resource")

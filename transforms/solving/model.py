@@ -16,7 +16,7 @@ from railcliques.transforms.core.arrays import Array, column, group_offsets
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.lifting import growing
-from railcliques.transforms.results.conflicts import capacities_of
+from railcliques.transforms.results.conflicts import holds_several
 from railcliques.transforms.solving.highs import Matrix
 from railcliques.transforms.solving.problem import Lists, Problem
 
@@ -31,13 +31,8 @@ class Model:
 
     def __init__(self, assignments: pl.DataFrame) -> None:
         self.assignment_count = len(assignments)
-        self._columns = [
-            assignments.select(
-                name=pl.format("x{}", "assignment_id"),
-                cost="cost",
-                upper=pl.col("is_usable").cast(pl.Float64),
-            )
-        ]
+        name, upper = pl.format("x{}", "assignment_id"), pl.col("is_usable").cast(pl.Float64)
+        self._columns = [assignments.select(name=name, cost="cost", upper=upper)]
         self._rows: list[pl.DataFrame] = []
         self._entries: list[pl.DataFrame] = []
         train = assignments["train"].rle_id().to_numpy()
@@ -74,9 +69,8 @@ class Model:
         entries = entries.filter(is_kept[column(entries, "column")])
         self._rows = [pl.concat(self._rows)[entries["row"].unique().sort()]]
         self._columns, self.assignment_count = [self._columns[0].filter(is_kept)], is_kept.sum()
-        self._entries = [
-            entries.with_columns(pl.col("row", "column").rank("dense").cast(pl.Int32) - 1)
-        ]
+        renumbered = pl.col("row", "column").rank("dense").cast(pl.Int32) - 1
+        self._entries = [entries.with_columns(renumbered)]
 
     def names(self) -> tuple[list[str], list[str]]:
         """Of the columns, and of the rows."""
@@ -112,10 +106,6 @@ def _cliques(tables: Tables) -> pl.DataFrame:
     return rows.collect()
 
 
-def _unreduced(tables: Tables) -> pl.DataFrame:
-    return tables.clique_members.rename({"clique_id": "row"})
-
-
 def _lifted(tables: Tables) -> pl.DataFrame:
     if "lifted" in tables:
         return tables.lifted.rename({"constraint_id": "row"})
@@ -132,21 +122,16 @@ def _lifted(tables: Tables) -> pl.DataFrame:
     return pl.DataFrame({"row": sets.owners, "assignment_id": sets.members}).cast(pl.Int64)
 
 
-def _pairwise(tables: Tables) -> pl.DataFrame:
-    return pair_rows(conflicting_pairs(tables, exclusive_allocations(tables)))
-
-
 def pair_rows(pairs: pl.DataFrame) -> pl.DataFrame:
-    return pl.DataFrame(
-        {"row": np.arange(2 * len(pairs)) // 2, "assignment_id": pairs.to_numpy().ravel()}
-    ).cast(pl.Int64)
+    row, members = np.arange(2 * len(pairs)) // 2, pairs.to_numpy().ravel()
+    return pl.DataFrame({"row": row, "assignment_id": members}).cast(pl.Int64)
 
 
 ROWS: dict[str, Callable[[Tables], pl.DataFrame]] = {
     "cliques": _cliques,
     "lifted": _lifted,
-    "pairwise": _pairwise,
-    "unreduced": _unreduced,
+    "pairwise": lambda run: pair_rows(conflicting_pairs(run, exclusive_allocations(run))),
+    "unreduced": lambda run: run.clique_members.rename({"clique_id": "row"}),
 }
 
 
@@ -187,9 +172,7 @@ def _capacities(rows: pl.DataFrame) -> Array:
 
 def exclusive_allocations(tables: Tables) -> pl.DataFrame:
     """The usable ones, on the resources that hold one train at a time."""
-    allocations = tables.allocations.join(
-        capacities_of(tables), "resource", "anti", maintain_order="left"
-    )
+    allocations = tables.allocations.filter(~holds_several(tables))
     return allocations.filter(tables.assignments["is_usable"].gather(allocations["assignment_id"]))
 
 

@@ -10,7 +10,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from railcliques.transforms.core.arrays import Array, group_offsets, offsets_of, ranges
+from railcliques.transforms.core.arrays import Array, group_offsets, is_among, offsets_of, ranges
 
 NONE = -1
 """In a *choice*, which holds each train's column: the train does not run."""
@@ -85,9 +85,8 @@ class Problem:
 
     def is_content(self, choice: Array) -> Array:
         """By train: whether it runs at its lowest cost."""
-        runs = choice != NONE
-        runs[runs] = self.cost[choice[runs]] == self.cheapest[runs]
-        content: Array = runs
+        content: Array = choice != NONE
+        content[content] = self.cost[choice[content]] == self.cheapest[content]
         return content
 
     def room(self, choice: Array) -> Array:
@@ -189,8 +188,7 @@ def _place(problem: Problem, choice: Array, columns: Array) -> None:
         contested = np.flatnonzero(np.bincount(rows)[rows] > room[rows])
         queue = contested[np.lexsort((rank[bidders[contested]], rows[contested]))]
         ahead = np.arange(len(queue)) - np.searchsorted(rows[queue], rows[queue])
-        has_won = np.ones(len(bids), np.bool_)
-        has_won[bidders[queue[ahead >= room[rows[queue]]]]] = False
+        has_won = ~is_among(len(bids), bidders[queue[ahead >= room[rows[queue]]]])
         choice[trains[has_won]] = bids[has_won]
         np.subtract.at(room, rows[has_won[bidders]], 1)
         columns = columns[choice[problem.train[columns]] == NONE]
@@ -198,8 +196,7 @@ def _place(problem: Problem, choice: Array, columns: Array) -> None:
 
 def _make_room(problem: Problem, choice: Array, trains: Array) -> None:
     """Take out every train that may be dropped and stands in the way of the `trains`."""
-    is_needed = np.zeros(problem.row_count, np.bool_)
-    is_needed[problem.rows.entries(problem.columns_of(trains))[1]] = True
+    is_needed = is_among(problem.row_count, problem.rows.entries(problem.columns_of(trains))[1])
     running = np.flatnonzero(problem.may_drop & (choice != NONE))
     owners, rows = problem.rows.entries(choice[running])
     choice[running[owners[is_needed[rows]]]] = NONE

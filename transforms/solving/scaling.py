@@ -70,10 +70,8 @@ def _tells_apart(finest: float, costs: Array) -> bool:
 
 def _finest_difference(true: Problem, costs: Array) -> float:
     """That of all selections for whole costs; else the least between two choices of one train."""
-    usable = true.is_usable
-    if (true.cost[usable] == true.cost[usable].round()).all() and np.abs(costs).max(
-        initial=0
-    ) < 2**62:
+    usable, fits_an_integer = true.is_usable, np.abs(costs).max(initial=0) < 2**62
+    if fits_an_integer and (true.cost[usable] == true.cost[usable].round()).all():
         return float(np.gcd.reduce(costs.astype(np.int64), initial=0)) or np.inf
     dropping = np.flatnonzero(true.may_drop)  # which costs nothing
     trains = np.concatenate([true.train[usable], dropping])
@@ -96,9 +94,8 @@ def _lowered(problem: Problem, costs: Array, finest: float) -> tuple[Array, Tier
             # A power of two, so that whole costs stay whole.
             lowered_step = math.ldexp(1, math.frexp(2 * max(highest - lowest, finest))[1])
             if lowered_step < step:
-                return steps * lowered_step + rests, Tier(
-                    step, lowered_step, lowest, highest, below
-                )
+                tier = Tier(step, lowered_step, lowest, highest, below)
+                return steps * lowered_step + rests, tier
     return costs, None
 
 

@@ -141,9 +141,8 @@ class Component:
 
     def _prove(self, deadline: Deadline) -> None:
         """Each try has four times as long as the last, after a longer spell without gain."""
-        prove(
-            self.standing, partial(Program, self.standing.problem), deadline.within(self._proof_s)
-        )
+        standing = self.standing
+        prove(standing, partial(Program, standing.problem), deadline.within(self._proof_s))
         self._proof_s, self._without_gain_s = 4 * self._proof_s, 0
 
     def _improve(self, deadline: Deadline, rng: np.random.Generator) -> None:

@@ -94,9 +94,8 @@ class Standing:
 
     def cost_bound(self, score: Score) -> float:
         """The least that the best selection costs, given that one with `score` exists."""
-        most_drops = (
-            int(self.problem.may_drop.sum()) if score.missing else self.ranked(score).dropped
-        )
+        may_drop = self.problem.may_drop
+        most_drops = int(may_drop.sum()) if score.missing else self.ranked(score).dropped
         proved = (bound - price * most_drops for bound, price in self._cost_bounds)
         bound = max([self.plain_bound(most_drops), *proved])
         is_reached = not score.missing and bound >= score.cost - SAME_COST - _ROUNDING * abs(bound)

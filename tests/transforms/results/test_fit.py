@@ -9,8 +9,7 @@ from itertools import accumulate, product
 import polars as pl
 import pytest
 from railcliques.transforms.results.conflicts import conflicts, overloads, planned
-from railcliques.transforms.results.fitting.added import with_path
-from railcliques.transforms.results.fitting.paths import Room
+from railcliques.transforms.results.fitting.paths import Room, with_path
 from railcliques.transforms.results.fitting.template import Template
 
 import railcliques

@@ -1,8 +1,8 @@
-"""All the distinct paths that a new train could take, or what is in its way."""
+"""The distinct paths of a new train, whom each meets and its tables; or what is in the way."""
 
 from bisect import bisect_right
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -13,17 +13,21 @@ from railcliques.transforms.candidates.paths.network import Situation, as_arrays
 from railcliques.transforms.candidates.paths.search import each_alone, firm_plan
 from railcliques.transforms.cliques.capacity import loads
 from railcliques.transforms.cliques.merge import merged_by
-from railcliques.transforms.cliques.overlaps import touching_pairs
+from railcliques.transforms.cliques.overlaps import into_period, touching_pairs
 from railcliques.transforms.cliques.rule import barred_delays, states_clash
-from railcliques.transforms.core import shapes
+from railcliques.transforms.core import schemas, shapes
 from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.links.stands import vehicle_stays
-from railcliques.transforms.results.conflicts import capacities_of, held_by
+from railcliques.transforms.results.conflicts import capacities_of, held_by, holds_several
 from railcliques.transforms.results.fitting.template import Template
+from railcliques.transforms.results.journeys import Journeys, meets_among
 
 _START, _END = pl.col("start_ms"), pl.col("end_ms")
+_NEW = "new"
+_THE_PATH = ""
+"""In place of a train. None has this name, and it sorts before all."""
 
 
 @dataclass(frozen=True)
@@ -63,9 +67,8 @@ class Room:
         steps = self._coded.network.steps
         # To wait at its origin past the span would be to leave after it.
         self._is_first = steps["is_first"].copy()
-        steps["latest_exit"][self._is_first] = (steps["latest_entry"] + steps["least"])[
-            self._is_first
-        ]
+        without_wait = steps["latest_entry"] + steps["least"]
+        steps["latest_exit"][self._is_first] = without_wait[self._is_first]
         self._desk = new_desk(self._coded.network, 0)
         self._plan = firm_plan(self._coded, self._desk)
 
@@ -156,11 +159,10 @@ def _obstacles(
     tables: Tables, chosen: pl.DataFrame, holds: pl.DataFrame, span: tuple[int, int]
 ) -> pl.DataFrame:
     is_needed = pl.col("resource").is_in(holds["resource"].unique().implode())
-    held, capacities = held_by(tables, chosen).filter(is_needed), capacities_of(tables)
-    holds_several = pl.col("resource").is_in(capacities["resource"].implode())
-    full = _where_full(tables, held.filter(holds_several), capacities)
+    held, is_shared = held_by(tables, chosen).filter(is_needed), holds_several(tables)
+    full = _where_full(tables, held.filter(is_shared), capacities_of(tables))
     closures = tables.optional("closures").filter(is_needed)
-    taken = pl.concat([held.filter(~holds_several), full, closures], how="diagonal")
+    taken = pl.concat([held.filter(~is_shared), full, closures], how="diagonal")
     taken = taken.select("resource", "train", "state", "start_ms", "end_ms")
     if not (period_ms := tables.period_ms):
         return taken
@@ -201,3 +203,73 @@ def closed_span(tables: Tables, train: str, window: str | None) -> tuple[int, in
             settings=["date", "window"],
         )
     return fitting_span(journeys, settings, clock)
+
+
+def with_path(tables: Tables, template: Template, path: Path) -> tuple[Tables, shapes.Assignments]:
+    """The tables, which are without auxiliaries, and the new train's row of `assignments`."""
+    assignments, name = tables.assignments, _NEW
+    while name in assignments["train"]:
+        name += " train"
+    own = {"train": pl.lit(name), "assignment_id": assignments["assignment_id"][-1] + 1}
+    journey = _journeys(template, [path])
+    row = assignments.filter("is_planned", train=template.train).select(
+        "service_date",
+        assignment=pl.lit(schemas.PLANNED),
+        cost=0.0,
+        shift_ms=0,
+        **dict.fromkeys(("is_usable", "is_planned"), True),
+        **dict.fromkeys(("is_pinned", "is_auxiliary"), False),
+    )
+    holds = merged_by(runs.holds_of(template.steps, path.stays), "resource")
+    if tables.period_ms:
+        holds = holds.with_columns(into_period(tables.period_ms))
+    added = {
+        "assignments": row,
+        "allocations": holds,
+        "calls": journey.calls(),
+        "passes": journey.passes(),
+        "journeys": template.plan.optional("journeys").with_columns(daily_name=own["train"]),
+    }
+    rows = {
+        table: schemas.padded(new.with_columns(**own), schemas.PUBLISHED[table])
+        for table, new in added.items()
+    }
+    scans = {
+        table: pl.concat([tables.scan(table), new.lazy()], how="diagonal_relaxed")
+        for table, new in rows.items()
+        if table in tables
+    }
+    return replace(tables, scans=tables.scans | scans), rows["assignments"]
+
+
+def unchecked_meets(
+    tables: Tables, chosen: shapes.Assignments, template: Template, paths: Sequence[Path]
+) -> list[list[dict[str, str]]]:
+    """For each path, the opposing trains that it meets on undeclared track without planned meets.
+
+    Each is a `train`, between a `place` and an `other_place`.
+    """
+    if not paths or template.plan.optional("two_way_legs").is_empty():
+        return [[] for _ in paths]
+    own = _journeys(template, paths).two_way_legs().with_columns(train=pl.lit(_THE_PATH))
+    others = Journeys.of(tables, chosen).two_way_legs().join(own, on="resource", how="semi")
+
+    def met_by(number: int) -> list[dict[str, str]]:
+        met = meets_among(tables, pl.concat([others, own.filter(assignment_id=number)]))
+        trains = pl.col("train", "other_train")
+        with_path = met.filter(pl.min_horizontal(trains) == _THE_PATH)
+        return with_path.select(pl.max_horizontal(trains), "place", "other_place").to_dicts()
+
+    return [met_by(number) for number in range(len(paths))]
+
+
+def _journeys(template: Template, paths: Sequence[Path]) -> Journeys:
+    """Each path as a candidate of the model train, with its position for an id."""
+    named = (p.stays.with_columns(assignment=pl.lit(str(at))) for at, p in enumerate(paths))
+    stays = pl.concat(named)
+    chosen = stays.select(runs.RUN).unique(maintain_order=True)
+    chosen = chosen.with_columns(assignment_id=pl.int_range(pl.len()), shift_ms=pl.lit(0, pl.Int64))
+    sides = runs.side_tables_of(template.steps, stays)
+    times = runs.call_times(template.plan.optional("calls"), sides).drop("assignment_id")
+    own = (rows.join(chosen, on=runs.RUN) for rows in (times, sides["platform_changes"]))
+    return Journeys(template.plan, chosen, *own)

@@ -85,11 +85,9 @@ def draw(
 
 
 def key(*, has_marks: bool, marks: str) -> str:
-    return (
-        "Bars: allocations, coloured by train, grey if unusable"
-        + (f", solid if {marks}" if has_marks else "")
-        + ". Dashed lines: cliques, with their sizes."
-    )
+    solid = f", solid if {marks}" if has_marks else ""
+    bars = f"Bars: allocations, coloured by train, grey if unusable{solid}."
+    return f"{bars} Dashed lines: cliques, with their sizes."
 
 
 def chart(tables: Tables, frame: Frame, *, has_marks: bool) -> Any:

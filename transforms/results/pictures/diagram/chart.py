@@ -26,7 +26,7 @@ def draw_diagram(
     names = Names(tables)
     train = names.find_train(wanted, tables.assignments["train"])
     shown = [planned(tables)] if selection is None else [selection, planned(tables)]
-    timetables = [Timetable.of(Review.of(tables, chosen), names) for chosen in shown]
+    timetables = [Timetable.of(Review.of(tables, chosen)) for chosen in shown]
     scene = set_scene(train, timetables, names, window=window)
     marks = as_marks(scene, names)
     captions = [*marks["captions"], key(tables, has_plan=selection is not None)]

@@ -137,7 +137,7 @@ class Timetable:
     conflicts: pl.DataFrame
 
     @classmethod
-    def of(cls, review: Review, names: Names) -> "Timetable":
+    def of(cls, review: Review) -> "Timetable":
         calls = Journeys.of(review.tables, review.chosen).ways()
         crowds = overloads(review.tables, review.chosen).with_columns(train="trains")
         crowds = crowds.explode("train").with_columns(other_train=pl.col("trains").list.first())

@@ -16,6 +16,9 @@ COLOURS = {
 }
 _ZOOM = "width / span(domain('x'))"
 _IS_IN_VIEW = "inrange(datum.x, domain('x')) && inrange(datum.y, domain('y'))"
+_LOW, _HIGH = "data('places')[datum.low]", "data('places')[datum.high]"
+"""Names are looked up in the data, so that none is ever part of an expression."""
+_TITLE = f"datum.low == datum.high ? {_LOW}.name : {_LOW}.name + ' to ' + {_HIGH}.name"
 _LEAST_SPOT, _MOST_SPOT = 36, 520
 """Areas in square pixels."""
 
@@ -30,16 +33,6 @@ def chart(drawn: NetworkMap) -> dict[str, Any]:
     layered = alt.layer(*(layer.encode(x=x, y=y) for layer in layers))
     sized = layered.properties(width=WIDTH_PX, height=drawn.height_px, autosize="none", padding=1)
     return dict(sized.configure_view(stroke="#dfe3e8").to_dict())
-
-
-def _of_place(end: str, field: str) -> str:
-    """Names are looked up in the data, so that none is ever part of an expression."""
-    return f"data('places')[datum.{end}].{field}"
-
-
-def _title() -> str:
-    low, high = _of_place("low", "name"), _of_place("high", "name")
-    return f"datum.low == datum.high ? {low} : {low} + ' to ' + {high}"
 
 
 def _tooltip(title: str, rows: dict[str, tuple[str, str]]) -> str:
@@ -61,12 +54,7 @@ def _segment_layers() -> list[Any]:
     }
     segments = (
         alt.Chart(alt.NamedData("segments"))
-        .transform_calculate(
-            x=_of_place("low", "x"),
-            y=_of_place("low", "y"),
-            x2=_of_place("high", "x"),
-            y2=_of_place("high", "y"),
-        )
+        .transform_calculate(x=f"{_LOW}.x", y=f"{_LOW}.y", x2=f"{_HIGH}.x", y2=f"{_HIGH}.y")
         .encode(x2="x2:Q", y2="y2:Q")
     )
     bands = segments.transform_filter("datum.unchecked > 0").mark_rule(
@@ -80,13 +68,10 @@ def _segment_layers() -> list[Any]:
     )
     # A thin line is hard to point at.
     targets = segments.mark_rule(
-        strokeWidth=9, opacity=0, tooltip=alt.expr(_tooltip(_title(), about)), **PLAIN
+        strokeWidth=9, opacity=0, tooltip=alt.expr(_tooltip(_TITLE, about)), **PLAIN
     )
-    return [
-        bands.properties(name="unchecked"),
-        lines.properties(name="lines"),
-        targets.properties(name="targets"),
-    ]
+    layers = {"unchecked": bands, "lines": lines, "targets": targets}
+    return [layer.properties(name=name) for name, layer in layers.items()]
 
 
 def _place_layers() -> list[Any]:
@@ -116,7 +101,7 @@ def _spot_layers(largest: int) -> list[Any]:
     def spots(count: str, **style: Any) -> Any:
         # A few conflicts should not look like many because no spot has more.
         area = f"{_LEAST_SPOT} + {_MOST_SPOT - _LEAST_SPOT} * datum.{count} / {max(largest, 20)}"
-        tooltip = alt.expr(_tooltip(_title(), about))
+        tooltip = alt.expr(_tooltip(_TITLE, about))
         return (
             alt.Chart(alt.NamedData("spots"))
             .transform_filter(f"datum.{count} > 0")

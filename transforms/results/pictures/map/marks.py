@@ -11,10 +11,7 @@ from railcliques.transforms.results.names import Names
 from railcliques.transforms.results.pictures.axes import printable
 from railcliques.transforms.results.pictures.layout import LETTER_PX
 from railcliques.transforms.results.pictures.map import network
-from railcliques.transforms.results.pictures.map.network import (
-    ENDS,
-    STRETCH,
-)
+from railcliques.transforms.results.pictures.map.network import ENDS, STRETCH
 from railcliques.transforms.results.review import Review
 
 WIDTH_PX = 920
@@ -129,16 +126,12 @@ def _spots(shown: Review, ways: pl.DataFrame, places: pl.DataFrame) -> pl.DataFr
     spots = network.conflict_spots(shown).join(middles, on=STRETCH, how="left")
     spots = spots.with_columns(pl.col("place", "other_place").fill_null(pl.col("low")))
     points = places.select("place", "x", "y")
+    halfway = (pl.mean_horizontal(axis, f"{axis}_right").round(2) for axis in "xy")
     return (
         _by_row(spots, places)
         .join(points, on="place")
         .join(points, left_on="other_place", right_on="place")
-        .select(
-            *ENDS,
-            "conflicts",
-            "excused",
-            *(pl.mean_horizontal(axis, f"{axis}_right").round(2) for axis in "xy"),
-        )
+        .select(*ENDS, "conflicts", "excused", *halfway)
         .sort(-(pl.col("conflicts") + pl.col("excused")).cast(pl.Int64), pl.all())
     )
 

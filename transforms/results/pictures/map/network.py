@@ -83,9 +83,7 @@ def ways(
 
 def segments_of(way: pl.DataFrame, on_line: pl.DataFrame) -> pl.DataFrame:
     """Each `resource` with the `ENDS` of each segment that it covers."""
-    return (
-        on_line.select("resource", *STRETCH).join(way, on=STRETCH).select("resource", **_IN_ORDER)
-    )
+    return on_line["resource", *STRETCH].join(way, on=STRETCH).select("resource", **_IN_ORDER)
 
 
 def bare_legs(tables: Tables, covered: pl.DataFrame, located: pl.Series) -> pl.DataFrame:
@@ -168,12 +166,8 @@ def shared_platforms(tables: Tables, held: shapes.Held) -> pl.DataFrame:
 
 def conflict_spots(review: Review) -> pl.DataFrame:
     """Each `STRETCH` with its counts of `conflicts` and `excused`. A place is both its ends."""
-    both = pl.concat(
-        [
-            review.conflicts.select("resource", is_excused=False),
-            review.excused.select("resource", is_excused=True),
-        ]
-    )
+    met = review.conflicts.select("resource", is_excused=False)
+    both = pl.concat([met, review.excused.select("resource", is_excused=True)])
     resources = review.tables.resources.select("resource", pl.col("via").fill_null(""), **_IN_ORDER)
     return (
         both.join(resources, on="resource")

@@ -30,14 +30,16 @@ from railcliques.transforms.results.pictures.layout import MAX_BARS, Frame, lay_
 from railcliques.transforms.results.pictures.load import load_by_step, load_chart, peak_loads
 from railcliques.transforms.results.pictures.map import chart as map_chart
 from railcliques.transforms.results.pictures.map.marks import network_map
-from railcliques.transforms.results.review import Encounter, Review, assumed_in
-from railcliques.transforms.results.summary import Summary
-from railcliques.transforms.results.wording import (
+from railcliques.transforms.results.review import (
+    Encounter,
+    Review,
+    assumed_in,
     overload_line,
     pair_count,
     recurrence,
     unjudged_lines,
 )
+from railcliques.transforms.results.summary import Summary
 
 # These bound the page's size and the time it takes to make, whatever the network.
 MAX_ENCOUNTERS = MAX_CONFLICTS = MAX_MOVES = 500
@@ -132,6 +134,7 @@ def _contents(
         "loadSpec": load_chart(tables, load, step_ms, loaded.to_list(), names),
     }
     unusable = tables.scan("assignments").filter(~pl.col("is_usable")).head(_UNUSABLE).collect()
+    crowds = overloads(tables, reviews[0].chosen).to_dicts()
     marks = "selected" if selection else "planned"
     return {
         "plan": plan,
@@ -140,9 +143,7 @@ def _contents(
         "conflicts": _longest(plan.conflicts),
         "is_trusted": is_trusted,
         "unjudged": unjudged_lines(pair_count(reviews[0].unjudged)),
-        "overloads": [
-            overload_line(o, names) for o in overloads(tables, reviews[0].chosen).to_dicts()
-        ],
+        "overloads": [overload_line(overload, names) for overload in crowds],
         "shown": reviews[0],
         "new_conflicts": _longest(selection.conflicts) if selection and is_trusted else [],
         "excused": _longest(reviews[0].excused),
@@ -253,7 +254,7 @@ def _draw_diagrams(reviews: list[Review], lists: list[list[_Row]], names: Names)
             ranked.append((len(seen) * seen[series], row))
     wanted = [row for _, row in sorted(ranked, key=lambda pair: pair[0])[:MAX_DIAGRAMS]]
     trains = {row["train"] for row in wanted}
-    timetables = [Timetable.of(review, names).around(trains) for review in reviews]
+    timetables = [Timetable.of(review).around(trains) for review in reviews]
     drawn, size = list[_Row](), 0
     for row in wanted:
         focus = (row["start_ms"], row["end_ms"]) if "start_ms" in row else None

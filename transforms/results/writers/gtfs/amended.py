@@ -78,13 +78,10 @@ def _moved_calls(tables: Tables, chosen: shapes.Assignments) -> pl.DataFrame:
     stated = tables["calls"].select("train", "sequence", pl.col(_TIMES).name.prefix("planned_"))
     calls = Journeys.of(tables, chosen).calls().join(stated, on=["train", "sequence"])
     delays = [pl.col(time) - pl.col(f"planned_{time}") for time in _TIMES]
-    is_moved = pl.any_horizontal(
-        *(d != 0 for d in delays), pl.col("track") != pl.col("planned_track")
-    )
+    has_new_track = pl.col("track") != pl.col("planned_track")
+    is_moved = pl.any_horizontal(*(d != 0 for d in delays), has_new_track).any().over("train")
     is_retimed = pl.max_horizontal(delays).max() != pl.min_horizontal(delays).min()
-    return calls.filter(is_moved.any().over("train")).with_columns(
-        is_retimed=is_retimed.over("train")
-    )
+    return calls.filter(is_moved).with_columns(is_retimed=is_retimed.over("train"))
 
 
 def _day_services(source: Source, changes: Changes) -> dict[date, str]:
@@ -130,9 +127,8 @@ def _copy_trips(source: Source, changes: Changes, services: dict[date, str]) -> 
         block = "" if start else row["block_id"]  # the runs of a frequency share no vehicle
         if block and (copy.block_part or copy.days_early):
             if (key := (block, copy.of.day, copy.block_part)) not in blocks:
-                blocks[key] = source.new_id(
-                    f"{block}-{stamp}-{copy.block_part + 1}", "block_id", "trips.txt"
-                )
+                wish = f"{block}-{stamp}-{copy.block_part + 1}"
+                blocks[key] = source.new_id(wish, "block_id", "trips.txt")
             block = blocks[key]
         sheet.add(row.with_cells(trip_id=copy.id, service_id=services[copy.day], block_id=block))
 
@@ -181,9 +177,8 @@ def _copy_frequencies(source: Source, changes: Changes) -> None:
     sheet = source.sheet("frequencies.txt")
     copies = [copy for copy in changes.copies if copy.start_ms is None]
     rows = sheet.rows_by("trip_id", {copy.of.trip for copy in copies})
-    spans = source.frequencies["row", "from_ms", "until_ms", "step_ms"].rows_by_key(
-        "row", unique=True
-    )
+    stated = source.frequencies["row", "from_ms", "until_ms", "step_ms"]
+    spans = stated.rows_by_key("row", unique=True)
     for copy in copies:
         taken = changes.taken_starts.get(copy.of, set())
         for row in rows[copy.of.trip]:

@@ -209,11 +209,8 @@ def keep_vehicles_together(source: Source, changes: Changes) -> None:
             other = TripDay(name, day + timedelta(days_later))
             copy = changes.whole.get(other, Copy(other))
             wanted = days_early if name in block_of and not days_later else 0
-            if (
-                other in running
-                and copy
-                and (other not in changes.whole or copy.days_early < wanted)
-            ):
+            is_new = other not in changes.whole
+            if other in running and copy and (is_new or copy.days_early < wanted):
                 copy.days_early, changes.whole[other] = wanted, copy
                 waiting.append(other)
 

@@ -30,10 +30,8 @@ def rebuilt_files(
     """The feed's files, made so that the run's `settings` read them back; and what it lacks."""
     if "calls" not in tables or tables.clock.origin == "zero":
         remedy = "Run it again with --date" if "calls" in tables else "It has no calls"
-        raise InputError(
-            "GTFS needs a timetable with dates. " + remedy + "; or write a .csv file.",
-            settings=["date"],
-        )
+        message = f"GTFS needs a timetable with dates. {remedy}; or write a .csv file."
+        raise InputError(message, settings=["date"])
     names = Names(tables)
     # The feed may show less of the network than the export did, so it states each way in full.
     calls = Journeys.of(tables, chosen).ways()
@@ -50,9 +48,7 @@ def rebuilt_files(
     trips = _trips(tables, calls, links)
     calls = calls.join(trips["train", "trip_id", "zero_ms"], on="train", maintain_order="left")
     trips = trips.with_columns(route_type=_route_type(settings.get("route_types") or []))
-    routes = (
-        trips["route_id", *_OF_A_ROUTE[:2], "agency_id", "route_type"].unique().sort("route_id")
-    )
+    routes = trips["route_id", *_OF_A_ROUTE[:2], "agency_id", "route_type"].unique()
     agencies = trips["agency_id", "agency_name"].unique().sort("agency_id")
     days = trips.select(pl.col("service_id").unique().sort())
     files = {
@@ -60,7 +56,7 @@ def rebuilt_files(
             agency_url=pl.lit(_URL), agency_timezone=pl.lit(tables.clock.time_zone)
         ),
         "stops.txt": _stop_rows(stops, track_column),
-        "routes.txt": routes,
+        "routes.txt": routes.sort("route_id"),
         "trips.txt": trips.select(
             "route_id", "service_id", "trip_id", "trip_headsign", "trip_short_name", "block_id"
         ),
@@ -81,15 +77,12 @@ def _losses(
 ) -> list[str]:
     unplaced = stops.filter(pl.col("latitude").is_null()).unique("station", maintain_order=True)
     named = ", ".join(known_as(*row) for row in unplaced["stop_name", "station"].rows())
+    unknown = "a run does not keep whether passengers stay on board"
     lacking = [
         (len(unplaced), "place", f"without a position stand at latitude and longitude 0: {named}"),
         (wanted - len(trips), "train", "without two timed calls cannot be written as GTFS"),
         (trips["operator"].null_count(), "train", f"of no known operator stand under {_NAME!r}"),
-        (
-            len(links.filter(kind=_TURN)),
-            "turn",
-            "have transfer_type 5, as a run does not keep whether passengers stay on board",
-        ),
+        (len(links.filter(kind=_TURN)), "turn", f"have transfer_type 5, as {unknown}"),
     ]
     return [
         f"The feed holds only the run's trains and days, and each agency_url is {_URL}.",

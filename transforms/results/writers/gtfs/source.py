@@ -79,9 +79,8 @@ class Sheet:
             cells = map(str.strip, next(csv.reader([line], skipinitialspace=True)))
             found.append(row := Row(zip(self.header, cells, strict=False)))
             row.line = number
-            row.update(
-                {f"{name} as read": key or "" for name, key in zip(present, keys, strict=True)}
-            )
+            for name, key in zip(present, keys, strict=True):
+                row[f"{name} as read"] = key or ""
         return found
 
     def rows_by(self, column: str, values: Collection[str]) -> dict[str, list[Row]]:

@@ -2,7 +2,7 @@
 
 from datetime import timedelta
 from itertools import product
-from typing import Any, NamedTuple
+from typing import Any
 
 import polars as pl
 from railcliques.transforms.core import shapes
@@ -19,13 +19,8 @@ from railcliques.transforms.timetable.schedule import CONNECTION, COUPLED, SAME_
 
 _SIDES = ("from", "to")
 _BINDING = ("1", *LINKED)
-
-
-class _Meeting(NamedTuple):
-    """The two calls that a transfer means, as the reader takes it."""
-
-    sequences: tuple[int | None, int | None] = None, None
-    days_later: int = 0
+_Meeting = tuple[int | None, int | None, int | None]
+"""The two calls that a transfer means, as the reader takes it, and how many days lie between."""
 
 
 def copy_transfers(source: Source, changes: Changes) -> list[str]:
@@ -44,8 +39,8 @@ def copy_transfers(source: Source, changes: Changes) -> list[str]:
     lost = 0
     for row in rows:
         feeder, onward = (row.as_read(f"{side}_trip_id") for side in _SIDES)
-        meeting = meetings.get(row.line, _Meeting())
-        later = timedelta(meeting.days_later)
+        *sequences, days_later = meetings.get(row.line, (None, None, 0))
+        later = timedelta(days_later or 0)
         days = {c.of.day for c in copies_of[feeder]} | {c.of.day - later for c in copies_of[onward]}
         for day in sorted(days):
             ends = stand_ins(TripDay(feeder, day)), stand_ins(TripDay(onward, day + later))
@@ -55,7 +50,7 @@ def copy_transfers(source: Source, changes: Changes) -> list[str]:
                 if is_single and feeder and onward and row["transfer_type"] in _BINDING:
                     lost += 1
                 elif any(pair):
-                    feeding, leaving = map(_naming, (row, row), _SIDES, pair, meeting.sequences)
+                    feeding, leaving = map(_naming, (row, row), _SIDES, pair, sequences)
                     sheet.add(row.with_cells(**feeding, **leaving))
     loss = "timed or in-seat transfers of a frequency were not given to its runs that moved"
     return [f"{counted(lost, 'time')}, {loss}."] if lost else []
@@ -85,7 +80,7 @@ def _meetings(source: Source, rows: list[Row]) -> dict[int, _Meeting]:
     infrastructure = Infrastructure(tracks=source.tracks)
     calls, _ = read_calls(source.feed, source.trips["trip_id"], trips, infrastructure)
     found = at_calls(source.feed, stated, calls)["row", "sequence", "other_sequence", "days_later"]
-    return {row: _Meeting((at, to), days or 0) for row, at, to, days in found.rows()}
+    return {row: (at, to, days) for row, at, to, days in found.rows()}
 
 
 def timed_links(
