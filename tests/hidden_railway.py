@@ -62,14 +62,14 @@ class Railway:
             for name, way in ways.items()
             for place, arrives, leaves in way
         ]
-        for place, side, instant, _, name in stays:
+        for place, side, instant, *_ in stays:
             # With a second track, a train may come in as another leaves.
             there = [
                 other
                 for *spot, arrives, leaves, other in stays
                 if spot == [place, side]
                 and arrives <= instant <= leaves
-                and (self.tracks[place] == 1 or instant < leaves or other == name)
+                and (self.tracks[place] == 1 or instant < leaves or arrives == leaves)
             ]
             if len(there) > self.tracks[place]:
                 yield f"no room: {', '.join(there)} at {PLACES[place]}"

@@ -50,11 +50,13 @@ def room_holds(
     in_all = _as_planned(unknown, ["place"], is_wide, "conflict", settings)
 
     # Whatever another resource ensures is left out, which halves a metro's allocations.
-    ways = one_way.unique(["place", "to_place"]).group_by("place").agg(by_ways=_CAPACITY.sum())
+    ways = one_way.unique(["place", "to_place"]).filter(pl.len().over("place") > 1)
+    ways = ways.group_by("place").agg(by_ways=_CAPACITY.sum())
     counts = unknown.join(leaving, ["train", "event"], "anti").group_by("place").len("other_count")
     limits = in_all.unique("place").select("place", in_all=_CAPACITY).join(ways, "place", "left")
     is_implied = (pl.col("by_ways") <= pl.col("in_all")) & pl.col("other_count").is_null()
     implied = limits.join(counts, "place", "left").filter(is_implied, pl.col("in_all") > 1)
+    implied = implied.join(_overloaded(one_way, settings), "place", "anti")
     if not settings.closures:  # which may name the place as a whole
         in_all = in_all.join(implied, "place", "anti", maintain_order="left")
     one_way = one_way.join(limits, "place", maintain_order="left").filter(
@@ -109,15 +111,17 @@ def _as_planned(
     """
     points = points.with_columns(resource=pl.struct(key).rank("dense"), is_assumed=True)
     # Trains outside a period's window would be folded onto those that they repeat.
-    stated = points.filter("is_present", ~pl.col("is_estimated")).unique(["resource", "vehicle"])
+    stated = points.filter("is_present", ~pl.col("is_estimated"), ~_may_go_on_for_another())
+    stated = stated.unique(["resource", "vehicle"])
     named = merged_by(stated.filter(_HAS_TRACK), "resource")
 
-    def most(rows: pl.DataFrame, name: str) -> pl.DataFrame:
-        found = loads(rows, touching, settings.period_ms)
+    def most(rows: pl.DataFrame, name: str, rule: Touching) -> pl.DataFrame:
+        found = loads(rows, rule, settings.period_ms)
         return found.group_by("resource").agg(pl.col("load").max().alias(name))
 
-    beside = most(pl.concat([named, stated.filter(~_HAS_TRACK)]), "beside")
-    shown = most(stated, "at_once").join(beside, "resource")
+    beside = most(pl.concat([named, stated.filter(~_HAS_TRACK)]), "beside", touching)
+    # A train that comes as another leaves shows a second track at most, and no third.
+    shown = most(stated, "at_once", "allow").join(beside, "resource")
     is_narrow = (pl.col("beside").fill_null(1) == 1) & ~has_two
     track_count = pl.col("track").drop_nulls().n_unique().over("resource")
     return points.join(shown, "resource", "left", maintain_order="left").with_columns(
@@ -126,12 +130,26 @@ def _as_planned(
     )
 
 
+def _overloaded(points: pl.DataFrame, settings: Settings) -> pl.DataFrame:
+    """Each `place` at which the plan may pass a capacity, which then ensures nothing."""
+    found = loads(points.unique(["resource", "vehicle"]), "conflict", settings.period_ms)
+    limits = points.unique("resource")["resource", "place", "capacity"]
+    return found.join(limits, "resource").filter(pl.col("load") > _CAPACITY).select("place")
+
+
+def _may_go_on_for_another() -> pl.Expr:
+    """A train that starts where others end may be the vehicle of one, though no link says so."""
+    is_unlinked = pl.struct("resource", "vehicle").is_unique()
+    starts, ends = (is_unlinked & pl.col(side).is_null() for side in ("from_place", "to_place"))
+    return starts & ends.any().over("resource")
+
+
 def _held(
     points: pl.DataFrame, touching: Touching, resources: Resources, **facts: str
 ) -> pl.DataFrame:
-    """Passing takes an instant. On a single track, two trains cannot even swap at one instant."""
+    """Passing takes an instant. On one track, two trains cannot even swap at one instant."""
     instant_ms, spot = 1 - gap_ms(touching), pl.col("spot")
-    is_one_track = (_CAPACITY == 1) & (not facts)
+    is_one_track = _CAPACITY == 1
     limits = {"capacity": _CAPACITY.cast(pl.Int64), "is_assumed": pl.col("is_assumed")}
     return as_holds(
         resources.coded(points, "place", place="place", **facts, **limits)

@@ -190,8 +190,8 @@ def unjudged_lines(pair_count: int) -> list[str]:
         return []
     return [
         f"{counted(pair_count, 'pair')} of trains could not be judged: the plan has them close "
-        "together where the railway is not known. To judge them, give --headway, or declare or "
-        "survey the track in an --infrastructure file."
+        "together where the railway is not known. To judge them, declare or survey the track in "
+        "an --infrastructure file; for trains that follow each other, --headway is enough."
     ]
 
 

@@ -12,6 +12,8 @@ from tests.hidden_railway import DAY_S, PLACES, random_railway
 from tests.timetables import DAY, write_feed
 
 SEEDS = int(os.environ.get("RAILCLIQUES_SEEDS", "48" if IS_LONG else "8"))
+SWAP_ON_ONE_TRACK, BESIDE_A_PLANNED_OVERLOAD = 98, 200
+"""Seeds that show something rare."""
 MIDNIGHT = datetime.fromisoformat(f"{DAY}T00:00Z")
 
 
@@ -87,12 +89,12 @@ def fitted_faults(seed, publish, cli, tmp_path, **settings):
             yield railway.faults(every_train(railway) | {"new": path})
 
 
-@pytest.mark.parametrize("seed", range(SEEDS))
+@pytest.mark.parametrize("seed", [*range(SEEDS), SWAP_ON_ONE_TRACK])
 def test_a_solved_timetable_can_run(seed, publish, write, cli, tmp_path):
     assert solved_faults(seed, publish, write, cli, tmp_path) == []
 
 
-@pytest.mark.parametrize("seed", range(SEEDS // 2))
+@pytest.mark.parametrize("seed", [*range(SEEDS // 2), BESIDE_A_PLANNED_OVERLOAD])
 def test_a_fitted_path_can_run(seed, publish, cli, tmp_path):
     assert [faults for faults in fitted_faults(seed, publish, cli, tmp_path) if faults] == []
 

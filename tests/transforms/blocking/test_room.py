@@ -83,3 +83,23 @@ def test_portions_that_start_on_either_side_of_the_window_stay_one_train(publish
     verdict, found = railcliques.check(run), railcliques.solve(run)
     assert (verdict.is_clean, len(verdict.unjudged), room_at(run, "C")) == (True, 0, 1)
     assert (found.status, found.cost) == ("optimal", 0)
+
+
+@pytest.mark.parametrize(
+    ("trips", "capacity"),
+    [
+        ({"in": "A 8:00, B 8:10-8:12", "on": "B 8:11, C 8:20"}, 1),  # maybe one vehicle
+        ({"up": "A 8:00, B 8:10-8:12, C 8:20", "on": "B 8:11, C 8:23"}, 2),
+        (
+            {
+                "stands": "A 7:50, B 8:00-8:30, C 8:40",
+                "leaves": "A 7:58, B 8:08-8:10, C 8:20",
+                "comes": "C 8:00, B 8:10-8:12, A 8:22",
+            },
+            2,
+        ),
+    ],
+)
+def test_only_what_needs_a_further_track_shows_one(trips, capacity, railway):
+    room = railway(trips).resources.filter(kind="place", place="B")
+    assert room["capacity"].max() == capacity
