@@ -170,6 +170,7 @@ def test_any_selection_reads_back_with_its_conflicts(
             minute += 19 + rng.randrange(3)
     settings = {"date": DAY, "headway": "2m", "infrastructure": write("i.toml", "[places.A]")}
     feed = write_feed(tmp_path / "feed", trips, blocks=blocks)
+    settings["caution"] = False  # a selection becomes the plan, whose close pairs are unjudged
     run = publish(feed, shifts="-3m:3m:3m", **settings)
     choices = [None, "planned -3m", "planned +3m"]
     solved = given_back(run, {trip: rng.choice(choices) for trip in rng.sample([*trips], 15)})
