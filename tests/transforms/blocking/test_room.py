@@ -102,4 +102,5 @@ def test_portions_that_start_on_either_side_of_the_window_stay_one_train(publish
 )
 def test_only_what_needs_a_further_track_shows_one(trips, capacity, railway):
     room = railway(trips).resources.filter(kind="place", place="B")
-    assert room["capacity"].max() == capacity
+    in_all = [most for way, most in room["at_place", "capacity"].rows() if not way]
+    assert sum(in_all or room["capacity"]) == capacity  # its directions may stand for it
