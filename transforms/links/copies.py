@@ -162,9 +162,9 @@ def _spots(common: pl.DataFrame, visits: pl.DataFrame) -> shapes.CoupledSpots:
     ends = pl.concat([before, calls, after]).unique().sort(calls.columns)
     spots = {f"{side}spot": at_visit(f"{side}visit") for side in _SIDES}
     between = (
-        ends.with_columns(**{n: pl.int_ranges(at.shift() + 1, at) for n, at in spots.items()})
+        ends.with_columns(**{name: at.shift() + 1 for name, at in spots.items()})
         .filter(~begins(*_PAIR))
-        .select(*spots)
+        .select(**{name: pl.int_ranges(name, at) for name, at in spots.items()})
         .explode("spot")
         .explode("other_spot")
         .drop_nulls()
