@@ -70,7 +70,8 @@ def _run(
 ) -> railcliques.Tables:
     shutil.rmtree(out := scratch / "out", ignore_errors=True)
     settings = {"date": day, "headway": "2m", "infrastructure": infrastructure, "linear_only": True}
-    railcliques.run(inputs, out, use_prefect=False, config=None, **settings)
+    # What is only assumed would hide what the survey knows.
+    railcliques.run(inputs, out, use_prefect=False, config=None, caution=False, **settings)
     return railcliques.open_run(out).without_auxiliaries()
 
 
