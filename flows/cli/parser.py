@@ -208,7 +208,7 @@ def _option(name: str, field: FieldInfo) -> dict[str, Any]:
     if kind is bool:
         return option | {"action": argparse.BooleanOptionalAction}
     if get_origin(kind) is dict:
-        metavar = "OURS=YOURS" if name == "columns" else "HOST=PLACE"
+        metavar = {"columns": "OURS=YOURS", "weights": "ROUTE=3"}.get(name, "HOST=PLACE")
         return option | {"action": "append", "type": partial(_pair, metavar), "metavar": metavar}
     if get_origin(kind) is tuple:
         return {"action": "append", "metavar": "VALUE", "help": f"{option['help']}; repeatable"}
