@@ -1,4 +1,5 @@
 import gzip
+import zipfile
 
 import pytest
 
@@ -93,6 +94,9 @@ def test_the_real_extract_has_its_counted_trains(real_data, publish):
     run = publish(real_data / "cif/atoc-2020.zip", date="2020-03-21")
     assert runs_on(run, "2020-03-21") == 5675
     assert run.manifest.summary.left_out["runs of buses and ships"] == 8527 - 5675
+    positions = {row[0]: row[1:] for row in run["places"]["place", "latitude", "longitude"].rows()}
+    assert positions["KNGX"] == pytest.approx((51.531, -0.123), abs=0.002)
+    assert positions["EDINBUR"] == pytest.approx((55.952, -3.189), abs=0.002)
 
 
 def test_a_real_update_alone_warns(real_data, publish):
@@ -104,3 +108,19 @@ def test_single_track_is_one_line_whatever_trains_call_it(cif, publish, write):
     single = 'between = ["ALDER", "BIRCHJN"]\nsingle_track = true\nfollowing = true\nheadway = "2m"'
     run = publish(cif, date="2026-01-05", infrastructure=write("i.toml", "[[sections]]\n" + single))
     assert "ALDER > BIRCHJN entry" in [row[0] for row in held(run, "A00001@2026-01-05")]
+
+
+def test_the_station_file_places_those_that_it_knows(cif, publish, tmp_path):
+    stations = {
+        "ALDER": "16514 63132",  # the Ordnance Survey's worked example, to 100 m
+        "BIRCHJN": "18999E69999",
+        "CEDAR": "00000E00000",
+        "DAMSON": "10000E62900",
+    }
+    lines = [f"A    {name:30}0{name:7}XXX   XXX{spot} 5" for name, spot in stations.items()]
+    with zipfile.ZipFile(tmp_path / "all.zip", "w") as archive:
+        archive.write(cif, "a.MCA")
+        archive.writestr("a.MSN", "\r\n".join(["A" + " " * 29 + "FILE-SPEC=05", *lines, "End"]))
+    places = publish(tmp_path / "all.zip", date="2026-01-05")["places"].drop_nulls("latitude")
+    assert places["place"].to_list() == ["ALDER"]
+    assert places["latitude", "longitude"].row(0) == pytest.approx((52.6582, 1.7159), abs=5e-4)

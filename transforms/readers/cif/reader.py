@@ -14,6 +14,7 @@ from railcliques.transforms.core.train_names import train_name
 from railcliques.transforms.readers.cif import records
 from railcliques.transforms.readers.cif.extracts import Extract, group, in_order, is_cif
 from railcliques.transforms.readers.cif.records import as_records, read_blocks
+from railcliques.transforms.readers.cif.stations import read_positions
 from railcliques.transforms.readers.format import Export, Format
 from railcliques.transforms.timetable import schedule
 from railcliques.transforms.timetable.batching import Packed, of_trips
@@ -110,6 +111,7 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
         faults=pl.concat([faults, passed_on(association_faults, linked_trips)]),
         # An update carries the extract on, and takes nothing from its earlier days.
         validity=(extracts[0].first_day, max(extract.last_day for extract in extracts)),
+        places=read_positions(export, settings),
         roster=schemas.conform(roster if settings.pin else roster.clear(), schedule.ROSTER),
     )
 
