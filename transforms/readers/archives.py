@@ -4,7 +4,6 @@ import copy
 import errno
 import gzip
 import lzma
-import shutil
 import tempfile
 import weakref
 import zipfile
@@ -99,7 +98,7 @@ def members(path: Path) -> list[Member]:
             found.append(outer)
             continue
         for name, size in sizes.items():
-            if name.lower().endswith(".zip"):
+            if name.lower().endswith((".zip", ".zip.gz")):
                 inner_zip_bytes += size
                 to_open.append(Member(path, (*outer.entries, name)))
             else:
@@ -121,7 +120,7 @@ def outermost(found: list[Member]) -> list[Member]:
 
 
 def is_zip(path: Path) -> bool:
-    return path.is_file() and _starts_with(path, ZIP_MAGIC)
+    return path.is_file() and Member(path).head(4) == ZIP_MAGIC
 
 
 def is_clutter(relative: PurePath) -> bool:
@@ -148,7 +147,7 @@ def _sizes_in(member: Member) -> dict[str, int]:
 def _open_zip(member: Member) -> Iterator[zipfile.ZipFile]:
     status = member.path.stat()
     listed = _listed_zip(member, (status.st_ino, status.st_size, status.st_ctime_ns))
-    if member.entries:
+    if member.is_packed:
         yield listed
     else:
         with member.path.open("rb") as stream, copy.copy(listed) as archive:
@@ -159,16 +158,21 @@ def _open_zip(member: Member) -> Iterator[zipfile.ZipFile]:
 @lru_cache(maxsize=8)
 def _listed_zip(member: Member, _version: object) -> zipfile.ZipFile:
     """Listing it anew for each of many members would take minutes. The user's file is closed."""
-    with member.open() as stream:
-        if not member.entries:
+    with member.open() as stream, ExitStack() as stack:
+        if not member.is_packed:
             return zipfile.ZipFile(stream)
-        # A zip file is read back and forth, so an inner one is unpacked once, to a nameless file.
-        with ExitStack() as stack:
-            file = stack.enter_context(tempfile.TemporaryFile())
-            shutil.copyfileobj(stream, file)
-            archive = zipfile.ZipFile(file)
-            weakref.finalize(archive, stack.pop_all().close)
-            return archive
+        # A zip file is read back and forth, so a packed one is unpacked once, to a nameless file.
+        file = stack.enter_context(tempfile.TemporaryFile())
+        while block := stream.read(BLOCK_BYTES):
+            file.write(block)
+            if file.tell() > MAX_INNER_ZIP_BYTES:
+                raise InputError(
+                    f"{member}: is a zip file of more than {MAX_INNER_ZIP_BYTES:,} bytes, packed "
+                    "again. Unpack it first."
+                )
+        archive = zipfile.ZipFile(file)
+        weakref.finalize(archive, stack.pop_all().close)
+        return archive
 
 
 @contextmanager

@@ -58,7 +58,13 @@ class Splitter:
         held, header_row = end.clear(), 0
         for batch in batches:
             lines = self._with_cells(pl.concat([held.select(end.columns), batch, end]))
-            header_row = header_row or lines["row"][0]
+            if not header_row:
+                header_row = lines["row"][0]
+                header = lines.filter(first_row=header_row)["text"][-1]
+                tail = header.removeprefix(header.rstrip(f" {self.separator}"))
+                named = self.width - tail.count(self.separator)
+            if (mended := self._mended(lines, header_row, named)) is not None:
+                lines = self._with_cells(pl.concat([mended, end]))
             held = lines[:-1].filter(first_row=lines["first_row"][-1])
             if len(held) > MAX_RECORD_LINES:
                 raise InputError(f"{self.file.member}: {_NOT_CLOSED.format(held['row'][0])}.")
@@ -98,6 +104,29 @@ class Splitter:
         records = pl.concat([records, others], how="diagonal_relaxed").sort("at")
         of_lines = records[records["at"].to_numpy().repeat(records["breaks"].to_numpy() + 1)]
         return lines.hstack(of_lines).with_columns(first_row=_ROW.first().over("at"))
+
+    def _mended(self, lines: pl.DataFrame, header_row: int, named: int) -> pl.DataFrame | None:
+        """The `row` and `text` to split anew, or None if they are as they should be.
+
+        A record gets back its blank lines, and ends with as many separators as the header needs.
+        `named` counts the header's cells without its own trailing separators.
+        """
+        if not lines.select(((_ROW != _FIRST_ROW) | (self.width != _COUNT)).any()).item():
+            return None
+        skipped = pl.int_ranges(_ROW.shift() + 1, _ROW).filter(_ROW != _FIRST_ROW)
+        blank = lines.select(row=skipped.explode(empty_as_null=False), text=pl.lit(""))
+        tail = _TEXT.str.extract(f"([ {re.escape(self.separator)}]*)$")
+        tail_cells = tail.str.count_matches(self.separator, literal=True).cast(pl.Int64)
+        is_end = _FIRST_ROW.is_last_distinct() & (_ROW > 0) & (tail != _TEXT)
+        ends_blank = tail_cells > 0
+        # Where whole rows end with a blank cell, a separator too many or too few may be anywhere.
+        whole_rows = is_end & (self.width == _COUNT) & (header_row != _FIRST_ROW)
+        is_doubtful = ends_blank & (whole_rows & ends_blank).any()
+        missing = self.width - (_COUNT - tail_cells)
+        fits = is_end & (self.width != _COUNT) & (named <= _COUNT) & (missing >= 0) & ~is_doubtful
+        padding = pl.lit(self.separator * self.width).str.head(missing)
+        evened = pl.when(fits).then(_TEXT.str.strip_suffix(tail) + padding).otherwise(_TEXT)
+        return pl.concat([lines.select("row", text=evened)[:-1], blank]).sort("row")
 
     def _unpadded(self, text: pl.Series) -> pl.Series:
         """RFC 4180 takes a quote after a space for text, which no writer means."""

@@ -89,19 +89,26 @@ class TextFile:
             block = later if block.isascii() else block
         if (marked := json.detect_encoding(self.member.head(4))) != "utf-8":
             return marked
-        readable = block.decode(errors="ignore").encode()
-        if readable != block and self.settings.encoding:
-            return self.settings.encoding
-        if readable == block or not readable.isascii():
-            return "utf-8"
+        stated = self.settings.encoding
+        if block.isascii():
+            return stated or "utf-8"
+        as_utf8 = block.decode(errors="ignore")
+        encoding = stated or ("cp1252" if as_utf8.isascii() else "utf-8")
         example = next(word for word in block.split() if not word.isascii())[:60]
-        self.remarks.warn(
-            "doubtful_encoding",
-            f"{self.member} is not UTF-8 and was read as cp1252, giving "
-            f"{example.decode('cp1252', 'replace')!r}. "
-            "If that is misspelt, name the code page with --encoding.",
-        )
-        return "cp1252"
+        reading = f"was read as {encoding}, giving {example.decode(encoding, 'replace')!r}"
+        if not stated and as_utf8.isascii():
+            self.remarks.warn(
+                "doubtful_encoding",
+                f"{self.member} is not UTF-8 and {reading}. "
+                "If that is misspelt, name the code page with --encoding.",
+            )
+        elif as_utf8.encode() == block and as_utf8 != block.decode(encoding, "replace"):
+            self.remarks.warn(
+                "doubtful_encoding",
+                f"{self.member} could be UTF-8, but {reading}. If that is misspelt, leave out "
+                "--encoding, or save this file with a byte-order mark.",
+            )
+        return encoding
 
     @contextmanager
     def _open(self, newline: str | None = None) -> Iterator[io.TextIOWrapper]:

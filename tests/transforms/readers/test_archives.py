@@ -5,7 +5,7 @@ import io
 import zipfile
 
 import pytest
-from railcliques.transforms.readers import text
+from railcliques.transforms.readers import archives, text
 
 from railcliques import InputError
 from tests.timetables import DAY, trains
@@ -107,3 +107,15 @@ def test_frequencies_have_a_limit_on_their_calls(samples, publish):
 def test_toml_may_not_nest_without_end(toml, samples, write, publish):
     with pytest.raises(InputError, match=r"deep\.toml: its values nest"):
         publish(samples / "station.csv", config=write("deep.toml", toml))
+
+
+def test_a_zip_file_may_be_packed_by_gzip(feed_files, samples, write, publish):
+    twice, clean = gzip.compress(packed(feed_files)), publish(samples / "gtfs", date=DAY)
+    for path in (write("feed.zip.gz", twice), write("all.zip", packed({"feed.zip.gz": twice}))):
+        assert publish(path, date=DAY).allocations.equals(clean.allocations)
+
+
+def test_a_zip_file_in_gzip_has_a_limit(feed_files, write, publish, monkeypatch):
+    monkeypatch.setattr(archives, "MAX_INNER_ZIP_BYTES", 100)
+    with pytest.raises(InputError, match="packed again"):
+        publish(write("feed.zip.gz", gzip.compress(packed(feed_files))), date=DAY)

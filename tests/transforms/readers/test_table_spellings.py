@@ -52,6 +52,11 @@ SAVED = {
     "all quoted": "\n".join(",".join(f'"{c}"' for c in row.split(",")) for row in CLEAN.split()),
     "quotes after a space": CLEAN.replace(",007", ', "007"'),
     "trailing separators": CLEAN.replace("\n", ",\n"),
+    "a trailing separator in one row": CLEAN.replace("1.5\n", "1.5, ,\n,,,,\n"),
+    "a trailing separator in the header alone": CLEAN.replace("cost", "cost,"),
+    "a trailing separator in all rows but the header": CLEAN.replace("\n", ",\n").replace(
+        "cost,", "cost"
+    ),
     "a cell of two lines": CLEAN.replace("cost", "cost,note")
     .replace("1.5", '1.5,"a ""b"",\nc"')
     .replace(",0\n", ",0,\n"),
@@ -299,3 +304,22 @@ def test_a_key_that_stands_twice_in_a_line_makes_a_bad_row(write, publish):
     assert rows_of(publish(write("nested.jsonl", line))) == [("R", "t", 1000, 2000, 0)]
     with pytest.raises(InputError, match=r"1 bad row:\n.*row 2, .*the key 'train' stands twice"):
         publish(write("twice.jsonl", line + line.replace('"more": {"train": "u"}', '"train": "u"')))
+
+
+def test_a_row_that_may_lack_a_cell_before_its_trailing_separator_is_named(write, publish):
+    with pytest.raises(InputError, match=r"row 3, .*5 cells and the header 6"):
+        publish(write("plan.csv", "resource,train,start,end,cost,\nR,a,1,2,0,\nR,1,5,7,"))
+
+
+def test_blank_lines_in_a_quoted_name_are_kept(write, publish):
+    run = publish(write("plan.csv", HEADER + '"A\n\n\nB",t,1,2\n\n"A\nB",u,1,2,\n'))
+    assert [row[0] for row in rows_of(run)] == ["A\n\n\nB", "A\nB"]
+
+
+def test_a_stated_code_page_holds_where_the_bytes_are_utf_8_too(write, publish):
+    table = HEADER + "Ві,t,1,2\n"  # noqa: RUF001
+    run = publish(write("plan.csv", table.encode("cp1251")), encoding="cp1251")
+    assert rows_of(run)[0][0] == table.split()[1][:2]
+    assert "could be UTF-8" in run.manifest.summary.warnings[0]
+    marked = publish(write("marked.csv", table.encode("utf-8-sig")), encoding="cp1251")
+    assert (rows_of(marked), marked.manifest.summary.warnings) == (rows_of(run), [])
