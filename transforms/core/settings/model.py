@@ -67,6 +67,9 @@ class CandidateSettings(Section):
         ge=0,
         description="cost of each minute later, by shift or waits (default: 1; 0 for SBB routes)",
     )
+    weights: dict[str, Annotated[float, Field(ge=0, le=1e6)]] = Field(
+        {}, description="a route's or a train's lateness counts this many times: IC=3"
+    )
     pin: tuple[str, ...] = Field((), description="a train that must run as planned")
     closures: Path | None = Field(
         None, description="table of resource, start, end; assignments that meet one are unusable"
