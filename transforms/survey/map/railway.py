@@ -1,0 +1,183 @@
+"""From an extract, and a timetable's stations and legs, to a plain description of the railway."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+from railcliques.transforms.core.errors import InputError
+from railcliques.transforms.survey.map.corridors import Corridor
+from railcliques.transforms.survey.map.drawing import Drawing, in_degrees, in_space
+from railcliques.transforms.survey.map.extract import Extract, read_extract
+from railcliques.transforms.survey.map.places import Places, Stop, Switches
+from railcliques.transforms.survey.map.stations import NEAR_M, STATION_M, Stations
+from railcliques.transforms.survey.map.ways import Leg, Mode, Ways
+
+
+@dataclass(frozen=True)
+class MappedPlace:
+    name: str | None
+    """The map's, for a place that the timetable does not have."""
+    latitude: float
+    longitude: float
+    tracks: int
+    """How many trains fit side by side, in dead-end bays too."""
+    can_cross: bool
+    """Whether opposing trains can pass each other here."""
+    is_station: bool
+    """Whether it is one of the timetable's."""
+    osm_nodes: tuple[int, ...]
+    """The switches that make a place of the map's own."""
+    osm_ways: tuple[int, ...]
+    """A station's tracks."""
+
+
+@dataclass(frozen=True)
+class MappedSegment:
+    metres: int
+    tracks: int
+    """The least number side by side."""
+    osm_ways: tuple[int, ...]
+    """One way through it, in order."""
+
+
+@dataclass(frozen=True)
+class MappedRailway:
+    ways: dict[Leg, tuple[str, ...]]
+    """Each leg's places from first to last. A leg in doubt has its likeliest way, if any."""
+    places: dict[str, MappedPlace]
+    segments: dict[Leg, MappedSegment]
+    """By the ids of their two places, the lower first."""
+    off_map: tuple[str, ...]
+    in_doubt: dict[Leg, str]
+    """With the reason."""
+
+
+def read_railway(
+    path: Path,
+    stations: Mapping[str, tuple[float, float]],
+    legs: Mapping[Leg, int | None],
+    modes: Mapping[Leg, Mode] | None = None,
+) -> MappedRailway:
+    """Stations have a latitude and a longitude, and legs their fastest running time in ms.
+
+    A leg's mode is `rail` unless it is given.
+    """
+    extract = read_extract(path)
+    drawing = Drawing(extract)
+    on_map = Stations(extract, drawing, stations)
+    ways = Ways(on_map, {leg: ms for leg, ms in legs.items() if leg[0] != leg[1]}, modes or {})
+    if not ways.paths:
+        raise InputError(_elsewhere(path, drawing, on_map))
+    corridors = _corridors(ways)
+    stops = Places(list(corridors.values())).stops
+
+    places = _stations(ways, stops, stations)
+    ids: dict[str | Switches, str] = {station: station for station in places}
+    for switches, place in _own_places(extract, drawing, stops).items():
+        ids[switches] = f"node {place.osm_nodes[0]}"
+        places[ids[switches]] = place
+
+    between = {ends: [ids[stop.place] for stop in stops[c]] for ends, c in corridors.items()}
+    between |= {(last, first): way[::-1] for (first, last), way in between.items()}
+    laid = {
+        leg: (leg[0], *(p for ends in pairwise(ways.passed(moves)) for p in between[ends][1:]))
+        for leg, moves in ways.paths.items()
+    }
+    off_map = {*stations, *(station for leg in legs for station in leg)} - set(on_map.bundles)
+    return MappedRailway(laid, places, _segments(stops, ids), tuple(sorted(off_map)), ways.in_doubt)
+
+
+def _elsewhere(path: Path, drawing: Drawing, stations: Stations) -> str:
+    middle = "{:.1f}, {:.1f}".format
+    found = f"Its tracks lie around {middle(*in_degrees(drawing.points.mean(axis=0)))}"
+    if stations.points:
+        centre = np.mean(list(stations.points.values()), axis=0)
+        found += f", and the stations around {middle(*in_degrees(centre))}"
+    return (
+        f"The map {path} has no track between any two stations of the timetable. {found}. "
+        "Give an extract of the timetable's region."
+    )
+
+
+def _corridors(ways: Ways) -> dict[Leg, Corridor]:
+    """One for each two stations that are neighbours on some way, by the shortest leg over it."""
+    berths = defaultdict(list)
+    for berth, station in sorted(ways.station_at.items()):
+        berths[station].append(berth)
+    corridors: dict[Leg, Corridor] = {}
+    for path in sorted(ways.paths.values(), key=ways.tracks.length):
+        for (first, start), (last, end) in pairwise(ways.passed(path).items()):
+            if (first, last) not in corridors and (last, first) not in corridors:
+                corridors[first, last] = Corridor(ways, (first, last), path[start:end], berths)
+    return corridors
+
+
+def _stations(
+    ways: Ways,
+    stops: Mapping[Corridor, Sequence[Stop]],
+    positions: Mapping[str, tuple[float, float]],
+) -> dict[str, MappedPlace]:
+    sides, loops = defaultdict(list), set()
+    for corridor in stops:
+        for station, at_m in zip(corridor.ends, (0, corridor.metres), strict=True):
+            sides[station].append(
+                {v for v in corridor.position if ways.station_at.get(v) == station}
+            )
+            # The platform may be on plain line just beyond the loop.
+            for stretch in corridor.stretches:
+                if stretch.tracks > 1 and -NEAR_M < stretch.overlap(at_m, at_m) < 0:
+                    loops.add(station)
+    places = {}
+    for station, reached in sorted(sides.items()):
+        berths = set().union(*reached)
+        tracks = max(ways.stations.side_by_side(berths), 2 if station in loops else 1)
+        through = {b for b in berths if sum(b in side for side in reached) >= min(2, len(reached))}
+        can_cross = station in loops or ways.stations.side_by_side(through) > 1
+        osm_ways = sorted({ways.tracks.ways[ways.tracks.leaving[b][0]].id for b in berths})
+        places[station] = MappedPlace(
+            None, *positions[station], tracks, can_cross, True, (), tuple(osm_ways)
+        )
+    return places
+
+
+def _own_places(
+    extract: Extract, drawing: Drawing, stops: Mapping[Corridor, Sequence[Stop]]
+) -> dict[Switches, MappedPlace]:
+    names = list(extract.names.values())
+    named = in_space(np.reshape([extract.positions[node] for node in extract.names], (-1, 2)))
+    places: dict[Switches, MappedPlace] = {}
+    for corridor, along in stops.items():
+        tracks = corridor.tracks
+        for at_m, switches in along:
+            if isinstance(switches, str):
+                continue
+            point = np.mean([tracks.points[vertex] for vertex in switches], axis=0)
+            metres_off = np.linalg.norm(named - point, axis=1)
+            name = names[metres_off.argmin()] if (metres_off < STATION_M).any() else None
+            count = max(s.tracks for s in corridor.stretches if s.overlap(at_m, at_m) > -NEAR_M)
+            if switches not in places or places[switches].tracks < count:
+                nodes = tuple(sorted(tracks.nodes[vertex] for vertex in switches))
+                places[switches] = MappedPlace(
+                    name, *in_degrees(point), count, count > 1, False, nodes, ()
+                )
+    return places
+
+
+def _segments(
+    stops: Mapping[Corridor, Sequence[Stop]], ids: Mapping[str | Switches, str]
+) -> dict[Leg, MappedSegment]:
+    segments: dict[Leg, MappedSegment] = {}
+    for corridor, along in stops.items():
+        for (start_m, first), (end_m, last) in pairwise(along):
+            low, high = sorted((ids[first], ids[last]))
+            moves = [m for m in corridor.path if corridor.span(m // 2).overlap(start_m, end_m) > 0]
+            osm_ways = tuple(dict.fromkeys(corridor.tracks.ways[move].id for move in moves))
+            tracks = corridor.tracks_between(start_m, end_m)
+            # A branch's trains may reach only one of the main line's tracks.
+            if (low, high) not in segments or segments[low, high].tracks < tracks:
+                in_order = osm_ways if low == ids[first] else osm_ways[::-1]
+                segments[low, high] = MappedSegment(round(end_m - start_m), tracks, in_order)
+    return dict(sorted(segments.items()))
