@@ -53,7 +53,9 @@ class Waiting:
             .with_columns(step=pl.int_range(pl.len()).over("train"))
         )
 
-    def tables(self, holds: shapes.Holds) -> dict[str, shapes.Trains]:
+    def tables(
+        self, holds: shapes.Holds, resources: shapes.NamedResources | None = None
+    ) -> dict[str, shapes.Trains]:
         """`holds` may be linked, and may be for any track that their visit could use."""
         return {
             "steps": self._graph(),
@@ -82,6 +84,7 @@ class Waiting:
         is_at_halt = pl.col("least_ms").is_not_null() & (first < last)
         anchored = holds.with_columns(
             call=call,
+            origin=None,
             from_exit=first > call,
             until_exit=last > call,
             start_ms=pl.col("start_ms") - first_ms,
@@ -118,6 +121,7 @@ class Waiting:
             planned_entry_ms=pl.when(is_planned).then("entry_ms"),
             planned_exit_ms=pl.when(is_planned).then("exit_ms"),
             section=None,
+            **dict.fromkeys(("passed_sequence", "passed_nth", "passed_ms")),
             track="new_track",
             tick_ms=1,
             grain_ms=UNIT_MS["s"],  # as timetables are written
