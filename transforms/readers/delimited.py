@@ -81,7 +81,7 @@ class Splitter:
             return "skip"
 
         names = [str(position) for position in range(self.width)]
-        content = self._unpadded(lines["text"].str.join("\n")).cast(pl.Binary).item()
+        content = self._as_one_text(lines["text"]).cast(pl.Binary).item()
         table = arrow_csv.read_csv(
             pa.BufferReader(content),
             arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=len(content)),
@@ -128,9 +128,10 @@ class Splitter:
         evened = pl.when(fits).then(_TEXT.str.strip_suffix(tail) + padding).otherwise(_TEXT)
         return pl.concat([lines.select("row", text=evened)[:-1], blank]).sort("row")
 
-    def _unpadded(self, text: pl.Series) -> pl.Series:
-        """RFC 4180 takes a quote after a space for text, which no writer means."""
-        if not text.str.contains_any([' "', '\t"']).item():
+    def _as_one_text(self, lines: pl.Series) -> pl.Series:
+        """Without spaces before a quote. RFC 4180 takes that for text, which no writer means."""
+        text = lines.str.join("\n")
+        if not lines.filter(lines.str.contains('"', literal=True)).str.contains('[ \t]"').any():
             return text
         between = re.escape(self.separator)
         return text.str.replace_all(f'(^|[\n{between}])[ \t--{between}]*("(?:[^"]|"")*")', "$1$2")

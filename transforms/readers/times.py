@@ -1,5 +1,6 @@
 """Times as every export gives them: their spelling, their order along a trip, and their zone."""
 
+from collections.abc import Callable
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import polars as pl
@@ -24,13 +25,20 @@ def timetable_ms(text: pl.Expr) -> pl.Expr:
     """What `parse_clock` gives for each row; null where it would refuse."""
 
     def read(texts: pl.Series) -> pl.Series:
-        distinct = texts.drop_nulls().unique()  # times repeat, and patterns are slow
-        times = clock_ms(distinct)
-        fits = times.is_between(0, TIMETABLE_HOURS * UNIT_MS["h"], closed="left")
-        spellings, values = distinct.filter(fits), times.filter(fits)
-        return texts.replace_strict(spellings, values, default=None, return_dtype=pl.Int64)
+        times = clock_ms(texts)
+        return times.set(~times.is_between(0, TIMETABLE_HOURS * UNIT_MS["h"], closed="left"), None)
 
-    return text.map_batches(read, pl.Int64)
+    return each_once(text, read, pl.Int64())
+
+
+def each_once(text: pl.Expr, read: Callable[[pl.Series], pl.Series], dtype: pl.DataType) -> pl.Expr:
+    """Read only the distinct texts: times and dates repeat, and patterns are slow."""
+
+    def look_up(texts: pl.Series) -> pl.Series:
+        distinct = texts.drop_nulls().unique()
+        return texts.replace_strict(distinct, read(distinct), default=None, return_dtype=dtype)
+
+    return text.map_batches(look_up, dtype)
 
 
 def number(name: str) -> pl.Expr:

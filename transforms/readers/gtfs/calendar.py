@@ -8,6 +8,7 @@ from railcliques.transforms.core import schemas
 from railcliques.transforms.core.bad_rows import Rule
 from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.readers.gtfs.feed import Feed, filled, rule
+from railcliques.transforms.readers.times import each_once
 from railcliques.transforms.timetable.schedule import FAULTS
 
 _WEEKLY, _DATED = "calendar.txt", "calendar_dates.txt"
@@ -90,8 +91,11 @@ def _sound_rows(
 
 
 def _date(column: str) -> pl.Expr:
-    digits = pl.col(column).str.extract(r"^([1-9]\d{7}|[1-9]\d{3}-\d\d-\d\d)$")
-    return digits.str.replace_all("-", "").str.to_date("%Y%m%d", strict=False)
+    def read(texts: pl.Series) -> pl.Series:
+        digits = texts.str.extract(r"^([1-9]\d{7}|[1-9]\d{3}-\d\d-\d\d)$")
+        return digits.str.replace_all("-", "").str.to_date("%Y%m%d", strict=False)
+
+    return each_once(pl.col(column), read, pl.Date())
 
 
 def _is_one_of(column: str, *allowed: str) -> Rule:

@@ -15,6 +15,7 @@ from railcliques.transforms.readers.gtfs.stops import (
 )
 from railcliques.transforms.readers.gtfs.trips import refuse_unknown_trips
 from railcliques.transforms.readers.times import backward_times, past_midnight, timetable_ms
+from railcliques.transforms.timetable.batching import begins, of_trips
 from railcliques.transforms.timetable.faults import pass_over
 from railcliques.transforms.timetable.infrastructure import Infrastructure
 from railcliques.transforms.timetable.schedule import DATED_TRACKS, TRIP_CALLS, service_days
@@ -62,18 +63,17 @@ def read_calls(
 
     distance = pl.col("shape_dist_traveled").cast(pl.Float64, strict=False)
     position = pl.int_range(pl.len())
-    grows = (distance.is_finite() & (distance.diff().fill_null(0) >= 0)).fill_null(False).all()
+    is_onward = distance.is_finite() & (begins("trip_id") | (distance.diff() >= 0))
+    grows = is_onward.fill_null(False).all().over(pl.col("trip_id").rle_id())
     calls = (
         rows.drop_nulls("sequence")
-        .join(stops, on="stop_id", how="left")
-        .sort("trip_id", "sequence", "row")
+        .join(stops, on="stop_id", how="left", maintain_order="left")
         .with_columns(
             *place_and_track(tracks),
-            trip="trip_id",
             place_name="stop_name",
             line=LINE_COLUMN,
             is_stop=~pl.all_horizontal(pl.col("pickup_type", "drop_off_type").eq_missing(_NOBODY)),
-            progress=pl.when(grows.over("trip_id")).then(distance).otherwise(position),
+            progress=pl.when(grows).then(distance).otherwise(position),
         )
     )
     calls = _in_time(feed, calls)
@@ -102,25 +102,26 @@ def read_calls(
 def _stop_times(
     feed: Feed, further: list[str], all_trips: pl.Series, wanted: pl.Series, stop_ids: pl.Series
 ) -> pl.DataFrame:
-    """The rows of the wanted trips, with `sequence`, `arrival_ms` and `departure_ms`."""
+    """The rows of the wanted trips in order, with `sequence`, `arrival_ms` and `departure_ms`."""
     optional = ["stop_id", "arrival_time", "departure_time", "shape_dist_traveled"]
     optional += ["pickup_type", "drop_off_type", LINE_COLUMN, *further]
     rows = feed.read(_FILE, ["trip_id", "stop_sequence"], optional)
     rows = rows.with_columns(sequence=pl.col("stop_sequence").cast(pl.Int64, strict=False))
     _blame_orphans(feed, rows, all_trips, wanted)
-    rows = rows.filter(pl.col("trip_id").is_in(wanted.implode()))
+    rows = of_trips(rows.with_columns(trip="trip_id"), wanted).sort(*_CALL, "row")
     rows = feed.without_repeats(_FILE, rows, "trip_id", "sequence").with_columns(
         arrival_ms=timetable_ms(pl.col("arrival_time")),
         departure_ms=timetable_ms(pl.col("departure_time")),
     )
-    is_end = ((_SEQUENCE.min() == _SEQUENCE) | (_SEQUENCE.max() == _SEQUENCE)).over("trip_id")
+    is_end = begins("trip_id") | begins("trip_id").shift(-1, fill_value=True)
     is_untimed_end = is_end & pl.coalesce("arrival_time", "departure_time").is_null()
-    is_repeat = ~pl.struct("trip_id", "sequence").is_first_distinct()
     rules = [
         filled("stop_id"),
         known("stop_id", stop_ids, "stops.txt"),
         rule(_SEQUENCE.is_null(), "stop_sequence", "write a whole number"),
-        rule(is_repeat, "stop_sequence", "the trip has this number twice; renumber its calls"),
+        rule(
+            ~begins(*_CALL), "stop_sequence", "the trip has this number twice; renumber its calls"
+        ),
         rule(is_untimed_end, "arrival_time", "a trip's first and last stop need a time; add it"),
         is_time("arrival_time", "arrival_ms"),
         is_time("departure_time", "departure_ms"),
@@ -206,25 +207,34 @@ def read_overrides(
     rules = [*map(filled, columns), known("trip_id", all_trips, "trips.txt")]
     rules.append(known("service_id", calendar.services, "the calendar"))
     undated = feed.find(OVERRIDES_FILE, rows, "trip_id", *rules)
-    in_force = rows.join(calendar.on(service_days(feed.settings)), on="service_id", how="semi")
-    refuse_unknown_trips(feed, OVERRIDES_FILE, in_force, all_trips)
+    in_force = calendar.on(service_days(feed.settings))
+    bad = rows.join(undated, on="row", how="semi").join(in_force, on="service_id", how="semi")
+    refuse_unknown_trips(feed, OVERRIDES_FILE, bad, all_trips)
 
-    written = calls.select("sequence", trip_id="trip", is_call=True).unique()
+    # Whatever does not depend on the day is settled first, as a row holds on many.
+    rows = rows.join(undated, on="row", how="anti").join(running, on="trip_id", how="semi")
+    written = calls.select("sequence", trip_id="trip", is_call=True)
+    rows = rows.join(written, on=_CALL, how="left").with_columns(call=pl.min("row").over(_CALL))
     dated = (
-        rows.join(undated, on="row", how="anti")
-        .join(calendar.on(days), on="service_id")
+        rows.join(calendar.on(days), on="service_id")
         .join(running, on=["trip_id", "service_date"], how="semi")
-        .join(written, on=_CALL, how="left")
-        .sort("row")
-        .unique([*_CALL, "service_date", "stop_id"], keep="first", maintain_order=True)
+        .sort("call", "service_date", "row")
+        .with_columns(is_second=~begins("call", "service_date"))
     )
-    is_second = ~pl.struct(*_CALL, "service_date").is_first_distinct()
+    if dated["is_second"].any():  # a row that only repeats another is no fault
+        dated = dated.filter(pl.struct("call", "service_date", "stop_id").is_first_distinct())
     rules = [
         rule(pl.col("is_call").is_null(), "stop_sequence", "the trip has no such call; correct it"),
         known("stop_id", stops["stop_id"], "stops.txt"),
-        rule(is_second, "stop_id", "another row moves this call on the same day; remove one"),
+        rule(
+            pl.col("is_second"),
+            "stop_id",
+            "another row moves this call on the same day; remove one",
+        ),
     ]
     faults = pl.concat([undated, feed.find(OVERRIDES_FILE, dated, "trip_id", *rules)])
     pass_over(faults, "calls may stand on the wrong track, or on none", feed.remarks)
-    moved = dated.filter("is_call", ~is_second).join(stops, on="stop_id")
-    return schemas.conform(moved.with_columns(trip="trip_id"), DATED_TRACKS)
+    moved = dated.select("service_date", "sequence", "stop_id", trip="trip_id").filter(
+        dated["is_call"] & ~dated["is_second"]
+    )
+    return schemas.conform(moved.join(stops, on="stop_id"), DATED_TRACKS)

@@ -99,9 +99,8 @@ def _column_name(file: str, column: str) -> str:
 
 
 def _warn_of_contradictions(feed: Feed, calendar: Calendar, days: list[date]) -> None:
-    both_ways = calendar.exceptions.filter(
-        pl.col("date").is_in(days),
-        pl.col("exception_type").n_unique().over("service_id", "date") > 1,
+    both_ways = calendar.exceptions.filter(pl.col("date").is_in(days)).filter(
+        pl.col("exception_type").n_unique().over("service_id", "date") > 1
     )
     if len(both_ways):
         feed.remarks.warn(

@@ -8,6 +8,7 @@ from railcliques.transforms.links.blocks import turns_in_blocks
 from railcliques.transforms.readers.gtfs.feed import Feed, rule
 from railcliques.transforms.readers.gtfs.trips import refuse_unknown_trips
 from railcliques.transforms.timetable import schedule
+from railcliques.transforms.timetable.batching import begins
 from railcliques.transforms.timetable.faults import pass_over
 from railcliques.transforms.timetable.schedule import CONNECTION, LINKS, SAME_VEHICLE
 
@@ -28,11 +29,12 @@ def read_links(
     journeys = journeys.with_columns(train=train_name(pl.col("name"), _DAY))
     transfers = _transfers(feed, all_trips, journeys, calls)
     linked_trips = transfers.filter(tie=SAME_VEHICLE)
-    ends = calls.group_by("trip").agg(first=pl.first("sequence"), last=pl.last("sequence"))
+    termini = calls.filter(begins("trip") | begins("trip").shift(-1, fill_value=True))
+    ends = termini.group_by("trip").agg(first=pl.first("sequence"), last=pl.last("sequence"))
     in_blocks = journeys.drop_nulls("vehicle").select("train", "trip", _DAY, "vehicle")
     workings, own_days = in_blocks.join(ends, on="trip"), schedule.service_days(feed.settings)
     turns = (
-        turns_in_blocks(workings, calls, own_days, str(feed.path), feed.remarks)
+        turns_in_blocks(workings, termini, own_days, str(feed.path), feed.remarks)
         .join(linked_trips, on=["train", "sequence"], how="anti")
         .join(linked_trips, on=["other", "other_sequence"], how="anti")
     )
