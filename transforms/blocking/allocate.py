@@ -113,7 +113,7 @@ def calls_to_allocations(
         )
     if may_wait:
         waiting = Waiting(traffic, options, infrastructure, settings)
-        side_tables |= waiting.tables(pl.concat([plain, linked], how="diagonal"))
+        side_tables |= waiting.tables(pl.concat([plain, linked], how="diagonal"), resources.table())
     allocations = by_assignment(plain, visits, other_tracks, changes)
     return Batch.of(traffic.source, allocations, traffic.clock, side_tables, remarks)
 
