@@ -260,6 +260,9 @@ STEPS = schema_of(
     place=pl.String,  # of a timetable, where the step begins
     track=pl.String,  # there, unless it is the plan's
     nth_visit=pl.Int64,  # as in `platform_changes`
+    passed_sequence=pl.Int64,  # of an extra stop: these two as in `PASSES`
+    passed_nth=pl.Int64,
+    passed_ms=pl.Int64,  # from the entry, when the train would pass its place
     tick_ms=pl.Int64,  # durations and prices count whole ticks; less only orders events
     grain_ms=pl.Int64,  # it is late by a multiple of this; null: by any time
     may_shift=pl.Boolean,  # the earliest times and the prices move with a shift
@@ -279,6 +282,7 @@ STEP_HOLDS = schema_of(
     stand=pl.Int64,
     handover_ms=pl.Int64,  # counted like `start_ms`
     lap_ms=pl.Int64,
+    origin=pl.Int64,  # the same for one hold of a train in several steps; null: not said
 )
 STEP_PRICES = schema_of(
     train=pl.String,
@@ -310,8 +314,12 @@ _WAIT = schema_of(
 )
 READ_WAITS = schema_of(_NAMES, _WAIT)
 WAITS = schema_of(assignment_id=pl.Int64, **_WAIT)
-READ_CALL_TIMES = schema_of(READ_LINK_TIMES, track=pl.String)
-CALL_TIMES = schema_of(assignment_id=pl.Int64, **_CALL_TIMES, track=pl.String)
+_OWN_CALL = schema_of(_CALL_TIMES, track=pl.String, is_stop=pl.Boolean)  # a null flag: as planned
+READ_CALL_TIMES = schema_of(_NAMES, _OWN_CALL)
+CALL_TIMES = schema_of(assignment_id=pl.Int64, **_OWN_CALL)
+READ_PASS_TIMES = schema_of(READ_CALL_TIMES, nth=pl.Int64, place=pl.String)
+PASS_TIMES = schema_of(CALL_TIMES, nth=pl.Int64, place=pl.String)
+"""Where a candidate has times of its own at a place that the plan passes: an extra stop."""
 SECTIONS = schema_of(
     train=pl.String,
     section=pl.String,
@@ -367,6 +375,7 @@ PUBLISHED = {
     "start": START,
     "waits": WAITS,
     "call_times": CALL_TIMES,
+    "pass_times": PASS_TIMES,
     "sections": SECTIONS,
     "instances": INSTANCES,
     "closures": CLOSURES,
