@@ -21,6 +21,7 @@ SIDE_TABLES = {
     "places": schemas.PLACES,
     "links": schemas.READ_LINKS,
     "call_times": schemas.READ_CALL_TIMES,
+    "pass_times": schemas.READ_PASS_TIMES,
     "link_times": schemas.READ_LINK_TIMES,
     "linked_holds": schemas.READ_LINKED_HOLDS,
     "hold_pairs": schemas.READ_HOLD_PAIRS,
