@@ -332,6 +332,17 @@ SECTIONS = schema_of(
 INSTANCES = schema_of(format=pl.String, label=pl.String, hash=pl.String)
 
 CLOSURES = schema_of(resource=pl.String, **_SPAN)
+DISRUPTIONS = schema_of(
+    kind=pl.String,  # now, closed, late or slow
+    description=pl.String,
+    places=pl.List(pl.String),  # a whole way, or one place
+    one_way=pl.Boolean,
+    track=pl.String,
+    train=pl.String,
+    **_SPAN,  # of a late train: when it was to leave, and when it can
+    delay_ms=pl.Int64,
+    resource=pl.String,  # held by whatever the disruption would hit, and closed
+)
 REJECTED = schema_of(
     file=pl.String,
     row=pl.Int64,
@@ -379,6 +390,7 @@ PUBLISHED = {
     "sections": SECTIONS,
     "instances": INSTANCES,
     "closures": CLOSURES,
+    "disruptions": DISRUPTIONS,
     "rejected": REJECTED,
 }
 
