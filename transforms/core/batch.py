@@ -32,6 +32,10 @@ SIDE_TABLES = {
     "step_calls": schemas.STEP_CALLS,
     "costs": schemas.READ_COSTS,
     "searched": schemas.READ_SHIFTED,
+    "retimed": schemas.schema_of(train=pl.String),  # its assignments differ by more than a shift
+    "standing": schemas.schema_of(  # as an earlier run has settled it
+        train=pl.String, assignment=pl.String, is_planned=pl.Boolean, unusable_cause=pl.String
+    ),
     "start": schemas.READ_SHIFTED,
     "waits": schemas.READ_WAITS,
     "sections": schemas.SECTIONS,
