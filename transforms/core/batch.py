@@ -67,7 +67,11 @@ class Batch:
     ) -> "Batch":
         """From frames that have their schemas' columns among others."""
         allocations = schemas.conform(allocations, schemas.READ_ALLOCATIONS)
-        sides = {n: schemas.conform(rows, SIDE_TABLES[n]) for n, rows in side_tables.items()}
+        sides = {}
+        for name, rows in side_tables.items():
+            # Most columns of a step are for some kinds of step only.
+            fitted = schemas.padded if SIDE_TABLES[name] is schemas.STEPS else schemas.conform
+            sides[name] = fitted(rows, SIDE_TABLES[name])
         return cls(source, allocations, clock, sides, remarks)
 
     def __post_init__(self) -> None:
