@@ -16,7 +16,7 @@ from railcliques.transforms.core.settings.solving import ExportSettings, SolveSe
 
 COMMANDS = {
     "Find the conflicts": {
-        "survey": ("survey", "learn tracks and headways from days that ran"),
+        "survey": ("survey", "learn tracks and headways from days that ran, and a map"),
         "run": ("operate", "publish the cliques of timetable exports"),
         "check": ("audit", "list the conflicts of a selection, or of the plan"),
     },
@@ -130,6 +130,8 @@ def _add_survey(survey: Parser, shown: Sequence[str]) -> None:
     _add_place(survey, "inputs", nargs="+", metavar="INPUT", help="timetable exports, as for `run`")
     _add_place(survey, "--out", required=True, metavar="FILE.toml", help="the file to write")
     _add_place(survey, "--config", metavar="FILE.toml", help="settings file; options win over it")
+    about = "an extract of OpenStreetMap, which shows the tracks"
+    _add_place(survey, "--map", metavar="FILE.osm.pbf", help=about)
     survey.add_argument("--no-prefect", action="store_true", help="a survey never uses Prefect")
     _add_settings(survey, RunSettings, shown)
 

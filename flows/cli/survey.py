@@ -3,11 +3,11 @@
 import re
 import tomllib
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-import polars as pl
 from railcliques.flows.api.given import checked_target, is_same_file
 from railcliques.flows.cli.parser import given_settings
 from railcliques.flows.cli.terminal import Answer
@@ -25,9 +25,12 @@ from railcliques.transforms.core.settings.parsing import read_text
 from railcliques.transforms.stages.exports import by_railway
 from railcliques.transforms.stages.job import Budget, Job
 from railcliques.transforms.survey import survey as surveying
+from railcliques.transforms.survey.files import SurveyFile, as_tables, without_old_survey
+from railcliques.transforms.survey.mapping import UNKNOWN, Map, MapFindings
 from railcliques.transforms.survey.survey import Findings
-from railcliques.transforms.survey.writing import as_toml, is_untouched, sealed, unsealed
-from railcliques.transforms.timetable.infrastructure import Infrastructure
+from railcliques.transforms.survey.writing import as_toml
+from railcliques.transforms.timetable.infrastructure import Infrastructure, load_infrastructure
+from tomlkit.exceptions import TOMLKitError
 
 _LEARNED = {
     "parallel_tracks": "Segments with parallel tracks",
@@ -46,35 +49,36 @@ _OF_THE_MODEL = ("setup", "release", "max_turn", "infer_links", "touching", "sha
 def survey(arguments: Namespace) -> Answer:
     shown_names(arguments.inputs)
     settings = load_settings(arguments.config, given_settings(arguments))
-    # The infrastructure file is carried over whole, so it alone may be added to in its place.
+    # What is corrected in the infrastructure file is carried over, so it alone may be replaced.
     files = [file for name, file in settings.files().items() if name != "infrastructure"]
-    inputs = {"an input": [*arguments.inputs, arguments.config, *files]}
+    inputs = {"an input": [*arguments.inputs, arguments.config, arguments.map, *files]}
     path, remarks = checked_target(arguments.out, ".toml", inputs=inputs), Remarks()
-    carried = settings.infrastructure
-    carried_name, is_in_place = carried.name if carried else "", is_same_file(path, carried)
-    if path.exists() and not is_in_place and not is_untouched(read_text(path), carried_name):
-        raise InputError(
-            f"{path} may hold what no survey learns, and that would be lost. Write elsewhere, or "
-            "keep it by giving that file as --infrastructure too.",
-            settings=["infrastructure"],
-        )
+    earlier, carried = load_infrastructure(settings), settings.infrastructure
+    carried_text = without_old_survey(read_text(carried)) if carried else ""
+    if is_same_file(path, carried):
+        _refuse_to_lose_comments(path, carried_text)
+    elif path.exists():
+        _refuse_to_lose_corrections(path, carried, carried_text)
     settings = _without_run_settings(settings, remarks)
-    found = _read_and_survey(arguments.inputs, path, settings, remarks)
 
-    text = as_toml(found, read_text(carried) if carried else "")
-    if is_in_place:
-        _refuse_to_lose_comments(path, text)
-    else:
-        text = sealed(text, carried_name)
+    forgotten = ("learned", "mapped") if arguments.map else ("learned",)
+    declared = SurveyFile(carried_text).forget(forgotten)
+    if not settings.headway:
+        settings = settings.model_copy(update={"headway": earlier.headway})
+    found = _read_and_survey(arguments, declared.text, settings, remarks)
+    places = {place for traffic in found.traffics for place in traffic.network.names}
+    text = as_toml(found, SurveyFile(carried_text).forget(forgotten, places), remarks)
     require(Infrastructure.model_validate(tomllib.loads(text)).survey, "the file can be read")
     with replacing(path.resolve()) as temporary:
         temporary.write_text(text, "utf-8", newline="")
 
     counts, headway = _counts(found), format_ms(found.headway_ms)
-    is_given = settings.headway or found.declared.headway
-    source = "" if is_given else ", chosen from the gaps between trains. --headway sets another"
+    source = (
+        "" if settings.headway else ", chosen from the gaps between trains. --headway sets another"
+    )
     lines = [
         f"Surveyed {counted(counts['trains'], 'train')} on {len(found.segments):,} segments.",
+        *(_map_lines(found.mapped) if found.mapped else ()),
         f"The headway is {headway} at most{source}.",
         *(f"{words}: {counts[name]:,}" for name, words in _LEARNED.items()),
         f"{counted(counts['odd_trains'], 'train')} in odd pairs, which stay conflicts.",
@@ -85,13 +89,24 @@ def survey(arguments: Namespace) -> Answer:
     ]
     warnings = [{"code": code, "message": message} for code, message in remarks.warnings]
     data = {"path": path, "headway": headway, **counts, "warnings": warnings}
+    if found.mapped:
+        data["map"] = {"kilometres": found.mapped.kilometres, **found.mapped.unknown}
     return Answer("\n".join(lines), data)
+
+
+def _map_lines(mapped: MapFindings) -> Iterator[str]:
+    single, more, vetoed = mapped.kilometres.values()
+    yield f"The map shows {single:,} km of single track, and {more:,} km with more tracks."
+    for kind, listed in mapped.unknown.items():
+        if listed:
+            length = f" ({vetoed:,} km)" if kind == "vetoed" else ""
+            yield f"{UNKNOWN[kind]}: {len(listed):,}{length}, listed at the end of the file"
 
 
 def _counts(found: Findings) -> dict[str, int]:
     layouts = found.layouts.values()
     return {
-        "trains": sum(len(traffic.journeys) for traffic in found.traffics),
+        "trains": found.trains,
         "parallel_tracks": sum(bool(layout.tracks) for layout in layouts),
         "unchecked": sum(bool(layout.unchecked) for layout in layouts),
         "double_track": found.meets.select("low", "high").n_unique(),
@@ -99,7 +114,7 @@ def _counts(found: Findings) -> dict[str, int]:
         "shorter_margins": found.stations.following["place"].n_unique(),
         "shared_platforms": found.stations.sharing.select("place", "track").n_unique(),
         "wrong_ways": found.wrong_ways.select("low", "high").n_unique(),
-        "odd_trains": pl.concat(found.unexplained.get_columns()).n_unique(),
+        "odd_trains": found.odd_trains,
     }
 
 
@@ -114,11 +129,16 @@ def _without_run_settings(settings: RunSettings, remarks: Remarks) -> RunSetting
 
 
 def _read_and_survey(
-    inputs: Sequence[str], target: Path, settings: RunSettings, remarks: Remarks
+    arguments: Namespace, declared_text: str, settings: RunSettings, remarks: Remarks
 ) -> Findings:
+    inputs, others = arguments.inputs, (arguments.out, arguments.map, *settings.files().values())
+    ignored = [absolute(file) for file in others if file]
     with TemporaryDirectory(prefix="railcliques-") as folder:
+        declared = Path(folder, "declared.toml")
+        declared.write_text(declared_text, "utf-8")
+        is_empty = not tomllib.loads(declared_text)
+        settings = settings.model_copy(update={"infrastructure": None if is_empty else declared})
         downloads = download_all(inputs, Path(folder), settings)
-        ignored = [absolute(file) for file in (target, *settings.files().values())]
         listing = list_inputs(inputs, ignored, downloads)
         refuse_unfinished(listing)
         stock = take_stock(listing, settings)
@@ -132,14 +152,31 @@ def _read_and_survey(
                 "inputs, run with --trust-plan.",
                 settings=["trust_plan"],
             )
-        if others := len(stock.deliveries) - sum(map(len, timetables)):
-            remarks.leave_out(others, "inputs that are no timetable exports")
+        if count := len(stock.deliveries) - sum(map(len, timetables)):
+            remarks.leave_out(count, "inputs that are no timetable exports")
         railways = [[timetable.load(job) for timetable in each] for each in timetables]
-        return surveying.survey(railways, chosen, stock.touching, remarks)
+        positions = {at: spot for each in chain(*timetables) for at, spot in each.positions.items()}
+        source = Map(Path(arguments.map), positions) if arguments.map else None
+        return surveying.survey(railways, chosen, stock.touching, remarks, source)
+
+
+def _refuse_to_lose_corrections(path: Path, carried: Path | None, carried_text: str) -> None:
+    text = without_old_survey(read_text(path), carried.name if carried else "")
+    try:
+        own = SurveyFile(text).corrections()
+    except (ValueError, TOMLKitError):
+        own = text
+    if own.strip() and own != SurveyFile(carried_text).corrections():
+        raise InputError(
+            f"{path} may hold what no survey learns, and that would be lost. Write elsewhere, or "
+            "keep it by giving that file as --infrastructure too.",
+            settings=["infrastructure"],
+        )
 
 
 def _refuse_to_lose_comments(path: Path, text: str) -> None:
     """Those inside an inline list or table, which a survey must write anew to add to it."""
-    for comment in re.findall(r"#[^\r\n]*", unsealed(read_text(path))):
-        if comment.strip() not in text:
+    rewritten = as_tables(text)
+    for comment in re.findall(r"#[^\r\n]*", text):
+        if comment.strip() not in rewritten:
             raise InputError(f"{path} would lose its comment {comment!r}. Write elsewhere.")

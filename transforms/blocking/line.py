@@ -11,10 +11,11 @@ from railcliques.transforms.blocking.resources import Resources
 from railcliques.transforms.blocking.room import room_holds
 from railcliques.transforms.blocking.sections import block_holds, section_segments
 from railcliques.transforms.blocking.traffic import Traffic
+from railcliques.transforms.core import schemas
 from railcliques.transforms.core.errors import first_few, suggest
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings import Settings, Touching
-from railcliques.transforms.network.evidence import pairs_along
+from railcliques.transforms.network.evidence import pair_of, pairs_along
 from railcliques.transforms.network.laying import (
     as_segments,
     at_calls,
@@ -22,6 +23,7 @@ from railcliques.transforms.network.laying import (
     on_lines_in_force,
     with_traits,
 )
+from railcliques.transforms.network.mapping import Network
 from railcliques.transforms.timetable.events import ARRIVAL
 from railcliques.transforms.timetable.infrastructure import Infrastructure
 
@@ -32,6 +34,7 @@ class OnTheLine(NamedTuple):
     holds: list[pl.DataFrame]
     two_way_legs: pl.DataFrame
     passes: pl.DataFrame
+    segments: pl.DataFrame
 
 
 def line_holds(
@@ -78,7 +81,25 @@ def line_holds(
     passes = points.filter("is_estimated", ~pl.col("is_stop")).with_columns(
         time_ms="arrival_ms", **at_calls(ARRIVAL.event, traffic.visits)
     )
-    return OnTheLine(holds, opposing.two_way_legs, passes)
+    return OnTheLine(
+        holds, opposing.two_way_legs, passes, _known_tracks(segments, network, infrastructure)
+    )
+
+
+def _known_tracks(
+    segments: pl.DataFrame, network: Network, infrastructure: Infrastructure
+) -> pl.DataFrame:
+    """What is known of each segment in use, and from where. The strictest statement holds."""
+    double = (pair for entry in infrastructure.double_track for pair in pairs_along(entry.places))
+    known = dict.fromkeys(double, (2, "survey"))
+    ruled = [stretch for stretch in network.stretches if stretch.rules.single_track is not None]
+    for stretch in sorted(ruled, key=lambda stretch: bool(stretch.rules.single_track)):
+        tracks = 1 if stretch.rules.single_track else stretch.rules.tracks or 2
+        source = "map" if stretch.rules.from_map else "declared"
+        known |= dict.fromkeys(network.ways.segments(pairs_along(stretch.places)), (tracks, source))
+    used = {pair_of(*ends) for ends in segments.select(_LEG).unique().rows()}
+    rows = [(*p, *known.get(p, (None, "assumed")), network.metres.get(p)) for p in sorted(used)]
+    return pl.DataFrame(rows, schemas.SEGMENTS, orient="row")
 
 
 def _warn_of_unmatched(
@@ -91,9 +112,9 @@ def _warn_of_unmatched(
     """A mistyped place would silently hold nothing."""
     source, network = traffic.source, traffic.network
     called_at = set(network.names)
-    surveyed = infrastructure.survey.places if infrastructure.survey else ()
+    surveyed = set(infrastructure.survey.places if infrastructure.survey else ())
     unknown = infrastructure.named_places - called_at
-    passed = sorted(unknown.intersection(points["place"].unique()))
+    passed = sorted(unknown.intersection(points["place"].unique()).difference(surveyed))
     if never := sorted(unknown.difference(passed, surveyed)):
         remarks.warn(
             "unmatched_infrastructure",
@@ -108,13 +129,14 @@ def _warn_of_unmatched(
     idle = [
         network.called(*s.places)
         for number, s in enumerate(infrastructure.stretches)
-        if number not in used and not (s.rules.direct and {*s.places} <= {*surveyed})
+        if number not in used
+        and not (s.rules.from_map or (s.rules.direct and {*s.places} <= surveyed))
     ]
     idle += [
         network.called(*pair) + " as neighbours"
         for entry in infrastructure.double_track
         for pair in pairs_along(entry.places)
-        if pair not in network.lengths_ms and (called_at >= {*pair} or not {*pair} <= {*surveyed})
+        if pair not in network.lengths_ms and (called_at >= {*pair} or not {*pair} <= surveyed)
     ]
     if idle:
         remarks.warn(

@@ -38,6 +38,8 @@ _SECTION_SEGMENTS = schema_of(
     following=pl.Boolean,
     blocks=pl.Int64,
     headway_ms=pl.Int64,
+    tracks=pl.Int64,
+    margin_ms=pl.Int64,
     block_via=pl.String,  # the `via` of its blocks, and that of its headways
     headway_via=pl.String,
     block_label=pl.String,  # where an earlier section divides the same track otherwise
@@ -58,7 +60,10 @@ def section_segments(
     for number, stretch in enumerate(network.stretches):
         rules = stretch.rules
         blocks = rules.blocks or (1 if rules.single_track else None)
-        own = (rules.single_track, rules.following, blocks, rules.headway and to_ms(rules.headway))
+        headway_ms, margin_ms = (
+            None if length is None else to_ms(length) for length in (rules.headway, rules.margin)
+        )
+        own = (rules.single_track, rules.following, blocks, headway_ms, rules.tracks, margin_ms)
         track = pair_of(*stretch.ends), bool(rules.single_track), vias[number][0]
         is_again = blocks and blocks > 1 and first_blocks.setdefault(track, blocks) != blocks
         names = (*vias[number], f"in {blocks} blocks," if is_again else None)
@@ -124,7 +129,9 @@ def block_holds(in_section: pl.DataFrame, resources: Resources) -> pl.DataFrame:
     Single track without blocks is one block. A train holds those that it runs over or stands in.
     """
     blocks = in_section.drop_nulls("blocks").with_columns(
-        state=pl.when("following").then("towards " + pl.col("destination"))
+        state=pl.when("following").then("towards " + pl.col("destination")),
+        setup_ms=pl.when(pl.col("margin_ms").is_null()).then("setup_ms").otherwise(0),
+        to_release_ms=pl.coalesce("margin_ms", "to_release_ms"),
     )
     held = pl.concat([_running(blocks), _standing(blocks)], how="diagonal")
     return as_holds(_named(held, resources))

@@ -201,6 +201,9 @@ ROSTER = schema_of(
 )
 """An export's trains, of any day."""
 PLACES = schema_of(place=pl.String, place_name=pl.String, latitude=pl.Float64, longitude=pl.Float64)
+SEGMENTS = schema_of(
+    place=pl.String, other_place=pl.String, tracks=pl.Int64, source=pl.String, metres=pl.Int64
+)
 LINKS = schema_of(link_id=pl.Int64, **READ_LINKS, arrival_ms=pl.Int64, departure_ms=pl.Int64)
 LINK_TIMES = schema_of(assignment_id=pl.Int64, **_CALL_TIMES)
 LINKED_HOLDS = schema_of(
@@ -369,6 +372,7 @@ PUBLISHED = {
     "journeys": JOURNEYS,
     "platform_changes": PLATFORM_CHANGES,
     "places": PLACES,
+    "segments": SEGMENTS,
     "links": LINKS,
     "link_times": LINK_TIMES,
     "linked_holds": LINKED_HOLDS,

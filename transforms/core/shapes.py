@@ -69,6 +69,7 @@ Points = Annotated[
 Segments = Annotated[
     Frame, shape(Points, integers="to_event to_spot to_arrival_ms to_departure_ms")
 ]
+Legs = Annotated[Frame, shape(texts="place to_place")]
 SegmentEnds = Annotated[Frame, shape(texts="place to_place", point=pl.Unknown)]
 OnSections = Annotated[Frame, shape(texts="low high")]
 Workings = Annotated[Frame, shape(texts="train number", working=pl.UInt64)]
@@ -146,6 +147,7 @@ Overloads = Annotated[Frame, shape(Loads, integers="capacity", trains=pl.List(pl
 
 # A survey
 TwoTrains = Annotated[Frame, shape(texts="train other_train")]
+Gaps = Annotated[Frame, shape(integers="gap_ms")]
 Evidence = Annotated[Frame, shape(TwoTrains, texts="number other_number", integers="gap_ms")]
 SurveyedSegments = Annotated[Frame, shape(texts="place to_place line", integers="headway_ms")]
 

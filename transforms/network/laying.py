@@ -1,5 +1,6 @@
 """Lay journeys along the network, with a time at every place that they pass."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Annotated
 
@@ -8,7 +9,7 @@ from railcliques.transforms.core import shapes
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.schemas import schema_of
 from railcliques.transforms.core.shapes import shape
-from railcliques.transforms.network.evidence import Way, pair_of
+from railcliques.transforms.network.evidence import Pair, Way, pair_of
 from railcliques.transforms.network.mapping import Network, voice_doubts
 from railcliques.transforms.timetable import events
 from railcliques.transforms.timetable.batching import begins
@@ -17,7 +18,7 @@ from railcliques.transforms.timetable.segment_rules import TRAITS
 
 _LEG = ["place", "to_place"]
 _SKIPPED = schema_of(place=pl.String, to_place=pl.String, is_firm=pl.Boolean, via=pl.String)
-_LENGTHS = schema_of(place=pl.String, to_place=pl.String, length_ms=pl.Int64)
+_LENGTHS = schema_of(place=pl.String, to_place=pl.String, length_ms=pl.Int64, metres=pl.Int64)
 _TIMES = pl.col("arrival_ms", "departure_ms")
 
 
@@ -61,9 +62,8 @@ def legs_of(visits: shapes.Visits, network: Network, remarks: Remarks | None) ->
         used_legs, turning_legs = ({pair_of(*leg) for leg in some} for some in (distinct, turning))
         voice_doubts(network, used_legs, turning_legs, remarks)
     halts = legs.filter("names_line").explode("via")["via"].unique()
-    return Legs(
-        skipping.drop("is_firm"), _lengths(network).cast({pl.String: places}), mere_names, halts
-    )
+    lengths = by_segment(visits, length_ms=network.lengths_ms, metres=network.metres)
+    return Legs(skipping.drop("is_firm"), lengths, mere_names, halts)
 
 
 def lay_journeys(visits: shapes.Visits, legs: Legs) -> shapes.Points:
@@ -89,16 +89,20 @@ def lay_journeys(visits: shapes.Visits, legs: Legs) -> shapes.Points:
         pl.when(is_known).then(_TIMES).name.keep(),
         is_estimated="is_interpolated",
     )  # fmt: skip
+    length = pl.col("length_ms")
+    if legs.lengths["metres"].count():
+        is_measured = pl.col("metres").is_not_null().all().over(pl.col("arrival_ms").cum_count())
+        length = pl.when(is_measured).then("metres").otherwise(length)
     points = (
         pl.concat([calls, passes], how="diagonal")
         .sort("event")
         .with_columns(spot=events.spot_of(pl.col("event")))
         .with_columns(from_place=of_train("place", -1), to_place=of_train("place", 1))
         .join(legs.lengths, on=_LEG, how="left", maintain_order="left")
-        .with_columns(progress=pl.col("length_ms").fill_null(1).cum_sum().shift(fill_value=0))
+        .with_columns(progress=length.fill_null(1).cum_sum().shift(fill_value=0))
         .pipe(interpolate, "train")
     )
-    return points.drop("progress", "length_ms")
+    return points.drop("progress", "length_ms", "metres")
 
 
 def as_segments(points: shapes.Points) -> shapes.Segments:
@@ -161,10 +165,14 @@ def _distinct_legs(visits: pl.DataFrame) -> pl.DataFrame:
     return legs.filter(pl.col("place") != pl.col("to_place")).unique()
 
 
-def _lengths(network: Network) -> pl.DataFrame:
-    pairs, lengths_ms = network.lengths_ms.keys(), [*network.lengths_ms.values()]
+def by_segment(coded: shapes.PlaceCodes, **columns: Mapping[Pair, int]) -> shapes.Legs:
+    """Values of segments as a frame, in both directions, with the codes of places in `coded`."""
+    pairs = list({pair: None for values in columns.values() for pair in values})
     low, high = [low for low, _ in pairs], [high for _, high in pairs]
-    return pl.DataFrame([low + high, high + low, lengths_ms * 2], _LENGTHS, orient="col")
+    ends = pl.DataFrame([low + high, high + low], dict.fromkeys(_LEG, pl.String), orient="col")
+    return ends.cast(coded.schema["place"], strict=False).with_columns(
+        pl.Series(name, [*map(values.get, pairs)] * 2, pl.Int64) for name, values in columns.items()
+    )
 
 
 def at_calls(event: pl.Expr, visits: shapes.Visits) -> dict[str, pl.Expr]:

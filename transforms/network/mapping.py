@@ -30,37 +30,77 @@ class Network:
     ways: Ways
     lengths_ms: dict[Pair, int]
     """Each segment's usual running time, by which times between two calls are shared out."""
+    metres: dict[Pair, int]
+    """Where all segments between two calls have these, they are used instead."""
     stretches: list[Stretch]
     assumed: list[Way]
     """Ways on which nothing but running time shows where the declared places lie."""
     names: dict[str, str | None]
     """Of each place at which some trip calls."""
+    labels: dict[str, str]
+    """The names that the infrastructure file gives."""
 
     def called(self, *places: str, joint: str = " to ") -> str:
         """For messages, with the ids that the infrastructure file needs: `Maple (MAP) to EAS`."""
-        return joint.join(known_as(self.names.get(place), place) for place in places)
+        return joint.join(known_as(self.names.get(p) or self.labels.get(p), p) for p in places)
+
+    def least_ms(self) -> dict[Pair, int]:
+        """The time of the quickest train over each segment, on any day."""
+        least: dict[Pair, int] = {}
+        for leg, time_ms in self.ways.evidence.fastest_ms.items():
+            parts = pairs_along(self.ways.of(*leg))
+            is_measured = all(part in self.metres for part in parts)
+            lengths = [(self.metres if is_measured else self.lengths_ms).get(p, 1) for p in parts]
+            for part, length in zip(parts, lengths, strict=True):
+                share_ms = time_ms * length // sum(lengths)
+                least[part] = min(share_ms, least.get(part, share_ms))
+        return least
 
 
 def map_network(calls: TripCalls, infrastructure: Infrastructure) -> Network:
     evidence, stretches = gather_evidence(calls, infrastructure), infrastructure.stretches
-    lines = [line.places for line in infrastructure.lines]
-    sections = {pair_of(*section.between) for section in infrastructure.sections}
+    stated = {
+        pair_of(way[0], way[-1]): way if way[0] < way[-1] else way[::-1]
+        for way in (entry.places for entry in infrastructure.ways)
+    }
     direct = {pair for s in stretches if s.rules.direct for pair in pairs_along(s.places)}
-    ways = Ways(evidence, lines, sections, direct, learn=infrastructure.learn_ways)
-    if assumed := _over_declared_track(ways, stretches):
-        ways = Ways(evidence, lines + assumed, sections, direct, learn=infrastructure.learn_ways)
+    direct |= {pair for pair, way in stated.items() if way == pair}
+    stated = {pair: way for pair, way in stated.items() if way != pair}
+    lines = [*(line.places for line in infrastructure.lines), *stated.values()]
+    sections = {pair_of(*section.between) for section in infrastructure.sections}
+    metres = {
+        pair: length
+        for line in infrastructure.lines
+        for pair, length in zip(pairs_along(line.places), line.metres, strict=False)
+    }
+    exact = [*stated.values(), *(line.places for line in infrastructure.lines if line.from_map)]
+    mapped = {pair for way in exact for pair in pairs_along(way)} - stated.keys()
+    known, learn = (sections, direct, stated, mapped), infrastructure.learn_ways
+    ways = Ways(evidence, lines, *known, learn=learn)
+    if assumed := _over_declared_track(ways, _by_hand(stretches), metres):
+        ways = Ways(evidence, lines + assumed, *known, learn=learn)
     names = dict(shortest_names(calls.place_names).rows())
-    return Network(ways, _lengths_ms(ways, stretches), stretches, assumed, names)
+    labels = {at: place.name for at, place in infrastructure.places.items() if place.name}
+    lengths_ms = _lengths_ms(ways, stretches, metres)
+    return Network(ways, lengths_ms, metres, stretches, assumed, names, labels)
 
 
-def _over_declared_track(ways: Ways, stretches: Sequence[Stretch]) -> list[Way]:
+def _by_hand(stretches: Sequence[Stretch]) -> list[Stretch]:
+    """People leave places out, where a map has all."""
+    return [stretch for stretch in stretches if not stretch.rules.from_map]
+
+
+def _over_declared_track(
+    ways: Ways, stretches: Sequence[Stretch], metres: dict[Pair, int]
+) -> list[Way]:
     """A train gets from one declared place to the next over declared track, if that joins them.
 
     Where nothing else has shown so, these are its places with the declared ones put in by time.
     """
     if not stretches:
         return []
-    lengths_ms, declared = _lengths_ms(ways, stretches), ways.segments(ways.declared)
+    lengths_ms = _lengths_ms(ways, stretches, metres)
+    declared = ways.segments(pair for s in stretches for pair in pairs_along(s.places))
     graph, listed = Graph(declared, lambda _: 1), {p for s in stretches for p in s.places}
     fastest, found = ways.evidence.fastest_ms, set()
     for laid in {ways.along(pattern) for pattern in ways.evidence.patterns}:
@@ -91,7 +131,9 @@ def _interleaved(one: Way, other: Way, lengths_ms: dict[Pair, int]) -> Way:
     return one[0], *(place for _, place in sorted(inner)), one[-1]
 
 
-def _lengths_ms(ways: Ways, stretches: Sequence[Stretch]) -> dict[Pair, int]:
+def _lengths_ms(
+    ways: Ways, stretches: Sequence[Stretch], metres: dict[Pair, int]
+) -> dict[Pair, int]:
     """As declared, or as trains run it, or a share of what is left of a longer leg's time."""
     segments = ways.segments(ways.legs | ways.declared)
     declared = {
@@ -105,8 +147,10 @@ def _lengths_ms(ways: Ways, stretches: Sequence[Stretch]) -> dict[Pair, int]:
         parts = pairs_along(ways.of(*pair))
         if unknown := [part for part in parts if part not in lengths]:
             rest_ms = known[pair] - sum(lengths.get(part, 0) for part in parts)
-            share_ms = rest_ms // len(unknown) if rest_ms > 0 else known[pair] // len(parts)
-            lengths |= dict.fromkeys(unknown, share_ms)
+            time_ms, sharing = (rest_ms, unknown) if rest_ms > 0 else (known[pair], parts)
+            is_measured = all(part in metres for part in sharing)
+            sizes = {part: metres[part] if is_measured else 1 for part in sharing}
+            lengths |= {part: time_ms * sizes[part] // sum(sizes.values()) for part in unknown}
     return {segment: max(lengths.get(segment, _UNKNOWN_MS), _SHORTEST_MS) for segment in segments}
 
 
@@ -225,7 +269,7 @@ def _possible_halts(network: Network) -> list[str]:
     """A dead end just off a single-track section may lie inside it, if no train shows otherwise."""
     graph = Graph(network.lengths_ms, network.lengths_ms.__getitem__)
     listed, warnings = {place for s in network.stretches for place in s.places}, []
-    for stretch in (stretch for stretch in network.stretches if stretch.rules.single_track):
+    for stretch in (s for s in _by_hand(network.stretches) if s.rules.single_track):
         way = network.ways.along(stretch.places)
         for place, onward in (*pairwise(way), *pairwise(way[::-1])):
             for other in graph.neighbours[place]:

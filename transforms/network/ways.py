@@ -24,8 +24,9 @@ _NO_CALL = "\0"
 
 class Ways:
     """`lines` are lists of places that are known to be in order. Their segments and the `sections`
-    are `declared`; a `direct` pair has no place in between. Unless it may `learn`, a leg takes
-    only a way that has a declared place."""
+    are `declared`; a `direct` pair has no place in between, and a `stated` one just those of its
+    way. No declared place lies inside a `mapped` segment. Unless it may `learn`, a leg takes only a
+    way that has a declared place."""
 
     def __init__(
         self,
@@ -33,6 +34,8 @@ class Ways:
         lines: list[Way],
         sections: set[Pair],
         direct: set[Pair],
+        stated: dict[Pair, Way],
+        mapped: set[Pair],
         *,
         learn: bool,
     ) -> None:
@@ -50,11 +53,12 @@ class Ways:
         """Sections that are read as lines of their own, each with the declared way beside it."""
         self._splits: dict[Way, Way] = {}
         """The ways of the legs that skip places, in both directions."""
-        self._learn = learn
+        self._learn, self._mapped = learn, mapped
         self._turning_back = _turning_back(evidence.patterns)
 
         pairs = self.legs | self.declared
         self._on_lines, self._seen = ways_seen(lines, pairs), ways_seen(evidence.patterns, pairs)
+        self._on_lines |= {pair: {way} for pair, way in stated.items()}
         self._declared_graph = Graph(self.declared, lambda _: 1)
         self._open: set[Pair] = set()
         self._decided: set[Pair] = set(direct)
@@ -122,6 +126,10 @@ class Ways:
 
     def _candidates(self, pair: Pair) -> set[Way]:
         on_lines, seen = self._on_lines.get(pair, set()), self._seen.get(pair, set())
+        if pair in self._mapped:
+            is_declared = self._declared_graph.neighbours.get
+            new_halts = {way for way in seen if not any(map(is_declared, way[1:-1]))}
+            return fitting(new_halts, self.evidence.fastest_ms)
         if pair in self.declared:
             on_lines, seen = (
                 {w for w in ways if not self._is_ring(w)} for ways in (on_lines, seen)
@@ -178,7 +186,8 @@ class Ways:
         of_legs, of_declared = self.segments(self.legs), self.segments(self.declared)
         segments = of_legs | of_declared
         graph = Graph(segments, lambda segment: fastest.get(segment, 0))
-        unknown = (segments & (self.legs | self.declared)) - self.direct - self.rivals.keys()
+        settled = self.direct | self._mapped | self.rivals.keys()
+        unknown = (segments & (self.legs | self.declared)) - settled
         for pair in sorted(unknown, key=lambda pair: (-fastest.get(pair, inf), pair)):
             if pair in self.declared and self._declared_graph.shortest(pair):
                 continue

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import polars as pl
+from railcliques.transforms.blocking.estimates import SIDE_BY_SIDE_MS
 from railcliques.transforms.blocking.evidence import (
     repeated,
     workings_of,
@@ -12,12 +13,7 @@ from railcliques.transforms.blocking.traffic import Traffic
 from railcliques.transforms.core.durations import UNIT_MS
 from railcliques.transforms.core.frames import decoded
 from railcliques.transforms.links.stands import tied_together
-from railcliques.transforms.survey.passages import (
-    SEGMENT,
-    SIDE_BY_SIDE_MS,
-    as_evidence,
-    confirmed,
-)
+from railcliques.transforms.survey.passages import SEGMENT, as_evidence, confirmed
 from railcliques.transforms.timetable.events import visit_at
 from railcliques.transforms.timetable.infrastructure import Infrastructure
 from railcliques.transforms.timetable.segment_rules import OTHER_WAY

@@ -19,8 +19,6 @@ from railcliques.transforms.network.laying import (
 from railcliques.transforms.timetable.infrastructure import Infrastructure
 from railcliques.transforms.timetable.segment_rules import OTHER_WAY, TRAITS
 
-SIDE_BY_SIDE_MS = UNIT_MS["m"]
-"""No track is taken to carry two trains at a shorter gap."""
 NEAR_MS = 10 * UNIT_MS["m"]
 """Trains within this gap are those that a change to the timetable could bring together."""
 SEGMENT = ["place", "to_place", "line"]
@@ -111,7 +109,10 @@ def as_evidence(pairs: pl.DataFrame, passages: pl.DataFrame) -> pl.DataFrame:
 
 def _undeclared(passages: pl.DataFrame, traffic: Traffic, declared: Infrastructure) -> pl.DataFrame:
     sections = section_segments(traffic.network, passages, has_headway=True)
-    has_rules = pl.col("headway_ms").is_not_null() | pl.col("blocks").is_not_null()
+    # A map shows no signals, so the headway on its single track is still to be learned.
+    mapped = [at for at, s in enumerate(traffic.network.stretches) if s.rules.from_map]
+    has_blocks = pl.col("blocks").is_not_null() & ~pl.col("section").is_in(mapped)
+    has_rules = pl.col("headway_ms").is_not_null() | has_blocks
     ruled = sections.filter(has_rules).select(*SEGMENT[:2], line=None).rows()
     ruled += [(*ends, entry.line) for entry in declared.segments for *ends, _ in entry.ends()]
     rules = pl.DataFrame(ruled, dict.fromkeys(SEGMENT, pl.String), orient="row")

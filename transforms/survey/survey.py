@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import polars as pl
 from railcliques.transforms.blocking.allocate import rules_for
+from railcliques.transforms.blocking.estimates import SIDE_BY_SIDE_MS
 from railcliques.transforms.blocking.evidence import (
     meets_on_double_track,
     repeated,
@@ -23,7 +24,7 @@ from railcliques.transforms.core.errors import first_few
 from railcliques.transforms.core.frames import decoded
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings import Settings, Touching
-from railcliques.transforms.network.evidence import fits
+from railcliques.transforms.network.evidence import fits, pair_of, pairs_along
 from railcliques.transforms.network.laying import as_segments
 from railcliques.transforms.survey.headways import (
     LONGEST_CHOSEN_MS,
@@ -34,9 +35,9 @@ from railcliques.transforms.survey.headways import (
     usual_headway_ms,
     with_headways,
 )
+from railcliques.transforms.survey.mapping import Map, MapFindings, survey_map, with_entries
 from railcliques.transforms.survey.passages import (
     NEAR_MS,
-    SIDE_BY_SIDE_MS,
     as_evidence,
     near_pairs,
     numbered,
@@ -55,6 +56,7 @@ class Findings:
     """Each frame of evidence has two trains in a row, with their `number`s and `gap_ms`."""
 
     declared: Infrastructure
+    mapped: MapFindings | None
     traffics: list[Traffic]
     headway_ms: int
     routes: list[str] | None
@@ -76,6 +78,14 @@ class Findings:
     unexplained: shapes.TwoTrains
     """Each `train` and `other_train` that stay in conflict."""
 
+    @property
+    def trains(self) -> int:
+        return sum(len(traffic.journeys) for traffic in self.traffics)
+
+    @property
+    def odd_trains(self) -> int:
+        return pl.concat(self.unexplained.get_columns()).n_unique()
+
 
 class _Look(NamedTuple):
     traffics: list[Traffic]
@@ -84,11 +94,18 @@ class _Look(NamedTuple):
 
 
 def survey(
-    railways: Sequence[Sequence[Schedule]], settings: Settings, touching: Touching, remarks: Remarks
+    railways: Sequence[Sequence[Schedule]],
+    settings: Settings,
+    touching: Touching,
+    remarks: Remarks,
+    source: Map | None = None,
 ) -> Findings:
     declared, settings = rules_for([s for each in railways for s in each], settings, remarks)
     if declared.headway and settings.headway:  # a run may take either
         settings = settings.model_copy(update={"headway": max(settings.headway, declared.headway)})
+    mapped = survey_map(source, railways, declared, settings) if source else None
+    if mapped:
+        declared = with_entries(declared, mapped.entries)
     traffics, passages, pairs = _look(railways, declared, settings, touching, remarks)
     _warn_of_common_ids(traffics, remarks)
 
@@ -103,7 +120,9 @@ def survey(
     # Trains that run side by side show tracks.
     headway_ms = to_ms(settings.headway) if settings.headway else usual_headway_ms(passages)
     routes, pairs = _routes(traffics), pairs.with_columns(is_close=headway_ms > _GAP)
-    layouts, is_apart = find_layouts(passages, pairs, has_routes=routes is not None)
+    layouts, is_apart = find_layouts(
+        passages, pairs, _most_tracks(passages, traffics), has_routes=routes is not None
+    )
     pairs = pairs.with_columns(is_apart=is_apart)
     close = as_evidence(pairs.filter("is_close"), passages)
 
@@ -117,13 +136,14 @@ def survey(
 
     found = survey_stations(traffics, declared, gap_ms(touching))
     at_stops = keeping_clear(passages, pairs)
-    odd = (too_close, at_stops.filter("is_clash"), found.unexplained)
+    odd = [too_close, at_stops.filter("is_clash"), found.unexplained]
+    odd += [mapped.odd_meets] if mapped else []
     left = pl.concat(rows.select("train", "other_train") for rows in odd)
     beside = close.filter("is_apart", "is_beside")
     meets = pl.concat(_meets_on_undeclared_track(traffic, declared) for traffic in traffics)
     return Findings(
-        declared, traffics, headway_ms, routes, astray, segments, layouts, beside, following,
-        at_stops, found, meets, left.unique(),
+        declared, mapped, traffics, headway_ms, routes, astray, segments, layouts, beside,
+        following, at_stops, found, meets, left.unique(),
     )  # fmt: skip
 
 
@@ -143,6 +163,19 @@ def _look(
     return _Look(
         traffics, passages, pairs.with_columns(_GAP - gap_ms(touching), is_beside=is_beside)
     )
+
+
+def _most_tracks(passages: pl.DataFrame, traffics: Sequence[Traffic]) -> dict[int, int]:
+    """By `segment`, where its tracks are counted: half of them can serve one direction."""
+    most = {
+        pair: ((stretch.rules.tracks or 1) + 1) // 2
+        for network in (traffic.network for traffic in traffics)
+        for stretch in network.stretches
+        if stretch.rules.tracks or stretch.rules.single_track
+        for pair in network.ways.segments(pairs_along(stretch.places))
+    }
+    segments = passages.select("segment", "place", "to_place").unique().rows()
+    return {at: most[pair] for at, *ends in segments if (pair := pair_of(*ends)) in most}
 
 
 def _meets_on_undeclared_track(traffic: Traffic, declared: Infrastructure) -> pl.DataFrame:

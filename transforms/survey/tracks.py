@@ -4,7 +4,7 @@ Trains can be told apart in many ways. Each segment takes the *description* that
 what ran side by side there, and gives up the fewest checks for it.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import combinations
 from typing import Any
@@ -60,19 +60,23 @@ class Layout:
 
 
 def find_layouts(
-    passages: pl.DataFrame, pairs: pl.DataFrame, *, has_routes: bool
+    passages: pl.DataFrame, pairs: pl.DataFrame, most_tracks: Mapping[int, int], *, has_routes: bool
 ) -> tuple[dict[int, Layout], pl.Series]:
     """By segment, and for each of the `pairs` whether a layout keeps them apart."""
     described = [traits for traits in DESCRIPTIONS if has_routes or "route" not in traits]
     numbers = pl.int_range(len(pairs), dtype=pl.UInt32, eager=True)
-    pairs = pairs.with_columns(pair=numbers).filter(pl.col("is_beside").any().over("segment"))
+    has_one = pl.col("segment").is_in(
+        [segment for segment, most in most_tracks.items() if most == 1]
+    )
+    pairs = pairs.with_columns(pair=numbers)
+    pairs = pairs.filter(pl.col("is_beside").any().over("segment"), ~has_one)
     passages = passages.with_row_index("row").join(pairs, on="segment", how="semi")
     rules = [_rules(_with_services(pairs, passages, traits)) for traits in described]
     services = [_services(passages, traits) for traits in described]
     close = [own.filter(pl.col("close") > 0).rows_by_key("segment", named=True) for own in rules]
     prices = pl.concat(_prices(own).with_columns(choice=n) for n, own in enumerate(rules))
 
-    # The cheapest description that needs no more tracks than a file can give out.
+    # The cheapest description that needs no more tracks than there are, or a file can give out.
     layouts: dict[int, Layout] = {}
     settled, apart = set(), []
     for segment, choice in prices.sort("price", "choice").select("segment", "choice").rows():
@@ -82,7 +86,7 @@ def find_layouts(
         for edges in _readings(close[choice][segment]):
             named = {(known[low], known[high]) for low, high in edges}
             layout = _layout(described[choice], known.values(), named)
-            if len(layout.tracks) <= MOST_TRACKS:
+            if len(layout.tracks) <= min(most_tracks.get(segment, MOST_TRACKS), MOST_TRACKS):
                 settled.add(segment)
                 layouts |= {segment: layout} if edges else {}
                 apart += [(choice, segment, *edge) for edge in edges]

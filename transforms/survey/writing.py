@@ -1,148 +1,59 @@
-"""A survey's findings as an infrastructure file, each entry with its evidence in words.
+"""A survey's findings as an infrastructure file, each entry with its evidence in words."""
 
-What the file's owner wrote stays, comments and all.
-"""
-
-import re
-import textwrap
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
-from functools import cache
-from hashlib import sha256
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
 
 import polars as pl
-import tomlkit
+from railcliques.transforms.blocking.estimates import SIDE_BY_SIDE_MS
 from railcliques.transforms.core.durations import UNIT_MS, format_ms
-from railcliques.transforms.core.errors import counted, known_as
-from railcliques.transforms.survey.passages import HIGH_END, LOW_END, SIDE_BY_SIDE_MS
+from railcliques.transforms.core.errors import known_as
+from railcliques.transforms.core.remarks import Remarks
+from railcliques.transforms.survey.entries import Entry, heading_of, seen
+from railcliques.transforms.survey.files import SurveyFile
+from railcliques.transforms.survey.lines import CREDIT
+from railcliques.transforms.survey.mapping import UNKNOWN
+from railcliques.transforms.survey.passages import HIGH_END, LOW_END
 from railcliques.transforms.survey.survey import Findings
 from railcliques.transforms.survey.tracks import Layout, Service
-from railcliques.transforms.timetable.segment_rules import OTHER_WAY
-from tomlkit.items import AoT, InlineTable, Item
+from railcliques.transforms.timetable.segment_rules import OTHER_WAY, Survey
 
-_WIDTH = 100
 _HEADING = (
-    "What follows was written by `railcliques survey`. Correct it as you see fit: given as "
-    "--infrastructure to a later survey, all of this file counts as declared, and stays."
+    "`railcliques survey` wrote the entries that have its evidence. Correct them as you see fit. "
+    "Given as --infrastructure to a later survey, what you changed, added or deleted stays so, and "
+    "the rest is learned anew."
 )
-_SEAL = "# A later survey replaces this file only while it has the checksum "
+_SEEN = "What the survey saw and wrote. A run with more says that it is out of date."
 Row = dict[str, Any]
 
 
-class Entry(NamedTuple):
-    evidence: list[str]
-    values: dict[str, Any]
-
-
-def as_toml(findings: Findings, declared_text: str) -> str:
-    entries, own = Entries(findings), _as_tables(tomlkit.parse(unsealed(declared_text)))
+def as_toml(findings: Findings, file: SurveyFile, remarks: Remarks) -> str:
+    """`file` has what stays from before."""
+    entries, left_out = Entries(findings), 0
     if findings.declared.headway is None:
-        own["headway"] = _commented(format_ms(findings.headway_ms), "where no entry gives another")
-    blocks = [] if findings.declared.survey else [_comment([_HEADING])]
-    for place, entry in entries.places().items():
-        if place in own.get("places", {}):
-            for key, value in entry.values.items():
-                own["places"][place][key] = _commented(value, " ".join(entry.evidence))
-        else:
-            blocks.append(_block(f"[places.{tomlkit.key(place).as_string()}]", entry))
-    blocks += [_block("[[sections]]", entry) for entry in entries.sections()]
-    blocks += [_block("[[segments]]", entry) for entry in entries.segments()]
-    blocks += [_block("[[double_track]]", entry) for entry in entries.double_track()]
-    seen = _seen(findings)
-    if "survey" not in own:
-        blocks.append(_block("[survey]", seen))
-    for key, names in seen.values.items() if "survey" in own else ():
-        own["survey"][key] = tomlkit.parse(_assignment(key, names))[key]
-    return "\n\n".join([own.as_string().strip(), *blocks]) + "\n"
+        headway = {"headway": format_ms(findings.headway_ms)}
+        file.add("learned", [Entry("", ["where no entry gives another"], headway)])
+    if findings.mapped:
+        left_out += file.add("mapped", findings.mapped.entries)
+    for kind in (entries.places, entries.sections, entries.segments, entries.double_track):
+        left_out += file.add("learned", kind())
+    remarks.leave_out(left_out, "entries that were corrected or deleted before")
+    heading = [_HEADING, CREDIT] if file.seals["mapped"] else [_HEADING]
+    return file.close(heading, _seen(findings, file.earlier))
 
 
-def sealed(text: str, carried_name: str) -> str:
-    """The checksum covers the name of the file that was carried over, if any."""
-    checksum = sha256(f"{carried_name}\n{text}".replace("\r\n", "\n").encode()).hexdigest()
-    return f"{text}{_SEAL}{checksum[:16]}\n"
-
-
-def unsealed(text: str) -> str:
-    return re.sub(rf"(?m)^{_SEAL}\w+\r?\n", "", text)
-
-
-def is_untouched(text: str, carried_name: str) -> bool:
-    """Whether all of it was learned, or came from the file that is carried over again."""
-    text = text.replace("\r\n", "\n")
-    return not text.strip() or text in (sealed(unsealed(text), name) for name in ("", carried_name))
-
-
-def _seen(findings: Findings) -> Entry:
-    earlier = findings.declared.survey
-    places = pl.concat(
-        traffic.calls["place"].unique().cast(pl.String) for traffic in findings.traffics
-    )
-    values = {"places": sorted({*places, *(earlier.places if earlier else ())})}
+def _seen(findings: Findings, earlier: Survey) -> Entry:
+    places = {place for traffic in findings.traffics for place in traffic.calls["place"].unique()}
+    places |= findings.mapped.places if findings.mapped else set()
+    values: dict[str, Any] = {"places": sorted({*places, *earlier.places})}
     if findings.routes is not None:
-        values["routes"] = sorted({*findings.routes, *((earlier and earlier.routes) or ())})
-    return Entry(["What the survey saw. A run with more says that it is out of date."], values)
-
-
-def _commented(value: Any, comment: str) -> Item:
-    item: Item = tomlkit.item(value)
-    return item.comment(_plain(comment))
-
-
-def _as_tables(document: tomlkit.TOMLDocument) -> tomlkit.TOMLDocument:
-    """What is written inline can take no further entry."""
-    for key in ("sections", "segments", "double_track"):
-        is_inline = key in document and not isinstance(document[key], AoT)
-        if is_inline and (listed := document.pop(key).unwrap()):
-            document[key] = listed
-    if isinstance(document.get("places"), InlineTable):
-        document["places"] = document.pop("places").unwrap()
-    for name, place in list(document.get("places", {}).items()):
-        if isinstance(place, InlineTable):
-            document["places"][name] = document["places"].pop(name).unwrap()
-    return document
-
-
-def _block(heading: str, entry: Entry) -> str:
-    lines = (_assignment(key, value) for key, value in entry.values.items())
-    return "\n".join([_comment(entry.evidence), heading, *lines])
-
-
-def _assignment(key: str, value: Any) -> str:
-    """On one line if it fits, and a track on each."""
-    line = f"{key} = {_inline(value)}"
-    if not isinstance(value, list) or (len(line) <= _WIDTH and key != "tracks"):
-        return line
-    lines = [" "]
-    for part in map(_inline, value):
-        if lines[-1].strip() and (key == "tracks" or len(lines[-1] + part) > _WIDTH - 2):
-            lines.append(" ")
-        lines[-1] += f" {part},"
-    return "\n".join([f"{key} = [", *lines, "]"])
-
-
-def _inline(value: Any) -> str:
-    if isinstance(value, dict):
-        pairs = ", ".join(f"{key} = {_inline(own)}" for key, own in value.items())
-        return f"{{ {pairs} }}" if pairs else "{}"
-    if isinstance(value, list):
-        return f"[{', '.join(map(_inline, value))}]"
-    return _scalar(value)
-
-
-@cache
-def _scalar(value: str | bool) -> str:
-    return str(tomlkit.item(value).as_string())
-
-
-def _comment(sentences: Iterable[str]) -> str:
-    lines = (line for text in sentences for line in textwrap.wrap(_plain(text), _WIDTH - 2))
-    return "\n".join(f"# {line}" for line in lines)
-
-
-def _plain(text: str) -> str:
-    """A name must not end its comment."""
-    return re.sub(r"[\x00-\x1f\x7f]", " ", text)
+        values["routes"] = sorted({*findings.routes, *(earlier.routes or ())})
+    values["odd_share"] = round(findings.odd_trains / findings.trains, 3)
+    evidence = [_SEEN]
+    for kind, listed in findings.mapped.unknown.items() if findings.mapped else ():
+        evidence += [UNKNOWN[kind] + ":", *(f"- {each}" for each in listed)] if listed else []
+    return Entry("[survey]", evidence, values)
 
 
 class Entries:
@@ -151,11 +62,13 @@ class Entries:
         ends = findings.at_stops.group_by("segment", "end")
         counts = ends.agg(near=pl.len(), clash=pl.col("is_clash").sum()).sort("segment", "end")
         self._at_stops = counts.rows_by_key("segment", named=True)
-        self.names = {p: n for t in findings.traffics for p, n in t.network.names.items()}
+        networks = [traffic.network for traffic in findings.traffics]
+        self.names = {p: n for own in networks for p, n in (own.labels | own.names).items()}
+        self._seen = partial(seen, clock=self._clock)
 
-    def places(self) -> dict[str, Entry]:
+    def places(self) -> Iterator[Entry]:
         stations = self._found.stations
-        entries: dict[str, Entry] = defaultdict(lambda: Entry([], {}))
+        entries: dict[str, Entry] = defaultdict(lambda: Entry("", [], {}))
         for place, rows in _grouped(stations.following, "place").items():
             # Both margins shrink alike.
             gap_s, setup_ms = rows[0]["gap_ms"] // 1000, rows[0]["setup_ms"]
@@ -166,10 +79,8 @@ class Entries:
         for (place, track), rows in _grouped(stations.sharing, "place", "track").items():
             entries[place].values.setdefault("holds_two", []).append(track)
             entries[place].evidence.append(self._seen(rows, f"stood on track {track} at once"))
-        return {
-            place: Entry([self._called(place), *entry.evidence], entry.values)
-            for place, entry in sorted(entries.items())
-        }
+        for place, entry in sorted(entries.items()):
+            yield Entry(heading_of(place), [self._called(place), *entry.evidence], entry.values)
 
     def sections(self) -> Iterator[Entry]:
         for leg, rows in sorted(_grouped(self._found.wrong_ways, "low", "high").items()):
@@ -177,7 +88,7 @@ class Entries:
                 f"{self._called(*leg)} has a line of its own, as it is quick for any other way.",
                 self._seen(rows, "would run side by side on that way"),
             ]
-            yield Entry(evidence, {"between": list(leg), "direct": True})
+            yield Entry("[[sections]]", evidence, {"between": list(leg), "direct": True})
 
     def segments(self) -> Iterator[Entry]:
         """Neighbouring segments with the same rules make one entry."""
@@ -197,17 +108,17 @@ class Entries:
                     f"Yet of {row['near']:,} pairs that stop within ten minutes, only "
                     f"{row['clash']} have their {row['end']} within one."
                 )
-            yield Entry(evidence, {"places": places, **values})
+            yield Entry("[[segments]]", evidence, {"places": places, **values})
 
     def double_track(self) -> Iterator[Entry]:
         ordered = self._found.meets.sort("low", "high", "start_ms", "number", "other_number")
         for ends, rows in ordered.rows_by_key(["low", "high"], named=True).items():
             one, other = (rows[0][side] or "a train" for side in ("number", "other_number"))
-            seen = (
+            met = (
                 f"{len(rows):,} pairs of trains met on the line. For example {one} and {other} "
                 f"after {self._clock.face(rows[0]['start_ms'])[1]}."
             )
-            yield Entry([self._called(*ends), seen], {"places": list(ends)})
+            yield Entry("[[double_track]]", [self._called(*ends), met], {"places": list(ends)})
 
     def _chains(self) -> Iterator[tuple[list[Row], dict[str, Any]]]:
         found = self._found
@@ -229,23 +140,6 @@ class Entries:
 
     def _called(self, *places: str) -> str:
         return " > ".join(known_as(self.names.get(place), place) for place in places)
-
-    def _seen(self, rows: list[Row], what: str) -> str:
-        count = len({frozenset((row["train"], row["other_train"])) for row in rows})
-        closest = min(rows, key=lambda row: (max(row["gap_ms"], -1), row["leaves_ms"]))
-        one, other = (closest[side] or "a train" for side in ("number", "other_number"))
-        gap = (
-            f"{format_ms(closest['gap_ms'] // 1000 * 1000)} apart"
-            if closest["gap_ms"] >= 0
-            else "overlapping"
-        )
-        if closest["gap_ms"] < 0 and "to_place" in closest:
-            gap = "one passing the other"
-        backed = ", as others do on this stretch" * (count == 1)
-        return (
-            f"{counted(count, 'pair')} of trains {what}{backed}. For example {one} and {other} at "
-            f"{self._clock.face(closest['leaves_ms'])[1]}, {gap}."
-        )
 
 
 def _grouped(evidence: pl.DataFrame, *key: str) -> dict[Any, list[Row]]:

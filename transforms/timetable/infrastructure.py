@@ -7,7 +7,8 @@ from itertools import combinations, pairwise
 from typing import Annotated, Self
 
 import polars as pl
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, Field, PositiveInt, model_validator
+from railcliques.transforms.core import schemas, shapes
 from railcliques.transforms.core.durations import to_ms
 from railcliques.transforms.core.errors import InputError, first_few
 from railcliques.transforms.core.settings import Settings
@@ -23,6 +24,8 @@ from railcliques.transforms.timetable.segment_rules import (
 
 CAUTIOUS_HEADWAY = timedelta(minutes=2)
 """Where none is known."""
+Latitude = Annotated[float, Field(ge=-90, le=90)]
+Longitude = Annotated[float, Field(ge=-180, le=180)]
 _GIVE_HEADWAY = "Give it a headway, or pass --headway."
 
 
@@ -79,6 +82,9 @@ class Margin(Entry):
 
 
 class Place(Entry):
+    name: str | None = None
+    position: tuple[Latitude, Longitude] | None = None
+    """These two for a place that the export lacks."""
     setup: Duration | None = None
     release: Duration | None = None
     min_turn: Duration | None = None
@@ -96,14 +102,29 @@ class Place(Entry):
 class _Rules(Entry):
     single_track: bool | None = None
     """None: not known."""
+    tracks: int | None = Field(None, ge=2, le=1000)
+    """Of both directions together."""
     following: bool = False
+    margin: Duration | None = None
+    """On single track, from one train's leaving to the next one's entering."""
     blocks: int | None = Field(None, ge=1, le=1000)
     headway: PositiveDuration | None = None
     direct: bool = False
     """No other place lies between its places: trains that call on the way use other track."""
+    from_map: bool = False
+
+    @model_validator(mode="before")
+    @classmethod
+    def _several_tracks_are_not_single(cls, values: object) -> object:
+        has_tracks = isinstance(values, dict) and values.get("tracks")
+        return {"single_track": False} | values if has_tracks else values  # type: ignore[operator]
 
     @model_validator(mode="after")
-    def _follow_on_single_track(self) -> Self:
+    def _agree_on_single_track(self) -> Self:
+        if self.single_track and self.tracks:
+            raise ValueError("give either `single_track = true` or `tracks`")
+        if self.margin is not None and not self.single_track:
+            raise ValueError("`margin` goes with `single_track = true`")
         if self.following and (not self.single_track or self.blocks):
             raise ValueError("`following` goes with `single_track = true`, and without `blocks`")
         return self
@@ -114,18 +135,25 @@ class LineSection(_Rules):
     running_time: PositiveDuration | None = None
 
 
-class Line(_Rules):
+class Way(Entry):
+    """Every place that a train passes between two calls at its ends."""
+
     places: Annotated[tuple[str, ...], Field(min_length=2), AfterValidator(_all_different)]
+
+
+class Line(Way, _Rules):
     crossings: tuple[str, ...] = ()
     """Where trains can cross or overtake."""
     running_times: tuple[PositiveDuration, ...] = ()
+    metres: tuple[PositiveInt, ...] = ()
 
     @model_validator(mode="after")
     def _fits_its_places(self) -> Self:
         if stray := sorted(set(self.crossings) - set(self.places)):
             raise ValueError(f"the crossing {stray[0]!r} is not among its places; add it there")
-        if self.running_times and len(self.running_times) != len(self.places) - 1:
-            raise ValueError("give one running time from each place to the next")
+        for what, given in (("running time", self.running_times), ("distance", self.metres)):
+            if given and len(given) != len(self.places) - 1:
+                raise ValueError(f"give one {what} from each place to the next")
         return self
 
     def stretches(self) -> Iterator["Stretch"]:
@@ -162,6 +190,7 @@ class Infrastructure(Entry):
     places: dict[str, Place] = Field(default_factory=dict)
     sections: tuple[LineSection, ...] = ()
     lines: tuple[Line, ...] = ()
+    ways: tuple[Way, ...] = ()
     segments: tuple[Segments, ...] = ()
     double_track: tuple[DoubleTrack, ...] = ()
     survey: Survey | None = None
@@ -213,14 +242,34 @@ class Infrastructure(Entry):
         after = max(longest("release", settings, *places), longest("after", *movements))
         headway = longest("headway", settings, self, *self.sections, *self.lines, *self.segments)
         at_stops = (longest(f"{end}_headway", *self.segments) for end in ("departure", "arrival"))
-        apart = max(longest("margin", *margins), longest("reverse_margin", *margins))
+        apart = max(
+            longest("margin", *margins, *self.sections, *self.lines),
+            longest("reverse_margin", *margins),
+        )
         if settings.caution:
             headway = max(headway, CAUTIOUS_HEADWAY)
         return to_ms(max(before + after, headway, apart, *at_stops))
 
     @property
     def named_places(self) -> set[str]:
-        return {*self.ignore, *self.places, *(p for s in self.stretches for p in s.places)}
+        listed = [*(s.places for s in self.stretches), *(way.places for way in self.ways)]
+        return {*self.ignore, *self.places}.union(*listed)
+
+    def with_own_places(self, places: shapes.Places) -> shapes.Places:
+        """Add the names and positions that the export lacks."""
+        rows = [
+            (at, place.name, *(place.position or (None, None)))
+            for at, place in self.places.items()
+            if place.name or place.position
+        ]
+        both = pl.concat([places, pl.DataFrame(rows, schemas.PLACES, orient="row")])
+        return both.group_by("place", maintain_order=True).agg(pl.all().drop_nulls().first())
+
+    @property
+    def named_routes(self) -> tuple[str, ...]:
+        services = (s for entry in self.segments for s in entry.services())
+        seen = self.survey.routes if self.survey else None
+        return (*(seen or ()), *(route for service in services for route in service.route or ()))
 
 
 def load_infrastructure(settings: Settings) -> Infrastructure:

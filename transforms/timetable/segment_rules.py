@@ -1,7 +1,7 @@
 """The part of the infrastructure file that a survey writes: parallel tracks and headways."""
 
 from collections.abc import Iterator
-from itertools import pairwise, product
+from itertools import chain, pairwise, product
 from typing import Annotated, Self
 
 from pydantic import BeforeValidator, ConfigDict, Field, model_validator
@@ -75,6 +75,9 @@ class Segments(Entry):
             raise ValueError("give it a `headway`, `tracks` or `unchecked`")
         return self
 
+    def services(self) -> Iterator[Service]:
+        return chain(*self.tracks, self.any_track, self.unchecked)
+
     def ends(self) -> Iterator[tuple[str, str, bool]]:
         """Each segment's two places, and whether it is the way back."""
         for place, to_place in pairwise(self.places):
@@ -94,3 +97,10 @@ class Survey(Entry):
 
     places: tuple[str, ...]
     routes: tuple[str, ...] | None = None
+    odd_share: float | None = Field(None, ge=0, le=1)
+    """Of its trains, those that stayed in a conflict."""
+    learned: tuple[str, ...] = ()
+    mapped: tuple[str, ...] = ()
+    corrected: tuple[str, ...] = ()
+    remarks: tuple[str, ...] = ()
+    """The seals of entries and comments, by which a later survey knows its own."""

@@ -1,0 +1,85 @@
+"""One entry of a surveyed file as TOML, with its evidence as a comment."""
+
+import re
+import textwrap
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cache
+from typing import Any, NamedTuple
+
+import tomlkit
+from railcliques.transforms.core.clock import Clock
+from railcliques.transforms.core.durations import format_ms
+from railcliques.transforms.core.errors import counted
+
+_WIDTH = 100
+
+
+class Entry(NamedTuple):
+    heading: str
+    evidence: list[str]
+    values: dict[str, Any]
+
+    def as_toml(self) -> str:
+        lines = (assignment(key, value) for key, value in self.values.items())
+        return "\n".join([comment(self.evidence), self.heading, *lines])
+
+
+def heading_of(place: str) -> str:
+    return f"[places.{tomlkit.key(place).as_string()}]"
+
+
+def seen(rows: Sequence[Mapping[str, Any]], what: str, clock: Clock) -> str:
+    """Rows of evidence in words."""
+    count = len({frozenset((row["train"], row["other_train"])) for row in rows})
+    closest = min(rows, key=lambda row: (max(row["gap_ms"], -1), row["leaves_ms"], row["train"]))
+    one, other = (closest[side] or "a train" for side in ("number", "other_number"))
+    if closest["gap_ms"] >= 0:
+        gap = f"{format_ms(closest['gap_ms'] // 1000 * 1000)} apart"
+    else:
+        gap = (
+            "one passing the other"
+            if "arrives_ms" in closest or "to_place" in closest
+            else "overlapping"
+        )
+    backed = ", as others do on this stretch" if count == 1 else ""
+    return (
+        f"{counted(count, 'pair')} of trains {what}{backed}. For example {one} and {other} at "
+        f"{clock.face(closest['leaves_ms'])[1]}, {gap}."
+    )
+
+
+def assignment(key: str, value: Any) -> str:
+    """On one line if it fits, and a track on each."""
+    line = f"{key} = {_inline(value)}"
+    if not isinstance(value, list) or (len(line) <= _WIDTH and key != "tracks"):
+        return line
+    lines = [" "]
+    for part in map(_inline, value):
+        if lines[-1].strip() and (key == "tracks" or len(lines[-1] + part) > _WIDTH - 2):
+            lines.append(" ")
+        lines[-1] += f" {part},"
+    return "\n".join([f"{key} = [", *lines, "]"])
+
+
+def comment(sentences: Iterable[str]) -> str:
+    lines = (line for text in sentences for line in textwrap.wrap(plain(text), _WIDTH - 2))
+    return "\n".join(f"# {line}" for line in lines)
+
+
+def plain(text: str) -> str:
+    """A name must not end its comment."""
+    return re.sub(r"[\x00-\x1f\x7f]", " ", text)
+
+
+def _inline(value: Any) -> str:
+    if isinstance(value, dict):
+        pairs = ", ".join(f"{key} = {_inline(own)}" for key, own in value.items())
+        return f"{{ {pairs} }}" if pairs else "{}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_inline, value))}]"
+    return _text(value) if isinstance(value, str) else tomlkit.item(value).as_string()
+
+
+@cache
+def _text(value: str) -> str:
+    return tomlkit.string(value).as_string()

@@ -1,0 +1,177 @@
+"""What a map shows as entries of the infrastructure file: lines, ways and places."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, field
+from itertools import combinations
+from typing import Any
+
+from railcliques.transforms.core.durations import format_ms
+from railcliques.transforms.core.errors import counted, first_few, known_as
+from railcliques.transforms.network.evidence import Pair, Way, pair_of, pairs_along
+from railcliques.transforms.survey.entries import Entry, heading_of
+from railcliques.transforms.survey.map.railway import MappedRailway
+from railcliques.transforms.timetable.infrastructure import Infrastructure
+
+CREDIT = (
+    "Tracks, distances and positions from the map are © OpenStreetMap contributors, and may be "
+    "used under the Open Database License: https://www.openstreetmap.org/copyright"
+)
+_IDS_SHOWN = 6
+_AT_LEAST_TWO = 0
+"""In place of a number of tracks."""
+
+
+@dataclass
+class Lines:
+    railway: MappedRailway
+    declared: Infrastructure
+    names: Mapping[str, str | None]
+    termini: Collection[str]
+    """The places at which trips start or end."""
+    vetoed: set[Pair] = field(default_factory=set)
+    crowded: Collection[str] = ()
+    margins_ms: Mapping[Pair, int] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        railway = self.railway
+        own = {pair_of(way.places[0], way.places[-1]) for way in self.declared.ways}
+        own |= {pair_of(*s.ends) for s in self.declared.stretches if s.rules.direct}
+        sure = {leg: way for leg, way in railway.ways.items() if leg not in railway.in_doubt}
+        sure = {leg: way for leg, way in sure.items() if len({*way}) == len(way)}
+        self._ways = sorted(way for leg, way in sure.items() if pair_of(*leg) not in own)
+        used = {pair for way in self._ways for pair in pairs_along(way)}
+        self._neighbours = defaultdict(list)
+        for low, high in sorted(used):
+            self._neighbours[low].append(high)
+            self._neighbours[high].append(low)
+        self._segments = used - self._declared_segments()
+
+    @property
+    def tracks(self) -> dict[Pair, int]:
+        """Of the segments that stay known. Trains side by side do not disprove a second track."""
+        drawn = {pair: self.railway.segments[pair].tracks for pair in sorted(self._segments)}
+        return {
+            pair: _AT_LEAST_TWO if pair in self.vetoed else count
+            for pair, count in drawn.items()
+            if count > 1 or pair not in self.vetoed
+        }
+
+    def entries(self) -> list[Entry]:
+        lines = sorted(self._chains(), key=lambda line: self.called(*line[0]))
+        within = {pair_of(*ends) for places, _ in lines for ends in combinations(places, 2)}
+        on_lines = {
+            pair: at for at, (places, _) in enumerate(lines) for pair in pairs_along(places)
+        }
+        ways = []
+        for way in self._ways:
+            its_lines = {on_lines.get(pair) for pair in pairs_along(way)}
+            is_on_one_line = len(its_lines) == 1 and None not in its_lines
+            if len(way) > 2 and not (is_on_one_line and pair_of(way[0], way[-1]) in within):
+                evidence = f"{self.called(way[0], way[-1])}: {self._kilometres(way)}."
+                ways.append(Entry("[[ways]]", [evidence], {"places": list(way)}))
+        places = filter(None, map(self._place, sorted(self._neighbours)))
+        return [*(self._line(*line) for line in lines), *places, *ways]
+
+    def called(self, *places: str) -> str:
+        mapped = self.railway.places
+        names = (self.names.get(p) or (mapped[p].name if p in mapped else None) for p in places)
+        return " - ".join(map(known_as, names, places))
+
+    def _declared_segments(self) -> set[Pair]:
+        """Those between two places of which the file says whether they are single track."""
+        ruled = [s for s in self.declared.stretches if s.rules.single_track is not None]
+        pairs = {pair for stretch in ruled for pair in pairs_along(stretch.places)}
+        covered = set(pairs)
+        for way in self._ways if pairs else ():
+            at = {place: number for number, place in enumerate(way)}
+            for ends in (ends for ends in pairs if at.keys() >= {*ends}):
+                first, last = sorted(map(at.__getitem__, ends))
+                covered.update(pairs_along(way[first : last + 1]))
+        return covered
+
+    def _chains(self) -> Iterator[tuple[Way, int]]:
+        """Segments end to end with as many tracks, from one junction to the next."""
+        left = self.tracks
+        while left:
+            first = next(iter(left))
+            chain, count = list(first), left.pop(first)
+            for _ in ("at one end", "at the other"):
+                while len(onward := {*self._neighbours[chain[-1]]} - {chain[-2]}) == 1:
+                    [place] = onward
+                    if place in chain or left.get(pair_of(chain[-1], place)) != count:
+                        break
+                    del left[pair_of(chain[-1], place)]
+                    chain.append(place)
+                chain.reverse()
+            yield tuple(chain), count
+
+    def _line(self, places: Way, count: int) -> Entry:
+        segments = [self.railway.segments[pair] for pair in pairs_along(places)]
+        metres = [max(segment.metres, 1) for segment in segments]
+        values: dict[str, Any] = {"places": list(places), "metres": metres}
+        if count == 1:
+            values |= {"single_track": True, "following": True}
+            margins_ms = [self.margins_ms[p] for p in pairs_along(places) if p in self.margins_ms]
+            if margins_ms:
+                values["margin"] = format_ms(min(margins_ms))
+        else:
+            values |= {"tracks": count} if count else {"single_track": False}
+        crossings = [place for place in places[1:-1] if self._has_room(place, count)]
+        values |= {"crossings": crossings} if crossings else {}
+        words = {1: "Single track", _AT_LEAST_TWO: "At least 2 tracks"}.get(
+            count, f"{count} tracks"
+        )
+        evidence = [self.called(*places), f"{words}, {self._kilometres(places)}."]
+        if count == 1 and crossings:
+            evidence.append(f"Trains can cross at {', '.join(map(self.called, crossings))}.")
+        if "margin" in values:
+            evidence.append(f"Trains that cross here are as little as {values['margin']} apart.")
+        ids = dict.fromkeys(way for segment in segments for way in segment.osm_ways)
+        evidence.append(_ids("way", ids))
+        return Entry("[[lines]]", evidence, values | {"from_map": True})
+
+    def _has_room(self, place: str, line_tracks: int) -> bool:
+        """For one train to let another by. A bay serves only trains that end there."""
+        mapped = self.railway.places[place]
+        if line_tracks == 1:
+            return mapped.can_cross or (mapped.tracks > 1 and place in self.termini)
+        return line_tracks != 2 or mapped.tracks > 2 or place in self.crowded
+
+    def _place(self, place: str) -> Entry | None:
+        mapped, values = self.railway.places[place], dict[str, Any]()
+        beside = [pair_of(place, other) for other in self._neighbours[place]]
+        tracks = max(mapped.tracks, *(self.railway.segments[pair].tracks for pair in beside))
+        what = f"{counted(tracks, 'track')}"
+        if not mapped.is_station:
+            what = "a loop" if mapped.can_cross else "a junction, or the end of double track"
+            what = f"no train calls at this, {what}"
+            values["name"] = mapped.name or self._described(place)
+            values["position"] = [round(mapped.latitude, 5), round(mapped.longitude, 5)]
+        if place not in self.crowded and self.vetoed.isdisjoint(beside):
+            values["tracks"] = tracks
+        if own := self.declared.places.get(place):
+            values = {key: own_value for key, own_value in values.items() if not getattr(own, key)}
+        ids = _ids("node", mapped.osm_nodes) if mapped.osm_nodes else _ids("way", mapped.osm_ways)
+        name = self.names.get(place) or values.get("name") or place
+        return Entry(heading_of(place), [f"{name}: {what}. {ids}"], values) if values else None
+
+    def _described(self, place: str) -> str:
+        """By the nearest station: `3.2 km from Ashby`."""
+        reached, seen = [(0, place)], {place}
+        while not self.railway.places[(nearest := min(reached))[1]].is_station:
+            reached.remove(nearest)
+            for other in {*self._neighbours[nearest[1]]} - seen:
+                seen.add(other)
+                metres = self.railway.segments[pair_of(nearest[1], other)].metres
+                reached.append((nearest[0] + metres, other))
+        return f"{nearest[0] / 1000:.1f} km from {self.names.get(nearest[1]) or nearest[1]}"
+
+    def _kilometres(self, way: Way) -> str:
+        return (
+            f"{sum(self.railway.segments[pair].metres for pair in pairs_along(way)) / 1000:.1f} km"
+        )
+
+
+def _ids(kind: str, ids: Collection[int]) -> str:
+    return f"OpenStreetMap {kind}s: {first_few(map(str, ids), _IDS_SHOWN)}."
