@@ -9,6 +9,7 @@ from sys import intern
 import polars as pl
 from railcliques.transforms.timetable.batching import begins
 from railcliques.transforms.timetable.infrastructure import Infrastructure
+from railcliques.transforms.timetable.schedule import TripCalls
 
 Way = tuple[str, ...]
 Pair = tuple[str, str]
@@ -42,7 +43,7 @@ class Evidence:
         return {pair_of(*leg) for leg in set(chain.from_iterable(map(pairwise, self.patterns)))}
 
 
-def gather_evidence(batches: Iterable[pl.DataFrame], infrastructure: Infrastructure) -> Evidence:
+def gather_evidence(batches: TripCalls, infrastructure: Infrastructure) -> Evidence:
     """`batches` hold the calls of all trips, in order, and are passed over more than once."""
     evidence = Evidence([], mere_names=_mere_names(batches, infrastructure))
     patterns: set[Way] = set()
