@@ -19,6 +19,7 @@ SIDE_TABLES = {
     "passes": schemas.PASSES,
     "trains": schemas.TRAINS,
     "places": schemas.PLACES,
+    "segments": schemas.SEGMENTS,
     "links": schemas.READ_LINKS,
     "call_times": schemas.READ_CALL_TIMES,
     "pass_times": schemas.READ_PASS_TIMES,
