@@ -43,7 +43,7 @@ COMMANDS = {
 _EVERYDAY_TO_SURVEY = ("date", "days", "headway", "infrastructure")
 _EVERYDAY = (
     *_EVERYDAY_TO_SURVEY,
-    *("trust_plan", "shifts", "waits", "period", "touching", "columns", "report"),
+    *("disruptions", "trust_plan", "shifts", "waits", "period", "touching", "columns", "report"),
 )
 
 

@@ -15,7 +15,8 @@ Doubt = Literal[
 ]  # fmt: skip
 """Some input was left out or may be misread, so the tables may answer another question."""
 Finding = Literal[
-    "broken_plan", "calendar_ends", "earlier_release", "idle_day", "incomplete_cliques",
+    "broken_plan", "calendar_ends", "caught_by_closure",
+    "earlier_release", "idle_day", "incomplete_cliques",
     "lifting_limit", "outdated_survey", "stale_input", "stuck_trains",
     "unneeded_bad_rows", "unplanned_trains",
 ]  # fmt: skip
