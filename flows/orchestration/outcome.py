@@ -8,14 +8,16 @@ from datetime import timedelta
 from pathlib import PurePosixPath
 from typing import Any, Literal
 
+import polars as pl
 from railcliques.flows.inputs.listing import Listing
 from railcliques.flows.inputs.stock import Delivery, Stock
 from railcliques.flows.store.manifest import Manifest
 from railcliques.transforms.core.durations import UNIT_MS, format_ms, to_ms
 from railcliques.transforms.core.errors import counted, flag
 from railcliques.transforms.core.remarks import DEGRADING, RunWarning
+from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.readers.registry import FORMATS
-from railcliques.transforms.results.summary import Summary, summary_lines
+from railcliques.transforms.results.summary import Summary, are_many, summary_lines
 from railcliques.transforms.timetable.infrastructure import load_infrastructure
 
 _GTFS_TIMETABLE = ("stop_times.txt", "trips.txt", "calendar.txt", "calendar_dates.txt")
@@ -136,6 +138,24 @@ def advice_on_conflicts(stock: Stock, summary: Summary, warnings: Sequence[RunWa
     return finding + (
         f"Learn them with `{_survey_command(stock)}`, and run with that file as the infrastructure."
     )
+
+
+def unfit_survey(stock: Stock, tables: Tables, summary: Summary) -> list[RunWarning]:
+    """Its names may all be known and still mean something else. Then the conflicts show it."""
+    survey = load_infrastructure(stock.settings).survey if "calls" in tables else None
+    if survey is None:
+        return []
+    excused, then = tables.optional("excused"), survey.odd_share or 0
+    count = pl.concat([excused["train"], excused["other_train"]]).n_unique()
+    count = max(count, summary.trains_in_encounters or 0)
+    if not are_many(count - 2 * then * summary.trains, summary):
+        return []
+    message = (
+        f"SURVEY NO LONGER FITS: {count:,} of {summary.trains:,} trains are in a conflict as "
+        f"planned, far more than on the surveyed days. If they ran, `{_survey_command(stock)}` "
+        "learns anew what nobody has corrected."
+    )
+    return [RunWarning("unfit_survey", message)]
 
 
 def _survey_command(stock: Stock) -> str:

@@ -13,7 +13,7 @@ from railcliques.transforms.core.schemas import schema_of
 from railcliques.transforms.network.evidence import pair_of
 from railcliques.transforms.timetable.events import DEPARTURE, NEXT_ARRIVAL, Moment, lasting
 from railcliques.transforms.timetable.infrastructure import Infrastructure
-from railcliques.transforms.timetable.segment_rules import Segments, Service
+from railcliques.transforms.timetable.segment_rules import Segments, Service, Survey
 
 _KEY = ["place", "to_place", "line"]
 _RULES = schema_of(
@@ -27,6 +27,8 @@ _RULES = schema_of(
     track_count=pl.Int64,
     has_services=pl.Boolean,
 )
+_FEW_STRANGERS = 0.05
+"""Of the trains. A national export has an odd new one on most days."""
 _MATCHES = schema_of(rule=pl.Int64, line_track=pl.Int64, state=pl.String)
 _AT_STOPS: tuple[tuple[Kind, str, Moment, str], ...] = (
     ("entry", "stops_at_start", DEPARTURE, "departure_headway_ms"),
@@ -45,6 +47,8 @@ class Parallel:
         self._used: set[int] = set()
         self._new_services: set[tuple[str, str]] = set()
         """The segments on which some train fits none of the services."""
+        self._strangers: set[str] = set()
+        """Those trains."""
         self._rules, self._services = _as_frames(infrastructure.segments)
 
     @property
@@ -86,6 +90,7 @@ class Parallel:
         unknown = rows.filter(pl.col("track_count") > 1).join(found, on="row", how="anti")
         unknown = unknown.filter(self._is_own)
         self._new_services.update(unknown.select("place", "to_place").unique().rows())
+        self._strangers.update(unknown["train"].unique())
 
         every = pl.int_ranges(1, pl.col("track_count").fill_null(1).clip(1) + 1)
         own = pl.when(pl.col("line_track").list.len() > 0).then("line_track").otherwise(every)
@@ -112,22 +117,34 @@ class Parallel:
                 f"{first_few((called(*ends) for ends in stray), 3)}. Its places must be "
                 "neighbours, its line must be in use, and no blocks may divide it.",
             )
-        if self._survey is None:
-            return
-        places = self._visits.filter(self._is_own)["place"].unique()
-        routes = self._own["route"].fill_null("").unique()
-        new_routes = set() if self._survey.routes is None else {*routes} - {*self._survey.routes}
+        if self._survey:
+            self._warn_of_unseen(self._survey, remarks)
+
+    def _warn_of_unseen(self, survey: Survey, remarks: Remarks) -> None:
+        called = self._network.called
+        visits = self._visits.filter(self._is_own, ~pl.col("place").is_in(survey.places))
+        journeys = self._own.with_columns(pl.col("route").fill_null(""))
+        journeys = journeys.filter(
+            ~pl.col("route").is_in(survey.routes or journeys["route"].implode())
+        )
         unseen = {
-            "places ": [called(place) for place in sorted({*places} - {*self._survey.places})],
-            "routes ": [repr(route) for route in sorted(new_routes)],
+            "places ": [called(place) for place in sorted(visits["place"].unique())],
+            "routes ": [repr(route) for route in sorted(journeys["route"].unique())],
             "some services on ": [called(*ends) for ends in sorted(self._new_services)],
         }
         if said := [what + first_few(names, 3) for what, names in unseen.items() if names]:
             remarks.warn(
                 "outdated_survey",
                 f"The survey is out of date. It never saw: {'; '.join(said)}. Those get the "
-                "cautious default. Survey days on which they run. If you give this file as the "
-                "infrastructure, first delete its entries for those segments, as they would stay.",
+                "cautious default. Survey days on which they run, with this file as the "
+                "infrastructure.",
+            )
+        strangers = self._strangers.union(visits["train"], journeys["train"])
+        if len(strangers) > _FEW_STRANGERS * len(self._own):
+            remarks.warn(
+                "unfit_survey",
+                f"SURVEY NO LONGER FITS: it does not know {len(strangers):,} of "
+                f"{len(self._own):,} trains.",
             )
 
     def _with_rules(self, segments: pl.DataFrame) -> pl.DataFrame:

@@ -18,12 +18,13 @@ Finding = Literal[
     "broken_plan", "calendar_ends", "caught_by_closure",
     "earlier_release", "idle_day", "incomplete_cliques",
     "lifting_limit", "outdated_survey", "stale_input", "stuck_trains",
-    "unneeded_bad_rows", "unplanned_trains",
+    "unfit_survey", "unneeded_bad_rows", "unplanned_trains",
 ]  # fmt: skip
 """The tables are right, and there is something to know about them."""
 Code = Doubt | Finding
 DEGRADING: tuple[Code, ...] = (
     "partial_run", "repeated_feed", "stale_input", "calendar_ends", "outside_validity",
+    "unfit_survey",
 )  # fmt: skip
 """Someone should look at a night that has one of these."""
 

@@ -111,8 +111,12 @@ def summarise(tables: Tables, figures: Mapping[str, int], remarks: Remarks) -> S
 
 
 def lacks_tracks(summary: Summary) -> bool:
-    """A timetable that really runs has few conflicts, so many are the model's."""
-    return (summary.trains_in_encounters or 0) >= max(_MANY_TRAINS, _LARGE_SHARE * summary.trains)
+    return are_many(summary.trains_in_encounters, summary)
+
+
+def are_many(train_count: float | None, summary: Summary) -> bool:
+    """A timetable that really runs has few trains in conflict, so many are the model's fault."""
+    return (train_count or 0) >= max(_MANY_TRAINS, _LARGE_SHARE * summary.trains)
 
 
 def _reviewed(tables: Tables) -> Review | None:
