@@ -1,9 +1,11 @@
-"""Stream a railML 2 file, keeping only what its timetable needs."""
+"""Stream a railML 2 file, keeping only what its timetable needs.
 
-from collections import defaultdict
-from dataclasses import dataclass, field
-from datetime import date
-from operator import attrgetter
+A reference to nothing is a fault, and then stands for the widest meaning.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import NamedTuple, TypeVar
 
 from lxml import etree
@@ -11,17 +13,23 @@ from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.readers import xml
 from railcliques.transforms.readers.archives import Member
-from railcliques.transforms.readers.railml import leftovers, parts
+from railcliques.transforms.readers.railml.leftovers import Ledger
 from railcliques.transforms.readers.railml.parts import (
-    ALWAYS,
     BadElementError,
-    OperatingPeriod,
+    Fault,
     Part,
+    is_cancelled,
+    ordered,
+)
+from railcliques.transforms.readers.railml.periods import (
+    EVERY_DAY,
+    OperatingPeriod,
+    Periods,
     Span,
     TimetablePeriod,
-    is_cancelled,
     span_of,
 )
+from railcliques.transforms.readers.railml.places import Ocp
 from railcliques.transforms.readers.unread import Unread
 from railcliques.transforms.readers.xml import Element, name_of
 
@@ -29,236 +37,257 @@ _KEPT = (
     "ocp", "track", "timetablePeriod", "operatingPeriod", "trainPart", "train", "rostering",
     "railwayUndertaking",
 )  # fmt: skip
-ROOTS = ("railml", "timetable")
-TWICE = "this id stands twice; remove one"
+_TWICE = "this id stands twice; remove one"
 _ON_THE_SPOT = (None, "timetable", "standBy", "preheating", "cleaning", "outOfOrder")
 """Missions without a train part that leave the vehicle where it is."""
 _Defined = TypeVar("_Defined")
 
 
-class Fault(NamedTuple):
-    """As in the table `rejected`, with an element for the column and its id for the value."""
-
-    row: int | None
-    column: str
-    value: str | None
-    reason: str
-
-    @classmethod
-    def of(cls, element: Element, reason: str) -> "Fault":
-        return cls(element.sourceline, f"<{xml.local_name(element)}>", element.get("id"), reason)
-
-
-class Ocp:
-    def __init__(self, element: Element) -> None:
-        self.code, name = name_of(element, "code", "abbrevation"), name_of(element, "name")
-        # Some exports repeat the code as the name, and spell it out in the description.
-        self.name = name_of(element, "description", "name") if name == self.code else name
-        entries = ((d.get("register", ""), name_of(d, "entry")) for d in element.iter("designator"))
-        self.designators = {register: entry for register, entry in entries if entry}
-        self.zone, self.row = name_of(element, "timezone"), element.sourceline
-        self.position = _position(next(element.iter("geoCoord"), xml.EMPTY))
-
-    def __eq__(self, other: object) -> bool:
-        identity = attrgetter("code", "name", "designators", "zone")
-        return isinstance(other, Ocp) and identity(self) == identity(other)
-
-
-def _position(element: Element) -> tuple[float, float] | None:
-    """Latitude and longitude, unless they are in another system than that of GPS."""
-    try:
-        latitude, longitude, *_ = map(float, element.get("coord", "").split())
-    except ValueError:
-        return None
-    is_gps = element.get("epsgCode", "4326").endswith("4326")
-    return (
-        (latitude, longitude) if is_gps and abs(latitude) <= 90 and abs(longitude) <= 180 else None
-    )
-
-
 class Train(NamedTuple):
     id: str
     number: str | None
-    is_operational: bool
-    sequences: list[list[str]]
+    sequences: list[list[Part]]
     """The parts that run coupled, for each stretch of the way."""
+    is_operational: bool = True
     is_cancelled: bool = False
-    row: int | None = None
 
     @property
-    def parts(self) -> set[str]:
-        return {part for coupled in self.sequences for part in coupled}
+    def parts(self) -> list[Part]:
+        return [part for coupled in self.sequences for part in coupled]
 
 
-class Task:
-    def __init__(self, block_part: Element) -> None:
-        self.part, self.row = block_part.get("trainPartRef"), block_part.sourceline
-        self.is_elsewhere = self.part is None and block_part.get("mission") not in _ON_THE_SPOT
-        """It has no train part, and takes the vehicle off its platform."""
+Block = list[Part | None]
+"""What a vehicle works in turn. None takes it off its platform, without a train part."""
 
 
-class Circulation:
+class Circulation(NamedTuple):
     """The days on which a block is worked, and the block that follows it."""
 
-    def __init__(self, element: Element) -> None:
-        self.block, self.next_block = element.attrib["blockRef"], element.get("nextBlockRef")
-        self.span, self.period = span_of(element), element.get("operatingPeriodRef")
-        self.next_period, self.row = element.get("nextOperatingPeriodRef"), element.sourceline
+    period: OperatingPeriod
+    span: Span
+    next_block: Block
+    next_period: OperatingPeriod
 
 
-@dataclass
 class Document:
-    ocps: dict[str, Ocp] = field(default_factory=dict)
-    tracks: dict[str, str] = field(default_factory=dict)
-    timetables: dict[str, TimetablePeriod] = field(default_factory=dict)
-    periods: dict[str, OperatingPeriod] = field(default_factory=dict)
-    parts: dict[str, Part] = field(default_factory=dict)
-    trains: list[Train] = field(default_factory=list)
-    blocks: dict[str, list[Task]] = field(default_factory=dict)
-    circulations: list[Circulation] = field(default_factory=list)
-    in_cancelled_sequences: set[str | None] = field(default_factory=set)
-    names: dict[str, str | None] = field(default_factory=dict)
-    """Of operators."""
-    unknown_ocps: dict[str, int | None] = field(default_factory=dict)
-    """Each with the first row that refers to it."""
-    unread: Unread = field(default_factory=Unread)
-    faults: dict[str | None, list[Fault]] = field(default_factory=lambda: defaultdict(list))
-    """By the id of the part, period or point that they spoil."""
-    unknown_trains: list[Fault] = field(default_factory=list)
-    """References to a train, a part or a block that is not defined."""
+    def __init__(self, member: Member, settings: Settings) -> None:
+        self.source, self.unread = str(member), Unread()
+        self.ocps: dict[str, Ocp] = {}
+        self.tracks: dict[str, str] = {}
+        self.operators: dict[str | None, str | None] = {}
+        self.timetables: dict[str, TimetablePeriod] = {}
+        self.periods: Periods = {}
+        self.parts: dict[str, Part] = {}
+        self.trains: list[Train] = []
+        self.blocks: dict[str, Block] = {}
+        self.circulations: dict[str, list[Circulation]] = defaultdict(list)
+        """By block."""
+        self.faults: dict[str | None, list[Fault]] = defaultdict(list)
+        """By the id of the element that has them. A part lists those that spoil it."""
+        self.unknown_trains: list[Fault] = []
+        """References to a train, a part or a block that is not defined."""
+        self.unknown_ocps: dict[str, int | None] = {}
+        """Each with the first row that refers to it."""
 
-    def holds(self, period: str | None, day: date | None, span: Span = ALWAYS) -> bool:
-        """Whether an operating period has this day within the span. Without dates, all hold."""
-        if day is None:
-            return True
-        return span[0] <= day <= span[1] and (not period or self.periods[period].runs_on(day))
+        trains, rosters = list[Element](), list[Element]()  # they wait until all parts are known
+        for element in self._distinct_elements(member, settings):
+            if element.tag in ("train", "rostering"):
+                (trains if element.tag == "train" else rosters).append(element)
+                continue
+            with self._blaming(element):
+                self._keep(element, settings.time_scope)
+        if not self.parts:
+            raise InputError(f"{member}: holds no <trainPart>. Export the timetable too.")
+        self._keep_trains(trains)
+        self._keep_rosters(rosters)
+        train_ids = {train.id for train in self.trains}
+        for part in self.parts.values():
+            self._check_references(part, train_ids)
 
+    def _distinct_elements(self, member: Member, settings: Settings) -> Iterator[Element]:
+        """Without their namespace."""
+        ledger, seen = Ledger(self.unread, self.source, _KEPT), set[object]()
+        for element in xml.elements(member, _KEPT, settings.max_unpacked, ledger.last_look):
+            if xml.local_name(element) == "railwayUndertaking":
+                self.operators[element.get("id", "")] = name_of(element, "name", "code")
+                continue
+            ledger.settle(element)
+            identity = element.get("id"), hash(etree.tostring(element, with_tail=False))
+            for inner in element.iter():
+                inner.tag = xml.local_name(inner)
+            if identity in seen:
+                self.faults[None].append(_fault(element, "this element stands twice; remove one"))
+            else:
+                seen.add(identity)
+                yield element
 
-def read_document(member: Member, settings: Settings) -> Document:
-    _check_version(member)
-    document, seen = Document(), set[tuple[object, object, int]]()
-    ledger = leftovers.Ledger(document.unread, str(member), _KEPT)
-    for element in xml.elements(member, _KEPT, settings.max_unpacked, ledger.last_look):
-        if xml.local_name(element) == "railwayUndertaking":
-            document.names[element.get("id", "")] = name_of(element, "name", "code")
-            continue
-        ledger.settle(element)
-        identity = (element.tag, element.get("id"), hash(etree.tostring(element, with_tail=False)))
-        for inner in element.iter():
-            inner.tag = xml.local_name(inner)
-        if identity in seen:
-            document.faults[None].append(Fault.of(element, "this element stands twice; remove one"))
-            continue
-        seen.add(identity)
+    @contextmanager
+    def _blaming(self, element: Element) -> Iterator[None]:
+        """Lays a fault in reading the element to what it spoils."""
         try:
-            _keep(document, element, settings)
+            yield
         except (KeyError, ValueError) as cause:
             error = cause if isinstance(cause, BadElementError) else BadElementError(element, cause)
-            fault = Fault.of(element, error.reason)._replace(row=error.row)
             if element.tag in ("rostering", "track"):  # their trains run without them
-                name = f"a faulty <{element.tag}> ({error.reason})"
-                document.unread.add(name, str(member), error.row)
-                continue
-            for spoilt in _spoilt_by(element) or [None]:
-                document.faults[spoilt].append(fault)
-    if not document.parts:
-        raise InputError(f"{member}: holds no <trainPart>. Export the timetable too.")
-    return document
-
-
-def _check_version(member: Member) -> None:
-    if (root := xml.root_of(member)) is None:
-        return  # reading it says why
-    place = f"{member}, row {root.sourceline}"
-    if (name := xml.local_name(root)).lower() not in ROOTS:
-        raise InputError(f"{place}: its root is <{name}>, not <railml>. Supply railML 2.x.")
-    version = root.get("version") or ("3" if "/schemas/3" in str(root.tag) else "2")
-    if not version.startswith("2"):
-        raise InputError(f"{place}: railML {version} cannot be read. Export it as railML 2.x.")
-
-
-def _spoilt_by(element: Element) -> list[str | None]:
-    if element.tag == "trainPart":
-        return [_part_id(element)]
-    if element.tag in ("ocp", "timetablePeriod", "operatingPeriod"):
-        return [element.get("id")]
-    return [reference.get("ref") for reference in element.iter("trainPartRef")]
-
-
-def _part_id(element: Element) -> str:
-    return element.get("id") or f"row {element.sourceline}"
-
-
-def _keep(document: Document, element: Element, settings: Settings) -> None:
-    if element.tag == "trainPart":
-        _keep_part(document, element, settings.time_scope)
-        return
-    own_id = element.attrib["id"]
-    match element.tag:
-        case "ocp":
-            _define(document.ocps, own_id, Ocp(element))
-        case "track":
-            _define(document.tracks, own_id, name_of(element, "name", "code") or own_id)
-        case "timetablePeriod":
-            _define(document.timetables, own_id, TimetablePeriod(element))
-        case "operatingPeriod":
-            is_second = own_id in document.periods
-            document.periods[own_id] = OperatingPeriod()  # with a fault, it may hold on any day
-            if is_second:
-                raise ValueError(TWICE)
-            only = next(iter(document.timetables)) if len(document.timetables) == 1 else None
-            reference = element.get("timetablePeriodRef") or only
-            if reference and reference in document.faults:
-                document.faults[own_id] += document.faults[reference]
+                self.unread.add(
+                    f"a faulty <{element.tag}> ({error.reason})", self.source, error.row
+                )
                 return
-            timetable = document.timetables[reference] if reference else None
-            period = document.periods[own_id] = OperatingPeriod(element, timetable)
-            if period.has_short_mask:
-                reason = "its bitMask ends before it does, so later days count as 0; fill it up"
-                document.faults[None].append(Fault.of(element, reason))
-        case "train":
-            sequences = [
-                [ref.attrib["ref"] for ref in parts.ordered(sequence, "trainPartRef", "position")]
-                for sequence in parts.ordered(element, "trainPartSequence", "sequence")
-                if not is_cancelled(sequence)
-            ]
-            for sequence in filter(is_cancelled, element.iter("trainPartSequence")):
-                refs = sequence.iter("trainPartRef")
-                document.in_cancelled_sequences.update(ref.get("ref") for ref in refs)
-            is_operational = element.get("type") != "commercial"
-            number, row = name_of(element, "trainNumber"), element.sourceline
-            document.trains.append(
-                Train(own_id, number, is_operational, sequences, is_cancelled(element), row)
-            )
-        case "rostering":
-            tasks: dict[str, Task] = {}
-            for block_part in element.iter("blockPart"):
-                _define(tasks, block_part.attrib["id"], Task(block_part))
-            for block in element.iter("block"):
-                own_tasks = [
-                    tasks[reference.attrib["ref"]]
-                    for sequence in parts.ordered(block, "blockPartSequence", "sequence")
-                    for reference in sequence.iter("blockPartRef")
-                ]
-                _define(document.blocks, block.attrib["id"], own_tasks)
-            document.circulations += map(Circulation, element.iter("circulation"))
+            fault = error.row, *_fault(element, error.reason)[1:]
+            self.faults[element.get("id")].append(fault)
+            named = [reference.get("ref", "") for reference in element.iter("trainPartRef")]
+            for own_id in [_id_of(element)] if element.tag == "trainPart" else named:
+                if own_id in self.parts:
+                    self.parts[own_id].faults.append(fault)
+
+    def _keep(self, element: Element, scope: str) -> None:
+        if element.tag == "trainPart":
+            self._keep_part(element, scope)
+        own_id = element.attrib["id"]
+        match element.tag:
+            case "ocp":
+                _define(self.ocps, own_id, Ocp(element))
+            case "track":
+                _define(self.tracks, own_id, name_of(element, "name", "code") or own_id)
+            case "timetablePeriod":
+                _define(self.timetables, own_id, TimetablePeriod(element))
+            case "operatingPeriod":
+                self._keep_period(own_id, element)
+
+    def _keep_part(self, element: Element, scope: str) -> None:
+        part = Part(_id_of(element), self.periods, element)
+        if (first := self.parts.setdefault(part.id, part)) is not part:
+            first.period_id = first.period_id if first.period_id == part.period_id else None
+            first.is_cancelled &= part.is_cancelled
+            raise ValueError(_TWICE)
+        try:
+            part.read(element, self.tracks, scope)
+        except (KeyError, ValueError):
+            if not part.is_cancelled:  # one that does not run needs no times
+                raise
+
+    def _keep_period(self, own_id: str, element: Element) -> None:
+        is_second = own_id in self.periods
+        self.periods[own_id] = EVERY_DAY  # with a fault, it may hold on any day
+        if is_second:
+            raise ValueError(_TWICE)
+        only = next(iter(self.timetables)) if len(self.timetables) == 1 else None
+        reference = element.get("timetablePeriodRef") or only
+        if reference and reference in self.faults:
+            self.faults[own_id] += self.faults[reference]
+            return
+        timetable = self.timetables[reference] if reference else None
+        period = self.periods[own_id] = OperatingPeriod(element, timetable)
+        if period.has_short_mask:
+            reason = "its bitMask ends before it does, so later days count as 0; fill it up"
+            self.faults[None].append(_fault(element, reason))
+
+    def _keep_trains(self, elements: list[Element]) -> None:
+        uses, defined = Counter(element.get("id") for element in elements), {*self.parts}
+        for element in elements:
+            with self._blaming(element):
+                self.trains.append(self._train(element, uses[element.attrib["id"]], defined))
+        # A part that stands only in cancelled sequences must not run as a train of its own.
+        sequences = (each for element in elements for each in element.iter("trainPartSequence"))
+        refs = (
+            ref for each in filter(is_cancelled, sequences) for ref in each.iter("trainPartRef")
+        )
+        claimed = {part.id for train in self.trains for part in train.parts}
+        for own_id in ({ref.get("ref", "") for ref in refs} & defined) - claimed:
+            self.parts[own_id].is_cancelled = True
+
+    def _train(self, element: Element, uses: int, defined: set[str]) -> Train:
+        sequences = [
+            [ref.attrib["ref"] for ref in ordered(sequence, "trainPartRef", "position")]
+            for sequence in ordered(element, "trainPartSequence", "sequence")
+            if not is_cancelled(sequence)
+        ]
+        named, is_operational = set[str]().union(*sequences), element.get("type") != "commercial"
+        faults = [_lost(element.sourceline, "trainPartRef", ref) for ref in sorted(named - defined)]
+        if uses > 1:
+            faults.append(_fault(element, _TWICE))
+        self.faults[None] += faults
+        if is_operational and named:
+            if not named & defined:  # it may run on any day
+                self.parts.setdefault(min(named), Part(min(named), self.periods))
+            for own_id in named & self.parts.keys():
+                self.parts[own_id].faults += faults
+        elif not (named <= defined or is_cancelled(element)):
+            self.unknown_trains += faults
+        parts = [[self.parts[ref] for ref in refs if ref in self.parts] for refs in sequences]
+        number = name_of(element, "trainNumber")
+        return Train(element.attrib["id"], number, parts, is_operational, is_cancelled(element))
+
+    def _keep_rosters(self, rosters: list[Element]) -> None:
+        """A circulation may lead to a block of a later roster."""
+        sound = []
+        for roster in rosters:
+            with self._blaming(roster):
+                tasks: dict[str, Element] = {}
+                for task in roster.iter("blockPart"):
+                    _define(tasks, task.attrib["id"], task)
+                for block in roster.iter("block"):
+                    _define(self.blocks, block.attrib["id"], [*self._worked_in(block, tasks)])
+                sound.append(roster)
+        for roster in sound:
+            with self._blaming(roster):
+                for circulation in roster.iter("circulation"):
+                    self._keep_circulation(circulation)
+
+    def _worked_in(self, block: Element, tasks: dict[str, Element]) -> Iterator[Part | None]:
+        for sequence in ordered(block, "blockPartSequence", "sequence"):
+            for task in (tasks[each.attrib["ref"]] for each in sequence.iter("blockPartRef")):
+                part = task.get("trainPartRef", "")
+                if part and part not in self.parts:
+                    self.unknown_trains.append(_lost(task.sourceline, "blockPart", part))
+                if part or task.get("mission") not in _ON_THE_SPOT:
+                    yield self.parts.get(part)
+
+    def _keep_circulation(self, element: Element) -> None:
+        block, next_block = element.attrib["blockRef"], element.get("nextBlockRef", "")
+        periods = [*map(element.get, ("operatingPeriodRef", "nextOperatingPeriodRef"))]
+        lost = ({block, next_block} - self.blocks.keys()) | ({*periods} - self.periods.keys())
+        if unknown := min(filter(None, lost), default=None):
+            self.unknown_trains.append(_lost(element.sourceline, "circulation", unknown))
+            return
+        period, next_period = (self.periods.get(own_id, EVERY_DAY) for own_id in periods)
+        following = self.blocks.get(next_block, [])
+        self.circulations[block].append(
+            Circulation(period, span_of(element), following, next_period)
+        )
+
+    def _check_references(self, part: Part, train_ids: set[str]) -> None:
+        """The faults of what a part refers to become its own."""
+        periods = {part.period_id, *(period for _, period, _ in part.dated_tracks)}
+        for period in filter(None, periods):
+            if period not in self.periods:
+                self.faults[period].append(_lost(part.row, "operatingPeriodRef", period))
+                self.periods[period] = EVERY_DAY
+        for own_id in {*periods, *(point.ocp for point in part.points)} - {None}:
+            part.faults += self.faults.get(own_id, ())
+        if part.is_cancelled:
+            return
+        # A timetable may come without its infrastructure or a part of it, and then goes by the ids.
+        for point in part.points:
+            if self.ocps and point.ocp not in self.ocps:
+                self.unknown_ocps.setdefault(point.ocp, point.row)
+        for each in part.connections:
+            if each.other not in self.parts and each.other not in train_ids:
+                self.unknown_trains.append(_lost(each.row, "connection", each.other))
+
+
+def _id_of(element: Element) -> str:
+    return element.get("id") or f"row {element.sourceline}"
 
 
 def _define(known: dict[str, _Defined], own_id: str, meaning: _Defined) -> None:
     if known.setdefault(own_id, meaning) != meaning:
-        raise ValueError(TWICE)
+        raise ValueError(_TWICE)
 
 
-def _keep_part(document: Document, element: Element, scope: str) -> None:
-    part = Part(element)
-    if (first := document.parts.setdefault(_part_id(element), part)) is not part:
-        first.period = first.period if first.period == part.period else None
-        first.is_cancelled &= part.is_cancelled
-        raise ValueError(TWICE)
-    try:
-        parts.fill_part(part, element, document.tracks, scope)
-    except (KeyError, ValueError):
-        if not part.is_cancelled:  # one that does not run needs no times
-            raise
-    if not element.get("id"):
-        raise KeyError("id")
+def _fault(element: Element, reason: str) -> Fault:
+    return element.sourceline, f"<{xml.local_name(element)}>", element.get("id"), reason
+
+
+def _lost(row: int | None, tag: str, reference: str) -> Fault:
+    return row, f"<{tag}>", reference, f"{reference!r} is referred to but not defined; add it"

@@ -1,7 +1,6 @@
 """A railML file as a schedule."""
 
 from collections import Counter
-from collections.abc import Collection
 from datetime import date
 from pathlib import Path
 
@@ -16,25 +15,24 @@ from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.readers import times, xml
 from railcliques.transforms.readers.archives import Member, members, outermost
 from railcliques.transforms.readers.format import Export, Format
-from railcliques.transforms.readers.railml.document import ROOTS, Document, read_document
-from railcliques.transforms.readers.railml.parts import Span
-from railcliques.transforms.readers.railml.references import mend_references
+from railcliques.transforms.readers.railml.document import Document
+from railcliques.transforms.readers.railml.parts import Fault
+from railcliques.transforms.readers.railml.periods import Span
+from railcliques.transforms.readers.railml.places import places_of
 from railcliques.transforms.readers.railml.trains import (
     Course,
     Way,
     course_of,
     physical_trains,
-    time_at,
-    trip_name,
     ways,
 )
 from railcliques.transforms.readers.railml.workings import PlacedParts, place_parts, read_links
 from railcliques.transforms.timetable import schedule
 from railcliques.transforms.timetable.batching import in_batches
-from railcliques.transforms.timetable.faults import passed_on
 from railcliques.transforms.timetable.infrastructure import load_infrastructure
 from railcliques.transforms.timetable.schedule import Schedule, days_around
 
+_ROOTS = ("railml", "timetable")
 _LONGEST_RUN_MS = 4 * DAY_MS - 1
 _CALLS = schema_of(schedule.TRIP_CALLS, row=pl.Int64)
 
@@ -46,65 +44,81 @@ def time_zone(export: Export, settings: Settings) -> str | None:
 
 
 def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
-    member = _member(export)
-    source, document = str(member), read_document(member, settings)
-    mend_references(document)
-    trains = physical_trains(document)
-    is_dated = settings.date is not None or any(part.period for part in document.parts.values())
+    document, remarks = Document(_member(export), settings), Remarks()
+    source, trains = document.source, physical_trains(document)
+    is_dated = settings.date is not None or any(part.period_id for part in document.parts.values())
     days: list[date | None] = [*days_around(settings, _LONGEST_RUN_MS)] if is_dated else [None]
-    numbers, remarks = Counter(train.number for train in trains), Remarks()
+    numbers = Counter(train.number for train in trains)
     zone, other_zones = _zones(document, source, settings, is_dated, remarks)
 
     journeys, courses = [], {}
     roster, unrouted = [], {}
     placed: PlacedParts = {}
-    parts_of_trips: set[tuple[str, str]] = set()
+    spoilt: set[tuple[str | None, Fault]] = set()
     for train in trains:
         number = train.number if train.number and numbers[train.number] == 1 else train.id
         for day in days:
-            for count, way in enumerate(ways(document, train, day)):
-                offset_ms = _utc_offset_ms(document, way, member)
-                ahead_ms = {}
+            for count, way in enumerate(ways(train, day)):
+                first, offset_ms, ahead_ms = way[0].parts[0], _utc_offset_ms(way, source), {}
                 if day and zone and other_zones and offset_ms is None:
-                    start_ms = time_at(document, way[0].parts[0], 0)
-                    ahead_ms = _ahead_ms(day, start_ms, zone, other_zones)
-                trip = trip_name(document, way) + "".join(
+                    ahead_ms = _ahead_ms(day, first.time_at(0), zone, other_zones)
+                trip = " + ".join(stretch.name for stretch in way) + "".join(
                     f" ({other} {ms / UNIT_MS['h']:+g} h)" for other, ms in ahead_ms.items() if ms
                 )
                 name = f"{number} ({count + 1})" if count else number
-                operator = document.parts[way[0].parts[0]].operator
-                labels = train.number, None, None, document.names.get(operator or "") or operator
-                journeys.append((trip, name, day, 0, offset_ms, *labels, None, train.number))
+                operator = document.operators.get(first.operator or "") or first.operator
+                labels = train.number, None, None, operator, None, train.number
+                journeys.append((trip, name, day, 0, offset_ms, *labels))
                 if trip not in courses:
-                    courses[trip] = course_of(document, way, ahead_ms)
-                parts_of_trips |= {(part, trip) for stretch in way for part in stretch.parts}
-                placed |= place_parts(document, name, day, way, courses[trip])
-        if settings.pin or settings.closures:
-            for way in ways(document, train, None):
-                roster.append((trip := trip_name(document, way), number, 0, train.number))
-                if trip not in courses:
-                    unrouted[trip] = course_of(document, way, {})
+                    courses[trip] = course_of(way, document.ocps, ahead_ms)
+                spoilt.update((trip, f) for each in way for part in each.parts for f in part.faults)
+                placed |= place_parts(name, day, way, courses[trip])
+        for way in ways(train, None) if settings.pin or settings.closures else ():
+            trip = " + ".join(stretch.name for stretch in way)
+            roster.append((trip, number, 0, train.number))
+            if trip not in courses:
+                unrouted[trip] = course_of(way, document.ocps, {})
 
-    places = _places(document, load_infrastructure(settings).named_places)
+    places = places_of(document.ocps, load_infrastructure(settings).named_places)
     calls = _calls(courses, places)
     backwards = times.backward_times(calls, source, pl.lit(None))
-    scope = settings.time_scope
-    remarks.leave_out(sum(p.is_cancelled for p in document.parts.values()), "cancelled train parts")
+    _remark_on(document, settings.time_scope, is_dated, remarks)
+    located = [(*places[at], *ocp.position) for at, ocp in document.ocps.items() if ocp.position]
+    return Schedule(
+        source,
+        zone,
+        "by the first call's clock",
+        _hull([period.span for period in document.periods.values()]),
+        in_batches(calls.drop("row"), "trip"),
+        pl.DataFrame(journeys, schedule.JOURNEYS, orient="row"),
+        read_links(document, placed, settings.period_ms, remarks),
+        remarks,
+        lines_are_tracks=True,
+        faults=pl.concat([_faults(document, spoilt), backwards]),
+        validity=_hull([timetable.span for timetable in document.timetables.values()]),
+        places=pl.DataFrame(located, schemas.PLACES, orient="row"),
+        roster=pl.DataFrame(roster, schedule.ROSTER, orient="row"),
+        unrouted_calls=_calls(unrouted, places).drop("row"),
+    )
+
+
+def _remark_on(document: Document, scope: str, is_dated: bool, remarks: Remarks) -> None:
+    source, parts = document.source, document.parts.values()
+    remarks.leave_out(sum(part.is_cancelled for part in parts), "cancelled train parts")
     remarks.leave_out(sum(train.is_cancelled for train in document.trains), "cancelled trains")
-    if count := sum(part.scope not in (scope, None, "") for part in document.parts.values()):
+    if count := sum(part.scope not in (scope, None, "") for part in parts):
         remarks.notes.append(
             f"{source}: {count:,} train parts have no {scope} times, so another scope was read."
         )
-    spans = [period.span for period in document.periods.values()]
-    spellings = {has for part in document.parts.values() for has in part.has_offset}
+    spellings = {has for part in parts for has in part.has_offset}
     if not is_dated and len(spellings) > 1:
         raise InputError(
-            f"{member}: only some of its times have a UTC offset, and without a calendar they "
+            f"{source}: only some of its times have a UTC offset, and without a calendar they "
             "cannot be compared. "
             "Write all alike, or pass --date and --time-zone.",
             settings=["date", "time_zone"],
         )
-    for part in document.parts.values():
+    for part in parts:
         for name, row in () if part.is_cancelled else sorted(part.passed_over):
             document.unread.add(name, source, row)
     document.unread.warn(remarks)
@@ -114,25 +128,8 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
             f"{source}: no <ocp> has the id {first_few(unknown)}, so each is a place of its own. "
             "Add it, or correct the ocpRef.",
         )
-    if is_dated and not spans:
+    if is_dated and not document.periods:
         remarks.notes.append(f"{source} has no calendar, so every train runs each day.")
-    located = [(*places[at], *ocp.position) for at, ocp in document.ocps.items() if ocp.position]
-    return Schedule(
-        source,
-        zone,
-        "by the first call's clock",
-        _hull(spans),
-        in_batches(calls.drop("row"), "trip"),
-        pl.DataFrame(journeys, schedule.JOURNEYS, orient="row"),
-        read_links(document, placed, settings.period_ms, remarks),
-        remarks,
-        lines_are_tracks=True,
-        faults=pl.concat([_faults(document, parts_of_trips, source), backwards]),
-        validity=_hull([timetable.span for timetable in document.timetables.values()]),
-        places=pl.DataFrame(located, schemas.PLACES, orient="row"),
-        roster=pl.DataFrame(roster, schedule.ROSTER, orient="row"),
-        unrouted_calls=_calls(unrouted, places).drop("row"),
-    )
 
 
 def _calls(courses: dict[str, Course], places: dict[str, tuple[str, str | None]]) -> pl.DataFrame:
@@ -179,33 +176,31 @@ def _hull(spans: list[Span]) -> Span | None:
     return (min(first for first, _ in spans), max(last for _, last in spans)) if spans else None
 
 
-def _utc_offset_ms(document: Document, way: Way, member: Member) -> int | None:
+def _utc_offset_ms(way: Way, source: str) -> int | None:
     """Times that state an offset were brought to UTC; the others are on the local clock."""
-    parts = [document.parts[stretch.parts[0]] for stretch in way]
-    rows = {has: part.row for part in parts for has in part.has_offset}
+    rows = {has: stretch.parts[0].row for stretch in way for has in stretch.parts[0].has_offset}
     if len(rows) > 1:
         raise InputError(
-            f"{member}, row {rows[True]}: this train part has times with a UTC offset, but that in "
+            f"{source}, row {rows[True]}: this train part has times with a UTC offset, but that in "
             f"row {rows[False]}, of the same train, has some without. Write all alike."
         )
     return 0 if True in rows else None
 
 
-def _faults(document: Document, parts_of_trips: set[tuple[str, str]], source: str) -> pl.DataFrame:
-    rows = [
-        (spoilt if spoilt in document.parts else None, source, *fault, None, None, None)
-        for spoilt, faults in document.faults.items()
-        for fault in faults
+def _faults(document: Document, spoilt: set[tuple[str | None, Fault]]) -> pl.DataFrame:
+    of_no_trip = [(None, fault) for faults in document.faults.values() for fault in faults]
+    rows: list[tuple[object, ...]] = [
+        (trip, document.source, *f, None, None, None) for trip, f in (*spoilt, *of_no_trip)
     ]
-    users = pl.DataFrame([*parts_of_trips], {"part": pl.String, "trip": pl.String}, orient="row")
-    unknown = [(None, source, *fault, None, fault.value, None) for fault in document.unknown_trains]
-    known = passed_on(pl.DataFrame(rows, schedule.FAULTS, orient="row"), users)
-    return pl.concat([known, pl.DataFrame(unknown, schedule.FAULTS, orient="row")])
+    rows += [
+        (None, document.source, *each, None, each[2], None) for each in document.unknown_trains
+    ]
+    return pl.DataFrame(rows, schedule.FAULTS, orient="row")
 
 
 def _documents(path: Path) -> list[Member]:
     def is_document(member: Member) -> bool:
-        return xml.root_name(member).lower() in ROOTS or member.name.endswith(".railml")
+        return xml.root_name(member).lower() in _ROOTS or member.name.endswith(".railml")
 
     return outermost(list(filter(is_document, members(path))))
 
@@ -214,29 +209,14 @@ def _member(export: Export) -> Member:
     found = _documents(export[0]) or members(export[0])
     if len(found) != 1:
         raise InputError(f"{export[0]}: holds {len(found)} files, not one. Unpack it first.")
+    if (root := xml.root_of(found[0])) is not None:  # or else reading it says why
+        place = f"{found[0]}, row {root.sourceline}"
+        if (name := xml.local_name(root)).lower() not in _ROOTS:
+            raise InputError(f"{place}: its root is <{name}>, not <railml>. Supply railML 2.x.")
+        version = root.get("version") or ("3" if "/schemas/3" in str(root.tag) else "2")
+        if not version.startswith("2"):
+            raise InputError(f"{place}: railML {version} cannot be read. Export it as railML 2.x.")
     return found[0]
-
-
-def _places(document: Document, declared: Collection[str]) -> dict[str, tuple[str, str | None]]:
-    """Each operation control point's place and name.
-
-    It goes by its code, or else by its entry in the register that most of them are in, or else by
-    its id: the first of these that is unique. One that the infrastructure file uses comes first.
-    """
-    registers = Counter(register for ocp in document.ocps.values() for register in ocp.designators)
-    ranked = [register for register, _ in registers.most_common()]
-    offers = {
-        own_id: [*filter(None, [ocp.code, *map(ocp.designators.get, ranked)]), own_id]
-        for own_id, ocp in document.ocps.items()
-    }
-    uses = Counter(name for names in offers.values() for name in {*names})
-    codes = Counter(ocp.code for ocp in document.ocps.values())
-    places = {}
-    for own_id, ocp in document.ocps.items():
-        unique = [n for n in offers[own_id] if (codes if n == ocp.code else uses)[n] == 1]
-        usual = unique[0] if unique else own_id
-        places[own_id] = next((n for n in unique if n in declared), usual), ocp.name
-    return places
 
 
 FORMAT = Format(
