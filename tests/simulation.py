@@ -14,6 +14,11 @@ class Call(NamedTuple):
     track: str
     arrival: int
     departure: int
+    then: tuple = ()
+    """Its extra stops on the way to the next call: each place, and how long it stands there."""
+
+
+BRAKING, STARTING = 30, 60
 
 
 class Link(NamedTuple):
@@ -71,6 +76,8 @@ class World:
     margins: list[Margin] = field(default_factory=list)
     alternatives: set[str] = field(default_factory=set)
     """The places at which tracks 1 and 2 can stand in for each other."""
+    loops: set[str] = field(default_factory=set)
+    """The places that have room for all trains."""
     closures: list[tuple[str, int, int]] = field(default_factory=list)
     setup: int = 30
     release: int = 30
@@ -172,6 +179,15 @@ def _on_platforms(plan, now):
         yield Use(f"{calls[0].place} track {calls[0].track}", start, end, *who)
 
 
+def time_lost(call):
+    """By the extra stops after it."""
+    return sum(BRAKING + stands + STARTING for _, stands in call.then)
+
+
+def extra_stops(world, name):
+    return [call for call, at in _points(world, name) if at % 1 and call.arrival < call.departure]
+
+
 def _points(world, name):
     """[(call, at)]: every place on the way. At even speed, a skipped one is `at` 0.5, 1.5, ..."""
     calls = world.trains[name]
@@ -179,9 +195,13 @@ def _points(world, name):
     for at, (here, there) in enumerate(pairwise(calls)):
         way = nx.shortest_path(world.railway, here.place, there.place)
         reached = list(accumulate(world.railway.edges[e].get("length", 1) for e in pairwise(way)))
+        stands, lost = dict(here.then), 0
+        running = there.arrival - here.departure - time_lost(here)
         for place, length in zip(way[1:-1], reached, strict=False):
-            time = here.departure + Fraction((there.arrival - here.departure) * length, reached[-1])
-            points.append((Call(place, "", time, time), at + 0.5))
+            time = here.departure + Fraction(running * length, reached[-1]) + lost
+            if place in stands:
+                time, lost = time + BRAKING, lost + BRAKING + stands[place] + STARTING
+            points.append((Call(place, "", time, time + stands.get(place, 0)), at + 0.5))
         points.append((there, at + 1))
     return points
 

@@ -139,6 +139,22 @@ def network_world(seed):
     return world
 
 
+def loop_world(seed):
+    """A network with more single track, whose trains could wait at the places that they pass."""
+    rng, world = random.Random(seed), network_world(seed)
+    halts = {place for stretch in world.stretches for place in stretch.places[1:-1]}
+    free = [e for e in ("AB", "BC", "CD", "DE") if not any(e in s.places for s in world.stretches)]
+    world.stretches += [Stretch(edge, single_track=True) for edge in free]
+    for name, ends in (("up", "AE"), ("down", "EA")):
+        leaves = 12 * 3600 + rng.randrange(0, 600, 30)
+        times = leaves, leaves + rng.choice([720, 960, 1200])
+        world.trains[name] = [Call(p, "", time, time) for p, time in zip(ends, times, strict=True)]
+    linked = {name for link in world.links for name in (link.train, link.other)}
+    for name in {"t1", "t2"} - linked:  # so that the selections stay few
+        world.trains.pop(name, None)
+    return replace(world, loops=set(world.railway) - halts)
+
+
 def _add_junction(world, rng, *, has_platforms):
     def route(side):
         track = rng.choice([None, "1", "2"]) if has_platforms else None
@@ -174,7 +190,14 @@ def _infrastructure(world, *, as_lines):
         times = [world.railway.edges[edge]["length"] for edge in pairwise(places)]
         return entry("[[lines]]", places=[*places], running_times=times, **rules)
 
-    entries = [entry(f"[places.{p}]", alternatives=[[1, 2]]) for p in world.alternatives]
+    entries = [
+        entry(
+            f"[places.{place}]",
+            alternatives=[[1, 2]] if place in world.alternatives else None,
+            tracks=9 if place in world.loops else None,
+        )
+        for place in sorted(world.alternatives | world.loops)
+    ]
     for places, *rules in world.stretches:
         rules = dict(zip(Stretch._fields[1:], rules, strict=True))
         ends = [places[0], places[-1]]
@@ -271,7 +294,8 @@ def choices(world, run):
 def candidates(world, run):
     """{train: [(assignment id, calls)]}"""
     options, zero_ms = defaultdict(list), run.clock.on_first_day(0)
-    searched = run.optional("call_times").drop("sequence").rows_by_key("assignment_id")
+    times = ("assignment_id", "arrival_ms", "departure_ms", "track")
+    searched = run.optional("call_times").select(times).rows_by_key("assignment_id")
     for row in run.assignments.filter(~pl.col("is_auxiliary")).iter_rows(named=True):
         name = row["train"].partition("@")[0]
         changed = dict(re.findall(r"(\w) track (\d)", row["assignment"]))
@@ -285,6 +309,12 @@ def candidates(world, run):
                 Call(c.place, track or "", *(Fraction(ms - zero_ms, 1000) for ms in times))
                 for c, (*times, track) in zip(plan, own, strict=True)
             ]
+        for stop in (
+            run.optional("pass_times").filter(assignment_id=row["assignment_id"]).rows(named=True)
+        ):
+            stands = Fraction(stop["departure_ms"] - stop["arrival_ms"], 1000)
+            call = calls[stop["sequence"]]
+            calls[stop["sequence"]] = call._replace(then=(*call.then, (stop["place"], stands)))
         if row["is_planned"] or not row["is_pinned"]:
             options[name].append((row["assignment_id"], calls))
     assert options.keys() == world.trains.keys()

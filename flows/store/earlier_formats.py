@@ -56,6 +56,8 @@ def as_format_4(run: Tables) -> _Scans:
         "resources": run.scan("resources").with_columns(**limits),
         "capacity_constraints": nothing,
     }
+    for table in {"steps", "step_holds", "call_times"} & {*scans}:
+        scans[table] = _with_later_columns(table, scans[table])
     run = replace(run, scans=dict(scans))
     if "two_way_legs" in run:
         schema = schemas.TWO_WAY_LEGS

@@ -2,10 +2,11 @@
 
 A step begins with the arrival at a visit where the train can wait, and lasts until the arrival at
 the next. The first and the last visit begin one too. The search times only those arrivals, and
-all events between two of them move with the later one.
+all events between two of them move with the later one. `extra_stops` adds steps in between.
 """
 
 import polars as pl
+from railcliques.transforms.blocking.extra_stops import loops_of, with_extra_stops
 from railcliques.transforms.blocking.traffic import Traffic
 from railcliques.transforms.core import shapes
 from railcliques.transforms.core.durations import UNIT_MS
@@ -20,6 +21,7 @@ from railcliques.transforms.timetable.infrastructure import Infrastructure
 
 _CALL, _ARRIVAL, _DEPARTURE = pl.col("call"), pl.col("arrival_ms"), pl.col("departure_ms")
 _OF_A_VISIT = ("call", "begins_step", "last_call", "entry_ms", "exit_ms", "departure_ms")
+_NO_STOP = 1 << 62
 
 
 class Waiting:
@@ -30,14 +32,14 @@ class Waiting:
         infrastructure: Infrastructure,
         settings: Settings,
     ) -> None:
-        self._settings = settings
+        self._traffic, self._settings = traffic, settings
         self._timed = _timed_visits(traffic, infrastructure, settings)
         # By visit. One without a time has the step of the visit before it.
         self._by_visit = (
             traffic.visits.select("visit")
             .join(self._timed, on="visit", how="left", maintain_order="left")
             .with_columns(pl.col("begins_step").fill_null(False))
-            .select(pl.col(_OF_A_VISIT).forward_fill(), "track")
+            .select(pl.col(*_OF_A_VISIT, "from_stop", "to_stop").forward_fill(), "track")
         )
         # Where a vehicle waits for its next working, both trains keep their platforms.
         waits = traffic.links.filter("is_wait")
@@ -47,26 +49,38 @@ class Waiting:
         )
         stops = self._timed.filter("begins_step")
         both = [stops, stops.join(others, on="visit", maintain_order="left_right")]
-        self._steps = (
-            pl.concat(both, how="diagonal")
-            .sort("visit", maintain_order=True)
-            .with_columns(step=pl.int_range(pl.len()).over("train"))
-        )
+        self._steps = pl.concat(both, how="diagonal").sort("visit", maintain_order=True)
 
     def tables(
-        self, holds: shapes.Holds, resources: shapes.NamedResources | None = None
+        self, holds: shapes.Holds, resources: shapes.NamedResources
     ) -> dict[str, shapes.Trains]:
         """`holds` may be linked, and may be for any track that their visit could use."""
+        facts = resources.select("resource", "kind", "capacity", "at_place")
+        facts = facts.cast({"resource": holds.schema["resource"]}, strict=False)
+        holds = holds.join(facts, "resource", "left", maintain_order="left")
+        holds = self._anchored(holds.with_columns(origin=pl.int_range(pl.len()).over("train")))
+        loops = loops_of(self._traffic, holds, self._by_visit, self._settings.waits_ms)
+        steps, holds = with_extra_stops(self._own_steps(), holds, loops, self._traffic.points)
+        steps = _as_graph(steps)
+        # A hold for one track of a visit applies in the steps that use it.
+        used_track = pl.coalesce(
+            pl.when(pl.col("own_call").is_not_null()).then("new_track"), "planned_track"
+        )
+        holds = holds.join(
+            steps.select("train", "from_stop", "to_stop", "step", new_track="track"),
+            on=["train", "from_stop", "to_stop"],
+        ).filter(pl.col("visit").is_null() | (pl.col("track") == used_track))
         return {
-            "steps": self._graph(),
-            "step_holds": self._holds(holds),
-            "step_prices": self._prices(),
+            "steps": steps,
+            "step_holds": holds,
+            "step_prices": self._prices(steps),
             "step_calls": self._calls(),
         }
 
-    def _holds(self, holds: pl.DataFrame) -> pl.DataFrame:
+    def _anchored(self, holds: pl.DataFrame) -> pl.DataFrame:
+        """Each with the `call` of its step, and its times from that step's entry or exit."""
         since, until = pl.col("from_event"), pl.col("until_event")
-        own = self._at(holds["visit"])
+        own = self._at(holds.select(pl.coalesce("visit", "stands_at")).to_series())
         holds = holds.with_columns(
             *self._at(holds.select(call_of(since)).to_series()).select(
                 pl.all().name.prefix("from_")
@@ -82,36 +96,27 @@ class Waiting:
         call = pl.coalesce("own_call", pl.when(first < last).then(first), (first - 1).clip(0))
         # At a halt, a headway lasts until the train leaves, however soon that is.
         is_at_halt = pl.col("least_ms").is_not_null() & (first < last)
-        anchored = holds.with_columns(
+        return holds.with_columns(
             call=call,
-            origin=None,
             from_exit=first > call,
             until_exit=last > call,
             start_ms=pl.col("start_ms") - first_ms,
             handover_ms=pl.col("handover_ms") - first_ms,
             end_ms=pl.when(is_at_halt).then("until_departure_ms").otherwise("end_ms") - last_ms,
             least_ms=pl.when(is_at_halt).then("least_ms"),
+            stated_least_ms="least_ms",
         )
-        used_track = pl.coalesce(
-            pl.when(pl.col("own_call").is_not_null()).then("new_track"), "planned_track"
-        )
-        return anchored.join(
-            self._steps.select("train", "call", "step", "new_track"), on=["train", "call"]
-        ).filter(pl.col("visit").is_null() | (pl.col("track") == used_track))
 
     def _at(self, visits: pl.Series) -> pl.DataFrame:
-        return self._by_visit.select(pl.all().gather(visits))
+        return self._by_visit.select(pl.col(*_OF_A_VISIT, "track").gather(visits))
 
-    def _graph(self) -> pl.DataFrame:
-        following = self._steps.group_by("train", _CALL - 1, maintain_order=True).agg(
-            next_steps="step"
-        )
+    def _own_steps(self) -> pl.DataFrame:
+        """One for each track of each stop."""
         is_planned = pl.col("new_track").is_null()
         is_one_call = pl.col("sequence") == pl.col("last_sequence")
         can_catch_up = (_CALL > 0) & (pl.col("last_call") > _CALL) & is_one_call
         spare_ms = (_DEPARTURE - _ARRIVAL - pl.col("min_dwell_ms")).clip(0) * can_catch_up
-        return self._steps.join(following, on=["train", "call"], how="left").with_columns(
-            pl.col("next_steps").fill_null([]),
+        return self._steps.with_columns(
             is_first=_CALL == 0,
             least_ms=pl.col("exit_ms") - pl.col("entry_ms") - spare_ms,
             earliest_entry_ms="entry_ms",
@@ -121,7 +126,6 @@ class Waiting:
             planned_entry_ms=pl.when(is_planned).then("entry_ms"),
             planned_exit_ms=pl.when(is_planned).then("exit_ms"),
             section=None,
-            **dict.fromkeys(("passed_sequence", "passed_nth", "passed_ms")),
             track="new_track",
             tick_ms=1,
             grain_ms=UNIT_MS["s"],  # as timetables are written
@@ -138,23 +142,32 @@ class Waiting:
             departure_ms=_DEPARTURE - departure_ms,
         )
 
-    def _prices(self) -> pl.DataFrame:
+    def _prices(self, steps: pl.DataFrame) -> pl.DataFrame:
         """The mean lateness of all arrivals and departures, so a late run costs as a shift does."""
         stops = self._calls().filter(pl.col("is_stop") | pl.col("begins_step"))
         arrivals = stops.filter(~pl.col("begins_step") | (_CALL > 0))
         departures = stops.filter((pl.col("last_call") > _CALL) | (_CALL == 0))
         events = pl.concat(
-            rows.select("train", _CALL + pl.col(at_exit))
+            rows.select("train", "call", at_exit=at_exit)
             for rows, at_exit in ((arrivals, "arrives_at_exit"), (departures, "departs_at_exit"))
         )
-        shares = events.group_by("train", "call").len()
+        shares = events.group_by("train", "call", "at_exit").len()
         weight = 1.0 if self._settings.late_weight is None else self._settings.late_weight
         shares = shares.with_columns(
             per_minute=weight * pl.col("len") / pl.col("len").sum().over("train")
         )
-        return self._steps.join(shares, on=["train", "call"]).with_columns(
-            at_exit=False, after_ms="entry_ms", jump=0.0
+        return steps.join(shares, on=["train", "call"]).with_columns(
+            after_ms=pl.when("at_exit").then("exit_ms").otherwise("entry_ms"), jump=0.0
         )
+
+
+def _as_graph(steps: pl.DataFrame) -> pl.DataFrame:
+    """A step leads to all that begin with the stop at which it ends."""
+    steps = steps.sort("from_stop", -pl.col("to_stop"), maintain_order=True).with_columns(
+        step=pl.int_range(pl.len()).over("train")
+    )
+    following = steps.group_by(to_stop="from_stop", maintain_order=True).agg(next_steps="step")
+    return steps.join(following, "to_stop", "left").with_columns(pl.col("next_steps").fill_null([]))
 
 
 def _boundary(prefix: str, is_arrival: pl.Expr) -> tuple[pl.Expr, pl.Expr]:
@@ -176,13 +189,13 @@ def _timed_visits(
     place, mere_names = pl.col("place"), traffic.network.ways.evidence.mere_names
     # Two visits in a row to one place are one stay on the line, and coupled trains stay together.
     can_wait = timed.filter(~pl.col("is_ignored"), ~place.is_in(mere_names)).filter(
-        "is_stop",
+        pl.col("is_stop") | ((_ARRIVAL < _DEPARTURE) & ~pl.col("is_interpolated")),
         place.ne_missing(of_train("place", -1)),
         place.ne_missing(of_train("place", 1)),
         ~pl.col("visit").is_in(coupled_visits(traffic.coupled_spots).implode()),
     )
     is_end = of_train("visit", -1).is_null() | of_train("visit", 1).is_null()
-    arrives_ms = pl.when("begins_step").then(_ARRIVAL)
+    arrives, arrives_ms = (pl.when("begins_step").then(at) for at in ("event", _ARRIVAL))
     return timed.with_columns(
         begins_step=is_end | pl.col("visit").is_in(can_wait["visit"].implode()),
         min_dwell_ms=infrastructure.by_place("min_dwell", settings),
@@ -191,4 +204,7 @@ def _timed_visits(
         last_call=pl.col("begins_step").sum().over("train").cast(pl.Int64) - 1,
         entry_ms=arrives_ms.forward_fill(),
         exit_ms=arrives_ms.shift(-1).backward_fill().over("train").fill_null(_DEPARTURE),
+        # The arrivals with which its step begins and ends.
+        from_stop=arrives.forward_fill(),
+        to_stop=arrives.shift(-1).backward_fill().over("train").fill_null(_NO_STOP),
     )

@@ -7,6 +7,8 @@ import polars as pl
 from railcliques.transforms.core import shapes
 from railcliques.transforms.timetable.batching import begins
 
+BRAKING_MS, STANDING_MS, STARTING_MS = 30_000, 30_000, 60_000
+"""What an extra stop takes: on the way in, at least at its place, and on the way out."""
 _EVENT_OF = {
     **dict.fromkeys(("start_ms", "handover_ms", "arrival_ms", "entry_ms"), "from_event"),
     **dict.fromkeys(("end_ms", "departure_ms", "exit_ms"), "until_event"),

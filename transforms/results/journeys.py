@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import polars as pl
 from railcliques.transforms.blocking.opposing import meets
-from railcliques.transforms.candidates.timing import on_their_tracks, timed
+from railcliques.transforms.candidates.timing import STARTING_MS, on_their_tracks, timed
 from railcliques.transforms.cliques.rule import states_clash
 from railcliques.transforms.core import shapes
 from railcliques.transforms.core.tables import Tables
@@ -13,7 +13,15 @@ from railcliques.transforms.results.conflicts import held_by
 from railcliques.transforms.timetable.events import arrival_at, departure_from
 
 _AT_A_CALL = {"from_event": arrival_at("sequence"), "until_event": departure_from("sequence")}
-_ON_LEAVING = dict.fromkeys(_AT_A_CALL, departure_from("sequence", pl.col("nth")))
+_AT_A_PASS = {
+    "from_event": arrival_at("sequence", pl.col("nth")),
+    "until_event": departure_from("sequence", pl.col("nth")),
+}
+_ON_LEAVING = dict.fromkeys(_AT_A_PASS, _AT_A_PASS["until_event"])
+_PASS = ["assignment_id", "sequence", "nth"]
+_OWN = ("arrival_ms", "departure_ms", "track", "is_stop")
+_LATE_MS = pl.coalesce(pl.col("departure_ms") - pl.col("planned_ms"), "shift_ms")
+_LAST_CALL = pl.when(nth=0).then(pl.int_range(pl.len())).forward_fill()
 _START, _END = pl.col("start_ms"), pl.col("end_ms")
 _NAMES = ("assignment_id", "train", "assignment")
 _COLUMNS = ("train", "assignment", "place", "start_ms", "end_ms", "wait_ms")
@@ -27,40 +35,60 @@ class Journeys:
     chosen: shapes.Assignments
     call_times: shapes.CallTimes
     """Of those that have times of their own, their shift included."""
+    pass_times: shapes.CallTimes
     platform_changes: shapes.MovedVisits
 
     @classmethod
     def of(cls, tables: Tables, chosen: shapes.Assignments) -> "Journeys":
-        own = (tables.optional(table, chosen) for table in ("call_times", "platform_changes"))
-        return cls(tables, chosen, *own)
+        own = ("call_times", "pass_times", "platform_changes")
+        return cls(tables, chosen, *(tables.optional(table, chosen) for table in own))
 
     def calls(self) -> shapes.TimedCalls:
         """With `assignment`, `planned_track`, and the `shift_ms` of each departure."""
         planned = self.tables.optional("calls").with_columns(planned_ms="departure_ms")
-        late_ms = pl.col("departure_ms") - pl.col("planned_ms")
-        calls = self._timed(planned, _AT_A_CALL)
-        calls = calls.with_columns(shift_ms=pl.coalesce(late_ms, "shift_ms"))
-        return on_their_tracks(calls.drop("planned_ms"), self.platform_changes)
+        calls = self._timed(planned, _AT_A_CALL).with_columns(shift_ms=_LATE_MS)
+        calls = on_their_tracks(calls.drop("planned_ms"), self.platform_changes)
+        return _updated(calls, self.call_times, ["assignment_id", "sequence"], "track", "is_stop")
 
     def passes(self) -> shapes.Table:
-        passes = self.tables.optional("passes").rename({"time_ms": "departure_ms"})
-        return self._timed(passes, _ON_LEAVING).rename({"departure_ms": "time_ms"})
+        """With the columns of `calls` that they can have. `time_ms` is the departure."""
+        time_ms = dict.fromkeys(("arrival_ms", "departure_ms", "planned_ms"), "time_ms")
+        planned = self.tables.optional("passes").with_columns(
+            **time_ms, track=pl.lit(None, pl.String), is_stop=False
+        )
+        passes = _updated(self._timed(planned, _AT_A_PASS), self.pass_times, _PASS, *_OWN)
+        return passes.with_columns(time_ms="departure_ms", shift_ms=_LATE_MS).drop("planned_ms")
 
     def ways(self) -> shapes.TimedCalls:
         """The timed calls and the places passed in between, in the order of their `step`."""
-        passes = self.passes()
-        # The network times a passing point without a time anew, and knows better.
-        calls = self.calls().join(
-            passes.filter(nth=0), ["train", "sequence"], "anti", maintain_order="left"
-        )
-        passes = passes.select(
-            "train", "place", arrival_ms="time_ms", departure_ms="time_ms", is_stop=False
-        )
-        both = pl.concat([calls.drop_nulls("arrival_ms"), passes], how="diagonal")
-        return both.sort("train", "departure_ms", maintain_order=True).with_row_index("step")
+        return self._with(self.passes()).drop_nulls("arrival_ms").with_row_index("step")
+
+    def timetable(self) -> shapes.TimedCalls:
+        """The calls. After an extra stop, calls alone would not tell when a train passes where,
+        so such a train has all the places on its way."""
+        if self.pass_times.is_empty():
+            return self.calls()
+        return self._with(self.passes().join(self.pass_times, "assignment_id", "semi"))
 
     def two_way_legs(self) -> shapes.Intervals:
         return self._timed(self.tables.optional("two_way_legs"), _ON_LEAVING)
+
+    def _with(self, passes: pl.DataFrame) -> pl.DataFrame:
+        """The calls and these passes, in running order. A skipped place has no `sequence`."""
+        # The network times a passing point without a time anew, and knows better.
+        calls = self.calls().with_columns(nth=pl.lit(0, pl.Int64))
+        calls = _updated(calls, passes, _PASS, "arrival_ms", "departure_ms")
+        names = self.tables.optional("places")["place", "place_name"]
+        skipped = passes.filter(pl.col("nth") > 0).drop("time_ms").join(names, "place", "left")
+        stands = pl.col("arrival_ms") < pl.col("departure_ms")
+        is_estimate = (pl.col("is_interpolated") | (pl.col("nth") > 0)) & ~stands
+        return (
+            pl.concat([calls, skipped], how="diagonal")
+            .sort("train", "sequence", "nth")
+            .with_columns(pl.col("service_date", "line").gather(_LAST_CALL))
+            .sort("train", pl.col("departure_ms").forward_fill().over("train"), maintain_order=True)
+            .with_columns(pl.when(nth=0).then("sequence"), is_interpolated=is_estimate)
+        )
 
     def _timed(self, planned: pl.DataFrame, events: dict[str, pl.Expr]) -> pl.DataFrame:
         candidates = self.chosen.select("train", "assignment", "assignment_id", "shift_ms")
@@ -70,14 +98,35 @@ class Journeys:
     def _delays(self) -> pl.DataFrame | None:
         if self.call_times.is_empty():
             return None
-        candidates = self.chosen.select("train", "assignment_id", "shift_ms")
-        shifted = timed(self.tables["calls"], candidates, "train")
-        both = self.call_times.join(shifted, ["assignment_id", "sequence"], suffix="_shifted")
-        times = zip(_AT_A_CALL.values(), ("arrival_ms", "departure_ms"), strict=True)
+        at_calls = self.tables["calls"].with_columns(nth=pl.lit(0, pl.Int64))
+        passes = self.tables.optional("passes").with_columns(
+            arrival_ms="time_ms", departure_ms="time_ms"
+        )
+        own_calls = self.call_times.with_columns(nth=pl.lit(0, pl.Int64))
+        stated = self._delays_at(own_calls, at_calls)
+        if self.pass_times.is_empty():
+            return stated
+        stated = pl.concat([stated, self._delays_at(self.pass_times, passes)])
+        # Whatever follows an extra stop is later still, by the time for starting.
+        leaving = self.pass_times.select("assignment_id", event=_AT_A_PASS["until_event"])
+        starting = stated.join(leaving, leaving.columns, "semi").with_columns(
+            pl.col("event") + 1, pl.col("delay_ms") + STARTING_MS
+        )
+        return pl.concat([starting, stated]).unique(leaving.columns, keep="last")
+
+    def _delays_at(self, own: pl.DataFrame, planned: pl.DataFrame) -> pl.DataFrame:
+        shifted = timed(planned, self.chosen.select("train", "assignment_id", "shift_ms"), "train")
+        both = own.join(shifted, _PASS, suffix="_shifted")
+        times = zip(_AT_A_PASS.values(), ("arrival_ms", "departure_ms"), strict=True)
         return pl.concat(
             both.select("assignment_id", event=event, delay_ms=pl.col(t) - pl.col(f"{t}_shifted"))
             for event, t in times
         ).drop_nulls()
+
+
+def _updated(rows: pl.DataFrame, own: pl.DataFrame, key: list[str], *columns: str) -> pl.DataFrame:
+    """With these columns of the `own` rows, where those have values."""
+    return rows.update(own.select(*key, *columns), on=key) if len(own) else rows
 
 
 def new_meets(tables: Tables, chosen: shapes.Assignments) -> shapes.NewMeets:
@@ -154,7 +203,10 @@ def _on_track(tables: Tables, chosen: pl.DataFrame, waits: pl.DataFrame) -> pl.D
 
 def _longest_margin_ms(tables: Tables) -> int:
     """How long before its step's entry a hold can begin."""
-    on_entry = tables.scan("step_holds").filter(~pl.col("from_exit"))
+    # An extra stop counts from the end of its leg, so its offsets are no margins.
+    steps = tables.scan("steps").filter(pl.col("passed_ms").is_null())
+    holds = tables.scan("step_holds").join(steps, on=["train", "step"], how="semi")
+    on_entry = holds.filter(~pl.col("from_exit"))
     return -int(on_entry.select(_START.min().clip(None, 0).fill_null(0)).collect().item())
 
 

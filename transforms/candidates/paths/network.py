@@ -134,8 +134,12 @@ def _keyed_holds(situation: Situation, steps: pl.DataFrame) -> tuple[pl.DataFram
         planned_end=pl.max_horizontal(end, start + pl.col("least_ms")),
         position=pl.coalesce("call", -1 - pl.col("step")),
     )
-    identity = ["position", *(name for name in schemas.STEP_HOLDS if name != "step")]
+    identity = ["train", "origin"]
+    if holds["origin"].has_nulls():
+        identity = ["position", *(name for name in schemas.STEP_HOLDS if name != "step")]
     holds = holds.with_row_index("key").with_columns(pl.col("key").min().over(identity))
+    # A copy in another step is excused as the plan's own hold is.
+    holds = holds.with_columns(pl.col("planned_start", "planned_end").min().over("key"))
     holds = holds.join(situation.capacities, on="resource", how="left", maintain_order="left")
     holds = keyed_by_vehicle(holds, situation.as_one_stay)
     obstacles = situation.obstacles.select("resource", "train", "state", "start_ms", "end_ms")
@@ -176,6 +180,8 @@ def _with_one_state(holds: pl.DataFrame) -> pl.DataFrame:
 def _footholds(holds: pl.DataFrame) -> pl.DataFrame:
     """What a train holds in any run, because it must be on its only first step by some time."""
     first = holds.filter("is_first", "until_exit", ~pl.col("from_exit"), "is_only_first")
+    # Where trains are counted or linked, a firm copy would stand in its own vehicle's way.
+    first = first.filter(pl.col("hold").is_null(), pl.col("capacity").is_null())
     earliest, latest = pl.col("earliest_entry_ms"), pl.col("latest_entry_ms")
     ready = pl.max_horizontal(earliest + pl.col("least_ms_of_step"), "earliest_exit_ms")
     return first.select(

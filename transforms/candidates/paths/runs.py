@@ -5,7 +5,12 @@ import polars as pl
 from railcliques.transforms.candidates.paths.network import Coded
 from railcliques.transforms.candidates.paths.records import Plan
 from railcliques.transforms.candidates.paths.steps import Steps
-from railcliques.transforms.candidates.timing import on_their_tracks, timed
+from railcliques.transforms.candidates.timing import (
+    BRAKING_MS,
+    STARTING_MS,
+    on_their_tracks,
+    timed,
+)
 from railcliques.transforms.core import schemas, shapes
 from railcliques.transforms.core.arrays import ranges
 from railcliques.transforms.timetable.batching import begins
@@ -54,15 +59,57 @@ def side_tables_of(steps: Steps, stays: shapes.Stays) -> dict[str, shapes.Choice
     ).with_columns(sequence=pl.int_range(1, pl.len() + 1).over(RUN))
     at_exits = ("arrives_at_exit", "departs_at_exit")
     calls = _timed(steps.step_calls, taken.drop("sequence"), "call", *at_exits)
+    extra_stops = _extra_stops(taken)
+    calls = _after_extra_stops(calls, extra_stops)
     # Of a timetable's calls in one step, the first is where the train can wait.
     stops = calls.drop_nulls("place").filter(pl.struct(*RUN, "call").is_first_distinct())
     frames = {
         "routes": (taken.drop_nulls("section"), schemas.READ_ROUTES),
         "platform_changes": (stops.drop_nulls("track"), schemas.READ_PLATFORM_CHANGES),
         "link_times": (calls, schemas.READ_LINK_TIMES),
-        "waits": (_waits(taken, stops), schemas.READ_WAITS),
+        "pass_times": (extra_stops, schemas.READ_PASS_TIMES),
+        "waits": (_waits(taken, stops, extra_stops), schemas.READ_WAITS),
     }
     return {name: schemas.conform(rows, schema) for name, (rows, schema) in frames.items()}
+
+
+def _extra_stops(taken: pl.DataFrame) -> pl.DataFrame:
+    """Each with the `call` that begins its leg, and the time that it has `lost_ms`."""
+    return (
+        taken.with_columns(pl.col("call").forward_fill())
+        .drop_nulls("passed_ms")
+        .select(
+            *RUN,
+            "call",
+            "place",
+            "track",
+            sequence="passed_sequence",
+            nth="passed_nth",
+            arrival_ms=_ENTRY + pl.col("passed_ms") + BRAKING_MS,
+            departure_ms=_EXIT + pl.col("passed_ms") - STARTING_MS,
+            is_stop=False,
+            lost_ms=_EXIT - _ENTRY,
+        )
+    )
+
+
+def _after_extra_stops(calls: pl.DataFrame, extra_stops: pl.DataFrame) -> pl.DataFrame:
+    """The passing calls of a leg count from its first step, and so lack what these add."""
+    sequence, stop, lost_ms = pl.col("sequence"), pl.col("sequence_right"), pl.col("lost_ms")
+    is_after, is_there = sequence > stop, (sequence == stop) & (pl.col("nth") == 0)
+    added = (
+        calls.select(*RUN, "call", "sequence")
+        .join(extra_stops, on=[*RUN, "call"])
+        .group_by(*RUN, "sequence")
+        .agg(
+            arrives_later_ms=(is_after * lost_ms + is_there * BRAKING_MS).sum(),
+            leaves_later_ms=(is_after * lost_ms + is_there * (lost_ms - STARTING_MS)).sum(),
+        )
+    )
+    return calls.join(added, [*RUN, "sequence"], "left", maintain_order="left").with_columns(
+        pl.col("arrival_ms") + pl.col("arrives_later_ms").fill_null(0),
+        pl.col("departure_ms") + pl.col("leaves_later_ms").fill_null(0),
+    )
 
 
 def call_times(calls: shapes.Calls, side_tables: dict[str, shapes.Choices]) -> shapes.Choices:
@@ -86,7 +133,7 @@ def call_times(calls: shapes.Calls, side_tables: dict[str, shapes.Choices]) -> s
     return on_their_tracks(rows, side_tables["platform_changes"].join(runs, on=RUN))
 
 
-def _waits(taken: pl.DataFrame, stops: pl.DataFrame) -> pl.DataFrame:
+def _waits(taken: pl.DataFrame, stops: pl.DataFrame, extra_stops: pl.DataFrame) -> pl.DataFrame:
     """Before a first step, and at the end of any. At a stop, they end with the departure."""
     entry, exit_ms = (time - time % pl.col("tick_ms") for time in (_ENTRY, _EXIT))
     next_earliest = pl.col("earliest_entry_ms").shift(-1).over(RUN)
@@ -99,11 +146,14 @@ def _waits(taken: pl.DataFrame, stops: pl.DataFrame) -> pl.DataFrame:
     on_sections = taken.drop_nulls("section").with_columns(place="section")
     parts = [
         at_stops,
+        extra_stops.with_columns(
+            end_ms="departure_ms", wait_ms=pl.col("departure_ms") - pl.col("arrival_ms")
+        ),
         on_sections.with_columns(end_ms=entry, wait_ms="late_ms"),
         on_sections.with_columns(end_ms=exit_ms),
     ]
     return (
-        pl.concat(part.select(at_stops.columns) for part in parts)
+        pl.concat(part.select(*RUN, "sequence", "place", "end_ms", "wait_ms") for part in parts)
         .filter(pl.col("wait_ms") > 0)
         .with_columns(start_ms=pl.col("end_ms") - pl.col("wait_ms"))
     )

@@ -223,11 +223,14 @@ def with_path(tables: Tables, template: Template, path: Path) -> tuple[Tables, s
     holds = merged_by(runs.holds_of(template.steps, path.stays), "resource")
     if tables.period_ms:
         holds = holds.with_columns(into_period(tables.period_ms))
+    # With an extra stop, each place on its way becomes a call.
+    stops_extra = not journey.pass_times.is_empty()
+    own_sequence = pl.int_range(1, pl.len() + 1) if stops_extra else pl.col("sequence")
     added = {
         "assignments": row,
         "allocations": holds,
-        "calls": journey.calls(),
-        "passes": journey.passes(),
+        "calls": journey.timetable().with_columns(sequence=own_sequence),
+        "passes": journey.passes().clear() if stops_extra else journey.passes(),
         "journeys": template.plan.optional("journeys").with_columns(daily_name=own["train"]),
     }
     rows = {
@@ -271,5 +274,5 @@ def _journeys(template: Template, paths: Sequence[Path]) -> Journeys:
     chosen = chosen.with_columns(assignment_id=pl.int_range(pl.len()), shift_ms=pl.lit(0, pl.Int64))
     sides = runs.side_tables_of(template.steps, stays)
     times = runs.call_times(template.plan.optional("calls"), sides).drop("assignment_id")
-    own = (rows.join(chosen, on=runs.RUN) for rows in (times, sides["platform_changes"]))
-    return Journeys(template.plan, chosen, *own)
+    own = (times, sides["pass_times"], sides["platform_changes"])
+    return Journeys(template.plan, chosen, *(rows.join(chosen, on=runs.RUN) for rows in own))

@@ -36,6 +36,7 @@ class Template:
         """Only a run that searched knows the steps. In any other, the train cannot wait."""
         own = {name: tables.scan(name).filter(train=train) for name in _BY_TRAIN if name in tables}
         scans = {name: rows.collect().lazy() for name, rows in own.items()}
+        scans["places"] = tables.optional("places").lazy()
         plan = Tables(scans, tables.touching, tables.period_ms, tables.clock)
         steps = Steps.of(plan.optional)
         if steps.steps["planned_entry_ms"].count() == 0:

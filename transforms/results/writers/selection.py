@@ -22,7 +22,7 @@ def timetable_table(tables: Tables, chosen: shapes.Assignments) -> pl.DataFrame:
 
 
 def _calls(tables: Tables, chosen: shapes.Assignments) -> pl.DataFrame:
-    calls = Journeys.of(tables, chosen).calls()
+    calls = Journeys.of(tables, chosen).timetable()
     calls = calls.join(tables.optional("trains"), on="train", how="left", maintain_order="left")
     return calls.select(
         *map(as_plain_text, ("train", "number", "assignment")),
@@ -32,6 +32,8 @@ def _calls(tables: Tables, chosen: shapes.Assignments) -> pl.DataFrame:
         departure=_as_text(calls["departure_ms"], tables.clock),
         shift_s=pl.col("shift_ms") / 1000,
         is_stop="is_stop",
+        is_interpolated="is_interpolated",
+        line=as_plain_text("line"),
     )
 
 

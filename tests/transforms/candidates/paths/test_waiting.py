@@ -24,7 +24,9 @@ def assert_within_the_rules(plan, calls, shift):
         assert 0 <= call.departure - planned.departure - shift <= WAITS
         assert call.departure - call.arrival >= min(MIN_DWELL, planned.departure - planned.arrival)
     for (a, b), (here, there) in zip(pairwise(plan), pairwise(calls), strict=True):
-        assert there.arrival - here.departure == b.arrival - a.departure
+        running = there.arrival - here.departure - simulation.time_lost(here)
+        assert running == b.arrival - a.departure
+        assert all(stands >= 30 for _, stands in here.then)
 
 
 def mean_lateness(plan, calls, shift):
@@ -41,7 +43,16 @@ def searched(world, seed, publish, folder, **more):
     return world, publish(feed, shifts=shifts, pin=pins, **settings, **more)
 
 
-@pytest.mark.parametrize("make", [worlds.linked_world, worlds.network_world])
+def assert_stops_as_published(world, name, calls, run, at):
+    stops = simulation.extra_stops(replace(world, trains={name: calls}), name)
+    published = run.optional("pass_times").filter(assignment_id=at)
+    assert [stop.place for stop in stops] == published["place"].to_list()
+    assert {*published["place"]} <= world.loops
+    arrivals = [(ms - run.clock.on_first_day(0)) / 1000 for ms in published["arrival_ms"]]
+    assert arrivals == pytest.approx([float(stop.arrival) for stop in stops], abs=0.002)
+
+
+@pytest.mark.parametrize("make", [worlds.linked_world, worlds.network_world, worlds.loop_world])
 def test_the_model_allows_what_can_run_and_the_start_can(make, publish, tmp_path):
     seen = Counter()
     for seed in range(SEEDS):
@@ -54,7 +65,10 @@ def test_the_model_allows_what_can_run_and_the_start_can(make, publish, tmp_path
                     shift = row["shift_ms"] // 1000
                     assert_within_the_rules(plan, calls, shift)
                     moves = sum(a.track != b.track for a, b in zip(plan, calls, strict=True))
-                    cost = abs(shift) / 60 + moves + mean_lateness(plan, calls, shift)
+                    assert_stops_as_published(world, name, calls, run, at)
+                    stops = sum(len(call.then) for call in calls)
+                    seen["extra stops"] += stops
+                    cost = stops + abs(shift) / 60 + moves + mean_lateness(plan, calls, shift)
                     assert row["cost"] == pytest.approx(float(cost), abs=1e-6)
                     assert row["is_usable"] and not row["is_pinned"]
                     seen["searched"] += 1
@@ -69,6 +83,7 @@ def test_the_model_allows_what_can_run_and_the_start_can(make, publish, tmp_path
                 seen["whole starts"] += set(ids) == start
     assert min(seen[True], seen[False], seen["searched"]) > 0
     assert seen["whole starts"] > SEEDS // 2
+    assert bool(seen["extra stops"]) == (make is worlds.loop_world)
 
 
 @pytest.mark.parametrize("make", [worlds.linked_world, worlds.network_world])

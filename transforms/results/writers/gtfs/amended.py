@@ -11,7 +11,7 @@ from railcliques.transforms.core.clock import Clock
 from railcliques.transforms.core.errors import counted, first_few
 from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.readers.gtfs.calendar import ADDED, REMOVED
-from railcliques.transforms.readers.gtfs.calls import OVERRIDES_FILE
+from railcliques.transforms.readers.gtfs.calls import LINE_COLUMN, OVERRIDES_FILE
 from railcliques.transforms.readers.gtfs.trips import STAND_INS_FILE
 from railcliques.transforms.results.journeys import Journeys
 from railcliques.transforms.results.writers.gtfs.changes import (
@@ -25,7 +25,12 @@ from railcliques.transforms.results.writers.gtfs.heirs import Platforms, inherit
 from railcliques.transforms.results.writers.gtfs.source import Row, Source
 from railcliques.transforms.results.writers.gtfs.transfers import copy_transfers
 
+_NOBODY = "1"
 _CALENDARS = ("calendar.txt", "calendar_dates.txt")
+_NAMING_CALLS = (
+    (OVERRIDES_FILE, "trip_id", "stop_sequence"),
+    ("translations.txt", "record_id", "record_sub_id"),
+)
 _TIMES = ("arrival_ms", "departure_ms")
 
 
@@ -44,9 +49,11 @@ def amend(source: Source, tables: Tables, chosen: shapes.Assignments) -> list[st
     _copy_frequencies(source, changes)
     warnings = copy_transfers(source, changes)
     _mark_exact_times(source)
+    _mark_passing(source)
     copies_of = changes.copies_by_trip()
     inherit(source, "trip_id", {trip: [c.id for c in own] for trip, own in copies_of.items()})
     inherit(source, "stop_id", platforms.heirs)
+    _renumber(source, changes)
     # Inferred passing times follow from all trips' running times, so copies must not count again.
     if len(tables.optional("passes")):
         stand_ins = (Row(trip_id=copy.id, planned_trip_id=copy.of.trip) for copy in changes.copies)
@@ -62,6 +69,11 @@ def amend(source: Source, tables: Tables, chosen: shapes.Assignments) -> list[st
             f"The feed had no stop for {counted(len(platforms.added), 'platform')}. Each was added "
             f"with all that the feed says of the one left: {first_few(platforms.added.values())}."
         )
+    if platforms.unplaced:
+        warnings.append(
+            f"The feed had no stop for {first_few(platforms.unplaced)}, on the way of a train with "
+            "an extra stop. Each was added at the position of the stop before it."
+        )
     has_fraction = pl.any_horizontal(pl.col(_TIMES) % 1000 != 0)
     if len(inexact := moved.filter(has_fraction, ~pl.col("is_interpolated"))):
         warnings.append(
@@ -76,7 +88,8 @@ def amend(source: Source, tables: Tables, chosen: shapes.Assignments) -> list[st
 
 def _moved_calls(tables: Tables, chosen: shapes.Assignments) -> pl.DataFrame:
     stated = tables["calls"].select("train", "sequence", pl.col(_TIMES).name.prefix("planned_"))
-    calls = Journeys.of(tables, chosen).calls().join(stated, on=["train", "sequence"])
+    calls = Journeys.of(tables, chosen).timetable()
+    calls = calls.join(stated, ["train", "sequence"], "left", maintain_order="left")
     delays = [pl.col(time) - pl.col(f"planned_{time}") for time in _TIMES]
     has_new_track = pl.col("track") != pl.col("planned_track")
     is_moved = pl.any_horizontal(*(d != 0 for d in delays), has_new_track).any().over("train")
@@ -156,6 +169,11 @@ def _copy_calls(
                 on_new_tracks.add(row["stop_sequence"])
             copy.stops[sequence] = row["stop_id"], new["stop_id"]
             sheet.add(new)
+            for place, *passing_ms in copy.passes.get(sequence, ()):
+                passing = Row(trip_id=copy.id, stop_id=platforms.for_passing(place, row))
+                passing |= {"pickup_type": _NOBODY, "drop_off_type": _NOBODY}
+                passing |= {"stop_sequence": row["stop_sequence"], LINE_COLUMN: row[LINE_COLUMN]}
+                sheet.add(_retimed(passing, [*passing_ms], later_ms, fills_blanks=True))
         for row in moved[copy.of.trip]:
             holds = (row["service_id"], copy.of.day) in in_force
             if holds and row["stop_sequence"] not in on_new_tracks:
@@ -170,6 +188,21 @@ def _retimed(row: Row, times_ms: list[int | None], later_ms: int, fills_blanks: 
     if cells and not any(row[column] for column in columns):
         cells["timepoint"] = "0"
     return row.with_cells(**cells)
+
+
+def _renumber(source: Source, changes: Changes) -> None:
+    """A trip with new rows counts its calls anew, in every file that names them."""
+    rows_of = {copy.id: list[Row]() for copy in changes.copies if copy.passes}
+    for row in source.sheet("stop_times.txt").added:
+        rows_of.get(row["trip_id"], []).append(row)
+    numbers: dict[tuple[str, int], str] = {}
+    for trip, rows in rows_of.items():
+        for number, row in enumerate(sorted(rows, key=lambda r: _number(r["stop_sequence"])), 1):
+            numbers.setdefault((trip, _number(row["stop_sequence"])), str(number))
+            row["stop_sequence"] = str(number)
+    for name, trip, call in _NAMING_CALLS:
+        for row in source.sheet(name).added:
+            row[call] = numbers.get((row[trip], _number(row[call])), row[call])
 
 
 def _copy_frequencies(source: Source, changes: Changes) -> None:
@@ -211,6 +244,15 @@ def _mark_exact_times(source: Source) -> None:
     for row in sheet.added:
         if all(row[column] for column in times):
             row.setdefault("timepoint", "1")
+
+
+def _mark_passing(source: Source) -> None:
+    """Without these columns, GTFS would let passengers on and off at an extra stop."""
+    sheet = source.sheet("stop_times.txt")
+    for column in ("drop_off_type", "pickup_type"):
+        if column not in sheet.header and any(row[column] for row in sheet.added):
+            rows = source.feed.read(sheet.name, ["trip_id"])["row"]
+            sheet.add_column(column, dict.fromkeys(rows, ""))
 
 
 def _number(text: str) -> int:

@@ -32,6 +32,14 @@ class Call(NamedTuple):
     """A place, and the track there."""
 
 
+class Pass(NamedTuple):
+    """A place for which the trip has no row. Its times count as those of a `Call`."""
+
+    place: str
+    arrival_ms: int
+    departure_ms: int
+
+
 @dataclass
 class Copy:
     """A trip for one day."""
@@ -39,6 +47,8 @@ class Copy:
     of: TripDay
     calls: dict[int, Call] = field(default_factory=dict)
     """By their sequence; none if the train did not move."""
+    passes: dict[int, list[Pass]] = field(default_factory=lambda: defaultdict(list))
+    """By the sequence of the call before them; none unless the train makes an extra stop."""
     is_retimed: bool = False
     """Whether its calls did not all move alike, so that a blank time must be filled."""
     start_ms: int | None = None
@@ -107,10 +117,12 @@ def find_changes(
 def _moved_copy(of: TripDay, rows: list[dict[str, Any]], clock: Clock) -> Copy:
     copy, zero_ms = Copy(of, is_retimed=rows[0]["is_retimed"]), day_start_ms(clock, of.day)
     for row in rows:
-        arrival, departure = (
-            None if row[name] is None else row[name] - zero_ms
-            for name in ("arrival_ms", "departure_ms")
-        )
+        times = row["arrival_ms"], row["departure_ms"]
+        if row["sequence"] is None:
+            passing = Pass(row["place"], *(time - zero_ms for time in times))
+            copy.passes[max(copy.calls)].append(passing)
+            continue
+        arrival, departure = (None if time is None else time - zero_ms for time in times)
         new_track = (row["place"], row["track"]) if row["track"] != row["planned_track"] else None
         copy.calls[row["sequence"]] = Call(arrival, departure, new_track)
     first_ms = min(call.arrival_ms or 0 for call in copy.calls.values())

@@ -67,9 +67,12 @@ class Platforms:
         self.added: dict[tuple[str, str, str], str] = {}
         """By place, track and mode."""
         self.heirs: dict[str, list[str]] = defaultdict(list)
+        self._for_passing: dict[str, str] = {}
+        self.unplaced: list[str] = []
+        """The places that were added without a position of their own."""
 
     @cached_property
-    def _stop_at(self) -> dict[tuple[str, str, str | None], str]:
+    def _stop_at(self) -> dict[tuple[str, str | None, str | None], str]:
         """By place, track and a mode that calls there. A stop that nothing uses has no mode."""
         source = self._source
         modes = source.trips.select(trip="trip_id", mode=pl.col("mode").fill_null(""))
@@ -94,6 +97,29 @@ class Platforms:
         if not known and (key := (left["place"], track, mode)) not in self.added:
             self.added[key] = self._new_stop(left["platform_id"], left["place"], track)
         return call.with_cells(stop_id=known or self.added[key])
+
+    def for_passing(self, place: str, before: Row) -> str:
+        """The id of a stop that is this place and no track of it. `before` is the previous call."""
+        mode = self._mode_of.get(before.as_read("trip_id")) or ""
+        if place not in self._for_passing:
+            known = self._stop_at.get((place, None, mode))
+            self._for_passing[place] = known or self._without_track(place, before["stop_id"])
+        return self._for_passing[place]
+
+    def _without_track(self, place: str, nearby: str) -> str:
+        sheet, column = self._source.sheet("stops.txt"), (self._tracks.column or "").lower()
+        there = [stop for (at, *_), stop in self._stop_at.items() if at == place]
+        rows = [r for r in sheet.rows_with(there, "stop_id") if r["location_type"] in ("", "0")]
+        if rows and not rows[0]["parent_station"]:  # a new stop would be another place
+            return rows[0]["stop_id"]
+        if rows:
+            new = rows[0].with_cells(platform_code="", stop_code="", **{column: ""})
+        else:
+            self.unplaced.append(place)
+            near = next(iter(sheet.rows_with([nearby], "stop_id")), Row())
+            new = Row(stop_name=place, stop_lat=near["stop_lat"], stop_lon=near["stop_lon"])
+        sheet.add(new := new.with_cells(stop_id=self._source.new_id(place, "stop_id", "stops.txt")))
+        return new["stop_id"]
 
     def _new_stop(self, neighbour: str, place: str, track: str) -> str:
         sheet, column = self._source.sheet("stops.txt"), (self._tracks.column or "").lower()

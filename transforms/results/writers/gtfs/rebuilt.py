@@ -35,8 +35,6 @@ def rebuilt_files(
     names = Names(tables)
     # The feed may show less of the network than the export did, so it states each way in full.
     calls = Journeys.of(tables, chosen).ways()
-    last_call = pl.when(pl.col("sequence").is_not_null()).then("step").forward_fill()
-    calls = calls.with_columns(pl.col("service_date", "line").gather(last_call))
     calls = calls.filter(pl.len().over("train") > 1)
     if calls.is_empty():
         raise InputError("The selection has no train with two timed calls. Choose some.")

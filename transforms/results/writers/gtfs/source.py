@@ -98,7 +98,8 @@ class Sheet:
     def add_column(self, name: str, cells: dict[int, str]) -> None:
         """With its cells by row. It comes first, since rows may end early."""
         header_row = next(number for number, line in self._lines() if line.strip(", \t\r\n"))
-        self._before_lines = {row: f"{cell}," for row, cell in (cells | {header_row: name}).items()}
+        for row, cell in (cells | {header_row: name}).items():
+            self._before_lines[row] = f"{cell},{self._before_lines.get(row, '')}"
         self.header.insert(0, name)
 
     def blocks(self) -> Iterator[bytes]:

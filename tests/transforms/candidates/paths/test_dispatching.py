@@ -1,0 +1,155 @@
+"""What dispatchers have trains do, in cases that are worked by hand."""
+
+import zipfile
+from io import BytesIO
+
+import polars as pl
+import pytest
+
+import railcliques
+from tests.timetables import DAY, write_feed
+
+pytestmark = pytest.mark.xdist_group("search")
+LINE = """headway = "2m"
+[[lines]]
+places = {places}
+running_times = {times}
+single_track = true
+crossings = {crossings}
+"""
+EXPRESSES = {"up": "A 8:00, C 8:40", "down": "C 8:02, A 8:42"}
+
+
+def single_track(write, places="ABC", crossings="B", more="", minutes=20):
+    times = [f"{minutes}m"] * (len(places) - 1)
+    text = LINE.format(places=[*places], times=times, crossings=[*crossings])
+    return write("railway.toml", text + more)
+
+
+def searched(publish, folder, trips, railway=None, routes=None, **settings):
+    feed = write_feed(folder / "feed", trips, routes=routes)
+    settings = {"waits": "30m", "effort": 0.1} | settings
+    return publish(feed, date=DAY, infrastructure=railway, **settings)
+
+
+def solved(run, cli, folder, file="t.csv"):
+    chosen = ("--selection", folder / "s.csv")
+    answer = cli("solve", run.folder, *chosen, "--allow-drops", "--json").json
+    assert cli("check", run.folder, *chosen, "--json").json["conflicts"] == []
+    cli("timetable", run.folder, folder / file, *chosen)
+    return answer
+
+
+def times_in(file):
+    """{train: `A 08:00:00, B 08:20:30-08:23:00`}"""
+    found = {}
+    for row in pl.read_csv(file, infer_schema=False).rows(named=True):
+        times = "-".join(dict.fromkeys(row[time][11:19] for time in ("arrival", "departure")))
+        call = f"{row['place']}{row['track'] or ''} {times}"
+        found.setdefault(row["train"].partition("@")[0], []).append(call)
+    return {train: ", ".join(calls) for train, calls in found.items()}
+
+
+def test_two_expresses_cross_at_a_loop(publish, write, cli, tmp_path):
+    """`down` passes B at 8:22, and two margins later `up` may leave."""
+    run = searched(publish, tmp_path, EXPRESSES, single_track(write))
+    answer = solved(run, cli, tmp_path)
+    assert times_in(tmp_path / "t.csv") == {
+        "down": "C 08:02:00, A 08:42:00",
+        "up": "A 08:00:00, B 08:20:30-08:23:00, C 08:44:00",
+    }
+    assert answer["cost"] == 1 + (0 + 4) / 2
+    [wait] = answer["waits"]
+    assert (wait["place"], wait["wait_ms"], wait["other_train"]) == ("B", 150_000, f"down@{DAY}")
+    assert run["pass_times"].select("sequence", "nth", "place", "is_stop").row(0) == (
+        1,
+        1,
+        "B",
+        False,
+    )
+    assert pl.read_csv(tmp_path / "t.csv").filter(place="B")["is_stop"].to_list() == [False]
+
+
+@pytest.mark.parametrize(
+    ("crossings", "more"),
+    [("", ""), ("", "[places.B]\ntracks = 2"), ("B", "[places.B]\ntracks = 1")],
+)
+def test_no_extra_stop_without_a_loop(crossings, more, publish, write, tmp_path):
+    run = searched(publish, tmp_path, EXPRESSES, single_track(write, "ABC", crossings, more))
+    assert run["steps"]["passed_ms"].count() == 0
+    assert len(railcliques.solve(run, allow_drops=True).dropped) == 1
+
+
+def test_an_extra_stop_takes_room(publish, write, cli, tmp_path):
+    """While a third train stands in the loop, the two can cross there only on a third track."""
+    trips = EXPRESSES | {"parked": "A 7:00, B 7:20-9:40, C 10:00"}
+    dropped = {}
+    for tracks in (2, 3):
+        railway = single_track(write, more=f"[places.B]\ntracks = {tracks}")
+        run = searched(publish, tmp_path, trips, railway, pin=["parked"])
+        dropped[tracks] = len(solved(run, cli, tmp_path)["dropped"])
+    assert dropped == {2: 1, 3: 0}
+
+
+def test_two_extra_stops_in_one_leg(publish, write, cli, tmp_path):
+    trips = {"up": "A 8:00, D 9:00", "first": "D 7:42, A 8:42", "second": "D 8:28, A 9:28"}
+    railway = single_track(write, "ABCD", "BC")
+    run = searched(publish, tmp_path, trips, railway, pin=["first", "second"])
+    solved(run, cli, tmp_path)
+    expected = "A 08:00:00, B 08:20:30-08:23:00, C 08:44:30-08:49:00, D 09:10:00"
+    assert times_in(tmp_path / "t.csv")["up"] == expected
+
+
+def test_an_extra_stop_at_a_passing_call_delays_the_next(publish, write, cli, tmp_path):
+    trips = {"up": "A 8:00, B 8:20, C 8:40, D 9:00", "down": "D 7:42, A 8:42"}
+    feed = write_feed(tmp_path / "feed", trips)
+    calls = pl.read_csv(feed / "stop_times.txt", infer_schema=False)
+    passes = pl.col("stop_id").is_in(["B:", "C:"]).cast(pl.Int8)
+    calls.with_columns(pickup_type=passes, drop_off_type=passes).write_csv(feed / "stop_times.txt")
+    railway = single_track(write, "ABCD", "BC")
+    run = publish(feed, date=DAY, infrastructure=railway, waits="30m", pin=["down"])
+    solved(run, cli, tmp_path)
+    expected = "A 08:00:00, B 08:20:30-08:23:00, C 08:44:00, D 09:04:00"
+    assert times_in(tmp_path / "t.csv")["up"] == expected
+
+
+def test_a_train_that_brakes_is_not_overtaken_on_the_line(publish, write, cli, tmp_path):
+    """`fast` leaves a headway after `slow`, and gains 3m40s to B. Braking would make it 4m10s."""
+    railway = """headway = "2m"
+    [[lines]]
+    places = ["A", "B", "C"]
+    running_times = ["10m", "10m"]
+    crossings = ["B"]
+    [places.B]
+    tracks = 2"""
+    trips = {"slow": "A 8:00, C 8:20", "fast": "A 8:02, B 8:08:20, C 8:14:40"}
+    run = searched(publish, tmp_path, trips, write("r.toml", railway), pin=["fast"])
+    solved(run, cli, tmp_path)
+    assert times_in(tmp_path / "t.csv")["slow"].startswith("A 08:04:00")
+
+
+@pytest.mark.parametrize("others", [{}, {"local": "A 12:00, B1 12:20, C 12:40"}])
+def test_a_feed_has_an_extra_stop_without_passengers(others, publish, write, cli, tmp_path):
+    railway = single_track(write)
+    run = searched(publish, tmp_path, EXPRESSES | others, railway)
+    solved(run, cli, tmp_path, "t.zip")
+    with zipfile.ZipFile(tmp_path / "t.zip") as feed:
+        calls = pl.read_csv(BytesIO(feed.read("stop_times.txt")), infer_schema=False)
+    own = calls.filter(trip_id="up-20260105")
+    assert own["stop_sequence", "departure_time", "pickup_type", "drop_off_type"].rows() == [
+        ("1", "08:00:00", None, None),
+        ("2", "08:23:00", "1", "1"),
+        ("3", "08:44:00", None, None),
+    ]
+    again = publish(tmp_path / "t.zip", date=DAY, infrastructure=railway)
+    assert again["calls"].filter(~pl.col("is_stop"))["place", "track"].rows() == [("B", None)]
+    assert railcliques.check(again).is_clean
+
+
+def test_a_fitted_path_makes_an_extra_stop(publish, write, cli, tmp_path):
+    trips = {"model": "A 6:00, C 6:40", "down": EXPRESSES["down"]}
+    run = searched(publish, tmp_path, trips, single_track(write))
+    asked = ("--like", "model", "--between", "07:55-08:01", "--calls", tmp_path / "new.csv")
+    [path] = cli("fit", run.folder, *asked, "--json").json["paths"]
+    assert [wait["place"] for wait in path["waits"]] == ["B"]
+    assert times_in(tmp_path / "new.csv") == {"new": "A 08:00:30, B 08:21:00-08:23:00, C 08:44:00"}
