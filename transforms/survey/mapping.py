@@ -7,6 +7,7 @@ from pathlib import Path
 
 import polars as pl
 from railcliques.transforms.blocking.traffic import traffic_of
+from railcliques.transforms.core import shapes
 from railcliques.transforms.core.durations import UNIT_MS, to_ms
 from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.core.remarks import Remarks
@@ -20,7 +21,6 @@ from railcliques.transforms.survey.passages import confirmed
 from railcliques.transforms.survey.veto import objections, vetoed_segments
 from railcliques.transforms.timetable.infrastructure import Infrastructure
 from railcliques.transforms.timetable.schedule import Schedule, TripCalls, shortest_names
-from railcliques.transforms.core import shapes
 
 UNKNOWN = {
     "vetoed": "Stretches and places where the timetable contradicts the map",
