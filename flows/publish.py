@@ -37,6 +37,7 @@ from railcliques.flows.orchestration.outcome import (
     advice_on_conflicts,
     ending_calendars,
     stale_feeds,
+    unfit_survey,
 )
 from railcliques.flows.orchestration.steps import Executor, StepRunner, retrying
 from railcliques.flows.settings import RunSettings
@@ -194,6 +195,9 @@ def _build(
     summary, run_id = summarise(tables, tally.figures, remarks), output.new_run_id()
     if "calls" in tables and lacks_tracks(summary):
         summary.notes.insert(0, advice_on_conflicts(stock, summary, tables.warnings))
+    for warning in unfit_survey(stock, tables, summary):
+        tables.warnings.append(warning)
+        summary.warnings.append(warning.message)
     if settings.report:
         from railcliques.transforms.results.pictures.report.page import render_report  # slow
 
