@@ -1,14 +1,18 @@
 """What all timetable formats share: journeys, calls and links → allocations."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 
 import polars as pl
+from railcliques.transforms.blocking.given import GivenRuns
 from railcliques.transforms.blocking.guests import Closed
 from railcliques.transforms.blocking.line import line_holds
 from railcliques.transforms.blocking.other_days import resources_of_other_days, roster_of
 from railcliques.transforms.blocking.places import platform_holds
+from railcliques.transforms.blocking.proposals import as_named, plans_of, traffic_with_runs
 from railcliques.transforms.blocking.resources import Resources
-from railcliques.transforms.blocking.traffic import Traffic, traffic_of
+from railcliques.transforms.blocking.traffic import Traffic
 from railcliques.transforms.blocking.waiting import Waiting
 from railcliques.transforms.candidates.platforms import (
     DEFAULT_CANDIDATES,
@@ -18,7 +22,7 @@ from railcliques.transforms.candidates.platforms import (
 )
 from railcliques.transforms.core import schemas, shapes
 from railcliques.transforms.core.arrays import column, is_among
-from railcliques.transforms.core.batch import Batch
+from railcliques.transforms.core.batch import SIDE_TABLES, Batch
 from railcliques.transforms.core.errors import InputError, counted
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings import Settings, Touching
@@ -50,32 +54,51 @@ def calls_to_allocations(
     """`schedules` are those of one railway, whose trains share track."""
     remarks, resources = Remarks(), Resources()
     infrastructure, settings = rules_for(schedules, settings, remarks)
-    traffic = traffic_of(schedules, infrastructure, settings, remarks, closed)
+    traffic, stops, settings = traffic_with_runs(
+        schedules, infrastructure, settings, remarks, closed
+    )
+    traffic = replace(traffic, points=traffic.points.with_columns(is_given=False))
     visits, links = traffic.visits, traffic.links.filter(~pl.col("is_cut"))
     options = _platform_options(traffic, infrastructure)
     changes = _platform_changes(options, infrastructure, settings, remarks)
     may_wait = settings.waits is not None
-    offered = options if may_wait else changes
+    offered = (options if may_wait else changes).select("visit", "track")
+    plans = plans_of(schedules, traffic)
+    given, on_line, at_platforms = None, traffic, traffic
+    if stops is not None:
+        given = GivenRuns.of(
+            traffic,
+            stops,
+            pl.concat(
+                [plans["train", "assignment"], as_named(changes, plans)["train", "assignment"]]
+            ),
+        )
+        offered = pl.concat([offered, given.moved["visit", "track"]])
+        on_line, at_platforms = given.beside_the_plans(infrastructure)
     # In order, since the holds are numbered as they come.
-    other_tracks = offered.select("visit", "track").unique().sort("visit", "track")
+    other_tracks = offered.unique().sort("visit", "track")
 
     # What each train would hold if it ran alone.
-    line = line_holds(traffic, other_tracks, infrastructure, settings, touching, resources, remarks)
-    platforms = platform_holds(traffic, other_tracks, infrastructure, settings, resources)
-    cut_waits = traffic.links.filter("is_cut", "is_wait")
-    platforms, others = (
-        with_cut_waits(
-            resources.with_names(holds), waits, visits, touching, is_periodic=bool(settings.period)
-        )
-        for holds, waits in (
-            (platforms, cut_waits.filter("is_stand")),
-            (pl.concat(line.holds), cut_waits),
+    line = line_holds(on_line, other_tracks, infrastructure, settings, touching, resources, remarks)
+    platforms = platform_holds(at_platforms, other_tracks, infrastructure, settings, resources)
+    holds = resources.with_names(
+        pl.concat(
+            [
+                platforms.with_columns(at_platform=True),
+                *(each.with_columns(at_platform=False) for each in line.holds),
+            ]
         )
     )
+    passes, two_way_legs = line.passes, line.two_way_legs
+    with_waits = partial(_with_cut_waits, traffic=traffic, touching=touching, settings=settings)
+    if given:
+        holds, of_runs = given.parted(holds)
+        of_runs = given.as_if_on_time(with_waits, of_runs)
+        passes, two_way_legs = given.parted(passes)[0], given.parted(two_way_legs)[0]
+    holds = with_waits(holds)
     if touching == "allow":
-        instants = platforms.filter(pl.col("start_ms") == pl.col("end_ms"))
+        instants = holds.filter("at_platform", pl.col("start_ms") == pl.col("end_ms"))
         remarks.leave_out(instants["visit"].n_unique(), _INSTANTS)
-    holds = pl.concat([platforms, others])
     known = resources.table().filter(pl.col("is_assumed").ne_missing(True))["resource"]
     on_known = holds.filter(
         pl.col("resource").is_in(known.cast(holds.schema["resource"]).implode())
@@ -94,15 +117,12 @@ def calls_to_allocations(
         ),
         "trains": traffic.journeys.drop_nulls("number"),
         "calls": traffic.calls,
-        "passes": line.passes,
+        "passes": passes,
         "places": traffic.places,
         "resources": resources.table(),
-        "platform_changes": changes.hstack(visits.select("sequence")[changes["visit"]]),
         "links": links,
-        "link_times": _link_times(links, visits, changes),
-        "linked_holds": by_assignment(linked, visits, other_tracks, changes),
         "hold_pairs": pairs,
-        "two_way_legs": line.two_way_legs,
+        "two_way_legs": two_way_legs,
         "rejected": traffic.rejected,
     }
     if settings.pin:
@@ -114,8 +134,42 @@ def calls_to_allocations(
     if may_wait:
         waiting = Waiting(traffic, options, infrastructure, settings)
         side_tables |= waiting.tables(pl.concat([plain, linked], how="diagonal"), resources.table())
-    allocations = by_assignment(plain, visits, other_tracks, changes)
-    return Batch.of(traffic.source, allocations, traffic.clock, side_tables, remarks)
+    of_assignments = {
+        "allocations": by_assignment(plain, visits, other_tracks, changes),
+        "linked_holds": by_assignment(linked, visits, other_tracks, changes),
+        "link_times": _link_times(links, visits, changes),
+        "platform_changes": changes.hstack(visits.select("sequence")[changes["visit"]]),
+    }
+    if given or any(len(schedule.plans) for schedule in schedules):
+        of_assignments = {name: as_named(rows, plans) for name, rows in of_assignments.items()}
+        of_assignments["costs"] = plans
+    for name, rows in given.tables(of_runs, linked).items() if given else ():
+        schema = SIDE_TABLES.get(name, schemas.READ_ALLOCATIONS)
+        both = [of_assignments[name], rows] if name in of_assignments else [rows]
+        of_assignments[name] = pl.concat(
+            schemas.conform(each, schema, keeps_codes=False) for each in both
+        )
+    allocations = of_assignments.pop("allocations")
+    return Batch.of(
+        traffic.source, allocations, traffic.clock, side_tables | of_assignments, remarks
+    )
+
+
+def _with_cut_waits(
+    holds: pl.DataFrame, traffic: Traffic, touching: Touching, settings: Settings
+) -> pl.DataFrame:
+    """A platform is held on only for a partner on the same track."""
+    waits, at_platform = traffic.links.filter("is_cut", "is_wait"), pl.col("at_platform")
+    if waits.is_empty():
+        return holds
+    parts = (
+        (holds.filter(at_platform), waits.filter("is_stand")),
+        (holds.filter(~at_platform), waits),
+    )
+    return pl.concat(
+        with_cut_waits(*part, traffic.visits, touching, is_periodic=bool(settings.period))
+        for part in parts
+    )
 
 
 def rules_for(
@@ -133,7 +187,18 @@ def rules_for(
         infrastructure = infrastructure.model_copy(update={"learn_ways": False})
         remarks.notes.append("The export states each train's way, so no other way was learned.")
     headway = settings.headway or infrastructure.headway
-    return infrastructure, settings.model_copy(update={"headway": headway})
+    return infrastructure, settings.model_copy(
+        update={"headway": headway, **_days(schedules, settings)}
+    )
+
+
+def _days(schedules: Sequence[Schedule], settings: Settings) -> dict[str, object]:
+    """A table of calls has no calendar to choose from, so without --date all its days are meant."""
+    days = pl.concat(schedule.journeys["service_date"] for schedule in schedules).drop_nulls()
+    if settings.date or days.is_empty():
+        return {}
+    first, last = days.sort()[[0, -1]]
+    return {"date": first, "days": (last - first).days + 1}
 
 
 def _platform_options(traffic: Traffic, infrastructure: Infrastructure) -> pl.DataFrame:

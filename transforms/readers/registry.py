@@ -18,12 +18,15 @@ from railcliques.transforms.readers.netex import reader as netex
 from railcliques.transforms.readers.osrd import reader as osrd
 from railcliques.transforms.readers.railml import reader as railml
 from railcliques.transforms.readers.sbb import reader as sbb
+from railcliques.transforms.readers.table import published
 from railcliques.transforms.readers.table import reader as table
+from railcliques.transforms.readers.table import timetable as calls
+from railcliques.transforms.readers.table.calls import has_calls
 
 # The first that recognises a path reads it; `table` takes any file.
 FORMATS: dict[str, Format] = {
     reader.FORMAT.name: reader.FORMAT
-    for reader in (gtfs, cif, railml, netex, displib, sbb, osrd, table)
+    for reader in (published, gtfs, cif, railml, netex, displib, sbb, osrd, calls, table)
 }
 
 
@@ -62,7 +65,7 @@ def find_sources(
     recognised = {  # by real path, so that what is named twice is read once
         export[0].resolve(): (export, kind, given)
         for given, files in sorted(listed.items())
-        for export, kind in _recognised(given, files, formats)
+        for export, kind in _recognised(given, files, formats, settings)
     }
     found: list[tuple[Format, Found]] = []
     repeats = Repeats()
@@ -85,6 +88,14 @@ def _undated(found: Found) -> Found:
     return found._replace(label=label, railway=railway)
 
 
+def with_stated(sources: Sequence[Source], settings: published.Chosen) -> published.Chosen:
+    """A run that is read back brings along the rules that it was made under."""
+    for source in sources:
+        if source.format == published.FORMAT.name:
+            settings = published.with_rules(settings, published.tables_of(source.export))
+    return settings
+
+
 def touching_rule(sources: Sequence[Source], settings: Settings) -> Touching:
     defaults = {
         FORMATS[source.format].touching: f"{source.paths[0]} (read as {source.format})"
@@ -105,7 +116,7 @@ def unheeded(formats: Iterable[str], settings: Settings) -> list[str]:
     """Warn of settings that no input heeds: a `headway` that did nothing leaves conflicts out."""
     special = {name for kind in FORMATS.values() for name in kind.own_settings}
     heeded = {name for kind in formats for name in FORMATS[kind].own_settings}
-    if settings.closures:  # they are read as a table
+    if settings.closures or settings.candidates:  # they are read as a table
         heeded |= {*table.FORMAT.own_settings}
     defaults = Settings()
     idle = sorted(n for n in special - heeded if getattr(settings, n) != getattr(defaults, n))
@@ -120,18 +131,28 @@ def calendar_zone(sources: Sequence[Source], settings: Settings) -> str | None:
 
 
 def _recognised(
-    path: Path, files: Sequence[Path], formats: Sequence[Format]
+    path: Path, files: Sequence[Path], formats: Sequence[Format], settings: Settings
 ) -> Iterator[tuple[Export, Format]]:
     """The exports at a `path`, which is one of the `files` or a folder above them all."""
     if files[0] == path:
-        yield (path,), next((kind for kind in formats if kind.recognises(path)), formats[-1])
+        yield (path,), _format_of(path, formats, settings)
         return
     own_names = [file.name for file in files if file.parent == path]
     if kind := next((kind for kind in formats if kind.recognises_folder(own_names)), None):
         yield (path, *files), kind
         return
     for child, below in groupby(files, lambda file: file.relative_to(path).parts[0]):
-        yield from _recognised(path / child, list(below), formats)
+        yield from _recognised(path / child, list(below), formats, settings)
+
+
+def _format_of(file: Path, formats: Sequence[Format], settings: Settings) -> Format:
+    """What a table holds shows in its columns, for which the settings may have other names."""
+    kind = next((kind for kind in formats if kind.recognises(file)), formats[-1])
+    if settings.format:
+        return kind
+    if kind is published.FORMAT and "train" in settings.columns:
+        return table.FORMAT
+    return calls.FORMAT if kind is table.FORMAT and has_calls(file, settings) else kind
 
 
 def _kept_apart(found: list[tuple[Format, Found]], settings: Settings) -> list[Source]:

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 import polars as pl
 from railcliques.transforms.candidates.paths.steps import Steps
-from railcliques.transforms.candidates.plan import shifted
+from railcliques.transforms.candidates.plan import mark_pinned, shifted
 from railcliques.transforms.core.arrays import order_by
 from railcliques.transforms.core.clock import Clock
 from railcliques.transforms.core.frames import constant, ranks_of, with_values
@@ -56,10 +56,13 @@ class Candidates(Done):
 def make_candidates(job: Job, chunks: Sequence[Chunk]) -> Candidates:
     remarks, row_counts = Remarks(), Counter[str]()
     offers, limits = Offers(job, chunks, remarks), read_side_table(job, chunks, "limits")
+    standing = read_side_table(job, chunks, "standing")
 
     def parts() -> Iterator[pl.DataFrame]:
         first_id = 0
         for index, (offered, journeys) in enumerate(offers):
+            if len(standing):
+                offered = _as_settled(offered, standing)
             candidates = shifted(offered, _by_base_id(limits, offered), job.settings)
             yield with_values(
                 candidates,
@@ -75,6 +78,13 @@ def make_candidates(job: Job, chunks: Sequence[Chunk]) -> Candidates:
         row_counts.update(publish_side_tables(job, chunks, CANDIDATES.read(job)))
     offers.release()
     return Candidates(offers.clock, row_counts=dict(row_counts), remarks=remarks)
+
+
+def _as_settled(offered: pl.DataFrame, standing: pl.DataFrame) -> pl.DataFrame:
+    """A run that is read back keeps its plan, and what was unusable stays so."""
+    names, pinned = ["train", "assignment"], offered.filter("is_pinned")["train"].to_list()
+    offered = offered.update(standing.drop("unusable_cause"), on=names)
+    return mark_pinned(offered, pinned).update(standing.drop("is_planned"), on=names)
 
 
 def _by_base_id(limits: pl.DataFrame, offered: pl.DataFrame) -> pl.DataFrame:
@@ -93,9 +103,9 @@ def publish_side_tables(
     for table, order in _BY_TRAIN.items():
         rows = read(table).filter(in_run)
         tables[table] = rows[order_by(*(ranks_of(rows[name]) for name in order))]
-    for table in ("routes", "platform_changes", "call_times"):
+    for table in ("routes", "platform_changes", "call_times", "pass_times"):
         rows = for_each_candidate(read(table), candidates)
-        tables[table] = rows.sort("assignment_id", "sequence")
+        tables[table] = rows.sort("assignment_id", "^(sequence|nth)$")
     tables["trains"] = read("trains").join(tables["calls"], on="train", how="semi").sort("train")
     places = read("places").sort(pl.all(), nulls_last=True)
     tables["places"] = places.unique("place", keep="first", maintain_order=True)

@@ -14,7 +14,9 @@ from railcliques.transforms.core import schemas, shapes
 from railcliques.transforms.core.batch import Batch, Prefixes
 from railcliques.transforms.core.errors import first_few
 from railcliques.transforms.core.remarks import Remarks
+from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.readers.format import Reading
+from railcliques.transforms.readers.table.calls import read_candidates
 from railcliques.transforms.stages.chunks import Allocated, store_batches
 from railcliques.transforms.stages.closures import closed_spans
 from railcliques.transforms.stages.job import Job, Scratch
@@ -32,6 +34,8 @@ _FRAMES = {
         "stand_ins": schedule.STAND_INS,
         "roster": schedule.ROSTER,
         "unrouted_calls": schedule.TRIP_CALLS,
+        "plans": schedule.PLANS,
+        "given": schedule.GIVEN_CALLS,
     }.items()
 }
 _CALLS = Scratch("ingest/{:05}-timetable-calls-{:05}", schedule.TRIP_CALLS)
@@ -68,6 +72,9 @@ class Timetable:
     lines_are_tracks: bool
     states_its_ways: bool
     validity: tuple[date, date] | None
+    dates_its_names: bool
+    foreign: tuple[str, ...] = ()
+    """How the trains of the run's other railways begin."""
 
     def load(self, job: Job) -> Schedule:
         values: dict[str, Any] = {name: getattr(self, name) for name in _PLAIN_FIELDS}
@@ -131,7 +138,11 @@ def by_railway(ingested: Sequence[Ingested]) -> list[list[Timetable]]:
     joined = _joined_by_stations(list(railways.values()))
     if len(joined) == 1 < len(railways):  # no name needs to be set apart any more
         return [[replace(each, prefixes=Prefixes(each.prefixes.train)) for each in joined[0]]]
-    return joined
+    prefixes = [{each.prefixes.train for each in railway} for railway in joined]
+    return [
+        [replace(each, foreign=tuple(set().union(*prefixes) - own - {""})) for each in railway]
+        for railway, own in zip(joined, prefixes, strict=True)
+    ]
 
 
 def _joined_by_stations(railways: list[list[Timetable]]) -> list[list[Timetable]]:
@@ -166,6 +177,8 @@ def _share_stations(one: list[Timetable], other: list[Timetable]) -> bool:
 
 def allocate(job: Job, timetables: list[Timetable]) -> Allocated:
     schedules = [timetable.load(job) for timetable in timetables]
+    if job.settings.candidates:
+        schedules[0] = _with_candidates(schedules[0], job.settings, timetables[0].foreign)
     batch = calls_to_allocations(
         schedules, job.settings, job.touching, partial(closed_spans, job.settings)
     )
@@ -173,6 +186,15 @@ def allocate(job: Job, timetables: list[Timetable]) -> Allocated:
         batch.remarks.notes.append(f"{batch.source}: they share stations, and so their track.")
     resource_prefix = Prefixes(resource=timetables[0].prefixes.resource)
     return _store_named(job, timetables[0].export_index, [batch], resource_prefix)
+
+
+def _with_candidates(first: Schedule, settings: Settings, foreign: Sequence[str]) -> Schedule:
+    """Those of its whole railway. Their local times are the export's."""
+    assert settings.candidates
+    zoned = settings.model_copy(update={"time_zone": first.time_zone or settings.time_zone})
+    given = read_candidates(settings.candidates, zoned, first.remarks)
+    is_foreign = pl.any_horizontal(False, *map(pl.col("train").str.starts_with, foreign))
+    return replace(first, given=pl.concat([first.given, given.filter(~is_foreign)]))
 
 
 def _positions_of(places: shapes.Places) -> dict[str, Position]:

@@ -70,7 +70,27 @@ DATED_TRACKS = schema_of(
 """Where a trip calls on one day, in place of what its call says."""
 STAND_INS = schema_of(trip=pl.String)
 """Copies of other trips, made by solving. They show nothing of the railway that those do not."""
+PLANS = schema_of(trip=pl.String, assignment=pl.String, cost=pl.Float64)
+"""Where the export has its own name and cost for a trip's plan."""
+GIVEN_CALLS = schema_of(
+    train=pl.String,  # a journey's name, with its date or without
+    assignment=pl.String,
+    cost=pl.Float64,
+    place=pl.String,
+    track=pl.String,  # these three are as planned where they are null
+    line=pl.String,
+    is_stop=pl.Boolean,
+    arrival_ms=pl.Int64,
+    departure_ms=pl.Int64,
+    has_date=pl.Boolean,  # its times count from the epoch, and not on the service day's clock
+    is_of_export=pl.Boolean,  # so the tracks and lines that it names exist
+    file=pl.String,
+    row=pl.Int64,
+)
+"""Further assignments of trains, each with its calls in order."""
 
+Plans = Annotated[pl.DataFrame, shape(PLANS)]
+GivenCalls = Annotated[pl.DataFrame, shape(GIVEN_CALLS)]
 StandIns = Annotated[pl.DataFrame, shape(STAND_INS)]
 TripCallRows = Annotated[pl.DataFrame, shape(TRIP_CALLS)]
 Journeys = Annotated[pl.DataFrame, shape(JOURNEYS)]
@@ -95,6 +115,7 @@ CALL_SETTINGS = (
     "caution",
     "forbid_new_meets",
     "infrastructure",
+    "candidates",
     "routes",
     "max_rejected",
     "ignore_validity",
@@ -141,6 +162,10 @@ class Schedule:
     """
     unrouted_calls: TripCallRows = field(default_factory=TRIP_CALLS.to_frame)
     """Of trips of other days that `calls` lacks. Only pins and closures are looked up in them."""
+    plans: Plans = field(default_factory=PLANS.to_frame)
+    given: GivenCalls = field(default_factory=GIVEN_CALLS.to_frame)
+    dates_its_names: bool = True
+    """False where each journey's `name` is its train's whole name already."""
 
 
 def real_track(code: pl.Expr) -> pl.Expr:
@@ -163,7 +188,8 @@ def link_reach_ms(settings: Settings) -> int:
 
 def days_around(settings: Settings, latest_ms: int) -> list[date]:
     """The service days, and all whose journeys could meet theirs, given any trip's latest time."""
-    days, reach = service_days(settings), (latest_ms + link_reach_ms(settings)) // DAY_MS + 1
+    reach_ms = latest_ms + link_reach_ms(settings) + 2 * settings.shift_range_ms
+    days, reach = service_days(settings), reach_ms // DAY_MS + 1
     return [days[0] + timedelta(days=day) for day in range(-reach, len(days) + reach)]
 
 

@@ -24,6 +24,17 @@ Column = Literal[
     "every",
     "state",
     "capacity",
+    "place",
+    "arrival",
+    "departure",
+    "arrival_ms",
+    "departure_ms",
+    "track",
+    "line",
+    "is_stop",
+    "sequence",
+    "number",
+    "place_name",
 ]
 
 
@@ -40,13 +51,15 @@ class ReadingSettings(fields.Section):
 
     format: str | None = Field(
         None,
-        description="table, sbb, displib, osrd, gtfs, cif, railml or netex (default: by content)",
+        description="table, calls, run, sbb, displib, osrd, gtfs, cif, railml or netex "
+        "(default: by content)",
     )
     time_zone: fields.TimeZone | None = Field(
         None, description="zone of local times where the input names none, such as Europe/Zurich"
     )
     encoding: Annotated[str, AfterValidator(_known_encoding)] | None = Field(
-        None, description="code page of text that is not Unicode (default: cp1252)"
+        None,
+        description="code page of text without a byte-order mark (default: UTF-8, or else cp1252)",
     )
     max_unpacked: ByteSize = Field(
         ByteSize(4 << 30), gt=0, description="refuse an archive that unpacks to more than this"
@@ -75,7 +88,7 @@ class ReadingSettings(fields.Section):
 
 
 class TableSettings(fields.Section):
-    """Allocation tables"""
+    """Tables of allocations or calls"""
 
     time_unit: Literal["ms", "s", "m", "h", "d"] = Field("s", description="unit of plain numbers")
     time_style: Literal["number", "clock"] | None = Field(
@@ -102,7 +115,7 @@ class TableSettings(fields.Section):
 
 
 class TimetableSettings(fields.Section):
-    """Timetable exports (GTFS, CIF, railML, NeTEx)"""
+    """Timetable exports (GTFS, CIF, railML, NeTEx, tables of calls)"""
 
     date: fields.Day | None = Field(
         None, description="first service day (default: tomorrow in the timetable's zone)"
@@ -144,6 +157,9 @@ class TimetableSettings(fields.Section):
     )
     infrastructure: Path | None = Field(
         None, description="TOML file of tracks, margins and sections"
+    )
+    candidates: Path | None = Field(
+        None, description="table of calls with further assignments for the export's trains"
     )
     route_types: tuple[int, ...] = Field(
         (), description="a GTFS route type to read (default: all rail types)"

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from itertools import islice
 from typing import NamedTuple
@@ -20,9 +20,14 @@ TITLE_ROWS = 50
 DATES = ("date", "end_date")
 _ONLY_IF_NAMED = ("state", "capacity")
 """A column that happens to be called so must not switch conflicts off."""
-_TIMES = ("start", "end", "every", "duration")
+_TIMES = ("start", "end", "arrival", "departure", "every", "duration")
 AMOUNTS = (*_TIMES, "cost")
 _OTHER_NAMES = {"date": ("start_date", "service_date")}
+
+
+class NoColumnError(InputError):
+    names: Sequence[str] = ()
+    """Those that the header does have."""
 
 
 class Header(NamedTuple):
@@ -68,21 +73,26 @@ class Layout(NamedTuple):
         named = (c for c in self.optional if c in settings.columns and c not in DATES)
         if missing := [column for column in (*required, *named) if column not in positions]:
             shown = ", ".join(repr(name[:40]) for name in names[:12]) or "nothing"
-            raise InputError(
-                f"{source}: no column {', '.join(missing)}; the header has {shown}. "
+            sought = (
+                f"{c} ({settings.columns[c]!r})" if c in settings.columns else c for c in missing
+            )
+            error = NoColumnError(
+                f"{source}: no column {', '.join(sought)}; the header has {shown}. "
                 f"Add it, or give your name for it with --columns {missing[0]}=NAME.",
                 ["columns"],
             )
+            error.names = names
+            raise error
         return Header(list(names), positions, frozenset(in_ms))
 
     def best_header(self, rows: Iterable[Sequence[str]], settings: Settings) -> tuple[int, int]:
         """The position of the row most like a header, and how many columns it lacks."""
-        ranks = []
-        for at, row in enumerate(rows):
-            lacking = sum(not _find(row, c, settings) for c in self._required_among(row, settings))
-            ranks.append((lacking, len(row) < 2, at))
+        ranks = ((self.lacking(row, settings), len(row) < 2, at) for at, row in enumerate(rows))
         lacking, _, position = min(ranks, default=(len(self.required), False, 0))
         return position, lacking
+
+    def lacking(self, names: Sequence[str], settings: Settings) -> int:
+        return sum(not _find(names, c, settings) for c in self._required_among(names, settings))
 
     def _required_among(self, names: Sequence[str], settings: Settings) -> list[str]:
         """A duration stands in for an end that the table lacks, or where the user names it."""
@@ -118,7 +128,7 @@ def _plain(name: str) -> str:
 class Cells:
     """Rows under our column names, with `row`; from text also `fault` and `record`.
 
-    From a workbook, `cost_spoilt` and its like say why a cell has no value.
+    From a workbook, `spoilt 3` and its like say why the cell at that position has no value.
     """
 
     source: str
@@ -127,6 +137,14 @@ class Cells:
     separator: str | None = None
     unused: dict[str, pl.Series] = field(default_factory=dict)
     """The first cells of the other columns, by name."""
+
+    def renamed(self, names: dict[str, str]) -> "Cells":
+        """With other names of ours. Messages keep the file's own."""
+        header = self.header._replace(
+            positions={names.get(c, c): at for c, at in self.header.positions.items()},
+            in_ms=frozenset(names.get(column, column) for column in self.header.in_ms),
+        )
+        return replace(self, frame=self.frame.rename(names), header=header)
 
 
 def frame_cells(frame: pl.DataFrame, header: Header, source: str, first_row: int = 1) -> Cells:

@@ -13,6 +13,8 @@ from railcliques.transforms.readers.table.cells import DATES, SAMPLE_ROWS, Cells
 from railcliques.transforms.readers.table.spellings import AMBIGUOUS_DATE, BareClock, DateReader
 from railcliques.transforms.readers.table.times import CLOCK, LOCAL, NUMBER, ZONED, TimeReader
 
+SINCE_EPOCH_MS = 10**11
+"""A call's time from this one on, in 1973 or after three years of running, is since the epoch."""
 _START, _END = pl.col("start_ms"), pl.col("end_ms")
 _DAY_NUMBER = r"^[45]\d{4}(?:\.0)?$"
 _ZONELESS = "other times have a UTC offset; add one, or name the zone with --time-zone"
@@ -63,10 +65,13 @@ def as_text(column: str, dtype: pl.DataType) -> pl.Expr:
 
 
 class IntervalReader:
-    """Reads the batches of one file. Its first rows decide how all of them are read."""
+    """Reads the batches of one file. Its first rows decide how all of them are read.
 
-    def __init__(self, times: TimeReader, first: Reading) -> None:
-        self._settings = times.settings
+    Of calls, the start is the arrival and the end the departure, and either may be blank.
+    """
+
+    def __init__(self, times: TimeReader, first: Reading, *, of_calls: bool) -> None:
+        self._settings, self._of_calls = times.settings, of_calls
         self._given = [name for name in ("start", "end") if name in first.rows]
         self.bare = self._bare_clock(first)
         self._times = replace(times, bare=self.bare)
@@ -77,13 +82,17 @@ class IntervalReader:
     def read(self, reading: Reading) -> None:
         """Add `start_ms` and `end_ms`, with their `_kind`."""
         self._read_times(reading)
+        if self._of_calls:
+            _fill_blanks(reading)
         if "end" in self._given:
             self._pass_midnight(reading)
         if self.date_columns:
             self._join_dates(reading)
         for name in self._given:
             if reading.rows[f"{name}_ms"].has_nulls():
-                reading.forbid(pl.col(f"{name}_ms").is_null(), name, pl.col(f"{name}_why"))
+                is_unread = pl.col(f"{name}_ms").is_null()
+                is_unread &= ~is_blank(name) if self._of_calls else True
+                reading.forbid(is_unread, name, pl.col(f"{name}_why"))
         if "end" not in self._given:
             self._add_duration(reading)
         self._forbid_mixed_kinds(reading)
@@ -134,7 +143,8 @@ class IntervalReader:
             return []
         starts = self._times.read(sample["start"], first.unit("start", settings)).drop_nulls("ms")
         is_daily = settings.period_ms and DAY_MS % settings.period_ms == 0
-        if (starts["kind"] >= LOCAL).any() or (is_daily and "date" not in settings.columns):
+        has_dates = (starts["kind"] >= LOCAL) | (self._of_calls & (starts["ms"] >= SINCE_EPOCH_MS))
+        if has_dates.any() or (is_daily and "date" not in settings.columns):
             return []
         # Seconds may count from any zero, so their dates are joined only on request.
         are_clocks = (starts["kind"] == CLOCK).any()
@@ -179,7 +189,7 @@ class IntervalReader:
         if self._times.settings.day_starts:
             # The end lies on the next day, unless that makes the row half a day long.
             wraps = _END.is_between(_START - DAY_MS, _START - DAY_MS // 2)
-        elif self.date_columns == ["date"]:
+        elif self.date_columns == ["date"] or (self._of_calls and not self.date_columns):
             wraps = _END < _START - DAY_MS // 2
         else:
             return
@@ -189,8 +199,8 @@ class IntervalReader:
     def _join_dates(self, reading: Reading) -> None:
         days = {name: self._times.dates.read_days(reading.rows[name]) for name in self.date_columns}
         for name, read in days.items():
-            is_blank = read["text"].fill_null("") == ""
-            is_bad = read["day_ms"].is_null() & ~(is_blank & (name == "end_date"))
+            is_empty = read["text"].fill_null("") == ""
+            is_bad = read["day_ms"].is_null() & ~(is_empty & (name == "end_date"))
             ambiguous, bad = f"{name}_is_ambiguous", f"{name}_is_bad"
             reading.put(**{ambiguous: read["is_ambiguous"], bad: is_bad})
             reading.forbid(pl.col(ambiguous), name, AMBIGUOUS_DATE)
@@ -233,13 +243,32 @@ class IntervalReader:
 
     def _forbid_backwards(self, reading: Reading) -> None:
         is_backwards = _END < _START
+        start, end = ("arrival", "departure") if self._of_calls else ("start", "end")
         if period := self._settings.period_ms:
             wraps = is_backwards & (pl.col("end_kind") < LOCAL)
             wrapped = pl.when(wraps).then(_START + (_END - _START) % period).otherwise(_END)
             reading.add(end_ms=wrapped)
-        if not self._settings.day_starts:
+        if not (self._settings.day_starts or self._of_calls):
             reading.forbid(is_backwards & (pl.col("end_kind") == CLOCK), "end", _PAST_MIDNIGHT)
-        reading.forbid(is_backwards, "end", "the end is before the start; correct one of them")
+        reading.forbid(is_backwards, "end", f"the {end} is before the {start}; correct one of them")
+
+
+def is_blank(column: str) -> pl.Expr:
+    text = pl.col(column).to_physical().cast(pl.String)
+    return text.str.strip_chars().fill_null("").is_in(["", "NaN"])
+
+
+def _fill_blanks(reading: Reading) -> None:
+    """One time stands for both."""
+    filled = {
+        f"{name}_{part}": pl.when(~is_blank(name))
+        .then(f"{name}_{part}")
+        .when(~is_blank(other))
+        .then(f"{other}_{part}")
+        for name, other in (("start", "end"), ("end", "start"))
+        for part in ("ms", "kind")
+    }
+    reading.add(**filled)
 
 
 def kinds_of(rows: pl.DataFrame) -> set[int]:

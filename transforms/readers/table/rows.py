@@ -1,5 +1,6 @@
 """Turn a table's cells into checked allocations."""
 
+from dataclasses import replace
 from typing import cast
 
 import polars as pl
@@ -12,7 +13,7 @@ from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.core.frames import frame_of
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.readers.table import spellings
-from railcliques.transforms.readers.table.cells import DATES, SAMPLE_ROWS, Cells, Header
+from railcliques.transforms.readers.table.cells import DATES, SAMPLE_ROWS, Cells
 from railcliques.transforms.readers.table.intervals import (
     IntervalReader,
     Reading,
@@ -44,31 +45,41 @@ class RowReader:
         self._times = TimeReader(settings, self._numbers, spellings.DateReader(settings.date_order))
         self.intervals: IntervalReader | None = None
 
-    def read(self, cells: Cells) -> Batch:
+    def read_common(self, cells: Cells, *, of_calls: bool = False) -> Reading:
+        """The names, times and cost, which allocations and calls both have."""
         frame = _with_plain_types(cells)
         reading = Reading(cells, frame)
         if "fault" in frame:
             reading.rules.append(UNREADABLE_LINE)
         self._learn_spellings(frame)
-        self.intervals = self.intervals or IntervalReader(self._times, reading)
+        self.intervals = self.intervals or IntervalReader(self._times, reading, of_calls=of_calls)
         header = cells.header.without([c for c in DATES if c not in self.intervals.date_columns])
-        for column in header.positions:
-            if (why := f"{column}_spoilt") in frame:
+        reading.cells = replace(cells, header=header)
+        for column, at in header.positions.items():
+            if (why := f"spoilt {at}") in frame:
                 reading.forbid(pl.col(why).is_not_null(), column, pl.col(why))
         _read_names(reading)
-        _read_state(reading)
         self.intervals.read(reading)
         self._read_cost(reading)
+        if unused := ", ".join(map(repr, header.unused)):
+            reading.remarks.notes.append(f"Columns that were not used: {unused}.")
+        return reading
+
+    def read(self, cells: Cells) -> Batch:
+        reading, frame = self.read_common(cells), cells.frame
+        if "state" in frame:
+            reading.add(state_name=optional_name(reading, "state"))
+        else:
+            reading.fill("state_name", None, pl.String)
         self._read_every(reading)
         if "capacity" in frame:
             self._read_capacity(reading)
 
         good, rejected = split_bad(
-            reading.rows, reading.rules, cells.source, lambda: _record(frame, header)
+            reading.rows, reading.rules, cells.source, lambda: record_of(reading)
         )
         kinds = kinds_of(good)
         allocations = frame_of(**{name: good[own] for name, own in _READ_AS.items()})
-        _note(reading, header, kinds)
         if "train" in frame:  # which closures lack
             _warn_of_units(reading, good, kinds, reading.unit("start", self._settings))
         side_tables = {"rejected": rejected}
@@ -78,7 +89,7 @@ class RowReader:
         return Batch(
             cells.source,
             schemas.conform(allocations, schemas.READ_ALLOCATIONS),
-            self._clock(kinds, frame["start"].dtype),
+            self.clock(kinds, reading),
             side_tables,
             reading.remarks,
         )
@@ -137,10 +148,12 @@ class RowReader:
         too_often = f"that is over {_MAX_REPEATS} times a period; write its unit, like 30m"
         reading.forbid(pl.col("every_ms") * _MAX_REPEATS < period, "every", too_often)
 
-    def _clock(self, kinds: set[int], dtype: pl.DataType) -> Clock:
+    def clock(self, kinds: set[int], reading: Reading) -> Clock:
+        if LOCAL in kinds:
+            reading.remarks.notes.append(_READ_AS_UTC)
         if ZONED in kinds:
-            zone = self._settings.time_zone or getattr(dtype, "time_zone", None) or "UTC"
-            return Clock("epoch", zone)
+            own_zone = getattr(reading.rows["start"].dtype, "time_zone", None)
+            return Clock("epoch", self._settings.time_zone or own_zone or "UTC")
         return Clock("epoch" if LOCAL in kinds else "zero")
 
 
@@ -181,16 +194,16 @@ def _read_names(reading: Reading) -> None:
             reading.forbid(is_empty, column, "the name is empty; fill it in")
 
 
-def _read_state(reading: Reading) -> None:
-    if "state" in reading.rows:
-        state = _as_name("state", reading.rows["state"].dtype)
-        reading.add(state_name=state.str.strip_chars().replace("", None))
-    else:
-        reading.fill("state_name", None, pl.String)
+def optional_name(reading: Reading, column: str) -> pl.Expr:
+    """Null where it is blank, or the table lacks the column."""
+    if column not in reading.rows:
+        return pl.lit(None, pl.String)
+    return _as_name(column, reading.rows[column].dtype).str.strip_chars().replace("", None)
 
 
-def _record(frame: pl.DataFrame, header: Header) -> pl.Expr:
+def record_of(reading: Reading) -> pl.Expr:
     """A whole row as it was read."""
+    frame, header = reading.rows, reading.cells.header
     if "record" in frame:
         return pl.col("record")
     texts = (as_text(column, frame[column].dtype).fill_null("") for column in header.positions)
@@ -202,13 +215,6 @@ def _as_name(column: str, dtype: pl.DataType) -> pl.Expr:
     if dtype.is_float():  # pandas stores whole numbers as floats once a cell is empty
         return pl.when(pl.col(column).is_not_nan()).then(text.str.strip_suffix(".0"))
     return text
-
-
-def _note(reading: Reading, header: Header, kinds: set[int]) -> None:
-    if unused := ", ".join(map(repr, header.unused)):
-        reading.remarks.notes.append(f"Columns that were not used: {unused}.")
-    if LOCAL in kinds:
-        reading.remarks.notes.append(_READ_AS_UTC)
 
 
 def _all_under_a_second(rows: pl.DataFrame) -> bool:

@@ -7,6 +7,7 @@ import polars as pl
 from railcliques.transforms.core.errors import InputError, first_few
 from railcliques.transforms.readers.delimited import Splitter, cell, header_cells
 from railcliques.transforms.readers.table.cells import (
+    AMOUNTS,
     SAMPLE_ROWS,
     TITLE_ROWS,
     Cells,
@@ -74,7 +75,7 @@ def _is_row(header: Header, separator: str, layout: Layout) -> pl.Expr:
         column: at for column, at in header.positions.items() if column not in layout.optional
     }
     has_all = cells.list.len() > max(needed.values())
-    if not (times := [needed[column] for column in ("start", "end") if column in needed]):
+    if not (times := [at for column, at in needed.items() if column in AMOUNTS]):
         return has_all
     has_ditto = cells.list.slice(max(needed.values()) + 1).list.contains('"')
     has_time = (cells.list.get(at, null_on_oob=True).str.contains(_LIKE_A_TIME) for at in times)

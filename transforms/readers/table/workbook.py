@@ -37,9 +37,9 @@ def workbook_cells(member: Member, layout: Layout, settings: Settings, remarks: 
 
     frame = pl.DataFrame({c: column(at, body, c in AMOUNTS) for c, at in header.positions.items()})
     frame = frame.with_columns(as_seen(pl.all()), row=pl.Series(body, dtype=pl.Int64) + 1)
-    for name, at in header.positions.items():
+    for at in header.positions.values():
         why = pl.Series([sheet.spoilt.get((row, at)) for row in body], dtype=pl.String)
-        frame = frame.with_columns(why.alias(f"{name}_spoilt"))
+        frame = frame.with_columns(why.alias(f"spoilt {at}"))
     unused = {name: column(header.names.index(name), body[:SAMPLE_ROWS]) for name in header.unused}
     return Cells(source, frame, header, unused=unused)
 

@@ -1,0 +1,190 @@
+"""Given candidates: a team's own calls, as times and tracks for all events of their journeys.
+
+Each is a *run*. It keeps to its plan's way, but may call at any place on that or at none.
+"""
+
+from collections.abc import Sequence
+from typing import Annotated
+
+import polars as pl
+from railcliques.transforms.core import shapes
+from railcliques.transforms.core.bad_rows import Rule, as_rejected, describe
+from railcliques.transforms.core.durations import DAY_MS
+from railcliques.transforms.core.errors import InputError, first_few
+from railcliques.transforms.core.shapes import shape
+from railcliques.transforms.timetable.days import interpolate
+from railcliques.transforms.timetable.events import call_of, nth_of
+from railcliques.transforms.timetable.schedule import GivenCalls
+
+FURTHEST_MS = DAY_MS // 2
+"""From the plan. Readers look that far for the trains of other days that a run could meet."""
+_ARRIVAL, _DEPARTURE = pl.col("arrival_ms"), pl.col("departure_ms")
+_TIMES = pl.col("arrival_ms", "departure_ms")
+DELAYS = _ARRIVAL - pl.col("planned_arrival_ms"), _DEPARTURE - pl.col("planned_departure_ms")
+RunRows = Annotated[pl.DataFrame, shape(texts="train file", integers="row", run=pl.UInt32)]
+Courses = Annotated[
+    pl.DataFrame, shape(texts="train place", integers="event nth position progress")
+]
+_OWN_TRAIN = "a run over another way is a train of its own"
+
+
+def refuse(rows: RunRows, *rules: Rule) -> None:
+    """Each assignment's first bad row."""
+    bad = as_rejected(rows, rules, pl.col("file"), pl.lit(""), pl.col("run"))
+    if len(bad := bad.unique("run", keep="first").unique(["file", "row"]).sort("file", "row")):
+        raise InputError(describe(bad, len(bad)))
+
+
+def of_journeys(given: GivenCalls, journeys: shapes.KeptJourneys) -> RunRows:
+    """The rows of each `run` of these journeys, with its `train` and at times on the run's clock.
+
+    A name without its date means the nearest day, and with clock times each day.
+    """
+    given = given.with_columns(written="train", own=pl.struct("train", "assignment").rank("dense"))
+    firsts = given.group_by("own").agg(pl.col("written", "has_date").first(), own_ms=_ARRIVAL.min())
+    whole = journeys.with_columns(written=pl.col("train").cast(pl.String))
+    daily = whole.filter(pl.col("name") != pl.col("written")).with_columns(written="name")
+    is_near = (pl.col("own_ms") - pl.col("first_ms")).abs() < FURTHEST_MS
+    found = [
+        firsts.join(whole, on="written"),
+        firsts.join(daily, on="written").filter(~pl.col("has_date") | is_near),
+    ]
+    day_start_ms = pl.when("has_date").then(0).otherwise(pl.col("zero_ms") - pl.col("offset_ms"))
+    runs = pl.concat(found).sort("train", "own").select("own", "train", day_start_ms=day_start_ms)
+    return (
+        runs.with_row_index("run")
+        .join(given.drop("train"), on="own", maintain_order="left_right")
+        .with_columns(_TIMES + pl.col("day_start_ms"))
+    )
+
+
+def courses_of(calls: shapes.Calls, visits: shapes.Visits, points: shapes.Points) -> Courses:
+    """Each train's calls and the places that it passes, in order and as planned.
+
+    `position` counts them, and `progress` is the running time so far.
+    """
+    of_visits = visits.select("train", "sequence", "visit", "event", "track", "last_sequence")
+    calls = calls.select("train", "sequence", "place", "line", "is_stop", _TIMES).join_asof(
+        of_visits, on="sequence", by="train", check_sortedness=False
+    )
+    # The network times a passing point without a time anew.
+    retimed = points.filter("is_estimated").select("event", _TIMES)
+    calls = calls.update(retimed, on="event")
+    passes = points.filter(pl.col("visit").is_null()).with_columns(
+        sequence=pl.lit(visits["last_sequence"]).gather(call_of(pl.col("event"))),
+    )
+    rows = pl.concat(
+        [calls.drop("last_sequence"), passes.select(calls.drop("last_sequence").columns)]
+    )
+    when = _DEPARTURE.forward_fill().over("train")
+    rows = rows.sort("event", "sequence").sort("train", when, maintain_order=True)
+    moves_on = pl.col("place") != pl.col("place").shift()
+    running_ms = ((_ARRIVAL - _DEPARTURE.shift()) * moves_on).fill_null(0).clip(0)
+    return rows.with_columns(
+        nth=nth_of(pl.col("event")),
+        position=pl.int_range(pl.len()).over("train"),
+        progress=running_ms.cum_sum(),
+    )
+
+
+def along_courses(given: RunRows, courses: Courses) -> RunRows:
+    """A row for each `run` and each place of its course, with the plan's values as `planned_*`.
+
+    Where a run gives no time it passes, and shares out its running time as the plan does.
+    """
+    given = _with_positions(given, courses)
+    runs = given.unique("run", keep="first", maintain_order=True)
+    own = ("track", "line", "is_stop", "arrival_ms", "departure_ms")
+    rows = (
+        runs.select("run", "train", "assignment", "cost", "is_of_export", "file", first_row="row")
+        .join(
+            courses.rename({c: f"planned_{c}" for c in own}), "train", maintain_order="left_right"
+        )
+        .join(
+            given["run", "position", "row", *own],
+            ["run", "position"],
+            "left",
+            maintain_order="left",
+        )
+    )
+    is_listed, is_timed = pl.col("row").is_not_null(), pl.col("planned_arrival_ms").is_not_null()
+    stops_anyway = pl.col("planned_is_stop") | (pl.col("nth") > 0) | (_DEPARTURE > _ARRIVAL)
+    leg = (pl.col("nth") == 0).cum_sum()
+    rows = rows.with_columns(
+        pl.when(is_timed).then(_TIMES).name.keep(),
+        is_stop=pl.coalesce("is_stop", is_listed & stops_anyway, False),
+        track=pl.coalesce(
+            pl.col("track").drop_nulls().first().over("run", "event"), "planned_track"
+        ),
+        line=pl.coalesce(pl.col("line").forward_fill().over(leg), "planned_line"),
+        row=pl.col("row").forward_fill().over("run").fill_null(pl.col("first_row")),
+    )
+    lacks_time = is_timed & _ARRIVAL.is_null()
+    count = is_timed.cum_sum().over("run")
+    place, too_far = pl.col("place"), pl.max_horizontal(d.abs() for d in DELAYS) >= FURTHEST_MS
+    refuse(
+        rows.cast({"place": pl.String}),
+        Rule(lacks_time & (count == 1), "place", place, _ends("starts")),
+        Rule(lacks_time & (count == count.max().over("run")), "place", place, _ends("ends")),
+        Rule(too_far, "place", place, "the plan is here 12 hours or more apart; correct the date"),
+    )
+    return interpolate(rows, "run")
+
+
+def _ends(verb: str) -> str:
+    return f"the train's plan {verb} here, so each assignment needs a time here; {_OWN_TRAIN}"
+
+
+def _with_positions(given: pl.DataFrame, courses: pl.DataFrame) -> pl.DataFrame:
+    """Most runs share their places with others, so each pattern is looked up once."""
+    place = pl.col("place").cast(pl.String)
+    ways = courses.group_by("train").agg(way=place, nths="nth")
+    runs = given.group_by("run", "train", maintain_order=True).agg(place)
+    runs = runs.join(ways, on="train", how="left", maintain_order="left")
+    pattern = pl.struct("place", "way", "nths").hash()
+    runs = runs.with_columns(pattern=pattern)
+    found = {
+        key: _positions(places, way or [], nths or [])
+        for key, places, way, nths in runs.unique("pattern")[
+            "pattern", "place", "way", "nths"
+        ].rows()
+    }
+    given = given.with_columns(
+        position=pl.Series([at for key in runs["pattern"] for at in found[key]], dtype=pl.Int64)
+    )
+    if given["position"].has_nulls():
+        lost = given.filter(pl.col("position").is_null())["train"].unique().implode()
+        listed = {
+            t: first_few(way, 12) for t, way, _ in ways.filter(pl.col("train").is_in(lost)).rows()
+        }
+        way = (
+            pl.col("train")
+            .cast(pl.String)
+            .replace_strict(listed, default="", return_dtype=pl.String)
+        )
+        reason = "it does not come next on the way of the train's plan (" + way + f"); {_OWN_TRAIN}"
+        refuse(given, Rule(pl.col("position").is_null(), "place", place, reason))
+    return given
+
+
+def _positions(places: Sequence[str], way: Sequence[str], nths: Sequence[int]) -> list[int | None]:
+    """Where on the way each place lies; None from the first that does not follow.
+
+    A way may lead through a place twice. Its ends are meant if they can be, and then its calls.
+    """
+    occurrences: dict[str, list[int]] = {}
+    for at, place in enumerate(way):
+        occurrences.setdefault(place, []).append(at)
+    # For each position of the latest place: the best score, and the positions that give it.
+    best: dict[int, tuple[int, list[int]]] = {-1: (0, [])}
+    for count, place in enumerate(places):
+        reached = {}
+        for at in occurrences.get(place, ()):
+            if before := [found for last, found in best.items() if last < at]:
+                score, taken = max(before, key=lambda found: found[0])
+                worth = len(way) if at in (0, len(way) - 1) else int(nths[at] == 0)
+                reached[at] = score + worth, [*taken, at]
+        if not reached:
+            return [*next(iter(best.values()))[1], *[None] * (len(places) - count)]
+        best = reached
+    return [*max(best.values(), key=lambda found: found[0])[1]]
