@@ -119,6 +119,7 @@ def calls_to_allocations(
         "calls": traffic.calls,
         "passes": passes,
         "places": traffic.places,
+        "segments": line.segments,
         "resources": resources.table(),
         "links": links,
         "hold_pairs": pairs,

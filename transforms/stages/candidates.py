@@ -109,6 +109,7 @@ def publish_side_tables(
     tables["trains"] = read("trains").join(tables["calls"], on="train", how="semi").sort("train")
     places = read("places").sort(pl.all(), nulls_last=True)
     tables["places"] = places.unique("place", keep="first", maintain_order=True)
+    tables["segments"] = read("segments").unique().sort(pl.all())
     tables["rejected"] = read("rejected").sort("file", "row", "train", "reason")
     sections = read("sections").join(tables["routes"], on=["train", "section"], how="semi")
     tables["sections"] = sections.sort("train", "section")
