@@ -66,7 +66,7 @@ def line_holds(
     opposing = opposing_holds(
         segments, in_section, traffic, infrastructure, settings, touching, resources, remarks
     )
-    termini = layover_termini(segments, traffic.links)
+    termini = layover_termini(segments.filter(~pl.col("is_given")), traffic.links)
     holds = [
         block_holds(in_section, resources),
         headway_holds(segments, in_section, termini, parallel, settings, resources, remarks),

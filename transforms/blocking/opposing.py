@@ -18,6 +18,7 @@ from railcliques.transforms.timetable.infrastructure import Infrastructure
 
 _ENDS = {"place": "low", "other_place": "high"}
 _IS_UP = pl.col("place") == pl.col("low")
+_IS_PLAN = ~pl.col("is_given")
 _IS_TWO_WAY = _IS_UP.any() & ~_IS_UP.all()
 _SHOWN_DOUBLE = "two-way sections taken for double track, since trains meet there in the plan"
 
@@ -64,7 +65,7 @@ def opposing_holds(
         .filter((_IS_TWO_WAY & ~pl.col("names_track").all()).over(SECTION))
         .with_columns(**lasting(DEPARTURE, NEXT_ARRIVAL))
     )
-    double = meets_on_double_track(unknown, traffic).select(SECTION).unique()
+    double = meets_on_double_track(unknown.filter(_IS_PLAN), traffic).select(SECTION).unique()
     quiet = unknown.clear().with_columns(resource="place")
     if settings.caution and settings.forbid_new_meets:
         remarks.leave_out(len(double), _SHOWN_DOUBLE)
@@ -80,7 +81,8 @@ def opposing_holds(
         if settings.moves_trains:  # otherwise, no meet can be new
             # No train holds these, so their names need not differ from the railway's resources'.
             unknown = Resources().named(unknown, "single_track", **_ENDS)
-            met = unknown["resource"].gather(meets(unknown, settings.period_ms)["row"])
+            plans = unknown.filter(_IS_PLAN)
+            met = plans["resource"].gather(meets(plans, settings.period_ms)["row"])
             quiet = unknown.filter(~pl.col("resource").is_in(met.implode()))
     return Opposing(
         [as_holds(rows) for rows in holds],

@@ -8,7 +8,7 @@ import polars as pl
 from railcliques.transforms.blocking.estimates import SIDE_BY_SIDE_MS, Estimates
 from railcliques.transforms.blocking.evidence import repeated, workings_of
 from railcliques.transforms.blocking.places import WHOLE_TRACK
-from railcliques.transforms.blocking.room import _with_vehicles
+from railcliques.transforms.blocking.room import with_shared_stays
 from railcliques.transforms.blocking.traffic import Traffic
 from railcliques.transforms.cliques.capacity import loads
 from railcliques.transforms.core.durations import DAY_MS
@@ -99,7 +99,7 @@ def _passing(pairs: pl.DataFrame) -> pl.DataFrame:
 
 def _crowded(traffic: Traffic, tracks: Mapping[str, int]) -> dict[str, str]:
     """More trains stand there at once at two times of the day, or use more platforms."""
-    points = decoded(_with_vehicles(traffic)).with_columns(resource="place")
+    points = decoded(with_shared_stays(traffic)).with_columns(resource="place")
     is_over = pl.col("load") > pl.col("resource").replace_strict(tracks, default=None)
     at_once = loads(points.unique(["place", "vehicle"]), "allow", None).filter("is_peak", is_over)
     at_once = at_once.filter((pl.col("start_ms") % DAY_MS).n_unique().over("resource") > 1)
