@@ -7,12 +7,13 @@ import numpy as np
 import polars as pl
 from railcliques.transforms.cliques.members import Sets
 from railcliques.transforms.cliques.merge import merged_by
-from railcliques.transforms.cliques.overlaps import into_period
+from railcliques.transforms.cliques.overlaps import changes_in_order, into_period
 from railcliques.transforms.cliques.reduction import is_contained
 from railcliques.transforms.cliques.rule import gap_ms
 from railcliques.transforms.core import shapes
-from railcliques.transforms.core.arrays import Array
+from railcliques.transforms.core.arrays import Array, column
 from railcliques.transforms.core.durations import MAX_TIME_MS
+from railcliques.transforms.core.frames import frame_of
 from railcliques.transforms.core.settings import Touching
 
 _START, _END, _LOAD = pl.col("start_ms"), pl.col("end_ms"), pl.col("load")
@@ -43,23 +44,16 @@ def loads(spans: shapes.Intervals, touching: Touching, period_ms: int | None) ->
             (pl.col("since", "until") - 2 * period_ms * pl.col("lap")).clip(0, 2 * period_ms)
         )
         spans = spans.filter(pl.col("since") < pl.col("until"))
-    changes = pl.concat(
-        spans.select("resource", at=time, change=change)
-        for time, change in (("since", 1), ("until", -1))
-    )
-    rises, at = pl.col("change") > 0, pl.col("at")
-    return (
-        changes.sort("resource", "at", "change")
-        .select(
-            "resource",
-            start_ms=at // 2,
-            end_ms=at.shift(-1) // 2 - gap_ms(touching),
-            load=pl.col("change").cum_sum().cast(pl.Int64),
-            is_peak=rises & ~rises.shift(-1),
-            lasts=at < at.shift(-1),
-        )
-        .filter("lasts", _LOAD > 0)
-        .drop("lasts")
+    order, falls = changes_in_order(spans["resource"], spans["until"], spans["since"])
+    at = np.concatenate([column(spans, "until"), column(spans, "since")])[order]
+    load = np.cumsum(np.where(falls, -1, 1))
+    now = np.flatnonzero((load[:-1] > 0) & (at[:-1] < at[1:]))
+    return frame_of(
+        resource=spans["resource"].gather(order[now] % max(len(spans), 1)),
+        start_ms=at[now] // 2,
+        end_ms=at[now + 1] // 2 - gap_ms(touching),
+        load=load[now],
+        is_peak=~falls[now] & falls[now + 1],
     )
 
 

@@ -35,7 +35,7 @@ def stays_by(rows: shapes.Spans, *owner: str) -> tuple[Array, Array]:
         return end_ms, stay
     keys = [ranks_of(rows[name]) for name in owner]
     order = order_by(*keys, column(rows, "start_ms"))
-    is_new_owner = np.logical_or.reduce([np.diff(key[order], prepend=-1) != 0 for key in keys])
+    is_new_owner = np.logical_or.reduce([np.diff(key[order], prepend=0) != 0 for key in keys])
     ordered = frame_of(
         resource=np.cumsum(is_new_owner, dtype=np.int32),
         assignment=np.zeros(len(rows), np.int32),

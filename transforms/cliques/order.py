@@ -4,11 +4,12 @@ Coded: `resource` and `assignment` are Int32, beside `start_ms` and `end_ms`. Wh
 states, `state` is too, with 0 for none.
 """
 
+from math import prod
+
 import polars as pl
 from railcliques.transforms.core import shapes
 
-_ORDER = ("resource", "start_ms", "end_ms", "assignment")
-_RESOURCE, _START, _END, _ASSIGNMENT = map(pl.col, _ORDER)
+_START, _END, _KEY = pl.col("start_ms"), pl.col("end_ms"), pl.col("key")
 _WORTH_PACKING = 10_000
 
 
@@ -16,46 +17,38 @@ def in_sweep_order(allocations: shapes.CodedAllocations) -> shapes.CodedAllocati
     """Sort by resource, start, end and assignment.
 
     Where a whole row fits in one number, it is packed, sorted and unpacked: two to three times
-    faster than sorting by four columns.
+    faster than sorting by the columns.
     """
-    if "state" in allocations:
-        return allocations.sort(_ORDER, maintain_order=True)
+    codes = ["assignment", "state"] if "state" in allocations else ["assignment"]
+    order = ["resource", "start_ms", "end_ms", *codes]
     if len(allocations) < _WORTH_PACKING:
-        return allocations[_ORDER].sort(_ORDER)
+        return allocations[order].sort(order)
 
     rows = allocations.lazy()
     has_fractions = (_START % 1000 != 0) | (_END % 1000 != 0)
-    extremes = rows.select(
-        _RESOURCE.max(),
-        _ASSIGNMENT.max(),
-        earliest=_START.min(),
-        latest=_START.max(),
-        longest=(_END - _START).max(),
-        unit_ms=pl.when(has_fractions.any()).then(1).otherwise(1000),
+    unit = pl.when(has_fractions.any()).then(1).otherwise(1000)
+    earliest, unit_ms = rows.select(_START.min(), unit=unit).collect().row(0)
+    fields = rows.select(order).with_columns(
+        start_ms=(_START - earliest) // unit_ms, end_ms=(_END - _START) // unit_ms
     )
-    last_resource, last_assignment, earliest, latest, longest, unit_ms = extremes.collect().row(0)
-    # How many values each field has room for.
-    starts, lengths, assignments = (
-        2 ** largest.bit_length()
-        for largest in ((latest - earliest) // unit_ms, longest // unit_ms, last_assignment)
-    )
-    bits = ((last_resource + 1) * starts * lengths * assignments).bit_length()
-    if bits > 127:
-        return allocations[_ORDER].sort(_ORDER)
+    # How many values each field has room for, and what one step of it adds to the key.
+    rooms = [2 ** largest.bit_length() for largest in fields.max().collect().row(0)]
+    steps = [prod(rooms[at + 1 :]) for at in range(len(rooms))]
+    if prod(rooms) >= 2**127:
+        return allocations[order].sort(order)
 
-    key = (
-        _RESOURCE.cast(pl.Int64 if bits <= 63 else pl.Int128) * starts
-        + (_START - earliest) // unit_ms
+    dtype = pl.Int64 if prod(rooms) < 2**63 else pl.Int128
+    key = sum(pl.col(name).cast(dtype) * step for name, step in zip(order, steps, strict=True))
+    # On several threads, Polars takes as long for this, and twice the processor time.
+    keys = fields.select(key=key).collect()["key"].sort(multithreaded=False)
+    unpacked = (
+        keys.to_frame()
+        .lazy()
+        .select(
+            (_KEY // step & (room - 1)).cast(allocations.schema[name]).alias(name)
+            for name, room, step in zip(order, rooms, steps, strict=True)
+        )
     )
-    key = (key * lengths + (_END - _START) // unit_ms) * assignments + _ASSIGNMENT
-    keys = rows.select(key=key).sort("key").collect()
-
-    key = pl.col("key")
-    start_ms = (key // (assignments * lengths) & (starts - 1)).cast(pl.Int64) * unit_ms + earliest
-    unpacked = keys.lazy().select(
-        resource=(key // (assignments * lengths * starts)).cast(pl.Int32),
-        start_ms=start_ms,
-        end_ms=start_ms + (key // assignments & (lengths - 1)).cast(pl.Int64) * unit_ms,
-        assignment=(key & (assignments - 1)).cast(pl.Int32),
-    )
-    return unpacked.collect().rechunk()
+    start_ms = _START * unit_ms + earliest
+    timed = unpacked.with_columns(start_ms=start_ms, end_ms=start_ms + _END * unit_ms)
+    return timed.collect().rechunk()

@@ -93,17 +93,20 @@ def _by_start(spans: pl.DataFrame, period_ms: int | None) -> tuple[pl.DataFrame,
     if period_ms:
         across_seam = rows.filter(pl.col("end_ms") >= period_ms)
         rows = pl.concat([rows, across_seam.with_columns(pl.col("start_ms", "end_ms") - period_ms)])
-    resource = ranks_of(rows["resource"])
-    order = order_by(resource, column(rows, "start_ms"), column(rows, "row"))
-    rows = rows_at(rows.rechunk(), order)
-    # Resources laid end to end on one axis, so that one binary search serves them all.
-    on_axis = rows.select(
-        pl.lit(pl.Series("resource", resource[order], pl.Int128)) * pl.lit(2**64, pl.Int128)
-        + pl.col("start_ms").cast(pl.Int128),
-        length=(pl.col("end_ms") - pl.col("start_ms")).cast(pl.Int128),
-    )
-    starts, ends = on_axis["resource"], on_axis["resource"] + on_axis["length"]
-    return rows, starts.search_sorted(ends, side="right").to_numpy() - np.arange(len(rows)) - 1
+    order, is_start = changes_in_order(rows["resource"], rows["start_ms"], rows["end_ms"])
+    by_start, started = order[is_start], np.empty(len(rows), np.int64)
+    started[order[~is_start] - len(rows)] = np.cumsum(is_start)[~is_start]
+    return rows_at(rows.rechunk(), by_start), started[by_start] - np.arange(len(rows)) - 1
+
+
+def changes_in_order(resource: pl.Series, first: pl.Series, then: pl.Series) -> tuple[Array, Array]:
+    """Two times of each row in one list, in order of resource and time; and which are `first`.
+
+    Those come first at one instant. The others count on from the number of rows.
+    """
+    times = np.concatenate([first.to_numpy(), then.to_numpy()])
+    order = order_by(np.tile(ranks_of(resource), 2), times)
+    return order, order < len(resource)
 
 
 def _refuse_too_many(rows: pl.DataFrame, pair_counts: Array, most: int) -> None:

@@ -43,19 +43,20 @@ def order_by(*keys: Array) -> Array:
     order = np.arange(len(keys[0]))
     if len(order) < 2:
         return order
-    position_bits, unsorted = (len(order) - 1).bit_length(), list(keys)
-    while unsorted:
-        packed, bits = np.arange(len(order)), position_bits
-        while unsorted and bits + (width := _width(unsorted[-1])) <= 63:
-            key = unsorted.pop()
-            packed |= (key[order].astype(np.int64) - int(key.min())) << bits
-            bits += width
-        if bits == position_bits and unsorted:  # too wide by itself
-            order = order[np.argsort(unsorted.pop()[order], kind="stable")]
-            continue
+    packed, bits = order, (len(order) - 1).bit_length()
+    positions, unsorted = (1 << bits) - 1, list(keys)
+    while unsorted and bits + (width := _width(unsorted[-1])) <= 63:
+        key = unsorted.pop()
+        field = np.subtract(key, key.min(), dtype=np.int64)
+        field <<= bits
+        packed |= field
+        bits += width
+    if len(unsorted) == len(keys):  # too wide by itself
+        order = np.argsort(unsorted.pop(), kind="stable")
+    else:
         packed.sort()
-        order = order[packed & ((1 << position_bits) - 1)]
-    return order
+        order = np.bitwise_and(packed, positions, out=packed)
+    return order[order_by(*(key[order] for key in unsorted))] if unsorted else order
 
 
 def is_among(count: int, *numbers: Array) -> Array:

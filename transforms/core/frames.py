@@ -10,7 +10,7 @@ from functools import lru_cache
 
 import numpy as np
 import polars as pl
-from railcliques.transforms.core.arrays import Array
+from railcliques.transforms.core.arrays import Array, order_by
 
 Values = pl.Series | Array
 
@@ -80,16 +80,28 @@ def dictionary_of(texts: pl.Series) -> tuple[pl.Series, pl.Series]:
 
 
 def ranks_of(values: pl.Series) -> Array:
-    """Small numbers that sort as the values do, and much faster than texts. Nulls come first."""
-    if isinstance(values.dtype, pl.Enum) and not values.has_nulls():
-        return values.to_physical().to_numpy().astype(np.int64)
-    if values.dtype != pl.String or values.has_nulls():
+    """Numbers that sort as the values do, and much faster than texts. Nulls come first."""
+    if values.dtype.is_integer() and not values.has_nulls():
+        return values.to_numpy()
+    if isinstance(values.dtype, pl.Enum):
+        return (values.to_physical().cast(pl.Int64) + values.has_nulls()).fill_null(0).to_numpy()
+    if values.dtype != pl.String:
         return values.rank("dense").fill_null(0).to_numpy().astype(np.int64)
     distinct, positions = dictionary_of(values.rechunk())
-    rank = np.empty(len(distinct), np.int64)
-    rank[distinct.arg_sort().to_numpy()] = np.arange(len(distinct))
-    ranks: Array = rank[positions.to_numpy()]
+    rank = np.zeros(len(distinct) + 1, np.int64)
+    rank[distinct.arg_sort().to_numpy()] = np.arange(len(distinct)) + values.has_nulls()
+    ranks: Array = rank[positions.fill_null(len(distinct)).to_numpy()]
     return ranks
+
+
+def numbered_by(rows: pl.DataFrame) -> Array:
+    """Each row's rank among the distinct ones, from 0. Several times quicker than a struct's."""
+    keys = [ranks_of(values) for values in rows]
+    order = order_by(*keys)
+    is_new = np.logical_or.reduce([np.diff(key[order]) != 0 for key in keys])
+    numbers = np.zeros(len(order), np.int64)
+    numbers[order[1:]] = np.cumsum(is_new)
+    return numbers
 
 
 @lru_cache(typed=True)

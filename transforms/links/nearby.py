@@ -1,5 +1,7 @@
 """Which holds can come near each other, whatever their trains' shifts."""
 
+from collections.abc import Sequence
+
 import polars as pl
 from railcliques.transforms.cliques.overlaps import touching_pairs
 from railcliques.transforms.cliques.rule import states_clash
@@ -11,27 +13,25 @@ PAIR = ["resource", "train", "other_train"]
 _START, _END = pl.col("start_ms"), pl.col("end_ms")
 
 
-def envelopes(rows: shapes.HoldSpans) -> shapes.HoldSpans:
-    """Each hold from its earliest start to its latest end."""
-    return rows.group_by("hold_id").agg(pl.col("resource").first(), _START.min(), _END.max())
+def envelopes(rows: shapes.Intervals, by: Sequence[str] = ("hold_id",)) -> shapes.Intervals:
+    """Each hold from its earliest start to its latest end, and whose it is where the rows say."""
+    whose = [name for name in ("resource", "train", "state") if name in rows and name not in by]
+    return rows.group_by(by).agg(pl.col(whose).first(), _START.min(), _END.max())
 
 
 def holds_near(
-    spans: shapes.HoldSpans,
-    holds: shapes.HoldSpans,
-    period_ms: int | None,
+    spans: shapes.HoldSpans, holds: shapes.HoldSpans, period_ms: int | None
 ) -> shapes.HoldSpans:
-    """The rows of `spans`, each with the `near_id` of every hold that can touch it.
+    """The rows of `spans`, each with the `near_id` of all the `envelopes` that can touch it.
 
     `near_lap_ms` is what to add to that hold's times: in a period, it can come near in any lap.
     """
-    near = envelopes(holds.filter(pl.col("resource").is_in(spans["resource"].unique().implode())))
-    span, hold = touching_pairs(spans, near, period_ms)
-    found = with_values(rows_at(spans, span), near_id=near["hold_id"][hold])
+    span, hold = touching_pairs(spans, holds, period_ms)
+    found = with_values(rows_at(spans, span), near_id=holds["hold_id"][hold])
     if not period_ms:
         return found.with_columns(near_lap_ms=pl.lit(0, pl.Int64))
-    first_lap = -((near["end_ms"][hold] - _START) // period_ms)
-    last_lap = (_END - near["start_ms"][hold]) // period_ms
+    first_lap = -((holds["end_ms"][hold] - _START) // period_ms)
+    last_lap = (_END - holds["start_ms"][hold]) // period_ms
     laps_ms = pl.int_ranges(first_lap * period_ms, last_lap * period_ms + 1, period_ms)
     return found.with_columns(near_lap_ms=laps_ms).explode("near_lap_ms")
 
@@ -40,10 +40,10 @@ def rivals_near(
     spans: shapes.HoldSpans, everyone: shapes.AnyHolds, period_ms: int | None
 ) -> shapes.NearHolds:
     """As `holds_near`, but only those whose states clash. The two trains come in order of name."""
-    owners = everyone.select("hold_id", "train", "state").unique()
-    trains = pl.col("train", "train_near")
+    holds = envelopes(everyone)
+    owners, trains = holds["hold_id", "train", "state"], pl.col("train", "train_near")
     return (
-        holds_near(spans, everyone, period_ms)
+        holds_near(spans.drop("train", "state", strict=False), holds, period_ms)
         .join(owners, on="hold_id")
         .join(owners, left_on="near_id", right_on="hold_id", suffix="_near")
         .filter(states_clash("state", "state_near"))

@@ -8,13 +8,15 @@ import polars as pl
 from railcliques.transforms.candidates.timing import timed
 from railcliques.transforms.cliques.capacity import loads
 from railcliques.transforms.cliques.merge import merged_by
+from railcliques.transforms.cliques.overlaps import touching_pairs
 from railcliques.transforms.core import schemas
 from railcliques.transforms.core.arrays import column
 from railcliques.transforms.core.clock import Clock
-from railcliques.transforms.core.frames import codes_for, ranks_of
+from railcliques.transforms.core.frames import codes_for, numbered_by, ranks_of
 from railcliques.transforms.core.tables import Tables
+from railcliques.transforms.links.nearby import envelopes
 from railcliques.transforms.links.selected import with_waits
-from railcliques.transforms.links.stands import as_one_stay, vehicle_stays
+from railcliques.transforms.links.stands import as_one_stay, vehicle_stays, with_vehicles
 from railcliques.transforms.stages.catalogue import BASE_IDS, gather_facts, gather_resources
 from railcliques.transforms.stages.chunks import (
     CHUNK_ASSIGNMENTS,
@@ -27,6 +29,7 @@ from railcliques.transforms.stages.job import Job
 from railcliques.transforms.trust.excuses import allowances_of
 
 HOLD = ("hold_id", "train", "assignment_id", "resource", "start_ms", "end_ms", "state")
+VISITOR = ("resource", "train")
 _TIMES = pl.col("start_ms", "end_ms")
 _OF_A_CANDIDATE = ("train", "assignment_id", "shift_ms", "is_planned")
 
@@ -39,6 +42,18 @@ def for_each_candidate(rows: pl.DataFrame, candidates: pl.DataFrame) -> pl.DataF
 
 def on_resources_of(rows: pl.DataFrame) -> pl.Expr:
     return pl.col("resource").is_in(rows["resource"].unique().implode())
+
+
+def reach_of(read: pl.DataFrame, candidates: pl.DataFrame) -> pl.DataFrame:
+    """From when until when each `VISITOR` of these rows as `read` may be there, by any shift."""
+    shift_ms = pl.col("shift_ms")
+    shifts = candidates.group_by("base_id").agg(least=shift_ms.min(), most=shift_ms.max())
+    widened = (
+        read.drop("state")
+        .join(shifts, on="base_id")
+        .with_columns(pl.col("start_ms") + pl.col("least"), pl.col("end_ms") + pl.col("most"))
+    )
+    return envelopes(widened, VISITOR)
 
 
 class Excuses(NamedTuple):
@@ -108,7 +123,7 @@ class Holds:
         linked, pairs = self.linked(plan)
         scans = {"linked_holds": linked.lazy(), "hold_pairs": pairs.lazy()}
         tables = Tables(scans, job.touching, job.settings.period_ms, Clock())
-        plain = self.allocations(plan, only=is_trusted).select(HOLD[1:])
+        plain = self.allocations(self.read(plan, is_trusted), plan).select(HOLD[1:])
         held = with_waits(tables, plain, plan, in_turns=False).filter(is_trusted)
         spans = vehicle_stays(held.filter(self.holds_several), as_one_stay(pairs))
         overloads = loads(spans, job.touching, tables.period_ms).join(self.capacities, "resource")
@@ -117,20 +132,34 @@ class Holds:
             overloads.filter(pl.col("load") > pl.col("capacity")).sort("resource", "start_ms"),
         )
 
-    def allocations(self, candidates: pl.DataFrame, only: pl.Expr) -> pl.DataFrame:
-        """What they hold but for their linked holds, merged."""
-        rows = merged_by(self.as_read(candidates, only), "resource", "base_id")
-        return self._at_their_times(rows, candidates)
+    def allocations(self, read: pl.DataFrame, candidates: pl.DataFrame) -> pl.DataFrame:
+        """What the candidates hold by these rows as `read`, merged."""
+        return self._at_their_times(merged_by(read, "resource", "base_id"), candidates)
 
-    def beside(self, linked: pl.DataFrame, candidates: pl.DataFrame) -> pl.DataFrame:
-        """The other allocations on the `linked` holds' resources, as holds with higher ids."""
-        rows = self._at_their_times(self.as_read(candidates, on_resources_of(linked)), candidates)
-        as_read = pl.struct("resource", "state", "train", _TIMES - pl.col("shift_ms"))
-        first_id = int(linked["hold_id"].to_numpy().max(initial=0))
-        hold_id = first_id + as_read.rank("dense").cast(pl.Int64)
-        return rows.with_columns(hold_id=hold_id).select(HOLD)
+    def beside(
+        self, linked: pl.DataFrame, pairs: pl.DataFrame, candidates: pl.DataFrame
+    ) -> pl.DataFrame:
+        """The allocations that can come near the `linked` holds, as holds with higher ids."""
+        stays = with_vehicles(envelopes(linked), pairs)
+        stays = envelopes(stays.with_columns(hold_id=pl.coalesce("vehicle", "hold_id")))
+        read = self.read(candidates, on_resources_of(linked))
+        rows = self._at_their_times(self.near(stays, read, reach_of(read, candidates)), candidates)
+        as_read = rows.select("resource", "state", "train", _TIMES - pl.col("shift_ms"))
+        first_id = int(linked["hold_id"].to_numpy().max(initial=0)) + 1
+        return rows.with_columns(hold_id=first_id + numbered_by(as_read)).select(HOLD)
+
+    def near(self, spans: pl.DataFrame, read: pl.DataFrame, reach: pl.DataFrame) -> pl.DataFrame:
+        """The rows `read` of the trains whose `reach` touches a span. Most are far from any."""
+        if self._job.settings.period:  # in which a train may come again and again
+            return read
+        touching, _ = touching_pairs(reach, spans, None)
+        return read.join(reach[np.unique(touching)], on=VISITOR, how="semi")
 
     def as_read(self, candidates: pl.DataFrame, only: pl.Expr) -> pl.DataFrame:
+        """Without their `train`, which the candidates bring."""
+        return self.read(candidates, only).drop("train")
+
+    def read(self, candidates: pl.DataFrame, only: pl.Expr) -> pl.DataFrame:
         """The input's allocations of these candidates' `base_id`s, by `resource` and `train`."""
         job, wanted, found = self._job, candidates["base_id"].unique().implode(), []
         for chunk in self._chunks:
@@ -139,12 +168,16 @@ class Holds:
             owners = owners.with_columns(base_id=BASE_IDS.read(job, chunk.name)["code"])
             rows = CHUNK_ROWS.read(job, chunk.name)
             rows = rows.select(_TIMES, *resources[rows["resource"]], *owners[rows["assignment"]])
-            found.append(rows.filter(only, pl.col("base_id").is_in(wanted)).drop("train"))
+            found.append(rows.filter(only, pl.col("base_id").is_in(wanted)))
         return pl.concat(found)
 
     def _at_their_times(self, rows: pl.DataFrame, candidates: pl.DataFrame) -> pl.DataFrame:
         """In a period, again each `every_ms`, which is `later_ms` after the first time."""
-        rows = timed(rows, candidates.select("base_id", "every_ms", *_OF_A_CANDIDATE), "base_id")
+        rows = timed(
+            rows.drop("train"),
+            candidates.select("base_id", "every_ms", *_OF_A_CANDIDATE),
+            "base_id",
+        )
         if not (period_ms := self._job.settings.period_ms):
             return rows.with_columns(later_ms=pl.lit(0, pl.Int64))
         later_ms = pl.int_ranges(0, period_ms, pl.col("every_ms").fill_null(period_ms))

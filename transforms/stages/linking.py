@@ -18,7 +18,14 @@ from railcliques.transforms.links.waits import WAITING, watch_gaps, watch_stays
 from railcliques.transforms.stages.candidates import CANDIDATES
 from railcliques.transforms.stages.chunks import Chunk
 from railcliques.transforms.stages.closures import CLOSURES, has_closures
-from railcliques.transforms.stages.holds import HOLD, Holds, for_each_candidate, on_resources_of
+from railcliques.transforms.stages.holds import (
+    HOLD,
+    VISITOR,
+    Holds,
+    for_each_candidate,
+    on_resources_of,
+    reach_of,
+)
 from railcliques.transforms.stages.job import Job, Scratch
 from railcliques.transforms.stages.tally import Done
 from railcliques.transforms.trust.bounds import off_their_resources, watch_windows
@@ -94,7 +101,7 @@ class _Linking:
         times = for_each_candidate(self.held.side_table("link_times"), self.candidates)
         stated = self.held.side_table("links")
         links = _numbered_links(stated, times)
-        self.zero_ms = int(times["arrival_ms"].to_numpy().min()) if len(times) else 0
+        self.zero_ms = _earliest_ms(times["arrival_ms"])
         self.auxiliary_rows.append(self._as_ranks(order_rows(links, times), self.zero_ms))
         link_times = _at_links(times, stated).sort("assignment_id", "sequence")
         self.row_counts |= self.job.publish_if_any({"links": links, "link_times": link_times})
@@ -107,7 +114,7 @@ class _Linking:
     def share_out(self) -> None:
         """Among a vehicle's trains, what they hold together; and keep other trains out of it."""
         holds, pairs, exempt = self.holds.filter(~self.held.holds_several), self.pairs, self.exempt
-        plain = self.held.beside(holds, self.candidates)
+        plain = self.held.beside(holds, pairs, self.candidates)
         self.claims, unshared = claims_of(
             holds,
             pairs,
@@ -141,7 +148,10 @@ class _Linking:
         tied = with_vehicles(holds, as_one_stay(self.pairs))
         is_alone = tied["vehicle"].is_null()
         own = pl.concat(
-            [holds.filter(is_alone).select(HOLD), self.held.beside(holds, self.candidates)]
+            [
+                holds.filter(is_alone).select(HOLD),
+                self.held.beside(holds, self.pairs, self.candidates),
+            ]
         )
         closed = self.closures.join(self.held.capacities, on="resource")
         closed = closed.select(pl.all().repeat_by("capacity").explode())  # it takes all the room
@@ -159,15 +169,20 @@ class _Linking:
         """Let excused trains overlap as much as planned."""
         if (exempt := self.exempt).is_empty():
             return
-        plain = self.held.allocations(self.candidates, on_resources_of(exempt))
         holds = self.holds.filter(on_resources_of(exempt))
+        read = self.held.read(self.candidates, on_resources_of(exempt))
+        reach = reach_of(read, self.candidates)
+        excused = pl.concat(exempt.select("resource", train=side) for side in PAIR[1:])
+        spans = pl.concat([reach, self.claims[reach.columns]]).join(excused, VISITOR, "semi")
+        near = self.held.near(envelopes(spans, VISITOR), read, reach)
+        plain = self.held.allocations(near, self.candidates)
         off = off_their_resources(
             plain, holds, self.pairs, self.claims, exempt, self.touching, self.period_ms
         )
         self.claims = off.claims
         self.auxiliary_rows.append(off.pair_rows)
         watches = watch_windows(off.own, holds, self.pairs, exempt, self.touching, self.period_ms)
-        zero_ms = int(off.own["start_ms"].to_numpy().min()) if len(off.own) else 0
+        zero_ms = _earliest_ms(pl.concat([reach["start_ms"], holds["start_ms"]]))
         self._add(watches, "window", zero_ms)
         moved = off.moved.with_columns(into_period(self.period_ms) if self.period_ms else [])
         moved = moved.sort("resource", "start_ms", "end_ms", "assignment_id")
@@ -208,6 +223,10 @@ class _Linking:
         self.auxiliary_trains = pl.concat([self.auxiliary_trains, added])
         self.auxiliary_rows.append(self._as_ranks(rows, zero_ms))
         return reasons
+
+
+def _earliest_ms(times: pl.Series) -> int:
+    return int(times.to_numpy().min()) if len(times) else 0
 
 
 def _at_links(times: pl.DataFrame, links: pl.DataFrame) -> pl.DataFrame:

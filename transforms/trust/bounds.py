@@ -10,7 +10,7 @@ import polars as pl
 from railcliques.transforms.cliques.merge import merged_by
 from railcliques.transforms.cliques.rule import gap_ms
 from railcliques.transforms.core import schemas, shapes
-from railcliques.transforms.core.frames import as_one
+from railcliques.transforms.core.frames import as_one, numbered_by
 from railcliques.transforms.core.settings import Touching
 from railcliques.transforms.links.auxiliary import Watches, pair_resources
 from railcliques.transforms.links.nearby import PAIR, envelopes, rivals_near
@@ -134,7 +134,7 @@ def _of_two_vehicles(
 
 
 def numbered_sides(rows: pl.DataFrame) -> pl.DataFrame:
-    return rows.with_columns(hold_id=pl.struct(SIDE).rank("dense").cast(pl.Int64))
+    return rows.with_columns(hold_id=numbered_by(rows[SIDE]) + 1)
 
 
 def near_sides(some: pl.DataFrame, everyone: pl.DataFrame, period_ms: int | None) -> pl.DataFrame:
