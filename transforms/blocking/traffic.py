@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import polars as pl
 from railcliques.transforms.blocking import guests
+from railcliques.transforms.blocking.estimates import with_fitting_times
 from railcliques.transforms.blocking.sections import section_segments
 from railcliques.transforms.core import schemas, shapes
 from railcliques.transforms.core.clock import Clock
@@ -105,6 +106,8 @@ def traffic_of(
 
     everyone = visits.with_columns(is_kept=True)
     points = lay_journeys(everyone, legs_of(everyone, network, None))
+    points = points.with_columns(infrastructure.margins(settings))
+    points = with_fitting_times(points, spots, network, infrastructure, settings)
     if settings.period:
         journeys = one_period(journeys, visits, clock, settings)
     else:
@@ -146,9 +149,9 @@ def traffic_of(
         network,
         kept,
         calls,
-        _places(trip_calls, calls, schedules),
+        infrastructure.with_own_places(_places(trip_calls, calls, schedules)),
         visits.with_columns(is_kept=is_kept),
-        points.filter(is_kept).with_columns(infrastructure.margins(settings)),
+        points.filter(is_kept),
         links.drop_nulls("slack_ms"),
         resolve_couplings(spots, journeys, visits),
         pl.concat(each.rejected for each in placed),
