@@ -160,7 +160,7 @@ def _with_layovers(segments: pl.DataFrame, termini: pl.Series, remarks: Remarks)
 
     Such a train is at the platform long before its stated arrival, so nothing overtakes it.
     """
-    is_slow = _RUNNING - _RUNNING.min().over(_TRACK) >= 2 * _HEADWAY
+    is_slow = _RUNNING - _RUNNING.filter(~pl.col("is_given")).min().over(_TRACK) >= 2 * _HEADWAY
     to_terminus = segments.filter(pl.col("to_place").is_in(termini.implode()))
     hiding = to_terminus.filter(is_slow, "is_last_leg")
     what = "last legs whose time includes the layover, where trains may overtake"
@@ -173,14 +173,15 @@ def _at_plain_halts(in_section: pl.DataFrame) -> pl.DataFrame:
 
     That is a place inside a section, on single track or with at most one track in this direction.
     """
-    keys = ("point", "section", "is_forward", "line", "single_track", "behind")
+    keys = ("point", "section", "is_forward", "line", "single_track", "behind", "is_given")
     arriving = in_section.filter(pl.col("to_place") != pl.col("destination")).select(
         *keys, place="to_place", track="to_track", arrives=True
     )
     starting = in_section.filter(
         pl.col("place") != pl.col("origin"), pl.col("from_place").is_null()
     ).select(*keys, "place", "track", arrives=False)
-    tracks = pl.col("track").drop_nulls().n_unique().over("section", "place", "is_forward", "line")
+    planned = pl.col("track").filter(~pl.col("is_given"))
+    tracks = planned.drop_nulls().n_unique().over("section", "place", "is_forward", "line")
     return pl.concat([arriving, starting]).filter((tracks <= 1) | pl.col("single_track"))
 
 

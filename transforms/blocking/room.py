@@ -8,7 +8,7 @@ from railcliques.transforms.cliques.merge import merged_by
 from railcliques.transforms.cliques.rule import gap_ms
 from railcliques.transforms.core import shapes
 from railcliques.transforms.core.durations import to_ms
-from railcliques.transforms.core.frames import as_one
+from railcliques.transforms.core.frames import as_one, with_rows_changed
 from railcliques.transforms.core.settings import Settings, Touching
 from railcliques.transforms.links.stands import tied_together
 from railcliques.transforms.timetable.events import (
@@ -23,6 +23,8 @@ from railcliques.transforms.timetable.infrastructure import CAUTIOUS_HEADWAY, In
 
 _CAPACITY, _HAS_TRACK = pl.col("capacity"), pl.col("track").is_not_null()
 _START, _END = pl.col("start_ms"), pl.col("end_ms")
+_IS_PLAN = ~pl.col("is_given")
+"""Given candidates take up room, but are no evidence of it."""
 _LEAVES = (pl.col("to_place") != pl.col("place")).fill_null(False)
 _WAY = ["place", "to_place"]
 _VEHICLE_THERE = as_one(pl.col("resource").cast(pl.Int64), "vehicle")
@@ -38,7 +40,9 @@ def room_holds(
 ) -> list[pl.DataFrame]:
     """Each train takes up room at a place, a passing one too: in all, and in its direction."""
     points = with_shared_stays(traffic)
-    places = points.group_by("place").agg(is_named=_HAS_TRACK.any(), is_all_named=_HAS_TRACK.all())
+    places = points.group_by("place").agg(
+        is_named=(_HAS_TRACK & _IS_PLAN).any(), is_all_named=(_HAS_TRACK | ~_IS_PLAN).all()
+    )
     places = places.with_columns(capacity=_declared_capacity(infrastructure))
     declared = places.drop_nulls("capacity").with_columns(is_assumed=False, has_states=False)
     holds = [_held(points, declared, touching, resources)]
@@ -69,7 +73,7 @@ def _not_implied(
     ending = points.filter(~_LEAVES)["place"].unique().implode()
     adds_up = (pl.len() > 1) & (_CAPACITY.sum() <= pl.col("in_all"))
     ensuring = one_way.filter(adds_up.over("place"), ~pl.col("place").is_in(ending))
-    stays = points.join(ensuring, _WAY).filter(_VEHICLE_THERE.is_first_distinct())
+    stays = points.filter(_IS_PLAN).join(ensuring, _WAY).filter(_VEHICLE_THERE.is_first_distinct())
     ensuring = ensuring.join(_most_at_once(stays, "conflict", settings), "resource", "left")
     ensured = ensuring.filter((pl.col("load") <= _CAPACITY).all().over("place"))
     if not settings.closures:  # which may name the place as a whole
@@ -90,16 +94,26 @@ def with_shared_stays(traffic: Traffic) -> shapes.Points:
     )
     ties = tied_together(pl.concat([waits, traffic.coupled_spots]))
     present = traffic.journeys.filter("is_present")["train"].implode()
-    points = traffic.points.join(
-        ties.select("lap_ms", spot="member", vehicle="group"), "spot", "left", maintain_order="left"
-    ).with_columns(
-        pl.col("vehicle").fill_null(pl.col("spot")), is_present=pl.col("train").is_in(present)
+    points = traffic.points.with_columns(
+        vehicle="spot",
+        start_ms="arrival_ms",
+        end_ms="departure_ms",
+        is_present=pl.col("train").is_in(present),
     )
-    stay, lap_ms = ("vehicle", "place", "is_present"), pl.col("lap_ms").fill_null(0)
-    return points.with_columns(
-        start_ms=(pl.col("arrival_ms") + lap_ms).min().over(stay),
-        end_ms=(pl.col("departure_ms") + lap_ms).max().over(stay),
+    tied = (
+        points.with_row_index("row").filter(_IS_PLAN).join(ties, left_on="spot", right_on="member")
     )
+    stay, lap_ms = ("group", "place", "is_present"), pl.col("lap_ms")
+    shared = tied.select(
+        "row",
+        vehicle="group",
+        start_ms=(_START + lap_ms).min().over(stay),
+        end_ms=(_END + lap_ms).max().over(stay),
+    )
+    return with_rows_changed(points, shared, "row")
+
+
+_with_vehicles = with_shared_stays
 
 
 def _declared_capacity(infrastructure: Infrastructure) -> pl.Expr:
@@ -121,10 +135,11 @@ def _as_planned(
     resource `has_states`: they share one, and only the others find no room.
     """
     rooms = points.group_by(key).agg(
-        track_count=pl.col("track").drop_nulls().n_unique(), longest_ms=(_END - _START).max()
+        track_count=pl.col("track").filter(_IS_PLAN & _HAS_TRACK).n_unique(),
+        longest_ms=(_END - _START).max(),
     )
     rooms = rooms.with_row_index("resource")
-    points = points.join(rooms[[*key, "resource"]], key, maintain_order="left")
+    points = points.filter(_IS_PLAN).join(rooms[[*key, "resource"]], key, maintain_order="left")
     # Trains outside a period's window would be folded onto those that they repeat.
     is_stated = pl.col("is_present") & ~pl.col("is_estimated") & ~_may_go_on_for_another()
     stated = points.select("resource", "vehicle", _START, _END, _HAS_TRACK).filter(

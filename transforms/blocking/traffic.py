@@ -106,7 +106,7 @@ def traffic_of(
 
     everyone = visits.with_columns(is_kept=True)
     points = lay_journeys(everyone, legs_of(everyone, network, None))
-    points = points.with_columns(infrastructure.margins(settings))
+    points = points.with_columns(*infrastructure.margins(settings), is_given=False)
     points = with_fitting_times(points, spots, network, infrastructure, settings)
     if settings.period:
         journeys = one_period(journeys, visits, clock, settings)

@@ -52,6 +52,13 @@ def rows_at(frame: pl.DataFrame, positions: Array) -> pl.DataFrame:
     return side_by_side(values[indices] for values in frame)
 
 
+def with_rows_changed(frame: pl.DataFrame, changes: pl.DataFrame, position: str) -> pl.DataFrame:
+    """Put the other columns of `changes` in the row at each one's `position`."""
+    at = changes[position]
+    new = {c.name: frame[c.name].clone().scatter(at, c) for c in changes if c.name != position}
+    return with_values(frame, **new)
+
+
 def constant(value: Hashable, dtype: type[pl.DataType], length: int) -> pl.Series:
     return _single(value, dtype).new_from_index(0, length)
 

@@ -48,7 +48,8 @@ _IS_WITH_ITSELF = pl.col("train") == pl.col("other_train")
 
 
 def has_auxiliaries(job: Job, chunks: Sequence[Chunk]) -> bool:
-    return job.settings.trust_plan or any({"links", "calls"} & {*c.side_tables} for c in chunks)
+    kinds = {"links", "calls", "standing"}
+    return job.settings.trust_plan or any(kinds & {*chunk.side_tables} for chunk in chunks)
 
 
 def link(job: Job, chunks: Sequence[Chunk]) -> Done:
@@ -121,7 +122,9 @@ class _Linking:
             plain,
             self.touching,
             self.period_ms,
-            retimed=self.held.side_table("searched")["train"],
+            retimed=pl.concat(
+                self.held.side_table(kind)["train"] for kind in ("searched", "retimed")
+            ),
             has_shifts=bool(self.job.settings.shifts),
             has_choices=not self.candidates["is_planned"].all(),
         )

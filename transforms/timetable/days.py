@@ -41,7 +41,9 @@ def place_on_days(schedule: Schedule, settings: Settings, margin_ms: int) -> Pla
     journeys = (
         schedule.journeys.join(trips, on="trip", how="left")
         .with_columns(
-            train=train_name(pl.col("name"), pl.col("service_date")),
+            train=train_name(
+                pl.col("name"), pl.when(schedule.dates_its_names).then("service_date")
+            ),
             zero_ms=_day_start_ms(schedule) + pl.col("offset_ms"),
         )
         .with_columns(pl.col("first_ms", "last_ms", "departure_ms") + pl.col("zero_ms"))
