@@ -30,6 +30,7 @@ from railcliques.transforms.readers.registry import (
     find_sources,
     touching_rule,
     unheeded,
+    with_stated,
 )
 from railcliques.transforms.stages.exports import Ingested, store_export
 from railcliques.transforms.stages.job import Job
@@ -98,6 +99,7 @@ def take_stock(listing: Listing, settings: RunSettings) -> Stock:
             if found.repeats.unread:  # the day decides which delivery is read
                 found = find_sources(listed, settings, origins)
         sources = found.sources
+        settings = with_stated(sources, settings)
         deliveries = [_delivery(i, source, listing, mirror) for i, source in enumerate(sources)]
         touching = touching_rule(sources, settings)
         setting_files = [mirror.checksum(path, name) for name, path in settings.files().items()]
