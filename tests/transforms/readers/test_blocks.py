@@ -1,5 +1,8 @@
 """Where a file is cut into blocks changes nothing that is read from it."""
 
+import csv
+import io
+import random
 import zipfile
 
 import polars as pl
@@ -7,6 +10,7 @@ import pytest
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.readers import archives, xml
 from railcliques.transforms.readers.archives import Member, members
+from railcliques.transforms.readers.delimited import Splitter, cell
 from railcliques.transforms.readers.text import TextFile
 
 from railcliques import InputError
@@ -48,3 +52,20 @@ def test_a_zip_file_that_is_packed_again_is_listed_again(tmp_path):
         with zipfile.ZipFile(tmp_path / "a.zip", "w") as archive:
             archive.writestr(name, name)
         assert [member.read(100) for member in members(tmp_path / "a.zip")] == [name.encode()]
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_quoted_cells_and_trailing_separators_survive_any_cut(seed, write, monkeypatch):
+    monkeypatch.setattr(archives, "BLOCK_BYTES", 8)
+    choose = random.Random(seed).choice
+    cells = ["a", "b,", 'c"d', "e\n\nf", "g,\n\n\n,h", "i\n,\nj"]
+    rows, text = [[choose(cells) for _ in range(3)] for _ in range(12)], io.StringIO("x,y,z\n")
+    text.seek(0, io.SEEK_END)
+    for row in rows:
+        csv.writer(text, lineterminator=choose(["\n", "\n\n"])).writerow(row + choose([[], [""]]))
+    file = TextFile(Member(write("a", text.getvalue())), Settings())
+    found = pl.concat(
+        batch.select("fault", *map(cell, range(3)))
+        for batch in Splitter(file, ",", 3, pl.col("text") == "no row").rows(file.lines(1 + seed))
+    )
+    assert found.rows() == [(None, *row) for row in rows]

@@ -116,11 +116,14 @@ def test_the_station_file_places_those_that_it_knows(cif, publish, tmp_path):
         "BIRCHJN": "18999E69999",
         "CEDAR": "00000E00000",
         "DAMSON": "10000E62900",
+        "ELM": "165",
     }
     lines = [f"A    {name:30}0{name:7}XXX   XXX{spot} 5" for name, spot in stations.items()]
     with zipfile.ZipFile(tmp_path / "all.zip", "w") as archive:
         archive.write(cif, "a.MCA")
         archive.writestr("a.MSN", "\r\n".join(["A" + " " * 29 + "FILE-SPEC=05", *lines, "End"]))
-    places = publish(tmp_path / "all.zip", date="2026-01-05")["places"].drop_nulls("latitude")
+    run = publish(tmp_path / "all.zip", date="2026-01-05")
+    [warning], places = run.manifest.summary.warnings, run["places"].drop_nulls("latitude")
+    assert "a.MSN, row 6" in warning
     assert places["place"].to_list() == ["ALDER"]
     assert places["latitude", "longitude"].row(0) == pytest.approx((52.6582, 1.7159), abs=5e-4)
