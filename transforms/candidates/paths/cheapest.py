@@ -280,7 +280,8 @@ def _open_windows(network: Network, plan: Plan, desk: Desk, query: _Query) -> No
                 latest = max(theirs, next_busy(network, plan, desk, wait).end_by)
         for at in range(facts.first_step, facts.stop_step):
             if network.steps[at].call == call:
-                _narrow(desk.windows[at], at_exit, earliest - offset, latest - offset)
+                own = offset - at_exit * network.steps[at].slowed
+                _narrow(desk.windows[at], at_exit, earliest - own, latest - own)
 
 
 @routine

@@ -51,7 +51,8 @@ def row_of_call(network: Network, plan: Plan, train: int, call: int) -> int:
 def moment(network: Network, plan: Plan, train: int, call: int, at_exit: bool) -> int:
     """When a placed train enters or leaves the step of this call."""
     stay = plan.stays[row_of_call(network, plan, train, call)]
-    time: int = (stay.exit if at_exit else stay.entry) + plan.runs[train].shift
+    exit = stay.exit - network.steps[stay.step].slowed
+    time: int = (exit if at_exit else stay.entry) + plan.runs[train].shift
     return time
 
 

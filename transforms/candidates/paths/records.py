@@ -22,14 +22,14 @@ TRAIN = record(
 """Its steps and ties are ranges of rows: `first_step` up to `stop_step`. Fields that
 `schemas.STEPS` or its companions have too mean the same here."""
 STEP = record(
-    times="least earliest_entry latest_entry earliest_exit latest_exit soonest due horizon",
+    times="least slowed earliest_entry latest_entry earliest_exit latest_exit soonest due horizon",
     costs="cost rest_cost rest_rate",
     numbers="call depth first_next stop_next first_hold stop_hold first_price stop_price",
     flags="is_first",
 )
 """Alone, a train can enter at `soonest`. Entering at `t`, the rest of its run costs at least
 `rest_cost + rest_rate * max(0, t - due)`. `depth` counts the steps of the longest way to it.
-After its `horizon`, no next step can be entered."""
+After its `horizon`, no next step can be entered. A tie counts from its exit less `slowed`."""
 HOLD = record(
     times="start end", numbers="resource capacity state key", flags="from_exit until_exit"
 )

@@ -15,7 +15,13 @@ from railcliques.transforms.candidates.paths.occupancy import (
     slot_of,
     slots_ahead,
 )
-from railcliques.transforms.candidates.paths.placing import claim_of, put, row_of_call, wait_before
+from railcliques.transforms.candidates.paths.placing import (
+    claim_of,
+    moment,
+    put,
+    row_of_call,
+    wait_before,
+)
 from railcliques.transforms.candidates.paths.records import NEVER, NOBODY, Network, Plan
 from railcliques.transforms.cliques.kernels import inlined, routine
 
@@ -184,8 +190,8 @@ def _soonest(network: Network, plan: Plan, desk: Desk, train: int, row: int) -> 
             is_here = (tie.other, tie.other_call, tie.other_at_exit) == (train, here.call, at_exit)
             if is_here and tie.hold == NOBODY and plan.runs[tie.train].length:
                 theirs = row_of_call(network, plan, tie.train, tie.call) + tie.at_exit
-                ready = _time_of(network, plan, tie.train, theirs) + plan.runs[tie.train].shift
-                ready += desk.events[theirs + tie.train].delay + tie.offset
+                ready = moment(network, plan, tie.train, tie.call, tie.at_exit)
+                ready += desk.events[theirs + tie.train].delay + tie.offset + at_exit * here.slowed
                 soonest = max(soonest, ready - tie.other_offset - run.shift)
     if row < facts.first_step + run.length:
         return on_the_grain(soonest, network.steps[plan.stays[row].step], facts)

@@ -18,8 +18,8 @@ def ties_of(
     pieces: pl.DataFrame,
 ) -> pl.DataFrame:
     """The fields of `TIE`, with each tie `listed_under` both of its trains in turn."""
-    numbers = steps.select("train", "number").unique()
-    calls = described.step_calls.join(numbers, on="train")
+    numbers = steps.select("train", "call", "number").unique()
+    calls = described.step_calls.join(numbers, on=["train", "call"])
     arrivals = calls.select(
         "train", "sequence", "number", "call", at_exit="arrives_at_exit", offset="arrival_ms"
     )
