@@ -75,7 +75,11 @@ class RunSettings(DownloadSettings, OperationSettings, Settings):
     """Every setting of `railcliques run`, of its TOML file and of the flows."""
 
     def for_tables(self) -> Settings:
-        return Settings(**{name: getattr(self, name) for name in Settings.model_fields})
+        # Imported here, since --help does without Polars.
+        from railcliques.transforms.blocking.disruptions.stated import with_implied
+
+        implied = with_implied(self)
+        return Settings(**{name: getattr(implied, name) for name in Settings.model_fields})
 
     def files(self) -> dict[str, Path]:
         """The settings that name a file."""

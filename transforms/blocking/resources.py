@@ -18,6 +18,7 @@ Kind = Literal[
     "midway",  # A > B point 1, or A > C point 1 after B
     "line_track",  # A <> B line 1
     "no_meet",  # A <> B no meet
+    "disruption",  # A to B (closed from 17:00 to 17:40)
     "zone",
     "routing",
 ]

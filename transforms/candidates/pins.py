@@ -74,7 +74,7 @@ def _refuse_several(pin: str, own: list[Train], fitting: list[Train], portions: 
     for train in own:
         by_day[train.service_date].append(train)
     numbers = {train.number for train in fitting}
-    if not all(_are_one_train(trips, portions) for trips in by_day.values()):
+    if not all(are_one_train(trips, portions) for trips in by_day.values()):
         raise InputError(f"--pin {fits_several(pin, own)}", settings=["pin"])
     if all(numbers != {train.number for train in trips} for trips in by_day.values()):
         listed = first_few(map(repr, sorted(numbers)))
@@ -83,7 +83,7 @@ def _refuse_several(pin: str, own: list[Train], fitting: list[Train], portions: 
         )
 
 
-def _are_one_train(trips: list[Train], portions: Portions) -> bool:
+def are_one_train(trips: list[Train], portions: Portions) -> bool:
     """Whether they are its portions, copies or legs. A shuttle's trips are none of these."""
     runs = {(trip.origin, trip.destination) for trip in trips}
     if len(runs) < len({trip.journey for trip in trips}):

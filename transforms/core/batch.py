@@ -42,6 +42,13 @@ SIDE_TABLES = {
     "sections": schemas.SECTIONS,
     "instances": schemas.INSTANCES,
     "closures": schemas.CLOSURES,
+    "disruptions": schemas.DISRUPTIONS,
+    "under_way": schemas.schema_of(train=pl.String),  # these have left, and cannot be dropped
+    # For the search, where the steps above are those of any train like these.
+    "disrupted_steps": schemas.STEPS,
+    "disrupted_step_holds": schemas.STEP_HOLDS,
+    "disrupted_step_prices": schemas.STEP_PRICES,
+    "disrupted_step_calls": schemas.STEP_CALLS,
     "rejected": schemas.REJECTED,
 }
 """What a batch may hold beside its allocations."""

@@ -37,6 +37,11 @@ class Clock:
         day, minutes, seconds = self.face(time_ms)
         return f"{day} " * bool(day) + minutes + (seconds or ":00")
 
+    def short(self, time_ms: int) -> str:
+        """Without the first day's date, and without seconds of 0."""
+        day, minutes, seconds = self.face(time_ms)
+        return f"{day} " * (day not in (None, self.first_date)) + minutes + seconds
+
     def face(self, time_ms: int) -> tuple[date | None, str, str]:
         """The local day, the hours and minutes, and any seconds: `08:05` and `:30.5`."""
         if self.origin == "epoch":

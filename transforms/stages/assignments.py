@@ -11,6 +11,7 @@ from railcliques.transforms.core.arrays import Array, column
 from railcliques.transforms.core.frames import constant, with_values
 from railcliques.transforms.core.schemas import schema_of
 from railcliques.transforms.stages.candidates import CANDIDATES
+from railcliques.transforms.stages.chunks import read_side_table
 from railcliques.transforms.stages.closures import CLOSURES, has_closures
 from railcliques.transforms.stages.job import Job, Scratch, ScratchInParts, shares_memory
 from railcliques.transforms.stages.linking import AUXILIARY_CANDIDATES, has_auxiliaries
@@ -36,8 +37,11 @@ def find_unusable(job: Job, partition: Partition) -> None:
     if has_closures(job, partition.chunks):
         closures = CLOSURES.read(job).filter(pl.col("resource").is_in(names.implode()))
         codes = names.search_sorted(closures["resource"]).cast(pl.Int32)
-        closures = closures.with_columns(resource=codes)
-        faults["meets a closure"] = meeting_closures(allocations, closures, job.touching, period_ms)
+        disrupted = read_side_table(job, partition.chunks, "disruptions")["resource"]
+        is_disruption = closures["resource"].is_in(disrupted.implode())
+        for what, is_such in (("closure", ~is_disruption), ("disruption", is_disruption)):
+            spans = closures.with_columns(resource=codes).filter(is_such)
+            faults[f"meets a {what}"] = meeting_closures(allocations, spans, job.touching, period_ms)
     if period_ms:
         revisits = pl.Series(is_revisited(allocations, len(names)))
         faults["meets its own repetition"] = meeting_themselves(

@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 
 import polars as pl
+from railcliques.transforms.blocking.disruptions.stated import disrupted_spans
 from railcliques.transforms.blocking.names import PlaceNames, find_resources
 from railcliques.transforms.candidates.closures import on_run_clock
 from railcliques.transforms.core import schemas
@@ -24,7 +25,8 @@ CLOSURES = Scratch("closures", schemas.CLOSURES)
 
 
 def has_closures(job: Job, chunks: Sequence[Chunk]) -> bool:
-    return bool(job.settings.closures) or any("closures" in chunk.side_tables for chunk in chunks)
+    kinds = {"closures", "disruptions"}
+    return bool(job.settings.closures) or any(kinds & {*chunk.side_tables} for chunk in chunks)
 
 
 def publish_closures(job: Job, chunks_and_clock: tuple[list[Chunk], Clock]) -> Done:
@@ -32,7 +34,10 @@ def publish_closures(job: Job, chunks_and_clock: tuple[list[Chunk], Clock]) -> D
     remarks = Remarks()
     closures = closures_of(job, *chunks_and_clock, remarks)
     CLOSURES.write(job, closures)
-    return Done(row_counts=job.publish_if_any({"closures": closures}), remarks=remarks)
+    disruptions = read_side_table(job, chunks_and_clock[0], "disruptions")
+    remarks.notes += [f"{said}." for said in disruptions["description"]]
+    tables = {"closures": closures, "disruptions": disruptions}
+    return Done(row_counts=job.publish_if_any(tables), remarks=remarks)
 
 
 def closures_of(job: Job, chunks: Sequence[Chunk], clock: Clock, remarks: Remarks) -> pl.DataFrame:
@@ -90,6 +95,8 @@ def _by_id(path: Path, closures: pl.DataFrame, known: pl.DataFrame) -> pl.DataFr
 
 
 def closed_spans(settings: Settings, clock: Clock) -> pl.DataFrame:
-    """Those of the setting, on whatever resource."""
-    path = settings.closures
-    return _read_file(path, settings, clock, Remarks()) if path else CLOSURES.empty
+    """Those of the settings, on whatever resource."""
+    spans = disrupted_spans(settings, clock)
+    if path := settings.closures:
+        return pl.concat([spans, _read_file(path, settings, clock, Remarks())[spans.columns]])
+    return spans

@@ -44,7 +44,8 @@ class Offers:
         self._ranges = catalogue.TrainRanges(job, chunks)
         self._journeys = read_side_table(job, chunks, "journeys")
         count, first_dates = self._number()
-        self._pins = [*self._pinned_trains(), *self._journeys.filter("is_fixed")["train"]]
+        self.pins = [*self._pinned_trains(), *self._journeys.filter("is_fixed")["train"]]
+        self._under_way = read_side_table(job, chunks, "under_way")["train"]
         remarks.warn("plan_not_offered", *plan.check_shifts(job.settings))
         if self.clock.origin == "epoch" and self.clock.first_date is None:
             self.clock = replace(self.clock, first_date=min(first_dates, default=None))
@@ -66,9 +67,16 @@ class Offers:
                 extremes += [given.select(end) for end in (_START.min(), _START.max())]
             if len(kept):
                 is_any_kept = True
-                yield plan.mark_pinned(kept, self._pins), journeys
+                yield self._marked(kept), journeys
         if window and not is_any_kept:
             raise plan.none_in_window(pl.concat(extremes)["start_ms"], window, self.clock)
+
+    def _marked(self, offers: pl.DataFrame) -> pl.DataFrame:
+        """A train that is under way may still change, but like a pinned one is never dropped."""
+        offers = plan.mark_pinned(offers, self.pins)
+        if self._under_way.is_empty():
+            return offers
+        return offers.with_columns(pl.col("is_pinned") | pl.col("train").is_in(self._under_way.implode()))
 
     def release(self) -> None:
         for index in range(self._ranges.count):

@@ -1,6 +1,6 @@
 """Searched candidates: runs that wait, as one more chunk of allocations."""
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
 from functools import partial
 
 import polars as pl
@@ -26,9 +26,23 @@ _NO_STEPS = (
     "table says only what is held when. Offer other times with --shifts, or read the timetable "
     "export itself."
 )
+_NO_PLACES = (
+    "--disruptions names places and trains, so every input must be a timetable with calls. For "
+    "other inputs, close resources with --closures."
+)
+_SEVERAL_RAILWAYS = (
+    "--disruptions is about one railway, and these exports share no station. Run the disrupted "
+    "one by itself, or pass --shared-resources if they share track."
+)
 _NO_PERIOD = (
     "The search of --waits does not go round a period. Leave out --period, or offer --shifts."
 )
+
+
+def refuse_disrupted_apart(job: Job, export_count: int, railways: Sequence[Sized]) -> None:
+    """Only the trains of one railway's timetables know of its disruptions."""
+    if job.settings.disruptions is not None and [*map(len, railways)] != [export_count]:
+        raise InputError(_SEVERAL_RAILWAYS if len(railways) > 1 else _NO_PLACES, ["disruptions"])
 
 
 def has_search(job: Job, chunks: Sequence[Chunk]) -> bool:
@@ -51,7 +65,9 @@ def search_runs(job: Job, chunks: Sequence[Chunk]) -> Allocated:
     settings, offers = job.settings, Offers(job, chunks, Remarks())
     plans = pl.concat((given.filter("is_planned") for given, _ in offers), how="diagonal")
     read = partial(read_side_table, job, chunks)
-    steps = Steps.of(read)
+    plans = plans.with_columns(is_pinned=pl.col("train").is_in(offers.pins))
+    prefix = "" if settings.disruptions is None else "disrupted_"
+    steps = Steps.of(lambda name: read(prefix + name))
     has_plan = pl.col("train").is_in(steps.steps.drop_nulls("planned_entry_ms")["train"].implode())
     steps = steps.of_trains(plans.filter(has_plan | ~pl.col("is_pinned"))["train"])
     shift_ms = pl.when("is_pinned").then(0).otherwise(nearest_to_plan(settings.shifts_ms))

@@ -1,7 +1,7 @@
 """Settings of the candidates and of the sweep; and with those for reading, all as one."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field
 from railcliques.transforms.core.durations import parse_clock, parse_duration, to_ms
@@ -71,6 +71,9 @@ class CandidateSettings(Section):
         {}, description="a route's or a train's lateness counts this many times: IC=3"
     )
     pin: tuple[str, ...] = Field((), description="a train that must run as planned")
+    disruptions: Path | dict[str, Any] | None = Field(
+        None, description="TOML file of closed lines and places, late trains and slow sections"
+    )
     closures: Path | None = Field(
         None, description="table of resource, start, end; assignments that meet one are unusable"
     )
