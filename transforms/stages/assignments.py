@@ -41,7 +41,9 @@ def find_unusable(job: Job, partition: Partition) -> None:
         is_disruption = closures["resource"].is_in(disrupted.implode())
         for what, is_such in (("closure", ~is_disruption), ("disruption", is_disruption)):
             spans = closures.with_columns(resource=codes).filter(is_such)
-            faults[f"meets a {what}"] = meeting_closures(allocations, spans, job.touching, period_ms)
+            faults[f"meets a {what}"] = meeting_closures(
+                allocations, spans, job.touching, period_ms
+            )
     if period_ms:
         revisits = pl.Series(is_revisited(allocations, len(names)))
         faults["meets its own repetition"] = meeting_themselves(

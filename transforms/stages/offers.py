@@ -76,7 +76,9 @@ class Offers:
         offers = plan.mark_pinned(offers, self.pins)
         if self._under_way.is_empty():
             return offers
-        return offers.with_columns(pl.col("is_pinned") | pl.col("train").is_in(self._under_way.implode()))
+        return offers.with_columns(
+            pl.col("is_pinned") | pl.col("train").is_in(self._under_way.implode())
+        )
 
     def release(self) -> None:
         for index in range(self._ranges.count):

@@ -1,10 +1,11 @@
 """The disruptions of one railway: what they add to its holds, its steps and its tables."""
 
 import polars as pl
+from railcliques.transforms.blocking.disruptions import given
 from railcliques.transforms.blocking.disruptions import holds as held
 from railcliques.transforms.blocking.disruptions.found import Disruption, Finder
 from railcliques.transforms.blocking.disruptions.from_now import from_now, given_way
-from railcliques.transforms.blocking.disruptions.progress import Progress
+from railcliques.transforms.blocking.disruptions.progress import Progress, planned_events
 from railcliques.transforms.blocking.disruptions.slowed import slowed
 from railcliques.transforms.blocking.resources import Resources
 from railcliques.transforms.blocking.traffic import Traffic
@@ -17,7 +18,12 @@ from railcliques.transforms.core.frames import codes_for
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings import Settings, Touching
 from railcliques.transforms.network.laying import as_segments
-from railcliques.transforms.timetable.events import NEXT_ARRIVAL, arrival_at, departure_from, lasting
+from railcliques.transforms.timetable.events import (
+    NEXT_ARRIVAL,
+    arrival_at,
+    departure_from,
+    lasting,
+)
 from railcliques.transforms.timetable.schedule import CONNECTION
 
 _MARKS = schemas.schema_of(
@@ -27,6 +33,7 @@ _MARKS = schemas.schema_of(
     extra_ms=pl.Int64,  # what a train loses there
 )
 _NEXT = pl.col("next_event")
+_PAST = "the past"
 
 
 class Disrupted:
@@ -61,7 +68,11 @@ class Disrupted:
         segments, kinds = as_segments(self._traffic.points), resources.table()
 
         def is_of(kind: str) -> pl.Expr:
-            return pl.col("resource").cast(pl.String).is_in(kinds.filter(kind=kind)["resource"].implode())
+            return (
+                pl.col("resource")
+                .cast(pl.String)
+                .is_in(kinds.filter(kind=kind)["resource"].implode())
+            )
 
         parts = [self._holds_of(each, segments, holds) for each in self._found]
         if self._progress:
@@ -70,25 +81,51 @@ class Disrupted:
             labels = {t: f"the line behind {self._name(t)}" for t in order["leader"].unique()}
             label = pl.col("leader").cast(pl.String).replace_strict(labels, return_dtype=pl.String)
             parts.append(order.with_columns(label=label, is_own=pl.col("state") == held.AHEAD))
-        columns = schemas.schema_of(schemas.HOLDS, _MARKS, train=holds.schema["train"], label=pl.String)
+        columns = schemas.schema_of(
+            schemas.HOLDS, _MARKS, train=holds.schema["train"], label=pl.String
+        )
         added = pl.concat([columns.to_frame(), *(schemas.padded(rows, columns) for rows in parts)])
         added = resources.named(added, "disruption", label="label").with_columns(
             pl.col("state").fill_null(held.SHARED),
             pl.col("is_platform", "is_waived", "is_own").fill_null(False),
         )
-        self._resources = dict(added.select("label", "resource").unique().rows())
+        stated = pl.DataFrame({"label": [_PAST, *(each.label for each in self._found)]})
+        self._resources = dict(resources.named(stated, "disruption", label="label").rows())
+        self._added = added
         self._warn_of_idle(added)
-        both = pl.concat([holds.with_columns(is_midway=is_of("midway")), added.drop("label")], how="diagonal_relaxed")
+        both = pl.concat(
+            [holds.with_columns(is_midway=is_of("midway")), added.drop("label")],
+            how="diagonal_relaxed",
+        )
         both = both.with_columns(pl.col("is_midway", "is_waived", "is_own").fill_null(False))
         both = both.cast({"resource": codes_for(resources.table()["resource"])})
         self.waived, self._limits = both.filter("is_waived"), kinds["resource", "capacity"]
         return both.filter(~pl.col("is_waived"))
 
+    def with_holds_of_runs(self, holds: shapes.Table, visits: shapes.Table) -> shapes.Table:
+        """Likewise for given candidates, which have these `visits`."""
+        events = given.events_of(visits, planned_events(self._traffic))
+        of_plans = self._added.filter(~pl.col("is_waived"), pl.col("track").is_null())
+        parts = [given.retimed(of_plans, events, self._finder.now_ms)]
+        for closed in (each for each in self._found if each.track):
+            resource = self._resources[closed.label]
+            rows = given.on_track(
+                closed, visits, self._added.filter("is_waived", resource=resource)
+            )
+            parts.append(rows.with_columns(resource=pl.lit(resource)))
+        if self._progress:
+            rows = given.against_the_past(visits, events, self._progress)
+            parts.append(rows.with_columns(resource=pl.lit(self._resources[_PAST])))
+        columns = schemas.schema_of(holds.schema, resource=self.waived.schema["resource"])
+        return pl.concat(schemas.padded(rows, columns).cast(columns) for rows in (holds, *parts))
+
     def _warn_of_idle(self, holds: pl.DataFrame) -> None:
         """It may be written for the wrong day."""
         for each in self._found:
             is_met = meets(pl.lit(each.start_ms), pl.lit(each.end_ms), self._touching)
-            is_over = self._progress and each.kind != "late" and each.end_ms <= self._progress.now_ms
+            is_over = (
+                self._progress and each.kind != "late" and each.end_ms <= self._progress.now_ms
+            )
             if is_over or holds.filter(is_met, label=each.label).is_empty():
                 why = "that is before `now`" if is_over else "no train is planned there then"
                 self._remarks.warn(
@@ -136,7 +173,9 @@ class Disrupted:
         """With a second resource, on which no train arrives ahead of one that is slowed."""
         rows = held.on_line(slow, segments, self._traffic).drop("visit", "track")
         is_past = self._progress.is_past(rows, pl.col("until_event")) if self._progress else False
-        rows = rows.with_columns(label=pl.lit(slow.label), slow=pl.lit(slow.label), is_waived=is_past)
+        rows = rows.with_columns(
+            label=pl.lit(slow.label), slow=pl.lit(slow.label), is_waived=is_past
+        )
         guards = rows.drop("extra_ms").with_columns(
             **lasting(NEXT_ARRIVAL, NEXT_ARRIVAL + 1),
             label=pl.format("{}, behind slowed trains from {} to {}", "label", "place", "to_place"),
@@ -158,12 +197,19 @@ class Disrupted:
     def tables(self, tables: dict[str, shapes.Trains]) -> dict[str, shapes.Table]:
         """From the railway's side tables, those that change or are new."""
         graph, holds, prices, calls = (tables[name] for name in Steps._fields)
+        graph = graph.with_columns(
+            slowed_ms=pl.lit(None, pl.Int64), slowed_call=pl.lit(None, pl.Int64)
+        )
         for_paths = Steps(graph, holds.filter(pl.col("is_own").ne_missing(True)), prices, calls)
-        for_search = for_paths._replace(step_holds=holds.filter(pl.col("is_waived").ne_missing(True)))
+        for_search = for_paths._replace(
+            step_holds=holds.filter(pl.col("is_waived").ne_missing(True))
+        )
         changed = {"disruptions": self._table(), "closures": self._closures()}
         if progress := self._progress:
             for_search = self._from_now(for_search, progress)
-            is_over = pl.col("train").is_in(progress.where("has_ended", ~pl.col("is_behind")).implode())
+            is_over = pl.col("train").is_in(
+                progress.where("has_ended", ~pl.col("is_behind")).implode()
+            )
             changed["journeys"] = tables["journeys"].with_columns(pl.col("is_fixed") | is_over)
             changed["under_way"] = progress.where("has_left").to_frame()
         for slow in (each.label for each in self._found if each.kind == "slow"):
@@ -176,7 +222,10 @@ class Disrupted:
         waits = links.filter("is_wait")
         waits = waits.filter(~progress.is_past(waits, departure_from("other_visit")))
         is_overdue = self._is_overdue(waits)
-        standing, waiting = waits.filter(is_overdue)["other_visit"], waits.filter(~is_overdue)["visit"]
+        standing, waiting = (
+            waits.filter(is_overdue)["other_visit"],
+            waits.filter(~is_overdue)["visit"],
+        )
         steps = from_now(steps, progress, standing, waiting)
         ends = links.filter(pl.col("kind") != CONNECTION).select("train", "other_train")
         partners = pl.concat([ends, ends.select(train="other_train", other_train="train")])
@@ -203,13 +252,19 @@ class Disrupted:
             if each.kind == "late":
                 start_ms -= DAY_MS + self._settings.shift_range_ms
                 end_ms -= gap_ms(self._touching)
-            rows.append((self._resources.get(each.label), start_ms, end_ms))
-        return pl.DataFrame(rows, schemas.CLOSURES, orient="row").drop_nulls()
+            rows.append((self._resources[each.label], start_ms, end_ms))
+        if (now_ms := self._finder.now_ms) is not None:
+            rows.append((self._resources[_PAST], now_ms - 1, now_ms))
+        return pl.DataFrame(rows, schemas.CLOSURES, orient="row")
 
     def _table(self) -> pl.DataFrame:
         rows = [
             vars(each)
-            | {"description": each.description, "places": way, "resource": self._resources.get(each.label)}
+            | {
+                "description": each.description,
+                "places": way,
+                "resource": self._resources[each.label],
+            }
             for each in self._found
             for way in each.ways
         ]
@@ -217,5 +272,7 @@ class Disrupted:
             now_ms = self._progress.now_ms
             said = f"It is now {self._traffic.clock.short(now_ms)}"
             now = {"kind": "now", "description": said, "places": [], "one_way": False}
-            rows.insert(0, now | {"start_ms": now_ms, "end_ms": now_ms})
+            rows.insert(
+                0, now | {"start_ms": now_ms, "end_ms": now_ms, "resource": self._resources[_PAST]}
+            )
         return pl.DataFrame(rows, schemas.DISRUPTIONS)

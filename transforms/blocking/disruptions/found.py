@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import groupby, pairwise
 from typing import Literal
@@ -26,7 +26,7 @@ from railcliques.transforms.core.errors import InputError, first_few, known_as, 
 from railcliques.transforms.core.frames import decoded
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings import Settings
-from railcliques.transforms.network.evidence import Way, pair_of, pairs_along
+from railcliques.transforms.network.evidence import Way
 from railcliques.transforms.network.graph import Graph
 from railcliques.transforms.timetable.names import Train, TrainIndex, fits_several, trains_of
 
@@ -177,7 +177,9 @@ class Finder:
             longer = [name for name in names if _folded(wanted) in _folded(name)]
             hint = suggest(wanted, longer if 0 < len(longer) <= 3 else names)
             hint = hint or (f" Did you mean {first_few(map(repr, longer))}?" if longer else "")
-            raise InputError(f"No place is called {wanted!r}.{hint or f' Some are {first_few(names)}.'}")
+            raise InputError(
+                f"No place is called {wanted!r}.{hint or f' Some are {first_few(names)}.'}"
+            )
         return fitting[0]
 
     @cached_property
@@ -193,7 +195,9 @@ class Finder:
 
     def _track(self, wanted: str, place: str) -> str:
         visits = self._traffic.visits.filter(pl.col("place").cast(pl.String) == place)
-        tracks = sorted({*visits["track"].drop_nulls(), *self._other_tracks.filter(place=place)["track"]})
+        tracks: list[str] = sorted(
+            {*visits["track"].drop_nulls(), *self._other_tracks.filter(place=place)["track"]}
+        )
         for track in sorted(tracks, key=lambda track: track != wanted):
             if _folded(track) == _folded(wanted):
                 if count := len(visits.filter("is_kept", "is_stop", pl.col("track").is_null())):

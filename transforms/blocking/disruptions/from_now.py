@@ -98,7 +98,8 @@ def _holds(
     start_ms = pl.when(has_begun).then(since_ms).when(is_there).then(now).otherwise(_START)
     holds = holds.with_columns(
         start_ms=start_ms,
-        handover_ms=pl.col("handover_ms") + pl.when(has_begun | is_there).then(since_ms - _START).otherwise(0),
+        handover_ms=pl.col("handover_ms")
+        + pl.when(has_begun | is_there).then(since_ms - _START).otherwise(0),
         end_ms=pl.when(has_ended).then(until_ms).otherwise(_END),
         from_exit=pl.col("from_exit") & ~has_begun & ~is_there,
         until_exit=pl.col("until_exit") & ~has_ended,
@@ -134,7 +135,7 @@ def given_way(
         "row", "train", "resource", "state", "is_behind",
         start_ms=_ENTERED + _START,
         end_ms=_ENTERED + pl.max_horizontal("until_ms", _START + pl.col("least_ms")),
-    ).filter(_END > progress.now_ms)  # fmt: skip
+    ).filter(progress.now_ms < _END)  # fmt: skip
     other_end, other = pl.col("end_ms_other"), pl.col("train_other")
     comes_first = ~pl.col("is_behind_other") | (other < pl.col("train"))
     met = (

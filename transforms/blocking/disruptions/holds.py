@@ -18,6 +18,7 @@ from railcliques.transforms.timetable.events import (
     ARRIVAL,
     DEPARTURE,
     NEXT_ARRIVAL,
+    Moment,
     lasting,
     spot_of,
 )
@@ -28,7 +29,7 @@ HOLD = ("train", "from_event", "start_ms", "until_event", "end_ms", "first_spot"
 _START, _END = pl.col("start_ms"), pl.col("end_ms")
 _AN_INSTANT = {"end_ms": pl.max_horizontal(_END, _START + 1), "least_ms": pl.lit(1, pl.Int64)}
 _OWN_PASSAGE = {"since_event": "from_event", "clear_event": "until_event", "clear_ms": "end_ms"}
-_AT_ITS_SPOT = dict.fromkeys(("first_spot", "last_spot"), spot_of(pl.col("from_event")))
+AT_ITS_SPOT = dict.fromkeys(("first_spot", "last_spot"), spot_of(pl.col("from_event")))
 
 
 def on_line(disruption: Disruption, segments: pl.DataFrame, traffic: Traffic) -> pl.DataFrame:
@@ -44,7 +45,9 @@ def on_line(disruption: Disruption, segments: pl.DataFrame, traffic: Traffic) ->
             if not disruption.one_way:
                 rows.append((other, one, after_ms - before_ms))
     place = segments.schema["place"]
-    shares = pl.DataFrame(rows, {"place": place, "to_place": place, "extra_ms": pl.Int64}, orient="row")
+    shares = pl.DataFrame(
+        rows, {"place": place, "to_place": place, "extra_ms": pl.Int64}, orient="row"
+    )
     shares = shares.group_by("place", "to_place").max()
     return (
         segments.join(shares, on=["place", "to_place"], maintain_order="left")
@@ -54,7 +57,9 @@ def on_line(disruption: Disruption, segments: pl.DataFrame, traffic: Traffic) ->
     )
 
 
-def on_closed_line(disruption: Disruption, segments: pl.DataFrame, traffic: Traffic) -> pl.DataFrame:
+def on_closed_line(
+    disruption: Disruption, segments: pl.DataFrame, traffic: Traffic
+) -> pl.DataFrame:
     """The segments, and the stays between two of them."""
     running = on_line(disruption, segments, traffic)
     goes_on = (pl.col("point").diff() == 1) & (pl.col("train") == pl.col("train").shift())
@@ -64,7 +69,7 @@ def on_closed_line(disruption: Disruption, segments: pl.DataFrame, traffic: Traf
         pl.col("clear_event", "clear_ms").last().over(passage),
     )
     standing = standing.filter(goes_on).with_columns(**lasting(ARRIVAL, DEPARTURE))
-    standing = standing.with_columns(**_AT_ITS_SPOT, may_stay=True)
+    standing = standing.with_columns(**AT_ITS_SPOT, may_stay=True)
     return pl.concat(
         (rows.drop("visit", "track") for rows in (running, standing)), how="diagonal_relaxed"
     )
@@ -74,7 +79,7 @@ def at_closed_place(disruption: Disruption, traffic: Traffic) -> pl.DataFrame:
     """A vehicle may stay parked there between two workings."""
     there = traffic.points.filter(pl.col("place") == disruption.ways[0][0]).drop("visit", "track")
     stays = there.with_columns(**lasting(ARRIVAL, DEPARTURE))
-    return stays.with_columns(**_AN_INSTANT, **_AT_ITS_SPOT, **_OWN_PASSAGE)
+    return stays.with_columns(**_AN_INSTANT, **AT_ITS_SPOT, **_OWN_PASSAGE)
 
 
 def on_closed_track(disruption: Disruption, holds: pl.DataFrame, traffic: Traffic) -> pl.DataFrame:
@@ -85,7 +90,9 @@ def on_closed_track(disruption: Disruption, holds: pl.DataFrame, traffic: Traffi
     ).with_columns(**_AN_INSTANT, **_OWN_PASSAGE, is_platform=False)
     stands = traffic.links.filter("is_stand", ~pl.col("is_cut"))
     vehicles = tied_together(stands.select("visit", "other_visit", "offset_ms"))
-    stays = stays.join(vehicles, left_on="visit", right_on="member", how="left", maintain_order="left")
+    stays = stays.join(
+        vehicles, left_on="visit", right_on="member", how="left", maintain_order="left"
+    )
     stand = pl.coalesce("group", "visit")
     return stays.with_columns(
         pl.col("since_event").sort_by(_START).first().over(stand),
@@ -95,12 +102,10 @@ def on_closed_track(disruption: Disruption, holds: pl.DataFrame, traffic: Traffi
 
 def of_late_train(disruption: Disruption, traffic: Traffic) -> pl.DataFrame:
     """The instant of its late event."""
-    return pl.select(
-        train=pl.lit(disruption.train, traffic.points.schema["train"]),
-        **dict.fromkeys(("from_event", "until_event"), pl.lit(disruption.event, pl.Int64)),
-        start_ms=pl.lit(disruption.start_ms, pl.Int64),
-        end_ms=pl.lit(disruption.start_ms + 1, pl.Int64),
-    ).with_columns(**_AT_ITS_SPOT)
+    event = pl.lit(disruption.event, pl.Int64)
+    moment = Moment(event, pl.lit(disruption.start_ms, pl.Int64))
+    train = pl.select(train=pl.lit(disruption.train, traffic.points.schema["train"]))
+    return train.with_columns(**lasting(moment, moment + 1)).with_columns(**AT_ITS_SPOT)
 
 
 def in_order(
@@ -119,7 +124,9 @@ def in_order(
         arrives_ms=pl.col("to_arrival_ms") + progress.late_ms(legs, NEXT_ARRIVAL.event),
         **lasting(NEXT_ARRIVAL, NEXT_ARRIVAL + 1),
     )
-    legs = legs.select(*HOLD, "resource", "enters_ms", "arrives_ms", "is_behind", "next_event", "event")
+    legs = legs.select(
+        *HOLD, "resource", "enters_ms", "arrives_ms", "is_behind", "next_event", "event"
+    )
     leaders = legs.filter(pl.col("from_event") == pl.col("next_event"))
     others = legs.join(leaders, on="resource", suffix="_ahead", maintain_order="left_right")
     # Where the plan itself has one pass the other, there is room for that.

@@ -16,20 +16,24 @@ _EVENT, _LATE, _PLANNED = pl.col("event"), pl.col("late_ms"), pl.col("planned_ms
 
 class Progress:
     def __init__(self, traffic: Traffic, late: Sequence[Disruption], now_ms: int) -> None:
-        self.now_ms, self._train_of_visit, events = now_ms, traffic.visits["train"], _events(traffic)
+        self.now_ms, self._train_of_visit, events = (
+            now_ms,
+            traffic.visits["train"],
+            planned_events(traffic),
+        )
         self._events = events.select("event", "train", "planned_ms")
         self._lateness = self._passed_on(traffic, late)
         events = events.with_columns(late_ms=self.late_ms(events, _EVENT))
-        is_past, first = _PLANNED + _LATE < now_ms, _EVENT.min()
+        is_past, first = now_ms > _PLANNED + _LATE, _EVENT.min()
         next_event = (_EVENT.filter(is_past).max() + 1).fill_null(first)
-        is_next = _EVENT == _EVENT.filter(_EVENT >= next_event).min()
+        is_next = _EVENT.filter(next_event <= _EVENT).min() == _EVENT
         self.trains = events.group_by("train").agg(
             next_event=_EVENT.filter(is_next).first().fill_null(next_event),
             next_planned_ms=_PLANNED.filter(is_next).first(),
             next_late_ms=_LATE.filter(is_next).first(),
             has_left=next_event > first + 1,
             has_ended=is_past.all(),
-            is_behind=((_LATE > 0) & (_PLANNED < now_ms)).any(),
+            is_behind=((_LATE > 0) & (now_ms > _PLANNED)).any(),
         )
         """A train `is_behind` if its plan has something before now that did not happen so."""
 
@@ -73,13 +77,13 @@ class Progress:
     def _rising(self, lateness: pl.DataFrame) -> pl.DataFrame:
         """A train that has not left its origin in time has not come to its platform either."""
         second = pl.int_range(pl.len()).over("train") == 1
-        overdue = self._events.filter(second, _PLANNED < self.now_ms)["event"].implode()
+        overdue = self._events.filter(second, self.now_ms > _PLANNED)["event"].implode()
         lateness = lateness.with_columns(_EVENT - _EVENT.is_in(overdue))
         lateness = lateness.group_by("train", "event").agg(_LATE.max()).sort("event")
         return lateness.with_columns(_LATE.cum_max().over("train"))
 
 
-def _events(traffic: Traffic) -> pl.DataFrame:
+def planned_events(traffic: Traffic) -> pl.DataFrame:
     """In order. Calls have the times that are published, and not those along the network."""
     columns = ("train", "event", "arrival_ms", "departure_ms")
     calls = traffic.visits.filter("is_kept").drop_nulls("arrival_ms")

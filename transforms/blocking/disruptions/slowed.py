@@ -25,7 +25,7 @@ def slowed(steps: Steps, label: str) -> Steps:
         pl.col("least_ms", "earliest_exit_ms") + _LOST,
         slowed_ms=pl.col("slowed_ms").fill_null(0) + _LOST,
         of_call=pl.coalesce("slowed_call", "call"),
-        slowed_call=(calls["call"].max() or 0) + 1 + pl.int_range(pl.len()),
+        slowed_call=int(calls["call"].to_numpy().max(initial=0)) + 1 + pl.int_range(pl.len()),
         planned_entry_ms=None,
         planned_exit_ms=None,
     )
@@ -34,7 +34,8 @@ def slowed(steps: Steps, label: str) -> Steps:
     own_holds = own_holds.with_columns(
         pl.col("start_ms", "handover_ms")
         - _lost_after(own_holds, pl.col("from_event") - is_guard, "from_exit", losses),
-        end_ms=pl.col("end_ms") - _lost_after(own_holds, pl.col("until_event"), "until_exit", losses),
+        end_ms=pl.col("end_ms")
+        - _lost_after(own_holds, pl.col("until_event"), "until_exit", losses),
         state=pl.when(is_guard).then(pl.lit(SLOWED)).otherwise("state"),
     )
     own_calls = calls.drop("step", strict=False).join(
@@ -53,8 +54,10 @@ def slowed(steps: Steps, label: str) -> Steps:
     return _merged(steps._replace(step_calls=calls), twins, own_holds, own_prices)
 
 
-def _lost_after(rows: pl.DataFrame, event: pl.Expr, at_exit: str, losses: pl.DataFrame) -> pl.Series:
-    """How much further each row's event lies before the exit of its step, if it counts from that."""
+def _lost_after(
+    rows: pl.DataFrame, event: pl.Expr, at_exit: str, losses: pl.DataFrame
+) -> pl.Series:
+    """How much further each row's event lies before its step's exit, if it counts from that."""
     asked = rows.select(*_STEP, event=event, at_exit=at_exit).with_row_index("row")
     is_later = pl.col("at_exit") & (pl.col("lost_at") > pl.col("event"))
     sums = asked.join(losses, _STEP).group_by("row").agg(_EXTRA.filter(is_later).sum())
@@ -69,7 +72,9 @@ def _merged(steps: Steps, twins: pl.DataFrame, holds: pl.DataFrame, prices: pl.D
         return pl.concat(sides, how="vertical_relaxed")
 
     key = [*_STEP, "is_twin"]
-    graph = both(steps.steps, twins).sort(key).with_columns(new=pl.int_range(pl.len()).over("train"))
+    graph = (
+        both(steps.steps, twins).sort(key).with_columns(new=pl.int_range(pl.len()).over("train"))
+    )
     numbers = graph.select(*key, "new")
     onward = (
         graph.select(*key, to="next_steps")
@@ -85,7 +90,9 @@ def _merged(steps: Steps, twins: pl.DataFrame, holds: pl.DataFrame, prices: pl.D
         both(steps.step_prices, prices),
     )
     graph, holds, prices = (
-        rows.join(numbers, key, maintain_order="left").with_columns(step="new").drop("new", "is_twin")
+        rows.join(numbers, key, maintain_order="left")
+        .with_columns(step="new")
+        .drop("new", "is_twin")
         for rows in parts
     )
     return Steps(graph, holds, prices, steps.step_calls)
