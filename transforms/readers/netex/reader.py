@@ -10,7 +10,6 @@ from pathlib import Path
 
 import polars as pl
 from railcliques.transforms.core import schemas
-from railcliques.transforms.core.clock import Clock
 from railcliques.transforms.core.durations import DAY_MS
 from railcliques.transforms.core.errors import InputError, first_few
 from railcliques.transforms.core.remarks import Remarks
@@ -29,6 +28,7 @@ from railcliques.transforms.readers.netex.running import Running
 from railcliques.transforms.readers.netex.stops import Stops
 from railcliques.transforms.readers.netex.streaming import read_dataset
 from railcliques.transforms.readers.netex.trips import SKIPPED, Trip, Trips
+from railcliques.transforms.readers.netex.values import Time
 from railcliques.transforms.readers.times import backward_times, known_zone, past_midnight
 from railcliques.transforms.timetable import schedule
 from railcliques.transforms.timetable.batching import in_batches
@@ -188,28 +188,21 @@ def _calls(trips: Trips, stops: Stops) -> pl.DataFrame:
 def _journeys(trips: Trips, clocks: Clocks, own_days: list[date]) -> Iterator[tuple[object, ...]]:
     """A run whose start the clocks skip does not take place, as the European profile says."""
     for trip in trips.by_id.values():
-        first = trip.calls[0].leaves if trip.calls else None
         labels = trip.number, None, trip.route, trip.operator, trip.mode, trip.own_number
         for day, start, utc_offset_ms in [*trips.runs_of(trip, clocks)]:
             if utc_offset_ms is None:
                 trips.left_out[SKIPPED] += day in own_days
                 if not trip.starts:
                     del trip.days[day]
-            elif trip.starts:
-                name = f"{trip.name} {Clock().format(start.ms)}"
-                yield trip.id, name, day, start.ms - (first or start).ms, utc_offset_ms, *labels
             else:
-                yield trip.id, trip.name, day, 0, utc_offset_ms, *labels
+                name, offset_ms = trip.run_at(start)
+                yield trip.id, name, day, offset_ms, utc_offset_ms, *labels
 
 
 def _roster(trips: Trips) -> Iterator[tuple[object, ...]]:
     for trip in trips.by_id.values():
-        first = trip.calls[0].leaves if trip.calls else None
-        if not trip.starts:
-            yield trip.id, trip.name, 0, trip.number
-        for start in trip.starts:
-            name = f"{trip.name} {Clock().format(start.ms)}"
-            yield trip.id, name, start.ms - (first or start).ms, trip.number
+        for start in trip.starts or [Time(0)]:
+            yield trip.id, *trip.run_at(start), trip.number
 
 
 def _farthest_ms(trips: Trips) -> int:

@@ -10,6 +10,7 @@ from itertools import chain, product
 from typing import Any
 from zoneinfo import ZoneInfo
 
+from railcliques.transforms.core.clock import Clock
 from railcliques.transforms.core.durations import DAY_MS
 from railcliques.transforms.readers.netex.calls import Timer, moved
 from railcliques.transforms.readers.netex.clocks import Clocks
@@ -48,6 +49,16 @@ class Trip:
     def name(self) -> str:
         """The same on all days, whichever dated journey brings the times."""
         return self.id if self.is_a_second else self.journey.template or self.journey.id or self.id
+
+    @property
+    def first_time(self) -> Time | None:
+        return self.calls[0].leaves if self.calls else None
+
+    def run_at(self, start: Time) -> tuple[str, int]:
+        """The name of its run with that start, and what that adds to the times of its calls."""
+        if not self.starts:
+            return self.name, 0
+        return f"{self.name} {Clock().format(start.ms)}", start.ms - (self.first_time or start).ms
 
     def times(self) -> list[Time]:
         """Those that say when it runs. A template's calls only say how long it takes."""
@@ -106,8 +117,7 @@ class Trips:
         locale = trip.journey.frame.locale
         own_zone = known_zone(locale.TimeZone) if locale and locale.TimeZone else None
         zone = ZoneInfo(own_zone) if own_zone else clocks.zone
-        first = (trip.calls[0].leaves if trip.calls else None) or Time(DAY_MS // 2)
-        for day, start in product(trip.days, trip.starts or [first]):
+        for day, start in product(trip.days, trip.starts or [trip.first_time or Time(DAY_MS // 2)]):
             start = Time(clocks.shared(start), start.utc_offset_ms) if trip.starts else start
             yield day, start, clocks.utc_offset_ms(trip.name, day, start, zone)
 
@@ -148,7 +158,7 @@ class Trips:
         whole = _inheriting(dated, template.journey)
         trip = replace(template, id=dated.key, journey=whole, days={}, errors=[*template.errors])
         self.by_id[trip.id] = trip
-        if template.calls and (first := template.calls[0].leaves):
+        if first := template.first_time:
             stated = dated.departure or first
             # What it does not state, its day offset or its time, it keeps from its template.
             days = dated.DepartureDayOffset or first.ms // DAY_MS
