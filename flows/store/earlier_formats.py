@@ -56,7 +56,7 @@ def as_format_4(run: Tables) -> _Scans:
         "resources": run.scan("resources").with_columns(**limits),
         "capacity_constraints": nothing,
     }
-    for table in {"steps", "step_holds", "call_times"} & {*scans}:
+    for table in {"journeys", "steps", "step_holds", "call_times"} & {*scans}:
         scans[table] = _with_later_columns(table, scans[table])
     run = replace(run, scans=dict(scans))
     if "two_way_legs" in run:
@@ -92,6 +92,7 @@ def _passes(run: Tables) -> pl.DataFrame:
         .select("train", "place", time_ms=time_ms)
         .drop_nulls()
         .unique()
+        .with_columns(departure_ms="time_ms")
     )
     vague = calls.filter(is_vague).select("train", "place", "sequence", nth=pl.lit(0, pl.Int64))
     between = passes.join(vague, on=["train", "place"], how="anti").lazy()

@@ -87,6 +87,8 @@ def shifted(assignments: shapes.Offers, limits: shapes.Limits, settings: Setting
         default_weight if weight is None else pl.lit(weight)
         for weight in (settings.early_weight, settings.late_weight)
     )
+    if "weight" in assignments:
+        late *= pl.col("weight")
     planned_shift = nearest_to_plan(settings.shifts_ms)
     own_shift = pl.col("own_shift_ms") if "own_shift_ms" in assignments else None
     only_shift = pl.when("is_pinned").then(0).otherwise(own_shift)

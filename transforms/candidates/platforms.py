@@ -24,11 +24,14 @@ def change_name(place: str, nth_visit: int, track: str) -> str:
 
 
 def platform_options(
-    visits: shapes.Visits, groups: Mapping[str, Sequence[Sequence[str]]]
+    visits: shapes.Visits,
+    groups: Mapping[str, Sequence[Sequence[str]]],
+    spare: shapes.Table | None = None,
 ) -> shapes.PlatformOptions:
     """Each other `track` that a visit could use, in order of preference.
 
-    `groups` gives, for each place, the platforms that can stand in for each other.
+    `groups` gives, for each place, the platforms that can stand in for each other. `spare` has
+    further ones by `visit`, which are not `is_declared`.
     """
     options = pl.DataFrame(
         [
@@ -43,10 +46,14 @@ def platform_options(
     )
     options = options.unique(maintain_order=True).cast({"place": visits.schema["place"]})
     nth_visit = pl.col("visit").rank("dense").over("train", "place").cast(pl.Int64)
+    found = [visits.join(options.with_row_index("preference"), on=["place", "track"])]
+    if spare is not None:
+        found.append(visits.join(spare.rename({"track": "new_track"}), on="visit"))
     return (
-        visits.join(options.with_row_index("preference"), on=["place", "track"])
-        .sort("visit", "preference")
-        .select("train", "visit", "place", nth_visit=nth_visit, track="new_track")
+        pl.concat(found, how="diagonal")
+        .sort("visit", "preference", "new_track")
+        .with_columns(nth_visit=nth_visit, is_declared=pl.col("preference").is_not_null())
+        .select("train", "visit", "place", "nth_visit", "is_declared", track="new_track")
     )
 
 

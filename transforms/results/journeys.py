@@ -51,13 +51,12 @@ class Journeys:
         return _updated(calls, self.call_times, ["assignment_id", "sequence"], "track", "is_stop")
 
     def passes(self) -> shapes.Table:
-        """With the columns of `calls` that they can have. `time_ms` is the departure."""
-        time_ms = dict.fromkeys(("arrival_ms", "departure_ms", "planned_ms"), "time_ms")
-        planned = self.tables.optional("passes").with_columns(
-            **time_ms, track=pl.lit(None, pl.String), is_stop=False
+        """With the columns of `calls` that they can have. `time_ms` is the arrival."""
+        planned = self._planned_passes().with_columns(
+            planned_ms="departure_ms", track=pl.lit(None, pl.String), is_stop=False
         )
         passes = _updated(self._timed(planned, _AT_A_PASS), self.pass_times, _PASS, *_OWN)
-        return passes.with_columns(time_ms="departure_ms", shift_ms=_LATE_MS).drop("planned_ms")
+        return passes.with_columns(time_ms="arrival_ms", shift_ms=_LATE_MS).drop("planned_ms")
 
     def ways(self) -> shapes.TimedCalls:
         """The timed calls and the places passed in between, in the order of their `step`."""
@@ -90,6 +89,12 @@ class Journeys:
             .with_columns(pl.when(nth=0).then("sequence"), is_interpolated=is_estimate)
         )
 
+    def _planned_passes(self) -> pl.DataFrame:
+        passes = self.tables.optional("passes").rename({"time_ms": "arrival_ms"})
+        return (
+            passes if "departure_ms" in passes else passes.with_columns(departure_ms="arrival_ms")
+        )
+
     def _timed(self, planned: pl.DataFrame, events: dict[str, pl.Expr]) -> pl.DataFrame:
         candidates = self.chosen.select("train", "assignment", "assignment_id", "shift_ms")
         rows = planned.with_columns(**events)
@@ -99,14 +104,11 @@ class Journeys:
         if self.call_times.is_empty():
             return None
         at_calls = self.tables["calls"].with_columns(nth=pl.lit(0, pl.Int64))
-        passes = self.tables.optional("passes").with_columns(
-            arrival_ms="time_ms", departure_ms="time_ms"
-        )
         own_calls = self.call_times.with_columns(nth=pl.lit(0, pl.Int64))
         stated = self._delays_at(own_calls, at_calls)
         if self.pass_times.is_empty():
             return stated
-        stated = pl.concat([stated, self._delays_at(self.pass_times, passes)])
+        stated = pl.concat([stated, self._delays_at(self.pass_times, self._planned_passes())])
         # Whatever follows an extra stop is later still, by the time for starting.
         leaving = self.pass_times.select("assignment_id", event=_AT_A_PASS["until_event"])
         starting = stated.join(leaving, leaving.columns, "semi").with_columns(

@@ -202,6 +202,7 @@ def _trains(steps: pl.DataFrame, ties: pl.DataFrame, pinned: Sequence[str]) -> A
     return _filled(
         records.TRAIN,
         firsts,
+        weight="weight" if "weight" in steps else 1.0,
         tick="tick_ms",
         grain=pl.col("grain_ms").fill_null(1),
         **_ranges("step", steps["number"], len(firsts)),

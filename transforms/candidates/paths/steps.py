@@ -36,5 +36,14 @@ class Steps(NamedTuple):
         times = plan.select("train", "step", planned_entry_ms="entry_ms", planned_exit_ms="exit_ms")
         return self._replace(steps=self.steps.update(times, on=["train", "step"]))
 
+    def weighted(self, trains: shapes.Trains) -> "Steps":
+        """Each train's lateness counts `weight` times. Its steps say so too, for its shifts."""
+        steps, prices = (
+            rows.join(trains["train", "weight"], "train", "left", maintain_order="left")
+            for rows in (self.steps, self.step_prices)
+        )
+        prices = prices.with_columns(pl.col("per_minute") * pl.col("weight")).drop("weight")
+        return self._replace(steps=steps, step_prices=prices)
+
     def of_trains(self, trains: pl.Series) -> "Steps":
         return Steps(*(rows.filter(pl.col("train").is_in(trains.implode())) for rows in self))
