@@ -1,7 +1,6 @@
 """What all timetable formats share: journeys, calls and links → allocations."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 
 import polars as pl
@@ -14,6 +13,7 @@ from railcliques.transforms.blocking.proposals import as_named, plans_of, traffi
 from railcliques.transforms.blocking.resources import Resources
 from railcliques.transforms.blocking.traffic import Traffic
 from railcliques.transforms.blocking.waiting import Waiting
+from railcliques.transforms.candidates.given import with_own_names
 from railcliques.transforms.candidates.platforms import (
     DEFAULT_CANDIDATES,
     by_assignment,
@@ -22,7 +22,7 @@ from railcliques.transforms.candidates.platforms import (
 )
 from railcliques.transforms.core import schemas, shapes
 from railcliques.transforms.core.arrays import column, is_among
-from railcliques.transforms.core.batch import SIDE_TABLES, Batch
+from railcliques.transforms.core.batch import Batch
 from railcliques.transforms.core.errors import InputError, counted
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings import Settings, Touching
@@ -54,25 +54,18 @@ def calls_to_allocations(
     """`schedules` are those of one railway, whose trains share track."""
     remarks, resources = Remarks(), Resources()
     infrastructure, settings = rules_for(schedules, settings, remarks)
-    traffic, stops, settings = traffic_with_runs(
+    traffic, runs, settings = traffic_with_runs(
         schedules, infrastructure, settings, remarks, closed
     )
-    traffic = replace(traffic, points=traffic.points.with_columns(is_given=False))
     visits, links = traffic.visits, traffic.links.filter(~pl.col("is_cut"))
     options = _platform_options(traffic, infrastructure)
     changes = _platform_changes(options, infrastructure, settings, remarks)
     may_wait = settings.waits is not None
     offered = (options if may_wait else changes).select("visit", "track")
-    plans = plans_of(schedules, traffic)
-    given, on_line, at_platforms = None, traffic, traffic
-    if stops is not None:
-        given = GivenRuns.of(
-            traffic,
-            stops,
-            pl.concat(
-                [plans["train", "assignment"], as_named(changes, plans)["train", "assignment"]]
-            ),
-        )
+    plans, given = plans_of(schedules, traffic), None
+    on_line = at_platforms = traffic
+    if runs is not None:
+        given = GivenRuns(traffic, with_own_names(runs, plans, as_named(changes, plans)))
         offered = pl.concat([offered, given.moved["visit", "track"]])
         on_line, at_platforms = given.beside_the_plans(infrastructure)
     # In order, since the holds are numbered as they come.
@@ -81,20 +74,14 @@ def calls_to_allocations(
     # What each train would hold if it ran alone.
     line = line_holds(on_line, other_tracks, infrastructure, settings, touching, resources, remarks)
     platforms = platform_holds(at_platforms, other_tracks, infrastructure, settings, resources)
-    holds = resources.with_names(
-        pl.concat(
-            [
-                platforms.with_columns(at_platform=True),
-                *(each.with_columns(at_platform=False) for each in line.holds),
-            ]
-        )
-    )
-    passes, two_way_legs = line.passes, line.two_way_legs
+    others = (each.with_columns(at_platform=False) for each in line.holds)
+    holds = resources.with_names(pl.concat([platforms.with_columns(at_platform=True), *others]))
     with_waits = partial(_with_cut_waits, traffic=traffic, touching=touching, settings=settings)
     if given:
-        holds, of_runs = given.parted(holds)
-        of_runs = given.as_if_on_time(with_waits, of_runs)
-        passes, two_way_legs = given.parted(passes)[0], given.parted(two_way_legs)[0]
+        of_runs = given.as_if_on_time(with_waits, given.of_runs(holds))
+        holds = given.of_plans(holds)
+        passes, legs = given.of_plans(line.passes), given.of_plans(line.two_way_legs)
+        line = line._replace(passes=passes, two_way_legs=legs)
     holds = with_waits(holds)
     if touching == "allow":
         instants = holds.filter("at_platform", pl.col("start_ms") == pl.col("end_ms"))
@@ -117,13 +104,13 @@ def calls_to_allocations(
         ),
         "trains": traffic.journeys.drop_nulls("number"),
         "calls": traffic.calls,
-        "passes": passes,
+        "passes": line.passes,
         "places": traffic.places,
         "segments": line.segments,
         "resources": resources.table(),
         "links": links,
         "hold_pairs": pairs,
-        "two_way_legs": two_way_legs,
+        "two_way_legs": line.two_way_legs,
         "rejected": traffic.rejected,
     }
     if settings.pin:
@@ -144,12 +131,8 @@ def calls_to_allocations(
     if given or any(len(schedule.plans) for schedule in schedules):
         of_assignments = {name: as_named(rows, plans) for name, rows in of_assignments.items()}
         of_assignments["costs"] = plans
-    for name, rows in given.tables(of_runs, linked).items() if given else ():
-        schema = SIDE_TABLES.get(name, schemas.READ_ALLOCATIONS)
-        both = [of_assignments[name], rows] if name in of_assignments else [rows]
-        of_assignments[name] = pl.concat(
-            schemas.conform(each, schema, keeps_codes=False) for each in both
-        )
+    if given:
+        of_assignments = given.added_to(of_assignments, of_runs, linked)
     allocations = of_assignments.pop("allocations")
     return Batch.of(
         traffic.source, allocations, traffic.clock, side_tables | of_assignments, remarks

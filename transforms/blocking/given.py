@@ -7,6 +7,7 @@ events. Its points are marked `is_given`, since they are no evidence of what the
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import cast
 
 import polars as pl
 from railcliques.transforms.blocking.traffic import Traffic
@@ -14,11 +15,13 @@ from railcliques.transforms.candidates.given import (
     DELAYS,
 )
 from railcliques.transforms.core import schemas, shapes
+from railcliques.transforms.core.batch import SIDE_TABLES
 from railcliques.transforms.timetable.infrastructure import Infrastructure
 
 _NAMES = ("train", "assignment")
 _TIMES = pl.col("arrival_ms", "departure_ms")
 _HELD = pl.col("start_ms", "end_ms")
+_CODE = pl.col("train").to_physical().cast(pl.Int64)
 _SAME_HOLD = ["train", "resource", "from_event", "until_event", "first_spot", "last_spot", "track"]
 
 
@@ -27,30 +30,6 @@ class GivenRuns:
     traffic: Traffic
     stops: pl.DataFrame
     """As `along_courses` gives them."""
-
-    @classmethod
-    def of(cls, traffic: Traffic, stops: pl.DataFrame, taken: pl.DataFrame) -> "GivenRuns":
-        """Under names that the trains' other assignments have not `taken`. A plan comes once."""
-        is_as_planned = pl.all_horizontal(
-            pl.col(name).eq_missing(pl.col(f"planned_{name}"))
-            for name in ("arrival_ms", "departure_ms", "track", "line", "is_stop")
-        )
-        is_plan = is_as_planned.all().over("run") & (
-            pl.col("assignment") == schemas.PLANNED
-        ).fill_null(True)
-        stops = stops.filter(~is_plan)
-        runs = stops.unique("run", keep="first", maintain_order=True).select("run", *_NAMES)
-        runs = runs.with_columns(pl.col("assignment").fill_null("given"))
-        while (clashes := _is_taken(runs, taken)).any():
-            runs = runs.with_columns(
-                assignment=pl.when(clashes)
-                .then(pl.col("assignment") + " (given)")
-                .otherwise("assignment")
-            )
-        stops = stops.drop("assignment").join(
-            runs["run", "assignment"], "run", maintain_order="left"
-        )
-        return cls(traffic, stops)
 
     @cached_property
     def runs(self) -> pl.DataFrame:
@@ -71,17 +50,21 @@ class GivenRuns:
     @property
     def moved(self) -> pl.DataFrame:
         """The visits on another track than planned."""
-        return self.visits.drop_nulls("visit").filter(
-            pl.col("track").ne_missing(pl.col("planned_track"))
-        )
+        visits = self.visits.drop_nulls("visit")
+        visits = visits.with_columns(nth_visit=pl.col("visit").rank("dense").over("run", "place"))
+        return visits.filter(pl.col("track").ne_missing(pl.col("planned_track")))
+
+    @property
+    def _trains(self) -> pl.Enum:
+        return cast(pl.Enum, self.traffic.visits.schema["train"])
 
     def beside_the_plans(self, infrastructure: Infrastructure) -> tuple[Traffic, Traffic]:
         """The traffic with the runs' points, for the line; and with their visits, for platforms."""
-        traffic, trains = self.traffic, self.traffic.visits.schema["train"]
-        assert isinstance(trains, pl.Enum)
-        stand_ins = "\0" + self.runs["run"].cast(pl.String)
-        codes = pl.Enum(pl.concat([trains.categories, stand_ins]))
-        stand_in = ("\0" + pl.col("run").cast(pl.String)).cast(codes)
+        traffic, stand_in = self.traffic, pl.format("\0{}", "run")
+        codes = pl.Enum(
+            pl.concat([self._trains.categories, self.runs.select(stand_in).to_series()])
+        )
+        stand_in = stand_in.cast(codes)
         journeys, visits, points = (
             rows.cast({"train": codes})
             for rows in (traffic.journeys, traffic.visits, traffic.points)
@@ -112,14 +95,15 @@ class GivenRuns:
             replace(traffic, visits=pl.concat([visits, own_visits])),
         )
 
-    def parted(self, rows: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
-        """The plans' rows; and the runs', each with its `run` and its real train."""
-        trains = self.traffic.visits.schema["train"]
-        assert isinstance(trains, pl.Enum)
-        nth = pl.col("train").to_physical().cast(pl.Int64) - len(trains.categories)
-        own = rows.filter(nth >= 0)
-        real = self.runs["run", "train"][own.select(nth).to_series()]
-        return rows.filter(nth < 0).cast({"train": trains}), own.with_columns(*real)
+    def of_plans(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """Of rows that were made `beside_the_plans`."""
+        return rows.filter(len(self._trains.categories) > _CODE).cast({"train": self._trains})
+
+    def of_runs(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """The others, each with its `run` and its real train."""
+        nth = _CODE - len(self._trains.categories)
+        rows = rows.filter(nth >= 0)
+        return rows.with_columns(*self.runs["run", "train"][rows.select(nth).to_series()])
 
     def as_if_on_time(
         self, change: Callable[[pl.DataFrame], pl.DataFrame], holds: pl.DataFrame
@@ -130,10 +114,11 @@ class GivenRuns:
         holds = holds.join(delays, ["run", "stands_at"], "left", maintain_order="left")
         return change(holds.with_columns(_HELD - delay_ms)).with_columns(_HELD + delay_ms)
 
-    def tables(self, holds: pl.DataFrame, linked: shapes.NumberedHolds) -> dict[str, pl.DataFrame]:
-        """The runs' `allocations` and side tables. `linked` are the plans' linked holds."""
-        visits = self.visits
-        tracks = visits.select("run", "visit", used_track="track")
+    def added_to(
+        self, tables: dict[str, pl.DataFrame], holds: pl.DataFrame, linked: shapes.NumberedHolds
+    ) -> dict[str, pl.DataFrame]:
+        """The plans' `allocations` and side tables, with those of the runs and their holds."""
+        tracks = self.visits.select("run", "visit", used_track="track")
         holds = (
             holds.select("run", *schemas.HOLDS)
             .join(tracks, ["run", "visit"], "left", maintain_order="left")
@@ -141,25 +126,27 @@ class GivenRuns:
             .join(self.runs.drop("train"), "run", maintain_order="left")
             .with_columns(every_ms=None, row=None)
         )
-        is_linked = pl.struct("train", "resource").is_in(
-            linked.select(pl.struct("train", "resource")).to_series().implode()
-        )
-        nth_visit = pl.col("visit").rank("dense").over("run", "place")
-        calls = self.stops.filter(nth=0)
-        return {
+        held = pl.struct("train", "resource")
+        is_linked = held.is_in(linked.select(held).to_series().implode())
+        at_links = pl.concat(self.traffic.links["visit", "other_visit"]).implode()
+        further = {
             "allocations": holds.filter(~is_linked),
             "linked_holds": self._numbered(holds.filter(is_linked), linked),
-            "link_times": visits.drop_nulls(["visit", "arrival_ms"]).filter(
-                pl.col("visit").is_in(
-                    pl.concat(self.traffic.links["visit", "other_visit"]).implode()
-                )
+            "link_times": self.visits.filter(pl.col("visit").is_in(at_links)).drop_nulls(
+                "arrival_ms"
             ),
-            "platform_changes": visits.drop_nulls("visit")
-            .with_columns(nth_visit=nth_visit)
-            .filter(pl.col("track").ne_missing(pl.col("planned_track"))),
-            "call_times": calls,
-            "pass_times": self._passes(),
+            "platform_changes": self.moved,
             "costs": self.runs,
+        }
+        for name, rows in further.items():
+            schema = SIDE_TABLES.get(name, schemas.READ_ALLOCATIONS)
+            both = (
+                schemas.conform(each, schema, keeps_codes=False) for each in (tables[name], rows)
+            )
+            further[name] = pl.concat(both)
+        return further | {
+            "call_times": self.stops.filter(nth=0),
+            "pass_times": self._passes(),
             "retimed": self.runs.unique("train"),
         }
 
@@ -196,8 +183,3 @@ class GivenRuns:
             pl.when(pl.col("stand").is_not_null()).then("handover_ms"),
             state=pl.when(pl.col("hold").is_null()).then("state").otherwise("linked_state"),
         )
-
-
-def _is_taken(runs: pl.DataFrame, taken: pl.DataFrame) -> pl.Series:
-    names = pl.concat([taken.select(_NAMES).unique(), runs.select(_NAMES)])
-    return ~names.select(pl.struct(_NAMES).is_first_distinct()).to_series().tail(len(runs))

@@ -11,6 +11,7 @@ from railcliques.transforms.core import shapes
 from railcliques.transforms.core.bad_rows import Rule, as_rejected, describe
 from railcliques.transforms.core.durations import DAY_MS
 from railcliques.transforms.core.errors import InputError, first_few
+from railcliques.transforms.core.schemas import PLANNED
 from railcliques.transforms.core.shapes import shape
 from railcliques.transforms.timetable.days import interpolate
 from railcliques.transforms.timetable.events import call_of, nth_of
@@ -25,6 +26,9 @@ RunRows = Annotated[pl.DataFrame, shape(texts="train file", integers="row", run=
 Courses = Annotated[
     pl.DataFrame, shape(texts="train place", integers="event nth position progress")
 ]
+_NAMES = ["train", "assignment"]
+_OWN = ("track", "line", "is_stop", "arrival_ms", "departure_ms")
+"""In which a run may differ from its plan."""
 _OWN_TRAIN = "a run over another way is a train of its own"
 
 
@@ -94,14 +98,13 @@ def along_courses(given: RunRows, courses: Courses) -> RunRows:
     """
     given = _with_positions(given, courses)
     runs = given.unique("run", keep="first", maintain_order=True)
-    own = ("track", "line", "is_stop", "arrival_ms", "departure_ms")
     rows = (
         runs.select("run", "train", "assignment", "cost", "is_of_export", "file", first_row="row")
         .join(
-            courses.rename({c: f"planned_{c}" for c in own}), "train", maintain_order="left_right"
+            courses.rename({c: f"planned_{c}" for c in _OWN}), "train", maintain_order="left_right"
         )
         .join(
-            given["run", "position", "row", *own],
+            given["run", "position", "row", *_OWN],
             ["run", "position"],
             "left",
             maintain_order="left",
@@ -188,3 +191,41 @@ def _positions(places: Sequence[str], way: Sequence[str], nths: Sequence[int]) -
             return [*next(iter(best.values()))[1], *[None] * (len(places) - count)]
         best = reached
     return [*max(best.values(), key=lambda found: found[0])[1]]
+
+
+def with_own_names(stops: RunRows, *taken: shapes.Choices) -> RunRows:
+    """Under names that no other assignment of their train has. A plan is not offered twice."""
+    is_as_planned = pl.all_horizontal(pl.col(c).eq_missing(pl.col(f"planned_{c}")) for c in _OWN)
+    is_called_so = pl.col("assignment").fill_null(PLANNED) == PLANNED
+    stops = stops.filter(~(is_as_planned.all().over("run") & is_called_so))
+    runs = stops.unique("run", keep="first", maintain_order=True)
+    runs = runs.select("run", "train", pl.col("assignment").fill_null("given"))
+    runs = _set_apart(runs, pl.concat(rows[_NAMES] for rows in taken), " (given)")
+    return stops.drop(_NAMES).join(runs, "run", maintain_order="left")
+
+
+def beside_offers(
+    pool: shapes.Stays, start: shapes.Start, offers: shapes.Offers, calls: shapes.Calls
+) -> tuple[shapes.Stays, shapes.Start]:
+    """Searched runs, under names that no offer has. A timetable's also cost what its plan does."""
+    plans = offers.filter("is_planned", pl.col("cost") != 0).join(calls, on="train", how="semi")
+    plan_cost = pl.col("train").replace_strict(plans["train"], plans["cost"], default=0.0)
+    runs = pool.select(_NAMES).unique()
+    names = runs.with_columns(free=_set_apart(runs, offers, " (new)")["assignment"])
+
+    def renamed(rows: pl.DataFrame) -> pl.DataFrame:
+        return rows.with_columns(
+            assignment=rows.join(names, _NAMES, "left", maintain_order="left")["free"]
+        )
+
+    return renamed(pool).with_columns(pl.col("cost") + plan_cost), renamed(start)
+
+
+def _set_apart(runs: pl.DataFrame, taken: pl.DataFrame, mark: str) -> pl.DataFrame:
+    """A name gets the `mark` for as long as it is taken, or an earlier run's."""
+    name = pl.struct(_NAMES)
+    clashes = name.is_in(taken.select(name).to_series().implode()) | ~name.is_first_distinct()
+    while runs.select(clashes.any()).item():
+        marked = pl.when(clashes).then(pl.col("assignment") + mark).otherwise("assignment")
+        runs = runs.with_columns(assignment=marked)
+    return runs

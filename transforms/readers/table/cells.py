@@ -20,6 +20,7 @@ TITLE_ROWS = 50
 DATES = ("date", "end_date")
 _ONLY_IF_NAMED = ("state", "capacity")
 """A column that happens to be called so must not switch conflicts off."""
+PASS_THE_RUN = "Pass the run itself to conflict_cliques, or its folder `allocations` to `run`."
 _TIMES = ("start", "end", "arrival", "departure", "every", "duration")
 AMOUNTS = (*_TIMES, "cost")
 _OTHER_NAMES = {"date": ("start_date", "service_date")}
@@ -72,6 +73,8 @@ class Layout(NamedTuple):
         # One setting serves all files of a run, and not each of them need have dates.
         named = (c for c in self.optional if c in settings.columns and c not in DATES)
         if missing := [column for column in (*required, *named) if column not in positions]:
+            if is_of_a_run(names):
+                raise InputError(f"{source}: a run's allocations name no train. {PASS_THE_RUN}")
             shown = ", ".join(repr(name[:40]) for name in names[:12]) or "nothing"
             sought = (
                 f"{c} ({settings.columns[c]!r})" if c in settings.columns else c for c in missing
@@ -102,6 +105,11 @@ class Layout(NamedTuple):
         return list(self.required)
 
 
+def is_of_a_run(names: Sequence[str]) -> bool:
+    """Whether these are the columns of a run's own `allocations`, perhaps among others."""
+    return "first_clique_id" in names and "clique_count" in names
+
+
 def _find(names: Sequence[str], column: str, settings: Settings) -> list[tuple[int, bool]]:
     """The positions of the column, each with whether it holds milliseconds."""
     if (column, "") in settings.columns.items():
@@ -109,7 +117,8 @@ def _find(names: Sequence[str], column: str, settings: Settings) -> list[tuple[i
     ours = {column: False} | ({f"{column}_ms": True} if column in _TIMES else {})
     mapped = {_plain(own): ours[name] for name, own in settings.columns.items() if name in ours}
     taken = {_plain(own) for own in settings.columns.values()}
-    usual = {name: is_ms for name, is_ms in ours.items() if name not in {*taken, *_ONLY_IF_NAMED}}
+    barred = () if is_of_a_run(names) else _ONLY_IF_NAMED
+    usual = {name: is_ms for name, is_ms in ours.items() if name not in {*taken, *barred}}
     plain = [_plain(name) for name in names]
     # Files of one run may differ, so the usual name serves where the own is absent.
     spellings = mapped if any(name in mapped for name in plain) else usual

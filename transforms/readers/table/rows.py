@@ -13,7 +13,13 @@ from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.core.frames import frame_of
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.readers.table import spellings
-from railcliques.transforms.readers.table.cells import DATES, SAMPLE_ROWS, Cells
+from railcliques.transforms.readers.table.cells import (
+    DATES,
+    PASS_THE_RUN,
+    SAMPLE_ROWS,
+    Cells,
+    is_of_a_run,
+)
 from railcliques.transforms.readers.table.intervals import (
     IntervalReader,
     Reading,
@@ -82,6 +88,12 @@ class RowReader:
         allocations = frame_of(**{name: good[own] for name, own in _READ_AS.items()})
         if "train" in frame:  # which closures lack
             _warn_of_units(reading, good, kinds, reading.unit("start", self._settings))
+        if is_of_a_run(cells.header.names):
+            reading.remarks.warn(
+                "unread_data",
+                f"{cells.source} has a run's allocations, but their touching rule, capacities, "
+                f"links and unusable assignments are in its other tables. {PASS_THE_RUN}",
+            )
         side_tables = {"rejected": rejected}
         if "capacity" in frame:
             stated = good.select(resource="resource_name", capacity="capacity_value").unique()
