@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from functools import partial
 
 import polars as pl
+from railcliques.transforms.blocking.disruptions.disrupted import Disrupted
 from railcliques.transforms.blocking.given import GivenRuns
 from railcliques.transforms.blocking.guests import Closed
 from railcliques.transforms.blocking.line import line_holds
@@ -59,6 +60,10 @@ def calls_to_allocations(
     )
     visits, links = traffic.visits, traffic.links.filter(~pl.col("is_cut"))
     options = _platform_options(traffic, infrastructure)
+    disrupted = None
+    if settings.disruptions is not None:
+        disrupted = Disrupted(traffic, options, settings, touching, remarks)
+        options = disrupted.still_open(options)
     changes = _platform_changes(options, infrastructure, settings, remarks)
     may_wait = settings.waits is not None
     offered = (options if may_wait else changes).select("visit", "track")
@@ -95,9 +100,16 @@ def calls_to_allocations(
     for schedule in schedules:
         report_coverage(traffic, on_known, schedule, settings, remarks)
 
+    if disrupted:
+        holds = disrupted.with_holds(holds, resources)
+        if given:
+            of_runs = disrupted.with_holds_of_runs(of_runs, given.visits)
+
     # Where a vehicle holds a resource as several trains, the stage `link` shares it out.
     margin_ms = infrastructure.widest_margin_ms(settings)
-    plain, linked, pairs = _part_linked(holds, traffic, links, margin_ms)
+    plain, linked, pairs = _part_linked(
+        holds, traffic, disrupted.links(links) if disrupted else links, margin_ms
+    )
     side_tables = {
         "journeys": traffic.journeys.with_columns(
             daily_name="name", railway=None, is_guest=~pl.col("is_asked")
@@ -121,7 +133,10 @@ def calls_to_allocations(
         )
     if may_wait:
         waiting = Waiting(traffic, options, infrastructure, settings)
-        side_tables |= waiting.tables(pl.concat([plain, linked], how="diagonal"), resources.table())
+        on_steps = [plain, linked, *([disrupted.waived] if disrupted else [])]
+        side_tables |= waiting.tables(pl.concat(on_steps, how="diagonal"), resources.table())
+    if disrupted:
+        side_tables |= disrupted.tables(side_tables)
     of_assignments = {
         "allocations": by_assignment(plain, visits, other_tracks, changes),
         "linked_holds": by_assignment(linked, visits, other_tracks, changes),
