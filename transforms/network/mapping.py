@@ -22,6 +22,8 @@ from railcliques.transforms.timetable.schedule import TripCalls, shortest_names
 
 _SHORTEST_MS = 1000
 _UNKNOWN_MS = UNIT_MS["m"]
+_UNEVEN = 0.75
+"""No train runs at an even speed, so it may take this much of a time that distances share out."""
 _RULED_OUT = "legs whose running time rules out the way of other trains, unchecked against those"
 
 
@@ -52,7 +54,7 @@ class Network:
             is_measured = all(part in self.metres for part in parts)
             lengths = [(self.metres if is_measured else self.lengths_ms).get(p, 1) for p in parts]
             for part, length in zip(parts, lengths, strict=True):
-                share_ms = time_ms * length // sum(lengths)
+                share_ms = int(time_ms * length / sum(lengths) * (_UNEVEN if is_measured else 1))
                 least[part] = min(share_ms, least.get(part, share_ms))
         return least
 
