@@ -25,7 +25,7 @@ from railcliques.transforms.core.settings.parsing import read_text
 from railcliques.transforms.stages.exports import by_railway
 from railcliques.transforms.stages.job import Budget, Job
 from railcliques.transforms.survey import survey as surveying
-from railcliques.transforms.survey.files import SurveyFile, as_tables, without_old_survey
+from railcliques.transforms.survey.files import SurveyFile, as_tables
 from railcliques.transforms.survey.mapping import UNKNOWN, Map, MapFindings
 from railcliques.transforms.survey.survey import Findings
 from railcliques.transforms.survey.writing import as_toml
@@ -41,7 +41,7 @@ _LEARNED = {
     "shared_platforms": "Platforms that hold two trains",
     "wrong_ways": "Legs with a line of their own",
 }
-_FOR_A_RUN = ("shifts", "window", "period", "pin", "closures", "trust_plan")
+_FOR_A_RUN = ("shifts", "window", "period", "pin", "closures", "trust_plan", "candidates")
 """A survey looks at the days as they ran."""
 _OF_THE_MODEL = ("setup", "release", "max_turn", "infer_links", "touching", "shared_resources")
 
@@ -54,11 +54,11 @@ def survey(arguments: Namespace) -> Answer:
     inputs = {"an input": [*arguments.inputs, arguments.config, arguments.map, *files]}
     path, remarks = checked_target(arguments.out, ".toml", inputs=inputs), Remarks()
     earlier, carried = load_infrastructure(settings), settings.infrastructure
-    carried_text = without_old_survey(read_text(carried)) if carried else ""
+    carried_text = read_text(carried) if carried else ""
     if is_same_file(path, carried):
         _refuse_to_lose_comments(path, carried_text)
     elif path.exists():
-        _refuse_to_lose_corrections(path, carried, carried_text)
+        _refuse_to_lose_corrections(path, carried_text)
     settings = _without_run_settings(settings, remarks)
 
     forgotten = ("learned", "mapped") if arguments.map else ("learned",)
@@ -160,8 +160,8 @@ def _read_and_survey(
         return surveying.survey(railways, chosen, stock.touching, remarks, source)
 
 
-def _refuse_to_lose_corrections(path: Path, carried: Path | None, carried_text: str) -> None:
-    text = without_old_survey(read_text(path), carried.name if carried else "")
+def _refuse_to_lose_corrections(path: Path, carried_text: str) -> None:
+    text = read_text(path)
     try:
         own = SurveyFile(text).corrections()
     except (ValueError, TOMLKitError):

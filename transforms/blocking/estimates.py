@@ -2,11 +2,12 @@
 
 Those are passing times, and arrivals that only repeat the departure. Where two trains cross or
 overtake between their calls, they do so at a loop. No stated time moves, and no train runs a
-segment quicker than the quickest one does. What cannot be mended so stays a conflict.
+segment quicker than `Network.least_ms`. What cannot be mended so stays a conflict.
 
 An *event* here is a number: `2 n` is the arrival at point `n`, and `2 n + 1` the departure.
 """
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -45,6 +46,8 @@ def with_fitting_times(
 
 
 class Estimates:
+    """Its pairs have two passages of one track in a row, the second's columns with `other_`."""
+
     def __init__(
         self,
         points: shapes.Points,
@@ -53,11 +56,33 @@ class Estimates:
         infrastructure: Infrastructure,
         settings: Settings,
     ) -> None:
-        passages = _passages(points, coupled, network, infrastructure)
         self._points, self._least_gap_ms = points, gap_ms(settings.touching or "allow")
-        self._events = _events(points, passages, network)
-        self.pairs = _near_pairs(passages, self._events)
-        self._orders = _orders(self.pairs, self._events, self._least_gap_ms)
+        self._passages = _passages(points, coupled, network, infrastructure)
+        self._events = _events(points, self._passages, network)
+
+    def certain_meets(self) -> shapes.StintPairs:
+        """The pairs that meet on single track however their times are moved."""
+        passages, events = self._passages, self._events
+        spans = passages.with_columns(
+            resource="track",
+            state=pl.col("is_up").cast(pl.String),
+            start_ms=events["latest_ms"].gather(passages["leaves"]),
+            end_ms=events["earliest_ms"].gather(passages["arrives"]),
+        ).filter("is_single", pl.col("start_ms") < pl.col("end_ms"))
+        met = overlaps(spans, "allow")
+        others = spans[met["other_row"]].select(pl.all().name.prefix("other_"))
+        return spans[met["row"]].hstack(others).with_columns(is_opposing=True)
+
+    def give_up(self, tracks: pl.Series) -> None:
+        self._passages = self._passages.filter(~pl.col("track").is_in(tracks.implode()))
+
+    @cached_property
+    def pairs(self) -> shapes.StintPairs:
+        return _near_pairs(self._passages, self._events)
+
+    @cached_property
+    def _orders(self) -> pl.DataFrame:
+        return _orders(self.pairs, self._events, self._least_gap_ms)
 
     def fitted(self) -> shapes.Points:
         times_ms = _nearest_times(self._events, self._orders).to_numpy()

@@ -147,6 +147,7 @@ Overloads = Annotated[Frame, shape(Loads, integers="capacity", trains=pl.List(pl
 
 # A survey
 TwoTrains = Annotated[Frame, shape(texts="train other_train")]
+StintPairs = Annotated[Frame, shape(stint=pl.Unknown, other_stint=pl.Unknown)]
 Gaps = Annotated[Frame, shape(integers="gap_ms")]
 Evidence = Annotated[Frame, shape(TwoTrains, texts="number other_number", integers="gap_ms")]
 SurveyedSegments = Annotated[Frame, shape(texts="place to_place line", integers="headway_ms")]

@@ -20,10 +20,6 @@ from tomlkit.items import AoT, InlineTable
 _TABLE = re.compile(r"(?m)^((?:#.*\n)*[ \t]*\[\[?[ \t]*[A-Za-z].*\n)")
 """Its heading, with the comment just above."""
 _LISTS = ("lines", "ways", "sections", "segments", "double_track")
-_OLD_SEAL = re.compile(
-    r"(?m)^# A later survey replaces this file only while it has the checksum (\w+)\n"
-)
-"""Surveys up to 0.3 sealed the whole file, with the name of the one that it carried over."""
 
 
 @dataclass
@@ -51,7 +47,7 @@ class SurveyFile:
     def __init__(self, text: str) -> None:
         text = text.replace("\r\n", "\n") + "\n"
         self.earlier = Survey.model_validate(_values(text).get("survey", {"places": []}))
-        self._tables = _tables(as_tables(_OLD_SEAL.sub("", text)))
+        self._tables = _tables(as_tables(text))
         self._drop_own_remarks()
         written = {*self.earlier.learned, *self.earlier.mapped}
         found = {seal for table in self._tables for seal in _seals_in(table, written)}
@@ -133,14 +129,6 @@ class SurveyFile:
         graph = igraph.Graph.TupleList((own[0], place) for own in groups for place in own)
         railways = (graph.vs[members]["name"] for members in graph.connected_components())
         return {place for own in railways if set(own).isdisjoint(places) for place in own}
-
-
-def without_old_survey(text: str, carried_name: str = "") -> str:
-    """Nothing, if a survey up to 0.3 wrote all of it, or took it from the file of this name."""
-    text = text.replace("\r\n", "\n")
-    rest = _OLD_SEAL.sub("", text)
-    fitting = {_digest(f"{name}\n{rest}", 16) for name in ("", carried_name)}
-    return text if fitting.isdisjoint(_OLD_SEAL.findall(text)) else ""
 
 
 def _tables(text: str) -> list[_Table]:

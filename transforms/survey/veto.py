@@ -37,9 +37,13 @@ def objections(traffic: Traffic, drawn: Infrastructure, settings: Settings) -> O
     """`traffic` takes the map's ways, and knows nothing yet of the tracks that `drawn` has."""
     network = replace(traffic.network, stretches=drawn.stretches)
     estimates = Estimates(traffic.points, traffic.coupled_spots, network, drawn, settings)
+    # A busy railway that is drawn as one line would take long to fit, and in vain.
+    certain = _with_trains(estimates.certain_meets(), traffic.points, traffic)
+    certain = certain.join(repeated(certain, _SEGMENT), _SEGMENT).with_columns(gap_ms=-1)
+    estimates.give_up(certain["track"].unique())
     points = estimates.fitted()
     pairs = _with_trains(estimates.pairs, points, traffic)
-    clashes = pl.concat([_meeting(pairs), _passing(pairs)], how="diagonal")
+    clashes = pl.concat([certain, _meeting(pairs), _passing(pairs)], how="vertical_relaxed")
     again = repeated(clashes, _SEGMENT)
     odd = clashes.filter("is_single").join(again, _SEGMENT, "anti")
     crossings = pairs.join(estimates.longest_margins(), [*_PAIR, "track"])
