@@ -1,16 +1,35 @@
-"""The platforms that the plan shows to be within a train's reach, where none are declared."""
+"""The other platforms that a train could use: as declared, or as the plan shows them."""
 
 import polars as pl
 from railcliques.transforms.blocking.sections import section_segments
 from railcliques.transforms.blocking.traffic import Traffic
+from railcliques.transforms.candidates.platforms import platform_options
 from railcliques.transforms.core import shapes
+from railcliques.transforms.links.couplings import coupled_visits
+from railcliques.transforms.links.stands import tied_to_their_tracks
 from railcliques.transforms.network.laying import of_train
 from railcliques.transforms.timetable.infrastructure import Infrastructure
 
 _WAY = ["place", "from_place", "line_in", "to_place", "line_out"]
 
 
-def spare_tracks(traffic: Traffic, infrastructure: Infrastructure) -> shapes.Table:
+def tracks_on_offer(
+    traffic: Traffic, infrastructure: Infrastructure, *, may_wait: bool
+) -> shapes.PlatformOptions:
+    """Trains in a stand keep theirs, or would part. Only a search takes undeclared ones."""
+    groups = {name: place.alternatives for name, place in infrastructure.places.items()}
+    tied = pl.concat([tied_to_their_tracks(traffic.links), coupled_visits(traffic.coupled_spots)])
+    movable = traffic.visits.filter(
+        "is_kept",
+        ~pl.col("is_ignored"),
+        pl.col("place").is_in(list(groups)) | may_wait,
+        pl.col("arrival_ms").is_not_null(),
+        ~pl.col("visit").is_in(tied.implode()),
+    )
+    return platform_options(movable, groups, _shown(traffic, infrastructure) if may_wait else None)
+
+
+def _shown(traffic: Traffic, infrastructure: Infrastructure) -> shapes.Table:
     """Each other `track` for a `visit`, on which a train of the plan stops on the same way.
 
     That is from the same neighbour and line, to the same neighbour and line. A train that starts or
