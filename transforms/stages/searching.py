@@ -4,6 +4,7 @@ from collections.abc import Sequence, Sized
 from functools import partial
 
 import polars as pl
+from railcliques.transforms.candidates.given import beside_offers
 from railcliques.transforms.candidates.paths.steps import Steps
 from railcliques.transforms.candidates.plan import nearest_to_plan, priced_shifts
 from railcliques.transforms.candidates.timing import timed
@@ -63,7 +64,8 @@ def search_runs(job: Job, chunks: Sequence[Chunk]) -> Allocated:
     from railcliques.transforms.candidates.paths.search import search
 
     settings, offers = job.settings, Offers(job, chunks, Remarks())
-    plans = pl.concat((given.filter("is_planned") for given, _ in offers), how="diagonal")
+    all_offers = pl.concat((given for given, _ in offers), how="diagonal")
+    plans = all_offers.filter("is_planned")
     read = partial(read_side_table, job, chunks)
     plans = plans.with_columns(is_pinned=pl.col("train").is_in(offers.pins))
     prefix = "" if settings.disruptions is None else "disrupted_"
@@ -99,7 +101,7 @@ def search_runs(job: Job, chunks: Sequence[Chunk]) -> Allocated:
         as_one_stay(pairs),
     )
     found = search(situation, settings.effort)
-    pool, start = pool_of(steps, found)
+    pool, start = beside_offers(*pool_of(steps, found), all_offers, read("calls"))
 
     holds, is_linked = runs.holds_of(steps, pool), pl.col("hold").is_not_null()
     side_tables = runs.side_tables_of(steps, pool)
