@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 from railcliques.transforms.candidates import plan
 from railcliques.transforms.candidates.pins import pinned_trains
+from railcliques.transforms.candidates.weights import refuse_own_objectives, weights_of
 from railcliques.transforms.core import schemas
 from railcliques.transforms.core.arrays import column
 from railcliques.transforms.core.bad_rows import describe
@@ -44,7 +45,10 @@ class Offers:
         self._ranges = catalogue.TrainRanges(job, chunks)
         self._journeys = read_side_table(job, chunks, "journeys")
         count, first_dates = self._number()
-        self.pins = [*self._pinned_trains(), *self._journeys.filter("is_fixed")["train"]]
+        self.pins = self._journeys.filter("is_fixed")["train"].to_list()
+        self._weights: dict[str, float] = {}
+        if job.settings.names_trains:
+            self._find_named_trains()
         self._under_way = read_side_table(job, chunks, "under_way")["train"]
         remarks.warn("plan_not_offered", *plan.check_shifts(job.settings))
         if self.clock.origin == "epoch" and self.clock.first_date is None:
@@ -65,6 +69,9 @@ class Offers:
                 outside = given["train_id"].n_unique() - kept["train_id"].n_unique()
                 self._remarks.leave_out(outside, OUTSIDE_WINDOW)
                 extremes += [given.select(end) for end in (_START.min(), _START.max())]
+            if self._weights:
+                weight = pl.col("train").replace_strict(self._weights, default=1.0)
+                kept = kept.with_columns(weight=weight)
             if len(kept):
                 is_any_kept = True
                 yield self._marked(kept), journeys
@@ -113,15 +120,15 @@ class Offers:
             journeys = self._ranges.own(index, self._journeys)
             yield given, _with_daily_names(journeys, given["train"])
 
-    def _pinned_trains(self) -> list[str]:
-        if not (pins := self._job.settings.pin):
-            return []
-        running, is_pin = {}, pl.any_horizontal(pl.col("train", "daily_name").is_in(pins))
+    def _find_named_trains(self) -> None:
+        pins, weights = self._job.settings.pin, self._job.settings.weights
+        running = {}
+        is_named = pl.any_horizontal(pl.col("train", "daily_name").is_in([*pins, *weights]))
         for given, journeys in self._numbered():
             trains = given.select("train").unique(maintain_order=True)
             names = journeys["train", "daily_name"]
             trains = trains.join(names, "train", "left", maintain_order="left")
-            is_wanted = is_pin | (pl.int_range(pl.len()) < _TRAINS_FOR_HINTS)
+            is_wanted = is_named | (pl.int_range(pl.len()) < _TRAINS_FOR_HINTS)
             for train, daily in trains.filter(is_wanted).rows():
                 running[train] = Train(train, train, daily)
         read = partial(read_side_table, self._job, self._chunks)
@@ -130,7 +137,10 @@ class Offers:
         portions = read("links").filter(pl.col("kind").is_in(["join", "divide", "coupling"]))
         pairs = set(portions.select("train", "other_train").rows())
         roster = roster_trains(read("roster"))
-        return pinned_trains(pins, [*running.values()], roster, pairs, self._remarks)
+        in_run = [*running.values()]
+        self.pins += pinned_trains(pins, in_run, roster, pairs, self._remarks)
+        self._weights = weights_of(weights, in_run, self._journeys, roster, self._remarks)
+        refuse_own_objectives(self._weights, read("routes"))
 
     def _with_journeys(self, index: int, assignments: pl.DataFrame) -> pl.DataFrame:
         """Those with allocations, and one for each journey that holds no resource."""

@@ -72,6 +72,8 @@ def search_runs(job: Job, chunks: Sequence[Chunk]) -> Allocated:
     steps = Steps.of(lambda name: read(prefix + name))
     has_plan = pl.col("train").is_in(steps.steps.drop_nulls("planned_entry_ms")["train"].implode())
     steps = steps.of_trains(plans.filter(has_plan | ~pl.col("is_pinned"))["train"])
+    if "weight" in plans:
+        steps = steps.weighted(plans)
     shift_ms = pl.when("is_pinned").then(0).otherwise(nearest_to_plan(settings.shifts_ms))
     rigid = plans.join(steps.steps, on="train", how="anti").select(
         "base_id", "train", assignment=None, shift_ms=shift_ms.cast(pl.Int64)

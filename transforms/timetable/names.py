@@ -35,6 +35,14 @@ class Train(NamedTuple):
         return f"{self.number} to {self.destination}" if self.destination else self.number
 
     @property
+    def labels(self) -> tuple[str, ...]:
+        """Ever longer names, to tell it from the trains that share its number."""
+        if not self.origin:
+            return self.number, self.id
+        with_time = f"{self.number} {self.leaves}"
+        return self.number, with_time, f"{with_time} from {self.origin}", self.name, self.id
+
+    @property
     def with_id(self) -> str:
         return self.id if self.name == self.id else f"{self.id} = {self.name}"
 
@@ -100,7 +108,7 @@ def _ranked_names(train: Train) -> Iterator[tuple[int, str]]:
     yield 0, train.id
     if train.daily_name:
         yield 0, train.daily_name
-    for name in {train.number, train.name, train.short_name, train.with_id}:
+    for name in {*train.labels[:-1], train.name, train.short_name, train.with_id}:
         yield 1, name
     words = train.number.split(" ") if train.journey else []  # a table's trains have only ids
     for first in range(1, len(words)):

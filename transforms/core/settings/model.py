@@ -90,6 +90,10 @@ class CandidateSettings(Section):
         return to_ms(self.waits) if self.waits else 0
 
     @property
+    def names_trains(self) -> bool:
+        return bool(self.pin or self.weights)
+
+    @property
     def moves_trains(self) -> bool:
         return bool(self.shifts or self.waits)
 
