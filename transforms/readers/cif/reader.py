@@ -112,7 +112,9 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
         # An update carries the extract on, and takes nothing from its earlier days.
         validity=(extracts[0].first_day, max(extract.last_day for extract in extracts)),
         places=read_positions(export, settings, remarks),
-        roster=schemas.conform(roster if settings.pin else roster.clear(), schedule.ROSTER),
+        roster=schemas.conform(
+            roster if settings.names_trains else roster.clear(), schedule.ROSTER
+        ),
     )
 
 

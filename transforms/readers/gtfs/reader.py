@@ -111,7 +111,7 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
         dated_tracks=dated_tracks,
         places=schemas.conform(stops, schemas.PLACES),
         stand_ins=read_stand_ins(feed, all_trips),
-        roster=_roster(rail if settings.pin else rail.clear(), frequencies, calls),
+        roster=_roster(rail if settings.names_trains else rail.clear(), frequencies, calls),
     )
 
 

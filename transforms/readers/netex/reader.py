@@ -148,7 +148,7 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
         dated_tracks=pl.DataFrame(dated_tracks, schedule.DATED_TRACKS, orient="row"),
         places=places.cast(schemas.PLACES, strict=False),
         roster=pl.DataFrame(
-            [*_roster(trips)] if settings.pin else [], schedule.ROSTER, orient="row"
+            [*_roster(trips)] if settings.names_trains else [], schedule.ROSTER, orient="row"
         ),
     )
 

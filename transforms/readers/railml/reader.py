@@ -73,7 +73,7 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
                     courses[trip] = course_of(way, document.ocps, ahead_ms)
                 spoilt.update((trip, f) for each in way for part in each.parts for f in part.faults)
                 placed |= place_parts(name, day, way, courses[trip])
-        for way in ways(train, None) if settings.pin or settings.closures else ():
+        for way in ways(train, None) if settings.names_trains or settings.closures else ():
             trip = " + ".join(stretch.name for stretch in way)
             roster.append((trip, number, 0, train.number))
             if trip not in courses:
