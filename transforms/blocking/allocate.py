@@ -12,6 +12,7 @@ from railcliques.transforms.blocking.other_days import resources_of_other_days, 
 from railcliques.transforms.blocking.places import platform_holds
 from railcliques.transforms.blocking.proposals import as_named, plans_of, traffic_with_runs
 from railcliques.transforms.blocking.resources import Resources
+from railcliques.transforms.blocking.spare_tracks import tracks_on_offer
 from railcliques.transforms.blocking.traffic import Traffic
 from railcliques.transforms.blocking.waiting import Waiting
 from railcliques.transforms.candidates.given import with_own_names
@@ -19,7 +20,6 @@ from railcliques.transforms.candidates.platforms import (
     DEFAULT_CANDIDATES,
     by_assignment,
     platform_changes,
-    platform_options,
 )
 from railcliques.transforms.core import schemas, shapes
 from railcliques.transforms.core.arrays import column, is_among
@@ -28,7 +28,7 @@ from railcliques.transforms.core.errors import InputError, counted
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings import Settings, Touching
 from railcliques.transforms.links.couplings import coupled_visits, twin_holds
-from railcliques.transforms.links.stands import stands_of, tied_to_their_tracks, with_cut_waits
+from railcliques.transforms.links.stands import stands_of, with_cut_waits
 from railcliques.transforms.links.vehicles import (
     hold_pairs,
     number_holds,
@@ -59,13 +59,13 @@ def calls_to_allocations(
         schedules, infrastructure, settings, remarks, closed
     )
     visits, links = traffic.visits, traffic.links.filter(~pl.col("is_cut"))
-    options = _platform_options(traffic, infrastructure)
+    may_wait = settings.waits is not None
+    options = tracks_on_offer(traffic, infrastructure, may_wait=may_wait)
     disrupted = None
     if settings.disruptions is not None:
         disrupted = Disrupted(traffic, options, settings, touching, remarks)
         options = disrupted.still_open(options)
-    changes = _platform_changes(options, infrastructure, settings, remarks)
-    may_wait = settings.waits is not None
+    changes = _platform_changes(options.filter("is_declared"), infrastructure, settings, remarks)
     offered = (options if may_wait else changes).select("visit", "track")
     plans, given = plans_of(schedules, traffic), None
     on_line = at_platforms = traffic
@@ -125,7 +125,7 @@ def calls_to_allocations(
         "two_way_legs": line.two_way_legs,
         "rejected": traffic.rejected,
     }
-    if settings.pin:
+    if settings.names_trains:
         side_tables["roster"] = roster_of(schedules)
     if settings.closures:
         side_tables["idle_resources"] = resources_of_other_days(
@@ -198,20 +198,6 @@ def _days(schedules: Sequence[Schedule], settings: Settings) -> dict[str, object
         return {}
     first, last = days.sort()[[0, -1]]
     return {"date": first, "days": (last - first).days + 1}
-
-
-def _platform_options(traffic: Traffic, infrastructure: Infrastructure) -> pl.DataFrame:
-    """The platforms that each visit could use. Trains in a stand keep theirs, or would part."""
-    groups = {name: place.alternatives for name, place in infrastructure.places.items()}
-    tied = pl.concat([tied_to_their_tracks(traffic.links), coupled_visits(traffic.coupled_spots)])
-    movable = traffic.visits.filter(
-        "is_kept",
-        ~pl.col("is_ignored"),
-        pl.col("place").is_in(list(groups)),
-        pl.col("arrival_ms").is_not_null(),
-        ~pl.col("visit").is_in(tied.implode()),
-    )
-    return platform_options(movable, groups)
 
 
 def _platform_changes(
