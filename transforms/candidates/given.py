@@ -13,6 +13,7 @@ from railcliques.transforms.core.durations import DAY_MS
 from railcliques.transforms.core.errors import InputError, first_few
 from railcliques.transforms.core.schemas import PLANNED
 from railcliques.transforms.core.shapes import shape
+from railcliques.transforms.timetable.batching import begins
 from railcliques.transforms.timetable.days import interpolate
 from railcliques.transforms.timetable.events import call_of, nth_of
 from railcliques.transforms.timetable.schedule import GivenCalls
@@ -80,10 +81,14 @@ def courses_of(calls: shapes.Calls, visits: shapes.Visits, points: shapes.Points
     rows = pl.concat(
         [calls.drop("last_sequence"), passes.select(calls.drop("last_sequence").columns)]
     )
-    when = _DEPARTURE.forward_fill().over("train")
-    rows = rows.sort("event", "sequence").sort("train", when, maintain_order=True)
+    # A call that is not laid, as at an ignored place, goes by its time among the passed places.
+    is_passed = pl.col("visit").is_null()
+    is_laid = pl.col("event").is_in(points["event"].implode()) & ~is_passed
+    rows = rows.sort("event", "sequence").with_columns(leg=(is_laid | begins("train")).cum_sum())
+    when = pl.when(~is_laid).then(_DEPARTURE.cum_max().forward_fill().over("leg", is_passed))
+    rows = rows.sort("leg", when, maintain_order=True).drop("leg")
     moves_on = pl.col("place") != pl.col("place").shift()
-    running_ms = ((_ARRIVAL - _DEPARTURE.shift()) * moves_on).fill_null(0).clip(0)
+    running_ms = ((_ARRIVAL - _DEPARTURE.shift()) * moves_on).fill_null(0)
     return rows.with_columns(
         nth=nth_of(pl.col("event")),
         position=pl.int_range(pl.len()).over("train"),
