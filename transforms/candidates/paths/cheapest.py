@@ -52,13 +52,14 @@ def replan(network: Network, plan: Plan, desk: Desk, train: int, budget: float) 
     facts, cost, shift = network.trains[train], _NO_RUN, 0
     if facts.may_shift:
         for offered in network.shifts:
-            left = min(budget + SAME_COST, cost - SAME_COST) - offered.cost
+            price = offered.cost * (facts.weight if offered.length > 0 else 1.0)
+            left = min(budget + SAME_COST, cost - SAME_COST) - price
             # To start later, a train needs no shift, unless it must lose more than it may.
             if left < 0 or (cost < _NO_RUN and offered.length > shift >= 0):
                 continue
             found = _cheapest_run(network, plan, desk, _Query(train, facts, offered.length, left))
             if found < _NO_RUN:
-                cost, shift = found + offered.cost, offered.length
+                cost, shift = found + price, offered.length
     else:
         cost = _cheapest_run(network, plan, desk, _Query(train, facts, shift, budget + SAME_COST))
     if cost < _NO_RUN:

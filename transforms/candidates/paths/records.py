@@ -16,6 +16,7 @@ def record(*, times: str = "", costs: str = "", numbers: str = "", flags: str = 
 
 TRAIN = record(
     times="tick grain",
+    costs="weight",  # how many times a shift to later counts
     numbers="first_step stop_step first_tie stop_tie",
     flags="is_fixed may_shift",
 )
