@@ -11,7 +11,7 @@ from railcliques.transforms.stages.closures import has_closures, publish_closure
 from railcliques.transforms.stages.exports import Ingested, allocate, by_railway
 from railcliques.transforms.stages.job import Job
 from railcliques.transforms.stages.linking import has_auxiliaries, link
-from railcliques.transforms.stages.searching import has_search, search_runs
+from railcliques.transforms.stages.searching import has_search, refuse_disrupted_apart, search_runs
 from railcliques.transforms.stages.tally import Piece, Tally
 
 
@@ -35,7 +35,9 @@ def build_tables(
 
 def _allocations(run: Tally, ingested: list[Ingested]) -> list[Chunk]:
     """What each journey holds, on its plan and on the runs that a search finds for it."""
-    allocated = run.each(allocate, by_railway(ingested))
+    railways = by_railway(ingested)
+    refuse_disrupted_apart(run.job, len(ingested), railways)
+    allocated = run.each(allocate, railways)
     exports = [each for each in (*ingested, *allocated) if isinstance(each, Allocated)]
     chunks = [chunk for export in exports for chunk in export.chunks]
     if has_search(run.job, chunks):

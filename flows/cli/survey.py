@@ -41,7 +41,16 @@ _LEARNED = {
     "shared_platforms": "Platforms that hold two trains",
     "wrong_ways": "Legs with a line of their own",
 }
-_FOR_A_RUN = ("shifts", "window", "period", "pin", "closures", "trust_plan", "candidates")
+_FOR_A_RUN = (
+    "shifts",
+    "window",
+    "period",
+    "pin",
+    "closures",
+    "trust_plan",
+    "candidates",
+    "disruptions",
+)
 """A survey looks at the days as they ran."""
 _OF_THE_MODEL = ("setup", "release", "max_turn", "infer_links", "touching", "shared_resources")
 

@@ -29,7 +29,12 @@ READ_ALLOCATIONS = schema_of(
     row=pl.Int64,  # where the user finds it in the source; null if it has no rows
 )
 JOURNEYS = schema_of(
-    train=pl.String, daily_name=pl.String, railway=pl.String, operator=pl.String, mode=pl.String
+    train=pl.String,
+    daily_name=pl.String,
+    railway=pl.String,
+    operator=pl.String,
+    mode=pl.String,
+    route=pl.String,
 )
 
 READ_JOURNEYS = schema_of(
@@ -226,6 +231,7 @@ PASSES = schema_of(
     nth=pl.Int64,  # among the places after that call; 0 is the call itself, which has no time
     place=pl.String,
     time_ms=pl.Int64,
+    departure_ms=pl.Int64,  # later, where it must stand there to let another train by
 )
 TWO_WAY_LEGS = schema_of(
     train=pl.String,
@@ -266,6 +272,7 @@ STEPS = schema_of(
     passed_sequence=pl.Int64,  # of an extra stop: these two as in `PASSES`
     passed_nth=pl.Int64,
     passed_ms=pl.Int64,  # from the entry, when the train would pass its place
+    passed_until_ms=pl.Int64,  # and leave it, which is later where the plan has it stand there
     slowed_ms=pl.Int64,  # of `least_ms`, what a slow section adds
     slowed_call=pl.Int64,  # then its rows of `step_calls` have this `call`
     tick_ms=pl.Int64,  # durations and prices count whole ticks; less only orders events
