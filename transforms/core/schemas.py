@@ -342,6 +342,16 @@ SECTIONS = schema_of(
     requirement=pl.String,
 )
 INSTANCES = schema_of(format=pl.String, label=pl.String, hash=pl.String)
+OCCUPANCY = schema_of(
+    **dict.fromkeys(("resource", "place", "other_place", "via", "line", "track"), pl.String),
+    is_two_way=pl.Boolean,
+    is_assumed=pl.Boolean,
+    train_count=pl.Int64,
+    peak_start_ms=pl.Int64,
+    peak_train_count=pl.Int64,
+    hour_share=pl.Float64,
+    day_share=pl.Float64,
+)
 
 CLOSURES = schema_of(resource=pl.String, **_SPAN)
 DISRUPTIONS = schema_of(
@@ -402,6 +412,7 @@ PUBLISHED = {
     "pass_times": PASS_TIMES,
     "sections": SECTIONS,
     "instances": INSTANCES,
+    "occupancy": OCCUPANCY,
     "closures": CLOSURES,
     "disruptions": DISRUPTIONS,
     "rejected": REJECTED,

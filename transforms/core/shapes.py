@@ -24,6 +24,7 @@ Frame = pl.DataFrame
 # Journeys and their calls
 Calls = Annotated[Frame, shape(schemas.CALLS)]
 Places = Annotated[Frame, shape(schemas.PLACES)]
+Occupancy = Annotated[Frame, shape(schemas.OCCUPANCY)]
 Rejected = Annotated[Frame, shape(schemas.REJECTED)]
 PlaceNames = Annotated[Frame, shape(texts="place place_name")]
 PlaceCodes = Annotated[Frame, shape(place=pl.Unknown)]
