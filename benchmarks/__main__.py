@@ -5,6 +5,8 @@ import tempfile
 from pathlib import Path
 
 from benchmarks.dispatching import benchmarks, benchmarks_with_more_effort, closed_tunnel
+from benchmarks.mapped_days import mapped_days
+from benchmarks.maps import maps
 from benchmarks.real_data import national_days, readers, reduction
 from benchmarks.scale import whole_runs
 from benchmarks.solvers import formulations, solving
@@ -18,6 +20,8 @@ REAL = {
     "readers": readers,
     "days": national_days,
     "surveys": days_that_ran,
+    "maps": maps,
+    "mapped": mapped_days,
     "truths": hidden_truths,
     "formulations": formulations,
     "solving": solving,

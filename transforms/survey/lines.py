@@ -1,9 +1,8 @@
 """What a map shows as entries of the infrastructure file: lines, ways and places."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from itertools import combinations
 from typing import Any
 
 from railcliques.transforms.core.durations import format_ms
@@ -57,9 +56,20 @@ class Lines:
             if count > 1 or pair not in self.vetoed
         }
 
+    def by_kind(self) -> dict[str, set[Pair]]:
+        single = {pair for pair, count in self.tracks.items() if count == 1}
+        more = self._segments - single - self.vetoed
+        return {"single_track": single, "more_tracks": more, "vetoed": self.vetoed}
+
+    def metres_of(self, segments: Iterable[Pair]) -> int:
+        return sum(self.railway.segments[pair].metres for pair in segments)
+
+    def has_own_tracks(self, place: str) -> bool:
+        """Whether it is the map that says how many the place has."""
+        return not (place in self.declared.places and self.declared.places[place].tracks)
+
     def entries(self) -> list[Entry]:
         lines = sorted(self._chains(), key=lambda line: self.called(*line[0]))
-        within = {pair_of(*ends) for places, _ in lines for ends in combinations(places, 2)}
         on_lines = {
             pair: at for at, (places, _) in enumerate(lines) for pair in pairs_along(places)
         }
@@ -67,7 +77,7 @@ class Lines:
         for way in self._ways:
             its_lines = {on_lines.get(pair) for pair in pairs_along(way)}
             is_on_one_line = len(its_lines) == 1 and None not in its_lines
-            if len(way) > 2 and not (is_on_one_line and pair_of(way[0], way[-1]) in within):
+            if len(way) > 2 and not is_on_one_line:
                 evidence = f"{self.called(way[0], way[-1])}: {self._kilometres(way)}."
                 ways.append(Entry("[[ways]]", [evidence], {"places": list(way)}))
         places = filter(None, map(self._place, sorted(self._neighbours)))
@@ -168,9 +178,7 @@ class Lines:
         return f"{nearest[0] / 1000:.1f} km from {self.names.get(nearest[1]) or nearest[1]}"
 
     def _kilometres(self, way: Way) -> str:
-        return (
-            f"{sum(self.railway.segments[pair].metres for pair in pairs_along(way)) / 1000:.1f} km"
-        )
+        return f"{self.metres_of(pairs_along(way)) / 1000:.1f} km"
 
 
 def _ids(kind: str, ids: Collection[int]) -> str:

@@ -1,13 +1,14 @@
 """From a map, and the days that ran on it, to what is known of the tracks."""
 
 import tomllib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import polars as pl
 from railcliques.transforms.blocking.traffic import traffic_of
 from railcliques.transforms.core import shapes
+from railcliques.transforms.core.clock import Clock
 from railcliques.transforms.core.durations import UNIT_MS, to_ms
 from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.core.remarks import Remarks
@@ -28,6 +29,8 @@ UNKNOWN = {
     "in_doubt": "Legs whose way is in doubt",
 }
 """What stays unknown, by its key."""
+_MANY_SEGMENTS = 20
+"""A few vetoes say nothing of the rest of a map, however small it is."""
 _MODES: dict[str, Mode] = {"metro": "metro", "tram": "tram"}
 
 
@@ -54,8 +57,49 @@ def survey_map(
     railways: Sequence[Sequence[Schedule]],
     declared: Infrastructure,
     settings: Settings,
-) -> MapFindings:
-    schedules = [schedule for railway in railways for schedule in railway]
+    remarks: Remarks,
+) -> MapFindings | None:
+    """None if the map is of no use."""
+    lines = _as_drawn(source, [schedule for each in railways for schedule in each], declared)
+    ways = _without_tracks(with_entries(declared, lines.entries()))
+    traffics = [traffic_of(schedules, ways, settings, Remarks()) for schedules in railways]
+
+    # Would the days that ran have fitted, with no margins at all? Each veto changes the rest.
+    lines = replace(lines, margins_ms=dict.fromkeys(lines.railway.segments, 0))
+    vetoes: list[str] = []
+    while True:
+        drawn = with_entries(declared, lines.entries())
+        found = objections(traffics, drawn, settings)
+        vetoed = (vetoed_segments(found.clashes, drawn) & lines.tracks.keys()) - lines.vetoed
+        crowded = {at: why for at, why in found.crowded.items() if lines.has_own_tracks(at)}
+        vetoes += _in_words(lines, found.clashes, vetoed, crowded, traffics[0].clock)
+        lines = replace(lines, vetoed=lines.vetoed | vetoed, crowded={*lines.crowded, *crowded})
+        single, more, lost = (lines.metres_of(pairs) for pairs in lines.by_kind().values())
+        if len(lines.vetoed) > _MANY_SEGMENTS and lost > single + more:
+            remarks.warn(
+                "unmatched_infrastructure",
+                f"The timetable contradicts {lost / (lost + single + more):.0%} of the track on "
+                f"{source.path}, so none of that map is used. It may be old, or have one line for "
+                f"several tracks. For one, {vetoes[0]}",
+            )
+            return None
+        if not vetoed:
+            break
+
+    usual_ms = to_ms(settings.setup + settings.release)
+    lines = replace(lines, margins_ms=_margins_ms(found.crossings, usual_ms))
+    railway = lines.railway
+    doubts = (leg for leg in sorted(railway.in_doubt) if {*leg}.isdisjoint(railway.off_map))
+    unknown = {
+        "vetoed": vetoes,
+        "off_map": [lines.called(place) for place in railway.off_map],
+        "in_doubt": [f"{lines.called(*leg)}: {railway.in_doubt[leg]}." for leg in doubts],
+    }
+    kilometres = {kind: round(lines.metres_of(own) / 1000) for kind, own in lines.by_kind().items()}
+    return MapFindings(lines.entries(), set(railway.places), found.odd_meets, kilometres, unknown)
+
+
+def _as_drawn(source: Map, schedules: Sequence[Schedule], declared: Infrastructure) -> Lines:
     if not source.positions:
         raise InputError(
             f"{schedules[0].source} gives no station a position, so none can be found on "
@@ -66,50 +110,26 @@ def survey_map(
     legs = {leg: evidence.fastest_ms.get(leg) for leg in sorted(evidence.legs())}
     railway = read_railway(source.path, source.positions, legs, _modes(schedules, evidence))
     termini = {place for pattern in evidence.patterns for place in (pattern[0], pattern[-1])}
-    lines = Lines(railway, declared, dict(shortest_names(calls.place_names).rows()), termini)
+    return Lines(railway, declared, dict(shortest_names(calls.place_names).rows()), termini)
 
-    # Would the days that ran have fitted on it, with no margins at all?
-    lines.margins_ms = dict.fromkeys(railway.segments, 0)
-    drawn = with_entries(declared, lines.entries())
-    bare = {"single_track": None, "tracks": None}
-    only_ways = [line.model_copy(update=bare) for line in drawn.lines]
-    undrawn = drawn.model_copy(update={"lines": only_ways, "sections": [
-        section.model_copy(update=bare) for section in drawn.sections
-    ]})  # fmt: skip
-    traffics = [traffic_of(each, undrawn, settings, Remarks()) for each in railways]
-    found = [objections(traffic, drawn, settings) for traffic in traffics]
-    clashes = pl.concat(each.clashes for each in found)
-    crowded = {place: why for each in found for place, why in each.crowded.items()}
-    vetoed = vetoed_segments(clashes, drawn) & lines.tracks.keys()
-    usual_ms = to_ms(settings.setup + settings.release)
-    margins_ms = _margins_ms(pl.concat(each.crossings for each in found), usual_ms)
-    lines = replace(lines, vetoed=vetoed, crowded=crowded, margins_ms=margins_ms)
 
-    objected = []
+def _without_tracks(drawn: Infrastructure) -> Infrastructure:
+    """Trains take its ways, and none of their times is moved."""
+    unknown = {"single_track": None, "tracks": None}
+    lines = [line.model_copy(update=unknown) for line in drawn.lines]
+    sections = [section.model_copy(update=unknown) for section in drawn.sections]
+    return drawn.model_copy(update={"lines": lines, "sections": sections})
+
+
+def _in_words(
+    lines: Lines, clashes: pl.DataFrame, vetoed: set[Pair], crowded: dict[str, str], clock: Clock
+) -> Iterator[str]:
     for ends, rows in sorted(clashes.rows_by_key(["low", "high"], named=True).items()):
         if ends in vetoed:
             what = "met on its single track" if rows[0]["is_single"] else "ran side by side"
-            objected.append(f"{lines.called(*ends)}: {seen(rows, what, traffics[0].clock)}")
-    objected += [
-        f"{lines.called(place)}: {why}." for place, why in sorted(crowded.items())
-        if place in railway.places and not getattr(declared.places.get(place), "tracks", None)
-    ]  # fmt: skip
-    on_map = {
-        leg: why for leg, why in railway.in_doubt.items() if {*leg}.isdisjoint(railway.off_map)
-    }
-    unknown = {
-        "vetoed": objected,
-        "off_map": [lines.called(place) for place in railway.off_map],
-        "in_doubt": [f"{lines.called(*leg)}: {why}." for leg, why in sorted(on_map.items())],
-    }
-    single = {pair for pair, count in lines.tracks.items() if count == 1}
-    kinds = {"single_track": single, "more_tracks": lines.tracks.keys() - single - vetoed}
-    kilometres = {
-        kind: round(sum(railway.segments[pair].metres for pair in pairs) / 1000)
-        for kind, pairs in (kinds | {"vetoed": vetoed}).items()
-    }
-    odd_meets = pl.concat(each.odd_meets for each in found)
-    return MapFindings(lines.entries(), set(railway.places), odd_meets, kilometres, unknown)
+            yield f"{lines.called(*ends)}: {seen(rows, what, clock)}"
+    for place, why in sorted(crowded.items()):
+        yield f"{lines.called(place)}: {why}."
 
 
 def with_entries(declared: Infrastructure, entries: Sequence[Entry]) -> Infrastructure:

@@ -103,7 +103,7 @@ def survey(
     declared, settings = rules_for([s for each in railways for s in each], settings, remarks)
     if declared.headway and settings.headway:  # a run may take either
         settings = settings.model_copy(update={"headway": max(settings.headway, declared.headway)})
-    mapped = survey_map(source, railways, declared, settings) if source else None
+    mapped = survey_map(source, railways, declared, settings, remarks) if source else None
     if mapped:
         declared = with_entries(declared, mapped.entries)
     traffics, passages, pairs = _look(railways, declared, settings, touching, remarks)

@@ -1,6 +1,7 @@
 """The timetable vetoes the map: what days that ran contradict again and again is not known."""
 
-from collections.abc import Mapping
+from collections import ChainMap
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -33,8 +34,18 @@ class Objections(NamedTuple):
     """The places that have more tracks than the map shows, with the reason."""
 
 
-def objections(traffic: Traffic, drawn: Infrastructure, settings: Settings) -> Objections:
-    """`traffic` takes the map's ways, and knows nothing yet of the tracks that `drawn` has."""
+def objections(
+    traffics: Sequence[Traffic], drawn: Infrastructure, settings: Settings
+) -> Objections:
+    """The trains take the map's ways, and know nothing yet of the tracks that `drawn` has."""
+    *frames, crowded = zip(
+        *(_of_one(traffic, drawn, settings) for traffic in traffics), strict=True
+    )
+    clashes, odd_meets, crossings = map(pl.concat, frames)
+    return Objections(clashes, odd_meets, crossings, dict(ChainMap(*crowded)))
+
+
+def _of_one(traffic: Traffic, drawn: Infrastructure, settings: Settings) -> Objections:
     network = replace(traffic.network, stretches=drawn.stretches)
     estimates = Estimates(traffic.points, traffic.coupled_spots, network, drawn, settings)
     # A busy railway that is drawn as one line would take long to fit, and in vain.

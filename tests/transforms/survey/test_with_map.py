@@ -96,6 +96,17 @@ def test_meets_again_and_again_veto_their_stretch_and_no_other(late, mapped):
     assert run["segments"].filter(place="B", other_place="C")["source"].item() == "assumed"
 
 
+def test_a_map_that_is_mostly_contradicted_is_not_used_at_all(mapped):
+    km = {place: 2 * number for number, place in enumerate("ABCDEFGHIJKLMNOPQRSTUVWX")}
+    up, down = (
+        ", ".join(f"{at} h:{2 * n:02}" for n, at in enumerate(way)) for way in (km, reversed(km))
+    )
+    trips = hourly([8, 9], up=up, down=down)
+    _, values, answer, run = mapped(trips, Sketch().track(-1, 47), km=km)
+    assert ("lines" in values, "places" in values, planned_conflicts(run)) == (False, False, [])
+    assert "contradicts 100% of the track" in answer["warnings"][0]["message"]
+
+
 def test_a_place_that_holds_more_trains_than_the_map_shows_gets_no_number(mapped):
     three = {"x": "A h:00, B h:20-h:50", "y": "A h:05, B h:25-h:50", "z": "A h:10, B h:30-h:50"}
     _, values, answer, _ = mapped(QUICK | hourly([8, 9], **three), single_line())
