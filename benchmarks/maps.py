@@ -2,14 +2,17 @@
 
 import json
 import shutil
-import time
+import subprocess
+import sys
 from collections import Counter, defaultdict
+from collections.abc import Callable
 from itertools import pairwise, product
 from pathlib import Path
 from typing import NamedTuple
 
+import osmium
 import polars as pl
-from railcliques.transforms.survey.map.railway import MappedRailway, read_railway
+from railcliques.transforms.survey.map.railway import MappedRailway, MappedSegment, read_railway
 
 import railcliques
 from benchmarks.measuring import print_table
@@ -17,6 +20,23 @@ from benchmarks.surveys import DAYS
 
 Leg = tuple[str, str]
 Positions = dict[str, tuple[float, float]]
+
+# A register gives one number for a section that the map may show as partly single.
+RULES: dict[str, Callable[[float], bool]] = {
+    "any of it is": lambda share: share > 0,
+    "most of it is": lambda share: share > 0.5,
+}
+_VERDICTS = ("off the map", "in doubt", "shorter", "agree", "single on the map", "wider on the map")
+_BATCH = 100_000
+_READ_SWEDEN = """
+import pathlib, sys, time
+from benchmarks.maps import read_railway, swedish
+data, path = map(pathlib.Path, sys.argv[1:])
+register, began = swedish(data), time.process_time()
+read_railway(path, register.points, dict.fromkeys(register.tracks))
+status = pathlib.Path("/proc/self/status").read_text()
+print(time.process_time() - began, status.split("VmHWM:")[1].split()[0])
+"""
 
 
 class Register(NamedTuple):
@@ -28,19 +48,23 @@ class Register(NamedTuple):
 def maps(data: Path, scratch: Path) -> None:
     rows = []
     for extract, register in (("sweden", swedish(data)), ("belgium-east", belgian(data))):
-        began = time.process_time()
         path = data / f"osm/{extract}.osm.pbf"
         railway = read_railway(path, register.points, dict.fromkeys(register.tracks))
-        seconds = time.process_time() - began
-        counts = Counter(verdicts(railway, register).values())
-        compared = counts["agrees"] + counts["wrongly single"] + counts["wrongly wider"]
-        share = 100 * counts["agrees"] / compared
-        rows.append([extract, *(counts[verdict] for verdict in _VERDICTS), share, seconds])
-    header = ["extract", *_VERDICTS, "agree, % of those compared", "CPU s"]
-    print_table("A register's sections: is some of it single track?", header, rows)
+        for rule, is_single in RULES.items():
+            for sections, least_m in (("all", 0), ("over 2 km", 2000)):
+                counts = verdicts(railway, register, is_single, least_m)
+                row = [counts[verdict] for verdict in _VERDICTS]
+                rows.append([extract, sections, rule, *row, agreement(counts)])
+    header = [
+        "extract",
+        "sections",
+        "single if",
+        *_VERDICTS,
+        "agree, % of the last three",
+    ]
+    print_table("Single track or not, against the sections of a register", header, rows)
 
-    files, day, _ = DAYS["Norway"]
-    calls, positions = day_of([data / file for file in files], day, scratch)
+    calls, positions = day_of(data, "Norway", scratch)
     railway = read_railway(data / "osm/norway-south.osm.pbf", positions, fastest_legs(calls))
     passages, meets = meets_on_single_track(railway, calls)
     stations = [place for place in railway.places.values() if place.is_station]
@@ -51,24 +75,62 @@ def maps(data: Path, scratch: Path) -> None:
         "opposing ones that overlap",
     ]
     row = [len(stations), len(too_few_tracks(railway, calls)), passages, len(meets)]
-    print_table(f"Norway on {day}", header, [row])
+    print_table("Norway's weekday", header, [row])
 
 
-_VERDICTS = ("off the map", "in doubt", "agrees", "wrongly single", "wrongly wider")
-
-
-def verdicts(railway: MappedRailway, register: Register) -> dict[Leg, str]:
-    def verdict(leg: Leg) -> str:
+def verdicts(
+    railway: MappedRailway, register: Register, is_single: Callable[[float], bool], least_m: int
+) -> Counter[str]:
+    """The register's points serve as stations, and its sections as legs."""
+    counts = Counter[str]()
+    for leg, tracks in register.tracks.items():
         if not set(leg).isdisjoint(railway.off_map):
-            return "off the map"
-        if leg in railway.in_doubt:
-            return "in doubt"
-        is_single = 1 in _tracks_along(railway, leg)
-        if is_single == (register.tracks[leg] == 1):
-            return "agrees"
-        return "wrongly single" if is_single else "wrongly wider"
+            counts["off the map"] += 1
+        elif leg in railway.in_doubt:
+            counts["in doubt"] += 1
+        elif (metres := sum(segment.metres for segment in _along(railway, leg))) < least_m:
+            counts["shorter"] += 1
+        else:
+            single_m = sum(s.metres for s in _along(railway, leg) if s.tracks == 1)
+            if is_single(single_m / metres) == (tracks == 1):
+                counts["agree"] += 1
+            else:
+                counts["wider on the map" if tracks == 1 else "single on the map"] += 1
+    return counts
 
-    return {leg: verdict(leg) for leg in register.tracks}
+
+def agreement(counts: Counter[str]) -> float:
+    return 100 * counts["agree"] / sum(counts[verdict] for verdict in _VERDICTS[-3:])
+
+
+def bulky_extract(data: Path, scratch: Path) -> None:
+    """Sweden's tracks among made-up houses, whose nodes' ids are as spread as real ones."""
+    rows, tracks = [], data / "osm/sweden.osm.pbf"
+    for houses in (0, 1_000_000, 5_000_000):
+        _add_houses(tracks, houses, path := scratch / f"{houses}.osm.pbf")
+        command = [sys.executable, "-c", _READ_SWEDEN, str(data), str(path)]
+        seconds, peak_kib = map(float, subprocess.check_output(command).split())
+        rows.append([houses, 4 * houses, seconds, peak_kib / 2**20])
+    print_table("Sweden's map", ["houses", "their nodes", "CPU s", "peak GiB"], rows)
+
+
+def _add_houses(tracks: Path, houses: int, path: Path) -> None:
+    step = 13_000_000_000 // (4 * houses + 1)
+    taken = {node.id for node in osmium.FileProcessor(tracks, osmium.osm.NODE)}
+    with osmium.SimpleWriter(path) as writer:
+        for first in range(0, houses, _BATCH):
+            lines = []
+            for house in range(first, first + _BATCH):
+                ids = [
+                    n
+                    for n in range(4 * house * step + 1, 4 * (house + 1) * step, step)
+                    if n not in taken
+                ]
+                lines += [f"n{n} x{12 + n % 99_991 / 2e4:.5f} y{56 + house / 1e6:.6f}" for n in ids]
+                lines.append(f"w{2**32 + house} Tbuilding=yes N" + ",".join(f"n{n}" for n in ids))
+            text = "\n".join(sorted(lines, key=lambda line: line[0])) + "\n"
+            osmium.apply(osmium.io.Reader(osmium.io.FileBuffer(text.encode(), "opl")), writer)
+        osmium.apply(str(tracks), writer)
 
 
 def swedish(data: Path) -> Register:
@@ -97,8 +159,10 @@ def belgian(data: Path) -> Register:
     return Register({point: sorted(own)[len(own) // 2] for point, own in ends.items()}, tracks)
 
 
-def day_of(inputs: list[Path], day: str, scratch: Path) -> tuple[pl.DataFrame, Positions]:
+def day_of(data: Path, feed: str, scratch: Path) -> tuple[pl.DataFrame, Positions]:
     """Each call with the next one of its train, and where the stations are."""
+    files, day, _ = DAYS[feed]
+    inputs = [data / file for file in files]
     shutil.rmtree(out := scratch / "out", ignore_errors=True)
     railcliques.run(
         inputs,
@@ -137,7 +201,7 @@ def meets_on_single_track(railway: MappedRailway, calls: pl.DataFrame) -> tuple[
     runs = defaultdict(list)
     for first, last, start_ms, end_ms in _runs(calls):
         leg = _leg(first, last)
-        if leg in railway.in_doubt or set(_tracks_along(railway, leg)) != {1}:
+        if leg in railway.in_doubt or any(s.tracks > 1 for s in _along(railway, leg)):
             continue
         if not any(railway.places[place].can_cross for place in railway.ways[leg][1:-1]):
             runs[first, last].append((start_ms, end_ms))
@@ -165,5 +229,5 @@ def _leg(one: str, other: str) -> Leg:
     return min(one, other), max(one, other)
 
 
-def _tracks_along(railway: MappedRailway, leg: Leg) -> list[int]:
-    return [railway.segments[_leg(*ends)].tracks for ends in pairwise(railway.ways[leg])]
+def _along(railway: MappedRailway, leg: Leg) -> list[MappedSegment]:
+    return [railway.segments[_leg(*ends)] for ends in pairwise(railway.ways[leg])]

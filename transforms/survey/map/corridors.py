@@ -6,9 +6,10 @@ from itertools import accumulate, groupby, pairwise
 from math import dist, inf
 from typing import NamedTuple
 
+from railcliques.transforms.survey.map.extract import side_by_side
 from railcliques.transforms.survey.map.stations import NEAR_M
-from railcliques.transforms.survey.map.tracks import Tracks, back_from
-from railcliques.transforms.survey.map.ways import Leg, Path, Ways
+from railcliques.transforms.survey.map.tracks import back_from
+from railcliques.transforms.survey.map.ways import Leg, Moves, Ways
 
 _DETOUR = 1.1
 _TRAIN_M = 100
@@ -27,9 +28,12 @@ class Stretch(NamedTuple):
     def overlap(self, start_m: float, end_m: float) -> float:
         return min(self.end_m, end_m) - max(self.start_m, start_m)
 
+    def is_near(self, metres: float, within_m: float = NEAR_M) -> bool:
+        return self.start_m - within_m < metres < self.end_m + within_m
+
 
 class Corridor:
-    def __init__(self, ways: Ways, ends: Leg, path: Path, berths: Mapping[str, list[int]]) -> None:
+    def __init__(self, ways: Ways, ends: Leg, path: Moves) -> None:
         self.tracks = tracks = ways.tracks
         self.ends, self.path, self.metres = ends, path, tracks.length(path)
         vertices = [tracks.start[path[0]], *(tracks.end[move] for move in path)]
@@ -37,31 +41,41 @@ class Corridor:
         self.position = dict(zip(vertices, along, strict=True))
         """How far along the path each vertex is, or is abreast of."""
         self.pieces = {move // 2 for move in path}
-        self._add_other_tracks(ways, berths)
+        loose_ends_m = self._add_other_tracks(ways)
         self.widths = self._widths()
-        self.stretches = _single_or_not(self.widths)
-        """Single track and wider track in turn, each with the least number of tracks."""
+        """By the pieces that lie side by side there."""
+        self.stretches = _single_or_not(list(self.widths.values()))
+        """Single track and wider track in turn. The first and the last go on without end."""
+        self.singles = [stretch for stretch in self.stretches if stretch.tracks == 1]
+        self.loose_ends = [
+            v for v, m in loose_ends_m.items() if any(s.is_near(m, 0) for s in self.singles)
+        ]
+        """Where a track breaks off beside single track, which may be double after all."""
 
     def span(self, piece: int) -> Stretch:
         low, high = sorted(self.position[self.tracks.start[2 * piece + end]] for end in (0, 1))
-        return Stretch(low, high, self.tracks.ways[2 * piece].tracks)
+        return Stretch(low, high, 1)
 
-    def vertex_at(self, metres: float) -> int | None:
-        """The nearest one that is a node of the map."""
-        nodes = (vertex for vertex in self.position if vertex in self.tracks.nodes)
-        return min(nodes, key=lambda vertex: abs(self.position[vertex] - metres), default=None)
+    def vertex_at(self, metres: float) -> int:
+        return min(self.position, key=lambda vertex: abs(self.position[vertex] - metres))
 
     def tracks_between(self, start_m: float, end_m: float) -> int:
-        for stretch in self.stretches:
+        for single in self.singles:
             # A place may be a little off the switch that it stands for.
-            enough = min(NEAR_M, stretch.metres / 2, (end_m - start_m) / 2)
-            if stretch.tracks == 1 and stretch.overlap(start_m, end_m) >= enough:
+            if single.overlap(start_m, end_m) >= min(
+                NEAR_M, single.metres / 2, (end_m - start_m) / 2
+            ):
                 return 1
-        widths = (w.tracks for w in self.widths if w.overlap(start_m, end_m) > 0 and w.tracks > 1)
+        widths = (
+            w.tracks for w in self.widths.values() if w.overlap(start_m, end_m) > 0 and w.tracks > 1
+        )
         return min(widths, default=2)
 
-    def _add_other_tracks(self, ways: Ways, berths: Mapping[str, list[int]]) -> None:
-        """Those that leave the track found so far and rejoin it, without much of a detour."""
+    def _add_other_tracks(self, ways: Ways) -> dict[int, float]:
+        """Those that leave the track found so far and rejoin it, without much of a detour.
+
+        Gives the positions at which running lines break off instead.
+        """
         tracks = self.tracks
         ends = [ways.stations.points[station] for station in self.ends]
 
@@ -72,11 +86,11 @@ class Corridor:
             station = ways.station_at.get(tracks.end[move])
             if station and min(dist(ways.stations.points[station], e) for e in ends) > NEAR_M:
                 return inf
-            return inf if tracks.is_yard(move) else tracks.metres[move]
+            return inf if tracks.ways[move].service == "spur" else tracks.metres[move]
 
         def search(station: str, aim: list[float]) -> tuple[dict[int, int], dict[int, float]]:
             reached = tracks.spread(
-                dict.fromkeys(berths[station], 0),
+                dict.fromkeys(ways.berths[station], 0),
                 cost,
                 lambda vertex: dist(tracks.points[vertex], aim) - NEAR_M,
                 limit,
@@ -94,19 +108,27 @@ class Corridor:
         )
         for metres, move in through:
             if metres < limit and move // 2 not in self.pieces:
-                behind = self._until_known(tracks, move, before)
-                ahead = self._until_known(tracks, move ^ 1, after)
+                behind = self._until_known(move, before)
+                ahead = self._until_known(move ^ 1, after)
                 self._add_track([*reversed(behind), *(back ^ 1 for back in ahead[1:])])
 
-    def _until_known(self, tracks: Tracks, move: int, before: Mapping[int, int]) -> Path:
+        def loose_ends(before: Mapping[int, int]) -> list[int]:
+            ends = (move for move in before if tracks.breaks_off(move))
+            return [m for m in ends if tracks.length(self._until_known(m, before)) > NEAR_M]
+
+        return {tracks.end[move]: from_start[move] for move in loose_ends(before)} | {
+            tracks.end[move]: self.metres - from_end[move] for move in loose_ends(after)
+        }
+
+    def _until_known(self, move: int, before: Mapping[int, int]) -> Moves:
         moves = []
         for earlier in back_from(move, before):
             moves.append(earlier)
-            if tracks.start[earlier] in self.position:
+            if self.tracks.start[earlier] in self.position:
                 break
         return moves
 
-    def _add_track(self, moves: Path) -> None:
+    def _add_track(self, moves: Moves) -> None:
         """Its ends are on known track, or else at the stations."""
         tracks, first = self.tracks, self.tracks.start[moves[0]]
         start_m, end_m = (
@@ -123,18 +145,20 @@ class Corridor:
             )
             self.pieces.add(move // 2)
 
-    def _widths(self) -> list[Stretch]:
+    def _widths(self) -> dict[frozenset[int], Stretch]:
         """The number of tracks side by side, from each vertex to the next."""
+        spans = {piece: self.span(piece) for piece in self.pieces}
         beginning = defaultdict(list)
-        for span in map(self.span, self.pieces):
-            beginning[span.start_m].append(span)
-        widths, abreast = [], list[Stretch]()
+        for piece, span in spans.items():
+            beginning[span.start_m].append(piece)
+        widths, abreast = {}, frozenset[int]()
         for start_m, end_m in pairwise(sorted(set(self.position.values()))):
-            abreast = [span for span in (*abreast, *beginning[start_m]) if span.end_m > start_m]
-            # Some mappers put the line's number of tracks on each of them, so these do not add up.
-            count = max([len(abreast), *(span.tracks for span in abreast)])
-            widths.append(Stretch(start_m, end_m, count))
-        return widths or [Stretch(0, 0, 1)]
+            abreast = frozenset(
+                p for p in (*abreast, *beginning[start_m]) if spans[p].end_m > start_m
+            )
+            count = side_by_side([self.tracks.ways[2 * piece] for piece in abreast])
+            widths[abreast] = Stretch(start_m, end_m, count)
+        return widths
 
 
 def _longest(metres: float) -> float:
@@ -142,20 +166,10 @@ def _longest(metres: float) -> float:
 
 
 def _single_or_not(widths: list[Stretch]) -> list[Stretch]:
-    stretches = _joined(widths)
-    if len(stretches) > 1:
-        # A station's loop goes on beyond the corridor's end, so its length is not known.
-        inner = [s._replace(tracks=1) if s.metres < _TRAIN_M else s for s in stretches[1:-1]]
-        stretches = _joined([stretches[0], *inner, stretches[-1]])
-    if len(stretches) > 1:
-        is_short = [s.tracks == 1 and s.metres < _TRAIN_M for s in stretches]
-        stretches = _joined(
-            [
-                s._replace(tracks=2) if short else s
-                for s, short in zip(stretches, is_short, strict=True)
-            ]
-        )
-    return stretches
+    widths[0] = widths[0]._replace(start_m=-inf)
+    widths[-1] = widths[-1]._replace(end_m=inf)
+    holding_a_train = [s._replace(tracks=1) if s.metres < _TRAIN_M else s for s in _joined(widths)]
+    return _joined([s for s in _joined(holding_a_train) if s.metres >= _TRAIN_M])
 
 
 def _joined(stretches: list[Stretch]) -> list[Stretch]:

@@ -5,9 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from railcliques.transforms.survey.map.extract import Extract
+from railcliques.transforms.survey.map.extract import Extract, Floats
 
-Floats = NDArray[np.float64]
 _EARTH_RADIUS_M = 6_371_000
 HAIR_M = 0.001
 
@@ -29,12 +28,9 @@ class Drawing:
     """All ways laid end to end on one tape, so that one number, a *mark*, is a spot on a track."""
 
     def __init__(self, extract: Extract) -> None:
-        sizes = np.array([len(way.nodes) for way in extract.ways])
-        nodes = [node for way in extract.ways for node in way.nodes]
-        self.nodes = np.array(nodes)
-        self.points = in_space([extract.positions[node] for node in nodes])
-        self.last = np.cumsum(sizes) - 1
-        self.first = self.last - sizes + 1
+        self.nodes, self.points = extract.nodes, in_space(extract.degrees)
+        self.last = np.cumsum(extract.sizes) - 1
+        self.first = self.last - extract.sizes + 1
         steps = np.linalg.norm(np.diff(self.points, axis=0), axis=1) + HAIR_M
         steps[self.last[:-1]] = 1  # from one way to the next
         self.marks = np.concatenate([[0], np.cumsum(steps)])
@@ -54,6 +50,7 @@ class Drawing:
         if not is_near.any():
             return
         steps = np.concatenate(list(map(np.arange, self.first[is_near], self.last[is_near])))
+        steps = steps[self.nodes[steps] != self.nodes[steps + 1]]
         starts, lengths = self.points[steps], self.marks[steps + 1] - self.marks[steps]
         headings = (self.points[steps + 1] - starts) / lengths[:, None]
         feet = np.clip(((point - starts) * headings).sum(axis=1), 0, lengths)

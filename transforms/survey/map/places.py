@@ -1,7 +1,8 @@
 """The places that only the map knows: junctions, loops, and the ends of double track."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from math import isfinite
 from statistics import fmean
 from typing import NamedTuple
 
@@ -21,66 +22,57 @@ class Places:
     def __init__(self, corridors: Sequence[Corridor]) -> None:
         self.stops = {c: [Stop(0, c.ends[0]), Stop(c.metres, c.ends[1])] for c in corridors}
         """The places along each corridor, in order."""
-        self._through: dict[int, list[Corridor]] = defaultdict(list)
+        self._sharing: dict[frozenset[int], list[Corridor]] = defaultdict(list)
+        """A corridor shares track only with those that have no other track beside it."""
         for corridor in corridors:
-            for vertex in corridor.position:
-                self._through[vertex].append(corridor)
+            for pieces in corridor.widths:
+                self._sharing[pieces].append(corridor)
 
         for corridor in corridors:
-            for vertex, other in self._partings(corridor):
-                self._add_junction(vertex, corridor, other)
+            for other, shared in self._shared(corridor).items():
+                for at_m in (shared[0].start_m, shared[-1].end_m):
+                    if self._is_junction(corridor, other, at_m):
+                        self._add(corridor, at_m)
         for corridor in corridors:
             for stretch in corridor.stretches:
                 if stretch.tracks > 1:
                     self._add_meeting_places(corridor, stretch)
 
-    def _partings(self, corridor: Corridor) -> Iterator[tuple[int, Corridor]]:
-        """The ends of the track that it shares with each other corridor."""
+    def _shared(self, corridor: Corridor) -> dict[Corridor, list[Stretch]]:
         shared = defaultdict(list)
-        for vertex in sorted(corridor.position, key=corridor.position.__getitem__):
-            for other in self._through[vertex]:
-                shared[other].append(vertex)
-        for other, vertices in shared.items():
-            if other is not corridor and not corridor.pieces.isdisjoint(other.pieces):
-                yield from ((vertex, other) for vertex in (vertices[0], vertices[-1]))
+        for pieces, width in corridor.widths.items():
+            for other in self._sharing[pieces]:
+                shared[other].append(width)
+        return shared
 
-    def _add_junction(self, vertex: int, corridor: Corridor, other: Corridor) -> None:
-        at_m, others_places = corridor.position[vertex], {stop.place for stop in self.stops[other]}
-        common = [stop.metres for stop in self.stops[corridor] if stop.place in others_places]
-        if vertex not in corridor.tracks.nodes or any(abs(m - at_m) < NEAR_M for m in common):
-            return
-        singles = [stretch for stretch in corridor.stretches if stretch.tracks == 1]
-        if not any(single.overlap(at_m - NEAR_M, at_m + NEAR_M) > 0 for single in singles):
-            return
-        # A station's own switches are no junction, unless single track leads to them.
-        for metres in common:
+    def _is_junction(self, corridor: Corridor, other: Corridor, at_m: float) -> bool:
+        """Whether the two part here, on or beside single track, and not at a place already."""
+        others_places = {stop.place for stop in self.stops[other]}
+        for metres, place in self.stops[corridor]:
+            # A station's own switches are no junction, unless single track leads to them.
             between = sorted((metres, at_m))
-            if abs(metres - at_m) < STATION_M and all(
-                s.overlap(*between) < NEAR_M for s in singles
-            ):
-                return
-        self._add((vertex,))
+            is_own = all(single.overlap(*between) < NEAR_M for single in corridor.singles)
+            if place in others_places and abs(metres - at_m) < STATION_M and is_own:
+                return False
+        return any(single.is_near(at_m) for single in corridor.singles)
 
     def _add_meeting_places(self, corridor: Corridor, wide: Stretch) -> None:
         """A loop is one place. Longer double track has one at each end."""
-        ends = wide.start_m, wide.end_m
-        first, last = (corridor.vertex_at(metres) for metres in ends)
-        if first is None or last is None:
-            return
-        stops = self.stops[corridor]
-        own = [stop.metres for stop in stops if wide.overlap(stop.metres, stop.metres) > -NEAR_M]
+        own = [stop.metres for stop in self.stops[corridor] if wide.is_near(stop.metres)]
         if not own and wide.metres < 2 * STATION_M:
-            self._add((first, last))
+            self._add(corridor, wide.start_m, wide.end_m)
             return
-        for vertex, end_m in zip((first, last), ends, strict=True):
-            if all(abs(metres - end_m) > STATION_M for metres in own):
-                self._add((vertex,))
+        for end_m in (wide.start_m, wide.end_m):
+            if isfinite(end_m) and all(abs(metres - end_m) > STATION_M for metres in own):
+                self._add(corridor, end_m)
 
-    def _add(self, place: Switches) -> None:
-        for corridor in self._through[place[0]]:
-            if all(vertex in corridor.position for vertex in place):
-                stops = self.stops[corridor]
-                stop = Stop(fmean(corridor.position[vertex] for vertex in place), place)
-                if stop not in stops and 0 < stop.metres < corridor.metres:
+    def _add(self, corridor: Corridor, *switches_m: float) -> None:
+        place = tuple(sorted(map(corridor.vertex_at, switches_m)))
+        for other, shared in self._shared(corridor).items():
+            is_beside = any(width.is_near(metres) for width in shared for metres in switches_m)
+            if is_beside and all(v in other.position and v in other.tracks.nodes for v in place):
+                stops = self.stops[other]
+                stop = Stop(fmean(other.position[vertex] for vertex in place), place)
+                if stop not in stops and 0 < stop.metres < other.metres:
                     stops.append(stop)
                     stops.sort(key=lambda stop: stop.metres)

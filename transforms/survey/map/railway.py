@@ -1,9 +1,10 @@
 """From an extract, and a timetable's stations and legs, to a plain description of the railway."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from math import dist
 from pathlib import Path
 
 import numpy as np
@@ -12,8 +13,8 @@ from railcliques.transforms.survey.map.corridors import Corridor
 from railcliques.transforms.survey.map.drawing import Drawing, in_degrees, in_space
 from railcliques.transforms.survey.map.extract import Extract, read_extract
 from railcliques.transforms.survey.map.places import Places, Stop, Switches
-from railcliques.transforms.survey.map.stations import NEAR_M, STATION_M, Stations
-from railcliques.transforms.survey.map.ways import Leg, Mode, Ways
+from railcliques.transforms.survey.map.stations import NEAR_M, Stations
+from railcliques.transforms.survey.map.ways import Leg, Mode, Moves, Ways
 
 
 @dataclass(frozen=True)
@@ -72,27 +73,32 @@ def read_railway(
     if not ways.paths:
         raise InputError(_elsewhere(path, drawing, on_map))
     corridors = _corridors(ways)
-    stops = Places(list(corridors.values())).stops
+    stops = Places(list(dict.fromkeys(c for own in corridors.values() for c in own))).stops
 
     places = _stations(ways, stops, stations)
     ids: dict[str | Switches, str] = {station: station for station in places}
-    for switches, place in _own_places(extract, drawing, stops).items():
+    for switches, place in _own_places(extract, stops).items():
         ids[switches] = f"node {place.osm_nodes[0]}"
         places[ids[switches]] = place
 
-    between = {ends: [ids[stop.place] for stop in stops[c]] for ends, c in corridors.items()}
-    between |= {(last, first): way[::-1] for (first, last), way in between.items()}
-    laid = {
-        leg: (leg[0], *(p for ends in pairwise(ways.passed(moves)) for p in between[ends][1:]))
-        for leg, moves in ways.paths.items()
-    }
+    laid, in_doubt = {}, dict(ways.in_doubt)
+    for leg, own in sorted(corridors.items()):
+        way = [leg[0]]
+        for corridor in own:
+            along = [ids[stop.place] for stop in stops[corridor]]
+            way += along[1:] if along[0] == way[-1] else along[-2::-1]
+            for vertex in corridor.loose_ends:
+                node = ways.tracks.nodes[vertex]
+                in_doubt[leg] = f"a track beside its single track breaks off at node {node}"
+        laid[leg] = tuple(way)
     off_map = {*stations, *(station for leg in legs for station in leg)} - set(on_map.bundles)
-    return MappedRailway(laid, places, _segments(stops, ids), tuple(sorted(off_map)), ways.in_doubt)
+    return MappedRailway(laid, places, _segments(stops, ids), tuple(sorted(off_map)), in_doubt)
 
 
 def _elsewhere(path: Path, drawing: Drawing, stations: Stations) -> str:
     middle = "{:.1f}, {:.1f}".format
-    found = f"Its tracks lie around {middle(*in_degrees(drawing.points.mean(axis=0)))}"
+    kinds = ", ".join(sorted({way.kind for way in stations.tracks.ways}))
+    found = f"Its tracks ({kinds}) lie around {middle(*in_degrees(drawing.points.mean(axis=0)))}"
     if stations.points:
         centre = np.mean(list(stations.points.values()), axis=0)
         found += f", and the stations around {middle(*in_degrees(centre))}"
@@ -102,16 +108,20 @@ def _elsewhere(path: Path, drawing: Drawing, stations: Stations) -> str:
     )
 
 
-def _corridors(ways: Ways) -> dict[Leg, Corridor]:
-    """One for each two stations that are neighbours on some way, by the shortest leg over it."""
-    berths = defaultdict(list)
-    for berth, station in sorted(ways.station_at.items()):
-        berths[station].append(berth)
-    corridors: dict[Leg, Corridor] = {}
-    for path in sorted(ways.paths.values(), key=ways.tracks.length):
+def _corridors(ways: Ways) -> dict[Leg, list[Corridor]]:
+    """Each leg's, once its way is settled. The shortest leg between two stations makes theirs."""
+    made: dict[frozenset[str], Corridor] = {}
+
+    def along(path: Moves) -> Iterator[Corridor]:
         for (first, start), (last, end) in pairwise(ways.passed(path).items()):
-            if (first, last) not in corridors and (last, first) not in corridors:
-                corridors[first, last] = Corridor(ways, (first, last), path[start:end], berths)
+            if (ends := frozenset((first, last))) not in made:
+                made[ends] = Corridor(ways, (first, last), path[start:end])
+            yield made[ends]
+
+    corridors = {}
+    for leg in sorted(ways.paths, key=lambda leg: ways.tracks.length(ways.paths[leg])):
+        ways.weigh_other_line(leg, {piece for c in along(ways.paths[leg]) for piece in c.pieces})
+        corridors[leg] = list(along(ways.paths[leg]))
     return corridors
 
 
@@ -128,15 +138,16 @@ def _stations(
             )
             # The platform may be on plain line just beyond the loop.
             for stretch in corridor.stretches:
-                if stretch.tracks > 1 and -NEAR_M < stretch.overlap(at_m, at_m) < 0:
+                if stretch.tracks > 1 and stretch.is_near(at_m) and not stretch.is_near(at_m, 0):
                     loops.add(station)
     places = {}
     for station, reached in sorted(sides.items()):
         berths = set().union(*reached)
-        tracks = max(ways.stations.side_by_side(berths), 2 if station in loops else 1)
-        through = {b for b in berths if sum(b in side for side in reached) >= min(2, len(reached))}
-        can_cross = station in loops or ways.stations.side_by_side(through) > 1
-        osm_ways = sorted({ways.tracks.ways[ways.tracks.leaving[b][0]].id for b in berths})
+        tracks = max(ways.stations.room_at(berths), 2 if station in loops else 1)
+        onward = [ways.stations.on_track_of(side) for side in reached]
+        through = {b for b in berths if sum(b in side for side in onward) >= min(2, len(onward))}
+        can_cross = station in loops or ways.stations.room_at(through) > 1
+        osm_ways = sorted({ways.tracks.way_at(berth).id for berth in berths})
         places[station] = MappedPlace(
             None, *positions[station], tracks, can_cross, True, (), tuple(osm_ways)
         )
@@ -144,10 +155,10 @@ def _stations(
 
 
 def _own_places(
-    extract: Extract, drawing: Drawing, stops: Mapping[Corridor, Sequence[Stop]]
+    extract: Extract, stops: Mapping[Corridor, Sequence[Stop]]
 ) -> dict[Switches, MappedPlace]:
     names = list(extract.names.values())
-    named = in_space(np.reshape([extract.positions[node] for node in extract.names], (-1, 2)))
+    named = in_space(np.reshape(list(extract.names), (-1, 2)))
     places: dict[Switches, MappedPlace] = {}
     for corridor, along in stops.items():
         tracks = corridor.tracks
@@ -156,8 +167,9 @@ def _own_places(
                 continue
             point = np.mean([tracks.points[vertex] for vertex in switches], axis=0)
             metres_off = np.linalg.norm(named - point, axis=1)
-            name = names[metres_off.argmin()] if (metres_off < STATION_M).any() else None
-            count = max(s.tracks for s in corridor.stretches if s.overlap(at_m, at_m) > -NEAR_M)
+            radius_m = dist(point, tracks.points[switches[0]]) + NEAR_M
+            name = names[metres_off.argmin()] if (metres_off < radius_m).any() else None
+            count = max(s.tracks for s in corridor.stretches if s.is_near(at_m))
             if switches not in places or places[switches].tracks < count:
                 nodes = tuple(sorted(tracks.nodes[vertex] for vertex in switches))
                 places[switches] = MappedPlace(

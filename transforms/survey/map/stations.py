@@ -1,14 +1,15 @@
 """Which tracks pass each station, and which of them belong together."""
 
-from collections.abc import Iterable, Mapping
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping
 from itertools import combinations
 from math import dist
 from typing import NamedTuple
 
 import igraph
 import numpy as np
-from railcliques.transforms.survey.map.drawing import Drawing, Floats, in_space
-from railcliques.transforms.survey.map.extract import Extract
+from railcliques.transforms.survey.map.drawing import Drawing, in_space
+from railcliques.transforms.survey.map.extract import Extract, side_by_side
 from railcliques.transforms.survey.map.tracks import Tracks
 
 NEAR_M = 300
@@ -16,10 +17,11 @@ NEAR_M = 300
 STATION_M = 1000
 """A station's switches are this far from it at most."""
 _SIDE_BY_SIDE_M, _PARALLEL = 80, 0.9
+_NUDGE_M = np.array([0.1, 0.2, 0.3])
 
 
 class Bundle(NamedTuple):
-    """The berths of one line at a station, or of several that are joined there."""
+    """The berths of one line at a station, or of lines that are joined or both stop there."""
 
     station: str
     berths: tuple[int, ...]
@@ -32,7 +34,12 @@ class Stations:
     def __init__(
         self, extract: Extract, drawing: Drawing, positions: Mapping[str, tuple[float, float]]
     ) -> None:
-        self.points = {station: in_space(positions[station]) for station in sorted(positions)}
+        self.points = {}
+        twins = Counter[tuple[float, float]]()
+        for station, degrees in sorted(positions.items()):
+            # Stations at one spot are set apart, so that they are in one order on all tracks.
+            self.points[station] = in_space(degrees) + twins[degrees] * _NUDGE_M
+            twins[degrees] += 1
         marks: list[float] = []
         berths = {}
         for station, point in self.points.items():
@@ -41,23 +48,28 @@ class Stations:
             marks += found
         self.tracks = Tracks(extract, drawing, np.array(marks))
         stops = [node for node, role in extract.roles.items() if role in ("stop", "tram_stop")]
-        self._stops: Floats = drawing.marks[np.isin(drawing.nodes, stops)]
+        is_stop = np.isin(drawing.nodes, stops)
+        self._stop_marks, self._stop_points = drawing.marks[is_stop], drawing.points[is_stop]
         self.bundles = {s: self._bundles(s, own) for s, own in berths.items() if own}
 
     def metres_off(self, station: str, berth: int) -> float:
         return dist(self.tracks.points[berth], self.points[station])
 
-    def side_by_side(self, berths: Iterable[int]) -> int:
-        """How many trains fit at these berths, of which several may lie along one track."""
+    def on_track_of(self, berths: Collection[int]) -> set[int]:
+        """The vertices close by. A winding track comes nearest to a station more than once."""
+        moves = (move for berth in berths for move in self._around(berth, NEAR_M))
+        return {*berths, *(self.tracks.end[move] for move in moves)}
+
+    def room_at(self, berths: Iterable[int]) -> int:
+        """How many trains fit at these berths."""
         counted: set[int] = set()
         for berth in sorted(berths):
-            if counted.isdisjoint(self.tracks.end[move] for move in self._around(berth, NEAR_M)):
+            if counted.isdisjoint(self.on_track_of([berth])):
                 counted.add(berth)
-        drawn_for = (self.tracks.ways[self.tracks.leaving[berth][0]].tracks for berth in counted)
-        return max([len(counted), *drawn_for])
+        return side_by_side([self.tracks.way_at(berth) for berth in counted])
 
     def _around(self, berth: int, metres: float) -> list[int]:
-        """The moves that a train from the berth can begin within so many metres."""
+        """The moves that leave the berth, and those that a train from there ends this soon."""
         tracks = self.tracks
         reached = tracks.spread({berth: 0}, tracks.metres.__getitem__, limit=metres)
         moves = [move for move, _, _ in reached]
@@ -66,31 +78,36 @@ class Stations:
     def _bundles(self, station: str, berths: range) -> list[Bundle]:
         tracks = self.tracks
         reach = {b: {tracks.end[move] for move in self._around(b, STATION_M)} for b in berths}
+        with_stops = {berth for berth in berths if self._has_stop(station, berth)}
         pairs = [
             (one - berths.start, other - berths.start)
             for one, other in combinations(berths, 2)
             if dist(tracks.points[one], tracks.points[other]) < _SIDE_BY_SIDE_M
-            and (not reach[one].isdisjoint(reach[other]) or self._is_one_line(one, other))
+            and (reach[one] & reach[other] or self._run_together(one, other, with_stops))
         ]
         bundles = []
         for members in igraph.Graph(len(berths), pairs).connected_components():
             own = tuple(berths[member] for member in members)
-            kinds = frozenset(tracks.ways[tracks.leaving[berth][0]].kind for berth in own)
-            bundles.append(Bundle(station, own, kinds, any(map(self._has_stop, own))))
+            kinds = frozenset(tracks.way_at(berth).kind for berth in own)
+            bundles.append(Bundle(station, own, kinds, not with_stops.isdisjoint(own)))
         return bundles
 
-    def _is_one_line(self, berth: int, other_berth: int) -> bool:
+    def _run_together(self, berth: int, other_berth: int, with_stops: set[int]) -> bool:
         move, other_move = self.tracks.leaving[berth][0], self.tracks.leaving[other_berth][0]
         way, other = self.tracks.ways[move], self.tracks.ways[other_move]
         if way.kind != other.kind or way.service or other.service:
             return False
-        if way.labels and other.labels and way.labels.isdisjoint(other.labels):
+        is_one_line = way.labels & other.labels or not (way.labels and other.labels)
+        if not is_one_line and not with_stops >= {berth, other_berth}:
             return False
         return not abs(self.tracks.headings[move] @ self.tracks.headings[other_move]) < _PARALLEL
 
-    def _has_stop(self, berth: int) -> bool:
-        for move in self._around(berth, NEAR_M):
-            low, high = sorted(self.tracks.marks[[move, move ^ 1]])
-            if np.searchsorted(self._stops, low) < np.searchsorted(self._stops, high, "right"):
-                return True
-        return False
+    def _has_stop(self, station: str, berth: int) -> bool:
+        is_near = np.linalg.norm(self._stop_points - self.points[station], axis=1) < NEAR_M
+        marks = self.tracks.marks
+        return any(
+            min(marks[move], marks[move ^ 1]) <= stop <= max(marks[move], marks[move ^ 1])
+            for around in self._around(berth, NEAR_M)
+            for move in (around, *self.tracks.onward(around))
+            for stop in self._stop_marks[is_near]
+        )

@@ -7,8 +7,8 @@ from heapq import heapify, heappop, heappush
 from math import cos, inf, radians
 
 import numpy as np
-from railcliques.transforms.survey.map.drawing import Drawing, Floats
-from railcliques.transforms.survey.map.extract import Extract, Way
+from railcliques.transforms.survey.map.drawing import HAIR_M, Drawing
+from railcliques.transforms.survey.map.extract import Extract, Floats, Way
 
 # A heading is taken over some metres, since a kink of centimetres is only bad drawing.
 _HEADING_M, _TOO_SHORT_FOR_A_HEADING_M = 10, 1
@@ -44,7 +44,9 @@ class Tracks:
         self.marks = marks[starts]
         self.start: list[int] = vertices[starts].tolist()
         self.end = [self.start[move ^ 1] for move in range(len(starts))]
-        self.metres: list[float] = np.repeat(self.marks[1::2] - self.marks[::2], 2).tolist()
+        self.metres: list[float] = np.repeat(
+            self.marks[1::2] - self.marks[::2] + HAIR_M, 2
+        ).tolist()
         self.ways: list[Way] = [extract.ways[way] for way in ways]
         self.headings = _headings(drawing, self.marks)
 
@@ -96,8 +98,14 @@ class Tracks:
     def length(self, moves: Iterable[int]) -> float:
         return sum(self.metres[move] for move in moves)
 
-    def is_yard(self, move: int) -> bool:
-        return self.ways[move].service in ("yard", "spur")
+    def way_at(self, berth: int) -> Way:
+        return self.ways[self.leaving[berth][0]]
+
+    def breaks_off(self, move: int) -> bool:
+        """Whether a running line ends here with no buffer stop, as at a gap or the map's edge."""
+        vertex = self.end[move]
+        is_end = len(self.leaving[vertex]) == 1 and not self.ways[move].service
+        return is_end and self.roles.get(vertex) != "buffer_stop"
 
 
 _Step = tuple[float, int, int, float]

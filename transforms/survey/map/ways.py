@@ -1,7 +1,8 @@
 """The way that each leg takes over the tracks."""
 
-from collections.abc import Callable, Mapping
-from math import dist, inf
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Set
+from math import dist, inf, log
 from statistics import median
 from typing import Literal
 
@@ -10,8 +11,7 @@ from railcliques.transforms.survey.map.tracks import NO_MOVE, back_from
 
 Leg = tuple[str, str]
 Mode = Literal["rail", "metro", "tram"]
-Path = list[int]
-"""Moves, from a berth to a berth."""
+Moves = list[int]
 
 _KINDS_OF = {
     "rail": {"rail", "narrow_gauge", "light_rail"},
@@ -22,8 +22,11 @@ _KINDS_OF = {
 _RELUCTANCE = 5
 _LONGEST_DETOUR, _LONGEST_HORSESHOE_M = 3, 10_000
 _USUAL_METRES_PER_S = 25
-_TIMES_ARE_ROUNDED_S = 60
-_ALIKE = 1.1
+_FASTEST_METRES_PER_S = 90
+_TIMES_ARE_ROUNDED_S = 120
+_PACE = 1.3
+"""A train takes about this much longer than the speed limits allow."""
+_ALIKE = 1.15
 
 
 class Ways:
@@ -31,7 +34,8 @@ class Ways:
         self, stations: Stations, legs: Mapping[Leg, int | None], modes: Mapping[Leg, Mode]
     ) -> None:
         self.stations, self.tracks = stations, stations.tracks
-        self.paths: dict[Leg, Path] = {}
+        self._running_s = {leg: ms / 1000 for leg, ms in legs.items() if ms is not None}
+        self.paths: dict[Leg, Moves] = {}
         self.in_doubt: dict[Leg, str] = {}
         self._bundle_at = {
             berth: bundle
@@ -40,8 +44,8 @@ class Ways:
             for berth in bundle.berths
         }
         self._effort = [
-            metres * (_RELUCTANCE if self.tracks.is_yard(move) else 1)
-            for move, metres in enumerate(self.tracks.metres)
+            metres * (_RELUCTANCE if way.is_yard else 1)
+            for metres, way in zip(self.tracks.metres, self.tracks.ways, strict=True)
         ]
         # The shortest ways show on which tracks trains call, and how fast they are at least.
         for leg in sorted(legs):
@@ -50,12 +54,41 @@ class Ways:
         self.station_at = {berth: bundle.station for bundle in used for berth in bundle.berths}
         """Only of the lines on which some train calls. Others pass the station by."""
 
-        self._speeds = self._speeds_of(legs)
-        self._top_speed = max(self._speeds)
-        for leg in self.paths:
-            self._lay_fastest(leg, legs[leg])
+        self.berths: dict[str, list[int]] = defaultdict(list)
+        for berth, station in sorted(self.station_at.items()):
+            self.berths[station].append(berth)
 
-    def passed(self, path: Path) -> dict[str, int]:
+        speeds = self._speeds()
+        self._seconds = [effort / speed for effort, speed in zip(self._effort, speeds, strict=True)]
+        self._top_speed = max(speeds)
+        for leg in self.paths:
+            self.paths[leg] = self._fastest(leg, self._seconds.__getitem__)
+
+    def weigh_other_line(self, leg: Leg, own_pieces: Set[int]) -> None:
+        """Take a slower line if the running time fits it better. Doubt what it cannot tell."""
+        path, running_s = self.paths[leg], self._running_s.get(leg)
+        spare = max(running_s / self._expected_s(path), 1) if running_s else 1
+
+        def shunning(move: int) -> float:
+            return self._seconds[move] * (spare * _ALIKE if move // 2 in own_pieces else 1)
+
+        other = self._fastest(leg, shunning)
+        apart = self.passed(path).keys() ^ self.passed(other).keys()
+        # Much time to spare is rather a wait than a long way round.
+        is_direct = self.tracks.length(other) < _ALIKE * self.tracks.length(path)
+        if apart and is_direct and not self._is_ruled_out(leg, other):
+            misfit, others_misfit = (
+                abs(log(self._expected_s(way) / (running_s or self._expected_s(path))))
+                for way in (path, other)
+            )
+            if others_misfit < misfit:
+                self.paths[leg] = other
+            if abs(misfit - others_misfit) < log(_ALIKE):
+                self.in_doubt[leg] = "its running time fits two lines"
+        if self._is_ruled_out(leg, self.paths[leg]):
+            self.in_doubt[leg] = "its running time is too short for any way on the map"
+
+    def passed(self, path: Moves) -> dict[str, int]:
         """The stations on a path in order, each with the number of moves before it."""
         first, last = (bundle.station for bundle in self._ends(path))
         between: dict[str, int] = {}
@@ -65,15 +98,15 @@ class Ways:
                 between.setdefault(station, count)
         return {first: 0, **between, last: len(path)}
 
-    def _ends(self, path: Path) -> tuple[Bundle, Bundle]:
+    def _ends(self, path: Moves) -> tuple[Bundle, Bundle]:
         first, last = self.tracks.start[path[0]], self.tracks.end[path[-1]]
         return self._bundle_at[first], self._bundle_at[last]
 
     def _lay_shortest(self, leg: Leg, mode: Mode) -> None:
-        if not all(station in self.stations.bundles for station in leg):
-            self.in_doubt[leg] = "a station is off the map"
-            return
         starts, goals = (self._berths(station, mode) for station in leg)
+        if not starts or not goals:
+            self.in_doubt[leg] = f"the map has no {mode} track at one of its stations"
+            return
         straight = dist(*(self.stations.points[station] for station in leg))
         limit = _LONGEST_DETOUR * straight + _LONGEST_HORSESHOE_M
         if path := self._cheapest(starts, goals, self._effort.__getitem__, 1, limit):
@@ -83,38 +116,46 @@ class Ways:
 
     def _berths(self, station: str, mode: Mode) -> dict[int, float]:
         """Each with how unlikely a call there is, in metres of detour."""
-        bundles = self.stations.bundles[station]
-        bundles = [bundle for bundle in bundles if bundle.kinds & _KINDS_OF[mode]] or bundles
         return {
             berth: _RELUCTANCE * self.stations.metres_off(station, berth)
             + (0 if bundle.has_stop else NEAR_M)
-            for bundle in bundles
+            for bundle in self.stations.bundles.get(station, ())
+            if bundle.kinds & _KINDS_OF[mode]
             for berth in bundle.berths
         }
 
-    def _speeds_of(self, legs: Mapping[Leg, int | None]) -> list[float]:
-        """Each move's limit, or else the best average of the legs on it."""
+    def _speeds(self) -> list[float]:
+        """Each move's limit, or else what the legs between neighbouring stations show."""
         shown: dict[int, float] = {}
         for leg, path in self.paths.items():
-            if (running_ms := legs[leg]) is not None:
-                speed = self.tracks.length(path) / (running_ms / 1000 + _TIMES_ARE_ROUNDED_S)
+            if self._running_s.get(leg) and len(self.passed(path)) == len(leg):
+                speed = _PACE * self.tracks.length(path) / self._running_s[leg]
                 for move in path:
                     shown[move // 2] = max(speed, shown.get(move // 2, 0))
         usual = median(shown.values()) if shown else _USUAL_METRES_PER_S
         return [
-            way.metres_per_s or max(shown.get(move // 2, 0), usual, 1)
+            min(way.metres_per_s or shown.get(move // 2, usual), _FASTEST_METRES_PER_S)
             for move, way in enumerate(self.tracks.ways)
         ]
 
-    def _seconds(self, move: int) -> float:
-        return self._effort[move] / self._speeds[move]
+    def _expected_s(self, path: Moves) -> float:
+        return _PACE * sum(self._seconds[move] for move in path)
 
-    def _lay_fastest(self, leg: Leg, running_ms: int | None) -> None:
+    def _is_ruled_out(self, leg: Leg, path: Moves) -> bool:
+        least_s = sum(
+            self.tracks.metres[move]
+            / (self.tracks.ways[move].metres_per_s or _FASTEST_METRES_PER_S)
+            for move in path
+        )
+        # Some trains may run faster than the map's limits.
+        return least_s > _ALIKE * self._running_s.get(leg, inf) + _TIMES_ARE_ROUNDED_S
+
+    def _fastest(self, leg: Leg, seconds: Callable[[int], float]) -> Moves:
         starts, goals = (
             {berth: self.stations.metres_off(bundle.station, berth) for berth in bundle.berths}
             for bundle in self._ends(self.paths[leg])
         )
-        self.paths[leg] = self._cheapest(starts, goals, self._seconds, 1 / self._top_speed, inf)
+        return self._cheapest(starts, goals, seconds, 1 / self._top_speed, inf)
 
     def _cheapest(
         self,
@@ -123,7 +164,7 @@ class Ways:
         cost: Callable[[int], float],
         least_per_metre: float,
         limit: float,
-    ) -> Path:
+    ) -> Moves:
         """Empty if there is none below the limit. Starts and goals have costs of their own."""
         points = self.tracks.points
         aim = points[min(goals)]
