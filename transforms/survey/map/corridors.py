@@ -1,7 +1,7 @@
 """All the track that a train can use from one station to the next, and how wide it is."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterator
 from itertools import accumulate, groupby, pairwise
 from math import dist, inf
 from typing import NamedTuple
@@ -12,7 +12,7 @@ from railcliques.transforms.survey.map.tracks import back_from
 from railcliques.transforms.survey.map.ways import Leg, Moves, Ways
 
 _DETOUR = 1.1
-_TRAIN_M = 100
+TRAIN_M = 100
 """A shorter loop holds no train, and shorter single track is only a junction's switches."""
 
 
@@ -32,6 +32,13 @@ class Stretch(NamedTuple):
         return self.start_m - within_m < metres < self.end_m + within_m
 
 
+class _Search(NamedTuple):
+    """The moves that lead from one of a corridor's stations towards the other."""
+
+    before: dict[int, int]
+    metres: dict[int, float]
+
+
 class Corridor:
     def __init__(self, ways: Ways, ends: Leg, path: Moves) -> None:
         self.tracks = tracks = ways.tracks
@@ -41,16 +48,16 @@ class Corridor:
         self.position = dict(zip(vertices, along, strict=True))
         """How far along the path each vertex is, or is abreast of."""
         self.pieces = {move // 2 for move in path}
-        loose_ends_m = self._add_other_tracks(ways)
+        forth, back = self._search(ways, *ends), self._search(ways, *ends[::-1])
+        self._add_other_tracks(forth, back)
+
         self.widths = self._widths()
         """By the pieces that lie side by side there."""
         self.stretches = _single_or_not(list(self.widths.values()))
         """Single track and wider track in turn. The first and the last go on without end."""
         self.singles = [stretch for stretch in self.stretches if stretch.tracks == 1]
-        self.loose_ends = [
-            v for v, m in loose_ends_m.items() if any(s.is_near(m, 0) for s in self.singles)
-        ]
-        """Where a track breaks off beside single track, which may be double after all."""
+        self.loose_ends = [*self._loose_ends(forth, 0), *self._loose_ends(back, self.metres)]
+        """The nodes where a track breaks off beside single track, which may be double."""
 
     def span(self, piece: int) -> Stretch:
         low, high = sorted(self.position[self.tracks.start[2 * piece + end]] for end in (0, 1))
@@ -60,69 +67,58 @@ class Corridor:
         return min(self.position, key=lambda vertex: abs(self.position[vertex] - metres))
 
     def tracks_between(self, start_m: float, end_m: float) -> int:
-        for single in self.singles:
-            # A place may be a little off the switch that it stands for.
-            if single.overlap(start_m, end_m) >= min(
-                NEAR_M, single.metres / 2, (end_m - start_m) / 2
-            ):
-                return 1
-        widths = (
-            w.tracks for w in self.widths.values() if w.overlap(start_m, end_m) > 0 and w.tracks > 1
-        )
-        return min(widths, default=2)
+        enough_m = min(TRAIN_M, (end_m - start_m) / 2)
+        if any(single.overlap(start_m, end_m) >= enough_m for single in self.singles):
+            return 1
+        counts = (w.tracks for w in self.widths.values() if w.overlap(start_m, end_m) > 0)
+        return min((count for count in counts if count > 1), default=2)
 
-    def _add_other_tracks(self, ways: Ways) -> dict[int, float]:
-        """Those that leave the track found so far and rejoin it, without much of a detour.
-
-        Gives the positions at which running lines break off instead.
-        """
-        tracks = self.tracks
-        ends = [ways.stations.points[station] for station in self.ends]
+    def _search(self, ways: Ways, start: str, goal: str) -> _Search:
+        tracks, points = self.tracks, ways.stations.points
 
         def cost(move: int) -> float:
-            if move // 2 in self.pieces:
-                return tracks.metres[move]
-            # Track through a third station is another way.
-            station = ways.station_at.get(tracks.end[move])
-            if station and min(dist(ways.stations.points[station], e) for e in ends) > NEAR_M:
-                return inf
-            return inf if tracks.ways[move].service == "spur" else tracks.metres[move]
+            # Track through a third station is another way, unless that one lies at an end.
+            point = points[ways.station_at.get(tracks.end[move], start)]
+            is_astray = all(dist(point, points[station]) > NEAR_M for station in self.ends)
+            is_barred = is_astray or tracks.ways[move].service == "spur"
+            return inf if is_barred and move // 2 not in self.pieces else tracks.metres[move]
 
-        def search(station: str, aim: list[float]) -> tuple[dict[int, int], dict[int, float]]:
-            reached = tracks.spread(
-                dict.fromkeys(ways.berths[station], 0),
-                cost,
-                lambda vertex: dist(tracks.points[vertex], aim) - NEAR_M,
-                limit,
-            )
-            found = list(reached)
-            return {m: before for m, before, _ in found}, {m: metres for m, _, metres in found}
+        def still_to_go(vertex: int) -> float:
+            return dist(tracks.points[vertex], points[goal]) - NEAR_M
 
-        limit = _longest(self.metres)
-        before, from_start = search(self.ends[0], tracks.points[tracks.end[self.path[-1]]])
-        after, from_end = search(self.ends[1], tracks.points[tracks.start[self.path[0]]])
+        search, starts = _Search({}, {}), dict.fromkeys(ways.berths[start], 0)
+        for move, before, metres in tracks.spread(starts, cost, still_to_go, _longest(self.metres)):
+            search.before[move], search.metres[move] = before, metres
+        return search
+
+    def _add_other_tracks(self, forth: _Search, back: _Search) -> None:
+        """Those that leave the track found so far and rejoin it, without much of a detour."""
         through = sorted(
-            (metres + from_end[move ^ 1] - tracks.metres[move], move)
-            for move, metres in from_start.items()
-            if move ^ 1 in from_end
+            (metres + back.metres[move ^ 1] - self.tracks.metres[move], move)
+            for move, metres in forth.metres.items()
+            if move ^ 1 in back.metres
         )
-        for metres, move in through:
-            if metres < limit and move // 2 not in self.pieces:
-                behind = self._until_known(move, before)
-                ahead = self._until_known(move ^ 1, after)
-                self._add_track([*reversed(behind), *(back ^ 1 for back in ahead[1:])])
+        for _, move in through:
+            if move // 2 not in self.pieces:
+                behind, ahead = self._until_known(move, forth), self._until_known(move ^ 1, back)
+                self._add_track([*reversed(behind), *(turned ^ 1 for turned in ahead[1:])])
 
-        def loose_ends(before: Mapping[int, int]) -> list[int]:
-            ends = (move for move in before if tracks.breaks_off(move))
-            return [m for m in ends if tracks.length(self._until_known(m, before)) > NEAR_M]
+    def _loose_ends(self, search: _Search, start_m: float) -> Iterator[int]:
+        tracks = self.tracks
+        for move in filter(tracks.breaks_off, search.metres):
+            at_m, vertex = abs(start_m - search.metres[move]), tracks.end[move]
+            if (
+                search.metres[move] < self.metres
+                and any(single.is_near(at_m, 0) for single in self.singles)
+                and tracks.length(self._until_known(move, search)) > NEAR_M
+                and dist(tracks.points[vertex], tracks.point_along(self.path, at_m)) < NEAR_M
+            ):
+                yield tracks.nodes[vertex]
 
-        return {tracks.end[move]: from_start[move] for move in loose_ends(before)} | {
-            tracks.end[move]: self.metres - from_end[move] for move in loose_ends(after)
-        }
-
-    def _until_known(self, move: int, before: Mapping[int, int]) -> Moves:
+    def _until_known(self, move: int, search: _Search) -> Moves:
+        """Backwards from the move to the corridor, or to the station."""
         moves = []
-        for earlier in back_from(move, before):
+        for earlier in back_from(move, search.before):
             moves.append(earlier)
             if self.tracks.start[earlier] in self.position:
                 break
@@ -168,8 +164,8 @@ def _longest(metres: float) -> float:
 def _single_or_not(widths: list[Stretch]) -> list[Stretch]:
     widths[0] = widths[0]._replace(start_m=-inf)
     widths[-1] = widths[-1]._replace(end_m=inf)
-    holding_a_train = [s._replace(tracks=1) if s.metres < _TRAIN_M else s for s in _joined(widths)]
-    return _joined([s for s in _joined(holding_a_train) if s.metres >= _TRAIN_M])
+    holding_a_train = [s._replace(tracks=1) if s.metres < TRAIN_M else s for s in _joined(widths)]
+    return _joined([s for s in _joined(holding_a_train) if s.metres >= TRAIN_M])
 
 
 def _joined(stretches: list[Stretch]) -> list[Stretch]:

@@ -6,7 +6,7 @@ from math import isfinite
 from statistics import fmean
 from typing import NamedTuple
 
-from railcliques.transforms.survey.map.corridors import Corridor, Stretch
+from railcliques.transforms.survey.map.corridors import TRAIN_M, Corridor, Stretch
 from railcliques.transforms.survey.map.stations import NEAR_M, STATION_M
 
 Switches = tuple[int, ...]
@@ -22,6 +22,8 @@ class Places:
     def __init__(self, corridors: Sequence[Corridor]) -> None:
         self.stops = {c: [Stop(0, c.ends[0]), Stop(c.metres, c.ends[1])] for c in corridors}
         """The places along each corridor, in order."""
+        self.beside_loop: set[str | Switches] = set()
+        """Places on single track that stand for the wider track next to them."""
         self._sharing: dict[frozenset[int], list[Corridor]] = defaultdict(list)
         """A corridor shares track only with those that have no other track beside it."""
         for corridor in corridors:
@@ -58,12 +60,17 @@ class Places:
 
     def _add_meeting_places(self, corridor: Corridor, wide: Stretch) -> None:
         """A loop is one place. Longer double track has one at each end."""
-        own = [stop.metres for stop in self.stops[corridor] if wide.is_near(stop.metres)]
-        if not own and wide.metres < 2 * STATION_M:
-            self._add(corridor, wide.start_m, wide.end_m)
+        ends_m = wide.start_m, wide.end_m
+        near = [stop for stop in self.stops[corridor] if wide.is_near(stop.metres)]
+        if not near and wide.metres < 2 * STATION_M:
+            self._add(corridor, *ends_m)
             return
-        for end_m in (wide.start_m, wide.end_m):
-            if isfinite(end_m) and all(abs(metres - end_m) > STATION_M for metres in own):
+        # A platform may be on plain line just beyond its loop.
+        is_loop = any(all(abs(stop.metres - m) < STATION_M for m in ends_m) for stop in near)
+        own = [stop for stop in near if is_loop or wide.is_near(stop.metres, TRAIN_M)]
+        self.beside_loop |= {stop.place for stop in own if not wide.is_near(stop.metres, 0)}
+        for end_m in filter(isfinite, ends_m):
+            if all(abs(stop.metres - end_m) > STATION_M for stop in own):
                 self._add(corridor, end_m)
 
     def _add(self, corridor: Corridor, *switches_m: float) -> None:

@@ -8,6 +8,7 @@ from math import dist
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import ArrayLike
 from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.survey.map.corridors import Corridor
 from railcliques.transforms.survey.map.drawing import Drawing, in_degrees, in_space
@@ -67,17 +68,16 @@ def read_railway(
     A leg's mode is `rail` unless it is given.
     """
     extract = read_extract(path)
-    drawing = Drawing(extract)
-    on_map = Stations(extract, drawing, stations)
+    on_map = Stations(extract, Drawing(extract), stations)
     ways = Ways(on_map, {leg: ms for leg, ms in legs.items() if leg[0] != leg[1]}, modes or {})
     if not ways.paths:
-        raise InputError(_elsewhere(path, drawing, on_map))
+        raise InputError(_elsewhere(path, on_map))
     corridors = _corridors(ways)
-    stops = Places(list(dict.fromkeys(c for own in corridors.values() for c in own))).stops
+    found = Places(list(dict.fromkeys(c for own in corridors.values() for c in own)))
 
-    places = _stations(ways, stops, stations)
+    places = _stations(ways, found, stations)
     ids: dict[str | Switches, str] = {station: station for station in places}
-    for switches, place in _own_places(extract, stops).items():
+    for switches, place in _own_places(extract, found.stops).items():
         ids[switches] = f"node {place.osm_nodes[0]}"
         places[ids[switches]] = place
 
@@ -85,23 +85,24 @@ def read_railway(
     for leg, own in sorted(corridors.items()):
         way = [leg[0]]
         for corridor in own:
-            along = [ids[stop.place] for stop in stops[corridor]]
+            along = [ids[stop.place] for stop in found.stops[corridor]]
             way += along[1:] if along[0] == way[-1] else along[-2::-1]
-            for vertex in corridor.loose_ends:
-                node = ways.tracks.nodes[vertex]
+            for node in corridor.loose_ends:
                 in_doubt[leg] = f"a track beside its single track breaks off at node {node}"
         laid[leg] = tuple(way)
     off_map = {*stations, *(station for leg in legs for station in leg)} - set(on_map.bundles)
-    return MappedRailway(laid, places, _segments(stops, ids), tuple(sorted(off_map)), in_doubt)
+    segments = _segments(found.stops, ids)
+    return MappedRailway(laid, places, segments, tuple(sorted(off_map)), in_doubt)
 
 
-def _elsewhere(path: Path, drawing: Drawing, stations: Stations) -> str:
-    middle = "{:.1f}, {:.1f}".format
+def _elsewhere(path: Path, stations: Stations) -> str:
+    def middle(points: ArrayLike) -> str:
+        return "{:.1f}, {:.1f}".format(*in_degrees(np.mean(np.asarray(points), axis=0)))
+
     kinds = ", ".join(sorted({way.kind for way in stations.tracks.ways}))
-    found = f"Its tracks ({kinds}) lie around {middle(*in_degrees(drawing.points.mean(axis=0)))}"
+    found = f"Its tracks ({kinds}) lie around {middle(stations.tracks.points)}"
     if stations.points:
-        centre = np.mean(list(stations.points.values()), axis=0)
-        found += f", and the stations around {middle(*in_degrees(centre))}"
+        found += f", and the stations around {middle(list(stations.points.values()))}"
     return (
         f"The map {path} has no track between any two stations of the timetable. {found}. "
         "Give an extract of the timetable's region."
@@ -126,27 +127,19 @@ def _corridors(ways: Ways) -> dict[Leg, list[Corridor]]:
 
 
 def _stations(
-    ways: Ways,
-    stops: Mapping[Corridor, Sequence[Stop]],
-    positions: Mapping[str, tuple[float, float]],
+    ways: Ways, found: Places, positions: Mapping[str, tuple[float, float]]
 ) -> dict[str, MappedPlace]:
-    sides, loops = defaultdict(list), set()
-    for corridor in stops:
-        for station, at_m in zip(corridor.ends, (0, corridor.metres), strict=True):
-            sides[station].append(
-                {v for v in corridor.position if ways.station_at.get(v) == station}
-            )
-            # The platform may be on plain line just beyond the loop.
-            for stretch in corridor.stretches:
-                if stretch.tracks > 1 and stretch.is_near(at_m) and not stretch.is_near(at_m, 0):
-                    loops.add(station)
+    sides = defaultdict(list)
+    for corridor in found.stops:
+        for station in corridor.ends:
+            sides[station].append(corridor.position.keys() & ways.berths[station])
     places = {}
     for station, reached in sorted(sides.items()):
         berths = set().union(*reached)
-        tracks = max(ways.stations.room_at(berths), 2 if station in loops else 1)
         onward = [ways.stations.on_track_of(side) for side in reached]
         through = {b for b in berths if sum(b in side for side in onward) >= min(2, len(onward))}
-        can_cross = station in loops or ways.stations.room_at(through) > 1
+        can_cross = station in found.beside_loop or ways.stations.room_at(through) > 1
+        tracks = max(ways.stations.room_at(berths), 2 if can_cross else 1)
         osm_ways = sorted({ways.tracks.way_at(berth).id for berth in berths})
         places[station] = MappedPlace(
             None, *positions[station], tracks, can_cross, True, (), tuple(osm_ways)
@@ -165,7 +158,7 @@ def _own_places(
         for at_m, switches in along:
             if isinstance(switches, str):
                 continue
-            point = np.mean([tracks.points[vertex] for vertex in switches], axis=0)
+            point = tracks.point_along(corridor.path, at_m)
             metres_off = np.linalg.norm(named - point, axis=1)
             radius_m = dist(point, tracks.points[switches[0]]) + NEAR_M
             name = names[metres_off.argmin()] if (metres_off < radius_m).any() else None

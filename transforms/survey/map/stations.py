@@ -16,6 +16,8 @@ NEAR_M = 300
 """Two positions of one place may differ by this much."""
 STATION_M = 1000
 """A station's switches are this far from it at most."""
+HORSESHOE_M = 10_000
+"""A line may run this far and be hardly further on."""
 _SIDE_BY_SIDE_M, _PARALLEL = 80, 0.9
 _NUDGE_M = np.array([0.1, 0.2, 0.3])
 
@@ -57,14 +59,13 @@ class Stations:
 
     def on_track_of(self, berths: Collection[int]) -> set[int]:
         """The vertices close by. A winding track comes nearest to a station more than once."""
-        moves = (move for berth in berths for move in self._around(berth, NEAR_M))
-        return {*berths, *(self.tracks.end[move] for move in moves)}
+        return {*berths}.union(*(self._reach(berth, NEAR_M) for berth in berths))
 
     def room_at(self, berths: Iterable[int]) -> int:
         """How many trains fit at these berths."""
         counted: set[int] = set()
         for berth in sorted(berths):
-            if counted.isdisjoint(self.on_track_of([berth])):
+            if counted.isdisjoint(self._reach(berth, NEAR_M)):
                 counted.add(berth)
         return side_by_side([self.tracks.way_at(berth) for berth in counted])
 
@@ -75,32 +76,48 @@ class Stations:
         moves = [move for move, _, _ in reached]
         return [*tracks.leaving[berth], *moves]
 
-    def _bundles(self, station: str, berths: range) -> list[Bundle]:
+    def _reach(self, berth: int, metres: float) -> set[int]:
+        return {self.tracks.end[move] for move in self._around(berth, metres)}
+
+    def _bundles(self, station: str, found: range) -> list[Bundle]:
         tracks = self.tracks
-        reach = {b: {tracks.end[move] for move in self._around(b, STATION_M)} for b in berths}
+        berths = [berth for berth in found if not self._winds_back(station, berth, found)]
+        reach = {berth: self._reach(berth, STATION_M) for berth in berths}
         with_stops = {berth for berth in berths if self._has_stop(station, berth)}
-        pairs = [
-            (one - berths.start, other - berths.start)
-            for one, other in combinations(berths, 2)
-            if dist(tracks.points[one], tracks.points[other]) < _SIDE_BY_SIDE_M
-            and (reach[one] & reach[other] or self._run_together(one, other, with_stops))
-        ]
+
+        def belong_together(one: int, other: int) -> bool:
+            way, other_way = tracks.way_at(one), tracks.way_at(other)
+            is_beside = dist(tracks.points[one], tracks.points[other]) < _SIDE_BY_SIDE_M
+            if is_beside and reach[one] & reach[other]:
+                return True
+            if way.kind != other_way.kind or way.service or other_way.service:
+                return False
+            heading, other_heading = (tracks.headings[tracks.leaving[b][0]] for b in (one, other))
+            is_abreast = is_beside and abs(heading @ other_heading) > _PARALLEL
+            if way.labels and other_way.labels and not with_stops >= {one, other}:
+                return not way.labels.isdisjoint(other_way.labels)
+            return bool(is_abreast or way.labels & other_way.labels)
+
+        graph = igraph.Graph(len(berths))
+        pairs = combinations(enumerate(berths), 2)
+        graph.add_edges((i, j) for (i, one), (j, other) in pairs if belong_together(one, other))
         bundles = []
-        for members in igraph.Graph(len(berths), pairs).connected_components():
+        for members in graph.connected_components():
             own = tuple(berths[member] for member in members)
             kinds = frozenset(tracks.way_at(berth).kind for berth in own)
             bundles.append(Bundle(station, own, kinds, not with_stops.isdisjoint(own)))
         return bundles
 
-    def _run_together(self, berth: int, other_berth: int, with_stops: set[int]) -> bool:
-        move, other_move = self.tracks.leaving[berth][0], self.tracks.leaving[other_berth][0]
-        way, other = self.tracks.ways[move], self.tracks.ways[other_move]
-        if way.kind != other.kind or way.service or other.service:
-            return False
-        is_one_line = way.labels & other.labels or not (way.labels and other.labels)
-        if not is_one_line and not with_stops >= {berth, other_berth}:
-            return False
-        return not abs(self.tracks.headings[move] @ self.tracks.headings[other_move]) < _PARALLEL
+    def _winds_back(self, station: str, berth: int, berths: range) -> bool:
+        """Whether its line goes on to pass much nearer to the station, as in a horseshoe."""
+        labels, metres = self.tracks.way_at(berth).labels, self.metres_off(station, berth)
+        nearer = {
+            other
+            for other in berths
+            if labels & self.tracks.way_at(other).labels
+            and self.metres_off(station, other) < metres - _SIDE_BY_SIDE_M
+        }
+        return bool(nearer and nearer & self._reach(berth, HORSESHOE_M))
 
     def _has_stop(self, station: str, berth: int) -> bool:
         is_near = np.linalg.norm(self._stop_points - self.points[station], axis=1) < NEAR_M

@@ -1,7 +1,7 @@
 """The tracks as a graph on which trains do not reverse."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cache
 from heapq import heapify, heappop, heappush
 from math import cos, inf, radians
@@ -36,6 +36,7 @@ class Tracks:
         starts = np.column_stack([order[:-1], order[1:]])[is_piece].ravel()
         ways = np.repeat(ways[:-1][is_piece], 2)
 
+        self.drawing = drawing
         self.points: list[list[float]] = points.tolist()
         self.nodes: dict[int, int] = dict(enumerate(nodes.tolist(), start=len(cuts)))
         """The OpenStreetMap node of each vertex that is not a cut."""
@@ -98,14 +99,21 @@ class Tracks:
     def length(self, moves: Iterable[int]) -> float:
         return sum(self.metres[move] for move in moves)
 
+    def point_along(self, moves: Sequence[int], metres: float) -> Floats:
+        for move in moves:
+            if metres <= self.metres[move]:
+                towards = np.sign(self.marks[move ^ 1] - self.marks[move])
+                return self.drawing.point_at(self.marks[move] + towards * metres)
+            metres -= self.metres[move]
+        return np.array(self.points[self.end[moves[-1]]])
+
     def way_at(self, berth: int) -> Way:
         return self.ways[self.leaving[berth][0]]
 
     def breaks_off(self, move: int) -> bool:
         """Whether a running line ends here with no buffer stop, as at a gap or the map's edge."""
-        vertex = self.end[move]
-        is_end = len(self.leaving[vertex]) == 1 and not self.ways[move].service
-        return is_end and self.roles.get(vertex) != "buffer_stop"
+        is_end = not self.onward(move) and not self.ways[move].service
+        return is_end and self.roles.get(self.end[move]) != "buffer_stop"
 
 
 _Step = tuple[float, int, int, float]

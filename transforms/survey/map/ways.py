@@ -6,7 +6,7 @@ from math import dist, inf, log
 from statistics import median
 from typing import Literal
 
-from railcliques.transforms.survey.map.stations import NEAR_M, Bundle, Stations
+from railcliques.transforms.survey.map.stations import HORSESHOE_M, NEAR_M, Bundle, Stations
 from railcliques.transforms.survey.map.tracks import NO_MOVE, back_from
 
 Leg = tuple[str, str]
@@ -20,7 +20,7 @@ _KINDS_OF = {
 }
 # A train rather runs this many metres than stops one metre off its station, or runs one in a yard.
 _RELUCTANCE = 5
-_LONGEST_DETOUR, _LONGEST_HORSESHOE_M = 3, 10_000
+_LONGEST_DETOUR = 3
 _USUAL_METRES_PER_S = 25
 _FASTEST_METRES_PER_S = 90
 _TIMES_ARE_ROUNDED_S = 120
@@ -108,7 +108,7 @@ class Ways:
             self.in_doubt[leg] = f"the map has no {mode} track at one of its stations"
             return
         straight = dist(*(self.stations.points[station] for station in leg))
-        limit = _LONGEST_DETOUR * straight + _LONGEST_HORSESHOE_M
+        limit = _LONGEST_DETOUR * straight + HORSESHOE_M
         if path := self._cheapest(starts, goals, self._effort.__getitem__, 1, limit):
             self.paths[leg] = path
         else:
