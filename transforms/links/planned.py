@@ -4,6 +4,7 @@ import polars as pl
 from railcliques.transforms.core import shapes
 from railcliques.transforms.core.durations import to_ms
 from railcliques.transforms.core.settings import Settings
+from railcliques.transforms.links.inferred import inferred_links
 from railcliques.transforms.timetable.events import at_visit, visit_before
 from railcliques.transforms.timetable.infrastructure import Infrastructure
 from railcliques.transforms.timetable.schedule import CONNECTION, COUPLED, SAME_VEHICLE, StatedLinks
@@ -42,7 +43,9 @@ def link_visits(
     )
     visits = _with_partners_tracks(visits, links)
     if settings.infer_links is not None:
-        inferred = _inferred(visits, journeys, links, to_ms(settings.infer_links))
+        with_turns = visits.with_columns(min_turn_ms=infrastructure.by_place("min_turn", settings))
+        within_ms = to_ms(settings.infer_links)
+        inferred = inferred_links(with_turns, journeys, links.filter(_IS_VEHICLE), within_ms)
         links = pl.concat([links, _completed(inferred, visits, settings)])
 
     kind = (
@@ -81,6 +84,8 @@ def not_held(links: shapes.VisitLinks) -> dict[str, int]:
     why = (
         pl.when(pl.col("slack_ms").is_null())
         .then(pl.lit("links at calls without a time"))
+        .when(pl.col("is_inferred") & ~pl.col("is_wait"))
+        .then(pl.lit("turns inferred without a track, holding nothing in between"))
         .when(_IS_VEHICLE & changes_track)
         .then(pl.lit("turns and joins that change track, holding nothing in between"))
         .when(_IS_VEHICLE & ~pl.col("is_wait"))
@@ -142,42 +147,6 @@ def _with_partners_tracks(visits: pl.DataFrame, links: pl.DataFrame) -> pl.DataF
     first = offered.drop_nulls().unique("visit", keep="first")
     lacking = first.filter(visits["track"].gather(first["visit"]).is_null())
     return with_visit_values(visits, lacking.rename({"offered": "track"}))
-
-
-def _inferred(
-    visits: pl.DataFrame, journeys: pl.DataFrame, stated: pl.DataFrame, within_ms: int
-) -> pl.DataFrame:
-    """A train ends on a track and the next starts from it, or one ends or starts beside another."""
-    stated = stated.filter(_IS_VEHICLE)
-    is_linked = pl.col("visit").is_in(pl.concat([stated[side] for side in _PAIR]).implode())
-    time = pl.when("is_first").then("departure_ms").otherwise("arrival_ms")
-    following = pl.col("visit", "is_first", "is_last", "time", "vehicle", "is_linked").shift(-1)
-    turns = pl.col("is_last") & pl.col("next_is_first") & (pl.col("next_time") - time <= within_ms)
-    joins_or_divides = (
-        ~(pl.col("is_first") | pl.col("is_last"))
-        & (pl.col("next_is_first") | pl.col("next_is_last"))
-        & (pl.col("next_time") <= pl.col("departure_ms"))
-    )
-    return (
-        visits.drop_nulls(["track", "arrival_ms"])
-        .join(journeys.select("train", "vehicle"), on="train")
-        .with_columns(is_linked=is_linked, time=time)
-        .sort("time", "is_first", "visit")
-        .with_columns(following.over("place", "track").name.prefix("next_"))
-        .filter(
-            turns | joins_or_divides,
-            ~pl.col("is_linked") & ~pl.col("next_is_linked"),
-            pl.col("vehicle").is_null() | pl.col("next_vehicle").is_null(),
-        )
-        .select(
-            "visit",
-            other_visit="next_visit",
-            tie=pl.lit(SAME_VEHICLE),
-            min_ms=pl.lit(None, pl.Int64),
-            offset_ms=pl.lit(0, pl.Int64),
-            is_inferred=True,
-        )
-    )
 
 
 def resolve_links(
