@@ -1,6 +1,8 @@
 """The names that people use for a run's places, resources and trains. Ids stay as they are."""
 
+from collections import Counter
 from collections.abc import Mapping
+from datetime import date
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -54,6 +56,12 @@ class Names:
     def train(self, train: str) -> Train:
         return self._trains.get(train) or Train(train, train)
 
+    def label(self, train: str) -> str:
+        """Its shortest name that no other train of its day has: `IC 512`, or `R 08:02`."""
+        own = self.train(train)
+        fits = (name for name in own.labels if self._label_counts[own.service_date, name] <= 1)
+        return next(fits, train)
+
     def with_id(self, train: str) -> str:
         return self.train(train).with_id
 
@@ -104,6 +112,11 @@ class Names:
         """As short as can be: without the first day's date, and without seconds of 0."""
         day, minutes, seconds = self._tables.shown_clock.face(time_ms)
         return f"{day} " * (day not in (None, self._tables.clock.first_date)) + minutes + seconds
+
+    @cached_property
+    def _label_counts(self) -> Counter[tuple[date | None, str]]:
+        trains = self._trains.values()
+        return Counter((train.service_date, name) for train in trains for name in {*train.labels})
 
     @cached_property
     def _place_names(self) -> PlaceNames:
