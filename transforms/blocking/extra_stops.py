@@ -45,7 +45,7 @@ def loops_of(
     last_bound = pl.when(is_bound | (_EVENT == _FROM)).then(_EVENT).max().over("from_stop")
     passed = points.filter(
         last_bound < _EVENT,
-        pl.col("arrival_ms") == pl.col("departure_ms"),
+        pl.col("is_estimated") | (pl.col("arrival_ms") == pl.col("departure_ms")),
         pl.col("place") != pl.col("from_place"),
         pl.col("place") != pl.col("to_place"),
         waits_ms >= _LOSS_MS,
@@ -125,6 +125,7 @@ def _parts(loops: pl.DataFrame) -> pl.DataFrame:
         passed_sequence="sequence",
         passed_nth="nth",
         passed_ms=pl.col("arrival_ms") - pl.col("exit_ms"),
+        passed_until_ms=pl.col("departure_ms") - pl.col("exit_ms"),
     )
     last = at_loop.with_columns(loops["to_stop"], brakes=False)
     between = (
@@ -138,7 +139,9 @@ def _on_parts(holds: pl.DataFrame, parts: pl.DataFrame, points: pl.DataFrame) ->
     """A part has the holds that begin on it, from its own arrival on."""
     starts, brakes = pl.col("passed_ms").is_not_null(), pl.col("brakes")
     of_legs = holds.join(parts, _LEG, "semi")
-    copies = of_legs.join(parts.select(*_LEG, "from_stop", "to_stop", "passed_ms", "brakes"), _LEG)
+    copies = of_legs.join(
+        parts.select(*_LEG, "from_stop", "to_stop", "^passed_.*$", "brakes"), _LEG
+    )
 
     def later_ms(event: pl.Expr) -> pl.Expr:
         is_arrival = (starts & (event == _FROM)) | (brakes & (event == _TO))
@@ -147,7 +150,7 @@ def _on_parts(holds: pl.DataFrame, parts: pl.DataFrame, points: pl.DataFrame) ->
     # What takes an instant in passing lasts from the arrival to the departure.
     stands = starts & (_SINCE == _FROM) & (_UNTIL == _FROM + 1)
     least_ms = pl.when(stands).then("stated_least_ms")
-    end_ms = pl.when(least_ms.is_not_null()).then("passed_ms").otherwise("end_ms")
+    end_ms = pl.when(least_ms.is_not_null()).then("passed_until_ms").otherwise("end_ms")
     own = copies.filter(~starts | (_SINCE >= _FROM), ~brakes | (_SINCE < _TO)).with_columns(
         pl.col("start_ms", "handover_ms") + later_ms(_SINCE),
         end_ms=end_ms + later_ms(_UNTIL),

@@ -28,7 +28,8 @@ def stays_of(coded: Coded, plan: Plan, name: str) -> shapes.Stays:
     shift_ms = pl.Series(runs["shift"][train])
     is_priced = coded.network.trains["may_shift"] & ~coded.network.trains["is_fixed"]
     shift_cost = shift_ms.replace_strict(shift_costs, default=0.0, return_dtype=pl.Float64)
-    cost = (runs["cost"][train] - shift_cost.to_numpy() * is_priced[train]) * coded.cost_unit
+    weight = np.where(runs["shift"] > 0, coded.network.trains["weight"], 1) * is_priced
+    cost = (runs["cost"][train] - shift_cost.to_numpy() * weight[train]) * coded.cost_unit
     return pl.DataFrame(
         {
             "train": coded.trains.gather(train),
@@ -86,7 +87,7 @@ def _extra_stops(taken: pl.DataFrame) -> pl.DataFrame:
             sequence="passed_sequence",
             nth="passed_nth",
             arrival_ms=_ENTRY + pl.col("passed_ms") + BRAKING_MS,
-            departure_ms=_EXIT + pl.col("passed_ms") - STARTING_MS,
+            departure_ms=_EXIT + pl.coalesce("passed_until_ms", "passed_ms") - STARTING_MS,
             is_stop=False,
             lost_ms=_EXIT - _ENTRY,
         )

@@ -153,3 +153,92 @@ def test_a_fitted_path_makes_an_extra_stop(publish, write, cli, tmp_path):
     [path] = cli("fit", run.folder, *asked, "--json").json["paths"]
     assert [wait["place"] for wait in path["waits"]] == ["B"]
     assert times_in(tmp_path / "new.csv") == {"new": "A 08:00:30, B 08:21:00-08:23:00, C 08:44:00"}
+
+
+def closed(write, resource, start="8:00", end="12:00"):
+    return write("closed.csv", f"resource,start,end\n{resource},{start},{end}")
+
+
+@pytest.mark.parametrize(
+    ("other", "railway", "may_change"),
+    [
+        ("A 14:00, B2 14:20, C 14:40", "", True),
+        ("C 14:00, B2 14:20, A 14:40", "", False),  # perhaps on the other line of two
+        ("C 14:00, B2 14:20, A 14:40", "single", True),
+        ("A 14:00, B2 14:20", "", False),  # perhaps a bay
+        ("A 14:00, B2 14:20, D 14:40", "", False),
+        ("A 14:00, B2 14:20, C 14:40", '[places.B]\nalternatives = [["1"]]', False),
+    ],
+)
+def test_a_track_stands_in_where_the_plan_shows_the_way(
+    other, railway, may_change, publish, write, cli, tmp_path
+):
+    trips = {"own": "A 8:00, B1 8:20-8:21, C 8:40", "other": other}
+    railway = (
+        single_track(write) if railway == "single" else write("r.toml", railway or "headway=60")
+    )
+    run = searched(publish, tmp_path, trips, railway, closures=closed(write, "B track 1"))
+    answer = solved(run, cli, tmp_path)
+    assert answer["dropped"] == ([] if may_change else [f"own@{DAY}"])
+    if may_change:
+        assert times_in(tmp_path / "t.csv")["own"] == "A 08:00:00, B2 08:20:00-08:21:00, C 08:40:00"
+        assert answer["cost"] == 1
+
+
+def test_a_train_starts_and_ends_on_a_through_track(publish, write, cli, tmp_path):
+    trips = {"in": "A 8:00, B1 8:20", "out": "B1 9:00, C 9:20", "by": "A 14:00, B2 14:20, C 14:40"}
+    solved(searched(publish, tmp_path, trips, closures=closed(write, "B track 1")), cli, tmp_path)
+    found = times_in(tmp_path / "t.csv")
+    assert (found["in"], found["out"]) == ("A 08:00:00, B2 08:20:00", "B2 09:00:00, C 09:20:00")
+
+
+def test_without_a_search_only_declared_tracks_are_offered(publish, tmp_path):
+    trips = {"own": "A 8:00, B1 8:20, C 8:40", "other": "A 14:00, B2 14:20, C 14:40"}
+    run = searched(publish, tmp_path, trips, waits=None)
+    assert run.assignments["assignment"].to_list() == ["planned", "planned"]
+
+
+CLOSE = {"r1": "A 8:00, B 8:20", "ic1": "A 8:01, B 8:21"}
+ROUTES = {"r1": "R", "ic1": "IC"}
+
+
+@pytest.mark.parametrize(
+    "moves", [{}, {"waits": None, "shifts": "0m:5m:1m"}, {"shifts": "0m:5m:1m"}]
+)
+@pytest.mark.parametrize(
+    ("weights", "late", "cost"),
+    [
+        ({}, "ic1", 1),
+        ({"IC": 2.5}, "ic1", 2.5),
+        ({"IC": 4}, "r1", 3),
+        ({"ic1": 4, "R": 0.5}, "r1", 1.5),
+        ({"IC": 9, f"ic1@{DAY}": 2}, "ic1", 2),
+    ],
+)
+def test_the_lighter_train_gives_way(moves, weights, late, cost, publish, tmp_path):
+    """The IC would lose a minute behind the R, and the R three behind the IC."""
+    run = searched(publish, tmp_path, CLOSE, None, ROUTES, headway="2m", weights=weights, **moves)
+    solution = railcliques.solve(run)
+    chosen = run.assignments.join(solution.selection, ["train", "assignment"])
+    assert chosen.filter(~pl.col("is_planned"))["train"].to_list() == [f"{late}@{DAY}"]
+    assert solution.cost == pytest.approx(cost)
+    if "start" in run:
+        assert run.assignments[run["start"]["assignment_id"]]["cost"].sum() == pytest.approx(cost)
+
+
+def test_a_weight_leaves_earliness_alone(publish, tmp_path):
+    moves = {"waits": None, "shifts": "-1m:1m:1m"}
+    run = searched(publish, tmp_path, CLOSE, None, ROUTES, weights={"IC": 3}, **moves)
+    assert run.assignments.filter(train=f"ic1@{DAY}")["cost"].to_list() == [1, 0, 3]
+
+
+def test_weights_from_the_command_line_and_a_file(write, cli, tmp_path):
+    feed = write_feed(tmp_path / "feed", CLOSE, routes=ROUTES)
+    asked = ("run", feed, "--out", tmp_path / "out", "--date", DAY, "--no-prefect")
+    asked += ("--shifts", "0m:1m:1m")
+    for given in (("--weights", "IC=3"), ("--config", write("c.toml", "weights = {IC = 3}"))):
+        cli(*asked, *given)
+        assert railcliques.open_run(tmp_path / "out").assignments["cost"].to_list() == [0, 3, 0, 1]
+    for given, said in (("ICE=3", "Did you mean 'IC'"), ("IC=-1", "weights"), ("IC=x", "number")):
+        refused = cli(*asked, "--weights", given)
+        assert (refused.status, said in refused.err) == (2, True), refused.err
