@@ -1,6 +1,6 @@
 """Disruptions with their places and trains looked up, and their times on the run's clock."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -166,7 +166,7 @@ class Finder:
     def _place(self, wanted: str) -> str:
         if wanted in self._names:
             return wanted
-        fitting = self._by_name.get(_folded(wanted), [])
+        fitting = self._by_name.get(_folded(wanted)) or self._without_last_word(wanted)
         # An export may list a station twice, and run its trains to one of the two.
         fitting = [place for place in fitting if self._graph.neighbours[place]] or fitting
         if len(fitting) > 1:
@@ -181,6 +181,16 @@ class Finder:
                 f"No place is called {wanted!r}.{hint or f' Some are {first_few(names)}.'}"
             )
         return fitting[0]
+
+    def _without_last_word(self, wanted: str) -> list[str]:
+        """People leave out a word that ends over a quarter of the names, such as "station"."""
+        words = {place: self._name(place).split() or [place] for place in self._names}
+        counts = Counter(name[-1] for name in words.values())
+        return [
+            place
+            for place, (*first, last) in words.items()
+            if counts[last] > max(1, len(words) / 4) and _folded("".join(first)) == _folded(wanted)
+        ]
 
     @cached_property
     def _by_name(self) -> dict[str, list[str]]:
