@@ -11,6 +11,7 @@ from railcliques.transforms.cliques.overlaps import overlaps
 from railcliques.transforms.core import shapes
 from railcliques.transforms.core.components import leaders
 from railcliques.transforms.core.durations import UNIT_MS
+from railcliques.transforms.core.frames import as_one, numbered_by, sorted_by
 from railcliques.transforms.timetable.schedule import COUPLED
 
 WORKINGS = ("working", "other_working")
@@ -65,21 +66,21 @@ def meets_on_double_track(segments: shapes.OnSections, traffic: Traffic) -> shap
 
     Either they are all along it, or it has more trains than one track carries.
     """
-    legs = (
-        segments.select(
-            *SECTION,
-            "train",
-            start_ms="departure_ms",
-            end_ms="to_arrival_ms",
-            is_up=pl.col("place") == pl.col("low"),
-            is_stated=~pl.col("is_estimated") & ~pl.col("to_is_estimated"),
-        )
-        .join(workings_of(traffic), on="train")
-        .join(traffic.journeys["train", "zero_ms"], on="train")
-        .sort("start_ms", "end_ms", "train")
-        # A train's portions and copies count once on each day.
-        .unique([*SECTION, "is_up", "working", "zero_ms"], keep="first", maintain_order=True)
+    # A train's portions and copies count once on each day.
+    trains = workings_of(traffic).join(traffic.journeys["train", "zero_ms"], on="train")
+    trains = trains.with_columns(on_its_day=numbered_by(trains["working", "zero_ms"]))
+    legs = segments.select(
+        *SECTION,
+        "train",
+        start_ms="departure_ms",
+        end_ms="to_arrival_ms",
+        resource=numbered_by(segments[SECTION]),
+        is_up=pl.col("place") == pl.col("low"),
+        is_stated=~pl.col("is_estimated") & ~pl.col("to_is_estimated"),
     )
+    legs = sorted_by(legs.join(trains.drop("zero_ms"), on="train"), "start_ms", "end_ms", "train")
+    way = 2 * pl.col("resource") + pl.col("is_up")
+    legs = legs.filter(as_one(way, "on_its_day").is_first_distinct())
     met = _meets(legs)
     # Less of an overlap may be a crossing at the section's end, with its times rounded.
     overlap_ms = pl.min_horizontal("from_low_ms", "from_high_ms")
@@ -95,13 +96,7 @@ def meets_on_double_track(segments: shapes.OnSections, traffic: Traffic) -> shap
 
 def _meets(legs: pl.DataFrame) -> pl.DataFrame:
     """Each with the time that its two trains together take from either end to their meet."""
-    spans = legs.select(
-        "start_ms",
-        "end_ms",
-        resource=pl.struct(SECTION).rank("dense"),
-        state=pl.col("is_up").cast(pl.String),
-    )
-    rows = overlaps(spans, "allow")
+    rows = overlaps(legs.with_columns(state=pl.col("is_up")), "allow")
     one, other = legs[rows["row"]], legs[rows["other_row"]].drop(SECTION)
     behind_one_ms = pl.col("other_end_ms") - pl.col("start_ms")
     behind_other_ms = pl.col("end_ms") - pl.col("other_start_ms")

@@ -13,7 +13,7 @@ from railcliques.transforms.cliques.rule import gap_ms
 from railcliques.transforms.core import shapes
 from railcliques.transforms.core.arrays import Array, column
 from railcliques.transforms.core.durations import MAX_TIME_MS
-from railcliques.transforms.core.frames import frame_of
+from railcliques.transforms.core.frames import frame_of, sorted_by
 from railcliques.transforms.core.settings import Touching
 
 _START, _END, _LOAD = pl.col("start_ms"), pl.col("end_ms"), pl.col("load")
@@ -33,7 +33,9 @@ def loads(spans: shapes.Intervals, touching: Touching, period_ms: int | None) ->
     since, until = 2 * _START, 2 * _END + 2
     if touching == "allow":  # an instant meets what is around it, but no other instant
         is_instant = _START == _END
-        spans = pl.concat([spans.filter(~is_instant), spans.filter(is_instant).unique()])
+        instants = sorted_by(spans.filter(is_instant), "resource", "start_ms")
+        instants = instants.filter(pl.any_horizontal(pl.all().ne_missing(pl.all().shift())))
+        spans = pl.concat([spans.filter(~is_instant), instants])
         since, until = since + ~is_instant, 2 * _END + is_instant
     spans = spans.select("resource", since=since, until=until)
     if period_ms:

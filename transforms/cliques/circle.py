@@ -95,7 +95,9 @@ def _enumerate(
     if len(rows) > MAX_GRAPH_ALLOCATIONS:
         return None
     pairs = (
-        overlaps(allocations[rows.start : rows.stop], touching, period_ms)
+        overlaps(
+            allocations[rows.start : rows.stop].drop("state", strict=False), touching, period_ms
+        )
         .select(a=pl.min_horizontal("row", "other_row"), b=pl.max_horizontal("row", "other_row"))
         .unique()
     )

@@ -15,7 +15,7 @@ from railcliques.transforms.cliques.states import state_cliques
 from railcliques.transforms.cliques.sweep import sweep
 from railcliques.transforms.core import shapes
 from railcliques.transforms.core.arrays import Array, column, group_offsets, is_among, offsets_of
-from railcliques.transforms.core.frames import frame_of, picked, rows_where, with_values
+from railcliques.transforms.core.frames import frame_of, picked, rows_at, rows_where, with_values
 from railcliques.transforms.core.settings import Settings, Touching
 
 
@@ -113,30 +113,34 @@ def _replaced(found: Found, is_listed: Array, listed: Listed) -> Found:
 
     Each listed member is a span of its own, since an allocation's cliques need not be consecutive.
     """
-    old = with_resources(found).with_row_index("old_id")
-    kept = old.filter(~is_listed[column(old, "resource")])
-    cliques = pl.concat([kept, listed.cliques], how="diagonal")
-    cliques = cliques.sort("resource", maintain_order=True).with_row_index("id")
+    old, resource = found.cliques, column(found.allocations, "resource")
+    old_counts = column(found.resources, "clique_count")
+    listed_counts = np.bincount(column(listed.cliques, "resource"), minlength=len(is_listed))
+    counts = np.where(is_listed, listed_counts, old_counts)
+    is_kept, is_fresh = np.repeat(~is_listed, old_counts), np.repeat(is_listed, counts)
+    source = np.empty(len(is_fresh), np.int64)
+    source[~is_fresh] = np.flatnonzero(is_kept)
+    source[is_fresh] = len(old) + np.arange(len(listed.cliques))
+    cliques = rows_at(pl.concat([old, listed.cliques[old.columns]]), source)
     new_id = np.full(len(old) + 1, -1, np.int32)
-    moved, fresh = cliques.drop_nulls("old_id"), cliques.filter(pl.col("old_id").is_null())
-    new_id[column(moved, "old_id")] = column(moved, "id")
+    new_id[:-1][is_kept] = np.flatnonzero(~is_fresh)
     spans = found.spans.with_columns(first=new_id[column(found.spans, "first")])
 
-    resource = column(found.allocations, "resource")
-    first_ids = group_offsets(column(cliques, "resource"), len(is_listed))
-    old_first_ids = offsets_of(column(found.resources, "clique_count"))
-    first = column(found.allocations, "first") + (first_ids - old_first_ids)[resource]
+    first_ids = offsets_of(counts)
+    first = column(found.allocations, "first") + (first_ids - offsets_of(old_counts))[resource]
     count = column(found.allocations, "count").copy()
     rows = np.flatnonzero(is_listed[resource])
-    member, clique = rows[listed.rows.members], column(fresh, "id")[listed.rows.owners]
-    first[rows], count[rows] = first_ids[resource[rows]], 0
-    first[member] = len(cliques)
-    np.minimum.at(first, member, clique.astype(np.int64))
-    count += np.bincount(member, minlength=len(count))
-    members = frame_of(assignment=column(found.allocations, "assignment")[member], first=clique)
+    member, clique = listed.rows.members, np.flatnonzero(is_fresh)[listed.rows.owners]
+    count[rows] = np.bincount(member, minlength=len(rows))
+    first[rows] = np.where(count[rows], len(cliques), first_ids[resource[rows]])
+    np.minimum.at(first, rows[member], clique)
+    members = frame_of(
+        assignment=column(found.allocations, "assignment")[rows[member]], first=clique
+    )
 
-    largest = np.zeros(len(is_listed), np.int32)
-    np.maximum.at(largest, column(cliques, "resource"), column(cliques, "size"))
+    largest = np.where(is_listed, 0, column(found.resources, "largest_clique"))
+    sizes = column(listed.cliques, "size").astype(np.int64)
+    np.maximum.at(largest, column(listed.cliques, "resource"), sizes)
     return Found(
         with_values(found.allocations, first=first.astype(np.int32), count=count),
         pl.concat(
@@ -145,10 +149,10 @@ def _replaced(found: Found, is_listed: Array, listed: Listed) -> Found:
                 members.with_columns(count=1).cast(pl.Int32),
             ]
         ),
-        cliques.select(found.cliques.columns),
+        cliques,
         frame_of(
-            clique_count=np.diff(first_ids),
-            largest_clique=largest.astype(np.int64),
+            clique_count=counts,
+            largest_clique=largest,
             is_complete=np.where(is_listed, listed.is_complete, found.resources["is_complete"]),
             is_exact=column(found.resources, "is_exact") & ~is_listed,
         ),

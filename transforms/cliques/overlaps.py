@@ -34,14 +34,14 @@ def overlaps(
     """Each meeting of two rows on one resource: `row`, `other_row`, `start_ms`, `end_ms`.
 
     With a period the rows must be folded and at most a period long, and two long rows can meet
-    twice. Rows with the same named `state` do not meet. O(n log n + meetings).
+    twice. Rows with the same `state` do not meet. O(n log n + meetings).
     """
     rows, later = _by_start(allocations, period_ms)
     _refuse_too_many(rows, later, most or MAX_PAIRS)
     position = np.arange(len(rows))
     one, other = np.repeat(position, later), ranges(position + 1, later)
-    if "state" in allocations and allocations["state"].dtype == pl.String:
-        state = allocations["state"].cast(pl.Categorical).gather(rows["row"])
+    if "state" in allocations and allocations["state"].null_count() < len(allocations):
+        state = allocations["state"].gather(rows["row"])
         both = frame_of(one=state.gather(one), other=state.gather(other))
         differs = both.select(states_clash("one", "other")).to_series().to_numpy()
         one, other = one[differs], other[differs]

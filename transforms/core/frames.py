@@ -111,6 +111,11 @@ def numbered_by(rows: pl.DataFrame) -> Array:
     return numbers
 
 
+def sorted_by(rows: pl.DataFrame, *names: str) -> pl.DataFrame:
+    """As a stable `sort`, and several times quicker by more than one column."""
+    return rows_at(rows, order_by(*(ranks_of(rows[name]) for name in names)))
+
+
 @lru_cache(typed=True)
 def _single(value: Hashable, dtype: type[pl.DataType]) -> pl.Series:
     return pl.Series("", [value], dtype)

@@ -12,6 +12,7 @@ from railcliques.transforms.cliques.overlaps import overlaps
 from railcliques.transforms.core import schemas, shapes
 from railcliques.transforms.core.components import leaders
 from railcliques.transforms.core.durations import UNIT_MS
+from railcliques.transforms.core.frames import numbered_by, ranks_of
 from railcliques.transforms.timetable.batching import begins
 from railcliques.transforms.timetable.events import at_visit
 from railcliques.transforms.timetable.schedule import COUPLED, LINKS, StatedLinks
@@ -53,12 +54,10 @@ def _common_events(visits: pl.DataFrame, journeys: pl.DataFrame) -> pl.DataFrame
         columns, time_ms="departure_ms", is_end="is_first"
     )
     events = pl.concat([arrivals.with_columns(leaves=False), departures.with_columns(leaves=True)])
-    events = events.with_columns(event_count=pl.len().over("train"))
-    instant = ["place", "leaves", "time_ms"]
-    shared = events.filter(pl.struct(instant).hash().is_duplicated())
-    exact = shared.join(
-        _as_other(shared), left_on=instant, right_on=_other(instant), coalesce=False
-    )
+    train, instant = ranks_of(events["train"]), numbered_by(events["place", "leaves", "time_ms"])
+    events = events.with_columns(event_count=np.bincount(train)[train], instant=instant)
+    shared = events.filter(np.bincount(instant)[instant] > 1)
+    exact = shared.join(_as_other(shared), left_on="instant", right_on="other_instant")
     namesakes = _namesakes(visits, journeys)
     where = ["place", "leaves"]
     rounded = (

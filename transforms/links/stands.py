@@ -6,7 +6,7 @@ from railcliques.transforms.cliques.merge import merged_by, stays_by
 from railcliques.transforms.cliques.rule import gap_ms
 from railcliques.transforms.core import shapes
 from railcliques.transforms.core.components import leaders
-from railcliques.transforms.core.frames import frame_of
+from railcliques.transforms.core.frames import frame_of, with_rows_changed
 from railcliques.transforms.core.settings import Touching
 from railcliques.transforms.timetable.visits import at_both_ends
 
@@ -79,13 +79,16 @@ def with_cut_waits(
     end_ms = (
         pl.when("is_own_lap").then("until_ms").otherwise(pl.max_horizontal("end_ms", "until_ms"))
     )
-    return (
-        holds.join(ends, on="stands_at", how="left", maintain_order="left")
-        .join(starts, on="stands_at", how="left", maintain_order="left")
-        .with_columns(start_ms=pl.min_horizontal("start_ms", "since_ms"), end_ms=end_ms)
-        .filter(pl.col("start_ms") <= pl.col("end_ms"))
-        .select(holds.columns)
+    at_links = pl.concat([ends["stands_at"], starts["stands_at"]]).implode()
+    changes = (
+        holds.select("stands_at", _START, _END)
+        .with_row_index("row")
+        .filter(pl.col("stands_at").is_in(at_links))
+        .join(ends, on="stands_at", how="left")
+        .join(starts, on="stands_at", how="left")
+        .select("row", start_ms=pl.min_horizontal(_START, "since_ms"), end_ms=end_ms)
     )
+    return with_rows_changed(holds, changes, "row").filter(_START <= _END)
 
 
 def _handover_ms(side: str) -> pl.Expr:

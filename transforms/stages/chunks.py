@@ -82,7 +82,7 @@ def _store_chunk(job: Job, name: str, batch: Batch) -> Chunk:
         named = pl.concat([named, sides["linked_holds"].select(named.columns)])
     has_states = named["state"].null_count() < len(named)
 
-    resources, resource = _code_resources(named, has_states)
+    resources, resource = _code_resources(named)
     assignments, assignment = _code_assignments(named)
     coded = frames.with_values(
         frames.picked(named, ["start_ms", "end_ms"]), resource=resource, assignment=assignment
@@ -96,17 +96,19 @@ def _store_chunk(job: Job, name: str, batch: Batch) -> Chunk:
     )
 
 
-def _code_resources(named: pl.DataFrame, has_states: bool) -> tuple[pl.DataFrame, pl.Series]:
-    """The distinct pairs of resource and state, and each row's position among them."""
-    if has_states:
-        pairs = named.select("resource", "state")
-        distinct = pairs.unique().with_row_index("code")
-        coded = pairs.join(distinct, on=pairs.columns, nulls_equal=True, maintain_order="left")
-        return distinct, coded["code"]
+def _code_resources(named: pl.DataFrame) -> tuple[pl.DataFrame, pl.Series]:
+    """Each resource without a state, then with each that it has; and each row's position there."""
     names, positions = frames.dictionary_of(named["resource"])
-    return frames.frame_of(
-        resource=names, state=frames.constant(None, pl.String, len(names))
-    ), positions
+    stateless = frames.frame_of(resource=names, state=frames.constant(None, pl.String, len(names)))
+    if (has_state := named["state"].is_not_null()).any():
+        pairs = frames.frame_of(resource=positions, state=named["state"]).filter(has_state)
+        code = frames.numbered_by(pairs)
+        stated = pairs[np.unique(code, return_index=True)[1]]
+        positions = positions.scatter(has_state.arg_true(), len(names) + code)
+        return pl.concat(
+            [stateless, stated.with_columns(resource=names[stated["resource"]])]
+        ), positions
+    return stateless, positions
 
 
 def _code_assignments(allocations: pl.DataFrame) -> tuple[pl.DataFrame, Array]:

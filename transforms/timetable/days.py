@@ -10,6 +10,7 @@ from railcliques.transforms.core.bad_rows import describe
 from railcliques.transforms.core.clock import Clock
 from railcliques.transforms.core.durations import DAY_MS, UNIT_MS
 from railcliques.transforms.core.errors import InputError, first_few
+from railcliques.transforms.core.frames import sorted_by, with_rows_changed
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.core.settings.model import parse_window
 from railcliques.transforms.core.train_names import train_name
@@ -102,14 +103,18 @@ def calls_of(journeys: shapes.PlacedJourneys, schedule: Schedule) -> shapes.Call
     order = ["train", "zero_ms", "trip"]
     journeys = journeys.select(*order, "service_date").sort(order)
     journeys = journeys.with_columns(journey=begins(*order).cum_sum())
+    dated = schedule.dated_tracks.join(journeys.unique("journey"), on=["trip", "service_date"])
+    dated = dated.drop(*order, "service_date")
 
     def placed(batch: pl.DataFrame) -> pl.DataFrame:
         calls = _fill_times(of_trips(batch, journeys["trip"])).join(journeys, on="trip")
-        if len(dated := schedule.dated_tracks):
-            calls = calls.update(dated, on=["trip", "service_date", "sequence"], include_nulls=True)
         return calls.with_columns(_TIMES + pl.col("zero_ms")).select("journey", *schemas.CALLS)
 
-    calls = pl.concat(map(placed, schedule.calls)).sort("journey", "sequence")
+    key = ["journey", "sequence"]
+    calls = sorted_by(pl.concat(map(placed, schedule.calls)), *key)
+    if len(dated):
+        changes = calls[key].with_row_index("row").join(dated, on=key).drop(key)
+        calls = with_rows_changed(calls, changes, "row")
     return schemas.conform(calls, schemas.CALLS)
 
 

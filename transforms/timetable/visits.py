@@ -2,6 +2,7 @@
 
 import polars as pl
 from railcliques.transforms.core import shapes
+from railcliques.transforms.core.frames import with_rows_changed
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.timetable.batching import begins
 from railcliques.transforms.timetable.events import arrival_at
@@ -50,9 +51,7 @@ def _merged(calls: pl.DataFrame) -> pl.DataFrame:
 
 def with_visit_values(visits: pl.DataFrame, values: pl.DataFrame) -> pl.DataFrame:
     """Put the other columns of `values` in the row of each one's `visit`."""
-    return visits.with_columns(
-        visits[new.name].clone().scatter(values["visit"], new) for new in values.drop("visit")
-    )
+    return with_rows_changed(visits, values, "visit")
 
 
 def at_both_ends(
