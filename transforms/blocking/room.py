@@ -26,7 +26,7 @@ _START, _END = pl.col("start_ms"), pl.col("end_ms")
 _IS_PLAN = ~pl.col("is_given")
 """Given candidates take up room, but are no evidence of it."""
 _LEAVES = (pl.col("to_place") != pl.col("place")).fill_null(False)
-_WAY = ["place", "to_place"]
+_WAY = ["place", "towards"]
 _VEHICLE_THERE = as_one(pl.col("resource").cast(pl.Int64), "vehicle")
 
 
@@ -54,26 +54,38 @@ def room_holds(
     has_loop = pl.col("place").is_in([p for line in infrastructure.lines for p in line.crossings])
     is_wide = has_loop | pl.col("place").is_in(beside_double_track.implode())
     in_all = _as_planned(points, ["place"], is_wide, "conflict", settings)
-    one_way = _as_planned(points.filter(_LEAVES), _WAY, has_loop, "allow", settings)
-    in_all, one_way = _not_implied(in_all, one_way, points, settings)
+    leaving = points.filter(_LEAVES).with_columns(towards="to_place")
+    one_way = _as_planned(leaving, _WAY, has_loop, "allow", settings)
+    # A train that ends takes the track of those that came its way and go on. It shows no further
+    # track for them, since it may have stood in a bay.
+    onward = leaving.filter(pl.col("from_place") != pl.col("towards"))
+    onward = onward.select("from_place", *_WAY).unique().sort(pl.all())
+    staying = points.filter(~_LEAVES)
+    ending = staying.filter(pl.col("to_place").is_null())
+    ending = ending.join(onward, ["place", "from_place"], maintain_order="left_right")
+    in_all, one_way = _not_implied(in_all, one_way, leaving, staying["place"], settings)
     return [
         *holds,
         _held(points, in_all, touching, resources),
-        _held(points, one_way, touching, resources, at_place="to_place"),
+        _held(pl.concat([leaving, ending]), one_way, touching, resources, at_place="towards"),
     ]
 
 
 def _not_implied(
-    in_all: pl.DataFrame, one_way: pl.DataFrame, points: pl.DataFrame, settings: Settings
+    in_all: pl.DataFrame,
+    one_way: pl.DataFrame,
+    leaving: pl.DataFrame,
+    termini: pl.Series,
+    settings: Settings,
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """Whatever another resource ensures is left out, which halves a metro's allocations."""
     one_way = one_way.join(in_all.select("place", in_all=_CAPACITY), "place")
+    all_leave = ~pl.col("place").is_in(termini.unique().implode())
 
-    # The directions ensure the whole, if all trains have one and the plan overloads none.
-    ending = points.filter(~_LEAVES)["place"].unique().implode()
+    # The directions ensure the whole, if all trains leave and the plan overloads none.
     adds_up = (pl.len() > 1) & (_CAPACITY.sum() <= pl.col("in_all"))
-    ensuring = one_way.filter(adds_up.over("place"), ~pl.col("place").is_in(ending))
-    stays = points.filter(_IS_PLAN).join(ensuring, _WAY).filter(_VEHICLE_THERE.is_first_distinct())
+    ensuring = one_way.filter(adds_up.over("place"), all_leave)
+    stays = leaving.filter(_IS_PLAN).join(ensuring, _WAY).filter(_VEHICLE_THERE.is_first_distinct())
     ensuring = ensuring.join(_most_at_once(stays, "conflict", settings), "resource", "left")
     ensured = ensuring.filter((pl.col("load") <= _CAPACITY).all().over("place"))
     if not settings.closures:  # which may name the place as a whole
@@ -81,9 +93,9 @@ def _not_implied(
 
     # The whole ensures a direction that holds as many.
     one_way = one_way.filter(pl.col("in_all") > _CAPACITY)
-    if settings.waits is None:  # the headway keeps trains apart that stay for less than it
+    if settings.waits is None:  # the headway keeps apart those that leave sooner than it lasts
         headway_ms = to_ms(min(settings.headway or CAUTIOUS_HEADWAY, CAUTIOUS_HEADWAY))
-        one_way = one_way.filter(pl.col("longest_ms") >= headway_ms)
+        one_way = one_way.filter((pl.col("longest_ms") >= headway_ms) | ~all_leave)
     return in_all, one_way
 
 
@@ -111,9 +123,6 @@ def with_shared_stays(traffic: Traffic) -> shapes.Points:
         end_ms=(_END + lap_ms).max().over(stay),
     )
     return with_rows_changed(points, shared, "row")
-
-
-_with_vehicles = with_shared_stays
 
 
 def _declared_capacity(infrastructure: Infrastructure) -> pl.Expr:

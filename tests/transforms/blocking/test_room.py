@@ -1,5 +1,6 @@
 """The room at places without named tracks, in a period and in what a run says of it."""
 
+import polars as pl
 import pytest
 
 import railcliques
@@ -104,3 +105,18 @@ def test_only_what_needs_a_further_track_shows_one(trips, capacity, railway):
     room = railway(trips).resources.filter(kind="place", place="B")
     in_all = [most for way, most in room["at_place", "capacity"].rows() if not way]
     assert sum(in_all or room["capacity"]) == capacity  # its directions may stand for it
+
+
+@pytest.mark.parametrize(("shift_ms", "met"), [(-600_000, ["B tracks towards C"]), (-300_000, [])])
+def test_a_train_that_ends_takes_the_track_of_its_direction(shift_ms, met, publish, tmp_path):
+    """B shows a track for each direction. The one towards C is taken until 8:20."""
+    trips = {
+        "through": "A 8:00, B 8:10-8:20, C 8:30",
+        "back": "C 7:55, B 8:05-8:12, A 8:14",
+        "ending": "A 8:25, B 8:28",
+    }
+    run = publish(write_feed(tmp_path / "feed", trips), date=DAY, shifts="-10m:0s:5m")
+    is_ending = pl.col("train").str.starts_with("ending")
+    chosen = run.assignments.filter(pl.col("shift_ms") == is_ending * shift_ms)
+    verdict = railcliques.check(run, chosen["train", "assignment"])
+    assert verdict.conflicts["resource"].to_list() == met
