@@ -53,6 +53,7 @@ from railcliques.transforms.core.remarks import Remarks, RunWarning
 from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.pipeline import build_tables
 from railcliques.transforms.results.diff import change_lines, changes
+from railcliques.transforms.results.occupancy import occupancy
 from railcliques.transforms.results.summary import lacks_tracks, summarise, warn_of_tables
 from railcliques.transforms.stages.job import Budget, Job
 from railcliques.transforms.stages.tally import Tally
@@ -189,21 +190,26 @@ def _build(
 
     remarks = Remarks(list(stock.remarks.notes))
     remarks.add(tally.remarks)
-    warn_of_tables(tables, tally.figures, remarks)
-    remarks.add(stock.remarks)
-    tables.warnings.extend(RunWarning(*warning) for warning in remarks.warnings)
-    summary, run_id = summarise(tables, tally.figures, remarks), output.new_run_id()
+    with ThreadPoolExecutor(1) as beside:  # the summary leaves a core idle
+        sections = beside.submit(_publish_occupancy, job, tables)
+        warn_of_tables(tables, tally.figures, remarks)
+        remarks.add(stock.remarks)
+        tables.warnings.extend(RunWarning(*warning) for warning in remarks.warnings)
+        summary, run_id = summarise(tables, tally.figures, remarks), output.new_run_id()
+    tally.row_counts.update(sections.result())
+    scans.update(scan_tables(staged, list(files_under(staged))))
     if "calls" in tables and lacks_tracks(summary):
         summary.notes.insert(0, advice_on_conflicts(stock, summary, tables.warnings))
     for warning in unfit_survey(stock, tables, summary):
         tables.warnings.append(warning)
         summary.warnings.append(warning.message)
     if settings.report:
-        from railcliques.transforms.results.pictures.report.page import render_report  # slow
+        from railcliques.transforms.results.pictures.report import render_report  # slow
 
         log.info("Writing the report.")
         summary.changes = change_lines(changes(last, tables)) if last else None
-        write_whole(staged / REPORT, render_report(tables, run_id, summary).encode())
+        page = render_report(tables, run_id, summary, [file.path for file in stock.files])
+        write_whole(staged / REPORT, page.encode())
     tracks = load_infrastructure(settings).tracks if "calls" in tables else Tracks()
     return Manifest(
         run_id=run_id,
@@ -229,6 +235,13 @@ def _build(
         track_pattern=tracks.pattern,
         feeds=[_origin(each) for each in stock.deliveries if each.source.format == "gtfs"],
     )
+
+
+def _publish_occupancy(job: Job, tables: Tables) -> dict[str, int]:
+    """Only a timetable has sections."""
+    if "calls" not in tables:
+        return {}
+    return job.publish("occupancy", 0, occupancy(tables.without_auxiliaries()))
 
 
 def _origin(feed: Delivery) -> FeedOrigin:

@@ -3,7 +3,6 @@
 import logging
 from argparse import Namespace
 from pathlib import Path
-from typing import Any
 
 import vl_convert
 from railcliques.flows.api.given import checked_target, inputs_of, span_of
@@ -14,9 +13,8 @@ from railcliques.flows.store.published import Run, open_run
 from railcliques.transforms.core import shapes
 from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.results.diff import change_lines, changes
-from railcliques.transforms.results.pictures.diagram.chart import draw_diagram
-from railcliques.transforms.results.pictures.report.page import render_report
-from railcliques.transforms.results.pictures.schema import draw
+from railcliques.transforms.results.pictures.files import draw_diagram, draw_schema
+from railcliques.transforms.results.pictures.report import render_report
 from railcliques.transforms.results.selection import one_for_each_train, selected
 
 log = logging.getLogger("railcliques")
@@ -26,16 +24,16 @@ def plot(arguments: Namespace) -> Answer:
     run = open_run(arguments.out)
     path = checked_target(arguments.picture, ".svg", ".png", inputs=inputs_of(run, vars(arguments)))
     marked = selected(Path(arguments.selection), run.assignments) if arguments.selection else None
-    spec = draw(run, arguments.resource, _window(arguments.window, run), marked)
-    return write_picture(spec, path)
+    picture = draw_schema(run, arguments.resource, _window(arguments.window, run), marked)
+    return write_picture(picture, path)
 
 
 def diagram(arguments: Namespace) -> Answer:
     run = open_run(arguments.out)
     path = checked_target(arguments.picture, ".svg", ".png", inputs=inputs_of(run, vars(arguments)))
     chosen = _chosen(arguments, run)
-    spec = draw_diagram(run, arguments.train, _window(arguments.window, run), chosen)
-    return write_picture(spec, path)
+    picture = draw_diagram(run, arguments.train, _window(arguments.window, run), chosen)
+    return write_picture(picture, path)
 
 
 def report(arguments: Namespace) -> Answer:
@@ -44,7 +42,8 @@ def report(arguments: Namespace) -> Answer:
     summary = run.manifest.summary
     if summary.changes is None and (earlier := _run_before(run)):
         summary = summary.model_copy(update={"changes": change_lines(changes(earlier, run))})
-    page = render_report(run, run.manifest.run_id, summary, _chosen(arguments, run))
+    inputs = [file.path for file in run.manifest.inputs]
+    page = render_report(run, run.manifest.run_id, summary, inputs, _chosen(arguments, run))
     return _write(path, page.encode())
 
 
@@ -54,10 +53,10 @@ def _chosen(arguments: Namespace, run: Run) -> shapes.Assignments | None:
     return one_for_each_train(Path(arguments.selection), run.assignments)
 
 
-def write_picture(spec: dict[str, Any], path: Path) -> Answer:
+def write_picture(svg: str, path: Path) -> Answer:
     if path.suffix.lower() == ".svg":
-        return _write(path, vl_convert.vegalite_to_svg(spec).encode())
-    return _write(path, vl_convert.vegalite_to_png(spec, scale=2))
+        return _write(path, svg.encode())
+    return _write(path, vl_convert.svg_to_png(svg, scale=2))
 
 
 def _write(path: Path, content: bytes) -> Answer:

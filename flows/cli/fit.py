@@ -136,7 +136,7 @@ def _write(
     if picture:
         # Imported here, since drawing takes a second to load.
         from railcliques.flows.cli.draw import write_picture
-        from railcliques.transforms.results.pictures.diagram.chart import draw_diagram
+        from railcliques.transforms.results.pictures.files import draw_diagram
 
         selection = pl.concat([chosen, new]) if arguments.selection else None
         write_picture(draw_diagram(tables, new["train"][0], None, selection), picture)

@@ -7,10 +7,12 @@ another platform at Riverside, and closures. `format_3` has `--shifts=-2m:8m:2m`
 
 import zipfile
 from pathlib import Path
+from xml.etree import ElementTree
 
 import polars as pl
 import pytest
 
+from tests.pictures import GREY, corners, marks, seconds
 from tests.timetables import DAY
 
 SHIFTED = Path(__file__).parent / "format_3"
@@ -165,20 +167,17 @@ def test_the_feed_has_the_passing_times(run, selection, cli, tmp_path):
 
 
 @both_runs
-def test_the_diagram_has_the_passed_places(run, selection, cli, tmp_path, monkeypatch):
-    drawn = []
-    monkeypatch.setattr("vl_convert.vegalite_to_svg", lambda chart: drawn.append(chart) or "")
+def test_the_diagram_has_the_passed_places(run, selection, cli, tmp_path):
     cli("diagram", run, tmp_path / "d.svg", "--train", "12", "--selection", selection)
-    places, strokes = (drawn[0]["datasets"][name] for name in ("places", "strokes"))
-    passed = [place["name"] for place in places if not place["is_major"]]
+    picture = ElementTree.parse(tmp_path / "d.svg")
+    passed = [name.text for name in marks(picture, "places") if name.get("fill") == GREY]
     assert passed == ["Thornby", "Quarry Halt", "Oakfield", "Mill Lane"]
 
-    ids = {place["y"]: place["name"][:3].upper() for place in places}
-    own = [stroke for stroke in strokes if stroke["role"] == 0 and not stroke["is_plan"]]
-    corners = {(ids[stroke["y"]], clock(stroke["from_ms"])) for stroke in own}
-    corners |= {(ids[stroke["y2"]], clock(stroke["to_ms"])) for stroke in own}
     visits = map(str.split, EXPRESS[run].split(", "))
-    assert corners == {(place, time) for place, *times in visits for time in times}
+    expected = [(place, seconds(time)) for place, *times in visits for time in set(times)]
+    drawn = [(name[:3].upper(), at) for name, at in corners(picture)]
+    assert [place for place, _ in sorted(drawn)] == [place for place, _ in sorted(expected)]
+    assert [at for _, at in sorted(drawn)] == pytest.approx([t for _, t in sorted(expected)], abs=1)
 
 
 @both_runs

@@ -46,8 +46,7 @@ class Review:
         if only_known:
             held = held.filter(~is_assumed)
         met, excused = new_and_excused(tables, conflicts_in(tables, held, most), held)
-        guests = _guests(tables, chosen)
-        is_outside = pl.all_horizontal(pl.col("train", "other_train").is_in(guests))
+        is_outside = pl.all_horizontal(pl.col("train", "other_train").is_in(guests(tables, chosen)))
         met, outside = met.filter(~is_outside), met.filter(is_outside)
         unjudged, excused = excused.filter(is_assumed), excused.filter(~is_assumed)
         if "excused" not in tables:  # then only guests are excused on known resources
@@ -86,10 +85,10 @@ def assumed_in(tables: Tables) -> pl.Expr:
     return pl.col("resource").is_in(assumed_resources(tables).implode())
 
 
-def _guests(tables: Tables, chosen: pl.DataFrame) -> pl.Series:
+def guests(tables: Tables, chosen: pl.DataFrame) -> pl.Series:
     """As one list: the timetable's trains of other days that run as planned."""
     first, last = tables.clock.first_date, tables.clock.last_date
-    if last is None:
+    if last is None or "calls" not in tables:
         return chosen["train"].clear().implode()
     guests = chosen.filter(~pl.col("service_date").is_between(first, last), "is_planned")
     in_timetable = tables.scan("calls").select("train").join(guests.lazy(), on="train", how="semi")
@@ -113,8 +112,8 @@ def _remedy(encounter: Encounter, names: Names, tables: Tables) -> str:
     if (shift_ms := encounter["least_shift_ms"]) is None:
         return "no shift clears it"
     trains = [encounter["train"], encounter["other_train"]]
-    numbers = [names.train(train).number for train in trains]
-    if numbers[0] == numbers[1]:
+    numbers = [names.label(train) for train in trains]
+    if numbers[0] == numbers[1]:  # one train's runs on two days
         numbers = ["the first", "the second"]
     earlier, later = numbers if shift_ms == encounter["other_later_ms"] else numbers[::-1]
     # Where touching conflicts, the shift is a millisecond more than a round one.
@@ -167,16 +166,21 @@ def wait_lines(names: Names, waits: shapes.Waits, shown: int) -> list[str]:
     a_train, at = ("train ", "in section") if names.calls.is_empty() else ("", "at")
     is_long = pl.col("wait_ms").rank("ordinal", descending=True) <= shown
     for wait in waits.filter(is_long).to_dicts():
-        train, other, resource = wait["train"], wait["other_train"], wait["resource"]
-        on = resource and names.resource(resource).name
-        why = f", until {on} opens" if on else ""
-        if other:
-            why = f", for {a_train}{names.train(other).name} {f'on {on}' if on else 'to arrive'}"
+        train, why = wait["train"], why_waits(wait, names)
         lines.append(
             f"  {a_train}{names.train(train).name} waits {format_ms(wait['wait_ms'])} {at} "
-            f"{names.place_of(train, wait['place'])} from {names.time(wait['start_ms'])}{why}"
+            f"{names.place_of(train, wait['place'])} from {names.time(wait['start_ms'])}"
+            + (why and f", {why}")
         )
     return lines + more_lines(len(waits), shown)
+
+
+def why_waits(wait: dict[str, Any], names: Names) -> str:
+    other, on = wait["other_train"], wait["resource"] and names.resource(wait["resource"]).name
+    if not other:
+        return f"until {on} opens" if on else ""
+    a_train = "train " if names.calls.is_empty() else ""
+    return f"for {a_train}{names.train(other).name} {f'on {on}' if on else 'to arrive'}"
 
 
 def pair_count(conflicts: shapes.TwoTrains) -> int:

@@ -7,6 +7,7 @@ import pytest
 
 import railcliques
 from tests.effort import only_long
+from tests.pictures import all_text_of
 from tests.processes import assert_same_tables
 from tests.timetables import planned_conflicts, section, write_feed
 from tests.worlds import judge_by
@@ -74,7 +75,7 @@ def test_people_never_see_auxiliaries(timetable, cli, tmp_path):
         selection.read_text(),
         cli("check", run.folder, "--selection", selection).out,
         cli("diff", run.folder, timetable(trips).folder).out,
-        (run.folder / "report.html").read_text(),
+        all_text_of(run.folder / "report.html"),
     ]
     assert "No conflicts" in said[2]
     assert [text for text in said if "~watch" in text or "~order" in text] == []

@@ -1,1 +1,1 @@
-"""The Allocation Schema and the run report."""
+"""Pictures of a run. The scripts in `charts/` draw them, for the report and for files alike."""

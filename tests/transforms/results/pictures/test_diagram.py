@@ -5,9 +5,8 @@ from xml.etree import ElementTree
 import pytest
 
 from tests import oracle
-from tests.timetables import DAY, known
-
-SVG = "{http://www.w3.org/2000/svg}"
+from tests.pictures import SVG, corners, marks, seconds, shaded, texts
+from tests.timetables import DAY, known, write_feed
 
 
 @pytest.fixture
@@ -18,15 +17,6 @@ def drawn(cli, tmp_path):
         return ElementTree.parse(tmp_path / "d.svg")
 
     return call
-
-
-def marks(picture, name):
-    groups = (g for g in picture.iter(f"{SVG}g") if f"{name}_marks" in g.get("class", ""))
-    return [mark for group in groups for mark in group]
-
-
-def texts(picture):
-    return ["".join(text.itertext()) for text in picture.iter(f"{SVG}text")]
 
 
 @pytest.fixture
@@ -103,3 +93,27 @@ def test_a_train_must_be_known_and_unique(samples, publish, cli, tmp_path):
         assert (result.status, message in result.err) == (2, True)
     assert cli("diagram", folder, tmp_path / "d.png", "--train", "night").status == 0
     assert (tmp_path / "d.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_every_train_of_a_long_queue_is_drawn(publish, drawn, tmp_path):
+    trips = {f"t{n}": f"A 8:{n // 2:02}:{n % 2 * 30:02}, B 9:00" for n in range(70)}
+    run = publish(write_feed(tmp_path / "feed", trips), date=DAY)
+    assert len(marks(drawn(run, "t0"), "runs")) == 70
+
+
+def test_a_closure_is_shaded_where_and_while_it_lasts(publish, drawn, write, tmp_path):
+    trips = {"a": "A1 8:00, B1 8:10, C1 8:20", "back": "C2 8:00, B2 8:10, A2 8:20"}
+    rows = ["B > C entry,08:05,08:15", "B > C exit,08:05,08:15", "B > A entry,08:01,08:03"]
+    closures = write("c.csv", "\n".join(["resource,start,end", *rows]))
+    feed = write_feed(tmp_path / "feed", trips)
+    picture = drawn(publish(feed, date=DAY, headway="2m", closures=closures), "a")
+    assert shaded(picture) == {("B", "C", "08:05", "08:15"), ("A", "B", "08:01", "08:03")}
+    assert {"Closed 08:05 to 08:15", "Other track closed 08:01 to 08:03"} <= {*texts(picture)}
+    assert corners(picture) == {(p, seconds(f"8:{m}0")) for m, p in enumerate("ABC")}
+
+
+def test_the_axis_follows_the_clocks_when_they_change(write, publish, drawn):
+    rows = "resource,train,start,end\nR,t,2026-03-29T00:10Z,2026-03-29T01:50Z"
+    picture = drawn(publish(write("a.csv", rows), time_zone="Europe/Zurich"), "t")
+    ticks = [tick.text for tick in marks(picture, "ticks")]
+    assert ticks[ticks.index("01:50") + 1] == "03:00"

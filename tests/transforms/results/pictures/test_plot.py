@@ -1,13 +1,12 @@
+from itertools import combinations
 from xml.etree import ElementTree
 
 import pytest
-from railcliques.transforms.results.pictures.layout import MAX_BARS
-from railcliques.transforms.results.pictures.schema import draw
+from railcliques.transforms.results.pictures.files import draw_schema
 
 from railcliques import conflict_cliques
 from tests import oracle
-
-SVG = "{http://www.w3.org/2000/svg}"
+from tests.pictures import SVG, box, marks, seconds_at
 
 
 def texts(path):
@@ -15,10 +14,7 @@ def texts(path):
 
 
 def bars(path):
-    groups = ElementTree.parse(path).iter(f"{SVG}g")
-    return [
-        bar for group in groups if "allocations_marks" in group.get("class", "") for bar in group
-    ]
+    return marks(ElementTree.parse(path), "allocations")
 
 
 def test_a_schema_has_a_bar_for_each_allocation_and_a_line_for_each_clique(
@@ -45,25 +41,25 @@ def test_times_are_local_and_names_stay_text(write, publish, cli, tmp_path):
     assert {name, "<b>", "08:10"} <= texts(path)
 
 
+def drawn(tables, resource):
+    return ElementTree.fromstring(draw_schema(tables, resource, None, None))
+
+
 def test_a_bar_wraps_in_a_period(samples, publish):
-    data = draw(publish(samples / "periodic.csv", period="60m"), "Tunnel", None, None)["datasets"]
-    pieces = [
-        (b["from_ms"] // 60_000, b["to_ms"] // 60_000)
-        for b in data["bars"]
-        if b["train"] == "Test run"
-    ]
+    picture = drawn(publish(samples / "periodic.csv", period="60m"), "Tunnel")
+    own = [bar for bar in marks(picture, "allocations") if bar[0].text.startswith("Test run")]
+    pieces = [tuple(seconds_at(picture, x) // 60 for x in box(bar)[::2]) for bar in own]
     assert sorted(pieces) == [(0, 5), (40, 60)]
 
 
 def test_no_two_bars_cover_each_other():
     for seed in range(0, 18, 3):
         tables = conflict_cliques(oracle.frame_of(oracle.random_rows(seed, horizon=300, most=200)))
-        drawn = draw(tables, "R", None, None)["datasets"]["bars"]
-        assert len(drawn) == len(tables.allocations)
-        for n, a in enumerate(drawn):
-            spans = ((b["from_ms"], b["to_ms"]) for b in drawn[:n] if b["y"] == a["y"])
-            assert not any(
-                oracle.meet((a["from_ms"], a["to_ms"]), span, "conflict") for span in spans
+        boxes = [box(bar) for bar in marks(drawn(tables, "R"), "allocations")]
+        assert len(boxes) == len(tables.allocations)
+        for a, b in combinations(boxes, 2):
+            assert not (
+                oracle.meet(a[::2], b[::2], "conflict") and oracle.meet(a[1::2], b[1::2], "allow")
             )
 
 
@@ -71,9 +67,18 @@ def test_a_huge_resource_is_cut_and_says_so():
     tables = conflict_cliques(
         oracle.frame_of([("R", f"t{n}", "a", 9000 * n, 9000 * n + 9999) for n in range(3000)])
     )
-    spec = draw(tables, "R", None, None)
-    assert len(spec["datasets"]["bars"]) == MAX_BARS
-    assert "choose a --window" in spec["title"]["subtitle"][0]
+    picture = drawn(tables, "R")
+    assert len(marks(picture, "allocations")) == 2000
+    assert "choose a --window" in " ".join(picture.itertext())
+
+
+def test_a_resource_for_two_has_a_line_where_three_trains_are_there(write, publish):
+    spans = [(0, 50), (10, 30), (20, 60), (70, 90), (80, 99)]
+    rows = [f"R,t{n},{start},{end},2" for n, (start, end) in enumerate(spans)]
+    table = write("a.csv", "\n".join(["resource,train,start,end,room", *rows]))
+    picture = drawn(publish(table, columns={"capacity": "room"}), "R")
+    assert [size.text for size in marks(picture, "sizes")] == ["3"]
+    assert seconds_at(picture, float(marks(picture, "cliques")[0].get("x1"))) == 25
 
 
 @pytest.mark.parametrize(

@@ -1,1 +1,0 @@
-"""The time-distance diagram along one train's path."""

@@ -1,1 +1,0 @@
-"""The map of the network: its conflicts, what is known of its tracks, and what is unchecked."""
