@@ -76,6 +76,7 @@ def maps(data: Path, scratch: Path) -> None:
     ]
     row = [len(stations), len(too_few_tracks(railway, calls)), passages, len(meets)]
     print_table("Norway's weekday", header, [row])
+    bulky_extract(data, scratch)
 
 
 def verdicts(

@@ -72,7 +72,8 @@ def read_extract(path: Path) -> Extract:
         degrees, roles = _nodes(path, nodes)
         names = dict(_names(path))
     except (RuntimeError, ValueError, osmium.InvalidLocationError) as error:
-        raise InputError(f"The map {path} cannot be read: {error}. {_REMEDY}") from error
+        reason = str(error).rstrip(".")
+        raise InputError(f"The map {path} cannot be read: {reason}. {_REMEDY}") from error
 
     # An extract may leave out the nodes beyond its edge, which cuts a way into parts.
     ways = list(found.values())
@@ -87,9 +88,14 @@ def read_extract(path: Path) -> Extract:
     return Extract(parts, sizes, nodes[is_kept], degrees[is_kept], roles, names)
 
 
+def _reader(path: Path, entities: osmium.osm.osm_entity_bits) -> osmium.FileProcessor:
+    endings = "".join(path.suffixes[-2:]).lower()
+    return osmium.FileProcessor(osmium.io.File(path.absolute(), endings), entities)
+
+
 def _ways(path: Path) -> Iterator[tuple[Ids, Way]]:
     is_track = TagFilter(*(("railway", kind) for kind in _KINDS))
-    for way in osmium.FileProcessor(path, osmium.osm.WAY).with_filter(is_track):
+    for way in _reader(path, osmium.osm.WAY).with_filter(is_track):
         assert isinstance(way, osmium.osm.Way)
         tags = dict(way.tags)
         if "yes" in (tags.get("disused"), tags.get("abandoned"), tags.get("area")):
@@ -120,7 +126,7 @@ def _nodes(path: Path, nodes: Ids) -> tuple[Floats, dict[int, str]]:
     wanted, rows = np.unique(nodes, return_inverse=True)
     ids, pairs, roles = array("q"), array("d"), {}
     for part in np.unique(wanted // _IDS_AT_ONCE):
-        reader = osmium.FileProcessor(path, osmium.osm.NODE)
+        reader = _reader(path, osmium.osm.NODE)
         if part >= 0:  # an editor gives new nodes negative ids, which the filter does not take
             reader.with_filter(IdFilter(wanted[wanted // _IDS_AT_ONCE == part].tolist()))
         for node in reader:
@@ -137,7 +143,7 @@ def _nodes(path: Path, nodes: Ids) -> tuple[Floats, dict[int, str]]:
 
 def _names(path: Path) -> Iterator[tuple[tuple[float, float], str]]:
     is_place = TagFilter(*(("railway", kind) for kind in _PLACES))
-    for node in osmium.FileProcessor(path, osmium.osm.NODE).with_filter(is_place):
+    for node in _reader(path, osmium.osm.NODE).with_filter(is_place):
         assert isinstance(node, osmium.osm.Node)
         if name := node.tags.get("name"):
             yield (node.lat, node.lon), name

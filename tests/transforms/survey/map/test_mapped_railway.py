@@ -286,6 +286,11 @@ def test_any_place_on_earth_and_any_ids_will_do(read, kind):
     assert told(railway, "AB") == "A1 -9.0- 2 -9.0- B1"
 
 
+def test_the_files_ending_may_be_in_capitals(tmp_path):
+    file = Sketch().track(0, 20).write(tmp_path / "map.osm.pbf").rename(tmp_path / "V1.2.OSM.PBF")
+    assert read_railway(file, {"A": (0, 10), "B": (0, 10.1)}, {("A", "B"): None}).segments
+
+
 def test_a_way_ends_where_the_extract_lacks_its_nodes(tmp_path):
     sketch = Sketch().track(0, 5, 7, 9, 15)
     file = sketch.write(tmp_path / "map.osm")
