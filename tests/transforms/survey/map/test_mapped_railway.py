@@ -148,7 +148,7 @@ def test_a_way_that_is_there_twice_is_one_track(read):
 
 
 def test_a_kink_of_centimetres_cuts_no_line(read):
-    kink = (10, 0.00006)
+    kink = (9.99998, 0.00006)
     sketch = Sketch().track(0, 10).track(10, kink).track(kink, (20, 0.00006))
     assert told(read(sketch, A=1, B=19), "AB") == "A1 -18.0- B1"
 
@@ -165,6 +165,60 @@ def test_trains_turn_at_a_slip_and_not_at_a_diamond(read, role, can_turn):
     sketch = Sketch().track(0, 20).track((0, -2), 10, (20, 2)).node(10, railway=role)
     railway = read(sketch, "AB", "AC", A=1, B=19, C=(20, 2))
     assert (("A", "C") in railway.ways) == can_turn
+
+
+def test_trains_do_not_turn_where_lines_cross_steeply(read):
+    sketch = Sketch().track(0, 20).track((9, -4), 10, (11, 4))
+    assert list(read(sketch, "AB", "AC", A=1, B=19, C=(11, 4)).in_doubt) == [("A", "C")]
+
+
+def test_a_line_that_crosses_over_a_station_does_not_pass_it(read):
+    sketch = Sketch().track(0, 20).track((10.02, -5), (10.02, 5))
+    railway = read(sketch, "AB", "NS", A=1, B=10, N=(10.02, 5), S=(10.02, -5))
+    assert railway.ways["N", "S"] == ("N", "S")
+
+
+def test_a_way_round_is_no_second_track(read):
+    sketch = Sketch().track(0, 100).track(50, (51, 0.9), (52, 0.9), 53)
+    assert told(read(sketch, A=1, B=99), "AB") == "A1 -98.0- B1"
+
+
+def test_a_train_keeps_to_the_line_though_a_yard_cuts_its_corner(read):
+    sketch = Sketch().track(0, 5, (8, 2), (12, 2), 15, 20).track(5, 15, service="yard")
+    assert read(sketch, A=1, B=19).segments["A", "B"].metres == pytest.approx(19_211, abs=2)
+
+
+def test_the_switches_of_a_junction_are_no_single_track(read):
+    sketch = Sketch().track(0, 20).second_track(0, 10).second_track(20, 10.05)
+    assert told(read(sketch, A=1, B=19), "AB") == "A2 =18.0= B2"
+
+
+def test_a_junction_of_double_lines_is_no_place(read):
+    sketch = Sketch().track(0, 20).track((0, BESIDE), (20, BESIDE))
+    sketch.track(8, (9, -0.3), (13, -3.3)).track((8, BESIDE), (9, -0.295), (13, -3.295))
+    railway = read(sketch, "AB", "AC", A=1, B=19, C=(13, -3.3))
+    assert (told(railway, "AB"), told(railway, "AC")) == ("A2 =18.0= B2", "A2 =13.0= C2")
+
+
+def test_a_loop_is_not_on_the_way_of_trains_that_have_a_double_line_beside_it(read):
+    sketch = Sketch().track(0, 20).loop(0.5, 2, side=-1).loop(5.6, 6.4, side=-1)
+    for side in (1, 2):
+        sketch.track(3, (3.05, side * BESIDE), (10, side * BESIDE), (14, 3 + side * BESIDE))
+    sketch.track(9, (9.05, BESIDE), service="crossover")
+    railway = read(sketch, "AB", "AC", A=1, B=19, C=(14, 3))
+    loop = f"node {sketch.id_of(5.6)}"
+    assert (loop in railway.ways["A", "B"], loop in railway.ways["A", "C"]) == (True, False)
+
+
+def test_a_slow_train_is_not_sent_a_long_way_round(read):
+    sketch = Sketch().track(0, 20, maxspeed="100").track(2, (8, 6), (12, 6), 18, maxspeed="100")
+    seconds = {"AB": 1100, "AC": 600}
+    railway = read(sketch, *seconds, seconds=seconds, A=1, B=19, C=(10, 6))
+    assert ("C" in railway.ways["A", "B"], railway.in_doubt) == (False, {})
+
+
+def test_a_short_stub_raises_no_doubt(read):
+    assert read(Sketch().track(0, 20).track(5, (5.1, BESIDE)), A=1, B=19).in_doubt == {}
 
 
 def old_and_new_line(**tags):
@@ -185,7 +239,8 @@ def test_a_line_beside_another_neither_widens_it_nor_passes_its_halts(read):
 
 def test_a_station_is_on_the_line_that_has_its_stop_positions(read):
     sketch = old_and_new_line().node(10, railway="stop")
-    assert told(read(sketch, W=1, H=(10, 0.03), E=19), "WH") == "W1 -9.0- H1"
+    railway = read(sketch, W=1, H=(10, 0.03), E=19)
+    assert (told(railway, "WH"), railway.places["H"].osm_ways) == ("W1 -9.0- H1", (1,))
     sketch.node((10, 3 * BESIDE), railway="stop")
     railway = read(sketch, W=1, H=(10, 0.03), E=19)
     assert told(railway, "WH") == "W3 #9.0# H3"
@@ -230,10 +285,10 @@ def test_a_lines_tracks_may_lie_far_apart_at_a_station(read):
 
 
 def test_a_line_that_winds_back_past_a_station_is_there_once(read):
-    bend = (12.1, 0.03), (12.15, 0.1), (12.1, 0.17), (12, 0.2)
-    sketch = Sketch().track(0, 12, *bend, (9, 0.2), (5, 3.2), name="Pass Line")
+    bend = (14.1, 0.03), (14.15, 0.1), (14.1, 0.17), (14, 0.2)
+    sketch = Sketch().track(0, 14, *bend, (9, 0.2), (5, 3.2), name="Pass Line")
     railway = read(sketch, A=1, B=10, C=(5, 3.2))
-    assert (told(railway, "AB"), told(railway, "BC")) == ("A1 -9.0- B1", "B1 -10.4- C1")
+    assert (told(railway, "AB"), told(railway, "BC")) == ("A1 -9.0- B1", "B1 -14.4- C1")
 
 
 def test_a_bend_at_a_station_neither_adds_a_track_nor_closes_its_loop(read):
