@@ -33,18 +33,11 @@ def seen(rows: Sequence[Mapping[str, Any]], what: str, clock: Clock) -> str:
     count = len({frozenset((row["train"], row["other_train"])) for row in rows})
     closest = min(rows, key=lambda row: (max(row["gap_ms"], -1), row["leaves_ms"], row["train"]))
     one, other = (closest[side] or "a train" for side in ("number", "other_number"))
-    if closest["gap_ms"] >= 0:
-        gap = f"{format_ms(closest['gap_ms'] // 1000 * 1000)} apart"
-    else:
-        gap = (
-            "one passing the other"
-            if "arrives_ms" in closest or "to_place" in closest
-            else "overlapping"
-        )
+    gap = f", {format_ms(closest['gap_ms'] // 1000 * 1000)} apart" if closest["gap_ms"] >= 0 else ""
     backed = ", as others do on this stretch" if count == 1 else ""
     return (
         f"{counted(count, 'pair')} of trains {what}{backed}. For example {one} and {other} at "
-        f"{clock.face(closest['leaves_ms'])[1]}, {gap}."
+        f"{clock.face(closest['leaves_ms'])[1]}{gap}."
     )
 
 

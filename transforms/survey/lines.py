@@ -152,10 +152,9 @@ class Lines:
         mapped, values = self.railway.places[place], dict[str, Any]()
         beside = [pair_of(place, other) for other in self._neighbours[place]]
         tracks = max(mapped.tracks, *(self.railway.segments[pair].tracks for pair in beside))
-        what = f"{counted(tracks, 'track')}"
+        what = counted(tracks, "track")
         if not mapped.is_station:
-            what = "a loop" if mapped.can_cross else "a junction, or the end of double track"
-            what = f"no train calls at this, {what}"
+            what = "a loop without calls" if mapped.can_cross else "a junction, or the end of a track"
             values["name"] = mapped.name or self._described(place)
             values["position"] = [round(mapped.latitude, 5), round(mapped.longitude, 5)]
         if place not in self.crowded and self.vetoed.isdisjoint(beside):

@@ -45,6 +45,7 @@ class Map:
 class MapFindings:
     entries: list[Entry]
     places: set[str]
+    vetoed: set[Pair]
     odd_meets: shapes.TwoTrains
     kilometres: dict[str, int]
     """Of `single_track`, of `more_tracks` and of what is `vetoed`."""
@@ -96,7 +97,7 @@ def survey_map(
         "in_doubt": [f"{lines.called(*leg)}: {railway.in_doubt[leg]}." for leg in doubts],
     }
     kilometres = {kind: round(lines.metres_of(own) / 1000) for kind, own in lines.by_kind().items()}
-    return MapFindings(lines.entries(), set(railway.places), found.odd_meets, kilometres, unknown)
+    return MapFindings(lines.entries(), set(railway.places), lines.vetoed, found.odd_meets, kilometres, unknown)
 
 
 def _as_drawn(source: Map, schedules: Sequence[Schedule], declared: Infrastructure) -> Lines:

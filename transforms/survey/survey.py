@@ -46,6 +46,7 @@ from railcliques.transforms.survey.passages import (
 from railcliques.transforms.survey.tracks import Layout, find_layouts
 from railcliques.transforms.timetable.infrastructure import Infrastructure, LineSection
 from railcliques.transforms.timetable.schedule import Schedule
+from railcliques.transforms.blocking.evidence import SECTION
 
 _GAP = pl.col("gap_ms")
 _CALLS = ("last_call", "next_call")
@@ -141,6 +142,8 @@ def survey(
     left = pl.concat(rows.select("train", "other_train") for rows in odd)
     beside = close.filter("is_apart", "is_beside")
     meets = pl.concat(_meets_on_undeclared_track(traffic, declared) for traffic in traffics)
+    if mapped:  # where the two disagree, neither is believed
+        meets = meets.join(pl.DataFrame([*mapped.vetoed], meets[SECTION].schema, orient="row"), SECTION, "anti")
     return Findings(
         declared, mapped, traffics, headway_ms, routes, astray, segments, layouts, beside,
         following, at_stops, found, meets, left.unique(),

@@ -85,12 +85,19 @@ def test_a_meet_on_single_track_is_found_and_a_crossing_at_the_loop_is_none(mapp
     assert (answer["odd_trains"], answer["map"]["vetoed"]) == (2, [])
 
 
-@pytest.mark.parametrize("late", ["01", "09"])
-def test_meets_again_and_again_veto_their_stretch_and_no_other(late, mapped):
-    trips = QUICK | hourly([8, 9], x="B h:00, C h:10", y=f"C h:{late}, B h:19")
+@pytest.mark.parametrize(
+    ("x", "y"),
+    [
+        ("B h:00, C h:10", "C h:09, B h:19"),
+        ("B h:00, C h:04", "C h:00, B h:04"),  # without a map, these would show double track
+        ("A h:00, B h:20, C h:30", "C h:15, B h:25, A h:45"),
+    ],
+)
+def test_meets_again_and_again_veto_their_stretch_and_no_other(x, y, mapped):
+    trips = QUICK | hourly([8, 9], x=x, y=y)
     text, values, answer, run = mapped(trips, single_line())
     assert [line["places"][-1] for line in values["lines"]] == ["B"]
-    assert "C" not in values["places"]
+    assert ("C" in values["places"], "double_track" in values) == (False, False)
     assert "# - B - C: 2 pairs of trains met on its single track." in text
     assert (answer["map"]["kilometres"]["vetoed"], planned_conflicts(run)) == (10, [])
     assert run["segments"].filter(place="B", other_place="C")["source"].item() == "assumed"
