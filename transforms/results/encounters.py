@@ -136,7 +136,10 @@ def with_least_shifts(tables: Tables, found: pl.DataFrame, held: pl.DataFrame) -
         return found.with_columns(pl.lit(None, pl.Int64).alias(name) for name in _SHIFTS)
     pairs = found.select(PAIR).unique().with_row_index("pair")
     named = pl.concat([pairs["train"], pairs["other_train"]]).unique()
-    held = held.filter(pl.col("train").is_in(named.implode()))
+    roomy = tables.resources.filter(pl.col("capacity") > 1)["resource"]
+    held = held.filter(
+        pl.col("train").is_in(named.implode()), ~pl.col("resource").is_in(roomy.implode())
+    )
     parts = pairs.iter_slices(_PAIRS_AT_ONCE)
     shifts = pl.concat(_least_shifts(tables, part, held) for part in parts)
     return found.join(shifts.drop("pair"), on=PAIR, how="left", maintain_order="left").with_columns(

@@ -4,7 +4,7 @@ import polars as pl
 import pytest
 
 import railcliques
-from tests.timetables import DAY, write_feed
+from tests.timetables import DAY, section, write_feed
 
 HOUR = {"date": DAY, "period": "60m", "window": "08:00-09:00"}
 THREE_AT_B = {
@@ -120,3 +120,9 @@ def test_a_train_that_ends_takes_the_track_of_its_direction(shift_ms, met, publi
     chosen = run.assignments.filter(pl.col("shift_ms") == is_ending * shift_ms)
     verdict = railcliques.check(run, chosen["train", "assignment"])
     assert verdict.conflicts["resource"].to_list() == met
+
+
+def test_a_shift_that_clears_a_meet_may_bring_both_trains_to_a_loop(railway):
+    trips = {"up": "A 8:00, B 8:10-8:11, C 8:21", "down": "C 8:03, B 8:13-8:14, A 8:24"}
+    run = railway(trips, section("ABC", single_track=True, crossings=["B"]))
+    assert railcliques.check(run).encounters["least_shift_ms"].to_list() == [3 * 60_000]
