@@ -154,7 +154,9 @@ class Lines:
         tracks = max(mapped.tracks, *(self.railway.segments[pair].tracks for pair in beside))
         what = counted(tracks, "track")
         if not mapped.is_station:
-            what = "a loop without calls" if mapped.can_cross else "a junction, or the end of a track"
+            what = (
+                "a loop without calls" if mapped.can_cross else "a junction, or the end of a track"
+            )
             values["name"] = mapped.name or self._described(place)
             values["position"] = [round(mapped.latitude, 5), round(mapped.longitude, 5)]
         if place not in self.crowded and self.vetoed.isdisjoint(beside):

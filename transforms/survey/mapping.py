@@ -97,7 +97,9 @@ def survey_map(
         "in_doubt": [f"{lines.called(*leg)}: {railway.in_doubt[leg]}." for leg in doubts],
     }
     kilometres = {kind: round(lines.metres_of(own) / 1000) for kind, own in lines.by_kind().items()}
-    return MapFindings(lines.entries(), set(railway.places), lines.vetoed, found.odd_meets, kilometres, unknown)
+    return MapFindings(
+        lines.entries(), set(railway.places), lines.vetoed, found.odd_meets, kilometres, unknown
+    )
 
 
 def _as_drawn(source: Map, schedules: Sequence[Schedule], declared: Infrastructure) -> Lines:

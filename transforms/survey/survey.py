@@ -9,6 +9,7 @@ import polars as pl
 from railcliques.transforms.blocking.allocate import rules_for
 from railcliques.transforms.blocking.estimates import SIDE_BY_SIDE_MS
 from railcliques.transforms.blocking.evidence import (
+    SECTION,
     meets_on_double_track,
     repeated,
     with_sections,
@@ -46,7 +47,6 @@ from railcliques.transforms.survey.passages import (
 from railcliques.transforms.survey.tracks import Layout, find_layouts
 from railcliques.transforms.timetable.infrastructure import Infrastructure, LineSection
 from railcliques.transforms.timetable.schedule import Schedule
-from railcliques.transforms.blocking.evidence import SECTION
 
 _GAP = pl.col("gap_ms")
 _CALLS = ("last_call", "next_call")
@@ -143,7 +143,9 @@ def survey(
     beside = close.filter("is_apart", "is_beside")
     meets = pl.concat(_meets_on_undeclared_track(traffic, declared) for traffic in traffics)
     if mapped:  # where the two disagree, neither is believed
-        meets = meets.join(pl.DataFrame([*mapped.vetoed], meets[SECTION].schema, orient="row"), SECTION, "anti")
+        meets = meets.join(
+            pl.DataFrame([*mapped.vetoed], meets[SECTION].schema, orient="row"), SECTION, "anti"
+        )
     return Findings(
         declared, mapped, traffics, headway_ms, routes, astray, segments, layouts, beside,
         following, at_stops, found, meets, left.unique(),
