@@ -19,6 +19,7 @@ from railcliques.transforms.candidates.paths.placing import (
     copy_run,
     put,
     queue_disturbed,
+    rows_from_cut,
     settle,
     wait_before,
 )
@@ -27,12 +28,12 @@ from railcliques.transforms.candidates.paths.retiming import apply_delays, forge
 from railcliques.transforms.cliques.kernels import entry, inlined, kernel, routine
 
 _MOVES_AT_ONCE = 32
-_RETIMING = 0.8
-"""The share of the moves."""
+_RETIMING, _WITH_A_CUT, _AVOIDING = 0.8, 0.85, 0.2
+"""Shares of the moves."""
 _MOST_FREED, _MOST_BOLD, _MOST_PLANNED = 6, 30, 200
 _GRACES, _LOOKING_BACK = (0.1, 6.0), (0.3, 10.0)
 """In typical holds. Like the counts above, they are drawn anew for each move."""
-_HOPE = 2.0
+_HOPE = 0.7
 """In typical losses: what trains that close up may save."""
 _TRIES = 4
 # How often it looks at a wait and not just anywhere, at a tie and not the track, at later trains
@@ -42,21 +43,21 @@ _AT_A_WAIT, _AT_A_TIE, _AHEAD, _NEAREST = 0.8, 0.25, 0.9, 0.6
 
 @kernel
 def anneal(
-    network: Network, work: int, temperature: float, typical_ms: float, plan: Plan, desk: Desk
+    network: Network, work: int, hot: float, cold: float, typical_ms: float, plan: Plan, desk: Desk
 ) -> None:
-    """Try moves for so much `work`, or until no train is troubled.
+    """Try moves for so much `work`, while the temperature falls, or until no train is troubled.
 
-    A move that costs `temperature` times a troubled train's mean loss is kept one time in e. With
-    an infinite temperature this only repairs: costs do not count, and nor do late trains.
+    A move that costs the temperature times a troubled train's mean loss is kept one time in e.
+    At an infinite one this only repairs: costs do not count, and nor do late trains.
     """
-    status = desk.status[0]
+    status, is_repair = desk.status[0], hot == np.inf
     stop = status.work + work
     troubled = np.empty(len(plan.runs), np.int64)
     while status.work < stop:
         count, loss = 0, 0.0
         for train in range(len(plan.runs)):
             run = plan.runs[train]
-            is_late = temperature < np.inf and _loss(plan, train) > SAME_COST
+            is_late = not is_repair and _loss(plan, train) > SAME_COST
             if is_late or not (run.length or run.is_hopeless):
                 troubled[count] = train
                 count, loss = count + 1, loss + _loss(plan, train)
@@ -64,11 +65,12 @@ def anneal(
             return
         status.work += 1 + len(plan.runs) // 8
         typical_loss = max(loss / count, SAME_COST)
+        temperature = hot if is_repair else cold * (hot / cold) ** ((stop - status.work) / work)
         for _ in range(min(count, _MOVES_AT_ONCE)):
             seed, rival = troubled[below(desk, count)], troubled[below(desk, count)]
             if _loss(plan, rival) > _loss(plan, seed) and happens(desk, 0.5):
                 seed = rival
-            if temperature < np.inf or not plan.runs[seed].length:
+            if not (is_repair and plan.runs[seed].length):
                 allowed = -temperature * typical_loss * np.log(fraction(desk))
                 _try_move(network, plan, desk, seed, allowed, typical_loss, typical_ms)
 
@@ -98,7 +100,10 @@ def adopt(network: Network, plan: Plan, desk: Desk, other: Plan) -> None:
 
 @routine
 def _take_group(network: Network, plan: Plan, desk: Desk, other: Plan, seed: int) -> bool:
-    """The seed's run, then that of each train which it displaces, and so on. True if it pays."""
+    """The seed's run, then that of each train which it displaces, and so on. True if it pays.
+
+    A displaced train that can step aside at no cost does so. That keeps the groups small.
+    """
     status, gained, saved = desk.status[0], 0, 0.0
     enqueue(desk, seed)
     while status.queue_start < status.queue_stop:
@@ -107,9 +112,13 @@ def _take_group(network: Network, plan: Plan, desk: Desk, other: Plan, seed: int
         train = desk.queue[status.queue_start]
         desk.roles[train].is_queued = False
         status.queue_start += 1
-        gained += int(other.runs[train].length > 0) - int(plan.runs[train].length > 0)
-        saved += plan.runs[train].cost - other.runs[train].cost
-        copy_run(network, plan, desk, train, other.runs, other.stays)
+        run = plan.runs[train]
+        gained, saved = gained - int(run.length > 0), saved + run.cost
+        may_step_aside = train != seed and not desk.roles[train].is_touched
+        budget = min(run.cost, other.runs[train].cost)
+        if not (may_step_aside and replan(network, plan, desk, train, budget)):
+            copy_run(network, plan, desk, train, other.runs, other.stays)
+        gained, saved = gained + int(run.length > 0), saved - run.cost
         if not queue_disturbed(network, plan, desk, train):
             return False
     return gained > 0 or (gained == 0 and saved > SAME_COST)
@@ -127,6 +136,9 @@ def _try_move(
 ) -> None:
     """Keep it if more trains run, or as many and the cost rises by no more than is `allowed`."""
     status, is_placed = desk.status[0], plan.runs[seed].length > 0
+    if happens(desk, _WITH_A_CUT if is_placed else 0.5):
+        back_ms = typical_ms * on_a_log_scale(desk, _LOOKING_BACK[0], _LOOKING_BACK[1])
+        status.cut = _some_moment(network, plan, desk, seed)[1] - int(back_ms)
     enqueue(desk, seed)
     for _ in range(int(on_a_log_scale(desk, 1, _MOST_FREED)) - 1):
         member = seed if happens(desk, 0.5) else desk.queue[below(desk, status.queue_stop)]
@@ -139,10 +151,9 @@ def _try_move(
     bold_count = int(on_a_log_scale(desk, 1, _MOST_BOLD))
     if not is_placed and happens(desk, 0.3):  # it takes what it needs, and the others must cope
         status.grace, bold_count = NEVER, 1 + below(desk, 2)
-    if happens(desk, 0.5):  # all keep their way until shortly before some moment of the seed's
-        back_ms = typical_ms * on_a_log_scale(desk, _LOOKING_BACK[0], _LOOKING_BACK[1])
-        status.cut = _some_moment(network, plan, desk, seed)[1] - int(back_ms)
-    if happens(desk, 0.2):  # of its own accord, no train takes a slower track to let another pass
+    if happens(
+        desk, _AVOIDING
+    ):  # of its own accord, no train takes a slower track to let another pass
         member = desk.queue[below(desk, status.queue_stop)]
         status.avoided = _some_choice(network, plan, desk, member)
 
@@ -219,14 +230,15 @@ def _retime(network: Network, plan: Plan, desk: Desk, allowed: float, hope: floa
 
 @routine
 def _some_moment(network: Network, plan: Plan, desk: Desk, train: int) -> tuple[int, int]:
-    """A step that the train could take, and when it could enter it."""
+    """A step that the train could take after the cut, and when it could enter it."""
     facts, run = network.trains[train], plan.runs[train]
     first = facts.first_step
     if not run.length:
         at = first + below(desk, facts.stop_step - first)
         return at, network.steps[at].soonest
-    row, weights = first + below(desk, run.length), 0.0
-    for other in range(first, first + run.length if happens(desk, _AT_A_WAIT) else first):
+    start, stop = rows_from_cut(network, plan, desk, train)
+    row, weights = start + below(desk, stop - start), 0.0
+    for other in range(start, stop if happens(desk, _AT_A_WAIT) else start):
         wait = wait_before(network, plan, train, other)
         if wait >= facts.tick:
             weights += wait**0.5
@@ -246,7 +258,8 @@ def _some_moment(network: Network, plan: Plan, desk: Desk, train: int) -> tuple[
 def _some_choice(network: Network, plan: Plan, desk: Desk, train: int) -> int:
     """A step of its run in place of which the train could take another; or `NOBODY`."""
     first, chosen, count = network.trains[train].first_step, NOBODY, 0
-    for row in range(first + 1, first + plan.runs[train].length):
+    start, stop = rows_from_cut(network, plan, desk, train)
+    for row in range(max(start, first + 1), stop):
         before = network.steps[plan.stays[row - 1].step]
         if before.stop_next - before.first_next > 1:
             count += 1

@@ -20,7 +20,7 @@ from railcliques.transforms.candidates.paths.occupancy import (
     first_reaching,
     next_busy,
 )
-from railcliques.transforms.candidates.paths.placing import moment, put
+from railcliques.transforms.candidates.paths.placing import moment, put, rows_from_cut
 from railcliques.transforms.candidates.paths.records import NEVER, NOBODY, Network, Plan
 from railcliques.transforms.cliques.kernels import inlined, routine
 
@@ -243,7 +243,7 @@ def _rounded(cost: float) -> float:
 
 @routine
 def _open_windows(network: Network, plan: Plan, desk: Desk, query: _Query) -> None:
-    """When the train may enter and leave each of its steps, given the placed trains tied to it."""
+    """When the train may enter and leave each of its steps, given the cut and its ties."""
     train, facts, shift, status = query.train, query.facts, query.shift, desk.status[0]
     for at in range(facts.first_step, facts.stop_step):
         here, window = network.steps[at], desk.windows[at]
@@ -253,6 +253,12 @@ def _open_windows(network: Network, plan: Plan, desk: Desk, query: _Query) -> No
         if at == status.avoided:
             window.latest_entry = -NEVER
     status.work += (facts.stop_step - facts.first_step) // 4
+    first_other = facts.first_step
+    for kept in plan.stays[facts.first_step : rows_from_cut(network, plan, desk, train)[0]]:
+        for window in desk.windows[first_other : kept.step]:
+            window.latest_entry = -NEVER
+        _narrow(desk.windows[kept.step], False, kept.entry, kept.entry)
+        first_other = kept.step + 1
 
     for tie in network.ties[facts.first_tie : facts.stop_tie]:
         status.work += 4 + (facts.stop_step - facts.first_step) // 4

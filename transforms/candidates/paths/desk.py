@@ -31,9 +31,9 @@ STATUS = record(
     numbers="heap_size found_length queue_start queue_stop touched_count event_count avoided",
     flags="pushes_ties retimes",
 )
-"""The train being planned may delay any other by `grace`, from the time `cut` on. The move then
-`retimes` them, or else plans them again. If it `pushes_ties`, it may make linked trains late.
-No run may take the step `avoided`."""
+"""Before the time `cut`, runs stay as they are. From then on, the train being planned may delay any
+other by `grace`. The move then `retimes` them, or else plans them again. If it `pushes_ties`, it
+may make linked trains late. No run may take the step `avoided`."""
 ROLE = record(flags="is_queued is_touched")
 """A train's part in a move. One that `is_queued` is not in the way from the `cut` on."""
 EVENT = record(times="delay", numbers="delay_count", flags="is_open is_seen is_new")

@@ -38,6 +38,16 @@ def wait_before(network: Network, plan: Plan, train: int, row: int) -> int:
     return wait
 
 
+@inlined
+def rows_from_cut(network: Network, plan: Plan, desk: Desk, train: int) -> tuple[int, int]:
+    """The range of the train's stays that are not over at the cut; at least its last one."""
+    run, row = plan.runs[train], network.trains[train].first_step
+    stop = row + run.length
+    while row < stop - 1 and plan.stays[row].exit + run.shift < desk.status[0].cut:
+        row += 1
+    return row, stop
+
+
 @routine
 def row_of_call(network: Network, plan: Plan, train: int, call: int) -> int:
     """The stay of a placed train in which it makes this call."""
@@ -155,7 +165,7 @@ def put(
     alike = min(length, run.length, old_length) if run.shift == shift else 0
     for at in range(max(run.length, length)):
         stay, old = plan.stays[first + at], desk.old_stays[first + at]
-        is_kept = at < alike and _is_same(stay, stays[at]) and _is_same(stay, old)
+        is_kept = at < alike and is_same(stay, stays[at]) and is_same(stay, old)
         desk.is_kept[at] = is_kept
         if at < run.length and not is_kept:
             _hold_stay(network, plan, desk, train, first + at, False)
@@ -169,7 +179,7 @@ def put(
 
 
 @inlined
-def _is_same(stay: Any, other: Any) -> bool:
+def is_same(stay: Any, other: Any) -> bool:
     return (stay.step, stay.entry, stay.exit) == (other.step, other.entry, other.exit)
 
 

@@ -7,14 +7,14 @@ from railcliques.transforms.candidates.paths.runs import RUN
 from railcliques.transforms.candidates.paths.steps import SEARCHED, Steps
 from railcliques.transforms.core import shapes
 
-_MOST_OF_A_TRAIN = 6
-_SAME_RUN = ["train", "shift_ms", "steps", "times"]
+_SAME_RUN = ["train", "shift_ms", "steps", "times", "first_ms"]
 
 
 def pool_of(steps: Steps, plans: Sequence[shapes.Stays]) -> tuple[shapes.Stays, shapes.Start]:
-    """The new runs of these plans, best plan first; and each train's run in the best.
+    """The new runs of these plans, of which the first is the best; and each train's run in that.
 
-    There, a run that is the input's own plan has a null `assignment`.
+    There, a run that is the input's own plan has a null `assignment`. A train's runs are numbered
+    from the last plan on, so they keep their names when more effort puts better plans in front.
     """
     as_planned = steps.steps.select("train", "step", "planned_entry_ms", "planned_exit_ms")
     keeps_times = (pl.col("entry_ms") == pl.col("planned_entry_ms")).fill_null(False)
@@ -32,10 +32,11 @@ def pool_of(steps: Steps, plans: Sequence[shapes.Stays]) -> tuple[shapes.Stays, 
     number = pl.int_range(1, pl.len() + 1).over("train")
     new = (
         runs.filter(~pl.col("is_plan"))
-        .unique([*_SAME_RUN, "first_ms"], keep="first", maintain_order=True)
-        .filter(number <= _MOST_OF_A_TRAIN)
-        .select("train", "rank", assignment=pl.format(f"{SEARCHED} {{}}", number))
+        .sort("rank", descending=True, maintain_order=True)
+        .unique(_SAME_RUN, keep="first", maintain_order=True)
+        .select(*_SAME_RUN, "rank", assignment=pl.format(f"{SEARCHED} {{}}", number))
     )
-    pool = stays.drop("assignment").join(new, on=["train", "rank"], maintain_order="left")
-    start = runs.filter(rank=0).join(new, on=["train", "rank"], how="left")
+    names = new.select(*RUN, "rank")
+    pool = stays.drop("assignment").join(names, on=["train", "rank"], maintain_order="left")
+    start = runs.filter(rank=0).join(new, on=_SAME_RUN, how="left")
     return pool.select(plans[0].columns), start.select(*RUN, "shift_ms")

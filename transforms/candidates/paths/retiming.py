@@ -17,6 +17,7 @@ from railcliques.transforms.candidates.paths.occupancy import (
 )
 from railcliques.transforms.candidates.paths.placing import (
     claim_of,
+    is_same,
     moment,
     put,
     row_of_call,
@@ -89,11 +90,16 @@ def forget_delays(desk: Desk) -> None:
 def _look_behind(network: Network, plan: Plan, desk: Desk, train: int) -> None:
     """Open the events that its old run held back, those that its new one overlaps, and its own."""
     first = network.trains[train].first_step
+    old, new = desk.old_runs[train], plan.runs[train]
+    alike = min(old.length, new.length) if old.shift == new.shift else 0
     for runs, stays, is_new in (
         (desk.old_runs, desk.old_stays, False),
         (plan.runs, plan.stays, True),
     ):
-        for stay in stays[first : first + runs[train].length]:
+        for row in range(first, first + runs[train].length):
+            if row < first + alike and is_same(plan.stays[row], desk.old_stays[row]):
+                continue
+            stay = stays[row]
             here = network.steps[stay.step]
             for hold_row in range(here.first_hold, here.stop_hold):
                 hold = network.holds[hold_row]

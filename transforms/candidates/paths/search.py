@@ -1,13 +1,15 @@
-"""The search for a good plan: a first one, its repair, and annealing in two lanes.
+"""The search for a good plan: a first one, and then ever longer stages of annealing in two lanes.
 
-All of it is bounded by counted work, and the lanes meet at fixed points. So the result depends
-neither on the clock nor on the number of cores.
+The effort only says after which stage to stop. So more effort goes the same way further, and finds
+every run that less would. A stage is bounded by counted work, and the lanes meet at fixed points,
+so the result depends neither on the clock nor on the number of cores.
 """
 
 import logging
 import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 from railcliques.transforms.candidates.paths.annealing import adopt, anneal
@@ -40,83 +42,93 @@ from railcliques.transforms.core.arrays import Array
 log = logging.getLogger("railcliques")
 
 _LANES = 2
-_MOST_WORK = 1.3e9
+_MOST_WORK = 1.2e9
 """Of one lane at an effort of 1. A unit is about one look at a reservation."""
 _WORK_PER_PAIR = 1e5
 """Below that, for each pair of a troubled train and a step of one."""
-_REPAIR = np.full(10, np.inf), 0.2
-_SHAKE = np.geomspace(3, 0.02, 6), 0.03
-_COOL = np.geomspace(0.4, 0.02, 40), 0.82
-"""Each round's temperature, and the share of the work for all of them. Shaking gets a few trains
-out of a bad order, and slow cooling serves many."""
+_STAGE_ENDS = [0, *(digit * 10**power / 100 for power in range(9) for digit in (1, 3))]
+"""As efforts: 0.01, 0.03, 0.1, 0.3, 1 and so on."""
+_REPAIR, _SHAKE, _COOL = 0.2, 0.03, 0.82
+"""Shares of a stage's work. Shaking gets a few trains out of a bad order, and slow cooling serves
+many."""
 _SHAKES = 6
-_MANY_TRAINS = 50
-"""With more in trouble, the lanes mostly gain in different places, so they share their gains."""
+_HOT, _WARM, _COLD = 3.0, 0.6, 0.04
+_ROUND_WORK, _FEWEST_ROUNDS = 2.5e7, 4
 _PROGRESS_EVERY_S = 3.0
 
 
 def search(situation: Situation, effort: float) -> list[shapes.Stays]:
-    """The best plan, which may lack some trains, and then the runs in which good ones differ."""
+    """The best plan, which may lack some trains. Then, back to the first plan, the runs in which
+    each earlier best differs from the next. Last, what those that the first plan lacks would do
+    alone: if they stay out, that shows who is in their way."""
     trains = as_arrays(situation)
+    shares = [end - start for start, end in pairwise(_STAGE_ENDS) if start < effort]
     with ThreadPoolExecutor(_LANES) as threads:
-        lanes = _Lanes(trains, threads, effort)
-        lanes.anneal(*_REPAIR)
-        lanes.allow_for_troubled()
-        others = [plan for _ in range(_SHAKES) for plan in lanes.anneal(*_SHAKE)]
-        others += lanes.anneal(*_COOL)
-    _tidy(trains, lanes.best, lanes.desks[0])
-    differences = (_beside(trains, plan, lanes.best) for plan in reversed(others))
-    return [stays_of(trains, plan, "") for plan in (lanes.best, *differences)]
+        lanes = _Lanes(trains, threads, sum(shares))
+        plans = [lanes.tidy_best()]
+        for share in shares:
+            lanes.improve(share)
+            if _is_better(plan := lanes.tidy_best(), plans[-1]):
+                plans.append(plan)
+    earlier = [_beside(trains, plan, better) for plan, better in pairwise(plans)]
+    lanes.alone.runs["length"][plans[0].runs["length"] > 0] = 0
+    return [stays_of(trains, plan, "") for plan in (plans[-1], *reversed(earlier), lanes.alone)]
 
 
 class _Lanes:
-    """Each anneals a copy of the `best` plan, which takes over whatever they do better."""
+    """Each anneals a copy of the best plan, which takes over whatever they do better."""
 
     def __init__(self, trains: Coded, threads: ThreadPoolExecutor, effort: float) -> None:
-        self._trains, self._threads, self._effort = trains, threads, effort
-        self.desks = [new_desk(trains.network, lane) for lane in range(_LANES)]
-        self.best = _first_plan(trains, self.desks[0])
-        self._typical_ms, self._work = _typical_hold_ms(trains), 0.0
-        self._done, self._said_at = 0.0, time.monotonic()
-        self.allow_for_troubled()
+        self._trains, self._threads = trains, threads
+        self._desks = [new_desk(trains.network, lane) for lane in range(_LANES)]
+        self._best, self.alone = _first_plan(trains, self._desks[0])
+        self._typical_ms, self._unit_work = _typical_hold_ms(trains), 0.0
+        self._effort, self._done, self._said_at = effort, 0.0, time.monotonic()
 
-    def allow_for_troubled(self) -> None:
-        """The work follows the disturbance, and not the size of the network."""
-        troubled = self._trains.network.trains[_troubled(self.best, counts_late=True)]
-        pairs = len(troubled) * (troubled["stop_step"] - troubled["first_step"]).sum()
-        self._work = max(self._work, self._effort * min(_MOST_WORK, _WORK_PER_PAIR * pairs))
+    def improve(self, effort: float) -> None:
+        """One stage."""
+        self._anneal(effort * _REPAIR, np.inf, np.inf)
+        for _ in range(_SHAKES):
+            self._anneal(effort * _SHAKE, _HOT, _COLD, rounds=1)
+        self._anneal(effort * _COOL, _WARM, _COLD)
 
-    def anneal(self, temperatures: Array, share: float) -> list[Plan]:
-        """A round at each temperature, while there is something to gain.
+    def tidy_best(self) -> Plan:
+        """In which no train waits for nothing, and none leaves its plan for nothing."""
+        network, plan, desk = self._trains.network, self._best, self._desks[0]
+        free = np.flatnonzero(~network.trains["is_fixed"] & ~plan.runs["is_hopeless"])
+        _plan_each(network, plan, desk, free, True, plan)
+        _place_as_planned(network, plan, desk, free, self._trains.planned)
+        return runs_of(plan)
 
-        Returns the lanes' plans while still warm and at the end, as alternatives.
-        """
-        network, desk, plans = self._trains.network, self.desks[0], list[Plan]()
-        work = int(self._work * share / len(temperatures))
-        while_warm = list[Plan]()
-        for number, temperature in enumerate(temperatures.tolist()):
-            is_repair = temperature == np.inf
-            troubled_count = len(_troubled(self.best, counts_late=not is_repair))
-            if not (work and troubled_count):
-                break
-            plans = plans or [copy_of(self.best) for _ in self.desks]
-            one_round = partial(anneal, network, work, temperature, self._typical_ms)
-            list(self._threads.map(one_round, plans, self.desks))
+    def _anneal(self, effort: float, hot: float, cold: float, rounds: int = 0) -> None:
+        """The lanes meet after each round."""
+        network, desk, is_repair = self._trains.network, self._desks[0], hot == np.inf
+        work = effort * self._work_for_troubled()
+        rounds = rounds or _FEWEST_ROUNDS + int(work / _ROUND_WORK)
+        temperatures = [hot ** (1 - share) * cold**share for share in np.linspace(0, 1, rounds + 1)]
+        plans = list[Plan]()
+        for span in pairwise(temperatures):
+            if not len(_troubled(self._best, counts_late=not is_repair)):
+                return
+            plans = plans or [copy_of(self._best) for _ in self._desks]
+            one_round = partial(anneal, network, int(work / rounds), *span, self._typical_ms)
+            list(self._threads.map(one_round, plans, self._desks))
             for plan in plans:
-                adopt(network, self.best, desk, plan)
-            if troubled_count > _MANY_TRAINS:
-                for plan, other in zip(plans, plans[::-1], strict=True):
-                    adopt(network, plan, desk, other)
-            self._show_progress(0 if is_repair else share / len(temperatures))
-            if number == len(temperatures) // 4:
-                while_warm = [runs_of(plan) for plan in plans]
-        return while_warm + [runs_of(plan) for plan in plans]
+                adopt(network, self._best, desk, plan)
+            self._show_progress(0 if is_repair else effort / rounds)
 
-    def _show_progress(self, share: float) -> None:
-        self._done += share
+    def _work_for_troubled(self) -> float:
+        """At an effort of 1. It follows the disturbance, and not the size of the network."""
+        troubled = self._trains.network.trains[_troubled(self._best, counts_late=True)]
+        pairs = len(troubled) * (troubled["stop_step"] - troubled["first_step"]).sum()
+        self._unit_work = max(self._unit_work, min(_MOST_WORK, _WORK_PER_PAIR * pairs))
+        return self._unit_work
+
+    def _show_progress(self, effort: float) -> None:
+        self._done += effort / self._effort
         if time.monotonic() - self._said_at < _PROGRESS_EVERY_S:
             return
-        self._said_at, runs = time.monotonic(), self.best.runs
+        self._said_at, runs = time.monotonic(), self._best.runs
         cost, missing = runs["cost"].sum() * self._trains.cost_unit, (runs["length"] == 0).sum()
         without = f", and no room yet for {missing:,} of the trains" if missing else ""
         log.info("Searching, %s", f"{self._done:.0%} done: cost {cost:,.10g}{without}")
@@ -129,13 +141,17 @@ def _troubled(plan: Plan, *, counts_late: bool) -> Array:
     return np.flatnonzero(is_late | ((runs["length"] == 0) & ~runs["is_hopeless"]))
 
 
-def _beside(trains: Coded, plan: Plan, best: Plan) -> Plan:
-    """Without the runs that the best plan has too. On a national day, that is nearly all."""
-    stays_differ = np.logical_or.reduceat(
-        plan.stays != best.stays, trains.network.trains["first_step"]
-    )
-    plan.runs["length"][~stays_differ & (plan.runs == best.runs)] = 0
-    return plan
+def _is_better(plan: Plan, other: Plan) -> bool:
+    gained = np.count_nonzero(plan.runs["length"]) - np.count_nonzero(other.runs["length"])
+    return bool((gained, (other.runs["cost"] - plan.runs["cost"]).sum()) > (0, SAME_COST))
+
+
+def _beside(trains: Coded, plan: Plan, other: Plan) -> Plan:
+    """Without the runs that the other plan has too. On a national day, that is nearly all."""
+    first_steps, own = trains.network.trains["first_step"], runs_of(plan)
+    stays_differ = np.logical_or.reduceat(plan.stays != other.stays, first_steps)
+    own.runs["length"][~stays_differ & (plan.runs == other.runs)] = 0
+    return own
 
 
 def _typical_hold_ms(trains: Coded) -> float:
@@ -161,26 +177,21 @@ def firm_plan(coded: Coded, desk: Desk) -> Plan:
     return plan
 
 
-def _first_plan(coded: Coded, desk: Desk) -> Plan:
+def _first_plan(coded: Coded, desk: Desk) -> tuple[Plan, Plan]:
+    """And each train's run with only what never yields in its way."""
     network, plan = coded.network, firm_plan(coded, desk)
     steps, trains = network.steps, network.trains
     # First come, first served.
     needs_ms = np.where(steps["first_hold"] < steps["stop_hold"], steps["soonest"], np.inf)
     order = np.argsort(np.minimum.reduceat(needs_ms, trains["first_step"]), kind="stable")
     order = order[~trains["is_fixed"][order]]
-    alone = each_alone(network, plan, desk, order).runs
-    plan.runs["least_cost"], plan.runs["is_hopeless"] = alone["cost"], alone["length"] == 0
-    hopeful = order[alone["length"][order] > 0]
+    alone = each_alone(network, plan, desk, order)
+    plan.runs["least_cost"] = alone.runs["cost"]
+    plan.runs["is_hopeless"] = alone.runs["length"] == 0
+    hopeful = order[~plan.runs["is_hopeless"][order]]
     _place_as_planned(network, plan, desk, hopeful, coded.planned)
     _plan_each(network, plan, desk, hopeful[plan.runs["length"][hopeful] == 0], True, plan)
-    return plan
-
-
-def _tidy(coded: Coded, plan: Plan, desk: Desk) -> None:
-    """So that no train waits for nothing, and none leaves its plan for nothing."""
-    free = np.flatnonzero(~coded.network.trains["is_fixed"] & ~plan.runs["is_hopeless"])
-    _plan_each(coded.network, plan, desk, free, True, plan)
-    _place_as_planned(coded.network, plan, desk, free, coded.planned)
+    return plan, alone
 
 
 def alone(steps: Steps, name: str) -> shapes.Stays:
