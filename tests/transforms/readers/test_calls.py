@@ -214,3 +214,17 @@ def test_allocations_apart_from_their_run_keep_their_states_and_say_what_they_la
     with pytest.warns(InputWarning, match="capacities"):
         again = conflict_cliques(tables.allocations.join(tables.assignments, "assignment_id"))
     assert again.constraints.is_empty()
+
+
+def test_tracks_that_pandas_wrote_as_fractions_keep_their_names(publish, write):
+    rows = "train,place,track,arrival,departure\nt,A,{},,8:00\nt,B,{},8:05,8:06\nt,C,,8:12,\n"
+    assert platforms(publish(write("a.csv", rows.format("1.0", "2.0")))) == ONE_TRAIN
+    parts = publish(write("b.csv", rows.format("1.0", "2.1")))
+    assert parts["calls"]["track"].to_list() == ["1.0", "2.1", None]
+
+
+def test_a_spreadsheets_days_are_not_taken_for_seconds(publish, write):
+    calls = write("c.csv", "train,place,arrival,departure\nt,A,,0.25\nt,B,0.375,\n")
+    with pytest.raises(InputError, match="--time-unit d"):
+        publish(calls)
+    assert publish(calls, time_unit="d")["calls"]["arrival_ms"][-1] == 9 * 3_600_000

@@ -105,6 +105,7 @@ def read_table(
     rows = pl.concat(parts).with_columns(pl.when(is_numbered).then("sequence"))
     rows = rows.sort(*RUN, "sequence", maintain_order=True)
     rows = _past_midnight(rows).with_columns(has_date=pl.col("has_date").any().over(RUN))
+    _refuse_instants(rows, source)
     readable = rows.join(
         unread, left_on="train", right_on="trip", how="anti", maintain_order="left"
     )
@@ -115,13 +116,13 @@ def read_table(
 
 
 def _as_calls(reading: Reading, *, has_dates: bool) -> pl.DataFrame:
-    reading.add(**{f"{name}_name": optional_name(reading, name) for name in _NAMES})
+    reading.add(**{f"{name}_name": _optional(reading, name) for name in _NAMES})
     if reading.cells.separator:
         reading.rows = reading.rows.with_columns(
             pl.col(f"{name}_name").str.replace(_GUARD_OF_A_FORMULA, "$1")
             for name in (*RUN, "resource", *_NAMES)
         )
-    sequence = optional_name(reading, "sequence").cast(pl.Int64, strict=False)
+    sequence = _optional(reading, "sequence").cast(pl.Int64, strict=False)
     if "sequence" in reading.rows:
         is_unread = sequence.is_null() & ~is_blank("sequence")
         reading.forbid(is_unread, "sequence", "not a whole number; count the calls 1, 2, 3")
@@ -144,6 +145,13 @@ def _as_calls(reading: Reading, *, has_dates: bool) -> pl.DataFrame:
     ).with_columns(track=real_track(pl.col("track")), is_of_export=True)
 
 
+def _optional(reading: Reading, column: str) -> pl.Expr:
+    """pandas writes all whole numbers of a column like `2.0`, once one of its cells is empty."""
+    text = optional_name(reading, column)
+    are_whole = text.str.contains(r"^\d+\.0$").all()
+    return pl.when(are_whole).then(text.str.strip_suffix(".0")).otherwise(text)
+
+
 def _yes_or_no(reading: Reading, column: str) -> pl.Expr:
     word = optional_name(reading, column).str.to_lowercase()
     if column in reading.rows:
@@ -158,6 +166,16 @@ def _zone_of_offsets(reading: Reading) -> str | None:
     hours = text.str.extract(r":\d\d(?:\.\d+)? ?([+-](?:0\d|1[0-2])):?00$").drop_nulls().unique()
     # The zone database counts the other way round.
     return f"Etc/GMT{-int(hours[0]):+}" if len(hours) == 1 and int(hours[0]) else None
+
+
+def _refuse_instants(rows: pl.DataFrame, source: str) -> None:
+    lasting = rows.group_by(RUN).agg(ms=_DEPARTURE.max() - _ARRIVAL.min()).drop_nulls("ms")
+    if 0 < lasting["ms"].to_numpy().max(initial=0) < 1000:
+        raise InputError(
+            f"{source}: no train runs for a second. If its times are a spreadsheet's days, save "
+            "them as clock times, or pass --time-unit d.",
+            settings=["time_unit"],
+        )
 
 
 _LEG_MS = _ARRIVAL - _DEPARTURE.forward_fill().shift().over(RUN)
