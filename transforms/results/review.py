@@ -118,7 +118,10 @@ def _remedy(encounter: Encounter, names: Names, tables: Tables) -> str:
     earlier, later = numbers if shift_ms == encounter["other_later_ms"] else numbers[::-1]
     # Where touching conflicts, the shift is a millisecond more than a round one.
     is_just_over = tables.touching == "conflict" and shift_ms > 1
-    length = f"just over {format_ms(shift_ms - 1)}" if is_just_over else format_ms(shift_ms)
+    shift_ms -= is_just_over
+    if "calls" in tables:  # its parts of a second come only from sharing out running times
+        shift_ms += -shift_ms % 1000
+    length = f"just over {format_ms(shift_ms)}" if is_just_over else format_ms(shift_ms)
     return f"{length} clears it: {later} later, or {earlier} earlier"
 
 

@@ -86,6 +86,14 @@ def busy(tmp_path):
     return write_feed(tmp_path / "feed", trips)
 
 
+def test_a_timetables_remedy_is_in_whole_seconds(publish, cli, tmp_path):
+    trips = {"a": "A1 8:00, B1 8:10-8:13", "b": "C1 8:05, B1 8:12, D1 8:18"}
+    run = publish(write_feed(tmp_path / "feed", trips), date=DAY, setup="30s", release="30.2s")
+    found = cli("check", run.folder, "--json").json["encounters"]
+    assert [each["least_shift_ms"] for each in found] == [120_200]
+    assert "2m1s clears it: b later" in cli("check", run.folder).out
+
+
 def test_check_leads_with_series_and_marks_a_duplicate(busy, publish, cli):
     run = publish(busy, date=DAY)
     lines = cli("check", run.folder).out.splitlines()
