@@ -19,19 +19,17 @@ def compressed(held: pl.DataFrame, period_ms: int | None) -> pl.DataFrame:
     """
     if period_ms:
         held = _unfolded(held, period_ms)
-    held = held.select(
-        *_TRAIN, "resource", "state", _START, _END, "opens", follows=~pl.col("opens")
-    )
-    order = order_by(*(column(held, key) for key in (*_TRAIN, "start_ms", "follows")))
-    held = rows_at(held, order)
+    state = ranks_of(held["state"]) + (not held["state"].has_nulls())  # 0 stands for none
+    held = held.select(*_TRAIN, "resource", _START, _END, "opens", state=state.astype(np.int32))
+    keys = (column(held, key) for key in (*_TRAIN, "start_ms"))
+    held = rows_at(held, order_by(*keys, column(held.select(~pl.col("opens")), "opens")))
     passages = _passages(held, period_ms)
     sections = passages.group_by("section", maintain_order=True).len("train_count")
     offsets = offsets_of(column(sections, "train_count"))
 
     first_row, stop_row = (column(passages, name) for name in ("first_row", "stop_row"))
-    resource, start_ms, end_ms = (column(held, name) for name in ("resource", "start_ms", "end_ms"))
-    state = (ranks_of(held["state"].fill_null("")) + 1) * held["state"].is_not_null().to_numpy()
-    needs_ms = _push_together(offsets, first_row, stop_row, resource, start_ms, end_ms, state)
+    holds = (column(held, name) for name in ("resource", "start_ms", "end_ms", "state"))
+    needs_ms = _push_together(offsets, first_row, stop_row, *holds)
 
     def busiest(span_ms: int) -> tuple[Array, Array, Array]:
         span_ms = min(span_ms, period_ms or span_ms)
