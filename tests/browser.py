@@ -1,6 +1,7 @@
 """Chromium, kept from the network."""
 
 import os
+import re
 import shutil
 from contextlib import contextmanager
 from xml.etree import ElementTree
@@ -36,6 +37,18 @@ def chart(page):
     """As `tests.pictures` reads it, once a move has been drawn."""
     page.evaluate("new Promise(requestAnimationFrame)")
     return ElementTree.fromstring(page.inner_html("#chart").replace("&nbsp;", " "))
+
+
+def every_view(page):
+    """The markup of a dozen views of each kind, none of which may show a missing value."""
+    shown = page.evaluate(
+        """() => Object.keys(VIEWS).flatMap(name => run[name].slice(0, 12).map(row => {
+            showView(row);
+            return document.getElementById("detail").innerHTML;
+        })).join("")"""
+    )
+    assert re.findall(r".{0,40}(?:NaN|undefined|null|Infinity|\[object).{0,20}", shown) == []
+    return shown
 
 
 def fits_its_width(page):

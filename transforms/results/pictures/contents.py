@@ -42,6 +42,7 @@ def packed_run(sides: Sides) -> tuple[Pack, list[str]]:
     pack.add_cliques(bars.filter(is_whole))
     pack.add_journeys(sides, conflicts.head(MOST["conflict"]))
     _add_findings(pack, sides)
+    pack.add("hits", sides.hits())
     pack.add("tracks", tables.optional("segments"))
 
     encounter_count = sum(len(review.encounters) for review in sides.reviews.values())
@@ -123,9 +124,10 @@ def _add_findings(pack: Pack, sides: Sides) -> None:
     pack.add("encounters", pl.concat(encounters).select(pair, *facts))
     pack.add("broken_links", pl.concat(broken).select(pair, "kind", "place", "short_ms"))
 
-    moved = sides.moved.sort("cost", pl.col("shift_ms").abs(), descending=True, maintain_order=True)
+    moved = sides.moves.sort("cost", pl.col("shift_ms").abs(), descending=True, maintain_order=True)
     before = sides.reviews[PLAN].chosen.select("train", before="assignment")
-    moves = moved.select("train", "cost", now=texts(map(names.assignment, moved.to_dicts())))
+    now = texts(map(names.assignment, moved.to_dicts()))
+    moves = moved.select("train", "cost", "late_ms", now=now)
     pack.add("moves", moves.join(before, on="train", how="left", maintain_order="left"))
 
     unusable = tables.scan("assignments").filter(~pl.col("is_usable"))

@@ -12,6 +12,7 @@ from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.results.conflicts import capacities_of
 from railcliques.transforms.results.names import Names
 from railcliques.transforms.results.pictures.sides import Sides, texts
+from railcliques.transforms.timetable.names import Train
 
 _START, _END = pl.col("start_ms"), pl.col("end_ms")
 _PLACES = ("place", "other_place", "at_place")
@@ -85,9 +86,10 @@ class Pack:
         self.add("conflicts", conflicts)
         self.add("waits", sides.waits())
         disruptions = self.tables.optional("disruptions")
+        facts = ("kind", "description", "one_way", "track", "train")
         self.add(
             "disruptions",
-            disruptions.select("kind", "description", "one_way", "track", "train", _START, _END),
+            disruptions.select(*facts, _START, _END, id="resource"),
         )
         ways = disruptions.with_row_index("disruption").select("disruption", place="places")
         self.add("disrupted", ways.explode("place").drop_nulls())
@@ -172,9 +174,15 @@ class Pack:
         trains = [self.names.train(train) for train in rows["id"]]
         return rows.with_columns(
             number=texts(train.number for train in trains),
-            journey=texts(train.journey for train in trains),
+            journey=texts(map(self._dated_journey, trains)),
             label=texts(map(self.names.label, rows["id"])),
         )
+
+    def _dated_journey(self, train: Train) -> str:
+        """Or else the runs of one train on several days would look alike."""
+        if not train.journey or train.service_date in (None, self.tables.clock.first_date):
+            return train.journey
+        return f"{train.journey}, of {train.service_date}"
 
     def _offsets(self, bars: pl.DataFrame) -> pl.DataFrame:
         """From when on the local clock is how far ahead of UTC. Scripts know no time zones."""

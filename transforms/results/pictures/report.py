@@ -19,10 +19,11 @@ from railcliques.transforms.results.conflicts import check
 from railcliques.transforms.results.pictures.contents import packed_run
 from railcliques.transforms.results.pictures.files import CHARTS, asset
 from railcliques.transforms.results.pictures.sides import PLAN, SELECTION, Sides
-from railcliques.transforms.results.review import guests, overload_line, pair_count, unjudged_lines
+from railcliques.transforms.results.review import guests, overload_line, pair_count
 from railcliques.transforms.results.summary import Summary
 
-_PAGE = ("network", "map", "viewer", "table", "columns", "lists", "trains", "places", "main")
+_VIEWS = ("trains", "places", "disruptions")
+_PAGE = ("network", "map", "viewer", "table", "columns", "lists", *_VIEWS, "main")
 
 
 def render_report(
@@ -88,7 +89,9 @@ def _outcome(sides: Sides) -> dict[str, Any]:
         "moved_count": len(sides.moved),
         "shifts_ms": sides.moved["shift_ms"].abs(),
         "waited_ms": waits.select((pl.col("end_ms") - pl.col("start_ms")).sum()).item(),
-        "unjudged": unjudged_lines(pair_count(shown.unjudged)),
+        "latest_ms": sides.moves["late_ms"].clip(0).max(),
+        "unjudged_count": pair_count(shown.unjudged),
+        "guest_count": sides.trains()["is_guest"].sum(),
         "overloads": [
             overload_line(row, sides.names) for row in found.overloads.head(200).to_dicts()
         ],

@@ -7,12 +7,13 @@ from functools import cached_property
 from itertools import chain
 
 import polars as pl
+from railcliques.transforms.candidates.closures import meeting_closures
 from railcliques.transforms.core import shapes
 from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.results.conflicts import overloads, planned
 from railcliques.transforms.results.journeys import Journeys, waits_of
 from railcliques.transforms.results.names import Names
-from railcliques.transforms.results.review import Review, why_waits
+from railcliques.transforms.results.review import Review, guests, why_waits
 
 PLAN, SELECTION = SIDES = ("in_plan", "in_selection")
 _START, _END = pl.col("start_ms"), pl.col("end_ms")
@@ -44,10 +45,32 @@ class Sides:
     def moved(self) -> shapes.Assignments:
         return self.shown.chosen.filter(~pl.col("is_planned"))
 
+    @cached_property
+    def moves(self) -> pl.DataFrame:
+        """The `moved`, with how much later each ends than planned."""
+        before, after = self._ends(PLAN), self._ends(SELECTION)
+        late = after.join(before, on="train").select("train", late_ms=_END - pl.col("end_ms_right"))
+        return self.moved.join(late, on="train", how="left", maintain_order="left")
+
+    def _ends(self, side: str) -> pl.DataFrame:
+        """Without calls, a period's folded allocations do not tell where a train ends."""
+        ends = self.calls.filter(side).select("train", end_ms="arrival_ms")
+        if ends.is_empty() and side in self.reviews and not self.tables.period_ms:
+            ends = self.reviews[side].held.select("train", _END)
+        return ends.group_by("train").max()
+
+    def hits(self) -> pl.DataFrame:
+        """Each `train` whose plan meets a closure or a disruption. Its resource is the `cause`."""
+        tables, held = self.tables, self.reviews[PLAN].held
+        held = held.select("resource", _START, _END, assignment="train")
+        met = meeting_closures(held, tables.optional("closures"), tables.touching, tables.period_ms)
+        return met.select(train="assignment", cause="resource").unique().sort("train", "cause")
+
     def trains(self) -> pl.DataFrame:
         """Each `id`, and what the selection does to it."""
         ids = self.tables.scan("assignments").select(id=pl.col("train").unique()).collect()
         return ids.with_columns(
+            is_guest=pl.col("id").is_in(guests(self.tables, self.reviews[PLAN].chosen)),
             is_moved=pl.col("id").is_in(self.moved["train"].implode()),
             is_dropped=~pl.col("id").is_in(self.shown.chosen["train"].implode()),
         )
@@ -88,9 +111,11 @@ class Sides:
         return pl.concat(ordered, how="diagonal").select(*columns, "status", *SIDES)
 
     def waits(self) -> pl.DataFrame:
-        waits = waits_of(self.tables, self.moved)
+        """A `cause` is the resource that was in use, or closed."""
+        waits = waits_of(self.tables, self.shown.chosen)
         rows = waits.to_dicts()
-        return waits.select("train", "other_train", "place", _START, _END).with_columns(
+        facts = waits.select("train", "other_train", "place", _START, _END, cause="resource")
+        return facts.with_columns(
             where=texts(self.names.place_of(row["train"], row["place"]) for row in rows),
             why=texts(why_waits(row, self.names) for row in rows),
         )

@@ -6,7 +6,7 @@ import pytest
 
 from tests import oracle
 from tests.pictures import SVG, corners, marks, seconds, shaded, texts
-from tests.timetables import DAY, known, write_feed
+from tests.timetables import DAY, known, section, write_feed
 
 
 @pytest.fixture
@@ -99,6 +99,14 @@ def test_every_train_of_a_long_queue_is_drawn(publish, drawn, tmp_path):
     trips = {f"t{n}": f"A 8:{n // 2:02}:{n % 2 * 30:02}, B 9:00" for n in range(70)}
     run = publish(write_feed(tmp_path / "feed", trips), date=DAY)
     assert len(marks(drawn(run, "t0"), "runs")) == 70
+
+
+def test_a_train_on_another_line_between_two_places_is_not_drawn(publish, drawn, write, tmp_path):
+    trips = {"own": "A 8:00, B 8:10", "behind": "A 8:04, B 8:14", "round": "A 7:55, X 8:05, B 8:20"}
+    railway = write("i.toml", section("AB", direct=True))
+    run = publish(write_feed(tmp_path / "feed", trips), date=DAY, infrastructure=railway)
+    lines = [line[0].text for line in marks(drawn(run, "own"), "runs")]
+    assert lines == ["behind (08:04 A to B)", "own (08:00 A to B)"]
 
 
 def test_a_closure_is_shaded_where_and_while_it_lasts(publish, drawn, write, tmp_path):

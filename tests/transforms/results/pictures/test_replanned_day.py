@@ -5,9 +5,9 @@ from xml.etree import ElementTree
 import pytest
 from playwright.sync_api import expect
 
-from tests.browser import chart, fits_its_width, rows
+from tests.browser import chart, every_view, fits_its_width, rows
 from tests.pictures import corners, seconds, shaded, texts
-from tests.timetables import DAY
+from tests.timetables import DAY, section, write_feed
 
 CLOSED = '[[closed]]\nbetween = ["Quarry Halt", "Riverside"]\nstart = "08:10"\nend = "08:22"'
 
@@ -33,6 +33,8 @@ def test_it_says_what_is_closed_and_who_waits_for_whom(
     with opened(run, "--selection", selection, width=375) as page:
         expect(page.locator("header #disruptions")).to_contain_text("closed from 08:10 to 08:22")
         assert shaded(chart(page)) == closed
+        assert [row[0] for row in rows(page, "its-hits")] == ["R 103 (08:04 Harbour to Upton)"]
+        assert rows(page, "its-waits") == rows(page, "waits")
         assert "R 103" in texts(chart(page))
         first, *others = rows(page, "waits")
         assert first[:4] == [
@@ -51,3 +53,49 @@ def test_it_says_what_is_closed_and_who_waits_for_whom(
     options = ("--train", "R 103", "--selection", selection)
     cli("diagram", run.folder, tmp_path / "d.svg", *options)
     assert shaded(ElementTree.parse(tmp_path / "d.svg")) == closed
+
+
+THREE_AT_ONCE = """
+now = "07:30"
+closed = [{ between = ["Quarry Halt", "Riverside"], start = "08:10", end = "08:22" }]
+late = [{ train = "R 102", by = "6m" }]
+slow = [{ between = ["Sandy Bay", "Upton"], start = "08:45", end = "09:20", extra = "3m" }]
+"""
+
+
+def test_each_disruption_shows_its_own_trains(opened, samples, publish, write, cli, tmp_path):
+    known = {"date": DAY, "headway": "2m", "infrastructure": samples / "coast/infrastructure.toml"}
+    run = publish(samples / "coast/gtfs", **known, disruptions=write("d.toml", THREE_AT_ONCE))
+    cli("solve", run.folder, "--selection", selection := tmp_path / "s.csv")
+    with opened(run, "--selection", selection) as page:
+
+        def numbers(table):
+            return {row[0].partition(" (")[0] for row in rows(page, table)}
+
+        expect(page.locator("#disruptions li").first).to_have_text("It is now 07:30")
+        page.click("#disruptions >> text=6m late")
+        assert numbers("its-hits") == numbers("its-waits") == {"R 102"}
+        assert "Now" in texts(chart(page))
+        assert ["leaves 07:36, arrives 07:54", "leaves 07:42, arrives 08:00", "6m"] in [
+            row[1:4] for row in rows(page, "moved")
+        ]
+        page.click("#disruptions >> text=3m slower")
+        assert numbers("its-hits") == {"IC 21", "IC 22"}
+        assert ("Sandy Bay", "Upton", "08:45", "09:20") in shaded(chart(page))
+        assert "Slow 08:45 to 09:20" in every_view(page)
+
+
+def test_an_extra_stop_for_a_train_that_keeps_its_plan(opened, publish, write, cli, tmp_path):
+    trips = {"down": "A1 8:00, C1 8:20", "up": "C2 8:02, B2 8:12-8:14, A2 8:24"}
+    line = section("ABC", single_track=True, crossings=["B"], running_times=["10m", "10m"])
+    given = {"infrastructure": write("i.toml", line), "waits": "15m", "pin": ["up"]}
+    # So that it cannot wait at its origin instead.
+    given["closures"] = write("c.csv", "resource,start,end\nA track 1,08:00:30,09:00")
+    run = publish(write_feed(tmp_path / "feed", trips), date=DAY, headway="2m", **given)
+    cli("solve", run.folder, "--selection", selection := tmp_path / "s.csv")
+    with opened(run, "--selection", selection) as page:
+        [[_, before, after, *_]] = rows(page, "moved")
+        assert (before, after.split(", ")[1]) == ("arrives 08:20, passes B", "stops at B")
+        [[train, place, *_, why]] = rows(page, "waits")
+        assert (train, place) == ("down (08:00 A to C)", "B")
+        assert why.startswith("for up (08:02 C to A)")

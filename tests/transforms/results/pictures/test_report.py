@@ -1,14 +1,12 @@
 """The report in a real browser."""
 
-import re
-
 import pytest
 from playwright.sync_api import expect
 from railcliques.transforms.results.pictures import contents
 
 import railcliques
 from tests import oracle
-from tests.browser import chart, choose, fits_its_width, rows
+from tests.browser import chart, choose, every_view, fits_its_width, rows
 from tests.pictures import all_text_of, marks, seconds, texts
 from tests.timetables import DAY, write_feed
 from tests.transforms.results.pictures.test_map import POSITIONS, located_feed
@@ -54,7 +52,7 @@ def test_search_sort_choose_hover_and_zoom(opened, samples, publish):
     run = publish(samples / "station.csv")
     with opened(run) as page:
         expect(page.locator("h1")).to_have_text("6 conflicts in the timetable as planned")
-        expect(page.locator("#no-map")).to_be_visible()
+        expect(page.locator("#network")).to_be_hidden()
         page.fill("#search", "platform")
         for order in ((1, 2, 3), (3, 2, 1)):
             page.click("#found-resources [data-column='0']")
@@ -102,6 +100,37 @@ def test_names_stay_text(opened, publish, tmp_path):
                 expect(page.locator("#chart")).to_contain_text(name)
                 expect(page.locator("b")).to_have_count(0)
             expect(page.locator("#bottlenecks")).to_contain_text(name)
+
+
+def test_a_timetables_names_stay_text(opened, publish, write, tmp_path):
+    names = {"A": "</script><b>", "B": '"><b>', "C": "<b>$& {{ 1 }}"}
+    trips = {"<b>a": "A1 8:00, B1 8:10, C1 8:20", "<b>b": "A1 8:01, B1 8:11, C1 8:21"}
+    feed = located_feed(tmp_path / "<b>feed", trips, POSITIONS, names)
+    closures = write("c.csv", "resource,start,end\nB track 1,08:00,08:30")
+    with opened(publish(feed, date=DAY, headway="2m", closures=closures)) as page:
+        expect(page.locator("#disruptions")).to_contain_text('"><b> track 1 is closed')
+        assert sorted(page.locator("#map text").all_text_contents()) == sorted(names.values())
+        expect(page.locator("b")).to_have_count(0)
+        shown = every_view(page)
+        assert "&lt;b&gt;$&amp; {{ 1 }}" in shown
+        assert "</b>" not in shown
+
+
+def test_the_search_takes_plain_letters_and_tells_the_days_apart(opened, publish, tmp_path):
+    names = {"A": "Skøyen", "B": "Łódź Kaliska", "C": "Cambridge", "D": "London Bridge"}
+    trips = {"early": "A1 0:03, B1 0:10, C1 0:20, D1 0:30", "late": "A1 24:01, B1 24:08"}
+    with opened(
+        publish(located_feed(tmp_path / "feed", trips, POSITIONS, names), date=DAY)
+    ) as page:
+        expect(page.locator("header")).to_contain_text("2 trains, and 2 of other days")
+        for text, found in {"skoyen": "A", "lodz": "B", "bridge": "DC"}.items():
+            page.fill("#search", text)
+            assert [row[0] for row in rows(page, "found-places")] == [names[at] for at in found]
+        page.fill("#search", "to lodz")
+        assert [row[0] for row in rows(page, "found-trains")] == [
+            "late (00:01 Skøyen to Łódź Kaliska)",
+            "late (00:01 Skøyen to Łódź Kaliska, of 2026-01-04)",
+        ]
 
 
 def test_a_page_that_cannot_hold_all_says_what_it_did_not_see(opened, coast, monkeypatch):
@@ -161,7 +190,8 @@ def test_the_samples_first_encounter_has_both_trains_and_a_move_says_what_it_was
     with opened(run, "--selection", selection) as page:
         assert {"IC 2", "RE 5"} <= {*texts(chart(page))}
         assert len(marks(chart(page), "conflicts")) == 2
-        assert ["IC 2", "platform 2", "platform 3", "3"] in rows(page, "moved")
+        assert ["IC 2", "platform 2", "platform 3", "0s", "3"] in rows(page, "moved")
+        assert rows(page, "moved")[0][::3] == ["RE 5", "2m"]
         page.click("#in_selection")
         assert marks(chart(page), "conflicts") == []
 
@@ -193,12 +223,6 @@ def test_a_changed_platform_stands_beside_the_planned_one(opened, publish, write
         assert fits_its_width(page)
 
 
-EVERY_VIEW = """() => Object.keys(VIEWS).flatMap(name => run[name].slice(0, 12).map(row => {
-    showView(row);
-    return document.getElementById("detail").innerHTML;
-})).join("")"""
-
-
 @pytest.mark.parametrize(
     ("source", "settings"),
     [
@@ -214,9 +238,7 @@ def test_every_kind_of_run_has_all_its_views(source, settings, opened, samples, 
     run = railcliques.open_run(source) if settings is None else publish(source, **settings)
     with opened(run) as page:
         assert rows(page, "bottlenecks") != []
-        shown = page.evaluate(EVERY_VIEW)
-        assert "allocations_marks" in shown
-        assert re.findall(r".{0,40}(?:NaN|undefined|null|Infinity|\[object).{0,20}", shown) == []
+        assert "allocations_marks" in every_view(page)
 
 
 def test_a_schema_opens_at_its_first_conflict(opened, publish, tmp_path):

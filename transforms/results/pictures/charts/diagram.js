@@ -5,8 +5,7 @@ const RINGS_APART_PX = 30;
 
 function diagram(scene, span, width) {
   const { path, train, roleOf } = scene;
-  const longestName = most(path.rows, (row) => row.name.length);
-  const left = Math.min(longestName * 7 + 12, width * 0.3, 230);
+  const left = Math.min(most(path.rows, (row) => widthPx(row.name)) + 16, width * 0.32, 230);
   const plot = { width: width - left - 18, height: path.height, span };
   plot.x = scaleOf(span, plot.width);
   const axis = timeAxis(span, plot.width, plot.height);
@@ -21,10 +20,12 @@ function diagram(scene, span, width) {
   const isCrowded = path.places.size && allBars.length > MOST_BOXES;
   const bars = isCrowded ? allBars.filter(({ row }) => roleOf(row.train) !== OTHER) : allBars;
   const conflicts = shownIn(span, scene.conflicts);
+  const shades = shownIn(span, scene.shades);
+  const nows = shownIn(span, run.disruptions).filter(({ row }) => row.kind === "now");
   const marks = [
     layer(
       "closures",
-      shownIn(span, scene.shades).map((shade) => shadeMark(shade, plot)),
+      shades.map((shade) => shadeMark(shade, plot)),
     ),
     layer(
       "blocking",
@@ -42,9 +43,10 @@ function diagram(scene, span, width) {
     layer("rings", ringMarks(conflicts, scene, plot), { fill: "none", "stroke-width": 1.6 }),
     layer(
       "now",
-      run.disruptions.filter((row) => row.kind === "now").map((row) => nowMark(row, plot)),
+      nows.map(({ row }) => nowMark(row, plot)),
     ),
     layer("numbers", numberMarks(lines, bars, scene, plot), { "text-anchor": "middle", ...HALO }),
+    shades.map((shade) => shadeLabel(shade, plot)),
   ];
   const frame = tag("rect", { width: plot.width, height: plot.height, fill: "none", stroke: GRID });
   const clipped = tag("svg", { width: plot.width, height: plot.height }, marks);
@@ -72,8 +74,9 @@ function rowMarks(path, left, plot) {
   }
   const rule = ({ y, isMajor }) =>
     tag("path", { d: stroke(0, y, plot.width, y), "stroke-dasharray": !isMajor && "2,3" });
+  const letters = (name) => Math.floor((name.length * (left - 12)) / widthPx(name));
   const name = ({ of, name, y, isMajor }) =>
-    label(shortened(name, Math.floor((left - 10) / 6.9), path.places.size ? 1 : 0.5), -8, y + 4, {
+    label(shortened(name, letters(name), path.places.size ? 1 : 0.5), -8, y + 4, {
       fill: isMajor ? INK : OTHER.colour,
       "data-link": addressOf(of),
     });
@@ -87,19 +90,18 @@ function rowMarks(path, left, plot) {
 const boxIn = (plot, { from, to }, [top, bottom]) =>
   box(Math.max(plot.x(from), -2), top, Math.min(plot.x(to), plot.width + 2), bottom);
 
+const shadeWords = ({ row }) => `${row.text} ${spanText(spanOf(row))}`;
+
 function shadeMark(shade, plot) {
-  const { band, isOwn, text } = shade.row;
-  const style = { fill: "#6b4c9a", "fill-opacity": isOwn ? 0.25 : 0.1 };
-  const words = `${text} ${spanText(spanOf(shade.row))}`;
-  return [
-    tag("path", { d: boxIn(plot, shade, band), ...style }, hint(words)),
-    label(
-      words,
-      Math.max(plot.x(shade.from), 0) + 4,
-      band[0] + (band[1] - band[0] < 14 ? -2 : 12),
-      { fill: "#4d3378", ...HALO },
-    ),
-  ];
+  const style = { fill: PURPLE, "fill-opacity": shade.row.isOwn ? 0.25 : 0.1 };
+  return tag("path", { d: boxIn(plot, shade, shade.row.band), ...style }, hint(shadeWords(shade)));
+}
+
+/** Inside its shade, or above a thin one. */
+function shadeLabel(shade, plot) {
+  const [words, [top, bottom]] = [shadeWords(shade), shade.row.band];
+  const x = clamp(plot.x(shade.from) + 4, 4, plot.width - widthPx(words));
+  return label(words, x, bottom - top < 14 ? top - 2 : top + 13, { fill: "#4d3378", ...HALO });
 }
 
 function nowMark({ start_ms }, plot) {

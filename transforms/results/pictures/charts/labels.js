@@ -68,7 +68,7 @@ function numberMarks(lines, bars, { path, side, roleOf }, plot) {
 }
 
 /** Where the middle of a label of this length could be, the best first. */
-function spotsFor({ pieces, boxes }, length, path, { x }) {
+function spotsFor({ pieces, boxes }, length, path, { x, width }) {
   const longest = sortedBy(pieces, ({ row }) => -Math.abs(row.y2 - row.y)).slice(0, 5);
   const onLine = longest.flatMap(({ row, from, to }) => {
     const [dx, dy] = [x(to) - x(from), row.y2 - row.y];
@@ -83,11 +83,11 @@ function spotsFor({ pieces, boxes }, length, path, { x }) {
     .slice(0, 5)
     .flatMap(({ row, from, to }) => {
       const y = middleOf(path.bands.get(row.resource));
-      const inside = path.places.size ? [] : [x((from + to) / 2)];
-      return [...inside, x(from) - length / 2, x(to) + length / 2].map((middle) => ({
-        x: middle,
-        y,
-      }));
+      const [left, right] = [Math.max(x(from), 0), Math.min(x(to), width)];
+      const beside = [left - length / 2, right + length / 2].map((middle) => ({ x: middle, y }));
+      // Where two boxes overlap, their numbers go one above the other.
+      const inside = [0, -15, 15].map((dy) => ({ x: (left + right) / 2, y: y + dy }));
+      return path.places.size ? beside : [inside[0], ...beside, ...inside.slice(1)];
     });
   return [...onLine, ...byBoxes];
 }

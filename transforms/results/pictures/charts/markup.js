@@ -6,6 +6,7 @@ const GRID = "#dfe3e8";
 const RED = "#c1121f";
 const BLUE = "#0072B2";
 const GREEN = "#009E73";
+const PURPLE = "#6b4c9a";
 const LETTER_PX = 6;
 const ENTITIES = { "&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&quot;" };
 
@@ -81,6 +82,9 @@ function wrapped(text, length) {
   }
   return lines;
 }
+
+/** About how wide a name is drawn. Some railways write all in capitals. */
+const widthPx = (text) => 5.7 * text.length + 2.2 * (text.match(/[A-Z]/g)?.length ?? 0);
 
 /** Cut in the middle, since ids differ at their ends. A `head` of 1 keeps only the beginning. */
 function shortened(text, length, head = 0.5) {

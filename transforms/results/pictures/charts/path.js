@@ -118,7 +118,7 @@ function alongPlaces(calls, own, extent, height) {
   });
   const total = [...legs.values()].reduce((sum, ms) => sum + ms);
   const count = Math.max(legs.size - 1, 1);
-  const leastPx = Math.min(LEAST_LEG_PX, MOST_PATH_PX / 2 / count);
+  const leastPx = Math.min(Math.max(LEAST_LEG_PX, height / count / 2), MOST_PATH_PX / 2 / count);
   const mostPx = Math.max(MOST_LEG_PX, height / count);
   const margin = 4 * PLATFORM_PX;
   const places = new Map();
@@ -198,17 +198,15 @@ function bandOf(ys) {
 
 /** The straight pieces of a train's line on a path, from `start_ms` and `y` to `end_ms` and `y2`. */
 function piecesOf(train, side, path, matters) {
-  const order = [...path.places.keys()];
   const calls = callsOf(train, side);
   const [runs, stands] = [[], []];
   let before = null;
   calls.forEach((call, step) => {
     const y = path.places.get(call.place);
     if (y === undefined) return;
-    const here = { step, y, rank: order.indexOf(call.place), leaves: call.departure_ms };
-    const wentAnotherWay =
-      before && step - before.step > 1 && Math.abs(here.rank - before.rank) > 1;
-    if (before && !wentAnotherWay)
+    const here = { step, y, leaves: call.departure_ms };
+    // With other places in between, it is on another line.
+    if (before?.step === step - 1)
       runs.push({ start_ms: before.leaves, y: before.y, end_ms: call.arrival_ms, y2: y });
     if (call.arrival_ms < call.departure_ms)
       stands.push({ start_ms: call.arrival_ms, y, end_ms: call.departure_ms, y2: y });

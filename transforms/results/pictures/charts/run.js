@@ -14,7 +14,7 @@ const REFERENCES = {
 };
 /** Those that others refer to come first. */
 const TABLES = `places trains resources assignments calls cliques conflicts encounters waits moves
-  broken_links unusable closures disruptions disrupted occupancy tracks offsets`.split(/\s+/);
+  broken_links unusable closures disruptions disrupted hits occupancy tracks offsets`.split(/\s+/);
 
 const run = {};
 
@@ -22,6 +22,8 @@ function load({ facts, tables }) {
   Object.assign(run, facts, { bars: tables.bars, side: facts.has_selection ? SELECTION : PLAN });
   for (const table of TABLES) run[table] = rowsOf(table, tables[table] ?? {});
   for (const train of run.trains) {
+    // Many inputs only number their trains, and "8 meets 0" is hard to read.
+    if (!train.journey && /^\d+$/.test(train.number)) train.number = `train ${train.number}`;
     train.name = train.journey ? `${train.number} (${train.journey})` : train.number;
   }
   // The bars are too many to make rows of all. Each start counts from the one before.

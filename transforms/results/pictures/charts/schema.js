@@ -71,21 +71,14 @@ function schema(resource, span, width, marked) {
       : UNUSABLE;
     bar.opacity = !marked || bar.row[marked] ? 1 : 0.4;
   }
-  const closed = shownIn(
-    span,
-    run.closures.filter((closure) => closure.resource === resource),
-  );
-  const shade = (each) => ({
-    ...each,
-    row: { ...each.row, band: [0, height], isOwn: true, text: "Closed" },
-  });
+  const closed = run.closures
+    .filter((closure) => closure.resource === resource)
+    .map((closure) => ({ ...closure, band: [0, height], isOwn: true, text: "Closed" }));
+  const shade = (each) => [shadeMark, shadeLabel].map((mark) => mark(each, { ...plot, x }));
   const axis = timeAxis(span, plot.width, height);
   const content = [
     axis.grid,
-    layer(
-      "closures",
-      closed.map((each) => shadeMark(shade(each), { x, width: plot.width })),
-    ),
+    layer("closures", shownIn(span, closed).map(shade)),
     layer(
       "allocations",
       bars.map((bar) => allocationMark(bar, pitch)),

@@ -7,6 +7,7 @@ const trainLink = (train) => [
   train.journey && quiet(` (${train.journey})`),
 ];
 const lengthOf = (row) => row.end_ms - row.start_ms;
+const stands = (call) => Boolean(call.is_stop) || call.arrival_ms < call.departure_ms;
 const percent = (share) => `${Math.round(100 * share)}%`;
 
 const textColumn = (heading, key, cell = key) => ({ heading, key, cell });
@@ -55,18 +56,21 @@ function besidePlan(train) {
 function beforeAndNow({ train, before, now }) {
   const calls = besidePlan(train).filter((call) => call.planned);
   if (!calls.length) {
-    const starts = (side) => barsOf(train).find((bar) => bar[side])?.start_ms;
-    const hasMoved =
-      starts(PLAN) !== starts(SELECTION) && ![PLAN, SELECTION].map(starts).includes(undefined);
-    return [
-      [before, PLAN],
-      [now, SELECTION],
-    ].map(([name, side]) => (hasMoved ? `${name}, from ${timeText(starts(side))}` : name));
+    const spans = [PLAN, SELECTION].map((side) => {
+      const bars = barsOf(train).filter((bar) => bar[side]);
+      return bars.length && spanText([bars[0].start_ms, most(bars, (bar) => bar.end_ms)]);
+    });
+    const hasMoved = spans.every(Boolean) && spans[0] !== spans[1];
+    return [before, now].map((name, at) => (hasMoved ? `${name}, ${spans[at]}` : name));
   }
+  const stopOrTrack = (each) => (call) =>
+    stands(each) === stands(each.planned)
+      ? `${call.place.name} track ${call.track ?? "unknown"}`
+      : `${stands(call) ? "stops at" : "passes"} ${call.place.name}`;
   const facts = [
     [calls[0], (call) => `leaves ${timeText(call.departure_ms)}`],
     [calls.at(-1), (call) => `arrives ${timeText(call.arrival_ms)}`],
-    ...calls.map((each) => [each, (call) => `${call.place.name} track ${call.track ?? "unknown"}`]),
+    ...calls.map((each) => [each, stopOrTrack(each)]),
   ].filter(([call, say]) => say(call) !== say(call.planned));
   if (!facts.length) return [before, now];
   return [(call) => call.planned, (call) => call].map((of) =>

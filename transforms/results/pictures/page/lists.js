@@ -72,6 +72,9 @@ function conflictTables(rows) {
   ];
 }
 
+const fateOf = (train) =>
+  train.is_dropped ? "dropped" : train.is_moved ? "changed" : "as planned";
+
 const trainTable = (id, title, rows, options) =>
   table({
     id,
@@ -82,8 +85,8 @@ const trainTable = (id, title, rows, options) =>
       trainColumn("Train", (train) => train),
       numberColumn("Conflicts", (train) => faultCount(conflictsOf(train))),
       run.has_selection &&
-        textColumn("Runs", (train) =>
-          train.is_dropped ? "not at all" : train.is_moved ? "changed" : "as planned",
+        textColumn("Selected", fateOf, (train) =>
+          train.is_moved ? movesOf(train).map((move) => beforeAndNow(move)[1]) : fateOf(train),
         ),
     ],
   });
@@ -149,9 +152,9 @@ function occupancyTable(id, title, rows, note) {
   const assumption = (row) =>
     row.is_assumed ? quiet(row.is_two_way ? " if single track" : " on assumed track") : null;
   const gauge = (share) => [
-    tag("meter", { value: share, low: 0.75, high: 1, optimum: 0, max: 1.001 }),
-    " ",
     percent(share),
+    " ",
+    tag("meter", { value: share, low: 0.75, high: 1, optimum: 0, max: 1.01 }),
   ];
   const columns = [
     textColumn("Section", sectionName, (row) => [link(row, sectionName(row)), assumption(row)]),
@@ -187,8 +190,9 @@ function trafficOn(resource) {
   );
 }
 
+const whyWaits = ({ other_train, why }) => (other_train ? link(other_train, why) : why);
+
 function waitTable(id, title, rows) {
-  const why = (wait) => (wait.other_train ? link(wait.other_train, wait.why) : wait.why);
   const where = (wait) => (wait.place ? link(wait.place) : wait.where);
   const columns = [trainColumn("Train"), textColumn("At", (wait) => wait.where, where), whenColumn];
   return table({
@@ -198,7 +202,7 @@ function waitTable(id, title, rows) {
     columns: [
       ...columns,
       numberColumn("Waits", lengthOf, durationText),
-      { heading: "Why", cell: why },
+      { heading: "Why", cell: whyWaits },
     ],
   });
 }
@@ -211,11 +215,13 @@ const moveTable = (id, title, rows) =>
     columns: [
       trainColumn("Train"),
       { heading: "As planned", cell: (move) => beforeAndNow(move)[0] },
-      { heading: "Now", cell: (move) => beforeAndNow(move)[1] },
+      { heading: "Selected", cell: (move) => beforeAndNow(move)[1] },
+      rows.some((move) => move.late_ms) &&
+        numberColumn("Ends late by", (move) => move.late_ms ?? 0, durationText),
       numberColumn(
         "Cost",
         (move) => move.cost,
-        (cost) => Number(cost.toPrecision(4)),
+        (cost) => Number(cost.toFixed(2)),
       ),
     ],
   });
@@ -231,9 +237,7 @@ function callTable(id, title, calls, first, firstRows) {
       ],
   ];
   const arrives = (call) =>
-    withPlan(call, (each) =>
-      each.is_stop || each.arrival_ms < each.departure_ms ? timeText(each.arrival_ms) : "passes",
-    );
+    withPlan(call, (each) => (stands(each) ? timeText(each.arrival_ms) : "passes"));
   const leaves = (call) => withPlan(call, (each) => timeText(each.departure_ms));
   const columns = [
     first,

@@ -34,10 +34,10 @@ const closureLines = () => [
 
 function showDisruptions() {
   const closures = closureLines();
+  // One that has several ways has a row for each.
+  const disruptions = [...new Map(run.disruptions.map((row) => [row.description, row]))];
   const lines = [
-    ...run.disruptions.map((row) =>
-      row.kind === "now" ? row.description : link(row, row.description),
-    ),
+    ...disruptions.map(([text, row]) => (row.kind === "now" ? text : link(row, text))),
     ...closures.slice(0, MOST_CLOSURES).map(([text, closure]) => link(closure, text)),
   ];
   fill(
@@ -104,6 +104,7 @@ function showLists() {
       "not-judged",
       "Close trains that could not be judged",
       ofStatus("unjudged", run.side),
+      "Whether they conflict depends on tracks that are not known. To judge them, declare or survey the track.",
     ),
   );
   const [assumed, known] = [1, 0].map((flag) =>
@@ -150,15 +151,15 @@ function showLists() {
 function showFound() {
   const text = byId("search").value.trim();
   const options = { firstRows: FIRST_FOUND, hasFilter: false };
-  const group = (list, name, noun) => {
-    const rows = text ? matching(run[name], text) : [];
+  const group = (list, name, noun, rankOf = () => 0) => {
+    const rows = text ? matching(sortedBy(run[name], rankOf), text) : [];
     return list(`found-${name}`, counted(rows.length, noun), rows, options);
   };
   const groups = [
-    group(placeTable, "places", "place"),
-    group(trainTable, "trains", "train"),
+    group(placeTable, "places", "place", (place) => -callsAt(place).length),
+    group(trainTable, "trains", "train", (train) => train.is_guest),
     group(encounterTable, "encounters", "encounter"),
-    group(resourceTable, "resources", "resource"),
+    group(resourceTable, "resources", "resource", (resource) => resource.kind !== "platform"),
   ];
   put("found", groups);
   fill(

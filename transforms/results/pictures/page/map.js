@@ -6,8 +6,8 @@ const SOURCES = {
   survey: { colour: "#CC79A7", words: "Shown by the survey" },
   assumed: { colour: "#8a919a", words: "Only assumed", dash: "3,2" },
 };
-const PURPLE = "#6b4c9a";
 const YELLOW = "#F0C230";
+const OSM_TERMS = "https://www.openstreetmap.org/copyright";
 const MOST_NAMES = 150;
 const FEW_PLACES = 100;
 const REACH_PX = 12;
@@ -31,8 +31,7 @@ function mapContents() {
   const segments = run.segments.filter(isLocated);
   const closed = run.closures.flatMap(({ resource }) => resource.segments ?? resource.place ?? []);
   for (const places of run.disruptions.filter(({ kind }) => kind !== "late").map(placesOf)) {
-    const isOnWay = (segment) => endsOf(segment).every((place) => places.includes(place));
-    closed.push(...(places.length === 1 ? places : segments.filter(isOnWay)));
+    closed.push(...(places.length === 1 ? places : segmentsAlong(places)));
   }
   const holdsTwo = (resource) => resource.kind === "platform" && resource.capacity > 1;
   const weightOf = (place) =>
@@ -111,7 +110,7 @@ function mapChart(contents, view, width, marked) {
     ...visible.filter((each) => marked.includes(each)),
     ...visible.filter(isWorthAName),
   ])) {
-    const [[x, y], length] = [at(place), place.name.length * 7 + 12];
+    const [[x, y], length] = [at(place), widthPx(place.name) + 14];
     const dots = [-7, 7].flatMap((dy) => dotsAlong(x + length / 2, y + dy, length));
     if (named.length === MOST_NAMES) break;
     if (!room.isFree(dots)) continue;
@@ -206,7 +205,7 @@ function mapKey({ segments, spots, closed, unchecked, shared }) {
       tag("path", { d: "M15 1l7 7-7 7-7-7z", fill: "white", stroke: INK }),
       "Excused",
     ),
-    entry(closed.length, "spot", line(PURPLE, 11), "Closed or slow"),
+    closed.length > 0 && tag("li", {}, svg(30, 16, line(PURPLE, 11)), "Closed or slow"),
     Object.entries(SOURCES).map(([source, { colour, dash, words }]) =>
       entry(
         count((segment) => segment.source === source),
@@ -245,15 +244,13 @@ function mapKey({ segments, spots, closed, unchecked, shared }) {
 function mapCaption({ places, segments, hiddenCount }) {
   const guessedCount = places.filter((place) => place.latitude === null).length;
   const unplacedCount = run.places.length - places.length;
-  return [
+  const credit = tag("a", { href: OSM_TERMS }, "© OpenStreetMap contributors");
+  return sentences(
     guessedCount &&
       `Put between their neighbours, for lack of a position: ${counted(guessedCount, "place")}.`,
     unplacedCount &&
       `Not drawn, for lack of a position: ${grouped(unplacedCount)} of the ${grouped(run.places.length)} places.`,
     hiddenCount && `The map cannot show ${counted(hiddenCount, "conflict")}.`,
-    segments.some(({ source }) => source === "map") &&
-      "Tracks: © OpenStreetMap contributors, ODbL.",
-  ]
-    .filter(Boolean)
-    .join(" ");
+    segments.some(({ source }) => source === "map") && ["Tracks: ", credit, ", ODbL."],
+  );
 }

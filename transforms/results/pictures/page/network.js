@@ -4,6 +4,13 @@ const pairKey = (one, other) =>
   `${Math.min(one.index, other.index)} ${Math.max(one.index, other.index)}`;
 const segmentsAt = finder("segments", "place", "other_place");
 
+const segmentsAlong = (places) =>
+  places.flatMap((place, at) =>
+    segmentsAt(place).filter((segment) => otherEnd(segment, place) === places[at - 1]),
+  );
+const otherEnd = (segment, place) =>
+  segment.place === place ? segment.other_place : segment.place;
+
 function buildNetwork() {
   const ways = run.trains.map((train) => callsOf(train, PLAN));
   const byEnds = new Map();

@@ -28,7 +28,11 @@ function placeView(place, moment) {
     (resource) => !resource.other_place && resource.place === place,
   );
   const known = own.filter((resource) => !resource.is_assumed);
-  const tracks = (known.length ? known : own).filter((resource) => barsOn(resource).length);
+  const inUse = (known.length ? known : own).filter((resource) => barsOn(resource).length);
+  // Beside the platforms, a row for all of them together would show each train twice.
+  const isSum = (resource) => resource.kind === "place" && !conflictsOn(resource).some(isFault);
+  const hasPlatforms = inUse.some(({ kind }) => kind === "platform");
+  const tracks = inUse.filter((resource) => !(hasPlatforms && isSum(resource)));
   tracks.sort(
     (a, b) => (a.kind !== "platform") - (b.kind !== "platform") || IN_ORDER.compare(a.name, b.name),
   );
@@ -40,10 +44,10 @@ function placeView(place, moment) {
     spanAround(moment ?? momentOn(tracks, bars), Math.min(HOUR, run.period_ms ?? HOUR));
   const withPlan = (call) =>
     call[PLAN] ? call : (besidePlan(call.train).find(({ index }) => index === call.index) ?? call);
-  const calls = sortedBy(
-    callsAt(place).filter((call) => call[run.side]),
-    (call) => call.departure_ms,
-  ).map(withPlan);
+  const calls = callsAt(place)
+    .filter((call) => call[run.side])
+    .sort((a, b) => a.train.is_guest - b.train.is_guest || a.departure_ms - b.departure_ms)
+    .map(withPlan);
   const totals = totalsAt(place);
   const [faults, others] = conflictTables(resourcesAt(place).flatMap(conflictsOn));
   return {
@@ -78,9 +82,6 @@ function placeView(place, moment) {
     spots: [place],
   };
 }
-
-const otherEnd = (segment, place) =>
-  segment.place === place ? segment.other_place : segment.place;
 
 /** The diagram around a segment, at the span that is `shown`. */
 function chartOfLegs(legs, shown) {
@@ -179,65 +180,5 @@ function resourceView(resource, moment) {
     },
     tables: conflictTables(conflictsOn(resource)),
     spots: spotsOf(resource),
-  };
-}
-
-const waitsDuring = (row) =>
-  waitTable(
-    "its-waits",
-    "Waits",
-    run.waits.filter((wait) => wait.end_ms >= row.start_ms),
-  );
-
-function closureView(closure) {
-  const { resource } = closure;
-  const view = resource.other_place
-    ? { chart: chartOnResource(resource, spanOf(closure)) }
-    : resourceView(resource, closure.start_ms);
-  return {
-    ...view,
-    title: closureText(closure),
-    tables: [waitsDuring(closure)],
-    spots: spotsOf(resource),
-  };
-}
-
-function closureText(closure) {
-  const { resource } = closure;
-  const what = resource.other_place
-    ? sectionName({ resource, is_two_way: TWO_WAY.includes(resource.kind) })
-    : resource.name;
-  return `${what} is closed from ${spanText(spanOf(closure))}`;
-}
-
-function disruptionView(row) {
-  const [places, title] = [placesOf(row), row.description];
-  if (row.train) return { ...trainView(row.train), title, lead: trainLink(row.train) };
-  if (places.length === 1) return { ...placeView(places[0], middleOf(spanOf(row))), title };
-  // The train that has most of the way lends it.
-  const onWay = (train) => callsOf(train, PLAN).filter((call) => places.includes(call.place));
-  const trains = distinct(places.flatMap(callsAt).map((call) => call.train));
-  const [calls] = sortedBy(
-    trains.map(onWay),
-    (each) => -distinct(each.map((call) => call.place)).length,
-  );
-  const waits = run.waits.filter(
-    (wait) => places.includes(wait.place) && touches(wait, spanOf(row)),
-  );
-  const shown = [
-    row.start_ms - 10 * MINUTE,
-    Math.max(
-      row.end_ms,
-      most(waits, (wait) => wait.end_ms),
-    ) +
-      10 * MINUTE,
-  ];
-  return {
-    title,
-    chart:
-      calls?.length &&
-      chartOfStretch(calls[0].train, [calls[0].departure_ms, calls.at(-1).arrival_ms], shown),
-    tables: [waitsDuring(row)],
-    spots: places,
   };
 }

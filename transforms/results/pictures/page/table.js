@@ -4,8 +4,16 @@ const FIRST_ROWS = innerWidth > 720 ? 10 : 5;
 const MORE_ROWS = 100;
 const IN_ORDER = new Intl.Collator("en", { numeric: true });
 
+/** Letters that are no plain letter with an accent. */
+const TYPED_AS = { ø: "o", æ: "ae", œ: "oe", ß: "ss", ł: "l", đ: "d", ı: "i" };
+
 /** Without case and accents, as people type. */
-const plain = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase();
+const plain = (text) =>
+  text
+    .normalize("NFD")
+    .replace(/\p{M}/gu, "")
+    .toLowerCase()
+    .replace(/[^ -~]/g, (letter) => TYPED_AS[letter] ?? letter);
 
 /** What a row can be found by: its own names and time, and the names of what it refers to. */
 function wordsOf(row) {
@@ -13,6 +21,7 @@ function wordsOf(row) {
     const ms = row.start_ms ?? row.departure_ms;
     const own = [
       row.name,
+      row.number,
       row.label,
       row.id,
       row.where,
@@ -30,16 +39,17 @@ function wordsOf(row) {
   return row.words;
 }
 
-/** Those with the text as it is typed come before those with its words apart. */
+/** The text is best a row's whole name, then the start of a word, and least its words apart. */
 function matching(rows, text) {
   const wanted = plain(text).trim();
   const words = wanted.split(/\s+/);
   const found = rows.filter((row) => words.every((word) => wordsOf(row).includes(word)));
-  const rankOf = (row) =>
-    plain(row.number ?? row.name ?? "") === wanted ? 0 : row.words.includes(wanted) ? 1 : 2;
-  const ranks = [[], [], []];
-  for (const row of found) ranks[rankOf(row)].push(row);
-  return ranks.flat();
+  const tests = [
+    (row) => `\n${row.words}\n`.includes(`\n${wanted}\n`),
+    (row) => row.words.startsWith(wanted) || row.words.includes(` ${wanted}`),
+    (row) => row.words.includes(wanted),
+  ];
+  return distinct([...tests.flatMap((test) => found.filter(test)), ...found]);
 }
 
 /**

@@ -19,20 +19,13 @@ function chartOn(path, side, train = null, home = path?.span) {
 const chartAlong = (train, side, focus) =>
   chartOn(pathOf(train, side, focus, DIAGRAM_PX), side, train);
 
-function wayOf(train) {
-  const places = callsOf(train, PLAN).map((call) => call.place);
-  return places.flatMap((place, at) =>
-    segmentsAt(place).filter((segment) => at && endsOf(segment).includes(places[at - 1])),
-  );
-}
-
 function trainView(train, focus = null) {
   const [before, now] = movesOf(train).flatMap(beforeAndNow);
   const byTime = (rows) => sortedBy(rows, (row) => row.start_ms);
   return {
     title: train.name,
     lead: sentences(
-      now && ["As planned: ", before ?? "no run", ". Now: ", tag("strong", {}, now), "."],
+      now && ["As planned: ", before ?? "no run", ". Selected: ", tag("strong", {}, now), "."],
       focus && link(train, "Show its whole way."),
       train.id !== train.name && quiet(`Id: ${train.id}`),
     ),
@@ -49,7 +42,7 @@ function trainView(train, focus = null) {
       ),
       ...conflictTables(conflictsOf(train)),
     ],
-    spots: wayOf(train),
+    spots: segmentsAlong(callsOf(train, PLAN).map((call) => call.place)),
   };
 }
 
@@ -95,10 +88,10 @@ function conflictView(row) {
 }
 
 function waitView(wait) {
-  const why = wait.other_train ? link(wait.other_train, wait.why) : wait.why;
+  const waits = ` waits ${durationText(lengthOf(wait))}`;
   return {
     ...trainView(wait.train, spanOf(wait)),
     title: `${wait.where}, ${spanText(spanOf(wait))}`,
-    lead: [trainLink(wait.train), ` waits ${durationText(lengthOf(wait))} `, why, "."],
+    lead: [trainLink(wait.train), waits, wait.why && " ", whyWaits(wait), "."],
   };
 }

@@ -160,7 +160,7 @@ function showMap() {
   };
   element.redraw = redraw;
   fill(byId("map-key"), mapKey(contents));
-  byId("map-caption").textContent = mapCaption(contents);
+  fill(byId("map-caption"), mapCaption(contents));
   render();
   return (spots, zoomsIn) => {
     marked = spots.filter(isLocated);
