@@ -18,13 +18,18 @@ MOST = {
     "unusable assignment": 2_000,
 }
 """A *bar* is held in the plan or the selection, and an *other bar* by another candidate."""
-_ID = pl.col("id")
+_IS_FAULT = pl.col("status").is_in(["conflict", "overload"])
+_TRAINS = pl.col("train", "other_train")
+_PAIR = {"low": pl.min_horizontal(_TRAINS), "high": pl.max_horizontal(_TRAINS)}
+_FAULTS = {"rank": pl.col("rank").min(), "fault_count": pl.col("is_shown").sum()}
+"""Counted here, since the page may lack some of them."""
 
 
 def packed_run(sides: Sides) -> tuple[Pack, list[str]]:
     """With what it lacks, in words."""
-    tables, conflicts = sides.tables, sides.conflicts()
-    faults = conflicts.filter(pl.col("status").is_in(["conflict", "overload"]))
+    tables, conflicts = sides.tables, _as_listed(sides.conflicts(), sides)
+    faults = conflicts.with_row_index("rank").filter(_IS_FAULT)
+    faults = faults.select("rank", "resource", "train", "other_train", is_shown=sides.side)
     all_trains, all_resources = _ranked_trains(sides, faults), _ranked_resources(sides, faults)
     trains = all_trains.filter(pl.col("call_count").cum_sum() <= MOST["call"]).head(MOST["train"])
     resources = all_resources.head(MOST["resource"])
@@ -60,17 +65,31 @@ def packed_run(sides: Sides) -> tuple[Pack, list[str]]:
     ]
 
 
+def _as_listed(conflicts: pl.DataFrame, sides: Sides) -> pl.DataFrame:
+    """If some must go, those of the first encounters stay, so that these can be drawn."""
+    if len(conflicts) <= MOST["conflict"]:
+        return conflicts
+    pairs = pl.concat(
+        review.encounters.select(**_PAIR) for review in reversed(sides.reviews.values())
+    )
+    pairs = pairs.unique(maintain_order=True).with_row_index("listed")
+    listed = conflicts.select(**_PAIR).join(pairs, [*_PAIR], "left", maintain_order="left")
+    return conflicts.sort(~_IS_FAULT, listed["listed"], nulls_last=True, maintain_order=True)
+
+
 def _ranked_trains(sides: Sides, faults: pl.DataFrame) -> pl.DataFrame:
     """Those that something happens to come first, and then the earliest."""
-    in_conflict = _ID.is_in(pl.concat([faults["train"], faults["other_train"]]).implode())
+    of_each = faults.unpivot(["train", "other_train"], index=["rank", "is_shown"], value_name="id")
+    is_changed = pl.col("is_moved") | pl.col("is_dropped")
     starts = sides.reviews[PLAN].held.group_by(id="train").agg(pl.col("start_ms").min())
     return (
         sides.trains()
         .join(sides.calls.group_by(id="train").len("call_count"), on="id", how="left")
         .join(starts, on="id", how="left")
-        .sort(~(in_conflict | pl.col("is_moved") | pl.col("is_dropped")), "start_ms", "id")
-        .with_columns(pl.col("call_count").fill_null(0))
-        .drop("start_ms")
+        .join(of_each.group_by("id").agg(**_FAULTS), on="id", how="left")
+        .sort(~is_changed, "rank", "start_ms", "id", nulls_last=True)
+        .with_columns(pl.col("call_count", "fault_count").fill_null(0))
+        .drop("start_ms", "rank")
     )
 
 
@@ -84,7 +103,7 @@ def _ranked_resources(sides: Sides, faults: pl.DataFrame) -> pl.DataFrame:
     counts = [
         use,
         tables.scan("allocations").group_by("resource").len("allocation_count").collect(),
-        faults.group_by("resource").len("fault_count"),
+        faults.group_by("resource").agg(**_FAULTS),
     ]
     resources = tables.resources.select("resource", "is_assumed", "kind")
     for each in counts:
@@ -94,15 +113,10 @@ def _ranked_resources(sides: Sides, faults: pl.DataFrame) -> pl.DataFrame:
     is_entry = pl.col("kind") == "entry"
     return (
         resources.with_columns(pl.col("^.*_count$").fill_null(0))
-        .sort(
-            "fault_count",
-            "is_assumed",
-            "train_count",
-            "resource",
-            descending=[True, False, True, False],
-        )
+        .sort("rank", "is_assumed", -pl.col("train_count").cast(int), "resource", nulls_last=True)
         .select(
             "allocation_count",
+            "fault_count",
             id="resource",
             headway_ms=pl.when(is_entry).then("shortest_ms"),
             is_unchecked=is_entry & pl.col("has_states") & ~pl.col("is_assumed"),

@@ -45,6 +45,7 @@ def render_report(
         has_choices=has_choices,
         lacking=lacking,
         span=_span(sides),
+        encounter_counts={side: len(review.encounters) for side, review in sides.reviews.items()},
     )
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True

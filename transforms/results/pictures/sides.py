@@ -38,8 +38,13 @@ class Sides:
         return cls(tables, Names(tables), reviews)
 
     @property
+    def side(self) -> str:
+        """The one that the page is about."""
+        return SELECTION if SELECTION in self.reviews else PLAN
+
+    @property
     def shown(self) -> Review:
-        return self.reviews.get(SELECTION, self.reviews[PLAN])
+        return self.reviews[self.side]
 
     @property
     def moved(self) -> shapes.Assignments:
@@ -115,9 +120,11 @@ class Sides:
         waits = waits_of(self.tables, self.shown.chosen)
         rows = waits.to_dicts()
         facts = waits.select("train", "other_train", "place", _START, _END, cause="resource")
+        late = self.tables.optional("disruptions").filter(kind="late")["resource"].implode()
+        why = texts(why_waits(row, self.names) for row in rows)
         return facts.with_columns(
             where=texts(self.names.place_of(row["train"], row["place"]) for row in rows),
-            why=texts(why_waits(row, self.names) for row in rows),
+            why=pl.when(pl.col("cause").is_in(late)).then(pl.lit("as it is late")).otherwise(why),
         )
 
 

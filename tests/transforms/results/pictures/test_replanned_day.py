@@ -75,6 +75,7 @@ def test_each_disruption_shows_its_own_trains(opened, samples, publish, write, c
         expect(page.locator("#disruptions li").first).to_have_text("It is now 07:30")
         page.click("#disruptions >> text=6m late")
         assert numbers("its-hits") == numbers("its-waits") == {"R 102"}
+        assert rows(page, "its-waits")[0][2:] == ["07:36 to 07:42", "6m", "as it is late"]
         assert "Now" in texts(chart(page))
         assert ["leaves 07:36, arrives 07:54", "leaves 07:42, arrives 08:00", "6m"] in [
             row[1:4] for row in rows(page, "moved")

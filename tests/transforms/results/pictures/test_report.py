@@ -146,6 +146,29 @@ def test_a_page_that_cannot_hold_all_says_what_it_did_not_see(opened, coast, mon
         expect(page.locator("#lead")).to_contain_text("has nothing that holds it")
 
 
+def test_a_page_that_lacks_conflicts_counts_them_all_and_draws_the_first_encounter(
+    opened, publish, monkeypatch, tmp_path
+):
+    # The series on S is listed before the earlier encounter on R.
+    minutes = {"R": {"a": 0, "b": 1}, "S": {"c": 60, "d": 61, "e": 120, "f": 121}}
+    held = [
+        (resource, train, "x", at * 60_000, (at + 2) * 60_000)
+        for resource, starts in minutes.items()
+        for train, at in starts.items()
+    ]
+    oracle.frame_of(held).write_csv(tmp_path / "a.csv")
+    most = {"conflict": 1, "encounter": 2, "bar": 4}
+    monkeypatch.setattr(contents, "MOST", contents.MOST | most)
+    with opened(publish(tmp_path / "a.csv")) as page:
+        expect(page.locator("#title")).to_have_text("S, 01:01 to 01:02")
+        assert len(marks(chart(page), "conflicts")) == 1
+        expect(page.locator("#encounters h3")).to_have_text("2 of 3 encounters in the plan")
+        page.fill("#search", "a")
+        assert rows(page, "found-trains") == [["a", "1"]]
+        page.fill("#search", "s")
+        assert rows(page, "found-resources")[0][:2] == ["S", "2"]
+
+
 def test_a_timetable_day_shows_changes_and_what_was_left_out(opened, samples, tmp_path):
     for day in ("2026-01-05", "2026-01-06"):
         railcliques.run(samples / "gtfs", tmp_path / "out", use_prefect=False, date=day)

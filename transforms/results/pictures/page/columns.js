@@ -39,7 +39,8 @@ const sideText = (row) => (row[PLAN] ? "the plan" : "the selection");
 /** Only for rows of both sides. */
 const sideColumn = (rows) =>
   distinct(rows.map((row) => row[PLAN])).length > 1 && textColumn("In", sideText);
-const faultCount = (conflicts) => conflicts.filter((row) => row[run.side] && isFault(row)).length;
+/** Those of other days are in the run only as far as they can meet its own. */
+const ownCount = (calls) => calls.filter((call) => !call.train.is_guest).length;
 
 /** Each call in the selection with the `planned` one, if the plan has it. */
 function besidePlan(train) {

@@ -83,7 +83,7 @@ const trainTable = (id, title, rows, options) =>
     ...options,
     columns: [
       trainColumn("Train", (train) => train),
-      numberColumn("Conflicts", (train) => faultCount(conflictsOf(train))),
+      numberColumn("Conflicts", (train) => train.fault_count),
       run.has_selection &&
         textColumn("Selected", fateOf, (train) =>
           train.is_moved ? movesOf(train).map((move) => beforeAndNow(move)[1]) : fateOf(train),
@@ -96,10 +96,13 @@ const totalsAt = remembered((place) => {
   const faults = resourcesAt(place)
     .flatMap(conflictsOn)
     .filter((row) => row[run.side] && isFault(row));
-  const on = faults.filter((row) => row.resource.other_place).length;
+  const total = (isLine) =>
+    resourcesAt(place)
+      .filter((resource) => Boolean(resource.other_place) === isLine)
+      .reduce((sum, resource) => sum + resource.fault_count, 0);
   return {
-    at: faults.length - on,
-    on,
+    at: total(false),
+    on: total(true),
     trains: distinct(faults.flatMap((row) => [row.train, row.other_train])).length,
   };
 });
@@ -115,7 +118,9 @@ const placeTable = (id, title, rows, options) =>
       numberColumn("Conflicts there", (place) => totalsAt(place).at),
       numberColumn("On its lines", (place) => totalsAt(place).on),
       numberColumn("Trains in them", (place) => totalsAt(place).trains),
-      numberColumn("All trains", (place) => callsAt(place).filter((call) => call[run.side]).length),
+      numberColumn("All trains", (place) =>
+        ownCount(callsAt(place).filter((call) => call[run.side])),
+      ),
     ],
   });
 
@@ -131,7 +136,7 @@ const resourceTable = (id, title, rows, options) =>
         (row) => row.name,
         (row) => [link(row), row.is_assumed ? quiet(" assumed") : null],
       ),
-      numberColumn("Conflicts", (row) => faultCount(conflictsOn(row))),
+      numberColumn("Conflicts", (row) => row.fault_count),
       numberColumn("Allocations", (row) => row.allocation_count),
       numberColumn("Cliques", (row) => row.clique_count),
       numberColumn("Largest clique", (row) => row.largest_clique),

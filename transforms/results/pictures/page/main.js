@@ -64,7 +64,9 @@ function showLists() {
     const rows = onSide(run.encounters, side);
     const note =
       "Two trains' conflicts along one stretch count as one. Those that recur are listed once.";
-    return encounterTable(id, `${counted(rows.length, "encounter")} ${where}`, rows, {
+    const count = run.encounter_counts[side];
+    const some = rows.length < count ? `${grouped(rows.length)} of ` : "";
+    return encounterTable(id, `${some}${counted(count, "encounter")} ${where}`, rows, {
       leading,
       note,
     });
@@ -125,7 +127,7 @@ function showLists() {
     resourceTable(
       "resources",
       "Resources",
-      sortedBy(run.resources, (row) => -faultCount(conflictsOn(row))),
+      sortedBy(run.resources, (row) => -row.fault_count),
     ),
   );
   const why = [

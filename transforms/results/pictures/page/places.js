@@ -53,7 +53,7 @@ function placeView(place, moment) {
   return {
     title: place.name,
     lead: sentences(
-      `${counted(calls.length, "train")}; ${counted(totals.at, "conflict")} here, and ${grouped(totals.on)} on its lines.`,
+      `${counted(ownCount(calls), "train")}; ${counted(totals.at, "conflict")} here, and ${grouped(totals.on)} on its lines.`,
       segmentsAt(place).length && [
         "Lines to ",
         segmentsAt(place).map((each, at) => [
@@ -99,7 +99,7 @@ function segmentView(segment) {
     title: segment.name,
     lead: sentences(
       [
-        `${counted(segment.legs.length, "train")} between `,
+        `${counted(ownCount(segment.legs), "train")} between `,
         link(segment.place),
         " and ",
         link(segment.other_place),
