@@ -8,6 +8,7 @@ import pytest
 
 import railcliques
 from tests.effort import only_long
+from tests.pictures import all_text_of
 from tests.processes import call
 from tests.timetables import DAY, held, section, warnings, write_feed
 from tests.worlds import judge_by
@@ -53,7 +54,7 @@ def test_no_shift_helps_and_one_wait_does(moor, publish, cli, tmp_path):
     cli("timetable", run.folder, tmp_path / "t.zip", "--selection", selection)
     assert railcliques.check(publish(tmp_path / "t.zip", **settings)).is_clean
     cli("report", run.folder, tmp_path / "r.html", "--selection", selection)
-    page = (tmp_path / "r.html").read_text()
+    page = all_text_of(tmp_path / "r.html")
     assert "waits 4m at Bridge End" in page and "with waits of 4m" in page
 
     too_short = publish(moor[0], waits="3m59s", **settings)
