@@ -1,6 +1,7 @@
 """Solve the integer program with HiGHS, or write it for another solver."""
 
 import logging
+import time
 from dataclasses import dataclass, field
 from datetime import timedelta
 from pathlib import Path
@@ -22,25 +23,32 @@ from railcliques.transforms.results.journeys import new_meets, waits_of
 from railcliques.transforms.results.knots import (
     Assumption,
     Caution,
+    Drop,
     Gap,
     Knot,
     caution_of,
     described,
+    drops_of,
     located,
     waited_for,
 )
 from railcliques.transforms.results.names import Names
 from railcliques.transforms.results.selection import still_offered
 from railcliques.transforms.solving import solve as solver
+from railcliques.transforms.solving.caution import bolder_than, loosened
 from railcliques.transforms.solving.formulations import build_model, component_model
-from railcliques.transforms.solving.highs import write_model
+from railcliques.transforms.solving.highs import Deadline, write_model
 
 log = logging.getLogger("railcliques")
+_CAUTION_S = 5.0
 
 
 @dataclass(frozen=True)
 class Solution:
-    """Where no selection was found, `cost` and `bound` are None, and the frames have no rows."""
+    """Where no selection was found, `cost` and `bound` are None, and the frames have no rows.
+
+    The status, the bounds and the knots hold for the run's candidates, and for no other times.
+    """
 
     status: solver.Status
     cost: float | None
@@ -57,11 +65,11 @@ class Solution:
     """Each `train` whose vehicle was to come to a `place` from one that is `dropped`."""
     new_meets: shapes.NewMeets
     knots: list[Knot]
-    """Some groups of trains that cannot all run, and where they meet."""
+    """Some groups of trains whose candidates do not all fit, and where they meet."""
     waits: shapes.Waits
     """Each `train` that waits at a `place`, and the `other_train` or `resource` it waits for."""
     is_searched: bool
-    """Whether the candidates come from a search. The status and the bounds hold for those only."""
+    """Whether the candidates come from a search, which may have missed better ones."""
     gaps: list[Gap] = field(default_factory=list)
     """Where more trains are dropped than is proved to be needed."""
     doubt: str | None = None
@@ -70,6 +78,8 @@ class Solution:
     """What the run's assumptions about the railway were shown to cost, and where."""
     waited_for: list[Assumption] = field(default_factory=list)
     """The assumed resources on which trains wait for each other. The search tried no way past."""
+    drops: list[Drop] = field(default_factory=list)
+    """What stands in the way of each train that is `dropped`."""
 
 
 def solve(
@@ -105,6 +115,10 @@ def solve(
     chosen = real.assignments.clear() if found.chosen is None else found.chosen
     dropped = trains_without(real.assignments, chosen) if has_selection else []
     cost = total_cost(chosen["cost"]) if has_selection else None
+    soon = Deadline(time.monotonic() + _CAUTION_S, stop or Event())
+    knots = [described(real, knot, loosened(real, knot, soon), names) for knot in found.knots]
+    unwanted = dropped if len(dropped) > (settings.accept_drops or 0) else []
+    bolder = bolder_than(real, chosen, unwanted, found.entangled, soon) if has_selection else None
     waits = waits_of(real, chosen)
     return Solution(
         status=found.status,
@@ -116,16 +130,14 @@ def solve(
         moved=chosen.filter(~pl.col("is_planned")),
         without_vehicle=without_vehicle(real, chosen),
         new_meets=new_meets(real, chosen),
-        knots=[
-            described(real, trains, loosened, names)
-            for trains, loosened in zip(found.knots, found.loosened, strict=True)
-        ],
+        knots=knots,
         waits=waits,
         waited_for=waited_for(real, waits, names),
         is_searched="steps" in tables,
         gaps=located(real, chosen, found.gaps, names),
         doubt=found.doubt,
-        caution=None if found.bolder is None else caution_of(real, found.bolder, names),
+        caution=None if bolder is None else caution_of(real, bolder, names),
+        drops=drops_of(real, chosen, dropped, names),
     )
 
 

@@ -66,7 +66,7 @@ def solve(arguments: Namespace) -> Answer:
         lines = [data["message"], *_knot_lines(solution, names), *_caution_lines(solution)]
         status = NO if solution.status == "infeasible" else FAILED
     else:
-        data |= _result(solution) | {"selection": str(path)}
+        data |= _result(solution) | {"cost_unit": names.cost_unit or None, "selection": str(path)}
         lines = [*_result_lines(solution, names), *_knot_lines(solution, names)]
         lines += _caution_lines(solution)
         lines += wait_lines(names, solution.waits, _MOVES_SHOWN)
@@ -88,6 +88,7 @@ def _result(solution: solving.Solution) -> dict[str, Any]:
         "moved": solution.moved.select("train", "assignment", "shift_ms", "cost").to_dicts(),
         "dropped": solution.dropped["train"].to_list(),
         "drop_bound": solution.drop_bound,
+        "drops": list(map(asdict, solution.drops)),
         "gaps": list(map(vars, solution.gaps)),
         "caution": solution.caution and asdict(solution.caution),
         "waited_for": list(map(asdict, solution.waited_for)),
@@ -100,22 +101,29 @@ def _result(solution: solving.Solution) -> dict[str, Any]:
 def _result_lines(solution: solving.Solution, names: Names) -> list[str]:
     moved, dropped, stranded = solution.moved, solution.dropped["train"], solution.without_vehicle
     cost, bound = format_costs(solution.cost or 0.0, solution.bound or 0.0)
-    lines = [f"Cost: {cost}", f"Bound: {bound}"]
+    lines = [f"Cost: {cost} {names.cost_unit}".rstrip(), f"Bound: {bound}"]
     trains = counted(len(solution.selection) + len(dropped), "train")
     lines.append(f"Moved from the plan: {len(moved):,} of {trains}")
-    for move in moved.head(_MOVES_SHOWN).to_dicts():
-        train = names.train(move["train"]).name
-        lines.append(f"  {train}: {names.assignment(move)} (cost {format_cost(move['cost'])})")
+    dearest_first = moved.sort("cost", descending=True, maintain_order=True)
+    for move in dearest_first.head(_MOVES_SHOWN).to_dicts():
+        train, change = names.train(move["train"]).name, names.assignment(move, solution.waits)
+        lines.append(f"  {train}: {change} (cost {format_cost(move['cost'])})")
     lines += more_lines(len(moved), _MOVES_SHOWN)
     if len(dropped):
-        lines.insert(0, f"Dropped: {len(dropped):,}; at least {solution.drop_bound:,} must be")
+        least = f"with these candidates, at least {solution.drop_bound:,}"
+        lines.insert(0, f"Dropped: {len(dropped):,}; {least}")
         verdict = "Not all trains fit." if solution.drop_bound else "Not all trains run."
         named = first_few(map(names.with_id, dropped), _DROPS_SHOWN)
         lines.append(f"{verdict} Dropped {len(dropped):,}: {named}")
+    for drop in solution.drops[:_MOVES_SHOWN]:
+        offered = f"{drop.usable_count:,} of {counted(drop.candidate_count, 'candidate')} usable"
+        lines.append(f"  {names.train(drop.train).name}, with {offered}:")
+        lines += [f"    {each.text}" for each in drop.in_the_way]
+    lines += more_lines(len(dropped), _MOVES_SHOWN)
     if solution.gaps:
         lines.append("Fewer drops may do:")
     for gap in solution.gaps[:_MOVES_SHOWN]:
-        counts = f"{len(gap.dropped):,} dropped, at least {gap.drop_bound:,} must be"
+        counts = f"{len(gap.dropped):,} dropped, at least {gap.drop_bound:,} proved"
         lines.append(f"  at {', '.join(gap.places) or first_few(gap.dropped)}: {counts}")
     if len(stranded):
         lines.append(f"Left without a vehicle: {counted(stranded['train'].n_unique(), 'working')}")
@@ -128,7 +136,9 @@ def _result_lines(solution: solving.Solution, names: Names) -> list[str]:
 def _knot_lines(solution: solving.Solution, names: Names) -> list[str]:
     lines = []
     for knot in solution.knots:
-        verdict = "cannot run" if len(knot.trains) == 1 else "cannot all run, whatever others do"
+        verdict = f"cannot all run with their {counted(knot.usable_count, 'usable candidate')}"
+        if len(knot.trains) == 1:
+            verdict = "has no candidate that can run"
         if knot.assumed:
             verdict = "could all run but for what is only assumed"
         trains = first_few(map(names.with_id, knot.trains), 8)
@@ -172,7 +182,7 @@ def _why_nothing(run: Run, names: Names, status: str, *, may_drop: bool) -> str:
     if "steps" in run:
         more = "Search with more --effort, or longer waits where they are limited"
     drops = "pass --allow-drops to drop as few trains as possible"
-    return f"Not all trains fit.{cause} {more}, or {drops}."
+    return f"Not all trains fit with these candidates.{cause} {more}, or {drops}."
 
 
 def export(arguments: Namespace) -> Answer:

@@ -34,9 +34,8 @@ def test_trains_that_cannot_all_fit_are_named_with_their_place(write, publish, s
     run = publish(write("a.csv", THREE))
     refused = solve(run)
     assert refused.status == 1
-    assert (
-        "a, b, c cannot all run, whatever others do:\n  a and b meet on P at 00:00" in refused.out
-    )
+    said = "a, b, c cannot all run with their 6 usable candidates:\n  a and b meet on P at 00:00"
+    assert said in refused.out
     result = solve(run, "--allow-drops", "--json").json
     assert (result["status"], result["drop_bound"], result["bound"]) == ("optimal", 1, 1)
     assert [knot["trains"] for knot in result["knots"]] == [["a", "b", "c"]]

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 
-_SURE_DIGITS, _USUAL_DIGITS = 15, 10
+_SURE_DIGITS, _FEWEST_DIGITS = 15, 4
 
 
 def total_cost(costs: Iterable[float]) -> float:
@@ -15,14 +15,19 @@ def tidy(cost: float) -> float:
 
 
 def format_costs(*costs: float) -> list[str]:
-    """All digits before the point, and more of those after it where two would look alike."""
-    whole_digits = max(len(f"{abs(cost):.0f}") for cost in costs)
-    texts: list[str] = []
-    for digits in range(max(_USUAL_DIGITS, min(whole_digits + 2, _SURE_DIGITS), whole_digits), 25):
-        texts = [f"{cost:.{digits}g}" for cost in costs]
+    """Rounded to hundredths, and with more digits where two would look alike."""
+    for more_digits in range(20):
+        texts = [_rounded(cost, more_digits) for cost in costs]
         if len(set(texts)) == len(set(costs)):
             break
-    return texts or [*map(repr, costs)]
+    return texts
+
+
+def _rounded(cost: float, more_digits: int) -> str:
+    """A cost below a hundredth keeps its first few digits."""
+    if 0 < abs(cost) < 0.01:
+        return f"{cost:.{_FEWEST_DIGITS + more_digits}g}"
+    return f"{cost:.{2 + more_digits}f}".rstrip("0").rstrip(".")
 
 
 def format_cost(cost: float) -> str:

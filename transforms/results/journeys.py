@@ -23,6 +23,7 @@ _OWN = ("arrival_ms", "departure_ms", "track", "is_stop")
 _LATE_MS = pl.coalesce(pl.col("departure_ms") - pl.col("planned_ms"), "shift_ms")
 _LAST_CALL = pl.when(nth=0).then(pl.int_range(pl.len())).forward_fill()
 _START, _END = pl.col("start_ms"), pl.col("end_ms")
+_READY = pl.col("arrival_ms") + pl.col("min_ms")
 _NAMES = ("assignment_id", "train", "assignment")
 _COLUMNS = ("train", "assignment", "place", "start_ms", "end_ms", "wait_ms")
 
@@ -152,9 +153,9 @@ def waits_of(tables: Tables, chosen: shapes.Assignments) -> shapes.Waits:
 
     It has no train where that was closed, and no resource where a link binds the two.
     """
+    waits = tables.optional("waits", chosen).join(chosen.select(_NAMES), on="assignment_id")
     waits = (
-        tables.optional("waits", chosen)
-        .join(chosen.select(_NAMES), on="assignment_id")
+        _counted_once(tables, chosen, waits)
         .sort("assignment_id", "start_ms")
         .with_row_index("wait")
         .with_columns(wait_ms=_END - _START, next_ms=_END.shift(-1).over("assignment_id"))
@@ -175,6 +176,46 @@ def waits_of(tables: Tables, chosen: shapes.Assignments) -> shapes.Waits:
         .select(*_COLUMNS, "other_train", "resource")
         .sort("start_ms", "train")
     )
+
+
+def _counted_once(tables: Tables, chosen: pl.DataFrame, waits: pl.DataFrame) -> pl.DataFrame:
+    """A train of several trips waits at the start of one only once it is in from the last."""
+    if waits.is_empty() or "links" not in tables:
+        return waits
+    links = _onward_links(tables, waits["train"])
+    arrivals, _ = link_ends(links, _link_times(tables, chosen))
+    ready = arrivals.join(links, on="link_id").select(
+        train="other_train", sequence="other_sequence", ready_ms=_READY
+    )
+    return (
+        waits.join(ready.group_by("train", "sequence").max(), ["train", "sequence"], "left")
+        .with_columns(pl.max_horizontal(_START, "ready_ms"))
+        .filter(_START < _END)
+    )
+
+
+def _onward_links(tables: Tables, trains: pl.Series) -> pl.DataFrame:
+    """The turns into these trips after which a vehicle keeps its number, and does not go back."""
+    numbers = tables.optional("trains")
+    turns = (
+        tables["links"]
+        .drop("arrival_ms", "departure_ms")
+        .filter(pl.col("other_train").is_in(trains.implode()), kind="turn")
+        .join(numbers, "train", "left")
+        .join(numbers.select(pl.all().name.prefix("other_")), "other_train", "left")
+        .filter(pl.col("number").eq_missing(pl.col("other_number")))
+    )
+    places = tables.optional("calls").select("train", called_at="place")
+    back = (
+        turns.join(places.rename({"train": "other_train"}), on="other_train")
+        .filter(pl.col("called_at") != pl.col("place"))
+        .join(places, on=["train", "called_at"])
+    )
+    return turns.join(back, on="link_id", how="anti")
+
+
+def _link_times(tables: Tables, chosen: pl.DataFrame) -> pl.DataFrame:
+    return tables.optional("link_times", chosen).join(chosen.select(_NAMES), on="assignment_id")
 
 
 def _on_track(tables: Tables, chosen: pl.DataFrame, waits: pl.DataFrame) -> pl.DataFrame:
@@ -214,11 +255,8 @@ def _longest_margin_ms(tables: Tables) -> int:
 
 def _by_link(tables: Tables, chosen: pl.DataFrame, waits: pl.DataFrame) -> pl.DataFrame:
     links = tables.optional("links").drop("arrival_ms", "departure_ms")
-    times = tables.optional("link_times", chosen).join(chosen.select(_NAMES), on="assignment_id")
-    arrivals, departures = link_ends(links, times)
-    ready = arrivals.select(
-        "link_id", other_train="train", ready_ms=pl.col("arrival_ms") + pl.col("min_ms")
-    )
+    arrivals, departures = link_ends(links, _link_times(tables, chosen))
+    ready = arrivals.select("link_id", other_train="train", ready_ms=_READY)
     leaves_ms = pl.col("departure_ms")
     return (
         waits.join(departures.join(ready, on="link_id"), on="assignment_id")

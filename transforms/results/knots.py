@@ -1,11 +1,18 @@
-"""Where a group of trains that cannot all run get in each other's way, and what is only assumed."""
+"""What stands in the way of trains that do not run, and what of it is only assumed.
+
+Whatever is proved here is proved for the candidates of the run, and for no other times or tracks.
+"""
 
 from collections import Counter
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from itertools import groupby, islice
+from typing import Any, Literal
 
 import polars as pl
 from railcliques.transforms.core import shapes
 from railcliques.transforms.core.costs import total_cost
+from railcliques.transforms.core.errors import first_few
 from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.results.conflicts import Findings, check, conflicts, trains_without
 from railcliques.transforms.results.names import Names
@@ -36,9 +43,33 @@ class Caution:
 
 
 @dataclass(frozen=True)
+class Obstacle:
+    """Why some `trains` cannot run as they would, with the `resource` unless it is a link."""
+
+    kind: Literal["unusable", "conflict", "overload", "link"]
+    trains: list[str]
+    resource: str | None
+    text: str
+
+
+@dataclass(frozen=True)
+class Drop:
+    """A `train` that is left out. `in_the_way` is what bars its candidates that are not usable,
+    and what the selection puts in the way of the most natural usable one."""
+
+    train: str
+    candidate_count: int
+    usable_count: int
+    in_the_way: list[Obstacle]
+
+
+@dataclass(frozen=True)
 class Knot:
+    """No choice among the `usable_count` candidates of these trains lets them all run."""
+
     trains: list[str]
     where: list[str]
+    usable_count: int
     assumed: list[Assumption] = field(default_factory=list)
     """But for these, the trains could all run. Empty unless that was shown."""
 
@@ -125,29 +156,74 @@ def described(
     `loosened` is a choice whose only faults are on assumed resources. It is shown instead.
     """
     found = check(real, _natural(real, trains) if loosened is None else loosened)
-    assumed = set(assumed_resources(real))
-    known_first = found.conflicts.sort(pl.col("resource").is_in(assumed), maintain_order=True)
-    pair = [pl.min_horizontal("train", "other_train"), pl.max_horizontal("train", "other_train")]
-    first_meetings = known_first.filter(pl.concat_list(pair).is_first_distinct())
-    meetings = first_meetings.select("train", "other_train", "resource", "start_ms")
-    links = found.broken_links.select("train", "other_train", "kind", "place")
-    overloads = found.overloads.select("resource", "start_ms", "load", "capacity")
+    usable_count = real.assignments.filter(pl.col("train").is_in(trains))["is_usable"].sum()
+    where = [each.text for each in _first_few(_obstacles(real, found, names))]
+    assumed = [] if loosened is None else _assumptions(found, names)
+    return Knot(trains, where, int(usable_count), assumed)
 
-    def at(resource: str, time_ms: int) -> str:
-        remark = " (assumed)" if resource in assumed else ""
-        return f"{names.resource(resource).name}{remark} at {names.time(time_ms)}"
 
-    def both(one: str, other: str) -> str:
-        return f"{names.train(one).name} and {names.train(other).name}"
-
-    where = [
-        f"{names.train(row['train']).name} is unusable: {names.why_unusable(row)}"
-        for row in found.unusable.to_dicts()
+def drops_of(
+    real: Tables, chosen: shapes.Assignments, dropped: list[str], names: Names
+) -> list[Drop]:
+    if not dropped:
+        return []
+    offered = real.assignments.filter(pl.col("train").is_in(dropped))
+    barred = offered.filter(~pl.col("is_usable"))
+    found = check(real, pl.concat([chosen, _natural(real, dropped).filter("is_usable")]))
+    # Dropped trains are not in each other's way.
+    absent = pl.col("trains").list.set_intersection(dropped).list.len()
+    found = replace(
+        found,
+        unusable=pl.concat([barred.select(found.unusable.columns), found.unusable]),
+        overloads=found.overloads.filter(pl.col("load") - absent >= pl.col("capacity")),
+    )
+    obstacles = {train: list[Obstacle]() for train in dropped}
+    for each in _obstacles(real, found, names):
+        own = [train for train in each.trains if train in obstacles]
+        for train in own if len(own) == 1 or each.kind == "overload" else ():
+            obstacles[train].append(each)
+    counts = offered.group_by("train", maintain_order=True).agg(pl.len(), pl.sum("is_usable"))
+    return [
+        Drop(train, count, usable_count, _first_few(obstacles[train]))
+        for train, count, usable_count in counts.rows()
     ]
-    for one, other, resource, start_ms in meetings.head(_PLACES_SHOWN).rows():
-        where.append(f"{both(one, other)} meet on {at(resource, start_ms)}")
-    for resource, start_ms, load, capacity in overloads.head(_PLACES_SHOWN).rows():
-        where.append(f"{load} trains are on {at(resource, start_ms)}, which holds {capacity}")
-    for one, other, kind, place in links.head(_PLACES_SHOWN).rows():
-        where.append(f"{both(one, other)} miss their {kind} at {names.place_of(one, place)}")
-    return Knot(trains, where, [] if loosened is None else _assumptions(found, names))
+
+
+def _obstacles(real: Tables, found: Findings, names: Names) -> Iterator[Obstacle]:
+    """Of two trains' meetings only the first, on a known resource if there is one."""
+    assumed = set(assumed_resources(real))
+    pinned = set(real.assignments.filter("is_pinned")["train"])
+
+    def at(row: dict[str, Any]) -> str:
+        remark = " (assumed)" if row["resource"] in assumed else ""
+        return f"{names.resource(row['resource']).name}{remark} at {names.time(row['start_ms'])}"
+
+    def who(trains: list[str]) -> str:
+        return " and ".join(
+            names.train(train).name + (" (pinned)" if train in pinned else "") for train in trains
+        )
+
+    causes = found.unusable.unique(["train", "unusable_reason"], keep="first", maintain_order=True)
+    for row in causes.to_dicts():
+        candidate = f"the candidate `{row['assignment']}` of {who([row['train']])}"
+        text = f"{candidate} is unusable: {names.why_unusable(row)}"
+        yield Obstacle("unusable", [row["train"]], row["unusable_resource"], text)
+    known_first = found.conflicts.sort(pl.col("resource").is_in(assumed), maintain_order=True)
+    meetings = known_first.with_columns(trains=_BOTH).filter(_BOTH.list.sort().is_first_distinct())
+    for row in meetings.to_dicts():
+        text = f"{who(row['trains'])} meet on {at(row)}"
+        yield Obstacle("conflict", row["trains"], row["resource"], text)
+    for row in found.overloads.to_dicts():
+        there = first_few(names.train(train).name for train in row["trains"])
+        text = f"{row['load']} trains ({there}) are on {at(row)}, which holds {row['capacity']}"
+        yield Obstacle("overload", row["trains"], row["resource"], text)
+    for row in found.broken_links.with_columns(trains=_BOTH).to_dicts():
+        place = names.place_of(row["train"], row["place"])
+        text = f"{who(row['trains'])} miss their {row['kind']} at {place}"
+        yield Obstacle("link", row["trains"], None, text)
+
+
+def _first_few(obstacles: Iterable[Obstacle]) -> list[Obstacle]:
+    """Of each kind."""
+    kinds = groupby(obstacles, key=lambda each: each.kind)
+    return [each for _, own in kinds for each in islice(own, _PLACES_SHOWN)]

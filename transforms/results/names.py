@@ -65,13 +65,18 @@ class Names:
     def with_id(self, train: str) -> str:
         return self.train(train).with_id
 
-    def assignment(self, row: Mapping[str, Any]) -> str:
-        """Of a row of `assignments`."""
+    def assignment(self, row: Mapping[str, Any], in_selection: shapes.Waits | None = None) -> str:
+        """Of a row of `assignments`. The waits `in_selection` lack what a trip only takes over."""
         at, train = row["assignment_id"], row["train"]
-        waits = (
-            f"waits {format_ms(wait_ms)} at {self.place_of(train, place)}"
-            for place, wait_ms in self._waits.get(at, ())
-        )
+        own = self._waits.get(at, [])
+        if own and in_selection is not None:
+            own = in_selection.filter(train=train)["place", "wait_ms"].rows()
+        waits = [
+            f"waits {self.length(wait_ms)} at {self.place_of(train, place)}"
+            for place, wait_ms in own
+        ]
+        if at in self._waits and not waits:
+            waits = ["goes on as late as it came"]
         changes = self._changes.get(at, ())
         moves = (change_name(self.place_of(train, place), *rest) for place, *rest in changes)
         if not (said := [*moves, *filter(None, [first_few(waits, _WAITS_SHOWN)])]):
@@ -110,8 +115,30 @@ class Names:
 
     def time(self, time_ms: int) -> str:
         """As short as can be: without the first day's date, and without seconds of 0."""
+        time_ms -= time_ms % self._finest_ms
         day, minutes, seconds = self._tables.shown_clock.face(time_ms)
         return f"{day} " * (day not in (None, self._tables.clock.first_date)) + minutes + seconds
+
+    def length(self, length_ms: int) -> str:
+        """Rounded up, so that what takes any time shows."""
+        return format_ms(length_ms + -length_ms % self._finest_ms)
+
+    @cached_property
+    def cost_unit(self) -> str:
+        """Empty where the input has costs of its own, of which only its author knows the unit."""
+        tables = self._tables
+        priced = pl.concat(
+            tables.optional(table).select("assignment_id")
+            for table in ("searched", "platform_changes")
+        )
+        others = tables.assignments.join(priced, on="assignment_id", how="anti")
+        has_own = "sections" in tables or len(others.filter(pl.col("cost") != 0, shift_ms=0))
+        return "" if has_own else "weighted minutes"
+
+    @property
+    def _finest_ms(self) -> int:
+        """A timetable's parts of a second come only from sharing out running times."""
+        return 1000 if "calls" in self._tables else 1
 
     @cached_property
     def _label_counts(self) -> Counter[tuple[date | None, str]]:

@@ -73,6 +73,9 @@ class Deadline:
     def within(self, seconds: float) -> "Deadline":
         return Deadline(min(self.at, time.monotonic() + seconds), self.is_called_off)
 
+    def halved(self) -> "Deadline":
+        return self.within(self.left_s / 2)
+
 
 class Program:
     """A problem in which each train has one more column, for not running.
@@ -126,12 +129,14 @@ class Program:
     def values(self) -> Array:
         return np.array(self.highs.getSolution().col_value[: len(self._columns)])
 
+    def pressure(self) -> Array:
+        """By train: what the LP would save without it."""
+        return np.array(self.highs.getSolution().row_dual[: self.problem.train_count])
+
     def choice_of(self, values: Array) -> Array:
         """Rounded. From fractions, that may overload a row whose capacity is above 1."""
-        columns = np.flatnonzero(values[: len(self._columns)] > 0.5 + 100 * WHOLE)
-        choice = np.full(self.problem.train_count, NONE)
-        choice[self.problem.train[columns]] = columns
-        return choice
+        is_chosen = values[: len(self._columns)] > 0.5 + 100 * WHOLE
+        return self.problem.choice_of(np.flatnonzero(is_chosen))
 
     def branch(
         self, deadline: Deadline, start: Array | None, on_choice: Callable[[Array], object]

@@ -1,4 +1,4 @@
-"""Knots: a few trains that cannot all run, whatever the others do.
+"""Knots: a few trains whose candidates do not all fit, even without the other trains.
 
 Every selection drops a train of each knot. So the fewest trains that touch all known knots are a
 bound. If the others fit without them, it is reached; if not, they hold a new knot.
@@ -9,22 +9,20 @@ learns from dead ends, does in milliseconds.
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import replace
-from itertools import chain
 from threading import Event, Thread
 from typing import NamedTuple
 
 import numpy as np
 from pysat.solvers import Solver
-from railcliques.transforms.core.arrays import Array
+from railcliques.transforms.core.arrays import Array, is_among
 from railcliques.transforms.core.components import leaders
-from railcliques.transforms.solving.highs import Deadline, Program, fewest_touching
-from railcliques.transforms.solving.problem import NONE, Lists, Part, Problem, first_choice
+from railcliques.transforms.solving.highs import WHOLE, Deadline, Program, fewest_touching
+from railcliques.transforms.solving.problem import NONE, Lists, Problem, first_choice
 from railcliques.transforms.solving.standing import Standing
 
 _DEAD_ENDS = 1000
 """The solver meets so many between two looks at the clock, and in a try that is only for polish."""
-_WATCH_S = 0.02
+_WATCH_S, _BEFORE_THE_LP_S = 0.02, 0.3
 
 
 class OutOfTimeError(Exception):
@@ -72,11 +70,13 @@ class Fitter:
             watcher.join()
             self._solver.clear_interrupt()
 
-    def knot_among(self, trains: Array, deadline: Deadline) -> Array | None:
+    def knot_among(
+        self, trains: Array, deadline: Deadline, patience: Deadline | None = None
+    ) -> Array | None:
         """Some of the real `trains` that cannot all run, as few as it can show; None if all fit."""
         wanted = (trains + self._first_train).tolist()
         while (fits := self._ask(wanted)) is None:
-            if not deadline.left_s:
+            if not (patience or deadline).left_s:
                 raise OutOfTimeError
         if fits:
             return None
@@ -98,10 +98,8 @@ class Fitter:
         is_true = np.zeros(self._first_train + self._problem.train_count, np.bool_)
         is_true[[variable for variable in self._model if variable > 0]] = True
         chosen = np.flatnonzero(is_true[1 : self._first_train] & self._problem.is_usable)
-        chosen = chosen[np.argsort(-self._problem.cost[chosen], kind="stable")]
-        choice = np.full(self._problem.train_count, NONE)
-        choice[self._problem.train[chosen]] = chosen  # of a train's several, the cheapest stays
-        return choice
+        dearest_first = np.argsort(-self._problem.cost[chosen], kind="stable")
+        return self._problem.choice_of(chosen[dearest_first])
 
     def _ask(self, assumed: list[int]) -> bool | None:
         """None if it does not know yet. Other threads run meanwhile."""
@@ -162,94 +160,50 @@ class Untangler:
             self._is_left_out[trains] = True
 
 
-def some_knots(
-    problem: Problem, choice: Array, known: list[Array], deadline: Deadline
-) -> Iterator[Array]:
-    """The `known` ones from the smallest, then new ones, trimmed for as long as time allows.
-
-    The search leaves too few when the LP alone showed an overload, and then HiGHS finds more.
-    """
-    choice, seeds = choice.copy(), np.flatnonzero(choice == NONE)
-    if problem.score(choice).missing:  # then the trains that may be dropped are not the trouble
-        choice[problem.may_drop], seeds = NONE, seeds[~problem.may_drop[seeds]]
-    is_named = np.zeros(problem.train_count, np.bool_)
-    new = (
-        _knot_around(problem, choice, int(seed), deadline)
-        for seed in seeds
-        if deadline.left_s and not is_named[seed]
-    )
-    apart = (knot for knot in sorted(known, key=len) if not is_named[knot].any())
-    shortened = (_trimmed_by_lp(problem, deadline, each) for each in new if each is not None)
-    for knot in chain(apart, (_trimmed(problem, trains, deadline) for trains in shortened)):
-        if not is_named[knot].all():
-            is_named[knot] = True
-            yield knot
-
-
-def _knot_around(problem: Problem, choice: Array, seed: int, deadline: Deadline) -> Array | None:
-    """A knot around a train that does not run. Only trains that run in `choice` join it.
-
-    It places a group with the least harm to the others, and adds those it harms, until that fails.
-    None if the time runs out, or if the train fits after all; `choice` then takes it in.
-    """
-    trains = np.array([seed])
-    while True:
-        others = choice.copy()
-        others[trains] = NONE
-        group, room = problem.part(trains), problem.room(others)
-        owners, rows = problem.rows.entries(group.columns)
-        harm = np.bincount(owners, room[rows] < 1, len(group.columns)) > 0
-        try:
-            if (placed := _placed(group, harm, deadline)) is None:
-                return trains
-        except OutOfTimeError:
-            return None
-        is_overloaded = problem.room(np.concatenate([others, placed])) < 0
-        running = np.flatnonzero(others != NONE)
-        owners, rows = problem.rows.entries(others[running])
-        if not len(harmed := running[owners[is_overloaded[rows]]]):
-            choice[trains] = placed
-            return None
-        trains = np.union1d(trains, harmed)
-
-
-def _trimmed_by_lp(problem: Problem, deadline: Deadline, trains: Array) -> Array:
-    """Most knots show in the LP already, which tests a train in a fraction of a MIP's time."""
-    program, prices = Program(problem.part(trains).problem), np.full(len(trains), np.inf)
-    program.minimise(0, prices)
-    if len(trains) == 1 or not deadline.left_s or program.relax(deadline) != np.inf:
-        return trains
-    for train in range(len(trains)):
-        prices[train] = 0
-        program.minimise(0, prices)
-        if program.relax(deadline) != np.inf:
-            prices[train] = np.inf
-    needed: Array = trains[prices == np.inf]
-    return needed
-
-
-def _trimmed(problem: Problem, trains: Array, deadline: Deadline) -> Array:
-    """Leave out each train without which the rest still do not fit."""
-    for train in trains if len(trains) > 1 else ():
-        rest = problem.part(trains[trains != train])
-        try:
-            if _placed(rest, np.zeros(len(rest.columns)), deadline) is None:
-                trains = rest.trains
-        except OutOfTimeError:
+def some_knots(standing: Standing, most: int, deadline: Deadline) -> list[Array]:
+    """That share no train: the known ones from the smallest, then new ones while time allows."""
+    problem, (missing, dropped, _) = standing.problem, standing.score
+    # While trains are missing, those that may be dropped are not the trouble.
+    is_left = ~problem.is_auxiliary & ~(problem.may_drop & (missing > 0))
+    known = sorted(filter(len, standing.knots), key=len)
+    knots = list[Array]()
+    while len(knots) < min(most, missing or dropped):
+        knot = next((knot for knot in known if is_left[knot].all()), None)
+        if knot is None and deadline.left_s:
+            knot = _new_knot(problem, np.flatnonzero(is_left), deadline)
+        if knot is None or not len(knot):
             break
-    return trains
+        knots.append(knot)
+        is_left[knot] = False
+    return knots
 
 
-def _placed(group: Part, cost: Array, deadline: Deadline) -> Array | None:
-    """A cheap column for each train of the group; None if there is no such choice."""
-    program = Program(replace(group.problem, cost=cost.astype(np.float64)))
-    program.minimise(1, np.full(len(group.trains), np.inf))
-    found: list[Array] = []
-    if deadline.left_s and program.branch(deadline, None, found.append) == np.inf:
-        return None
-    if not found:
-        raise OutOfTimeError
-    return group.outward(found[-1])
+def _new_knot(problem: Problem, trains: Array, deadline: Deadline) -> Array | None:
+    """That 15 trains do not fit on 14 tracks, the SAT solver cannot see, but the LP can."""
+    fitter = Fitter(problem)
+    with suppress(OutOfTimeError), fitter.interrupted_at(deadline):
+        with suppress(OutOfTimeError):
+            return fitter.knot_among(trains, deadline, patience=deadline.within(_BEFORE_THE_LP_S))
+        knot = _overloaded(problem, trains, deadline)
+        return fitter.knot_among(trains, deadline) if knot is None else knot
+    return None
+
+
+def _overloaded(problem: Problem, trains: Array, deadline: Deadline) -> Array | None:
+    """Few of the `trains` of which not even fractions all fit; None if those of all do."""
+    program = Program(problem)
+
+    def culprits(among: Array) -> Array | None:
+        is_wanted = is_among(problem.train_count, among)
+        program.minimise(0, np.where(problem.is_auxiliary, np.inf, is_wanted))
+        is_overloaded = WHOLE < (program.relax(deadline) or 0) < np.inf
+        return among[program.pressure()[among] > WHOLE**2] if is_overloaded else None
+
+    if (knot := culprits(trains)) is not None:
+        for train in knot:
+            if train in knot and (fewer := culprits(knot[knot != train])) is not None:
+                knot = fewer
+    return knot
 
 
 class Gap(NamedTuple):

@@ -75,6 +75,12 @@ class Problem:
         np.minimum.at(lowest, self.train[self.is_usable], self.cost[self.is_usable])
         return lowest
 
+    def choice_of(self, columns: Array) -> Array:
+        """Of a train's several columns, the last stays."""
+        choice = np.full(self.train_count, NONE)
+        choice[self.train[columns]] = columns
+        return choice
+
     def score(self, choice: Array) -> Score:
         is_out = choice == NONE
         return Score(

@@ -3,12 +3,11 @@
 Three things advance it: solving its LP, improving a neighbourhood, and proving a bound.
 """
 
-from collections.abc import Callable
 from threading import Lock
 
 import numpy as np
 from railcliques.transforms.core.arrays import Array
-from railcliques.transforms.solving.highs import WHOLE, Deadline, Program
+from railcliques.transforms.solving.highs import WHOLE, Deadline, Matrix, Program
 from railcliques.transforms.solving.problem import NONE, Lists, Problem, Score
 from railcliques.transforms.solving.scaling import SAME_COST
 
@@ -31,8 +30,11 @@ class Standing:
     Up to `accepted_drops`, dropping fewer trains is no better.
     """
 
-    def __init__(self, problem: Problem, choice: Array, accepted_drops: int) -> None:
-        self.problem, self.accepted_drops, self._lock = problem, accepted_drops, Lock()
+    def __init__(
+        self, problem: Problem, choice: Array, accepted_drops: int, matrix: Matrix | None = None
+    ) -> None:
+        self.problem, self.accepted_drops, self.matrix = problem, accepted_drops, matrix
+        self._lock = Lock()
         self.best: tuple[Array, Score] = choice, problem.score(choice)
         is_stuck = np.isinf(problem.cheapest)
         self.is_infeasible = bool((is_stuck & ~problem.may_drop).any())
@@ -205,38 +207,37 @@ def bound_cost(standing: Standing, deadline: Deadline) -> None:
     """With many drops, an LP that limits them says far more than one that prices them."""
     score = standing.ranked(standing.score)
     if score.dropped and not score.missing:
-        bound = _with_drops(Program(standing.problem), standing, score.dropped).relax(deadline)
+        bound = _with_drops(standing, score.dropped).relax(deadline)
         standing.note_cost_bound(-np.inf if bound is None else bound)
 
 
-def prove(standing: Standing, new_program: Callable[[], Program], deadline: Deadline) -> None:
+def prove(standing: Standing, deadline: Deadline) -> None:
     """Two MIPs in turn, since a large price for a drop would blur small costs."""
     problem = standing.problem
+
+    def branch(program: Program, until: Deadline) -> float:
+        choice, score = standing.best
+        bound = program.branch(until, None if score.missing else choice, standing.offer)
+        standing.failure = program.failure
+        return bound
+
     if problem.may_drop.any() and not standing.drops_few_enough(standing.score):
-        program = new_program()
+        program = Program(problem, standing.matrix)
         program.minimise(0, np.where(problem.may_drop, 1, np.inf))
         program.require_drops(standing.yielding_knots())
-        half = deadline.within(deadline.left_s / 2)
-        standing.note_drop_bound(program.branch(half, _start(standing), standing.offer))
-        standing.failure = program.failure
+        standing.note_drop_bound(branch(program, deadline.halved()))
     score = standing.ranked(standing.score)
     if standing.is_settled or not deadline.left_s or (score.missing and problem.may_drop.any()):
         return
-    program = _with_drops(new_program(), standing, score.dropped)
-    standing.note_cost_bound(program.branch(deadline, _start(standing), standing.offer))
-    standing.failure = program.failure
+    standing.note_cost_bound(branch(_with_drops(standing, score.dropped), deadline))
 
 
-def _with_drops(program: Program, standing: Standing, most: int) -> Program:
+def _with_drops(standing: Standing, most: int) -> Program:
+    program = Program(standing.problem, standing.matrix)
     program.minimise(1, np.where(program.problem.may_drop & (most > 0), 0, np.inf))
     program.limit_drops(most)
     program.require_drops(standing.yielding_knots())
     return program
-
-
-def _start(standing: Standing) -> Array | None:
-    choice, score = standing.best
-    return None if score.missing else choice
 
 
 def _dive(

@@ -102,7 +102,7 @@ def test_the_reported_cases(case, cost, publish, cli, tmp_path):
 
 
 def test_costs_are_printed_with_the_digits_that_tell_them_apart():
-    assert format_costs(35 / 3, 2670.0) == ["11.66666667", "2670"]
+    assert format_costs(35 / 3, 2670.0) == ["11.67", "2670"]
     assert format_costs(1.00000000002, 1.00000000001) == ["1.00000000002", "1.00000000001"]
     assert format_costs(1e15 + 2, 0.25) == ["1000000000000002", "0.25"]
 

@@ -65,7 +65,7 @@ def test_a_search_that_is_cut_short_names_the_places_of_its_gap(publish, cli, wr
     run = publish(write("plan.csv", TWO_PLACES.write_csv()))
     solve = ("solve", run.folder, "--selection", tmp_path / "s.csv", "--allow-drops")
     said = cli(*solve, "--time-limit", "1ms").out
-    assert "Fewer drops may do:\n  at A: 2 dropped, at least 0 must be\n  at B: 1 dropped" in said
+    assert "Fewer drops may do:\n  at A: 2 dropped, at least 0 proved\n  at B: 1 dropped" in said
     assert cli(*solve, "--json").json["gaps"] == []
 
 

@@ -44,7 +44,7 @@ def test_no_shift_helps_and_one_wait_does(moor, publish, cli, tmp_path):
         "R 1 (08:00 Ashby to Dunmoor) waits 4m at Bridge End from 08:12:30, "
         "for R 2 (07:51 Dunmoor to Ashby) on Bridge End <> Cold Fell"
     ) in said
-    assert "Cost: 2.66666" in said  # 4 of its 6 arrivals and departures are 4 minutes late
+    assert "Cost: 2.67 weighted minutes" in said  # 4 of its 6 times are 4 minutes late
     assert ("BRI track 1", "05 08:11:30", "05 08:17:00") in held(run, f"1@{DAY}", "searched 1")
 
     cli("timetable", run.folder, tmp_path / "t.csv", "--selection", selection)
