@@ -59,6 +59,8 @@ def test_close_trains_stay_as_close_when_both_are_late(
     closed_until, departures, trips, touching, trusted
 ):
     closed = [f"A track {at + 1},7:00,{end}" for at, end in enumerate(closed_until)]
+    if trips is TWICE:  # or they would start from the tracks of their second call
+        closed += ["A track 3,7:00,8:20", "A track 4,7:00,8:20"]
     run = trusted(trips, closed, headway="2m", touching=touching)
     assert tuple(times(run, train)[0].split("-")[0] for train in trips) == departures
 
