@@ -101,6 +101,7 @@ def search_runs(job: Job, chunks: Sequence[Chunk]) -> Allocated:
         excuses.allowances.cast(schemas.EXCUSED),
         capacities,
         as_one_stay(pairs),
+        settings.trust_plan,
     )
     found = search(situation, settings.effort)
     pool, start = beside_offers(*pool_of(steps, found), all_offers, read("calls"))

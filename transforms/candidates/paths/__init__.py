@@ -3,6 +3,7 @@
 - `steps` is that description as frames. `network` and `ties` turn it into the arrays of `records`.
 - `occupancy` keeps who holds what when, and `placing` puts a run there. Each thread has a `desk`.
 - `cheapest` finds one train's run through the time that others leave free.
+- `knock_on` makes a first plan where trains are under way, by settling what `rivals` finds.
 - `annealing` plans a few neighbours anew, and `retiming` lets the others make way or close up.
 - `search` tells the story. `pool` and `runs` turn what it found into candidates.
 """

@@ -45,6 +45,8 @@ class Situation:
     """Of the resources that hold several trains. There, each obstacle takes the room of one."""
     as_one_stay: shapes.ReadHoldPairs = field(default_factory=schemas.READ_HOLD_PAIRS.to_frame)
     """The `hold_pairs` that count once there."""
+    is_plan_trusted: bool = False
+    """Then the plan's order of trains is one that can run."""
 
 
 @dataclass(frozen=True)
@@ -61,6 +63,7 @@ class Coded:
     firm_trains: Array
     first_slot: Array
     """As in `Plan`, with room for all that could hold each resource."""
+    is_plan_trusted: bool
 
 
 def as_arrays(situation: Situation) -> Coded:
@@ -122,7 +125,8 @@ def as_arrays(situation: Situation) -> Coded:
     )
     names = steps["train"].unique(maintain_order=True)
     firm_trains = firm["number"].cast(pl.Int64).fill_null(NOBODY).to_numpy(writable=True)
-    return Coded(network, names, unit, planned, _holds(firm), firm_trains, first_slot)
+    firmly = _holds(firm), firm_trains
+    return Coded(network, names, unit, planned, *firmly, first_slot, situation.is_plan_trusted)
 
 
 def _keyed_holds(situation: Situation, steps: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
@@ -217,6 +221,7 @@ def _steps(steps: pl.DataFrame, pieces: pl.DataFrame, prices: pl.DataFrame, unit
         records.STEP,
         steps,
         least="least_ms",
+        slowed=pl.col("slowed_ms").fill_null(0),
         earliest_entry=pl.col("earliest_entry_ms").fill_null(-_FAR),
         latest_entry=pl.col("latest_entry_ms").fill_null(_FAR),
         earliest_exit=pl.col("earliest_exit_ms").fill_null(-_FAR),

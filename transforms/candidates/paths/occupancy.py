@@ -168,7 +168,7 @@ def is_rival(network: Network, claim: Claim, held: Any) -> bool:
 
 
 @inlined
-def _barrier(network: Network, claim: Claim, held: Any) -> Barrier:
+def barrier(network: Network, claim: Claim, held: Any) -> Barrier:
     """The first that a reservation puts in the way of a claim, however long that lasts."""
     if held.end <= claim.start or not _can_conflict(claim, held):
         return _NO_BARRIER
@@ -195,7 +195,7 @@ def next_busy(network: Network, plan: Plan, desk: Desk, claim: Claim) -> Busy:
         if held.start >= soonest.end_by:
             break
         status.work += 1
-        end_by, or_start_at = _barrier(network, claim, held)
+        end_by, or_start_at = barrier(network, claim, held)
         will_stay = held.train == NOBODY or not desk.roles[held.train].is_queued
         if next_slot == NOBODY and end_by < NEVER and will_stay:
             unhindered, next_slot = end_by, slot
@@ -216,7 +216,7 @@ def queue_those_met(network: Network, plan: Plan, desk: Desk, claim: Claim) -> b
         held = plan.reservations[slot]
         if held.start >= claim.end:
             break
-        if _barrier(network, claim, held).end_by >= claim.end:
+        if barrier(network, claim, held).end_by >= claim.end:
             continue
         if held.is_firm:
             return False
@@ -226,7 +226,7 @@ def queue_those_met(network: Network, plan: Plan, desk: Desk, claim: Claim) -> b
 
 
 @inlined
-def _takes_room(desk: Desk, claim: Claim, held: Any, time: int, cut: int) -> bool:
+def takes_room(desk: Desk, claim: Claim, held: Any, time: int, cut: int) -> bool:
     """Whether it is another vehicle's and not over. From the `cut` on, queued trains take none."""
     delay = 0 if held.end_event == NOBODY else desk.events[held.end_event].delay
     if held.end + delay <= time or held.key == claim.key or _is_own(claim, held):
@@ -242,11 +242,11 @@ def crowd_at(plan: Plan, desk: Desk, claim: Claim, stop: int, time: int, cut: in
     desk.status[0].work += 2 + max(stop - first, 0)
     for slot in range(first, stop):
         held = slots[slot]
-        if not _takes_room(desk, claim, held, time, cut):
+        if not takes_room(desk, claim, held, time, cut):
             continue
         size += 1
         for later in range(slot + 1, stop):
-            if slots[later].key == held.key and _takes_room(desk, claim, slots[later], time, cut):
+            if slots[later].key == held.key and takes_room(desk, claim, slots[later], time, cut):
                 size -= 1
                 break
         grace = 0 if held.is_firm or held.start < cut else grace_of(desk, held.train)
@@ -264,7 +264,7 @@ def _next_full(plan: Plan, desk: Desk, claim: Claim) -> Barrier:
         held = plan.reservations[slot]
         if held.start >= min(claim.end, soonest.end_by):
             break
-        if _takes_room(desk, claim, held, claim.start, cut):
+        if takes_room(desk, claim, held, claim.start, cut):
             time = max(held.start, claim.start)
             crowd = crowd_at(plan, desk, claim, slot + 1, time, cut)
             if crowd.size >= claim.capacity and crowd.complete_at < min(soonest.end_by, NEVER // 2):
@@ -279,13 +279,13 @@ def _queue_those_too_many(plan: Plan, desk: Desk, claim: Claim) -> bool:
     for slot in ahead:
         if slots[slot].start >= claim.end:
             break
-        if not _takes_room(desk, claim, slots[slot], claim.start, -NEVER):
+        if not takes_room(desk, claim, slots[slot], claim.start, -NEVER):
             continue
         time, last = max(slots[slot].start, claim.start), slot
         while crowd_at(plan, desk, claim, slot + 1, time, -NEVER).size >= claim.capacity:
             if last < ahead.start:
                 return False
-            if not slots[last].is_firm and _takes_room(desk, claim, slots[last], time, -NEVER):
+            if not slots[last].is_firm and takes_room(desk, claim, slots[last], time, -NEVER):
                 enqueue(desk, slots[last].train)
             last -= 1
     return True

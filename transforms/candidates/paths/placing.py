@@ -28,6 +28,14 @@ def claim_of(hold: Any, stay: Any, train: int, shift: int) -> Claim:
 
 
 @inlined
+def wait_of(network: Network, tie: Any, start: int, end: int) -> Claim:
+    """A vehicle's wait is that of the train which leaves, unless that one is fixed."""
+    if network.trains[tie.other].is_fixed:
+        return claim_for(network.holds[tie.hold], start, end, tie.train, tie.other)
+    return claim_for(network.holds[tie.hold], start, end, tie.other, tie.train)
+
+
+@inlined
 def wait_before(network: Network, plan: Plan, train: int, row: int) -> int:
     """How much sooner a placed train could enter this stay, but for other trains."""
     ready = network.steps[plan.stays[row].step].earliest_entry
@@ -67,7 +75,7 @@ def moment(network: Network, plan: Plan, train: int, call: int, at_exit: bool) -
 
 
 @routine
-def _tie_times(network: Network, plan: Plan, tie: Any) -> tuple[int, int]:
+def tie_times(network: Network, plan: Plan, tie: Any) -> tuple[int, int]:
     """Its two moments; both 0 unless both trains are placed."""
     if not (plan.runs[tie.train].length and plan.runs[tie.other].length):
         return 0, 0
@@ -104,15 +112,12 @@ def _hold_waits(network: Network, plan: Plan, desk: Desk, train: int, is_held: b
     facts = network.trains[train]
     desk.status[0].work += 4 * _WORK_OF_A_CHANGE * (facts.stop_tie - facts.first_tie)
     for tie in network.ties[facts.first_tie : facts.stop_tie]:
-        start, end = _tie_times(network, plan, tie)
+        start, end = tie_times(network, plan, tie)
         if tie.hold == NOBODY or start >= end:
             continue
-        owner, partner = tie.other, tie.train
-        if network.trains[owner].is_fixed:
-            owner, partner = partner, owner
-        claim = claim_for(network.holds[tie.hold], start, end, owner, partner)
+        claim = wait_of(network, tie, start, end)
         if is_held:
-            reserve(network, plan, claim, False).is_firm = network.trains[owner].is_fixed
+            reserve(network, plan, claim, False).is_firm = network.trains[claim.train].is_fixed
         else:
             release(plan, claim)
 
@@ -132,7 +137,7 @@ def queue_disturbed(network: Network, plan: Plan, desk: Desk, train: int) -> boo
         partner = tie.other if tie.train == train else tie.train
         if desk.roles[partner].is_queued:  # it will see to the tie itself
             continue
-        start, end = _tie_times(network, plan, tie)
+        start, end = tie_times(network, plan, tie)
         if tie.hold == NOBODY:
             is_kept = start <= end
         else:

@@ -57,7 +57,9 @@ def side_tables_of(steps: Steps, stays: shapes.Stays) -> dict[str, shapes.Choice
     """The runs' routes, tracks, times and waits, as a reader would give them."""
     taken = stays.join(
         steps.steps.drop("cost"), on=["train", "step"], maintain_order="left"
-    ).with_columns(sequence=pl.int_range(1, pl.len() + 1).over(RUN))
+    ).with_columns(
+        sequence=pl.int_range(1, pl.len() + 1).over(RUN), call=pl.coalesce("slowed_call", "call")
+    )
     at_exits = ("arrives_at_exit", "departs_at_exit")
     calls = _timed(steps.step_calls, taken.drop("sequence"), "call", *at_exits)
     extra_stops = _extra_stops(taken)

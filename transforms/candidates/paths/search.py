@@ -20,6 +20,7 @@ from railcliques.transforms.candidates.paths.cheapest import (
     whole_ticks,
 )
 from railcliques.transforms.candidates.paths.desk import Desk, new_desk
+from railcliques.transforms.candidates.paths.knock_on import knocked_on
 from railcliques.transforms.candidates.paths.network import Coded, Situation, as_arrays
 from railcliques.transforms.candidates.paths.occupancy import claim_for, reserve
 from railcliques.transforms.candidates.paths.placing import put, queue_disturbed, settle
@@ -189,8 +190,13 @@ def _first_plan(coded: Coded, desk: Desk) -> tuple[Plan, Plan]:
     plan.runs["least_cost"] = alone.runs["cost"]
     plan.runs["is_hopeless"] = alone.runs["length"] == 0
     hopeful = order[~plan.runs["is_hopeless"][order]]
+    firm = copy_of(plan)
     _place_as_planned(network, plan, desk, hopeful, coded.planned)
     _plan_each(network, plan, desk, hopeful[plan.runs["length"][hopeful] == 0], True, plan)
+    if coded.is_plan_trusted and not plan.runs["length"][hopeful].all():
+        other = knocked_on(coded, firm, desk, hopeful)
+        _plan_each(network, other, desk, hopeful, True, other)
+        plan = other if _is_better(other, plan) else plan
     return plan, alone
 
 

@@ -54,7 +54,7 @@ class Template:
         )
         first, lead_ms = free.row(0, named=True), 0
         if first["place"] is not None:
-            call = steps.step_calls.sort("sequence").row(0, named=True)
+            call = steps.step_calls.sort("sequence", "call").row(0, named=True)
             lead_ms = call["departure_ms"] + first["least_ms"] * call["departs_at_exit"]
         return cls(train, plan, steps._replace(steps=free), first["most_late_ms"], lead_ms)
 
