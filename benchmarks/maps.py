@@ -5,7 +5,7 @@ import shutil
 import subprocess
 import sys
 from collections import Counter, defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from itertools import pairwise, product
 from pathlib import Path
 from typing import NamedTuple
@@ -64,7 +64,7 @@ def maps(data: Path, scratch: Path) -> None:
     ]
     print_table("Single track or not, against the sections of a register", header, rows)
 
-    calls, positions = day_of(data, "Norway", scratch)
+    calls, positions = norways_day(data, scratch)
     railway = read_railway(data / "osm/norway-south.osm.pbf", positions, fastest_legs(calls))
     passages, meets = meets_on_single_track(railway, calls)
     stations = [place for place in railway.places.values() if place.is_station]
@@ -160,10 +160,13 @@ def belgian(data: Path) -> Register:
     return Register({point: sorted(own)[len(own) // 2] for point, own in ends.items()}, tracks)
 
 
-def day_of(data: Path, feed: str, scratch: Path) -> tuple[pl.DataFrame, Positions]:
+def norways_day(data: Path, scratch: Path) -> tuple[pl.DataFrame, Positions]:
+    files, day, _ = DAYS["Norway"]
+    return day_of([data / file for file in files], day, scratch)
+
+
+def day_of(inputs: Sequence[Path], day: str, scratch: Path) -> tuple[pl.DataFrame, Positions]:
     """Each call with the next one of its train, and where the stations are."""
-    files, day, _ = DAYS[feed]
-    inputs = [data / file for file in files]
     shutil.rmtree(out := scratch / "out", ignore_errors=True)
     railcliques.run(
         inputs,

@@ -74,7 +74,7 @@ def survey(arguments: Namespace) -> Answer:
     declared = SurveyFile(carried_text).forget(forgotten)
     if not settings.headway:
         settings = settings.model_copy(update={"headway": earlier.headway})
-    found = _read_and_survey(arguments, declared.text, settings, remarks)
+    found = _read_and_survey(arguments, declared.text, earlier, settings, remarks)
     places = {place for traffic in found.traffics for place in traffic.network.names}
     text = as_toml(found, SurveyFile(carried_text).forget(forgotten, places), remarks)
     require(Infrastructure.model_validate(tomllib.loads(text)).survey, "the file can be read")
@@ -138,7 +138,11 @@ def _without_run_settings(settings: RunSettings, remarks: Remarks) -> RunSetting
 
 
 def _read_and_survey(
-    arguments: Namespace, declared_text: str, settings: RunSettings, remarks: Remarks
+    arguments: Namespace,
+    declared_text: str,
+    earlier: Infrastructure,
+    settings: RunSettings,
+    remarks: Remarks,
 ) -> Findings:
     inputs, others = arguments.inputs, (arguments.out, arguments.map, *settings.files().values())
     ignored = [absolute(file) for file in others if file]
@@ -165,7 +169,8 @@ def _read_and_survey(
             remarks.leave_out(count, "inputs that are no timetable exports")
         railways = [[timetable.load(job) for timetable in each] for each in timetables]
         positions = {at: spot for each in chain(*timetables) for at, spot in each.positions.items()}
-        source = Map(Path(arguments.map), positions) if arguments.map else None
+        known = {at: place.position for at, place in earlier.places.items() if place.position}
+        source = Map(Path(arguments.map), positions, known) if arguments.map else None
         return surveying.survey(railways, chosen, stock.touching, remarks, source)
 
 

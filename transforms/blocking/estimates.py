@@ -1,8 +1,9 @@
 """Times that the export does not really give are moved, so that the plan fits the known track.
 
 Those are passing times, and arrivals that only repeat the departure. Where two trains cross or
-overtake between their calls, they do so at a loop. No stated time moves, and no train runs a
-segment quicker than `Network.least_ms`. What cannot be mended so stays a conflict.
+overtake between their calls, they do so at a loop. No stated time moves, and no train runs faster
+than the quickest between the same calls, unless the line's `least_times` say that it can. What
+cannot be mended so stays a conflict.
 
 An *event* here is a number: `2 n` is the arrival at point `n`, and `2 n + 1` the departure.
 """
@@ -19,7 +20,7 @@ from railcliques.transforms.core import shapes
 from railcliques.transforms.core.durations import UNIT_MS, to_ms
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.links.stands import tied_together
-from railcliques.transforms.network.laying import as_segments, by_segment
+from railcliques.transforms.network.laying import as_segments, by_segment, of_train
 from railcliques.transforms.network.mapping import Network
 from railcliques.transforms.timetable.infrastructure import CAUTIOUS_HEADWAY, Infrastructure
 
@@ -27,6 +28,7 @@ SIDE_BY_SIDE_MS = UNIT_MS["m"]
 """No track is taken to carry two trains at a shorter gap."""
 _LEG, _PAIR = ["place", "to_place"], ["stint", "other_stint"]
 _TIME, _GAP = pl.col("time_ms"), pl.col("gap_ms")
+_RUNNING = of_train("arrival_ms", 1) - pl.col("departure_ms")
 _HEADWAY_MS = to_ms(CAUTIOUS_HEADWAY)
 _PRICE_OF_A_CONFLICT = 1000
 """For each millisecond, where moving an event costs 1."""
@@ -58,7 +60,15 @@ class Estimates:
     ) -> None:
         self._points, self._least_gap_ms = points, gap_ms(settings.touching or "allow")
         self._passages = _passages(points, coupled, network, infrastructure)
-        self._events = _events(points, self._passages, network)
+        self._shown_ms = _shown_ms(points, network)
+        stated = points.join(
+            by_segment(points, least_ms=infrastructure.least_ms),
+            _LEG,
+            "left",
+            maintain_order="left",
+        )
+        least_ms = pl.min_horizontal(self._shown_ms, stated["least_ms"])
+        self._events = _events(points.with_columns(least_ms=least_ms), self._passages)
 
     def certain_meets(self) -> shapes.StintPairs:
         """The pairs that meet on single track however their times are moved."""
@@ -87,6 +97,11 @@ class Estimates:
     def fitted(self) -> shapes.Points:
         times_ms = _nearest_times(self._events, self._orders).to_numpy()
         return self._points.with_columns(arrival_ms=times_ms[0::2], departure_ms=times_ms[1::2])
+
+    def running_times(self) -> shapes.Legs:
+        """Each passage's `running_ms` once fitted, and the least that the export has `shown_ms`."""
+        passages = self.fitted().select(*_LEG, running_ms=_RUNNING, shown_ms=self._shown_ms)
+        return passages.drop_nulls()
 
     def longest_margins(self) -> shapes.Gaps:
         """The `gap_ms` that two stints which cross can keep, and the `track` where it is least."""
@@ -137,7 +152,25 @@ def _passages(
     )
 
 
-def _events(points: pl.DataFrame, passages: pl.DataFrame, network: Network) -> pl.DataFrame:
+def _shown_ms(points: pl.DataFrame, network: Network) -> pl.Series:
+    """From each point to the next, at the pace of the quickest train between the same calls."""
+    call = pl.when(~pl.col("is_estimated")).then("place")
+    legs = points.select(
+        place=call.forward_fill(),
+        to_place=call.backward_fill().shift(-1),
+        leg=call.cum_count(),
+        running_ms=_RUNNING,
+    )
+    quickest = by_segment(points, quickest_ms=network.ways.evidence.fastest_ms)
+    running_ms, leg_ms = pl.col("running_ms"), pl.col("running_ms").sum().over("leg")
+    return (
+        legs.join(quickest, _LEG, "left", maintain_order="left")
+        .select((running_ms * pl.col("quickest_ms") // leg_ms).fill_null(running_ms))
+        .to_series()
+    )
+
+
+def _events(points: pl.DataFrame, passages: pl.DataFrame) -> pl.DataFrame:
     """Each with the least and the most time since the one before, and how far it could move.
 
     A `leg` is a stated time and the estimates that follow it.
@@ -145,9 +178,7 @@ def _events(points: pl.DataFrame, passages: pl.DataFrame, network: Network) -> p
     inside = passages.filter(pl.col("stint") == pl.col("stint").shift())["leaves"] // 2
     is_on_the_way = pl.col("from_place").is_not_null() & pl.col("to_place").is_not_null()
     is_repeated = pl.col("is_stop") & (pl.col("arrival_ms") == pl.col("departure_ms"))
-    rows = points.join(
-        by_segment(points, least_ms=network.least_ms()), _LEG, "left", maintain_order="left"
-    ).with_row_index("point")
+    rows = points.with_row_index("point")
     arrivals = rows.select(
         event=2 * pl.col("point"),
         time_ms="arrival_ms",

@@ -138,6 +138,13 @@ def _warn_of_unmatched(
         for pair in pairs_along(entry.places)
         if pair not in network.lengths_ms and (called_at >= {*pair} or not {*pair} <= surveyed)
     ]
+    for place in sorted({place for line in infrastructure.lines for place in line.crossings}):
+        if place in infrastructure.places and infrastructure.places[place].tracks == 1:
+            remarks.warn(
+                "contradicting_sections",
+                f"{network.called(place)} is among a line's `crossings`, but has `tracks = 1`, so "
+                "no trains can cross there. Correct one of the two.",
+            )
     if idle:
         remarks.warn(
             "unmatched_infrastructure", f"No train of {source} runs over {first_few(idle)}."

@@ -22,8 +22,6 @@ from railcliques.transforms.timetable.schedule import TripCalls, shortest_names
 
 _SHORTEST_MS = 1000
 _UNKNOWN_MS = UNIT_MS["m"]
-_UNEVEN = 0.75
-"""No train runs at an even speed, so it may take this much of a time that distances share out."""
 _RULED_OUT = "legs whose running time rules out the way of other trains, unchecked against those"
 
 
@@ -45,18 +43,6 @@ class Network:
     def called(self, *places: str, joint: str = " to ") -> str:
         """For messages, with the ids that the infrastructure file needs: `Maple (MAP) to EAS`."""
         return joint.join(known_as(self.names.get(p) or self.labels.get(p), p) for p in places)
-
-    def least_ms(self) -> dict[Pair, int]:
-        """The time of the quickest train over each segment, on any day."""
-        least: dict[Pair, int] = {}
-        for leg, time_ms in self.ways.evidence.fastest_ms.items():
-            parts = pairs_along(self.ways.of(*leg))
-            is_measured = all(part in self.metres for part in parts)
-            lengths = [(self.metres if is_measured else self.lengths_ms).get(p, 1) for p in parts]
-            for part, length in zip(parts, lengths, strict=True):
-                share_ms = int(time_ms * length / sum(lengths) * (_UNEVEN if is_measured else 1))
-                least[part] = min(share_ms, least.get(part, share_ms))
-        return least
 
 
 def map_network(calls: TripCalls, infrastructure: Infrastructure) -> Network:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import tomlkit
 from railcliques.transforms.core.clock import Clock
 from railcliques.transforms.core.durations import format_ms
-from railcliques.transforms.core.errors import counted
+from railcliques.transforms.core.errors import counted, known_as
 
 _WIDTH = 100
 
@@ -33,6 +33,8 @@ def seen(rows: Sequence[Mapping[str, Any]], what: str, clock: Clock) -> str:
     count = len({frozenset((row["train"], row["other_train"])) for row in rows})
     closest = min(rows, key=lambda row: (max(row["gap_ms"], -1), row["leaves_ms"], row["train"]))
     one, other = (closest[side] or "a train" for side in ("number", "other_number"))
+    if one == other:  # a line's name
+        one, other = (known_as(closest["number"], closest[t]) for t in ("train", "other_train"))
     gap = f", {format_ms(closest['gap_ms'] // 1000 * 1000)} apart" if closest["gap_ms"] >= 0 else ""
     backed = ", as others do on this stretch" if count == 1 else ""
     return (

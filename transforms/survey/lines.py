@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any
 
 from railcliques.transforms.core.durations import format_ms
@@ -10,6 +11,7 @@ from railcliques.transforms.core.errors import counted, first_few, known_as
 from railcliques.transforms.network.evidence import Pair, Way, pair_of, pairs_along
 from railcliques.transforms.survey.entries import Entry, heading_of
 from railcliques.transforms.survey.map.railway import MappedRailway
+from railcliques.transforms.survey.speeds import LeastTimes
 from railcliques.transforms.timetable.infrastructure import Infrastructure
 
 CREDIT = (
@@ -31,6 +33,7 @@ class Lines:
     vetoed: set[Pair] = field(default_factory=set)
     crowded: Collection[str] = ()
     margins_ms: Mapping[Pair, int] = field(default_factory=dict)
+    least_times: LeastTimes = field(default_factory=LeastTimes)
 
     def __post_init__(self) -> None:
         railway = self.railway
@@ -38,6 +41,7 @@ class Lines:
         own |= {pair_of(*s.ends) for s in self.declared.stretches if s.rules.direct}
         sure = {leg: way for leg, way in railway.ways.items() if leg not in railway.in_doubt}
         sure = {leg: way for leg, way in sure.items() if len({*way}) == len(way)}
+        sure = {leg: way for leg, way in sure.items() if not self._lacks_declared_places(way)}
         self._ways = sorted(way for leg, way in sure.items() if pair_of(*leg) not in own)
         used = {pair for way in self._ways for pair in pairs_along(way)}
         self._neighbours = defaultdict(list)
@@ -66,7 +70,10 @@ class Lines:
 
     def has_own_tracks(self, place: str) -> bool:
         """Whether it is the map that says how many the place has."""
-        return not (place in self.declared.places and self.declared.places[place].tracks)
+        return not self._declared_tracks(place)
+
+    def _declared_tracks(self, place: str) -> int | None:
+        return self.declared.places[place].tracks if place in self.declared.places else None
 
     def entries(self) -> list[Entry]:
         lines = sorted(self._chains(), key=lambda line: self.called(*line[0]))
@@ -84,9 +91,23 @@ class Lines:
         return [*(self._line(*line) for line in lines), *places, *ways]
 
     def called(self, *places: str) -> str:
-        mapped = self.railway.places
-        names = (self.names.get(p) or (mapped[p].name if p in mapped else None) for p in places)
-        return " - ".join(map(known_as, names, places))
+        return " - ".join(known_as(self._name(place), place) for place in places)
+
+    def _name(self, place: str) -> str | None:
+        mapped = self.railway.places.get(place)
+        if mapped and not mapped.is_station and place in self._neighbours:
+            return mapped.name or self._described(place)
+        return self.names.get(place)
+
+    def _lacks_declared_places(self, way: Way) -> bool:
+        """Whether a line has a place without calls that the way lacks, between two that it has."""
+        for line in self.declared.lines:
+            shared = [at for at, place in enumerate(line.places) if place in way]
+            for first, last in pairwise(shared):
+                between = line.places[first + 1 : last]
+                if between and self.names.keys().isdisjoint(between):
+                    return True
+        return False
 
     def _declared_segments(self) -> set[Pair]:
         """Those between two places of which the file says whether they are single track."""
@@ -137,6 +158,9 @@ class Lines:
             evidence.append(f"Trains can cross at {', '.join(map(self.called, crossings))}.")
         if "margin" in values:
             evidence.append(f"Trains that cross here are as little as {values['margin']} apart.")
+        if least_ms := self.least_times.along(pairs_along(places)):
+            values["least_times"] = [*map(format_ms, least_ms)]
+            evidence.append("To get past each other, trains have run as fast as `least_times`.")
         ids = dict.fromkeys(way for segment in segments for way in segment.osm_ways)
         evidence.append(_ids("way", ids))
         return Entry("[[lines]]", evidence, values | {"from_map": True})
@@ -144,6 +168,8 @@ class Lines:
     def _has_room(self, place: str, line_tracks: int) -> bool:
         """For one train to let another by. A bay serves only trains that end there."""
         mapped = self.railway.places[place]
+        if tracks := self._declared_tracks(place):
+            return tracks > min(line_tracks, 2)
         if line_tracks == 1:
             return mapped.can_cross or (mapped.tracks > 1 and place in self.termini)
         return line_tracks != 2 or mapped.tracks > 2 or place in self.crowded
@@ -152,12 +178,14 @@ class Lines:
         mapped, values = self.railway.places[place], dict[str, Any]()
         beside = [pair_of(place, other) for other in self._neighbours[place]]
         tracks = max(mapped.tracks, *(self.railway.segments[pair].tracks for pair in beside))
+        if any(place in line.crossings for line in self.declared.lines):
+            tracks = max(tracks, 2)
         what = counted(tracks, "track")
         if not mapped.is_station:
             what = (
                 "a loop without calls" if mapped.can_cross else "a junction, or the end of a track"
             )
-            values["name"] = mapped.name or self._described(place)
+            values["name"] = self._name(place)
             values["position"] = [round(mapped.latitude, 5), round(mapped.longitude, 5)]
         if place not in self.crowded and self.vetoed.isdisjoint(beside):
             values["tracks"] = tracks

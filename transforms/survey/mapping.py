@@ -19,6 +19,7 @@ from railcliques.transforms.survey.lines import Lines
 from railcliques.transforms.survey.map.railway import read_railway
 from railcliques.transforms.survey.map.ways import Mode
 from railcliques.transforms.survey.passages import confirmed
+from railcliques.transforms.survey.speeds import conceivable_times, needed_times
 from railcliques.transforms.survey.veto import objections, vetoed_segments
 from railcliques.transforms.timetable.infrastructure import Infrastructure
 from railcliques.transforms.timetable.schedule import Schedule, TripCalls, shortest_names
@@ -39,6 +40,8 @@ class Map:
     path: Path
     positions: Mapping[str, tuple[float, float]]
     """Of the timetables' stations."""
+    earlier: Mapping[str, tuple[float, float]]
+    """The positions of the places that an earlier survey found on its map."""
 
 
 @dataclass(frozen=True)
@@ -67,6 +70,7 @@ def survey_map(
 
     # Would the days that ran have fitted, with no margins at all? Each veto changes the rest.
     lines = replace(lines, margins_ms=dict.fromkeys(lines.railway.segments, 0))
+    lines = replace(lines, least_times=conceivable_times(traffics))
     vetoes: list[str] = []
     while True:
         drawn = with_entries(declared, lines.entries())
@@ -89,6 +93,8 @@ def survey_map(
 
     usual_ms = to_ms(settings.setup + settings.release)
     lines = replace(lines, margins_ms=_margins_ms(found.crossings, usual_ms))
+    drawn = with_entries(declared, lines.entries())
+    lines = replace(lines, least_times=needed_times(traffics, drawn, settings))
     railway = lines.railway
     doubts = (leg for leg in sorted(railway.in_doubt) if {*leg}.isdisjoint(railway.off_map))
     unknown = {
@@ -111,7 +117,8 @@ def _as_drawn(source: Map, schedules: Sequence[Schedule], declared: Infrastructu
     calls = TripCalls(schedules)
     evidence = gather_evidence(calls, declared)
     legs = {leg: evidence.fastest_ms.get(leg) for leg in sorted(evidence.legs())}
-    railway = read_railway(source.path, source.positions, legs, _modes(schedules, evidence))
+    modes = _modes(schedules, evidence)
+    railway = read_railway(source.path, source.positions, legs, modes, source.earlier)
     termini = {place for pattern in evidence.patterns for place in (pattern[0], pattern[-1])}
     return Lines(railway, declared, dict(shortest_names(calls.place_names).rows()), termini)
 

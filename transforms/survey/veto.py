@@ -45,9 +45,13 @@ def objections(
     return Objections(clashes, odd_meets, crossings, dict(ChainMap(*crowded)))
 
 
-def _of_one(traffic: Traffic, drawn: Infrastructure, settings: Settings) -> Objections:
+def estimates_on(drawn: Infrastructure, traffic: Traffic, settings: Settings) -> Estimates:
     network = replace(traffic.network, stretches=drawn.stretches)
-    estimates = Estimates(traffic.points, traffic.coupled_spots, network, drawn, settings)
+    return Estimates(traffic.points, traffic.coupled_spots, network, drawn, settings)
+
+
+def _of_one(traffic: Traffic, drawn: Infrastructure, settings: Settings) -> Objections:
+    estimates = estimates_on(drawn, traffic, settings)
     # A busy railway that is drawn as one line would take long to fit, and in vain.
     certain = _with_trains(estimates.certain_meets(), traffic.points, traffic)
     certain = certain.join(repeated(certain, _SEGMENT), _SEGMENT).with_columns(gap_ms=-1)

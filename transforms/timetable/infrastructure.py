@@ -145,13 +145,16 @@ class Line(Way, _Rules):
     crossings: tuple[str, ...] = ()
     """Where trains can cross or overtake."""
     running_times: tuple[PositiveDuration, ...] = ()
+    least_times: tuple[Duration, ...] = ()
+    """In which any train can get from each place to the next, if it must."""
     metres: tuple[PositiveInt, ...] = ()
 
     @model_validator(mode="after")
     def _fits_its_places(self) -> Self:
         if stray := sorted(set(self.crossings) - set(self.places)):
             raise ValueError(f"the crossing {stray[0]!r} is not among its places; add it there")
-        for what, given in (("running time", self.running_times), ("distance", self.metres)):
+        times = {"running time": self.running_times, "least time": self.least_times}
+        for what, given in (times | {"distance": self.metres}).items():
             if given and len(given) != len(self.places) - 1:
                 raise ValueError(f"give one {what} from each place to the next")
         return self
@@ -202,6 +205,14 @@ class Infrastructure(Entry):
             for s in self.sections
         ]
         return sections + [stretch for line in self.lines for stretch in line.stretches()]
+
+    @property
+    def least_ms(self) -> dict[tuple[str, str], int]:
+        return {
+            (min(ends), max(ends)): to_ms(time)
+            for line in self.lines
+            for ends, time in zip(pairwise(line.places), line.least_times, strict=False)
+        }
 
     @property
     def is_ignored(self) -> pl.Expr:

@@ -26,11 +26,28 @@ def test_two_trains_that_cross_between_their_calls_do_so_at_the_loop(railway):
     assert run["calls"].filter(train=f"down@{DAY}")["arrival_ms"].diff()[1] == 20 * 60_000
 
 
-@pytest.mark.parametrize(("leaves", "is_possible"), [("8:02", True), ("8:02:01", False)])
-def test_no_train_gains_more_than_a_quarter_on_the_quickest(leaves, is_possible, railway):
-    # From L to B takes 9 minutes at least: up must leave L by 8:11, and down is there 9 later.
+@pytest.mark.parametrize(
+    ("least_times", "leaves", "is_possible"),
+    [
+        ([], "7:56", True),
+        ([], "7:56:01", False),
+        (["3m", "9m"], "8:02", True),
+        (["3m", "9m"], "8:02:01", False),
+    ],
+)
+def test_no_train_is_quicker_than_the_quickest_or_than_its_line_allows(
+    least_times, leaves, is_possible, railway
+):
+    # From L to B takes 12 minutes, or 9: up must leave L so long before 8:20, and down be there.
     trips = QUICK | {"up": "A 8:00, B 8:20", "down": f"B {leaves}, A 8:22"}
-    assert (planned_conflicts(railway(trips, LOOP)) == []) == is_possible
+    run = railway(trips, f"{LOOP}\nleast_times = {least_times}")
+    assert (planned_conflicts(run) == []) == is_possible
+
+
+def test_a_local_does_not_borrow_the_speed_of_an_express(railway):
+    line = section("ALBC", single_track=True, crossings=["L"], margin="0s", metres=[9000] * 3)
+    trips = {"express": "A 6:00, C 6:15", "up": "A 8:00, B 8:20", "down": "B 8:02, A 8:22"}
+    assert planned_conflicts(railway(trips, line)) == ["L <> C: down, up at 08:10:00 for 2m"]
 
 
 def test_a_conflict_that_stays_moves_nothing(railway):
@@ -85,6 +102,7 @@ def test_a_shift_that_leaves_the_loop_is_a_conflict(railway):
     [
         ({"single_track": True, "tracks": 2}, "either `single_track = true` or `tracks`"),
         ({"tracks": 2, "margin": "1m"}, "`margin` goes with"),
+        ({"least_times": ["1m"]}, "one least time from each place to the next"),
         ({"metres": [5]}, "one distance from each place to the next"),
     ],
 )

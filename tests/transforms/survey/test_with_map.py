@@ -15,12 +15,13 @@ from tests.worlds import clock
 
 KM = {"A": 0, "H": 5, "B": 20, "C": 30}
 QUICK = {"quick": "A 6:00, B 6:20, C 6:30", "local": "A 6:30, H 6:35, B 6:50, C 7:00"}
+NO_MARGINS = {"setup": "0s", "release": "0s"}
 
 
-def single_line():
+def single_line(loops_km=(0, 10, 20, 30), **kind):
     """H is a halt. Trains can cross at 10 km, where none calls, and at B."""
-    sketch = Sketch().track(-1, 31)
-    for km in (0, 10, 20, 30):
+    sketch = Sketch(**kind).track(-1, 31)
+    for km in loops_km:
         sketch.loop(km - 0.2, km + 0.2)
     return sketch
 
@@ -83,6 +84,28 @@ def test_a_meet_on_single_track_is_found_and_a_crossing_at_the_loop_is_none(mapp
     *_, answer, run = mapped(QUICK | crossing | meeting, single_line())
     assert [c.split(" at ")[0] for c in planned_conflicts(run)] == ["B <> C: x, y"]
     assert (answer["odd_trains"], answer["map"]["vetoed"]) == (2, [])
+
+
+@pytest.mark.parametrize(("ran", "was_hurried"), [("8:00", False), ("8:01", True)])
+def test_a_draft_may_count_on_no_more_speed_than_the_surveyed_day_needed(
+    ran, was_hurried, mapped, feed, publish, tmp_path
+):
+    """Up and down take 20 minutes, as all trains do, and the loop is halfway."""
+
+    def trips(leaves):
+        return {"up": "A 8:00, B 8:20", "down": f"B {leaves}, A 8:{20 + int(leaves[2:])}"}
+
+    _, values, _, run = mapped(
+        trips(ran), single_line(), "--setup", "0s", "--release", "0s", **NO_MARGINS
+    )
+    assert (planned_conflicts(run), "least_times" in values["lines"][0]) == ([], was_hurried)
+    draft = publish(
+        feed(trips("8:04"), name="draft"),
+        date=DAY,
+        infrastructure=tmp_path / "railway.toml",
+        **NO_MARGINS,
+    )
+    assert len(planned_conflicts(draft)) == 1
 
 
 @pytest.mark.parametrize(
@@ -196,6 +219,39 @@ def test_a_second_survey_keeps_the_map_or_reads_a_new_one_and_keeps_corrections(
     rebuilt = mapped(QUICK, double_line(), "--infrastructure", file)[1]
     assert [line["tracks"] for line in rebuilt["lines"]] == [2]
     assert (rebuilt["places"]["B"], rebuilt["places"]["H"]) == ({"tracks": 7}, {"tracks": 2})
+
+
+@pytest.mark.parametrize(
+    "newer", [single_line(first_id=7000), single_line(loops_km=(0, 15, 20, 30))]
+)
+def test_a_corrected_line_gets_no_rival_when_the_map_is_redrawn(newer, mapped, write):
+    first, values, *_ = mapped(QUICK, single_line())
+    file = write("first.toml", first.replace("following = true", "following = false"))
+    _, again, _, run = mapped(QUICK, newer, "--infrastructure", file)
+    assert ([line["places"] for line in again["lines"]], warnings(run)) == (
+        [values["lines"][0]["places"]],
+        "",
+    )
+
+
+def test_a_deleted_line_stays_away_when_the_maps_ids_change(mapped, write):
+    blocks = mapped(QUICK, single_line())[0].split("\n\n")
+    file = write("first.toml", "\n\n".join(block for block in blocks if "[[lines]]" not in block))
+    assert "lines" not in mapped(QUICK, single_line(first_id=7000), "--infrastructure", file)[1]
+
+
+def test_a_crossing_and_its_tracks_agree_whichever_is_corrected(mapped, write, feed, publish):
+    first = mapped(QUICK, single_line())[0]
+    added = write("added.toml", first.replace('crossings = ["', 'crossings = ["H", "'))
+    assert "Correct one of the two" in warnings(
+        publish(feed(QUICK), date=DAY, infrastructure=added)
+    )
+    _, values, _, run = mapped(QUICK, single_line(), "--infrastructure", added)
+    assert (values["places"]["H"]["tracks"], warnings(run)) == (2, "")
+    added.with_name("railway.toml").unlink()
+    lifted = write("lifted.toml", first.replace("[places.B]\ntracks = 2", "[places.B]\ntracks = 1"))
+    _, values, _, run = mapped(QUICK, single_line(), "--infrastructure", lifted)
+    assert ("B" in values["lines"][0]["crossings"], warnings(run)) == (False, "")
 
 
 def test_a_halt_that_opens_later_lies_on_the_mapped_line(mapped, feed, publish, tmp_path):

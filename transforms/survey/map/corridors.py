@@ -75,12 +75,15 @@ class Corridor:
 
     def _search(self, ways: Ways, start: str, goal: str) -> _Search:
         tracks, points = self.tracks, ways.stations.points
+        builds = {(way.kind, way.gauges): way for way in (tracks.ways[m] for m in self.path)}
 
         def cost(move: int) -> float:
             # Track through a third station is another way, unless that one lies at an end.
             point = points[ways.station_at.get(tracks.end[move], start)]
             is_astray = all(dist(point, points[station]) > NEAR_M for station in self.ends)
-            is_barred = is_astray or tracks.ways[move].service == "spur"
+            way = tracks.ways[move]
+            is_foreign = not any(map(way.is_built_like, builds.values()))
+            is_barred = is_astray or is_foreign or way.service == "spur"
             return inf if is_barred and move // 2 not in self.pieces else tracks.metres[move]
 
         def still_to_go(vertex: int) -> float:

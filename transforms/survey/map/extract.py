@@ -27,6 +27,8 @@ Floats = NDArray[np.float64]
 class Way(NamedTuple):
     id: int
     kind: str
+    gauges: frozenset[str]
+    """Empty where the map does not say."""
     service: str | None
     """Such as `siding` or `yard`. A running line has none."""
     labels: frozenset[str]
@@ -38,6 +40,10 @@ class Way(NamedTuple):
     @property
     def is_yard(self) -> bool:
         return self.service in ("yard", "spur")
+
+    def is_built_like(self, other: "Way") -> bool:
+        gauges_differ = self.gauges and other.gauges and self.gauges.isdisjoint(other.gauges)
+        return self.kind == other.kind and not gauges_differ
 
 
 def side_by_side(ways: Sequence[Way]) -> int:
@@ -107,6 +113,7 @@ def _ways(path: Path) -> Iterator[tuple[Ids, Way]]:
             Way(
                 way.id,
                 tags["railway"],
+                frozenset(re.findall(r"\d+", tags.get("gauge", ""))),
                 tags.get("service"),
                 labels,
                 max(int(tracks), 1) if tracks.isdecimal() else 1,

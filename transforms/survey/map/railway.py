@@ -62,10 +62,11 @@ def read_railway(
     stations: Mapping[str, tuple[float, float]],
     legs: Mapping[Leg, int | None],
     modes: Mapping[Leg, Mode] | None = None,
+    earlier: Mapping[str, tuple[float, float]] | None = None,
 ) -> MappedRailway:
     """Stations have a latitude and a longitude, and legs their fastest running time in ms.
 
-    A leg's mode is `rail` unless it is given.
+    A leg's mode is `rail` unless it is given. A place keeps the id of an `earlier` one at its spot.
     """
     extract = read_extract(path)
     on_map = Stations(extract, Drawing(extract), stations)
@@ -77,9 +78,10 @@ def read_railway(
 
     places = _stations(ways, found, stations)
     ids: dict[str | Switches, str] = {station: station for station in places}
-    for switches, place in _own_places(extract, found.stops).items():
-        ids[switches] = f"node {place.osm_nodes[0]}"
-        places[ids[switches]] = place
+    own_places = _own_places(extract, found.stops)
+    free = {at: spot for at, spot in (earlier or {}).items() if at not in stations}
+    ids |= _ids_of(own_places, free)
+    places |= {ids[switches]: place for switches, place in own_places.items()}
 
     laid, in_doubt = {}, dict(ways.in_doubt)
     for leg, own in sorted(corridors.items()):
@@ -169,6 +171,25 @@ def _own_places(
                     name, *in_degrees(point), count, count > 1, False, nodes, ()
                 )
     return places
+
+
+def _ids_of(
+    places: Mapping[Switches, MappedPlace], earlier: Mapping[str, tuple[float, float]]
+) -> dict[str | Switches, str]:
+    """Mappers redraw switches, which gives them new ids, and corrections still name the old."""
+    before, near = in_space(np.reshape(list(earlier.values()), (-1, 2))), []
+    for switches, place in places.items():
+        apart_m = np.linalg.norm(before - in_space((place.latitude, place.longitude)), axis=1)
+        near += [(m, switches, at) for m, at in zip(apart_m, earlier, strict=True) if m < NEAR_M]
+    kept: dict[Switches, str] = {}
+    for _, switches, at in sorted(near):
+        if switches not in kept and at not in kept.values():
+            kept[switches] = at
+    ids: dict[str | Switches, str] = {}
+    for switches, place in places.items():
+        own = f"node {place.osm_nodes[0]}"
+        ids[switches] = kept.get(switches) or (f"{own} (2)" if own in earlier else own)
+    return ids
 
 
 def _segments(

@@ -3,13 +3,13 @@
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 from itertools import combinations
-from math import dist
+from math import dist, inf
 from typing import NamedTuple
 
 import igraph
 import numpy as np
 from railcliques.transforms.survey.map.drawing import Drawing, in_space
-from railcliques.transforms.survey.map.extract import Extract, side_by_side
+from railcliques.transforms.survey.map.extract import Extract, Floats, side_by_side
 from railcliques.transforms.survey.map.tracks import Tracks
 
 NEAR_M = 300
@@ -19,6 +19,10 @@ STATION_M = 1000
 HORSESHOE_M = 10_000
 """A line may run this far and be hardly further on."""
 _SIDE_BY_SIDE_M, _PARALLEL = 80, 0.9
+_CROSSOVERS_M = 50_000
+"""The tracks of one line are joined at least this often."""
+_ONE_LINE_M = 25
+"""Between its tracks, with room for a platform."""
 _NUDGE_M = np.array([0.1, 0.2, 0.3])
 
 
@@ -88,15 +92,23 @@ class Stations:
         def belong_together(one: int, other: int) -> bool:
             way, other_way = tracks.way_at(one), tracks.way_at(other)
             is_beside = dist(tracks.points[one], tracks.points[other]) < _SIDE_BY_SIDE_M
-            if is_beside and reach[one] & reach[other]:
+            joints_m = (
+                dist(tracks.points[v], tracks.points[one]) for v in reach[one] & reach[other]
+            )
+            is_siding = way.service or other_way.service
+            if is_beside and any(is_siding or metres < STATION_M for metres in joints_m):
                 return True
-            if way.kind != other_way.kind or way.service or other_way.service:
+            if not way.is_built_like(other_way) or is_siding:
                 return False
             heading, other_heading = (tracks.headings[tracks.leaving[b][0]] for b in (one, other))
             is_abreast = is_beside and abs(heading @ other_heading) > _PARALLEL
             if way.labels and other_way.labels and not with_stops >= {one, other}:
                 return not way.labels.isdisjoint(other_way.labels)
-            return bool(is_abreast or way.labels & other_way.labels)
+            if way.labels & other_way.labels:
+                return True
+            return bool(is_abreast) and all(
+                self._stay_together(one, other, side * heading) for side in (1, -1)
+            )
 
         graph = igraph.Graph(len(berths))
         pairs = combinations(enumerate(berths), 2)
@@ -107,6 +119,29 @@ class Stations:
             kinds = frozenset(tracks.way_at(berth).kind for berth in own)
             bundles.append(Bundle(station, own, kinds, not with_stops.isdisjoint(own)))
         return bundles
+
+    def _stay_together(self, one: int, other: int, heading: Floats) -> bool:
+        """Whether two tracks are joined further on, or one ends beside the other. Lines part."""
+        tracks = self.tracks
+
+        def ahead(berth: int) -> list[int]:
+            back = {move for move in tracks.leaving[berth] if tracks.headings[move] @ heading < 0}
+            found = tracks.spread(
+                {berth: 0}, lambda m: inf if m in back else tracks.metres[m], limit=_CROSSOVERS_M
+            )
+            return [move for move, _, _ in found]
+
+        def ends_beside(moves: list[int], others: list[int]) -> bool:
+            ends = (tracks.points[tracks.end[move]] for move in moves if not tracks.onward(move))
+            near = [
+                m for end in ends for m in tracks.drawing.nearest_marks(np.array(end), _ONE_LINE_M)
+            ]
+            return any(tracks.has_mark(move, mark) for mark in near for move in others)
+
+        own, others = ahead(one), ahead(other)
+        if not own or not others or {tracks.end[m] for m in own} & {tracks.end[m] for m in others}:
+            return True
+        return ends_beside(own, others) or ends_beside(others, own)
 
     def _winds_back(self, station: str, berth: int, berths: range) -> bool:
         """Whether its line goes on to pass much nearer to the station, as in a horseshoe."""
@@ -121,9 +156,8 @@ class Stations:
 
     def _has_stop(self, station: str, berth: int) -> bool:
         is_near = np.linalg.norm(self._stop_points - self.points[station], axis=1) < NEAR_M
-        marks = self.tracks.marks
         return any(
-            min(marks[move], marks[move ^ 1]) <= stop <= max(marks[move], marks[move ^ 1])
+            self.tracks.has_mark(move, stop)
             for around in self._around(berth, NEAR_M)
             for move in (around, *self.tracks.onward(around))
             for stop in self._stop_marks[is_near]

@@ -107,6 +107,10 @@ class Tracks:
             metres -= self.metres[move]
         return np.array(self.points[self.end[moves[-1]]])
 
+    def has_mark(self, move: int, mark: float) -> bool:
+        ends = self.marks[move], self.marks[move ^ 1]
+        return bool(min(ends) <= mark <= max(ends))
+
     def way_at(self, berth: int) -> Way:
         return self.ways[self.leaving[berth][0]]
 

@@ -1,7 +1,7 @@
 """The way that each leg takes over the tracks."""
 
-from collections import defaultdict
-from collections.abc import Callable, Mapping, Set
+from collections import Counter, defaultdict
+from collections.abc import Callable, Container, Mapping, Set
 from math import dist, inf, log
 from statistics import median
 from typing import Literal
@@ -50,6 +50,7 @@ class Ways:
         # The shortest ways show on which tracks trains call, and how fast they are at least.
         for leg in sorted(legs):
             self._lay_shortest(leg, modes.get(leg, "rail"))
+        self._keep_to_one_line(modes)
         used = {bundle for path in self.paths.values() for bundle in self._ends(path)}
         self.station_at = {berth: bundle.station for bundle in used for berth in bundle.berths}
         """Only of the lines on which some train calls. Others pass the station by."""
@@ -102,8 +103,18 @@ class Ways:
         first, last = self.tracks.start[path[0]], self.tracks.end[path[-1]]
         return self._bundle_at[first], self._bundle_at[last]
 
-    def _lay_shortest(self, leg: Leg, mode: Mode) -> None:
-        starts, goals = (self._berths(station, mode) for station in leg)
+    def _keep_to_one_line(self, modes: Mapping[Leg, Mode]) -> None:
+        """A train that comes to a station goes on from the same tracks, if it can."""
+        uses = Counter(bundle for path in self.paths.values() for bundle in self._ends(path))
+        for leg, path in self.paths.items():
+            uses.subtract(ends := self._ends(path))
+            lonely = [bundle for bundle in ends if not uses[bundle]]
+            if any(uses[other] for own in lonely for other in self.stations.bundles[own.station]):
+                self._lay_shortest(leg, modes.get(leg, "rail"), preferred=+uses)
+            uses.update(self._ends(self.paths[leg]))
+
+    def _lay_shortest(self, leg: Leg, mode: Mode, preferred: Container[Bundle] = ()) -> None:
+        starts, goals = (self._berths(station, mode, preferred) for station in leg)
         if not starts or not goals:
             self.in_doubt[leg] = f"the map has no {mode} track at one of its stations"
             return
@@ -114,11 +125,12 @@ class Ways:
         else:
             self.in_doubt[leg] = "no track leads there without reversing"
 
-    def _berths(self, station: str, mode: Mode) -> dict[int, float]:
+    def _berths(self, station: str, mode: Mode, preferred: Container[Bundle]) -> dict[int, float]:
         """Each with how unlikely a call there is, in metres of detour."""
         return {
             berth: _RELUCTANCE * self.stations.metres_off(station, berth)
             + (0 if bundle.has_stop else NEAR_M)
+            + (0 if bundle in preferred else NEAR_M)
             for bundle in self.stations.bundles.get(station, ())
             if bundle.kinds & _KINDS_OF[mode]
             for berth in bundle.berths

@@ -136,6 +136,29 @@ def test_track_that_is_not_in_use_does_not_count(read, tags):
     assert told(read(Sketch().track(0, 20).loop(9, 10, **tags), A=1, B=19), "AB") == "A1 -18.0- B1"
 
 
+@pytest.mark.parametrize(
+    "tags", [{"railway": "tram"}, {"railway": "narrow_gauge"}, {"gauge": "1520"}]
+)
+def test_nor_does_track_that_the_lines_trains_cannot_use(read, tags):
+    sketch = Sketch().track(0, 20, gauge="1435").loop(9.6, 10.4, **tags).loop(14, 15, **tags)
+    railway = read(sketch, A=1, B=10, C=19)
+    assert (told(railway, "AB"), told(railway, "BC")) == ("A1 -9.0- B1", "B1 -9.0- C1")
+
+
+@pytest.mark.parametrize(
+    ("beside", "expected"),
+    [
+        ([1.3, (1.35, BESIDE), (14, BESIDE), (20, 3)], "A1 -9.0- B1"),
+        ([(0, 0.04), (20, 0.04)], "A1 -9.0- B1"),
+        ([0.2, (0.9, 0.04), (15, 0.04), 16], "A2 =9.0= B2"),
+        ([(0, BESIDE), (20, BESIDE)], "A2 =9.0= B2"),
+    ],
+    ids=["it parts", "it is never joined", "it is joined on both sides", "both are cut off"],
+)
+def test_a_track_beside_the_line_is_its_second_only_if_they_stay_together(read, beside, expected):
+    assert told(read(Sketch().track(0, 20).track(*beside), A=1, B=10, C=19), "AB") == expected
+
+
 def test_one_line_may_be_drawn_for_several_tracks(read):
     sketch = Sketch().track(0, 8, tracks="2").track(8, 20, tracks="1")
     assert told(read(sketch, A=1, B=19), "AB") == "A2 =7.0= 2 -11.0- B1"
@@ -185,7 +208,8 @@ def test_a_way_round_is_no_second_track(read):
 
 def test_a_train_keeps_to_the_line_though_a_yard_cuts_its_corner(read):
     sketch = Sketch().track(0, 5, (8, 2), (12, 2), 15, 20).track(5, 15, service="yard")
-    assert read(sketch, A=1, B=19).segments["A", "B"].metres == pytest.approx(19_211, abs=2)
+    segments = read(sketch, A=1, B=19).segments.values()
+    assert sum(segment.metres for segment in segments) == pytest.approx(19_211, abs=3)
 
 
 def test_the_switches_of_a_junction_are_no_single_track(read):

@@ -24,7 +24,7 @@ def test_single_track_agrees_with_a_register(
 
 
 def test_norways_day_fits_its_map(real_data, tmp_path):
-    calls, positions = maps.day_of(real_data, "Norway", tmp_path)
+    calls, positions = maps.norways_day(real_data, tmp_path)
     legs = maps.fastest_legs(calls)
     railway = read_railway(real_data / "osm/norway-south.osm.pbf", positions, legs)
     passages, meets = maps.meets_on_single_track(railway, calls)

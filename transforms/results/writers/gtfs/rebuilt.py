@@ -6,7 +6,7 @@ import polars as pl
 from railcliques.transforms.core import shapes
 from railcliques.transforms.core.components import leaders
 from railcliques.transforms.core.durations import DAY_MS
-from railcliques.transforms.core.errors import InputError, counted, known_as
+from railcliques.transforms.core.errors import InputError, counted, first_few, known_as
 from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.readers.gtfs.calls import LINE_COLUMN
 from railcliques.transforms.readers.gtfs.reader import WAYS_COLUMN
@@ -74,7 +74,7 @@ def _losses(
     stops: pl.DataFrame, trips: pl.DataFrame, links: pl.DataFrame, wanted: int
 ) -> list[str]:
     unplaced = stops.filter(pl.col("latitude").is_null()).unique("station", maintain_order=True)
-    named = ", ".join(known_as(*row) for row in unplaced["stop_name", "station"].rows())
+    named = first_few(known_as(*row) for row in unplaced["stop_name", "station"].rows())
     unknown = "a run does not keep whether passengers stay on board"
     lacking = [
         (len(unplaced), "place", f"without a position stand at latitude and longitude 0: {named}"),
