@@ -104,7 +104,11 @@ def test_an_earlier_run_gets_the_facts_that_a_new_one_has(samples, publish, writ
     assert old.assignments["unusable_resource"].drop_nulls().unique().to_list() == ["ALD track 2"]
     # That release also brought in trains of other days that meet none of this day's.
     for table, key in (("resources", "resource"), ("journeys", "train")):
-        facts = [name for name in new[table].columns if name not in (*COUNTS, "operator", "mode")]
+        facts = [
+            name
+            for name in new[table].columns
+            if name not in (*COUNTS, "operator", "mode", "route")
+        ]
         assert old[table].join(new[table], on=key, how="semi")[facts].equals(new[table][facts])
     moves = (
         run.assignments.join(run["platform_changes"], on="assignment_id")

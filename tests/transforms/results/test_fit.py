@@ -67,6 +67,8 @@ def test_every_path_passes_check_and_none_is_missed(most_wait, publish, tmp_path
     for seed in range(24 if IS_LONG else 3):
         world = single_line(seed)
         feed, settings = worlds.write_world(world, tmp_path / str(seed))
+        with settings["infrastructure"].open("a") as file:  # the brute force keeps its platforms
+            file.writelines(f"\n[places.{at}]\nalternatives = [['1']]" for at in "ABCD")
         run = publish(feed, waits=most_wait or None, **settings).without_auxiliaries()
         zero_ms, template = run.clock.on_first_day(0), Template.like(run, f"t0@{DAY}")
         span = zero_ms + 1000 * NOON, zero_ms + 1000 * (NOON + SPAN)

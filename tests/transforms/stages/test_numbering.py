@@ -46,7 +46,7 @@ def test_a_table(settings, dated, in_ranges, publish):
 
 
 def test_a_tables_dated_trains_have_their_daily_names(dated, publish):
-    assert publish(*dated)["journeys"].row(0) == ("T00@2026-01-05", "T00", None, None, None)
+    assert publish(*dated)["journeys"].row(0) == ("T00@2026-01-05", "T00", *[None] * 4)
 
 
 def test_a_timetable_with_links(samples, in_ranges, publish):

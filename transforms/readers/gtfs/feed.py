@@ -18,7 +18,8 @@ from railcliques.transforms.timetable.schedule import FAULTS
 
 _CORE_FILES = {"agency.txt", "stops.txt", "routes.txt", "trips.txt", "stop_times.txt"}
 _BATCH_ROWS = 500_000
-_FREE_TEXT = ("stop_name", "route_short_name", "trip_short_name", "agency_name", "agency_id")
+_LABELS = ("route_short_name", "route_long_name", "agency_id")
+_FREE_TEXT = ("stop_name", "trip_short_name", "agency_name", *_LABELS)
 _TWICE = "this id stands twice; remove one"
 
 
@@ -146,7 +147,7 @@ class Feed:
     def without_repeats(self, name: str, rows: pl.DataFrame, *key: str) -> pl.DataFrame:
         """A row that says the same as an earlier one is a fault that spoils nothing."""
         suspects = rows.filter(pl.struct(key).hash().is_duplicated(), pl.col("fault").is_null())
-        content = pl.struct(pl.exclude("row", "record", "route_short_name", "agency_id"))
+        content = pl.struct(pl.exclude("row", "record", *_LABELS))
         repeats = suspects.filter(~content.is_first_distinct())
         if repeats.is_empty():
             return rows

@@ -5,6 +5,7 @@ from railcliques.transforms.core.errors import InputError, counted, first_few
 from railcliques.transforms.readers.gtfs.feed import Feed, filled, is_time, known, rule, unique
 from railcliques.transforms.readers.times import clock_text, timetable_ms
 from railcliques.transforms.timetable.faults import of_unknown_trains
+from railcliques.transforms.timetable.infrastructure import load_infrastructure
 from railcliques.transforms.timetable.schedule import MAX_JOURNEYS_OF_A_FREQUENCY
 
 RAIL_TYPES = (0, 1, 2, 12, *range(100, 200), *range(400, 500), *range(900, 1000))
@@ -32,7 +33,8 @@ _FROM, _UNTIL, _STEP = pl.col("from_ms"), pl.col("until_ms"), pl.col("step_ms")
 
 def read_routes(feed: Feed) -> pl.DataFrame:
     """With `is_wanted`, also where the row cannot be read, as that route may be rail."""
-    routes = feed.read("routes.txt", ["route_id", "route_type"], ["route_short_name", "agency_id"])
+    labels = ["route_short_name", "route_long_name", "agency_id"]
+    routes = feed.read("routes.txt", ["route_id", "route_type"], labels)
     is_wanted = _TYPE.is_in(feed.settings.route_types or RAIL_TYPES).fill_null(True)
     is_wanted |= pl.col("fault").is_not_null()
     return feed.without_repeats("routes.txt", routes, "route_id").with_columns(is_wanted=is_wanted)
@@ -56,11 +58,13 @@ def read_trips(feed: Feed, routes: pl.DataFrame) -> pl.DataFrame:
     route_faults = feed.find("routes.txt", routes, "route_id", *rules)
     feed.blame(route_faults, trips.select("route_id", "trip_id"))
     mode = _TYPE.replace_strict(_MODES, default=None, return_dtype=pl.String)
-    lines = routes.select("route_id", "route_short_name", operator=_operator(feed), mode=mode)
+    lines = routes.select(
+        "route_id", "route_short_name", route=_route(feed), operator=_operator(feed), mode=mode
+    )
     lines = lines.unique("route_id", keep="first")
     number = pl.concat_str("route_short_name", "trip_short_name", separator=" ", ignore_nulls=True)
     return trips.join(lines, on="route_id", how="left", maintain_order="left").with_columns(
-        number=number.replace("", None), route=pl.coalesce("route_short_name", "route_id")
+        number=number.replace("", None)
     )
 
 
@@ -77,6 +81,13 @@ def read_stand_ins(feed: Feed, all_trips: pl.Series) -> pl.DataFrame:
     rows = feed.read(STAND_INS_FILE, [], STAND_IN_COLUMNS, may_lack=True)
     copies = rows.filter(pl.col("planned_trip_id").is_in(all_trips.implode()))
     return copies.select(trip="trip_id").drop_nulls()
+
+
+def _route(feed: Feed) -> pl.Expr:
+    """By its name, since ids change from one export to the next; unless a survey has its id."""
+    is_named = pl.col("route_id").is_in(load_infrastructure(feed.settings).named_routes)
+    own_id = pl.when(is_named).then("route_id")
+    return pl.coalesce("route_short_name", own_id, "route_long_name", "route_id")
 
 
 def _operator(feed: Feed) -> pl.Expr:
