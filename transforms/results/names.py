@@ -135,6 +135,11 @@ class Names:
         has_own = "sections" in tables or len(others.filter(pl.col("cost") != 0, shift_ms=0))
         return "" if has_own else "weighted minutes"
 
+    @cached_property
+    def delay_resources(self) -> set[str]:
+        """Those that only stand for a train's being late."""
+        return set(self._tables.optional("disruptions").filter(kind="late")["resource"])
+
     @property
     def _finest_ms(self) -> int:
         """A timetable's parts of a second come only from sharing out running times."""

@@ -118,10 +118,7 @@ def _remedy(encounter: Encounter, names: Names, tables: Tables) -> str:
     earlier, later = numbers if shift_ms == encounter["other_later_ms"] else numbers[::-1]
     # Where touching conflicts, the shift is a millisecond more than a round one.
     is_just_over = tables.touching == "conflict" and shift_ms > 1
-    shift_ms -= is_just_over
-    if "calls" in tables:  # its parts of a second come only from sharing out running times
-        shift_ms += -shift_ms % 1000
-    length = f"just over {format_ms(shift_ms)}" if is_just_over else format_ms(shift_ms)
+    length = f"just over {names.length(shift_ms - 1)}" if is_just_over else names.length(shift_ms)
     return f"{length} clears it: {later} later, or {earlier} earlier"
 
 
@@ -163,7 +160,7 @@ def wait_lines(names: Names, waits: shapes.Waits, shown: int) -> list[str]:
     """The longest ones, in order of time."""
     if waits.is_empty():
         return []
-    total = format_ms(int(waits["wait_ms"].sum()))
+    total = names.length(int(waits["wait_ms"].sum()))
     lines = [f"Waits: {len(waits):,}, {total} in all"]
     # Without calls, trains and sections have only ids, which are often bare numbers.
     a_train, at = ("train ", "in section") if names.calls.is_empty() else ("", "at")
@@ -171,7 +168,7 @@ def wait_lines(names: Names, waits: shapes.Waits, shown: int) -> list[str]:
     for wait in waits.filter(is_long).to_dicts():
         train, why = wait["train"], why_waits(wait, names)
         lines.append(
-            f"  {a_train}{names.train(train).name} waits {format_ms(wait['wait_ms'])} {at} "
+            f"  {a_train}{names.train(train).name} waits {names.length(wait['wait_ms'])} {at} "
             f"{names.place_of(train, wait['place'])} from {names.time(wait['start_ms'])}"
             + (why and f", {why}")
         )
@@ -180,6 +177,8 @@ def wait_lines(names: Names, waits: shapes.Waits, shown: int) -> list[str]:
 
 def why_waits(wait: dict[str, Any], names: Names) -> str:
     other, on = wait["other_train"], wait["resource"] and names.resource(wait["resource"]).name
+    if wait["resource"] in names.delay_resources:
+        return "as it is late"
     if not other:
         return f"until {on} opens" if on else ""
     a_train = "train " if names.calls.is_empty() else ""

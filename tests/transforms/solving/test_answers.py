@@ -55,3 +55,10 @@ def test_a_passing_time_is_shown_to_the_second(publish, write, cli, tmp_path):
     rules = write("i.toml", section("ABC", single_track=True, crossings=["B"]))
     run = publish(write_feed(tmp_path / "feed", trips), date=DAY, infrastructure=rules)
     assert " to 08:06:03: " in cli("check", run.folder).out
+
+
+def test_a_late_train_waits_for_nothing_but_itself(publish, write, cli, tmp_path):
+    late = write("d.toml", '[[late]]\ntrain = "first"\nby = "5m"')
+    run = publish(write_feed(tmp_path / "feed", {"first": FIRST}), date=DAY, disruptions=late)
+    said = cli("solve", run.folder, "--selection", tmp_path / "s.csv").out
+    assert "waits 5m at A from 08:00, as it is late\n" in said
