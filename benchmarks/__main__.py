@@ -4,7 +4,7 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from benchmarks.dispatching import benchmarks, benchmarks_with_more_effort, closed_tunnel
+from benchmarks.dispatching import benchmarks, closed_tunnel
 from benchmarks.mapped_days import mapped_days
 from benchmarks.maps import maps
 from benchmarks.real_data import national_days, readers, reduction
@@ -26,7 +26,6 @@ REAL = {
     "formulations": formulations,
     "solving": solving,
     "waits": benchmarks,
-    "effort": benchmarks_with_more_effort,
     "closure": closed_tunnel,
 }
 

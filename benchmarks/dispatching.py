@@ -2,6 +2,7 @@
 
 from pathlib import Path
 from statistics import median
+from typing import NamedTuple
 
 import railcliques
 from benchmarks.measuring import print_table, require_equal, run_process, timed, watched
@@ -21,25 +22,43 @@ _DISPLIB_BEST = {
     "wab_small_1": 17_055,
     "wab_large_5": 143_886,
 }
-_SBB = ("01_dummy", "02_a_little_less_dummy", "04_V1.02_FWA_without_obstruction_eng")
+_SBB_BEST = {
+    "01_dummy": "0",
+    "02_a_little_less_dummy": "0",
+    "04_V1.02_FWA_without_obstruction_eng": "0.1 or less",
+}
+_MORE_EFFORT = 3
+"""About a minute on two cores."""
 
 
-def benchmarks(data: Path, scratch: Path, effort: float = 1) -> None:
+class _Solved(NamedTuple):
+    trains: int
+    cost: float
+    seconds: float
+    """Of `run` and `solve` together."""
+
+
+def benchmarks(data: Path, scratch: Path) -> None:
     rows, ratios = [], []
     for name, best in _DISPLIB_BEST.items():
-        cost, *seconds = _solved([data / "displib" / f"{name}.json"], effort, scratch)
-        ratios.append(cost / best if best else 1.0 if cost == 0 else float("inf"))
-        rows.append([name, best, round(cost), f"{ratios[-1]:.3f}", *seconds])
-    rows.append(["median", "", "", f"{median(ratios):.3f}", "", ""])
-    for name in _SBB:
-        cost, *seconds = _solved([data / "sbb" / f"{name}.json", "--waits", "1h"], effort, scratch)
-        rows.append([f"SBB {name[:2]}", "", f"{cost:.3f}", "", *seconds])
-    header = ["instance", "published best", "ours", "ratio", "run, s", "solve, s"]
-    print_table(f"Benchmarks at --effort {effort:g}", header, rows)
+        problem = [data / "displib" / f"{name}.json"]
+        usual = _solved(problem, 1, scratch)
+        ratios.append(usual.cost / best if best else 1.0 if usual.cost == 0 else float("inf"))
+        row = [name, usual.trains, best, *_cells(usual, best)]
+        # More effort is never worse, so it is spared where the published best is matched.
+        more = None if round(usual.cost) == best else _solved(problem, _MORE_EFFORT, scratch)
+        rows.append(row + (_cells(more, best) if more else [""] * 3))
+    rows.append(["median", "", "", "", f"{median(ratios):.3f}", *[""] * 4])
+    for name, published in _SBB_BEST.items():
+        usual = _solved([data / "sbb" / f"{name}.json", "--waits", "1h"], 1, scratch)
+        cells = f"{usual.cost:.2g}", "", round(usual.seconds)
+        rows.append([f"SBB {name[:2]}", usual.trains, published, *cells, *[""] * 3])
+    header = ["instance", "trains", "published best", "default effort", "ratio", "s"]
+    print_table("The search for waits", [*header, f"`--effort {_MORE_EFFORT}`", "ratio", "s"], rows)
 
 
-def benchmarks_with_more_effort(data: Path, scratch: Path) -> None:
-    benchmarks(data, scratch, 10)
+def _cells(solved: _Solved, best: int) -> list[object]:
+    return [round(solved.cost), f"{solved.cost / best:.3f}" if best else "", round(solved.seconds)]
 
 
 def closed_tunnel(data: Path, scratch: Path) -> None:
@@ -64,10 +83,9 @@ def closed_tunnel(data: Path, scratch: Path) -> None:
     print_table("Norway, with platforms closed in the Oslo tunnel", header, rows)
 
 
-def _solved(arguments: list[object], effort: float, scratch: Path) -> tuple[float, float, float]:
-    """The cost, and the seconds of `run` and of `solve`."""
+def _solved(arguments: list[object], effort: float, scratch: Path) -> _Solved:
     run = run_process([*arguments, "--effort", effort, "--no-prefect"], scratch / "out")
     tables = railcliques.open_run(scratch / "out")
-    seconds, solution = timed(lambda: railcliques.solve(tables, time_limit="20s"))
+    seconds, solution = timed(lambda: railcliques.solve(tables, time_limit="10s"))
     require_equal(railcliques.check(tables, solution.selection).is_clean, True, "the verdicts")
-    return solution.cost or 0.0, run.seconds, seconds
+    return _Solved(len(solution.selection), solution.cost or 0.0, run.seconds + seconds)
