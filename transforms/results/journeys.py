@@ -191,6 +191,7 @@ def _counted_once(tables: Tables, chosen: pl.DataFrame, waits: pl.DataFrame) -> 
         waits.join(ready.group_by("train", "sequence").max(), ["train", "sequence"], "left")
         .with_columns(pl.max_horizontal(_START, "ready_ms"))
         .filter(_START < _END)
+        .drop("ready_ms")
     )
 
 
