@@ -9,7 +9,7 @@ import logging
 import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from itertools import pairwise
+from itertools import pairwise, repeat
 
 import numpy as np
 from railcliques.transforms.candidates.paths.annealing import adopt, anneal
@@ -53,7 +53,9 @@ _REPAIR, _SHAKE, _COOL = 0.2, 0.03, 0.82
 """Shares of a stage's work. Shaking gets a few trains out of a bad order, and slow cooling serves
 many."""
 _SHAKES = 6
-_HOT, _WARM, _COLD = 3.0, 0.6, 0.04
+_HOT, _WARM, _COLD = (3.0, 3.0), (0.6, 0.2), 0.02
+"""Where each lane begins, and where both end. The warmer one can leave the best plan's order of
+trains, while the other refines it."""
 _ROUND_WORK, _FEWEST_ROUNDS = 2.5e7, 4
 _PROGRESS_EVERY_S = 3.0
 
@@ -88,7 +90,7 @@ class _Lanes:
 
     def improve(self, effort: float) -> None:
         """One stage."""
-        self._anneal(effort * _REPAIR, np.inf, np.inf)
+        self._anneal(effort * _REPAIR, (np.inf, np.inf), np.inf)
         for _ in range(_SHAKES):
             self._anneal(effort * _SHAKE, _HOT, _COLD, rounds=1)
         self._anneal(effort * _COOL, _WARM, _COLD)
@@ -101,19 +103,23 @@ class _Lanes:
         _place_as_planned(network, plan, desk, free, self._trains.planned)
         return runs_of(plan)
 
-    def _anneal(self, effort: float, hot: float, cold: float, rounds: int = 0) -> None:
+    def _anneal(
+        self, effort: float, hot: tuple[float, float], cold: float, rounds: int = 0
+    ) -> None:
         """The lanes meet after each round."""
-        network, desk, is_repair = self._trains.network, self._desks[0], hot == np.inf
+        network, desk, is_repair = self._trains.network, self._desks[0], cold == np.inf
         work = effort * self._work_for_troubled()
         rounds = rounds or _FEWEST_ROUNDS + int(work / _ROUND_WORK)
-        temperatures = [hot ** (1 - share) * cold**share for share in np.linspace(0, 1, rounds + 1)]
+        shares = np.linspace(0, 1, rounds + 1)[:, None]
+        temperatures = np.array(hot) ** (1 - shares) * cold**shares
         plans = list[Plan]()
-        for span in pairwise(temperatures):
+        for firsts, lasts in pairwise(temperatures.tolist()):
             if not len(_troubled(self._best, counts_late=not is_repair)):
                 return
             plans = plans or [copy_of(self._best) for _ in self._desks]
-            one_round = partial(anneal, network, int(work / rounds), *span, self._typical_ms)
-            list(self._threads.map(one_round, plans, self._desks))
+            one_round = partial(anneal, network, int(work / rounds))
+            typical_ms = repeat(self._typical_ms)
+            list(self._threads.map(one_round, firsts, lasts, typical_ms, plans, self._desks))
             for plan in plans:
                 adopt(network, self._best, desk, plan)
             self._show_progress(0 if is_repair else effort / rounds)
