@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import polars as pl
 from railcliques.transforms.blocking.opposing import meets
 from railcliques.transforms.candidates.timing import STARTING_MS, on_their_tracks, timed
+from railcliques.transforms.cliques.capacity import loads
 from railcliques.transforms.cliques.rule import states_clash
 from railcliques.transforms.core import shapes
 from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.links.selected import link_ends
-from railcliques.transforms.results.conflicts import held_by
+from railcliques.transforms.results.conflicts import capacities_of, held_by
 from railcliques.transforms.timetable.events import arrival_at, departure_from
 
 _AT_A_CALL = {"from_event": arrival_at("sequence"), "until_event": departure_from("sequence")}
@@ -226,7 +227,9 @@ def _on_track(tables: Tables, chosen: pl.DataFrame, waits: pl.DataFrame) -> pl.D
     # A train that hands its vehicle on is not in the way, however close the two holds are.
     pairs = tables.optional("hold_pairs").select("hold_id", "other_hold_id")
     swapped = pairs.select(hold_id="other_hold_id", other_hold_id="hold_id")
-    ahead = pl.concat([held, tables.optional("closures")], how="diagonal").select(
+    ahead = pl.concat(
+        [_making_room(tables, held), tables.optional("closures")], how="diagonal"
+    ).select(
         "resource", other_train="train", other_hold_id="hold_id", other_state="state", clear_ms=_END
     )
     own = held.select("assignment_id", "hold_id", "resource", "state", at_ms=_START)
@@ -243,6 +246,16 @@ def _on_track(tables: Tables, chosen: pl.DataFrame, waits: pl.DataFrame) -> pl.D
         .filter(states_clash("state", "other_state"))
         .select("wait", "wait_ms", "at_ms", "other_train", "resource", gap_ms=gap_ms)
     )
+
+
+def _making_room(tables: Tables, held: pl.DataFrame) -> pl.DataFrame:
+    """Where several trains fit, only one that leaves a full place was in the way."""
+    capacities = capacities_of(tables)
+    roomy = held.join(capacities, "resource", "semi")
+    full = loads(roomy, "allow", None).join(capacities, "resource")
+    full = full.filter(pl.col("load") >= pl.col("capacity"))
+    leaving = roomy.join(full, ["resource", "end_ms"], "semi")
+    return pl.concat([held.join(capacities, "resource", "anti"), leaving])
 
 
 def _longest_margin_ms(tables: Tables) -> int:

@@ -43,9 +43,8 @@ class Review:
     ) -> "Review":
         """`tables` are without auxiliaries. Raises past the `most` conflicts."""
         held, is_assumed = held_by(tables, chosen), assumed_in(tables)
-        if only_known:
-            held = held.filter(~is_assumed)
-        met, excused = new_and_excused(tables, conflicts_in(tables, held, most), held)
+        judged = held.filter(~is_assumed) if only_known else held
+        met, excused = new_and_excused(tables, conflicts_in(tables, judged, most), judged)
         is_outside = pl.all_horizontal(pl.col("train", "other_train").is_in(guests(tables, chosen)))
         met, outside = met.filter(~is_outside), met.filter(is_outside)
         unjudged, excused = excused.filter(is_assumed), excused.filter(~is_assumed)

@@ -134,3 +134,9 @@ def test_britains_train_with_two_ids_is_one_train(real_data, publish):
     assert ("V03233", "V13387") in coupled.select(pl.col("train", "other_train").str.head(6)).rows()
     found = encounters_of(run)
     assert (found[0]["where"], found[0]["every_ms"]) == ("PURLEY track 5", 30 * 60_000)
+
+
+def test_the_summarys_remedy_heeds_what_is_assumed(railway):
+    """Half a minute would part them on the platform, but not by a headway."""
+    run = railway({"a": "A1 8:00, B 8:10", "b": "A1 8:00:30, B 8:10:30"}, "")
+    assert "1m30s clears it" in run.manifest.summary.first_encounters[0]

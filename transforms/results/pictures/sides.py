@@ -120,11 +120,9 @@ class Sides:
         waits = waits_of(self.tables, self.shown.chosen)
         rows = waits.to_dicts()
         facts = waits.select("train", "other_train", "place", _START, _END, cause="resource")
-        late = self.tables.optional("disruptions").filter(kind="late")["resource"].implode()
-        why = texts(why_waits(row, self.names) for row in rows)
         return facts.with_columns(
             where=texts(self.names.place_of(row["train"], row["place"]) for row in rows),
-            why=pl.when(pl.col("cause").is_in(late)).then(pl.lit("as it is late")).otherwise(why),
+            why=texts(why_waits(row, self.names) for row in rows),
         )
 
 

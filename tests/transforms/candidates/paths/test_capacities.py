@@ -166,3 +166,19 @@ def test_trains_queue_up_before_a_place_that_is_full(tracks, publish, write, tmp
     # All five would have to wait at B at once.
     assert run["start"]["train"].str.starts_with("t").sum() == tracks
     assert railcliques.check(run, run["start"]).fault_count == 0
+
+
+@pytest.mark.parametrize(("standing", "cause"), [(1, None), (2, f"s0@{DAY}")])
+def test_a_wait_is_for_a_train_that_leaves_only_if_its_place_was_full(
+    standing, cause, publish, write, tmp_path
+):
+    trips = {
+        f"s{n}": f"C 7:4{4 * n}, B 7:5{4 * n}-8:{15 + 20 * n}, C 9:0{4 * n}"
+        for n in range(standing)
+    }
+    feed = write_feed(tmp_path / "f", trips | {"t": "A 8:00, B 8:10"})
+    closures = write("c.csv", "resource,start,end\nA > B entry,7:00,8:04:59.5")
+    rules = write("i.toml", with_tracks({"A": 5, "B": 2, "C": 5}))
+    settings = {"infrastructure": rules, "closures": closures, "pin": [*trips]}
+    waits = railcliques.solve(publish(feed, date=DAY, waits="10m", **settings)).waits
+    assert waits["other_train"].to_list() == [cause]
