@@ -142,8 +142,9 @@ class Finder:
     def _trips(self, wanted: str, by_ms: int) -> list[Train]:
         """Those of one train: on the first day, or on the day on which it runs nearest to `now`."""
         index = self._index
-        spelt = [name for name in index.names if _folded(name) == _folded(wanted)]
-        fitting = index.fitting(wanted) or [t for name in spelt for t in index.fitting(name)]
+        fitting = index.fitting(wanted) or [
+            train for name in self._spellings[_folded(wanted)] for train in index.fitting(name)
+        ]
         if not fitting:
             hint = suggest(wanted, index.names) or " Give its number or its id, and check --date."
             raise InputError(f"No train {wanted!r} runs in this run.{hint}")
@@ -162,6 +163,13 @@ class Finder:
     @cached_property
     def _index(self) -> TrainIndex:
         return TrainIndex(self.trains.values())
+
+    @cached_property
+    def _spellings(self) -> dict[str, list[str]]:
+        spellings = defaultdict(list)
+        for name in self._index.names:
+            spellings[_folded(name)].append(name)
+        return spellings
 
     def _place(self, wanted: str) -> str:
         if wanted in self._names:

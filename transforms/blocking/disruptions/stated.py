@@ -21,7 +21,7 @@ from railcliques.transforms.timetable.segment_rules import Entry
 _SPARE_MS = UNIT_MS["h"]
 _LONGEST_CLOSURE_MS = 6 * UNIT_MS["h"]
 """No train waits out more than this, unless --waits says so."""
-_EFFORT = 0.1
+_EFFORT = 0.03
 _Settings = TypeVar("_Settings", bound=Settings)
 
 

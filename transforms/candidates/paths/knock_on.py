@@ -32,8 +32,9 @@ from railcliques.transforms.cliques.kernels import inlined, kernel, routine
 from railcliques.transforms.core.arrays import Array
 from railcliques.transforms.core.durations import UNIT_MS
 
-_LITTLE_MS = 5 * UNIT_MS["m"]
-"""Of lateness. A train that stepped aside for much longer would meet ever more trouble."""
+_PATIENCES_MS = [5 * UNIT_MS["m"], NEVER]
+"""How much later a train may get by stepping aside. With little, a wave of delays may never end;
+with much, trains that stand aside for long may block others. Both are tried."""
 _MOST_CHANGES, _MOST_STAND_OFFS, _MOST_OVERRULED = 200, 5, 32
 """Of one train. They end a deadlock, in which trains would delay each other for ever."""
 _HISTORY = record(numbers="changes stand_offs waits_for")
@@ -41,6 +42,7 @@ _HISTORY = record(numbers="changes stand_offs waits_for")
 
 
 class _Board(NamedTuple):
+    patience_ms: int
     network: Network
     delayed: Network  # without extra stops; its earliest times rise as trains are delayed
     undelayed: Array  # its steps as they began
@@ -54,10 +56,25 @@ class _Board(NamedTuple):
 
 def knocked_on(coded: Coded, firm: Plan, desk: Desk, trains: Array) -> Plan:
     """The `firm` plan with these trains, less any for which this finds no room."""
+    best, fewest_missing, least_cost = firm, len(coded.trains) + 1, np.inf
+    rivals = np.zeros(coded.network.holds["capacity"].max(initial=1) + 1, RIVAL)
+    for patience_ms in _PATIENCES_MS:
+        board = _new_board(coded, firm, patience_ms)
+        most_cost = 2 * least_cost if fewest_missing else least_cost
+        if _settle_conflicts(board, desk, trains, rivals, most_cost):
+            runs = board.plan.runs
+            missing, cost = int((runs["length"][trains] == 0).sum()), runs["cost"].sum()
+            if (missing, cost) < (fewest_missing, least_cost):
+                best, fewest_missing, least_cost = board.plan, missing, cost
+    return best
+
+
+def _new_board(coded: Coded, firm: Plan, patience_ms: int) -> _Board:
     network, steps, count = coded.network, coded.network.steps.copy(), len(coded.trains)
     is_planned = coded.planned["step"] != NOBODY
     steps["latest_entry"][~is_planned & (steps["call"] == NOBODY)] = -NEVER
-    board = _Board(
+    return _Board(
+        patience_ms,
         network,
         network._replace(steps=steps, shifts=network.shifts[:1]),
         steps.copy(),
@@ -68,13 +85,13 @@ def knocked_on(coded: Coded, firm: Plan, desk: Desk, trains: Array) -> Plan:
         np.zeros(count, _HISTORY),
         np.full((count, _MOST_OVERRULED), NOBODY),
     )
-    rivals = np.zeros(network.holds["capacity"].max(initial=1) + 1, RIVAL)
-    _settle_conflicts(board, desk, trains, rivals)
-    return board.plan
 
 
 @kernel
-def _settle_conflicts(board: _Board, desk: Desk, trains: Array, rivals: Array) -> None:
+def _settle_conflicts(
+    board: _Board, desk: Desk, trains: Array, rivals: Array, most_cost: float
+) -> bool:
+    """False if it gave up, because the plan had come to cost too much."""
     network, plan = board.network, board.plan
     for train in trains:
         _start_afresh(board, desk, train)
@@ -86,9 +103,12 @@ def _settle_conflicts(board: _Board, desk: Desk, trains: Array, rivals: Array) -
         if time > board.clear_until[train]:
             board.clear_until[train] = time
             continue
+        if plan.runs["cost"].sum() > most_cost:
+            return False
         count = find_rivals(network, plan, desk, claim, time, rivals)
         if not _step_aside(board, desk, rivals[:count]):
             _let_one_wait(board, desk, train, claim, rivals[:count])
+    return True
 
 
 @routine
@@ -116,7 +136,7 @@ def _step_aside(board: _Board, desk: Desk, rivals: Array) -> bool:
         train = rival.train
         if rival.is_spared or board.histories[train].changes >= _MOST_CHANGES:
             continue
-        little = _LITTLE_MS * network.steps[network.trains[train].first_step].rest_rate
+        little = board.patience_ms * network.steps[network.trains[train].first_step].rest_rate
         cost = plan.runs[train].cost
         if replan(network, plan, desk, train, cost + min(little, least_loss)):
             chosen, least_loss = train, plan.runs[train].cost - cost

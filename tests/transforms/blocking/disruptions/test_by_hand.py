@@ -57,6 +57,14 @@ def test_a_train_takes_the_other_platform_if_its_own_is_closed(replanned):
     assert times["one"] == "A1 08:00:00, B2 08:10:00-08:11:00, C1 08:20:00"
 
 
+def test_a_turn_waits_for_its_own_platform(replanned):
+    """Its two trains keep their track, so the vehicle comes a margin after that opens."""
+    trips = {"in": "A1 8:00, B1 8:20", "out": "B1 8:50, A1 9:10", "other": "A1 14:00, B2 14:20"}
+    shut = closed("8:25", "8:40", place="B", track="1")
+    times = replanned(trips, shut, {"in": "unit", "out": "unit"})
+    assert (times["in"], times["out"]) == ("A1 08:20:30, B1 08:40:30", "B1 08:50:00, A1 09:10:00")
+
+
 def test_a_slow_section_delays_the_return_working(replanned):
     trips = {"out": "A1 8:00, B1 8:20", "back": "B1 8:25, A1 8:45"}
     slow = {"between": ["A", "B"], "one_way": True, "start": "7:00", "end": "9:00", "extra": "6m"}
