@@ -11,6 +11,7 @@ from typing import get_args
 
 import pytest
 from railcliques.flows.settings import RunSettings, load_settings
+from railcliques.transforms.blocking.disruptions.stated import read_disruptions
 from railcliques.transforms.core import schemas
 from railcliques.transforms.core.remarks import Doubt, Finding
 from railcliques.transforms.core.settings import Settings
@@ -83,6 +84,11 @@ def test_examples_run(page, cli, tmp_path, monkeypatch, capsys):
 def test_toml_examples_are_valid(write):
     [settings] = blocks(REFERENCE / "settings.md", "toml")
     assert load_settings(write("s.toml", settings), {}).columns == {"resource": "Gleis"}
+    assert blocks(DOCS / "guides/closure.md", "toml") == [
+        (ROOT / "data/coast/trouble.toml").read_text()
+    ]
+    [stated] = blocks(REFERENCE / "disruptions.md", "toml")
+    assert read_disruptions(Settings(disruptions=write("d.toml", stated))).slow
     [surveyed] = blocks(REFERENCE / "survey.md", "toml")
     assert load_infrastructure(Settings(infrastructure=write("r.toml", surveyed))).segments
     network = write("n.toml", "".join(blocks(REFERENCE / "infrastructure.md", "toml")))
