@@ -10,9 +10,11 @@ BYTECODE = $(if $(PYTHONDONTWRITEBYTECODE),; \
 	$(BIN)/python -m compileall -qq -j0 .venv/lib flows transforms railcliques || true)
 install = { $(WITH_UV) $(PINNED) $(1) || $(BIN)/pip install $(PINNED) $(1); } || exit $(BYTECODE)
 
-.PHONY: run test test-long run-lowest test-lowest lint docs bench pins
+.PHONY: install run test test-long run-lowest test-lowest lint docs bench pins
 
-run: .venv/product
+install: .venv/product
+
+run: install
 	$(BIN)/railcliques run data/station.csv --out out/station
 
 test: .venv/dev

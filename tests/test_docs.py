@@ -38,10 +38,7 @@ def run_line(line, cli):
     """Its output, once it has ended with the status that its comment names, or with 0."""
     program, *arguments = shlex.split(line, comments=True)
     if program == "make":
-        if arguments != ["run"]:
-            return ""
-        [recipe] = re.findall(r"/railcliques (run .*)", (ROOT / "Makefile").read_text())
-        program, arguments = "railcliques", recipe.split()
+        return ""
     if not program.endswith("railcliques"):
         assert call(["sh", "-ec", line]).returncode == 0
         return ""

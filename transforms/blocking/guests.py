@@ -95,7 +95,7 @@ def with_guests(
     may_move |= _is_closed_in(journeys, closed, reach_ms)
     is_kept = is_met | may_move
     if settings.moves_trains:
-        is_kept |= met_by(journeys.filter(may_move))
+        is_kept |= met_by(journeys.filter(may_move, ~pl.col("is_asked")))
     if span:
         paths = stays.join(journeys.filter("is_asked")["train", "departure_ms"], on="train")
         after_ms = pl.col("start_ms", "end_ms") - pl.col("departure_ms")
