@@ -41,7 +41,7 @@ class _Solved(NamedTuple):
 def benchmarks(data: Path, scratch: Path) -> None:
     rows, ratios = [], []
     for name, best in _DISPLIB_BEST.items():
-        problem = [data / "displib" / f"{name}.json"]
+        problem: list[object] = [data / "displib" / f"{name}.json"]
         usual = _solved(problem, 1, scratch)
         ratios.append(usual.cost / best if best else 1.0 if usual.cost == 0 else float("inf"))
         row = [name, usual.trains, best, *_cells(usual, best)]
