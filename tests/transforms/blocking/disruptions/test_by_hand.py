@@ -51,6 +51,18 @@ def test_a_late_train_waits_for_one_that_has_taken_the_single_track(replanned, w
     }
 
 
+def test_a_late_train_stays_behind_those_that_have_passed_it(replanned):
+    """The plan has `late` first, but the others are ahead, and wait for the line to open."""
+    trips = {
+        "late": "A1 7:46, B1 7:51, C1 7:56-7:57, D1 8:02",
+        "first": "A2 7:50, B1 7:55, C1 8:00-8:01, D1 8:06",
+        "second": "A2 7:54, B1 7:59, C1 8:04-8:05, D1 8:10",
+    }
+    stated = {"now": "8:00:30", "late": [{"train": "late", "by": "14m"}]}
+    times = replanned(trips, stated | closed("8:01", "8:30", between=["C", "D"]))
+    assert [times[train][-8:] for train in trips] == ["08:39:00", "08:35:00", "08:37:00"]
+
+
 def test_a_train_takes_the_other_platform_if_its_own_is_closed(replanned):
     trips = {"one": "A1 8:00, B1 8:10-8:11, C1 8:20", "other": "A1 9:00, B2 9:10-9:11, C1 9:20"}
     times = replanned(trips, closed("8:00", "8:50", place="B", track="1"))
