@@ -4,6 +4,7 @@ import argparse
 import tempfile
 from pathlib import Path
 
+from benchmarks.commands import commands
 from benchmarks.dispatching import benchmarks, closed_tunnel
 from benchmarks.mapped_days import mapped_days
 from benchmarks.maps import maps
@@ -19,6 +20,7 @@ REAL = {
     "reduction": reduction,
     "readers": readers,
     "days": national_days,
+    "commands": commands,
     "surveys": days_that_ran,
     "maps": maps,
     "mapped": mapped_days,

@@ -51,7 +51,7 @@ def watched(*arguments: object) -> tuple[float, float]:
     process = subprocess.run(
         [sys.executable, "-c", _WATCHER, *command], capture_output=True, text=True, check=False
     )
-    if process.returncode:
+    if process.returncode > 1:  # 1 is an answer too: no
         raise SystemExit(process.stderr)
     seconds, peak_kib = map(float, process.stdout.split()[-2:])
     return seconds, peak_kib / 2**20

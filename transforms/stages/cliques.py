@@ -51,7 +51,7 @@ _ALLOCATIONS = Scratch(
 _STATES = Scratch("swept/{}-states", schema_of(state=pl.Int32))
 """Of each allocation; empty in a run without states."""
 _SPANS = Scratch("swept/{}-spans", schemas.CLIQUE_SPANS)
-_RESOURCES = Scratch("swept/{}-resources", schemas.RESOURCES)
+_RESOURCES = Scratch("swept/{}-resources", schema_of(schemas.RESOURCES, is_claimed=pl.Boolean))
 SWEPT_CLIQUES = Scratch("swept/{}-cliques", schemas.SWEPT_CLIQUES)
 _FOUND = ScratchSets("capacity/{}", schema_of(capacity=pl.Int64))
 CAPACITY_CONSTRAINTS = ScratchSets("capacity-constraints", pl.Schema())
@@ -150,7 +150,8 @@ def tabulate_cliques(job: Job, partition: NumberedPartition) -> Done:
     )
     _publish_cliques(job, partition, cliques, resources)
     _publish_allocations(job, partition, allocations, resources["resource"])
-    resources = rows_where(resources, resources["allocation_count"] > 0)
+    # Where only linked trains come, auxiliaries may stand in for all of their allocations.
+    resources = rows_where(resources, (resources["allocation_count"] > 0) | resources["is_claimed"])
     row_counts = job.publish("resources", index, resources)
     return Done(row_counts=row_counts | {"allocations": len(allocations), "cliques": len(cliques)})
 

@@ -10,7 +10,13 @@ import polars as pl
 from railcliques.transforms.candidates.timing import timed
 from railcliques.transforms.cliques.merge import fold, meeting_themselves, merge
 from railcliques.transforms.core import schemas
-from railcliques.transforms.core.arrays import column, group_offsets, offsets_of, split_evenly
+from railcliques.transforms.core.arrays import (
+    column,
+    group_offsets,
+    is_among,
+    offsets_of,
+    split_evenly,
+)
 from railcliques.transforms.core.frames import constant, frame_of, rows_at, with_values
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.schemas import schema_of
@@ -21,8 +27,10 @@ from railcliques.transforms.stages.job import Job, Scratch, shares_memory
 from railcliques.transforms.stages.linking import LINKED_ROWS, has_auxiliaries
 from railcliques.transforms.stages.tally import Done
 
-RESOURCE_NAMES = Scratch("resource-names", schema_of(resource=pl.String, is_auxiliary=pl.Boolean))
-"""In order of name; a resource's code is its row."""
+RESOURCE_NAMES = Scratch(
+    "resource-names", schema_of(resource=pl.String, is_auxiliary=pl.Boolean, is_claimed=pl.Boolean)
+)
+"""In order of name; a resource's code is its row. One that a linked train holds `is_claimed`."""
 STATE_NAMES = Scratch("state-names", schema_of(state=pl.String))
 """Likewise."""
 _FACTS = Scratch("resource-facts", schemas.NAMED_RESOURCES)
@@ -76,6 +84,7 @@ def plan_partitions(job: Job, chunks: Sequence[Chunk]) -> Split:
         resources,
         row_count=resources["row_count"] * _most_copies(job),
         is_auxiliary=constant(False, pl.Boolean, len(resources)),
+        is_claimed=constant(False, pl.Boolean, len(resources)),
     )
     states = catalogue.gather_states(job, chunks)
     STATE_NAMES.write(job, states.to_frame())
@@ -84,6 +93,7 @@ def plan_partitions(job: Job, chunks: Sequence[Chunk]) -> Split:
         added = linked.filter("is_auxiliary").group_by("resource", "is_auxiliary").len("row_count")
         resources = pl.concat([resources, added], how="diagonal_relaxed").sort("resource")
         codes = resources["resource"].search_sorted(linked["resource"])
+        resources = with_values(resources, is_claimed=is_among(len(resources), codes.to_numpy()))
         state = _state_codes(linked["state"], states)
         _LINKED.write(job, with_values(linked, resource=codes, state=state))
     coded = frame_of(resource=resources["resource"], code=np.arange(len(resources), dtype=np.int32))

@@ -126,3 +126,19 @@ def test_a_shift_that_clears_a_meet_may_bring_both_trains_to_a_loop(railway):
     trips = {"up": "A 8:00, B 8:10-8:11, C 8:21", "down": "C 8:03, B 8:13-8:14, A 8:24"}
     run = railway(trips, section("ABC", single_track=True, crossings=["B"]))
     assert railcliques.check(run).encounters["least_shift_ms"].to_list() == [3 * 60_000]
+
+
+def test_a_place_that_only_linked_trains_use_keeps_its_capacity(railway):
+    """No more vehicles come than fit, so none of them needs an allocation there."""
+    trips = {
+        "a": "A 8:00, B 8:10",
+        "b": "B 8:20, C 8:30",
+        "c": "C 8:02, B 8:12",
+        "d": "B 8:22, A 8:32",
+    }
+    blocks = {"a": "up", "b": "up", "c": "down", "d": "down"}
+    run = railway(trips, "[places.B]\ntracks = 3", blocks=blocks, shifts="0s:1m:1m")
+    assert run.resources.filter(resource="B tracks")["capacity", "allocation_count"].rows() == [
+        (3, 0)
+    ]
+    assert (railcliques.check(run).is_clean, railcliques.solve(run).cost) == (True, 0)
