@@ -26,17 +26,17 @@ def replanned(publish, cli, tmp_path):
 
 
 def test_trains_under_way_queue_behind_a_closure(replanned):
-    """Each waits on its platform until the one ahead has left the next, without any annealing."""
+    """Those behind could run as planned, which would leave `first` nowhere to wait."""
     trips = {
         "first": "A1 7:50, B1 7:55, C1 8:00-8:01, D1 8:06",
-        "second": "A1 7:54, B1 7:59, C1 8:04-8:05, D1 8:10",
-        "third": "A1 7:58, B1 8:03, C1 8:08-8:09, D1 8:14",
+        "second": "Z1 7:00, A1 7:54, B1 7:59, C1 8:04-8:05, E1 8:10",
+        "third": "A1 7:58, B1 8:03, C1 8:08-8:09, E1 8:14",
         "later": "A1 9:00, B1 9:05, C1 9:10, D1 9:15",
     }
     times = replanned(trips, {"now": "7:58:30"} | closed("8:00", "8:30", between=["C", "D"]))
     assert times["first"] == "A1 07:50:00, B1 07:55:00, C1 08:00:00-08:30:00, D1 08:35:00"
-    # A margin of 30 s after the one and another before the other; on the line, the headway.
-    assert times["second"] == "A1 07:54:00, B1 07:59:00-08:26:00, C1 08:31:00-08:32:00, D1 08:37:00"
+    # On a platform, a margin of 30 s follows the one train, and another precedes the next.
+    assert times["second"].endswith("B1 07:59:00-08:26:00, C1 08:31:00-08:32:00, E1 08:37:00")
     assert times["third"].startswith("A1 07:58:00, B1 08:27:00")
     assert times["later"] == "A1 09:00:00, B1 09:05:00, C1 09:10:00, D1 09:15:00"
 
@@ -52,11 +52,11 @@ def test_a_late_train_waits_for_one_that_has_taken_the_single_track(replanned, w
 
 
 def test_a_late_train_stays_behind_those_that_have_passed_it(replanned):
-    """The plan has `late` first, but the others are ahead, and wait for the line to open."""
+    """The plan has `late` first, but the others are ahead of it, and queue for the closure."""
     trips = {
         "late": "A1 7:46, B1 7:51, C1 7:56-7:57, D1 8:02",
         "first": "A2 7:50, B1 7:55, C1 8:00-8:01, D1 8:06",
-        "second": "A2 7:54, B1 7:59, C1 8:04-8:05, D1 8:10",
+        "second": "A2 7:54, B1 7:59, C1 8:04-8:05, E1 8:10",
     }
     stated = {"now": "8:00:30", "late": [{"train": "late", "by": "14m"}]}
     times = replanned(trips, stated | closed("8:01", "8:30", between=["C", "D"]))
