@@ -145,9 +145,10 @@ def loop_world(seed):
     halts = {place for stretch in world.stretches for place in stretch.places[1:-1]}
     free = [e for e in ("AB", "BC", "CD", "DE") if not any(e in s.places for s in world.stretches)]
     world.stretches += [Stretch(edge, single_track=True) for edge in free]
+    running = rng.choice([720, 960, 1200])  # a slower one's passing times could be moved
     for name, ends in (("up", "AE"), ("down", "EA")):
         leaves = 12 * 3600 + rng.randrange(0, 600, 30)
-        times = leaves, leaves + rng.choice([720, 960, 1200])
+        times = leaves, leaves + running
         world.trains[name] = [Call(p, "", time, time) for p, time in zip(ends, times, strict=True)]
     linked = {name for link in world.links for name in (link.train, link.other)}
     for name in {"t1", "t2"} - linked:  # so that the selections stay few

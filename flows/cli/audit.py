@@ -7,7 +7,6 @@ import polars as pl
 from railcliques.flows.api import checking
 from railcliques.flows.cli.terminal import DONE, NO, Answer
 from railcliques.flows.store.published import Run, open_run
-from railcliques.transforms.core.durations import format_ms
 from railcliques.transforms.core.errors import counted
 from railcliques.transforms.results.diff import change_lines, changes
 from railcliques.transforms.results.names import Names
@@ -78,14 +77,17 @@ def _finding_lines(run: Run, names: Names, found: checking.Verdict, subject: str
         spoken = [name for train in trains if (name := names.train(train).name) != train]
         return f" That is {' and '.join(spoken)}." if spoken else ""
 
+    def time_of(time_ms: int) -> str:
+        return run.format_time(names.rounded(time_ms))
+
     def broken(link: dict[str, Any]) -> str:
         one = named(link["train"], link["assignment"])
         other = named(link["other_train"], link["other_assignment"])
-        by = format_ms(link["short_ms"])
+        by = names.length(link["short_ms"])
         if link["kind"] == "coupling":
             fault = f"{one} and {other} run as one train, but are {by} apart. Move both."
         else:
-            arrives, leaves = (run.format_time(link[t]) for t in ("arrival_ms", "departure_ms"))
+            arrives, leaves = (time_of(link[t]) for t in ("arrival_ms", "departure_ms"))
             fault = f"{one} arrives at {arrives} and {other} leaves at {leaves}, {by} too early."
         who = known_as(link["train"], link["other_train"])
         return f"Broken {link['kind']} at {link['place']}: {fault}{who}"
@@ -93,8 +95,8 @@ def _finding_lines(run: Run, names: Names, found: checking.Verdict, subject: str
     lines = [
         f"{c['resource']}: {named(c['train'], c['assignment'])} and "
         f"{named(c['other_train'], c['other_assignment'])} "
-        f"at {run.format_time(c['start_ms'])} for {format_ms(c['duration_ms'])}"
-        + (f", and the plan has {format_ms(c['planned_ms'])}" if c.get("planned_ms") else "")
+        f"at {time_of(c['start_ms'])} for {names.length(c['duration_ms'])}"
+        + (f", and the plan has {names.length(c['planned_ms'])}" if c.get("planned_ms") else "")
         + (_ONLY_ASSUMED if c["is_assumed"] else "")
         for c in found.conflicts.with_columns(is_assumed=assumed_in(run)).iter_rows(named=True)
     ]

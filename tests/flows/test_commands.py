@@ -166,7 +166,7 @@ def test_options_win_over_the_file_whose_paths_count_from_itself(write):
             "perod: no such setting. Did you mean 'period'?",
         ),
         ("run {csv} --out {out} --no-prefect --config {csv}", "Write TOML"),
-        ("run {csv} --out {out} --no-prefect --format gtfz", "Choose from gtfs"),
+        ("run {csv} --out {out} --no-prefect --format gtfz", "gtfs, "),
         ("run {csv} --out {out} --no-prefect --format railml", "not whole XML"),
         ("run {csv} --out {out} --no-prefect --format sbb", "station.csv"),
         ("run {csv} --out {out} --no-prefect --format cif", "station.csv"),

@@ -115,9 +115,11 @@ class Names:
 
     def time(self, time_ms: int) -> str:
         """As short as can be: without the first day's date, and without seconds of 0."""
-        time_ms -= time_ms % self._finest_ms
-        day, minutes, seconds = self._tables.shown_clock.face(time_ms)
+        day, minutes, seconds = self._tables.shown_clock.face(self.rounded(time_ms))
         return f"{day} " * (day not in (None, self._tables.clock.first_date)) + minutes + seconds
+
+    def rounded(self, time_ms: int) -> int:
+        return time_ms - time_ms % self._finest_ms
 
     def length(self, length_ms: int) -> str:
         """Rounded up, so that what takes any time shows."""

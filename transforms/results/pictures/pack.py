@@ -84,7 +84,7 @@ class Pack:
         """What a diagram needs beside its bars."""
         self.add("calls", sides.calls)
         self.add("conflicts", conflicts)
-        self.add("waits", sides.waits())
+        self.add("waits", sides.waits)
         disruptions = self.tables.optional("disruptions")
         facts = ("kind", "description", "one_way", "track", "train")
         self.add(

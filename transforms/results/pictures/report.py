@@ -80,7 +80,7 @@ def _outcome(sides: Sides) -> dict[str, Any]:
     """For the top of the page."""
     tables, shown, plan = sides.tables, sides.shown, sides.reviews[PLAN]
     found = check(tables, shown.chosen, shown.conflicts)
-    waits = tables.optional("waits", sides.moved)
+    waits = sides.waits
     return {
         "plan": plan,
         "shown": shown,

@@ -115,6 +115,7 @@ class Sides:
         columns = ("resource", "train", "other_train", "start_ms", "end_ms", "^planned_ms$")
         return pl.concat(ordered, how="diagonal").select(*columns, "status", *SIDES)
 
+    @cached_property
     def waits(self) -> pl.DataFrame:
         """A `cause` is the resource that was in use, or closed."""
         waits = waits_of(self.tables, self.shown.chosen)
