@@ -5,7 +5,8 @@ import tempfile
 from pathlib import Path
 
 from benchmarks.commands import commands
-from benchmarks.dispatching import benchmarks, closed_tunnel
+from benchmarks.dispatching import benchmarks
+from benchmarks.disruptions import disruptions
 from benchmarks.mapped_days import mapped_days
 from benchmarks.maps import maps
 from benchmarks.real_data import national_days, readers, reduction
@@ -28,7 +29,7 @@ REAL = {
     "formulations": formulations,
     "solving": solving,
     "waits": benchmarks,
-    "closure": closed_tunnel,
+    "disruptions": disruptions,
 }
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)

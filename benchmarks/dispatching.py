@@ -5,8 +5,7 @@ from statistics import median
 from typing import NamedTuple
 
 import railcliques
-from benchmarks.measuring import print_table, require_equal, run_process, timed, watched
-from benchmarks.surveys import DAYS
+from benchmarks.measuring import print_table, require_equal, run_process, timed
 
 _DISPLIB_BEST = {
     "smi_close_4": 24_225,
@@ -59,28 +58,6 @@ def benchmarks(data: Path, scratch: Path) -> None:
 
 def _cells(solved: _Solved, best: int) -> list[object]:
     return [round(solved.cost), f"{solved.cost / best:.3f}" if best else "", round(solved.seconds)]
-
-
-def closed_tunnel(data: Path, scratch: Path) -> None:
-    files, day, _ = DAYS["Norway"]
-    inputs, survey = [*(data / file for file in files), "--date", day], scratch / "railway.toml"
-    watched("survey", *inputs, "--headway", "2m", "--out", survey)
-    rows = []
-    for tracks, end in (("2", "12:10"), ("12", "12:20")):
-        closed = (f"NSR:StopPlace:288 track {track},12:00,{end}" for track in tracks)
-        (closures := scratch / "closures.csv").write_text(
-            "\n".join(["resource,start,end", *closed])
-        )
-        options = ["--infrastructure", survey, "--trust-plan", "--closures", closures]
-        out = scratch / "out"
-        run = run_process([*inputs, *options, "--waits", "30m", "--no-prefect"], out)
-        solve_s, _ = watched("solve", out, "--selection", scratch / "s.csv", "--time-limit", "20s")
-        fit_s, _ = watched("fit", out, "--like", "1130", "--between", "06:00-22:00")
-        found = railcliques.solve(railcliques.open_run(out), time_limit="20s", allow_drops=True)
-        case = f"track {' and '.join(tracks)} until {end}"
-        rows.append([case, len(found.dropped), len(found.moved), run.seconds, solve_s, fit_s])
-    header = ["closed from 12:00", "dropped", "moved", "run, s", "solve, s", "fit, s"]
-    print_table("Norway, with platforms closed in the Oslo tunnel", header, rows)
 
 
 def _solved(arguments: list[object], effort: float, scratch: Path) -> _Solved:

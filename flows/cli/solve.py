@@ -175,6 +175,11 @@ def _why_nothing(run: Run, names: Names, status: str, *, may_drop: bool) -> str:
         otherwise = "" if may_drop else ", or pass --allow-drops"
         return f"No selection was found in time. Raise --time-limit{otherwise}."
     if may_drop:
+        if "now" in run.optional("disruptions")["kind"]:
+            return (
+                "Trains that are under way or pinned do not fit, and those are never dropped. "
+                "Check `now`, or declare where they can wait among their line's `crossings`."
+            )
         return "The pinned trains do not fit, and those are never dropped. Pin fewer."
     stuck = stuck_trains(run.assignments)
     cause = f" No usable assignment: {first_few(map(names.with_id, stuck))}." if stuck else ""

@@ -30,6 +30,7 @@ _LATER_COLUMNS = {
         "unusable_resource": _REASON[1],
     },
     "resources": {"is_auxiliary": pl.lit(False)},
+    "waits": {"has_left": pl.lit(False)},
     "two_way_legs": {"place": _ENDS[0], "other_place": _ENDS[1]},
 }
 """Any other column that a run lacks is null."""
@@ -56,7 +57,7 @@ def as_format_4(run: Tables) -> _Scans:
         "resources": run.scan("resources").with_columns(**limits),
         "capacity_constraints": nothing,
     }
-    for table in {"journeys", "steps", "step_holds", "call_times"} & {*scans}:
+    for table in {"journeys", "steps", "step_holds", "call_times", "waits", "searched"} & {*scans}:
         scans[table] = _with_later_columns(table, scans[table])
     run = replace(run, scans=dict(scans))
     if "two_way_legs" in run:

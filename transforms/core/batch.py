@@ -32,7 +32,7 @@ SIDE_TABLES = {
     "step_prices": schemas.STEP_PRICES,
     "step_calls": schemas.STEP_CALLS,
     "costs": schemas.READ_COSTS,
-    "searched": schemas.READ_SHIFTED,
+    "searched": schemas.READ_SEARCHED,
     "retimed": schemas.schema_of(train=pl.String),  # its assignments differ by more than a shift
     "standing": schemas.schema_of(  # as an earlier run has settled it
         train=pl.String, assignment=pl.String, is_planned=pl.Boolean, unusable_cause=pl.String
@@ -48,7 +48,7 @@ SIDE_TABLES = {
     "disrupted_steps": schemas.STEPS,
     "disrupted_step_holds": schemas.STEP_HOLDS,
     "disrupted_step_prices": schemas.STEP_PRICES,
-    "disrupted_step_calls": schemas.STEP_CALLS,
+    "disrupted_step_calls": schemas.STEP_CALLS_AND_PASSES,
     "rejected": schemas.REJECTED,
 }
 """What a batch may hold beside its allocations."""

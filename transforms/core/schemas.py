@@ -313,16 +313,19 @@ STEP_CALLS = schema_of(
     departs_at_exit=pl.Boolean,
     departure_ms=pl.Int64,
 )
+STEP_CALLS_AND_PASSES = schema_of(STEP_CALLS, nth=pl.Int64, passed_place=pl.String)
 READ_COSTS = schema_of(_NAMES, cost=pl.Float64)
 """Of assignments that may hold no resource, and so have no row to say it."""
 READ_SHIFTED = schema_of(_NAMES, shift_ms=pl.Int64)
-SEARCHED = schema_of(assignment_id=pl.Int64)
+READ_SEARCHED = schema_of(READ_SHIFTED, slowed_ms=pl.Int64)
+SEARCHED = schema_of(assignment_id=pl.Int64, slowed_ms=pl.Int64)
 START = schema_of(assignment_id=pl.Int64, **_NAMES)
 _WAIT = schema_of(
     sequence=pl.Int64,  # of the call, or in `routes`
     place=pl.String,  # or the section
     start_ms=pl.Int64,  # when it could have left
     end_ms=pl.Int64,
+    has_left=pl.Boolean,  # it waits on the line after that place
 )
 READ_WAITS = schema_of(_NAMES, _WAIT)
 WAITS = schema_of(assignment_id=pl.Int64, **_WAIT)
@@ -331,7 +334,7 @@ READ_CALL_TIMES = schema_of(_NAMES, _OWN_CALL)
 CALL_TIMES = schema_of(assignment_id=pl.Int64, **_OWN_CALL)
 READ_PASS_TIMES = schema_of(READ_CALL_TIMES, nth=pl.Int64, place=pl.String)
 PASS_TIMES = schema_of(CALL_TIMES, nth=pl.Int64, place=pl.String)
-"""Where a candidate has times of its own at a place that the plan passes: an extra stop."""
+"""Where a candidate has times of its own at a place that the plan passes."""
 SECTIONS = schema_of(
     train=pl.String,
     section=pl.String,

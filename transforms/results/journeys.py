@@ -26,7 +26,7 @@ _LAST_CALL = pl.when(nth=0).then(pl.int_range(pl.len())).forward_fill()
 _START, _END = pl.col("start_ms"), pl.col("end_ms")
 _READY = pl.col("arrival_ms") + pl.col("min_ms")
 _NAMES = ("assignment_id", "train", "assignment")
-_COLUMNS = ("train", "assignment", "place", "start_ms", "end_ms", "wait_ms")
+_COLUMNS = ("train", "assignment", "place", "has_left", "start_ms", "end_ms", "wait_ms")
 
 
 @dataclass(frozen=True)
@@ -65,8 +65,8 @@ class Journeys:
         return self._with(self.passes()).drop_nulls("arrival_ms").with_row_index("step")
 
     def timetable(self) -> shapes.TimedCalls:
-        """The calls. After an extra stop, calls alone would not tell when a train passes where,
-        so such a train has all the places on its way."""
+        """The calls. Where a train loses time between them, they would not tell when it passes
+        where, so it has all the places on its way."""
         if self.pass_times.is_empty():
             return self.calls()
         return self._with(self.passes().join(self.pass_times, "assignment_id", "semi"))
@@ -82,7 +82,8 @@ class Journeys:
         names = self.tables.optional("places")["place", "place_name"]
         skipped = passes.filter(pl.col("nth") > 0).drop("time_ms").join(names, "place", "left")
         stands = pl.col("arrival_ms") < pl.col("departure_ms")
-        is_estimate = (pl.col("is_interpolated") | (pl.col("nth") > 0)) & ~stands
+        is_own = pl.struct(_PASS).is_in(self.pass_times[_PASS].to_struct().implode())
+        is_estimate = (pl.col("is_interpolated") | (pl.col("nth") > 0)) & ~stands & ~is_own
         return (
             pl.concat([calls, skipped], how="diagonal")
             .sort("train", "sequence", "nth")

@@ -50,6 +50,11 @@ class Names:
     def place_of(self, train: str, place: str) -> str:
         return self.place(place, self.train(train).railway)
 
+    def where(self, train: str, place: str, has_left: bool) -> str:
+        """A train waits. Without calls, a place is a section's id, which is often a bare number."""
+        at = "in section" if self.calls.is_empty() else "on the line after" if has_left else "at"
+        return f"{at} {self.place_of(train, place)}"
+
     def resource(self, resource: str) -> Resource:
         return self._resources.get(resource) or Resource(resource)
 
@@ -70,13 +75,15 @@ class Names:
         at, train = row["assignment_id"], row["train"]
         own = self._waits.get(at, [])
         if own and in_selection is not None:
-            own = in_selection.filter(train=train)["place", "wait_ms"].rows()
+            own = in_selection.filter(train=train)["place", "has_left", "wait_ms"].rows()
         waits = [
-            f"waits {self.length(wait_ms)} at {self.place_of(train, place)}"
-            for place, wait_ms in own
+            f"waits {self.length(wait_ms)} {self.where(train, place, has_left)}"
+            for place, has_left, wait_ms in own
         ]
         if at in self._waits and not waits:
             waits = ["goes on as late as it came"]
+        if slowed_ms := self._slowed_ms.get(at):
+            waits.insert(0, f"loses {self.length(slowed_ms)} on slow track")
         changes = self._changes.get(at, ())
         moves = (change_name(self.place_of(train, place), *rest) for place, *rest in changes)
         if not (said := [*moves, *filter(None, [first_few(waits, _WAITS_SHOWN)])]):
@@ -178,7 +185,13 @@ class Names:
             return {}
         waits = self._tables.optional("waits")
         wait_ms = pl.col("end_ms") - pl.col("start_ms")
-        return waits.select("assignment_id", "place", wait_ms).rows_by_key("assignment_id")
+        return waits.select("assignment_id", "place", "has_left", wait_ms).rows_by_key(
+            "assignment_id"
+        )
+
+    @cached_property
+    def _slowed_ms(self) -> dict[int, int]:
+        return dict(self._tables.optional("searched").drop_nulls().rows())
 
     @cached_property
     def _trains(self) -> dict[str, Train]:

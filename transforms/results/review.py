@@ -161,15 +161,14 @@ def wait_lines(names: Names, waits: shapes.Waits, shown: int) -> list[str]:
         return []
     total = names.length(int(waits["wait_ms"].sum()))
     lines = [f"Waits: {len(waits):,}, {total} in all"]
-    # Without calls, trains and sections have only ids, which are often bare numbers.
-    a_train, at = ("train ", "in section") if names.calls.is_empty() else ("", "at")
+    a_train = "train " if names.calls.is_empty() else ""  # whose id is often a bare number
     is_long = pl.col("wait_ms").rank("ordinal", descending=True) <= shown
     for wait in waits.filter(is_long).to_dicts():
         train, why = wait["train"], why_waits(wait, names)
         lines.append(
-            f"  {a_train}{names.train(train).name} waits {names.length(wait['wait_ms'])} {at} "
-            f"{names.place_of(train, wait['place'])} from {names.time(wait['start_ms'])}"
-            + (why and f", {why}")
+            f"  {a_train}{names.train(train).name} waits {names.length(wait['wait_ms'])} "
+            f"{names.where(train, wait['place'], wait['has_left'])} "
+            f"from {names.time(wait['start_ms'])}" + (why and f", {why}")
         )
     return lines + more_lines(len(waits), shown)
 

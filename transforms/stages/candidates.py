@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 import polars as pl
 from railcliques.transforms.candidates.paths.steps import Steps
-from railcliques.transforms.candidates.plan import mark_pinned, shifted
+from railcliques.transforms.candidates.plan import shifted
 from railcliques.transforms.core.arrays import order_by
 from railcliques.transforms.core.clock import Clock
 from railcliques.transforms.core.frames import constant, ranks_of, with_values
@@ -62,7 +62,7 @@ def make_candidates(job: Job, chunks: Sequence[Chunk]) -> Candidates:
         first_id = 0
         for index, (offered, journeys) in enumerate(offers):
             if len(standing):
-                offered = _as_settled(offered, standing)
+                offered = _as_settled(offered, standing, offers)
             candidates = shifted(offered, _by_base_id(limits, offered), job.settings)
             yield with_values(
                 candidates,
@@ -80,11 +80,11 @@ def make_candidates(job: Job, chunks: Sequence[Chunk]) -> Candidates:
     return Candidates(offers.clock, row_counts=dict(row_counts), remarks=remarks)
 
 
-def _as_settled(offered: pl.DataFrame, standing: pl.DataFrame) -> pl.DataFrame:
+def _as_settled(offered: pl.DataFrame, standing: pl.DataFrame, offers: Offers) -> pl.DataFrame:
     """A run that is read back keeps its plan, and what was unusable stays so."""
-    names, pinned = ["train", "assignment"], offered.filter("is_pinned")["train"].to_list()
+    names = ["train", "assignment"]
     offered = offered.update(standing.drop("unusable_cause"), on=names)
-    return mark_pinned(offered, pinned).update(standing.drop("is_planned"), on=names)
+    return offers.marked(offered).update(standing.drop("is_planned"), on=names)
 
 
 def _by_base_id(limits: pl.DataFrame, offered: pl.DataFrame) -> pl.DataFrame:

@@ -74,11 +74,11 @@ class Offers:
                 kept = kept.with_columns(weight=weight)
             if len(kept):
                 is_any_kept = True
-                yield self._marked(kept), journeys
+                yield self.marked(kept), journeys
         if window and not is_any_kept:
             raise plan.none_in_window(pl.concat(extremes)["start_ms"], window, self.clock)
 
-    def _marked(self, offers: pl.DataFrame) -> pl.DataFrame:
+    def marked(self, offers: pl.DataFrame) -> pl.DataFrame:
         """A train that is under way may still change, but like a pinned one is never dropped."""
         offers = plan.mark_pinned(offers, self.pins)
         if self._under_way.is_empty():
@@ -156,7 +156,7 @@ class Offers:
             assignments = pl.concat([assignments, holding_nothing], how="diagonal")
         offered = assignments
         if len(searched):
-            own_shifts = searched.rename({"shift_ms": "own_shift_ms"})
+            own_shifts = searched.select(*_NAMES, own_shift_ms="shift_ms")
             assignments = assignments.join(own_shifts, _NAMES, "left")
             offered = assignments.join(searched, on=_NAMES, how="anti")
         without_resource = journeys.join(offered, on="train", how="anti").select(

@@ -108,19 +108,17 @@ def search_runs(job: Job, chunks: Sequence[Chunk]) -> Allocated:
 
     holds, is_linked = runs.holds_of(steps, pool), pl.col("hold").is_not_null()
     side_tables = runs.side_tables_of(steps, pool)
+    side_tables["call_times"] = runs.call_times(read("calls"), side_tables)
     if len(now := read("disruptions").filter(kind="now")):
-        # A train that had left its last stop by then waits on the line, and from then on.
-        since_ms = pl.when(pl.col("end_ms") < now["start_ms"][0]).then(
-            now["start_ms"][0] - pl.col("start_ms")
-        )
-        side_tables["waits"] = side_tables["waits"].with_columns(
-            pl.col("start_ms", "end_ms") + since_ms.fill_null(0)
-        )
+        side_tables["waits"] = runs.waits_from(now["start_ms"][0], side_tables)
     start = pl.concat([start, rigid.select(start.columns)])
     start = start.join(plans["train", "base_name"], on="train")
-    searched = pool.unique(runs.RUN)
+    searched = (
+        pool.join(steps.steps["train", "step", "slowed_ms"], ["train", "step"])
+        .group_by(runs.RUN)
+        .agg(pl.col("shift_ms", "cost").first(), pl.col("slowed_ms").sum())
+    )
     side_tables |= {
-        "call_times": runs.call_times(read("calls"), side_tables),
         "linked_holds": holds.filter(is_linked),
         "costs": searched,
         "searched": searched,

@@ -1,6 +1,6 @@
 """The infrastructure file: what a timetable export does not say about the railway."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
 from itertools import combinations, pairwise
@@ -159,8 +159,11 @@ class Line(Way, _Rules):
                 raise ValueError(f"give one {what} from each place to the next")
         return self
 
-    def stretches(self) -> Iterator["Stretch"]:
-        ends = [0, *(at for at, p in enumerate(self.places[1:-1], 1) if p in self.crossings)]
+    def stretches(self, with_third_track: Collection[str]) -> Iterator["Stretch"]:
+        """Beside double track, a third one lets trains overtake."""
+        is_plain_double = self.single_track is False and not self.blocks
+        crossings = {*self.crossings, *(with_third_track if is_plain_double else ())}
+        ends = [0, *(at for at, place in enumerate(self.places[1:-1], 1) if place in crossings)]
         for first, last in pairwise([*ends, len(self.places) - 1]):
             yield Stretch(self.places[first : last + 1], self, self.running_times[first:last])
 
@@ -204,7 +207,8 @@ class Infrastructure(Entry):
             Stretch(s.between, s, (s.running_time,) if s.running_time else ())
             for s in self.sections
         ]
-        return sections + [stretch for line in self.lines for stretch in line.stretches()]
+        wide = {name for name, place in self.places.items() if (place.tracks or 0) > 2}
+        return sections + [stretch for line in self.lines for stretch in line.stretches(wide)]
 
     @property
     def least_ms(self) -> dict[tuple[str, str], int]:

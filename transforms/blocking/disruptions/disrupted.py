@@ -17,10 +17,11 @@ from railcliques.transforms.core.errors import first_few
 from railcliques.transforms.core.frames import codes_for
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings import Settings, Touching
-from railcliques.transforms.network.laying import as_segments
+from railcliques.transforms.network.laying import as_segments, at_calls
 from railcliques.transforms.timetable.events import (
     NEXT_ARRIVAL,
     arrival_at,
+    call_of,
     departure_from,
     lasting,
 )
@@ -164,8 +165,8 @@ class Disrupted:
             self._remarks.warn(
                 "caught_by_closure",
                 f"{closed.description}, which comes too late to keep out "
-                f"{first_few(map(self._name, caught))}. A train that is there goes on to where it "
-                "can wait.",
+                f"{first_few(map(self._name, caught))}. A train that is there waits, or gets "
+                "clear of the segment that it is on.",
             )
         return rows
 
@@ -202,7 +203,8 @@ class Disrupted:
         )
         for_paths = Steps(graph, holds.filter(pl.col("is_own").ne_missing(True)), prices, calls)
         for_search = for_paths._replace(
-            step_holds=holds.filter(pl.col("is_waived").ne_missing(True))
+            step_holds=holds.filter(pl.col("is_waived").ne_missing(True)),
+            step_calls=_with_passes(calls, self._traffic, self._losing_time_on_the_line(holds)),
         )
         changed = {"disruptions": self._table(), "closures": self._closures()}
         if progress := self._progress:
@@ -216,6 +218,13 @@ class Disrupted:
             for_paths, for_search = slowed(for_paths, slow), slowed(for_search, slow)
         searched = {f"disrupted_{name}": rows for name, rows in for_search._asdict().items()}
         return changed | for_paths._asdict() | searched
+
+    def _losing_time_on_the_line(self, holds: pl.DataFrame) -> pl.Series:
+        """The trains that may: on a slow section, or by waiting where they are at `now`."""
+        trains = holds.drop_nulls("slow")["train"].unique()
+        if self._progress:
+            trains = pl.concat([trains, self._progress.where("has_left", ~pl.col("has_ended"))])
+        return trains
 
     def _from_now(self, steps: Steps, progress: Progress) -> Steps:
         links = self._traffic.links.filter(~pl.col("is_cut"))
@@ -276,3 +285,25 @@ class Disrupted:
                 0, now | {"start_ms": now_ms, "end_ms": now_ms, "resource": self._resources[_PAST]}
             )
         return pl.DataFrame(rows, schemas.DISRUPTIONS)
+
+
+def _with_passes(calls: pl.DataFrame, traffic: Traffic, trains: pl.Series) -> pl.DataFrame:
+    """Add the places that these trains skip. Each moves as the departure before it does."""
+    event = pl.col("event")
+    passes = traffic.points.filter(
+        pl.col("visit").is_null(), pl.col("train").is_in(trains.implode())
+    )
+    left_ms = pl.lit(traffic.visits["departure_ms"]).gather(call_of(event))
+    passes = passes.select(
+        pl.col("arrival_ms", "departure_ms") - left_ms,
+        "event",
+        visit=call_of(event),
+        passed_place="place",
+        **at_calls(event, traffic.visits),
+    )
+    before = calls.drop("arrival_ms", "event", "sequence").rename({"departure_ms": "leaves_ms"})
+    passes = passes.join(before, "visit", maintain_order="left").with_columns(
+        pl.col("arrival_ms", "departure_ms") + pl.col("leaves_ms"),
+        arrives_at_exit="departs_at_exit",
+    )
+    return pl.concat([calls, passes.drop("leaves_ms")], how="diagonal_relaxed")

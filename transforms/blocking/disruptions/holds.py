@@ -64,10 +64,9 @@ def on_closed_line(
     running = on_line(disruption, segments, traffic)
     goes_on = (pl.col("point").diff() == 1) & (pl.col("train") == pl.col("train").shift())
     passage = (~goes_on.fill_null(False)).cum_sum()
-    standing = running.with_columns(
-        pl.col("since_event").first().over(passage),
-        pl.col("clear_event", "clear_ms").last().over(passage),
-    )
+    # A train that cannot get through may have to stay on the segment that it has entered.
+    running = running.with_columns(pl.col("clear_event", "clear_ms").last().over(passage))
+    standing = running.with_columns(pl.col("since_event").first().over(passage))
     standing = standing.filter(goes_on).with_columns(**lasting(ARRIVAL, DEPARTURE))
     standing = standing.with_columns(**AT_ITS_SPOT, may_stay=True)
     return pl.concat(

@@ -65,7 +65,7 @@ class ForAWhile(Entry):
     one_way: bool = False
 
     def span_ms(self, clock: Clock) -> tuple[int, int]:
-        """An end without a date is the next time that the clock shows it."""
+        """An end without a date may lie past midnight, up to 12 hours after the start."""
         start_ms, end = instant_ms(self.start, clock), self.end
         if isinstance(end, datetime):
             end_ms = instant_ms(end, clock)
@@ -74,6 +74,10 @@ class ForAWhile(Entry):
                 end += (clock.local(start_ms).date() - clock.first_date).days * DAY_MS
             while (end_ms := instant_ms(end, clock)) < start_ms:
                 end += DAY_MS
+                if instant_ms(end, clock) > start_ms + DAY_MS // 2:
+                    raise ValueError(
+                        'its end is before its start; write a next day\'s like "33:00"'
+                    )
         if end_ms <= start_ms:
             raise ValueError("its end must come after its start")
         return start_ms, end_ms

@@ -109,6 +109,9 @@ def _take_group(network: Network, plan: Plan, desk: Desk, other: Plan, seed: int
     while status.queue_start < status.queue_stop:
         if status.queue_stop + len(plan.runs) > len(desk.queue):
             return False
+        # Where there is room for several, trains can displace each other in a circle.
+        if status.queue_start > _TRIES * status.touched_count:
+            return False
         train = desk.queue[status.queue_start]
         desk.roles[train].is_queued = False
         status.queue_start += 1

@@ -61,16 +61,23 @@ def side_tables_of(steps: Steps, stays: shapes.Stays) -> dict[str, shapes.Choice
         sequence=pl.int_range(1, pl.len() + 1).over(RUN), call=pl.coalesce("slowed_call", "call")
     )
     at_exits = ("arrives_at_exit", "departs_at_exit")
-    calls = _timed(steps.step_calls, taken.drop("sequence"), "call", *at_exits)
+    planned = schemas.padded(steps.step_calls, schemas.STEP_CALLS_AND_PASSES)
+    calls = _timed(planned, taken.drop("sequence"), "call", *at_exits)
     extra_stops = _extra_stops(taken)
-    calls = _after_extra_stops(calls, extra_stops)
+    calls = _after_extra_stops(calls.with_columns(pl.col("nth").fill_null(0)), extra_stops)
+    calls, passes = calls.filter(nth=0), calls.filter(pl.col("nth") > 0)
+    passes = passes.with_columns(place="passed_place", track=None, is_stop=False)
+    passes = pl.concat(
+        schemas.conform(rows, schemas.READ_PASS_TIMES) for rows in (extra_stops, passes)
+    )
+    passes = passes.unique([*RUN, "sequence", "nth"], keep="first").sort(*RUN, "sequence", "nth")
     # Of a timetable's calls in one step, the first is where the train can wait.
     stops = calls.drop_nulls("place").filter(pl.struct(*RUN, "call").is_first_distinct())
     frames = {
         "routes": (taken.drop_nulls("section"), schemas.READ_ROUTES),
         "platform_changes": (stops.drop_nulls("track"), schemas.READ_PLATFORM_CHANGES),
         "link_times": (calls, schemas.READ_LINK_TIMES),
-        "pass_times": (extra_stops, schemas.READ_PASS_TIMES),
+        "pass_times": (passes, schemas.READ_PASS_TIMES),
         "waits": (_waits(taken, stops, extra_stops), schemas.READ_WAITS),
     }
     return {name: schemas.conform(rows, schema) for name, (rows, schema) in frames.items()}
@@ -99,17 +106,19 @@ def _extra_stops(taken: pl.DataFrame) -> pl.DataFrame:
 def _after_extra_stops(calls: pl.DataFrame, extra_stops: pl.DataFrame) -> pl.DataFrame:
     """The passing calls of a leg count from its first step, and so lack what these add."""
     sequence, stop, lost_ms = pl.col("sequence"), pl.col("sequence_right"), pl.col("lost_ms")
-    is_after, is_there = sequence > stop, (sequence == stop) & (pl.col("nth") == 0)
+    passes_on = pl.col("nth") - pl.col("nth_right")
+    places_on = pl.when(sequence == stop).then(passes_on).otherwise(sequence - stop)
+    is_after, is_there, key = places_on > 0, places_on == 0, [*RUN, "sequence", "nth"]
     added = (
-        calls.select(*RUN, "call", "sequence")
+        calls.select(*key, "call")
         .join(extra_stops, on=[*RUN, "call"])
-        .group_by(*RUN, "sequence")
+        .group_by(key)
         .agg(
             arrives_later_ms=(is_after * lost_ms + is_there * BRAKING_MS).sum(),
             leaves_later_ms=(is_after * lost_ms + is_there * (lost_ms - STARTING_MS)).sum(),
         )
     )
-    return calls.join(added, [*RUN, "sequence"], "left", maintain_order="left").with_columns(
+    return calls.join(added, key, "left", maintain_order="left").with_columns(
         pl.col("arrival_ms") + pl.col("arrives_later_ms").fill_null(0),
         pl.col("departure_ms") + pl.col("leaves_later_ms").fill_null(0),
     )
@@ -158,7 +167,25 @@ def _waits(taken: pl.DataFrame, stops: pl.DataFrame, extra_stops: pl.DataFrame) 
     return (
         pl.concat(part.select(*RUN, "sequence", "place", "end_ms", "wait_ms") for part in parts)
         .filter(pl.col("wait_ms") > 0)
-        .with_columns(start_ms=pl.col("end_ms") - pl.col("wait_ms"))
+        .with_columns(start_ms=pl.col("end_ms") - pl.col("wait_ms"), has_left=False)
+    )
+
+
+def waits_from(now_ms: int, side_tables: dict[str, shapes.Choices]) -> shapes.Choices:
+    """A train that had left its stop by then waits on the line, after the last place it passed."""
+    places = (side_tables[t][*RUN, "place", "departure_ms"] for t in ("call_times", "pass_times"))
+    passed = pl.concat(places).filter(pl.col("departure_ms") < now_ms).sort("departure_ms", "place")
+    last = passed.group_by(RUN).agg(last_place=pl.col("place").last())
+    has_left = pl.col("end_ms") < now_ms
+    later_ms = has_left * (now_ms - pl.col("start_ms"))
+    return (
+        side_tables["waits"]
+        .join(last, RUN, "left", maintain_order="left")
+        .with_columns(
+            pl.col("start_ms", "end_ms") + later_ms,
+            place=pl.when(has_left).then("last_place").otherwise("place"),
+            has_left=has_left,
+        )
     )
 
 

@@ -94,6 +94,7 @@ def as_batch(tables: Tables, source: str) -> Batch:
     plain = named(real.allocations).join(linked, ["resource", "assignment_id"], "anti")
     side_tables = {
         "journeys": _journeys(tables, assignments),
+        "under_way": _under_way(assignments).to_frame(),
         "costs": assignments,
         "standing": assignments.with_columns(unusable_cause="unusable_reason"),
         "resources": real.resources,
@@ -123,9 +124,15 @@ def _journeys(tables: Tables, assignments: pl.DataFrame) -> pl.DataFrame:
     is_excused = pl.col("train").is_in(pl.concat([pairs["train"], pairs["other_train"]]).implode())
     return trains.join(tables.optional("journeys"), on="train", how="left").with_columns(
         is_guest=pl.col("is_guest") | (is_excused & pl.col("is_pinned")),
-        is_fixed="is_pinned",
+        is_fixed=pl.col("is_pinned") & ~pl.col("train").is_in(_under_way(assignments).implode()),
         departure_ms=None,
     )
+
+
+def _under_way(assignments: pl.DataFrame) -> pl.Series:
+    """The trains that may not be dropped, but may still change."""
+    others = assignments.filter("is_pinned", "is_usable", ~pl.col("is_planned"))
+    return others["train"].unique(maintain_order=True)
 
 
 def _hold_pairs(tables: Tables, linked: pl.DataFrame) -> pl.DataFrame:

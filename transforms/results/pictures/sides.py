@@ -120,7 +120,9 @@ class Sides:
         """A `cause` is the resource that was in use, or closed."""
         waits = waits_of(self.tables, self.shown.chosen)
         rows = waits.to_dicts()
-        facts = waits.select("train", "other_train", "place", _START, _END, cause="resource")
+        facts = waits.select(
+            "train", "other_train", "place", "has_left", _START, _END, cause="resource"
+        )
         return facts.with_columns(
             where=texts(self.names.place_of(row["train"], row["place"]) for row in rows),
             why=texts(why_waits(row, self.names) for row in rows),

@@ -58,6 +58,7 @@ def test_other_spellings_mean_the_same(described, write):
         (CLOSED.replace('"08:10"', '"8.10"'), ["start", 'like "17:00"']),
         (CLOSED.replace('"08:10"', "810"), ["start", 'like "17:00"']),
         (CLOSED.replace("08:22", "08:10"), ["must come after its start"]),
+        (CLOSED.replace("08:22", "07:50"), ["end is before its start"]),
         (CLOSED.replace('end = "08:22"', ""), ["number 1", "end"]),
         (CLOSED + 'place = "Upton"', ["either `between`"]),
         (CLOSED + 'track = "1"', ["`one_way`"]),

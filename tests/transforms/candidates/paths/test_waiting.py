@@ -8,7 +8,6 @@ from dataclasses import replace
 from itertools import islice, pairwise
 
 import pytest
-from railcliques.transforms.blocking import traffic
 from railcliques.transforms.cliques import kernels
 
 import railcliques
@@ -54,9 +53,7 @@ def assert_stops_as_published(world, name, calls, run, at):
 
 
 @pytest.mark.parametrize("make", [worlds.linked_world, worlds.network_world, worlds.loop_world])
-def test_the_model_allows_what_can_run_and_the_start_can(make, publish, tmp_path, monkeypatch):
-    # The simulation's trains pass at an even speed, so the plan's passing times must stay so.
-    monkeypatch.setattr(traffic, "with_fitting_times", lambda points, *_: points)
+def test_the_model_allows_what_can_run_and_the_start_can(make, publish, tmp_path):
     seen = Counter()
     for seed in range(SEEDS):
         world, run = searched(make(seed), seed, publish, tmp_path / str(seed))

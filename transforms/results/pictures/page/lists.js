@@ -198,7 +198,10 @@ function trafficOn(resource) {
 const whyWaits = ({ other_train, why }) => (other_train ? link(other_train, why) : why);
 
 function waitTable(id, title, rows) {
-  const where = (wait) => (wait.place ? link(wait.place) : wait.where);
+  const where = (wait) => [
+    wait.has_left ? "on the line after " : "",
+    wait.place ? link(wait.place) : wait.where,
+  ];
   const columns = [trainColumn("Train"), textColumn("At", (wait) => wait.where, where), whenColumn];
   return table({
     id,
