@@ -25,8 +25,9 @@ _GTFS_DATES = {
     "sncb-2019-03": "2019-03-19",
 }
 _NATIONAL_DAYS = {
-    "Britain": ("cif/atoc-2020.zip", "2020-03-21"),
-    "Belgium": ("gtfs/sncb-2019-03.zip", "2019-03-19"),
+    "Britain": ("cif/atoc-2020.zip", "2020-03-21", 1),
+    "Belgium": ("gtfs/sncb-2019-03.zip", "2019-03-19", 1),
+    "Belgium's week": ("gtfs/sncb-2019-03.zip", "2019-03-18", 7),
 }
 
 
@@ -64,17 +65,18 @@ def readers(data: Path, scratch: Path) -> None:
         "atoc-2020": [cif, "--date", "2020-03-21", *headway],
         "atoc-2020, ten times": [tenfold, "--date", "2020-03-21", *headway],
     }
-    runs = {n: run_process([*given, _DIRECT], scratch / "out", 3) for n, given in cases.items()}
+    runs = {n: run_process([*given, _DIRECT], scratch / "out") for n, given in cases.items()}
     rows = ([n, r.manifest.summary.trains, r.seconds, r.peak_gib] for n, r in runs.items())
     print_table("Readers", ["input", "trains", "s", "peak GiB"], rows)
 
 
 def national_days(data: Path, scratch: Path) -> None:
-    """What users bring: one day of a country's trains, each with six timings to choose from."""
+    """What users bring: days of a country's trains, each with six timings to choose from."""
     options = ["--headway", "2m", "--shifts=0s:5m:1m", _DIRECT]
     rows = []
-    for country, (export, day) in _NATIONAL_DAYS.items():
-        run = run_process([data / export, "--date", day, *options], scratch / "out", 3)
+    for country, (export, day, count) in _NATIONAL_DAYS.items():
+        days = ["--date", day, "--days", count]
+        run = run_process([data / export, *days, *options], scratch / "out", 3)
         summary = run.manifest.summary
         sizes = [summary.trains, summary.assignments, summary.allocations, summary.constraints]
         rows.append([f"{country}, {day}", *sizes, run.seconds, run.peak_gib])

@@ -93,7 +93,7 @@ def test_a_survey_replaces_only_what_nobody_changed(edit, desk, cli):
     desk(*SURVEY, file, saying="would be lost")
 
     assert cli(*SURVEY, file, "--infrastructure", file).status == 0
-    kept = [line for line in edited.splitlines() if "checksum" not in line]
+    kept = [line for line in edited.splitlines() if not line.startswith("learned = ")]
     assert {*kept} <= {*file.read_text().splitlines()}
     desk(*SURVEY, file, saying="would be lost")
 
