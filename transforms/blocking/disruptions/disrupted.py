@@ -7,6 +7,7 @@ from railcliques.transforms.blocking.disruptions.found import Disruption, Finder
 from railcliques.transforms.blocking.disruptions.from_now import from_now, given_way
 from railcliques.transforms.blocking.disruptions.progress import Progress, planned_events
 from railcliques.transforms.blocking.disruptions.slowed import slowed
+from railcliques.transforms.blocking.disruptions.stated import source_of
 from railcliques.transforms.blocking.resources import Resources
 from railcliques.transforms.blocking.traffic import Traffic
 from railcliques.transforms.candidates.paths.steps import Steps
@@ -49,6 +50,9 @@ class Disrupted:
         self._traffic, self._settings, self._touching = traffic, settings, touching
         self._remarks, self._finder = remarks, Finder(traffic, options, settings, remarks)
         self._found = list({each.label: each for each in self._finder}.values())
+        if not self._found:
+            nothing = f"{source_of(settings)} states nothing that is closed, late or slow."
+            remarks.warn("unused_setting", f"{nothing} The plan is trusted all the same.")
         self._resources: dict[str, str] = {}
         """By label."""
         self._progress = None

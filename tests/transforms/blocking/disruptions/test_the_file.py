@@ -110,3 +110,8 @@ def test_one_that_hits_no_train_gives_a_warning(publish, samples):
     at_night = LINE | {"start": "02:00", "end": "02:30"}
     run = publish(samples / "coast/gtfs", date=DAY, disruptions={"closed": [at_night]})
     assert "no train is planned there then" in str(run.warnings)
+
+
+def test_an_empty_file_is_not_taken_silently_for_a_quiet_day(publish, samples, write):
+    run = publish(samples / "coast/gtfs", date=DAY, disruptions=write("d.toml", ""))
+    assert ["states nothing" in warning.message for warning in run.warnings] == [True]
