@@ -111,7 +111,7 @@ def broken_links(plan, now):
         least = link.connection
         if least is None:
             least = max(0, min(plan.min_turn, _gap(plan, link)))
-        if _gap(now, link) < least:
+        if _gap(now, link) < least or (_stands(plan, plan, link) and not _stands(plan, now, link)):
             broken.append(link)
     return broken
 
@@ -155,6 +155,15 @@ def _meet(world, use, start, end):
     return use.start < end and start < use.end
 
 
+def _stands(plan, now, link):
+    """Whether the vehicle waits on one track."""
+    ends = (link.train, link.at), (link.other, link.other_at)
+    one, other = (now.trains[name][at] for name, at in ends)
+    planned, other_planned = (plan.trains[name][at] for name, at in ends)
+    stays = other_planned.arrival - planned.departure <= plan.max_turn
+    return link.connection is None and one[:2] == other[:2] and stays
+
+
 def _on_platforms(plan, now):
     """A vehicle that stays on one track holds it from its first arrival to its last departure."""
     together = nx.Graph()
@@ -162,12 +171,8 @@ def _on_platforms(plan, now):
         (name, at) for name in now.trains for at in range(len(now.trains[name]))
     )
     for link in plan.links:
-        ends = (link.train, link.at), (link.other, link.other_at)
-        one, other = (now.trains[name][at] for name, at in ends)
-        planned, other_planned = (plan.trains[name][at] for name, at in ends)
-        stays = other_planned.arrival - planned.departure <= plan.max_turn
-        if link.connection is None and one[:2] == other[:2] and stays:
-            together.add_edge(*ends)
+        if _stands(plan, now, link):
+            together.add_edge((link.train, link.at), (link.other, link.other_at))
     for stand in nx.connected_components(together):
         calls = [now.trains[name][at] for name, at in stand]
         if not calls[0].track:

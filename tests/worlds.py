@@ -85,6 +85,37 @@ def linked_world(seed):
     return world
 
 
+def turning_world(seed):
+    """One or two vehicles turn at B, where a track closes and another train may call."""
+    rng, noon = random.Random(seed), 12 * 3600
+    world = World(
+        alternatives={"B"},
+        setup=rng.choice([0, 30]),
+        release=30,
+        headway=rng.choice([None, 60]),
+        touching=rng.choice(["allow", "allow", "conflict"]),
+    )
+    for at, side in enumerate(rng.choice(["A", "AC"])):
+        comes = noon + at * rng.choice([-600, -120, 300, 600])
+        goes, track = comes + rng.choice([120, 300, 480]), rng.choice("12") if at else "1"
+        world.trains[f"in{at}"] = [
+            Call(side, "3", comes - 300, comes - 300),
+            Call("B", track, comes, comes),
+        ]
+        world.trains[f"out{at}"] = [
+            Call("B", track, goes, goes),
+            Call(side, "4", goes + 300, goes + 300),
+        ]
+        world.links.append(Link(f"in{at}", 1, f"out{at}", 0))
+    if len(world.trains) < 4:
+        times = accumulate([rng.choice([-240, -60, 0, 300]), 120, 120], initial=noon)
+        stops = zip("ABC", "525", [*times][1:], strict=True)
+        world.trains["by"] = [Call(place, track, time, time) for place, track, time in stops]
+    start = noon + rng.choice([-120, 60, 90, 270])
+    world.closures.append(("B track 1", start, start + rng.choice([30, 240, 900])))
+    return world
+
+
 def network_world(seed):
     """Up to four trains on the line A - B - C - D - E, with a branch C - F - G."""
     rng, railway = random.Random(seed), nx.Graph()
@@ -316,7 +347,7 @@ def candidates(world, run):
             stands = Fraction(stop["departure_ms"] - stop["arrival_ms"], 1000)
             call = calls[stop["sequence"]]
             calls[stop["sequence"]] = call._replace(then=(*call.then, (stop["place"], stands)))
-        if row["is_planned"] or not row["is_pinned"]:
+        if row["is_planned"] or row["is_usable"] or not row["is_pinned"]:
             options[name].append((row["assignment_id"], calls))
     assert options.keys() == world.trains.keys()
     return options

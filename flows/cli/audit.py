@@ -86,6 +86,8 @@ def _finding_lines(run: Run, names: Names, found: checking.Verdict, subject: str
         by = names.length(link["short_ms"])
         if link["kind"] == "coupling":
             fault = f"{one} and {other} run as one train, but are {by} apart. Move both."
+        elif link["is_parted"]:
+            fault = f"{one} and {other} are one vehicle, but on different tracks. Move both."
         else:
             arrives, leaves = (time_of(link[t]) for t in ("arrival_ms", "departure_ms"))
             fault = f"{one} arrives at {arrives} and {other} leaves at {leaves}, {by} too early."

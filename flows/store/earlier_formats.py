@@ -31,6 +31,7 @@ _LATER_COLUMNS = {
     },
     "resources": {"is_auxiliary": pl.lit(False)},
     "waits": {"has_left": pl.lit(False)},
+    "links": {"is_stand": pl.lit(False)},  # no train in a stand could change its track
     "two_way_legs": {"place": _ENDS[0], "other_place": _ENDS[1]},
 }
 """Any other column that a run lacks is null."""
@@ -57,7 +58,8 @@ def as_format_4(run: Tables) -> _Scans:
         "resources": run.scan("resources").with_columns(**limits),
         "capacity_constraints": nothing,
     }
-    for table in {"journeys", "steps", "step_holds", "call_times", "waits", "searched"} & {*scans}:
+    grown = {"journeys", "steps", "step_holds", "call_times", "waits", "searched", "links"}
+    for table in grown & {*scans}:
         scans[table] = _with_later_columns(table, scans[table])
     run = replace(run, scans=dict(scans))
     if "two_way_legs" in run:

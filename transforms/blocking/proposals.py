@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import polars as pl
 from railcliques.transforms.blocking.guests import Closed
+from railcliques.transforms.blocking.spare_tracks import immovable
 from railcliques.transforms.blocking.traffic import Traffic, traffic_of
 from railcliques.transforms.candidates.given import (
     DELAYS,
@@ -20,7 +21,6 @@ from railcliques.transforms.core.errors import InputError, counted, first_few, s
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.core.train_names import train_name
-from railcliques.transforms.links.stands import tied_to_their_tracks
 from railcliques.transforms.timetable.events import spot_of
 from railcliques.transforms.timetable.infrastructure import Infrastructure
 from railcliques.transforms.timetable.schedule import GivenCalls, Schedule
@@ -147,7 +147,7 @@ def _refuse_impossible(traffic: Traffic, stops: pl.DataFrame, tracks: pl.DataFra
     first_delay_ms = DELAYS[0].first().over("run", stretch)
     drifts = pl.any_horizontal(delay != first_delay_ms for delay in DELAYS)
     is_moved = pl.col("track").ne_missing(pl.col("planned_track"))
-    is_tied = pl.col("visit").is_in(tied_to_their_tracks(traffic.links).implode())
+    is_tied = pl.col("visit").is_in(immovable(traffic.links).implode())
     track, place = pl.col("track"), pl.col("place").cast(pl.String)
     refuse(
         stops.with_columns(stretch=stretch),

@@ -10,23 +10,58 @@ from railcliques.transforms.links.stands import tied_to_their_tracks
 from railcliques.transforms.network.laying import of_train
 from railcliques.transforms.timetable.infrastructure import Infrastructure
 
+_ENDS = ("visit", "other_visit")
 _WAY = ["place", "from_place", "line_in", "to_place", "line_out"]
 
 
 def tracks_on_offer(
     traffic: Traffic, infrastructure: Infrastructure, *, may_wait: bool
 ) -> shapes.PlatformOptions:
-    """Trains in a stand keep theirs, or would part. Only a search takes undeclared ones."""
+    """Only a search takes those that are not `is_declared`. That includes all of a turn's."""
     groups = {name: place.alternatives for name, place in infrastructure.places.items()}
-    tied = pl.concat([tied_to_their_tracks(traffic.links), coupled_visits(traffic.coupled_spots)])
+    tied = tied_to_their_tracks(traffic.links)
+    fixed = pl.concat([immovable(traffic.links), coupled_visits(traffic.coupled_spots)])
     movable = traffic.visits.filter(
         "is_kept",
         ~pl.col("is_ignored"),
         pl.col("place").is_in(list(groups)) | may_wait,
         pl.col("arrival_ms").is_not_null(),
-        ~pl.col("visit").is_in(tied.implode()),
+        ~pl.col("visit").is_in(fixed.implode()),
     )
-    return platform_options(movable, groups, _shown(traffic, infrastructure) if may_wait else None)
+    shown = _shown(traffic, infrastructure) if may_wait else None
+    is_alone = ~pl.col("visit").is_in(tied.implode())
+    return platform_options(movable, groups, shown).with_columns(pl.col("is_declared") & is_alone)
+
+
+def immovable(links: shapes.VisitLinks) -> pl.Series:
+    """The visits that are tied to their tracks, but for those of turns that can move as a whole."""
+    tied, turns = tied_to_their_tracks(links), _plain_turns(links)
+    return tied.filter(~tied.is_in(pl.concat(turns[end] for end in _ENDS).implode()))
+
+
+def _plain_turns(links: shapes.VisitLinks) -> shapes.VisitLinks:
+    """Those on one platform between two trains of the run, which wait there for no third."""
+    waits = links.filter("is_wait")
+    ends = pl.concat(waits[end] for end in _ENDS)
+    is_only_wait = pl.all_horizontal(pl.col(_ENDS).is_in(ends.filter(ends.is_unique()).implode()))
+    has_two_trains = ~pl.col("is_cut") & (pl.col("train") != pl.col("other_train"))
+    return waits.filter(is_only_wait, has_two_trains, "is_stand", kind="turn")
+
+
+def for_the_search(
+    options: shapes.PlatformOptions, links: shapes.VisitLinks
+) -> shapes.PlatformOptions:
+    """Where a vehicle waits, its trains keep their platforms, or both take the same new one."""
+    waits, key = links.filter("is_wait"), ["visit", "track"]
+    for_both = (
+        _plain_turns(links)
+        .select("visit", "other_visit")
+        .join(options[key], "visit")
+        .join(options[key], left_on=["other_visit", "track"], right_on=key)
+    )
+    shared = pl.concat(for_both.select(pl.struct(visit=end, track="track")) for end in _ENDS)
+    is_waiting = pl.col("visit").is_in(pl.concat(waits[end] for end in _ENDS).implode())
+    return options.filter(~is_waiting | pl.struct(key).is_in(shared.to_series().implode()))
 
 
 def _shown(traffic: Traffic, infrastructure: Infrastructure) -> shapes.Table:

@@ -7,6 +7,7 @@ all events between two of them move with the later one. `extra_stops` adds steps
 
 import polars as pl
 from railcliques.transforms.blocking.extra_stops import loops_of, with_extra_stops
+from railcliques.transforms.blocking.spare_tracks import for_the_search
 from railcliques.transforms.blocking.traffic import Traffic
 from railcliques.transforms.core import shapes
 from railcliques.transforms.core.durations import UNIT_MS
@@ -41,10 +42,7 @@ class Waiting:
             .with_columns(pl.col("begins_step").fill_null(False))
             .select(pl.col(*_OF_A_VISIT, "from_stop", "to_stop").forward_fill(), "track")
         )
-        # Where a vehicle waits for its next working, both trains keep their platforms.
-        waits = traffic.links.filter("is_wait")
-        tied = pl.concat([waits["visit"], waits["other_visit"]]).implode()
-        others = options.filter(~pl.col("visit").is_in(tied)).select(
+        others = for_the_search(options, traffic.links).select(
             "visit", "nth_visit", new_track="track", cost=infrastructure.platform_change_cost
         )
         stops = self._timed.filter("begins_step")

@@ -59,7 +59,7 @@ READ_LIMITS = schema_of(
     weight=pl.Float64,  # of each minute past a latest time; null: sets no price
 )
 
-READ_LINKS = schema_of(
+_LINK = schema_of(
     kind=pl.String,  # turn, join, divide, coupling or connection
     train=pl.String,
     sequence=pl.Int64,
@@ -69,6 +69,8 @@ READ_LINKS = schema_of(
     min_ms=pl.Int64,  # from the one's arrival to the other's departure
     offset_ms=pl.Int64,  # added to the other's times, where a later period's run is meant
 )
+READ_LINKS = schema_of(_LINK, is_stand=pl.Boolean)
+"""In a stand, the vehicle waits on one track, so neither train changes that alone."""
 READ_LINK_TIMES = schema_of(_NAMES, _CALL_TIMES)
 READ_LINKED_HOLDS = schema_of(
     READ_ALLOCATIONS,
@@ -209,7 +211,9 @@ PLACES = schema_of(place=pl.String, place_name=pl.String, latitude=pl.Float64, l
 SEGMENTS = schema_of(
     place=pl.String, other_place=pl.String, tracks=pl.Int64, source=pl.String, metres=pl.Int64
 )
-LINKS = schema_of(link_id=pl.Int64, **READ_LINKS, arrival_ms=pl.Int64, departure_ms=pl.Int64)
+LINKS = schema_of(
+    link_id=pl.Int64, **_LINK, arrival_ms=pl.Int64, departure_ms=pl.Int64, is_stand=pl.Boolean
+)
 LINK_TIMES = schema_of(assignment_id=pl.Int64, **_CALL_TIMES)
 LINKED_HOLDS = schema_of(
     hold_id=pl.Int64,

@@ -51,7 +51,7 @@ Visits = Annotated[
 VisitOfCall = Annotated[Frame, shape(texts="train", integers="sequence visit")]
 VisitPairs = Annotated[Frame, shape(integers="visit other_visit")]
 VisitLinks = Annotated[
-    Frame, shape(VisitPairs, schemas.READ_LINKS, integers="slack_ms", flags="is_wait is_stand")
+    Frame, shape(VisitPairs, schemas.READ_LINKS, integers="slack_ms", flags="is_wait")
 ]
 CoupledSpots = Annotated[Frame, shape(integers="spot other_spot")]
 Couplings = Annotated[Frame, shape(CoupledSpots, integers="offset_ms")]

@@ -54,21 +54,52 @@ def order_rows(links: shapes.Links, times: shapes.LinkTimes) -> shapes.Auxiliary
     )
 
 
+def with_tracks(times: shapes.LinkTimes, changes: shapes.MovedVisits) -> shapes.LinkTimes:
+    """Add the `track`, where it is another than planned."""
+    call = ["assignment_id", "sequence"]
+    return times.join(changes.select(*call, "track"), call, "left", maintain_order="left")
+
+
+def track_rows(links: shapes.Links, times: shapes.LinkTimes) -> shapes.AuxiliaryRows:
+    """One resource for each stand that could part, with an instant for each track of arrival.
+
+    The first train holds it if it comes there, and the second if it leaves from another.
+    """
+    arrivals, departures = link_ends(links.filter("is_stand"), times)
+    track = pl.col("track")
+    could_part = pl.concat(ends.drop_nulls("track")["link_id"] for ends in (arrivals, departures))
+    instants = arrivals.filter(pl.col("link_id").is_in(could_part.implode())).with_columns(
+        start_ms=2 * track.rank("dense").fill_null(0).cast(pl.Int64)
+    )
+    elsewhere = departures.join(instants["link_id", "track", "start_ms"].unique(), "link_id")
+    held = (instants, elsewhere.filter(track.ne_missing(pl.col("track_right"))))
+    rest = {"resource": pl.format("track of link {}", "link_id"), "end_ms": pl.col("start_ms") + 1}
+    return pl.concat(schemas.conform(r.with_columns(**rest), schemas.AUXILIARY_ROWS) for r in held)
+
+
 def broken_links(tables: Tables, chosen: shapes.Assignments) -> shapes.BrokenLinks:
-    """The links whose second train leaves too early; none, where a train is dropped."""
+    """The links whose second train leaves too early, or `is_parted` from its vehicle's track.
+
+    None, where a train is dropped.
+    """
     links = tables.optional("links").drop("arrival_ms", "departure_ms")
     names = chosen.select("assignment_id", "train", "assignment")
     times = tables.optional("link_times", chosen).join(names, on="assignment_id")
+    times = with_tracks(times, tables.optional("platform_changes", chosen))
     arrivals, departures = link_ends(links, times)
-    departures = departures.select("link_id", "departure_ms", other_assignment="assignment")
+    departures = departures.select(
+        "link_id", "departure_ms", other_assignment="assignment", other_track="track"
+    )
+    is_parted = pl.col("is_stand") & pl.col("track").ne_missing(pl.col("other_track"))
     short_ms = pl.col("arrival_ms") + pl.col("min_ms") - pl.col("departure_ms")
     return (
-        links.join(arrivals.select("link_id", "assignment", "arrival_ms"), on="link_id")
+        links.join(arrivals.select("link_id", "assignment", "arrival_ms", "track"), on="link_id")
         .join(departures, on="link_id")
-        .filter(short_ms > 0)
+        .with_columns(is_parted=is_parted)
+        .filter((short_ms > 0) | pl.col("is_parted"))
         .select(
             "link_id", "kind", "place", "train", "assignment", "other_train", "other_assignment",
-            "arrival_ms", "departure_ms", "min_ms", short_ms=short_ms,
+            "arrival_ms", "departure_ms", "min_ms", "is_parted", short_ms=short_ms.clip(0),
         )
         .sort("departure_ms", pl.exclude("departure_ms"))
     )  # fmt: skip
@@ -98,7 +129,7 @@ def with_waits(
     if holds.is_empty():
         return allocations
     plain = allocations.join(holds, on=["resource", "assignment_id"], how="anti")
-    held = through_waits(holds, tables["hold_pairs"])
+    held = through_waits(holds, tables.optional("hold_pairs"))
     if in_turns:
         held = take_turns(held, plain, tables.touching, tables.period_ms)
     return pl.concat([plain, held.select(*plain.columns, "hold_id")], how="diagonal")
@@ -115,7 +146,7 @@ def of_two_vehicles(
     # In a period, a vehicle can still meet the one that repeats it, so the times must match too.
     offset = pl.col("offset_ms")
     own = (
-        tables["hold_pairs"]
+        tables.optional("hold_pairs")
         .join(rows, on="hold_id")
         .join(others, on="other_hold_id")
         .select(

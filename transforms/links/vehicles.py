@@ -19,13 +19,12 @@ _LEAD = pl.col("other_departure_ms") - pl.col("start_ms")
 def number_holds(holds: shapes.Holds, stands: shapes.Stands) -> shapes.NumberedHolds:
     """Add `hold`, its row, and the stands' columns. Their members stand as they take over."""
     in_stand = stands.with_row_index("turn").with_columns(is_platform=True)
+    first_on_its_track = pl.col("hold").min().over("stand", "resource")
     return (
         holds.join(in_stand, on=["visit", "is_platform"], how="left", maintain_order="left")
         .sort("turn", maintain_order=True)
         .with_columns(hold=pl.int_range(pl.len()))
-        .with_columns(
-            stand=pl.when(pl.col("stand").is_not_null()).then(pl.col("hold").min().over("stand"))
-        )
+        .with_columns(stand=pl.when(pl.col("stand").is_not_null()).then(first_on_its_track))
         .drop("turn")
     )
 

@@ -86,6 +86,7 @@ class Holds:
     def linked(self, candidates: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
         """Each candidate's linked holds, and their pairs. `is_certain`: on any platform choice."""
         read, stated = self.side_table("linked_holds"), self.side_table("hold_pairs")
+        stated = stated.drop_nulls("resource")  # a track on offer that no candidate takes
         # A hold's number is unique on its resource. As one integer, the two are quick to join by.
         read = read.with_columns(pl.col("hold", "stand") + (ranks_of(read["resource"]) << 32))
         resource = ranks_of(stated["resource"]) << 32

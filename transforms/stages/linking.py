@@ -12,7 +12,7 @@ from railcliques.transforms.links import auxiliary
 from railcliques.transforms.links.claims import claims_of, guard_rows
 from railcliques.transforms.links.nearby import PAIR, envelopes
 from railcliques.transforms.links.planned import CUT_LINKS
-from railcliques.transforms.links.selected import link_ends, order_rows
+from railcliques.transforms.links.selected import link_ends, order_rows, track_rows, with_tracks
 from railcliques.transforms.links.stands import as_one_stay, with_vehicles
 from railcliques.transforms.links.waits import WAITING, watch_gaps, watch_stays
 from railcliques.transforms.stages.candidates import CANDIDATES
@@ -98,12 +98,15 @@ class _Linking:
             )
 
     def keep_order(self) -> None:
-        """Of linked trains, one leaves only after the other has come."""
+        """Of linked trains, one leaves only after the other has come, and from its track."""
         times = for_each_candidate(self.held.side_table("link_times"), self.candidates)
         stated = self.held.side_table("links")
         links = _numbered_links(stated, times)
         self.zero_ms = _earliest_ms(times["arrival_ms"])
         self.auxiliary_rows.append(self._as_ranks(order_rows(links, times), self.zero_ms))
+        changes = for_each_candidate(self.held.side_table("platform_changes"), self.candidates)
+        on_tracks = track_rows(links, with_tracks(times, changes))
+        self.auxiliary_rows.append(self._as_ranks(on_tracks, self.zero_ms))
         link_times = _at_links(times, stated).sort("assignment_id", "sequence")
         self.row_counts |= self.job.publish_if_any({"links": links, "link_times": link_times})
         is_cut = pl.col("train").is_null() != pl.col("other_train").is_null()

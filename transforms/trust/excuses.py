@@ -108,7 +108,7 @@ def _overlaps_of(tables: Tables, held: pl.DataFrame, pairs: pl.DataFrame) -> pl.
     met = met.with_columns(
         stay=stays["stay"][met["row"]], other_stay=stays["stay"][met["other_row"]]
     )
-    met = met.join(together(linked, tables["hold_pairs"]), ["stay", "other_stay"], "anti")
+    met = met.join(together(linked, tables.optional("hold_pairs")), ["stay", "other_stay"], "anti")
     return _named(met, stays).join(pairs, on=PAIR, how="semi")
 
 

@@ -1,10 +1,13 @@
 """A team's own candidates beside an export, in cases worked by hand."""
 
+from itertools import product
+
 import polars as pl
 import pytest
 
 import railcliques
 from railcliques import InputError
+from tests import worlds
 from tests.timetables import DAY, held, section, trains, write_feed
 
 HEADER = "train,assignment,cost,place,track,arrival,departure\n"
@@ -155,7 +158,6 @@ def test_a_train_of_another_day_is_left_out_with_a_warning(offer):
         ("in,x,0,A,,,8:00; in,x,0,B,,8:05,", r"row 3.*'C': the train's plan ends here"),
         ("in,x,0,B,,,8:05; in,x,0,C,,8:10,", r"row 2.*'A': the train's plan starts here"),
         ("in,x,0,A,01,,8:00; in,x,0,C,,8:10,", r"row 2.*'01': no train .* this track at A"),
-        ("in,x,0,A,,,8:00; in,x,0,C,2,8:10,", r"row 3.*'2': the vehicle stands at C"),
         ("in,x,0,A,,,8:00; in,x,0,C,,7:50,", r"row 3.*before it leaves the call before"),
         (f"in@{DAY},x,0,A,,,20:00; in@{DAY},x,0,C,,20:10,", r"row 2.*12 hours or more"),
         ("in,x,0,A,,,8:00; in,x,1,C,,8:10,", r"row 3, column cost.*another cost"),
@@ -165,6 +167,29 @@ def test_what_the_model_cannot_serve_is_refused(offer, rows, message):
     trips = {"in": "A1 8:00, B1 8:05, C1 8:10", "out": "C1 8:20, A1 8:30", "d": "C2 9:00, D 9:10"}
     with pytest.raises(InputError, match=message):
         offer(trips, rows, feed={"blocks": {"in": "v", "out": "v"}})
+
+
+TURN = {"in": "A1 8:00, C1 8:10", "out": "C1 8:20, A1 8:30", "by": "D 8:05, C2 8:15, E 8:25"}
+BOTH_MOVE = "in,x,0,A,,,8:00; in,x,0,C,2,8:10,; out,x,0,C,2,,8:20; out,x,0,A,,8:30,"
+
+
+def test_a_turn_changes_its_track_as_a_whole_and_holds_the_new_one(offer):
+    rows = f"{BOTH_MOVE}; by,x,0,D,,,8:05; by,x,0,C,1,8:15,8:15; by,x,0,E,,8:25,"
+    run = offer(TURN, rows, feed={"blocks": {"in": "v", "out": "v"}})
+    for moved in product(["planned", "x"], repeat=3):
+        chosen = dict(zip(TURN, moved, strict=True))
+        ids = run.assignments.filter(~pl.col("is_auxiliary")).filter(
+            pl.col("assignment") == pl.col("train").str.split("@").list[0].replace(chosen)
+        )
+        can_run = len({*moved}) == 1
+        assert railcliques.check(run, ids).is_clean == can_run, chosen
+        assert worlds.judge_by(run)(ids["assignment_id"].to_list()) == can_run, chosen
+
+
+def test_a_train_that_joins_another_keeps_its_track(offer):
+    trips = TURN | {"out": "D 8:00, C1 8:12-8:20, A1 8:30"}
+    with pytest.raises(InputError, match=r"row 3.*'2': the vehicle stands at C"):
+        offer(trips, "in,x,0,A,,,8:00; in,x,0,C,2,8:10,", feed={"transfers": ["4,in,out,C:1,C:1,"]})
 
 
 def test_a_line_that_no_train_uses_is_refused(offer):

@@ -20,7 +20,13 @@ from railcliques.transforms.candidates.paths.occupancy import (
     first_reaching,
     next_busy,
 )
-from railcliques.transforms.candidates.paths.placing import moment, put, rows_from_cut
+from railcliques.transforms.candidates.paths.placing import (
+    call_in,
+    is_on_track,
+    moment,
+    put,
+    rows_from_cut,
+)
 from railcliques.transforms.candidates.paths.records import NEVER, NOBODY, Network, Plan
 from railcliques.transforms.cliques.kernels import inlined, routine
 
@@ -266,6 +272,12 @@ def _open_windows(network: Network, plan: Plan, desk: Desk, query: _Query) -> No
         partner = tie.other if is_first else tie.train
         if not plan.runs[partner].length or desk.roles[partner].is_queued:
             continue
+        is_binding = is_on_track(network, plan, tie, partner)
+        # A partner that is pushed will follow to another track.
+        if tie.track != NOBODY and (network.trains[partner].is_fixed or not status.pushes_ties):
+            _keep_together(network, desk, tie, train, is_binding)
+        if not is_binding:
+            continue
         earliest, latest = -NEVER, NEVER
         if is_first:
             call, at_exit, offset = tie.call, tie.at_exit, tie.offset + shift
@@ -286,9 +298,18 @@ def _open_windows(network: Network, plan: Plan, desk: Desk, query: _Query) -> No
                 wait = claim_for(network.holds[tie.hold], theirs, NEVER, train, partner)
                 latest = max(theirs, next_busy(network, plan, desk, wait).end_by)
         for at in range(facts.first_step, facts.stop_step):
-            if network.steps[at].call == call:
+            if network.steps[at].call == call and tie.track in (NOBODY, network.steps[at].track):
                 own = offset - at_exit * network.steps[at].slowed
                 _narrow(desk.windows[at], at_exit, earliest - own, latest - own)
+
+
+@inlined
+def _keep_together(network: Network, desk: Desk, tie: Any, train: int, is_there: bool) -> None:
+    """Leave a train only the tie's track if its partner `is_there`, and else only the others."""
+    facts, call = network.trains[train], call_in(tie, train)
+    for at in range(facts.first_step, facts.stop_step):
+        if network.steps[at].call == call and (network.steps[at].track == tie.track) != is_there:
+            desk.windows[at].latest_entry = -NEVER
 
 
 @routine

@@ -13,8 +13,17 @@ from railcliques.transforms.candidates.paths.cheapest import replan
 from railcliques.transforms.candidates.paths.desk import Desk
 from railcliques.transforms.candidates.paths.network import Coded
 from railcliques.transforms.candidates.paths.occupancy import Claim
-from railcliques.transforms.candidates.paths.placing import put, row_of_call, settle, tie_times
+from railcliques.transforms.candidates.paths.placing import (
+    call_in,
+    is_parted,
+    put,
+    row_of_call,
+    settle,
+    tie_times,
+    track_at,
+)
 from railcliques.transforms.candidates.paths.records import (
+    AS_PLANNED,
     NEVER,
     NOBODY,
     Network,
@@ -113,9 +122,12 @@ def _settle_conflicts(
 
 @routine
 def _mend_a_tie(board: _Board, desk: Desk, train: int) -> bool:
-    """Delay a train that leaves too soon after the one that it waits for. False if none does."""
+    """One that is on two tracks, or whose second train leaves too soon. False if none is."""
     network, plan, facts = board.network, board.plan, board.network.trains[train]
     for tie in network.ties[facts.first_tie : facts.stop_tie]:
+        if is_parted(network, plan, tie):
+            _reunite(board, desk, tie)
+            return True
         ready, leaves = tie_times(network, plan, tie)
         if tie.hold != NOBODY or ready <= leaves:
             continue
@@ -126,6 +138,26 @@ def _mend_a_tie(board: _Board, desk: Desk, train: int) -> bool:
             _leave_out(board, desk, tie.other)
         return True
     return False
+
+
+@routine
+def _reunite(board: _Board, desk: Desk, tie: Any) -> None:
+    """Keep both trains of a turn to the track of one. A train that left its own had a reason."""
+    network, plan, steps = board.network, board.plan, board.delayed.steps
+    leader, follower = tie.train, tie.other
+    if track_at(network, plan, tie, leader) == AS_PLANNED:
+        leader, follower = follower, leader
+    for _ in range(2):
+        track = track_at(network, plan, tie, leader)
+        for train in (leader, follower):
+            for at in range(network.trains[train].first_step, network.trains[train].stop_step):
+                if steps[at].call == call_in(tie, train):
+                    is_open = steps[at].track == track
+                    steps[at].latest_entry = board.undelayed[at].latest_entry if is_open else -NEVER
+        if _run_alone(board, desk, follower):
+            return
+        leader, follower = follower, leader
+    _leave_out(board, desk, tie.other)
 
 
 @routine
@@ -216,7 +248,7 @@ def _delay(board: _Board, desk: Desk, train: int, row: int, wait: int) -> bool:
     is_first = row == facts.first_step
     time = wait + (stays[row].entry if is_first else stays[row - 1].exit)
     row = max(row - 1, facts.first_step)
-    while row > facts.first_step and steps[stays[row].step].latest_entry == -NEVER:
+    while row > facts.first_step and board.undelayed[stays[row].step].latest_entry == -NEVER:
         row -= 1  # from an extra stop to the start of its leg
     for at in range(facts.first_step, facts.stop_step):
         here = steps[at]

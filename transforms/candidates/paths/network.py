@@ -71,6 +71,7 @@ def as_arrays(situation: Situation) -> Coded:
         number=pl.col("train").rle_id(),
         first_row=pl.col("row").min().over("train"),
         is_only_first=pl.col("is_first").sum().over("train") == 1,
+        track_code=pl.col("track").rank("dense").fill_null(records.AS_PLANNED).cast(pl.Int64),
     )
     holds, firm = _keyed_holds(situation, steps)
     pieces = _in_pieces(holds)
@@ -228,6 +229,7 @@ def _steps(steps: pl.DataFrame, pieces: pl.DataFrame, prices: pl.DataFrame, unit
         latest_exit=pl.lit(_FAR),
         cost=pl.col("cost").fill_null(0) / unit,
         call=pl.col("call").fill_null(NOBODY),
+        track="track_code",
         first_next=ways[:-1],
         stop_next=ways[1:],
         **_ranges("hold", pieces["row"], len(steps)),

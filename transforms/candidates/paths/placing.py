@@ -74,11 +74,40 @@ def moment(network: Network, plan: Plan, train: int, call: int, at_exit: bool) -
     return time
 
 
+@inlined
+def call_in(tie: Any, train: int) -> int:
+    call: int = tie.call if train == tie.train else tie.other_call
+    return call
+
+
+@routine
+def track_at(network: Network, plan: Plan, tie: Any, train: int) -> int:
+    """Where this one of a tie's trains is placed."""
+    row = row_of_call(network, plan, train, call_in(tie, train))
+    track: int = network.steps[plan.stays[row].step].track
+    return track
+
+
+@inlined
+def is_on_track(network: Network, plan: Plan, tie: Any, train: int) -> bool:
+    """Whether the tie binds this one of its trains, which is placed."""
+    return bool(tie.track == NOBODY or tie.track == track_at(network, plan, tie, train))
+
+
+@routine
+def is_parted(network: Network, plan: Plan, tie: Any) -> bool:
+    """Whether both its trains are placed, and only one of them on its track."""
+    if tie.track == NOBODY or not (plan.runs[tie.train].length and plan.runs[tie.other].length):
+        return False
+    return is_on_track(network, plan, tie, tie.train) != is_on_track(network, plan, tie, tie.other)
+
+
 @routine
 def tie_times(network: Network, plan: Plan, tie: Any) -> tuple[int, int]:
-    """Its two moments; both 0 unless both trains are placed."""
-    if not (plan.runs[tie.train].length and plan.runs[tie.other].length):
-        return 0, 0
+    """Its two moments; both 0 unless it binds both trains."""
+    for train in (tie.train, tie.other):
+        if not (plan.runs[train].length and is_on_track(network, plan, tie, train)):
+            return 0, 0
     first = moment(network, plan, tie.train, tie.call, tie.at_exit) + tie.offset
     second = moment(network, plan, tie.other, tie.other_call, tie.other_at_exit) + tie.other_offset
     return first, second
@@ -143,7 +172,7 @@ def queue_disturbed(network: Network, plan: Plan, desk: Desk, train: int) -> boo
         else:
             wait = claim_for(network.holds[tie.hold], start, end, tie.train, tie.other)
             is_kept = start >= end or queue_those_met(network, plan, desk, wait)
-        if not is_kept:
+        if not is_kept or is_parted(network, plan, tie):
             if network.trains[partner].is_fixed:
                 return False
             enqueue(desk, partner)

@@ -22,10 +22,12 @@ TRAIN = record(
 )
 """Its steps and ties are ranges of rows: `first_step` up to `stop_step`. Fields that
 `schemas.STEPS` or its companions have too mean the same here."""
+AS_PLANNED = 0
+"""The `track` of a step that changes none."""
 STEP = record(
     times="least slowed earliest_entry latest_entry earliest_exit latest_exit soonest due horizon",
     costs="cost rest_cost rest_rate",
-    numbers="call depth first_next stop_next first_hold stop_hold first_price stop_price",
+    numbers="call track depth first_next stop_next first_hold stop_hold first_price stop_price",
     flags="is_first",
 )
 """Alone, a train can enter at `soonest`. Entering at `t`, the rest of its run costs at least
@@ -39,11 +41,12 @@ the resource's `capacity` is above 1, the holds of one vehicle share their `key`
 PRICE = record(times="after", costs="rate jump", flags="at_exit")
 TIE = record(
     times="offset other_offset",
-    numbers="train call other other_call hold",
+    numbers="train call other other_call hold track",
     flags="at_exit other_at_exit",
 )
 """A moment of one train and a moment of the `other`. Without a `hold`, the second comes no earlier
-than the first. With one, their vehicle keeps that hold's resource from the one to the other."""
+than the first. With one, their vehicle keeps that hold's resource from the one to the other.
+Unless its `track` is `NOBODY`, it binds only steps on that track, which both take or neither."""
 EXCUSE = record(times="length start end", numbers="other_key", flags="is_at_any_time")
 """Two holds may overlap by `length` if it `is_at_any_time`, and else from `start` to `end`."""
 SHIFT = record(times="length", costs="cost")

@@ -1,7 +1,7 @@
 """What binds two trains in a search beside their resources, and what lets their holds overlap."""
 
 import polars as pl
-from railcliques.transforms.candidates.paths.records import NEVER
+from railcliques.transforms.candidates.paths.records import NEVER, NOBODY
 from railcliques.transforms.candidates.paths.steps import Steps
 from railcliques.transforms.cliques.merge import stays_by
 from railcliques.transforms.core.components import leaders
@@ -34,24 +34,35 @@ def ties_of(
     orders = (
         links.join(arrivals, on=["train", "sequence"])
         .join(departures, on=["other_train", "other_sequence"])
-        .with_columns(offset=pl.col("offset") + pl.col("min_ms"), hold=None)
+        .with_columns(offset=pl.col("offset") + pl.col("min_ms"), hold=None, track=NOBODY)
     )
     # A vehicle waits from the start of the one train's hold to the start of the other's.
+    track = pl.col("track_code")
+    choices = steps.group_by("number", "call").agg(choices=track.n_unique())
     starts = (
-        pieces.drop_nulls(["hold", "planned_start"])
+        pieces.drop_nulls("hold")
+        .join(choices, ["number", "call"], maintain_order="left")
+        .with_columns(track=pl.when(track.n_unique().over(_HOLD) < pl.col("choices")).then(track))
+        .sort(pl.col("planned_entry_ms").is_null(), maintain_order=True)
         .unique(_HOLD, keep="first")
-        .select(*_HOLD, "piece", "number", "call", at_exit="from_exit", offset="start_ms")
+        .select(*_HOLD, "piece", "number", "call", "track", at_exit="from_exit", offset="start_ms")
     )
     others = starts.select("resource", pl.exclude("resource").name.prefix("other_"))
     waits = (
         pairs.filter("is_wait")
         .join(starts, on=_HOLD)
         .join(others, on=_OTHER_HOLD)
-        .with_columns(hold="piece", other="other_number")
+        .filter((pl.col("track") == pl.col("other_track")).fill_null(True))
+        .with_columns(
+            hold="piece", other="other_number", track=pl.coalesce("track", "other_track", NOBODY)
+        )
     )
     fields = [f"{side}{name}" for side in ("", "other_") for name in ("call", "at_exit", "offset")]
     ties = pl.concat(
-        [rows.select("hold", "other", *fields, train="number") for rows in (waits, orders)],
+        [
+            rows.select("hold", "other", "track", *fields, train="number")
+            for rows in (waits, orders)
+        ],
         how="vertical_relaxed",
     ).filter(pl.col("train") != pl.col("other"))
     listed = pl.concat(ties.with_columns(listed_under=side) for side in ("train", "other"))

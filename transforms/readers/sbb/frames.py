@@ -97,7 +97,8 @@ def connections(
                 onto, marker = connection.onto_service_intention, connection.onto_section_marker
                 ends = (train.id, need.sequence_number, onto, numbers.get((onto, marker)))
                 if ends[1] in served.get(train.id, ()) and ends[3] in served.get(onto, ()):
-                    rows.append(("connection", *ends, marker, connection.min_connection_time, 0))
+                    min_ms = connection.min_connection_time
+                    rows.append(("connection", *ends, marker, min_ms, 0, False))
                 else:
                     lost.append(f"train {train.id} onto train {onto} at {marker!r}")
     if lost:

@@ -101,6 +101,7 @@ def as_batch(tables: Tables, source: str) -> Batch:
         "closures": tables.optional("closures"),
         "links": tables.optional("links"),
         "link_times": named(tables.optional("link_times")),
+        "platform_changes": named(tables.optional("platform_changes")),
         "linked_holds": linked.with_columns(hold="hold_id", stand="stand_id"),
         "hold_pairs": _hold_pairs(tables, linked),
         "retimed": assignments.filter(pl.col("train").is_duplicated()).unique("train"),

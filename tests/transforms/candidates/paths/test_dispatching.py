@@ -242,3 +242,61 @@ def test_weights_from_the_command_line_and_a_file(write, cli, tmp_path):
     for given, said in (("ICE=3", "Did you mean 'IC'"), ("IC=-1", "weights"), ("IC=x", "number")):
         refused = cli(*asked, "--weights", given)
         assert (refused.status, said in refused.err) == (2, True), refused.err
+
+
+TURN = {"in": "A 8:00, B1 8:20", "out": "B1 8:50, A 9:10"}
+ELSEWHERE = {"in 2": "A 14:00, B2 14:20", "out 2": "B2 14:30, A 14:50"}
+
+
+@pytest.mark.parametrize("span", [("8:00", "12:00"), ("8:25", "12:00"), ("7:00", "8:45")])
+def test_both_trains_of_a_turn_take_another_track(span, publish, write, cli, tmp_path):
+    closures = closed(write, "B track 1", *span)
+    run = searched(publish, tmp_path, TURN | ELSEWHERE, infer_links="30m", closures=closures)
+    assert solved(run, cli, tmp_path)["cost"] == 2
+    found = times_in(tmp_path / "t.csv")
+    assert (found["in"], found["out"]) == ("A 08:00:00, B2 08:20:00", "B2 08:50:00, A 09:10:00")
+
+
+@pytest.mark.parametrize("span", [("8:10", "8:40"), ("8:40", "10:00")])
+def test_the_first_plan_moves_a_turn_as_a_whole(span, publish, tmp_path):
+    closure = dict(zip(("start", "end"), span, strict=True), place="B", track="1")
+    stated = {"now": "8:05", "closed": [closure]}
+    settings = {"infer_links": "30m", "disruptions": stated, "effort": 0, "waits": "5m"}
+    run = searched(publish, tmp_path, TURN | ELSEWHERE, **settings)
+    assert len(run["start"]) == 4 and railcliques.check(run, run["start"]).is_clean
+    assert (
+        run["start"].join(run["platform_changes"], "assignment_id")["track"].to_list() == ["2"] * 2
+    )
+
+
+def test_a_turn_does_not_part(publish, write, cli, tmp_path):
+    """Only the arrival meets the closure, so moving it alone would be cheaper."""
+    closures = closed(write, "B track 1", "7:00", "8:30")
+    run = searched(publish, tmp_path, TURN | ELSEWHERE, infer_links="30m", closures=closures)
+    solution = railcliques.solve(run)
+    assert solution.cost == 2
+    is_out = pl.col("train") == f"out@{DAY}"
+    parted = solution.selection.update(run.assignments.filter(is_out, "is_planned"), on="train")
+    parted.write_csv(tmp_path / "s.csv")
+    assert "on different tracks" in cli("check", run.folder, "--selection", tmp_path / "s.csv").out
+    assert railcliques.solve(publish(run.folder / "allocations")).cost == 2
+
+
+def test_a_moved_turn_is_written_and_in_the_way_of_a_fitted_path(publish, write, cli, tmp_path):
+    trips = TURN | ELSEWHERE | {"by": "C 6:00, B2 6:10, D 6:20"}
+    closures = closed(write, "B track 1")
+    run = searched(publish, tmp_path, trips, infer_links="30m", closures=closures)
+    solved(run, cli, tmp_path, "t.zip")
+    again = publish(tmp_path / "t.zip", date=DAY, infer_links="30m")
+    assert again["calls"].filter(place="B")["track"].to_list() == ["2"] * 5
+    assert again["links"]["is_stand"].to_list() == [True, True]
+    asked = ("--like", "by", "--between", "08:20-08:45", "--selection", tmp_path / "s.csv")
+    cli("fit", run.folder, *asked, "--calls", tmp_path / "new.csv")
+    assert times_in(tmp_path / "new.csv") == {"new": "C 08:41:00, B2 08:51:00, D 09:01:00"}
+
+
+def test_a_vehicle_holds_its_new_track_while_it_waits(publish, write, cli, tmp_path):
+    by = {"by": "C 8:25, B2 8:35, D 8:45"}
+    settings = {"infer_links": "30m", "closures": closed(write, "B track 1"), "pin": ["by"]}
+    solved(searched(publish, tmp_path, TURN | ELSEWHERE | by, **settings), cli, tmp_path)
+    assert times_in(tmp_path / "t.csv")["in"] == "A 08:16:00, B2 08:36:00"

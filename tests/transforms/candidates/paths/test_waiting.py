@@ -7,7 +7,9 @@ from collections import Counter
 from dataclasses import replace
 from itertools import islice, pairwise
 
+import networkx as nx
 import pytest
+from railcliques.transforms.blocking import traffic
 from railcliques.transforms.cliques import kernels
 
 import railcliques
@@ -43,6 +45,22 @@ def searched(world, seed, publish, folder, **more):
     return world, publish(feed, shifts=shifts, pin=pins, **settings, **more)
 
 
+def assert_tracks_are_within_reach(world, plan, calls):
+    """Where none are declared, some train of the plan goes between the track and each side."""
+
+    def sides(calls, at):
+        beside = ((side, calls[at + side]) for side in (-1, 1) if 0 <= at + side < len(calls))
+        for side, other in beside:
+            ends = calls[at].place, nx.shortest_path(world.railway, calls[at].place, other.place)[1]
+            is_single = any(s.single_track and {*ends} <= {*s.places} for s in world.stretches)
+            yield (*ends, calls[at].track, is_single or side * 2)
+
+    shown = {s for own in world.trains.values() for at in range(len(own)) for s in sides(own, at)}
+    for at, call in enumerate(calls):
+        if call.track != plan[at].track and call.place not in world.alternatives:
+            assert {*sides(calls, at)} <= shown
+
+
 def assert_stops_as_published(world, name, calls, run, at):
     stops = simulation.extra_stops(replace(world, trains={name: calls}), name)
     published = run.optional("pass_times").filter(assignment_id=at)
@@ -52,8 +70,12 @@ def assert_stops_as_published(world, name, calls, run, at):
     assert arrivals == pytest.approx([float(stop.arrival) for stop in stops], abs=0.002)
 
 
-@pytest.mark.parametrize("make", [worlds.linked_world, worlds.network_world, worlds.loop_world])
-def test_the_model_allows_what_can_run_and_the_start_can(make, publish, tmp_path):
+@pytest.mark.parametrize(
+    "make", [worlds.linked_world, worlds.network_world, worlds.loop_world, worlds.turning_world]
+)
+def test_the_model_allows_what_can_run_and_the_start_can(make, publish, tmp_path, monkeypatch):
+    # The simulation's trains pass at an even speed, so the plan's passing times must stay so.
+    monkeypatch.setattr(traffic, "with_fitting_times", lambda points, *_: points)
     seen = Counter()
     for seed in range(SEEDS):
         world, run = searched(make(seed), seed, publish, tmp_path / str(seed))
@@ -66,11 +88,15 @@ def test_the_model_allows_what_can_run_and_the_start_can(make, publish, tmp_path
                     assert_within_the_rules(plan, calls, shift)
                     moves = sum(a.track != b.track for a, b in zip(plan, calls, strict=True))
                     assert_stops_as_published(world, name, calls, run, at)
+                    assert_tracks_are_within_reach(world, plan, calls)
                     stops = sum(len(call.then) for call in calls)
                     seen["extra stops"] += stops
                     cost = stops + abs(shift) / 60 + moves + mean_lateness(plan, calls, shift)
                     assert row["cost"] == pytest.approx(float(cost), abs=1e-6)
-                    assert row["is_usable"] and not row["is_pinned"]
+                    # A run that shows what a train would do alone ignores its vehicle's wait.
+                    is_linked = any(name in (link.train, link.other) for link in world.links)
+                    assert row["is_usable"] or (is_linked and world.closures)
+                    assert not row["is_pinned"]
                     seen["searched"] += 1
         share = MOST_SELECTIONS / math.prod(map(len, options.values()))
         start, rng = set(run.optional("start")["assignment_id"]), random.Random(seed)
@@ -107,6 +133,39 @@ def test_a_trusted_plan_changes_only_around_a_closure(make, publish, tmp_path):
             assert worlds.judge_by(run)(start["assignment_id"].to_list()), seed
             moved += not is_plan
     assert moved
+
+
+@pytest.mark.parametrize("effort", [0, 0.02])
+def test_turns_get_round_a_closed_track_unless_they_have_arrived(effort, publish, tmp_path):
+    seen = Counter()
+    for seed in range(2 * SEEDS):
+        world, rng = worlds.turning_world(seed), random.Random(seed)
+        [(_, start, end)], open_world = world.closures, replace(world, closures=[])
+        if not simulation.can_run(open_world, world.trains):
+            continue
+        now = start - rng.choice([15, 75, 3600])
+        span = {"start": worlds.clock(start), "end": worlds.clock(end)}
+        stated = {"now": worlds.clock(now), "closed": [{"place": "B", "track": "1"} | span]}
+        feed, settings = worlds.write_world(open_world, tmp_path / str(seed))
+        run = publish(feed, disruptions=stated, effort=effort, **settings)
+        if any(warning.code == "caught_by_closure" for warning in run.warnings):
+            world = open_world
+        best, allows = set(run["start"]["assignment_id"]), worlds.judge_by(run)
+        for ids, selection in worlds.choices(world, run):
+            can_run = simulation.can_run(world, selection)
+            assert can_run or not allows(ids), (seed, selection)
+            if set(ids) != best:
+                continue
+            assert allows(ids) and railcliques.check(run, run["start"]).is_clean, seed
+            seen["whole starts"] += 1
+            for link in world.links:
+                planned, call = (trains[link.train][1] for trains in (world.trains, selection))
+                seen["arrived"] += planned.arrival < now
+                seen["moved"] += call.track != planned.track
+                assert call == planned or planned.arrival >= now, seed
+        seen["runs"] += 1
+    assert min(seen["arrived"], seen["moved"]) > 0
+    assert seen["whole starts"] == seen["runs"]
 
 
 @pytest.mark.parametrize("make", [worlds.linked_world, worlds.network_world])
