@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 from railcliques.transforms.results.conflicts import conflicts_in, held_by, planned
 from railcliques.transforms.survey.map.railway import MappedRailway, read_railway
+from railcliques.transforms.survey.map.ways import Mode
 
 import railcliques
 from benchmarks.maps import day_of, fastest_legs
@@ -22,6 +23,7 @@ MAPPED = {
     "Belgium": ("belgium-east", *DAYS["Belgium"]),
     "New York": ("nyc-2016", *DAYS["New York"]),
 }
+_MODES: dict[str, Mode] = {"New York": "metro"}
 _MOST_S, _DRAWS = 300, 5
 _PAIR = ("train", "other_train")
 _AGAINST_MEETS = ("single_track", "no_meet", "place")
@@ -33,7 +35,9 @@ def mapped_days(data: Path, scratch: Path, names: Sequence[str] = tuple(MAPPED))
         extract, files, day, other_day = MAPPED[name]
         inputs, drawing = [data / file for file in files], data / f"osm/{extract}.osm.pbf"
         calls, positions = day_of(inputs, day, scratch)
-        passages = _passages(read_railway(drawing, positions, fastest_legs(calls)), calls)
+        legs = fastest_legs(calls)
+        modes = dict.fromkeys(legs, _MODES.get(name, "rail"))
+        passages = _passages(read_railway(drawing, positions, legs, modes), calls)
         for options in ((), ("--map", drawing)):
             (file := scratch / "railway.toml").unlink(missing_ok=True)
             survey = ("survey", *inputs, "--date", day, "--headway", "2m", "--out", file)
