@@ -136,7 +136,9 @@ def _add_findings(pack: Pack, sides: Sides) -> None:
     pair = pl.col("train", "other_train", "^in_.*$")
     facts = ("start_ms", "end_ms", "where", "remedy", "series", "series_size", "every_ms")
     pack.add("encounters", pl.concat(encounters).select(pair, *facts))
-    pack.add("broken_links", pl.concat(broken).select(pair, "kind", "place", "short_ms"))
+    pack.add(
+        "broken_links", pl.concat(broken).select(pair, "kind", "place", "short_ms", "is_parted")
+    )
 
     moved = sides.moves.sort("cost", pl.col("shift_ms").abs(), descending=True, maintain_order=True)
     before = sides.reviews[PLAN].chosen.select("train", before="assignment")

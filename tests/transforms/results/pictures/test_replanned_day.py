@@ -100,3 +100,17 @@ def test_an_extra_stop_for_a_train_that_keeps_its_plan(opened, publish, write, c
         [[train, place, *_, why]] = rows(page, "waits")
         assert (train, place) == ("down (08:00 A to C)", "B")
         assert why.startswith("for up (08:02 C to A)")
+
+
+@pytest.mark.parametrize(
+    ("arrives", "said"), [("8:20", "on different tracks"), ("8:55", "7m, and on different tracks")]
+)
+def test_a_turn_that_is_parted_onto_two_tracks(arrives, said, opened, publish, write, tmp_path):
+    trips = {"in": "A 8:00, B1 8:20", "out": "B1 8:50, A 9:10", "by": "A 14:00, B2 14:20"}
+    calls = f"in@{DAY},other,A,,8:00,8:00\nin@{DAY},other,B,2,{arrives},{arrives}"
+    own = write("own.csv", f"train,assignment,place,track,arrival,departure\n{calls}")
+    feed = write_feed(tmp_path / "feed", trips)
+    run = publish(feed, date=DAY, infer_links="30m", min_turn="2m", candidates=own)
+    parted = f"train,assignment\nin@{DAY},other\nout@{DAY},planned\nby@{DAY},planned"
+    with opened(run, "--selection", write("s.csv", parted)) as page:
+        assert [row[2:] for row in rows(page, "broken")] == [["turn at B", said, "the selection"]]

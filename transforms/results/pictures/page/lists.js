@@ -7,6 +7,10 @@ const STATUS = {
   unjudged: "Not judged",
 };
 
+/** A kind of table, by the function that gives its columns for some rows. */
+const tableOf = (columnsFor) => (id, title, rows, options) =>
+  table({ id, title, rows, ...options, columns: columnsFor(rows) });
+
 const recurrence = ({ series_size, every_ms }) =>
   `${counted(series_size, "time")}${every_ms ? `, mostly every ${durationText(every_ms)}` : ""}`;
 
@@ -75,21 +79,14 @@ function conflictTables(rows) {
 const fateOf = (train) =>
   train.is_dropped ? "dropped" : train.is_moved ? "changed" : "as planned";
 
-const trainTable = (id, title, rows, options) =>
-  table({
-    id,
-    title,
-    rows,
-    ...options,
-    columns: [
-      trainColumn("Train", (train) => train),
-      numberColumn("Conflicts", (train) => train.fault_count),
-      run.has_selection &&
-        textColumn("Selected", fateOf, (train) =>
-          train.is_moved ? movesOf(train).map((move) => beforeAndNow(move)[1]) : fateOf(train),
-        ),
-    ],
-  });
+const trainTable = tableOf(() => [
+  trainColumn("Train", (train) => train),
+  numberColumn("Conflicts", (train) => train.fault_count),
+  run.has_selection &&
+    textColumn("Selected", fateOf, (train) =>
+      train.is_moved ? movesOf(train).map((move) => beforeAndNow(move)[1]) : fateOf(train),
+    ),
+]);
 
 /** By place: its conflicts `at` it, those `on` the lines from it, and the `trains` in either. */
 const totalsAt = remembered((place) => {
@@ -107,41 +104,27 @@ const totalsAt = remembered((place) => {
   };
 });
 
-const placeTable = (id, title, rows, options) =>
-  table({
-    id,
-    title,
-    rows,
-    ...options,
-    columns: [
-      nameColumn("Place"),
-      numberColumn("Conflicts there", (place) => totalsAt(place).at),
-      numberColumn("On its lines", (place) => totalsAt(place).on),
-      numberColumn("Trains in them", (place) => totalsAt(place).trains),
-      numberColumn("All trains", (place) =>
-        ownCount(callsAt(place).filter((call) => call[run.side])),
-      ),
-    ],
-  });
+const placeTable = tableOf(() => [
+  nameColumn("Place"),
+  numberColumn("Conflicts there", (place) => totalsAt(place).at),
+  numberColumn("On its lines", (place) => totalsAt(place).on),
+  numberColumn("Trains in them", (place) => totalsAt(place).trains),
+  numberColumn("All trains", (place) =>
+    ownCount(callsAt(place).filter((call) => call[run.side])),
+  ),
+]);
 
-const resourceTable = (id, title, rows, options) =>
-  table({
-    id,
-    title,
-    rows,
-    ...options,
-    columns: [
-      textColumn(
-        "Resource",
-        (row) => row.name,
-        (row) => [link(row), row.is_assumed ? quiet(" assumed") : null],
-      ),
-      numberColumn("Conflicts", (row) => row.fault_count),
-      numberColumn("Allocations", (row) => row.allocation_count),
-      numberColumn("Cliques", (row) => row.clique_count),
-      numberColumn("Largest clique", (row) => row.largest_clique),
-    ],
-  });
+const resourceTable = tableOf(() => [
+  textColumn(
+    "Resource",
+    (row) => row.name,
+    (row) => [link(row), row.is_assumed ? quiet(" assumed") : null],
+  ),
+  numberColumn("Conflicts", (row) => row.fault_count),
+  numberColumn("Allocations", (row) => row.allocation_count),
+  numberColumn("Cliques", (row) => row.clique_count),
+  numberColumn("Largest clique", (row) => row.largest_clique),
+]);
 
 function sectionName({ resource, is_two_way }) {
   if (!resource.other_place) return resource.name;
@@ -215,24 +198,18 @@ function waitTable(id, title, rows) {
   });
 }
 
-const moveTable = (id, title, rows) =>
-  table({
-    id,
-    title,
-    rows,
-    columns: [
-      trainColumn("Train"),
-      { heading: "As planned", cell: (move) => beforeAndNow(move)[0] },
-      { heading: "Selected", cell: (move) => beforeAndNow(move)[1] },
-      rows.some((move) => move.late_ms) &&
-        numberColumn("Ends late by", (move) => move.late_ms ?? 0, durationText),
-      numberColumn(
-        "Cost",
-        (move) => move.cost,
-        (cost) => Number(cost.toFixed(2)),
-      ),
-    ],
-  });
+const moveTable = tableOf((rows) => [
+  trainColumn("Train"),
+  { heading: "As planned", cell: (move) => beforeAndNow(move)[0] },
+  { heading: "Selected", cell: (move) => beforeAndNow(move)[1] },
+  rows.some((move) => move.late_ms) &&
+    numberColumn("Ends late by", (move) => move.late_ms ?? 0, durationText),
+  numberColumn(
+    "Cost",
+    (move) => move.cost,
+    (cost) => Number(cost.toFixed(2)),
+  ),
+]);
 
 /** A train's calls, or a place's. A time leads to the diagram around it. */
 function callTable(id, title, calls, first, firstRows) {
@@ -265,6 +242,12 @@ function callTable(id, title, calls, first, firstRows) {
   return table({ id, title, rows: calls, columns, firstRows });
 }
 
+/** A turn can have time enough and still be broken, since its vehicle stands on one track. */
+const shortfall = ({ short_ms, is_parted }) =>
+  [short_ms > 0 && durationText(short_ms), is_parted && "on different tracks"]
+    .filter(Boolean)
+    .join(", and ");
+
 const brokenLinkTable = (rows) =>
   table({
     id: "broken",
@@ -274,7 +257,7 @@ const brokenLinkTable = (rows) =>
       trainColumn("Train"),
       trainColumn("Then", (row) => row.other_train),
       { heading: "Link", cell: (row) => [row.kind, row.place && [" at ", link(row.place)]] },
-      numberColumn("Short by", (row) => row.short_ms, durationText),
+      { ...numberColumn("Short by", (row) => row.short_ms), cell: shortfall },
       run.has_selection && textColumn("In", sideText),
     ],
   });
