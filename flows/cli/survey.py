@@ -26,9 +26,8 @@ from railcliques.transforms.stages.exports import by_railway
 from railcliques.transforms.stages.job import Budget, Job
 from railcliques.transforms.survey import survey as surveying
 from railcliques.transforms.survey.files import SurveyFile, as_tables
+from railcliques.transforms.survey.findings import Findings, as_toml
 from railcliques.transforms.survey.mapping import UNKNOWN, Map, MapFindings
-from railcliques.transforms.survey.survey import Findings
-from railcliques.transforms.survey.writing import as_toml
 from railcliques.transforms.timetable.infrastructure import Infrastructure, load_infrastructure
 from tomlkit.exceptions import TOMLKitError
 
@@ -81,12 +80,14 @@ def survey(arguments: Namespace) -> Answer:
     with replacing(path.resolve()) as temporary:
         temporary.write_text(text, "utf-8", newline="")
 
-    counts, headway = _counts(found), format_ms(found.headway_ms)
+    learned = {kind: found.counts[kind] for kind in _LEARNED}
+    counts = {"trains": found.trains, **learned, "odd_trains": len(found.odd_trains)}
+    headway = format_ms(found.headway_ms)
     source = (
         "" if settings.headway else ", chosen from the gaps between trains. --headway sets another"
     )
     lines = [
-        f"Surveyed {counted(counts['trains'], 'train')} on {len(found.segments):,} segments.",
+        f"Surveyed {counted(counts['trains'], 'train')} on {found.segment_count:,} segments.",
         *(_map_lines(found.mapped) if found.mapped else ()),
         f"The headway is {headway} at most{source}.",
         *(f"{words}: {counts[name]:,}" for name, words in _LEARNED.items()),
@@ -110,21 +111,6 @@ def _map_lines(mapped: MapFindings) -> Iterator[str]:
         if listed:
             length = f" ({vetoed:,} km)" if kind == "vetoed" else ""
             yield f"{UNKNOWN[kind]}: {len(listed):,}{length}, listed at the end of the file"
-
-
-def _counts(found: Findings) -> dict[str, int]:
-    layouts = found.layouts.values()
-    return {
-        "trains": found.trains,
-        "parallel_tracks": sum(bool(layout.tracks) for layout in layouts),
-        "unchecked": sum(bool(layout.unchecked) for layout in layouts),
-        "double_track": found.meets.select("low", "high").n_unique(),
-        "shorter_headways": found.segments["headway_ms"].count(),
-        "shorter_margins": found.stations.following["place"].n_unique(),
-        "shared_platforms": found.stations.sharing.select("place", "track").n_unique(),
-        "wrong_ways": found.wrong_ways.select("low", "high").n_unique(),
-        "odd_trains": found.odd_trains,
-    }
 
 
 def _without_run_settings(settings: RunSettings, remarks: Remarks) -> RunSettings:

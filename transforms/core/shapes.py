@@ -151,7 +151,6 @@ TwoTrains = Annotated[Frame, shape(texts="train other_train")]
 StintPairs = Annotated[Frame, shape(stint=pl.Unknown, other_stint=pl.Unknown)]
 Gaps = Annotated[Frame, shape(integers="gap_ms")]
 Evidence = Annotated[Frame, shape(TwoTrains, texts="number other_number", integers="gap_ms")]
-SurveyedSegments = Annotated[Frame, shape(texts="place to_place line", integers="headway_ms")]
 
 # Cliques
 CodedAllocations = Annotated[Frame, shape(schemas.CODED_ALLOCATIONS)]

@@ -2,15 +2,17 @@
 
 import re
 import textwrap
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from functools import cache
 from typing import Any, NamedTuple
 
 import tomlkit
+from railcliques.transforms.core import shapes
 from railcliques.transforms.core.clock import Clock
 from railcliques.transforms.core.durations import format_ms
 from railcliques.transforms.core.errors import counted, known_as
 
+Row = dict[str, Any]
 _WIDTH = 100
 
 
@@ -28,7 +30,12 @@ def heading_of(place: str) -> str:
     return f"[places.{tomlkit.key(place).as_string()}]"
 
 
-def seen(rows: Sequence[Mapping[str, Any]], what: str, clock: Clock) -> str:
+def closest_first(evidence: shapes.Evidence, *key: str) -> dict[Any, list[Row]]:
+    ordered = evidence.sort("gap_ms", "leaves_ms", "train", "other_train")
+    return ordered.rows_by_key(key, named=True, include_key=True)
+
+
+def seen(rows: Sequence[Row], what: str, clock: Clock) -> str:
     """Rows of evidence in words."""
     count = len({frozenset((row["train"], row["other_train"])) for row in rows})
     closest = min(rows, key=lambda row: (max(row["gap_ms"], -1), row["leaves_ms"], row["train"]))

@@ -2,16 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
 from itertools import pairwise
-from typing import Any
 
 from railcliques.transforms.core.durations import format_ms
 from railcliques.transforms.core.errors import counted, first_few, known_as
 from railcliques.transforms.network.evidence import Pair, Way, pair_of, pairs_along
-from railcliques.transforms.survey.entries import Entry, heading_of
+from railcliques.transforms.survey.entries import Entry, Row, heading_of
 from railcliques.transforms.survey.map.railway import MappedRailway
-from railcliques.transforms.survey.speeds import LeastTimes
 from railcliques.transforms.timetable.infrastructure import Infrastructure
 
 CREDIT = (
@@ -19,24 +16,33 @@ CREDIT = (
     "used under the Open Database License: https://www.openstreetmap.org/copyright"
 )
 _IDS_SHOWN = 6
+_LOOP, _JUNCTION = "a loop without calls", "a junction, or the end of a track"
 _AT_LEAST_TWO = 0
 """In place of a number of tracks."""
+_UNCOUNTED: dict[int, tuple[str, Row]] = {
+    1: ("Single track", {"single_track": True, "following": True}),
+    _AT_LEAST_TWO: ("At least 2 tracks", {"single_track": False}),
+}
 
 
-@dataclass
 class Lines:
-    railway: MappedRailway
-    declared: Infrastructure
-    names: Mapping[str, str | None]
-    termini: Collection[str]
-    """The places at which trips start or end."""
-    vetoed: set[Pair] = field(default_factory=set)
-    crowded: Collection[str] = ()
-    margins_ms: Mapping[Pair, int] = field(default_factory=dict)
-    least_times: LeastTimes = field(default_factory=LeastTimes)
+    def __init__(
+        self,
+        railway: MappedRailway,
+        declared: Infrastructure,
+        names: Mapping[str, str | None],
+        termini: Collection[str],
+    ) -> None:
+        """`termini` are the places at which trips start or end."""
+        self.railway, self.declared, self.names, self.termini = railway, declared, names, termini
+        # What days that ran add to the map.
+        self.vetoed, self.crowded = set[Pair](), set[str]()
+        self.margins_ms: dict[Pair, int] = {}
+        self.hurried_ms: dict[Pair, int] = {}
+        """Of the segments on which a train is quicker than the export shows."""
+        self.slowest_ms: dict[Pair, int] = {}
+        """Of every segment: what the export shows all trains to manage."""
 
-    def __post_init__(self) -> None:
-        railway = self.railway
         own = {pair_of(way.places[0], way.places[-1]) for way in self.declared.ways}
         own |= {pair_of(*s.ends) for s in self.declared.stretches if s.rules.direct}
         sure = {leg: way for leg, way in railway.ways.items() if leg not in railway.in_doubt}
@@ -68,23 +74,16 @@ class Lines:
     def metres_of(self, segments: Iterable[Pair]) -> int:
         return sum(self.railway.segments[pair].metres for pair in segments)
 
-    def has_own_tracks(self, place: str) -> bool:
-        """Whether it is the map that says how many the place has."""
-        return not self._declared_tracks(place)
-
-    def _declared_tracks(self, place: str) -> int | None:
+    def declared_tracks(self, place: str) -> int | None:
         return self.declared.places[place].tracks if place in self.declared.places else None
 
     def entries(self) -> list[Entry]:
         lines = sorted(self._chains(), key=lambda line: self.called(*line[0]))
-        on_lines = {
-            pair: at for at, (places, _) in enumerate(lines) for pair in pairs_along(places)
-        }
+        line_of = {pair: places for places, _ in lines for pair in pairs_along(places)}
         ways = []
         for way in self._ways:
-            its_lines = {on_lines.get(pair) for pair in pairs_along(way)}
-            is_on_one_line = len(its_lines) == 1 and None not in its_lines
-            if len(way) > 2 and not is_on_one_line:
+            its_lines = {line_of.get(pair) for pair in pairs_along(way)}
+            if len(way) > 2 and (len(its_lines) > 1 or None in its_lines):
                 evidence = f"{self.called(way[0], way[-1])}: {self._kilometres(way)}."
                 ways.append(Entry("[[ways]]", [evidence], {"places": list(way)}))
         places = filter(None, map(self._place, sorted(self._neighbours)))
@@ -138,27 +137,21 @@ class Lines:
             yield tuple(chain), count
 
     def _line(self, places: Way, count: int) -> Entry:
-        segments = [self.railway.segments[pair] for pair in pairs_along(places)]
-        metres = [max(segment.metres, 1) for segment in segments]
-        values: dict[str, Any] = {"places": list(places), "metres": metres}
-        if count == 1:
-            values |= {"single_track": True, "following": True}
-            margins_ms = [self.margins_ms[p] for p in pairs_along(places) if p in self.margins_ms]
-            if margins_ms:
-                values["margin"] = format_ms(min(margins_ms))
-        else:
-            values |= {"tracks": count} if count else {"single_track": False}
-        crossings = [place for place in places[1:-1] if self._has_room(place, count)]
-        values |= {"crossings": crossings} if crossings else {}
-        words = {1: "Single track", _AT_LEAST_TWO: "At least 2 tracks"}.get(
-            count, f"{count} tracks"
-        )
+        pairs = pairs_along(places)
+        segments = [self.railway.segments[pair] for pair in pairs]
+        values: Row = {"places": list(places), "metres": [max(s.metres, 1) for s in segments]}
+        words, rules = _UNCOUNTED.get(count, (f"{count} tracks", {"tracks": count}))
         evidence = [self.called(*places), f"{words}, {self._kilometres(places)}."]
+        values |= rules
+        crossings = [place for place in places[1:-1] if self._has_room(place, count)]
         if count == 1 and crossings:
             evidence.append(f"Trains can cross at {', '.join(map(self.called, crossings))}.")
-        if "margin" in values:
+        if count == 1 and (with_margin := self.margins_ms.keys() & pairs):
+            values["margin"] = format_ms(min(self.margins_ms[pair] for pair in with_margin))
             evidence.append(f"Trains that cross here are as little as {values['margin']} apart.")
-        if least_ms := self.least_times.along(pairs_along(places)):
+        values |= {"crossings": crossings} if crossings else {}
+        if self.hurried_ms.keys() & pairs:  # or else they would say no more than the export
+            least_ms = (self.hurried_ms.get(pair, self.slowest_ms.get(pair, 0)) for pair in pairs)
             values["least_times"] = [*map(format_ms, least_ms)]
             evidence.append("To get past each other, trains have run as fast as `least_times`.")
         ids = dict.fromkeys(way for segment in segments for way in segment.osm_ways)
@@ -168,23 +161,21 @@ class Lines:
     def _has_room(self, place: str, line_tracks: int) -> bool:
         """For one train to let another by. A bay serves only trains that end there."""
         mapped = self.railway.places[place]
-        if tracks := self._declared_tracks(place):
+        if tracks := self.declared_tracks(place):
             return tracks > min(line_tracks, 2)
         if line_tracks == 1:
             return mapped.can_cross or (mapped.tracks > 1 and place in self.termini)
         return line_tracks != 2 or mapped.tracks > 2 or place in self.crowded
 
     def _place(self, place: str) -> Entry | None:
-        mapped, values = self.railway.places[place], dict[str, Any]()
+        mapped, values = self.railway.places[place], Row()
         beside = [pair_of(place, other) for other in self._neighbours[place]]
         tracks = max(mapped.tracks, *(self.railway.segments[pair].tracks for pair in beside))
         if any(place in line.crossings for line in self.declared.lines):
             tracks = max(tracks, 2)
         what = counted(tracks, "track")
         if not mapped.is_station:
-            what = (
-                "a loop without calls" if mapped.can_cross else "a junction, or the end of a track"
-            )
+            what = _LOOP if mapped.can_cross else _JUNCTION
             values["name"] = self._name(place)
             values["position"] = [round(mapped.latitude, 5), round(mapped.longitude, 5)]
         if place not in self.crowded and self.vetoed.isdisjoint(beside):

@@ -2,8 +2,8 @@
 
 import tomllib
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import polars as pl
 from railcliques.transforms.blocking.traffic import traffic_of
@@ -19,8 +19,12 @@ from railcliques.transforms.survey.lines import Lines
 from railcliques.transforms.survey.map.railway import read_railway
 from railcliques.transforms.survey.map.ways import Mode
 from railcliques.transforms.survey.passages import confirmed
-from railcliques.transforms.survey.speeds import conceivable_times, needed_times
-from railcliques.transforms.survey.veto import objections, vetoed_segments
+from railcliques.transforms.survey.veto import (
+    conceivable_times,
+    needed_times,
+    objections,
+    vetoed_segments,
+)
 from railcliques.transforms.timetable.infrastructure import Infrastructure
 from railcliques.transforms.timetable.schedule import Schedule, TripCalls, shortest_names
 
@@ -35,8 +39,7 @@ _MANY_SEGMENTS = 20
 _MODES: dict[str, Mode] = {"metro": "metro", "tram": "tram"}
 
 
-@dataclass(frozen=True)
-class Map:
+class Map(NamedTuple):
     path: Path
     positions: Mapping[str, tuple[float, float]]
     """Of the timetables' stations."""
@@ -44,8 +47,7 @@ class Map:
     """The positions of the places that an earlier survey found on its map."""
 
 
-@dataclass(frozen=True)
-class MapFindings:
+class MapFindings(NamedTuple):
     entries: list[Entry]
     places: set[str]
     vetoed: set[Pair]
@@ -69,16 +71,19 @@ def survey_map(
     traffics = [traffic_of(schedules, ways, settings, Remarks()) for schedules in railways]
 
     # Would the days that ran have fitted, with no margins at all? Each veto changes the rest.
-    lines = replace(lines, margins_ms=dict.fromkeys(lines.railway.segments, 0))
-    lines = replace(lines, least_times=conceivable_times(traffics))
+    lines.margins_ms = dict.fromkeys(lines.railway.segments, 0)
+    lines.hurried_ms = conceivable_times(traffics)
+    for traffic in traffics:
+        lines.slowest_ms.update(traffic.network.lengths_ms)
     vetoes: list[str] = []
     while True:
         drawn = with_entries(declared, lines.entries())
         found = objections(traffics, drawn, settings)
         vetoed = (vetoed_segments(found.clashes, drawn) & lines.tracks.keys()) - lines.vetoed
-        crowded = {at: why for at, why in found.crowded.items() if lines.has_own_tracks(at)}
+        crowded = {at: why for at, why in found.crowded.rows() if not lines.declared_tracks(at)}
         vetoes += _in_words(lines, found.clashes, vetoed, crowded, traffics[0].clock)
-        lines = replace(lines, vetoed=lines.vetoed | vetoed, crowded={*lines.crowded, *crowded})
+        lines.vetoed |= vetoed
+        lines.crowded.update(crowded)
         single, more, lost = (lines.metres_of(pairs) for pairs in lines.by_kind().values())
         if len(lines.vetoed) > _MANY_SEGMENTS and lost > single + more:
             remarks.warn(
@@ -91,10 +96,10 @@ def survey_map(
         if not vetoed:
             break
 
-    usual_ms = to_ms(settings.setup + settings.release)
-    lines = replace(lines, margins_ms=_margins_ms(found.crossings, usual_ms))
+    lines.margins_ms = _margins_ms(found.crossings, to_ms(settings.setup + settings.release))
     drawn = with_entries(declared, lines.entries())
-    lines = replace(lines, least_times=needed_times(traffics, drawn, settings))
+    lines.hurried_ms, slowest_ms = needed_times(traffics, drawn, settings)
+    lines.slowest_ms |= slowest_ms
     railway = lines.railway
     doubts = (leg for leg in sorted(railway.in_doubt) if {*leg}.isdisjoint(railway.off_map))
     unknown = {

@@ -26,7 +26,28 @@ LOW_END, HIGH_END = pl.min_horizontal(SEGMENT[:2]), pl.max_horizontal(SEGMENT[:2
 _CONFIRMS_WITHIN_MS = 30_000
 
 
-def passages_of(traffic: Traffic, infrastructure: Infrastructure) -> pl.DataFrame:
+def passages_of(traffics: Sequence[Traffic], declared: Infrastructure) -> pl.DataFrame:
+    """In order, with a number for each `segment`, and one for its `piece` in both directions.
+
+    Pieces with the same trains are one `stretch`. Traits are turned as if every train ran in the
+    order of the places' ids, so that a service is the same one on its way back.
+    """
+    railways = (_of_one(own, declared).with_columns(railway=n) for n, own in enumerate(traffics))
+    is_back = pl.col("place") > pl.col("to_place")
+    turned = {own: pl.when(is_back).then(other).otherwise(own) for own, other in OTHER_WAY.items()}
+    return (
+        pl.concat(railways)
+        .sort(*SEGMENT, "leaves_ms", "train")
+        .with_columns(
+            **turned,
+            segment=pl.struct(SEGMENT).rle_id(),
+            piece=pl.struct("line", LOW_END.alias("low"), HIGH_END.alias("high")).rank("dense"),
+        )
+        .with_columns(stretch=pl.col("train").hash().sum().over("piece"))
+    )
+
+
+def _of_one(traffic: Traffic, declared: Infrastructure) -> pl.DataFrame:
     """Those on segments whose rules nobody has declared. Portions of one train share a `body`."""
     legs, found = legs_of(traffic.visits, traffic.network, None), []
     call = pl.when(pl.col("visit").is_not_null()).then("place")
@@ -46,28 +67,7 @@ def passages_of(traffic: Traffic, infrastructure: Infrastructure) -> pl.DataFram
         .join(workings_of(traffic), on="train")
         .with_columns(pl.col("body").fill_null(pl.col("first_spot")))
         .pipe(decoded)  # several railways come together
-        .pipe(_undeclared, traffic, infrastructure)
-    )
-
-
-def numbered(of_railways: Sequence[pl.DataFrame]) -> pl.DataFrame:
-    """In order, with a number for each `segment`, and one for its `piece` in both directions.
-
-    Pieces with the same trains are one `stretch`. Traits are turned as if every train ran in the
-    order of the places' ids, so that a service is the same one on its way back.
-    """
-    railways = (rows.with_columns(railway=n) for n, rows in enumerate(of_railways))
-    is_back = pl.col("place") > pl.col("to_place")
-    turned = {own: pl.when(is_back).then(other).otherwise(own) for own, other in OTHER_WAY.items()}
-    return (
-        pl.concat(railways)
-        .sort(*SEGMENT, "leaves_ms", "train")
-        .with_columns(
-            **turned,
-            segment=pl.struct(SEGMENT).rle_id(),
-            piece=pl.struct("line", LOW_END.alias("low"), HIGH_END.alias("high")).rank("dense"),
-        )
-        .with_columns(stretch=pl.col("train").hash().sum().over("piece"))
+        .pipe(_undeclared, traffic, declared)
     )
 
 
@@ -80,22 +80,15 @@ def near_pairs(passages: pl.DataFrame, within_ms: int) -> pl.DataFrame:
         end_ms=pl.col("arrives_ms") - running_ms.min().over("segment") + within_ms,
     )
     met = overlaps(spans, "allow").select("row", "other_row")
-    own = ("train", "body", "working", "leaves_ms", "arrives_ms")
-    first = passages.select("segment", "piece", "stretch", *own)[met["row"]]
-    second = passages.select(pl.col(own).name.prefix("other_"))[met["other_row"]]
-    gap_ms = pl.min_horizontal(pl.col(f"other_{time}") - pl.col(time) for time in own[-2:])
+    where, times = ("segment", "piece", "stretch"), ("leaves_ms", "arrives_ms")
+    own = pl.col("train", "body", "working", *times)
+    first = passages.select(*where, own)[met["row"]]
+    second = passages.select(own.name.prefix("other_"))[met["other_row"]]
+    gap_ms = pl.min_horizontal(pl.col(f"other_{time}") - pl.col(time) for time in times)
     return (
         pl.concat([met, first, second], how="horizontal")
         .filter(pl.col("train") != pl.col("other_train"), pl.col("body") != pl.col("other_body"))
-        .select(
-            *met.columns,
-            "segment",
-            "piece",
-            "stretch",
-            "working",
-            "other_working",
-            gap_ms=gap_ms,
-        )
+        .select(*met.columns, *where, *WORKINGS, gap_ms=gap_ms)
         .filter(pl.col("gap_ms") < within_ms)
     )
 

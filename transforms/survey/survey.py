@@ -1,9 +1,7 @@
 """From the schedules of days that ran to what they show."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from datetime import timedelta
-from typing import NamedTuple
 
 import polars as pl
 from railcliques.transforms.blocking.allocate import rules_for
@@ -19,79 +17,25 @@ from railcliques.transforms.blocking.resources import apart_from
 from railcliques.transforms.blocking.sections import section_segments
 from railcliques.transforms.blocking.traffic import Traffic, traffic_of
 from railcliques.transforms.cliques.rule import gap_ms
-from railcliques.transforms.core import shapes
-from railcliques.transforms.core.durations import to_ms
+from railcliques.transforms.core.durations import UNIT_MS, to_ms
 from railcliques.transforms.core.errors import first_few
 from railcliques.transforms.core.frames import decoded
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings import Settings, Touching
-from railcliques.transforms.network.evidence import fits, pair_of, pairs_along
+from railcliques.transforms.network.evidence import Pair, fits
 from railcliques.transforms.network.laying import as_segments
-from railcliques.transforms.survey.headways import (
-    LONGEST_CHOSEN_MS,
-    Stations,
-    following_closely,
-    keeping_clear,
-    survey_stations,
-    usual_headway_ms,
-    with_headways,
-)
-from railcliques.transforms.survey.mapping import Map, MapFindings, survey_map, with_entries
-from railcliques.transforms.survey.passages import (
-    NEAR_MS,
-    as_evidence,
-    near_pairs,
-    numbered,
-    passages_of,
-)
-from railcliques.transforms.survey.tracks import Layout, find_layouts
+from railcliques.transforms.survey.entries import Entry, Row, closest_first, seen
+from railcliques.transforms.survey.findings import Findings
+from railcliques.transforms.survey.mapping import Map, survey_map, with_entries
+from railcliques.transforms.survey.passages import NEAR_MS, as_evidence, near_pairs, passages_of
+from railcliques.transforms.survey.platforms import survey_platforms
+from railcliques.transforms.survey.segments import survey_segments
 from railcliques.transforms.timetable.infrastructure import Infrastructure, LineSection
 from railcliques.transforms.timetable.schedule import Schedule
 
+_LONGEST_CHOSEN_MS, _HEADWAY_STEP_MS = 3 * UNIT_MS["m"], 30_000
 _GAP = pl.col("gap_ms")
 _CALLS = ("last_call", "next_call")
-
-
-@dataclass(frozen=True)
-class Findings:
-    """Each frame of evidence has two trains in a row, with their `number`s and `gap_ms`."""
-
-    declared: Infrastructure
-    mapped: MapFindings | None
-    traffics: list[Traffic]
-    headway_ms: int
-    routes: list[str] | None
-    """None where most routes are single trains, and so no services."""
-    wrong_ways: shapes.Evidence
-    """Evidence by the leg's `low` and `high`."""
-    segments: shapes.SurveyedSegments
-    """Each `segment` with its places and `line`, and its `headway_ms` where that is shorter."""
-    layouts: dict[int, Layout]
-    beside: shapes.Evidence
-    """Evidence for the layouts, by `segment`."""
-    following: shapes.Evidence
-    """Evidence for the shorter headways."""
-    at_stops: shapes.Evidence
-    """Where stopping trains keep clear of each other, though their tracks are apart."""
-    stations: Stations
-    meets: shapes.OnSections
-    """Evidence for double track, by its `low` and `high`."""
-    unexplained: shapes.TwoTrains
-    """Each `train` and `other_train` that stay in conflict."""
-
-    @property
-    def trains(self) -> int:
-        return sum(len(traffic.journeys) for traffic in self.traffics)
-
-    @property
-    def odd_trains(self) -> int:
-        return pl.concat(self.unexplained.get_columns()).n_unique()
-
-
-class _Look(NamedTuple):
-    traffics: list[Traffic]
-    passages: pl.DataFrame
-    pairs: pl.DataFrame
 
 
 def survey(
@@ -111,45 +55,22 @@ def survey(
     _warn_of_common_ids(traffics, remarks)
 
     # Ways come first, since they decide who runs beside whom.
-    if len(astray := _wrong_ways(traffics, passages, pairs)):
-        legs = sorted(astray.select("low", "high").unique().rows())
-        direct = [LineSection(between=leg, direct=True) for leg in legs]
+    if astray := _wrong_ways(traffics, passages, pairs):
+        direct = [LineSection(between=leg, direct=True) for leg in sorted(astray)]
         mended = declared.model_copy(update={"sections": (*declared.sections, *direct)})
         del traffics, passages, pairs
         traffics, passages, pairs = _look(railways, mended, settings, touching, Remarks())
 
-    # Trains that run side by side show tracks.
-    headway_ms = to_ms(settings.headway) if settings.headway else usual_headway_ms(passages)
-    routes, pairs = _routes(traffics), pairs.with_columns(is_close=headway_ms > _GAP)
-    layouts, is_apart = find_layouts(
-        passages, pairs, _most_tracks(passages, traffics), has_routes=routes is not None
-    )
-    pairs = pairs.with_columns(is_apart=is_apart)
-    close = as_evidence(pairs.filter("is_close"), passages)
-
-    # Those that stay on one track show its headway.
-    in_line = close.filter(~pl.col("is_apart"))
-    following = following_closely(in_line)
-    segments = with_headways(passages, following)
-    too_close = in_line.join(segments, on="segment").filter(
-        pl.col("headway_ms").fill_null(headway_ms) > _GAP
-    )
-
-    found = survey_stations(traffics, declared, gap_ms(touching))
-    at_stops = keeping_clear(passages, pairs)
-    odd = [too_close, at_stops.filter("is_clash"), found.unexplained]
-    odd += [mapped.odd_meets] if mapped else []
-    left = pl.concat(rows.select("train", "other_train") for rows in odd)
-    beside = close.filter("is_apart", "is_beside")
-    meets = pl.concat(_meets_on_undeclared_track(traffic, declared) for traffic in traffics)
-    if mapped:  # where the two disagree, neither is believed
-        meets = meets.join(
-            pl.DataFrame([*mapped.vetoed], meets[SECTION].schema, orient="row"), SECTION, "anti"
-        )
-    return Findings(
-        declared, mapped, traffics, headway_ms, routes, astray, segments, layouts, beside,
-        following, at_stops, found, meets, left.unique(),
-    )  # fmt: skip
+    headway_ms = to_ms(settings.headway) if settings.headway else _usual_headway_ms(passages)
+    segment_count = passages["segment"].n_unique()
+    found = Findings(declared, mapped, traffics, segment_count, headway_ms, _routes(traffics))
+    if mapped:
+        found.leave_unexplained(mapped.odd_meets)
+    survey_platforms(found, gap_ms(touching))
+    _add_own_lines(found, astray)
+    survey_segments(found, passages, pairs)
+    _survey_double_track(found)
+    return found
 
 
 def _look(
@@ -158,29 +79,39 @@ def _look(
     settings: Settings,
     touching: Touching,
     remarks: Remarks,
-) -> _Look:
-    most = settings.headway or timedelta(milliseconds=LONGEST_CHOSEN_MS)
+) -> tuple[list[Traffic], pl.DataFrame, pl.DataFrame]:
+    """With their passages, and the pairs of those that are near each other."""
+    most = settings.headway or timedelta(milliseconds=_LONGEST_CHOSEN_MS)
     settings = settings.model_copy(update={"headway": most})
     traffics = [traffic_of(schedules, rules, settings, remarks) for schedules in railways]
-    passages = numbered([passages_of(traffic, rules) for traffic in traffics])
+    passages = passages_of(traffics, rules)
     pairs = near_pairs(passages, max(NEAR_MS, to_ms(most) + 1))
     is_beside = min(SIDE_BY_SIDE_MS, to_ms(most)) > _GAP
-    return _Look(
-        traffics, passages, pairs.with_columns(_GAP - gap_ms(touching), is_beside=is_beside)
-    )
+    return traffics, passages, pairs.with_columns(_GAP - gap_ms(touching), is_beside=is_beside)
 
 
-def _most_tracks(passages: pl.DataFrame, traffics: Sequence[Traffic]) -> dict[int, int]:
-    """By `segment`, where its tracks are counted: half of them can serve one direction."""
-    most = {
-        pair: ((stretch.rules.tracks or 1) + 1) // 2
-        for network in (traffic.network for traffic in traffics)
-        for stretch in network.stretches
-        if stretch.rules.tracks or stretch.rules.single_track
-        for pair in network.ways.segments(pairs_along(stretch.places))
-    }
-    segments = passages.select("segment", "place", "to_place").unique().rows()
-    return {at: most[pair] for at, *ends in segments if (pair := pair_of(*ends)) in most}
+def _usual_headway_ms(passages: pl.DataFrame) -> int:
+    """The gap that 19 trains in 20 keep to the one before, in half minutes from 1 to 3."""
+    gaps = passages.select(pl.col("leaves_ms").diff().over("segment")).to_series()
+    gap_ms = gaps.filter(gaps >= SIDE_BY_SIDE_MS).quantile(0.05, "lower") or _LONGEST_CHOSEN_MS
+    return min(int(gap_ms) // _HEADWAY_STEP_MS * _HEADWAY_STEP_MS, _LONGEST_CHOSEN_MS)
+
+
+def _survey_double_track(found: Findings) -> None:
+    meets = pl.concat(_meets_on_undeclared_track(own, found.declared) for own in found.traffics)
+    ordered = meets.sort(*SECTION, "start_ms", "number", "other_number")
+    sections = ordered.rows_by_key(SECTION, named=True)
+    for ends in found.mapped.vetoed if found.mapped else ():
+        sections.pop(ends, None)  # where the two disagree, neither is believed
+    found.counts["double_track"] = len(sections)
+    for ends, rows in sections.items():
+        one, other = (rows[0][side] or "a train" for side in ("number", "other_number"))
+        evidence = [
+            found.called(*ends),
+            f"{len(rows):,} pairs of trains met on the line. For example {one} and {other} "
+            f"after {found.clock.face(rows[0]['start_ms'])[1]}.",
+        ]
+        found.entries.append(Entry("[[double_track]]", evidence, {"places": list(ends)}))
 
 
 def _meets_on_undeclared_track(traffic: Traffic, declared: Infrastructure) -> pl.DataFrame:
@@ -212,8 +143,8 @@ def _routes(traffics: Sequence[Traffic]) -> list[str] | None:
 
 def _wrong_ways(
     traffics: Sequence[Traffic], passages: pl.DataFrame, pairs: pl.DataFrame
-) -> pl.DataFrame:
-    """The pairs that show a leg, from `low` to `high`, to have a line of its own.
+) -> dict[Pair, list[Row]]:
+    """By leg, the pairs that show it to have a line of its own.
 
     Such a leg is quick for its way, and its trains run through others there.
     """
@@ -229,4 +160,14 @@ def _wrong_ways(
     differ = (one["low"] != other["low"]) | (one["high"] != other["high"])
     both = pl.concat(beside.hstack(own).filter(differ) for own in (one, other))
     both = both.join(pl.DataFrame(sorted(doubted), legs.schema, orient="row"), on=legs.columns)
-    return both.join(repeated(both, legs.columns), on=legs.columns)
+    return closest_first(both.join(repeated(both, legs.columns), on=legs.columns), *legs.columns)
+
+
+def _add_own_lines(found: Findings, astray: dict[Pair, list[Row]]) -> None:
+    found.counts["wrong_ways"] = len(astray)
+    for leg, rows in sorted(astray.items()):
+        evidence = [
+            f"{found.called(*leg)} has a line of its own, as it is quick for any other way.",
+            seen(rows, "would run side by side on that way", found.clock),
+        ]
+        found.entries.append(Entry("[[sections]]", evidence, {"between": [*leg], "direct": True}))

@@ -4,17 +4,15 @@ Trains can be told apart in many ways. Each segment takes the *description* that
 what ran side by side there, and gives up the fewest checks for it.
 """
 
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import combinations
-from typing import Any
+from typing import Any, NamedTuple
 
 import igraph
 import polars as pl
-from railcliques.transforms.blocking.evidence import (
-    repeated,
-)
-from railcliques.transforms.core.schemas import schema_of
+from railcliques.transforms.blocking.evidence import repeated
+from railcliques.transforms.blocking.traffic import Traffic
+from railcliques.transforms.network.evidence import pair_of, pairs_along
 
 DESCRIPTIONS = (
     ("route",),
@@ -46,11 +44,11 @@ Service = tuple[str, ...]
 """Its values of a description's traits."""
 Edge = tuple[int, int]
 """The codes of two services that are apart, the lower first."""
-_APART = schema_of(choice=pl.Int64, segment=pl.UInt32, low=pl.UInt64, high=pl.UInt64)
+_CHOICE = ["segment", "choice"]
+"""Of a description, by its position."""
 
 
-@dataclass(frozen=True)
-class Layout:
+class Layout(NamedTuple):
     """Of one segment."""
 
     traits: tuple[str, ...]
@@ -60,44 +58,53 @@ class Layout:
 
 
 def find_layouts(
-    passages: pl.DataFrame, pairs: pl.DataFrame, most_tracks: Mapping[int, int], *, has_routes: bool
+    passages: pl.DataFrame, pairs: pl.DataFrame, traffics: Sequence[Traffic], *, has_routes: bool
 ) -> tuple[dict[int, Layout], pl.Series]:
     """By segment, and for each of the `pairs` whether a layout keeps them apart."""
     described = [traits for traits in DESCRIPTIONS if has_routes or "route" not in traits]
-    numbers = pl.int_range(len(pairs), dtype=pl.UInt32, eager=True)
-    has_one = pl.col("segment").is_in(
-        [segment for segment, most in most_tracks.items() if most == 1]
-    )
+    most_tracks, numbers = _most_tracks(passages, traffics), pl.int_range(len(pairs), eager=True)
+    has_one = pl.col("segment").is_in([at for at, most in most_tracks.items() if most == 1])
     pairs = pairs.with_columns(pair=numbers)
     pairs = pairs.filter(pl.col("is_beside").any().over("segment"), ~has_one)
     passages = passages.with_row_index("row").join(pairs, on="segment", how="semi")
-    rules = [_rules(_with_services(pairs, passages, traits)) for traits in described]
+    rules = pl.concat(
+        _rules(pairs, passages, traits).with_columns(choice=choice)
+        for choice, traits in enumerate(described)
+    )
     services = [_services(passages, traits) for traits in described]
-    close = [own.filter(pl.col("close") > 0).rows_by_key("segment", named=True) for own in rules]
-    prices = pl.concat(_prices(own).with_columns(choice=n) for n, own in enumerate(rules))
+    close = rules.filter(pl.col("close") > 0).drop("pair").rows_by_key(_CHOICE, named=True)
 
     # The cheapest description that needs no more tracks than there are, or a file can give out.
     layouts: dict[int, Layout] = {}
     settled, apart = set(), []
-    for segment, choice in prices.sort("price", "choice").select("segment", "choice").rows():
+    for segment, choice in _cheapest_first(rules):
         if segment in settled:
             continue
         known = services[choice][segment]
-        for edges in _readings(close[choice][segment]):
+        for edges in _readings(close[segment, choice]):
             named = {(known[low], known[high]) for low, high in edges}
             layout = _layout(described[choice], known.values(), named)
             if len(layout.tracks) <= min(most_tracks.get(segment, MOST_TRACKS), MOST_TRACKS):
                 settled.add(segment)
                 layouts |= {segment: layout} if edges else {}
-                apart += [(choice, segment, *edge) for edge in edges]
+                apart += [(segment, choice, *edge) for edge in edges]
                 break
 
-    chosen, kept_apart = pl.DataFrame(apart, _APART, orient="row"), []
-    for choice, traits in enumerate(described):
-        own = chosen.filter(choice=choice)
-        some = _with_services(pairs.join(own, on="segment", how="semi"), passages, traits)
-        kept_apart.append(some.join(own, on=["segment", "low", "high"])["pair"])
-    return layouts, numbers.is_in(pl.concat(kept_apart).implode())
+    chosen = pl.DataFrame(apart, rules[*_CHOICE, "low", "high"].schema, orient="row")
+    return layouts, numbers.is_in(rules.join(chosen, chosen.columns)["pair"].explode().implode())
+
+
+def _most_tracks(passages: pl.DataFrame, traffics: Sequence[Traffic]) -> dict[int, int]:
+    """By `segment`, where its tracks are counted: half of them can serve one direction."""
+    most = {
+        pair: ((stretch.rules.tracks or 1) + 1) // 2
+        for network in (traffic.network for traffic in traffics)
+        for stretch in network.stretches
+        if stretch.rules.tracks or stretch.rules.single_track
+        for pair in network.ways.segments(pairs_along(stretch.places))
+    }
+    segments = passages.select("segment", "place", "to_place").unique().rows()
+    return {at: most[pair] for at, *ends in segments if (pair := pair_of(*ends)) in most}
 
 
 def _readings(rules: list[dict[str, Any]]) -> Iterator[set[Edge]]:
@@ -127,23 +134,16 @@ def _services(passages: pl.DataFrame, traits: tuple[str, ...]) -> dict[int, dict
     return found
 
 
-def _with_services(
-    pairs: pl.DataFrame, passages: pl.DataFrame, traits: tuple[str, ...]
-) -> pl.DataFrame:
-    """Add the codes of both trains' services, `low` and `high`."""
-    codes = passages.select("row", code=_code(traits))
-    both = pairs.join(codes, on="row").join(codes, left_on="other_row", right_on="row")
-    ends = ("code", "code_right")
-    return both.with_columns(low=pl.min_horizontal(ends), high=pl.max_horizontal(ends))
-
-
-def _rules(pairs: pl.DataFrame) -> pl.DataFrame:
+def _rules(pairs: pl.DataFrame, passages: pl.DataFrame, traits: tuple[str, ...]) -> pl.DataFrame:
     """Two services are apart on a segment where they ran side by side, if that was no odd pair.
 
     Another pair must have done so on that piece of line, in either direction: any pair, for two
     different services, and one of its own for a service that is apart from itself. Pairs that are
     alone on their pieces can also speak for each other, if they are on one stretch.
     """
+    codes, both = passages.select("row", code=_code(traits)), ("code", "code_right")
+    pairs = pairs.join(codes, on="row").join(codes, left_on="other_row", right_on="row")
+    pairs = pairs.with_columns(low=pl.min_horizontal(both), high=pl.max_horizontal(both))
     on_piece, on_stretch = (["piece", "low", "high"], ["stretch", "low", "high"])
     beside = pairs.filter("is_beside")
     on_wide_pieces = beside.join(repeated(beside, ["piece"]), on="piece")
@@ -153,13 +153,13 @@ def _rules(pairs: pl.DataFrame) -> pl.DataFrame:
     scattered = lone.join(repeated(lone, on_stretch), on=on_stretch).select(on_piece).unique()
     return (
         pairs.group_by("segment", *on_piece)
-        .agg(near=pl.len(), beside=pl.col("is_beside").sum(), close=pl.col("is_close").sum())
+        .agg("pair", near=pl.len(), beside=pl.sum("is_beside"), close=pl.sum("is_close"))
         .join(pl.concat([evident, scattered]).with_columns(is_evident=True), on_piece, how="left")
         .with_columns(is_apart=pl.col("is_evident").fill_null(False) & (pl.col("beside") > 0))
     )
 
 
-def _prices(rules: pl.DataFrame) -> pl.DataFrame:
+def _cheapest_first(rules: pl.DataFrame) -> list[tuple[int, ...]]:
     near, beside, close, is_apart = (pl.col(c) for c in ("near", "beside", "close", "is_apart"))
     explained, left = (beside.filter(is_so).sum() for is_so in (is_apart, ~is_apart))
     # One odd pair beside many that are explained is no reason to give up more checks.
@@ -171,7 +171,7 @@ def _prices(rules: pl.DataFrame) -> pl.DataFrame:
         + (_RULE / beside).filter(is_apart).sum().clip(upper_bound=_ALL_RULES)
         + _BLIND * (is_apart & (pl.col("low") == pl.col("high"))).sum()
     )
-    return rules.group_by("segment").agg(price=price.round(6))
+    return rules.group_by(_CHOICE).agg(price=price.round(6)).sort("price", "choice")[_CHOICE].rows()
 
 
 def _layout(
@@ -185,7 +185,7 @@ def _layout(
     tracks: list[list[Service]] = []
     while unmet and len(tracks) <= MOST_TRACKS:
         track = min(map(sorted, unmet))
-        while free := [s for s in placed if _may_join(s, track, beside)]:
+        while free := [s for s in placed if all(s != t and {s, t} not in beside for t in track)]:
             track.append(max(free, key=lambda s: sum(frozenset([s, t]) in unmet for t in track)))
         unmet = {group for group in unmet if not group.issubset(track)}
         tracks.append(sorted(track))
@@ -207,7 +207,3 @@ def _on_two_tracks(edges: set[Edge]) -> set[Edge]:
         for one, other in both
         if sides[one] != sides[other]
     }
-
-
-def _may_join(service: Service, track: list[Service], beside: set[frozenset[Service]]) -> bool:
-    return service not in track and all(frozenset([service, t]) not in beside for t in track)

@@ -130,10 +130,8 @@ class Corridor:
     def _add_track(self, moves: Moves) -> None:
         """Its ends are on known track, or else at the stations."""
         tracks, first = self.tracks, self.tracks.start[moves[0]]
-        start_m, end_m = (
-            self.position.get(first, 0),
-            self.position.get(tracks.end[moves[-1]], self.metres),
-        )
+        start_m = self.position.get(first, 0)
+        end_m = self.position.get(tracks.end[moves[-1]], self.metres)
         metres = tracks.length(moves)
         if end_m <= start_m or metres > _longest(end_m - start_m):
             return

@@ -3,7 +3,6 @@
 import re
 from array import array
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
@@ -54,8 +53,7 @@ def side_by_side(ways: Sequence[Way]) -> int:
     return max([drawn, *(way.tracks for way in ways if not way.is_yard)])
 
 
-@dataclass(frozen=True)
-class Extract:
+class Extract(NamedTuple):
     ways: list[Way]
     sizes: Ids
     """How many of the `nodes` each way has."""
@@ -106,20 +104,13 @@ def _ways(path: Path) -> Iterator[tuple[Ids, Way]]:
         tags = dict(way.tags)
         if "yes" in (tags.get("disused"), tags.get("abandoned"), tags.get("area")):
             continue
+        kind, service, count = tags["railway"], tags.get("service"), tags.get("tracks", "")
+        gauges = frozenset(re.findall(r"\d+", tags.get("gauge", "")))
         labels = frozenset(f"{tags.get('ref', '')};{tags.get('name', '')}".split(";")) - {""}
-        tracks = tags.get("tracks", "")
-        yield (
-            np.array([node.ref for node in way.nodes], np.int64),
-            Way(
-                way.id,
-                tags["railway"],
-                frozenset(re.findall(r"\d+", tags.get("gauge", ""))),
-                tags.get("service"),
-                labels,
-                max(int(tracks), 1) if tracks.isdecimal() else 1,
-                _speed(tags.get("maxspeed") or tags.get("maxspeed:forward", "")),
-            ),
-        )
+        tracks = max(int(count), 1) if count.isdecimal() else 1
+        speed = _speed(tags.get("maxspeed") or tags.get("maxspeed:forward", ""))
+        nodes = np.array([node.ref for node in way.nodes], np.int64)
+        yield nodes, Way(way.id, kind, gauges, service, labels, tracks, speed)
 
 
 def _speed(limit: str) -> float | None:

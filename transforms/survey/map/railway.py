@@ -2,24 +2,23 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from itertools import pairwise
 from math import dist
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.survey.map.corridors import Corridor
-from railcliques.transforms.survey.map.drawing import Drawing, in_degrees, in_space
 from railcliques.transforms.survey.map.extract import Extract, read_extract
 from railcliques.transforms.survey.map.places import Places, Stop, Switches
 from railcliques.transforms.survey.map.stations import NEAR_M, Stations
+from railcliques.transforms.survey.map.tracks import in_degrees, in_space
 from railcliques.transforms.survey.map.ways import Leg, Mode, Moves, Ways
 
 
-@dataclass(frozen=True)
-class MappedPlace:
+class MappedPlace(NamedTuple):
     name: str | None
     """The map's, for a place that the timetable does not have."""
     latitude: float
@@ -36,8 +35,7 @@ class MappedPlace:
     """A station's tracks."""
 
 
-@dataclass(frozen=True)
-class MappedSegment:
+class MappedSegment(NamedTuple):
     metres: int
     tracks: int
     """The least number side by side."""
@@ -45,8 +43,7 @@ class MappedSegment:
     """One way through it, in order."""
 
 
-@dataclass(frozen=True)
-class MappedRailway:
+class MappedRailway(NamedTuple):
     ways: dict[Leg, tuple[str, ...]]
     """Each leg's places from first to last. A leg in doubt has its likeliest way, if any."""
     places: dict[str, MappedPlace]
@@ -69,7 +66,7 @@ def read_railway(
     A leg's mode is `rail` unless it is given. A place keeps the id of an `earlier` one at its spot.
     """
     extract = read_extract(path)
-    on_map = Stations(extract, Drawing(extract), stations)
+    on_map = Stations(extract, stations)
     ways = Ways(on_map, {leg: ms for leg, ms in legs.items() if leg[0] != leg[1]}, modes or {})
     if not ways.paths:
         raise InputError(_elsewhere(path, on_map))

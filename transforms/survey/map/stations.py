@@ -6,11 +6,10 @@ from itertools import combinations
 from math import dist, inf
 from typing import NamedTuple
 
-import igraph
 import numpy as np
-from railcliques.transforms.survey.map.drawing import Drawing, in_space
+from railcliques.transforms.core.components import leaders
 from railcliques.transforms.survey.map.extract import Extract, Floats, side_by_side
-from railcliques.transforms.survey.map.tracks import Tracks
+from railcliques.transforms.survey.map.tracks import Drawing, Tracks, in_space
 
 NEAR_M = 300
 """Two positions of one place may differ by this much."""
@@ -37,18 +36,14 @@ class Bundle(NamedTuple):
 
 
 class Stations:
-    def __init__(
-        self, extract: Extract, drawing: Drawing, positions: Mapping[str, tuple[float, float]]
-    ) -> None:
-        self.points = {}
-        twins = Counter[tuple[float, float]]()
+    def __init__(self, extract: Extract, positions: Mapping[str, tuple[float, float]]) -> None:
+        self.points: dict[str, Floats] = {}
+        drawing, twins = Drawing(extract), Counter[tuple[float, float]]()
+        marks, berths = list[float](), {}
         for station, degrees in sorted(positions.items()):
             # Stations at one spot are set apart, so that they are in one order on all tracks.
-            self.points[station] = in_space(degrees) + twins[degrees] * _NUDGE_M
+            self.points[station] = point = in_space(degrees) + twins[degrees] * _NUDGE_M
             twins[degrees] += 1
-        marks: list[float] = []
-        berths = {}
-        for station, point in self.points.items():
             found = list(drawing.nearest_marks(point, NEAR_M))
             berths[station] = range(len(marks), len(marks) + len(found))
             marks += found
@@ -77,24 +72,21 @@ class Stations:
         """The moves that leave the berth, and those that a train from there ends this soon."""
         tracks = self.tracks
         reached = tracks.spread({berth: 0}, tracks.metres.__getitem__, limit=metres)
-        moves = [move for move, _, _ in reached]
-        return [*tracks.leaving[berth], *moves]
+        return [*tracks.leaving[berth], *(move for move, _, _ in reached)]
 
     def _reach(self, berth: int, metres: float) -> set[int]:
         return {self.tracks.end[move] for move in self._around(berth, metres)}
 
     def _bundles(self, station: str, found: range) -> list[Bundle]:
-        tracks = self.tracks
+        tracks, points = self.tracks, self.tracks.points
         berths = [berth for berth in found if not self._winds_back(station, berth, found)]
         reach = {berth: self._reach(berth, STATION_M) for berth in berths}
         with_stops = {berth for berth in berths if self._has_stop(station, berth)}
 
         def belong_together(one: int, other: int) -> bool:
             way, other_way = tracks.way_at(one), tracks.way_at(other)
-            is_beside = dist(tracks.points[one], tracks.points[other]) < _SIDE_BY_SIDE_M
-            joints_m = (
-                dist(tracks.points[v], tracks.points[one]) for v in reach[one] & reach[other]
-            )
+            is_beside = dist(points[one], points[other]) < _SIDE_BY_SIDE_M
+            joints_m = (dist(points[v], points[one]) for v in reach[one] & reach[other])
             is_siding = way.service or other_way.service
             if is_beside and any(is_siding or metres < STATION_M for metres in joints_m):
                 return True
@@ -110,12 +102,12 @@ class Stations:
                 self._stay_together(one, other, side * heading) for side in (1, -1)
             )
 
-        graph = igraph.Graph(len(berths))
-        pairs = combinations(enumerate(berths), 2)
-        graph.add_edges((i, j) for (i, one), (j, other) in pairs if belong_together(one, other))
+        leader = leaders(
+            found.stop, [two for two in combinations(berths, 2) if belong_together(*two)]
+        )
         bundles = []
-        for members in graph.connected_components():
-            own = tuple(berths[member] for member in members)
+        for first in sorted({*leader[berths]}):
+            own = tuple(berth for berth in berths if leader[berth] == first)
             kinds = frozenset(tracks.way_at(berth).kind for berth in own)
             bundles.append(Bundle(station, own, kinds, not with_stops.isdisjoint(own)))
         return bundles
@@ -132,10 +124,8 @@ class Stations:
             return [move for move, _, _ in found]
 
         def ends_beside(moves: list[int], others: list[int]) -> bool:
-            ends = (tracks.points[tracks.end[move]] for move in moves if not tracks.onward(move))
-            near = [
-                m for end in ends for m in tracks.drawing.nearest_marks(np.array(end), _ONE_LINE_M)
-            ]
+            ends = (np.array(tracks.points[tracks.end[m]]) for m in moves if not tracks.onward(m))
+            near = (mark for end in ends for mark in tracks.drawing.nearest_marks(end, _ONE_LINE_M))
             return any(tracks.has_mark(move, mark) for mark in near for move in others)
 
         own, others = ahead(one), ahead(other)
