@@ -10,7 +10,7 @@ import tomlkit
 from railcliques.transforms.core import shapes
 from railcliques.transforms.core.clock import Clock
 from railcliques.transforms.core.durations import format_ms
-from railcliques.transforms.core.errors import counted, known_as
+from railcliques.transforms.core.errors import counted
 
 Row = dict[str, Any]
 _WIDTH = 100
@@ -40,12 +40,12 @@ def seen(rows: Sequence[Row], what: str, clock: Clock) -> str:
     count = len({frozenset((row["train"], row["other_train"])) for row in rows})
     closest = min(rows, key=lambda row: (max(row["gap_ms"], -1), row["leaves_ms"], row["train"]))
     one, other = (closest[side] or "a train" for side in ("number", "other_number"))
-    if one == other:  # a line's name
-        one, other = (known_as(closest["number"], closest[t]) for t in ("train", "other_train"))
+    # Many trains can have a line's name, and their ids would tie the file to one day.
+    who = f"{one} and {other}" if one != other else f"{one} and another"
     gap = f", {format_ms(closest['gap_ms'] // 1000 * 1000)} apart" if closest["gap_ms"] >= 0 else ""
     backed = ", as others do on this stretch" if count == 1 else ""
     return (
-        f"{counted(count, 'pair')} of trains {what}{backed}. For example {one} and {other} at "
+        f"{counted(count, 'pair')} of trains {what}{backed}. For example {who} at "
         f"{clock.face(closest['leaves_ms'])[1]}{gap}."
     )
 
