@@ -129,7 +129,4 @@ def _with_own_dictionary(positions: pl.Series, texts: pl.Series) -> pa.Dictionar
     """With only the range of texts that a block uses, since each block stores its dictionary."""
     first, last = (cast(int, end or 0) for end in (positions.min(), positions.max()))
     own, positions = texts[first : last + 1], positions - first
-    if own.has_nulls():  # Parquet wants a null among the positions, and not among the texts
-        positions = pl.Series(range(len(own)), dtype=pl.Int32).set(own.is_null(), None)[positions]
-        own = own.fill_null("")
     return pa.DictionaryArray.from_arrays(positions.to_arrow(), own.to_arrow(), safe=False)

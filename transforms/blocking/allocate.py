@@ -81,7 +81,7 @@ def calls_to_allocations(
     platforms = platform_holds(at_platforms, other_tracks, infrastructure, settings, resources)
     others = (each.with_columns(at_platform=False) for each in line.holds)
     holds = resources.with_names(pl.concat([platforms.with_columns(at_platform=True), *others]))
-    with_waits = partial(_with_cut_waits, traffic=traffic, touching=touching, settings=settings)
+    with_waits = partial(with_cut_waits, traffic.links, visits, touching, bool(settings.period))
     if given:
         of_runs = given.as_if_on_time(with_waits, given.of_runs(holds))
         holds = given.of_plans(holds)
@@ -151,23 +151,6 @@ def calls_to_allocations(
     allocations = of_assignments.pop("allocations")
     return Batch.of(
         traffic.source, allocations, traffic.clock, side_tables | of_assignments, remarks
-    )
-
-
-def _with_cut_waits(
-    holds: pl.DataFrame, traffic: Traffic, touching: Touching, settings: Settings
-) -> pl.DataFrame:
-    """A platform is held on only for a partner on the same track."""
-    waits, at_platform = traffic.links.filter("is_cut", "is_wait"), pl.col("at_platform")
-    if waits.is_empty():
-        return holds
-    parts = (
-        (holds.filter(at_platform), waits.filter("is_stand")),
-        (holds.filter(~at_platform), waits),
-    )
-    return pl.concat(
-        with_cut_waits(*part, traffic.visits, touching, is_periodic=bool(settings.period))
-        for part in parts
     )
 
 

@@ -52,40 +52,41 @@ def tied_to_their_tracks(links: shapes.VisitLinks) -> pl.Series:
 
 
 def with_cut_waits(
-    holds: shapes.Holds,
     links: shapes.VisitLinks,
     visits: shapes.Visits,
     touching: Touching,
-    *,
     is_periodic: bool,
+    holds: shapes.Holds,
 ) -> shapes.Holds:
-    """Of these `links`, one train is not in the run. The other holds the wait as planned.
+    """Where one train of a link is not in the run, the other holds the wait as planned.
 
     In a period only the arriving train does, since one much like its partner may hold the rest.
+    A hold that is `at_platform` lasts only for a partner on the same track.
     """
-    cut = at_both_ends(links, visits, "setup_ms", "release_ms")
-    if cut.is_empty():
+    waits = at_both_ends(links.filter("is_cut", "is_wait"), visits, "setup_ms", "release_ms")
+    if waits.is_empty():
         return holds
+    on_one_track = waits.filter("is_stand").with_columns(at_platform=True)
+    cut = pl.concat([waits.with_columns(at_platform=False), on_one_track])
     next_start_ms = pl.col("other_arrival_ms") - pl.col("setup_ms")
     until_ms = next_start_ms if is_periodic else _handover_ms("other_")
-    ends = cut.group_by(stands_at="visit").agg(
+    ends = cut.group_by("at_platform", stands_at="visit").agg(
         until_ms=until_ms.max() - gap_ms(touching), is_own_lap=pl.col("is_own_lap").any()
     )
     since_ms = pl.col("departure_ms") + pl.col("release_ms") + gap_ms(touching)
-    starts = (
-        cut.filter(not is_periodic).group_by(stands_at="other_visit").agg(since_ms=since_ms.min())
-    )
+    starts = cut.filter(not is_periodic).group_by("at_platform", stands_at="other_visit")
     # A journey that turns into its own repetition must keep clear of it, however short the turn.
     end_ms = (
         pl.when("is_own_lap").then("until_ms").otherwise(pl.max_horizontal("end_ms", "until_ms"))
     )
-    at_links = pl.concat([ends["stands_at"], starts["stands_at"]]).implode()
+    at_links = pl.concat(waits["visit", "other_visit"]).implode()
+    stay = ["at_platform", "stands_at"]
     changes = (
-        holds.select("stands_at", _START, _END)
+        holds.select(*stay, _START, _END)
         .with_row_index("row")
         .filter(pl.col("stands_at").is_in(at_links))
-        .join(ends, on="stands_at", how="left")
-        .join(starts, on="stands_at", how="left")
+        .join(ends, on=stay, how="left")
+        .join(starts.agg(since_ms=since_ms.min()), on=stay, how="left")
         .select("row", start_ms=pl.min_horizontal(_START, "since_ms"), end_ms=end_ms)
     )
     return with_rows_changed(holds, changes, "row").filter(_START <= _END)

@@ -59,7 +59,6 @@ class Summary(BaseModel):
 
 def summarise(tables: Tables, figures: Mapping[str, int], remarks: Remarks) -> Summary:
     """Counts leave auxiliaries out; only the constraints are all that the model has."""
-    has_hidden = tables.scan("resources").select(pl.col("is_auxiliary").any()).collect().item()
     trusted_count = len(tables.optional("trusted_allocations"))
     tables = tables.without_auxiliaries()
     assignments, resources = tables.scan("assignments"), tables.resources
@@ -80,14 +79,13 @@ def summarise(tables: Tables, figures: Mapping[str, int], remarks: Remarks) -> S
     ends = [] if leading is None else [leading["first_resource"], leading["last_resource"]]
     names = Names(tables, only=pl.concat([busiest["resource"], *ends]))
     first = plan.described(leading, names).to_dicts() if plan and leading is not None else []
-    members = tables.scan("cliques").select(pl.col("size").sum())
     return Summary(
         trains=train_count,
         assignments=assignment_count,
         resources=len(resources),
         allocations=allocation_count,
         cliques=int(resources["clique_count"].sum()),
-        members=members.collect().item() if has_hidden else figures["members"],
+        members=figures["real_members"],
         constraints=figures.get("constraints"),
         capacity_constraints=figures["capacity_constraints"],
         lifted=figures.get("lifted"),

@@ -92,9 +92,8 @@ def sweep(job: Job, partition: Partition) -> Swept:
     _ALLOCATIONS.write(job, found.allocations, partition.index)
     SWEPT_CLIQUES.write(job, found.cliques, partition.index)
     _RESOURCES.write(job, resources, partition.index)
-    has_states = "state" in allocations
-    _STATES.write(job, allocations if has_states else _STATES.empty, partition.index)
-    if job.settings.period_ms or has_states:
+    _STATES.write(job, allocations if "state" in allocations else _STATES.empty, partition.index)
+    if _has_own_spans(job, partition.index):
         _SPANS.write(job, found.spans, partition.index)
 
     member_offsets = offsets_of(column(found.cliques, "size"))
@@ -111,15 +110,22 @@ def sweep(job: Job, partition: Partition) -> Swept:
         "" if worst is None else names[worst],
         int(by_resource.max(initial=0)),
         split_evenly(member_offsets, job.budget.slices(member_count)),
-        figures={"members": member_count, "incomplete": int((~resources["is_complete"]).sum())},
+        figures={
+            "members": member_count,
+            "real_members": int(by_resource[~column(named, "is_auxiliary")].sum()),
+            "incomplete": int((~resources["is_complete"]).sum()),
+        },
     )
 
 
 def read_spans(job: Job, partition: int) -> pl.DataFrame:
-    """Without a period or states, each allocation is one span."""
-    has_states = not _STATES.read(job, partition).is_empty()
-    frame = _SPANS if job.settings.period_ms or has_states else _ALLOCATIONS
+    frame = _SPANS if _has_own_spans(job, partition) else _ALLOCATIONS
     return frame.read(job, partition, columns=schemas.CLIQUE_SPANS.names())
+
+
+def _has_own_spans(job: Job, partition: int) -> bool:
+    """Without a period or states, each allocation is one span."""
+    return bool(job.settings.period_ms or len(_STATES.read(job, partition)))
 
 
 def number_cliques(swept: Sequence[Swept], settings: Settings) -> list[NumberedPartition]:
@@ -153,6 +159,8 @@ def tabulate_cliques(job: Job, partition: NumberedPartition) -> Done:
     # Where only linked trains come, auxiliaries may stand in for all of their allocations.
     resources = rows_where(resources, (resources["allocation_count"] > 0) | resources["is_claimed"])
     row_counts = job.publish("resources", index, resources)
+    if _has_own_spans(job, index):
+        _ALLOCATIONS.release(job, index)
     return Done(row_counts=row_counts | {"allocations": len(allocations), "cliques": len(cliques)})
 
 
@@ -164,12 +172,14 @@ def _publish_allocations(
         allocations, assignment_id=allocations["assignment"], clique_count=allocations["count"]
     )
 
-    state = states["state"] if len(states) else constant(0, pl.Int32, len(allocations))
+    state = constant(None, pl.Int32, len(allocations))
+    if len(states):
+        state = states.select(pl.when(pl.col("state") > 0).then("state")).to_series()
     job.publish(
         "allocations",
         partition.index,
         with_values(allocations, state=state),
-        {"resource": names, "state": state_names},
+        {"resource": names, "state": state_names.fill_null("")},
         first_clique_id=lambda rows: counted_from(partition.first_clique_id, rows["first"]),
     )
 

@@ -94,7 +94,8 @@ def finished(frame: Frame) -> pl.DataFrame:
     if not isinstance(frame, Unfinished):
         return frame
     rows = frame.finish(frame.rows)
-    return with_values(rows, **{c: texts[rows[c]] for c, texts in frame.dictionaries.items()})
+    texts = {name: own.gather(rows[name]) for name, own in frame.dictionaries.items()}
+    return with_values(rows, **texts)
 
 
 class Workspace(Protocol):

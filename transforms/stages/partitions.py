@@ -17,7 +17,7 @@ from railcliques.transforms.core.arrays import (
     offsets_of,
     split_evenly,
 )
-from railcliques.transforms.core.frames import constant, frame_of, rows_at, with_values
+from railcliques.transforms.core.frames import as_one, constant, frame_of, rows_at, with_values
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.schemas import schema_of
 from railcliques.transforms.stages import catalogue
@@ -197,7 +197,8 @@ def _with_linked_rows(
     linked = linked.with_columns(pl.col("resource") - first, assignment="assignment_id")
     # Some of the input's own rows have become claims without a share, since the plan is excused.
     if len(claims := linked.filter(pl.col("share_start_ms").is_null())):
-        rows = rows.join(claims, on=["resource", "assignment"], how="anti")
+        key = as_one(pl.col("resource").cast(pl.Int64), "assignment")
+        rows = rows.filter(~key.is_in(claims.select(key).to_series().implode()))
     if as_claimed:
         linked = linked.filter(~pl.col("is_auxiliary"))
     else:
