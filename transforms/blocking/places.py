@@ -83,12 +83,13 @@ def junction_holds(
     remarks: Remarks,
 ) -> list[pl.DataFrame]:
     """`other_tracks` has a `visit` and a `track` for each alternative platform."""
-    points = points.filter(pl.col("place").is_in(list(infrastructure.places)))
+    junctions = {at: p for at, p in infrastructure.places.items() if p.movements or p.margins}
+    points = points.filter(pl.col("place").is_in(list(junctions)))
     moved = points.drop("track").join(other_tracks, on="visit", maintain_order="left_right")
     at_place = pl.concat([points, moved.select(points.columns)])
     holds, unchecked = list[pl.DataFrame](), [points.clear()]
     graph = Graph(network.lengths_ms, network.lengths_ms.__getitem__)
-    for name, place in infrastructure.places.items():
+    for name, place in junctions.items():
         here = at_place.filter(place=name)
         movements = list(place.movements)
         for number, margin in enumerate(place.margins, 1):

@@ -1,9 +1,12 @@
 """The infrastructure file: what a timetable export does not say about the railway."""
 
+from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
+from functools import lru_cache
 from itertools import combinations, pairwise
+from pathlib import Path
 from typing import Annotated, Self
 
 import polars as pl
@@ -13,7 +16,7 @@ from railcliques.transforms.core.durations import to_ms
 from railcliques.transforms.core.errors import InputError, first_few
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.core.settings.fields import Duration, PositiveDuration
-from railcliques.transforms.core.settings.parsing import read_toml, validated
+from railcliques.transforms.core.settings.parsing import read_text, read_toml, validated
 from railcliques.transforms.timetable.segment_rules import (
     DoubleTrack,
     Entry,
@@ -290,21 +293,37 @@ class Infrastructure(Entry):
 def load_infrastructure(settings: Settings) -> Infrastructure:
     if (path := settings.infrastructure) is None:
         return Infrastructure()
-    infrastructure = validated(Infrastructure, read_toml(path), lambda name: f"{path}: {name}")
+    infrastructure = _parsed(path, read_text(path))
     headway = settings.headway or infrastructure.headway
     _check_segments(infrastructure.segments, str(path), has_headway=bool(headway))
     for stretch in infrastructure.stretches:
         if stretch.rules.following and not (stretch.rules.headway or headway):
             fault = f"trains may follow each other from {stretch.name}, but at what distance?"
             raise InputError(f"{path}: {fault} {_GIVE_HEADWAY}", settings=["headway"])
-    for one, other in combinations(infrastructure.lines, 2):
-        shared = [place for place in one.places if place in other.places]
-        if [place for place in other.places if place in shared] not in (shared, shared[::-1]):
+    return infrastructure
+
+
+@lru_cache(1)
+def _parsed(path: Path, _text: str) -> Infrastructure:
+    """Once for each text. Several steps need it; this saves about a tenth of Sweden's run."""
+    infrastructure = validated(Infrastructure, read_toml(path), lambda name: f"{path}: {name}")
+    _check_orders(infrastructure.lines, str(path))
+    return infrastructure
+
+
+def _check_orders(lines: Sequence[Line], path: str) -> None:
+    """A country's map has thousands of lines, so only those that meet are compared."""
+    ways_at = defaultdict(list)
+    for line in lines:
+        for place in line.places:
+            ways_at[place].append(line.places)
+    for one, other in sorted({pair for ways in ways_at.values() for pair in combinations(ways, 2)}):
+        shared = [place for place in one if place in other]
+        if [place for place in other if place in shared] not in (shared, shared[::-1]):
             raise InputError(
                 f"{path}: two lines put the places {first_few(shared, 10)} in different orders. "
                 "Correct one of them."
             )
-    return infrastructure
 
 
 def _check_segments(entries: Sequence[Segments], path: str, *, has_headway: bool) -> None:
