@@ -88,7 +88,7 @@ def test_every_line_of_a_table_is_read_set_aside_or_named(rng, write):
 def test_well_formed_tables_read_as_the_csv_module_wrote_them(rng, write, monkeypatch):
     """Also where a cell of several lines spans two batches."""
     monkeypatch.setattr(archives, "BLOCK_BYTES", 97)
-    monkeypatch.setattr("railcliques.transforms.readers.table.separated.SAMPLE_ROWS", -45)
+    monkeypatch.setattr("railcliques.transforms.readers.table.files.SAMPLE_ROWS", -45)
     for _ in range(ROUNDS):
         names = [
             "a" + "".join(rng.choices('b ,;"\n', k=rng.randint(0, 6))) + "z" for _ in range(12)

@@ -302,7 +302,7 @@ def test_a_json_number_has_no_thousands_mark(write, publish):
 def test_a_key_that_stands_twice_in_a_line_makes_a_bad_row(write, publish):
     line = '{"resource": "R", "train": "t", "start": 1, "end": 2, "more": {"train": "u"}}\n'
     assert rows_of(publish(write("nested.jsonl", line))) == [("R", "t", 1000, 2000, 0)]
-    with pytest.raises(InputError, match=r"1 bad row:\n.*row 2, .*the key 'train' stands twice"):
+    with pytest.raises(InputError, match=r"1 bad row:\n.*row 2, .*each key once.*train"):
         publish(write("twice.jsonl", line + line.replace('"more": {"train": "u"}', '"train": "u"')))
 
 

@@ -13,15 +13,9 @@ from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.readers.table.cells import Cells, Layout, NoColumnError
 from railcliques.transforms.readers.table.files import ALL_ROWS, read_cells
-from railcliques.transforms.readers.table.intervals import (
-    SINCE_EPOCH_MS,
-    Reading,
-    is_blank,
-    kinds_of,
-)
-from railcliques.transforms.readers.table.reader import ALLOCATIONS, refuse_two_styles
-from railcliques.transforms.readers.table.rows import RowReader, optional_name, record_of
-from railcliques.transforms.readers.table.times import CLOCK
+from railcliques.transforms.readers.table.reader import ALLOCATIONS
+from railcliques.transforms.readers.table.rows import SINCE_EPOCH_MS, Rows, read_rows
+from railcliques.transforms.readers.table.spellings import CLOCK
 from railcliques.transforms.timetable.faults import find_faults
 from railcliques.transforms.timetable.schedule import GIVEN_CALLS, Faults, GivenCalls, real_track
 
@@ -31,7 +25,6 @@ CALLS = Layout(
     ("train", "place", "arrival", "departure"),
     ("assignment", "cost", "is_stop", "is_interpolated", "sequence", "date", *_NAMES),
 )
-_AS_AN_ALLOCATION = {"place": "resource", "arrival": "start", "departure": "end"}
 _YES = ("true", "t", "yes", "y", "1", "1.0", "x", "wahr", "ja", "vrai", "oui")
 _NO = ("false", "f", "no", "n", "0", "0.0", "falsch", "nein", "faux", "non")
 _GUARD_OF_A_FORMULA = r"^'('*\s*[=+\-@])"
@@ -64,9 +57,8 @@ def are_calls(names: Sequence[str], settings: Settings) -> bool:
 def has_calls(path: Path, settings: Settings) -> bool:
     """It leaves all complaints to the reader."""
     try:
-        return are_calls(
-            next(read_cells(path, CALLS, settings, 1, Remarks())).header.names, settings
-        )
+        first = next(read_cells(path, CALLS, settings, 1, Remarks()))
+        return are_calls(first.header.names, settings)
     except NoColumnError as error:
         return are_calls(error.names, settings)
     except (InputError, StopIteration):
@@ -85,18 +77,13 @@ def read_files(paths: Sequence[Path], settings: Settings) -> CallTable:
 def read_table(
     all_cells: Iterable[Cells], source: str, settings: Settings, remarks: Remarks
 ) -> CallTable:
-    readers: dict[str, RowReader] = {}
     parts, faults, zones = [], [], []
-    for cells in all_cells:
-        reader = readers.setdefault(cells.source, RowReader(settings, cells.separator))
-        reading = reader.read_common(cells.renamed(_AS_AN_ALLOCATION), of_calls=True)
-        clock = reader.clock(kinds_of(reading.rows), reading)
-        parts.append(_as_calls(reading, has_dates=clock.origin == "epoch"))
-        record = record_of(reading)
-        faults.append(find_faults(reading.rows, reading.rules, cells.source, record, "train_name"))
-        zones.append(settings.time_zone or _zone_of_offsets(reading) or clock.time_zone)
-        remarks.add(reading.remarks)
-    refuse_two_styles(readers)
+    for batch in read_rows(all_cells, settings, are_calls=True):
+        clock = batch.clock()
+        parts.append(_as_calls(batch, has_dates=clock.origin == "epoch"))
+        faults.append(find_faults(batch.frame, batch.rules, batch.source, batch.record(), "train"))
+        zones.append(settings.time_zone or _zone_of_offsets(batch.cells["end"]) or clock.time_zone)
+        remarks.add(batch.remarks)
     if not any(map(len, parts)):
         raise InputError(f"{source}: no calls. Supply at least one train's.")
 
@@ -115,53 +102,47 @@ def read_table(
     return CallTable(source, rows, zone, pl.concat([unread, out_of_order]), remarks)
 
 
-def _as_calls(reading: Reading, *, has_dates: bool) -> pl.DataFrame:
-    reading.add(**{f"{name}_name": _optional(reading, name) for name in _NAMES})
-    if reading.cells.separator:
-        reading.rows = reading.rows.with_columns(
-            pl.col(f"{name}_name").str.replace(_GUARD_OF_A_FORMULA, "$1")
-            for name in (*RUN, "resource", *_NAMES)
-        )
-    sequence = _optional(reading, "sequence").cast(pl.Int64, strict=False)
-    if "sequence" in reading.rows:
-        is_unread = sequence.is_null() & ~is_blank("sequence")
-        reading.forbid(is_unread, "sequence", "not a whole number; count the calls 1, 2, 3")
-    has_assignments = "assignment" in reading.rows
-    return reading.rows.select(
-        "row",
-        train="train_name",
-        assignment=pl.when(has_assignments).then("assignment_name"),
-        cost="cost_value",
-        place="resource_name",
-        **{name: f"{name}_name" for name in _NAMES},
-        is_stop=_yes_or_no(reading, "is_stop"),
-        is_interpolated=_yes_or_no(reading, "is_interpolated").fill_null(False),
+def _as_calls(rows: Rows, *, has_dates: bool) -> pl.DataFrame:
+    rows.add(**{name: _optional(rows, name) for name in _NAMES})
+    if rows.spelling.separator:
+        names = pl.col(*RUN, "resource", *_NAMES)
+        rows.frame = rows.frame.with_columns(names.str.replace(_GUARD_OF_A_FORMULA, "$1"))
+    sequence = _optional(rows, "sequence").cast(pl.Int64, strict=False)
+    if "sequence" in rows.cells:
+        is_unread = sequence.is_null() & ~rows.is_blank("sequence")
+        rows.forbid(is_unread, "sequence", "not a whole number; count the calls 1, 2, 3")
+    return rows.frame.select(
+        *("row", "train", "cost", *_NAMES),
+        assignment=pl.when("assignment" in rows.cells).then("assignment"),
+        place="resource",
+        is_stop=_yes_or_no(rows, "is_stop"),
+        is_interpolated=_yes_or_no(rows, "is_interpolated").fill_null(False),
         sequence=sequence,
         arrival_ms="start_ms",
         departure_ms="end_ms",
         is_clock=pl.col("start_kind") == CLOCK,
         has_date=has_dates | (pl.col("start_ms") >= SINCE_EPOCH_MS).fill_null(False),
-        file=pl.lit(reading.cells.source),
+        file=pl.lit(rows.source),
     ).with_columns(track=real_track(pl.col("track")), is_of_export=True)
 
 
-def _optional(reading: Reading, column: str) -> pl.Expr:
+def _optional(rows: Rows, column: str) -> pl.Expr:
     """pandas writes all whole numbers of a column like `2.0`, once one of its cells is empty."""
-    text = optional_name(reading, column)
+    text = rows.optional_name(column)
     are_whole = text.str.contains(r"^\d+\.0$").all()
     return pl.when(are_whole).then(text.str.strip_suffix(".0")).otherwise(text)
 
 
-def _yes_or_no(reading: Reading, column: str) -> pl.Expr:
-    word = optional_name(reading, column).str.to_lowercase()
-    if column in reading.rows:
-        reading.forbid(~word.is_in([*_YES, *_NO]), column, "neither true nor false; write one")
+def _yes_or_no(rows: Rows, column: str) -> pl.Expr:
+    word = rows.optional_name(column).str.to_lowercase()
+    if column in rows.cells:
+        rows.forbid(~word.is_in([*_YES, *_NO]), column, "neither true nor false; write one")
     return word.is_in(_YES)
 
 
-def _zone_of_offsets(reading: Reading) -> str | None:
+def _zone_of_offsets(text: pl.Series) -> str | None:
     """Times that all end in `+01:00` are shown so, and a closure's clock times are meant so."""
-    if (text := reading.rows["end"]).dtype != pl.String:
+    if text.dtype != pl.String:
         return None
     hours = text.str.extract(r":\d\d(?:\.\d+)? ?([+-](?:0\d|1[0-2])):?00$").drop_nulls().unique()
     # The zone database counts the other way round.

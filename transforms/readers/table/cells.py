@@ -2,9 +2,8 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import lru_cache
-from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -18,12 +17,14 @@ SAMPLE_ROWS = 10_000
 TITLE_ROWS = 50
 """How far down a header is looked for."""
 DATES = ("date", "end_date")
-_ONLY_IF_NAMED = ("state", "capacity")
+_IF_NAMED = ("state", "capacity")
 """A column that happens to be called so must not switch conflicts off."""
 PASS_THE_RUN = "Pass the run itself to conflict_cliques, or its folder `allocations` to `run`."
 _TIMES = ("start", "end", "arrival", "departure", "every", "duration")
 AMOUNTS = (*_TIMES, "cost")
 _OTHER_NAMES = {"date": ("start_date", "service_date")}
+_READ_AS = {"place": "resource", "arrival": "start", "departure": "end"}
+"""A call is read like an allocation. Messages keep the file's own names."""
 
 
 class NoColumnError(InputError):
@@ -33,21 +34,13 @@ class NoColumnError(InputError):
 
 class Header(NamedTuple):
     names: list[str]
-    positions: dict[str, int]
-    """By our name for the column."""
-    in_ms: frozenset[str]
-
-    def own_name(self, column: str) -> str:
-        return self.names[self.positions[column]]
-
-    def without(self, columns: Sequence[str]) -> "Header":
-        kept = {column: at for column, at in self.positions.items() if column not in columns}
-        return self._replace(positions=kept)
+    own: dict[str, str]
+    """The table's name for each column of ours that it has."""
+    in_ms: set[str]
 
     @property
     def unused(self) -> list[str]:
-        used = self.positions.values()
-        return [name for at, name in enumerate(self.names) if name and at not in used]
+        return [name for name in self.names if name and name not in self.own.values()]
 
 
 class Layout(NamedTuple):
@@ -57,36 +50,35 @@ class Layout(NamedTuple):
     optional: tuple[str, ...] = ()
 
     def match(self, names: Sequence[str], settings: Settings, source: str) -> Header:
-        positions, in_ms = {}, set()
         required = self._required_among(names, settings)
-        for column in (*required, *self.optional):
-            if len(found := _find(names, column, settings)) > 1:
+        found = {column: _find(names, column, settings) for column in (*required, *self.optional)}
+        header = Header(list(names), {}, set())
+        for column, matches in found.items():
+            if len(matches) > 1:
                 raise InputError(
-                    f"{source}: the columns {' and '.join(repr(names[at]) for at, _ in found)} "
+                    f"{source}: the columns {' and '.join(repr(own) for own, _ in matches)} "
                     f"both stand for {column}. Remove one, or choose with --columns {column}=NAME.",
                     ["columns"],
                 )
-            for at, is_ms in found:
-                positions[column] = at
-                if is_ms:
-                    in_ms.add(column)
+            for own, ours in matches:
+                header.own[_READ_AS.get(column, column)] = own
+                if ours.endswith("_ms"):
+                    header.in_ms.add(_READ_AS.get(column, column))
         # One setting serves all files of a run, and not each of them need have dates.
         named = (c for c in self.optional if c in settings.columns and c not in DATES)
-        if missing := [column for column in (*required, *named) if column not in positions]:
-            if is_of_a_run(names):
-                raise InputError(f"{source}: a run's allocations name no train. {PASS_THE_RUN}")
-            shown = ", ".join(repr(name[:40]) for name in names[:12]) or "nothing"
-            sought = (
-                f"{c} ({settings.columns[c]!r})" if c in settings.columns else c for c in missing
-            )
-            error = NoColumnError(
-                f"{source}: no column {', '.join(sought)}; the header has {shown}. "
-                f"Add it, or give your name for it with --columns {missing[0]}=NAME.",
-                ["columns"],
-            )
-            error.names = names
-            raise error
-        return Header(list(names), positions, frozenset(in_ms))
+        if not (missing := [column for column in (*required, *named) if not found[column]]):
+            return header
+        if is_of_a_run(names):
+            raise InputError(f"{source}: a run's allocations name no train. {PASS_THE_RUN}")
+        shown = ", ".join(repr(name[:40]) for name in names[:12]) or "nothing"
+        sought = (f"{c} ({settings.columns[c]!r})" if c in settings.columns else c for c in missing)
+        error = NoColumnError(
+            f"{source}: no column {', '.join(sought)}; the header has {shown}. "
+            f"Add it, or give your name for it with --columns {missing[0]}=NAME.",
+            ["columns"],
+        )
+        error.names = names
+        raise error
 
     def best_header(self, rows: Iterable[Sequence[str]], settings: Settings) -> tuple[int, int]:
         """The position of the row most like a header, and how many columns it lacks."""
@@ -110,22 +102,22 @@ def is_of_a_run(names: Sequence[str]) -> bool:
     return "first_clique_id" in names and "clique_count" in names
 
 
-def _find(names: Sequence[str], column: str, settings: Settings) -> list[tuple[int, bool]]:
-    """The positions of the column, each with whether it holds milliseconds."""
+def _find(names: Sequence[str], column: str, settings: Settings) -> list[tuple[str, str]]:
+    """The names that stand for the column, each with ours: `start` or `start_ms`."""
     if (column, "") in settings.columns.items():
         return []
-    ours = {column: False} | ({f"{column}_ms": True} if column in _TIMES else {})
-    mapped = {_plain(own): ours[name] for name, own in settings.columns.items() if name in ours}
-    taken = {_plain(own) for own in settings.columns.values()}
-    barred = () if is_of_a_run(names) else _ONLY_IF_NAMED
-    usual = {name: is_ms for name, is_ms in ours.items() if name not in {*taken, *barred}}
-    plain = [_plain(name) for name in names]
-    # Files of one run may differ, so the usual name serves where the own is absent.
-    spellings = mapped if any(name in mapped for name in plain) else usual
-    if not any(name in spellings for name in plain):
-        others = (name for name in _OTHER_NAMES.get(column, ()) if name in {*plain} - taken)
-        spellings = dict.fromkeys(islice(others, 1), False)
-    return [(at, spellings[name]) for at, name in enumerate(plain) if name in spellings]
+    ours = [column, f"{column}_ms"] if column in _TIMES else [column]
+    barred = {*map(_plain, settings.columns.values()), *(() if is_of_a_run(names) else _IF_NAMED)}
+    # Files of one run may differ, so the usual name serves where the user's is absent.
+    choices: list[dict[str, str]] = [
+        {_plain(own): name for name, own in settings.columns.items() if name in ours},
+        {name: name for name in ours if name not in barred},
+        *({name: column} for name in _OTHER_NAMES.get(column, ()) if name not in barred),
+    ]
+    for spellings in choices:
+        if found := [(own, spellings[_plain(own)]) for own in names if _plain(own) in spellings]:
+            return found
+    return []
 
 
 @lru_cache(maxsize=1024)  # each of our columns is looked for among all the names
@@ -137,7 +129,7 @@ def _plain(name: str) -> str:
 class Cells:
     """Rows under our column names, with `row`; from text also `fault` and `record`.
 
-    From a workbook, `spoilt 3` and its like say why the cell at that position has no value.
+    From a workbook, `spoilt cost` and its like say why that cell has no value.
     """
 
     source: str
@@ -147,25 +139,9 @@ class Cells:
     unused: dict[str, pl.Series] = field(default_factory=dict)
     """The first cells of the other columns, by name."""
 
-    def renamed(self, names: dict[str, str]) -> "Cells":
-        """With other names of ours. Messages keep the file's own."""
-        header = self.header._replace(
-            positions={names.get(c, c): at for c, at in self.header.positions.items()},
-            in_ms=frozenset(names.get(column, column) for column in self.header.in_ms),
-        )
-        return replace(self, frame=self.frame.rename(names), header=header)
 
-
-def frame_cells(frame: pl.DataFrame, header: Header, source: str, first_row: int = 1) -> Cells:
+def frame_cells(frame: pl.DataFrame, header: Header, source: str, first_row: int = 0) -> Cells:
     # In one chunk, like each column that is added later; Polars would copy all to align them.
-    columns = {column: frame[header.own_name(column)].rechunk() for column in header.positions}
+    columns = {column: frame[own].rechunk() for column, own in header.own.items()}
     row = np.arange(first_row, first_row + len(frame))
     return Cells(source, frame_of(row=row, **columns), header)
-
-
-def unused_sample(frame: pl.DataFrame | pl.LazyFrame, header: Header) -> dict[str, pl.Series]:
-    """Of those that could hold dates."""
-    schema = frame.collect_schema()
-    names = [n for n in header.unused if schema.get(n) in (pl.String, pl.Date, pl.Datetime)]
-    columns = [pl.nth(schema.names().index(name)) for name in names]
-    return frame.lazy().select(columns).head(SAMPLE_ROWS).collect().to_dict()

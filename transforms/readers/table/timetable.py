@@ -35,7 +35,7 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
 
 def read_frame(frame: pl.DataFrame, settings: Settings) -> Schedule:
     source = "the frame"
-    cells = frame_cells(frame, CALLS.match(frame.columns, settings, source), source, first_row=0)
+    cells = frame_cells(frame, CALLS.match(frame.columns, settings, source), source)
     return as_schedule(read_table([cells], source, settings, Remarks()), settings)
 
 
