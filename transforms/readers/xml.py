@@ -3,16 +3,18 @@
 import re
 import sys
 import unicodedata
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import suppress
 from datetime import date
 from typing import Any, TypeAlias, TypeVar
 
+import polars as pl
 from lxml import etree
 from railcliques.transforms.core.durations import parse_clock
 from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.readers.archives import Member
 from railcliques.transforms.readers.text import glimpse
+from railcliques.transforms.timetable.schedule import FAULTS, Faults
 
 Element: TypeAlias = etree._Element
 _Value = TypeVar("_Value")
@@ -33,11 +35,18 @@ _SAFE: dict[str, Any] = {
 }
 
 
-class Stated:
-    """What one element says. Files may repeat it, so two that say the same are equal."""
+class FaultError(Exception):
+    """An element is bad, and spoils the trains that need it."""
 
-    def __eq__(self, other: object) -> bool:
-        return self is other or (isinstance(other, Stated) and vars(self) == vars(other))
+    def __init__(self, file: str, row: int | None, tag: str, own_id: str | None, reason: str):
+        remedy = "" if ";" in reason else "; correct it"
+        super().__init__(file, row, f"<{tag}>", own_id, reason + remedy)
+
+
+def as_faults(errors: Iterable[tuple[str | None, FaultError]]) -> Faults:
+    """Each comes after the trip that it spoils, if any."""
+    rows = [(trip, *error.args, None, None, None) for trip, error in errors]
+    return pl.DataFrame(rows, FAULTS, orient="row")
 
 
 class _LocalNames(dict[object, str]):
@@ -87,19 +96,15 @@ def root_of(member: Member) -> Element | None:
     """The root element with its attributes alone; None for what does not begin like XML."""
     if not glimpse(member).lstrip().startswith("<"):
         return None
-    root = _root_in(member.head())
-    return _root_in(member.head(_MAX_PROLOG_BYTES)) if root is None else root
-
-
-def _root_in(head: bytes) -> Element | None:
     parser = etree.XMLPullParser(["start"], **_SAFE)
-    for at in range(0, len(head), 1024):
-        with suppress(etree.XMLSyntaxError):  # `elements` says more
-            parser.feed(head[at : at + 1024])
-        for _, root in parser.read_events():
-            return root
-        if parser.feed_error_log.filter_from_fatals():
-            break
+    with member.open() as stream:
+        while stream.tell() < _MAX_PROLOG_BYTES and (piece := stream.read(1024)):
+            with suppress(etree.XMLSyntaxError):  # `elements` says more
+                parser.feed(piece)
+            for _, root in parser.read_events():
+                return root
+            if parser.feed_error_log.filter_from_fatals():
+                break
     return None
 
 
@@ -131,8 +136,12 @@ def elements(
     It is valid until the next one. All that has ended gets a `last_look` before it is dropped, by
     itself or inside another.
     """
-    root_name = _checked_root_name(member)
-    tags = [f"{{*}}{name}" for name in (root_name, *names)]
+    if (head := root_of(member)) is None:
+        raise InputError(f"{member}, row 1: not whole XML at its start. Copy or export it again.")
+    declarations = head.getroottree().docinfo.internalDTD
+    if declarations is not None and declarations.entities():
+        raise InputError(f"{member}: declares XML entities, which are not read. Remove them.")
+    tags = [f"{{*}}{name}" for name in (local_name(head), *names)]
     # The indents stay, since libxml2 takes line numbers past 65,535 from them.
     parser = etree.XMLPullParser(["start", "end"], tag=tags, **_SAFE)
     root, held, held_bytes = None, None, 0
@@ -146,10 +155,8 @@ def elements(
                         yield element
                 if root is None:
                     continue
-                *holders, still_open = _way_to_newest(root, names)
-                _let_go(holders, last_look)
-                held_bytes = held_bytes + _FEED_BYTES if still_open is held else 0
-                held = still_open
+                still_open = _let_go(root, names, last_look)
+                held, held_bytes = still_open, held_bytes + _FEED_BYTES if still_open is held else 0
                 if held_bytes > MAX_ELEMENT_BYTES:
                     raise InputError(
                         f"{member}, row {still_open.sourceline}: an element is "
@@ -164,26 +171,14 @@ def elements(
         ) from None
 
 
-def _checked_root_name(member: Member) -> str:
-    if (root := root_of(member)) is None:
-        raise InputError(f"{member}, row 1: not whole XML at its start. Copy or export it again.")
-    declarations = root.getroottree().docinfo.internalDTD
-    if declarations is not None and declarations.entities():
-        raise InputError(f"{member}: declares XML entities, which are not read. Remove them.")
-    return local_name(root)
-
-
-def _way_to_newest(root: Element, wanted: Collection[str]) -> list[Element]:
-    """The elements that may still be open, from the root down to the first that is wanted."""
-    way = [root]
-    while len(way[-1]) and (way[-1] is root or local_name(way[-1]) not in wanted):
-        way.append(way[-1][-1])
-    return way
-
-
-def _let_go(holders: list[Element], last_look: Callable[[Element], None]) -> None:
-    """Drop all their children but the newest."""
-    for holder in holders:
+def _let_go(
+    root: Element, wanted: Collection[str], last_look: Callable[[Element], None]
+) -> Element:
+    """Drop all that has ended, down to the first wanted element that may be open. Return that."""
+    holder = root
+    while len(holder) and (holder is root or local_name(holder) not in wanted):
         for ended in holder[:-1]:
             last_look(ended)
         del holder[:-1]
+        holder = holder[0]
+    return holder

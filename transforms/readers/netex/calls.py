@@ -6,11 +6,10 @@ from dataclasses import replace
 from itertools import chain
 
 from railcliques.transforms.core.durations import DAY_MS, UNIT_MS
-from railcliques.transforms.readers.netex.dataset import Dataset, FaultError, grouped
-from railcliques.transforms.readers.netex.journeys import Journey, Passing
-from railcliques.transforms.readers.netex.patterns import Pattern, Point, Subject, visit
+from railcliques.transforms.readers.netex.dataset import Dataset, fault, grouped
+from railcliques.transforms.readers.netex.elements import Time
+from railcliques.transforms.readers.netex.journeys import Journey, Passing, Pattern, Point, Subject
 from railcliques.transforms.readers.netex.records import Record
-from railcliques.transforms.readers.netex.values import Time
 from railcliques.transforms.timetable.schedule import MAX_JOURNEYS_OF_A_FREQUENCY
 
 
@@ -36,11 +35,11 @@ class Timer:
         else:
             calls = list(self._by_run_times(journey, self._pattern(journey)))
         if not calls or not all(call.stop for call in calls):
-            raise FaultError(journey, "each of its points needs a stop point; add them")
+            raise fault(journey, "each of its points needs a stop point; add them")
         for end in (calls[0], calls[-1]):
             if end.leaves is None:
                 reason = "a journey's first and last stop need a time; add it"
-                raise FaultError(journey, reason, end.row)
+                raise fault(journey, reason, end.row)
         first, stated = calls[0].leaves or Time(0), journey.departure
         if stated and not journey.tag.startswith("Template") and (stated.ms - first.ms) % DAY_MS:
             self._data.pass_over("a <DepartureTime> that differs from the first call's", journey)
@@ -54,7 +53,7 @@ class Timer:
     def _pattern(self, journey: Journey) -> Pattern:
         """With the points of its timing pattern, if the journey's times need those."""
         if journey.JourneyPatternRef is None:
-            raise FaultError(journey, "it has neither calls nor a journey pattern; add one")
+            raise fault(journey, "it has neither calls nor a journey pattern; add one")
         table = self._data.patterns
         pattern = table.need(self._data.pattern_id(journey), journey)
         own = {None, *(point.ids[0] for point in pattern.points)}
@@ -67,7 +66,7 @@ class Timer:
     def _by_run_times(self, journey: Journey, pattern: Pattern) -> Iterator[Passing]:
         """A journey's own run and wait times win over its type's, and those over its pattern's."""
         if journey.departure is None or not pattern.points:
-            raise FaultError(journey, "it has no passing times, calls or departure time; add them")
+            raise fault(journey, "it has no passing times, calls or departure time; add them")
         demand, points = journey.TimeDemandTypeRef or pattern.TimeDemandTypeRef, pattern.points
         of_type = self._data.demand_types.need(demand, journey).timings if demand else {}
 
@@ -79,7 +78,7 @@ class Timer:
         def wait_ms(at: int) -> int:
             """A stop point's wait is for trains that run through; a visit's holds anywhere."""
             of_stop = [points[at].stop or ""] if 0 < at < len(points) - 1 else []
-            return length_ms(*map(visit, points[at].ids), *of_stop) or 0
+            return length_ms(*(("visit", own) for own in points[at].ids), *of_stop) or 0
 
         def next_timed(at: int) -> tuple[int, int]:
             """The position that a run time leads to, maybe past some stops; and that time."""
@@ -91,7 +90,7 @@ class Timer:
                     self._data.needed.add(link)
                     end = self._link_ends.get(link)
                     return at + 1 + (stops.index(end) if end in stops else 0), run_ms
-            raise FaultError(
+            raise fault(
                 journey, f"no run time leads from {points[at].stop!r} to {stops[0]!r}; add it"
             )
 
@@ -135,7 +134,7 @@ class Timer:
                 range(first_ms + (at - first_ms) % hour_ms, stop_ms, hour_ms) for at in minutes
             ]
         if (count := sum(map(len, starts))) > (limit := MAX_JOURNEYS_OF_A_FREQUENCY):
-            raise FaultError(journey, f"a frequency makes {count:,} runs, more than {limit:,}")
+            raise fault(journey, f"a frequency makes {count:,} runs, more than {limit:,}")
         return (Time(at, offset_ms) for at in chain(*starts))
 
 
@@ -170,7 +169,7 @@ def _along(pattern: Pattern, journey: Journey) -> list[Passing]:
         if not (is_second_quay and before and before.point == passing.point is not None):
             if not positions[passing.point]:
                 reason = f"its pattern has no point {passing.point!r}, or that has two times"
-                raise FaultError(journey, reason, passing.row)
+                raise fault(journey, reason, passing.row)
             at = positions[passing.point].popleft()
         timed[at].append(before := passing)
     # A journey may serve a part of its pattern, and leave out times in between.

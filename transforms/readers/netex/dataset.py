@@ -1,33 +1,43 @@
-"""What the files of a NeTEx export hold, by id."""
+"""What the files of a NeTEx export hold, by id. They are streamed, and only that is kept."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Iterator
-from functools import cached_property
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property, partial
 from itertools import chain
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
-from railcliques.transforms.readers.netex import elements
-from railcliques.transforms.readers.netex.journeys import Journey
-from railcliques.transforms.readers.netex.patterns import Pattern
-from railcliques.transforms.readers.netex.records import ABSENT, Note, Record, content
+from railcliques.transforms.readers import xml
+from railcliques.transforms.readers.archives import Member
+from railcliques.transforms.readers.netex import elements, harmless
+from railcliques.transforms.readers.netex.apart import done_ahead
+from railcliques.transforms.readers.netex.journeys import Journey, Pattern
+from railcliques.transforms.readers.netex.records import (
+    ABSENT,
+    NEVER,
+    Frame,
+    Note,
+    Record,
+    content,
+    fill,
+    is_withdrawn,
+)
+from railcliques.transforms.readers.xml import Element, FaultError, local_name
 
 _Record = TypeVar("_Record", bound=Record)
 _Value = TypeVar("_Value")
 _BY_VERSION = f"{elements.JOURNEYS} {elements.PATTERNS}".split()
+_HOLDERS = (*elements.JOURNEYS.split(), "StopPlace")
 TWICE = "this id stands twice, with other content; remove one"
 
 
-class FaultError(Exception):
-    """An element is bad, and spoils the journeys that need it."""
-
-    def __init__(self, record: Record, reason: str, row: int | None = None) -> None:
-        remedy = "" if ";" in reason else "; correct it"
-        self.fault = record.file, row or record.row, f"<{record.tag}>", record.key, reason + remedy
+def fault(record: Record, reason: str, row: int | None = None) -> FaultError:
+    return FaultError(record.file, row or record.row, record.tag, record.key, reason)
 
 
 def undefined(own_id: str, user: Record) -> FaultError:
     reason = f"{own_id!r} is referred to but not defined; add it, or the file that holds it"
-    return FaultError(user, reason)
+    return fault(user, reason)
 
 
 class Table(Generic[_Record]):
@@ -56,11 +66,10 @@ class Table(Generic[_Record]):
             record.key = versioned(record.key, record.version)  # each has its own validity
             self.copies.setdefault(record.key, []).append(record)
         first = self.values.setdefault(record.key, record) if record.is_readable else record
-        is_at_odds = (
-            first is not record and not self._may_differ and content(first) != content(record)
-        )
-        if record.fault or is_at_odds:
-            error = FaultError(record, record.fault or TWICE)
+        if first is not record and not self._may_differ and content(first) != content(record):
+            record.fault = record.fault or TWICE
+        if record.fault:
+            error = fault(record, record.fault)
             self.errors.setdefault(record if self._may_differ else record.key, error)
 
     def of(self, key: str | None) -> list[_Record]:
@@ -69,6 +78,10 @@ class Table(Generic[_Record]):
 
     def last(self, key: str | None) -> Record:
         return self.of(key)[-1] if key in self else ABSENT
+
+    def lacks(self, named: Iterable[tuple[Record, str | None]]) -> list[tuple[str, FaultError]]:
+        """Those of the ids that it has not, each with the fault of the element that names it."""
+        return [(key, undefined(key, user)) for user, key in named if key and key not in self]
 
     def need(self, key: str, user: Record) -> _Record:
         self.asked.add(key)
@@ -110,7 +123,7 @@ class Dataset:
         self.tables = {tag: table for table in vars(self).values() for tag in table.tags}
         self.stray_errors: list[FaultError] = []
         """Those that no table keeps."""
-        self.leftovers: dict[tuple[Record, Note], None] = {}
+        self.leftovers: list[tuple[Record, Note]] = []
         """Each with the kept element that it lies in."""
         self.needed: set[str] = set()
         """The ids of what rail journeys use, beside those that the tables were asked for."""
@@ -120,12 +133,12 @@ class Dataset:
         if table is not None and record.key:
             table.add(record)
         elif record.fault:
-            self.stray_errors.append(FaultError(record, record.fault))
+            self.stray_errors.append(fault(record, record.fault))
         for note in record.notes:
-            self.leftovers[record, note] = None
+            self.leftovers.append((record, note))
 
     def pass_over(self, name: str, record: Record) -> None:
-        self.leftovers[record, Note(name, record.row)] = None
+        self.leftovers.append((record, Note(name, record.row)))
 
     def one_each(
         self, what: str, stated: Iterable[tuple[str, _Value, Record]]
@@ -142,11 +155,6 @@ class Dataset:
     def pattern_id(self, journey: Journey) -> str:
         own_id = versioned(journey.JourneyPatternRef, journey.pattern_version)
         return own_id if own_id in self.patterns else journey.JourneyPatternRef or ""
-
-    @cached_property
-    def assignments_of(self) -> dict[str | None, list[Record]]:
-        """By day type."""
-        return grouped((each.DayTypeRef, each) for each in self.assignments)
 
     @cached_property
     def block_members(self) -> dict[str, list[str]]:
@@ -171,3 +179,109 @@ def grouped(pairs: Iterable[tuple[str | None, _Value]]) -> dict[str | None, list
 
 def versioned(own_id: str, version: str | None) -> str:
     return f"{own_id}, version {version}"
+
+
+_KINDS = {tag: table.kind for tag, table in Dataset().tables.items()}
+_KEPT = {*_KINDS, "FrameDefaults", "DefaultMode", "FromDate", "ToDate"}
+_OF_FRAMES = _KEPT - _KINDS.keys() | {*elements.CONDITIONS.split()}
+
+
+def read_dataset(documents: Sequence[Member], modes: Collection[str], max_unpacked: int) -> Dataset:
+    data, read = Dataset(), partial(_read_file, modes, max_unpacked)
+    with done_ahead(read, documents) as read_apart:
+        for member, records in zip(documents, read_apart, strict=True):
+            for record in records or read(member):
+                data.add(record)
+    return data
+
+
+def _read_file(modes: Collection[str], max_unpacked: int, member: Member) -> list[Record]:
+    """The last record stands for all that lies in no kept element."""
+    file, records, outside = str(member), [], list[Note]()
+    frames = _Frames({None: Frame([], Record(), Record())})
+    unnamed = Counter[int | None]()  # by row
+
+    def last_look(ended: Element) -> None:
+        outside.extend(Note(*each) for each in harmless.outside(ended, _KEPT))
+
+    for element in xml.elements(member, _KEPT, max_unpacked, last_look):
+        frame, is_special = frames[element.getparent()], local_name(element) in _OF_FRAMES
+        record = _for_frame(element, frame) if is_special else _read(element, modes)
+        if record is None:
+            continue
+        record.file, record.frame = file, frame
+        if not (record.id or is_special):
+            unnamed[record.row] += 1
+            number = f", number {unnamed[record.row]}" if unnamed[record.row] > 1 else ""
+            record.key = f"{member.name}, row {record.row}{number}"
+        records.append(record)
+    return [*records, Record(file=file, is_of_a_frame=True, notes=outside)]
+
+
+def _read(element: Element, modes: Collection[str] = ()) -> Record:
+    tag, notes = local_name(element), list[Note]()
+    record: Record = _KINDS.get(tag, Record)(is_readable=False)
+    try:
+        fill(record, element, tag, notes).complete(element, notes)
+        # A journey with bad times keeps its days, so that it counts on those alone.
+        record.is_readable = True
+        if isinstance(record, Journey) and record.mode.vehicle not in (None, *modes):
+            notes.clear()
+        elif isinstance(record, Journey) and (record.has_times or record.timeDemandTypes):
+            record.take_times(fill(Record(), element, "times", notes), notes)
+        record.notes = notes or ()
+    except ValueError as error:
+        record.fault = str(error)
+    record.key, record.version = record.id, element.get("version")
+    if tag in ("Quay", "JourneyPart", "VehicleJourneyStopAssignment"):
+        holders = (each for each in element.iterancestors() if local_name(each) in _HOLDERS)
+        record.holder = next((each.get("id", "") for each in holders), None)
+    elif tag == "DayTypeAssignment" and (order := element.get("order", "")).isdecimal():
+        record.order = int(order)
+    return record
+
+
+class _Frames(dict[Any, Frame]):
+    """For any element: the innermost frame that it is, or lies in."""
+
+    def __missing__(self, element: Element) -> Frame:
+        frame = self[element.getparent()]
+        if _is_a_frame(element):
+            own = [NEVER] if is_withdrawn(element) else []
+            frame = self[element] = replace(
+                frame, conditions=[*frame.conditions, own], span=Record()
+            )
+            frame.is_withdrawn |= bool(own)
+        return frame
+
+
+def _for_frame(element: Element, frame: Frame) -> Record | None:
+    """A date, or a condition without an id, inside a kept element is read with that."""
+    tag, record = local_name(element), None
+    owner = next(e for e in element.iterancestors() if local_name(e) != "validityConditions")
+    if tag == "DefaultMode":
+        frame.mode = (element.text or "").strip()
+    elif tag in ("FromDate", "ToDate"):
+        try:
+            if local_name(owner) == "ServiceCalendar":
+                setattr(frame.span, tag, xml.value_of(tag, element.text or "", xml.parse_date))
+        except ValueError as error:
+            record = Record(row=element.sourceline, tag=tag, fault=str(error))
+    elif tag == "FrameDefaults":
+        record = _read(element)
+        record.is_of_a_frame, locale = True, record.DefaultLocale or ABSENT
+        record.TimeZone = locale.TimeZone
+        if locale.TimeZone or (locale.TimeZoneOffset and not frame.defaults.TimeZone):
+            frame.defaults = record
+    elif _is_a_frame(owner) or element.get("id"):
+        record = _read(element)
+        record.is_of_a_frame = _is_a_frame(owner)
+        if record.is_of_a_frame and record.is_readable:
+            frame.conditions[-1].append(record)
+        if record.id and record.ref:
+            record.fault = "it has both an id and a ref; remove one"
+    return record
+
+
+def _is_a_frame(element: Element) -> bool:
+    return local_name(element).endswith(("Frame", "ServiceCalendar"))

@@ -1,13 +1,16 @@
 """The days on which NeTEx's journeys, blocks and interchanges hold."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from datetime import date, datetime, time, timedelta
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from railcliques.transforms.readers.netex.dataset import TWICE, Dataset, FaultError, Table
+from railcliques.transforms.core.errors import first_few
+from railcliques.transforms.core.remarks import Remarks
+from railcliques.transforms.readers.netex.dataset import TWICE, Dataset, Table, fault, grouped
 from railcliques.transforms.readers.netex.records import Conditions, Frame, Record
+from railcliques.transforms.readers.xml import FaultError
 
 Days = frozenset[date]
 _LAST_MINUTE = time(23, 59)
@@ -28,16 +31,17 @@ class Calendar:
 
     def __init__(self, data: Dataset, days: Iterable[date], zone: ZoneInfo) -> None:
         self._data, self.days, self.zone = data, frozenset(days), zone
+        self._assignments = grouped((each.DayTypeRef, each) for each in data.assignments)
         self._of_day_types: dict[str, Days] = {}
         self._in_frames: dict[tuple[Frame, bool], Days] = {}
         self._valid: dict[Conditions, Days] = {}
         self._of_periods: dict[Record | str, Days] = {}
         self._agreeing: set[Record] = set()
         self.dates_seen: set[date] = set()
-        self.vague_day_types: dict[str, set[str]] = {}
+        self._vague_types: dict[str, set[str]] = {}
         """Each with the names of its properties that could not be heeded."""
-        self.empty_day_types: set[str] = set()
-        self.split_days: dict[date, Record] = {}
+        self._empty_types: set[str] = set()
+        self._split_days: dict[date, Record] = {}
         """Those in the course of which a condition begins or ends."""
 
     def stated(self, day_types: Sequence[str], conditions: Iterable[Record], user: Record) -> Days:
@@ -64,10 +68,15 @@ class Calendar:
 
     def of_any_version(self, table: Table[Any], own_id: str | None) -> Days:
         """When a line, route, pattern or period is valid."""
-        versions = table.of(own_id)
-        return (
-            _union(self.valid(each.validity, each) for each in versions) if versions else self.days
-        )
+        return self.of_any(table.of(own_id), lambda each: self.valid(each.validity, each))
+
+    def of_any(self, copies: Sequence[Record], days_of: Callable[[Record], Days]) -> Days:
+        """An element holds when any copy of it does, and an unknown one always."""
+        return _union(map(days_of, copies)) if copies else self.days
+
+    def of_tie(self, tie: Record) -> Days:
+        """When a block, couple, interchange or a journey's quay holds."""
+        return self.stated(tie.dayTypes, tie.conditions, tie) & self.within_frames(tie)
 
     def within_frames(self, user: Record, *, by_their_days: bool = False) -> Days:
         """What each frame around it allows: by its span, and maybe by the days that it names."""
@@ -79,14 +88,15 @@ class Calendar:
             self._in_frames[key] = self.days.intersection(*each)
         return self._in_frames[key]
 
-    def in_any_frame(self, table: Table[Any], own_id: str | None) -> Days:
-        return _union(map(self.within_frames, table.of(own_id))) if own_id in table else self.days
-
-    def of_tie(self, table: Table[Record], own_id: str) -> Days:
-        """When a block, couple or interchange holds."""
-        copies = table.of(own_id) if own_id in table.values else []
-        each = [self.stated(c.dayTypes, c.conditions, c) & self.within_frames(c) for c in copies]
-        return _union(each) if each else self.days
+    def span_of_frames(self, user: Record) -> tuple[date, date]:
+        """The first and the last day that all frames around it allow."""
+        first, last = date.min, date.max
+        for conditions in user.frame.conditions:
+            if ends := [
+                self.ends(c, user) for c in self.resolved(conditions, user) if c.IsAvailable
+            ]:
+                first, last = max(first, min(ends)[0]), min(last, max(end for _, end in ends))
+        return first, last
 
     def bounds(self, conditions: Iterable[Record], user: Record) -> Days:
         """Leaves out the days that they name. Several that do are a store to refer to."""
@@ -114,7 +124,7 @@ class Calendar:
         if (record := table.need(own_id, user)) not in self._agreeing:
             for other in table.of(own_id)[1:]:
                 if self.ends(other, user) != self.ends(record, user):
-                    raise FaultError(other, TWICE)
+                    raise fault(other, TWICE)
             self._agreeing.add(record)
         return record
 
@@ -147,6 +157,29 @@ class Calendar:
             last = first + min(timedelta(len(period.ValidDayBits) - 1), date.max - first)
         return first, last or date.max
 
+    def warn(self, source: str, own_days: Iterable[date], remarks: Remarks) -> None:
+        if empty := sorted(self._empty_types):
+            remarks.warn(
+                "missing_input",
+                f"{source}: nothing gives a day to the day types {first_few(empty, 3)}. If their "
+                "journeys run, a file of the export is missing.",
+            )
+        if vague := self._vague_types:
+            names = ", ".join(f"<{name}>" for name in sorted(set[str]().union(*vague.values())))
+            types = first_few(sorted(vague), 3)
+            remarks.warn(
+                "doubtful_days",
+                f"{source}: these day types depend on {names}, whose dates the export does not "
+                f"give, so their journeys may stand on too many days: {types}.",
+            )
+        for day in sorted(self._split_days.keys() & own_days):
+            user = self._split_days[day]
+            remarks.warn(
+                "doubtful_days",
+                f"{user.file}, row {user.row}: a <FromDate> or <ToDate> that bears on this "
+                f"<{user.tag}> lies in the course of {day}. All of that day counts.",
+            )
+
     def _as_meant(self, moment: datetime) -> datetime:
         """23:00Z may be the local midnight; 00:00Z means its date, whatever the zone."""
         if moment.tzinfo is None or _is_an_end_of_a_day(moment) or not 1 < moment.year < 9999:
@@ -158,7 +191,7 @@ class Calendar:
         days = frozenset(day for day in self.days if first <= day <= last)
         for end in (condition.FromDate, condition.ToDate):
             if isinstance(end, datetime) and not _is_an_end_of_a_day(local := self._as_meant(end)):
-                self.split_days.setdefault(local.date(), user)
+                self._split_days.setdefault(local.date(), user)
         if condition.ValidDayBits:
             days = self.of_period(condition, user)
         if condition.dayTypes:
@@ -185,10 +218,10 @@ class Calendar:
             in_frames = (self.within_frames(c) & self.bounds([c.frame.span], c) for c in copies)
             given, goes_by_properties = _fitting(_union(in_frames), day_type), True
         elif given is None:
-            self.empty_day_types.add(own_id)
+            self._empty_types.add(own_id)
         for name, idle in _WITHOUT_DATES.items() if goes_by_properties else ():
             if any(getattr(each, name) not in (None, idle) for each in day_type.properties):
-                self.vague_day_types.setdefault(own_id, set()).add(name)
+                self._vague_types.setdefault(own_id, set()).add(name)
         stated = (c for copy in copies for c in self.resolved(copy.conditions, user))
         bounds = [Record(**vars(condition) | {"dayTypes": ()}) for condition in stated]
         return self.stated((), bounds, user) & ((given or frozenset()) - taken)
@@ -202,9 +235,9 @@ class Calendar:
         given: Days | None = None
         has_plain_period = False
         given_at, taken_at = defaultdict[date, float](float), dict[date, float]()
-        for assignment in self._data.assignments_of[day_type.key]:
-            if error := self._data.assignments.errors.get(assignment):
-                raise error.with_traceback(None)
+        for assignment in self._assignments[day_type.key]:
+            if assignment.fault:
+                raise fault(assignment, assignment.fault)
             if assignment.Date and assignment.OperatingPeriodRef:
                 self._data.pass_over("a period or operating day beside a <Date>", assignment)
             named = None if assignment.Date else assignment.OperatingPeriodRef

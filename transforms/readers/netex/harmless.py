@@ -8,7 +8,7 @@ from functools import lru_cache
 
 from railcliques.transforms.readers.xml import Element, local_name
 
-_READ_APART = ("VehicleJourneyStopAssignment", "ServiceJourneyInterchange", "JourneyMeeting")
+_READ_APART = {"VehicleJourneyStopAssignment", "ServiceJourneyInterchange", "JourneyMeeting"}
 
 _TEXTS_AND_CODES = """
     Name ShortName NameSuffix Label Description Note Url Image Extensions keyList alternativeTexts
@@ -45,7 +45,6 @@ _STOCK_AND_STAFF = """
     TransportOrganisationRef
 """
 _ANYWHERE = (_TEXTS_AND_CODES, _FOR_PASSENGERS, _ON_DEMAND, _GEOMETRY, _STOCK_AND_STAFF)
-_PREFIXES = ("TypeOf", "External")
 
 _OF_A_POINT = "TimingPointStatus IsWaitPoint AllowedForWaitTime PointNumber VisitNumber"
 _OF_A_SITE = """
@@ -164,45 +163,37 @@ def inside(parent: str, name: str) -> bool:
     return _is_a_label(name) or name in " ".join([*_ANYWHERE, *own]).split()
 
 
-def is_lost(member: str) -> bool:
-    """Whether it stands in a container as a reference that is not followed."""
-    return member.endswith("Ref") and not member.endswith(("GroupRef", "BlockPartRef"))
-
-
 def can_matter(element: Element, name: str) -> bool:
-    """Whether its children of this name do."""
-    children = (child for child in element if local_name(child) == name)
-    return not (inside(local_name(element), name) or all(map(_adds_nothing, children)))
+    """Whether its children of this name do: not if they are empty, or list what is read apart."""
+    children = [child for child in element if local_name(child) == name]
+    listed = {local_name(each).removesuffix("Ref") for child in children for each in child}
+    is_filled = any(child.get("ref") or (child.text or "").strip() for child in children)
+    return (is_filled or not listed <= _READ_APART) and not inside(local_name(element), name)
 
 
 def outside(element: Element, kept: Collection[str]) -> Iterator[tuple[str, int | None]]:
     """What can matter in or below an element and lies in none of the `kept` names, with its row."""
-    name = local_name(element)
-    if _is_looked_into(name):
-        if element.get("modification") == "delta":
-            yield f'modification="delta" of <{name}>', element.sourceline
-        for child in element:
-            yield from outside(child, kept)
-    elif not (name in kept or name in _HARMLESS_IN_FRAMES or _is_a_label(name)):
+    name, around = local_name(element), element.iterancestors()
+    if name in kept or _is_idle(name) or not all(map(_is_looked_into, [*around][:-1])):
+        return
+    if not _is_looked_into(element):
         yield f"<{name}>", element.sourceline
-
-
-def lies_in_view(element: Element) -> bool:
-    """Whether it lies in nothing but frames and collections that can matter."""
-    return all(map(_is_looked_into, map(local_name, [*element.iterancestors()][:-1])))
+    elif element.get("modification") == "delta":
+        yield f'modification="delta" of <{name}>', element.sourceline
+    for child in element:
+        yield from outside(child, kept)
 
 
 def _is_a_label(name: str) -> bool:
-    return name.startswith(_PREFIXES) or name.endswith("FrameRef")
+    return name.startswith(("TypeOf", "External")) or name.endswith("FrameRef")
 
 
-@lru_cache(4096)
-def _is_looked_into(name: str) -> bool:
+def _is_idle(name: str) -> bool:
+    return name in _HARMLESS_IN_FRAMES or _is_a_label(name)
+
+
+def _is_looked_into(element: Element) -> bool:
+    """Whether it is a frame or a collection, and can matter."""
+    name = local_name(element)
     is_a_holder = name[0].islower() or name.endswith("Frame") or name == "ServiceCalendar"
-    return is_a_holder and name not in _HARMLESS_IN_FRAMES and not _is_a_label(name)
-
-
-def _adds_nothing(element: Element) -> bool:
-    """Whether it is empty, or lists only what says by itself to whom it belongs."""
-    is_blank = not (element.attrib.get("ref") or (element.text or "").strip())
-    return is_blank and all(local_name(each).removesuffix("Ref") in _READ_APART for each in element)
+    return is_a_holder and not _is_idle(name)

@@ -10,12 +10,14 @@ import polars as pl
 from railcliques.transforms.core.durations import DAY_MS, UNIT_MS
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.links.blocks import turns_in_blocks
-from railcliques.transforms.readers.netex.dataset import Dataset, FaultError, Table, grouped
+from railcliques.transforms.readers.netex.dataset import Dataset, Table, fault, grouped
 from railcliques.transforms.readers.netex.days import Calendar
+from railcliques.transforms.readers.netex.elements import Time, on_day
 from railcliques.transforms.readers.netex.records import ABSENT, Record
 from railcliques.transforms.readers.netex.stops import Stops
 from railcliques.transforms.readers.netex.trips import Trip, Trips
-from railcliques.transforms.readers.netex.values import Time, on_day
+from railcliques.transforms.readers.xml import FaultError, as_faults
+from railcliques.transforms.timetable.faults import pass_over
 from railcliques.transforms.timetable.schedule import CONNECTION, COUPLED, LINKS, SAME_VEHICLE
 
 _EARLY_BY_MS = {CONNECTION: 3 * UNIT_MS["h"], SAME_VEHICLE: UNIT_MS["h"]}
@@ -74,12 +76,24 @@ class Linker:
     ) -> pl.DataFrame:
         rows = [*self._interchanges(own_days, remarks), *self._couplings()]
         turns = turns_in_blocks(workings, self._calls, own_days, source, remarks)
+        pass_over(as_faults(self._loose_ends()), "links may be missing", remarks)
         return pl.concat([pl.DataFrame(rows, LINKS, orient="row"), turns])
+
+    def _loose_ends(self) -> Iterator[tuple[str, FaultError]]:
+        """References to a journey or a part that the export lacks."""
+        data, blocks = self._data, self._data.blocks.values.values()
+        journeys = [(block, own_id) for block in blocks for own_id in data.block_members[block.key]]
+        journeys += [(part, part.ParentJourneyRef) for part in data.parts]
+        for change in filter(_tie_of, data.interchanges):
+            journeys += [(change, change.FromJourneyRef), (change, change.ToJourneyRef)]
+        parts = [(b, part) for b in blocks for each in b.blockParts for part in each.journeyParts]
+        parts += [(part, part.MainPartRef) for part in data.parts]
+        return chain(data.journeys.lacks(journeys), data.parts.lacks(parts))
 
     def _interchanges(self, own_days: list[date], remarks: Remarks) -> Iterator[_Link]:
         table = self._data.interchanges
         for own_id, change in table.values.items():
-            tie = tie_of(change)
+            tie = _tie_of(change)
             for day, trip in self._tied_runs(change.FromJourneyRef, table, own_id):
                 if tie and (link := self._link(change, tie, trip, day)):
                     yield link
@@ -107,7 +121,7 @@ class Linker:
             members[own_id] |= {*filter(None, (couple.MainPartRef, *couple.journeyParts))}
             for lost in (part for part in members[own_id] if part not in self._data.parts):
                 reason = f"{lost!r} is referred to but not defined; add it"
-                self._data.stray_errors.append(FaultError(couple, reason))
+                self._data.stray_errors.append(fault(couple, reason))
         for own_id, part in self._data.parts.values.items():
             if part.JourneyPartCoupleRef:
                 members[part.JourneyPartCoupleRef].add(own_id)
@@ -150,7 +164,8 @@ class Linker:
         """A journey's on the days of this tie. If those cannot be read, the journey is spoilt."""
         runs = self._running[journey]
         try:
-            days = self._days_of(table, own_id)
+            copies = table.of(own_id) if own_id in table.values else []
+            days = self._calendar.of_any(copies, self._days_of)
         except FaultError as error:
             for trip in runs.values():
                 trip.errors.append(error)
@@ -213,7 +228,7 @@ class Linker:
         return {trip: list(zip(*times, strict=True)) for trip, *times in by_trip.rows()}
 
 
-def tie_of(change: Record) -> str | None:
+def _tie_of(change: Record) -> str | None:
     """What an interchange promises. At a meeting, trains join, split or run on as another."""
     runs_on = change.tag == "JourneyMeeting" and change.Reason in (None, "joining", "splitting")
     # Where a train divides, passengers may have to leave their seats for another portion.

@@ -3,15 +3,16 @@
 import os
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
+from contextlib import suppress
 from datetime import date
-from itertools import pairwise
+from itertools import chain, pairwise
 from pathlib import Path
 
 import polars as pl
 from railcliques.transforms.core import schemas
 from railcliques.transforms.core.durations import DAY_MS
-from railcliques.transforms.core.errors import InputError, first_few
+from railcliques.transforms.core.errors import InputError, counted, first_few
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.schemas import schema_of
 from railcliques.transforms.core.settings import Settings
@@ -19,19 +20,18 @@ from railcliques.transforms.readers import xml
 from railcliques.transforms.readers.archives import Member, is_zip, members
 from railcliques.transforms.readers.format import Export, Format, Found, stem_of
 from railcliques.transforms.readers.netex.clocks import Clocks, export_zone
-from railcliques.transforms.readers.netex.dataset import Dataset, FaultError
+from railcliques.transforms.readers.netex.dataset import Dataset, read_dataset
 from railcliques.transforms.readers.netex.days import Calendar
-from railcliques.transforms.readers.netex.doubts import faults_of, warn_of_doubts
+from railcliques.transforms.readers.netex.elements import Time
+from railcliques.transforms.readers.netex.journeys import mode_of
 from railcliques.transforms.readers.netex.linker import Linker
-from railcliques.transforms.readers.netex.patterns import mode_of
-from railcliques.transforms.readers.netex.running import Running
-from railcliques.transforms.readers.netex.stops import Stops
-from railcliques.transforms.readers.netex.streaming import read_dataset
-from railcliques.transforms.readers.netex.trips import SKIPPED, Trip, Trips
-from railcliques.transforms.readers.netex.values import Time
+from railcliques.transforms.readers.netex.stops import Stops, journey_of
+from railcliques.transforms.readers.netex.trips import LAPSED, NO_DAY, Trips
 from railcliques.transforms.readers.times import backward_times, known_zone, past_midnight
+from railcliques.transforms.readers.unread import Unread
 from railcliques.transforms.timetable import schedule
 from railcliques.transforms.timetable.batching import in_batches
+from railcliques.transforms.timetable.faults import of_unknown_trains
 from railcliques.transforms.timetable.schedule import Schedule, days_around, service_days
 
 RAIL_MODES = ("rail", "intercityRail", "urbanRail", "metro", "tram")
@@ -43,6 +43,8 @@ _JOURNEY = (
 )
 _STATION = rb"[<:]StopPlace\s"
 _OF_A_TIMETABLE = rb"[<:](?:ScheduledStopPoint|DayType|Line|OperatingDay)\s"
+_OF_ALL_JOURNEYS = ("Assignment", "Block", "Couple", "Interchange", "Meeting")
+"""How the names of the elements end that count without a rail journey asking for them."""
 
 
 def _is_document(member: Member) -> bool:
@@ -106,15 +108,13 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
             "Supply a rail export, or choose modes with --modes.",
             settings=["modes"],
         )
-    clocks = trips.set_clocks(export_zone(data, settings, source, remarks), own_days[0])
-    calendar = Calendar(data, days_around(settings, _farthest_ms(trips)), clocks.zone)
-    validity = _validity(trips, data, calendar)
-    Running(trips, data, calendar, validity or (date.min, date.max)).put_on_days(own_days)
+    zone = export_zone(data, settings, source, remarks)
+    clocks = Clocks(trips, zone, own_days)
+    calendar = Calendar(data, days_around(settings, _farthest_ms(trips)), zone)
+    trips.put_on_days(calendar, own_days)
     _refuse_too_many_calls(trips, settings)
-    journeys = pl.DataFrame(
-        list(_journeys(trips, clocks, own_days)), schedule.JOURNEYS, orient="row"
-    )
-    stops = Stops(data, Calendar(data, calendar.days, clocks.zone), own_days[0])
+    journeys = pl.DataFrame([*clocks.journeys(source, remarks)], schedule.JOURNEYS, orient="row")
+    stops = Stops(data, Calendar(data, calendar.days, zone), own_days[0])
     calls = past_midnight(_calls(trips, stops))
     dated_tracks = list(stops.dated_tracks(trips.by_id.values(), calendar))
 
@@ -127,15 +127,21 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
     span = (min(calendar.dates_seen), max(calendar.dates_seen)) if calendar.dates_seen else None
 
     stops.warn(source, remarks)
-    clocks.warn(source, remarks)
-    warn_of_doubts(data, trips, calendar, own_days, source, remarks)
-    remarks.add(Remarks(left_out=trips.left_out))
-    faults = [faults_of(trips, data, calendar, own_days, remarks)]
+    calendar.warn(source, own_days, remarks)
+    _warn_of_trips(trips, data, calendar, own_days, source, remarks)
+    _warn_of_leftovers(data, calendar, own_days, remarks)
+    faults = [_faults(trips, data, calendar, own_days)]
     faults.append(backward_times(calls, pl.col("file"), pl.lit(None)))
+    roster = [
+        (trip.id, *trip.run_at(start.ms), trip.number)
+        for trip in trips.by_id.values()
+        for start in trip.starts or [Time(0)]
+        if settings.names_trains
+    ]
     places = pl.DataFrame([*stops.places()], dict.fromkeys(schemas.PLACES, pl.String), orient="row")
     return Schedule(
         source,
-        clocks.zone.key,
+        zone.key,
         "by the first call's clock",
         span,
         in_batches(calls.drop("file", "row"), "trip"),
@@ -144,12 +150,10 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
         remarks,
         " If its quays lie in a register of stations, give that as a further input.",
         faults=pl.concat(faults),
-        validity=validity,
+        validity=trips.validity,
         dated_tracks=pl.DataFrame(dated_tracks, schedule.DATED_TRACKS, orient="row"),
         places=places.cast(schemas.PLACES, strict=False),
-        roster=pl.DataFrame(
-            [*_roster(trips)] if settings.names_trains else [], schedule.ROSTER, orient="row"
-        ),
+        roster=pl.DataFrame(roster, schedule.ROSTER, orient="row"),
     )
 
 
@@ -185,36 +189,15 @@ def _calls(trips: Trips, stops: Stops) -> pl.DataFrame:
     return pl.DataFrame(columns, _CALLS)
 
 
-def _journeys(trips: Trips, clocks: Clocks, own_days: list[date]) -> Iterator[tuple[object, ...]]:
-    """A run whose start the clocks skip does not take place, as the European profile says."""
-    for trip in trips.by_id.values():
-        labels = trip.number, None, trip.route, trip.operator, trip.mode, trip.own_number
-        for day, start, utc_offset_ms in [*trips.runs_of(trip, clocks)]:
-            if utc_offset_ms is None:
-                trips.left_out[SKIPPED] += day in own_days
-                if not trip.starts:
-                    del trip.days[day]
-            else:
-                name, offset_ms = trip.run_at(start)
-                yield trip.id, name, day, offset_ms, utc_offset_ms, *labels
-
-
-def _roster(trips: Trips) -> Iterator[tuple[object, ...]]:
-    for trip in trips.by_id.values():
-        for start in trip.starts or [Time(0)]:
-            yield trip.id, *trip.run_at(start), trip.number
-
-
 def _farthest_ms(trips: Trips) -> int:
     """How far from the start of its operating day any run can be."""
-
-    def reach_ms(trip: Trip) -> int:
+    reaches_ms = []
+    for trip in trips.by_id.values():
         times = [time.ms for call in trip.calls if (time := call.leaves)] or [0]
         midnights = sum(later < earlier - DAY_MS // 2 for earlier, later in pairwise(times))
         latest_start_ms = max((abs(start.ms) for start in trip.starts), default=0)
-        return max(map(abs, times)) + midnights * DAY_MS + latest_start_ms
-
-    return max(map(reach_ms, trips.by_id.values()))
+        reaches_ms.append(max(map(abs, times)) + midnights * DAY_MS + latest_start_ms)
+    return max(reaches_ms)
 
 
 def _refuse_too_many_calls(trips: Trips, settings: Settings) -> None:
@@ -232,22 +215,68 @@ def _refuse_too_many_calls(trips: Trips, settings: Settings) -> None:
             )
 
 
-def _validity(trips: Trips, data: Dataset, calendar: Calendar) -> tuple[date, date] | None:
-    """From the first day of any frame with journeys to the last."""
-    spans = []
-    for user in {
-        each.frame: each for key in trips.by_id for each in data.journeys.of(key)
-    }.values():
-        first, last = date.min, date.max
-        for conditions in user.frame.conditions:
-            try:
-                available = (c for c in calendar.resolved(conditions, user) if c.IsAvailable)
-                ends = [calendar.ends(c, user) for c in available] or [(first, last)]
-            except FaultError:  # it has spoilt the frame's journeys
-                return None
-            first, last = max(first, min(ends)[0]), min(last, max(end for _, end in ends))
-        spans.append((first, last))
-    return min(first for first, _ in spans), max(last for _, last in spans)
+def _warn_of_trips(
+    trips: Trips, data: Dataset, calendar: Calendar, days: list[date], source: str, remarks: Remarks
+) -> None:
+    remarks.add(Remarks(left_out=trips.left_out))
+    if count := trips.left_out[NO_DAY]:
+        remarks.warn(
+            "missing_input",
+            f"{source}: no day type, dated journey or condition gives a day to "
+            f"{counted(count, 'journey')}. If they run, a file of the export is missing.",
+        )
+    if count := trips.left_out[LAPSED]:
+        remarks.warn(
+            "doubtful_days",
+            f"{source}: left out are {count:,} {LAPSED}, by its <ValidBetween>, "
+            "<validityConditions> or status. If they run, correct that.",
+        )
+    running = [trip for trip in trips.by_id.values() if not trip.days.keys().isdisjoint(days)]
+    if count := sum(trip.mode is None and trip.journey.tag != "DeadRun" for trip in running):
+        remarks.notes.append(
+            f"{source}: {counted(count, 'journey')} of no stated mode ran as trains."
+        )
+    starts_ms = [time.ms for trip in running for time in trip.times()[:1]]
+    stating = [each for each in (*data.periods, *data.day_types) if each.EarliestTime]
+    for day_start_ms, record in {each.EarliestTime.ms: each for each in stating[::-1]}.items():
+        if any(0 <= start_ms < day_start_ms for start_ms in starts_ms):
+            data.pass_over("an <EarliestTime> of a day after some departures", record)
+    used = ((*use, day) for t in running for use in t.uses.items() for day in t.days.keys() & days)
+    for table, own_id, day in dict.fromkeys(used):
+        with suppress(xml.FaultError):  # a faulty frame is said by itself
+            if day not in calendar.of_any(table.of(own_id), calendar.within_frames):
+                first = table.of(own_id)[0]
+                data.pass_over(f"the <ValidBetween> of the frame around a <{first.tag}>", first)
+    for station in data.places:
+        if station.Locale and station.Locale.TimeZone not in (None, calendar.zone.key):
+            data.pass_over("a <TimeZone> in <StopPlace> that is not the export's", station)
+
+
+def _warn_of_leftovers(
+    data: Dataset, calendar: Calendar, days: list[date], remarks: Remarks
+) -> None:
+    """But for those in elements that only other modes need, and validities that hold."""
+    needed, unread = data.needed.union(*(table.asked for table in data.tables.values())), Unread()
+    counting = dict.fromkeys(
+        (record, note)
+        for record, note in data.leftovers  # which grow, where a validity turns out faulty
+        if record.is_of_a_frame or record.tag.endswith(_OF_ALL_JOURNEYS) or record.key in needed
+        if note.conditions is None or {*days} - calendar.valid(note.conditions, record)
+    )
+    for record, note in counting:
+        unread.add(note.name, record.file, note.row)
+    unread.warn(remarks)
+
+
+def _faults(trips: Trips, data: Dataset, calendar: Calendar, days: list[date]) -> schedule.Faults:
+    """A quay or a frequency of an unknown journey is one too."""
+    in_force = (q for q in data.journey_quays if calendar.valid(q.conditions, q) & {*days})
+    named = [(own, journey_of(own)) for own in in_force]
+    named += [(group, own_id) for group in data.repeats for own_id in group.journeys]
+    errors = [(trip.id, error) for trip in trips.by_id.values() for error in trip.errors]
+    others = chain(data.stray_errors, *(table.errors.values() for table in {*data.tables.values()}))
+    known = xml.as_faults([*errors, *((None, error) for error in others)])
+    return pl.concat([known, of_unknown_trains(xml.as_faults(data.journeys.lacks(named)))])
 
 
 FORMAT = Format(

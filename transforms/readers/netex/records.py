@@ -7,30 +7,21 @@ from functools import cache, lru_cache, partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from railcliques.transforms.readers.netex import harmless
-from railcliques.transforms.readers.netex.elements import CONDITIONS, READ, TIMES
-from railcliques.transforms.readers.netex.values import TRUE_UNLESS_STATED, parser_of
-from railcliques.transforms.readers.xml import LOCAL_NAMES, Element, local_name
+from railcliques.transforms.readers.netex.elements import (
+    CONDITIONS,
+    JOURNEYS,
+    READ,
+    TIMES,
+    TRUE_UNLESS_STATED,
+    parser_of,
+)
+from railcliques.transforms.readers.xml import LOCAL_NAMES, Element, local_name, value_of
 
 _VALIDITY = ("ValidBetween", "validityConditions")
 _GROUPS = ("frequencyGroups", "HeadwayJourneyGroup", "RhythmicalJourneyGroup")
-_CHECKED = {"OperatingDay", "OperatingPeriod", "UicOperatingPeriod", "DayTypeAssignment", *_GROUPS}
-_CHECKED.update(CONDITIONS.split())
+_FOLLOWED = ("GroupRef", "BlockPartRef")
+"""Other references are lost where they stand in place of a record."""
 _BY_REFERENCE = {"frequencyGroups", *CONDITIONS.split()}
-_NO_CONTENT = {
-    "tag",
-    "id",
-    "key",
-    "version",
-    "order",
-    "file",
-    "row",
-    "frame",
-    "holder",
-    "validity",
-    "notes",
-    "is_of_a_frame",
-    "fault",
-}
 
 
 class Record:
@@ -51,7 +42,6 @@ class Record:
     frame: "Frame"
     holder: str | None = None
     """The id of the journey or station around it."""
-
     is_of_a_frame = False
     notes: "Sequence[Note]" = ()
     fault: str | None = None
@@ -66,12 +56,10 @@ class Record:
         if is_withdrawn(element) and (name := _heeded_validity(self.tag)):
             setattr(self, name, (*getattr(self, name), NEVER))
         if self.BoardingPositionRef and not self.QuayRef:  # on a known quay, it says no more
-            notes.append(Note(f"<BoardingPositionRef> in <{self.tag}>", self.row))
+            notes.append(self.unread("BoardingPositionRef"))
 
-    def forget(self, *names: str) -> None:
-        """For values that it now has in another form."""
-        for name in names:
-            vars(self).pop(name, None)
+    def unread(self, child: str, conditions: "Conditions | None" = None) -> "Note":
+        return Note(f"<{child}> in <{self.tag}>", self.row, conditions)
 
     if TYPE_CHECKING:
 
@@ -79,6 +67,7 @@ class Record:
         def __setattr__(self, name: str, value: object) -> None: ...
 
 
+_NO_CONTENT = {*vars(Record), "frame", "validity", "has_times"} - {"ref"}
 for _name in (field.partition("|")[0] for field in " ".join(READ.values()).split()):
     setattr(Record, _name, () if _name[0].islower() else None)
 for _name in TRUE_UNLESS_STATED:
@@ -98,7 +87,8 @@ class Frame:
     """Of each frame around it, and then its own."""
     span: Record
     """Of a calendar."""
-    locale: Record | None = None
+    defaults: Record
+    """The innermost that name its `TimeZone`, or else its offset."""
     mode: str | None = None
     is_withdrawn: bool = False
 
@@ -115,7 +105,7 @@ class Note(NamedTuple):
 _Reader = Callable[[Element, list[Note]], object]
 
 
-def fill(record: Record, element: Element, kind: str, notes: list[Note], timed: bool = True) -> Any:
+def fill(record: Record, element: Element, kind: str, notes: list[Note]) -> Record:
     """`kind` is its name in `READ`. Raises ValueError for a bad value."""
     values, children = record.__dict__, element[:]
     tag = values["tag"] = LOCAL_NAMES[element.tag]
@@ -124,7 +114,7 @@ def fill(record: Record, element: Element, kind: str, notes: list[Note], timed: 
         values["ref"] = reference
         if kind in _BY_REFERENCE:  # all that counts stands in the element that it names
             kind = ""
-    steps, unread, validity = _plan(kind, tag, timed, *[LOCAL_NAMES[c.tag] for c in children])
+    steps, unread, validity = _plan(kind, tag, *[LOCAL_NAMES[child.tag] for child in children])
     if validity:
         _take_validity(record, element, kind, validity, notes)
     for name, read, position in steps:
@@ -132,11 +122,11 @@ def fill(record: Record, element: Element, kind: str, notes: list[Note], timed: 
         if found is not None and name not in values:
             values[name] = found
         elif name not in values or found not in (None, values[name]):  # no use, or at odds
-            _note_unread(element, local_name(children[position]), notes)
+            unread += (local_name(children[position]),)
     for name in unread:
-        _note_unread(element, name, notes)
-    if kind in _CHECKED:
-        _check(record, kind)
+        if harmless.can_matter(element, name):
+            notes.append(record.unread(name))
+    _check(record, kind)
     return record
 
 
@@ -151,29 +141,33 @@ def _heeded_validity(kind: str) -> str | None:
 
 @lru_cache(4096)
 def _plan(
-    kind: str, tag: str, timed: bool, *names: str
-) -> tuple[list[tuple[str, _Reader, int]], list[str], str | None]:
+    kind: str, tag: str, *names: str
+) -> tuple[list[tuple[str, _Reader, int]], tuple[str, ...], str | None]:
     """What to read from the child at which position; what is left; and the name of any validity.
 
     Of a child that stands several times, the last is read.
     """
     last = {name: position for position, name in enumerate(names)}
     steps = [
-        (sys.intern(field.partition("|")[0]), _reader_of(field), last[name])
+        (sys.intern(field.partition("|")[0]), _reader_of(field, name), last[name])
         for field in _fields_of(kind)
         for name in field.split("|")
-        if name in last and (timed or field not in TIMES.split())
+        if name in last
     ]
     if "*" in _fields_of(kind):
-        return steps, [], None
+        return steps, (), None
+    if kind in JOURNEYS.split():  # its times are read in a second pass
+        steps += [
+            ("has_times", lambda *_: True, last[name]) for name in TIMES.split() & last.keys()
+        ]
     read = {last.get("validityConditions"), *(position for _, _, position in steps)}
     left = {name for at, name in enumerate(names) if at not in read} - {"ValidBetween"}
     unread = sorted(name for name in left if not harmless.inside(tag, name))
-    return steps, unread, next((name for name in _VALIDITY if name in last), None)
+    return steps, tuple(unread), next((name for name in _VALIDITY if name in last), None)
 
 
 @cache
-def _reader_of(field: str) -> _Reader:
+def _reader_of(field: str, name: str) -> _Reader:
     names = field.split("|")
     if names[0].endswith("Ref"):
         return lambda child, _: sys.intern(child.get("ref") or _other_ref(child, names)) or None
@@ -181,21 +175,12 @@ def _reader_of(field: str) -> _Reader:
         return partial(_records, field) if _fields_of(field) else _ids
     if _fields_of(names[0]):
         return lambda child, notes: fill(Record(), child, names[0], notes)
-    # Times repeat, and patterns are slow.
-    parsed = lru_cache(1 << 15)(partial(_parsed, parser_of(names[0])))
 
-    def read(child: Element, _: list[Note]) -> object:
-        try:
-            return parsed(child.text)
-        except ValueError as error:
-            text = (child.text or "").strip()
-            raise ValueError(f"{local_name(child)} {text!r} is {error}") from None
+    @lru_cache(1 << 15)  # times repeat, and patterns are slow
+    def parsed(text: str | None) -> object:
+        return value_of(name, text.strip(), parser_of(names[0])) if text and text.strip() else None
 
-    return read
-
-
-def _parsed(parse: Callable[[str], object], text: str | None) -> object:
-    return parse(text.strip()) if text and not text.isspace() else None
+    return lambda child, _: parsed(child.text)
 
 
 def _other_ref(element: Element, names: list[str]) -> str:
@@ -208,7 +193,9 @@ def _ids(container: Element, notes: list[Note]) -> tuple[str, ...]:
     """Of what it holds or refers to."""
     ids = [child.get("ref") or child.get("id") for child in container]
     if not all(ids):
-        _note_unread(next(container.iterancestors()), local_name(container), notes)
+        parent, name = next(container.iterancestors()), local_name(container)
+        if harmless.can_matter(parent, name):
+            notes.append(Note(f"<{name}> in <{local_name(parent)}>", parent.sourceline))
     return tuple(map(sys.intern, filter(None, ids)))
 
 
@@ -220,7 +207,8 @@ def _records(kind: str, container: Element, notes: list[Note]) -> tuple[Record, 
     if kind == "quays":  # each is accounted for by itself
         notes = []
     found = tuple([fill(Record(), child, kind, notes) for child in children])
-    notes += [Note(f"<{e.tag}>", e.row) for e in found if e.ref and harmless.is_lost(e.tag)]
+    references = [each for each in found if each.ref and each.tag.endswith("Ref")]
+    notes += [Note(f"<{e.tag}>", e.row) for e in references if not e.tag.endswith(_FOLLOWED)]
     return found
 
 
@@ -231,19 +219,17 @@ def _take_validity(
     stated = [child for container in listed for child in container if not is_withdrawn(child)]
     stated += element.findall("{*}ValidBetween")
     known, heeded = CONDITIONS.split(), _heeded_validity(kind)
-    for other in sorted({*map(local_name, stated)} - {*known}):
-        notes.append(Note(f"<{other}> in <{record.tag}>", record.row))
+    notes += map(record.unread, sorted({*map(local_name, stated)} - {*known}))
     try:
         found = (fill(Record(), e, "ValidBetween", notes) for e in stated if local_name(e) in known)
-        conditions: Conditions | None = tuple(found)
+        if heeded:
+            setattr(record, heeded, tuple(found))
+        else:
+            notes.append(record.unread(name, tuple(found)))
     except ValueError:
         if heeded == "conditions":
             raise
-        conditions = None
-    if heeded and conditions is not None:
-        setattr(record, heeded, conditions)
-    else:
-        notes.append(Note(f"<{name}> in <{record.tag}>", record.row, conditions))
+        notes.append(record.unread(name))
 
 
 def _check(record: Record, kind: str) -> None:
@@ -260,11 +246,6 @@ def _check(record: Record, kind: str) -> None:
         if not (record.FirstDepartureTime and record.LastDepartureTime and step):
             needs = "its first and last departure and an interval"
             raise ValueError(f"a frequency needs {needs}; add them")
-
-
-def _note_unread(element: Element, name: str, notes: list[Note]) -> None:
-    if harmless.can_matter(element, name):
-        notes.append(Note(f"<{name}> in <{local_name(element)}>", element.sourceline))
 
 
 def is_withdrawn(element: Element) -> bool:

@@ -4,17 +4,16 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from datetime import date
 from functools import cache, cached_property
-from itertools import chain
 from typing import NamedTuple
 
 from railcliques.transforms.core.errors import counted, first_few
 from railcliques.transforms.core.remarks import Remarks
-from railcliques.transforms.readers.netex.dataset import Dataset, FaultError, grouped
+from railcliques.transforms.readers.netex.dataset import Dataset, grouped
 from railcliques.transforms.readers.netex.days import Calendar
-from railcliques.transforms.readers.netex.journeys import OwnQuay
-from railcliques.transforms.readers.netex.records import Conditions, Frame, Record
+from railcliques.transforms.readers.netex.journeys import OwnQuay, track_in
+from railcliques.transforms.readers.netex.records import Frame, Record
 from railcliques.transforms.readers.netex.trips import Trip
-from railcliques.transforms.readers.netex.values import track_in
+from railcliques.transforms.readers.xml import FaultError
 
 _DOUBTS = {
     "tracks": "these stop points are assigned to several tracks, so calls there hold none: {}. "
@@ -32,23 +31,19 @@ class Stop(NamedTuple):
     track: str | None
 
 
-class _Quay(NamedTuple):
-    station: str | None
-    track: str | None
-    validity: tuple[Conditions, ...]
-    """Its own, and its station's."""
-    location: Record | None
-    user: Record
-
-
 class Stops:
     """A place is a stop place's id. Only a quay with a public code is a track."""
 
     def __init__(self, data: Dataset, calendar: Calendar, usual_day: date) -> None:
         self._data, self._calendar, self._usual_day = data, calendar, usual_day
         self._assigned = grouped((a.ScheduledStopPointRef, a) for a in data.stop_assignments)
-        self._quays = grouped(_quays_in(data))
-        """An export, a register and each version may know a part of one."""
+        listed = [(quay.SiteRef, quay, quay) for quay in data.quays if quay.holder is None]
+        listed += [(station.id, quay, station) for station in data.places for quay in station.quays]
+        self._quays = grouped(
+            (quay.ref or quay.id, Record(**vars(quay), station=station, kept=kept))
+            for station, quay, kept in listed
+        )
+        """An export, a register and each version may know a part of one. It lies in the `kept`."""
         self._found: dict[tuple[str, OwnQuay | None, date | None], Stop] = {}
         self._unknown_quays: set[str] = set()
         self._doubtful = defaultdict[str, set[str]](set)
@@ -65,9 +60,9 @@ class Stops:
     ) -> Iterator[tuple[object, ...]]:
         """The quays assigned to single journeys, or to stop points on some days only."""
         table, can_vary = self._data.journey_quays, cache(self._can_vary)
-        of_journey = grouped((journey_of(own), own) for own in table if own not in table.errors)
+        of_journey = grouped((journey_of(own), own) for own in table if not own.fault)
         for own in table:
-            if not (own in table.errors or (journey_of(own) and own.ScheduledStopPointRef)):
+            if not (own.fault or (journey_of(own) and own.ScheduledStopPointRef)):
                 self._data.pass_over(f"a <{own.tag}> without its journey or stop point", own)
         for trip in trips:
             varying = {call.stop for call in trip.calls if can_vary(call.stop or "", call.quay)}
@@ -105,23 +100,21 @@ class Stops:
     def _can_vary(self, point: str, own_quay: OwnQuay | None) -> bool:
         """Whether the day can matter."""
         stated = self._assignments(point, own_quay)
-        versions = (quay for each in stated for quay in self._quays[each.QuayRef])
+        quays = [quay for each in stated for quay in self._quays[each.QuayRef]]
         has_rivals = len({(each.StopPlaceRef, each.QuayRef) for each in stated}) > 1
-        return (
-            has_rivals or any(a.validity for a in stated) or any(any(q.validity) for q in versions)
-        )
+        return has_rivals or any(e.validity for e in (*stated, *quays, *(q.kept for q in quays)))
 
     def _assignments(self, point: str, own_quay: OwnQuay | None) -> list[Record]:
         if not (own_quay and own_quay.ids):
             return self._assigned[point]
-        table, always = self._data.stop_assignments, Frame([], Record())
+        table, always = self._data.stop_assignments, Frame([], Record(), Record())
         return [
             a for own in own_quay.ids for a in table.of(own) or [Record(QuayRef=own, frame=always)]
         ]
 
     def _resolve(self, point: str, own_quay: OwnQuay | None, day: date) -> Stop:
         stated, name = self._assignments(point, own_quay), self._name(point)
-        chosen = self._holding(stated, day)
+        chosen, places = self._holding(stated, day), self._data.places
         quays = {assignment.QuayRef for assignment in chosen if assignment.QuayRef}
         codes = {code for quay in quays for code in self._quay(quay, day)[1] or [None]}
         if own_quay and own_quay.name and not (own_quay.ids and any(codes)):
@@ -139,12 +132,10 @@ class Stops:
                 self._doubtful[doubt].add(point)
         place = min(stations, default=name if name and quays else point)
         self._data.needed |= {point, place, *quays}
-        at_station, at_point = (
-            map(_location, self._data.places.of(e)[::-1]) for e in (place, point)
-        )
-        at_quays = (quay.location for own_id in sorted(quays) for quay in self._quays[own_id][::-1])
-        if at := next(filter(None, chain(at_station, at_quays, at_point)), None):
-            self._positions.setdefault(place, (at.Latitude, at.Longitude))
+        at_quays = (quay for own_id in sorted(quays) for quay in self._quays[own_id][::-1])
+        for each in (*places.of(place)[::-1], *at_quays, *places.of(point)[::-1]):
+            if (at := (each.Centroid or each).Location) and at.Latitude and at.Longitude:
+                self._positions.setdefault(place, (at.Latitude, at.Longitude))
         return Stop(place, self._name(place) or name, codes.pop() if len(codes) == 1 else None)
 
     def _name(self, own_id: str) -> str | None:
@@ -164,11 +155,13 @@ class Stops:
         versions = of_the_day = self._quays[own_id]
         if len(versions) > 1:
             valid = self._calendar.valid
-            of_the_day = [q for q in versions if all(day in valid(c, q.user) for c in q.validity)]
+            of_the_day = [
+                q for q in versions if all(day in valid(e.validity, q.kept) for e in (q, q.kept))
+            ]
         stations, codes = set[str](), set[str]()
         for listed in (of_the_day, versions):
             stations = stations or {quay.station for quay in listed if quay.station}
-            codes = codes or {quay.track for quay in listed if quay.track}
+            codes = codes or {*filter(None, (track_in(quay.PublicCode) for quay in listed))}
         return stations, codes
 
     def _stations(self, assignments: list[Record], day: date) -> set[str]:
@@ -183,29 +176,13 @@ class Stops:
         return found
 
 
-def _quays_in(data: Dataset) -> Iterator[tuple[str, _Quay]]:
-    alone = [(quay.SiteRef, quay, quay) for quay in data.quays if quay.holder is None]
-    listed = [(station.id, quay, station) for station in data.places for quay in station.quays]
-    for station, quay, kept in alone + listed:
-        track, validity = track_in(quay.PublicCode), (quay.validity, kept.validity)
-        yield quay.ref or quay.id, _Quay(station, track, validity, _location(quay), kept)
-
-
-def _location(place: Record) -> Record | None:
-    at = (place.Centroid or place).Location
-    return at if at and at.Latitude and at.Longitude else None
-
-
 def journey_of(assignment: Record) -> str | None:
     return assignment.DatedServiceJourneyRef or assignment.ServiceJourneyRef or assignment.holder
 
 
 def _own_quays(stated: list[Record], day: date, calendar: Calendar) -> dict[str | None, OwnQuay]:
     """By stop point. Here too, one for some days only takes the place of one for always."""
-    valid = (
-        a for a in stated if day in calendar.stated((), a.conditions, a) & calendar.within_frames(a)
-    )
-    quays = {}
+    valid, quays = (each for each in stated if day in calendar.of_tie(each)), {}
     for point, own in grouped((each.ScheduledStopPointRef, each) for each in valid).items():
         chosen = [each for each in own if each.conditions] or own
         ids = {each.QuayRef or each.PassengerStopAssignmentRef for each in chosen}

@@ -4,7 +4,7 @@ import pickle
 from contextlib import nullcontext
 
 import pytest
-from railcliques.transforms.readers.netex import streaming
+from railcliques.transforms.readers.netex import dataset
 
 from railcliques import InputError
 from tests.timetables import DAY, edited, trains, warnings
@@ -286,7 +286,7 @@ def test_files_that_helpers_read_give_the_same_run(with_journey, publish, monkey
     )
     export = with_journey(SHORT + "<OfALaterSchema>1</OfALaterSchema>", withdrawn, days="")
     in_turn = publish(export, date=DAY, days=4)
-    monkeypatch.setattr(streaming, "done_ahead", all_apart)
+    monkeypatch.setattr(dataset, "done_ahead", all_apart)
     apart = publish(export, date=DAY, days=4)
     assert apart["calls"].equals(in_turn["calls"])
     assert (links(apart), warnings(apart)) == (links(in_turn), warnings(in_turn))
