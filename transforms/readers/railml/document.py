@@ -4,8 +4,9 @@ A reference to nothing is a fault, and then stands for the widest meaning.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from typing import NamedTuple, TypeVar
 
 from lxml import etree
@@ -13,30 +14,12 @@ from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.readers import xml
 from railcliques.transforms.readers.archives import Member
-from railcliques.transforms.readers.railml.leftovers import Ledger
-from railcliques.transforms.readers.railml.parts import (
-    BadElementError,
-    Fault,
-    Part,
-    is_cancelled,
-    ordered,
-)
-from railcliques.transforms.readers.railml.periods import (
-    EVERY_DAY,
-    OperatingPeriod,
-    Periods,
-    Span,
-    TimetablePeriod,
-    span_of,
-)
-from railcliques.transforms.readers.railml.places import Ocp
+from railcliques.transforms.readers.railml.leftovers import KEPT, Leftover, inside, outside
+from railcliques.transforms.readers.railml.parts import BadPointError, Part, is_cancelled, ordered
+from railcliques.transforms.readers.railml.periods import EVERY_DAY, Period, Periods, Span, span_of
 from railcliques.transforms.readers.unread import Unread
-from railcliques.transforms.readers.xml import Element, name_of
+from railcliques.transforms.readers.xml import EMPTY, Element, FaultError, name_of
 
-_KEPT = (
-    "ocp", "track", "timetablePeriod", "operatingPeriod", "trainPart", "train", "rostering",
-    "railwayUndertaking",
-)  # fmt: skip
 _TWICE = "this id stands twice; remove one"
 _ON_THE_SPOT = (None, "timetable", "standBy", "preheating", "cleaning", "outOfOrder")
 """Missions without a train part that leave the vehicle where it is."""
@@ -63,10 +46,39 @@ Block = list[Part | None]
 class Circulation(NamedTuple):
     """The days on which a block is worked, and the block that follows it."""
 
-    period: OperatingPeriod
+    period: Period
     span: Span
     next_block: Block
-    next_period: OperatingPeriod
+    next_period: Period
+
+
+@dataclass(init=False)
+class Ocp:
+    """An operation control point. Its copies must agree in these:"""
+
+    code: str | None
+    name: str | None
+    designators: dict[str, str]
+    zone: str | None
+
+    def __init__(self, element: Element) -> None:
+        self.code, name = name_of(element, "code", "abbrevation"), name_of(element, "name")
+        # Some exports repeat the code as the name, and spell it out in the description.
+        self.name = name_of(element, "description", "name") if name == self.code else name
+        entries = ((d.get("register", ""), name_of(d, "entry")) for d in element.iter("designator"))
+        self.designators = {register: entry for register, entry in entries if entry}
+        self.zone, self.row = name_of(element, "timezone"), element.sourceline
+        self.position: tuple[float, float] | None = None
+        """Latitude and longitude, unless they are in another system than that of GPS."""
+        at = next(element.iter("geoCoord"), EMPTY)
+        with suppress(ValueError):
+            north, east, *_ = map(float, at.get("coord", "").split())
+            if (
+                at.get("epsgCode", "4326").endswith("4326")
+                and abs(north) <= 90
+                and abs(east) <= 180
+            ):
+                self.position = north, east
 
 
 class Document:
@@ -75,65 +87,78 @@ class Document:
         self.ocps: dict[str, Ocp] = {}
         self.tracks: dict[str, str] = {}
         self.operators: dict[str | None, str | None] = {}
-        self.timetables: dict[str, TimetablePeriod] = {}
+        self.timetables: dict[str, Period] = {}
         self.periods: Periods = {}
         self.parts: dict[str, Part] = {}
         self.trains: list[Train] = []
         self.blocks: dict[str, Block] = {}
         self.circulations: dict[str, list[Circulation]] = defaultdict(list)
         """By block."""
-        self.faults: dict[str | None, list[Fault]] = defaultdict(list)
+        self.faults: dict[str | None, list[FaultError]] = defaultdict(list)
         """By the id of the element that has them. A part lists those that spoil it."""
-        self.unknown_trains: list[Fault] = []
+        self.unknown_trains: list[FaultError] = []
         """References to a train, a part or a block that is not defined."""
         self.unknown_ocps: dict[str, int | None] = {}
         """Each with the first row that refers to it."""
 
-        trains, rosters = list[Element](), list[Element]()  # they wait until all parts are known
+        waiting: dict[object, list[Element]] = {"train": [], "rostering": []}  # for all parts
         for element in self._distinct_elements(member, settings):
-            if element.tag in ("train", "rostering"):
-                (trains if element.tag == "train" else rosters).append(element)
+            if element.tag in waiting:
+                waiting[element.tag].append(element)
                 continue
             with self._blaming(element):
                 self._keep(element, settings.time_scope)
         if not self.parts:
             raise InputError(f"{member}: holds no <trainPart>. Export the timetable too.")
-        self._keep_trains(trains)
-        self._keep_rosters(rosters)
-        train_ids = {train.id for train in self.trains}
+        self._keep_trains(waiting["train"])
+        self._keep_rosters(waiting["rostering"])
+        known = self.parts.keys() | {train.id for train in self.trains}
         for part in self.parts.values():
-            self._check_references(part, train_ids)
+            self._check_references(part, known)
 
     def _distinct_elements(self, member: Member, settings: Settings) -> Iterator[Element]:
         """Without their namespace."""
-        ledger, seen = Ledger(self.unread, self.source, _KEPT), set[object]()
-        for element in xml.elements(member, _KEPT, settings.max_unpacked, ledger.last_look):
+        seen, limit = set[object](), settings.max_unpacked
+        for element in xml.elements(member, KEPT, limit, lambda e: self._pass_over(outside(e))):
             if xml.local_name(element) == "railwayUndertaking":
                 self.operators[element.get("id", "")] = name_of(element, "name", "code")
                 continue
-            ledger.settle(element)
+            self._pass_over(inside(element))
             identity = element.get("id"), hash(etree.tostring(element, with_tail=False))
             for inner in element.iter():
                 inner.tag = xml.local_name(inner)
             if identity in seen:
-                self.faults[None].append(_fault(element, "this element stands twice; remove one"))
+                self.faults[None].append(
+                    self._fault(element, "this element stands twice; remove one")
+                )
             else:
                 seen.add(identity)
                 yield element
+
+    def _pass_over(self, found: Iterable[Leftover]) -> None:
+        for name, element in found:
+            self.unread.add(name, self.source, element.sourceline)
+
+    def _fault(self, element: Element, reason: str, row: int | None = None) -> FaultError:
+        row = row or element.sourceline
+        return FaultError(self.source, row, str(element.tag), element.get("id"), reason)
+
+    def _lost(self, row: int | None, tag: str, reference: str) -> FaultError:
+        reason = f"{reference!r} is referred to but not defined; add it"
+        return FaultError(self.source, row, tag, reference, reason)
 
     @contextmanager
     def _blaming(self, element: Element) -> Iterator[None]:
         """Lays a fault in reading the element to what it spoils."""
         try:
             yield
-        except (KeyError, ValueError) as cause:
-            error = cause if isinstance(cause, BadElementError) else BadElementError(element, cause)
+        except (KeyError, ValueError) as error:
+            cause, row = error.args if isinstance(error, BadPointError) else (error, None)
+            reason = f"{cause} is missing or unknown" if isinstance(cause, KeyError) else str(cause)
+            fault = self._fault(element, reason, row)
             if element.tag in ("rostering", "track"):  # their trains run without them
-                self.unread.add(
-                    f"a faulty <{element.tag}> ({error.reason})", self.source, error.row
-                )
+                self._pass_over([(f"a faulty <{element.tag}> ({fault.args[-1]})", element)])
                 return
-            fault = error.row, *_fault(element, error.reason)[1:]
             self.faults[element.get("id")].append(fault)
             named = [reference.get("ref", "") for reference in element.iter("trainPartRef")]
             for own_id in [_id_of(element)] if element.tag == "trainPart" else named:
@@ -150,7 +175,7 @@ class Document:
             case "track":
                 _define(self.tracks, own_id, name_of(element, "name", "code") or own_id)
             case "timetablePeriod":
-                _define(self.timetables, own_id, TimetablePeriod(element))
+                _define(self.timetables, own_id, Period(element))
             case "operatingPeriod":
                 self._keep_period(own_id, element)
 
@@ -177,10 +202,10 @@ class Document:
             self.faults[own_id] += self.faults[reference]
             return
         timetable = self.timetables[reference] if reference else None
-        period = self.periods[own_id] = OperatingPeriod(element, timetable)
+        period = self.periods[own_id] = Period(element, timetable)
         if period.has_short_mask:
             reason = "its bitMask ends before it does, so later days count as 0; fill it up"
-            self.faults[None].append(_fault(element, reason))
+            self.faults[None].append(self._fault(element, reason))
 
     def _keep_trains(self, elements: list[Element]) -> None:
         uses, defined = Counter(element.get("id") for element in elements), {*self.parts}
@@ -203,9 +228,11 @@ class Document:
             if not is_cancelled(sequence)
         ]
         named, is_operational = set[str]().union(*sequences), element.get("type") != "commercial"
-        faults = [_lost(element.sourceline, "trainPartRef", ref) for ref in sorted(named - defined)]
+        faults = [
+            self._lost(element.sourceline, "trainPartRef", ref) for ref in sorted(named - defined)
+        ]
         if uses > 1:
-            faults.append(_fault(element, _TWICE))
+            faults.append(self._fault(element, _TWICE))
         self.faults[None] += faults
         if is_operational and named:
             if not named & defined:  # it may run on any day
@@ -239,7 +266,7 @@ class Document:
             for task in (tasks[each.attrib["ref"]] for each in sequence.iter("blockPartRef")):
                 part = task.get("trainPartRef", "")
                 if part and part not in self.parts:
-                    self.unknown_trains.append(_lost(task.sourceline, "blockPart", part))
+                    self.unknown_trains.append(self._lost(task.sourceline, "blockPart", part))
                 if part or task.get("mission") not in _ON_THE_SPOT:
                     yield self.parts.get(part)
 
@@ -248,7 +275,7 @@ class Document:
         periods = [*map(element.get, ("operatingPeriodRef", "nextOperatingPeriodRef"))]
         lost = ({block, next_block} - self.blocks.keys()) | ({*periods} - self.periods.keys())
         if unknown := min(filter(None, lost), default=None):
-            self.unknown_trains.append(_lost(element.sourceline, "circulation", unknown))
+            self.unknown_trains.append(self._lost(element.sourceline, "circulation", unknown))
             return
         period, next_period = (self.periods.get(own_id, EVERY_DAY) for own_id in periods)
         following = self.blocks.get(next_block, [])
@@ -256,12 +283,12 @@ class Document:
             Circulation(period, span_of(element), following, next_period)
         )
 
-    def _check_references(self, part: Part, train_ids: set[str]) -> None:
+    def _check_references(self, part: Part, known: set[str]) -> None:
         """The faults of what a part refers to become its own."""
         periods = {part.period_id, *(period for _, period, _ in part.dated_tracks)}
         for period in filter(None, periods):
             if period not in self.periods:
-                self.faults[period].append(_lost(part.row, "operatingPeriodRef", period))
+                self.faults[period].append(self._lost(part.row, "operatingPeriodRef", period))
                 self.periods[period] = EVERY_DAY
         for own_id in {*periods, *(point.ocp for point in part.points)} - {None}:
             part.faults += self.faults.get(own_id, ())
@@ -272,8 +299,8 @@ class Document:
             if self.ocps and point.ocp not in self.ocps:
                 self.unknown_ocps.setdefault(point.ocp, point.row)
         for each in part.connections:
-            if each.other not in self.parts and each.other not in train_ids:
-                self.unknown_trains.append(_lost(each.row, "connection", each.other))
+            if each.other not in known:
+                self.unknown_trains.append(self._lost(each.row, "connection", each.other))
 
 
 def _id_of(element: Element) -> str:
@@ -283,11 +310,3 @@ def _id_of(element: Element) -> str:
 def _define(known: dict[str, _Defined], own_id: str, meaning: _Defined) -> None:
     if known.setdefault(own_id, meaning) != meaning:
         raise ValueError(_TWICE)
-
-
-def _fault(element: Element, reason: str) -> Fault:
-    return element.sourceline, f"<{xml.local_name(element)}>", element.get("id"), reason
-
-
-def _lost(row: int | None, tag: str, reference: str) -> Fault:
-    return row, f"<{tag}>", reference, f"{reference!r} is referred to but not defined; add it"

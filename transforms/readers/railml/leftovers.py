@@ -1,14 +1,17 @@
-"""Account for each element and attribute of a railML timetable that is not read."""
+"""Each element and attribute of a railML timetable that is not read, and can matter.
 
-from collections.abc import Collection
+Extensions, which stand in a namespace of their own, are not judged.
+"""
 
-from railcliques.transforms.readers.unread import Unread
+from collections.abc import Iterator
+
 from railcliques.transforms.readers.xml import Element, local_name
 
 _DAYS = "startDate endDate singleDate"
 READ = {
+    "holidays ocpsTT connections stopDescription": "",
+    "rostering blockParts blocks block circulations": "",
     "timetablePeriod": _DAYS,
-    "holidays": "",
     "holiday": "holidayDate",
     "operatingPeriod": f"{_DAYS} timetablePeriodRef bitMask dayOffset",
     "operatingDay": f"{_DAYS} operatingCode",
@@ -16,27 +19,18 @@ READ = {
     "specialService": f"{_DAYS} type",
     "trainPart": "trainNumber cancellation operator",
     "operatingPeriodRef": f"{_DAYS} ref",
-    "ocpsTT": "",
     "ocpTT": "ocpRef ocpType sequence trackRef trackInfo",
     "times": "scope arrival arrivalDay departure departureDay",
-    "connections": "",
     "connection": "connOperation trainRef trainPartRef ocpRef minConnTime operatingPeriodRef",
     "sectionTT": "trackRef trackInfo",
-    "trackRef": "ref",
-    "stopDescription": "",
+    "trackRef blockPartRef": "ref",
     "stopTimes": "minimalTime",
     "trackInfo": "track operatingPeriodRef",
     "train": "type trainNumber cancellation",
     "trainPartSequence": "sequence cancellation",
     "trainPartRef": "ref position",
-    "rostering": "",
-    "blockParts": "",
     "blockPart": "trainPartRef mission",
-    "blocks": "",
-    "block": "",
     "blockPartSequence": "sequence",
-    "blockPartRef": "ref",
-    "circulations": "",
     "circulation": f"{_DAYS} blockRef nextBlockRef operatingPeriodRef nextOperatingPeriodRef",
 }
 """The elements that are read, with the attributes that are."""
@@ -59,66 +53,59 @@ _HARMLESS_ELEMENTS = """
     serviceSectionRef equipmentUsage brakeUsage speedRef tafTapTsiTrainID origin destination
     propPassengerInfo designator
 """
-_USUAL = {"scope": "primary"}
-"""Values that say nothing."""
 _KNOWN = {
     tag: {*f"{read} {_HARMLESS_ATTRIBUTES} {_HARMLESS_IN.get(tag, '')}".split()}
-    for tag, read in READ.items()
+    for tags, read in READ.items()
+    for tag in tags.split()
 }
 _IGNORED = frozenset(_HARMLESS_ELEMENTS.split())
-_LISTS = ("timetablePeriods", "operatingPeriods", "trainParts", "trains", "rosterings")
+_LISTED = ("timetablePeriod", "operatingPeriod", "trainPart", "train", "rostering")
+KEPT = ("ocp", "track", "railwayUndertaking", *_LISTED)
+_IN_TIMETABLE = {*_IGNORED, *KEPT, *(f"{name}s" for name in _LISTED)}
 _READ_ONCE = {"sectionTT": "trackRef", "trainPart": "operatingPeriodRef"}
 _ONLY_WITHIN = {"specialService": "operatingPeriod", "operatingDay": "operatingPeriod"}
+Leftover = tuple[str, Element]
 
 
-class Ledger:
-    """Extensions, which stand in a namespace of their own, are not judged."""
-
-    def __init__(self, unread: Unread, file: str, kept: Collection[str]) -> None:
-        self._unread, self._file, self._kept = unread, file, kept
-
-    def settle(self, element: Element) -> None:
-        """For a kept element."""
-        if local_name(element) in READ:
-            self._look_into(element, _namespace(element))
-            return
+def inside(element: Element) -> Iterator[Leftover]:
+    """Of a kept element."""
+    tag = local_name(element)
+    if tag not in _KNOWN:  # of the infrastructure, where little can matter
         if element.get("parentOcpRef"):
-            self._add("parentOcpRef of <ocp>", element)
-        for state in element.iter("{*}state"):
-            if state.get("disabled") in ("true", "1"):
-                self._add(f"a disabled <state> of <{local_name(element)}>", state)
-
-    def last_look(self, element: Element) -> None:
-        """For what stands in the timetable outside the kept elements."""
-        name, parent = local_name(element), element.getparent()
-        if name == "timetable":
-            for child in element:
-                self.last_look(child)
-        elif parent is not None and local_name(parent) == "timetable":
-            is_known = name in _LISTS or name in _IGNORED or name in self._kept
-            if not is_known and _namespace(element) == _namespace(parent):
-                self._add(f"<{name}>", element)
-
-    def _look_into(self, element: Element, namespace: str) -> None:
-        tag = local_name(element)
-        for name, value in element.items():
-            if name not in _KNOWN[tag] and not name.startswith("{") and _USUAL.get(name) != value:
-                self._add(f"{name} of <{tag}>", element)
-        for child in element:
-            name = local_name(child)
-            if name in _IGNORED or _namespace(child) != namespace:
-                continue
-            if name in READ and _ONLY_WITHIN.get(name, tag) == tag:
-                self._look_into(child, namespace)
-            else:
-                self._add(f"<{name}> in <{tag}>", child)
-        once = _READ_ONCE.get(tag)
-        if once and len({child.get("ref") for child in element.iterchildren(f"{{*}}{once}")}) > 1:
-            self._add(f"a second <{once}> in <{tag}>", element)
-
-    def _add(self, name: str, element: Element) -> None:
-        self._unread.add(name, self._file, element.sourceline)
+            yield "parentOcpRef of <ocp>", element
+        states = (
+            each for each in element.iter("{*}state") if each.get("disabled") in ("true", "1")
+        )
+        yield from ((f"a disabled <state> of <{tag}>", state) for state in states)
+        return
+    for name, value in element.items():
+        if not (
+            name in _KNOWN[tag] or name.startswith("{") or (name, value) == ("scope", "primary")
+        ):
+            yield f"{name} of <{tag}>", element
+    for child in element:
+        name = local_name(child)
+        if name in _IGNORED or _is_an_extension(child, element):
+            continue
+        if name in _KNOWN and _ONLY_WITHIN.get(name, tag) == tag:
+            yield from inside(child)
+        else:
+            yield f"<{name}> in <{tag}>", child
+    once = _READ_ONCE.get(tag)
+    if once and len({child.get("ref") for child in element.iterchildren(f"{{*}}{once}")}) > 1:
+        yield f"a second <{once}> in <{tag}>", element
 
 
-def _namespace(element: Element) -> str:
-    return str(element.tag).rpartition("}")[0]
+def outside(element: Element) -> Iterator[Leftover]:
+    """Of what stands in the timetable beside the kept elements."""
+    name, parent = local_name(element), element.getparent()
+    if name == "timetable":
+        yield from (leftover for child in element for leftover in outside(child))
+    elif parent is None or local_name(parent) != "timetable":
+        return
+    elif not (name in _IN_TIMETABLE or _is_an_extension(element, parent)):
+        yield f"<{name}>", element
+
+
+def _is_an_extension(child: Element, parent: Element) -> bool:
+    return str(child.tag).rpartition("}")[0] != str(parent.tag).rpartition("}")[0]

@@ -6,10 +6,10 @@ from functools import cached_property
 from typing import NamedTuple
 
 from railcliques.transforms.core.durations import DAY_MS, parse_iso_duration
+from railcliques.transforms.readers import xml
 from railcliques.transforms.readers.railml.periods import (
     ALWAYS,
     EVERY_DAY,
-    OperatingPeriod,
     Periods,
     days_of,
     span_of,
@@ -27,8 +27,6 @@ _OPERATIONS: dict[str, tuple[bool | None, str]] = {
 }
 """Whether the part that states a connection comes first, and how the two are tied."""
 _TWO_TRACKS = "one of two tracks that an <ocpTT> has on the same day"
-Fault = tuple[int | None, str, str | None, str]
-"""Row, column, value and reason, with an element for the column and its id for the value."""
 
 
 class Point(NamedTuple):
@@ -43,12 +41,6 @@ class Point(NamedTuple):
     @property
     def times(self) -> list[int]:
         return [time for time in (self.arrival_ms, self.departure_ms) if time is not None]
-
-    def later(self, by_ms: int) -> "Point":
-        arrival, departure = (
-            None if time is None else time + by_ms for time in (self.arrival_ms, self.departure_ms)
-        )
-        return self._replace(arrival_ms=arrival, departure_ms=departure)
 
 
 class Connection(NamedTuple):
@@ -66,11 +58,8 @@ class Connection(NamedTuple):
     row: int | None
 
 
-class BadElementError(ValueError):
-    def __init__(self, element: Element, cause: Exception) -> None:
-        reason = f"{cause} is missing or unknown" if isinstance(cause, KeyError) else str(cause)
-        self.reason = reason if ";" in reason else f"{reason}; correct it"
-        self.row = element.sourceline
+class BadPointError(ValueError):
+    """With its cause and its row."""
 
 
 class Part:
@@ -90,27 +79,28 @@ class Part:
         """What it met and could not use, each with its row."""
         self.scope: str | None = None
         self.has_offset: set[bool] = set()
-        self.faults: list[Fault] = []
+        self.faults: list[xml.FaultError] = []
         self._last_ms: int | None = None
         self._day = 0
 
-    @property
-    def period(self) -> OperatingPeriod:
-        return self._periods.get(self.period_id, EVERY_DAY)
-
     def runs_on(self, day: date | None) -> bool:
-        return self.period.holds(day, self._span) and not self.is_cancelled
+        period = self._periods.get(self.period_id, EVERY_DAY)
+        return period.holds(day, self._span) and not self.is_cancelled
+
+    @cached_property
+    def offset_ms(self) -> int:
+        """By its operating period. Not to be asked before the whole file is read."""
+        return self._periods.get(self.period_id, EVERY_DAY).day_offset * DAY_MS
 
     @cached_property
     def times(self) -> list[int]:
-        """From the start of its operating day. Not to be asked before the whole file is read."""
-        offset_ms = self.period.day_offset * DAY_MS
-        return [time + offset_ms for point in self.points for time in point.times]
+        """From the start of its operating day."""
+        return [time + self.offset_ms for point in self.points for time in point.times]
 
     def time_at(self, point: int) -> int:
         """When it reaches one of its points, or else the last timed one before it."""
         timed = [each.times[0] for each in self.points[: point + 1] if each.times]
-        return (timed or [0])[-1] + self.period.day_offset * DAY_MS
+        return (timed or [0])[-1] + self.offset_ms
 
     def points_on(self, day: date | None) -> list[Point]:
         """With the tracks of that day. Of several that hold, the first."""
@@ -135,7 +125,7 @@ class Part:
             try:
                 self.points.append(self._point(point, tracks))
             except (KeyError, ValueError) as error:
-                errors.append(BadElementError(point, error))
+                errors.append(BadPointError(error, point.sourceline))
         if errors:
             raise errors[0]
         if self._last_ms is None:

@@ -11,42 +11,26 @@ ALWAYS = (date.min, date.max)
 
 
 @dataclass(init=False)
-class TimetablePeriod:
+class Period:
+    """A timetable period, or an operating period in one. Without an element, it is every day."""
+
     span: Span
     holidays: set[date]
 
-    def __init__(self, element: Element = EMPTY) -> None:
-        self.span = span_of(element)
-        self.holidays = {_date(each.attrib["holidayDate"]) for each in element.iter("holiday")}
-
-
-class _Week:
-    def __init__(self, operating_day: Element, span: Span) -> None:
-        self._code, self._span = _code(operating_day), span_of(operating_day, span)
-        deviances = operating_day.iter("operatingDayDeviance")
-        ranked = sorted(deviances, key=lambda deviance: int(deviance.get("ranking", 1 << 30)))
-        self._deviances = [(days_of(each, "holidayOffset"), _code(each)) for each in ranked]
-        """Days from a holiday, and the code that holds then; the first that applies wins."""
-
-    def runs_on(self, day: date, holidays: set[date]) -> bool:
-        codes = (code for days, code in self._deviances if day - timedelta(days) in holidays)
-        first, last = self._span
-        return first <= day <= last and next(codes, self._code)[day.weekday()] == "1"
-
-
-class OperatingPeriod:
-    """Without an element, it holds on every day."""
-
-    def __init__(self, element: Element = EMPTY, timetable: TimetablePeriod | None = None) -> None:
-        self._timetable = timetable = timetable or TimetablePeriod()
-        self.span = first, last = span_of(element, timetable.span)
+    def __init__(self, element: Element = EMPTY, timetable: "Period | None" = None) -> None:
+        outer = timetable.span if timetable else ALWAYS
+        self.span = first, last = span_of(element, outer)
+        own = {_date(each.attrib["holidayDate"]) for each in element.iter("holiday")}
+        self.holidays = timetable.holidays if timetable else own
         self._mask = mask = "".join(element.get("bitMask", "").split())
         if mask.strip("01") or (mask and first == date.min):
             raise ValueError("a bitMask is made of 0 and 1, and needs a startDate")
         # The mask spans the whole timetable period, even where the operating period is shorter.
-        self._mask_start = first if timetable.span[0] == date.min else timetable.span[0]
+        self._mask_start = first if outer[0] == date.min else outer[0]
         self.has_short_mask = last != date.max and 0 < len(mask) <= (last - self._mask_start).days
-        self._weeks = [_Week(day, self.span) for day in element.iter("operatingDay")]
+        self._weeks = [
+            (_codes(day), span_of(day, self.span)) for day in element.iter("operatingDay")
+        ]
         self._specials = [
             (span_of(special, self.span), special.get("type") == "include")
             for special in element.iter("specialService")
@@ -66,14 +50,26 @@ class OperatingPeriod:
         if not self._weeks:
             only_special_days = any(is_included for _, is_included in self._specials)
             return self.span[0] <= day <= self.span[1] and not only_special_days
-        return any(week.runs_on(day, self._timetable.holidays) for week in self._weeks)
+        holding = (
+            next(code for days, code in codes if days is None or after(day, -days) in self.holidays)
+            for codes, (first, last) in self._weeks
+            if first <= day <= last
+        )
+        return any(code[day.weekday()] == "1" for code in holding)
 
 
-def _code(element: Element) -> str:
-    code = element.attrib["operatingCode"]
-    if len(code) != 7 or code.strip("01"):
-        raise ValueError(f"operatingCode {code!r} is not seven times 0 or 1")
-    return code
+def _codes(week: Element) -> list[tuple[int | None, str]]:
+    """Each after its days from a holiday, and last the usual one. The first that applies wins."""
+    ranked = sorted(week.iter("operatingDayDeviance"), key=lambda e: int(e.get("ranking", 1 << 30)))
+    codes = [(days_of(each, "holidayOffset"), each.attrib["operatingCode"]) for each in ranked]
+    for _, code in (found := [*codes, (None, week.attrib["operatingCode"])]):
+        if len(code) != 7 or code.strip("01"):
+            raise ValueError(f"operatingCode {code!r} is not seven times 0 or 1")
+    return found
+
+
+def after(day: date | None, days: int) -> date | None:
+    return day and day + timedelta(days)
 
 
 def days_of(element: Element, attribute: str) -> int:
@@ -93,5 +89,5 @@ def _date(text: str) -> date:
     return value_of("the date", text, parse_date)
 
 
-EVERY_DAY = OperatingPeriod()
-Periods = dict[str | None, OperatingPeriod]
+EVERY_DAY = Period()
+Periods = dict[str | None, Period]

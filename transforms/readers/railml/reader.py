@@ -1,6 +1,7 @@
 """A railML file as a schedule."""
 
 from collections import Counter
+from collections.abc import Collection
 from datetime import date
 from pathlib import Path
 
@@ -15,10 +16,8 @@ from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.readers import times, xml
 from railcliques.transforms.readers.archives import Member, members, outermost
 from railcliques.transforms.readers.format import Export, Format
-from railcliques.transforms.readers.railml.document import Document
-from railcliques.transforms.readers.railml.parts import Fault
-from railcliques.transforms.readers.railml.periods import Span
-from railcliques.transforms.readers.railml.places import places_of
+from railcliques.transforms.readers.railml.document import Document, Ocp
+from railcliques.transforms.readers.railml.periods import Period, Span
 from railcliques.transforms.readers.railml.trains import (
     Course,
     Way,
@@ -29,6 +28,7 @@ from railcliques.transforms.readers.railml.trains import (
 from railcliques.transforms.readers.railml.workings import PlacedParts, place_parts, read_links
 from railcliques.transforms.timetable import schedule
 from railcliques.transforms.timetable.batching import in_batches
+from railcliques.transforms.timetable.faults import of_unknown_trains
 from railcliques.transforms.timetable.infrastructure import load_infrastructure
 from railcliques.transforms.timetable.schedule import Schedule, days_around
 
@@ -49,12 +49,12 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
     is_dated = settings.date is not None or any(part.period_id for part in document.parts.values())
     days: list[date | None] = [*days_around(settings, _LONGEST_RUN_MS)] if is_dated else [None]
     numbers = Counter(train.number for train in trains)
-    zone, other_zones = _zones(document, source, settings, is_dated, remarks)
+    zone, other_zones = _zones(document, settings, is_dated, remarks)
 
     journeys, courses = [], {}
     roster, unrouted = [], {}
     placed: PlacedParts = {}
-    spoilt: set[tuple[str | None, Fault]] = set()
+    spoilt: set[tuple[str | None, xml.FaultError]] = set()
     for train in trains:
         number = train.number if train.number and numbers[train.number] == 1 else train.id
         for day in days:
@@ -79,8 +79,10 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
             if trip not in courses:
                 unrouted[trip] = course_of(way, document.ocps, {})
 
-    places = places_of(document.ocps, load_infrastructure(settings).named_places)
+    places = _places(document.ocps, load_infrastructure(settings).named_places)
     calls = _calls(courses, places)
+    spoilt.update((None, fault) for faults in document.faults.values() for fault in faults)
+    unknown = of_unknown_trains(xml.as_faults((e.args[3], e) for e in document.unknown_trains))
     backwards = times.backward_times(calls, source, pl.lit(None))
     _remark_on(document, settings.time_scope, is_dated, remarks)
     located = [(*places[at], *ocp.position) for at, ocp in document.ocps.items() if ocp.position]
@@ -88,14 +90,14 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
         source,
         zone,
         "by the first call's clock",
-        _hull([period.span for period in document.periods.values()]),
+        _hull(document.periods.values()),
         in_batches(calls.drop("row"), "trip"),
         pl.DataFrame(journeys, schedule.JOURNEYS, orient="row"),
         read_links(document, placed, settings.period_ms, remarks),
         remarks,
         lines_are_tracks=True,
-        faults=pl.concat([_faults(document, spoilt), backwards]),
-        validity=_hull([timetable.span for timetable in document.timetables.values()]),
+        faults=pl.concat([xml.as_faults(spoilt), unknown, backwards]),
+        validity=_hull(document.timetables.values()),
         places=pl.DataFrame(located, schemas.PLACES, orient="row"),
         roster=pl.DataFrame(roster, schedule.ROSTER, orient="row"),
         unrouted_calls=_calls(unrouted, places).drop("row"),
@@ -114,8 +116,7 @@ def _remark_on(document: Document, scope: str, is_dated: bool, remarks: Remarks)
     if not is_dated and len(spellings) > 1:
         raise InputError(
             f"{source}: only some of its times have a UTC offset, and without a calendar they "
-            "cannot be compared. "
-            "Write all alike, or pass --date and --time-zone.",
+            "cannot be compared. Write all alike, or pass --date and --time-zone.",
             settings=["date", "time_zone"],
         )
     for part in parts:
@@ -132,6 +133,28 @@ def _remark_on(document: Document, scope: str, is_dated: bool, remarks: Remarks)
         remarks.notes.append(f"{source} has no calendar, so every train runs each day.")
 
 
+def _places(ocps: dict[str, Ocp], declared: Collection[str]) -> dict[str, tuple[str, str | None]]:
+    """Each operation control point's place and name.
+
+    It goes by its code, or else by its entry in the register that most of them are in, or else by
+    its id: the first of these that is unique. One that the infrastructure file uses comes first.
+    """
+    registers = Counter(register for ocp in ocps.values() for register in ocp.designators)
+    ranked = [register for register, _ in registers.most_common()]
+    offers = {
+        own_id: [*filter(None, [ocp.code, *map(ocp.designators.get, ranked)]), own_id]
+        for own_id, ocp in ocps.items()
+    }
+    uses = Counter(name for names in offers.values() for name in {*names})
+    codes = Counter(ocp.code for ocp in ocps.values())
+    places = {}
+    for own_id, ocp in ocps.items():
+        unique = [n for n in offers[own_id] if (codes if n == ocp.code else uses)[n] == 1]
+        usual = unique[0] if unique else own_id
+        places[own_id] = next((n for n in unique if n in declared), usual), ocp.name
+    return places
+
+
 def _calls(courses: dict[str, Course], places: dict[str, tuple[str, str | None]]) -> pl.DataFrame:
     rows = [
         (trip, number, *places.get(point.ocp, (point.ocp, None)), *point[1:-1], number, point.row)
@@ -143,10 +166,10 @@ def _calls(courses: dict[str, Course], places: dict[str, tuple[str, str | None]]
 
 
 def _zones(
-    document: Document, source: str, settings: Settings, is_dated: bool, remarks: Remarks
+    document: Document, settings: Settings, is_dated: bool, remarks: Remarks
 ) -> tuple[str | None, list[str]]:
     """The run's zone, which is the user's or that of most points; and those of other points."""
-    stated = Counter[str]()
+    stated, source = Counter[str](), document.source
     for ocp in document.ocps.values():
         if ocp.zone and times.known_zone(ocp.zone):
             stated[ocp.zone] += 1
@@ -159,8 +182,7 @@ def _zones(
     if len(stated) > 1:
         raise InputError(
             f"{source}: its points lie in the zones {first_few(sorted(stated))}, and without a "
-            "calendar their times cannot be compared. "
-            "Pass --date.",
+            "calendar their times cannot be compared. Pass --date.",
             settings=["date"],
         )
     return None, []
@@ -172,8 +194,8 @@ def _ahead_ms(day: date, start_ms: int, zone: str, others: list[str]) -> dict[st
     return {other: own_ms - Clock("epoch", other).instant_ms(day, start_ms) for other in others}
 
 
-def _hull(spans: list[Span]) -> Span | None:
-    return (min(first for first, _ in spans), max(last for _, last in spans)) if spans else None
+def _hull(of: Collection[Period]) -> Span | None:
+    return (min(each.span[0] for each in of), max(each.span[1] for each in of)) if of else None
 
 
 def _utc_offset_ms(way: Way, source: str) -> int | None:
@@ -185,17 +207,6 @@ def _utc_offset_ms(way: Way, source: str) -> int | None:
             f"row {rows[False]}, of the same train, has some without. Write all alike."
         )
     return 0 if True in rows else None
-
-
-def _faults(document: Document, spoilt: set[tuple[str | None, Fault]]) -> pl.DataFrame:
-    of_no_trip = [(None, fault) for faults in document.faults.values() for fault in faults]
-    rows: list[tuple[object, ...]] = [
-        (trip, document.source, *f, None, None, None) for trip, f in (*spoilt, *of_no_trip)
-    ]
-    rows += [
-        (None, document.source, *each, None, each[2], None) for each in document.unknown_trains
-    ]
-    return pl.DataFrame(rows, schedule.FAULTS, orient="row")
 
 
 def _documents(path: Path) -> list[Member]:

@@ -2,13 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from datetime import date, timedelta
+from datetime import date
 from typing import NamedTuple
 
 from railcliques.transforms.core.durations import DAY_MS
-from railcliques.transforms.readers.railml.document import Document, Train
+from railcliques.transforms.readers.railml.document import Document, Ocp, Train
 from railcliques.transforms.readers.railml.parts import Part, Point
-from railcliques.transforms.readers.railml.places import Ocp
+from railcliques.transforms.readers.railml.periods import after
 
 _NOT_COUPLED = "a <trainPart> with other points, times or tracks than the one that it is coupled to"
 
@@ -22,14 +22,14 @@ class Stretch(NamedTuple):
     """The points at which the first part has another track on that day than it states for all."""
 
     @property
-    def days_later(self) -> int:
-        return self.days_on + self.parts[0].period.day_offset
+    def later_ms(self) -> int:
+        return self.days_on * DAY_MS + self.parts[0].offset_ms
 
     @property
     def name(self) -> str:
         """The same for all days on which it has the same calls and faults."""
         first, *coupled = self.parts
-        details = [f"day {self.days_later}"] if self.days_later else []
+        details = [f"day {self.later_ms // DAY_MS}"] if self.later_ms else []
         details += [f"track {track} at point {at + 1}" for at, track in self.tracks.items()]
         details += [f"with {part.id}" for part in coupled if part.faults]
         return f"{first.id} ({', '.join(details)})" if details else first.id
@@ -61,7 +61,7 @@ def ways(train: Train, day: date | None) -> Iterator[Way]:
             if reached_ms is not None and times[0] + days_on * DAY_MS < reached_ms - DAY_MS // 2:
                 days_on += 1
             reached_ms = max(times) + days_on * DAY_MS
-        own_day = day and day + timedelta(days_on)
+        own_day = after(day, days_on)
         if running := [part for part in coupled if part.runs_on(own_day)]:
             way.append(Stretch(running, days_on, _coupled_tracks(running, own_day)))
         elif way:
@@ -106,8 +106,10 @@ def course_of(way: Way, ocps: Mapping[str, Ocp], ahead_ms: Mapping[str | None, i
         own = stretch.parts[0].points
         for index, point in enumerate(own):
             zone = ocps[point.ocp].zone if point.ocp in ocps else None
-            here = point.later(stretch.days_later * DAY_MS - ahead_ms.get(zone, 0))
-            here = here._replace(track=stretch.tracks.get(index, point.track))
+            by_ms, track = stretch.later_ms - ahead_ms.get(zone, 0), stretch.tracks.get(index)
+            times = point.arrival_ms, point.departure_ms
+            came, left = (None if time is None else time + by_ms for time in times)
+            here = point._replace(track=track or point.track, arrival_ms=came, departure_ms=left)
             if index == 0 and points and points[-1].ocp == point.ocp:
                 points += _stay(points.pop(), here)
             else:

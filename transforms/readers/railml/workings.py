@@ -4,8 +4,8 @@ A commercial train says so where portions couple, divide or change their number,
 so for turns.
 """
 
-from collections.abc import Iterator, Sequence
-from datetime import date, timedelta
+from collections.abc import Iterator
+from datetime import date
 from itertools import pairwise, product
 from typing import NamedTuple
 
@@ -14,13 +14,11 @@ from railcliques.transforms.core.durations import DAY_MS, UNIT_MS
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.readers.railml.document import Document
 from railcliques.transforms.readers.railml.parts import Part
-from railcliques.transforms.readers.railml.periods import EVERY_DAY
+from railcliques.transforms.readers.railml.periods import EVERY_DAY, after
 from railcliques.transforms.readers.railml.trains import Course, Way
 from railcliques.transforms.timetable.schedule import CONNECTION, LINKS, MOVED_VEHICLE, SAME_VEHICLE
 
 _TO_ANOTHER_DAY = "links to another day's train, which need --date or --period 24h"
-_LATE_BY_MS = UNIT_MS["h"]
-"""A next part that starts up to this much too early breaks its link; beyond, it is a day later."""
 
 
 class _Placed(NamedTuple):
@@ -39,28 +37,9 @@ class _Placed(NamedTuple):
         return self.train, self.first_sequence + calls[min(earlier, len(calls) - 1)]
 
 
-class _Working(NamedTuple):
-    part: Part
-    day: date | None
-    days_later: int = 0
-    """Stands in for the day where there are no dates."""
-
-    def of(self, part: Part, later: int) -> "_Working":
-        """Another part, so many days after this one."""
-        if self.day is None:
-            return _Working(part, None, self.days_later + later)
-        return _Working(part, self.day + timedelta(later))
-
-    def then(self, part: Part, late_ms: int = _LATE_BY_MS) -> "_Working":
-        """Another part, on the day on which it first leaves after this one has arrived."""
-        ends = (*self.part.points[-1:], *part.points[:1])
-        standing_ms = sum((end.times[-1] - end.times[0]) % DAY_MS for end in ends if end.times)
-        gap_ms = (part.times or [0])[0] - max(self.part.times, default=0) + standing_ms
-        return self.of(part, -((gap_ms + late_ms) // DAY_MS))
-
-
 PlacedParts = dict[tuple[Part, date | None], _Placed]
-_Link = tuple[_Working, _Working, str]
+_Link = tuple[Part, date | None, Part, int, str]
+"""A part with its day, and the next with how many days later it runs; and their tie."""
 
 
 def place_parts(name: str, day: date | None, way: Way, course: Course) -> PlacedParts:
@@ -74,9 +53,7 @@ def place_parts(name: str, day: date | None, way: Way, course: Course) -> Placed
             first = next((i for i in indices if points[i].ocp == own[0].ocp), indices[0])
             last = next((i for i in indices[::-1] if points[i].ocp == own[-1].ocp), indices[-1])
             ocps = [point.ocp for point in points[first : last + 1]]
-            placed[part, day and day + timedelta(stretch.days_on)] = _Placed(
-                train, first + 1, last + 1, ocps
-            )
+            placed[part, after(day, stretch.days_on)] = _Placed(train, first + 1, last + 1, ocps)
     return placed
 
 
@@ -84,22 +61,20 @@ def read_links(
     document: Document, placed: PlacedParts, period_ms: int | None, remarks: Remarks
 ) -> pl.DataFrame:
     """Without dates, another day's train is known only as a repetition in a period."""
-    days = list(dict.fromkeys(day for _, day in placed))
     rows: list[tuple[object, ...]] = []
-    unknown = 0
-    for first, then, tie in (*_through_parts(document, days), *_rostered(document, placed, days)):
-        one, other = placed.get(first[:2]), placed.get(then[:2])
-        offset_ms = (then.days_later - first.days_later) * DAY_MS
-        if one is None or other is None or (one.train == other.train and not offset_ms):
-            continue
-        if offset_ms and (not period_ms or offset_ms % period_ms):
-            unknown += 1
-        else:
-            ends = (one.train, one.last_sequence, other.train, other.first_sequence)
-            rows.append((*ends, tie, None, offset_ms))
-    remarks.leave_out(unknown, _TO_ANOTHER_DAY)
-    rows += _connections(document, placed, remarks)
-    return pl.DataFrame(rows, LINKS, orient="row")
+    for base in dict.fromkeys(day for _, day in placed):
+        stated = *_through_parts(document, base), *_rostered(document, placed, base)
+        for part, day, next_part, later, tie in stated:
+            one, other = placed.get((part, day)), placed.get((next_part, after(day, later)))
+            offset_ms = 0 if day else later * DAY_MS
+            if one is None or other is None or (one.train == other.train and not offset_ms):
+                continue
+            if offset_ms and (not period_ms or offset_ms % period_ms):
+                remarks.leave_out(1, _TO_ANOTHER_DAY)
+            else:
+                ends = (one.train, one.last_sequence, other.train, other.first_sequence)
+                rows.append((*ends, tie, None, offset_ms))
+    return pl.DataFrame([*rows, *_connections(document, placed, remarks)], LINKS, orient="row")
 
 
 def _connections(
@@ -121,7 +96,7 @@ def _connections(
                 (abs(other.time_at(at) + later * DAY_MS - time_ms), at, there.call_at(other, at))
                 for other in named.get(each.other, ())
                 for later in ((0, 1, -1) if day else (0,))
-                if (there := placed.get((other, day and day + timedelta(later))))
+                if (there := placed.get((other, after(day, later))))
                 for at, its in enumerate(other.points)
                 if its.ocp == each.other_ocp and its.ocp in there.ocps
             ]
@@ -138,34 +113,41 @@ def _connections(
     remarks.leave_out(len(stated - matched), "connections that match no call of a running train")
 
 
-def _through_parts(document: Document, days: Sequence[date | None]) -> Iterator[_Link]:
-    for train in document.trains:
-        if train.is_operational or train.is_cancelled:
-            continue
-        for parts, next_parts in pairwise(train.sequences):
-            for part, next_part, day in product(parts, next_parts, days):
-                first = _Working(part, day)
-                yield first, first.then(next_part), SAME_VEHICLE
+def _through_parts(document: Document, day: date | None) -> Iterator[_Link]:
+    for train in (t for t in document.trains if not (t.is_operational or t.is_cancelled)):
+        for neighbours in pairwise(train.sequences):
+            for part, next_part in product(*neighbours):
+                yield part, day, next_part, _days_between(part, next_part), SAME_VEHICLE
 
 
-def _rostered(
-    document: Document, placed: PlacedParts, days: Sequence[date | None]
-) -> Iterator[_Link]:
+def _rostered(document: Document, placed: PlacedParts, first_day: date | None) -> Iterator[_Link]:
     """A block without circulations is worked on every day on which its parts run."""
-    for (own_id, block), day in product(document.blocks.items(), days):
+    for own_id, block in document.blocks.items():
         circulations = document.circulations[own_id]
-        valid = [each for each in circulations if each.period.holds(day, each.span)]
-        last, tie = None, SAME_VEHICLE
+        valid = [each for each in circulations if each.period.holds(first_day, each.span)]
+        last, day, tie = None, first_day, SAME_VEHICLE
         for part in block if valid or not circulations else ():
+            later = _days_between(last, part) if last and part else 0
             if part is None:
                 tie = MOVED_VEHICLE
-            elif (working := last.then(part) if last else _Working(part, day))[:2] in placed:
+            elif (part, after(day, later)) in placed:
                 if last:
-                    yield last, working, tie
-                last, tie = working, SAME_VEHICLE
+                    yield last, day, part, later, tie
+                last, day, tie = part, after(day, later), SAME_VEHICLE
         for circulation in valid:
-            first_part = next(filter(None, circulation.next_block), None)
-            then = last and first_part and last.then(first_part, late_ms=0)
-            if last and then and circulation.next_period.holds(then.day):
+            if last and (part := next(filter(None, circulation.next_block), None)):
+                later = _days_between(last, part, late_ms=0)
                 is_moved = None in (block[-1], circulation.next_block[0])
-                yield last, then, MOVED_VEHICLE if is_moved else SAME_VEHICLE
+                if circulation.next_period.holds(after(day, later)):
+                    yield last, day, part, later, MOVED_VEHICLE if is_moved else SAME_VEHICLE
+
+
+def _days_between(part: Part, next_part: Part, late_ms: int = UNIT_MS["h"]) -> int:
+    """To the day on which the next first leaves after the part has arrived.
+
+    One that starts up to `late_ms` too early breaks its link; beyond, it is a day later.
+    """
+    ends = (*part.points[-1:], *next_part.points[:1])
+    standing_ms = sum((end.times[-1] - end.times[0]) % DAY_MS for end in ends if end.times)
+    gap_ms = (next_part.times or [0])[0] - max(part.times, default=0) + standing_ms
+    return -((gap_ms + late_ms) // DAY_MS)
