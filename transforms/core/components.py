@@ -1,6 +1,7 @@
 """Connected components: of trains, holds, track pieces or anything else that has numbers."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from itertools import chain
 
 import numpy as np
 from railcliques.transforms.core.arrays import Array
@@ -23,3 +24,11 @@ def leaders(count: int, pairs: Sequence[tuple[int, int]] | Array) -> Array:
     leader = np.arange(count)
     unite(leader, *np.asarray(pairs, np.int64).reshape(-1, 2).T)
     return leader
+
+
+def leader_by_key(pairs: Sequence[tuple[object, object]]) -> Callable[[object], object]:
+    """For things without numbers. One that is in no pair leads itself."""
+    keys = [*dict.fromkeys(chain(*pairs))]
+    number = {key: at for at, key in enumerate(keys)}
+    leader = leaders(len(keys), [(number[one], number[other]) for one, other in pairs]).tolist()
+    return lambda key: keys[leader[number[key]]] if key in number else key

@@ -47,6 +47,11 @@ class Usage(_Strict):
     resource: str = Field(min_length=1)
     release_time: Seconds = 0
 
+    @property
+    def release_ms(self) -> int:
+        """At least a millisecond, since one train must leave strictly before the next enters."""
+        return max(1, self.release_time * _TICK_MS)
+
 
 class Operation(_Strict):
     start_lb: Seconds = 0
@@ -84,11 +89,7 @@ class Solution(_Strict):
     events: list[Event]
 
 
-def recognises(path: Path) -> bool:
-    return _begins_like(path, _PROBLEM) or _begins_like(path, _SOLUTION)
-
-
-def _begins_like(path: Path, pattern: str) -> bool:
+def _begins_like(path: Path, pattern: str = f"{_PROBLEM}|{_SOLUTION}") -> bool:
     head = glimpse(found[0]) if len(found := members(path)) == 1 else ""
     return re.match(rf"[^\x21-\x7e]*\{{\s*({pattern})", head) is not None
 
@@ -155,12 +156,7 @@ def _each_alone(steps: Steps, source: str) -> shapes.Stays:
     return plan
 
 
-FORMAT = Format("displib", recognises, read, ["effort"], group=group, telling_names=slice(0))
-
-
-def _release_ms(usage: Usage) -> int:
-    """At least a millisecond, since one train must leave strictly before the next enters."""
-    return max(1, usage.release_time * _TICK_MS)
+FORMAT = Format("displib", _begins_like, read, ["effort"], group=group, telling_names=slice(0))
 
 
 def _as_steps(problem: Problem) -> Steps:
@@ -168,8 +164,22 @@ def _as_steps(problem: Problem) -> Steps:
     for train, operations in enumerate(problem.trains):
         for number, operation in enumerate(operations):
             key = {"train": str(train), "step": number}
-            rows["steps"].append(key | _step(number, operation))
-            rows["step_holds"] += [key | _hold(usage, operation) for usage in operation.resources]
+            # Even without a bound, no train can wait until another's exit has ended.
+            latest = _MOST_SECONDS if operation.start_ub is None else operation.start_ub
+            facts = {
+                "next_steps": sorted({*operation.successors}),
+                "is_first": number == 0,
+                "least_ms": operation.min_duration * _TICK_MS if operation.successors else 0,
+                "earliest_entry_ms": operation.start_lb * _TICK_MS,
+                "latest_entry_ms": (min(latest, _MOST_SECONDS) + 1) * _TICK_MS - 1,
+                "section": str(number),
+            }
+            rows["steps"].append(key | facts | {"tick_ms": _TICK_MS, "may_shift": False})
+            for usage in operation.resources:
+                # The last operation never ends, and so never gives up its resources.
+                end_ms = usage.release_ms if operation.successors else _FOR_EVER_MS
+                ends = {"from_exit": False, "start_ms": 0, "until_exit": True, "end_ms": end_ms}
+                rows["step_holds"].append(key | ends | {"resource": usage.resource})
     rows["step_prices"] = [
         {
             "train": str(delay.train),
@@ -183,28 +193,6 @@ def _as_steps(problem: Problem) -> Steps:
         if delay.threshold <= _MOST_SECONDS  # no operation starts later
     ]
     return Steps.from_rows(rows)
-
-
-def _step(number: int, operation: Operation) -> dict[str, object]:
-    # Even without a bound, no train can wait until another's exit has ended.
-    latest = min(_MOST_SECONDS, _MOST_SECONDS if operation.start_ub is None else operation.start_ub)
-    return {
-        "next_steps": sorted({*operation.successors}),
-        "is_first": number == 0,
-        "least_ms": operation.min_duration * _TICK_MS if operation.successors else 0,
-        "earliest_entry_ms": operation.start_lb * _TICK_MS,
-        "latest_entry_ms": (latest + 1) * _TICK_MS - 1,
-        "section": str(number),
-        "tick_ms": _TICK_MS,
-        "may_shift": False,
-    }
-
-
-def _hold(usage: Usage, operation: Operation) -> dict[str, object]:
-    """The last operation never ends, and so never gives up its resources."""
-    end_ms = _release_ms(usage) if operation.successors else _FOR_EVER_MS
-    ends = {"from_exit": False, "start_ms": 0, "until_exit": True, "end_ms": end_ms}
-    return {"resource": usage.resource, **ends}
 
 
 def _check_graphs(problem: Problem, source: str) -> None:
@@ -252,13 +240,17 @@ def _as_stays(problem: Problem, solution: Solution, source: str) -> shapes.Stays
         clock_ms = max(clock_ms, second_ms, *handovers)
         for usage in operations[own[-1][0]].resources if own else ():
             ends = free_ms[usage.resource]
-            ends[event.train] = max(ends.get(event.train, 0), clock_ms + _release_ms(usage))
+            ends[event.train] = max(ends.get(event.train, 0), clock_ms + usage.release_ms)
         own.append((event.operation, clock_ms))
 
     for train, operations in enumerate(problem.trains):
         if not times[train] or operations[times[train][-1][0]].successors:
             raise InputError(f"{source}: train {train} never reaches its exit. Add its events.")
-    costs = _costs(problem, solution)
+    starts = {(event.train, event.operation): event.time for event in solution.events}
+    costs: dict[int, float] = defaultdict(float)
+    for delay in problem.objective:
+        if (late := starts.get((delay.train, delay.operation), -1) - delay.threshold) >= 0:
+            costs[delay.train] += delay.coeff * late + delay.increment
     rows = [
         (str(train), step, entry_ms, exit_ms, costs[train])
         for train, own in times.items()
@@ -282,12 +274,3 @@ def _fault(problem: Problem, event: Event, own: list[tuple[int, int]], last_time
     if before and time < own[-1][1] // _TICK_MS + before.min_duration:
         return f"at {time}, the train's operation before it has not had its min_duration"
     return ""
-
-
-def _costs(problem: Problem, solution: Solution) -> dict[int, float]:
-    starts = {(event.train, event.operation): event.time for event in solution.events}
-    costs: dict[int, float] = defaultdict(float)
-    for delay in problem.objective:
-        if (late := starts.get((delay.train, delay.operation), -1) - delay.threshold) >= 0:
-            costs[delay.train] += delay.coeff * late + delay.increment
-    return costs

@@ -30,6 +30,12 @@ class Requirement(Part):
     exit_delay_weight: Weight | None = None
     connections: list[Connection | None] | None = None  # instance 04 has null entries
 
+    def limits(self, at_exit: bool) -> tuple[int | None, int | None, float]:
+        """The earliest and the latest time, and the weight of each minute past that."""
+        if at_exit:
+            return self.exit_earliest, self.exit_latest, self.exit_delay_weight or 0.0
+        return self.entry_earliest, self.entry_latest, self.entry_delay_weight or 0.0
+
 
 class Intention(Part):
     id: Name
@@ -81,6 +87,9 @@ class Instance(Part):
     service_intentions: list[Intention] = Field(min_length=1)
     routes: list[Route]
     resources: list[Resource]
+
+    def requirements(self) -> list[tuple[str, Requirement]]:
+        return [(t.id, need) for t in self.service_intentions for need in t.section_requirements]
 
     def trains_with_routes(self) -> list[tuple[Intention, Route]]:
         routes = {route.id: route for route in self.routes}

@@ -20,7 +20,6 @@ from railcliques.transforms.readers.format import Export, Format
 from railcliques.transforms.readers.sbb import frames
 from railcliques.transforms.readers.sbb.documents import Instance, Solution
 from railcliques.transforms.readers.sbb.routes import Paths, Step, best_journeys
-from railcliques.transforms.readers.sbb.steps import as_steps
 from railcliques.transforms.readers.text import TextFile, glimpse
 
 _KEYS = r'"(service_intentions|route_paths|release_time|train_runs|problem_instance_hash)"\s*:'
@@ -72,39 +71,30 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Iterator[Batch
     if lacking := {t.id for t in instance.service_intentions} - {train for train, _ in journeys}:
         raise InputError(
             f"{solutions[0]}: no run for {counted(len(lacking), 'train')}: "
-            f"{first_few(sorted(lacking))}. "
-            "Add them, or pass --routes to route every train.",
+            f"{first_few(sorted(lacking))}. Add them, or pass --routes to route every train.",
             settings=["routes"],
         )
     remarks = Remarks()
     links = frames.connections(instance, journeys, source, remarks)
-    # A solution is bound by its earliest times too, but its shifts are priced by the minute.
-    no_price = pl.lit(None, pl.Float64)
-    binding = frames.limits(planned).filter("is_earliest").with_columns(weight=no_price)
-    side_tables = {
-        "journeys": frames.departures(journeys),
-        "routes": frames.routes(journeys, instance),
-        "limits": pl.concat([frames.limits(routed), binding]),
-        "links": links,
-        "link_times": frames.link_times(journeys, links),
-        **frames.solution_facts(instance),
-    }
+    side_tables = frames.of_journeys(instance, planned, routed, links)
+    side_tables |= frames.solution_facts(instance)
     if settings.closures:
         declared = pl.Series("resource", [each.id for each in instance.resources], pl.String)
         side_tables["idle_resources"] = schemas.padded(declared.to_frame(), schemas.NAMED_RESOURCES)
     if settings.waits is not None:
-        side_tables |= as_steps(instance, journeys, settings.waits_ms, source)._asdict()
+        side_tables |= frames.as_steps(instance, journeys, settings.waits_ms, source)._asdict()
     if following := sum(bool(resource.following_allowed) for resource in instance.resources):
         remarks.warn(
             "unmodelled_rule",
             f"{source}: {following} resources allow following; each holds one train here.",
         )
-    if len(early := binding.filter(pl.col("slack_ms") < 0)["train"].unique().sort()):
+    broken = side_tables["limits"].filter(pl.col("weight").is_null(), pl.col("slack_ms") < 0)
+    if len(early := broken["train"].unique().sort()):
         remarks.warn(
             "broken_plan",
             f"{source}: the solution has trains before an earliest time: {first_few(early)}.",
         )
-    yield Batch(source, frames.allocations(journeys, instance), Clock(), side_tables, remarks)
+    yield Batch(source, side_tables.pop("allocations"), Clock(), side_tables, remarks)
 
 
 def _solution_names(paths: Sequence[Path]) -> list[str]:
@@ -140,7 +130,7 @@ def _check_references(instance: Instance, source: str) -> None:
     refuse(used - {resource.id for resource in instance.resources}, "resources are not declared")
     wanted = {train.route for train in instance.service_intentions}
     refuse(wanted - {route.id for route in instance.routes}, "routes are not declared")
-    needs = [(t.id, need) for t in instance.service_intentions for need in t.section_requirements]
+    needs = instance.requirements()
     onward = {c.onto_service_intention for _, need in needs for c in need.connections or [] if c}
     refuse(onward - {train for train, _ in needs}, "connections lead to trains that it lacks")
     ids = Counter(f"train {train.id}" for train in instance.service_intentions)

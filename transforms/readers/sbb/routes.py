@@ -2,17 +2,36 @@
 
 from bisect import bisect_right, insort
 from collections import defaultdict
+from collections.abc import Sequence
 from graphlib import CycleError, TopologicalSorter
-from itertools import chain, pairwise, product
+from itertools import pairwise, product
 from typing import NamedTuple
 
-from railcliques.transforms.core.components import leaders
+from railcliques.transforms.core.components import leader_by_key
 from railcliques.transforms.core.durations import UNIT_MS
 from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.readers.sbb.documents import Intention, Requirement, Route, Section
 
 Node = tuple[int, int]
 """A section's number, and how many requirements the train has met before it."""
+
+
+class Step(NamedTuple):
+    section: Section
+    entry_ms: int
+    exit_ms: int
+    requirement: Requirement | None
+
+    def cost(self, at_exit: bool) -> float:
+        """The weighted minutes past its latest time, and at its entry its penalty."""
+        _, latest_ms, weight = self.requirement.limits(at_exit) if self.requirement else (0, 0, 0)
+        time_ms = self.exit_ms if at_exit else self.entry_ms
+        late_ms = 0 if latest_ms is None else max(0, time_ms - latest_ms)
+        return (0 if at_exit else self.section.penalty or 0) + weight * late_ms / UNIT_MS["m"]
+
+
+def objective(steps: Sequence[Step]) -> float:
+    return round(sum(step.cost(at_exit=False) + step.cost(at_exit=True) for step in steps), 9)
 
 
 class Paths:
@@ -22,7 +41,7 @@ class Paths:
         self.train = train
         self.needs = sorted(train.section_requirements, key=lambda need: need.sequence_number)
         self.sections = {section.sequence_number: section for section in route.sections}
-        before = _sections_before(route)
+        before = _sections_before(route, self.sections)
         try:
             in_order = list(TopologicalSorter(before).static_order())
         except CycleError:
@@ -61,9 +80,8 @@ class Paths:
         return {node: later for node, later in following.items() if node in finishing}
 
 
-def _sections_before(route: Route) -> dict[int, list[int]]:
+def _sections_before(route: Route, sections: dict[int, Section]) -> dict[int, list[int]]:
     """Those that lead into each. Equal markers glue events together."""
-    sections = {section.sequence_number: section for section in route.sections}
     glued: list[tuple[object, object]] = [
         (("exit", earlier), ("entry", later))
         for path in route.route_paths
@@ -72,21 +90,11 @@ def _sections_before(route: Route) -> dict[int, list[int]]:
     for number, section in sections.items():
         glued += product([("entry", number)], section.route_alternative_marker_at_entry or [])
         glued += product([("exit", number)], section.route_alternative_marker_at_exit or [])
-    glued = [(event, other) for event, other in glued if other]  # an empty marker is none
-    distinct = {*product(("entry", "exit"), sections), *chain(*glued)}
-    events = {event: at for at, event in enumerate(distinct)}
-    node = leaders(len(events), [(events[one], events[other]) for one, other in glued]).tolist()
+    node = leader_by_key([pair for pair in glued if pair[1]])  # an empty marker is none
     ending_at = defaultdict(list)
     for number in sections:
-        ending_at[node[events["exit", number]]].append(number)
-    return {number: ending_at[node[events["entry", number]]] for number in sections}
-
-
-class Step(NamedTuple):
-    section: Section
-    entry_ms: int
-    exit_ms: int
-    requirement: Requirement | None
+        ending_at[node(("exit", number))].append(number)
+    return {number: ending_at[node(("entry", number))] for number in sections}
 
 
 class _Label(NamedTuple):
@@ -96,11 +104,6 @@ class _Label(NamedTuple):
     ready_ms: int
     numbers: tuple[int, ...]
     steps: tuple[Step, ...]
-
-
-def objective(steps: list[Step]) -> float:
-    """Route penalties, plus weighted minutes past the latest times."""
-    return round(sum(_entry_cost(step) + _exit_cost(step, step.exit_ms) for step in steps), 9)
 
 
 def best_journeys(paths: Paths, count: int, source: str) -> list[list[Step]]:
@@ -127,25 +130,23 @@ def best_journeys(paths: Paths, count: int, source: str) -> list[list[Step]]:
             finished += labels
         for later in onward:
             arriving[later] += _unbeaten(labels, count)
-    finished.sort(key=lambda label: (objective(list(label.steps)), label.ready_ms, label.numbers))
+    finished.sort(key=lambda label: (objective(label.steps), label.ready_ms, label.numbers))
     return [list(label.steps) for label in finished[:count]]
 
 
-def _enter(label: _Label, section: Section, requirement: Requirement | None) -> _Label:
-    entry_ms = max(label.ready_ms, (requirement and requirement.entry_earliest) or 0)
-    exit_ms = entry_ms + section.minimum_running_time
-    if requirement:
-        exit_ms = max(
-            exit_ms + (requirement.min_stopping_time or 0), requirement.exit_earliest or 0
-        )
-    step = Step(section, entry_ms, exit_ms, requirement)
-    cost, steps = label.cost + _entry_cost(step), label.steps
-    if steps:  # a train that may not enter yet waits in the section before
-        cost += _exit_cost(steps[-1], entry_ms)
-        steps = (*steps[:-1], steps[-1]._replace(exit_ms=entry_ms))
-    return _Label(
-        round(cost, 9), exit_ms, (*label.numbers, section.sequence_number), (*steps, step)
-    )
+def _enter(label: _Label, section: Section, need: Requirement | None) -> _Label:
+    entry_ms = max(label.ready_ms, (need and need.entry_earliest) or 0)
+    exit_ms = max(entry_ms + least_ms(section, need), (need and need.exit_earliest) or 0)
+    step = Step(section, entry_ms, exit_ms, need)
+    # A train that may not enter yet waits in the section before.
+    before = [last._replace(exit_ms=entry_ms) for last in label.steps[-1:]]
+    cost = label.cost + step.cost(at_exit=False) + sum(last.cost(at_exit=True) for last in before)
+    numbers = *label.numbers, section.sequence_number
+    return _Label(round(cost, 9), exit_ms, numbers, (*label.steps[:-1], *before, step))
+
+
+def least_ms(section: Section, need: Requirement | None) -> int:
+    return section.minimum_running_time + ((need and need.min_stopping_time) or 0)
 
 
 def _unbeaten(labels: list[_Label], count: int) -> list[_Label]:
@@ -156,18 +157,3 @@ def _unbeaten(labels: list[_Label], count: int) -> list[_Label]:
             kept.append(label)
             insort(ready_times, label.ready_ms)
     return kept
-
-
-def _entry_cost(step: Step) -> float:
-    need = step.requirement
-    late = _lateness(step.entry_ms, need.entry_latest, need.entry_delay_weight) if need else 0
-    return (step.section.penalty or 0) + late
-
-
-def _exit_cost(step: Step, exit_ms: int) -> float:
-    need = step.requirement
-    return _lateness(exit_ms, need.exit_latest, need.exit_delay_weight) if need else 0
-
-
-def _lateness(time_ms: int, latest_ms: int | None, weight: float | None) -> float:
-    return 0 if latest_ms is None else (weight or 0) * max(0, time_ms - latest_ms) / UNIT_MS["m"]
