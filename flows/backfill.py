@@ -1,7 +1,6 @@
 """A range of service days, each published in a folder of its own."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 from typing import Any
@@ -57,19 +56,6 @@ def days_between(first: date | str, last: date | str) -> list[date]:
     return [first + timedelta(days=days) for days in range(count)]
 
 
-@contextmanager
-def naming_the_range() -> Iterator[None]:
-    """A backfill has no `date`: its first and last day mend what that would."""
-    try:
-        yield
-    except InputError as error:
-        if "date" not in error.settings:
-            raise
-        others = (name for name in error.settings if name != "date")
-        message = f"{error} In a backfill, --from and --to stand for --date."
-        raise InputError(message, ["first", "last", *others]) from None
-
-
 def fill(days: list[date], publish_day: Callable[[date], Outcome]) -> Backfill:
     """A day that fails does not stop the others, unless the next one fails in the very same way."""
     done = Backfill()
@@ -77,12 +63,21 @@ def fill(days: list[date], publish_day: Callable[[date], Outcome]) -> Backfill:
         try:
             done.outcomes[day] = publish_day(day)
         except expected_faults() as error:
-            done.errors[day] = error
+            done.errors[day] = error = _naming_the_range(error)
             is_again = str(error) == str(done.errors.get(day - timedelta(days=1)))
             if is_again and not done.outcomes:
                 done.untried = days[index + 1 :]
                 break
     return done
+
+
+def _naming_the_range(error: Exception) -> Exception:
+    """A backfill has no `date`: its first and last day mend what that would."""
+    if not (isinstance(error, InputError) and "date" in error.settings):
+        return error
+    others = (name for name in error.settings if name != "date")
+    message = f"{error} In a backfill, --from and --to stand for --date."
+    return InputError(message, ["first", "last", *others])
 
 
 def _line(outcome: Outcome) -> str:

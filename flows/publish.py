@@ -1,10 +1,10 @@
 """One run from end to end: exports → tables → checks → a published run."""
 
 import logging
+import shlex
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from datetime import UTC, date, datetime
 from functools import partial
@@ -13,7 +13,6 @@ from pathlib import Path
 import polars as pl
 from railcliques.flows.api.cliques import conflict_cliques
 from railcliques.flows.api.given import refuse_overwriting
-from railcliques.flows.backfill import naming_the_range
 from railcliques.flows.inputs.downloads import download_all
 from railcliques.flows.inputs.listing import (
     Listing,
@@ -21,16 +20,7 @@ from railcliques.flows.inputs.listing import (
     refuse_unfinished,
     settled_listing,
 )
-from railcliques.flows.inputs.stock import (
-    Delivery,
-    Stock,
-    fingerprint,
-    ingest,
-    product_version,
-    refuse_changed_settings,
-    take_stock,
-    work_key,
-)
+from railcliques.flows.inputs.stock import Delivery, Stock, ingest, product_version, take_stock
 from railcliques.flows.orchestration import steps
 from railcliques.flows.orchestration.outcome import (
     Outcome,
@@ -43,7 +33,7 @@ from railcliques.flows.orchestration.steps import Executor, StepRunner, retrying
 from railcliques.flows.settings import RunSettings
 from railcliques.flows.store.locations import absolute, files_under, remove_tree, write_whole
 from railcliques.flows.store.manifest import MANIFEST, FeedOrigin, Manifest, NewerFormatError
-from railcliques.flows.store.output import Output, how_to_release, objections_to
+from railcliques.flows.store.output import Output, objections_to
 from railcliques.flows.store.published import POINTER, Run, open_run, scan_tables
 from railcliques.flows.store.workspace import FolderWorkspace
 from railcliques.transforms.cliques.kernels import compile_from_now
@@ -91,11 +81,10 @@ def publish(
         on_stock(stock)
         stale = retrying(partial(stale_feeds, stock, listing), "reading the inputs")
 
-        if last and last.manifest.fingerprint == fingerprint(stock) and not settings.force:
+        if last and last.manifest.fingerprint == stock.fingerprint and not settings.force:
             outcome = Outcome("unchanged", str(last.folder), last.manifest, [])
         else:
-            with naming_the_range() if day else nullcontext():
-                outcome = _build_and_shelve(stock, output, last, execute)
+            outcome = _build_and_shelve(stock, output, last, execute)
         kept = retrying(partial(_tidy, output, settings.keep), "tidying the output")
 
     ending = ending_calendars(stock, outcome.manifest)
@@ -139,7 +128,7 @@ def _last_run(output: Output) -> Run | None:
 
 
 def _build_and_shelve(stock: Stock, output: Output, last: Run | None, execute: Executor) -> Outcome:
-    settings, work = stock.settings, output.work_folder(work_key(stock))
+    settings, work = stock.settings, output.work_folder(stock.work_key)
     output.clear_leftovers(keeping=work)
     # The checkpoints vouch for the tables, so they count only while those are still here.
     if (work / "shelving").exists():
@@ -169,7 +158,8 @@ def _build_and_shelve(stock: Stock, output: Output, last: Run | None, execute: E
         output.discard(twin)
     remove_tree(work)
     if objections:
-        messages += [*objections, how_to_release(str(output.root), manifest.run_id)]
+        release = shlex.join(["railcliques", "release", str(output.root), manifest.run_id])
+        messages += [*objections, f"If that is right, publish it with: {release}"]
     return Outcome("held" if objections else "published", str(folder), manifest, messages)
 
 
@@ -181,9 +171,13 @@ def _build(
     budget = Budget(settings.memory, settings.partitions, is_one_process=not settings.dask)
     job = Job(FolderWorkspace(absolute(work)), settings.for_tables(), stock.touching, budget)
     tally = Tally(job, runner)
-    with _warming_up(settings, sum(file.bytes for file in stock.files)):
+    # Compiling or loading the kernels beside the reading saves a tenth on a GTFS feed such as
+    # Hyderabad's, and on Britain's first run. Dask's workers have kernels of their own.
+    with ThreadPoolExecutor(1) as beside:
+        if sum(file.bytes for file in stock.files) >= _LARGE_BYTES and not settings.dask:
+            beside.submit(warm_up, settings)  # any fault of it recurs in the run itself
         clock = build_tables(tally, ingest, stock.deliveries)
-    refuse_changed_settings(stock)
+    stock.refuse_changed_settings()
     scans = scan_tables(staged, list(files_under(staged)))
     tables = Tables(scans, stock.touching, settings.period_ms, clock)
     _check_stored(tables, tally.row_counts)
@@ -215,7 +209,7 @@ def _build(
         run_id=run_id,
         created_at=datetime.now(UTC),
         product_version=product_version(),
-        fingerprint=fingerprint(stock),
+        fingerprint=stock.fingerprint,
         time_origin=clock.origin,
         time_zone=clock.time_zone,
         first_date=clock.first_date,
@@ -255,19 +249,6 @@ def _check_stored(tables: Tables, row_counts: dict[str, int]) -> None:
     require(stored == row_counts, f"the stored rows {stored} are {row_counts}")
     for table, scan in tables.scans.items():
         require(scan.collect_schema() == schemas.PUBLISHED[table], f"{table} has its schema")
-
-
-@contextmanager
-def _warming_up(settings: RunSettings, input_bytes: int) -> Iterator[None]:
-    """Compile or load the kernels beside the block, which begins by reading.
-
-    That saves a tenth on a GTFS feed such as Hyderabad's, and on Britain's first run. Dask's
-    workers have kernels of their own.
-    """
-    with ThreadPoolExecutor(1) as helper:
-        if input_bytes >= _LARGE_BYTES and not settings.dask:
-            helper.submit(warm_up, settings)  # any fault of it recurs in the run itself
-        yield
 
 
 def warm_up(settings: RunSettings) -> None:

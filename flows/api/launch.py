@@ -16,8 +16,6 @@ if TYPE_CHECKING:
     from railcliques.flows.backfill import Backfill
     from railcliques.flows.orchestration.outcome import Outcome
 
-_NAMES = ("inputs", "out", "first", "last")
-"""Of the flows' first parameters."""
 Inputs = str | Path | Sequence[str | Path]
 
 
@@ -39,7 +37,7 @@ def run(
         from railcliques.flows.publish import publish
 
         return publish(places, expanded(out), chosen)
-    return cast("Outcome", _through_prefect("publish_cliques", chosen, places, str(out)))
+    return cast("Outcome", _through_prefect("publish_cliques", chosen, inputs=places, out=str(out)))
 
 
 def backfill(
@@ -61,21 +59,19 @@ def backfill(
         from railcliques.flows.publish import publish
 
         return fill(days, partial(publish, places, expanded(out), chosen))
-    done = _through_prefect("backfill_days", chosen, places, str(out), days[0], days[-1])
-    return cast("Backfill", done)
+    given = {"inputs": places, "out": str(out), "first": days[0], "last": days[-1]}
+    return cast("Backfill", _through_prefect("backfill_days", chosen, **given))
 
 
-def _through_prefect(flow_name: str, settings: RunSettings, *arguments: object) -> object:
+def _through_prefect(flow_name: str, settings: RunSettings, **parameters: object) -> object:
     from railcliques.flows import prefect_flows
     from railcliques.flows.orchestration.history import result_of
     from railcliques.flows.orchestration.server import prefect_server, refuse_large_parameters
 
-    chosen = settings.model_dump(mode="json", exclude_unset=True)
-    refuse_large_parameters(
-        dict(zip(_NAMES, arguments, strict=False), config=None, settings=chosen)
-    )
+    parameters |= {"config": None, "settings": settings.model_dump(mode="json", exclude_unset=True)}
+    refuse_large_parameters(parameters)
     with prefect_server():
-        return result_of(getattr(prefect_flows, flow_name), *arguments, settings=chosen)
+        return result_of(getattr(prefect_flows, flow_name), **parameters)
 
 
 def _checked(

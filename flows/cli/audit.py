@@ -3,7 +3,6 @@
 from argparse import Namespace
 from typing import Any
 
-import polars as pl
 from railcliques.flows.api import checking
 from railcliques.flows.cli.terminal import DONE, NO, Answer
 from railcliques.flows.store.published import Run, open_run
@@ -29,10 +28,7 @@ def check(arguments: Namespace) -> Answer:
     found = checking.check(run, arguments.selection or None)
     status = DONE if found.is_clean else NO
     if arguments.json:
-        data: dict[str, object] = {"is_clean": found.is_clean}
-        for name, value in vars(found).items():
-            data[name] = value.to_dicts() if isinstance(value, pl.DataFrame) else value
-        return Answer("", data, status)
+        return Answer("", {"is_clean": found.is_clean, **vars(found)}, status)
     names, subject = Names(run), arguments.selection or "the timetable as planned"
     *lines, verdict = _finding_lines(run, names, found, subject)
     if len(found.encounters):

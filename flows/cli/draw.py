@@ -24,16 +24,15 @@ def plot(arguments: Namespace) -> Answer:
     run = open_run(arguments.out)
     path = checked_target(arguments.picture, ".svg", ".png", inputs=inputs_of(run, vars(arguments)))
     marked = selected(Path(arguments.selection), run.assignments) if arguments.selection else None
-    picture = draw_schema(run, arguments.resource, _window(arguments.window, run), marked)
-    return write_picture(picture, path)
+    window = None if arguments.window is None else span_of(arguments.window, run, "--window")
+    return write_picture(draw_schema(run, arguments.resource, window, marked), path)
 
 
 def diagram(arguments: Namespace) -> Answer:
     run = open_run(arguments.out)
     path = checked_target(arguments.picture, ".svg", ".png", inputs=inputs_of(run, vars(arguments)))
-    chosen = _chosen(arguments, run)
-    picture = draw_diagram(run, arguments.train, _window(arguments.window, run), chosen)
-    return write_picture(picture, path)
+    window = None if arguments.window is None else span_of(arguments.window, run, "--window")
+    return write_picture(draw_diagram(run, arguments.train, window, _chosen(arguments, run)), path)
 
 
 def report(arguments: Namespace) -> Answer:
@@ -62,10 +61,6 @@ def write_picture(svg: str, path: Path) -> Answer:
 def _write(path: Path, content: bytes) -> Answer:
     write_whole(path, content, is_durable=False)
     return Answer(f"Wrote {path}", {"path": str(path)})
-
-
-def _window(text: str | None, run: Run) -> tuple[int, int] | None:
-    return None if text is None else span_of(text, run, "--window")
 
 
 def _run_before(run: Run) -> Run | None:

@@ -67,8 +67,9 @@ def _fail(message: str, status: int) -> int:
 
 def tune_process() -> None:
     """Before Polars or Arrow are imported. A library must leave these settings to its caller."""
-    # Imports and readers make many objects and no garbage. This saves a quarter of NeTEx's time.
-    gc.set_threshold(100_000, 1000)
+    # Imports and readers make many objects and no garbage. This saves a quarter of NeTEx's time,
+    # and a start gets by without any collection.
+    gc.set_threshold(1_000_000, 100)
     # Freed memory is used again, from few pools. That saves a seventh of the peak of ten million
     # rows, and a tenth of Britain's. The user's own variables win.
     pools = max(1, (os.cpu_count() or 1) // 4)

@@ -2,8 +2,6 @@
 
 import logging
 from argparse import Namespace
-from dataclasses import asdict
-from typing import Any
 
 from railcliques.flows.api import solving
 from railcliques.flows.api.given import checked_target, inputs_of, refuse_other_table
@@ -58,15 +56,16 @@ def solve(arguments: Namespace) -> Answer:
                 for_spreadsheets(solution.selection).write_csv(temporary)
 
     names = Names(run)
-    data: dict[str, Any] = {"status": solution.status, "knots": list(map(asdict, solution.knots))}
-    data |= {"is_searched": solution.is_searched, "doubt": solution.doubt}
+    data = {name: getattr(solution, name) for name in ("status", "knots", "is_searched", "doubt")}
     if solution.cost is None:
         may_drop = settings.get("allow_drops") or "accept_drops" in settings
         data["message"] = _why_nothing(run, names, solution.status, may_drop=bool(may_drop))
         lines = [data["message"], *_knot_lines(solution, names), *_caution_lines(solution)]
         status = NO if solution.status == "infeasible" else FAILED
     else:
-        data |= _result(solution) | {"cost_unit": names.cost_unit or None, "selection": str(path)}
+        moved = solution.moved.select("train", "assignment", "shift_ms", "cost")
+        data |= vars(solution) | {"moved": moved, "dropped": solution.dropped["train"].to_list()}
+        data |= {"cost_unit": names.cost_unit or None, "selection": path}
         lines = [*_result_lines(solution, names), *_knot_lines(solution, names)]
         lines += _caution_lines(solution)
         lines += wait_lines(names, solution.waits, _MOVES_SHOWN)
@@ -79,23 +78,6 @@ def solve(arguments: Namespace) -> Answer:
     if (solution.cost != 0 or len(solution.dropped)) and len(assumed_resources(run)):
         heading.append(_UNDER_CAUTION)
     return Answer("\n".join([*heading, *lines]), data, status)
-
-
-def _result(solution: solving.Solution) -> dict[str, Any]:
-    return {
-        "cost": solution.cost,
-        "bound": solution.bound,
-        "moved": solution.moved.select("train", "assignment", "shift_ms", "cost").to_dicts(),
-        "dropped": solution.dropped["train"].to_list(),
-        "drop_bound": solution.drop_bound,
-        "drops": list(map(asdict, solution.drops)),
-        "gaps": list(map(vars, solution.gaps)),
-        "caution": solution.caution and asdict(solution.caution),
-        "waited_for": list(map(asdict, solution.waited_for)),
-        "without_vehicle": solution.without_vehicle.to_dicts(),
-        "waits": solution.waits.to_dicts(),
-        "new_meets": solution.new_meets.to_dicts(),
-    }
 
 
 def _result_lines(solution: solving.Solution, names: Names) -> list[str]:

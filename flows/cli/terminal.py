@@ -10,6 +10,7 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import asdict, is_dataclass
 from typing import Any, NamedTuple
 
 DONE, NO, BAD_INPUT, FAILED = range(4)
@@ -26,12 +27,21 @@ class Answer(NamedTuple):
 
 
 def show(answer: Answer, *, as_json: bool) -> None:
-    shown = json.dumps(answer.data, indent=2, default=str) if as_json else printable(answer.text)
+    shown = (
+        json.dumps(answer.data, indent=2, default=_as_json) if as_json else printable(answer.text)
+    )
     encoding = sys.stdout.encoding or "utf-8"
     try:
         print(shown.encode(encoding, "backslashreplace").decode(encoding), flush=True)
     except BrokenPipeError:  # the reader, such as `head`, has seen enough, and the work stands
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _as_json(value: Any) -> object:
+    """A frame as its rows, a record as its fields, and all else as text."""
+    if hasattr(value, "to_dicts"):
+        return value.to_dicts()
+    return asdict(value) if is_dataclass(type(value)) else str(value)
 
 
 def replace_closed_streams() -> None:

@@ -4,13 +4,12 @@ import json
 import logging
 from argparse import Namespace
 from dataclasses import replace
-from hashlib import sha256
 from pathlib import Path
 
 from railcliques.flows.api.given import check_tables, checked_target, inputs_of, refuse_other_table
 from railcliques.flows.cli.terminal import Answer
 from railcliques.flows.store.feeds import write_feed
-from railcliques.flows.store.locations import replacing
+from railcliques.flows.store.locations import replacing, sha256_of
 from railcliques.flows.store.published import Run, open_run
 from railcliques.transforms.core.errors import InputError, counted, first_few
 from railcliques.transforms.core.settings import Settings
@@ -70,7 +69,7 @@ def _with_instance(run: Run) -> Tables:
         return run
     for file in files:
         path = Path(file.path)
-        if not path.is_file() or sha256(path.read_bytes()).hexdigest() != file.sha256:
+        if not path.is_file() or sha256_of(path) != file.sha256:
             raise InputError(
                 f"An earlier release made this run, so its solution file needs {path}, which is "
                 "gone or has changed. Put it back, or run the instance again."

@@ -18,7 +18,13 @@ from pydantic import BaseModel, ValidationError
 from railcliques.flows.inputs.addresses import shown_names
 from railcliques.flows.orchestration.steps import retrying
 from railcliques.flows.settings import RunSettings
-from railcliques.flows.store.locations import absolute, children, remove_tree, write_whole
+from railcliques.flows.store.locations import (
+    absolute,
+    children,
+    remove_tree,
+    sha256_of,
+    write_whole,
+)
 from railcliques.transforms.core.errors import InputError, OutOfReachError
 from railcliques.transforms.readers.archives import Member
 from railcliques.transforms.readers.registry import FORMATS
@@ -83,7 +89,7 @@ def _refresh(visit: "Visit", name: str, folder: Path) -> Download:
     url, last, now = visit.url, _recorded(folder), time.time()
     copy = old_copy = folder / (PurePosixPath(last.place).name if last else _file_name(url))
     known = Version("", {})
-    if last and _content_of(copy) == last.sha256:
+    if last and copy.exists() and sha256_of(copy) == last.sha256:
         known = Version(last.url_sha256, last.conditions)
     with TemporaryDirectory() as scratch:
         answer = visit.download(known, received := Path(scratch, "answer"))
@@ -95,8 +101,9 @@ def _refresh(visit: "Visit", name: str, folder: Path) -> Download:
             received = received.rename(Path(scratch, copy.name))
             in_query = (value for _, value in parse_qsl(urlsplit(url).query) if len(value) > _SHORT)
             _refuse_error_page(received, [*visit.credential.secrets, *in_query], visit.settings)
-            sha256 = _content_of(received)
-            if sha256 != _content_of(copy):  # else it stays in place, as another run may be reading
+            sha256 = sha256_of(received)
+            # An equal copy stays in place, as another run may be reading it.
+            if not (copy.exists() and sha256_of(copy) == sha256):
                 with received.open("rb") as content:
                     write_whole(copy, content, is_durable=False)
             # A server that states no time has delivered when the content changed.
@@ -114,8 +121,7 @@ def _refresh(visit: "Visit", name: str, folder: Path) -> Download:
             )
     write_whole(folder / _RECORD, record.model_dump_json().encode())
     if old_copy != copy:
-        with suppress(FileNotFoundError):
-            old_copy.unlink()
+        old_copy.unlink(missing_ok=True)
     return record
 
 
@@ -126,12 +132,6 @@ def _file_name(url: str, servers_name: str = "") -> str:
     if not parts.path.strip("/") or PurePosixPath(last).suffix.lower() in _NO_FILES:
         last = re.split(r"[/\\]", servers_name)[-1].strip(". ") or last
     return re.sub(r"[^\w.-]", "_", last)[-60:].lstrip(".") or "export"
-
-
-def _content_of(copy: Path) -> str:
-    with suppress(FileNotFoundError), copy.open("rb") as stream:
-        return hashlib.file_digest(stream, "sha256").hexdigest()
-    return ""
 
 
 def _recorded(folder: Path) -> Download | None:
@@ -174,8 +174,6 @@ def _kind_of_message(text: str, settings: RunSettings) -> str | None:
         return "XML"
     with suppress(ValueError, RecursionError):
         content = json.loads(text)
-        is_a_row = (
-            isinstance(content, dict) and not ALLOCATIONS.best_header([[*content]], settings)[1]
-        )
+        is_a_row = isinstance(content, dict) and not ALLOCATIONS.lacking([*content], settings)
         return None if is_a_row else "JSON"
     return None

@@ -1,19 +1,16 @@
 """Local copies of remote inputs, since readers take paths. Messages still name the originals."""
 
-import hashlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import polars as pl
 from railcliques.flows.store.locations import TEMPORARY_PREFIX, is_remote, locate
-from railcliques.flows.store.manifest import InputFile
 from railcliques.transforms.core.batch import Batch
 from railcliques.transforms.core.errors import InputError
-from railcliques.transforms.readers.format import Reading
 from railcliques.transforms.timetable.schedule import Schedule
 
 _Read = TypeVar("_Read", Batch, Schedule)
@@ -42,39 +39,26 @@ class Mirror:
         return local
 
     def original(self, text: object) -> str:
-        text = str(text)
-        for ours, theirs in self._renamings():
-            text = text.replace(ours, theirs)
+        text = str(text).replace(f"{self.folder}/", "s3://")
+        for name, place in self.copies.items():
+            text = text.replace(place, name)
         return text
 
-    def renamed(self, reading: Reading) -> Reading:
-        if isinstance(reading, Schedule):
-            return self._renamed(reading, faults=self._renamed_files(reading.faults))
-        return map(self._renamed_batch, reading)
+    def renamed(self, read: _Read) -> _Read:
+        """With the originals' names in its remarks and its bad rows."""
 
-    def checksum(self, path: Path, kind: str) -> InputFile:
-        with path.open("rb") as stream:
-            digest, size = hashlib.file_digest(stream, "sha256").hexdigest(), stream.tell()
-        return InputFile(path=self.original(path), format=kind, bytes=size, sha256=digest)
+        def named(bad: pl.DataFrame) -> pl.DataFrame:
+            names = {file: self.original(file) for file in bad["file"].drop_nulls().unique()}
+            return bad.with_columns(pl.col("file").replace(names)) if names else bad
 
-    def _renamed(self, read: _Read, **others: Any) -> _Read:
         remarks = read.remarks.reworded(self.original)
-        return replace(read, source=self.original(read.source), remarks=remarks, **others)
-
-    def _renamed_files(self, rows: pl.DataFrame) -> pl.DataFrame:
-        file = pl.col("file")
-        for ours, theirs in self._renamings():
-            file = file.str.replace(ours, theirs, literal=True)
-        return rows.with_columns(file)
-
-    def _renamings(self) -> list[tuple[str, str]]:
-        return [(f"{self.folder}/", "s3://"), *((at, name) for name, at in self.copies.items())]
-
-    def _renamed_batch(self, batch: Batch) -> Batch:
-        side_tables = dict(batch.side_tables)
-        if "rejected" in side_tables:
-            side_tables["rejected"] = self._renamed_files(side_tables["rejected"])
-        return self._renamed(batch, side_tables=side_tables)
+        read = replace(read, source=self.original(read.source), remarks=remarks)
+        if isinstance(read, Schedule):
+            return replace(read, faults=named(read.faults))
+        sides = {
+            n: named(rows) if n == "rejected" else rows for n, rows in read.side_tables.items()
+        }
+        return replace(read, side_tables=sides)
 
 
 @contextmanager

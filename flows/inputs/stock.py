@@ -10,7 +10,7 @@ import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
-from functools import cache
+from functools import cache, cached_property
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path, PurePosixPath
 from zoneinfo import ZoneInfo
@@ -18,6 +18,7 @@ from zoneinfo import ZoneInfo
 from railcliques.flows.inputs.listing import Listing, list_inputs
 from railcliques.flows.inputs.mirror import Mirror, mirroring
 from railcliques.flows.settings import RunSettings
+from railcliques.flows.store.locations import sha256_of
 from railcliques.flows.store.manifest import InputFile
 from railcliques.transforms.core.errors import InputError, first_few
 from railcliques.transforms.core.remarks import Remarks
@@ -34,6 +35,7 @@ from railcliques.transforms.readers.registry import (
 )
 from railcliques.transforms.stages.exports import Ingested, store_export
 from railcliques.transforms.stages.job import Job
+from railcliques.transforms.timetable.schedule import Schedule
 
 from railcliques import flows, transforms
 
@@ -80,6 +82,26 @@ class Stock:
         by_path = {file.path: file for delivery in self.deliveries for file in delivery.files}
         return [*by_path.values(), *self.setting_files]
 
+    @cached_property
+    def fingerprint(self) -> str:
+        """Content decides. A file's name counts only where it can reach a table."""
+        settings = self.settings
+        rules = settings.for_tables().model_dump(mode="json", exclude=set(settings.files()))
+        rules["touching"] = self.touching
+        exports = [_telling_parts(delivery) for delivery in self.deliveries]
+        extras = [(file.format, file.sha256) for file in self.setting_files]
+        return _digest(product_version(), rules, exports, extras, settings.report)
+
+    @property
+    def work_key(self) -> str:
+        """Work in progress also depends on the partitions, and does not outlast a reboot."""
+        paths, settings = [file.path for file in self.files], self.settings
+        return _digest(self.fingerprint, paths, settings.memory, settings.partitions, _boot())[:16]
+
+    def refuse_changed_settings(self) -> None:
+        with mirroring({}) as mirror:
+            _refuse_changed(self.setting_files, mirror)
+
 
 def take_stock(listing: Listing, settings: RunSettings) -> Stock:
     with mirroring({name: copy.place for name, copy in listing.downloads.items()}) as mirror:
@@ -88,25 +110,24 @@ def take_stock(listing: Listing, settings: RunSettings) -> Stock:
             for given, files in listing.by_input.items()
         }
         origins = Origins(mirror.original, lambda path: listing.delivered_at(mirror.original(path)))
-        found = find_sources(listed, settings, origins)
-        zone, notes = calendar_zone(found.sources, settings), []
+        sources, repeats = find_sources(listed, settings, origins)
+        zone, notes = calendar_zone(sources, settings), []
         if listing.skipped:
             notes.append(f"Not read, as they hold no timetable: {first_few(listing.skipped)}.")
         if settings.date is None and zone:
             tomorrow = datetime.now(ZoneInfo(zone)).date() + timedelta(days=1)
             settings = settings.model_copy(update={"date": tomorrow})
             notes.append(f"The first service day is tomorrow in {zone}; --date names another.")
-            if found.repeats.unread:  # the day decides which delivery is read
-                found = find_sources(listed, settings, origins)
-        sources = found.sources
+            if repeats.unread:  # the day decides which delivery is read
+                sources, repeats = find_sources(listed, settings, origins)
         settings = with_stated(sources, settings)
         deliveries = [_delivery(i, source, listing, mirror) for i, source in enumerate(sources)]
         touching = touching_rule(sources, settings)
-        setting_files = [mirror.checksum(path, name) for name, path in settings.files().items()]
+        setting_files = [_counted(path, name, mirror) for name, path in settings.files().items()]
     remarks = Remarks(notes)
     remarks.warn("unused_setting", *unheeded((source.format for source in sources), settings))
-    remarks.add(found.repeats.remarks)
-    return Stock(deliveries, settings, bool(zone), touching, setting_files, found.repeats, remarks)
+    remarks.add(repeats.remarks)
+    return Stock(deliveries, settings, bool(zone), touching, setting_files, repeats, remarks)
 
 
 def _delivery(index: int, source: Source, listing: Listing, mirror: Mirror) -> Delivery:
@@ -117,11 +138,16 @@ def _delivery(index: int, source: Source, listing: Listing, mirror: Mirror) -> D
         index,
         source,
         mirror.original(source.paths[0]) if source.paths[0].is_dir() else None,
-        [mirror.checksum(file, source.format) for file in files],
+        [_counted(file, source.format, mirror) for file in files],
         stamps if have_rested else None,
         listing.ignored,
         mirror.copies,
     )
+
+
+def _counted(file: Path, kind: str, mirror: Mirror) -> InputFile:
+    size, digest = file.stat().st_size, sha256_of(file)
+    return InputFile(path=mirror.original(file), format=kind, bytes=size, sha256=digest)
 
 
 def _stamps(files: list[Path]) -> list[Stamp]:
@@ -131,11 +157,6 @@ def _stamps(files: list[Path]) -> list[Stamp]:
             status = os.fstat(stream.fileno())
         stamps.append((status.st_ino, status.st_size, status.st_ctime_ns))
     return stamps
-
-
-def refuse_changed_settings(stock: Stock) -> None:
-    with mirroring({}) as mirror:
-        _refuse_changed(stock.setting_files, mirror)
 
 
 def ingest(job: Job, delivery: Delivery) -> Ingested:
@@ -152,7 +173,10 @@ def ingest(job: Job, delivery: Delivery) -> Ingested:
 
         before = look()
         try:
-            reading = mirror.renamed(source.read(job.settings, job.budget.batch_rows))
+            read = source.read(job.settings, job.budget.batch_rows)
+            reading = (
+                mirror.renamed(read) if isinstance(read, Schedule) else map(mirror.renamed, read)
+            )
             return store_export(job, delivery.index, reading, source.prefixes)
         finally:
             # Also when reading failed: a file that moved under the reader is the real cause.
@@ -171,7 +195,7 @@ def _refuse_latecomers(delivery: Delivery) -> None:
 
 def _refuse_changed(counted: list[InputFile], mirror: Mirror) -> None:
     for file in counted:
-        if mirror.checksum(mirror.path(file.path), file.format) != file:
+        if sha256_of(mirror.path(file.path)) != file.sha256:
             raise _changed(file.path)
 
 
@@ -196,36 +220,14 @@ def product_version() -> str:
     return f"{release}+{digest.hexdigest()[:12]}"
 
 
-def fingerprint(stock: Stock) -> str:
-    """Content decides. A file's name counts only where it can reach a table."""
-    settings = stock.settings
-    named = settings.for_tables().model_dump(mode="json", exclude=set(settings.files()))
-    exports = [_telling_parts(delivery) for delivery in stock.deliveries]
-    extras = [(file.format, file.sha256) for file in stock.setting_files]
-    rules = named | {"touching": stock.touching}
-    return _digest(product_version(), rules, exports, extras, settings.report)
-
-
-def work_key(stock: Stock) -> str:
-    """Work in progress also depends on the partitions, and is not flushed, so not past a reboot."""
-    paths = [file.path for file in stock.files]
-    settings = stock.settings
-    return _digest(fingerprint(stock), paths, settings.memory, settings.partitions, _boot())[:16]
-
-
 def _telling_parts(delivery: Delivery) -> tuple[object, ...]:
     source, paths = delivery.source, [file.path for file in delivery.files]
-    names = _names(paths[FORMATS[source.format].telling_names])
+    telling = [PurePosixPath("/", path) for path in paths[FORMATS[source.format].telling_names]]
+    shared = os.path.commonpath([path.parent for path in telling] or ["/"])
+    names = [str(path.relative_to(shared)) for path in telling]
     # A folder `a=b` holds a table's column.
     columns = [part for path in paths for part in Path(path).parent.parts if "=" in part]
     return source.format, source.prefixes.train, [f.sha256 for f in delivery.files], names, columns
-
-
-def _names(paths: list[str]) -> list[str]:
-    """Without the folders that they all share."""
-    whole = [PurePosixPath("/", path) for path in paths]
-    shared = os.path.commonpath([path.parent for path in whole]) if whole else "/"
-    return [str(path.relative_to(shared)) for path in whole]
 
 
 def _boot() -> str:

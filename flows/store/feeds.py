@@ -11,6 +11,7 @@ from typing import IO, NamedTuple
 from railcliques.flows.inputs.downloads import kept_copy
 from railcliques.flows.inputs.listing import is_about, list_inputs
 from railcliques.flows.inputs.mirror import Mirror, mirroring
+from railcliques.flows.store.locations import sha256_of
 from railcliques.flows.store.manifest import FeedOrigin
 from railcliques.flows.store.published import Run
 from railcliques.transforms.core import shapes
@@ -91,7 +92,7 @@ def _verified(run: Run, place: str, mirror: Mirror) -> Found | None:
         n for n in names if not is_folder or PurePosixPath(n).name in wanted or n.endswith(".txt")
     ]
     files = [*map(mirror.fetch, names)]
-    sums = sorted(mirror.checksum(file, "").sha256 for file in files)
+    sums = sorted(map(sha256_of, files))
     origins = [o for o in run.manifest.feeds if sorted(map(stated.__getitem__, o.files)) == sums]
     folder = [mirror.path(given)] if is_folder else []
     return Found(place, (*folder, *files), origins) if origins else None

@@ -1,5 +1,6 @@
 """Places on a disk or in S3-compatible storage, and writing to them safely."""
 
+import hashlib
 import io
 import os
 import shutil
@@ -67,6 +68,11 @@ def files_under(folder: Path) -> dict[str, int]:
     return {path.relative_to(folder).as_posix(): path.stat().st_size for path in files}
 
 
+def sha256_of(file: Path) -> str:
+    with file.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
 def children(folder: Path) -> list[Path]:
     try:
         return sorted(folder.iterdir(), key=lambda path: path.name)
@@ -127,11 +133,6 @@ def remove_tree(folder: Path) -> None:
 def copy_objects(folder: Path, names: Sequence[str], target: Path) -> None:
     copy = folder.fs.cp_file  # type: ignore[attr-defined]
     _each_object(lambda name: copy(str(folder / name), str(target / name)), names)
-
-
-def remove_object(path: Path) -> None:
-    with suppress(FileNotFoundError):
-        path.fs.rm_file(str(path))  # type: ignore[attr-defined]
 
 
 def _each_object(action: Callable[[str], object], keys: Iterable[str]) -> None:

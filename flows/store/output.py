@@ -8,7 +8,6 @@ import errno
 import json
 import logging
 import re
-import shlex
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from datetime import UTC, date, datetime, timedelta
@@ -168,7 +167,8 @@ class Output:
     def discard(self, run: Path) -> None:
         """The run stops being one in a single step, before its files go."""
         if locations.is_remote(run):
-            locations.remove_object(run / MANIFEST)
+            with suppress(FileNotFoundError):
+                run.fs.rm_file(str(run / MANIFEST))  # type: ignore[attr-defined]
         else:
             (self.root / _WORK).mkdir(exist_ok=True)
             run = run.rename(self.root / _WORK / uuid4().hex)
@@ -209,10 +209,6 @@ def objections_to(new: Manifest, last: Manifest, max_drop: float) -> list[str]:
         if before and (before - now) / before > max_drop:
             found.append(f"{figure.title()} fell from {before:,} to {now:,}, {limit}")
     return found
-
-
-def how_to_release(out: str, run_id: str) -> str:
-    return f"If that is right, publish it with: railcliques release {shlex.quote(out)} {run_id}"
 
 
 def release(out: str, run_id: str | None) -> str:

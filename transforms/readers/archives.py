@@ -46,7 +46,10 @@ class Member:
 
     @property
     def is_packed(self) -> bool:
-        return bool(self.entries) or _starts_with(self.path, _GZIP_MAGIC)
+        if self.entries:
+            return True
+        with self.path.open("rb") as stream:
+            return stream.read(2) == _GZIP_MAGIC
 
     def head(self, size: int = 4096) -> bytes:
         with self.open() as stream:
@@ -189,8 +192,3 @@ def _explaining_damage(member: Member) -> Iterator[None]:
         raise InputError(
             f"{member}: the archive is truncated or damaged ({error}). Copy or export it again."
         ) from None
-
-
-def _starts_with(path: Path, magic: bytes) -> bool:
-    with path.open("rb") as stream:
-        return stream.read(len(magic)) == magic

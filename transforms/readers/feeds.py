@@ -39,15 +39,6 @@ class Marks:
     """Sorts by the time at which the export was made, if it says."""
     first_day: date = date.min
 
-    def match(self, other: "Marks", *, are_named_alike: bool) -> bool:
-        """An operator may be renamed, so files with alike names need only the same network."""
-        has_same_supplier = _mostly_same(self.suppliers, other.suppliers)
-        return (
-            (has_same_supplier or (are_named_alike and bool(self.stops)))
-            and _mostly_same(self.lines, other.lines)
-            and _mostly_same(self.stops, other.stops)
-        )
-
 
 def _mostly_same(one: Names, other: Names) -> bool:
     return one == other or 2 * len(one & other) > max(len(one), len(other))
@@ -126,10 +117,16 @@ class Repeats:
         for feed in _repeated_feeds(format_name, exports, settings, origins):
             if settings.deliveries == "newest":
                 self._keep_newest(feed, settings.date)
-            else:
-                self.read_together.append([arrival.name for arrival in feed])
-                if settings.deliveries is None:
-                    self.remarks.warn("repeated_feed", _all_are_read(feed))
+                continue
+            self.read_together.append(names := [arrival.name for arrival in feed])
+            if settings.deliveries is None:
+                self.remarks.warn(
+                    "repeated_feed",
+                    f"REPEATED FEED: {first_few(names[:-1])} and {names[-1]} look like deliveries "
+                    "of one feed, and all are read, so its trains may count twice. "
+                    "Remove the older, or pass --deliveries newest; if each holds other trains or "
+                    "days, pass --deliveries all.",
+                )
 
     def _keep_newest(self, feed: list[Arrival], day: date | None) -> None:
         begun = [arrival for arrival in feed if day is None or arrival.first_day <= day] or feed
@@ -194,8 +191,13 @@ def _repeated_feeds(
 def _are_one_feed(one: Arrival, other: Arrival) -> bool:
     if not (one.marks and other.marks):
         return False
-    are_named_alike = without_stamp(one.name) == without_stamp(other.name)
-    return one.marks.match(other.marks, are_named_alike=are_named_alike)
+    # An operator may be renamed, so files with alike names need only the same network.
+    are_alike = without_stamp(one.name) == without_stamp(other.name) and bool(one.marks.stops)
+    return (
+        (are_alike or _mostly_same(one.marks.suppliers, other.marks.suppliers))
+        and _mostly_same(one.marks.lines, other.marks.lines)
+        and _mostly_same(one.marks.stops, other.marks.stops)
+    )
 
 
 def _may_be_one_delivery(one: Arrival, other: Arrival) -> bool:
@@ -216,13 +218,3 @@ def _oldest_first(feed: list[Arrival]) -> list[Arrival]:
         return made, stamps[arrival.name] if all_are_stamped else [], arrival.delivered_at
 
     return sorted(feed, key=age)
-
-
-def _all_are_read(feed: list[Arrival]) -> str:
-    *older, newest = (arrival.name for arrival in feed)
-    return (
-        f"REPEATED FEED: {first_few(older)} and {newest} look like deliveries of one feed, "
-        "and all are read, so its trains may count twice. "
-        "Remove the older, or pass --deliveries newest; if each holds other trains or "
-        "days, pass --deliveries all."
-    )

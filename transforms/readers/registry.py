@@ -48,15 +48,9 @@ class Source:
         return FORMATS[self.format].read(self.export, settings, batch_rows)
 
 
-@dataclass(frozen=True)
-class Inputs:
-    sources: list[Source]
-    repeats: Repeats
-
-
 def find_sources(
     listed: Mapping[Path, Sequence[Path]], settings: Settings, origins: Origins
-) -> Inputs:
+) -> tuple[list[Source], Repeats]:
     """The exports among the files `listed` for each input."""
     if settings.format and settings.format not in FORMATS:
         choices = f"Choose from {', '.join(FORMATS)}."
@@ -80,7 +74,7 @@ def find_sources(
             found += [(kind, Found(export, stem_of(export[0]))) for export in groups]
     if settings.deliveries == "newest":  # a train keeps its name from one delivery to the next
         found = [(kind, _undated(export)) for kind, export in found]
-    return Inputs(_kept_apart(found, settings), repeats)
+    return _kept_apart(found, settings), repeats
 
 
 def _undated(found: Found) -> Found:
