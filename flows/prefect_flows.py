@@ -6,7 +6,7 @@ Each task is one stage on one piece of the network.
 import json
 import logging
 from collections.abc import Mapping
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from datetime import UTC, date, datetime
 from typing import Annotated, Any
 
@@ -21,10 +21,11 @@ from railcliques.flows.cli.terminal import progress_to
 from railcliques.flows.inputs.stock import Stock
 from railcliques.flows.orchestration import history
 from railcliques.flows.orchestration.outcome import Outcome
-from railcliques.flows.orchestration.tasks import prefect_tasks
+from railcliques.flows.orchestration.tasks import Tasks
 from railcliques.flows.publish import publish
 from railcliques.flows.settings import NIGHTLY_DEFAULTS, RunSettings, describe, load_settings
 from railcliques.flows.store.locations import absolute, expanded, expected_faults
+from railcliques.transforms.core.errors import InputError
 
 _FIELDS = RunSettings.model_fields
 
@@ -126,12 +127,23 @@ def _publish(
             history.name_run(network, first_day)
         if settings.dask:  # workers have other working folders
             inputs = list(map(absolute, inputs))
-        with progress_to(_ToFlowRun()), prefect_tasks(settings) as tasks:
+        with progress_to(_ToFlowRun()), _tasks(settings) as tasks:
             outcome = publish(inputs, out, settings, day, tasks, name_by_its_date)
     except expected_faults() as error:
         return history.failed(error)
     history.record(outcome, out, settings, after=tasks.last_stage)
     return history.final_state(outcome)
+
+
+def _tasks(settings: RunSettings) -> AbstractContextManager[Tasks]:
+    if settings.dask is None:
+        return nullcontext(Tasks())
+    try:
+        from railcliques.flows.orchestration.cluster import dask_tasks
+    except ImportError:
+        remedy = "--dask needs the `dask` extra. Install railcliques[dask]."
+        raise InputError(remedy, settings=["dask"]) from None
+    return dask_tasks(settings.dask, settings.dask_wait)
 
 
 class _ToFlowRun(logging.Handler):

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import polars as pl
 from railcliques.flows.store.locations import TEMPORARY_PREFIX, is_remote, locate
@@ -52,13 +52,12 @@ class Mirror:
             return bad.with_columns(pl.col("file").replace(names)) if names else bad
 
         remarks = read.remarks.reworded(self.original)
-        read = replace(read, source=self.original(read.source), remarks=remarks)
+        changes: dict[str, Any] = {"source": self.original(read.source), "remarks": remarks}
         if isinstance(read, Schedule):
-            return replace(read, faults=named(read.faults))
-        sides = {
-            n: named(rows) if n == "rejected" else rows for n, rows in read.side_tables.items()
-        }
-        return replace(read, side_tables=sides)
+            changes["faults"] = named(read.faults)
+        elif (rejected := read.side_tables.get("rejected")) is not None:
+            changes["side_tables"] = read.side_tables | {"rejected": named(rejected)}
+        return replace(read, **changes)
 
 
 @contextmanager

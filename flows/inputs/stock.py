@@ -164,14 +164,7 @@ def ingest(job: Job, delivery: Delivery) -> Ingested:
         files = [mirror.fetch(file.path) for file in delivery.files]
         folder = [mirror.path(delivery.folder)] if delivery.folder else []
         source = replace(delivery.source, paths=(*folder, *files))
-
-        def look() -> list[Stamp]:
-            stamps = _stamps(files)
-            if stamps != delivery.stamps:
-                _refuse_changed(delivery.files, mirror)
-            return stamps
-
-        before = look()
+        before = _stamps(files)
         try:
             read = source.read(job.settings, job.budget.batch_rows)
             reading = (
@@ -180,7 +173,9 @@ def ingest(job: Job, delivery: Delivery) -> Ingested:
             return store_export(job, delivery.index, reading, source.prefixes)
         finally:
             # Also when reading failed: a file that moved under the reader is the real cause.
-            if look() != before:
+            if (after := _stamps(files)) != delivery.stamps:
+                _refuse_changed(delivery.files, mirror)
+            if after != before:
                 raise _changed(delivery.files[0].path)
             _refuse_latecomers(delivery)
 
@@ -223,7 +218,7 @@ def product_version() -> str:
 def _telling_parts(delivery: Delivery) -> tuple[object, ...]:
     source, paths = delivery.source, [file.path for file in delivery.files]
     telling = [PurePosixPath("/", path) for path in paths[FORMATS[source.format].telling_names]]
-    shared = os.path.commonpath([path.parent for path in telling] or ["/"])
+    shared = os.path.commonpath([path.parent for path in telling]) if telling else "/"
     names = [str(path.relative_to(shared)) for path in telling]
     # A folder `a=b` holds a table's column.
     columns = [part for path in paths for part in Path(path).parent.parts if "=" in part]

@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import timedelta
@@ -10,25 +10,24 @@ from functools import partial
 from typing import Any
 
 import distributed
-from prefect import Task
 from prefect.client.schemas.objects import State
 from prefect_dask.task_runners import DaskTaskRunner
 from railcliques.flows.orchestration.steps import Step, perform
+from railcliques.flows.orchestration.tasks import Tasks, task_for
 from railcliques.transforms.core.durations import format_ms, to_ms
 from railcliques.transforms.core.errors import InputError, OutOfReachError
 
 log = logging.getLogger("railcliques")
 
 
-@dataclass(frozen=True)
-class Cluster:
+@dataclass(kw_only=True)
+class Cluster(Tasks):
     runner: DaskTaskRunner
     patience: timedelta
-    task_for: Callable[[Step], Task[..., Any]]
 
     def launch(self, steps: Sequence[Step], before: list[State[Any]]) -> Generator[State[Any]]:
         submitted = [
-            self.runner.submit(self.task_for(step), {"step": partial(perform, step)}, before)  # type: ignore[arg-type]
+            self.runner.submit(task_for(step), {"step": partial(perform, step)}, before)  # type: ignore[arg-type]
             for step in steps
         ]
         futures = [future.wrapped_future for future in submitted]
@@ -78,7 +77,7 @@ class Cluster:
 
 
 @contextmanager
-def dask_runner(address: str) -> Iterator[DaskTaskRunner]:
+def dask_tasks(address: str, patience: timedelta) -> Iterator[Tasks]:
     """Leaving it closes the client, whereupon the scheduler drops the tasks that still wait."""
     with DaskTaskRunner(address=address) as runner:
         try:
@@ -92,4 +91,4 @@ def dask_runner(address: str) -> Iterator[DaskTaskRunner]:
                 f"The Dask scheduler at {address} does not answer. Start it, or correct --dask.",
                 settings=["dask"],
             ) from None
-        yield runner
+        yield Cluster(runner=runner, patience=patience)

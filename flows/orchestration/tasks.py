@@ -1,7 +1,7 @@
 """Steps as Prefect tasks, named by what they work on and joined to the stage before."""
 
 from collections.abc import Callable, Generator, Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import closing
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import PurePosixPath
@@ -14,21 +14,16 @@ from prefect.states import Completed
 from railcliques.flows.inputs.stock import Delivery
 from railcliques.flows.orchestration.history import failed
 from railcliques.flows.orchestration.steps import Step, perform, several_at_once
-from railcliques.flows.settings import RunSettings
 from railcliques.flows.store.locations import expected_faults
-from railcliques.transforms.core.errors import InputError, first_few
+from railcliques.transforms.core.errors import first_few
 from railcliques.transforms.stages.exports import Timetable
 from railcliques.transforms.stages.partitions import ChunkToScatter
-
-Launcher = Callable[[Sequence[Step], list[State[Any]]], Generator[State[Any]]]
-"""Runs each step as its task after the given task runs, and yields the final states in order."""
 
 
 @dataclass
 class Tasks:
-    """An executor."""
+    """An executor, in this process."""
 
-    launch: Launcher
     last_stage: list[State[Any]] = field(default_factory=list)
 
     def __call__(self, steps: Sequence[Step]) -> Iterator[str]:
@@ -42,27 +37,13 @@ class Tasks:
                 self.last_stage = finished
                 yield result
 
+    def launch(self, steps: Sequence[Step], before: list[State[Any]]) -> Generator[State[Any]]:
+        """Run each step as its task after those task runs, and yield the final states in order."""
 
-@contextmanager
-def prefect_tasks(settings: RunSettings) -> Iterator[Tasks]:
-    if settings.dask is None:
-        yield Tasks(_launch_here)
-        return
-    try:
-        from railcliques.flows.orchestration.cluster import Cluster, dask_runner
-    except ImportError:
-        raise InputError(
-            "--dask needs the `dask` extra. Install railcliques[dask].", settings=["dask"]
-        ) from None
-    with dask_runner(settings.dask) as runner:
-        yield Tasks(Cluster(runner, settings.dask_wait, _named).launch)
+        def final_state(step: Step) -> Any:
+            return task_for(step)(partial(perform, step), wait_for=before, return_state=True)
 
-
-def _launch_here(steps: Sequence[Step], before: list[State[Any]]) -> Generator[State[Any]]:
-    def final_state(step: Step) -> Any:
-        return _named(step)(partial(perform, step), wait_for=before, return_state=True)
-
-    return several_at_once(final_state, steps)
+        return several_at_once(final_state, steps)
 
 
 @task(cache_policy=NO_CACHE, persist_result=False)
@@ -74,7 +55,7 @@ def _perform(step: Callable[[], str]) -> str | State[Any]:
         return failed(error)
 
 
-def _named(step: Step) -> Task[..., Any]:
+def task_for(step: Step) -> Task[..., Any]:
     stage, files = step.stage.__name__, [PurePosixPath(f).name for f in _files_of(step.piece)]
     name = f"{stage} {first_few(files, 2)}" if files else step.name
     # As a function, since Prefect would take braces in a file's name for a template.
