@@ -14,13 +14,7 @@ from railcliques.transforms.results.conflicts import allocations_of, capacities_
 from railcliques.transforms.results.review import assumed_resources
 from railcliques.transforms.solving.component import open_components
 from railcliques.transforms.solving.highs import Deadline
-from railcliques.transforms.solving.model import (
-    components_of,
-    conflicting_pairs,
-    pair_rows,
-    problem_of,
-    stacked,
-)
+from railcliques.transforms.solving.model import conflicting_pairs, pair_rows, problem_of, stacked
 from railcliques.transforms.solving.problem import NONE, first_choice
 from railcliques.transforms.solving.search import search
 
@@ -78,9 +72,7 @@ def _incautious(
         own = rows.with_columns(assignment_id=ids.search_sorted(rows["assignment_id"]))
         problem = problem_of(offered, own, _TRAIN.is_in(may_drop))
         choice = first_choice(problem, np.flatnonzero(ids.is_in(start["assignment_id"].implode())))
-        component_of = components_of(offered, own, are_published=False)
-        components = open_components(problem, component_of, choice)
-        outcome = search(problem, choice, components, deadline.halved())
+        outcome = search(problem, choice, open_components(problem, choice), deadline.halved())
         if outcome.score.missing:
             return None
         chosen = offered[outcome.choice[outcome.choice != NONE]]

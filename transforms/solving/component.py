@@ -8,7 +8,8 @@ from typing import Literal, get_args
 
 import numpy as np
 from railcliques.transforms.core.arrays import Array
-from railcliques.transforms.solving.highs import Deadline, Matrix
+from railcliques.transforms.core.components import leaders
+from railcliques.transforms.solving.highs import Deadline
 from railcliques.transforms.solving.knots import Untangler
 from railcliques.transforms.solving.problem import NONE, Lists, Part, Problem
 from railcliques.transforms.solving.scaling import Scale
@@ -32,21 +33,18 @@ class Component:
     """Any thread may improve it, one at a time works on its bounds, and one on its knots.
 
     The LP comes first. Knots get half of the time, and further bounds wait until neighbourhoods
-    stop gaining. A `matrix` of its own has rows of other kinds, which only the MIP understands.
+    stop gaining.
     """
 
-    def __init__(
-        self, part: Part, whole_choice: Array, accepted_drops: int = 0, matrix: Matrix | None = None
-    ) -> None:
-        self.part, self.scale = part, Scale(part.problem)
-        choice = part.inward(whole_choice)
-        self.standing = Standing(self.scale.problem, choice, accepted_drops, matrix)
+    def __init__(self, part: Part, whole_choice: Array) -> None:
+        self.part, self.scale, matrix = part, Scale(part.problem), part.problem.matrix
+        self.standing = Standing(self.scale.problem, part.inward(whole_choice))
         self.spent_s = dict.fromkeys(get_args(Kind), 0.0)
         # A component no larger than a neighbourhood is left to the MIP as well.
         self._only_bounds = bool(matrix) or (~part.problem.is_auxiliary).sum() <= SMALLEST_GROUP
         self._busy_with: set[Kind] = set()
         self._has_lp, self._has_cost_bound = bool(matrix), False
-        self._proof_s, self._without_gain_s = _FIRST_PROOF_S, 0.0
+        self._proof_s, self._without_gain_s = np.inf if matrix else _FIRST_PROOF_S, 0.0
 
     def next_task(self, rng: np.random.Generator) -> Task | None:
         """None if another thread would be of no help now."""
@@ -74,16 +72,16 @@ class Component:
         standing, old = self.standing, self.part.problem
         if self.scale.is_sure or standing.has_drops_to_settle:
             return self
-        score = standing.ranked(old.score(standing.choice))
+        score = old.score(standing.choice)
         new = replace(old, may_drop=old.may_drop & (score.dropped > 0))
-        room = score.cost - Standing(new, standing.choice, 0).plain_bound(score.dropped)
+        room = score.cost - Standing(new, standing.choice).plain_bound(score.dropped)
         slack = 1e-12 * np.abs(new.cheapest[np.isfinite(new.cheapest)]).sum() + 1e-9 * abs(room)
         is_usable = new.is_usable & (new.cost - new.cheapest[new.train] <= room + slack)
         is_usable[standing.choice[standing.choice != NONE]] = True
         if (is_usable == old.is_usable).all() and (new.may_drop == old.may_drop).all():
             return self
         part = self.part._replace(problem=replace(new, is_usable=is_usable))
-        narrow = Component(part, whole_choice, standing.accepted_drops, standing.matrix)
+        narrow = Component(part, whole_choice)
         narrow.standing.knots, narrow.standing.drop_bound = standing.knots, standing.drop_bound
         return narrow
 
@@ -128,14 +126,14 @@ class Component:
 
     def _prove(self, deadline: Deadline) -> None:
         """Each try has four times as long as the last, after a longer spell without gain."""
-        prove(self.standing, deadline if self.standing.matrix else deadline.within(self._proof_s))
+        prove(self.standing, deadline.within(self._proof_s))
         self._proof_s, self._without_gain_s = 4 * self._proof_s, 0
 
     def _improve(self, rng: np.random.Generator, deadline: Deadline) -> None:
         before, began = self.standing.score, time.monotonic()
         improve(self.standing, self._neighbours, deadline, rng)
         self._without_gain_s += time.monotonic() - began
-        if self.standing.ranked(self.standing.score) < self.standing.ranked(before):
+        if self.standing.score < before:
             self._without_gain_s = 0
 
     @cached_property
@@ -147,8 +145,15 @@ class Component:
         return Neighbours(self.part.problem)
 
 
-def open_components(problem: Problem, component_of: Array, choice: Array) -> list[Component]:
+def open_components(problem: Problem, choice: Array) -> list[Component]:
     """Those in which some train does not run at its lowest cost."""
-    trains = Lists.of_pairs(component_of, np.arange(len(choice)), component_of.max() + 1)
-    numbers = np.unique(component_of[~problem.is_content(choice)])
-    return [Component(problem.part(trains.entries(number[None])[1]), choice) for number in numbers]
+    count, every_column = problem.train_count, np.arange(len(problem.cost))
+    if problem.accepted_drops or problem.matrix:  # these tie all trains together
+        return [Component(Part(problem, np.arange(count), every_column), choice)]
+    columns, rows = problem.rows.entries(every_column)
+    holder = np.empty(problem.row_count, np.int64)  # any train of each row
+    holder[rows] = problem.train[columns]
+    leader = leaders(count, np.column_stack([problem.train[columns], holder[rows]]))
+    trains = Lists.of_pairs(leader, np.arange(count), count)
+    firsts = np.unique(leader[~problem.is_content(choice)])
+    return [Component(problem.part(trains.entries(first[None])[1]), choice) for first in firsts]

@@ -5,12 +5,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from threading import Event
-from typing import NamedTuple
 
 import highspy
 import numpy as np
 from railcliques.transforms.core.arrays import Array
-from railcliques.transforms.solving.problem import NONE, Lists, Problem
+from railcliques.transforms.solving.problem import NONE, Lists, Matrix, Problem
 from railcliques.transforms.solving.scaling import SAME_COST
 
 _STATUS, _ERROR = highspy.HighsModelStatus, highspy.HighsStatus.kError
@@ -22,22 +21,10 @@ WHOLE = 1e-6
 """A value this near to a whole number counts as one."""
 
 
-class Matrix(NamedTuple):
-    """A linear program by columns, each of which lies between 0 and its `upper`."""
-
-    cost: Array
-    upper: Array
-    row_lower: Array
-    row_upper: Array
-    offsets: Array  # where each column's `rows` and `values` start
-    rows: Array
-    values: Array
-    integer_count: int = 0  # of the first columns
-
-
 def load(matrix: Matrix) -> highspy.Highs:
     count, highs = len(matrix.cost), highspy.Highs()
     highs.silent()
+    highs.setOptionValue("mip_rel_gap", 0.0)
     sizes = (count, len(matrix.row_lower), len(matrix.rows))
     kind = (int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize), 0.0)
     bounds = (np.zeros(count), matrix.upper, matrix.row_lower, matrix.row_upper)
@@ -78,16 +65,12 @@ class Deadline:
 
 
 class Program:
-    """A problem in which each train has one more column, for not running.
+    """A problem in which each train has one more column, for not running."""
 
-    A `matrix` of its own must begin with the problem's columns, and one equation for each train.
-    """
-
-    def __init__(self, problem: Problem, matrix: Matrix | None = None) -> None:
-        self.problem, self.highs = problem, load(matrix or _matrix_of(problem))
-        if matrix is None:  # on these rows, presolve takes longer than it saves
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.highs = problem, load(problem.matrix or _matrix_of(problem))
+        if not problem.matrix:  # on these rows, presolve takes longer than it saves
             self.highs.setOptionValue("presolve", "off")
-        self.highs.setOptionValue("mip_rel_gap", 0.0)
         self.highs.setOptionValue("mip_abs_gap", SAME_COST / 2)
         self.failure: str | None = None
         """Why a run ended before its time without an answer."""
@@ -107,8 +90,9 @@ class Program:
         self.highs.changeColsCost(count, self.drops, np.where(is_allowed, drop_prices, 0.0))
         self.highs.changeColsBounds(count, self.drops, np.zeros(count), is_allowed.astype(float))
 
-    def limit_drops(self, most: int) -> None:
-        self.highs.addRow(0, most, len(self.drops), self.drops, np.ones(len(self.drops)))
+    def minimise_cost(self, most_drops: int) -> None:
+        self.minimise(1, np.where(self.problem.may_drop & (most_drops > 0), 0, np.inf))
+        self.highs.addRow(0, most_drops, len(self.drops), self.drops, np.ones(len(self.drops)))
 
     def require_drops(self, knots: Sequence[Array]) -> None:
         """One of each knot's trains. This is implied, but the LP does not see it."""
@@ -199,7 +183,6 @@ def fewest_touching(groups: Sequence[Array], deadline: Deadline) -> tuple[Array 
     ones, entries = np.ones(len(trains)), Lists.of_pairs(columns, rows, len(trains))
     sides = np.ones(len(groups)), np.full(len(groups), np.inf)
     highs = load(Matrix(ones, ones, *sides, *entries, np.ones(len(rows)), len(trains)))
-    highs.setOptionValue("mip_rel_gap", 0.0)
     status = _run_once(highs, deadline)
     if status in _SOLVED:
         chosen = trains[np.array(highs.getSolution().col_value) > 0.5]

@@ -162,12 +162,12 @@ class Untangler:
 
 def some_knots(standing: Standing, most: int, deadline: Deadline) -> list[Array]:
     """That share no train: the known ones from the smallest, then new ones while time allows."""
-    problem, (missing, dropped, _) = standing.problem, standing.score
+    problem, missing = standing.problem, standing.score.missing
     # While trains are missing, those that may be dropped are not the trouble.
     is_left = ~problem.is_auxiliary & ~(problem.may_drop & (missing > 0))
     known = sorted(filter(len, standing.knots), key=len)
     knots = list[Array]()
-    while len(knots) < min(most, missing or dropped):
+    while len(knots) < min(most, missing or (standing.choice == NONE).sum()):
         knot = next((knot for knot in known if is_left[knot].all()), None)
         if knot is None and deadline.left_s:
             knot = _new_knot(problem, np.flatnonzero(is_left), deadline)

@@ -17,8 +17,7 @@ from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.lifting import growing
 from railcliques.transforms.results.conflicts import holds_several
-from railcliques.transforms.solving.highs import Matrix
-from railcliques.transforms.solving.problem import Lists, Problem
+from railcliques.transforms.solving.problem import Lists, Matrix, Problem
 
 _LIFTING_BYTES = 2**28
 
@@ -189,11 +188,9 @@ def conflicting_pairs(tables: Tables, allocations: pl.DataFrame) -> pl.DataFrame
     )
 
 
-def components_of(
-    assignments: pl.DataFrame, rows: pl.DataFrame, *, are_published: bool = True
-) -> Array:
-    """Each train's component: as published, unless the run has none or the `rows` are new."""
-    if are_published and not assignments["component_id"].has_nulls():
+def components_of(assignments: pl.DataFrame, rows: pl.DataFrame) -> Array:
+    """Each train's component: as published, unless the run has none."""
+    if not assignments["component_id"].has_nulls():
         return column(assignments.filter(pl.col("train").is_first_distinct()), "component_id")
     train = assignments.select(pl.col("train").rle_id().cast(pl.Int32))
     return components_of_trains([_in_sets(rows)], column(train, "train"))

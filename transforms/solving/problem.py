@@ -38,6 +38,19 @@ class Lists(NamedTuple):
         return owners, self.values[ranges(self.offsets[lists], sizes)]
 
 
+class Matrix(NamedTuple):
+    """A linear program by columns, each of which lies between 0 and its `upper`."""
+
+    cost: Array
+    upper: Array
+    row_lower: Array
+    row_upper: Array
+    offsets: Array  # where each column's `rows` and `values` start
+    rows: Array
+    values: Array
+    integer_count: int = 0  # of the first columns
+
+
 class Score(NamedTuple):
     """Lower is better."""
 
@@ -55,6 +68,11 @@ class Problem:
     is_usable: Array  # by column
     rows: Lists  # by column: the rows that hold it
     capacity: Array  # by row: how many of its columns may be chosen
+    accepted_drops: int = 0
+    """Up to so many, dropping fewer trains is no better, and a score counts them all."""
+    matrix: Matrix | None = None
+    """In place of `rows`: others that only a MIP understands. It begins with the same columns, and
+    one equation for each train."""
 
     @property
     def row_count(self) -> int:
@@ -85,7 +103,7 @@ class Problem:
         is_out = choice == NONE
         return Score(
             int((is_out & ~self.may_drop).sum()),
-            int((is_out & self.may_drop).sum()),
+            max(int((is_out & self.may_drop).sum()), self.accepted_drops),
             float(self.cost[choice[~is_out]].sum()),
         )
 

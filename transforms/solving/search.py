@@ -3,7 +3,7 @@
 import logging
 import time
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
-from dataclasses import dataclass
+from dataclasses import replace
 from heapq import heappop, heappush
 from threading import current_thread
 
@@ -13,7 +13,7 @@ from railcliques.transforms.core.arrays import Array
 from railcliques.transforms.core.costs import format_costs, tidy
 from railcliques.transforms.solving.component import Component, Task
 from railcliques.transforms.solving.highs import Deadline, keep_to_one_core
-from railcliques.transforms.solving.problem import Problem, Score
+from railcliques.transforms.solving.problem import Problem
 
 log = logging.getLogger("railcliques")
 
@@ -24,17 +24,26 @@ _Queue = list[tuple[float, int, Component]]
 """A heap of the seconds spent for each train, below zero at first; the rank; the component."""
 
 
-@dataclass(frozen=True)
 class Outcome:
-    components: list[Component]
-    choice: Array
-    score: Score
-    drop_bound: int
-    cost_bound: float
-    open_count: int
-    """Components whose choice is not proved to be the best."""
-    doubt: str | None
-    """Why it cannot be proved, if more time would not help."""
+    """As things stand."""
+
+    def __init__(self, problem: Problem, start: Array, components: list[Component]) -> None:
+        self.components, self.choice = components, start.copy()
+        self.drop_bound, cost_gap, doubts = 0, 0.0, []
+        for component in components:
+            standing, part = component.standing, component.part
+            own, score = standing.best
+            self.choice[part.trains] = part.outward(own)
+            self.drop_bound += standing.drop_bound
+            cost_gap += part.problem.score(own).cost - component.cost_bound(own)
+            if not (standing.is_best(score) and component.scale.is_sure):
+                doubts.append(_TOO_WIDE if standing.is_best(score) else standing.failure)
+        self.score = replace(problem, accepted_drops=0).score(self.choice)
+        self.cost_bound = tidy(self.score.cost - cost_gap)
+        self.open_count = len(doubts)
+        """Components whose choice is not proved to be the best."""
+        self.doubt = doubts[0] if doubts and all(doubts) else None
+        """Why it cannot be proved, if more time would not help."""
 
     def __str__(self) -> str:
         missing, dropped, cost = self.score
@@ -44,22 +53,6 @@ class Outcome:
         if missing:
             text = f"no selection yet, {missing:,} still to be placed"
         return f"{text}; open components: {self.open_count:,}."
-
-
-def outcome_of(problem: Problem, first_choice: Array, components: list[Component]) -> Outcome:
-    """As things stand."""
-    choice, cost_gap, drop_bound, doubts = first_choice.copy(), 0.0, 0, []
-    for component in components:
-        standing, part = component.standing, component.part
-        own, score = standing.best
-        choice[part.trains] = part.outward(own)
-        gap = part.problem.score(own).cost - component.cost_bound(own)
-        cost_gap, drop_bound = cost_gap + gap, drop_bound + standing.drop_bound
-        if not (standing.is_best(score) and component.scale.is_sure):
-            doubts.append(_TOO_WIDE if standing.is_best(score) else standing.failure)
-    score, doubt = problem.score(choice), doubts[0] if doubts and all(doubts) else None
-    bounds = drop_bound, tidy(score.cost - cost_gap)
-    return Outcome(components, choice, score, *bounds, len(doubts), doubt)
 
 
 def search(
@@ -80,13 +73,13 @@ def search(
                 for future in done:
                     future.result()
             if (now := time.monotonic()) >= said_at + _REPORT_EVERY_S:
-                log.info("After %.0f s: %s", now - began, outcome_of(problem, choice, components))
+                log.info("After %.0f s: %s", now - began, Outcome(problem, choice, components))
                 said_at = now
     finally:
         deadline.is_called_off.set()
         # A MIP that has just run out of time still has its bound to tell.
         threads.shutdown(wait=not wait(running, 0.1).not_done)
-    outcome = outcome_of(problem, choice, components)
+    outcome = Outcome(problem, choice, components)
     narrow = [each.narrowed(outcome.choice) for each in components] if outcome.doubt else components
     return outcome if narrow == components else search(problem, outcome.choice, narrow, limit)
 

@@ -2,7 +2,7 @@
 
 import logging
 import time
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from threading import Event
 from typing import Literal
 
@@ -17,16 +17,9 @@ from railcliques.transforms.solving.component import Component, open_components
 from railcliques.transforms.solving.formulations import build_model
 from railcliques.transforms.solving.highs import Deadline
 from railcliques.transforms.solving.knots import gaps_of, some_knots
-from railcliques.transforms.solving.model import (
-    ROWS,
-    capacity_rows,
-    components_of,
-    pair_rows,
-    problem_of,
-    stacked,
-)
-from railcliques.transforms.solving.problem import NONE, Part, Problem, first_choice
-from railcliques.transforms.solving.search import Outcome, outcome_of, search
+from railcliques.transforms.solving.model import ROWS, capacity_rows, pair_rows, problem_of, stacked
+from railcliques.transforms.solving.problem import NONE, Problem, first_choice
+from railcliques.transforms.solving.search import Outcome, search
 
 log = logging.getLogger("railcliques")
 
@@ -82,20 +75,15 @@ def solve(
         problem = problem_of(assignments, rows, pl.lit(may_drop))
         choices = (first_choice(problem, column(each, "assignment_id")) for each in starts)
         choice = min(choices, key=problem.score)
-        if accepted_drops:  # all components share them, so none can be solved alone
-            everything = problem.part(np.arange(problem.train_count))
-            components = [Component(everything, choice, accepted_drops)]
-        else:
-            component_of = components_of(assignments, rows, are_published=stands.is_empty())
-            components = open_components(problem, component_of, choice)
     else:
         model = build_model(tables, formulation)
         model.add_at_most("stand", stands)
         problem = problem_of(assignments, _NO_ROWS, pl.lit(may_drop))
         choice = _best_sound(tables, problem, starts if stands.is_empty() else [])
-        whole = Part(problem, np.arange(problem.train_count), np.arange(len(problem.cost)))
-        components = [Component(whole, choice, accepted_drops, model.matrix())]
-    log.info("At the start: %s", outcome_of(problem, choice, components))
+        problem = replace(problem, matrix=model.matrix())
+    problem = replace(problem, accepted_drops=accepted_drops)
+    components = open_components(problem, choice)
+    log.info("At the start: %s", Outcome(problem, choice, components))
     return _found(tables, search(problem, choice, components, deadline), deadline)
 
 
@@ -151,7 +139,7 @@ def _found(tables: Tables, outcome: Outcome, deadline: Deadline) -> Found:
 
 def _worth_explaining(outcome: Outcome) -> list[Component]:
     """Those that are infeasible, and then the smallest, come first."""
-    with_rows = (each for each in outcome.components if not each.standing.matrix)
+    with_rows = (each for each in outcome.components if not each.part.problem.matrix)
     wanted = (c for c in with_rows if c.standing.score.missing or not outcome.score.missing)
     return sorted(wanted, key=lambda each: (not each.standing.is_infeasible, len(each.part.trains)))
 

@@ -7,7 +7,7 @@ from threading import Lock
 
 import numpy as np
 from railcliques.transforms.core.arrays import Array
-from railcliques.transforms.solving.highs import WHOLE, Deadline, Matrix, Program
+from railcliques.transforms.solving.highs import WHOLE, Deadline, Program
 from railcliques.transforms.solving.problem import NONE, Lists, Problem, Score
 from railcliques.transforms.solving.scaling import SAME_COST
 
@@ -25,16 +25,10 @@ _NOISE = 0.05
 
 
 class Standing:
-    """Shared by all threads, and in scaled costs. A choice is replaced, never changed.
+    """Shared by all threads, and in scaled costs. A choice is replaced, never changed."""
 
-    Up to `accepted_drops`, dropping fewer trains is no better.
-    """
-
-    def __init__(
-        self, problem: Problem, choice: Array, accepted_drops: int, matrix: Matrix | None = None
-    ) -> None:
-        self.problem, self.accepted_drops, self.matrix = problem, accepted_drops, matrix
-        self._lock = Lock()
+    def __init__(self, problem: Problem, choice: Array) -> None:
+        self.problem, self._lock = problem, Lock()
         self.best: tuple[Array, Score] = choice, problem.score(choice)
         is_stuck = np.isinf(problem.cheapest)
         self.is_infeasible = bool((is_stuck & ~problem.may_drop).any())
@@ -56,17 +50,13 @@ class Standing:
     def score(self) -> Score:
         return self.best[1]
 
-    def ranked(self, score: Score) -> Score:
-        return score._replace(dropped=max(score.dropped, self.accepted_drops))
-
     def offer(self, choice: Array, based_on: Array | None = None) -> None:
         """Take a choice that is no worse. Of one `based_on` an earlier choice, take the changes."""
         with self._lock:
             if based_on is not None:
                 choice = np.where(choice != based_on, choice, self.choice)
             score = self.problem.score(choice)
-            is_no_worse = self.ranked(score) <= self.ranked(self.score)
-            if is_no_worse and (self.problem.room(choice) >= 0).all():
+            if score <= self.score and (self.problem.room(choice) >= 0).all():
                 self.best = choice, score
 
     def note_drop_bound(self, bound: float) -> None:
@@ -96,15 +86,15 @@ class Standing:
 
     def cost_bound(self, score: Score) -> float:
         """The least that the best selection costs, given that one with `score` exists."""
-        may_drop = self.problem.may_drop
-        most_drops = int(may_drop.sum()) if score.missing else self.ranked(score).dropped
+        most_drops = int(self.problem.may_drop.sum()) if score.missing else score.dropped
         proved = (bound - price * most_drops for bound, price in self._cost_bounds)
         bound = max([self.plain_bound(most_drops), *proved])
         is_reached = not score.missing and bound >= score.cost - SAME_COST - _ROUNDING * abs(bound)
         return score.cost if is_reached else bound
 
     def drops_few_enough(self, score: Score) -> bool:
-        return not score.missing and score.dropped <= max(self.drop_bound, self.accepted_drops)
+        enough = max(self.drop_bound, self.problem.accepted_drops)
+        return not score.missing and score.dropped <= enough
 
     @property
     def has_drops_to_settle(self) -> bool:
@@ -193,10 +183,11 @@ def improve(
     group = problem.part(trains, problem.room(new))
     prices = _soft_prices(group.problem, _drop_price(problem))
     program = Program(group.problem)
-    if standing.accepted_drops and is_out.sum() <= standing.accepted_drops and not is_missing.any():
-        program.limit_drops(standing.accepted_drops - (is_out.sum() - is_out[trains].sum()))
-        prices = np.where(group.problem.may_drop, 0, np.inf)
-    program.minimise(1, prices)
+    if problem.accepted_drops >= max(is_out.sum(), 1) and not is_missing.any():
+        program.minimise_cost(problem.accepted_drops - (is_out.sum() - is_out[trains].sum()))
+        prices[:] = 0
+    else:
+        program.minimise(1, prices)
     cutoff = group.problem.score(group.inward(old)).cost + prices[is_out[trains]].sum() + SAME_COST
     if (choice := _dive(program, deadline, cutoff, rng)) is not None:
         new[trains] = group.outward(choice)
@@ -205,7 +196,7 @@ def improve(
 
 def bound_cost(standing: Standing, deadline: Deadline) -> None:
     """With many drops, an LP that limits them says far more than one that prices them."""
-    score = standing.ranked(standing.score)
+    score = standing.score
     if score.dropped and not score.missing:
         bound = _with_drops(standing, score.dropped).relax(deadline)
         standing.note_cost_bound(-np.inf if bound is None else bound)
@@ -222,20 +213,19 @@ def prove(standing: Standing, deadline: Deadline) -> None:
         return bound
 
     if problem.may_drop.any() and not standing.drops_few_enough(standing.score):
-        program = Program(problem, standing.matrix)
+        program = Program(problem)
         program.minimise(0, np.where(problem.may_drop, 1, np.inf))
         program.require_drops(standing.yielding_knots())
         standing.note_drop_bound(branch(program, deadline.halved()))
-    score = standing.ranked(standing.score)
+    score = standing.score
     if standing.is_settled or not deadline.left_s or (score.missing and problem.may_drop.any()):
         return
     standing.note_cost_bound(branch(_with_drops(standing, score.dropped), deadline))
 
 
 def _with_drops(standing: Standing, most: int) -> Program:
-    program = Program(standing.problem, standing.matrix)
-    program.minimise(1, np.where(program.problem.may_drop & (most > 0), 0, np.inf))
-    program.limit_drops(most)
+    program = Program(standing.problem)
+    program.minimise_cost(most)
     program.require_drops(standing.yielding_knots())
     return program
 

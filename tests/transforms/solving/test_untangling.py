@@ -20,7 +20,7 @@ from tests.effort import only_long, some
 
 def at_the_start(tables):
     problem = problem_of(tables.assignments, ROWS["lifted"](tables), may_drop=pl.lit(True))
-    return Standing(problem, np.full(problem.train_count, NONE), 0)
+    return Standing(problem, np.full(problem.train_count, NONE))
 
 
 def most_that_fit(graph, trains):
