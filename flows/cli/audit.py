@@ -43,7 +43,7 @@ def check(arguments: Namespace) -> Answer:
 def diff(arguments: Namespace) -> Answer:
     found = changes(*map(open_run, arguments.runs))
     lines = change_lines(found, _CHANGES_SHOWN)
-    data = {"differ": bool(lines), **vars(found)}
+    data = {"differ": bool(lines), **found}
     return Answer("\n".join(lines) or "The runs do not differ.", data, NO if lines else DONE)
 
 

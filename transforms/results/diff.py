@@ -3,7 +3,7 @@
 Service dates count from each run's first day, so that tonight's run compares with last night's.
 """
 
-from dataclasses import dataclass
+from typing import Any
 
 import polars as pl
 from railcliques.transforms.core.durations import format_ms
@@ -29,62 +29,52 @@ _HEADINGS = {
     "excused_went": "Excused conflicts that went",
     "excused_grew": "Excused conflicts that grew",
 }
-
-
-@dataclass(frozen=True)
-class Changes:
-    encounters_came: list[Encounter]
-    """As planned, between two trains that had no conflict at either end of that stretch."""
-    encounters_went: list[Encounter]
-    rules: list[str]
-    trains_came: list[str]
-    trains_went: list[str]
-    trains_changed: list[str]
-    """In both runs, with other assignments, costs or allocations."""
-    resources_came: list[str]
-    resources_went: list[str]
-    conflicts_came: list[tuple[str, str, str]]
-    """As planned: the resource and its two trains."""
-    conflicts_went: list[tuple[str, str, str]]
-    excused_came: list[tuple[str, str, str]]
-    """The same for those that a trusted plan excuses, which are not among the others."""
-    excused_went: list[tuple[str, str, str]]
-    excused_grew: list[tuple[str, str, str]]
-    """Excused in both runs, and longer in the new one."""
+_WAS, _NOW = pl.col("value"), pl.col("value_right")
+Changes = dict[str, list[Any]]
+"""By the keys of `_HEADINGS`. A conflict is its resource and its two trains."""
 
 
 def changes(old: Tables, new: Tables) -> Changes:
     old, new = old.without_auxiliaries(), new.without_auxiliaries()
     # A coupled portion has no allocation of its own, but still its holds.
     held = ["allocations", *["linked_holds"] * all("linked_holds" in run for run in (old, new))]
-    trains = _trains(old, held), _trains(new, held)
-    resources = [run.scan("resources").select("resource").collect() for run in (old, new)]
     plans = [Review.of(run, planned(run)) for run in (old, new)]
-    met = [plan.conflicts.select("resource", *_relative_pair(plan)).unique() for plan in plans]
-    excused = [plan.excused.select("resource", *_relative_pair(plan)).unique() for plan in plans]
-    both = trains[0].join(trains[1], on="train").filter(pl.col("digest") != pl.col("digest_right"))
-    names = [frame.select("train") for frame in trains]
-    before, now = _rules(old), _rules(new)
-    rules = [f"{rule}: {was}, now {now[rule]}" for rule, was in before.items() if was != now[rule]]
-    return Changes(
-        _encounters_beyond(plans[1], met[0]),
-        _encounters_beyond(plans[0], met[1]),
-        rules + _capacity_changes(old, new),
-        _only(names[1], names[0])["train"].to_list(),
-        _only(names[0], names[1])["train"].to_list(),
-        both["train"].sort().to_list(),
-        _only(resources[1], resources[0])["resource"].to_list(),
-        _only(resources[0], resources[1])["resource"].to_list(),
-        _only(met[1], met[0]).rows(),
-        _only(met[0], met[1]).rows(),
-        _only(excused[1], excused[0]).rows(),
-        _only(excused[0], excused[1]).rows(),
-        _grown(*plans).rows(),
-    )
+    before, now = (_contents(plan, held) for plan in plans)
+    both = {
+        kind: rows.join(now[kind], rows.columns[:-1], "full", coalesce=True)
+        for kind, rows in before.items()
+    }
+    rules = zip(_rules(old).items(), _rules(new).values(), strict=True)
+    changed = [(rule, was, value) for (rule, was), value in rules if was != value]
+    capacities = both["resources"].filter(_WAS != _NOW).sort("resource")
+    changed += [(f"capacity of {resource}", was, most) for resource, was, most in capacities.rows()]
+    found: Changes = {
+        "encounters_came": _encounters_beyond(plans[1], before["conflicts"]),
+        "encounters_went": _encounters_beyond(plans[0], now["conflicts"]),
+        "rules": ["{}: {}, now {}".format(*rule) for rule in changed],
+        "trains_changed": _named(both["trains"].filter(_WAS != _NOW)),
+        "excused_grew": _named(both["excused"].filter(_WAS < _NOW)),
+    }
+    for kind, rows in both.items():
+        found[f"{kind}_came"] = _named(rows.filter(_WAS.is_null()))
+        found[f"{kind}_went"] = _named(rows.filter(_NOW.is_null()))
+    return {kind: found[kind] for kind in _HEADINGS}
 
 
-def _only(frame: pl.DataFrame, other: pl.DataFrame) -> pl.DataFrame:
-    return frame.join(other, on=frame.columns, how="anti").sort(frame.columns)
+def _contents(plan: Review, held: list[str]) -> dict[str, pl.DataFrame]:
+    """By kind: the names of all that a run has, each with a `value` that may change."""
+    run, conflict = plan.tables, ["resource", *_relative_pair(plan)]
+    return {
+        "trains": _trains(run, held),
+        "resources": run.scan("resources").select("resource", value="capacity").collect(),
+        "conflicts": plan.conflicts.group_by(conflict).agg(value=pl.max("duration_ms")),
+        "excused": plan.excused.group_by(conflict).agg(value=pl.max("duration_ms")),
+    }
+
+
+def _named(rows: pl.DataFrame) -> list[Any]:
+    names = rows.select(pl.col(pl.String)).sort(pl.all())
+    return names.rows() if names.width > 1 else names.to_series().to_list()
 
 
 def _rules(run: Tables) -> dict[str, object]:
@@ -94,15 +84,6 @@ def _rules(run: Tables) -> dict[str, object]:
         "first day": run.clock.first_date or "none",
         "plan": "trusted" if "excused" in run else "not trusted",
     }
-
-
-def _capacity_changes(old: Tables, new: Tables) -> list[str]:
-    before, now = (run.scan("resources").select("resource", "capacity") for run in (old, new))
-    changed = before.join(now, on="resource").filter(pl.col("capacity") != pl.col("capacity_right"))
-    return [
-        f"capacity of {resource}: {was}, now {capacity}"
-        for resource, was, capacity in changed.sort("resource").collect().rows()
-    ]
 
 
 def _with_relative_names(assignments: pl.DataFrame, run: Tables) -> pl.DataFrame:
@@ -117,7 +98,7 @@ def _with_relative_names(assignments: pl.DataFrame, run: Tables) -> pl.DataFrame
 
 
 def _trains(run: Tables, tables: list[str]) -> pl.DataFrame:
-    """Each `train` with a `digest` of all its candidates, and of their rows in these tables."""
+    """Each `train` with a digest of all its candidates, and of their rows in these tables."""
     zero_ms = run.shown_clock.on_first_day(0)
     hold = pl.struct("resource", "state", pl.col("start_ms", "end_ms") - zero_ms)
     rows = pl.concat(run.scan(table).select("assignment_id", held=hold.hash()) for table in tables)
@@ -126,18 +107,8 @@ def _trains(run: Tables, tables: list[str]) -> pl.DataFrame:
         _with_relative_names(run.assignments, run)
         .join(held, on="assignment_id", how="left")
         .group_by("train")
-        .agg(digest=pl.struct("assignment", "cost", "is_usable", "held").hash().sum())
+        .agg(value=pl.struct("assignment", "cost", "is_usable", "held").hash().sum())
     )
-
-
-def _grown(old: Review, new: Review) -> pl.DataFrame:
-    before, now = (
-        plan.excused.group_by("resource", *_relative_pair(plan)).agg(pl.col("duration_ms").max())
-        for plan in (old, new)
-    )
-    key = ["resource", "train", "other_train"]
-    both = now.join(before, on=key, suffix="_before")
-    return both.filter(pl.col("duration_ms") > pl.col("duration_ms_before")).select(key).sort(key)
 
 
 def _relative_pair(plan: Review) -> list[pl.Expr]:
@@ -150,11 +121,11 @@ def _relative_pair(plan: Review) -> list[pl.Expr]:
 
 
 def _encounters_beyond(plan: Review, known: pl.DataFrame) -> list[Encounter]:
-    """Those that are new to a run with the `known` conflicts."""
+    """Those whose trains have none of the `known` conflicts at either end of the stretch."""
     found = plan.encounters.with_row_index("encounter")
     for end in ("first_resource", "last_resource"):
         keys = found.select("encounter", *_relative_pair(plan), resource=end)
-        met_before = keys.join(known, on=known.columns)
+        met_before = keys.join(known, on=["resource", "train", "other_train"])
         found = found.join(met_before, on="encounter", how="anti", maintain_order="left")
     return plan.described(found.drop("encounter"), Names(plan.tables)).to_dicts()
 
@@ -163,7 +134,7 @@ def change_lines(changes: Changes, shown: int = 5) -> list[str]:
     """One line for each kind of change; none if the runs are alike."""
     return [
         f"{_HEADINGS[kind]} ({len(items):,}): {first_few(map(_item, items), shown)}"
-        for kind, items in vars(changes).items()
+        for kind, items in changes.items()
         if items
     ]
 

@@ -5,6 +5,7 @@ from railcliques.transforms.cliques.overlaps import into_period
 from railcliques.transforms.cliques.rule import barred_delays, states_clash
 from railcliques.transforms.core.durations import UNIT_MS
 from railcliques.transforms.core.tables import Tables
+from railcliques.transforms.results.conflicts import holds_several
 
 PAIR = ["train", "assignment", "other_train", "other_assignment"]
 _APART_MS = 10 * UNIT_MS["m"]
@@ -48,16 +49,9 @@ def _by_pair(met: pl.DataFrame, period_ms: int | None) -> pl.DataFrame:
     """In order of `pair` and time, with the `gap_ms` since the pair's conflicts before."""
     one, other = (pl.struct(t=f"{side}train", a=f"{side}assignment") for side in ("", "other_"))
     is_first = pl.col("train") < pl.col("other_train")
-    ordered = (
-        met.with_columns(
-            low=pl.when(is_first).then(one).otherwise(other),
-            high=pl.when(is_first).then(other).otherwise(one),
-        )
-        .with_row_index("pair")
-        .with_columns(pl.col("pair").min().over("low", "high"))
-        .drop("low", "high")
-        .sort("pair", "start_ms", "resource")
-    )
+    low, high = (pl.when(is_so).then(one).otherwise(other) for is_so in (is_first, ~is_first))
+    pair = pl.col("pair").min().over(low.alias("low"), high.alias("high"))
+    ordered = met.with_row_index("pair").with_columns(pair).sort("pair", "start_ms", "resource")
     if period_ms:  # a pair's conflicts begin after their longest pause, wherever the seam lies
         pause_ms = _START - _START.shift().fill_null(_START.last() - period_ms)
         is_past_seam = (_START.get(pause_ms.arg_max()) > _START).over("pair")
@@ -103,13 +97,13 @@ def _are_duplicates(ordered: pl.DataFrame, held: pl.DataFrame) -> pl.Series:
 
 def _in_series(found: pl.DataFrame) -> pl.DataFrame:
     stretch = ["first_resource", "last_resource", "is_likely_duplicate"]
+    series, minute = pl.col("series"), UNIT_MS["m"]
     found = (
         found.sort("start_ms", *PAIR)
         .with_row_index("series")
-        .with_columns(pl.col("series").min().over(stretch), size=pl.len().over(stretch))
+        .with_columns(series.min().over(stretch), size=pl.len().over(stretch))
+        .sort("size", "series", descending=[True, False], maintain_order=True)
     )
-    found = found.sort("size", "series", descending=[True, False], maintain_order=True)
-    series, minute = pl.col("series"), UNIT_MS["m"]
     step_ms = (_START.diff() + minute // 2) // minute * minute
     steps = found.select("series", "size", step_ms=step_ms).filter(series == series.shift())
     regular = (
@@ -136,10 +130,7 @@ def with_least_shifts(tables: Tables, found: pl.DataFrame, held: pl.DataFrame) -
         return found.with_columns(pl.lit(None, pl.Int64).alias(name) for name in _SHIFTS)
     pairs = found.select(PAIR).unique().with_row_index("pair")
     named = pl.concat([pairs["train"], pairs["other_train"]]).unique()
-    roomy = tables.resources.filter(pl.col("capacity") > 1)["resource"]
-    held = held.filter(
-        pl.col("train").is_in(named.implode()), ~pl.col("resource").is_in(roomy.implode())
-    )
+    held = held.filter(pl.col("train").is_in(named.implode()), ~holds_several(tables))
     parts = pairs.iter_slices(_PAIRS_AT_ONCE)
     shifts = pl.concat(_least_shifts(tables, part, held) for part in parts)
     return found.join(shifts.drop("pair"), on=PAIR, how="left", maintain_order="left").with_columns(

@@ -24,9 +24,8 @@ _OWN = ("arrival_ms", "departure_ms", "track", "is_stop")
 _LATE_MS = pl.coalesce(pl.col("departure_ms") - pl.col("planned_ms"), "shift_ms")
 _LAST_CALL = pl.when(nth=0).then(pl.int_range(pl.len())).forward_fill()
 _START, _END = pl.col("start_ms"), pl.col("end_ms")
-_READY = pl.col("arrival_ms") + pl.col("min_ms")
 _NAMES = ("assignment_id", "train", "assignment")
-_COLUMNS = ("train", "assignment", "place", "has_left", "start_ms", "end_ms", "wait_ms")
+_COLUMNS = ("train", "assignment", "place", "has_left", "start_ms", "end_ms")
 
 
 @dataclass(frozen=True)
@@ -156,16 +155,17 @@ def waits_of(tables: Tables, chosen: shapes.Assignments) -> shapes.Waits:
     It has no train where that was closed, and no resource where a link binds the two.
     """
     waits = tables.optional("waits", chosen).join(chosen.select(_NAMES), on="assignment_id")
+    if waits.is_empty():
+        nobody = pl.lit(None, pl.String)
+        return waits.select(*_COLUMNS, wait_ms=_END - _START, other_train=nobody, resource=nobody)
+    links = _timed_links(tables, chosen)
     waits = (
-        _counted_once(tables, chosen, waits)
+        _counted_once(tables, links, waits)
         .sort("assignment_id", "start_ms")
         .with_row_index("wait")
         .with_columns(wait_ms=_END - _START, next_ms=_END.shift(-1).over("assignment_id"))
     )
-    if waits.is_empty():
-        nobody = pl.lit(None, pl.String)
-        return waits.select(*_COLUMNS, other_train=nobody, resource=nobody)
-    found = [_on_track(tables, chosen, waits), _by_link(tables, chosen, waits)]
+    found = [_on_track(tables, chosen, waits), _by_link(links, waits)]
     # Had the train not waited, it would have met these. The nearest one held it longest.
     nearest = (
         pl.concat(found, how="diagonal")
@@ -175,35 +175,34 @@ def waits_of(tables: Tables, chosen: shapes.Assignments) -> shapes.Waits:
     )
     return (
         waits.join(nearest.select("wait", "other_train", "resource"), on="wait", how="left")
-        .select(*_COLUMNS, "other_train", "resource")
+        .select(*_COLUMNS, "wait_ms", "other_train", "resource")
         .sort("start_ms", "train")
     )
 
 
-def _counted_once(tables: Tables, chosen: pl.DataFrame, waits: pl.DataFrame) -> pl.DataFrame:
+def _timed_links(tables: Tables, chosen: pl.DataFrame) -> pl.DataFrame:
+    """With the `ready_ms` of the first train, and the other's `assignment_id` and `leaves_ms`."""
+    links = tables.optional("links").drop("arrival_ms", "departure_ms")
+    times = tables.optional("link_times", chosen).join(chosen.select(_NAMES), on="assignment_id")
+    arrivals, departures = link_ends(links, times)
+    ready = arrivals.select("link_id", ready_ms=pl.col("arrival_ms") + pl.col("min_ms"))
+    leaving = departures.select("link_id", "assignment_id", leaves_ms="departure_ms")
+    return links.join(ready, "link_id").join(leaving, "link_id")
+
+
+def _counted_once(tables: Tables, links: pl.DataFrame, waits: pl.DataFrame) -> pl.DataFrame:
     """A train of several trips waits at the start of one only once it is in from the last."""
-    if waits.is_empty() or "links" not in tables:
-        return waits
-    links = _onward_links(tables, waits["train"])
-    arrivals, _ = link_ends(links, _link_times(tables, chosen))
-    ready = arrivals.join(links, on="link_id").select(
-        train="other_train", sequence="other_sequence", ready_ms=_READY
-    )
-    return (
-        waits.join(ready.group_by("train", "sequence").max(), ["train", "sequence"], "left")
-        .with_columns(pl.max_horizontal(_START, "ready_ms"))
-        .filter(_START < _END)
-        .drop("ready_ms")
-    )
+    onward = _going_on(tables, links.join(waits, "assignment_id", "semi"))
+    ready = onward.group_by("assignment_id", sequence="other_sequence").agg(pl.max("ready_ms"))
+    waits = waits.join(ready, ["assignment_id", "sequence"], "left")
+    return waits.with_columns(pl.max_horizontal(_START, "ready_ms")).filter(_START < _END)
 
 
-def _onward_links(tables: Tables, trains: pl.Series) -> pl.DataFrame:
-    """The turns into these trips after which a vehicle keeps its number, and does not go back."""
+def _going_on(tables: Tables, links: pl.DataFrame) -> pl.DataFrame:
+    """The turns after which a vehicle keeps its number, and does not go back."""
     numbers = tables.optional("trains")
     turns = (
-        tables["links"]
-        .drop("arrival_ms", "departure_ms")
-        .filter(pl.col("other_train").is_in(trains.implode()), kind="turn")
+        links.filter(kind="turn")
         .join(numbers, "train", "left")
         .join(numbers.select(pl.all().name.prefix("other_")), "other_train", "left")
         .filter(pl.col("number").eq_missing(pl.col("other_number")))
@@ -215,10 +214,6 @@ def _onward_links(tables: Tables, trains: pl.Series) -> pl.DataFrame:
         .join(places, on=["train", "called_at"])
     )
     return turns.join(back, on="link_id", how="anti")
-
-
-def _link_times(tables: Tables, chosen: pl.DataFrame) -> pl.DataFrame:
-    return tables.optional("link_times", chosen).join(chosen.select(_NAMES), on="assignment_id")
 
 
 def _on_track(tables: Tables, chosen: pl.DataFrame, waits: pl.DataFrame) -> pl.DataFrame:
@@ -268,14 +263,11 @@ def _longest_margin_ms(tables: Tables) -> int:
     return -int(on_entry.select(_START.min().clip(None, 0).fill_null(0)).collect().item())
 
 
-def _by_link(tables: Tables, chosen: pl.DataFrame, waits: pl.DataFrame) -> pl.DataFrame:
-    links = tables.optional("links").drop("arrival_ms", "departure_ms")
-    arrivals, departures = link_ends(links, _link_times(tables, chosen))
-    ready = arrivals.select("link_id", other_train="train", ready_ms=_READY)
-    leaves_ms = pl.col("departure_ms")
+def _by_link(links: pl.DataFrame, waits: pl.DataFrame) -> pl.DataFrame:
+    at_ms, gap_ms = pl.col("at_ms"), pl.col("leaves_ms") - pl.col("ready_ms")
+    awaited = links.select("assignment_id", other_train="train", at_ms="leaves_ms", gap_ms=gap_ms)
     return (
-        waits.join(departures.join(ready, on="link_id"), on="assignment_id")
-        .filter(leaves_ms >= _END, (leaves_ms < pl.col("next_ms")).fill_null(True))
-        .with_columns(at_ms=leaves_ms, gap_ms=leaves_ms - pl.col("ready_ms"))
+        waits.join(awaited, on="assignment_id")
+        .filter(at_ms >= _END, (at_ms < pl.col("next_ms")).fill_null(True))
         .select("wait", "wait_ms", "at_ms", "other_train", "gap_ms")
     )

@@ -6,7 +6,7 @@ Whatever is proved here is proved for the candidates of the run, and for no othe
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
-from itertools import groupby, islice
+from itertools import chain, groupby, islice
 from typing import Any, Literal
 
 import polars as pl
@@ -16,10 +16,9 @@ from railcliques.transforms.core.errors import first_few
 from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.results.conflicts import Findings, check, conflicts, trains_without
 from railcliques.transforms.results.names import Names
-from railcliques.transforms.results.review import assumed_resources
+from railcliques.transforms.results.review import assumed_in, assumed_resources
 
 _PLACES_SHOWN = 3
-
 _BOTH = pl.concat_list("train", "other_train")
 
 
@@ -95,11 +94,8 @@ def located(
 
     def places(trains: list[str]) -> list[str]:
         own = met.filter(pl.any_horizontal(pl.col("train", "other_train").is_in(trains)))
-        counts = Counter[str]()
-        for resource in map(names.resource, own["resource"]):
-            ends = (names.place(end, resource.railway) for end in resource.ends)
-            counts.update([*ends] or [resource.name])
-        return [place for place, _ in counts.most_common(_PLACES_SHOWN)]
+        ends = (names.ends(each) or [names.resource(each).name] for each in own["resource"])
+        return [place for place, _ in Counter(chain(*ends)).most_common(_PLACES_SHOWN)]
 
     found = (Gap(trains, bound, places(trains)) for trains, bound in gaps)
     return sorted(found, key=lambda gap: gap.drop_bound - len(gap.dropped))
@@ -121,8 +117,7 @@ def caution_of(real: Tables, bolder: shapes.Assignments, names: Names) -> Cautio
 
 def waited_for(real: Tables, waits: shapes.Waits, names: Names) -> list[Assumption]:
     """The assumed resources on which one train waits for another."""
-    is_assumed = pl.col("resource").is_in(assumed_resources(real).implode())
-    pairs = waits.drop_nulls("other_train").filter(is_assumed)
+    pairs = waits.drop_nulls("other_train").filter(assumed_in(real))
     return _by_resource(pairs.select("resource", trains=_BOTH), names)
 
 
@@ -133,19 +128,10 @@ def _assumptions(found: Findings, names: Names) -> list[Assumption]:
 
 def _by_resource(faults: pl.DataFrame, names: Names) -> list[Assumption]:
     """Those with the most trains first."""
-    faults = (
-        faults.explode("trains")
-        .unique()
-        .sort(pl.all())
-        .group_by("resource", maintain_order=True)
-        .agg("trains")
-    )
-    assumptions = []
-    for resource, trains in faults.rows():
-        known = names.resource(resource)
-        places = [names.place(end, known.railway) for end in known.ends]
-        assumptions.append(Assumption(resource, known.kind, places, trains))
-    return sorted(assumptions, key=lambda each: -len(each.trains))
+    trains = pl.col("trains").unique().sort()
+    faults = faults.explode("trains").group_by("resource").agg(trains).sort("resource")
+    found = (Assumption(r, names.resource(r).kind, names.ends(r), own) for r, own in faults.rows())
+    return sorted(found, key=lambda each: -len(each.trains))
 
 
 def described(

@@ -27,18 +27,12 @@ class Resource(NamedTuple):
     at_place: str | None = None
     railway: str | None = None
 
-    @property
-    def ends(self) -> tuple[str, ...]:
-        """Its one place, or its two, or none where the input does not say."""
-        return tuple(filter(None, (self.place, self.other_place)))
-
 
 class Names:
     """In a run without `calls`, every name is its id."""
 
-    def __init__(self, tables: Tables, only: pl.Series | None = None) -> None:
-        """`only` are the resources that will be asked for, if few are."""
-        self._tables, self._only = tables, only
+    def __init__(self, tables: Tables) -> None:
+        self._tables = tables
 
     @cached_property
     def calls(self) -> shapes.Calls:
@@ -57,6 +51,11 @@ class Names:
 
     def resource(self, resource: str) -> Resource:
         return self._resources.get(resource) or Resource(resource)
+
+    def ends(self, resource: str) -> list[str]:
+        """Its one place, or its two, or none where the input does not say."""
+        own = self.resource(resource)
+        return [self.place(end, own.railway) for end in (own.place, own.other_place) if end]
 
     def train(self, train: str) -> Train:
         return self._trains.get(train) or Train(train, train)
@@ -168,8 +167,6 @@ class Names:
         if "calls" not in self._tables:
             return {}
         records = self._tables.resources.drop_nulls("place")
-        if self._only is not None:
-            records = records.filter(pl.col("resource").is_in(self._only.implode()))
         named = records.with_columns(self._place_names.of_resources(records))
         return {row[0]: Resource(*row[1:]) for row in named["resource", *Resource._fields].rows()}
 
@@ -183,11 +180,9 @@ class Names:
         """At a timetable's calls. A section's id would tell people nothing more."""
         if self.calls.is_empty():
             return {}
-        waits = self._tables.optional("waits")
-        wait_ms = pl.col("end_ms") - pl.col("start_ms")
-        return waits.select("assignment_id", "place", "has_left", wait_ms).rows_by_key(
-            "assignment_id"
-        )
+        facts = ("place", "has_left", pl.col("end_ms") - pl.col("start_ms"))
+        waits = self._tables.optional("waits").select("assignment_id", *facts)
+        return waits.rows_by_key("assignment_id")
 
     @cached_property
     def _slowed_ms(self) -> dict[int, int]:

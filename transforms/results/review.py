@@ -128,13 +128,10 @@ def encounter_lines(encounters: list[Encounter]) -> list[str]:
         if (size := first.get("series_size", 1 + len(others))) == 1:
             lines.append(f"{first['where']}, {_who_and_when(first)}")
             continue
-        lines.append(f"{first['where']}, {recurrence(size, first['every_ms'])}:")
+        every = f", mostly every {format_ms(first['every_ms'])}" if first["every_ms"] else ""
+        lines.append(f"{first['where']}, {size:,} times{every}:")
         lines += [f"  {_who_and_when(encounter)}" for encounter in (first, *others)]
     return lines
-
-
-def recurrence(count: int, every_ms: int | None) -> str:
-    return f"{count:,} times" + (f", mostly every {format_ms(every_ms)}" if every_ms else "")
 
 
 def _who_and_when(encounter: Encounter) -> str:

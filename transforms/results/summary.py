@@ -75,10 +75,8 @@ def summarise(tables: Tables, figures: Mapping[str, int], remarks: Remarks) -> S
     plan = _reviewed(tables) if is_small else None
     # The plan's own overloads of assumed resources are excused.
     has_capacities = not resources.filter(pl.col("capacity") > 1, ~pl.col("is_assumed")).is_empty()
-    leading = plan.leading(_ENCOUNTERS_SHOWN, 1) if plan else None
-    ends = [] if leading is None else [leading["first_resource"], leading["last_resource"]]
-    names = Names(tables, only=pl.concat([busiest["resource"], *ends]))
-    first = plan.described(leading, names).to_dicts() if plan and leading is not None else []
+    names = Names(tables)
+    first = plan.described(plan.leading(_ENCOUNTERS_SHOWN, 1), names).to_dicts() if plan else []
     return Summary(
         trains=train_count,
         assignments=assignment_count,

@@ -1,12 +1,12 @@
 """What a map shows as entries of the infrastructure file: lines, ways and places."""
 
-from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from itertools import pairwise
 
 from railcliques.transforms.core.durations import format_ms
 from railcliques.transforms.core.errors import counted, first_few, known_as
 from railcliques.transforms.network.evidence import Pair, Way, pair_of, pairs_along
+from railcliques.transforms.network.graph import Graph
 from railcliques.transforms.survey.entries import Entry, Row, heading_of
 from railcliques.transforms.survey.map.railway import MappedRailway
 from railcliques.transforms.timetable.infrastructure import Infrastructure
@@ -50,10 +50,7 @@ class Lines:
         sure = {leg: way for leg, way in sure.items() if not self._lacks_declared_places(way)}
         self._ways = sorted(way for leg, way in sure.items() if pair_of(*leg) not in own)
         used = {pair for way in self._ways for pair in pairs_along(way)}
-        self._neighbours = defaultdict(list)
-        for low, high in sorted(used):
-            self._neighbours[low].append(high)
-            self._neighbours[high].append(low)
+        self._neighbours = Graph(used, lambda pair: railway.segments[pair].metres).neighbours
         self._segments = used - self._declared_segments()
 
     @property
@@ -188,13 +185,12 @@ class Lines:
 
     def _described(self, place: str) -> str:
         """By the nearest station: `3.2 km from Ashby`."""
-        reached, seen = [(0, place)], {place}
+        reached, seen = [(0.0, place)], {place}
         while not self.railway.places[(nearest := min(reached))[1]].is_station:
             reached.remove(nearest)
             for other in {*self._neighbours[nearest[1]]} - seen:
                 seen.add(other)
-                metres = self.railway.segments[pair_of(nearest[1], other)].metres
-                reached.append((nearest[0] + metres, other))
+                reached.append((nearest[0] + self._neighbours[nearest[1]][other], other))
         return f"{nearest[0] / 1000:.1f} km from {self.names.get(nearest[1]) or nearest[1]}"
 
     def _kilometres(self, way: Way) -> str:

@@ -16,6 +16,7 @@ from railcliques.transforms.timetable.names import Train
 
 _START, _END = pl.col("start_ms"), pl.col("end_ms")
 _PLACES = ("place", "other_place", "at_place")
+_REFERS_TO = {"train": "trains", "other_train": "trains", "resource": "resources"}
 _MOST_OFFSETS = 100_000
 
 
@@ -87,10 +88,7 @@ class Pack:
         self.add("waits", sides.waits)
         disruptions = self.tables.optional("disruptions")
         facts = ("kind", "description", "one_way", "track", "train")
-        self.add(
-            "disruptions",
-            disruptions.select(*facts, _START, _END, id="resource"),
-        )
+        self.add("disruptions", disruptions.select(*facts, _START, _END, id="resource"))
         ways = disruptions.with_row_index("disruption").select("disruption", place="places")
         self.add("disrupted", ways.explode("place").drop_nulls())
 
@@ -116,11 +114,7 @@ class Pack:
     def _coded(self, rows: pl.DataFrame) -> pl.DataFrame:
         if places := [name for name in _PLACES if name in rows]:
             rows = self._with_places(rows, places)
-        for name, table in (
-            ("train", "trains"),
-            ("other_train", "trains"),
-            ("resource", "resources"),
-        ):
+        for name, table in _REFERS_TO.items():
             if name in rows:
                 code = _row_among(pl.col(name), self._packed[table]["id"])
                 rows = rows.with_columns(code=code)

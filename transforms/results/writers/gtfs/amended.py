@@ -15,6 +15,7 @@ from railcliques.transforms.readers.gtfs.calls import LINE_COLUMN, OVERRIDES_FIL
 from railcliques.transforms.readers.gtfs.trips import STAND_INS_FILE
 from railcliques.transforms.results.journeys import Journeys
 from railcliques.transforms.results.writers.gtfs.changes import (
+    TIMES,
     Changes,
     day_start_ms,
     find_changes,
@@ -31,7 +32,7 @@ _NAMING_CALLS = (
     (OVERRIDES_FILE, "trip_id", "stop_sequence"),
     ("translations.txt", "record_id", "record_sub_id"),
 )
-_TIMES = ("arrival_ms", "departure_ms")
+_CLOCKS = ("arrival_time", "departure_time")
 
 
 def amend(source: Source, tables: Tables, chosen: shapes.Assignments) -> list[str]:
@@ -48,8 +49,7 @@ def amend(source: Source, tables: Tables, chosen: shapes.Assignments) -> list[st
     _copy_calls(source, changes, platforms, services, tables.clock)
     _copy_frequencies(source, changes)
     warnings = copy_transfers(source, changes)
-    _mark_exact_times(source)
-    _mark_passing(source)
+    _add_lacking_columns(source)
     copies_of = changes.copies_by_trip()
     inherit(source, "trip_id", {trip: [c.id for c in own] for trip, own in copies_of.items()})
     inherit(source, "stop_id", platforms.heirs)
@@ -74,7 +74,7 @@ def amend(source: Source, tables: Tables, chosen: shapes.Assignments) -> list[st
             f"The feed had no stop for {first_few(platforms.unplaced)}, on the way of a train with "
             "an extra stop. Each was added at the position of the stop before it."
         )
-    has_fraction = pl.any_horizontal(pl.col(_TIMES) % 1000 != 0)
+    has_fraction = pl.any_horizontal(pl.col(TIMES) % 1000 != 0)
     if len(inexact := moved.filter(has_fraction, ~pl.col("is_interpolated"))):
         warnings.append(
             f"Times of {counted(inexact['train'].n_unique(), 'train')} were rounded to seconds."
@@ -87,10 +87,10 @@ def amend(source: Source, tables: Tables, chosen: shapes.Assignments) -> list[st
 
 
 def _moved_calls(tables: Tables, chosen: shapes.Assignments) -> pl.DataFrame:
-    stated = tables["calls"].select("train", "sequence", pl.col(_TIMES).name.prefix("planned_"))
+    stated = tables["calls"].select("train", "sequence", pl.col(TIMES).name.prefix("planned_"))
     calls = Journeys.of(tables, chosen).timetable()
     calls = calls.join(stated, ["train", "sequence"], "left", maintain_order="left")
-    delays = [pl.col(time) - pl.col(f"planned_{time}") for time in _TIMES]
+    delays = [pl.col(time) - pl.col(f"planned_{time}") for time in TIMES]
     has_new_track = pl.col("track") != pl.col("planned_track")
     is_moved = pl.any_horizontal(*(d != 0 for d in delays), has_new_track).any().over("train")
     is_retimed = pl.max_horizontal(delays).max() != pl.min_horizontal(delays).min()
@@ -154,7 +154,7 @@ def _copy_calls(
     calls, moved = sheet.rows_by("trip_id", trips), overrides.rows_by("trip_id", trips)
     days = sorted({copy.of.day for copy in changes.copies})
     in_force = {*source.calendar.on(days).rows()} if moved else set()
-    stated = source.calls.filter(pl.col("trip").is_in(list(trips)))["trip", "sequence", *_TIMES]
+    stated = source.calls.filter(pl.col("trip").is_in(list(trips)))["trip", "sequence", *TIMES]
     planned_ms = {(trip, sequence): times for trip, sequence, *times in stated.rows()}
     for copy in changes.copies:
         later_ms = day_start_ms(clock, copy.of.day) - day_start_ms(clock, copy.day)
@@ -169,11 +169,11 @@ def _copy_calls(
                 on_new_tracks.add(row["stop_sequence"])
             copy.stops[sequence] = row["stop_id"], new["stop_id"]
             sheet.add(new)
-            for place, *passing_ms in copy.passes.get(sequence, ()):
+            for place, passing_ms in copy.passes.get(sequence, ()):
                 passing = Row(trip_id=copy.id, stop_id=platforms.for_passing(place, row))
                 passing |= {"pickup_type": _NOBODY, "drop_off_type": _NOBODY}
                 passing |= {"stop_sequence": row["stop_sequence"], LINE_COLUMN: row[LINE_COLUMN]}
-                sheet.add(_retimed(passing, [*passing_ms], later_ms, fills_blanks=True))
+                sheet.add(_retimed(passing, passing_ms, later_ms, fills_blanks=True))
         for row in moved[copy.of.trip]:
             holds = (row["service_id"], copy.of.day) in in_force
             if holds and row["stop_sequence"] not in on_new_tracks:
@@ -181,11 +181,11 @@ def _copy_calls(
 
 
 def _retimed(row: Row, times_ms: list[int | None], later_ms: int, fills_blanks: bool) -> Row:
-    cells, columns = {}, ("arrival_time", "departure_time")
-    for column, time_ms in zip(columns, times_ms, strict=True):
+    cells = {}
+    for column, time_ms in zip(_CLOCKS, times_ms, strict=True):
         if time_ms is not None and (row[column] or fills_blanks):
             cells[column] = _clock(time_ms + later_ms)
-    if cells and not any(row[column] for column in columns):
+    if cells and not any(row[column] for column in _CLOCKS):
         cells["timepoint"] = "0"
     return row.with_cells(**cells)
 
@@ -232,27 +232,18 @@ def _pieces(row: Row, span: tuple[int, int, int], taken: set[int]) -> Iterator[R
             yield row.with_cells(start_time=_clock(run[0]), end_time=_clock(end_ms))
 
 
-def _mark_exact_times(source: Source) -> None:
-    """Without the column `timepoint`, GTFS would call the times exact that were filled in."""
-    sheet, times = source.sheet("stop_times.txt"), ["arrival_time", "departure_time"]
-    if "timepoint" in sheet.header or not any(row["timepoint"] for row in sheet.added):
-        return
-    is_exact = pl.all_horizontal(pl.col(times).is_not_null())
-    mark = pl.when(is_exact).then(pl.lit("1")).otherwise(pl.lit(""))
-    stated = source.feed.read(sheet.name, [], times).select("row", mark)
-    sheet.add_column("timepoint", dict(stated.rows()))
-    for row in sheet.added:
-        if all(row[column] for column in times):
-            row.setdefault("timepoint", "1")
-
-
-def _mark_passing(source: Source) -> None:
-    """Without these columns, GTFS would let passengers on and off at an extra stop."""
-    sheet = source.sheet("stop_times.txt")
-    for column in ("drop_off_type", "pickup_type"):
+def _add_lacking_columns(source: Source) -> None:
+    """Or else GTFS would call a filled-in time exact, and let passengers on at an extra stop."""
+    sheet, is_exact = (
+        source.sheet("stop_times.txt"),
+        pl.all_horizontal(pl.col(_CLOCKS).is_not_null()),
+    )
+    for column, usual in {"timepoint": "1", "drop_off_type": "", "pickup_type": ""}.items():
         if column not in sheet.header and any(row[column] for row in sheet.added):
-            rows = source.feed.read(sheet.name, ["trip_id"])["row"]
-            sheet.add_column(column, dict.fromkeys(rows, ""))
+            stated = source.feed.read(sheet.name, [], _CLOCKS).select("row", is_exact)
+            sheet.add_column(column, {row: usual * has_times for row, has_times in stated.rows()})
+            for row in sheet.added:
+                row.setdefault(column, usual * all(row[time] for time in _CLOCKS))
 
 
 def _number(text: str) -> int:

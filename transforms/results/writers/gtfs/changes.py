@@ -16,6 +16,9 @@ from railcliques.transforms.results.writers.gtfs.source import Source
 
 LINKED = ("4", "5")
 """The types of transfer that say that two trips have one vehicle."""
+TIMES = ("arrival_ms", "departure_ms")
+Pass = tuple[str, list[int | None]]
+"""A place for which the trip has no row, and its times, which count as those of a `Call`."""
 
 
 class TripDay(NamedTuple):
@@ -30,14 +33,6 @@ class Call(NamedTuple):
     departure_ms: int | None
     new_track: tuple[str, str] | None
     """A place, and the track there."""
-
-
-class Pass(NamedTuple):
-    """A place for which the trip has no row. Its times count as those of a `Call`."""
-
-    place: str
-    arrival_ms: int
-    departure_ms: int
 
 
 @dataclass
@@ -117,14 +112,12 @@ def find_changes(
 def _moved_copy(of: TripDay, rows: list[dict[str, Any]], clock: Clock) -> Copy:
     copy, zero_ms = Copy(of, is_retimed=rows[0]["is_retimed"]), day_start_ms(clock, of.day)
     for row in rows:
-        times = row["arrival_ms"], row["departure_ms"]
-        if row["sequence"] is None:
-            passing = Pass(row["place"], *(time - zero_ms for time in times))
-            copy.passes[max(copy.calls)].append(passing)
-            continue
-        arrival, departure = (None if time is None else time - zero_ms for time in times)
+        times = [None if row[time] is None else row[time] - zero_ms for time in TIMES]
         new_track = (row["place"], row["track"]) if row["track"] != row["planned_track"] else None
-        copy.calls[row["sequence"]] = Call(arrival, departure, new_track)
+        if row["sequence"] is None:
+            copy.passes[max(copy.calls)].append((row["place"], times))
+        else:
+            copy.calls[row["sequence"]] = Call(times[0], times[1], new_track)
     first_ms = min(call.arrival_ms or 0 for call in copy.calls.values())
     while zero_ms + first_ms < day_start_ms(clock, copy.day):
         copy.days_early += 1
