@@ -3,6 +3,7 @@
 import gzip
 import io
 import zipfile
+from datetime import timedelta
 
 import polars as pl
 import pytest
@@ -32,6 +33,13 @@ BAD = {
     "overflow": (HEADER + "R,t,a,1,1e30,0\n", "column end, value '1e30'", "too large"),
     "integer overflow": (parquet_bytes(end=[2**62]), "column end", "too large"),
     "nested column": (parquet_bytes(end=[[1]]), "column end has the type"),
+    "bytes that are no text": (parquet_bytes(train=[b"\xff"]), "column train has the type"),
+    "a duration as a cost": (parquet_bytes(cost=[timedelta(hours=1)]), "value '1h': not a cost"),
+    "nested json": (
+        '{"resource": "R", "train": {"id": 1}, "start": 1, "end": 2}',
+        "row 1, column train",
+        "several values",
+    ),
     "two costs": (HEADER + GOOD + "S,t,a,1,2,5\n", "row 3, column cost, value '5'", "row 2"),
     "cut in a row": (HEADER + GOOD + "R,t,a,1", "row 3", "cut short"),
     "too many cells": (HEADER + "R,t,a,1,5,2,0\n", "row 2", "7 cells and the header 6"),

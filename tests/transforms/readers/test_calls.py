@@ -228,3 +228,10 @@ def test_a_spreadsheets_days_are_not_taken_for_seconds(publish, write):
     with pytest.raises(InputError, match="--time-unit d"):
         publish(calls)
     assert publish(calls, time_unit="d")["calls"]["arrival_ms"][-1] == 9 * 3_600_000
+
+
+@pytest.mark.parametrize("slip", ["EXPRESS", "express.", "ex press"])
+def test_a_call_that_a_slip_takes_from_its_train_is_warned_of(slip, publish, write):
+    text = TWO_TRAINS.replace("express", slip, 1) + "shunter,planned,0,A,3,9:00,9:05"
+    [warning] = publish(write("calls.csv", text)).manifest.summary.warnings
+    assert f"the train {slip!r} has only one call" in warning

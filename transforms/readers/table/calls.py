@@ -8,7 +8,7 @@ import polars as pl
 from railcliques.transforms.core import schemas
 from railcliques.transforms.core.bad_rows import Rule, describe
 from railcliques.transforms.core.durations import DAY_MS
-from railcliques.transforms.core.errors import InputError
+from railcliques.transforms.core.errors import InputError, first_few
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.readers.table.cells import Cells, Layout, NoColumnError
@@ -93,6 +93,7 @@ def read_table(
     rows = rows.sort(*RUN, "sequence", maintain_order=True)
     rows = _past_midnight(rows).with_columns(has_date=pl.col("has_date").any().over(RUN))
     _refuse_instants(rows, source)
+    _warn_of_stray_calls(rows, source, remarks)
     readable = rows.join(
         unread, left_on="train", right_on="trip", how="anti", maintain_order="left"
     )
@@ -156,6 +157,19 @@ def _refuse_instants(rows: pl.DataFrame, source: str) -> None:
             f"{source}: no train runs for a second. If its times are a spreadsheet's days, save "
             "them as clock times, or pass --time-unit d.",
             settings=["time_unit"],
+        )
+
+
+def _warn_of_stray_calls(rows: pl.DataFrame, source: str, remarks: Remarks) -> None:
+    """A slip in a train's name takes that call away from it, and makes a train of its own."""
+    letters = pl.col("train").str.normalize("NFKC").str.to_lowercase().str.replace_all(r"\W", "")
+    has_namesake = (pl.col("len").max().over(letters) > 1) & (letters != "")
+    strays = rows.group_by("train").len().filter(pl.col("len") == 1, has_namesake)["train"].sort()
+    if len(strays):
+        remarks.warn(
+            "doubtful_cells",
+            f"{source}: the train {first_few(map(repr, strays))} has only one call, and nearly the "
+            "name of another. If they are one train, spell it alike.",
         )
 
 

@@ -20,8 +20,8 @@ DATES = ("date", "end_date")
 _IF_NAMED = ("state", "capacity")
 """A column that happens to be called so must not switch conflicts off."""
 PASS_THE_RUN = "Pass the run itself to conflict_cliques, or its folder `allocations` to `run`."
-_TIMES = ("start", "end", "arrival", "departure", "every", "duration")
-AMOUNTS = (*_TIMES, "cost")
+TIMES = ("start", "end", "arrival", "departure", "every", "duration")
+AMOUNTS = (*TIMES, "cost")
 _OTHER_NAMES = {"date": ("start_date", "service_date")}
 _READ_AS = {"place": "resource", "arrival": "start", "departure": "end"}
 """A call is read like an allocation. Messages keep the file's own names."""
@@ -106,7 +106,7 @@ def _find(names: Sequence[str], column: str, settings: Settings) -> list[tuple[s
     """The names that stand for the column, each with ours: `start` or `start_ms`."""
     if (column, "") in settings.columns.items():
         return []
-    ours = [column, f"{column}_ms"] if column in _TIMES else [column]
+    ours = [column, f"{column}_ms"] if column in TIMES else [column]
     barred = {*map(_plain, settings.columns.values()), *(() if is_of_a_run(names) else _IF_NAMED)}
     # Files of one run may differ, so the usual name serves where the user's is absent.
     choices: list[dict[str, str]] = [
@@ -129,7 +129,7 @@ def _plain(name: str) -> str:
 class Cells:
     """Rows under our column names, with `row`; from text also `fault` and `record`.
 
-    From a workbook, `spoilt cost` and its like say why that cell has no value.
+    From a workbook or JSON, `spoilt cost` and its like say why that cell has no value.
     """
 
     source: str

@@ -32,6 +32,7 @@ from railcliques.transforms.readers.xml import root_name
 ALL_ROWS = 1 << 31
 _WORKBOOKS = (ZIP_MAGIC, b"\xd0\xcf\x11\xe0")
 _NO_OBJECT = "it is not one whole JSON object; write one object on each line"
+_NESTED = "it holds several values; write one text, number or time"
 _SEPARATORS = ",;\t|"
 _LIKE_A_TIME = r'(?:^|[\s"T])\d\d?[:h]\d\d|^[\s"]*-?\d[-\d.,/\s]*"?$'
 _GTFS_FILES = ("agency", "calendar", "calendar_dates", "routes", "stop_times", "stops", "trips")
@@ -161,7 +162,11 @@ def _json_cells(file: TextFile, layout: Layout, batch_rows: int) -> Iterator[Cel
         if not names and faults[0]:
             raise InputError(f"{source}, row {lines['row'][0]}: {faults[0]}.")
         header = layout.match([*names], file.settings, source)
-        columns = {column: _json_column(objects, own) for column, own in header.own.items()}
+        columns = {}
+        for column, own in header.own.items():
+            columns[column] = _json_column(objects, own)
+            why = [_NESTED if type(each.get(own)) in (dict, list) else None for each in objects]
+            columns[f"spoilt {column}"] = pl.Series(why, dtype=pl.String)
         frame = lines.select("row", record="text", **columns)
         frame = frame.with_columns(as_seen(pl.col(pl.String).exclude("record")).str.strip_chars())
         texts = (column for column, values in columns.items() if values.dtype == pl.String)

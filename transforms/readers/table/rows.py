@@ -1,6 +1,7 @@
 """The names, times and cost in a table's cells, which allocations and calls both have."""
 
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 
 import polars as pl
 from railcliques.transforms.core import schemas
@@ -12,7 +13,7 @@ from railcliques.transforms.core.frames import constant, with_values
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.readers.table import spellings
-from railcliques.transforms.readers.table.cells import DATES, SAMPLE_ROWS, Cells
+from railcliques.transforms.readers.table.cells import DATES, SAMPLE_ROWS, TIMES, Cells
 from railcliques.transforms.readers.table.spellings import CLOCK, LOCAL, NUMBER, ZONED, Spelling
 
 SINCE_EPOCH_MS = 10**11
@@ -135,14 +136,18 @@ def read_rows(
 
 
 def _with_plain_type(cells: Cells, column: str) -> pl.Series:
-    values = cells.frame[column]
-    if values.dtype.is_nested() or values.dtype == pl.Object:
-        raise InputError(
-            f"{cells.source}: column {cells.header.own[column]} has the type {values.dtype}. "
-            "Store one text, number or time in each cell."
-        )
-    is_text = isinstance(values.dtype, pl.Categorical | pl.Enum | pl.Null | pl.Binary)
-    return values.cast(pl.String, strict=False) if is_text else values
+    values, dtype = cells.frame[column], cells.frame[column].dtype
+    if dtype == pl.Duration and column not in TIMES:
+        return values.dt.to_string("polars")
+    if isinstance(dtype, pl.Categorical | pl.Enum | pl.Null | pl.Binary):
+        with suppress(pl.exceptions.ComputeError):  # bytes that are no text
+            return values.cast(pl.String)
+    elif not (dtype.is_nested() or dtype == pl.Object):
+        return values
+    raise InputError(
+        f"{cells.source}: column {cells.header.own[column]} has the type {dtype}. "
+        "Store one text, number or time in each cell."
+    )
 
 
 def _bare_clock(first: Rows) -> spellings.BareClock:
@@ -246,12 +251,14 @@ def _read_cost(rows: Rows) -> None:
         rows.put(cost=constant(0.0, pl.Float64, len(rows.frame)))
         return
     given = spellings.as_whole_numbers(rows.cells["cost"])
-    if not given.dtype.is_numeric():
+    if given.dtype.is_numeric():
+        given = given.fill_null(0)
+    else:
         numbers = rows.spelling.numbers(given.cast(pl.String).fill_null("").replace("", "0"))
         rows.blame("cost", numbers["why"])
-        given = numbers["value"].fill_null(float("nan"))
-    rows.put(cost=given.cast(pl.Float64).fill_null(0.0) + 0.0)  # which makes 0 of -0
-    is_good = pl.col("cost").abs() < _MAX_COST
+        given = numbers["value"]
+    rows.put(cost=given.cast(pl.Float64) + 0.0)  # which makes 0 of -0
+    is_good = (pl.col("cost").abs() < _MAX_COST).fill_null(False)
     rows.forbid(~is_good, "cost", f"not a cost; write a number below {_MAX_COST:g}")
 
 

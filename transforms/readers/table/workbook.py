@@ -114,8 +114,9 @@ def workbook_cells(member: Member, layout: Layout, settings: Settings, remarks: 
 
     texts: dict[str, list[str | None]] = {}
     for column, own in header.own.items():
-        texts[column] = [c.as_amount() if column in AMOUNTS else c.text for c in cells(own)]
-        texts[f"spoilt {column}"] = [cell.why_spoilt for cell in cells(own)]
+        found = cells(own)
+        texts[column] = [cell.as_amount() if column in AMOUNTS else cell.text for cell in found]
+        texts[f"spoilt {column}"] = [cell.why_spoilt for cell in found]
     frame = pl.DataFrame(texts, dict.fromkeys(texts, pl.String))
     frame = frame.with_columns(as_seen(pl.all()), row=pl.Series(body, dtype=pl.Int64) + 1)
     unused = {n: pl.Series([c.text for c in cells(n)[:SAMPLE_ROWS]]) for n in header.unused}
