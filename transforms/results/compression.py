@@ -5,7 +5,7 @@ import polars as pl
 from railcliques.transforms.cliques.kernels import entry
 from railcliques.transforms.core.arrays import Array, column, offsets_of, order_by
 from railcliques.transforms.core.durations import DAY_MS, MAX_TIME_MS, UNIT_MS
-from railcliques.transforms.core.frames import ranks_of, rows_at
+from railcliques.transforms.core.frames import ranks_of, rows_at, sorted_by
 
 _START, _END = pl.col("start_ms"), pl.col("end_ms")
 _TRAIN = ("section", "assignment_id")
@@ -30,19 +30,13 @@ def compressed(held: pl.DataFrame, period_ms: int | None) -> pl.DataFrame:
     first_row, stop_row = (column(passages, name) for name in ("first_row", "stop_row"))
     holds = (column(held, name) for name in ("resource", "start_ms", "end_ms", "state"))
     needs_ms = _push_together(offsets, first_row, stop_row, *holds)
-
-    def busiest(span_ms: int) -> tuple[Array, Array, Array]:
-        span_ms = min(span_ms, period_ms or span_ms)
-        enters_ms = column(passages, "start_ms")
-        first, count, taken_ms = _busiest(offsets, enters_ms, needs_ms, span_ms, period_ms or 0)
-        return enters_ms[first], count, np.round(taken_ms / span_ms, 4)
-
-    peak_start_ms, peak_train_count, hour_share = busiest(UNIT_MS["h"])
+    passages = passages.select("section", _START, needs_ms=needs_ms)
+    hour, day = (_busiest(passages, span_ms, period_ms) for span_ms in (UNIT_MS["h"], DAY_MS))
     return sections.with_columns(
-        peak_start_ms=peak_start_ms,
-        peak_train_count=peak_train_count,
-        hour_share=hour_share,
-        day_share=busiest(DAY_MS)[2],
+        peak_start_ms=hour["start_ms"],
+        peak_train_count=hour["count"],
+        hour_share=hour["share"],
+        day_share=day["share"],
     )
 
 
@@ -71,7 +65,7 @@ def _passages(held: pl.DataFrame, period_ms: int | None) -> pl.DataFrame:
             start_ms=_START % period_ms if period_ms else _START,
         )
     )
-    return rows_at(passages, order_by(column(passages, "section"), column(passages, "start_ms")))
+    return sorted_by(passages, "section", "start_ms")
 
 
 @entry
@@ -112,29 +106,20 @@ def _push_together(
     return needs_ms
 
 
-@entry
-def _busiest(
-    offsets: Array, enters_ms: Array, needs_ms: Array, span_ms: int, period_ms: int
-) -> tuple[Array, Array, Array]:
-    """Of each section's busiest span: its first passage, their count, and the time they take."""
-    peak_first = offsets[:-1].copy()
-    peak_count, peak_ms = np.zeros_like(peak_first), np.full(len(peak_first), -1)
-    for section in range(len(peak_first)):
-        first, count = offsets[section], offsets[section + 1] - offsets[section]
-        stop, taken_ms, last_ends_ms = 0, 0, 0
-        for turn in range(count):
-            ends_ms = enters_ms[first + turn] + span_ms
-            while stop < (turn + count if period_ms else count):
-                next_ms = enters_ms[first + stop % count] + stop // count * period_ms
-                if next_ms >= ends_ms:
-                    break
-                taken_ms += needs_ms[first + stop % count]
-                last_ends_ms = next_ms + needs_ms[first + stop % count]
-                stop += 1
-            # What the last train takes after the span is not the span's, unless the span repeats.
-            within_ms = taken_ms - max(last_ends_ms - ends_ms, 0) * (span_ms != period_ms)
-            if within_ms > peak_ms[section]:
-                peak_first[section], peak_count[section] = first + turn, stop - turn
-                peak_ms[section] = within_ms
-            taken_ms -= needs_ms[first + turn]
-    return peak_first, peak_count, peak_ms
+def _busiest(passages: pl.DataFrame, span_ms: int, period_ms: int | None) -> pl.DataFrame:
+    """Each section's busiest span: its `start_ms`, its `count` of trains, and their `share`."""
+    if period_ms:
+        span_ms, next_lap = min(span_ms, period_ms), passages.with_columns(_START + period_ms)
+        passages = sorted_by(pl.concat([passages, next_lap]), "section")
+    # All sections on one line of time, a whole span apart.
+    step_ms = pl.when(pl.col("section").diff() == 0).then(_START.diff().clip(0, span_ms))
+    at_ms = column(passages.select(at_ms=step_ms.otherwise(span_ms).cum_sum()), "at_ms")
+    last, needs_ms = np.searchsorted(at_ms, at_ms + span_ms) - 1, column(passages, "needs_ms")
+    taken_ms = np.cumsum(needs_ms)[last] - offsets_of(needs_ms)[:-1]
+    if span_ms != period_ms:  # what the last train takes after the span is not the span's
+        taken_ms -= ((at_ms + needs_ms)[last] - at_ms - span_ms).clip(min=0)
+    spans = passages.with_columns(count=last + 1 - np.arange(len(last)), taken_ms=taken_ms)
+    peaks = spans.group_by("section", maintain_order=True).agg(
+        pl.all().get(pl.col("taken_ms").arg_max())
+    )
+    return peaks.with_columns(share=np.round(column(peaks, "taken_ms") / span_ms, 4))

@@ -12,11 +12,10 @@ from railcliques.transforms.links.nearby import PAIR
 from railcliques.transforms.links.selected import broken_links
 from railcliques.transforms.results.conflicts import allocations_of, capacities_of, check
 from railcliques.transforms.results.review import assumed_resources
-from railcliques.transforms.solving.component import open_components
 from railcliques.transforms.solving.highs import Deadline
 from railcliques.transforms.solving.model import conflicting_pairs, pair_rows, problem_of, stacked
 from railcliques.transforms.solving.problem import NONE, first_choice
-from railcliques.transforms.solving.search import search
+from railcliques.transforms.solving.search import open_components, search
 
 _TRAIN = pl.col("train")
 

@@ -13,13 +13,12 @@ from railcliques.transforms.core.arrays import Array, column
 from railcliques.transforms.core.errors import require
 from railcliques.transforms.core.tables import Tables
 from railcliques.transforms.results.conflicts import check, conflicts, planned
-from railcliques.transforms.solving.component import Component, open_components
 from railcliques.transforms.solving.formulations import build_model
 from railcliques.transforms.solving.highs import Deadline
 from railcliques.transforms.solving.knots import gaps_of, some_knots
 from railcliques.transforms.solving.model import ROWS, capacity_rows, pair_rows, problem_of, stacked
 from railcliques.transforms.solving.problem import NONE, Problem, first_choice
-from railcliques.transforms.solving.search import Outcome, search
+from railcliques.transforms.solving.search import Component, Outcome, open_components, search
 
 log = logging.getLogger("railcliques")
 

@@ -3,7 +3,6 @@
 import re
 import textwrap
 from collections.abc import Iterable, Sequence
-from functools import cache
 from typing import Any, NamedTuple
 
 import tomlkit
@@ -13,21 +12,24 @@ from railcliques.transforms.core.durations import format_ms
 from railcliques.transforms.core.errors import counted
 
 Row = dict[str, Any]
+LISTS = ("lines", "ways", "sections", "segments", "double_track")
 _WIDTH = 100
 
 
 class Entry(NamedTuple):
-    heading: str
+    table: str | None
+    """The key in the file, such as `lines`; None for values at its top."""
     evidence: list[str]
     values: dict[str, Any]
+    place: str | None = None
+    """Which of the `places` it is."""
 
     def as_toml(self) -> str:
-        lines = (assignment(key, value) for key, value in self.values.items())
-        return "\n".join([comment(self.evidence), self.heading, *lines])
-
-
-def heading_of(place: str) -> str:
-    return f"[places.{tomlkit.key(place).as_string()}]"
+        heading = f"[[{self.table}]]" if self.table in LISTS else f"[{self.table}]"
+        if self.place is not None:
+            heading = f"[places.{tomlkit.key(self.place).as_string()}]"
+        lines = (_assignment(key, value) for key, value in self.values.items())
+        return "\n".join([comment(self.evidence), heading if self.table else "", *lines])
 
 
 def closest_first(evidence: shapes.Evidence, *key: str) -> dict[Any, list[Row]]:
@@ -50,7 +52,7 @@ def seen(rows: Sequence[Row], what: str, clock: Clock) -> str:
     )
 
 
-def assignment(key: str, value: Any) -> str:
+def _assignment(key: str, value: Any) -> str:
     """On one line if it fits, and a track on each."""
     line = f"{key} = {_inline(value)}"
     if not isinstance(value, list) or (len(line) <= _WIDTH and key != "tracks"):
@@ -79,9 +81,4 @@ def _inline(value: Any) -> str:
         return f"{{ {pairs} }}" if pairs else "{}"
     if isinstance(value, list):
         return f"[{', '.join(map(_inline, value))}]"
-    return _text(value) if isinstance(value, str) else tomlkit.item(value).as_string()
-
-
-@cache
-def _text(value: str) -> str:
-    return tomlkit.string(value).as_string()
+    return str(tomlkit.item(value).as_string())

@@ -13,13 +13,12 @@ from typing import Any, Self
 
 import igraph
 import tomlkit
-from railcliques.transforms.survey.entries import Entry, comment, plain
+from railcliques.transforms.survey.entries import LISTS, Entry, comment, plain
 from railcliques.transforms.timetable.segment_rules import Survey
 from tomlkit.items import AoT, InlineTable
 
 _TABLE = re.compile(r"(?m)^((?:#.*\n)*[ \t]*\[\[?[ \t]*[A-Za-z].*\n)")
 """Its heading, with the comment just above."""
-_LISTS = ("lines", "ways", "sections", "segments", "double_track")
 
 
 @dataclass
@@ -86,11 +85,10 @@ class SurveyFile:
         left_out = 0
         for entry in entries:
             text = entry.as_toml()
-            [place] = _values(entry.heading).get("places", [None])
             if _subject(_seal(text)) in self.corrected:
                 left_out += 1
-            elif not entry.heading or place in homes:
-                self._add_keys(kind, homes[place] if place else self._tables[0], place, entry)
+            elif not entry.table or entry.place in homes:
+                self._add_keys(kind, homes.get(entry.place, self._tables[0]), entry)
             else:
                 self._tables += _tables(text)[1:]
                 self.seals[kind].append(_seal(text))
@@ -113,10 +111,10 @@ class SurveyFile:
             for lines in (table.lines, table.remarks) if not table.opening else ():
                 lines[:] = [own for own in lines if _digest(own, 5) not in self.earlier.remarks]
 
-    def _add_keys(self, kind: str, table: _Table, place: str | None, entry: Entry) -> None:
+    def _add_keys(self, kind: str, table: _Table, entry: Entry) -> None:
         """To a table that is there already, each on a line of its own."""
         document = tomlkit.parse(table.text.rstrip() + "\n")
-        target: Any = document["places"][place] if place else document
+        target: Any = document["places"][entry.place] if entry.place else document
         for key, value in entry.values.items():
             target[key] = tomlkit.item(value).comment(plain(" ".join(entry.evidence)))
         lines = document.as_string().removeprefix(table.opening).strip().split("\n")
@@ -150,7 +148,7 @@ def _values(text: str) -> dict[str, Any]:
 
 
 def _places_in(values: dict[str, Any]) -> list[str]:
-    entries = (e for name in _LISTS if isinstance(values.get(name), list) for e in values[name])
+    entries = (e for name in LISTS if isinstance(values.get(name), list) for e in values[name])
     listed = (place for e in entries for place in e.get("places") or e.get("between") or ())
     return [*values.get("places", ()), *map(str, listed)]
 
@@ -163,7 +161,7 @@ def _takes_keys(table: _Table) -> bool:
 def _seal(text: str) -> str:
     """Blanks and commas do not count, so that an editor may lay the file out anew."""
     values = _values(text)
-    entries = [e for name in _LISTS for e in values.get(name, ()) if isinstance(e, dict)]
+    entries = [e for name in LISTS for e in values.get(name, ()) if isinstance(e, dict)]
     subject = [*values, *_places_in(values), *(entry.get("line") for entry in entries)]
     words = re.sub(r"[\s,]", "", text)
     return f"{_digest(repr(subject), 7)}-{_digest(words, 5)}"
@@ -195,7 +193,7 @@ def _digest(text: str, length: int) -> str:
 def as_tables(text: str) -> str:
     """What is written inline can take no further entry."""
     document = tomlkit.parse(text)
-    for key in _LISTS:
+    for key in LISTS:
         is_inline = key in document and not isinstance(document[key], AoT)
         if is_inline and (listed := document.pop(key).unwrap()):
             document[key] = listed

@@ -66,7 +66,7 @@ def as_toml(findings: Findings, file: SurveyFile, remarks: Remarks) -> str:
     """`file` has what stays from before."""
     if findings.declared.headway is None:
         headway = {"headway": format_ms(findings.headway_ms)}
-        file.add("learned", [Entry("", ["where no entry gives another"], headway)])
+        file.add("learned", [Entry(None, ["where no entry gives another"], headway)])
     left_out = file.add("mapped", findings.mapped.entries if findings.mapped else [])
     left_out += file.add("learned", findings.entries)
     remarks.leave_out(left_out, "entries that were corrected or deleted before")
@@ -84,4 +84,4 @@ def _seen(findings: Findings, earlier: Survey) -> Entry:
     evidence = [_SEEN]
     for kind, listed in findings.mapped.unknown.items() if findings.mapped else ():
         evidence += [UNKNOWN[kind] + ":", *(f"- {each}" for each in listed)] if listed else []
-    return Entry("[survey]", evidence, values)
+    return Entry("survey", evidence, values)

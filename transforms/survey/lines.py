@@ -7,7 +7,7 @@ from railcliques.transforms.core.durations import format_ms
 from railcliques.transforms.core.errors import counted, first_few, known_as
 from railcliques.transforms.network.evidence import Pair, Way, pair_of, pairs_along
 from railcliques.transforms.network.graph import Graph
-from railcliques.transforms.survey.entries import Entry, Row, heading_of
+from railcliques.transforms.survey.entries import Entry, Row
 from railcliques.transforms.survey.map.railway import MappedRailway
 from railcliques.transforms.timetable.infrastructure import Infrastructure
 
@@ -82,7 +82,7 @@ class Lines:
             its_lines = {line_of.get(pair) for pair in pairs_along(way)}
             if len(way) > 2 and (len(its_lines) > 1 or None in its_lines):
                 evidence = f"{self.called(way[0], way[-1])}: {self._kilometres(way)}."
-                ways.append(Entry("[[ways]]", [evidence], {"places": list(way)}))
+                ways.append(Entry("ways", [evidence], {"places": list(way)}))
         places = filter(None, map(self._place, sorted(self._neighbours)))
         return [*(self._line(*line) for line in lines), *places, *ways]
 
@@ -153,7 +153,7 @@ class Lines:
             evidence.append("To get past each other, trains have run as fast as `least_times`.")
         ids = dict.fromkeys(way for segment in segments for way in segment.osm_ways)
         evidence.append(_ids("way", ids))
-        return Entry("[[lines]]", evidence, values | {"from_map": True})
+        return Entry("lines", evidence, values | {"from_map": True})
 
     def _has_room(self, place: str, line_tracks: int) -> bool:
         """For one train to let another by. A bay serves only trains that end there."""
@@ -181,7 +181,7 @@ class Lines:
             values = {key: own_value for key, own_value in values.items() if not getattr(own, key)}
         ids = _ids("node", mapped.osm_nodes) if mapped.osm_nodes else _ids("way", mapped.osm_ways)
         name = self.names.get(place) or values.get("name") or place
-        return Entry(heading_of(place), [f"{name}: {what}. {ids}"], values) if values else None
+        return Entry("places", [f"{name}: {what}. {ids}"], values, place) if values else None
 
     def _described(self, place: str) -> str:
         """By the nearest station: `3.2 km from Ashby`."""

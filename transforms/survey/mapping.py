@@ -1,6 +1,5 @@
 """From a map, and the days that ran on it, to what is known of the tracks."""
 
-import tomllib
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -14,7 +13,7 @@ from railcliques.transforms.core.errors import InputError
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.network.evidence import Evidence, Pair, gather_evidence, pair_of
-from railcliques.transforms.survey.entries import Entry, seen
+from railcliques.transforms.survey.entries import LISTS, Entry, seen
 from railcliques.transforms.survey.lines import Lines
 from railcliques.transforms.survey.map.railway import read_railway
 from railcliques.transforms.survey.map.ways import Mode
@@ -148,8 +147,9 @@ def _in_words(
 
 
 def with_entries(declared: Infrastructure, entries: Sequence[Entry]) -> Infrastructure:
-    text = "\n".join(entry._replace(evidence=[]).as_toml() for entry in entries)
-    added = Infrastructure.model_validate(tomllib.loads(text))
+    lists = {table: [e.values for e in entries if e.table == table] for table in LISTS}
+    by_place = {entry.place: entry.values for entry in entries if entry.table == "places"}
+    added = Infrastructure.model_validate(lists | {"places": by_place})
     places = dict(added.places)
     for name, own in declared.places.items():
         lacking = added.places[name].model_dump(exclude_unset=True) if name in places else {}

@@ -1,14 +1,12 @@
 """How closely vehicles follow each other at a platform, and which platforms hold two."""
 
-from collections import defaultdict
-
 import polars as pl
 from railcliques.transforms.blocking.evidence import repeated, workings_of
 from railcliques.transforms.blocking.traffic import Traffic
 from railcliques.transforms.core.durations import UNIT_MS, format_ms
 from railcliques.transforms.core.frames import decoded
 from railcliques.transforms.links.stands import tied_together
-from railcliques.transforms.survey.entries import Entry, closest_first, heading_of, seen
+from railcliques.transforms.survey.entries import Entry, closest_first, seen
 from railcliques.transforms.survey.findings import Findings
 from railcliques.transforms.survey.passages import confirmed
 from railcliques.transforms.timetable.events import visit_at
@@ -35,7 +33,9 @@ def survey_platforms(found: Findings, least_gap_ms: int) -> None:
     is_too_close = (pl.col("least_ms") > _GAP).fill_null(True)
     found.leave_unexplained(in_turn.join(least, on="place", how="left").filter(is_too_close))
 
-    entries: dict[str, Entry] = defaultdict(lambda: Entry("", [], {}))
+    sharing = closest_first(overlapping.join(shared, on=_PLATFORM), *_PLATFORM)
+    places = sorted({*least["place"], *(place for place, _ in sharing)})
+    entries = {place: Entry("places", [found.called(place)], {}, place) for place in places}
     for place, rows in closest_first(following, "place").items():
         # Both margins shrink alike.
         gap_s, setup_ms = rows[0]["gap_ms"] // 1000, rows[0]["setup_ms"]
@@ -43,12 +43,10 @@ def survey_platforms(found: Findings, least_gap_ms: int) -> None:
         for key, seconds in (("setup", setup_s), ("release", gap_s - setup_s)):
             entries[place].values[key] = format_ms(seconds * UNIT_MS["s"])
         entries[place].evidence.append(seen(rows, "followed closely at a platform", found.clock))
-    sharing = closest_first(overlapping.join(shared, on=_PLATFORM), *_PLATFORM)
     for (place, track), rows in sharing.items():
         entries[place].values.setdefault("holds_two", []).append(track)
         entries[place].evidence.append(seen(rows, f"stood on track {track} at once", found.clock))
-    for place, (_, evidence, values) in sorted(entries.items()):
-        found.entries.append(Entry(heading_of(place), [found.called(place), *evidence], values))
+    found.entries += entries.values()
     found.counts |= {"shorter_margins": len(least), "shared_platforms": len(sharing)}
 
 

@@ -67,7 +67,7 @@ def survey_segments(found: Findings, passages: pl.DataFrame, pairs: pl.DataFrame
             for segment in chain
             for end, near, clashes in at_stops.get(segment["segment"], [])
         ]
-        found.entries.append(Entry("[[segments]]", evidence, {"places": places, **values}))
+        found.entries.append(Entry("segments", evidence, {"places": places, **values}))
 
 
 def _following_closely(in_line: pl.DataFrame) -> pl.DataFrame:

@@ -111,7 +111,7 @@ def _survey_double_track(found: Findings) -> None:
             f"{len(rows):,} pairs of trains met on the line. For example {one} and {other} "
             f"after {found.clock.face(rows[0]['start_ms'])[1]}.",
         ]
-        found.entries.append(Entry("[[double_track]]", evidence, {"places": list(ends)}))
+        found.entries.append(Entry("double_track", evidence, {"places": list(ends)}))
 
 
 def _meets_on_undeclared_track(traffic: Traffic, declared: Infrastructure) -> pl.DataFrame:
@@ -170,4 +170,4 @@ def _add_own_lines(found: Findings, astray: dict[Pair, list[Row]]) -> None:
             f"{found.called(*leg)} has a line of its own, as it is quick for any other way.",
             seen(rows, "would run side by side on that way", found.clock),
         ]
-        found.entries.append(Entry("[[sections]]", evidence, {"between": [*leg], "direct": True}))
+        found.entries.append(Entry("sections", evidence, {"between": [*leg], "direct": True}))

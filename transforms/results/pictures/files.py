@@ -26,7 +26,7 @@ def draw_diagram(
     tables: Tables, wanted: str, window: Span | None, selection: shapes.Assignments | None
 ) -> str:
     """Along the path of the train with this id or number."""
-    sides = Sides.of(tables, selection)
+    sides = Sides(tables, selection)
     tables, names = sides.tables, sides.names
     train = names.find_train(wanted, tables.assignments["train"])
     # The script chooses what to draw. It gets only the train's way and its trains, to be quick.

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
 
@@ -20,35 +19,19 @@ _START, _END = pl.col("start_ms"), pl.col("end_ms")
 _BAR = ["resource", "assignment_id", "start_ms", "end_ms"]
 
 
-@dataclass(frozen=True)
 class Sides:
     """The plan, and perhaps a selection."""
 
-    tables: Tables
-    names: Names
-    reviews: dict[str, Review]
-    """By side."""
-
-    @classmethod
-    def of(cls, tables: Tables, chosen: shapes.Assignments | None) -> "Sides":
-        tables = tables.without_auxiliaries()
-        reviews = {PLAN: Review.of(tables, planned(tables))}
+    def __init__(self, tables: Tables, chosen: shapes.Assignments | None) -> None:
+        self.tables = tables = tables.without_auxiliaries()
+        self.names = Names(tables)
+        self.reviews = {PLAN: Review.of(tables, planned(tables))}
         if chosen is not None:
-            reviews[SELECTION] = Review.of(tables, chosen)
-        return cls(tables, Names(tables), reviews)
-
-    @property
-    def side(self) -> str:
+            self.reviews[SELECTION] = Review.of(tables, chosen)
+        self.side = PLAN if chosen is None else SELECTION
         """The one that the page is about."""
-        return SELECTION if SELECTION in self.reviews else PLAN
-
-    @property
-    def shown(self) -> Review:
-        return self.reviews[self.side]
-
-    @property
-    def moved(self) -> shapes.Assignments:
-        return self.shown.chosen.filter(~pl.col("is_planned"))
+        self.shown = self.reviews[self.side]
+        self.moved = self.shown.chosen.filter(~pl.col("is_planned"))
 
     @cached_property
     def moves(self) -> pl.DataFrame:
@@ -87,18 +70,14 @@ class Sides:
     @cached_property
     def calls(self) -> pl.DataFrame:
         """With the places passed. A train that keeps its plan has its rows on both sides."""
-        keeps_plan = self.shown.chosen.filter("is_planned")["train"].implode()
+        keeps_plan = pl.col("train").is_in(
+            self.shown.chosen.filter("is_planned")["train"].implode()
+        )
         as_planned = Journeys.of(self.tables, self.reviews[PLAN].chosen).ways()
         as_moved = Journeys.of(self.tables, self.moved).ways()
         columns = ("train", "place", "arrival_ms", "departure_ms", "is_stop", "track")
-        return pl.concat(
-            [
-                as_planned.select(
-                    columns, in_plan=True, in_selection=pl.col("train").is_in(keeps_plan)
-                ),
-                as_moved.select(columns, in_plan=False, in_selection=True),
-            ]
-        )
+        stays = as_planned.select(columns, in_plan=True, in_selection=keeps_plan)
+        return pl.concat([stays, as_moved.select(columns, in_plan=False, in_selection=True)])
 
     def conflicts(self) -> pl.DataFrame:
         """By `status`, the gravest first. An overload has a row for each train but its first."""

@@ -2,7 +2,7 @@
 
 import pytest
 from playwright.sync_api import expect
-from railcliques.transforms.results.pictures import contents
+from railcliques.transforms.results.pictures import report
 
 import railcliques
 from tests import oracle
@@ -134,7 +134,7 @@ def test_the_search_takes_plain_letters_and_tells_the_days_apart(opened, publish
 
 
 def test_a_page_that_cannot_hold_all_says_what_it_did_not_see(opened, coast, monkeypatch):
-    monkeypatch.setattr(contents, "MOST", contents.MOST | {"train": 9, "bar": 40, "other bar": 0})
+    monkeypatch.setattr(report, "MOST", report.MOST | {"train": 9, "bar": 40, "other bar": 0})
     with opened(coast(shifts="0s:1m:1m")) as page:
         page.fill("#search", "R 112")  # it meets nobody, so it gave way
         expect(page.locator("#unseen")).to_contain_text("No train, place or track has these words.")
@@ -158,7 +158,7 @@ def test_a_page_that_lacks_conflicts_counts_them_all_and_draws_the_first_encount
     ]
     oracle.frame_of(held).write_csv(tmp_path / "a.csv")
     most = {"conflict": 1, "encounter": 2, "bar": 4}
-    monkeypatch.setattr(contents, "MOST", contents.MOST | most)
+    monkeypatch.setattr(report, "MOST", report.MOST | most)
     with opened(publish(tmp_path / "a.csv")) as page:
         expect(page.locator("#title")).to_have_text("S, 01:01 to 01:02")
         assert len(marks(chart(page), "conflicts")) == 1
