@@ -205,12 +205,12 @@ def _read_file(modes: Collection[str], max_unpacked: int, member: Member) -> lis
         outside.extend(Note(*each) for each in harmless.outside(ended, _KEPT))
 
     for element in xml.elements(member, _KEPT, max_unpacked, last_look):
-        frame, is_special = frames[element.getparent()], local_name(element) in _OF_FRAMES
-        record = _for_frame(element, frame) if is_special else _read(element, modes)
+        frame, is_for_frame = frames[element.getparent()], local_name(element) in _OF_FRAMES
+        record = _for_frame(element, frame) if is_for_frame else _read(element, modes)
         if record is None:
             continue
         record.file, record.frame = file, frame
-        if not (record.id or is_special):
+        if not (record.id or is_for_frame):
             unnamed[record.row] += 1
             number = f", number {unnamed[record.row]}" if unnamed[record.row] > 1 else ""
             record.key = f"{member.name}, row {record.row}{number}"
@@ -248,10 +248,9 @@ class _Frames(dict[Any, Frame]):
         frame = self[element.getparent()]
         if _is_a_frame(element):
             own = [NEVER] if is_withdrawn(element) else []
-            frame = self[element] = replace(
-                frame, conditions=[*frame.conditions, own], span=Record()
-            )
+            frame = replace(frame, conditions=[*frame.conditions, own], span=Record())
             frame.is_withdrawn |= bool(own)
+            self[element] = frame
         return frame
 
 

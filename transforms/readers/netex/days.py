@@ -92,9 +92,8 @@ class Calendar:
         """The first and the last day that all frames around it allow."""
         first, last = date.min, date.max
         for conditions in user.frame.conditions:
-            if ends := [
-                self.ends(c, user) for c in self.resolved(conditions, user) if c.IsAvailable
-            ]:
+            available = (each for each in self.resolved(conditions, user) if each.IsAvailable)
+            if ends := [self.ends(each, user) for each in available]:
                 first, last = max(first, min(ends)[0]), min(last, max(end for _, end in ends))
         return first, last
 
@@ -259,10 +258,8 @@ class Calendar:
 
 def names_days(condition: Record) -> bool:
     """Or else it only bounds them."""
-    listed = condition.dayTypes or condition.operatingDays
-    return bool(
-        condition.IsAvailable and (listed or condition.ValidDayBits or condition.DaysOfWeek)
-    )
+    listed = condition.dayTypes or condition.operatingDays or condition.ValidDayBits
+    return bool(condition.IsAvailable and (listed or condition.DaysOfWeek))
 
 
 def _fitting(days: Days, day_type: Record) -> Days:

@@ -159,6 +159,7 @@ class Journey(Record):
     passings: tuple[Passing, ...] = ()
     departure: Time | None = None
     has_times = False
+    """Whether its element has any for `take_times`."""
     timings: Timings
     ServiceAlteration: str | None
     LineRef: str | None

@@ -46,21 +46,28 @@ class Linker:
                 for own_id in {trip.id, trip.name, source.id}:
                     self._running[own_id][day] = trip
         parts = [(p.key, p.holder or p.ParentJourneyRef, p) for p in data.parts]
-        parts += [
-            (part, j.id or j.key, j) for j in data.journeys.values.values() for part in j.parts
-        ]
+        parts += [(p, j.id or j.key, j) for j in data.journeys.values.values() for p in j.parts]
         self._parents = data.one_each("journey of a part", parts)
         self._in_block_parts = grouped((p.BlockPartRef, p.key) for p in data.parts.values.values())
 
-    def workings(self) -> pl.DataFrame:
+    def links(self, days: list[date], source: str, remarks: Remarks) -> tuple[pl.DataFrame, ...]:
+        """And the vehicle of each trip on each day."""
+        workings = self._workings()
+        rows = [*self._interchanges(days, remarks), *self._couplings()]
+        turns = turns_in_blocks(workings, self._calls, days, source, remarks)
+        pass_over(as_faults(self._loose_ends()), "links may be missing", remarks)
+        # A block of one journey says nothing about its vehicle's other work.
+        chains = workings.filter(pl.col("trip").n_unique().over("vehicle", "service_date") > 1)
+        vehicles = chains.group_by("trip", "service_date").agg(pl.min("vehicle"))
+        return pl.concat([pl.DataFrame(rows, LINKS, orient="row"), turns]), vehicles
+
+    def _workings(self) -> pl.DataFrame:
         """As `turns_in_blocks` takes them. A block's parts stand for their whole journeys."""
         blocks, found = self._data.blocks, set()
         for own_id, members in self._data.block_members.items():
             block_parts = blocks.values.get(own_id, ABSENT).blockParts
             naming_it = (self._in_block_parts[each.ref or each.id] for each in block_parts)
-            parts = [
-                *self._known_parts(chain(*(each.journeyParts for each in block_parts), *naming_it))
-            ]
+            parts = self._known_parts(chain(*(e.journeyParts for e in block_parts), *naming_it))
             by_parts = {trip.id for journey, _ in parts for trip in self._running[journey].values()}
             for journey, part in [*((member, None) for member in members), *parts]:
                 for day, trip in self._tied_runs(journey, blocks, own_id):
@@ -70,14 +77,6 @@ class Linker:
                         first, last = self._stretch(trip, part)
                         found.add((_train(trip, day), trip.id, day, own_id, first + 1, last + 1))
         return pl.DataFrame(sorted(found), _WORKINGS, orient="row")
-
-    def links(
-        self, workings: pl.DataFrame, own_days: list[date], source: str, remarks: Remarks
-    ) -> pl.DataFrame:
-        rows = [*self._interchanges(own_days, remarks), *self._couplings()]
-        turns = turns_in_blocks(workings, self._calls, own_days, source, remarks)
-        pass_over(as_faults(self._loose_ends()), "links may be missing", remarks)
-        return pl.concat([pl.DataFrame(rows, LINKS, orient="row"), turns])
 
     def _loose_ends(self) -> Iterator[tuple[str, FaultError]]:
         """References to a journey or a part that the export lacks."""
@@ -151,12 +150,12 @@ class Linker:
                 for at, other_at in product(*map(range, start, end)):
                     yield _train(trip, day), at + 1, other_train, other_at + 1, COUPLED, None, 0
 
-    def _known_parts(self, ids: Iterable[str]) -> Iterator[tuple[str, Record]]:
+    def _known_parts(self, ids: Iterable[str]) -> list[tuple[str, Record]]:
         """Each with its journey."""
-        for own_id in ids:
-            journey, part = self._parents.get(own_id), self._data.parts.values.get(own_id)
-            if journey and part:
-                yield journey, part
+        parts = self._data.parts.values
+        return [
+            (journey, parts[p]) for p in ids if p in parts and (journey := self._parents.get(p))
+        ]
 
     def _tied_runs(
         self, journey: str | None, table: Table[Record], own_id: str

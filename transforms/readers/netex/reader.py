@@ -52,7 +52,12 @@ def _is_document(member: Member) -> bool:
 
 
 def _is_netex(path: Path) -> bool:
-    return any(map(_is_document, members(path)))
+    return _is_empty(path) or any(map(_is_document, members(path)))
+
+
+def _is_empty(path: Path) -> bool:
+    """As after a failed download. It may have had journeys, so `read` must refuse it."""
+    return path.suffix.lower() == ".xml" and not path.stat().st_size
 
 
 def find(recognised: Mapping[Export, Path], settings: Settings) -> list[Found]:
@@ -61,7 +66,7 @@ def find(recognised: Mapping[Export, Path], settings: Settings) -> list[Found]:
     registers, with_journeys = [], set()
     for (path, *_), given in recognised.items():
         owner = path if is_zip(path) else given if given != path else path.parent
-        if _search(path, _JOURNEY, settings):
+        if _is_empty(path) or _search(path, _JOURNEY, settings):
             with_journeys.add(owner)
         elif _search(path, _STATION, settings) and not _search(path, _OF_A_TIMETABLE, settings):
             registers.append(path)
@@ -74,9 +79,7 @@ def find(recognised: Mapping[Export, Path], settings: Settings) -> list[Found]:
             f"{shared[0]}: holds no journeys. If it is a register of stations or shared data, "
             "give the timetable's files too."
         )
-    railway = next(
-        (stem_of(path) for path in shared[::-1] if _search(path, _STATION, settings)), ""
-    )
+    railway = next((stem_of(p) for p in shared[::-1] if _search(p, _STATION, settings)), "")
     return [
         Found((*paths, *shared), stem_of(Path(os.path.commonpath(paths))), railway)
         for owner, paths in sets.items()
@@ -117,13 +120,7 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
     stops = Stops(data, Calendar(data, calendar.days, zone), own_days[0])
     calls = past_midnight(_calls(trips, stops))
     dated_tracks = list(stops.dated_tracks(trips.by_id.values(), calendar))
-
-    linker = Linker(data, trips, calendar, stops, calls)
-    workings = linker.workings()
-    links = linker.links(workings, own_days, source, remarks)
-    # A block of one journey says nothing about its vehicle's other work.
-    is_chain = pl.col("trip").n_unique().over("vehicle", "service_date") > 1
-    vehicles = workings.filter(is_chain).group_by("trip", "service_date").agg(pl.min("vehicle"))
+    links, vehicles = Linker(data, trips, calendar, stops, calls).links(own_days, source, remarks)
     span = (min(calendar.dates_seen), max(calendar.dates_seen)) if calendar.dates_seen else None
 
     stops.warn(source, remarks)

@@ -157,9 +157,8 @@ def _plan(
     if "*" in _fields_of(kind):
         return steps, (), None
     if kind in JOURNEYS.split():  # its times are read in a second pass
-        steps += [
-            ("has_times", lambda *_: True, last[name]) for name in TIMES.split() & last.keys()
-        ]
+        times = [last[name] for name in TIMES.split() if name in last]
+        steps += [("has_times", lambda *_: True, position) for position in times]
     read = {last.get("validityConditions"), *(position for _, _, position in steps)}
     left = {name for at, name in enumerate(names) if at not in read} - {"ValidBetween"}
     unread = sorted(name for name in left if not harmless.inside(tag, name))
@@ -168,6 +167,7 @@ def _plan(
 
 @cache
 def _reader_of(field: str, name: str) -> _Reader:
+    """`name` is the one of the field's names that the child has."""
     names = field.split("|")
     if names[0].endswith("Ref"):
         return lambda child, _: sys.intern(child.get("ref") or _other_ref(child, names)) or None
@@ -175,10 +175,11 @@ def _reader_of(field: str, name: str) -> _Reader:
         return partial(_records, field) if _fields_of(field) else _ids
     if _fields_of(names[0]):
         return lambda child, notes: fill(Record(), child, names[0], notes)
+    parse = parser_of(names[0])
 
     @lru_cache(1 << 15)  # times repeat, and patterns are slow
     def parsed(text: str | None) -> object:
-        return value_of(name, text.strip(), parser_of(names[0])) if text and text.strip() else None
+        return value_of(name, text.strip(), parse) if text and text.strip() else None
 
     return lambda child, _: parsed(child.text)
 

@@ -7,7 +7,7 @@ from functools import cache, cached_property
 from typing import NamedTuple
 
 from railcliques.transforms.core.errors import counted, first_few
-from railcliques.transforms.core.remarks import Remarks
+from railcliques.transforms.core.remarks import Code, Remarks
 from railcliques.transforms.readers.netex.dataset import Dataset, grouped
 from railcliques.transforms.readers.netex.days import Calendar
 from railcliques.transforms.readers.netex.journeys import OwnQuay, track_in
@@ -16,12 +16,14 @@ from railcliques.transforms.readers.netex.trips import Trip
 from railcliques.transforms.readers.xml import FaultError
 
 _DOUBTS = {
-    "tracks": "these stop points are assigned to several tracks, so calls there hold none: {}. "
+    "quays": "no input defines {quays}, so calls there hold no track: {ids}. Give the register of "
+    "stations that has them as a further input.",
+    "tracks": "these stop points are assigned to several tracks, so calls there hold none: {ids}. "
     "Give each track its own stop point, and each quay one <PublicCode>.",
     "stations": "these stop points are assigned to several stations, of which the first by id "
-    "counts: {}. Give each station its own stop point.",
+    "counts: {ids}. Give each station its own stop point.",
     "lapsed": "no <PassengerStopAssignment> of these stop points is valid on some of the days, so "
-    "calls there hold no track: {}. Add one.",
+    "calls there hold no track: {ids}. Add one.",
 }
 
 
@@ -39,13 +41,13 @@ class Stops:
         self._assigned = grouped((a.ScheduledStopPointRef, a) for a in data.stop_assignments)
         listed = [(quay.SiteRef, quay, quay) for quay in data.quays if quay.holder is None]
         listed += [(station.id, quay, station) for station in data.places for quay in station.quays]
+        # An export, a register and each version may know a part of a quay.
         self._quays = grouped(
             (quay.ref or quay.id, Record(**vars(quay), station=station, kept=kept))
             for station, quay, kept in listed
         )
-        """An export, a register and each version may know a part of one. It lies in the `kept`."""
+        """Each with its `station`, and the `kept` element that it is or lies in."""
         self._found: dict[tuple[str, OwnQuay | None, date | None], Stop] = {}
-        self._unknown_quays: set[str] = set()
         self._doubtful = defaultdict[str, set[str]](set)
         self._positions: dict[str, tuple[str, str]] = {}
 
@@ -84,18 +86,11 @@ class Stops:
         return ((place, names[place], *at) for place, at in self._positions.items())
 
     def warn(self, source: str, remarks: Remarks) -> None:
-        if unknown := sorted(self._unknown_quays):
-            remarks.warn(
-                "missing_input",
-                f"{source}: no input defines {counted(len(unknown), 'quay')}, so calls there hold "
-                f"no track: {first_few(unknown, 3)}. Give the register of stations that has them "
-                "as a further input.",
-            )
         for doubt, message in _DOUBTS.items():
-            if points := sorted(self._doubtful[doubt]):
-                remarks.warn(
-                    "doubtful_stations", f"{source}: " + message.format(first_few(points, 3))
-                )
+            if ids := sorted(self._doubtful[doubt]):
+                said = message.format(quays=counted(len(ids), "quay"), ids=first_few(ids, 3))
+                code: Code = "missing_input" if doubt == "quays" else "doubtful_stations"
+                remarks.warn(code, f"{source}: {said}")
 
     def _can_vary(self, point: str, own_quay: OwnQuay | None) -> bool:
         """Whether the day can matter."""
@@ -120,7 +115,7 @@ class Stops:
         if own_quay and own_quay.name and not (own_quay.ids and any(codes)):
             codes = {own_quay.name}
         else:
-            self._unknown_quays.update(quay for quay in quays if not self._quays[quay])
+            self._doubtful["quays"].update(quay for quay in quays if not self._quays[quay])
             if stated and not chosen:
                 self._doubtful["lapsed"].add(point)
         stations = self._stations(chosen, day) or self._stations(self._assigned[point], day)

@@ -65,6 +65,14 @@ def test_without_its_register_an_export_says_so(samples, publish):
         publish(samples / "netex/stations.xml", date=DAY)
 
 
+@pytest.mark.parametrize("name", ["timetable.xml", "second-line.xml"])
+def test_an_empty_file_of_an_export_is_named(name, edit, publish):
+    export = edit("", "")
+    (export / name).write_text("")
+    with pytest.raises(InputError, match=f"{name}, row 1: not whole XML"):
+        publish(export, date=DAY)
+
+
 def test_calls_with_a_quay_of_their_own_and_a_clock_past_midnight(with_journey, publish):
     quay = (
         '<QuayAssignmentView><QuayRef ref="CED:2"/></QuayAssignmentView></Departure></Call></calls>'
