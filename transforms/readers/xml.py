@@ -40,7 +40,8 @@ class FaultError(Exception):
 
     def __init__(self, file: str, row: int | None, tag: str, own_id: str | None, reason: str):
         remedy = "" if ";" in reason else "; correct it"
-        super().__init__(file, row, f"<{tag}>", own_id, reason + remedy)
+        self.id, self.reason = own_id, reason + remedy
+        super().__init__(file, row, f"<{tag}>", own_id, self.reason)
 
 
 def as_faults(errors: Iterable[tuple[str | None, FaultError]]) -> Faults:

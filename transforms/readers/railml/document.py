@@ -21,6 +21,7 @@ from railcliques.transforms.readers.unread import Unread
 from railcliques.transforms.readers.xml import EMPTY, Element, FaultError, name_of
 
 _TWICE = "this id stands twice; remove one"
+_REPEATED = "this element stands twice; remove one"
 _ON_THE_SPOT = (None, "timetable", "standBy", "preheating", "cleaning", "outOfOrder")
 """Missions without a train part that leave the vehicle where it is."""
 _Defined = TypeVar("_Defined")
@@ -71,13 +72,10 @@ class Ocp:
         self.position: tuple[float, float] | None = None
         """Latitude and longitude, unless they are in another system than that of GPS."""
         at = next(element.iter("geoCoord"), EMPTY)
+        is_gps = at.get("epsgCode", "4326").endswith("4326")
         with suppress(ValueError):
             north, east, *_ = map(float, at.get("coord", "").split())
-            if (
-                at.get("epsgCode", "4326").endswith("4326")
-                and abs(north) <= 90
-                and abs(east) <= 180
-            ):
+            if is_gps and abs(north) <= 90 and abs(east) <= 180:
                 self.position = north, east
 
 
@@ -101,7 +99,7 @@ class Document:
         self.unknown_ocps: dict[str, int | None] = {}
         """Each with the first row that refers to it."""
 
-        waiting: dict[object, list[Element]] = {"train": [], "rostering": []}  # for all parts
+        waiting: dict[object, list[Element]] = {"train": [], "rostering": []}  # they need all parts
         for element in self._distinct_elements(member, settings):
             if element.tag in waiting:
                 waiting[element.tag].append(element)
@@ -128,9 +126,7 @@ class Document:
             for inner in element.iter():
                 inner.tag = xml.local_name(inner)
             if identity in seen:
-                self.faults[None].append(
-                    self._fault(element, "this element stands twice; remove one")
-                )
+                self.faults[None].append(self._fault(element, _REPEATED))
             else:
                 seen.add(identity)
                 yield element
@@ -157,7 +153,7 @@ class Document:
             reason = f"{cause} is missing or unknown" if isinstance(cause, KeyError) else str(cause)
             fault = self._fault(element, reason, row)
             if element.tag in ("rostering", "track"):  # their trains run without them
-                self._pass_over([(f"a faulty <{element.tag}> ({fault.args[-1]})", element)])
+                self._pass_over([(f"a faulty <{element.tag}> ({fault.reason})", element)])
                 return
             self.faults[element.get("id")].append(fault)
             named = [reference.get("ref", "") for reference in element.iter("trainPartRef")]
@@ -213,12 +209,10 @@ class Document:
             with self._blaming(element):
                 self.trains.append(self._train(element, uses[element.attrib["id"]], defined))
         # A part that stands only in cancelled sequences must not run as a train of its own.
-        sequences = (each for element in elements for each in element.iter("trainPartSequence"))
-        refs = (
-            ref for each in filter(is_cancelled, sequences) for ref in each.iter("trainPartRef")
-        )
+        cancelled = (s for e in elements for s in e.iter("trainPartSequence") if is_cancelled(s))
+        named = {ref.get("ref", "") for each in cancelled for ref in each.iter("trainPartRef")}
         claimed = {part.id for train in self.trains for part in train.parts}
-        for own_id in ({ref.get("ref", "") for ref in refs} & defined) - claimed:
+        for own_id in (named & defined) - claimed:
             self.parts[own_id].is_cancelled = True
 
     def _train(self, element: Element, uses: int, defined: set[str]) -> Train:
@@ -228,9 +222,7 @@ class Document:
             if not is_cancelled(sequence)
         ]
         named, is_operational = set[str]().union(*sequences), element.get("type") != "commercial"
-        faults = [
-            self._lost(element.sourceline, "trainPartRef", ref) for ref in sorted(named - defined)
-        ]
+        faults = [self._lost(element.sourceline, "trainPartRef", ref) for ref in named - defined]
         if uses > 1:
             faults.append(self._fault(element, _TWICE))
         self.faults[None] += faults
@@ -278,10 +270,8 @@ class Document:
             self.unknown_trains.append(self._lost(element.sourceline, "circulation", unknown))
             return
         period, next_period = (self.periods.get(own_id, EVERY_DAY) for own_id in periods)
-        following = self.blocks.get(next_block, [])
-        self.circulations[block].append(
-            Circulation(period, span_of(element), following, next_period)
-        )
+        following = self.blocks.get(next_block, []), next_period
+        self.circulations[block].append(Circulation(period, span_of(element), *following))
 
     def _check_references(self, part: Part, known: set[str]) -> None:
         """The faults of what a part refers to become its own."""

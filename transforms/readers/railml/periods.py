@@ -16,6 +16,7 @@ class Period:
 
     span: Span
     holidays: set[date]
+    """Copies of a timetable period must agree in these two."""
 
     def __init__(self, element: Element = EMPTY, timetable: "Period | None" = None) -> None:
         outer = timetable.span if timetable else ALWAYS
@@ -28,9 +29,7 @@ class Period:
         # The mask spans the whole timetable period, even where the operating period is shorter.
         self._mask_start = first if outer[0] == date.min else outer[0]
         self.has_short_mask = last != date.max and 0 < len(mask) <= (last - self._mask_start).days
-        self._weeks = [
-            (_codes(day), span_of(day, self.span)) for day in element.iter("operatingDay")
-        ]
+        self._weeks = [(_codes(e), span_of(e, self.span)) for e in element.iter("operatingDay")]
         self._specials = [
             (span_of(special, self.span), special.get("type") == "include")
             for special in element.iter("specialService")

@@ -82,7 +82,7 @@ def read(export: Export, settings: Settings, _batch_rows: int) -> Schedule:
     places = _places(document.ocps, load_infrastructure(settings).named_places)
     calls = _calls(courses, places)
     spoilt.update((None, fault) for faults in document.faults.values() for fault in faults)
-    unknown = of_unknown_trains(xml.as_faults((e.args[3], e) for e in document.unknown_trains))
+    unknown = of_unknown_trains(xml.as_faults((e.id, e) for e in document.unknown_trains))
     backwards = times.backward_times(calls, source, pl.lit(None))
     _remark_on(document, settings.time_scope, is_dated, remarks)
     located = [(*places[at], *ocp.position) for at, ocp in document.ocps.items() if ocp.position]

@@ -24,10 +24,13 @@ class Step(NamedTuple):
 
     def cost(self, at_exit: bool) -> float:
         """The weighted minutes past its latest time, and at its entry its penalty."""
-        _, latest_ms, weight = self.requirement.limits(at_exit) if self.requirement else (0, 0, 0)
-        time_ms = self.exit_ms if at_exit else self.entry_ms
-        late_ms = 0 if latest_ms is None else max(0, time_ms - latest_ms)
-        return (0 if at_exit else self.section.penalty or 0) + weight * late_ms / UNIT_MS["m"]
+        section, entry_ms, exit_ms, need = self
+        penalty = 0 if at_exit else section.penalty or 0
+        if need is None:
+            return penalty
+        _, latest_ms, weight = need.limits(at_exit)
+        late_ms = 0 if latest_ms is None else (exit_ms if at_exit else entry_ms) - latest_ms
+        return penalty + weight * max(0, late_ms) / UNIT_MS["m"]
 
 
 def objective(steps: Sequence[Step]) -> float:
@@ -138,11 +141,12 @@ def _enter(label: _Label, section: Section, need: Requirement | None) -> _Label:
     entry_ms = max(label.ready_ms, (need and need.entry_earliest) or 0)
     exit_ms = max(entry_ms + least_ms(section, need), (need and need.exit_earliest) or 0)
     step = Step(section, entry_ms, exit_ms, need)
-    # A train that may not enter yet waits in the section before.
-    before = [last._replace(exit_ms=entry_ms) for last in label.steps[-1:]]
-    cost = label.cost + step.cost(at_exit=False) + sum(last.cost(at_exit=True) for last in before)
+    cost, steps = label.cost + step.cost(at_exit=False), label.steps
+    if steps:  # a train that may not enter yet waits in the section before
+        before = Step(steps[-1].section, steps[-1].entry_ms, entry_ms, steps[-1].requirement)
+        cost, steps = cost + before.cost(at_exit=True), (*steps[:-1], before)
     numbers = *label.numbers, section.sequence_number
-    return _Label(round(cost, 9), exit_ms, numbers, (*label.steps[:-1], *before, step))
+    return _Label(round(cost, 9), exit_ms, numbers, (*steps, step))
 
 
 def least_ms(section: Section, need: Requirement | None) -> int:
