@@ -1,1 +1,1 @@
-"""From constraints to maximal cliques of the whole conflict graph. Start at `growing.py`."""
+"""From constraints to maximal cliques of the whole conflict graph."""

@@ -8,8 +8,7 @@ from polars.testing import assert_frame_equal
 from railcliques.transforms.cliques import kernels
 from railcliques.transforms.cliques.members import Sets
 from railcliques.transforms.core.components import leaders
-from railcliques.transforms.lifting.growing import Assignments, lift
-from railcliques.transforms.lifting.neighbourhoods import bit_count
+from railcliques.transforms.lifting.growing import Assignments, bit_count, lift
 
 import railcliques
 from tests.effort import some
