@@ -166,10 +166,8 @@ def _with_digest(function: _Function) -> _Function:
 
 
 def _size_of(value: object) -> int:
-    if getattr(value, "is_working_memory", False):  # little of it is used for a small input
-        return 0
-    if isinstance(value, tuple):
-        return sum(map(_size_of, value))
+    if isinstance(value, tuple):  # one with working memory says which part of it is `given`
+        return sum(map(_size_of, getattr(value, "given", value)))
     return value.size * len(value.dtype.names or [None]) if isinstance(value, np.ndarray) else 0
 
 

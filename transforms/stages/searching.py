@@ -60,7 +60,6 @@ def search_runs(job: Job, chunks: Sequence[Chunk]) -> Allocated:
     # Imported here, since most runs do without all that these would compile.
     from railcliques.transforms.candidates.paths import runs
     from railcliques.transforms.candidates.paths.network import Situation
-    from railcliques.transforms.candidates.paths.pool import pool_of
     from railcliques.transforms.candidates.paths.search import search
 
     settings, offers = job.settings, Offers(job, chunks, Remarks())
@@ -104,7 +103,7 @@ def search_runs(job: Job, chunks: Sequence[Chunk]) -> Allocated:
         settings.trust_plan,
     )
     found = search(situation, settings.effort)
-    pool, start = beside_offers(*pool_of(steps, found), all_offers, read("calls"))
+    pool, start = beside_offers(*runs.pool_of(steps, found), all_offers, read("calls"))
 
     holds, is_linked = runs.holds_of(steps, pool), pl.col("hold").is_not_null()
     side_tables = runs.side_tables_of(steps, pool)

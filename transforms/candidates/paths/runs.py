@@ -1,46 +1,64 @@
 """Runs as frames: their stays, and from those all that a candidate has."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import polars as pl
 from railcliques.transforms.candidates.paths.network import Coded
-from railcliques.transforms.candidates.paths.records import Plan
-from railcliques.transforms.candidates.paths.steps import Steps
-from railcliques.transforms.candidates.timing import (
-    BRAKING_MS,
-    STARTING_MS,
-    on_their_tracks,
-    timed,
-)
+from railcliques.transforms.candidates.paths.records import Runs
+from railcliques.transforms.candidates.paths.steps import SEARCHED, Steps
+from railcliques.transforms.candidates.timing import BRAKING_MS, STARTING_MS, on_their_tracks, timed
 from railcliques.transforms.core import schemas, shapes
 from railcliques.transforms.core.arrays import ranges
+from railcliques.transforms.core.frames import constant, frame_of
 from railcliques.transforms.timetable.batching import begins
 
 RUN = ["train", "assignment"]
 _ENTRY, _EXIT = pl.col("entry_ms"), pl.col("exit_ms")
 
 
-def stays_of(coded: Coded, plan: Plan, name: str) -> shapes.Stays:
+def stays_of(coded: Coded, plan: Runs, name: str) -> shapes.Stays:
     """Those of all placed trains, each run under this `name`."""
-    runs, first_step = plan.runs, coded.network.trains["first_step"]
-    train = np.repeat(np.arange(len(runs)), runs["length"])
-    stays = plan.stays[ranges(first_step, runs["length"])]
-    shift_costs = dict(coded.network.shifts[["length", "cost"]].tolist())
-    shift_ms = pl.Series(runs["shift"][train])
-    is_priced = coded.network.trains["may_shift"] & ~coded.network.trains["is_fixed"]
-    shift_cost = shift_ms.replace_strict(shift_costs, default=0.0, return_dtype=pl.Float64)
-    weight = np.where(runs["shift"] > 0, coded.network.trains["weight"], 1) * is_priced
-    cost = (runs["cost"][train] - shift_cost.to_numpy() * weight[train]) * coded.cost_unit
-    return pl.DataFrame(
-        {
-            "train": coded.trains.gather(train),
-            "assignment": pl.repeat(name, len(train), dtype=pl.String, eager=True),
-            "step": stays["step"] - first_step[train],
-            "entry_ms": stays["entry"].copy(),
-            "exit_ms": stays["exit"].copy(),
-            "shift_ms": shift_ms,
-            "cost": cost.round(9).clip(min=0),
-        }
+    train = np.repeat(np.arange(len(plan.runs)), plan.runs["length"])
+    rows, runs = ranges(plan.runs["first"], plan.runs["length"]), plan.runs
+    return frame_of(
+        train=coded.trains.gather(train),
+        assignment=constant(name, pl.String, len(train)),
+        step=plan.stays["step"][rows] - coded.board.trains["first_step"][train],
+        entry_ms=plan.stays["entry"][rows],
+        exit_ms=plan.stays["entry"][rows + 1],
+        shift_ms=runs["shift"][train],
+        cost=((runs["cost"] - runs["shift_cost"]) * coded.cost_unit).round(9).clip(min=0)[train],
     )
+
+
+def pool_of(steps: Steps, plans: Sequence[shapes.Stays]) -> tuple[shapes.Stays, shapes.Start]:
+    """The new runs of these plans, of which the first is the best; and each train's run in that.
+
+    There, a run that is the input's own plan has a null `assignment`. A train's runs are numbered
+    from the last plan on, so they keep their names when more effort puts better plans in front.
+    """
+    as_planned = steps.steps.select("train", "step", "planned_entry_ms", "planned_exit_ms")
+    keeps_times = _ENTRY.eq_missing(pl.col("planned_entry_ms"))
+    keeps_times &= _EXIT.eq_missing(pl.col("planned_exit_ms"))
+    stays = pl.concat(plan.with_columns(rank=pl.lit(rank)) for rank, plan in enumerate(plans))
+    runs = (
+        stays.join(as_planned, on=["train", "step"], maintain_order="left")
+        .group_by("train", "rank", maintain_order=True)
+        .agg(pl.col("shift_ms", "entry_ms").first(), "step", "exit_ms", is_plan=keeps_times.all())
+    )
+    same_run = ["train", "shift_ms", "step", "entry_ms", "exit_ms"]
+    number = pl.int_range(1, pl.len() + 1).over("train")
+    new = (
+        runs.filter(~pl.col("is_plan"))
+        .sort("rank", descending=True, maintain_order=True)
+        .unique(same_run, keep="first", maintain_order=True)
+        .with_columns(assignment=pl.format(f"{SEARCHED} {{}}", number))
+    )
+    names = new.select(*RUN, "rank")
+    pool = stays.drop("assignment").join(names, on=["train", "rank"], maintain_order="left")
+    start = runs.filter(rank=0).join(new, on=same_run, how="left")
+    return pool.select(plans[0].columns), start.select(*RUN, "shift_ms")
 
 
 def holds_of(steps: Steps, stays: shapes.Stays) -> shapes.ReadLinkedHolds:

@@ -16,25 +16,16 @@ def ties_of(
     pairs: pl.DataFrame,
     steps: pl.DataFrame,
     pieces: pl.DataFrame,
+    gap: int,
 ) -> pl.DataFrame:
-    """The fields of `TIE`, with each tie `listed_under` both of its trains in turn."""
-    numbers = steps.select("train", "call", "number").unique()
-    calls = described.step_calls.join(numbers, on=["train", "call"])
-    arrivals = calls.select(
-        "train", "sequence", "number", "call", at_exit="arrives_at_exit", offset="arrival_ms"
-    )
-    departures = calls.select(
-        other_train="train",
-        other_sequence="sequence",
-        other="number",
-        other_call="call",
-        other_at_exit="departs_at_exit",
-        other_offset="departure_ms",
-    )
+    """The fields of `TIE`, in the order of the trains' `number`. Waits end later by the `gap`."""
+    calls = described.step_calls.join(steps["train", "call", "number"].unique(), ["train", "call"])
+    arrivals = calls.with_columns(at_exit="arrives_at_exit", offset="arrival_ms")
+    departures = calls.with_columns(at_exit="departs_at_exit", offset="departure_ms")
     orders = (
         links.join(arrivals, on=["train", "sequence"])
-        .join(departures, on=["other_train", "other_sequence"])
-        .with_columns(offset=pl.col("offset") + pl.col("min_ms"), hold=None, track=NOBODY)
+        .join(_as_other(departures), on=["other_train", "other_sequence"])
+        .with_columns(pl.col("offset") + pl.col("min_ms"), hold=None, track=NOBODY)
     )
     # A vehicle waits from the start of the one train's hold to the start of the other's.
     track = pl.col("track_code")
@@ -42,31 +33,30 @@ def ties_of(
     starts = (
         pieces.drop_nulls("hold")
         .join(choices, ["number", "call"], maintain_order="left")
-        .with_columns(track=pl.when(track.n_unique().over(_HOLD) < pl.col("choices")).then(track))
+        .with_columns(pl.when(track.n_unique().over(_HOLD) < pl.col("choices")).then(track))
         .sort(pl.col("planned_entry_ms").is_null(), maintain_order=True)
         .unique(_HOLD, keep="first")
-        .select(*_HOLD, "piece", "number", "call", "track", at_exit="from_exit", offset="start_ms")
+        .select(*_HOLD, "piece", "number", "call", track, at_exit="from_exit", offset="start_ms")
     )
-    others = starts.select("resource", pl.exclude("resource").name.prefix("other_"))
     waits = (
         pairs.filter("is_wait")
         .join(starts, on=_HOLD)
-        .join(others, on=_OTHER_HOLD)
-        .filter((pl.col("track") == pl.col("other_track")).fill_null(True))
-        .with_columns(
-            hold="piece", other="other_number", track=pl.coalesce("track", "other_track", NOBODY)
-        )
+        .join(_as_other(starts), on=_OTHER_HOLD)
+        .filter((track == pl.col("other_track_code")).fill_null(True))
+        .with_columns(hold="piece", track=pl.coalesce(track, "other_track_code", NOBODY))
+        .with_columns(pl.col("other_offset") + gap)
     )
-    fields = [f"{side}{name}" for side in ("", "other_") for name in ("call", "at_exit", "offset")]
-    ties = pl.concat(
-        [
-            rows.select("hold", "other", "track", *fields, train="number")
-            for rows in (waits, orders)
-        ],
-        how="vertical_relaxed",
-    ).filter(pl.col("train") != pl.col("other"))
-    listed = pl.concat(ties.with_columns(listed_under=side) for side in ("train", "other"))
-    return listed.sort("listed_under", pl.exclude("listed_under"))
+    moments = [f"{side}{name}" for side in ("", "other_") for name in ("call", "at_exit", "offset")]
+    both = [rows["hold", "other_number", "track", *moments, "number"] for rows in (waits, orders)]
+    ties = pl.concat(both, how="vertical_relaxed").sort(pl.all()).with_row_index("tie")
+    firsts = ties.filter(pl.col("number") != pl.col("other_number")).with_columns(is_first=True)
+    seconds = firsts.with_columns(pl.col("^other_.*$").name.replace("other_", ""), is_first=False)
+    ends = pl.concat([firsts, seconds]).sort("number", "tie").with_row_index("twin")
+    return ends.with_columns(pl.col("twin").reverse().over("tie"))
+
+
+def _as_other(rows: pl.DataFrame) -> pl.DataFrame:
+    return rows.rename(lambda name: name if name == "resource" else f"other_{name}")
 
 
 def keyed_by_vehicle(holds: pl.DataFrame, pairs: pl.DataFrame) -> pl.DataFrame:
@@ -83,8 +73,7 @@ def keyed_by_vehicle(holds: pl.DataFrame, pairs: pl.DataFrame) -> pl.DataFrame:
 
 def _keys_of(pairs: pl.DataFrame, holds: pl.DataFrame) -> pl.DataFrame:
     keys = holds.drop_nulls("hold").select(*_HOLD, "key").unique()
-    others = keys.select("resource", other_hold="hold", other_key="key")
-    return pairs.join(keys, on=_HOLD).join(others, on=_OTHER_HOLD).select(_KEYS)
+    return pairs.join(keys, on=_HOLD).join(_as_other(keys), on=_OTHER_HOLD).select(_KEYS)
 
 
 def excuses_by_key(
@@ -97,13 +86,12 @@ def excuses_by_key(
     """`key` and the fields of `EXCUSE`, both ways round. One vehicle's holds may always overlap."""
     own = _keys_of(pairs, holds)
     found = pl.concat([own, _allowed(steps, holds, firm, allowances)], how="diagonal").with_columns(
-        pl.col("length").fill_null(0),
-        start=pl.col("start").fill_null(-NEVER),
-        end=pl.col("end").fill_null(NEVER),
+        pl.col("start_ms").fill_null(-NEVER),
+        pl.col("end_ms").fill_null(NEVER),
         is_at_any_time=pl.col("length").is_not_null(),
     )
     mirrored = found.with_columns(key="other_key", other_key="key")
-    both = pl.concat([found, mirrored]).sort(*_KEYS, "start")
+    both = pl.concat([found, mirrored]).sort(*_KEYS, "start_ms")
     return both.unique(_KEYS, keep="first", maintain_order=True)
 
 
@@ -120,17 +108,12 @@ def _allowed(
     firm = firm.with_columns(planned_start="start_ms", is_whole=True)
     both = [holds.with_columns(is_whole=_is_whole(steps, holds)), firm]
     sides = pl.concat(rows.select(*_OWNER, "key", "planned_start", "is_whole") for rows in both)
-    others = sides.select("resource", pl.exclude("resource").name.prefix("other_"))
-    met = allowances.join(sides, on=_OWNER).join(others, on=["resource", "other_train"])
+    met = allowances.join(sides, on=_OWNER).join(_as_other(sides), on=["resource", "other_train"])
     are_whole = pl.col("is_whole") & pl.col("other_is_whole")
     # Of several planned conflicts, theirs is the first that is not over when both have begun.
     is_over = pl.col("end_ms") < pl.max_horizontal("planned_start", "other_planned_start")
-    return met.filter(are_whole | ~is_over.fill_null(False)).select(
-        *_KEYS,
-        length=pl.when(are_whole).then("overlap_ms"),
-        start="start_ms",
-        end="end_ms",
-    )
+    met = met.filter(are_whole | ~is_over.fill_null(False))
+    return met.select(*_KEYS, "start_ms", "end_ms", length=pl.when(are_whole).then("overlap_ms"))
 
 
 def _is_whole(steps: pl.DataFrame, holds: pl.DataFrame) -> pl.Series:

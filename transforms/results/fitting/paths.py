@@ -8,9 +8,8 @@ import numpy as np
 import polars as pl
 from railcliques.transforms.blocking.guests import asked_for, fitting_span
 from railcliques.transforms.candidates.paths import runs
-from railcliques.transforms.candidates.paths.desk import new_desk
 from railcliques.transforms.candidates.paths.network import Situation, as_arrays
-from railcliques.transforms.candidates.paths.search import each_alone, firm_plan
+from railcliques.transforms.candidates.paths.search import each_alone
 from railcliques.transforms.cliques.capacity import loads
 from railcliques.transforms.cliques.merge import merged_by
 from railcliques.transforms.cliques.overlaps import into_period, touching_pairs
@@ -64,13 +63,11 @@ class Room:
         self._steps = template.leaving(*span)
         self._obstacles = _obstacles(tables, chosen, self._steps.step_holds, span)
         self._coded = as_arrays(Situation(self._steps, tables.touching, self._obstacles))
-        steps = self._coded.network.steps
+        steps = self._coded.board.steps
         # To wait at its origin past the span would be to leave after it.
         self._is_first = steps["is_first"].copy()
         without_wait = steps["latest_entry"] + steps["least"]
         steps["latest_exit"][self._is_first] = without_wait[self._is_first]
-        self._desk = new_desk(self._coded.network, 0)
-        self._plan = firm_plan(self._coded, self._desk)
 
     def paths(self) -> list[Path]:
         """The quickest first. Any other run leaves no later than one of these, moved within its
@@ -112,11 +109,11 @@ class Room:
             from_ms = as_soon[-1] + path.slack_ms + unit_ms
 
     def _first_arrival(self, from_ms: int) -> float:
-        network = self._coded.network
-        network.steps["earliest_entry"][self._is_first] = from_ms - self._template.lead_ms
-        self._found = each_alone(network, self._plan, self._desk, np.zeros(1, np.int64))
+        board = self._coded.board
+        board.steps["earliest_entry"][self._is_first] = from_ms - self._template.lead_ms
+        self._found = each_alone(board, np.zeros(1, np.int64))
         length = self._found.runs["length"][0]
-        return float(self._found.stays["exit"][length - 1]) if length else np.inf
+        return float(self._found.stays["entry"][length]) if length else np.inf
 
     def _as_path(self, stays: pl.DataFrame) -> Path:
         tables = runs.side_tables_of(self._template.steps, stays)

@@ -7,10 +7,9 @@ from math import inf
 import numpy as np
 import polars as pl
 import pytest
-from railcliques.transforms.candidates.paths.desk import new_desk
 from railcliques.transforms.candidates.paths.network import Situation, as_arrays
 from railcliques.transforms.candidates.paths.runs import stays_of
-from railcliques.transforms.candidates.paths.search import each_alone, firm_plan
+from railcliques.transforms.candidates.paths.search import each_alone
 from railcliques.transforms.candidates.paths.steps import Rows, Steps
 
 from tests.effort import some
@@ -95,9 +94,7 @@ def test_no_run_is_cheaper(seed):
     for _ in range(TRAINS // 4):
         random_train(rng, "t", rows := Rows(list))
         trains = as_arrays(Situation(Steps.from_rows(rows), touching, obstacles))
-        desk = new_desk(trains.network, 0)
-        found = each_alone(trains.network, firm_plan(trains, desk), desk, np.arange(1))
-        stays = stays_of(trains, found, "")
+        stays = stays_of(trains, each_alone(trains.board, np.arange(1)), "")
         taken = stays.select("step", "entry_ms", "exit_ms").rows()
         cost = sum(cost_of_stay(rows, busy, touching, *stay) for stay in taken) if taken else inf
         assert cost == by_brute_force(rows, busy, touching)
