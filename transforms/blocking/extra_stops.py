@@ -72,11 +72,8 @@ def _with_room(points: pl.DataFrame, holds: pl.DataFrame) -> pl.DataFrame:
     )
     two_way = holds.filter(pl.col("kind").is_in(TWO_WAY))
     beside_single_track = pl.concat([two_way["from_event"] - 1, two_way["until_event"]])
-    has_track, in_all, this_way = (
-        pl.col("track").is_not_null(),
-        pl.col("in_all"),
-        pl.col("this_way"),
-    )
+    has_track = pl.col("track").is_not_null()
+    in_all, this_way = pl.col("in_all"), pl.col("this_way")
     # Where each direction is counted and the whole is not, those counts ensure the whole.
     has_two = (in_all > 1).fill_null(this_way.is_not_null()) | (has_track & (pl.col("named") > 1))
     has_two_this_way = (pl.coalesce(this_way, in_all) > 1).fill_null(False)
@@ -92,8 +89,7 @@ def with_extra_stops(
     """Add the parts of legs to the steps; and give each hold once for each part that has it."""
     legs = steps.select(*_LEG, "from_stop", "to_stop").unique()
     parts = _parts(loops)
-    on_legs = holds.join(legs, _LEG)
-    on_parts = _on_parts(holds, parts, points)
+    on_parts = _on_parts(holds, parts), _against_overtaking(holds, parts, points)
     first_parts = parts.filter(pl.col("passed_ms").is_null()).select("from_stop", "to_stop")
     as_planned = steps.filter(pl.col("track").is_null())
     starting = steps.drop("to_stop").join(first_parts, "from_stop", maintain_order="left_right")
@@ -101,16 +97,12 @@ def with_extra_stops(
         parts.drop_nulls("passed_ms"), _LEG
     )
     stopping = stopping.with_columns(
-        call=None,
-        is_first=False,
-        least_ms=_LOSS_MS,
-        earliest_entry_ms="exit_ms",
-        cost=_COST,
+        call=None, is_first=False, least_ms=_LOSS_MS, earliest_entry_ms="exit_ms", cost=_COST
     )
     added = (rows.drop("planned_entry_ms", "planned_exit_ms") for rows in (starting, stopping))
     return (
         pl.concat([steps, *added], how="diagonal_relaxed"),
-        pl.concat([on_legs, on_parts], how="diagonal_relaxed"),
+        pl.concat([holds.join(legs, _LEG), *on_parts], how="diagonal_relaxed"),
     )
 
 
@@ -135,13 +127,10 @@ def _parts(loops: pl.DataFrame) -> pl.DataFrame:
     return pl.concat([first, last, *between], how="diagonal").drop_nulls("to_stop")
 
 
-def _on_parts(holds: pl.DataFrame, parts: pl.DataFrame, points: pl.DataFrame) -> pl.DataFrame:
+def _on_parts(holds: pl.DataFrame, parts: pl.DataFrame) -> pl.DataFrame:
     """A part has the holds that begin on it, from its own arrival on."""
     starts, brakes = pl.col("passed_ms").is_not_null(), pl.col("brakes")
-    of_legs = holds.join(parts, _LEG, "semi")
-    copies = of_legs.join(
-        parts.select(*_LEG, "from_stop", "to_stop", "^passed_.*$", "brakes"), _LEG
-    )
+    copies = holds.join(parts.drop("place", "leg_end_ms"), _LEG)
 
     def later_ms(event: pl.Expr) -> pl.Expr:
         is_arrival = (starts & (event == _FROM)) | (brakes & (event == _TO))
@@ -151,13 +140,12 @@ def _on_parts(holds: pl.DataFrame, parts: pl.DataFrame, points: pl.DataFrame) ->
     stands = starts & (_SINCE == _FROM) & (_UNTIL == _FROM + 1)
     least_ms = pl.when(stands).then("stated_least_ms")
     end_ms = pl.when(least_ms.is_not_null()).then("passed_until_ms").otherwise("end_ms")
-    own = copies.filter(~starts | (_SINCE >= _FROM), ~brakes | (_SINCE < _TO)).with_columns(
+    return copies.filter(~starts | (_SINCE >= _FROM), ~brakes | (_SINCE < _TO)).with_columns(
         pl.col("start_ms", "handover_ms") + later_ms(_SINCE),
         end_ms=end_ms + later_ms(_UNTIL),
         from_exit=pl.when(starts).then(_SINCE > _FROM).otherwise("from_exit"),
         until_exit=pl.when(starts).then(_UNTIL > _FROM).otherwise("until_exit"),
     )
-    return pl.concat([own, _against_overtaking(holds, parts, points)], how="diagonal_relaxed")
 
 
 def _against_overtaking(

@@ -11,9 +11,7 @@ from typing import cast
 
 import polars as pl
 from railcliques.transforms.blocking.traffic import Traffic
-from railcliques.transforms.candidates.given import (
-    DELAYS,
-)
+from railcliques.transforms.candidates.given import DELAYS
 from railcliques.transforms.core import schemas, shapes
 from railcliques.transforms.core.batch import SIDE_TABLES
 from railcliques.transforms.timetable.infrastructure import Infrastructure
@@ -128,22 +126,19 @@ class GivenRuns:
         )
         held = pl.struct("train", "resource")
         is_linked = held.is_in(linked.select(held).to_series().implode())
-        at_links = pl.concat(self.traffic.links["visit", "other_visit"]).implode()
+        at_links = pl.concat(self.traffic.links["visit", "other_visit"])
+        is_at_link = pl.col("visit").is_in(at_links.implode())
         further = {
             "allocations": holds.filter(~is_linked),
             "linked_holds": self._numbered(holds.filter(is_linked), linked),
-            "link_times": self.visits.filter(pl.col("visit").is_in(at_links)).drop_nulls(
-                "arrival_ms"
-            ),
+            "link_times": self.visits.filter(is_at_link).drop_nulls("arrival_ms"),
             "platform_changes": self.moved,
             "costs": self.runs,
         }
         for name, rows in further.items():
             schema = SIDE_TABLES.get(name, schemas.READ_ALLOCATIONS)
-            both = (
-                schemas.conform(each, schema, keeps_codes=False) for each in (tables[name], rows)
-            )
-            further[name] = pl.concat(both)
+            both = tables[name], rows
+            further[name] = pl.concat(schemas.conform(r, schema, keeps_codes=False) for r in both)
         return further | {
             "call_times": self.stops.filter(nth=0),
             "pass_times": self._passes(),
@@ -173,11 +168,8 @@ class GivenRuns:
         )
         last_hold = int(linked["hold"].to_numpy().max(initial=0))
         is_first = pl.lit(self.traffic.visits["is_first"]).gather(pl.col("visit"))
-        handovers = self.visits.drop_nulls("visit").select(
-            "run",
-            "visit",
-            handover_ms=pl.when(is_first).then("departure_ms").otherwise("arrival_ms"),
-        )
+        handover_ms = pl.when(is_first).then("departure_ms").otherwise("arrival_ms")
+        handovers = self.visits.drop_nulls("visit").select("run", "visit", handover_ms=handover_ms)
         return holds.join(handovers, ["run", "visit"], "left", maintain_order="left").with_columns(
             pl.col("hold").fill_null(last_hold + pl.struct(key).rank("dense").cast(pl.Int64)),
             pl.when(pl.col("stand").is_not_null()).then("handover_ms"),

@@ -5,19 +5,19 @@ the next. The first and the last visit begin one too. The search times only thos
 all events between two of them move with the later one. `extra_stops` adds steps in between.
 """
 
+from functools import partial
+
 import polars as pl
 from railcliques.transforms.blocking.extra_stops import loops_of, with_extra_stops
 from railcliques.transforms.blocking.spare_tracks import for_the_search
 from railcliques.transforms.blocking.traffic import Traffic
+from railcliques.transforms.candidates.paths.steps import Steps
 from railcliques.transforms.core import shapes
 from railcliques.transforms.core.durations import UNIT_MS
 from railcliques.transforms.core.settings import Settings
 from railcliques.transforms.links.couplings import coupled_visits
 from railcliques.transforms.network.laying import of_train
-from railcliques.transforms.timetable.events import (
-    call_of,
-    is_arrival_at_call,
-)
+from railcliques.transforms.timetable.events import call_of, is_arrival_at_call
 from railcliques.transforms.timetable.infrastructure import Infrastructure
 
 _CALL, _ARRIVAL, _DEPARTURE = pl.col("call"), pl.col("arrival_ms"), pl.col("departure_ms")
@@ -42,12 +42,9 @@ class Waiting:
             .with_columns(pl.col("begins_step").fill_null(False))
             .select(pl.col(*_OF_A_VISIT, "from_stop", "to_stop").forward_fill(), "track")
         )
-        others = for_the_search(options, traffic.links).select(
+        self._other_tracks = for_the_search(options, traffic.links).select(
             "visit", "nth_visit", new_track="track", cost=infrastructure.platform_change_cost
         )
-        stops = self._timed.filter("begins_step")
-        both = [stops, stops.join(others, on="visit", maintain_order="left_right")]
-        self._steps = pl.concat(both, how="diagonal").sort("visit", maintain_order=True)
 
     def tables(
         self, holds: shapes.Holds, resources: shapes.NamedResources
@@ -59,54 +56,50 @@ class Waiting:
         holds = self._anchored(holds.with_columns(origin=pl.int_range(pl.len()).over("train")))
         loops = loops_of(self._traffic, holds, self._by_visit, self._settings.waits_ms)
         steps, holds = with_extra_stops(self._own_steps(), holds, loops, self._traffic.points)
-        steps = _as_graph(steps)
+        steps = as_graph(steps)
         # A hold for one track of a visit applies in the steps that use it.
-        used_track = pl.coalesce(
-            pl.when(pl.col("own_call").is_not_null()).then("new_track"), "planned_track"
+        visit, part = pl.col("visit"), ["train", "from_stop", "to_stop"]
+        new_track = pl.when(self._at(visit, "begins_step")).then("new_track")
+        holds = holds.join(steps.select(*part, "step", new_track="track"), on=part).filter(
+            visit.is_null() | (pl.col("track") == new_track.fill_null(self._at(visit, "track")))
         )
-        holds = holds.join(
-            steps.select("train", "from_stop", "to_stop", "step", new_track="track"),
-            on=["train", "from_stop", "to_stop"],
-        ).filter(pl.col("visit").is_null() | (pl.col("track") == used_track))
-        return {
-            "steps": steps,
-            "step_holds": holds,
-            "step_prices": self._prices(steps),
-            "step_calls": self._calls(),
-        }
+        calls = self._calls()
+        return Steps(steps, holds, self._prices(steps, calls), calls)._asdict()
 
     def _anchored(self, holds: pl.DataFrame) -> pl.DataFrame:
         """Each with the `call` of its step, and its times from that step's entry or exit."""
-        since, until = pl.col("from_event"), pl.col("until_event")
-        own = self._at(holds.select(pl.coalesce("visit", "stands_at")).to_series())
-        holds = holds.with_columns(
-            *self._at(holds.select(call_of(since)).to_series()).select(
-                pl.all().name.prefix("from_")
-            ),
-            *self._at(holds.select(call_of(until)).to_series()).select(
-                pl.all().name.prefix("until_")
-            ),
-            own_call=own.select(pl.when("begins_step").then("call")).to_series(),
-            planned_track=own["track"],
-        )
-        first, first_ms = _boundary("from_", is_arrival_at_call(since))
-        last, last_ms = _boundary("until_", is_arrival_at_call(until))
-        call = pl.coalesce("own_call", pl.when(first < last).then(first), (first - 1).clip(0))
+        own, until = pl.coalesce("visit", "stands_at"), pl.col("until_event")
+        first, first_ms = self._boundary(pl.col("from_event"))
+        last, last_ms = self._boundary(until)
+        own_call = pl.when(self._at(own, "begins_step")).then(self._at(own, "call"))
+        call = pl.coalesce(own_call, pl.when(first < last).then(first), (first - 1).clip(0))
         # At a halt, a headway lasts until the train leaves, however soon that is.
         is_at_halt = pl.col("least_ms").is_not_null() & (first < last)
+        leaves_ms = self._at(call_of(until), "departure_ms")
         return holds.with_columns(
             call=call,
             from_exit=first > call,
             until_exit=last > call,
             start_ms=pl.col("start_ms") - first_ms,
             handover_ms=pl.col("handover_ms") - first_ms,
-            end_ms=pl.when(is_at_halt).then("until_departure_ms").otherwise("end_ms") - last_ms,
+            end_ms=pl.when(is_at_halt).then(leaves_ms).otherwise("end_ms") - last_ms,
             least_ms=pl.when(is_at_halt).then("least_ms"),
             stated_least_ms="least_ms",
         )
 
-    def _at(self, visits: pl.Series) -> pl.DataFrame:
-        return self._by_visit.select(pl.col(*_OF_A_VISIT, "track").gather(visits))
+    def _at(self, visit: pl.Expr, name: str) -> pl.Expr:
+        return pl.lit(self._by_visit[name]).gather(visit)
+
+    def _boundary(self, event: pl.Expr) -> tuple[pl.Expr, pl.Expr]:
+        """The step with whose entry an event moves, and that entry as planned.
+
+        Nothing waits in a first or a last step: a train that leaves later also comes later.
+        """
+        at = partial(self._at, call_of(event))
+        arrives = is_arrival_at_call(event) & at("begins_step") & (at("call") > 0)
+        at_entry = arrives | (at("call") == at("last_call"))
+        time = pl.when(at_entry).then(at("entry_ms")).otherwise(at("exit_ms"))
+        return at("call") + (~at_entry).cast(pl.Int64), time
 
     def _own_steps(self) -> pl.DataFrame:
         """One for each track of each stop."""
@@ -114,7 +107,9 @@ class Waiting:
         is_one_call = pl.col("sequence") == pl.col("last_sequence")
         can_catch_up = (_CALL > 0) & (pl.col("last_call") > _CALL) & is_one_call
         spare_ms = (_DEPARTURE - _ARRIVAL - pl.col("min_dwell_ms")).clip(0) * can_catch_up
-        return self._steps.with_columns(
+        stops = self._timed.filter("begins_step")
+        both = [stops, stops.join(self._other_tracks, on="visit", maintain_order="left_right")]
+        return pl.concat(both, how="diagonal").with_columns(
             is_first=_CALL == 0,
             least_ms=pl.col("exit_ms") - pl.col("entry_ms") - spare_ms,
             earliest_entry_ms="entry_ms",
@@ -131,8 +126,8 @@ class Waiting:
         )
 
     def _calls(self) -> pl.DataFrame:
-        arrival, arrival_ms = _boundary("", pl.lit(True))
-        departure, departure_ms = _boundary("", pl.lit(False))
+        arrival, arrival_ms = self._boundary(pl.col("event"))
+        departure, departure_ms = self._boundary(pl.col("event") + 1)
         return self._timed.with_columns(
             arrives_at_exit=arrival > _CALL,
             arrival_ms=_ARRIVAL - arrival_ms,
@@ -140,9 +135,9 @@ class Waiting:
             departure_ms=_DEPARTURE - departure_ms,
         )
 
-    def _prices(self, steps: pl.DataFrame) -> pl.DataFrame:
+    def _prices(self, steps: pl.DataFrame, calls: pl.DataFrame) -> pl.DataFrame:
         """The mean lateness of all arrivals and departures, so a late run costs as a shift does."""
-        stops = self._calls().filter(pl.col("is_stop") | pl.col("begins_step"))
+        stops = calls.filter(pl.col("is_stop") | pl.col("begins_step"))
         arrivals = stops.filter(~pl.col("begins_step") | (_CALL > 0))
         departures = stops.filter((pl.col("last_call") > _CALL) | (_CALL == 0))
         events = pl.concat(
@@ -159,24 +154,13 @@ class Waiting:
         )
 
 
-def _as_graph(steps: pl.DataFrame) -> pl.DataFrame:
+def as_graph(steps: pl.DataFrame) -> pl.DataFrame:
     """A step leads to all that begin with the stop at which it ends."""
     steps = steps.sort("from_stop", -pl.col("to_stop"), maintain_order=True).with_columns(
         step=pl.int_range(pl.len()).over("train")
     )
     following = steps.group_by(to_stop="from_stop", maintain_order=True).agg(next_steps="step")
     return steps.join(following, "to_stop", "left").with_columns(pl.col("next_steps").fill_null([]))
-
-
-def _boundary(prefix: str, is_arrival: pl.Expr) -> tuple[pl.Expr, pl.Expr]:
-    """The step with whose entry an event at or after a visit moves, and that entry as planned.
-
-    Nothing waits in a first or a last step: a train that leaves later comes to its platform later.
-    """
-    call, begins_step, last_call = (pl.col(prefix + name) for name in _OF_A_VISIT[:3])
-    at_entry = (call == last_call) | (is_arrival & begins_step & (call > 0))
-    time = pl.when(at_entry).then(f"{prefix}entry_ms").otherwise(f"{prefix}exit_ms")
-    return call + (~at_entry).cast(pl.Int64), time
 
 
 def _timed_visits(

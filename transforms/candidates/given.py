@@ -68,7 +68,7 @@ def courses_of(calls: shapes.Calls, visits: shapes.Visits, points: shapes.Points
 
     `position` counts them, and `progress` is the running time so far.
     """
-    of_visits = visits.select("train", "sequence", "visit", "event", "track", "last_sequence")
+    of_visits = visits.select("train", "sequence", "visit", "event", "track")
     calls = calls.select("train", "sequence", "place", "line", "is_stop", _TIMES).join_asof(
         of_visits, on="sequence", by="train", check_sortedness=False
     )
@@ -78,9 +78,7 @@ def courses_of(calls: shapes.Calls, visits: shapes.Visits, points: shapes.Points
     passes = points.filter(pl.col("visit").is_null()).with_columns(
         sequence=pl.lit(visits["last_sequence"]).gather(call_of(pl.col("event"))),
     )
-    rows = pl.concat(
-        [calls.drop("last_sequence"), passes.select(calls.drop("last_sequence").columns)]
-    )
+    rows = pl.concat([calls, passes.select(calls.columns)])
     # A call that is not laid, as at an ignored place, goes by its time among the passed places.
     is_passed = pl.col("visit").is_null()
     is_laid = pl.col("event").is_in(points["event"].implode()) & ~is_passed
@@ -103,27 +101,20 @@ def along_courses(given: RunRows, courses: Courses) -> RunRows:
     """
     given = _with_positions(given, courses)
     runs = given.unique("run", keep="first", maintain_order=True)
+    planned, key = courses.rename({c: f"planned_{c}" for c in _OWN}), ["run", "position"]
     rows = (
         runs.select("run", "train", "assignment", "cost", "is_of_export", "file", first_row="row")
-        .join(
-            courses.rename({c: f"planned_{c}" for c in _OWN}), "train", maintain_order="left_right"
-        )
-        .join(
-            given["run", "position", "row", *_OWN],
-            ["run", "position"],
-            "left",
-            maintain_order="left",
-        )
+        .join(planned, "train", maintain_order="left_right")
+        .join(given[*key, "row", *_OWN], key, "left", maintain_order="left")
     )
     is_listed, is_timed = pl.col("row").is_not_null(), pl.col("planned_arrival_ms").is_not_null()
     stops_anyway = pl.col("planned_is_stop") | (pl.col("nth") > 0) | (_DEPARTURE > _ARRIVAL)
     leg = (pl.col("nth") == 0).cum_sum()
+    own_track = pl.col("track").drop_nulls().first().over("run", "event")
     rows = rows.with_columns(
         pl.when(is_timed).then(_TIMES).name.keep(),
         is_stop=pl.coalesce("is_stop", is_listed & stops_anyway, False),
-        track=pl.coalesce(
-            pl.col("track").drop_nulls().first().over("run", "event"), "planned_track"
-        ),
+        track=pl.coalesce(own_track, "planned_track"),
         line=pl.coalesce(pl.col("line").forward_fill().over(leg), "planned_line"),
         row=pl.col("row").forward_fill().over("run").fill_null(pl.col("first_row")),
     )
@@ -149,27 +140,15 @@ def _with_positions(given: pl.DataFrame, courses: pl.DataFrame) -> pl.DataFrame:
     ways = courses.group_by("train").agg(way=place, nths="nth")
     runs = given.group_by("run", "train", maintain_order=True).agg(place)
     runs = runs.join(ways, on="train", how="left", maintain_order="left")
-    pattern = pl.struct("place", "way", "nths").hash()
-    runs = runs.with_columns(pattern=pattern)
-    found = {
-        key: _positions(places, way or [], nths or [])
-        for key, places, way, nths in runs.unique("pattern")[
-            "pattern", "place", "way", "nths"
-        ].rows()
-    }
-    given = given.with_columns(
-        position=pl.Series([at for key in runs["pattern"] for at in found[key]], dtype=pl.Int64)
-    )
+    patterns = runs.select("place", "way", "nths").unique()
+    found = [_positions(places, way or [], nths or []) for places, way, nths in patterns.rows()]
+    patterns = patterns.with_columns(position=pl.Series(found, dtype=pl.List(pl.Int64)))
+    runs = runs.join(patterns, ["place", "way", "nths"], nulls_equal=True, maintain_order="left")
+    given = given.with_columns(runs["position"].explode())
     if given["position"].has_nulls():
-        lost = given.filter(pl.col("position").is_null())["train"].unique().implode()
-        listed = {
-            t: first_few(way, 12) for t, way, _ in ways.filter(pl.col("train").is_in(lost)).rows()
-        }
-        way = (
-            pl.col("train")
-            .cast(pl.String)
-            .replace_strict(listed, default="", return_dtype=pl.String)
-        )
+        listed = {train: first_few(way, 12) for train, way, _ in ways.rows()}
+        train = pl.col("train").cast(pl.String)
+        way = train.replace_strict(listed, default="", return_dtype=pl.String)
         reason = "it does not come next on the way of the train's plan (" + way + f"); {_OWN_TRAIN}"
         refuse(given, Rule(pl.col("position").is_null(), "place", place, reason))
     return given

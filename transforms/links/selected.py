@@ -34,24 +34,15 @@ def order_rows(links: shapes.Links, times: shapes.LinkTimes) -> shapes.Auxiliary
         "link_id", "assignment_id", end_ms=2 * (pl.col("arrival_ms") + pl.col("min_ms")) - 1
     )
     leaving = departures.select("link_id", "assignment_id", start_ms=2 * pl.col("departure_ms"))
-    extremes = (
-        ready.group_by("link_id")
-        .agg(latest=pl.col("end_ms").max())
-        .join(leaving.group_by("link_id").agg(earliest=pl.col("start_ms").min()), on="link_id")
+    start, end = pl.col("start_ms"), pl.col("end_ms")
+    earliest, latest = start.min().over("link_id"), end.max().over("link_id")
+    rows = pl.concat([ready, leaving], how="diagonal").with_columns(
+        start.fill_null(earliest - 1),
+        end.fill_null(latest + 1),
+        resource=pl.format("order of link {}", "link_id"),
+        can_clash=(end > earliest) | (start < latest),
     )
-    can_clash = [
-        ready.join(extremes, on="link_id")
-        .filter(pl.col("end_ms") > pl.col("earliest"))
-        .with_columns(start_ms=pl.col("earliest") - 1),
-        leaving.join(extremes, on="link_id")
-        .filter(pl.col("start_ms") < pl.col("latest"))
-        .with_columns(end_ms=pl.col("latest") + 1),
-    ]
-    name = pl.format("order of link {}", "link_id")
-    return pl.concat(
-        schemas.conform(rows.with_columns(resource=name), schemas.AUXILIARY_ROWS)
-        for rows in can_clash
-    )
+    return schemas.conform(rows.filter("can_clash"), schemas.AUXILIARY_ROWS)
 
 
 def with_tracks(times: shapes.LinkTimes, changes: shapes.MovedVisits) -> shapes.LinkTimes:
@@ -164,21 +155,15 @@ def of_two_vehicles(
 def closed_waits(tables: Tables, chosen: shapes.Assignments) -> shapes.Unusable:
     """The usable assignments whose vehicle, with this partner, waits through a closure."""
     holds, closures = tables.optional("linked_holds", chosen), tables.optional("closures")
+    holds = holds.join(chosen.filter("is_usable"), on="assignment_id", how="semi")
+    firsts = holds.select("hold_id", "resource", "start_ms", assignment="assignment_id")
     waits = (
         tables.optional("hold_pairs")
         .filter("is_wait")
-        .join(
-            holds.select("hold_id", "resource", "start_ms", assignment="assignment_id"),
-            on="hold_id",
-        )
-        .join(
-            holds.select(other_hold_id="hold_id", other_id="assignment_id", end_ms="end_ms"),
-            on="other_hold_id",
-        )
+        .join(firsts, on="hold_id")
+        .join(holds.select("end_ms", other_hold_id="hold_id"), on="other_hold_id")
         .with_columns(pl.col("end_ms") + pl.col("offset_ms"))
     )
-    usable = chosen.filter("is_usable")["assignment_id"].implode()
-    waits = waits.filter(pl.all_horizontal(pl.col("assignment", "other_id").is_in(usable)))
     if tables.period_ms:
         waits = waits.with_columns(into_period(tables.period_ms))
     met = meeting_closures(waits, closures, tables.touching, tables.period_ms).unique()

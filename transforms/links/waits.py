@@ -22,6 +22,7 @@ from railcliques.transforms.links.nearby import PAIR, of_other_vehicles, rivals_
 
 _REASONS = ["not yet arrived", "already gone", "waiting"]
 _NOT_ARRIVED, _GONE, WAITING = range(3)
+_WAIT = ["hold_id", "other_hold_id", "offset_ms"]
 _START, _END = pl.col("start_ms"), pl.col("end_ms")
 _NEAR_START, _NEAR_END = pl.col("near_start"), pl.col("near_end")
 _INSTANT = pl.col("instant")  # in half milliseconds, so that it can lie between two times
@@ -58,9 +59,9 @@ def watch_gaps(
     not_gone = watches.join(own, left_on="other_hold_id", right_on="hold_id").filter(
         2 * (_END + pl.col("offset_ms")) > _INSTANT
     )
-    present = watches.join(visitors, on=["hold_id", "other_hold_id", "offset_ms"]).filter(
-        _INSTANT.is_between(2 * _NEAR_START, 2 * _NEAR_END)
-    )
+    arrived, not_gone = arrived.with_columns(set=_NOT_ARRIVED), not_gone.with_columns(set=_GONE)
+    is_present = _INSTANT.is_between(2 * _NEAR_START, 2 * _NEAR_END)
+    present = watches.join(visitors, on=_WAIT).filter(is_present)
 
     # Two third trains may be one vehicle, so each has a set of its own.
     third = pl.struct("near_id", "near_lap_ms").rank("dense").over("watch") - 1
@@ -69,11 +70,7 @@ def watch_gaps(
     )
     excluded = pl.concat(
         rows.select("watch", "is_planned", pl.col("assignment_id", "set").cast(pl.Int64))
-        for rows in (
-            arrived.with_columns(set=_NOT_ARRIVED),
-            not_gone.with_columns(set=_GONE),
-            visiting,
-        )
+        for rows in (arrived, not_gone, visiting)
     )
     closed = present.filter(pl.col("near_assignment").is_null())["watch"].implode()
     is_closed = pl.col("watch").is_in(closed) & (pl.col("reason") == WAITING)
@@ -92,9 +89,7 @@ def _gaps(claims: pl.DataFrame, pairs: pl.DataFrame, touching: Touching) -> pl.D
         .join(ends, on="hold_id")
         .join(starts, on="other_hold_id")
         .select(
-            "hold_id",
-            "other_hold_id",
-            "offset_ms",
+            *_WAIT,
             "resource",
             start_ms=pl.col("free") + gap_ms(touching),
             end_ms=pl.col("taken") + pl.col("offset_ms") - gap_ms(touching),
@@ -105,14 +100,13 @@ def _gaps(claims: pl.DataFrame, pairs: pl.DataFrame, touching: Touching) -> pl.D
 
 def _watches(fitting: pl.DataFrame) -> pl.DataFrame:
     """Instants as far apart as the shortest visitor is long: each visitor then holds one."""
-    wait = ["hold_id", "other_hold_id", "offset_ms"]
     length = _NEAR_END - _NEAR_START
-    step = length.filter(length > 0).min().over(wait)
+    step = length.filter(length > 0).min().over(_WAIT)
     instant = (
         pl.when(length > 0).then(2 * ((_NEAR_END - 1) // step * step) + 1).otherwise(2 * _NEAR_END)
     )
     return (
-        fitting.select(*wait, instant=instant)
+        fitting.select(*_WAIT, instant=instant)
         .unique()
         .sort(pl.all())
         .with_columns(watch=pl.int_range(pl.len()))

@@ -8,9 +8,9 @@ from pathlib import Path
 import polars as pl
 from railcliques.transforms.blocking.disruptions.stated import disrupted_spans
 from railcliques.transforms.blocking.names import PlaceNames, find_resources
-from railcliques.transforms.candidates.closures import on_run_clock
 from railcliques.transforms.core import schemas
 from railcliques.transforms.core.clock import Clock
+from railcliques.transforms.core.durations import DAY_MS
 from railcliques.transforms.core.errors import InputError, counted, first_few, suggest
 from railcliques.transforms.core.remarks import Remarks
 from railcliques.transforms.core.settings import Settings
@@ -22,6 +22,7 @@ from railcliques.transforms.stages.tally import Done
 
 CLOSURES = Scratch("closures", schemas.CLOSURES)
 """Written only in a run that `has_closures`."""
+_TIMES, _DAYS_AROUND = pl.col("start_ms", "end_ms"), 400
 
 
 def has_closures(job: Job, chunks: Sequence[Chunk]) -> bool:
@@ -60,9 +61,24 @@ def closures_of(job: Job, chunks: Sequence[Chunk], clock: Clock, remarks: Remark
 
 
 def _read_file(path: Path, settings: Settings, clock: Clock, remarks: Remarks) -> pl.DataFrame:
+    """Closures without dates lie on the run's first day."""
     zoned = settings.model_copy(update={"time_zone": settings.time_zone or clock.time_zone})
     closures, own = read_closures(path, zoned, remarks)
-    return closures if closures.is_empty() else on_run_clock(closures, own, clock, str(path))
+    if closures.is_empty() or own.origin == clock.origin:
+        return closures
+    if (day := clock.first_date) is None:
+        raise InputError(
+            f"{path}: the closures have dates, but the timetable has none. "
+            "Write them as clock times, such as 8:05."
+        )
+    times = {*closures["start_ms"], *closures["end_ms"]}
+    if max(map(abs, times)) > _DAYS_AROUND * DAY_MS:
+        raise InputError(
+            f"{path}: closures without dates count from midnight on {day}, and these lie more "
+            "than a year from it. Write them as date-times, such as 2026-01-05T08:05."
+        )
+    instants = {time: clock.instant_ms(day, time) for time in times}
+    return closures.with_columns(_TIMES.replace_strict(instants))
 
 
 def _known_resources(job: Job, chunks: Sequence[Chunk], held: pl.Series) -> pl.DataFrame:

@@ -7,9 +7,7 @@ from functools import partial
 
 import numpy as np
 import polars as pl
-from railcliques.transforms.candidates import plan
-from railcliques.transforms.candidates.pins import pinned_trains
-from railcliques.transforms.candidates.weights import refuse_own_objectives, weights_of
+from railcliques.transforms.candidates import named, plan
 from railcliques.transforms.core import schemas
 from railcliques.transforms.core.arrays import column
 from railcliques.transforms.core.bad_rows import describe
@@ -134,13 +132,11 @@ class Offers:
         read = partial(read_side_table, self._job, self._chunks)
         for train in trains_of(read("calls"), self._journeys, read("trains"), self.clock):
             running[train.id] = train
-        portions = read("links").filter(pl.col("kind").is_in(["join", "divide", "coupling"]))
-        pairs = set(portions.select("train", "other_train").rows())
-        roster = roster_trains(read("roster"))
-        in_run = [*running.values()]
-        self.pins += pinned_trains(pins, in_run, roster, pairs, self._remarks)
-        self._weights = weights_of(weights, in_run, self._journeys, roster, self._remarks)
-        refuse_own_objectives(self._weights, read("routes"))
+        in_run, roster = [*running.values()], roster_trains(read("roster"))
+        portions = named.portions_among(read("links"))
+        self.pins += named.pinned_trains(pins, in_run, roster, portions, self._remarks)
+        self._weights = named.weights_of(weights, in_run, self._journeys, roster, self._remarks)
+        named.refuse_own_objectives(self._weights, read("routes"))
 
     def _with_journeys(self, index: int, assignments: pl.DataFrame) -> pl.DataFrame:
         """Those with allocations, and one for each journey that holds no resource."""
@@ -175,9 +171,9 @@ def _with_daily_names(journeys: pl.DataFrame, trains: pl.Series) -> pl.DataFrame
     if journeys.is_empty():
         dated = read_daily_names(trains)
         return schemas.padded(dated, schemas.JOURNEYS) if len(dated) else journeys
-    named = journeys.drop_nulls("daily_name")
-    others = read_daily_names(trains.filter(~trains.is_in(named["train"].implode())))
-    return pl.concat([named, others], how="diagonal")
+    daily = journeys.drop_nulls("daily_name")
+    others = read_daily_names(trains.filter(~trains.is_in(daily["train"].implode())))
+    return pl.concat([daily, others], how="diagonal")
 
 
 def _with_ids(

@@ -6,6 +6,6 @@ candidate.
 
 - `stated` reads the file, and `found` looks up its names.
 - `progress` knows how far each train has come by `now`.
-- `holds` says who holds the resources, and `from_now` and `slowed` change the search's steps.
+- `holds` says who holds the resources, and `steps` changes the search's steps.
 - `disrupted` puts these together for one railway.
 """

@@ -1,26 +1,16 @@
 """Disruptions with their places and trains looked up, and their times on the run's clock."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import groupby, pairwise
-from typing import Literal
+from typing import Literal, NamedTuple
 from unicodedata import normalize
 
 import polars as pl
-from railcliques.transforms.blocking.disruptions.stated import (
-    Closed,
-    Late,
-    Slow,
-    blaming,
-    entry_name,
-    instant_ms,
-    read_disruptions,
-    source_of,
-)
+from railcliques.transforms.blocking.disruptions import stated
 from railcliques.transforms.blocking.traffic import Traffic
-from railcliques.transforms.candidates.pins import are_one_train
+from railcliques.transforms.candidates.named import are_one_train, portions_among
 from railcliques.transforms.core.durations import format_ms, to_ms
 from railcliques.transforms.core.errors import InputError, first_few, known_as, suggest
 from railcliques.transforms.core.frames import decoded
@@ -30,18 +20,18 @@ from railcliques.transforms.network.evidence import Way
 from railcliques.transforms.network.graph import Graph
 from railcliques.transforms.timetable.names import Train, TrainIndex, fits_several, trains_of
 
+PAST = "the past"
 _LONGEST_DETOUR = 2
 """A way that takes more than this many times as long as the shortest is another line."""
 
 
-@dataclass(frozen=True)
-class Disruption:
+class Disruption(NamedTuple):
     """One entry of the file. The table `disruptions` explains most of its fields."""
 
-    kind: Literal["closed", "late", "slow"]
-    subject: str
-    state: str
-    """These two make a sentence: `R 103 at Cold Fell` is `20m late`."""
+    kind: Literal["now", "closed", "late", "slow"]
+    label: str
+    """Of its resource."""
+    description: str
     start_ms: int
     end_ms: int
     ways: Sequence[Way]
@@ -53,14 +43,6 @@ class Disruption:
     event: int | None = None
     """The one that is late."""
 
-    @property
-    def label(self) -> str:
-        return f"{self.subject} ({self.state})"
-
-    @property
-    def description(self) -> str:
-        return f"{self.subject} is {self.state}"
-
 
 class Finder:
     def __init__(
@@ -68,18 +50,22 @@ class Finder:
     ) -> None:
         self._other_tracks = decoded(options.select("place", "track").unique())
         self._traffic, self._remarks, self._clock = traffic, remarks, traffic.clock
-        self._stated, self._source = read_disruptions(settings), source_of(settings)
+        self._settings, self._source = settings, stated.source_of(settings)
         self._graph = Graph(traffic.network.lengths_ms, traffic.network.lengths_ms.__getitem__)
         self._names: dict[str, str | None] = dict.fromkeys(self._graph.neighbours)
         self._names |= dict(traffic.places.select("place", "place_name").rows())
-        with blaming(f"{self._source}: now"):
+        self._stated = stated.read_disruptions(settings)
+        with stated.blaming(f"{self._source}: now"):
             now = self._stated.now
-            self.now_ms = None if now is None else instant_ms(now, self._clock)
+            self.now_ms = None if now is None else stated.instant_ms(now, self._clock)
 
     def __iter__(self) -> Iterator[Disruption]:
+        if (now_ms := self.now_ms) is not None:
+            said = f"It is now {self._clock.short(now_ms)}"
+            yield Disruption("now", PAST, said, now_ms, now_ms, [()])
         for kind, find in (("closed", self._closed), ("late", self._late), ("slow", self._slow)):
-            for position, entry in enumerate(getattr(self._stated, kind)):
-                with blaming(entry_name(self._source, kind, position)):
+            for where, entry in stated.numbered(self._settings, kind, getattr(self._stated, kind)):
+                with stated.blaming(where):
                     found = find(entry)
                 yield found
 
@@ -90,24 +76,24 @@ class Finder:
         found = trains_of(decoded(self._traffic.calls), journeys, numbers, self._clock)
         return {train.id: train for train in found}
 
-    def _closed(self, entry: Closed) -> Disruption:
+    def _closed(self, entry: stated.Closed) -> Disruption:
         span = entry.span_ms(self._clock)
         state = f"closed {self._during(*span)}"
         if entry.between:
             subject, ways = self._line(entry.between, is_one_way=entry.one_way)
-            return Disruption("closed", subject, state, *span, ways, entry.one_way)
+            return Disruption("closed", *_words(subject, state), *span, ways, entry.one_way)
         place = self._place(entry.place or "")
         track = entry.track and self._track(entry.track, place)
         subject = self._name(place) + (f" track {track}" if track else "")
-        return Disruption("closed", subject, state, *span, [(place,)], track=track)
+        return Disruption("closed", *_words(subject, state), *span, [(place,)], track=track)
 
-    def _slow(self, entry: Slow) -> Disruption:
+    def _slow(self, entry: stated.Slow) -> Disruption:
         span, extra_ms = entry.span_ms(self._clock), to_ms(entry.extra)
         subject, ways = self._line(entry.between, is_one_way=entry.one_way)
-        state = f"{format_ms(extra_ms)} slower {self._during(*span)}"
-        return Disruption("slow", subject, state, *span, ways, entry.one_way, delay_ms=extra_ms)
+        words = _words(subject, f"{format_ms(extra_ms)} slower {self._during(*span)}")
+        return Disruption("slow", *words, *span, ways, entry.one_way, delay_ms=extra_ms)
 
-    def _late(self, entry: Late) -> Disruption:
+    def _late(self, entry: stated.Late) -> Disruption:
         """It is late in leaving; at its last stop, in arriving."""
         by_ms, place = to_ms(entry.by), entry.at and self._place(entry.at)
         trips = self._trips(entry.train, by_ms)
@@ -129,8 +115,7 @@ class Finder:
         planned_ms = stay["departure_ms" if leaves else "arrival_ms"]
         return Disruption(
             "late",
-            f"{train.name} at {self._name(stay['place'])}",
-            f"{format_ms(by_ms)} late",
+            *_words(f"{train.name} at {self._name(stay['place'])}", f"{format_ms(by_ms)} late"),
             planned_ms,
             planned_ms + by_ms,
             [(stay["place"],)],
@@ -141,10 +126,9 @@ class Finder:
 
     def _trips(self, wanted: str, by_ms: int) -> list[Train]:
         """Those of one train: on the first day, or on the day on which it runs nearest to `now`."""
-        index = self._index
-        fitting = index.fitting(wanted) or [
-            train for name in self._spellings[_folded(wanted)] for train in index.fitting(name)
-        ]
+        index, folded = self._index, _folded(wanted)
+        spellings = (name for name in index.names if _folded(name) == folded)
+        fitting = index.fitting(wanted) or [t for name in spellings for t in index.fitting(name)]
         if not fitting:
             hint = suggest(wanted, index.names) or " Give its number or its id, and check --date."
             raise InputError(f"No train {wanted!r} runs in this run.{hint}")
@@ -155,8 +139,7 @@ class Finder:
             away_ms = pl.max_horizontal(pl.col("first_ms") - now_ms, now_ms - last_ms)
         day = times.sort(away_ms, "service_date")["service_date"][0]
         trips = [train for train in dict.fromkeys(fitting) if train.service_date == day]
-        portions = self._traffic.links.filter(pl.col("kind").is_in(["join", "divide", "coupling"]))
-        if not are_one_train(trips, set(portions.select("train", "other_train").rows())):
+        if not are_one_train(trips, portions_among(self._traffic.links)):
             raise fits_several(wanted, trips)
         return trips
 
@@ -164,17 +147,12 @@ class Finder:
     def _index(self) -> TrainIndex:
         return TrainIndex(self.trains.values())
 
-    @cached_property
-    def _spellings(self) -> dict[str, list[str]]:
-        spellings = defaultdict(list)
-        for name in self._index.names:
-            spellings[_folded(name)].append(name)
-        return spellings
-
     def _place(self, wanted: str) -> str:
         if wanted in self._names:
             return wanted
-        fitting = self._by_name.get(_folded(wanted)) or self._without_last_word(wanted)
+        folded = _folded(wanted)
+        fitting = [at for at in self._names if folded in (_folded(at), _folded(self._name(at)))]
+        fitting = fitting or self._without_last_word(wanted)
         # An export may list a station twice, and run its trains to one of the two.
         fitting = [place for place in fitting if self._graph.neighbours[place]] or fitting
         if len(fitting) > 1:
@@ -182,12 +160,10 @@ class Finder:
             raise InputError(f"{wanted!r} fits several places. Write the id of one: {listed}.")
         if not fitting:
             names = sorted(map(self._name, self._names))
-            longer = [name for name in names if _folded(wanted) in _folded(name)]
+            longer = [name for name in names if folded in _folded(name)]
             hint = suggest(wanted, longer if 0 < len(longer) <= 3 else names)
-            hint = hint or (f" Did you mean {first_few(map(repr, longer))}?" if longer else "")
-            raise InputError(
-                f"No place is called {wanted!r}.{hint or f' Some are {first_few(names)}.'}"
-            )
+            hint = hint or f" Some are {first_few(longer or names)}."
+            raise InputError(f"No place is called {wanted!r}.{hint}")
         return fitting[0]
 
     def _without_last_word(self, wanted: str) -> list[str]:
@@ -199,14 +175,6 @@ class Finder:
             for place, (*first, last) in words.items()
             if counts[last] > max(1, len(words) / 4) and _folded("".join(first)) == _folded(wanted)
         ]
-
-    @cached_property
-    def _by_name(self) -> dict[str, list[str]]:
-        by_name = defaultdict(list)
-        for place in self._names:
-            for name in {_folded(place), _folded(self._name(place))}:
-                by_name[name].append(place)
-        return by_name
 
     def _name(self, place: str) -> str:
         return self._names.get(place) or place
@@ -271,6 +239,12 @@ class Finder:
         return f"from {self._clock.short(start_ms)} to {self._clock.short(end_ms)}"
 
 
+def _words(subject: str, state: str) -> tuple[str, str]:
+    """A label and a description: `R 103 at Cold Fell` is `20m late`."""
+    return f"{subject} ({state})", f"{subject} is {state}"
+
+
+@lru_cache(1 << 18)
 def _folded(name: str) -> str:
     """As people type it: in any case, and with or without accents, spaces and dashes."""
     return "".join(filter(str.isalnum, normalize("NFKD", name).casefold())) or name

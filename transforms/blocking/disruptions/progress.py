@@ -9,6 +9,7 @@ from collections.abc import Sequence
 import polars as pl
 from railcliques.transforms.blocking.disruptions.found import Disruption
 from railcliques.transforms.blocking.traffic import Traffic
+from railcliques.transforms.timetable.batching import begins
 from railcliques.transforms.timetable.events import arrival_at, call_of, departure_from
 
 _EVENT, _LATE, _PLANNED = pl.col("event"), pl.col("late_ms"), pl.col("planned_ms")
@@ -16,18 +17,13 @@ _EVENT, _LATE, _PLANNED = pl.col("event"), pl.col("late_ms"), pl.col("planned_ms
 
 class Progress:
     def __init__(self, traffic: Traffic, late: Sequence[Disruption], now_ms: int) -> None:
-        self.now_ms, self._train_of_visit, events = (
-            now_ms,
-            traffic.visits["train"],
-            planned_events(traffic),
-        )
-        self._events = events.select("event", "train", "planned_ms")
-        self._lateness = self._passed_on(traffic, late)
-        events = events.with_columns(late_ms=self.late_ms(events, _EVENT))
+        self.now_ms, events = now_ms, planned_events(traffic)
+        self._find_lateness(traffic, late, events)
+        events = events.with_columns(late_ms=self.late_ms(_EVENT))
         is_past, first = now_ms > _PLANNED + _LATE, _EVENT.min()
         next_event = (_EVENT.filter(is_past).max() + 1).fill_null(first)
         is_next = _EVENT.filter(next_event <= _EVENT).min() == _EVENT
-        self.trains = events.group_by("train").agg(
+        self._trains = events.group_by("train").agg(
             next_event=_EVENT.filter(is_next).first().fill_null(next_event),
             next_planned_ms=_PLANNED.filter(is_next).first(),
             next_late_ms=_LATE.filter(is_next).first(),
@@ -36,51 +32,41 @@ class Progress:
             is_behind=((_LATE > 0) & (now_ms > _PLANNED)).any(),
         )
         """A train `is_behind` if its plan has something before now that did not happen so."""
+        self._next_by_visit = self.with_trains(traffic.visits.select("train"))["next_event"]
 
-    def late_ms(self, rows: pl.DataFrame, event: pl.Expr) -> pl.Series:
-        return _as_of(self._with_train(rows, event), self._lateness)
+    def late_ms(self, event: pl.Expr) -> pl.Expr:
+        row = pl.lit(self._lateness["event"]).search_sorted(event, "right") - 1
+        return pl.lit(self._lateness["late_ms"]).gather(row)
 
-    def is_past(self, rows: pl.DataFrame, event: pl.Expr) -> pl.Series:
-        events = self.with_trains(self._with_train(rows, event))
-        return (events["event"] < events["next_event"]).fill_null(False)
-
-    def _with_train(self, rows: pl.DataFrame, event: pl.Expr) -> pl.DataFrame:
-        train = pl.lit(self._train_of_visit).gather(call_of(_EVENT))
-        return rows.select(event=event).with_columns(train=train)
+    def is_past(self, event: pl.Expr) -> pl.Expr:
+        return (event < pl.lit(self._next_by_visit).gather(call_of(event))).fill_null(False)
 
     def with_trains(self, rows: pl.DataFrame) -> pl.DataFrame:
-        return rows.join(self.trains, on="train", how="left", maintain_order="left")
+        return rows.join(self._trains, on="train", how="left", maintain_order="left")
 
     def where(self, *conditions: pl.Expr | str) -> pl.Series:
-        return self.trains.filter(*conditions)["train"].sort()
+        return self._trains.filter(*conditions)["train"].sort()
 
-    def _passed_on(self, traffic: Traffic, late: Sequence[Disruption]) -> pl.DataFrame:
-        """From which `event` on each `train` is how late."""
-        train = traffic.visits.schema["train"]
-        stated = pl.DataFrame(
-            [(each.train, each.event, each.delay_ms) for each in late],
-            {"train": train, "event": pl.Int64, "late_ms": pl.Int64},
-            orient="row",
-        )
-        links = traffic.links.filter(~pl.col("is_cut"))
-        arrivals = links.select("train", event=arrival_at("visit"))
-        departures = links.select(train="other_train", event=departure_from("other_visit"))
-        lateness = self._rising(stated)
-        while True:
-            passed_on = departures.with_columns(
-                late_ms=_as_of(arrivals, lateness) - links["slack_ms"].clip(0)
-            ).filter(_as_of(departures, lateness) < _LATE)
-            if passed_on.is_empty():
-                return lateness
-            lateness = self._rising(pl.concat([lateness, passed_on]))
-
-    def _rising(self, lateness: pl.DataFrame) -> pl.DataFrame:
-        """A train that has not left its origin in time has not come to its platform either."""
+    def _find_lateness(
+        self, traffic: Traffic, late: Sequence[Disruption], events: pl.DataFrame
+    ) -> None:
+        """From which `event` on its train is how late. Each train begins on time."""
+        links, departure = traffic.links.filter(~pl.col("is_cut")), departure_from("other_visit")
+        starts = traffic.visits.filter(begins("train")).select("event", late_ms=pl.lit(0, pl.Int64))
+        self._lateness = starts
+        # A train that has not left its origin in time has not come to its platform either.
         second = pl.int_range(pl.len()).over("train") == 1
-        overdue = self._events.filter(second, self.now_ms > _PLANNED)["event"].implode()
-        lateness = lateness.with_columns(_EVENT - _EVENT.is_in(overdue))
-        lateness = lateness.group_by("train", "event").agg(_LATE.max()).sort("event")
-        return lateness.with_columns(_LATE.cum_max().over("train"))
+        overdue = events.filter(second, self.now_ms > _PLANNED)["event"].implode()
+        train = _EVENT.is_in(starts["event"].implode()).cum_sum()
+        stated = [(each.event, each.delay_ms) for each in late]
+        new = pl.DataFrame(stated, starts.schema, orient="row")
+        while len(new):
+            both = pl.concat([self._lateness, new.with_columns(_EVENT - _EVENT.is_in(overdue))])
+            both = both.group_by("event").max().sort("event")
+            self._lateness = both.with_columns(_LATE.cum_max().over(train))
+            passed_on = self.late_ms(arrival_at("visit")) - pl.col("slack_ms").clip(0)
+            new = links.select(event=departure, late_ms=passed_on)
+            new = new.filter(self.late_ms(_EVENT) < _LATE)
 
 
 def planned_events(traffic: Traffic) -> pl.DataFrame:
@@ -93,9 +79,3 @@ def planned_events(traffic: Traffic) -> pl.DataFrame:
         stays.select("train", _EVENT + leaves, planned_ms=time)
         for leaves, time in enumerate(columns[2:])
     ).sort("event")
-
-
-def _as_of(asked: pl.DataFrame, lateness: pl.DataFrame) -> pl.Series:
-    found = asked.with_row_index("row").sort("event")
-    found = found.join_asof(lateness, on="event", by="train", check_sortedness=False)
-    return found.sort("row")["late_ms"].fill_null(0)

@@ -5,7 +5,7 @@ from contextlib import contextmanager, suppress
 from datetime import datetime, time, timedelta
 from functools import partial
 from math import inf
-from typing import Annotated, Self, TypeVar
+from typing import Annotated, Any, Self, TypeVar
 
 import polars as pl
 from pydantic import BeforeValidator, Field, PlainValidator, model_validator
@@ -67,17 +67,12 @@ class ForAWhile(Entry):
     def span_ms(self, clock: Clock) -> tuple[int, int]:
         """An end without a date may lie past midnight, up to 12 hours after the start."""
         start_ms, end = instant_ms(self.start, clock), self.end
-        if isinstance(end, datetime):
-            end_ms = instant_ms(end, clock)
-        else:
-            if isinstance(self.start, datetime) and clock.first_date:
-                end += (clock.local(start_ms).date() - clock.first_date).days * DAY_MS
-            while (end_ms := instant_ms(end, clock)) < start_ms:
-                end += DAY_MS
-                if instant_ms(end, clock) > start_ms + DAY_MS // 2:
-                    raise ValueError(
-                        'its end is before its start; write a next day\'s like "33:00"'
-                    )
+        if isinstance(end, int) and isinstance(self.start, datetime) and clock.first_date:
+            end += (clock.local(start_ms).date() - clock.first_date).days * DAY_MS
+        while (end_ms := instant_ms(end, clock)) < start_ms and isinstance(end, int):
+            end += DAY_MS
+            if instant_ms(end, clock) > start_ms + DAY_MS // 2:
+                raise ValueError('its end is before its start; write a next day\'s like "33:00"')
         if end_ms <= start_ms:
             raise ValueError("its end must come after its start")
         return start_ms, end_ms
@@ -122,22 +117,18 @@ def source_of(settings: Settings) -> str:
 
 
 def read_disruptions(settings: Settings) -> Stated:
-    given = settings.disruptions or {}
+    given, tables = settings.disruptions or {}, {}
     values = given if isinstance(given, dict) else read_toml(given)
-    source = source_of(settings)
-    tables = {}
     for kind, model in (("closed", Closed), ("late", Late), ("slow", Slow)):
-        entries = values.get(kind, [])
-        entries = entries if isinstance(entries, list | tuple) else [entries]
-        tables[kind] = [
-            validated(model, entry, partial(_in_entry, entry_name(source, kind, at)))
-            for at, entry in enumerate(entries)
-        ]
-    return validated(Stated, values | tables, lambda key: f"{source}: {key}")
+        entries = numbered(settings, kind, values.get(kind, []))
+        tables[kind] = [validated(model, entry, partial(_in_entry, at)) for at, entry in entries]
+    return validated(Stated, values | tables, lambda key: f"{source_of(settings)}: {key}")
 
 
-def entry_name(source: str, kind: str, position: int) -> str:
-    return f"{source}, [[{kind}]] number {position + 1}"
+def numbered(settings: Settings, kind: str, entries: Any) -> Iterator[tuple[str, Any]]:
+    """Each entry of one kind, after the words that say where it stands."""
+    for number, entry in enumerate(entries if isinstance(entries, list | tuple) else [entries], 1):
+        yield f"{source_of(settings)}, [[{kind}]] number {number}", entry
 
 
 def _in_entry(entry: str, key: str) -> str:
@@ -157,8 +148,8 @@ def disrupted_spans(settings: Settings, clock: Clock) -> shapes.Spans:
     """When anything is closed or slow."""
     stated, spans = read_disruptions(settings), []
     for kind in ("closed", "slow"):
-        for position, entry in enumerate(getattr(stated, kind)):
-            with blaming(entry_name(source_of(settings), kind, position)):
+        for where, entry in numbered(settings, kind, getattr(stated, kind)):
+            with blaming(where):
                 spans.append(entry.span_ms(clock))
     return pl.DataFrame(spans, {"start_ms": pl.Int64, "end_ms": pl.Int64}, orient="row")
 
@@ -209,10 +200,10 @@ def _refuse_contradictions(stated: Stated, settings: Settings) -> None:
             "Leave out --shifts: trains wait instead.",
             settings=["shifts", "disruptions"],
         )
-    for position, entry in enumerate(stated.late):
+    for where, entry in numbered(settings, "late", stated.late):
         if settings.waits is not None and settings.waits < entry.by:
             raise InputError(
-                f"{entry_name(source, 'late', position)}: the train is later than --waits lets "
-                "any train be. Leave out --waits, and it will be long enough.",
+                f"{where}: the train is later than --waits lets any train be. Leave out --waits, "
+                "and it will be long enough.",
                 settings=["waits", "disruptions"],
             )

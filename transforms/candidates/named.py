@@ -1,10 +1,11 @@
-"""Which trains the pins name."""
+"""Which trains `--pin` and `--weights` name."""
 
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from itertools import combinations
 
 import polars as pl
+from railcliques.transforms.core import shapes
 from railcliques.transforms.core.components import leaders
 from railcliques.transforms.core.errors import InputError, first_few, suggest
 from railcliques.transforms.core.remarks import Remarks
@@ -12,7 +13,12 @@ from railcliques.transforms.core.train_names import read_daily_names
 from railcliques.transforms.timetable.names import Train, TrainIndex, fits_several
 
 Portions = Collection[tuple[str, str]]
-"""Pairs of trains that join, divide or run coupled."""
+
+
+def portions_among(links: shapes.TwoTrains) -> Portions:
+    """The pairs of trains that join, divide or run coupled."""
+    portions = links.filter(pl.col("kind").is_in(["join", "divide", "coupling"]))
+    return set(portions["train", "other_train"].rows())
 
 
 def pinned_trains(
@@ -43,13 +49,14 @@ def pinned_trains(
             unknown.append(pin)
     if unknown:
         hint = suggest(unknown[0], index.names) or " Give a train's id or its number."
-        raise InputError(
-            f"--pin names no train: {first_few(map(repr, unknown))}.{hint}", settings=["pin"]
-        )
+        raise InputError(f"--pin names no train: {_listed(unknown)}.{hint}", ["pin"])
     if idle:
-        listed = first_few(map(repr, idle))
-        remarks.warn("unknown_name", f"--pin names trains of other days only: {listed}.")
+        remarks.warn("unknown_name", f"--pin names trains of other days only: {_listed(idle)}.")
     return pinned
+
+
+def _listed(names: Sequence[str]) -> str:
+    return first_few(map(repr, names))
 
 
 def _by_id(
@@ -77,10 +84,8 @@ def _refuse_several(pin: str, own: list[Train], fitting: list[Train], portions: 
     if not all(are_one_train(trips, portions) for trips in by_day.values()):
         raise InputError(f"--pin {fits_several(pin, own)}", settings=["pin"])
     if all(numbers != {train.number for train in trips} for trips in by_day.values()):
-        listed = first_few(map(repr, sorted(numbers)))
-        raise InputError(
-            f"--pin {pin!r} fits several trains. Name one of {listed}.", settings=["pin"]
-        )
+        listed = _listed(sorted(numbers))
+        raise InputError(f"--pin {pin!r} fits several trains. Name one of {listed}.", ["pin"])
 
 
 def are_one_train(trips: list[Train], portions: Portions) -> bool:
@@ -99,3 +104,57 @@ def are_one_train(trips: list[Train], portions: Portions) -> bool:
         or (one.destination == other.origin and first_from.get(other.destination, later) >= later)
     ]
     return not leaders(len(trips), bound).any()
+
+
+def weights_of(
+    weights: Mapping[str, float],
+    running: Sequence[Train],
+    routes: shapes.Trains,
+    roster: Sequence[Train],
+    remarks: Remarks,
+) -> dict[str, float]:
+    """By the ids of `running` trains. `routes` has their `route`, and `roster` any day's trains.
+
+    Where two names fit a train, the one that fits fewer trains wins.
+    """
+    index, of_any_day = TrainIndex(running), TrainIndex(roster)
+    by_route = routes.drop_nulls("route").group_by("route").agg("train").rows()
+    groups = _by_kind(running) | {route: {*trains} for route, trains in by_route}
+    named = {name: groups.get(name) or _fitting(name, index) for name in weights}
+    idle = [name for name, trains in named.items() if not trains]
+    kinds = _by_kind(roster)
+    if unknown := [name for name in idle if not (name in kinds or of_any_day.fitting(name))]:
+        hint = suggest(unknown[0], groups) or suggest(unknown[0], index.names)
+        hint = hint or f" Its routes are {first_few(sorted(groups), 10)}." * bool(groups)
+        listed = _listed(unknown)
+        raise InputError(f"--weights names no route and no train: {listed}.{hint}", ["weights"])
+    if idle:
+        remarks.warn("unknown_name", f"--weights names trains of other days only: {_listed(idle)}.")
+    widest_first = sorted(named, key=lambda name: (-len(named[name]), name not in groups, name))
+    return {train: weights[name] for name in widest_first for train in named[name]}
+
+
+def refuse_own_objectives(weights: Mapping[str, float], routes: shapes.Trains) -> None:
+    if len(own := routes.filter(pl.col("train").is_in(list(weights)))["train"].unique().sort()):
+        raise InputError(
+            f"--weights: SBB and DISPLIB files price their trains themselves: {first_few(own)}. "
+            "Change the file's own weights.",
+            settings=["weights"],
+        )
+
+
+def _by_kind(trains: Sequence[Train]) -> dict[str, set[str]]:
+    """People call IC 512 and IC 514 "the ICs", whatever their routes are."""
+    kinds = defaultdict(set)
+    for train in trains:
+        if train.journey and " " in train.number:
+            kinds[train.number.partition(" ")[0]].add(train.id)
+    return kinds
+
+
+def _fitting(name: str, index: TrainIndex) -> set[str]:
+    trains = index.fitting(name)
+    is_id = any(name in (train.id, train.daily_name) for train in trains)
+    if not is_id and len({train.number for train in trains}) > 1:
+        raise InputError(f"--weights {fits_several(name, trains)}", settings=["weights"])
+    return {train.id for train in trains}
