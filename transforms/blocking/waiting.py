@@ -160,7 +160,8 @@ def as_graph(steps: pl.DataFrame) -> pl.DataFrame:
         step=pl.int_range(pl.len()).over("train")
     )
     following = steps.group_by(to_stop="from_stop", maintain_order=True).agg(next_steps="step")
-    return steps.join(following, "to_stop", "left").with_columns(pl.col("next_steps").fill_null([]))
+    steps = steps.join(following, "to_stop", "left", maintain_order="left")
+    return steps.with_columns(pl.col("next_steps").fill_null([]))
 
 
 def _timed_visits(
