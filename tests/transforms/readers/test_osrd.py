@@ -174,6 +174,16 @@ def test_odd_spaces_do_not_make_two_zones_of_one(samples, write, publish):
     assert publish(write("a.json", pasted)).allocations.equals(clean.allocations)
 
 
+def test_two_spellings_of_an_accent_are_one_zone(request_body, write, publish):
+    trains = request_body["trains_requirements"]
+    for name, spelling in (("1", "D\u00e91:"), ("2", "De\u03011:")):
+        trains[name] = json.loads(json.dumps(trains[name]).replace("[D1:", f"[{spelling}"))
+    zone = SWITCH.replace("D1", "D\u00e91")
+    assert planned_conflicts(publish(write("a.json", json.dumps(request_body)))) == [
+        f"{zone} routing: 1, 2 at 08:01:15 for 5s"
+    ]
+
+
 def test_a_train_id_that_stands_twice_is_refused(request_body, write, publish):
     text = json.dumps(request_body).replace('"2": {', '\n"1": {')
     with pytest.raises(InputError, match='duplicate key "1" at line 2'):

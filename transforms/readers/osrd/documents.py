@@ -2,6 +2,7 @@
 
 from datetime import datetime
 from typing import Annotated, Literal, Self
+from unicodedata import normalize
 
 from pydantic import AfterValidator, AwareDatetime, Field, StrictInt, model_validator
 from railcliques.transforms.core.clock import EPOCH
@@ -12,8 +13,9 @@ Name = Annotated[str, Field(min_length=1)]
 Time = Annotated[float, Field(ge=-MAX_TIME_MS // 10, le=MAX_TIME_MS // 2)]
 Start = Annotated[StrictInt, Field(ge=0, le=MAX_TIME_MS // 2)] | AwareDatetime | None
 """What the times beside it count from. Without one, they count from the timetable's own zero."""
-# A pasted name may bring odd spaces, and must not become a zone of its own.
-_ZoneName = Annotated[str, AfterValidator(lambda name: " ".join(name.split())), Field(min_length=1)]
+# A pasted name may bring odd spaces or loose accents, and must not become a zone of its own.
+_PLAIN = AfterValidator(lambda name: " ".join(normalize("NFC", name).split()))
+_ZoneName = Annotated[str, _PLAIN, Field(min_length=1)]
 
 
 class _Span(Part):
@@ -114,7 +116,7 @@ class Simulation(Part):
 class TrackPoint(Part):
     """A detector or a buffer stop. Its position is in metres."""
 
-    id: Name
+    id: _ZoneName  # zones are named after it
     track: Name
     position: float
 
