@@ -45,7 +45,7 @@ class Lifted(NamedTuple):
 
 class _Graph(NamedTuple):
     offsets: Array  # with `words` and `bits`: each constraint as a set
-    words: Array
+    words: Array  # these two are unsigned, which spares loops the test for a negative index
     bits: Array
     holder_offsets: Array  # with `holders`: for each assignment, the constraints that hold it
     holders: Array
@@ -274,8 +274,8 @@ def _mark_held(clique: Array, graph: _Graph, dense: Array, is_held: Array, base:
 @entry
 def _as_bits(offsets: Array, members: Array) -> tuple[Array, Array, Array]:
     """Far fewer words are needed than members, but memory that is never written costs nothing."""
-    word_offsets, count = np.zeros(len(offsets), np.int64), 0
-    words, bits = np.empty(len(members), np.int32), np.empty(len(members), np.int64)
+    word_offsets, count = np.zeros(len(offsets), np.uint64), 0
+    words, bits = np.empty(len(members), np.uint32), np.empty(len(members), np.int64)
     for this in range(len(offsets) - 1):
         for member in members[offsets[this] : offsets[this + 1]]:
             if count == word_offsets[this] or member >> 6 != words[count - 1]:
